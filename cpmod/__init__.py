@@ -1,0 +1,76 @@
+"""The CP-SAT engine: intervals wrapped modulo the period.
+
+The names in `__all__` are public. Submodules are internal.
+"""
+
+from collections.abc import Callable
+from os import PathLike
+from pathlib import Path
+
+from cpmod.engine import HeuristicEngine, PlainEngine, TunedEngine
+from cpmod.options import Options
+from cpmod.plain import write_model
+from rcmsp import Instance, Result
+from rcmsp.clock import Clock
+from rcmsp.ledger import Ledger
+from rcmsp.limits import checked_seed, checked_workers
+from rcmsp.problem import Problem
+from rcmsp.search import search
+
+__all__ = ["export", "heuristic", "solve"]
+
+
+def solve(
+    loop: Instance,
+    period: int | None = None,
+    objective: str = "cmax",
+    time_limit: float | None = 60,
+    workers: int = 1,
+    plain: bool = False,
+    *,
+    acyclic: bool | None = None,
+    max_stages: int | None = None,
+    max_registers: int | None = None,
+    seed: int = 0,
+    progress: Callable[[Result], None] | None = None,
+) -> Result:
+    """Find the least period, unless one is given, and the best schedule of that period.
+
+    `objective` is `cmax`, `weighted-sum` or `registers`. `plain` solves the bare interval model, without
+    reduction, heuristics or cuts. `progress` gets each better result on the way. See docs/library.md.
+    """
+    clock, options = Clock(time_limit), Options(checked_workers(workers), checked_seed(seed))
+    ledger = Ledger(Problem(loop, period, objective, acyclic, max_stages, max_registers), "cp", clock, progress)
+    return search((PlainEngine if plain else TunedEngine)(ledger, options), plain)
+
+
+def heuristic(
+    loop: Instance,
+    period: int | None = None,
+    objective: str = "cmax",
+    time_limit: float | None = 60,
+    *,
+    acyclic: bool | None = None,
+    max_stages: int | None = None,
+    max_registers: int | None = None,
+    seed: int = 0,
+    progress: Callable[[Result], None] | None = None,
+) -> Result:
+    """Iterative modulo scheduling and list passes, without a solver. It is `optimal` only where it meets a bound."""
+    clock = Clock(time_limit)
+    ledger = Ledger(Problem(loop, period, objective, acyclic, max_stages, max_registers), "heuristic", clock, progress)
+    return search(HeuristicEngine(ledger, Options(seed=checked_seed(seed))), plain=False)
+
+
+def export(
+    loop: Instance,
+    path: str | PathLike[str],
+    period: int | None = None,
+    objective: str = "cmax",
+    *,
+    acyclic: bool | None = None,
+    max_stages: int | None = None,
+    max_registers: int | None = None,
+) -> None:
+    """Write the plain model of one period as a CP-SAT proto: binary for `.pb`, text for `.pbtxt` or `.txt`."""
+    write_model(Problem(loop, period, objective, acyclic, max_stages, max_registers), Path(path))

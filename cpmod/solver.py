@@ -1,0 +1,68 @@
+"""One call of CP-SAT, with its status read strictly."""
+
+import math
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any
+
+from ortools.sat.python import cp_model
+
+from cpmod.model import Model
+from rcmsp.errors import EngineError
+from rcmsp.ledger import Ledger
+
+Found = Callable[[list[int]], object]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`complete` is set when the search ended: the model is infeasible, or its last solution is optimal."""
+
+    complete: bool
+    solved: bool
+    bound: int | None = None  # on the objective, less its constant
+
+    @property
+    def verdict(self) -> bool | None:
+        """Whether the model has a solution; `None` if that is still open."""
+        return self.solved or (False if self.complete else None)
+
+
+class _Reporter(cp_model.CpSolverSolutionCallback):
+    def __init__(self, model: Model, found: Found) -> None:
+        super().__init__()
+        self._model, self._found = model, found
+
+    def on_solution_callback(self) -> None:
+        self._found([self.value(start) for start in self._model.start])
+
+
+def run(model: Model, ledger: Ledger, found: Found, work: float = math.inf, **parameters: Any) -> Outcome:
+    """Solve within the clock and `work`, CP-SAT's deterministic seconds, and pass solutions to `found`."""
+    ledger.clock.check()
+    ledger.used_solver = True
+    ledger.count_model(len(model.cp.proto.variables), len(model.cp.proto.constraints))
+    solver = cp_model.CpSolver()
+    for name, value in parameters.items():
+        if isinstance(value, list):
+            getattr(solver.parameters, name).extend(value)
+        else:
+            setattr(solver.parameters, name, value)
+    solver.parameters.max_time_in_seconds = ledger.clock.left()
+    solver.parameters.max_deterministic_time = work
+    solver.parameters.absolute_gap_limit = 0
+    solver.parameters.catch_sigint_signal = False  # CP-SAT would swallow Ctrl-C and report a mere time-out
+    with ThreadPoolExecutor(1) as pool:
+        try:
+            status = pool.submit(solver.solve, model.cp, _Reporter(model, found) if ledger.watched else None).result()
+        except BaseException:
+            solver.stop_search()
+            raise
+    if status == cp_model.MODEL_INVALID:
+        raise EngineError(f"CP-SAT rejected the model: {solver.solution_info() or model.cp.validate()}")
+    solved = status in (cp_model.OPTIMAL, cp_model.FEASIBLE)
+    if solved:
+        found([solver.value(start) for start in model.start])
+    bound = solver.response_proto.inner_objective_lower_bound if solved and model.cp.has_objective() else None
+    return Outcome(status in (cp_model.OPTIMAL, cp_model.INFEASIBLE), solved, bound)

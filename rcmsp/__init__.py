@@ -1,0 +1,35 @@
+"""The resource-constrained modulo scheduling problem: loops, schedules, results, bounds and files.
+
+The names in `__all__` are public. Submodules are internal.
+"""
+
+from rcmsp.bounds import recurrence_bound, resource_bound
+from rcmsp.cover import feasible_set_bound
+from rcmsp.errors import ConversionWarning, EngineError, InputError, ModelTooLarge
+from rcmsp.formats import read, read_all, read_schedule, write, write_schedule
+from rcmsp.instance import Dependence, Instance, Operation
+from rcmsp.result import Result
+from rcmsp.schedule import Schedule
+from rcmsp.verifier import Violation, verify
+
+__all__ = [
+    "ConversionWarning",
+    "Dependence",
+    "EngineError",
+    "InputError",
+    "Instance",
+    "ModelTooLarge",
+    "Operation",
+    "Result",
+    "Schedule",
+    "Violation",
+    "feasible_set_bound",
+    "read",
+    "read_all",
+    "read_schedule",
+    "recurrence_bound",
+    "resource_bound",
+    "verify",
+    "write",
+    "write_schedule",
+]

@@ -1,0 +1,28 @@
+"""The time limit of one call."""
+
+import math
+import time
+
+from rcmsp.errors import InputError, shown
+
+
+class OutOfTime(Exception):
+    """Unwinds to the caller that reports what has been found so far."""
+
+
+class Clock:
+    def __init__(self, limit: float | None = None) -> None:
+        if limit is not None and (isinstance(limit, bool) or not isinstance(limit, int | float) or not limit >= 0):
+            raise InputError(f"time_limit must be a number of seconds from 0, not {shown(limit)}")
+        self._began = time.monotonic()
+        self._limit = math.inf if limit is None else limit
+
+    def elapsed(self) -> float:
+        return time.monotonic() - self._began
+
+    def left(self) -> float:
+        return max(0.0, self._limit - self.elapsed())
+
+    def check(self) -> None:
+        if time.monotonic() - self._began >= self._limit:
+            raise OutOfTime

@@ -1,0 +1,120 @@
+"""The feasible-set bound on the period, with a certificate in integers.
+
+Each cycle of each reservation table is a vector of demands, and each slot holds a feasible set of them.
+The fractional cover by feasible sets is solved by column generation. Its duals, scaled to integers, weigh
+the vectors; an exact knapsack then finds the heaviest slot. Floats choose the weights and prove nothing.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+
+from rcmsp.bounds import least_by_resources, oversized_demand
+from rcmsp.clock import Clock
+from rcmsp.errors import InputError
+from rcmsp.highs import new_highs, run_highs
+from rcmsp.instance import Instance
+from rcmsp.knapsack import Demand, Knapsack, TooHard
+from rcmsp.problem import Problem, Table
+
+# The bound is optional, so it gives up on work beyond these counts. Counts, unlike seconds, repeat exactly.
+MOST_VECTORS = 400
+MOST_ITEMS = 2000
+MOST_ROUNDS = 200
+MOST_NODES = 20_000
+SCALE = 10**9
+
+
+@dataclass(frozen=True)
+class Cover:
+    """One more resource that every schedule respects: `weights` by demand vector, at most `capacity` a slot."""
+
+    weights: Mapping[Demand, int]
+    capacity: int
+    total: int
+
+    @property
+    def bound(self) -> int:
+        return -(-self.total // self.capacity)
+
+    def uses(self, table: Table, resources: int) -> list[tuple[int, int]]:
+        """The offsets and amounts at which an operation with this table holds the extra resource."""
+        return [(c, self.weights[vector]) for c, vector in vectors(table, resources).items() if self.weights[vector]]
+
+
+def feasible_set_bound(loop: Instance) -> int:
+    """The least period whose slots can hold all operations, fractionally. It is at least `resource_bound`."""
+    problem = Problem(loop, acyclic=False)
+    if reason := oversized_demand(problem):
+        raise InputError(reason)
+    cover = find_cover(problem, Clock())
+    return max(least_by_resources(problem), cover.bound if cover else 1)
+
+
+def vectors(table: Table, resources: int) -> dict[int, Demand]:
+    """The demand vector at each offset that has one."""
+    found: dict[int, list[int]] = {}
+    for resource, offset, amount in table:
+        found.setdefault(offset, [0] * resources)[resource] += amount
+    return {offset: tuple(found[offset]) for offset in sorted(found)}
+
+
+def find_cover(problem: Problem, clock: Clock) -> Cover | None:
+    """The certificate, or `None` where it adds nothing to the resource bound or is too much work."""
+    if all(len(problem.tables[i]) == 1 and problem.tables[i][0][2] == 1 for i in problem.users):
+        return None  # unit demands on separate resources pack without waste
+    if len(set(problem.tables)) * len(problem.capacities) > 100 * MOST_VECTORS:
+        return None
+    counts: Counter[Demand] = Counter()
+    for table, times in Counter(problem.tables).items():
+        for vector in vectors(table, len(problem.capacities)).values():
+            counts[vector] += times
+    kinds = list(counts)
+    copies = [min(counts[v], *(cap // a for a, cap in zip(v, problem.capacities, strict=True) if a)) for v in kinds]
+    if len(kinds) > MOST_VECTORS or sum(copies) > MOST_ITEMS:
+        return None
+    kind_of = [k for k, number in enumerate(copies) for _ in range(number)]
+    knapsack = Knapsack([kinds[k] for k in kind_of], problem.capacities)
+    try:
+        duals = _duals([counts[vector] for vector in kinds], kind_of, knapsack, clock)
+        candidates = []
+        for weights in _roundings(duals):
+            capacity = knapsack.best([weights[k] for k in kind_of], clock, MOST_NODES)[0]
+            if capacity:
+                total = sum(weight * counts[vector] for weight, vector in zip(weights, kinds, strict=True))
+                candidates.append(Cover(dict(zip(kinds, weights, strict=True)), capacity, total))
+    except TooHard:
+        return None
+    return max(candidates, key=lambda cover: (cover.bound, -cover.capacity), default=None)
+
+
+def _duals(counts: list[int], kind_of: list[int], knapsack: Knapsack, clock: Clock) -> list[float]:
+    highs = new_highs()
+    for count in counts:
+        highs.addRow(count, math.inf, 0, [], [])
+    items = range(len(kind_of))
+    fresh = {frozenset(knapsack.fill([item, *items])) for item in items}
+    for _ in range(MOST_ROUNDS):
+        for chosen in sorted(map(sorted, fresh)):
+            pattern = Counter(kind_of[item] for item in chosen)
+            highs.addCol(1, 0, math.inf, len(pattern), list(pattern), list(pattern.values()))
+        run_highs(highs, clock)
+        duals = [max(0.0, dual) for dual in highs.getSolution().row_dual]
+        values = [round(duals[k] * SCALE) for k in kind_of]
+        ranked = sorted(items, key=lambda item: -values[item])
+        greedy = (knapsack.fill([item, *ranked]) for item in ranked if values[item])
+        fresh = {frozenset(s) for s in greedy if sum(values[item] for item in s) > SCALE * 1.000001}
+        if not fresh:
+            value, chosen = knapsack.best(values, clock, MOST_NODES)
+            if value <= SCALE * 1.000001:
+                break
+            fresh = {frozenset(knapsack.fill(chosen + ranked))}
+    return duals
+
+
+def _roundings(duals: list[float]) -> list[list[int]]:
+    """Integer weights in proportion to the duals: the exact fractions if they are small, and a fine grid."""
+    scale = math.lcm(*(Fraction(dual).limit_denominator(100).denominator for dual in duals))
+    return [[round(dual * s) for dual in duals] for s in (scale, 10_000) if s <= 10_000]

@@ -1,0 +1,53 @@
+"""The errors that the library raises on purpose."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class InputError(ValueError):
+    """A file, loop or option that cannot be used. Its text is `file: place: cause`."""
+
+    def __init__(self, cause: str, place: str = "", file: str = "") -> None:
+        super().__init__(cause, place, file)
+        self.cause, self.place, self.file = cause, place, file
+
+    def __str__(self) -> str:
+        return ": ".join(part for part in (self.file, self.place, self.cause) if part)
+
+
+class EngineError(RuntimeError):
+    """An engine caught itself out: an invalid schedule, or a proof that its own schedule contradicts."""
+
+
+class ModelTooLarge(RuntimeError):
+    """A model was refused before it was built. The text gives its size and what to try instead."""
+
+
+class ConversionWarning(UserWarning):
+    """A file was written, but its format cannot hold everything that the loop says."""
+
+
+@contextmanager
+def located(place: str = "", file: str = "") -> Iterator[None]:
+    """Fill in the place and file of any `InputError` that lacks them."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(error.cause, error.place or place, error.file or file) from None
+
+
+def shown(value: object) -> str:
+    """A user's value for a message: quoted, on one line, and short."""
+    text = repr(value) if not isinstance(value, int) or value.bit_length() < 200 else "a huge number"
+    return text if len(text) <= 80 else text[:77] + "..."
+
+
+def unknown(what: str, name: object, known: Iterable[str]) -> str:
+    """The cause for a name that is not among the known ones, with the likeliest repair."""
+    names = list(known)
+    close = difflib.get_close_matches(str(name)[:80], names[:2000], n=1)
+    if close:
+        return f"unknown {what} {shown(name)}; did you mean {shown(close[0])}?"
+    choices = f"; expected one of {', '.join(map(shown, names))}" if 0 < len(names) <= 10 else ""
+    return f"unknown {what} {shown(name)}{choices}"

@@ -1,0 +1,100 @@
+"""Reading and writing loops and schedules. The extension chooses the format."""
+
+import json
+from collections.abc import Callable
+from os import PathLike
+from pathlib import Path
+
+from rcmsp.errors import InputError, located, shown, unknown
+from rcmsp.formats import dot, dzn, graphml, native, project, ssp
+from rcmsp.formats.text import read_text, stem, write_text
+from rcmsp.instance import Instance
+from rcmsp.schedule import Schedule
+
+READABLE = (".json", ".dzn", ".graphml", ".mlir", ".sm")
+WRITABLE = (*READABLE, ".dot")
+File = str | PathLike[str]
+
+
+def _extension(path: Path, known: tuple[str, ...]) -> str:
+    if path.suffix.lower() not in known:
+        raise InputError(f"unknown extension {shown(path.suffix)}; expected one of {', '.join(known)}", file=str(path))
+    return path.suffix.lower()
+
+
+def loaders(file: File, resources: File | None = None) -> dict[str, Callable[[], Instance]]:
+    """For each loop in a file, by name, a function that gives it or raises `InputError`."""
+    path = Path(file)
+    with located(file=str(path)):
+        text, extension, name = read_text(path), _extension(path, READABLE), stem(path)
+        if extension == ".mlir":
+            return {entry.name: located(file=str(path))(entry.loop) for entry in ssp.entries(text, name)}
+        if extension == ".json":
+            loop = native.from_document(native.parse_json(text), name)
+        elif extension == ".graphml":
+            loop = graphml.parse(text, name, path, None if resources is None else Path(resources))
+        else:
+            loop = (dzn if extension == ".dzn" else project).parse(text, name)
+    return {loop.name: lambda: loop}
+
+
+def choose(names: list[str], instance: str | None, file: File) -> str:
+    if instance is None and len(names) > 1:
+        listed = ", ".join(map(shown, names[:10]))
+        raise InputError(f"holds {len(names)} instances ({listed}); name one with --instance", file=str(file))
+    if instance is not None and instance not in names:
+        raise InputError(unknown("instance", instance, names), file=str(file))
+    return names[0] if instance is None else instance
+
+
+def read(path: File, *, resources: File | None = None, instance: str | None = None) -> Instance:
+    """The loop in a file. `resources` is the resource file for GraphML; `instance` picks one of several in SSP."""
+    found = loaders(path, resources)
+    return found[choose(list(found), instance, path)]()
+
+
+def read_all(path: File, *, resources: File | None = None) -> list[Instance]:
+    """Every loop in a file. Only SSP files hold more than one."""
+    return [load() for load in loaders(path, resources).values()]
+
+
+def read_schedule(path: File, *, instance: str | None = None) -> Schedule:
+    """A schedule from JSON, or the solution of an instance in an SSP file."""
+    path = Path(path)
+    with located(file=str(path)):
+        text = read_text(path)
+        if _extension(path, (".json", ".mlir")) == ".json":
+            return native.schedule_from_document(native.parse_json(text))
+        found = {entry.name: entry for entry in ssp.entries(text, stem(path))}
+        return found[choose(list(found), instance, path)].schedule()
+
+
+def write(loop: Instance, path: File, *, schedule: Schedule | None = None) -> None:
+    """Write a loop; .mlir and .dot also take its schedule, and .graphml adds its resource file beside it.
+
+    Raises `InputError` where the format would change the problem, and warns with `ConversionWarning` of lesser losses.
+    """
+    path = Path(path)
+    with located(file=str(path)):
+        extension = _extension(path, (".mlir", ".dot") if schedule else WRITABLE)
+        if schedule and schedule.start.keys() != {operation.name for operation in loop.operations}:
+            raise InputError("the schedule does not have the loop's operations")
+        if extension == ".graphml":
+            text, resources = graphml.render(loop)
+            beside = [path.with_name(name) for name in graphml.resource_names(path)]
+            taken = [file for file in beside if file.exists()]
+            if taken and not path.exists() and read_text(taken[0]) != resources:
+                raise InputError(f"its resource file would replace {taken[0].name}, which belongs to another graph")
+            write_text((taken or beside)[0], resources)
+        elif extension in (".mlir", ".dot"):
+            text = (ssp if extension == ".mlir" else dot).render(loop, schedule)
+        else:
+            text = {".json": native.render, ".dzn": dzn.render, ".sm": project.render}[extension](loop)
+        write_text(path, text)
+
+
+def write_schedule(schedule: Schedule, path: File) -> None:
+    """Write a schedule as JSON."""
+    _extension(Path(path), (".json",))
+    document = {"format": native.FORMAT, "period": schedule.period, "start": dict(schedule.start)}
+    write_text(Path(path), json.dumps(document, indent=2, ensure_ascii=False) + "\n")

@@ -1,0 +1,27 @@
+"""The dependence graph as a Graphviz drawing. It is not read back."""
+
+from rcmsp.instance import Instance
+from rcmsp.schedule import Schedule
+
+
+def _label(*lines: str) -> str:
+    """Graphviz gives meaning to backslashes and to HTML entities, even within quotes."""
+    plain = ("".join(c if c.isprintable() else repr(c)[1:-1] for c in line) for line in lines if line)
+    return '"' + "\\n".join(line.replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;") for line in plain) + '"'
+
+
+def render(loop: Instance, schedule: Schedule | None) -> str:
+    capacities = ", ".join(f"{name} {capacity}" for name, capacity in loop.resources.items())
+    period = f"period {schedule.period}" if schedule and schedule.period else ""
+    lines = ["digraph {", f"  label={_label(loop.name, capacities, period)};", "  node [shape=box];"]
+    node = {operation.name: f"n{k}" for k, operation in enumerate(loop.operations)}
+    for op in loop.operations:
+        uses = ", ".join(f"{name} {list(row) if len(row) > 1 else row[0]}" for name, row in op.uses.items())
+        facts = f"duration {op.duration}" + (f", weight {op.weight}" if op.weight != 1 else "")
+        time = f"start {schedule.start[op.name]}" if schedule else ""
+        lines.append(f"  {node[op.name]} [label={_label(op.name, facts, uses, time)}];")
+    for d in loop.dependences:
+        label = f"{d.latency}, distance {d.distance}" if d.distance else str(d.latency)
+        style = (", style=dashed" if d.kind == "order" else "") + (", constraint=false" if d.distance else "")
+        lines.append(f'  {node[d.source]} -> {node[d.target]} [label="{label}"{style}];')
+    return "\n".join([*lines, "}\n"])

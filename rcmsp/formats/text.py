@@ -1,0 +1,113 @@
+"""Bytes to text and text to numbers, the same for every reader."""
+
+import codecs
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from rcmsp import limits
+from rcmsp.errors import InputError, shown
+
+_MARKS = (  # UTF-32's little-endian mark begins with UTF-16's
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}?encoding\s*=\s*["']([\w.-]{1,40})["']""")
+_NUMBER = re.compile(r"([+-]?)([0-9]{1,40})(?:\.([0-9]{0,40}))?(?:[eE]([+-]?[0-9]{1,2}))?")
+
+
+def read_text(path: Path) -> str:
+    """The file's text with `\\n` line ends, whatever encoding it was saved in."""
+    try:
+        with path.open("rb") as stream:
+            data = stream.read(limits.FILE_BYTES + 1 if path.stat().st_size <= limits.FILE_BYTES else 0)
+        size = max(len(data), path.stat().st_size)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot be read: {getattr(error, 'strerror', None) or error}", file=str(path)) from None
+    if size > limits.FILE_BYTES:
+        raise InputError(f"the file is larger than the limit of {limits.FILE_BYTES // 2**20} MiB", file=str(path))
+    try:
+        text = _decode(data)
+    except (UnicodeError, LookupError) as error:
+        raise InputError(f"cannot be decoded: {error}", file=str(path)) from None
+    # A doubled mark comes from joining files, a final Ctrl-Z from old editors.
+    text = text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+    if "\0" in text:
+        raise InputError("holds a NUL character, so it is no text file", position(text, text.index("\0")), str(path))
+    if not text.strip():
+        raise InputError("the file is empty", file=str(path))
+    return text
+
+
+def _decode(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding)
+    if len(data) >= 2 and (data[0] == 0) != (data[1] == 0):  # every format begins with an ASCII character
+        return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le")
+    declared = _DECLARED.match(data)
+    if declared and not declared[1].lower().startswith(b"utf"):
+        return data.decode(declared[1].decode())
+    for encoding in ("utf-8", "cp1252"):
+        try:
+            return data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    return data.decode("latin-1")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A scratch path that replaces `path` once it is complete, so that a failure loses nothing."""
+    special = path.exists() and not path.is_file()  # such as /dev/stdout
+    target = path if special else path.resolve()
+    scratch = path if special else target.with_name(f".{os.getpid()}.{path.name[-200:]}")
+    try:
+        yield scratch
+        if not special:
+            scratch.replace(target)
+    except OSError as error:
+        raise InputError(f"cannot be written: {error.strerror or error}", file=str(path)) from None
+    finally:
+        if not special and scratch.exists():
+            scratch.unlink()
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", errors="backslashreplace", newline="\n")
+
+
+def stem(path: Path) -> str:
+    """The file's name without its extension, as valid text even where the file system's bytes are not."""
+    return os.fsencode(path.stem).decode(errors="replace")
+
+
+def position(text: str, offset: int) -> str:
+    line, column = text.count("\n", 0, offset) + 1, offset - text.rfind("\n", 0, offset)
+    return f"line {line}, column {column}"
+
+
+def exact_integer(text: str) -> int | None:
+    """The integer that `text` spells, as in ` 3`, `3.0` or `3e2`; `None` for anything else. No float rounds it."""
+    match = _NUMBER.fullmatch(text.strip())
+    if not match:
+        return None
+    sign, digits, fraction, exponent = match.groups("")
+    shift = int(exponent or 0) - len(fraction)
+    value, rest = divmod(int(sign + digits + fraction) * 10 ** max(shift, 0), 10 ** max(-shift, 0))
+    return None if rest else int(value)
+
+
+def number(text: str, what: str, least: int = -limits.NUMBER, most: int = limits.NUMBER) -> int:
+    if re.fullmatch(r"\s*-?[1-9][0-9]{0,2}\.000\s*", text):
+        raise InputError(f"{what} {shown(text.strip())} is ambiguous: the point may separate thousands; leave it out")
+    value = exact_integer(text)
+    if value is None:
+        raise InputError(f"{what} must be a whole number of at most {most:,}, not {shown(text.strip())}")
+    return limits.whole(value, what, least, most)

@@ -1,0 +1,81 @@
+"""XML as a small tree with line numbers, without entities and with a limit on depth."""
+
+import io
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from xml.sax import ContentHandler, InputSource, SAXParseException
+from xml.sax.xmlreader import AttributesImpl
+
+from defusedxml import DefusedXmlException
+from defusedxml.expatreader import create_parser
+
+from rcmsp import limits
+from rcmsp.errors import InputError
+
+
+@dataclass(slots=True)
+class Element:
+    tag: str
+    attributes: dict[str, str]
+    line: int
+    children: list["Element"] = field(default_factory=list)
+    pieces: list[str] = field(default_factory=list)
+
+    @property
+    def place(self) -> str:
+        return f"line {self.line}"
+
+    @property
+    def text(self) -> str:
+        return "".join(self.pieces).strip()
+
+    def each(self, tag: str) -> Iterator["Element"]:
+        return (child for child in self.children if child.tag == tag)
+
+    def needs(self, attribute: str) -> str:
+        if attribute not in self.attributes:
+            raise InputError(f"<{self.tag}> lacks the attribute {attribute!r}", self.place)
+        return self.attributes[attribute]
+
+
+class _Builder(ContentHandler):
+    def __init__(self) -> None:
+        super().__init__()
+        self.parser = create_parser()
+        self.parser.setContentHandler(self)
+        self.open = [Element("", {}, 0)]
+
+    def line(self) -> int:
+        return self.parser.getLineNumber() or 1
+
+    def startElement(self, name: str, attrs: AttributesImpl) -> None:
+        if len(self.open) > limits.NESTING:
+            raise InputError(f"nesting is deeper than the limit of {limits.NESTING}", f"line {self.line()}")
+        element = Element(name.rpartition(":")[2], {key: value.strip() for key, value in attrs.items()}, self.line())
+        self.open[-1].children.append(element)
+        self.open.append(element)
+
+    def endElement(self, name: str) -> None:
+        self.open.pop()
+
+    def characters(self, content: str) -> None:
+        self.open[-1].pieces.append(content)
+
+
+def parse_xml(text: str) -> Element:
+    builder, source = _Builder(), InputSource()
+    bare = text.lstrip()
+    if bare.startswith("<?xml "):  # the text is decoded already, and blank lines may not precede a declaration
+        declaration, _, rest = text.partition("?>")
+        bare = "\n" * declaration.count("\n") + rest
+    else:
+        bare = text
+    source.setCharacterStream(io.StringIO(bare))
+    builder.parser._bufsize = len(bare) + 1  # type: ignore[attr-defined]  # expat rescans a token split over chunks
+    try:
+        builder.parser.parse(source)
+    except SAXParseException as error:
+        raise InputError(f"invalid XML: {error.getMessage()}", f"line {error.getLineNumber()}") from None
+    except DefusedXmlException:
+        raise InputError("XML entities and external references are not allowed", f"line {builder.line()}") from None
+    return builder.open[0].children[0]
