@@ -5,6 +5,7 @@ from itertools import pairwise
 
 from ortools.sat.python.cp_model import IntVar, LinearExpr
 
+from cpmod.frame import Frame
 from cpmod.model import Model
 from rcmsp.clock import Clock
 from rcmsp.cover import vectors
@@ -14,8 +15,7 @@ MOST_BINARIES = 60_000
 MOST_SETS_EACH = 6  # feasible sets for each operation, on average
 
 
-def binaries_needed(model: Model, by_start: bool) -> int:
-    frame = model.frame
+def binaries_needed(frame: Frame, by_start: bool) -> int:
     widths = (last - first + 1 for first, last in zip(frame.first, frame.last, strict=True))
     pairs = zip(widths, frame.tables, strict=True)
     return sum((width if by_start else min(width, frame.period)) * max(1, len({c for _, c, _ in t})) for width, t in pairs)

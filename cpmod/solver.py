@@ -41,7 +41,6 @@ class _Reporter(cp_model.CpSolverSolutionCallback):
 def run(model: Model, ledger: Ledger, found: Found, work: float = math.inf, **parameters: Any) -> Outcome:
     """Solve within the clock and `work`, CP-SAT's deterministic seconds, and pass solutions to `found`."""
     ledger.clock.check()
-    ledger.used_solver = True
     ledger.count_model(len(model.cp.proto.variables), len(model.cp.proto.constraints))
     solver = cp_model.CpSolver()
     for name, value in parameters.items():

@@ -1,6 +1,6 @@
 """The exact multidimensional knapsack: the most valuable set of items that can share one slot."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from rcmsp.clock import Clock
 
@@ -50,7 +50,7 @@ class Knapsack:
             chosen, value, load, rest = stack.pop()
             if value > best:
                 best, best_set = value, chosen
-            if not rest or not self._may_gain(best - value, chosen, rest, values):
+            if not rest or any(bound <= best - value for bound in self._bounds(chosen, rest, values)):
                 continue
             item = rest[0]
             # A set that leaves this item out gains nothing from a twin of no more value.
@@ -64,10 +64,13 @@ class Knapsack:
         banned = self.excludes[item]
         return [k for k in rest if not (load + self._packed[k]) & self._guard and not banned >> k & 1]
 
-    def _may_gain(self, needed: int, chosen: list[int], rest: list[int], values: Sequence[int]) -> bool:
-        """Whether `rest` could add more than `needed`, going by each resource alone, with fractions allowed."""
-        if sum(values[k] for k in rest) <= needed:
-            return False
+    def ceiling(self, values: Sequence[int]) -> int:
+        """A value that no set exceeds, without any search."""
+        return min(self._bounds([], [item for item, value in enumerate(values) if value > 0], values))
+
+    def _bounds(self, chosen: list[int], rest: list[int], values: Sequence[int]) -> Iterator[int]:
+        """The most that `rest` can add: all of it, and then by each resource alone, with fractions allowed."""
+        yield sum(values[k] for k in rest)
         for r, capacity in enumerate(self.capacities):
             room = capacity - sum(self.demands[k][r] for k in chosen)
             # Any price per unit gives a valid bound (Lagrange), so floats may choose it: price / unit.
@@ -78,9 +81,7 @@ class Knapsack:
                     price, unit = values[k], self.demands[k][r]
                     break
             bound = price * room + sum(max(0, values[k] * unit - price * self.demands[k][r]) for k in rest)
-            if bound // unit <= needed:
-                return False
-        return True
+            yield bound // unit
 
     def sets(self, most: int, maximal: bool) -> list[list[int]] | None:
         """All non-empty feasible sets, or the maximal ones; `None` when there are more than `most`."""

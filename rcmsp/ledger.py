@@ -13,6 +13,7 @@ from rcmsp.result import Result, Status
 from rcmsp.verifier import verify
 
 Progress = Callable[[Result], None]
+QUIET_SECONDS = 0.02
 
 
 class Ledger:
@@ -23,7 +24,6 @@ class Ledger:
         self.start: list[int] | None = None
         self.least = 1  # the least period not refuted
         self.hopeless = False  # no period has a schedule
-        self.used_solver = False
         self.message = ""
         self.statistics: dict[str, float] = {}
         self._refuted: set[int] = set()
@@ -86,13 +86,15 @@ class Ledger:
         self.count(solver_calls=1)
         if variables >= self.statistics.get("variables", 0):
             self.statistics.update(variables=variables, constraints=constraints)
+        self._announce()
 
     @property
     def watched(self) -> bool:
         return self._progress is not None
 
     def _announce(self) -> None:
-        if self._progress:
+        # Each report runs the verifier, which would double the time of a loop that closes at once.
+        if self._progress and ("solver_calls" in self.statistics or self.clock.elapsed() > QUIET_SECONDS):
             self._progress(self.result())
 
     def result(self) -> Result:
@@ -121,7 +123,7 @@ class Ledger:
             period_bound=None if problem.acyclic or self.hopeless else self.least,
             value=int(self.value) if schedule else None,
             bound=bound,
-            proved_by=("solver" if self.used_solver else "bounds") if proved else None,
+            proved_by=("solver" if "solver_calls" in self.statistics else "bounds") if proved else None,
             stages=schedule.stages if schedule else None,
             registers=registers,
             max_stages=problem.max_stages,

@@ -1,0 +1,116 @@
+"""The ILP engine: the five formulations of Ayala's paper.
+
+The names in `__all__` are public. Submodules are internal.
+"""
+
+from collections.abc import Callable
+from os import PathLike
+from pathlib import Path
+
+from ilp.engine import Options, PlainEngine, TunedEngine
+from ilp.formulations import named
+from ilp.relaxation import Relaxation, solve_relaxation
+from ilp.solvers import Solver
+from ilp.writer import write_model
+from rcmsp import Instance, Result
+from rcmsp.clock import Clock
+from rcmsp.ledger import Ledger
+from rcmsp.limits import checked_seed, checked_workers, whole
+from rcmsp.problem import Problem
+from rcmsp.search import search
+
+__all__ = ["Relaxation", "export", "relax", "solve", "solve_lp"]
+
+
+def solve(
+    loop: Instance,
+    formulation: str = "fds",
+    solver: str = "highs",
+    period: int | None = None,
+    objective: str = "cmax",
+    time_limit: float | None = 60,
+    workers: int = 1,
+    plain: bool = False,
+    *,
+    acyclic: bool | None = None,
+    max_stages: int | None = None,
+    max_registers: int | None = None,
+    disaggregated: bool = False,
+    seed: int = 0,
+    progress: Callable[[Result], None] | None = None,
+) -> Result:
+    """Find the least period, unless one is given, and the best schedule of that period.
+
+    `formulation` is `fd`, `fds`, `fdi`, `fdd` or `me`; `solver` is `highs`, `cbc` or the name of a PuLP solver.
+    `plain` solves the model as published, without reductions or a heuristic. See docs/library.md.
+    """
+    clock = Clock(time_limit)
+    options = Options(named(formulation, disaggregated), Solver(solver, checked_workers(workers), checked_seed(seed)))
+    options.solver.check()
+    problem = Problem(loop, period, objective, acyclic, max_stages, max_registers)
+    return search((PlainEngine if plain else TunedEngine)(Ledger(problem, formulation, clock, progress), options), plain)
+
+
+def relax(
+    loop: Instance,
+    period: int | None = None,
+    formulation: str = "fds",
+    objective: str = "cmax",
+    solver: str = "highs",
+    *,
+    acyclic: bool | None = None,
+    max_stages: int | None = None,
+    max_registers: int | None = None,
+    disaggregated: bool = False,
+) -> float | None:
+    """The LP bound of a formulation as published; `None` if the LP is infeasible. It has no time limit."""
+    return solve_lp(
+        loop,
+        period,
+        formulation,
+        objective,
+        solver,
+        acyclic=acyclic,
+        max_stages=max_stages,
+        max_registers=max_registers,
+        disaggregated=disaggregated,
+    ).bound
+
+
+def solve_lp(
+    loop: Instance,
+    period: int | None = None,
+    formulation: str = "fds",
+    objective: str = "cmax",
+    solver: str = "highs",
+    *,
+    acyclic: bool | None = None,
+    max_stages: int | None = None,
+    max_registers: int | None = None,
+    disaggregated: bool = False,
+    time_limit: float | None = None,
+    max_iterations: int | None = None,
+) -> Relaxation:
+    """`relax` with limits and statistics. Stopped early, column generation still gives a valid bound."""
+    clock, backend = Clock(time_limit), Solver(solver)
+    backend.check()
+    problem = Problem(loop, period, objective, acyclic, max_stages, max_registers)
+    iterations = None if max_iterations is None else whole(max_iterations, "max_iterations", 1)
+    return solve_relaxation(problem, named(formulation, disaggregated), backend, clock, iterations)
+
+
+def export(
+    loop: Instance,
+    path: str | PathLike[str],
+    period: int | None = None,
+    formulation: str = "fds",
+    objective: str = "cmax",
+    *,
+    acyclic: bool | None = None,
+    max_stages: int | None = None,
+    max_registers: int | None = None,
+    disaggregated: bool = False,
+) -> None:
+    """Write the published model of one period as an `.lp` or `.mps` file."""
+    problem = Problem(loop, period, objective, acyclic, max_stages, max_registers)
+    write_model(problem, named(formulation, disaggregated), Path(path))

@@ -1,0 +1,90 @@
+"""Branch and price for `me`.
+
+It branches on start times only, which leaves pricing as it is. Once they are integral, every set that a slot
+runs holds all its operations, so the schedule is valid whatever the set variables are.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ilp.columns import Master
+from ilp.feasible_sets import FeasibleSets
+from ilp.solvers import Found, Outcome, whole_bound
+from ilp.variables import Variables
+from rcmsp.clock import OutOfTime
+from rcmsp.highs import new_highs, run_highs
+from rcmsp.ledger import Ledger
+
+Windows = dict[int, tuple[int, int]]  # the first and last binary that a node may still choose
+HEURISTIC_NODES = 200
+
+
+class BranchAndPrice:
+    def __init__(self, variables: Variables, family: FeasibleSets, found: Found) -> None:
+        self._master, self._found = Master(variables, family), found
+        column = variables.program.column
+        self._columns = {i: [column[b.name] for b in binaries] for i, binaries in variables.binaries.items() if binaries}
+        self._binaries = np.array([c for columns in self._columns.values() for c in columns], dtype=np.int32)
+        self._best = math.inf
+
+    def run(self, ledger: Ledger) -> Outcome:
+        """Search depth first. At the time limit the bound is that of the weakest open node."""
+        master = self._master
+        stack: list[tuple[float, Windows]] = [(-math.inf, {})]
+        unsettled, nodes = math.inf, 0
+        try:
+            while stack:
+                inherited, windows = stack[-1]
+                children = []
+                if not self._pruned(inherited):
+                    nodes += 1
+                    self._restrict(windows)
+                    master.solve(enough=self._best - 0.5)
+                    children = [] if self._pruned(master.bound) else self._branch(windows)
+                    if children and nodes == 1:
+                        self._solve_restricted_master()
+                    if not children and not self._pruned(master.bound):  # integral, yet rounding leaves a gap
+                        unsettled = min(unsettled, master.bound)
+                stack[-1:] = [(max(inherited, master.bound), child) for child in children]
+        except OutOfTime:
+            pass
+        ledger.count(nodes=nodes, **master.statistics)
+        return Outcome(min(self._best, unsettled, *(bound for bound, _ in stack)), self._best < math.inf)
+
+    def _pruned(self, bound: float) -> bool:
+        return bound == math.inf or (bound > -math.inf and whole_bound(bound) >= self._best)
+
+    def _restrict(self, windows: Windows) -> None:
+        upper = np.ones(len(self._master.program.variables))
+        for i, (first, last) in windows.items():
+            upper[self._columns[i][:first] + self._columns[i][last + 1 :]] = 0
+        count = len(self._binaries)
+        self._master.highs.changeColsBounds(count, self._binaries, np.zeros(count), upper[self._binaries])
+
+    def _branch(self, windows: Windows) -> list[Windows]:
+        """Split the earliest undecided node at its median start; or record the schedule if there is none."""
+        values = self._master.values
+        undecided = [(values[c].cumsum().sum() - len(c), i) for i, c in self._columns.items() if values[c].max() < 1 - 1e-6]
+        if not undecided:
+            self._record(values)
+            return []
+        i = max(undecided)[1]
+        split = int(abs(values[self._columns[i]].cumsum()[:-1] - 0.5).argmin())
+        first, last = windows.get(i, (0, len(self._columns[i]) - 1))
+        split = min(max(split, first), last - 1)
+        return [windows | {i: (split + 1, last)}, windows | {i: (first, split)}]
+
+    def _record(self, values: Sequence[float]) -> None:
+        self._best = min(self._best, self._found(values))
+
+    def _solve_restricted_master(self) -> None:
+        """The columns so far, as a MIP. That may give a schedule; its failure or bound proves nothing."""
+        highs, count = new_highs(), len(self._binaries)
+        highs.passModel(self._master.highs.getLp())
+        highs.changeColsIntegrality(count, self._binaries, np.ones(count, np.uint8))
+        highs.setOptionValue("mip_max_nodes", HEURISTIC_NODES)
+        run_highs(highs, self._master.clock)
+        if highs.getInfo().primal_solution_status == 2:
+            self._record(highs.getSolution().col_value)

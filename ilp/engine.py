@@ -1,0 +1,133 @@
+"""The ILP engine, as the period search sees it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import count
+
+from ilp.branching import BranchAndPrice
+from ilp.feasible_sets import FeasibleSets, add_feasible_sets
+from ilp.formulations import Formulation, add_resources, build, check_size
+from ilp.greedy import greedy_schedule
+from ilp.layout import Layout, published
+from ilp.reduction import Reduction
+from ilp.solvers import Outcome, Solver, whole_bound
+from rcmsp.ledger import Ledger
+from rcmsp.search import Engine
+
+
+@dataclass(frozen=True)
+class Options:
+    """The switches after `solver` let tests force the solver, and force branch and price."""
+
+    formulation: Formulation
+    solver: Solver
+    heuristics: bool = True
+    most_sets: int | None = None
+
+
+class PlainEngine(Engine):
+    """The formulation as published, once for each period."""
+
+    def __init__(self, ledger: Ledger, options: Options) -> None:
+        super().__init__(ledger)
+        self.options = options
+
+    def layout(self, period: int, cutoff: int | None) -> Layout | None:
+        return published(self.problem, period, cutoff)
+
+    def optimise(self, period: int) -> None:
+        while not self.ledger.closed(period) and self.improve(period):
+            pass
+
+    def improve(self, period: int, target: int | None = None) -> bool:
+        """Look for the best schedule up to a target, or below the best value so far. False if nothing came of it."""
+        ledger = self.ledger
+        before = ledger.period, ledger.value, ledger.bound(period)
+        cutoff = int(ledger.value) - 1 if target is None and ledger.scheduled(period) else target
+        layout = self.layout(period, cutoff)
+        outcome = self.solve(layout) if layout else Outcome(math.inf)
+        if outcome.bound == math.inf and cutoff is None:
+            ledger.refute(period)
+            return True
+        if outcome.bound > -math.inf:  # it holds for the values up to the cutoff
+            bound = outcome.bound if outcome.bound == math.inf else whole_bound(outcome.bound)
+            ledger.raise_bound(period, int(bound if cutoff is None else min(bound, cutoff + 1)))
+        if (ledger.period, ledger.value, ledger.bound(period)) != before:
+            return True
+        self.give_up()
+        return False
+
+    def give_up(self) -> None:
+        self.clock.check()
+        self.ledger.message = "the solver stopped without a proof, at its own limit or tolerance"
+
+    def solve(self, layout: Layout) -> Outcome:
+        ledger, formulation = self.ledger, self.options.formulation
+        check_size(layout, formulation)
+        family = FeasibleSets(layout, self.clock) if formulation.feasible_sets else None
+        if family and family.impossible:
+            return Outcome(math.inf)
+        sets = family.few(self.options.most_sets) if family else None
+        pricing = family is not None and sets is None
+        variables = build(layout, formulation, self.clock, integral=not pricing)
+        program, optimising = variables.program, bool(layout.costs or layout.counts_registers)
+
+        def found(values: Sequence[float]) -> int:
+            start = layout.complete(variables.read(values))
+            ledger.offer(layout.period, start)
+            return self.problem.value(layout.period, start) if optimising else 0
+
+        if family is None:
+            add_resources(variables)
+        elif sets is not None:
+            add_feasible_sets(variables, family, sets)
+        ledger.count_model(len(program.variables), len(program.constraints))
+        if family and pricing:
+            return BranchAndPrice(variables, family, found).run(ledger)
+        return self.options.solver.run(program, found, ledger.watched)
+
+
+class TunedEngine(PlainEngine):
+    """The formulation over the reduced loop, with windows from a first schedule."""
+
+    _reduction: Reduction | None = None
+
+    def reduction(self, period: int) -> Reduction:
+        if self._reduction is None or self._reduction.period != period:
+            self._reduction = Reduction(self.problem, period, self.clock)
+        return self._reduction
+
+    def layout(self, period: int, cutoff: int | None) -> Layout | None:
+        return self.reduction(period).within(self.ledger.cover, self.ledger.bound(period), cutoff)
+
+    def guess(self, period: int) -> None:
+        reduction = self.reduction(period)
+        start = greedy_schedule(reduction) if self.options.heuristics and reduction.small else None
+        if start and self.problem.within_limits(period, start):
+            self.ledger.offer(period, start)
+
+    def decide(self, period: int, effort: int) -> None:
+        problem, reduction, cover = self.problem, self.reduction(period), self.ledger.cover
+        if reduction.small and not (problem.acyclic or problem.counts_registers or problem.max_stages):
+            layout: Layout | None = reduction.by_recurrence(cover)
+        else:
+            layout = reduction.within(cover, None, None)
+        outcome = self.solve(layout) if layout else Outcome(math.inf)
+        if outcome.bound == math.inf:
+            self.ledger.refute(period)
+        elif not outcome.solved:
+            self.give_up()
+
+    def optimise(self, period: int) -> None:
+        ledger = self.ledger
+        if not ledger.scheduled(period):
+            self.decide(period, 0)
+        if ledger.scheduled(period) and self.problem.objective == "cmax":
+            # Narrow windows make a small model with a tight relaxation, so begin at the bound and widen.
+            for doubling in count():
+                target = ledger.bound(period) + (1 << doubling) - 1
+                if target >= ledger.value - 1 or not self.improve(period, target):
+                    break
+        if ledger.scheduled(period):
+            super().optimise(period)

@@ -1,0 +1,143 @@
+"""The formulations of the paper: two sets of variables, two forms of dependence, two forms of resource."""
+
+import math
+from collections import Counter, defaultdict
+from dataclasses import dataclass, replace
+
+from ilp.compat import linear
+from ilp.layout import Layout
+from ilp.program import Program, total
+from ilp.variables import LONGEST_SUM, SlotVariables, TimeVariables, Variables
+from rcmsp.clock import Clock
+from rcmsp.errors import InputError, ModelTooLarge, unknown
+
+MOST_NONZEROS = 4_000_000
+MOST_DEMAND = 200_000  # times a solver's integrality tolerance of 1e-6, this is still well below one unit
+MOST_OBJECTIVE = 10**13
+
+
+@dataclass(frozen=True)
+class Formulation:
+    variables: type[Variables]
+    structured: bool  # dependences by equation 8 or 13, rather than 6 or 11
+    feasible_sets: bool = False  # resources by equations 17 and 19, rather than 7 or 12
+
+
+FORMULATIONS = {
+    "fd": Formulation(SlotVariables, structured=False),
+    "fds": Formulation(SlotVariables, structured=True),
+    "fdi": Formulation(TimeVariables, structured=False),
+    "fdd": Formulation(TimeVariables, structured=True),
+    "me": Formulation(TimeVariables, structured=False, feasible_sets=True),
+}
+
+
+def named(name: str, disaggregated: bool = False) -> Formulation:
+    if name not in FORMULATIONS:
+        raise InputError(unknown("formulation", name, FORMULATIONS))
+    if disaggregated and name != "me":
+        raise InputError("disaggregated is an option of me; fds and fdd are the disaggregated forms of fd and fdi")
+    return replace(FORMULATIONS[name], structured=True) if disaggregated else FORMULATIONS[name]
+
+
+def build(layout: Layout, formulation: Formulation, clock: Clock, integral: bool = True) -> Variables:
+    """Variables, dependences, registers and objective. The caller adds the resources in one of their forms."""
+    check_size(layout, formulation)
+    variables = formulation.variables(Program(clock, integral), layout)
+    for i, j, lag in layout.arcs:
+        if formulation.structured and i not in layout.loose and j not in layout.loose:
+            add_structured_dependence(variables, i, j, lag)
+        else:
+            add_aggregated_dependence(variables, i, j, lag)
+    add_objective(variables)
+    return variables
+
+
+def add_aggregated_dependence(variables: Variables, i: int, j: int, lag: int) -> None:
+    """σ_i + θ − ωλ ≤ σ_j (equations 6, 11 and 18)."""
+    variables.program.add(variables.start(i) + lag <= variables.start(j))
+
+
+def add_structured_dependence(variables: Variables, i: int, j: int, lag: int) -> None:
+    """If i starts at t or later, j starts at t + θ − ωλ or later.
+
+    With slot variables these are Eichenberger and Davidson's rows (equation 8), and with time-indexed ones the
+    disaggregated rows (equation 13), each with j's sum turned round by equation 5 or 10. They imply 6 and 11.
+    """
+    layout = variables.layout
+    source, target = layout.windows[i], layout.windows[j]
+    for time in source[: len(variables.binaries[i])]:
+        if not layout.reduced or variables.step(source[-1] - time) > variables.step(target[0] - time - lag):
+            variables.program.add(variables.later(i, time) <= variables.later(j, time + lag))
+
+
+def add_resources(variables: Variables) -> None:
+    """The uses that fall on a slot fit each capacity (equations 7 and 12, for whole reservation tables)."""
+    layout = variables.layout
+    rows: dict[tuple[int, int], Counter[tuple[int, int]]] = defaultdict(Counter)  # amounts by node and its slot
+    for i, window in layout.windows.items():
+        variables.program.clock.check()
+        for resource, offset, amount in layout.tables.get(i, ()):
+            for time in window[: layout.period]:
+                rows[resource, (time + offset) % layout.period][i, time % layout.period] += amount
+    for (resource, _), amounts in sorted(rows.items()):
+        capacity, unit = layout.capacities[resource], 1
+        if layout.reduced and sum(amounts.values()) <= capacity:
+            continue
+        if max(amounts.values()) > MOST_DEMAND:
+            unit = math.gcd(*amounts.values())
+            if max(amounts.values()) > MOST_DEMAND * unit:
+                raise ModelTooLarge(f"demands above {MOST_DEMAND:,} units are too fine for a floating-point solver; use cp")
+        terms = ((binary, a // unit) for (i, slot), a in amounts.items() for binary in variables.in_slot(i, slot))
+        variables.program.add(linear(terms) <= (capacity // unit if variables.program.integral else capacity / unit))
+
+
+def add_objective(variables: Variables) -> None:
+    """Σ w_i σ_i (equations 4, 9 and 14), where Cmax is the start of the last node; or the register need."""
+    layout, program = variables.layout, variables.program
+    program.objective = total(cost * variables.start(i) for i, cost in layout.costs.items() if cost) + layout.constant
+    if layout.problem.counts_registers:
+        need = program.variable("registers", layout.problem.max_registers)
+        for slot in range(layout.slots):
+            program.add(total(live_values(variables, i, slot) for i in layout.problem.readers) <= need)
+        if layout.counts_registers:
+            program.objective = linear([(need, 1)])
+    if layout.cutoff is not None:
+        program.add(program.objective <= layout.cutoff)
+
+
+def live_values(variables: Variables, i: int, slot: int) -> object:
+    """How many values of i are live in a slot: as often as it passes between i's start and the last read."""
+    live = variables.program.variable(f"live_{i}_{slot}", None, integer=False)
+    born = variables.turns(i, slot)
+    for j, distance in variables.layout.problem.readers[i]:
+        variables.program.add(variables.turns(j, slot) + distance - born <= live)
+    return live
+
+
+def check_size(layout: Layout, formulation: Formulation) -> None:
+    """Refuse, by an estimate that takes no time, what would take minutes and gigabytes to build."""
+    width = {
+        i: 1 if i in layout.loose else formulation.variables.width(len(window), layout.period)
+        for i, window in layout.windows.items()
+    }
+
+    def summed(i: int) -> int:
+        return width[i] // 2 + 1 if width[i] <= LONGEST_SUM else 2
+
+    nonzeros = sum(size * (4 + len(layout.tables.get(i, ()))) for i, size in width.items())
+    for i, j, _ in layout.arcs:
+        rowwise = formulation.structured and i not in layout.loose and j not in layout.loose
+        nonzeros += width[i] * (summed(i) + summed(j)) if rowwise else width[i] + width[j]
+    if layout.problem.counts_registers:
+        cost = summed if formulation.variables is SlotVariables else width.__getitem__
+        nonzeros += layout.slots * sum(cost(i) + cost(j) for i, js in layout.problem.readers.items() for j, _ in js)
+    if nonzeros > MOST_NONZEROS:
+        smaller = "" if formulation.variables is SlotVariables else "the formulation fds, "
+        raise ModelTooLarge(
+            f"the ILP would have about {sum(width.values()):,} variables and {nonzeros:,} nonzeros, above the limit "
+            f"of {MOST_NONZEROS:,}; try {smaller}{'' if layout.reduced else 'the reductions (no plain), '}"
+            "a stage limit, or the cp engine"
+        )
+    if sum(cost * len(layout.windows[i]) for i, cost in layout.costs.items()) > MOST_OBJECTIVE:
+        raise ModelTooLarge("the objective is too large for a floating-point solver; use smaller weights, or cp")

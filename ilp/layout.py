@@ -1,0 +1,61 @@
+"""What a formulation is written over: nodes with windows, arcs and an objective, at one period."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+from rcmsp.horizon import latest_starts
+from rcmsp.problem import Problem, Table
+
+
+@dataclass
+class Layout:
+    """Nodes keep the numbers of their operations; the end of the iteration is the paper's operation n + 1."""
+
+    problem: Problem
+    period: int
+    windows: dict[int, range]  # the possible starts of each node
+    arcs: list[tuple[int, int, int]]  # i, j and θ − ωλ
+    tables: Mapping[int, Table]
+    capacities: list[int]
+    complete: Callable[[dict[int, int]], list[int]]  # from the starts of the nodes to a whole schedule
+    costs: dict[int, int] = field(default_factory=dict)
+    constant: int = 0
+    counts_registers: bool = False  # as the objective
+    cutoff: int | None = None  # the objective may not be greater
+    loose: frozenset[int] = frozenset()  # nodes that need a start but no slot
+    reduced: bool = False  # rows that the windows imply may be left out
+
+    @property
+    def slots(self) -> int:
+        """The slots that can hold anything. Without overlap they end with the longest table of the last start."""
+        if not self.problem.acyclic:
+            return self.period
+        ends = (window[-1] + max((c for _, c, _ in self.tables.get(i, ())), default=0) for i, window in self.windows.items())
+        return min(self.period, max(ends) + 1)
+
+
+def published(problem: Problem, period: int, cutoff: int | None = None) -> Layout:
+    """The paper's model: every operation and dependence, from time 0 to one safe Tmax that ends a stage."""
+    size, latest = len(problem.names), max(latest_starts(problem, period))
+
+    def up_to(time: int) -> range:
+        return range(time + 1 if problem.acyclic else (time // period + 1) * period)
+
+    layout = Layout(
+        problem,
+        period,
+        windows=dict.fromkeys(range(size), up_to(latest)),
+        arcs=[(i, j, latency - distance * period) for i, j, latency, distance in problem.arcs],
+        tables=dict(enumerate(problem.tables)),
+        capacities=problem.capacities,
+        complete=lambda starts: [starts[i] for i in range(size)],
+        counts_registers=problem.objective == "registers",
+        cutoff=cutoff,
+    )
+    if problem.objective == "cmax":
+        layout.windows[size] = up_to(layout.windows[0][-1] + max(problem.durations))
+        layout.arcs += [(i, size, duration) for i, duration in enumerate(problem.durations)]
+        layout.costs = {size: 1}
+    elif problem.objective == "weighted-sum":
+        layout.costs = dict(enumerate(problem.weights))
+    return layout

@@ -1,0 +1,69 @@
+"""LP bounds of the formulations as published."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from ilp.columns import Master
+from ilp.feasible_sets import FeasibleSets
+from ilp.formulations import Formulation, add_resources, build, check_size
+from ilp.layout import Layout, published
+from ilp.solvers import Solver
+from rcmsp.bounds import oversized_demand
+from rcmsp.clock import Clock, OutOfTime
+from rcmsp.errors import InputError
+from rcmsp.paths import PositiveCycle
+from rcmsp.problem import Problem
+
+
+@dataclass(frozen=True)
+class Relaxation:
+    """`bound` is `None` if the LP is infeasible. It is the LP's value if `complete`, and else at most that."""
+
+    bound: float | None
+    complete: bool
+    seconds: float
+    statistics: Mapping[str, float] = field(default_factory=dict)
+
+
+def solve_relaxation(
+    problem: Problem, formulation: Formulation, solver: Solver, clock: Clock, iterations: int | None
+) -> Relaxation:
+    if problem.period is None:
+        raise InputError("a relaxation belongs to one period: give a period, or ask for an acyclic schedule")
+    try:
+        problem.graph.earliest(problem.period)
+    except PositiveCycle:  # the rows along the cycle add up to a contradiction, in every formulation
+        return Relaxation(None, True, clock.elapsed())
+    layout = published(problem, problem.period)
+    statistics: dict[str, float] = {}
+    bound, complete = -math.inf, False
+    try:
+        if formulation.feasible_sets:
+            bound, complete = _generate(layout, formulation, clock, iterations, statistics)
+        else:
+            variables = build(layout, formulation, clock, integral=False)
+            add_resources(variables)
+            statistics.update(variables=len(variables.program.variables), constraints=len(variables.program.constraints))
+            bound = solver.run(variables.program, lambda _: 0).bound
+            complete = bound > -math.inf
+    except OutOfTime:
+        pass
+    # No objective is negative. Rounding only hides the solver's last digits, as in 29.499999999999996.
+    return Relaxation(None if bound == math.inf else round(max(bound, 0.0), 7), complete, clock.elapsed(), statistics)
+
+
+def _generate(
+    layout: Layout, formulation: Formulation, clock: Clock, iterations: int | None, statistics: dict[str, float]
+) -> tuple[float, bool]:
+    check_size(layout, formulation)
+    family = FeasibleSets(layout, clock)
+    if family.impossible or oversized_demand(layout.problem):
+        return math.inf, True
+    master = Master(build(layout, formulation, clock, integral=False), family)
+    try:
+        complete = master.solve(iterations=math.inf if iterations is None else iterations)
+    except OutOfTime:
+        complete = False
+    statistics.update(master.statistics)
+    return master.bound, complete

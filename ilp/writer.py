@@ -1,0 +1,30 @@
+"""A published formulation as an LP or MPS file."""
+
+from pathlib import Path
+
+from ilp.feasible_sets import FeasibleSets, add_feasible_sets
+from ilp.formulations import MOST_NONZEROS, Formulation, add_resources, build
+from ilp.layout import published
+from rcmsp.bounds import fixed_period
+from rcmsp.clock import Clock
+from rcmsp.errors import InputError, ModelTooLarge
+from rcmsp.formats.text import replacing
+from rcmsp.problem import Problem
+
+
+def write_model(problem: Problem, formulation: Formulation, path: Path) -> None:
+    if path.suffix.lower() not in (".lp", ".mps"):
+        raise InputError("an ILP needs the extension .lp or .mps", file=str(path))
+    layout, clock = published(problem, fixed_period(problem)), Clock()
+    variables = build(layout, formulation, clock)
+    if formulation.feasible_sets:
+        family, most = FeasibleSets(layout, clock), MOST_NONZEROS // (10 * layout.slots)
+        sets = family.few(most)
+        if sets is None:
+            raise ModelTooLarge(f"me has more than {most:,} maximal feasible sets, too many to write; export fdi")
+        add_feasible_sets(variables, family, sets)
+    else:
+        add_resources(variables)
+    model = variables.program.to_pulp()
+    with replacing(path) as scratch:
+        (model.writeLP if path.suffix.lower() == ".lp" else model.writeMPS)(str(scratch))

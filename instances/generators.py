@@ -1,0 +1,95 @@
+"""Seeded families of random loops."""
+
+from collections.abc import Callable
+from random import Random
+
+from instances.machines import ST200, st200_operation
+from rcmsp import Dependence, InputError, Instance, Operation, limits
+from rcmsp.errors import unknown
+
+Parts = tuple[dict[str, int], list[Operation], list[Dependence]]
+REACH = 12  # how far back in the loop body an operand comes from
+
+
+def _flow(random: Random, operations: list[Operation], carried: float) -> list[Dependence]:
+    """Operands from shortly before, and with this probability one from an earlier iteration."""
+    dependences = []
+    for j, operation in enumerate(operations):
+        earlier, later = operations[max(0, j - REACH) : j], operations[j : j + REACH]
+        for source in random.sample(earlier, min(len(earlier), random.choice([0, 1, 1, 2]))):
+            dependences.append(Dependence(source.name, operation.name))
+        if random.random() < carried:
+            kind = random.choice(["data", "data", "order"])
+            dependences.append(Dependence(random.choice(later).name, operation.name, None, random.randint(1, 2), kind))
+    return dependences
+
+
+def _vliw(random: Random, size: int) -> Parts:
+    kinds = [*random.choices(["alu", "multiply", "load", "store"], [11, 4, 3, 2], k=size - 1), "branch"]
+    operations = [
+        st200_operation(f"{kind}{k}", kind, long_immediate=kind == "alu" and random.random() < 0.15)
+        for k, kind in enumerate(kinds)
+    ]
+    return dict(ST200), operations, _flow(random, operations, carried=0.15)
+
+
+def _packing(random: Random, size: int) -> Parts:
+    resources = {f"r{r}": 10 for r in range(random.randint(1, 4))}
+    largest = random.choice([6, 8, 10])
+    operations = [
+        Operation(f"op{k}", {r: random.randint(1, largest) for r in resources}, random.choice([1, 1, 3]), random.randint(1, 3))
+        for k in range(size)
+    ]
+    return resources, operations, _flow(random, operations, carried=0.2)
+
+
+def _recurrence(random: Random, size: int) -> Parts:
+    """Forks and joins closed by a loop-carried arc, so that operations on a critical cycle compete for a unit."""
+    resources = {"port": random.randint(1, 2), "unit": 1}
+    operations, dependences = [], []
+    for k in range(size):
+        uses = random.choice([{"port": 1}, {"port": 1}, {"unit": 1}, {}])
+        operations.append(Operation(f"op{k}", uses, random.randint(1 if uses else 0, 3), random.randint(0, 2)))
+    for first in range(0, size, REACH):
+        names = [operation.name for operation in operations[first : first + REACH]]
+        for k, name in enumerate(names[1:], 1):
+            dependences.append(Dependence(names[random.randrange(k)], name))
+        feeding = {dependence.source for dependence in dependences[-REACH:]}
+        distance = random.choice([1, 1, 2])
+        dependences += [Dependence(name, names[0], None, distance) for name in names if name not in feeding]
+    return resources, operations, dependences
+
+
+def _tables(random: Random, size: int) -> Parts:
+    """Reservation tables with gaps, and latencies of any sign: here feasibility is not monotone in the period."""
+    resources = {f"r{r}": random.randint(1, 3) for r in range(random.randint(1, 2))}
+    operations = []
+    for k in range(size):
+        held = [r for r in resources if random.random() < 0.7]
+        uses = {r: [random.choice([0, 1, 1, resources[r]]) for _ in range(random.randint(1, 4))] for r in held}
+        operations.append(Operation(f"op{k}", uses, random.randint(0, 4), random.randint(0, 3)))
+    dependences = []
+    for d in _flow(random, operations, carried=0.3):
+        latency = random.randint(-1, 4)
+        dependences.append(Dependence(d.source, d.target, latency, d.distance, d.kind))
+        if not d.distance and random.random() < min(0.25, 2 / size):  # a maximum lag
+            dependences.append(Dependence(d.target, d.source, -latency - random.randint(0, 3), 0, "order"))
+    return resources, operations, dependences
+
+
+_BUILDERS: dict[str, Callable[[Random, int], Parts]] = {
+    "vliw": _vliw,
+    "packing": _packing,
+    "recurrence": _recurrence,
+    "tables": _tables,
+}
+FAMILIES = tuple(_BUILDERS)
+
+
+def generate(family: str, size: int = 20, seed: int = 0) -> Instance:
+    """A loop of `size` operations from one of `FAMILIES`. The same arguments give the same loop."""
+    if family not in _BUILDERS:
+        raise InputError(unknown("family", family, FAMILIES))
+    name = f"{family}-{limits.whole(size, 'size', 1, limits.OPERATIONS)}-{limits.checked_seed(seed)}"
+    description = f"Generated: family {family}, size {size}, seed {seed}."
+    return Instance(*_BUILDERS[family](Random(name), size), name=name, description=description)
