@@ -110,7 +110,13 @@ class Attempt:
         return self.portfolio.solve(frame, effort, found, registers).verdict
 
     def _repaired(
-        self, lag: Matrix, first: Matrix, last: Matrix, effort: int, registers: int | None, found: Callable[[list[int]], object]
+        self,
+        lag: Matrix,
+        first: Matrix,
+        last: Matrix,
+        effort: int,
+        registers: int | None,
+        found: Callable[[list[int]], object],
     ) -> bool:
         if registers is not None or not self.options.heuristics or self.size <= SMALL or not self.repair.usable:
             return False

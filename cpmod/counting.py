@@ -42,7 +42,9 @@ def cmax_bound(tables: Sequence[Table], capacities: Sequence[int], heads: Sequen
     return max(ends, default=0)
 
 
-def delay_bound(tables: Sequence[Table], capacities: Sequence[int], heads: Sequence[int], weights: Sequence[int]) -> int:
+def delay_bound(
+    tables: Sequence[Table], capacities: Sequence[int], heads: Sequence[int], weights: Sequence[int]
+) -> int:
     """A lower bound on Σ weight × (start − head).
 
     An operation's weight is spread over the units that it needs of one resource, rounded down. Serving the

@@ -18,7 +18,9 @@ MOST_SETS_EACH = 6  # feasible sets for each operation, on average
 def binaries_needed(frame: Frame, by_start: bool) -> int:
     widths = (last - first + 1 for first, last in zip(frame.first, frame.last, strict=True))
     pairs = zip(widths, frame.tables, strict=True)
-    return sum((width if by_start else min(width, frame.period)) * max(1, len({c for _, c, _ in t})) for width, t in pairs)
+    return sum(
+        (width if by_start else min(width, frame.period)) * max(1, len({c for _, c, _ in t})) for width, t in pairs
+    )
 
 
 def add_binaries(model: Model, by_start: bool, clock: Clock) -> list[dict[int, IntVar]]:

@@ -1,6 +1,7 @@
 """The CP engine, as the period search sees it."""
 
 from itertools import count
+from typing import Any
 
 from cpmod.attempt import Attempt
 from cpmod.counting import cmax_bound, delay_bound
@@ -27,7 +28,7 @@ class PlainEngine(Engine):
     def optimise(self, period: int) -> None:
         self.solve_whole(View(self.problem, period))
 
-    def solve_whole(self, view: View, **parameters: object) -> None:
+    def solve_whole(self, view: View, **parameters: Any) -> None:
         ledger, period = self.ledger, view.period
         outcome = run(
             whole_model(view, self.clock),

@@ -57,7 +57,9 @@ class Kernel:
     def frame(self, first: Matrix, last: Matrix, lag: Matrix, nodes: list[int]) -> Frame:
         """A frame over some of the nodes, without the lags that others or the windows imply."""
         first, last = first[nodes], last[nodes]
-        lags = [arc for arc in essential(lag[np.ix_(nodes, nodes)], self.clock) if last[arc[0]] + arc[2] > first[arc[1]]]
+        lags = [
+            arc for arc in essential(lag[np.ix_(nodes, nodes)], self.clock) if last[arc[0]] + arc[2] > first[arc[1]]
+        ]
         tables = [self.tables[k] for k in nodes]
         return Frame(self.period, self.capacities, tables, list(map(int, first)), list(map(int, last)), lags)
 

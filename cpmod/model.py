@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
 from ortools.sat.python import cp_model
-from ortools.sat.python.cp_model import IntervalVar, IntVar, LinearExpr, LinearExprT
+from ortools.sat.python.cp_model import IntervalVar, IntVar, LinearExpr
 
 from cpmod.frame import Frame
 from cpmod.kernel import Follower
@@ -20,13 +20,13 @@ class Model:
             raise ModelTooLarge(f"start times may reach {max(frame.last):.2g}; use smaller latencies or max_stages")
         self.frame, self.cp = frame, cp_model.CpModel()
         self.start = [self.cp.new_int_var(*window, "") for window in zip(frame.first, frame.last, strict=True)]
-        self._slots: dict[int, LinearExprT] = {}
+        self._slots: dict[int, LinearExpr] = {}
 
     def wraps(self, i: int) -> bool:
         """Whether the window reaches into more than one stage."""
         return self.frame.first[i] // self.frame.period != self.frame.last[i] // self.frame.period
 
-    def slot(self, i: int) -> LinearExprT:
+    def slot(self, i: int) -> LinearExpr:
         if i not in self._slots:
             period, first, last = self.frame.period, self.frame.first[i], self.frame.last[i]
             if not self.wraps(i):
@@ -36,7 +36,7 @@ class Model:
                 slots = [[0, last % period], [first % period, period - 1]] if gap else [[0, period - 1]]
                 self._slots[i] = self.cp.new_int_var_from_domain(cp_model.Domain.from_intervals(slots), "")
                 stage = self.cp.new_int_var(first // period, last // period, "")
-                self.cp.add(self.start[i] == self._slots[i] + period * stage)
+                self.cp.add(self.start[i] == period * stage + self._slots[i])
         return self._slots[i]
 
     def last_slot(self, i: int) -> int:

@@ -63,8 +63,7 @@ class Repair:
                 np.concatenate([amounts, -amounts]),
                 len(span) * size,
             ).reshape(-1, size)
-            load += excess
-            cost = np.maximum(load, 0, out=load) @ weight
+            cost = np.maximum(load + excess, 0) @ weight
             best = (cost + 1e-6 * self._random.random(len(cost))).argmin()
             gain = np.maximum(excess, 0) @ weight - cost[best]
             if gain > -1e-9:

@@ -48,7 +48,9 @@ def solve(
     options = Options(named(formulation, disaggregated), Solver(solver, checked_workers(workers), checked_seed(seed)))
     options.solver.check()
     problem = Problem(loop, period, objective, acyclic, max_stages, max_registers)
-    return search((PlainEngine if plain else TunedEngine)(Ledger(problem, formulation, clock, progress), options), plain)
+    return search(
+        (PlainEngine if plain else TunedEngine)(Ledger(problem, formulation, clock, progress), options), plain
+    )
 
 
 def relax(

@@ -25,7 +25,9 @@ class BranchAndPrice:
     def __init__(self, variables: Variables, family: FeasibleSets, found: Found) -> None:
         self._master, self._found = Master(variables, family), found
         column = variables.program.column
-        self._columns = {i: [column[b.name] for b in binaries] for i, binaries in variables.binaries.items() if binaries}
+        self._columns = {
+            i: [column[b.name] for b in binaries] for i, binaries in variables.binaries.items() if binaries
+        }
         self._binaries = np.array([c for columns in self._columns.values() for c in columns], dtype=np.int32)
         self._best = math.inf
 
@@ -66,7 +68,9 @@ class BranchAndPrice:
     def _branch(self, windows: Windows) -> list[Windows]:
         """Split the earliest undecided node at its median start; or record the schedule if there is none."""
         values = self._master.values
-        undecided = [(values[c].cumsum().sum() - len(c), i) for i, c in self._columns.items() if values[c].max() < 1 - 1e-6]
+        undecided = [
+            (values[c].cumsum().sum() - len(c), i) for i, c in self._columns.items() if values[c].max() < 1 - 1e-6
+        ]
         if not undecided:
             self._record(values)
             return []

@@ -2,11 +2,13 @@
 
 import warnings
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, TypeAlias
 
 import pulp
 
-Variable = Expression = Constraint = Any
+Variable: TypeAlias = Any
+Expression: TypeAlias = Any
+Constraint: TypeAlias = Any
 PULP_4 = not hasattr(pulp, "LpStatus")
 
 

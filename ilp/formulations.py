@@ -4,7 +4,7 @@ import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
 
-from ilp.compat import linear
+from ilp.compat import Variable, linear
 from ilp.layout import Layout
 from ilp.program import Program, total
 from ilp.variables import LONGEST_SUM, SlotVariables, TimeVariables, Variables
@@ -87,7 +87,9 @@ def add_resources(variables: Variables) -> None:
         if max(amounts.values()) > MOST_DEMAND:
             unit = math.gcd(*amounts.values())
             if max(amounts.values()) > MOST_DEMAND * unit:
-                raise ModelTooLarge(f"demands above {MOST_DEMAND:,} units are too fine for a floating-point solver; use cp")
+                raise ModelTooLarge(
+                    f"demands above {MOST_DEMAND:,} units are too fine for a floating-point solver; use cp"
+                )
         terms = ((binary, a // unit) for (i, slot), a in amounts.items() for binary in variables.in_slot(i, slot))
         variables.program.add(linear(terms) <= (capacity // unit if variables.program.integral else capacity / unit))
 
@@ -106,7 +108,7 @@ def add_objective(variables: Variables) -> None:
         program.add(program.objective <= layout.cutoff)
 
 
-def live_values(variables: Variables, i: int, slot: int) -> object:
+def live_values(variables: Variables, i: int, slot: int) -> Variable:
     """How many values of i are live in a slot: as often as it passes between i's start and the last read."""
     live = variables.program.variable(f"live_{i}_{slot}", None, integer=False)
     born = variables.turns(i, slot)

@@ -30,7 +30,9 @@ class Layout:
         """The slots that can hold anything. Without overlap they end with the longest table of the last start."""
         if not self.problem.acyclic:
             return self.period
-        ends = (window[-1] + max((c for _, c, _ in self.tables.get(i, ())), default=0) for i, window in self.windows.items())
+        ends = (
+            window[-1] + max((c for _, c, _ in self.tables.get(i, ())), default=0) for i, window in self.windows.items()
+        )
         return min(self.period, max(ends) + 1)
 
 

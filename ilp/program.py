@@ -68,7 +68,8 @@ class Program:
     def to_highs(self) -> Any:
         """A HiGHS object with this model, less the objective's constant."""
         highs, size, column = new_highs(), len(self.variables), self.column
-        starts, columns, values, lower, upper = [], [], [], [], []
+        values: list[float] = []
+        starts, columns, lower, upper = [], [], [], []
         for row in self.constraints:
             self.clock.check()
             starts.append(len(values))

@@ -44,7 +44,9 @@ def solve_relaxation(
         else:
             variables = build(layout, formulation, clock, integral=False)
             add_resources(variables)
-            statistics.update(variables=len(variables.program.variables), constraints=len(variables.program.constraints))
+            statistics.update(
+                variables=len(variables.program.variables), constraints=len(variables.program.constraints)
+            )
             bound = solver.run(variables.program, lambda _: 0).bound
             complete = bound > -math.inf
     except OutOfTime:

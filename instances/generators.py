@@ -37,7 +37,9 @@ def _packing(random: Random, size: int) -> Parts:
     resources = {f"r{r}": 10 for r in range(random.randint(1, 4))}
     largest = random.choice([6, 8, 10])
     operations = [
-        Operation(f"op{k}", {r: random.randint(1, largest) for r in resources}, random.choice([1, 1, 3]), random.randint(1, 3))
+        Operation(
+            f"op{k}", {r: random.randint(1, largest) for r in resources}, random.choice([1, 1, 3]), random.randint(1, 3)
+        )
         for k in range(size)
     ]
     return resources, operations, _flow(random, operations, carried=0.2)

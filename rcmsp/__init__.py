@@ -10,6 +10,7 @@ from rcmsp.formats import read, read_all, read_schedule, write, write_schedule
 from rcmsp.instance import Dependence, Instance, Operation
 from rcmsp.result import Result
 from rcmsp.schedule import Schedule
+from rcmsp.sections import Pipeline, pipeline
 from rcmsp.verifier import Violation, verify
 
 __all__ = [
@@ -20,10 +21,12 @@ __all__ = [
     "Instance",
     "ModelTooLarge",
     "Operation",
+    "Pipeline",
     "Result",
     "Schedule",
     "Violation",
     "feasible_set_bound",
+    "pipeline",
     "read",
     "read_all",
     "read_schedule",

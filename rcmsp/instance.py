@@ -150,7 +150,9 @@ def _by_name(operations: tuple[Operation, ...], resources: Mapping[str, int]) ->
             raise InputError(f"duplicate operation name {shown(operation.name)}", place)
         for resource in operation.uses:
             if resource not in resources:
-                raise InputError(f"operation {shown(operation.name)} uses {unknown('resource', resource, resources)}", place)
+                raise InputError(
+                    f"operation {shown(operation.name)} uses {unknown('resource', resource, resources)}", place
+                )
         if not all(operation.uses.values()):  # a row of zeros is no use
             operation = replace(operation, uses={key: row for key, row in operation.uses.items() if row})
         by_name[operation.name] = operation

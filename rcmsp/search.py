@@ -103,7 +103,9 @@ def _climb(engine: Engine) -> None:
 
 def _give_up_all(ledger: Ledger) -> None:
     ledger.hopeless = True
-    ledger.message = f"no period can work: none up to {ledger.problem.ceiling} does, and longer ones only add idle slots"
+    ledger.message = (
+        f"no period can work: none up to {ledger.problem.ceiling} does, and longer ones only add idle slots"
+    )
 
 
 def _solve_free(engine: Engine) -> None:

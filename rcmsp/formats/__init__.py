@@ -1,7 +1,7 @@
 """Reading and writing loops and schedules. The extension chooses the format."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from os import PathLike
 from pathlib import Path
 
@@ -91,6 +91,13 @@ def write(loop: Instance, path: File, *, schedule: Schedule | None = None) -> No
         else:
             text = {".json": native.render, ".dzn": dzn.render, ".sm": project.render}[extension](loop)
         write_text(path, text)
+
+
+def fill_solutions(source: Path, path: Path, schedules: Mapping[str, Schedule]) -> None:
+    """Copy an SSP file, with the solutions of these instances filled in."""
+    with located(file=str(source)):
+        text = ssp.fill(read_text(source), stem(source), schedules)
+    write_text(path, text)
 
 
 def write_schedule(schedule: Schedule, path: File) -> None:

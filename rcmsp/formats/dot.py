@@ -7,7 +7,9 @@ from rcmsp.schedule import Schedule
 def _label(*lines: str) -> str:
     """Graphviz gives meaning to backslashes and to HTML entities, even within quotes."""
     plain = ("".join(c if c.isprintable() else repr(c)[1:-1] for c in line) for line in lines if line)
-    return '"' + "\\n".join(line.replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;") for line in plain) + '"'
+    return (
+        '"' + "\\n".join(line.replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;") for line in plain) + '"'
+    )
 
 
 def render(loop: Instance, schedule: Schedule | None) -> str:

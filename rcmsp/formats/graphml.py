@@ -96,7 +96,9 @@ class _Keys:
                 if name not in fields and difflib.get_close_matches(name[:80].lower(), fields, cutoff=0.8):
                     raise InputError(unknown("key", name, fields), key.place)
                 self.names[tag, key.needs("id")] = name if name in fields else None
-                self.defaults[tag] |= {name: d.text for d in key.each("default") if d.text and name in fields}
+                for default in key.each("default"):
+                    if default.text and name in fields:
+                        self.defaults[tag][name] = default.text
 
     def fields(self, element: Element) -> dict[str, str]:
         found: dict[str, str] = {}

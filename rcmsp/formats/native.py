@@ -156,7 +156,7 @@ def render(loop: Instance) -> str:
 def schedule_from_document(document: Any) -> Schedule:
     """A period and start times, alone or within the output of `solve --json`."""
     check_format(_object(document, "top level"))
-    _object(document, "top level", [*Result(status="unknown").to_dict(), "loop"], required=["start"])
+    _object(document, "top level", [*Result(status="unknown").to_dict(), "loop", "pipeline"], required=["start"])
     if document["start"] is None:
         raise InputError("is null: the result holds no schedule", "start")
     if "period" not in document and not _typed(document, "acyclic", False, "true or false"):
@@ -166,4 +166,6 @@ def schedule_from_document(document: Any) -> Schedule:
         period = None if period is None else limits.whole(period, "the period", 1, limits.TIME)
     with located("start"):
         times = _object(document["start"], "").items()
-        return Schedule(period, {k: limits.whole(t, f"start of {shown(k)}", -limits.TIME, limits.TIME) for k, t in times})
+        return Schedule(
+            period, {k: limits.whole(t, f"start of {shown(k)}", -limits.TIME, limits.TIME) for k, t in times}
+        )

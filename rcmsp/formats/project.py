@@ -95,7 +95,9 @@ def _by_job(rows: list[_Row], jobs: int) -> list[list[int]]:
     found: dict[int, list[int]] = {}
     for place, row in rows:
         if row[0] in found or not 1 <= row[0] <= jobs:
-            raise InputError(f"{'duplicate' if row[0] in found else 'unknown'} job {row[0]}; jobs are 1 to {jobs}", place)
+            raise InputError(
+                f"{'duplicate' if row[0] in found else 'unknown'} job {row[0]}; jobs are 1 to {jobs}", place
+            )
         found[row[0]] = row
     if len(found) < jobs:
         raise InputError(f"the table has {len(found)} of the {jobs} jobs", rows[-1][0])

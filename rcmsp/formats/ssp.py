@@ -79,9 +79,14 @@ class Entry:
         if "latency" not in operator.properties.values:
             self._fail(f"operator type {shown(operator.name)} has no latency", operator.offset)
         if operator.properties.values.keys() - {"latency", "limit"}:
-            self._fail(f"operator type {shown(operator.name)} has delays for chaining, which cpmod does not model", operator.offset)
+            self._fail(
+                f"operator type {shown(operator.name)} has delays for chaining, which cpmod does not model",
+                operator.offset,
+            )
         # Older files have no `uses`: there the operator type is the resource.
-        held = [(use, self._resolve(use, "resource_type", "resource")) for use in node.uses] or [(node.operator, operator)]
+        held = [(use, self._resolve(use, "resource_type", "resource")) for use in node.uses] or [
+            (node.operator, operator)
+        ]
         if len({id(holder) for _, holder in held}) < len(held):
             self._fail("the operation lists a resource twice", node.offset)
         limited = [(use, holder) for use, holder in held if "limit" in holder.properties.values]

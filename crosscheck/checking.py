@@ -1,0 +1,42 @@
+"""The cross-check as a library call."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import asdict
+from functools import partial
+
+from crosscheck.engines import Question, Setup, with_both_sides
+from crosscheck.judge import Check, ask, judge
+from rcmsp import Instance, Result
+
+
+def check(
+    loop: Instance,
+    engines: Iterable[str] | Mapping[str, Callable[..., Result]] = ("cp", "fds"),
+    *,
+    objective: str = "cmax",
+    period: int | None = None,
+    acyclic: bool | None = None,
+    max_stages: int | None = None,
+    max_registers: int | None = None,
+    time_limit: float | None = 60,
+    workers: int = 1,
+    solver: str = "highs",
+    plain: bool = False,
+    seed: int = 0,
+) -> Check:
+    """Solve a loop with each engine in this process, and judge the answers: `assert crosscheck.check(loop)`.
+
+    `engines` may also map names to functions, which get the loop and the keywords from `objective` to
+    `time_limit`. The name `cp` then stands for the CP side, and any other for the ILP side.
+    """
+    question = Question(objective, period, acyclic, max_stages, max_registers).about(loop)
+    calls: dict[str, Callable[[], Result]]
+    if isinstance(engines, Mapping):
+        calls = {
+            name: partial(solve, loop, time_limit=time_limit, **asdict(question)) for name, solve in engines.items()
+        }
+    else:
+        names = with_both_sides([engines] if isinstance(engines, str) else list(engines))
+        setups = [Setup(name, solver, plain, False, time_limit, workers, seed) for name in names]
+        calls = {setup.label: partial(setup.solve, loop, question) for setup in setups}
+    return judge([ask(name, call, loop, question) for name, call in calls.items()], question)

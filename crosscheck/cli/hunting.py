@@ -1,0 +1,147 @@
+"""The commands for random loops: `generate` and `fuzz`."""
+
+import shlex
+from collections import Counter
+from collections.abc import Iterable
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+import instances
+import rcmsp
+from crosscheck.cli import options as o
+from crosscheck.cli.running import open_pool, questions_for, setups_for
+from crosscheck.cli.terminal import Progress, complain, say, show_json
+from crosscheck.engines import EXACT, Question, Setup, with_both_sides
+from crosscheck.fuzz.cases import Case, random_case
+from crosscheck.fuzz.shrink import shrink
+from crosscheck.judge import Answer, Check, judge
+from crosscheck.runs.points import CONTRADICTION, UNPROVED, first_exit
+from crosscheck.runs.pool import Pool
+from crosscheck.runs.sources import readable
+from crosscheck.runs.worker import Outcome
+from rcmsp import InputError
+from rcmsp.formats import WRITABLE, native
+
+FAMILIES = ", ".join(instances.FAMILIES)
+
+
+def _folder(path: Path) -> Path:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot be made a folder: {error.strerror}", file=str(path)) from None
+    return path
+
+
+def generate(
+    family: Annotated[str, Argument(metavar="FAMILY", help=f"One of {FAMILIES}.")],
+    size: Annotated[int, Option(min=1, metavar="N", help="Operations in each loop.")] = 20,
+    seed: o.Seed = 0,
+    count: Annotated[int, Option(min=1, metavar="N", help="Loops, with seeds from --seed upward.")] = 1,
+    out: Annotated[Path | None, Option(metavar="PATH", help="A file or a folder; by default standard output.")] = None,
+) -> None:
+    """Make seeded random loops."""
+    one_file = out is None or out.suffix.lower() in WRITABLE
+    if one_file and count > 1:
+        raise InputError("several loops need a folder as --out", "--count")
+    for loop in (instances.generate(family, size, seed + k) for k in range(count)):
+        if out is None:
+            print(native.render(loop), end="")
+        else:
+            rcmsp.write(loop, out if one_file else _folder(out) / f"{loop.name}.json")
+
+
+def fuzz(
+    paths: Annotated[list[Path] | None, Argument(metavar="PATH", help="Examine these loops instead.")] = None,
+    count: Annotated[int, Option(min=1, metavar="N", help="Random loops, with seeds from --seed upward.")] = 100,
+    seed: o.Seed = 0,
+    size: Annotated[int, Option(min=1, metavar="N", help="The most operations in a loop.")] = 6,
+    family: Annotated[list[str] | None, Option(metavar="NAME", help=f"Only some of {FAMILIES}; repeatable.")] = None,
+    engine: Annotated[list[str] | None, Option(metavar="NAME", help="Only cp and these; by default all.")] = None,
+    plain: Annotated[bool, Option("--plain/--no-plain", help="Also run each engine without its shortcuts.")] = True,
+    solver: o.Solver = "highs",
+    time_limit: o.TimeLimit = 2,
+    objective: Annotated[str, Option(metavar="NAME", help="For given paths, like the next four options.")] = "cmax",
+    period: o.Period = None,
+    acyclic: o.Acyclic = None,
+    max_stages: o.MaxStages = None,
+    max_registers: o.MaxRegisters = None,
+    jobs: o.Jobs = None,
+    memory_limit: o.MemoryLimit = None,
+    cluster: o.Cluster = None,
+    out: Annotated[Path, Option(metavar="FOLDER", help="Where shrunk failures go.")] = Path("fuzz-failures"),
+    json: o.Json = False,
+) -> None:
+    """Hunt for disagreements on random loops, and shrink each to a small file."""
+    tuned = setups_for(with_both_sides(engine or list(EXACT)), Setup(time_limit=time_limit), solver)
+    setups = tuple(dict.fromkeys([*tuned, *(replace(setup, plain=plain) for setup in tuned)]))
+    [question] = questions_for([objective], Question("", period, acyclic, max_stages, max_registers))
+    if not paths and question != Question():
+        raise InputError("random loops get random questions; --objective, --period and the limits are for given paths")
+    for name in family or ():
+        instances.generate(name, 1)
+    cases: Iterable[Case] = (random_case(seed + k, family or instances.FAMILIES, size, setups) for k in range(count))
+    if paths:
+        cases = [Case(loop, question.about(loop), setups, seed) for _, loop in readable(paths, None, None)]
+        count = len(cases)
+    flags = [word for name in engine or () for word in ("--engine", name)] + ["--no-plain"] * (not plain)
+    flags += ["--solver", solver] * (solver != "highs")
+
+    counts, progress, failures = Counter[str](), Progress(), []
+    with closing(open_pool(jobs, 1, memory_limit, cluster)) as pool:
+        for done, (case, outcome) in enumerate(pool.run(cases), 1):
+            check = _checked(case, outcome)
+            counts.update([check.verdict])
+            counts.update(brute_force=sum(answer.engine == "brute force" for answer in check.answers))
+            counts.update(timed_out=sum(bool(a.result and not a.result.proved) for a in check.answers))
+            if failure := _failure(check):
+                progress.clear()
+                complain(f"{case.loop.name}: {check!r}")
+                failures.append((failure, _save_shrunk(case, failure, pool, out, flags)))
+            progress.update(done, count, f"{len(failures)} failure(s)")
+    progress.clear()
+    verdicts = {verdict: counts[verdict] for verdict in ("agree", "disagree", "inconclusive")}
+    if json:
+        extra = {"brute_force": counts["brute_force"], "timed_out": counts["timed_out"]}
+        show_json({"format": 1, "loops": count, **verdicts, **extra, "failures": [line for _, line in failures]})
+    else:
+        say(
+            *(f"{failure}: {line}" for failure, line in failures),
+            f"{count} loops: " + ", ".join(f"{n} {v}" for v, n in verdicts.items()),
+        )
+        say(f"Brute force checked {counts['brute_force']}; {counts['timed_out']} single solves had no proof in time.")
+    raise Exit(
+        first_exit([CONTRADICTION * bool(counts["disagree"]), UNPROVED * bool(counts["inconclusive"] or failures)])
+    )
+
+
+def _checked(case: Case, outcome: Outcome) -> Check:
+    check: Check = judge([Answer("a solver", error=outcome.error)], case.question) if outcome.error else outcome.value
+    return check
+
+
+def _failure(check: Check) -> str:
+    return "disagreement" if check.wrong else "crash" if any(answer.error for answer in check.answers) else ""
+
+
+def _save_shrunk(case: Case, failure: str, pool: Pool, folder: Path, flags: list[str]) -> str:
+    """Write the smallest loop that fails in the same way, and return the command that shows it."""
+
+    def fails(loop: rcmsp.Instance) -> bool:
+        [(tried, outcome)] = pool.run([replace(case, loop=loop)])
+        return _failure(_checked(tried, outcome)) == failure
+
+    stem = "".join(c if c.isalnum() or c in "-_" else "_" for c in case.loop.name)[:80]
+    names = (_folder(folder) / f"{stem}{f'.{k}' if k else ''}.json" for k in range(10**6))
+    file = next(name for name in names if not name.exists())
+    command = shlex.join(
+        ["python", "-m", "crosscheck", "fuzz", str(file), *case.question.flags(), "--seed", str(case.seed), *flags]
+    )
+    loop = replace(case.loop, description=f"Reproduce the {failure} with: {command}")
+    rcmsp.write(loop, file)  # first as it is, in case shrinking is interrupted
+    rcmsp.write(shrink(loop, fails), file)
+    return command

@@ -1,0 +1,219 @@
+"""The commands for one loop: `solve`, `verify` and `explain`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Exit, Option
+
+import rcmsp
+from crosscheck import explaining
+from crosscheck.cli import options as o
+from crosscheck.cli.files import warnings_shown
+from crosscheck.cli.running import campaign_on, open_pool, protect, questions_for, setups_for
+from crosscheck.cli.terminal import complain, say, show, show_json
+from crosscheck.engines import Question, Setup
+from crosscheck.report import listing
+from crosscheck.runs.jobs import Row
+from crosscheck.runs.points import CONTRADICTION, UNPROVED, first_exit, points
+from crosscheck.runs.sources import Source, one_loop, readable
+from rcmsp import InputError, Instance, Schedule
+from rcmsp.errors import located
+from rcmsp.formats import fill_solutions
+
+
+def solve(
+    path: o.OnePath,
+    engine: o.Engines = None,
+    objective: o.Objective = "cmax",
+    period: o.Period = None,
+    acyclic: o.Acyclic = None,
+    max_stages: o.MaxStages = None,
+    max_registers: o.MaxRegisters = None,
+    time_limit: o.TimeLimit = 60,
+    workers: o.Workers = 1,
+    solver: o.Solver = "highs",
+    plain: o.Plain = False,
+    disaggregated: o.Disaggregated = False,
+    seed: o.Seed = 0,
+    resources: o.Resources = None,
+    instance: o.InstanceName = None,
+    memory_limit: o.MemoryLimit = None,
+    pipeline: Annotated[bool, Option("--pipeline", help="List prologue, kernel and epilogue.")] = False,
+    plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the schedule as .png, .pdf or .svg.")] = None,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Write the schedule as .json, .mlir or .dot.")] = None,
+    json: o.Json = False,
+) -> None:
+    """Schedule a loop, with CP-SAT by default, and print its kernel."""
+    common = Setup(plain=plain, time_limit=time_limit, workers=workers, seed=seed)
+    setups = setups_for(engine or ["cp"], common, solver, disaggregated)
+    [question] = questions_for([objective], Question("", period, acyclic, max_stages, max_registers))
+    loops = dict(readable([path], resources, instance))
+    with located(file=str(path)):
+        asked = [(Source(name, loop), question.about(loop)) for name, loop in loops.items()]
+        if pipeline and any(question.acyclic for _, question in asked):
+            raise InputError("an acyclic schedule has no pipeline; add --cyclic or leave out --acyclic")
+    _check_outputs(path, len(loops), out, plot)
+    with campaign_on(open_pool(1, workers, memory_limit), None, quiet=True) as campaign:
+        rows = campaign.solve(asked, setups)
+
+    if json:
+        documents = [_document(row, pipeline) for row in rows]
+        show_json(documents[0] if len(documents) == 1 else documents)
+    for k, row in enumerate([] if json else rows):
+        if k:
+            say("")
+        _print(row, loops[row.loop], pipeline)
+    found = points(rows)
+    for point in found:
+        for reason in point.check.reasons if point.check.wrong or any(row.error for row in point.rows) else ():
+            complain(f"{point.loop}: {reason}")
+    _write_outputs(path, loops, rows, out, plot)
+    unproved = UNPROVED * any(not row.answer.proved for row in rows)
+    raise Exit(first_exit([unproved, *(point.exit_code for point in found)]))
+
+
+def _schedule(row: Row) -> Schedule | None:
+    return row.result.schedule if row.result and not row.faults else None
+
+
+def _document(row: Row, pipeline: bool) -> dict[str, Any]:
+    failure = "; ".join([*row.faults, row.error])
+    empty = rcmsp.Result(status="unknown", engine=row.setup.engine, objective=row.question.objective, message=failure)
+    document = {"loop": row.loop, **(row.result if row.result and not row.faults else empty).to_dict()}
+    if pipeline and (schedule := _schedule(row)):
+        code = rcmsp.pipeline(schedule)
+        parts = {
+            part: [issue._asdict() for issue in getattr(code, part)] for part in ("prologue", "kernel", "epilogue")
+        }
+        document["pipeline"] = parts
+    return document
+
+
+def _print(row: Row, loop: Instance, pipeline: bool) -> None:
+    if row.result and not row.faults:
+        say(*listing.headline(row.loop, row.result))
+    if not (schedule := _schedule(row)):
+        return
+    say("")
+    if not pipeline:
+        show(listing.kernel(schedule))
+        return
+    code = rcmsp.pipeline(schedule)
+    for table in listing.sections(code):
+        say(table.title if table.rows else f"{table.title}: none")
+        if table.rows:
+            show(table)
+        say("")
+    cycles = f"{code.period} (n - 1) + {schedule.value(loop, 'cmax')}"
+    say(f"This code needs a trip count n of at least {max(1, code.stages - 1)}, and takes {cycles} cycles.")
+
+
+def _fills_in(path: Path, out: Path) -> bool:
+    return path.suffix.lower() == out.suffix.lower() == ".mlir" and path.is_file()
+
+
+def _check_outputs(path: Path, loops: int, out: Path | None, plot: Path | None) -> None:
+    """Before the solve, so that its time is not lost."""
+    if plot:
+        from crosscheck.report.drawing import check_picture
+
+        check_picture(plot)
+    if out and out.suffix.lower() not in (".json", ".mlir", ".dot"):
+        raise InputError("a schedule needs one of the extensions .json, .mlir, .dot", file=str(out))
+    separate = out if out and not _fills_in(path, out) else None
+    protect(separate, [path])
+    if loops > 1 and (plot or separate):
+        raise InputError(f"holds {loops} loops, but the output takes one; name it with --instance", file=str(path))
+
+
+def _write_outputs(
+    path: Path, loops: dict[str, Instance], rows: list[Row], out: Path | None, plot: Path | None
+) -> None:
+    """With several engines, the best schedule of each loop."""
+    scheduled = [(row.result.period or 0, row.result.value, row) for row in rows if row.result and _schedule(row)]
+    best = {
+        row.loop: s for *_, row in sorted(scheduled, key=lambda entry: entry[:2], reverse=True) if (s := _schedule(row))
+    }
+    if not best:
+        for file in filter(None, (out, plot)):
+            complain(f"{file}: not written, since there is no schedule")
+        return
+    name, schedule = next(iter(best.items()))
+    if out and _fills_in(path, out):
+        fill_solutions(path, out, {loops[name].name: schedule for name, schedule in best.items()})
+    elif out and out.suffix.lower() == ".json":
+        rcmsp.write_schedule(schedule, out)
+    elif out:
+        with warnings_shown():
+            rcmsp.write(loops[name], out, schedule=schedule)
+    if plot:
+        from crosscheck.report.picture import draw_schedule
+
+        draw_schedule(loops[name], schedule, plot)
+
+
+def verify(
+    path: o.OnePath,
+    schedule: Annotated[
+        Path | None, Argument(metavar="SCHEDULE", help="A .json or .mlir schedule; an SSP file has its own.")
+    ] = None,
+    max_stages: o.MaxStages = None,
+    max_registers: o.MaxRegisters = None,
+    resources: o.Resources = None,
+    instance: o.InstanceName = None,
+    json: o.Json = False,
+) -> None:
+    """Check a schedule made by anyone, and list every violation."""
+    from_ssp = path.suffix.lower() == ".mlir"
+    if schedule is None and not from_ssp:
+        raise InputError("holds no solution; give a schedule file after it", file=str(path))
+    if schedule is None or (from_ssp and schedule.suffix.lower() == ".mlir"):
+        loops = readable([path], resources, instance)
+    else:
+        loops = [(str(path), one_loop(path, resources, instance if from_ssp else None))]
+    documents = []
+    for name, loop in loops:
+        given = rcmsp.read_schedule(schedule or path, instance=loop.name if len(loops) > 1 else instance)
+        with located(file=str(path)):
+            wrong = rcmsp.verify(loop, given, max_stages=max_stages, max_registers=max_registers)
+        facts = {} if wrong else listing.measures(loop, given)
+        documents.append(
+            {"format": 1, "loop": name, "valid": not wrong, **facts, "violations": list(map(asdict, wrong))}
+        )
+        if not json:
+            summary = ", ".join(f"{key} {value}" for key, value in facts.items() if value is not None)
+            say(
+                f"{name}: invalid" if wrong else f"{name}: valid; {summary}", *(f"  {violation}" for violation in wrong)
+            )
+    if json:
+        show_json(documents[0] if len(documents) == 1 else documents)
+    raise Exit(CONTRADICTION * any(not document["valid"] for document in documents))
+
+
+def explain(
+    path: o.OnePath,
+    period: Annotated[int | None, Option(min=1, metavar="N", help="Explain why this period fails.")] = None,
+    max_stages: o.MaxStages = None,
+    max_registers: o.MaxRegisters = None,
+    time_limit: Annotated[
+        float, Option(min=0, metavar="SECONDS", help="For each step: period, reason and gains.")
+    ] = 60,
+    workers: o.Workers = 1,
+    resources: o.Resources = None,
+    instance: o.InstanceName = None,
+    json: o.Json = False,
+) -> None:
+    """Say why the period is not smaller, and what more hardware gains."""
+    loops, explanations = readable([path], resources, instance), []
+    for name, loop in loops:
+        with located(file=str(path)):
+            found = explaining.explain(
+                loop, period, max_stages=max_stages, max_registers=max_registers, time_limit=time_limit, workers=workers
+            )
+        explanations.append({"loop": name, **found.to_dict()})
+        if not json:
+            say(*([f"{name}:"] if len(loops) > 1 else []), *str(found).split("\n"))
+    if json:
+        show_json(explanations[0] if len(explanations) == 1 else explanations)
+    raise Exit(UNPROVED * any(not explanation["proved"] for explanation in explanations))

@@ -1,0 +1,63 @@
+"""Results to standard output, progress and errors to standard error. Names are never read as markup."""
+
+import json
+import sys
+import time
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from crosscheck.report.table import Table, spelled, visible
+
+_STYLES = {"agree": "green", "disagree": "bold red", "inconclusive": "yellow", "bad input": "red"}
+_TEXT_COLUMNS = ("loop", "objective", "engine", "status", "verdict", "operations", "operations (stage)")
+
+
+def say(*lines: str) -> None:
+    print("\n".join(map(visible, lines)))
+
+
+def complain(line: str) -> None:
+    print(visible(line), file=sys.stderr, flush=True)
+
+
+def show_json(document: Any) -> None:
+    print(json.dumps(document, indent=2))
+
+
+def show(table: Table) -> None:
+    console = Console(highlight=False, width=None if sys.stdout.isatty() else 10_000)
+    grid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for name in table.header:
+        grid.add_column(Text(name), justify="left" if name in _TEXT_COLUMNS else "right", overflow="fold")
+    for row in table.rows:
+        styles = (
+            _STYLES.get(str(cell), "") if name == "verdict" else ""
+            for name, cell in zip(table.header, row, strict=True)
+        )
+        grid.add_row(*(Text(spelled(cell), style) for cell, style in zip(row, styles, strict=True)))
+    with console.capture() as captured:
+        console.print(grid)
+    print("\n".join(line.rstrip() for line in captured.get().splitlines()))
+
+
+class Progress:
+    """One line that rewrites itself on a terminal; elsewhere a line now and then."""
+
+    def __init__(self) -> None:
+        self._live, self._last = sys.stderr.isatty(), 0.0
+
+    def update(self, done: int, total: int, text: str = "") -> None:
+        line = visible(f"[{done}/{total}] {text}".strip())
+        if self._live:
+            print(f"\r\x1b[K{line[: Console(stderr=True).width - 1]}", end="", file=sys.stderr, flush=True)
+        elif done == total or time.monotonic() - self._last > 2:
+            self._last = time.monotonic()
+            complain(line)
+
+    def clear(self) -> None:
+        if self._live:
+            print("\r\x1b[K", end="", file=sys.stderr, flush=True)

@@ -1,0 +1,1 @@
+"""The hunt for disagreements on random loops."""

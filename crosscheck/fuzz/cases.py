@@ -1,0 +1,105 @@
+"""One random loop with one question, put to every engine and again in disguises that change no optimum."""
+
+import importlib
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from random import Random
+
+import instances
+from crosscheck.engines import Question, Setup
+from crosscheck.fuzz.brute import TooBig, brute_force
+from crosscheck.judge import Answer, Check, ask, audited, judge
+from rcmsp import Dependence, InputError, Instance, Operation, recurrence_bound, resource_bound
+from rcmsp.instance import latency_of
+
+BRUTE_STEPS = 30_000
+
+
+@dataclass(frozen=True)
+class Case:
+    """A task for a worker."""
+
+    loop: Instance
+    question: Question
+    setups: tuple[Setup, ...]
+    seed: int = 0
+
+    @property
+    def seconds(self) -> float | None:
+        limit = self.setups[0].time_limit
+        return None if limit is None else 10 + 4 * len(self.setups) * limit
+
+    def prepare(self) -> None:
+        for module in ("cpmod", "ilp"):
+            importlib.import_module(module)
+
+    def run(self, report: object = None) -> Check:
+        loop, question = self.loop, self.question
+        answers = [ask(s.label, partial(s.solve, loop, question), loop, question) for s in self.setups]
+        with suppress(TooBig):
+            answers.append(audited("brute force", brute_force(loop, question, BRUTE_STEPS), loop, question))
+        # The shortcuts are what depends on order and arcs: CP-SAT's, and one formulation's in turn.
+        tuned = [setup for setup in self.setups if not setup.plain]
+        for how, other, names in disguises(loop, Random(self.seed)):
+            for setup in dict.fromkeys([*tuned[:1], *tuned[1:][self.seed % max(1, len(tuned) - 1) :][:1]]):
+                answer = ask(f"{setup.label}/{how}", partial(setup.solve, other, question), other, question)
+                answers.append(self._unmasked(answer, names))
+        return judge(answers, question)
+
+    def _unmasked(self, answer: Answer, names: Mapping[str, str]) -> Answer:
+        """An answer about a disguise, as one about the loop itself."""
+        if answer.faults or answer.result is None or answer.result.start is None:
+            return answer
+        start = {names.get(name, name): time for name, time in answer.result.start.items()}
+        return audited(answer.engine, replace(answer.result, start=start), self.loop, self.question)
+
+
+def disguises(loop: Instance, random: Random) -> Iterator[tuple[str, Instance, dict[str, str]]]:
+    """Equivalent loops, each with the original names of the operations that it renames."""
+    numbers = random.sample(range(len(loop.operations)), len(loop.operations))
+    new = {operation.name: f"é [{number}]" for operation, number in zip(loop.operations, numbers, strict=True)}
+    renamed = replace(
+        loop,
+        resources={f"{name}'": capacity for name, capacity in loop.resources.items()},
+        operations=tuple(
+            Operation(new[op.name], {f"{name}'": row for name, row in op.uses.items()}, op.duration, op.weight)
+            for op in loop.operations
+        ),
+        dependences=tuple(replace(d, source=new[d.source], target=new[d.target]) for d in loop.dependences),
+    )
+    yield "renamed", renamed, {alias: name for name, alias in new.items()}
+    reordered = replace(
+        loop,
+        resources=dict(random.sample(list(loop.resources.items()), len(loop.resources))),
+        operations=tuple(random.sample(loop.operations, len(loop.operations))),
+        dependences=tuple(random.sample(loop.dependences, len(loop.dependences))),
+    )
+    yield "reordered", reordered, {}
+    if loop.dependences:  # a path of one or two arcs, no longer than they are, and without a value of its own
+        path = [random.choice(loop.dependences)]
+        onward = [d for d in loop.dependences if d.source == path[0].target]
+        path += random.sample(onward, min(1, len(onward)))
+        latency, distance = sum(map(latency_of, path)) - random.randint(0, 1), sum(d.distance for d in path)
+        implied = Dependence(path[0].source, path[-1].target, latency, distance, "order")
+        yield "implied", replace(loop, dependences=(*loop.dependences, implied)), {}
+
+
+def random_case(seed: int, families: Sequence[str], size: int, setups: tuple[Setup, ...]) -> Case:
+    """A loop of up to `size` operations, mostly with a free period, and now and then with limits."""
+    random = Random(f"fuzz-{seed}")
+    loop = instances.generate(families[seed % len(families)], random.randint(max(1, size // 3), size), seed)
+    question = Question(random.choices(["cmax", "weighted-sum", "registers"], [9, 8, 3])[0])
+    kind = random.random()
+    if kind < 0.1:
+        question = replace(question, acyclic=True)
+    elif kind < 0.4:
+        with suppress(InputError):
+            least = max(resource_bound(loop), recurrence_bound(loop))
+            question = replace(question, period=max(1, least + random.randint(-1, 3)))
+    if random.random() < 0.15 and not question.acyclic:
+        question = replace(question, max_stages=random.randint(1, 3))
+    if random.random() < 0.15:
+        question = replace(question, max_registers=random.randint(1, len(loop.operations) + 1))
+    return Case(loop, question.about(loop), setups, seed)

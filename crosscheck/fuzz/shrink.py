@@ -1,0 +1,59 @@
+"""A failing loop, made as small as it can be while it still fails."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+from crosscheck.conflict import minimal
+from rcmsp import Dependence, Instance, Operation
+from rcmsp.instance import latency_of
+
+
+def shrink(loop: Instance, fails: Callable[[Instance], bool]) -> Instance:
+    """Remove operations and dependences, then lower numbers, until no single step keeps the failure."""
+    while True:
+        smaller = _without_parts(loop, fails)
+        while simpler := next(filter(fails, _simpler(smaller)), None):
+            smaller = simpler
+        if smaller == loop:
+            return loop
+        loop = smaller
+
+
+def _without_parts(loop: Instance, fails: Callable[[Instance], bool]) -> Instance:
+    def only(operations: list[Operation]) -> Instance:
+        names = {operation.name for operation in operations}
+        dependences = tuple(d for d in loop.dependences if d.source in names and d.target in names)
+        return replace(loop, operations=tuple(operations), dependences=dependences)
+
+    loop = only(minimal(loop.operations, lambda some: bool(some) and fails(only(some))))
+    dependences = minimal(loop.dependences, lambda some: fails(replace(loop, dependences=tuple(some))))
+    return replace(loop, dependences=tuple(dependences))
+
+
+def _lower(number: int) -> list[int]:
+    return list(dict.fromkeys([0, int(number / 2), number - (1 if number > 0 else -1)])) if number else []
+
+
+def _simpler_operations(operation: Operation) -> Iterator[Operation]:
+    for name, row in operation.uses.items():
+        rows = [(), *((*row[:c], lower, *row[c + 1 :]) for c, amount in enumerate(row) for lower in _lower(amount))]
+        yield from (replace(operation, uses={**operation.uses, name: simpler}) for simpler in dict.fromkeys(rows))
+    yield from (replace(operation, duration=duration) for duration in _lower(operation.duration))
+    yield from (replace(operation, weight=weight) for weight in _lower(operation.weight))
+
+
+def _simpler_dependences(dependence: Dependence) -> Iterator[Dependence]:
+    yield from (replace(dependence, latency=latency) for latency in _lower(latency_of(dependence)))
+    yield from (replace(dependence, distance=distance) for distance in _lower(dependence.distance))
+
+
+def _simpler(loop: Instance) -> Iterator[Instance]:
+    used = {name: size for name, size in loop.resources.items() if any(name in op.uses for op in loop.operations)}
+    if len(used) < len(loop.resources):
+        yield replace(loop, resources=used)
+    for k, operation in enumerate(loop.operations):
+        for simpler in _simpler_operations(operation):
+            yield replace(loop, operations=(*loop.operations[:k], simpler, *loop.operations[k + 1 :]))
+    for k, dependence in enumerate(loop.dependences):
+        for weaker in _simpler_dependences(dependence):
+            yield replace(loop, dependences=(*loop.dependences[:k], weaker, *loop.dependences[k + 1 :]))

@@ -1,0 +1,120 @@
+"""Verdicts. Only a verified schedule counts as evidence, so a contradiction always has a culprit."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from crosscheck.engines import Question
+from rcmsp import EngineError, InputError, Instance, Result, verify
+
+Verdict = Literal["agree", "disagree", "inconclusive"]
+
+
+@dataclass(frozen=True)
+class Answer:
+    """What one engine made of one question. `faults` are wrong on their own; `error` is a crash or a stop."""
+
+    engine: str
+    result: Result | None = None
+    faults: tuple[str, ...] = ()
+    error: str = ""
+
+    @property
+    def proved(self) -> bool:
+        return self.result is not None and self.result.proved and not self.faults and not self.error
+
+
+@dataclass(frozen=True)
+class Check:
+    """The outcome of a cross-check. It is true only for `agree`; `wrong` names the engines shown to be wrong."""
+
+    verdict: Verdict
+    answers: tuple[Answer, ...]
+    wrong: tuple[str, ...] = ()
+    reasons: tuple[str, ...] = ()
+
+    def __bool__(self) -> bool:
+        return self.verdict == "agree"
+
+    def __repr__(self) -> str:
+        return "; ".join([self.verdict, *self.reasons])
+
+    @property
+    def complete(self) -> bool:
+        """Whether every exact engine finished its proof."""
+        return all(a.proved or (_side(a) == "heuristic" and not a.error) for a in self.answers)
+
+
+def ask(engine: str, solve: Callable[[], Result], loop: Instance, question: Question) -> Answer:
+    """Run an engine, and take nothing that it says on trust. Only bad input is raised."""
+    try:
+        return audited(engine, solve(), loop, question)
+    except InputError:
+        raise
+    except EngineError as error:
+        return Answer(engine, faults=(str(error),))
+    except Exception as error:
+        return Answer(engine, error=f"crashed: {type(error).__name__}: {error}")
+
+
+def audited(engine: str, result: Result, loop: Instance, question: Question, error: str = "") -> Answer:
+    return Answer(engine, result, tuple(_faults(result, loop, question)), error)
+
+
+def _faults(result: Result, loop: Instance, question: Question) -> Iterator[str]:
+    schedule = result.schedule
+    if schedule is None:
+        if result.status not in ("infeasible", "unknown"):
+            yield f"it reports {result.status} without a schedule"
+        return
+    if (schedule.period is None) != bool(question.acyclic) or question.period not in (None, schedule.period):
+        yield f"its schedule has period {schedule.period}, which was not asked for"
+    elif wrong := verify(loop, schedule, max_stages=question.max_stages, max_registers=question.max_registers):
+        yield f"its schedule is invalid: {'; '.join(map(str, wrong[:3]))}"
+    elif (value := schedule.value(loop, question.objective)) != result.value:
+        yield f"it reports the value {result.value}, but its schedule has {value}"
+
+
+def _side(answer: Answer) -> str:
+    family = answer.engine.partition("/")[0]
+    return family if family in ("cp", "heuristic", "brute force") else "ilp"
+
+
+def _contradiction(claim: Result, witness: Result, question: Question) -> str:
+    """What a result says that a verified schedule disproves; empty if nothing."""
+    if claim.status == "infeasible":
+        return "reports infeasible"
+    if witness.period is not None:
+        if claim.period_bound is not None and claim.period_bound > witness.period:
+            return f"refutes every period below {claim.period_bound}"
+        if claim.status == "optimal" and question.period is None and (claim.period or 0) > witness.period:
+            return f"calls period {claim.period} the least"
+    if claim.period == witness.period and witness.value is not None:
+        if claim.status == "optimal" and (claim.value or 0) > witness.value:
+            return f"calls the value {claim.value} optimal"
+        if claim.bound is not None and claim.bound > witness.value:
+            return f"bounds the value from below by {claim.bound}"
+    return ""
+
+
+def judge(answers: Sequence[Answer], question: Question) -> Check:
+    charges = [(answer.engine, fault) for answer in answers for fault in answer.faults]
+    witnesses = [(a.engine, a.result) for a in answers if a.result and a.result.start is not None and not a.faults]
+    for answer in answers:
+        for engine, witness in witnesses:
+            if answer.result and (claim := _contradiction(answer.result, witness, question)):
+                period = f"period {witness.period} and " if witness.period else ""
+                evidence = f"{engine} has a verified schedule with {period}value {witness.value}"
+                charges.append((answer.engine, f"it {claim}, but {evidence}"))
+                break
+    reasons = [f"{engine} is wrong: {charge}" for engine, charge in charges]
+    for answer in answers:
+        if answer.error:
+            reasons.append(f"{answer.engine} {answer.error}")
+        elif answer.result and not answer.result.proved and _side(answer) != "heuristic":
+            reasons.append(f"{answer.engine} has no proof: {answer.result.message or answer.result.status}")
+    # Two proofs that differ would have produced a charge, so proofs on both sides are the same answer.
+    both = {"cp", "ilp"} <= {_side(answer) for answer in answers if answer.proved}
+    verdict: Verdict = "disagree" if charges else "agree" if both else "inconclusive"
+    wrong = tuple(dict.fromkeys(engine for engine, _ in charges))
+    return Check(verdict, tuple(answers), wrong, tuple(dict.fromkeys(reasons)))

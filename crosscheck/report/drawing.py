@@ -1,0 +1,63 @@
+"""matplotlib, set up so that names stay text, and figures as files."""
+
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from crosscheck.report.table import visible
+from rcmsp import InputError
+from rcmsp.formats.text import replacing
+
+PICTURES = (".pdf", ".png", ".svg")
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#8c6d31")
+
+
+@contextmanager
+def style() -> Iterator[None]:
+    with matplotlib.rc_context(), warnings.catch_warnings():
+        matplotlib.rcdefaults()  # a user's own settings could send names through TeX
+        matplotlib.rcParams.update(
+            {
+                "text.parse_math": False,
+                "svg.fonttype": "none",
+                "pdf.fonttype": 42,
+                "font.size": 9,
+                "axes.titlesize": 9,
+                "axes.spines.top": False,
+                "axes.spines.right": False,
+                "legend.frameon": False,
+            }
+        )
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def label(name: str, width: int = 40) -> str:
+    text = visible(name)
+    return text if len(text) <= width else "…" + text[1 - width :]
+
+
+def check_picture(path: Path) -> None:
+    if path.suffix.lower() not in PICTURES:
+        raise InputError(f"a picture needs one of the extensions {', '.join(PICTURES)}", file=str(path))
+
+
+def save(figure: Figure, path: Path) -> None:
+    check_picture(path)
+    with replacing(path) as scratch:
+        figure.savefig(scratch, format=path.suffix.lower()[1:], dpi=150)
+
+
+def inline_svg(figure: Figure, prefix: str) -> str:
+    """SVG for an HTML page, with ids that no other figure has, and without metadata."""
+    stream = io.StringIO()
+    with matplotlib.rc_context({"svg.hashsalt": prefix}):
+        figure.savefig(stream, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+    text = stream.getvalue()
+    return re.sub(r'<g id="', f'<g id="{prefix}-', text[text.index("<svg") :])

@@ -1,0 +1,90 @@
+"""A run log as a page, as tables or as figures. The extension chooses."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import jinja2
+
+from crosscheck.report import tables
+from crosscheck.report.drawing import PICTURES, inline_svg, save, style
+from crosscheck.report.figures import Charts, compose
+from crosscheck.report.table import as_csv, as_latex, as_markdown, spelled
+from crosscheck.runs.jobs import Row
+from crosscheck.runs.log import current
+from crosscheck.runs.points import points, tally
+from rcmsp import InputError
+from rcmsp.errors import unknown
+from rcmsp.formats.text import write_text
+
+TEXTS = {".md": as_markdown, ".tex": as_latex}
+
+
+class Report:
+    def __init__(self, title: str, rows: Sequence[Row]) -> None:
+        self.title, self.rows = title, current(rows)
+        self.replaced = len(rows) - len(self.rows)
+        self.points = points(self.rows)
+
+    def write(self, path: Path, table: str | None = None, figure: str | None = None) -> None:
+        extension = path.suffix.lower()
+        if table is not None and table not in tables.TABLES:
+            raise InputError(unknown("table", table, tables.TABLES), "--table")
+        if extension == ".html":
+            write_text(path, self._page())
+        elif extension == ".csv":
+            write_text(path, as_csv(tables.TABLES[table or "results"](self.points)))
+        elif extension in TEXTS:
+            chosen = (
+                tables.TABLES[name](self.points) for name in ([table] if table else ["verdicts", "bounds", "optima"])
+            )
+            write_text(path, "\n".join(TEXTS[extension](each) for each in chosen if each.rows or table))
+        elif extension in PICTURES:
+            charts = Charts(self.points).all()
+            if not charts:
+                raise InputError("the log has no solves to draw", file=str(path))
+            if figure is not None and figure not in charts:
+                raise InputError(unknown("figure", figure, charts), "--figure")
+            with style():
+                save(compose([charts[figure]] if figure else list(charts.values()), titled=not figure), path)
+        else:
+            raise InputError(unknown("extension", path.suffix, [".html", ".csv", *TEXTS, *PICTURES]), file=str(path))
+
+    def _page(self) -> str:
+        pages = jinja2.Environment(
+            loader=jinja2.FileSystemLoader(Path(__file__).parent),
+            autoescape=True,
+            trim_blocks=True,
+            undefined=jinja2.StrictUndefined,
+        )
+        pages.filters["spelled"] = spelled
+        with style():
+            charts = [
+                (c, inline_svg(compose([c], titled=False), name)) for name, c in Charts(self.points).all().items()
+            ]
+        notes = [(point, f"{point.title}: {note}") for point in self.points for note in point.notes]
+        return pages.get_template("page.html.jinja").render(
+            title=self.title,
+            loops=len({row.loop for row in self.rows}),
+            rows=len(self.rows),
+            replaced=self.replaced,
+            counts=tally(self.points),
+            contradictions=[note for point, note in notes if point.verdict == "disagree"],
+            notes=[note for point, note in notes if point.verdict != "disagree"],
+            charts=charts,
+            setups=self._setups(),
+            **{name: tables.TABLES[name](self.points) for name in ("verdicts", "bounds", "optima")},
+        )
+
+    def _setups(self) -> list[str]:
+        solves = [row for row in self.rows if row.kind != "unreadable"]
+        lines = [
+            f"{s.label}: {s.workers} worker(s), seed {s.seed}, "
+            + ("no time limit" if s.time_limit is None else f"time limit {s.time_limit:g} s")
+            for s in dict.fromkeys(row.setup for row in solves)
+        ]
+        for part in ("hardware", "versions"):
+            facts = (row.environment.get(part, {}) for row in solves)
+            lines += dict.fromkeys(
+                ", ".join(f"{key.replace('_', ' ')} {value}" for key, value in f.items()) for f in facts
+            )
+        return lines

@@ -1,0 +1,67 @@
+"""One result as text: its facts, its kernel, and its prologue and epilogue."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+from crosscheck.report.table import Table
+from rcmsp import Instance, Pipeline, Result, Schedule
+
+MOST_IDLE = 200  # cycles, beyond which the idle ones are left out
+
+
+def headline(name: str, result: Result) -> list[str]:
+    by = f" (proved by {result.proved_by})" if result.proved_by else ""
+    facts = ["acyclic"] if result.acyclic else [f"period {result.period}"] if result.period else []
+    if result.status != "optimal" and result.period_bound not in (None, result.period):
+        facts.append(f"no period below {result.period_bound}")
+    if result.value is not None:
+        gap = f" (bound {result.bound}, gap {result.gap:.1%})" if result.gap else ""
+        facts.append(f"{result.objective} {result.value}{gap}")
+        facts += [f"stages {result.stages}"] * (not result.acyclic)
+        facts += [f"registers {result.registers}"] * (result.registers is not None and result.objective != "registers")
+    lines = [f"{name}: {result.status}{by}, {result.engine}, {result.seconds:.3f} s", ", ".join(facts), result.message]
+    return [line for line in lines if line]
+
+
+def measures(loop: Instance, schedule: Schedule) -> dict[str, int | None]:
+    return {
+        "period": schedule.period,
+        **{objective: schedule.value(loop, objective) for objective in ("cmax", "weighted-sum")},
+        "stages": schedule.stages,
+        "registers": schedule.value(loop, "registers") if loop.kinds_known else None,
+    }
+
+
+def _by_cycle(title: str, header: list[str], entries: Iterable[tuple[int, str]], length: int) -> Table:
+    cycles = defaultdict(list)
+    for cycle, text in entries:
+        cycles[cycle].append(text)
+    shown = range(length) if length <= MOST_IDLE else sorted(cycles)
+    return Table(title, header, [[cycle, ", ".join(cycles[cycle])] for cycle in shown])
+
+
+def kernel(schedule: Schedule) -> Table:
+    starts, period = sorted(schedule.start.items(), key=lambda pair: pair[1]), schedule.period
+    if not period:
+        return _by_cycle("Schedule", ["cycle", "operations"], ((t, name) for name, t in starts), starts[-1][1] + 1)
+    entries = ((time % period, f"{name} ({time // period})") for name, time in starts)
+    return _by_cycle("Kernel", ["slot", "operations (stage)"], entries, period)
+
+
+def sections(code: Pipeline) -> list[Table]:
+    """Each operation with the iteration that it works on."""
+    ramp, header = (code.stages - 1) * code.period, ["cycle", "operations"]
+
+    def relative(letter: str, offset: int) -> str:
+        return f"{letter}{offset}" if offset else letter
+
+    parts = [
+        ("Prologue", [(c, f"{name}[{k}]") for c, name, k in code.prologue], ramp),
+        (
+            f"Kernel, for i = {code.stages - 1} to n-1",
+            [(c, f"{name}[{relative('i', k)}]") for c, name, k in code.kernel],
+            code.period,
+        ),
+        ("Epilogue", [(c, f"{name}[{relative('n', k)}]") for c, name, k in code.epilogue], ramp),
+    ]
+    return [_by_cycle(title, header, entries, length) for title, entries, length in parts]

@@ -1,0 +1,140 @@
+"""The tables of a run."""
+
+import os
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import astuple, fields
+from itertools import takewhile
+
+from crosscheck.engines import ENGINES, Question
+from crosscheck.report.table import Cell, Table
+from crosscheck.runs.jobs import Row
+from crosscheck.runs.points import Point
+
+_FIRST = {"disagree": 0, "bad input": 1, "inconclusive": 2, "agree": 3}
+
+
+def ordered(labels: Iterable[str]) -> list[str]:
+    return sorted(set(labels), key=lambda label: (ENGINES.index(label.partition("/")[0]), label))
+
+
+def solvers(points: Iterable[Point]) -> list[str]:
+    return ordered(label for point in points for label in point.solves)
+
+
+def short_names(points: Iterable[Point]) -> dict[str, str]:
+    """Names without the folders that all loops share."""
+    names = {point.loop for point in points}
+    folders = zip(*(name.split(os.sep)[:-1] for name in names), strict=False)
+    cut = sum(len(level[0]) + 1 for level in takewhile(lambda level: len(set(level)) == 1, folders))
+    return {name: name[cut:] for name in names}
+
+
+def asked(question: Question) -> str:
+    """The objective, with any limits."""
+    notes = ["acyclic"] * bool(question.acyclic)
+    notes += [f"{question.max_stages} stages"] * (question.max_stages is not None)
+    notes += [f"{question.max_registers} registers"] * (question.max_registers is not None)
+    return ", ".join([question.objective, *notes])
+
+
+def _solved(row: Row | None) -> tuple[Cell, Cell, Cell]:
+    """Period, value and seconds. What is not proved shows as a range from its bound."""
+    if row is None or row.result is None:
+        return None, None if row is None else "WRONG" if row.faults else "failed", None
+    result, seconds = row.result, f"{row.result.seconds:.3f}"
+    if result.status == "infeasible":
+        return result.period, "infeasible", seconds
+    period: Cell = result.period
+    if row.question.period is None and result.period_bound not in (None, result.period):
+        period = f"{result.period_bound}..{result.period or ''}"
+    if result.status == "optimal":
+        return period, result.value, seconds
+    return period, "unknown" if result.value is None else f"{result.bound}..{result.value}", seconds
+
+
+def _lp(row: Row | None) -> Cell:
+    if row is None or row.relaxation is None:
+        return "failed" if row else None
+    bound = row.relaxation["bound"]
+    return "infeasible" if bound is None else bound if row.relaxation["complete"] else f">= {bound:.3f}"
+
+
+def verdicts(points: Sequence[Point], worst_first: bool = False) -> Table:
+    points = [point for point in points if point.solves or point.unreadable]
+    engines, names = solvers(points), short_names(points)
+    rows = []
+    for point in sorted(points, key=lambda point: _FIRST[point.verdict] * worst_first):
+        cells = [cell for engine in engines for cell in _solved(point.typical(engine))]
+        rows.append([names[point.loop], None if point.unreadable else asked(point.question), *cells, point.verdict])
+    header = [f"{engine} {what}" for engine in engines for what in ("period", "value", "s")]
+    return Table("Verdicts", ["loop", "objective", *header, "verdict"], rows, "An unproved figure reads bound..best.")
+
+
+def sweep(points: Sequence[Point]) -> Table:
+    """One line for each period and engine."""
+    names, rows = short_names(points), []
+    for point in points:
+        for engine in solvers([point]):
+            row = point.typical(engine)
+            status = row.result.status if row and row.result else "failed"
+            value, seconds = _solved(row)[1:]
+            period = point.question.period or f"least: {_solved(row)[0]}"
+            lp = _lp(point.relaxations.get(engine.removesuffix("/plain")))
+            cells = [engine, status, None if value == status else value, lp, seconds, point.verdict]
+            rows.append([names[point.loop], asked(point.question), period, *cells])
+    return Table(
+        "Sweep", ["loop", "objective", "period", "engine", "status", "value", "LP bound", "s", "verdict"], rows
+    )
+
+
+def bounds(points: Sequence[Point]) -> Table:
+    """In the form of the paper's table 1."""
+    points = [point for point in points if point.relaxations]
+    engines, names = ordered(label for point in points for label in point.relaxations), short_names(points)
+    rows = [
+        [names[p.loop], asked(p.question), p.question.period, *(_lp(p.relaxations.get(engine)) for engine in engines)]
+        for p in points
+    ]
+    return Table("LP bounds", ["loop", "objective", "period", *engines], rows, "The relaxations as published.")
+
+
+def optima(points: Sequence[Point]) -> Table:
+    """In the form of the paper's table 2."""
+    points = [point for point in points if point.solves]
+    engines, names, rows = solvers(points), short_names(points), []
+    for point in points:
+        proved = {e: row.result for e in engines if (row := point.typical(e)) and row.result and row.answer.proved}
+        periods = sorted({result.period for result in proved.values() if result.period})
+        values = {e: "infeasible" if result.value is None else result.value for e, result in proved.items()}
+        cells = [values.get(engine, "NS" if engine in point.solves else None) for engine in engines]
+        period = point.question.period or " or ".join(map(str, periods))
+        rows.append([names[point.loop], asked(point.question), period, *cells])
+    return Table("Optima", ["loop", "objective", "period", *engines], rows, "NS: not solved to a proof.")
+
+
+def results(points: Sequence[Point]) -> Table:
+    """Every row, one fact to a column, for further analysis."""
+    facts = ("status", "period", "period_bound", "value", "bound", "stages", "registers", "proved_by", "seconds")
+    header = [f"asked_{field.name}" if field.name == "period" else field.name for field in fields(Question)]
+    rows = []
+    for point in points:
+        for row in point.rows:
+            found = {fact: getattr(row.result, fact, None) for fact in facts}
+            if lp := row.relaxation:
+                status = "infeasible" if lp["bound"] is None else "optimal" if lp["complete"] else "unknown"
+                found |= {"status": status, "bound": lp["bound"], "seconds": lp["seconds"]}
+            engine = None if point.unreadable else row.setup.label
+            verdict = point.verdict if point.solves or point.unreadable else None
+            trouble = "; ".join(filter(None, [*row.faults, row.error]))
+            rows.append(
+                [row.loop, row.kind, *astuple(row.question), engine, row.repeat, *found.values(), verdict, trouble]
+            )
+    return Table("Results", ["loop", "kind", *header, "engine", "repeat", *facts, "verdict", "error"], rows)
+
+
+TABLES: dict[str, Callable[[Sequence[Point]], Table]] = {
+    "verdicts": lambda points: verdicts(points, worst_first=True),
+    "bounds": bounds,
+    "optima": optima,
+    "results": results,
+}

@@ -1,0 +1,1 @@
+"""Running many solves so that no single one can spoil the rest."""

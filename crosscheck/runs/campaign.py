@@ -1,0 +1,89 @@
+"""Jobs for whole corpora: planned, looked up in the log, run, and appended."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+from crosscheck.engines import FORMULATIONS, Question, Setup
+from crosscheck.runs.jobs import Job, Row
+from crosscheck.runs.log import Log
+from crosscheck.runs.pool import Pool
+from crosscheck.runs.sources import Source
+from rcmsp import InputError, recurrence_bound, resource_bound
+from rcmsp.errors import located
+
+Asked = tuple[Source, Question]
+Watcher = Callable[[int, int, Row | None], None]  # done, total, and the row that has just ended
+
+
+class Campaign:
+    def __init__(self, pool: Pool, log: Log | None, watch: Watcher) -> None:
+        self._pool, self._log, self._watch = pool, log, watch
+        self.rows: list[Row] = []
+        self.reused = 0
+
+    def questions(self, sources: Iterable[Source], questions: Sequence[Question]) -> list[Asked]:
+        """Each question about each loop. A loop that cannot be read, or asked this, costs one row."""
+        asked = []
+        for source in sources:
+            try:
+                if source.loop is None:
+                    raise InputError(source.error)
+                with located(file=source.name):
+                    for question in questions:
+                        asked.append((source, question.about(source.loop)))
+            except InputError as error:
+                row = Row("unreadable", source.name, source.hash, error=str(error))
+                self.rows.append(row)
+                if self._log:
+                    self._log.append(row)
+        return asked
+
+    def run(self, jobs: Sequence[Job], keep: bool = True) -> list[Row]:
+        """The rows in the order of the jobs. Without `keep` they stay out of the log and the results."""
+        done = {job.blank.key: row for job in jobs if self._log and keep and (row := self._log.reuse(job.blank))}
+        self.reused += len(done)
+        self._watch(len(done), len(jobs), None)
+        for job, outcome in self._pool.run([job for job in jobs if job.blank.key not in done]):
+            row = done[job.blank.key] = job.row(outcome)
+            if self._log and keep:
+                self._log.append(row)
+            self._watch(len(done), len(jobs), row)
+        rows = [done[job.blank.key] for job in jobs]
+        self.rows += rows if keep else []
+        return rows
+
+    def solve(self, asked: Iterable[Asked], setups: Sequence[Setup], repeats: int = 1, keep: bool = True) -> list[Row]:
+        return self.run([Job.of(s, "solve", q, e, k) for s, q in asked for k in range(repeats) for e in setups], keep)
+
+    def relax(self, asked: Iterable[Asked], setups: Sequence[Setup]) -> None:
+        # A relaxation is always that of the published model, on one thread.
+        published = [replace(s, plain=False, workers=1, seed=0) for s in setups if s.engine in FORMULATIONS]
+        self.run([Job.of(source, "relax", question, setup) for source, question in asked for setup in published])
+
+
+def least_periods(rows: Iterable[Row]) -> dict[str, int]:
+    """For each loop the least period with a schedule, or failing that the least one not refuted."""
+    scheduled: dict[str, list[int]] = {}
+    open_from: dict[str, int] = {}
+    for row in rows:
+        if row.result and not row.faults and row.result.period:
+            scheduled.setdefault(row.loop, []).append(row.result.period)
+        elif row.result and not row.faults and row.result.period_bound:
+            open_from[row.loop] = row.result.period_bound
+    return open_from | {loop: min(periods) for loop, periods in scheduled.items()}
+
+
+def swept(
+    asked: Iterable[Asked], least: dict[str, int], first: int | None, last: int | None, above: int
+) -> Iterator[Asked]:
+    """Each question at each period of its loop's range: by default from the usual bound to `above` past the least."""
+    for source, question in asked:
+        assert source.loop
+        if source.name not in least and last is None:
+            continue  # no period can work, which its own row says
+        low = first or 1
+        with suppress(InputError):  # no period can work, so every one is refuted
+            low = first or max(resource_bound(source.loop), recurrence_bound(source.loop))
+        high = last or max(low, least[source.name]) + above
+        yield from ((source, replace(question, period=period)) for period in range(min(low, high), high + 1))

@@ -1,0 +1,99 @@
+"""One solve or relaxation, and the row that it leaves."""
+
+import importlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
+from typing import Any
+
+from crosscheck.engines import FORMULATIONS, Question, Setup
+from crosscheck.judge import Answer, ask, audited
+from crosscheck.runs.sources import Source
+from crosscheck.runs.worker import Outcome
+from rcmsp import Instance, ModelTooLarge, Result
+from rcmsp.ledger import Progress
+
+Place = tuple[str, str, Question, str, int]
+
+
+@dataclass(frozen=True)
+class Row:
+    """A line of a run log. `kind` is `solve`, `relax` or `unreadable`."""
+
+    kind: str
+    loop: str
+    hash: str = ""
+    operations: int = 0
+    question: Question = field(default_factory=Question)
+    setup: Setup = field(default_factory=Setup)
+    repeat: int = 0
+    result: Result | None = None
+    relaxation: Mapping[str, Any] | None = None
+    faults: tuple[str, ...] = ()
+    error: str = ""
+    environment: Mapping[str, Any] = field(default_factory=dict)
+    finished: str = ""
+
+    @property
+    def place(self) -> Place:
+        """Its place in a report, where a later row replaces an earlier one."""
+        return self.kind, self.loop, self.question, self.setup.label, self.repeat
+
+    @property
+    def key(self) -> tuple[Place, str, Setup]:
+        """Everything that must be the same for it to be reused."""
+        return self.place, self.hash, self.setup
+
+    @property
+    def answer(self) -> Answer:
+        return Answer(self.setup.label, self.result, self.faults, self.error)
+
+
+@dataclass(frozen=True)
+class Job:
+    """A task for a worker. `blank` is its row without the outcome."""
+
+    loop: Instance
+    blank: Row
+
+    @classmethod
+    def of(cls, source: Source, kind: str, question: Question, setup: Setup, repeat: int = 0) -> "Job":
+        assert source.loop
+        return cls(
+            source.loop, Row(kind, source.name, source.hash, len(source.loop.operations), question, setup, repeat)
+        )
+
+    @property
+    def seconds(self) -> float | None:
+        return self.blank.setup.time_limit
+
+    def prepare(self) -> None:
+        importlib.import_module("ilp" if self.blank.setup.engine in FORMULATIONS else "cpmod")
+        importlib.import_module("highspy")
+
+    def run(self, report: Progress) -> Row:
+        setup, question = self.blank.setup, self.blank.question
+        if self.blank.kind == "solve":
+            return self._with(ask(setup.label, lambda: setup.solve(self.loop, question, report), self.loop, question))
+        try:
+            return replace(self.blank, relaxation=setup.relax(self.loop, question))
+        except ModelTooLarge as refusal:
+            return replace(self.blank, error=f"was refused: {refusal}")
+
+    def _with(self, answer: Answer) -> Row:
+        return replace(self.blank, result=answer.result, faults=answer.faults, error=answer.error)
+
+    def row(self, outcome: Outcome) -> Row:
+        """The finished row. An overrun is a time-out like any other, with the last result that was reported."""
+        row = outcome.value
+        if outcome.overran and self.blank.kind == "relax":
+            row = replace(self.blank, relaxation={"bound": 0.0, "complete": False, "seconds": outcome.seconds})
+        elif outcome.error and (outcome.value or outcome.overran):
+            question, label = self.blank.question, self.blank.setup.label
+            empty = Result(status="unknown", engine=self.blank.setup.engine, objective=question.objective)
+            result = replace(outcome.value or empty, seconds=outcome.seconds, message=f"it {outcome.error}")
+            row = self._with(audited(label, result, self.loop, question, "" if outcome.overran else outcome.error))
+        elif outcome.error:
+            row = replace(self.blank, error=outcome.error)
+        assert isinstance(row, Row)
+        return replace(row, environment=outcome.environment, finished=datetime.now(UTC).isoformat(timespec="seconds"))

@@ -1,0 +1,132 @@
+"""The run log: one JSON object a line, appended as each result ends."""
+
+import codecs
+import json
+import os
+from collections.abc import Iterable
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any, get_type_hints
+
+from crosscheck.engines import Question, Setup
+from crosscheck.runs.jobs import Row
+from rcmsp import InputError, Result
+from rcmsp.errors import located, shown
+from rcmsp.formats.native import check_format
+
+FORMAT = 1
+_OPENING = b'{"format": 1, "kind": "'
+_SCALARS = {int: int, float: int | float, str: str, bool: bool, int | None: int | None, bool | None: bool | None}
+
+
+def to_document(row: Row) -> dict[str, Any]:
+    return {"format": FORMAT, **asdict(row), "result": row.result and row.result.to_dict()}
+
+
+def _built(kind: Any, document: Any) -> Any:
+    """A dataclass from the keys that it knows, with the types of its plain fields checked."""
+    values = {field.name: document[field.name] for field in fields(kind) if field.name in document}
+    for name, value in values.items():
+        if not isinstance(value, _TYPES[kind].get(name, object)):
+            raise InputError(f"{name} has the wrong type: {shown(value)}")
+    return kind(**values)
+
+
+_TYPES: dict[Any, dict[str, Any]] = {
+    kind: {name: _SCALARS[hint] for name, hint in get_type_hints(kind).items() if hint in _SCALARS}
+    for kind in (Row, Question, Setup, Result)
+}
+
+
+def _from_document(document: Any) -> Row:
+    if not isinstance(document, dict) or document.get("kind") not in ("solve", "relax", "unreadable"):
+        check_format(document if isinstance(document, dict) else {}, FORMAT)
+        raise InputError("not a row of a run log")
+    check_format(document, FORMAT)
+    try:
+        parts = {"question": _built(Question, document["question"]), "setup": _built(Setup, document["setup"])}
+        parts["result"] = document["result"] and _built(Result, document["result"])
+        row: Row = _built(Row, document | parts | {"faults": tuple(document["faults"])})
+    except (KeyError, TypeError) as error:
+        raise InputError(f"the row is damaged: {type(error).__name__}: {error}") from None
+    return row
+
+
+def _scan(path: Path) -> tuple[list[Row], int]:
+    """The rows, and how many bytes they fill. Only a last line that is the beginning of a row may be torn."""
+    rows, size = [], 0
+    try:
+        with path.open("rb") as stream:
+            for number, raw in enumerate(stream, 1):
+                line = raw.removeprefix(codecs.BOM_UTF8).strip(b" \t\r\n\0")
+                try:
+                    with located(f"line {number}", str(path)):
+                        rows += [_from_document(json.loads(line))] if line else []
+                except (json.JSONDecodeError, UnicodeError, RecursionError):
+                    if _OPENING.startswith(line[: len(_OPENING)]) and not stream.read().strip():
+                        break
+                    raise InputError("not a row of a run log", f"line {number}", str(path)) from None
+                size += len(raw) if line or raw.endswith(b"\n") else 0
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}", file=str(path)) from None
+    return rows, size
+
+
+def read_log(path: Path) -> list[Row]:
+    return _scan(path)[0]
+
+
+def current(rows: Iterable[Row]) -> list[Row]:
+    """The last row in each place, for the last content of each loop."""
+    rows = list(rows)
+    content = {row.loop: row.hash for row in rows}
+    last = {row.loop: number for number, row in enumerate(rows) if row.kind != "unreadable"}
+    # An SSP file that could not be parsed is logged under its path, and its instances later under `path:name`.
+    repaired = {name.rpartition(":")[0]: number for name, number in sorted(last.items(), key=lambda pair: pair[1])}
+    fresh = (row for k, row in enumerate(rows) if row.hash == content[row.loop] and repaired.get(row.loop, 0) <= k)
+    return list({row.place: row for row in fresh}.values())
+
+
+class Log:
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        try:
+            self._stream = path.open("a+b", buffering=0)
+            self._lock()
+            rows, size = _scan(path)
+            self._stream.truncate(size)
+            if size:
+                self._stream.seek(size - 1)
+                if self._stream.read(1) != b"\n":
+                    self._stream.write(b"\n")
+        except OSError as error:
+            raise InputError(f"cannot be written: {error.strerror}", file=str(path)) from None
+        self._finished = {row.key: row for row in rows if not row.error}  # a crash is tried again
+        self._current = {row.key for row in current(rows)}
+
+    def _lock(self) -> None:
+        if os.name == "posix":
+            import fcntl
+
+            try:
+                fcntl.flock(self._stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise InputError("another run is writing to it", file=str(self._path)) from None
+
+    def reuse(self, blank: Row) -> Row | None:
+        """The finished row for exactly this loop and these options, if there is one."""
+        row = self._finished.get(blank.key)
+        if row and row.key not in self._current:  # rows of other contents or options have come since
+            self.append(row)
+        return row
+
+    def append(self, row: Row) -> None:
+        line = memoryview(json.dumps(to_document(row)).encode() + b"\n")
+        try:
+            while line:
+                line = line[self._stream.write(line) :]
+        except OSError as error:
+            raise InputError(f"cannot be written: {error.strerror}", file=str(self._path)) from None
+
+    def close(self) -> None:
+        self._stream.close()

@@ -1,0 +1,114 @@
+"""Rows gathered by loop and question, with their verdicts."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from statistics import median
+
+from crosscheck.engines import Question
+from crosscheck.judge import Answer, Check, judge
+from crosscheck.runs.jobs import Row
+
+PROVED, CONTRADICTION, BAD_INPUT, UNPROVED = 0, 1, 2, 3
+LP_TOLERANCE = 1e-4
+
+
+def first_exit(codes: Iterable[int]) -> int:
+    """Where several exit codes apply, the lowest non-zero one wins."""
+    return min(filter(None, codes), default=PROVED)
+
+
+@dataclass(frozen=True)
+class Point:
+    """One question about one loop, and all the rows that answer it."""
+
+    loop: str
+    question: Question
+    rows: tuple[Row, ...]
+
+    @cached_property
+    def solves(self) -> dict[str, list[Row]]:
+        """The repeats of each engine."""
+        found = defaultdict(list)
+        for row in self.rows:
+            if row.kind == "solve":
+                found[row.setup.label].append(row)
+        return dict(found)
+
+    @cached_property
+    def relaxations(self) -> dict[str, Row]:
+        return {row.setup.label: row for row in self.rows if row.kind == "relax"}
+
+    @property
+    def title(self) -> str:
+        period = f", period {self.question.period}" if self.question.period else ""
+        return self.loop if self.unreadable else f"{self.loop} ({self.question.objective}{period})"
+
+    @property
+    def unreadable(self) -> bool:
+        return self.rows[0].kind == "unreadable"
+
+    @cached_property
+    def check(self) -> Check:
+        answers = [row.answer for rows in self.solves.values() for row in rows]
+        values = [a.result.value for a in answers if a.result and a.result.value is not None and not a.faults]
+        for label, row in self.relaxations.items() if values else ():
+            bound = row.relaxation["bound"] if row.relaxation else 0
+            if bound is None or bound > min(values) * (1 + 1e-9) + LP_TOLERANCE:
+                claim = "is infeasible" if bound is None else f"gives the bound {bound}"
+                fault = f"its LP {claim}, but a verified schedule has value {min(values)}"
+                answers.append(Answer(label, faults=(fault,)))
+        return judge(answers, self.question)
+
+    @property
+    def verdict(self) -> str:
+        return "bad input" if self.unreadable else self.check.verdict
+
+    @property
+    def notes(self) -> list[str]:
+        """Why it is not plain agreement, or why it is infeasible."""
+        if self.unreadable:
+            return [self.rows[0].error]
+        notes = list(self.check.reasons)
+        for label, row in self.relaxations.items():
+            if not (row.relaxation and row.relaxation["complete"]):
+                notes.append(f"the LP of {label} {row.error or 'was stopped at the time limit'}")
+        refutations = [row.result.message for row in self.rows if row.result and row.result.status == "infeasible"]
+        return notes + [message for message in refutations[:1] if message and self.question.period is None]
+
+    @property
+    def exit_code(self) -> int:
+        if self.unreadable:
+            return BAD_INPUT
+        if self.check.wrong:
+            return CONTRADICTION
+        relaxed = all(row.relaxation and row.relaxation["complete"] for row in self.relaxations.values())
+        return PROVED if relaxed and self.check.complete else UNPROVED
+
+    def typical(self, engine: str) -> Row | None:
+        """An engine's weakest repeat, with the median time of all its repeats."""
+        rows = self.solves.get(engine)
+        if not rows:
+            return None
+        row = min(rows, key=lambda row: (not row.faults, row.answer.proved))
+        if row.result is None:
+            return row
+        return replace(row, result=replace(row.result, seconds=median(r.result.seconds for r in rows if r.result)))
+
+
+def points(rows: Iterable[Row]) -> list[Point]:
+    """In the order of the loops' first rows, then by objective and period."""
+    groups: dict[str, dict[Question, list[Row]]] = defaultdict(lambda: defaultdict(list))
+    for row in rows:
+        groups[row.loop][Question("") if row.kind == "unreadable" else row.question].append(row)
+    return [
+        Point(loop, question, tuple(questions[question]))
+        for loop, questions in groups.items()
+        for question in sorted(questions, key=lambda question: (question.objective, question.period or 0))
+    ]
+
+
+def tally(found: Iterable[Point]) -> dict[str, int]:
+    counts = Counter(point.verdict for point in found if point.solves or point.unreadable)
+    return {verdict: counts[verdict] for verdict in ("agree", "disagree", "inconclusive", "bad input")}

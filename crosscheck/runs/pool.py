@@ -1,0 +1,53 @@
+"""Worker processes on this machine."""
+
+import queue
+from collections.abc import Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from itertools import islice
+from typing import Protocol, TypeVar
+
+from crosscheck.runs.worker import Outcome, Task, Worker
+
+T = TypeVar("T", bound=Task)
+
+
+class Pool(Protocol):
+    def run(self, tasks: Iterable[T]) -> Iterator[tuple[T, Outcome]]:
+        """Each task with its outcome, as they end."""
+
+    def close(self) -> None:
+        """Stop all work."""
+
+
+class LocalPool:
+    def __init__(self, size: int, megabytes: int | None = None) -> None:
+        self._workers = [Worker(megabytes) for _ in range(size)]
+        self._idle: queue.LifoQueue[Worker] = queue.LifoQueue()  # a warm worker is used before a new one starts
+        for worker in self._workers:
+            self._idle.put(worker)
+        self._threads = ThreadPoolExecutor(size)
+
+    def _run(self, task: Task) -> Outcome:
+        worker = self._idle.get()
+        try:
+            return worker.run(task)
+        finally:
+            self._idle.put(worker)
+
+    def run(self, tasks: Iterable[T]) -> Iterator[tuple[T, Outcome]]:
+        waiting = iter(tasks)
+        running: dict[Future[Outcome], T] = {}
+        while True:
+            for task in islice(waiting, len(self._workers) - len(running)):
+                running[self._threads.submit(self._run, task)] = task
+            if not running:
+                return
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                yield running.pop(future), future.result()
+
+    def close(self) -> None:
+        for worker in self._workers:
+            worker.interrupt()
+        self._threads.shutdown(cancel_futures=True)
+        for worker in self._workers:
+            worker.stop()

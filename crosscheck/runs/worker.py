@@ -1,0 +1,164 @@
+"""A reusable process for tasks that may hang, crash or eat memory, and its keeper in the parent."""
+
+import contextlib
+import os
+import pickle
+import queue
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import IO, Any, Protocol
+
+import psutil
+
+from crosscheck.runs.environment import environment
+
+GRACE = 1.5  # seconds past its limit at which a task is stopped
+POLL = 0.05
+START_SECONDS = 300
+
+
+class Task(Protocol):
+    @property
+    def seconds(self) -> float | None:
+        """The time limit."""
+
+    def prepare(self) -> None:
+        """Import what is needed. This is not timed."""
+
+    def run(self, report: Any) -> Any:
+        """Do the work. `report` takes a value to keep in case the task is stopped."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A task's value; or why it was stopped, with the last value that it reported."""
+
+    value: Any = None
+    error: str = ""
+    overran: bool = False
+    seconds: float = 0.0
+    environment: dict[str, Any] = field(default_factory=environment)
+
+
+def kill_tree(pid: int) -> None:
+    """A worker leads its own process group, which also holds solvers whose parent has died."""
+    if hasattr(os, "killpg"):
+        with contextlib.suppress(OSError):
+            os.killpg(pid, signal.SIGKILL)
+        return
+    with contextlib.suppress(psutil.Error):
+        for process in [*psutil.Process(pid).children(recursive=True), psutil.Process(pid)]:
+            process.kill()
+
+
+class _Child:
+    def __init__(self) -> None:
+        self.folder = tempfile.TemporaryDirectory(prefix="cpmod-", ignore_cleanup_errors=True)
+        self.output = Path(self.folder.name, "output")
+        # The child imports what the parent does; its solvers get the cores, not numpy.
+        variables = {
+            "PYTHONPATH": os.pathsep.join(filter(None, [str(Path(__file__).parents[2]), os.getenv("PYTHONPATH")]))
+        }
+        variables |= {"TMPDIR": self.folder.name, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+        with self.output.open("wb") as output:
+            self.process = subprocess.Popen(
+                [sys.executable, "-P", "-m", "crosscheck.runs.child", self.folder.name],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=output,
+                env=os.environ | variables,
+                start_new_session=True,
+            )
+        self.messages: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
+        threading.Thread(target=self._listen, args=(self.process.stdout,), daemon=True).start()
+
+    def _listen(self, stream: IO[bytes]) -> None:
+        with contextlib.suppress(Exception), stream:  # the child may die in the middle of a message
+            while True:
+                self.messages.put(pickle.load(stream))
+        self.messages.put(("ended", None))
+
+    def send(self, task: Task) -> None:
+        assert self.process.stdin
+        with contextlib.suppress(OSError):  # a dead child shows as "ended"
+            self.process.stdin.write(pickle.dumps(task))
+            self.process.stdin.flush()
+
+    def megabytes(self) -> float:
+        with contextlib.suppress(psutil.Error):
+            process = psutil.Process(self.process.pid)
+            return sum(p.memory_info().rss for p in [process, *process.children(recursive=True)]) / 2**20
+        return 0
+
+    def obituary(self) -> str:
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self.process.wait(1)
+        code, words = self.process.returncode, ""
+        with contextlib.suppress(OSError):
+            words = self.output.read_text(errors="replace").strip().rpartition("\n")[2][-300:]
+        cause = f"signal {-code} ({signal.strsignal(-code)})" if code and code < 0 else f"exit code {code}"
+        return f"crashed: its process ended with {cause}" + (f": {words}" if words else "")
+
+    def stop(self) -> None:
+        kill_tree(self.process.pid)
+        self.process.wait()
+        assert self.process.stdin
+        with contextlib.suppress(OSError):
+            self.process.stdin.close()
+        self.folder.cleanup()
+
+
+class Worker:
+    """Runs one task at a time, in a child that is replaced whenever it has to be stopped."""
+
+    def __init__(self, megabytes: int | None = None) -> None:
+        self.megabytes = megabytes
+        self._child: _Child | None = None
+        self._closed = threading.Event()
+
+    def run(self, task: Task) -> Outcome:
+        if self._child and self._child.process.poll() is not None:  # it died while idle, which is no task's fault
+            self.stop()
+        child = self._child = self._child or _Child()
+        child.send(task)
+        began, allowed, kept, measured = time.monotonic(), float(START_SECONDS), None, 0.0
+        while True:
+            try:
+                kind, value = child.messages.get(timeout=POLL)
+            except queue.Empty:
+                kind, value = "", None
+            now = time.monotonic()
+            if kind == "begun":
+                began, allowed = now, float("inf") if task.seconds is None else task.seconds + GRACE
+            elif kind == "report":
+                kept = value
+            elif kind == "done":
+                return Outcome(value, seconds=now - began)
+            error, overran = "", now - began > allowed
+            if kind in ("failed", "ended"):
+                error, overran = value or child.obituary(), False
+            elif overran:
+                error = f"overran its time limit and was stopped after {now - began:.1f} s"
+            elif self._closed.is_set():
+                error = "was interrupted"
+            elif self.megabytes and now - measured > POLL:
+                measured = now
+                error = f"passed the memory limit of {self.megabytes} MB" if child.megabytes() > self.megabytes else ""
+            if error:
+                self.stop()
+                return Outcome(kept, error, overran, now - began)
+
+    def interrupt(self) -> None:
+        """From another thread: make `run` return soon."""
+        self._closed.set()
+
+    def stop(self) -> None:
+        child, self._child = self._child, None
+        if child:
+            child.stop()
