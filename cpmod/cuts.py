@@ -1,6 +1,8 @@
 """Implied constraints that let CP-SAT's linear relaxation count: binaries, and the partition into slots."""
 
 from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from itertools import pairwise
 
 from ortools.sat.python.cp_model import IntVar, LinearExpr
@@ -10,6 +12,7 @@ from cpmod.model import Model
 from rcmsp.clock import Clock
 from rcmsp.cover import vectors
 from rcmsp.knapsack import Knapsack
+from rcmsp.problem import Table
 
 MOST_BINARIES = 60_000
 MOST_SETS_EACH = 6  # feasible sets for each operation, on average
@@ -49,8 +52,11 @@ def add_binaries(model: Model, by_start: bool, clock: Clock) -> list[dict[int, I
     return encodings
 
 
-def add_step_dependences(model: Model, encodings: list[dict[int, IntVar]], clock: Clock) -> None:
-    """If i starts at t or later, j starts at t + lag or later: dependences in their disaggregated form."""
+def add_step_dependences(model: Model, encodings: list[dict[int, IntVar]], clock: Clock) -> list[dict[int, IntVar]]:
+    """If i starts at t or later, j starts at t + lag or later: dependences in their disaggregated form.
+
+    Returns the binaries for "starts at t or later", for each time after the first of a window.
+    """
     cp, frame = model.cp, model.frame
     later: list[dict[int, IntVar]] = []
     for start, at in zip(model.start, encodings, strict=True):
@@ -67,25 +73,64 @@ def add_step_dependences(model: Model, encodings: list[dict[int, IntVar]], clock
         for time, step in later[i].items():
             if time + lag in later[j]:
                 cp.add_implication(step, later[j][time + lag])
+    return later
+
+
+def add_live_values(
+    model: Model, later: list[dict[int, IntVar]], readers: Mapping[int, list[tuple[int, int]]], limit: int, clock: Clock
+) -> None:
+    """A binary for each value and cycle, set when the value is born and some consumer is still to come."""
+    cp, frame, period = model.cp, model.frame, model.frame.period
+    ends = {i: max(frame.last[j] + distance * period for j, distance in pairs) for i, pairs in readers.items()}
+    if sum(end - frame.first[i] for i, end in ends.items()) > MOST_BINARIES:
+        return
+    in_slot = defaultdict(list)
+    for i, consumers in readers.items():
+        for time in range(frame.first[i], ends[i]):
+            clock.check()
+            live = cp.new_bool_var("")
+            in_slot[time % period].append(live)
+            unborn = [later[i][time + 1]] if time < frame.last[i] else []
+            for j, distance in consumers:
+                read = time + 1 - distance * period  # the consumer is still to come if it starts this late
+                if read <= frame.last[j]:
+                    cp.add_bool_or([live, *unborn, *([~later[j][read]] if read > frame.first[j] else [])])
+    for values in in_slot.values():
+        cp.add(sum(values) <= limit)
+
+
+@lru_cache(maxsize=8)
+def few_sets(tables: tuple[Table, ...], capacities: tuple[int, ...], period: int) -> list[list[int]] | None:
+    """All sets of nodes that can share a slot, where some must share and few can, and all uses last one cycle."""
+    users = [i for i, table in enumerate(tables) if table]
+    if len(users) < period or any(offset for table in tables for _, offset, _ in table):
+        return None
+    if all(len(tables[i]) == 1 and tables[i][0][2] == 1 for i in users):  # unit demands pack without waste
+        return None
+    demands = [vectors(tables[i], len(capacities))[0] for i in users]
+    sets = Knapsack(demands, capacities).sets(MOST_SETS_EACH * len(users), maximal=False)
+    return None if sets is None else [[users[k] for k in members] for members in sets]
+
+
+def is_packing(tables: Sequence[Table], capacities: Sequence[int], period: int) -> bool:
+    """Whether the main difficulty is which nodes share slots."""
+    return few_sets(tuple(tables), tuple(capacities), period) is not None
 
 
 def add_partition(model: Model) -> None:
-    """Where few operations can share a slot, choose which do: at most λ feasible sets partition them."""
+    """Choose which nodes share a slot: feasible sets partition them, and no more sets than slots can be used."""
     cp, frame = model.cp, model.frame
-    users = [i for i, table in enumerate(frame.tables) if table]
-    if len(users) <= frame.period or any(offset for table in frame.tables for _, offset, _ in table):
-        return
-    demands = [vectors(frame.tables[i], len(frame.capacities))[0] for i in users]
-    sets = Knapsack(demands, frame.capacities).sets(MOST_SETS_EACH * len(users), maximal=False)
-    if sets is None:
+    sets = few_sets(tuple(frame.tables), tuple(frame.capacities), frame.period)
+    if not sets:
         return
     used = [cp.new_bool_var("") for _ in sets]
     containing = defaultdict(list)
     for members, chosen in zip(sets, used, strict=True):
-        for k in members:
-            containing[k].append(chosen)
-        for k, other in pairwise(members):
-            cp.add(model.slot(users[k]) == model.slot(users[other])).only_enforce_if(chosen)
+        for i in members:
+            containing[i].append(chosen)
+        for i, j in pairwise(members):
+            cp.add(model.slot(i) == model.slot(j)).only_enforce_if(chosen)
     for choices in containing.values():
         cp.add_exactly_one(choices)
-    cp.add(sum(used) <= frame.period)
+    span = max(frame.last[i] for i in containing) - min(frame.first[i] for i in containing) + 1
+    cp.add(sum(used) <= min(frame.period, span))

@@ -6,12 +6,14 @@ from typing import Any
 from cpmod.attempt import Attempt
 from cpmod.counting import cmax_bound, delay_bound
 from cpmod.frame import View
-from cpmod.iterative import iterative_schedule
+from cpmod.iterative import iterative_schedule, period_without_wrap
 from cpmod.kernel import reducible
+from cpmod.objectives import optimise
 from cpmod.options import Options
 from cpmod.plain import whole_model
 from cpmod.portfolio import BARE
 from cpmod.solver import run
+from rcmsp.clock import Clock
 from rcmsp.ledger import Ledger
 from rcmsp.search import Engine
 
@@ -66,9 +68,18 @@ class TunedEngine(PlainEngine):
 
     def guess(self, period: int) -> None:
         view = self.view(period)
-        start = iterative_schedule(view) if self.options.heuristics and not view.impossible else None
+        clock = Clock() if self.ledger.start is None else self.clock
+        start = iterative_schedule(view, clock) if self.options.heuristics and not view.impossible else None
         if start and self.problem.within_limits(period, start):
             self.ledger.offer(period, start)
+            if self.problem.period is None and period > self.ledger.least:
+                shorter = period_without_wrap(self.problem, start)
+                if shorter < period and self.problem.within_limits(shorter, start):
+                    self.ledger.offer(shorter, start)
+
+    def polish(self, period: int) -> None:
+        if reducible(self.view(period)):
+            optimise(self.attempt(period), rounds=1)
 
     def decide(self, period: int, effort: int) -> None:
         view = self.view(period)
@@ -92,12 +103,11 @@ class TunedEngine(PlainEngine):
         self.count_bound(period)
         if not ledger.closed(period):
             if reducible(self.view(period)):
-                self.attempt(period).optimise()
+                optimise(self.attempt(period))
             else:
                 self.solve_unreduced(self.view(period))
 
     def count_bound(self, period: int) -> None:
-        """A bound that needs no kernel."""
         ledger, view, problem = self.ledger, self.view(period), self.problem
         if not self.options.counting or ledger.closed(period):
             return

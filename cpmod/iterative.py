@@ -4,11 +4,13 @@ import heapq
 
 from cpmod.frame import View
 from cpmod.reservations import Reservations
+from rcmsp.clock import Clock
+from rcmsp.problem import Problem
 
 PLACEMENTS = 3  # for each operation, on average, before giving up
 
 
-def iterative_schedule(view: View) -> list[int] | None:
+def iterative_schedule(view: View, clock: Clock) -> list[int] | None:
     """Place the most urgent operation in its first free cycle, and take back whatever that disturbs."""
     problem, period = view.problem, view.period
     table = Reservations(view.capacities, period)
@@ -23,14 +25,16 @@ def iterative_schedule(view: View) -> list[int] | None:
     def take_back(i: int) -> None:
         nonlocal disturbed
         disturbed, placed[i] = True, False
-        table.release(i, packed[i], time[i])
+        if view.tables[i]:
+            table.release(i)
         heapq.heappush(queue, rank[i])
 
     for _ in range(PLACEMENTS * len(order) + 20):
         if not queue:
             break
+        clock.check()
         i = order[heapq.heappop(queue)]
-        if packed[i]:
+        if view.tables[i]:
             free = table.first_fit(packed[i], time[i], time[i] + period)
             while free is None and (rival := table.rival(packed[i], time[i])) is not None:
                 take_back(rival)
@@ -50,3 +54,10 @@ def iterative_schedule(view: View) -> list[int] | None:
         return time
     drift = min(time[i] - view.heads[i] for i in problem.users)
     return view.settle({i: time[i] - drift for i in problem.users})
+
+
+def period_without_wrap(problem: Problem, start: list[int]) -> int:
+    """A period for these starts at which no two iterations hold resources at once, and all carried arcs fit."""
+    times = [start[i] + offset for i in problem.users for _, offset, _ in problem.tables[i]] or [0]
+    carried = (-((start[j] - start[i] - latency) // distance) for i, j, latency, distance in problem.arcs if distance)
+    return max(max(times) - min(times) + 1, max(carried, default=1))

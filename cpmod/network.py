@@ -109,7 +109,7 @@ class Network:
                 return False
         return True
 
-    def order_twins(self, weights: Matrix | None = None) -> bool:
+    def order_twins(self, weights: list[int] | None = None) -> bool:
         """Let a start no later than b where swapping the two can only help. Lifetimes must not matter.
 
         They need one table, and a must be as free from earlier nodes and time 0, as binding on later nodes and
@@ -120,7 +120,7 @@ class Network:
         groups = defaultdict(list)
         for k, table in enumerate(self.kernel.tables):
             groups[table].append(k)
-        lightness = np.zeros(len(self.lag)) if weights is None else -weights
+        lightness = np.zeros(len(self.lag)) if weights is None else -np.array(weights)
         profile = np.column_stack([matrix.T[:ORIGIN], -matrix[:ORIGIN], lightness])
         pairs = set()
         for members in groups.values():

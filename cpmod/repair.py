@@ -25,12 +25,12 @@ class Repair:
         self.usable = contested.sum() * self._period <= MOST_CELLS and len(self._node) <= MOST_CELLS
         self._capacity = np.repeat(capacities[contested], self._period if self.usable else 0)
 
-    def run(self, lag: Matrix, first: Matrix, last: Matrix, moves: int) -> list[int] | None:
-        """Times within the windows, if the moves suffice. The windows must be consistent with the lags."""
+    def run(self, lag: Matrix, first: Matrix, last: Matrix, moves: int, guide: list[int] | None) -> list[int] | None:
+        """Times within the windows, found from `guide` or the earliest. Windows and lags must be consistent."""
         far = -(2**52)
         after = np.maximum(lag, far).astype(np.int64)
         before, low, high = after.T.copy(), first.astype(np.int64), last.astype(np.int64)
-        times = low.copy()
+        times = low if guide is None else (np.clip(guide, low, high) + before).max(axis=1)
         weight = 1 / np.maximum(self._capacity, 1)
         step, size = weight.copy(), len(weight)
         for _ in range(moves):

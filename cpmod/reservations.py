@@ -2,10 +2,20 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from rcmsp.problem import Table
 
-Packed = tuple[tuple[int, int], ...]  # an offset, and the amounts of all resources in one integer
+PROBES = 48  # cycles tried one by one, before all the rest are tried at once
+MOST_CELLS = 20_000_000
+
+
+class Packed(NamedTuple):
+    cells: tuple[tuple[int, int], ...]  # an offset, and the amounts of all resources in one integer
+    uses: Table
 
 
 def fold(table: Table, period: int) -> Table:
@@ -40,43 +50,71 @@ class Reservations:
         self._empty = self._guard - sum((capacity + 1) << (width * r) for r, capacity in enumerate(capacities))
         self._load: dict[int, int] = {}
         self._holders: dict[int, dict[int, int]] = {}
+        self._placed: dict[int, tuple[Packed, int]] = {}
+        self._rooms: dict[int, NDArray[np.int64]] = {}  # what is free by slot, for resources that had long searches
 
     def pack(self, table: Table, backward: bool = False) -> Packed:
         """A folded table that fits an empty machine; `backward` mirrors it in time."""
+        uses = tuple((resource, -offset, amount) for resource, offset, amount in table) if backward else table
         amounts: dict[int, int] = {}
-        for resource, offset, amount in table:
+        for resource, offset, amount in uses:
             amounts[offset] = amounts.get(offset, 0) + (amount << self._width * resource)
-        return tuple((-offset if backward else offset, amount) for offset, amount in amounts.items())
+        return Packed(tuple(amounts.items()), uses)
 
     def clear(self) -> None:
-        self._load.clear()
-        self._holders.clear()
+        for record in (self._load, self._holders, self._placed, self._rooms):
+            record.clear()
 
     def first_fit(self, packed: Packed, first: int, last: int) -> int | None:
         load, period, guard, empty = self._load.get, self.period, self._guard, self._empty
-        for time in range(first, min(last + 1, first + period)):
-            for offset, amount in packed:
+        stop = min(last + 1, first + period)
+        at_once = stop - first > 10 * PROBES and period * len(self.capacities) <= MOST_CELLS
+        for time in range(first, first + PROBES if at_once else stop):
+            for offset, amount in packed.cells:
                 if (load((time + offset) % period, empty) + amount) & guard:
                     break
             else:
                 return time
-        return None
+        if not at_once:
+            return None
+        fits = np.ones(period, dtype=bool)
+        for resource, offset, amount in packed.uses:
+            fits &= np.roll(self._room(resource) >= amount, -(first + offset) % period)
+        time = first + int(fits.argmax())
+        return time if time < stop and fits[time - first] else None
+
+    def _room(self, resource: int) -> NDArray[np.int64]:
+        if resource not in self._rooms:
+            room = self._rooms[resource] = np.full(self.period, self.capacities[resource], dtype=np.int64)
+            for packed, time in self._placed.values():
+                for _, offset, amount in (use for use in packed.uses if use[0] == resource):
+                    room[(time + offset) % self.period] -= amount
+        return self._rooms[resource]
+
+    def _take_room(self, packed: Packed, time: int, sign: int) -> None:
+        for resource, offset, amount in packed.uses if self._rooms else ():
+            if resource in self._rooms:
+                self._rooms[resource][(time + offset) % self.period] -= sign * amount
 
     def hold(self, owner: int, packed: Packed, time: int) -> None:
-        for offset, amount in packed:
+        self._placed[owner] = packed, time
+        self._take_room(packed, time, 1)
+        for offset, amount in packed.cells:
             slot = (time + offset) % self.period
             self._load[slot] = self._load.get(slot, self._empty) + amount
             self._holders.setdefault(slot, {})[owner] = amount
 
-    def release(self, owner: int, packed: Packed, time: int) -> None:
-        for offset, amount in packed:
+    def release(self, owner: int) -> None:
+        packed, time = self._placed.pop(owner)
+        self._take_room(packed, time, -1)
+        for offset, amount in packed.cells:
             slot = (time + offset) % self.period
             self._load[slot] -= amount
             del self._holders[slot][owner]
 
     def rival(self, packed: Packed, time: int) -> int | None:
         """The earliest placed owner that holds a resource which this table would overload."""
-        for offset, amount in packed:
+        for offset, amount in packed.cells:
             slot = (time + offset) % self.period
             if overloaded := (self._load.get(slot, self._empty) + amount) & self._guard:
                 fields = overloaded - (overloaded >> (self._width - 1))

@@ -23,7 +23,7 @@ from rcmsp.problem import Problem, Table
 MOST_VECTORS = 400
 MOST_ITEMS = 2000
 MOST_ROUNDS = 200
-MOST_NODES = 20_000
+MOST_NODES = 10_000
 SCALE = 10**9
 
 
@@ -68,19 +68,22 @@ def find_cover(problem: Problem, clock: Clock) -> Cover | None:
     if len(set(problem.tables)) * len(problem.capacities) > 100 * MOST_VECTORS:
         return None
     counts: Counter[Demand] = Counter()
+    together: Counter[Demand] = Counter()  # how many can meet in a slot: without overlap, one of each operation
     for table, times in Counter(problem.tables).items():
-        for vector in vectors(table, len(problem.capacities)).values():
-            counts[vector] += times
+        for vector, cycles in Counter(vectors(table, len(problem.capacities)).values()).items():
+            counts[vector] += times * cycles
+            together[vector] += times * (1 if problem.acyclic else cycles)
     kinds = list(counts)
-    copies = [min(counts[v], *(cap // a for a, cap in zip(v, problem.capacities, strict=True) if a)) for v in kinds]
+    copies = [min(together[v], *(cap // a for a, cap in zip(v, problem.capacities, strict=True) if a)) for v in kinds]
     if len(kinds) > MOST_VECTORS or sum(copies) > MOST_ITEMS:
         return None
     kind_of = [k for k, number in enumerate(copies) for _ in range(number)]
     knapsack = Knapsack([kinds[k] for k in kind_of], problem.capacities)
+    known = max(least_by_resources(problem), *(problem.graph.earliest(problem.period or 0) if problem.acyclic else [0]))
     try:
-        duals = _duals([counts[vector] for vector in kinds], kind_of, knapsack, clock)
+        duals = _duals([counts[vector] for vector in kinds], kind_of, knapsack, known, clock)
         candidates = []
-        for weights in _roundings(duals):
+        for weights in _roundings(duals) if duals else ():
             capacity = knapsack.best([weights[k] for k in kind_of], clock, MOST_NODES)[0]
             if capacity:
                 total = sum(weight * counts[vector] for weight, vector in zip(weights, kinds, strict=True))
@@ -90,7 +93,8 @@ def find_cover(problem: Problem, clock: Clock) -> Cover | None:
     return max(candidates, key=lambda cover: (cover.bound, -cover.capacity), default=None)
 
 
-def _duals(counts: list[int], kind_of: list[int], knapsack: Knapsack, clock: Clock) -> list[float]:
+def _duals(counts: list[int], kind_of: list[int], knapsack: Knapsack, known: int, clock: Clock) -> list[float]:
+    """The duals of the cover; none once it is clear that the cover does not beat the known bound."""
     highs = new_highs()
     for count in counts:
         highs.addRow(count, math.inf, 0, [], [])
@@ -101,6 +105,8 @@ def _duals(counts: list[int], kind_of: list[int], knapsack: Knapsack, clock: Clo
             pattern = Counter(kind_of[item] for item in chosen)
             highs.addCol(1, 0, math.inf, len(pattern), list(pattern), list(pattern.values()))
         run_highs(highs, clock)
+        if highs.getInfo().objective_function_value <= known + 1e-9:
+            return []
         duals = [max(0.0, dual) for dual in highs.getSolution().row_dual]
         values = [round(duals[k] * SCALE) for k in kind_of]
         ranked = sorted(items, key=lambda item: -values[item])
@@ -108,7 +114,7 @@ def _duals(counts: list[int], kind_of: list[int], knapsack: Knapsack, clock: Clo
         fresh = {frozenset(s) for s in greedy if sum(values[item] for item in s) > SCALE * 1.000001}
         if not fresh:
             value, chosen = knapsack.best(values, clock, MOST_NODES)
-            if value <= SCALE * 1.000001:
+            if value <= SCALE * 1.000001 or knapsack.nodes > MOST_NODES:
                 break
             fresh = {frozenset(knapsack.fill(chosen + ranked))}
     return duals

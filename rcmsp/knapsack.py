@@ -19,6 +19,7 @@ class Knapsack:
 
     def __init__(self, demands: Sequence[Demand], capacities: Sequence[int], excludes: Sequence[int] = ()) -> None:
         self.demands, self.capacities = demands, tuple(capacities)
+        self.nodes = 0  # searched so far
         self.excludes = list(excludes) or [0] * len(demands)
         # All resources share one integer. Each field starts so that an overload carries into its top bit.
         width = max(capacities, default=0).bit_length() + 1
@@ -39,13 +40,13 @@ class Knapsack:
     def best(self, values: Sequence[int], clock: Clock, nodes: float = float("inf")) -> tuple[int, list[int]]:
         """The greatest total value, and a set that has it."""
         ranked = sorted((item for item, value in enumerate(values) if value > 0), key=lambda item: -values[item])
-        best_set = self.fill(ranked)
+        best_set, most = self.fill(ranked), self.nodes + nodes
         best = sum(values[item] for item in best_set)
         stack: list[tuple[list[int], int, int, list[int]]] = [([], 0, self._empty, ranked)]
         while stack:
             clock.check()
-            nodes -= 1
-            if nodes < 0:
+            self.nodes += 1
+            if self.nodes > most:
                 raise TooHard
             chosen, value, load, rest = stack.pop()
             if value > best:

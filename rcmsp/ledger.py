@@ -71,7 +71,8 @@ class Ledger:
         return self._bounds[period]
 
     def scheduled(self, period: int) -> bool:
-        return self.period == period
+        """Whether a schedule of this period, or a better one, is known."""
+        return self.period <= period
 
     def closed(self, period: int) -> bool:
         """Whether nothing is left to prove at this period."""

@@ -24,12 +24,20 @@ class Engine(ABC):
         self.ledger, self.problem, self.clock = ledger, ledger.problem, ledger.clock
 
     def guess(self, period: int) -> None:
-        """Offer a schedule if one comes cheaply. This ignores the clock, so that a short limit still gets one."""
+        """Offer a schedule if one comes cheaply. The first one ignores the clock, so that a short limit gets one."""
         return
 
     def decide(self, period: int, effort: int) -> None:
         """Offer a schedule or refute the period. It may give up, the later the greater the effort."""
         self.optimise(period)
+
+    def polish(self, period: int) -> None:
+        """Spend a little on the objective of a schedule whose period may never be proved least."""
+        return
+
+    def count_bound(self, period: int) -> None:
+        """Raise the bound by whatever is cheap. This ignores the clock, so that a time-out still has a gap."""
+        return
 
     @abstractmethod
     def optimise(self, period: int) -> None:
@@ -49,6 +57,8 @@ def search(engine: Engine, plain: bool) -> Result:
                 _solve_free(engine)
     except OutOfTime:
         ledger.message = "the time limit was reached"
+        if ledger.start is not None:
+            engine.count_bound(int(ledger.period))
     except ModelTooLarge as refusal:
         ledger.message = str(refusal)
     return ledger.result()
@@ -116,6 +126,8 @@ def _solve_free(engine: Engine) -> None:
     for effort in range(engine.most_effort + 1):
         if ledger.least >= ledger.period or ledger.hopeless:
             break
+        if effort > 1 and ledger.start is not None and not ledger.closed(int(ledger.period)):
+            engine.polish(int(ledger.period))
         _narrow(engine, effort)
     if ledger.start is not None and not ledger.closed(int(ledger.period)):
         engine.optimise(int(ledger.period))
