@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 
 from ilp.branching import BranchAndPrice
@@ -99,7 +99,13 @@ class TunedEngine(PlainEngine):
         return self._reduction
 
     def layout(self, period: int, cutoff: int | None) -> Layout | None:
-        return self.reduction(period).within(self.ledger.cover, self.ledger.bound(period), cutoff)
+        if self.problem.objective != "registers" or cutoff is None or not self._any_stages(period):
+            return self.reduction(period).within(self.ledger.cover, self.ledger.bound(period), cutoff)
+        layout = Reduction(self.problem, period, self.clock, cutoff).by_recurrence(self.ledger.cover)
+        return layout and replace(layout, counts_registers=True, cutoff=cutoff)
+
+    def _any_stages(self, period: int) -> bool:
+        return self.reduction(period).small and not self.problem.acyclic and self.problem.max_stages is None
 
     def guess(self, period: int) -> None:
         reduction = self.reduction(period)
@@ -109,10 +115,12 @@ class TunedEngine(PlainEngine):
 
     def decide(self, period: int, effort: int) -> None:
         problem, reduction, cover = self.problem, self.reduction(period), self.ledger.cover
-        if reduction.small and not (problem.acyclic or problem.counts_registers or problem.max_stages):
-            layout: Layout | None = reduction.by_recurrence(cover)
-        else:
+        if not self._any_stages(period):
             layout = reduction.within(cover, None, None)
+        elif problem.max_registers is None:
+            layout = reduction.by_recurrence(cover)
+        else:
+            layout = Reduction(problem, period, self.clock, problem.max_registers).by_recurrence(cover)
         outcome = self.solve(layout) if layout else Outcome(math.inf)
         if outcome.bound == math.inf:
             self.ledger.refute(period)

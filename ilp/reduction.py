@@ -6,7 +6,7 @@ That could lengthen a lifetime, so with registers none is eliminated.
 """
 
 import heapq
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -22,13 +22,15 @@ MOST_NODES = 600  # beyond these the cubic steps are left out
 
 
 class Reduction:
-    def __init__(self, problem: Problem, period: int, clock: Clock) -> None:
+    def __init__(self, problem: Problem, period: int, clock: Clock, registers: int | None = None) -> None:
         self.problem, self.period, self.clock = problem, period, clock
         self.nodes = list(range(len(problem.names))) if problem.counts_registers else problem.users or [0]
         self.earliest = problem.graph.earliest(period)
         self.tails = problem.graph.backward(period, problem.durations)
         self.small = len(self.nodes) <= MOST_NODES
         self._arcs = [(i, j, latency - distance * period) for i, j, latency, distance in problem.arcs if i != j]
+        if registers is not None:  # no value lives longer than all registers do in a period
+            self._arcs += [(j, i, (d - registers) * period) for i, pairs in problem.readers.items() for j, d in pairs]
 
     @cached_property
     def paths(self) -> Any:
@@ -40,6 +42,8 @@ class Reduction:
         np.fill_diagonal(paths, 0)
         for k in range(len(paths)):
             np.maximum(paths, np.add.outer(paths[:, k], paths[k]), out=paths)
+            if paths.diagonal().any():  # a positive cycle, which only a register limit can close
+                break
         return paths
 
     def _eliminate(self) -> dict[int, dict[int, int]]:
@@ -103,12 +107,26 @@ class Reduction:
         binding = [(i, j, lag) for i, j, lag in arcs if windows[i][-1] + lag > windows[j][0]]
         return Layout(problem, self.period, windows, binding, tables, capacities, self.complete, reduced=True)
 
-    def by_recurrence(self, cover: Cover | None) -> Layout:
-        """A layout for feasibility alone, without limits.
+    def complete_components(self, component: dict[int, int], starts: dict[int, int]) -> list[int]:
+        """Delay whole components by whole periods until every arc holds. Lifetimes lie within them, and stay."""
+        while True:
+            needed = np.maximum(0, self.paths.T + [starts[i] for i in self.nodes]).max(axis=1)
+            late: dict[int, int] = {}
+            for i, time in zip(self.nodes, needed, strict=True):
+                late[component[i]] = max(late.get(component[i], 0), int(time) - starts[i])
+            if not any(late.values()):
+                first = min(starts.values())
+                return [starts[i] - first for i in self.nodes]
+            starts = {i: time - (-late[component[i]] // self.period) * self.period for i, time in starts.items()}
+
+    def by_recurrence(self, cover: Cover | None) -> Layout | None:
+        """A layout for questions that do not care about stages; `None` if the register limit breaks a recurrence.
 
         Whole periods can be added to a strongly connected component, so arcs between components are left out,
         and one node of each stays in the first stage. Turning the kernel puts one of them into slot 0.
         """
+        if self.paths.diagonal().any():
+            return None
         graph: Any = rustworkx.PyDiGraph()
         graph.add_nodes_from(self.nodes)
         position = {i: k for k, i in enumerate(self.nodes)}
@@ -120,7 +138,8 @@ class Reduction:
                 stop = int(-self.paths[k, anchor]) + (self.period if rank else 1)
                 windows[self.nodes[k]], component[self.nodes[k]] = range(int(self.paths[anchor, k]), stop), rank
         layout = self._layout(windows, [arc for arc in self.arcs if component[arc[0]] == component[arc[1]]], cover)
-        layout.complete = self.complete_slots
+        registers = self.problem.counts_registers
+        layout.complete = partial(self.complete_components, component) if registers else self.complete_slots
         return layout
 
     def within(self, cover: Cover | None, least: int | None, cutoff: int | None) -> Layout | None:
