@@ -93,7 +93,9 @@ class Attempt:
         fits = network and network.limit(self.kernel.latest, np.inf if cmax is None else cmax) and self._count(network)
         return network if fits else None
 
-    def frame(self, network: Network, registers: int | None, weights: list[int] | None = None, twins: bool = True) -> Frame | None:
+    def frame(
+        self, network: Network, registers: int | None, weights: list[int] | None = None, twins: bool = True
+    ) -> Frame | None:
         """All nodes within these windows, with twins in order; `None` if that is a contradiction."""
         if twins and registers is None and self.options.twins and not network.order_twins(weights):
             return None

@@ -84,7 +84,9 @@ def _lower_cmax(attempt: Attempt, effort: int) -> None:
     while step and registers is None:  # squeeze the best schedule, in smaller steps after a failure
         assert ledger.start
         network, guide = attempt.windows(None, int(ledger.value) - step), ledger.start
-        if not (network and attempt.repaired(network, effort, attempt.offer, [guide[i] for i in attempt.kernel.operations])):
+        if not (
+            network and attempt.repaired(network, effort, attempt.offer, [guide[i] for i in attempt.kernel.operations])
+        ):
             step //= 4
         step = min(step, int(ledger.value - ledger.bound(period)) // 2)
     if ledger.value - 1 <= ledger.bound(period):  # the climb has tried that target
@@ -112,7 +114,11 @@ def _lower_sum(attempt: Attempt, effort: int) -> None:
         model.cp.minimize(total)
         model.cp.add(total <= int(ledger.value) - 1 - constant)
 
-    _record(attempt, attempt.portfolio.solve(frame, effort, attempt.offer, registers, objective) if frame else None, constant)
+    _record(
+        attempt,
+        attempt.portfolio.solve(frame, effort, attempt.offer, registers, objective) if frame else None,
+        constant,
+    )
 
 
 def _affordable(network: Network, weights: list[int], budget: int) -> Matrix:

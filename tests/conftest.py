@@ -1,0 +1,89 @@
+import os
+import subprocess
+import sys
+from dataclasses import dataclass
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from crosscheck.cli import main
+from tests.support import ROOT, SHARED
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck)
+)
+settings.register_profile("thorough", settings.get_profile("seeded"), derandomize=False, max_examples=1000)
+settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "seeded"))
+
+
+def pytest_addoption(parser):
+    parser.addoption("--loops", metavar="FOLDER", help="benchmark the loops in this folder, not the bundled ones")
+    parser.addoption("--engines", default="cp,fd,fds,fdi,fdd,me", help="the engines to benchmark; cp/plain and so on")
+    parser.addoption("--time-limit", type=float, default=60, help="seconds for each benchmarked solve")
+
+
+@pytest.fixture
+def shared():
+    if not SHARED.is_dir():
+        pytest.skip("the real loops in ../shared/loops are not part of the repository")
+    return SHARED
+
+
+@dataclass
+class Run:
+    code: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """The command line, run in this process from an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*words):
+        with pytest.raises(SystemExit) as stop:
+            main([str(word) for word in words])
+        return Run(stop.value.code, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def plant(tmp_path, monkeypatch):
+    """Replace `ilp.solve` in every process started from now on. The body may call `real(loop, **options)`."""
+
+    def install(body):
+        folder = tmp_path / ".planted"
+        folder.mkdir(exist_ok=True)
+        lines = "\n".join(f"        {line}" for line in body.strip().splitlines())
+        (folder / "sitecustomize.py").write_text(
+            "import dataclasses, os, signal, subprocess, sys, time\n"
+            "if 'crosscheck.runs.child' in sys.orig_argv:\n"
+            "    import ilp\n"
+            "    real = ilp.solve\n"
+            f"    def solve(loop, **options):\n{lines}\n"
+            "        return real(loop, **options)\n"
+            "    ilp.solve = solve\n"
+        )
+        monkeypatch.setenv("PYTHONPATH", os.pathsep.join([str(folder), str(ROOT)]))
+
+    return install
+
+
+@pytest.fixture
+def spawn(tmp_path):
+    """Start `python -m ...` as a process of its own, which is killed when the test ends."""
+    started = []
+
+    def start(*words):
+        variables = os.environ | {"PYTHONPATH": os.environ.get("PYTHONPATH") or str(ROOT)}
+        with (tmp_path / f"output-{len(started)}.txt").open("w") as output:
+            command = [sys.executable, "-m", *map(str, words)]
+            started.append(subprocess.Popen(command, cwd=tmp_path, env=variables, stdout=output, stderr=output))
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.kill()
+        process.wait()

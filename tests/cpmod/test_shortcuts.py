@@ -1,0 +1,110 @@
+"""Each shortcut of the CP engine, against brute force and against the plain model."""
+
+from dataclasses import asdict, replace
+from random import Random
+
+import pytest
+from hypothesis import given, settings
+from ortools.sat.python import cp_model
+
+import cpmod
+import instances
+import rcmsp
+from cpmod import attempt, kernel, reservations
+from cpmod.engine import TunedEngine
+from cpmod.options import Options
+from crosscheck.engines import Question
+from tests.support import same_answer, solve_with, tiny_problems
+
+BARE = Options(heuristics=False, counting=False, twins=False, partition=False, styles=("intervals",))
+OPTIONS = {
+    "reduction": BARE,
+    "binaries": replace(BARE, styles=("binaries",)),
+    "counting": replace(BARE, counting=True),
+    "twins": replace(BARE, twins=True),
+    "partition": replace(BARE, partition=True),
+    "heuristics": replace(BARE, heuristics=True),
+    "all but heuristics": Options(heuristics=False),
+    "all": Options(),
+}
+each_shortcut = pytest.mark.parametrize("options", OPTIONS.values(), ids=OPTIONS)
+
+
+@each_shortcut
+@settings(max_examples=2 * settings().max_examples)
+@given(tiny_problems())
+def test_against_brute_force(options, problem):
+    loop, question, truth = problem
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(attempt, "SMALL", 1)  # or local search and single recurrences would be skipped
+        same_answer(solve_with(TunedEngine, options, loop, question), truth)
+
+
+@given(tiny_problems())
+def test_loops_too_large_to_reduce(problem):
+    loop, question, truth = problem
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(kernel, "MOST_NODES", 0)
+        same_answer(cpmod.solve(loop, **asdict(question)), truth)
+
+
+@pytest.mark.parametrize("family", instances.FAMILIES)
+@pytest.mark.parametrize("objective", ["cmax", "weighted-sum"])
+@pytest.mark.parametrize("seed", range(3))
+def test_against_the_plain_model(family, objective, seed):
+    loop = instances.generate(family, 7 if family in ("packing", "tables") else 12, seed)
+    truth = cpmod.solve(loop, objective=objective, plain=True)
+    assert truth.proved
+    for options in OPTIONS.values():
+        same_answer(solve_with(TunedEngine, options, loop, Question(objective)), truth)
+
+
+def test_a_result_says_what_proved_it():
+    loop = instances.load("crc32")
+    assert cpmod.solve(loop).proved_by == "bounds"
+    assert (
+        solve_with(TunedEngine, BARE, loop, Question()).proved_by == cpmod.solve(loop, plain=True).proved_by == "solver"
+    )
+
+
+@given(tiny_problems())
+def test_the_heuristic_claims_only_what_is_true(problem):
+    loop, question, truth = problem
+    result = cpmod.heuristic(loop, **asdict(question))
+    assert "solver_calls" not in result.statistics
+    if result.proved:
+        same_answer(result, truth)
+    elif result.start:
+        assert (result.period or 0, result.value) >= (truth.period or 0, truth.value)
+
+
+@pytest.mark.parametrize("family", instances.FAMILIES)
+def test_a_large_loop_gets_a_schedule_and_a_gap_without_any_time(family):
+    loop = instances.generate(family, 1500)
+    result = cpmod.solve(loop, time_limit=0)
+    assert not rcmsp.verify(loop, result.schedule)
+    assert result.period < 1.2 * result.period_bound and 0.9 * result.period_bound < result.bound <= result.value
+
+
+def test_searching_all_slots_at_once_finds_the_same_cycle(monkeypatch):
+    random, table, held = Random(1), reservations.Reservations([3, 2], 40), []
+    for owner in range(300):
+        packed = table.pack(((0, 0, random.randint(1, 3)), (1, random.randint(0, 5), 1)), backward=owner % 3 == 0)
+        first, found = random.randint(0, 99), []
+        last = first + random.randint(11, 60)
+        for probes in (1, 1000):
+            monkeypatch.setattr(reservations, "PROBES", probes)
+            found.append(table.first_fit(packed, first, last))
+        assert found[0] == found[1]
+        if found[0] is None:
+            table.release(held.pop(random.randrange(len(held))))
+        else:
+            table.hold(owner, packed, found[0])
+            held.append(owner)
+
+
+def test_the_exported_proto_has_the_same_optimum(tmp_path):
+    cpmod.export(instances.load("divide"), tmp_path / "model.pbtxt", period=12)
+    model, solver = cp_model.CpModel(), cp_model.CpSolver()
+    model.proto.parse_text_format((tmp_path / "model.pbtxt").read_text())
+    assert (solver.solve(model), solver.objective_value) == (cp_model.OPTIMAL, 17)

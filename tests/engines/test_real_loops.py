@@ -1,0 +1,89 @@
+"""Published figures, on loops that are not part of the repository."""
+
+import csv
+
+import pytest
+
+import cpmod
+import crosscheck
+import ilp
+import rcmsp
+
+
+def table(path):
+    with path.open() as rows:
+        return list(csv.DictReader(rows))
+
+
+def test_every_file_loads_and_cp_meets_the_reference(shared):
+    rows = table(shared / "reference.csv")
+    assert len(rows) == 304
+    for row in rows:
+        loop = rcmsp.read(shared / row["path"])
+        assert len(loop.operations) == int(row["operations"])
+        assert max(rcmsp.resource_bound(loop), rcmsp.recurrence_bound(loop)) == int(row["mii"])
+        if int(row["cmax_proofs"]) and len(loop.operations) < 1000:
+            result = cpmod.solve(loop)
+            assert (result.status, result.period, result.value) == ("optimal", int(row["period"]), int(row["cmax"])), (
+                row
+            )
+
+
+@pytest.mark.parametrize(
+    ("name", "period", "bounds", "cmax"), [("hard_1", 21, [29, 29.5, 29, 29.5], 30), ("hard_2", 26, [31.5] * 4, 32)]
+)
+def test_the_tables_of_the_paper(shared, name, period, bounds, cmax):
+    loop = rcmsp.read(shared / "st200" / f"{name}.dzn")
+    assert [ilp.relax(loop, period, each) for each in ("fd", "fds", "fdi", "fdd")] == pytest.approx(bounds)
+    for result in (cpmod.solve(loop), ilp.solve(loop)):
+        assert (result.status, result.period, result.value) == ("optimal", period, cmax)
+
+
+def test_feasible_set_bounds(shared):
+    expected = {"easy_3": 24, "easy_4": 12, "hard_4": 59, "hard_5": 15, "hard_6": 20, "hard_7": 41, "hard_8": 30}
+    expected |= {"medium_1": 13, "medium_2": 12, "medium_3": 31}
+    assert {
+        name: rcmsp.feasible_set_bound(rcmsp.read(shared / "st200" / f"{name}.dzn")) for name in expected
+    } == expected
+
+
+@pytest.mark.parametrize(("name", "period"), [("easy_4", 12), ("hard_5", 15), ("medium_1", 13), ("medium_2", 12)])
+def test_me_refutes_what_fdi_cannot(shared, name, period):
+    loop = rcmsp.read(shared / "st200" / f"{name}.dzn")
+    result = ilp.solve(loop, "me")
+    assert (result.status, result.period, result.value) == ("optimal", period, period)
+    assert ilp.relax(loop, period - 1, "me") is None and ilp.relax(loop, period - 1, "fdi") > 0
+
+
+def test_psplib(shared):
+    for row in table(shared / "psplib" / "optimum.csv")[:4]:
+        result = cpmod.solve(rcmsp.read(shared / "psplib" / row["problem"]))
+        assert (result.status, result.period, result.value) == ("optimal", None, int(row["optimum"]))
+
+
+def test_circt(shared, cli):
+    folder = shared / "circt"
+    assert [cpmod.solve(loop).period for loop in rcmsp.read_all(folder / "modulo-problems.mlir")] == [3, 3, 4, 4]
+    for name in ("modulo-problems", "cyclic-problems", "shared-operators-problems"):
+        assert cli("verify", folder / f"{name}.mlir").code == 0
+    rejected = cli("verify", folder / "modulo-problem-errors.mlir")
+    assert rejected.code == 1 and "'limited_rsrc' holds 3 in slot 1" in rejected.out
+    library = rcmsp.read(folder / "standalone-lib.mlir")
+    assert ([op.duration for op in library.operations], list(library.resources.values())) == (
+        [3, 3, 3, 1, 2],
+        [3, 1, 2],
+    )
+
+
+@pytest.mark.parametrize(
+    ("path", "least", "kind"),
+    [
+        ("st200/easy_2.dzn", 9, "conflict"),
+        ("st200/hard_5.dzn", 15, "packing"),
+        ("chstone/sha/graph14.200MHz.graphml", 14, "conflict"),
+    ],
+)
+def test_explanations(shared, path, least, kind):
+    found = crosscheck.explain(rcmsp.read(shared / path))
+    assert (found.least_period, [reason.kind for reason in found.reasons], found.proved) == (least, [kind], True)
+    assert len(str(found).splitlines()) <= 10

@@ -1,0 +1,84 @@
+"""The ILP engine's reductions, running sums, and branch and price."""
+
+import json
+
+import pytest
+from hypothesis import given
+
+import ilp
+import instances
+from crosscheck.engines import FORMULATIONS, Question
+from ilp import reduction, variables
+from ilp.engine import Options, PlainEngine, TunedEngine
+from ilp.formulations import named
+from ilp.solvers import Solver
+from rcmsp import Instance, Operation
+from tests.support import DATA, case, same_answer, solve_with, tiny_problems
+
+EXPECTED = json.loads((DATA / "cases" / "expected.json").read_text())
+
+
+def forced(name, disaggregated=False, **switches):
+    return Options(named(name, disaggregated), Solver(), heuristics=False, **switches)
+
+
+@pytest.mark.parametrize("name", FORMULATIONS)
+@given(tiny_problems())
+def test_reductions_and_running_sums_with_the_solver_forced(name, problem):
+    loop, question, truth = problem
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(variables, "LONGEST_SUM", 1)
+        same_answer(solve_with(TunedEngine, forced(name), loop, question), truth)
+
+
+@given(tiny_problems())
+def test_loops_too_large_to_reduce(problem):
+    loop, question, truth = problem
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(reduction, "MOST_NODES", 0)
+        same_answer(solve_with(TunedEngine, forced("fds"), loop, question), truth)
+
+
+@pytest.mark.parametrize(("engine", "disaggregated"), [(TunedEngine, False), (TunedEngine, True), (PlainEngine, False)])
+@given(tiny_problems())
+def test_branch_and_price_against_brute_force(engine, disaggregated, problem):
+    loop, question, truth = problem
+    same_answer(
+        solve_with(engine, forced("me", disaggregated, most_sets=0), loop, question, engine is PlainEngine), truth
+    )
+
+
+@pytest.mark.parametrize("name", EXPECTED)
+def test_branch_and_price_on_the_traps(name):
+    nodes = 0
+    for objective in ("cmax", "weighted-sum"):
+        for period, expected in EXPECTED[name].items():
+            result = solve_with(TunedEngine, forced("me", most_sets=0), case(name), Question(objective, int(period)))
+            assert result.proved and result.value == (None if expected == "infeasible" else expected[objective])
+            nodes += result.statistics.get("nodes", 0)
+    assert nodes
+
+
+@pytest.mark.parametrize("family", instances.FAMILIES)
+@pytest.mark.parametrize("objective", ["cmax", "weighted-sum"])
+def test_against_the_published_model(family, objective):
+    loop = instances.generate(family, 6 if family in ("packing", "tables") else 10, seed=5)
+    truth = ilp.solve(loop, objective=objective, plain=True)
+    assert truth.proved
+    for options in [*map(forced, FORMULATIONS), forced("me", most_sets=0)]:
+        same_answer(solve_with(TunedEngine, options, loop, Question(objective)), truth)
+
+
+@pytest.mark.parametrize("name", FORMULATIONS)
+def test_a_huge_model_is_refused_with_its_size(name):
+    result = ilp.solve(instances.generate("vliw", 3000), name)
+    assert result.status == "unknown" and "solver_calls" not in result.statistics
+    assert "nonzeros, above the limit" in result.message and "the cp engine" in result.message
+
+
+def test_demands_finer_than_the_tolerance_are_refused():
+    def loop(*amounts):
+        return Instance({"bus": 10**9}, [Operation(f"o{k}", {"bus": amount}) for k, amount in enumerate(amounts)])
+
+    assert "too fine" in ilp.solve(loop(5 * 10**8, 5 * 10**8 + 1), period=2, plain=True).message
+    assert ilp.solve(loop(6 * 10**8, 6 * 10**8), plain=True).period == 2

@@ -1,0 +1,42 @@
+import pickle
+
+import numpy as np
+import pytest
+
+from rcmsp import Dependence, InputError, Instance, Operation
+
+
+def test_defaults_and_normal_forms():
+    loop = Instance(
+        {"alu": 2.0, "bus": np.int64(1)},
+        [Operation("a", {"alu": 1, "bus": [0, 1, 0]}, duration=3), Operation("b", {"bus": [0, 0]})],
+        [Dependence("a", "b")],
+    )
+    assert loop.resources == {"alu": 2, "bus": 1}
+    assert [op.uses for op in loop.operations] == [{"alu": (1,), "bus": (0, 1)}, {}]
+    assert loop.dependences == (Dependence("a", "b", 3, 0, "data"),)
+    assert pickle.loads(pickle.dumps(loop)) == loop
+
+
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [
+        (lambda: Operation("a", weight=-1), "weight of operation 'a' must not be negative"),
+        (lambda: Operation("a", duration=1.5), "must be a whole number, not 1.5"),
+        (lambda: Operation("a", duration=True), "must be a whole number, not True"),
+        (lambda: Operation("a", duration=10**5000), "above the limit"),
+        (lambda: Operation(" "), "non-empty text"),
+        (lambda: Operation("\ud800"), "not valid Unicode"),
+        (lambda: Operation("a", ["alu"]), "must map resources to amounts"),
+        (lambda: Operation("a", {"alu": [1] * 10_001}), "above the limit of 10,000"),
+        (lambda: Dependence("a", "b", distance=-1), "distance of 'a' -> 'b' must not be negative"),
+        (lambda: Dependence("a", "b", kind="dta"), "did you mean 'data'"),
+        (lambda: Instance({}, []), "at least one operation"),
+        (lambda: Instance({}, [Operation("a"), Operation("a")]), r"operations\[1\]: duplicate operation name 'a'"),
+        (lambda: Instance({"alu": 1}, [Operation("a", {"aul": 0})]), "unknown resource 'aul'"),
+        (lambda: Instance({}, [Operation("a")], [Dependence("a", "b")]), r"dependences\[0\]: unknown operation 'b'"),
+    ],
+)
+def test_bad_input_names_its_cause(build, message):
+    with pytest.raises(InputError, match=message):
+        build()

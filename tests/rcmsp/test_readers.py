@@ -1,0 +1,278 @@
+import contextlib
+import re
+import shutil
+
+import networkx
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import rcmsp
+from rcmsp import Dependence, InputError, Instance, Operation, Schedule, limits
+from tests.support import DATA
+
+SAMPLES = DATA / "samples"
+EXTENSIONS = ["json", "dzn", "graphml", "mlir", "sm"]
+
+
+def text_of(extension):
+    return (SAMPLES / f"filter.{extension}").read_text(encoding="utf-8")
+
+
+def clean(extension):
+    return rcmsp.read(SAMPLES / f"filter.{extension}")
+
+
+@pytest.fixture(scope="module")
+def reread(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("mes boucles é")
+    shutil.copy(SAMPLES / "filter_RM.xml", folder)
+
+    def read(extension, content):
+        path = folder / f"filter.{extension}"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return rcmsp.read(path)
+
+    return read
+
+
+def edited(extension, *pairs):
+    text = text_of(extension)
+    for old, new in zip(pairs[::2], pairs[1::2], strict=True):
+        assert old in text
+        text = text.replace(old, new, 1)
+    return text
+
+
+def test_json():
+    loop = clean("json")
+    assert loop.operations[1:3] == (Operation("scale", {"mul": [1, 1]}, 3), Operation("sum", {}, 1, 2))
+    assert loop.dependences[0] == Dependence("entrée", "scale", 2, 0, "data")
+    assert loop.dependences[-1] == Dependence("store", "entrée", 1, 3, "order")
+
+
+def test_dzn():
+    loop = clean("dzn")
+    assert (loop.resources, loop.kinds_known) == ({"r1": 4, "r2": 1}, False)
+    assert loop.operations[:2] == (Operation("1", {}, 0, 0), Operation("2", {"r1": 3, "r2": 1}))
+    assert (loop.operations[-1], loop.dependences[3]) == (Operation("5", {}, 0, 0), Dependence("4", "2", 1, 2))
+
+
+def test_graphml():
+    assert clean("graphml") == Instance(
+        {"port": 1, "mul": 2},
+        [Operation("entrée", {"port": 1}, 2), Operation("scale", {"mul": [1, 1]}, 3), Operation("sum")],
+        [Dependence("entrée", "scale", 2), Dependence("scale", "sum", 4), Dependence("sum", "entrée", 1, 2, "order")],
+        name="filter",
+    )
+
+
+def test_ssp():
+    assert clean("mlir") == Instance(
+        {"port": 1},
+        [Operation("entrée", {"port": 1}, 2), Operation("%1"), Operation("store", {"port": 1}, 2)],
+        [
+            Dependence("store", "entrée", 2, 3, "order"),
+            Dependence("entrée", "%1", 2),
+            Dependence("%1", "%1", 1, 1),
+            Dependence("%1", "store", 1),
+        ],
+        name="filter",
+    )
+    assert rcmsp.read_schedule(SAMPLES / "filter.mlir") == Schedule(2, {"entrée": 0, "%1": 2, "store": 3})
+
+
+def test_psplib():
+    loop = clean("sm")
+    assert loop.acyclic and loop.resources == {"R1": 3, "R2": 1}
+    assert loop.operations[2] == Operation("3", {"R1": [2, 2], "R2": [1, 1]}, 2)
+    assert loop.dependences[2] == Dependence("2", "4", 3)
+
+
+@pytest.mark.parametrize("extension", EXTENSIONS)
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "latin-1"])
+@pytest.mark.parametrize("newline", ["\r\n", "\r"])
+def test_encodings_line_ends_and_upper_case(reread, extension, encoding, newline):
+    assert reread(extension.upper(), text_of(extension).replace("\n", newline).encode(encoding)) == clean(extension)
+
+
+@pytest.mark.parametrize(
+    ("extension", "pairs"),
+    [
+        ("json", ('"duration": 3', '"duration": 3.0 /* "a */', '"format": 1,', "// it's [ optional")),
+        ("json", ('"name": "sum", "weight": 2', '"weight": 0.2e1, "name": "sum"')),
+        ("dzn", ("n_res = 2;", "", "0 |];\nn_prec", "0, |]; /* % */ n_res=+2.0;n_prec")),
+        ("dzn", ("[| 0, 0 | 3, 1 | 2, 0 | 1, 1 | 0, 0 |]", "array2d(1..5, 1..2, [0,0, 3,1, 2,0, 1,1, 0,0])")),
+        ("dzn", ("1, 0 |];\n", "1, 0 |]")),
+        ("graphml", ('"delay">1<', '"latency"> 1.0\n<', ">mul<", "> mul <!-- c --><", "<?xml", "\n<?xml")),
+        (
+            "graphml",
+            ("</graph>", '<node id="modsched_info"/></graph>', ">Data<", '>data</data><data key="backward">1<'),
+        ),
+        ("mlir", ("latency<2>", "#ssp.latency< 2.0 >", "uses[@port] [t<3>]", "[t<3>] uses[@port] // end")),
+        ("mlir", ("ssp.library", "module { ssp.library", "  }\n}\n", "  }\n}}\n", "(%0,", "(%0#1,", "%0 =", "%0:2 =")),
+        ("sm", ("  2      1     3       2    0\n", "", "  5      1     0 ", "2\t1 3.0 2 0 # late\n\n5 1 0 ")),
+    ],
+)
+def test_other_spellings(reread, extension, pairs):
+    assert reread(extension, edited(extension, *pairs)) == clean(extension)
+
+
+def test_graphml_saved_by_networkx(tmp_path):
+    graph = networkx.MultiDiGraph()
+    for name, resource in (("entrée", "port"), ("scale", "mul"), ("sum", "adder")):
+        graph.add_node(name, uses_resource=resource, colour="red")
+    graph.add_edge("entrée", "scale", delay=0)
+    graph.add_edge("scale", "sum", delay=1.0)
+    graph.add_edge("sum", "entrée", distance=2, deptype="Precedence")
+    networkx.write_graphml(graph, tmp_path / "filter.graphml")
+    assert rcmsp.read(tmp_path / "filter.graphml", resources=SAMPLES / "filter_RM.xml") == clean("graphml")
+
+
+def test_graphml_with_the_keys_and_graphics_of_yed(reread):
+    keys = (
+        '<graphml xmlns:y="urn:y"><key for="node" id="d6" yfiles.type="nodegraphics"/>'
+        '<key for="edge" id="d9" attr.name="distance" attr.type="int"><default>2</default></key>'
+    )
+    shape = '<data key="d6"><y:ShapeNode><y:NodeLabel>7</y:NodeLabel></y:ShapeNode></data></node>'
+    text = edited("graphml", "<graphml>", keys, "</node>", shape, '<data key="distance">2</data>', "")
+    assert reread("graphml", text.replace('"delay">0</data>', '"d9"><![CDATA[0]]></data>')) == clean("graphml")
+
+
+def test_ssp_with_limits_on_operator_types(reread):
+    text = edited("mlir", "latency<2>", "latency<2>, limit<1>").replace(" uses[@port]", "")
+    assert reread("mlir", text).operations[0] == Operation("entrée", {"mem": 1}, 2)
+
+
+@pytest.mark.parametrize(
+    ("extension", "old", "new", "message"),
+    [
+        ("json", '"weight": 2', '"wieght": 2', r"operations\[2\]: unknown key 'wieght'; did you mean 'weight'"),
+        ("json", '"weight": 2', '"weight": -2', r"operations\[2\]: weight of operation 'sum' must not be negative"),
+        ("json", '"weight": 2', '"weight": 2, "weight": 3', r"operations\[2\]: duplicate key 'weight'"),
+        ("json", '"weight": 2', '"weight": 2.0000000000000000001', "must be a whole number, not 2.00"),
+        ("json", '"weight": 2', '"weight": NaN', "must be a whole number, not nan"),
+        ("json", '"weight": 2', '"weight": ' + "9" * 9000, "must be a whole number"),
+        ("json", '"weight": 2', '"weight": 2 2', "line 7, column 33: invalid JSON"),
+        ("json", '"weight": 2', '"weight": ' + "[" * 9000, "line 7.*nesting is deeper than the limit of 64"),
+        ("json", '"mul": 1}', '"port": 1}', "resources: duplicate key 'port'"),
+        ("json", '"to": "scale"', '"to": "scael"', r"dependences\[0\]: unknown operation 'scael'"),
+        ("json", '"format": 1', '"format": 2', "format: version 2 is newer"),
+        ("dzn", "n_tasks = 5", "n_tasks = 6", "line 5, column 1: n_tasks is 6, but rreq has 5 rows"),
+        ("dzn", "3, 1 | 2, 0", "3 | 1, 2, 0", "line 5.*row 2 of rreq has 1 entries"),
+        ("dzn", "n_prec = 5", "n_prec = 5; n_prec = 5", "line 6.*duplicate field 'n_prec'"),
+        ("dzn", "rcap", "rcaps", "line 3.*did you mean 'rcap'"),
+        ("dzn", "4, 5, 1, 0", "4, 6, 1, 0", "line 11.*unknown task 6"),
+        ("dzn", "4, 2, 1, 2", "4, 2, 1, -2", "line 10.*must not be negative"),
+        ("dzn", "[4, 1]", "[4.000, 1]", "line 3.*ambiguous"),
+        ("dzn", "n_res = 2;", "/* n_res = 2;", "line 2.*never closed"),
+        ("graphml", 'id="sum"', 'id="scale"', "line 6: duplicate node id 'scale'"),
+        ("graphml", '"distance">2', '"distnace">2', "line 9: unknown key 'distnace'"),
+        ("graphml", "<graphml>", '<graphml><key id="k" attr.name="Distance"/>', "line 2: unknown key 'Distance'"),
+        ("graphml", ">adder<", ">addr<", "line 6: node 'sum' uses unknown resource 'addr'"),
+        ("graphml", 'target="sum"', 'target="sun"', "line 8: unknown node 'sun'"),
+        ("graphml", '"directed"', '"undirected"', "line 7: the edge is undirected"),
+        ("graphml", "</graphml>", "", "invalid XML"),
+        ("graphml", "<graphml>", '<!DOCTYPE g [<!ENTITY e "x">]><graphml>', "line 2: XML entities"),
+        ("graphml", "<graphml>", "<graphml>" + "<a>" * 9000, "line 2: nesting"),
+        ("mlir", '"ModuloProblem"', '"ChainingProblem"', "line 5.*'ChainingProblem', which cpmod does not model"),
+        ("mlir", '"ModuloProblem"', '"CyclicProblem"', "a CyclicProblem has no limits"),
+        ("mlir", "(%0,", "(%7,", "line 14.*unknown operation '%7'"),
+        ("mlir", "%1 =", "%0 =", "line 14.*duplicate value '%0'"),
+        ("mlir", "@store(", '@"entrée"(', "line 15.*duplicate name"),
+        ("mlir", "@Common::@add", "@add", "line 14.*unknown operator type 'add'"),
+        ("mlir", "dist<3>", "dist<-3>", "line 13.*must not be negative"),
+        ("mlir", "dist<3>", "distance<3>", "line 13.*did you mean 'dist'"),
+        ("mlir", "limit<1>", "limit<0>", "line 10.*ambiguous"),
+        ("mlir", "ssp.library", "module {" * 9000, "nesting"),
+        ("sm", "):  5", "):  6", "line 3: the header counts 6 jobs, but the tables have 5"),
+        ("sm", "1           4", "2           4", "line 11: expected a job"),
+        ("sm", "   3        1 ", "   3        2 ", "line 12: job 3 has 2 modes"),
+        ("sm", "  4      1     1", "  3      1     1", "line 22: duplicate job 3"),
+        ("sm", ":  0   N", ":  1   N", "line 6: only renewable"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_errors_have_file_place_and_cause(reread, extension, old, new, message):
+    with pytest.raises(InputError, match=rf"filter\.{extension}: .*{message}") as caught:
+        reread(extension, edited(extension, old, new))
+    assert caught.value.place
+
+
+def test_an_error_in_the_resource_file_names_that_file(tmp_path):
+    path = tmp_path / "machine.xml"
+    path.write_text((SAMPLES / "filter_RM.xml").read_text().replace('"mul"', '"port"'))
+    with pytest.raises(InputError, match=r"machine\.xml: line 5: duplicate resource 'port'"):
+        rcmsp.read(SAMPLES / "filter.graphml", resources=path)
+
+
+def test_files_that_cannot_be_loops(tmp_path, monkeypatch):
+    shutil.copy(SAMPLES / "filter.graphml", tmp_path)
+    (tmp_path / "empty.json").touch()
+    (tmp_path / "a.txt").write_text("x")
+    causes = {
+        "gone.json": "cannot be read",
+        "empty.json": "empty",
+        "a.txt": "extension",
+        "filter.graphml": "--resources",
+    }
+    for name, cause in causes.items():
+        with pytest.raises(InputError, match=f"{name}: .*{cause}"):
+            rcmsp.read(tmp_path / name)
+    monkeypatch.setattr(limits, "OPERATIONS", 2)
+    for extension in EXTENSIONS:
+        with pytest.raises(InputError, match="operations are above the limit of 2"):
+            clean(extension)
+    monkeypatch.setattr(limits, "FILE_BYTES", 100)
+    with pytest.raises(InputError, match="larger than the limit"):
+        clean("json")
+
+
+def test_several_instances(tmp_path):
+    path = tmp_path / "two.mlir"
+    path.write_text(f"{text_of('mlir')}// -----\n{text_of('mlir')}", encoding="utf-8")
+    assert [loop.name for loop in rcmsp.read_all(path)] == ["filter", "filter#2"]
+    assert rcmsp.read(path, instance="filter") == clean("mlir")
+    with pytest.raises(InputError, match="holds 2 instances"):
+        rcmsp.read(path)
+
+
+JUNK = [
+    "",
+    "-1",
+    "0",
+    "1e99",
+    "2.5",
+    "null",
+    "true",
+    "[",
+    "]",
+    "{",
+    "}",
+    "[]",
+    "{}",
+    '"',
+    '""',
+    "<",
+    ">",
+    "|",
+    "\\",
+    "&",
+    "٣",
+    "\n",
+]
+
+
+@pytest.mark.parametrize("extension", EXTENSIONS)
+@settings(max_examples=max(300, settings().max_examples))
+@given(st.data())
+def test_mangled_files_raise_only_input_errors(reread, extension, data):
+    words = re.findall(r"\s+|\w+|.", text_of(extension))
+    for _ in range(data.draw(st.integers(1, 3))):
+        first = data.draw(st.integers(0, len(words) - 1))
+        words[first : first + data.draw(st.integers(0, 3))] = [
+            data.draw(st.sampled_from(JUNK) | st.sampled_from(words))
+        ]
+    content = "".join(words).encode() + data.draw(st.sampled_from([b""] * 9 + [b"\xff", b"\0"]))
+    with contextlib.suppress(InputError):
+        assert reread(extension, content).operations

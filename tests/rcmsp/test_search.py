@@ -1,0 +1,79 @@
+"""The period search and the ledger, driven by scripted engines."""
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from rcmsp import Dependence, EngineError, Instance, Operation
+from rcmsp.clock import Clock, OutOfTime
+from rcmsp.ledger import Ledger
+from rcmsp.problem import Problem
+from rcmsp.search import Engine, search
+from tests.support import case
+
+
+def roomy(latency):
+    """Any period up to the ceiling of 31 would do. A negative latency makes feasibility non-monotone."""
+    return Instance(
+        {},
+        [Operation("a", weight=0), Operation("b", weight=0)],
+        [Dependence("a", "b", 30), Dependence("a", "b", latency)],
+    )
+
+
+class Scripted(Engine):
+    most_effort = 2
+
+    def __init__(self, loop, works, needs=lambda period: 0):
+        super().__init__(Ledger(Problem(loop), "scripted", Clock()))
+        self.works, self.needs = works, needs
+
+    def decide(self, period, effort):
+        if effort >= self.needs(period):
+            self.optimise(period)
+
+    def optimise(self, period):
+        if self.works(period):
+            self.ledger.offer(period, [0, 30])
+        else:
+            self.ledger.refute(period)
+
+
+@given(st.sets(st.integers(1, 30)), st.booleans(), st.dictionaries(st.integers(1, 31), st.integers(0, 2)))
+def test_the_least_period_is_found_whatever_the_gaps_and_efforts(periods, monotone, needs):
+    least = min(periods | {31})
+    works = (lambda period: period >= least) if monotone else (lambda period: period in periods or period >= 31)
+    result = search(Scripted(roomy(0 if monotone else -1), works, lambda period: needs.get(period, 0)), plain=False)
+    assert (result.status, result.period, result.period_bound) == ("optimal", least, least)
+
+
+@pytest.mark.parametrize("latency", [0, -1])
+def test_an_undecided_period_is_not_refuted(latency):
+    engine = Scripted(roomy(latency), lambda period: period >= 9, lambda period: 99 * (period == 8))
+    result = search(engine, plain=False)
+    assert (result.status, result.period, result.period_bound, result.proved_by) == ("feasible", 9, 8, None)
+
+
+@pytest.mark.parametrize("plain", [False, True])
+def test_the_search_ends_when_nothing_works(plain):
+    assert search(Scripted(roomy(-1), lambda period: False), plain).status == "infeasible"
+
+
+def test_a_time_out_proves_nothing():
+    def works(period):
+        if period > 3:
+            raise OutOfTime
+
+    result = search(Scripted(roomy(-1), works), plain=True)
+    assert (result.status, result.period_bound, result.start) == ("unknown", 4, None)
+
+
+def test_the_ledger_returns_no_invalid_or_self_refuted_schedule():
+    ledger = Ledger(Problem(case("dependent-pair-shares-a-slot")), "cp", Clock())
+    ledger.offer(2, [0, 1])
+    ledger.raise_bound(2, 3)
+    with pytest.raises(EngineError, match="ruled out its own schedule"):
+        ledger.result()
+    ledger.offer(1, [0, 0])
+    with pytest.raises(EngineError, match="invalid schedule"):
+        ledger.result()
