@@ -31,7 +31,7 @@ class ClusterPool:
         except ImportError:
             raise InputError("needs Dask: install the extra with pip install 'cpmod[cluster]'", "--cluster") from None
         try:
-            self._client: Any = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+            self._client: Any = distributed.Client(address, timeout=CONNECT_SECONDS)
         except (OSError, ValueError) as error:
             raise InputError(f"no Dask scheduler answers at {address}: {error}", "--cluster") from None
         self._megabytes = megabytes

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from rcmsp.errors import InputError, located, shown, unknown
 from rcmsp.formats import dot, dzn, graphml, native, project, ssp
+from rcmsp.formats.jsontext import parse_json
 from rcmsp.formats.text import read_text, stem, write_text
 from rcmsp.instance import Instance
 from rcmsp.schedule import Schedule
@@ -30,7 +31,7 @@ def loaders(file: File, resources: File | None = None) -> dict[str, Callable[[],
         if extension == ".mlir":
             return {entry.name: located(file=str(path))(entry.loop) for entry in ssp.entries(text, name)}
         if extension == ".json":
-            loop = native.from_document(native.parse_json(text), name)
+            loop = native.from_document(parse_json(text), name)
         elif extension == ".graphml":
             loop = graphml.parse(text, name, path, None if resources is None else Path(resources))
         else:
@@ -64,7 +65,7 @@ def read_schedule(path: File, *, instance: str | None = None) -> Schedule:
     with located(file=str(path)):
         text = read_text(path)
         if _extension(path, (".json", ".mlir")) == ".json":
-            return native.schedule_from_document(native.parse_json(text))
+            return native.schedule_from_document(parse_json(text))
         found = {entry.name: entry for entry in ssp.entries(text, stem(path))}
         return found[choose(list(found), instance, path)].schedule()
 

@@ -36,7 +36,6 @@ def parse(text: str, name: str) -> Instance:
     check("n_res", len(capacities), "rcap has {} entries", offsets["rcap"])
     check("n_tasks", len(demands), "rreq has {} rows", offsets["rreq"])
     check("n_prec", len(fields["prec"]), "prec has {} rows", offsets["prec"])
-    limits.check_count(len(demands), limits.OPERATIONS, "operations")
     if not demands:
         tokens.fail("a loop needs at least one task", offsets["rreq"])
     operations, dependences = [], []
@@ -86,7 +85,11 @@ def _value(tokens: Tokens, key: str) -> list[_Row]:
 
     dimensions, offset = _DIMENSIONS[key], tokens.next.offset
     if not dimensions:
-        return [_Row([tokens.integer(key, 0)], offset)]
+        count = tokens.integer(key, 0)
+        most, what = (limits.DEPENDENCES, "dependences") if key == "n_prec" else (limits.OPERATIONS, "operations")
+        if key != "n_res" and count > most:
+            tokens.fail(f"{count:,} {what} are above the limit of {most:,}", offset)
+        return [_Row([count], offset)]
     shape = _shape(tokens, dimensions) if tokens.accept(f"array{dimensions}d") else None
     tokens.expect("[")
     if dimensions == 2 and not shape and tokens.next.text != "]":

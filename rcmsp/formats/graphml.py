@@ -48,6 +48,8 @@ def parse(text: str, name: str, path: Path, resources: Path | None) -> Instance:
     resources = resources or find_resources(path)
     with located(file=str(resources)):
         operators = _operators(parse_xml(read_text(resources)))
+    with located(graph.place):
+        limits.check_count(sum(1 for _ in graph.each("node")), limits.OPERATIONS, "operations")
     keys = _Keys(root)
     operations: dict[str, Operation] = {}
     cycles = 0

@@ -1,78 +1,17 @@
 """The native JSON formats of loops and schedules."""
 
 import json
-import re
-from collections import Counter
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any
 
 from rcmsp import limits
-from rcmsp.errors import InputError, located, shown, unknown
-from rcmsp.formats.text import exact_integer, position
+from rcmsp.errors import InputError, located, shown
+from rcmsp.formats.jsontext import checked_object, numeric, renamed
 from rcmsp.instance import Dependence, Instance, Operation
 from rcmsp.result import Result
 from rcmsp.schedule import Schedule
 
 FORMAT = 1
-_LEXEME = re.compile(r'"(?:[^"\\\n]|\\.)*+"?|//[^\n]*|/\*(?s:.*?)(?:\*/|\Z)|[][{}]')
-
-
-class _Object(dict[str, Any]):
-    """Remembers a repeated key, so that the error can name its place."""
-
-    def __init__(self, pairs: list[tuple[str, Any]]) -> None:
-        super().__init__(pairs)
-        self.repeated = Counter(key for key, _ in pairs).most_common(1)[0][0] if len(self) < len(pairs) else None
-
-
-class _NoInteger:
-    """A number with a fraction or too many digits, kept as it was written."""
-
-    def __init__(self, text: str) -> None:
-        self.text = text
-
-    def __repr__(self) -> str:
-        return self.text
-
-
-def _number(text: str) -> int | _NoInteger:
-    value = exact_integer(text)
-    return _NoInteger(text) if value is None else value
-
-
-def parse_json(text: str) -> Any:
-    """JSON, with comments allowed and numbers read exactly."""
-    depth = 0
-
-    def scan(match: re.Match[str]) -> str:
-        nonlocal depth
-        lexeme = match[0]
-        depth += (lexeme in "[{") - (lexeme in "]}")
-        if depth > limits.NESTING:
-            raise InputError(f"nesting is deeper than the limit of {limits.NESTING}", position(text, match.start()))
-        if lexeme.startswith("/*") and not lexeme[2:].endswith("*/"):
-            raise InputError("'/*' is never closed", position(text, match.start()))
-        return re.sub(r"[^\n]", " ", lexeme) if lexeme[0] == "/" else lexeme
-
-    try:
-        bare = _LEXEME.sub(scan, text)
-        return json.loads(bare, object_pairs_hook=_Object, parse_int=_number, parse_float=_number)
-    except json.JSONDecodeError as error:
-        raise InputError(f"invalid JSON: {error.msg}", position(text, error.pos)) from None
-
-
-def _object(value: Any, place: str, keys: Collection[str] = (), required: Collection[str] = ()) -> dict[str, Any]:
-    if not isinstance(value, dict):
-        raise InputError(f"expected an object, not {shown(value)}", place)
-    if isinstance(value, _Object) and value.repeated is not None:
-        raise InputError(f"duplicate key {shown(value.repeated)}", place)
-    for key in value if keys else ():
-        if key not in keys:
-            raise InputError(unknown("key", key, keys), place)
-    for key in required:
-        if key not in value:
-            raise InputError(f"missing key {key!r}", place)
-    return value
 
 
 def _typed(document: dict[str, Any], key: str, default: Any, what: str) -> Any:
@@ -84,29 +23,57 @@ def _typed(document: dict[str, Any], key: str, default: Any, what: str) -> Any:
 
 def check_format(document: dict[str, Any], newest: int = FORMAT) -> None:
     with located("format"):
-        version = limits.whole(document.get("format", 1), "the format version", 1)
+        version = limits.whole(numeric(document.get("format", 1), "the format version"), "the format version", 1)
         if version > newest:
             raise InputError(f"version {version} is newer than this release reads ({newest}); upgrade cpmod")
 
 
+def _entries(document: dict[str, Any], key: str, keys: Collection[str], required: list[str]) -> list[dict[str, Any]]:
+    entries = _typed(document, key, [], "a list")
+    with located(key):
+        limits.check_count(len(entries), limits.OPERATIONS if key == "operations" else limits.DEPENDENCES, key)
+    return [checked_object(entry, f"{key}[{k}]", keys, required) for k, entry in enumerate(entries)]
+
+
+def _numbers(entry: dict[str, Any], *keys: str) -> dict[str, Any]:
+    return {key: numeric(entry[key], key) for key in keys if key in entry}
+
+
+def _stripped(name: Any) -> Any:
+    return name.strip() if isinstance(name, str) else name
+
+
+def _spelling(defined: list[Any], used: list[Any]) -> Callable[[Any], Any]:
+    """Names stay as they are written, unless padding keeps a use from its definition."""
+    exact = {name for name in used if isinstance(name, str)} <= {name for name in defined if isinstance(name, str)}
+    return (lambda name: name) if exact else _stripped
+
+
 def from_document(document: Any, name: str) -> Instance:
-    check_format(_object(document, "top level"))
+    check_format(checked_object(document, "top level"))
     keys = ("format", "name", "description", "acyclic", "kinds_known", "resources", "operations", "dependences")
-    _object(document, "top level", keys, required=["operations"])
+    checked_object(document, "top level", keys, required=["operations"])
+    resources = checked_object(document.get("resources", {}), "resources")
+    listed = _entries(document, "operations", ("name", "duration", "weight", "uses"), ["name"])
+    arcs = _entries(document, "dependences", ("from", "to", "latency", "distance", "kind"), ["from", "to"])
+    tables = [checked_object(entry.get("uses", {}), f"operations[{k}].uses") for k, entry in enumerate(listed)]
+    operation = _spelling([entry["name"] for entry in listed], [arc[end] for arc in arcs for end in ("from", "to")])
+    resource = _spelling(list(resources), [key for table in tables for key in table])
     operations, dependences = [], []
-    for k, entry in enumerate(_typed(document, "operations", [], "a list")):
+    for k, (entry, table) in enumerate(zip(listed, tables, strict=True)):
         with located(f"operations[{k}]"):
-            _object(entry, "", ("name", "duration", "weight", "uses"), required=["name"])
-            _object(entry.get("uses", {}), f"operations[{k}].uses")
-            operations.append(Operation(**entry))
-    for k, entry in enumerate(_typed(document, "dependences", [], "a list")):
+            uses = {
+                key: [numeric(a, "a use") for a in row] if isinstance(row, list) else numeric(row, "a use")
+                for key, row in renamed(table, resource, "").items()
+            }
+            operations.append(Operation(operation(entry["name"]), uses, **_numbers(entry, "duration", "weight")))
+    for k, arc in enumerate(arcs):
         with located(f"dependences[{k}]"):
-            rest = dict(_object(entry, "", ("from", "to", "latency", "distance", "kind"), required=["from", "to"]))
-            dependences.append(Dependence(rest.pop("from"), rest.pop("to"), **rest))
-    resources = _object(document.get("resources", {}), "resources")
+            ends, kind = (operation(arc["from"]), operation(arc["to"])), _stripped(arc.get("kind", "data"))
+            dependences.append(Dependence(*ends, kind=kind, **_numbers(arc, "latency", "distance")))
     with located("resources"):
         return Instance(
-            resources,
+            {key: numeric(size, "a capacity") for key, size in renamed(resources, resource, "").items()},
             operations,
             dependences,
             name=_typed(document, "name", name, "text"),
@@ -153,19 +120,21 @@ def render(loop: Instance) -> str:
     return "{\n" + ",\n".join(f'  "{key}": {spell(value)}' for key, value in to_document(loop).items()) + "\n}\n"
 
 
+def _time(value: Any, what: str, least: int) -> int:
+    return limits.whole(numeric(value, what, limits.TIME), what, least, limits.TIME)
+
+
 def schedule_from_document(document: Any) -> Schedule:
     """A period and start times, alone or within the output of `solve --json`."""
-    check_format(_object(document, "top level"))
-    _object(document, "top level", [*Result(status="unknown").to_dict(), "loop", "pipeline"], required=["start"])
+    check_format(checked_object(document, "top level"))
+    checked_object(document, "top level", [*Result(status="unknown").to_dict(), "loop", "pipeline"], required=["start"])
     if document["start"] is None:
         raise InputError("is null: the result holds no schedule", "start")
     if "period" not in document and not _typed(document, "acyclic", False, "true or false"):
         raise InputError("missing key 'period'; write null for an acyclic schedule", "top level")
     with located("period"):
         period = document.get("period")
-        period = None if period is None else limits.whole(period, "the period", 1, limits.TIME)
+        period = None if period is None else _time(period, "the period", 1)
     with located("start"):
-        times = _object(document["start"], "").items()
-        return Schedule(
-            period, {k: limits.whole(t, f"start of {shown(k)}", -limits.TIME, limits.TIME) for k, t in times}
-        )
+        times = checked_object(document["start"], "").items()
+        return Schedule(period, {k: _time(t, f"start of {shown(k)}", -limits.TIME) for k, t in times})

@@ -65,6 +65,8 @@ def _sections(text: str) -> tuple[list[list[_Row]], dict[str, tuple[str, int]]]:
 def _checked(text: str) -> tuple[list[list[int]], list[list[int]], list[int]]:
     (relations, requests, availabilities), counts = _sections(text)
     jobs, capacities = len(relations), availabilities[0][1]
+    with located(relations[-1][0]):
+        limits.check_count(jobs, limits.OPERATIONS, "operations")
     if len(availabilities) > 1:
         raise InputError("expected one row of capacities", availabilities[1][0])
     for key, found in (("nonrenewable", 0), ("doubly", 0), ("jobs", jobs), ("renewable", len(capacities))):

@@ -109,6 +109,8 @@ class Parser:
             while not tokens.accept("}"):
                 self._add_child(node, depth + 1)
         parent.children.append(node)
+        if kind == "operation" and len(parent.children) > limits.OPERATIONS:
+            tokens.fail(f"the operations are above the limit of {limits.OPERATIONS:,}", offset)
         if node.name is not None and parent.symbols.setdefault(node.name, node) is not node:
             tokens.fail(f"duplicate name {shown('@' + node.name)}", offset)
 

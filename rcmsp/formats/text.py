@@ -53,12 +53,16 @@ def _decode(data: bytes) -> str:
     declared = _DECLARED.match(data)
     if declared and not declared[1].lower().startswith(b"utf"):
         return data.decode(declared[1].decode())
-    for encoding in ("utf-8", "cp1252"):
-        try:
-            return data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    return data.decode("latin-1")
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError as error:
+        if not data.decode("utf-8", errors="ignore").isascii():  # either reading would garble some name
+            line = data.count(b"\n", 0, error.start) + 1
+            raise UnicodeError(f"line {line} is not UTF-8, but other text in the file is; save it as UTF-8") from None
+    try:
+        return data.decode("cp1252")
+    except UnicodeDecodeError:
+        return data.decode("latin-1")
 
 
 @contextmanager
@@ -95,6 +99,8 @@ def position(text: str, offset: int) -> str:
 
 def exact_integer(text: str) -> int | None:
     """The integer that `text` spells, as in ` 3`, `3.0` or `3e2`; `None` for anything else. No float rounds it."""
+    if len(text) < 20 and text.isascii() and text.isdigit():
+        return int(text)
     match = _NUMBER.fullmatch(text.strip())
     if not match:
         return None
@@ -105,7 +111,7 @@ def exact_integer(text: str) -> int | None:
 
 
 def number(text: str, what: str, least: int = -limits.NUMBER, most: int = limits.NUMBER) -> int:
-    if re.fullmatch(r"\s*-?[1-9][0-9]{0,2}\.000\s*", text):
+    if "." in text and re.fullmatch(r"\s*-?[1-9][0-9]{0,2}\.000\s*", text):
         raise InputError(f"{what} {shown(text.strip())} is ambiguous: the point may separate thousands; leave it out")
     value = exact_integer(text)
     if value is None:

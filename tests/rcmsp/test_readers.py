@@ -101,6 +101,7 @@ def test_encodings_line_ends_and_upper_case(reread, extension, encoding, newline
     [
         ("json", ('"duration": 3', '"duration": 3.0 /* "a */', '"format": 1,', "// it's [ optional")),
         ("json", ('"name": "sum", "weight": 2', '"weight": 0.2e1, "name": "sum"')),
+        ("json", ('"to": "sum"', '"to": " sum "', '"mul": 1}', '" mul": " 1 ",}', '"order"}', '"order "}, // last')),
         ("dzn", ("n_res = 2;", "", "0 |];\nn_prec", "0, |]; /* % */ n_res=+2.0;n_prec")),
         ("dzn", ("[| 0, 0 | 3, 1 | 2, 0 | 1, 1 | 0, 0 |]", "array2d(1..5, 1..2, [0,0, 3,1, 2,0, 1,1, 0,0])")),
         ("dzn", ("1, 0 |];\n", "1, 0 |]")),
@@ -157,6 +158,8 @@ def test_ssp_with_limits_on_operator_types(reread):
         ("json", '"weight": 2', '"weight": ' + "[" * 9000, "line 7.*nesting is deeper than the limit of 64"),
         ("json", '"mul": 1}', '"port": 1}', "resources: duplicate key 'port'"),
         ("json", '"to": "scale"', '"to": "scael"', r"dependences\[0\]: unknown operation 'scael'"),
+        ("json", '"latency": 4', '"latency": null', r"dependences\[1\]: latency must be a whole number, not null"),
+        ("json", '"latency": 4', '"latency": "four"', r"dependences\[1\]: latency must be a whole number.*'four'"),
         ("json", '"format": 1', '"format": 2', "format: version 2 is newer"),
         ("dzn", "n_tasks = 5", "n_tasks = 6", "line 5, column 1: n_tasks is 6, but rreq has 5 rows"),
         ("dzn", "3, 1 | 2, 0", "3 | 1, 2, 0", "line 5.*row 2 of rreq has 1 entries"),
@@ -226,6 +229,15 @@ def test_files_that_cannot_be_loops(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "FILE_BYTES", 100)
     with pytest.raises(InputError, match="larger than the limit"):
         clean("json")
+
+
+def test_mixed_encodings_are_not_guessed(reread):
+    with pytest.raises(InputError, match="line 18 is not UTF-8"):
+        reread("mlir", text_of("mlir").encode() + b"// \xe9")
+
+
+def test_padding_that_is_used_throughout_is_part_of_a_name(reread):
+    assert reread("json", text_of("json").replace('"sum"', '" sum,]"')).operations[2].name == " sum,]"
 
 
 def test_several_instances(tmp_path):

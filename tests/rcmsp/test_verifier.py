@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-import instances
 import cpmod
+import instances
 import rcmsp
 from rcmsp import Dependence, Instance, Operation, Schedule
 from tests.support import case, tiny_loops

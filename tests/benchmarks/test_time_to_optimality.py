@@ -1,0 +1,65 @@
+"""Time to a proof by engine, objective and period. Each group of the report compares the engines on one question."""
+
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import pytest
+
+from crosscheck.engines import Question, Setup
+from crosscheck.judge import audited, judge
+from crosscheck.runs.sources import readable
+
+PERIODS = {"free": None, "least-1": -1, "least": 0, "least+1": 1, "least+2": 2}
+ROUNDS_WITHIN_SECONDS = 2
+
+
+@cache
+def loops(folder):
+    return dict(readable([Path(folder)] if folder else [], None, None))
+
+
+def setup_of(label, config):
+    engine, _, variant = label.partition("/")
+    return Setup(engine, plain=variant == "plain", time_limit=config.getoption("--time-limit"))
+
+
+def pytest_generate_tests(metafunc):
+    metafunc.parametrize("name", loops(metafunc.config.getoption("--loops")))
+    metafunc.parametrize("objective", ["cmax", "weighted-sum"])
+    metafunc.parametrize("where", PERIODS)
+    metafunc.parametrize("engine", metafunc.config.getoption("--engines").split(","))
+
+
+@cache
+def reference(folder, name, question, setup):
+    return setup.solve(loops(folder)[name], question)
+
+
+def test_time_to_optimality(benchmark, pytestconfig, name, objective, where, engine):
+    folder = pytestconfig.getoption("--loops")
+    loop, setup = loops(folder)[name], setup_of(engine, pytestconfig)
+    question = Question(objective, acyclic=False if PERIODS[where] is not None else None).about(loop)
+    if PERIODS[where] is not None:
+        least = reference(folder, name, Question(acyclic=False), setup_of("cp", pytestconfig))
+        if loop.acyclic or not least.period or least.period != least.period_bound or least.period + PERIODS[where] < 1:
+            pytest.skip("there is no such period, or the least one is not proved")
+        question = replace(question, period=least.period + PERIODS[where])
+    # The optimum to assert comes from the other side of the cross-check.
+    other = setup_of("fds" if setup.engine == "cp" else "cp", pytestconfig)
+    expected = reference(folder, name, question, other)
+
+    result = setup.solve(loop, question)  # also warms up
+    assert result.proved, f"{result.status}: {result.message}"
+    benchmark.group = f"{name}, {objective}, {where}" + (f" = {question.period}" if question.period else "")
+    rounds = max(1, min(5, int(ROUNDS_WITHIN_SECONDS / result.seconds)))
+    result = benchmark.pedantic(setup.solve, (loop, question), rounds=rounds)
+    benchmark.extra_info.update(
+        {"engine": engine, "status": result.status, "period": result.period, "value": result.value},
+        proved_by=result.proved_by,
+        confirmed=expected.proved,
+        **{key: result.statistics.get(key, 0) for key in ("variables", "constraints", "solver_calls")},
+    )
+    check = judge([audited(s.label, r, loop, question) for s, r in ((setup, result), (other, expected))], question)
+    assert result.proved and check.verdict == ("agree" if expected.proved else "inconclusive"), check
+    assert where != "least-1" or result.status == "infeasible"

@@ -1,0 +1,137 @@
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import instances
+import rcmsp
+from tests.support import DATA
+
+SAMPLES = DATA / "samples"
+
+
+def test_the_bundled_loops_agree(cli):
+    run = cli()
+    assert run.code == 0 and run.out.endswith(f"\n{2 * len(instances.names())} agree\n")
+    assert f"[{4 * len(instances.names())}/" in run.err
+
+
+def test_a_folder_of_every_format_with_one_bad_file(cli):
+    shutil.copytree(SAMPLES, "my loops")
+    Path("my loops/bad.JSON").write_text('{"operations": [{"nme": "a"}]}')
+    Path("my loops/._junk.json").write_text("\0")
+    run = cli("my loops", "--json", "--engine", "fdi", "--engine", "heuristic")
+    assert (run.code, json.loads(run.out)["counts"]) == (
+        2,
+        {"agree": 10, "disagree": 0, "inconclusive": 0, "bad input": 1},
+    )
+    assert "error: my loops/bad.JSON: operations[0]: unknown key 'nme'; did you mean 'name'?" in run.err
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["nothing.json"], "nothing.json: cannot be read"),
+        (["solve", "fir", "--engine", "fdx"], "unknown engine 'fdx'"),
+        (["solve", "fir", "--objective", "time"], "unknown objective 'time'"),
+        (["solve", "fir", "--acyclic", "--pipeline"], "has no pipeline"),
+        (["solve", "fir", "--plot", "a.gif"], "a.gif: a picture needs"),
+        (["solve", SAMPLES / "filter.dzn", "--max-registers", "3"], "filter.dzn: registers cannot be counted"),
+        ([SAMPLES / "filter.dzn", "--max-registers", "3"], "filter.dzn: registers cannot be counted"),
+        (["fir", "--acyclic", "--period", "3"], "neither a period nor stages"),
+        (["fir", "--solver", "nope"], "unknown solver 'nope'"),
+        (["fir", "--out", "no/such.jsonl"], "cannot be written"),
+        (["verify", "fir"], "holds no solution"),
+        (["relax", "fir", "--engine", "cp"], "have a relaxation"),
+        (["sweep", "fir", "--from", "5", "--to", "4"], "--to"),
+        (["generate", "vlwi"], "did you mean 'vliw'"),
+        (["export", "fir", "--out", "m.lp", "--engine", "cp"], "needs the extension"),
+        (["export", "crc32", "--out", "m.lp", "--period", "2"], "has latency 7"),
+        (["convert", "fir", "fir.mlir"], "SSP cannot express"),
+        (["report", SAMPLES / "filter.json"], "line 1: not a row of a run log"),
+    ],
+)
+def test_bad_input_gets_one_message(cli, words, message):
+    run = cli(*words)
+    [line] = [line for line in run.err.splitlines() if line.startswith("error: ")]
+    assert (run.code, run.out) == (2, "") and message in line
+
+
+def test_solve_then_verify(cli):
+    run = cli("solve", "divide", "--json", "--pipeline", "--out", "kept.json")
+    result = json.loads(run.out)
+    assert (run.code, result["status"], result["period"], result["value"]) == (0, "optimal", 12, 17)
+    assert len(result["pipeline"]["kernel"]) == len(result["start"]) == 11
+    Path("printed.json").write_text(run.out)
+    assert cli("verify", "divide", "printed.json").code == cli("verify", "divide", "kept.json").code == 0
+    assert cli("verify", "divide", "kept.json", "--max-registers", "1").code == 1
+    result["start"]["divide_y"] = result["start"]["divide_x"]
+    Path("broken.json").write_text(json.dumps(result))
+    broken = cli("verify", "divide", "broken.json")
+    assert broken.code == 1 and broken.out.count("resource 'DIV' holds 2") == 6
+
+
+def test_exit_codes_of_solve(cli):
+    refuted = cli("solve", "fir", "--period", "3")
+    assert refuted.code == 0 and "infeasible" in refuted.out
+    short = cli("solve", "mandelbrot", "--time-limit", "0")
+    assert short.code == 3 and "no period below 6" in short.out
+
+
+def test_ssp_solutions_are_filled_in_and_the_rest_is_kept(cli):
+    text = (SAMPLES / "filter.mlir").read_text(encoding="utf-8")
+    bare = text.replace(" [II<2>]", "").replace(" [t<2>]", "").replace("[t<3>]", "[t<99>]")
+    Path("two.mlir").write_text(f"{bare}// -----\n{bare}", encoding="utf-8")
+    assert cli("verify", "two.mlir").code == 2
+    assert cli("solve", "two.mlir", "--out", "two.mlir").code == cli("verify", "two.mlir").code == 0
+    assert Path("two.mlir").read_text(encoding="utf-8") == f"{text}// -----\n{text}"
+
+
+def test_an_input_is_not_overwritten(cli):
+    shutil.copy(SAMPLES / "filter.json", "a.json")
+    for words in (
+        ["solve", "a.json", "--out", "a.json"],
+        ["convert", "a.json", "a.json"],
+        ["a.json", "--out", "a.json"],
+    ):
+        assert cli(*words).code == 2
+    assert Path("a.json").read_bytes() == (SAMPLES / "filter.json").read_bytes()
+
+
+def test_convert_warns(cli):
+    run = cli("convert", DATA / "cases" / "objectives-differ.json", "a.mlir")
+    assert (run.code, run.err) == (0, "warning: SSP does not keep: weights (all become 1)\n")
+    assert "solution" in cli("convert", SAMPLES / "filter.mlir", "a.json").err
+
+
+def test_sweep_shows_the_gaps(cli):
+    run = cli("sweep", DATA / "cases" / "gap-in-periods.json", "--repeat", "3", "--json", "--out", "run.jsonl")
+    points = json.loads(run.out)["points"]
+    assert [(p["period"], p["results"]["fds"]["value"]) for p in points] == [
+        (None, 5),
+        (2, None),
+        (3, 5),
+        (4, None),
+        (5, 5),
+        (6, 5),
+    ]
+    assert run.code == 0 and points[2]["relaxations"]["fds"]["bound"] == 5
+    assert len(Path("run.jsonl").read_text().splitlines()) == 6 * 2 * 3 + 5
+
+
+def test_generate_and_export(cli):
+    assert cli("generate", "tables", "--size", "5", "--count", "2", "--out", "made").code == 0
+    assert rcmsp.read("made/tables-5-1.json") == instances.generate("tables", 5, 1)
+    for name in ("m.lp", "m.mps", "m.pb"):
+        run = cli("export", "mandelbrot", "--out", name)
+        assert run.code == 0 and "period 7" in run.err and Path(name).stat().st_size > 500
+
+
+def test_names_stay_text_in_the_terminal(cli):
+    name = "[bold]x[/red]\x1b[2J:smile:"
+    rcmsp.write(rcmsp.Instance({name: 1}, [rcmsp.Operation(name, {name: [1, 1]})]), "[red]a.json")
+    for words in (["solve"], ["solve", "--pipeline"], ["explain"]):
+        out = cli(*words, "[red]a.json").out
+        assert r"[bold]x[/red]\x1b[2J:smile:" in out and "\x1b" not in out
+    assert "[red]a.json" in cli("[red]a.json").out

@@ -1,0 +1,89 @@
+import json
+import shlex
+from dataclasses import replace
+from random import Random
+
+import pytest
+from hypothesis import given
+
+import ilp
+import instances
+import rcmsp
+from crosscheck.engines import Question, Setup
+from crosscheck.fuzz.brute import brute_force
+from crosscheck.fuzz.cases import Case, disguises
+from tests.support import tiny_problems
+
+BOTH = (Setup("cp"), Setup("fds"))
+
+
+def test_a_short_hunt_finds_nothing(cli):
+    run = cli("fuzz", "--count", "8", "--size", "4", "--time-limit", "60", "--json")
+    found = json.loads(run.out)
+    assert (run.code, found["agree"], found["failures"]) == (0, 8, []) and found["brute_force"] >= 6
+
+
+def test_a_planted_fault_is_found_shrunk_and_reproduced(cli, plant, monkeypatch):
+    plant("""
+cut = [dataclasses.replace(op, uses={key: row[:1] for key, row in op.uses.items()}) for op in loop.operations]
+loop = dataclasses.replace(loop, operations=cut)  # forgets all but the first cycle of each table
+""")
+    run = cli(
+        "fuzz",
+        "--family",
+        "tables",
+        "--count",
+        "1",
+        "--seed",
+        "3",
+        "--engine",
+        "fds",
+        "--no-plain",
+        "--jobs",
+        "1",
+        "--json",
+    )
+    [command] = json.loads(run.out)["failures"]
+    words = shlex.split(command)[3:]
+    small = rcmsp.read(words[1])
+    assert run.code == 1 and "fds is wrong" in run.err and command in small.description
+    assert len(small.operations) <= 2 and not small.dependences
+    assert cli(*words).code == 1
+    monkeypatch.delenv("PYTHONPATH")
+    assert cli(*words).code == 0
+
+
+@given(tiny_problems())
+def test_disguises_change_no_optimum(problem):
+    loop, question, truth = problem
+    for _, other, _ in disguises(loop, Random(0)) if question.objective != "registers" else ():
+        again = brute_force(other, question, 10**7)
+        assert (again.status, again.period, again.value) == (truth.status, truth.period, truth.value)
+
+
+@pytest.mark.parametrize(
+    ("how", "notices"),
+    [
+        ("renamed", lambda loop, original: loop.resources.keys() != original.resources.keys()),
+        (
+            "reordered",
+            lambda loop, original: loop.operations != original.operations and loop.resources == original.resources,
+        ),
+        ("implied", lambda loop, original: len(loop.dependences) > len(original.dependences)),
+    ],
+)
+def test_an_engine_that_minds_a_disguise_is_caught(monkeypatch, how, notices):
+    original, real = instances.load("fir"), ilp.solve
+
+    def solve(loop, **options):
+        return rcmsp.Result(status="infeasible") if notices(loop, original) else real(loop, **options)
+
+    monkeypatch.setattr(ilp, "solve", solve)
+    assert Case(original, Question(acyclic=False), BOTH).run().wrong == (f"fds/{how}",)
+
+
+def test_brute_force_catches_a_mistake_that_all_engines_share(monkeypatch):
+    real = Setup.solve
+    monkeypatch.setattr(Setup, "solve", lambda setup, loop, question: real(setup, loop, replace(question, period=9)))
+    check = Case(instances.generate("vliw", 3), Question(acyclic=False), BOTH).run()
+    assert {"cp", "fds"} <= set(check.wrong) and "brute force has a verified schedule" in repr(check)

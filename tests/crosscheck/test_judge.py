@@ -1,0 +1,115 @@
+"""Deliberately faulty engines, each of which the harness must catch and name."""
+
+from dataclasses import replace
+
+import pytest
+
+import cpmod
+import crosscheck
+import ilp
+import instances
+from crosscheck.engines import Question, Setup
+from crosscheck.runs.jobs import Row
+from crosscheck.runs.points import Point, first_exit
+from rcmsp import EngineError, InputError, Result
+
+LOOP = instances.load("scatter_add")
+
+
+def altered(**changes):
+    return lambda loop, **options: replace(ilp.solve(loop, **options), **changes)
+
+
+def wrong_optimum(loop, **options):
+    result = ilp.solve(loop, **options)
+    start = {name: time + 1 for name, time in result.start.items()}
+    return replace(result, start=start, value=result.value + 1, bound=result.value + 1)
+
+
+def wrong_period(loop, **options):
+    return ilp.solve(loop, **options | {"period": 7})
+
+
+def invalid_schedule(loop, **options):
+    result = ilp.solve(loop, **options)
+    return replace(result, start=result.start | {"load_re": result.start["load_im"]})
+
+
+def raising(error):
+    def solve(loop, **options):
+        raise error
+
+    return solve
+
+
+FAULTS = [
+    (wrong_optimum, "calls the value 11 optimal, but"),
+    (wrong_period, "calls period 7 the least, but"),
+    (lambda loop, **_: Result(status="infeasible"), "reports infeasible, but"),
+    (lambda loop, **_: Result(status="unknown", period_bound=7), "refutes every period below 7"),
+    (lambda loop, **_: Result(status="unknown", period=6, bound=11), "bounds the value from below by 11"),
+    (invalid_schedule, "its schedule is invalid: .*resource 'MEM' holds 2"),
+    (altered(value=9), "reports the value 9, but its schedule has 10"),
+    (altered(start=None), "reports optimal without a schedule"),
+    (altered(period=None), "not asked for"),
+    (raising(EngineError("made an invalid schedule")), "made an invalid schedule"),
+]
+
+
+def test_agreement():
+    check = crosscheck.check(LOOP, ["fdd", "me"], objective="weighted-sum")
+    assert check and check.complete and [answer.engine for answer in check.answers] == ["cp", "fdd", "me"]
+    assert crosscheck.check(LOOP, period=5).answers[0].result.status == "infeasible"
+
+
+@pytest.mark.parametrize(("faulty", "charge"), FAULTS)
+@pytest.mark.parametrize("name", ["cp", "fds"])
+def test_the_faulty_engine_is_named(faulty, charge, name):
+    check = crosscheck.check(LOOP, {"cp": cpmod.solve, "fds": ilp.solve, "fdi": ilp.solve} | {name: faulty})
+    assert (check.verdict, check.wrong) == ("disagree", (name,))
+    with pytest.raises(AssertionError, match=f"{name} is wrong: .*{charge}"):
+        assert check, repr(check)
+
+
+def test_a_schedule_beyond_the_limits_is_invalid():
+    def ignoring(loop, **options):
+        return ilp.solve(loop)
+
+    for limit in ({"max_stages": 1}, {"max_registers": 4}):
+        assert crosscheck.check(LOOP, {"cp": cpmod.solve, "fds": ignoring}, **limit).wrong == ("fds",)
+
+
+@pytest.mark.parametrize(
+    ("other", "reason"),
+    [
+        (raising(ZeroDivisionError("oops")), "fds crashed: ZeroDivisionError: oops"),
+        (lambda loop, **_: None, "fds crashed: AttributeError"),
+        (altered(status="feasible", bound=9), "fds has no proof"),
+    ],
+)
+def test_a_crash_or_time_out_is_never_agreement(other, reason):
+    check = crosscheck.check(LOOP, {"cp": cpmod.solve, "fds": other})
+    assert not check and check.verdict == "inconclusive" and reason in check.reasons[0]
+    with_third = crosscheck.check(LOOP, {"cp": cpmod.solve, "fds": other, "fd": ilp.solve})
+    assert with_third.verdict == "agree" and not with_third.complete
+
+
+def test_one_side_alone_is_not_enough():
+    assert crosscheck.check(LOOP, {"fd": ilp.solve, "fds": ilp.solve}).verdict == "inconclusive"
+    assert crosscheck.check(LOOP, {"cp": cpmod.solve, "heuristic": cpmod.solve}).verdict == "inconclusive"
+
+
+@pytest.mark.parametrize(("bound", "verdict"), [(10.0, "inconclusive"), (10.5, "disagree"), (None, "disagree")])
+def test_an_lp_bound_is_checked_against_the_schedule(bound, verdict):
+    solved = Row("solve", "a", result=cpmod.solve(LOOP, 6))
+    relaxed = Row("relax", "a", setup=Setup("fd"), relaxation={"bound": bound, "complete": True})
+    assert Point("a", Question(period=6), (solved, relaxed)).verdict == verdict
+
+
+def test_bad_input_is_raised_not_judged():
+    with pytest.raises(InputError, match="unknown engine 'fdx'"):
+        crosscheck.check(LOOP, ["fdx"])
+
+
+def test_the_lowest_non_zero_exit_code_wins():
+    assert [first_exit(codes) for codes in ([], [0, 3], [3, 2, 0], [2, 1, 3])] == [0, 3, 2, 1]
