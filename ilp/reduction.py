@@ -87,7 +87,11 @@ class Reduction:
         return [(self.nodes[a], self.nodes[b], int(paths[a, b])) for a, b in zip(*np.nonzero(needed), strict=True)]
 
     def complete(self, starts: dict[int, int]) -> list[int]:
-        return self.problem.graph.forward(self.period, [starts.get(i, 0) for i in range(len(self.earliest))])
+        """All other operations start as early as they can: a loose node left late could push a node off its slot."""
+        times = [0] * len(self.earliest)
+        for i in self.nodes:
+            times[i] = starts[i]
+        return self.problem.graph.forward(self.period, times)
 
     def complete_slots(self, starts: dict[int, int]) -> list[int]:
         """The earliest schedule with the nodes in these slots, which must suit every recurrence."""

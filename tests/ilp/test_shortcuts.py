@@ -12,7 +12,7 @@ from ilp import reduction, variables
 from ilp.engine import Options, PlainEngine, TunedEngine
 from ilp.formulations import named
 from ilp.solvers import Solver
-from rcmsp import Instance, Operation
+from rcmsp import Dependence, Instance, Operation
 from tests.support import DATA, case, same_answer, solve_with, tiny_problems
 
 EXPECTED = json.loads((DATA / "cases" / "expected.json").read_text())
@@ -67,6 +67,14 @@ def test_against_the_published_model(family, objective):
     assert truth.proved
     for options in [*map(forced, FORMULATIONS), forced("me", most_sets=0)]:
         same_answer(solve_with(TunedEngine, options, loop, Question(objective)), truth)
+
+
+@pytest.mark.parametrize("name", FORMULATIONS)
+def test_a_weightless_operation_on_a_recurrence_does_not_push_the_others(name):
+    operations = [Operation(f"o{k}", {} if k == 2 else {"a": [1, 1]}, 0, int(k == 3)) for k in range(4)]
+    loop = Instance({"a": 1}, operations, [Dependence("o0", "o2", 1), Dependence("o2", "o0", 1, 1)])
+    result = ilp.solve(loop, name, objective="weighted-sum")
+    assert (result.status, result.period, result.value) == ("optimal", 6, 0)
 
 
 @pytest.mark.parametrize("name", FORMULATIONS)
