@@ -1,5 +1,6 @@
 """Closing the gap at a period that has a schedule, one round of effort at a time."""
 
+import math
 from collections.abc import Callable
 from itertools import count
 
@@ -11,7 +12,11 @@ from cpmod.counting import cmax_bound, delay_bound
 from cpmod.kernel import Matrix
 from cpmod.model import Model
 from cpmod.network import END, ORIGIN, Network
+from cpmod.portfolio import Objective
 from cpmod.solver import Outcome
+
+NEARBY_FROM = 30  # nodes, below which the exact search is quick enough
+NEARBY_CYCLES = 3
 
 
 def optimise(attempt: Attempt, rounds: int | None = None) -> None:
@@ -104,21 +109,46 @@ def _lower_cmax(attempt: Attempt, effort: int) -> None:
 def _lower_sum(attempt: Attempt, effort: int) -> None:
     ledger, registers = attempt.ledger, attempt.problem.max_registers
     constant, weights, followers = attempt.kernel.weighted_sum
-    network, frame = attempt.windows(registers), None
-    if network and network.limit(_affordable(network, weights, int(ledger.value) - 1 - constant)):
-        # A swap of twins could delay a follower, which the network does not see.
-        frame = attempt.frame(network, registers, weights, twins=not followers)
 
     def objective(model: Model) -> None:
         total = constraints.weighted_sum(model, weights, followers)
         model.cp.minimize(total)
         model.cp.add(total <= int(ledger.value) - 1 - constant)
 
-    _record(
-        attempt,
-        attempt.portfolio.solve(frame, effort, attempt.offer, registers, objective) if frame else None,
-        constant,
+    network, frame = attempt.windows(registers), None
+    if network and attempt.options.heuristics and attempt.size > NEARBY_FROM:
+        if not effort:
+            _shorten(attempt, network)
+        _search_nearby(attempt, network, effort, objective)
+    if network and network.limit(_affordable(network, weights, int(ledger.value) - 1 - constant)):
+        # A swap of twins could delay a follower, which the network does not see.
+        frame = attempt.frame(network, registers, weights, twins=not followers)
+    outcome = attempt.portfolio.solve(frame, effort, attempt.offer, registers, objective) if frame else None
+    _record(attempt, outcome, constant)
+
+
+def _shorten(attempt: Attempt, network: Network) -> None:
+    """A schedule found for feasibility alone may sprawl over many stages; a short one has a small sum too."""
+    ledger, period = attempt.ledger, attempt.period
+    assert ledger.start
+    least = cmax_bound(
+        attempt.kernel.tables, attempt.kernel.capacities, *(list(map(int, v)) for v in (network.first, network.tails))
     )
+    length = attempt.problem.schedule(period, ledger.start).value(attempt.problem.loop, "cmax")
+    step = 1 + period // 4
+    while least + step < length and not attempt.trial(0, attempt.problem.max_registers, least + step):
+        step *= 2
+
+
+def _search_nearby(attempt: Attempt, network: Network, effort: int, objective: Objective) -> None:
+    """Solve again and again within narrow windows around the best schedule. That finds schedules, never proofs."""
+    ledger, kernel, reach = attempt.ledger, attempt.kernel, NEARBY_CYCLES + effort
+    before = math.inf
+    while ledger.start and ledger.value < before * (1 - 0.002 / (1 + effort) ** 2):
+        before, times = ledger.value, np.array([ledger.start[i] for i in kernel.operations], dtype=np.float64)
+        first, last = np.maximum(network.first, times - 2 * reach), times + reach
+        frame = kernel.frame(first, np.maximum(first, last), network.lag, [*range(attempt.size)])
+        attempt.portfolio.explore(frame, effort, attempt.offer, attempt.problem.max_registers, objective)
 
 
 def _affordable(network: Network, weights: list[int], budget: int) -> Matrix:

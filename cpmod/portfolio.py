@@ -47,6 +47,12 @@ class Portfolio:
         work = 2 * _budget(frame, "intervals", summing=False)
         return run(model, self._ledger, found, **self._parameters("intervals", effort, work, summing=False))
 
+    def explore(self, frame: Frame, effort: int, found: Found, registers: int | None, total: Objective) -> None:
+        """Minimise a weighted sum briefly over windows that hold only some schedules."""
+        if model := self._build(frame, "binaries", registers, summing=True):
+            total(model)
+            run(model, self._ledger, found, **self._parameters("binaries", effort, 0.15, summing=True))
+
     def _intervals(self, frame: Frame, registers: int | None) -> Model:
         model = Model(frame)
         add_dependences(model)

@@ -63,5 +63,10 @@ def run(model: Model, ledger: Ledger, found: Found, work: float = math.inf, **pa
     solved = status in (cp_model.OPTIMAL, cp_model.FEASIBLE)
     if solved:
         found([solver.value(start) for start in model.start])
-    bound = solver.response_proto.inner_objective_lower_bound if solved and model.cp.has_objective() else None
+    bound = None
+    if model.cp.has_objective() and status != cp_model.INFEASIBLE:
+        # Stopped before its search, CP-SAT leaves the bound at 0, which no objective here falls below.
+        bound = (
+            solver.response_proto.inner_objective_lower_bound if solved else int(max(0, solver.best_objective_bound))
+        )
     return Outcome(status in (cp_model.OPTIMAL, cp_model.INFEASIBLE), solved, bound)

@@ -10,7 +10,7 @@ from ortools.sat.python import cp_model
 import cpmod
 import instances
 import rcmsp
-from cpmod import attempt, kernel, reservations
+from cpmod import attempt, kernel, objectives, reservations
 from cpmod.engine import TunedEngine
 from cpmod.options import Options
 from crosscheck.engines import Question
@@ -37,6 +37,7 @@ def test_against_brute_force(options, problem):
     loop, question, truth = problem
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(attempt, "SMALL", 1)  # or local search and single recurrences would be skipped
+        patch.setattr(objectives, "NEARBY_FROM", 0)
         same_answer(solve_with(TunedEngine, options, loop, question), truth)
 
 
