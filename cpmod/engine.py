@@ -69,7 +69,7 @@ class TunedEngine(PlainEngine):
     def guess(self, period: int) -> None:
         view = self.view(period)
         clock = Clock() if self.ledger.start is None else self.clock
-        start = iterative_schedule(view, clock) if self.options.heuristics and not view.impossible else None
+        start = iterative_schedule(view, clock) if self.options.heuristics and not view.overlaps_itself else None
         if start and self.problem.within_limits(period, start):
             self.ledger.offer(period, start)
             if self.problem.period is None and period > self.ledger.least:
@@ -83,7 +83,7 @@ class TunedEngine(PlainEngine):
 
     def decide(self, period: int, effort: int) -> None:
         view = self.view(period)
-        if view.impossible:
+        if view.overlaps_itself:
             self.ledger.refute(period)
         elif reducible(view):
             self.attempt(period).decide(effort)
@@ -126,7 +126,7 @@ class HeuristicEngine(TunedEngine):
 
     def decide(self, period: int, effort: int) -> None:
         view = self.view(period)
-        if view.impossible:
+        if view.overlaps_itself:
             self.ledger.refute(period)
             return
         self.guess(period)

@@ -33,9 +33,7 @@ class View:
         folded = {table: fold(table, period) for table in set(problem.tables)}
         self.tables = [folded[table] for table in problem.tables]
         self.heads = problem.graph.earliest(period)
-        overlaps_itself = any(a > self.capacities[r] for table in folded.values() for r, _, a in table)
-        too_deep = problem.max_stages is not None and max(self.heads) >= problem.max_stages * period
-        self.impossible = overlaps_itself or too_deep
+        self.overlaps_itself = any(a > self.capacities[r] for table in folded.values() for r, _, a in table)
 
     @cached_property
     def tails(self) -> list[int]:

@@ -96,13 +96,12 @@ class Network:
                 if amounts.sum() <= capacity or len(each) > 4 * MOST_COUNTED_NODES:
                     continue
                 since, until = matrix[:, nodes] + offsets, matrix[nodes] - offsets[:, None]
-                early = {b: (until >= b).astype(np.float64) for b in _thresholds(until)}
+                gaps = _thresholds(until)[:, None, None]
+                early = (until >= gaps).astype(np.float64)  # by b, use and j
                 for a in _thresholds(since):
                     kernel.clock.check()
-                    late = (since >= a) * amounts.astype(np.float64)
-                    for b, members in early.items():
-                        work = late @ members
-                        np.maximum(matrix, np.ceil(work / capacity) + (a + b - 1), out=matrix, where=work > capacity)
+                    cycles = np.ceil(((since >= a) * amounts.astype(np.float64)) @ early / capacity)
+                    np.maximum(matrix, np.where(cycles > 1, cycles + gaps, -np.inf).max(axis=0) + (a - 1), out=matrix)
             if np.array_equal(matrix, before):
                 break
             if not self.close():
@@ -136,6 +135,6 @@ class Network:
         return not pairs or self.close()
 
 
-def _thresholds(lags: Matrix) -> list[float]:
+def _thresholds(lags: Matrix) -> Matrix:
     """The shortest lags that occur. Longer ones are reached through the nodes on the way."""
-    return list(np.unique(lags[lags >= 0])[:MOST_THRESHOLDS])
+    return np.unique(np.append(lags[lags >= 0], 0))[:MOST_THRESHOLDS]

@@ -39,7 +39,7 @@ class Solver:
     def check(self) -> None:
         """Raise `InputError` unless the solver can be used here."""
         if self.name.lower() != "highs" and not self._pulp_solver(1).available():
-            hint = "; install it with the extra: pip install 'cpmod[cbc]'" if self.name.lower() == "cbc" else ""
+            hint = "; get it with: pip install 'pulp[cbc]'" if self.name.lower() == "cbc" else ""
             raise InputError(f"the solver {self.name!r} is not installed{hint}")
 
     def run(self, program: Program, found: Found, watch: bool = False) -> Outcome:
@@ -70,7 +70,8 @@ class Solver:
     def _run_pulp(self, program: Program, found: Found) -> Outcome:
         problem, clock = program.to_pulp(), program.clock
         clock.check()
-        solver = self._pulp_solver(clock.left())
+        given = clock.left()
+        solver = self._pulp_solver(given)
         with tempfile.TemporaryDirectory() as solver.tmpDir:
             try:
                 finished, solved = compat.solve(problem, solver)
@@ -78,7 +79,8 @@ class Solver:
                 clock.check()
                 raise EngineError(f"{self.name} failed: {error}") from error
         # CBC reports "infeasible" when its time runs out in preprocessing, and GLPK's incumbent reads as optimal.
-        finished = finished and clock.left() > 0.02 * clock.elapsed()
+        # CBC's own clock also runs out early, so a refutation must come within half the time.
+        finished = finished and clock.left() >= given * (0.02 if solved else 0.5)
         values = [variable.varValue or 0.0 for variable in program.variables]
         if solved:
             found(values)

@@ -1,5 +1,6 @@
 """The usual lower bounds on the period, and the reasons why no period can work."""
 
+from bisect import bisect_left
 from collections import defaultdict
 
 from rcmsp.errors import InputError, shown
@@ -50,6 +51,15 @@ def least_by_recurrences(problem: Problem, period: int) -> tuple[int, PositiveCy
             if not cycle.distance:
                 raise
             period, critical = -(-cycle.latency // cycle.distance), cycle
+
+
+def least_by_stages(problem: Problem, period: int) -> int:
+    """The least period from `period` at which the earliest starts fit the stage limit. They only fall as it grows."""
+    stages = problem.max_stages
+    if stages is None:
+        return period
+    periods = range(period, max(period, max(problem.graph.earliest(period)) + 1) + 1)
+    return periods[bisect_left(periods, True, key=lambda p: max(problem.graph.earliest(p)) < stages * p)]
 
 
 def describe_cycle(problem: Problem, cycle: PositiveCycle) -> str:

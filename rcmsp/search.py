@@ -15,7 +15,8 @@ from rcmsp.result import Result
 class Engine(ABC):
     """Works on one period at a time and writes what it finds into its own ledger.
 
-    Every period that it is given fits the resource bound and the recurrences.
+    Every period that it is given fits the resource bound and the recurrences, and unless the search is
+    plain, its earliest starts fit the stage limit.
     """
 
     most_effort = 0  # `decide` is not asked again beyond this
@@ -81,6 +82,11 @@ def _apply_usual_bounds(ledger: Ledger, plain: bool) -> bool:
         reason = bounds.describe_cycle(problem, cycle) if cycle else "the resources are too few"
         ledger.message = f"the period must be at least {least}: {reason}"
         return False
+    if not plain and problem.max_stages is not None:
+        ledger.refute_below(bounds.least_by_stages(problem, least))
+    if problem.period is not None and problem.period < ledger.least:
+        ledger.message = f"the period must be at least {ledger.least}: a chain of dependences needs more stages"
+        return False
     return True
 
 
@@ -139,7 +145,7 @@ def _guess_upward(engine: Engine) -> None:
     failed = ledger.least - 1
     for doubling in count():
         period = ledger.least + (1 << doubling >> 1) * (1 + ledger.least // 100)
-        last = period >= 2 * ledger.problem.ceiling or (doubling > 0 and not ledger.clock.left())
+        last = doubling > 0 and (period >= 2 * ledger.problem.ceiling or not ledger.clock.left())
         period = max(ledger.least, 2 * ledger.problem.ceiling) if last else period
         engine.guess(period)
         if ledger.start is not None or last:

@@ -29,7 +29,7 @@ class ClusterPool:
         try:
             import distributed
         except ImportError:
-            raise InputError("needs Dask: install the extra with pip install 'cpmod[cluster]'", "--cluster") from None
+            raise InputError("needs Dask: get it with pip install 'dask[distributed]'", "--cluster") from None
         try:
             self._client: Any = distributed.Client(address, timeout=CONNECT_SECONDS)
         except (OSError, ValueError) as error:

@@ -84,6 +84,7 @@ def test_large_numbers_stay_exact(setup):
     assert (result.status, result.value) == ("optimal", weights[1] + 2 * weights[0])
     slow = Instance({"bus": 1}, operations[:2], [Dependence("o0", "o1", 10**9)])
     assert setup.solve(slow, Question()).value == 10**9 + 2
+    assert setup.solve(slow, Question(max_stages=2)).period_bound == 10**9 // 2 + 1
 
 
 @every_setup
