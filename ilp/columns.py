@@ -7,7 +7,7 @@ so the master's value plus each slot's most negative reduced cost is a lower bou
 
 import math
 import time
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
@@ -44,7 +44,7 @@ class Master:
         self.highs.setOptionValue("simplex_strategy", 0)  # primal after new columns, dual after new bounds
         self._costs = program.costs()
         self._known: set[tuple[int, frozenset[int]]] = set()
-        self.statistics: Counter[str] = Counter(iterations=0, columns=0, master_seconds=0, pricing_seconds=0)
+        self.statistics: dict[str, float] = {"iterations": 0, "columns": 0, "master_seconds": 0, "pricing_seconds": 0}
         self.bound = -math.inf
         self.values: Any = None  # a solution of the master, once it has one
         self._add((slot, family.knapsack.fill([p, *links])) for slot, links in self._links.items() for p in links)
@@ -98,7 +98,7 @@ class Master:
         if status == "kUnknown":  # numerical trouble in a warm start
             self.highs.clearSolver()
             status = run_highs(self.highs, self.clock).name
-        self.statistics["master_seconds"] += time.monotonic() - began  # type: ignore[assignment]
+        self.statistics["master_seconds"] += time.monotonic() - began
         if status == "kTimeLimit":
             raise OutOfTime
         if status in ("kInfeasible", "kUnboundedOrInfeasible"):
@@ -128,7 +128,7 @@ class Master:
             gain += max(0.0, most / SCALE - price)
             fresh += [(slot, members) for members in good]
         self.statistics["iterations"] += 1
-        self.statistics["pricing_seconds"] += time.monotonic() - began  # type: ignore[assignment]
+        self.statistics["pricing_seconds"] += time.monotonic() - began
         return gain, self._add(fresh)
 
     def _add(self, columns: Iterable[tuple[int, list[int]]]) -> int:

@@ -7,15 +7,15 @@ from typing import Any
 
 import typer
 
-from crosscheck.cli import campaigns, files, hunting, single
+from crosscheck.cli import campaigns, examining, files, hunting, solving
 from crosscheck.cli.terminal import complain
 from crosscheck.runs.points import BAD_INPUT, CONTRADICTION
 from rcmsp import EngineError, InputError, ModelTooLarge
 
 COMMANDS: dict[str, Callable[..., None]] = {
-    "solve": single.solve,
-    "verify": single.verify,
-    "explain": single.explain,
+    "solve": solving.solve,
+    "verify": examining.verify,
+    "explain": examining.explain,
     "relax": campaigns.relax,
     "sweep": campaigns.sweep,
     "report": files.report,

@@ -1,8 +1,6 @@
 """The commands that turn files into other files: `report`, `convert` and `export`."""
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated
@@ -12,21 +10,13 @@ from typer import Argument, Exit, Option
 import rcmsp
 from crosscheck.cli import options as o
 from crosscheck.cli.running import protect, questions_for
-from crosscheck.cli.terminal import complain, say
+from crosscheck.cli.terminal import complain, say, warnings_shown
 from crosscheck.engines import EXACT, Question, Setup
 from crosscheck.runs.log import read_log
 from crosscheck.runs.points import CONTRADICTION, tally
 from crosscheck.runs.sources import one_loop
 from rcmsp import InputError
 from rcmsp.errors import located, unknown
-
-
-@contextmanager
-def warnings_shown() -> Iterator[None]:
-    with warnings.catch_warnings(record=True, action="always", category=rcmsp.ConversionWarning) as caught:
-        yield
-    for warning in caught or ():
-        complain(f"warning: {warning.message}")
 
 
 def report(

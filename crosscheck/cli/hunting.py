@@ -14,7 +14,7 @@ import instances
 import rcmsp
 from crosscheck.cli import options as o
 from crosscheck.cli.running import open_pool, questions_for, setups_for
-from crosscheck.cli.terminal import Progress, complain, say, show_json
+from crosscheck.cli.terminal import Progress, complain, say, show_json, warnings_shown
 from crosscheck.engines import EXACT, Question, Setup, with_both_sides
 from crosscheck.fuzz.cases import Case, random_case
 from crosscheck.fuzz.shrink import shrink
@@ -52,7 +52,8 @@ def generate(
         if out is None:
             print(native.render(loop), end="")
         else:
-            rcmsp.write(loop, out if one_file else _folder(out) / f"{loop.name}.json")
+            with warnings_shown():
+                rcmsp.write(loop, out if one_file else _folder(out) / f"{loop.name}.json")
 
 
 def fuzz(

@@ -3,6 +3,9 @@
 import json
 import sys
 import time
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from rich import box
@@ -11,6 +14,7 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from crosscheck.report.table import Table, spelled, visible
+from rcmsp import ConversionWarning
 
 _STYLES = {"agree": "green", "disagree": "bold red", "inconclusive": "yellow", "bad input": "red"}
 _TEXT_COLUMNS = ("loop", "objective", "engine", "status", "verdict", "operations", "operations (stage)")
@@ -61,3 +65,12 @@ class Progress:
     def clear(self) -> None:
         if self._live:
             print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+
+
+@contextmanager
+def warnings_shown() -> Iterator[None]:
+    """Show what a writer loses as one plain line."""
+    with warnings.catch_warnings(record=True, action="always", category=ConversionWarning) as caught:
+        yield
+    for warning in caught or ():
+        complain(f"warning: {warning.message}")

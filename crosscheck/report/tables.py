@@ -37,6 +37,14 @@ def asked(question: Question) -> str:
     return ", ".join([question.objective, *notes])
 
 
+def _asker(points: Sequence[Point]) -> Callable[[Point], str]:
+    """`asked`, marking the search for the least period where fixed periods stand beside it."""
+    mixed = any(point.question.period for point in points)
+    return lambda p: (
+        asked(p.question) + (", least λ" if mixed and not (p.question.period or p.question.acyclic) else "")
+    )
+
+
 def _solved(row: Row | None) -> tuple[Cell, Cell, Cell]:
     """Period, value and seconds. What is not proved shows as a range from its bound."""
     if row is None or row.result is None:
@@ -62,11 +70,11 @@ def _lp(row: Row | None) -> Cell:
 def verdicts(points: Sequence[Point], worst_first: bool = False) -> Table:
     points = [point for point in points if point.solves or point.unreadable]
     engines, names = solvers(points), short_names(points)
-    rows = []
+    rows, what = [], _asker(points)
     for point in sorted(points, key=lambda point: _FIRST[point.verdict] * worst_first):
         cells = [cell for engine in engines for cell in _solved(point.typical(engine))]
-        rows.append([names[point.loop], None if point.unreadable else asked(point.question), *cells, point.verdict])
-    header = [f"{engine} {what}" for engine in engines for what in ("period", "value", "s")]
+        rows.append([names[point.loop], None if point.unreadable else what(point), *cells, point.verdict])
+    header = [f"{engine} {fact}" for engine in engines for fact in ("period", "value", "s")]
     return Table("Verdicts", ["loop", "objective", *header, "verdict"], rows, "An unproved figure reads bound..best.")
 
 
@@ -102,13 +110,14 @@ def optima(points: Sequence[Point]) -> Table:
     """In the form of the paper's table 2."""
     points = [point for point in points if point.solves]
     engines, names, rows = solvers(points), short_names(points), []
+    what = _asker(points)
     for point in points:
         proved = {e: row.result for e in engines if (row := point.typical(e)) and row.result and row.answer.proved}
         periods = sorted({result.period for result in proved.values() if result.period})
         values = {e: "infeasible" if result.value is None else result.value for e, result in proved.items()}
         cells = [values.get(engine, "NS" if engine in point.solves else None) for engine in engines]
         period = point.question.period or " or ".join(map(str, periods))
-        rows.append([names[point.loop], asked(point.question), period, *cells])
+        rows.append([names[point.loop], what(point), period, *cells])
     return Table("Optima", ["loop", "objective", "period", *engines], rows, "NS: not solved to a proof.")
 
 

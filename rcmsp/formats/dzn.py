@@ -135,12 +135,10 @@ def render(loop: Instance) -> str:
         real = int(not framed or 0 < k < len(operations) - 1)
         if any(len(row) > 1 for row in operation.uses.values()):
             losses.refuse(f"the multi-cycle reservation table of {shown(operation.name)}")
-        if operation.duration < real:
-            losses.refuse(f"the duration 0 of {shown(operation.name)}")
-        if operation.duration > real or not framed:  # the last dummy waits for it, which keeps Cmax
-            rows.append((number[operation.name], len(operations) + 2 * (not framed), operation.duration, 0))
-        if operation.duration > real and framed:
+        if operation.duration != real if framed else not operation.duration:
             losses.refuse(f"the duration {operation.duration} of {shown(operation.name)}")
+        if not framed:  # the added last dummy waits for it, which keeps Cmax
+            rows.append((number[operation.name], len(operations) + 2, operation.duration, 0))
         if operation.weight != real:
             losses.note("weights")
     demands = [[operation.uses.get(key, (0,))[0] for key in loop.resources] or [0] for operation in operations]

@@ -110,22 +110,23 @@ class Entry:
         self._fail(unknown(kind.replace("_", " "), "::".join(reference.path), known), reference.offset)
 
     def _dependences(self, nodes: dict[str, Node]) -> Iterator[Dependence]:
-        sources = {(False, (node.name,)): name for name, node in nodes.items() if node.name is not None}
+        sources: dict[tuple[bool, tuple[str, ...]], str] = {
+            (False, (node.name,)): name for name, node in nodes.items() if node.name is not None
+        }
         for name, node in nodes.items():
             for result in node.results:
                 if (True, (result,)) in sources:
                     self._fail(f"duplicate value {shown(result)}", node.offset)
                 sources[True, (result,)] = name
-        known: Mapping[tuple[bool, tuple[str, ...]], str] = dict(sources.items())
         for name, node in nodes.items():
             for operand in node.operands:
-                if (operand.is_value, operand.path) not in known:
-                    others = [path[0] for is_value, path in known if is_value == operand.is_value]
+                if (operand.is_value, operand.path) not in sources:
+                    others = [path[0] for is_value, path in sources if is_value == operand.is_value]
                     self._fail(unknown("operation", "::".join(operand.path), others), operand.offset)
                 if operand.distance and not _PROBLEMS[self._node.problem][0]:
                     self._fail(f"a {self._node.problem} has no distances", operand.offset)
                 kind = "data" if operand.is_value else "order"
-                yield Dependence(known[operand.is_value, operand.path], name, None, operand.distance, kind)
+                yield Dependence(sources[operand.is_value, operand.path], name, None, operand.distance, kind)
 
     def schedule(self) -> Schedule:
         """The solution in the file. Operations without `t` are left for the verifier to name."""

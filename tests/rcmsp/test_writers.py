@@ -79,3 +79,7 @@ def test_schedules(tmp_path, period):
     rcmsp.write_schedule(schedule, tmp_path / "s.json")
     rcmsp.write(case("many-stages"), tmp_path / "s.mlir", schedule=schedule)
     assert rcmsp.read_schedule(tmp_path / "s.json") == rcmsp.read_schedule(tmp_path / "s.mlir") == schedule
+
+
+def test_a_stored_schedule_of_format_1_opens():
+    assert rcmsp.read_schedule(DATA / "schedule-1.json") == Schedule(3, {"a": 0, "b": 40, "c": 80})
