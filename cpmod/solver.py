@@ -9,7 +9,6 @@ from typing import Any
 from ortools.sat.python import cp_model
 
 from cpmod.model import Model
-from rcmsp.errors import EngineError
 from rcmsp.ledger import Ledger
 
 Found = Callable[[list[int]], object]
@@ -59,7 +58,7 @@ def run(model: Model, ledger: Ledger, found: Found, work: float = math.inf, **pa
             solver.stop_search()
             raise
     if status == cp_model.MODEL_INVALID:
-        raise EngineError(f"CP-SAT rejected the model: {solver.solution_info() or model.cp.validate()}")
+        raise RuntimeError(f"CP-SAT rejected the model: {solver.solution_info() or model.cp.validate()}")
     solved = status in (cp_model.OPTIMAL, cp_model.FEASIBLE)
     if solved:
         found([solver.value(start) for start in model.start])

@@ -18,7 +18,6 @@ from ilp.feasible_sets import FeasibleSets
 from ilp.formulations import add_resources
 from ilp.variables import Variables
 from rcmsp.clock import OutOfTime
-from rcmsp.errors import EngineError
 from rcmsp.highs import run_highs
 
 SCALE = 2**40  # duals are rounded up to multiples of its inverse, so that pricing is exact
@@ -76,7 +75,7 @@ class Master:
         while True:
             value = self._solve_master() + self.program.objective.constant
             if math.isinf(value):
-                raise EngineError("the master became infeasible after its first phase")
+                raise RuntimeError("the master became infeasible after its first phase")
             self.values = np.array(self.highs.getSolution().col_value)
             if value <= self.bound + TOLERANCE:
                 return True
@@ -95,16 +94,13 @@ class Master:
     def _solve_master(self) -> float:
         began = time.monotonic()
         status = run_highs(self.highs, self.clock).name
-        if status == "kUnknown":  # numerical trouble in a warm start
-            self.highs.clearSolver()
-            status = run_highs(self.highs, self.clock).name
         self.statistics["master_seconds"] += time.monotonic() - began
         if status == "kTimeLimit":
             raise OutOfTime
         if status in ("kInfeasible", "kUnboundedOrInfeasible"):
             return math.inf
         if status != "kOptimal":
-            raise EngineError(f"HiGHS stopped on the master with the status {status}")
+            raise RuntimeError(f"HiGHS stopped on the master with the status {status}")
         return float(self.highs.getInfo().objective_function_value)
 
     def _price(self) -> tuple[float, int]:

@@ -11,7 +11,7 @@ import pulp
 
 from ilp import compat
 from ilp.program import Program
-from rcmsp.errors import EngineError, InputError, unknown
+from rcmsp.errors import InputError, unknown
 from rcmsp.highs import run_highs
 
 Found = Callable[[Sequence[float]], int]  # takes a solution, and returns the exact value of its schedule
@@ -59,7 +59,7 @@ class Solver:
         if status in ("kInfeasible", "kUnboundedOrInfeasible"):  # no cost and no variable is negative
             return Outcome(math.inf)
         if status not in ("kOptimal", "kTimeLimit"):
-            raise EngineError(f"HiGHS stopped with the status {status}")
+            raise RuntimeError(f"HiGHS stopped with the status {status}")
         solved = info.primal_solution_status == 2
         if solved:
             found(highs.getSolution().col_value)
@@ -77,7 +77,7 @@ class Solver:
                 finished, solved = compat.solve(problem, solver)
             except pulp.PulpSolverError as error:
                 clock.check()
-                raise EngineError(f"{self.name} failed: {error}") from error
+                raise RuntimeError(f"{self.name} failed: {error}") from error
         # CBC reports "infeasible" when its time runs out in preprocessing, and GLPK's incumbent reads as optimal.
         # CBC's own clock also runs out early, so a refutation must come within half the time.
         finished = finished and clock.left() >= given * (0.02 if solved else 0.5)

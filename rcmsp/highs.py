@@ -14,7 +14,20 @@ def new_highs() -> Any:
 
 
 def run_highs(highs: Any, clock: Clock, threads: int = 1) -> Any:
-    """Run within the clock's limit and return the model status."""
+    """Run within the clock's limit and return the model status.
+
+    HiGHS 1.16 can presolve an infeasible model to a point, notice the violation, and report an error. A warm
+    start can end in numerical trouble too. Either gets a second run, from scratch and without presolve.
+    """
+    status = _run(highs, clock, threads)
+    if status.name in ("kSolveError", "kPresolveError", "kPostsolveError", "kUnknown"):
+        highs.clearSolver()
+        highs.setOptionValue("presolve", "off")
+        status = _run(highs, clock, threads)
+    return status
+
+
+def _run(highs: Any, clock: Clock, threads: int) -> Any:
     clock.check()
     # The limit counts all runs of this object.
     highs.setOptionValue("time_limit", highs.getRunTime() + clock.left())

@@ -1,18 +1,22 @@
 import math
 
+import highspy
 import pulp
 import pytest
 
+import crosscheck
 import ilp
 import instances
-from crosscheck.engines import FORMULATIONS
-from ilp import compat
+import rcmsp
+from crosscheck.engines import FORMULATIONS, Question
+from crosscheck.fuzz.brute import brute_force
+from ilp import compat, solvers
 from ilp.program import Program
 from ilp.solvers import Solver, whole_bound
 from rcmsp import InputError
 from rcmsp.clock import Clock
 from rcmsp.highs import new_highs, run_highs
-from tests.support import case
+from tests.support import DATA, case
 
 
 @pytest.mark.parametrize("name", FORMULATIONS)
@@ -85,3 +89,19 @@ def test_exported_models_have_the_same_answer(tmp_path, name, extension):
             else highs.getModelStatus().name
         )
     assert answers == [2, "kInfeasible"]
+
+
+def test_a_model_that_trips_the_presolve_of_highs():
+    """Found by `fuzz`: HiGHS 1.16.1 reduces the last refutation to a point that breaks a row, and reports an error."""
+    loop = rcmsp.read(DATA / "presolve-error.json")
+    result = ilp.solve(loop, objective="weighted-sum", acyclic=True, max_registers=4)
+    assert (result.status, result.value) == (
+        "optimal",
+        brute_force(loop, Question("weighted-sum", None, True, None, 4), 10**6).value,
+    )
+
+
+def test_a_failing_solver_is_a_crash_and_not_a_wrong_answer(monkeypatch):
+    monkeypatch.setattr(solvers, "run_highs", lambda *_: highspy.HighsModelStatus.kSolveError)
+    check = crosscheck.check(case("maximum-lag"), plain=True)
+    assert check.verdict == "inconclusive" and "crashed: RuntimeError" in repr(check)
