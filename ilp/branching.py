@@ -5,12 +5,14 @@ runs holds all its operations, so the schedule is valid whatever the set variabl
 """
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
 from ilp.columns import Master
 from ilp.feasible_sets import FeasibleSets
+from ilp.layout import Layout
 from ilp.solvers import Found, Outcome, whole_bound
 from ilp.variables import Variables
 from rcmsp.clock import OutOfTime
@@ -19,6 +21,18 @@ from rcmsp.ledger import Ledger
 
 Windows = dict[int, tuple[int, int]]  # the first and last binary that a node may still choose
 HEURISTIC_NODES = 200
+
+
+def _pressure(layout: Layout) -> dict[int, float]:
+    """For each node, its largest share of a resource, weighed by how busy that resource is."""
+    load: Counter[int] = Counter()
+    for table in layout.tables.values():
+        for resource, _, amount in table:
+            load[resource] += amount
+    return {
+        i: max((amount * load[r] / layout.capacities[r] ** 2 for r, _, amount in table), default=0)
+        for i, table in layout.tables.items()
+    }
 
 
 class BranchAndPrice:
@@ -30,17 +44,24 @@ class BranchAndPrice:
         }
         self._binaries = np.array([c for columns in self._columns.values() for c in columns], dtype=np.int32)
         self._best = math.inf
+        self._pressure = _pressure(variables.layout)
+        origin = {i: variables.layout.windows[i].start for i in self._columns}
+        self._arcs = [  # between positions in the windows
+            (i, j, origin[i] + lag - origin[j])
+            for i, j, lag in variables.layout.arcs
+            if i != j and {i, j} <= origin.keys()
+        ]
 
     def run(self, ledger: Ledger) -> Outcome:
         """Search depth first. At the time limit the bound is that of the weakest open node."""
         master = self._master
-        stack: list[tuple[float, Windows]] = [(-math.inf, {})]
+        stack: list[tuple[float, Windows]] = [(-math.inf, {i: (0, len(c) - 1) for i, c in self._columns.items()})]
         unsettled, nodes = math.inf, 0
         try:
             while stack:
                 inherited, windows = stack[-1]
                 children = []
-                if not self._pruned(inherited):
+                if not self._pruned(inherited) and self._propagate(windows):
                     nodes += 1
                     self._restrict(windows)
                     master.solve(enough=self._best - 0.5)
@@ -58,6 +79,22 @@ class BranchAndPrice:
     def _pruned(self, bound: float) -> bool:
         return bound == math.inf or (bound > -math.inf and whole_bound(bound) >= self._best)
 
+    def _propagate(self, windows: Windows) -> bool:
+        """Narrow the windows in place along the dependences, which aggregated rows would not. False if one empties."""
+        changed = True
+        while changed:
+            self._master.clock.check()
+            changed = False
+            for i, j, lag in self._arcs:
+                (first_i, last_i), (first_j, last_j) = windows[i], windows[j]
+                if first_i + lag > last_j:
+                    return False
+                if first_i + lag > first_j or last_i + lag > last_j:
+                    windows[j] = max(first_j, first_i + lag), last_j
+                    windows[i] = windows[i][0], min(last_i, last_j - lag)
+                    changed = True
+        return True
+
     def _restrict(self, windows: Windows) -> None:
         upper = np.ones(len(self._master.program.variables))
         for i, (first, last) in windows.items():
@@ -66,7 +103,7 @@ class BranchAndPrice:
         self._master.highs.changeColsBounds(count, self._binaries, np.zeros(count), upper[self._binaries])
 
     def _branch(self, windows: Windows) -> list[Windows]:
-        """Split the earliest undecided node at its median start; or record the schedule if there is none."""
+        """Split an undecided node at its median start, the scarcest and earliest first; or record the schedule."""
         values = self._master.values
         undecided = [
             (values[c].cumsum().sum() - len(c), i) for i, c in self._columns.items() if values[c].max() < 1 - 1e-6
@@ -74,9 +111,9 @@ class BranchAndPrice:
         if not undecided:
             self._record(values)
             return []
-        i = max(undecided)[1]
+        i = max(undecided, key=lambda pair: (self._pressure.get(pair[1], 0), pair[0]))[1]
         split = int(abs(values[self._columns[i]].cumsum()[:-1] - 0.5).argmin())
-        first, last = windows.get(i, (0, len(self._columns[i]) - 1))
+        first, last = windows[i]
         split = min(max(split, first), last - 1)
         return [windows | {i: (split + 1, last)}, windows | {i: (first, split)}]
 

@@ -16,6 +16,8 @@ from rcmsp.highs import run_highs
 
 Found = Callable[[Sequence[float]], int]  # takes a solution, and returns the exact value of its schedule
 
+SIMPLEX_ROWS = 20_000  # larger relaxations solve several times faster by the interior-point method
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -52,6 +54,8 @@ class Solver:
         highs = program.to_highs()
         highs.setOptionValue("mip_rel_gap", 0.0)  # by default HiGHS calls a gap of 1e-4 optimal
         highs.setOptionValue("random_seed", self.seed)
+        if not program.integral and len(program.constraints) > SIMPLEX_ROWS:
+            highs.setOptionValue("solver", "ipm")  # with crossover, so the value is still that of a basis
         if watch:
             highs.cbMipImprovingSolution.subscribe(lambda event: found(list(event.data_out.mip_solution)))
         status = run_highs(highs, program.clock, self.workers).name
