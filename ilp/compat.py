@@ -12,6 +12,11 @@ Constraint: TypeAlias = Any
 PULP_4 = not hasattr(pulp, "LpStatus")
 
 
+def new_variable(problem: Any, name: str, upper: int | None, category: str = "Continuous") -> Variable:
+    """A variable from 0. In PuLP 4 it belongs to a problem; 3.3.0 does not have that call yet."""
+    return getattr(problem, "add_variable", pulp.LpVariable)(name, 0, upper, category)
+
+
 def linear(terms: Iterable[tuple[Variable, int]], constant: int = 0) -> Expression:
     """Σ coefficient × variable + constant. No variable may come twice: PuLP 3 would keep only the last."""
     if PULP_4:

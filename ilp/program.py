@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pulp
 
-from ilp.compat import Constraint, Expression, Variable, linear
+from ilp.compat import Constraint, Expression, Variable, linear, new_variable
 from rcmsp.clock import Clock
 from rcmsp.highs import new_highs
 
@@ -36,7 +36,7 @@ class Program:
             self._integers.append(len(self.variables))
         self.column[name] = len(self.variables)
         self._uppers.append(math.inf if upper is None else upper)
-        self.variables.append(self._problem.add_variable(name, 0, upper, "Integer" if integer else "Continuous"))
+        self.variables.append(new_variable(self._problem, name, upper, "Integer" if integer else "Continuous"))
         return self.variables[-1]
 
     def add(self, constraint: Constraint) -> int:
@@ -50,7 +50,7 @@ class Program:
 
         A variable fixed at 0 stands in for empty rows and objectives, which file formats cannot hold.
         """
-        zero = self._problem.add_variable("zero", 0, 0)
+        zero = new_variable(self._problem, "zero", 0)
         self._problem.setObjective(self.objective - self.objective.constant + zero)
         for row in self.constraints:
             self.clock.check()
