@@ -65,7 +65,7 @@ def run(model: Model, ledger: Ledger, found: Found, work: float = math.inf, **pa
     bound = None
     if model.cp.has_objective() and status != cp_model.INFEASIBLE:
         # Stopped before its search, CP-SAT leaves the bound at 0, which no objective here falls below.
-        bound = (
-            solver.response_proto.inner_objective_lower_bound if solved else int(max(0, solver.best_objective_bound))
-        )
+        # That bound is a float, which above 2^53 may have been rounded up.
+        unsolved = int(min(max(0, solver.best_objective_bound), 2**53 - 1))
+        bound = solver.response_proto.inner_objective_lower_bound if solved else unsolved
     return Outcome(status in (cp_model.OPTIMAL, cp_model.INFEASIBLE), solved, bound)
