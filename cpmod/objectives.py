@@ -35,13 +35,17 @@ def optimise(attempt: Attempt, rounds: int | None = None) -> None:
         one_round[attempt.problem.objective](attempt, effort)
 
 
+def _counted_cmax(network: Network) -> int:
+    kernel = network.kernel
+    return cmax_bound(kernel.tables, kernel.capacities, list(map(int, network.first)), list(map(int, network.tails)))
+
+
 def _counted_bound(attempt: Attempt, network: Network) -> int:
     kernel, first = attempt.kernel, list(map(int, network.first))
     if attempt.problem.objective == "registers":
         return -(-sum(network.shortest_lifetimes().values()) // attempt.period)
     if attempt.problem.objective == "cmax":
-        counted = cmax_bound(kernel.tables, kernel.capacities, first, list(map(int, network.tails)))
-        return max(counted, int(network.matrix[ORIGIN, END]))
+        return max(_counted_cmax(network), int(network.matrix[ORIGIN, END]))
     delays = delay_bound(kernel.tables, kernel.capacities, first, kernel.weighted_sum[1])
     return attempt.problem.value(attempt.period, kernel.expand(first)) + delays
 
@@ -131,9 +135,7 @@ def _shorten(attempt: Attempt, network: Network) -> None:
     """A schedule found for feasibility alone may sprawl over many stages; a short one has a small sum too."""
     ledger, period = attempt.ledger, attempt.period
     assert ledger.start
-    least = cmax_bound(
-        attempt.kernel.tables, attempt.kernel.capacities, *(list(map(int, v)) for v in (network.first, network.tails))
-    )
+    least = _counted_cmax(network)
     length = attempt.problem.schedule(period, ledger.start).value(attempt.problem.loop, "cmax")
     step = 1 + period // 4
     while least + step < length and not attempt.trial(0, attempt.problem.max_registers, least + step):

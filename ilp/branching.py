@@ -64,7 +64,7 @@ class BranchAndPrice:
                 if not self._pruned(inherited) and self._propagate(windows):
                     nodes += 1
                     self._restrict(windows)
-                    master.solve(enough=self._best - 0.5)
+                    master.solve(enough=self._pruned)
                     children = [] if self._pruned(master.bound) else self._branch(windows)
                     if children and nodes == 1:
                         self._solve_restricted_master()

@@ -8,7 +8,7 @@ so the master's value plus each slot's most negative reduced cost is a lower bou
 import math
 import time
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -48,14 +48,14 @@ class Master:
         self.values: Any = None  # a solution of the master, once it has one
         self._add((slot, family.knapsack.fill([p, *links])) for slot, links in self._links.items() for p in links)
 
-    def solve(self, enough: float = math.inf, iterations: float = math.inf) -> bool:
-        """Raise `bound` to the relaxation's value, or to `enough`; +inf is infeasible. False if stopped early."""
+    def solve(self, enough: Callable[[float], bool] = math.isinf, iterations: float = math.inf) -> bool:
+        """Raise `bound` to the LP's value, or until it is `enough`, as +inf (infeasible) must be. False if stopped."""
         self.bound, self.values = -math.inf, None
         last = self.statistics["iterations"] + iterations
         # With any number of sets allowed in a slot the master is `fdi`, which gives a first bound.
         self._aim(self._costs, math.inf)
         self.bound = self._solve_master() + self.program.objective.constant
-        if self.bound >= enough:
+        if enough(self.bound):
             return True
         # Phase 1 minimises the excess. It tells an infeasible period from a lack of columns.
         shortage = np.zeros(len(self._costs))
@@ -81,7 +81,7 @@ class Master:
                 return True
             gain, added = self._price()
             self.bound = max(self.bound, value - gain)
-            if not added or self.bound >= enough:
+            if not added or enough(self.bound):
                 return True
             if self.statistics["iterations"] >= last:
                 return False
