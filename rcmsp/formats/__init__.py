@@ -4,16 +4,27 @@ import json
 from collections.abc import Callable, Mapping
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from rcmsp.errors import InputError, located, shown, unknown
-from rcmsp.formats import dot, dzn, graphml, native, project, ssp
+from rcmsp.formats import dot, native
+from rcmsp.formats.hatschet import reader as graphml_reader
+from rcmsp.formats.hatschet import writer as graphml_writer
+from rcmsp.formats.hatschet.resources import resource_names
 from rcmsp.formats.jsontext import parse_json
+from rcmsp.formats.minizinc import dzn, json_data, models
+from rcmsp.formats.minizinc import writer as dzn_writer
+from rcmsp.formats.projects import numbers, sm
+from rcmsp.formats.projects.jobs import SINGLE_MODE_ONLY
+from rcmsp.formats.ssp import reader as ssp_reader
+from rcmsp.formats.ssp import writer as ssp_writer
 from rcmsp.formats.text import read_text, stem, write_text
 from rcmsp.instance import Instance
 from rcmsp.schedule import Schedule
 
-READABLE = (".json", ".dzn", ".graphml", ".mlir", ".sm")
-WRITABLE = (*READABLE, ".dot")
+READABLE = (".json", ".dzn", ".graphml", ".mlir", ".sm", ".rcp", ".sch")
+WRITABLE = (".json", ".dzn", ".graphml", ".mlir", ".sm", ".dot")
+_PROJECTS = {".sm": sm.parse, ".rcp": numbers.parse_patterson, ".sch": numbers.parse_rcpsp_max}
 File = str | PathLike[str]
 
 
@@ -27,16 +38,26 @@ def loaders(file: File, resources: File | None = None) -> dict[str, Callable[[],
     """For each loop in a file, by name, a function that gives it or raises `InputError`."""
     path = Path(file)
     with located(file=str(path)):
+        if path.suffix.lower() == ".mm":
+            raise InputError(SINGLE_MODE_ONLY)
         text, extension, name = read_text(path), _extension(path, READABLE), stem(path)
         if extension == ".mlir":
-            return {entry.name: located(file=str(path))(entry.loop) for entry in ssp.entries(text, name)}
+            return {entry.name: located(file=str(path))(entry.loop) for entry in ssp_reader.entries(text, name)}
         if extension == ".json":
-            loop = native.from_document(parse_json(text), name)
+            loop = _from_json(parse_json(text), name)
+        elif extension == ".dzn":
+            loop = models.to_loop(dzn.parse_fields(text), name)
         elif extension == ".graphml":
-            loop = graphml.parse(text, name, path, None if resources is None else Path(resources))
+            loop = graphml_reader.parse(text, name, path, None if resources is None else Path(resources))
         else:
-            loop = (dzn if extension == ".dzn" else project).parse(text, name)
+            loop = _PROJECTS[extension](text, name)
     return {loop.name: lambda: loop}
+
+
+def _from_json(document: Any, name: str) -> Instance:
+    if json_data.is_data(document):
+        return models.to_loop(json_data.parse_fields(document), name)
+    return native.from_document(document, name)
 
 
 def choose(names: list[str], instance: str | None, file: File) -> str:
@@ -66,7 +87,7 @@ def read_schedule(path: File, *, instance: str | None = None) -> Schedule:
         text = read_text(path)
         if _extension(path, (".json", ".mlir")) == ".json":
             return native.schedule_from_document(parse_json(text))
-        found = {entry.name: entry for entry in ssp.entries(text, stem(path))}
+        found = {entry.name: entry for entry in ssp_reader.entries(text, stem(path))}
         return found[choose(list(found), instance, path)].schedule()
 
 
@@ -81,23 +102,23 @@ def write(loop: Instance, path: File, *, schedule: Schedule | None = None) -> No
         if schedule and schedule.start.keys() != {operation.name for operation in loop.operations}:
             raise InputError("the schedule does not have the loop's operations")
         if extension == ".graphml":
-            text, resources = graphml.render(loop)
-            beside = [path.with_name(name) for name in graphml.resource_names(path)]
+            text, resources = graphml_writer.render(loop)
+            beside = [path.with_name(name) for name in resource_names(path)]
             taken = [file for file in beside if file.exists()]
             if taken and not path.exists() and read_text(taken[0]) != resources:
                 raise InputError(f"its resource file would replace {taken[0].name}, which belongs to another graph")
             write_text((taken or beside)[0], resources)
         elif extension in (".mlir", ".dot"):
-            text = (ssp if extension == ".mlir" else dot).render(loop, schedule)
+            text = (ssp_writer if extension == ".mlir" else dot).render(loop, schedule)
         else:
-            text = {".json": native.render, ".dzn": dzn.render, ".sm": project.render}[extension](loop)
+            text = {".json": native.render, ".dzn": dzn_writer.render, ".sm": sm.render}[extension](loop)
         write_text(path, text)
 
 
 def fill_solutions(source: Path, path: Path, schedules: Mapping[str, Schedule]) -> None:
     """Copy an SSP file, with the solutions of these instances filled in."""
     with located(file=str(source)):
-        text = ssp.fill(read_text(source), stem(source), schedules)
+        text = ssp_writer.fill(read_text(source), stem(source), schedules)
     write_text(path, text)
 
 

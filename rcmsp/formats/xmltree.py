@@ -1,6 +1,7 @@
 """XML as a small tree with line numbers, without entities and with a limit on depth."""
 
 import io
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from xml.sax import ContentHandler, InputSource, SAXParseException
@@ -75,7 +76,19 @@ def parse_xml(text: str) -> Element:
     try:
         builder.parser.parse(source)
     except SAXParseException as error:
-        raise InputError(f"invalid XML: {error.getMessage()}", f"line {error.getLineNumber()}") from None
+        cause = _unmatched_tag(bare, error, builder.open[1:]) or error.getMessage()
+        raise InputError(f"invalid XML: {cause}", f"line {error.getLineNumber()}") from None
     except DefusedXmlException:
         raise InputError("XML entities and external references are not allowed", f"line {builder.line()}") from None
     return builder.open[0].children[0]
+
+
+def _unmatched_tag(text: str, error: SAXParseException, still_open: list[Element]) -> str:
+    """Names the tag behind an error, which expat does not; empty if no tag is to blame."""
+    line, column = text.split("\n")[(error.getLineNumber() or 1) - 1], error.getColumnNumber() or 0
+    closing = re.match(r"</([\w:.-]+)\s*>", line[max(0, line.rfind("<", 0, column + 1)) :])
+    if closing and closing[1].rpartition(":")[2] not in (element.tag for element in still_open):
+        return f"</{closing[1]}> closes an element that was never opened"
+    if still_open and error.getMessage() in ("mismatched tag", "no element found"):
+        return f"<{still_open[-1].tag}> of {still_open[-1].place} is never closed"
+    return ""

@@ -79,7 +79,10 @@ class Parser:
         while self.tokens.next.kind != "end":
             parts.append(Node("module", None, 0, Properties({}, 0, 0)))
             while self.tokens.next.kind not in ("end", "split"):
-                self._add_child(parts[-1], 1)
+                if self.tokens.accept("#"):
+                    self._skip_alias()
+                else:
+                    self._add_child(parts[-1], 1)
             self.tokens.take()
         return parts
 
@@ -103,11 +106,14 @@ class Parser:
                 self._instance_head(node)
             node.properties = self._properties(kind)
         if kind in ("operation", "operator_type", "resource_type") or tokens.accept("attributes"):
-            self._skip_attributes()
+            self._skip_group("{", "}")
         if kind in _CONTENTS:
             tokens.expect("{")
             while not tokens.accept("}"):
                 self._add_child(node, depth + 1)
+            self._skip_group("{", "}")
+        if tokens.accept("loc"):
+            self._skip_group("(", ")")
         parent.children.append(node)
         if kind == "operation" and len(parent.children) > limits.OPERATIONS:
             tokens.fail(f"the operations are above the limit of {limits.OPERATIONS:,}", offset)
@@ -206,11 +212,18 @@ class Parser:
             found.end = tokens.end
         return found
 
-    def _skip_attributes(self) -> None:
-        """An attribute dictionary means nothing to a scheduler."""
-        depth = int(self.tokens.accept("{"))
+    def _skip_alias(self) -> None:
+        """`#name = loc(...)`, as MLIR prints locations around a module."""
+        self.tokens.of_kind("word", "the name of a location")
+        self.tokens.expect("=")
+        self.tokens.expect("loc")
+        self._skip_group("(", ")")
+
+    def _skip_group(self, opener: str, closer: str) -> None:
+        """Attributes and source locations mean nothing to a scheduler."""
+        depth = int(self.tokens.accept(opener))
         while depth:
             if self.tokens.next.kind == "end":
-                self.tokens.unexpected("'}'")
+                self.tokens.unexpected(repr(closer))
             text = self.tokens.take().text
-            depth += (text == "{") - (text == "}")
+            depth += (text == opener) - (text == closer)

@@ -1,13 +1,11 @@
-"""CIRCT's SSP dialect: its instances as loops, and loops and solutions back as SSP."""
+"""The instances of an SSP file as loops, and their solutions as schedules."""
 
-import re
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import NoReturn
 
 from rcmsp.errors import InputError, shown, unknown
-from rcmsp.formats.losses import Losses
-from rcmsp.formats.ssp_syntax import Node, Parser, Properties, Reference
+from rcmsp.formats.ssp.syntax import Node, Parser, Properties, Reference
 from rcmsp.formats.text import position
 from rcmsp.instance import Dependence, Instance, Operation
 from rcmsp.schedule import Schedule
@@ -16,6 +14,7 @@ _PROBLEMS = {  # cyclic, and with limits
     "Problem": (False, False),
     "CyclicProblem": (True, False),
     "SharedOperatorsProblem": (False, True),
+    "SharedResourcesProblem": (False, True),
     "ModuloProblem": (True, True),
 }
 
@@ -164,52 +163,3 @@ def entries(text: str, name: str) -> list[Entry]:
     if not found:
         raise InputError("the file holds no ssp.instance", "end of file")
     return found
-
-
-def fill(text: str, name: str, schedules: Mapping[str, Schedule]) -> str:
-    """The text with these instances' solutions filled in, and all else as it was."""
-    pieces, done = [], 0
-    for entry in entries(text, name):
-        for properties, spelling in entry.edits(schedules[entry.name]) if entry.name in schedules else ():
-            pieces += [text[done : properties.begin], spelling]
-            done = properties.end
-    return "".join([*pieces, text[done:]])
-
-
-def _symbol(name: str) -> str:
-    if re.fullmatch(r"[A-Za-z_][A-Za-z0-9_$.]*", name):
-        return f"@{name}"
-    return '@"' + "".join(chr(b) if 32 <= b < 127 and b not in b'"\\' else f"\\{b:02X}" for b in name.encode()) + '"'
-
-
-def render(loop: Instance, schedule: Schedule | None) -> str:
-    losses = Losses(loop, "SSP")
-    acyclic = schedule.period is None if schedule else loop.acyclic
-    number = {operation.name: k for k, operation in enumerate(loop.operations)}
-    operands: dict[str, list[str]] = {name: [] for name in number}
-    for d in sorted(loop.dependences, key=lambda d: d.kind != "data"):  # CIRCT wants values first
-        if d.latency != loop.operations[number[d.source]].duration:
-            losses.refuse(f"latency {d.latency} of dependence {d}: it must be the duration of its source")
-        if d.distance and acyclic:
-            losses.refuse(f"the distance of dependence {d} in an acyclic problem")
-        source = f"%{number[d.source]}" if d.kind == "data" else _symbol(d.source)
-        operands[d.target].append(f"{source} [dist<{d.distance}>]" if d.distance else source)
-    period = f" [II<{schedule.period}>]" if schedule and schedule.period else ""
-    kind = "SharedOperatorsProblem" if acyclic else "ModuloProblem"
-    lines = [f'ssp.instance {_symbol(loop.name or "loop")} of "{kind}"{period} {{', "  library {"]
-    lines += [f"    operator_type @latency{p} [latency<{p}>]" for p in sorted({op.duration for op in loop.operations})]
-    lines += ["  }", "  resource {"]
-    lines += [f"    resource_type {_symbol(key)} [limit<{limit}>]" for key, limit in loop.resources.items() if limit]
-    lines += ["  }", "  graph {"]
-    for k, op in enumerate(loop.operations):
-        if any(row != (1,) or not loop.resources[key] for key, row in op.uses.items()):
-            losses.refuse(f"the uses of {shown(op.name)}: an operation holds one unit of a resource for one cycle")
-        if op.uses and not op.duration:
-            losses.note("CIRCT's rule that an operation with a limited resource has a latency")
-        uses = f" uses[{', '.join(map(_symbol, op.uses))}]" if op.uses else ""
-        time = f" [t<{schedule.start[op.name]}>]" if schedule else ""
-        head = f"%{k} = operation<@latency{op.duration}> {_symbol(op.name)}"
-        lines.append(f"    {head}({', '.join(operands[op.name])}){uses}{time}")
-    losses.note_weights()
-    losses.warn(keeps_acyclic=acyclic)
-    return "\n".join([*lines, "  }", "}\n"])

@@ -1,14 +1,16 @@
-"""Single-mode PSPLIB projects (.sm), read with the psplib package."""
+"""Single-mode PSPLIB projects (.sm)."""
 
+import heapq
 import re
-import tempfile
-from pathlib import Path
+from dataclasses import replace
+from graphlib import CycleError, TopologicalSorter
 
 from rcmsp import limits
 from rcmsp.errors import InputError, located, shown
 from rcmsp.formats.losses import Losses
+from rcmsp.formats.projects.jobs import RENEWABLE_ONLY, SINGLE_MODE_ONLY, checked_cycles, through_psplib
 from rcmsp.formats.text import number
-from rcmsp.instance import Dependence, Instance, Operation
+from rcmsp.instance import Dependence, Instance, Operation, latency_of
 
 _SECTIONS = ("PRECEDENCE RELATIONS", "REQUESTS/DURATIONS", "RESOURCEAVAILABILITIES")
 _RULE = "*" * 72
@@ -16,22 +18,7 @@ _Row = tuple[str, list[int]]  # place, numbers
 
 
 def parse(text: str, name: str) -> Instance:
-    import psplib
-
-    successors, requests, capacities = _checked(text)
-    # psplib trusts line positions and ignores job numbers and counts, so it is given a checked, plain copy.
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "project.sm")
-        path.write_text(_layout(successors, requests, capacities), encoding="ascii")
-        project = psplib.parse(path, instance_format="psplib")
-    resources = {f"R{r}": resource.capacity for r, resource in enumerate(project.resources, 1)}
-    operations, dependences = [], []
-    for job, activity in enumerate(project.activities, 1):
-        duration, demands = activity.modes[0].duration, activity.modes[0].demands
-        uses = {key: [amount] * duration for key, amount in zip(resources, demands, strict=True) if amount and duration}
-        operations.append(Operation(str(job), uses, duration, weight=int(duration > 0)))
-        dependences += [Dependence(str(job), str(successor + 1)) for successor in activity.successors]
-    return Instance(resources, operations, dependences, name=name, acyclic=True, kinds_known=False)
+    return through_psplib(_layout(*_checked(text)), "psplib").loop(name)
 
 
 def _sections(text: str) -> tuple[list[list[_Row]], dict[str, tuple[str, int]]]:
@@ -53,9 +40,12 @@ def _sections(text: str) -> tuple[list[list[_Row]], dict[str, tuple[str, int]]]:
             elif count:
                 counts[count[1].strip("- ")] = place, number(count[2], "the count", 0)
             elif rows == [] and re.match(r"(R\s*\d+\s*)*+[ND]\s*\d", line):
-                raise InputError("only renewable resources are supported")
+                raise InputError(RENEWABLE_ONLY)
             elif rows is not None and line and not re.match(r"jobnr|--|R\s*\d", line):
-                rows.append((place, [number(word, "an entry", 0) for word in line.split()]))
+                row = [number(word, "an entry", 0) for word in line.split()]
+                if rows is sections.get(_SECTIONS[0]) and len(row) > 2 and row[1] != 1:
+                    raise InputError(f"job {row[0]} has {row[1]} modes; {SINGLE_MODE_ONLY}")
+                rows.append((place, row))
     for title in _SECTIONS:
         if not sections.get(title):
             raise InputError(f"missing or empty section {title}", "end of file")
@@ -73,12 +63,10 @@ def _checked(text: str) -> tuple[list[list[int]], list[list[int]], list[int]]:
         place, stated = counts.get(key, ("", found))
         if stated != found:
             mismatch = f"the header counts {stated} {key}, but the tables have {found}"
-            raise InputError(mismatch if found else "only renewable resources are supported", place)
+            raise InputError(mismatch if found else RENEWABLE_ONLY, place)
     for place, row in relations:
         if len(row) < 3 or row[2] != len(row) - 3:
             raise InputError("expected a job, its modes, a count of successors and that many successors", place)
-        if row[1] != 1:
-            raise InputError(f"job {row[0]} has {row[1]} modes; only single-mode projects are supported", place)
         for successor in row[3:]:
             if not 1 <= successor <= jobs:
                 raise InputError(f"unknown successor {successor}; jobs are 1 to {jobs}", place)
@@ -87,9 +75,7 @@ def _checked(text: str) -> tuple[list[list[int]], list[list[int]], list[int]]:
         with located(place):
             if len(row) != 3 + len(capacities) or row[1] != 1:
                 raise InputError(f"expected a job, mode 1, a duration and {len(capacities)} demands")
-            limits.whole(row[2], "the duration", 0, limits.TABLE_CYCLES)
-            cycles += row[2] * sum(map(bool, row[3:]))
-            limits.check_count(cycles, limits.ALL_TABLE_CYCLES, "cycles in all reservation tables")
+            cycles = checked_cycles(cycles, row[2], row[3:])
     return _by_job(relations, jobs), _by_job(requests, jobs), capacities
 
 
@@ -106,30 +92,54 @@ def _by_job(rows: list[_Row], jobs: int) -> list[list[int]]:
     return [found[job] for job in sorted(found)]
 
 
-def _layout(successors: list[list[int]], requests: list[list[int]], capacities: list[int]) -> str:
+def _layout(successors: list[list[int]], requests: list[list[int]], capacities: list[int], longest: int = 0) -> str:
+    """PSPLIB's own layout: other readers find the counts by their line or their label."""
+
     def table(rows: list[list[int]]) -> list[str]:
         return [" ".join(f"{entry:4}" for entry in row) for row in rows]
 
     labels = "  ".join(f"R {r}" for r in range(1, len(capacities) + 1))
-    header = [_RULE, f"jobs (incl. supersource/sink ):  {len(requests)}", f"  - renewable : {len(capacities)} R"]
     blocks = [
+        [_RULE, "file with basedata            : none", "initial value random generator: 0"],
+        [
+            "projects                      :  1",
+            f"jobs (incl. supersource/sink ):  {len(requests)}",
+            f"horizon                       :  {sum(row[2] for row in requests)}",
+            "RESOURCES",
+            f"  - renewable                 :  {len(capacities)}   R",
+            "  - nonrenewable              :  0   N",
+            "  - doubly constrained        :  0   D",
+        ],
+        [
+            "PROJECT INFORMATION:",
+            "pronr.  #jobs rel.date duedate tardcost  MPM-Time",
+            *table([[1, len(requests) - 2, 0, longest, 0, longest]]),
+        ],
         [f"{_SECTIONS[0]}:", "jobnr. #modes #successors successors", *table(successors)],
         [f"{_SECTIONS[1]}:", f"jobnr. mode duration  {labels}", "-" * 72, *table(requests)],
         [f"{_SECTIONS[2]}:", labels, *table([capacities])],
     ]
-    return "".join("\n".join([*block, _RULE, ""]) for block in (header, *blocks))
+    return "".join("\n".join([*block, _RULE, ""]) for block in blocks)
 
 
 def render(loop: Instance) -> str:
     losses = Losses(loop, "PSPLIB")
-    job = {operation.name: k for k, operation in enumerate(loop.operations, 1)}
-    successors: dict[str, list[int]] = {name: [] for name in job}
+    duration = {operation.name: operation.duration for operation in loop.operations}
     for d in loop.dependences:
-        if d.distance or d.latency != loop.operations[job[d.source] - 1].duration:
+        if d.distance or d.latency != duration[d.source]:
             losses.refuse(f"dependence {d}: it needs distance 0, and its source's duration as latency")
+    order = _in_order(loop, losses)
+    if not _is_framed(loop, order):
+        loop, order = _framed(loop, order)
+        losses.note("the number of operations (a first and a last dummy job are added)")
+    job = {operation.name: k for k, operation in enumerate(order, 1)}
+    successors: dict[str, list[int]] = {name: [] for name in job}
+    earliest = dict.fromkeys(job, 0)
+    for d in sorted(loop.dependences, key=lambda d: job[d.source]):
         successors[d.source].append(job[d.target])
+        earliest[d.target] = max(earliest[d.target], earliest[d.source] + latency_of(d))
     requests = []
-    for k, operation in enumerate(loop.operations, 1):
+    for k, operation in enumerate(order, 1):
         if any(row != row[:1] * operation.duration for row in operation.uses.values()):
             losses.refuse(f"the uses of {shown(operation.name)}: they must be constant over its duration")
         requests.append([k, 1, operation.duration, *([operation.uses.get(r, (0,))[0] for r in loop.resources] or [0])])
@@ -143,4 +153,40 @@ def render(loop: Instance) -> str:
         losses.note("that the loop is pipelined by default")
     losses.warn(keeps_acyclic=True, keeps_unknown_kinds=True)
     relations = [[job[name], 1, len(after), *after] for name, after in successors.items()]
-    return _layout(relations, requests, list(loop.resources.values()) or [0])
+    return _layout(relations, requests, list(loop.resources.values()) or [0], max(earliest.values()))
+
+
+def _in_order(loop: Instance, losses: Losses) -> list[Operation]:
+    """PSPLIB numbers each job after its predecessors. The loop's own order stays where it can."""
+    position = {operation.name: k for k, operation in enumerate(loop.operations)}
+    sorter: TopologicalSorter[int] = TopologicalSorter(dict.fromkeys(position.values(), ()))
+    for d in loop.dependences:
+        sorter.add(position[d.target], position[d.source])
+    try:
+        sorter.prepare()
+    except CycleError as cycle:
+        losses.refuse(f"the cycle of dependences through {shown(loop.operations[cycle.args[1][0]].name)}")
+    order, ready = [], sorted(sorter.get_ready())
+    while ready:
+        order.append(heapq.heappop(ready))
+        sorter.done(order[-1])
+        for k in sorter.get_ready():
+            heapq.heappush(ready, k)
+    return [loop.operations[k] for k in order]
+
+
+def _is_framed(loop: Instance, order: list[Operation]) -> bool:
+    """Other tools start at the first job, and take the start of the last one as the makespan."""
+    sources, targets = {d.source for d in loop.dependences}, {d.target for d in loop.dependences}
+    dummies = len(order) > 1 and not order[0].duration and not order[-1].duration
+    return dummies and len(sources) == len(targets) == len(order) - 1
+
+
+def _framed(loop: Instance, order: list[Operation]) -> tuple[Instance, list[Operation]]:
+    longest = max((operation.name for operation in order), key=len)
+    first, last = (Operation(f"{longest} {end}", duration=0, weight=0) for end in ("first", "last"))
+    sources, targets = {d.source for d in loop.dependences}, {d.target for d in loop.dependences}
+    added = [Dependence(first.name, operation.name) for operation in order if operation.name not in targets]
+    added += [Dependence(operation.name, last.name) for operation in order if operation.name not in sources]
+    order = [first, *order, last]
+    return replace(loop, operations=tuple(order), dependences=(*loop.dependences, *added)), order

@@ -1,0 +1,1 @@
+"""HatScheT's GraphML, with the resource file that gives each operator's latency and limit."""

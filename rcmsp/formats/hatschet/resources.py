@@ -1,0 +1,101 @@
+"""Resource files: which belong to a graph, and the operators that they define."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from rcmsp import limits
+from rcmsp.errors import InputError, located, shown, unknown
+from rcmsp.formats.text import exact_integer, number, read_text
+from rcmsp.formats.xmltree import Element, parse_xml
+
+FULL_NAME = "fullName"  # our own attribute, for a name that HatScheT could not match
+
+
+@dataclass(frozen=True)
+class Operator:
+    name: str
+    latency: int
+    limit: int | None
+    busy: int
+
+
+def _stem(graph: Path) -> str:
+    return re.sub(r"\.\d+MHz$", "", graph.stem, flags=re.IGNORECASE)
+
+
+def resource_names(graph: Path) -> list[str]:
+    """What the resource file of a graph may be called; a writer takes the first."""
+    return [f"{_stem(graph)}_RM.xml", f"{_stem(graph)}RM.xml"]
+
+
+def find_resources(graph: Path) -> Path:
+    names = resource_names(graph)
+    found = [path for name in names if (path := graph.with_name(name)).is_file()]
+    if not found:
+        wanted = {name.lower() for name in names}
+        found = sorted(path for path in graph.parent.iterdir() if path.name.lower() in wanted)
+    if len(found) != 1:
+        problem = f"both {found[0].name} and {found[1].name} are" if found else f"neither {' nor '.join(names)} is"
+        raise InputError(f"needs one resource file, but {problem} beside it; name one with --resources")
+    return found[0]
+
+
+def allocations_in(folder: Path, graph: Path) -> list[Path]:
+    """The resource files in a folder, in natural order, less those that are named after another graph."""
+
+    def owner(file: Path) -> str:
+        match = re.fullmatch(r"(.*?)_?RM\d*", file.stem, flags=re.IGNORECASE)
+        return match[1].lower() if match else ""
+
+    def natural(file: Path) -> list[str]:
+        return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", file.name)]
+
+    try:
+        files = [file for file in folder.iterdir() if file.suffix.lower() == ".xml" and not file.name.startswith(".")]
+        graphs = {_stem(other).lower() for other in graph.parent.iterdir() if other.suffix.lower() == ".graphml"}
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}", file=str(error.filename)) from None
+    own = _stem(graph).lower()
+    owners = {owner(file) for file in files} - {""}
+    others = owners - {own} if own in owners else owners & graphs
+    found = sorted((file for file in files if owner(file) not in others), key=natural)
+    if not found:
+        raise InputError(f"the folder {folder} holds no resource file (.xml) for it", file=str(graph))
+    return found
+
+
+def read_operators(path: Path) -> dict[str, Operator]:
+    """By the name that nodes use."""
+    with located(file=str(path)):
+        root = parse_xml(read_text(path))
+        groups = [root] if root.tag == "Resources" else list(root.each("Resources"))
+        if not groups:
+            raise InputError("expected <Resources>, as in a HatScheT resource file", root.place)
+        operators: dict[str, Operator] = {}
+        names: set[str] = set()
+        for element in (child for group in groups for child in group.children):
+            with located(element.place):
+                operator = _operator(element)
+                if element.needs("name") in operators or operator.name in names:
+                    raise InputError(f"duplicate resource {shown(element.needs('name'))}")
+                names.add(operator.name)
+                operators[element.needs("name")] = operator
+    return operators
+
+
+def _operator(element: Element) -> Operator:
+    if element.tag != "Resource":
+        raise InputError(unknown("element", element.tag, ["Resource"]))
+    name, limit = element.attributes.get(FULL_NAME, element.needs("name")), element.needs("limit")
+    latency = number(element.needs("latency"), f"latency of {shown(name)}", 0)
+    if limit.lower() == "inf" or exact_integer(limit) == -1:
+        return Operator(name, latency, None, 0)
+    units = number(limit, f"limit of {shown(name)}", 0)
+    busy = number(element.needs("blockingTime"), "blockingTime", 0, limits.TABLE_CYCLES)
+    if not busy:
+        raise InputError(
+            f"resource {shown(name)} has a limit, but with blockingTime 0 it is never held; "
+            "give blockingTime 1, or the limit -1 for an unlimited resource"
+        )
+    return Operator(name, latency, units, busy)
