@@ -12,6 +12,7 @@ from cpmod.model import Model
 from rcmsp.ledger import Ledger
 
 Found = Callable[[list[int]], object]
+LARGEST_EXACT_FLOAT = 2**53 - 1
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,10 @@ def run(model: Model, ledger: Ledger, found: Found, work: float = math.inf, **pa
     solver.parameters.max_time_in_seconds = ledger.clock.left()
     solver.parameters.max_deterministic_time = work
     solver.parameters.absolute_gap_limit = 0
+    # CP-SAT 9.15's local searches crash the process on interval models that were not presolved.
+    solver.parameters.use_feasibility_jump = False
+    solver.parameters.num_violation_ls = 0
+    solver.parameters.ignore_subsolvers.extend(["ls*", "fj*"])
     solver.parameters.catch_sigint_signal = False  # CP-SAT would swallow Ctrl-C and report a mere time-out
     with ThreadPoolExecutor(1) as pool:
         try:
@@ -64,8 +69,13 @@ def run(model: Model, ledger: Ledger, found: Found, work: float = math.inf, **pa
         found([solver.value(start) for start in model.start])
     bound = None
     if model.cp.has_objective() and status != cp_model.INFEASIBLE:
-        # Stopped before its search, CP-SAT leaves the bound at 0, which no objective here falls below.
-        # That bound is a float, which above 2^53 may have been rounded up.
-        unsolved = int(min(max(0, solver.best_objective_bound), 2**53 - 1))
-        bound = solver.response_proto.inner_objective_lower_bound if solved else unsolved
+        bound = solver.response_proto.inner_objective_lower_bound if solved else _exact(solver.best_objective_bound)
     return Outcome(status in (cp_model.OPTIMAL, cp_model.INFEASIBLE), solved, bound)
+
+
+def _exact(bound: float) -> int:
+    """What a floating-point bound proves: above 2^53 it may have been rounded up.
+
+    Stopped before its search, CP-SAT leaves the bound at 0, which no objective here falls below.
+    """
+    return int(min(max(0, bound), LARGEST_EXACT_FLOAT))

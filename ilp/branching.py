@@ -13,7 +13,8 @@ import numpy as np
 from ilp.columns import Master
 from ilp.feasible_sets import FeasibleSets
 from ilp.layout import Layout
-from ilp.solvers import Found, Outcome, whole_bound
+from ilp.solvers import BOUND_ERROR, Found, Outcome, whole_bound
+from ilp.trust import HIGHS
 from ilp.variables import Variables
 from rcmsp.clock import OutOfTime
 from rcmsp.highs import new_highs, run_highs
@@ -43,7 +44,9 @@ class BranchAndPrice:
             i: [column[b.name] for b in binaries] for i, binaries in variables.binaries.items() if binaries
         }
         self._binaries = np.array([c for columns in self._columns.values() for c in columns], dtype=np.int32)
-        self._best = math.inf
+        # The cutoff prunes nodes. As a row, with weights near 10^9, it would spoil the scaling of the master.
+        self._best = math.inf if variables.program.cutoff is None else variables.program.cutoff + 1
+        self._solved = False
         self._pressure = _pressure(variables.layout)
         origin = {i: variables.layout.windows[i].start for i in self._columns}
         self._arcs = [  # between positions in the windows
@@ -56,7 +59,7 @@ class BranchAndPrice:
         """Search depth first. At the time limit the bound is that of the weakest open node."""
         master = self._master
         stack: list[tuple[float, Windows]] = [(-math.inf, {i: (0, len(c) - 1) for i, c in self._columns.items()})]
-        unsettled, nodes = math.inf, 0
+        nodes = 0
         try:
             while stack:
                 inherited, windows = stack[-1]
@@ -68,16 +71,19 @@ class BranchAndPrice:
                     children = [] if self._pruned(master.bound) else self._branch(windows)
                     if children and nodes == 1:
                         self._solve_restricted_master()
-                    if not children and not self._pruned(master.bound):  # integral, yet rounding leaves a gap
-                        unsettled = min(unsettled, master.bound)
                 stack[-1:] = [(max(inherited, master.bound), child) for child in children]
         except OutOfTime:
             pass
         ledger.count(nodes=nodes, **master.statistics)
-        return Outcome(min(self._best, unsettled, *(bound for bound, _ in stack)), self._best < math.inf)
+        if doubt := HIGHS.doubt(master.program):
+            return Outcome(-math.inf, self._solved, doubt)
+        return Outcome(min([self._best, *(self._whole(bound) for bound, _ in stack)]), self._solved)
+
+    def _whole(self, bound: float) -> float:
+        return whole_bound(bound, BOUND_ERROR * self._master.scale)
 
     def _pruned(self, bound: float) -> bool:
-        return bound == math.inf or (bound > -math.inf and whole_bound(bound) >= self._best)
+        return self._whole(bound) >= self._best
 
     def _propagate(self, windows: Windows) -> bool:
         """Narrow the windows in place along the dependences, which aggregated rows would not. False if one empties."""
@@ -110,14 +116,23 @@ class BranchAndPrice:
         ]
         if not undecided:
             self._record(values)
-            return []
+            return [] if self._pruned(self._master.bound) else self._halves(windows)
         i = max(undecided, key=lambda pair: (self._pressure.get(pair[1], 0), pair[0]))[1]
         split = int(abs(values[self._columns[i]].cumsum()[:-1] - 0.5).argmin())
         first, last = windows[i]
         split = min(max(split, first), last - 1)
         return [windows | {i: (split + 1, last)}, windows | {i: (first, split)}]
 
+    def _halves(self, windows: Windows) -> list[Windows]:
+        """For an integral node whose bound, less its error, leaves a gap. With all starts fixed its value is exact."""
+        for i, (first, last) in windows.items():
+            if first < last:
+                middle = (first + last) // 2
+                return [windows | {i: (middle + 1, last)}, windows | {i: (first, middle)}]
+        return []
+
     def _record(self, values: Sequence[float]) -> None:
+        self._solved = True
         self._best = min(self._best, self._found(values))
 
     def _solve_restricted_master(self) -> None:

@@ -22,6 +22,7 @@ from rcmsp.highs import run_highs
 
 SCALE = 2**40  # duals are rounded up to multiples of its inverse, so that pricing is exact
 TOLERANCE = 1e-7
+LARGEST_COST = 2**16
 
 
 class Master:
@@ -41,7 +42,9 @@ class Master:
                     self._links[slot][p] = program.add(-present >= 0)
         self.highs = program.to_highs()
         self.highs.setOptionValue("simplex_strategy", 0)  # primal after new columns, dual after new bounds
-        self._costs = program.costs()
+        # HiGHS loses its way among costs near 10^9. A power of two scales them without rounding.
+        self.scale = 2.0 ** math.ceil(math.log2(max(1, program.costs().max() / LARGEST_COST)))
+        self._costs = program.costs() / self.scale
         self._known: set[tuple[int, frozenset[int]]] = set()
         self.statistics: dict[str, float] = {"iterations": 0, "columns": 0, "master_seconds": 0, "pricing_seconds": 0}
         self.bound = -math.inf
@@ -54,7 +57,7 @@ class Master:
         last = self.statistics["iterations"] + iterations
         # With any number of sets allowed in a slot the master is `fdi`, which gives a first bound.
         self._aim(self._costs, math.inf)
-        self.bound = self._solve_master() + self.program.objective.constant
+        self.bound = self.scale * self._solve_master()
         if enough(self.bound):
             return True
         # Phase 1 minimises the excess. It tells an infeasible period from a lack of columns.
@@ -73,14 +76,14 @@ class Master:
         # Phase 2 keeps what excess is left within the tolerance, which can only lower the bound.
         self._aim(self._costs, np.maximum(0, np.array(self.highs.getSolution().col_value)[self._excess]))
         while True:
-            value = self._solve_master() + self.program.objective.constant
+            value = self.scale * self._solve_master()
             if math.isinf(value):
                 raise RuntimeError("the master became infeasible after its first phase")
             self.values = np.array(self.highs.getSolution().col_value)
-            if value <= self.bound + TOLERANCE:
+            if value <= self.bound + self.scale * TOLERANCE:
                 return True
             gain, added = self._price()
-            self.bound = max(self.bound, value - gain)
+            self.bound = max(self.bound, value - self.scale * gain)
             if not added or enough(self.bound):
                 return True
             if self.statistics["iterations"] >= last:

@@ -12,6 +12,7 @@ from ilp.greedy import greedy_schedule
 from ilp.layout import Layout, published
 from ilp.reduction import Reduction
 from ilp.solvers import Outcome, Solver, whole_bound
+from ilp.trust import HIGHS
 from rcmsp.ledger import Ledger
 from rcmsp.search import Engine
 
@@ -51,18 +52,18 @@ class PlainEngine(Engine):
             ledger.refute(period)
             return True
         if outcome.bound > -math.inf:  # it holds for the values up to the cutoff
-            bound = outcome.bound if outcome.bound == math.inf else whole_bound(outcome.bound)
-            ledger.raise_bound(period, int(bound if cutoff is None else min(bound, cutoff + 1)))
+            ledger.raise_bound(period, int(outcome.bound if cutoff is None else min(outcome.bound, cutoff + 1)))
         if (ledger.period, ledger.value, ledger.bound(period)) != before:
             return True
-        self.give_up()
+        self.give_up(outcome)
         return False
 
-    def give_up(self) -> None:
+    def give_up(self, outcome: Outcome) -> None:
         self.clock.check()
-        self.ledger.message = "the solver stopped without a proof, at its own limit or tolerance"
+        self.ledger.message = outcome.doubt or "the solver stopped without a proof, at its own limit or tolerance"
 
     def solve(self, layout: Layout) -> Outcome:
+        """Its bound is a whole number, or infinite."""
         ledger, formulation = self.ledger, self.options.formulation
         check_size(layout, formulation)
         family = FeasibleSets(layout, self.clock) if formulation.feasible_sets else None
@@ -73,10 +74,14 @@ class PlainEngine(Engine):
         variables = build(layout, formulation, self.clock, integral=not pricing)
         program, optimising = variables.program, bool(layout.costs or layout.counts_registers)
 
+        trust = HIGHS if pricing else self.options.solver.trust
+
         def found(values: Sequence[float]) -> int:
             start = layout.complete(variables.read(values))
+            if trust.doubt_about_rows(program) and not self.problem.is_valid(layout.period, start):
+                return program.objective_range + 1
             ledger.offer(layout.period, start)
-            return self.problem.value(layout.period, start) if optimising else 0
+            return self.problem.value(layout.period, start) - program.constant if optimising else 0
 
         if family is None:
             add_resources(variables)
@@ -84,8 +89,11 @@ class PlainEngine(Engine):
             add_feasible_sets(variables, family, sets)
         ledger.count_model(len(program.variables), len(program.constraints))
         if family and pricing:
-            return BranchAndPrice(variables, family, found).run(ledger)
-        return self.options.solver.run(program, found, ledger.watched)
+            outcome = BranchAndPrice(variables, family, found).run(ledger)
+        else:
+            outcome = self.options.solver.run(program, found, ledger.watched)
+            outcome = replace(outcome, bound=whole_bound(outcome.bound))
+        return replace(outcome, bound=program.constant + outcome.bound)
 
 
 class TunedEngine(PlainEngine):
@@ -125,7 +133,7 @@ class TunedEngine(PlainEngine):
         if outcome.bound == math.inf:
             self.ledger.refute(period)
         elif not outcome.solved:
-            self.give_up()
+            self.give_up(outcome)
 
     def optimise(self, period: int) -> None:
         ledger = self.ledger

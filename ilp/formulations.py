@@ -12,8 +12,7 @@ from rcmsp.clock import Clock
 from rcmsp.errors import InputError, ModelTooLarge, unknown
 
 MOST_NONZEROS = 4_000_000
-MOST_DEMAND = 200_000  # times a solver's integrality tolerance of 1e-6, this is still well below one unit
-MOST_OBJECTIVE = 10**13
+LARGEST_PLAIN_DEMAND = 10_000  # a row with a larger one is divided by the common divisor of its demands
 
 
 @dataclass(frozen=True)
@@ -84,12 +83,9 @@ def add_resources(variables: Variables) -> None:
         capacity, unit = layout.capacities[resource], 1
         if layout.reduced and sum(amounts.values()) <= capacity:
             continue
-        if max(amounts.values()) > MOST_DEMAND:
+        if max(amounts.values()) > LARGEST_PLAIN_DEMAND:
             unit = math.gcd(*amounts.values())
-            if max(amounts.values()) > MOST_DEMAND * unit:
-                raise ModelTooLarge(
-                    f"demands above {MOST_DEMAND:,} units are too fine for a floating-point solver; use cp"
-                )
+        variables.program.note_coefficient(max(amounts.values()) // unit)
         terms = ((binary, a // unit) for (i, slot), a in amounts.items() for binary in variables.in_slot(i, slot))
         variables.program.add(linear(terms) <= (capacity // unit if variables.program.integral else capacity / unit))
 
@@ -97,7 +93,10 @@ def add_resources(variables: Variables) -> None:
 def add_objective(variables: Variables) -> None:
     """Σ w_i σ_i (equations 4, 9 and 14), where Cmax is the start of the last node; or the register need."""
     layout, program = variables.layout, variables.program
-    program.objective = total(cost * variables.start(i) for i, cost in layout.costs.items() if cost) + layout.constant
+    costs = [(i, cost, layout.windows[i]) for i, cost in layout.costs.items() if cost]
+    program.objective = total(cost * (variables.start(i) - window.start) for i, cost, window in costs)
+    program.constant = sum(cost * window.start for _, cost, window in costs)
+    program.objective_range = sum(cost * (len(window) - 1) for _, cost, window in costs)
     if layout.problem.counts_registers:
         need = program.variable("registers", layout.problem.max_registers)
         for slot in range(layout.slots):
@@ -105,7 +104,7 @@ def add_objective(variables: Variables) -> None:
         if layout.counts_registers:
             program.objective = linear([(need, 1)])
     if layout.cutoff is not None:
-        program.add(program.objective <= layout.cutoff)
+        program.cutoff = layout.cutoff - program.constant
 
 
 def live_values(variables: Variables, i: int, slot: int) -> Variable:
@@ -141,5 +140,3 @@ def check_size(layout: Layout, formulation: Formulation) -> None:
             f"of {MOST_NONZEROS:,}; try {smaller}{'' if layout.reduced else 'the reductions (no plain), '}"
             "a stage limit, or the cp engine"
         )
-    if sum(cost * len(layout.windows[i]) for i, cost in layout.costs.items()) > MOST_OBJECTIVE:
-        raise ModelTooLarge("the objective is too large for a floating-point solver; use smaller weights, or cp")

@@ -19,7 +19,6 @@ class Layout:
     capacities: list[int]
     complete: Callable[[dict[int, int]], list[int]]  # from the starts of the nodes to a whole schedule
     costs: dict[int, int] = field(default_factory=dict)
-    constant: int = 0
     counts_registers: bool = False  # as the objective
     cutoff: int | None = None  # the objective may not be greater
     loose: frozenset[int] = frozenset()  # nodes that need a start but no slot

@@ -17,7 +17,10 @@ def total(parts: Iterable[Expression]) -> Expression:
 
 
 class Program:
-    """A minimisation. With `integral` false it is the linear relaxation."""
+    """A minimisation. With `integral` false it is the linear relaxation.
+
+    The objective's constant stays outside the solver, as an exact integer. `cutoff` and all bounds are without it.
+    """
 
     def __init__(self, clock: Clock, integral: bool = True) -> None:
         self.clock, self.integral = clock, integral
@@ -25,6 +28,10 @@ class Program:
         self.column: dict[str, int] = {}
         self.constraints: list[Constraint] = []
         self.objective: Expression = linear([])
+        self.constant = 0
+        self.cutoff: int | None = None  # greater values of the objective are not wanted
+        self.objective_range = 0
+        self.largest_coefficient = 1
         self._problem = pulp.LpProblem("rcmsp", pulp.LpMinimize)
         self._uppers: list[float] = []
         self._integers: list[int] = []
@@ -45,13 +52,16 @@ class Program:
         self.constraints.append(constraint)
         return len(self.constraints) - 1
 
+    def note_coefficient(self, coefficient: int) -> None:
+        self.largest_coefficient = max(self.largest_coefficient, coefficient)
+
     def to_pulp(self) -> Any:
         """The finished model, to be asked for once.
 
         A variable fixed at 0 stands in for empty rows and objectives, which file formats cannot hold.
         """
         zero = new_variable(self._problem, "zero", 0)
-        self._problem.setObjective(self.objective - self.objective.constant + zero)
+        self._problem.setObjective(self.objective + zero)
         for row in self.constraints:
             self.clock.check()
             if not any(coefficient for _, coefficient in row.items()):
@@ -66,7 +76,7 @@ class Program:
         return costs
 
     def to_highs(self) -> Any:
-        """A HiGHS object with this model, less the objective's constant."""
+        """A HiGHS object with this model."""
         highs, size, column = new_highs(), len(self.variables), self.column
         values: list[float] = []
         starts, columns, lower, upper = [], [], [], []

@@ -97,6 +97,7 @@ class Reduction:
         """The earliest schedule with the nodes in these slots, which must suit every recurrence."""
         times = {i: starts[i] % self.period for i in self.nodes}
         while True:
+            self.clock.check()
             start = self.complete(times)
             if all(start[i] == time for i, time in times.items()):
                 return start

@@ -8,10 +8,12 @@ from ilp.columns import Master
 from ilp.feasible_sets import FeasibleSets
 from ilp.formulations import Formulation, add_resources, build, check_size
 from ilp.layout import Layout, published
+from ilp.program import Program
 from ilp.solvers import Solver
+from ilp.trust import HIGHS, Trust
 from rcmsp.bounds import oversized_demand
 from rcmsp.clock import Clock, OutOfTime
-from rcmsp.errors import InputError
+from rcmsp.errors import InputError, ModelTooLarge
 from rcmsp.paths import PositiveCycle
 from rcmsp.problem import Problem
 
@@ -35,6 +37,8 @@ def solve_relaxation(
         problem.graph.earliest(problem.period)
     except PositiveCycle:  # the rows along the cycle add up to a contradiction, in every formulation
         return Relaxation(None, True, clock.elapsed())
+    if not formulation.feasible_sets:
+        solver.check_relaxations()
     layout = published(problem, problem.period)
     statistics: dict[str, float] = {}
     bound, complete = -math.inf, False
@@ -47,8 +51,11 @@ def solve_relaxation(
             statistics.update(
                 variables=len(variables.program.variables), constraints=len(variables.program.constraints)
             )
+            _check_numbers(variables.program, solver.trust)
             bound = solver.run(variables.program, lambda _: 0).bound
             complete = bound > -math.inf
+            if not complete and clock.left() > clock.elapsed():
+                raise InputError(f"the solver {solver.name!r} stopped without an answer, well before any time limit")
     except OutOfTime:
         pass
     # No objective is negative. Rounding only hides the solver's last digits, as in 29.499999999999996.
@@ -63,9 +70,15 @@ def _generate(
     if family.impossible or oversized_demand(layout.problem):
         return math.inf, True
     master = Master(build(layout, formulation, clock, integral=False), family)
+    _check_numbers(master.program, HIGHS)
     try:
         complete = master.solve(iterations=math.inf if iterations is None else iterations)
     except OutOfTime:
         complete = False
     statistics.update(master.statistics)
     return master.bound, complete
+
+
+def _check_numbers(program: Program, trust: Trust) -> None:
+    if doubt := trust.doubt(program):
+        raise ModelTooLarge(doubt)

@@ -5,17 +5,22 @@ import math
 import tempfile
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import pulp
 
 from ilp import compat
 from ilp.program import Program
+from ilp.trust import Trust, trust_in
+from rcmsp.clock import Clock
 from rcmsp.errors import InputError, unknown
 from rcmsp.highs import run_highs
 
 Found = Callable[[Sequence[float]], int]  # takes a solution, and returns the exact value of its schedule
 
+BOUND_ERROR = 1e-4  # by which a solver's lower bound may be too high
+PRINTED_DIGITS = 8  # of each value in CBC's solution files; the last digit of their sum is not sure
 SIMPLEX_ROWS = 20_000  # larger relaxations solve several times faster by the interior-point method
 
 
@@ -25,11 +30,12 @@ class Outcome:
 
     bound: float
     solved: bool = False
+    doubt: str = ""  # why the solver's word is not taken
 
 
-def whole_bound(bound: float) -> int:
+def whole_bound(bound: float, error: float = BOUND_ERROR) -> float:
     """The least integer that a floating-point lower bound still proves, leaving room for its error."""
-    return math.ceil(bound - 1e-4 - 1e-9 * abs(bound))
+    return bound if math.isinf(bound) else math.ceil(bound - error - 1e-9 * abs(bound))
 
 
 @dataclass(frozen=True)
@@ -44,8 +50,31 @@ class Solver:
             hint = "; get it with: pip install 'pulp[cbc]'" if self.name.lower() == "cbc" else ""
             raise InputError(f"the solver {self.name!r} is not installed{hint}")
 
+    @property
+    def trust(self) -> Trust:
+        return trust_in(self.name)
+
+    def check_relaxations(self) -> None:
+        """Raise `InputError` unless it solves LPs. Some back ends make every variable an integer, in silence."""
+        if self.name.lower() != "highs" and not _has_continuous_variables(self):
+            raise InputError(f"the solver {self.name!r} has no continuous variables, so it cannot give an LP bound")
+
     def run(self, program: Program, found: Found, watch: bool = False) -> Outcome:
         """Solve within the program's clock. `found` gets the best solution, and with `watch` those before it."""
+        doubt = self.trust.doubt(program)
+        if not doubt:
+            if program.cutoff is not None:
+                program.add(program.objective <= program.cutoff)
+            return self._run(program, found, watch)
+        # Scaled down and without the cutoff, the objective cannot upset the rows, so their refutation stands.
+        if program.objective_range > self.trust.objective:
+            program.objective = program.objective * (self.trust.objective / program.objective_range)
+        outcome = self._run(program, found, watch)
+        if outcome.bound == math.inf and not self.trust.doubt_about_rows(program):
+            return outcome
+        return Outcome(-math.inf, outcome.solved, doubt)
+
+    def _run(self, program: Program, found: Found, watch: bool) -> Outcome:
         if self.name.lower() == "highs":
             return self._run_highs(program, found, watch)
         return self._run_pulp(program, found)
@@ -59,7 +88,7 @@ class Solver:
         if watch:
             highs.cbMipImprovingSolution.subscribe(lambda event: found(list(event.data_out.mip_solution)))
         status = run_highs(highs, program.clock, self.workers).name
-        info, constant = highs.getInfo(), program.objective.constant
+        info = highs.getInfo()
         if status in ("kInfeasible", "kUnboundedOrInfeasible"):  # no cost and no variable is negative
             return Outcome(math.inf)
         if status not in ("kOptimal", "kTimeLimit"):
@@ -68,14 +97,14 @@ class Solver:
         if solved:
             found(highs.getSolution().col_value)
         if program.integral:
-            return Outcome(constant + info.mip_dual_bound if info.mip_dual_bound < math.inf else -math.inf, solved)
-        return Outcome(constant + info.objective_function_value if status == "kOptimal" else -math.inf, solved)
+            return Outcome(info.mip_dual_bound if info.mip_dual_bound < math.inf else -math.inf, solved)
+        return Outcome(info.objective_function_value if status == "kOptimal" else -math.inf, solved)
 
     def _run_pulp(self, program: Program, found: Found) -> Outcome:
         problem, clock = program.to_pulp(), program.clock
         clock.check()
         given = clock.left()
-        solver = self._pulp_solver(given)
+        solver = self._pulp_solver(given, program.integral)
         with tempfile.TemporaryDirectory() as solver.tmpDir:
             try:
                 finished, solved = compat.solve(problem, solver)
@@ -84,18 +113,22 @@ class Solver:
                 raise RuntimeError(f"{self.name} failed: {error}") from error
         # CBC reports "infeasible" when its time runs out in preprocessing, and GLPK's incumbent reads as optimal.
         # CBC's own clock also runs out early, so a refutation must come within half the time.
-        finished = finished and clock.left() >= given * (0.02 if solved else 0.5)
+        if program.integral:
+            finished = finished and clock.left() >= given * (0.02 if solved else 0.5)
+        else:
+            finished = finished and clock.left() > 0
         values = [variable.varValue or 0.0 for variable in program.variables]
         if solved:
             found(values)
         if finished and not solved:
             return Outcome(math.inf)
-        # An unknown solver may stop at a gap of its own, so its optimum is no bound: the caller asks for a better one.
-        if finished and (self.name.lower() == "cbc" or not program.integral):
-            return Outcome(program.objective.constant + float(program.costs() @ values), solved)
+        if finished and not program.integral:
+            return Outcome(float(f"{program.costs() @ values:.{PRINTED_DIGITS - 1}g}"), solved)
+        if finished and self.trust.optimum:
+            return Outcome(float(program.costs() @ values), solved)
         return Outcome(-math.inf, solved)
 
-    def _pulp_solver(self, seconds: float) -> Any:
+    def _pulp_solver(self, seconds: float, integral: bool = True) -> Any:
         limit = None if math.isinf(seconds) else seconds
         if self.name.lower() == "cbc":
             threads = self.workers if self.workers > 1 else None
@@ -105,6 +138,17 @@ class Solver:
         if self.name.lower() not in names:
             raise InputError(unknown("solver", self.name, ["highs", "cbc", *names.values()]))
         kind = type(pulp.getSolver(names[self.name.lower()], msg=False))
-        wanted = {"timeLimit": limit and math.ceil(limit), "gapRel": 0, "threads": self.workers}
+        wanted: dict[str, Any] = {"timeLimit": limit and math.ceil(limit), "gapRel": 0, "threads": self.workers}
+        if self.name.lower() == "glpk_cmd" and not integral:
+            wanted["options"] = ["--nopresol"]  # its presolver reports an infeasible LP as undefined
         accepted = inspect.signature(kind).parameters
         return kind(msg=False, **{key: value for key, value in wanted.items() if key in accepted})
+
+
+@cache
+def _has_continuous_variables(solver: Solver) -> bool:
+    """Whether the least x with 2 x ≥ 1 comes out as a half."""
+    program = Program(Clock(), integral=False)
+    program.objective = compat.linear([(program.variable("x", 1), 1)])
+    program.add(2 * program.objective >= 1)
+    return math.isclose(solver.run(program, lambda _: 0).bound, 0.5, abs_tol=1e-6)

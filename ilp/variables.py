@@ -27,6 +27,7 @@ class Variables(ABC):
                 self.binaries[i], self.integers[i] = [], (program.variable(f"s_{i}", len(window) - 1), 1)
                 continue
             width = self.width(len(window), self.period)
+            program.note_coefficient(width)
             self.binaries[i] = [program.variable(f"{self.letter}_{i}_{t}", 1) for t in range(width)]
             program.add(linear((binary, 1) for binary in self.binaries[i]) == 1)  # equations 5, 10 and 15
             if len(window) > width:

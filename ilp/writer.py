@@ -11,6 +11,8 @@ from rcmsp.errors import InputError, ModelTooLarge
 from rcmsp.formats.text import replacing
 from rcmsp.problem import Problem
 
+LARGEST_WRITTEN = 10**12 - 1  # PuLP writes 12 significant digits
+
 
 def write_model(problem: Problem, formulation: Formulation, path: Path) -> None:
     if path.suffix.lower() not in (".lp", ".mps"):
@@ -25,6 +27,9 @@ def write_model(problem: Problem, formulation: Formulation, path: Path) -> None:
         add_feasible_sets(variables, family, sets)
     else:
         add_resources(variables)
+    largest = max(variables.program.costs().max(initial=0), *(abs(lag) for _, _, lag in layout.arcs), 0)
+    if largest > LARGEST_WRITTEN:
+        raise ModelTooLarge(f"the file would round the number {largest:,.0f} to 12 digits; export the cp model")
     model = variables.program.to_pulp()
     with replacing(path) as scratch:
         (model.writeLP if path.suffix.lower() == ".lp" else model.writeMPS)(str(scratch))

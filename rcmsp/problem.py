@@ -8,6 +8,7 @@ from rcmsp.instance import Instance, latency_of
 from rcmsp.limits import whole
 from rcmsp.paths import Arc, Graph
 from rcmsp.schedule import NO_KINDS, OBJECTIVES, Schedule
+from rcmsp.verifier import verify
 
 Use = tuple[int, int, int]  # resource, offset, amount
 Table = tuple[Use, ...]
@@ -101,6 +102,11 @@ class Problem:
 
     def value(self, period: int, start: Sequence[int]) -> int:
         return self.schedule(period, start).value(self.loop, self.objective)
+
+    def is_valid(self, period: int, start: Sequence[int]) -> bool:
+        return not verify(
+            self.loop, self.schedule(period, start), max_stages=self.max_stages, max_registers=self.max_registers
+        )
 
     def within_limits(self, period: int, start: Sequence[int]) -> bool:
         """Whether a heuristic's schedule also meets the stage and register limits."""

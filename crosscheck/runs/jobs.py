@@ -10,7 +10,7 @@ from crosscheck.engines import FORMULATIONS, Question, Setup
 from crosscheck.judge import Answer, ask, audited
 from crosscheck.runs.sources import Source
 from crosscheck.runs.worker import Outcome
-from rcmsp import Instance, ModelTooLarge, Result
+from rcmsp import InputError, Instance, ModelTooLarge, Result
 from rcmsp.ledger import Progress
 
 Place = tuple[str, str, Question, str, int]
@@ -77,7 +77,7 @@ class Job:
             return self._with(ask(setup.label, lambda: setup.solve(self.loop, question, report), self.loop, question))
         try:
             return replace(self.blank, relaxation=setup.relax(self.loop, question))
-        except ModelTooLarge as refusal:
+        except (InputError, ModelTooLarge) as refusal:
             return replace(self.blank, error=f"was refused: {refusal}")
 
     def _with(self, answer: Answer) -> Row:
