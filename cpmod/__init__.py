@@ -8,14 +8,15 @@ from os import PathLike
 from pathlib import Path
 
 from cpmod.engine import HeuristicEngine, PlainEngine, TunedEngine
+from cpmod.model.plain import write_model
 from cpmod.options import Options
-from cpmod.plain import write_model
 from rcmsp import Instance, Result
-from rcmsp.clock import Clock
-from rcmsp.ledger import Ledger
 from rcmsp.limits import checked_seed, checked_workers
-from rcmsp.problem import Problem
-from rcmsp.search import search
+from rcmsp.question import Question
+from rcmsp.search.clock import Clock
+from rcmsp.search.ledger import Ledger
+from rcmsp.search.periods import search
+from rcmsp.search.problem import Problem
 
 __all__ = ["export", "heuristic", "solve"]
 
@@ -40,7 +41,9 @@ def solve(
     reduction, heuristics or cuts. `progress` gets each better result on the way. See docs/library.md.
     """
     clock, options = Clock(time_limit), Options(checked_workers(workers), checked_seed(seed))
-    ledger = Ledger(Problem(loop, period, objective, acyclic, max_stages, max_registers), "cp", clock, progress)
+    ledger = Ledger(
+        Problem(loop, Question(objective, period, acyclic, max_stages, max_registers)), "cp", clock, progress
+    )
     return search((PlainEngine if plain else TunedEngine)(ledger, options), plain)
 
 
@@ -58,7 +61,9 @@ def heuristic(
 ) -> Result:
     """Iterative modulo scheduling and list passes, without a solver. It is `optimal` only where it meets a bound."""
     clock = Clock(time_limit)
-    ledger = Ledger(Problem(loop, period, objective, acyclic, max_stages, max_registers), "heuristic", clock, progress)
+    ledger = Ledger(
+        Problem(loop, Question(objective, period, acyclic, max_stages, max_registers)), "heuristic", clock, progress
+    )
     return search(HeuristicEngine(ledger, Options(seed=checked_seed(seed))), plain=False)
 
 
@@ -73,4 +78,4 @@ def export(
     max_registers: int | None = None,
 ) -> None:
     """Write the plain model of one period as a CP-SAT proto: binary for `.pb`, text for `.pbtxt` or `.txt`."""
-    write_model(Problem(loop, period, objective, acyclic, max_stages, max_registers), Path(path))
+    write_model(Problem(loop, Question(objective, period, acyclic, max_stages, max_registers)), Path(path))

@@ -6,158 +6,180 @@ from itertools import count
 
 import numpy as np
 
-from cpmod import model as constraints
-from cpmod.attempt import SMALL, Attempt, Verdict
-from cpmod.counting import cmax_bound, delay_bound
-from cpmod.kernel import Matrix
-from cpmod.model import Model
-from cpmod.network import END, ORIGIN, Network
-from cpmod.portfolio import Objective
-from cpmod.solver import Outcome
+from cpmod import budgets
+from cpmod.deductions.counting import cmax_bound, delay_bound
+from cpmod.deductions.lags import END, ORIGIN, ImpliedLags
+from cpmod.deductions.reduced import FAR, Matrix
+from cpmod.feasibility import PeriodSolver
+from cpmod.model import goals
+from cpmod.model.input import ModelInput
+from cpmod.model.intervals import Model
+from cpmod.model.solver import Outcome, Verdict
+from cpmod.portfolio import Goal
+from rcmsp.search.galloping import galloping
 
-NEARBY_FROM = 30  # nodes, below which the exact search is quick enough
-NEARBY_CYCLES = 3
 
-
-def optimise(attempt: Attempt, rounds: int | None = None) -> None:
+def optimise(solver: PeriodSolver, rounds: int | None = None) -> None:
     """Until the period is closed, or for so many rounds."""
-    ledger, period = attempt.ledger, attempt.period
-    passes = min(SMALL, attempt.size)
-    if attempt.run_passes(passes, ledger.closed):
+    ledger = solver.ledger
+    if solver.run_passes(budgets.passes(solver.size, 0), ledger.closed):
         return
-    assert attempt.network is not None, "counting refuted a period that has a schedule"
-    if attempt.options.counting:
-        ledger.raise_bound(period, _counted_bound(attempt, attempt.network))
+    assert solver.lags is not None, "counting refuted a period that has a schedule"
+    if solver.options.counting:
+        ledger.raise_bound(solver.period, _counted_bound(solver, solver.lags))
     one_round = {"cmax": _lower_cmax, "weighted-sum": _lower_sum, "registers": _lower_registers}
     for effort in count() if rounds is None else range(rounds):
-        if attempt.run_passes(passes << effort if effort else 0, ledger.closed):
+        passes = budgets.passes(solver.size, effort) if effort else 0  # those of the first round ran above
+        if solver.run_passes(passes, ledger.closed):
             return
-        one_round[attempt.problem.objective](attempt, effort)
+        one_round[solver.problem.objective](solver, effort)
 
 
-def _counted_cmax(network: Network) -> int:
-    kernel = network.kernel
-    return cmax_bound(kernel.tables, kernel.capacities, list(map(int, network.first)), list(map(int, network.tails)))
+def _counted_cmax(lags: ImpliedLags) -> int:
+    reduced = lags.reduced
+    return cmax_bound(reduced.tables, reduced.capacities, list(map(int, lags.first)), list(map(int, lags.tails)))
 
 
-def _counted_bound(attempt: Attempt, network: Network) -> int:
-    kernel, first = attempt.kernel, list(map(int, network.first))
-    if attempt.problem.objective == "registers":
-        return -(-sum(network.shortest_lifetimes().values()) // attempt.period)
-    if attempt.problem.objective == "cmax":
-        return max(_counted_cmax(network), int(network.matrix[ORIGIN, END]))
-    delays = delay_bound(kernel.tables, kernel.capacities, first, kernel.weighted_sum[1])
-    return attempt.problem.value(attempt.period, kernel.expand(first)) + delays
+def _counted_bound(solver: PeriodSolver, lags: ImpliedLags) -> int:
+    reduced, first = solver.reduced, list(map(int, lags.first))
+    if solver.problem.objective == "registers":
+        return -(-sum(lags.shortest_lifetimes().values()) // solver.period)
+    if solver.problem.objective == "cmax":
+        return max(_counted_cmax(lags), int(lags.matrix[ORIGIN, END]))
+    _, weights, _ = reduced.weighted_sum
+    delays = delay_bound(reduced.tables, reduced.capacities, first, weights)
+    return solver.problem.value(solver.period, reduced.expand(first)) + delays
 
 
-def _climb(attempt: Attempt, trial: Callable[[int], Verdict]) -> None:
+def _gap(solver: PeriodSolver) -> int:
+    return int(solver.ledger.value) - solver.ledger.bound(solver.period)
+
+
+def _climb(solver: PeriodSolver, trial: Callable[[int], Verdict]) -> None:
     """Try targets from the bound upward, where windows are narrowest, in growing steps, until one is undecided."""
-    ledger, period = attempt.ledger, attempt.period
-    for refutations in count():
-        low, top = ledger.bound(period), int(ledger.value)
-        if low >= top:
+    ledger = solver.ledger
+    for distance in galloping(standing=2):
+        if _gap(solver) <= 0:
             return
-        target = min(low + (1 << refutations >> 2), (low + top - 1) // 2)
+        target = ledger.bound(solver.period) + min(distance, (_gap(solver) - 1) // 2)
         verdict = trial(target)
-        if verdict is None:
+        if verdict is Verdict.UNDECIDED:
             return
-        if not verdict:
-            ledger.raise_bound(period, target + 1)
-        assert not verdict or ledger.value <= target, "a schedule for a target does not meet it"
+        if verdict is Verdict.REFUTED:
+            ledger.raise_bound(solver.period, target + 1)
+        else:
+            assert ledger.value <= target, "a schedule for a target does not meet it"
 
 
-def _record(attempt: Attempt, outcome: Outcome | None, constant: int = 0) -> None:
-    """The outcome of minimising over the schedules that beat the best one; `None` if there plainly are none."""
-    ledger = attempt.ledger
-    if outcome is None or outcome.complete:
-        ledger.raise_bound(attempt.period, int(ledger.value))
+def _nothing_is_better(solver: PeriodSolver) -> None:
+    solver.ledger.raise_bound(solver.period, int(solver.ledger.value))
+
+
+def _record(solver: PeriodSolver, outcome: Outcome, constant: int = 0) -> None:
+    """The outcome of minimising over the schedules that beat the best one."""
+    if outcome.complete:
+        _nothing_is_better(solver)
     elif outcome.bound is not None:
-        ledger.raise_bound(attempt.period, min(int(ledger.value), constant + outcome.bound))
+        solver.ledger.raise_bound(solver.period, min(int(solver.ledger.value), constant + outcome.bound))
 
 
-def _lower_registers(attempt: Attempt, effort: int) -> None:
-    ledger, period = attempt.ledger, attempt.period
-    _climb(attempt, lambda target: attempt.trial(effort, target))
-    while ledger.value - 1 > ledger.bound(period):
-        verdict = attempt.trial(effort, int(ledger.value) - 1)
-        if verdict is None:
+def _lower_registers(solver: PeriodSolver, effort: int) -> None:
+    _climb(solver, lambda target: solver.trial(effort, target))
+    while _gap(solver) > 1:
+        verdict = solver.trial(effort, int(solver.ledger.value) - 1)
+        if verdict is Verdict.UNDECIDED:
             return
-        if not verdict:
-            _record(attempt, None)
+        if verdict is Verdict.REFUTED:
+            _nothing_is_better(solver)
 
 
-def _lower_cmax(attempt: Attempt, effort: int) -> None:
-    ledger, period, registers = attempt.ledger, attempt.period, attempt.problem.max_registers
-    _climb(attempt, lambda target: attempt.trial(effort, registers, target))
-    step = int(ledger.value - ledger.bound(period)) // 2
-    while step and registers is None:  # squeeze the best schedule, in smaller steps after a failure
-        assert ledger.start
-        network, guide = attempt.windows(None, int(ledger.value) - step), ledger.start
-        if not (
-            network and attempt.repaired(network, effort, attempt.offer, [guide[i] for i in attempt.kernel.operations])
-        ):
-            step //= 4
-        step = min(step, int(ledger.value - ledger.bound(period)) // 2)
-    if ledger.value - 1 <= ledger.bound(period):  # the climb has tried that target
+def _lower_cmax(solver: PeriodSolver, effort: int) -> None:
+    ledger, registers = solver.ledger, solver.problem.max_registers
+    _climb(solver, lambda target: solver.trial(effort, registers, target))
+    if registers is None:
+        _squeeze(solver, effort)
+    if _gap(solver) <= 1:  # the climb has tried that target
         return
-    network = attempt.windows(registers, int(ledger.value) - 1)
-    frame = attempt.frame(network, registers) if network else None
+    lags = solver.windows(registers, int(ledger.value) - 1)
+    given = solver.model_input(lags, registers) if lags else None
+    if lags is None or given is None:
+        _nothing_is_better(solver)
+        return
 
-    def objective(model: Model) -> None:
-        assert network
-        model.cp.minimize(constraints.cmax(model, map(int, network.tails), ledger.bound(period), int(ledger.value) - 1))
+    def goal(model: Model) -> None:
+        model.cp.minimize(goals.cmax(model, map(int, lags.tails), ledger.bound(solver.period), int(ledger.value) - 1))
 
-    _record(attempt, attempt.portfolio.descend(frame, effort, attempt.offer, registers, objective) if frame else None)
+    _record(solver, solver.portfolio.descend(given, effort, solver.offer, registers, goal))
 
 
-def _lower_sum(attempt: Attempt, effort: int) -> None:
-    ledger, registers = attempt.ledger, attempt.problem.max_registers
-    constant, weights, followers = attempt.kernel.weighted_sum
+def _squeeze(solver: PeriodSolver, effort: int) -> None:
+    """Press the best schedule into a shorter time and repair it, in smaller steps after a failure."""
+    ledger, step = solver.ledger, _gap(solver) // 2
+    while step:
+        assert ledger.start
+        lags = solver.windows(None, int(ledger.value) - step)
+        if lags is None or not solver.repaired(lags, effort, solver.offer, solver.reduced.times_in(ledger.start)):
+            step //= budgets.SQUEEZE_RETREAT
+        step = min(step, _gap(solver) // 2)
 
-    def objective(model: Model) -> None:
-        total = constraints.weighted_sum(model, weights, followers)
+
+def _lower_sum(solver: PeriodSolver, effort: int) -> None:
+    ledger, registers = solver.ledger, solver.problem.max_registers
+    constant, weights, followers = solver.reduced.weighted_sum
+
+    def most_allowed() -> int:
+        return int(ledger.value) - 1 - constant
+
+    def goal(model: Model) -> None:
+        total = goals.weighted_sum(model, weights, followers)
         model.cp.minimize(total)
-        model.cp.add(total <= int(ledger.value) - 1 - constant)
+        model.cp.add(total <= most_allowed())
 
-    network, frame = attempt.windows(registers), None
-    if network and attempt.options.heuristics and attempt.size > NEARBY_FROM:
-        if not effort:
-            _shorten(attempt, network)
-        _search_nearby(attempt, network, effort, objective)
-    if network and network.limit(_affordable(network, weights, int(ledger.value) - 1 - constant)):
-        # A swap of twins could delay a follower, which the network does not see.
-        frame = attempt.frame(network, registers, weights, twins=not followers)
-    outcome = attempt.portfolio.solve(frame, effort, attempt.offer, registers, objective) if frame else None
-    _record(attempt, outcome, constant)
+    lags, given = solver.windows(registers), None
+    if lags and solver.options.heuristics and solver.size > budgets.NEARBY_FROM:
+        if effort == 0:
+            _shorten(solver, lags)
+        _search_nearby(solver, lags, effort, goal)
+    if lags and lags.limit(_affordable(lags, weights, most_allowed())):
+        # A swap of twins could delay a follower, which the lags do not see.
+        given = solver.model_input(lags, registers, weights, twins=not followers)
+    if given is None:
+        _nothing_is_better(solver)
+    else:
+        _record(solver, solver.portfolio.solve(given, effort, solver.offer, registers, goal), constant)
 
 
-def _shorten(attempt: Attempt, network: Network) -> None:
+def _shorten(solver: PeriodSolver, lags: ImpliedLags) -> None:
     """A schedule found for feasibility alone may sprawl over many stages; a short one has a small sum too."""
-    ledger, period = attempt.ledger, attempt.period
-    assert ledger.start
-    least = _counted_cmax(network)
-    length = attempt.problem.schedule(period, ledger.start).value(attempt.problem.loop, "cmax")
-    step = 1 + period // 4
-    while least + step < length and not attempt.trial(0, attempt.problem.max_registers, least + step):
-        step *= 2
+    problem, start = solver.problem, solver.ledger.start
+    assert start
+    least, slack = _counted_cmax(lags), budgets.first_slack(solver.period)
+    length = problem.schedule(solver.period, start).value(problem.loop, "cmax")
+    while least + slack < length and solver.trial(0, problem.max_registers, least + slack) is not Verdict.FOUND:
+        slack *= 2
 
 
-def _search_nearby(attempt: Attempt, network: Network, effort: int, objective: Objective) -> None:
+def _search_nearby(solver: PeriodSolver, lags: ImpliedLags, effort: int, goal: Goal) -> None:
     """Solve again and again within narrow windows around the best schedule. That finds schedules, never proofs."""
-    ledger, kernel, reach = attempt.ledger, attempt.kernel, NEARBY_CYCLES + effort
+    ledger, reach = solver.ledger, budgets.nearby_cycles(effort)
     before = math.inf
-    while ledger.start and ledger.value < before * (1 - 0.002 / (1 + effort) ** 2):
-        before, times = ledger.value, np.array([ledger.start[i] for i in kernel.operations], dtype=np.float64)
-        first, last = np.maximum(network.first, times - 2 * reach), times + reach
-        frame = kernel.frame(first, np.maximum(first, last), network.lag, [*range(attempt.size)])
-        attempt.portfolio.explore(frame, effort, attempt.offer, attempt.problem.max_registers, objective)
+    while ledger.start and ledger.value < before * (1 - budgets.nearby_least_gain(effort)):
+        before = ledger.value
+        times = np.array(solver.reduced.times_in(ledger.start), dtype=np.float64)
+        first = np.maximum(lags.first, times - 2 * reach)
+        given = ModelInput.within(solver.reduced, first, np.maximum(first, times + reach), lags.lag)
+        solver.portfolio.explore(given, effort, solver.offer, solver.problem.max_registers, goal)
 
 
-def _affordable(network: Network, weights: list[int], budget: int) -> Matrix:
-    """The latest start of each node at which it and the nodes that it pushes stay within the budget."""
-    low, high, factors = network.first.copy(), network.last, np.array(weights, dtype=np.float64)
-    while budget < 2**52 and (low < high).any():  # floats are exact below that
+def _affordable(lags: ImpliedLags, weights: list[int], budget: int) -> Matrix:
+    """The latest start of each node at which it and the nodes that it pushes stay within the budget.
+
+    It bisects for all nodes at once, and only where floats are exact.
+    """
+    low, high, factors = lags.first.copy(), lags.last, np.array(weights, dtype=np.float64)
+    while budget < FAR and (low < high).any():
         middle = np.ceil((low + high) / 2)
-        fits = np.maximum(network.first, middle[:, None] + network.lag) @ factors <= budget
-        low, high = np.where(fits, middle, low), np.where(fits, high, np.maximum(low, middle - 1))
+        fits = np.maximum(lags.first, middle[:, None] + lags.lag) @ factors <= budget
+        low = np.where(fits, middle, low)
+        high = np.where(fits, high, np.maximum(low, middle - 1))
     return high

@@ -1,6 +1,14 @@
 """How one run of the CP engine is set up."""
 
 from dataclasses import dataclass
+from enum import Enum, auto
+
+
+class Style(Enum):
+    """The wrapped intervals alone, or with a binary for each slot or start."""
+
+    INTERVALS = auto()
+    BINARIES = auto()
 
 
 @dataclass(frozen=True)
@@ -13,4 +21,4 @@ class Options:
     counting: bool = True
     twins: bool = True
     partition: bool = True
-    styles: tuple[str, ...] = ("intervals", "binaries")
+    styles: tuple[Style, ...] = (Style.INTERVALS, Style.BINARIES)

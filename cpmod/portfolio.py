@@ -1,24 +1,35 @@
-"""One frame, given to CP-SAT in two styles with a budget that grows with the effort.
+"""One model, given to CP-SAT in two styles with a budget that grows with the effort.
 
 The bare intervals search fastest. With binaries the linear relaxation sees pigeonhole arguments that clause
-learning does not. Budgets are deterministic seconds, so one worker and a seed always take the same path.
+learning does not.
 """
 
 from collections.abc import Callable
 from typing import Any
 
-from cpmod import cuts
-from cpmod.frame import Frame
-from cpmod.model import Model, add_dependences, add_registers, add_wrapped_intervals
-from cpmod.options import Options
-from cpmod.solver import Found, Outcome, run
-from rcmsp.ledger import Ledger
+from cpmod import budgets
+from cpmod.model import cuts
+from cpmod.model.input import ModelInput
+from cpmod.model.intervals import Model, add_dependences, add_wrapped_intervals
+from cpmod.model.registers import add_registers
+from cpmod.model.solver import Found, Outcome, run
+from cpmod.options import Options, Style
+from rcmsp.search.ledger import Ledger
 
-Objective = Callable[[Model], None]
-GROWTH = 3
-# Presolve and probing cost more than they save on frames, which are reduced already.
+Goal = Callable[[Model], None]  # gives a model its objective
+# Presolve and probing cost more than they save on models that are reduced already.
 BARE: dict[str, Any] = {"cp_model_presolve": False, "cp_model_probing_level": 0, "symmetry_level": 0}
-WHOLE_LP = {"linearization_level": 2, "add_lp_constraints_lazily": False, "root_lp_iterations": 100_000}
+NO_LP = {"linearization_level": 0}
+LAZY_LP = {"linearization_level": 1}
+WHOLE_LP = {
+    "linearization_level": 2,
+    "add_lp_constraints_lazily": False,
+    "root_lp_iterations": budgets.ROOT_LP_ITERATIONS,
+}
+SEARCHES = {  # for several workers
+    Style.INTERVALS: ["no_lp", "quick_restart_no_lp", "default_lp"],
+    Style.BINARIES: ["max_lp", "default_lp", "quick_restart_no_lp"],
+}
 
 
 class Portfolio:
@@ -26,35 +37,38 @@ class Portfolio:
         self._ledger, self._options = ledger, options
 
     def solve(
-        self, frame: Frame, effort: int, found: Found, registers: int | None = None, total: Objective | None = None
+        self, given: ModelInput, effort: int, found: Found, registers: int | None = None, total: Goal | None = None
     ) -> Outcome:
         """Try each style until one ends its search. `total` gives the model a weighted sum to minimise."""
         outcomes, summing = [Outcome(complete=False, solved=False)], total is not None
         for style in self._options.styles:
-            if model := self._build(frame, style, registers, summing):
-                if total:
-                    total(model)
-                parameters = self._parameters(style, effort, _budget(frame, style, summing), summing)
-                outcomes.append(run(model, self._ledger, found, **parameters))
-                if outcomes[-1].complete:
-                    break
+            model = self._build(given, style, registers, summing)
+            if model is None:
+                continue
+            if total:
+                total(model)
+            parameters = self._parameters(style, effort, _first_work(given, style, summing), summing)
+            outcomes.append(run(model, self._ledger, found, **parameters))
+            if outcomes[-1].complete:
+                break
         return max(outcomes, key=lambda outcome: (outcome.complete, outcome.solved, outcome.bound or 0))
 
-    def descend(self, frame: Frame, effort: int, found: Found, registers: int | None, cmax: Objective) -> Outcome:
+    def descend(self, given: ModelInput, effort: int, found: Found, registers: int | None, cmax: Goal) -> Outcome:
         """Minimise over wide windows, where only the intervals pay."""
-        model = self._intervals(frame, registers)
+        model = self._intervals(given, registers)
         cmax(model)
-        work = 2 * _budget(frame, "intervals", summing=False)
-        return run(model, self._ledger, found, **self._parameters("intervals", effort, work, summing=False))
+        work = budgets.DESCENT_FACTOR * _first_work(given, Style.INTERVALS, summing=False)
+        return run(model, self._ledger, found, **self._parameters(Style.INTERVALS, effort, work, summing=False))
 
-    def explore(self, frame: Frame, effort: int, found: Found, registers: int | None, total: Objective) -> None:
+    def explore(self, given: ModelInput, effort: int, found: Found, registers: int | None, total: Goal) -> None:
         """Minimise a weighted sum briefly over windows that hold only some schedules."""
-        if model := self._build(frame, "binaries", registers, summing=True):
+        if model := self._build(given, Style.BINARIES, registers, summing=True):
             total(model)
-            run(model, self._ledger, found, **self._parameters("binaries", effort, 0.15, summing=True))
+            parameters = self._parameters(Style.BINARIES, effort, budgets.NEARBY_WORK, summing=True)
+            run(model, self._ledger, found, **parameters)
 
-    def _intervals(self, frame: Frame, registers: int | None) -> Model:
-        model = Model(frame)
+    def _intervals(self, given: ModelInput, registers: int | None) -> Model:
+        model = Model(given)
         add_dependences(model)
         add_wrapped_intervals(model)
         if registers is not None:
@@ -63,14 +77,15 @@ class Portfolio:
             cuts.add_partition(model)
         return model
 
-    def _build(self, frame: Frame, style: str, registers: int | None, summing: bool) -> Model | None:
+    def _build(self, given: ModelInput, style: Style, registers: int | None, summing: bool) -> Model | None:
         """The model in one style, or `None` where that would be too large."""
-        if style == "intervals":
-            return self._intervals(frame, registers)
-        by_start = (summing or registers is not None) and cuts.binaries_needed(frame, True) <= cuts.MOST_BINARIES
-        if cuts.binaries_needed(frame, by_start) > cuts.MOST_BINARIES:
+        if style is Style.INTERVALS:
+            return self._intervals(given, registers)
+        stages_matter = summing or registers is not None
+        by_start = stages_matter and cuts.binaries_needed(given, by_start=True) <= budgets.MOST_BINARIES
+        if cuts.binaries_needed(given, by_start) > budgets.MOST_BINARIES:
             return None
-        model, clock = self._intervals(frame, registers), self._ledger.clock
+        model, clock = self._intervals(given, registers), self._ledger.clock
         encodings = cuts.add_binaries(model, by_start, clock)
         if by_start:
             steps = cuts.add_step_dependences(model, encodings, clock)
@@ -78,24 +93,27 @@ class Portfolio:
                 cuts.add_live_values(model, steps, self._ledger.problem.readers, registers, clock)
         return model
 
-    def _parameters(self, style: str, effort: int, work: float, summing: bool) -> dict[str, Any]:
-        if style == "intervals":
-            tuning, searches = {"linearization_level": 0}, ["no_lp", "quick_restart_no_lp", "default_lp"]
+    def _parameters(self, style: Style, effort: int, first_work: float, summing: bool) -> dict[str, Any]:
+        parameters = BARE | {"random_seed": self._options.seed + effort}
+        if style is Style.INTERVALS:
+            parameters |= NO_LP
+        elif summing or effort % 2:  # the whole LP refutes sooner and the lazy one finds sooner, so they take turns
+            parameters |= WHOLE_LP
         else:
-            tuning = WHOLE_LP if summing or effort % 2 else {"linearization_level": 1}
-            searches = ["max_lp", "default_lp", "quick_restart_no_lp"]
-        work *= GROWTH**effort
-        workers = self._options.workers if work > 0.3 else 1  # threads do not pay in a short run
-        parallel = {"subsolvers": searches} if workers > 1 else {}
-        seed = self._options.seed + effort
-        return {"work": work * workers, "num_workers": workers, "random_seed": seed, **BARE, **tuning, **parallel}
+            parameters |= LAZY_LP
+        work = first_work * budgets.GROWTH**effort
+        workers = self._options.workers if work > budgets.THREADED_WORK else 1
+        if workers > 1:
+            parameters["subsolvers"] = SEARCHES[style]
+        return parameters | {"work": work * workers, "num_workers": workers}
 
 
-def _budget(frame: Frame, style: str, summing: bool) -> float:
-    """The first round's work. Long uses and partitions favour the intervals, a weighted sum the binaries."""
+def _first_work(given: ModelInput, style: Style, summing: bool) -> float:
+    long_tables = sum(any(offset for _, offset, _ in table) for table in given.tables)
     if summing:
-        return 0.02 if style == "intervals" else 1.5
-    long_uses = 2 * sum(any(offset for _, offset, _ in table) for table in frame.tables) > len(frame.tables)
-    if long_uses or cuts.is_packing(frame.tables, frame.capacities, frame.period):
-        return 0.06 if style == "intervals" else 0.03
-    return 0.02 if style == "intervals" else 0.15
+        for_intervals, for_binaries = budgets.SUM_WORK
+    elif 2 * long_tables > len(given.tables) or cuts.is_packing(given.tables, given.capacities, given.period):
+        for_intervals, for_binaries = budgets.INTERVAL_WORK
+    else:
+        for_intervals, for_binaries = budgets.COUNTING_WORK
+    return for_intervals if style is Style.INTERVALS else for_binaries

@@ -4,8 +4,8 @@ The names in `__all__` are public. Submodules are internal.
 """
 
 from crosscheck.checking import check
-from crosscheck.explaining import Explanation, explain
+from crosscheck.explaining.explanation import Explanation, explain
+from crosscheck.explaining.reasons import Reason
 from crosscheck.judge import Answer, Check
-from crosscheck.reasons import Reason
 
 __all__ = ["Answer", "Check", "Explanation", "Reason", "check", "explain"]

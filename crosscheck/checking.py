@@ -4,9 +4,10 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict
 from functools import partial
 
-from crosscheck.engines import Question, Setup, with_both_sides
+from crosscheck.engines import Setup, with_both_sides
 from crosscheck.judge import Check, ask, judge
 from rcmsp import Instance, Result
+from rcmsp.question import Question
 
 
 def check(
@@ -37,6 +38,9 @@ def check(
         }
     else:
         names = with_both_sides([engines] if isinstance(engines, str) else list(engines))
-        setups = [Setup(name, solver, plain, False, time_limit, workers, seed) for name in names]
+        setups = [
+            Setup.labelled(name, solver=solver, plain=plain, time_limit=time_limit, workers=workers, seed=seed)
+            for name in names
+        ]
         calls = {setup.label: partial(setup.solve, loop, question) for setup in setups}
     return judge([ask(name, call, loop, question) for name, call in calls.items()], question)

@@ -1,41 +1,20 @@
-"""What is asked, and of which engine. The engines are imported only when they are called."""
+"""Which engine is asked, and how. The engines are imported only when they are called."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from rcmsp import InputError, Instance, Result
-from rcmsp.clock import Clock
-from rcmsp.errors import unknown
-from rcmsp.ledger import Progress
+from rcmsp.errors import shown, unknown
 from rcmsp.limits import checked_seed, checked_workers
-from rcmsp.problem import Problem
+from rcmsp.question import Question
+from rcmsp.search.clock import Clock
+from rcmsp.search.ledger import Progress
 
 FORMULATIONS = ("fd", "fds", "fdi", "fdd", "me")
 EXACT = ("cp", *FORMULATIONS)
 ENGINES = (*EXACT, "heuristic")
-
-
-@dataclass(frozen=True)
-class Question:
-    """The options that change the right answer."""
-
-    objective: str = "cmax"
-    period: int | None = None
-    acyclic: bool | None = None
-    max_stages: int | None = None
-    max_registers: int | None = None
-
-    def about(self, loop: Instance) -> "Question":
-        """This question, checked against a loop and with the loop's default for `acyclic` filled in."""
-        return replace(self, acyclic=Problem(loop, **asdict(self)).acyclic)
-
-    def flags(self) -> list[str]:
-        """The command-line options that ask it."""
-        words = ["--acyclic"] if self.acyclic else []
-        for name, value in asdict(self).items():
-            if value is not None and name != "acyclic":
-                words += [f"--{name.replace('_', '-')}", str(value)]
-        return words
+SWITCHES = ("disaggregated", "plain")
+_TAKEN_BY = {"solver": FORMULATIONS, "disaggregated": ("me",), "plain": EXACT, "workers": EXACT}
 
 
 @dataclass(frozen=True)
@@ -56,9 +35,9 @@ class Setup:
         Clock(self.time_limit)
         # Options that an engine ignores are dropped, so that they do not set its results apart.
         vars(self).update(
-            solver=self.solver.lower() if self.engine in FORMULATIONS else "highs",
-            disaggregated=self.disaggregated and self.engine == "me",
-            plain=self.plain and self.engine != "heuristic",
+            solver=self.solver.lower() if self.engine in _TAKEN_BY["solver"] else "highs",
+            disaggregated=self.disaggregated and self.engine in _TAKEN_BY["disaggregated"],
+            plain=self.plain and self.engine in _TAKEN_BY["plain"],
             time_limit=None if self.time_limit in (None, float("inf")) else float(self.time_limit or 0),
             workers=checked_workers(self.workers),
             seed=checked_seed(self.seed),
@@ -66,14 +45,32 @@ class Setup:
 
     @property
     def label(self) -> str:
-        notes = (
-            [self.solver] * (self.solver != "highs") + ["disaggregated"] * self.disaggregated + ["plain"] * self.plain
-        )
-        return "/".join([self.engine, *notes])
+        parts = [self.engine] if self.solver == "highs" else [self.engine, self.solver]
+        return "/".join([*parts, *(switch for switch in SWITCHES if getattr(self, switch))])
+
+    @classmethod
+    def labelled(cls, label: str, **options: Any) -> "Setup":
+        """From a label such as `cp/plain` or `fds/cbc`, whose variants go before the options."""
+        engine, *variants = label.split("/")
+        named: dict[str, Any] = {}
+        for variant in variants:
+            name, value = (variant, True) if variant in SWITCHES else ("solver", variant.lower())
+            if named.setdefault(name, value) != value:
+                raise InputError(f"{shown(label)} names two solvers")
+        setup = cls(engine, **options | named)
+        for name in cls.ignored_by_all([setup], **named):
+            raise InputError(f"the engine {engine} has no variant {shown(named[name] if name == 'solver' else name)}")
+        return setup
+
+    @staticmethod
+    def ignored_by_all(setups: list["Setup"], **options: Any) -> list[str]:
+        """The options with other values than their defaults that none of these engines takes."""
+        changed = [name for name, value in options.items() if value != getattr(Setup, name) and name in _TAKEN_BY]
+        return [name for name in changed if not any(setup.engine in _TAKEN_BY[name] for setup in setups)]
 
     def check_solver(self) -> None:
         if self.solver != "highs":
-            from ilp.solvers import Solver
+            from ilp.backends.solvers import Solver
 
             Solver(self.solver).check()
 
@@ -104,7 +101,12 @@ class Setup:
         return asdict(ilp.solve_lp(loop, formulation=self.engine, solver=self.solver, **options))
 
 
+def family_of(label: str) -> str:
+    """The engine of a label, without its variants."""
+    return label.partition("/")[0]
+
+
 def with_both_sides(engines: list[str]) -> list[str]:
     """A cross-check needs CP-SAT and an ILP: `cp` always runs, and `fds` unless a formulation is named."""
-    default = [] if set(engines) & set(FORMULATIONS) else ["fds"]
+    default = [] if set(map(family_of, engines)) & set(FORMULATIONS) else ["fds"]
     return list(dict.fromkeys(["cp", *engines, *default]))

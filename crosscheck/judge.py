@@ -4,8 +4,9 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from crosscheck.engines import Question
+from crosscheck.engines import family_of
 from rcmsp import EngineError, InputError, Instance, Result, verify
+from rcmsp.question import Question
 
 Verdict = Literal["agree", "disagree", "inconclusive"]
 
@@ -76,7 +77,7 @@ def _faults(result: Result, loop: Instance, question: Question) -> Iterator[str]
 
 
 def _side(answer: Answer) -> str:
-    family = answer.engine.partition("/")[0]
+    family = family_of(answer.engine)
     return family if family in ("cp", "heuristic", "brute force") else "ilp"
 
 
@@ -115,6 +116,8 @@ def judge(answers: Sequence[Answer], question: Question) -> Check:
             reasons.append(f"{answer.engine} has no proof: {answer.result.message or answer.result.status}")
     # Two proofs that differ would have produced a charge, so proofs on both sides are the same answer.
     both = {"cp", "ilp"} <= {_side(answer) for answer in answers if answer.proved}
-    verdict: Verdict = "disagree" if charges else "agree" if both else "inconclusive"
+    verdict: Verdict = "agree" if both else "inconclusive"
+    if charges:
+        verdict = "disagree"
     wrong = tuple(dict.fromkeys(engine for engine, _ in charges))
     return Check(verdict, tuple(answers), wrong, tuple(dict.fromkeys(reasons)))

@@ -7,17 +7,18 @@ from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 
+from ilp.backends.solvers import Solver
 from ilp.engine import Options, PlainEngine, TunedEngine
 from ilp.formulations import named
 from ilp.relaxation import Relaxation, solve_relaxation
-from ilp.solvers import Solver
 from ilp.writer import write_model
 from rcmsp import Instance, Result
-from rcmsp.clock import Clock
-from rcmsp.ledger import Ledger
 from rcmsp.limits import checked_seed, checked_workers, whole
-from rcmsp.problem import Problem
-from rcmsp.search import search
+from rcmsp.question import Question
+from rcmsp.search.clock import Clock
+from rcmsp.search.ledger import Ledger
+from rcmsp.search.periods import search
+from rcmsp.search.problem import Problem
 
 __all__ = ["Relaxation", "export", "relax", "solve", "solve_lp"]
 
@@ -47,7 +48,7 @@ def solve(
     clock = Clock(time_limit)
     options = Options(named(formulation, disaggregated), Solver(solver, checked_workers(workers), checked_seed(seed)))
     options.solver.check()
-    problem = Problem(loop, period, objective, acyclic, max_stages, max_registers)
+    problem = Problem(loop, Question(objective, period, acyclic, max_stages, max_registers))
     return search(
         (PlainEngine if plain else TunedEngine)(Ledger(problem, formulation, clock, progress), options), plain
     )
@@ -96,7 +97,7 @@ def solve_lp(
     """`relax` with limits and statistics. Stopped early, column generation still gives a valid bound."""
     clock, backend = Clock(time_limit), Solver(solver)
     backend.check()
-    problem = Problem(loop, period, objective, acyclic, max_stages, max_registers)
+    problem = Problem(loop, Question(objective, period, acyclic, max_stages, max_registers))
     iterations = None if max_iterations is None else whole(max_iterations, "max_iterations", 1)
     return solve_relaxation(problem, named(formulation, disaggregated), backend, clock, iterations)
 
@@ -114,5 +115,5 @@ def export(
     disaggregated: bool = False,
 ) -> None:
     """Write the published model of one period as an `.lp` or `.mps` file."""
-    problem = Problem(loop, period, objective, acyclic, max_stages, max_registers)
+    problem = Problem(loop, Question(objective, period, acyclic, max_stages, max_registers))
     write_model(problem, named(formulation, disaggregated), Path(path))

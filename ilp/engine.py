@@ -3,18 +3,18 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import count
 
-from ilp.branching import BranchAndPrice
-from ilp.feasible_sets import FeasibleSets, add_feasible_sets
+from ilp.backends.solvers import Outcome, Solver, whole_bound
+from ilp.backends.trust import HIGHS
 from ilp.formulations import Formulation, add_resources, build, check_size
-from ilp.greedy import greedy_schedule
 from ilp.layout import Layout, published
-from ilp.reduction import Reduction
-from ilp.solvers import Outcome, Solver, whole_bound
-from ilp.trust import HIGHS
-from rcmsp.ledger import Ledger
-from rcmsp.search import Engine
+from ilp.pricing.branching import BranchAndPrice
+from ilp.pricing.feasible_sets import FeasibleSets, add_feasible_sets
+from ilp.shortcuts.greedy import greedy_schedule
+from ilp.shortcuts.reduction import Reduction
+from rcmsp.search.galloping import galloping
+from rcmsp.search.ledger import Ledger
+from rcmsp.search.periods import Engine
 
 
 @dataclass(frozen=True)
@@ -110,7 +110,7 @@ class TunedEngine(PlainEngine):
         if self.problem.objective != "registers" or cutoff is None or not self._any_stages(period):
             return self.reduction(period).within(self.ledger.cover, self.ledger.bound(period), cutoff)
         layout = Reduction(self.problem, period, self.clock, cutoff).by_recurrence(self.ledger.cover)
-        return layout and replace(layout, counts_registers=True, cutoff=cutoff)
+        return None if layout is None else replace(layout, counts_registers=True, cutoff=cutoff)
 
     def _any_stages(self, period: int) -> bool:
         return self.reduction(period).small and not self.problem.acyclic and self.problem.max_stages is None
@@ -141,8 +141,8 @@ class TunedEngine(PlainEngine):
             self.decide(period, 0)
         if ledger.scheduled(period) and self.problem.objective == "cmax":
             # Narrow windows make a small model with a tight relaxation, so begin at the bound and widen.
-            for doubling in count():
-                target = ledger.bound(period) + (1 << doubling) - 1
+            for width in galloping(standing=0):
+                target = ledger.bound(period) + width - 1
                 if target >= ledger.value - 1 or not self.improve(period, target):
                     break
         if ledger.scheduled(period):

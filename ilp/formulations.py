@@ -4,15 +4,13 @@ import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
 
-from ilp.compat import Variable, linear
+from ilp import budgets
+from ilp.backends.compat import Variable, linear
+from ilp.backends.program import Program, total
 from ilp.layout import Layout
-from ilp.program import Program, total
-from ilp.variables import LONGEST_SUM, SlotVariables, TimeVariables, Variables
-from rcmsp.clock import Clock
+from ilp.variables import SlotVariables, TimeVariables, Variables
 from rcmsp.errors import InputError, ModelTooLarge, unknown
-
-MOST_NONZEROS = 4_000_000
-LARGEST_PLAIN_DEMAND = 10_000  # a row with a larger one is divided by the common divisor of its demands
+from rcmsp.search.clock import Clock
 
 
 @dataclass(frozen=True)
@@ -83,7 +81,7 @@ def add_resources(variables: Variables) -> None:
         capacity, unit = layout.capacities[resource], 1
         if layout.reduced and sum(amounts.values()) <= capacity:
             continue
-        if max(amounts.values()) > LARGEST_PLAIN_DEMAND:
+        if max(amounts.values()) > budgets.LARGEST_PLAIN_DEMAND:
             unit = math.gcd(*amounts.values())
         variables.program.note_coefficient(max(amounts.values()) // unit)
         terms = ((binary, a // unit) for (i, slot), a in amounts.items() for binary in variables.in_slot(i, slot))
@@ -124,19 +122,21 @@ def check_size(layout: Layout, formulation: Formulation) -> None:
     }
 
     def summed(i: int) -> int:
-        return width[i] // 2 + 1 if width[i] <= LONGEST_SUM else 2
+        return width[i] // 2 + 1 if width[i] <= budgets.LONGEST_SUM else 2
 
-    nonzeros = sum(size * (4 + len(layout.tables.get(i, ()))) for i, size in width.items())
+    # Beside its resource rows, a binary stands in its node's assignment, in the objective and in a running sum.
+    rows_of_a_binary = 4
+    nonzeros = sum(size * (rows_of_a_binary + len(layout.tables.get(i, ()))) for i, size in width.items())
     for i, j, _ in layout.arcs:
         rowwise = formulation.structured and i not in layout.loose and j not in layout.loose
         nonzeros += width[i] * (summed(i) + summed(j)) if rowwise else width[i] + width[j]
     if layout.problem.counts_registers:
         cost = summed if formulation.variables is SlotVariables else width.__getitem__
         nonzeros += layout.slots * sum(cost(i) + cost(j) for i, js in layout.problem.readers.items() for j, _ in js)
-    if nonzeros > MOST_NONZEROS:
+    if nonzeros > budgets.MOST_NONZEROS:
         smaller = "" if formulation.variables is SlotVariables else "the formulation fds, "
         raise ModelTooLarge(
             f"the ILP would have about {sum(width.values()):,} variables and {nonzeros:,} nonzeros, above the limit "
-            f"of {MOST_NONZEROS:,}; try {smaller}{'' if layout.reduced else 'the reductions (no plain), '}"
+            f"of {budgets.MOST_NONZEROS:,}; try {smaller}{'' if layout.reduced else 'the reductions (no plain), '}"
             "a stage limit, or the cp engine"
         )

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
-from rcmsp.horizon import latest_starts
-from rcmsp.problem import Problem, Table
+from rcmsp.search.horizon import latest_starts
+from rcmsp.search.problem import Problem, Table
 
 
 @dataclass

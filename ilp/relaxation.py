@@ -4,18 +4,20 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from ilp.columns import Master
-from ilp.feasible_sets import FeasibleSets
+from ilp.backends.program import Program
+from ilp.backends.solvers import Solver
+from ilp.backends.trust import HIGHS, Trust
 from ilp.formulations import Formulation, add_resources, build, check_size
 from ilp.layout import Layout, published
-from ilp.program import Program
-from ilp.solvers import Solver
-from ilp.trust import HIGHS, Trust
-from rcmsp.bounds import oversized_demand
-from rcmsp.clock import Clock, OutOfTime
+from ilp.pricing.columns import Master
+from ilp.pricing.feasible_sets import FeasibleSets
 from rcmsp.errors import InputError, ModelTooLarge
-from rcmsp.paths import PositiveCycle
-from rcmsp.problem import Problem
+from rcmsp.search.bounds import oversized_demand
+from rcmsp.search.clock import Clock, OutOfTime
+from rcmsp.search.paths import PositiveCycle
+from rcmsp.search.problem import Problem
+
+DECIMALS = 7
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,9 @@ def solve_relaxation(
     except OutOfTime:
         pass
     # No objective is negative. Rounding only hides the solver's last digits, as in 29.499999999999996.
-    return Relaxation(None if bound == math.inf else round(max(bound, 0.0), 7), complete, clock.elapsed(), statistics)
+    return Relaxation(
+        None if bound == math.inf else round(max(bound, 0.0), DECIMALS), complete, clock.elapsed(), statistics
+    )
 
 
 def _generate(

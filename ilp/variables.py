@@ -3,11 +3,10 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
-from ilp.compat import Expression, Variable, linear
+from ilp import budgets
+from ilp.backends.compat import Expression, Variable, linear
+from ilp.backends.program import Program
 from ilp.layout import Layout
-from ilp.program import Program
-
-LONGEST_SUM = 24  # longer sums of binaries get a variable of their own, which leaves the polytope as it is
 
 
 class Variables(ABC):
@@ -73,7 +72,7 @@ class Variables(ABC):
             sums = self._sums[i] = [linear([])] * (len(binaries) + 1)
             for t in reversed(range(1, len(binaries))):
                 sums[t] = sums[t + 1] + binaries[t]
-                if len(binaries) > LONGEST_SUM:
+                if len(binaries) > budgets.LONGEST_SUM:
                     name = self.program.variable(f"from_{i}_{t}", 1, integer=False)
                     self.program.add(sums[t] == name)
                     sums[t] = linear([(name, 1)])

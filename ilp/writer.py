@@ -2,14 +2,15 @@
 
 from pathlib import Path
 
-from ilp.feasible_sets import FeasibleSets, add_feasible_sets
-from ilp.formulations import MOST_NONZEROS, Formulation, add_resources, build
+from ilp import budgets
+from ilp.formulations import Formulation, add_resources, build
 from ilp.layout import published
-from rcmsp.bounds import fixed_period
-from rcmsp.clock import Clock
+from ilp.pricing.feasible_sets import FeasibleSets, add_feasible_sets
 from rcmsp.errors import InputError, ModelTooLarge
 from rcmsp.formats.text import replacing
-from rcmsp.problem import Problem
+from rcmsp.search.bounds import fixed_period
+from rcmsp.search.clock import Clock
+from rcmsp.search.problem import Problem
 
 LARGEST_WRITTEN = 10**12 - 1  # PuLP writes 12 significant digits
 
@@ -20,7 +21,7 @@ def write_model(problem: Problem, formulation: Formulation, path: Path) -> None:
     layout, clock = published(problem, fixed_period(problem)), Clock()
     variables = build(layout, formulation, clock)
     if formulation.feasible_sets:
-        family, most = FeasibleSets(layout, clock), MOST_NONZEROS // (10 * layout.slots)
+        family, most = FeasibleSets(layout, clock), budgets.MOST_NONZEROS // (budgets.NONZEROS_PER_SET * layout.slots)
         sets = family.few(most)
         if sets is None:
             raise ModelTooLarge(f"me has more than {most:,} maximal feasible sets, too many to write; export fdi")

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from crosscheck.cli import main
-from tests.support import ROOT, SHARED
+from tests.support import REAL_LOOPS, ROOT
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck)
@@ -23,10 +23,10 @@ def pytest_addoption(parser):
 
 
 @pytest.fixture
-def shared():
-    if not SHARED.is_dir():
-        pytest.skip("the real loops in ../shared/loops are not part of the repository")
-    return SHARED
+def real_loops():
+    if not REAL_LOOPS:
+        pytest.skip("CPMOD_LOOPS does not name a folder of real loops; see docs/benchmarks.md")
+    return ROOT / REAL_LOOPS
 
 
 @dataclass

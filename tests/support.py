@@ -1,24 +1,26 @@
 """Loops and checks that several test modules share."""
 
+import os
 import time
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 
 from hypothesis import assume
 from hypothesis import strategies as st
 
 import rcmsp
-from crosscheck.engines import Question
 from crosscheck.fuzz.brute import TooBig, brute_force
 from rcmsp import Dependence, Instance, Operation
-from rcmsp.clock import Clock
-from rcmsp.ledger import Ledger
-from rcmsp.problem import Problem
-from rcmsp.search import search
+from rcmsp.question import Question
+from rcmsp.search.clock import Clock
+from rcmsp.search.ledger import Ledger
+from rcmsp.search.periods import search
+from rcmsp.search.problem import Problem
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
-SHARED = ROOT.parent / "shared" / "loops"
+FAULTS = DATA / "faults"
+REAL_LOOPS = os.environ.get("CPMOD_LOOPS")
 
 
 def case(name):
@@ -78,7 +80,7 @@ def same_answer(result, truth):
 
 def solve_with(engine, options, loop, question, plain=False):
     """Run an engine class with switches that the public functions do not offer."""
-    return search(engine(Ledger(Problem(loop, **asdict(question)), "test", Clock(120)), options), plain)
+    return search(engine(Ledger(Problem(loop, question), "test", Clock(120)), options), plain)
 
 
 def eventually(condition, seconds=90):

@@ -21,7 +21,7 @@ def imports(path):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             assert not node.level, f"{path} has a relative import"
-            yield node.module
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
 @pytest.mark.parametrize("package", MAY_IMPORT)
@@ -31,10 +31,66 @@ def test_imports_point_down(package):
     assert used & MAY_IMPORT.keys() <= MAY_IMPORT[package] | {package}
 
 
-@pytest.mark.parametrize("path", ["rcmsp/verifier.py", "rcmsp/schedule.py"])
-def test_the_verifier_uses_nothing_of_the_models(path):
-    own = {name for name in imports(ROOT / path) if name.split(".")[0] in MAY_IMPORT}
-    assert own <= {"rcmsp.errors", "rcmsp.instance", "rcmsp.schedule"}
+# Within a package, imports point down these lists. The parts of one line may not import each other.
+ROOMS = {
+    "crosscheck": ["__main__", "cli", "__init__", "fuzz report", "explaining runs checking", "judge", "engines"],
+    "cpmod": [
+        "__init__",
+        "engine",
+        "objectives",
+        "feasibility",
+        "portfolio",
+        "model heuristics",
+        "deductions",
+        "options budgets",
+    ],
+    "ilp": [
+        "__init__",
+        "engine relaxation writer",
+        "pricing",
+        "formulations",
+        "variables shortcuts",
+        "layout",
+        "backends",
+        "budgets",
+    ],
+    "rcmsp": [
+        "__init__",
+        "formats search",
+        "checking question result sections",
+        "schedule",
+        "instance",
+        "limits",
+        "errors",
+    ],
+}
+
+
+def rooms_used(package, path):
+    for name in imports(path):
+        first, room, *_ = [*name.split("."), "__init__"]
+        if first == package:
+            yield room if (ROOT / package / room).is_dir() or (ROOT / package / f"{room}.py").exists() else "__init__"
+
+
+@pytest.mark.parametrize("package", ROOMS)
+def test_imports_point_down_within_a_package(package):
+    depth = {room: k for k, line in enumerate(ROOMS[package]) for room in line.split()}
+    for path in (ROOT / package).rglob("*.py"):
+        own = path.relative_to(ROOT / package).parts[0].removesuffix(".py")
+        assert own in depth, f"{path} has no place in the layers"
+        assert [room for room in rooms_used(package, path) if room != own and depth[room] <= depth[own]] == [], path
+
+
+def test_what_a_verdict_trusts_uses_only_the_loop_and_the_standard_library():
+    trusted = {"checking", "schedule", "instance", "limits", "errors"}
+    paths = [
+        *(ROOT / "rcmsp" / "checking").glob("*.py"),
+        *(ROOT / "rcmsp" / f"{name}.py" for name in trusted - {"checking"}),
+    ]
+    for path in paths:
+        assert set(rooms_used("rcmsp", path)) <= trusted, path
+        assert {name.split(".")[0] for name in imports(path)} <= {"rcmsp", *sys.stdlib_module_names}, path
 
 
 def test_help_loads_no_solver():

@@ -8,6 +8,7 @@ from typing import Any
 import typer
 
 from crosscheck.cli import campaigns, examining, files, hunting, solving
+from crosscheck.cli.declaring import flattened, refuse_contradictions
 from crosscheck.cli.terminal import complain
 from crosscheck.runs.points import BAD_INPUT, CONTRADICTION
 from rcmsp import EngineError, InputError, ModelTooLarge
@@ -41,8 +42,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
     name = words.pop(0) if words and words[0] in COMMANDS else ""
     settings: dict[str, Any] = {"help_option_names": ["-h", "--help"]}
     app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
-    app.command(epilog=EXITS if name else _overview(), context_settings=settings)(COMMANDS.get(name, campaigns.check))
+    app.command(epilog=EXITS if name else _overview(), context_settings=settings)(
+        flattened(COMMANDS.get(name, campaigns.check))
+    )
     try:
+        refuse_contradictions(typer.main.get_command(app).params, words)
         app(words, prog_name=f"python -m crosscheck {name}".strip())
     except (InputError, ModelTooLarge) as error:
         complain(f"error: {error}")

@@ -1,137 +1,113 @@
 """The commands for many loops: the cross-check, `sweep` and `relax`."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Annotated, Any
 
 from typer import Exit, Option
 
 from crosscheck.cli import options as o
-from crosscheck.cli.running import campaign_on, open_pool, questions_for, setups_for
-from crosscheck.cli.terminal import complain, say, show, show_json
-from crosscheck.engines import FORMULATIONS, Question, Setup, with_both_sides
+from crosscheck.cli.running import campaign_on
+from crosscheck.cli.terminal import complain, say, show, show_json, warn
+from crosscheck.engines import FORMULATIONS, Setup, family_of, with_both_sides
 from crosscheck.report import tables
 from crosscheck.report.table import Table
 from crosscheck.runs.campaign import Campaign, least_periods, swept
-from crosscheck.runs.points import UNPROVED, Point, first_exit, points, tally
+from crosscheck.runs.points import PROVED, UNPROVED, Point, first_exit, points, tally
 from crosscheck.runs.sources import find_sources
 from rcmsp import InputError
+from rcmsp.question import Question
 
-Repeat = Annotated[int, Option(min=1, metavar="N", help="Solve each point N times, and show the median time.")]
+MOST_SWEPT = 100_000
+SIDES = 2  # with more engines than these, the cross-check also sums up their speed
 
 
 def check(
     paths: o.Paths = None,
     engine: o.Engines = None,
     objective: o.Objectives = None,
-    period: o.Period = None,
-    acyclic: o.Acyclic = None,
-    max_stages: o.MaxStages = None,
-    max_registers: o.MaxRegisters = None,
-    time_limit: o.TimeLimit = 60,
-    workers: o.Workers = 1,
-    solver: o.Solver = "highs",
-    plain: o.Plain = False,
-    disaggregated: o.Disaggregated = False,
-    seed: o.Seed = 0,
-    resources: o.Resources = None,
-    instance: o.InstanceName = None,
-    jobs: o.Jobs = None,
-    memory_limit: o.MemoryLimit = None,
-    cluster: o.Cluster = None,
-    out: o.LogFile = None,
-    json: o.Json = False,
+    *,
+    asking: o.Asking,
+    solving: o.Solving,
+    files: o.Input,
+    running: o.Running,
 ) -> None:
     """Solve loops with CP-SAT and an ILP (fds by default), for Cmax and the weighted sum, and compare the proofs."""
-    common = Setup(plain=plain, time_limit=time_limit, workers=workers, seed=seed)
-    setups = setups_for(with_both_sides(engine or []), common, solver, disaggregated)
-    questions = questions_for(
-        objective or ["cmax", "weighted-sum"], Question("", period, acyclic, max_stages, max_registers)
-    )
-    with campaign_on(open_pool(jobs, workers, memory_limit, cluster), out) as campaign:
-        campaign.solve(campaign.questions(find_sources(paths or [], resources, instance), questions), setups)
-    _finish(campaign, tables.verdicts, json)
+    setups = solving.setups(with_both_sides(engine or []))
+    questions = asking.questions(objective or ["cmax", "weighted-sum"])
+    with campaign_on(running.pool(solving.workers), running.out) as campaign:
+        campaign.solve(campaign.questions(find_sources(paths or [], files.reading), questions), setups)
+    _finish(campaign, tables.verdicts, running.json)
+
+
+@dataclass(frozen=True)
+class Periods:
+    first: Annotated[
+        int | None, Option("--from", min=1, metavar="N", help="The first period; by default the usual bound.")
+    ] = None
+    last: Annotated[int | None, Option("--to", min=1, metavar="N", help="The last period.")] = None
+    above: Annotated[int, Option(min=0, metavar="N", help="Without --to, end this far above the least period.")] = 3
+    repeat: Annotated[int, Option(min=1, metavar="N", help="Solve each point N times, and show the median time.")] = 1
+
+    def __post_init__(self) -> None:
+        if self.first and self.last and not 0 <= self.last - self.first < MOST_SWEPT:
+            raise InputError(f"must be at least --from, and less than {MOST_SWEPT:,} above it", "--to")
+        Question(period=self.first or self.last).checked()
+        if self.last and self.above != Periods.above:
+            warn("--above has no effect beside --to")
 
 
 def sweep(
+    *,
     paths: o.Paths = None,
-    first: Annotated[
-        int | None, Option("--from", min=1, metavar="N", help="The first period; by default the usual bound.")
-    ] = None,
-    last: Annotated[int | None, Option("--to", min=1, metavar="N", help="The last period.")] = None,
-    above: Annotated[int, Option(min=0, metavar="N", help="Without --to, end this far above the least period.")] = 3,
-    repeat: Repeat = 1,
+    periods: Periods,
     engine: o.Engines = None,
     objective: o.Objectives = None,
-    max_stages: o.MaxStages = None,
-    max_registers: o.MaxRegisters = None,
-    time_limit: o.TimeLimit = 60,
-    workers: o.Workers = 1,
-    solver: o.Solver = "highs",
-    plain: o.Plain = False,
-    disaggregated: o.Disaggregated = False,
-    seed: o.Seed = 0,
-    resources: o.Resources = None,
-    instance: o.InstanceName = None,
-    jobs: o.Jobs = None,
-    memory_limit: o.MemoryLimit = None,
-    cluster: o.Cluster = None,
-    out: o.LogFile = None,
-    json: o.Json = False,
+    limits: o.Limits,
+    solving: o.Solving,
+    files: o.Input,
+    running: o.Running,
 ) -> None:
     """Cross-check each period of a range, with LP bounds and times."""
-    if first and last and not 0 <= last - first < 100_000:
-        raise InputError("must be at least --from, and less than 100,000 above it", "--to")
-    common = Setup(plain=plain, time_limit=time_limit, workers=workers, seed=seed)
-    setups = setups_for(with_both_sides(engine or []), common, solver, disaggregated)
-    questions = questions_for(objective or ["cmax"], Question("", first or last, False, max_stages, max_registers))
-    questions = [replace(question, period=None) for question in questions]
-    with campaign_on(open_pool(jobs, workers, memory_limit, cluster), out) as campaign:
-        asked = campaign.questions(find_sources(paths or [], resources, instance), questions)
-        least = {} if last else least_periods(campaign.solve(asked, setups, repeat))
-        asked = list(swept(asked, least, first, last, above))
-        campaign.solve(asked, setups, repeat)
+    setups = solving.setups(with_both_sides(engine or []))
+    questions = [replace(question, acyclic=False) for question in limits.questions(objective or ["cmax"])]
+    with campaign_on(running.pool(solving.workers), running.out) as campaign:
+        asked = campaign.questions(find_sources(paths or [], files.reading), questions)
+        least = {} if periods.last else least_periods(campaign.solve(asked, setups, periods.repeat))
+        asked = list(swept(asked, least, periods.first, periods.last, periods.above))
+        campaign.solve(asked, setups, periods.repeat)
         campaign.relax(asked, setups)
-    _finish(campaign, tables.sweep, json)
+    _finish(campaign, tables.sweep, running.json)
 
 
 def relax(
     paths: o.Paths = None,
     engine: Annotated[list[str] | None, Option(metavar="NAME", help="fd, fds, fdi, fdd or me; by default all.")] = None,
     objective: o.Objectives = None,
-    period: o.Period = None,
-    acyclic: o.Acyclic = None,
-    max_stages: o.MaxStages = None,
-    max_registers: o.MaxRegisters = None,
-    time_limit: o.TimeLimit = 60,
-    solver: o.Solver = "highs",
-    disaggregated: o.Disaggregated = False,
-    resources: o.Resources = None,
-    instance: o.InstanceName = None,
-    jobs: o.Jobs = None,
-    memory_limit: o.MemoryLimit = None,
-    cluster: o.Cluster = None,
-    out: o.LogFile = None,
-    json: o.Json = False,
+    *,
+    asking: o.Asking,
+    backend: o.Backend,
+    files: o.Input,
+    running: o.Running,
 ) -> None:
     """Show the LP bounds of the published formulations side by side."""
-    if others := set(engine or []) - set(FORMULATIONS):
+    if others := {family_of(label) for label in engine or []} - set(FORMULATIONS):
         raise InputError(f"only {', '.join(FORMULATIONS)} have a relaxation, not {min(others)!r}", "--engine")
-    setups = setups_for(engine or FORMULATIONS, Setup(time_limit=time_limit), solver, disaggregated)
-    questions = questions_for(objective or ["cmax"], Question("", period, acyclic, max_stages, max_registers))
-    with campaign_on(open_pool(jobs, 1, memory_limit, cluster), out) as campaign:
-        asked = campaign.questions(find_sources(paths or [], resources, instance), questions)
+    setups, questions = backend.setups(engine or FORMULATIONS), asking.questions(objective or ["cmax"])
+    with campaign_on(running.pool(), running.out) as campaign:
+        asked = campaign.questions(find_sources(paths or [], files.reading), questions)
         free = {s.name: (s, q) for s, q in asked if q.period is None and not q.acyclic}
-        searched = campaign.solve(free.values(), [Setup(time_limit=time_limit)], keep=False)
+        searched = campaign.solve(free.values(), [Setup(time_limit=backend.time_limit)], keep=False)
         least = least_periods(searched)
         placed = [(s, replace(q, period=least[s.name]) if s.name in least else q) for s, q in asked]
         campaign.relax([(source, q) for source, q in placed if q.period or q.acyclic], setups)
-    unproved = False
+    code = PROVED
     for row in searched:
         if not (row.result and row.result.period and row.result.period == row.result.period_bound):
             complain(f"{row.loop}: no least period was proved: {row.result.message if row.result else row.error}")
-            unproved |= not row.answer.proved
-    _finish(campaign, tables.bounds, json, UNPROVED * unproved)
+            if not row.answer.proved:
+                code = UNPROVED
+    _finish(campaign, tables.bounds, running.json, code)
 
 
 def _document(point: Point) -> dict[str, Any]:
@@ -171,6 +147,9 @@ def _finish(campaign: Campaign, tabulate: Callable[[Sequence[Point]], Table], js
         if tabulate is tables.bounds and (pricing := _pricing(found)).rows:
             say("")
             show(pricing)
+        if tabulate is tables.verdicts and len(tables.solvers(found)) > SIDES:
+            say("")
+            show(tables.speed(found))
         lines = [f"{point.title}: {note}" for point in readable for note in point.notes]
         summary = ", ".join(f"{count} {verdict}" for verdict, count in counts.items() if count)
         if lines or summary:

@@ -1,17 +1,17 @@
 """The commands that examine a schedule or a period: `verify` and `explain`."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Exit, Option
 
+import crosscheck
 import rcmsp
-from crosscheck import explaining
 from crosscheck.cli import options as o
 from crosscheck.cli.terminal import say, show_json
 from crosscheck.report import listing
-from crosscheck.runs.points import CONTRADICTION, UNPROVED
+from crosscheck.runs.points import CONTRADICTION, PROVED, UNPROVED
 from crosscheck.runs.sources import one_loop, readable
 from rcmsp import InputError
 from rcmsp.errors import located
@@ -22,10 +22,9 @@ def verify(
     schedule: Annotated[
         Path | None, Argument(metavar="SCHEDULE", help="A .json or .mlir schedule; an SSP file has its own.")
     ] = None,
-    max_stages: o.MaxStages = None,
-    max_registers: o.MaxRegisters = None,
-    resources: o.Resources = None,
-    instance: o.InstanceName = None,
+    *,
+    limits: o.Limits,
+    files: o.Input,
     json: o.Json = False,
 ) -> None:
     """Check a schedule made by anyone, and list every violation."""
@@ -33,14 +32,20 @@ def verify(
     if schedule is None and not from_ssp:
         raise InputError("holds no solution; give a schedule file after it", file=str(path))
     if schedule is None or (from_ssp and schedule.suffix.lower() == ".mlir"):
-        loops = readable([path], resources, instance)
+        loops = readable([path], files.reading)
     else:
-        loops = [(str(path), one_loop(path, resources, instance if from_ssp else None))]
+        # With a loop of another format, --instance picks the schedule in an SSP file.
+        reading = (
+            files.reading if from_ssp or schedule.suffix.lower() != ".mlir" else replace(files.reading, instance=None)
+        )
+        loops = readable([path], reading) if files.resources else [(str(path), one_loop(path, reading))]
     documents = []
     for name, loop in loops:
-        given = rcmsp.read_schedule(schedule or path, instance=loop.name if len(loops) > 1 else instance)
+        given = rcmsp.read_schedule(
+            schedule or path, instance=loop.name if from_ssp and len(loops) > 1 else files.instance
+        )
         with located(file=str(path)):
-            wrong = rcmsp.verify(loop, given, max_stages=max_stages, max_registers=max_registers)
+            wrong = rcmsp.verify(loop, given, **limits.keywords())
         facts = {} if wrong else listing.measures(loop, given)
         documents.append(
             {"format": 1, "loop": name, "valid": not wrong, **facts, "violations": list(map(asdict, wrong))}
@@ -52,32 +57,29 @@ def verify(
             )
     if json:
         show_json(documents[0] if len(documents) == 1 else documents)
-    raise Exit(CONTRADICTION * any(not document["valid"] for document in documents))
+    raise Exit(PROVED if all(document["valid"] for document in documents) else CONTRADICTION)
 
 
 def explain(
     path: o.OnePath,
     period: Annotated[int | None, Option(min=1, metavar="N", help="Explain why this period fails.")] = None,
-    max_stages: o.MaxStages = None,
-    max_registers: o.MaxRegisters = None,
+    *,
+    limits: o.Limits,
     time_limit: Annotated[
         float, Option(min=0, metavar="SECONDS", help="For each step: period, reason and gains.")
     ] = 60,
     workers: o.Workers = 1,
-    resources: o.Resources = None,
-    instance: o.InstanceName = None,
+    files: o.Input,
     json: o.Json = False,
 ) -> None:
     """Say why the period is not smaller, and what more hardware gains."""
-    loops, explanations = readable([path], resources, instance), []
+    loops, explanations = readable([path], files.reading), []
     for name, loop in loops:
         with located(file=str(path)):
-            found = explaining.explain(
-                loop, period, max_stages=max_stages, max_registers=max_registers, time_limit=time_limit, workers=workers
-            )
+            found = crosscheck.explain(loop, period, time_limit=time_limit, workers=workers, **limits.keywords())
         explanations.append({"loop": name, **found.to_dict()})
         if not json:
             say(*([f"{name}:"] if len(loops) > 1 else []), *str(found).split("\n"))
     if json:
         show_json(explanations[0] if len(explanations) == 1 else explanations)
-    raise Exit(UNPROVED * any(not explanation["proved"] for explanation in explanations))
+    raise Exit(PROVED if all(explanation["proved"] for explanation in explanations) else UNPROVED)

@@ -1,10 +1,11 @@
 """The commands for random loops: `generate` and `fuzz`."""
 
+import itertools
 import shlex
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import closing
-from dataclasses import replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Annotated
 
@@ -13,18 +14,18 @@ from typer import Argument, Exit, Option
 import instances
 import rcmsp
 from crosscheck.cli import options as o
-from crosscheck.cli.running import open_pool, questions_for, setups_for
-from crosscheck.cli.terminal import Progress, complain, say, show_json, warnings_shown
-from crosscheck.engines import EXACT, Question, Setup, with_both_sides
+from crosscheck.cli.terminal import Progress, complain, say, show_json, warn, warnings_shown
+from crosscheck.engines import EXACT, Setup, with_both_sides
 from crosscheck.fuzz.cases import Case, random_case
 from crosscheck.fuzz.shrink import shrink
 from crosscheck.judge import Answer, Check, judge
-from crosscheck.runs.points import CONTRADICTION, UNPROVED, first_exit
+from crosscheck.runs.points import CONTRADICTION, PROVED, UNPROVED
 from crosscheck.runs.pool import Pool
 from crosscheck.runs.sources import readable
 from crosscheck.runs.worker import Outcome
 from rcmsp import InputError
 from rcmsp.formats import WRITABLE, native
+from rcmsp.question import Question
 
 FAMILIES = ", ".join(instances.FAMILIES)
 
@@ -56,44 +57,41 @@ def generate(
                 rcmsp.write(loop, out if one_file else _folder(out) / f"{loop.name}.json")
 
 
+@dataclass(frozen=True)
+class RandomLoops:
+    count: Annotated[int, Option(min=1, metavar="N", help="Random loops, with seeds from --seed upward.")] = 100
+    size: Annotated[int, Option(min=1, metavar="N", help="The most operations in a loop.")] = 6
+    family: Annotated[list[str] | None, Option(metavar="NAME", help=f"Only some of {FAMILIES}; repeatable.")] = None
+
+
 def fuzz(
+    *,
     paths: Annotated[list[Path] | None, Argument(metavar="PATH", help="Examine these loops instead.")] = None,
-    count: Annotated[int, Option(min=1, metavar="N", help="Random loops, with seeds from --seed upward.")] = 100,
+    loops: RandomLoops,
     seed: o.Seed = 0,
-    size: Annotated[int, Option(min=1, metavar="N", help="The most operations in a loop.")] = 6,
-    family: Annotated[list[str] | None, Option(metavar="NAME", help=f"Only some of {FAMILIES}; repeatable.")] = None,
     engine: Annotated[list[str] | None, Option(metavar="NAME", help="Only cp and these; by default all.")] = None,
     plain: Annotated[bool, Option("--plain/--no-plain", help="Also run each engine without its shortcuts.")] = True,
     solver: o.Solver = "highs",
     time_limit: o.TimeLimit = 2,
     objective: Annotated[str, Option(metavar="NAME", help="For given paths, like the next four options.")] = "cmax",
-    period: o.Period = None,
-    acyclic: o.Acyclic = None,
-    max_stages: o.MaxStages = None,
-    max_registers: o.MaxRegisters = None,
-    jobs: o.Jobs = None,
-    memory_limit: o.MemoryLimit = None,
-    cluster: o.Cluster = None,
+    asking: o.Asking,
+    hosts: o.Hosts,
     out: Annotated[Path, Option(metavar="FOLDER", help="Where shrunk failures go.")] = Path("fuzz-failures"),
     json: o.Json = False,
 ) -> None:
     """Hunt for disagreements on random loops, and shrink each to a small file."""
-    tuned = setups_for(with_both_sides(engine or list(EXACT)), Setup(time_limit=time_limit), solver)
+    tuned = o.Backend(time_limit, solver).setups(with_both_sides(engine or list(EXACT)))
     setups = tuple(dict.fromkeys([*tuned, *(replace(setup, plain=plain) for setup in tuned)]))
-    [question] = questions_for([objective], Question("", period, acyclic, max_stages, max_registers))
-    if not paths and question != Question():
-        raise InputError("random loops get random questions; --objective, --period and the limits are for given paths")
-    for name in family or ():
-        instances.generate(name, 1)
-    cases: Iterable[Case] = (random_case(seed + k, family or instances.FAMILIES, size, setups) for k in range(count))
-    if paths:
-        cases = [Case(loop, question.about(loop), setups, seed) for _, loop in readable(paths, None, None)]
-        count = len(cases)
-    flags = [word for name in engine or () for word in ("--engine", name)] + ["--no-plain"] * (not plain)
-    flags += ["--solver", solver] * (solver != "highs")
+    [question] = asking.questions([objective])
+    count, cases = _cases(paths, loops, question, setups, seed)
+    flags = [word for name in engine or () for word in ("--engine", name)]
+    if not plain:
+        flags.append("--no-plain")
+    if solver != "highs":
+        flags += ["--solver", solver]
 
     counts, progress, failures = Counter[str](), Progress(), []
-    with closing(open_pool(jobs, 1, memory_limit, cluster)) as pool:
+    with closing(hosts.pool()) as pool:
         for done, (case, outcome) in enumerate(pool.run(cases), 1):
             check = _checked(case, outcome)
             counts.update([check.verdict])
@@ -105,18 +103,38 @@ def fuzz(
                 failures.append((failure, _save_shrunk(case, failure, pool, out, flags)))
             progress.update(done, count, f"{len(failures)} failure(s)")
     progress.clear()
+    _sum_up(count, counts, failures, json)
+    if counts["disagree"]:
+        raise Exit(CONTRADICTION)
+    raise Exit(UNPROVED if counts["inconclusive"] or failures else PROVED)
+
+
+def _cases(
+    paths: list[Path] | None, loops: RandomLoops, question: Question, setups: tuple[Setup, ...], seed: int
+) -> tuple[int, Iterable[Case]]:
+    if paths:
+        if loops != RandomLoops():
+            warn("--count, --size and --family have no effect on given paths")
+        given = [Case(loop, question.about(loop), setups, seed) for _, loop in readable(paths)]
+        return len(given), given
+    if question != Question():
+        raise InputError("random loops get random questions; --objective, --period and the limits are for given paths")
+    families = loops.family or instances.FAMILIES
+    for name in families:
+        instances.generate(name, 1)
+    return loops.count, (random_case(seed + k, families, loops.size, setups) for k in range(loops.count))
+
+
+def _sum_up(count: int, counts: Counter[str], failures: list[tuple[str, str]], json: bool) -> None:
     verdicts = {verdict: counts[verdict] for verdict in ("agree", "disagree", "inconclusive")}
     if json:
         extra = {"brute_force": counts["brute_force"], "timed_out": counts["timed_out"]}
         show_json({"format": 1, "loops": count, **verdicts, **extra, "failures": [line for _, line in failures]})
-    else:
-        say(
-            *(f"{failure}: {line}" for failure, line in failures),
-            f"{count} loops: " + ", ".join(f"{n} {v}" for v, n in verdicts.items()),
-        )
-        say(f"Brute force checked {counts['brute_force']}; {counts['timed_out']} single solves had no proof in time.")
-    raise Exit(
-        first_exit([CONTRADICTION * bool(counts["disagree"]), UNPROVED * bool(counts["inconclusive"] or failures)])
+        return
+    say(
+        *(f"{failure}: {line}" for failure, line in failures),
+        f"{count} loops: " + ", ".join(f"{number} {verdict}" for verdict, number in verdicts.items()),
+        f"Brute force checked {counts['brute_force']}; {counts['timed_out']} single solves had no proof in time.",
     )
 
 
@@ -126,7 +144,18 @@ def _checked(case: Case, outcome: Outcome) -> Check:
 
 
 def _failure(check: Check) -> str:
-    return "disagreement" if check.wrong else "crash" if any(answer.error for answer in check.answers) else ""
+    if check.wrong:
+        return "disagreement"
+    return "crash" if any(answer.error for answer in check.answers) else ""
+
+
+def _flags(question: Question) -> list[str]:
+    """The command-line options that ask it."""
+    words = ["--acyclic" if question.acyclic else "--cyclic"]
+    for name, value in asdict(question).items():
+        if value is not None and name != "acyclic":
+            words += [f"--{name.replace('_', '-')}", str(value)]
+    return words
 
 
 def _save_shrunk(case: Case, failure: str, pool: Pool, folder: Path, flags: list[str]) -> str:
@@ -137,10 +166,10 @@ def _save_shrunk(case: Case, failure: str, pool: Pool, folder: Path, flags: list
         return _failure(_checked(tried, outcome)) == failure
 
     stem = "".join(c if c.isalnum() or c in "-_" else "_" for c in case.loop.name)[:80]
-    names = (_folder(folder) / f"{stem}{f'.{k}' if k else ''}.json" for k in range(10**6))
+    names = (_folder(folder) / f"{stem}{f'.{k}' if k else ''}.json" for k in itertools.count())
     file = next(name for name in names if not name.exists())
     command = shlex.join(
-        ["python", "-m", "crosscheck", "fuzz", str(file), *case.question.flags(), "--seed", str(case.seed), *flags]
+        ["python", "-m", "crosscheck", "fuzz", str(file), *_flags(case.question), "--seed", str(case.seed), *flags]
     )
     loop = replace(case.loop, description=f"Reproduce the {failure} with: {command}")
     rcmsp.write(loop, file)  # first as it is, in case shrinking is interrupted

@@ -1,42 +1,134 @@
-"""The options that several commands share."""
+"""The options that several commands share, each declared once.
 
+A command takes a group as one parameter, and `declaring.py` turns the group's fields into its options.
+"""
+
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
+
+from crosscheck.cli.terminal import warn
+from crosscheck.engines import Setup
+from crosscheck.runs.cluster import ClusterPool
+from crosscheck.runs.environment import cores
+from crosscheck.runs.pool import LocalPool, Pool
+from crosscheck.runs.sources import Reading
+from rcmsp import InputError
+from rcmsp.question import Question
 
 Paths = Annotated[
     list[Path] | None,
     Argument(metavar="PATH", help="Files, folders or names of bundled loops; all bundled loops if none."),
 ]
 OnePath = Annotated[Path, Argument(metavar="PATH", help="A loop's file, or the name of a bundled loop.")]
-Resources = Annotated[Path | None, Option(metavar="FILE", help="The resource file for GraphML.")]
-InstanceName = Annotated[str | None, Option(metavar="NAME", help="One of several instances in an SSP file.")]
 
-Period = Annotated[int | None, Option(min=1, metavar="N", help="A fixed period; by default the least one.")]
-Objective = Annotated[str, Option(metavar="NAME", help="cmax, weighted-sum or registers.")]
-Objectives = Annotated[list[str] | None, Option(metavar="NAME", help="cmax, weighted-sum or registers; repeatable.")]
-Acyclic = Annotated[
-    bool | None,
-    Option("--acyclic/--cyclic", show_default=False, help="One iteration without overlap; the default for .sm."),
-]
-MaxStages = Annotated[int | None, Option(min=1, metavar="N", help="Every start is below N periods.")]
-MaxRegisters = Annotated[int | None, Option(min=0, metavar="N", help="At most N values are live in any slot.")]
-
+_OBJECTIVES = "cmax, weighted-sum or registers"
+Objective = Annotated[str, Option(metavar="NAME", help=f"{_OBJECTIVES}.")]
+Objectives = Annotated[list[str] | None, Option(metavar="NAME", help=f"{_OBJECTIVES}; repeatable.")]
 Engines = Annotated[
-    list[str] | None, Option(metavar="NAME", help="cp, fd, fds, fdi, fdd, me or heuristic; repeatable.")
+    list[str] | None,
+    Option(metavar="NAME", help="cp, fd, fds, fdi, fdd, me or heuristic, or a variant such as cp/plain; repeatable."),
 ]
 Solver = Annotated[str, Option(metavar="NAME", help="For the ILPs: highs, cbc, or another PuLP solver.")]
-Plain = Annotated[bool, Option("--plain", help="The models as published, without shortcuts.")]
 Disaggregated = Annotated[bool, Option("--disaggregated", help="Disaggregated dependences in me.")]
 TimeLimit = Annotated[float, Option(min=0, metavar="SECONDS", help="For each solve; inf for none.")]
 Workers = Annotated[int, Option(min=1, metavar="N", help="Threads for each solve.")]
 Seed = Annotated[int, Option(min=0, metavar="N", help="The random seed.")]
-
-Jobs = Annotated[int | None, Option(min=1, metavar="N", help="Solves at a time; by default cores / workers.")]
 MemoryLimit = Annotated[int | None, Option(min=1, metavar="MB", help="Stop a solve that takes more memory.")]
-Cluster = Annotated[str | None, Option(metavar="ADDRESS", help="Run the solves on this Dask scheduler.")]
-LogFile = Annotated[
-    Path | None, Option(metavar="FILE", help="Append each result to this .jsonl log, and resume from it.")
-]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
+
+
+@dataclass(frozen=True)
+class Input:
+    """How files become loops."""
+
+    resources: Annotated[
+        list[Path] | None, Option(metavar="PATH", help="A resource file for GraphML, or a folder of them; repeatable.")
+    ] = None
+    instance: Annotated[str | None, Option(metavar="NAME", help="One of several instances in an SSP file.")] = None
+
+    @property
+    def reading(self) -> Reading:
+        return Reading(tuple(self.resources or ()), self.instance, warn)
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The fields here and in `Asking` are those of a `Question`."""
+
+    max_stages: Annotated[int | None, Option(min=1, metavar="N", help="Every start is below N periods.")] = None
+    max_registers: Annotated[int | None, Option(min=0, metavar="N", help="At most N values are live in any slot.")] = (
+        None
+    )
+
+    def keywords(self) -> dict[str, Any]:
+        return asdict(self)
+
+    def questions(self, objectives: Iterable[str]) -> list[Question]:
+        """Options that suit no loop are a usage error, not an error of each file."""
+        return [Question(objective, **self.keywords()).checked() for objective in dict.fromkeys(objectives)]
+
+
+@dataclass(frozen=True)
+class Asking(Limits):
+    period: Annotated[int | None, Option(min=1, metavar="N", help="A fixed period; by default the least one.")] = None
+    acyclic: Annotated[
+        bool | None,
+        Option(
+            "--acyclic/--cyclic", show_default=False, help="One iteration without overlap; the default for projects."
+        ),
+    ] = None
+
+
+@dataclass(frozen=True)
+class Backend:
+    """The fields here and in `Solving` are those of a `Setup`."""
+
+    time_limit: TimeLimit = 60
+    solver: Solver = "highs"
+    disaggregated: Disaggregated = False
+
+    def setups(self, labels: Iterable[str]) -> list[Setup]:
+        """One for each engine. An option that none of them takes is named."""
+        setups = list(dict.fromkeys(Setup.labelled(label, **asdict(self)) for label in labels))
+        if self.disaggregated and not any(setup.disaggregated for setup in setups):
+            raise InputError("applies to --engine me; fds and fdd are the disaggregated fd and fdi", "--disaggregated")
+        for name in Setup.ignored_by_all(setups, **asdict(self)):
+            warn(f"--{name} has no effect on {', '.join(setup.label for setup in setups)}")
+        for setup in setups:
+            setup.check_solver()
+        return setups
+
+
+@dataclass(frozen=True)
+class Solving(Backend):
+    workers: Workers = 1
+    plain: Annotated[bool, Option("--plain", help="The models as published, without shortcuts.")] = False
+    seed: Seed = 0
+
+
+@dataclass(frozen=True)
+class Hosts:
+    """Where the solves run."""
+
+    jobs: Annotated[int | None, Option(min=1, metavar="N", help="Solves at a time; by default cores / workers.")] = None
+    memory_limit: MemoryLimit = None
+    cluster: Annotated[str | None, Option(metavar="ADDRESS", help="Run the solves on this Dask scheduler.")] = None
+
+    def pool(self, workers: int = 1) -> Pool:
+        if self.cluster is None:
+            return LocalPool(self.jobs or max(1, cores() // workers), self.memory_limit)
+        if self.jobs is not None:
+            warn("--jobs has no effect on a cluster, whose workers set their own threads")
+        return ClusterPool(self.cluster, self.memory_limit)
+
+
+@dataclass(frozen=True)
+class Running(Hosts):
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Append each result to this .jsonl log, and resume from it.")
+    ] = None
+    json: Json = False

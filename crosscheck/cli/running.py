@@ -1,43 +1,17 @@
 """What the commands that run solves have in common."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import replace
 from pathlib import Path
 
 from crosscheck.cli.terminal import Progress, complain
-from crosscheck.engines import Question, Setup
 from crosscheck.runs.campaign import Campaign
-from crosscheck.runs.cluster import ClusterPool
-from crosscheck.runs.environment import cores
 from crosscheck.runs.jobs import Row
 from crosscheck.runs.log import Log
-from crosscheck.runs.pool import LocalPool, Pool
-from rcmsp import InputError, Instance, Operation
+from crosscheck.runs.points import INTERRUPTED
+from crosscheck.runs.pool import Pool
+from rcmsp import InputError
 from rcmsp.formats import READABLE
-
-
-def setups_for(engines: Iterable[str], common: Setup, solver: str, disaggregated: bool = False) -> list[Setup]:
-    setups = [
-        replace(common, engine=name, solver=solver, disaggregated=disaggregated) for name in dict.fromkeys(engines)
-    ]
-    if disaggregated and not any(setup.disaggregated for setup in setups):
-        raise InputError("applies to --engine me; fds and fdd are the disaggregated fd and fdi", "--disaggregated")
-    for setup in setups:
-        setup.check_solver()
-    return setups
-
-
-def questions_for(objectives: Iterable[str], common: Question) -> list[Question]:
-    """Options that suit no loop are a usage error, not an error of each file."""
-    questions = [replace(common, objective=objective) for objective in dict.fromkeys(objectives)]
-    for question in questions:
-        question.about(Instance({}, [Operation("any")]))
-    return questions
-
-
-def open_pool(jobs: int | None, workers: int, megabytes: int | None, cluster: str | None = None) -> Pool:
-    return ClusterPool(cluster, megabytes) if cluster else LocalPool(jobs or max(1, cores() // workers), megabytes)
 
 
 @contextmanager
@@ -62,7 +36,7 @@ def campaign_on(pool: Pool, out: Path | None, quiet: bool = False) -> Iterator[C
         except KeyboardInterrupt:
             progress.clear()
             complain(f"interrupted; the same command resumes from {out}" if out else "interrupted")
-            raise SystemExit(130) from None
+            raise SystemExit(INTERRUPTED) from None
     if campaign.reused:
         complain(f"{campaign.reused} result(s) were reused from {out}")
 

@@ -7,12 +7,12 @@ from typer import Exit, Option
 
 import rcmsp
 from crosscheck.cli import options as o
-from crosscheck.cli.running import campaign_on, open_pool, protect, questions_for, setups_for
+from crosscheck.cli.running import campaign_on, protect
 from crosscheck.cli.terminal import complain, say, show, show_json, warnings_shown
-from crosscheck.engines import Question, Setup
 from crosscheck.report import listing
 from crosscheck.runs.jobs import Row
-from crosscheck.runs.points import UNPROVED, first_exit, points
+from crosscheck.runs.points import PROVED, UNPROVED, first_exit, points
+from crosscheck.runs.pool import LocalPool
 from crosscheck.runs.sources import Source, readable
 from rcmsp import InputError, Instance, Schedule
 from rcmsp.errors import located
@@ -21,20 +21,12 @@ from rcmsp.formats import fill_solutions
 
 def solve(
     path: o.OnePath,
+    *,
     engine: o.Engines = None,
     objective: o.Objective = "cmax",
-    period: o.Period = None,
-    acyclic: o.Acyclic = None,
-    max_stages: o.MaxStages = None,
-    max_registers: o.MaxRegisters = None,
-    time_limit: o.TimeLimit = 60,
-    workers: o.Workers = 1,
-    solver: o.Solver = "highs",
-    plain: o.Plain = False,
-    disaggregated: o.Disaggregated = False,
-    seed: o.Seed = 0,
-    resources: o.Resources = None,
-    instance: o.InstanceName = None,
+    asking: o.Asking,
+    solving: o.Solving,
+    files: o.Input,
     memory_limit: o.MemoryLimit = None,
     pipeline: Annotated[bool, Option("--pipeline", help="List prologue, kernel and epilogue.")] = False,
     plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the schedule as .png, .pdf or .svg.")] = None,
@@ -42,32 +34,33 @@ def solve(
     json: o.Json = False,
 ) -> None:
     """Schedule a loop, with CP-SAT by default, and print its kernel."""
-    common = Setup(plain=plain, time_limit=time_limit, workers=workers, seed=seed)
-    setups = setups_for(engine or ["cp"], common, solver, disaggregated)
-    [question] = questions_for([objective], Question("", period, acyclic, max_stages, max_registers))
-    loops = dict(readable([path], resources, instance))
+    setups = solving.setups(engine or ["cp"])
+    [question] = asking.questions([objective])
+    loops = dict(readable([path], files.reading))
     with located(file=str(path)):
         asked = [(Source(name, loop), question.about(loop)) for name, loop in loops.items()]
         if pipeline and any(question.acyclic for _, question in asked):
             raise InputError("an acyclic schedule has no pipeline; add --cyclic or leave out --acyclic")
     _check_outputs(path, len(loops), out, plot)
-    with campaign_on(open_pool(1, workers, memory_limit), None, quiet=True) as campaign:
+    with campaign_on(LocalPool(1, memory_limit), None, quiet=True) as campaign:
         rows = campaign.solve(asked, setups)
 
     if json:
         documents = [_document(row, pipeline) for row in rows]
         show_json(documents[0] if len(documents) == 1 else documents)
-    for k, row in enumerate([] if json else rows):
-        if k:
-            say("")
-        _print(row, loops[row.loop], pipeline)
+    else:
+        for row in rows:
+            if row is not rows[0]:
+                say("")
+            _print(row, loops[row.loop], pipeline)
     found = points(rows)
     for point in found:
-        for reason in point.check.reasons if point.check.wrong or any(row.error for row in point.rows) else ():
-            complain(f"{point.loop}: {reason}")
+        if point.check.wrong or any(row.error for row in point.rows):
+            for reason in point.check.reasons:
+                complain(f"{point.loop}: {reason}")
     _write_outputs(path, loops, rows, out, plot)
-    unproved = UNPROVED * any(not row.answer.proved for row in rows)
-    raise Exit(first_exit([unproved, *(point.exit_code for point in found)]))
+    own_code = PROVED if all(row.answer.proved for row in rows) else UNPROVED
+    raise Exit(first_exit([own_code, *(point.exit_code for point in found)]))
 
 
 def _schedule(row: Row) -> Schedule | None:
@@ -121,17 +114,21 @@ def _check_outputs(path: Path, loops: int, out: Path | None, plot: Path | None) 
     separate = out if out and not _fills_in(path, out) else None
     protect(separate, [path])
     if loops > 1 and (plot or separate):
-        raise InputError(f"holds {loops} loops, but the output takes one; name it with --instance", file=str(path))
+        raise InputError(
+            f"holds {loops} loops, but the output takes one; name it with --instance, or one file with --resources",
+            file=str(path),
+        )
 
 
 def _write_outputs(
     path: Path, loops: dict[str, Instance], rows: list[Row], out: Path | None, plot: Path | None
 ) -> None:
     """With several engines, the best schedule of each loop."""
-    scheduled = [(row.result.period or 0, row.result.value, row) for row in rows if row.result and _schedule(row)]
-    best = {
-        row.loop: s for *_, row in sorted(scheduled, key=lambda entry: entry[:2], reverse=True) if (s := _schedule(row))
-    }
+    best: dict[str, Schedule] = {}
+    ranked = sorted(rows, key=lambda row: (row.result.period or 0, row.result.value or 0) if row.result else (0, 0))
+    for row in ranked:
+        if found := _schedule(row):
+            best.setdefault(row.loop, found)
     if not best:
         for file in filter(None, (out, plot)):
             complain(f"{file}: not written, since there is no schedule")

@@ -16,6 +16,8 @@ from rich.text import Text
 from crosscheck.report.table import Table, spelled, visible
 from rcmsp import ConversionWarning
 
+UNWRAPPED_WIDTH = 10_000  # for output to a file or a pipe
+SECONDS_BETWEEN_LINES = 2
 _STYLES = {"agree": "green", "disagree": "bold red", "inconclusive": "yellow", "bad input": "red"}
 _TEXT_COLUMNS = ("loop", "objective", "engine", "status", "verdict", "operations", "operations (stage)")
 
@@ -28,12 +30,16 @@ def complain(line: str) -> None:
     print(visible(line), file=sys.stderr, flush=True)
 
 
+def warn(line: str) -> None:
+    complain(f"warning: {line}")
+
+
 def show_json(document: Any) -> None:
     print(json.dumps(document, indent=2))
 
 
 def show(table: Table) -> None:
-    console = Console(highlight=False, width=None if sys.stdout.isatty() else 10_000)
+    console = Console(highlight=False, width=None if sys.stdout.isatty() else UNWRAPPED_WIDTH)
     grid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for name in table.header:
         grid.add_column(Text(name), justify="left" if name in _TEXT_COLUMNS else "right", overflow="fold")
@@ -58,7 +64,7 @@ class Progress:
         line = visible(f"[{done}/{total}] {text}".strip())
         if self._live:
             print(f"\r\x1b[K{line[: Console(stderr=True).width - 1]}", end="", file=sys.stderr, flush=True)
-        elif done == total or time.monotonic() - self._last > 2:
+        elif done == total or time.monotonic() - self._last > SECONDS_BETWEEN_LINES:
             self._last = time.monotonic()
             complain(line)
 
@@ -73,4 +79,4 @@ def warnings_shown() -> Iterator[None]:
     with warnings.catch_warnings(record=True, action="always", category=ConversionWarning) as caught:
         yield
     for warning in caught or ():
-        complain(f"warning: {warning.message}")
+        warn(str(warning.message))

@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import product
 
-from crosscheck.engines import Question
 from rcmsp import Instance, Result, Schedule
 from rcmsp.instance import latency_of
+from rcmsp.question import Question
 
 
 class TooBig(Exception):

@@ -8,13 +8,18 @@ from functools import partial
 from random import Random
 
 import instances
-from crosscheck.engines import Question, Setup
+from crosscheck.engines import Setup
 from crosscheck.fuzz.brute import TooBig, brute_force
+from crosscheck.fuzz.conditions import varied
 from crosscheck.judge import Answer, Check, ask, audited, judge
 from rcmsp import Dependence, InputError, Instance, Operation, recurrence_bound, resource_bound
 from rcmsp.instance import latency_of
+from rcmsp.question import Question
 
 BRUTE_STEPS = 30_000
+BRUTE_SECONDS = 30  # far more than those steps take
+DISGUISED_SOLVES = 6
+OVERRUN = 2  # a case is stopped once its solves have taken this many times their limits
 
 
 @dataclass(frozen=True)
@@ -29,21 +34,26 @@ class Case:
     @property
     def seconds(self) -> float | None:
         limit = self.setups[0].time_limit
-        return None if limit is None else 10 + 4 * len(self.setups) * limit
+        return None if limit is None else BRUTE_SECONDS + (len(self.setups) + DISGUISED_SOLVES) * OVERRUN * limit
 
     def prepare(self) -> None:
         for module in ("cpmod", "ilp"):
             importlib.import_module(module)
 
     def run(self, report: object = None) -> Check:
+        with varied(self.seed) as workers:
+            return self._judged([replace(setup, workers=workers) for setup in self.setups])
+
+    def _judged(self, setups: list[Setup]) -> Check:
         loop, question = self.loop, self.question
-        answers = [ask(s.label, partial(s.solve, loop, question), loop, question) for s in self.setups]
+        answers = [ask(s.label, partial(s.solve, loop, question), loop, question) for s in setups]
         with suppress(TooBig):
             answers.append(audited("brute force", brute_force(loop, question, BRUTE_STEPS), loop, question))
         # The shortcuts are what depends on order and arcs: CP-SAT's, and one formulation's in turn.
-        tuned = [setup for setup in self.setups if not setup.plain]
+        cp, *others = [setup for setup in setups if not setup.plain]
+        disguised = [cp, others[self.seed % len(others)]] if others else [cp]
         for how, other, names in disguises(loop, Random(self.seed)):
-            for setup in dict.fromkeys([*tuned[:1], *tuned[1:][self.seed % max(1, len(tuned) - 1) :][:1]]):
+            for setup in disguised:
                 answer = ask(f"{setup.label}/{how}", partial(setup.solve, other, question), other, question)
                 answers.append(self._unmasked(answer, names))
         return judge(answers, question)

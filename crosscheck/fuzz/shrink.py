@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from crosscheck.conflict import minimal
+from crosscheck.explaining.conflict import minimal
 from rcmsp import Dependence, Instance, Operation
 from rcmsp.instance import latency_of
 

@@ -17,6 +17,7 @@ from rcmsp.errors import unknown
 from rcmsp.formats.text import write_text
 
 TEXTS = {".md": as_markdown, ".tex": as_latex}
+TABLE_FILES = (".csv", *TEXTS)
 
 
 class Report:

@@ -11,14 +11,18 @@ MOST_IDLE = 200  # cycles, beyond which the idle ones are left out
 
 def headline(name: str, result: Result) -> list[str]:
     by = f" (proved by {result.proved_by})" if result.proved_by else ""
-    facts = ["acyclic"] if result.acyclic else [f"period {result.period}"] if result.period else []
+    facts = ["acyclic"] if result.acyclic else []
+    if result.period:
+        facts.append(f"period {result.period}")
     if result.status != "optimal" and result.period_bound not in (None, result.period):
         facts.append(f"no period below {result.period_bound}")
     if result.value is not None:
         gap = f" (bound {result.bound}, gap {result.gap:.1%})" if result.gap else ""
         facts.append(f"{result.objective} {result.value}{gap}")
-        facts += [f"stages {result.stages}"] * (not result.acyclic)
-        facts += [f"registers {result.registers}"] * (result.registers is not None and result.objective != "registers")
+        if not result.acyclic:
+            facts.append(f"stages {result.stages}")
+        if result.registers is not None and result.objective != "registers":
+            facts.append(f"registers {result.registers}")
     lines = [f"{name}: {result.status}{by}, {result.engine}, {result.seconds:.3f} s", ", ".join(facts), result.message]
     return [line for line in lines if line]
 

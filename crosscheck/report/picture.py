@@ -38,7 +38,8 @@ def _reservations(axes: Any, loop: Instance, schedule: Schedule, lanes: dict[str
         for resource, row in operation.uses.items():
             for time, amount in enumerate(row, schedule.start[operation.name]):
                 stage, slot = divmod(time, schedule.period) if schedule.period else (0, time)
-                cells[resource] += [(slot, amount, stage, operation.name)] * bool(amount)
+                if amount:
+                    cells[resource].append((slot, amount, stage, operation.name))
     slots = schedule.period or max(
         [schedule.value(loop, "cmax"), 1, *(c[0] + 1 for each in cells.values() for c in each)]
     )

@@ -4,17 +4,20 @@ import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import astuple, fields
 from itertools import takewhile
+from statistics import geometric_mean
 
-from crosscheck.engines import ENGINES, Question
+from crosscheck.engines import ENGINES, family_of
 from crosscheck.report.table import Cell, Table
 from crosscheck.runs.jobs import Row
 from crosscheck.runs.points import Point
+from rcmsp.question import Question
 
+SHIFT = 0.01  # seconds; keeps trivial loops from deciding a mean
 _FIRST = {"disagree": 0, "bad input": 1, "inconclusive": 2, "agree": 3}
 
 
 def ordered(labels: Iterable[str]) -> list[str]:
-    return sorted(set(labels), key=lambda label: (ENGINES.index(label.partition("/")[0]), label))
+    return sorted(set(labels), key=lambda label: (ENGINES.index(family_of(label)), label))
 
 
 def solvers(points: Iterable[Point]) -> list[str]:
@@ -31,10 +34,14 @@ def short_names(points: Iterable[Point]) -> dict[str, str]:
 
 def asked(question: Question) -> str:
     """The objective, with any limits."""
-    notes = ["acyclic"] * bool(question.acyclic)
-    notes += [f"{question.max_stages} stages"] * (question.max_stages is not None)
-    notes += [f"{question.max_registers} registers"] * (question.max_registers is not None)
-    return ", ".join([question.objective, *notes])
+    notes = [question.objective]
+    if question.acyclic:
+        notes.append("acyclic")
+    if question.max_stages is not None:
+        notes.append(f"{question.max_stages} stages")
+    if question.max_registers is not None:
+        notes.append(f"{question.max_registers} registers")
+    return ", ".join(notes)
 
 
 def _asker(points: Sequence[Point]) -> Callable[[Point], str]:
@@ -71,7 +78,9 @@ def verdicts(points: Sequence[Point], worst_first: bool = False) -> Table:
     points = [point for point in points if point.solves or point.unreadable]
     engines, names = solvers(points), short_names(points)
     rows, what = [], _asker(points)
-    for point in sorted(points, key=lambda point: _FIRST[point.verdict] * worst_first):
+    if worst_first:
+        points = sorted(points, key=lambda point: _FIRST[point.verdict])
+    for point in points:
         cells = [cell for engine in engines for cell in _solved(point.typical(engine))]
         rows.append([names[point.loop], None if point.unreadable else what(point), *cells, point.verdict])
     header = [f"{engine} {fact}" for engine in engines for fact in ("period", "value", "s")]
@@ -121,6 +130,32 @@ def optima(points: Sequence[Point]) -> Table:
     return Table("Optima", ["loop", "objective", "period", *engines], rows, "NS: not solved to a proof.")
 
 
+def speed(points: Sequence[Point]) -> Table:
+    """For each objective and engine: how much it proved, and how fast."""
+    groups: dict[tuple[str, str], list[Row]] = {}
+    for point in points:
+        for engine in solvers([point]):
+            if row := point.typical(engine):
+                groups.setdefault((asked(point.question), engine), []).append(row)
+    rows: list[list[Cell]] = []
+    for (what, engine), runs in groups.items():
+        results = [row.result for row in runs if row.result and not row.faults]
+        scheduled = [result for result in results if result.start is not None]
+        periods = sum(result.period == result.period_bound for result in scheduled)
+        by_bounds = sum(result.proved_by == "bounds" for result in results)
+        proved = sum(row.answer.proved for row in runs)
+        mean = geometric_mean(_seconds_to_proof(row) + SHIFT for row in runs) - SHIFT
+        rows.append([what, engine, len(runs), len(scheduled), periods, proved, by_bounds, f"{mean:.4f}"])
+    header = ["objective", "engine", "loops", "scheduled", "least period", "proved", "by bounds", "mean s"]
+    caption = "The mean is geometric, shifted by 10 ms. An unproved loop counts as the whole limit."
+    return Table("Speed", header, rows, caption)
+
+
+def _seconds_to_proof(row: Row) -> float:
+    seconds = row.result.seconds if row.result else 0.0
+    return seconds if row.answer.proved else row.setup.time_limit or seconds
+
+
 def results(points: Sequence[Point]) -> Table:
     """Every row, one fact to a column, for further analysis."""
     facts = ("status", "period", "period_bound", "value", "bound", "stages", "registers", "proved_by", "seconds")
@@ -145,5 +180,6 @@ TABLES: dict[str, Callable[[Sequence[Point]], Table]] = {
     "verdicts": lambda points: verdicts(points, worst_first=True),
     "bounds": bounds,
     "optima": optima,
+    "speed": speed,
     "results": results,
 }

@@ -4,13 +4,14 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-from crosscheck.engines import FORMULATIONS, Question, Setup
+from crosscheck.engines import FORMULATIONS, Setup
 from crosscheck.runs.jobs import Job, Row
 from crosscheck.runs.log import Log
 from crosscheck.runs.pool import Pool
 from crosscheck.runs.sources import Source
 from rcmsp import InputError, recurrence_bound, resource_bound
 from rcmsp.errors import located
+from rcmsp.question import Question
 
 Asked = tuple[Source, Question]
 Watcher = Callable[[int, int, Row | None], None]  # done, total, and the row that has just ended

@@ -6,12 +6,13 @@ from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from typing import Any
 
-from crosscheck.engines import FORMULATIONS, Question, Setup
+from crosscheck.engines import FORMULATIONS, Setup
 from crosscheck.judge import Answer, ask, audited
 from crosscheck.runs.sources import Source
 from crosscheck.runs.worker import Outcome
 from rcmsp import InputError, Instance, ModelTooLarge, Result
-from rcmsp.ledger import Progress
+from rcmsp.question import Question
+from rcmsp.search.ledger import Progress
 
 Place = tuple[str, str, Question, str, int]
 

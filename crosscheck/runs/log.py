@@ -8,11 +8,12 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any, get_type_hints
 
-from crosscheck.engines import Question, Setup
+from crosscheck.engines import Setup
 from crosscheck.runs.jobs import Row
 from rcmsp import InputError, Result
 from rcmsp.errors import located, shown
 from rcmsp.formats.native import check_format
+from rcmsp.question import Question
 
 FORMAT = 1
 _OPENING = b'{"format": 1, "kind": "'

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from statistics import median
 
-from crosscheck.engines import Question
 from crosscheck.judge import Answer, Check, judge
 from crosscheck.runs.jobs import Row
+from rcmsp.question import Question
 
-PROVED, CONTRADICTION, BAD_INPUT, UNPROVED = 0, 1, 2, 3
+PROVED, CONTRADICTION, BAD_INPUT, UNPROVED, INTERRUPTED = 0, 1, 2, 3, 130
 LP_TOLERANCE = 1e-4
 
 

@@ -3,20 +3,34 @@
 import hashlib
 import json
 import os
-from collections.abc import Iterator, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import instances
 from rcmsp import InputError, Instance
-from rcmsp.formats import READABLE, choose, loaders
+from rcmsp.formats import READABLE, Loaders, choose, loaders
+from rcmsp.formats.hatschet.resources import allocations_in
 from rcmsp.formats.native import to_document
 
 
 @dataclass(frozen=True)
+class Reading:
+    """The options that turn files into loops. `warn` is told of one that has no effect."""
+
+    resources: tuple[Path, ...] = ()
+    instance: str | None = None
+    warn: Callable[[str], object] = warnings.warn
+
+
+AS_WRITTEN = Reading()
+
+
+@dataclass(frozen=True)
 class Source:
-    """A loop, or why it cannot be read. `name` is its path, with `:instance` for SSP, or its bundled name."""
+    """A loop, or why it cannot be read. `name` is its path with any `:instance` or `:allocation`, or bundled name."""
 
     name: str
     loop: Instance | None = None
@@ -46,29 +60,58 @@ def _name(path: Path) -> str:
     return os.fsencode(path).decode(errors="backslashreplace")
 
 
-def _in_file(path: Path, resources: Path | None, instance: str | None) -> Iterator[Source]:
+def _allocations(graph: Path, reading: Reading) -> dict[str, Path | None]:
+    """The resource files for a graph, by what they add to its name. One file alone adds nothing."""
+    if graph.suffix.lower() != ".graphml" or not reading.resources:
+        return {"": None}
+    if len(reading.resources) == 1 and not os.path.isdir(reading.resources[0]):
+        return {"": reading.resources[0]}
+    files: list[Path] = []
+    for path in reading.resources:
+        files += allocations_in(path, graph) if os.path.isdir(path) else [path]
+    files = list(dict.fromkeys(files))
+    distinct = len({file.name for file in files}) == len(files)
+    return {f":{_name(Path(file.name) if distinct else file)}": file for file in files}
+
+
+def _in_file(path: Path, reading: Reading) -> Iterator[Source]:
     try:
-        found = loaders(path, resources)
-        names = list(found) if instance is None else [choose(list(found), instance, path)]
+        allocations = _allocations(path, reading)
     except InputError as error:
         yield Source(_name(path), error=str(error))
         return
+    for suffix, resources in allocations.items():
+        yield from _chosen(_name(path) + suffix, path, partial(loaders, path, resources), reading)
+
+
+def _chosen(label: str, path: Path, open_file: Callable[[], Loaders], reading: Reading) -> Iterator[Source]:
+    try:
+        found = open_file()
+        names = list(found) if reading.instance is None else [choose(list(found), reading.instance, path)]
+    except InputError as error:
+        yield Source(label, error=str(error))
+        return
     for name in names:
-        label = f"{_name(path)}:{name}" if path.suffix.lower() == ".mlir" else _name(path)
+        own_label = f"{label}:{name}" if path.suffix.lower() == ".mlir" else label
         try:
-            yield Source(label, found[name]())
+            yield Source(own_label, found[name]())
         except InputError as error:
-            yield Source(label, error=str(error))
+            yield Source(own_label, error=str(error))
 
 
-def find_sources(paths: Sequence[Path], resources: Path | None = None, instance: str | None = None) -> Iterator[Source]:
+def _bundled(name: str, reading: Reading) -> Iterator[Source]:
+    return _chosen(name, Path(name), lambda: {name: partial(instances.load, name)}, reading)
+
+
+def find_sources(paths: Sequence[Path], reading: Reading = AS_WRITTEN) -> Iterator[Source]:
     """The loops in files and folders. A path that does not exist may name a bundled loop; none means all of them."""
     if not paths:
-        yield from (Source(name, instances.load(name)) for name in instances.names())
+        for name in instances.names():
+            yield from _bundled(name, reading)
     seen: set[Path] = set()
     for path in dict.fromkeys(paths):
         if str(path) in instances.names() and not os.path.exists(path):
-            yield Source(str(path), instances.load(str(path)))
+            yield from _bundled(str(path), reading)
             continue
         files = _files(path) if os.path.isdir(path) else [path]
         if not files:
@@ -76,22 +119,26 @@ def find_sources(paths: Sequence[Path], resources: Path | None = None, instance:
         for file in files:
             if file not in seen:
                 seen.add(file)
-                yield from _in_file(file, resources, instance)
+                yield from _in_file(file, reading)
+    if reading.resources and not any(file.suffix.lower() == ".graphml" for file in seen):
+        reading.warn("--resources has no effect, since no loop comes from GraphML")
 
 
-def readable(paths: Sequence[Path], resources: Path | None, instance: str | None) -> list[tuple[str, Instance]]:
+def readable(paths: Sequence[Path], reading: Reading = AS_WRITTEN) -> list[tuple[str, Instance]]:
     """For commands that stop at the first bad input."""
     loops = []
-    for source in find_sources(paths, resources, instance):
+    for source in find_sources(paths, reading):
         if source.loop is None:
             raise InputError(source.error)
         loops.append((source.name, source.loop))
     return loops
 
 
-def one_loop(path: Path, resources: Path | None, instance: str | None) -> Instance:
-    loops = [loop for _, loop in readable([path], resources, instance)]
+def one_loop(path: Path, reading: Reading) -> Instance:
+    loops = [loop for _, loop in readable([path], reading)]
     if len(loops) > 1 and os.path.isdir(path):
         raise InputError("this command takes one loop, not a folder", file=str(path))
+    if len(loops) > 1 and path.suffix.lower() == ".graphml":
+        raise InputError(f"this command takes one resource file, not {len(loops)}", "--resources")
     choose([loop.name for loop in loops], None, path)
     return loops[0]

@@ -26,6 +26,7 @@ READABLE = (".json", ".dzn", ".graphml", ".mlir", ".sm", ".rcp", ".sch")
 WRITABLE = (".json", ".dzn", ".graphml", ".mlir", ".sm", ".dot")
 _PROJECTS = {".sm": sm.parse, ".rcp": numbers.parse_patterson, ".sch": numbers.parse_rcpsp_max}
 File = str | PathLike[str]
+Loaders = dict[str, Callable[[], Instance]]
 
 
 def _extension(path: Path, known: tuple[str, ...]) -> str:
@@ -34,7 +35,7 @@ def _extension(path: Path, known: tuple[str, ...]) -> str:
     return path.suffix.lower()
 
 
-def loaders(file: File, resources: File | None = None) -> dict[str, Callable[[], Instance]]:
+def loaders(file: File, resources: File | None = None) -> Loaders:
     """For each loop in a file, by name, a function that gives it or raises `InputError`."""
     path = Path(file)
     with located(file=str(path)):

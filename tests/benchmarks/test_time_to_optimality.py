@@ -6,9 +6,10 @@ from pathlib import Path
 
 import pytest
 
-from crosscheck.engines import Question, Setup
+from crosscheck.engines import Setup
 from crosscheck.judge import audited, judge
 from crosscheck.runs.sources import readable
+from rcmsp.question import Question
 
 PERIODS = {"free": None, "least-1": -1, "least": 0, "least+1": 1, "least+2": 2}
 ROUNDS_WITHIN_SECONDS = 2
@@ -16,12 +17,11 @@ ROUNDS_WITHIN_SECONDS = 2
 
 @cache
 def loops(folder):
-    return dict(readable([Path(folder)] if folder else [], None, None))
+    return dict(readable([Path(folder)] if folder else []))
 
 
 def setup_of(label, config):
-    engine, _, variant = label.partition("/")
-    return Setup(engine, plain=variant == "plain", time_limit=config.getoption("--time-limit"))
+    return Setup.labelled(label, time_limit=config.getoption("--time-limit"))
 
 
 def pytest_generate_tests(metafunc):

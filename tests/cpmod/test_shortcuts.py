@@ -10,16 +10,19 @@ from ortools.sat.python import cp_model
 import cpmod
 import instances
 import rcmsp
-from cpmod import attempt, kernel, objectives, reservations
+from cpmod import budgets
 from cpmod.engine import TunedEngine
-from cpmod.options import Options
-from crosscheck.engines import Question
+from cpmod.heuristics import reservations
+from cpmod.options import Options, Style
+from rcmsp import Dependence, Instance, Operation
+from rcmsp.question import Question
+from rcmsp.search.ledger import Ledger
 from tests.support import same_answer, solve_with, tiny_problems
 
-BARE = Options(heuristics=False, counting=False, twins=False, partition=False, styles=("intervals",))
+BARE = Options(heuristics=False, counting=False, twins=False, partition=False, styles=(Style.INTERVALS,))
 OPTIONS = {
     "reduction": BARE,
-    "binaries": replace(BARE, styles=("binaries",)),
+    "binaries": replace(BARE, styles=(Style.BINARIES,)),
     "counting": replace(BARE, counting=True),
     "twins": replace(BARE, twins=True),
     "partition": replace(BARE, partition=True),
@@ -36,8 +39,8 @@ each_shortcut = pytest.mark.parametrize("options", OPTIONS.values(), ids=OPTIONS
 def test_against_brute_force(options, problem):
     loop, question, truth = problem
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(attempt, "SMALL", 1)  # or local search and single recurrences would be skipped
-        patch.setattr(objectives, "NEARBY_FROM", 0)
+        patch.setattr(budgets, "FEW_NODES", 1)  # or local search and single recurrences would be skipped
+        patch.setattr(budgets, "NEARBY_FROM", 0)
         same_answer(solve_with(TunedEngine, options, loop, question), truth)
 
 
@@ -45,7 +48,7 @@ def test_against_brute_force(options, problem):
 def test_loops_too_large_to_reduce(problem):
     loop, question, truth = problem
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(kernel, "MOST_NODES", 0)
+        patch.setattr(budgets, "REDUCED_NODES", 0)
         same_answer(cpmod.solve(loop, **asdict(question)), truth)
 
 
@@ -94,7 +97,7 @@ def test_searching_all_slots_at_once_finds_the_same_cycle(monkeypatch):
         first, found = random.randint(0, 99), []
         last = first + random.randint(11, 60)
         for probes in (1, 1000):
-            monkeypatch.setattr(reservations, "PROBES", probes)
+            monkeypatch.setattr(budgets, "PROBES", probes)
             found.append(table.first_fit(packed, first, last))
         assert found[0] == found[1]
         if found[0] is None:
@@ -109,3 +112,14 @@ def test_the_exported_proto_has_the_same_optimum(tmp_path):
     model, solver = cp_model.CpModel(), cp_model.CpSolver()
     model.proto.parse_text_format((tmp_path / "model.pbtxt").read_text())
     assert (solver.solve(model), solver.objective_value) == (cp_model.OPTIMAL, 17)
+
+
+def test_a_floating_point_bound_is_not_trusted_above_2_to_the_53(monkeypatch):
+    """CP-SAT is made to stop with the true bound but no solution. As a float that bound rounds upward."""
+    loop = Instance({}, [Operation("a", weight=0), Operation("b", weight=10**9 - 1)], [Dependence("a", "b", 10**8 + 1)])
+    best, real = (10**9 - 1) * (10**8 + 1), cp_model.CpSolver.solve
+    assert float(best) > best > 2**53 and cpmod.solve(loop, 1, "weighted-sum", plain=True).bound == best
+    bounds = []
+    monkeypatch.setattr(cp_model.CpSolver, "solve", lambda *arguments: real(*arguments) and cp_model.UNKNOWN)
+    monkeypatch.setattr(Ledger, "raise_bound", lambda _, period, bound: bounds.append(bound))
+    assert cpmod.solve(loop, 1, "weighted-sum", plain=True).status == "unknown" and bounds == [2**53 - 1]

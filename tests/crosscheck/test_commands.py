@@ -24,7 +24,7 @@ def test_a_folder_of_every_format_with_one_bad_file(cli):
     run = cli("my loops", "--json", "--engine", "fdi", "--engine", "heuristic")
     assert (run.code, json.loads(run.out)["counts"]) == (
         2,
-        {"agree": 10, "disagree": 0, "inconclusive": 0, "bad input": 1},
+        {"agree": 14, "disagree": 0, "inconclusive": 0, "bad input": 1},
     )
     assert "error: my loops/bad.JSON: operations[0]: unknown key 'nme'; did you mean 'name'?" in run.err
 

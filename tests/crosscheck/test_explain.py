@@ -7,9 +7,9 @@ from hypothesis import given, settings
 import crosscheck
 import ilp
 import instances
-from crosscheck.engines import Question
 from crosscheck.fuzz.brute import brute_force
 from rcmsp import Dependence, EngineError, Instance, Operation, Result
+from rcmsp.question import Question
 from tests.support import case, tiny_loops
 
 

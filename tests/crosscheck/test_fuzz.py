@@ -5,14 +5,18 @@ from random import Random
 
 import pytest
 from hypothesis import given
+from ortools.sat.python import cp_model
 
 import ilp
 import instances
 import rcmsp
-from crosscheck.engines import Question, Setup
+from cpmod import budgets
+from cpmod.engine import TunedEngine
+from crosscheck.engines import Setup
 from crosscheck.fuzz.brute import brute_force
 from crosscheck.fuzz.cases import Case, disguises
-from tests.support import tiny_problems
+from rcmsp.question import Question
+from tests.support import case, tiny_problems
 
 BOTH = (Setup("cp"), Setup("fds"))
 
@@ -87,3 +91,18 @@ def test_brute_force_catches_a_mistake_that_all_engines_share(monkeypatch):
     monkeypatch.setattr(Setup, "solve", lambda setup, loop, question: real(setup, loop, replace(question, period=9)))
     check = Case(instances.generate("vliw", 3), Question(acyclic=False), BOTH).run()
     assert {"cp", "fds"} <= set(check.wrong) and "brute force has a verified schedule" in repr(check)
+
+
+def test_cases_start_threads_and_take_the_paths_of_large_loops(monkeypatch):
+    workers, unreduced, real = set(), [], cp_model.CpSolver.solve
+    monkeypatch.setattr(
+        cp_model.CpSolver,
+        "solve",
+        lambda solver, *rest: workers.add(solver.parameters.num_workers) or real(solver, *rest),
+    )
+    solve_unreduced = TunedEngine.solve_unreduced
+    monkeypatch.setattr(TunedEngine, "solve_unreduced", lambda *both: unreduced.append(both) or solve_unreduced(*both))
+    before = dict(vars(budgets))
+    for seed in range(16):
+        assert Case(case("maximum-lag"), Question(period=6, acyclic=False), BOTH, seed).run()
+    assert workers == {1, 2} and unreduced and vars(budgets) == before

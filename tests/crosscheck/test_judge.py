@@ -8,10 +8,11 @@ import cpmod
 import crosscheck
 import ilp
 import instances
-from crosscheck.engines import Question, Setup
+from crosscheck.engines import Setup
 from crosscheck.runs.jobs import Row
 from crosscheck.runs.points import Point, first_exit
 from rcmsp import EngineError, InputError, Result
+from rcmsp.question import Question
 
 LOOP = instances.load("scatter_add")
 

@@ -8,8 +8,9 @@ from hypothesis import given, settings
 
 import instances
 import rcmsp
-from crosscheck.engines import EXACT, Question, Setup
+from crosscheck.engines import EXACT, Setup
 from rcmsp import Dependence, InputError, Instance, Operation
+from rcmsp.question import Question
 from tests.support import DATA, case, same_answer, tiny_problems
 
 EXPECTED = json.loads((DATA / "cases" / "expected.json").read_text())

@@ -8,18 +8,23 @@ import cpmod
 import crosscheck
 import ilp
 import rcmsp
+from rcmsp.formats.hatschet.resources import allocations_in
+
+TUNING_SETS = ("st200", "chstone", "origami")
 
 
 def table(path):
+    if not path.exists():
+        pytest.skip(f"there is no {path.name} with reference values")
     with path.open() as rows:
         return list(csv.DictReader(rows))
 
 
-def test_every_file_loads_and_cp_meets_the_reference(shared):
-    rows = table(shared / "reference.csv")
+def test_every_file_loads_and_cp_meets_the_reference(real_loops):
+    rows = [row for row in table(real_loops / "reference.csv") if row["path"].startswith(TUNING_SETS)]
     assert len(rows) == 304
     for row in rows:
-        loop = rcmsp.read(shared / row["path"])
+        loop = rcmsp.read(real_loops / row["path"])
         assert len(loop.operations) == int(row["operations"])
         assert max(rcmsp.resource_bound(loop), rcmsp.recurrence_bound(loop)) == int(row["mii"])
         if int(row["cmax_proofs"]) and len(loop.operations) < 1000:
@@ -32,37 +37,37 @@ def test_every_file_loads_and_cp_meets_the_reference(shared):
 @pytest.mark.parametrize(
     ("name", "period", "bounds", "cmax"), [("hard_1", 21, [29, 29.5, 29, 29.5], 30), ("hard_2", 26, [31.5] * 4, 32)]
 )
-def test_the_tables_of_the_paper(shared, name, period, bounds, cmax):
-    loop = rcmsp.read(shared / "st200" / f"{name}.dzn")
+def test_the_tables_of_the_paper(real_loops, name, period, bounds, cmax):
+    loop = rcmsp.read(real_loops / "st200" / f"{name}.dzn")
     assert [ilp.relax(loop, period, each) for each in ("fd", "fds", "fdi", "fdd")] == pytest.approx(bounds)
     for result in (cpmod.solve(loop), ilp.solve(loop)):
         assert (result.status, result.period, result.value) == ("optimal", period, cmax)
 
 
-def test_feasible_set_bounds(shared):
+def test_feasible_set_bounds(real_loops):
     expected = {"easy_3": 24, "easy_4": 12, "hard_4": 59, "hard_5": 15, "hard_6": 20, "hard_7": 41, "hard_8": 30}
     expected |= {"medium_1": 13, "medium_2": 12, "medium_3": 31}
     assert {
-        name: rcmsp.feasible_set_bound(rcmsp.read(shared / "st200" / f"{name}.dzn")) for name in expected
+        name: rcmsp.feasible_set_bound(rcmsp.read(real_loops / "st200" / f"{name}.dzn")) for name in expected
     } == expected
 
 
 @pytest.mark.parametrize(("name", "period"), [("easy_4", 12), ("hard_5", 15), ("medium_1", 13), ("medium_2", 12)])
-def test_me_refutes_what_fdi_cannot(shared, name, period):
-    loop = rcmsp.read(shared / "st200" / f"{name}.dzn")
+def test_me_refutes_what_fdi_cannot(real_loops, name, period):
+    loop = rcmsp.read(real_loops / "st200" / f"{name}.dzn")
     result = ilp.solve(loop, "me")
     assert (result.status, result.period, result.value) == ("optimal", period, period)
     assert ilp.relax(loop, period - 1, "me") is None and ilp.relax(loop, period - 1, "fdi") > 0
 
 
-def test_psplib(shared):
-    for row in table(shared / "psplib" / "optimum.csv")[:4]:
-        result = cpmod.solve(rcmsp.read(shared / "psplib" / row["problem"]))
+def test_psplib(real_loops):
+    for row in table(real_loops / "psplib" / "optimum.csv")[:4]:
+        result = cpmod.solve(rcmsp.read(real_loops / "psplib" / row["problem"]))
         assert (result.status, result.period, result.value) == ("optimal", None, int(row["optimum"]))
 
 
-def test_circt(shared, cli):
-    folder = shared / "circt"
+def test_circt(real_loops, cli):
+    folder = real_loops / "circt"
     assert [cpmod.solve(loop).period for loop in rcmsp.read_all(folder / "modulo-problems.mlir")] == [3, 3, 4, 4]
     for name in ("modulo-problems", "cyclic-problems", "shared-operators-problems"):
         assert cli("verify", folder / f"{name}.mlir").code == 0
@@ -83,7 +88,20 @@ def test_circt(shared, cli):
         ("chstone/sha/graph14.200MHz.graphml", 14, "conflict"),
     ],
 )
-def test_explanations(shared, path, least, kind):
-    found = crosscheck.explain(rcmsp.read(shared / path))
+def test_explanations(real_loops, path, least, kind):
+    found = crosscheck.explain(rcmsp.read(real_loops / path))
     assert (found.least_period, [reason.kind for reason in found.reasons], found.proved) == (least, [kind], True)
     assert len(str(found).splitlines()) <= 10
+
+
+def test_every_allocation_is_paired_with_its_graph(real_loops):
+    folder, count = real_loops / "allocations", 0
+    for files in (*folder.glob("chstone/*"), *folder.glob("origami/*")):
+        suite = real_loops / files.parent.name
+        stems = {file.name.partition("_RM")[0] for file in files.glob("graph*.xml")}
+        graphs = [suite / files.name / f"{stem}.200MHz.graphml" for stem in stems] or [suite / f"{files.name}.graphml"]
+        paired = [(file, graph) for graph in graphs for file in allocations_in(files, graph)]
+        assert sorted(file for file, _ in paired) == sorted(files.glob("*.xml"))
+        assert rcmsp.read(paired[-1][1], resources=paired[-1][0]).resources
+        count += len(paired)
+    assert count == 787

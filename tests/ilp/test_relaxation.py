@@ -7,17 +7,18 @@ from hypothesis import strategies as st
 import ilp
 import instances
 import rcmsp
-from crosscheck.engines import FORMULATIONS, Question
+from crosscheck.engines import FORMULATIONS
 from crosscheck.fuzz.brute import brute_force
-from ilp.compat import linear
-from ilp.feasible_sets import FeasibleSets
+from ilp.backends.compat import linear
+from ilp.backends.solvers import Solver
 from ilp.formulations import build, named
 from ilp.layout import published
-from ilp.solvers import Solver
+from ilp.pricing.feasible_sets import FeasibleSets
 from rcmsp import Dependence, Instance, Operation
-from rcmsp.clock import Clock
-from rcmsp.paths import PositiveCycle
-from rcmsp.problem import Problem
+from rcmsp.question import Question
+from rcmsp.search.clock import Clock
+from rcmsp.search.paths import PositiveCycle
+from rcmsp.search.problem import Problem
 from tests.support import case, tiny_loops
 
 OBJECTIVES = st.sampled_from(["cmax", "weighted-sum"])
@@ -54,7 +55,7 @@ def over_all_sets(problem, disaggregated):
 @given(tiny_loops(5), st.none() | st.integers(2, 7), OBJECTIVES, st.booleans())
 def test_column_generation_equals_the_lp_over_all_sets(loop, period, objective, disaggregated):
     options = {"objective": objective, "acyclic": period is None, "disaggregated": disaggregated}
-    expected = over_all_sets(Problem(loop, period, objective, period is None), disaggregated)
+    expected = over_all_sets(Problem(loop, Question(objective, period, period is None)), disaggregated)
     assert value(ilp.relax(loop, period, "me", **options)) == pytest.approx(expected, abs=1e-5)
     assert value(ilp.solve_lp(loop, period, "me", max_iterations=1, **options).bound) <= expected + 1e-5
 
@@ -64,7 +65,9 @@ def test_column_generation_on_packing_loops(seed):
     loop = instances.generate("packing", 8, seed)
     period = max(rcmsp.feasible_set_bound(loop), rcmsp.recurrence_bound(loop))
     full = ilp.solve_lp(loop, period, "me", "weighted-sum")
-    assert full.complete and full.bound == pytest.approx(over_all_sets(Problem(loop, period, "weighted-sum"), False))
+    assert full.complete and full.bound == pytest.approx(
+        over_all_sets(Problem(loop, Question("weighted-sum", period)), False)
+    )
     assert full.statistics.keys() == {"iterations", "columns", "master_seconds", "pricing_seconds"}
     for iterations in range(1, min(3, full.statistics["iterations"])):
         early = ilp.solve_lp(loop, period, "me", "weighted-sum", max_iterations=iterations)
@@ -89,7 +92,10 @@ def test_only_acyclic_sets_exclude_dependent_operations():
     loop = Instance(
         {"r": 3}, [Operation(name, {"r": 1}) for name in "abc"], [Dependence("a", "b"), Dependence("b", "c")]
     )
-    for problem, sets in ((Problem(loop, 1), [[0, 1, 2]]), (Problem(loop, acyclic=True), [[0], [1], [2]])):
+    for problem, sets in (
+        (Problem(loop, Question(period=1)), [[0, 1, 2]]),
+        (Problem(loop, Question(acyclic=True)), [[0], [1], [2]]),
+    ):
         assert sorted(FeasibleSets(published(problem, problem.period), Clock()).few()) == sets
 
 

@@ -7,12 +7,13 @@ from hypothesis import given
 
 import ilp
 import instances
-from crosscheck.engines import FORMULATIONS, Question
-from ilp import reduction, variables
+from crosscheck.engines import FORMULATIONS
+from ilp import budgets
+from ilp.backends.solvers import Solver
 from ilp.engine import Options, PlainEngine, TunedEngine
 from ilp.formulations import named
-from ilp.solvers import Solver
 from rcmsp import Dependence, Instance, Operation
+from rcmsp.question import Question
 from tests.support import DATA, case, same_answer, solve_with, tiny_problems
 
 EXPECTED = json.loads((DATA / "cases" / "expected.json").read_text())
@@ -27,7 +28,7 @@ def forced(name, disaggregated=False, **switches):
 def test_reductions_and_running_sums_with_the_solver_forced(name, problem):
     loop, question, truth = problem
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(variables, "LONGEST_SUM", 1)
+        patch.setattr(budgets, "LONGEST_SUM", 1)
         same_answer(solve_with(TunedEngine, forced(name), loop, question), truth)
 
 
@@ -35,7 +36,7 @@ def test_reductions_and_running_sums_with_the_solver_forced(name, problem):
 def test_loops_too_large_to_reduce(problem):
     loop, question, truth = problem
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(reduction, "MOST_NODES", 0)
+        patch.setattr(budgets, "REDUCED_NODES", 0)
         same_answer(solve_with(TunedEngine, forced("fds"), loop, question), truth)
 
 
@@ -84,9 +85,16 @@ def test_a_huge_model_is_refused_with_its_size(name):
     assert "nonzeros, above the limit" in result.message and "the cp engine" in result.message
 
 
-def test_demands_finer_than_the_tolerance_are_refused():
+def test_demands_finer_than_the_tolerance_prove_nothing():
     def loop(*amounts):
         return Instance({"bus": 10**9}, [Operation(f"o{k}", {"bus": amount}) for k, amount in enumerate(amounts)])
 
     assert "too fine" in ilp.solve(loop(5 * 10**8, 5 * 10**8 + 1), period=2, plain=True).message
     assert ilp.solve(loop(6 * 10**8, 6 * 10**8), plain=True).period == 2
+
+
+@pytest.mark.parametrize("engine", [TunedEngine, PlainEngine])
+def test_branch_and_price_with_weights_near_the_limit(engine):
+    loop = Instance({"bus": 1}, [Operation(f"o{k}", {"bus": 1}, weight=10**9 - k) for k in range(3)])
+    result = solve_with(engine, forced("me", most_sets=0), loop, Question("weighted-sum", 3), engine is PlainEngine)
+    assert (result.status, result.value) == ("optimal", (10**9 - 1) + 2 * (10**9 - 2))

@@ -4,19 +4,21 @@ import highspy
 import pulp
 import pytest
 
+import cpmod
 import crosscheck
 import ilp
 import instances
 import rcmsp
-from crosscheck.engines import FORMULATIONS, Question
+from crosscheck.engines import FORMULATIONS
 from crosscheck.fuzz.brute import brute_force
-from ilp import compat, solvers
-from ilp.program import Program
-from ilp.solvers import Solver, whole_bound
-from rcmsp import InputError
-from rcmsp.clock import Clock
-from rcmsp.highs import new_highs, run_highs
-from tests.support import DATA, case
+from ilp.backends import compat, solvers
+from ilp.backends.program import Program
+from ilp.backends.solvers import Solver, whole_bound
+from rcmsp import Dependence, InputError, Instance, Operation
+from rcmsp.question import Question
+from rcmsp.search.clock import Clock
+from rcmsp.search.highs import new_highs, run_highs
+from tests.support import DATA, FAULTS, case
 
 
 @pytest.mark.parametrize("name", FORMULATIONS)
@@ -105,3 +107,47 @@ def test_a_failing_solver_is_a_crash_and_not_a_wrong_answer(monkeypatch):
     monkeypatch.setattr(solvers, "run_highs", lambda *_: highspy.HighsModelStatus.kSolveError)
     check = crosscheck.check(case("maximum-lag"), plain=True)
     assert check.verdict == "inconclusive" and "crashed: RuntimeError" in repr(check)
+
+
+@pytest.mark.parametrize(("name", "best"), [("cbc_wrong_optimum", 7999999998), ("cbc_invalid_schedule", 299999993)])
+@pytest.mark.parametrize("plain", [False, True])
+def test_past_its_trusted_numbers_a_solver_gives_a_schedule_but_no_proof(name, best, plain):
+    loop = rcmsp.read(FAULTS / f"{name}.json")
+    result = ilp.solve(loop, solver="cbc", objective="weighted-sum", plain=plain)
+    assert result.status == "feasible" and result.bound <= best <= result.value
+    assert "CBC, whose proofs are trusted up to 1,000,000" in result.message
+    exact = ilp.solve(loop, objective="weighted-sum", plain=plain)
+    assert (exact.status, exact.value) == ("optimal", best)
+    with pytest.raises(rcmsp.ModelTooLarge, match="trusted up to"):
+        ilp.relax(loop, 4, objective="weighted-sum", solver="cbc")
+
+
+def test_a_large_constant_in_the_objective_stays_exact():
+    operations = [Operation("first", weight=0), *(Operation(f"o{k}", {"bus": 1}, weight=10**9 - k) for k in range(3))]
+    loop = Instance({"bus": 1}, operations, [Dependence("first", f"o{k}", 10**9 - 1) for k in range(3)])
+    best = sum((10**9 - k) * (10**9 - 1 + k) for k in range(3))
+    for result in (ilp.solve(loop, objective="weighted-sum"), cpmod.solve(loop, objective="weighted-sum")):
+        assert (result.status, result.value) == ("optimal", best)
+
+
+@pytest.mark.parametrize("solver", sorted({"GLPK_CMD", "CPSAT"} & set(pulp.listSolvers(onlyAvailable=True))) or ["cbc"])
+def test_relax_is_right_or_refused_on_other_back_ends(solver):
+    if solver == "CPSAT":
+        with pytest.raises(InputError, match="no continuous variables"):
+            ilp.relax(instances.load("mandelbrot"), 6, solver=solver)
+    else:
+        assert ilp.relax(instances.load("mandelbrot"), 6, solver=solver) == 7.5
+        assert ilp.relax(rcmsp.read(FAULTS / "two_loads.json"), 1, solver=solver) is None
+
+
+def test_an_lp_without_an_answer_does_not_blame_the_time_limit(monkeypatch):
+    Solver("cbc").check_relaxations()
+    monkeypatch.setattr(compat, "solve", lambda *_: (False, False))
+    with pytest.raises(InputError, match="stopped without an answer"):
+        ilp.solve_lp(instances.load("mandelbrot"), 6, solver="cbc", time_limit=600)
+
+
+def test_an_export_that_would_round_its_numbers_is_refused(tmp_path):
+    loop = Instance({}, [Operation("a"), Operation("b", weight=10**9 - 1)], [Dependence("a", "b", 2001)])
+    with pytest.raises(rcmsp.ModelTooLarge, match="12 digits"):
+        ilp.export(loop, tmp_path / "a.lp", 1, "fdi", "weighted-sum")

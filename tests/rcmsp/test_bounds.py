@@ -6,14 +6,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rcmsp
-from crosscheck.engines import Question
 from crosscheck.fuzz.brute import brute_force
 from rcmsp import Instance, Operation
-from rcmsp.clock import Clock
-from rcmsp.cover import find_cover
-from rcmsp.highs import new_highs, run_highs
-from rcmsp.knapsack import Knapsack
-from rcmsp.problem import Problem
+from rcmsp.question import Question
+from rcmsp.search.clock import Clock
+from rcmsp.search.cover import find_cover
+from rcmsp.search.highs import new_highs, run_highs
+from rcmsp.search.knapsack import Knapsack
+from rcmsp.search.problem import Problem
 from tests.support import case, tiny_loops
 
 DEMANDS = st.lists(st.tuples(st.integers(0, 6), st.integers(1, 7)), min_size=1, max_size=8)

@@ -1,4 +1,5 @@
 import contextlib
+import json
 import re
 import shutil
 
@@ -12,7 +13,7 @@ from rcmsp import Dependence, InputError, Instance, Operation, Schedule, limits
 from tests.support import DATA
 
 SAMPLES = DATA / "samples"
-EXTENSIONS = ["json", "dzn", "graphml", "mlir", "sm"]
+EXTENSIONS = ["json", "dzn", "graphml", "mlir", "sm", "rcp", "sch"]
 
 
 def text_of(extension):
@@ -105,6 +106,44 @@ def test_encodings_line_ends_and_upper_case(reread, extension, encoding, newline
         ("dzn", ("n_res = 2;", "", "0 |];\nn_prec", "0, |]; /* % */ n_res=+2.0;n_prec")),
         ("dzn", ("[| 0, 0 | 3, 1 | 2, 0 | 1, 1 | 0, 0 |]", "array2d(1..5, 1..2, [0,0, 3,1, 2,0, 1,1, 0,0])")),
         ("dzn", ("1, 0 |];\n", "1, 0 |]")),
+        (
+            "dzn",
+            (
+                "[4, 1]",
+                "array1d(Res, [1: 4, 2: 1])",
+                "[| 0, 0 |",
+                "array2d(Tasks, 1..n_res, [| 0, 0 |",
+                "0, 0 |]",
+                "0, 0 |])",
+            ),
+        ),
+        (
+            "dzn",
+            (
+                "[4, 1]",
+                "[1: 4, 1]",
+                "[| 0, 0 | 3, 1 | 2, 0 | 1, 1 | 0",
+                "[| 1: 2: | 1: 0, 0 | 2: 3, 1 | 3: 2, 0 | 4: 1, 1 | 5: 0",
+            ),
+        ),
+        (
+            "dzn",
+            (
+                "[| 0, 0 | 3, 1 | 2, 0 | 1, 1 | 0, 0 |]",
+                "[(1,1):0, (1,2):0, (2,1):3, (2,2):1, (3,1):2, (3,2):0, (4,1):1, (4,2):1, (5,1):0, (5,2):0]",
+            ),
+        ),
+        (
+            "mlir",
+            (
+                "ssp.library",
+                '#loc1 = loc(fused["a.c":1:2])\nssp.library',
+                "  }\n}\n",
+                "  } loc(#loc1)\n} {a = {}} loc(unknown)\n",
+            ),
+        ),
+        ("rcp", ("5 2\n\n", "5\t2 ", "3 2 0", "# a comment\n3.0 2\n0")),
+        ("sch", ("[-5]\t[2]", "[ -5 ][2]")),
         ("graphml", ('"delay">1<', '"latency"> 1.0\n<', ">mul<", "> mul <!-- c --><", "<?xml", "\n<?xml")),
         (
             "graphml",
@@ -117,6 +156,43 @@ def test_encodings_line_ends_and_upper_case(reread, extension, encoding, newline
 )
 def test_other_spellings(reread, extension, pairs):
     assert reread(extension, edited(extension, *pairs)) == clean(extension)
+
+
+def test_patterson_is_the_same_project():
+    assert clean("rcp") == clean("sm")
+
+
+def test_rcpsp_max(reread):
+    loop = clean("sch")
+    assert loop.acyclic and loop.operations[1] == Operation("1", {"R1": [2, 2, 2]}, 3)
+    assert loop.dependences[2:5] == (Dependence("1", "2", 1), Dependence("1", "3", 3), Dependence("2", "1", -5))
+    unanchored = reread("sch", edited("sch", "2\t1\t2\t[0]\t[0]", "1\t2\t[0]"))
+    assert unanchored.dependences[-1] == Dependence("0", "1", 0)
+
+
+@pytest.mark.parametrize(
+    "prec", ["[]", "[||]", "array2d(1..0, 1..4, [])", "array2d({}, 1..4, [| |])", "array2d(1..n_prec, 1..4, [])"]
+)
+def test_empty_ranges(reread, prec):
+    text = f"prec = {prec}; n_prec = 0; n_res = 0; rcap = []; n_tasks = 2; rreq = array2d(1..2, 1..0, []);"
+    assert reread("dzn", text) == Instance({}, [Operation(k, {}, 0, 0) for k in "12"], name="filter", kinds_known=False)
+
+
+def test_rcpsp_data_in_both_spellings(reread):
+    dzn = "n_res=2; rc=[3,1]; n_tasks=5; d=[0,3,2,1,0]; rr=[|0,2,2,1,0|0,0,1,1,0|]; "
+    dzn += "suc=[2..3, {4}, {} union 5..5, {5}, 1..0];"
+    fields = {"n_res": 2, "rc": [3, 1], "n_tasks": 5, "d": [0, 3, 2, 1, 0], "rr": [[0, 2, 2, 1, 0], [0, 0, 1, 1, 0]]}
+    fields |= {"suc": [{"set": [[2, 3]]}, {"set": [4]}, [5], {"set": [5]}, {"set": []}], "_comment": "ignored"}
+    assert reread("dzn", dzn) == reread("json", json.dumps(fields)) == clean("sm")
+    with pytest.raises(InputError, match=r"rr\[1\]: n_tasks is 5, but row 2 of rr has 1 entries"):
+        reread("json", json.dumps(fields | {"rr": [[0] * 5, [0]]}))
+    with pytest.raises(InputError, match="suc: entry 1 of suc names unknown task 6"):
+        reread("json", json.dumps(fields | {"suc": [{"set": [[2, 10**9]]}] * 5}))
+
+
+def test_multi_mode_files_are_refused_by_name(reread):
+    with pytest.raises(InputError, match=r"filter\.mm: multi-mode"):
+        reread("mm", text_of("sm"))
 
 
 def test_graphml_saved_by_networkx(tmp_path):
@@ -188,6 +264,25 @@ def test_ssp_with_limits_on_operator_types(reread):
         ("mlir", "dist<3>", "distance<3>", "line 13.*did you mean 'dist'"),
         ("mlir", "limit<1>", "limit<0>", "line 10.*ambiguous"),
         ("mlir", "ssp.library", "module {" * 9000, "nesting"),
+        ("dzn", "[4, 1]", "[k | k in 1..2]", "line 3.*a comprehension is not read"),
+        ("dzn", "[4, 1]", "[4 | k in 1..2]", "line 3.*a comprehension is not read"),
+        ("dzn", "[4, 1]", "[0: 4, 1: 1]", "line 3.*expected the index 1 in rcap"),
+        ("dzn", "[4, 1]", "array1d(0..1, [4, 1])", "line 3.*must count from 1"),
+        ("dzn", "[4, 1]", "[{4}, 1]", "line 3.*not a set"),
+        ("dzn", "n_res = 2;", "n_res = 2", "line 2.*lacks the ';'"),
+        ("dzn", "n_res = 2;", 'jobs = 2; machines = "a;b";', "line 2.*data of another MiniZinc model"),
+        ("dzn", "n_res = 2;", "n_res = 2; n_opt = 7;", "line 2.*multi-mode"),
+        ("graphml", "</graph>", "</grahp></graph>", "</grahp> closes an element that was never opened"),
+        ("graphml", "</graph>", "", "<graph> of line 3 is never closed"),
+        ("rcp", "1 1 5", "1 1 6", "line 7: unknown successor 6"),
+        ("rcp", "3 2 0", "3 -2 0", "line 6: a demand of job 2 must not be negative"),
+        ("rcp", "3 2 0", "30000 2 0", "line 6: the duration is 30000, above the limit"),
+        ("rcp", "5 2", "6 2", "end of file: expected the duration of job 6"),
+        ("rcp", "0 0 0 0", "0 0 0 0 7", "line 10: the file goes on"),
+        ("sch", "1\t1\t2\t2", "1\t3\t2\t2", "line 3: job 1 has 3 modes; multi-mode"),
+        ("sch", "2\t1\t0\t0", "2\t1\t2\t0", "line 1: only renewable"),
+        ("sch", "[-5]", "[-5 2]", "line 4: a lag of job 2 must be a whole number"),
+        ("sch", "3\t1\t0\n", "4\t1\t0\n", "line 5: expected the row of job 3, found 4"),
         ("sm", "):  5", "):  6", "line 3: the header counts 6 jobs, but the tables have 5"),
         ("sm", "1           4", "2           4", "line 11: expected a job"),
         ("sm", "   3        1 ", "   3        2 ", "line 12: job 3 has 2 modes"),

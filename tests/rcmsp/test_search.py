@@ -5,10 +5,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rcmsp import Dependence, EngineError, Instance, Operation
-from rcmsp.clock import Clock, OutOfTime
-from rcmsp.ledger import Ledger
-from rcmsp.problem import Problem
-from rcmsp.search import Engine, search
+from rcmsp.search.clock import Clock, OutOfTime
+from rcmsp.search.ledger import Ledger
+from rcmsp.search.periods import Engine, search
+from rcmsp.search.problem import Problem
 from tests.support import case
 
 

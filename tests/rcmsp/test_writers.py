@@ -1,6 +1,10 @@
 import warnings
 from dataclasses import replace
+from itertools import pairwise
+from xml.etree import ElementTree
 
+import networkx
+import psplib
 import pytest
 from hypothesis import given
 
@@ -8,13 +12,14 @@ import cpmod
 import instances
 import rcmsp
 from rcmsp import ConversionWarning, Dependence, InputError, Instance, Operation, Schedule
-from rcmsp.formats import READABLE
-from tests.support import DATA, case, tiny_loops
+from rcmsp.formats import READABLE, WRITABLE
+from tests.support import DATA, FAULTS, case, tiny_loops
 
+BOTH_WAYS = [extension for extension in READABLE if extension in WRITABLE and extension != ".dot"]
 AWKWARD = 'é "<b>&amp;\\ $x$'
 
 
-@pytest.mark.parametrize("extension", READABLE)
+@pytest.mark.parametrize("extension", BOTH_WAYS)
 def test_each_format_keeps_its_own_files(tmp_path, extension):
     loop = rcmsp.read(DATA / "samples" / f"filter{extension}")
     with warnings.catch_warnings(action="error"):
@@ -24,7 +29,7 @@ def test_each_format_keeps_its_own_files(tmp_path, extension):
 
 
 @pytest.mark.filterwarnings("ignore::rcmsp.ConversionWarning")
-@pytest.mark.parametrize("extension", READABLE)
+@pytest.mark.parametrize("extension", BOTH_WAYS)
 @given(tiny_loops(single_cycle=True))
 def test_a_conversion_is_refused_or_keeps_period_and_cmax(tmp_path_factory, extension, loop):
     simple = [Operation(op.name, dict.fromkeys(list(op.uses)[:1], 1), 1) for op in loop.operations]
@@ -83,3 +88,51 @@ def test_schedules(tmp_path, period):
 
 def test_a_stored_schedule_of_format_1_opens():
     assert rcmsp.read_schedule(DATA / "schedule-1.json") == Schedule(3, {"a": 0, "b": 40, "c": 80})
+
+
+def test_graphml_is_what_the_reader_of_hatschet_takes(tmp_path):
+    operations = [Operation("7", {"a b": 1}), Operation("modsched_info", {"a_b": 1})]
+    loop = Instance({"a b": 1, "a_b": 2}, operations, [Dependence("7", "modsched_info")], name="x")
+    rcmsp.write(loop, tmp_path / "x.graphml")
+    graph = networkx.read_graphml(tmp_path / "x.graphml", node_type=int)
+    declared = [resource.get("name") for resource in ElementTree.parse(tmp_path / "x_RM.xml").iter("Resource")]
+    assert [graph.nodes[k]["uses_resource"].replace(" ", "") for k in (0, 1)] == declared == ["a_b_", "a_b"]
+    assert rcmsp.read(tmp_path / "x.graphml") == loop
+    networkx.write_graphml(graph, tmp_path / "x.graphml")
+    assert rcmsp.read(tmp_path / "x.graphml") == loop
+
+
+def test_ssp_keeps_the_tightest_order_dependence_of_a_pair(tmp_path):
+    rcmsp.write(rcmsp.read(FAULTS / "two_order_dependences.json"), tmp_path / "o.mlir")
+    assert "@load(@store [dist<1>])" in (tmp_path / "o.mlir").read_text()
+    assert cpmod.solve(rcmsp.read(tmp_path / "o.mlir")).period == 4
+
+
+def test_ssp_refuses_times_beyond_32_bits(tmp_path, cli):
+    names = "abcdef"
+    chain = Instance({}, [Operation(n, duration=10**9) for n in names], [Dependence(*pair) for pair in pairwise(names)])
+    with pytest.raises(InputError, match="cannot express the time 6,000,000,000"):
+        rcmsp.write(chain, tmp_path / "o.mlir", schedule=cpmod.solve(chain).schedule)
+    rcmsp.write(chain, tmp_path / "o.mlir")
+    assert "cannot express the time" in cli("solve", "o.mlir", "--out", "o.mlir").err
+
+
+def test_a_project_gets_the_dummies_and_the_order_that_other_tools_assume(tmp_path):
+    loop = Instance({}, [Operation("late", duration=2), Operation("early")], [Dependence("early", "late")])
+    with pytest.warns(ConversionWarning, match="dummy job"):
+        rcmsp.write(loop, tmp_path / "o.sm")
+    project = psplib.parse(tmp_path / "o.sm")
+    assert [(job.modes[0].duration, job.successors) for job in project.activities] == [
+        (0, [1]),
+        (1, [2]),
+        (2, [3]),
+        (0, []),
+    ]
+    lines = (tmp_path / "o.sm").read_text().splitlines()
+    assert [lines[k].split()[-1] for k in (5, 6, 14)] == ["4", "3", "3"]  # jobs, horizon and longest path
+
+
+def test_dot_splits_strings_that_graphviz_would_not_scan(tmp_path):
+    rcmsp.write(Instance({}, [Operation("x" * 20_000)]), tmp_path / "a.dot")
+    pieces = (tmp_path / "a.dot").read_text().split('" + "')
+    assert max(map(len, pieces)) < 16_000 and "x" * 20_000 in "".join(pieces)

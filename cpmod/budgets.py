@@ -1,0 +1,104 @@
+"""How much work the CP engine spends on each step, and at what sizes it changes its methods.
+
+No value here can change a proved answer. An `effort` counts the rounds from 0. CP-SAT's work is in its
+deterministic seconds, so one worker and a seed always take the same path.
+"""
+
+# Sizes
+
+MOST_EFFORT = 40  # more work than any clock allows
+REMEMBERED_PERIODS = 8  # whose reduced loops are kept while the search moves between periods
+REDUCED_NODES = 700  # closing the lags between nodes is cubic in their number
+REDUCED_CELLS = 8_000_000  # nodes × operations, for the longest paths from each node
+FEW_NODES = 8  # up to which CP-SAT is quicker than local search, or than a recurrence on its own
+
+# Deductions
+
+COUNTED_NODES = 300  # counting between all pairs costs a matrix product for each resource and threshold
+COUNTED_USES = 1200  # of one resource, for the same reason
+COUNTING_ROUNDS = 8  # later rounds hardly lengthen a lag
+COUNTING_THRESHOLDS = 6  # the shortest lags that occur; longer ones are reached through the nodes on the way
+
+# Heuristics
+
+PROBES = 48  # cycles tried one by one, before all the rest are tried at once
+SCANNED_PROBES = 10  # trying all at once pays only for windows this many times longer than the probes
+SCANNED_CELLS = 20_000_000  # resources × period, for the memory of that scan
+PASS_PATIENCE = 12.0  # list passes without a shorter schedule before a fresh start
+PASS_FAILURE_REFUND = 0.8  # a pass that finds no room costs only the rest of a unit of patience
+PASS_NOISES = (1, 1, 2, 4)  # cycles of noise on the priorities at a fresh start; mostly a little
+PASS_PROMOTION = 4  # a node that finds no room moves up by at most the period over this
+HEURISTIC_PASSES = 64  # all that `cpmod.heuristic` spends on a period
+REPAIR_CELLS = 20_000  # contested resources × period: each move weighs them all
+REPAIR_CANDIDATES = 96  # times that one move compares
+
+
+def _doubled(times: int) -> int:
+    return 1 << times
+
+
+def placements(operations: int) -> int:
+    """Of iterative modulo scheduling: three for each operation, as Rau advises, and a few more for tiny loops."""
+    return 3 * operations + 20
+
+
+def passes(nodes: int, effort: int) -> int:
+    """List passes in one round. Few nodes have few orders."""
+    return min(FEW_NODES, nodes) * _doubled(effort)
+
+
+def repair_runs(effort: int) -> int:
+    """Rounds double the runs of the local search and their length in turn."""
+    return _doubled(effort // 2)
+
+
+def repair_moves(nodes: int, effort: int) -> int:
+    """Four moves a node, and one more for every 60 nodes, since conflicts then travel further."""
+    return nodes * (4 + nodes // 60) * _doubled((effort + 1) // 2)
+
+
+# The objective
+
+SQUEEZE_RETREAT = 4  # when local search fails to cut Cmax by some step, the step is divided by this
+NEARBY_FROM = 30  # nodes, below which the exact search for a weighted sum is quick enough
+NEARBY_WORK = 0.15  # for one solve in narrow windows around the best schedule
+
+
+def nearby_cycles(effort: int) -> int:
+    """How far those windows reach past each start. They reach twice as far before it, where the gains are."""
+    return 3 + effort
+
+
+def nearby_least_gain(effort: int) -> float:
+    """The share by which a solve must lower the sum to earn another."""
+    return 0.002 / (1 + effort) ** 2
+
+
+def first_slack(period: int) -> int:
+    """Above the bound on Cmax, for a short schedule from which to lower a weighted sum."""
+    return 1 + period // 4
+
+
+# CP-SAT
+
+GROWTH = 3  # of the work from one round to the next
+THREADED_WORK = 0.3  # threads do not pay in a shorter run
+MOST_BINARIES = 60_000  # more take longer to build than they save
+SETS_PER_NODE = 6  # feasible sets on average, up to which the partition into slots is modelled
+ROOT_LP_ITERATIONS = 100_000  # enough to solve the root LP of the binaries to its end
+UNREDUCED_WORK = 1.0  # for the whole loop as one model
+DESCENT_FACTOR = 2  # minimising over wide windows gets this many times the work of a target
+
+# The first round's work for the bare intervals and for the binaries.
+SUM_WORK = (0.02, 1.5)  # only the LP bounds a weighted sum well
+INTERVAL_WORK = (0.06, 0.03)  # long uses and partitions favour the intervals
+COUNTING_WORK = (0.02, 0.15)  # single cycles on unit resources need the LP's pigeonhole arguments
+
+# `fuzz` gives each of these to some of its tiny loops, which then take the paths of large ones.
+LOWERED: tuple[dict[str, object], ...] = (
+    {"FEW_NODES": 1, "NEARBY_FROM": 0, "PROBES": 1, "SCANNED_PROBES": 1, "REPAIR_CANDIDATES": 2},
+    {"REDUCED_NODES": 0},
+    {"COUNTED_NODES": 0, "MOST_BINARIES": 12, "REPAIR_CELLS": 0, "REMEMBERED_PERIODS": 1},
+    {"INTERVAL_WORK": (1e-6, 0.03), "COUNTING_WORK": (1e-6, 0.15), "SUM_WORK": (1e-6, 1.5), "FEW_NODES": 0},
+)
+THREADS_AT_ONCE = {"THREADED_WORK": 0.0}

@@ -1,0 +1,83 @@
+"""The whole loop at one period, with its tables folded modulo that period."""
+
+from collections import Counter
+from collections.abc import Iterator
+from functools import cached_property
+
+from rcmsp.search.cover import Cover
+from rcmsp.search.horizon import latest_starts
+from rcmsp.search.problem import Problem, Table
+
+Lag = tuple[int, int, int]  # start[j] − start[i] ≥ lag, as i, j, lag
+
+
+def fold(table: Table, period: int) -> Table:
+    """A use longer than the period overlaps itself, so the amounts of one slot add up."""
+    if all(offset < period for _, offset, _ in table):
+        return table
+    amounts: Counter[tuple[int, int]] = Counter()
+    for resource, offset, amount in table:
+        amounts[resource, offset % period] += amount
+    return tuple(sorted((resource, offset, amount) for (resource, offset), amount in amounts.items()))
+
+
+def blocks(table: Table) -> Iterator[tuple[int, int, int, int]]:
+    """Runs of one amount on one resource, as resource, offset, length, amount."""
+    first = 0
+    for k, (resource, offset, amount) in enumerate(table):
+        if k + 1 == len(table) or table[k + 1] != (resource, offset + 1, amount):
+            yield resource, table[first][1], k + 1 - first, amount
+            first = k + 1
+
+
+class FoldedLoop:
+    def __init__(self, problem: Problem, period: int) -> None:
+        self.problem, self.period = problem, period
+        self.capacities = problem.capacities
+        folded = {table: fold(table, period) for table in set(problem.tables)}
+        self.tables = [folded[table] for table in problem.tables]
+        self.heads = problem.graph.earliest(period)
+        uses = (use for table in folded.values() for use in table)
+        self.overlaps_itself = any(amount > self.capacities[resource] for resource, _, amount in uses)
+
+    @cached_property
+    def tails(self) -> list[int]:
+        """The least time from each start to the end of the iteration."""
+        return self.problem.graph.backward(self.period, self.problem.durations)
+
+    @cached_property
+    def latest(self) -> list[int]:
+        """The horizon, less the room that each operation must leave for those after it."""
+        ends = [-time for time in latest_starts(self.problem, self.period)]
+        return [-time for time in self.problem.graph.backward(self.period, ends)]
+
+    def lags(self) -> list[Lag]:
+        return [(i, j, latency - distance * self.period) for i, j, latency, distance in self.problem.arcs if i != j]
+
+    def with_cover(self, cover: Cover | None) -> tuple[list[int], list[Table]]:
+        """Capacities and folded tables, with the feasible-set certificate as one more resource."""
+        if cover is None:
+            return self.capacities, self.tables
+        extra = len(self.capacities)
+        widened = {
+            table: fold(table + tuple((extra, *use) for use in cover.uses(table, extra)), self.period)
+            for table in set(self.problem.tables)
+        }
+        return [*self.capacities, cover.capacity], [widened[table] for table in self.problem.tables]
+
+    def settle(self, times: dict[int, int]) -> list[int]:
+        """The earliest schedule that keeps these operations in their slots. One must exist."""
+        period = self.period
+        start = [0] * len(self.tables)
+        for i, time in times.items():
+            start[i] = time % period
+        changed = True
+        while changed:
+            changed = False
+            for i, j, latency, distance in self.problem.graph.arcs:
+                early = start[i] + latency - distance * period - start[j]
+                if early > 0:
+                    whole_periods = -(-early // period) * period
+                    start[j] += whole_periods if j in times else early
+                    changed = True
+        return start

@@ -1,0 +1,156 @@
+"""Longest paths between all nodes, time 0 and the end of the iteration, and the ways to lengthen them."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from cpmod import budgets
+from cpmod.deductions.reduced import Matrix, ReducedLoop
+
+ORIGIN, END = -2, -1  # the last two rows and columns
+
+
+@dataclass
+class ImpliedLags:
+    """A closed matrix of lags that some wanted schedule obeys. Its methods return False when none can."""
+
+    reduced: ReducedLoop
+    matrix: Matrix
+
+    @classmethod
+    def of(cls, reduced: ReducedLoop) -> "ImpliedLags":
+        size = len(reduced.lag)
+        matrix = np.full((size + 2, size + 2), -np.inf)
+        matrix[:size, :size] = reduced.lag
+        matrix[ORIGIN, :size] = reduced.heads
+        matrix[:size, END] = reduced.tails
+        matrix[ORIGIN, END] = max(reduced.folded.tails)
+        matrix[ORIGIN, ORIGIN] = matrix[END, END] = 0
+        return cls(reduced, matrix)
+
+    def copy(self) -> "ImpliedLags":
+        return ImpliedLags(self.reduced, self.matrix.copy())
+
+    @property
+    def lag(self) -> Matrix:
+        return self.matrix[:ORIGIN, :ORIGIN]
+
+    @property
+    def first(self) -> Matrix:
+        return self.matrix[ORIGIN, :ORIGIN]
+
+    @property
+    def last(self) -> Matrix:
+        return -self.matrix[:ORIGIN, ORIGIN]
+
+    @property
+    def tails(self) -> Matrix:
+        return self.matrix[:ORIGIN, END]
+
+    def close(self) -> bool:
+        """Make every entry the longest path again (Floyd and Warshall)."""
+        matrix = self.matrix
+        for k in range(len(matrix)):
+            if matrix[k, k] > 0:
+                return False
+            self.reduced.clock.check()
+            np.maximum(matrix, matrix[:, k, None] + matrix[k], out=matrix)
+        return bool(matrix.diagonal().max() <= 0)
+
+    def limit(self, last: Matrix, cmax: float = np.inf) -> bool:
+        """Start no node after `last`, and end by `cmax`. The new arcs all enter time 0, so one step closes them."""
+        to_origin = (self.matrix + np.append(-last, [0, -cmax])).max(axis=1)
+        np.maximum(self.matrix, to_origin[:, None] + self.matrix[ORIGIN], out=self.matrix)
+        return bool(self.matrix.diagonal().max() <= 0)
+
+    def shortest_lifetimes(self) -> dict[int, int]:
+        """With registers the nodes are the operations, and a value lives at least until its furthest consumer."""
+        period, readers = self.reduced.period, self.reduced.folded.problem.readers
+        return {i: max(0, *(int(self.lag[i, j]) + d * period for j, d in pairs)) for i, pairs in readers.items()}
+
+    def limit_lifetimes(self, registers: int) -> bool:
+        """All lifetimes together fit registers × period, which ties each consumer back to its producer."""
+        period, shortest = self.reduced.period, self.shortest_lifetimes()
+        slack = registers * period - sum(shortest.values())
+        for i, pairs in self.reduced.folded.problem.readers.items():
+            for j, distance in pairs:
+                self.lag[j, i] = max(self.lag[j, i], distance * period - shortest[i] - slack)
+        return slack >= 0 and self.close()
+
+    def count_between(self) -> bool:
+        """Lengthen lags by the work that must fit between two nodes, until nothing changes."""
+        if len(self.matrix) > budgets.COUNTED_NODES:
+            return True
+        uses = defaultdict(list)
+        for node, table in enumerate(self.reduced.tables):
+            for resource, offset, amount in table:
+                uses[resource].append((node, offset, amount))
+        for _ in range(budgets.COUNTING_ROUNDS):
+            before = self.matrix.copy()
+            for resource, each in uses.items():
+                if len(each) <= budgets.COUNTED_USES:
+                    self._count_one_resource(each, self.reduced.capacities[resource])
+            if np.array_equal(self.matrix, before):
+                break
+            if not self.close():
+                return False
+        return True
+
+    def _count_one_resource(self, uses: list[tuple[int, int, int]], capacity: int) -> None:
+        """Take the uses that come at least a cycles after i and at least b before j.
+
+        They fill some number c of cycles, so j is at least a + c − 1 + b after i.
+        """
+        nodes, offsets, amounts = np.array(uses).T
+        if amounts.sum() <= capacity:
+            return
+        matrix = self.matrix
+        since_i = matrix[:, nodes] + offsets  # by i and use
+        until_j = matrix[nodes] - offsets[:, None]  # by use and j
+        b = _thresholds(until_j)[:, None, None]
+        early_enough = (until_j >= b).astype(np.float64)  # by b, use and j
+        for a in _thresholds(since_i):
+            self.reduced.clock.check()
+            late_amounts = (since_i >= a) * amounts.astype(np.float64)  # by i and use
+            c = np.ceil(late_amounts @ early_enough / capacity)  # by b, i and j
+            np.maximum(matrix, np.where(c > 1, a + c - 1 + b, -np.inf).max(axis=0), out=matrix)
+
+    def order_twins(self, weights: list[int] | None = None) -> bool:
+        """Let a start no later than b where swapping the two can only help. Lifetimes must not matter.
+
+        They need one table, and a must be as free from earlier nodes and time 0, as binding on later nodes and
+        the end, and as heavy. A swap then keeps every constraint and removes an inversion of one fixed order,
+        so some best schedule has none.
+        """
+        same_table = defaultdict(list)
+        for node, table in enumerate(self.reduced.tables):
+            same_table[table].append(node)
+        lightness = np.zeros(len(self.lag)) if weights is None else -np.array(weights)
+        entering, leaving = self.matrix.T[:ORIGIN], self.matrix[:ORIGIN]
+        profiles = np.column_stack([entering, -leaving, lightness])  # smaller is a reason to go first
+        pairs = {pair for group in same_table.values() for pair in self._may_go_first(group, profiles[group])}
+        for a, b in pairs:
+            if a < b or (b, a) not in pairs:
+                self.matrix[a, b] = 0
+        return not pairs or self.close()
+
+    def _may_go_first(self, group: list[int], profiles: Matrix) -> Iterator[tuple[int, int]]:
+        """The pairs a, b not yet in order, where a's profile is nowhere greater than b's."""
+        matrix, size = self.matrix, len(self.matrix)
+        members, rows = np.array(group), np.arange(len(group))
+        for a, profile in zip(group, profiles, strict=True):
+            self.reduced.clock.check()
+            greater = profile > profiles
+            # The lags between a and b themselves change places in a swap, so they are compared apart.
+            greater[:, [a, size + a]] = False
+            greater[rows, members] = False
+            greater[rows, size + members] = False
+            for b in members[~greater.any(axis=1)].tolist():
+                if matrix[b, a] <= matrix[a, b] < 0:
+                    yield a, b
+
+
+def _thresholds(lags: Matrix) -> Matrix:
+    return np.unique(np.append(lags[lags >= 0], 0))[: budgets.COUNTING_THRESHOLDS]

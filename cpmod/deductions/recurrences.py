@@ -1,0 +1,40 @@
+"""Feasibility, one recurrence at a time.
+
+A strongly connected component can move by whole periods without changing a slot, so arcs between components
+can always be met afterwards. Only a stage limit forbids that.
+"""
+
+from collections import defaultdict
+
+import numpy as np
+
+from cpmod.deductions.reduced import Matrix
+
+
+class Recurrences:
+    """Windows that put one pivot of each component into one period, and the lags within components."""
+
+    def __init__(self, lag: Matrix, period: int) -> None:
+        self._lag, self._period = lag, period
+        together = np.isfinite(lag + lag.T)
+        groups = defaultdict(list)
+        for k, first in enumerate(together.argmax(axis=1).tolist()):
+            groups[first].append(k)
+        self.groups: list[list[int]] = sorted(groups.values(), key=len, reverse=True)
+        self.lag: Matrix = np.where(together, lag, -np.inf)
+        self.first, self.last = np.zeros(len(lag)), np.zeros(len(lag))
+        for group in self.groups:
+            inner = lag[np.ix_(group, group)]
+            pivot = int((inner + inner.T).sum(axis=1).argmax())  # the one that leaves the narrowest windows
+            # Turning the whole schedule is a symmetry too, so the first pivot does not move at all.
+            room = 0 if group is self.groups[0] else period - 1
+            shift = -inner[pivot].min()
+            self.first[group], self.last[group] = shift + inner[pivot], shift - inner[:, pivot] + room
+
+    def assemble(self, times: list[int]) -> list[int]:
+        """Move each component by whole periods, in dependence order, until all lags hold."""
+        start, ready = np.array(times, dtype=np.float64), np.zeros(len(times))
+        for group in sorted(self.groups, key=lambda group: -np.isfinite(self._lag[group[0]]).sum()):
+            start[group] += np.ceil((ready - start)[group].max() / self._period) * self._period
+            np.maximum(ready, (start[group, None] + self._lag[group]).max(axis=0), out=ready)
+        return list(map(int, start - start.min()))

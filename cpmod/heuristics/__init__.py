@@ -1,0 +1,1 @@
+"""Ways to find schedules. None of them proves anything."""

@@ -1,0 +1,61 @@
+"""A stronger heuristic on the reduced loop: serial passes forward and backward, each ordered by the last."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cpmod import budgets
+from cpmod.deductions.reduced import FAR, Matrix, ReducedLoop
+from cpmod.heuristics.reservations import Reservations
+
+
+class Passes:
+    """Each placement narrows the windows of all other nodes, so a finished pass is a valid schedule."""
+
+    def __init__(self, reduced: ReducedLoop, seed: int) -> None:
+        self._reduced = reduced
+        self._random = np.random.default_rng(seed)
+        self._table = Reservations(reduced.capacities, reduced.period)
+        self._packed = {back: [self._table.pack(table, back) for table in reduced.tables] for back in (False, True)}
+        self._lags = {False: reduced.lag, True: reduced.lag.T.copy()}
+
+    def schedules(self, passes: int) -> Iterator[list[int]]:
+        """Start times of the nodes, from at most this many passes."""
+        reduced, size = self._reduced, len(self._reduced.tables)
+        while passes > 0:
+            backward = bool(self._random.integers(2))
+            noise = self._random.random(size) * self._random.choice(budgets.PASS_NOISES)
+            priority = noise - (reduced.heads if backward else reduced.tails)
+            best, patience = np.inf, budgets.PASS_PATIENCE
+            while passes > 0 and patience > 0:
+                reduced.clock.check()
+                passes, patience = passes - 1, patience - 1
+                times = self._place(priority, backward)
+                if isinstance(times, int):  # the node that found no room moves forward in the order
+                    priority[times] -= 1 + self._random.random() * reduced.period / budgets.PASS_PROMOTION
+                    patience += budgets.PASS_FAILURE_REFUND
+                    continue
+                start = -times if backward else times
+                start -= (start - reduced.heads).min()
+                if (length := (start + reduced.tails).max()) <= best:
+                    yield list(map(int, start))
+                    if length < best:
+                        patience = budgets.PASS_PATIENCE
+                    best = length
+                backward, priority = not backward, self._random.random(size) - times
+
+    def _place(self, priority: Matrix, backward: bool) -> Matrix | int:
+        """The times in this direction, or the node that found no room."""
+        table, packed = self._table, self._packed[backward]
+        after, before = self._lags[backward], self._lags[not backward]
+        first = (self._reduced.tails if backward else self._reduced.heads).copy()
+        last = np.full(len(first), float(FAR))
+        table.clear()
+        for k in priority.argsort().tolist():
+            time = table.first_fit(packed[k], int(first[k]), int(last[k]))
+            if time is None:
+                return int(k)
+            table.hold(k, packed[k], time)
+            np.maximum(first, after[k] + time, out=first)
+            np.minimum(last, time - before[k], out=last)
+        return first

@@ -1,0 +1,101 @@
+"""The table of what each slot holds while a heuristic places operations."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cpmod import budgets
+from rcmsp.search.problem import Table
+
+
+class Packed(NamedTuple):
+    cells: tuple[tuple[int, int], ...]  # an offset, and the amounts of all resources in one integer
+    uses: Table
+
+
+class Reservations:
+    """The load of each slot, with all resources in one integer.
+
+    Each resource has a field that starts so that an overload carries into its top bit.
+    """
+
+    def __init__(self, capacities: Sequence[int], period: int) -> None:
+        self.period, self.capacities = period, capacities
+        self._width = width = max(capacities, default=0).bit_length() + 1
+        self._guard = sum(1 << (width * r + width - 1) for r in range(len(capacities)))
+        self._empty = self._guard - sum((capacity + 1) << (width * r) for r, capacity in enumerate(capacities))
+        self._load: dict[int, int] = {}
+        self._holders: dict[int, dict[int, int]] = {}
+        self._placed: dict[int, tuple[Packed, int]] = {}
+        self._rooms: dict[int, NDArray[np.int64]] = {}  # what is free by slot, for resources that had long searches
+
+    def pack(self, table: Table, backward: bool = False) -> Packed:
+        """A folded table that fits an empty machine; `backward` mirrors it in time."""
+        uses = tuple((resource, -offset, amount) for resource, offset, amount in table) if backward else table
+        amounts: dict[int, int] = {}
+        for resource, offset, amount in uses:
+            amounts[offset] = amounts.get(offset, 0) + (amount << self._width * resource)
+        return Packed(tuple(amounts.items()), uses)
+
+    def clear(self) -> None:
+        for record in (self._load, self._holders, self._placed, self._rooms):
+            record.clear()
+
+    def first_fit(self, packed: Packed, first: int, last: int) -> int | None:
+        load, period, guard, empty = self._load.get, self.period, self._guard, self._empty
+        stop = min(last + 1, first + period)
+        long_window = stop - first > budgets.SCANNED_PROBES * budgets.PROBES
+        at_once = long_window and period * len(self.capacities) <= budgets.SCANNED_CELLS
+        for time in range(first, first + budgets.PROBES if at_once else stop):
+            for offset, amount in packed.cells:
+                if (load((time + offset) % period, empty) + amount) & guard:
+                    break
+            else:
+                return time
+        if not at_once:
+            return None
+        fits = np.ones(period, dtype=bool)
+        for resource, offset, amount in packed.uses:
+            fits &= np.roll(self._room(resource) >= amount, -(first + offset) % period)
+        time = first + int(fits.argmax())
+        return time if time < stop and fits[time - first] else None
+
+    def _room(self, resource: int) -> NDArray[np.int64]:
+        if resource not in self._rooms:
+            room = self._rooms[resource] = np.full(self.period, self.capacities[resource], dtype=np.int64)
+            for packed, time in self._placed.values():
+                for _, offset, amount in (use for use in packed.uses if use[0] == resource):
+                    room[(time + offset) % self.period] -= amount
+        return self._rooms[resource]
+
+    def _take_room(self, packed: Packed, time: int, sign: int) -> None:
+        for resource, offset, amount in packed.uses if self._rooms else ():
+            if resource in self._rooms:
+                self._rooms[resource][(time + offset) % self.period] -= sign * amount
+
+    def hold(self, owner: int, packed: Packed, time: int) -> None:
+        self._placed[owner] = packed, time
+        self._take_room(packed, time, 1)
+        for offset, amount in packed.cells:
+            slot = (time + offset) % self.period
+            self._load[slot] = self._load.get(slot, self._empty) + amount
+            self._holders.setdefault(slot, {})[owner] = amount
+
+    def release(self, owner: int) -> None:
+        packed, time = self._placed.pop(owner)
+        self._take_room(packed, time, -1)
+        for offset, amount in packed.cells:
+            slot = (time + offset) % self.period
+            self._load[slot] -= amount
+            del self._holders[slot][owner]
+
+    def rival(self, packed: Packed, time: int) -> int | None:
+        """The earliest placed owner that holds a resource which this table would overload."""
+        for offset, amount in packed.cells:
+            slot = (time + offset) % self.period
+            if overloaded := (self._load.get(slot, self._empty) + amount) & self._guard:
+                fields = overloaded - (overloaded >> (self._width - 1))
+                return next(owner for owner, held in self._holders[slot].items() if held & fields)
+        return None

@@ -1,0 +1,138 @@
+"""Implied constraints that let CP-SAT's linear relaxation count: binaries, and the partition into slots."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from itertools import pairwise
+
+from ortools.sat.python.cp_model import IntVar, LinearExpr
+
+from cpmod import budgets
+from cpmod.model.input import ModelInput
+from cpmod.model.intervals import Model
+from rcmsp.search.clock import Clock
+from rcmsp.search.cover import vectors
+from rcmsp.search.knapsack import Knapsack
+from rcmsp.search.problem import Table
+
+
+def binaries_needed(given: ModelInput, by_start: bool) -> int:
+    """Each counts once for every cycle of its table, since it stands in that many rows."""
+    needed = 0
+    for first, last, table in zip(given.first, given.last, given.tables, strict=True):
+        times = last - first + 1 if by_start else min(last - first + 1, given.period)
+        needed += times * max(1, len({offset for _, offset, _ in table}))
+    return needed
+
+
+def add_binaries(model: Model, by_start: bool, clock: Clock) -> list[dict[int, IntVar]]:
+    """A binary for each start time, or for each slot, and a row for each resource and slot."""
+    cp, given, period = model.cp, model.given, model.given.period
+    rows: dict[tuple[int, int], list[tuple[IntVar, int]]] = defaultdict(list)
+    encodings = []
+    for i, table in enumerate(given.tables):
+        clock.check()
+        times = range(given.first[i], given.last[i] + 1)
+        direct = by_start or len(times) <= period
+        at = {}
+        if table or by_start:
+            at = {time: cp.new_bool_var("") for time in (times if direct else range(period))}
+        variable = model.start[i] if direct else model.slot(i)
+        for time, chosen in at.items():
+            cp.add_linear_constraint(variable, time, time).only_enforce_if(chosen)
+            cp.add(variable != time).only_enforce_if(~chosen)
+            for resource, offset, amount in table:
+                rows[resource, (time + offset) % period].append((chosen, amount))
+        if at:
+            cp.add_exactly_one(at.values())
+        encodings.append(at)
+    for (resource, _), terms in rows.items():
+        amounts = [amount for _, amount in terms]
+        if sum(amounts) > given.capacities[resource]:
+            cp.add(LinearExpr.weighted_sum([chosen for chosen, _ in terms], amounts) <= given.capacities[resource])
+    return encodings
+
+
+def add_step_dependences(model: Model, encodings: list[dict[int, IntVar]], clock: Clock) -> list[dict[int, IntVar]]:
+    """If i starts at t or later, j starts at t + lag or later: dependences in their disaggregated form.
+
+    Returns the binaries for "starts at t or later", for each time after the first of a window.
+    """
+    cp, given = model.cp, model.given
+    later: list[dict[int, IntVar]] = []
+    for start, at in zip(model.start, encodings, strict=True):
+        clock.check()
+        steps = {time: cp.new_bool_var("") for time in list(at)[1:]}
+        for time, step in steps.items():
+            cp.add(start >= time).only_enforce_if(step)
+            cp.add(start < time).only_enforce_if(~step)
+        for time, chosen in at.items():
+            cp.add(chosen == steps.get(time, 1) - steps.get(time + 1, 0))
+        later.append(steps)
+    for i, j, lag in given.lags:
+        clock.check()
+        for time, step in later[i].items():
+            if time + lag in later[j]:
+                cp.add_implication(step, later[j][time + lag])
+    return later
+
+
+def add_live_values(
+    model: Model, later: list[dict[int, IntVar]], readers: Mapping[int, list[tuple[int, int]]], limit: int, clock: Clock
+) -> None:
+    """A binary for each value and cycle, set when the value is born and some consumer is still to come."""
+    cp, given, period = model.cp, model.given, model.given.period
+    ends = {i: max(given.last[j] + distance * period for j, distance in pairs) for i, pairs in readers.items()}
+    if sum(end - given.first[i] for i, end in ends.items()) > budgets.MOST_BINARIES:
+        return
+    in_slot = defaultdict(list)
+    for i, consumers in readers.items():
+        for time in range(given.first[i], ends[i]):
+            clock.check()
+            live = cp.new_bool_var("")
+            in_slot[time % period].append(live)
+            unborn = [later[i][time + 1]] if time < given.last[i] else []
+            for j, distance in consumers:
+                read = time + 1 - distance * period  # the consumer is still to come if it starts this late
+                if read <= given.last[j]:
+                    already_read = [~later[j][read]] if read > given.first[j] else []
+                    cp.add_bool_or([live, *unborn, *already_read])
+    for values in in_slot.values():
+        cp.add(sum(values) <= limit)
+
+
+@lru_cache(maxsize=8)
+def few_sets(tables: tuple[Table, ...], capacities: tuple[int, ...], period: int) -> list[list[int]] | None:
+    """All sets of nodes that can share a slot, where some must share and few can, and all uses last one cycle."""
+    users = [i for i, table in enumerate(tables) if table]
+    if len(users) < period or any(offset for table in tables for _, offset, _ in table):
+        return None
+    if all(len(tables[i]) == 1 and tables[i][0][2] == 1 for i in users):  # unit demands pack without waste
+        return None
+    demands = [vectors(tables[i], len(capacities))[0] for i in users]
+    sets = Knapsack(demands, capacities).sets(budgets.SETS_PER_NODE * len(users), maximal=False)
+    return None if sets is None else [[users[k] for k in members] for members in sets]
+
+
+def is_packing(tables: Sequence[Table], capacities: Sequence[int], period: int) -> bool:
+    """Whether the main difficulty is which nodes share slots."""
+    return few_sets(tuple(tables), tuple(capacities), period) is not None
+
+
+def add_partition(model: Model) -> None:
+    """Choose which nodes share a slot: feasible sets partition them, and no more sets than slots can be used."""
+    cp, given = model.cp, model.given
+    sets = few_sets(tuple(given.tables), tuple(given.capacities), given.period)
+    if not sets:
+        return
+    used = [cp.new_bool_var("") for _ in sets]
+    containing = defaultdict(list)
+    for members, chosen in zip(sets, used, strict=True):
+        for i in members:
+            containing[i].append(chosen)
+        for i, j in pairwise(members):
+            cp.add(model.slot(i) == model.slot(j)).only_enforce_if(chosen)
+    for choices in containing.values():
+        cp.add_exactly_one(choices)
+    span = max(given.last[i] for i in containing) - min(given.first[i] for i in containing) + 1
+    cp.add(sum(used) <= min(given.period, span))

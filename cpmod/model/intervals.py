@@ -1,0 +1,75 @@
+"""The CP-SAT model: start times, and intervals wrapped modulo the period."""
+
+from collections import defaultdict
+
+from ortools.sat.python import cp_model
+from ortools.sat.python.cp_model import IntervalVar, LinearExpr
+
+from cpmod.deductions.folded import blocks
+from cpmod.model.input import ModelInput
+from rcmsp.errors import ModelTooLarge
+
+LATEST_START = 2**50  # CP-SAT's sums of times must stay within 64 bits
+
+
+class Model:
+    """A start σ for each given operation, and its slot τ = σ mod λ where one is needed."""
+
+    def __init__(self, given: ModelInput) -> None:
+        if max(given.last) > LATEST_START:
+            raise ModelTooLarge(f"start times may reach {max(given.last):.2g}; use smaller latencies or max_stages")
+        self.given, self.cp = given, cp_model.CpModel()
+        self.start = [self.cp.new_int_var(*window, "") for window in zip(given.first, given.last, strict=True)]
+        self._slots: dict[int, LinearExpr] = {}
+
+    def wraps(self, i: int) -> bool:
+        """Whether the window reaches into more than one stage."""
+        return self.given.first[i] // self.given.period != self.given.last[i] // self.given.period
+
+    def slot(self, i: int) -> LinearExpr:
+        if i not in self._slots:
+            period, first, last = self.given.period, self.given.first[i], self.given.last[i]
+            if not self.wraps(i):
+                self._slots[i] = self.start[i] - first // period * period
+            else:
+                slots = [[0, period - 1]]
+                if last - first + 1 < period:  # the window misses some slots
+                    slots = [[0, last % period], [first % period, period - 1]]
+                self._slots[i] = self.cp.new_int_var_from_domain(cp_model.Domain.from_intervals(slots), "")
+                stage = self.cp.new_int_var(first // period, last // period, "")
+                self.cp.add(self.start[i] == period * stage + self._slots[i])
+        return self._slots[i]
+
+    def last_slot(self, i: int) -> int:
+        return self.given.period - 1 if self.wraps(i) else self.given.last[i] % self.given.period
+
+
+def add_dependences(model: Model) -> None:
+    """σ_i + θ − ωλ ≤ σ_j (equation 2)."""
+    for i, j, lag in model.given.lags:
+        model.cp.add(model.start[i] + lag <= model.start[j])
+
+
+def add_wrapped_intervals(model: Model) -> None:
+    """No slot holds more than a capacity (equation 3).
+
+    A block of a folded table ends before 2λ. Where it can pass λ, a copy lies one period earlier. Cycles
+    0 to λ − 1 then carry exactly the load of their slots, and any other cycle a part of its slot's load.
+    """
+    given = model.given
+    held: dict[int, list[tuple[IntervalVar, int]]] = defaultdict(list)
+    for i, table in enumerate(given.tables):
+        for resource, offset, length, amount in blocks(table):
+            may_wrap = model.last_slot(i) + offset + length > given.period
+            for shift in (offset, offset - given.period) if may_wrap else (offset,):
+                held[resource].append((model.cp.new_fixed_size_interval_var(model.slot(i) + shift, length, ""), amount))
+    for resource, pairs in held.items():
+        _add_capacity(model, pairs, given.capacities[resource])
+
+
+def _add_capacity(model: Model, pairs: list[tuple[IntervalVar, int]], capacity: int) -> None:
+    intervals, amounts = [interval for interval, _ in pairs], [amount for _, amount in pairs]
+    if 2 * min(amounts) > capacity >= max(amounts):  # each fits alone, and no two together
+        model.cp.add_no_overlap(intervals)
+    else:
+        model.cp.add_cumulative(intervals, amounts, capacity)

@@ -1,0 +1,44 @@
+"""The whole loop as one model, without any shortcut."""
+
+from pathlib import Path
+
+from cpmod.deductions.folded import FoldedLoop
+from cpmod.model import goals
+from cpmod.model.input import ModelInput
+from cpmod.model.intervals import Model, add_dependences, add_wrapped_intervals
+from cpmod.model.registers import add_registers
+from rcmsp.errors import InputError
+from rcmsp.formats.text import replacing
+from rcmsp.search.bounds import fixed_period
+from rcmsp.search.clock import Clock
+from rcmsp.search.problem import Problem
+
+
+def whole_model(folded: FoldedLoop, clock: Clock) -> Model:
+    """Every operation, every dependence, the wrapped intervals and the objective, within the safe horizon."""
+    problem = folded.problem
+    model = Model(ModelInput.whole(folded))
+    clock.check()
+    add_dependences(model)
+    clock.check()
+    add_wrapped_intervals(model)
+    if problem.counts_registers:
+        registers = add_registers(model, problem.readers, problem.max_registers)
+    if problem.objective == "cmax":
+        model.cp.minimize(goals.cmax(model, problem.durations, 0, max(model.given.last) + max(problem.durations)))
+    elif problem.objective == "weighted-sum":
+        model.cp.minimize(goals.weighted_sum(model, problem.weights, {}))
+    else:
+        model.cp.minimize(registers)
+    return model
+
+
+def write_model(problem: Problem, path: Path) -> None:
+    if path.suffix not in (".pb", ".pbtxt", ".txt"):
+        raise InputError("a CP-SAT proto needs the extension .pb, .pbtxt or .txt", file=str(path))
+    model = whole_model(FoldedLoop(problem, fixed_period(problem)), Clock())
+    for i, start in enumerate(model.start):
+        start.name = f"start_{i}"
+    with replacing(path) as scratch:
+        if not model.cp.export_to_file(str(scratch)):
+            raise OSError("check that its folder exists and may be written")

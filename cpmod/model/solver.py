@@ -1,0 +1,91 @@
+"""One call of CP-SAT, with its status read strictly."""
+
+import math
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Any
+
+from ortools.sat.python import cp_model
+
+from cpmod.model.intervals import Model
+from rcmsp.search.ledger import Ledger
+
+Found = Callable[[list[int]], object]
+LARGEST_EXACT_FLOAT = 2**53 - 1
+
+
+class Verdict(Enum):
+    """Whether a schedule exists."""
+
+    FOUND = auto()
+    REFUTED = auto()
+    UNDECIDED = auto()
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`complete` is set when the search ended: the model is infeasible, or its last solution is optimal."""
+
+    complete: bool
+    solved: bool
+    bound: int | None = None  # on the objective, less its constant
+
+    @property
+    def verdict(self) -> Verdict:
+        if self.solved:
+            return Verdict.FOUND
+        return Verdict.REFUTED if self.complete else Verdict.UNDECIDED
+
+
+class _Reporter(cp_model.CpSolverSolutionCallback):
+    def __init__(self, model: Model, found: Found) -> None:
+        super().__init__()
+        self._model, self._found = model, found
+
+    def on_solution_callback(self) -> None:
+        self._found([self.value(start) for start in self._model.start])
+
+
+def run(model: Model, ledger: Ledger, found: Found, work: float = math.inf, **parameters: Any) -> Outcome:
+    """Solve within the clock and `work`, CP-SAT's deterministic seconds, and pass solutions to `found`."""
+    ledger.clock.check()
+    ledger.count_model(len(model.cp.proto.variables), len(model.cp.proto.constraints))
+    solver = cp_model.CpSolver()
+    for name, value in parameters.items():
+        if isinstance(value, list):
+            getattr(solver.parameters, name).extend(value)
+        else:
+            setattr(solver.parameters, name, value)
+    solver.parameters.max_time_in_seconds = ledger.clock.left()
+    solver.parameters.max_deterministic_time = work
+    solver.parameters.absolute_gap_limit = 0
+    # CP-SAT 9.15's local searches crash the process on interval models that were not presolved.
+    solver.parameters.use_feasibility_jump = False
+    solver.parameters.num_violation_ls = 0
+    solver.parameters.ignore_subsolvers.extend(["ls*", "fj*"])
+    solver.parameters.catch_sigint_signal = False  # CP-SAT would swallow Ctrl-C and report a mere time-out
+    with ThreadPoolExecutor(1) as pool:
+        try:
+            status = pool.submit(solver.solve, model.cp, _Reporter(model, found) if ledger.watched else None).result()
+        except BaseException:
+            solver.stop_search()
+            raise
+    if status == cp_model.MODEL_INVALID:
+        raise RuntimeError(f"CP-SAT rejected the model: {solver.solution_info() or model.cp.validate()}")
+    solved = status in (cp_model.OPTIMAL, cp_model.FEASIBLE)
+    if solved:
+        found([solver.value(start) for start in model.start])
+    bound = None
+    if model.cp.has_objective() and status != cp_model.INFEASIBLE:
+        bound = solver.response_proto.inner_objective_lower_bound if solved else _exact(solver.best_objective_bound)
+    return Outcome(status in (cp_model.OPTIMAL, cp_model.INFEASIBLE), solved, bound)
+
+
+def _exact(bound: float) -> int:
+    """What a floating-point bound proves: above 2^53 it may have been rounded up.
+
+    Stopped before its search, CP-SAT leaves the bound at 0, which no objective here falls below.
+    """
+    return int(min(max(0, bound), LARGEST_EXACT_FLOAT))

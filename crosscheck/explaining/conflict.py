@@ -1,0 +1,93 @@
+"""A small irreducible set of dependences and resource uses that rules a period out."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import TypeVar
+
+from crosscheck.engines import Setup
+from crosscheck.explaining.reasons import Reason, chains, listed
+from rcmsp import Dependence, EngineError, Instance, Operation
+from rcmsp.errors import shown
+from rcmsp.question import Question
+from rcmsp.search.clock import Clock
+
+T = TypeVar("T")
+Use = tuple[str, str]  # operation, resource
+CONFIRMATION_SHARE = 0.25  # of the time limit, kept for the ILP engine
+TRIAL_SHARE = 0.25  # of the time left, so that one hard trial does not end the search
+
+
+def minimal(items: Sequence[T], suffices: Callable[[list[T]], bool]) -> list[T]:
+    """Drop ever smaller runs of items while the rest suffices. The last round tries each item alone."""
+    kept, size = list(items), max(1, len(items) // 2)
+    while True:
+        position = 0
+        while position < len(kept):
+            rest = kept[:position] + kept[position + size :]
+            if suffices(rest):
+                kept = rest
+            else:
+                position += size
+        if size == 1:
+            return kept
+        size = max(1, min(size, len(kept)) // 2)
+
+
+def _part(loop: Instance, dependences: Sequence[Dependence], uses: Sequence[Use]) -> Instance:
+    """These constraints alone. Without weights any schedule is optimal, so only feasibility is asked."""
+    held = set(uses)
+    named = {name for d in dependences for name in (d.source, d.target)} | {name for name, _ in uses}
+    operations = [
+        Operation(op.name, {key: row for key, row in op.uses.items() if (op.name, key) in held}, op.duration, 0)
+        for op in loop.operations
+        if op.name in named
+    ]
+    return Instance(
+        loop.resources, operations or [Operation("none", weight=0)], dependences, kinds_known=loop.kinds_known
+    )
+
+
+def find_conflict(loop: Instance, question: Question, setup: Setup, clock: Clock) -> Reason:
+    """`question` must be infeasible. Leaving a constraint out never removes a schedule, so one pass is enough."""
+    decided = True
+
+    def refuted(dependences: Sequence[Dependence], uses: Sequence[Use]) -> bool:
+        nonlocal decided
+        seconds = clock.left() - (setup.time_limit or 0) * CONFIRMATION_SHARE
+        status = "unknown"
+        if seconds > 0:
+            status = (
+                replace(setup, time_limit=seconds * TRIAL_SHARE).solve(_part(loop, dependences, uses), question).status
+            )
+        decided &= status != "unknown"
+        return status == "infeasible"
+
+    every = [(operation.name, resource) for operation in loop.operations for resource in operation.uses]
+    resources = minimal(
+        list(loop.resources), lambda some: refuted(loop.dependences, [u for u in every if u[1] in some])
+    )
+    uses = [use for use in every if use[1] in resources]
+    # The slackest dependences go first, which leaves the tight, short cycles.
+    ordered = sorted(loop.dependences, key=lambda d: (-d.distance, d.latency))
+    dependences = minimal(ordered, lambda some: refuted(some, uses))
+    uses = minimal(uses, lambda some: refuted(dependences, some))
+    dependences.sort(key=lambda d: d.distance)
+
+    second = replace(setup, engine="fds", time_limit=clock.left()).solve(_part(loop, dependences, uses), question)
+    if second.start is not None:
+        raise EngineError(f"cp refuted a part of the loop for which fds has a verified schedule: {dict(second.start)}")
+    holders = {key: names for key in resources if (names := tuple(name for name, held in uses if held == key))}
+    confirmed = second.status == "infeasible"
+    lines = [
+        f"resource {shown(key)}, capacity {loop.resources[key]}, held by {listed(names)}"
+        for key, names in holders.items()
+    ]
+    if question.max_stages is not None:
+        lines.append(f"at most {question.max_stages} stage(s)")
+    if question.max_registers is not None:
+        lines.append(f"at most {question.max_registers} register(s)")
+    lines += chains(dependences)
+    lines.append("No dependence or use can be left out." if decided else "Time ran out: a part may be needless.")
+    lines.append("The ILP engine confirms the conflict." if confirmed else "The ILP engine could not confirm it.")
+    text = "\n  ".join(["These cannot all be met together (arrows show latencies):", *lines])
+    return Reason("conflict", text, holders, tuple(dependences), decided, "fds" if confirmed else None)

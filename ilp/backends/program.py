@@ -1,0 +1,98 @@
+"""A PuLP model under construction, which can also hand its matrix to HiGHS in one piece."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pulp
+
+from ilp.backends.compat import Constraint, Expression, Variable, linear, new_variable
+from rcmsp.search.clock import Clock
+from rcmsp.search.highs import new_highs
+
+
+def total(parts: Iterable[Expression]) -> Expression:
+    return pulp.lpSum(parts)
+
+
+class Program:
+    """A minimisation. With `integral` false it is the linear relaxation.
+
+    The objective's constant stays outside the solver, as an exact integer. `cutoff` and all bounds are without it.
+    """
+
+    def __init__(self, clock: Clock, integral: bool = True) -> None:
+        self.clock, self.integral = clock, integral
+        self.variables: list[Variable] = []
+        self.column: dict[str, int] = {}
+        self.constraints: list[Constraint] = []
+        self.objective: Expression = linear([])
+        self.constant = 0
+        self.cutoff: int | None = None  # greater values of the objective are not wanted
+        self.objective_range = 0
+        self.largest_coefficient = 1
+        self._problem = pulp.LpProblem("rcmsp", pulp.LpMinimize)
+        self._uppers: list[float] = []
+        self._integers: list[int] = []
+
+    def variable(self, name: str, upper: int | None, integer: bool = True) -> Variable:
+        """A variable from 0 to `upper`."""
+        integer = integer and self.integral
+        if integer:
+            self._integers.append(len(self.variables))
+        self.column[name] = len(self.variables)
+        self._uppers.append(math.inf if upper is None else upper)
+        self.variables.append(new_variable(self._problem, name, upper, "Integer" if integer else "Continuous"))
+        return self.variables[-1]
+
+    def add(self, constraint: Constraint) -> int:
+        """Add a row, and return its number."""
+        self.clock.check()
+        self.constraints.append(constraint)
+        return len(self.constraints) - 1
+
+    def note_coefficient(self, coefficient: int) -> None:
+        self.largest_coefficient = max(self.largest_coefficient, coefficient)
+
+    def to_pulp(self) -> Any:
+        """The finished model, to be asked for once.
+
+        A variable fixed at 0 stands in for empty rows and objectives, which file formats cannot hold.
+        """
+        zero = new_variable(self._problem, "zero", 0)
+        self._problem.setObjective(self.objective + zero)
+        for row in self.constraints:
+            self.clock.check()
+            if not any(coefficient for _, coefficient in row.items()):
+                row = {-1: zero <= -row.constant, 0: zero == -row.constant, 1: zero >= -row.constant}[row.sense]
+            self._problem.addConstraint(row)
+        return self._problem
+
+    def costs(self) -> Any:
+        costs = np.zeros(len(self.variables))
+        for variable, coefficient in self.objective.items():
+            costs[self.column[variable.name]] = coefficient
+        return costs
+
+    def to_highs(self) -> Any:
+        """A HiGHS object with this model."""
+        highs, size, column = new_highs(), len(self.variables), self.column
+        values: list[float] = []
+        starts, columns, lower, upper = [], [], [], []
+        for row in self.constraints:
+            self.clock.check()
+            starts.append(len(values))
+            for variable, coefficient in row.items():
+                if coefficient:
+                    columns.append(column[variable.name])
+                    values.append(coefficient)
+            lower.append(-math.inf if row.sense == pulp.LpConstraintLE else -row.constant)
+            upper.append(math.inf if row.sense == pulp.LpConstraintGE else -row.constant)
+        statuses = [
+            highs.addCols(size, self.costs(), np.zeros(size), self._uppers, 0, [], [], []),
+            highs.addRows(len(starts), lower, upper, len(values), starts, columns, values),
+            highs.changeColsIntegrality(len(self._integers), self._integers, np.ones(len(self._integers), np.uint8)),
+        ]
+        assert all(status.name != "kError" for status in statuses), "HiGHS rejected the model"
+        return highs

@@ -1,0 +1,156 @@
+"""Running a program on HiGHS, CBC or any other solver that PuLP knows, and reading its answer strictly."""
+
+import inspect
+import math
+import tempfile
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import pulp
+
+from ilp import budgets
+from ilp.backends import compat
+from ilp.backends.program import Program
+from ilp.backends.trust import Trust, trust_in
+from rcmsp.errors import InputError, unknown
+from rcmsp.search.clock import Clock
+from rcmsp.search.highs import has_solution, run_highs
+
+Found = Callable[[Sequence[float]], int]  # takes a solution, and returns the exact value of its schedule
+
+BOUND_ERROR = 1e-4  # by which a solver's lower bound may be too high
+SPARE_AFTER_OPTIMUM = 0.02  # the share of its time that a solver must leave for its claim to count
+SPARE_AFTER_REFUTATION = 0.5
+PRINTED_DIGITS = 8  # of each value in CBC's solution files; the last digit of their sum is not sure
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`bound` is a lower bound on the objective: +inf if the program is infeasible, −inf if nothing is known."""
+
+    bound: float
+    solved: bool = False
+    doubt: str = ""  # why the solver's word is not taken
+
+
+def whole_bound(bound: float, error: float = BOUND_ERROR) -> float:
+    """The least integer that a floating-point lower bound still proves, leaving room for its error."""
+    return bound if math.isinf(bound) else math.ceil(bound - error - 1e-9 * abs(bound))
+
+
+@dataclass(frozen=True)
+class Solver:
+    name: str = "highs"
+    workers: int = 1
+    seed: int = 0
+
+    def check(self) -> None:
+        """Raise `InputError` unless the solver can be used here."""
+        if self.name.lower() != "highs" and not self._pulp_solver(1).available():
+            hint = "; get it with: pip install 'pulp[cbc]'" if self.name.lower() == "cbc" else ""
+            raise InputError(f"the solver {self.name!r} is not installed{hint}")
+
+    @property
+    def trust(self) -> Trust:
+        return trust_in(self.name)
+
+    def check_relaxations(self) -> None:
+        """Raise `InputError` unless it solves LPs. Some back ends make every variable an integer, in silence."""
+        if self.name.lower() != "highs" and not _has_continuous_variables(self):
+            raise InputError(f"the solver {self.name!r} has no continuous variables, so it cannot give an LP bound")
+
+    def run(self, program: Program, found: Found, watch: bool = False) -> Outcome:
+        """Solve within the program's clock. `found` gets the best solution, and with `watch` those before it."""
+        doubt = self.trust.doubt(program)
+        if not doubt:
+            if program.cutoff is not None:
+                program.add(program.objective <= program.cutoff)
+            return self._run(program, found, watch)
+        # Scaled down and without the cutoff, the objective cannot upset the rows, so their refutation stands.
+        if program.objective_range > self.trust.objective:
+            program.objective = program.objective * (self.trust.objective / program.objective_range)
+        outcome = self._run(program, found, watch)
+        if outcome.bound == math.inf and not self.trust.doubt_about_rows(program):
+            return outcome
+        return Outcome(-math.inf, outcome.solved, doubt)
+
+    def _run(self, program: Program, found: Found, watch: bool) -> Outcome:
+        if self.name.lower() == "highs":
+            return self._run_highs(program, found, watch)
+        return self._run_pulp(program, found)
+
+    def _run_highs(self, program: Program, found: Found, watch: bool) -> Outcome:
+        highs = program.to_highs()
+        highs.setOptionValue("mip_rel_gap", 0.0)  # by default HiGHS calls a gap of 1e-4 optimal
+        highs.setOptionValue("random_seed", self.seed)
+        if not program.integral and len(program.constraints) > budgets.SIMPLEX_ROWS:
+            highs.setOptionValue("solver", "ipm")  # with crossover, so the value is still that of a basis
+        if watch:
+            highs.cbMipImprovingSolution.subscribe(lambda event: found(list(event.data_out.mip_solution)))
+        status = run_highs(highs, program.clock, self.workers).name
+        info = highs.getInfo()
+        if status in ("kInfeasible", "kUnboundedOrInfeasible"):  # no cost and no variable is negative
+            return Outcome(math.inf)
+        if status not in ("kOptimal", "kTimeLimit"):
+            raise RuntimeError(f"HiGHS stopped with the status {status}")
+        solved = has_solution(highs)
+        if solved:
+            found(highs.getSolution().col_value)
+        if program.integral:
+            return Outcome(info.mip_dual_bound if info.mip_dual_bound < math.inf else -math.inf, solved)
+        return Outcome(info.objective_function_value if status == "kOptimal" else -math.inf, solved)
+
+    def _run_pulp(self, program: Program, found: Found) -> Outcome:
+        problem, clock = program.to_pulp(), program.clock
+        clock.check()
+        given = clock.left()
+        solver = self._pulp_solver(given, program.integral)
+        with tempfile.TemporaryDirectory() as solver.tmpDir:
+            try:
+                finished, solved = compat.solve(problem, solver)
+            except pulp.PulpSolverError as error:
+                clock.check()
+                raise RuntimeError(f"{self.name} failed: {error}") from error
+        # CBC reports "infeasible" when its time runs out in preprocessing, and GLPK's incumbent reads as optimal.
+        # CBC's own clock also runs out early, so a refutation must come within half the time.
+        if program.integral:
+            finished = finished and clock.left() >= given * (SPARE_AFTER_OPTIMUM if solved else SPARE_AFTER_REFUTATION)
+        else:
+            finished = finished and clock.left() > 0
+        values = [variable.varValue or 0.0 for variable in program.variables]
+        if solved:
+            found(values)
+        if finished and not solved:
+            return Outcome(math.inf)
+        if finished and not program.integral:
+            return Outcome(float(f"{program.costs() @ values:.{PRINTED_DIGITS - 1}g}"), solved)
+        if finished and self.trust.optimum:
+            return Outcome(float(program.costs() @ values), solved)
+        return Outcome(-math.inf, solved)
+
+    def _pulp_solver(self, seconds: float, integral: bool = True) -> Any:
+        limit = None if math.isinf(seconds) else seconds
+        if self.name.lower() == "cbc":
+            threads = self.workers if self.workers > 1 else None
+            seeds = [f"randomCbcSeed {self.seed + 1}"]  # 0 would take the time of day
+            return compat.cbc(msg=False, timeLimit=limit, gapRel=0, threads=threads, options=seeds)
+        names = {name.lower(): name for name in pulp.listSolvers()}
+        if self.name.lower() not in names:
+            raise InputError(unknown("solver", self.name, ["highs", "cbc", *names.values()]))
+        kind = type(pulp.getSolver(names[self.name.lower()], msg=False))
+        wanted: dict[str, Any] = {"timeLimit": limit and math.ceil(limit), "gapRel": 0, "threads": self.workers}
+        if self.name.lower() == "glpk_cmd" and not integral:
+            wanted["options"] = ["--nopresol"]  # its presolver reports an infeasible LP as undefined
+        accepted = inspect.signature(kind).parameters
+        return kind(msg=False, **{key: value for key, value in wanted.items() if key in accepted})
+
+
+@cache
+def _has_continuous_variables(solver: Solver) -> bool:
+    """Whether the least x with 2 x ≥ 1 comes out as a half."""
+    program = Program(Clock(), integral=False)
+    program.objective = compat.linear([(program.variable("x", 1), 1)])
+    program.add(2 * program.objective >= 1)
+    return math.isclose(solver.run(program, lambda _: 0).bound, 0.5, abs_tol=1e-6)

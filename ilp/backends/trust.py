@@ -1,0 +1,50 @@
+"""Up to what numbers the "optimal" and "infeasible" of each floating-point solver count as proofs.
+
+A solver takes a value within its tolerance of an integer for that integer, so a row is only as exact as that
+tolerance times its largest coefficient. It compares objective values within a relative tolerance too. Past
+these limits a solver still looks for schedules, which the verifier checks, but it proves nothing.
+"""
+
+from dataclasses import dataclass
+
+from ilp.backends.program import Program
+
+
+@dataclass(frozen=True)
+class Trust:
+    solver: str
+    coefficient: int  # the largest in a row: a demand in units of its row's divisor, a time in a window, the period
+    objective: int  # the widest range of the objective, above its value at the earliest starts
+    optimum: bool  # whether its optimum is a bound; else a second solve must refute every better value
+
+    def doubt_about_rows(self, program: Program) -> str:
+        """Why even "infeasible" proves nothing; empty if it does."""
+        if program.largest_coefficient <= self.coefficient:
+            return ""
+        return (
+            f"a coefficient of {program.largest_coefficient:,} is too fine for the tolerances of {self.solver}, "
+            f"whose proofs are trusted up to {self.coefficient:,}; the cp engine is exact"
+        )
+
+    def doubt(self, program: Program) -> str:
+        """Why a bound on the objective proves nothing; empty if it does."""
+        if program.objective_range <= self.objective:
+            return self.doubt_about_rows(program)
+        return (
+            f"an objective that ranges over {program.objective_range:,} is too fine for the tolerances of "
+            f"{self.solver}, whose proofs are trusted up to {self.objective:,}; the cp engine is exact"
+        )
+
+
+# Integers within 1e-6. Its bound is rounded with room for error, and what that leaves open is refuted.
+HIGHS = Trust("HiGHS", coefficient=200_000, objective=10**13, optimum=True)
+# Integers within 1e-6 or less, and solutions printed with eight digits. It misses optima near 10^8.
+CBC = Trust("CBC", coefficient=100_000, objective=10**6, optimum=True)
+# Integers within 1e-5, and objectives within 1e-7. PuLP reads its incumbent at a time limit as optimal.
+GLPK = Trust("GLPK", coefficient=10_000, objective=10**6, optimum=False)
+
+
+def trust_in(solver: str) -> Trust:
+    """An unknown solver is assumed to have tolerances of 1e-5, and a gap of its own."""
+    known = {"highs": HIGHS, "cbc": CBC, "glpk_cmd": GLPK, "pyglpk": GLPK}
+    return known.get(solver.lower(), Trust(solver, coefficient=10_000, objective=10**5, optimum=False))

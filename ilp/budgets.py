@@ -1,0 +1,33 @@
+"""How much work the ILP engine spends on each step, and at what sizes it changes its methods.
+
+No value here can change a proved answer. The numbers up to which solvers are trusted are in `backends/trust.py`.
+"""
+
+# Models
+
+MOST_NONZEROS = 4_000_000  # a larger model takes minutes and gigabytes to build, so it is refused
+LONGEST_SUM = 24  # longer sums of binaries get a variable of their own, which leaves the polytope as it is
+LARGEST_PLAIN_DEMAND = 10_000  # a row with a larger one is divided by the common divisor of its demands
+SIMPLEX_ROWS = 20_000  # larger relaxations solve several times faster by the interior-point method
+
+# Shortcuts
+
+REDUCED_NODES = 600  # beyond these the cubic steps, and the list scheduler that needs them, are left out
+GREEDY_RETRIES = 30  # of the list scheduler, each with one operation moved up its list
+
+# Feasible sets
+
+LISTED_SETS = 500  # with more maximal sets, branch and price is quicker than one model with all of them
+LISTED_SET_VARIABLES = 20_000  # sets × slots, for the same reason
+MOST_LINKS = 200_000  # rows 19 of the master; beyond them `me` is refused
+PAIRS_PER_LINK = 10  # testing this many pairs of parts for exclusion costs as much as one such row
+NONZEROS_PER_SET = 10  # about, for the size of an exported model
+GREEDY_PRICINGS = 4  # greedy sets tried in each slot before the exact knapsack
+RESTRICTED_MASTER_NODES = 200  # of the one MIP over the root's columns, which only looks for a schedule
+
+# `fuzz` gives each of these to some of its tiny loops, which then take the paths of large ones.
+LOWERED: tuple[dict[str, object], ...] = (
+    {"LONGEST_SUM": 1, "LARGEST_PLAIN_DEMAND": 1},
+    {"REDUCED_NODES": 0},
+    {"LISTED_SETS": 0, "GREEDY_RETRIES": 0},
+)

@@ -1,0 +1,1 @@
+"""The feasible sets of `me`, column generation, and branch and price."""

@@ -1,0 +1,94 @@
+"""Mingozzi's feasible sets (sections 3.3 and 4): which parts of which operations can share a slot."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+
+from ilp import budgets
+from ilp.backends.compat import Expression, linear
+from ilp.layout import Layout
+from ilp.variables import Variables
+from rcmsp.errors import ModelTooLarge
+from rcmsp.search.clock import Clock
+from rcmsp.search.knapsack import Demand, Knapsack
+
+
+@dataclass(frozen=True)
+class Part:
+    """The cycles of one node's table, folded modulo λ, that have one demand. Most operations have one part."""
+
+    node: int
+    demand: Demand
+    offsets: tuple[int, ...]
+
+
+class FeasibleSets:
+    def __init__(self, layout: Layout, clock: Clock) -> None:
+        self.layout = layout
+        self.parts = [part for i in layout.windows for part in _parts(layout, i)]
+        if len(self.parts) * max(layout.slots, len(self.parts) // budgets.PAIRS_PER_LINK) > budgets.MOST_LINKS:
+            raise ModelTooLarge(
+                f"me would link {len(self.parts):,} operations to {layout.slots:,} slots, above the limit of "
+                f"{budgets.MOST_LINKS:,} rows; try the formulation fds, or the cp engine"
+            )
+        fits = [all(a <= cap for a, cap in zip(p.demand, layout.capacities, strict=True)) for p in self.parts]
+        self.impossible = not all(fits)  # a use overlaps itself, so no set holds it
+        demands = [part.demand for part in self.parts]
+        self.knapsack = Knapsack([] if self.impossible else demands, layout.capacities, self._excludes(clock))
+
+    def _excludes(self, clock: Clock) -> list[int]:
+        """Two parts of one operation never share a slot. Without overlap, nor do those that a path keeps apart.
+
+        In a pipeline dependent operations may share a slot, from different iterations.
+        """
+        problem, masks = self.layout.problem, [0] * len(self.parts)
+        for p, part in enumerate(self.parts):
+            clock.check()
+            lengths = [-math.inf] * len(problem.names)
+            if problem.acyclic:
+                lengths[part.node] = 0
+                lengths = problem.graph.forward(self.layout.period, lengths)
+            for q, other in enumerate(self.parts):
+                if p != q and (other.node == part.node or lengths[other.node] + other.offsets[0] > part.offsets[-1]):
+                    masks[p] |= 1 << q
+                    masks[q] |= 1 << p
+        return masks
+
+    def few(self, most: int | None = None) -> list[list[int]] | None:
+        """The maximal sets, unless there are too many to list."""
+        most = min(budgets.LISTED_SETS, budgets.LISTED_SET_VARIABLES // self.layout.slots) if most is None else most
+        return self.knapsack.sets(most, maximal=True)
+
+    def presence(self, variables: Variables, p: int, slot: int) -> Expression:
+        """1 if part p falls on the slot: the right side of equation 19."""
+        part = self.parts[p]
+        return linear((binary, 1) for offset in part.offsets for binary in variables.in_slot(part.node, slot - offset))
+
+
+def _parts(layout: Layout, i: int) -> list[Part]:
+    folded: dict[int, list[int]] = {}
+    for resource, offset, amount in layout.tables.get(i, ()):
+        folded.setdefault(offset % layout.period, [0] * len(layout.capacities))[resource] += amount
+    offsets = defaultdict(list)
+    for offset, demand in sorted(folded.items()):
+        offsets[tuple(demand)].append(offset)
+    return [Part(i, demand, tuple(each)) for demand, each in offsets.items()]
+
+
+def add_feasible_sets(variables: Variables, family: FeasibleSets, sets: list[list[int]]) -> None:
+    """A slot runs at most one set (equation 17), which holds every part that falls on it (equation 19).
+
+    A subset of a feasible set is feasible, so maximal sets with ≥ say what all sets say with =.
+    Equation 16 follows from 15 and 19.
+    """
+    program = variables.program
+    holding = defaultdict(list)
+    for number, members in enumerate(sets):
+        for p in members:
+            holding[p].append(number)
+    for slot in range(variables.layout.slots):
+        runs = [program.variable(f"y_{number}_{slot}", 1) for number in range(len(sets))]
+        program.add(linear((run, 1) for run in runs) <= 1)
+        for p in range(len(family.parts)):
+            if len(present := family.presence(variables, p, slot)):
+                program.add(linear((runs[number], 1) for number in holding[p]) >= present)

@@ -1,0 +1,1 @@
+"""What the ILP engine does around the formulations unless it is plain."""

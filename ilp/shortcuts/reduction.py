@@ -1,0 +1,187 @@
+"""The ILP engine's own reductions: fewer nodes, fewer arcs and narrower windows, at one period.
+
+An operation without resources can start as early as the others let it, which is best for Cmax, a weighted sum
+and a stage limit. So it is eliminated like a variable from inequalities: each path through it becomes an arc.
+That could lengthen a lifetime, so with registers none is eliminated.
+"""
+
+import heapq
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import rustworkx
+
+from ilp import budgets
+from ilp.layout import Layout
+from rcmsp.search.clock import Clock
+from rcmsp.search.cover import Cover
+from rcmsp.search.horizon import latest_starts
+from rcmsp.search.problem import Problem
+
+
+class Reduction:
+    def __init__(self, problem: Problem, period: int, clock: Clock, registers: int | None = None) -> None:
+        self.problem, self.period, self.clock = problem, period, clock
+        self.nodes = list(range(len(problem.names))) if problem.counts_registers else problem.users or [0]
+        self.earliest = problem.graph.earliest(period)
+        self.tails = problem.graph.backward(period, problem.durations)
+        self.small = len(self.nodes) <= budgets.REDUCED_NODES
+        self._arcs = [(i, j, latency - distance * period) for i, j, latency, distance in problem.arcs if i != j]
+        if registers is not None:  # no value lives longer than all registers do in a period
+            self._arcs += [(j, i, (d - registers) * period) for i, pairs in problem.readers.items() for j, d in pairs]
+
+    @cached_property
+    def paths(self) -> Any:
+        """The longest path between any two nodes, by their positions in `nodes`; −inf for none."""
+        position = {i: k for k, i in enumerate(self.nodes)}
+        paths = np.full((len(position), len(position)), -np.inf)
+        for i, successors in self._eliminate().items():
+            paths[position[i], [position[j] for j in successors]] = list(successors.values())
+        np.fill_diagonal(paths, 0)
+        for k in range(len(paths)):
+            np.maximum(paths, np.add.outer(paths[:, k], paths[k]), out=paths)
+            if paths.diagonal().any():  # a positive cycle, which only a register limit can close
+                break
+        return paths
+
+    def _eliminate(self) -> dict[int, dict[int, int]]:
+        """Remove first whatever makes the fewest new arcs. No cycle is positive, so loops can be dropped."""
+        after: dict[int, dict[int, int]] = {i: {} for i in range(len(self.earliest))}
+        before: dict[int, set[int]] = {i: set() for i in after}
+
+        def join(i: int, j: int, lag: int) -> None:
+            if i != j and lag >= after[i].get(j, lag):
+                after[i][j] = lag
+                before[j].add(i)
+
+        for arc in self._arcs:
+            join(*arc)
+        queue = sorted((len(before[k]) * len(after[k]), k) for k in after.keys() - self.nodes)
+        while queue:
+            promised, k = heapq.heappop(queue)
+            if (cost := len(before[k]) * len(after[k])) > promised:
+                heapq.heappush(queue, (cost, k))
+                continue
+            successors = after.pop(k)
+            for j in successors:
+                before[j].remove(k)
+            for i in before.pop(k):
+                lag = after[i].pop(k)
+                for j, further in successors.items():
+                    join(i, j, lag + further)
+        return after
+
+    @cached_property
+    def arcs(self) -> list[tuple[int, int, int]]:
+        """Arcs between nodes that imply all paths. Each is dropped only while the two that imply it remain implied."""
+        paths = self.paths.copy()
+        np.fill_diagonal(paths, -np.inf)
+        # Going through a node that is rigidly tied to one end does not count: the two arcs would drop each other.
+        flexible = np.where(paths + paths.T == 0, -np.inf, paths)
+        needed = np.isfinite(paths)
+        for k in range(len(paths)):
+            self.clock.check()
+            needed &= np.add.outer(flexible[:, k], flexible[k]) < paths
+        return [(self.nodes[a], self.nodes[b], int(paths[a, b])) for a, b in zip(*np.nonzero(needed), strict=True)]
+
+    def complete(self, starts: dict[int, int]) -> list[int]:
+        """All other operations start as early as they can: a loose node left late could push a node off its slot."""
+        times = [0] * len(self.earliest)
+        for i in self.nodes:
+            times[i] = starts[i]
+        return self.problem.graph.forward(self.period, times)
+
+    def complete_slots(self, starts: dict[int, int]) -> list[int]:
+        """The earliest schedule with the nodes in these slots, which must suit every recurrence."""
+        times = {i: starts[i] % self.period for i in self.nodes}
+        while True:
+            self.clock.check()
+            start = self.complete(times)
+            if all(start[i] == time for i, time in times.items()):
+                return start
+            times = {i: start[i] + (time - start[i]) % self.period for i, time in times.items()}
+
+    def _layout(self, windows: dict[int, range], arcs: list[tuple[int, int, int]], cover: Cover | None) -> Layout:
+        problem, extra = self.problem, len(self.problem.capacities)
+        tables = {i: problem.tables[i] for i in problem.users if i in windows}
+        if cover:
+            tables = {i: (*table, *((extra, *use) for use in cover.uses(table, extra))) for i, table in tables.items()}
+        capacities = problem.capacities + ([cover.capacity] if cover else [])
+        binding = [(i, j, lag) for i, j, lag in arcs if windows[i][-1] + lag > windows[j][0]]
+        return Layout(problem, self.period, windows, binding, tables, capacities, self.complete, reduced=True)
+
+    def complete_components(self, component: dict[int, int], starts: dict[int, int]) -> list[int]:
+        """Delay whole components by whole periods until every arc holds. Lifetimes lie within them, and stay."""
+        while True:
+            needed = np.maximum(0, self.paths.T + [starts[i] for i in self.nodes]).max(axis=1)
+            late: dict[int, int] = {}
+            for i, time in zip(self.nodes, needed, strict=True):
+                late[component[i]] = max(late.get(component[i], 0), int(time) - starts[i])
+            if not any(late.values()):
+                first = min(starts.values())
+                return [starts[i] - first for i in self.nodes]
+            starts = {i: time - (-late[component[i]] // self.period) * self.period for i, time in starts.items()}
+
+    def by_recurrence(self, cover: Cover | None) -> Layout | None:
+        """A layout for questions that do not care about stages; `None` if the register limit breaks a recurrence.
+
+        Whole periods can be added to a strongly connected component, so arcs between components are left out,
+        and one node of each stays in the first stage. Turning the kernel puts one of them into slot 0.
+        """
+        if self.paths.diagonal().any():
+            return None
+        graph: Any = rustworkx.PyDiGraph()
+        graph.add_nodes_from(self.nodes)
+        position = {i: k for k, i in enumerate(self.nodes)}
+        graph.add_edges_from_no_data([(position[i], position[j]) for i, j, _ in self.arcs])
+        windows, component = {}, {}
+        for rank, members in enumerate(sorted(rustworkx.strongly_connected_components(graph), key=len, reverse=True)):
+            anchor = max(sorted(members), key=lambda k: (self.paths[k, members] + self.paths[members, k]).sum())
+            for k in sorted(members):
+                stop = int(-self.paths[k, anchor]) + (self.period if rank else 1)
+                windows[self.nodes[k]], component[self.nodes[k]] = range(int(self.paths[anchor, k]), stop), rank
+        layout = self._layout(windows, [arc for arc in self.arcs if component[arc[0]] == component[arc[1]]], cover)
+        registers = self.problem.counts_registers
+        layout.complete = partial(self.complete_components, component) if registers else self.complete_slots
+        return layout
+
+    def within(self, cover: Cover | None, least: int | None, cutoff: int | None) -> Layout | None:
+        """A layout for the values from `least` to `cutoff`, or for feasibility if `least` is `None`.
+
+        It is `None` itself when some window is empty.
+        """
+        problem, size = self.problem, len(self.earliest)
+        latest = latest_starts(problem, self.period)
+        if cutoff is not None and problem.objective == "cmax":
+            latest = [min(time, cutoff - duration) for time, duration in zip(latest, problem.durations, strict=True)]
+        elif cutoff is not None and problem.objective == "weighted-sum":  # one delay may use up the whole slack
+            slack = cutoff - problem.value(self.period, self.earliest)
+            for i, weight in enumerate(problem.weights):
+                latest[i] = min(latest[i], self.earliest[i] + slack // weight) if weight else latest[i]
+        latest = [-time for time in problem.graph.backward(self.period, [-time for time in latest])]
+        windows = {i: range(self.earliest[i], latest[i] + 1) for i in range(size)}
+        if not all(windows.values()):
+            return None
+        nodes, arcs = (self.nodes, self.arcs) if self.small else (list(windows), self._arcs)
+        objective = None if least is None else problem.objective
+        loose = frozenset(windows.keys() - nodes if objective == "weighted-sum" else ())
+        arcs = arcs + [arc for arc in self._arcs if arc[1] in loose]
+        windows = {i: windows[i] for i in [*nodes, *sorted(loose)]}
+        if least is not None and objective == "cmax":
+            last = max(time + duration for time, duration in zip(latest, problem.durations, strict=True))
+            windows[size] = range(least, max(least, last) + 1)
+            arcs += [(i, size, self.tails[i]) for i in self._last_nodes(nodes, arcs)]
+        layout = self._layout(windows, arcs, cover)
+        layout.loose, layout.counts_registers = loose, objective == "registers"
+        if objective == "cmax":
+            layout.costs = {size: 1}
+        elif objective:
+            layout.cutoff = cutoff
+            layout.costs = dict(enumerate(problem.weights)) if objective == "weighted-sum" else {}
+        return layout
+
+    def _last_nodes(self, nodes: list[int], arcs: list[tuple[int, int, int]]) -> list[int]:
+        """The nodes whose tail does not run through another node. A positive lag keeps that from being mutual."""
+        covered = {i for i, j, lag in arcs if lag > 0 and lag + self.tails[j] >= self.tails[i]}
+        return [i for i in nodes if i not in covered]

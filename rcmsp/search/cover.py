@@ -1,0 +1,132 @@
+"""The feasible-set bound on the period, with a certificate in integers.
+
+Each cycle of each reservation table is a vector of demands, and each slot holds a feasible set of them.
+The fractional cover by feasible sets is solved by column generation. Its duals, scaled to integers, weigh
+the vectors; an exact knapsack then finds the heaviest slot. Floats choose the weights and prove nothing.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+
+from rcmsp.errors import InputError
+from rcmsp.instance import Instance
+from rcmsp.question import Question
+from rcmsp.search import budgets
+from rcmsp.search.bounds import least_by_resources, oversized_demand
+from rcmsp.search.clock import Clock
+from rcmsp.search.highs import new_highs, run_highs
+from rcmsp.search.knapsack import Demand, Knapsack, TooHard
+from rcmsp.search.problem import Problem, Table
+
+SCALE = 10**9  # duals become integers at this scale, so that pricing is exact
+WORTH_ADDING = SCALE + SCALE // 10**6  # a set must beat the cost of a slot by more than the LP's error
+FINE_GRID = 10_000  # the weight of a whole slot, where the duals are no small fractions
+SMALL_DENOMINATOR = 100
+
+
+@dataclass(frozen=True)
+class Cover:
+    """One more resource that every schedule respects: `weights` by demand vector, at most `capacity` a slot."""
+
+    weights: Mapping[Demand, int]
+    capacity: int
+    total: int
+
+    @property
+    def bound(self) -> int:
+        return -(-self.total // self.capacity)
+
+    def uses(self, table: Table, resources: int) -> list[tuple[int, int]]:
+        """The offsets and amounts at which an operation with this table holds the extra resource."""
+        return [(c, self.weights[vector]) for c, vector in vectors(table, resources).items() if self.weights[vector]]
+
+
+def feasible_set_bound(loop: Instance) -> int:
+    """The least period whose slots can hold all operations, fractionally. It is at least `resource_bound`."""
+    problem = Problem(loop, Question(acyclic=False))
+    if reason := oversized_demand(problem):
+        raise InputError(reason)
+    cover = find_cover(problem, Clock())
+    return max(least_by_resources(problem), cover.bound if cover else 1)
+
+
+def vectors(table: Table, resources: int) -> dict[int, Demand]:
+    """The demand vector at each offset that has one."""
+    found: dict[int, list[int]] = {}
+    for resource, offset, amount in table:
+        found.setdefault(offset, [0] * resources)[resource] += amount
+    return {offset: tuple(found[offset]) for offset in sorted(found)}
+
+
+def find_cover(problem: Problem, clock: Clock) -> Cover | None:
+    """The certificate, or `None` where it adds nothing to the resource bound or is too much work."""
+    if all(len(problem.tables[i]) == 1 and problem.tables[i][0][2] == 1 for i in problem.users):
+        return None  # unit demands on separate resources pack without waste
+    if len(set(problem.tables)) * len(problem.capacities) > budgets.COVER_CELLS:
+        return None
+    counts: Counter[Demand] = Counter()
+    together: Counter[Demand] = Counter()  # how many can meet in a slot: without overlap, one of each operation
+    for table, times in Counter(problem.tables).items():
+        for vector, cycles in Counter(vectors(table, len(problem.capacities)).values()).items():
+            counts[vector] += times * cycles
+            together[vector] += times * (1 if problem.acyclic else cycles)
+    kinds = list(counts)
+    copies = [min(together[vector], _copies_in_a_slot(vector, problem.capacities)) for vector in kinds]
+    if len(kinds) > budgets.COVER_VECTORS or sum(copies) > budgets.COVER_ITEMS:
+        return None
+    kind_of = [k for k, number in enumerate(copies) for _ in range(number)]
+    knapsack = Knapsack([kinds[k] for k in kind_of], problem.capacities)
+    known = least_by_resources(problem)
+    if problem.acyclic:
+        known = max(known, *problem.graph.earliest(problem.period or 0))
+    try:
+        duals = _duals([counts[vector] for vector in kinds], kind_of, knapsack, known, clock)
+        candidates = []
+        for weights in _roundings(duals) if duals else ():
+            capacity = knapsack.best([weights[k] for k in kind_of], clock, budgets.COVER_NODES)[0]
+            if capacity:
+                total = sum(weight * counts[vector] for weight, vector in zip(weights, kinds, strict=True))
+                candidates.append(Cover(dict(zip(kinds, weights, strict=True)), capacity, total))
+    except TooHard:
+        return None
+    return max(candidates, key=lambda cover: (cover.bound, -cover.capacity), default=None)
+
+
+def _copies_in_a_slot(vector: Demand, capacities: list[int]) -> int:
+    return min(capacity // amount for amount, capacity in zip(vector, capacities, strict=True) if amount)
+
+
+def _duals(counts: list[int], kind_of: list[int], knapsack: Knapsack, known: int, clock: Clock) -> list[float]:
+    """The duals of the cover; none once it is clear that the cover does not beat the known bound."""
+    highs = new_highs()
+    for count in counts:
+        highs.addRow(count, math.inf, 0, [], [])
+    items = range(len(kind_of))
+    fresh = {frozenset(knapsack.fill([item, *items])) for item in items}
+    for _ in range(budgets.COVER_ROUNDS):
+        for chosen in sorted(map(sorted, fresh)):
+            pattern = Counter(kind_of[item] for item in chosen)
+            highs.addCol(1, 0, math.inf, len(pattern), list(pattern), list(pattern.values()))
+        run_highs(highs, clock)
+        if highs.getInfo().objective_function_value <= known + 1e-9:
+            return []
+        duals = [max(0.0, dual) for dual in highs.getSolution().row_dual]
+        values = [round(duals[k] * SCALE) for k in kind_of]
+        ranked = sorted(items, key=lambda item: -values[item])
+        greedy = (knapsack.fill([item, *ranked]) for item in ranked if values[item])
+        fresh = {frozenset(s) for s in greedy if sum(values[item] for item in s) > WORTH_ADDING}
+        if not fresh:
+            value, chosen = knapsack.best(values, clock, budgets.COVER_NODES)
+            if value <= WORTH_ADDING or knapsack.nodes > budgets.COVER_NODES:
+                break
+            fresh = {frozenset(knapsack.fill(chosen + ranked))}
+    return duals
+
+
+def _roundings(duals: list[float]) -> list[list[int]]:
+    """Integer weights in proportion to the duals: the exact fractions if they are small, and a fine grid."""
+    scale = math.lcm(*(Fraction(dual).limit_denominator(SMALL_DENOMINATOR).denominator for dual in duals))
+    return [[round(dual * s) for dual in duals] for s in (scale, FINE_GRID) if s <= FINE_GRID]

@@ -1,0 +1,47 @@
+"""HiGHS objects that can share a process with other users of HiGHS."""
+
+from typing import Any
+
+from rcmsp.search.clock import Clock
+
+
+def new_highs() -> Any:
+    import highspy
+
+    highs = highspy.Highs()
+    highs.silent()
+    return highs
+
+
+def has_solution(highs: Any) -> bool:
+    import highspy
+
+    return bool(highs.getInfo().primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible.value)
+
+
+def run_highs(highs: Any, clock: Clock, threads: int = 1) -> Any:
+    """Run within the clock's limit and return the model status.
+
+    HiGHS 1.16 can presolve an infeasible model to a point, notice the violation, and report an error. A warm
+    start can end in numerical trouble too. Either gets a second run, from scratch and without presolve.
+    """
+    status = _run(highs, clock, threads)
+    if status.name in ("kSolveError", "kPresolveError", "kPostsolveError", "kUnknown"):
+        highs.clearSolver()
+        highs.setOptionValue("presolve", "off")
+        status = _run(highs, clock, threads)
+    return status
+
+
+def _run(highs: Any, clock: Clock, threads: int) -> Any:
+    clock.check()
+    # The limit counts all runs of this object.
+    highs.setOptionValue("time_limit", highs.getRunTime() + clock.left())
+    highs.setOptionValue("threads", threads)
+    # HiGHS keeps one pool of workers for each calling thread, and fails when asked for another size.
+    highs.resetGlobalScheduler(True)
+    try:
+        highs.run()
+    finally:
+        highs.resetGlobalScheduler(True)
+    return highs.getModelStatus()

@@ -1,0 +1,50 @@
+"""How late an operation may need to start: a proof, not a guess."""
+
+import math
+
+from rcmsp.search.problem import Problem
+
+
+def latest_starts(problem: Problem, period: int) -> list[int]:
+    """Start times that some optimal schedule stays within, if the period has a schedule at all.
+
+    Shift any schedule so that it begins at 0, fix the slots that matter, and move everything as early as
+    it goes. No objective grows and no limit breaks, and each bound below holds for the outcome.
+    The period must fit the recurrences.
+    """
+    size = len(problem.names)
+    if problem.acyclic:  # cut out the uncovered cycles, as for the ceiling
+        latest = [problem.ceiling - 1] * size
+    elif problem.counts_registers:
+        latest = [_keeping_lifetimes(problem, period)] * size
+    else:  # along a longest path, each operation with a resource waits at most period − 1 for its slot
+        waiting = len(problem.users) * (period - 1)
+        latest = [time + waiting for time in problem.graph.earliest(period)]
+    if problem.max_stages is not None:
+        latest = [min(time, problem.max_stages * period - 1) for time in latest]
+    return [int(min(pair)) for pair in zip(latest, _within_recurrence(problem, period), strict=True)]
+
+
+def _keeping_lifetimes(problem: Problem, period: int) -> int:
+    """With registers every slot is fixed, and no lifetime may grow while operations move.
+
+    That adds an arc from each consumer back to its producer, at most distance × period long. A longest
+    path leaves each operation once and waits at most period − 1 at each.
+    """
+    longest = [0] * len(problem.names)
+    for i, _, latency, distance in problem.arcs:
+        longest[i] = max(longest[i], latency - distance * period)
+    for readers in problem.readers.values():
+        for j, distance in readers:
+            longest[j] = max(longest[j], distance * period)
+    return sum(longest) + len(longest) * (period - 1)
+
+
+def _within_recurrence(problem: Problem, period: int) -> list[float]:
+    """Some operation starts at 0, and a path to it, here through operation 0, limits how far behind one can be.
+
+    The limits are infinite unless such paths exist to every operation.
+    """
+    origin = [0.0] + [-math.inf] * (len(problem.names) - 1)
+    nearest = min(problem.graph.forward(period, origin))
+    return [-(length + nearest) for length in problem.graph.backward(period, origin)]

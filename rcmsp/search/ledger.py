@@ -1,0 +1,142 @@
+"""The facts that one engine has established. The status follows from them, so no engine declares one."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+from rcmsp.checking.verifier import verify
+from rcmsp.errors import EngineError
+from rcmsp.result import Result, Status
+from rcmsp.search import budgets
+from rcmsp.search.bounds import operand_bound
+from rcmsp.search.clock import Clock
+from rcmsp.search.cover import Cover, find_cover
+from rcmsp.search.problem import Problem
+
+Progress = Callable[[Result], None]
+
+
+class Ledger:
+    def __init__(self, problem: Problem, engine: str, clock: Clock, progress: Progress | None = None) -> None:
+        self.problem, self.engine, self.clock, self._progress = problem, engine, clock, progress
+        self.period: float = math.inf  # of the best schedule
+        self.value: float = math.inf
+        self.start: list[int] | None = None
+        self.least = 1  # the least period not refuted
+        self.hopeless = False  # no period has a schedule
+        self.message = ""
+        self.statistics: dict[str, float] = {}
+        self._refuted: set[int] = set()
+        self._bounds: dict[int, int] = {}
+
+    @cached_property
+    def cover(self) -> Cover | None:
+        return find_cover(self.problem, self.clock)
+
+    def offer(self, period: int, start: Sequence[int]) -> None:
+        """Keep a schedule if it has a smaller period, or the same one and a smaller value."""
+        value = self.problem.value(period, start)
+        if (period, value) < (self.period, self.value):
+            self.period, self.value, self.start = period, value, list(start)
+            self._announce()
+
+    def refute(self, period: int) -> None:
+        """Record a proof that this period has no schedule."""
+        self._refuted.add(period)
+        self.refute_below(self.least)
+
+    def refute_below(self, period: int) -> None:
+        self.least = max(self.least, period)
+        while self.least in self._refuted:
+            self.least += 1
+        self._announce()
+
+    def refuted(self, period: int) -> bool:
+        return self.hopeless or period < self.least or period in self._refuted
+
+    def raise_bound(self, period: int, bound: int) -> None:
+        """Record a proof that no schedule of this period has a smaller value."""
+        if bound > self.bound(period):
+            self._bounds[period] = bound
+            self._announce()
+
+    def bound(self, period: int) -> int:
+        if period not in self._bounds:
+            problem = self.problem
+            self._bounds[period] = (
+                operand_bound(problem)[0]
+                if problem.objective == "registers"
+                else problem.value(period, problem.graph.earliest(period))
+            )
+        return self._bounds[period]
+
+    def scheduled(self, period: int) -> bool:
+        """Whether a schedule of this period, or a better one, is known."""
+        return self.period <= period
+
+    def closed(self, period: int) -> bool:
+        """Whether nothing is left to prove at this period."""
+        return self.refuted(period) or (self.period == period and self.value <= self.bound(period))
+
+    def count(self, **amounts: float) -> None:
+        for key, amount in amounts.items():
+            self.statistics[key] = self.statistics.get(key, 0) + amount
+
+    def count_model(self, variables: int, constraints: int) -> None:
+        """Note a call of the solver. The size reported is that of the largest model."""
+        self.count(solver_calls=1)
+        if variables >= self.statistics.get("variables", 0):
+            self.statistics.update(variables=variables, constraints=constraints)
+        self._announce()
+
+    @property
+    def watched(self) -> bool:
+        return self._progress is not None
+
+    def _announce(self) -> None:
+        if self._progress and ("solver_calls" in self.statistics or self.clock.elapsed() > budgets.QUIET_SECONDS):
+            self._progress(self.result())
+
+    def result(self) -> Result:
+        """The answer so far. Its schedule has passed the verifier."""
+        problem, fixed = self.problem, self.problem.period
+        period, status = fixed, self._status()
+        bound = schedule = registers = None
+        if self.start is not None:
+            period = int(self.period)
+            schedule = problem.schedule(period, self.start)
+            wrong = verify(problem.loop, schedule, max_stages=problem.max_stages, max_registers=problem.max_registers)
+            if wrong:
+                raise EngineError(f"{self.engine} made an invalid schedule: {'; '.join(map(str, wrong[:3]))}")
+            if self.refuted(period) or self.bound(period) > self.value:
+                raise EngineError(f"{self.engine} ruled out its own schedule of period {period}, value {self.value}")
+            registers = schedule.value(problem.loop, "registers") if problem.loop.kinds_known else None
+        if period is not None and not self.refuted(period):
+            bound = self.bound(period)
+        proved = status in ("optimal", "infeasible")
+        return Result(
+            status=status,
+            engine=self.engine,
+            objective=problem.objective,
+            acyclic=problem.acyclic,
+            period=None if problem.acyclic else period,
+            period_bound=None if problem.acyclic or self.hopeless else self.least,
+            value=int(self.value) if schedule else None,
+            bound=bound,
+            proved_by=("solver" if "solver_calls" in self.statistics else "bounds") if proved else None,
+            stages=schedule.stages if schedule else None,
+            registers=registers,
+            max_stages=problem.max_stages,
+            max_registers=problem.max_registers,
+            start=schedule.start if schedule else None,
+            seconds=self.clock.elapsed(),
+            message="" if status == "optimal" else self.message,
+            statistics=dict(self.statistics),
+        )
+
+    def _status(self) -> Status:
+        fixed = self.problem.period
+        if self.start is None:
+            return "infeasible" if self.hopeless or (fixed is not None and self.refuted(fixed)) else "unknown"
+        period_proved = fixed is not None or self.least == self.period
+        return "optimal" if period_proved and self.closed(int(self.period)) else "feasible"

@@ -1,0 +1,202 @@
+"""The search for the least period, the same for every engine."""
+
+import math
+from abc import ABC, abstractmethod
+
+from rcmsp.errors import ModelTooLarge
+from rcmsp.result import Result
+from rcmsp.search import bounds, budgets
+from rcmsp.search.clock import OutOfTime
+from rcmsp.search.galloping import galloping
+from rcmsp.search.ledger import Ledger
+from rcmsp.search.paths import PositiveCycle
+
+
+class Engine(ABC):
+    """Works on one period at a time and writes what it finds into its own ledger.
+
+    Every period that it is given fits the resource bound and the recurrences, and unless the search is
+    plain, its earliest starts fit the stage limit.
+    """
+
+    most_effort = 0  # `decide` is not asked again beyond this
+
+    def __init__(self, ledger: Ledger) -> None:
+        self.ledger, self.problem, self.clock = ledger, ledger.problem, ledger.clock
+
+    def guess(self, period: int) -> None:
+        """Offer a schedule if one comes cheaply. The first one ignores the clock, so that a short limit gets one."""
+        return
+
+    def decide(self, period: int, effort: int) -> None:
+        """Offer a schedule or refute the period. It may give up, the later the greater the effort."""
+        self.optimise(period)
+
+    def polish(self, period: int) -> None:
+        """Spend a little on the objective of a schedule whose period may never be proved least."""
+        return
+
+    def count_bound(self, period: int) -> None:
+        """Raise the bound by whatever is cheap. This ignores the clock, so that a time-out still has a gap."""
+        return
+
+    @abstractmethod
+    def optimise(self, period: int) -> None:
+        """Close the period: refute it, or bring value and bound together. A schedule may not be known yet."""
+
+
+def search(engine: Engine, plain: bool) -> Result:
+    """Answer the engine's problem. `plain` climbs period by period from the usual bound, without shortcuts."""
+    ledger = engine.ledger
+    try:
+        if _apply_usual_bounds(ledger, plain):
+            if ledger.problem.period is not None:
+                _solve_fixed(engine, ledger.problem.period, plain)
+            elif plain:
+                _climb(engine)
+            else:
+                _solve_free(engine)
+    except OutOfTime:
+        ledger.message = "the time limit was reached"
+        if ledger.start is not None:
+            engine.count_bound(int(ledger.period))
+    except ModelTooLarge as refusal:
+        ledger.message = str(refusal)
+    return ledger.result()
+
+
+def _apply_usual_bounds(ledger: Ledger, plain: bool) -> bool:
+    """False when the bounds alone answer the question."""
+    problem = ledger.problem
+    culprit = bounds.oversized_demand(problem) or ("" if plain else bounds.too_many_operands(problem))
+    if not culprit:
+        try:
+            least, cycle = bounds.least_by_recurrences(problem, bounds.least_by_resources(problem))
+        except PositiveCycle as timeless:
+            culprit = bounds.describe_cycle(problem, timeless)
+    if culprit:
+        ledger.hopeless, ledger.message = True, f"no period can work: {culprit}"
+        return False
+    ledger.refute_below(least)
+    if problem.period is not None and problem.period < least:
+        reason = bounds.describe_cycle(problem, cycle) if cycle else "the resources are too few"
+        ledger.message = f"the period must be at least {least}: {reason}"
+        return False
+    if not plain and problem.max_stages is not None:
+        ledger.refute_below(bounds.least_by_stages(problem, least))
+    if problem.period is not None and problem.period < ledger.least:
+        ledger.message = f"the period must be at least {ledger.least}: a chain of dependences needs more stages"
+        return False
+    return True
+
+
+def _apply_cover(ledger: Ledger) -> None:
+    if ledger.cover:
+        ledger.refute_below(ledger.cover.bound)
+
+
+def _solve_fixed(engine: Engine, period: int, plain: bool) -> None:
+    ledger = engine.ledger
+    if not plain:
+        engine.guess(period)
+        if not ledger.scheduled(period):
+            _apply_cover(ledger)
+    if not ledger.closed(period):
+        engine.optimise(period)
+    if not plain and ledger.refuted(period) and ledger.problem.monotone:
+        ledger.refute_below(period)
+
+
+def _climb(engine: Engine) -> None:
+    ledger = engine.ledger
+    while ledger.least <= ledger.problem.ceiling:
+        period = ledger.least
+        engine.optimise(period)
+        if not ledger.refuted(period):
+            return
+    _give_up_all(ledger)
+
+
+def _give_up_all(ledger: Ledger) -> None:
+    ledger.hopeless = True
+    ledger.message = (
+        f"no period can work: none up to {ledger.problem.ceiling} does, and longer ones only add idle slots"
+    )
+
+
+def _solve_free(engine: Engine) -> None:
+    ledger = engine.ledger
+    _guess_upward(engine)
+    if ledger.least < ledger.period:  # else the feasible-set bound cannot be higher
+        _apply_cover(ledger)
+    for effort in range(engine.most_effort + 1):
+        if ledger.least >= ledger.period or ledger.hopeless:
+            break
+        if (
+            effort >= budgets.FIRST_POLISHED_EFFORT
+            and ledger.start is not None
+            and not ledger.closed(int(ledger.period))
+        ):
+            engine.polish(int(ledger.period))
+        _narrow(engine, effort)
+    if ledger.start is not None and not ledger.closed(int(ledger.period)):
+        engine.optimise(int(ledger.period))
+
+
+def _guess_upward(engine: Engine) -> None:
+    """Get any schedule early: guess at doubling distances from the bound, then bisect back."""
+    ledger = engine.ledger
+    failed = ledger.least - 1
+    roomy = 2 * ledger.problem.ceiling  # here no iteration need meet another
+    for distance in galloping():
+        period = ledger.least + distance * budgets.guess_stride(ledger.least)
+        last = distance > 0 and (period >= roomy or not ledger.clock.left())
+        if last:
+            period = max(ledger.least, roomy)
+        engine.guess(period)
+        if ledger.start is not None or last:
+            break
+        failed = period
+    while ledger.start is not None and ledger.period - failed > 1:
+        ledger.clock.check()
+        period = (failed + int(ledger.period)) // 2
+        engine.guess(period)
+        if not ledger.scheduled(period):
+            failed = period
+
+
+def _narrow(engine: Engine, effort: int) -> None:
+    """One round at one effort: raise the least period not refuted, then lower that of the schedule."""
+    ledger, problem = engine.ledger, engine.problem
+    undecided: float = math.inf  # the least period that this effort could not decide
+    for refutations, distance in enumerate(galloping()):
+        top = min(ledger.period, undecided, problem.ceiling + 1)
+        if ledger.least >= top:
+            break
+        period = ledger.least
+        if problem.monotone:  # gallop while refutations come, but no further than a bisection would go
+            period = min(period + distance, (period + int(top) - 1) // 2)
+        # Without a register limit any schedule also works with all iterations apart, and so at the ceiling.
+        ceiling_decides = problem.monotone or problem.max_registers is None
+        if refutations == budgets.REFUTATIONS_BEFORE_CEILING and ledger.start is None and ceiling_decides:
+            if _decide(engine, problem.ceiling, effort) and ledger.refuted(problem.ceiling):
+                ledger.refute_below(problem.ceiling)
+        elif not _decide(engine, period, effort):
+            undecided = period
+    if ledger.least > problem.ceiling:
+        _give_up_all(ledger)
+    while not ledger.hopeless and (top := min(ledger.period, problem.ceiling + 1)) - undecided > 1:
+        period = int(undecided + top) // 2
+        _decide(engine, period, effort)
+        if not ledger.scheduled(period):
+            undecided = period
+
+
+def _decide(engine: Engine, period: int, effort: int) -> bool:
+    ledger = engine.ledger
+    ledger.clock.check()
+    if not ledger.refuted(period):
+        engine.decide(period, effort)
+    if ledger.refuted(period) and engine.problem.monotone:
+        ledger.refute_below(period)
+    return ledger.refuted(period) or ledger.scheduled(period)

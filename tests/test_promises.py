@@ -1,0 +1,61 @@
+"""Programs written against a release keep working, and the files that it stored keep opening."""
+
+import json
+import shutil
+
+import pytest
+
+import instances
+import rcmsp
+from crosscheck.runs.log import read_log
+from tests import surface
+from tests.support import DATA
+
+RELEASES = sorted((DATA / "releases").iterdir())
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
+
+
+def split(parameters):
+    positional = [parameter for parameter in parameters if "KEYWORD_ONLY" not in parameter]
+    return positional, [parameter for parameter in parameters if parameter not in positional]
+
+
+@each_release
+def test_names_parameters_and_flags(release):
+    today = surface.names()
+    for name, released in json.loads((release / "surface.json").read_text()).items():
+        if "." not in name:
+            assert released and set(released) <= set(surface.flags(name.removeprefix("crosscheck"))), name
+            continue
+        (positional, keywords), (now_positional, now_keywords) = split(released), split(today[name])
+        assert now_positional[: len(positional)] == positional and set(keywords) <= set(now_keywords), name
+        assert not [added for added in today[name] if added not in released and added.endswith(" required")], name
+
+
+@each_release
+def test_stored_loops(release):
+    assert rcmsp.read(release / "loop.json") == instances.load("shared_bus")
+    for file in ("named.graphml", "project.sm", "data.dzn", "solved.mlir"):
+        stored = rcmsp.read(release / file)
+        sample = rcmsp.read(DATA / "samples" / f"filter.{file.partition('.')[2]}")
+        assert (stored.operations, stored.dependences) == (sample.operations, sample.dependences)
+
+
+@each_release
+def test_stored_schedules_and_results(release):
+    schedule = rcmsp.read_schedule(release / "schedule.json")
+    assert schedule == rcmsp.read_schedule(release / "result.json")
+    assert rcmsp.verify(instances.load("shared_bus"), schedule, max_registers=9) == []
+
+
+@each_release
+def test_a_stored_log_opens_whole_and_is_resumed(release, cli):
+    lines = [json.loads(line) for line in (release / "run.jsonl").read_text().splitlines()]
+    for line, row in zip(lines, read_log(release / "run.jsonl"), strict=True):
+        assert row.relaxation == line["relaxation"]
+        assert line["result"] is None or line["result"].items() <= row.result.to_dict().items()
+    for name in ("loop.json", "run.jsonl"):
+        shutil.copy(release / name, name)
+    run = cli("loop.json", "--objective", "cmax", "--max-registers", "9", "--out", "run.jsonl")
+    assert run.code == 0 and "2 result(s) were reused" in run.err
+    assert cli("report", "run.jsonl", "--out", "run.md").code == 0
