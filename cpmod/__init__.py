@@ -4,6 +4,7 @@ The names in `__all__` are public. Submodules are internal.
 """
 
 from collections.abc import Callable
+from functools import partial
 from os import PathLike
 from pathlib import Path
 
@@ -13,9 +14,10 @@ from cpmod.options import Options
 from rcmsp import Instance, Result
 from rcmsp.limits import checked_seed, checked_workers
 from rcmsp.question import Question
+from rcmsp.registers import MaxRegisters
 from rcmsp.search.clock import Clock
 from rcmsp.search.ledger import Ledger
-from rcmsp.search.periods import search
+from rcmsp.search.periods import answer
 from rcmsp.search.problem import Problem
 
 __all__ = ["export", "heuristic", "solve"]
@@ -31,20 +33,20 @@ def solve(
     *,
     acyclic: bool | None = None,
     max_stages: int | None = None,
-    max_registers: int | None = None,
+    max_registers: MaxRegisters = None,
     seed: int = 0,
     progress: Callable[[Result], None] | None = None,
 ) -> Result:
     """Find the least period, unless one is given, and the best schedule of that period.
 
-    `objective` is `cmax`, `weighted-sum` or `registers`. `plain` solves the bare interval model, without
+    `objective` is `cmax`, `weighted-sum`, `registers` or `stages`. `plain` solves the bare interval model, without
     reduction, heuristics or cuts. `progress` gets each better result on the way. See docs/library.md.
     """
     clock, options = Clock(time_limit), Options(checked_workers(workers), checked_seed(seed))
-    ledger = Ledger(
-        Problem(loop, Question(objective, period, acyclic, max_stages, max_registers)), "cp", clock, progress
+    problem = Problem(loop, Question(objective, period, acyclic, max_stages, max_registers), plain)
+    return answer(
+        partial(PlainEngine if plain else TunedEngine, options=options), Ledger(problem, "cp", clock, progress)
     )
-    return search((PlainEngine if plain else TunedEngine)(ledger, options), plain)
 
 
 def heuristic(
@@ -55,7 +57,7 @@ def heuristic(
     *,
     acyclic: bool | None = None,
     max_stages: int | None = None,
-    max_registers: int | None = None,
+    max_registers: MaxRegisters = None,
     seed: int = 0,
     progress: Callable[[Result], None] | None = None,
 ) -> Result:
@@ -64,7 +66,7 @@ def heuristic(
     ledger = Ledger(
         Problem(loop, Question(objective, period, acyclic, max_stages, max_registers)), "heuristic", clock, progress
     )
-    return search(HeuristicEngine(ledger, Options(seed=checked_seed(seed))), plain=False)
+    return answer(partial(HeuristicEngine, options=Options(seed=checked_seed(seed))), ledger)
 
 
 def export(
@@ -75,7 +77,7 @@ def export(
     *,
     acyclic: bool | None = None,
     max_stages: int | None = None,
-    max_registers: int | None = None,
+    max_registers: MaxRegisters = None,
 ) -> None:
     """Write the plain model of one period as a CP-SAT proto: binary for `.pb`, text for `.pbtxt` or `.txt`."""
-    write_model(Problem(loop, Question(objective, period, acyclic, max_stages, max_registers)), Path(path))
+    write_model(Problem(loop, Question(objective, period, acyclic, max_stages, max_registers), plain=True), Path(path))

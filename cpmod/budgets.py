@@ -10,7 +10,7 @@ MOST_EFFORT = 40  # more work than any clock allows
 REMEMBERED_PERIODS = 8  # whose reduced loops are kept while the search moves between periods
 REDUCED_NODES = 700  # closing the lags between nodes is cubic in their number
 REDUCED_CELLS = 8_000_000  # nodes × operations, for the longest paths from each node
-FEW_NODES = 8  # up to which CP-SAT is quicker than local search, or than a recurrence on its own
+FEW_NODES = 8  # up to which a recurrence is not worth solving on its own
 
 # Deductions
 
@@ -29,8 +29,29 @@ PASS_FAILURE_REFUND = 0.8  # a pass that finds no room costs only the rest of a 
 PASS_NOISES = (1, 1, 2, 4)  # cycles of noise on the priorities at a fresh start; mostly a little
 PASS_PROMOTION = 4  # a node that finds no room moves up by at most the period over this
 HEURISTIC_PASSES = 64  # all that `cpmod.heuristic` spends on a period
-REPAIR_CELLS = 20_000  # contested resources × period: each move weighs them all
-REPAIR_CANDIDATES = 96  # times that one move compares
+HEURISTIC_EFFORT = 2  # of its annealing, which it uses under stage and register limits
+
+# Annealing. Prices are in units of a typical demand overloading one slot.
+
+ANNEALED_AT_ONCE = 30  # nodes; on fewer, CP-SAT has a round first, since loading the compiled code takes half a second
+ANNEALED_CELLS = 2_000_000  # contested resources and files × period, for memory
+REMEMBERED_ANNEALINGS = 6  # unfinished ones at each period, which a later round takes up again
+SMALL_SQUEEZE = 0.15  # of the period: the best schedule is a good start for windows that are this much shorter
+MOVES_BETWEEN_CLOCKS = 20_000  # about 10 ms
+REGISTER_PRICE = 0.35  # one move changes a lifetime over several slots, so a slot counts for less
+ANNEALING = {
+    "temperature": 0.13,  # a move that adds one overload passes about once in 2,000 times
+    "lifetime_price": 0.03,  # of each cycle that a value lives, which keeps the schedule together
+    "objective_price": 0.0,
+    "price_step": 0.2,  # by which an overloaded cell's price rises, after as many moves as there are nodes
+    "price_decay": 0.003,  # the share of its rise that a price loses then
+    "focus": 0.5,  # the share of moves that take a node from an overloaded cell
+    "swaps": 0.5,  # the share of moves into a full cell that send its occupant back the other way
+    "leaps": 0.05,  # the share of moves that go up to a period away, pushing whatever is in the way
+    "slides": 0.5,  # the share that stay between the node's neighbours
+    "reach": 4.0,  # cycles, for the other moves
+    "most_pushed": 24.0,  # nodes; a move that disturbs more would not be kept
+}
 
 
 def _doubled(times: int) -> int:
@@ -47,19 +68,19 @@ def passes(nodes: int, effort: int) -> int:
     return min(FEW_NODES, nodes) * _doubled(effort)
 
 
-def repair_runs(effort: int) -> int:
-    """Rounds double the runs of the local search and their length in turn."""
-    return _doubled(effort // 2)
+def annealing_moves(nodes: int, effort: int) -> int:
+    """Conflicts travel further in a larger loop. In the first round, 100 nodes get about 50 ms."""
+    return int(150 * nodes**1.5 * GROWTH**effort)
 
 
-def repair_moves(nodes: int, effort: int) -> int:
-    """Four moves a node, and one more for every 60 nodes, since conflicts then travel further."""
-    return nodes * (4 + nodes // 60) * _doubled((effort + 1) // 2)
+def short_ends(least_end: int, period: int) -> list[int]:
+    """Under register limits, schedules are found sooner among short ones. These ends are tried before any end."""
+    return [least_end + 2 + period // 4, least_end + 2 + period]
 
 
 # The objective
 
-SQUEEZE_RETREAT = 4  # when local search fails to cut Cmax by some step, the step is divided by this
+SQUEEZE_RETREAT = 3  # when local search fails to cut Cmax by some step, the step is divided by this
 NEARBY_FROM = 30  # nodes, below which the exact search for a weighted sum is quick enough
 NEARBY_WORK = 0.15  # for one solve in narrow windows around the best schedule
 
@@ -87,7 +108,16 @@ MOST_BINARIES = 60_000  # more take longer to build than they save
 SETS_PER_NODE = 6  # feasible sets on average, up to which the partition into slots is modelled
 ROOT_LP_ITERATIONS = 100_000  # enough to solve the root LP of the binaries to its end
 UNREDUCED_WORK = 1.0  # for the whole loop as one model
+DESCENT_REGISTER_NODES = 70  # with lifetimes on more nodes, annealing lowers Cmax far sooner than a descent
+STUBBORN_EFFORT = 4  # from here on every method gets its turn, however unlikely
 DESCENT_FACTOR = 2  # minimising over wide windows gets this many times the work of a target
+ENDS_WORK = 0.1  # for the relaxation that models only the first and last cycles
+LITERALS_PER_STEP = 3  # what each of its steps costs to build, in binaries
+ENDS_OVERLAP = (
+    4  # cycles that it first models beyond those where iterations overlap; doubled whenever it has a solution
+)
+REGISTER_WORK = 0.05  # for the intervals with lifetimes, and for the same without them
+REGISTER_BINARIES_NODES = 25  # on more, the LP over lifetimes takes far longer than it saves
 
 # The first round's work for the bare intervals and for the binaries.
 SUM_WORK = (0.02, 1.5)  # only the LP bounds a weighted sum well
@@ -96,9 +126,23 @@ COUNTING_WORK = (0.02, 0.15)  # single cycles on unit resources need the LP's pi
 
 # `fuzz` gives each of these to some of its tiny loops, which then take the paths of large ones.
 LOWERED: tuple[dict[str, object], ...] = (
-    {"FEW_NODES": 1, "NEARBY_FROM": 0, "PROBES": 1, "SCANNED_PROBES": 1, "REPAIR_CANDIDATES": 2},
-    {"REDUCED_NODES": 0},
-    {"COUNTED_NODES": 0, "MOST_BINARIES": 12, "REPAIR_CELLS": 0, "REMEMBERED_PERIODS": 1},
+    {
+        "FEW_NODES": 1,
+        "NEARBY_FROM": 0,
+        "PROBES": 1,
+        "SCANNED_PROBES": 1,
+        "ANNEALED_AT_ONCE": 0,
+        "REGISTER_BINARIES_NODES": 0,
+        "ENDS_OVERLAP": 1,
+    },
+    {"REDUCED_NODES": 0, "ANNEALED_AT_ONCE": 0},
+    {
+        "COUNTED_NODES": 0,
+        "MOST_BINARIES": 12,
+        "ANNEALED_CELLS": 0,
+        "REMEMBERED_PERIODS": 1,
+        "DESCENT_REGISTER_NODES": 0,
+    },
     {"INTERVAL_WORK": (1e-6, 0.03), "COUNTING_WORK": (1e-6, 0.15), "SUM_WORK": (1e-6, 1.5), "FEW_NODES": 0},
 )
 THREADS_AT_ONCE = {"THREADED_WORK": 0.0}

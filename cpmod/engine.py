@@ -1,5 +1,6 @@
 """The CP engine, as the period search sees it."""
 
+from functools import partial
 from itertools import count
 from typing import Any
 
@@ -34,7 +35,7 @@ class PlainEngine(Engine):
         outcome = run(
             whole_model(folded, self.clock),
             ledger,
-            lambda start: ledger.offer(period, start),
+            partial(ledger.offer, period),
             num_workers=self.options.workers,
             random_seed=self.options.seed,
             **parameters,
@@ -69,14 +70,15 @@ class TunedEngine(PlainEngine):
         folded, problem, ledger = self.folded(period), self.problem, self.ledger
         if not self.options.heuristics or folded.overlaps_itself:
             return
-        start = iterative_schedule(folded, Clock() if ledger.start is None else self.clock)
-        if start is None or not problem.within_limits(period, start):
+        found = iterative_schedule(folded, Clock() if ledger.start is None else self.clock)
+        if found is None or not problem.within_limits(period, found[0]):
             return
-        ledger.offer(period, start)
+        start, picks = found
+        ledger.offer(period, start, picks)
         if problem.period is None and period > ledger.least:
             shorter = period_without_wrap(problem, start)
             if shorter < period and problem.within_limits(shorter, start):
-                ledger.offer(shorter, start)
+                ledger.offer(shorter, start, picks)
 
     def polish(self, period: int) -> None:
         if reducible(self.folded(period)):
@@ -115,8 +117,9 @@ class TunedEngine(PlainEngine):
         ledger, folded, problem = self.ledger, self.folded(period), self.problem
         if not self.options.counting or ledger.closed(period):
             return
-        if problem.objective == "cmax":
-            ledger.raise_bound(period, cmax_bound(folded.tables, folded.capacities, folded.heads, folded.tails))
+        if problem.objective in ("cmax", "stages"):
+            end = cmax_bound(folded.tables, folded.capacities, folded.heads, folded.tails)
+            ledger.raise_bound(period, problem.value_at_end(period, end))
         elif problem.objective == "weighted-sum":
             delays = delay_bound(folded.tables, folded.capacities, folded.heads, problem.weights)
             ledger.raise_bound(period, problem.value(period, folded.heads) + delays)
@@ -135,6 +138,8 @@ class HeuristicEngine(TunedEngine):
         self.guess(period)
         if reducible(folded) and not self.ledger.scheduled(period):
             self.solver(period).run_passes(budgets.HEURISTIC_PASSES, self.ledger.scheduled)
+            if not self.ledger.scheduled(period) and (self.problem.register_limits or self.problem.max_stages):
+                self.solver(period).anneal_within_limits(budgets.HEURISTIC_EFFORT)
 
     def optimise(self, period: int) -> None:
         if not self.ledger.scheduled(period):

@@ -1,5 +1,6 @@
 """Whether one period has a schedule within given limits: heuristics, then counting, then CP-SAT."""
 
+import math
 from collections.abc import Callable
 from functools import cached_property
 
@@ -9,15 +10,17 @@ from cpmod import budgets
 from cpmod.deductions.folded import FoldedLoop
 from cpmod.deductions.lags import ImpliedLags
 from cpmod.deductions.recurrences import Recurrences
-from cpmod.deductions.reduced import ReducedLoop
+from cpmod.deductions.reduced import FAR, Matrix, ReducedLoop
+from cpmod.heuristics.local_search import LocalSearch
 from cpmod.heuristics.passes import Passes
-from cpmod.heuristics.repair import Repair
 from cpmod.model.cuts import is_packing
-from cpmod.model.input import ModelInput
-from cpmod.model.solver import Found, Verdict
+from cpmod.model.input import ModelInput, essential
+from cpmod.model.solver import Verdict
 from cpmod.options import Options
 from cpmod.portfolio import Portfolio
 from rcmsp.search.ledger import Ledger
+from rcmsp.search.problem import Caps
+from rcmsp.search.units import Picks
 
 
 class PeriodSolver:
@@ -29,20 +32,34 @@ class PeriodSolver:
         self.reduced = ReducedLoop(folded, ledger.cover, ledger.clock)
         self.size = len(self.reduced.operations)
         self.portfolio = Portfolio(ledger, options)
+        self._end_without_registers = math.inf  # the earliest that is known to be possible without their limits
 
     @cached_property
     def _passes(self) -> Passes:
         return Passes(self.reduced, self.options.seed)
 
+    def _local_search(self, lag: Matrix) -> LocalSearch:
+        def push(times: Matrix) -> Matrix:
+            pushed: Matrix = (times + lag.T).max(axis=1)
+            return pushed
+
+        arcs = essential(lag, self.ledger.clock)
+        return LocalSearch(self.folded, self.reduced.operations, arcs, push, self.ledger, self.options.seed)
+
     @cached_property
-    def _repair(self) -> Repair | None:
-        """`None` where CP-SAT does better: on few nodes, and where it can choose a partition into slots."""
-        if not self.options.heuristics or self.size <= budgets.FEW_NODES:
-            return None
-        if is_packing(self.reduced.tables, self.reduced.capacities, self.period):
-            return None
-        repair = Repair(self.reduced, self.options.seed)
-        return repair if repair.usable else None
+    def _search_with_all_lags(self) -> LocalSearch:
+        return self._local_search(self.reduced.lag)
+
+    @cached_property
+    def _search_by_recurrence(self) -> LocalSearch:
+        assert self.lags
+        return self._local_search(Recurrences(self.lags.lag, self.period).lag)
+
+    def anneals(self, effort: int) -> bool:
+        """Not where CP-SAT does better: at first on few nodes, and where it can choose a partition into slots."""
+        if not self.options.heuristics or (effort == 0 and self.size < budgets.ANNEALED_AT_ONCE):
+            return False
+        return effort > 0 or not is_packing(self.reduced.tables, self.reduced.capacities, self.period)
 
     @cached_property
     def lags(self) -> ImpliedLags | None:
@@ -53,97 +70,162 @@ class PeriodSolver:
     def _count(self, lags: ImpliedLags) -> bool:
         return not self.options.counting or lags.count_between()
 
-    def offer(self, times: list[int]) -> None:
+    def offer(self, times: list[int], picks: Picks) -> None:
         start = self.reduced.expand(times)
         if self.problem.within_limits(self.period, start):
-            self.ledger.offer(self.period, start)
+            self.ledger.offer(self.period, start, self.reduced.picks_by_operation(picks))
 
     def run_passes(self, number: int, done: Callable[[int], bool]) -> bool:
         """Whether the list passes alone get as far as `done`."""
         if self.options.heuristics and not done(self.period):
-            for times in self._passes.schedules(number):
-                self.offer(times)
+            for times, picks in self._passes.schedules(number):
+                self.offer(times, picks)
                 if done(self.period):
                     break
         return done(self.period)
 
     def decide(self, effort: int) -> None:
-        if self.run_passes(budgets.passes(self.size, effort), self.ledger.scheduled):
+        passes = budgets.passes(self.size, effort)
+        if effort and self.problem.register_limits:  # the passes know nothing of registers
+            passes = 0
+        if self.run_passes(passes, self.ledger.scheduled):
             return
-        if self.trial(effort, self.problem.max_registers) is Verdict.REFUTED:
+        caps = self.problem.caps()
+        if caps and self._short_schedule(effort, caps):
+            return
+        if self.trial(effort, caps) is Verdict.REFUTED:
             self.ledger.refute(self.period)
 
-    def trial(self, effort: int, registers: int | None, cmax: int | None = None) -> Verdict:
-        """Is there a schedule within the stage limit, this many registers and this Cmax?"""
-        if cmax is None and self.problem.max_stages is None and not self.problem.acyclic:
-            return self._trial_by_recurrence(effort, registers)
-        lags = self.windows(registers, cmax)
+    def _short_schedule(self, effort: int, caps: Caps) -> bool:
+        """Look among short schedules only. To find none there proves nothing."""
+        if self.lags is None or not self.options.heuristics:
+            return False
+        for end in budgets.short_ends(self.lags.least_end(), self.period):
+            lags = self.windows(caps, end)
+            if lags is None:
+                continue
+            if self.annealed(lags, caps, effort):
+                return True
+            given = self.model_input(lags, caps) if self.size <= budgets.DESCENT_REGISTER_NODES else None
+            if given and self.portfolio.solve(given, effort, self.offer, caps).solved:
+                return True
+        return False
+
+    def trial(self, effort: int, caps: Caps | None, end: int | None = None) -> Verdict:
+        """Is there a schedule within the stage limit and these registers, in which all operations end by this time?"""
+        if end is None and self.problem.max_stages is None and not self.problem.acyclic:
+            return self._trial_by_recurrence(effort, caps)
+        lags = self.windows(caps, end)
         if lags is None:
             return Verdict.REFUTED
-        if registers is None and self.repaired(lags, effort, self.offer):
+        if self.annealed(lags, caps, effort):
             return Verdict.FOUND
-        given = self.model_input(lags, registers)
+        if caps and end is not None:
+            if self._fails_without_registers(lags, end, effort):
+                return Verdict.REFUTED
+            # Lifetimes only slow the search down while the question is open even without them.
+            if (
+                end < self._end_without_registers
+                and self.size > budgets.DESCENT_REGISTER_NODES
+                and effort < budgets.STUBBORN_EFFORT
+            ):
+                return Verdict.UNDECIDED
+        given = self.model_input(lags, caps)
         if given is None:
             return Verdict.REFUTED
-        return self.portfolio.solve(given, effort, self.offer, registers).verdict
+        return self.portfolio.solve(given, effort, self.offer, caps).verdict
 
-    def _with_lifetimes(self, registers: int | None) -> ImpliedLags | None:
+    def _fails_without_registers(self, lags: ImpliedLags, end: int, effort: int) -> bool:
+        """Without lifetimes the model is smaller and twins can be ordered. What refutes it refutes the whole."""
+        if end >= self._end_without_registers or self.size <= budgets.REGISTER_BINARIES_NODES:
+            return False
+        verdict = Verdict.REFUTED
+        if self.anneals(effort) and self._search_with_all_lags.find(lags.first, lags.last, None, effort):
+            verdict = Verdict.FOUND
+        elif given := self.model_input(lags.copy(), None):
+            if self.portfolio.ends_fail(given, effort):
+                return True
+            verdict = self.portfolio.solve(given, effort, self.offer).verdict
+        if verdict is Verdict.FOUND:
+            self._end_without_registers = end
+        return verdict is Verdict.REFUTED
+
+    def _with_lifetimes(self, caps: Caps | None) -> ImpliedLags | None:
         if self.lags is None:
             return None
         lags = self.lags.copy()
-        if registers is not None and not lags.limit_lifetimes(registers):
+        if caps is not None and not lags.limit_lifetimes(caps):
             return None
         return lags
 
-    def windows(self, registers: int | None, cmax: int | None = None) -> ImpliedLags | None:
+    def windows(self, caps: Caps | None, end: int | None = None) -> ImpliedLags | None:
         """The lags within the horizon and these limits; `None` if they contradict each other."""
-        lags = self._with_lifetimes(registers)
-        if lags is None or not lags.limit(self.reduced.latest, np.inf if cmax is None else cmax):
+        lags = self._with_lifetimes(caps)
+        if lags is None or not lags.limit(self.reduced.latest, np.inf if end is None else end):
             return None
         return lags if self._count(lags) else None
 
     def model_input(
-        self, lags: ImpliedLags, registers: int | None, weights: list[int] | None = None, twins: bool = True
+        self, lags: ImpliedLags, caps: Caps | None, weights: list[int] | None = None, twins: bool = True
     ) -> ModelInput | None:
         """All nodes within these windows, with twins in order; `None` if that is a contradiction."""
-        twins_may_swap = twins and registers is None and self.options.twins
+        twins_may_swap = twins and caps is None and self.options.twins
         if twins_may_swap and not lags.order_twins(weights):
             return None
         return ModelInput.within(self.reduced, lags.first, lags.last, lags.lag)
 
-    def repaired(
-        self, shape: ImpliedLags | Recurrences, effort: int, found: Found, guide: list[int] | None = None
-    ) -> bool:
-        """Whether local search finds times within these windows and lags."""
-        if self._repair is None:
-            return False
-        moves = budgets.repair_moves(self.size, effort)
-        for _ in range(budgets.repair_runs(effort)):
-            if times := self._repair.run(shape.lag, shape.first, shape.last, moves, guide):
-                found(times)
-                return True
-        return False
+    def annealed(self, lags: ImpliedLags, caps: Caps | None, effort: int) -> bool:
+        """Whether local search finds a schedule within these windows and registers."""
+        found = self._search_with_all_lags.find(lags.first, lags.last, caps, effort) if self.anneals(effort) else None
+        return found is not None and self._offer_within(caps, *found)
 
-    def _trial_by_recurrence(self, effort: int, registers: int | None) -> Verdict:
-        lags = self._with_lifetimes(registers)
+    def annealed_freely(self, caps: Caps, effort: int) -> bool:
+        """The same without any windows, so that the schedule may drift."""
+        far = np.full(self.size, FAR // 2)
+        found = self._search_with_all_lags.find(-far, far, caps, effort) if self.anneals(effort) else None
+        if found is None:
+            return False
+        times, picks = found
+        earliest = min(times)
+        return self._offer_within(caps, [time - earliest for time in times], picks)
+
+    def anneal_within_limits(self, effort: int) -> None:
+        caps = self.problem.caps()
+        if caps and self.problem.max_stages is None and not self.problem.acyclic:
+            self.annealed_freely(caps, effort)
+        elif lags := self.windows(caps):
+            self.annealed(lags, caps, effort)
+
+    def _offer_within(self, caps: Caps | None, times: list[int], picks: Picks) -> bool:
+        """The annealer keeps the cap of each file, but knows none on their total."""
+        self.offer(times, picks)
+        return caps is None or caps.total is None or self.ledger.value <= caps.total
+
+    def _trial_by_recurrence(self, effort: int, caps: Caps | None) -> Verdict:
+        lags = self._with_lifetimes(caps)
         if lags is None:
             return Verdict.REFUTED
         parts = Recurrences(lags.lag, self.period)
 
-        def found(times: list[int]) -> None:
+        def found(times: list[int], picks: Picks) -> None:
             times = parts.assemble(times)
-            if registers is None:
+            if caps is None:
                 start = self.folded.settle(dict(zip(self.reduced.operations, times, strict=True)))
                 times = self.reduced.times_in(start)
-            self.offer(times)
+            self.offer(times, picks)
 
-        if registers is None:
-            if self._largest_fails(parts, effort):
-                return Verdict.REFUTED
-            if self.repaired(parts, effort, found):
+        if caps is not None:
+            if self.annealed_freely(caps, effort):
                 return Verdict.FOUND
+        elif self.anneals(effort) and (
+            annealed := self._search_by_recurrence.find(parts.first, parts.last, None, effort)
+        ):
+            found(*annealed)
+            return Verdict.FOUND
+        elif self._largest_fails(parts, effort):
+            return Verdict.REFUTED
         given = ModelInput.within(self.reduced, parts.first, parts.last, parts.lag)
-        return self.portfolio.solve(given, effort, found, registers).verdict
+        return self.portfolio.solve(given, effort, found, caps).verdict
 
     def _largest_fails(self, parts: Recurrences, effort: int) -> bool:
         """Whether the largest recurrence has no schedule even alone. A refutation is easier without the rest."""
@@ -151,4 +233,4 @@ class PeriodSolver:
         if not budgets.FEW_NODES < len(largest) < self.size:
             return False
         given = ModelInput.within(self.reduced, parts.first, parts.last, parts.lag, largest)
-        return self.portfolio.solve(given, effort, lambda _: None).verdict is Verdict.REFUTED
+        return self.portfolio.solve(given, effort, lambda *_: None).verdict is Verdict.REFUTED

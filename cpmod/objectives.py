@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from itertools import count
 
 import numpy as np
 
 from cpmod import budgets
-from cpmod.deductions.counting import cmax_bound, delay_bound
-from cpmod.deductions.lags import END, ORIGIN, ImpliedLags
+from cpmod.deductions.counting import delay_bound
+from cpmod.deductions.lags import ImpliedLags
 from cpmod.deductions.reduced import FAR, Matrix
 from cpmod.feasibility import PeriodSolver
 from cpmod.model import goals
@@ -17,6 +18,7 @@ from cpmod.model.intervals import Model
 from cpmod.model.solver import Outcome, Verdict
 from cpmod.portfolio import Goal
 from rcmsp.search.galloping import galloping
+from rcmsp.search.problem import Caps
 
 
 def optimise(solver: PeriodSolver, rounds: int | None = None) -> None:
@@ -27,25 +29,21 @@ def optimise(solver: PeriodSolver, rounds: int | None = None) -> None:
     assert solver.lags is not None, "counting refuted a period that has a schedule"
     if solver.options.counting:
         ledger.raise_bound(solver.period, _counted_bound(solver, solver.lags))
-    one_round = {"cmax": _lower_cmax, "weighted-sum": _lower_sum, "registers": _lower_registers}
+    one_round = {"cmax": _lower_end, "stages": _lower_end, "weighted-sum": _lower_sum, "registers": _lower_registers}
     for effort in count() if rounds is None else range(rounds):
-        passes = budgets.passes(solver.size, effort) if effort else 0  # those of the first round ran above
+        # Those of the first round ran above, and they know nothing of registers.
+        passes = budgets.passes(solver.size, effort) if effort and not solver.problem.counts_registers else 0
         if solver.run_passes(passes, ledger.closed):
             return
         one_round[solver.problem.objective](solver, effort)
 
 
-def _counted_cmax(lags: ImpliedLags) -> int:
-    reduced = lags.reduced
-    return cmax_bound(reduced.tables, reduced.capacities, list(map(int, lags.first)), list(map(int, lags.tails)))
-
-
 def _counted_bound(solver: PeriodSolver, lags: ImpliedLags) -> int:
     reduced, first = solver.reduced, list(map(int, lags.first))
     if solver.problem.objective == "registers":
-        return -(-sum(lags.shortest_lifetimes().values()) // solver.period)
-    if solver.problem.objective == "cmax":
-        return max(_counted_cmax(lags), int(lags.matrix[ORIGIN, END]))
+        return sum(-(-cycles // solver.period) for cycles in lags.least_register_cycles().values())
+    if solver.problem.objective in ("cmax", "stages"):
+        return solver.problem.value_at_end(solver.period, lags.least_end())
     _, weights, _ = reduced.weighted_sum
     delays = delay_bound(reduced.tables, reduced.capacities, first, weights)
     return solver.problem.value(solver.period, reduced.expand(first)) + delays
@@ -80,51 +78,83 @@ def _record(solver: PeriodSolver, outcome: Outcome, constant: int = 0) -> None:
     if outcome.complete:
         _nothing_is_better(solver)
     elif outcome.bound is not None:
-        solver.ledger.raise_bound(solver.period, min(int(solver.ledger.value), constant + outcome.bound))
+        bound = solver.problem.value_at_end(solver.period, constant + outcome.bound)
+        solver.ledger.raise_bound(solver.period, min(int(solver.ledger.value), bound))
 
 
 def _lower_registers(solver: PeriodSolver, effort: int) -> None:
-    _climb(solver, lambda target: solver.trial(effort, target))
+    caps = solver.problem.caps
+    _shrink_files(solver, effort)
+    _climb(solver, lambda target: solver.trial(effort, caps(target)))
     while _gap(solver) > 1:
-        verdict = solver.trial(effort, int(solver.ledger.value) - 1)
+        verdict = solver.trial(effort, caps(int(solver.ledger.value) - 1))
         if verdict is Verdict.UNDECIDED:
             return
         if verdict is Verdict.REFUTED:
             _nothing_is_better(solver)
 
 
-def _lower_cmax(solver: PeriodSolver, effort: int) -> None:
-    ledger, registers = solver.ledger, solver.problem.max_registers
-    _climb(solver, lambda target: solver.trial(effort, registers, target))
-    if registers is None:
-        _squeeze(solver, effort)
+def _shrink_files(solver: PeriodSolver, effort: int) -> None:
+    """Take registers from one file at a time, while local search still finds a schedule."""
+    problem, ledger = solver.problem, solver.ledger
+    for file in range(len(problem.files)):
+        step = max(1, _gap(solver) // 2)
+        while step and _gap(solver):
+            assert ledger.start
+            needs = list(problem.timing(solver.period, ledger.start).register_needs(problem.loop).values())
+            needs[file] -= step
+            caps, found = Caps(tuple(needs)), False
+            if needs[file] >= 0 and problem.max_stages is None and not problem.acyclic:
+                found = solver.annealed_freely(caps, effort)
+            elif needs[file] >= 0 and (lags := solver.windows(caps)):
+                found = solver.annealed(lags, caps, effort)
+            if not found:
+                step = _retreat(step)
+
+
+def _retreat(step: int) -> int:
+    return 0 if step == 1 else max(1, step // budgets.SQUEEZE_RETREAT)
+
+
+def _lower_end(solver: PeriodSolver, effort: int) -> None:
+    """Cmax, or the stage count."""
+    ledger, caps = solver.ledger, solver.problem.caps()
+    end_of = partial(solver.problem.latest_end, solver.period)
+    _squeeze(solver, effort)
+    _climb(solver, lambda target: solver.trial(effort, caps, end_of(target)))
     if _gap(solver) <= 1:  # the climb has tried that target
         return
-    lags = solver.windows(registers, int(ledger.value) - 1)
-    given = solver.model_input(lags, registers) if lags else None
+    if caps and solver.size > budgets.DESCENT_REGISTER_NODES:
+        return
+    earliest_end, latest_end = end_of(ledger.bound(solver.period) - 1) + 1, end_of(int(ledger.value) - 1)
+    lags = solver.windows(caps, latest_end)
+    given = solver.model_input(lags, caps) if lags else None
     if lags is None or given is None:
         _nothing_is_better(solver)
         return
 
     def goal(model: Model) -> None:
-        model.cp.minimize(goals.cmax(model, map(int, lags.tails), ledger.bound(solver.period), int(ledger.value) - 1))
+        model.cp.minimize(goals.cmax(model, map(int, lags.tails), earliest_end, latest_end))
 
-    _record(solver, solver.portfolio.descend(given, effort, solver.offer, registers, goal))
+    _record(solver, solver.portfolio.descend(given, effort, solver.offer, caps, goal))
 
 
 def _squeeze(solver: PeriodSolver, effort: int) -> None:
     """Press the best schedule into a shorter time and repair it, in smaller steps after a failure."""
-    ledger, step = solver.ledger, _gap(solver) // 2
-    while step:
-        assert ledger.start
-        lags = solver.windows(None, int(ledger.value) - step)
-        if lags is None or not solver.repaired(lags, effort, solver.offer, solver.reduced.times_in(ledger.start)):
-            step //= budgets.SQUEEZE_RETREAT
-        step = min(step, _gap(solver) // 2)
+    ledger, caps, step = solver.ledger, solver.problem.caps(), _gap(solver)
+    while step and solver.anneals(effort):
+        target = int(ledger.value) - step
+        lags = solver.windows(caps, solver.problem.latest_end(solver.period, target))
+        if lags is None:
+            ledger.raise_bound(solver.period, target + 1)
+            step = (_gap(solver) + 1) // 2
+        elif not solver.annealed(lags, caps, effort):
+            step = _retreat(step)
+        step = min(step, _gap(solver))
 
 
 def _lower_sum(solver: PeriodSolver, effort: int) -> None:
-    ledger, registers = solver.ledger, solver.problem.max_registers
+    ledger, caps = solver.ledger, solver.problem.caps()
     constant, weights, followers = solver.reduced.weighted_sum
 
     def most_allowed() -> int:
@@ -135,27 +165,27 @@ def _lower_sum(solver: PeriodSolver, effort: int) -> None:
         model.cp.minimize(total)
         model.cp.add(total <= most_allowed())
 
-    lags, given = solver.windows(registers), None
+    lags, given = solver.windows(caps), None
     if lags and solver.options.heuristics and solver.size > budgets.NEARBY_FROM:
         if effort == 0:
             _shorten(solver, lags)
         _search_nearby(solver, lags, effort, goal)
     if lags and lags.limit(_affordable(lags, weights, most_allowed())):
         # A swap of twins could delay a follower, which the lags do not see.
-        given = solver.model_input(lags, registers, weights, twins=not followers)
+        given = solver.model_input(lags, caps, weights, twins=not followers)
     if given is None:
         _nothing_is_better(solver)
     else:
-        _record(solver, solver.portfolio.solve(given, effort, solver.offer, registers, goal), constant)
+        _record(solver, solver.portfolio.solve(given, effort, solver.offer, caps, goal), constant)
 
 
 def _shorten(solver: PeriodSolver, lags: ImpliedLags) -> None:
     """A schedule found for feasibility alone may sprawl over many stages; a short one has a small sum too."""
     problem, start = solver.problem, solver.ledger.start
     assert start
-    least, slack = _counted_cmax(lags), budgets.first_slack(solver.period)
-    length = problem.schedule(solver.period, start).value(problem.loop, "cmax")
-    while least + slack < length and solver.trial(0, problem.max_registers, least + slack) is not Verdict.FOUND:
+    least, slack = lags.least_end(), budgets.first_slack(solver.period)
+    length = problem.timing(solver.period, start).value(problem.loop, "cmax")
+    while least + slack < length and solver.trial(0, problem.caps(), least + slack) is not Verdict.FOUND:
         slack *= 2
 
 
@@ -168,7 +198,7 @@ def _search_nearby(solver: PeriodSolver, lags: ImpliedLags, effort: int, goal: G
         times = np.array(solver.reduced.times_in(ledger.start), dtype=np.float64)
         first = np.maximum(lags.first, times - 2 * reach)
         given = ModelInput.within(solver.reduced, first, np.maximum(first, times + reach), lags.lag)
-        solver.portfolio.explore(given, effort, solver.offer, solver.problem.max_registers, goal)
+        solver.portfolio.explore(given, effort, solver.offer, solver.problem.caps(), goal)
 
 
 def _affordable(lags: ImpliedLags, weights: list[int], budget: int) -> Matrix:

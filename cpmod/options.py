@@ -21,4 +21,5 @@ class Options:
     counting: bool = True
     twins: bool = True
     partition: bool = True
+    ends: bool = True
     styles: tuple[Style, ...] = (Style.INTERVALS, Style.BINARIES)

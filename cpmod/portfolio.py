@@ -9,12 +9,14 @@ from typing import Any
 
 from cpmod import budgets
 from cpmod.model import cuts
+from cpmod.model.ends import ends_model, horizon
 from cpmod.model.input import ModelInput
 from cpmod.model.intervals import Model, add_dependences, add_wrapped_intervals
 from cpmod.model.registers import add_registers
-from cpmod.model.solver import Found, Outcome, run
+from cpmod.model.solver import Found, Outcome, Verdict, run
 from cpmod.options import Options, Style
 from rcmsp.search.ledger import Ledger
+from rcmsp.search.problem import Caps
 
 Goal = Callable[[Model], None]  # gives a model its objective
 # Presolve and probing cost more than they save on models that are reduced already.
@@ -35,62 +37,88 @@ SEARCHES = {  # for several workers
 class Portfolio:
     def __init__(self, ledger: Ledger, options: Options) -> None:
         self._ledger, self._options = ledger, options
+        self._ends_overlap = budgets.ENDS_OVERLAP
 
     def solve(
-        self, given: ModelInput, effort: int, found: Found, registers: int | None = None, total: Goal | None = None
+        self, given: ModelInput, effort: int, found: Found, caps: Caps | None = None, total: Goal | None = None
     ) -> Outcome:
         """Try each style until one ends its search. `total` gives the model a weighted sum to minimise."""
         outcomes, summing = [Outcome(complete=False, solved=False)], total is not None
-        for style in self._options.styles:
-            model = self._build(given, style, registers, summing)
+        for style in self._styles(given, summing):
+            model = self._build(given, style, caps, summing)
             if model is None:
                 continue
             if total:
                 total(model)
-            parameters = self._parameters(style, effort, _first_work(given, style, summing), summing)
+            parameters = self._parameters(style, effort, self._first_work(given, style, summing), summing)
             outcomes.append(run(model, self._ledger, found, **parameters))
             if outcomes[-1].complete:
                 break
         return max(outcomes, key=lambda outcome: (outcome.complete, outcome.solved, outcome.bound or 0))
 
-    def descend(self, given: ModelInput, effort: int, found: Found, registers: int | None, cmax: Goal) -> Outcome:
+    def _styles(self, given: ModelInput, summing: bool) -> tuple[Style, ...]:
+        if (
+            self._ledger.problem.counts_registers
+            and not summing
+            and len(given.tables) > budgets.REGISTER_BINARIES_NODES
+        ):
+            return self._options.styles[:1]
+        return self._options.styles
+
+    def ends_fail(self, given: ModelInput, effort: int) -> bool:
+        """Whether the first and last cycles alone refute these windows."""
+        while self._options.ends:
+            width = max(0, horizon(given) - given.period + 1) // 2 + self._ends_overlap
+            if (
+                2 * width * len(given.tables) > budgets.MOST_BINARIES // budgets.LITERALS_PER_STEP
+                or horizon(given) > 2 * given.period
+            ):
+                break
+            parameters = self._parameters(Style.INTERVALS, effort, budgets.ENDS_WORK, summing=False)
+            verdict = run(ends_model(given, width), self._ledger, lambda *_: None, **parameters).verdict
+            if verdict is not Verdict.FOUND or 2 * width >= horizon(given):
+                return verdict is Verdict.REFUTED
+            self._ends_overlap *= 2
+        return False
+
+    def descend(self, given: ModelInput, effort: int, found: Found, caps: Caps | None, cmax: Goal) -> Outcome:
         """Minimise over wide windows, where only the intervals pay."""
-        model = self._intervals(given, registers)
+        model = self._intervals(given, caps)
         cmax(model)
-        work = budgets.DESCENT_FACTOR * _first_work(given, Style.INTERVALS, summing=False)
+        work = budgets.DESCENT_FACTOR * self._first_work(given, Style.INTERVALS, summing=False)
         return run(model, self._ledger, found, **self._parameters(Style.INTERVALS, effort, work, summing=False))
 
-    def explore(self, given: ModelInput, effort: int, found: Found, registers: int | None, total: Goal) -> None:
+    def explore(self, given: ModelInput, effort: int, found: Found, caps: Caps | None, total: Goal) -> None:
         """Minimise a weighted sum briefly over windows that hold only some schedules."""
-        if model := self._build(given, Style.BINARIES, registers, summing=True):
+        if model := self._build(given, Style.BINARIES, caps, summing=True):
             total(model)
             parameters = self._parameters(Style.BINARIES, effort, budgets.NEARBY_WORK, summing=True)
             run(model, self._ledger, found, **parameters)
 
-    def _intervals(self, given: ModelInput, registers: int | None) -> Model:
+    def _intervals(self, given: ModelInput, caps: Caps | None) -> Model:
         model = Model(given)
         add_dependences(model)
         add_wrapped_intervals(model)
-        if registers is not None:
-            add_registers(model, self._ledger.problem.readers, registers)
+        if caps is not None:
+            add_registers(model, self._ledger.problem.values, caps)
         if self._options.partition:
             cuts.add_partition(model)
         return model
 
-    def _build(self, given: ModelInput, style: Style, registers: int | None, summing: bool) -> Model | None:
+    def _build(self, given: ModelInput, style: Style, caps: Caps | None, summing: bool) -> Model | None:
         """The model in one style, or `None` where that would be too large."""
         if style is Style.INTERVALS:
-            return self._intervals(given, registers)
-        stages_matter = summing or registers is not None
+            return self._intervals(given, caps)
+        stages_matter = summing or caps is not None
         by_start = stages_matter and cuts.binaries_needed(given, by_start=True) <= budgets.MOST_BINARIES
         if cuts.binaries_needed(given, by_start) > budgets.MOST_BINARIES:
             return None
-        model, clock = self._intervals(given, registers), self._ledger.clock
+        model, clock = self._intervals(given, caps), self._ledger.clock
         encodings = cuts.add_binaries(model, by_start, clock)
         if by_start:
             steps = cuts.add_step_dependences(model, encodings, clock)
-            if registers is not None:
-                cuts.add_live_values(model, steps, self._ledger.problem.readers, registers, clock)
+            if caps is not None:
+                cuts.add_live_values(model, steps, self._ledger.problem.values, caps, clock)
         return model
 
     def _parameters(self, style: Style, effort: int, first_work: float, summing: bool) -> dict[str, Any]:
@@ -107,13 +135,14 @@ class Portfolio:
             parameters["subsolvers"] = SEARCHES[style]
         return parameters | {"work": work * workers, "num_workers": workers}
 
-
-def _first_work(given: ModelInput, style: Style, summing: bool) -> float:
-    long_tables = sum(any(offset for _, offset, _ in table) for table in given.tables)
-    if summing:
-        for_intervals, for_binaries = budgets.SUM_WORK
-    elif 2 * long_tables > len(given.tables) or cuts.is_packing(given.tables, given.capacities, given.period):
-        for_intervals, for_binaries = budgets.INTERVAL_WORK
-    else:
-        for_intervals, for_binaries = budgets.COUNTING_WORK
-    return for_intervals if style is Style.INTERVALS else for_binaries
+    def _first_work(self, given: ModelInput, style: Style, summing: bool) -> float:
+        long_tables = sum(any(offset for _, offset, _ in table) for table in given.tables)
+        if summing:
+            for_intervals, for_binaries = budgets.SUM_WORK
+        elif self._ledger.problem.counts_registers:
+            for_intervals = for_binaries = budgets.REGISTER_WORK
+        elif 2 * long_tables > len(given.tables) or cuts.is_packing(given.tables, given.capacities, given.period):
+            for_intervals, for_binaries = budgets.INTERVAL_WORK
+        else:
+            for_intervals, for_binaries = budgets.COUNTING_WORK
+        return for_intervals if style is Style.INTERVALS else for_binaries

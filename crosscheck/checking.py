@@ -8,6 +8,7 @@ from crosscheck.engines import Setup, with_both_sides
 from crosscheck.judge import Check, ask, judge
 from rcmsp import Instance, Result
 from rcmsp.question import Question
+from rcmsp.registers import MaxRegisters
 
 
 def check(
@@ -18,7 +19,7 @@ def check(
     period: int | None = None,
     acyclic: bool | None = None,
     max_stages: int | None = None,
-    max_registers: int | None = None,
+    max_registers: MaxRegisters = None,
     time_limit: float | None = 60,
     workers: int = 1,
     solver: str = "highs",

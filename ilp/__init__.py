@@ -4,6 +4,7 @@ The names in `__all__` are public. Submodules are internal.
 """
 
 from collections.abc import Callable
+from functools import partial
 from os import PathLike
 from pathlib import Path
 
@@ -15,9 +16,10 @@ from ilp.writer import write_model
 from rcmsp import Instance, Result
 from rcmsp.limits import checked_seed, checked_workers, whole
 from rcmsp.question import Question
+from rcmsp.registers import MaxRegisters
 from rcmsp.search.clock import Clock
 from rcmsp.search.ledger import Ledger
-from rcmsp.search.periods import search
+from rcmsp.search.periods import answer
 from rcmsp.search.problem import Problem
 
 __all__ = ["Relaxation", "export", "relax", "solve", "solve_lp"]
@@ -35,7 +37,7 @@ def solve(
     *,
     acyclic: bool | None = None,
     max_stages: int | None = None,
-    max_registers: int | None = None,
+    max_registers: MaxRegisters = None,
     disaggregated: bool = False,
     seed: int = 0,
     progress: Callable[[Result], None] | None = None,
@@ -48,10 +50,9 @@ def solve(
     clock = Clock(time_limit)
     options = Options(named(formulation, disaggregated), Solver(solver, checked_workers(workers), checked_seed(seed)))
     options.solver.check()
-    problem = Problem(loop, Question(objective, period, acyclic, max_stages, max_registers))
-    return search(
-        (PlainEngine if plain else TunedEngine)(Ledger(problem, formulation, clock, progress), options), plain
-    )
+    problem = Problem(loop, Question(objective, period, acyclic, max_stages, max_registers), plain)
+    engine = partial(PlainEngine if plain else TunedEngine, options=options)
+    return answer(engine, Ledger(problem, formulation, clock, progress))
 
 
 def relax(
@@ -63,7 +64,7 @@ def relax(
     *,
     acyclic: bool | None = None,
     max_stages: int | None = None,
-    max_registers: int | None = None,
+    max_registers: MaxRegisters = None,
     disaggregated: bool = False,
 ) -> float | None:
     """The LP bound of a formulation as published; `None` if the LP is infeasible. It has no time limit."""
@@ -89,7 +90,7 @@ def solve_lp(
     *,
     acyclic: bool | None = None,
     max_stages: int | None = None,
-    max_registers: int | None = None,
+    max_registers: MaxRegisters = None,
     disaggregated: bool = False,
     time_limit: float | None = None,
     max_iterations: int | None = None,
@@ -97,7 +98,7 @@ def solve_lp(
     """`relax` with limits and statistics. Stopped early, column generation still gives a valid bound."""
     clock, backend = Clock(time_limit), Solver(solver)
     backend.check()
-    problem = Problem(loop, Question(objective, period, acyclic, max_stages, max_registers))
+    problem = Problem(loop, Question(objective, period, acyclic, max_stages, max_registers), plain=True)
     iterations = None if max_iterations is None else whole(max_iterations, "max_iterations", 1)
     return solve_relaxation(problem, named(formulation, disaggregated), backend, clock, iterations)
 
@@ -111,9 +112,9 @@ def export(
     *,
     acyclic: bool | None = None,
     max_stages: int | None = None,
-    max_registers: int | None = None,
+    max_registers: MaxRegisters = None,
     disaggregated: bool = False,
 ) -> None:
     """Write the published model of one period as an `.lp` or `.mps` file."""
-    problem = Problem(loop, Question(objective, period, acyclic, max_stages, max_registers))
+    problem = Problem(loop, Question(objective, period, acyclic, max_stages, max_registers), plain=True)
     write_model(problem, named(formulation, disaggregated), Path(path))

@@ -14,6 +14,10 @@ SIMPLEX_ROWS = 20_000  # larger relaxations solve several times faster by the in
 
 REDUCED_NODES = 600  # beyond these the cubic steps, and the list scheduler that needs them, are left out
 GREEDY_RETRIES = 30  # of the list scheduler, each with one operation moved up its list
+FRUGAL_TRIES = 12  # lists that keep near the frugal order, for a guess under register limits
+FRUGAL_NODE_TRIES = 30_000  # nodes × tries of those, before a model with registers is built
+URGENCIES = (0, 0.5, 2)  # how many places in that order a cycle of slack may count for
+COUNTED_PAIRS = 2_000_000  # thresholds × uses of one resource; beyond these some thresholds are skipped
 
 # Feasible sets
 

@@ -1,20 +1,23 @@
 """The ILP engine, as the period search sees it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
+from ilp import budgets
 from ilp.backends.solvers import Outcome, Solver, whole_bound
 from ilp.backends.trust import HIGHS
 from ilp.formulations import Formulation, add_resources, build, check_size
 from ilp.layout import Layout, published
 from ilp.pricing.branching import BranchAndPrice
 from ilp.pricing.feasible_sets import FeasibleSets, add_feasible_sets
-from ilp.shortcuts.greedy import greedy_schedule
+from ilp.shortcuts.counting import counted_end
+from ilp.shortcuts.greedy import Lists
 from ilp.shortcuts.reduction import Reduction
 from rcmsp.search.galloping import galloping
 from rcmsp.search.ledger import Ledger
 from rcmsp.search.periods import Engine
+from rcmsp.search.units import Picks
 
 
 @dataclass(frozen=True)
@@ -64,7 +67,7 @@ class PlainEngine(Engine):
 
     def solve(self, layout: Layout) -> Outcome:
         """Its bound is a whole number, or infinite."""
-        ledger, formulation = self.ledger, self.options.formulation
+        ledger, problem, formulation = self.ledger, self.problem, self.options.formulation
         check_size(layout, formulation)
         family = FeasibleSets(layout, self.clock) if formulation.feasible_sets else None
         if family and family.impossible:
@@ -72,21 +75,20 @@ class PlainEngine(Engine):
         sets = family.few(self.options.most_sets) if family else None
         pricing = family is not None and sets is None
         variables = build(layout, formulation, self.clock, integral=not pricing)
-        program, optimising = variables.program, bool(layout.costs or layout.counts_registers)
-
-        trust = HIGHS if pricing else self.options.solver.trust
+        program, optimising = variables.program, bool(layout.costs or layout.counts_registers or layout.counts_stages)
 
         def found(values: Sequence[float]) -> int:
-            start = layout.complete(variables.read(values))
-            if trust.doubt_about_rows(program) and not self.problem.is_valid(layout.period, start):
+            start, picks = layout.complete(variables.read(values)), variables.read_picks(values)
+            if doubted and problem.violations(problem.schedule(layout.period, start, picks)):
                 return program.objective_range + 1
-            ledger.offer(layout.period, start)
-            return self.problem.value(layout.period, start) - program.constant if optimising else 0
+            ledger.offer(layout.period, start, picks)
+            return problem.value(layout.period, start) - program.constant if optimising else 0
 
         if family is None:
             add_resources(variables)
         elif sets is not None:
             add_feasible_sets(variables, family, sets)
+        doubted = (HIGHS if pricing else self.options.solver.trust).doubt_about_rows(program)
         ledger.count_model(len(program.variables), len(program.constraints))
         if family and pricing:
             outcome = BranchAndPrice(variables, family, found).run(ledger)
@@ -109,7 +111,7 @@ class TunedEngine(PlainEngine):
     def layout(self, period: int, cutoff: int | None) -> Layout | None:
         if self.problem.objective != "registers" or cutoff is None or not self._any_stages(period):
             return self.reduction(period).within(self.ledger.cover, self.ledger.bound(period), cutoff)
-        layout = Reduction(self.problem, period, self.clock, cutoff).by_recurrence(self.ledger.cover)
+        layout = Reduction(self.problem, period, self.clock, self.problem.caps(cutoff)).by_recurrence(self.ledger.cover)
         return None if layout is None else replace(layout, counts_registers=True, cutoff=cutoff)
 
     def _any_stages(self, period: int) -> bool:
@@ -117,18 +119,42 @@ class TunedEngine(PlainEngine):
 
     def guess(self, period: int) -> None:
         reduction = self.reduction(period)
-        start = greedy_schedule(reduction) if self.options.heuristics and reduction.small else None
-        if start and self.problem.within_limits(period, start):
-            self.ledger.offer(period, start)
+        if self.options.heuristics and reduction.small and (found := Lists(reduction).by_longest_tail()):
+            self._offer(period, *found)
+        if not self.ledger.scheduled(period):
+            self._try_frugal_lists(period, budgets.FRUGAL_TRIES, self.ledger.scheduled)
+
+    def _offer(self, period: int, start: list[int], picks: Picks) -> None:
+        if self.problem.within_limits(period, start):
+            self.ledger.offer(period, start, picks)
+
+    def _try_frugal_lists(self, period: int, tries: int, done: Callable[[int], bool]) -> None:
+        reduction = self.reduction(period)
+        if self.options.heuristics and reduction.small and self.problem.counts_registers and not done(period):
+            for found in Lists(reduction).keeping_near(self.ledger.order, tries, self.options.solver.seed + tries):
+                self._offer(period, *found)
+                if done(period):
+                    return
+
+    def _many_tries(self) -> int:
+        size = len(self.problem.names)
+        return min(size**2, budgets.FRUGAL_NODE_TRIES // size)
+
+    def count_bound(self, period: int) -> None:
+        if self.problem.objective in ("cmax", "stages") and self.options.heuristics:
+            self.ledger.raise_bound(period, self.problem.value_at_end(period, counted_end(self.reduction(period))))
 
     def decide(self, period: int, effort: int) -> None:
         problem, reduction, cover = self.problem, self.reduction(period), self.ledger.cover
+        self._try_frugal_lists(period, self._many_tries(), self.ledger.scheduled)
+        if self.ledger.scheduled(period):
+            return
         if not self._any_stages(period):
             layout = reduction.within(cover, None, None)
-        elif problem.max_registers is None:
-            layout = reduction.by_recurrence(cover)
+        elif problem.register_limits:
+            layout = Reduction(problem, period, self.clock, problem.caps()).by_recurrence(cover)
         else:
-            layout = Reduction(problem, period, self.clock, problem.max_registers).by_recurrence(cover)
+            layout = reduction.by_recurrence(cover)
         outcome = self.solve(layout) if layout else Outcome(math.inf)
         if outcome.bound == math.inf:
             self.ledger.refute(period)
@@ -139,11 +165,14 @@ class TunedEngine(PlainEngine):
         ledger = self.ledger
         if not ledger.scheduled(period):
             self.decide(period, 0)
-        if ledger.scheduled(period) and self.problem.objective == "cmax":
+        if not ledger.scheduled(period):
+            return
+        self.count_bound(period)
+        self._try_frugal_lists(period, self._many_tries(), ledger.closed)
+        if self.problem.objective in ("cmax", "stages"):
             # Narrow windows make a small model with a tight relaxation, so begin at the bound and widen.
             for width in galloping(standing=0):
                 target = ledger.bound(period) + width - 1
                 if target >= ledger.value - 1 or not self.improve(period, target):
                     break
-        if ledger.scheduled(period):
-            super().optimise(period)
+        super().optimise(period)

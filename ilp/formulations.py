@@ -11,6 +11,7 @@ from ilp.layout import Layout
 from ilp.variables import SlotVariables, TimeVariables, Variables
 from rcmsp.errors import InputError, ModelTooLarge, unknown
 from rcmsp.search.clock import Clock
+from rcmsp.search.problem import Value
 
 
 @dataclass(frozen=True)
@@ -71,12 +72,15 @@ def add_structured_dependence(variables: Variables, i: int, j: int, lag: int) ->
 def add_resources(variables: Variables) -> None:
     """The uses that fall on a slot fit each capacity (equations 7 and 12, for whole reservation tables)."""
     layout = variables.layout
-    rows: dict[tuple[int, int], Counter[tuple[int, int]]] = defaultdict(Counter)  # amounts by node and its slot
+    rows: dict[tuple[int, int], Counter[tuple[int, int, int | None]]] = defaultdict(
+        Counter
+    )  # by node, its slot and choice
     for i, window in layout.windows.items():
         variables.program.clock.check()
-        for resource, offset, amount in layout.tables.get(i, ()):
-            for time in window[: layout.period]:
-                rows[resource, (time + offset) % layout.period][i, time % layout.period] += amount
+        for choice, table in [(None, layout.tables.get(i, ())), *enumerate(layout.choices.get(i, ()))]:
+            for resource, offset, amount in table:
+                for time in window[: layout.period]:
+                    rows[resource, (time + offset) % layout.period][i, time % layout.period, choice] += amount
     for (resource, _), amounts in sorted(rows.items()):
         capacity, unit = layout.capacities[resource], 1
         if layout.reduced and sum(amounts.values()) <= capacity:
@@ -84,32 +88,59 @@ def add_resources(variables: Variables) -> None:
         if max(amounts.values()) > budgets.LARGEST_PLAIN_DEMAND:
             unit = math.gcd(*amounts.values())
         variables.program.note_coefficient(max(amounts.values()) // unit)
-        terms = ((binary, a // unit) for (i, slot), a in amounts.items() for binary in variables.in_slot(i, slot))
+        terms = ((binary, a // unit) for place, a in amounts.items() for binary in variables.in_slot(*place))
         variables.program.add(linear(terms) <= (capacity // unit if variables.program.integral else capacity / unit))
 
 
 def add_objective(variables: Variables) -> None:
-    """Σ w_i σ_i (equations 4, 9 and 14), where Cmax is the start of the last node; or the register need."""
+    """Σ w_i σ_i (equations 4, 9 and 14), where Cmax is the start of the last node; or the stages or registers."""
     layout, program = variables.layout, variables.program
     costs = [(i, cost, layout.windows[i]) for i, cost in layout.costs.items() if cost]
     program.objective = total(cost * (variables.start(i) - window.start) for i, cost, window in costs)
     program.constant = sum(cost * window.start for _, cost, window in costs)
     program.objective_range = sum(cost * (len(window) - 1) for _, cost, window in costs)
-    if layout.problem.counts_registers:
-        need = program.variable("registers", layout.problem.max_registers)
-        for slot in range(layout.slots):
-            program.add(total(live_values(variables, i, slot) for i in layout.problem.readers) <= need)
+    if layout.counts_stages:
+        program.objective_range = layout.windows[layout.end][-1] // layout.period + 1
+        program.objective = linear([(program.variable("stages", program.objective_range), 1)])
+        program.add(variables.start(layout.end) <= layout.period * program.objective)
+        program.note_coefficient(layout.period)
+    if layout.caps or layout.counts_registers:
+        files = sorted({value.file for value in layout.problem.values})
+        needs = {file: add_register_file(variables, file) for file in files}
         if layout.counts_registers:
-            program.objective = linear([(need, 1)])
+            program.objective = linear((need, 1) for need, _ in needs.values())
+            program.objective_range = sum(most for _, most in needs.values())
     if layout.cutoff is not None:
         program.cutoff = layout.cutoff - program.constant
 
 
-def live_values(variables: Variables, i: int, slot: int) -> Variable:
-    """How many values of i are live in a slot: as often as it passes between i's start and the last read."""
-    live = variables.program.variable(f"live_{i}_{slot}", None, integer=False)
-    born = variables.turns(i, slot)
-    for j, distance in variables.layout.problem.readers[i]:
+def add_register_file(variables: Variables, file: int) -> tuple[Variable, int]:
+    """The need of one file, and its upper bound. Some readers of MPS take an integer without one for a binary."""
+    layout, program = variables.layout, variables.program
+    values = {number: value for number, value in enumerate(layout.problem.values) if value.file == file}
+    most = sum(value.size * most_live(layout, value) for value in values.values())
+    limit = layout.caps.by_file[file] if layout.caps else None
+    most = most if limit is None else min(most, limit)
+    need = program.variable(f"registers_{file}", most)
+    program.note_coefficient(max(value.size for value in values.values()))
+    for slot in range(layout.slots):
+        program.add(
+            total(value.size * live_copies(variables, number, slot) for number, value in values.items()) <= need
+        )
+    return need, most
+
+
+def most_live(layout: Layout, value: Value) -> int:
+    last_read = max(layout.windows[j][-1] + distance * layout.period for j, distance in value.reads)
+    return max(0, -(-(last_read - layout.windows[value.producer][0]) // layout.period))
+
+
+def live_copies(variables: Variables, number: int, slot: int) -> Variable:
+    """How many copies of a value are live in a slot: as often as it passes between the birth and the last read."""
+    value = variables.layout.problem.values[number]
+    live = variables.program.variable(f"live_{number}_{slot}", most_live(variables.layout, value), integer=False)
+    born = variables.turns(value.producer, slot)
+    for j, distance in value.reads:
         variables.program.add(variables.turns(j, slot) + distance - born <= live)
     return live
 
@@ -126,13 +157,13 @@ def check_size(layout: Layout, formulation: Formulation) -> None:
 
     # Beside its resource rows, a binary stands in its node's assignment, in the objective and in a running sum.
     rows_of_a_binary = 4
-    nonzeros = sum(size * (rows_of_a_binary + len(layout.tables.get(i, ()))) for i, size in width.items())
+    nonzeros = sum(size * (rows_of_a_binary + len(layout.any_use(i))) for i, size in width.items())
     for i, j, _ in layout.arcs:
         rowwise = formulation.structured and i not in layout.loose and j not in layout.loose
         nonzeros += width[i] * (summed(i) + summed(j)) if rowwise else width[i] + width[j]
-    if layout.problem.counts_registers:
+    if layout.caps or layout.counts_registers:
         cost = summed if formulation.variables is SlotVariables else width.__getitem__
-        nonzeros += layout.slots * sum(cost(i) + cost(j) for i, js in layout.problem.readers.items() for j, _ in js)
+        nonzeros += layout.slots * sum(cost(i) + cost(j) for i, _, _, reads in layout.problem.values for j, _ in reads)
     if nonzeros > budgets.MOST_NONZEROS:
         smaller = "" if formulation.variables is SlotVariables else "the formulation fds, "
         raise ModelTooLarge(

@@ -4,7 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from rcmsp.search.horizon import latest_starts
-from rcmsp.search.problem import Problem, Table
+from rcmsp.search.problem import Caps, Problem
+from rcmsp.search.units import Table
 
 
 @dataclass
@@ -18,20 +19,29 @@ class Layout:
     tables: Mapping[int, Table]
     capacities: list[int]
     complete: Callable[[dict[int, int]], list[int]]  # from the starts of the nodes to a whole schedule
+    choices: Mapping[int, tuple[Table, ...]] = field(default_factory=dict)  # what each open choice adds to a table
     costs: dict[int, int] = field(default_factory=dict)
     counts_registers: bool = False  # as the objective
+    counts_stages: bool = False  # as the objective: the periods that it takes to reach the end
+    caps: Caps | None = None
     cutoff: int | None = None  # the objective may not be greater
     loose: frozenset[int] = frozenset()  # nodes that need a start but no slot
     reduced: bool = False  # rows that the windows imply may be left out
+
+    def any_use(self, i: int) -> Table:
+        """The uses of a node under all of its choices together."""
+        return sum(self.choices.get(i, ()), self.tables.get(i, ()))
+
+    @property
+    def end(self) -> int:
+        return len(self.problem.names)
 
     @property
     def slots(self) -> int:
         """The slots that can hold anything. Without overlap they end with the longest table of the last start."""
         if not self.problem.acyclic:
             return self.period
-        ends = (
-            window[-1] + max((c for _, c, _ in self.tables.get(i, ())), default=0) for i, window in self.windows.items()
-        )
+        ends = (window[-1] + max((c for _, c, _ in self.any_use(i)), default=0) for i, window in self.windows.items())
         return min(self.period, max(ends) + 1)
 
 
@@ -50,13 +60,16 @@ def published(problem: Problem, period: int, cutoff: int | None = None) -> Layou
         tables=dict(enumerate(problem.tables)),
         capacities=problem.capacities,
         complete=lambda starts: [starts[i] for i in range(size)],
+        choices=problem.choices,
         counts_registers=problem.objective == "registers",
+        counts_stages=problem.objective == "stages",
+        caps=problem.caps(),
         cutoff=cutoff,
     )
-    if problem.objective == "cmax":
+    if problem.objective in ("cmax", "stages"):
         layout.windows[size] = up_to(layout.windows[0][-1] + max(problem.durations))
         layout.arcs += [(i, size, duration) for i, duration in enumerate(problem.durations)]
-        layout.costs = {size: 1}
+        layout.costs = {} if layout.counts_stages else {size: 1}
     elif problem.objective == "weighted-sum":
         layout.costs = dict(enumerate(problem.weights))
     return layout

@@ -33,6 +33,24 @@ class Variables(ABC):
                 self.integers[i] = program.variable(f"k_{i}", (len(window) - 1) // self.period), self.period
                 if len(window) % self.period:  # the last stage is a partial one
                     program.add(self.later(i, window.stop) <= 0)
+        self.picked: dict[int, list[Variable]] = {}
+        self.picked_in_slot: dict[int, list[dict[int, Variable]]] = {}  # by node, choice and slot
+        for i, tables in layout.choices.items():
+            self._add_choices(i, len(tables))
+
+    def _add_choices(self, i: int, count: int) -> None:
+        """u_i^{k,τ} is 1 if i starts in slot τ with choice k. Whole starts and whole picks make it whole."""
+        program, slots = self.program, [time % self.period for time in self.layout.windows[i][: self.period]]
+        self.picked[i] = [program.variable(f"c_{i}_{k}", 1) for k in range(count)]
+        shares = [
+            {slot: program.variable(f"u_{i}_{k}_{slot}", 1, integer=False) for slot in slots} for k in range(count)
+        ]
+        for slot in slots:
+            in_slot = linear((binary, 1) for binary in self.in_slot(i, slot))
+            program.add(linear((share[slot], 1) for share in shares) == in_slot)
+        for picked, share in zip(self.picked[i], shares, strict=True):
+            program.add(linear((variable, 1) for variable in share.values()) == picked)
+        self.picked_in_slot[i] = shares
 
     @staticmethod
     @abstractmethod
@@ -59,8 +77,11 @@ class Variables(ABC):
             self._starts[i] = linear(terms + stage, self.layout.windows[i].start)
         return self._starts[i]
 
-    def in_slot(self, i: int, slot: int) -> list[Variable]:
-        """The binaries that put node i into a slot."""
+    def in_slot(self, i: int, slot: int, choice: int | None = None) -> list[Variable]:
+        """The variables that put node i into a slot: with any choice, or with this one."""
+        if choice is not None:
+            shares = self.picked_in_slot[i][choice]
+            return [shares[slot % self.period]] if slot % self.period in shares else []
         return self.binaries[i][(slot - self.layout.windows[i].start) % self.period :: self.period]
 
     def sum_from(self, i: int, first: int) -> Expression:
@@ -77,6 +98,10 @@ class Variables(ABC):
                     self.program.add(sums[t] == name)
                     sums[t] = linear([(name, 1)])
         return self._sums[i][first]
+
+    def read_picks(self, values: Sequence[float]) -> dict[int, int]:
+        shares = {i: [values[self.program.column[each.name]] for each in picked] for i, picked in self.picked.items()}
+        return {i: each.index(max(each)) for i, each in shares.items()}
 
     def read(self, values: Sequence[float]) -> dict[int, int]:
         """The start of each node in an integer solution."""

@@ -1,13 +1,13 @@
 """Seeded families of random loops."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from random import Random
 
 from instances.machines import ST200, st200_operation
 from rcmsp import Dependence, InputError, Instance, Operation, limits
 from rcmsp.errors import unknown
 
-Parts = tuple[dict[str, int], list[Operation], list[Dependence]]
 REACH = 12  # how far back in the loop body an operand comes from
 
 
@@ -24,16 +24,16 @@ def _flow(random: Random, operations: list[Operation], carried: float) -> list[D
     return dependences
 
 
-def _vliw(random: Random, size: int) -> Parts:
+def _vliw(random: Random, size: int) -> Instance:
     kinds = [*random.choices(["alu", "multiply", "load", "store"], [11, 4, 3, 2], k=size - 1), "branch"]
     operations = [
         st200_operation(f"{kind}{k}", kind, long_immediate=kind == "alu" and random.random() < 0.15)
         for k, kind in enumerate(kinds)
     ]
-    return dict(ST200), operations, _flow(random, operations, carried=0.15)
+    return Instance(dict(ST200), operations, _flow(random, operations, carried=0.15))
 
 
-def _packing(random: Random, size: int) -> Parts:
+def _packing(random: Random, size: int) -> Instance:
     resources = {f"r{r}": 10 for r in range(random.randint(1, 4))}
     largest = random.choice([6, 8, 10])
     operations = [
@@ -42,10 +42,10 @@ def _packing(random: Random, size: int) -> Parts:
         )
         for k in range(size)
     ]
-    return resources, operations, _flow(random, operations, carried=0.2)
+    return Instance(resources, operations, _flow(random, operations, carried=0.2))
 
 
-def _recurrence(random: Random, size: int) -> Parts:
+def _recurrence(random: Random, size: int) -> Instance:
     """Forks and joins closed by a loop-carried arc, so that operations on a critical cycle compete for a unit."""
     resources = {"port": random.randint(1, 2), "unit": 1}
     operations, dependences = [], []
@@ -59,10 +59,10 @@ def _recurrence(random: Random, size: int) -> Parts:
         feeding = {dependence.source for dependence in dependences[-REACH:]}
         distance = random.choice([1, 1, 2])
         dependences += [Dependence(name, names[0], None, distance) for name in names if name not in feeding]
-    return resources, operations, dependences
+    return Instance(resources, operations, dependences)
 
 
-def _tables(random: Random, size: int) -> Parts:
+def _tables(random: Random, size: int) -> Instance:
     """Reservation tables with gaps, and latencies of any sign: here feasibility is not monotone in the period."""
     resources = {f"r{r}": random.randint(1, 3) for r in range(random.randint(1, 2))}
     operations = []
@@ -76,14 +76,59 @@ def _tables(random: Random, size: int) -> Parts:
         dependences.append(Dependence(d.source, d.target, latency, d.distance, d.kind))
         if not d.distance and random.random() < min(0.25, 2 / size):  # a maximum lag
             dependences.append(Dependence(d.target, d.source, -latency - random.randint(0, 3), 0, "order"))
-    return resources, operations, dependences
+    return Instance(resources, operations, dependences)
 
 
-_BUILDERS: dict[str, Callable[[Random, int], Parts]] = {
+def _core(random: Random, size: int) -> Instance:
+    """A processor: choices between units, some held for long, and results of several sizes in two register files."""
+    units = ["pipe0", "pipe1", "pipe2"][: random.randint(2, 3)]
+    resources = {"issue": random.randint(2, 3), **{unit: random.choice([1, 1, 1, 2]) for unit in units}}
+    operations = []
+    for k in range(size):
+        cycles = random.choice([1, 1, 2, 3])
+        choices = [
+            {unit: [1] * random.choice([cycles] * 5 + [1])}
+            for unit in random.sample(units, random.randint(1, len(units)))
+        ]
+        results = {
+            name: {"file": random.choice(["vector", "vector", "scalar"]), "size": random.choice([1, 1, 1, 2])}
+            for name in ["low", "high"][: random.choice([1, 1, 2])]
+        }
+        operations.append(Operation(f"op{k}", {"issue": 1}, random.randint(1, 3), choices=choices, results=results))
+    results_of = {operation.name: list(operation.results) for operation in operations}
+    dependences = [
+        replace(d, value=random.choice(results_of[d.source])) if d.kind == "data" else d
+        for d in _flow(random, operations, carried=0.15)
+    ]
+    roomy = 2 + min(size, 2 * REACH)
+    registers = {
+        "vector": random.randint(roomy // 2, roomy) + size // 4,
+        "scalar": random.choice([None, roomy + size // 8]),
+    }
+    return Instance(resources, operations, dependences, registers=registers)
+
+
+def _chains(random: Random, size: int) -> Instance:
+    """A datapath under a clock of 1: mostly combinational operations, whose delays chain."""
+    operations = []
+    for k in range(size):
+        duration, incoming, outgoing = (
+            random.choice([0, 0, 0, 1, 2]),
+            random.randint(0, 8) / 10,
+            random.randint(0, 8) / 10,
+        )
+        uses = {"port": 1} if random.random() < 0.3 else {}
+        operations.append(Operation(f"op{k}", uses, duration, delay=(incoming, outgoing if duration else incoming)))
+    return Instance({"port": random.randint(1, 2)}, operations, _flow(random, operations, carried=0.3), clock=1)
+
+
+_BUILDERS: dict[str, Callable[[Random, int], Instance]] = {
     "vliw": _vliw,
     "packing": _packing,
     "recurrence": _recurrence,
     "tables": _tables,
+    "core": _core,
+    "chains": _chains,
 }
 FAMILIES = tuple(_BUILDERS)
 
@@ -94,4 +139,4 @@ def generate(family: str, size: int = 20, seed: int = 0) -> Instance:
         raise InputError(unknown("family", family, FAMILIES))
     name = f"{family}-{limits.whole(size, 'size', 1, limits.OPERATIONS)}-{limits.checked_seed(seed)}"
     description = f"Generated: family {family}, size {size}, seed {seed}."
-    return Instance(*_BUILDERS[family](Random(name), size), name=name, description=description)
+    return replace(_BUILDERS[family](Random(name), size), name=name, description=description)

@@ -6,12 +6,14 @@ The names in `__all__` are public. Submodules are internal.
 from rcmsp.checking.verifier import Violation, verify
 from rcmsp.errors import ConversionWarning, EngineError, InputError, ModelTooLarge
 from rcmsp.formats import read, read_all, read_schedule, write, write_schedule
-from rcmsp.instance import Dependence, Instance, Operation
+from rcmsp.instance import Dependence, Instance
+from rcmsp.operation import Operation
 from rcmsp.result import Result
 from rcmsp.schedule import Schedule
 from rcmsp.search.bounds import recurrence_bound, resource_bound
 from rcmsp.search.cover import feasible_set_bound
 from rcmsp.sections import Pipeline, pipeline
+from rcmsp.unrolling import unroll
 
 __all__ = [
     "ConversionWarning",
@@ -32,6 +34,7 @@ __all__ = [
     "read_schedule",
     "recurrence_bound",
     "resource_bound",
+    "unroll",
     "verify",
     "write",
     "write_schedule",

@@ -1,64 +1,15 @@
 """A loop to schedule: operations, dependences and resources, validated when built."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 from rcmsp import limits
-from rcmsp.errors import InputError, shown, unknown
-from rcmsp.limits import whole
+from rcmsp.errors import InputError, located, shown, unknown
+from rcmsp.limits import checked_name, checked_text, real, whole
+from rcmsp.operation import Operation, resources_of
 
 KINDS = ("data", "order")
-
-
-def checked_name(name: object, what: str) -> str:
-    if not isinstance(name, str) or not name.strip():
-        raise InputError(f"{what} must be non-empty text, not {shown(name)}")
-    return _checked_text(name, what)
-
-
-def _checked_text(text: object, what: str) -> str:
-    if not isinstance(text, str):
-        raise InputError(f"{what} must be text, not {shown(text)}")
-    if not text.isascii() and any("\ud800" <= character <= "\udfff" for character in text):
-        raise InputError(f"{what} {shown(text)} is not valid Unicode")
-    return text
-
-
-def _row(amounts: int | Sequence[int], what: str) -> tuple[int, ...]:
-    cells = amounts if isinstance(amounts, Sequence) and not isinstance(amounts, str) else [amounts]
-    limits.check_count(len(cells), limits.TABLE_CYCLES, f"cycles in the {what}")
-    row = [whole(amount, what, 0) for amount in cells]
-    while row and not row[-1]:
-        row.pop()
-    return tuple(row)
-
-
-@dataclass(frozen=True, init=False)
-class Operation:
-    """One operation, with its duration p, weight w and reservation table.
-
-    `uses` maps a resource to an amount for one cycle, or to amounts by offset from the start.
-    It is stored as tuples by offset.
-    """
-
-    name: str
-    uses: Mapping[str, tuple[int, ...]]
-    duration: int
-    weight: int
-
-    def __init__(
-        self, name: str, uses: Mapping[str, int | Sequence[int]] | None = None, duration: int = 1, weight: int = 1
-    ) -> None:
-        owner = f"operation {shown(checked_name(name, 'the name of an operation'))}"
-        if not isinstance(uses, Mapping | None):
-            raise InputError(f"uses of {owner} must map resources to amounts, not {shown(uses)}")
-        rows = {key: _row(amounts, f"use of {shown(key)} by {owner}") for key, amounts in (uses or {}).items()}
-        vars(self).update(
-            name=name,
-            uses=rows,
-            duration=whole(duration, f"duration of {owner}", 0),
-            weight=whole(weight, f"weight of {owner}", 0),
-        )
+DEFAULT_FILE = "registers"  # of a loop that declares no register files
 
 
 @dataclass(frozen=True)
@@ -66,7 +17,8 @@ class Dependence:
     """start[source] + latency (θ) − distance (ω) × period ≤ start[target].
 
     The latency defaults to the source's duration. A `data` dependence carries a value that needs
-    a register; an `order` dependence does not.
+    a register; an `order` dependence does not. `value` names the result that it carries, where the source has several.
+    `assumed` says why it stands, if it is only the worst case of something unknown.
     """
 
     source: str
@@ -74,6 +26,8 @@ class Dependence:
     latency: int | None = None
     distance: int = 0
     kind: str = "data"
+    value: str | None = None
+    assumed: str = ""
 
     def __post_init__(self) -> None:
         checked_name(self.source, "the source of a dependence")
@@ -83,6 +37,9 @@ class Dependence:
         vars(self)["distance"] = whole(self.distance, f"distance of {self}", 0)
         if self.kind not in KINDS:
             raise InputError(unknown("kind", self.kind, KINDS))
+        if self.value is not None and checked_name(self.value, f"the value of {self}") and self.kind != "data":
+            raise InputError(f"the order dependence {self} cannot carry the value {shown(self.value)}")
+        checked_text(self.assumed, "what a dependence assumes")
 
     def __str__(self) -> str:
         return f"{shown(self.source)} -> {shown(self.target)}"
@@ -94,6 +51,8 @@ class Instance:
 
     `acyclic` makes one iteration without overlap the default question, as for a PSPLIB project.
     `kinds_known` is false when the source does not say which dependences carry values.
+    `registers` gives the size of each register file, or `None` for one without a limit. `clock` is the time that
+    chained delays must fit. The body holds `unrolled` iterations of the original loop.
     """
 
     resources: Mapping[str, int]
@@ -103,6 +62,9 @@ class Instance:
     description: str
     acyclic: bool
     kinds_known: bool
+    registers: Mapping[str, int | None]
+    clock: float | None
+    unrolled: int
 
     def __init__(
         self,
@@ -114,6 +76,9 @@ class Instance:
         description: str = "",
         acyclic: bool = False,
         kinds_known: bool = True,
+        registers: Mapping[str, int | None] | None = None,
+        clock: float | None = None,
+        unrolled: int = 1,
     ) -> None:
         capacities = {
             checked_name(key, "the name of a resource"): whole(capacity, f"capacity of {shown(key)}", 0)
@@ -124,11 +89,26 @@ class Instance:
             resources=capacities,
             operations=tuple(by_name.values()),
             dependences=_resolved(tuple(dependences), by_name),
-            name=_checked_text(name, "the name"),
-            description=_checked_text(description, "the description"),
+            name=checked_text(name, "the name"),
+            description=checked_text(description, "the description"),
             acyclic=bool(acyclic),
             kinds_known=bool(kinds_known),
+            registers=_files(registers, bool(kinds_known)),
+            clock=None if clock is None else checked_clock(clock),
+            unrolled=whole(unrolled, "unrolled", 1),
         )
+        _check_results(self)
+        _check_delays(self)
+
+
+def files_of(loop: Instance) -> Mapping[str, int | None]:
+    return loop.registers or {DEFAULT_FILE: None}
+
+
+def checked_clock(clock: float) -> float:
+    if not real(clock, "the clock period"):
+        raise InputError("the clock period must be above 0")
+    return float(clock)
 
 
 def latency_of(dependence: Dependence) -> int:
@@ -148,17 +128,23 @@ def _by_name(operations: tuple[Operation, ...], resources: Mapping[str, int]) ->
             raise InputError(f"expected an Operation, not {shown(operation)}", place)
         if operation.name in by_name:
             raise InputError(f"duplicate operation name {shown(operation.name)}", place)
-        for resource in operation.uses:
+        for resource in resources_of(operation):
             if resource not in resources:
                 raise InputError(
                     f"operation {shown(operation.name)} uses {unknown('resource', resource, resources)}", place
                 )
-        if not all(operation.uses.values()):  # a row of zeros is no use
-            operation = replace(operation, uses={key: row for key, row in operation.uses.items() if row})
+        tables = [operation.uses, *operation.choices]
+        if not all(row for table in tables for row in table.values()):  # a row of zeros is no use
+            uses, *choices = ({key: row for key, row in table.items() if row} for table in tables)
+            operation = replace(operation, uses=uses, choices=tuple(choices))
         by_name[operation.name] = operation
-    cycles = sum(len(row) for operation in operations for row in operation.uses.values())
+    cycles = sum(map(table_cycles, operations))
     limits.check_count(cycles, limits.ALL_TABLE_CYCLES, "cycles in all reservation tables")
     return by_name
+
+
+def table_cycles(operation: Operation) -> int:
+    return sum(len(row) for table in (operation.uses, *operation.choices) for row in table.values())
 
 
 def _resolved(dependences: tuple[Dependence, ...], operations: Mapping[str, Operation]) -> tuple[Dependence, ...]:
@@ -174,3 +160,44 @@ def _resolved(dependences: tuple[Dependence, ...], operations: Mapping[str, Oper
             dependence = replace(dependence, latency=operations[dependence.source].duration)
         resolved.append(dependence)
     return tuple(resolved)
+
+
+def _files(registers: Mapping[str, int | None] | None, kinds_known: bool) -> dict[str, int | None]:
+    if not isinstance(registers, Mapping | None):
+        raise InputError(f"registers must map files to their sizes, not {shown(registers)}", "registers")
+    if registers and not kinds_known:
+        raise InputError("register files need known kinds of dependences; remove kinds_known", "registers")
+    files = {}
+    with located("registers"):
+        for name, size in (registers or {}).items():
+            checked_name(name, "the name of a register file")
+            files[name] = None if size is None else whole(size, f"size of register file {shown(name)}", 0)
+    return files
+
+
+def _check_results(loop: Instance) -> None:
+    files, results = files_of(loop), {operation.name: operation.results for operation in loop.operations}
+    for position, (name, values) in enumerate(results.items()):
+        for file, _ in values.values():
+            if file not in files:
+                cause = f"operation {shown(name)} writes to the {unknown('register file', file, files)}"
+                raise InputError(cause, f"operations[{position}]")
+    for position, d in enumerate(loop.dependences):
+        values, cause = results[d.source], ""
+        if d.value is not None and d.value not in values:
+            cause = f"dependence {d} carries the {unknown('value', d.value, values)}"
+        elif d.value is None and d.kind == "data" and len(values) > 1:
+            cause = f"dependence {d} must name its value: {shown(d.source)} has {len(values)} results"
+        elif d.kind == "data" and not values and len(files) > 1:
+            cause = f"dependence {d} carries a value, but {shown(d.source)} has no results to say in which file"
+        if cause:
+            raise InputError(cause, f"dependences[{position}]")
+
+
+def _check_delays(loop: Instance) -> None:
+    if loop.clock is None:
+        return
+    for position, operation in enumerate(loop.operations):
+        if max(operation.delay) > loop.clock:
+            cause = f"the delay {max(operation.delay)} of operation {shown(operation.name)} is above the clock period"
+            raise InputError(f"{cause} {loop.clock}", f"operations[{position}]")

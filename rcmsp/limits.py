@@ -1,6 +1,8 @@
-"""The largest input that is accepted. docs/formats.md lists the same figures."""
+"""The numbers and names that are accepted. docs/formats.md lists the same limits."""
 
 import operator
+from decimal import Decimal
+from fractions import Fraction
 from typing import Any
 
 from rcmsp.errors import InputError, shown
@@ -13,6 +15,7 @@ NUMBER = 10**9
 TIME = 10**15  # start times add up many latencies, and stay exact as floats
 TABLE_CYCLES = 10_000
 ALL_TABLE_CYCLES = 5_000_000
+CHOICES = 1000
 
 
 def whole(value: Any, what: str, least: int = -NUMBER, most: int = NUMBER) -> int:
@@ -42,3 +45,32 @@ def checked_workers(workers: int) -> int:
 
 def checked_seed(seed: int) -> int:
     return whole(seed, "seed", 0)
+
+
+def real(value: Any, what: str) -> float:
+    """A delay or a clock period. It stands for the shortest decimal that spells it, so 0.1 + 0.2 fits 0.3."""
+    if isinstance(value, bool) or not isinstance(value, int | float | Fraction | Decimal) or value != value:
+        raise InputError(f"{what} must be a number, not {shown(value)}")
+    if value < 0:
+        raise InputError(f"{what} must not be negative, but is {shown(value)}")
+    if not value <= NUMBER:
+        raise InputError(f"{what} is {shown(value)}, above the limit of {NUMBER:,}")
+    return float(value)
+
+
+def exactly(number: float) -> Fraction:
+    return Fraction(repr(number))
+
+
+def checked_name(name: object, what: str) -> str:
+    if not isinstance(name, str) or not name.strip():
+        raise InputError(f"{what} must be non-empty text, not {shown(name)}")
+    return checked_text(name, what)
+
+
+def checked_text(text: object, what: str) -> str:
+    if not isinstance(text, str):
+        raise InputError(f"{what} must be text, not {shown(text)}")
+    if not text.isascii() and any("\ud800" <= character <= "\udfff" for character in text):
+        raise InputError(f"{what} {shown(text)} is not valid Unicode")
+    return text

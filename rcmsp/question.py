@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from rcmsp.errors import InputError, shown, unknown
 from rcmsp.instance import Instance
 from rcmsp.limits import whole
-from rcmsp.schedule import NO_KINDS, OBJECTIVES
+from rcmsp.registers import NO_KINDS, MaxRegisters, checked_limits, register_limits
+from rcmsp.schedule import OBJECTIVES
 
 
 @dataclass(frozen=True)
@@ -14,7 +15,10 @@ class Question:
     period: int | None = None
     acyclic: bool | None = None
     max_stages: int | None = None
-    max_registers: int | None = None
+    max_registers: MaxRegisters = None
+
+    def __post_init__(self) -> None:
+        vars(self)["max_registers"] = checked_limits(self.max_registers)  # which makes a mapping hashable
 
     def checked(self) -> "Question":
         """This question with plain numbers. Raises `InputError` if it suits no loop at all."""
@@ -26,7 +30,6 @@ class Question:
             self,
             period=None if self.period is None else whole(self.period, "period", 1),
             max_stages=None if self.max_stages is None else whole(self.max_stages, "max_stages", 1),
-            max_registers=None if self.max_registers is None else whole(self.max_registers, "max_registers", 0),
         )
 
     def about(self, loop: Instance) -> "Question":
@@ -34,12 +37,13 @@ class Question:
         if not isinstance(loop, Instance):
             raise InputError(f"expected an Instance, as from rcmsp.read, not {shown(loop)}")
         question = self.checked()
-        if not loop.kinds_known and (self.objective == "registers" or self.max_registers is not None):
+        if not loop.kinds_known and self.objective == "registers":
             raise InputError(NO_KINDS)
+        register_limits(loop, self.max_registers)
         if self.acyclic is None:
             return replace(question, acyclic=loop.acyclic and not self._pipelined)
         return replace(question, acyclic=bool(self.acyclic))
 
     @property
     def _pipelined(self) -> bool:
-        return self.period is not None or self.max_stages is not None
+        return self.period is not None or self.max_stages is not None or self.objective == "stages"

@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
+from rcmsp.registers import MaxRegisters
 from rcmsp.schedule import Schedule
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
-FORMAT = 1
+SINCE_FORMAT_2 = ("choice", "register_files", "start_in_cycle", "unrolled", "cycles_per_iteration")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,15 +27,24 @@ class Result:
     stages: int | None = None
     registers: int | None = None
     max_stages: int | None = None
-    max_registers: int | None = None
+    max_registers: MaxRegisters = None
     start: Mapping[str, int] | None = None
     seconds: float = 0.0
     message: str = ""
     statistics: Mapping[str, float] = field(default_factory=dict)
+    choice: Mapping[str, int] = field(default_factory=dict)
+    register_files: Mapping[str, int] = field(default_factory=dict)
+    start_in_cycle: Mapping[str, float] = field(default_factory=dict)
+    unrolled: int = 1
 
     @property
     def schedule(self) -> Schedule | None:
-        return None if self.start is None else Schedule(self.period, self.start)
+        return None if self.start is None else Schedule(self.period, self.start, self.choice, self.start_in_cycle)
+
+    @property
+    def cycles_per_iteration(self) -> float | None:
+        """Of the loop before it was unrolled."""
+        return None if self.period is None else self.period / self.unrolled
 
     @property
     def proved(self) -> bool:
@@ -48,5 +58,9 @@ class Result:
         return (self.value - self.bound) / self.value if self.value else 0.0
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data for JSON. `verify` reads it back as a schedule."""
-        return {"format": FORMAT, **asdict(self), "gap": self.gap}
+        """Plain data for JSON. `verify` reads it back as a schedule. It is of format 1 where that can say it all."""
+        document = {"format": 2, **asdict(self), "gap": self.gap, "cycles_per_iteration": self.cycles_per_iteration}
+        machine = self.choice or self.register_files or self.start_in_cycle or self.unrolled > 1
+        if machine or self.objective == "stages" or isinstance(self.max_registers, Mapping):
+            return document
+        return {key: value for key, value in document.items() if key not in SINCE_FORMAT_2} | {"format": 1}

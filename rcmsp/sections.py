@@ -1,6 +1,7 @@
 """A schedule as code: prologue, kernel and epilogue."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from rcmsp.errors import InputError
@@ -31,6 +32,7 @@ class Pipeline:
     prologue: tuple[Issue, ...]
     kernel: tuple[Issue, ...]
     epilogue: tuple[Issue, ...]
+    choice: Mapping[str, int] = field(default_factory=dict, hash=False)  # the same in every iteration
 
 
 def pipeline(schedule: Schedule) -> Pipeline:
@@ -45,4 +47,6 @@ def pipeline(schedule: Schedule) -> Pipeline:
         prologue += [Issue(time + k * period, name, k) for k in range(stages - 1 - stage)]
         kernel.append(Issue(slot, name, -stage))
         epilogue += [Issue(time + k * period, name, k) for k in range(-stage, 0)]
-    return Pipeline(period, stages, tuple(sorted(prologue)), tuple(sorted(kernel)), tuple(sorted(epilogue)))
+    return Pipeline(
+        period, stages, tuple(sorted(prologue)), tuple(sorted(kernel)), tuple(sorted(epilogue)), schedule.choice
+    )

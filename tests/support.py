@@ -54,17 +54,46 @@ def tiny_loops(draw, most=4, single_cycle=False):
 
 
 @st.composite
+def machine_loops(draw, most=3):
+    """Tiny loops with choices between units, register files with sized results, or delays under a clock."""
+    loop = draw(tiny_loops(most))
+    operations, dependences, resources, more = list(loop.operations), list(loop.dependences), dict(loop.resources), {}
+    features = draw(st.sampled_from(["choices", "choices", "files", "clock", "choices files", "choices clock files"]))
+    if "choices" in features:
+        resources |= {"p": 1, "q": draw(st.sampled_from([1, 1, 2])), "r": 1}
+        row = st.sampled_from([[1], [1], [1], [1, 1], [0, 1], [1, 1, 1], [2]])
+        alike = st.builds(
+            lambda units, row: [{unit: row} for unit in units], st.sampled_from(["pq", "qr", "pqr", "p"]), row
+        )
+        mixed = st.lists(st.dictionaries(st.sampled_from("apq"), row, max_size=2), min_size=1, max_size=3)
+        kinds = [*draw(st.lists(alike | alike | mixed, min_size=1, max_size=2)), ()]
+        operations = [replace(op, choices=draw(st.sampled_from(kinds))) for op in operations]
+    if "files" in features:
+        more["registers"] = {file: draw(st.sampled_from([None, 1, 2, 3, 4])) for file in "vw"}
+        value = st.fixed_dictionaries({"file": st.sampled_from("vvw"), "size": st.sampled_from([1, 1, 2, 0])})
+        operations = [replace(op, results={"x": draw(value), "y": draw(value)}) for op in operations]
+        dependences = [replace(d, value=draw(st.sampled_from("xy"))) if d.kind == "data" else d for d in dependences]
+    if "clock" in features:
+        more["clock"], delay = 0.3, st.sampled_from([0.2, 0.1, 0.3, 0])
+        operations = [replace(op, duration=draw(st.sampled_from([0, 0, 1]))) for op in operations]
+        operations = [
+            replace(op, delay=(draw(delay), draw(delay)) if op.duration else draw(delay)) for op in operations
+        ]
+        dependences = [replace(d, latency=None) if draw(st.integers(0, 3)) else d for d in dependences]
+    return Instance(resources, operations, dependences, **more)
+
+
+@st.composite
 def tiny_problems(draw):
     """A loop and a question, with the answer by brute force."""
-    question = Question(
-        draw(st.sampled_from(["cmax", "weighted-sum", "cmax", "weighted-sum", "registers"])), acyclic=False
-    )
-    mode = draw(st.sampled_from(["free", "fixed", "free", "fixed", "acyclic"]))
-    question = replace(question, period=draw(st.integers(1, 6)) if mode == "fixed" else None, acyclic=mode == "acyclic")
+    objective = draw(st.sampled_from(["cmax", "weighted-sum", "cmax", "weighted-sum", "registers", "stages"]))
+    mode = draw(st.sampled_from(["free", "fixed", "free", "fixed", "free" if objective == "stages" else "acyclic"]))
+    question = Question(objective, draw(st.integers(1, 6)) if mode == "fixed" else None, mode == "acyclic")
     if mode != "acyclic":
         question = replace(question, max_stages=draw(st.sampled_from([None, None, None, 1, 2])))
-    question = replace(question, max_registers=draw(st.sampled_from([None] * 8 + [0, 1, 2, 3])))
-    loop = draw(tiny_loops(3 if question.objective == "registers" or question.max_registers is not None else 4))
+    limit = draw(st.sampled_from([None] * 8 + [0, 1, 2, 3]))
+    loop = draw(tiny_loops(3 if objective == "registers" or limit is not None else 4) | machine_loops())
+    question = replace(question, max_registers={"v": limit} if loop.registers and limit is not None else limit)
     try:
         return loop, question, brute_force(loop, question, 60_000)
     except TooBig:
@@ -80,7 +109,7 @@ def same_answer(result, truth):
 
 def solve_with(engine, options, loop, question, plain=False):
     """Run an engine class with switches that the public functions do not offer."""
-    return search(engine(Ledger(Problem(loop, question), "test", Clock(120)), options), plain)
+    return search(engine(Ledger(Problem(loop, question, plain), "test", Clock(120)), options), plain)
 
 
 def eventually(condition, seconds=90):

@@ -57,9 +57,11 @@ ROOMS = {
     "rcmsp": [
         "__init__",
         "formats search",
-        "checking question result sections",
+        "checking question result sections unrolling",
         "schedule",
+        "registers",
         "instance",
+        "operation",
         "limits",
         "errors",
     ],
@@ -83,7 +85,7 @@ def test_imports_point_down_within_a_package(package):
 
 
 def test_what_a_verdict_trusts_uses_only_the_loop_and_the_standard_library():
-    trusted = {"checking", "schedule", "instance", "limits", "errors"}
+    trusted = {"checking", "schedule", "registers", "instance", "operation", "limits", "errors"}
     paths = [
         *(ROOT / "rcmsp" / "checking").glob("*.py"),
         *(ROOT / "rcmsp" / f"{name}.py" for name in trusted - {"checking"}),

@@ -8,7 +8,7 @@ import heapq
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from rcmsp.search.problem import Table
+from rcmsp.search.units import Table
 
 Job = tuple[int, int, int]  # release, urgency (least first), amount
 SCALE = 720_720  # a multiple of 1 to 16, so that most weights spread over their units without rounding

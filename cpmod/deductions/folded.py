@@ -6,7 +6,8 @@ from functools import cached_property
 
 from rcmsp.search.cover import Cover
 from rcmsp.search.horizon import latest_starts
-from rcmsp.search.problem import Problem, Table
+from rcmsp.search.problem import Problem
+from rcmsp.search.units import Table, joined
 
 Lag = tuple[int, int, int]  # start[j] − start[i] ≥ lag, as i, j, lag
 
@@ -36,9 +37,18 @@ class FoldedLoop:
         self.capacities = problem.capacities
         folded = {table: fold(table, period) for table in set(problem.tables)}
         self.tables = [folded[table] for table in problem.tables]
+        self.choices = {i: tuple(fold(table, period) for table in each) for i, each in problem.choices.items()}
         self.heads = problem.graph.earliest(period)
-        uses = (use for table in folded.values() for use in table)
-        self.overlaps_itself = any(amount > self.capacities[resource] for resource, _, amount in uses)
+        # The whole tables that an operation may hold, by pick. A table that collides with itself is no option.
+        alone = {table: {0: table} if self._fits(table) else {} for table in folded.values()}
+        self.options = [alone[table] for table in self.tables]
+        for i, each in self.choices.items():
+            whole = (joined(self.tables[i], choice) for choice in each)
+            self.options[i] = {pick: table for pick, table in enumerate(whole) if self._fits(table)}
+        self.overlaps_itself = not all(self.options)
+
+    def _fits(self, table: Table) -> bool:
+        return all(amount <= self.capacities[resource] for resource, _, amount in table)
 
     @cached_property
     def tails(self) -> list[int]:

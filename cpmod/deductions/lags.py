@@ -1,13 +1,15 @@
 """Longest paths between all nodes, time 0 and the end of the iteration, and the ways to lengthen them."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from cpmod import budgets
+from cpmod.deductions.counting import cmax_bound
 from cpmod.deductions.reduced import Matrix, ReducedLoop
+from rcmsp.search.problem import Caps, Value
 
 ORIGIN, END = -2, -1  # the last two rows and columns
 
@@ -65,19 +67,43 @@ class ImpliedLags:
         np.maximum(self.matrix, to_origin[:, None] + self.matrix[ORIGIN], out=self.matrix)
         return bool(self.matrix.diagonal().max() <= 0)
 
-    def shortest_lifetimes(self) -> dict[int, int]:
-        """With registers the nodes are the operations, and a value lives at least until its furthest consumer."""
-        period, readers = self.reduced.period, self.reduced.folded.problem.readers
-        return {i: max(0, *(int(self.lag[i, j]) + d * period for j, d in pairs)) for i, pairs in readers.items()}
+    def least_end(self) -> int:
+        """By the longest path, and by the work of each resource between heads and tails."""
+        first, tails = list(map(int, self.first)), list(map(int, self.tails))
+        return max(
+            cmax_bound(self.reduced.tables, self.reduced.capacities, first, tails), int(self.matrix[ORIGIN, END])
+        )
 
-    def limit_lifetimes(self, registers: int) -> bool:
-        """All lifetimes together fit registers × period, which ties each consumer back to its producer."""
-        period, shortest = self.reduced.period, self.shortest_lifetimes()
-        slack = registers * period - sum(shortest.values())
-        for i, pairs in self.reduced.folded.problem.readers.items():
-            for j, distance in pairs:
-                self.lag[j, i] = max(self.lag[j, i], distance * period - shortest[i] - slack)
-        return slack >= 0 and self.close()
+    def _shortest_lifetime(self, value: Value) -> int:
+        """With registers the nodes are the operations, and a value lives at least until its furthest consumer."""
+        return max(
+            0, *(int(self.lag[value.producer, j]) + distance * self.reduced.period for j, distance in value.reads)
+        )
+
+    def least_register_cycles(self) -> Counter[int]:
+        """For each file, the least that the sizes times the lifetimes add up to."""
+        cycles: Counter[int] = Counter()
+        for value in self.reduced.folded.problem.values:
+            cycles[value.file] += value.size * self._shortest_lifetime(value)
+        return cycles
+
+    def limit_lifetimes(self, caps: Caps) -> bool:
+        """A file's lifetimes together fit its registers × period, which ties each consumer back to its producer."""
+        period, cycles = self.reduced.period, self.least_register_cycles()
+        if caps.total is not None and sum(-(-each // period) for each in cycles.values()) > caps.total:
+            return False
+        back_arcs = []
+        for value in self.reduced.folded.problem.values:
+            if (limit := caps.by_file[value.file]) is None:
+                continue
+            slack = limit * period - cycles[value.file]
+            if slack < 0:
+                return False
+            longest = self._shortest_lifetime(value) + slack // value.size
+            back_arcs += [(j, value.producer, distance * period - longest) for j, distance in value.reads]
+        for j, i, lag in back_arcs:
+            self.lag[j, i] = max(self.lag[j, i], lag)
+        return self.close()
 
     def count_between(self) -> bool:
         """Lengthen lags by the work that must fit between two nodes, until nothing changes."""
@@ -120,13 +146,13 @@ class ImpliedLags:
     def order_twins(self, weights: list[int] | None = None) -> bool:
         """Let a start no later than b where swapping the two can only help. Lifetimes must not matter.
 
-        They need one table, and a must be as free from earlier nodes and time 0, as binding on later nodes and
-        the end, and as heavy. A swap then keeps every constraint and removes an inversion of one fixed order,
-        so some best schedule has none.
+        They need the same table and choices, and a must be as free from earlier nodes and time 0, as binding on
+        later nodes and the end, and as heavy. A swap then keeps every constraint and removes an inversion of one
+        fixed order, so some best schedule has none.
         """
         same_table = defaultdict(list)
         for node, table in enumerate(self.reduced.tables):
-            same_table[table].append(node)
+            same_table[table, self.reduced.choices.get(node)].append(node)
         lightness = np.zeros(len(self.lag)) if weights is None else -np.array(weights)
         entering, leaving = self.matrix.T[:ORIGIN], self.matrix[:ORIGIN]
         profiles = np.column_stack([entering, -leaving, lightness])  # smaller is a reason to go first

@@ -15,6 +15,7 @@ from cpmod import budgets
 from cpmod.deductions.folded import FoldedLoop
 from rcmsp.search.clock import Clock
 from rcmsp.search.cover import Cover
+from rcmsp.search.units import Picks
 
 Matrix = NDArray[np.float64]  # whole numbers, and −inf where there is no path
 FAR = 2**52  # beyond every time, yet exact as a float and safe to add as an integer
@@ -38,6 +39,7 @@ class ReducedLoop:
         self.operations = list(kept(folded))
         self.capacities, tables = folded.with_cover(cover)
         self.tables = [tables[i] for i in self.operations]
+        self.choices = {k: folded.choices[i] for k, i in enumerate(self.operations) if i in folded.choices}
         self._reach = _longest_paths(folded, self.operations, clock)
         self.lag: Matrix = self._reach[self.operations].T.copy()
         self.heads = self._pick(folded.heads)
@@ -53,6 +55,9 @@ class ReducedLoop:
     def times_in(self, start: Sequence[int]) -> list[int]:
         """The times of the nodes in a whole schedule."""
         return [start[i] for i in self.operations]
+
+    def picks_by_operation(self, picks: Picks) -> Picks:
+        return {self.operations[node]: pick for node, pick in picks.items()}
 
     def expand(self, times: Sequence[int]) -> list[int]:
         """The start of every operation, given those of the nodes."""

@@ -1,20 +1,23 @@
 """Iterative modulo scheduling, after Rau. Its work grows with the arcs, so it serves loops of any size."""
 
 import heapq
+from functools import cache
 
 from cpmod import budgets
 from cpmod.deductions.folded import FoldedLoop
 from cpmod.heuristics.reservations import Reservations
 from rcmsp.search.clock import Clock
 from rcmsp.search.problem import Problem
+from rcmsp.search.units import Picks
 
 
-def iterative_schedule(folded: FoldedLoop, clock: Clock) -> list[int] | None:
+def iterative_schedule(folded: FoldedLoop, clock: Clock) -> tuple[list[int], Picks] | None:
     """Place the most urgent operation in its first free cycle, and take back whatever that disturbs."""
     problem, period = folded.problem, folded.period
     table = Reservations(folded.capacities, period)
-    packs = {uses: table.pack(uses) for uses in set(folded.tables)}
-    packed = [packs[uses] for uses in folded.tables]
+    pack = cache(table.pack)
+    packed = {i: {pick: pack(uses) for pick, uses in folded.options[i].items()} for i in problem.users}
+    picks = {}
     order = sorted(problem.graph.order, key=folded.tails.__getitem__, reverse=True)
     rank = {i: k for k, i in enumerate(order)}
     queue = list(range(len(order)))
@@ -24,7 +27,7 @@ def iterative_schedule(folded: FoldedLoop, clock: Clock) -> list[int] | None:
     def take_back(i: int) -> None:
         nonlocal disturbed
         disturbed, placed[i] = True, False
-        if folded.tables[i]:
+        if i in packed:
             table.release(i)
         heapq.heappush(queue, rank[i])
 
@@ -33,13 +36,13 @@ def iterative_schedule(folded: FoldedLoop, clock: Clock) -> list[int] | None:
             break
         clock.check()
         i = order[heapq.heappop(queue)]
-        if folded.tables[i]:
-            free = table.first_fit(packed[i], time[i], time[i] + period)
-            while free is None and (rival := table.rival(packed[i], time[i])) is not None:
+        if i in packed:
+            free = table.first_option(packed[i], time[i], time[i] + period)
+            time[i], picks[i] = free or (time[i], min(packed[i]))
+            while free is None and (rival := table.rival(packed[i][picks[i]], time[i])) is not None:
                 take_back(rival)
                 time[rival] += 1  # or the two would trade this cycle for ever
-            time[i] = time[i] if free is None else free
-            table.hold(i, packed[i], time[i])
+            table.hold(i, packed[i][picks[i]], time[i])
         placed[i] = True
         for _, j, latency, distance in problem.graph.leaving[i]:
             ready = time[i] + latency - distance * period
@@ -50,13 +53,13 @@ def iterative_schedule(folded: FoldedLoop, clock: Clock) -> list[int] | None:
     if queue:
         return None
     if not disturbed:
-        return time
-    drift = min(time[i] - folded.heads[i] for i in problem.users)
-    return folded.settle({i: time[i] - drift for i in problem.users})
+        return time, picks
+    drift = min((time[i] - folded.heads[i] for i in problem.users), default=0)
+    return folded.settle({i: time[i] - drift for i in problem.users}), picks
 
 
 def period_without_wrap(problem: Problem, start: list[int]) -> int:
     """A period for these starts at which no two iterations hold resources at once, and all carried arcs fit."""
-    times = [start[i] + offset for i in problem.users for _, offset, _ in problem.tables[i]] or [0]
+    times = [start[i] + offset for i in problem.users for table in problem.options(i) for _, offset, _ in table] or [0]
     carried = (-((start[j] - start[i] - latency) // distance) for i, j, latency, distance in problem.arcs if distance)
     return max(max(times) - min(times) + 1, max(carried, default=1))

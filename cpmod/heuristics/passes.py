@@ -6,7 +6,8 @@ import numpy as np
 
 from cpmod import budgets
 from cpmod.deductions.reduced import FAR, Matrix, ReducedLoop
-from cpmod.heuristics.reservations import Reservations
+from cpmod.heuristics.reservations import Packed, Reservations
+from rcmsp.search.units import Picks
 
 
 class Passes:
@@ -16,11 +17,20 @@ class Passes:
         self._reduced = reduced
         self._random = np.random.default_rng(seed)
         self._table = Reservations(reduced.capacities, reduced.period)
-        self._packed = {back: [self._table.pack(table, back) for table in reduced.tables] for back in (False, True)}
+        self._packed = {backward: self._options(backward) for backward in (False, True)}
+        self._picks: dict[int, int] = {}
         self._lags = {False: reduced.lag, True: reduced.lag.T.copy()}
 
-    def schedules(self, passes: int) -> Iterator[list[int]]:
-        """Start times of the nodes, from at most this many passes."""
+    def _options(self, backward: bool) -> list[dict[int, Packed]]:
+        reduced = self._reduced
+        tables = [
+            reduced.folded.options[i] if k in reduced.choices else {0: reduced.tables[k]}
+            for k, i in enumerate(reduced.operations)
+        ]
+        return [{pick: self._table.pack(table, backward) for pick, table in options.items()} for options in tables]
+
+    def schedules(self, passes: int) -> Iterator[tuple[list[int], Picks]]:
+        """Start times and picks of the nodes, from at most this many passes."""
         reduced, size = self._reduced, len(self._reduced.tables)
         while passes > 0:
             backward = bool(self._random.integers(2))
@@ -38,7 +48,7 @@ class Passes:
                 start = -times if backward else times
                 start -= (start - reduced.heads).min()
                 if (length := (start + reduced.tails).max()) <= best:
-                    yield list(map(int, start))
+                    yield list(map(int, start)), self._picks
                     if length < best:
                         patience = budgets.PASS_PATIENCE
                     best = length
@@ -52,10 +62,11 @@ class Passes:
         last = np.full(len(first), float(FAR))
         table.clear()
         for k in priority.argsort().tolist():
-            time = table.first_fit(packed[k], int(first[k]), int(last[k]))
-            if time is None:
+            free = table.first_option(packed[k], int(first[k]), int(last[k]))
+            if free is None:
                 return int(k)
-            table.hold(k, packed[k], time)
+            time, self._picks[k] = free
+            table.hold(k, packed[k][self._picks[k]], time)
             np.maximum(first, after[k] + time, out=first)
             np.minimum(last, time - before[k], out=last)
         return first

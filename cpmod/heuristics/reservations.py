@@ -1,13 +1,13 @@
 """The table of what each slot holds while a heuristic places operations."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cpmod import budgets
-from rcmsp.search.problem import Table
+from rcmsp.search.units import Table
 
 
 class Packed(NamedTuple):
@@ -61,6 +61,14 @@ class Reservations:
             fits &= np.roll(self._room(resource) >= amount, -(first + offset) % period)
         time = first + int(fits.argmax())
         return time if time < stop and fits[time - first] else None
+
+    def first_option(self, options: Mapping[int, Packed], first: int, last: int) -> tuple[int, int] | None:
+        """The earliest time at which any of these tables fits, and its pick."""
+        best = None
+        for pick, packed in options.items():
+            if (time := self.first_fit(packed, first, last)) is not None:
+                best, last = (time, pick), time - 1
+        return best
 
     def _room(self, resource: int) -> NDArray[np.int64]:
         if resource not in self._rooms:

@@ -1,7 +1,7 @@
 """Implied constraints that let CP-SAT's linear relaxation count: binaries, and the partition into slots."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
 
@@ -13,7 +13,8 @@ from cpmod.model.intervals import Model
 from rcmsp.search.clock import Clock
 from rcmsp.search.cover import vectors
 from rcmsp.search.knapsack import Knapsack
-from rcmsp.search.problem import Table
+from rcmsp.search.problem import Caps, Value
+from rcmsp.search.units import Table
 
 
 def binaries_needed(given: ModelInput, by_start: bool) -> int:
@@ -26,7 +27,7 @@ def binaries_needed(given: ModelInput, by_start: bool) -> int:
 
 
 def add_binaries(model: Model, by_start: bool, clock: Clock) -> list[dict[int, IntVar]]:
-    """A binary for each start time, or for each slot, and a row for each resource and slot."""
+    """A binary for each start time, or for each slot, and a row for each resource and slot. Choices are left out."""
     cp, given, period = model.cp, model.given, model.given.period
     rows: dict[tuple[int, int], list[tuple[IntVar, int]]] = defaultdict(list)
     encodings = []
@@ -78,27 +79,28 @@ def add_step_dependences(model: Model, encodings: list[dict[int, IntVar]], clock
 
 
 def add_live_values(
-    model: Model, later: list[dict[int, IntVar]], readers: Mapping[int, list[tuple[int, int]]], limit: int, clock: Clock
+    model: Model, later: list[dict[int, IntVar]], values: Sequence[Value], caps: Caps, clock: Clock
 ) -> None:
     """A binary for each value and cycle, set when the value is born and some consumer is still to come."""
     cp, given, period = model.cp, model.given, model.given.period
-    ends = {i: max(given.last[j] + distance * period for j, distance in pairs) for i, pairs in readers.items()}
-    if sum(end - given.first[i] for i, end in ends.items()) > budgets.MOST_BINARIES:
+    ends = [max(given.last[j] + distance * period for j, distance in value.reads) for value in values]
+    if sum(end - given.first[value.producer] for value, end in zip(values, ends, strict=True)) > budgets.MOST_BINARIES:
         return
     in_slot = defaultdict(list)
-    for i, consumers in readers.items():
-        for time in range(given.first[i], ends[i]):
+    for (i, file, size, reads), end in zip(values, ends, strict=True):
+        for time in range(given.first[i], end):
             clock.check()
             live = cp.new_bool_var("")
-            in_slot[time % period].append(live)
+            in_slot[file, time % period].append(size * live)
             unborn = [later[i][time + 1]] if time < given.last[i] else []
-            for j, distance in consumers:
+            for j, distance in reads:
                 read = time + 1 - distance * period  # the consumer is still to come if it starts this late
                 if read <= given.last[j]:
                     already_read = [~later[j][read]] if read > given.first[j] else []
                     cp.add_bool_or([live, *unborn, *already_read])
-    for values in in_slot.values():
-        cp.add(sum(values) <= limit)
+    for (file, _), sizes in in_slot.items():
+        if (limit := caps.by_file[file]) is not None:
+            cp.add(sum(sizes) <= limit)
 
 
 @lru_cache(maxsize=8)

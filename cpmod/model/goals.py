@@ -29,3 +29,11 @@ def weighted_sum(model: Model, weights: Sequence[int], followers: Mapping[Follow
     if max(factors) * sum(model.given.last) > LARGEST_SUM:
         raise ModelTooLarge("the weighted sum may pass 2^60; use smaller weights")
     return LinearExpr.weighted_sum(variables, factors)
+
+
+def stages(model: Model, end: IntVar) -> IntVar:
+    """The periods that it takes to reach the end."""
+    period = model.given.period
+    count = model.cp.new_int_var(1, end.domain.max() // period + 1, "stages")
+    model.cp.add(end <= period * count)
+    return count

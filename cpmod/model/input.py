@@ -1,6 +1,6 @@
 """What one CP-SAT model is built from."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +9,7 @@ from cpmod.deductions.folded import FoldedLoop, Lag
 from cpmod.deductions.reduced import Matrix, ReducedLoop
 from rcmsp.search.clock import Clock
 from rcmsp.search.horizon import latest_starts
-from rcmsp.search.problem import Table
+from rcmsp.search.units import Table
 
 
 @dataclass
@@ -22,12 +22,15 @@ class ModelInput:
     first: list[int]
     last: list[int]
     lags: list[Lag]
+    choices: Mapping[int, tuple[Table, ...]]  # what each open choice adds to a table
 
     @classmethod
     def whole(cls, folded: FoldedLoop) -> "ModelInput":
         """Every operation and dependence, from time 0 to the safe horizon."""
         last = latest_starts(folded.problem, folded.period)
-        return cls(folded.period, folded.capacities, folded.tables, [0] * len(last), last, folded.lags())
+        return cls(
+            folded.period, folded.capacities, folded.tables, [0] * len(last), last, folded.lags(), folded.choices
+        )
 
     @classmethod
     def within(
@@ -39,8 +42,11 @@ class ModelInput:
         first, last = first[nodes], last[nodes]
         arcs = essential(lag[np.ix_(nodes, nodes)], reduced.clock)
         binding = [(i, j, length) for i, j, length in arcs if last[i] + length > first[j]]
+        choices = {position: reduced.choices[k] for position, k in enumerate(nodes) if k in reduced.choices}
         tables = [reduced.tables[k] for k in nodes]
-        return cls(reduced.period, reduced.capacities, tables, list(map(int, first)), list(map(int, last)), binding)
+        return cls(
+            reduced.period, reduced.capacities, tables, list(map(int, first)), list(map(int, last)), binding, choices
+        )
 
 
 def essential(lag: Matrix, clock: Clock) -> list[Lag]:

@@ -3,23 +3,30 @@
 from collections import defaultdict
 
 from ortools.sat.python import cp_model
-from ortools.sat.python.cp_model import IntervalVar, LinearExpr
+from ortools.sat.python.cp_model import IntervalVar, IntVar, LinearExpr
 
 from cpmod.deductions.folded import blocks
 from cpmod.model.input import ModelInput
 from rcmsp.errors import ModelTooLarge
+from rcmsp.search.units import Table
 
 LATEST_START = 2**50  # CP-SAT's sums of times must stay within 64 bits
 
 
 class Model:
-    """A start σ for each given operation, and its slot τ = σ mod λ where one is needed."""
+    """A start σ for each given operation, and its slot τ = σ mod λ where one is needed.
+
+    An operation with open choices has a literal for each.
+    """
 
     def __init__(self, given: ModelInput) -> None:
         if max(given.last) > LATEST_START:
             raise ModelTooLarge(f"start times may reach {max(given.last):.2g}; use smaller latencies or max_stages")
         self.given, self.cp = given, cp_model.CpModel()
         self.start = [self.cp.new_int_var(*window, "") for window in zip(given.first, given.last, strict=True)]
+        self.picked = {i: [self.cp.new_bool_var("") for _ in tables] for i, tables in given.choices.items()}
+        for literals in self.picked.values():
+            self.cp.add_exactly_one(literals)
         self._slots: dict[int, LinearExpr] = {}
 
     def wraps(self, i: int) -> bool:
@@ -55,14 +62,22 @@ def add_wrapped_intervals(model: Model) -> None:
 
     A block of a folded table ends before 2λ. Where it can pass λ, a copy lies one period earlier. Cycles
     0 to λ − 1 then carry exactly the load of their slots, and any other cycle a part of its slot's load.
+    The intervals of a choice are optional, and present just when it is picked.
     """
     given = model.given
     held: dict[int, list[tuple[IntervalVar, int]]] = defaultdict(list)
-    for i, table in enumerate(given.tables):
+    tables: list[tuple[int, Table, IntVar | None]] = [(i, table, None) for i, table in enumerate(given.tables)]
+    for i, choices in given.choices.items():
+        tables += [(i, table, picked) for table, picked in zip(choices, model.picked[i], strict=True)]
+    for i, table, picked in tables:
         for resource, offset, length, amount in blocks(table):
             may_wrap = model.last_slot(i) + offset + length > given.period
             for shift in (offset, offset - given.period) if may_wrap else (offset,):
-                held[resource].append((model.cp.new_fixed_size_interval_var(model.slot(i) + shift, length, ""), amount))
+                if picked is None:
+                    interval = model.cp.new_fixed_size_interval_var(model.slot(i) + shift, length, "")
+                else:
+                    interval = model.cp.new_optional_fixed_size_interval_var(model.slot(i) + shift, length, picked, "")
+                held[resource].append((interval, amount))
     for resource, pairs in held.items():
         _add_capacity(model, pairs, given.capacities[resource])
 

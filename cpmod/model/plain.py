@@ -23,9 +23,10 @@ def whole_model(folded: FoldedLoop, clock: Clock) -> Model:
     clock.check()
     add_wrapped_intervals(model)
     if problem.counts_registers:
-        registers = add_registers(model, problem.readers, problem.max_registers)
-    if problem.objective == "cmax":
-        model.cp.minimize(goals.cmax(model, problem.durations, 0, max(model.given.last) + max(problem.durations)))
+        registers = add_registers(model, problem.values, problem.caps())
+    if problem.objective in ("cmax", "stages"):
+        end = goals.cmax(model, problem.durations, 0, max(model.given.last) + max(problem.durations))
+        model.cp.minimize(end if problem.objective == "cmax" else goals.stages(model, end))
     elif problem.objective == "weighted-sum":
         model.cp.minimize(goals.weighted_sum(model, problem.weights, {}))
     else:

@@ -1,32 +1,47 @@
 """Lifetimes as wrapped intervals."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 
-from ortools.sat.python.cp_model import IntVar
+from ortools.sat.python.cp_model import IntVar, LinearExpr
 
+from cpmod.model.goals import LARGEST_SUM
 from cpmod.model.intervals import Model
+from rcmsp.errors import ModelTooLarge
+from rcmsp.search.problem import Caps, Value
 
 
-def add_registers(model: Model, readers: Mapping[int, list[tuple[int, int]]], limit: int | None) -> IntVar:
-    """A variable that is at least the register need, and at most `limit`.
+def add_registers(model: Model, values: Sequence[Value], caps: Caps | None) -> LinearExpr:
+    """An expression that is at least the needs of all files together. Each file stays within its cap."""
+    needs = []
+    for file in sorted({value.file for value in values}):
+        limit = caps.by_file[file] if caps else None
+        needs.append(_add_file(model, [value for value in values if value.file == file], limit))
+    total = LinearExpr.sum(needs)
+    if caps and caps.total is not None and len(needs) > 1:
+        model.cp.add(total <= caps.total)
+    return total
 
-    A lifetime of qλ + r cycles takes q registers throughout, and one more for a wrapped interval of r.
-    """
+
+def _add_file(model: Model, values: Sequence[Value], limit: int | None) -> IntVar:
+    """A lifetime of qλ + r cycles takes its size q times throughout, and once more for a wrapped interval of r."""
     cp, given, period = model.cp, model.given, model.given.period
-    intervals, turns, lifetimes, most = [], [], [], 0
-    for i, consumers in readers.items():
-        longest = max(0, *(given.last[j] + distance * period - given.first[i] for j, distance in consumers))
-        most += longest // period + 1
+    intervals, sizes, throughout, register_cycles, most = [], [], [], [], 0
+    for i, _, size, reads in values:
+        longest = max(0, *(given.last[j] + distance * period - given.first[i] for j, distance in reads))
+        most += size * (longest // period + 1)
+        if most * period > LARGEST_SUM:
+            raise ModelTooLarge("sizes times lifetimes may pass 2^60; use smaller sizes, or max_stages")
         whole, rest = cp.new_int_var(0, longest // period, ""), cp.new_int_var(0, min(longest, period - 1), "")
-        for j, distance in consumers:
+        for j, distance in reads:
             cp.add(model.start[i] + period * whole + rest >= model.start[j] + distance * period)
         end = cp.new_int_var(0, 2 * period - 2, "")
         intervals += [cp.new_interval_var(model.slot(i) - shift, rest, end - shift, "") for shift in (0, period)]
-        turns.append(whole)
-        lifetimes.append(period * whole + rest)
+        sizes += [size, size]
+        throughout.append(size * whole)
+        register_cycles.append(size * (period * whole + rest))
     most = most if limit is None else min(most, limit)
     need, spare = cp.new_int_var(0, most, "registers"), cp.new_int_var(0, most, "")
-    cp.add(need == spare + sum(turns))
-    cp.add_cumulative(intervals, [1] * len(intervals), spare)
-    cp.add(sum(lifetimes) <= period * need)  # implied: the mean over the slots is at most the peak
+    cp.add(need == spare + sum(throughout))
+    cp.add_cumulative(intervals, sizes, spare)
+    cp.add(sum(register_cycles) <= period * need)  # implied: the mean over the slots is at most the peak
     return need

@@ -5,15 +5,23 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import Any
+from typing import Any, Protocol
 
 from ortools.sat.python import cp_model
 
-from cpmod.model.intervals import Model
 from rcmsp.search.ledger import Ledger
+from rcmsp.search.units import Picks
 
-Found = Callable[[list[int]], object]
+Found = Callable[[list[int], Picks], object]
 LARGEST_EXACT_FLOAT = 2**53 - 1
+
+
+class Solvable(Protocol):
+    """A model, and the variables that are read from its solutions."""
+
+    cp: cp_model.CpModel
+    start: list[cp_model.IntVar]
+    picked: dict[int, list[cp_model.IntVar]]
 
 
 class Verdict(Enum):
@@ -40,15 +48,20 @@ class Outcome:
 
 
 class _Reporter(cp_model.CpSolverSolutionCallback):
-    def __init__(self, model: Model, found: Found) -> None:
+    def __init__(self, model: Solvable, found: Found) -> None:
         super().__init__()
         self._model, self._found = model, found
 
     def on_solution_callback(self) -> None:
-        self._found([self.value(start) for start in self._model.start])
+        self._found(*_read(self._model, self.value))
 
 
-def run(model: Model, ledger: Ledger, found: Found, work: float = math.inf, **parameters: Any) -> Outcome:
+def _read(model: Solvable, value: Callable[[Any], int]) -> tuple[list[int], Picks]:
+    picks = {i: [value(literal) for literal in literals].index(1) for i, literals in model.picked.items()}
+    return [value(start) for start in model.start], picks
+
+
+def run(model: Solvable, ledger: Ledger, found: Found, work: float = math.inf, **parameters: Any) -> Outcome:
     """Solve within the clock and `work`, CP-SAT's deterministic seconds, and pass solutions to `found`."""
     ledger.clock.check()
     ledger.count_model(len(model.cp.proto.variables), len(model.cp.proto.constraints))
@@ -76,7 +89,7 @@ def run(model: Model, ledger: Ledger, found: Found, work: float = math.inf, **pa
         raise RuntimeError(f"CP-SAT rejected the model: {solver.solution_info() or model.cp.validate()}")
     solved = status in (cp_model.OPTIMAL, cp_model.FEASIBLE)
     if solved:
-        found([solver.value(start) for start in model.start])
+        found(*_read(model, solver.value))
     bound = None
     if model.cp.has_objective() and status != cp_model.INFEASIBLE:
         bound = solver.response_proto.inner_objective_lower_bound if solved else _exact(solver.best_objective_bound)

@@ -51,7 +51,7 @@ def verify(
             {"format": 1, "loop": name, "valid": not wrong, **facts, "violations": list(map(asdict, wrong))}
         )
         if not json:
-            summary = ", ".join(f"{key} {value}" for key, value in facts.items() if value is not None)
+            summary = listing.as_words(facts)
             say(
                 f"{name}: invalid" if wrong else f"{name}: valid; {summary}", *(f"  {violation}" for violation in wrong)
             )

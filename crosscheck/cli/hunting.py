@@ -153,8 +153,11 @@ def _flags(question: Question) -> list[str]:
     """The command-line options that ask it."""
     words = ["--acyclic" if question.acyclic else "--cyclic"]
     for name, value in asdict(question).items():
-        if value is not None and name != "acyclic":
-            words += [f"--{name.replace('_', '-')}", str(value)]
+        flag = f"--{name.replace('_', '-')}"
+        if isinstance(value, dict):
+            words += [word for file, limit in value.items() for word in (flag, f"{file}={limit}")]
+        elif value is not None and name != "acyclic":
+            words += [flag, str(value)]
     return words
 
 

@@ -17,7 +17,11 @@ from crosscheck.runs.environment import cores
 from crosscheck.runs.pool import LocalPool, Pool
 from crosscheck.runs.sources import Reading
 from rcmsp import InputError
+from rcmsp.errors import located, shown
+from rcmsp.formats.text import number
+from rcmsp.instance import checked_clock
 from rcmsp.question import Question
+from rcmsp.registers import MaxRegisters
 
 Paths = Annotated[
     list[Path] | None,
@@ -25,7 +29,7 @@ Paths = Annotated[
 ]
 OnePath = Annotated[Path, Argument(metavar="PATH", help="A loop's file, or the name of a bundled loop.")]
 
-_OBJECTIVES = "cmax, weighted-sum or registers"
+_OBJECTIVES = "cmax, weighted-sum, registers or stages"
 Objective = Annotated[str, Option(metavar="NAME", help=f"{_OBJECTIVES}.")]
 Objectives = Annotated[list[str] | None, Option(metavar="NAME", help=f"{_OBJECTIVES}; repeatable.")]
 Engines = Annotated[
@@ -49,10 +53,14 @@ class Input:
         list[Path] | None, Option(metavar="PATH", help="A resource file for GraphML, or a folder of them; repeatable.")
     ] = None
     instance: Annotated[str | None, Option(metavar="NAME", help="One of several instances in an SSP file.")] = None
+    clock: Annotated[float | None, Option(metavar="TIME", help="The clock period, under which delays chain.")] = None
+    unroll: Annotated[int, Option(min=1, metavar="U", help="Schedule U iterations together.")] = 1
 
     @property
     def reading(self) -> Reading:
-        return Reading(tuple(self.resources or ()), self.instance, warn)
+        with located("--clock"):
+            clock = None if self.clock is None else checked_clock(self.clock)
+        return Reading(tuple(self.resources or ()), self.instance, clock, self.unroll, warn)
 
 
 @dataclass(frozen=True)
@@ -60,16 +68,30 @@ class Limits:
     """The fields here and in `Asking` are those of a `Question`."""
 
     max_stages: Annotated[int | None, Option(min=1, metavar="N", help="Every start is below N periods.")] = None
-    max_registers: Annotated[int | None, Option(min=0, metavar="N", help="At most N values are live in any slot.")] = (
-        None
-    )
+    max_registers: Annotated[
+        list[str] | None, Option(metavar="[FILE=]N", help="At most N is live in any slot; repeatable by register file.")
+    ] = None
 
     def keywords(self) -> dict[str, Any]:
-        return asdict(self)
+        with located("--max-registers"):
+            return asdict(self) | {"max_registers": _register_limits(self.max_registers or [])}
 
     def questions(self, objectives: Iterable[str]) -> list[Question]:
         """Options that suit no loop are a usage error, not an error of each file."""
         return [Question(objective, **self.keywords()).checked() for objective in dict.fromkeys(objectives)]
+
+
+def _register_limits(words: list[str]) -> MaxRegisters:
+    """From `8`, or from `vector=6` for each of some files."""
+    limits: dict[str, int] = {}
+    for word in words:
+        file, _, text = word.rpartition("=")
+        limit = number(text, "a register limit", 0)
+        if limits.setdefault(file.strip(), limit) != limit:
+            raise InputError(f"is given twice, as {limits[file.strip()]} and as {shown(word)}; give one")
+    if "" in limits and len(limits) > 1:
+        raise InputError("a bare number is for a loop with one register file, so it cannot stand beside FILE=N")
+    return limits.get("", limits or None)
 
 
 @dataclass(frozen=True)

@@ -41,7 +41,7 @@ def solve(
         asked = [(Source(name, loop), question.about(loop)) for name, loop in loops.items()]
         if pipeline and any(question.acyclic for _, question in asked):
             raise InputError("an acyclic schedule has no pipeline; add --cyclic or leave out --acyclic")
-    _check_outputs(path, len(loops), out, plot)
+    _check_outputs(path, loops, out, plot)
     with campaign_on(LocalPool(1, memory_limit), None, quiet=True) as campaign:
         rows = campaign.solve(asked, setups)
 
@@ -87,23 +87,26 @@ def _print(row: Row, loop: Instance, pipeline: bool) -> None:
         return
     say("")
     if not pipeline:
-        show(listing.kernel(schedule))
+        show(listing.kernel(loop, schedule))
         return
     code = rcmsp.pipeline(schedule)
-    for table in listing.sections(code):
+    for table in listing.sections(code, listing.notes(loop, schedule)):
         say(table.title if table.rows else f"{table.title}: none")
         if table.rows:
             show(table)
         say("")
     cycles = f"{code.period} (n - 1) + {schedule.value(loop, 'cmax')}"
     say(f"This code needs a trip count n of at least {max(1, code.stages - 1)}, and takes {cycles} cycles.")
+    if loop.unrolled > 1:
+        say(f"Here n counts passes of the unrolled body, each of {loop.unrolled} iterations.")
 
 
-def _fills_in(path: Path, out: Path) -> bool:
-    return path.suffix.lower() == out.suffix.lower() == ".mlir" and path.is_file()
+def _fills_in(path: Path, out: Path, loops: dict[str, Instance]) -> bool:
+    unchanged = all(loop.unrolled == 1 for loop in loops.values())
+    return path.suffix.lower() == out.suffix.lower() == ".mlir" and path.is_file() and unchanged
 
 
-def _check_outputs(path: Path, loops: int, out: Path | None, plot: Path | None) -> None:
+def _check_outputs(path: Path, loops: dict[str, Instance], out: Path | None, plot: Path | None) -> None:
     """Before the solve, so that its time is not lost."""
     if plot:
         from crosscheck.report.drawing import check_picture
@@ -111,11 +114,11 @@ def _check_outputs(path: Path, loops: int, out: Path | None, plot: Path | None) 
         check_picture(plot)
     if out and out.suffix.lower() not in (".json", ".mlir", ".dot"):
         raise InputError("a schedule needs one of the extensions .json, .mlir, .dot", file=str(out))
-    separate = out if out and not _fills_in(path, out) else None
+    separate = out if out and not _fills_in(path, out, loops) else None
     protect(separate, [path])
-    if loops > 1 and (plot or separate):
+    if len(loops) > 1 and (plot or separate):
         raise InputError(
-            f"holds {loops} loops, but the output takes one; name it with --instance, or one file with --resources",
+            f"holds {len(loops)} loops, but the output takes one; name it with --instance or --resources",
             file=str(path),
         )
 
@@ -134,7 +137,7 @@ def _write_outputs(
             complain(f"{file}: not written, since there is no schedule")
         return
     name, schedule = next(iter(best.items()))
-    if out and _fills_in(path, out):
+    if out and _fills_in(path, out, loops):
         fill_solutions(path, out, {loops[name].name: schedule for name, schedule in best.items()})
     elif out and out.suffix.lower() == ".json":
         rcmsp.write_schedule(schedule, out)

@@ -8,7 +8,9 @@ from crosscheck.engines import Setup
 from crosscheck.explaining.reasons import Reason, chains, listed
 from rcmsp import Dependence, EngineError, Instance, Operation
 from rcmsp.errors import shown
+from rcmsp.operation import resources_of
 from rcmsp.question import Question
+from rcmsp.registers import register_limits
 from rcmsp.search.clock import Clock
 
 T = TypeVar("T")
@@ -37,14 +39,13 @@ def _part(loop: Instance, dependences: Sequence[Dependence], uses: Sequence[Use]
     """These constraints alone. Without weights any schedule is optimal, so only feasibility is asked."""
     held = set(uses)
     named = {name for d in dependences for name in (d.source, d.target)} | {name for name, _ in uses}
-    operations = [
-        Operation(op.name, {key: row for key, row in op.uses.items() if (op.name, key) in held}, op.duration, 0)
-        for op in loop.operations
-        if op.name in named
-    ]
-    return Instance(
-        loop.resources, operations or [Operation("none", weight=0)], dependences, kinds_known=loop.kinds_known
-    )
+    operations = []
+    for op in (op for op in loop.operations if op.name in named):
+        own, *choices = (
+            {key: row for key, row in table.items() if (op.name, key) in held} for table in (op.uses, *op.choices)
+        )
+        operations.append(replace(op, uses=own, choices=tuple(choices), weight=0))
+    return replace(loop, operations=tuple(operations or [Operation("none", weight=0)]), dependences=tuple(dependences))
 
 
 def find_conflict(loop: Instance, question: Question, setup: Setup, clock: Clock) -> Reason:
@@ -62,7 +63,7 @@ def find_conflict(loop: Instance, question: Question, setup: Setup, clock: Clock
         decided &= status != "unknown"
         return status == "infeasible"
 
-    every = [(operation.name, resource) for operation in loop.operations for resource in operation.uses]
+    every = [(operation.name, resource) for operation in loop.operations for resource in resources_of(operation)]
     resources = minimal(
         list(loop.resources), lambda some: refuted(loop.dependences, [u for u in every if u[1] in some])
     )
@@ -84,8 +85,10 @@ def find_conflict(loop: Instance, question: Question, setup: Setup, clock: Clock
     ]
     if question.max_stages is not None:
         lines.append(f"at most {question.max_stages} stage(s)")
-    if question.max_registers is not None:
-        lines.append(f"at most {question.max_registers} register(s)")
+    for file, limit in register_limits(loop, question.max_registers).items():
+        lines.append(f"at most {limit} register(s)" + (f" in {shown(file)}" if loop.registers else ""))
+    if loop.clock is not None:
+        lines.append(f"a clock period of {loop.clock:g}")
     lines += chains(dependences)
     lines.append("No dependence or use can be left out." if decided else "Time ran out: a part may be needless.")
     lines.append("The ILP engine confirms the conflict." if confirmed else "The ILP engine could not confirm it.")

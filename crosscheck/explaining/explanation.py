@@ -1,17 +1,24 @@
 """Why the period is not smaller, and what more hardware would gain."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from crosscheck.engines import Setup
 from crosscheck.explaining.conflict import find_conflict
 from crosscheck.explaining.reasons import Reason, counted_reasons
+from crosscheck.explaining.unrolling import Unrolling, unrolling_gain
 from rcmsp import Instance, Result, limits
 from rcmsp.errors import shown
+from rcmsp.operation import resources_of
 from rcmsp.question import Question
+from rcmsp.registers import MaxRegisters, register_limits
+from rcmsp.search.advice import what_would_do
+from rcmsp.search.budgets import ADVICE_SECONDS
 from rcmsp.search.clock import Clock
 from rcmsp.search.problem import Problem
+
+UNROLLING_SECONDS = 10  # for a suggestion, which needs no proof
 
 
 @dataclass(frozen=True)
@@ -20,6 +27,7 @@ class Explanation:
 
     `gains` maps each used resource to the least period with one more unit of it, or to `None` where
     no period works or none was proved least. `proved` is false if a time limit left anything open.
+    `register_gains` is the same for each limited register file. `enough` says what a failed limit would need.
     """
 
     summary: str
@@ -28,19 +36,27 @@ class Explanation:
     reasons: tuple[Reason, ...]
     gains: Mapping[str, int | None]
     proved: bool
+    register_gains: Mapping[str, int | None] = field(default_factory=dict)
+    enough: str = ""
+    unrolling: Unrolling | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return {"format": 1, **asdict(self)}
 
     def __str__(self) -> str:
         lines = [self.summary, *(reason.text for reason in self.reasons)]
-        idle = [name for name, period in self.gains.items() if period == self.least_period and period is not None]
-        for name, period in self.gains.items():
+        if self.enough:
+            lines.append(self.enough)
+        gains = {shown(name): period for name, period in self.gains.items()}
+        gains |= {f"register file {shown(file)}": period for file, period in self.register_gains.items()}
+        idle = [name for name, period in gains.items() if period == self.least_period and period is not None]
+        for name, period in gains.items():
             if name not in idle:
-                outcome = f"gives period {period}" if period else "gives no proved period"
-                lines.append(f"One more unit of {shown(name)} {outcome}.")
+                lines.append(f"One more unit of {name} gives {f'period {period}' if period else 'no proved period'}.")
         if idle:
-            lines.append(f"One more unit gains nothing for {', '.join(map(shown, idle))}.")
+            lines.append(f"One more unit gains nothing for {', '.join(idle)}.")
+        if self.unrolling:
+            lines.append(self.unrolling.text)
         return "\n".join(lines)
 
 
@@ -49,7 +65,7 @@ def explain(
     period: int | None = None,
     *,
     max_stages: int | None = None,
-    max_registers: int | None = None,
+    max_registers: MaxRegisters = None,
     time_limit: float | None = 60,
     workers: int = 1,
 ) -> Explanation:
@@ -73,16 +89,40 @@ def explain(
         )
         summary, proved = f"Period {period} {state}. {_headline(least)}", proved and asked.proved
         failing = period if asked.status == "infeasible" else None
-    reasons, clock = [], Clock(time_limit)
+    reasons, enough, clock = [], "", Clock(time_limit)
     if failing:
+        # Without any period, the failing one is the ceiling, and the advice is for a free period.
+        enough = _enough(
+            loop, replace(question, period=failing if period or least.period_bound else None), setup, clock
+        )
         reasons = counted_reasons(problem, failing, clock)
         reasons = reasons or [find_conflict(loop, replace(question, period=failing), setup, clock)]
-    gains = _gains(loop, question, setup)
+    clock = Clock(time_limit)
+    larger = _with_one_more(loop, question)
+    gains: dict[tuple[str, str], Result] = {}
+    for key, (other_loop, other_question) in larger.items():
+        share = clock.left() / min(2, len(larger) - len(gains))
+        gains[key] = replace(setup, time_limit=share).solve(other_loop, other_question)
     proved &= all(result.proved for result in gains.values())
     proved &= all(reason.irreducible and reason.confirmed_by for reason in reasons if reason.kind == "conflict")
-    return Explanation(
-        summary, _least(least), failing, tuple(reasons), {k: _least(r) for k, r in gains.items()}, proved
+    unrolling = None
+    if least.status == "optimal" and least.period:
+        unrolling = unrolling_gain(
+            problem,
+            least.period,
+            lambda unrolled: replace(setup, time_limit=min(clock.left(), UNROLLING_SECONDS)).solve(unrolled, question),
+        )
+    by_resource, by_file = (
+        {name: _least(result) for (own, name), result in gains.items() if own == kind} for kind in ("resource", "file")
     )
+    return Explanation(summary, _least(least), failing, tuple(reasons), by_resource, proved, by_file, enough, unrolling)
+
+
+def _enough(loop: Instance, question: Question, setup: Setup, clock: Clock) -> str:
+    def solve(other_loop: Instance, other_question: Question) -> Result:
+        return replace(setup, time_limit=min(clock.left(), ADVICE_SECONDS)).solve(other_loop, other_question)
+
+    return " ".join(f"{text[0].upper()}{text[1:]}." for text in what_would_do(Problem(loop, question), solve))
 
 
 def _least(result: Result) -> int | None:
@@ -110,13 +150,15 @@ def _summarise(problem: Problem, least: Result) -> tuple[str, int | None, bool]:
     return f"{_headline(least)} Period {least.period_bound - 1} fails.", least.period_bound - 1, least.proved
 
 
-def _gains(loop: Instance, question: Question, setup: Setup) -> dict[str, Result]:
-    clock = Clock(setup.time_limit)
-    gains: dict[str, Result] = {}
-    held = {name for operation in loop.operations for name in operation.uses}
-    used = [name for name in loop.resources if name in held]
-    for name in used:
-        larger = replace(loop, resources={**loop.resources, name: min(loop.resources[name] + 1, limits.NUMBER)})
-        share = clock.left() / min(2, len(used) - len(gains))
-        gains[name] = replace(setup, time_limit=share).solve(larger, question)
-    return gains
+def _with_one_more(loop: Instance, question: Question) -> dict[tuple[str, str], tuple[Instance, Question]]:
+    """The loop and question with one more unit of each used resource, and of each limited register file."""
+    held = {name for operation in loop.operations for name in resources_of(operation)}
+    larger = {}
+    for name, capacity in loop.resources.items():
+        if name in held:
+            resources = {**loop.resources, name: min(capacity + 1, limits.NUMBER)}
+            larger["resource", name] = replace(loop, resources=resources), question
+    sizes = register_limits(loop, question.max_registers)
+    for file, size in sizes.items():
+        larger["file", file] = loop, replace(question, max_registers=sizes | {file: min(size + 1, limits.NUMBER)})
+    return larger

@@ -3,9 +3,11 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 
 from rcmsp import Dependence
 from rcmsp.errors import shown
+from rcmsp.operation import resources_of
 from rcmsp.search import bounds
 from rcmsp.search.clock import Clock, OutOfTime
 from rcmsp.search.cover import find_cover, vectors
@@ -61,7 +63,9 @@ def chains(dependences: Iterable[Dependence]) -> list[str]:
 def _holders(problem: Problem, resource: str, among: Iterable[int] | None = None) -> tuple[str, ...]:
     operations = problem.loop.operations
     return tuple(
-        operations[i].name for i in (problem.users if among is None else among) if resource in operations[i].uses
+        operations[i].name
+        for i in (problem.users if among is None else among)
+        if resource in resources_of(operations[i])
     )
 
 
@@ -72,18 +76,43 @@ def counted_reasons(problem: Problem, period: int, clock: Clock) -> list[Reason]
     found = [*_resources(problem, period), *_recurrence(problem, period)]
     if text := bounds.too_many_operands(problem):
         found.append(Reason("registers", f"The registers are too few: {text}."))
-    return found or [*_overlaps(problem, period)] or [*_packing(problem, period, clock)]
+    for find in (_choices, _overlaps, partial(_packing, clock=clock)):
+        found = found or list(find(problem, period))
+    return found
 
 
 def _resources(problem: Problem, period: int) -> Iterator[Reason]:
-    for (resource, capacity), load in zip(problem.loop.resources.items(), bounds.loads(problem), strict=True):
-        if load > capacity * period:
-            holders = _holders(problem, resource)
+    """Single resources, and the pools of units between which operations choose."""
+    names, loads = list(problem.loop.resources), bounds.loads(problem)
+    members = [*([name] for name in names), *([names[r] for r in sorted(pool)] for pool in problem.units.pools)]
+    saturated: list[set[str]] = []
+    for r in sorted(range(len(members)), key=lambda r: len(members[r])):
+        load, capacity = loads[r], problem.capacities[r]
+        if load <= capacity * period or any(smaller <= set(members[r]) for smaller in saturated):
+            continue
+        saturated.append(set(members[r]))
+        users = [i for i in problem.users if any(use[0] == r for use in problem.tables[i])]
+        holders, least = listed(problem.names[i] for i in users), -(-load // capacity)
+        if len(members[r]) == 1:
             text = (
-                f"Resource {shown(resource)} is saturated: an iteration needs {load} units of it and a slot has "
-                f"{capacity}, so the period is at least {-(-load // capacity)}.\n  It is held by {listed(holders)}."
+                f"Resource {shown(names[r])} is saturated: an iteration needs {load} units of it and a slot has "
+                f"{capacity}, so the period is at least {least}.\n  It is held by {holders}."
             )
-            yield Reason("resource", text, {resource: holders})
+        else:
+            text = (
+                f"The units {listed(members[r])} are saturated together: whatever the choices, an iteration needs "
+                f"{load} of them and a slot has {capacity}, so the period is at least {least}.\n"
+                f"  They are held by {holders}."
+            )
+        yield Reason("resource", text, {name: _holders(problem, name, users) for name in members[r]})
+
+
+def _choices(problem: Problem, period: int) -> Iterator[Reason]:
+    if (cycles := bounds.cycles_by_resources(problem)) > period:
+        text = f"However the operations are spread over their choices, an iteration needs {float(cycles):.4g} cycles."
+        yield Reason(
+            "resource", text, {name: held for name in problem.loop.resources if (held := _holders(problem, name))}
+        )
 
 
 def _recurrence(problem: Problem, period: int) -> Iterator[Reason]:
@@ -92,24 +121,42 @@ def _recurrence(problem: Problem, period: int) -> Iterator[Reason]:
         consequence = f"the period is at least {least}"
     except PositiveCycle as timeless:
         cycle, consequence = timeless, "no period can work"
-    if cycle:
-        by_arc = dict(zip(problem.arcs, problem.dependences, strict=True))
-        dependences = tuple(by_arc[arc] for arc in cycle.arcs)
-        text = f"A recurrence has latency {cycle.latency} over distance {cycle.distance}, so {consequence}:"
-        yield Reason("recurrence", "\n  ".join([text, *chains(dependences)]), dependences=dependences)
+    if not cycle:
+        return
+    given = dict(zip(problem.arcs, problem.dependences, strict=False))  # the other arcs break chains of delays
+    dependences = tuple(
+        given.get(arc) or Dependence(problem.names[arc[0]], problem.names[arc[1]], arc[2], arc[3], "order")
+        for arc in cycle.arcs
+    )
+    lines = [
+        f"A recurrence has latency {cycle.latency} over distance {cycle.distance}, so {consequence}:",
+        *chains(dependences),
+    ]
+    for arc, d in zip(cycle.arcs, dependences, strict=True):
+        if arc not in given:
+            lines.append(f"The delays along {d} pass the clock period {problem.loop.clock:g}, which adds a cycle.")
+    yield Reason("recurrence", "\n  ".join(lines), dependences=dependences)
 
 
 def _overlaps(problem: Problem, period: int) -> Iterator[Reason]:
+    capacity = problem.loop.resources
     for operation in problem.loop.operations:
-        for resource, row in operation.uses.items():
-            need = max(sum(row[slot::period]) for slot in range(min(period, len(row))))
-            if need > problem.loop.resources[resource]:
-                text = (
-                    f"Operation {shown(operation.name)} collides with its own later iterations: its table puts {need} "
-                    f"units of {shown(resource)} into one slot, and the capacity is {problem.loop.resources[resource]}."
-                )
-                yield Reason("overlap", text, {resource: (operation.name,)})
-                return
+        overloads = []
+        for choice in range(len(operation.choices) or 1):
+            needs = {
+                key: max(sum(row[slot::period]) for slot in range(min(period, len(row))))
+                for key, row in operation.holds(choice).items()
+            }
+            overloads.append([(key, need) for key, need in needs.items() if need > capacity[key]])
+        if all(overloads):
+            resource, need = overloads[0][0]
+            text = (
+                f"Operation {shown(operation.name)} collides with its own later iterations: its table puts {need} "
+                f"units of {shown(resource)} into one slot, and the capacity is {capacity[resource]}."
+            )
+            others = " Its other choices collide too." if len(overloads) > 1 else ""
+            yield Reason("overlap", text + others, {each[0][0]: (operation.name,) for each in overloads})
+            return
 
 
 def _packing(problem: Problem, period: int, clock: Clock) -> Iterator[Reason]:

@@ -4,9 +4,10 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import product
 
-from rcmsp import Instance, Result, Schedule
+from rcmsp import Instance, Result, Schedule, verify
 from rcmsp.instance import latency_of
 from rcmsp.question import Question
+from rcmsp.registers import register_limits
 
 
 class TooBig(Exception):
@@ -14,17 +15,18 @@ class TooBig(Exception):
 
 
 def brute_force(loop: Instance, question: Question, steps: int = 300_000) -> Result:
-    """The optimum, by trying every slot for every operation. Raises `TooBig`."""
-    search = _Search(loop, question, steps)
-    periods = [None] if question.acyclic else [question.period] if question.period else range(1, search.span + 1)
+    """The optimum, by trying every slot and choice for every operation. Raises `TooBig`."""
+    search, objective = _Search(loop, question, steps), question.objective
+    periods: list[int | None] = (
+        [question.period] if question.acyclic or question.period else [*range(1, search.span + 1)]
+    )
     for period in periods:
-        best = min(
-            search.schedules(period), key=lambda schedule: schedule.value(loop, question.objective), default=None
-        )
-        if best:
-            value = best.value(loop, question.objective)
-            return Result(status="optimal", objective=question.objective, period=period, value=value, start=best.start)
-    return Result(status="infeasible", objective=question.objective, period=question.period)
+        if best := search.best(period):
+            value = best.value(loop, objective)
+            return Result(
+                status="optimal", objective=objective, period=period, value=value, start=best.start, choice=best.choice
+            )
+    return Result(status="infeasible", objective=objective, period=question.period)
 
 
 class _Search:
@@ -36,42 +38,59 @@ class _Search:
             for d in loop.dependences
             if not (question.acyclic and d.distance)
         ]
-        # Time enough to run every table and wait for every latency, one after the other.
-        tables = sum(max(map(len, operation.uses.values()), default=1) for operation in loop.operations)
-        self.span = tables + sum(max([0, *(a[2] for a in self.arcs if a[0] == i)]) for i in range(len(self.names)))
+        # Time enough to run every table and wait for every latency, one after the other, with a cycle to spare.
+        self.span = 0
+        for i, operation in enumerate(loop.operations):
+            rows = [row for table in (operation.uses, *operation.choices) for row in table.values()]
+            self.span += max(map(len, rows), default=1) + max([0, *(arc[2] for arc in self.arcs if arc[0] == i)])
+        # A later start can shorten a lifetime, or put a register between two delays.
+        self.delays_matter = bool(
+            question.objective == "registers" or register_limits(loop, question.max_registers) or loop.clock
+        )
 
     def _step(self) -> None:
         self.steps -= 1
         if self.steps < 0:
             raise TooBig
 
-    def schedules(self, period: int | None) -> Iterator[Schedule]:
-        """Valid schedules, among them a best one."""
-        question = self.question
-        registers = question.objective == "registers" or question.max_registers is not None
-        for earliest in self._placements(period, [], Counter()):
-            for start in self._with_any_stages(earliest, period) if registers and period else [earliest]:
-                schedule = Schedule(period, dict(zip(self.names, start, strict=True)))
+    def best(self, period: int | None) -> Schedule | None:
+        loop, question = self.loop, self.question
+        best, least = None, 0
+        tried = set()
+        for earliest, picks in self._placements(period, [], [], Counter()):
+            if tuple(earliest) in tried:  # with other choices, which change no value
+                continue
+            tried.add(tuple(earliest))
+            choice = {op.name: pick for op, pick in zip(loop.operations, picks, strict=True) if op.choices}
+            for start in self._with_any_stages(earliest, period) if self.delays_matter and period else [earliest]:
                 self._step()
-                if question.max_stages is not None and schedule.stages > question.max_stages:
+                schedule = Schedule(period, dict(zip(self.names, start, strict=True)), choice)
+                value = schedule.value(loop, question.objective)
+                if best and value >= least:
                     continue
-                if question.max_registers is None or schedule.value(self.loop, "registers") <= question.max_registers:
-                    yield schedule
+                if not verify(loop, schedule, max_stages=question.max_stages, max_registers=question.max_registers):
+                    best, least = schedule, value
+        return best
 
-    def _placements(self, period: int | None, slots: list[int], load: Counter[tuple[str, int]]) -> Iterator[list[int]]:
-        """For each choice of slots that fits the resources, the earliest starts in those slots."""
+    def _placements(
+        self, period: int | None, slots: list[int], picks: list[int], load: Counter[tuple[str, int]]
+    ) -> Iterator[tuple[list[int], list[int]]]:
+        """For all slots and choices that fit the resources, the earliest starts in those slots, and the choices."""
         start = self._earliest(slots, period)
-        if start is None or len(slots) == len(self.names):
-            yield from [start] if start else []
+        if start is None:
             return
-        for slot in range(period or self.span):
+        if len(slots) == len(self.names):
+            yield start, picks
+            return
+        operation = self.loop.operations[len(slots)]
+        for slot, pick in product(range(period or self.span), range(len(operation.choices) or 1)):
             self._step()
             fuller = load.copy()
-            for resource, row in self.loop.operations[len(slots)].uses.items():
+            for resource, row in operation.holds(pick).items():
                 for time, amount in enumerate(row, slot):
                     fuller[resource, time % period if period else time] += amount
             if all(amount <= self.loop.resources[resource] for (resource, _), amount in fuller.items()):
-                yield from self._placements(period, [*slots, slot], fuller)
+                yield from self._placements(period, [*slots, slot], [*picks, pick], fuller)
 
     def _earliest(self, slots: list[int], period: int | None) -> list[int] | None:
         """Raise stages until the dependences among these operations hold; more rounds than operations never end."""
@@ -88,7 +107,7 @@ class _Search:
         return None
 
     def _with_any_stages(self, earliest: list[int], period: int) -> Iterator[list[int]]:
-        """A later start can shorten a lifetime. No delay needs more stages than all arcs together span."""
+        """No delay needs more stages than all arcs together span."""
         reach = sum(distance + 1 + max(latency, 0) // period for i, j, latency, distance in self.arcs if i != j)
         for delays in product(range(reach + 2), repeat=len(earliest)):
             self._step()

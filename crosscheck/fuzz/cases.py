@@ -6,16 +6,20 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from random import Random
+from typing import Any
 
 import instances
 from crosscheck.engines import Setup
 from crosscheck.fuzz.brute import TooBig, brute_force
 from crosscheck.fuzz.conditions import varied
 from crosscheck.judge import Answer, Check, ask, audited, judge
-from rcmsp import Dependence, InputError, Instance, Operation, recurrence_bound, resource_bound
+from rcmsp import Dependence, InputError, Instance, recurrence_bound, resource_bound, unroll
 from rcmsp.instance import latency_of
+from rcmsp.operation import Uses
 from rcmsp.question import Question
 
+OBJECTIVE_ODDS = {"cmax": 8, "weighted-sum": 7, "registers": 3, "stages": 2}
+SHARES = {"unrolled": 0.3, "acyclic": 0.1, "fixed period": 0.33, "stage limit": 0.15, "register limit": 0.15}
 BRUTE_STEPS = 30_000
 BRUTE_SECONDS = 30  # far more than those steps take
 DISGUISED_SOLVES = 6
@@ -62,8 +66,15 @@ class Case:
         """An answer about a disguise, as one about the loop itself."""
         if answer.faults or answer.result is None or answer.result.start is None:
             return answer
-        start = {names.get(name, name): time for name, time in answer.result.start.items()}
-        return audited(answer.engine, replace(answer.result, start=start), self.loop, self.question)
+        originals: dict[str, Any] = {
+            field: {names.get(name, name): value for name, value in getattr(answer.result, field).items()}
+            for field in ("start", "choice", "start_in_cycle")
+        }
+        return audited(answer.engine, replace(answer.result, **originals), self.loop, self.question)
+
+
+def _primed(table: Uses) -> Uses:
+    return {f"{name}'": row for name, row in table.items()}
 
 
 def disguises(loop: Instance, random: Random) -> Iterator[tuple[str, Instance, dict[str, str]]]:
@@ -74,7 +85,7 @@ def disguises(loop: Instance, random: Random) -> Iterator[tuple[str, Instance, d
         loop,
         resources={f"{name}'": capacity for name, capacity in loop.resources.items()},
         operations=tuple(
-            Operation(new[op.name], {f"{name}'": row for name, row in op.uses.items()}, op.duration, op.weight)
+            replace(op, name=new[op.name], uses=_primed(op.uses), choices=tuple(map(_primed, op.choices)))
             for op in loop.operations
         ),
         dependences=tuple(replace(d, source=new[d.source], target=new[d.target]) for d in loop.dependences),
@@ -100,16 +111,20 @@ def random_case(seed: int, families: Sequence[str], size: int, setups: tuple[Set
     """A loop of up to `size` operations, mostly with a free period, and now and then with limits."""
     random = Random(f"fuzz-{seed}")
     loop = instances.generate(families[seed % len(families)], random.randint(max(1, size // 3), size), seed)
-    question = Question(random.choices(["cmax", "weighted-sum", "registers"], [9, 8, 3])[0])
-    kind = random.random()
-    if kind < 0.1:
+    if random.random() < SHARES["unrolled"] and 2 * len(loop.operations) <= size:
+        loop = unroll(loop, 2)
+    question = Question(random.choices(list(OBJECTIVE_ODDS), list(OBJECTIVE_ODDS.values()))[0])
+    if random.random() < SHARES["acyclic"] and question.objective != "stages":
         question = replace(question, acyclic=True)
-    elif kind < 0.4:
+    elif random.random() < SHARES["fixed period"]:
         with suppress(InputError):
             least = max(resource_bound(loop), recurrence_bound(loop))
             question = replace(question, period=max(1, least + random.randint(-1, 3)))
-    if random.random() < 0.15 and not question.acyclic:
+    if random.random() < SHARES["stage limit"] and not question.acyclic:
         question = replace(question, max_stages=random.randint(1, 3))
-    if random.random() < 0.15:
-        question = replace(question, max_registers=random.randint(1, len(loop.operations) + 1))
+    if random.random() < SHARES["register limit"]:
+        limit = random.randint(1, len(loop.operations) + 1)
+        question = replace(
+            question, max_registers={random.choice(list(loop.registers)): limit} if loop.registers else limit
+        )
     return Case(loop, question.about(loop), setups, seed)

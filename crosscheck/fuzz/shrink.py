@@ -6,6 +6,7 @@ from dataclasses import replace
 from crosscheck.explaining.conflict import minimal
 from rcmsp import Dependence, Instance, Operation
 from rcmsp.instance import latency_of
+from rcmsp.operation import Delay, resources_of
 
 
 def shrink(loop: Instance, fails: Callable[[Instance], bool]) -> Instance:
@@ -38,7 +39,12 @@ def _simpler_operations(operation: Operation) -> Iterator[Operation]:
     for name, row in operation.uses.items():
         rows = [(), *((*row[:c], lower, *row[c + 1 :]) for c, amount in enumerate(row) for lower in _lower(amount))]
         yield from (replace(operation, uses={**operation.uses, name: simpler}) for simpler in dict.fromkeys(rows))
-    yield from (replace(operation, duration=duration) for duration in _lower(operation.duration))
+    for k in range(len(operation.choices)):
+        yield replace(operation, choices=(*operation.choices[:k], *operation.choices[k + 1 :]))
+    if any(operation.delay):  # first, since two different delays need a duration
+        yield replace(operation, delay=Delay())
+    if operation.delay.incoming == operation.delay.outgoing:
+        yield from (replace(operation, duration=duration) for duration in _lower(operation.duration))
     yield from (replace(operation, weight=weight) for weight in _lower(operation.weight))
 
 
@@ -48,9 +54,16 @@ def _simpler_dependences(dependence: Dependence) -> Iterator[Dependence]:
 
 
 def _simpler(loop: Instance) -> Iterator[Instance]:
-    used = {name: size for name, size in loop.resources.items() if any(name in op.uses for op in loop.operations)}
+    used = {
+        name: size for name, size in loop.resources.items() if any(name in resources_of(op) for op in loop.operations)
+    }
     if len(used) < len(loop.resources):
         yield replace(loop, resources=used)
+    if loop.clock is not None:
+        yield replace(loop, clock=None)
+    for file, size in loop.registers.items():
+        if size is not None:
+            yield replace(loop, registers={**loop.registers, file: None})
     for k, operation in enumerate(loop.operations):
         for simpler in _simpler_operations(operation):
             yield replace(loop, operations=(*loop.operations[:k], simpler, *loop.operations[k + 1 :]))

@@ -7,6 +7,7 @@ from itertools import takewhile
 from statistics import geometric_mean
 
 from crosscheck.engines import ENGINES, family_of
+from crosscheck.report.listing import as_words
 from crosscheck.report.table import Cell, Table
 from crosscheck.runs.jobs import Row
 from crosscheck.runs.points import Point
@@ -60,6 +61,8 @@ def _solved(row: Row | None) -> tuple[Cell, Cell, Cell]:
     if result.status == "infeasible":
         return result.period, "infeasible", seconds
     period: Cell = result.period
+    if result.period and result.unrolled > 1:
+        period = f"{result.period} ({result.cycles_per_iteration:.4g} per iteration)"
     if row.question.period is None and result.period_bound not in (None, result.period):
         period = f"{result.period_bound}..{result.period or ''}"
     if result.status == "optimal":
@@ -169,11 +172,41 @@ def results(points: Sequence[Point]) -> Table:
                 found |= {"status": status, "bound": lp["bound"], "seconds": lp["seconds"]}
             engine = None if point.unreadable else row.setup.label
             verdict = point.verdict if point.solves or point.unreadable else None
+            question = [str(part) if isinstance(part, dict) else part for part in astuple(row.question)]
             trouble = "; ".join(filter(None, [*row.faults, row.error]))
             rows.append(
-                [row.loop, row.kind, *astuple(row.question), engine, row.repeat, *found.values(), verdict, trouble]
+                [
+                    row.loop,
+                    row.kind,
+                    *question,
+                    engine,
+                    row.repeat,
+                    *found.values(),
+                    verdict,
+                    trouble,
+                    *_since_format_2(row),
+                ]
             )
-    return Table("Results", ["loop", "kind", *header, "engine", "repeat", *facts, "verdict", "error"], rows)
+    return Table(
+        "Results",
+        [
+            "loop",
+            "kind",
+            *header,
+            "engine",
+            "repeat",
+            *facts,
+            "verdict",
+            "error",
+            "cycles_per_iteration",
+            "register_files",
+        ],
+        rows,
+    )
+
+
+def _since_format_2(row: Row) -> list[Cell]:
+    return [row.result.cycles_per_iteration, as_words(row.result.register_files)] if row.result else [None, None]
 
 
 TABLES: dict[str, Callable[[Sequence[Point]], Table]] = {

@@ -71,6 +71,10 @@ class Job:
     def prepare(self) -> None:
         importlib.import_module("ilp" if self.blank.setup.engine in FORMULATIONS else "cpmod")
         importlib.import_module("highspy")
+        if self.blank.setup.engine not in FORMULATIONS and not self.blank.setup.plain:
+            from cpmod.heuristics.compiling import compile_unless_stored
+
+            compile_unless_stored(len(self.loop.operations))
 
     def run(self, report: Progress) -> Row:
         setup, question = self.blank.setup, self.blank.question

@@ -15,13 +15,16 @@ from rcmsp.errors import located, shown
 from rcmsp.formats.native import check_format
 from rcmsp.question import Question
 
-FORMAT = 1
-_OPENING = b'{"format": 1, "kind": "'
+FORMAT = 2
+_OPENINGS = [b'{"format": %d, "kind": "' % version for version in range(1, FORMAT + 1)]
 _SCALARS = {int: int, float: int | float, str: str, bool: bool, int | None: int | None, bool | None: bool | None}
 
 
 def to_document(row: Row) -> dict[str, Any]:
-    return {"format": FORMAT, **asdict(row), "result": row.result and row.result.to_dict()}
+    """A row is of format 1 where that can say it all."""
+    result = row.result.to_dict() if row.result else None
+    newer = row.question.objective == "stages" or isinstance(row.question.max_registers, dict)
+    return {"format": 2 if newer or (result and result["format"] > 1) else 1, **asdict(row), "result": result}
 
 
 def _built(kind: Any, document: Any) -> Any:
@@ -64,7 +67,8 @@ def _scan(path: Path) -> tuple[list[Row], int]:
                     with located(f"line {number}", str(path)):
                         rows += [_from_document(json.loads(line))] if line else []
                 except (json.JSONDecodeError, UnicodeError, RecursionError):
-                    if _OPENING.startswith(line[: len(_OPENING)]) and not stream.read().strip():
+                    torn = any(opening.startswith(line[: len(opening)]) for opening in _OPENINGS)
+                    if torn and not stream.read().strip():
                         break
                     raise InputError("not a row of a run log", f"line {number}", str(path)) from None
                 size += len(raw) if line or raw.endswith(b"\n") else 0

@@ -5,12 +5,14 @@ import json
 import os
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
 
 import instances
-from rcmsp import InputError, Instance
+from rcmsp import InputError, Instance, unroll
+from rcmsp.checking.delays import has_delays
+from rcmsp.errors import located
 from rcmsp.formats import READABLE, Loaders, choose, loaders
 from rcmsp.formats.hatschet.resources import allocations_in
 from rcmsp.formats.native import to_document
@@ -22,6 +24,8 @@ class Reading:
 
     resources: tuple[Path, ...] = ()
     instance: str | None = None
+    clock: float | None = None
+    unroll: int = 1
     warn: Callable[[str], object] = warnings.warn
 
 
@@ -81,7 +85,7 @@ def _in_file(path: Path, reading: Reading) -> Iterator[Source]:
         yield Source(_name(path), error=str(error))
         return
     for suffix, resources in allocations.items():
-        yield from _chosen(_name(path) + suffix, path, partial(loaders, path, resources), reading)
+        yield from _chosen(_name(path) + suffix, path, partial(loaders, path, resources, reading.clock), reading)
 
 
 def _chosen(label: str, path: Path, open_file: Callable[[], Loaders], reading: Reading) -> Iterator[Source]:
@@ -94,9 +98,20 @@ def _chosen(label: str, path: Path, open_file: Callable[[], Loaders], reading: R
     for name in names:
         own_label = f"{label}:{name}" if path.suffix.lower() == ".mlir" else label
         try:
-            yield Source(own_label, found[name]())
+            yield Source(own_label, _finished(found[name](), own_label, reading))
         except InputError as error:
             yield Source(own_label, error=str(error))
+
+
+def _finished(loop: Instance, label: str, reading: Reading) -> Instance:
+    with located(file=label):
+        if reading.clock not in (None, loop.clock):
+            loop = replace(loop, clock=reading.clock)
+        if loop.clock is None and has_delays(loop):
+            reading.warn(f"{label} has delays but no clock period, so chains may be of any length; give --clock")
+        if reading.clock is not None and not has_delays(loop):
+            reading.warn(f"--clock has no effect on {label}, which has no delays")
+        return unroll(loop, reading.unroll)
 
 
 def _bundled(name: str, reading: Reading) -> Iterator[Source]:

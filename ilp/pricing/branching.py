@@ -1,7 +1,7 @@
 """Branch and price for `me`.
 
-It branches on start times only, which leaves pricing as it is. Once they are integral, every set that a slot
-runs holds all its operations, so the schedule is valid whatever the set variables are.
+It branches on start times and choices only, which leaves pricing as it is. Once they are integral, every set that a
+slot runs holds all its operations, so the schedule is valid whatever the set variables are.
 """
 
 import math
@@ -44,12 +44,14 @@ class BranchAndPrice:
         self._columns = {
             i: [column[b.name] for b in binaries] for i, binaries in variables.binaries.items() if binaries
         }
+        # The choice of a node is branched on like a start, under a number below 0.
+        self._columns |= {-1 - i: [column[each.name] for each in picked] for i, picked in variables.picked.items()}
         self._binaries = np.array([c for columns in self._columns.values() for c in columns], dtype=np.int32)
         # The cutoff prunes nodes. As a row, with weights near 10^9, it would spoil the scaling of the master.
         self._best = math.inf if variables.program.cutoff is None else variables.program.cutoff + 1
         self._solved = False
         self._pressure = _pressure(variables.layout)
-        origin = {i: variables.layout.windows[i].start for i in self._columns}
+        origin = {i: variables.layout.windows[i].start for i in self._columns if i >= 0}
         self._arcs = [  # between positions in the windows
             (i, j, origin[i] + lag - origin[j])
             for i, j, lag in variables.layout.arcs

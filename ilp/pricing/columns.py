@@ -36,6 +36,7 @@ class Master:
         self.family, self.program, self.clock = family, variables.program, variables.program.clock
         program, slots = self.program, range(variables.layout.slots)
         add_resources(variables)  # implied by the sets, but they steer the duals while sets are missing
+        family.forbid_collisions(variables)
         excess = [program.variable(f"excess_{slot}", None, integer=False) for slot in slots]
         self._excess = np.array([program.column[variable.name] for variable in excess], dtype=np.int32)
         self._one_set = [program.add(linear([(variable, -1)]) <= 1) for variable in excess]

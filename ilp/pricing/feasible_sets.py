@@ -15,9 +15,13 @@ from rcmsp.search.knapsack import Demand, Knapsack
 
 @dataclass(frozen=True)
 class Part:
-    """The cycles of one node's table, folded modulo λ, that have one demand. Most operations have one part."""
+    """The cycles of one node's table, folded modulo λ, that have one demand. Most operations have one part.
+
+    A node with open choices has parts for each, so a set also says which choice runs.
+    """
 
     node: int
+    choice: int | None
     demand: Demand
     offsets: tuple[int, ...]
 
@@ -25,16 +29,30 @@ class Part:
 class FeasibleSets:
     def __init__(self, layout: Layout, clock: Clock) -> None:
         self.layout = layout
-        self.parts = [part for i in layout.windows for part in _parts(layout, i)]
+        self.parts: list[Part] = []
+        self.ruled_out: list[tuple[int, int]] = []  # nodes and choices whose table collides with itself
+        self.impossible = False  # some node has no other table
+        for i in layout.windows:
+            self._add_parts(i)
         if len(self.parts) * max(layout.slots, len(self.parts) // budgets.PAIRS_PER_LINK) > budgets.MOST_LINKS:
             raise ModelTooLarge(
                 f"me would link {len(self.parts):,} operations to {layout.slots:,} slots, above the limit of "
                 f"{budgets.MOST_LINKS:,} rows; try the formulation fds, or the cp engine"
             )
-        fits = [all(a <= cap for a, cap in zip(p.demand, layout.capacities, strict=True)) for p in self.parts]
-        self.impossible = not all(fits)  # a use overlaps itself, so no set holds it
         demands = [part.demand for part in self.parts]
-        self.knapsack = Knapsack([] if self.impossible else demands, layout.capacities, self._excludes(clock))
+        self.knapsack = Knapsack(demands, layout.capacities, self._excludes(clock))
+
+    def _add_parts(self, i: int) -> None:
+        choices = range(len(self.layout.choices[i])) if i in self.layout.choices else [None]
+        possible = False
+        for choice in choices:
+            parts = _parts(self.layout, i, choice)
+            if all(a <= cap for part in parts for a, cap in zip(part.demand, self.layout.capacities, strict=True)):
+                self.parts += parts
+                possible = True
+            elif choice is not None:
+                self.ruled_out.append((i, choice))
+        self.impossible |= not possible
 
     def _excludes(self, clock: Clock) -> list[int]:
         """Two parts of one operation never share a slot. Without overlap, nor do those that a path keeps apart.
@@ -59,20 +77,28 @@ class FeasibleSets:
         most = min(budgets.LISTED_SETS, budgets.LISTED_SET_VARIABLES // self.layout.slots) if most is None else most
         return self.knapsack.sets(most, maximal=True)
 
+    def forbid_collisions(self, variables: Variables) -> None:
+        for i, choice in self.ruled_out:
+            variables.program.add(variables.picked[i][choice] <= 0)
+
     def presence(self, variables: Variables, p: int, slot: int) -> Expression:
         """1 if part p falls on the slot: the right side of equation 19."""
         part = self.parts[p]
-        return linear((binary, 1) for offset in part.offsets for binary in variables.in_slot(part.node, slot - offset))
+        return linear(
+            (binary, 1)
+            for offset in part.offsets
+            for binary in variables.in_slot(part.node, slot - offset, part.choice)
+        )
 
 
-def _parts(layout: Layout, i: int) -> list[Part]:
+def _parts(layout: Layout, i: int, choice: int | None) -> list[Part]:
     folded: dict[int, list[int]] = {}
-    for resource, offset, amount in layout.tables.get(i, ()):
+    for resource, offset, amount in layout.tables.get(i, ()) + (() if choice is None else layout.choices[i][choice]):
         folded.setdefault(offset % layout.period, [0] * len(layout.capacities))[resource] += amount
     offsets = defaultdict(list)
     for offset, demand in sorted(folded.items()):
         offsets[tuple(demand)].append(offset)
-    return [Part(i, demand, tuple(each)) for demand, each in offsets.items()]
+    return [Part(i, choice, demand, tuple(each)) for demand, each in offsets.items()]
 
 
 def add_feasible_sets(variables: Variables, family: FeasibleSets, sets: list[list[int]]) -> None:
@@ -82,6 +108,7 @@ def add_feasible_sets(variables: Variables, family: FeasibleSets, sets: list[lis
     Equation 16 follows from 15 and 19.
     """
     program = variables.program
+    family.forbid_collisions(variables)
     holding = defaultdict(list)
     for number, members in enumerate(sets):
         for p in members:

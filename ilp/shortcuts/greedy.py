@@ -1,44 +1,93 @@
-"""A first schedule for the ILP engine. Its value is what bounds the windows."""
+"""First schedules for the ILP engine, by list scheduling. Their values are what bounds the windows."""
 
 from collections import Counter
+from collections.abc import Iterator
+from random import Random
+
+import numpy as np
 
 from ilp import budgets
 from ilp.shortcuts.reduction import Reduction
+from rcmsp.search.units import Picks, Table
 
 
-def greedy_schedule(reduction: Reduction) -> list[int] | None:
-    """List scheduling by longest tail. A node that finds no room is moved up the list, and all starts again."""
-    problem, period, nodes = reduction.problem, reduction.period, reduction.nodes
-    order = sorted(range(len(nodes)), key=lambda k: -reduction.tails[nodes[k]])
-    needs: list[Counter[tuple[int, int]]] = [Counter() for _ in nodes]
-    for need, i in zip(needs, nodes, strict=True):
-        for resource, offset, amount in problem.tables[i]:
-            need[resource, offset % period] += amount
-    for _ in range(budgets.GREEDY_RETRIES):
-        times = _place(reduction, order, needs)
-        if len(times) == len(order):
-            return reduction.complete({nodes[k]: time for k, time in zip(order, times, strict=True)})
-        stuck = len(times)
-        if stuck == 0 or not reduction.clock.left():
-            break
-        order.insert(stuck // 2, order.pop(stuck))
-    return None
+class Lists:
+    """Each node in turn takes its earliest free time. One that finds no room is moved up the list for the next try."""
 
+    def __init__(self, reduction: Reduction) -> None:
+        self._reduction, self._period, self._nodes = reduction, reduction.period, reduction.nodes
+        self._needs = [[self._folded(table) for table in reduction.problem.options(i)] for i in self._nodes]
 
-def _place(reduction: Reduction, order: list[int], needs: list[Counter[tuple[int, int]]]) -> list[int]:
-    """The starts in this order, up to the first node that finds no room."""
-    period, capacities, paths = reduction.period, reduction.problem.capacities, reduction.paths
-    used: Counter[tuple[int, int]] = Counter()
-    times: list[int] = []
-    for position, k in enumerate(order):
-        placed = order[:position]
-        first = int((paths[placed, k] + times).max(initial=reduction.earliest[reduction.nodes[k]]))
-        last = int((times - paths[k, placed]).min(initial=first + period - 1))
-        for time in range(first, last + 1):
-            if all(used[r, (time + c) % period] + amount <= capacities[r] for (r, c), amount in needs[k].items()):
+    def _folded(self, table: Table) -> list[tuple[int, int, int]]:
+        need: Counter[tuple[int, int]] = Counter()
+        for resource, offset, amount in table:
+            need[resource, offset % self._period] += amount
+        return [(resource, offset, amount) for (resource, offset), amount in need.items()]
+
+    def by_longest_tail(self) -> tuple[list[int], Picks] | None:
+        order = sorted(range(len(self._nodes)), key=lambda k: -self._reduction.tails[self._nodes[k]])
+        return self._with_retries(order, len(order), budgets.GREEDY_RETRIES)
+
+    def keeping_near(self, frugal_order: list[int], tries: int, seed: int) -> Iterator[tuple[list[int], Picks]]:
+        """Under limits on registers: no operation starts before one that is far ahead of it in the frugal order."""
+        random, rank = Random(seed), {i: k for k, i in enumerate(frugal_order)}
+        earliest, tails = self._reduction.earliest, self._reduction.tails
+        for _ in range(tries):
+            lookahead = round(len(rank) ** random.random())
+            urgency = random.choice(budgets.URGENCIES) * random.random()
+            noise = random.random() * lookahead
+            keys = [rank[i] + urgency * (earliest[i] - tails[i]) + noise * random.random() for i in self._nodes]
+            for i, j, latency, distance in self._reduction.problem.graph.arcs:  # with registers, nodes are operations
+                if not distance and latency >= 0:
+                    keys[j] = max(keys[j], keys[i] + 1 / len(keys))
+            if found := self._with_retries(sorted(range(len(keys)), key=keys.__getitem__), lookahead, 1):
+                yield found
+            if not self._reduction.clock.left():
+                return
+
+    def _with_retries(self, order: list[int], lookahead: int, retries: int) -> tuple[list[int], Picks] | None:
+        for _ in range(retries):
+            times, picks = self._place(order, lookahead)
+            if len(times) == len(order):
+                starts = {self._nodes[k]: time for k, time in zip(order, times, strict=True)}
+                return self._reduction.complete(starts), picks
+            stuck = len(times)
+            if stuck == 0 or not self._reduction.clock.left():
                 break
-        else:
-            return times
-        used.update({(r, (time + c) % period): amount for (r, c), amount in needs[k].items()})
-        times.append(time)
-    return times
+            order.insert(stuck // 2, order.pop(stuck))
+        return None
+
+    def _place(self, order: list[int], lookahead: int) -> tuple[list[int], Picks]:
+        """The starts in this order, up to the first node that finds no room."""
+        reduction, period = self._reduction, self._period
+        used = [dict[int, int]() for _ in reduction.problem.capacities]
+        first = np.array([reduction.earliest[i] for i in self._nodes], dtype=np.float64)
+        last = np.full(len(first), np.inf)
+        times: list[int] = []
+        picks, release = {}, 0
+        for position, k in enumerate(order):
+            if position >= lookahead:
+                release = max(release, times[position - lookahead])
+            begin = int(max(first[k], min(release, last[k])))
+            found = self._first_room(k, range(begin, int(min(last[k], begin + period - 1)) + 1), used)
+            if found is None:
+                break
+            time, picks[self._nodes[k]] = found
+            for resource, offset, amount in self._needs[k][found[1]]:
+                slot = (time + offset) % period
+                used[resource][slot] = used[resource].get(slot, 0) + amount
+            times.append(time)
+            np.maximum(first, time + reduction.paths[k], out=first)
+            np.minimum(last, time - reduction.paths[:, k], out=last)
+        return times, picks
+
+    def _first_room(self, k: int, times: range, used: list[dict[int, int]]) -> tuple[int, int] | None:
+        period, capacities = self._period, self._reduction.problem.capacities
+        for time in times:
+            for pick, need in enumerate(self._needs[k]):
+                for resource, offset, amount in need:
+                    if used[resource].get((time + offset) % period, 0) + amount > capacities[resource]:
+                        break
+                else:
+                    return time, pick
+        return None

@@ -17,19 +17,21 @@ from ilp.layout import Layout
 from rcmsp.search.clock import Clock
 from rcmsp.search.cover import Cover
 from rcmsp.search.horizon import latest_starts
-from rcmsp.search.problem import Problem
+from rcmsp.search.problem import Caps, Problem
 
 
 class Reduction:
-    def __init__(self, problem: Problem, period: int, clock: Clock, registers: int | None = None) -> None:
+    def __init__(self, problem: Problem, period: int, clock: Clock, caps: Caps | None = None) -> None:
         self.problem, self.period, self.clock = problem, period, clock
         self.nodes = list(range(len(problem.names))) if problem.counts_registers else problem.users or [0]
         self.earliest = problem.graph.earliest(period)
         self.tails = problem.graph.backward(period, problem.durations)
         self.small = len(self.nodes) <= budgets.REDUCED_NODES
         self._arcs = [(i, j, latency - distance * period) for i, j, latency, distance in problem.arcs if i != j]
-        if registers is not None:  # no value lives longer than all registers do in a period
-            self._arcs += [(j, i, (d - registers) * period) for i, pairs in problem.readers.items() for j, d in pairs]
+        self.caps = caps or problem.caps()
+        for i, file, size, reads in problem.values if caps else ():
+            if caps and (limit := caps.by_file[file]) is not None:  # no value lives longer than its file holds copies
+                self._arcs += [(j, i, (distance - limit // size) * period) for j, distance in reads if i != j]
 
     @cached_property
     def paths(self) -> Any:
@@ -109,10 +111,21 @@ class Reduction:
             tables = {i: (*table, *((extra, *use) for use in cover.uses(table, extra))) for i, table in tables.items()}
         capacities = problem.capacities + ([cover.capacity] if cover else [])
         binding = [(i, j, lag) for i, j, lag in arcs if windows[i][-1] + lag > windows[j][0]]
-        return Layout(problem, self.period, windows, binding, tables, capacities, self.complete, reduced=True)
+        return Layout(
+            problem,
+            self.period,
+            windows,
+            binding,
+            tables,
+            capacities,
+            self.complete,
+            problem.choices,
+            caps=self.caps,
+            reduced=True,
+        )
 
     def complete_components(self, component: dict[int, int], starts: dict[int, int]) -> list[int]:
-        """Delay whole components by whole periods until every arc holds. Lifetimes lie within them, and stay."""
+        """Delay whole components by whole periods until every arc holds. Limited lifetimes lie within them."""
         while True:
             needed = np.maximum(0, self.paths.T + [starts[i] for i in self.nodes]).max(axis=1)
             late: dict[int, int] = {}
@@ -153,8 +166,9 @@ class Reduction:
         """
         problem, size = self.problem, len(self.earliest)
         latest = latest_starts(problem, self.period)
-        if cutoff is not None and problem.objective == "cmax":
-            latest = [min(time, cutoff - duration) for time, duration in zip(latest, problem.durations, strict=True)]
+        if cutoff is not None and problem.objective in ("cmax", "stages"):
+            end = problem.latest_end(self.period, cutoff)
+            latest = [min(time, end - duration) for time, duration in zip(latest, problem.durations, strict=True)]
         elif cutoff is not None and problem.objective == "weighted-sum":  # one delay may use up the whole slack
             slack = cutoff - problem.value(self.period, self.earliest)
             for i, weight in enumerate(problem.weights):
@@ -168,12 +182,14 @@ class Reduction:
         loose = frozenset(windows.keys() - nodes if objective == "weighted-sum" else ())
         arcs = arcs + [arc for arc in self._arcs if arc[1] in loose]
         windows = {i: windows[i] for i in [*nodes, *sorted(loose)]}
-        if least is not None and objective == "cmax":
+        if least is not None and objective in ("cmax", "stages"):
+            first = problem.latest_end(self.period, least - 1) + 1
             last = max(time + duration for time, duration in zip(latest, problem.durations, strict=True))
-            windows[size] = range(least, max(least, last) + 1)
+            windows[size] = range(first, max(first, last) + 1)
             arcs += [(i, size, self.tails[i]) for i in self._last_nodes(nodes, arcs)]
         layout = self._layout(windows, arcs, cover)
         layout.loose, layout.counts_registers = loose, objective == "registers"
+        layout.counts_stages = objective == "stages"
         if objective == "cmax":
             layout.costs = {size: 1}
         elif objective:

@@ -5,14 +5,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from numbers import Integral
 
+from rcmsp.checking.delays import late_signals
 from rcmsp.errors import shown
 from rcmsp.instance import Instance, latency_of
-from rcmsp.schedule import Schedule, register_peak
+from rcmsp.registers import MaxRegisters, register_limits, register_peaks
+from rcmsp.schedule import Schedule
 
 
 @dataclass(frozen=True)
 class Violation:
-    """One broken rule. `kind` is `period`, `start`, `dependence`, `resource`, `stages` or `registers`."""
+    """One broken rule. docs/library.md lists the kinds."""
 
     kind: str
     message: str
@@ -22,7 +24,7 @@ class Violation:
 
 
 def verify(
-    loop: Instance, schedule: Schedule, *, max_stages: int | None = None, max_registers: int | None = None
+    loop: Instance, schedule: Schedule, *, max_stages: int | None = None, max_registers: MaxRegisters = None
 ) -> list[Violation]:
     """Every rule that the schedule breaks. It is valid when the list is empty."""
     malformed = list(_malformed(loop, schedule))
@@ -41,11 +43,18 @@ def verify(
             for name, time in schedule.start.items()
             if time >= max_stages * schedule.period
         ]
-    if max_registers is not None:
-        live, slot = register_peak(loop, schedule)
-        if live > max_registers:
-            found.append(Violation("registers", f"{live} values are live in slot {slot}, limit {max_registers}"))
+    found += _crowded_files(loop, schedule, register_limits(loop, max_registers))
+    found += [Violation("clock", message) for message in late_signals(loop, schedule)]
     return found
+
+
+def _crowded_files(loop: Instance, schedule: Schedule, limits: dict[str, int]) -> Iterator[Violation]:
+    peaks = register_peaks(loop, schedule.period, schedule.start) if limits else {}
+    for file, limit in limits.items():
+        live, slot = peaks[file]
+        if live > limit:
+            what = f"register file {shown(file)} holds {live}" if loop.registers else f"{live} values are live"
+            yield Violation("registers", f"{what} in slot {slot}, limit {limit}")
 
 
 def _is_whole(value: object) -> bool:
@@ -59,6 +68,14 @@ def _malformed(loop: Instance, schedule: Schedule) -> Iterator[Violation]:
     for operation in loop.operations:
         if operation.name not in schedule.start:
             yield Violation("start", f"operation {shown(operation.name)} has no start")
+        count = max(1, len(operation.choices))
+        choice = schedule.choice.get(operation.name, 0 if count == 1 else None)
+        if choice is None or not (_is_whole(choice) and 0 <= choice < count):
+            cause = f"operation {shown(operation.name)} needs a choice from 0 to {count - 1}, not {shown(choice)}"
+            yield Violation("choice", cause)
+    for name in schedule.choice:
+        if name not in names:
+            yield Violation("choice", f"{shown(name)} has a choice but is no operation of the loop")
     for name, time in schedule.start.items():
         if name not in names:
             yield Violation("start", f"{shown(name)} has a start but is no operation of the loop")
@@ -84,7 +101,7 @@ def _overloads(loop: Instance, schedule: Schedule) -> Iterator[Violation]:
     load: dict[tuple[str, int], int] = defaultdict(int)
     holders: dict[tuple[str, int], list[str]] = defaultdict(list)
     for operation in loop.operations:
-        for resource, row in operation.uses.items():
+        for resource, row in operation.holds(schedule.choice.get(operation.name, 0)).items():
             for time, amount in enumerate(row, schedule.start[operation.name]):
                 if amount:
                     cell = resource, time % schedule.period if schedule.period else time

@@ -2,6 +2,8 @@
 
 import json
 from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -35,23 +37,33 @@ def _extension(path: Path, known: tuple[str, ...]) -> str:
     return path.suffix.lower()
 
 
-def loaders(file: File, resources: File | None = None) -> Loaders:
+def loaders(file: File, resources: File | None = None, clock: float | None = None) -> Loaders:
     """For each loop in a file, by name, a function that gives it or raises `InputError`."""
     path = Path(file)
+
+    @located(file=str(path))
+    def finished(load: Callable[[], Instance]) -> Instance:
+        return load() if clock is None else replace(load(), clock=clock)
+
     with located(file=str(path)):
-        if path.suffix.lower() == ".mm":
-            raise InputError(SINGLE_MODE_ONLY)
-        text, extension, name = read_text(path), _extension(path, READABLE), stem(path)
-        if extension == ".mlir":
-            return {entry.name: located(file=str(path))(entry.loop) for entry in ssp_reader.entries(text, name)}
-        if extension == ".json":
-            loop = _from_json(parse_json(text), name)
-        elif extension == ".dzn":
-            loop = models.to_loop(dzn.parse_fields(text), name)
-        elif extension == ".graphml":
-            loop = graphml_reader.parse(text, name, path, None if resources is None else Path(resources))
-        else:
-            loop = _PROJECTS[extension](text, name)
+        found = _parsed(path, None if resources is None else Path(resources), with_delays=clock is not None)
+    return {name: partial(finished, load) for name, load in found.items()}
+
+
+def _parsed(path: Path, resources: Path | None, with_delays: bool) -> Loaders:
+    if path.suffix.lower() == ".mm":
+        raise InputError(SINGLE_MODE_ONLY)
+    text, extension, name = read_text(path), _extension(path, READABLE), stem(path)
+    if extension == ".mlir":
+        return {entry.name: entry.loop for entry in ssp_reader.entries(text, name)}
+    if extension == ".json":
+        loop = _from_json(parse_json(text), name)
+    elif extension == ".dzn":
+        loop = models.to_loop(dzn.parse_fields(text), name)
+    elif extension == ".graphml":
+        loop = graphml_reader.parse(text, name, path, resources, with_delays)
+    else:
+        loop = _PROJECTS[extension](text, name)
     return {loop.name: lambda: loop}
 
 
@@ -70,15 +82,20 @@ def choose(names: list[str], instance: str | None, file: File) -> str:
     return names[0] if instance is None else instance
 
 
-def read(path: File, *, resources: File | None = None, instance: str | None = None) -> Instance:
-    """The loop in a file. `resources` is the resource file for GraphML; `instance` picks one of several in SSP."""
-    found = loaders(path, resources)
+def read(
+    path: File, *, resources: File | None = None, instance: str | None = None, clock: float | None = None
+) -> Instance:
+    """The loop in a file. `resources` is the resource file for GraphML; `instance` picks one of several in SSP.
+
+    `clock` sets the clock period, under which the delays of operations chain.
+    """
+    found = loaders(path, resources, clock)
     return found[choose(list(found), instance, path)]()
 
 
-def read_all(path: File, *, resources: File | None = None) -> list[Instance]:
+def read_all(path: File, *, resources: File | None = None, clock: float | None = None) -> list[Instance]:
     """Every loop in a file. Only SSP files hold more than one."""
-    return [load() for load in loaders(path, resources).values()]
+    return [load() for load in loaders(path, resources, clock).values()]
 
 
 def read_schedule(path: File, *, instance: str | None = None) -> Schedule:
@@ -126,5 +143,5 @@ def fill_solutions(source: Path, path: Path, schedules: Mapping[str, Schedule]) 
 def write_schedule(schedule: Schedule, path: File) -> None:
     """Write a schedule as JSON."""
     _extension(Path(path), (".json",))
-    document = {"format": native.FORMAT, "period": schedule.period, "start": dict(schedule.start)}
+    document = native.schedule_to_document(schedule)
     write_text(Path(path), json.dumps(document, indent=2, ensure_ascii=False) + "\n")

@@ -8,7 +8,7 @@ from typing import Any
 
 from rcmsp import limits
 from rcmsp.errors import InputError, shown, unknown
-from rcmsp.formats.text import exact_integer, number, position
+from rcmsp.formats.text import exact_integer, fraction, number, position
 
 _LEXEME = re.compile(r'"(?:[^"\\\n]|\\.)*+"?|//[^\n]*|/\*(?s:.*?)(?:\*/|\Z)|[][{}]')
 _TRAILING_COMMA = re.compile(r'("(?:[^"\\\n]|\\.)*+"?)|,(?=\s*+[]}])')
@@ -83,3 +83,9 @@ def numeric(value: Any, what: str, most: int = limits.NUMBER) -> Any:
 
 def renamed(entries: dict[str, Any], rename: Callable[[str], str], place: str) -> dict[str, Any]:
     return checked_object(_Object([(rename(key), value) for key, value in entries.items()]), place)
+
+
+def decimal(value: Any, what: str) -> Any:
+    """A number with a fraction, also in quotes, as a float. Anything else is left for its user to check."""
+    text = value.text if isinstance(value, _NoInteger) else value
+    return fraction(text, what) if isinstance(text, str) else value

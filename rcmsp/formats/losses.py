@@ -3,14 +3,48 @@
 import warnings
 from typing import NoReturn
 
-from rcmsp.errors import ConversionWarning, InputError
-from rcmsp.instance import Instance
+from rcmsp.checking.delays import has_delays
+from rcmsp.errors import ConversionWarning, InputError, shown
+from rcmsp.instance import DEFAULT_FILE, Instance
+from rcmsp.operation import Operation, Value
+
+
+def numbered_results(count: int) -> dict[str, Value]:
+    """The results of a format that only counts them. A single one needs no name."""
+    return {str(k): Value(DEFAULT_FILE) for k in range(count)} if count > 1 else {}
+
+
+def has_plain_results(operation: Operation) -> bool:
+    return operation.results == numbered_results(len(operation.results))
 
 
 class Losses:
-    def __init__(self, loop: Instance, format_name: str) -> None:
+    def __init__(
+        self, loop: Instance, format_name: str, *, keeps_delays: bool = False, keeps_results: bool = False
+    ) -> None:
         self._loop, self._format = loop, format_name
         self._lost: dict[str, None] = {}
+        for operation in loop.operations:
+            if operation.choices:
+                self.refuse(f"the choices of {shown(operation.name)}")
+            if operation.results and not (keeps_results and has_plain_results(operation)):
+                self.note("the names, files and sizes of results")
+            if operation.origin:
+                self.note("where operations come from")
+        for file, size in loop.registers.items():
+            if size is not None:
+                self.refuse(f"the limit of register file {shown(file)}")
+            self.note("register files")
+        if has_delays(loop) and not keeps_delays:
+            if loop.clock is not None:
+                self.refuse("chaining under a clock period")
+            self.note("delays")
+        if loop.clock is not None:
+            self.note(f"the clock period (give --clock {loop.clock:g})")
+        if loop.unrolled > 1:
+            self.note(f"that the body holds {loop.unrolled} iterations")
+        if any(dependence.assumed for dependence in loop.dependences):
+            self.note("which dependences are only assumed")
 
     def refuse(self, what: str) -> NoReturn:
         raise InputError(f"{self._format} cannot express {what}; the native JSON can")

@@ -2,16 +2,33 @@
 
 import json
 from collections.abc import Callable, Collection
+from dataclasses import replace
 from typing import Any
 
 from rcmsp import limits
 from rcmsp.errors import InputError, located, shown
-from rcmsp.formats.jsontext import checked_object, numeric, renamed
-from rcmsp.instance import Dependence, Instance, Operation
-from rcmsp.result import Result
+from rcmsp.formats.jsontext import checked_object, decimal, numeric, renamed
+from rcmsp.instance import Dependence, Instance, checked_clock, table_cycles
+from rcmsp.operation import Operation, Uses
+from rcmsp.result import SINCE_FORMAT_2, Result
 from rcmsp.schedule import Schedule
 
-FORMAT = 1
+FORMAT = 2
+_LOOP_KEYS = (
+    "format",
+    "name",
+    "description",
+    "acyclic",
+    "kinds_known",
+    "resources",
+    "operations",
+    "dependences",
+    "registers",
+    "clock",
+    "unrolled",
+)
+TIMING_KEYS = ("duration", "weight", "uses", "choices", "results", "delay")
+_DEPENDENCE_KEYS = ("from", "to", "latency", "distance", "kind", "value", "assumed")
 
 
 def _typed(document: dict[str, Any], key: str, default: Any, what: str) -> Any:
@@ -49,28 +66,91 @@ def _spelling(defined: list[Any], used: list[Any]) -> Callable[[Any], Any]:
     return (lambda name: name) if exact else _stripped
 
 
+def _amounts(row: Any) -> Any:
+    if isinstance(row, dict):
+        return {key: numeric(number, key) for key, number in checked_object(row, "").items()}
+    return [numeric(amount, "a use") for amount in row] if isinstance(row, list) else numeric(row, "a use")
+
+
+def _value(given: Any) -> Any:
+    if not isinstance(given, dict):
+        return _stripped(given)
+    return {
+        key: numeric(part, key) if key == "size" else _stripped(part) for key, part in checked_object(given, "").items()
+    }
+
+
+def _tables(entry: dict[str, Any]) -> list[dict[str, Any]]:
+    """Its uses, then its choices."""
+    choices = entry.get("choices", [])
+    if not isinstance(choices, list):
+        raise InputError(f"choices must be a list of reservation tables, not {shown(choices)}")
+    return [checked_object(table, "") for table in [entry.get("uses", {}), *choices]]
+
+
+def to_operation(name: Any, entry: dict[str, Any], resource: Callable[[Any], Any] = lambda name: name) -> Operation:
+    """From the fields that a loop's operations share with a machine's instructions."""
+    uses, *choices = (
+        {key: _amounts(row) for key, row in renamed(table, resource, "").items()} for table in _tables(entry)
+    )
+    delay = entry.get("delay", 0)
+    if isinstance(delay, dict):
+        delay = {key: decimal(time, "a delay") for key, time in checked_object(delay, "").items()}
+    return Operation(
+        name,
+        uses,
+        choices=choices if "choices" in entry else (),
+        results={key: _value(given) for key, given in checked_object(entry.get("results", {}), "").items()},
+        delay=decimal(delay, "a delay"),
+        origin=entry.get("origin", ""),
+        **_numbers(entry, "duration", "weight"),
+    )
+
+
+def register_files(document: dict[str, Any]) -> dict[str, Any]:
+    with located("registers"):
+        files = renamed(checked_object(document.get("registers", {}), ""), _stripped, "")
+        return {name: None if size is None else numeric(size, "a size") for name, size in files.items()}
+
+
+def clock_of(document: dict[str, Any]) -> float | None:
+    with located("clock"):
+        return None if document.get("clock") is None else checked_clock(decimal(document["clock"], "the clock period"))
+
+
 def from_document(document: Any, name: str) -> Instance:
     check_format(checked_object(document, "top level"))
-    keys = ("format", "name", "description", "acyclic", "kinds_known", "resources", "operations", "dependences")
-    checked_object(document, "top level", keys, required=["operations"])
+    checked_object(document, "top level", _LOOP_KEYS, required=["operations"])
     resources = checked_object(document.get("resources", {}), "resources")
-    listed = _entries(document, "operations", ("name", "duration", "weight", "uses"), ["name"])
-    arcs = _entries(document, "dependences", ("from", "to", "latency", "distance", "kind"), ["from", "to"])
-    tables = [checked_object(entry.get("uses", {}), f"operations[{k}].uses") for k, entry in enumerate(listed)]
-    operation = _spelling([entry["name"] for entry in listed], [arc[end] for arc in arcs for end in ("from", "to")])
-    resource = _spelling(list(resources), [key for table in tables for key in table])
-    operations, dependences = [], []
-    for k, (entry, table) in enumerate(zip(listed, tables, strict=True)):
+    listed = _entries(document, "operations", ("name", *TIMING_KEYS, "origin"), ["name"])
+    arcs = _entries(document, "dependences", _DEPENDENCE_KEYS, ["from", "to"])
+    held = []
+    for k, entry in enumerate(listed):
         with located(f"operations[{k}]"):
-            uses = {
-                key: [numeric(a, "a use") for a in row] if isinstance(row, list) else numeric(row, "a use")
-                for key, row in renamed(table, resource, "").items()
-            }
-            operations.append(Operation(operation(entry["name"]), uses, **_numbers(entry, "duration", "weight")))
+            held += [key for table in _tables(entry) for key in table]
+    operation = _spelling([entry["name"] for entry in listed], [arc[end] for arc in arcs for end in ("from", "to")])
+    resource = _spelling(list(resources), held)
+    operations, dependences, cycles = [], [], 0
+    for k, entry in enumerate(listed):
+        with located(f"operations[{k}]"):
+            operations.append(to_operation(operation(entry["name"]), entry, resource))
+            cycles += table_cycles(operations[-1])  # a few bytes can stand for a long table
+            limits.check_count(cycles, limits.ALL_TABLE_CYCLES, "cycles in all reservation tables")
+    results = {each.name: each.results for each in operations}
     for k, arc in enumerate(arcs):
         with located(f"dependences[{k}]"):
             ends, kind = (operation(arc["from"]), operation(arc["to"])), _stripped(arc.get("kind", "data"))
-            dependences.append(Dependence(*ends, kind=kind, **_numbers(arc, "latency", "distance")))
+            more = {
+                "value": arc.get("value"),
+                "assumed": arc.get("assumed", ""),
+                **_numbers(arc, "latency", "distance"),
+            }
+            dependence = Dependence(*ends, kind=kind, **more)
+            if dependence.value and dependence.value not in results.get(dependence.source, ()):
+                dependence = replace(dependence, value=dependence.value.strip())
+            dependences.append(dependence)
+    with located("unrolled"):
+        unrolled = limits.whole(numeric(document.get("unrolled", 1), "unrolled"), "unrolled", 1)
     with located("resources"):
         return Instance(
             {key: numeric(size, "a capacity") for key, size in renamed(resources, resource, "").items()},
@@ -80,31 +160,49 @@ def from_document(document: Any, name: str) -> Instance:
             description=_typed(document, "description", "", "text"),
             acyclic=_typed(document, "acyclic", False, "true or false"),
             kinds_known=_typed(document, "kinds_known", True, "true or false"),
+            registers=register_files(document),
+            clock=clock_of(document),
+            unrolled=unrolled,
         )
 
 
+def _given(**fields: Any) -> dict[str, Any]:
+    return {key: value for key, value in fields.items() if value}
+
+
+def _table_document(table: Uses) -> dict[str, Any]:
+    return {key: list(row) if len(row) > 1 else row[0] for key, row in table.items()}
+
+
+def _since_format_2(operation: Operation) -> dict[str, Any]:
+    delay = operation.delay
+    return _given(
+        choices=[_table_document(choice) for choice in operation.choices],
+        results={name: value.file if value.size == 1 else value._asdict() for name, value in operation.results.items()},
+        delay=delay.incoming if delay.incoming == delay.outgoing else delay._asdict(),
+        origin=operation.origin,
+    )
+
+
 def to_document(loop: Instance) -> dict[str, Any]:
-    document: dict[str, Any] = {"format": FORMAT, "name": loop.name}
-    if loop.description:
-        document["description"] = loop.description
-    if loop.acyclic:
-        document["acyclic"] = True
+    """A loop that needs nothing of format 2 is written as format 1, which also keeps its hash in run logs."""
+    machine = _given(registers=dict(loop.registers), clock=loop.clock, unrolled=loop.unrolled > 1 and loop.unrolled)
+    of_operations = [_since_format_2(operation) for operation in loop.operations]
+    of_dependences = [_given(value=d.value, assumed=d.assumed) for d in loop.dependences]
+    version = 2 if machine or any(of_operations) or any(of_dependences) else 1
+    document = {"format": version, "name": loop.name, **_given(description=loop.description, acyclic=loop.acyclic)}
     if not loop.kinds_known:
         document["kinds_known"] = False
-    document["resources"] = dict(loop.resources)
+    document |= {"resources": dict(loop.resources), **machine}
     document["operations"] = [
-        {
-            "name": operation.name,
-            "duration": operation.duration,
-            "weight": operation.weight,
-            "uses": {key: list(row) if len(row) > 1 else row[0] for key, row in operation.uses.items()},
-        }
-        for operation in loop.operations
+        {"name": op.name, "duration": op.duration, "weight": op.weight, "uses": _table_document(op.uses), **more}
+        for op, more in zip(loop.operations, of_operations, strict=True)
     ]
     document["dependences"] = [
         {"from": d.source, "to": d.target, "latency": d.latency, "distance": d.distance}
         | ({} if d.kind == "data" else {"kind": d.kind})
-        for d in loop.dependences
+        | more
+        for d, more in zip(loop.dependences, of_dependences, strict=True)
     ]
     return document
 
@@ -127,7 +225,8 @@ def _time(value: Any, what: str, least: int) -> int:
 def schedule_from_document(document: Any) -> Schedule:
     """A period and start times, alone or within the output of `solve --json`."""
     check_format(checked_object(document, "top level"))
-    checked_object(document, "top level", [*Result(status="unknown").to_dict(), "loop", "pipeline"], required=["start"])
+    keys = [*Result(status="unknown").to_dict(), *SINCE_FORMAT_2, "loop", "pipeline"]
+    checked_object(document, "top level", keys, required=["start"])
     if document["start"] is None:
         raise InputError("is null: the result holds no schedule", "start")
     if "period" not in document and not _typed(document, "acyclic", False, "true or false"):
@@ -137,4 +236,16 @@ def schedule_from_document(document: Any) -> Schedule:
         period = None if period is None else _time(period, "the period", 1)
     with located("start"):
         times = checked_object(document["start"], "").items()
-        return Schedule(period, {k: _time(t, f"start of {shown(k)}", -limits.TIME) for k, t in times})
+        start = {name: _time(time, f"start of {shown(name)}", -limits.TIME) for name, time in times}
+    with located("choice"):
+        picks = checked_object(document.get("choice", {}), "").items()
+        choice = {name: _time(pick, f"choice of {shown(name)}", 0) for name, pick in picks}
+    with located("start_in_cycle"):
+        times = checked_object(document.get("start_in_cycle", {}), "").items()
+        in_cycle = {name: limits.real(decimal(z, "a time"), f"the time of {shown(name)}") for name, z in times}
+    return Schedule(period, start, choice, in_cycle)
+
+
+def schedule_to_document(schedule: Schedule) -> dict[str, Any]:
+    more = _given(choice=dict(schedule.choice), start_in_cycle=dict(schedule.start_in_cycle))
+    return {"format": 2 if more else 1, "period": schedule.period, "start": dict(schedule.start), **more}

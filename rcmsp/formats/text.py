@@ -117,3 +117,10 @@ def number(text: str, what: str, least: int = -limits.NUMBER, most: int = limits
     if value is None:
         raise InputError(f"{what} must be a whole number of at most {most:,}, not {shown(text.strip())}")
     return limits.whole(value, what, least, most)
+
+
+def fraction(text: str, what: str) -> float:
+    """A delay, or a time within a cycle."""
+    if not re.fullmatch(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?", text.strip()):
+        raise InputError(f"{what} must be a number such as 2.5, not {shown(text.strip())}")
+    return limits.real(float(text), what)

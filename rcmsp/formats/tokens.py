@@ -6,7 +6,7 @@ from typing import NamedTuple, NoReturn, TypeVar
 
 from rcmsp import limits
 from rcmsp.errors import InputError, shown
-from rcmsp.formats.text import number, position
+from rcmsp.formats.text import fraction, number, position
 
 T = TypeVar("T")
 
@@ -56,6 +56,13 @@ class Tokens:
         token = self.of_kind("number", "a whole number")
         try:
             return number(token.text, what, least, most)
+        except InputError as error:
+            self.fail(error.cause, token.offset)
+
+    def fraction(self, what: str) -> float:
+        token = self.of_kind("number", "a number")
+        try:
+            return fraction(token.text, what)
         except InputError as error:
             self.fail(error.cause, token.offset)
 

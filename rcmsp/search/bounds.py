@@ -1,11 +1,16 @@
 """The usual lower bounds on the period, and the reasons why no period can work."""
 
+import math
 from bisect import bisect_left
-from collections import defaultdict
+from collections import Counter
+from fractions import Fraction
 
 from rcmsp.errors import InputError, shown
-from rcmsp.instance import Instance
+from rcmsp.instance import Instance, latency_of
 from rcmsp.question import Question
+from rcmsp.registers import lifetimes
+from rcmsp.search.clock import Clock
+from rcmsp.search.highs import new_highs, run_highs
 from rcmsp.search.paths import Arc, PositiveCycle
 from rcmsp.search.problem import Problem
 
@@ -30,17 +35,49 @@ def recurrence_bound(loop: Instance) -> int:
 
 
 def loads(problem: Problem) -> list[int]:
-    """The unit-cycles that one iteration needs of each resource."""
+    """The unit-cycles that one iteration needs of each resource and pool, whatever the choices."""
     load = [0] * len(problem.capacities)
-    for i in problem.users:
-        for resource, _, amount in problem.tables[i]:
-            load[resource] += amount
+    for table, count in Counter(problem.tables).items():
+        for resource, _, amount in table:
+            load[resource] += count * amount
     return load
 
 
 def least_by_resources(problem: Problem) -> int:
+    return max(1, math.ceil(cycles_by_resources(problem)))
+
+
+def cycles_by_resources(problem: Problem) -> Fraction:
+    """The cycles that an iteration needs if periods may be fractions, and operations split among their choices."""
     pairs = zip(loads(problem), problem.capacities, strict=True)
-    return max((-(-load // capacity) for load, capacity in pairs if load), default=1)
+    cycles = max((Fraction(load, capacity) for load, capacity in pairs if load), default=Fraction(0))
+    return max(cycles, _cycles_by_prices(problem)) if problem.choices else cycles
+
+
+def _cycles_by_prices(problem: Problem) -> Fraction:
+    """At any prices for the resources, an operation costs at least its cheapest choice, and a cycle offers so much.
+
+    An LP finds the best prices. The bound is then computed from them exactly, so floats prove nothing.
+    """
+    kinds = Counter(tuple(problem.options(i)) for i in problem.users)
+    resources = range(len(problem.capacities))
+    highs = new_highs()
+    highs.addVars(len(resources), [0] * len(resources), [math.inf] * len(resources))
+    highs.addRow(0, 1, len(resources), resources, problem.capacities)
+    for cheapest, (options, count) in enumerate(kinds.items(), len(resources)):
+        highs.addCol(-count, 0, math.inf, 0, [], [])
+        for table in options:
+            held = [sum(amount for r, _, amount in table if r == resource) for resource in resources]
+            highs.addRow(0, math.inf, len(held) + 1, [*resources, cheapest], [*held, -1])
+    if run_highs(highs, Clock()).name != "kOptimal":
+        return Fraction(0)
+    prices = [Fraction(max(0.0, price)).limit_denominator() for price in highs.getSolution().col_value]
+    cost = sum(
+        count * min(sum(prices[resource] * amount for resource, _, amount in table) for table in options)
+        for options, count in kinds.items()
+    )
+    offered = sum(prices[resource] * capacity for resource, capacity in enumerate(problem.capacities))
+    return Fraction(cost) / offered if offered else Fraction(0)
 
 
 def least_by_recurrences(problem: Problem, period: int) -> tuple[int, PositiveCycle | None]:
@@ -78,38 +115,49 @@ def _route(problem: Problem, arcs: list[Arc]) -> str:
 
 
 def oversized_demand(problem: Problem) -> str:
-    """Names an operation that needs more than a resource has; empty if there is none."""
+    """Names an operation that needs more than a resource has, under every choice; empty if there is none."""
+    capacity = problem.loop.resources
     for i in problem.users:
-        for resource, _, amount in problem.tables[i]:
-            if amount > problem.capacities[resource]:
-                return (
-                    f"operation {shown(problem.names[i])} needs {amount} of resource "
-                    f"{shown(list(problem.loop.resources)[resource])}, whose capacity is {problem.capacities[resource]}"
-                )
+        operation = problem.loop.operations[i]
+        tables = [operation.holds(choice) for choice in range(len(operation.choices) or 1)]
+        excesses = [[(key, max(row)) for key, row in table.items() if max(row) > capacity[key]] for table in tables]
+        if all(excesses):
+            resource, amount = excesses[0][0]
+            others = ", and no other choice fits either" if len(tables) > 1 else ""
+            return (
+                f"operation {shown(operation.name)} needs {amount} of resource {shown(resource)}, "
+                f"whose capacity is {capacity[resource]}{others}"
+            )
     return ""
 
 
-def operand_bound(problem: Problem) -> tuple[int, int]:
-    """A lower bound on registers at any period, and the operation behind it.
+def operand_bounds(problem: Problem) -> dict[str, tuple[int, str]]:
+    """For each file a lower bound on its need at any period, and the operation behind it.
 
     Operands with a positive latency are all live in the cycle before their consumer starts, and
-    those of different producers or iterations are different values.
+    those of different results or iterations are different values.
     """
-    operands = defaultdict(set)
-    for dependence, (i, j, latency, distance) in zip(problem.dependences, problem.arcs, strict=True):
-        if dependence.kind == "data" and latency > 0:
-            operands[j].add((i, distance))
-    return max(((len(values), j) for j, values in operands.items()), default=(0, 0))
+    loop = problem.loop
+    waited_for = tuple(d for d in problem.dependences if latency_of(d) > 0)
+    operands: Counter[tuple[str, str]] = Counter()
+    for _, file, size, reads in lifetimes(loop, cyclic=True, dependences=waited_for):
+        for consumer, _ in set(reads):
+            operands[file, consumer] += size
+    bounds: dict[str, tuple[int, str]] = {}
+    for (file, consumer), need in operands.items():
+        bounds[file] = max(bounds.get(file, (0, "")), (need, consumer))
+    return bounds
 
 
 def too_many_operands(problem: Problem) -> str:
-    """Names an operation whose operands alone break the register limit; empty if there is none."""
-    if problem.max_registers is None:
-        return ""
-    count, i = operand_bound(problem)
-    if count <= problem.max_registers:
-        return ""
-    return f"operation {shown(problem.names[i])} reads {count} values at once, limit {problem.max_registers} registers"
+    """Names an operation whose operands alone break a register limit; empty if there is none."""
+    for file, (need, name) in operand_bounds(problem).items() if problem.register_limits else ():
+        limit = problem.register_limits.get(file, need)
+        if need > limit and problem.loop.registers:
+            return f"operation {shown(name)} reads {need} of register file {shown(file)} at once, limit {limit}"
+        if need > limit:
+            return f"operation {shown(name)} reads {need} values at once, limit {limit} registers"
+    return ""
 
 
 def fixed_period(problem: Problem) -> int:

@@ -7,6 +7,17 @@ COVER_ITEMS = 2000  # copies of those demands that could meet in one slot
 COVER_ROUNDS = 200  # of column generation
 COVER_NODES = 10_000  # of one knapsack
 
+# Choices between units
+POOLS = 64  # their number can double with each set of units; beyond it the choices stay open in the models
+SYMMETRIC_UNITS = 32  # every pair of them is tested
+
+# Orders that keep few values live, tried for a schedule without overlap. Each takes work quadratic in the operations.
+SERIAL_WORK = 2_000_000  # operations² × tries
+SERIAL_TRIES = 30
+
+# A failed limit gets advice on what would be enough. That may take as long again as the proof, or this long.
+ADVICE_SECONDS = 2.0
+
 # Few maximal feasible sets may still have a great many subsets, so listing them stops at this many steps a set.
 STEPS_PER_LISTED_SET = 50
 

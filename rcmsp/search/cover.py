@@ -3,6 +3,7 @@
 Each cycle of each reservation table is a vector of demands, and each slot holds a feasible set of them.
 The fractional cover by feasible sets is solved by column generation. Its duals, scaled to integers, weigh
 the vectors; an exact knapsack then finds the heaviest slot. Floats choose the weights and prove nothing.
+Of an operation with choices it counts what all of them hold, in resources and in pools of units.
 """
 
 import math
@@ -19,7 +20,8 @@ from rcmsp.search.bounds import least_by_resources, oversized_demand
 from rcmsp.search.clock import Clock
 from rcmsp.search.highs import new_highs, run_highs
 from rcmsp.search.knapsack import Demand, Knapsack, TooHard
-from rcmsp.search.problem import Problem, Table
+from rcmsp.search.problem import Problem
+from rcmsp.search.units import Table
 
 SCALE = 10**9  # duals become integers at this scale, so that pricing is exact
 WORTH_ADDING = SCALE + SCALE // 10**6  # a set must beat the cost of a slot by more than the LP's error
@@ -63,7 +65,7 @@ def vectors(table: Table, resources: int) -> dict[int, Demand]:
 
 def find_cover(problem: Problem, clock: Clock) -> Cover | None:
     """The certificate, or `None` where it adds nothing to the resource bound or is too much work."""
-    if all(len(problem.tables[i]) == 1 and problem.tables[i][0][2] == 1 for i in problem.users):
+    if all(len(table) == 1 and table[0][2] == 1 for table in problem.tables if table):
         return None  # unit demands on separate resources pack without waste
     if len(set(problem.tables)) * len(problem.capacities) > budgets.COVER_CELLS:
         return None

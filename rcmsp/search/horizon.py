@@ -8,9 +8,9 @@ from rcmsp.search.problem import Problem
 def latest_starts(problem: Problem, period: int) -> list[int]:
     """Start times that some optimal schedule stays within, if the period has a schedule at all.
 
-    Shift any schedule so that it begins at 0, fix the slots that matter, and move everything as early as
-    it goes. No objective grows and no limit breaks, and each bound below holds for the outcome.
-    The period must fit the recurrences.
+    Shift any schedule so that it begins at 0, fix its choices and the slots that matter, and move everything as
+    early as it goes. No objective grows and no limit breaks, and each bound below holds for the outcome.
+    Chaining is in the arcs. The period must fit the recurrences.
     """
     size = len(problem.names)
     if problem.acyclic:  # cut out the uncovered cycles, as for the ceiling
@@ -34,8 +34,8 @@ def _keeping_lifetimes(problem: Problem, period: int) -> int:
     longest = [0] * len(problem.names)
     for i, _, latency, distance in problem.arcs:
         longest[i] = max(longest[i], latency - distance * period)
-    for readers in problem.readers.values():
-        for j, distance in readers:
+    for value in problem.values:
+        for j, distance in value.reads:
             longest[j] = max(longest[j], distance * period)
     return sum(longest) + len(longest) * (period - 1)
 

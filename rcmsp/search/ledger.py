@@ -4,14 +4,15 @@ import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
 
-from rcmsp.checking.verifier import verify
 from rcmsp.errors import EngineError
 from rcmsp.result import Result, Status
 from rcmsp.search import budgets
-from rcmsp.search.bounds import operand_bound
+from rcmsp.search.bounds import operand_bounds
 from rcmsp.search.clock import Clock
 from rcmsp.search.cover import Cover, find_cover
 from rcmsp.search.problem import Problem
+from rcmsp.search.serial import frugal_order, serial_schedule
+from rcmsp.search.units import Picks
 
 Progress = Callable[[Result], None]
 
@@ -22,6 +23,7 @@ class Ledger:
         self.period: float = math.inf  # of the best schedule
         self.value: float = math.inf
         self.start: list[int] | None = None
+        self.picks: Picks = {}
         self.least = 1  # the least period not refuted
         self.hopeless = False  # no period has a schedule
         self.message = ""
@@ -33,11 +35,20 @@ class Ledger:
     def cover(self) -> Cover | None:
         return find_cover(self.problem, self.clock)
 
-    def offer(self, period: int, start: Sequence[int]) -> None:
+    @cached_property
+    def order(self) -> list[int]:
+        return frugal_order(self.problem)
+
+    @cached_property
+    def serial(self) -> tuple[int, list[int], Picks] | None:
+        return serial_schedule(self.problem, self.order)
+
+    def offer(self, period: int, start: Sequence[int], picks: Picks | None = None) -> None:
         """Keep a schedule if it has a smaller period, or the same one and a smaller value."""
         value = self.problem.value(period, start)
         if (period, value) < (self.period, self.value):
             self.period, self.value, self.start = period, value, list(start)
+            self.picks = dict(picks or {})
             self._announce()
 
     def refute(self, period: int) -> None:
@@ -64,7 +75,7 @@ class Ledger:
         if period not in self._bounds:
             problem = self.problem
             self._bounds[period] = (
-                operand_bound(problem)[0]
+                sum(need for need, _ in operand_bounds(problem).values())
                 if problem.objective == "registers"
                 else problem.value(period, problem.graph.earliest(period))
             )
@@ -101,16 +112,15 @@ class Ledger:
         """The answer so far. Its schedule has passed the verifier."""
         problem, fixed = self.problem, self.problem.period
         period, status = fixed, self._status()
-        bound = schedule = registers = None
+        bound = schedule = needs = None
         if self.start is not None:
             period = int(self.period)
-            schedule = problem.schedule(period, self.start)
-            wrong = verify(problem.loop, schedule, max_stages=problem.max_stages, max_registers=problem.max_registers)
-            if wrong:
-                raise EngineError(f"{self.engine} made an invalid schedule: {'; '.join(map(str, wrong[:3]))}")
+            schedule = problem.schedule(period, self.start, self.picks)
+            if wrong := problem.violations(schedule):
+                raise EngineError(f"{self.engine} made an invalid schedule: {'; '.join(wrong[:3])}")
             if self.refuted(period) or self.bound(period) > self.value:
                 raise EngineError(f"{self.engine} ruled out its own schedule of period {period}, value {self.value}")
-            registers = schedule.value(problem.loop, "registers") if problem.loop.kinds_known else None
+            needs = schedule.register_needs(problem.loop) if problem.loop.kinds_known else None
         if period is not None and not self.refuted(period):
             bound = self.bound(period)
         proved = status in ("optimal", "infeasible")
@@ -125,13 +135,17 @@ class Ledger:
             bound=bound,
             proved_by=("solver" if "solver_calls" in self.statistics else "bounds") if proved else None,
             stages=schedule.stages if schedule else None,
-            registers=registers,
+            registers=sum(needs.values()) if needs else None,
             max_stages=problem.max_stages,
-            max_registers=problem.max_registers,
+            max_registers=problem.question.max_registers,
             start=schedule.start if schedule else None,
             seconds=self.clock.elapsed(),
             message="" if status == "optimal" else self.message,
             statistics=dict(self.statistics),
+            choice=schedule.choice if schedule else {},
+            register_files=needs if needs and problem.loop.registers else {},
+            start_in_cycle=schedule.start_in_cycle if schedule else {},
+            unrolled=problem.loop.unrolled,
         )
 
     def _status(self) -> Status:

@@ -2,14 +2,20 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import replace
 
 from rcmsp.errors import ModelTooLarge
+from rcmsp.instance import Instance
+from rcmsp.question import Question
 from rcmsp.result import Result
 from rcmsp.search import bounds, budgets
-from rcmsp.search.clock import OutOfTime
+from rcmsp.search.advice import what_would_do
+from rcmsp.search.clock import Clock, OutOfTime
 from rcmsp.search.galloping import galloping
 from rcmsp.search.ledger import Ledger
 from rcmsp.search.paths import PositiveCycle
+from rcmsp.search.problem import Problem
 
 
 class Engine(ABC):
@@ -43,6 +49,22 @@ class Engine(ABC):
     @abstractmethod
     def optimise(self, period: int) -> None:
         """Close the period: refute it, or bring value and bound together. A schedule may not be known yet."""
+
+
+def answer(make_engine: Callable[[Ledger], Engine], ledger: Ledger) -> Result:
+    """The result of a search, which after a failed limit also says what would be enough."""
+    problem = ledger.problem
+    result = search(make_engine(ledger), problem.plain)
+    if result.status != "infeasible":
+        return result
+    seconds = max(budgets.ADVICE_SECONDS, result.seconds)
+
+    def solve(loop: Instance, question: Question) -> Result:
+        clock = Clock(min(seconds, ledger.clock.left()))
+        return search(make_engine(Ledger(Problem(loop, question, problem.plain), ledger.engine, clock)), problem.plain)
+
+    message = "; ".join(filter(None, [result.message, *what_would_do(problem, solve)]))
+    return replace(result, message=message, seconds=ledger.clock.elapsed())
 
 
 def search(engine: Engine, plain: bool) -> Result:
@@ -90,6 +112,16 @@ def _apply_usual_bounds(ledger: Ledger, plain: bool) -> bool:
     return True
 
 
+def _fall_back(ledger: Ledger) -> None:
+    """Offer a schedule without overlap. It ignores the clock, so that any time limit gets one."""
+    problem = ledger.problem
+    if ledger.serial is None:
+        return
+    period, start, picks = ledger.serial
+    if period <= (problem.period or period) and problem.within_limits(problem.period or period, start):
+        ledger.offer(problem.period or period, start, picks)
+
+
 def _apply_cover(ledger: Ledger) -> None:
     if ledger.cover:
         ledger.refute_below(ledger.cover.bound)
@@ -99,6 +131,8 @@ def _solve_fixed(engine: Engine, period: int, plain: bool) -> None:
     ledger = engine.ledger
     if not plain:
         engine.guess(period)
+        if not ledger.scheduled(period):
+            _fall_back(ledger)
         if not ledger.scheduled(period):
             _apply_cover(ledger)
     if not ledger.closed(period):
@@ -153,8 +187,12 @@ def _guess_upward(engine: Engine) -> None:
         last = distance > 0 and (period >= roomy or not ledger.clock.left())
         if last:
             period = max(ledger.least, roomy)
-        engine.guess(period)
-        if ledger.start is not None or last:
+        if not ledger.scheduled(period):
+            engine.guess(period)
+        # Under a limit most guesses fail, however long the period.
+        if ledger.start is None and (last or ledger.problem.register_limits or ledger.problem.max_stages):
+            _fall_back(ledger)
+        if ledger.scheduled(period) or last:
             break
         failed = period
     while ledger.start is not None and ledger.period - failed > 1:
@@ -177,7 +215,7 @@ def _narrow(engine: Engine, effort: int) -> None:
         if problem.monotone:  # gallop while refutations come, but no further than a bisection would go
             period = min(period + distance, (period + int(top) - 1) // 2)
         # Without a register limit any schedule also works with all iterations apart, and so at the ceiling.
-        ceiling_decides = problem.monotone or problem.max_registers is None
+        ceiling_decides = problem.monotone or not problem.register_limits
         if refutations == budgets.REFUTATIONS_BEFORE_CEILING and ledger.start is None and ceiling_decides:
             if _decide(engine, problem.ceiling, effort) and ledger.refuted(problem.ceiling):
                 ledger.refute_below(problem.ceiling)

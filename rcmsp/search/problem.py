@@ -1,64 +1,110 @@
 """One question about one loop, with operations and resources numbered for the engines."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
+from rcmsp.checking.delays import arrivals, has_delays
 from rcmsp.checking.verifier import verify
-from rcmsp.instance import Instance, latency_of
+from rcmsp.instance import Instance, files_of, latency_of
 from rcmsp.question import Question
+from rcmsp.registers import lifetimes, register_limits
 from rcmsp.schedule import Schedule
+from rcmsp.search.chains import chain_breakers
 from rcmsp.search.paths import Arc, Graph
+from rcmsp.search.units import Picks, Table, Units, joined
 
-Use = tuple[int, int, int]  # resource, offset, amount
-Table = tuple[Use, ...]
+
+class Value(NamedTuple):
+    """A value that is read, in a file that is limited or minimised."""
+
+    producer: int
+    file: int
+    size: int
+    reads: tuple[tuple[int, int], ...]  # consumer and distance
+
+
+class Caps(NamedTuple):
+    """The most that may be live: in each file, and in the peaks of all files together."""
+
+    by_file: tuple[int | None, ...]
+    total: int | None = None
 
 
 class Problem:
     """A loop with the objective, the limits and the period, if that is fixed.
 
     An acyclic problem has no loop-carried arcs, and the engines solve it at a `period` so long that
-    nothing within the horizon wraps.
+    nothing within the horizon wraps. `arcs` begins with those of `dependences`; the rest break chains of delays.
+    A `plain` problem leaves the choices between units as the loop has them.
     """
 
-    def __init__(self, loop: Instance, question: Question | None = None) -> None:
+    def __init__(self, loop: Instance, question: Question | None = None, plain: bool = False) -> None:
         question = (question or Question()).about(loop)
-        self.loop, self.question = loop, question
+        self.loop, self.question, self.plain = loop, question, plain
         self.objective, self.period, self.acyclic = question.objective, question.period, bool(question.acyclic)
-        self.max_stages, self.max_registers = question.max_stages, question.max_registers
-        self.counts_registers = self.objective == "registers" or self.max_registers is not None
+        self.max_stages = question.max_stages
+        self.files = list(files_of(loop))
+        self.register_limits = register_limits(loop, question.max_registers)
+        self.counts_registers = self.objective == "registers" or bool(self.register_limits)
 
         self.names = [operation.name for operation in loop.operations]
-        self.durations = [operation.duration for operation in loop.operations]
         self.weights = [operation.weight for operation in loop.operations]
-        self.capacities = list(loop.resources.values())
-        column = {name: r for r, name in enumerate(loop.resources)}
-        self.tables = [_numbered(operation.uses, column) for operation in loop.operations]
-        self.users = [i for i, table in enumerate(self.tables) if table]
+        # The stage count is that of the last start, so for it an operation ends one cycle after it starts.
+        self.durations = [1 if self.objective == "stages" else operation.duration for operation in loop.operations]
+        self.units = Units(loop, plain)
+        self.capacities, self.tables, self.choices = self.units.capacities, self.units.tables, self.units.choices
+        self.users = [i for i, table in enumerate(self.tables) if table or i in self.choices]
         self.dependences = [d for d in loop.dependences if not d.distance] if self.acyclic else loop.dependences
-        index = {name: i for i, name in enumerate(self.names)}
+        index = self._index = {name: i for i, name in enumerate(self.names)}
         self.arcs: list[Arc] = [(index[d.source], index[d.target], latency_of(d), d.distance) for d in self.dependences]
+        self.arcs += chain_breakers(loop, self.dependences, self.arcs)
         self.graph = Graph(len(self.names), self.arcs)
         if self.acyclic:
             self.period = 2 * self.ceiling
 
+    def options(self, i: int) -> list[Table]:
+        """The whole table of an operation under each open choice."""
+        return [joined(self.tables[i], choice) for choice in self.choices.get(i, [()])]
+
     @cached_property
-    def readers(self) -> dict[int, list[tuple[int, int]]]:
-        """For each operation that makes a value: its data consumers, with their distances."""
-        readers: dict[int, set[tuple[int, int]]] = {}
-        for dependence, (i, j, _, distance) in zip(self.dependences, self.arcs, strict=True):
-            if dependence.kind == "data":
-                readers.setdefault(i, set()).add((j, distance))
-        return {i: sorted(pairs) for i, pairs in readers.items()}
+    def values(self) -> list[Value]:
+        values = []
+        for producer, file, size, reads in (
+            lifetimes(self.loop, cyclic=not self.acyclic) if self.counts_registers else ()
+        ):
+            if size and (file in self.register_limits or self.objective == "registers"):
+                consumers = tuple(sorted({(self._index[name], distance) for name, distance in reads}))
+                values.append(Value(self._index[producer], self.files.index(file), size, consumers))
+        return values
+
+    def caps(self, total: int | None = None) -> Caps | None:
+        """The register limits, with a target for all files together; `None` if nothing is limited."""
+        if total is None and not self.register_limits:
+            return None
+        limits = [self.register_limits.get(file) for file in self.files]
+        if total is not None:
+            limits = [total if limit is None else min(limit, total) for limit in limits]
+        return Caps(tuple(limits), total)
+
+    @cached_property
+    def _table_lengths(self) -> list[int]:
+        """Under the longest choice, and at least 1."""
+        return [
+            max([1, *(len(row) for table in (operation.uses, *operation.choices) for row in table.values())])
+            for operation in self.loop.operations
+        ]
 
     @cached_property
     def ceiling(self) -> int:
         """If any period has a schedule, one up to this has.
 
-        Let each operation cover the slots from its start for its longest outgoing latency or its table,
+        Let each operation cover the slots from its start for its longest outgoing latency or its longest table,
         and at least one. A longer period leaves a slot uncovered. Cutting that slot out of every stage
         shortens no latency and no table, keeps every stage number, and keeps the live values of each other slot.
+        The choices stay as they are, and chaining is in the arcs.
         """
-        cover = [max((offset + 1 for _, offset, _ in table), default=1) for table in self.tables]
+        cover = list(self._table_lengths)
         for i, _, latency, _ in self.arcs:
             cover[i] = max(cover[i], latency)
         return sum(cover)
@@ -67,32 +113,42 @@ class Problem:
     def monotone(self) -> bool:
         """Whether a refuted period refutes all smaller ones.
 
-        Then an empty slot can be put into any schedule: it splits no table, stretches no maximum lag,
-        keeps every stage number, and holds the same live values as the slot before it.
+        Then an empty slot can be put into any schedule: it splits no table of any choice, stretches no maximum lag,
+        keeps every stage number, and holds the same live values in each file as the slot before it.
         """
-        single_cycle = all(offset == 0 for table in self.tables for _, offset, _ in table)
-        return single_cycle and all(latency >= 0 for _, _, latency, _ in self.arcs)
+        return max(self._table_lengths) == 1 and all(latency >= 0 for _, _, latency, _ in self.arcs)
 
-    def schedule(self, period: int, start: Sequence[int]) -> Schedule:
+    def latest_end(self, period: int, value: int) -> int:
+        """When all operations end, by `durations`, in a schedule with this Cmax or this many stages."""
+        return value * period if self.objective == "stages" else value
+
+    def value_at_end(self, period: int, end: int) -> int:
+        return -(-end // period) if self.objective == "stages" else end
+
+    def timing(self, period: int, start: Sequence[int]) -> Schedule:
+        """The starts alone, which is all that a value depends on."""
         return Schedule(None if self.acyclic else period, dict(zip(self.names, start, strict=True)))
 
-    def value(self, period: int, start: Sequence[int]) -> int:
-        return self.schedule(period, start).value(self.loop, self.objective)
+    def schedule(self, period: int, start: Sequence[int], picks: Picks) -> Schedule:
+        timing = self.timing(period, start)
+        choice = {self.names[i]: k for i, k in self.units.assign(period, start, picks).items()}
+        in_cycle = arrivals(self.loop, timing) if self.loop.clock or has_delays(self.loop) else {}
+        if None in in_cycle.values():
+            in_cycle = {}
+        return Schedule(timing.period, timing.start, choice, {name: float(z or 0) for name, z in in_cycle.items()})
 
-    def is_valid(self, period: int, start: Sequence[int]) -> bool:
-        return not verify(
-            self.loop, self.schedule(period, start), max_stages=self.max_stages, max_registers=self.max_registers
-        )
+    def value(self, period: int, start: Sequence[int]) -> int:
+        return self.timing(period, start).value(self.loop, self.objective)
+
+    def violations(self, schedule: Schedule) -> list[str]:
+        found = verify(self.loop, schedule, max_stages=self.max_stages, max_registers=self.question.max_registers)
+        return [violation.message for violation in found]
 
     def within_limits(self, period: int, start: Sequence[int]) -> bool:
         """Whether a heuristic's schedule also meets the stage and register limits."""
         if self.max_stages is not None and max(start) >= self.max_stages * period:
             return False
-        if self.max_registers is None:
+        if not self.register_limits:
             return True
-        return self.schedule(period, start).value(self.loop, "registers") <= self.max_registers
-
-
-def _numbered(uses: Mapping[str, Sequence[int]], column: Mapping[str, int]) -> Table:
-    cells = ((column[name], offset, amount) for name, row in uses.items() for offset, amount in enumerate(row))
-    return tuple(sorted(cell for cell in cells if cell[2]))
+        needs = self.timing(period, start).register_needs(self.loop)
+        return all(needs[file] <= limit for file, limit in self.register_limits.items())

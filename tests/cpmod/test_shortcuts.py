@@ -19,13 +19,14 @@ from rcmsp.question import Question
 from rcmsp.search.ledger import Ledger
 from tests.support import same_answer, solve_with, tiny_problems
 
-BARE = Options(heuristics=False, counting=False, twins=False, partition=False, styles=(Style.INTERVALS,))
+BARE = Options(heuristics=False, counting=False, twins=False, partition=False, ends=False, styles=(Style.INTERVALS,))
 OPTIONS = {
     "reduction": BARE,
     "binaries": replace(BARE, styles=(Style.BINARIES,)),
     "counting": replace(BARE, counting=True),
     "twins": replace(BARE, twins=True),
     "partition": replace(BARE, partition=True),
+    "ends": replace(BARE, ends=True),
     "heuristics": replace(BARE, heuristics=True),
     "all but heuristics": Options(heuristics=False),
     "all": Options(),
@@ -39,8 +40,8 @@ each_shortcut = pytest.mark.parametrize("options", OPTIONS.values(), ids=OPTIONS
 def test_against_brute_force(options, problem):
     loop, question, truth = problem
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(budgets, "FEW_NODES", 1)  # or local search and single recurrences would be skipped
-        patch.setattr(budgets, "NEARBY_FROM", 0)
+        for name, value in budgets.LOWERED[0].items():  # or the methods for larger loops would be skipped
+            patch.setattr(budgets, name, value)
         same_answer(solve_with(TunedEngine, options, loop, question), truth)
 
 
@@ -56,7 +57,7 @@ def test_loops_too_large_to_reduce(problem):
 @pytest.mark.parametrize("objective", ["cmax", "weighted-sum"])
 @pytest.mark.parametrize("seed", range(3))
 def test_against_the_plain_model(family, objective, seed):
-    loop = instances.generate(family, 7 if family in ("packing", "tables") else 12, seed)
+    loop = instances.generate(family, 7 if family in ("packing", "tables", "core") else 12, seed)
     truth = cpmod.solve(loop, objective=objective, plain=True)
     assert truth.proved
     for options in OPTIONS.values():

@@ -135,3 +135,30 @@ def test_names_stay_text_in_the_terminal(cli):
         out = cli(*words, "[red]a.json").out
         assert r"[bold]x[/red]\x1b[2J:smile:" in out and "\x1b" not in out
     assert "[red]a.json" in cli("[red]a.json").out
+
+
+def test_a_machine_goes_through_solve_verify_log_and_report(cli):
+    options = ["--max-registers", "vector=6", "--max-registers", "general=3"]
+    run = cli("solve", "complex_multiply", *options, "--pipeline", "--out", "s.json", "--plot", "p.svg")
+    assert run.code == 0 and "] on pipe1" in run.out and "by file: vector" in run.out
+    assert "Live in vector" in Path("p.svg").read_text(encoding="utf-8")
+    assert cli("verify", "complex_multiply", "s.json", *options).code == 0
+    assert "must name one" in cli("solve", "complex_multiply", "--max-registers", "6").err
+    assert "given twice" in cli("solve", "complex_multiply", *options, "--max-registers", "vector=7").err
+    words = [
+        "saturating_sum",
+        "--unroll",
+        "2",
+        "--clock",
+        "5",
+        "--objective",
+        "stages",
+        "--max-registers",
+        "registers=30",
+        "--out",
+        "run.jsonl",
+    ]
+    assert "per iteration" in cli(*words).out and "were reused" in cli(*words).err
+    assert cli("report", "run.jsonl", "--out", "r.csv", "--out", "r.html").code == 0
+    assert "registers=30" in Path("r.csv").read_text()
+    assert "is above the clock period 2" in cli("solve", "saturating_sum", "--clock", "2").err

@@ -7,10 +7,11 @@ from hypothesis import given, settings
 import crosscheck
 import ilp
 import instances
+import rcmsp
 from crosscheck.fuzz.brute import brute_force
 from rcmsp import Dependence, EngineError, Instance, Operation, Result
 from rcmsp.question import Question
-from tests.support import case, tiny_loops
+from tests.support import FAULTS, case, tiny_loops
 
 
 def works(loop, period, dependences, uses):
@@ -92,3 +93,32 @@ def test_a_conflict_that_the_other_engine_solves_is_an_error(monkeypatch):
     monkeypatch.setattr(ilp, "solve", lambda *_, **__: Result(status="optimal", start={"a": 0}))
     with pytest.raises(EngineError, match="fds has a verified schedule"):
         crosscheck.explain(case("maximum-lag"))
+
+
+def test_what_a_limit_would_need():
+    loop = rcmsp.read(FAULTS / "too_few_stages.json")
+    assert crosscheck.explain(loop, 2, max_stages=2).enough == "Period 2 needs 3 stages."
+    found = crosscheck.explain(loop, max_registers=2)
+    assert (found.least_period, found.enough, found.register_gains) == (
+        3,
+        "Period 2 needs 3 registers.",
+        {"registers": 2},
+    )
+
+
+def test_what_unrolling_gains():
+    found = crosscheck.explain(rcmsp.read(FAULTS / "fractional_period.json"))
+    assert "Unrolling 2 times gives period 3: 1.5 cycles per iteration, 25% fewer." in str(found)
+    recurrence = crosscheck.explain(Instance({}, [Operation("a")], [Dependence("a", "a", 7, 3)])).unrolling
+    assert (recurrence.factor, recurrence.period) == (3, 7)
+    assert crosscheck.explain(instances.load("crc32")).unrolling is None
+
+
+def test_pools_and_chains_are_named():
+    assert "The units 'pipe0', 'pipe1' are saturated together" in str(
+        crosscheck.explain(instances.load("complex_multiply"), 4)
+    )
+    assert "pass the clock period 4" in str(crosscheck.explain(instances.load("saturating_sum")))
+    choices = [{"p": [1, 1]}, {"q": [1, 1]}]
+    found = crosscheck.explain(Instance({"p": 1, "q": 1}, [Operation(name, choices=choices) for name in "abc"]))
+    assert (found.reasons[0].kind, found.reasons[0].confirmed_by, found.gains) == ("conflict", "fds", {"p": 2, "q": 2})

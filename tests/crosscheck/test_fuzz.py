@@ -60,7 +60,7 @@ loop = dataclasses.replace(loop, operations=cut)  # forgets all but the first cy
 @given(tiny_problems())
 def test_disguises_change_no_optimum(problem):
     loop, question, truth = problem
-    for _, other, _ in disguises(loop, Random(0)) if question.objective != "registers" else ():
+    for _, other, _ in disguises(loop, Random(0)) if question.objective != "registers" and not loop.registers else ():
         again = brute_force(other, question, 10**7)
         assert (again.status, again.period, again.value) == (truth.status, truth.period, truth.value)
 

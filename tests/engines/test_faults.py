@@ -18,6 +18,11 @@ from tests.support import FAULTS
         ("ssp_trailing_attributes.mlir", {"period": 1}),
         ("ssp_locations.mlir", {"period": 1}),
         ("segfault_two_workers.json --objective registers --workers 2", {"period": 1, "value": 2}),
+        ("registers_four_chains.json --max-registers 8 --objective stages", {"period": 24}),
+        ("ssp_two_results.mlir --max-registers 1", {"status": "infeasible"}),
+        ("ssp_two_results.mlir --max-registers 2", {"period": 1, "registers": 2}),
+        ("either_unit.json", {"period": 3}),
+        ("fractional_period.json --unroll 2", {"period": 3, "cycles_per_iteration": 1.5}),
     ],
 )
 def test_right_values(cli, file, expected):

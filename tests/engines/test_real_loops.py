@@ -105,3 +105,25 @@ def test_every_allocation_is_paired_with_its_graph(real_loops):
         assert rcmsp.read(paired[-1][1], resources=paired[-1][0]).resources
         count += len(paired)
     assert count == 787
+
+
+def test_chaining_in_circt(real_loops, cli):
+    folder = real_loops / "circt"
+    loops = rcmsp.read_all(folder / "chaining-cyclic-problems.mlir", clock=5)
+    for solve in (cpmod.solve, ilp.solve):
+        assert [solve(loop).period for loop in loops] == [2, 3, 4, 3, 1, 1, 1, 2, 1]
+        assert [solve(loop).start["last"] for loop in rcmsp.read_all(folder / "chaining-problems.mlir", clock=5)] == [
+            2,
+            5,
+            8,
+        ]
+    for name in ("chaining-cyclic-problems", "chaining-problems"):
+        assert cli("verify", folder / f"{name}.mlir").code == 0
+        assert cli("solve", folder / f"{name}.mlir", "--clock", "5", "--out", "solved.mlir").code == 0
+        assert cli("verify", "solved.mlir", "--clock", "5").code == 0
+
+
+def test_real_machines_have_the_reference_bound_and_a_schedule_at_once(real_loops):
+    for row in table(real_loops / "cpu" / "reference.csv"):
+        result = cpmod.solve(rcmsp.read(real_loops / "cpu" / row["path"]), time_limit=0)
+        assert result.start and result.period_bound == int(row["period_bound"]), row

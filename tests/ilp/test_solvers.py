@@ -151,3 +151,11 @@ def test_an_export_that_would_round_its_numbers_is_refused(tmp_path):
     loop = Instance({}, [Operation("a"), Operation("b", weight=10**9 - 1)], [Dependence("a", "b", 2001)])
     with pytest.raises(rcmsp.ModelTooLarge, match="12 digits"):
         ilp.export(loop, tmp_path / "a.lp", 1, "fdi", "weighted-sum")
+
+
+def test_every_integer_in_an_mps_file_has_an_upper_bound(tmp_path):
+    """GLPK takes an integer without one for a binary."""
+    ilp.export(instances.load("dot_product"), tmp_path / "a.mps", 2, objective="registers")
+    highs = new_highs()
+    highs.readModel(str(tmp_path / "a.mps"))
+    assert "registers_0" in highs.getLp().col_names_ and max(highs.getLp().col_upper_) < math.inf

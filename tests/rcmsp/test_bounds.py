@@ -2,11 +2,11 @@ import math
 from itertools import combinations, product
 
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import rcmsp
-from crosscheck.fuzz.brute import brute_force
+from crosscheck.fuzz.brute import TooBig, brute_force
 from rcmsp import Instance, Operation
 from rcmsp.question import Question
 from rcmsp.search.clock import Clock
@@ -14,7 +14,7 @@ from rcmsp.search.cover import find_cover
 from rcmsp.search.highs import new_highs, run_highs
 from rcmsp.search.knapsack import Knapsack
 from rcmsp.search.problem import Problem
-from tests.support import case, tiny_loops
+from tests.support import case, machine_loops, tiny_loops
 
 DEMANDS = st.lists(st.tuples(st.integers(0, 6), st.integers(1, 7)), min_size=1, max_size=8)
 
@@ -92,3 +92,56 @@ def test_brute_force_itself_against_all_start_times(loop, period, objective):
 def test_packing_beats_the_resource_bound():
     loop = case("packing-above-mii")
     assert (rcmsp.resource_bound(loop), rcmsp.feasible_set_bound(loop)) == (3, 5)
+
+
+@given(machine_loops(3))
+def test_the_shared_proofs_hold_with_choices_files_and_clocks(loop):
+    problem = Problem(loop)
+    try:
+        works = [
+            brute_force(loop, Question(period=p, acyclic=False), 20_000).start is not None
+            for p in range(1, problem.ceiling + 3)
+        ]
+    except TooBig:
+        assume(False)
+    assert any(works) == any(works[: problem.ceiling])
+    assert not problem.monotone or works == sorted(works)
+    assert problem.register_limits or any(works) == works[problem.ceiling - 1]
+    if any(works):
+        assert (
+            max(rcmsp.resource_bound(loop), rcmsp.recurrence_bound(loop), rcmsp.feasible_set_bound(loop))
+            <= works.index(True) + 1
+        )
+
+
+@given(machine_loops(3), st.integers(1, 3), st.lists(st.integers(0, 3), min_size=3, max_size=3))
+def test_chain_breaking_arcs_say_just_what_the_verifier_does(loop, period, times):
+    schedule = rcmsp.Schedule(
+        period,
+        dict(zip((op.name for op in loop.operations), times, strict=False)),
+        {op.name: 0 for op in loop.operations},
+    )
+    broken = any(times[i] + latency - distance * period > times[j] for i, j, latency, distance in Problem(loop).arcs)
+    assert broken == bool({"dependence", "clock"} & {violation.kind for violation in rcmsp.verify(loop, schedule)})
+
+
+def test_bounds_allow_for_choices():
+    fast_or_slow = [Operation(f"o{k}", choices=[{"fast": 1}, {"slow": [1, 1, 1]}]) for k in range(8)]
+    assert rcmsp.resource_bound(Instance({"fast": 1, "slow": 1}, fast_or_slow)) == 6
+    wide = [Operation(f"o{k}", choices=[{"a": 2}, {"b": 2}]) for k in range(6)]
+    loop = Instance({"a": 2, "b": 3}, wide)
+    assert rcmsp.resource_bound(loop) == rcmsp.feasible_set_bound(loop) == 3
+    loop = Instance({"a": 2, "b": 3}, [*wide, *(Operation(f"p{k}", choices=wide[0].choices) for k in range(4))])
+    assert (rcmsp.resource_bound(loop), rcmsp.feasible_set_bound(loop)) == (4, 5)
+
+
+def test_single_cycles_are_pooled_and_twin_units_lose_their_symmetry():
+    def problem(row):
+        return Problem(
+            Instance(
+                dict.fromkeys("pqr", 1), [Operation(name, choices=[{unit: row} for unit in "pqr"]) for name in "abc"]
+            )
+        )
+
+    assert (problem([1]).choices, problem([1]).capacities) == ({}, [1, 1, 1, 3])
+    assert [len(problem([1, 1]).options(i)) for i in range(3)] == [1, 2, 3]

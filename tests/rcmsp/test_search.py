@@ -27,6 +27,7 @@ class Scripted(Engine):
     def __init__(self, loop, works, needs=lambda period: 0):
         super().__init__(Ledger(Problem(loop), "scripted", Clock()))
         self.works, self.needs = works, needs
+        self.ledger.serial = None  # the script alone says what works
 
     def decide(self, period, effort):
         if effort >= self.needs(period):

@@ -1,4 +1,5 @@
 from collections import Counter
+from dataclasses import replace
 
 import pytest
 from hypothesis import given
@@ -91,5 +92,31 @@ def test_the_unrolled_pipeline_runs_everything_once_and_breaks_nothing(name, pas
     load = Counter()
     for op in loop.operations:
         for k in range(trips):
-            load.update({(r, time[op.name, k] + c): a for r, row in op.uses.items() for c, a in enumerate(row)})
+            load.update(
+                {
+                    (r, time[op.name, k] + c): a
+                    for r, row in op.holds(code.choice.get(op.name, 0)).items()
+                    for c, a in enumerate(row)
+                }
+            )
     assert all(amount <= loop.resources[resource] for (resource, _), amount in load.items())
+
+
+def test_choices_files_and_delays_are_checked():
+    loop = instances.load("complex_multiply")
+    good = cpmod.solve(loop).schedule
+    assert messages(loop, replace(good, choice={}))[0] == (
+        "choice",
+        "operation 're_wr' needs a choice from 0 to 1, not None",
+    )
+    assert {kind for kind, _ in messages(loop, replace(good, choice=dict.fromkeys(good.choice, 0)))} == {"resource"}
+    assert "register file 'vector' holds 5" in messages(loop, good, max_registers={"vector": 4})[0][1]
+    adders = [Operation(name, duration=0, delay=2) for name in "abc"]
+    chain = Instance({}, adders, [Dependence("a", "b"), Dependence("b", "c")], clock=5)
+    assert messages(chain, Schedule(1, dict.fromkeys("abc", 0))) == [
+        ("clock", "operation 'c' gets its operands at 4 in its cycle and needs 2 more, past the clock period 5")
+    ]
+    stated = Schedule(1, {"a": 0, "b": 0, "c": 1}, start_in_cycle={"a": 0, "b": 1.5, "c": 3.5})
+    assert [text[:22] for _, text in messages(chain, stated)] == ["dependence 'a' -> 'b':", "operation 'c' is said "]
+    with pytest.raises(rcmsp.InputError, match=r"operations\[0\]: the delay 2.0 of operation 'a' is above the clock"):
+        replace(chain, clock=1.5)

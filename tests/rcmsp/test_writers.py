@@ -1,9 +1,11 @@
+import contextlib
 import warnings
 from dataclasses import replace
 from itertools import pairwise
 from xml.etree import ElementTree
 
 import networkx
+import numpy
 import psplib
 import pytest
 from hypothesis import given
@@ -13,7 +15,7 @@ import instances
 import rcmsp
 from rcmsp import ConversionWarning, Dependence, InputError, Instance, Operation, Schedule
 from rcmsp.formats import READABLE, WRITABLE
-from tests.support import DATA, FAULTS, case, tiny_loops
+from tests.support import DATA, FAULTS, case, machine_loops, tiny_loops
 
 BOTH_WAYS = [extension for extension in READABLE if extension in WRITABLE and extension != ".dot"]
 AWKWARD = 'é "<b>&amp;\\ $x$'
@@ -136,3 +138,38 @@ def test_dot_splits_strings_that_graphviz_would_not_scan(tmp_path):
     rcmsp.write(Instance({}, [Operation("x" * 20_000)]), tmp_path / "a.dot")
     pieces = (tmp_path / "a.dot").read_text().split('" + "')
     assert max(map(len, pieces)) < 16_000 and "x" * 20_000 in "".join(pieces)
+
+
+@given(machine_loops())
+def test_format_2_survives_and_other_formats_refuse_or_keep_the_optimum(tmp_path_factory, loop):
+    folder, loop = tmp_path_factory.mktemp("machine"), replace(loop, name="loop")
+    rcmsp.write(loop, folder / "loop.json")
+    assert rcmsp.read(folder / "loop.json") == loop
+    before = cpmod.solve(loop)
+    if before.schedule:
+        rcmsp.write_schedule(before.schedule, folder / "schedule.json")
+        rcmsp.write(loop, folder / "loop.dot", schedule=before.schedule)
+        assert rcmsp.read_schedule(folder / "schedule.json") == before.schedule
+    for extension in BOTH_WAYS[1:]:
+        with contextlib.suppress(InputError), warnings.catch_warnings(action="ignore"):
+            rcmsp.write(loop, folder / f"loop{extension}")
+        if (folder / f"loop{extension}").exists():
+            after = cpmod.solve(rcmsp.read(folder / f"loop{extension}", clock=loop.clock), acyclic=False)
+            assert (after.status, after.period, after.value) == (before.status, before.period, before.value)
+
+
+def test_results_and_delays_survive_in_ssp_and_graphml(tmp_path):
+    pair = rcmsp.read(FAULTS / "ssp_two_results.mlir")
+    rcmsp.write(pair, tmp_path / "pair.mlir")
+    assert rcmsp.read(tmp_path / "pair.mlir") == pair and [d.value for d in pair.dependences] == ["0", "1"]
+    adders = [Operation(name, duration=0, delay=0.1) for name in "abcdefgh"]
+    chain = Instance({}, adders, [Dependence(*ends) for ends in pairwise("abcdefgh")], name="chain", clock=0.8)
+    with pytest.warns(ConversionWarning, match="give --clock 0.8"):
+        rcmsp.write(chain, tmp_path / "chain.graphml")
+        rcmsp.write(chain, tmp_path / "chain.mlir", schedule=cpmod.solve(chain).schedule)
+    assert rcmsp.read(tmp_path / "chain.graphml", clock=0.8) == rcmsp.read(tmp_path / "chain.mlir", clock=0.8) == chain
+    assert not any(rcmsp.read(tmp_path / "chain.graphml").operations[0].delay)
+    solution = rcmsp.read_schedule(tmp_path / "chain.mlir")
+    z = [numpy.float32(time) for time in solution.start_in_cycle.values()]
+    assert all(earlier + numpy.float32(0.1) <= later for earlier, later in pairwise(z))  # as CIRCT checks it
+    assert rcmsp.verify(chain, solution) == []

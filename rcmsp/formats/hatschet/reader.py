@@ -8,17 +8,18 @@ from rcmsp.errors import InputError, located, shown, unknown
 from rcmsp.formats.hatschet.resources import Operator, find_resources, read_operators
 from rcmsp.formats.text import number
 from rcmsp.formats.xmltree import Element, parse_xml
-from rcmsp.instance import Dependence, Instance, Operation
+from rcmsp.instance import Dependence, Instance
+from rcmsp.operation import Operation
 
 _FIELDS = {"node": ("uses_resource", "name"), "edge": ("delay", "latency", "distance", "deptype", "backward")}
 _KINDS = {"data": "data", "precedence": "order"}
 NAMED_BY = "operations_named_by"  # a field of the graph: with the value `name`, ids are only numbers
 
 
-def parse(text: str, name: str, path: Path, resources: Path | None) -> Instance:
+def parse(text: str, name: str, path: Path, resources: Path | None, with_delays: bool) -> Instance:
     root = parse_xml(text)
     graph = _only_graph(root)
-    operators = read_operators(resources or find_resources(path))
+    operators = read_operators(resources or find_resources(path), with_delays)
     with located(graph.place):
         limits.check_count(sum(1 for _ in graph.each("node")), limits.OPERATIONS, "operations")
     keys = _Keys(root)
@@ -116,7 +117,9 @@ def _operation(name: str, fields: dict[str, str], operators: dict[str, Operator]
     if resource not in operators:
         raise InputError(f"node {shown(name)} uses {unknown('resource', resource, operators)}")
     operator = operators[resource]
-    return Operation(name, {operator.name: [1] * operator.busy} if operator.busy else {}, operator.latency)
+    return Operation(
+        name, {operator.name: [1] * operator.busy} if operator.busy else {}, operator.latency, delay=operator.delay
+    )
 
 
 def _dependence(edge: Element, fields: dict[str, str], operations: dict[str, Operation]) -> Dependence:

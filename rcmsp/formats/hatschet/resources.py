@@ -6,7 +6,7 @@ from pathlib import Path
 
 from rcmsp import limits
 from rcmsp.errors import InputError, located, shown, unknown
-from rcmsp.formats.text import exact_integer, number, read_text
+from rcmsp.formats.text import exact_integer, fraction, number, read_text
 from rcmsp.formats.xmltree import Element, parse_xml
 
 FULL_NAME = "fullName"  # our own attribute, for a name that HatScheT could not match
@@ -18,6 +18,7 @@ class Operator:
     latency: int
     limit: int | None
     busy: int
+    delay: float = 0.0
 
 
 def _stem(graph: Path) -> str:
@@ -65,7 +66,7 @@ def allocations_in(folder: Path, graph: Path) -> list[Path]:
     return found
 
 
-def read_operators(path: Path) -> dict[str, Operator]:
+def read_operators(path: Path, with_delays: bool) -> dict[str, Operator]:
     """By the name that nodes use."""
     with located(file=str(path)):
         root = parse_xml(read_text(path))
@@ -76,7 +77,7 @@ def read_operators(path: Path) -> dict[str, Operator]:
         names: set[str] = set()
         for element in (child for group in groups for child in group.children):
             with located(element.place):
-                operator = _operator(element)
+                operator = _operator(element, with_delays)
                 if element.needs("name") in operators or operator.name in names:
                     raise InputError(f"duplicate resource {shown(element.needs('name'))}")
                 names.add(operator.name)
@@ -84,13 +85,14 @@ def read_operators(path: Path) -> dict[str, Operator]:
     return operators
 
 
-def _operator(element: Element) -> Operator:
+def _operator(element: Element, with_delays: bool) -> Operator:
     if element.tag != "Resource":
         raise InputError(unknown("element", element.tag, ["Resource"]))
     name, limit = element.attributes.get(FULL_NAME, element.needs("name")), element.needs("limit")
     latency = number(element.needs("latency"), f"latency of {shown(name)}", 0)
+    delay = fraction(element.attributes.get("physicalDelay", "0"), "physicalDelay") if with_delays else 0.0
     if limit.lower() == "inf" or exact_integer(limit) == -1:
-        return Operator(name, latency, None, 0)
+        return Operator(name, latency, None, 0, delay)
     units = number(limit, f"limit of {shown(name)}", 0)
     busy = number(element.needs("blockingTime"), "blockingTime", 0, limits.TABLE_CYCLES)
     if not busy:
@@ -98,4 +100,4 @@ def _operator(element: Element) -> Operator:
             f"resource {shown(name)} has a limit, but with blockingTime 0 it is never held; "
             "give blockingTime 1, or the limit -1 for an unlimited resource"
         )
-    return Operator(name, latency, units, busy)
+    return Operator(name, latency, units, busy, delay)

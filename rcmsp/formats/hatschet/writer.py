@@ -11,7 +11,8 @@ from rcmsp.errors import shown
 from rcmsp.formats.hatschet.reader import NAMED_BY
 from rcmsp.formats.hatschet.resources import FULL_NAME, Operator
 from rcmsp.formats.losses import Losses
-from rcmsp.instance import Instance, Operation, latency_of
+from rcmsp.instance import Instance, latency_of
+from rcmsp.operation import Operation
 
 _HEAD = '<?xml version="1.0" encoding="UTF-8"?>'
 _KEYS = (
@@ -26,7 +27,7 @@ _KEYS = (
 
 def render(loop: Instance) -> tuple[str, str]:
     """The graph and its resource file."""
-    losses = Losses(loop, "GraphML")
+    losses = Losses(loop, "GraphML", keeps_delays=True)
     for name in [*loop.resources, *(operation.name for operation in loop.operations)]:
         if name != name.strip() or not name.isprintable():
             losses.refuse(f"the name {shown(name)}")
@@ -34,7 +35,7 @@ def render(loop: Instance) -> tuple[str, str]:
     operators: dict[str, Operator] = {}
     for operator in used:
         if operators.setdefault(operator.name, operator) != operator:
-            losses.refuse(f"operations of different lengths on resource {shown(operator.name)}")
+            losses.refuse(f"operations of different lengths or delays on resource {shown(operator.name)}")
     for name, capacity in loop.resources.items():
         operators.setdefault(name, Operator(name, 1, capacity, 1))
     spelling = _plain_names(list(operators))
@@ -66,7 +67,7 @@ def _resources(operators: dict[str, Operator], spelling: dict[str, str]) -> str:
         full = "" if spelling[name] == name else f" {FULL_NAME}={quoteattr(name)}"
         lines.append(
             f'    <Resource name="{spelling[name]}"{full} limit="{-1 if operator.limit is None else operator.limit}" '
-            f'latency="{operator.latency}" blockingTime="{operator.busy}" physicalDelay="0.0"/>'
+            f'latency="{operator.latency}" blockingTime="{operator.busy}" physicalDelay="{operator.delay}"/>'
         )
     return "\n".join([*lines, "  </Resources>", "</ModelInformation>\n"])
 
@@ -88,12 +89,15 @@ def _data(**fields: object) -> str:
 
 
 def _operator_of(operation: Operation, loop: Instance, losses: Losses) -> Operator:
+    delay = operation.delay.incoming
+    if delay != operation.delay.outgoing:
+        losses.refuse(f"the two different delays of {shown(operation.name)}")
     if not operation.uses:
-        name = f"unlimited_{operation.duration}"
+        name = f"unlimited_{operation.duration}" + (f"_{delay}" if delay else "")
         while name in loop.resources:
             name += "_"
-        return Operator(name, operation.duration, None, 0)
+        return Operator(name, operation.duration, None, 0, delay)
     (name, row), *others = operation.uses.items()
     if others or set(row) != {1}:
         losses.refuse(f"the uses of {shown(operation.name)}: an operation holds one unit of one resource, without gaps")
-    return Operator(name, operation.duration, loop.resources[name], len(row))
+    return Operator(name, operation.duration, loop.resources[name], len(row), delay)

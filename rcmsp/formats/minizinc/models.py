@@ -4,7 +4,8 @@ from rcmsp import limits
 from rcmsp.errors import InputError, located
 from rcmsp.formats.minizinc.values import Field, Row
 from rcmsp.formats.projects.jobs import Jobs
-from rcmsp.instance import Dependence, Instance, Operation
+from rcmsp.instance import Dependence, Instance
+from rcmsp.operation import Operation
 
 
 def to_loop(fields: dict[str, Field], name: str) -> Instance:

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from rcmsp import limits
-from rcmsp.instance import Dependence, Instance, Operation
+from rcmsp.instance import Dependence, Instance
+from rcmsp.operation import Operation
 
 SINGLE_MODE_ONLY = "multi-mode projects are not read, only single-mode ones"
 RENEWABLE_ONLY = "only renewable resources are supported"

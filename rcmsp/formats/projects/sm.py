@@ -10,7 +10,8 @@ from rcmsp.errors import InputError, located, shown
 from rcmsp.formats.losses import Losses
 from rcmsp.formats.projects.jobs import RENEWABLE_ONLY, SINGLE_MODE_ONLY, checked_cycles, through_psplib
 from rcmsp.formats.text import number
-from rcmsp.instance import Dependence, Instance, Operation, latency_of
+from rcmsp.instance import Dependence, Instance, latency_of
+from rcmsp.operation import Operation
 
 _SECTIONS = ("PRECEDENCE RELATIONS", "REQUESTS/DURATIONS", "RESOURCEAVAILABILITIES")
 _RULE = "*" * 72

@@ -1,21 +1,32 @@
 """The instances of an SSP file as loops, and their solutions as schedules."""
 
 from collections import Counter
-from collections.abc import Iterator
-from typing import NoReturn
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple, NoReturn
 
 from rcmsp.errors import InputError, shown, unknown
+from rcmsp.formats.losses import numbered_results
 from rcmsp.formats.ssp.syntax import Node, Parser, Properties, Reference
 from rcmsp.formats.text import position
-from rcmsp.instance import Dependence, Instance, Operation
+from rcmsp.instance import Dependence, Instance
+from rcmsp.operation import Operation
 from rcmsp.schedule import Schedule
 
-_PROBLEMS = {  # cyclic, and with limits
-    "Problem": (False, False),
-    "CyclicProblem": (True, False),
-    "SharedOperatorsProblem": (False, True),
-    "SharedResourcesProblem": (False, True),
-    "ModuloProblem": (True, True),
+
+class Kind(NamedTuple):
+    cyclic: bool = False
+    limits: bool = False
+    chaining: bool = False
+
+
+_PROBLEMS = {
+    "Problem": Kind(),
+    "CyclicProblem": Kind(cyclic=True),
+    "SharedOperatorsProblem": Kind(limits=True),
+    "SharedResourcesProblem": Kind(limits=True),
+    "ModuloProblem": Kind(cyclic=True, limits=True),
+    "ChainingProblem": Kind(chaining=True),
+    "ChainingCyclicProblem": Kind(cyclic=True, chaining=True),
 }
 
 
@@ -35,7 +46,9 @@ class Entry:
             self._fail(f"instance {shown(self.name)} needs one graph with at least one operation", self._node.offset)
         named: dict[str, Node] = {}
         for k, node in enumerate(graphs[0].children):
-            name = node.name if node.name is not None else next(iter(node.results), f"op{k}")
+            name = node.results[0][0] if node.results else f"op{k}"
+            if node.name is not None:
+                name = node.name
             while node.name is None and (name in graphs[0].symbols or name in named):
                 name += "_"
             if not name.strip():
@@ -43,14 +56,18 @@ class Entry:
             named[name] = node
         return named
 
-    def loop(self) -> Instance:
-        kind = self._node.problem
-        if kind not in _PROBLEMS:
+    @property
+    def kind(self) -> Kind:
+        if self._node.problem not in _PROBLEMS:
             self._fail(
-                f"instance {shown(self.name)} is a {shown(kind)}, which cpmod does not model; "
+                f"instance {shown(self.name)} is a {shown(self._node.problem)}, which cpmod does not model; "
                 f"it models {', '.join(_PROBLEMS)}",
                 self._node.offset,
             )
+        return _PROBLEMS[self._node.problem]
+
+    def loop(self) -> Instance:
+        acyclic = not self.kind.cyclic
         nodes = self._operations()
         resources: dict[str, int] = {}
         labels: dict[int, str] = {}  # by identity, since two libraries may use one name
@@ -66,9 +83,15 @@ class Entry:
                         label += "_"
                     labels[id(holder)], resources[label] = label, holder.properties.values["limit"]
                 uses[labels[id(holder)]] += 1
-            operations[name] = Operation(name, uses, operator.properties.values["latency"])
+            operations[name] = Operation(
+                name,
+                uses,
+                operator.properties.values["latency"],
+                results=numbered_results(_result_count(node)),
+                delay=self._delay(operator),
+            )
         dependences = self._dependences(nodes)
-        return Instance(resources, operations.values(), dependences, name=self.name, acyclic=not _PROBLEMS[kind][0])
+        return Instance(resources, operations.values(), dependences, name=self.name, acyclic=acyclic)
 
     def _needs(self, node: Node) -> tuple[Node, list[tuple[Reference, Node]]]:
         """An operation's operator type, and what it holds that has a limit."""
@@ -77,11 +100,6 @@ class Entry:
         operator = self._resolve(node.operator, "operator_type", "library")
         if "latency" not in operator.properties.values:
             self._fail(f"operator type {shown(operator.name)} has no latency", operator.offset)
-        if operator.properties.values.keys() - {"latency", "limit"}:
-            self._fail(
-                f"operator type {shown(operator.name)} has delays for chaining, which cpmod does not model",
-                operator.offset,
-            )
         # Older files have no `uses`: there the operator type is the resource.
         held = [(use, self._resolve(use, "resource_type", "resource")) for use in node.uses] or [
             (node.operator, operator)
@@ -90,7 +108,7 @@ class Entry:
             self._fail("the operation lists a resource twice", node.offset)
         limited = [(use, holder) for use, holder in held if "limit" in holder.properties.values]
         for _, holder in limited:
-            if not _PROBLEMS[self._node.problem][1]:
+            if not self.kind.limits:
                 self._fail(f"a {self._node.problem} has no limits, but {shown(holder.name)} sets one", holder.offset)
             if not holder.properties.values["limit"]:
                 self._fail("limit<0> is ambiguous: leave the limit out for an unlimited resource", holder.offset)
@@ -108,24 +126,47 @@ class Entry:
         known = [name for child in own for name in child.symbols]
         self._fail(unknown(kind.replace("_", " "), "::".join(reference.path), known), reference.offset)
 
+    def _delay(self, operator: Node) -> tuple[float, float]:
+        times, name = operator.properties.times, shown(operator.name)
+        if not self.kind.chaining:
+            if times:
+                self._fail(f"a {self._node.problem} has no delays, but operator type {name} sets one", operator.offset)
+            return 0, 0
+        if len(times) < 2:
+            self._fail(f"operator type {name} needs both incDelay and outDelay", operator.offset)
+        if not operator.properties.values["latency"] and times["incDelay"] != times["outDelay"]:
+            self._fail(f"operator type {name} has latency 0, so its two delays must be equal", operator.offset)
+        return times["incDelay"], times["outDelay"]
+
     def _dependences(self, nodes: dict[str, Node]) -> Iterator[Dependence]:
-        sources: dict[tuple[bool, tuple[str, ...]], str] = {
-            (False, (node.name,)): name for name, node in nodes.items() if node.name is not None
-        }
+        symbols = {node.name: name for name, node in nodes.items() if node.name is not None}
+        values: dict[str, tuple[str, range]] = {}  # the operation, and which of its results
         for name, node in nodes.items():
-            for result in node.results:
-                if (True, (result,)) in sources:
+            first = 0
+            for result, count in node.results:
+                if result in values:
                     self._fail(f"duplicate value {shown(result)}", node.offset)
-                sources[True, (result,)] = name
+                values[result] = name, range(first, first + count)
+                first += count
         for name, node in nodes.items():
             for operand in node.operands:
-                if (operand.is_value, operand.path) not in sources:
-                    others = [path[0] for is_value, path in sources if is_value == operand.is_value]
-                    self._fail(unknown("operation", "::".join(operand.path), others), operand.offset)
-                if operand.distance and not _PROBLEMS[self._node.problem][0]:
+                source = "::".join(operand.path)
+                if source not in (known := values if operand.is_value else symbols):
+                    self._fail(unknown("operation", source, known), operand.offset)
+                if operand.distance and not self.kind.cyclic:
                     self._fail(f"a {self._node.problem} has no distances", operand.offset)
-                kind = "data" if operand.is_value else "order"
-                yield Dependence(sources[operand.is_value, operand.path], name, None, operand.distance, kind)
+                if not operand.is_value:
+                    yield Dependence(symbols[source], name, None, operand.distance, "order")
+                    continue
+                if operand.distance and self.kind.chaining:
+                    self._fail(f"in a {self._node.problem} a value cannot have a distance", operand.offset)
+                producer, results = values[source]
+                if operand.result >= len(results):
+                    self._fail(
+                        f"{source} has {len(results)} result(s), so none numbered {operand.result}", operand.offset
+                    )
+                value = str(results[operand.result]) if _result_count(nodes[producer]) > 1 else None
+                yield Dependence(producer, name, None, operand.distance, "data", value)
 
     def schedule(self) -> Schedule:
         """The solution in the file. Operations without `t` are left for the verifier to name."""
@@ -134,14 +175,20 @@ class Entry:
         start = {name: time for name, time in times.items() if time is not None}
         if not start or (cyclic and period is None):
             self._fail(f"instance {shown(self.name)} has no solution: it lacks [II<k>] or [t<k>]", self._node.offset)
-        return Schedule(period if cyclic else None, start)
+        stated = {name: node.properties.times for name, node in self._operations().items()}
+        in_cycle = {name: times["z"] for name, times in stated.items() if "z" in times}
+        return Schedule(period if cyclic else None, start, start_in_cycle=in_cycle)
 
-    def edits(self, schedule: Schedule) -> Iterator[tuple[Properties, str]]:
-        if (schedule.period is not None) != _PROBLEMS[self._node.problem][0]:
+    def edits(self, schedule: Schedule, solutions: Mapping[str, str]) -> Iterator[tuple[Properties, str]]:
+        if (schedule.period is not None) != self.kind.cyclic:
             self._fail(f"a {self._node.problem} cannot hold this kind of schedule", self._node.offset)
         yield self._node.properties, f" [II<{schedule.period}>]" if schedule.period else ""
         for name, node in self._operations().items():
-            yield node.properties, f" [t<{schedule.start[name]}>]"
+            yield node.properties, solutions[name]
+
+
+def _result_count(node: Node) -> int:
+    return sum(count for _, count in node.results)
 
 
 def entries(text: str, name: str) -> list[Entry]:

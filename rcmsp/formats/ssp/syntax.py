@@ -15,6 +15,7 @@ _PATTERN = re.compile(
 )
 _ESCAPES = {b"n": b"\n", b"t": b"\t", b'"': b'"', b"\\": b"\\"}
 _CHAINING = ("incDelay", "outDelay", "z")
+MOST_RESULTS = 100
 
 
 @dataclass
@@ -24,6 +25,7 @@ class Properties:
     values: dict[str, int]
     begin: int
     end: int
+    times: dict[str, float] = field(default_factory=dict)  # those with fractions, for chaining
 
 
 @dataclass
@@ -34,6 +36,7 @@ class Reference:
     offset: int
     is_value: bool = False
     distance: int = 0
+    result: int = 0
 
 
 @dataclass
@@ -47,7 +50,7 @@ class Node:
     children: list["Node"] = field(default_factory=list)
     symbols: dict[str, "Node"] = field(default_factory=dict)
     problem: str = ""
-    results: list[str] = field(default_factory=list)
+    results: list[tuple[str, int]] = field(default_factory=list)  # each name stands for so many
     operator: Reference | None = None
     operands: list[Reference] = field(default_factory=list)
     uses: list[Reference] = field(default_factory=list)
@@ -62,9 +65,9 @@ _CONTENTS = {
 }
 _PROPERTIES = {
     "instance": ("II",),
-    "operator_type": ("latency", "limit"),
+    "operator_type": ("latency", "limit", "incDelay", "outDelay"),
     "resource_type": ("limit",),
-    "operation": ("t",),
+    "operation": ("t", "z"),
     "dependence": ("dist",),
 }
 
@@ -126,11 +129,9 @@ class Parser:
         self.tokens.expect("of")
         node.problem = self._unquoted(*self.tokens.of_kind("string", "a problem kind in quotes")[1:])
 
-    def _result(self) -> str:
+    def _result(self) -> tuple[str, int]:
         name = self.tokens.of_kind("value", "a value such as %0").text
-        if self.tokens.accept(":"):  # several results, which all appear at the same time
-            self.tokens.integer("the number of results", 1)
-        return name
+        return name, self.tokens.integer("the number of results", 1, MOST_RESULTS) if self.tokens.accept(":") else 1
 
     def _operation(self, node: Node) -> None:
         tokens = self.tokens
@@ -156,7 +157,7 @@ class Parser:
             _, text, offset = self.tokens.take()
             operand = Reference((text,), offset, is_value=True)
             if self.tokens.accept("#"):
-                self.tokens.integer("the number of a result", 0)
+                operand.result = self.tokens.integer("the number of a result", 0)
         else:
             operand = self._reference()
         operand.distance = self._properties("dependence").values.get("dist", 0)
@@ -191,16 +192,15 @@ class Parser:
             tokens.accept("#")
             _, word, offset = tokens.of_kind("word", "a property such as latency<1>")
             name = word.removeprefix("ssp.")
-            if name in found.values:
+            if name in found.values or name in found.times:
                 tokens.fail(f"duplicate property {name!r}", offset)
-            if name not in _PROPERTIES.get(owner, ()) + _CHAINING:
+            if name not in _PROPERTIES.get(owner, ()):
                 tokens.fail(unknown(f"property of this {owner}:", name, _PROPERTIES.get(owner, ())), offset)
             tokens.expect("<")
-            if name in _CHAINING:  # parsed only so that the problem kind can be refused by name
-                tokens.of_kind("number", "a delay")
+            if name in _CHAINING:
+                found.times[name] = tokens.fraction(name)
                 if tokens.accept(":"):
                     tokens.of_kind("word", "a type")
-                found.values[name] = 0
             else:
                 most = limits.TIME if name in ("t", "II") else limits.NUMBER
                 found.values[name] = tokens.integer(name, int(name == "II"), most)

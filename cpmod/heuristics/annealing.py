@@ -1,0 +1,147 @@
+"""Simulated annealing for tight schedules: keep every dependence, and work off the overloads.
+
+A move gives one node a new time or choice, and pushes other nodes as far as the lags demand. Overloaded resources
+and register files cost a price, which rises where an overload stays. The work of a move does not grow with the
+loop, so it serves loops of any size.
+"""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+
+from cpmod import budgets
+from cpmod.deductions.folded import FoldedLoop, Lag
+from cpmod.deductions.reduced import FAR
+from rcmsp.search.clock import Clock
+from rcmsp.search.problem import Caps, Value
+from rcmsp.search.units import Picks, Table
+
+
+def _packed(lists: Sequence[Sequence[Any]], width: int = 0) -> tuple[Any, Any]:
+    """Where each list begins, and all their entries."""
+    entries = np.array([entry for each in lists for entry in each], dtype=np.int64)
+    return np.cumsum([0, *map(len, lists)], dtype=np.int64), entries.reshape(-1, width) if width else entries
+
+
+class Annealer:
+    """For some operations of a loop, which with registers must be all. Its nodes are their positions."""
+
+    def __init__(
+        self, folded: FoldedLoop, operations: Sequence[int], arcs: Iterable[Lag], seed: int, clock: Clock
+    ) -> None:
+        self._folded, self._period, self._clock = folded, folded.period, clock
+        self._random = np.random.default_rng(seed)
+        self._options = [folded.options[i] for i in operations]
+        self._picks = np.array([pick for options in self._options for pick in options])
+        self._resources = _contested(self._options, folded.capacities)
+        self._arcs = list(arcs)
+        cells = (len(self._resources) + len(folded.problem.files)) * self._period
+        self.usable = cells <= budgets.ANNEALED_CELLS
+
+    def start(
+        self, first: Any, last: Any, times: Any, picks: Picks, caps: Caps | None, weights: Sequence[int] | None = None
+    ) -> Any:
+        """A state to `run`, at these times. They and the windows must obey the arcs."""
+        from cpmod.heuristics import moves
+
+        size, period = len(self._options), self._period
+        limits = {file: limit for file, limit in enumerate(caps.by_file if caps else ()) if limit is not None}
+        values = [value for value in self._folded.problem.values if value.file in limits]
+        capacities = [*(self._folded.capacities[resource] for resource in self._resources), *limits.values()]
+        first_cell = {file: k * period for k, file in enumerate(limits, len(self._resources))}
+        prices = [
+            *(1 / self._typical_demand(resource) for resource in self._resources),
+            *(budgets.REGISTER_PRICE / _typical_size(values, file) for file in limits),
+        ]
+        first_option = np.cumsum([0, *map(len, self._options)], dtype=np.int64)
+        positions = [
+            list(options).index(picks[k]) if picks.get(k) in options else 0 for k, options in enumerate(self._options)
+        ]
+        touched: list[list[int]] = [[] for _ in range(size)]
+        for number, value in enumerate(values):
+            for node in {value.producer, *(consumer for consumer, _ in value.reads)}:
+                touched[node].append(number)
+        first_read, reads = _packed([[(j, distance * period) for j, distance in value.reads] for value in values], 2)
+        first_touched, all_touched = _packed(touched)
+        counters = np.zeros(moves.SUSPECTS + 1, dtype=np.int64)
+        counters[moves.RANDOM] = self._random.integers(FAR)
+        base_price = np.repeat(np.array(prices, dtype=np.float64), period)
+        state = moves.State(
+            period=period,
+            counters=counters,
+            time=np.array(times, dtype=np.int64),
+            option=first_option[:-1] + np.array(positions, dtype=np.int64),
+            earliest=np.array(first, dtype=np.int64),
+            latest=np.array(last, dtype=np.int64),
+            weight=np.array([0] * size if weights is None else weights, dtype=np.int64),
+            **{
+                name: np.zeros(size, dtype=np.int64)
+                for name in ("old_time", "old_option", "moved", "has_moved", "suspects")
+            },
+            pending=np.zeros(int(budgets.ANNEALING["most_pushed"]), dtype=np.int64),
+            first_option=first_option,
+            **self._fixed_arrays,
+            values=np.array([(v.producer, first_cell[v.file], v.size) for v in values], dtype=np.int64).reshape(-1, 3),
+            lifetime=np.zeros((len(values), 2), dtype=np.int64),
+            first_read=first_read,
+            reads=reads,
+            first_touched=first_touched,
+            touched=all_touched,
+            excess=-np.repeat(np.array(capacities, dtype=np.int64), period),
+            price=base_price.copy(),
+            base_price=base_price,
+            occupant=np.full(len(base_price), -1, dtype=np.int64),
+        )
+        moves.fill(state)
+        return state
+
+    @cached_property
+    def _fixed_arrays(self) -> dict[str, Any]:
+        first_cell = {resource: k * self._period for k, resource in enumerate(self._resources)}
+
+        @cache
+        def uses(table: Table) -> list[tuple[int, int, int]]:
+            return sorted((first_cell[r], offset, amount) for r, offset, amount in table if r in first_cell)
+
+        sides: list[list[tuple[int, int]]] = [[] for _ in range(2 * len(self._options))]
+        for i, j, lag in self._arcs:
+            sides[2 * i].append((j, lag))
+            sides[2 * j + 1].append((i, lag))
+        first_use, all_uses = _packed([uses(table) for options in self._options for table in options.values()], 3)
+        first_arc, arcs = _packed(sides, 2)
+        return {"first_use": first_use, "uses": all_uses, "first_arc": first_arc, "arcs": arcs}
+
+    def _typical_demand(self, resource: int) -> float:
+        uses = self._fixed_arrays["uses"]
+        return float(uses[uses[:, 0] == self._resources.index(resource) * self._period, 2].mean())
+
+    def run(self, state: Any, count: int, wanted: int = FAR, **changes: float) -> tuple[list[int], Picks] | None:
+        """Go on for so many moves, until nothing is overloaded and the weighted times are below `wanted`."""
+        from cpmod.heuristics import moves
+
+        settings = moves.Settings(**budgets.ANNEALING | changes)
+        while count > 0:
+            self._clock.check()
+            batch = min(count, budgets.MOVES_BETWEEN_CLOCKS)
+            unused = moves.anneal(state, settings, len(self._resources) * self._period, batch, wanted)
+            count -= batch - max(unused, 0)
+            if unused >= 0:
+                return state.time.tolist(), dict(enumerate(self._picks[state.option].tolist()))
+        return None
+
+
+def _contested(options: list[dict[int, Table]], capacities: Sequence[int]) -> list[int]:
+    """The resources that could be overloaded, the busiest first."""
+    load: Counter[int] = Counter()
+    for table, count in Counter(table for each in options for table in each.values()).items():
+        for resource, _, amount in table:
+            load[resource] += count * amount
+    return sorted((r for r in load if load[r] > capacities[r]), key=lambda r: -load[r] / capacities[r])
+
+
+def _typical_size(values: list[Value], file: int) -> float:
+    sizes = [value.size for value in values if value.file == file]
+    return sum(sizes) / len(sizes) if sizes else 1

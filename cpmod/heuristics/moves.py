@@ -1,0 +1,352 @@
+"""The inner loop of the annealer, compiled by numba. `annealing.py` says what it is for and fills its arrays.
+
+A cell is one slot of a resource or of a register file. Lists of varying length are stored one after another:
+the entries of item k run from `first[k]` to `first[k + 1]`.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar, cast
+
+import numba
+
+Array = Any
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Reference counts would cost more than the work, so they are off, and nothing here may allocate.
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+# The entries of `State.counters`
+OVERLOAD, REGISTER_OVERLOAD, TOTAL, RANDOM, MOVED, SUSPECTS = range(6)
+
+
+class State(NamedTuple):
+    period: int
+    counters: Array
+    # By node
+    time: Array
+    option: Array
+    earliest: Array
+    latest: Array
+    weight: Array  # in the objective
+    old_time: Array  # before the move under way
+    old_option: Array
+    moved: Array  # the nodes that this move has changed
+    has_moved: Array
+    pending: Array  # moved nodes whose neighbours are still to be pushed
+    suspects: Array  # nodes that lay in overloaded cells when last looked at
+    # The options of each node, and the uses of each option
+    first_option: Array
+    first_use: Array
+    uses: Array  # the first cell of a resource, an offset and an amount
+    # The arcs that leave node k come under 2 k, and those that enter it under 2 k + 1
+    first_arc: Array
+    arcs: Array  # the other node, and the lag
+    # Values
+    values: Array  # the producer, the first cell of its file, and its size
+    lifetime: Array  # birth and death, as the cells count them now
+    first_read: Array
+    reads: Array  # the consumer, and distance × period
+    first_touched: Array
+    touched: Array  # the values that a node makes or reads
+    # By cell
+    excess: Array  # the load less the capacity
+    price: Array  # of a unit of overload
+    base_price: Array
+    occupant: Array  # the last node whose first use came here
+
+
+class Settings(NamedTuple):
+    """`budgets.py` explains these."""
+
+    temperature: float
+    lifetime_price: float
+    objective_price: float
+    price_step: float
+    price_decay: float
+    focus: float
+    swaps: float
+    leaps: float
+    slides: float
+    reach: float
+    most_pushed: float
+
+
+def _type_of(field: str) -> Any:
+    if field == "period":
+        return numba.int64
+    if field in ("uses", "arcs", "values", "lifetime", "reads"):
+        return numba.int64[:, ::1]
+    return numba.float64[::1] if field in ("price", "base_price") else numba.int64[::1]
+
+
+_STATE = numba.types.NamedTuple([_type_of(field) for field in State._fields], State)
+_SETTINGS = numba.types.NamedUniTuple(numba.float64, len(Settings._fields), Settings)
+
+
+def _compiled(*types: Any) -> Callable[[Function], Function]:
+    """Compile on import, or load what an earlier import has stored."""
+
+    def compile_now(function: Function) -> Function:
+        try:
+            return cast(Function, numba.njit(types, cache=True, nogil=True, **_OPTIONS)(function))
+        except RuntimeError:  # no folder can be written, so it is compiled in each process
+            return cast(Function, numba.njit(types, nogil=True, **_OPTIONS)(function))
+
+    return compile_now
+
+
+def _inlined(function: Function) -> Function:
+    """Only compiled code calls it, so it needs none of the wrappers that take most of the time to compile."""
+    return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+@_inlined
+def _random(s: State) -> float:
+    """From 0 to 1, by Knuth's 64-bit linear congruential generator."""
+    s.counters[RANDOM] = s.counters[RANDOM] * 6364136223846793005 + 1442695040888963407
+    return float((s.counters[RANDOM] >> 33) & 0x7FFFFFFF) / 0x80000000
+
+
+@_inlined
+def _below(s: State, count: int) -> int:
+    return int(_random(s) * count)
+
+
+@_inlined
+def _load(s: State, cell: int, amount: int, counter: int) -> float:
+    """Add to a cell, and return what that costs."""
+    before = s.excess[cell]
+    s.excess[cell] = before + amount
+    change = max(before + amount, 0) - max(before, 0)
+    s.counters[counter] += change
+    return float(change * s.price[cell])
+
+
+@_inlined
+def _hold(s: State, option: int, time: int, sign: int) -> float:
+    cost, slot = 0.0, time % s.period
+    for use in range(s.first_use[option], s.first_use[option + 1]):
+        place = slot + s.uses[use, 1]
+        if place >= s.period:
+            place -= s.period
+        cost += _load(s, s.uses[use, 0] + place, sign * s.uses[use, 2], OVERLOAD)
+    return cost
+
+
+@_inlined
+def _stretch(s: State, value: int, old_end: int, new_end: int, sign: int) -> float:
+    """Move one end of a lifetime. `sign` is 1 for its death, and −1 for its birth."""
+    amount = s.values[value, 2] * (sign if new_end > old_end else -sign)
+    cost, slot = 0.0, min(old_end, new_end) % s.period
+    for _ in range(abs(new_end - old_end)):
+        cost += _load(s, s.values[value, 1] + slot, amount, REGISTER_OVERLOAD)
+        slot = slot + 1 if slot + 1 < s.period else 0
+    return cost
+
+
+@_inlined
+def _follow(s: State, value: int, lifetime_price: float) -> float:
+    """Bring a lifetime up to date with the times."""
+    birth = death = s.time[s.values[value, 0]]
+    for read in range(s.first_read[value], s.first_read[value + 1]):
+        death = max(death, s.time[s.reads[read, 0]] + s.reads[read, 1])
+    old_birth, old_death = s.lifetime[value, 0], s.lifetime[value, 1]
+    if birth == old_birth and death == old_death:
+        return 0.0
+    s.lifetime[value, 0], s.lifetime[value, 1] = birth, death
+    growth = (death - birth - old_death + old_birth) * s.values[value, 2] * s.base_price[s.values[value, 1]]
+    return float(
+        lifetime_price * growth + _stretch(s, value, old_birth, birth, -1) + _stretch(s, value, old_death, death, 1)
+    )
+
+
+@_inlined
+def _follow_all(s: State, lifetime_price: float) -> float:
+    cost = 0.0
+    for k in range(s.counters[MOVED]):
+        for entry in range(s.first_touched[s.moved[k]], s.first_touched[s.moved[k] + 1]):
+            cost += _follow(s, s.touched[entry], lifetime_price)
+    return cost
+
+
+@_inlined
+def _note(s: State, node: int) -> None:
+    if not s.has_moved[node]:
+        s.has_moved[node] = 1
+        s.old_time[node], s.old_option[node] = s.time[node], s.option[node]
+        s.moved[s.counters[MOVED]] = node
+        s.counters[MOVED] += 1
+
+
+@_inlined
+def _place(s: State, node: int, time: int, most_pushed: int) -> bool:
+    """Set a time and push others as far as the lags demand. False if that would push too many."""
+    later = time > s.time[node]
+    _note(s, node)
+    s.time[node], s.pending[0] = time, node
+    done, count = 0, 1
+    while done < count:
+        pusher = s.pending[done]
+        done += 1
+        side = 2 * pusher if later else 2 * pusher + 1
+        for arc in range(s.first_arc[side], s.first_arc[side + 1]):
+            other, lag = s.arcs[arc, 0], s.arcs[arc, 1]
+            needed = s.time[pusher] + lag if later else s.time[pusher] - lag
+            if needed > s.time[other] if later else needed < s.time[other]:
+                if count >= most_pushed:
+                    return False
+                _note(s, other)
+                s.time[other], s.pending[count] = needed, other
+                count += 1
+    return True
+
+
+@_inlined
+def _exchange(s: State) -> None:
+    """Swap the old and the new times and options of the moved nodes."""
+    for k in range(s.counters[MOVED]):
+        node = s.moved[k]
+        s.time[node], s.old_time[node] = s.old_time[node], s.time[node]
+        s.option[node], s.old_option[node] = s.old_option[node], s.option[node]
+
+
+@_inlined
+def _reload(s: State) -> float:
+    """Take the uses of the moved nodes from their old times to their new ones."""
+    cost = 0.0
+    for k in range(s.counters[MOVED]):
+        node = s.moved[k]
+        cost += _hold(s, s.old_option[node], s.old_time[node], -1) + _hold(s, s.option[node], s.time[node], 1)
+        s.counters[TOTAL] += s.weight[node] * (s.time[node] - s.old_time[node])
+    return cost
+
+
+@_inlined
+def _first_cell(s: State, option: int, time: int) -> int:
+    use = s.first_use[option]
+    return int(s.uses[use, 0] + (time + s.uses[use, 1]) % s.period) if use < s.first_use[option + 1] else -1
+
+
+@_inlined
+def _new_time(s: State, node: int, settings: Settings) -> int:
+    """Mostly nearby, or between the node's neighbours; now and then up to a period away."""
+    time, draw = s.time[node], _random(s)
+    reach = s.period if draw < settings.leaps else int(settings.reach)
+    low, high = time - reach, time + reach
+    if draw > 1 - settings.slides:
+        low, high = time - s.period, time + s.period
+        for arc in range(s.first_arc[2 * node], s.first_arc[2 * node + 1]):
+            high = min(high, s.time[s.arcs[arc, 0]] - s.arcs[arc, 1] + 1)
+        for arc in range(s.first_arc[2 * node + 1], s.first_arc[2 * node + 2]):
+            low = max(low, s.time[s.arcs[arc, 0]] + s.arcs[arc, 1] - 1)
+    low, high = max(low, s.earliest[node]), min(high, s.latest[node])
+    return int(low + _below(s, high - low + 1))
+
+
+@_inlined
+def _propose(s: State, node: int, settings: Settings) -> bool:
+    """Move a node, and perhaps give its old slot to whatever lies in its new one. False if nothing came of it."""
+    old_time, old_option = s.time[node], s.option[node]
+    time = _new_time(s, node, settings)
+    option = s.first_option[node] + _below(s, s.first_option[node + 1] - s.first_option[node])
+    if (time == old_time and option == old_option) or not _place(s, node, time, int(settings.most_pushed)):
+        return False
+    s.option[node] = option
+    cell = _first_cell(s, option, time)
+    if cell < 0 or s.excess[cell] < 0 or _random(s) >= settings.swaps:
+        return True
+    other = s.occupant[cell]
+    if other < 0 or s.has_moved[other] or _first_cell(s, s.option[other], s.time[other]) != cell:
+        return True
+    ahead = (old_time - time) % s.period
+    goal = s.time[other] + (ahead if 2 * ahead <= s.period else ahead - s.period)
+    if not s.earliest[other] <= goal <= s.latest[other]:
+        goal += s.period if goal < s.earliest[other] else -s.period
+    if not s.earliest[other] <= goal <= s.latest[other] or not _place(s, other, goal, int(settings.most_pushed)):
+        return False
+    if option != old_option:
+        s.option[other] = s.first_option[other] + _below(s, s.first_option[other + 1] - s.first_option[other])
+    return True
+
+
+@_inlined
+def _settle(s: State, settings: Settings, register_cost: float) -> None:
+    """Keep the move by the Metropolis rule, or take it back."""
+    allowed = -settings.temperature * math.log(1 - _random(s))
+    total = s.counters[TOTAL]
+    cost = _reload(s)
+    cost += settings.objective_price * (s.counters[TOTAL] - total)
+    weighed = cost <= allowed + register_cost  # else no shorter lifetime could make up for it
+    if weighed:
+        cost += _follow_all(s, settings.lifetime_price)
+    if weighed and cost <= allowed:
+        for k in range(s.counters[MOVED]):
+            node = s.moved[k]
+            cell = _first_cell(s, s.option[node], s.time[node])
+            if cell >= 0:
+                s.occupant[cell] = node
+        return
+    _exchange(s)
+    _reload(s)
+    if weighed:
+        _follow_all(s, 0.0)
+
+
+@_inlined
+def _review(s: State, settings: Settings, first_register_cell: int) -> float:
+    """Raise the prices of overloaded cells, let the others fall back, and list the nodes in overloaded cells.
+
+    Returns what the overloaded registers cost.
+    """
+    register_cost = 0.0
+    for cell in range(len(s.excess)):
+        if s.excess[cell] > 0:
+            s.price[cell] += settings.price_step * s.base_price[cell]
+            if cell >= first_register_cell:
+                register_cost += s.price[cell] * s.excess[cell]
+        s.price[cell] -= settings.price_decay * (s.price[cell] - s.base_price[cell])
+    s.counters[SUSPECTS] = 0
+    for node in range(len(s.time)):
+        option = s.option[node]
+        for use in range(s.first_use[option], s.first_use[option + 1]):
+            if s.excess[s.uses[use, 0] + (s.time[node] + s.uses[use, 1]) % s.period] > 0:
+                s.suspects[s.counters[SUSPECTS]] = node
+                s.counters[SUSPECTS] += 1
+                break
+    return register_cost
+
+
+@_compiled(_STATE)
+def fill(s: State) -> None:
+    """Count the times into empty cells."""
+    for node in range(len(s.time)):
+        _hold(s, s.option[node], s.time[node], 1)
+        s.counters[TOTAL] += s.weight[node] * s.time[node]
+    for value in range(len(s.values)):
+        s.lifetime[value, 0] = s.lifetime[value, 1] = s.time[s.values[value, 0]]
+        _follow(s, value, 0.0)
+
+
+@_compiled(_STATE, _SETTINGS, numba.int64, numba.int64, numba.int64)
+def anneal(s: State, settings: Settings, first_register_cell: int, moves: int, wanted: int) -> int:
+    """Until nothing is overloaded and the objective is below `wanted`. Returns the moves that are left then, or −1."""
+    register_cost, review_in = 0.0, 0
+    for left in range(moves, 0, -1):
+        if s.counters[OVERLOAD] + s.counters[REGISTER_OVERLOAD] == 0 and s.counters[TOTAL] < wanted:
+            return left
+        if review_in == 0:
+            register_cost, review_in = _review(s, settings, first_register_cell), len(s.time)
+        review_in -= 1
+        if s.counters[SUSPECTS] and _random(s) < settings.focus:
+            node = s.suspects[_below(s, s.counters[SUSPECTS])]
+        else:
+            node = _below(s, len(s.time))
+        if _propose(s, node, settings):
+            _settle(s, settings, register_cost)
+        else:
+            _exchange(s)
+        for k in range(s.counters[MOVED]):
+            s.has_moved[s.moved[k]] = 0
+        s.counters[MOVED] = 0
+    return -1

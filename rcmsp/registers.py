@@ -1,0 +1,100 @@
+"""Which values a loop has, how many are live, and what limits them."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from itertools import accumulate
+from typing import NamedTuple
+
+from rcmsp.errors import InputError, shown, unknown
+from rcmsp.instance import Dependence, Instance, files_of
+from rcmsp.limits import checked_name, whole
+from rcmsp.operation import Value
+
+MaxRegisters = int | Mapping[str, int] | None  # for the only file, or by file
+NO_KINDS = (
+    "registers cannot be counted: the loop's source (such as a .dzn file) does not say which dependences "
+    "carry values; convert it to JSON, give each dependence a kind and remove kinds_known"
+)
+
+
+class LimitsByFile(dict[str, int]):
+    """A mapping that can be part of a key. It is never changed."""
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
+
+    def __str__(self) -> str:
+        return ", ".join(f"{file}={limit}" for file, limit in self.items())
+
+
+class Lifetime(NamedTuple):
+    """A value that is read. It is live from its producer's start up to the last read."""
+
+    producer: str
+    file: str
+    size: int
+    reads: list[tuple[str, int]]  # consumer and distance
+
+
+def checked_limits(max_registers: MaxRegisters) -> MaxRegisters:
+    if not isinstance(max_registers, Mapping):
+        return None if max_registers is None else whole(max_registers, "max_registers", 0)
+    limits = LimitsByFile()
+    for file, limit in max_registers.items():
+        limits[checked_name(file, "a register file")] = whole(limit, f"max_registers of {shown(file)}", 0)
+    return limits or None
+
+
+def register_limits(loop: Instance, max_registers: MaxRegisters) -> dict[str, int]:
+    """The limit of each file that has one: the loop's own, unless `max_registers` overrides it."""
+    files, overrides = files_of(loop), checked_limits(max_registers)
+    if isinstance(overrides, int):
+        if len(files) > 1:
+            example = f"{next(iter(files))}={overrides}"
+            raise InputError(
+                f"the loop has {len(files)} register files, so a limit must name one, as in {shown(example)}"
+            )
+        overrides = dict.fromkeys(files, overrides)
+    if overrides and not loop.kinds_known:
+        raise InputError(NO_KINDS)
+    for file in overrides or ():
+        if file not in files:
+            raise InputError(unknown("register file", file, files))
+    return {file: limit for file, limit in {**files, **(overrides or {})}.items() if limit is not None}
+
+
+def lifetimes(loop: Instance, cyclic: bool, dependences: Sequence[Dependence] | None = None) -> list[Lifetime]:
+    """An operation without `results` makes one value, in the only file. One iteration alone feeds no later one."""
+    implicit = {"": Value(next(iter(files_of(loop))))}
+    results = {operation.name: operation.results or implicit for operation in loop.operations}
+    reads = defaultdict(list)
+    for d in loop.dependences if dependences is None else dependences:
+        if d.kind == "data" and (cyclic or not d.distance):
+            reads[d.source, d.value or next(iter(results[d.source]))].append((d.target, d.distance))
+    return [Lifetime(producer, *results[producer][value], each) for (producer, value), each in reads.items()]
+
+
+def live_by_slot(loop: Instance, period: int | None, start: Mapping[str, int]) -> dict[str, dict[int, int]]:
+    """For each file, what is live over all overlapping iterations, from each slot at which that may change."""
+    if not loop.kinds_known:
+        raise InputError(NO_KINDS)
+    changes = {file: Counter({0: 0}) for file in files_of(loop)}
+    for producer, file, size, reads in lifetimes(loop, cyclic=bool(period)):
+        born = start[producer]
+        dies = max(born, *(start[consumer] + distance * (period or 0) for consumer, distance in reads))
+        if period:  # live in slot 0 once for each period boundary that the lifetime crosses
+            changes[file][0] += size * (dies // period - born // period)
+            born, dies = born % period, dies % period
+        changes[file][born] += size
+        changes[file][dies] -= size
+    live = {}
+    for file, change in changes.items():
+        slots = sorted(change)
+        live[file] = dict(zip(slots, accumulate(change[slot] for slot in slots), strict=True))
+    return live
+
+
+def register_peaks(loop: Instance, period: int | None, start: Mapping[str, int]) -> dict[str, tuple[int, int]]:
+    """For each file, the most that is live, and the first slot that has it."""
+    by_file = live_by_slot(loop, period, start)
+    return {file: (max(live.values()), max(live, key=live.__getitem__)) for file, live in by_file.items()}

@@ -1,0 +1,50 @@
+"""What would be enough, where a stage or register limit leaves no schedule."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from rcmsp.errors import shown
+from rcmsp.instance import Instance
+from rcmsp.question import Question
+from rcmsp.result import Result
+from rcmsp.search.problem import Problem
+
+Solve = Callable[[Instance, Question], Result]
+
+
+def what_would_do(problem: Problem, solve: Solve) -> list[str]:
+    """Each limit is lifted in turn, and then both. Every figure comes from a verified schedule."""
+    question, advice = problem.question, []
+    if problem.max_stages is not None:
+        advice += _stages(solve(problem.loop, replace(question, objective="stages", max_stages=None)), question)
+    if problem.register_limits:
+        unlimited = replace(problem.loop, registers=dict.fromkeys(problem.loop.registers))
+        fewest = replace(question, objective="registers", max_registers=None)
+        if question.period is None and not problem.acyclic:  # with iterations apart, fewest values are live
+            fewest = replace(fewest, period=problem.ceiling)
+        advice += _registers(solve(unlimited, fewest), question)
+        if not advice and problem.max_stages is not None:
+            both = solve(unlimited, replace(fewest, max_stages=None))
+            advice += [
+                f"{text}, with {both.stages} stages" for text in _registers(replace(both, status="feasible"), question)
+            ]
+    return advice
+
+
+def _stages(found: Result, question: Question) -> list[str]:
+    if found.value is None:
+        return []
+    if found.proved and question.period:
+        return [f"period {question.period} needs {found.value} stages"]
+    return [f"{found.value} stages would be enough"]
+
+
+def _registers(found: Result, question: Question) -> list[str]:
+    if found.value is None:
+        return []
+    if len(found.register_files) > 1:
+        needs = ", ".join(f"{need} in {shown(file)}" for file, need in found.register_files.items())
+        return [f"these registers would be enough: {needs}"]
+    if found.proved and question.period:
+        return [f"period {question.period} needs {found.value} registers"]
+    return [f"{found.value} registers would be enough"]

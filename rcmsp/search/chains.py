@@ -1,0 +1,65 @@
+"""Chaining as dependences: each chain of delays that passes the clock must be broken by a register.
+
+A value chains only where it is read in the cycle in which it appears. Take a path of such dependences from i to j
+whose first has latency θ and whose others have 0, with the distances adding up to ω. All of it chains just when
+σ_i + θ = σ_j + ωλ, since no dependence on it can fall short. So the arc (i, j, θ + 1, ω) says exactly that it does not.
+A path that has more distance than another between the same two operations never chains.
+"""
+
+import heapq
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from math import lcm
+
+from rcmsp.instance import Dependence, Instance
+from rcmsp.limits import exactly
+from rcmsp.search.paths import Arc
+
+
+def chain_breakers(loop: Instance, dependences: Sequence[Dependence], arcs: Sequence[Arc]) -> list[Arc]:
+    if loop.clock is None:
+        return []
+    chains = _Chains(loop, loop.clock)
+    first_steps: dict[tuple[int, int], list[tuple[int, int]]] = defaultdict(list)
+    for dependence, (i, j, latency, distance) in zip(dependences, arcs, strict=True):
+        if dependence.kind == "data" and 0 <= latency <= loop.operations[i].duration:
+            first_steps[i, latency].append((j, distance))
+            if latency == 0:
+                chains.onward[i].append((j, distance))
+    return [
+        (i, j, latency + 1, distance)
+        for (i, latency), steps in first_steps.items()
+        if chains.outgoing[i]  # else the same chains begin at its consumers
+        for j, distance in chains.too_long(chains.outgoing[i], steps)
+    ]
+
+
+class _Chains:
+    def __init__(self, loop: Instance, clock: float) -> None:
+        times = {clock, *(time for operation in loop.operations for time in operation.delay)}
+        unit = lcm(*(exactly(time).denominator for time in times))
+        ticks = {time: int(exactly(time) * unit) for time in times}
+        self.clock = ticks[clock]
+        self.incoming = [ticks[operation.delay.incoming] for operation in loop.operations]
+        self.outgoing = [ticks[operation.delay.outgoing] for operation in loop.operations]
+        self.onward: dict[int, list[tuple[int, int]]] = defaultdict(list)
+
+    def too_long(self, delay: int, steps: list[tuple[int, int]]) -> Iterator[tuple[int, int]]:
+        """Where the chains that begin with these steps first pass the clock, each with its distance."""
+        waiting = sorted((distance, j, -delay, 1) for j, distance in steps)
+        least_distance: dict[int, int] = {}
+        latest: dict[int, int] = {}
+        broken = set()
+        while waiting:
+            distance, j, negated, length = heapq.heappop(waiting)
+            arrival = -negated
+            if j in broken or distance > least_distance.setdefault(j, distance) or arrival <= latest.get(j, -1):
+                continue
+            latest[j] = arrival
+            # A chain of more steps than operations has gone round a cycle with a delay, and would do so for ever.
+            if arrival + self.incoming[j] > self.clock or length > len(self.incoming):
+                broken.add(j)
+                yield j, distance
+                continue
+            for k, further in self.onward[j]:
+                heapq.heappush(waiting, (distance + further, k, -(arrival + self.outgoing[j]), length + 1))

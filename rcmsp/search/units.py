@@ -1,0 +1,198 @@
+"""Choices between units, as the engines see them: pooled where that is exact, and without their symmetry elsewhere.
+
+A *pool* is a set of resources, counted as one more resource with their capacities added up. An operation is *pooled*
+if its choices differ only in which resource gives one unit, in one cycle. Each slot then needs a matching of such
+operations to free units. By Hall's theorem one exists just when no connected union of their sets of resources is
+overloaded. So with those unions as pools their choices can wait until the starts are known.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from functools import reduce
+from itertools import combinations
+from operator import and_
+
+from rcmsp.instance import Instance
+from rcmsp.search import budgets
+
+Use = tuple[int, int, int]  # resource, offset, amount
+Table = tuple[Use, ...]
+Cells = Counter[tuple[int, int]]  # amounts by resource and offset
+Picks = Mapping[int, int]  # for each operation with open choices, a position among those
+Pool = frozenset[int]
+
+
+class Units:
+    """`tables` is what each operation holds in any case, and `choices` what each of its open choices adds."""
+
+    def __init__(self, loop: Instance, plain: bool) -> None:
+        column = {name: r for r, name in enumerate(loop.resources)}
+        self.capacities = list(loop.resources.values())
+        self.tables = [_numbered(operation.uses, column) for operation in loop.operations]
+        self._fixed, self._own_resources = list(self.tables), len(column)
+        self._given = {
+            i: [_numbered(choice, column) for choice in operation.choices]
+            for i, operation in enumerate(loop.operations)
+            if operation.choices
+        }
+        self._open = {i: list(range(len(tables))) for i, tables in self._given.items()}  # as the loop numbers them
+        self._pooled: dict[int, tuple[int, dict[int, int]]] = {}  # the offset, and the choice by resource
+        self.pools: list[Pool] = []
+        self.choices = {i: tuple(tables) for i, tables in self._given.items()}
+        if self._given and not plain:
+            self._simplify()
+
+    def _simplify(self) -> None:
+        for i, tables in self._given.items():
+            self._open[i] = [k for k, table in enumerate(tables) if table not in tables[:k]]
+            if single := _single_units(tables):
+                self._pooled[i] = single
+        unions = _connected_unions({frozenset(by_resource) for _, by_resource in self._pooled.values()})
+        if unions is None:
+            self._pooled, unions = {}, set()
+        self._break_symmetry()
+        # Pools over the other choices are implied, and give the bounds something to count.
+        others = {_varying(tables) for i, tables in self._given.items() if i not in self._pooled}
+        others = _connected_unions({pool for pool in others if len(pool) > 1}) or set()
+        self.pools = sorted(unions | others, key=sorted)
+        self.capacities += [sum(self.capacities[r] for r in pool) for pool in self.pools]
+        self.choices = {}
+        widened = {table: _table(self._with_pools(_cells(table))) for table in set(self._fixed)}
+        self.tables = [widened[table] for table in self._fixed]
+        for i, tables in self._given.items():
+            options = [self._with_pools(_cells(self._fixed[i]) + _cells(tables[k])) for k in self._open[i]]
+            common = reduce(and_, options)
+            self.tables[i] = _table(common)
+            if i not in self._pooled and len(options) > 1:
+                self.choices[i] = tuple(_table(option - common) for option in options)
+
+    def _with_pools(self, cells: Cells) -> Cells:
+        pooled = cells.copy()
+        for (resource, offset), amount in cells.items():
+            for number, pool in enumerate(self.pools, self._own_resources):
+                if resource in pool:
+                    pooled[number, offset] += amount
+        return pooled
+
+    def _break_symmetry(self) -> None:
+        """Two units are twins if exchanging them leaves every operation its table and its set of choices.
+
+        While no earlier operation can tell two twins apart, a schedule stays valid when they are exchanged. So a
+        choice that such an exchange turns into an earlier one is never needed.
+        """
+        unpooled = [i for i in self._given if i not in self._pooled]
+        units = sorted({resource for i in unpooled for resource in _varying(self._given[i])})
+        if len(units) > budgets.SYMMETRIC_UNITS:
+            return
+        fixed, offered = set(self._fixed), {frozenset(tables) for tables in self._given.values()}
+        twins = [
+            pair
+            for pair in combinations(units, 2)
+            if self.capacities[pair[0]] == self.capacities[pair[1]]
+            and all(_exchanged(table, pair) == table for table in fixed)
+            and all({_exchanged(table, pair) for table in tables} == tables for tables in offered)
+        ]
+        for i in unpooled:
+            tables = self._given[i]
+            self._open[i] = [
+                k for k in self._open[i] if not any(_exchanged(tables[k], pair) in tables[:k] for pair in twins)
+            ]
+            twins = [pair for pair in twins if all(_exchanged(tables[k], pair) == tables[k] for k in self._open[i])]
+
+    def assign(self, period: int, start: Sequence[int], picks: Picks) -> dict[int, int]:
+        """The loop's own index of each choice. Where a slot is overloaded, the verifier will say so."""
+        chosen = {i: kept[picks[i] if i in self.choices else 0] for i, kept in self._open.items()}
+        if not self._pooled:
+            return chosen
+        held: Cells = Counter()  # by resource and slot
+        waiting = defaultdict(list)
+        for i, table in enumerate(self._fixed):
+            cells = _cells(table) + _cells(self._given[i][chosen[i]] if i in chosen else ())
+            if i in self._pooled:  # all but the one unit that is still to be matched
+                offset, by_resource = self._pooled[i]
+                cells[next(iter(by_resource)), offset] -= 1
+                waiting[(start[i] + offset) % period].append(i)
+            for (resource, offset), amount in cells.items():
+                held[resource, (start[i] + offset) % period] += amount
+        for slot, operations in waiting.items():
+            free = {r: self.capacities[r] - held[r, slot] for r in range(self._own_resources)}
+            for resource, takers in _matching({i: self._pooled[i][1] for i in operations}, free).items():
+                chosen.update({i: self._pooled[i][1][resource] for i in takers})
+        return chosen
+
+
+def _numbered(uses: Mapping[str, Sequence[int]], column: Mapping[str, int]) -> Table:
+    cells = [
+        (column[name], offset, amount) for name, row in uses.items() for offset, amount in enumerate(row) if amount
+    ]
+    return tuple(sorted(cells))
+
+
+def _cells(table: Table) -> Cells:
+    return Counter({(resource, offset): amount for resource, offset, amount in table})
+
+
+def _table(cells: Cells) -> Table:
+    return tuple(sorted((resource, offset, amount) for (resource, offset), amount in cells.items()))
+
+
+def joined(table: Table, choice: Table) -> Table:
+    return _table(_cells(table) + _cells(choice)) if choice else table
+
+
+def _exchanged(table: Table, pair: tuple[int, int]) -> Table:
+    other = {pair[0]: pair[1], pair[1]: pair[0]}
+    return tuple(sorted((other.get(resource, resource), offset, amount) for resource, offset, amount in table))
+
+
+def _differences(tables: Sequence[Table]) -> list[Table]:
+    """What each holds beyond the part that all hold."""
+    common = reduce(and_, map(_cells, tables))
+    return [_table(_cells(table) - common) for table in tables]
+
+
+def _varying(tables: Sequence[Table]) -> Pool:
+    return frozenset(resource for table in _differences(tables) for resource, _, _ in table)
+
+
+def _single_units(tables: Sequence[Table]) -> tuple[int, dict[int, int]] | None:
+    """If these choices differ only in one unit at one offset: that offset, and the first choice by resource."""
+    differences = _differences(tables)
+    if any(len(table) != 1 or table[0][1:] != (differences[0][0][1], 1) for table in differences):
+        return None
+    by_resource: dict[int, int] = {}
+    for k, table in enumerate(differences):
+        by_resource.setdefault(table[0][0], k)
+    return differences[0][0][1], by_resource
+
+
+def _connected_unions(sets: set[Pool]) -> set[Pool] | None:
+    """`None` if there are too many."""
+    unions, fresh = set(sets), set(sets)
+    while fresh and len(unions) <= budgets.POOLS:
+        fresh = {union | other for union in fresh for other in sets if union & other} - unions
+        unions |= fresh
+    return unions if len(unions) <= budgets.POOLS else None
+
+
+def _matching(wanted: Mapping[int, Iterable[int]], free: Mapping[int, int]) -> dict[int, list[int]]:
+    """The operations on each resource, by augmenting paths."""
+    takers: dict[int, list[int]] = defaultdict(list)
+
+    def place(operation: int, seen: set[int]) -> bool:
+        for resource in wanted[operation]:
+            if resource in seen:
+                continue
+            seen.add(resource)
+            if len(takers[resource]) >= free[resource]:
+                moved = next((other for other in takers[resource] if place(other, seen)), None)
+                if moved is None:
+                    continue
+                takers[resource].remove(moved)
+            takers[resource].append(operation)
+            return True
+        return False
+
+    for operation in wanted:
+        place(operation, set())
+    return takers
