@@ -30,28 +30,7 @@ PASS_NOISES = (1, 1, 2, 4)  # cycles of noise on the priorities at a fresh start
 PASS_PROMOTION = 4  # a node that finds no room moves up by at most the period over this
 HEURISTIC_PASSES = 64  # all that `cpmod.heuristic` spends on a period
 HEURISTIC_EFFORT = 2  # of its annealing, which it uses under stage and register limits
-
-# Annealing. Prices are in units of a typical demand overloading one slot.
-
 ANNEALED_AT_ONCE = 30  # nodes; on fewer, CP-SAT has a round first, since loading the compiled code takes half a second
-ANNEALED_CELLS = 2_000_000  # contested resources and files × period, for memory
-REMEMBERED_ANNEALINGS = 6  # unfinished ones at each period, which a later round takes up again
-SMALL_SQUEEZE = 0.15  # of the period: the best schedule is a good start for windows that are this much shorter
-MOVES_BETWEEN_CLOCKS = 20_000  # about 10 ms
-REGISTER_PRICE = 0.35  # one move changes a lifetime over several slots, so a slot counts for less
-ANNEALING = {
-    "temperature": 0.13,  # a move that adds one overload passes about once in 2,000 times
-    "lifetime_price": 0.03,  # of each cycle that a value lives, which keeps the schedule together
-    "objective_price": 0.0,
-    "price_step": 0.2,  # by which an overloaded cell's price rises, after as many moves as there are nodes
-    "price_decay": 0.003,  # the share of its rise that a price loses then
-    "focus": 0.5,  # the share of moves that take a node from an overloaded cell
-    "swaps": 0.5,  # the share of moves into a full cell that send its occupant back the other way
-    "leaps": 0.05,  # the share of moves that go up to a period away, pushing whatever is in the way
-    "slides": 0.5,  # the share that stay between the node's neighbours
-    "reach": 4.0,  # cycles, for the other moves
-    "most_pushed": 24.0,  # nodes; a move that disturbs more would not be kept
-}
 
 
 def _doubled(times: int) -> int:
@@ -66,11 +45,6 @@ def placements(operations: int) -> int:
 def passes(nodes: int, effort: int) -> int:
     """List passes in one round. Few nodes have few orders."""
     return min(FEW_NODES, nodes) * _doubled(effort)
-
-
-def annealing_moves(nodes: int, effort: int) -> int:
-    """Conflicts travel further in a larger loop. In the first round, 100 nodes get about 50 ms."""
-    return int(150 * nodes**1.5 * GROWTH**effort)
 
 
 def short_ends(least_end: int, period: int) -> list[int]:
@@ -117,7 +91,7 @@ ENDS_OVERLAP = (
     4  # cycles that it first models beyond those where iterations overlap; doubled whenever it has a solution
 )
 REGISTER_WORK = 0.05  # for the intervals with lifetimes, and for the same without them
-REGISTER_BINARIES_NODES = 25  # on more, the LP over lifetimes takes far longer than it saves
+REGISTER_BINARIES_NODES = 18  # on more, the LP over lifetimes takes far longer than it saves
 
 # The first round's work for the bare intervals and for the binaries.
 SUM_WORK = (0.02, 1.5)  # only the LP bounds a weighted sum well

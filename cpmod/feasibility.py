@@ -10,14 +10,14 @@ from cpmod import budgets
 from cpmod.deductions.folded import FoldedLoop
 from cpmod.deductions.lags import ImpliedLags
 from cpmod.deductions.recurrences import Recurrences
-from cpmod.deductions.reduced import FAR, Matrix, ReducedLoop
-from cpmod.heuristics.local_search import LocalSearch
+from cpmod.deductions.reduced import Matrix, ReducedLoop
 from cpmod.heuristics.passes import Passes
 from cpmod.model.cuts import is_packing
 from cpmod.model.input import ModelInput, essential
 from cpmod.model.solver import Verdict
 from cpmod.options import Options
 from cpmod.portfolio import Portfolio
+from rcmsp.search.annealing.local_search import LocalSearch
 from rcmsp.search.ledger import Ledger
 from rcmsp.search.problem import Caps
 from rcmsp.search.units import Picks
@@ -32,6 +32,7 @@ class PeriodSolver:
         self.reduced = ReducedLoop(folded, ledger.cover, ledger.clock)
         self.size = len(self.reduced.operations)
         self.portfolio = Portfolio(ledger, options)
+        self._limited: tuple[Caps, ImpliedLags | None] | None = None  # the lags under the caps last asked for
         self._end_without_registers = math.inf  # the earliest that is known to be possible without their limits
 
     @cached_property
@@ -44,7 +45,7 @@ class PeriodSolver:
             return pushed
 
         arcs = essential(lag, self.ledger.clock)
-        return LocalSearch(self.folded, self.reduced.operations, arcs, push, self.ledger, self.options.seed)
+        return LocalSearch(self.ledger, self.period, self.reduced.operations, arcs, push, self.options.seed)
 
     @cached_property
     def _search_with_all_lags(self) -> LocalSearch:
@@ -101,7 +102,7 @@ class PeriodSolver:
         if self.lags is None or not self.options.heuristics:
             return False
         for end in budgets.short_ends(self.lags.least_end(), self.period):
-            lags = self.windows(caps, end)
+            lags = self.windows(caps, end, counted=False)
             if lags is None:
                 continue
             if self.annealed(lags, caps, effort):
@@ -111,14 +112,14 @@ class PeriodSolver:
                 return True
         return False
 
-    def trial(self, effort: int, caps: Caps | None, end: int | None = None) -> Verdict:
+    def trial(self, effort: int, caps: Caps | None, end: int | None = None, annealing: bool = True) -> Verdict:
         """Is there a schedule within the stage limit and these registers, in which all operations end by this time?"""
         if end is None and self.problem.max_stages is None and not self.problem.acyclic:
             return self._trial_by_recurrence(effort, caps)
         lags = self.windows(caps, end)
         if lags is None:
             return Verdict.REFUTED
-        if self.annealed(lags, caps, effort):
+        if annealing and self.annealed(lags, caps, effort):
             return Verdict.FOUND
         if caps and end is not None:
             if self._fails_without_registers(lags, end, effort):
@@ -137,10 +138,10 @@ class PeriodSolver:
 
     def _fails_without_registers(self, lags: ImpliedLags, end: int, effort: int) -> bool:
         """Without lifetimes the model is smaller and twins can be ordered. What refutes it refutes the whole."""
-        if end >= self._end_without_registers or self.size <= budgets.REGISTER_BINARIES_NODES:
+        if end >= self._end_without_registers or self.size < budgets.ANNEALED_AT_ONCE:
             return False
         verdict = Verdict.REFUTED
-        if self.anneals(effort) and self._search_with_all_lags.find(lags.first, lags.last, None, effort):
+        if self.anneals(effort) and self._search_with_all_lags.find(lags.first, lags.last, None, 0):
             verdict = Verdict.FOUND
         elif given := self.model_input(lags.copy(), None):
             if self.portfolio.ends_fail(given, effort):
@@ -153,17 +154,19 @@ class PeriodSolver:
     def _with_lifetimes(self, caps: Caps | None) -> ImpliedLags | None:
         if self.lags is None:
             return None
-        lags = self.lags.copy()
-        if caps is not None and not lags.limit_lifetimes(caps):
-            return None
-        return lags
+        if caps is None:
+            return self.lags.copy()
+        if self._limited is None or self._limited[0] != caps:
+            lags = self.lags.copy()
+            self._limited = caps, lags if lags.limit_lifetimes(caps) else None
+        return self._limited[1].copy() if self._limited[1] else None
 
-    def windows(self, caps: Caps | None, end: int | None = None) -> ImpliedLags | None:
+    def windows(self, caps: Caps | None, end: int | None = None, counted: bool = True) -> ImpliedLags | None:
         """The lags within the horizon and these limits; `None` if they contradict each other."""
         lags = self._with_lifetimes(caps)
         if lags is None or not lags.limit(self.reduced.latest, np.inf if end is None else end):
             return None
-        return lags if self._count(lags) else None
+        return lags if not counted or self._count(lags) else None
 
     def model_input(
         self, lags: ImpliedLags, caps: Caps | None, weights: list[int] | None = None, twins: bool = True
@@ -181,13 +184,8 @@ class PeriodSolver:
 
     def annealed_freely(self, caps: Caps, effort: int) -> bool:
         """The same without any windows, so that the schedule may drift."""
-        far = np.full(self.size, FAR // 2)
-        found = self._search_with_all_lags.find(-far, far, caps, effort) if self.anneals(effort) else None
-        if found is None:
-            return False
-        times, picks = found
-        earliest = min(times)
-        return self._offer_within(caps, [time - earliest for time in times], picks)
+        found = self._search_with_all_lags.find_anywhere(caps, effort) if self.anneals(effort) else None
+        return found is not None and self._offer_within(caps, *found)
 
     def anneal_within_limits(self, effort: int) -> None:
         caps = self.problem.caps()

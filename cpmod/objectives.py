@@ -121,7 +121,7 @@ def _lower_end(solver: PeriodSolver, effort: int) -> None:
     ledger, caps = solver.ledger, solver.problem.caps()
     end_of = partial(solver.problem.latest_end, solver.period)
     _squeeze(solver, effort)
-    _climb(solver, lambda target: solver.trial(effort, caps, end_of(target)))
+    _climb(solver, lambda target: solver.trial(effort, caps, end_of(target), annealing=False))
     if _gap(solver) <= 1:  # the climb has tried that target
         return
     if caps and solver.size > budgets.DESCENT_REGISTER_NODES:
@@ -144,7 +144,7 @@ def _squeeze(solver: PeriodSolver, effort: int) -> None:
     ledger, caps, step = solver.ledger, solver.problem.caps(), _gap(solver)
     while step and solver.anneals(effort):
         target = int(ledger.value) - step
-        lags = solver.windows(caps, solver.problem.latest_end(solver.period, target))
+        lags = solver.windows(caps, solver.problem.latest_end(solver.period, target), counted=False)
         if lags is None:
             ledger.raise_bound(solver.period, target + 1)
             step = (_gap(solver) + 1) // 2

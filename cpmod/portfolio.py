@@ -44,7 +44,7 @@ class Portfolio:
     ) -> Outcome:
         """Try each style until one ends its search. `total` gives the model a weighted sum to minimise."""
         outcomes, summing = [Outcome(complete=False, solved=False)], total is not None
-        for style in self._styles(given, summing):
+        for style in self._styles(given, effort, summing):
             model = self._build(given, style, caps, summing)
             if model is None:
                 continue
@@ -56,12 +56,9 @@ class Portfolio:
                 break
         return max(outcomes, key=lambda outcome: (outcome.complete, outcome.solved, outcome.bound or 0))
 
-    def _styles(self, given: ModelInput, summing: bool) -> tuple[Style, ...]:
-        if (
-            self._ledger.problem.counts_registers
-            and not summing
-            and len(given.tables) > budgets.REGISTER_BINARIES_NODES
-        ):
+    def _styles(self, given: ModelInput, effort: int, summing: bool) -> tuple[Style, ...]:
+        slow_to_pay = len(given.tables) > budgets.REGISTER_BINARIES_NODES and effort < budgets.STUBBORN_EFFORT
+        if self._ledger.problem.counts_registers and not summing and slow_to_pay:
             return self._options.styles[:1]
         return self._options.styles
 

@@ -14,9 +14,13 @@ SIMPLEX_ROWS = 20_000  # larger relaxations solve several times faster by the in
 
 REDUCED_NODES = 600  # beyond these the cubic steps, and the list scheduler that needs them, are left out
 GREEDY_RETRIES = 30  # of the list scheduler, each with one operation moved up its list
-FRUGAL_TRIES = 12  # lists that keep near the frugal order, for a guess under register limits
-FRUGAL_NODE_TRIES = 30_000  # nodes × tries of those, before a model with registers is built
-URGENCIES = (0, 0.5, 2)  # how many places in that order a cycle of slack may count for
+ANNEALED_FROM = 10_000  # estimated nonzeros; a smaller model is solved sooner than the annealer is loaded
+MOVES_PER_NONZERO = 10  # of annealing before a model is built: about what building it and its first LP would take
+REGISTER_MOVES_PER_NONZERO = 40  # HiGHS hardly ever finds a schedule under tight register limits
+MOST_ANNEALING_ROUNDS = 6  # each three times as long as the last
+REMEMBERED_PERIODS = 8  # whose unfinished annealing is kept while the search moves between periods
+SQUEEZE_RETREAT = 3  # when annealing fails to cut Cmax by some step, the step is divided by this
+SHORT_END_SLACKS = (0.25, 1)  # in periods above the bound: under register limits, schedules are sought there first
 COUNTED_PAIRS = 2_000_000  # thresholds × uses of one resource; beyond these some thresholds are skipped
 
 # Feasible sets
@@ -31,7 +35,7 @@ RESTRICTED_MASTER_NODES = 200  # of the one MIP over the root's columns, which o
 
 # `fuzz` gives each of these to some of its tiny loops, which then take the paths of large ones.
 LOWERED: tuple[dict[str, object], ...] = (
-    {"LONGEST_SUM": 1, "LARGEST_PLAIN_DEMAND": 1},
-    {"REDUCED_NODES": 0},
+    {"LONGEST_SUM": 1, "LARGEST_PLAIN_DEMAND": 1, "ANNEALED_FROM": 0},
+    {"REDUCED_NODES": 0, "ANNEALED_FROM": 0},
     {"LISTED_SETS": 0, "GREEDY_RETRIES": 0},
 )

@@ -1,23 +1,23 @@
 """The ILP engine, as the period search sees it."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from ilp import budgets
 from ilp.backends.solvers import Outcome, Solver, whole_bound
 from ilp.backends.trust import HIGHS
-from ilp.formulations import Formulation, add_resources, build, check_size
+from ilp.formulations import Formulation, add_resources, build, check_size, estimated_size
 from ilp.layout import Layout, published
 from ilp.pricing.branching import BranchAndPrice
 from ilp.pricing.feasible_sets import FeasibleSets, add_feasible_sets
 from ilp.shortcuts.counting import counted_end
 from ilp.shortcuts.greedy import Lists
 from ilp.shortcuts.reduction import Reduction
+from ilp.shortcuts.warm_start import WarmStart, rounds_before
 from rcmsp.search.galloping import galloping
 from rcmsp.search.ledger import Ledger
 from rcmsp.search.periods import Engine
-from rcmsp.search.units import Picks
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,7 @@ class Options:
     formulation: Formulation
     solver: Solver
     heuristics: bool = True
+    counting: bool = True
     most_sets: int | None = None
 
 
@@ -81,7 +82,9 @@ class PlainEngine(Engine):
             start, picks = layout.complete(variables.read(values)), variables.read_picks(values)
             if doubted and problem.violations(problem.schedule(layout.period, start, picks)):
                 return program.objective_range + 1
-            ledger.offer(layout.period, start, picks)
+            registers_left_out = problem.register_limits and layout.caps is None
+            if not registers_left_out or problem.within_limits(layout.period, start):
+                ledger.offer(layout.period, start, picks)
             return problem.value(layout.period, start) - program.constant if optimising else 0
 
         if family is None:
@@ -101,7 +104,14 @@ class PlainEngine(Engine):
 class TunedEngine(PlainEngine):
     """The formulation over the reduced loop, with windows from a first schedule."""
 
-    _reduction: Reduction | None = None
+    most_effort = budgets.MOST_ANNEALING_ROUNDS
+
+    def __init__(self, ledger: Ledger, options: Options) -> None:
+        super().__init__(ledger, options)
+        self._reduction: Reduction | None = None
+        self._warm_starts: dict[int, WarmStart] = {}
+        self._given_up: set[int] = set()
+        self._registers_may_be_idle = True  # until the model without them has a schedule
 
     def reduction(self, period: int) -> Reduction:
         if self._reduction is None or self._reduction.period != period:
@@ -119,60 +129,93 @@ class TunedEngine(PlainEngine):
 
     def guess(self, period: int) -> None:
         reduction = self.reduction(period)
-        if self.options.heuristics and reduction.small and (found := Lists(reduction).by_longest_tail()):
-            self._offer(period, *found)
-        if not self.ledger.scheduled(period):
-            self._try_frugal_lists(period, budgets.FRUGAL_TRIES, self.ledger.scheduled)
-
-    def _offer(self, period: int, start: list[int], picks: Picks) -> None:
-        if self.problem.within_limits(period, start):
-            self.ledger.offer(period, start, picks)
-
-    def _try_frugal_lists(self, period: int, tries: int, done: Callable[[int], bool]) -> None:
-        reduction = self.reduction(period)
-        if self.options.heuristics and reduction.small and self.problem.counts_registers and not done(period):
-            for found in Lists(reduction).keeping_near(self.ledger.order, tries, self.options.solver.seed + tries):
-                self._offer(period, *found)
-                if done(period):
-                    return
-
-    def _many_tries(self) -> int:
-        size = len(self.problem.names)
-        return min(size**2, budgets.FRUGAL_NODE_TRIES // size)
+        found = Lists(reduction).by_longest_tail() if self.options.heuristics and reduction.small else None
+        if found and self.problem.within_limits(period, found[0]):
+            self.ledger.offer(period, *found)
 
     def count_bound(self, period: int) -> None:
-        if self.problem.objective in ("cmax", "stages") and self.options.heuristics:
+        if self.problem.objective in ("cmax", "stages") and self.options.counting:
             self.ledger.raise_bound(period, self.problem.value_at_end(period, counted_end(self.reduction(period))))
 
-    def decide(self, period: int, effort: int) -> None:
+    def _warm_start(self, period: int) -> WarmStart:
+        if period not in self._warm_starts:
+            self._warm_starts[period] = WarmStart(self.reduction(period), self.ledger, self.options.solver.seed)
+            if len(self._warm_starts) > budgets.REMEMBERED_PERIODS:
+                del self._warm_starts[next(iter(self._warm_starts))]
+        return self._warm_starts[period]
+
+    def _annealing_rounds(self, layout: Layout | None) -> int:
+        if layout is None or not self.options.heuristics:
+            return 0
+        _, nonzeros = estimated_size(layout, self.options.formulation)
+        return rounds_before(nonzeros, self.reduction(layout.period))
+
+    def _any_schedule(self, period: int) -> Layout | None:
         problem, reduction, cover = self.problem, self.reduction(period), self.ledger.cover
-        self._try_frugal_lists(period, self._many_tries(), self.ledger.scheduled)
-        if self.ledger.scheduled(period):
-            return
         if not self._any_stages(period):
-            layout = reduction.within(cover, None, None)
-        elif problem.register_limits:
-            layout = Reduction(problem, period, self.clock, problem.caps()).by_recurrence(cover)
-        else:
-            layout = reduction.by_recurrence(cover)
+            return reduction.within(cover, None, None)
+        if problem.register_limits:
+            return Reduction(problem, period, self.clock, problem.caps()).by_recurrence(cover)
+        return reduction.by_recurrence(cover)
+
+    def decide(self, period: int, effort: int) -> None:
+        """The first rounds only anneal. A solver then gets all the time that is left, once for each period."""
+        if period in self._given_up:
+            return
+        layout = self._any_schedule(period)
+        if effort < self._annealing_rounds(layout):
+            self._warm_start(period).find(effort)
+            return
+        if period > self.ledger.least and self.problem.period is None and effort < self._last_annealing_round():
+            return  # a solver would spend the time here that the least period needs
         outcome = self.solve(layout) if layout else Outcome(math.inf)
         if outcome.bound == math.inf:
             self.ledger.refute(period)
         elif not outcome.solved:
+            self._given_up.add(period)
             self.give_up(outcome)
+
+    def _last_annealing_round(self) -> int:
+        return self._annealing_rounds(self._any_schedule(self.ledger.least))
+
+    def polish(self, period: int) -> None:
+        self.count_bound(period)
+        if self.problem.objective in ("cmax", "stages") and self._annealing_rounds(self.layout(period, None)):
+            self._warm_start(period).squeeze(0)
 
     def optimise(self, period: int) -> None:
         ledger = self.ledger
-        if not ledger.scheduled(period):
-            self.decide(period, 0)
+        for effort in range(self.most_effort + 1):
+            if not ledger.scheduled(period) and not ledger.refuted(period):
+                self.decide(period, effort)
         if not ledger.scheduled(period):
             return
         self.count_bound(period)
-        self._try_frugal_lists(period, self._many_tries(), ledger.closed)
-        if self.problem.objective in ("cmax", "stages"):
-            # Narrow windows make a small model with a tight relaxation, so begin at the bound and widen.
-            for width in galloping(standing=0):
-                target = ledger.bound(period) + width - 1
-                if target >= ledger.value - 1 or not self.improve(period, target):
-                    break
+        if self.problem.objective in ("cmax", "stages") and not ledger.closed(period):
+            self._lower_end(period)
         super().optimise(period)
+
+    def _lower_end(self, period: int) -> None:
+        """Narrow windows make a small model with a tight relaxation, so begin at the bound and widen."""
+        ledger, effort = self.ledger, 0
+        for width in galloping(standing=0):
+            target = min(ledger.bound(period) + width, int(ledger.value)) - 1
+            while not ledger.closed(period) and effort < self._annealing_rounds(self.layout(period, target)):
+                self._warm_start(period).squeeze(effort)
+                effort += 1
+            target = min(target, int(ledger.value) - 1)
+            if ledger.closed(period) or not (
+                self._fails_without_registers(period, target) or self.improve(period, target)
+            ):
+                return
+
+    def _fails_without_registers(self, period: int, target: int) -> bool:
+        """Without the rows of the lifetimes a model is far smaller, and its bound holds for the whole."""
+        layout = self.layout(period, target) if self._registers_may_be_idle else None
+        if layout is None or layout.caps is None:
+            return False
+        before = self.ledger.bound(period)
+        outcome = self.solve(replace(layout, caps=None))
+        self.ledger.raise_bound(period, int(max(before, min(outcome.bound, target + 1))))
+        self._registers_may_be_idle = not outcome.solved
+        return self.ledger.bound(period) > before or self.ledger.closed(period)

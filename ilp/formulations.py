@@ -145,8 +145,8 @@ def live_copies(variables: Variables, number: int, slot: int) -> Variable:
     return live
 
 
-def check_size(layout: Layout, formulation: Formulation) -> None:
-    """Refuse, by an estimate that takes no time, what would take minutes and gigabytes to build."""
+def estimated_size(layout: Layout, formulation: Formulation) -> tuple[int, int]:
+    """Variables and nonzeros, by an estimate that takes no time."""
     width = {
         i: 1 if i in layout.loose else formulation.variables.width(len(window), layout.period)
         for i, window in layout.windows.items()
@@ -164,10 +164,16 @@ def check_size(layout: Layout, formulation: Formulation) -> None:
     if layout.caps or layout.counts_registers:
         cost = summed if formulation.variables is SlotVariables else width.__getitem__
         nonzeros += layout.slots * sum(cost(i) + cost(j) for i, _, _, reads in layout.problem.values for j, _ in reads)
+    return sum(width.values()), nonzeros
+
+
+def check_size(layout: Layout, formulation: Formulation) -> None:
+    """Refuse what would take minutes and gigabytes to build."""
+    variables, nonzeros = estimated_size(layout, formulation)
     if nonzeros > budgets.MOST_NONZEROS:
         smaller = "" if formulation.variables is SlotVariables else "the formulation fds, "
         raise ModelTooLarge(
-            f"the ILP would have about {sum(width.values()):,} variables and {nonzeros:,} nonzeros, above the limit "
+            f"the ILP would have about {variables:,} variables and {nonzeros:,} nonzeros, above the limit "
             f"of {budgets.MOST_NONZEROS:,}; try {smaller}{'' if layout.reduced else 'the reductions (no plain), '}"
             "a stage limit, or the cp engine"
         )

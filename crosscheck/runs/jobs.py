@@ -71,8 +71,8 @@ class Job:
     def prepare(self) -> None:
         importlib.import_module("ilp" if self.blank.setup.engine in FORMULATIONS else "cpmod")
         importlib.import_module("highspy")
-        if self.blank.setup.engine not in FORMULATIONS and not self.blank.setup.plain:
-            from cpmod.heuristics.compiling import compile_unless_stored
+        if self.blank.kind == "solve" and not self.blank.setup.plain:
+            from rcmsp.search.annealing.compiling import compile_unless_stored
 
             compile_unless_stored(len(self.loop.operations))
 

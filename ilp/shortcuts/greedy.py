@@ -1,8 +1,6 @@
 """First schedules for the ILP engine, by list scheduling. Their values are what bounds the windows."""
 
 from collections import Counter
-from collections.abc import Iterator
-from random import Random
 
 import numpy as np
 
@@ -26,28 +24,8 @@ class Lists:
 
     def by_longest_tail(self) -> tuple[list[int], Picks] | None:
         order = sorted(range(len(self._nodes)), key=lambda k: -self._reduction.tails[self._nodes[k]])
-        return self._with_retries(order, len(order), budgets.GREEDY_RETRIES)
-
-    def keeping_near(self, frugal_order: list[int], tries: int, seed: int) -> Iterator[tuple[list[int], Picks]]:
-        """Under limits on registers: no operation starts before one that is far ahead of it in the frugal order."""
-        random, rank = Random(seed), {i: k for k, i in enumerate(frugal_order)}
-        earliest, tails = self._reduction.earliest, self._reduction.tails
-        for _ in range(tries):
-            lookahead = round(len(rank) ** random.random())
-            urgency = random.choice(budgets.URGENCIES) * random.random()
-            noise = random.random() * lookahead
-            keys = [rank[i] + urgency * (earliest[i] - tails[i]) + noise * random.random() for i in self._nodes]
-            for i, j, latency, distance in self._reduction.problem.graph.arcs:  # with registers, nodes are operations
-                if not distance and latency >= 0:
-                    keys[j] = max(keys[j], keys[i] + 1 / len(keys))
-            if found := self._with_retries(sorted(range(len(keys)), key=keys.__getitem__), lookahead, 1):
-                yield found
-            if not self._reduction.clock.left():
-                return
-
-    def _with_retries(self, order: list[int], lookahead: int, retries: int) -> tuple[list[int], Picks] | None:
-        for _ in range(retries):
-            times, picks = self._place(order, lookahead)
+        for _ in range(budgets.GREEDY_RETRIES):
+            times, picks = self._place(order)
             if len(times) == len(order):
                 starts = {self._nodes[k]: time for k, time in zip(order, times, strict=True)}
                 return self._reduction.complete(starts), picks
@@ -57,26 +35,23 @@ class Lists:
             order.insert(stuck // 2, order.pop(stuck))
         return None
 
-    def _place(self, order: list[int], lookahead: int) -> tuple[list[int], Picks]:
+    def _place(self, order: list[int]) -> tuple[list[int], Picks]:
         """The starts in this order, up to the first node that finds no room."""
         reduction, period = self._reduction, self._period
         used = [dict[int, int]() for _ in reduction.problem.capacities]
         first = np.array([reduction.earliest[i] for i in self._nodes], dtype=np.float64)
         last = np.full(len(first), np.inf)
-        times: list[int] = []
-        picks, release = {}, 0
-        for position, k in enumerate(order):
-            if position >= lookahead:
-                release = max(release, times[position - lookahead])
-            begin = int(max(first[k], min(release, last[k])))
-            found = self._first_room(k, range(begin, int(min(last[k], begin + period - 1)) + 1), used)
+        times, picks = [], {}
+        for k in order:
+            found = self._first_room(k, range(int(first[k]), int(min(last[k], first[k] + period - 1)) + 1), used)
             if found is None:
                 break
-            time, picks[self._nodes[k]] = found
-            for resource, offset, amount in self._needs[k][found[1]]:
+            time, pick = found
+            for resource, offset, amount in self._needs[k][pick]:
                 slot = (time + offset) % period
                 used[resource][slot] = used[resource].get(slot, 0) + amount
             times.append(time)
+            picks[self._nodes[k]] = pick
             np.maximum(first, time + reduction.paths[k], out=first)
             np.minimum(last, time - reduction.paths[:, k], out=last)
         return times, picks

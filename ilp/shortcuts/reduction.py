@@ -6,6 +6,7 @@ That could lengthen a lifetime, so with registers none is eliminated.
 """
 
 import heapq
+from collections.abc import Sequence
 from functools import cached_property, partial
 from typing import Any
 
@@ -87,6 +88,21 @@ class Reduction:
             needed &= np.add.outer(flexible[:, k], flexible[k]) < paths
         return [(self.nodes[a], self.nodes[b], int(paths[a, b])) for a, b in zip(*np.nonzero(needed), strict=True)]
 
+    def graph(self) -> tuple[list[int], list[tuple[int, int, int]]]:
+        """The nodes and their arcs, or the whole loop where it is too large to reduce."""
+        return (self.nodes, self.arcs) if self.small else (list(range(len(self.earliest))), self._arcs)
+
+    def latest(self, end: int | None = None, limits: Sequence[int] | None = None) -> list[int]:
+        """The last start of each operation within the horizon, these limits, and this end of the iteration."""
+        latest = self._horizon if limits is None else list(map(min, self._horizon, limits))
+        if end is not None:
+            latest = [min(time, end - duration) for time, duration in zip(latest, self.problem.durations, strict=True)]
+        return [-time for time in self.problem.graph.backward(self.period, [-time for time in latest])]
+
+    @cached_property
+    def _horizon(self) -> list[int]:
+        return latest_starts(self.problem, self.period)
+
     def complete(self, starts: dict[int, int]) -> list[int]:
         """All other operations start as early as they can: a loose node left late could push a node off its slot."""
         times = [0] * len(self.earliest)
@@ -165,19 +181,20 @@ class Reduction:
         It is `None` itself when some window is empty.
         """
         problem, size = self.problem, len(self.earliest)
-        latest = latest_starts(problem, self.period)
-        if cutoff is not None and problem.objective in ("cmax", "stages"):
-            end = problem.latest_end(self.period, cutoff)
-            latest = [min(time, end - duration) for time, duration in zip(latest, problem.durations, strict=True)]
-        elif cutoff is not None and problem.objective == "weighted-sum":  # one delay may use up the whole slack
+        if cutoff is None or problem.objective == "registers":
+            latest = self.latest()
+        elif problem.objective == "weighted-sum":  # one delay may use up the whole slack
             slack = cutoff - problem.value(self.period, self.earliest)
-            for i, weight in enumerate(problem.weights):
-                latest[i] = min(latest[i], self.earliest[i] + slack // weight) if weight else latest[i]
-        latest = [-time for time in problem.graph.backward(self.period, [-time for time in latest])]
+            triples = zip(self.earliest, problem.weights, self._horizon, strict=True)
+            latest = self.latest(
+                limits=[first + slack // weight if weight else last for first, weight, last in triples]
+            )
+        else:
+            latest = self.latest(problem.latest_end(self.period, cutoff))
         windows = {i: range(self.earliest[i], latest[i] + 1) for i in range(size)}
         if not all(windows.values()):
             return None
-        nodes, arcs = (self.nodes, self.arcs) if self.small else (list(windows), self._arcs)
+        nodes, arcs = self.graph()
         objective = None if least is None else problem.objective
         loose = frozenset(windows.keys() - nodes if objective == "weighted-sum" else ())
         arcs = arcs + [arc for arc in self._arcs if arc[1] in loose]

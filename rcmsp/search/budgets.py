@@ -30,6 +30,33 @@ FIRST_POLISHED_EFFORT = 2
 # Each progress report runs the verifier, which would double the time of a loop that closes at once.
 QUIET_SECONDS = 0.02
 
+# Annealing. Prices are in units of a typical demand overloading one slot.
+
+COMPILED_AHEAD_FROM = 30  # operations; a worker process compiles the annealer before it times such a loop
+ANNEALED_CELLS = 2_000_000  # contested resources and files × period, for memory
+REMEMBERED_ANNEALINGS = 6  # unfinished ones at each period, which a later round takes up again
+SMALL_SQUEEZE = 0.15  # of the period: the best schedule is a good start for windows that are this much shorter
+MOVES_BETWEEN_CLOCKS = 20_000  # about 10 ms
+REGISTER_PRICE = 0.35  # one move changes a lifetime over several slots, so a slot counts for less
+ANNEALING = {
+    "temperature": 0.13,  # a move that adds one overload passes about once in 2,000 times
+    "lifetime_price": 0.03,  # of each cycle that a value lives, which keeps the schedule together
+    "objective_price": 0.0,
+    "price_step": 0.2,  # by which an overloaded cell's price rises, after as many moves as there are nodes
+    "price_decay": 0.003,  # the share of its rise that a price loses then
+    "focus": 0.5,  # the share of moves that take a node from an overloaded cell
+    "swaps": 0.5,  # the share of moves into a full cell that send its occupant back the other way
+    "leaps": 0.05,  # the share of moves that go up to a period away, pushing whatever is in the way
+    "slides": 0.5,  # the share that stay between the node's neighbours
+    "reach": 4.0,  # cycles, for the other moves
+    "most_pushed": 24.0,  # nodes; a move that disturbs more would not be kept
+}
+
+
+def annealing_moves(nodes: int, effort: int) -> int:
+    """Conflicts travel further in a larger loop. At first 100 nodes get about 50 ms; then it triples."""
+    return int(150 * nodes**1.5 * 3**effort)
+
 
 def guess_stride(least_period: int) -> int:
     """The first step between guessed periods: about a hundredth, so that long periods need no more guesses."""

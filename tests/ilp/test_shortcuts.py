@@ -1,6 +1,8 @@
 """The ILP engine's reductions, running sums, and branch and price."""
 
 import json
+from dataclasses import asdict
+from unittest.mock import patch
 
 import pytest
 from hypothesis import given
@@ -20,7 +22,7 @@ EXPECTED = json.loads((DATA / "cases" / "expected.json").read_text())
 
 
 def forced(name, disaggregated=False, **switches):
-    return Options(named(name, disaggregated), Solver(), heuristics=False, **switches)
+    return Options(named(name, disaggregated), Solver(), heuristics=False, counting=False, **switches)
 
 
 @pytest.mark.parametrize("name", FORMULATIONS)
@@ -80,8 +82,8 @@ def test_a_weightless_operation_on_a_recurrence_does_not_push_the_others(name):
 
 @pytest.mark.parametrize("name", FORMULATIONS)
 def test_a_huge_model_is_refused_with_its_size(name):
-    result = ilp.solve(instances.generate("vliw", 3000), name)
-    assert result.status == "unknown" and "solver_calls" not in result.statistics
+    result = ilp.solve(instances.generate("vliw", 3000), name, time_limit=None)
+    assert result.status == "feasible" and "solver_calls" not in result.statistics
     assert "nonzeros, above the limit" in result.message and "the cp engine" in result.message
 
 
@@ -98,3 +100,11 @@ def test_branch_and_price_with_weights_near_the_limit(engine):
     loop = Instance({"bus": 1}, [Operation(f"o{k}", {"bus": 1}, weight=10**9 - k) for k in range(3)])
     result = solve_with(engine, forced("me", most_sets=0), loop, Question("weighted-sum", 3), engine is PlainEngine)
     assert (result.status, result.value) == ("optimal", (10**9 - 1) + 2 * (10**9 - 2))
+
+
+@pytest.mark.parametrize("lowered", budgets.LOWERED, ids=lambda values: next(iter(values)))
+@given(tiny_problems())
+def test_the_methods_for_large_loops_against_brute_force(lowered, problem):
+    loop, question, truth = problem
+    with patch.dict(vars(budgets), lowered):
+        same_answer(ilp.solve(loop, "me" if "LISTED_SETS" in lowered else "fds", **asdict(question)), truth)

@@ -1,4 +1,4 @@
-"""The inner loop of the annealer, compiled by numba. `annealing.py` says what it is for and fills its arrays.
+"""The inner loop of the annealer, compiled by numba. `annealer.py` says what it is for and fills its arrays.
 
 A cell is one slot of a resource or of a register file. Lists of varying length are stored one after another:
 the entries of item k run from `first[k]` to `first[k + 1]`.

@@ -6,7 +6,7 @@ import threading
 from functools import cache
 from pathlib import Path
 
-from cpmod import budgets
+from rcmsp.search import budgets
 from rcmsp.search.clock import Clock
 
 _SOURCE = Path(__file__).with_name("moves.py")
@@ -15,7 +15,7 @@ _SOURCE = Path(__file__).with_name("moves.py")
 @cache
 def _loader() -> threading.Thread:
     """The thread outlives a short time limit, so that the code is stored for the next run."""
-    thread = threading.Thread(target=importlib.import_module, args=["cpmod.heuristics.moves"])
+    thread = threading.Thread(target=importlib.import_module, args=["rcmsp.search.annealing.moves"])
     thread.start()
     return thread
 
@@ -28,7 +28,7 @@ def is_ready(clock: Clock) -> bool:
 
 def compile_unless_stored(operations: int) -> None:
     """For a process that can do so before its clock starts. A small loop seldom needs the code."""
-    if operations < budgets.ANNEALED_AT_ONCE:
+    if operations < budgets.COMPILED_AHEAD_FROM:
         return
     stored = _SOURCE.parent.glob("__pycache__/moves.anneal-*.nbi")
     if not any(index.stat().st_mtime >= _SOURCE.stat().st_mtime for index in stored):

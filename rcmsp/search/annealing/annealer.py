@@ -12,12 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from cpmod import budgets
-from cpmod.deductions.folded import FoldedLoop, Lag
-from cpmod.deductions.reduced import FAR
+from rcmsp.search import budgets
 from rcmsp.search.clock import Clock
-from rcmsp.search.problem import Caps, Value
+from rcmsp.search.problem import Caps, Problem, Value
 from rcmsp.search.units import Picks, Table
+
+Lag = tuple[int, int, int]  # time[j] − time[i] ≥ lag, as i, j, lag
+FAR = 2**51  # beyond every time
 
 
 def _packed(lists: Sequence[Sequence[Any]], width: int = 0) -> tuple[Any, Any]:
@@ -30,36 +31,34 @@ class Annealer:
     """For some operations of a loop, which with registers must be all. Its nodes are their positions."""
 
     def __init__(
-        self, folded: FoldedLoop, operations: Sequence[int], arcs: Iterable[Lag], seed: int, clock: Clock
+        self, problem: Problem, period: int, operations: Sequence[int], arcs: Iterable[Lag], seed: int, clock: Clock
     ) -> None:
-        self._folded, self._period, self._clock = folded, folded.period, clock
+        self._problem, self._period, self._clock = problem, period, clock
         self._random = np.random.default_rng(seed)
-        self._options = [folded.options[i] for i in operations]
-        self._picks = np.array([pick for options in self._options for pick in options])
-        self._resources = _contested(self._options, folded.capacities)
+        self._options = [problem.options(i) for i in operations]
+        self._picks = np.array([pick for options in self._options for pick in range(len(options))])
+        self._resources = _contested(self._options, problem.capacities)
         self._arcs = list(arcs)
-        cells = (len(self._resources) + len(folded.problem.files)) * self._period
+        cells = (len(self._resources) + len(problem.files)) * self._period
         self.usable = cells <= budgets.ANNEALED_CELLS
 
     def start(
         self, first: Any, last: Any, times: Any, picks: Picks, caps: Caps | None, weights: Sequence[int] | None = None
     ) -> Any:
         """A state to `run`, at these times. They and the windows must obey the arcs."""
-        from cpmod.heuristics import moves
+        from rcmsp.search.annealing import moves
 
         size, period = len(self._options), self._period
         limits = {file: limit for file, limit in enumerate(caps.by_file if caps else ()) if limit is not None}
-        values = [value for value in self._folded.problem.values if value.file in limits]
-        capacities = [*(self._folded.capacities[resource] for resource in self._resources), *limits.values()]
+        values = [value for value in self._problem.values if value.file in limits]
+        capacities = [*(self._problem.capacities[resource] for resource in self._resources), *limits.values()]
         first_cell = {file: k * period for k, file in enumerate(limits, len(self._resources))}
         prices = [
             *(1 / self._typical_demand(resource) for resource in self._resources),
             *(budgets.REGISTER_PRICE / _typical_size(values, file) for file in limits),
         ]
         first_option = np.cumsum([0, *map(len, self._options)], dtype=np.int64)
-        positions = [
-            list(options).index(picks[k]) if picks.get(k) in options else 0 for k, options in enumerate(self._options)
-        ]
+        positions = [picks.get(node, 0) for node in range(size)]
         touched: list[list[int]] = [[] for _ in range(size)]
         for number, value in enumerate(values):
             for node in {value.producer, *(consumer for consumer, _ in value.reads)}:
@@ -104,13 +103,15 @@ class Annealer:
 
         @cache
         def uses(table: Table) -> list[tuple[int, int, int]]:
-            return sorted((first_cell[r], offset, amount) for r, offset, amount in table if r in first_cell)
+            return sorted(
+                (first_cell[r], offset % self._period, amount) for r, offset, amount in table if r in first_cell
+            )
 
         sides: list[list[tuple[int, int]]] = [[] for _ in range(2 * len(self._options))]
         for i, j, lag in self._arcs:
             sides[2 * i].append((j, lag))
             sides[2 * j + 1].append((i, lag))
-        first_use, all_uses = _packed([uses(table) for options in self._options for table in options.values()], 3)
+        first_use, all_uses = _packed([uses(table) for options in self._options for table in options], 3)
         first_arc, arcs = _packed(sides, 2)
         return {"first_use": first_use, "uses": all_uses, "first_arc": first_arc, "arcs": arcs}
 
@@ -118,9 +119,9 @@ class Annealer:
         uses = self._fixed_arrays["uses"]
         return float(uses[uses[:, 0] == self._resources.index(resource) * self._period, 2].mean())
 
-    def run(self, state: Any, count: int, wanted: int = FAR, **changes: float) -> tuple[list[int], Picks] | None:
+    def run(self, state: Any, count: int, wanted: int = 1, **changes: float) -> tuple[list[int], Picks] | None:
         """Go on for so many moves, until nothing is overloaded and the weighted times are below `wanted`."""
-        from cpmod.heuristics import moves
+        from rcmsp.search.annealing import moves
 
         settings = moves.Settings(**budgets.ANNEALING | changes)
         while count > 0:
@@ -133,13 +134,13 @@ class Annealer:
         return None
 
 
-def _contested(options: list[dict[int, Table]], capacities: Sequence[int]) -> list[int]:
+def _contested(options: list[list[Table]], capacities: Sequence[int]) -> list[int]:
     """The resources that could be overloaded, the busiest first."""
     load: Counter[int] = Counter()
-    for table, count in Counter(table for each in options for table in each.values()).items():
+    for table, count in Counter(table for each in options for table in each).items():
         for resource, _, amount in table:
             load[resource] += count * amount
-    return sorted((r for r in load if load[r] > capacities[r]), key=lambda r: -load[r] / capacities[r])
+    return sorted((r for r in load if load[r] > capacities[r]), key=lambda r: -load[r] / max(1, capacities[r]))
 
 
 def _typical_size(values: list[Value], file: int) -> float:

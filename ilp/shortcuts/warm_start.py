@@ -1,0 +1,72 @@
+"""Schedules by annealing, before a large model is built. A good one narrows its windows."""
+
+import numpy as np
+
+from ilp import budgets
+from ilp.shortcuts.counting import counted_end
+from ilp.shortcuts.reduction import Reduction
+from rcmsp.search.annealing.local_search import LocalSearch, Timing
+from rcmsp.search.budgets import annealing_moves
+from rcmsp.search.ledger import Ledger
+
+
+def rounds_before(nonzeros: int, reduction: Reduction) -> int:
+    """How many rounds of annealing a model of this size is worth."""
+    if nonzeros < budgets.ANNEALED_FROM:
+        return 0
+    rate = budgets.REGISTER_MOVES_PER_NONZERO if reduction.problem.counts_registers else budgets.MOVES_PER_NONZERO
+    efforts = range(1, budgets.MOST_ANNEALING_ROUNDS)
+    return 1 + sum(annealing_moves(len(reduction.nodes), effort) <= rate * nonzeros for effort in efforts)
+
+
+class WarmStart:
+    def __init__(self, reduction: Reduction, ledger: Ledger, seed: int) -> None:
+        self._reduction, self._ledger, self._problem, self._period = reduction, ledger, ledger.problem, reduction.period
+        self._nodes, arcs = reduction.graph()
+        position = {i: k for k, i in enumerate(self._nodes)}
+        arcs = [(position[i], position[j], lag) for i, j, lag in arcs]
+        self._search = LocalSearch(ledger, self._period, self._nodes, arcs, self._pushed, seed)
+
+    def _pushed(self, times: np.ndarray) -> list[int]:
+        start = self._complete(times.astype(np.int64).tolist())
+        return [start[i] for i in self._nodes]
+
+    def _complete(self, times: list[int]) -> list[int]:
+        start = [0] * len(self._problem.names)
+        for i, time in zip(self._nodes, times, strict=True):
+            start[i] = time
+        return self._problem.graph.forward(self._period, start)
+
+    def find(self, effort: int) -> None:
+        problem = self._problem
+        if problem.register_limits:
+            least = counted_end(self._reduction)
+            if any(self._within(least + 1 + int(slack * self._period), effort) for slack in budgets.SHORT_END_SLACKS):
+                return
+        if problem.max_stages is not None or problem.acyclic:
+            self._within(None, effort)
+        elif found := self._search.find_anywhere(problem.caps(), effort):
+            delay = max(self._reduction.earliest[i] - time for i, time in zip(self._nodes, found[0], strict=True))
+            self._offer(([time + delay for time in found[0]], found[1]))
+
+    def squeeze(self, effort: int) -> None:
+        """Lower Cmax or the stage count, in smaller steps after a failure."""
+        ledger, period = self._ledger, self._period
+        step = int(ledger.value) - ledger.bound(period)
+        while step:
+            if not self._within(self._problem.latest_end(period, int(ledger.value) - step), effort):
+                step = 0 if step == 1 else max(1, step // budgets.SQUEEZE_RETREAT)
+            step = min(step, int(ledger.value) - ledger.bound(period))
+
+    def _within(self, end: int | None, effort: int) -> bool:
+        first, last = (
+            np.array(times)[self._nodes] for times in (self._reduction.earliest, self._reduction.latest(end))
+        )
+        found = self._search.find(first, last, self._problem.caps(), effort) if (first <= last).all() else None
+        if found:
+            self._offer(found)
+        return found is not None
+
+    def _offer(self, found: Timing) -> None:
+        times, picks = found
+        self._ledger.offer(self._period, self._complete(times), {self._nodes[k]: pick for k, pick in picks.items()})

@@ -1,0 +1,67 @@
+"""The annealer at one period: where it starts from, and when it goes on where it left off."""
+
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from rcmsp.search import budgets
+from rcmsp.search.annealing import compiling
+from rcmsp.search.annealing.annealer import FAR, Annealer, Lag
+from rcmsp.search.ledger import Ledger
+from rcmsp.search.problem import Caps
+from rcmsp.search.units import Picks
+
+Push = Callable[[Any], Any]  # from times to the least later ones that obey the arcs
+Timing = tuple[list[int], Picks]  # by position among the operations
+
+
+class LocalSearch:
+    def __init__(
+        self, ledger: Ledger, period: int, operations: Sequence[int], arcs: Iterable[Lag], push: Push, seed: int
+    ) -> None:
+        self._ledger, self._period, self._operations, self._push = ledger, period, operations, push
+        self._annealer = Annealer(ledger.problem, period, operations, arcs, seed, ledger.clock)
+        self._unfinished: dict[Hashable, Any] = {}
+
+    def find(self, first: Any, last: Any, caps: Caps | None, effort: int) -> Timing | None:
+        """A schedule within these windows, which must obey the arcs. It keeps the caps, except for their total."""
+        if not self._annealer.usable or not compiling.is_ready(self._ledger.clock):
+            return None
+        task = np.asarray(first).tobytes(), np.asarray(last).tobytes(), caps
+        state = self._unfinished.pop(task, None)
+        if state is None:
+            times, picks = self._guide(last)
+            state = self._annealer.start(first, last, self._push(np.clip(times, first, last)), picks, caps)
+        found = self._annealer.run(state, budgets.annealing_moves(len(self._operations), effort))
+        if found is None:
+            self._unfinished[task] = state
+            if len(self._unfinished) > budgets.REMEMBERED_ANNEALINGS:
+                del self._unfinished[next(iter(self._unfinished))]
+        return found
+
+    def find_anywhere(self, caps: Caps | None, effort: int) -> Timing | None:
+        """The same without windows. The earliest of the times is 0."""
+        far = np.full(len(self._operations), FAR)
+        found = self.find(-far, far, caps, effort)
+        if found is None:
+            return None
+        earliest = min(found[0])
+        return [time - earliest for time in found[0]], found[1]
+
+    def _guide(self, last: Any) -> tuple[Any, Picks]:
+        """The best schedule, or the frugal one if that is far too long; without either, the earliest starts."""
+        ledger = self._ledger
+        times, picks = self._scaled(self._period, ledger.problem.graph.earliest(self._period), {})
+        if ledger.start is not None:
+            times, picks = self._scaled(int(ledger.period), ledger.start, ledger.picks)
+            if (times - last).max() <= 1 + budgets.SMALL_SQUEEZE * self._period:
+                return times, picks
+        if ledger.problem.values and ledger.serial:
+            return self._scaled(*ledger.serial)
+        return times, picks
+
+    def _scaled(self, period: int, start: Sequence[int], picks: Picks) -> tuple[Any, Picks]:
+        factor = 1 if self._ledger.problem.acyclic else self._period / period
+        times = np.floor(np.array([start[i] for i in self._operations]) * factor)
+        return times, {node: picks[i] for node, i in enumerate(self._operations) if i in picks}
