@@ -1,5 +1,6 @@
 """Which engine is asked, and how. The engines are imported only when they are called."""
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -110,3 +111,19 @@ def with_both_sides(engines: list[str]) -> list[str]:
     """A cross-check needs CP-SAT and an ILP: `cp` always runs, and `fds` unless a formulation is named."""
     default = [] if set(map(family_of, engines)) & set(FORMULATIONS) else ["fds"]
     return list(dict.fromkeys(["cp", *engines, *default]))
+
+
+def posed(question: Question, loop: Instance) -> Question:
+    """The question as given, with the loop's default for `acyclic` filled in.
+
+    The engines work that default out too. It is done again here, so that a fault in their code cannot change the
+    question that is certified.
+    """
+    question.about(loop)  # for its errors only
+    pipelined = question.period is not None or question.max_stages is not None or question.objective == "stages"
+    acyclic = (loop.acyclic and not pipelined) if question.acyclic is None else bool(question.acyclic)
+    numbers = {name: int(value) for name in ("period", "max_stages") if (value := getattr(question, name)) is not None}
+    limits = question.max_registers
+    if limits is not None:
+        limits = {file: int(limit) for file, limit in limits.items()} if isinstance(limits, Mapping) else int(limits)
+    return Question(question.objective, numbers.get("period"), acyclic, numbers.get("max_stages"), limits)

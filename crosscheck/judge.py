@@ -1,9 +1,10 @@
 """Verdicts. Only a verified schedule counts as evidence, so a contradiction always has a culprit."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
+from crosscheck.certifying.prover import Certification
 from crosscheck.engines import family_of
 from rcmsp import EngineError, InputError, Instance, Result, verify
 from rcmsp.question import Question
@@ -33,6 +34,8 @@ class Check:
     answers: tuple[Answer, ...]
     wrong: tuple[str, ...] = ()
     reasons: tuple[str, ...] = ()
+    certified: bool = False  # whether the checker has passed a certificate of the agreed answer
+    certificate: dict[str, Any] | None = None
 
     def __bool__(self) -> bool:
         return self.verdict == "agree"
@@ -44,6 +47,12 @@ class Check:
     def complete(self) -> bool:
         """Whether every exact engine finished its proof."""
         return all(a.proved or (_side(a) == "heuristic" and not a.error) for a in self.answers)
+
+    @property
+    def agreed(self) -> Result | None:
+        """One of the results that agree."""
+        proofs = (answer.result for answer in self.answers if answer.proved)
+        return next(proofs) if self.verdict == "agree" else None
 
 
 def ask(engine: str, solve: Callable[[], Result], loop: Instance, question: Question) -> Answer:
@@ -121,3 +130,32 @@ def judge(answers: Sequence[Answer], question: Question) -> Check:
         verdict = "disagree"
     wrong = tuple(dict.fromkeys(engine for engine, _ in charges))
     return Check(verdict, tuple(answers), wrong, tuple(dict.fromkeys(reasons)))
+
+
+def with_certification(check: Check, found: Certification, question: Question, required: bool = False) -> Check:
+    """The verdict on an agreed answer, once the prover and the checker have had their say."""
+    if found.status == "certified":
+        return replace(check, certified=True, certificate=found.certificate)
+    if found.status == "not found":
+        reasons = (*check.reasons, f"no certificate was found: {found.message}")
+        return replace(check, verdict="inconclusive" if required else check.verdict, reasons=reasons)
+    if found.better:
+        witness = Answer("the prover", Result(status="feasible", objective=question.objective, **found.better))
+        again = judge([*check.answers, witness], question)
+        return replace(
+            check, verdict="disagree", wrong=again.wrong, reasons=tuple(r for r in again.reasons if " is wrong: " in r)
+        )
+    wrong = tuple(answer.engine for answer in check.answers if answer.proved)
+    reasons = tuple(f"{engine} is wrong: the certificate checker says that {found.message}" for engine in wrong)
+    return replace(check, verdict="disagree", wrong=wrong, reasons=reasons)
+
+
+def provers(check: Check) -> str:
+    """Who proved an agreed answer. An engine that needed no model has only used bounds, most of which both share."""
+    by_solver = {
+        _side(answer)
+        for answer in check.answers
+        if answer.proved and answer.result and answer.result.proved_by != "bounds"
+    }
+    names = [name for side, name in (("cp", "CP-SAT"), ("ilp", "ILP")) if side in by_solver]
+    return " and ".join(names if len(names) == 2 else [*names, "bounds"])

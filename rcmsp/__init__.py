@@ -3,6 +3,7 @@
 The names in `__all__` are public. Submodules are internal.
 """
 
+from rcmsp.checking.certificate.claims import check_certificate
 from rcmsp.checking.verifier import Violation, verify
 from rcmsp.errors import ConversionWarning, EngineError, InputError, ModelTooLarge
 from rcmsp.formats import read, read_all, read_schedule, write, write_schedule
@@ -27,6 +28,7 @@ __all__ = [
     "Result",
     "Schedule",
     "Violation",
+    "check_certificate",
     "feasible_set_bound",
     "pipeline",
     "read",

@@ -1,11 +1,12 @@
 """What is asked about a loop: the options that change the right answer."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from rcmsp.errors import InputError, shown, unknown
 from rcmsp.instance import Instance
 from rcmsp.limits import whole
-from rcmsp.registers import NO_KINDS, MaxRegisters, checked_limits, register_limits
+from rcmsp.registers import NO_KINDS, LimitsByFile, MaxRegisters, checked_limits, register_limits
 from rcmsp.schedule import OBJECTIVES
 
 
@@ -18,7 +19,8 @@ class Question:
     max_registers: MaxRegisters = None
 
     def __post_init__(self) -> None:
-        vars(self)["max_registers"] = checked_limits(self.max_registers)  # which makes a mapping hashable
+        if isinstance(self.max_registers, Mapping):
+            vars(self)["max_registers"] = LimitsByFile(self.max_registers)
 
     def checked(self) -> "Question":
         """This question with plain numbers. Raises `InputError` if it suits no loop at all."""
@@ -30,6 +32,7 @@ class Question:
             self,
             period=None if self.period is None else whole(self.period, "period", 1),
             max_stages=None if self.max_stages is None else whole(self.max_stages, "max_stages", 1),
+            max_registers=checked_limits(self.max_registers),
         )
 
     def about(self, loop: Instance) -> "Question":

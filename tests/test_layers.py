@@ -1,9 +1,15 @@
 import ast
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
+import cpmod
+import ilp
+import instances
+from crosscheck.certifying.prover import examine
+from rcmsp.question import Question
 from tests.support import ROOT
 
 MAY_IMPORT = {
@@ -33,7 +39,15 @@ def test_imports_point_down(package):
 
 # Within a package, imports point down these lists. The parts of one line may not import each other.
 ROOMS = {
-    "crosscheck": ["__main__", "cli", "__init__", "fuzz report", "explaining runs checking", "judge", "engines"],
+    "crosscheck": [
+        "__main__",
+        "cli",
+        "__init__",
+        "fuzz report",
+        "explaining runs checking",
+        "judge",
+        "certifying engines",
+    ],
     "cpmod": [
         "__init__",
         "engine",
@@ -87,7 +101,7 @@ def test_imports_point_down_within_a_package(package):
 def test_what_a_verdict_trusts_uses_only_the_loop_and_the_standard_library():
     trusted = {"checking", "schedule", "registers", "instance", "operation", "limits", "errors"}
     paths = [
-        *(ROOT / "rcmsp" / "checking").glob("*.py"),
+        *(ROOT / "rcmsp" / "checking").rglob("*.py"),
         *(ROOT / "rcmsp" / f"{name}.py" for name in trusted - {"checking"}),
     ]
     for path in paths:
@@ -101,3 +115,26 @@ def test_help_loads_no_solver():
     loaded = {line.rpartition("|")[2].strip().split(".")[0] for line in done.stderr.splitlines()}
     assert "typer" in loaded and "sweep" in done.stdout
     assert not loaded & {"ortools", "pulp", "highspy", "matplotlib", "distributed", "numpy"}
+
+
+def test_the_checker_and_the_prover_call_nothing_that_an_engine_runs():
+    def functions(run):
+        seen = set()
+        sys.setprofile(lambda frame, event, _: seen.add(frame.f_code) if event == "call" else None)
+        try:
+            value = run()
+        finally:
+            sys.setprofile(None)
+        own = (
+            code
+            for code in seen
+            if Path(code.co_filename).is_relative_to(ROOT / "rcmsp") and code.co_name != "<module>"
+        )
+        return value, set(own)
+
+    for name in ("complex_multiply", "saturating_sum", "scatter_add"):
+        loop = instances.load(name)
+        result, of_engines = functions(lambda: ilp.solve(loop) and cpmod.solve(loop))  # noqa: B023
+        question = Question(acyclic=False)
+        found, of_prover = functions(lambda: examine(loop, question, result, None))  # noqa: B023
+        assert found.certificate and of_prover and not of_engines & of_prover

@@ -21,7 +21,9 @@ def comparable(text):
 
 
 def examples(page):
-    return [block for block in BLOCK.finditer(page.read_text(encoding="utf-8")) if block["language"] != "sh"]
+    return [
+        block for block in BLOCK.finditer(page.read_text(encoding="utf-8")) if block["language"] not in ("sh", "text")
+    ]
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)

@@ -10,10 +10,11 @@ from crosscheck.cli import options as o
 from crosscheck.cli.running import campaign_on
 from crosscheck.cli.terminal import complain, say, show, show_json, warn
 from crosscheck.engines import FORMULATIONS, Setup, family_of, with_both_sides
+from crosscheck.judge import provers
 from crosscheck.report import tables
 from crosscheck.report.table import Table
-from crosscheck.runs.campaign import Campaign, least_periods, swept
-from crosscheck.runs.points import PROVED, UNPROVED, Point, first_exit, points, tally
+from crosscheck.runs.campaign import least_periods, swept
+from crosscheck.runs.points import PROVED, UNPROVED, Point, certified_line, first_exit, points, tally
 from crosscheck.runs.sources import find_sources
 from rcmsp import InputError
 from rcmsp.question import Question
@@ -29,6 +30,7 @@ def check(
     *,
     asking: o.Asking,
     solving: o.Solving,
+    certifying: o.Certifying,
     files: o.Input,
     running: o.Running,
 ) -> None:
@@ -37,7 +39,9 @@ def check(
     questions = asking.questions(objective or ["cmax", "weighted-sum"])
     with campaign_on(running.pool(solving.workers), running.out) as campaign:
         campaign.solve(campaign.questions(find_sources(paths or [], files.reading), questions), setups)
-    _finish(campaign, tables.verdicts, running.json)
+        if certifying.certify:
+            campaign.certify(solving.time_limit)
+    _finish(points(campaign.rows, certifying.require_certificate), tables.verdicts, running.json)
 
 
 @dataclass(frozen=True)
@@ -65,6 +69,7 @@ def sweep(
     objective: o.Objectives = None,
     limits: o.Limits,
     solving: o.Solving,
+    certifying: o.Certifying,
     files: o.Input,
     running: o.Running,
 ) -> None:
@@ -77,7 +82,9 @@ def sweep(
         asked = list(swept(asked, least, periods.first, periods.last, periods.above))
         campaign.solve(asked, setups, periods.repeat)
         campaign.relax(asked, setups)
-    _finish(campaign, tables.sweep, running.json)
+        if certifying.certify:
+            campaign.certify(solving.time_limit)
+    _finish(points(campaign.rows, certifying.require_certificate), tables.sweep, running.json)
 
 
 def relax(
@@ -107,7 +114,7 @@ def relax(
             complain(f"{row.loop}: no least period was proved: {row.result.message if row.result else row.error}")
             if not row.answer.proved:
                 code = UNPROVED
-    _finish(campaign, tables.bounds, running.json, code)
+    _finish(points(campaign.rows), tables.bounds, running.json, code)
 
 
 def _document(point: Point) -> dict[str, Any]:
@@ -117,6 +124,9 @@ def _document(point: Point) -> dict[str, Any]:
         **asdict(point.rows[0].question),
         "verdict": point.verdict if judged else None,
         "wrong": point.check.wrong,
+        "proved_by": provers(point.check) if point.verdict == "agree" else None,
+        "certified": point.check.certified,
+        "certification": point.certification,
         "notes": point.notes,
         "results": {e: row.result.to_dict() for e in point.solves if (row := point.typical(e)) and row.result},
         "relaxations": {engine: row.relaxation for engine, row in point.relaxations.items()},
@@ -134,14 +144,20 @@ def _pricing(found: Sequence[Point]) -> Table:
     return Table("Column generation", ["loop", "objective", "me iterations", "columns", "master s", "pricing s"], rows)
 
 
-def _finish(campaign: Campaign, tabulate: Callable[[Sequence[Point]], Table], json: bool, code: int = 0) -> None:
-    found = points(campaign.rows)
+def _finish(found: list[Point], tabulate: Callable[[Sequence[Point]], Table], json: bool, code: int = 0) -> None:
     counts, readable = tally(found), [point for point in found if not point.unreadable]
     for point in found:
         if point.unreadable:
             complain(f"error: {point.notes[0]}")
     if json:
-        show_json({"format": 1, "counts": counts, "points": [_document(point) for point in found]})
+        show_json(
+            {
+                "format": 1,
+                "counts": counts,
+                "certified": sum(point.check.certified for point in found),
+                "points": [_document(point) for point in found],
+            }
+        )
     elif readable:
         show(tabulate(found))
         if tabulate is tables.bounds and (pricing := _pricing(found)).rows:
@@ -153,5 +169,5 @@ def _finish(campaign: Campaign, tabulate: Callable[[Sequence[Point]], Table], js
         lines = [f"{point.title}: {note}" for point in readable for note in point.notes]
         summary = ", ".join(f"{count} {verdict}" for verdict, count in counts.items() if count)
         if lines or summary:
-            say("", *lines, *filter(None, [summary]))
+            say("", *lines, *filter(None, [certified_line(found), summary]))
     raise Exit(first_exit([code, *(point.exit_code for point in found)]))

@@ -2,7 +2,7 @@
 
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
@@ -11,23 +11,30 @@ import rcmsp
 from crosscheck.cli import options as o
 from crosscheck.cli.terminal import say, show_json
 from crosscheck.report import listing
+from crosscheck.report.claims import in_words
 from crosscheck.runs.points import CONTRADICTION, PROVED, UNPROVED
 from crosscheck.runs.sources import one_loop, readable
 from rcmsp import InputError
 from rcmsp.errors import located
+from rcmsp.formats.certificates import read_certificate
 
 
 def verify(
     path: o.OnePath,
     schedule: Annotated[
-        Path | None, Argument(metavar="SCHEDULE", help="A .json or .mlir schedule; an SSP file has its own.")
+        Path | None,
+        Argument(metavar="SCHEDULE", help="A .json or .mlir schedule, or a certificate; an SSP file has its own."),
     ] = None,
     *,
     limits: o.Limits,
     files: o.Input,
     json: o.Json = False,
 ) -> None:
-    """Check a schedule made by anyone, and list every violation."""
+    """Check a schedule made by anyone and list every violation, or check a certificate."""
+    if schedule and (certificate := read_certificate(schedule)):
+        if limits != o.Limits():
+            raise InputError("a certificate states its own limits; leave out --max-stages and --max-registers")
+        raise Exit(_verify_certificate(str(path), one_loop(path, files.reading), certificate, json))
     from_ssp = path.suffix.lower() == ".mlir"
     if schedule is None and not from_ssp:
         raise InputError("holds no solution; give a schedule file after it", file=str(path))
@@ -58,6 +65,18 @@ def verify(
     if json:
         show_json(documents[0] if len(documents) == 1 else documents)
     raise Exit(PROVED if all(document["valid"] for document in documents) else CONTRADICTION)
+
+
+def _verify_certificate(name: str, loop: rcmsp.Instance, certificate: dict[str, Any], json: bool) -> int:
+    wrong = rcmsp.check_certificate(loop, certificate)
+    proves = [] if wrong else in_words(loop, certificate)
+    if json:
+        show_json(
+            {"format": 1, "loop": name, "valid": not wrong, "proves": proves, "violations": list(map(asdict, wrong))}
+        )
+    else:
+        say(f"{name}: {'invalid' if wrong else 'valid'} certificate", *(f"  {line}" for line in wrong or proves))
+    return CONTRADICTION if wrong else PROVED
 
 
 def explain(

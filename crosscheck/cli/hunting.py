@@ -94,7 +94,7 @@ def fuzz(
     with closing(hosts.pool()) as pool:
         for done, (case, outcome) in enumerate(pool.run(cases), 1):
             check = _checked(case, outcome)
-            counts.update([check.verdict])
+            counts.update([check.verdict], certified=check.certified)
             counts.update(brute_force=sum(answer.engine == "brute force" for answer in check.answers))
             counts.update(timed_out=sum(bool(a.result and not a.result.proved) for a in check.answers))
             if failure := _failure(check):
@@ -128,13 +128,14 @@ def _cases(
 def _sum_up(count: int, counts: Counter[str], failures: list[tuple[str, str]], json: bool) -> None:
     verdicts = {verdict: counts[verdict] for verdict in ("agree", "disagree", "inconclusive")}
     if json:
-        extra = {"brute_force": counts["brute_force"], "timed_out": counts["timed_out"]}
+        extra = {key: counts[key] for key in ("brute_force", "certified", "timed_out")}
         show_json({"format": 1, "loops": count, **verdicts, **extra, "failures": [line for _, line in failures]})
         return
     say(
         *(f"{failure}: {line}" for failure, line in failures),
         f"{count} loops: " + ", ".join(f"{number} {verdict}" for verdict, number in verdicts.items()),
-        f"Brute force checked {counts['brute_force']}; {counts['timed_out']} single solves had no proof in time.",
+        f"Brute force checked {counts['brute_force']}, and {counts['certified']} were certified.",
+        f"{counts['timed_out']} single solves had no proof in time.",
     )
 
 

@@ -154,3 +154,15 @@ class Running(Hosts):
         Path | None, Option(metavar="FILE", help="Append each result to this .jsonl log, and resume from it.")
     ] = None
     json: Json = False
+
+
+@dataclass(frozen=True)
+class Certifying:
+    certify: Annotated[bool, Option("--certify/--no-certify", help="Seek a certificate of each agreed answer.")] = True
+    require_certificate: Annotated[
+        bool, Option("--require-certificate", help="Count an answer without one as inconclusive.")
+    ] = False
+
+    def __post_init__(self) -> None:
+        if self.require_certificate and not self.certify:
+            raise InputError("cannot stand beside --no-certify", "--require-certificate")

@@ -9,14 +9,18 @@ import rcmsp
 from crosscheck.cli import options as o
 from crosscheck.cli.running import campaign_on, protect
 from crosscheck.cli.terminal import complain, say, show, show_json, warnings_shown
+from crosscheck.engines import posed
 from crosscheck.report import listing
-from crosscheck.runs.jobs import Row
-from crosscheck.runs.points import PROVED, UNPROVED, first_exit, points
+from crosscheck.runs.campaign import Campaign
+from crosscheck.runs.jobs import CertifyJob, Row
+from crosscheck.runs.points import CONTRADICTION, PROVED, UNPROVED, first_exit, points
 from crosscheck.runs.pool import LocalPool
 from crosscheck.runs.sources import Source, readable
 from rcmsp import InputError, Instance, Schedule
 from rcmsp.errors import located
 from rcmsp.formats import fill_solutions
+from rcmsp.formats.certificates import write_certificate
+from rcmsp.question import Question
 
 
 def solve(
@@ -31,6 +35,9 @@ def solve(
     pipeline: Annotated[bool, Option("--pipeline", help="List prologue, kernel and epilogue.")] = False,
     plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the schedule as .png, .pdf or .svg.")] = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="Write the schedule as .json, .mlir or .dot.")] = None,
+    certificate: Annotated[
+        Path | None, Option(metavar="FILE", help="Write a certificate of the answer as .json.")
+    ] = None,
     json: o.Json = False,
 ) -> None:
     """Schedule a loop, with CP-SAT by default, and print its kernel."""
@@ -38,12 +45,15 @@ def solve(
     [question] = asking.questions([objective])
     loops = dict(readable([path], files.reading))
     with located(file=str(path)):
-        asked = [(Source(name, loop), question.about(loop)) for name, loop in loops.items()]
+        asked = [(Source(name, loop), posed(question, loop)) for name, loop in loops.items()]
         if pipeline and any(question.acyclic for _, question in asked):
             raise InputError("an acyclic schedule has no pipeline; add --cyclic or leave out --acyclic")
     _check_outputs(path, loops, out, plot)
+    if certificate:
+        _check_certificate_file(certificate, len(loops), [path, out])
     with campaign_on(LocalPool(1, memory_limit), None, quiet=True) as campaign:
         rows = campaign.solve(asked, setups)
+        codes = [_certify(campaign, *asked[0], rows, certificate)] if certificate else []
 
     if json:
         documents = [_document(row, pipeline) for row in rows]
@@ -60,7 +70,35 @@ def solve(
                 complain(f"{point.loop}: {reason}")
     _write_outputs(path, loops, rows, out, plot)
     own_code = PROVED if all(row.answer.proved for row in rows) else UNPROVED
-    raise Exit(first_exit([own_code, *(point.exit_code for point in found)]))
+    raise Exit(first_exit([own_code, *codes, *(point.exit_code for point in found)]))
+
+
+def _check_certificate_file(file: Path, loops: int, others: list[Path | None]) -> None:
+    if file.suffix.lower() != ".json":
+        raise InputError("a certificate needs the extension .json", file=str(file))
+    if loops > 1:
+        raise InputError(f"takes one loop, not {loops}; name it with --instance or --resources", "--certificate")
+    if any(other and other.resolve() == file.resolve() for other in others):
+        raise InputError("is another file of this command; choose another name for the certificate", file=str(file))
+
+
+def _certify(campaign: Campaign, source: Source, question: Question, rows: list[Row], file: Path) -> int:
+    """Returns the exit code that it adds."""
+    row = next((row for row in rows if row.answer.proved), None)
+    if row is None or row.result is None:
+        complain(f"{file}: not written, since there is no proof")
+        return UNPROVED
+    [done] = campaign.run([CertifyJob.of(source, question, row.result, row.setup.time_limit, wanted=True)], keep=False)
+    found = done.certification or {}
+    if found["status"] == "certified":
+        write_certificate(found["certificate"], file)
+        return PROVED
+    if found["status"] == "not found":
+        complain(f"{file}: not written, since no certificate was found: {found['message']}")
+        return UNPROVED
+    evidence = found["message"] or f"the prover has found the schedule {found['better']}"
+    complain(f"contradiction: {row.setup.label} is wrong: {evidence}")
+    return CONTRADICTION
 
 
 def _schedule(row: Row) -> Schedule | None:

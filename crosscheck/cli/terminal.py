@@ -19,7 +19,7 @@ from rcmsp import ConversionWarning
 UNWRAPPED_WIDTH = 10_000  # for output to a file or a pipe
 SECONDS_BETWEEN_LINES = 2
 _STYLES = {"agree": "green", "disagree": "bold red", "inconclusive": "yellow", "bad input": "red"}
-_TEXT_COLUMNS = ("loop", "objective", "engine", "status", "verdict", "operations", "operations (stage)")
+_TEXT_COLUMNS = ("loop", "objective", "engine", "status", "proof", "verdict", "operations", "operations (stage)")
 
 
 def say(*lines: str) -> None:

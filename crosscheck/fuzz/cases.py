@@ -9,10 +9,11 @@ from random import Random
 from typing import Any
 
 import instances
+from crosscheck.certifying.prover import examine
 from crosscheck.engines import Setup
 from crosscheck.fuzz.brute import TooBig, brute_force
 from crosscheck.fuzz.conditions import varied
-from crosscheck.judge import Answer, Check, ask, audited, judge
+from crosscheck.judge import Answer, Check, ask, audited, judge, with_certification
 from rcmsp import Dependence, InputError, Instance, recurrence_bound, resource_bound, unroll
 from rcmsp.instance import latency_of
 from rcmsp.operation import Uses
@@ -22,7 +23,7 @@ OBJECTIVE_ODDS = {"cmax": 8, "weighted-sum": 7, "registers": 3, "stages": 2}
 SHARES = {"unrolled": 0.3, "acyclic": 0.1, "fixed period": 0.33, "stage limit": 0.15, "register limit": 0.15}
 BRUTE_STEPS = 30_000
 BRUTE_SECONDS = 30  # far more than those steps take
-DISGUISED_SOLVES = 6
+DISGUISED_SOLVES = 7  # with the prover
 OVERRUN = 2  # a case is stopped once its solves have taken this many times their limits
 
 
@@ -60,7 +61,11 @@ class Case:
             for setup in disguised:
                 answer = ask(f"{setup.label}/{how}", partial(setup.solve, other, question), other, question)
                 answers.append(self._unmasked(answer, names))
-        return judge(answers, question)
+        check = judge(answers, question)
+        if check.agreed is None:
+            return check
+        found = examine(loop, question, check.agreed, setups[0].time_limit)
+        return with_certification(check, replace(found, certificate=None), question)
 
     def _unmasked(self, answer: Answer, names: Mapping[str, str]) -> Answer:
         """An answer about a disguise, as one about the loop itself."""

@@ -11,7 +11,7 @@ from crosscheck.report.figures import Charts, compose
 from crosscheck.report.table import as_csv, as_latex, as_markdown, spelled
 from crosscheck.runs.jobs import Row
 from crosscheck.runs.log import current
-from crosscheck.runs.points import points, tally
+from crosscheck.runs.points import certified_line, points, tally
 from rcmsp import InputError
 from rcmsp.errors import unknown
 from rcmsp.formats.text import write_text
@@ -69,6 +69,7 @@ class Report:
             rows=len(self.rows),
             replaced=self.replaced,
             counts=tally(self.points),
+            certified=certified_line(self.points),
             contradictions=[note for point, note in notes if point.verdict == "disagree"],
             notes=[note for point, note in notes if point.verdict != "disagree"],
             charts=charts,
@@ -77,7 +78,7 @@ class Report:
         )
 
     def _setups(self) -> list[str]:
-        solves = [row for row in self.rows if row.kind != "unreadable"]
+        solves = [row for row in self.rows if row.kind in ("solve", "relax")]
         lines = [
             f"{s.label}: {s.workers} worker(s), seed {s.seed}, "
             + ("no time limit" if s.time_limit is None else f"time limit {s.time_limit:g} s")

@@ -85,9 +85,11 @@ def verdicts(points: Sequence[Point], worst_first: bool = False) -> Table:
         points = sorted(points, key=lambda point: _FIRST[point.verdict])
     for point in points:
         cells = [cell for engine in engines for cell in _solved(point.typical(engine))]
-        rows.append([names[point.loop], None if point.unreadable else what(point), *cells, point.verdict])
+        rows.append([names[point.loop], None if point.unreadable else what(point), *cells, point.proof, point.verdict])
     header = [f"{engine} {fact}" for engine in engines for fact in ("period", "value", "s")]
-    return Table("Verdicts", ["loop", "objective", *header, "verdict"], rows, "An unproved figure reads bound..best.")
+    return Table(
+        "Verdicts", ["loop", "objective", *header, "proof", "verdict"], rows, "An unproved figure reads bound..best."
+    )
 
 
 def sweep(points: Sequence[Point]) -> Table:
@@ -100,10 +102,10 @@ def sweep(points: Sequence[Point]) -> Table:
             value, seconds = _solved(row)[1:]
             period = point.question.period or f"least: {_solved(row)[0]}"
             lp = _lp(point.relaxations.get(engine.removesuffix("/plain")))
-            cells = [engine, status, None if value == status else value, lp, seconds, point.verdict]
+            cells = [engine, status, None if value == status else value, lp, seconds, point.proof, point.verdict]
             rows.append([names[point.loop], asked(point.question), period, *cells])
     return Table(
-        "Sweep", ["loop", "objective", "period", "engine", "status", "value", "LP bound", "s", "verdict"], rows
+        "Sweep", ["loop", "objective", "period", "engine", "status", "value", "LP bound", "s", "proof", "verdict"], rows
     )
 
 
@@ -170,7 +172,9 @@ def results(points: Sequence[Point]) -> Table:
             if lp := row.relaxation:
                 status = "infeasible" if lp["bound"] is None else "optimal" if lp["complete"] else "unknown"
                 found |= {"status": status, "bound": lp["bound"], "seconds": lp["seconds"]}
-            engine = None if point.unreadable else row.setup.label
+            if row.certification:
+                found |= {"status": row.certification["status"], "seconds": row.certification["seconds"]}
+            engine = row.setup.label if row.kind in ("solve", "relax") else None
             verdict = point.verdict if point.solves or point.unreadable else None
             question = [str(part) if isinstance(part, dict) else part for part in astuple(row.question)]
             trouble = "; ".join(filter(None, [*row.faults, row.error]))

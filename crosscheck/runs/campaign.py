@@ -4,9 +4,10 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-from crosscheck.engines import FORMULATIONS, Setup
-from crosscheck.runs.jobs import Job, Row
+from crosscheck.engines import FORMULATIONS, Setup, posed
+from crosscheck.runs.jobs import CertifyJob, Job, Row
 from crosscheck.runs.log import Log
+from crosscheck.runs.points import points
 from crosscheck.runs.pool import Pool
 from crosscheck.runs.sources import Source
 from rcmsp import InputError, recurrence_bound, resource_bound
@@ -22,17 +23,19 @@ class Campaign:
         self._pool, self._log, self._watch = pool, log, watch
         self.rows: list[Row] = []
         self.reused = 0
+        self._sources: dict[str, Source] = {}
 
     def questions(self, sources: Iterable[Source], questions: Sequence[Question]) -> list[Asked]:
         """Each question about each loop. A loop that cannot be read, or asked this, costs one row."""
         asked = []
         for source in sources:
+            self._sources[source.name] = source
             try:
                 if source.loop is None:
                     raise InputError(source.error)
                 with located(file=source.name):
                     for question in questions:
-                        asked.append((source, question.about(source.loop)))
+                        asked.append((source, posed(question, source.loop)))
             except InputError as error:
                 row = Row("unreadable", source.name, source.hash, error=str(error))
                 self.rows.append(row)
@@ -40,10 +43,10 @@ class Campaign:
                     self._log.append(row)
         return asked
 
-    def run(self, jobs: Sequence[Job], keep: bool = True) -> list[Row]:
+    def run(self, jobs: Sequence[Job | CertifyJob], keep: bool = True) -> list[Row]:
         """The rows in the order of the jobs. Without `keep` they stay out of the log and the results."""
         done = {job.blank.key: row for job in jobs if self._log and keep and (row := self._log.reuse(job.blank))}
-        self.reused += len(done)
+        self.reused += sum(row.kind != "certify" for row in done.values())
         self._watch(len(done), len(jobs), None)
         for job, outcome in self._pool.run([job for job in jobs if job.blank.key not in done]):
             row = done[job.blank.key] = job.row(outcome)
@@ -61,6 +64,17 @@ class Campaign:
         # A relaxation is always that of the published model, on one thread.
         published = [replace(s, plain=False, workers=1, seed=0) for s in setups if s.engine in FORMULATIONS]
         self.run([Job.of(source, "relax", question, setup) for source, question in asked for setup in published])
+
+    def certify(self, seconds: float | None) -> None:
+        """Each answer on which the engines have agreed so far."""
+        agreed = [(point, point.check.agreed) for point in points(self.rows)]
+        self.run(
+            [
+                CertifyJob.of(self._sources[point.loop], point.question, result, seconds)
+                for point, result in agreed
+                if result
+            ]
+        )
 
 
 def least_periods(rows: Iterable[Row]) -> dict[str, int]:

@@ -1,4 +1,4 @@
-"""One solve or relaxation, and the row that it leaves."""
+"""One solve, relaxation or certification, and the row that it leaves."""
 
 import importlib
 from collections.abc import Mapping
@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from typing import Any
 
+from crosscheck.certifying.prover import Certification, examine
 from crosscheck.engines import FORMULATIONS, Setup
 from crosscheck.judge import Answer, ask, audited
 from crosscheck.runs.sources import Source
@@ -15,11 +16,12 @@ from rcmsp.question import Question
 from rcmsp.search.ledger import Progress
 
 Place = tuple[str, str, Question, str, int]
+CHECKING_SHARE = 0.5  # of the prover's time limit, which the checker may take on top of it
 
 
 @dataclass(frozen=True)
 class Row:
-    """A line of a run log. `kind` is `solve`, `relax` or `unreadable`."""
+    """A line of a run log. `kind` is `solve`, `relax`, `certify` or `unreadable`."""
 
     kind: str
     loop: str
@@ -34,6 +36,7 @@ class Row:
     error: str = ""
     environment: Mapping[str, Any] = field(default_factory=dict)
     finished: str = ""
+    certification: Mapping[str, Any] | None = None  # the `claim`, and the fields of a `Certification` without its data
 
     @property
     def place(self) -> Place:
@@ -41,13 +44,17 @@ class Row:
         return self.kind, self.loop, self.question, self.setup.label, self.repeat
 
     @property
-    def key(self) -> tuple[Place, str, Setup]:
+    def key(self) -> tuple[Place, str, Setup, str]:
         """Everything that must be the same for it to be reused."""
-        return self.place, self.hash, self.setup
+        return self.place, self.hash, self.setup, self.certification["claim"] if self.certification else ""
 
     @property
     def answer(self) -> Answer:
         return Answer(self.setup.label, self.result, self.faults, self.error)
+
+
+def claim_of(result: Result) -> str:
+    return f"{result.status}, period {result.period}, value {result.value}"
 
 
 @dataclass(frozen=True)
@@ -100,5 +107,43 @@ class Job:
             row = self._with(audited(label, result, self.loop, question, "" if outcome.overran else outcome.error))
         elif outcome.error:
             row = replace(self.blank, error=outcome.error)
-        assert isinstance(row, Row)
-        return replace(row, environment=outcome.environment, finished=datetime.now(UTC).isoformat(timespec="seconds"))
+        return _stamped(row, outcome)
+
+
+@dataclass(frozen=True)
+class CertifyJob:
+    """The search for a certificate of a result. The certificate stays in the worker unless it is `wanted`."""
+
+    loop: Instance
+    blank: Row
+    result: Result
+    wanted: bool = False
+
+    @classmethod
+    def of(
+        cls, source: Source, question: Question, result: Result, seconds: float | None, wanted: bool = False
+    ) -> "CertifyJob":
+        job = Job.of(source, "certify", question, Setup(time_limit=seconds))
+        return cls(job.loop, replace(job.blank, certification={"claim": claim_of(result)}), result, wanted)
+
+    @property
+    def seconds(self) -> float | None:
+        limit = self.blank.setup.time_limit
+        return None if limit is None else limit * (1 + CHECKING_SHARE)
+
+    def prepare(self) -> None:
+        importlib.import_module("crosscheck.certifying.search")
+
+    def run(self, report: Progress) -> Certification:
+        found = examine(self.loop, self.blank.question, self.result, self.blank.setup.time_limit)
+        return found if self.wanted else replace(found, certificate=None)
+
+    def row(self, outcome: Outcome) -> Row:
+        found = outcome.value or Certification("not found", f"the prover {outcome.error}", seconds=outcome.seconds)
+        facts = {key: value for key, value in vars(found).items() if key != "certificate" or self.wanted}
+        row = replace(self.blank, certification={"claim": claim_of(self.result), **facts})
+        return _stamped(replace(row, error="" if outcome.overran else outcome.error), outcome)
+
+
+def _stamped(row: Row, outcome: Outcome) -> Row:
+    return replace(row, environment=outcome.environment, finished=datetime.now(UTC).isoformat(timespec="seconds"))

@@ -8,6 +8,7 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any, get_type_hints
 
+from crosscheck.certifying.prover import Certification
 from crosscheck.engines import Setup
 from crosscheck.runs.jobs import Row
 from rcmsp import InputError, Result
@@ -24,7 +25,11 @@ def to_document(row: Row) -> dict[str, Any]:
     """A row is of format 1 where that can say it all."""
     result = row.result.to_dict() if row.result else None
     newer = row.question.objective == "stages" or isinstance(row.question.max_registers, dict)
-    return {"format": 2 if newer or (result and result["format"] > 1) else 1, **asdict(row), "result": result}
+    document = {"format": 2, **asdict(row), "result": result}
+    if row.certification:
+        return document
+    del document["certification"]
+    return document if newer or (result and result["format"] > 1) else document | {"format": 1}
 
 
 def _built(kind: Any, document: Any) -> Any:
@@ -38,12 +43,12 @@ def _built(kind: Any, document: Any) -> Any:
 
 _TYPES: dict[Any, dict[str, Any]] = {
     kind: {name: _SCALARS[hint] for name, hint in get_type_hints(kind).items() if hint in _SCALARS}
-    for kind in (Row, Question, Setup, Result)
+    for kind in (Row, Question, Setup, Result, Certification)
 }
 
 
 def _from_document(document: Any) -> Row:
-    if not isinstance(document, dict) or document.get("kind") not in ("solve", "relax", "unreadable"):
+    if not isinstance(document, dict) or document.get("kind") not in ("solve", "relax", "certify", "unreadable"):
         check_format(document if isinstance(document, dict) else {}, FORMAT)
         raise InputError("not a row of a run log")
     check_format(document, FORMAT)
@@ -51,6 +56,11 @@ def _from_document(document: Any) -> Row:
         parts = {"question": _built(Question, document["question"]), "setup": _built(Setup, document["setup"])}
         parts["result"] = document["result"] and _built(Result, document["result"])
         row: Row = _built(Row, document | parts | {"faults": tuple(document["faults"])})
+        if row.kind == "certify":
+            _built(
+                Certification,
+                {key: document["certification"][key] for key in ("claim", "status", "message", "seconds")},
+            )
     except (KeyError, TypeError) as error:
         raise InputError(f"the row is damaged: {type(error).__name__}: {error}") from None
     return row

@@ -1,13 +1,15 @@
 """Rows gathered by loop and question, with their verdicts."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from statistics import median
+from typing import Any
 
-from crosscheck.judge import Answer, Check, judge
-from crosscheck.runs.jobs import Row
+from crosscheck.certifying.prover import Certification
+from crosscheck.judge import Answer, Check, judge, provers, with_certification
+from crosscheck.runs.jobs import Row, claim_of
 from rcmsp.question import Question
 
 PROVED, CONTRADICTION, BAD_INPUT, UNPROVED, INTERRUPTED = 0, 1, 2, 3, 130
@@ -26,6 +28,7 @@ class Point:
     loop: str
     question: Question
     rows: tuple[Row, ...]
+    certificate_required: bool = False
 
     @cached_property
     def solves(self) -> dict[str, list[Row]]:
@@ -59,7 +62,23 @@ class Point:
                 claim = "is infeasible" if bound is None else f"gives the bound {bound}"
                 fault = f"its LP {claim}, but a verified schedule has value {min(values)}"
                 answers.append(Answer(label, faults=(fault,)))
-        return judge(answers, self.question)
+        check = judge(answers, self.question)
+        found = self.certification
+        if check.agreed is None or found is None or found["claim"] != claim_of(check.agreed):
+            return check
+        outcome = Certification(found["status"], found["message"], found.get("better"))
+        return with_certification(check, outcome, self.question, self.certificate_required)
+
+    @property
+    def certification(self) -> Mapping[str, Any] | None:
+        return next((row.certification for row in self.rows if row.certification), None)
+
+    @property
+    def proof(self) -> str:
+        """Who proved an agreed answer, and whether that is certified."""
+        if self.verdict != "agree":
+            return ""
+        return provers(self.check) + (", certified" if self.check.certified else "")
 
     @property
     def verdict(self) -> str:
@@ -84,7 +103,8 @@ class Point:
         if self.check.wrong:
             return CONTRADICTION
         relaxed = all(row.relaxation and row.relaxation["complete"] for row in self.relaxations.values())
-        return PROVED if relaxed and self.check.complete else UNPROVED
+        certified = self.check.certified or not self.certificate_required
+        return PROVED if relaxed and certified and self.check.complete else UNPROVED
 
     def typical(self, engine: str) -> Row | None:
         """An engine's weakest repeat, with the median time of all its repeats."""
@@ -97,13 +117,13 @@ class Point:
         return replace(row, result=replace(row.result, seconds=median(r.result.seconds for r in rows if r.result)))
 
 
-def points(rows: Iterable[Row]) -> list[Point]:
+def points(rows: Iterable[Row], certificate_required: bool = False) -> list[Point]:
     """In the order of the loops' first rows, then by objective and period."""
     groups: dict[str, dict[Question, list[Row]]] = defaultdict(lambda: defaultdict(list))
     for row in rows:
         groups[row.loop][Question("") if row.kind == "unreadable" else row.question].append(row)
     return [
-        Point(loop, question, tuple(questions[question]))
+        Point(loop, question, tuple(questions[question]), certificate_required)
         for loop, questions in groups.items()
         for question in sorted(questions, key=lambda question: (question.objective, question.period or 0))
     ]
@@ -112,3 +132,11 @@ def points(rows: Iterable[Row]) -> list[Point]:
 def tally(found: Iterable[Point]) -> dict[str, int]:
     counts = Counter(point.verdict for point in found if point.solves or point.unreadable)
     return {verdict: counts[verdict] for verdict in ("agree", "disagree", "inconclusive", "bad input")}
+
+
+def certified_line(found: Sequence[Point]) -> str:
+    """Empty where no certificate was sought."""
+    agreed = [point for point in found if point.verdict == "agree"]
+    if not any(point.certification for point in found):
+        return ""
+    return f"Certified: {sum(point.check.certified for point in agreed)} of {len(agreed)} agreed answers."

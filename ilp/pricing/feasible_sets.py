@@ -78,6 +78,8 @@ class FeasibleSets:
         return self.knapsack.sets(most, maximal=True)
 
     def forbid_collisions(self, variables: Variables) -> None:
+        if self.impossible:
+            variables.program.add(linear([]) >= 1)
         for i, choice in self.ruled_out:
             variables.program.add(variables.picked[i][choice] <= 0)
 

@@ -7,6 +7,8 @@ from rcmsp.errors import shown
 from rcmsp.instance import Instance
 from rcmsp.question import Question
 from rcmsp.result import Result
+from rcmsp.search.clock import Clock
+from rcmsp.search.ledger import Ledger
 from rcmsp.search.problem import Problem
 
 Solve = Callable[[Instance, Question], Result]
@@ -22,13 +24,20 @@ def what_would_do(problem: Problem, solve: Solve) -> list[str]:
         fewest = replace(question, objective="registers", max_registers=None)
         if question.period is None and not problem.acyclic:  # with iterations apart, fewest values are live
             fewest = replace(fewest, period=problem.ceiling)
-        advice += _registers(solve(unlimited, fewest), question)
+        found = None if question.period else _serial(Problem(unlimited, fewest))
+        advice += _registers(found or solve(unlimited, fewest), question)
         if not advice and problem.max_stages is not None:
             both = solve(unlimited, replace(fewest, max_stages=None))
             advice += [
                 f"{text}, with {both.stages} stages" for text in _registers(replace(both, status="feasible"), question)
             ]
     return advice
+
+
+def _serial(problem: Problem) -> Result | None:
+    ledger = Ledger(problem, "serial", Clock())
+    ledger.fall_back()
+    return None if ledger.start is None else ledger.result()
 
 
 def _stages(found: Result, question: Question) -> list[str]:

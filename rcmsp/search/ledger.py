@@ -51,6 +51,15 @@ class Ledger:
             self.picks = dict(picks or {})
             self._announce()
 
+    def fall_back(self) -> None:
+        """Offer the schedule without overlap. That ignores the clock, so that any time limit gets one."""
+        if self.serial is None:
+            return
+        least_period, start, picks = self.serial
+        period = self.problem.period or least_period
+        if least_period <= period and self.problem.within_limits(period, start):
+            self.offer(period, start, picks)
+
     def refute(self, period: int) -> None:
         """Record a proof that this period has no schedule."""
         self._refuted.add(period)

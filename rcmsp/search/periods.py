@@ -112,16 +112,6 @@ def _apply_usual_bounds(ledger: Ledger, plain: bool) -> bool:
     return True
 
 
-def _fall_back(ledger: Ledger) -> None:
-    """Offer a schedule without overlap. It ignores the clock, so that any time limit gets one."""
-    problem = ledger.problem
-    if ledger.serial is None:
-        return
-    period, start, picks = ledger.serial
-    if period <= (problem.period or period) and problem.within_limits(problem.period or period, start):
-        ledger.offer(problem.period or period, start, picks)
-
-
 def _apply_cover(ledger: Ledger) -> None:
     if ledger.cover:
         ledger.refute_below(ledger.cover.bound)
@@ -132,7 +122,7 @@ def _solve_fixed(engine: Engine, period: int, plain: bool) -> None:
     if not plain:
         engine.guess(period)
         if not ledger.scheduled(period):
-            _fall_back(ledger)
+            ledger.fall_back()
         if not ledger.scheduled(period):
             _apply_cover(ledger)
     if not ledger.closed(period):
@@ -191,7 +181,7 @@ def _guess_upward(engine: Engine) -> None:
             engine.guess(period)
         # Under a limit most guesses fail, however long the period.
         if ledger.start is None and (last or ledger.problem.register_limits or ledger.problem.max_stages):
-            _fall_back(ledger)
+            ledger.fall_back()
         if ledger.scheduled(period) or last:
             break
         failed = period

@@ -88,7 +88,8 @@ def test_a_large_loop_gets_a_schedule_and_a_gap_without_any_time(family):
     loop = instances.generate(family, 1500)
     result = cpmod.solve(loop, time_limit=0)
     assert not rcmsp.verify(loop, result.schedule)
-    assert result.period < 1.2 * result.period_bound and 0.9 * result.period_bound < result.bound <= result.value
+    room = 2 if loop.registers else 1.2  # under register limits the first schedule has no overlap
+    assert result.period < room * result.period_bound and 0.9 * result.period_bound < result.bound <= result.value
 
 
 def test_searching_all_slots_at_once_finds_the_same_cycle(monkeypatch):

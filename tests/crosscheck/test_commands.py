@@ -14,6 +14,7 @@ SAMPLES = DATA / "samples"
 def test_the_bundled_loops_agree(cli):
     run = cli()
     assert run.code == 0 and run.out.endswith(f"\n{2 * len(instances.names())} agree\n")
+    assert f"Certified: {2 * len(instances.names())} of" in run.out
     assert f"[{4 * len(instances.names())}/" in run.err
 
 
@@ -117,7 +118,7 @@ def test_sweep_shows_the_gaps(cli):
         (6, 5),
     ]
     assert run.code == 0 and points[2]["relaxations"]["fds"]["bound"] == 5
-    assert len(Path("run.jsonl").read_text().splitlines()) == 6 * 2 * 3 + 5
+    assert len(Path("run.jsonl").read_text().splitlines()) == 6 * 2 * 3 + 5 + 6
 
 
 def test_generate_and_export(cli):

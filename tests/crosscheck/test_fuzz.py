@@ -39,7 +39,7 @@ loop = dataclasses.replace(loop, operations=cut)  # forgets all but the first cy
         "--count",
         "1",
         "--seed",
-        "3",
+        "5",
         "--engine",
         "fds",
         "--no-plain",

@@ -18,7 +18,7 @@ from rcmsp import InputError
 from tests.support import DATA, eventually
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
-THREE = ["crc32", "fir", "saxpy", "--objective", "cmax", "--jobs", "1"]
+THREE = ["crc32", "fir", "saxpy", "--objective", "cmax", "--jobs", "1", "--no-certify"]
 HANG = """
 if loop.name == 'fir' and not os.path.exists('released'):
     solver = subprocess.Popen([sys.executable, '-c', 'import time; time.sleep(600)'])
@@ -102,7 +102,7 @@ def test_a_changed_loop_or_option_is_solved_again(cli):
     def run(name, *more):
         rcmsp.write(instances.load(name), "a.json")
         reused = "reused" in cli("a.json", "--objective", "cmax", "--jobs", "1", "--out", "run.jsonl", *more).err
-        return reused, {row.result.period for row in current(read_log(Path("run.jsonl")))}
+        return reused, {row.result.period for row in current(read_log(Path("run.jsonl"))) if row.result}
 
     assert [run("fir"), run("fir", "--seed", "1"), run("crc32"), run("fir")] == [
         (False, {4}),

@@ -82,8 +82,8 @@ def test_a_weightless_operation_on_a_recurrence_does_not_push_the_others(name):
 
 @pytest.mark.parametrize("name", FORMULATIONS)
 def test_a_huge_model_is_refused_with_its_size(name):
-    result = ilp.solve(instances.generate("vliw", 3000), name, time_limit=None)
-    assert result.status == "feasible" and "solver_calls" not in result.statistics
+    result = ilp.solve(instances.generate("vliw", 3000), name, plain=True)
+    assert result.status == "unknown" and "solver_calls" not in result.statistics
     assert "nonzeros, above the limit" in result.message and "the cp engine" in result.message
 
 

@@ -1,0 +1,136 @@
+"""Reasons that only count: prices for resources, points for demands, and crowded stretches of slots."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import Any
+
+from crosscheck.certifying import effort
+from crosscheck.certifying.effort import Deadline
+from crosscheck.certifying.linear import new_lp, solved
+from rcmsp.checking.certificate.cases import Case, Space
+from rcmsp.checking.certificate.data import Refusal, Work
+from rcmsp.checking.certificate.facts import Facts, Table
+
+Demand = tuple[int, ...]
+SMALL_DENOMINATOR = 1000
+WORTH_ADDING = 1 + 1e-6
+
+
+def _integers(numbers: list[float]) -> list[int]:
+    """In the same proportions: exactly if they are small fractions, and else on a fine grid."""
+    numbers = [max(0.0, number) / (max(numbers) or 1) for number in numbers]
+    scale = math.lcm(*(Fraction(number).limit_denominator(SMALL_DENOMINATOR).denominator for number in numbers))
+    return [round(number * min(scale, effort.POINTS_SCALE)) for number in numbers]
+
+
+def _load(table: Table, resources: int) -> tuple[int, ...]:
+    load = [0] * resources
+    for (resource, _), amount in table.items():
+        load[resource] += amount
+    return tuple(load)
+
+
+def price_lists(facts: Facts, deadline: Deadline) -> Iterator[list[int]]:
+    """Each resource alone; then, where operations have choices, the best prices by an LP."""
+    count = len(facts.capacities)
+    yield from ([int(r == resource) for r in range(count)] for resource in range(count))
+    if all(len(options) == 1 for options in facts.options) or not all(facts.options):
+        return
+    kinds = Counter(tuple(_load(table, count) for table in options.values()) for options in facts.options)
+    lp = new_lp()
+    lp.addVars(count, [0] * count, [math.inf] * count)
+    lp.addRow(0, 1, count, range(count), facts.capacities)
+    for cheapest, (loads, operations) in enumerate(kinds.items(), count):
+        lp.addCol(-operations, 0, math.inf, 0, [], [])
+        for load in loads:
+            lp.addRow(0, math.inf, count + 1, [*range(count), cheapest], [*load, -1])
+    if solved(lp, deadline):
+        yield _integers(lp.getSolution().col_value[:count])
+
+
+def best_points(facts: Facts, deadline: Deadline) -> list[list[Any]] | None:
+    """The duals of covering all demands with sets that fit a slot; `None` where that tells nothing new."""
+    counts = Counter(
+        d
+        for options in facts.options
+        if len(options) == 1
+        for table in options.values()
+        for d in facts.demands(table).values()
+    )
+    if all(sum(demand) == 1 for demand in counts):
+        return None
+    demands, lp = list(counts), new_lp()
+    for row, demand in enumerate(demands):
+        lp.addRow(counts[demand], math.inf, 0, [], [])
+        lp.addCol(1, 0, math.inf, 1, [row], [1])
+    own_work, facts.work = facts.work, Work(effort.POINTS_WORK)
+    try:
+        for _ in range(effort.POINTS_ROUNDS):
+            if not solved(lp, deadline):
+                return None
+            duals = dict(zip(demands, lp.getSolution().row_dual, strict=True))
+            sets = [
+                held for held in _greedy_sets(facts, counts, duals) if sum(map(duals.__getitem__, held)) > WORTH_ADDING
+            ]
+            if not sets:
+                sets = [
+                    facts.heaviest_slot({d: max(0, round(dual * effort.FACTOR_SCALE)) for d, dual in duals.items()})[1]
+                ]
+            if sum(map(duals.__getitem__, sets[0])) <= WORTH_ADDING:
+                break
+            for held in set(map(tuple, map(sorted, sets))):
+                column = Counter(map(demands.index, held))
+                lp.addCol(1, 0, math.inf, len(column), list(column), list(column.values()))
+    except Refusal:  # too many sets fit a slot
+        return None
+    finally:
+        facts.work = own_work
+    loads = [sum(demand[r] * count for demand, count in counts.items()) for r in range(len(demands[0]))]
+    by_resources = max(load / capacity for load, capacity in zip(loads, facts.capacities, strict=False) if load)
+    if lp.getObjectiveValue() <= by_resources * WORTH_ADDING:
+        return None
+    return [
+        [list(demand), points]
+        for demand, points in zip(demands, _integers(list(duals.values())), strict=True)
+        if points
+    ]
+
+
+def _greedy_sets(facts: Facts, counts: Counter[Demand], duals: dict[Demand, float]) -> Iterator[list[Demand]]:
+    ranked = sorted((demand for demand in counts if duals[demand] > 0), key=lambda demand: -duals[demand])
+    for first in ranked:
+        held, room = [first], [capacity - amount for capacity, amount in zip(facts.capacities, first, strict=False)]
+        for demand in ranked:
+            while held.count(demand) < counts[demand] and all(map(int.__le__, demand, room)):
+                held.append(demand)
+                room = list(map(int.__sub__, room, demand))
+        yield held
+
+
+def crowded_slots(space: Space, case: Case, prices: list[int]) -> list[list[Any]] | None:
+    """Rows for a stretch of cycles into which more work must go, at these prices, than it has room for."""
+    import numpy as np
+
+    uses = []
+    for i, picks in case.choices.items():
+        by_choice = []
+        for table in map(space.facts.options[i].__getitem__, picks):
+            by_choice.append(Counter[int]())
+            for (resource, offset), amount in table.items():
+                by_choice[-1][offset] += prices[resource] * amount
+        for offset in by_choice[0]:
+            if cost := min(costs[offset] for costs in by_choice):
+                uses.append((case.last[i] + offset, case.first[i] + offset, cost))
+    if not uses:
+        return None
+    lasts, firsts, costs = np.array(sorted(uses), dtype=np.float64).T
+    room = sum(price * capacity for price, capacity in zip(prices, space.facts.capacities, strict=True))
+    for first in np.unique(firsts):
+        lengths = np.minimum(lasts - first + 1, space.period)
+        excess = np.where(firsts >= first, (costs * (firsts >= first)).cumsum() - room * lengths, 0)
+        if excess.max() > 0 and (length := int(lengths[excess.argmax()])) <= effort.MOST_COLUMNS:
+            slots = [(int(first) + k) % space.period for k in range(length)]
+            return [["slot", resource, slot, price] for slot in slots for resource, price in enumerate(prices) if price]
+    return None

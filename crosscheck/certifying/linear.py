@@ -1,0 +1,25 @@
+"""HiGHS for the prover, apart from the engines' way of calling it."""
+
+from typing import Any
+
+from crosscheck.certifying.effort import Deadline
+
+
+def new_lp() -> Any:
+    import highspy
+
+    lp = highspy.Highs()
+    lp.silent()
+    lp.setOptionValue("threads", 1)
+    return lp
+
+
+def solved(lp: Any, deadline: Deadline) -> bool:
+    """Whether it reached an optimum."""
+    deadline.check()
+    lp.setOptionValue("time_limit", lp.getRunTime() + deadline.left())
+    lp.resetGlobalScheduler(
+        True
+    )  # HiGHS keeps its pool of workers, and fails if an engine has left one of another size
+    lp.run()
+    return bool(lp.getModelStatus().name == "kOptimal")

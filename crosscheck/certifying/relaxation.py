@@ -1,0 +1,245 @@
+"""The LP over a case, whose rows are those that the checker knows. Its duals are the factors of a sum.
+
+A column says that an operation starts at some time or later. One more column lets every slot overflow, at a price, so
+the LP always has an optimum. For a weighted sum, an operation's columns end soon after its claimed start: the last
+one stands for all later times, at the cost of the first of them and without any resource.
+"""
+
+import math
+from collections import Counter, defaultdict
+from typing import Any
+
+import numpy as np
+
+from crosscheck.certifying import effort
+from crosscheck.certifying.effort import Deadline, GaveUp
+from crosscheck.certifying.graphs import paths_between
+from crosscheck.certifying.linear import new_lp, solved
+from rcmsp.checking.certificate.cases import Case, Space
+from rcmsp.checking.certificate.facts import turns
+
+Terms = Counter[int]  # factors by column
+ONE, OVERFLOW = 0, 1  # the first two columns
+OVERFLOW_PRICE = 10  # times the cutoff's distance from the earliest starts, so that overflowing never pays much
+TOLERANCE = 1e-6
+
+
+class Relaxation:
+    def __init__(self, space: Space, case: Case, reach: dict[int, int] | None, deadline: Deadline) -> None:
+        """`reach` is the last time with a column, for a weighted sum without registers."""
+        self.space, self.facts, self._deadline = space, space.facts, deadline
+        self.summing = space.cutoff is not None and self.facts.objective == "weighted-sum"
+        self.first = dict(case.first)
+        self.last = {
+            i: last if reach is None else min(last, max(reach[i], case.first[i])) for i, last in case.last.items()
+        }
+        self.open_ended = {i for i, last in self.last.items() if last < case.last[i]}
+        self.users = [i for i in case.first if any(self.facts.options[i].values())]
+        self.nodes = set(self.users) | {
+            i for value in space.values for i in (value.producer, *dict(value.reads)) if i in case.first
+        }
+        self.decisive = sorted(self.nodes)
+        if self.summing:
+            self.nodes = set(case.first)
+        if (
+            sum(self.last[i] - self.first[i] for i in self.nodes) + len(space.values) * self._slot_count()
+            > effort.MOST_COLUMNS
+        ):
+            raise GaveUp("its windows are too wide for an LP")
+        self._uppers: list[float] = [1, math.inf]
+        self.column: dict[int, int] = {}  # of each node's second time
+        for i in sorted(self.nodes):
+            self.column[i] = len(self._uppers)
+            self._uppers += [1] * (self.last[i] - self.first[i])
+        self.shares: dict[tuple[int, int], list[int]] = defaultdict(list)  # the columns of each operation and choice
+        self._rows: list[tuple[Terms, float]] = []  # each at most 0; with its lower bound
+        self._names: dict[int, tuple[list[Any], float]] = {}  # the checker's name of a row, and what it was divided by
+        self._add_steps(case)
+        self._add_slots(case)
+        self._add_registers()
+        self._pass_to_highs()
+
+    def _slot_count(self) -> int:
+        return self.facts.ceiling() if self.facts.acyclic and self.space.values else self.space.period
+
+    def _new_column(self, upper: float) -> int:
+        self._uppers.append(upper)
+        return len(self._uppers) - 1
+
+    def _add(self, terms: Terms, name: list[Any] | None = None, unit: float = 1, lower: float = -math.inf) -> None:
+        if name:
+            self._names[len(self._rows)] = name, unit
+        self._rows.append((terms, lower))
+
+    def _from(self, terms: Terms, i: int, time: int, factor: Any) -> None:
+        """Add "i starts at this time or later" to a row."""
+        if time <= self.first[i]:
+            terms[ONE] += factor
+        elif time <= self.last[i]:
+            terms[self.column[i] + time - self.first[i] - 1] += factor
+        elif i in self.open_ended:
+            self._from(terms, i, self.last[i], factor)
+
+    def _add_steps(self, case: Case) -> None:
+        for i, column in self.column.items():
+            for k in range(column + 1, column + self.last[i] - self.first[i]):
+                self._add(Counter({k: 1, k - 1: -1}))
+        for i, j, lag, path in paths_between(self.space, Case(self.first, self.last, {}), self.nodes, self._deadline):
+            self._deadline.check()
+            for time in range(max(self.first[i], self.first[j] - lag) + 1, self.last[i] + 1):
+                terms: Terms = Counter()
+                self._from(terms, i, time, 1)
+                self._from(terms, j, time + lag, -1)
+                self._add(terms, ["step", path, time])
+
+    def _add_slots(self, case: Case) -> None:
+        period, loads = self.space.period, defaultdict[tuple[int, int], Terms](Counter)
+        for i in self.users:
+            self._deadline.check()
+            in_slot = defaultdict[int, Terms](Counter)
+            for time in range(self.first[i], self.last[i] + (i not in self.open_ended)):
+                self._from(in_slot[time % period], i, time, 1)
+                self._from(in_slot[time % period], i, time + 1, -1)
+            for slot, starting in in_slot.items():
+                by_choice = dict.fromkeys(case.choices[i], starting)
+                if len(by_choice) > 1:
+                    for k in by_choice:
+                        self.shares[i, k].append(self._new_column(1))
+                        by_choice[k] = Counter({self.shares[i, k][-1]: 1})
+                    starting.subtract(self.shares[i, k][-1] for k in by_choice)
+                    self._add(starting, lower=0)
+                for k, terms in by_choice.items():
+                    for (resource, offset), amount in self.facts.options[i][k].items():
+                        load = loads[resource, (slot + offset) % period]
+                        for column, factor in terms.items():
+                            load[column] += amount * factor
+        for (resource, slot), load in loads.items():
+            unit = max(1, *load.values())
+            load[ONE] -= self.facts.capacities[resource]
+            if load[ONE] + sum(factor for column, factor in load.items() if column != ONE and factor > 0) > 0:
+                load[OVERFLOW] = -unit
+                self._add(load, ["slot", resource, slot], unit)
+
+    def _add_turns(self, terms: Terms, i: int, slot: int, factor: int) -> None:
+        period = self.space.period
+        terms[ONE] += factor * turns(self.first[i], slot, period)
+        for time in range(self.first[i] + (slot - self.first[i]) % period + 1, self.last[i] + 1, period):
+            self._from(terms, i, time, factor)
+
+    def _add_registers(self) -> None:
+        space = self.space
+        needs = {
+            file: self._new_column(space.limits[file]) for file in dict.fromkeys(value.file for value in space.values)
+        }
+        unit = max([1, *(value.size for value in space.values)])
+        for slot in range(self._slot_count() if needs else 0):
+            self._deadline.check()
+            files = {file: Counter({need: -1, OVERFLOW: -unit}) for file, need in needs.items()}
+            for number, value in enumerate(space.values):
+                live = self._new_column(math.inf)
+                files[value.file][live] = value.size
+                for read, (consumer, distance) in enumerate(value.reads):
+                    if space.together(value.producer, consumer):
+                        terms = Counter({live: -1, ONE: distance})
+                        self._add_turns(terms, consumer, slot, 1)
+                        self._add_turns(terms, value.producer, slot, -1)
+                        self._add(terms, ["read", number, read, slot])
+            for file, terms in files.items():
+                self._add(terms, ["file", self.facts.files.index(file), slot], unit)
+        if space.cutoff is not None and self.facts.objective == "registers":
+            self._add(Counter({**dict.fromkeys(needs.values(), 1), ONE: -space.cutoff}), ["objective"], unit)
+
+    def _pass_to_highs(self) -> None:
+        size, weights = len(self._uppers), [operation.weight for operation in self.facts.loop.operations]
+        costs, self._weight_unit = np.zeros(size), max(1, *weights)
+        self.allowed = 0.0  # the LP's value up to which the case stays open
+        if self.summing:
+            for i, column in self.column.items():
+                costs[column : column + self.last[i] - self.first[i]] = weights[i] / self._weight_unit
+            self.allowed = (
+                (self.space.cutoff or 0) - sum(weights[i] * self.first[i] for i in self.first)
+            ) / self._weight_unit
+        costs[OVERFLOW] = 1 + OVERFLOW_PRICE * self.allowed
+        self.lp = new_lp()
+        self.lp.addCols(size, costs, np.zeros(size), self._uppers, 0, [], [], [])
+        columns: list[int] = []
+        starts, factors, lowers, uppers = [], [], [], []
+        for number, (terms, lower) in enumerate(self._rows):
+            unit = self._names[number][1] if number in self._names else 1
+            starts.append(len(columns))
+            lowers.append(lower - terms[ONE] / unit)
+            uppers.append(-terms[ONE] / unit)
+            for column, factor in terms.items():
+                if factor and column != ONE:
+                    columns.append(column)
+                    factors.append(factor / unit)
+        self.lp.addRows(len(starts), lowers, uppers, len(columns), starts, columns, factors)
+        self._bounds = np.array([np.zeros(size), self._uppers])
+        self._rows = []
+        self.size = size
+
+    def columns_left(self, case: Case) -> int:
+        return int(sum(max(0, min(case.last[i], self.last[i]) - case.first[i]) for i in self.column))
+
+    def restrict(self, case: Case) -> None:
+        bounds = np.array([np.zeros(self.size), self._uppers])
+        for i, column in self.column.items():
+            width = self.last[i] - self.first[i]
+            bounds[0, column : column + min(width, case.first[i] - self.first[i])] = 1
+            bounds[1, column + min(width, case.last[i] - self.first[i]) : column + width] = 0
+        for (i, k), columns in self.shares.items():
+            if k not in case.choices[i]:
+                bounds[1, columns] = 0
+        changed = np.flatnonzero((bounds != self._bounds).any(axis=0)).astype(np.int32)
+        self.lp.changeColsBounds(len(changed), changed, bounds[0, changed], bounds[1, changed])
+        self._bounds = bounds
+
+    def solve(self, case: Case, iterations: int | None = None) -> float:
+        """The LP's value. Stopped after so many iterations, it is an estimate."""
+        self.restrict(case)
+        self.lp.setOptionValue("simplex_iteration_limit", iterations or np.iinfo(np.int32).max)
+        if not solved(self.lp, self._deadline) and iterations is None:
+            self.lp.clearSolver()
+            if not solved(self.lp, self._deadline):
+                self._deadline.check()
+                raise GaveUp(f"HiGHS stopped with the status {self.lp.getModelStatus().name}")
+        return float(self.lp.getObjectiveValue())
+
+    def rows(self) -> list[list[Any]]:
+        """The sum that the last solve suggests. Its paths are still given by their arcs."""
+        duals = -np.array(self.lp.getSolution().row_dual)
+        factors = {
+            k: duals[k] / self._names[k][1] for k in np.flatnonzero(duals > TOLERANCE**2).tolist() if k in self._names
+        }
+        scale = effort.FACTOR_SCALE * max(
+            [self._weight_unit if self.summing else 1, *(self._names[k][1] for k in factors)]
+        )
+        rows = [[*self._names[k][0], whole] for k, factor in factors.items() if (whole := round(factor * scale))]
+        if self.summing:
+            rows.append(["objective", round(scale / self._weight_unit)])
+        divisor = math.gcd(*(row[-1] for row in rows))
+        return [[*row[:-1], row[-1] // divisor] for row in rows]
+
+    def steps_of(self, values: Any, i: int) -> Any:
+        """For each time after a node's first, how far a solution starts it then or later."""
+        return values[self.column[i] : self.column[i] + self.last[i] - self.first[i]]
+
+    def integer_solution(self, case: Case, deadline: Deadline) -> Any:
+        """Any within the cutoff, by HiGHS's own search; or `None`."""
+        self.restrict(case)
+        mip = new_lp()
+        mip.passModel(self.lp.getLp())
+        mip.changeColBounds(OVERFLOW, 0, 0)
+        columns = [
+            *(column + k for i, column in self.column.items() for k in range(self.last[i] - self.first[i])),
+            *(c for each in self.shares.values() for c in each),
+        ]
+        mip.changeColsIntegrality(len(columns), columns, np.ones(len(columns), np.uint8))
+        for i in self.open_ended.intersection(self.users):
+            if self.last[i] > self.first[i]:
+                mip.changeColBounds(self.column[i] + self.last[i] - self.first[i] - 1, 0, 0)
+        mip.setOptionValue("objective_bound", self.allowed + TOLERANCE)
+        mip.setOptionValue("mip_max_improving_sols", 1)
+        solved(mip, deadline)
+        solution = mip.getSolution()
+        return np.array(solution.col_value) if solution.value_valid else None

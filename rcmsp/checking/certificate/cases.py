@@ -1,0 +1,148 @@
+"""The schedules of one period that a proof must rule out, as a window of starts for each operation."""
+
+import math
+from collections import defaultdict, deque
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from rcmsp.checking.certificate.data import Refusal, index, listed
+from rcmsp.checking.certificate.facts import Arc, Facts, Value
+
+
+@dataclass
+class Case:
+    """The first and last start, and the choices, that each operation may still have."""
+
+    first: dict[int, Any]
+    last: dict[int, Any]
+    choices: dict[int, frozenset[int]]
+    empty: bool = False
+
+    def copy(self) -> "Case":
+        return Case(dict(self.first), dict(self.last), dict(self.choices), self.empty)
+
+
+class Space:
+    """If a schedule of this period exists, with a value of at most `cutoff` if that is given, then one lies in `root`.
+
+    With `parts`, only their operations and the arcs within each part count.
+    """
+
+    def __init__(self, facts: Facts, period: int | None, cutoff: int | None, parts: Any) -> None:
+        self.facts, self.cutoff = facts, cutoff
+        self.period = period or 2 * facts.ceiling()  # without overlap: so long that nothing wraps
+        self.limits = dict(facts.limits)
+        if cutoff is not None and facts.objective == "registers":
+            self.limits = {file: min(cutoff, facts.limits.get(file, cutoff)) for file in facts.files}
+        self.values = [value for value in facts.values if value.file in self.limits]
+        # No value lives for more periods than its file holds copies of it. These arcs lead from reads back to births.
+        self.arcs = facts.arcs + [
+            Arc(j, i, 0, self.limits[file] // size - distance)
+            for i, file, size, reads in self.values
+            for j, distance in reads
+        ]
+        self.part = dict.fromkeys(facts.operations, 0) if parts is None else self._read_parts(parts)
+        self.leaving: dict[int, list[tuple[int, int]]] = defaultdict(list)
+        self.entering: dict[int, list[tuple[int, int]]] = defaultdict(list)
+        facts.work.spend(len(facts.operations) + len(self.arcs))
+        for arc in self.arcs:
+            if self.together(arc.source, arc.target):
+                self.leaving[arc.source].append((arc.target, self.lag(arc)))
+                self.entering[arc.target].append((arc.source, self.lag(arc)))
+        self.root = self._from_time_zero() if parts is None else self._around_anchors([part[0] for part in parts])
+
+    def lag(self, arc: Arc) -> int:
+        return arc.latency - arc.distance * self.period
+
+    def together(self, i: int, j: int) -> bool:
+        return i in self.part and self.part[i] == self.part.get(j)
+
+    def _read_parts(self, parts: Any) -> dict[int, int]:
+        facts = self.facts
+        if facts.acyclic or (self.cutoff is not None and facts.objective != "registers"):
+            raise Refusal("parts may be moved only where the time of the whole does not matter")
+        part = {index(i, facts.operations): k for k, members in enumerate(listed(parts)) for i in listed(members)}
+        if len(part) != sum(map(len, parts)) or not all(parts):
+            raise Refusal("parts must not be empty or overlap")
+        return part
+
+    def _unbounded(self, first: float, last: float) -> Case:
+        choices = {i: frozenset(self.facts.options[i]) for i in self.part}
+        return Case(dict.fromkeys(self.part, first), dict.fromkeys(self.part, last), choices, not all(choices.values()))
+
+    def _around_anchors(self, anchors: list[int]) -> Case:
+        """Each part can move by whole periods, and all together by any number of cycles."""
+        case = self._unbounded(-math.inf, math.inf)
+        for anchor in anchors:
+            case.first[anchor], case.last[anchor] = 0, 0 if anchor == anchors[0] else self.period - 1
+        self.propagate(case, anchors)
+        if not case.empty and any(math.isinf(case.last[i] - case.first[i]) for i in self.part):
+            raise Refusal("a part is not strongly connected")
+        return case
+
+    def _from_time_zero(self) -> Case:
+        """Within the horizon, the stage limit and the cutoff."""
+        facts, period = self.facts, self.period
+        case = self._unbounded(0, facts.ceiling() - 1 if facts.acyclic else _horizon(facts, self.values, period))
+        self.propagate(case, facts.operations)
+        waiting = (period - 1) * sum(any(options.values()) for options in facts.options)
+        for i, operation in enumerate(facts.loop.operations):
+            ends = [case.last[i]]
+            if not facts.acyclic and not self.values:
+                ends.append(case.first[i] + waiting)
+            if facts.max_stages:
+                ends.append(facts.max_stages * period - 1)
+            if self.cutoff is not None and facts.objective == "cmax":
+                ends.append(self.cutoff - operation.duration)
+            if self.cutoff is not None and facts.objective == "stages":
+                ends.append(self.cutoff * period - 1)
+            case.last[i] = min(ends)
+        self.propagate(case, facts.operations)
+        return case
+
+    def propagate(self, case: Case, changed: Iterable[int]) -> None:
+        """Narrow the windows along the arcs, from operations whose windows have changed."""
+        changed = list(changed)
+        directions = ((case.first, self.leaving, 1), (case.last, self.entering, -1))
+        for ends, neighbours, sign in directions:
+            queue, queued = deque(changed[::sign]), set(changed)
+            while queue and not case.empty:
+                i = queue.popleft()
+                queued.remove(i)
+                case.empty = case.first[i] > case.last[i]
+                self.facts.work.spend(1 + len(neighbours[i]))
+                for j, lag in neighbours[i]:
+                    if sign * ends[i] + lag > sign * ends[j]:
+                        ends[j] = ends[i] + sign * lag
+                        if j not in queued:
+                            queued.add(j)
+                            queue.append(j)
+
+    def split(self, case: Case, kind: str, i: int, at: int) -> list[Case]:
+        """Into a start up to this time or after it; or into this choice or any other."""
+        if i not in self.part:
+            raise Refusal("a split names an operation outside the parts")
+        self.facts.work.spend(len(self.part))
+        one, other = case.copy(), case.copy()
+        if kind == "time":
+            one.last[i], other.first[i] = min(case.last[i], at), max(case.first[i], at + 1)
+        else:
+            one.choices[i], other.choices[i] = case.choices[i] & {at}, case.choices[i] - {at}
+        for each in (one, other):
+            each.empty = not each.choices[i]
+            self.propagate(each, [i])
+        return [one, other]
+
+
+def _horizon(facts: Facts, values: list[Value], period: int) -> int:
+    """With slots and choices kept and no lifetime longer, everything can move this early.
+
+    A start is then the length of a path that leaves each operation once, and waits less than a period at each.
+    """
+    longest = [0 for _ in facts.operations]
+    for i, _, latency, distance in facts.arcs:
+        longest[i] = max(longest[i], latency - distance * period)
+    for j, distance in (read for value in values for read in value.reads):
+        longest[j] = max(longest[j], distance * period)
+    return sum(longest) + len(longest) * (period - 1)

@@ -1,0 +1,149 @@
+"""A whole certificate: its schedule, the periods that it rules out, and the values."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from rcmsp.checking.certificate.cases import Space
+from rcmsp.checking.certificate.data import Refusal, Work, check_size, fields, listed, mapping, tagged, whole
+from rcmsp.checking.certificate.facts import Arc, Facts
+from rcmsp.checking.certificate.sums import narrow
+from rcmsp.checking.verifier import Violation
+from rcmsp.instance import Instance
+
+FORMAT = 1
+KEYS = ("format", "question", "claim", "schedule", "value", "chains", "points", "periods", "better")
+
+
+def check_certificate(loop: Instance, certificate: Any) -> list[Violation]:
+    """The first reason why a certificate does not prove its claim about this loop. It does if the list is empty."""
+    try:
+        _check(loop, certificate)
+    except Refusal as refusal:
+        return [Violation("certificate", str(refusal))]
+    return []
+
+
+@contextmanager
+def _within(place: str) -> Iterator[None]:
+    try:
+        yield
+    except Refusal as refusal:
+        raise Refusal(f"{place}: {refusal}") from None
+
+
+def _check(loop: Instance, certificate: Any) -> None:
+    check_size(certificate)
+    with _within("format"):
+        if whole(mapping(certificate).get("format"), 1) > FORMAT:
+            raise Refusal(f"it is newer than this release reads ({FORMAT}); upgrade cpmod")
+    _, question, claim, schedule, value, chains, points, periods, better = fields(certificate, *KEYS)
+    with _within("question"):
+        facts = Facts(loop, question, Work())
+    with _within("chains"):
+        for chain in listed(chains):
+            facts.add_chain(chain)
+    with _within("points"):
+        for entries in listed(points):
+            facts.add_points(entries)
+    period = None
+    if claim == "optimal":
+        with _within("schedule"):
+            period = checked_period(facts, schedule, value)
+        with _within("better"):
+            _check_proof(facts, period, value - 1, better)
+    elif claim != "infeasible" or [schedule, value, better] != [None] * 3:
+        raise Refusal("the claim must be optimal, or infeasible and without a schedule")
+    _check_periods(facts, periods, to_rule_out(facts, period, claim))
+
+
+def checked_period(facts: Facts, schedule: Any, value: Any) -> int | None:
+    """The period of a schedule that answers the question and has this value."""
+    period, start, choice = fields(schedule, "period", "start", "choice")
+    names = [operation.name for operation in facts.loop.operations]
+    if mapping(start).keys() != set(names) or not mapping(choice).keys() <= set(names):
+        raise Refusal("its operations are not those of the loop")
+    if facts.acyclic != (period is None) or facts.period not in (None, period):
+        raise Refusal("its period is not the one asked for")
+    period = None if period is None else whole(period, 1)
+    found = facts.value_of(
+        period, [whole(start[name]) for name in names], [whole(choice.get(name, 0)) for name in names]
+    )
+    if found != whole(value):
+        raise Refusal(f"its value is {found}, not {value}")
+    return period
+
+
+def to_rule_out(facts: Facts, period: int | None, claim: str) -> range:
+    """The periods that the claim says have no schedule. Without overlap, one long period stands for none."""
+    if facts.acyclic or facts.period:
+        only = facts.period or 2 * facts.ceiling()
+        return range(only, only + 1 if claim == "infeasible" else only)
+    return range(1, period or facts.ceiling() + 1)
+
+
+def _check_periods(facts: Facts, reasons: Any, periods: range) -> None:
+    """Each reason rules out a period, and all below it unless it is a search where that does not follow."""
+    least, monotone = periods.start, facts.monotone()
+    for number, reason in enumerate(listed(reasons)):
+        with _within(f"periods[{number}]"):
+            kind, rest = tagged(reason, "count", "path", "search")
+            period, evidence = listed(rest, 2)
+            whole(period, least, periods.stop - 1)
+            if kind == "search" and period > least and not monotone:
+                raise Refusal(f"period {least} is skipped")
+            if kind == "search":
+                _check_proof(facts, None if facts.acyclic else period, None, evidence)
+            elif not (count_fails if kind == "count" else path_fails)(facts, period, evidence):
+                raise Refusal(f"this {kind} does not rule out period {period}")
+        least = period + 1
+    if least < periods.stop:
+        raise Refusal(f"periods: period {least} is not ruled out")
+
+
+def count_fails(facts: Facts, period: int, prices: Any) -> bool:
+    """At these prices for the resources, the cheapest choices cost more than a period offers."""
+    prices = [whole(price, 0) for price in listed(prices, len(facts.capacities))]
+    tables = [list(options.values()) for options in facts.options]
+    facts.work.spend(sum(1 + len(table) for each in tables for table in each))
+    if not all(tables):  # some operation fits no machine
+        return True
+    cost = sum(min(sum(prices[r] * amount for (r, _), amount in table.items()) for table in each) for each in tables)
+    return bool(cost > period * sum(price * size for price, size in zip(prices, facts.capacities, strict=True)))
+
+
+def path_fails(facts: Facts, period: int, numbers: Any) -> bool:
+    """A cycle is longer than its distance allows, or a path ends past the stage limit."""
+    path = facts.path(numbers, facts.arcs)
+    lag = path.latency - path.distance * period
+    return lag > 0 if path.source == path.target else bool(facts.max_stages and lag >= facts.max_stages * period)
+
+
+def checked_path(space: Space, numbers: Any) -> Arc:
+    path = space.facts.path(numbers, space.arcs)
+    if not all(space.together(path.source, space.arcs[number].target) for number in numbers):
+        raise Refusal("a path leaves its part")
+    return path
+
+
+def _check_proof(facts: Facts, period: int | None, cutoff: int | None, proof: Any) -> None:
+    """Each step works on the first open case: it splits it, or narrows it. No case may be left."""
+    parts, paths, steps = fields(proof, "parts", "paths", "steps")
+    if cutoff is not None and cutoff < 0:  # no objective is negative
+        return
+    space = Space(facts, period, cutoff, parts)
+    paths = [checked_path(space, numbers) for numbers in listed(paths)]
+    cases = [] if space.root.empty else [space.root]
+    for number, step in enumerate(listed(steps)):
+        with _within(f"steps[{number}]"):
+            kind, rest = tagged(step, "time", "choice", "sum")
+            if not cases:
+                raise Refusal("no case is left for it")
+            outcomes = [cases.pop()]
+            if kind == "sum":
+                narrow(space, paths, outcomes[0], rest)
+            else:
+                outcomes = space.split(outcomes[0], kind, *map(whole, listed(rest, 2)))
+        cases += [case for case in reversed(outcomes) if not case.empty]
+    if cases:
+        raise Refusal(f"{len(cases)} case(s) are left open")

@@ -1,0 +1,78 @@
+"""Reading untrusted data, within limits on size and work."""
+
+from typing import Any
+
+MOST_ENTRIES = 5_000_000
+MOST_DEPTH = 8
+MOST_WINDOW = 1_000_000  # starts of one operation that a sum prices
+MOST_WORK = 50_000_000  # elementary steps
+LARGEST = 2**200
+
+
+class Refusal(Exception):
+    """The certificate does not prove its claim."""
+
+
+class Work:
+    def __init__(self, allowed: int = MOST_WORK) -> None:
+        self.left = allowed
+
+    def spend(self, steps: int) -> None:
+        self.left -= steps
+        if self.left < 0:
+            raise Refusal("checking it takes more steps than are allowed")
+
+
+def check_size(document: Any) -> None:
+    level, entries = [document], 0
+    for _ in range(MOST_DEPTH):
+        containers = [
+            item.values() if isinstance(item, dict) else item for item in level if isinstance(item, dict | list)
+        ]
+        entries += sum(map(len, containers))
+        if entries > MOST_ENTRIES:
+            raise Refusal(f"it has more than {MOST_ENTRIES:,} entries")
+        level = [entry for container in containers for entry in container]
+    if level:
+        raise Refusal(f"it is nested deeper than {MOST_DEPTH} levels")
+
+
+def brief(value: Any) -> str:
+    return repr(value[:60]) if isinstance(value, str) else f"a {type(value).__name__}"
+
+
+def whole(value: Any, least: int = -LARGEST, most: int = LARGEST) -> int:
+    if type(value) is not int or abs(value) > LARGEST:
+        raise Refusal(f"expected a whole number of at most 60 digits, not {brief(value)}")
+    if not least <= value <= most:
+        raise Refusal(f"the number {value} is out of range")
+    return value
+
+
+def index(value: Any, items: Any) -> int:
+    return whole(value, 0, len(items) - 1)
+
+
+def listed(value: Any, length: int | None = None) -> list[Any]:
+    if not isinstance(value, list) or length not in (None, len(value)):
+        raise Refusal(f"expected a list{f' of {length}' if length else ''}, not {brief(value)}")
+    return value
+
+
+def tagged(value: Any, *tags: str) -> tuple[str, list[Any]]:
+    """A list that begins with one of these words."""
+    if not listed(value) or value[0] not in tags:
+        raise Refusal(f"expected a list that begins with one of {', '.join(tags)}")
+    return value[0], value[1:]
+
+
+def mapping(value: Any) -> dict[Any, Any]:
+    if not isinstance(value, dict):
+        raise Refusal(f"expected an object, not {brief(value)}")
+    return value
+
+
+def fields(value: Any, *keys: str) -> list[Any]:
+    if mapping(value).keys() != set(keys):
+        raise Refusal(f"expected an object with the keys {', '.join(keys)}")
+    return [value[key] for key in keys]

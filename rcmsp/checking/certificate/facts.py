@@ -1,0 +1,234 @@
+"""The loop and the question in numbers, what a schedule is worth, and the constraints that a certificate may add."""
+
+from collections import Counter, defaultdict
+from fractions import Fraction
+from itertools import pairwise
+from operator import add, le
+from typing import Any, NamedTuple
+
+from rcmsp.checking.certificate.data import Refusal, Work, brief, fields, index, listed, mapping, whole
+from rcmsp.instance import DEFAULT_FILE, Instance
+
+Table = Counter[tuple[int, int]]  # amounts by resource and offset
+QUESTION = ("objective", "period", "acyclic", "max_stages", "max_registers")
+
+
+class Arc(NamedTuple):
+    source: int
+    target: int
+    latency: int
+    distance: int
+
+
+class Value(NamedTuple):
+    producer: int
+    file: str
+    size: int
+    reads: list[tuple[int, int]]  # consumer and distance
+
+
+class Facts:
+    """Operations, resources and arcs are numbered as the loop lists them. An acyclic question has no carried arcs."""
+
+    def __init__(self, loop: Instance, question: Any, work: Work) -> None:
+        self.loop, self.work = loop, work
+        self._read_question(question)
+        self.operations = range(len(loop.operations))
+        number = {operation.name: i for i, operation in enumerate(loop.operations)}
+        self.dependences = [d for d in loop.dependences if not (self.acyclic and d.distance)]
+        self.arcs = [Arc(number[d.source], number[d.target], d.latency or 0, d.distance) for d in self.dependences]
+        self.capacities = list(loop.resources.values())
+        self.options = [self._options(i) for i in self.operations]
+        self.values = self._values() if self.limits or self.objective == "registers" else []
+
+    def _read_question(self, question: Any) -> None:
+        self.objective, period, self.acyclic, stages, registers = fields(question, *QUESTION)
+        if self.objective not in ("cmax", "weighted-sum", "registers", "stages") or type(self.acyclic) is not bool:
+            raise Refusal("the question needs a known objective, and true or false for acyclic")
+        self.period = None if period is None else whole(period, 1)
+        self.max_stages = None if stages is None else whole(stages, 1)
+        if self.acyclic and (self.period or self.max_stages or self.objective == "stages"):
+            raise Refusal("an acyclic question has neither a period nor stages")
+        sizes = dict(self.loop.registers or {DEFAULT_FILE: None})
+        if registers is not None:
+            overrides = registers if isinstance(registers, dict) or len(sizes) > 1 else dict.fromkeys(sizes, registers)
+            for file, limit in mapping(overrides).items():
+                if file not in sizes:
+                    raise Refusal(f"the loop has no register file {brief(file)}")
+                sizes[file] = whole(limit, 0)
+        self.files = list(sizes)
+        self.limits = {file: size for file, size in sizes.items() if size is not None}
+        if not self.loop.kinds_known and (self.limits or self.objective == "registers"):
+            raise Refusal("the loop does not say which dependences carry values")
+
+    def _options(self, i: int) -> dict[int, Table]:
+        """The whole table under each choice that fits an idle machine."""
+        operation, column, options = self.loop.operations[i], list(self.loop.resources).index, {}
+        for k, choice in enumerate(operation.choices or [{}]):
+            table: Table = Counter()
+            for resource, row in [*operation.uses.items(), *choice.items()]:
+                r = column(resource)
+                table.update({(r, offset): amount for offset, amount in enumerate(row) if amount})
+            if all(amount <= self.capacities[r] for (r, _), amount in table.items()):
+                options[k] = table
+        return options
+
+    def _values(self) -> list[Value]:
+        """Those that take room in a file that is limited or minimised, in the order of their first reads."""
+        values: dict[tuple[int, str], Value] = {}
+        for d, (i, j, _, distance) in zip(self.dependences, self.arcs, strict=True):
+            results = self.loop.operations[i].results
+            name = d.value or next(iter(results), "")
+            file, size = results.get(name, (self.files[0], 1))
+            if d.kind == "data" and size and (file in self.limits or self.objective == "registers"):
+                values.setdefault((i, name), Value(i, file, size, [])).reads.append((j, distance))
+        return list(values.values())
+
+    def ceiling(self) -> int:
+        """If any period has a schedule, one up to this has; without overlap, one that starts everything before this."""
+        cover = [
+            max([1, *(offset + 1 for table in options.values() for _, offset in table)]) for options in self.options
+        ]
+        for arc in self.arcs:
+            cover[arc.source] = max(cover[arc.source], arc.latency)
+        return sum(cover)
+
+    def monotone(self) -> bool:
+        """Whether a schedule of one period gives one of each longer period."""
+        offsets = (offset for options in self.options for table in options.values() for _, offset in table)
+        return not any(offsets) and all(arc.latency >= 0 for arc in self.arcs)
+
+    # Constraints that follow from the loop
+
+    def path(self, numbers: Any, arcs: list[Arc]) -> Arc:
+        """Arcs that follow one another, as one."""
+        steps = [arcs[index(number, arcs)] for number in listed(numbers)]
+        if not steps or any(before.target != after.source for before, after in pairwise(steps)):
+            raise Refusal("the arcs of a path do not follow one another")
+        return Arc(steps[0].source, steps[-1].target, sum(a.latency for a in steps), sum(a.distance for a in steps))
+
+    def may_chain(self, number: int) -> bool:
+        d, arc = self.dependences[number], self.arcs[number]
+        return d.kind == "data" and 0 <= arc.latency <= self.loop.operations[arc.source].duration
+
+    def delays(self, i: int) -> tuple[Fraction, Fraction]:
+        incoming, outgoing = self.loop.operations[i].delay
+        return Fraction(str(incoming)), Fraction(str(outgoing))
+
+    def add_chain(self, numbers: Any) -> None:
+        """Dependences whose delays pass the clock cannot all chain, so the last one's reader waits a cycle longer."""
+        chain = self.path(numbers, self.arcs[: len(self.dependences)])
+        combinational = all(map(self.may_chain, numbers)) and not any(self.arcs[k].latency for k in numbers[1:])
+        time = sum(self.delays(self.arcs[k].source)[1] for k in numbers) + self.delays(chain.target)[0]
+        if not combinational or self.loop.clock is None or time <= Fraction(str(self.loop.clock)):
+            raise Refusal("a chain does not pass the clock period")
+        self.arcs.append(chain._replace(latency=chain.latency + 1))
+
+    def demands(self, table: Table) -> dict[int, tuple[int, ...]]:
+        """What a table holds of each of the loop's resources, at each offset."""
+        return {offset: tuple(table[r, offset] for r in range(len(self.loop.resources))) for _, offset in table}
+
+    def heaviest_slot(self, points: dict[tuple[int, ...], int]) -> tuple[int, list[tuple[int, ...]]]:
+        """The most points that demands which fit one slot together can have, and such demands."""
+        copies = Counter(
+            d for options in self.options for table in options.values() for d in self.demands(table).values()
+        )
+        best: dict[tuple[int, ...], tuple[int, list[tuple[int, ...]]]] = {
+            (0,) * len(self.loop.resources): (0, [])
+        }  # by load
+        for demand, worth in points.items():
+            fresh = dict(best)
+            for _ in range(copies[demand] if worth else 0):
+                self.work.spend(len(fresh) * len(demand))
+                fuller = {
+                    tuple(map(add, load, demand)): (total + worth, [*held, demand])
+                    for load, (total, held) in fresh.items()
+                }
+                fresh = {
+                    load: pair
+                    for load, pair in fuller.items()
+                    if all(map(le, load, self.capacities)) and pair > best.get(load, (0, []))
+                }
+                best.update(fresh)
+        return max(best.values())
+
+    def add_points(self, entries: Any) -> None:
+        """Points for each demand are one more resource, whose capacity is that of the heaviest slot."""
+        pairs = (listed(entry, 2) for entry in listed(entries))
+        points = {
+            tuple(map(whole, listed(demand, len(self.loop.resources)))): whole(worth, 0) for demand, worth in pairs
+        }
+        self.capacities.append(self.heaviest_slot(points)[0])
+        for table in (table for options in self.options for table in options.values()):
+            self.work.spend(1 + len(table))
+            for offset, demand in self.demands(table).items():
+                if points.get(demand):
+                    table[len(self.capacities) - 1, offset] = points[demand]
+
+    # Schedules
+
+    def value_of(self, period: int | None, start: list[int], choice: list[int]) -> int:
+        """The objective of a valid schedule. Raises `Refusal` for any other."""
+        cycle = period or max(start) + self.ceiling() + 1  # so long that nothing wraps
+        if min(start) < 0 or (self.max_stages and max(start) >= self.max_stages * cycle):
+            raise Refusal("the schedule starts an operation before 0 or past the stage limit")
+        for i, j, latency, distance in self.arcs[: len(self.dependences)]:
+            if start[i] + latency > start[j] + distance * cycle:
+                raise Refusal(f"the schedule starts {brief(self.loop.operations[j].name)} too early")
+        load: Table = Counter()
+        for i, options in enumerate(self.options):
+            if choice[i] not in options:
+                raise Refusal(f"the schedule gives {brief(self.loop.operations[i].name)} no table that fits")
+            for (r, offset), amount in options[choice[i]].items():
+                load[r, (start[i] + offset) % cycle] += amount
+        needs = self._register_needs(cycle, start)
+        if any(amount > self.capacities[r] for (r, _), amount in load.items()):
+            raise Refusal("the schedule overloads a resource")
+        if any(needs[file] > limit for file, limit in self.limits.items()):
+            raise Refusal("the schedule overloads a register file")
+        if self.loop.clock is not None:
+            self._check_delays(cycle, start, Fraction(str(self.loop.clock)))
+        return {
+            "cmax": max(time + op.duration for time, op in zip(start, self.loop.operations, strict=True)),
+            "weighted-sum": sum(time * op.weight for time, op in zip(start, self.loop.operations, strict=True)),
+            "registers": sum(needs.values()),
+            "stages": max(start) // cycle + 1,
+        }[self.objective]
+
+    def _register_needs(self, period: int, start: list[int]) -> Counter[str]:
+        """What is live grows only in a slot where a value is born."""
+        lives = defaultdict(list)
+        for i, file, size, reads in self.values:
+            lives[file].append(
+                (size, start[i], max(start[i], *(start[j] + distance * period for j, distance in reads)))
+            )
+        needs: Counter[str] = Counter()
+        for file, each in lives.items():
+            for slot in {born % period for _, born, _ in each}:
+                self.work.spend(len(each))
+                live = sum(size * (turns(dies, slot, period) - turns(born, slot, period)) for size, born, dies in each)
+                needs[file] = max(needs[file], live)
+        return needs
+
+    def _check_delays(self, period: int, start: list[int], clock: Fraction) -> None:
+        tight = [
+            arc
+            for number, arc in enumerate(self.arcs[: len(self.dependences)])
+            if self.may_chain(number) and start[arc.source] + arc.latency == start[arc.target] + arc.distance * period
+        ]
+        delays, arrival = [self.delays(i) for i in self.operations], [Fraction(0) for _ in self.operations]
+        for _ in range(len(arrival) + 1):  # more rounds than operations would go round a combinational cycle
+            self.work.spend(len(tight))
+            before = list(arrival)
+            for i, j, latency, _distance in tight:
+                arrival[j] = max(arrival[j], delays[i][1] + (0 if latency else arrival[i]))
+            if any(time + incoming > clock for time, (incoming, _) in zip(arrival, delays, strict=True)):
+                break
+            if arrival == before:
+                return
+        raise Refusal("the schedule chains delays past the clock period")
+
+
+def turns(time: int, slot: int, period: int) -> int:
+    """How many cycles of this slot come before this time, counted from time 0."""
+    return -((slot - time) // period)
