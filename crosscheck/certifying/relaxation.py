@@ -159,7 +159,7 @@ class Relaxation:
             self.allowed = (
                 (self.space.cutoff or 0) - sum(weights[i] * self.first[i] for i in self.first)
             ) / self._weight_unit
-        costs[OVERFLOW] = 1 + OVERFLOW_PRICE * self.allowed
+        costs[OVERFLOW] = 1 + OVERFLOW_PRICE * max(0, self.allowed)
         self.lp = new_lp()
         self.lp.addCols(size, costs, np.zeros(size), self._uppers, 0, [], [], [])
         columns: list[int] = []
