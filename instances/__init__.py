@@ -1,4 +1,4 @@
-"""The bundled loops, the machine that most of them target, and seeded generators.
+"""The bundled loops, the bundled machines, and seeded generators.
 
 The names in `__all__` are public. Submodules are internal.
 """
@@ -7,12 +7,13 @@ from pathlib import Path
 
 import rcmsp
 from instances.generators import FAMILIES, generate
-from instances.machines import ST200, st200_operation
+from instances.st200 import ST200, st200_operation
 from rcmsp.errors import unknown
 
-__all__ = ["FAMILIES", "ST200", "generate", "load", "names", "st200_operation"]
+__all__ = ["FAMILIES", "ST200", "generate", "load", "machine", "machine_names", "names", "st200_operation"]
 
 _FOLDER = Path(__file__).parent / "loops"
+_MACHINES = Path(__file__).parent / "machines"
 
 
 def names() -> list[str]:
@@ -25,3 +26,15 @@ def load(name: str) -> rcmsp.Instance:
     if name not in names():
         raise rcmsp.InputError(unknown("bundled loop", name, names()))
     return rcmsp.read(_FOLDER / f"{name}.json")
+
+
+def machine_names() -> list[str]:
+    """The names of the bundled machines."""
+    return sorted(path.stem for path in _MACHINES.glob("*.json"))
+
+
+def machine(name: str) -> rcmsp.Machine:
+    """One bundled machine."""
+    if name not in machine_names():
+        raise rcmsp.InputError(unknown("bundled machine", name, machine_names()))
+    return rcmsp.read_machine(_MACHINES / f"{name}.json")

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from random import Random
 
-from instances.machines import ST200, st200_operation
+from instances.st200 import ST200, st200_operation
 from rcmsp import Dependence, InputError, Instance, Operation, limits
 from rcmsp.errors import unknown
 

@@ -7,7 +7,9 @@ from rcmsp.checking.certificate.claims import check_certificate
 from rcmsp.checking.verifier import Violation, verify
 from rcmsp.errors import ConversionWarning, EngineError, InputError, ModelTooLarge
 from rcmsp.formats import read, read_all, read_schedule, write, write_schedule
+from rcmsp.formats.machines import read_machine
 from rcmsp.instance import Dependence, Instance
+from rcmsp.machine import Machine
 from rcmsp.operation import Operation
 from rcmsp.result import Result
 from rcmsp.schedule import Schedule
@@ -22,6 +24,7 @@ __all__ = [
     "EngineError",
     "InputError",
     "Instance",
+    "Machine",
     "ModelTooLarge",
     "Operation",
     "Pipeline",
@@ -33,6 +36,7 @@ __all__ = [
     "pipeline",
     "read",
     "read_all",
+    "read_machine",
     "read_schedule",
     "recurrence_bound",
     "resource_bound",

@@ -4,6 +4,8 @@ import difflib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
+COMPILER_FAILED = "the compiler failed:\n"  # its own lines follow; every other cause is one line
+
 
 class InputError(ValueError):
     """A file, loop or option that cannot be used. Its text is `file: place: cause`."""

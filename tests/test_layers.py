@@ -72,7 +72,7 @@ ROOMS = {
         "__init__",
         "formats search",
         "checking question result sections unrolling",
-        "schedule",
+        "schedule machine",
         "registers",
         "instance",
         "operation",

@@ -9,11 +9,12 @@ from typer import Argument, Exit, Option
 import crosscheck
 import rcmsp
 from crosscheck.cli import options as o
-from crosscheck.cli.terminal import say, show_json
+from crosscheck.cli.terminal import complain, say, show_json
+from crosscheck.explaining.reasons import culprits
 from crosscheck.report import listing
 from crosscheck.report.claims import in_words
-from crosscheck.runs.points import CONTRADICTION, PROVED, UNPROVED
-from crosscheck.runs.sources import one_loop, readable
+from crosscheck.runs.points import BAD_INPUT, CONTRADICTION, PROVED, UNPROVED
+from crosscheck.runs.sources import one_loop, readable, usable
 from rcmsp import InputError
 from rcmsp.errors import located
 from rcmsp.formats.certificates import read_certificate
@@ -89,16 +90,39 @@ def explain(
     ] = 60,
     workers: o.Workers = 1,
     files: o.Input,
+    full: Annotated[bool, Option("--full", help="Name every operation and dependence of each reason.")] = False,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw the graph with the culprit marked, as .png, .pdf or .svg.")
+    ] = None,
     json: o.Json = False,
 ) -> None:
     """Say why the period is not smaller, and what more hardware gains."""
-    loops, explanations = readable([path], files.reading), []
+    loops, all_read = usable(path, files.reading, complain)
+    if plot:
+        from crosscheck.report.drawing import check_picture
+
+        check_picture(plot)
+        if len(loops) > 1:
+            raise InputError(f"takes one loop, not {len(loops)}; name it with --instance or --resources", "--plot")
+    explanations = []
     for name, loop in loops:
         with located(file=str(path)):
             found = crosscheck.explain(loop, period, time_limit=time_limit, workers=workers, **limits.keywords())
         explanations.append({"loop": name, **found.to_dict()})
         if not json:
-            say(*([f"{name}:"] if len(loops) > 1 else []), *str(found).split("\n"))
+            say(*([f"{name}:"] if len(loops) > 1 else []), *found.text(full=full).split("\n"))
+        if plot:
+            _draw(loop, found, plot)
     if json:
         show_json(explanations[0] if len(explanations) == 1 else explanations)
-    raise Exit(PROVED if all(explanation["proved"] for explanation in explanations) else UNPROVED)
+    proved = all(explanation["proved"] for explanation in explanations)
+    raise Exit(BAD_INPUT if not all_read else PROVED if proved else UNPROVED)
+
+
+def _draw(loop: rcmsp.Instance, explanation: crosscheck.Explanation, path: Path) -> None:
+    from crosscheck.report.drawing import label
+    from crosscheck.report.graph import draw_graph
+
+    operations = {name for reason in explanation.reasons for name in culprits(reason)}
+    dependences = [d for reason in explanation.reasons for d in reason.dependences]
+    draw_graph(loop, f"{label(loop.name)}: {explanation.summary}", operations, dependences, path)

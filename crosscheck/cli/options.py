@@ -3,6 +3,7 @@
 A command takes a group as one parameter, and `declaring.py` turns the group's fields into its options.
 """
 
+import os
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -10,14 +11,16 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+import instances
 from crosscheck.cli.terminal import warn
 from crosscheck.engines import Setup
 from crosscheck.runs.cluster import ClusterPool
 from crosscheck.runs.environment import cores
 from crosscheck.runs.pool import LocalPool, Pool
 from crosscheck.runs.sources import Reading
-from rcmsp import InputError
+from rcmsp import InputError, Machine, read_machine
 from rcmsp.errors import located, shown
+from rcmsp.formats import split_flags
 from rcmsp.formats.text import number
 from rcmsp.instance import checked_clock
 from rcmsp.question import Question
@@ -52,7 +55,15 @@ class Input:
     resources: Annotated[
         list[Path] | None, Option(metavar="PATH", help="A resource file for GraphML, or a folder of them; repeatable.")
     ] = None
-    instance: Annotated[str | None, Option(metavar="NAME", help="One of several instances in an SSP file.")] = None
+    instance: Annotated[str | None, Option(metavar="NAME", help="One of several loops in a file, or a function.")] = (
+        None
+    )
+    machine: Annotated[
+        str | None, Option(metavar="NAME", help="For C, LLVM IR and DOT: st200, hls, dual-issue, or a machine's file.")
+    ] = None
+    cflags: Annotated[
+        list[str] | None, Option(metavar="FLAGS", help="For the C compiler, such as '-Iinclude -DN=64'; repeatable.")
+    ] = None
     clock: Annotated[float | None, Option(metavar="TIME", help="The clock period, under which delays chain.")] = None
     unroll: Annotated[int, Option(min=1, metavar="U", help="Schedule U iterations together.")] = 1
 
@@ -60,7 +71,16 @@ class Input:
     def reading(self) -> Reading:
         with located("--clock"):
             clock = None if self.clock is None else checked_clock(self.clock)
-        return Reading(tuple(self.resources or ()), self.instance, clock, self.unroll, warn)
+        machine = None if self.machine is None else _machine(self.machine)
+        cflags = tuple(flag for text in self.cflags or () for flag in split_flags(text))
+        return Reading(tuple(self.resources or ()), self.instance, clock, self.unroll, warn, machine, cflags)
+
+
+def _machine(name: str) -> Machine:
+    if os.path.isfile(name) or Path(name).suffix:
+        return read_machine(name)
+    with located("--machine"):
+        return instances.machine(name)
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,9 @@ from crosscheck.engines import posed
 from crosscheck.report import listing
 from crosscheck.runs.campaign import Campaign
 from crosscheck.runs.jobs import CertifyJob, Row
-from crosscheck.runs.points import CONTRADICTION, PROVED, UNPROVED, first_exit, points
+from crosscheck.runs.points import BAD_INPUT, CONTRADICTION, PROVED, UNPROVED, first_exit, points
 from crosscheck.runs.pool import LocalPool
-from crosscheck.runs.sources import Source, readable
+from crosscheck.runs.sources import Source, usable
 from rcmsp import InputError, Instance, Schedule
 from rcmsp.errors import located
 from rcmsp.formats import fill_solutions
@@ -43,7 +43,8 @@ def solve(
     """Schedule a loop, with CP-SAT by default, and print its kernel."""
     setups = solving.setups(engine or ["cp"])
     [question] = asking.questions([objective])
-    loops = dict(readable([path], files.reading))
+    named_loops, all_read = usable(path, files.reading, complain)
+    loops = dict(named_loops)
     with located(file=str(path)):
         asked = [(Source(name, loop), posed(question, loop)) for name, loop in loops.items()]
         if pipeline and any(question.acyclic for _, question in asked):
@@ -70,6 +71,8 @@ def solve(
                 complain(f"{point.loop}: {reason}")
     _write_outputs(path, loops, rows, out, plot)
     own_code = PROVED if all(row.answer.proved for row in rows) else UNPROVED
+    if not all_read:
+        codes.append(BAD_INPUT)
     raise Exit(first_exit([own_code, *codes, *(point.exit_code for point in found)]))
 
 

@@ -15,6 +15,7 @@ from rich.text import Text
 
 from crosscheck.report.table import Table, spelled, visible
 from rcmsp import ConversionWarning
+from rcmsp.errors import COMPILER_FAILED
 
 UNWRAPPED_WIDTH = 10_000  # for output to a file or a pipe
 SECONDS_BETWEEN_LINES = 2
@@ -27,7 +28,9 @@ def say(*lines: str) -> None:
 
 
 def complain(line: str) -> None:
-    print(visible(line), file=sys.stderr, flush=True)
+    head, marker, of_compiler = line.partition(COMPILER_FAILED)
+    lines = [head + marker.rstrip(), *of_compiler.expandtabs().splitlines()]
+    print("\n".join(map(visible, lines)), file=sys.stderr, flush=True)
 
 
 def warn(line: str) -> None:

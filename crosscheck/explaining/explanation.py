@@ -5,8 +5,10 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from crosscheck.engines import Setup
+from crosscheck.explaining import summary
+from crosscheck.explaining.assumptions import Assumption, costly_assumptions
 from crosscheck.explaining.conflict import find_conflict
-from crosscheck.explaining.reasons import Reason, counted_reasons
+from crosscheck.explaining.reasons import Reason, counted_reasons, culprits
 from crosscheck.explaining.unrolling import Unrolling, unrolling_gain
 from rcmsp import Instance, Result, limits
 from rcmsp.errors import shown
@@ -18,7 +20,8 @@ from rcmsp.search.budgets import ADVICE_SECONDS
 from rcmsp.search.clock import Clock
 from rcmsp.search.problem import Problem
 
-UNROLLING_SECONDS = 10  # for a suggestion, which needs no proof
+SUGGESTION_SECONDS = 10  # for each suggestion, which needs no proof
+MOST_IDLE = 8  # resources that a summary names
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,7 @@ class Explanation:
     `gains` maps each used resource to the least period with one more unit of it, or to `None` where
     no period works or none was proved least. `proved` is false if a time limit left anything open.
     `register_gains` is the same for each limited register file. `enough` says what a failed limit would need.
+    `assumptions` are those that hold the period up.
     """
 
     summary: str
@@ -39,24 +43,41 @@ class Explanation:
     register_gains: Mapping[str, int | None] = field(default_factory=dict)
     enough: str = ""
     unrolling: Unrolling | None = None
+    assumptions: tuple[Assumption, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         return {"format": 1, **asdict(self)}
 
     def __str__(self) -> str:
-        lines = [self.summary, *(reason.text for reason in self.reasons)]
+        return self.text()
+
+    def text(self, *, full: bool = False) -> str:
+        """In about twenty lines, or with every reason, operation and dependence."""
+        most = None if full else summary.FEW
+        lines = [self.summary]
+        for reason in self.reasons[:most]:
+            lines += [reason.text] if full else summary.in_brief(reason)
+            if where := summary.source_lines(reason.origins):
+                lines.append(f"  That is in {where}.")
+        lines += [assumption.text for assumption in self.assumptions]
         if self.enough:
             lines.append(self.enough)
         gains = {shown(name): period for name, period in self.gains.items()}
         gains |= {f"register file {shown(file)}": period for file, period in self.register_gains.items()}
         idle = [name for name, period in gains.items() if period == self.least_period and period is not None]
-        for name, period in gains.items():
-            if name not in idle:
-                lines.append(f"One more unit of {name} gives {f'period {period}' if period else 'no proved period'}.")
-        if idle:
+        others = sorted(((name, p) for name, p in gains.items() if name not in idle), key=lambda pair: not pair[1])
+        for name, period in others[:most]:
+            lines.append(f"One more unit of {name} gives {f'period {period}' if period else 'no proved period'}.")
+        if idle and not full and len(idle) > MOST_IDLE:
+            lines.append(f"One more unit gains nothing for {len(idle)} {'other ' if others else ''}resources.")
+        elif idle:
             lines.append(f"One more unit gains nothing for {', '.join(idle)}.")
         if self.unrolling:
             lines.append(self.unrolling.text)
+        if not full and (
+            max(len(self.reasons), len(others)) > summary.FEW or not all(map(summary.is_short, self.reasons))
+        ):
+            lines.append("This is a summary; --full shows the rest.")
         return "\n".join(lines)
 
 
@@ -81,13 +102,13 @@ def explain(
     # Without weights any schedule is optimal, so no time goes into an objective.
     loop = replace(loop, operations=tuple(replace(operation, weight=0) for operation in loop.operations))
     least = setup.solve(loop, question)
-    summary, failing, proved = _summarise(problem, least)
+    headline, failing, proved = _summarise(problem, least)
     if period is not None:
         asked = setup.solve(loop, replace(question, period=period))
         state = {"infeasible": "has no schedule", "unknown": "was not decided in time"}.get(
             asked.status, "has a schedule"
         )
-        summary, proved = f"Period {period} {state}. {_headline(least)}", proved and asked.proved
+        headline, proved = f"Period {period} {state}. {_headline(least)}", proved and asked.proved
         failing = period if asked.status == "infeasible" else None
     reasons, enough, clock = [], "", Clock(time_limit)
     if failing:
@@ -97,7 +118,17 @@ def explain(
         )
         reasons = counted_reasons(problem, failing, clock)
         reasons = reasons or [find_conflict(loop, replace(question, period=failing), setup, clock)]
+    origins = {operation.name: operation.origin for operation in loop.operations}
+    reasons = [
+        replace(reason, origins=tuple(dict.fromkeys(filter(None, map(origins.get, culprits(reason))))))
+        for reason in reasons
+    ]
     clock = Clock(time_limit)
+
+    def try_out(other: Instance) -> Result:
+        return replace(setup, time_limit=min(clock.left() / 2, SUGGESTION_SECONDS)).solve(other, question)
+
+    assumptions = tuple(costly_assumptions(loop, least.period, try_out)) if least.period else ()
     larger = _with_one_more(loop, question)
     gains: dict[tuple[str, str], Result] = {}
     for key, (other_loop, other_question) in larger.items():
@@ -107,15 +138,13 @@ def explain(
     proved &= all(reason.irreducible and reason.confirmed_by for reason in reasons if reason.kind == "conflict")
     unrolling = None
     if least.status == "optimal" and least.period:
-        unrolling = unrolling_gain(
-            problem,
-            least.period,
-            lambda unrolled: replace(setup, time_limit=min(clock.left(), UNROLLING_SECONDS)).solve(unrolled, question),
-        )
+        unrolling = unrolling_gain(problem, least.period, try_out)
     by_resource, by_file = (
         {name: _least(result) for (own, name), result in gains.items() if own == kind} for kind in ("resource", "file")
     )
-    return Explanation(summary, _least(least), failing, tuple(reasons), by_resource, proved, by_file, enough, unrolling)
+    return Explanation(
+        headline, _least(least), failing, tuple(reasons), by_resource, proved, by_file, enough, unrolling, assumptions
+    )
 
 
 def _enough(loop: Instance, question: Question, setup: Setup, clock: Clock) -> str:

@@ -30,12 +30,19 @@ class Reason:
     dependences: tuple[Dependence, ...] = ()
     irreducible: bool | None = None  # for a conflict: no dependence and no use can be left out
     confirmed_by: str | None = None  # for a conflict: the ILP that refuted it too
+    origins: tuple[str, ...] = ()  # of its operations, such as their source lines
 
 
-def listed(names: Iterable[str]) -> str:
+def culprits(reason: Reason) -> list[str]:
+    """The operations that take part in it."""
+    ends = (name for d in reason.dependences for name in (d.source, d.target))
+    return list(dict.fromkeys([*ends, *(name for names in reason.uses.values() for name in names)]))
+
+
+def listed(names: Iterable[str], most: int = MOST_NAMES) -> str:
     names = list(names)
-    more = f" and {len(names) - MOST_NAMES} more" if len(names) > MOST_NAMES else ""
-    return ", ".join(map(shown, names[:MOST_NAMES])) + more
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(map(shown, names[:most])) + more
 
 
 def chains(dependences: Iterable[Dependence]) -> list[str]:

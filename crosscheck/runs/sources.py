@@ -10,10 +10,10 @@ from functools import cached_property, partial
 from pathlib import Path
 
 import instances
-from rcmsp import InputError, Instance, unroll
+from rcmsp import InputError, Instance, Machine, unroll
 from rcmsp.checking.delays import has_delays
 from rcmsp.errors import located
-from rcmsp.formats import READABLE, Loaders, choose, loaders
+from rcmsp.formats import PROGRAMS, READABLE, Loaders, choose, loaders, named
 from rcmsp.formats.hatschet.resources import allocations_in
 from rcmsp.formats.native import to_document
 
@@ -27,9 +27,12 @@ class Reading:
     clock: float | None = None
     unroll: int = 1
     warn: Callable[[str], object] = warnings.warn
+    machine: Machine | None = None
+    cflags: tuple[str, ...] = ()
 
 
 AS_WRITTEN = Reading()
+_OF_SEVERAL_LOOPS = (".mlir", ".c", ".ll", ".bc")
 
 
 @dataclass(frozen=True)
@@ -49,12 +52,12 @@ class Source:
         return hashlib.sha256(json.dumps(content).encode()).hexdigest()
 
 
-def _files(folder: Path) -> list[Path]:
+def _files(folder: Path, extensions: tuple[str, ...]) -> list[Path]:
     """Hidden files and folders hold editors' copies and virtual environments, not loops."""
     return sorted(
         path
         for path in folder.rglob("*")
-        if path.suffix.lower() in READABLE
+        if path.suffix.lower() in extensions
         and not path.is_dir()
         and not any(part.startswith(".") for part in path.relative_to(folder).parts)
     )
@@ -85,18 +88,19 @@ def _in_file(path: Path, reading: Reading) -> Iterator[Source]:
         yield Source(_name(path), error=str(error))
         return
     for suffix, resources in allocations.items():
-        yield from _chosen(_name(path) + suffix, path, partial(loaders, path, resources, reading.clock), reading)
+        open_file = partial(loaders, path, resources, reading.clock, reading.machine, reading.cflags)
+        yield from _chosen(_name(path) + suffix, path, open_file, reading)
 
 
 def _chosen(label: str, path: Path, open_file: Callable[[], Loaders], reading: Reading) -> Iterator[Source]:
     try:
         found = open_file()
-        names = list(found) if reading.instance is None else [choose(list(found), reading.instance, path)]
+        names = named(list(found), reading.instance, path)
     except InputError as error:
         yield Source(label, error=str(error))
         return
     for name in names:
-        own_label = f"{label}:{name}" if path.suffix.lower() == ".mlir" else label
+        own_label = f"{label}:{name}" if path.suffix.lower() in _OF_SEVERAL_LOOPS else label
         try:
             yield Source(own_label, _finished(found[name](), own_label, reading))
         except InputError as error:
@@ -124,19 +128,27 @@ def find_sources(paths: Sequence[Path], reading: Reading = AS_WRITTEN) -> Iterat
         for name in instances.names():
             yield from _bundled(name, reading)
     seen: set[Path] = set()
+    extensions = READABLE + PROGRAMS if reading.machine else READABLE
     for path in dict.fromkeys(paths):
         if str(path) in instances.names() and not os.path.exists(path):
             yield from _bundled(str(path), reading)
             continue
-        files = _files(path) if os.path.isdir(path) else [path]
+        files = _files(path, extensions) if os.path.isdir(path) else [path]
         if not files:
-            yield Source(_name(path), error=f"{path}: holds no file with one of the extensions {', '.join(READABLE)}")
+            hint = "" if reading.machine else f"; with --machine also {', '.join(PROGRAMS)}"
+            cause = f"holds no file with one of the extensions {', '.join(extensions)}{hint}"
+            yield Source(_name(path), error=f"{path}: {cause}")
         for file in files:
             if file not in seen:
                 seen.add(file)
                 yield from _in_file(file, reading)
-    if reading.resources and not any(file.suffix.lower() == ".graphml" for file in seen):
+    read = {file.suffix.lower() for file in seen}
+    if reading.resources and ".graphml" not in read:
         reading.warn("--resources has no effect, since no loop comes from GraphML")
+    if reading.machine and read.isdisjoint(PROGRAMS):
+        reading.warn("--machine has no effect, since no loop comes from C, LLVM IR or DOT")
+    if reading.cflags and ".c" not in read:
+        reading.warn("--cflags has no effect, since no loop comes from C")
 
 
 def readable(paths: Sequence[Path], reading: Reading = AS_WRITTEN) -> list[tuple[str, Instance]]:
@@ -147,6 +159,18 @@ def readable(paths: Sequence[Path], reading: Reading = AS_WRITTEN) -> list[tuple
             raise InputError(source.error)
         loops.append((source.name, source.loop))
     return loops
+
+
+def usable(path: Path, reading: Reading, report: Callable[[str], object]) -> tuple[list[tuple[str, Instance]], bool]:
+    """The loops that can be read, and whether that is all of them. Without any, the last error is raised."""
+    sources = list(find_sources([path], reading))
+    loops = [(source.name, source.loop) for source in sources if source.loop]
+    errors = [source.error for source in sources if source.error]
+    for error in errors if loops else errors[:-1]:
+        report(f"error: {error}")
+    if not loops:
+        raise InputError(errors[-1])
+    return loops, not errors
 
 
 def one_loop(path: Path, reading: Reading) -> Instance:

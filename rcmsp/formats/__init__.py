@@ -1,7 +1,8 @@
 """Reading and writing loops and schedules. The extension chooses the format."""
 
 import json
-from collections.abc import Callable, Mapping
+import shlex
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from os import PathLike
@@ -14,17 +15,21 @@ from rcmsp.formats.hatschet import reader as graphml_reader
 from rcmsp.formats.hatschet import writer as graphml_writer
 from rcmsp.formats.hatschet.resources import resource_names
 from rcmsp.formats.jsontext import parse_json
+from rcmsp.formats.machines import read_machine
 from rcmsp.formats.minizinc import dzn, json_data, models
 from rcmsp.formats.minizinc import writer as dzn_writer
+from rcmsp.formats.programs.body import Body, on_machine
 from rcmsp.formats.projects import numbers, sm
 from rcmsp.formats.projects.jobs import SINGLE_MODE_ONLY
 from rcmsp.formats.ssp import reader as ssp_reader
 from rcmsp.formats.ssp import writer as ssp_writer
 from rcmsp.formats.text import read_text, stem, write_text
 from rcmsp.instance import Instance
+from rcmsp.machine import Machine
 from rcmsp.schedule import Schedule
 
 READABLE = (".json", ".dzn", ".graphml", ".mlir", ".sm", ".rcp", ".sch")
+PROGRAMS = (".c", ".ll", ".bc", ".dot")  # these need a machine
 WRITABLE = (".json", ".dzn", ".graphml", ".mlir", ".sm", ".dot")
 _PROJECTS = {".sm": sm.parse, ".rcp": numbers.parse_patterson, ".sch": numbers.parse_rcpsp_max}
 File = str | PathLike[str]
@@ -37,7 +42,13 @@ def _extension(path: Path, known: tuple[str, ...]) -> str:
     return path.suffix.lower()
 
 
-def loaders(file: File, resources: File | None = None, clock: float | None = None) -> Loaders:
+def loaders(
+    file: File,
+    resources: File | None = None,
+    clock: float | None = None,
+    machine: Machine | File | None = None,
+    cflags: str | Sequence[str] = (),
+) -> Loaders:
     """For each loop in a file, by name, a function that gives it or raises `InputError`."""
     path = Path(file)
 
@@ -46,14 +57,45 @@ def loaders(file: File, resources: File | None = None, clock: float | None = Non
         return load() if clock is None else replace(load(), clock=clock)
 
     with located(file=str(path)):
-        found = _parsed(path, None if resources is None else Path(resources), with_delays=clock is not None)
+        if path.suffix.lower() in PROGRAMS:
+            found = _of_program(path, machine, cflags)
+        else:
+            found = _parsed(path, None if resources is None else Path(resources), with_delays=clock is not None)
     return {name: partial(finished, load) for name, load in found.items()}
+
+
+def split_flags(text: str) -> list[str]:
+    """As a shell would, but without expanding anything."""
+    try:
+        return shlex.split(text)
+    except ValueError as error:
+        raise InputError(f"cannot be split into words: {str(error).lower()}", "--cflags") from None
+
+
+def _of_program(path: Path, machine: Machine | File | None, cflags: str | Sequence[str]) -> Loaders:
+    if machine is None:
+        raise InputError("its instructions need a machine to give them timing: add --machine, such as --machine hls")
+    model = machine if isinstance(machine, Machine) else read_machine(machine)
+    bodies: Mapping[str, Callable[[], Body]]
+    if path.suffix.lower() == ".dot":
+        from rcmsp.formats.programs import dataflow
+
+        bodies = {stem(path): partial(dataflow.parse, read_text(path), stem(path))}
+    else:
+        from rcmsp.formats.llvm import reader
+
+        bodies = reader.bodies(path, split_flags(cflags) if isinstance(cflags, str) else cflags)
+
+    def load(name: str) -> Instance:
+        return on_machine(bodies[name](), model)
+
+    return {name: partial(load, name) for name in bodies}
 
 
 def _parsed(path: Path, resources: Path | None, with_delays: bool) -> Loaders:
     if path.suffix.lower() == ".mm":
         raise InputError(SINGLE_MODE_ONLY)
-    text, extension, name = read_text(path), _extension(path, READABLE), stem(path)
+    text, extension, name = read_text(path), _extension(path, READABLE + PROGRAMS), stem(path)
     if extension == ".mlir":
         return {entry.name: entry.loop for entry in ssp_reader.entries(text, name)}
     if extension == ".json":
@@ -73,29 +115,61 @@ def _from_json(document: Any, name: str) -> Instance:
     return native.from_document(document, name)
 
 
+def named(names: list[str], instance: str | None, file: File) -> list[str]:
+    """Those that `instance` asks for. In a program, the name of a function stands for all of its loops."""
+    if instance is None or instance in names:
+        return names if instance is None else [instance]
+    is_program = Path(file).suffix.lower() in PROGRAMS
+    if found := [name for name in names if is_program and name.rpartition(":")[0] == instance]:
+        return found
+    raise InputError(unknown("instance", instance, names), file=str(file))
+
+
 def choose(names: list[str], instance: str | None, file: File) -> str:
-    if instance is None and len(names) > 1:
+    names = named(names, instance, file)
+    if len(names) > 1:
         listed = ", ".join(map(shown, names[:10]))
         raise InputError(f"holds {len(names)} instances ({listed}); name one with --instance", file=str(file))
-    if instance is not None and instance not in names:
-        raise InputError(unknown("instance", instance, names), file=str(file))
-    return names[0] if instance is None else instance
+    return names[0]
 
 
 def read(
-    path: File, *, resources: File | None = None, instance: str | None = None, clock: float | None = None
+    path: File,
+    *,
+    resources: File | None = None,
+    instance: str | None = None,
+    clock: float | None = None,
+    machine: Machine | File | None = None,
+    cflags: str | Sequence[str] = (),
 ) -> Instance:
-    """The loop in a file. `resources` is the resource file for GraphML; `instance` picks one of several in SSP.
+    """The loop in a file. `resources` is the resource file for GraphML; `instance` picks one of several loops.
 
-    `clock` sets the clock period, under which the delays of operations chain.
+    `clock` sets the clock period, under which the delays of operations chain. C, LLVM IR and DOT need a `machine`,
+    or its file; `cflags` go to the C compiler.
     """
-    found = loaders(path, resources, clock)
+    found = loaders(path, resources, clock, machine, cflags)
     return found[choose(list(found), instance, path)]()
 
 
-def read_all(path: File, *, resources: File | None = None, clock: float | None = None) -> list[Instance]:
-    """Every loop in a file. Only SSP files hold more than one."""
-    return [load() for load in loaders(path, resources, clock).values()]
+def read_all(
+    path: File,
+    *,
+    resources: File | None = None,
+    clock: float | None = None,
+    machine: Machine | File | None = None,
+    cflags: str | Sequence[str] = (),
+    on_error: Callable[[InputError], object] | None = None,
+) -> list[Instance]:
+    """Every loop in a file. One that cannot be used raises its error, or is left out and reported to `on_error`."""
+    loops = []
+    for load in loaders(path, resources, clock, machine, cflags).values():
+        try:
+            loops.append(load())
+        except InputError as error:
+            if on_error is None:
+                raise
+            on_error(error)
+    return loops
 
 
 def read_schedule(path: File, *, instance: str | None = None) -> Schedule:

@@ -1,4 +1,4 @@
-"""The dependence graph as a Graphviz drawing. It is not read back."""
+"""The dependence graph as a Graphviz drawing. It has no opcodes, so it is not read back."""
 
 import re
 

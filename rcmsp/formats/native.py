@@ -31,7 +31,7 @@ TIMING_KEYS = ("duration", "weight", "uses", "choices", "results", "delay")
 _DEPENDENCE_KEYS = ("from", "to", "latency", "distance", "kind", "value", "assumed")
 
 
-def _typed(document: dict[str, Any], key: str, default: Any, what: str) -> Any:
+def typed(document: dict[str, Any], key: str, default: Any, what: str) -> Any:
     value = document.get(key, default)
     if not isinstance(value, type(default)):
         raise InputError(f"expected {what}, not {shown(value)}", key)
@@ -46,7 +46,7 @@ def check_format(document: dict[str, Any], newest: int = FORMAT) -> None:
 
 
 def _entries(document: dict[str, Any], key: str, keys: Collection[str], required: list[str]) -> list[dict[str, Any]]:
-    entries = _typed(document, key, [], "a list")
+    entries = typed(document, key, [], "a list")
     with located(key):
         limits.check_count(len(entries), limits.OPERATIONS if key == "operations" else limits.DEPENDENCES, key)
     return [checked_object(entry, f"{key}[{k}]", keys, required) for k, entry in enumerate(entries)]
@@ -156,10 +156,10 @@ def from_document(document: Any, name: str) -> Instance:
             {key: numeric(size, "a capacity") for key, size in renamed(resources, resource, "").items()},
             operations,
             dependences,
-            name=_typed(document, "name", name, "text"),
-            description=_typed(document, "description", "", "text"),
-            acyclic=_typed(document, "acyclic", False, "true or false"),
-            kinds_known=_typed(document, "kinds_known", True, "true or false"),
+            name=typed(document, "name", name, "text"),
+            description=typed(document, "description", "", "text"),
+            acyclic=typed(document, "acyclic", False, "true or false"),
+            kinds_known=typed(document, "kinds_known", True, "true or false"),
             registers=register_files(document),
             clock=clock_of(document),
             unrolled=unrolled,
@@ -229,7 +229,7 @@ def schedule_from_document(document: Any) -> Schedule:
     checked_object(document, "top level", keys, required=["start"])
     if document["start"] is None:
         raise InputError("is null: the result holds no schedule", "start")
-    if "period" not in document and not _typed(document, "acyclic", False, "true or false"):
+    if "period" not in document and not typed(document, "acyclic", False, "true or false"):
         raise InputError("missing key 'period'; write null for an acyclic schedule", "top level")
     with located("period"):
         period = document.get("period")

@@ -21,8 +21,7 @@ _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}?encoding\s*=\s*["']([\w.-]{1,40
 _NUMBER = re.compile(r"([+-]?)([0-9]{1,40})(?:\.([0-9]{0,40}))?(?:[eE]([+-]?[0-9]{1,2}))?")
 
 
-def read_text(path: Path) -> str:
-    """The file's text with `\\n` line ends, whatever encoding it was saved in."""
+def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as stream:
             data = stream.read(limits.FILE_BYTES + 1 if path.stat().st_size <= limits.FILE_BYTES else 0)
@@ -31,6 +30,12 @@ def read_text(path: Path) -> str:
         raise InputError(f"cannot be read: {getattr(error, 'strerror', None) or error}", file=str(path)) from None
     if size > limits.FILE_BYTES:
         raise InputError(f"the file is larger than the limit of {limits.FILE_BYTES // 2**20} MiB", file=str(path))
+    return data
+
+
+def read_text(path: Path) -> str:
+    """The file's text with `\\n` line ends, whatever encoding it was saved in."""
+    data = read_bytes(path)
     try:
         text = _decode(data)
     except (UnicodeError, LookupError) as error:

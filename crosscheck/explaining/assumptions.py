@@ -1,0 +1,52 @@
+"""What the dependences cost that are only assumed, and what `restrict` would gain."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+from rcmsp import Dependence, Instance, Result
+from rcmsp.formats.programs.body import MAY_OVERLAP
+from rcmsp.instance import latency_of
+
+MOST_SHOWN = 3
+
+
+@dataclass(frozen=True)
+class Assumption:
+    """Without the dependences that stand for `claims`, `period` has a schedule. `restrict` says that it would do."""
+
+    claims: tuple[str, ...]
+    restrict: bool
+    period: int
+    text: str
+
+
+def costly_assumptions(loop: Instance, least: int, solve: Callable[[Instance], Result]) -> Iterator[Assumption]:
+    """First those between different pointers, then the others as well."""
+    for restrict in (True, False):
+        dropped = {d for d in loop.dependences if d.assumed and d.assumed.endswith(MAY_OVERLAP) == restrict}
+        if not dropped:
+            continue
+        loop = replace(loop, dependences=tuple(d for d in loop.dependences if d not in dropped))
+        result = solve(loop)
+        if result.period is None or result.start is None or result.period >= least:
+            continue
+        claims = _broken(dropped, result)
+        if claims:
+            least = result.period
+            yield Assumption(claims, restrict, least, _text(claims, restrict, least))
+
+
+def _broken(dropped: set[Dependence], result: Result) -> tuple[str, ...]:
+    """The claims that the faster schedule goes against. The others need not change."""
+    start, period = result.start or {}, result.period or 0
+    late = (d for d in dropped if start[d.source] + latency_of(d) > start[d.target] + d.distance * period)
+    return tuple(sorted({d.assumed for d in late}))
+
+
+def _text(claims: tuple[str, ...], restrict: bool, period: int) -> str:
+    listed = "; ".join(claims[:MOST_SHOWN]) + (f"; and {len(claims) - MOST_SHOWN} more" if claims[MOST_SHOWN:] else "")
+    if restrict:
+        return (
+            f"It is only assumed that {listed}. If they never do, `restrict` on these pointers gives period {period}."
+        )
+    return f"It is only assumed that {listed}. Without any assumed dependence the period would be {period}."
