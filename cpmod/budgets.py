@@ -10,12 +10,15 @@ MOST_EFFORT = 40  # more work than any clock allows
 REMEMBERED_PERIODS = 8  # whose reduced loops are kept while the search moves between periods
 REDUCED_NODES = 700  # closing the lags between nodes is cubic in their number
 REDUCED_CELLS = 8_000_000  # nodes × operations, for the longest paths from each node
+LONG_HOLD_CYCLES = 8  # the mean length of a block, from which only intervals pay, and nothing that goes cycle by cycle
+LONG_HOLD_NODES = 40  # on more, CP-SAT needs the heuristics for a good schedule even then
 FEW_NODES = 8  # up to which a recurrence is not worth solving on its own
 
 # Deductions
 
-COUNTED_NODES = 300  # counting between all pairs costs a matrix product for each resource and threshold
+COUNTED_NODES = 120  # counting between all pairs costs a matrix product for each resource and threshold
 COUNTED_USES = 1200  # of one resource, for the same reason
+ANCHORED_THRESHOLDS = 4  # how many cycles before a node the counted uses may end; longer gaps pass through other nodes
 COUNTING_ROUNDS = 8  # later rounds hardly lengthen a lag
 COUNTING_THRESHOLDS = 6  # the shortest lags that occur; longer ones are reached through the nodes on the way
 
@@ -28,6 +31,7 @@ PASS_PATIENCE = 12.0  # list passes without a shorter schedule before a fresh st
 PASS_FAILURE_REFUND = 0.8  # a pass that finds no room costs only the rest of a unit of patience
 PASS_NOISES = (1, 1, 2, 4)  # cycles of noise on the priorities at a fresh start; mostly a little
 PASS_PROMOTION = 4  # a node that finds no room moves up by at most the period over this
+SCREENING_PASSES = 4  # before a period is counted
 HEURISTIC_PASSES = 64  # all that `cpmod.heuristic` spends on a period
 HEURISTIC_EFFORT = 2  # of its annealing, which it uses under stage and register limits
 ANNEALED_AT_ONCE = 30  # nodes; on fewer, CP-SAT has a round first, since loading the compiled code takes half a second
@@ -94,6 +98,7 @@ REGISTER_WORK = 0.05  # for the intervals with lifetimes, and for the same witho
 REGISTER_BINARIES_NODES = 18  # on more, the LP over lifetimes takes far longer than it saves
 
 # The first round's work for the bare intervals and for the binaries.
+LONG_HOLD_WORK = 0.5  # the intervals have no rival there, and a restart would lose what they have learnt
 SUM_WORK = (0.02, 1.5)  # only the LP bounds a weighted sum well
 INTERVAL_WORK = (0.06, 0.03)  # long uses and partitions favour the intervals
 COUNTING_WORK = (0.02, 0.15)  # single cycles on unit resources need the LP's pigeonhole arguments
@@ -117,6 +122,7 @@ LOWERED: tuple[dict[str, object], ...] = (
         "REMEMBERED_PERIODS": 1,
         "DESCENT_REGISTER_NODES": 0,
     },
+    {"LONG_HOLD_CYCLES": 0},
     {"INTERVAL_WORK": (1e-6, 0.03), "COUNTING_WORK": (1e-6, 0.15), "SUM_WORK": (1e-6, 1.5), "FEW_NODES": 0},
 )
 THREADS_AT_ONCE = {"THREADED_WORK": 0.0}

@@ -1,19 +1,20 @@
 """The CP engine, as the period search sees it."""
 
+from dataclasses import replace
 from functools import partial
 from itertools import count
 from typing import Any
 
 from cpmod import budgets
 from cpmod.deductions.counting import cmax_bound, delay_bound
-from cpmod.deductions.folded import FoldedLoop
+from cpmod.deductions.folded import FoldedLoop, has_long_holds
 from cpmod.deductions.reduced import reducible
 from cpmod.feasibility import PeriodSolver
 from cpmod.heuristics.iterative import iterative_schedule, period_without_wrap
 from cpmod.model.plain import whole_model
 from cpmod.model.solver import Verdict, run
 from cpmod.objectives import optimise
-from cpmod.options import Options
+from cpmod.options import Options, Style
 from cpmod.portfolio import BARE, NO_LP
 from rcmsp.search.clock import Clock
 from rcmsp.search.ledger import Ledger
@@ -48,8 +49,11 @@ class PlainEngine(Engine):
 
 class TunedEngine(PlainEngine):
     most_effort = budgets.MOST_EFFORT
+    solves = True
 
     def __init__(self, ledger: Ledger, options: Options) -> None:
+        if self.solves and has_long_holds(ledger.problem) and len(ledger.problem.users) <= budgets.LONG_HOLD_NODES:
+            options = replace(options, long_holds=True, heuristics=False, partition=False, styles=(Style.INTERVALS,))
         super().__init__(ledger, options)
         self._folded: FoldedLoop | None = None
         self._solvers: dict[int, PeriodSolver] = {}
@@ -67,6 +71,9 @@ class TunedEngine(PlainEngine):
         return self._solvers[period]
 
     def guess(self, period: int) -> None:
+        if self.options.long_holds:  # CP-SAT finds a schedule sooner than a heuristic that goes cycle by cycle
+            self.ledger.fall_back()
+            return
         folded, problem, ledger = self.folded(period), self.problem, self.ledger
         if not self.options.heuristics or folded.overlaps_itself:
             return
@@ -79,6 +86,13 @@ class TunedEngine(PlainEngine):
             shorter = period_without_wrap(problem, start)
             if shorter < period and problem.within_limits(shorter, start):
                 ledger.offer(shorter, start, picks)
+
+    def screen(self, period: int) -> None:
+        folded = self.folded(period)
+        if folded.overlaps_itself:
+            self.ledger.refute(period)
+        elif self.solves and reducible(folded):
+            self.solver(period).screen()
 
     def polish(self, period: int) -> None:
         if reducible(self.folded(period)):
@@ -129,6 +143,7 @@ class HeuristicEngine(TunedEngine):
     """The heuristics and the cheap bounds, with a fixed amount of work and no solver."""
 
     most_effort = 0
+    solves = False
 
     def decide(self, period: int, effort: int) -> None:
         folded = self.folded(period)

@@ -69,7 +69,7 @@ class PeriodSolver:
         return lags if self._count(lags) else None
 
     def _count(self, lags: ImpliedLags) -> bool:
-        return not self.options.counting or lags.count_between()
+        return not self.options.counting or self.options.long_holds or lags.count()
 
     def offer(self, times: list[int], picks: Picks) -> None:
         start = self.reduced.expand(times)
@@ -84,6 +84,11 @@ class PeriodSolver:
                 if done(self.period):
                     break
         return done(self.period)
+
+    def screen(self) -> None:
+        """A list pass is far cheaper than counting, and mostly ends the question."""
+        if not self.run_passes(budgets.SCREENING_PASSES, self.ledger.scheduled) and self.lags is None:
+            self.ledger.refute(self.period)
 
     def decide(self, effort: int) -> None:
         passes = budgets.passes(self.size, effort)

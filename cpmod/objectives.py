@@ -73,13 +73,14 @@ def _nothing_is_better(solver: PeriodSolver) -> None:
     solver.ledger.raise_bound(solver.period, int(solver.ledger.value))
 
 
-def _record(solver: PeriodSolver, outcome: Outcome, constant: int = 0) -> None:
-    """The outcome of minimising over the schedules that beat the best one."""
+def _record(solver: PeriodSolver, outcome: Outcome, most: float = math.inf, constant: int = 0) -> None:
+    """The outcome of minimising over the schedules that beat the best one, and have a value up to `most`."""
+    unsearched = int(min(solver.ledger.value, most + 1))
     if outcome.complete:
-        _nothing_is_better(solver)
+        solver.ledger.raise_bound(solver.period, unsearched)
     elif outcome.bound is not None:
         bound = solver.problem.value_at_end(solver.period, constant + outcome.bound)
-        solver.ledger.raise_bound(solver.period, min(int(solver.ledger.value), bound))
+        solver.ledger.raise_bound(solver.period, min(unsearched, bound))
 
 
 def _lower_registers(solver: PeriodSolver, effort: int) -> None:
@@ -120,23 +121,37 @@ def _lower_end(solver: PeriodSolver, effort: int) -> None:
     """Cmax, or the stage count."""
     ledger, caps = solver.ledger, solver.problem.caps()
     end_of = partial(solver.problem.latest_end, solver.period)
+    if solver.options.long_holds:  # a target that moves cycle by cycle would hardly change the model
+        reach = solver.problem.value_at_end(solver.period, solver.period)
+        while _gap(solver) and _descend(
+            solver, effort, min(ledger.bound(solver.period) + reach, int(ledger.value) - 1)
+        ):
+            reach *= 2
+        if effort and _gap(solver):
+            _descend(solver, effort - 1, int(ledger.value) - 1)
+        return
     _squeeze(solver, effort)
     _climb(solver, lambda target: solver.trial(effort, caps, end_of(target), annealing=False))
-    if _gap(solver) <= 1:  # the climb has tried that target
-        return
-    if caps and solver.size > budgets.DESCENT_REGISTER_NODES:
-        return
-    earliest_end, latest_end = end_of(ledger.bound(solver.period) - 1) + 1, end_of(int(ledger.value) - 1)
+    if _gap(solver) > 1 and not (caps and solver.size > budgets.DESCENT_REGISTER_NODES):  # a gap of 1 was just tried
+        _descend(solver, effort, int(ledger.value) - 1)
+
+
+def _descend(solver: PeriodSolver, effort: int, most: int) -> bool:
+    """Minimise Cmax or the stage count over the values up to `most`. Returns whether the search ended."""
+    caps, end_of = solver.problem.caps(), partial(solver.problem.latest_end, solver.period)
+    earliest_end, latest_end = end_of(solver.ledger.bound(solver.period) - 1) + 1, end_of(most)
     lags = solver.windows(caps, latest_end)
     given = solver.model_input(lags, caps) if lags else None
-    if lags is None or given is None:
-        _nothing_is_better(solver)
-        return
+    outcome = Outcome(complete=True, solved=False)
+    if lags and given:
+        tails = list(map(int, lags.tails))
 
-    def goal(model: Model) -> None:
-        model.cp.minimize(goals.cmax(model, map(int, lags.tails), earliest_end, latest_end))
+        def goal(model: Model) -> None:
+            model.cp.minimize(goals.cmax(model, tails, earliest_end, latest_end))
 
-    _record(solver, solver.portfolio.descend(given, effort, solver.offer, caps, goal))
+        outcome = solver.portfolio.descend(given, effort, solver.offer, caps, goal)
+    _record(solver, outcome, most)
+    return outcome.complete
 
 
 def _squeeze(solver: PeriodSolver, effort: int) -> None:
@@ -176,7 +191,7 @@ def _lower_sum(solver: PeriodSolver, effort: int) -> None:
     if given is None:
         _nothing_is_better(solver)
     else:
-        _record(solver, solver.portfolio.solve(given, effort, solver.offer, caps, goal), constant)
+        _record(solver, solver.portfolio.solve(given, effort, solver.offer, caps, goal), constant=constant)
 
 
 def _shorten(solver: PeriodSolver, lags: ImpliedLags) -> None:

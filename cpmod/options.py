@@ -23,3 +23,4 @@ class Options:
     partition: bool = True
     ends: bool = True
     styles: tuple[Style, ...] = (Style.INTERVALS, Style.BINARIES)
+    long_holds: bool = False  # set by the engine, for a loop that is left to the intervals

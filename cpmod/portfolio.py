@@ -120,7 +120,9 @@ class Portfolio:
 
     def _parameters(self, style: Style, effort: int, first_work: float, summing: bool) -> dict[str, Any]:
         parameters = BARE | {"random_seed": self._options.seed + effort}
-        if style is Style.INTERVALS:
+        if self._options.long_holds and summing:  # the dependences bound the sum, once presolve has put them in order
+            parameters = {"random_seed": self._options.seed + effort}
+        elif style is Style.INTERVALS:
             parameters |= NO_LP
         elif summing or effort % 2:  # the whole LP refutes sooner and the lazy one finds sooner, so they take turns
             parameters |= WHOLE_LP
@@ -133,6 +135,8 @@ class Portfolio:
         return parameters | {"work": work * workers, "num_workers": workers}
 
     def _first_work(self, given: ModelInput, style: Style, summing: bool) -> float:
+        if self._options.long_holds:
+            return budgets.LONG_HOLD_WORK
         long_tables = sum(any(offset for _, offset, _ in table) for table in given.tables)
         if summing:
             for_intervals, for_binaries = budgets.SUM_WORK

@@ -13,6 +13,7 @@ from ilp.pricing.branching import BranchAndPrice
 from ilp.pricing.feasible_sets import FeasibleSets, add_feasible_sets
 from ilp.shortcuts.counting import counted_end
 from ilp.shortcuts.greedy import Lists
+from ilp.shortcuts.pairs import add_pairs, with_pairs
 from ilp.shortcuts.reduction import Reduction
 from ilp.shortcuts.warm_start import WarmStart, rounds_before
 from rcmsp.search.galloping import galloping
@@ -89,6 +90,7 @@ class PlainEngine(Engine):
 
         if family is None:
             add_resources(variables)
+            add_pairs(variables)
         elif sets is not None:
             add_feasible_sets(variables, family, sets)
         doubted = (HIGHS if pricing else self.options.solver.trust).doubt_about_rows(program)
@@ -124,6 +126,12 @@ class TunedEngine(PlainEngine):
         layout = Reduction(self.problem, period, self.clock, self.problem.caps(cutoff)).by_recurrence(self.ledger.cover)
         return None if layout is None else replace(layout, counts_registers=True, cutoff=cutoff)
 
+    def _compact(self, layout: Layout) -> Layout:
+        return layout if self.options.formulation.feasible_sets else with_pairs(layout)
+
+    def solve(self, layout: Layout) -> Outcome:
+        return super().solve(self._compact(layout))
+
     def _any_stages(self, period: int) -> bool:
         return self.reduction(period).small and not self.problem.acyclic and self.problem.max_stages is None
 
@@ -147,7 +155,7 @@ class TunedEngine(PlainEngine):
     def _annealing_rounds(self, layout: Layout | None) -> int:
         if layout is None or not self.options.heuristics:
             return 0
-        _, nonzeros = estimated_size(layout, self.options.formulation)
+        _, nonzeros = estimated_size(self._compact(layout), self.options.formulation)
         return rounds_before(nonzeros, self.reduction(layout.period))
 
     def _any_schedule(self, period: int) -> Layout | None:
@@ -197,9 +205,12 @@ class TunedEngine(PlainEngine):
 
     def _lower_end(self, period: int) -> None:
         """Narrow windows make a small model with a tight relaxation, so begin at the bound and widen."""
-        ledger, effort = self.ledger, 0
+        ledger, effort, stride = self.ledger, 0, 1
+        widest = self.layout(period, int(ledger.value) - 1)
+        if widest and self.problem.objective == "cmax" and self._compact(widest).exclusive:
+            stride = period  # rows between pairs grow with the stages of a window, and not with its cycles
         for width in galloping(standing=0):
-            target = min(ledger.bound(period) + width, int(ledger.value)) - 1
+            target = min(ledger.bound(period) + width * stride, int(ledger.value)) - 1
             while not ledger.closed(period) and effort < self._annealing_rounds(self.layout(period, target)):
                 self._warm_start(period).squeeze(effort)
                 effort += 1

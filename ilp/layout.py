@@ -2,10 +2,19 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from rcmsp.search.horizon import latest_starts
 from rcmsp.search.problem import Caps, Problem
 from rcmsp.search.units import Table
+
+
+class Hold(NamedTuple):
+    """Consecutive cycles in which a node holds one resource."""
+
+    node: int
+    offset: int
+    length: int
 
 
 @dataclass
@@ -27,6 +36,7 @@ class Layout:
     cutoff: int | None = None  # the objective may not be greater
     loose: frozenset[int] = frozenset()  # nodes that need a start but no slot
     reduced: bool = False  # rows that the windows imply may be left out
+    exclusive: list[list[Hold]] = field(default_factory=list)  # beside the tables: no two of a list share a slot
 
     def any_use(self, i: int) -> Table:
         """The uses of a node under all of its choices together."""

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from functools import cached_property
 
+from cpmod import budgets
 from rcmsp.search.cover import Cover
 from rcmsp.search.horizon import latest_starts
 from rcmsp.search.problem import Problem
@@ -29,6 +30,12 @@ def blocks(table: Table) -> Iterator[tuple[int, int, int, int]]:
         if k + 1 == len(table) or table[k + 1] != (resource, offset + 1, amount):
             yield resource, table[first][1], k + 1 - first, amount
             first = k + 1
+
+
+def has_long_holds(problem: Problem) -> bool:
+    tables = Counter(table for i in problem.users for table in (problem.tables[i], *problem.choices.get(i, ())))
+    cycles = sum(count * len(table) for table, count in tables.items())
+    return cycles > budgets.LONG_HOLD_CYCLES * sum(count * len(list(blocks(table))) for table, count in tables.items())
 
 
 class FoldedLoop:

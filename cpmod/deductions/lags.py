@@ -7,7 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from cpmod import budgets
+from cpmod.deductions.anchored import Uses, count_from, count_to
 from cpmod.deductions.counting import cmax_bound
+from cpmod.deductions.recurrences import Recurrences
 from cpmod.deductions.reduced import Matrix, ReducedLoop
 from rcmsp.search.problem import Caps, Value
 
@@ -105,33 +107,52 @@ class ImpliedLags:
             self.lag[j, i] = max(self.lag[j, i], lag)
         return self.close()
 
-    def count_between(self) -> bool:
-        """Lengthen lags by the work that must fit between two nodes, until nothing changes."""
-        if len(self.matrix) > budgets.COUNTED_NODES:
-            return True
-        uses = defaultdict(list)
+    def _contested(self) -> list[Uses]:
+        by_resource = defaultdict(list)
         for node, table in enumerate(self.reduced.tables):
             for resource, offset, amount in table:
-                uses[resource].append((node, offset, amount))
+                by_resource[resource].append((node, offset, amount))
+        found = []
+        for resource, each in by_resource.items():
+            nodes, offsets, amounts = np.array(each).T
+            if amounts.sum() > self.reduced.capacities[resource] and len(each) <= budgets.COUNTED_USES:
+                found.append(Uses(nodes, offsets, amounts, self.reduced.capacities[resource]))
+        return found
+
+    def count(self) -> bool:
+        """Lengthen lags by the work that must fit between two nodes: any two, or in a large loop a few anchors."""
+        resources = self._contested()
+        if len(self.matrix) <= budgets.COUNTED_NODES:
+            return self._count_between(resources)
+        origin, end = len(self.matrix) + ORIGIN, len(self.matrix) + END
+        sweeps = [(count_from, origin), (count_to, end)]
+        if np.isinf(self.matrix[END, ORIGIN]):  # else the windows say more than any recurrence
+            parts = Recurrences(self.lag, self.reduced.period)
+            if len(parts.groups[0]) > budgets.FEW_NODES:
+                sweeps = [(count_to, parts.pivot), (count_from, parts.pivot), *sweeps]
+        for sweep, anchor in sweeps:
+            self.reduced.clock.check()
+            if not sweep(self.matrix, anchor, resources):
+                return False
+        return True
+
+    def _count_between(self, resources: list[Uses]) -> bool:
         for _ in range(budgets.COUNTING_ROUNDS):
             before = self.matrix.copy()
-            for resource, each in uses.items():
-                if len(each) <= budgets.COUNTED_USES:
-                    self._count_one_resource(each, self.reduced.capacities[resource])
+            for uses in resources:
+                self._count_one_resource(uses)
             if np.array_equal(self.matrix, before):
                 break
             if not self.close():
                 return False
         return True
 
-    def _count_one_resource(self, uses: list[tuple[int, int, int]], capacity: int) -> None:
+    def _count_one_resource(self, uses: Uses) -> None:
         """Take the uses that come at least a cycles after i and at least b before j.
 
         They fill some number c of cycles, so j is at least a + c − 1 + b after i.
         """
-        nodes, offsets, amounts = np.array(uses).T
-        if amounts.sum() <= capacity:
-            return
+        nodes, offsets, amounts, capacity = uses
         matrix = self.matrix
         since_i = matrix[:, nodes] + offsets  # by i and use
         until_j = matrix[nodes] - offsets[:, None]  # by use and j

@@ -27,7 +27,9 @@ class Recurrences:
             inner = lag[np.ix_(group, group)]
             pivot = int((inner + inner.T).sum(axis=1).argmax())  # the one that leaves the narrowest windows
             # Turning the whole schedule is a symmetry too, so the first pivot does not move at all.
-            room = 0 if group is self.groups[0] else period - 1
+            room = period - 1
+            if group is self.groups[0]:
+                room, self.pivot = 0, group[pivot]
             shift = -inner[pivot].min()
             self.first[group], self.last[group] = shift + inner[pivot], shift - inner[:, pivot] + room
 

@@ -34,6 +34,10 @@ class Engine(ABC):
         """Offer a schedule if one comes cheaply. The first one ignores the clock, so that a short limit gets one."""
         return
 
+    def screen(self, period: int) -> None:
+        """Refute the period if that takes no search."""
+        return
+
     def decide(self, period: int, effort: int) -> None:
         """Offer a schedule or refute the period. It may give up, the later the greater the effort."""
         self.optimise(period)
@@ -153,6 +157,7 @@ def _solve_free(engine: Engine) -> None:
     _guess_upward(engine)
     if ledger.least < ledger.period:  # else the feasible-set bound cannot be higher
         _apply_cover(ledger)
+        _screen(engine)
     for effort in range(engine.most_effort + 1):
         if ledger.least >= ledger.period or ledger.hopeless:
             break
@@ -191,6 +196,22 @@ def _guess_upward(engine: Engine) -> None:
         engine.guess(period)
         if not ledger.scheduled(period):
             failed = period
+
+
+def _screen(engine: Engine) -> None:
+    """Before any search, skip the periods that the engine's cheap deductions refute."""
+    ledger, monotone = engine.ledger, engine.problem.monotone
+    passed = min(ledger.period, engine.problem.ceiling)  # the least period known to pass
+    first = True  # most loops pass at once
+    while ledger.least < passed:
+        ledger.clock.check()
+        period = (ledger.least + int(passed)) // 2 if monotone and not first else ledger.least
+        engine.screen(period)
+        first = False
+        if not ledger.refuted(period):
+            passed = period
+        elif monotone:
+            ledger.refute_below(period)
 
 
 def _narrow(engine: Engine, effort: int) -> None:
