@@ -19,6 +19,7 @@ FEW_NODES = 8  # up to which a recurrence is not worth solving on its own
 COUNTED_NODES = 120  # counting between all pairs costs a matrix product for each resource and threshold
 COUNTED_USES = 1200  # of one resource, for the same reason
 ANCHORED_THRESHOLDS = 4  # how many cycles before a node the counted uses may end; longer gaps pass through other nodes
+CIRCLED_PERIOD = 600  # counting round the slots takes memory and time quadratic in the period
 COUNTING_ROUNDS = 8  # later rounds hardly lengthen a lag
 COUNTING_THRESHOLDS = 6  # the shortest lags that occur; longer ones are reached through the nodes on the way
 
@@ -47,8 +48,8 @@ def placements(operations: int) -> int:
 
 
 def passes(nodes: int, effort: int) -> int:
-    """List passes in one round. Few nodes have few orders."""
-    return min(FEW_NODES, nodes) * _doubled(effort)
+    """List passes in one round. Few nodes have few orders, and on many, annealing costs as much as dozens."""
+    return max(min(FEW_NODES, nodes), nodes // 10) * _doubled(effort)
 
 
 def short_ends(least_end: int, period: int) -> list[int]:
@@ -80,12 +81,17 @@ def first_slack(period: int) -> int:
 
 # CP-SAT
 
+LARGE_MODEL_NODES = 120  # a model of more takes longer to start than a round of the heuristics, so it lags a round
+MOSTLY = 0.7  # a recurrence with this share of the nodes is as hard as the whole loop
 GROWTH = 3  # of the work from one round to the next
 THREADED_WORK = 0.3  # threads do not pay in a shorter run
 MOST_BINARIES = 60_000  # more take longer to build than they save
 SETS_PER_NODE = 6  # feasible sets on average, up to which the partition into slots is modelled
 ROOT_LP_ITERATIONS = 100_000  # enough to solve the root LP of the binaries to its end
 UNREDUCED_WORK = 1.0  # for the whole loop as one model
+UNREDUCED_ANNEALING_ROUNDS = 8  # later ones would take hours
+UNREDUCED_OPERATIONS = 1500  # each further multiple of this delays CP-SAT by a round; annealing does far better there
+MOST_UNREDUCED_WORK = 10.0  # of one call on such a loop, since CP-SAT's memory grows as it searches
 DESCENT_REGISTER_NODES = 70  # with lifetimes on more nodes, annealing lowers Cmax far sooner than a descent
 STUBBORN_EFFORT = 4  # from here on every method gets its turn, however unlikely
 DESCENT_FACTOR = 2  # minimising over wide windows gets this many times the work of a target
@@ -113,6 +119,7 @@ LOWERED: tuple[dict[str, object], ...] = (
         "ANNEALED_AT_ONCE": 0,
         "REGISTER_BINARIES_NODES": 0,
         "ENDS_OVERLAP": 1,
+        "LARGE_MODEL_NODES": 0,
     },
     {"REDUCED_NODES": 0, "ANNEALED_AT_ONCE": 0},
     {

@@ -11,6 +11,7 @@ from cpmod.deductions.folded import FoldedLoop, has_long_holds
 from cpmod.deductions.reduced import reducible
 from cpmod.feasibility import PeriodSolver
 from cpmod.heuristics.iterative import iterative_schedule, period_without_wrap
+from cpmod.heuristics.whole import WholeSearch
 from cpmod.model.plain import whole_model
 from cpmod.model.solver import Verdict, run
 from cpmod.objectives import optimise
@@ -37,9 +38,7 @@ class PlainEngine(Engine):
             whole_model(folded, self.clock),
             ledger,
             partial(ledger.offer, period),
-            num_workers=self.options.workers,
-            random_seed=self.options.seed,
-            **parameters,
+            **{"num_workers": self.options.workers, "random_seed": self.options.seed} | parameters,
         )
         if outcome.verdict is Verdict.REFUTED:
             ledger.refute(period)
@@ -56,6 +55,7 @@ class TunedEngine(PlainEngine):
             options = replace(options, long_holds=True, heuristics=False, partition=False, styles=(Style.INTERVALS,))
         super().__init__(ledger, options)
         self._folded: FoldedLoop | None = None
+        self._whole: tuple[int, WholeSearch] | None = None
         self._solvers: dict[int, PeriodSolver] = {}
 
     def folded(self, period: int) -> FoldedLoop:
@@ -94,25 +94,37 @@ class TunedEngine(PlainEngine):
         elif self.solves and reducible(folded):
             self.solver(period).screen()
 
-    def polish(self, period: int) -> None:
-        if reducible(self.folded(period)):
-            optimise(self.solver(period), rounds=1)
-
     def decide(self, period: int, effort: int) -> None:
         folded = self.folded(period)
         if folded.overlaps_itself:
             self.ledger.refute(period)
         elif reducible(folded):
             self.solver(period).decide(effort)
-        else:
-            self.solve_unreduced(folded, effort)
+        elif not (self._anneals(effort) and self.whole_search(period).find(effort)):
+            self.solve_unreduced(folded, effort, stop_after_first_solution=True)
 
-    def solve_unreduced(self, folded: FoldedLoop, effort: int | None = None) -> None:
-        """With an effort it only looks for any schedule."""
-        parameters = BARE | NO_LP
-        if effort is not None:
-            parameters |= {"work": budgets.UNREDUCED_WORK * budgets.GROWTH**effort, "stop_after_first_solution": True}
-        self.solve_whole(folded, **parameters)
+    def _anneals(self, effort: int) -> bool:
+        return self.options.heuristics and bool(self.problem.users) and effort < budgets.UNREDUCED_ANNEALING_ROUNDS
+
+    def whole_search(self, period: int) -> WholeSearch:
+        if self._whole is None or self._whole[0] != period:
+            self._whole = period, WholeSearch(self.folded(period), self.ledger, self.options.seed, self.options.workers)
+        return self._whole[1]
+
+    def solve_unreduced(self, folded: FoldedLoop, effort: int, **parameters: Any) -> None:
+        delay = len(folded.tables) // budgets.UNREDUCED_OPERATIONS if self._anneals(0) else 0
+        if effort >= delay:
+            work = budgets.UNREDUCED_WORK * budgets.GROWTH ** (effort - delay)
+            work = min(work, budgets.MOST_UNREDUCED_WORK) if delay else work
+            self.solve_whole(folded, work=work, random_seed=self.options.seed + effort, **BARE, **NO_LP, **parameters)
+
+    def optimise_unreduced(self, period: int) -> None:
+        for effort in range(self.most_effort + 1):
+            if self.problem.objective in ("cmax", "stages") and self._anneals(effort):
+                self.whole_search(period).squeeze(effort)
+            if self.ledger.closed(period):
+                return
+            self.solve_unreduced(self.folded(period), effort)
 
     def optimise(self, period: int) -> None:
         ledger = self.ledger
@@ -125,7 +137,7 @@ class TunedEngine(PlainEngine):
             if reducible(self.folded(period)):
                 optimise(self.solver(period))
             else:
-                self.solve_unreduced(self.folded(period))
+                self.optimise_unreduced(period)
 
     def count_bound(self, period: int) -> None:
         ledger, folded, problem = self.ledger, self.folded(period), self.problem

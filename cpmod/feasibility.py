@@ -45,7 +45,9 @@ class PeriodSolver:
             return pushed
 
         arcs = essential(lag, self.ledger.clock)
-        return LocalSearch(self.ledger, self.period, self.reduced.operations, arcs, push, self.options.seed)
+        return LocalSearch(
+            self.ledger, self.period, self.reduced.operations, arcs, push, self.options.seed, self.options.workers
+        )
 
     @cached_property
     def _search_with_all_lags(self) -> LocalSearch:
@@ -68,8 +70,12 @@ class PeriodSolver:
         lags = ImpliedLags.of(self.reduced)
         return lags if self._count(lags) else None
 
+    @property
+    def _counts(self) -> bool:
+        return self.options.counting and not self.options.long_holds
+
     def _count(self, lags: ImpliedLags) -> bool:
-        return not self.options.counting or self.options.long_holds or lags.count()
+        return not self._counts or lags.count()
 
     def offer(self, times: list[int], picks: Picks) -> None:
         start = self.reduced.expand(times)
@@ -171,7 +177,9 @@ class PeriodSolver:
         lags = self._with_lifetimes(caps)
         if lags is None or not lags.limit(self.reduced.latest, np.inf if end is None else end):
             return None
-        return lags if not counted or self._count(lags) else None
+        if counted and not self._count(lags):
+            return None
+        return None if end is not None and self._counts and lags.crowded() else lags
 
     def model_input(
         self, lags: ImpliedLags, caps: Caps | None, weights: list[int] | None = None, twins: bool = True
@@ -225,15 +233,17 @@ class PeriodSolver:
         ):
             found(*annealed)
             return Verdict.FOUND
-        elif self._largest_fails(parts, effort):
-            return Verdict.REFUTED
+        elif self.size > budgets.LARGE_MODEL_NODES and self.anneals(effort):
+            if effort == 0:
+                return Verdict.UNDECIDED
+            effort -= 1
+        largest = parts.groups[0]
+        if caps is None and budgets.FEW_NODES < len(largest) < self.size:  # a refutation is easier without the rest
+            given = ModelInput.within(self.reduced, parts.first, parts.last, parts.lag, largest)
+            verdict = self.portfolio.solve(given, effort, lambda *_: None).verdict
+            if verdict is Verdict.REFUTED or (
+                verdict is Verdict.UNDECIDED and len(largest) > budgets.MOSTLY * self.size
+            ):
+                return verdict
         given = ModelInput.within(self.reduced, parts.first, parts.last, parts.lag)
         return self.portfolio.solve(given, effort, found, caps).verdict
-
-    def _largest_fails(self, parts: Recurrences, effort: int) -> bool:
-        """Whether the largest recurrence has no schedule even alone. A refutation is easier without the rest."""
-        largest = parts.groups[0]
-        if not budgets.FEW_NODES < len(largest) < self.size:
-            return False
-        given = ModelInput.within(self.reduced, parts.first, parts.last, parts.lag, largest)
-        return self.portfolio.solve(given, effort, lambda *_: None).verdict is Verdict.REFUTED

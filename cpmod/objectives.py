@@ -29,6 +29,8 @@ def optimise(solver: PeriodSolver, rounds: int | None = None) -> None:
     assert solver.lags is not None, "counting refuted a period that has a schedule"
     if solver.options.counting:
         ledger.raise_bound(solver.period, _counted_bound(solver, solver.lags))
+        if solver.problem.objective in ("cmax", "stages") and not solver.options.long_holds:
+            _climb(solver, partial(_by_windows, solver))
     one_round = {"cmax": _lower_end, "stages": _lower_end, "weighted-sum": _lower_sum, "registers": _lower_registers}
     for effort in count() if rounds is None else range(rounds):
         # Those of the first round ran above, and they know nothing of registers.
@@ -47,6 +49,11 @@ def _counted_bound(solver: PeriodSolver, lags: ImpliedLags) -> int:
     _, weights, _ = reduced.weighted_sum
     delays = delay_bound(reduced.tables, reduced.capacities, first, weights)
     return solver.problem.value(solver.period, reduced.expand(first)) + delays
+
+
+def _by_windows(solver: PeriodSolver, target: int) -> Verdict:
+    lags = solver.windows(solver.problem.caps(), solver.problem.latest_end(solver.period, target), counted=False)
+    return Verdict.UNDECIDED if lags else Verdict.REFUTED
 
 
 def _gap(solver: PeriodSolver) -> int:

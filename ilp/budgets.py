@@ -23,6 +23,8 @@ SQUEEZE_RETREAT = 3  # when annealing fails to cut Cmax by some step, the step i
 SHORT_END_SLACKS = (0.25, 1)  # in periods above the bound: under register limits, schedules are sought there first
 PAIRED_FROM_CYCLES = 8  # the mean length of a hold, from which rows between pairs beat a row for each slot
 MOST_PAIRS = 20_000  # beyond these neither form is solved, and the slots at least have a tight relaxation
+COUNTED_FROM = 25  # nodes; a model of fewer is solved sooner than the work along its paths is counted
+COUNTED_USES = 600  # of one resource, since each node then takes work quadratic in them
 COUNTED_PAIRS = 2_000_000  # thresholds × uses of one resource; beyond these some thresholds are skipped
 
 # Feasible sets
@@ -37,7 +39,7 @@ RESTRICTED_MASTER_NODES = 200  # of the one MIP over the root's columns, which o
 
 # `fuzz` gives each of these to some of its tiny loops, which then take the paths of large ones.
 LOWERED: tuple[dict[str, object], ...] = (
-    {"LONGEST_SUM": 1, "LARGEST_PLAIN_DEMAND": 1, "ANNEALED_FROM": 0},
+    {"LONGEST_SUM": 1, "LARGEST_PLAIN_DEMAND": 1, "COUNTED_FROM": 0, "ANNEALED_FROM": 0},
     {"REDUCED_NODES": 0, "ANNEALED_FROM": 0},
     {"PAIRED_FROM_CYCLES": 0},
     {"LISTED_SETS": 0, "GREEDY_RETRIES": 0},

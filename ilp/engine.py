@@ -16,6 +16,7 @@ from ilp.shortcuts.greedy import Lists
 from ilp.shortcuts.pairs import add_pairs, with_pairs
 from ilp.shortcuts.reduction import Reduction
 from ilp.shortcuts.warm_start import WarmStart, rounds_before
+from rcmsp.search.cover import Cover
 from rcmsp.search.galloping import galloping
 from rcmsp.search.ledger import Ledger
 from rcmsp.search.periods import Engine
@@ -141,9 +142,11 @@ class TunedEngine(PlainEngine):
         if found and self.problem.within_limits(period, found[0]):
             self.ledger.offer(period, *found)
 
-    def count_bound(self, period: int) -> None:
+    def count_bound(self, period: int, cover: Cover | None = None) -> None:
         if self.problem.objective in ("cmax", "stages") and self.options.counting:
-            self.ledger.raise_bound(period, self.problem.value_at_end(period, counted_end(self.reduction(period))))
+            self.ledger.raise_bound(
+                period, self.problem.value_at_end(period, counted_end(self.reduction(period), cover))
+            )
 
     def _warm_start(self, period: int) -> WarmStart:
         if period not in self._warm_starts:
@@ -170,6 +173,9 @@ class TunedEngine(PlainEngine):
         """The first rounds only anneal. A solver then gets all the time that is left, once for each period."""
         if period in self._given_up:
             return
+        self.screen(period)
+        if self.ledger.refuted(period):
+            return
         layout = self._any_schedule(period)
         if effort < self._annealing_rounds(layout):
             self._warm_start(period).find(effort)
@@ -186,10 +192,10 @@ class TunedEngine(PlainEngine):
     def _last_annealing_round(self) -> int:
         return self._annealing_rounds(self._any_schedule(self.ledger.least))
 
-    def polish(self, period: int) -> None:
-        self.count_bound(period)
-        if self.problem.objective in ("cmax", "stages") and self._annealing_rounds(self.layout(period, None)):
-            self._warm_start(period).squeeze(0)
+    def screen(self, period: int) -> None:
+        reduction = self.reduction(period)
+        if self.options.counting and reduction.small and not reduction.count():
+            self.ledger.refute(period)
 
     def optimise(self, period: int) -> None:
         ledger = self.ledger
@@ -199,6 +205,16 @@ class TunedEngine(PlainEngine):
         if not ledger.scheduled(period):
             return
         self.count_bound(period)
+        reduction = self.reduction(period)
+        if (
+            self.options.counting
+            and not ledger.closed(period)
+            and reduction.small
+            and len(reduction.nodes) >= budgets.COUNTED_FROM
+        ):
+            reduction.count()
+            reduction.count_ends(ledger.cover)
+            self.count_bound(period, ledger.cover)
         if self.problem.objective in ("cmax", "stages") and not ledger.closed(period):
             self._lower_end(period)
         super().optimise(period)

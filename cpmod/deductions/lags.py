@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from cpmod.deductions.anchored import Uses, count_from, count_to
 from cpmod.deductions.counting import cmax_bound
 from cpmod.deductions.recurrences import Recurrences
 from cpmod.deductions.reduced import Matrix, ReducedLoop
+from cpmod.deductions.slots import crowded
 from rcmsp.search.problem import Caps, Value
 
 ORIGIN, END = -2, -1  # the last two rows and columns
@@ -107,6 +109,7 @@ class ImpliedLags:
             self.lag[j, i] = max(self.lag[j, i], lag)
         return self.close()
 
+    @cached_property
     def _contested(self) -> list[Uses]:
         by_resource = defaultdict(list)
         for node, table in enumerate(self.reduced.tables):
@@ -119,9 +122,13 @@ class ImpliedLags:
                 found.append(Uses(nodes, offsets, amounts, self.reduced.capacities[resource]))
         return found
 
+    def crowded(self) -> bool:
+        """Whether the windows leave some run of slots too much work."""
+        return any(crowded(uses, self.first, self.last, self.reduced.period) for uses in self._contested)
+
     def count(self) -> bool:
         """Lengthen lags by the work that must fit between two nodes: any two, or in a large loop a few anchors."""
-        resources = self._contested()
+        resources = self._contested
         if len(self.matrix) <= budgets.COUNTED_NODES:
             return self._count_between(resources)
         origin, end = len(self.matrix) + ORIGIN, len(self.matrix) + END

@@ -1,28 +1,31 @@
 """A bound on the end of the iteration, from the work that a resource must do between two times."""
 
 from collections import defaultdict
+from operator import add
 
 import numpy as np
 
 from ilp import budgets
 from ilp.shortcuts.reduction import Reduction
+from rcmsp.search.cover import Cover
 
 
-def counted_end(reduction: Reduction) -> int:
+def counted_end(reduction: Reduction, cover: Cover | None = None) -> int:
     """Take the uses of a resource that come at time a or later, and at least b before the end.
 
     They fill some number c of cycles, so the end is at least a + c − 1 + b. Other iterations only add load.
     """
-    problem, end = reduction.problem, max(reduction.tails)
+    tables, capacities = reduction.resources(cover)
+    end = max(map(add, reduction.earliest, reduction.tails))
     uses = defaultdict(list)
-    for i in problem.users:
-        for resource, offset, amount in problem.tables[i]:
+    for i, table in tables.items():
+        for resource, offset, amount in table:
             uses[resource].append((reduction.earliest[i] + offset, reduction.tails[i] - offset, amount))
     for resource, each in uses.items():
         heads, tails, amounts = np.array(sorted(each, key=lambda use: -use[1])).T
         thresholds = np.unique(heads)
         for a in thresholds[:: 1 + len(thresholds) * len(each) // budgets.COUNTED_PAIRS]:
             late = heads >= a
-            cycles = -(-amounts[late].cumsum() // problem.capacities[resource])
+            cycles = -(-amounts[late].cumsum() // capacities[resource])
             end = max(end, int((a + cycles - 1 + tails[late]).max()))
-    return end
+    return int(end)

@@ -15,10 +15,12 @@ import rustworkx
 
 from ilp import budgets
 from ilp.layout import Layout
+from ilp.shortcuts.work import Work
 from rcmsp.search.clock import Clock
 from rcmsp.search.cover import Cover
 from rcmsp.search.horizon import latest_starts
 from rcmsp.search.problem import Caps, Problem
+from rcmsp.search.units import Table
 
 
 class Reduction:
@@ -29,6 +31,7 @@ class Reduction:
         self.tails = problem.graph.backward(period, problem.durations)
         self.small = len(self.nodes) <= budgets.REDUCED_NODES
         self._arcs = [(i, j, latency - distance * period) for i, j, latency, distance in problem.arcs if i != j]
+        self._counted: bool | None = None
         self.caps = caps or problem.caps()
         for i, file, size, reads in problem.values if caps else ():
             if caps and (limit := caps.by_file[file]) is not None:  # no value lives longer than its file holds copies
@@ -88,6 +91,37 @@ class Reduction:
             needed &= np.add.outer(flexible[:, k], flexible[k]) < paths
         return [(self.nodes[a], self.nodes[b], int(paths[a, b])) for a, b in zip(*np.nonzero(needed), strict=True)]
 
+    def count(self) -> bool:
+        """Lengthen `paths` by the work around the largest recurrence. False if the period is too short for it."""
+        if self._counted is None:
+            members = self._recurrences()[0]  # this fixes `arcs` first, which counted paths would make many
+            anchor, work = self._anchor(members), Work(self.nodes, *self.resources(None), self.clock)
+            self._counted = len(members) < budgets.COUNTED_FROM or work.around(self.paths, anchor)
+        return self._counted
+
+    def count_ends(self, cover: Cover | None) -> None:
+        """Move the earliest starts and the tails by the work that must come before and after each node."""
+        work = Work(self.nodes, *self.resources(cover), self.clock)
+        heads = work.after(self.paths, np.array(self.earliest, dtype=np.float64)[self.nodes])
+        tails = work.before(self.paths, np.array(self.tails, dtype=np.float64)[self.nodes])
+        self.earliest = list(self.earliest)
+        for i, head, tail in zip(self.nodes, heads, tails, strict=True):
+            self.earliest[i], self.tails[i] = int(head), int(tail)
+        self.earliest = self.problem.graph.forward(self.period, self.earliest)
+        self.tails = self.problem.graph.backward(self.period, self.tails)
+
+    def _recurrences(self) -> list[list[int]]:
+        """By positions in `nodes`."""
+        graph: Any = rustworkx.PyDiGraph()
+        graph.add_nodes_from(self.nodes)
+        position = {i: k for k, i in enumerate(self.nodes)}
+        graph.add_edges_from_no_data([(position[i], position[j]) for i, j, _ in self.arcs])
+        return sorted(rustworkx.strongly_connected_components(graph), key=len, reverse=True)
+
+    def _anchor(self, members: list[int]) -> int:
+        """The one that leaves the others the narrowest windows."""
+        return max(sorted(members), key=lambda k: (self.paths[k, members] + self.paths[members, k]).sum())
+
     def graph(self) -> tuple[list[int], list[tuple[int, int, int]]]:
         """The nodes and their arcs, or the whole loop where it is too large to reduce."""
         return (self.nodes, self.arcs) if self.small else (list(range(len(self.earliest))), self._arcs)
@@ -96,7 +130,7 @@ class Reduction:
         """The last start of each operation within the horizon, these limits, and this end of the iteration."""
         latest = self._horizon if limits is None else list(map(min, self._horizon, limits))
         if end is not None:
-            latest = [min(time, end - duration) for time, duration in zip(latest, self.problem.durations, strict=True)]
+            latest = [min(time, end - tail) for time, tail in zip(latest, self.tails, strict=True)]
         return [-time for time in self.problem.graph.backward(self.period, [-time for time in latest])]
 
     @cached_property
@@ -120,12 +154,17 @@ class Reduction:
                 return start
             times = {i: start[i] + (time - start[i]) % self.period for i, time in times.items()}
 
-    def _layout(self, windows: dict[int, range], arcs: list[tuple[int, int, int]], cover: Cover | None) -> Layout:
+    def resources(self, cover: Cover | None) -> tuple[dict[int, Table], list[int]]:
+        """Tables and capacities, with the feasible-set certificate as one more resource."""
         problem, extra = self.problem, len(self.problem.capacities)
-        tables = {i: problem.tables[i] for i in problem.users if i in windows}
+        tables = {i: problem.tables[i] for i in problem.users}
         if cover:
             tables = {i: (*table, *((extra, *use) for use in cover.uses(table, extra))) for i, table in tables.items()}
-        capacities = problem.capacities + ([cover.capacity] if cover else [])
+        return tables, problem.capacities + ([cover.capacity] if cover else [])
+
+    def _layout(self, windows: dict[int, range], arcs: list[tuple[int, int, int]], cover: Cover | None) -> Layout:
+        problem = self.problem
+        tables, capacities = self.resources(cover)
         binding = [(i, j, lag) for i, j, lag in arcs if windows[i][-1] + lag > windows[j][0]]
         return Layout(
             problem,
@@ -160,13 +199,9 @@ class Reduction:
         """
         if self.paths.diagonal().any():
             return None
-        graph: Any = rustworkx.PyDiGraph()
-        graph.add_nodes_from(self.nodes)
-        position = {i: k for k, i in enumerate(self.nodes)}
-        graph.add_edges_from_no_data([(position[i], position[j]) for i, j, _ in self.arcs])
         windows, component = {}, {}
-        for rank, members in enumerate(sorted(rustworkx.strongly_connected_components(graph), key=len, reverse=True)):
-            anchor = max(sorted(members), key=lambda k: (self.paths[k, members] + self.paths[members, k]).sum())
+        for rank, members in enumerate(self._recurrences()):
+            anchor = self._anchor(members)
             for k in sorted(members):
                 stop = int(-self.paths[k, anchor]) + (self.period if rank else 1)
                 windows[self.nodes[k]], component[self.nodes[k]] = range(int(self.paths[anchor, k]), stop), rank

@@ -24,8 +24,8 @@ STEPS_PER_LISTED_SET = 50
 # After so many refuted periods without any schedule, the ceiling is tried: refuting it ends the search.
 REFUTATIONS_BEFORE_CEILING = 4
 
-# From this effort on, the least period may never be proved, so each round also improves the objective.
-FIRST_POLISHED_EFFORT = 2
+# The search for the least period leaves this share of a time limit to the objective.
+OBJECTIVE_SHARE = 0.2
 
 # Each progress report runs the verifier, which would double the time of a loop that closes at once.
 QUIET_SECONDS = 0.02
@@ -36,6 +36,7 @@ COMPILED_AHEAD_FROM = 30  # operations; a worker process compiles the annealer b
 ANNEALED_CELLS = 2_000_000  # contested resources and files × period, for memory
 REMEMBERED_ANNEALINGS = 6  # unfinished ones at each period, which a later round takes up again
 SMALL_SQUEEZE = 0.15  # of the period: the best schedule is a good start for windows that are this much shorter
+GUIDING_SHARE = 0.7  # so is one of which this share of the nodes fits the windows, once it is moved as a whole
 MOVES_BETWEEN_CLOCKS = 20_000  # about 10 ms
 REGISTER_PRICE = 0.35  # one move changes a lifetime over several slots, so a slot counts for less
 ANNEALING = {
@@ -54,8 +55,8 @@ ANNEALING = {
 
 
 def annealing_moves(nodes: int, effort: int) -> int:
-    """Conflicts travel further in a larger loop. At first 100 nodes get about 50 ms; then it triples."""
-    return int(150 * nodes**1.5 * 3**effort)
+    """Conflicts travel further in a larger loop, up to a point. At first 100 nodes get about 50 ms; then it triples."""
+    return int(150 * nodes * min(nodes, 400) ** 0.5 * 3**effort)
 
 
 def guess_stride(least_period: int) -> int:

@@ -2,6 +2,8 @@
 
 import math
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from rcmsp.errors import InputError, shown
 
@@ -26,3 +28,15 @@ class Clock:
     def check(self) -> None:
         if time.monotonic() - self._began >= self._limit:
             raise OutOfTime
+
+    @contextmanager
+    def keeping(self, share: float) -> Iterator[None]:
+        """Within this, time runs out earlier by a share of the limit. That ends the block, and no more."""
+        limit = self._limit
+        self._limit *= 1 - share
+        try:
+            yield
+        except OutOfTime:
+            pass
+        finally:
+            self._limit = limit

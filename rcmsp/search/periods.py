@@ -42,10 +42,6 @@ class Engine(ABC):
         """Offer a schedule or refute the period. It may give up, the later the greater the effort."""
         self.optimise(period)
 
-    def polish(self, period: int) -> None:
-        """Spend a little on the objective of a schedule whose period may never be proved least."""
-        return
-
     def count_bound(self, period: int) -> None:
         """Raise the bound by whatever is cheap. This ignores the clock, so that a time-out still has a gap."""
         return
@@ -158,18 +154,29 @@ def _solve_free(engine: Engine) -> None:
     if ledger.least < ledger.period:  # else the feasible-set bound cannot be higher
         _apply_cover(ledger)
         _screen(engine)
-    for effort in range(engine.most_effort + 1):
-        if ledger.least >= ledger.period or ledger.hopeless:
-            break
-        if (
-            effort >= budgets.FIRST_POLISHED_EFFORT
-            and ledger.start is not None
-            and not ledger.closed(int(ledger.period))
-        ):
-            engine.polish(int(ledger.period))
-        _narrow(engine, effort)
+    efforts = list(range(engine.most_effort + 1))
+    with ledger.clock.keeping(budgets.OBJECTIVE_SHARE if ledger.start is not None else 0):
+        _narrow_in_rounds(engine, efforts)
+    optimised = _optimise_best(engine)
+    _narrow_in_rounds(engine, efforts)  # with any time that the objective has left
+    if ledger.period != optimised:
+        _optimise_best(engine)
+
+
+def _optimise_best(engine: Engine) -> float:
+    """Returns the period."""
+    ledger = engine.ledger
     if ledger.start is not None and not ledger.closed(int(ledger.period)):
         engine.optimise(int(ledger.period))
+    return ledger.period
+
+
+def _narrow_in_rounds(engine: Engine, efforts: list[int]) -> None:
+    """Each effort leaves the list when its round is complete."""
+    ledger = engine.ledger
+    while efforts and ledger.least < ledger.period and not ledger.hopeless:
+        _narrow(engine, efforts[0])
+        del efforts[0]
 
 
 def _guess_upward(engine: Engine) -> None:

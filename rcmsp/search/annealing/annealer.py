@@ -5,9 +5,12 @@ and register files cost a price, which rises where an overload stays. The work o
 loop, so it serves loops of any size.
 """
 
+import threading
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache, cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -119,18 +122,36 @@ class Annealer:
         uses = self._fixed_arrays["uses"]
         return float(uses[uses[:, 0] == self._resources.index(resource) * self._period, 2].mean())
 
-    def run(self, state: Any, count: int, wanted: int = 1, **changes: float) -> tuple[list[int], Picks] | None:
-        """Go on for so many moves, until nothing is overloaded and the weighted times are below `wanted`."""
+    def run(
+        self, states: Sequence[Any], count: int, wanted: int = 1, **changes: float
+    ) -> tuple[list[int], Picks] | None:
+        """Go on for so many moves, until nothing is overloaded and the weighted times are below `wanted`.
+
+        Several states race, each in a thread.
+        """
         from rcmsp.search.annealing import moves
 
-        settings = moves.Settings(**budgets.ANNEALING | changes)
-        while count > 0:
-            self._clock.check()
-            batch = min(count, budgets.MOVES_BETWEEN_CLOCKS)
-            unused = moves.anneal(state, settings, len(self._resources) * self._period, batch, wanted)
-            count -= batch - max(unused, 0)
-            if unused >= 0:
-                return state.time.tolist(), dict(enumerate(self._picks[state.option].tolist()))
+        settings, ended = moves.Settings(**budgets.ANNEALING | changes), threading.Event()
+
+        def race(state: Any) -> bool:
+            for left in range(count, 0, -budgets.MOVES_BETWEEN_CLOCKS):
+                if ended.is_set() or not self._clock.left():
+                    break
+                batch = min(left, budgets.MOVES_BETWEEN_CLOCKS)
+                if moves.anneal(state, settings, len(self._resources) * self._period, batch, wanted) >= 0:
+                    ended.set()
+                    return True
+            return False
+
+        with ThreadPoolExecutor(len(states)) as pool:
+            others = pool.map(race, states[1:])
+            try:
+                successes = [race(states[0]), *others]
+            finally:
+                ended.set()
+        for state in compress(states, successes):
+            return state.time.tolist(), dict(enumerate(self._picks[state.option].tolist()))
+        self._clock.check()
         return None
 
 

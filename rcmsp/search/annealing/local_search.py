@@ -18,10 +18,18 @@ Timing = tuple[list[int], Picks]  # by position among the operations
 
 class LocalSearch:
     def __init__(
-        self, ledger: Ledger, period: int, operations: Sequence[int], arcs: Iterable[Lag], push: Push, seed: int
+        self,
+        ledger: Ledger,
+        period: int,
+        operations: Sequence[int],
+        arcs: Iterable[Lag],
+        push: Push,
+        seed: int,
+        workers: int = 1,
     ) -> None:
         self._ledger, self._period, self._operations, self._push = ledger, period, operations, push
         self._annealer = Annealer(ledger.problem, period, operations, arcs, seed, ledger.clock)
+        self._workers = workers
         self._unfinished: dict[Hashable, Any] = {}
 
     def find(self, first: Any, last: Any, caps: Caps | None, effort: int) -> Timing | None:
@@ -29,13 +37,14 @@ class LocalSearch:
         if not self._annealer.usable or not compiling.is_ready(self._ledger.clock):
             return None
         task = np.asarray(first).tobytes(), np.asarray(last).tobytes(), caps
-        state = self._unfinished.pop(task, None)
-        if state is None:
-            times, picks = self._guide(last)
-            state = self._annealer.start(first, last, self._push(np.clip(times, first, last)), picks, caps)
-        found = self._annealer.run(state, budgets.annealing_moves(len(self._operations), effort))
+        states = self._unfinished.pop(task, None)
+        if states is None:
+            times, picks = self._guide(first, last)
+            times = self._push(np.clip(times, first, last))
+            states = [self._annealer.start(first, last, times, picks, caps) for _ in range(self._workers)]
+        found = self._annealer.run(states, budgets.annealing_moves(len(self._operations), effort))
         if found is None:
-            self._unfinished[task] = state
+            self._unfinished[task] = states
             if len(self._unfinished) > budgets.REMEMBERED_ANNEALINGS:
                 del self._unfinished[next(iter(self._unfinished))]
         return found
@@ -49,7 +58,7 @@ class LocalSearch:
         earliest = min(found[0])
         return [time - earliest for time in found[0]], found[1]
 
-    def _guide(self, last: Any) -> tuple[Any, Picks]:
+    def _guide(self, first: Any, last: Any) -> tuple[Any, Picks]:
         """The best schedule, or the frugal one if that is far too long; without either, the earliest starts."""
         ledger = self._ledger
         times, picks = self._scaled(self._period, ledger.problem.graph.earliest(self._period), {})
@@ -57,6 +66,10 @@ class LocalSearch:
             times, picks = self._scaled(int(ledger.period), ledger.start, ledger.picks)
             if (times - last).max() <= 1 + budgets.SMALL_SQUEEZE * self._period:
                 return times, picks
+            # A schedule found for feasibility alone is often tight in itself, and only late by whole stages.
+            shift, inside = _best_shift(times - last, times - first)
+            if inside >= budgets.GUIDING_SHARE * len(times):
+                return times - shift, picks
         if ledger.problem.values and ledger.serial:
             return self._scaled(*ledger.serial)
         return times, picks
@@ -65,3 +78,10 @@ class LocalSearch:
         factor = 1 if self._ledger.problem.acyclic else self._period / period
         times = np.floor(np.array([start[i] for i in self._operations]) * factor)
         return times, {node: picks[i] for node, i in enumerate(self._operations) if i in picks}
+
+
+def _best_shift(least: Any, most: Any) -> tuple[float, int]:
+    """The number that lies in most of these ranges, and in how many."""
+    least = np.sort(least)
+    counts = np.arange(1, len(least) + 1) - np.searchsorted(np.sort(most), least)
+    return float(least[counts.argmax()]), int(counts.max())

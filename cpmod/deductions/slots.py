@@ -1,0 +1,25 @@
+"""Counting round the circle of slots, where the other bounds count along one iteration."""
+
+import numpy as np
+
+from cpmod import budgets
+from cpmod.deductions.anchored import Uses
+from cpmod.deductions.reduced import Matrix
+
+
+def crowded(uses: Uses, first: Matrix, last: Matrix, period: int) -> bool:
+    """Whether the uses whose windows lie within some run of slots need more than it offers (Hall's condition)."""
+    widths = (last - first)[uses.nodes] + 1
+    narrow = widths < period  # any other window reaches every slot
+    if period > budgets.CIRCLED_PERIOD or not narrow.any():
+        return False
+    slots = (first[uses.nodes] + uses.offsets)[narrow].astype(np.int64) % period
+    exactly = np.zeros((period, period), dtype=np.int64)  # by the width and the first slot of a window
+    np.add.at(exactly, (widths[narrow].astype(np.int64), slots), uses.amounts[narrow])
+    beginning_here = exactly.cumsum(axis=0)
+    within = np.zeros(period, dtype=np.int64)  # by the first slot of a run
+    for length in range(1, period):
+        within = beginning_here[length] + np.roll(within, -1)
+        if within.max() > uses.capacity * length:
+            return True
+    return False

@@ -1,0 +1,64 @@
+"""The ILP engine's counting along paths: a node waits for all the work that must come before it.
+
+Uses of one resource that come no earlier than time a, and at least b cycles before a node, take c cycles of it
+together. So that node starts no earlier than a + c − 1 + b.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ilp import budgets
+from rcmsp.search.clock import Clock
+from rcmsp.search.units import Table
+
+
+class Work:
+    """For some operations, by their positions. `paths` are the longest between them, and −inf where there is none."""
+
+    def __init__(self, nodes: list[int], tables: Mapping[int, Table], capacities: list[int], clock: Clock) -> None:
+        uses = defaultdict(list)
+        for k, i in enumerate(nodes):
+            for resource, offset, amount in tables.get(i, ()):
+                uses[resource].append((k, offset, amount))
+        self._clock = clock
+        self._resources: list[Any] = [
+            (capacities[resource], *np.array(each).T)
+            for resource, each in uses.items()
+            if capacities[resource] < sum(amount for _, _, amount in each) and len(each) <= budgets.COUNTED_USES
+        ]
+
+    def after(self, paths: Any, times: Any, sign: int = 1) -> Any:
+        """Better earliest times than these, node by node in their order."""
+        times = times.copy()
+        for k in times.argsort(kind="stable"):
+            self._clock.check()
+            if np.isfinite(times[k]):
+                times[k] = self._earliest(times, paths[:, k], sign, least_gap=0)
+        return (times[:, None] + paths).max(axis=0)
+
+    def before(self, paths: Any, times: Any) -> Any:
+        """The same with time running backward, for tails."""
+        return self.after(paths.T, times, sign=-1)
+
+    def around(self, paths: Any, anchor: int) -> bool:
+        """Lengthen the paths from and to an anchor. False if the anchor would have to wait for itself."""
+        since, until = self.after(paths, paths[anchor]), self.before(paths, paths[:, anchor])
+        if max(self._earliest(since, until, 1, least_gap=-np.inf), (since + until).max()) > 0:
+            return False
+        np.maximum(paths, np.add.outer(until, since), out=paths)
+        return True
+
+    def _earliest(self, times: Any, to_node: Any, sign: int, least_gap: float) -> float:
+        earliest = (times + to_node).max()
+        for capacity, owners, offsets, amounts in self._resources:
+            a, b = times[owners] + sign * offsets, to_node[owners] - sign * offsets
+            counted = np.flatnonzero(np.isfinite(a + b) & (b >= least_gap))
+            if len(counted) > 1:
+                counted = counted[b[counted].argsort()[::-1]]  # each b takes the uses up to itself
+                a, b, thresholds = a[counted], b[counted], np.unique(a[counted])[:, None]
+                work = np.where(a >= thresholds, amounts[counted], 0).cumsum(axis=1)
+                earliest = max(earliest, (thresholds + (work - 1) // capacity + b)[work > 0].max())
+        return float(earliest)
