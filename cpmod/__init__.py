@@ -9,7 +9,6 @@ from os import PathLike
 from pathlib import Path
 
 from cpmod.engine import HeuristicEngine, PlainEngine, TunedEngine
-from cpmod.model.plain import write_model
 from cpmod.options import Options
 from rcmsp import Instance, Result
 from rcmsp.limits import checked_seed, checked_workers
@@ -80,4 +79,6 @@ def export(
     max_registers: MaxRegisters = None,
 ) -> None:
     """Write the plain model of one period as a CP-SAT proto: binary for `.pb`, text for `.pbtxt` or `.txt`."""
+    from cpmod.model.plain import write_model
+
     write_model(Problem(loop, Question(objective, period, acyclic, max_stages, max_registers), plain=True), Path(path))

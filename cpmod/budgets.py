@@ -61,6 +61,7 @@ def short_ends(least_end: int, period: int) -> list[int]:
 
 SQUEEZE_RETREAT = 3  # when local search fails to cut Cmax by some step, the step is divided by this
 NEARBY_FROM = 30  # nodes, below which the exact search for a weighted sum is quick enough
+SUM_ANNEALED_AT_ONCE = 60  # nodes; on fewer, CP-SAT has a round first
 NEARBY_WORK = 0.15  # for one solve in narrow windows around the best schedule
 
 
@@ -87,6 +88,11 @@ GROWTH = 3  # of the work from one round to the next
 THREADED_WORK = 0.3  # threads do not pay in a shorter run
 MOST_BINARIES = 60_000  # more take longer to build than they save
 SETS_PER_NODE = 6  # feasible sets on average, up to which the partition into slots is modelled
+PACKED_FROM = 24  # nodes; on fewer, the model with that partition decides a period at once
+PACKED_PER_SLOT = 4  # nodes on average; with more, packing is loose and its sets are countless
+PACKED_SETS = 15_000  # maximal feasible sets, up to which the packing is solved on its own
+PACKING_WORK = 0.5  # for that, and for giving its sets their slots
+REORDER_WORK = 0.05  # for a shorter order of the same sets
 ROOT_LP_ITERATIONS = 100_000  # enough to solve the root LP of the binaries to its end
 UNREDUCED_WORK = 1.0  # for the whole loop as one model
 UNREDUCED_ANNEALING_ROUNDS = 8  # later ones would take hours
@@ -120,6 +126,8 @@ LOWERED: tuple[dict[str, object], ...] = (
         "REGISTER_BINARIES_NODES": 0,
         "ENDS_OVERLAP": 1,
         "LARGE_MODEL_NODES": 0,
+        "PACKED_FROM": 0,
+        "SUM_ANNEALED_AT_ONCE": 0,
     },
     {"REDUCED_NODES": 0, "ANNEALED_AT_ONCE": 0},
     {

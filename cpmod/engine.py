@@ -1,25 +1,28 @@
-"""The CP engine, as the period search sees it."""
+"""The CP engine, as the period search sees it.
+
+Most loops close by the first heuristic and a count. The later steps need numpy, so they are imported where they begin.
+"""
+
+from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
 from itertools import count
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from cpmod import budgets
 from cpmod.deductions.counting import cmax_bound, delay_bound
-from cpmod.deductions.folded import FoldedLoop, has_long_holds
-from cpmod.deductions.reduced import reducible
-from cpmod.feasibility import PeriodSolver
+from cpmod.deductions.folded import FoldedLoop, has_long_holds, reducible
 from cpmod.heuristics.iterative import iterative_schedule, period_without_wrap
-from cpmod.heuristics.whole import WholeSearch
-from cpmod.model.plain import whole_model
-from cpmod.model.solver import Verdict, run
-from cpmod.objectives import optimise
+from cpmod.model.solver import BARE, NO_LP, Verdict, run
 from cpmod.options import Options, Style
-from cpmod.portfolio import BARE, NO_LP
 from rcmsp.search.clock import Clock
 from rcmsp.search.ledger import Ledger
 from rcmsp.search.periods import Engine
+
+if TYPE_CHECKING:
+    from cpmod.feasibility import PeriodSolver
+    from cpmod.heuristics.whole import WholeSearch
 
 
 class PlainEngine(Engine):
@@ -33,6 +36,8 @@ class PlainEngine(Engine):
         self.solve_whole(FoldedLoop(self.problem, period))
 
     def solve_whole(self, folded: FoldedLoop, **parameters: Any) -> None:
+        from cpmod.model.plain import whole_model
+
         ledger, period = self.ledger, folded.period
         outcome = run(
             whole_model(folded, self.clock),
@@ -64,6 +69,8 @@ class TunedEngine(PlainEngine):
         return self._folded
 
     def solver(self, period: int) -> PeriodSolver:
+        from cpmod.feasibility import PeriodSolver
+
         if period not in self._solvers:
             if len(self._solvers) >= budgets.REMEMBERED_PERIODS:
                 del self._solvers[next(iter(self._solvers))]
@@ -107,6 +114,8 @@ class TunedEngine(PlainEngine):
         return self.options.heuristics and bool(self.problem.users) and effort < budgets.UNREDUCED_ANNEALING_ROUNDS
 
     def whole_search(self, period: int) -> WholeSearch:
+        from cpmod.heuristics.whole import WholeSearch
+
         if self._whole is None or self._whole[0] != period:
             self._whole = period, WholeSearch(self.folded(period), self.ledger, self.options.seed, self.options.workers)
         return self._whole[1]
@@ -134,6 +143,8 @@ class TunedEngine(PlainEngine):
             self.decide(period, effort)
         self.count_bound(period)
         if not ledger.closed(period):
+            from cpmod.objectives import optimise
+
             if reducible(self.folded(period)):
                 optimise(self.solver(period))
             else:

@@ -14,6 +14,7 @@ from cpmod.deductions.reduced import Matrix, ReducedLoop
 from cpmod.heuristics.passes import Passes
 from cpmod.model.cuts import is_packing
 from cpmod.model.input import ModelInput, essential
+from cpmod.model.packing import maximal_sets
 from cpmod.model.solver import Verdict
 from cpmod.options import Options
 from cpmod.portfolio import Portfolio
@@ -57,6 +58,12 @@ class PeriodSolver:
     def _search_by_recurrence(self) -> LocalSearch:
         assert self.lags
         return self._local_search(Recurrences(self.lags.lag, self.period).lag)
+
+    @cached_property
+    def packed_sets(self) -> list[list[int]] | None:
+        if self.lags is None or not self.options.partition or self.size < budgets.PACKED_FROM:
+            return None
+        return maximal_sets(self.reduced, self.lags.lag)
 
     def anneals(self, effort: int) -> bool:
         """Not where CP-SAT does better: at first on few nodes, and where it can choose a partition into slots."""
@@ -195,6 +202,16 @@ class PeriodSolver:
         found = self._search_with_all_lags.find(lags.first, lags.last, caps, effort) if self.anneals(effort) else None
         return found is not None and self._offer_within(caps, *found)
 
+    def anneal_sum(self, lags: ImpliedLags, effort: int) -> None:
+        """A follower's weight goes to the node that it most likely waits for."""
+        _, own, followers = self.reduced.weighted_sum
+        weights = list(own)
+        for (_, leaders), weight in followers.items():
+            weights[max(leaders, key=lambda leader: lags.first[leader[0]] + leader[1])[0]] += weight
+        if self.anneals(effort):
+            for found in self._search_with_all_lags.lower_sum(lags.first, lags.last, weights, effort):
+                self.offer(*found)
+
     def annealed_freely(self, caps: Caps, effort: int) -> bool:
         """The same without any windows, so that the schedule may drift."""
         found = self._search_with_all_lags.find_anywhere(caps, effort) if self.anneals(effort) else None
@@ -237,6 +254,10 @@ class PeriodSolver:
             if effort == 0:
                 return Verdict.UNDECIDED
             effort -= 1
+        if caps is None and self.packed_sets:
+            given = ModelInput.within(self.reduced, parts.first, parts.last, parts.lag)
+            if (verdict := self.portfolio.pack(self.packed_sets, given, effort, found)) is not Verdict.UNDECIDED:
+                return verdict
         largest = parts.groups[0]
         if caps is None and budgets.FEW_NODES < len(largest) < self.size:  # a refutation is easier without the rest
             given = ModelInput.within(self.reduced, parts.first, parts.last, parts.lag, largest)

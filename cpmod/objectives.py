@@ -1,6 +1,7 @@
 """Closing the gap at a period that has a schedule, one round of effort at a time."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
 from itertools import count
@@ -137,6 +138,8 @@ def _lower_end(solver: PeriodSolver, effort: int) -> None:
         if effort and _gap(solver):
             _descend(solver, effort - 1, int(ledger.value) - 1)
         return
+    if caps is None and solver.packed_sets and solver.options.heuristics:
+        _reorder(solver, effort)
     _squeeze(solver, effort)
     _climb(solver, lambda target: solver.trial(effort, caps, end_of(target), annealing=False))
     if _gap(solver) > 1 and not (caps and solver.size > budgets.DESCENT_REGISTER_NODES):  # a gap of 1 was just tried
@@ -151,14 +154,25 @@ def _descend(solver: PeriodSolver, effort: int, most: int) -> bool:
     given = solver.model_input(lags, caps) if lags else None
     outcome = Outcome(complete=True, solved=False)
     if lags and given:
-        tails = list(map(int, lags.tails))
-
-        def goal(model: Model) -> None:
-            model.cp.minimize(goals.cmax(model, tails, earliest_end, latest_end))
-
+        goal = _least_end(lags, earliest_end, latest_end)
         outcome = solver.portfolio.descend(given, effort, solver.offer, caps, goal)
     _record(solver, outcome, most)
     return outcome.complete
+
+
+def _reorder(solver: PeriodSolver, effort: int) -> None:
+    """Local search seldom finds a second dense packing, but the slots of the first can change places."""
+    ledger, groups = solver.ledger, defaultdict(list)
+    latest_end = solver.problem.latest_end(solver.period, int(ledger.value) - 1)
+    if ledger.start and (lags := solver.windows(None, latest_end, counted=False)):
+        for node, time in enumerate(solver.reduced.times_in(ledger.start)):
+            groups[time % solver.period].append(node)
+        given = ModelInput.within(solver.reduced, lags.first, lags.last, lags.lag)
+        solver.portfolio.reorder(given, list(groups.values()), effort, solver.offer, _least_end(lags, 0, latest_end))
+
+
+def _least_end(lags: ImpliedLags, earliest: int, latest: int) -> Goal:
+    return lambda model: model.cp.minimize(goals.cmax(model, map(int, lags.tails), earliest, latest))
 
 
 def _squeeze(solver: PeriodSolver, effort: int) -> None:
@@ -191,6 +205,8 @@ def _lower_sum(solver: PeriodSolver, effort: int) -> None:
     if lags and solver.options.heuristics and solver.size > budgets.NEARBY_FROM:
         if effort == 0:
             _shorten(solver, lags)
+        if effort or solver.size > budgets.SUM_ANNEALED_AT_ONCE:
+            solver.anneal_sum(lags, effort)
         _search_nearby(solver, lags, effort, goal)
     if lags and lags.limit(_affordable(lags, weights, most_allowed())):
         # A swap of twins could delay a follower, which the lags do not see.

@@ -12,16 +12,14 @@ from cpmod.model import cuts
 from cpmod.model.ends import ends_model, horizon
 from cpmod.model.input import ModelInput
 from cpmod.model.intervals import Model, add_dependences, add_wrapped_intervals
+from cpmod.model.packing import Packing, grouped_model, groups_of
 from cpmod.model.registers import add_registers
-from cpmod.model.solver import Found, Outcome, Verdict, run
+from cpmod.model.solver import BARE, NO_LP, Found, Outcome, Verdict, run
 from cpmod.options import Options, Style
 from rcmsp.search.ledger import Ledger
 from rcmsp.search.problem import Caps
 
 Goal = Callable[[Model], None]  # gives a model its objective
-# Presolve and probing cost more than they save on models that are reduced already.
-BARE: dict[str, Any] = {"cp_model_presolve": False, "cp_model_probing_level": 0, "symmetry_level": 0}
-NO_LP = {"linearization_level": 0}
 LAZY_LP = {"linearization_level": 1}
 WHOLE_LP = {
     "linearization_level": 2,
@@ -79,6 +77,29 @@ class Portfolio:
                 return verdict is Verdict.REFUTED
             self._ends_overlap *= 2
         return False
+
+    def pack(self, sets: list[list[int]], given: ModelInput, effort: int, found: Found) -> Verdict:
+        """Cover the nodes by feasible sets, and then try to schedule them in just those sets."""
+        covers: list[list[int]] = []
+        parameters = self._parameters(Style.INTERVALS, effort, budgets.PACKING_WORK, summing=False)
+        first_cover: dict[str, Any] = (
+            parameters | WHOLE_LP | {"stop_after_first_solution": True, "num_workers": 1, "subsolvers": []}
+        )
+        verdict = run(
+            Packing(sets, given.period), self._ledger, lambda used, _: covers.append(used), **first_cover
+        ).verdict
+        if verdict is not Verdict.FOUND:
+            return verdict
+        model = grouped_model(given, groups_of(sets, covers[-1]))
+        return Verdict.FOUND if run(model, self._ledger, found, **parameters).solved else Verdict.UNDECIDED
+
+    def reorder(self, given: ModelInput, groups: list[list[int]], effort: int, found: Found, cmax: Goal) -> None:
+        """Minimise while the nodes of each group share a slot. That finds schedules, never proofs."""
+        model = grouped_model(given, groups)
+        cmax(model)
+        run(
+            model, self._ledger, found, **self._parameters(Style.INTERVALS, effort, budgets.REORDER_WORK, summing=False)
+        )
 
     def descend(self, given: ModelInput, effort: int, found: Found, caps: Caps | None, cmax: Goal) -> Outcome:
         """Minimise over wide windows, where only the intervals pay."""

@@ -18,6 +18,7 @@ ANNEALED_FROM = 10_000  # estimated nonzeros; a smaller model is solved sooner t
 MOVES_PER_NONZERO = 10  # of annealing before a model is built: about what building it and its first LP would take
 REGISTER_MOVES_PER_NONZERO = 40  # HiGHS hardly ever finds a schedule under tight register limits
 MOST_ANNEALING_ROUNDS = 6  # each three times as long as the last
+SUM_ANNEALING_ROUNDS = 1  # the LP of a weighted sum is tight, so the solver needs only a fair start
 REMEMBERED_PERIODS = 8  # whose unfinished annealing is kept while the search moves between periods
 SQUEEZE_RETREAT = 3  # when annealing fails to cut Cmax by some step, the step is divided by this
 SHORT_END_SLACKS = (0.25, 1)  # in periods above the bound: under register limits, schedules are sought there first

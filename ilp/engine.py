@@ -217,6 +217,10 @@ class TunedEngine(PlainEngine):
             self.count_bound(period, ledger.cover)
         if self.problem.objective in ("cmax", "stages") and not ledger.closed(period):
             self._lower_end(period)
+        if self.problem.objective == "weighted-sum" and not ledger.closed(period):
+            rounds = self._annealing_rounds(self.layout(period, int(ledger.value) - 1))
+            for effort in range(min(rounds, budgets.SUM_ANNEALING_ROUNDS)):
+                self._warm_start(period).lower_sum(effort)
         super().optimise(period)
 
     def _lower_end(self, period: int) -> None:

@@ -9,6 +9,7 @@ from rcmsp import Dependence, InputError, Instance, Operation, limits
 from rcmsp.errors import unknown
 
 REACH = 12  # how far back in the loop body an operand comes from
+TINY = 7  # operations, as in the loops of `fuzz`
 
 
 def _flow(random: Random, operations: list[Operation], carried: float) -> list[Dependence]:
@@ -79,6 +80,27 @@ def _tables(random: Random, size: int) -> Instance:
     return Instance(resources, operations, dependences)
 
 
+def _dense(random: Random, size: int) -> Instance:
+    """Small demands on many resources, so that two or three operations share a slot in a great many ways."""
+    resources = {f"r{r}": 10 for r in range(6)}
+    operations = [
+        Operation(f"op{k}", {r: random.randint(1, 6) for r in resources}, random.choice([1, 1, 3])) for k in range(size)
+    ]
+    return Instance(resources, operations, _flow(random, operations, carried=0.15))
+
+
+def _holds(random: Random, size: int) -> Instance:
+    """Tiles on an accelerator: each holds one unit for long. A tiny loop has short holds, so that every engine ends."""
+    resources = {"vector": 1, "matrix": 1, "copy": 1}
+    tile = 2 if size <= TINY else 32
+    operations = []
+    for k in range(size):
+        cycles = random.choice([1, tile, tile, 2 * tile, 4 * tile])
+        uses = {random.choice(["vector", *resources]): {"cycles": cycles}}
+        operations.append(Operation(f"op{k}", uses, cycles + random.choice([0, 0, tile])))
+    return Instance(resources, operations, _flow(random, operations, carried=0.15))
+
+
 def _core(random: Random, size: int) -> Instance:
     """A processor: choices between units, some held for long, and results of several sizes in two register files."""
     units = ["pipe0", "pipe1", "pipe2"][: random.randint(2, 3)]
@@ -129,6 +151,8 @@ _BUILDERS: dict[str, Callable[[Random, int], Instance]] = {
     "tables": _tables,
     "core": _core,
     "chains": _chains,
+    "dense": _dense,
+    "holds": _holds,
 }
 FAMILIES = tuple(_BUILDERS)
 

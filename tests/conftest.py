@@ -18,7 +18,9 @@ settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "seeded"))
 
 def pytest_addoption(parser):
     parser.addoption("--loops", metavar="FOLDER", help="benchmark the loops in this folder, not the bundled ones")
-    parser.addoption("--engines", default="cp,fd,fds,fdi,fdd,me", help="the engines to benchmark; cp/plain and so on")
+    parser.addoption(
+        "--engines", default="cp,cp/plain,fd,fds,fdi,fdd,me", help="the engines to benchmark; cp/plain and so on"
+    )
     parser.addoption("--time-limit", type=float, default=60, help="seconds for each benchmarked solve")
 
 

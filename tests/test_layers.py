@@ -110,6 +110,15 @@ def test_what_a_verdict_trusts_uses_only_the_loop_and_the_standard_library():
         assert {name.split(".")[0] for name in imports(path)} <= {"rcmsp", *sys.stdlib_module_names}, path
 
 
+def test_a_solve_that_closes_at_once_loads_no_solver():
+    script = "import atexit, sys, crosscheck.cli; atexit.register(lambda: print(*sys.modules)); crosscheck.cli.main()"
+    done = subprocess.run(
+        [sys.executable, "-c", script, "solve", "dot_product"], cwd=ROOT, capture_output=True, text=True
+    )
+    assert "optimal (proved by bounds)" in done.stdout and "cpmod.engine" in done.stdout.split()
+    assert not {"ortools", "highspy", "numba", "numpy"} & set(done.stdout.split())
+
+
 def test_help_loads_no_solver():
     command = [sys.executable, "-X", "importtime", "-m", "crosscheck", "--help"]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True)

@@ -1,7 +1,7 @@
 """The whole loop at one period, with its tables folded modulo that period."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 from cpmod import budgets
@@ -98,3 +98,13 @@ class FoldedLoop:
                     start[j] += whole_periods if j in times else early
                     changed = True
         return start
+
+
+def kept(folded: FoldedLoop) -> Sequence[int]:
+    """The operations that `reduced.py` keeps."""
+    return range(len(folded.tables)) if folded.problem.counts_registers else folded.problem.users
+
+
+def reducible(folded: FoldedLoop) -> bool:
+    nodes = len(kept(folded))
+    return 0 < nodes <= budgets.REDUCED_NODES and nodes * len(folded.tables) <= budgets.REDUCED_CELLS

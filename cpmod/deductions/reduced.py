@@ -11,8 +11,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from cpmod import budgets
-from cpmod.deductions.folded import FoldedLoop
+from cpmod.deductions.folded import FoldedLoop, kept
 from rcmsp.search.clock import Clock
 from rcmsp.search.cover import Cover
 from rcmsp.search.units import Picks
@@ -20,15 +19,6 @@ from rcmsp.search.units import Picks
 Matrix = NDArray[np.float64]  # whole numbers, and −inf where there is no path
 FAR = 2**52  # beyond every time, yet exact as a float and safe to add as an integer
 Follower = tuple[int, tuple[tuple[int, int], ...]]  # starts at the latest of a time and of (node, lag) pairs
-
-
-def kept(folded: FoldedLoop) -> Sequence[int]:
-    return range(len(folded.tables)) if folded.problem.counts_registers else folded.problem.users
-
-
-def reducible(folded: FoldedLoop) -> bool:
-    nodes = len(kept(folded))
-    return 0 < nodes <= budgets.REDUCED_NODES and nodes * len(folded.tables) <= budgets.REDUCED_CELLS
 
 
 class ReducedLoop:

@@ -1,10 +1,7 @@
 """The table of what each slot holds while a heuristic places operations."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import Any, NamedTuple
 
 from cpmod import budgets
 from rcmsp.search.units import Table
@@ -29,7 +26,7 @@ class Reservations:
         self._load: dict[int, int] = {}
         self._holders: dict[int, dict[int, int]] = {}
         self._placed: dict[int, tuple[Packed, int]] = {}
-        self._rooms: dict[int, NDArray[np.int64]] = {}  # what is free by slot, for resources that had long searches
+        self._rooms: dict[int, Any] = {}  # what is free by slot, for resources that had long searches
 
     def pack(self, table: Table, backward: bool = False) -> Packed:
         """A folded table that fits an empty machine; `backward` mirrors it in time."""
@@ -56,6 +53,8 @@ class Reservations:
                 return time
         if not at_once:
             return None
+        import numpy as np  # a small loop never gets here
+
         fits = np.ones(period, dtype=bool)
         for resource, offset, amount in packed.uses:
             fits &= np.roll(self._room(resource) >= amount, -(first + offset) % period)
@@ -70,7 +69,9 @@ class Reservations:
                 best, last = (time, pick), time - 1
         return best
 
-    def _room(self, resource: int) -> NDArray[np.int64]:
+    def _room(self, resource: int) -> Any:
+        import numpy as np
+
         if resource not in self._rooms:
             room = self._rooms[resource] = np.full(self.period, self.capacities[resource], dtype=np.int64)
             for packed, time in self._placed.values():

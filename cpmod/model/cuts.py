@@ -1,15 +1,16 @@
 """Implied constraints that let CP-SAT's linear relaxation count: binaries, and the partition into slots."""
 
+from __future__ import annotations
+
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
 
-from ortools.sat.python.cp_model import IntVar, LinearExpr
-
 from cpmod import budgets
 from cpmod.model.input import ModelInput
 from cpmod.model.intervals import Model
+from cpmod.model.sat import cp_model
 from rcmsp.search.clock import Clock
 from rcmsp.search.cover import vectors
 from rcmsp.search.knapsack import Knapsack
@@ -26,10 +27,10 @@ def binaries_needed(given: ModelInput, by_start: bool) -> int:
     return needed
 
 
-def add_binaries(model: Model, by_start: bool, clock: Clock) -> list[dict[int, IntVar]]:
+def add_binaries(model: Model, by_start: bool, clock: Clock) -> list[dict[int, cp_model.IntVar]]:
     """A binary for each start time, or for each slot, and a row for each resource and slot. Choices are left out."""
     cp, given, period = model.cp, model.given, model.given.period
-    rows: dict[tuple[int, int], list[tuple[IntVar, int]]] = defaultdict(list)
+    rows: dict[tuple[int, int], list[tuple[cp_model.IntVar, int]]] = defaultdict(list)
     encodings = []
     for i, table in enumerate(given.tables):
         clock.check()
@@ -50,17 +51,21 @@ def add_binaries(model: Model, by_start: bool, clock: Clock) -> list[dict[int, I
     for (resource, _), terms in rows.items():
         amounts = [amount for _, amount in terms]
         if sum(amounts) > given.capacities[resource]:
-            cp.add(LinearExpr.weighted_sum([chosen for chosen, _ in terms], amounts) <= given.capacities[resource])
+            cp.add(
+                cp_model.LinearExpr.weighted_sum([chosen for chosen, _ in terms], amounts) <= given.capacities[resource]
+            )
     return encodings
 
 
-def add_step_dependences(model: Model, encodings: list[dict[int, IntVar]], clock: Clock) -> list[dict[int, IntVar]]:
+def add_step_dependences(
+    model: Model, encodings: list[dict[int, cp_model.IntVar]], clock: Clock
+) -> list[dict[int, cp_model.IntVar]]:
     """If i starts at t or later, j starts at t + lag or later: dependences in their disaggregated form.
 
     Returns the binaries for "starts at t or later", for each time after the first of a window.
     """
     cp, given = model.cp, model.given
-    later: list[dict[int, IntVar]] = []
+    later: list[dict[int, cp_model.IntVar]] = []
     for start, at in zip(model.start, encodings, strict=True):
         clock.check()
         steps = {time: cp.new_bool_var("") for time in list(at)[1:]}
@@ -79,7 +84,7 @@ def add_step_dependences(model: Model, encodings: list[dict[int, IntVar]], clock
 
 
 def add_live_values(
-    model: Model, later: list[dict[int, IntVar]], values: Sequence[Value], caps: Caps, clock: Clock
+    model: Model, later: list[dict[int, cp_model.IntVar]], values: Sequence[Value], caps: Caps, clock: Clock
 ) -> None:
     """A binary for each value and cycle, set when the value is born and some consumer is still to come."""
     cp, given, period = model.cp, model.given, model.given.period

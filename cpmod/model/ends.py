@@ -5,16 +5,16 @@ ready. The whole model hides that behind a pigeonhole argument over all the cycl
 are one bin with their total capacity, so what remains is small, and a refutation of it refutes the whole.
 """
 
+from __future__ import annotations
+
 from bisect import bisect_right
 from collections import Counter, defaultdict
 from itertools import pairwise
 from typing import Any
 
-from ortools.sat.python import cp_model
-from ortools.sat.python.cp_model import LinearExpr
-
 from cpmod.deductions.folded import blocks
 from cpmod.model.input import ModelInput
+from cpmod.model.sat import cp_model
 
 
 def horizon(given: ModelInput) -> int:
@@ -28,12 +28,12 @@ def horizon(given: ModelInput) -> int:
     )
 
 
-def ends_model(given: ModelInput, width: int) -> "Steps":
+def ends_model(given: ModelInput, width: int) -> Steps:
     """For `width` cycles at either end. Choices and registers are left out."""
     end, longest = horizon(given), max((offset for table in given.tables for _, offset, _ in table), default=0)
     cycles = sorted({*range(min(width, end)), *range(max(0, end - width), end)})
     steps = Steps(given, sorted({*range(width + 1), *range(end - width - longest, end + 1)}))
-    held: dict[tuple[int, int], list[LinearExpr]] = defaultdict(list)  # by resource and slot
+    held: dict[tuple[int, int], list[cp_model.LinearExpr]] = defaultdict(list)  # by resource and slot
     total: Counter[int] = Counter()
     for i, table in enumerate(given.tables):
         for resource, offset, length, amount in blocks(table):

@@ -1,24 +1,25 @@
 """The objectives as expressions over a model's starts."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from __future__ import annotations
 
-from ortools.sat.python.cp_model import IntVar, LinearExpr
+from collections.abc import Iterable, Mapping, Sequence
 
 from cpmod.deductions.reduced import Follower
 from cpmod.model.intervals import Model
+from cpmod.model.sat import cp_model
 from rcmsp.errors import ModelTooLarge
 
 LARGEST_SUM = 2**60  # CP-SAT rejects a model whose sums could leave 64 bits
 
 
-def cmax(model: Model, tails: Iterable[int], least: int, most: int) -> IntVar:
+def cmax(model: Model, tails: Iterable[int], least: int, most: int) -> cp_model.IntVar:
     end = model.cp.new_int_var(least, most, "cmax")
     for start, tail in zip(model.start, tails, strict=True):
         model.cp.add(start + tail <= end)
     return end
 
 
-def weighted_sum(model: Model, weights: Sequence[int], followers: Mapping[Follower, int]) -> LinearExpr:
+def weighted_sum(model: Model, weights: Sequence[int], followers: Mapping[Follower, int]) -> cp_model.LinearExpr:
     variables = list(model.start)
     for least, leaders in followers:
         most = max(least, *(model.given.last[k] + lag for k, lag in leaders))
@@ -28,10 +29,10 @@ def weighted_sum(model: Model, weights: Sequence[int], followers: Mapping[Follow
     factors = [*weights, *followers.values()]
     if max(factors) * sum(model.given.last) > LARGEST_SUM:
         raise ModelTooLarge("the weighted sum may pass 2^60; use smaller weights")
-    return LinearExpr.weighted_sum(variables, factors)
+    return cp_model.LinearExpr.weighted_sum(variables, factors)
 
 
-def stages(model: Model, end: IntVar) -> IntVar:
+def stages(model: Model, end: cp_model.IntVar) -> cp_model.IntVar:
     """The periods that it takes to reach the end."""
     period = model.given.period
     count = model.cp.new_int_var(1, end.domain.max() // period + 1, "stages")

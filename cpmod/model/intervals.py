@@ -1,12 +1,12 @@
 """The CP-SAT model: start times, and intervals wrapped modulo the period."""
 
-from collections import defaultdict
+from __future__ import annotations
 
-from ortools.sat.python import cp_model
-from ortools.sat.python.cp_model import IntervalVar, IntVar, LinearExpr
+from collections import defaultdict
 
 from cpmod.deductions.folded import blocks
 from cpmod.model.input import ModelInput
+from cpmod.model.sat import cp_model
 from rcmsp.errors import ModelTooLarge
 from rcmsp.search.units import Table
 
@@ -27,13 +27,13 @@ class Model:
         self.picked = {i: [self.cp.new_bool_var("") for _ in tables] for i, tables in given.choices.items()}
         for literals in self.picked.values():
             self.cp.add_exactly_one(literals)
-        self._slots: dict[int, LinearExpr] = {}
+        self._slots: dict[int, cp_model.LinearExpr] = {}
 
     def wraps(self, i: int) -> bool:
         """Whether the window reaches into more than one stage."""
         return self.given.first[i] // self.given.period != self.given.last[i] // self.given.period
 
-    def slot(self, i: int) -> LinearExpr:
+    def slot(self, i: int) -> cp_model.LinearExpr:
         if i not in self._slots:
             period, first, last = self.given.period, self.given.first[i], self.given.last[i]
             if not self.wraps(i):
@@ -65,8 +65,8 @@ def add_wrapped_intervals(model: Model) -> None:
     The intervals of a choice are optional, and present just when it is picked.
     """
     given = model.given
-    held: dict[int, list[tuple[IntervalVar, int]]] = defaultdict(list)
-    tables: list[tuple[int, Table, IntVar | None]] = [(i, table, None) for i, table in enumerate(given.tables)]
+    held: dict[int, list[tuple[cp_model.IntervalVar, int]]] = defaultdict(list)
+    tables: list[tuple[int, Table, cp_model.IntVar | None]] = [(i, table, None) for i, table in enumerate(given.tables)]
     for i, choices in given.choices.items():
         tables += [(i, table, picked) for table, picked in zip(choices, model.picked[i], strict=True)]
     for i, table, picked in tables:
@@ -82,7 +82,7 @@ def add_wrapped_intervals(model: Model) -> None:
         _add_capacity(model, pairs, given.capacities[resource])
 
 
-def _add_capacity(model: Model, pairs: list[tuple[IntervalVar, int]], capacity: int) -> None:
+def _add_capacity(model: Model, pairs: list[tuple[cp_model.IntervalVar, int]], capacity: int) -> None:
     intervals, amounts = [interval for interval, _ in pairs], [amount for _, amount in pairs]
     if 2 * min(amounts) > capacity >= max(amounts):  # each fits alone, and no two together
         model.cp.add_no_overlap(intervals)

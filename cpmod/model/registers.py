@@ -1,28 +1,29 @@
 """Lifetimes as wrapped intervals."""
 
-from collections.abc import Sequence
+from __future__ import annotations
 
-from ortools.sat.python.cp_model import IntVar, LinearExpr
+from collections.abc import Sequence
 
 from cpmod.model.goals import LARGEST_SUM
 from cpmod.model.intervals import Model
+from cpmod.model.sat import cp_model
 from rcmsp.errors import ModelTooLarge
 from rcmsp.search.problem import Caps, Value
 
 
-def add_registers(model: Model, values: Sequence[Value], caps: Caps | None) -> LinearExpr:
+def add_registers(model: Model, values: Sequence[Value], caps: Caps | None) -> cp_model.LinearExpr:
     """An expression that is at least the needs of all files together. Each file stays within its cap."""
     needs = []
     for file in sorted({value.file for value in values}):
         limit = caps.by_file[file] if caps else None
         needs.append(_add_file(model, [value for value in values if value.file == file], limit))
-    total = LinearExpr.sum(needs)
+    total = cp_model.LinearExpr.sum(needs)
     if caps and caps.total is not None and len(needs) > 1:
         model.cp.add(total <= caps.total)
     return total
 
 
-def _add_file(model: Model, values: Sequence[Value], limit: int | None) -> IntVar:
+def _add_file(model: Model, values: Sequence[Value], limit: int | None) -> cp_model.IntVar:
     """A lifetime of qλ + r cycles takes its size q times throughout, and once more for a wrapped interval of r."""
     cp, given, period = model.cp, model.given, model.given.period
     intervals, sizes, throughout, register_cycles, most = [], [], [], [], 0

@@ -1,5 +1,7 @@
 """One call of CP-SAT, with its status read strictly."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -7,13 +9,15 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any, Protocol
 
-from ortools.sat.python import cp_model
-
+from cpmod.model.sat import cp_model
 from rcmsp.search.ledger import Ledger
 from rcmsp.search.units import Picks
 
 Found = Callable[[list[int], Picks], object]
 LARGEST_EXACT_FLOAT = 2**53 - 1
+# Presolve and probing cost more than they save on models that are reduced already.
+BARE: dict[str, Any] = {"cp_model_presolve": False, "cp_model_probing_level": 0, "symmetry_level": 0}
+NO_LP = {"linearization_level": 0}
 
 
 class Solvable(Protocol):
@@ -47,13 +51,12 @@ class Outcome:
         return Verdict.REFUTED if self.complete else Verdict.UNDECIDED
 
 
-class _Reporter(cp_model.CpSolverSolutionCallback):
-    def __init__(self, model: Solvable, found: Found) -> None:
-        super().__init__()
-        self._model, self._found = model, found
+def _reporter(model: Solvable, found: Found) -> cp_model.CpSolverSolutionCallback:
+    class Reporter(cp_model.CpSolverSolutionCallback):
+        def on_solution_callback(self) -> None:
+            found(*_read(model, self.value))
 
-    def on_solution_callback(self) -> None:
-        self._found(*_read(self._model, self.value))
+    return Reporter()
 
 
 def _read(model: Solvable, value: Callable[[Any], int]) -> tuple[list[int], Picks]:
@@ -81,7 +84,7 @@ def run(model: Solvable, ledger: Ledger, found: Found, work: float = math.inf, *
     solver.parameters.catch_sigint_signal = False  # CP-SAT would swallow Ctrl-C and report a mere time-out
     with ThreadPoolExecutor(1) as pool:
         try:
-            status = pool.submit(solver.solve, model.cp, _Reporter(model, found) if ledger.watched else None).result()
+            status = pool.submit(solver.solve, model.cp, _reporter(model, found) if ledger.watched else None).result()
         except BaseException:
             solver.stop_search()
             raise

@@ -15,6 +15,7 @@ from crosscheck.runs.campaign import Campaign
 from crosscheck.runs.jobs import CertifyJob, Row
 from crosscheck.runs.points import BAD_INPUT, CONTRADICTION, PROVED, UNPROVED, first_exit, points
 from crosscheck.runs.pool import LocalPool
+from crosscheck.runs.shortcut import HereFirst
 from crosscheck.runs.sources import Source, usable
 from rcmsp import InputError, Instance, Schedule
 from rcmsp.errors import located
@@ -52,7 +53,8 @@ def solve(
     _check_outputs(path, loops, out, plot)
     if certificate:
         _check_certificate_file(certificate, len(loops), [path, out])
-    with campaign_on(LocalPool(1, memory_limit), None, quiet=True) as campaign:
+    pool = LocalPool(1, memory_limit)
+    with campaign_on(pool if memory_limit else HereFirst(pool), None, quiet=True) as campaign:
         rows = campaign.solve(asked, setups)
         codes = [_certify(campaign, *asked[0], rows, certificate)] if certificate else []
 

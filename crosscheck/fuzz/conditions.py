@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from random import Random
-from unittest.mock import patch
 
 THREADED_SHARE = 0.25
 LOWERED_SHARE = 0.5
@@ -12,6 +11,8 @@ LOWERED_SHARE = 0.5
 @contextmanager
 def varied(seed: int) -> Iterator[int]:
     """Gives the number of workers. Without lowered thresholds a tiny loop would pass none, and start no thread."""
+    from unittest.mock import patch
+
     from cpmod import budgets as cp_budgets
     from ilp import budgets as ilp_budgets
 

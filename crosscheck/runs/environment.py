@@ -4,11 +4,8 @@ import contextlib
 import os
 import platform
 from functools import cache
-from importlib import metadata
 from pathlib import Path
 from typing import Any
-
-import psutil
 
 PACKAGES = ("cpmod", "ortools", "highspy", "pulp", "cbcbox", "numpy")  # PuLP 3's version also fixes its CBC's
 
@@ -27,6 +24,10 @@ def _processor() -> str:
 
 @cache
 def environment() -> dict[str, Any]:
+    from importlib import metadata
+
+    import psutil
+
     versions = {"python": platform.python_version()}
     for package in PACKAGES:
         with contextlib.suppress(metadata.PackageNotFoundError):

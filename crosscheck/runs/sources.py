@@ -14,7 +14,6 @@ from rcmsp import InputError, Instance, Machine, unroll
 from rcmsp.checking.delays import has_delays
 from rcmsp.errors import located
 from rcmsp.formats import PROGRAMS, READABLE, Loaders, choose, loaders, named
-from rcmsp.formats.hatschet.resources import allocations_in
 from rcmsp.formats.native import to_document
 
 
@@ -73,6 +72,8 @@ def _allocations(graph: Path, reading: Reading) -> dict[str, Path | None]:
         return {"": None}
     if len(reading.resources) == 1 and not os.path.isdir(reading.resources[0]):
         return {"": reading.resources[0]}
+    from rcmsp.formats.hatschet.resources import allocations_in
+
     files: list[Path] = []
     for path in reading.resources:
         files += allocations_in(path, graph) if os.path.isdir(path) else [path]

@@ -14,8 +14,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any, Protocol
 
-import psutil
-
 from crosscheck.runs.environment import environment
 
 GRACE = 1.5  # seconds past its limit at which a task is stopped
@@ -52,6 +50,8 @@ def kill_tree(pid: int) -> None:
         with contextlib.suppress(OSError):
             os.killpg(pid, signal.SIGKILL)
         return
+    import psutil
+
     with contextlib.suppress(psutil.Error):
         for process in [*psutil.Process(pid).children(recursive=True), psutil.Process(pid)]:
             process.kill()
@@ -91,6 +91,8 @@ class _Child:
             self.process.stdin.flush()
 
     def megabytes(self) -> float:
+        import psutil
+
         with contextlib.suppress(psutil.Error):
             process = psutil.Process(self.process.pid)
             return sum(p.memory_info().rss for p in [process, *process.children(recursive=True)]) / 2**20

@@ -58,10 +58,24 @@ class WarmStart:
                 step = 0 if step == 1 else max(1, step // budgets.SQUEEZE_RETREAT)
             step = min(step, int(ledger.value) - ledger.bound(period))
 
+    def lower_sum(self, effort: int) -> None:
+        """An operation that is no node counts for the node behind the arc that now holds it back."""
+        problem, start = self._problem, self._ledger.start or []
+        owner = {i: k for k, i in enumerate(self._nodes)}
+        for i, j, latency, distance in problem.graph.arcs:
+            if i in owner and start[i] + latency - distance * self._period == start[j]:
+                owner.setdefault(j, owner[i])
+        weights = [0] * len(self._nodes)
+        for i, k in owner.items():
+            weights[k] += problem.weights[i]
+        for found in self._search.lower_sum(*self._windows(None), weights, effort):
+            self._offer(found)
+
+    def _windows(self, end: int | None) -> tuple[np.ndarray, np.ndarray]:
+        return np.array(self._reduction.earliest)[self._nodes], np.array(self._reduction.latest(end))[self._nodes]
+
     def _within(self, end: int | None, effort: int) -> bool:
-        first, last = (
-            np.array(times)[self._nodes] for times in (self._reduction.earliest, self._reduction.latest(end))
-        )
+        first, last = self._windows(end)
         found = self._search.find(first, last, self._problem.caps(), effort) if (first <= last).all() else None
         if found:
             self._offer(found)

@@ -11,9 +11,6 @@ from typing import Any
 
 from rcmsp.errors import InputError, located, shown, unknown
 from rcmsp.formats import dot, native
-from rcmsp.formats.hatschet import reader as graphml_reader
-from rcmsp.formats.hatschet import writer as graphml_writer
-from rcmsp.formats.hatschet.resources import resource_names
 from rcmsp.formats.jsontext import parse_json
 from rcmsp.formats.machines import read_machine
 from rcmsp.formats.minizinc import dzn, json_data, models
@@ -103,6 +100,8 @@ def _parsed(path: Path, resources: Path | None, with_delays: bool) -> Loaders:
     elif extension == ".dzn":
         loop = models.to_loop(dzn.parse_fields(text), name)
     elif extension == ".graphml":
+        from rcmsp.formats.hatschet import reader as graphml_reader  # XML is slow to import
+
         loop = graphml_reader.parse(text, name, path, resources, with_delays)
     else:
         loop = _PROJECTS[extension](text, name)
@@ -194,6 +193,9 @@ def write(loop: Instance, path: File, *, schedule: Schedule | None = None) -> No
         if schedule and schedule.start.keys() != {operation.name for operation in loop.operations}:
             raise InputError("the schedule does not have the loop's operations")
         if extension == ".graphml":
+            from rcmsp.formats.hatschet import writer as graphml_writer
+            from rcmsp.formats.hatschet.resources import resource_names
+
             text, resources = graphml_writer.render(loop)
             beside = [path.with_name(name) for name in resource_names(path)]
             taken = [file for file in beside if file.exists()]

@@ -39,6 +39,7 @@ SMALL_SQUEEZE = 0.15  # of the period: the best schedule is a good start for win
 GUIDING_SHARE = 0.7  # so is one of which this share of the nodes fits the windows, once it is moved as a whole
 MOVES_BETWEEN_CLOCKS = 20_000  # about 10 ms
 REGISTER_PRICE = 0.35  # one move changes a lifetime over several slots, so a slot counts for less
+DELAY_PRICES = (0.04, 0.01, 0.15)  # of one cycle at the mean weight; which is best differs from loop to loop
 ANNEALING = {
     "temperature": 0.13,  # a move that adds one overload passes about once in 2,000 times
     "lifetime_price": 0.03,  # of each cycle that a value lives, which keeps the schedule together

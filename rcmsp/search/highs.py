@@ -3,9 +3,11 @@
 from typing import Any
 
 from rcmsp.search.clock import Clock
+from rcmsp.search.loading import check_allowed
 
 
 def new_highs() -> Any:
+    check_allowed()
     import highspy
 
     highs = highspy.Highs()

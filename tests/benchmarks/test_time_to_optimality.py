@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+import instances
 from crosscheck.engines import Setup
 from crosscheck.judge import audited, judge
 from crosscheck.runs.sources import readable
@@ -13,11 +14,15 @@ from rcmsp.question import Question
 
 PERIODS = {"free": None, "least-1": -1, "least": 0, "least+1": 1, "least+2": 2}
 ROUNDS_WITHIN_SECONDS = 2
+FAMILY_SIZES = {"holds": 10, "dense": 12}  # where a loss to `cp/plain` would show
 
 
 @cache
 def loops(folder):
-    return dict(readable([Path(folder)] if folder else []))
+    if folder:
+        return dict(readable([Path(folder)]))
+    generated = [instances.generate(family, size, seed) for family, size in FAMILY_SIZES.items() for seed in (0, 1)]
+    return dict(readable([])) | {loop.name: loop for loop in generated}
 
 
 def setup_of(label, config):
@@ -38,6 +43,8 @@ def reference(folder, name, question, setup):
 
 def test_time_to_optimality(benchmark, pytestconfig, name, objective, where, engine):
     folder = pytestconfig.getoption("--loops")
+    if not folder and name.startswith("holds") and engine == "me":
+        pytest.skip("feasible sets need a row for each cycle of a hold")
     loop, setup = loops(folder)[name], setup_of(engine, pytestconfig)
     question = Question(objective, acyclic=False if PERIODS[where] is not None else None).about(loop)
     if PERIODS[where] is not None:

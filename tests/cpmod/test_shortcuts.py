@@ -1,23 +1,29 @@
 """Each shortcut of the CP engine, against brute force and against the plain model."""
 
 from dataclasses import asdict, replace
+from itertools import product
 from random import Random
+from unittest.mock import patch
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from ortools.sat.python import cp_model
 
 import cpmod
+import ilp
 import instances
 import rcmsp
 from cpmod import budgets
+from cpmod.deductions.anchored import Uses
+from cpmod.deductions.slots import crowded
 from cpmod.engine import TunedEngine
 from cpmod.heuristics import reservations
 from cpmod.options import Options, Style
 from rcmsp import Dependence, Instance, Operation
 from rcmsp.question import Question
 from rcmsp.search.ledger import Ledger
-from tests.support import same_answer, solve_with, tiny_problems
+from tests.support import ROOT, same_answer, solve_with, tiny_problems
 
 BARE = Options(heuristics=False, counting=False, twins=False, partition=False, ends=False, styles=(Style.INTERVALS,))
 OPTIONS = {
@@ -39,25 +45,56 @@ each_shortcut = pytest.mark.parametrize("options", OPTIONS.values(), ids=OPTIONS
 @given(tiny_problems())
 def test_against_brute_force(options, problem):
     loop, question, truth = problem
-    with pytest.MonkeyPatch.context() as patch:
-        for name, value in budgets.LOWERED[0].items():  # or the methods for larger loops would be skipped
-            patch.setattr(budgets, name, value)
+    with patch.dict(vars(budgets), budgets.LOWERED[0]):  # or the methods for larger loops would be skipped
         same_answer(solve_with(TunedEngine, options, loop, question), truth)
 
 
+@pytest.mark.parametrize("lowered", budgets.LOWERED[1:], ids=lambda values: next(iter(values)))
+@pytest.mark.parametrize("heuristics", [True, False])
 @given(tiny_problems())
-def test_loops_too_large_to_reduce(problem):
+def test_the_methods_of_large_loops(lowered, heuristics, problem):
     loop, question, truth = problem
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(budgets, "REDUCED_NODES", 0)
-        same_answer(cpmod.solve(loop, **asdict(question)), truth)
+    with patch.dict(vars(budgets), lowered):
+        same_answer(solve_with(TunedEngine, Options(heuristics=heuristics), loop, question), truth)
+
+
+@pytest.mark.parametrize(("family", "size"), [("recurrence", 14), ("packing", 9), ("dense", 9), ("vliw", 12)])
+def test_anchors_and_packing_where_they_decide(family, size):
+    lowered = {"COUNTED_NODES": 0, "FEW_NODES": 1, "PACKED_FROM": 0}
+    for seed in range(12):
+        loop = instances.generate(family, size, seed)
+        with patch.dict(vars(budgets), lowered):
+            for heuristics in (True, False):
+                result = solve_with(TunedEngine, Options(heuristics=heuristics), loop, Question())
+                same_answer(result, solve_with(TunedEngine, BARE, loop, Question()))
+
+
+def test_crowded_slots_against_trying_every_start():
+    random, verdicts = Random(0), set()
+    for _ in range(300):
+        period, count = random.randint(2, 6), random.randint(2, 5)
+        first, offsets = (np.array([random.randint(0, 9) for _ in range(count)]) for _ in range(2))
+        last = first + [random.randint(0, 2) for _ in range(count)]
+        starts = product(*(range(a, b + 1) for a, b in zip(first, last, strict=True)))
+        fits = any(len(set((times + offsets) % period)) == count for times in starts)
+        verdict = crowded(Uses(np.arange(count), offsets, np.ones(count, dtype=int), 1), first, last, period)
+        assert verdict != fits or count > period  # too much work for all slots is the resource bound's to find
+        verdicts.add(verdict)
+    assert verdicts == {True, False}
+
+
+def test_long_holds_need_few_calls_of_the_solver():
+    loop = rcmsp.read(ROOT / "tests/data/faults/long_holds.json")
+    for result in (cpmod.solve(loop), ilp.solve(loop)):
+        assert (result.status, result.period, result.value) == ("optimal", 1250, 1910)
+        assert result.statistics["solver_calls"] <= 4 and result.statistics["variables"] < 100
 
 
 @pytest.mark.parametrize("family", instances.FAMILIES)
 @pytest.mark.parametrize("objective", ["cmax", "weighted-sum"])
 @pytest.mark.parametrize("seed", range(3))
 def test_against_the_plain_model(family, objective, seed):
-    loop = instances.generate(family, 7 if family in ("packing", "tables", "core") else 12, seed)
+    loop = instances.generate(family, 7 if family in ("packing", "tables", "core", "dense", "holds") else 12, seed)
     truth = cpmod.solve(loop, objective=objective, plain=True)
     assert truth.proved
     for options in OPTIONS.values():

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from rcmsp.search import budgets
 from rcmsp.search.clock import Clock
+from rcmsp.search.loading import check_allowed
 
 _SOURCE = Path(__file__).with_name("moves.py")
 
@@ -22,6 +23,7 @@ def _loader() -> threading.Thread:
 
 def is_ready(clock: Clock) -> bool:
     """Wait for the code, but leave half of the time for doing without it."""
+    check_allowed()
     _loader().join(None if math.isinf(clock.left()) else clock.left() / 2)
     return not _loader().is_alive()
 

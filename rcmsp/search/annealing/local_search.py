@@ -1,6 +1,6 @@
 """The annealer at one period: where it starts from, and when it goes on where it left off."""
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -48,6 +48,29 @@ class LocalSearch:
             if len(self._unfinished) > budgets.REMEMBERED_ANNEALINGS:
                 del self._unfinished[next(iter(self._unfinished))]
         return found
+
+    def lower_sum(self, first: Any, last: Any, weights: Sequence[int], effort: int) -> Iterator[Timing]:
+        """Schedules with ever smaller weighted times, from the best one on."""
+        if (
+            self._annealer.usable
+            and 0 < sum(weights) * int(np.max(last)) < FAR
+            and compiling.is_ready(self._ledger.clock)
+        ):
+            for price in budgets.DELAY_PRICES:
+                yield from self._descend(first, last, weights, price, effort)
+
+    def _descend(self, first: Any, last: Any, weights: Sequence[int], price: float, effort: int) -> Iterator[Timing]:
+        ledger = self._ledger
+        times, picks = self._scaled(self._period, ledger.start or [], ledger.picks)
+        times = self._push(np.clip(times, first, last))
+        states = [
+            self._annealer.start(first, last, times, picks, ledger.problem.caps(), weights)
+            for _ in range(self._workers)
+        ]
+        moves, unit = budgets.annealing_moves(len(self._operations), effort), price / float(np.mean(weights))
+        while found := self._annealer.run(states, moves, int(np.dot(weights, times)), objective_price=unit):
+            times = found[0]
+            yield found
 
     def find_anywhere(self, caps: Caps | None, effort: int) -> Timing | None:
         """The same without windows. The earliest of the times is 0."""
