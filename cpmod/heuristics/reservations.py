@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from cpmod import budgets
+from cpmod.deductions.folded import blocks
 from rcmsp.search.units import Table
 
 
@@ -56,8 +57,14 @@ class Reservations:
         import numpy as np  # a small loop never gets here
 
         fits = np.ones(period, dtype=bool)
-        for resource, offset, amount in packed.uses:
-            fits &= np.roll(self._room(resource) >= amount, -(first + offset) % period)
+        for resource, offset, length, amount in blocks(tuple(sorted(packed.uses))):
+            free = np.roll(self._room(resource) >= amount, -(first + offset) % period)
+            covered = 1  # `free` holds for so many cycles from each time on
+            while covered < length:
+                step = min(covered, length - covered)
+                free &= np.roll(free, -step)
+                covered += step
+            fits &= free
         time = first + int(fits.argmax())
         return time if time < stop and fits[time - first] else None
 

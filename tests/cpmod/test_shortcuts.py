@@ -125,14 +125,17 @@ def test_a_large_loop_gets_a_schedule_and_a_gap_without_any_time(family):
     loop = instances.generate(family, 1500)
     result = cpmod.solve(loop, time_limit=0)
     assert not rcmsp.verify(loop, result.schedule)
-    room = 2 if loop.registers else 1.2  # under register limits the first schedule has no overlap
+    room = 2 if loop.registers or family == "dense" else 1.2  # no overlap under register limits; a weak bound if dense
     assert result.period < room * result.period_bound and 0.9 * result.period_bound < result.bound <= result.value
 
 
 def test_searching_all_slots_at_once_finds_the_same_cycle(monkeypatch):
     random, table, held = Random(1), reservations.Reservations([3, 2], 40), []
     for owner in range(300):
-        packed = table.pack(((0, 0, random.randint(1, 3)), (1, random.randint(0, 5), 1)), backward=owner % 3 == 0)
+        packed = table.pack(
+            ((0, 0, random.randint(1, 3)), *((1, 2 + k, 1) for k in range(random.randint(1, 6)))),
+            backward=owner % 3 == 0,
+        )
         first, found = random.randint(0, 99), []
         last = first + random.randint(11, 60)
         for probes in (1, 1000):

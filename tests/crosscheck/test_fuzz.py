@@ -101,7 +101,11 @@ def test_cases_start_threads_and_take_the_paths_of_large_loops(monkeypatch):
         lambda solver, *rest: workers.add(solver.parameters.num_workers) or real(solver, *rest),
     )
     solve_unreduced = TunedEngine.solve_unreduced
-    monkeypatch.setattr(TunedEngine, "solve_unreduced", lambda *both: unreduced.append(both) or solve_unreduced(*both))
+    monkeypatch.setattr(
+        TunedEngine,
+        "solve_unreduced",
+        lambda *given, **more: unreduced.append(given) or solve_unreduced(*given, **more),
+    )
     before = dict(vars(budgets))
     for seed in range(16):
         assert Case(case("maximum-lag"), Question(period=6, acyclic=False), BOTH, seed).run()

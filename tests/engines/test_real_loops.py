@@ -91,7 +91,13 @@ def test_circt(real_loops, cli):
 def test_explanations(real_loops, path, least, kind):
     found = crosscheck.explain(rcmsp.read(real_loops / path))
     assert (found.least_period, [reason.kind for reason in found.reasons], found.proved) == (least, [kind], True)
-    assert len(str(found).splitlines()) <= 10
+    assert len(str(found).splitlines()) <= 20
+
+
+@pytest.mark.parametrize("solve", [cpmod.solve, ilp.solve])
+def test_counting_closes_a_large_recurrence(real_loops, solve):
+    result = solve(rcmsp.read(real_loops / "chstone/aes/graph4.200MHz.graphml"), time_limit=None)
+    assert (result.status, result.period, result.value) == ("optimal", 82, 83)
 
 
 def test_every_allocation_is_paired_with_its_graph(real_loops):

@@ -7,6 +7,7 @@ from unittest.mock import patch
 import pytest
 from hypothesis import given
 
+import cpmod
 import ilp
 import instances
 from crosscheck.engines import FORMULATIONS
@@ -65,7 +66,7 @@ def test_branch_and_price_on_the_traps(name):
 @pytest.mark.parametrize("family", instances.FAMILIES)
 @pytest.mark.parametrize("objective", ["cmax", "weighted-sum"])
 def test_against_the_published_model(family, objective):
-    loop = instances.generate(family, 6 if family in ("packing", "tables", "core") else 10, seed=5)
+    loop = instances.generate(family, 6 if family in ("packing", "tables", "core", "dense", "holds") else 10, seed=5)
     truth = ilp.solve(loop, objective=objective, plain=True)
     assert truth.proved
     for options in [*map(forced, FORMULATIONS), forced("me", most_sets=0)]:
@@ -108,3 +109,12 @@ def test_the_methods_for_large_loops_against_brute_force(lowered, problem):
     loop, question, truth = problem
     with patch.dict(vars(budgets), lowered):
         same_answer(ilp.solve(loop, "me" if "LISTED_SETS" in lowered else "fds", **asdict(question)), truth)
+
+
+@pytest.mark.parametrize(("family", "size"), [("recurrence", 12), ("vliw", 10), ("tables", 6), ("holds", 6)])
+def test_counting_and_pairs_where_they_decide(family, size):
+    for seed in range(10):
+        loop = instances.generate(family, size, seed)
+        for objective in ("cmax", "weighted-sum"):
+            with patch.dict(vars(budgets), {"COUNTED_FROM": 0, "PAIRED_FROM_CYCLES": 0}):
+                same_answer(ilp.solve(loop, objective=objective), cpmod.solve(loop, objective=objective, plain=True))

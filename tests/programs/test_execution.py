@@ -127,7 +127,9 @@ def test_every_conflict_in_a_run_is_in_the_graph(seed, tmp_path):
     binding.initialize_native_asmprinter()
     binding.add_symbol("touch", ctypes.cast(touch, ctypes.c_void_p).value)
     target = binding.Target.from_default_triple().create_target_machine()
-    engine = binding.create_mcjit_compiler(binding.parse_assembly(text), target)
+    module = binding.parse_assembly(text)
+    module.data_layout = str(target.target_data)  # an old clang spells it otherwise
+    engine = binding.create_mcjit_compiler(module, target)
     engine.finalize_object()
     buffers = [ctypes.create_string_buffer(BYTES) for _ in range(2)]
     a, c = (ctypes.addressof(buffer) + BYTES // 2 for buffer in buffers)
