@@ -60,7 +60,7 @@ def convert(
     """Write a loop in another format, or as a Graphviz drawing."""
     if (file := target or out) is None or (target and out):
         raise InputError("give one output file, after the input or with --out")
-    protect(file, [path, *files.reading.resources])
+    protect(file, [path, *files.side_files])
     loop, schedule = one_loop(path, files.reading), None
     if path.suffix.lower() == ".mlir":
         with suppress(InputError):  # it has no solution

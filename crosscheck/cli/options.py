@@ -68,6 +68,11 @@ class Input:
     unroll: Annotated[int, Option(min=1, metavar="U", help="Schedule U iterations together.")] = 1
 
     @property
+    def side_files(self) -> list[Path]:
+        """What is read beside the loop, so that no output replaces it."""
+        return [*(self.resources or ()), *([Path(self.machine)] if self.machine else ())]
+
+    @property
     def reading(self) -> Reading:
         with located("--clock"):
             clock = None if self.clock is None else checked_clock(self.clock)

@@ -51,6 +51,8 @@ def solve(
         if pipeline and any(question.acyclic for _, question in asked):
             raise InputError("an acyclic schedule has no pipeline; add --cyclic or leave out --acyclic")
     _check_outputs(path, loops, out, plot)
+    for output in (out, certificate):
+        protect(output, files.side_files)
     if certificate:
         _check_certificate_file(certificate, len(loops), [path, out])
     pool = LocalPool(1, memory_limit)

@@ -180,6 +180,10 @@ def test_machine_option(cli, save):
     assert "add --machine" in cli("solve", path).err
     assert "did you mean 'hls'" in cli("solve", path, "--machine", "hsl").err
     assert "--machine has no effect" in cli("solve", "fir", "--machine", "hls").err
+    machine = save("machine.txt.json", PROBE.read_text())
+    for output in (["solve", "--out"], ["solve", "--certificate"], ["convert", "--out"]):
+        assert "is an input" in cli(output[0], path, "--machine", machine, output[1], machine).err
+    machine.unlink()
     assert cli(path.parent).code == 2 and cli(path.parent, "--machine", "hls").code == 0
 
 
