@@ -60,6 +60,9 @@ def short_ends(least_end: int, period: int) -> list[int]:
 # The objective
 
 SQUEEZE_RETREAT = 3  # when local search fails to cut Cmax by some step, the step is divided by this
+REPAIR_CYCLES = 6  # how far a node may move when the best schedule is pulled forward as a whole
+REPAIR_SLACKS = (0.125, 0.5)  # in periods above the bound: the ends that it is pulled to
+REPAIR_WORK = 0.03  # for that: it succeeds at once or not at all
 NEARBY_FROM = 30  # nodes, below which the exact search for a weighted sum is quick enough
 SUM_ANNEALED_AT_ONCE = 60  # nodes; on fewer, CP-SAT has a round first
 NEARBY_WORK = 0.15  # for one solve in narrow windows around the best schedule

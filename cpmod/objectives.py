@@ -18,6 +18,7 @@ from cpmod.model.input import ModelInput
 from cpmod.model.intervals import Model
 from cpmod.model.solver import Outcome, Verdict
 from cpmod.portfolio import Goal
+from rcmsp.search.annealing.local_search import best_shift
 from rcmsp.search.galloping import galloping
 from rcmsp.search.problem import Caps
 
@@ -140,6 +141,8 @@ def _lower_end(solver: PeriodSolver, effort: int) -> None:
         return
     if caps is None and solver.packed_sets and solver.options.heuristics:
         _reorder(solver, effort)
+    if caps is None and solver.size > budgets.LARGE_MODEL_NODES and solver.options.heuristics:
+        _pull_forward(solver, effort)
     _squeeze(solver, effort)
     _climb(solver, lambda target: solver.trial(effort, caps, end_of(target), annealing=False))
     if _gap(solver) > 1 and not (caps and solver.size > budgets.DESCENT_REGISTER_NODES):  # a gap of 1 was just tried
@@ -169,6 +172,22 @@ def _reorder(solver: PeriodSolver, effort: int) -> None:
             groups[time % solver.period].append(node)
         given = ModelInput.within(solver.reduced, lags.first, lags.last, lags.lag)
         solver.portfolio.reorder(given, list(groups.values()), effort, solver.offer, _least_end(lags, 0, latest_end))
+
+
+def _pull_forward(solver: PeriodSolver, effort: int) -> None:
+    """Where a few nodes make the rest a stage late, the rest must all give way a little, which annealing cannot do."""
+    ledger, reach = solver.ledger, budgets.REPAIR_CYCLES * (1 + effort)
+    for slack in (int(share * solver.period) for share in budgets.REPAIR_SLACKS):
+        end = solver.problem.latest_end(solver.period, ledger.bound(solver.period)) + slack
+        if ledger.start is None or solver.problem.value_at_end(solver.period, end + reach) >= ledger.value:
+            return
+        if lags := solver.windows(None, end, counted=False):
+            times = np.array(solver.reduced.times_in(ledger.start), dtype=np.float64)
+            times -= best_shift(times - lags.last, times - lags.first)[0]
+            first, last = np.maximum(lags.first, times - reach), np.minimum(lags.last, times + reach)
+            stray = first > last
+            first[stray], last[stray] = lags.first[stray], lags.last[stray]
+            solver.portfolio.repair(ModelInput.within(solver.reduced, first, last, lags.lag), effort, solver.offer)
 
 
 def _least_end(lags: ImpliedLags, earliest: int, latest: int) -> Goal:

@@ -108,6 +108,11 @@ class Portfolio:
         work = budgets.DESCENT_FACTOR * self._first_work(given, Style.INTERVALS, summing=False)
         return run(model, self._ledger, found, **self._parameters(Style.INTERVALS, effort, work, summing=False))
 
+    def repair(self, given: ModelInput, effort: int, found: Found) -> None:
+        """Look briefly for any schedule in windows that hold only some."""
+        parameters = self._parameters(Style.INTERVALS, effort, budgets.REPAIR_WORK, summing=False)
+        run(self._intervals(given, None), self._ledger, found, **parameters)
+
     def explore(self, given: ModelInput, effort: int, found: Found, caps: Caps | None, total: Goal) -> None:
         """Minimise a weighted sum briefly over windows that hold only some schedules."""
         if model := self._build(given, Style.BINARIES, caps, summing=True):

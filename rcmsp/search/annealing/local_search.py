@@ -90,7 +90,7 @@ class LocalSearch:
             if (times - last).max() <= 1 + budgets.SMALL_SQUEEZE * self._period:
                 return times, picks
             # A schedule found for feasibility alone is often tight in itself, and only late by whole stages.
-            shift, inside = _best_shift(times - last, times - first)
+            shift, inside = best_shift(times - last, times - first)
             if inside >= budgets.GUIDING_SHARE * len(times):
                 return times - shift, picks
         if ledger.problem.values and ledger.serial:
@@ -103,7 +103,7 @@ class LocalSearch:
         return times, {node: picks[i] for node, i in enumerate(self._operations) if i in picks}
 
 
-def _best_shift(least: Any, most: Any) -> tuple[float, int]:
+def best_shift(least: Any, most: Any) -> tuple[float, int]:
     """The number that lies in most of these ranges, and in how many."""
     least = np.sort(least)
     counts = np.arange(1, len(least) + 1) - np.searchsorted(np.sort(most), least)
