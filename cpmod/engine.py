@@ -143,7 +143,7 @@ class TunedEngine(PlainEngine):
             self.decide(period, effort)
         self.count_bound(period)
         if not ledger.closed(period):
-            from cpmod.objectives import optimise
+            from cpmod.objectives.rounds import optimise
 
             if reducible(self.folded(period)):
                 optimise(self.solver(period))

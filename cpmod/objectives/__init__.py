@@ -1,0 +1,1 @@
+"""The strategy for each objective. `rounds.py` runs them."""
