@@ -23,6 +23,7 @@ REMEMBERED_PERIODS = 8  # whose unfinished annealing is kept while the search mo
 SQUEEZE_RETREAT = 3  # when annealing fails to cut Cmax by some step, the step is divided by this
 SHORT_END_SLACKS = (0.25, 1)  # in periods above the bound: under register limits, schedules are sought there first
 PAIRED_FROM_CYCLES = 8  # the mean length of a hold, from which rows between pairs beat a row for each slot
+PAIRED_STEPS = 12  # with them Cmax is first widened by the period over this
 MOST_PAIRS = 20_000  # beyond these neither form is solved, and the slots at least have a tight relaxation
 COUNTED_FROM = 25  # nodes; a model of fewer is solved sooner than the work along its paths is counted
 COUNTED_USES = 600  # of one resource, since each node then takes work quadratic in them

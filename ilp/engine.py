@@ -228,7 +228,7 @@ class TunedEngine(PlainEngine):
         ledger, effort, stride = self.ledger, 0, 1
         widest = self.layout(period, int(ledger.value) - 1)
         if widest and self.problem.objective == "cmax" and self._compact(widest).exclusive:
-            stride = period  # rows between pairs grow with the stages of a window, and not with its cycles
+            stride = 1 + period // budgets.PAIRED_STEPS  # rows between pairs hardly change from cycle to cycle
         for width in galloping(standing=0):
             target = min(ledger.bound(period) + width * stride, int(ledger.value)) - 1
             while not ledger.closed(period) and effort < self._annealing_rounds(self.layout(period, target)):
