@@ -221,7 +221,17 @@ class TunedEngine(PlainEngine):
             rounds = self._annealing_rounds(self.layout(period, int(ledger.value) - 1))
             for effort in range(min(rounds, budgets.SUM_ANNEALING_ROUNDS)):
                 self._warm_start(period).lower_sum(effort)
+            self._climb_sum(period)
         super().optimise(period)
+
+    def _climb_sum(self, period: int) -> None:
+        """Rows between pairs relax badly, so they need the narrow windows of a target near the bound."""
+        ledger = self.ledger
+        widest = self.layout(period, int(ledger.value) - 1)
+        while widest and self._compact(widest).exclusive and not ledger.closed(period):
+            target = ledger.bound(period) + 1 + ledger.bound(period) // budgets.PAIRED_STEPS
+            if target >= ledger.value or not self.improve(period, target):
+                return
 
     def _lower_end(self, period: int) -> None:
         """Narrow windows make a small model with a tight relaxation, so begin at the bound and widen."""

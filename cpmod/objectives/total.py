@@ -29,6 +29,8 @@ def lower_sum(solver: PeriodSolver, effort: int) -> None:
         model.cp.add(total <= most_allowed())
 
     lags, given = solver.windows(caps), None
+    if lags and solver.options.long_holds and effort == 0:
+        _shorten(solver, lags)
     if lags and solver.options.heuristics and solver.size > budgets.NEARBY_FROM:
         if effort == 0:
             _shorten(solver, lags)

@@ -6,6 +6,7 @@ That could lengthen a lifetime, so with registers none is eliminated.
 """
 
 import heapq
+from bisect import bisect_left
 from collections.abc import Sequence
 from functools import cached_property, partial
 from typing import Any
@@ -21,6 +22,8 @@ from rcmsp.search.cover import Cover
 from rcmsp.search.horizon import latest_starts
 from rcmsp.search.problem import Caps, Problem
 from rcmsp.search.units import Table
+
+EXACT_IN_FLOATS = 2**52
 
 
 class Reduction:
@@ -220,10 +223,7 @@ class Reduction:
             latest = self.latest()
         elif problem.objective == "weighted-sum":  # one delay may use up the whole slack
             slack = cutoff - problem.value(self.period, self.earliest)
-            triples = zip(self.earliest, problem.weights, self._horizon, strict=True)
-            latest = self.latest(
-                limits=[first + slack // weight if weight else last for first, weight, last in triples]
-            )
+            latest = self.latest(limits=self._affordable(slack))
         else:
             latest = self.latest(problem.latest_end(self.period, cutoff))
         windows = {i: range(self.earliest[i], latest[i] + 1) for i in range(size)}
@@ -248,6 +248,23 @@ class Reduction:
             layout.cutoff = cutoff
             layout.costs = dict(enumerate(problem.weights)) if objective == "weighted-sum" else {}
         return layout
+
+    def _affordable(self, slack: int) -> list[int]:
+        """The last starts whose delay, with that of the nodes which it pushes, costs no more than the slack."""
+        weights = self.problem.weights
+        triples = zip(self.earliest, weights, self._horizon, strict=True)
+        limits = [first + slack // weight if weight else last for first, weight, last in triples]
+        if not self.small or not 0 <= slack < EXACT_IN_FLOATS:
+            return limits
+        first, of_nodes = (np.array(values, dtype=np.float64)[self.nodes] for values in (self.earliest, weights))
+
+        def too_costly(paths: Any, time: int) -> bool:
+            return bool(np.maximum(0, time + paths - first) @ of_nodes > slack)
+
+        for i, paths in zip(self.nodes, self.paths, strict=True):
+            times = range(self.earliest[i], limits[i] + 1)
+            limits[i] = times.start + bisect_left(times, True, key=partial(too_costly, paths)) - 1
+        return limits
 
     def _last_nodes(self, nodes: list[int], arcs: list[tuple[int, int, int]]) -> list[int]:
         """The nodes whose tail does not run through another node. A positive lag keeps that from being mutual."""
