@@ -219,6 +219,8 @@ class TunedEngine(PlainEngine):
             self._lower_end(period)
         if self.problem.objective == "weighted-sum" and not ledger.closed(period):
             rounds = self._annealing_rounds(self.layout(period, int(ledger.value) - 1))
+            if rounds:
+                self._warm_start(period).shorten()
             for effort in range(min(rounds, budgets.SUM_ANNEALING_ROUNDS)):
                 self._warm_start(period).lower_sum(effort)
             self._climb_sum(period)

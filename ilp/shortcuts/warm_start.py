@@ -58,6 +58,15 @@ class WarmStart:
                 step = 0 if step == 1 else max(1, step // budgets.SQUEEZE_RETREAT)
             step = min(step, int(ledger.value) - ledger.bound(period))
 
+    def shorten(self) -> None:
+        """A schedule found for feasibility alone may sprawl over many stages. A short one has a small sum too."""
+        problem, least = self._problem, counted_end(self._reduction)
+        length = problem.timing(self._period, self._ledger.start or []).value(problem.loop, "cmax")
+        for slack in budgets.SHORT_END_SLACKS:
+            end = least + 1 + int(slack * self._period)
+            if end >= length or self._within(end, 0):
+                return
+
     def lower_sum(self, effort: int) -> None:
         """An operation that is no node counts for the node behind the arc that now holds it back."""
         problem, start = self._problem, self._ledger.start or []
