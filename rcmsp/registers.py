@@ -1,6 +1,6 @@
 """Which values a loop has, how many are live, and what limits them."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import accumulate
 from typing import NamedTuple
@@ -67,10 +67,11 @@ def lifetimes(loop: Instance, cyclic: bool, dependences: Sequence[Dependence] | 
     """An operation without `results` makes one value, in the only file. One iteration alone feeds no later one."""
     implicit = {"": Value(next(iter(files_of(loop))))}
     results = {operation.name: operation.results or implicit for operation in loop.operations}
+    first_result = {name: next(iter(values)) for name, values in results.items()}
     reads = defaultdict(list)
     for d in loop.dependences if dependences is None else dependences:
         if d.kind == "data" and (cyclic or not d.distance):
-            reads[d.source, d.value or next(iter(results[d.source]))].append((d.target, d.distance))
+            reads[d.source, d.value or first_result[d.source]].append((d.target, d.distance))
     return [Lifetime(producer, *results[producer][value], each) for (producer, value), each in reads.items()]
 
 
@@ -78,15 +79,18 @@ def live_by_slot(loop: Instance, period: int | None, start: Mapping[str, int]) -
     """For each file, what is live over all overlapping iterations, from each slot at which that may change."""
     if not loop.kinds_known:
         raise InputError(NO_KINDS)
-    changes = {file: Counter({0: 0}) for file in files_of(loop)}
+    changes = {file: defaultdict(int, {0: 0}) for file in files_of(loop)}
     for producer, file, size, reads in lifetimes(loop, cyclic=bool(period)):
-        born = start[producer]
-        dies = max(born, *(start[consumer] + distance * (period or 0) for consumer, distance in reads))
+        born = dies = start[producer]
+        for consumer, distance in reads:
+            if (read := start[consumer] + distance * (period or 0)) > dies:
+                dies = read
+        change = changes[file]
         if period:  # live in slot 0 once for each period boundary that the lifetime crosses
-            changes[file][0] += size * (dies // period - born // period)
+            change[0] += size * (dies // period - born // period)
             born, dies = born % period, dies % period
-        changes[file][born] += size
-        changes[file][dies] -= size
+        change[born] += size
+        change[dies] -= size
     live = {}
     for file, change in changes.items():
         slots = sorted(change)

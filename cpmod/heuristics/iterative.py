@@ -34,9 +34,9 @@ def iterative_schedule(folded: FoldedLoop, clock: Clock) -> tuple[list[int], Pic
     for _ in range(budgets.placements(len(order))):
         if not queue:
             break
-        clock.check()
         i = order[heapq.heappop(queue)]
         if i in packed:
+            clock.check()
             free = table.first_option(packed[i], time[i], time[i] + period)
             time[i], picks[i] = free or (time[i], min(packed[i]))
             while free is None and (rival := table.rival(packed[i][picks[i]], time[i])) is not None:

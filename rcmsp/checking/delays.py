@@ -15,7 +15,7 @@ STATED_ERROR = 1e-5
 
 
 def has_delays(loop: Instance) -> bool:
-    return any(any(operation.delay) for operation in loop.operations)
+    return any(map(any, [operation.delay for operation in loop.operations]))
 
 
 def chained(loop: Instance, schedule: Schedule) -> list[Dependence]:

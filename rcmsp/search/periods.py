@@ -183,12 +183,11 @@ def _guess_upward(engine: Engine) -> None:
     """Get any schedule early: guess at doubling distances from the bound, then bisect back."""
     ledger = engine.ledger
     failed = ledger.least - 1
-    roomy = 2 * ledger.problem.ceiling  # here no iteration need meet another
     for distance in galloping():
         period = ledger.least + distance * budgets.guess_stride(ledger.least)
-        last = distance > 0 and (period >= roomy or not ledger.clock.left())
-        if last:
-            period = max(ledger.least, roomy)
+        last = distance > 0 and (period >= 2 * ledger.problem.ceiling or not ledger.clock.left())
+        if last:  # here no iteration need meet another
+            period = max(ledger.least, 2 * ledger.problem.ceiling)
         if not ledger.scheduled(period):
             engine.guess(period)
         # Under a limit most guesses fail, however long the period.

@@ -90,10 +90,13 @@ class Problem:
     @cached_property
     def _table_lengths(self) -> list[int]:
         """Under the longest choice, and at least 1."""
-        return [
-            max([1, *(len(row) for table in (operation.uses, *operation.choices) for row in table.values())])
-            for operation in self.loop.operations
-        ]
+        lengths = [1] * len(self.names)
+        for i, operation in enumerate(self.loop.operations):
+            if operation.uses or operation.choices:
+                lengths[i] = max(
+                    [1, *(len(row) for table in (operation.uses, *operation.choices) for row in table.values())]
+                )
+        return lengths
 
     @cached_property
     def ceiling(self) -> int:

@@ -28,7 +28,7 @@ class Units:
     def __init__(self, loop: Instance, plain: bool) -> None:
         column = {name: r for r, name in enumerate(loop.resources)}
         self.capacities = list(loop.resources.values())
-        self.tables = [_numbered(operation.uses, column) for operation in loop.operations]
+        self.tables = [_numbered(operation.uses, column) if operation.uses else () for operation in loop.operations]
         self._fixed, self._own_resources = list(self.tables), len(column)
         self._given = {
             i: [_numbered(choice, column) for choice in operation.choices]
