@@ -123,12 +123,12 @@ class TunedEngine(PlainEngine):
     def solve_unreduced(self, folded: FoldedLoop, effort: int, **parameters: Any) -> None:
         delay = len(folded.tables) // budgets.UNREDUCED_OPERATIONS if self._anneals(0) else 0
         if effort >= delay:
-            work = budgets.UNREDUCED_WORK * budgets.GROWTH ** (effort - delay)
+            work = budgets.UNREDUCED_WORK * budgets.GROWTH ** min(effort - delay, self.most_effort)
             work = min(work, budgets.MOST_UNREDUCED_WORK) if delay else work
             self.solve_whole(folded, work=work, random_seed=self.options.seed + effort, **BARE, **NO_LP, **parameters)
 
     def optimise_unreduced(self, period: int) -> None:
-        for effort in range(self.most_effort + 1):
+        for effort in count():
             if self.problem.objective in ("cmax", "stages") and self._anneals(effort):
                 self.whole_search(period).squeeze(effort)
             if self.ledger.closed(period):

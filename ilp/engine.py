@@ -186,8 +186,8 @@ class TunedEngine(PlainEngine):
         if outcome.bound == math.inf:
             self.ledger.refute(period)
         elif not outcome.solved:
+            self.give_up(outcome)  # if only time ran out, this raises, and the period may be tried again
             self._given_up.add(period)
-            self.give_up(outcome)
 
     def _last_annealing_round(self) -> int:
         return self._annealing_rounds(self._any_schedule(self.ledger.least))

@@ -1,5 +1,7 @@
 """The period search and the ledger, driven by scripted engines."""
 
+from types import SimpleNamespace
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -78,3 +80,28 @@ def test_the_ledger_returns_no_invalid_or_self_refuted_schedule():
     ledger.offer(1, [0, 0])
     with pytest.raises(EngineError, match="invalid schedule"):
         ledger.result()
+
+
+def test_an_open_period_leaves_time_for_the_objective(monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr("rcmsp.search.clock.time", SimpleNamespace(monotonic=lambda: now[0]))
+    optimised_at = []
+
+    class Undecided(Engine):
+        most_effort = 1000
+
+        def guess(self, period):
+            if period >= 3:
+                self.ledger.offer(period, [5])
+
+        def decide(self, period, effort):
+            now[0] += 1
+
+        def optimise(self, period):
+            optimised_at.append(now[0])
+            self.ledger.offer(period, [0])
+
+    ledger = Ledger(Problem(Instance({}, [Operation("a")])), "cp", Clock(100))
+    result = search(Undecided(ledger), plain=False)
+    assert (optimised_at, now[0]) == ([80], 100)
+    assert (result.status, result.period, result.value) == ("feasible", 3, 1)
