@@ -91,7 +91,7 @@ def test_an_open_period_leaves_time_for_the_objective(monkeypatch):
         most_effort = 1000
 
         def guess(self, period):
-            if period >= 3:
+            if period >= 2:
                 self.ledger.offer(period, [5])
 
         def decide(self, period, effort):
@@ -104,4 +104,4 @@ def test_an_open_period_leaves_time_for_the_objective(monkeypatch):
     ledger = Ledger(Problem(Instance({}, [Operation("a")])), "cp", Clock(100))
     result = search(Undecided(ledger), plain=False)
     assert (optimised_at, now[0]) == ([80], 100)
-    assert (result.status, result.period, result.value) == ("feasible", 3, 1)
+    assert (result.status, result.period, result.value) == ("feasible", 2, 1)
