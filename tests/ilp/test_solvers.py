@@ -114,6 +114,9 @@ def test_a_failing_solver_is_a_crash_and_not_a_wrong_answer(monkeypatch):
 def test_past_its_trusted_numbers_a_solver_gives_a_schedule_but_no_proof(name, best, plain):
     loop = rcmsp.read(FAULTS / f"{name}.json")
     result = ilp.solve(loop, solver="cbc", objective="weighted-sum", plain=plain)
+    if (name, plain) == ("cbc_invalid_schedule", False):  # the reductions bring its numbers within the trusted ones
+        assert (result.status, result.value) == ("optimal", best)
+        return
     assert result.status == "feasible" and result.bound <= best <= result.value
     assert "CBC, whose proofs are trusted up to 1,000,000" in result.message
     exact = ilp.solve(loop, objective="weighted-sum", plain=plain)
