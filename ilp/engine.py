@@ -226,11 +226,17 @@ class TunedEngine(PlainEngine):
             self._climb_sum(period)
         super().optimise(period)
 
+    def _is_paired(self, period: int) -> bool:
+        """Whether the model of all better schedules has rows between pairs."""
+        widest = self.layout(period, int(self.ledger.value) - 1)
+        return widest is not None and bool(self._compact(widest).exclusive)
+
     def _climb_sum(self, period: int) -> None:
         """Rows between pairs relax badly, so they need the narrow windows of a target near the bound."""
         ledger = self.ledger
-        widest = self.layout(period, int(ledger.value) - 1)
-        while widest and self._compact(widest).exclusive and not ledger.closed(period):
+        if not self._is_paired(period):
+            return
+        while not ledger.closed(period):
             target = ledger.bound(period) + 1 + ledger.bound(period) // budgets.PAIRED_STEPS
             if target >= ledger.value or not self.improve(period, target):
                 return
@@ -238,8 +244,7 @@ class TunedEngine(PlainEngine):
     def _lower_end(self, period: int) -> None:
         """Narrow windows make a small model with a tight relaxation, so begin at the bound and widen."""
         ledger, effort, stride = self.ledger, 0, 1
-        widest = self.layout(period, int(ledger.value) - 1)
-        if widest and self.problem.objective == "cmax" and self._compact(widest).exclusive:
+        if self.problem.objective == "cmax" and self._is_paired(period):
             stride = 1 + period // budgets.PAIRED_STEPS  # rows between pairs hardly change from cycle to cycle
         for width in galloping(standing=0):
             target = min(ledger.bound(period) + width * stride, int(ledger.value)) - 1
