@@ -80,9 +80,10 @@ class TunedEngine(PlainEngine):
     def guess(self, period: int) -> None:
         if self.options.long_holds:  # CP-SAT finds a schedule sooner than a heuristic that goes cycle by cycle
             self.ledger.fall_back()
-            return
+            if self.ledger.start is not None:  # else that heuristic is all that a short time limit gets
+                return
         folded, problem, ledger = self.folded(period), self.problem, self.ledger
-        if not self.options.heuristics or folded.overlaps_itself:
+        if not (self.options.heuristics or self.options.long_holds) or folded.overlaps_itself:
             return
         found = iterative_schedule(folded, Clock() if ledger.start is None else self.clock)
         if found is None or not problem.within_limits(period, found[0]):

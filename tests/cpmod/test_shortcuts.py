@@ -165,3 +165,10 @@ def test_a_floating_point_bound_is_not_trusted_above_2_to_the_53(monkeypatch):
     monkeypatch.setattr(cp_model.CpSolver, "solve", lambda *arguments: real(*arguments) and cp_model.UNKNOWN)
     monkeypatch.setattr(Ledger, "raise_bound", lambda _, period, bound: bounds.append(bound))
     assert cpmod.solve(loop, 1, "weighted-sum", plain=True).status == "unknown" and bounds == [2**53 - 1]
+
+
+def test_long_holds_get_a_schedule_without_any_time_where_iterations_must_overlap():
+    operations = [Operation(name, {name: {"cycles": 100}}, 100) for name in "ab"]
+    loop = Instance({"a": 1, "b": 1}, operations, [Dependence("a", "b")])
+    result = cpmod.solve(loop, period=100, time_limit=0)
+    assert result.value == 200 and not rcmsp.verify(loop, result.schedule)
