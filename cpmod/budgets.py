@@ -60,9 +60,6 @@ def short_ends(least_end: int, period: int) -> list[int]:
 # The objective
 
 SQUEEZE_RETREAT = 3  # when local search fails to cut Cmax by some step, the step is divided by this
-REPAIR_CYCLES = 6  # how far a node may move when the best schedule is pulled forward as a whole
-REPAIR_SLACKS = (0.125, 0.5)  # in periods above the bound: the ends that it is pulled to
-REPAIR_WORK = 0.03  # for that: it succeeds at once or not at all
 NEARBY_FROM = 30  # nodes, below which the exact search for a weighted sum is quick enough
 SUM_ANNEALED_AT_ONCE = 60  # nodes; on fewer, CP-SAT has a round first
 NEARBY_WORK = 0.15  # for one solve in narrow windows around the best schedule
@@ -83,6 +80,94 @@ def first_slack(period: int) -> int:
     return 1 + period // 4
 
 
+# The packer
+
+PACKING_PLACES = 8
+PACKING_MOVES_BETWEEN_CLOCKS = 100_000
+PACKING = {
+    "temperature": 0.06,
+    "arc_price": 0.05,
+    "cycle_price": 0.5,
+    "priced_cycles": 20.0,
+    "price_step": 0.1,
+    "price_decay": 0.002,
+    "focus": 0.7,
+    "near": 0.25,
+    "reach": 3.0,
+    "whole_slots": 0.12,
+    "moves_per_review": 4.0,
+}
+
+
+def packing_moves(nodes: int, effort: int) -> int:
+    return int(1200 * nodes * min(nodes, 400) ** 0.5 * GROWTH**effort)
+
+
+# The linear relaxation
+
+RELAXED_FROM = 30
+MOST_ENTRIES = 2_000_000
+BALANCE = 1.5
+RESOURCE_ROW_SCALE = 2.0
+SUM_PRICE = 1e6
+STEPS_BETWEEN_CLOCKS = 64
+RESTART_STEPS = 128
+STILL = 1e-4
+NEARLY_KEPT = 0.005
+NEARLY_FITTING = 0.1
+HARDENING_REWARDS = (0.02, 0.5)
+HARDENING_NOISE = 0.3
+HARDENING_STEPS = 32
+HARDENING_ROUNDS = 60
+SUM_REWARDS = (0.03, 5.0)
+SUM_RESTART_STEPS = 256
+SURE_UNITS = 0.1
+SURE_SHARE = 0.01
+NEARBY_STEPS = 768
+ROUNDED_FROM = 60
+REMEMBERED_RELAXATIONS = 4
+ROUNDING_LEAD = 2
+ROUNDING_PATIENCE = 20
+ROUNDING_REACHES = (2, 3, 4, 6, 8)
+FRESH_RESTARTS = 3
+BRANCHING_BALANCE = 5.0
+STEP_OVERHEAD = 6000
+MOST_SAVED_ENTRIES = 50_000_000
+CASE_STEPS = 64
+CASE_RESTARTS = 6
+TRIAL_RESTARTS = 2
+LEAST_GAIN = 0.01
+FRACTIONAL = 0.1
+TRIALS = 4
+MOST_TRIALS = 20
+BY_PUSH = 2
+WEIGHED_COLUMNS = 150
+
+
+def refuting_steps(effort: int) -> int:
+    return 3200 * _doubled(effort)
+
+
+def rounding_turns(effort: int) -> int:
+    return int(2 * GROWTH**effort)
+
+
+def sum_rounding_patience(effort: int) -> int:
+    return int(2 * GROWTH**effort)
+
+
+def first_reach(period: int) -> int:
+    return 8 + period // 2
+
+
+def sum_steps(size: int, effort: int) -> int:
+    return max(2000, min(10_000, 1_000_000_000 // size)) * _doubled(effort)
+
+
+def branching_work(effort: int, summing: bool) -> float:
+    return float((4e8 if summing else 1e8) * GROWTH**effort)
+
+
 # CP-SAT
 
 LARGE_MODEL_NODES = 120  # a model of more takes longer to start than a round of the heuristics, so it lags a round
@@ -93,9 +178,10 @@ MOST_BINARIES = 60_000  # more take longer to build than they save
 SETS_PER_NODE = 6  # feasible sets on average, up to which the partition into slots is modelled
 PACKED_FROM = 24  # nodes; on fewer, the model with that partition decides a period at once
 PACKED_PER_SLOT = 4  # nodes on average; with more, packing is loose and its sets are countless
-PACKED_SETS = 15_000  # maximal feasible sets, up to which the packing is solved on its own
-PACKING_WORK = 0.5  # for that, and for giving its sets their slots
-REORDER_WORK = 0.05  # for a shorter order of the same sets
+PACKED_SETS = 10_000
+PACKED_RESOURCES = 32
+PACKING_WORK = 0.1
+LISTED_STAGES = 6
 ROOT_LP_ITERATIONS = 100_000  # enough to solve the root LP of the binaries to its end
 UNREDUCED_WORK = 1.0  # for the whole loop as one model
 UNREDUCED_ANNEALING_ROUNDS = 8  # later ones would take hours

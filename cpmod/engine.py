@@ -176,7 +176,7 @@ class HeuristicEngine(TunedEngine):
             return
         self.guess(period)
         if reducible(folded) and not self.ledger.scheduled(period):
-            self.solver(period).run_passes(budgets.HEURISTIC_PASSES, self.ledger.scheduled)
+            self.solver(period).finder.run_passes(budgets.HEURISTIC_PASSES, self.ledger.scheduled)
             if not self.ledger.scheduled(period) and (self.problem.register_limits or self.problem.max_stages):
                 self.solver(period).anneal_within_limits(budgets.HEURISTIC_EFFORT)
 
@@ -185,4 +185,4 @@ class HeuristicEngine(TunedEngine):
             self.decide(period, 0)
         self.count_bound(period)
         if self.ledger.scheduled(period) and reducible(self.folded(period)) and not self.ledger.closed(period):
-            self.solver(period).run_passes(budgets.HEURISTIC_PASSES, self.ledger.closed)
+            self.solver(period).finder.run_passes(budgets.HEURISTIC_PASSES, self.ledger.closed)

@@ -22,5 +22,6 @@ class Options:
     twins: bool = True
     partition: bool = True
     ends: bool = True
+    relaxation: bool = True
     styles: tuple[Style, ...] = (Style.INTERVALS, Style.BINARIES)
     long_holds: bool = False  # set by the engine, for a loop that is left to the intervals

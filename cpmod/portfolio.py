@@ -8,11 +8,12 @@ from collections.abc import Callable
 from typing import Any
 
 from cpmod import budgets
+from cpmod.deductions.sets import Sets
 from cpmod.model import cuts
 from cpmod.model.ends import ends_model, horizon
 from cpmod.model.input import ModelInput
 from cpmod.model.intervals import Model, add_dependences, add_wrapped_intervals
-from cpmod.model.packing import Packing, grouped_model, groups_of
+from cpmod.model.packing import sets_model
 from cpmod.model.registers import add_registers
 from cpmod.model.solver import BARE, NO_LP, Found, Outcome, Verdict, run
 from cpmod.options import Options, Style
@@ -78,27 +79,19 @@ class Portfolio:
             self._ends_overlap *= 2
         return False
 
-    def pack(self, sets: list[list[int]], given: ModelInput, effort: int, found: Found) -> Verdict:
-        """Cover the nodes by feasible sets, and then try to schedule them in just those sets."""
-        covers: list[list[int]] = []
-        parameters = self._parameters(Style.INTERVALS, effort, budgets.PACKING_WORK, summing=False)
-        first_cover: dict[str, Any] = (
-            parameters | WHOLE_LP | {"stop_after_first_solution": True, "num_workers": 1, "subsolvers": []}
-        )
-        verdict = run(
-            Packing(sets, given.period), self._ledger, lambda used, _: covers.append(used), **first_cover
-        ).verdict
-        if verdict is not Verdict.FOUND:
-            return verdict
-        model = grouped_model(given, groups_of(sets, covers[-1]))
-        return Verdict.FOUND if run(model, self._ledger, found, **parameters).solved else Verdict.UNDECIDED
-
-    def reorder(self, given: ModelInput, groups: list[list[int]], effort: int, found: Found, cmax: Goal) -> None:
-        """Minimise while the nodes of each group share a slot. That finds schedules, never proofs."""
-        model = grouped_model(given, groups)
-        cmax(model)
-        run(
-            model, self._ledger, found, **self._parameters(Style.INTERVALS, effort, budgets.REORDER_WORK, summing=False)
+    def pack(self, given: ModelInput, sets: Sets, effort: int, found: Found, goal: Goal | None = None) -> Outcome:
+        """Solve by choosing the sets of nodes that share slots."""
+        if sets.spare < 0:
+            return Outcome(complete=True, solved=False)
+        model = sets_model(given, sets)
+        if goal:
+            goal(model)
+        parameters = self._parameters(Style.BINARIES, effort, budgets.PACKING_WORK, summing=False)
+        return run(
+            model,
+            self._ledger,
+            found,
+            **{key: value for key, value in parameters.items() if key not in WHOLE_LP} | LAZY_LP,
         )
 
     def descend(self, given: ModelInput, effort: int, found: Found, caps: Caps | None, cmax: Goal) -> Outcome:
@@ -107,11 +100,6 @@ class Portfolio:
         cmax(model)
         work = budgets.DESCENT_FACTOR * self._first_work(given, Style.INTERVALS, summing=False)
         return run(model, self._ledger, found, **self._parameters(Style.INTERVALS, effort, work, summing=False))
-
-    def repair(self, given: ModelInput, effort: int, found: Found) -> None:
-        """Look briefly for any schedule in windows that hold only some."""
-        parameters = self._parameters(Style.INTERVALS, effort, budgets.REPAIR_WORK, summing=False)
-        run(self._intervals(given, None), self._ledger, found, **parameters)
 
     def explore(self, given: ModelInput, effort: int, found: Found, caps: Caps | None, total: Goal) -> None:
         """Minimise a weighted sum briefly over windows that hold only some schedules."""

@@ -26,6 +26,13 @@ PAIRED_FROM_CYCLES = 8  # the mean length of a hold, from which rows between pai
 PAIRED_STEPS = 12  # with them Cmax is first widened by the period over this, and a sum by its bound over this
 MOST_PAIRS = 20_000  # beyond these neither form is solved, and the slots at least have a tight relaxation
 COUNTED_FROM = 25  # nodes; a model of fewer is solved sooner than the work along its paths is counted
+PAIRWISE_NODES = 120  # up to which the work between all pairs is counted, which is cubic in them
+PAIRWISE_FROM = 8_000  # estimated nonzeros; a smaller model is solved sooner
+PAIRWISE_SWEEPS = 3  # later ones hardly lengthen a path
+PAIRWISE_GAPS = 3  # the least distances before a node; work that ends earlier is counted for the nodes in between
+SHARING_FROM = 24  # nodes, from which the sets that can share a slot are listed for cuts
+SHARING_PER_SLOT = 3  # nodes on average; with more, those sets are countless
+SHARED_SETS_PER_NODE = 2  # on average; more slow the LP down by more than they tighten it
 COUNTED_USES = 600  # of one resource, since each node then takes work quadratic in them
 COUNTED_PAIRS = 2_000_000  # thresholds × uses of one resource; beyond these some thresholds are skipped
 

@@ -15,6 +15,7 @@ from ilp.shortcuts.counting import counted_end
 from ilp.shortcuts.greedy import Lists
 from ilp.shortcuts.pairs import add_pairs, with_pairs
 from ilp.shortcuts.reduction import Reduction
+from ilp.shortcuts.sharing import add_sharing, partition, with_sharing
 from ilp.shortcuts.warm_start import WarmStart, rounds_before
 from rcmsp.search.cover import Cover
 from rcmsp.search.galloping import galloping
@@ -92,6 +93,7 @@ class PlainEngine(Engine):
         if family is None:
             add_resources(variables)
             add_pairs(variables)
+            add_sharing(variables)
         elif sets is not None:
             add_feasible_sets(variables, family, sets)
         doubted = (HIGHS if pricing else self.options.solver.trust).doubt_about_rows(program)
@@ -131,7 +133,15 @@ class TunedEngine(PlainEngine):
         return layout if self.options.formulation.feasible_sets else with_pairs(layout)
 
     def solve(self, layout: Layout) -> Outcome:
-        return super().solve(self._compact(layout))
+        layout, reduction = self._compact(layout), self.reduction(layout.period)
+        if (
+            self.options.counting
+            and reduction.small
+            and not self.options.formulation.feasible_sets
+            and not layout.exclusive
+        ):
+            layout = with_sharing(layout, reduction.nodes, reduction.paths)
+        return super().solve(layout)
 
     def _any_stages(self, period: int) -> bool:
         return self.reduction(period).small and not self.problem.acyclic and self.problem.max_stages is None
@@ -161,6 +171,40 @@ class TunedEngine(PlainEngine):
         _, nonzeros = estimated_size(self._compact(layout), self.options.formulation)
         return rounds_before(nonzeros, self.reduction(layout.period))
 
+    def _counts_pairs(self, layout: Layout | None) -> bool:
+        """Whether this model is worth counting the work between all pairs of nodes first."""
+        if layout is None or not self.options.counting or self.problem.counts_registers:
+            return False
+        reduction = self.reduction(layout.period)
+        if not reduction.small or len(reduction.nodes) > budgets.PAIRWISE_NODES:
+            return False
+        compact = self._compact(layout)
+        return not compact.exclusive and estimated_size(compact, self.options.formulation)[1] >= budgets.PAIRWISE_FROM
+
+    def _count_pairs(self, period: int) -> None:
+        """Narrow the windows, and raise the bound on Cmax or the stages for as long as counting refutes it."""
+        ledger, reduction = self.ledger, self.reduction(period)
+        if ledger.closed(period) or not self._counts_pairs(self.layout(period, int(ledger.value) - 1)):
+            return
+        reduction.count_pairs(ledger.cover)
+        reduction.count_ends(ledger.cover)
+        self.count_bound(period, ledger.cover)
+        while self.problem.objective in ("cmax", "stages") and not ledger.closed(period):
+            if self._may_reach(period, ledger.bound(period)):
+                return
+            ledger.raise_bound(period, ledger.bound(period) + 1)
+
+    def _may_reach(self, period: int, target: int) -> bool:
+        reduction, layout = self.reduction(period), self.layout(period, target)
+        if layout is None:
+            return False
+        program = partition(layout, reduction.nodes, reduction.paths, self.clock)
+        if program:
+            self.ledger.count_model(len(program.variables), len(program.constraints))
+            if self.options.solver.run(program, lambda _: 0).bound == math.inf:
+                return False
+        return reduction.may_end_by(self.problem.latest_end(period, target), self.ledger.cover)
+
     def _any_schedule(self, period: int) -> Layout | None:
         problem, reduction, cover = self.problem, self.reduction(period), self.ledger.cover
         if not self._any_stages(period):
@@ -177,6 +221,9 @@ class TunedEngine(PlainEngine):
         if self.ledger.refuted(period):
             return
         layout = self._any_schedule(period)
+        if effort and self._counts_pairs(layout) and not self.reduction(period).count_pairs(self.ledger.cover):
+            self.ledger.refute(period)
+            return
         if effort < self._annealing_rounds(layout):
             self._warm_start(period).find(effort)
             return
@@ -215,6 +262,7 @@ class TunedEngine(PlainEngine):
             reduction.count()
             reduction.count_ends(ledger.cover)
             self.count_bound(period, ledger.cover)
+            self._count_pairs(period)
         if self.problem.objective in ("cmax", "stages") and not ledger.closed(period):
             self._lower_end(period)
         if self.problem.objective == "weighted-sum" and not ledger.closed(period):

@@ -35,8 +35,10 @@ class Layout:
     caps: Caps | None = None
     cutoff: int | None = None  # the objective may not be greater
     loose: frozenset[int] = frozenset()  # nodes that need a start but no slot
+    by_recurrence: bool = False  # arcs between strongly connected components are left out
     reduced: bool = False  # rows that the windows imply may be left out
     exclusive: list[list[Hold]] = field(default_factory=list)  # beside the tables: no two of a list share a slot
+    shared: list[list[list[int]]] = field(default_factory=list)  # if given, by slot: all sets of several that fit
 
     def any_use(self, i: int) -> Table:
         """The uses of a node under all of its choices together."""

@@ -1,7 +1,7 @@
 """Longest paths between all nodes, time 0 and the end of the iteration, and the ways to lengthen them."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,7 +11,7 @@ from cpmod import budgets
 from cpmod.deductions.anchored import Uses, count_from, count_to
 from cpmod.deductions.counting import cmax_bound
 from cpmod.deductions.recurrences import Recurrences
-from cpmod.deductions.reduced import Matrix, ReducedLoop
+from cpmod.deductions.reduced import Follower, Matrix, ReducedLoop, leaders_of
 from cpmod.deductions.slots import crowded
 from rcmsp.search.problem import Caps, Value
 
@@ -70,6 +70,12 @@ class ImpliedLags:
         to_origin = (self.matrix + np.append(-last, [0, -cmax])).max(axis=1)
         np.maximum(self.matrix, to_origin[:, None] + self.matrix[ORIGIN], out=self.matrix)
         return bool(self.matrix.diagonal().max() <= 0)
+
+    def confine(self, first: Matrix, last: Matrix) -> bool:
+        """The same for windows. The arcs for `first` all leave time 0."""
+        from_origin = (self.matrix[:ORIGIN].T + first).max(axis=1)
+        np.maximum(self.matrix, self.matrix[:, ORIGIN, None] + from_origin, out=self.matrix)
+        return bool(self.matrix.diagonal().max() <= 0) and self.limit(last)
 
     def least_end(self) -> int:
         """By the longest path, and by the work of each resource between heads and tails."""
@@ -155,21 +161,39 @@ class ImpliedLags:
         return True
 
     def _count_one_resource(self, uses: Uses) -> None:
-        """Take the uses that come at least a cycles after i and at least b before j.
+        np.maximum(self.matrix, self._counted(uses, self.matrix), out=self.matrix)
+
+    def _counted(self, uses: Uses, to_j: Matrix) -> Matrix:
+        """Lags from each i to each j. Take the uses that come at least a cycles after i and at least b before j.
 
         They fill some number c of cycles, so j is at least a + c − 1 + b after i.
         """
         nodes, offsets, amounts, capacity = uses
-        matrix = self.matrix
-        since_i = matrix[:, nodes] + offsets  # by i and use
-        until_j = matrix[nodes] - offsets[:, None]  # by use and j
+        since_i = self.matrix[:, nodes] + offsets  # by i and use
+        until_j = to_j[nodes] - offsets[:, None]  # by use and j
         b = _thresholds(until_j)[:, None, None]
         early_enough = (until_j >= b).astype(np.float64)  # by b, use and j
+        lags = np.full(to_j.shape, -np.inf)
         for a in _thresholds(since_i):
             self.reduced.clock.check()
             late_amounts = (since_i >= a) * amounts.astype(np.float64)  # by i and use
             c = np.ceil(late_amounts @ early_enough / capacity)  # by b, i and j
-            np.maximum(matrix, np.where(c > 1, a + c - 1 + b, -np.inf).max(axis=0), out=matrix)
+            np.maximum(lags, np.where(c > 1, a + c - 1 + b, -np.inf).max(axis=0), out=lags)
+        return lags
+
+    def count_followers(self, followers: Sequence[Follower]) -> list[Follower]:
+        """The same operations, which also wait for the work between each node and themselves."""
+        if not followers:
+            return []
+        nearest = np.array([min(lag for _, lag in leaders) for _, leaders in followers])
+        paths = [np.max([self.matrix[:, k] + lag for k, lag in leaders], axis=0) for _, leaders in followers]
+        to_follower = np.column_stack(paths) - nearest  # so that the shortest gaps are the same for all
+        for uses in self._contested:
+            to_follower = np.maximum(to_follower, self._counted(uses, to_follower))
+        return [
+            (max(least, int(reach[ORIGIN])), tuple(leaders_of(self.lag, reach[:ORIGIN])))
+            for (least, _), reach in zip(followers, (to_follower + nearest).T, strict=True)
+        ]
 
     def order_twins(self, weights: list[int] | None = None) -> bool:
         """Let a start no later than b where swapping the two can only help. Lifetimes must not matter.

@@ -64,7 +64,7 @@ class ReducedLoop:
             if not weights[i]:
                 continue
             self.clock.check()
-            head, leaders = self.folded.heads[i], self._leaders(i)
+            head, leaders = self.folded.heads[i], leaders_of(self.lag, self._reach[i])
             constant += weights[i] * head
             if len(leaders) == 1 and self.folded.heads[self.operations[leaders[0][0]]] + leaders[0][1] == head:
                 own[leaders[0][0]] += weights[i]
@@ -73,14 +73,13 @@ class ReducedLoop:
                 followers[0, tuple((k, lag - head) for k, lag in leaders)] += weights[i]
         return constant, own, dict(followers)
 
-    def _leaders(self, operation: int) -> list[tuple[int, int]]:
-        """The nodes with a path to an operation, less those whose longest path runs through another."""
-        reach = self._reach[operation]
-        nodes = np.flatnonzero(np.isfinite(reach))
-        lag = self.lag[np.ix_(nodes, nodes)]
-        through = lag + reach[nodes] >= reach[nodes, None]
-        implied = through & (~through.T | np.tri(len(nodes), k=-1, dtype=bool))  # of mutual ones, the first stays
-        return [(int(k), int(reach[k])) for k in nodes[~implied.any(axis=1)]]
+
+def leaders_of(lag: Matrix, reach: Matrix) -> list[tuple[int, int]]:
+    """The nodes with a path to an operation, and its length, less those whose longest path runs through another."""
+    nodes = np.flatnonzero(np.isfinite(reach))
+    through = lag[np.ix_(nodes, nodes)] + reach[nodes] >= reach[nodes, None]
+    implied = through & (~through.T | np.tri(len(nodes), k=-1, dtype=bool))  # of mutual ones, the first stays
+    return [(int(k), int(reach[k])) for k in nodes[~implied.any(axis=1)]]
 
 
 def _longest_paths(folded: FoldedLoop, sources: list[int], clock: Clock) -> Matrix:

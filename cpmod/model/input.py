@@ -39,8 +39,13 @@ class ModelInput:
         """All nodes or some, without the lags that others or the windows imply."""
         if nodes is None:
             nodes = list(range(len(reduced.operations)))
-        first, last = first[nodes], last[nodes]
         arcs = essential(lag[np.ix_(nodes, nodes)], reduced.clock)
+        return cls.with_arcs(reduced, first[nodes], last[nodes], arcs, nodes)
+
+    @classmethod
+    def with_arcs(
+        cls, reduced: ReducedLoop, first: Matrix, last: Matrix, arcs: list[Lag], nodes: Sequence[int]
+    ) -> "ModelInput":
         binding = [(i, j, length) for i, j, length in arcs if last[i] + length > first[j]]
         choices = {position: reduced.choices[k] for position, k in enumerate(nodes) if k in reduced.choices}
         tables = [reduced.tables[k] for k in nodes]

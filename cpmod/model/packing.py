@@ -1,75 +1,59 @@
-"""A relaxation that only asks which nodes share a slot: at most λ feasible sets must cover them.
-
-Where demands are dense this is the hard part of a period, and its LP is tight. It forgets the order of the slots,
-so a refutation holds for the whole, and a solution is only a guess.
-"""
+"""A model for dense packings that has no resources: it chooses the sets of nodes that share slots."""
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
-
-import numpy as np
+from itertools import combinations
 
 from cpmod import budgets
-from cpmod.deductions.reduced import Matrix, ReducedLoop
+from cpmod.deductions.sets import Sets
 from cpmod.model.input import ModelInput
 from cpmod.model.intervals import Model, add_dependences
 from cpmod.model.sat import cp_model
-from rcmsp.search.cover import vectors
-from rcmsp.search.knapsack import Knapsack
 
 
-def maximal_sets(reduced: ReducedLoop, lag: Matrix) -> list[list[int]] | None:
-    """`None` unless all nodes hold several units for one cycle, and the sets are few enough to list."""
-    tables, period = reduced.tables, reduced.period
-    if reduced.choices or not all(tables) or any(offset for table in tables for _, offset, _ in table):
-        return None
-    if not period < len(tables) <= budgets.PACKED_PER_SLOT * period:
-        return None
-    if all(
-        amount == 1 for table in tables for resource, _, amount in table if resource < len(reduced.folded.capacities)
-    ):
-        return None
-    # Two nodes share a slot only if their lags leave room for a difference of whole periods.
-    apart = np.ceil(lag / period) > np.floor(-lag.T / period)
-    excludes = [sum(1 << int(j) for j in np.flatnonzero(row)) for row in apart]
-    demands = [vectors(table, len(reduced.capacities))[0] for table in tables]
-    return Knapsack(demands, reduced.capacities, excludes).sets(budgets.PACKED_SETS, maximal=True)
-
-
-class Packing:
-    """`start` holds a binary for each set."""
-
-    def __init__(self, sets: list[list[int]], period: int) -> None:
-        self.cp = cp_model.CpModel()
-        self.start = [self.cp.new_bool_var("") for _ in sets]
-        self.picked: dict[int, list[cp_model.IntVar]] = {}
-        containing = defaultdict(list)
-        for members, used in zip(sets, self.start, strict=True):
-            for node in members:
-                containing[node].append(used)
-        for each in containing.values():
-            self.cp.add_bool_or(each)
-        self.cp.add(cp_model.LinearExpr.sum(self.start) <= period)
-        self.cp.minimize(cp_model.LinearExpr.sum(self.start))  # which guides the search by the LP
-
-
-def groups_of(sets: list[list[int]], used: list[int]) -> list[list[int]]:
-    """Each node in the first of the used sets that has it."""
-    seen: set[int] = set()
-    groups = []
-    for members in (members for members, is_used in zip(sets, used, strict=True) if is_used):
-        groups.append([node for node in members if node not in seen])
-        seen.update(members)
-    return groups
-
-
-def grouped_model(given: ModelInput, groups: list[list[int]]) -> Model:
-    """Each group is a feasible set, and has a slot to itself. So no resource needs a constraint."""
-    model, groups = Model(given), [group for group in groups if group]
+def sets_model(given: ModelInput, sets: Sets) -> Model:
+    """Feasible sets partition the nodes, and each has a slot to itself. So no slot is overloaded."""
+    model = Model(given)
     add_dependences(model)
-    for first, *others in groups:
-        for other in others:
-            model.cp.add(model.slot(first) == model.slot(other))
-    model.cp.add_all_different([model.slot(group[0]) for group in groups])
+    used = [model.cp.new_bool_var("") for _ in sets.members]
+    with_node, with_pair, led_by = defaultdict(list), defaultdict(list), defaultdict(list)
+    for members, chosen in zip(sets.members, used, strict=True):
+        led_by[min(members)].append(chosen)
+        for node in members:
+            with_node[node].append(chosen)
+        for pair in combinations(sorted(members), 2):
+            with_pair[pair].append(chosen)
+    for node in range(len(given.tables)):
+        model.cp.add_exactly_one(with_node[node])
+    model.cp.add(cp_model.LinearExpr.sum(used) <= given.period)
+    model.cp.add(cp_model.LinearExpr.weighted_sum(used, sets.waste) <= sets.spare)
+    for (i, j), chosen_together in with_pair.items():
+        stages = range(math.ceil(sets.lag[i, j] / given.period), math.floor(-sets.lag[j, i] / given.period) + 1)
+        _add_shared_slot(model, i, j, stages, _any_of(model, chosen_together))
+    model.cp.add_no_overlap(
+        model.cp.new_optional_fixed_size_interval_var(model.slot(node), 1, _any_of(model, chosen), "")
+        for node, chosen in led_by.items()
+    )
     return model
+
+
+def _any_of(model: Model, exclusive: list[cp_model.IntVar]) -> cp_model.IntVar:
+    if len(exclusive) == 1:
+        return exclusive[0]
+    literal = model.cp.new_bool_var("")
+    model.cp.add_exactly_one([~literal, *exclusive])
+    return literal
+
+
+def _add_shared_slot(model: Model, i: int, j: int, stages: range, together: cp_model.IntVar) -> None:
+    """The two start whole periods apart. A literal for each of a few distances lets it push like an arc."""
+    if len(stages) > budgets.LISTED_STAGES:
+        model.cp.add(model.slot(i) == model.slot(j)).only_enforce_if(together)
+        return
+    literals = [together] if len(stages) == 1 else [model.cp.new_bool_var("") for _ in stages]
+    for stage, literal in zip(stages, literals, strict=True):
+        model.cp.add(model.start[j] - model.start[i] == stage * model.given.period).only_enforce_if(literal)
+    if len(stages) != 1:
+        model.cp.add_exactly_one([~together, *literals])

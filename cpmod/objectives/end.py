@@ -1,19 +1,15 @@
 """Lowering Cmax or the stage count."""
 
-from collections import defaultdict
 from functools import partial
-
-import numpy as np
 
 from cpmod import budgets
 from cpmod.deductions.lags import ImpliedLags
 from cpmod.feasibility import PeriodSolver
 from cpmod.model import goals
-from cpmod.model.input import ModelInput
-from cpmod.model.solver import Outcome
+from cpmod.model.solver import Outcome, Verdict
 from cpmod.objectives.targets import climb, gap, record, retreat
 from cpmod.portfolio import Goal
-from rcmsp.search.annealing.local_search import best_shift
+from rcmsp.search.galloping import galloping
 
 
 def lower_end(solver: PeriodSolver, effort: int) -> None:
@@ -27,14 +23,35 @@ def lower_end(solver: PeriodSolver, effort: int) -> None:
         if effort and gap(solver):
             _descend(solver, effort - 1, int(ledger.value) - 1)
         return
-    if caps is None and solver.packed_sets and solver.options.heuristics:
-        _reorder(solver, effort)
-    if caps is None and solver.size > budgets.LARGE_MODEL_NODES and solver.options.heuristics:
-        _pull_forward(solver, effort)
-    _squeeze(solver, effort)
+    if solver.relaxes(effort) and not solver.dense:
+        climb(solver, partial(_by_relaxation, solver, effort))
+    if solver.dense and effort == 0:
+        climb(solver, partial(_by_sets, solver))
+    if solver.finder.rounds(effort):
+        _round(solver, effort)
+    else:
+        _squeeze(solver, effort)
+    if solver.dense and effort and _descend(solver, effort, int(ledger.value) - 1):
+        return
     climb(solver, lambda target: solver.trial(effort, caps, end_of(target), annealing=False))
-    if gap(solver) > 1 and not (caps and solver.size > budgets.DESCENT_REGISTER_NODES):  # a gap of 1 was just tried
+    if (
+        gap(solver) > 1
+        and not (solver.dense and effort)
+        and solver.size <= (budgets.DESCENT_REGISTER_NODES if caps else budgets.LARGE_MODEL_NODES)
+    ):  # a gap of 1 was just tried
         _descend(solver, effort, int(ledger.value) - 1)
+
+
+def _by_relaxation(solver: PeriodSolver, effort: int, target: int) -> Verdict:
+    lags = solver.windows(solver.problem.caps(), solver.problem.latest_end(solver.period, target))
+    refuted = lags is None or solver.relaxation_fails(lags, effort)
+    return Verdict.REFUTED if refuted else Verdict.UNDECIDED
+
+
+def _by_sets(solver: PeriodSolver, target: int) -> Verdict:
+    lags = solver.windows(None, solver.problem.latest_end(solver.period, target))
+    sets = lags and solver.sets(lags.first, lags.last, lags.lag)
+    return Verdict.REFUTED if lags is None or (sets and sets.spare < 0) else Verdict.UNDECIDED
 
 
 def _descend(solver: PeriodSolver, effort: int, most: int) -> bool:
@@ -46,7 +63,10 @@ def _descend(solver: PeriodSolver, effort: int, most: int) -> bool:
     outcome = Outcome(complete=True, solved=False)
     if lags and given:
         goal = _least_end(lags, earliest_end, latest_end)
-        outcome = solver.portfolio.descend(given, effort, solver.offer, caps, goal)
+        if sets := solver.sets(lags.first, lags.last, lags.lag):
+            outcome = solver.portfolio.pack(given, sets, effort + 1, solver.offer, goal)
+        else:
+            outcome = solver.portfolio.descend(given, effort, solver.offer, caps, goal)
     record(solver, outcome, most)
     return outcome.complete
 
@@ -58,39 +78,37 @@ def _least_end(lags: ImpliedLags, earliest: int, latest: int) -> Goal:
 def _squeeze(solver: PeriodSolver, effort: int) -> None:
     """Press the best schedule into a shorter time and repair it, in smaller steps after a failure."""
     ledger, caps, step = solver.ledger, solver.problem.caps(), gap(solver)
-    while step and solver.anneals(effort):
+    while step and solver.finder.anneals(effort):
         target = int(ledger.value) - step
         lags = solver.windows(caps, solver.problem.latest_end(solver.period, target), counted=False)
         if lags is None:
             ledger.raise_bound(solver.period, target + 1)
             step = (gap(solver) + 1) // 2
-        elif not solver.annealed(lags, caps, effort):
+        elif not solver.finder.annealed(lags, caps, effort):
             step = retreat(step)
         step = min(step, gap(solver))
 
 
-def _reorder(solver: PeriodSolver, effort: int) -> None:
-    """Local search seldom finds a second dense packing, but the slots of the first can change places."""
-    ledger, groups = solver.ledger, defaultdict(list)
-    latest_end = solver.problem.latest_end(solver.period, int(ledger.value) - 1)
-    if ledger.start and (lags := solver.windows(None, latest_end, counted=False)):
-        for node, time in enumerate(solver.reduced.times_in(ledger.start)):
-            groups[time % solver.period].append(node)
-        given = ModelInput.within(solver.reduced, lags.first, lags.last, lags.lag)
-        solver.portfolio.reorder(given, list(groups.values()), effort, solver.offer, _least_end(lags, 0, latest_end))
+def _round(solver: PeriodSolver, effort: int) -> None:
+    """Widen the windows from the bound until the last overloads go, and then narrow them again."""
+    ledger, finder, turns = solver.ledger, solver.finder, budgets.rounding_turns(effort)
 
+    def reaches(target: int, turns: int, annealing: bool) -> bool:
+        lags = solver.windows(None, solver.problem.latest_end(solver.period, target), counted=False)
+        if lags is None:
+            return False
+        return (annealing and finder.annealed(lags, None, effort)) or finder.rounded(lags, turns)
 
-def _pull_forward(solver: PeriodSolver, effort: int) -> None:
-    """Where a few nodes make the rest a stage late, the rest must all give way a little, which annealing cannot do."""
-    ledger, reach = solver.ledger, budgets.REPAIR_CYCLES * (1 + effort)
-    for slack in (int(share * solver.period) for share in budgets.REPAIR_SLACKS):
-        end = solver.problem.latest_end(solver.period, ledger.bound(solver.period)) + slack
-        if ledger.start is None or solver.problem.value_at_end(solver.period, end + reach) >= ledger.value:
+    finder.rounding.start_from(None)
+    for slack in galloping():
+        if slack >= gap(solver) - 1 or reaches(ledger.bound(solver.period) + slack, turns, annealing=not slack):
+            break
+    step = 1
+    while gap(solver):
+        finder.rounding.start_from(solver.best_times())
+        if reaches(int(ledger.value) - min(step, gap(solver)), turns * (3 if step == 1 else 1), annealing=True):
+            step *= 2
+        elif step == 1:
             return
-        if lags := solver.windows(None, end, counted=False):
-            times = np.array(solver.reduced.times_in(ledger.start), dtype=np.float64)
-            times -= best_shift(times - lags.last, times - lags.first)[0]
-            first, last = np.maximum(lags.first, times - reach), np.minimum(lags.last, times + reach)
-            stray = first > last
-            first[stray], last[stray] = lags.first[stray], lags.last[stray]
-            solver.portfolio.repair(ModelInput.within(solver.reduced, first, last, lags.lag), effort, solver.offer)
+        else:
+            step = 1

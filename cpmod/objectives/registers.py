@@ -29,8 +29,8 @@ def _shrink_files(solver: PeriodSolver, effort: int) -> None:
             needs[file] -= step
             caps, found = Caps(tuple(needs)), False
             if needs[file] >= 0 and problem.max_stages is None and not problem.acyclic:
-                found = solver.annealed_freely(caps, effort)
+                found = solver.finder.annealed_freely(caps, effort)
             elif needs[file] >= 0 and (lags := solver.windows(caps)):
-                found = solver.annealed(lags, caps, effort)
+                found = solver.finder.annealed(lags, caps, effort)
             if not found:
                 step = retreat(step)

@@ -9,6 +9,7 @@ from cpmod.deductions.lags import ImpliedLags
 from cpmod.feasibility import PeriodSolver
 from cpmod.model.solver import Verdict
 from cpmod.objectives.end import lower_end
+from cpmod.objectives.priced import PricedSum
 from cpmod.objectives.registers import lower_registers
 from cpmod.objectives.targets import climb
 from cpmod.objectives.total import lower_sum
@@ -17,20 +18,22 @@ from cpmod.objectives.total import lower_sum
 def optimise(solver: PeriodSolver) -> None:
     """Until the period is closed."""
     ledger = solver.ledger
-    if solver.run_passes(budgets.passes(solver.size, 0), ledger.closed):
+    if solver.finder.run_passes(budgets.passes(solver.size, 0), ledger.closed):
         return
     assert solver.lags is not None, "counting refuted a period that has a schedule"
     if solver.options.counting:
         ledger.raise_bound(solver.period, _counted_bound(solver, solver.lags))
         if solver.problem.objective in ("cmax", "stages") and not solver.options.long_holds:
             climb(solver, partial(_by_windows, solver))
-    one_round = {"cmax": lower_end, "stages": lower_end, "weighted-sum": lower_sum, "registers": lower_registers}
+    one_round = partial(lower_registers if solver.problem.objective == "registers" else lower_end, solver)
+    if solver.problem.objective == "weighted-sum":
+        one_round = partial(lower_sum, solver, PricedSum(solver))
     for effort in count():
         # Those of the first round ran above, and they know nothing of registers.
         passes = budgets.passes(solver.size, effort) if effort and not solver.problem.counts_registers else 0
-        if solver.run_passes(passes, ledger.closed):
+        if solver.finder.run_passes(passes, ledger.closed):
             return
-        one_round[solver.problem.objective](solver, effort)
+        one_round(effort)
 
 
 def _counted_bound(solver: PeriodSolver, lags: ImpliedLags) -> int:

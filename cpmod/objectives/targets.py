@@ -14,16 +14,18 @@ def gap(solver: PeriodSolver) -> int:
 
 
 def climb(solver: PeriodSolver, trial: Callable[[int], Verdict]) -> None:
-    """Try targets from the bound upward, where windows are narrowest, in growing steps, until one is undecided."""
+    """Try targets from the bound upward, where windows are narrowest, in growing steps, and then bisect."""
     ledger = solver.ledger
+    undecided = math.inf
     for distance in galloping(standing=2):
-        if gap(solver) <= 0:
+        room = int(min(ledger.value, undecided)) - ledger.bound(solver.period)
+        if room <= 0:
             return
-        target = ledger.bound(solver.period) + min(distance, (gap(solver) - 1) // 2)
+        target = ledger.bound(solver.period) + min(distance, (room - 1) // 2)
         verdict = trial(target)
         if verdict is Verdict.UNDECIDED:
-            return
-        if verdict is Verdict.REFUTED:
+            undecided = target
+        elif verdict is Verdict.REFUTED:
             ledger.raise_bound(solver.period, target + 1)
         else:
             assert ledger.value <= target, "a schedule for a target does not meet it"

@@ -12,37 +12,52 @@ from cpmod.model import goals
 from cpmod.model.input import ModelInput
 from cpmod.model.intervals import Model
 from cpmod.model.solver import Verdict
+from cpmod.objectives.priced import PricedSum
 from cpmod.objectives.targets import nothing_is_better, record
 from cpmod.portfolio import Goal
 
 
-def lower_sum(solver: PeriodSolver, effort: int) -> None:
+def lower_sum(solver: PeriodSolver, priced: PricedSum, effort: int) -> None:
     ledger, caps = solver.ledger, solver.problem.caps()
-    constant, weights, followers = solver.reduced.weighted_sum
-
-    def most_allowed() -> int:
-        return int(ledger.value) - 1 - constant
+    constant, weights, followers = solver.weighted_sum
 
     def goal(model: Model) -> None:
         total = goals.weighted_sum(model, weights, followers)
         model.cp.minimize(total)
-        model.cp.add(total <= most_allowed())
+        model.cp.add(total <= priced.most())
 
-    lags, given = solver.windows(caps), None
-    if lags and solver.options.long_holds and effort == 0:
+    def better() -> ImpliedLags | None:
+        lags = solver.windows(caps)
+        if lags and lags.limit(_affordable(lags, weights, priced.most())) and priced.narrow(lags):
+            return lags
+        nothing_is_better(solver)
+        return None
+
+    lags = solver.windows(caps)
+    assert lags
+    searching = solver.options.heuristics and solver.size > budgets.NEARBY_FROM
+    if effort == 0 and (searching or solver.options.long_holds):
         _shorten(solver, lags)
-    if lags and solver.options.heuristics and solver.size > budgets.NEARBY_FROM:
-        if effort == 0:
-            _shorten(solver, lags)
+    if solver.relaxes(effort) and (narrow := better()):
+        priced.bound(narrow, effort)
+        if solver.options.heuristics and solver.relaxation_is_exact and not ledger.closed(solver.period):
+            priced.round(lags, effort)
+    if searching and not ledger.closed(solver.period):
         if effort or solver.size > budgets.SUM_ANNEALED_AT_ONCE:
-            solver.anneal_sum(lags, effort)
-        _search_nearby(solver, lags, effort, goal)
-    if lags and lags.limit(_affordable(lags, weights, most_allowed())):
-        # A swap of twins could delay a follower, which the lags do not see.
-        given = solver.model_input(lags, caps, weights, twins=not followers)
+            solver.finder.anneal_sum(lags, effort)
+        if effort or not (solver.relaxes(effort) and solver.relaxation_is_exact):
+            _search_nearby(solver, lags, effort, goal)
+    if ledger.closed(solver.period) or not (lags := better()):
+        return
+    # A swap of twins could delay a follower, which the lags do not see.
+    given = solver.model_input(lags, caps, weights, twins=not followers)
     if given is None:
         nothing_is_better(solver)
-    else:
+        return
+    if solver.relaxes(effort) and solver.relaxation_is_exact:
+        priced.branch(lags, effort)
+        effort -= 1
+    if not ledger.closed(solver.period) and effort >= 0:
         record(solver, solver.portfolio.solve(given, effort, solver.offer, caps, goal), constant=constant)
 
 

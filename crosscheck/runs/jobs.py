@@ -13,6 +13,8 @@ from crosscheck.runs.sources import Source
 from crosscheck.runs.worker import Outcome
 from rcmsp import InputError, Instance, ModelTooLarge, Result
 from rcmsp.question import Question
+from rcmsp.search import compiling
+from rcmsp.search.budgets import COMPILED_AHEAD_FROM
 from rcmsp.search.ledger import Progress
 
 Place = tuple[str, str, Question, str, int]
@@ -81,10 +83,14 @@ class Job:
         if self.blank.setup.engine == "cp":
             for module in ("ortools.sat.python.cp_model", "cpmod.objectives.rounds", "cpmod.model.plain"):
                 importlib.import_module(module)
-        if self.blank.kind == "solve" and not self.blank.setup.plain:
-            from rcmsp.search.annealing.compiling import compile_unless_stored
-
-            compile_unless_stored(len(self.loop.operations))
+        if (
+            self.blank.kind == "solve"
+            and not self.blank.setup.plain
+            and len(self.loop.operations) >= COMPILED_AHEAD_FROM
+        ):
+            compiling.compile_unless_stored(compiling.ANNEALER)
+            if self.blank.setup.engine == "cp":
+                compiling.compile_unless_stored(importlib.import_module("cpmod.relaxation").KERNEL)
 
     def run(self, report: Progress) -> Row:
         setup, question = self.blank.setup, self.blank.question

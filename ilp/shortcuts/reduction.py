@@ -35,6 +35,7 @@ class Reduction:
         self.small = len(self.nodes) <= budgets.REDUCED_NODES
         self._arcs = [(i, j, latency - distance * period) for i, j, latency, distance in problem.arcs if i != j]
         self._counted: bool | None = None
+        self._counted_pairs: bool | None = None
         self.caps = caps or problem.caps()
         for i, file, size, reads in problem.values if caps else ():
             if caps and (limit := caps.by_file[file]) is not None:  # no value lives longer than its file holds copies
@@ -112,6 +113,26 @@ class Reduction:
             self.earliest[i], self.tails[i] = int(head), int(tail)
         self.earliest = self.problem.graph.forward(self.period, self.earliest)
         self.tails = self.problem.graph.backward(self.period, self.tails)
+
+    def count_pairs(self, cover: Cover | None) -> bool:
+        """Lengthen `paths` by the work between any two nodes. False if the period is too short for it."""
+        if self._counted_pairs is None:
+            self._counted_pairs = self.count() and Work(self.nodes, *self.resources(cover), self.clock).between_all(
+                self.paths
+            )
+        return self._counted_pairs
+
+    def may_end_by(self, end: int, cover: Cover | None) -> bool:
+        """The same on a copy, with time 0 and this end as two more nodes."""
+        size = len(self.nodes)
+        first = np.append(np.array(self.earliest, dtype=np.float64)[self.nodes], [0, end])
+        last = np.append(np.array(self.latest(end), dtype=np.float64)[self.nodes], [0, end])
+        paths = first - last[:, None]
+        np.maximum(paths[:size, :size], self.paths, out=paths[:size, :size])
+        paths[:size, -1] = np.array(self.tails)[self.nodes]
+        for k in range(len(paths)):
+            np.maximum(paths, np.add.outer(paths[:, k], paths[k]), out=paths)
+        return not paths.diagonal().any() and Work(self.nodes, *self.resources(cover), self.clock).between_all(paths)
 
     def _recurrences(self) -> list[list[int]]:
         """By positions in `nodes`."""
@@ -209,7 +230,7 @@ class Reduction:
                 stop = int(-self.paths[k, anchor]) + (self.period if rank else 1)
                 windows[self.nodes[k]], component[self.nodes[k]] = range(int(self.paths[anchor, k]), stop), rank
         layout = self._layout(windows, [arc for arc in self.arcs if component[arc[0]] == component[arc[1]]], cover)
-        registers = self.problem.counts_registers
+        layout.by_recurrence, registers = True, self.problem.counts_registers
         layout.complete = partial(self.complete_components, component) if registers else self.complete_slots
         return layout
 

@@ -51,6 +51,37 @@ class Work:
         np.maximum(paths, np.add.outer(until, since), out=paths)
         return True
 
+    def between_all(self, paths: Any) -> bool:
+        """Lengthen the paths between all positions, which may include some without uses. False on a positive cycle."""
+        for _ in range(budgets.PAIRWISE_SWEEPS):
+            before = paths.sum(where=np.isfinite(paths))
+            for k in np.argsort(paths.max(axis=0, where=np.isfinite(paths), initial=0), kind="stable"):
+                self._clock.check()
+                entering = self._from_all(paths, paths[:, k])
+                if (entering > paths[:, k]).any():
+                    entering = (paths + entering).max(axis=1)
+                    np.maximum(paths, np.add.outer(entering, paths[k]), out=paths)
+                    if paths.diagonal().any():
+                        return False
+            if paths.sum(where=np.isfinite(paths)) == before:
+                break
+        return True
+
+    def _from_all(self, paths: Any, to_node: Any) -> Any:
+        """`_earliest` with each row of `paths` for the times, and only the least few values of b."""
+        earliest = to_node.copy()
+        for capacity, owners, offsets, amounts in self._resources:
+            b = to_node[owners] - offsets
+            for gap in np.unique(b[b >= 0])[: budgets.PAIRWISE_GAPS]:
+                counted = np.flatnonzero(b >= gap)
+                if amounts[counted].sum() > capacity:
+                    a = paths[:, owners[counted]] + offsets[counted]
+                    latest_first = np.argsort(-a, axis=1)
+                    work = amounts[counted][latest_first].cumsum(axis=1)
+                    ends = np.take_along_axis(a, latest_first, axis=1) + (work - 1) // capacity + gap
+                    np.maximum(earliest, ends.max(axis=1), out=earliest)
+        return earliest
+
     def _earliest(self, times: Any, to_node: Any, sign: int, least_gap: float) -> float:
         earliest = (times + to_node).max()
         for capacity, owners, offsets, amounts in self._resources:

@@ -32,12 +32,14 @@ QUIET_SECONDS = 0.02
 
 # Annealing. Prices are in units of a typical demand overloading one slot.
 
-COMPILED_AHEAD_FROM = 30  # operations; a worker process compiles the annealer before it times such a loop
+COMPILED_AHEAD_FROM = 30  # operations; a worker process compiles the inner loops before it times such a loop
 ANNEALED_CELLS = 2_000_000  # contested resources and files × period, for memory
 REMEMBERED_ANNEALINGS = 6  # unfinished ones at each period, which a later round takes up again
 SMALL_SQUEEZE = 0.15  # of the period: the best schedule is a good start for windows that are this much shorter
 GUIDING_SHARE = 0.7  # so is one of which this share of the nodes fits the windows, once it is moved as a whole
 MOVES_BETWEEN_CLOCKS = 20_000  # about 10 ms
+MENDING_MOVES = 10  # for each node, between two looks at the overload of times that were nearly right
+MENDING_BATCHES = 10  # of those moves
 REGISTER_PRICE = 0.35  # one move changes a lifetime over several slots, so a slot counts for less
 DELAY_PRICES = (0.04, 0.01, 0.15)  # of one cycle at the mean weight; which is best differs from loop to loop
 ANNEALING = {
@@ -55,7 +57,7 @@ ANNEALING = {
 }
 
 
-def annealing_moves(nodes: int, effort: int) -> int:
+def annealing_moves(nodes: int, effort: float) -> int:
     """Conflicts travel further in a larger loop, up to a point. At first 100 nodes get about 50 ms; then it triples."""
     return int(150 * nodes * min(nodes, 400) ** 0.5 * 3**effort)
 

@@ -122,6 +122,24 @@ class Annealer:
         uses = self._fixed_arrays["uses"]
         return float(uses[uses[:, 0] == self._resources.index(resource) * self._period, 2].mean())
 
+    def timing(self, state: Any) -> tuple[list[int], Picks]:
+        return state.time.tolist(), dict(enumerate(self._picks[state.option].tolist()))
+
+    def least_overloaded(self, state: Any, batches: int, batch: int, **changes: float) -> tuple[int, list[int]]:
+        """Go on for some batches of moves. Returns the least overload after any, and the times that had it."""
+        from rcmsp.search.annealing import moves
+
+        settings = moves.Settings(**budgets.ANNEALING | changes)
+        best = int(state.counters[moves.OVERLOAD]), state.time.tolist()
+        for _ in range(batches):
+            if not best[0]:
+                break
+            self._clock.check()
+            moves.anneal(state, settings, len(self._resources) * self._period, batch, FAR)
+            if state.counters[moves.OVERLOAD] <= best[0]:
+                best = int(state.counters[moves.OVERLOAD]), state.time.tolist()
+        return best
+
     def run(
         self, states: Sequence[Any], count: int, wanted: int = 1, **changes: float
     ) -> tuple[list[int], Picks] | None:
@@ -150,7 +168,7 @@ class Annealer:
             finally:
                 ended.set()
         for state in compress(states, successes):
-            return state.time.tolist(), dict(enumerate(self._picks[state.option].tolist()))
+            return self.timing(state)
         self._clock.check()
         return None
 

@@ -1,12 +1,12 @@
 """The annealer at one period: where it starts from, and when it goes on where it left off."""
 
+import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from rcmsp.search import budgets
-from rcmsp.search.annealing import compiling
+from rcmsp.search import budgets, compiling
 from rcmsp.search.annealing.annealer import FAR, Annealer, Lag
 from rcmsp.search.ledger import Ledger
 from rcmsp.search.problem import Caps
@@ -34,7 +34,7 @@ class LocalSearch:
 
     def find(self, first: Any, last: Any, caps: Caps | None, effort: int) -> Timing | None:
         """A schedule within these windows, which must obey the arcs. It keeps the caps, except for their total."""
-        if not self._annealer.usable or not compiling.is_ready(self._ledger.clock):
+        if not self._annealer.usable or not compiling.is_ready(compiling.ANNEALER, self._ledger.clock):
             return None
         task = np.asarray(first).tobytes(), np.asarray(last).tobytes(), caps
         states = self._unfinished.pop(task, None)
@@ -49,12 +49,25 @@ class LocalSearch:
                 del self._unfinished[next(iter(self._unfinished))]
         return found
 
+    def mend(self, first: Any, last: Any, times: Any, weights: Sequence[int] | None = None) -> tuple[float, list[int]]:
+        """A short run from these times, without choices or registers. Returns the overload that is left, and times."""
+        times = self._push(np.clip(times, first, last))
+        if not self._annealer.usable or not compiling.is_ready(compiling.ANNEALER, self._ledger.clock):
+            return math.inf, list(map(int, times))
+        if weights is None or not 0 < sum(weights) * int(np.max(last)) < FAR:
+            weights, unit = None, 0.0
+        else:
+            unit = budgets.DELAY_PRICES[0] / float(np.mean(weights))
+        state = self._annealer.start(first, last, times, {}, None, weights)
+        batch = budgets.MENDING_MOVES * len(self._operations)
+        return self._annealer.least_overloaded(state, budgets.MENDING_BATCHES, batch, objective_price=unit)
+
     def lower_sum(self, first: Any, last: Any, weights: Sequence[int], effort: int) -> Iterator[Timing]:
         """Schedules with ever smaller weighted times, from the best one on."""
         if (
             self._annealer.usable
             and 0 < sum(weights) * int(np.max(last)) < FAR
-            and compiling.is_ready(self._ledger.clock)
+            and compiling.is_ready(compiling.ANNEALER, self._ledger.clock)
         ):
             for price in budgets.DELAY_PRICES:
                 yield from self._descend(first, last, weights, price, effort)

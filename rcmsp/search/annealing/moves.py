@@ -5,16 +5,14 @@ the entries of item k run from `first[k]` to `first[k + 1]`.
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple
 
 import numba
 
-Array = Any
-Function = TypeVar("Function", bound=Callable[..., Any])
+from rcmsp.search.compiling import compiled, inlined
+from rcmsp.search.drawing import draw
 
-# Reference counts would cost more than the work, so they are off, and nothing here may allocate.
-_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+Array = Any
 
 # The entries of `State.counters`
 OVERLOAD, REGISTER_OVERLOAD, TOTAL, RANDOM, MOVED, SUSPECTS = range(6)
@@ -84,36 +82,17 @@ _STATE = numba.types.NamedTuple([_type_of(field) for field in State._fields], St
 _SETTINGS = numba.types.NamedUniTuple(numba.float64, len(Settings._fields), Settings)
 
 
-def _compiled(*types: Any) -> Callable[[Function], Function]:
-    """Compile on import, or load what an earlier import has stored."""
-
-    def compile_now(function: Function) -> Function:
-        try:
-            return cast(Function, numba.njit(types, cache=True, nogil=True, **_OPTIONS)(function))
-        except RuntimeError:  # no folder can be written, so it is compiled in each process
-            return cast(Function, numba.njit(types, nogil=True, **_OPTIONS)(function))
-
-    return compile_now
-
-
-def _inlined(function: Function) -> Function:
-    """Only compiled code calls it, so it needs none of the wrappers that take most of the time to compile."""
-    return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
-
-
-@_inlined
+@inlined
 def _random(s: State) -> float:
-    """From 0 to 1, by Knuth's 64-bit linear congruential generator."""
-    s.counters[RANDOM] = s.counters[RANDOM] * 6364136223846793005 + 1442695040888963407
-    return float((s.counters[RANDOM] >> 33) & 0x7FFFFFFF) / 0x80000000
+    return draw(s.counters, RANDOM)
 
 
-@_inlined
+@inlined
 def _below(s: State, count: int) -> int:
     return int(_random(s) * count)
 
 
-@_inlined
+@inlined
 def _load(s: State, cell: int, amount: int, counter: int) -> float:
     """Add to a cell, and return what that costs."""
     before = s.excess[cell]
@@ -123,7 +102,7 @@ def _load(s: State, cell: int, amount: int, counter: int) -> float:
     return float(change * s.price[cell])
 
 
-@_inlined
+@inlined
 def _hold(s: State, option: int, time: int, sign: int) -> float:
     cost, slot = 0.0, time % s.period
     for use in range(s.first_use[option], s.first_use[option + 1]):
@@ -134,7 +113,7 @@ def _hold(s: State, option: int, time: int, sign: int) -> float:
     return cost
 
 
-@_inlined
+@inlined
 def _stretch(s: State, value: int, old_end: int, new_end: int, sign: int) -> float:
     """Move one end of a lifetime. `sign` is 1 for its death, and −1 for its birth."""
     amount = s.values[value, 2] * (sign if new_end > old_end else -sign)
@@ -145,7 +124,7 @@ def _stretch(s: State, value: int, old_end: int, new_end: int, sign: int) -> flo
     return cost
 
 
-@_inlined
+@inlined
 def _follow(s: State, value: int, lifetime_price: float) -> float:
     """Bring a lifetime up to date with the times."""
     birth = death = s.time[s.values[value, 0]]
@@ -161,7 +140,7 @@ def _follow(s: State, value: int, lifetime_price: float) -> float:
     )
 
 
-@_inlined
+@inlined
 def _follow_all(s: State, lifetime_price: float) -> float:
     cost = 0.0
     for k in range(s.counters[MOVED]):
@@ -170,7 +149,7 @@ def _follow_all(s: State, lifetime_price: float) -> float:
     return cost
 
 
-@_inlined
+@inlined
 def _note(s: State, node: int) -> None:
     if not s.has_moved[node]:
         s.has_moved[node] = 1
@@ -179,7 +158,7 @@ def _note(s: State, node: int) -> None:
         s.counters[MOVED] += 1
 
 
-@_inlined
+@inlined
 def _place(s: State, node: int, time: int, most_pushed: int) -> bool:
     """Set a time and push others as far as the lags demand. False if that would push too many."""
     later = time > s.time[node]
@@ -202,7 +181,7 @@ def _place(s: State, node: int, time: int, most_pushed: int) -> bool:
     return True
 
 
-@_inlined
+@inlined
 def _exchange(s: State) -> None:
     """Swap the old and the new times and options of the moved nodes."""
     for k in range(s.counters[MOVED]):
@@ -211,7 +190,7 @@ def _exchange(s: State) -> None:
         s.option[node], s.old_option[node] = s.old_option[node], s.option[node]
 
 
-@_inlined
+@inlined
 def _reload(s: State) -> float:
     """Take the uses of the moved nodes from their old times to their new ones."""
     cost = 0.0
@@ -222,13 +201,13 @@ def _reload(s: State) -> float:
     return cost
 
 
-@_inlined
+@inlined
 def _first_cell(s: State, option: int, time: int) -> int:
     use = s.first_use[option]
     return int(s.uses[use, 0] + (time + s.uses[use, 1]) % s.period) if use < s.first_use[option + 1] else -1
 
 
-@_inlined
+@inlined
 def _new_time(s: State, node: int, settings: Settings) -> int:
     """Mostly nearby, or between the node's neighbours; now and then up to a period away."""
     time, draw = s.time[node], _random(s)
@@ -244,7 +223,7 @@ def _new_time(s: State, node: int, settings: Settings) -> int:
     return int(low + _below(s, high - low + 1))
 
 
-@_inlined
+@inlined
 def _propose(s: State, node: int, settings: Settings) -> bool:
     """Move a node, and perhaps give its old slot to whatever lies in its new one. False if nothing came of it."""
     old_time, old_option = s.time[node], s.option[node]
@@ -270,7 +249,7 @@ def _propose(s: State, node: int, settings: Settings) -> bool:
     return True
 
 
-@_inlined
+@inlined
 def _settle(s: State, settings: Settings, register_cost: float) -> None:
     """Keep the move by the Metropolis rule, or take it back."""
     allowed = -settings.temperature * math.log(1 - _random(s))
@@ -293,7 +272,7 @@ def _settle(s: State, settings: Settings, register_cost: float) -> None:
         _follow_all(s, 0.0)
 
 
-@_inlined
+@inlined
 def _review(s: State, settings: Settings, first_register_cell: int) -> float:
     """Raise the prices of overloaded cells, let the others fall back, and list the nodes in overloaded cells.
 
@@ -317,7 +296,7 @@ def _review(s: State, settings: Settings, first_register_cell: int) -> float:
     return register_cost
 
 
-@_compiled(_STATE)
+@compiled(_STATE)
 def fill(s: State) -> None:
     """Count the times into empty cells."""
     for node in range(len(s.time)):
@@ -328,7 +307,7 @@ def fill(s: State) -> None:
         _follow(s, value, 0.0)
 
 
-@_compiled(_STATE, _SETTINGS, numba.int64, numba.int64, numba.int64)
+@compiled(_STATE, _SETTINGS, numba.int64, numba.int64, numba.int64)
 def anneal(s: State, settings: Settings, first_register_cell: int, moves: int, wanted: int) -> int:
     """Until nothing is overloaded and the objective is below `wanted`. Returns the moves that are left then, or −1."""
     register_cost, review_in = 0.0, 0

@@ -1,0 +1,164 @@
+"""The heuristics at one period. They keep their state from one round of effort to the next, and prove nothing."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from cpmod import budgets
+from cpmod.deductions.lags import ImpliedLags
+from cpmod.deductions.reduced import Matrix
+from cpmod.heuristics.packer import Packer
+from cpmod.heuristics.passes import Passes
+from cpmod.model.cuts import is_packing
+from cpmod.model.input import ModelInput, essential
+from cpmod.period import Period
+from cpmod.relaxation.rounding import Rounding
+from rcmsp.search.annealing.local_search import LocalSearch, Timing
+from rcmsp.search.problem import Caps
+from rcmsp.search.units import Picks
+
+
+class Finder:
+    def __init__(self, known: Period, seed: int) -> None:
+        self._known, self._seed = known, seed
+        self._ledger, self._reduced, self._options = known.ledger, known.reduced, known.options
+
+    def anneals(self, effort: int) -> bool:
+        """Not where CP-SAT does better: at first on few nodes, and where it can choose a partition into slots."""
+        if not self._options.heuristics or (effort == 0 and self._known.size < budgets.ANNEALED_AT_ONCE):
+            return False
+        return (
+            effort > 0
+            or self._known.dense
+            or not is_packing(self._reduced.tables, self._reduced.capacities, self._known.period)
+        )
+
+    def rounds(self, effort: int) -> bool:
+        """Whether the linear relaxation takes over most of the annealer's work."""
+        known = self._known
+        if known.dense:
+            return False
+        return (
+            known.size >= budgets.ROUNDED_FROM
+            and known.relaxation_is_exact
+            and known.relaxes(effort)
+            and self.anneals(effort)
+        )
+
+    def _annealing_effort(self, effort: int) -> int:
+        return effort - budgets.ROUNDING_LEAD if self.rounds(effort) else effort
+
+    def _local_search(self, lag: Matrix) -> LocalSearch:
+        def push(times: Matrix) -> Matrix:
+            pushed: Matrix = (times + lag.T).max(axis=1)
+            return pushed
+
+        arcs = essential(lag, self._ledger.clock)
+        return LocalSearch(self._ledger, self._known.period, self._reduced.operations, arcs, push, self._seed)
+
+    @cached_property
+    def _passes(self) -> Passes:
+        return Passes(self._reduced, self._seed)
+
+    @cached_property
+    def _search(self) -> LocalSearch:
+        return self._local_search(self._reduced.lag)
+
+    @cached_property
+    def _search_by_recurrence(self) -> LocalSearch:
+        return self._local_search(self._known.recurrences.lag)
+
+    @cached_property
+    def rounding(self) -> Rounding:
+        return Rounding(self._search, self._ledger.clock, self._seed)
+
+    @cached_property
+    def _rounding_by_recurrence(self) -> Rounding:
+        return Rounding(self._search_by_recurrence, self._ledger.clock, self._seed)
+
+    @cached_property
+    def _packer(self) -> Packer:
+        return Packer(
+            self._reduced.tables, self._reduced.capacities, self._known.period, self._seed, self._ledger.clock
+        )
+
+    def _packed(self, given: ModelInput, effort: int) -> Timing | None:
+        """From the best schedule of this period, or else from the middle of the windows."""
+        times = np.add(given.first, given.last) // 2
+        if self._ledger.period == self._known.period:
+            best = np.array(self._known.best_times())
+            best -= np.maximum(0, -((given.last - best) // given.period)) * given.period  # the same slots, in time
+            times = np.where(best >= given.first, best, given.last)
+        found = self._packer.find(given.first, given.last, given.lags, times, budgets.packing_moves(len(times), effort))
+        return None if found is None else (found, {})
+
+    def run_passes(self, number: int, done: Callable[[int], bool]) -> bool:
+        """Whether the list passes alone get as far as `done`."""
+        period = self._known.period
+        if self._options.heuristics and not done(period):
+            for times, picks in self._passes.schedules(number):
+                self._known.offer(times, picks)
+                if done(period):
+                    break
+        return done(period)
+
+    def annealed(self, lags: ImpliedLags, caps: Caps | None, effort: int) -> bool:
+        """Whether local search finds a schedule within these windows and registers."""
+        if not self.anneals(effort):
+            return False
+        if self._known.dense:
+            found = self._packed(self._known.within(lags), effort)
+        else:
+            found = self._search.find(lags.first, lags.last, caps, self._annealing_effort(effort))
+        return found is not None and self._offer_within(caps, *found)
+
+    def annealed_freely(self, caps: Caps, effort: int) -> bool:
+        """The same without any windows, so that the schedule may drift."""
+        found = self._search.find_anywhere(caps, effort) if self.anneals(effort) else None
+        return found is not None and self._offer_within(caps, *found)
+
+    def fits_without_registers(self, lags: ImpliedLags) -> bool:
+        return self._search.find(lags.first, lags.last, None, 0) is not None
+
+    def rounded(self, lags: ImpliedLags, turns: int) -> bool:
+        """Whether the relaxation leads to a schedule within these windows."""
+        times = self.rounding.find(self._known.within(lags), lags.lag, turns)
+        return times is not None and self._offer_within(None, times, {})
+
+    def by_recurrence(self, given: ModelInput, effort: int) -> Timing | None:
+        """Times that suit each recurrence on its own."""
+        if not self.anneals(effort):
+            return None
+        if self._known.dense:
+            return self._packed(given, effort + 1)
+        parts = self._known.recurrences
+        found = self._search_by_recurrence.find(parts.first, parts.last, None, self._annealing_effort(effort))
+        if found is None and self.rounds(effort):
+            times = self._rounding_by_recurrence.find(given, parts.lag, budgets.rounding_turns(effort + 1))
+            return None if times is None else (times, {})
+        return found
+
+    def _offer_within(self, caps: Caps | None, times: list[int], picks: Picks) -> bool:
+        """The annealer keeps the cap of each file, but knows none on their total."""
+        self._known.offer(times, picks)
+        return caps is None or caps.total is None or self._ledger.value <= caps.total
+
+    def _leading_weights(self, lags: ImpliedLags) -> list[int]:
+        """A follower's weight goes to the node that it most likely waits for."""
+        _, own, followers = self._reduced.weighted_sum
+        weights = list(own)
+        for (_, leaders), weight in followers.items():
+            weights[max(leaders, key=lambda leader: lags.first[leader[0]] + leader[1])[0]] += weight
+        return weights
+
+    def mend_sum(self, lags: ImpliedLags, times: Matrix) -> None:
+        overload, mended = self._search.mend(lags.first, lags.last, times, self._leading_weights(lags))
+        if not overload:
+            self._known.offer(mended, {})
+
+    def anneal_sum(self, lags: ImpliedLags, effort: int) -> None:
+        if self.anneals(effort):
+            weights = self._leading_weights(lags)
+            for found in self._search.lower_sum(lags.first, lags.last, weights, self._annealing_effort(effort)):
+                self._known.offer(*found)

@@ -1,0 +1,217 @@
+"""The inner loop of the packer, compiled by numba. `packer.py` says what it is for and fills its arrays."""
+
+import math
+from typing import Any, NamedTuple
+
+import numba
+
+from rcmsp.search.compiling import compiled, inlined
+from rcmsp.search.drawing import draw
+
+Array = Any
+NO_TIME = -(2**62)
+NOBODY = -1
+
+
+class State(NamedTuple):
+    period: int
+    random: Array  # one entry
+    # By node
+    time: Array
+    earliest: Array
+    latest: Array
+    demand: Array  # and resource
+    first_side: Array  # the sides of a node run from its entry to the next
+    moved: Array  # a node and its old time, for the move under way
+    # An arc has a side at each end: the other node, the lag, 1 at the source or −1 at the target, and the arc
+    sides: Array
+    arc_price: Array
+    # By slot
+    members: Array
+    count: Array
+    excess: Array  # and resource: the load less the capacity
+    price: Array
+    base_price: Array  # by resource
+    suspects: Array  # nodes in overloaded slots or broken arcs, when last looked at
+
+
+class Settings(NamedTuple):
+    """`budgets.py` explains these."""
+
+    temperature: float
+    arc_price: float
+    cycle_price: float
+    priced_cycles: float
+    price_step: float
+    price_decay: float
+    focus: float
+    near: float
+    reach: float
+    whole_slots: float
+    moves_per_review: float
+
+
+def _type_of(field: str) -> Any:
+    if field in ("demand", "moved", "sides", "members", "excess"):
+        return numba.int64[:, ::1]
+    if field in ("arc_price", "base_price"):
+        return numba.float64[::1]
+    return {"period": numba.int64, "price": numba.float64[:, ::1]}.get(field, numba.int64[::1])
+
+
+_STATE = numba.types.NamedTuple([_type_of(field) for field in State._fields], State)
+_SETTINGS = numba.types.NamedUniTuple(numba.float64, len(Settings._fields), Settings)
+
+
+@inlined
+def _random(s: State) -> float:
+    return draw(s.random, 0)
+
+
+@inlined
+def _below(s: State, count: int) -> int:
+    return int(_random(s) * count)
+
+
+@inlined
+def _arc_cost(s: State, settings: Settings, node: int, time: int) -> float:
+    """Of the arcs that a node would break at this time."""
+    cost = 0.0
+    for side in range(s.first_side[node], s.first_side[node + 1]):
+        missing = s.sides[side, 2] * (time - s.time[s.sides[side, 0]]) + s.sides[side, 1]
+        if missing > 0:
+            cost += s.arc_price[s.sides[side, 3]] * (1 + settings.cycle_price * min(missing, settings.priced_cycles))
+    return cost
+
+
+@inlined
+def _time_in(s: State, settings: Settings, node: int, slot: int) -> tuple[int, float]:
+    """The better of the two times in a slot around the node's own, and the cost of its arcs there."""
+    before = s.time[node] - (s.time[node] - slot) % s.period
+    nearer = before if 2 * (s.time[node] - before) <= s.period else before + s.period
+    best, least = NO_TIME, math.inf
+    for time in (nearer, 2 * before + s.period - nearer):
+        if least > 0 and s.earliest[node] <= time <= s.latest[node]:
+            cost = _arc_cost(s, settings, node, time)
+            if cost < least:
+                best, least = time, cost
+    return best, least
+
+
+@inlined
+def _swap_slots(s: State, settings: Settings, one: int, other: int, allowed: float) -> None:
+    """All that two slots hold changes places, which costs only arcs."""
+    moved, cost = 0, 0.0
+    for source, target in ((one, other), (other, one)):
+        for k in range(s.count[source]):
+            if cost < math.inf:
+                node = s.members[source, k]
+                time, new_cost = _time_in(s, settings, node, target)
+                cost += new_cost - _arc_cost(s, settings, node, s.time[node])
+                s.moved[moved, 0], s.moved[moved, 1], s.time[node] = node, s.time[node], time
+                moved += 1
+    if cost > allowed:
+        for k in range(moved):
+            s.time[s.moved[k, 0]] = s.moved[k, 1]
+        return
+    for resource in range(len(s.base_price)):
+        s.excess[one, resource], s.excess[other, resource] = s.excess[other, resource], s.excess[one, resource]
+        s.price[one, resource], s.price[other, resource] = s.price[other, resource], s.price[one, resource]
+    for k in range(max(s.count[one], s.count[other])):
+        s.members[one, k], s.members[other, k] = s.members[other, k], s.members[one, k]
+    s.count[one], s.count[other] = s.count[other], s.count[one]
+
+
+@inlined
+def _difference(s: State, node: int, partner: int, resource: int) -> int:
+    return int(s.demand[node, resource] - (0 if partner == NOBODY else s.demand[partner, resource]))
+
+
+@inlined
+def _move(s: State, settings: Settings, node: int, time: int, allowed: float) -> None:
+    """Give a node a new time, and mostly its old slot to one of those in the new slot."""
+    old_time = s.time[node]
+    source, target = old_time % s.period, time % s.period
+    place = _below(s, min(s.count[target] + 1, s.members.shape[1]))
+    partner = s.members[target, place] if place < s.count[target] and source != target else NOBODY
+    cost = 0.0
+    for resource in range(len(s.base_price) if source != target else 0):
+        amount, left, entered = (
+            _difference(s, node, partner, resource),
+            s.excess[source, resource],
+            s.excess[target, resource],
+        )
+        cost += s.price[source, resource] * (max(left - amount, 0) - max(left, 0))
+        cost += s.price[target, resource] * (max(entered + amount, 0) - max(entered, 0))
+    cost -= _arc_cost(s, settings, node, old_time)
+    if cost - (0.0 if partner == NOBODY else _arc_cost(s, settings, partner, s.time[partner])) > allowed:
+        return
+    cost += _arc_cost(s, settings, node, time)
+    s.time[node], partner_time = time, NO_TIME
+    if partner != NOBODY:
+        partner_time, new_cost = _time_in(s, settings, partner, source)
+        cost += new_cost - _arc_cost(s, settings, partner, s.time[partner])
+    if cost > allowed:
+        s.time[node] = old_time
+    elif source != target:
+        for resource in range(len(s.base_price)):
+            s.excess[source, resource] -= _difference(s, node, partner, resource)
+            s.excess[target, resource] += _difference(s, node, partner, resource)
+        own_place = 0
+        while s.members[source, own_place] != node:
+            own_place += 1
+        if partner == NOBODY:
+            s.count[source] -= 1
+            s.count[target] += 1
+            s.members[source, own_place] = s.members[source, s.count[source]]
+        else:
+            s.members[source, own_place], s.time[partner] = partner, partner_time
+        s.members[target, place] = node
+
+
+@inlined
+def _review(s: State, settings: Settings) -> int:
+    """Raise the prices of what is broken, and let all fall back a little. Returns the number of suspects."""
+    suspects = 0
+    for slot in range(s.period):
+        overloaded = False
+        for resource in range(len(s.base_price)):
+            if s.excess[slot, resource] > 0:
+                s.price[slot, resource] += settings.price_step * s.base_price[resource]
+                overloaded = True
+            s.price[slot, resource] -= settings.price_decay * (s.price[slot, resource] - s.base_price[resource])
+        for k in range(s.count[slot] if overloaded else 0):
+            s.suspects[suspects] = s.members[slot, k]
+            suspects += 1
+    for node in range(len(s.time)):
+        for side in range(s.first_side[node], s.first_side[node + 1]):
+            other, lag, sign, arc = s.sides[side, 0], s.sides[side, 1], s.sides[side, 2], s.sides[side, 3]
+            broken = sign * (s.time[node] - s.time[other]) + lag > 0
+            if broken:
+                s.suspects[suspects] = node
+                suspects += 1
+            if sign > 0:
+                s.arc_price[arc] += settings.price_step * settings.arc_price if broken else 0.0
+                s.arc_price[arc] -= settings.price_decay * (s.arc_price[arc] - settings.arc_price)
+    return suspects
+
+
+@compiled(_STATE, _SETTINGS, numba.int64)
+def pack(s: State, settings: Settings, moves: int) -> bool:
+    """Go on for about so many moves, or until nothing is broken."""
+    between_reviews = int(settings.moves_per_review * len(s.time))
+    for _ in range(1 + moves // between_reviews):
+        suspects = _review(s, settings)
+        if not suspects:
+            return True
+        for _ in range(between_reviews):
+            node = s.suspects[_below(s, suspects)] if _random(s) < settings.focus else _below(s, len(s.time))
+            reach = int(settings.reach) if _random(s) < settings.near else s.period
+            low, high = max(s.earliest[node], s.time[node] - reach), min(s.latest[node], s.time[node] + reach)
+            time = low + _below(s, high - low + 1)
+            allowed = -settings.temperature * math.log(1 - _random(s))  # the Metropolis rule
+            if _random(s) < settings.whole_slots and (time - s.time[node]) % s.period:
+                _swap_slots(s, settings, s.time[node] % s.period, time % s.period, allowed)
+            else:
+                _move(s, settings, node, time, allowed)
+    return False

@@ -1,0 +1,85 @@
+"""Local search for dense packings, where each node holds several resources for one cycle. It proves nothing.
+
+There the shared annealer stalls: a move pushes other nodes, and each of them breaks a packing that was hard to find.
+Here a move pushes nothing. Arcs may be broken for a while, at a price, just as slots may be overloaded.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from cpmod import budgets
+from cpmod.deductions.folded import Lag
+from rcmsp.search import compiling
+from rcmsp.search.clock import Clock
+from rcmsp.search.units import Table
+
+KERNEL = "cpmod.heuristics.exchanges"
+
+
+def is_dense(tables: Sequence[Table], capacities: Sequence[int], period: int) -> bool:
+    """Whether all uses last one cycle, few nodes share a slot, and most of them need more than one unit."""
+    if not all(tables) or any(offset for table in tables for _, offset, _ in table):
+        return False
+    several = sum(len(table) > 1 or table[0][2] > 1 for table in tables)
+    few_in_a_slot = period <= len(tables) <= budgets.PACKED_PER_SLOT * period
+    return few_in_a_slot and 2 * several > len(tables) and len(capacities) <= budgets.PACKED_RESOURCES
+
+
+class Packer:
+    def __init__(
+        self, tables: Sequence[Table], capacities: Sequence[int], period: int, seed: int, clock: Clock
+    ) -> None:
+        demand = np.zeros((len(tables), len(capacities)), dtype=np.int64)
+        for node, table in enumerate(tables):
+            for resource, _, amount in table:
+                demand[node, resource] += amount
+        contested = demand.sum(axis=0) > capacities
+        self._demand, self._capacity = demand[:, contested].copy(order="C"), np.array(capacities)[contested]
+        self._period, self._clock, self._random = period, clock, np.random.default_rng(seed)
+
+    def find(self, first: Any, last: Any, arcs: Sequence[Lag], times: Any, moves: int) -> list[int] | None:
+        """A schedule within these windows, starting from any times."""
+        if not compiling.is_ready(KERNEL, self._clock):
+            return None
+        from cpmod.heuristics import exchanges
+
+        state = exchanges.State(**self._arrays(first, last, arcs, times))
+        settings = exchanges.Settings(**budgets.PACKING)
+        for left in range(moves, 0, -budgets.PACKING_MOVES_BETWEEN_CLOCKS):
+            self._clock.check()
+            if exchanges.pack(state, settings, min(left, budgets.PACKING_MOVES_BETWEEN_CLOCKS)):
+                return list(map(int, state.time))
+        return None
+
+    def _arrays(self, first: Any, last: Any, arcs: Sequence[Lag], times: Any) -> dict[str, Any]:
+        size, period = len(self._demand), self._period
+        time = np.clip(times, first, last).astype(np.int64)
+        count = np.bincount(time % period, minlength=period)
+        members = np.zeros((period, max(count.max(), budgets.PACKING_PLACES)), dtype=np.int64)
+        by_slot = np.argsort(time % period, kind="stable")
+        members[np.arange(members.shape[1]) < count[:, None]] = by_slot
+        excess = np.tile(-self._capacity, (period, 1)).astype(np.int64)
+        np.add.at(excess, time % period, self._demand)
+        sides = sorted(side for k, (i, j, lag) in enumerate(arcs) for side in ((i, j, lag, 1, k), (j, i, lag, -1, k)))
+        owners_and_sides = np.array(sides, dtype=np.int64).reshape(-1, 5)
+        base_price = np.count_nonzero(self._demand, axis=0) / self._demand.sum(axis=0)  # 1 for a typical demand
+        return {
+            "period": period,
+            "random": self._random.integers(2**62, size=1),
+            "time": time,
+            "earliest": np.array(first, dtype=np.int64),
+            "latest": np.array(last, dtype=np.int64),
+            "demand": self._demand,
+            "first_side": np.searchsorted(owners_and_sides[:, 0], np.arange(size + 1)),
+            "moved": np.zeros((size, 2), dtype=np.int64),
+            "sides": owners_and_sides[:, 1:].copy(),
+            "arc_price": np.full(len(arcs), budgets.PACKING["arc_price"]),
+            "members": members,
+            "count": count,
+            "excess": excess,
+            "price": np.tile(base_price, (period, 1)),
+            "base_price": base_price,
+            "suspects": np.zeros(size + len(sides), dtype=np.int64),
+        }

@@ -1,0 +1,138 @@
+"""The inner loop of the relaxation, compiled by numba. `program.py` states the program and fills these arrays.
+
+It is the primal-dual hybrid gradient method, with reflection and Halpern's anchor (Lu and Yang). The rows come in
+runs over neighbouring columns, so it needs no sparse matrix, and a step takes about a tenth as long as in PDLP.
+"""
+
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+
+from rcmsp.search.compiling import compiled
+
+Array = Any
+Real = np.float32  # twice as fast as doubles, and no proof rests on these numbers
+Index = numba.uint64  # a signed index could count from the end, which keeps a loop from being vectorised
+
+# The rows of an iterate: the answer so far, where the method stands, its anchor, the step sizes, and room for work
+ANSWER, CURRENT, ANCHOR, STEP, WORK = range(5)
+
+
+class State(NamedTuple):
+    # Iterates
+    later: Array  # by column
+    sign_price: Array  # by column, of "no share is negative"
+    arc_price: Array  # by row of an arc
+    slot_price: Array  # by contested resource and slot
+    # By column
+    lower: Array
+    upper: Array
+    cost: Array
+    # Runs
+    arcs: Array  # a column of the source, one of the target, a row, and the length
+    uses: Array  # a column, a place in the timeline, the length, and the amount
+    # The timeline has a place for each contested resource and cycle
+    timeline: Array
+    slot_of: Array
+    # By contested resource and slot
+    capacity: Array
+    highest_price: Array
+
+
+def _type_of(field: str) -> Any:
+    if field in ("later", "sign_price", "arc_price", "slot_price"):
+        return numba.float32[:, ::1]
+    if field in ("arcs", "uses"):
+        return numba.uint64[:, ::1]
+    return numba.uint64[::1] if field == "slot_of" else numba.float32[::1]
+
+
+_STATE = numba.types.NamedTuple([_type_of(field) for field in State._fields], State)
+
+
+@compiled(_STATE, fastmath=True)
+def _gradient(s: State) -> None:
+    """What the costs and the current prices charge for each column, into the work row of `later`."""
+    gradient, per_share = s.later[WORK], s.sign_price[WORK]
+    sign_price, arc_price, timeline = s.sign_price[CURRENT], s.arc_price[CURRENT], s.timeline
+    for place in range(len(timeline)):
+        timeline[place] = s.slot_price[CURRENT, s.slot_of[place]]
+    for k in range(len(per_share)):
+        per_share[k] = -sign_price[k]
+    for use in range(len(s.uses)):
+        column, place, amount = s.uses[use, 0], s.uses[use, 1], Real(s.uses[use, 3])
+        for k in range(s.uses[use, 2]):
+            per_share[column + k] += amount * timeline[place + k]
+    for k in range(Index(1), Index(len(gradient))):
+        gradient[k] = s.cost[k] + per_share[k] - per_share[k - Index(1)]
+    for arc in range(len(s.arcs)):
+        source, target, row, length = s.arcs[arc, 0], s.arcs[arc, 1], s.arcs[arc, 2], s.arcs[arc, 3]
+        for k in range(length):
+            gradient[source + k] += arc_price[row + k]
+        for k in range(length):
+            gradient[target + k] -= arc_price[row + k]
+
+
+@compiled(_STATE, fastmath=True)
+def _excess(s: State) -> None:
+    """By how much the work row of `later` breaks each row, into the work rows of the prices."""
+    later, negative_share, arc_excess, timeline = s.later[WORK], s.sign_price[WORK], s.arc_price[WORK], s.timeline
+    for k in range(Index(len(later) - 1)):
+        negative_share[k] = later[k + Index(1)] - later[k]
+    for arc in range(len(s.arcs)):
+        source, target, row = s.arcs[arc, 0], s.arcs[arc, 1], s.arcs[arc, 2]
+        for k in range(s.arcs[arc, 3]):
+            arc_excess[row + k] = later[source + k] - later[target + k]
+    for place in range(len(timeline)):
+        timeline[place] = 0
+    for use in range(len(s.uses)):
+        column, place, amount = s.uses[use, 0], s.uses[use, 1], Real(s.uses[use, 3])
+        for k in range(s.uses[use, 2]):
+            timeline[place + k] -= amount * negative_share[column + k]
+    for slot in range(len(s.capacity)):
+        s.slot_price[WORK, slot] = -s.capacity[slot]
+    for place in range(len(timeline)):
+        s.slot_price[WORK, s.slot_of[place]] += timeline[place]
+
+
+@compiled(numba.float32[:, ::1], numba.float32, numba.float32, fastmath=True)
+def _raise_prices(prices: Array, stride: Any, pull: Any) -> None:
+    answer, current, anchor, step, excess = prices[ANSWER], prices[CURRENT], prices[ANCHOR], prices[STEP], prices[WORK]
+    for k in range(len(answer)):
+        price = max(current[k] + stride * step[k] * excess[k], Real(0))
+        reflected = price + price - current[k]
+        answer[k], current[k] = price, reflected + pull * (anchor[k] - reflected)
+
+
+@compiled(numba.float32[:, ::1], numba.float32[::1], numba.float32[::1], numba.float32, numba.float32, fastmath=True)
+def _descend(iterate: Array, lower: Array, upper: Array, stride: Any, pull: Any) -> None:
+    """From the gradient in the work row, which then holds the reflected point."""
+    answer, current, anchor, step, work = (
+        iterate[ANSWER],
+        iterate[CURRENT],
+        iterate[ANCHOR],
+        iterate[STEP],
+        iterate[WORK],
+    )
+    for k in range(len(answer)):
+        value = min(max(current[k] - stride * step[k] * work[k], lower[k]), upper[k])
+        reflected = value + value - current[k]
+        answer[k], work[k], current[k] = value, reflected, reflected + pull * (anchor[k] - reflected)
+
+
+@compiled(_STATE, numba.int64, numba.int64, numba.float64)
+def advance(s: State, first: int, stop: int, balance: float) -> None:
+    """Take these steps, counted from when the anchors were set. A greater balance moves prices faster."""
+    slots = s.slot_price
+    for step in range(first, stop):
+        pull = Real(1 / (step + 2))
+        _gradient(s)
+        _descend(s.later, s.lower, s.upper, Real(1 / balance), pull)
+        _excess(s)
+        _raise_prices(s.sign_price, Real(balance), pull)
+        _raise_prices(s.arc_price, Real(balance), pull)
+        for k in range(len(s.capacity)):  # no further than to the highest price
+            room = (s.highest_price[k] - slots[CURRENT, k]) / (balance * slots[STEP, k])
+            slots[WORK, k] = min(slots[WORK, k], room)
+        _raise_prices(slots, Real(balance), pull)

@@ -1,0 +1,84 @@
+"""The relaxation by start times, as runs of columns.
+
+A node has a column for each time t from the first of its window to one after the last: how much of it starts at t or
+later. The difference between two neighbours is its share at t. No share is negative; for each arc, as much of the
+target starts at t + lag or later as of the source at t or later; and the shares fit each resource in each slot.
+
+A window may be cut short. What starts after it then holds no resource, so that is still a relaxation.
+Choices and registers are left out.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from cpmod.model.input import ModelInput
+
+Array = Any
+
+
+def spread(firsts: Array, lengths: Array) -> Array:
+    """The numbers in all of these runs, one run after another."""
+    return np.repeat(firsts - lengths.cumsum() + lengths, lengths) + np.arange(lengths.sum())
+
+
+def entries(given: ModelInput, cut: Sequence[int] | None = None) -> int:
+    """The size of a program: each column, each use and each arc at it, and the timeline."""
+    last = given.last if cut is None else list(map(min, given.last, cut))
+    widths = [end - first + 2 for first, end in zip(given.first, last, strict=True)]
+    cycles = max(last) - min(given.first) + 2 * given.period
+    resources = {resource for table in given.tables for resource, _, _ in table}
+    in_uses = sum(width * (1 + len(table)) for width, table in zip(widths, given.tables, strict=True))
+    return in_uses + sum(widths[i] for i, _, _ in given.lags) + cycles * len(resources)
+
+
+class Program:
+    def __init__(
+        self, given: ModelInput, weights: Sequence[int] | None = None, cut: Sequence[int] | None = None
+    ) -> None:
+        self.period = given.period
+        self.first = np.array(given.first)
+        self.last = np.array(given.last) if cut is None else np.minimum(given.last, cut)
+        self.is_cut = self.last < given.last
+        self.weights = np.array([0] * len(self.first) if weights is None else weights, dtype=np.int64)
+        widths = self.last - self.first + 2
+        self.first_column, self.last_column = widths.cumsum() - widths, widths.cumsum() - 1
+        self.node = np.repeat(np.arange(len(widths)), widths)  # by column
+        self.time = spread(self.first, widths)
+        self.arcs = self._arc_runs(given)
+        self.source, self.target = (spread(self.arcs[:, side], self.arcs[:, 3]) for side in (0, 1))  # by row
+        self._add_resources(given)
+        self.size = len(self.node) + len(self.source) + len(self.holder) + len(self.slot_of)
+
+    def column(self, nodes: Array, times: Array) -> Array:
+        return self.first_column[nodes] + times - self.first[nodes]
+
+    def _arc_runs(self, given: ModelInput) -> Array:
+        """Earlier rows hold by the target's window, and later ones follow from the last."""
+        i, j, lag = np.array(given.lags, dtype=np.int64).reshape(-1, 3).T
+        first = np.maximum(self.first[i], self.first[j] - lag + 1)
+        lengths = np.maximum(0, np.minimum(self.last[i] + self.is_cut[i], self.last[j] + 1 - lag) - first + 1)
+        runs = [self.column(i, first), self.column(j, first + lag), lengths.cumsum() - lengths, lengths]
+        return np.column_stack(runs)[lengths > 0]
+
+    def _add_resources(self, given: ModelInput) -> None:
+        load: Counter[int] = Counter()
+        for table, count in Counter(given.tables).items():
+            for resource, _, amount in table:
+                load[resource] += count * amount
+        contested = [resource for resource in load if load[resource] > given.capacities[resource]]
+        rank = {resource: k for k, resource in enumerate(contested)}
+        uses = [(i, rank[r], c, amount) for i, table in enumerate(given.tables) for r, c, amount in table if r in rank]
+        nodes, ranks, offsets, amounts = np.array(uses, dtype=np.int64).reshape(-1, 4).T
+        cycles = np.arange(self.first.min(), self.last.max() + offsets.max(initial=0) + 1)
+        places = ranks * len(cycles) + self.first[nodes] + offsets - cycles[0]
+        lengths = (self.last - self.first + 1)[nodes]
+        self.uses = np.column_stack([self.first_column[nodes], places, lengths, amounts])
+        self.slot_of = np.add.outer(np.arange(len(rank)) * self.period, cycles % self.period).ravel()
+        self.capacity = np.repeat(np.array([given.capacities[r] for r in contested], dtype=np.int64), self.period)
+        self.typical_demand = np.repeat(np.bincount(ranks, amounts) / np.bincount(ranks), self.period)
+        # By entry of the resource rows
+        self.holder, self.slot = spread(self.first_column[nodes], lengths), self.slot_of[spread(places, lengths)]
+        self.amount = np.repeat(amounts, lengths)

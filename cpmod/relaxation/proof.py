@@ -1,0 +1,78 @@
+"""What any prices prove, computed in integers. Floats only choose the prices.
+
+Add to the weighted sum, or to 0, each row of an arc or a slot times its price. A schedule obeys the rows, so that can
+only lower its value. The total falls apart into a charge for each node and time, less the price of all capacity.
+So no schedule is below the sum of the least charges, and where that is above 0 without weights, there is none.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from cpmod.deductions.reduced import Matrix
+from cpmod.relaxation.program import Array, Program
+
+FINEST_SCALE = 2**24  # units of price in a unit of the objective
+LARGEST_SUM = 2**52  # numpy adds some of these whole numbers as doubles, which is exact up to twice this
+
+
+class Proof:
+    def __init__(self, program: Program, arc_prices: Array, slot_prices: Array, allowed: Array) -> None:
+        self._program = program
+        prices = [np.nan_to_num(each.astype(np.float64), posinf=0).clip(min=0) for each in (arc_prices, slot_prices)]
+        delay_costs = program.weights[program.node] * (program.time - program.first[program.node])
+        # No sum below is larger than this before scaling.
+        size = 2 * prices[0].sum() + prices[1][program.slot] @ program.amount + prices[1] @ program.capacity
+        size += program.weights @ (program.last - program.first + 1.0)
+        self._scale = int(min(FINEST_SCALE, LARGEST_SUM / (1 + size)))
+        arc_prices, slot_prices = (np.floor(each * self._scale) for each in prices)
+        columns = len(program.node)
+        steps = np.bincount(program.source, arc_prices, columns) - np.bincount(program.target, arc_prices, columns)
+        so_far = steps.cumsum()
+        charge = so_far - (so_far - steps)[program.first_column][program.node] + self._scale * delay_costs
+        charge += np.bincount(program.holder, slot_prices[program.slot] * program.amount, columns)
+        charge[~allowed] = np.inf
+        least = np.minimum.reduceat(charge, program.first_column)
+        self._extra = charge - least[program.node]
+        self._least_delay_cost = int(least.sum()) - int(slot_prices @ program.capacity)
+        self._at_first = sum(map(int.__mul__, program.weights.tolist(), program.first.tolist()))
+
+    @property
+    def bound(self) -> int:
+        return self._at_first - (-self._least_delay_cost // self._scale if self._scale else 0)
+
+    @property
+    def estimate(self) -> float:
+        """The bound before it is rounded up."""
+        return self._at_first + self._least_delay_cost / max(1, self._scale)
+
+    def narrowed(self, first: Matrix, last: Matrix, lag: Matrix, most: int) -> tuple[Matrix, Matrix]:
+        """These windows of the first nodes, less what no schedule up to this value uses. Some may come out empty.
+
+        A late node pushes others, and each pays at least its least extra charge from there on. An early one pulls.
+        """
+        program, size = self._program, len(lag)
+        slack = min(2 * LARGEST_SUM, (most - self._at_first) * self._scale - self._least_delay_cost)
+        begin, end = program.first[:size], (program.last + program.is_cut)[:size]
+        extra = np.full((size, int((end - begin).max()) + 2), np.inf)  # by node and delay
+        own = program.node < size
+        extra[program.node[own], (program.time - program.first[program.node])[own]] = self._extra[own]
+        from_here = np.minimum.accumulate(extra[:, ::-1], axis=1)[:, ::-1]
+        up_to_here = np.minimum.accumulate(extra, axis=1)
+
+        def affordable(charges: Array, times: Matrix) -> Array:
+            delays = np.clip(times, begin, end).astype(np.int64) - begin
+            return charges[np.arange(size), delays].sum(axis=1) <= slack
+
+        latest = furthest(first, last, lambda times: affordable(from_here, times[:, None] + lag))
+        earliest = -furthest(-last, -first, lambda times: affordable(up_to_here, -times[:, None] - lag.T))
+        return (earliest + lag.T).max(axis=1), (latest - lag).min(axis=1)
+
+
+def furthest(low: Array, high: Array, fits: Callable[[Array], Array]) -> Array:
+    """The greatest numbers up to `high` that fit, by bisection for all at once; `low` where none does."""
+    while (low < high).any():
+        middle = (low + high + 1) // 2
+        fitting = fits(middle)
+        low, high = np.where(fitting, middle, low), np.where(fitting, high, np.maximum(low, middle - 1))
+    return low

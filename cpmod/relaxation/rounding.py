@@ -1,0 +1,52 @@
+"""Schedules from the relaxation, for loops without choices or registers. This proves nothing.
+
+The annealer moves a few nodes at a time, and cannot carry an overload to a free slot far away. The relaxation
+moves all nodes at once, and is bad at the last few conflicts. So the two take turns.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from cpmod import budgets
+from cpmod.deductions.reduced import Matrix
+from cpmod.model.input import ModelInput
+from cpmod.relaxation import relax
+from rcmsp.search.annealing.local_search import LocalSearch
+from rcmsp.search.clock import Clock
+
+
+class Rounding:
+    def __init__(self, search: LocalSearch, clock: Clock, seed: int) -> None:
+        self._search, self._clock, self._random = search, clock, np.random.default_rng(seed)
+        self._times: Sequence[int] | None = None  # where the last turn ended
+        self._failures = 0
+
+    def start_from(self, times: Sequence[int] | None) -> None:
+        self._times, self._failures = times, 0
+
+    def find(self, given: ModelInput, lag: Matrix, turns: int) -> list[int] | None:
+        """Times within the windows. Most turns stay near the last one; now and then one starts afresh."""
+        first, last = np.array(given.first), np.array(given.last)
+        for _ in range(turns):
+            near = given
+            if self._times is not None and (self._failures + 1) % budgets.ROUNDING_PATIENCE:
+                near = around(given, lag, self._times, self._random.choice(budgets.ROUNDING_REACHES))
+            method = relax(near, self._clock)
+            if method is None:
+                return None
+            method.advance(budgets.RESTART_STEPS * (budgets.FRESH_RESTARTS if near is given else 1))
+            overload, times = self._search.mend(first, last, method.harden(budgets.HARDENING_ROUNDS, self._random))
+            self._times, self._failures = times, self._failures + 1 if overload else 0
+            if not overload:
+                return times
+        return None
+
+
+def around(given: ModelInput, lag: Matrix, times: Sequence[int], reach: int) -> ModelInput:
+    """The windows within reach of some times, and as much wider as it takes to obey the lags."""
+    inside = np.clip(times, given.first, given.last)
+    first = np.maximum(given.first, (inside - lag).min(axis=1) - reach)
+    last = np.minimum(given.last, (inside + lag.T).max(axis=1) + reach)
+    return replace(given, first=list(map(int, first)), last=list(map(int, last)))

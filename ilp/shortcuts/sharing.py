@@ -1,0 +1,83 @@
+"""Cuts for loops in which few nodes can share a slot, and each holds its resources for one cycle.
+
+A slot holds at most one node, and more only as one of the listed sets: Σ_i x_i ≤ 1 + Σ_S (|S| − 1) z_S, where the z of
+the sets with node i add up to at most x_i. Every schedule obeys that, with z = 1 for the set in its slot.
+"""
+
+from collections import defaultdict
+from dataclasses import replace
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from ilp import budgets
+from ilp.backends.compat import linear
+from ilp.backends.program import Program
+from ilp.layout import Layout
+from ilp.variables import Variables
+from rcmsp.search.clock import Clock
+from rcmsp.search.cover import vectors
+from rcmsp.search.knapsack import Knapsack
+
+
+def _listed(layout: Layout, nodes: list[int], paths: Any) -> tuple[list[list[int]], Any, Any, Any] | None:
+    """The sets by positions among the nodes, the windows, and the least gap between any two; `None` if too many."""
+    tables, period = [layout.tables.get(i, ()) for i in nodes], layout.period
+    if layout.choices or not max(period, budgets.SHARING_FROM) <= len(nodes) <= budgets.SHARING_PER_SLOT * period:
+        return None
+    if not all(tables) or any(offset for table in tables for _, offset, _ in table):
+        return None
+    first, last = (np.array([layout.windows[i][end] for i in nodes]) for end in (0, -1))
+    if layout.by_recurrence:  # it has no arcs between components, so the paths between those do not bind it
+        paths = np.where(np.isfinite(paths.T), paths, -np.inf)
+    gaps = np.maximum(paths, first - last[:, None])
+    together = np.floor(-gaps.T / period) * period >= gaps  # one slot means whole periods between the two starts
+    excludes = [sum(1 << k for k, possible in enumerate(row) if not possible) for row in together.tolist()]
+    demands = [vectors(table, len(layout.capacities))[0] for table in tables]
+    sets = Knapsack(demands, layout.capacities, excludes).sets(budgets.SHARED_SETS_PER_NODE * len(nodes), maximal=False)
+    return None if sets is None else (sets, first, last, gaps)
+
+
+def partition(layout: Layout, nodes: list[int], paths: Any, clock: Clock) -> Program | None:
+    """A relaxation without times: at most λ of the sets must partition the nodes."""
+    if (listed := _listed(layout, nodes, paths)) is None:
+        return None
+    program, sets = Program(clock), listed[0]
+    used = [program.variable(f"z_{number}", 1) for number in range(len(sets))]
+    for k in range(len(nodes)):
+        program.add(linear((chosen, 1) for chosen, members in zip(used, sets, strict=True) if k in members) == 1)
+    program.add(linear((chosen, 1) for chosen in used) <= layout.period)
+    return program
+
+
+def with_sharing(layout: Layout, nodes: list[int], paths: Any) -> Layout:
+    """The same problem, with the sets that can share each slot if they are few."""
+    if (listed := _listed(layout, nodes, paths)) is None:
+        return layout
+    (sets, first, last, gaps), period = listed, layout.period
+    shared: list[list[list[int]]] = []
+    for slot in range(period):
+        earliest, latest = first + (slot - first) % period, last - (last - slot) % period
+        fits = (earliest[:, None] + gaps <= latest) & (earliest <= latest)
+        possible = (
+            each for each in sets if len(each) > 1 and all(fits[a, b] and fits[b, a] for a, b in combinations(each, 2))
+        )
+        shared.append([[nodes[k] for k in members] for members in possible])
+    return replace(layout, shared=shared)
+
+
+def add_sharing(variables: Variables) -> None:
+    layout, program = variables.layout, variables.program
+    for slot, sets in enumerate(layout.shared):
+        savings, holding = [], defaultdict(list)
+        for number, members in enumerate(sets):
+            together = program.variable(f"z_{slot}_{number}", 1, integer=False)
+            savings.append((together, 1 - len(members)))
+            for i in members:
+                holding[i].append((together, 1))
+        for i, terms in holding.items():
+            program.add(linear(terms + [(binary, -1) for binary in variables.in_slot(i, slot)]) <= 0)
+        program.add(
+            linear(savings + [(binary, 1) for i in layout.tables for binary in variables.in_slot(i, slot)]) <= 1
+        )

@@ -1,0 +1,62 @@
+"""Inner loops that numba compiles. That takes seconds the first time after an installation, and is then stored."""
+
+import importlib
+import importlib.util
+import math
+import threading
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+from rcmsp.search.clock import Clock
+from rcmsp.search.loading import OnDemand, check_allowed
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+ANNEALER = "rcmsp.search.annealing.moves"
+# Reference counts would cost more than the work, so they are off, and no compiled code may allocate.
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_numba = OnDemand("numba")
+
+
+def compiled(*types: Any, **options: Any) -> Callable[[Function], Function]:
+    """Compile on import, or load what an earlier import has stored."""
+
+    def compile_now(function: Function) -> Function:
+        try:
+            return cast(Function, _numba.njit(types, cache=True, nogil=True, **_OPTIONS, **options)(function))
+        except RuntimeError:  # no folder can be written, so it is compiled in each process
+            return cast(Function, _numba.njit(types, nogil=True, **_OPTIONS, **options)(function))
+
+    return compile_now
+
+
+def inlined(function: Function) -> Function:
+    """Only compiled code calls it, so it needs none of the wrappers that take most of the time to compile."""
+    return cast(Function, _numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+@cache
+def _loader(module: str) -> threading.Thread:
+    """The thread outlives a short time limit, so that the code is stored for the next run."""
+    thread = threading.Thread(target=importlib.import_module, args=[module])
+    thread.start()
+    return thread
+
+
+def is_ready(module: str, clock: Clock) -> bool:
+    """Wait for the code of a module, but leave half of the time for doing without it."""
+    check_allowed()
+    _loader(module).join(None if math.isinf(clock.left()) else clock.left() / 2)
+    return not _loader(module).is_alive()
+
+
+def compile_unless_stored(module: str) -> None:
+    """For a process that can do so before its clock starts."""
+    spec = importlib.util.find_spec(module)
+    assert spec and spec.origin
+    source = Path(spec.origin)
+    stored = source.parent.glob(f"__pycache__/{source.stem}.*.nbi")
+    if not any(index.stat().st_mtime >= source.stat().st_mtime for index in stored):
+        is_ready(module, Clock())
