@@ -65,7 +65,7 @@ def heuristic(
     ledger = Ledger(
         Problem(loop, Question(objective, period, acyclic, max_stages, max_registers)), "heuristic", clock, progress
     )
-    return answer(partial(HeuristicEngine, options=Options(seed=checked_seed(seed))), ledger)
+    return answer(partial(HeuristicEngine, options=Options(seed=checked_seed(seed), relaxation=False)), ledger)
 
 
 def export(

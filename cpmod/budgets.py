@@ -17,6 +17,7 @@ FEW_NODES = 8  # up to which a recurrence is not worth solving on its own
 # Deductions
 
 COUNTED_NODES = 120  # counting between all pairs costs a matrix product for each resource and threshold
+COUNTED_WITH_FOLLOWERS = 300  # the same for a weighted sum, which is worth more since it is harder
 COUNTED_USES = 1200  # of one resource, for the same reason
 ANCHORED_THRESHOLDS = 4  # how many cycles before a node the counted uses may end; longer gaps pass through other nodes
 CIRCLED_PERIOD = 600  # counting round the slots takes memory and time quadratic in the period
@@ -47,9 +48,19 @@ def placements(operations: int) -> int:
     return 3 * operations + 20
 
 
+def evictions(operations: int) -> int:
+    """How often it may find no room at all. Each such search looks at every slot."""
+    return 60 + operations // 20
+
+
 def passes(nodes: int, effort: int) -> int:
     """List passes in one round. Few nodes have few orders, and on many, annealing costs as much as dozens."""
     return max(min(FEW_NODES, nodes), nodes // 10) * _doubled(effort)
+
+
+def later_passes(nodes: int, effort: int) -> int:
+    """Beside local search they seldom gain, and they keep Python's lock from the other lanes."""
+    return passes(min(nodes, LARGE_MODEL_NODES), effort)
 
 
 def short_ends(least_end: int, period: int) -> list[int]:
@@ -59,7 +70,6 @@ def short_ends(least_end: int, period: int) -> list[int]:
 
 # The objective
 
-SQUEEZE_RETREAT = 3  # when local search fails to cut Cmax by some step, the step is divided by this
 NEARBY_FROM = 30  # nodes, below which the exact search for a weighted sum is quick enough
 SUM_ANNEALED_AT_ONCE = 60  # nodes; on fewer, CP-SAT has a round first
 NEARBY_WORK = 0.15  # for one solve in narrow windows around the best schedule
@@ -82,6 +92,7 @@ def first_slack(period: int) -> int:
 
 # The packer
 
+PACKING_HOPE = 6
 PACKING_PLACES = 8
 PACKING_MOVES_BETWEEN_CLOCKS = 100_000
 PACKING = {
@@ -93,14 +104,16 @@ PACKING = {
     "price_decay": 0.002,
     "focus": 0.7,
     "near": 0.25,
+    "slides": 0.4,
     "reach": 3.0,
     "whole_slots": 0.12,
     "moves_per_review": 4.0,
 }
+LARGE_PACKING = {"arc_price": 0.3, "slides": 0.7, "price_step": 0.03, "whole_slots": 0.03}
 
 
 def packing_moves(nodes: int, effort: int) -> int:
-    return int(1200 * nodes * min(nodes, 400) ** 0.5 * GROWTH**effort)
+    return int(1200 * nodes * min(nodes, 64) ** 0.5 * GROWTH**effort)
 
 
 # The linear relaxation
@@ -129,10 +142,13 @@ REMEMBERED_RELAXATIONS = 4
 ROUNDING_LEAD = 2
 ROUNDING_PATIENCE = 20
 ROUNDING_REACHES = (2, 3, 4, 6, 8)
-FRESH_RESTARTS = 3
+FRESH_STEPS = 640
+PINNED_PATIENCE = 2
+PINNED_FROM = 0.25
 BRANCHING_BALANCE = 5.0
 STEP_OVERHEAD = 6000
 MOST_SAVED_ENTRIES = 50_000_000
+SPLIT_STEPS = 1000
 CASE_STEPS = 64
 CASE_RESTARTS = 6
 TRIAL_RESTARTS = 2
@@ -140,7 +156,6 @@ LEAST_GAIN = 0.01
 FRACTIONAL = 0.1
 TRIALS = 4
 MOST_TRIALS = 20
-BY_PUSH = 2
 WEIGHED_COLUMNS = 150
 
 
@@ -165,7 +180,7 @@ def sum_steps(size: int, effort: int) -> int:
 
 
 def branching_work(effort: int, summing: bool) -> float:
-    return float((4e8 if summing else 1e8) * GROWTH**effort)
+    return float((2e8 if summing else 1e8) * GROWTH**effort)
 
 
 # CP-SAT
@@ -180,12 +195,12 @@ PACKED_FROM = 24  # nodes; on fewer, the model with that partition decides a per
 PACKED_PER_SLOT = 4  # nodes on average; with more, packing is loose and its sets are countless
 PACKED_SETS = 10_000
 PACKED_RESOURCES = 32
-PACKING_WORK = 0.1
+PACKING_WORK = 0.15
 LISTED_STAGES = 6
 ROOT_LP_ITERATIONS = 100_000  # enough to solve the root LP of the binaries to its end
 UNREDUCED_WORK = 1.0  # for the whole loop as one model
 UNREDUCED_ANNEALING_ROUNDS = 8  # later ones would take hours
-UNREDUCED_OPERATIONS = 1500  # each further multiple of this delays CP-SAT by a round; annealing does far better there
+UNREDUCED_OPERATIONS = 1500  # each further multiple of this delays CP-SAT by a round
 MOST_UNREDUCED_WORK = 10.0  # of one call on such a loop, since CP-SAT's memory grows as it searches
 DESCENT_REGISTER_NODES = 70  # with lifetimes on more nodes, annealing lowers Cmax far sooner than a descent
 STUBBORN_EFFORT = 4  # from here on every method gets its turn, however unlikely
@@ -200,7 +215,7 @@ REGISTER_BINARIES_NODES = 18  # on more, the LP over lifetimes takes far longer 
 
 # The first round's work for the bare intervals and for the binaries.
 LONG_HOLD_WORK = 0.5  # the intervals have no rival there, and a restart would lose what they have learnt
-SUM_WORK = (0.02, 1.5)  # only the LP bounds a weighted sum well
+SUM_WORK = (0.02, 0.5)  # only the LP bounds a weighted sum well
 INTERVAL_WORK = (0.06, 0.03)  # long uses and partitions favour the intervals
 COUNTING_WORK = (0.02, 0.15)  # single cycles on unit resources need the LP's pigeonhole arguments
 

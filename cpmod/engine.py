@@ -6,15 +6,13 @@ Most loops close by the first heuristic and a count. The later steps need numpy,
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import partial
 from itertools import count
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from cpmod import budgets
 from cpmod.deductions.counting import cmax_bound, delay_bound
 from cpmod.deductions.folded import FoldedLoop, has_long_holds, reducible
 from cpmod.heuristics.iterative import iterative_schedule, period_without_wrap
-from cpmod.model.solver import BARE, NO_LP, Verdict, run
 from cpmod.options import Options, Style
 from rcmsp.search.clock import Clock
 from rcmsp.search.ledger import Ledger
@@ -22,7 +20,7 @@ from rcmsp.search.periods import Engine
 
 if TYPE_CHECKING:
     from cpmod.feasibility import PeriodSolver
-    from cpmod.heuristics.whole import WholeSearch
+    from cpmod.unreduced import UnreducedSolver
 
 
 class PlainEngine(Engine):
@@ -33,22 +31,14 @@ class PlainEngine(Engine):
         self.options = options
 
     def optimise(self, period: int) -> None:
-        self.solve_whole(FoldedLoop(self.problem, period))
+        from cpmod.model.plain import solve_whole
 
-    def solve_whole(self, folded: FoldedLoop, **parameters: Any) -> None:
-        from cpmod.model.plain import whole_model
-
-        ledger, period = self.ledger, folded.period
-        outcome = run(
-            whole_model(folded, self.clock),
-            ledger,
-            partial(ledger.offer, period),
-            **{"num_workers": self.options.workers, "random_seed": self.options.seed} | parameters,
+        solve_whole(
+            FoldedLoop(self.problem, period),
+            self.ledger,
+            num_workers=self.options.workers,
+            random_seed=self.options.seed,
         )
-        if outcome.verdict is Verdict.REFUTED:
-            ledger.refute(period)
-        elif outcome.bound is not None:
-            ledger.raise_bound(period, outcome.bound)
 
 
 class TunedEngine(PlainEngine):
@@ -60,7 +50,7 @@ class TunedEngine(PlainEngine):
             options = replace(options, long_holds=True, heuristics=False, partition=False, styles=(Style.INTERVALS,))
         super().__init__(ledger, options)
         self._folded: FoldedLoop | None = None
-        self._whole: tuple[int, WholeSearch] | None = None
+        self._unreduced: UnreducedSolver | None = None
         self._solvers: dict[int, PeriodSolver] = {}
 
     def folded(self, period: int) -> FoldedLoop:
@@ -108,33 +98,15 @@ class TunedEngine(PlainEngine):
             self.ledger.refute(period)
         elif reducible(folded):
             self.solver(period).decide(effort)
-        elif not (self._anneals(effort) and self.whole_search(period).find(effort)):
-            self.solve_unreduced(folded, effort, stop_after_first_solution=True)
+        else:
+            self.unreduced(period).decide(effort)
 
-    def _anneals(self, effort: int) -> bool:
-        return self.options.heuristics and bool(self.problem.users) and effort < budgets.UNREDUCED_ANNEALING_ROUNDS
+    def unreduced(self, period: int) -> UnreducedSolver:
+        from cpmod.unreduced import UnreducedSolver
 
-    def whole_search(self, period: int) -> WholeSearch:
-        from cpmod.heuristics.whole import WholeSearch
-
-        if self._whole is None or self._whole[0] != period:
-            self._whole = period, WholeSearch(self.folded(period), self.ledger, self.options.seed, self.options.workers)
-        return self._whole[1]
-
-    def solve_unreduced(self, folded: FoldedLoop, effort: int, **parameters: Any) -> None:
-        delay = len(folded.tables) // budgets.UNREDUCED_OPERATIONS if self._anneals(0) else 0
-        if effort >= delay:
-            work = budgets.UNREDUCED_WORK * budgets.GROWTH ** min(effort - delay, self.most_effort)
-            work = min(work, budgets.MOST_UNREDUCED_WORK) if delay else work
-            self.solve_whole(folded, work=work, random_seed=self.options.seed + effort, **BARE, **NO_LP, **parameters)
-
-    def optimise_unreduced(self, period: int) -> None:
-        for effort in count():
-            if self.problem.objective in ("cmax", "stages") and self._anneals(effort):
-                self.whole_search(period).squeeze(effort)
-            if self.ledger.closed(period):
-                return
-            self.solve_unreduced(self.folded(period), effort)
+        if self._unreduced is None or self._unreduced.period != period:
+            self._unreduced = UnreducedSolver(self.folded(period), self.ledger, self.options)
+        return self._unreduced
 
     def optimise(self, period: int) -> None:
         ledger = self.ledger
@@ -149,7 +121,7 @@ class TunedEngine(PlainEngine):
             if reducible(self.folded(period)):
                 optimise(self.solver(period))
             else:
-                self.optimise_unreduced(period)
+                self.unreduced(period).optimise()
 
     def count_bound(self, period: int) -> None:
         ledger, folded, problem = self.ledger, self.folded(period), self.problem
@@ -178,7 +150,7 @@ class HeuristicEngine(TunedEngine):
         if reducible(folded) and not self.ledger.scheduled(period):
             self.solver(period).finder.run_passes(budgets.HEURISTIC_PASSES, self.ledger.scheduled)
             if not self.ledger.scheduled(period) and (self.problem.register_limits or self.problem.max_stages):
-                self.solver(period).anneal_within_limits(budgets.HEURISTIC_EFFORT)
+                self.solver(period).find(budgets.HEURISTIC_EFFORT, self.problem.caps())
 
     def optimise(self, period: int) -> None:
         if not self.ledger.scheduled(period):

@@ -2,6 +2,9 @@
 
 import math
 from collections.abc import Hashable
+from copy import copy
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -12,12 +15,14 @@ from cpmod.deductions.recurrences import Recurrences
 from cpmod.deductions.reduced import Matrix
 from cpmod.deductions.sets import Sets, usable_sets
 from cpmod.finding import Finder
+from cpmod.lanes import side_by_side
 from cpmod.model.input import ModelInput
 from cpmod.model.solver import Found, Verdict
 from cpmod.options import Options
 from cpmod.period import Period
 from cpmod.portfolio import Portfolio
-from cpmod.relaxation.deciding import Decider, pinned
+from cpmod.relaxation.deciding import Decider
+from cpmod.relaxation.pinning import pinned, unpinned
 from rcmsp.search.ledger import Ledger
 from rcmsp.search.problem import Caps
 from rcmsp.search.units import Picks
@@ -28,13 +33,18 @@ class PeriodSolver(Period):
 
     def __init__(self, folded: FoldedLoop, ledger: Ledger, options: Options) -> None:
         super().__init__(folded, ledger, options)
-        self.finder, self.portfolio = Finder(self, options.seed), Portfolio(ledger, options)
+        self.with_fresh_searches(options)
+
+    def with_fresh_searches(self, options: Options) -> "PeriodSolver":
+        self.options = options
+        self.finder, self.portfolio = Finder(self), Portfolio(self.ledger, options)
         self._deciders: dict[Hashable, Decider] = {}
         self._end_without_registers = math.inf  # the earliest that is known to be possible without their limits
+        return self
 
     def sets(self, first: Matrix, last: Matrix, lag: Matrix) -> Sets | None:
         """The sets of nodes that can share slots within these windows, where a model by sets pays."""
-        if not (self.dense and self.options.partition):
+        if not (self.dense and self.options.partition) or self.large:
             return None
         return usable_sets(self.reduced, first, last, lag)
 
@@ -43,16 +53,46 @@ class PeriodSolver(Period):
         if not self.finder.run_passes(budgets.SCREENING_PASSES, self.ledger.scheduled) and self.lags is None:
             self.ledger.refute(self.period)
 
+    def has_lanes(self, effort: int) -> bool:
+        return self.options.workers > 1 and self.finder.anneals(effort)
+
+    def lanes(self) -> list["PeriodSolver"]:
+        """Solvers that share these deductions and nothing else: one for proofs, and then those for schedules."""
+        finders = self.options.workers // 2
+        proving = replace(self.options, workers=self.options.workers - finders)
+        finding = [replace(self.options, workers=1, seed=self.options.seed + k) for k in range(finders)]
+        return [copy(self).with_fresh_searches(options) for options in (proving, *finding)]
+
+    @cached_property
+    def _deciding_lanes(self) -> list["PeriodSolver"]:
+        return self.lanes()
+
     def decide(self, effort: int) -> None:
-        passes = budgets.passes(self.size, effort)
-        if effort and self.problem.register_limits:  # the passes know nothing of registers
-            passes = 0
-        if self.finder.run_passes(passes, self.ledger.scheduled):
+        """Offer a schedule or refute the period, if this effort is enough."""
+        ledger = self.ledger
+        if effort == 0 and self.finder.run_passes(budgets.passes(self.size, 0), ledger.scheduled):
             return
+        if self.lags is None or (self.problem.caps() is None and self._relaxed_period_fails(effort)):
+            ledger.refute(self.period)
+        elif self.has_lanes(effort):
+            prover, *finders = self._deciding_lanes
+            lanes = [prover.prove_period, *(finder.find_period for finder in finders)]
+            side_by_side(lanes, ledger.clock, self._decided, effort, once=True)
+        elif not self.find_period(effort):
+            self.prove_period(effort)
+
+    def _decided(self) -> bool:
+        return self.ledger.scheduled(self.period) or self.ledger.refuted(self.period)
+
+    def find_period(self, effort: int) -> bool:
         caps = self.problem.caps()
-        if caps and self._short_schedule(effort, caps):
-            return
-        if self.trial(effort, caps) is Verdict.REFUTED:
+        passes = budgets.later_passes(self.size, effort) if effort and not caps else 0  # they know nothing of registers
+        if self.finder.run_passes(passes, self.ledger.scheduled):
+            return True
+        return bool(caps and self._short_schedule(effort, caps)) or self.find(effort, caps)
+
+    def prove_period(self, effort: int) -> None:
+        if self.prove(effort, self.problem.caps()) is Verdict.REFUTED:
             self.ledger.refute(self.period)
 
     def _short_schedule(self, effort: int, caps: Caps) -> bool:
@@ -70,13 +110,6 @@ class PeriodSolver(Period):
                 return True
         return False
 
-    def anneal_within_limits(self, effort: int) -> None:
-        caps = self.problem.caps()
-        if caps and self.problem.max_stages is None and not self.problem.acyclic:
-            self.finder.annealed_freely(caps, effort)
-        elif lags := self.windows(caps):
-            self.finder.annealed(lags, caps, effort)
-
     def _decider(self, given: ModelInput, lag: Matrix) -> Decider:
         task = tuple(given.first), tuple(given.last), tuple(given.lags)
         self._deciders[task] = decider = self._deciders.pop(task, None) or Decider(given, lag, self.ledger.clock)
@@ -85,28 +118,50 @@ class PeriodSolver(Period):
         return decider
 
     def _decider_within(self, given: ModelInput, lags: ImpliedLags) -> Decider:
-        if len(self.recurrences.groups[0]) > budgets.MOSTLY * self.size:
-            return self._decider(*pinned(given, lags, self.recurrences.pivot))
+        if self.pivot is not None:
+            return self._decider(*pinned(given, lags, self.pivot))
         return self._decider(given, lags.lag)
 
     def relaxation_fails(self, lags: ImpliedLags, effort: int) -> bool:
         """Whether the linear relaxation refutes these windows."""
         return self.relaxes(effort) and self._decider_within(self.within(lags), lags).refutes(effort)
 
-    def trial(self, effort: int, caps: Caps | None, end: int | None = None, annealing: bool = True) -> Verdict:
+    def _relaxed_period_fails(self, effort: int) -> bool:
+        if not self._any_stages or self.dense or not self.relaxes(effort):
+            return False
+        has_recurrence = len(self.recurrences.groups[0]) > budgets.FEW_NODES
+        return has_recurrence and self._decider(self.by_recurrence, self.recurrences.lag).refutes(effort)
+
+    @property
+    def _any_stages(self) -> bool:
+        return self.problem.max_stages is None and not self.problem.acyclic
+
+    def trial(self, effort: int, caps: Caps | None, end: int | None = None) -> Verdict:
         """Is there a schedule within the stage limit and these registers, in which all operations end by this time?"""
-        if end is None and self.problem.max_stages is None and not self.problem.acyclic:
-            return self._trial_by_recurrence(effort, caps)
+        return Verdict.FOUND if self.find(effort, caps, end) else self.prove(effort, caps, end)
+
+    def find(self, effort: int, caps: Caps | None, end: int | None = None) -> bool:
+        """That question, for the heuristics alone."""
+        finder = self.finder
+        if not finder.anneals(effort):
+            return False
+        if end is None and self._any_stages:
+            return finder.annealed_freely(caps, effort) if caps else finder.by_recurrence(effort)
+        lags = self.windows(caps, end, counted=False)
+        if lags is None:
+            return False
+        if finder.annealed(lags, caps, effort):
+            return True
+        hopeful = finder.rounds(effort) and not self.relaxation_fails(lags, effort)
+        return hopeful and finder.rounded(lags, budgets.rounding_turns(effort))
+
+    def prove(self, effort: int, caps: Caps | None, end: int | None = None) -> Verdict:
+        """That question, for the exact searches alone."""
+        if end is None and self._any_stages:
+            return self._prove_by_recurrence(effort, caps)
         lags = self.windows(caps, end)
         if lags is None:
             return Verdict.REFUTED
-        if annealing and self.finder.annealed(lags, caps, effort):
-            return Verdict.FOUND
-        if annealing and self.finder.rounds(effort):
-            if self.relaxation_fails(lags, effort):
-                return Verdict.REFUTED
-            if self.finder.rounded(lags, budgets.rounding_turns(effort)):
-                return Verdict.FOUND
         if caps and end is not None:
             if self._fails_without_registers(lags, end, effort):
                 return Verdict.REFUTED
@@ -118,20 +173,19 @@ class PeriodSolver(Period):
         if given is None:
             return Verdict.REFUTED
         if sets := self.sets(lags.first, lags.last, lags.lag):
-            return self.portfolio.pack(given, sets, effort, self.offer).verdict
+            return self.portfolio.pack(given, sets, effort, self.offer)
         if caps is None and end is not None and self.large and self.portfolio.ends_fail(given, effort):
             return Verdict.REFUTED
 
         def found(times: list[int], picks: Picks) -> None:
-            origin = times[self.size] if len(times) > self.size else 0  # see `pinned`
-            self.offer([time - origin for time in times[: self.size]], picks)
+            self.offer(unpinned(times, self.size), picks)
 
         return self._search(given, self._decider_within(given, lags), effort, found, caps)
 
     def _search(self, given: ModelInput, decider: Decider, effort: int, found: Found, caps: Caps | None) -> Verdict:
         """CP-SAT, and branch and bound on the relaxation. A large model is slow to start, so it lags a round."""
-        branches = self.relaxes(effort) and self.relaxation_is_exact
-        lag = int(branches and self.large)
+        branches = self.branches(effort)
+        lag = int(self.large and (branches or self.dense)) * (1 + self.dense)
         verdict = self.portfolio.solve(given, effort - lag, found, caps).verdict if effort >= lag else Verdict.UNDECIDED
         if verdict is Verdict.UNDECIDED and branches:
             return decider.branch(effort, lambda times: found(times, {}))
@@ -152,37 +206,25 @@ class PeriodSolver(Period):
             self._end_without_registers = end
         return verdict is Verdict.REFUTED
 
-    def _trial_by_recurrence(self, effort: int, caps: Caps | None) -> Verdict:
+    def _prove_by_recurrence(self, effort: int, caps: Caps | None) -> Verdict:
         lags = self.with_lifetimes(caps)
         if lags is None:
             return Verdict.REFUTED
-        parts = self.recurrences if caps is None else Recurrences(lags.lag, self.period)
-
-        def found(times: list[int], picks: Picks) -> None:
-            times = parts.assemble(times)
-            if caps is None:
-                start = self.folded.settle(dict(zip(self.reduced.operations, times, strict=True)))
-                times = self.reduced.times_in(start)
-            self.offer(times, picks)
-
-        if caps is not None and self.finder.annealed_freely(caps, effort):
-            return Verdict.FOUND
-        given = ModelInput.within(self.reduced, parts.first, parts.last, parts.lag)
         if caps is not None:
-            return self.portfolio.solve(given, effort, found, caps).verdict
-        largest, decider = parts.groups[0], self._decider(given, parts.lag)
-        if len(largest) > budgets.FEW_NODES and self.relaxes(effort) and decider.refutes(effort):
-            return Verdict.REFUTED
-        if timing := self.finder.by_recurrence(given, effort):
-            found(*timing)
-            return Verdict.FOUND
+            parts = Recurrences(lags.lag, self.period)
+            given = ModelInput.within(self.reduced, parts.first, parts.last, parts.lag)
+            return self.portfolio.solve(
+                given, effort, lambda times, picks: self.offer(parts.assemble(times), picks), caps
+            ).verdict
+        parts, given = self.recurrences, self.by_recurrence
         if sets := self.sets(parts.first, parts.last, parts.lag):
-            return self.portfolio.pack(given, sets, effort, found).verdict
+            return self.portfolio.pack(given, sets, effort, self.offer_slots)
+        largest = parts.groups[0]
         if budgets.FEW_NODES < len(largest) < self.size:  # a refutation is easier without the rest
             alone = ModelInput.within(self.reduced, parts.first, parts.last, parts.lag, largest)
-            its_decider = self._decider(alone, parts.lag[np.ix_(largest, largest)])
-            verdict = self._search(alone, its_decider, effort, lambda *_: None, None)
+            decider = self._decider(alone, parts.lag[np.ix_(largest, largest)])
+            verdict = self._search(alone, decider, effort, lambda *_: None, None)
             as_hard_as_the_whole = len(largest) > budgets.MOSTLY * self.size
             if verdict is Verdict.REFUTED or (verdict is Verdict.UNDECIDED and as_hard_as_the_whole):
                 return verdict
-        return self._search(given, decider, effort, found, None)
+        return self._search(given, self._decider(given, parts.lag), effort, self.offer_slots, None)

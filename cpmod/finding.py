@@ -13,15 +13,16 @@ from cpmod.heuristics.passes import Passes
 from cpmod.model.cuts import is_packing
 from cpmod.model.input import ModelInput, essential
 from cpmod.period import Period
+from cpmod.relaxation.pinning import pinned
 from cpmod.relaxation.rounding import Rounding
-from rcmsp.search.annealing.local_search import LocalSearch, Timing
+from rcmsp.search.annealing.local_search import LocalSearch, Timing, best_shift
 from rcmsp.search.problem import Caps
 from rcmsp.search.units import Picks
 
 
 class Finder:
-    def __init__(self, known: Period, seed: int) -> None:
-        self._known, self._seed = known, seed
+    def __init__(self, known: Period) -> None:
+        self._known, self._seed = known, known.options.seed
         self._ledger, self._reduced, self._options = known.ledger, known.reduced, known.options
 
     def anneals(self, effort: int) -> bool:
@@ -70,7 +71,7 @@ class Finder:
         return self._local_search(self._known.recurrences.lag)
 
     @cached_property
-    def rounding(self) -> Rounding:
+    def _rounding(self) -> Rounding:
         return Rounding(self._search, self._ledger.clock, self._seed)
 
     @cached_property
@@ -92,6 +93,17 @@ class Finder:
             times = np.where(best >= given.first, best, given.last)
         found = self._packer.find(given.first, given.last, given.lags, times, budgets.packing_moves(len(times), effort))
         return None if found is None else (found, {})
+
+    def _packed_near_best(self, effort: int) -> bool:
+        """Slots chosen without regard to the arcs would leave a large loop sprawling over many stages."""
+        known, lags = self._known, self._known.windows(None, counted=False)
+        if lags is None or self._ledger.start is None:
+            return False
+        given, moves = known.within(lags), budgets.packing_moves(known.size, effort)
+        times = self._packer.find_near_best(
+            given.first, given.last, given.lags, known.best_times(), int(self._ledger.period), moves
+        )
+        return times is not None and self._offer_within(None, times, {})
 
     def run_passes(self, number: int, done: Callable[[int], bool]) -> bool:
         """Whether the list passes alone get as far as `done`."""
@@ -121,23 +133,42 @@ class Finder:
     def fits_without_registers(self, lags: ImpliedLags) -> bool:
         return self._search.find(lags.first, lags.last, None, 0) is not None
 
-    def rounded(self, lags: ImpliedLags, turns: int) -> bool:
-        """Whether the relaxation leads to a schedule within these windows."""
-        times = self.rounding.find(self._known.within(lags), lags.lag, turns)
+    def rounded(self, lags: ImpliedLags, turns: int, from_best: bool = False) -> bool:
+        """Whether the relaxation leads to a schedule within these windows. It goes on from its last times."""
+        if from_best:
+            best = np.array(self._known.best_times())
+            if (best - lags.last).max() > max(budgets.ROUNDING_REACHES):  # it may be tight in itself, and only late
+                best -= int(best_shift(best - lags.last, best - lags.first)[0])
+            self._rounding.start_from(best.tolist())
+        given, pivot, afresh = self._known.within(lags), self._known.pivot, None
+        if pivot is not None and lags.last[pivot] - lags.first[pivot] > budgets.PINNED_FROM * given.period:
+            afresh, _ = pinned(given, lags, pivot)
+        times = self._rounding.find(given, lags.lag, turns, afresh)
         return times is not None and self._offer_within(None, times, {})
 
-    def by_recurrence(self, given: ModelInput, effort: int) -> Timing | None:
-        """Times that suit each recurrence on its own."""
-        if not self.anneals(effort):
-            return None
-        if self._known.dense:
-            return self._packed(given, effort + 1)
-        parts = self._known.recurrences
-        found = self._search_by_recurrence.find(parts.first, parts.last, None, self._annealing_effort(effort))
+    def forget_rounding(self) -> None:
+        self._rounding.start_from(None)
+
+    def by_recurrence(self, effort: int) -> bool:
+        """Whether it finds a schedule with any number of stages, where registers do not matter."""
+        known = self._known
+        if known.lags is None:
+            return False
+        parts = known.recurrences
+        if known.dense and known.large and (self._packed_near_best(effort) or effort == 0):
+            return self._ledger.scheduled(known.period)
+        if known.dense:
+            found = self._packed(known.by_recurrence, effort + 1)
+        else:
+            found = self._search_by_recurrence.find(parts.first, parts.last, None, self._annealing_effort(effort))
         if found is None and self.rounds(effort):
-            times = self._rounding_by_recurrence.find(given, parts.lag, budgets.rounding_turns(effort + 1))
-            return None if times is None else (times, {})
-        return found
+            times = self._rounding_by_recurrence.find(
+                known.by_recurrence, parts.lag, budgets.rounding_turns(effort + 1)
+            )
+            found = None if times is None else (times, {})
+        if found:
+            known.offer_slots(*found)
+        return found is not None
 
     def _offer_within(self, caps: Caps | None, times: list[int], picks: Picks) -> bool:
         """The annealer keeps the cap of each file, but knows none on their total."""
@@ -146,9 +177,9 @@ class Finder:
 
     def _leading_weights(self, lags: ImpliedLags) -> list[int]:
         """A follower's weight goes to the node that it most likely waits for."""
-        _, own, followers = self._reduced.weighted_sum
+        _, own, followers = self._known.split_sum
         weights = list(own)
-        for (_, leaders), weight in followers.items():
+        for _, weight, leaders in followers:
             weights[max(leaders, key=lambda leader: lags.first[leader[0]] + leader[1])[0]] += weight
         return weights
 

@@ -23,5 +23,6 @@ class Options:
     partition: bool = True
     ends: bool = True
     relaxation: bool = True
+    branching: bool = True
     styles: tuple[Style, ...] = (Style.INTERVALS, Style.BINARIES)
     long_holds: bool = False  # set by the engine, for a loop that is left to the intervals

@@ -1,15 +1,15 @@
 """What is known of one period: its reduced loop, the lags that its schedules obey, and their windows."""
 
-from collections import Counter
 from functools import cached_property
 
 import numpy as np
 
 from cpmod import budgets
 from cpmod.deductions.folded import FoldedLoop, Lag
-from cpmod.deductions.lags import ImpliedLags
+from cpmod.deductions.lags import END, ORIGIN, ImpliedLags
 from cpmod.deductions.recurrences import Recurrences
-from cpmod.deductions.reduced import Follower, ReducedLoop
+from cpmod.deductions.reduced import ReducedLoop
+from cpmod.deductions.sums import Follower, Sum, split_sum
 from cpmod.heuristics.packer import is_dense
 from cpmod.model.input import ModelInput, essential
 from cpmod.options import Options
@@ -40,10 +40,18 @@ class Period:
             return False
         return effort > 0 or self.size >= budgets.RELAXED_FROM
 
+    def branches(self, effort: int) -> bool:
+        return self.options.branching and self.relaxation_is_exact and not self.dense and self.relaxes(effort)
+
     def offer(self, times: list[int], picks: Picks) -> None:
         start = self.reduced.expand(times)
         if self.problem.within_limits(self.period, start):
             self.ledger.offer(self.period, start, self.reduced.picks_by_operation(picks))
+
+    def offer_slots(self, times: list[int], picks: Picks) -> None:
+        """For times that suit each recurrence on its own, where registers do not matter."""
+        assembled = dict(zip(self.reduced.operations, self.recurrences.assemble(times), strict=True))
+        self.offer(self.reduced.times_in(self.folded.settle(assembled)), picks)
 
     def best_times(self) -> list[int]:
         assert self.ledger.start is not None
@@ -60,21 +68,47 @@ class Period:
         assert self.lags
         return Recurrences(self.lags.lag, self.period)
 
+    @property
+    def pivot(self) -> int | None:
+        """A node of a recurrence that holds most of the loop, if there is one."""
+        return self.recurrences.pivot if len(self.recurrences.groups[0]) > budgets.MOSTLY * self.size else None
+
+    @cached_property
+    def by_recurrence(self) -> ModelInput:
+        return ModelInput.within(self.reduced, self.recurrences.first, self.recurrences.last, self.recurrences.lag)
+
     @cached_property
     def _arcs(self) -> list[Lag]:
         assert self.lags
         return essential(self.lags.lag, self.ledger.clock)
 
     @cached_property
-    def weighted_sum(self) -> tuple[int, list[int], dict[Follower, int]]:
-        """That of the reduced loop, where the followers also wait for counted work."""
-        constant, weights, followers = self.reduced.weighted_sum
-        if not (self.lags and self._counts):
-            return constant, weights, followers
-        counted: Counter[Follower] = Counter()
-        for follower, weight in zip(self.lags.count_followers(list(followers)), followers.values(), strict=True):
-            counted[follower] += weight
-        return constant, weights, counted
+    def split_sum(self) -> tuple[int, list[int], list[Follower]]:
+        return split_sum(self.reduced)
+
+    @cached_property
+    def weighted_sum(self) -> Sum:
+        """A follower marks where paths meet. The work between two such points is more than any two nodes show."""
+        constant, own, followers = self.split_sum
+        operations, weights = [each.operation for each in followers], own + [each.weight for each in followers]
+        if self.lags and self._counts and followers and len(weights) <= budgets.COUNTED_WITH_FOLLOWERS:
+            lags = ImpliedLags.of(ReducedLoop(self.folded, self.ledger.cover, self.ledger.clock, operations))
+            consistent = lags.count_between_all()
+            assert consistent, "counting refuted a period that has a schedule"
+            self._learn(lags)
+            heads, paths = list(map(int, lags.first[self.size :])), lags.lag[: self.size, self.size :]
+            return Sum(constant, weights, heads, paths, essential(lags.lag, self.ledger.clock))
+        arcs = [(k, f, lag) for f, each in enumerate(followers, self.size) for k, lag in each.leaders]
+        return Sum(
+            constant, weights, [self.folded.heads[i] for i in operations], self.reduced.reach[operations].T, arcs
+        )
+
+    def _learn(self, wider: ImpliedLags) -> None:
+        """Take over what is known with more nodes."""
+        assert self.lags
+        own = [*range(self.size), ORIGIN, END]
+        np.maximum(self.lags.matrix, wider.matrix[np.ix_(own, own)], out=self.lags.matrix)
+        self.lags.close()
 
     def with_lifetimes(self, caps: Caps | None) -> ImpliedLags | None:
         if self.lags is None:

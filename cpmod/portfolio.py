@@ -27,6 +27,7 @@ WHOLE_LP = {
     "add_lp_constraints_lazily": False,
     "root_lp_iterations": budgets.ROOT_LP_ITERATIONS,
 }
+LIGHT_PRESOLVE = {"cp_model_presolve": True, "max_presolve_iterations": 1, "symmetry_level": 2}
 SEARCHES = {  # for several workers
     Style.INTERVALS: ["no_lp", "quick_restart_no_lp", "default_lp"],
     Style.BINARIES: ["max_lp", "default_lp", "quick_restart_no_lp"],
@@ -79,20 +80,14 @@ class Portfolio:
             self._ends_overlap *= 2
         return False
 
-    def pack(self, given: ModelInput, sets: Sets, effort: int, found: Found, goal: Goal | None = None) -> Outcome:
+    def pack(self, given: ModelInput, sets: Sets, effort: int, found: Found) -> Verdict:
         """Solve by choosing the sets of nodes that share slots."""
         if sets.spare < 0:
-            return Outcome(complete=True, solved=False)
-        model = sets_model(given, sets)
-        if goal:
-            goal(model)
-        parameters = self._parameters(Style.BINARIES, effort, budgets.PACKING_WORK, summing=False)
-        return run(
-            model,
-            self._ledger,
-            found,
-            **{key: value for key, value in parameters.items() if key not in WHOLE_LP} | LAZY_LP,
-        )
+            return Verdict.REFUTED
+        parameters = self._parameters(Style.INTERVALS, effort, budgets.PACKING_WORK, summing=False) | LAZY_LP
+        if parameters["num_workers"] > 1:
+            parameters["subsolvers"] = SEARCHES[Style.BINARIES]
+        return run(sets_model(given, sets), self._ledger, found, **parameters).verdict
 
     def descend(self, given: ModelInput, effort: int, found: Found, caps: Caps | None, cmax: Goal) -> Outcome:
         """Minimise over wide windows, where only the intervals pay."""
@@ -140,6 +135,8 @@ class Portfolio:
             parameters = {"random_seed": self._options.seed + effort}
         elif style is Style.INTERVALS:
             parameters |= NO_LP
+        elif summing and effort:  # a longer search repays one round of presolve, and the symmetries that it finds
+            parameters |= WHOLE_LP | LIGHT_PRESOLVE
         elif summing or effort % 2:  # the whole LP refutes sooner and the lazy one finds sooner, so they take turns
             parameters |= WHOLE_LP
         else:

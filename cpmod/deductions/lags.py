@@ -1,7 +1,7 @@
 """Longest paths between all nodes, time 0 and the end of the iteration, and the ways to lengthen them."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,7 +11,7 @@ from cpmod import budgets
 from cpmod.deductions.anchored import Uses, count_from, count_to
 from cpmod.deductions.counting import cmax_bound
 from cpmod.deductions.recurrences import Recurrences
-from cpmod.deductions.reduced import Follower, Matrix, ReducedLoop, leaders_of
+from cpmod.deductions.reduced import Matrix, ReducedLoop
 from cpmod.deductions.slots import crowded
 from rcmsp.search.problem import Caps, Value
 
@@ -136,7 +136,7 @@ class ImpliedLags:
         """Lengthen lags by the work that must fit between two nodes: any two, or in a large loop a few anchors."""
         resources = self._contested
         if len(self.matrix) <= budgets.COUNTED_NODES:
-            return self._count_between(resources)
+            return self.count_between_all()
         origin, end = len(self.matrix) + ORIGIN, len(self.matrix) + END
         sweeps = [(count_from, origin), (count_to, end)]
         if np.isinf(self.matrix[END, ORIGIN]):  # else the windows say more than any recurrence
@@ -149,10 +149,10 @@ class ImpliedLags:
                 return False
         return True
 
-    def _count_between(self, resources: list[Uses]) -> bool:
+    def count_between_all(self) -> bool:
         for _ in range(budgets.COUNTING_ROUNDS):
             before = self.matrix.copy()
-            for uses in resources:
+            for uses in self._contested:
                 self._count_one_resource(uses)
             if np.array_equal(self.matrix, before):
                 break
@@ -161,39 +161,21 @@ class ImpliedLags:
         return True
 
     def _count_one_resource(self, uses: Uses) -> None:
-        np.maximum(self.matrix, self._counted(uses, self.matrix), out=self.matrix)
-
-    def _counted(self, uses: Uses, to_j: Matrix) -> Matrix:
-        """Lags from each i to each j. Take the uses that come at least a cycles after i and at least b before j.
+        """Take the uses that come at least a cycles after i and at least b before j.
 
         They fill some number c of cycles, so j is at least a + c − 1 + b after i.
         """
         nodes, offsets, amounts, capacity = uses
-        since_i = self.matrix[:, nodes] + offsets  # by i and use
-        until_j = to_j[nodes] - offsets[:, None]  # by use and j
+        matrix = self.matrix
+        since_i = matrix[:, nodes] + offsets  # by i and use
+        until_j = matrix[nodes] - offsets[:, None]  # by use and j
         b = _thresholds(until_j)[:, None, None]
         early_enough = (until_j >= b).astype(np.float64)  # by b, use and j
-        lags = np.full(to_j.shape, -np.inf)
         for a in _thresholds(since_i):
             self.reduced.clock.check()
             late_amounts = (since_i >= a) * amounts.astype(np.float64)  # by i and use
             c = np.ceil(late_amounts @ early_enough / capacity)  # by b, i and j
-            np.maximum(lags, np.where(c > 1, a + c - 1 + b, -np.inf).max(axis=0), out=lags)
-        return lags
-
-    def count_followers(self, followers: Sequence[Follower]) -> list[Follower]:
-        """The same operations, which also wait for the work between each node and themselves."""
-        if not followers:
-            return []
-        nearest = np.array([min(lag for _, lag in leaders) for _, leaders in followers])
-        paths = [np.max([self.matrix[:, k] + lag for k, lag in leaders], axis=0) for _, leaders in followers]
-        to_follower = np.column_stack(paths) - nearest  # so that the shortest gaps are the same for all
-        for uses in self._contested:
-            to_follower = np.maximum(to_follower, self._counted(uses, to_follower))
-        return [
-            (max(least, int(reach[ORIGIN])), tuple(leaders_of(self.lag, reach[:ORIGIN])))
-            for (least, _), reach in zip(followers, (to_follower + nearest).T, strict=True)
-        ]
+            np.maximum(matrix, np.where(c > 1, a + c - 1 + b, -np.inf).max(axis=0), out=matrix)
 
     def order_twins(self, weights: list[int] | None = None) -> bool:
         """Let a start no later than b where swapping the two can only help. Lifetimes must not matter.

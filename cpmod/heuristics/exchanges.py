@@ -46,6 +46,7 @@ class Settings(NamedTuple):
     price_decay: float
     focus: float
     near: float
+    slides: float
     reach: float
     whole_slots: float
     moves_per_review: float
@@ -96,6 +97,25 @@ def _time_in(s: State, settings: Settings, node: int, slot: int) -> tuple[int, f
             if cost < least:
                 best, least = time, cost
     return best, least
+
+
+@inlined
+def _new_time(s: State, settings: Settings, node: int) -> int:
+    """Nearby, or between the node's neighbours, or up to a period away."""
+    kind = _random(s)
+    reach = int(settings.reach) if kind < settings.near else s.period
+    low, high = s.time[node] - reach, s.time[node] + reach
+    if kind > 1 - settings.slides:
+        for side in range(s.first_side[node], s.first_side[node + 1]):
+            other, lag = s.time[s.sides[side, 0]], s.sides[side, 1]
+            if s.sides[side, 2] > 0:
+                high = min(high, other - lag)
+            else:
+                low = max(low, other + lag)
+        low, high = min(low, high), max(low, high)
+    low = min(max(low, s.earliest[node]), s.latest[node])
+    high = min(max(high, s.earliest[node]), s.latest[node])
+    return int(low + _below(s, high - low + 1))
 
 
 @inlined
@@ -197,21 +217,21 @@ def _review(s: State, settings: Settings) -> int:
 
 
 @compiled(_STATE, _SETTINGS, numba.int64)
-def pack(s: State, settings: Settings, moves: int) -> bool:
-    """Go on for about so many moves, or until nothing is broken."""
+def pack(s: State, settings: Settings, moves: int) -> int:
+    """Go on for about so many moves, or until nothing is broken. Returns the fewest suspects that it saw."""
     between_reviews = int(settings.moves_per_review * len(s.time))
+    fewest = len(s.suspects)
     for _ in range(1 + moves // between_reviews):
         suspects = _review(s, settings)
         if not suspects:
-            return True
+            return 0
+        fewest = min(fewest, suspects)
         for _ in range(between_reviews):
             node = s.suspects[_below(s, suspects)] if _random(s) < settings.focus else _below(s, len(s.time))
-            reach = int(settings.reach) if _random(s) < settings.near else s.period
-            low, high = max(s.earliest[node], s.time[node] - reach), min(s.latest[node], s.time[node] + reach)
-            time = low + _below(s, high - low + 1)
+            time = _new_time(s, settings, node)
             allowed = -settings.temperature * math.log(1 - _random(s))  # the Metropolis rule
             if _random(s) < settings.whole_slots and (time - s.time[node]) % s.period:
                 _swap_slots(s, settings, s.time[node] % s.period, time % s.period, allowed)
             else:
                 _move(s, settings, node, time, allowed)
-    return False
+    return fewest

@@ -22,7 +22,7 @@ def iterative_schedule(folded: FoldedLoop, clock: Clock) -> tuple[list[int], Pic
     rank = {i: k for k, i in enumerate(order)}
     queue = list(range(len(order)))
     time, placed = list(folded.heads), [False] * len(order)
-    disturbed = False
+    disturbed, evictions = False, budgets.evictions(len(order))
 
     def take_back(i: int) -> None:
         nonlocal disturbed
@@ -38,6 +38,9 @@ def iterative_schedule(folded: FoldedLoop, clock: Clock) -> tuple[list[int], Pic
         if i in packed:
             clock.check()
             free = table.first_option(packed[i], time[i], time[i] + period)
+            evictions -= free is None
+            if evictions < 0:
+                return None
             time[i], picks[i] = free or (time[i], min(packed[i]))
             while free is None and (rival := table.rival(packed[i][picks[i]], time[i])) is not None:
                 take_back(rival)

@@ -37,6 +37,7 @@ class Packer:
                 demand[node, resource] += amount
         contested = demand.sum(axis=0) > capacities
         self._demand, self._capacity = demand[:, contested].copy(order="C"), np.array(capacities)[contested]
+        self._settings = budgets.PACKING | (budgets.LARGE_PACKING if len(tables) > budgets.LARGE_MODEL_NODES else {})
         self._period, self._clock, self._random = period, clock, np.random.default_rng(seed)
 
     def find(self, first: Any, last: Any, arcs: Sequence[Lag], times: Any, moves: int) -> list[int] | None:
@@ -46,12 +47,23 @@ class Packer:
         from cpmod.heuristics import exchanges
 
         state = exchanges.State(**self._arrays(first, last, arcs, times))
-        settings = exchanges.Settings(**budgets.PACKING)
-        for left in range(moves, 0, -budgets.PACKING_MOVES_BETWEEN_CLOCKS):
+        settings = exchanges.Settings(**self._settings)
+        batch, fewest = budgets.PACKING_MOVES_BETWEEN_CLOCKS, len(state.suspects)
+        for done in range(0, moves, batch):
             self._clock.check()
-            if exchanges.pack(state, settings, min(left, budgets.PACKING_MOVES_BETWEEN_CLOCKS)):
+            fewest = min(fewest, exchanges.pack(state, settings, min(batch, moves - done)))
+            if not fewest:
                 return list(map(int, state.time))
+            if fewest * done > budgets.PACKING_HOPE * moves:
+                break
         return None
+
+    def find_near_best(
+        self, first: Any, last: Any, arcs: Sequence[Lag], best: Any, period: int, moves: int
+    ) -> list[int] | None:
+        """From the times of a schedule of some period, pressed into this one, and with at most a stage more."""
+        times = np.array(best) * self._period // period
+        return self.find(first, np.clip(times.max() + self._period // 2, first, last), arcs, times, moves)
 
     def _arrays(self, first: Any, last: Any, arcs: Sequence[Lag], times: Any) -> dict[str, Any]:
         size, period = len(self._demand), self._period
@@ -75,7 +87,7 @@ class Packer:
             "first_side": np.searchsorted(owners_and_sides[:, 0], np.arange(size + 1)),
             "moved": np.zeros((size, 2), dtype=np.int64),
             "sides": owners_and_sides[:, 1:].copy(),
-            "arc_price": np.full(len(arcs), budgets.PACKING["arc_price"]),
+            "arc_price": np.full(len(arcs), self._settings["arc_price"]),
             "members": members,
             "count": count,
             "excess": excess,

@@ -58,15 +58,16 @@ class Reservations:
 
         fits = np.ones(period, dtype=bool)
         for resource, offset, length, amount in blocks(tuple(sorted(packed.uses))):
-            free = np.roll(self._room(resource) >= amount, -(first + offset) % period)
-            covered = 1  # `free` holds for so many cycles from each time on
+            free = self._room(resource) >= amount
+            covered = 1  # `free` holds for so many cycles from each slot on
             while covered < length:
                 step = min(covered, length - covered)
                 free &= np.roll(free, -step)
                 covered += step
-            fits &= free
-        time = first + int(fits.argmax())
-        return time if time < stop and fits[time - first] else None
+            fits &= np.roll(free, -offset) if offset else free
+        slots = np.flatnonzero(fits)
+        time = first + int(((slots - first) % period).min(initial=period))
+        return time if time < stop else None
 
     def first_option(self, options: Mapping[int, Packed], first: int, last: int) -> tuple[int, int] | None:
         """The earliest time at which any of these tables fits, and its pick."""

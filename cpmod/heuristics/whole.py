@@ -1,18 +1,25 @@
-"""Annealing on the whole loop, where that is too large to reduce."""
+"""Local search on the whole loop, where that is too large to reduce."""
 
 import numpy as np
 
 from cpmod import budgets
 from cpmod.deductions.folded import FoldedLoop
-from rcmsp.search.annealing.local_search import LocalSearch
+from cpmod.heuristics.packer import Packer, is_dense
+from rcmsp.search.annealing.local_search import LocalSearch, Timing
+from rcmsp.search.annealing.squeezing import squeeze
 from rcmsp.search.ledger import Ledger
 
 
 class WholeSearch:
-    def __init__(self, folded: FoldedLoop, ledger: Ledger, seed: int, workers: int) -> None:
+    def __init__(self, folded: FoldedLoop, ledger: Ledger, seed: int) -> None:
         self._folded, self._ledger, self._problem, self._period = folded, ledger, folded.problem, folded.period
         operations = range(len(folded.tables))
-        self._search = LocalSearch(ledger, folded.period, operations, folded.lags(), self._pushed, seed, workers)
+        self._search = LocalSearch(ledger, folded.period, operations, folded.lags(), self._pushed, seed)
+        self._packer = None
+        if not (folded.choices or self._problem.counts_registers) and is_dense(
+            folded.tables, folded.capacities, folded.period
+        ):
+            self._packer = Packer(folded.tables, folded.capacities, folded.period, seed, ledger.clock)
 
     def _pushed(self, times: np.ndarray) -> list[int]:
         return self._problem.graph.forward(self._period, times.astype(np.int64).tolist())
@@ -22,16 +29,25 @@ class WholeSearch:
         first, last = np.array(self._folded.heads), np.array(self._folded.latest)
         if end is not None:
             last = np.minimum(last, end - np.array(self._folded.tails))
-        found = self._search.find(first, last, self._problem.caps(), effort) if (first <= last).all() else None
+        if (first > last).any():
+            return False
+        found = (
+            self._packed(first, last, effort)
+            if self._packer
+            else self._search.find(first, last, self._problem.caps(), effort)
+        )
         if found:
             self._ledger.offer(self._period, *found)
         return found is not None
 
+    def _packed(self, first: np.ndarray, last: np.ndarray, effort: int) -> Timing | None:
+        assert self._packer
+        ledger, moves = self._ledger, budgets.packing_moves(len(first), effort)
+        best, period = (first, self._period) if ledger.start is None else (ledger.start, int(ledger.period))
+        found = self._packer.find_near_best(first, last, self._folded.lags(), best, period, moves)
+        return None if found is None else (found, {})
+
     def squeeze(self, effort: int) -> None:
-        """Lower Cmax or the stage count: by half of the gap, and by less after a failure."""
-        ledger, divisor = self._ledger, 2
-        while step := -(-(int(ledger.value) - ledger.bound(self._period)) // divisor):
-            if not self.find(effort, self._problem.latest_end(self._period, int(ledger.value) - step)):
-                if step == 1 or divisor > budgets.SQUEEZE_RETREAT**2:
-                    return
-                divisor *= budgets.SQUEEZE_RETREAT
+        """Lower Cmax or the stage count."""
+        if self._problem.objective in ("cmax", "stages"):
+            squeeze(self._ledger, self._period, lambda end: self.find(effort, end))

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 
-from cpmod.deductions.reduced import Follower
+from cpmod.deductions.sums import Sum
 from cpmod.model.intervals import Model
 from cpmod.model.sat import cp_model
 from rcmsp.errors import ModelTooLarge
@@ -19,17 +19,23 @@ def cmax(model: Model, tails: Iterable[int], least: int, most: int) -> cp_model.
     return end
 
 
-def weighted_sum(model: Model, weights: Sequence[int], followers: Mapping[Follower, int]) -> cp_model.LinearExpr:
-    variables = list(model.start)
-    for least, leaders in followers:
-        most = max(least, *(model.given.last[k] + lag for k, lag in leaders))
-        variables.append(model.cp.new_int_var(least, most, ""))
-        for k, lag in leaders:
-            model.cp.add(model.start[k] + lag <= variables[-1])
-    factors = [*weights, *followers.values()]
-    if max(factors) * sum(model.given.last) > LARGEST_SUM:
+def weighted_sum(
+    model: Model, weights: Sequence[int], followers: Sequence[cp_model.IntVar] = ()
+) -> cp_model.LinearExpr:
+    if max(weights) * sum(model.given.last) > LARGEST_SUM:
         raise ModelTooLarge("the weighted sum may pass 2^60; use smaller weights")
-    return cp_model.LinearExpr.weighted_sum(variables, factors)
+    return cp_model.LinearExpr.weighted_sum([*model.start, *followers], weights)
+
+
+def reduced_sum(model: Model, total: Sum) -> cp_model.LinearExpr:
+    """Without its constant."""
+    first, last = total.follow(model.given.first), total.follow(model.given.last)
+    followers = [model.cp.new_int_var(first[k], last[k], "") for k in range(len(model.start), len(first))]
+    variables = model.start + followers
+    for i, j, lag in total.arcs:
+        if last[i] + lag > first[j]:
+            model.cp.add(variables[i] + lag <= variables[j])
+    return weighted_sum(model, total.weights, followers)
 
 
 def stages(model: Model, end: cp_model.IntVar) -> cp_model.IntVar:

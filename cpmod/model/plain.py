@@ -1,16 +1,20 @@
 """The whole loop as one model, without any shortcut."""
 
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from cpmod.deductions.folded import FoldedLoop
 from cpmod.model import goals
 from cpmod.model.input import ModelInput
 from cpmod.model.intervals import Model, add_dependences, add_wrapped_intervals
 from cpmod.model.registers import add_registers
+from cpmod.model.solver import Verdict, run
 from rcmsp.errors import InputError
 from rcmsp.formats.text import replacing
 from rcmsp.search.bounds import fixed_period
 from rcmsp.search.clock import Clock
+from rcmsp.search.ledger import Ledger
 from rcmsp.search.problem import Problem
 
 
@@ -28,10 +32,19 @@ def whole_model(folded: FoldedLoop, clock: Clock) -> Model:
         end = goals.cmax(model, problem.durations, 0, max(model.given.last) + max(problem.durations))
         model.cp.minimize(end if problem.objective == "cmax" else goals.stages(model, end))
     elif problem.objective == "weighted-sum":
-        model.cp.minimize(goals.weighted_sum(model, problem.weights, {}))
+        model.cp.minimize(goals.weighted_sum(model, problem.weights))
     else:
         model.cp.minimize(registers)
     return model
+
+
+def solve_whole(folded: FoldedLoop, ledger: Ledger, **parameters: Any) -> None:
+    period = folded.period
+    outcome = run(whole_model(folded, ledger.clock), ledger, partial(ledger.offer, period), **parameters)
+    if outcome.verdict is Verdict.REFUTED:
+        ledger.refute(period)
+    elif outcome.bound is not None:
+        ledger.raise_bound(period, outcome.bound)
 
 
 def write_model(problem: Problem, path: Path) -> None:

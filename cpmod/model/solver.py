@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any, Protocol
@@ -15,6 +15,7 @@ from rcmsp.search.units import Picks
 
 Found = Callable[[list[int], Picks], object]
 LARGEST_EXACT_FLOAT = 2**53 - 1
+POLL_SECONDS = 0.01
 # Presolve and probing cost more than they save on models that are reduced already.
 BARE: dict[str, Any] = {"cp_model_presolve": False, "cp_model_probing_level": 0, "symmetry_level": 0}
 NO_LP = {"linearization_level": 0}
@@ -84,7 +85,11 @@ def run(model: Solvable, ledger: Ledger, found: Found, work: float = math.inf, *
     solver.parameters.catch_sigint_signal = False  # CP-SAT would swallow Ctrl-C and report a mere time-out
     with ThreadPoolExecutor(1) as pool:
         try:
-            status = pool.submit(solver.solve, model.cp, _reporter(model, found) if ledger.watched else None).result()
+            solving = pool.submit(solver.solve, model.cp, _reporter(model, found) if ledger.watched else None)
+            while not wait([solving], POLL_SECONDS).done:
+                if not ledger.clock.left():  # another lane has ended the question
+                    solver.stop_search()
+            status = solving.result()
         except BaseException:
             solver.stop_search()
             raise

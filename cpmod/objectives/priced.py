@@ -27,7 +27,7 @@ class PricedSum:
 
     def __init__(self, solver: PeriodSolver) -> None:
         self._solver, self._ledger = solver, solver.ledger
-        self._constant, self._weights, self._followers = solver.weighted_sum
+        self._constant = solver.weighted_sum.constant
         self._random = np.random.default_rng(solver.options.seed)
         self._reach = budgets.first_reach(solver.period)
         self._widenings = 0
@@ -42,14 +42,11 @@ class PricedSum:
 
     def _relax(self, given: ModelInput, cut: Sequence[int] | None = None) -> Method | None:
         """Each follower is one more node, which holds nothing."""
-        first, last, lags = list(given.first), list(given.last), list(given.lags)
-        cut = list(given.last if cut is None else map(min, cut, given.last))
-        for least, leaders in self._followers:
-            lags += [(k, len(first), lag) for k, lag in leaders]
-            for times in (first, last, cut):
-                times.append(max(least, *(times[k] + lag for k, lag in leaders)))
-        whole = replace(given, first=first, last=last, lags=lags, tables=given.tables + [()] * len(self._followers))
-        return relax(whole, self._ledger.clock, [*self._weights, *self._followers.values()], cut)
+        total = self._solver.weighted_sum
+        tables, arcs = given.tables + [()] * len(total.heads), sorted({*given.lags, *total.arcs})
+        whole = replace(given, first=total.follow(given.first), last=total.follow(given.last), lags=arcs, tables=tables)
+        cuts = None if cut is None else total.follow(list(map(min, cut, given.last)))
+        return relax(whole, self._ledger.clock, total.weights, cuts)
 
     def _relax_near_best(self, lags: ImpliedLags) -> Method | None:
         times = np.maximum(lags.first, self._solver.best_times())

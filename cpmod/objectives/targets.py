@@ -1,20 +1,42 @@
-"""What the objectives have in common: the gap, and targets that climb from the bound."""
+"""What the objectives have in common: their steps, the gap, and the order in which targets are tried."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 
-from cpmod import budgets
 from cpmod.feasibility import PeriodSolver
 from cpmod.model.solver import Outcome, Verdict
 from rcmsp.search.galloping import galloping
+
+
+class Objective(ABC):
+    """One round of effort is `bound`, `find` and `prove`. With several workers, `find` has lanes of its own."""
+
+    def __init__(self, solver: PeriodSolver) -> None:
+        self.solver, self.ledger = solver, solver.ledger
+
+    def bound(self, effort: int) -> None:
+        """Raise the bound without any search."""
+        return
+
+    @abstractmethod
+    def find(self, effort: int) -> None:
+        """Look for better schedules by heuristics."""
+
+    @abstractmethod
+    def prove(self, effort: int) -> None:
+        """Search exactly."""
 
 
 def gap(solver: PeriodSolver) -> int:
     return int(solver.ledger.value) - solver.ledger.bound(solver.period)
 
 
-def climb(solver: PeriodSolver, trial: Callable[[int], Verdict]) -> None:
-    """Try targets from the bound upward, where windows are narrowest, in growing steps, and then bisect."""
+def climb(solver: PeriodSolver, trial: Callable[[int], Verdict], cheap: bool = False) -> None:
+    """Try targets from the bound upward, where windows are narrowest, in growing steps, until one is undecided.
+
+    A cheap trial then goes on to bisect below that one.
+    """
     ledger = solver.ledger
     undecided = math.inf
     for distance in galloping(standing=2):
@@ -23,12 +45,25 @@ def climb(solver: PeriodSolver, trial: Callable[[int], Verdict]) -> None:
             return
         target = ledger.bound(solver.period) + min(distance, (room - 1) // 2)
         verdict = trial(target)
+        if verdict is Verdict.UNDECIDED and not cheap:
+            return
         if verdict is Verdict.UNDECIDED:
             undecided = target
         elif verdict is Verdict.REFUTED:
             ledger.raise_bound(solver.period, target + 1)
         else:
             assert ledger.value <= target, "a schedule for a target does not meet it"
+
+
+def fall(solver: PeriodSolver, trial: Callable[[int], Verdict]) -> None:
+    """Try to beat the best value by 1, again and again. The last cycle of a gap is left to `climb`."""
+    while gap(solver) > 1:
+        target = int(solver.ledger.value) - 1
+        verdict = trial(target)
+        if verdict is Verdict.UNDECIDED:
+            return
+        if verdict is Verdict.REFUTED:
+            solver.ledger.raise_bound(solver.period, target + 1)
 
 
 def nothing_is_better(solver: PeriodSolver) -> None:
@@ -43,7 +78,3 @@ def record(solver: PeriodSolver, outcome: Outcome, most: float = math.inf, const
     elif outcome.bound is not None:
         bound = solver.problem.value_at_end(solver.period, constant + outcome.bound)
         solver.ledger.raise_bound(solver.period, min(unsearched, bound))
-
-
-def retreat(step: int) -> int:
-    return 0 if step == 1 else max(1, step // budgets.SQUEEZE_RETREAT)

@@ -53,6 +53,7 @@ class Tree:
         self._gains = gains or Gains(self._size)
         self._open = [Case(*windows, 0, -math.inf, method.save())]
         self._given_up = math.inf  # the least bound of the cases that could not be split
+        self._allowed_steps = float(method.steps)
         if self._summing:
             method.balance = budgets.BRANCHING_BALANCE
 
@@ -64,8 +65,8 @@ class Tree:
     def search(self, work: float) -> None:
         """Depth first, for about so many entries times steps. A later call goes on from there."""
         method = self._method
-        stop = method.steps + work / (self._program.size + budgets.STEP_OVERHEAD)
-        while self._open and method.steps < stop and self.bound <= self._most():
+        self._allowed_steps += work / (self._program.size + budgets.STEP_OVERHEAD)
+        while self._open and method.steps + budgets.SPLIT_STEPS < self._allowed_steps and self.bound <= self._most():
             if len(self._open) * self._program.size > budgets.MOST_SAVED_ENTRIES:
                 return
             case = self._solved(self._open[-1], budgets.CASE_RESTARTS)
@@ -144,14 +145,14 @@ class Tree:
         if not len(fractional):
             yield from by_doubt[:1]
             return
-        weighed = fractional[: budgets.WEIGHED_COLUMNS]
+        weighed = fractional[: 0 if self._summing else budgets.WEIGHED_COLUMNS]
         by_push = weighed[np.argsort(-self._pushed(weighed, later), kind="stable")]
         count = self._gains.count[program.node[fractional]]
         means = self._gains.total[:, program.node[fractional]] / np.maximum(1, count)
         hopes = np.where(count, means.prod(axis=0) * later[fractional] * (1 - later[fractional]), np.inf)
         by_gain = fractional[np.argsort(-hopes, kind="stable")]
         seen = set()
-        for column in chain(by_push[: budgets.BY_PUSH], by_gain):
+        for column in chain(by_push[: budgets.TRIALS // 2], by_gain):
             if program.node[column] not in seen:
                 seen.add(program.node[column])
                 yield column

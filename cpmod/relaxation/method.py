@@ -30,7 +30,7 @@ class Method:
         lower[program.first_column], upper[program.last_column], signs[program.last_column] = 1, program.is_cut, 0
         # Each step is 1 over the sum of its row or column (Pock and Chambolle), once resource rows are scaled.
         scale = budgets.RESOURCE_ROW_SCALE / program.typical_demand
-        in_rows = 2 + 2 * np.bincount(program.holder, program.amount * scale[program.slot], columns)
+        in_rows = 2.0 + 2 * np.bincount(program.holder, program.amount * scale[program.slot], columns)
         in_rows += np.bincount(program.source, minlength=columns) + np.bincount(program.target, minlength=columns)
         self._state = kernel.State(
             later=_iterate(1 / in_rows),

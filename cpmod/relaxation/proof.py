@@ -28,7 +28,7 @@ class Proof:
         arc_prices, slot_prices = (np.floor(each * self._scale) for each in prices)
         columns = len(program.node)
         steps = np.bincount(program.source, arc_prices, columns) - np.bincount(program.target, arc_prices, columns)
-        so_far = steps.cumsum()
+        so_far = steps.cumsum(dtype=np.float64)
         charge = so_far - (so_far - steps)[program.first_column][program.node] + self._scale * delay_costs
         charge += np.bincount(program.holder, slot_prices[program.slot] * program.amount, columns)
         charge[~allowed] = np.inf

@@ -13,6 +13,7 @@ from cpmod import budgets
 from cpmod.deductions.reduced import Matrix
 from cpmod.model.input import ModelInput
 from cpmod.relaxation import relax
+from cpmod.relaxation.pinning import unpinned
 from rcmsp.search.annealing.local_search import LocalSearch
 from rcmsp.search.clock import Clock
 
@@ -26,18 +27,24 @@ class Rounding:
     def start_from(self, times: Sequence[int] | None) -> None:
         self._times, self._failures = times, 0
 
-    def find(self, given: ModelInput, lag: Matrix, turns: int) -> list[int] | None:
-        """Times within the windows. Most turns stay near the last one; now and then one starts afresh."""
+    def find(self, given: ModelInput, lag: Matrix, turns: int, afresh: ModelInput | None = None) -> list[int] | None:
+        """Times within the windows. Most turns stay near the last one; now and then one starts afresh.
+
+        `afresh` is the same question as `pinned` puts it, for those turns.
+        """
         first, last = np.array(given.first), np.array(given.last)
+        patience = budgets.PINNED_PATIENCE if afresh else budgets.ROUNDING_PATIENCE
         for _ in range(turns):
-            near = given
-            if self._times is not None and (self._failures + 1) % budgets.ROUNDING_PATIENCE:
+            near, steps = afresh or given, budgets.FRESH_STEPS
+            if self._times is not None and (self._failures + 1) % patience:
                 near = around(given, lag, self._times, self._random.choice(budgets.ROUNDING_REACHES))
+                steps = budgets.RESTART_STEPS
             method = relax(near, self._clock)
             if method is None:
                 return None
-            method.advance(budgets.RESTART_STEPS * (budgets.FRESH_RESTARTS if near is given else 1))
-            overload, times = self._search.mend(first, last, method.harden(budgets.HARDENING_ROUNDS, self._random))
+            method.advance(steps)
+            hardened = unpinned(method.harden(budgets.HARDENING_ROUNDS, self._random).tolist(), len(first))
+            overload, times = self._search.mend(first, last, hardened)
             self._times, self._failures = times, self._failures + 1 if overload else 0
             if not overload:
                 return times

@@ -6,6 +6,7 @@ from ilp import budgets
 from ilp.shortcuts.counting import counted_end
 from ilp.shortcuts.reduction import Reduction
 from rcmsp.search.annealing.local_search import LocalSearch, Timing
+from rcmsp.search.annealing.squeezing import squeeze
 from rcmsp.search.budgets import annealing_moves
 from rcmsp.search.ledger import Ledger
 
@@ -50,13 +51,7 @@ class WarmStart:
             self._offer(([time + delay for time in found[0]], found[1]))
 
     def squeeze(self, effort: int) -> None:
-        """Lower Cmax or the stage count, in smaller steps after a failure."""
-        ledger, period = self._ledger, self._period
-        step = int(ledger.value) - ledger.bound(period)
-        while step:
-            if not self._within(self._problem.latest_end(period, int(ledger.value) - step), effort):
-                step = 0 if step == 1 else max(1, step // budgets.SQUEEZE_RETREAT)
-            step = min(step, int(ledger.value) - ledger.bound(period))
+        squeeze(self._ledger, self._period, lambda end: self._within(end, effort))
 
     def shorten(self) -> None:
         """A schedule found for feasibility alone may sprawl over many stages. A short one has a small sum too."""

@@ -29,6 +29,10 @@ class Clock:
         if time.monotonic() - self._began >= self._limit:
             raise OutOfTime
 
+    def end_now(self) -> None:
+        """For every thread, until the block of `keeping` ends."""
+        self._limit = 0.0
+
     @contextmanager
     def keeping(self, share: float) -> Iterator[None]:
         """Within this, time runs out earlier by a share of the limit. That ends the block, and no more."""

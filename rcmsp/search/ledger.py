@@ -1,6 +1,7 @@
 """The facts that one engine has established. The status follows from them, so no engine declares one."""
 
 import math
+import threading
 from collections.abc import Callable, Sequence
 from functools import cached_property
 
@@ -30,6 +31,7 @@ class Ledger:
         self.statistics: dict[str, float] = {}
         self._refuted: set[int] = set()
         self._bounds: dict[int, int] = {}
+        self._lock = threading.RLock()  # an engine may work in several threads
 
     @cached_property
     def cover(self) -> Cover | None:
@@ -46,10 +48,10 @@ class Ledger:
     def offer(self, period: int, start: Sequence[int], picks: Picks | None = None) -> None:
         """Keep a schedule if it has a smaller period, or the same one and a smaller value."""
         value = self.problem.value(period, start)
-        if (period, value) < (self.period, self.value):
-            self.period, self.value, self.start = period, value, list(start)
-            self.picks = dict(picks or {})
-            self._announce()
+        with self._lock:
+            if (period, value) < (self.period, self.value):
+                self.period, self.value, self.start, self.picks = period, value, list(start), dict(picks or {})
+                self._announce()
 
     def fall_back(self) -> None:
         """Offer the schedule without overlap. That ignores the clock, so that any time limit gets one."""
@@ -66,28 +68,31 @@ class Ledger:
         self.refute_below(self.least)
 
     def refute_below(self, period: int) -> None:
-        self.least = max(self.least, period)
-        while self.least in self._refuted:
-            self.least += 1
-        self._announce()
+        with self._lock:
+            self.least = max(self.least, period)
+            while self.least in self._refuted:
+                self.least += 1
+            self._announce()
 
     def refuted(self, period: int) -> bool:
         return self.hopeless or period < self.least or period in self._refuted
 
     def raise_bound(self, period: int, bound: int) -> None:
         """Record a proof that no schedule of this period has a smaller value."""
-        if bound > self.bound(period):
-            self._bounds[period] = bound
-            self._announce()
+        with self._lock:
+            if bound > self.bound(period):
+                self._bounds[period] = bound
+                self._announce()
 
     def bound(self, period: int) -> int:
         if period not in self._bounds:
             problem = self.problem
-            self._bounds[period] = (
+            first = (
                 sum(need for need, _ in operand_bounds(problem).values())
                 if problem.objective == "registers"
                 else problem.value(period, problem.graph.earliest(period))
             )
+            self._bounds.setdefault(period, first)
         return self._bounds[period]
 
     def scheduled(self, period: int) -> bool:
@@ -104,10 +109,11 @@ class Ledger:
 
     def count_model(self, variables: int, constraints: int) -> None:
         """Note a call of the solver. The size reported is that of the largest model."""
-        self.count(solver_calls=1)
-        if variables >= self.statistics.get("variables", 0):
-            self.statistics.update(variables=variables, constraints=constraints)
-        self._announce()
+        with self._lock:
+            self.count(solver_calls=1)
+            if variables >= self.statistics.get("variables", 0):
+                self.statistics.update(variables=variables, constraints=constraints)
+            self._announce()
 
     @property
     def watched(self) -> bool:

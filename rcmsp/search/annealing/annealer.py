@@ -5,12 +5,9 @@ and register files cost a price, which rises where an overload stays. The work o
 loop, so it serves loops of any size.
 """
 
-import threading
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from functools import cache, cached_property
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -122,54 +119,29 @@ class Annealer:
         uses = self._fixed_arrays["uses"]
         return float(uses[uses[:, 0] == self._resources.index(resource) * self._period, 2].mean())
 
-    def timing(self, state: Any) -> tuple[list[int], Picks]:
-        return state.time.tolist(), dict(enumerate(self._picks[state.option].tolist()))
-
     def least_overloaded(self, state: Any, batches: int, batch: int, **changes: float) -> tuple[int, list[int]]:
         """Go on for some batches of moves. Returns the least overload after any, and the times that had it."""
-        from rcmsp.search.annealing import moves
+        from rcmsp.search.annealing.moves import OVERLOAD
 
-        settings = moves.Settings(**budgets.ANNEALING | changes)
-        best = int(state.counters[moves.OVERLOAD]), state.time.tolist()
+        best = int(state.counters[OVERLOAD]), state.time.tolist()
         for _ in range(batches):
             if not best[0]:
                 break
-            self._clock.check()
-            moves.anneal(state, settings, len(self._resources) * self._period, batch, FAR)
-            if state.counters[moves.OVERLOAD] <= best[0]:
-                best = int(state.counters[moves.OVERLOAD]), state.time.tolist()
+            self.run(state, batch, FAR, **changes)
+            if state.counters[OVERLOAD] <= best[0]:
+                best = int(state.counters[OVERLOAD]), state.time.tolist()
         return best
 
-    def run(
-        self, states: Sequence[Any], count: int, wanted: int = 1, **changes: float
-    ) -> tuple[list[int], Picks] | None:
-        """Go on for so many moves, until nothing is overloaded and the weighted times are below `wanted`.
-
-        Several states race, each in a thread.
-        """
+    def run(self, state: Any, count: int, wanted: int = 1, **changes: float) -> tuple[list[int], Picks] | None:
+        """Go on for so many moves, until nothing is overloaded and the weighted times are below `wanted`."""
         from rcmsp.search.annealing import moves
 
-        settings, ended = moves.Settings(**budgets.ANNEALING | changes), threading.Event()
-
-        def race(state: Any) -> bool:
-            for left in range(count, 0, -budgets.MOVES_BETWEEN_CLOCKS):
-                if ended.is_set() or not self._clock.left():
-                    break
-                batch = min(left, budgets.MOVES_BETWEEN_CLOCKS)
-                if moves.anneal(state, settings, len(self._resources) * self._period, batch, wanted) >= 0:
-                    ended.set()
-                    return True
-            return False
-
-        with ThreadPoolExecutor(len(states)) as pool:
-            others = pool.map(race, states[1:])
-            try:
-                successes = [race(states[0]), *others]
-            finally:
-                ended.set()
-        for state in compress(states, successes):
-            return self.timing(state)
-        self._clock.check()
+        settings = moves.Settings(**budgets.ANNEALING | changes)
+        for left in range(count, 0, -budgets.MOVES_BETWEEN_CLOCKS):
+            self._clock.check()
+            batch = min(left, budgets.MOVES_BETWEEN_CLOCKS)
+            if moves.anneal(state, settings, len(self._resources) * self._period, batch, wanted) >= 0:
+                return state.time.tolist(), dict(enumerate(self._picks[state.option].tolist()))
         return None
 
 

@@ -25,11 +25,9 @@ class LocalSearch:
         arcs: Iterable[Lag],
         push: Push,
         seed: int,
-        workers: int = 1,
     ) -> None:
         self._ledger, self._period, self._operations, self._push = ledger, period, operations, push
         self._annealer = Annealer(ledger.problem, period, operations, arcs, seed, ledger.clock)
-        self._workers = workers
         self._unfinished: dict[Hashable, Any] = {}
 
     def find(self, first: Any, last: Any, caps: Caps | None, effort: int) -> Timing | None:
@@ -37,14 +35,14 @@ class LocalSearch:
         if not self._annealer.usable or not compiling.is_ready(compiling.ANNEALER, self._ledger.clock):
             return None
         task = np.asarray(first).tobytes(), np.asarray(last).tobytes(), caps
-        states = self._unfinished.pop(task, None)
-        if states is None:
+        state = self._unfinished.pop(task, None)
+        if state is None:
             times, picks = self._guide(first, last)
             times = self._push(np.clip(times, first, last))
-            states = [self._annealer.start(first, last, times, picks, caps) for _ in range(self._workers)]
-        found = self._annealer.run(states, budgets.annealing_moves(len(self._operations), effort))
+            state = self._annealer.start(first, last, times, picks, caps)
+        found = self._annealer.run(state, budgets.annealing_moves(len(self._operations), effort))
         if found is None:
-            self._unfinished[task] = states
+            self._unfinished[task] = state
             if len(self._unfinished) > budgets.REMEMBERED_ANNEALINGS:
                 del self._unfinished[next(iter(self._unfinished))]
         return found
@@ -76,12 +74,9 @@ class LocalSearch:
         ledger = self._ledger
         times, picks = self._scaled(self._period, ledger.start or [], ledger.picks)
         times = self._push(np.clip(times, first, last))
-        states = [
-            self._annealer.start(first, last, times, picks, ledger.problem.caps(), weights)
-            for _ in range(self._workers)
-        ]
+        state = self._annealer.start(first, last, times, picks, ledger.problem.caps(), weights)
         moves, unit = budgets.annealing_moves(len(self._operations), effort), price / float(np.mean(weights))
-        while found := self._annealer.run(states, moves, int(np.dot(weights, times)), objective_price=unit):
+        while found := self._annealer.run(state, moves, int(np.dot(weights, times)), objective_price=unit):
             times = found[0]
             yield found
 
