@@ -93,6 +93,8 @@ def first_slack(period: int) -> int:
 # The packer
 
 PACKING_HOPE = 6
+PACKING_SLACK = 0.25
+SPRAWLING_EFFORT = 2
 PACKING_PLACES = 8
 PACKING_MOVES_BETWEEN_CLOCKS = 100_000
 PACKING = {
@@ -109,7 +111,15 @@ PACKING = {
     "whole_slots": 0.12,
     "moves_per_review": 4.0,
 }
-LARGE_PACKING = {"arc_price": 0.3, "slides": 0.7, "price_step": 0.03, "whole_slots": 0.03}
+LARGE_PACKING = {
+    "temperature": 0.02,
+    "arc_price": 0.3,
+    "focus": 0.8,
+    "near": 0.05,
+    "slides": 0.9,
+    "whole_slots": 0.03,
+    "moves_per_review": 20.0,
+}
 
 
 def packing_moves(nodes: int, effort: int) -> int:
@@ -200,7 +210,7 @@ LISTED_STAGES = 6
 ROOT_LP_ITERATIONS = 100_000  # enough to solve the root LP of the binaries to its end
 UNREDUCED_WORK = 1.0  # for the whole loop as one model
 UNREDUCED_ANNEALING_ROUNDS = 8  # later ones would take hours
-UNREDUCED_OPERATIONS = 1500  # each further multiple of this delays CP-SAT by a round
+UNREDUCED_OPERATIONS = 1500  # each multiple of this delays CP-SAT by one more round
 MOST_UNREDUCED_WORK = 10.0  # of one call on such a loop, since CP-SAT's memory grows as it searches
 DESCENT_REGISTER_NODES = 70  # with lifetimes on more nodes, annealing lowers Cmax far sooner than a descent
 STUBBORN_EFFORT = 4  # from here on every method gets its turn, however unlikely

@@ -50,8 +50,15 @@ class PeriodSolver(Period):
 
     def screen(self) -> None:
         """A list pass is far cheaper than counting, and mostly ends the question."""
-        if not self.finder.run_passes(budgets.SCREENING_PASSES, self.ledger.scheduled) and self.lags is None:
+        if not self.finder.run_passes(budgets.SCREENING_PASSES, self.ledger.scheduled) and self._counted_out:
             self.ledger.refute(self.period)
+
+    @cached_property
+    def _counted_out(self) -> bool:
+        if self.lags is None:
+            return True
+        parts = self.recurrences
+        return self.counts and len(parts.groups[0]) > 1 and self.lags.crowded(parts.first, parts.last)
 
     def has_lanes(self, effort: int) -> bool:
         return self.options.workers > 1 and self.finder.anneals(effort)
@@ -72,7 +79,7 @@ class PeriodSolver(Period):
         ledger = self.ledger
         if effort == 0 and self.finder.run_passes(budgets.passes(self.size, 0), ledger.scheduled):
             return
-        if self.lags is None or (self.problem.caps() is None and self._relaxed_period_fails(effort)):
+        if self._counted_out or (self.problem.caps() is None and self._relaxed_period_fails(effort)):
             ledger.refute(self.period)
         elif self.has_lanes(effort):
             prover, *finders = self._deciding_lanes

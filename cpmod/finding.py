@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -36,19 +37,17 @@ class Finder:
         )
 
     def rounds(self, effort: int) -> bool:
-        """Whether the linear relaxation takes over most of the annealer's work."""
+        """Whether the linear relaxation is rounded. Unless the loop is large, CP-SAT has a round first."""
+        return self.anneals_briefly and self.anneals(effort) and (effort > 0 or self._known.large)
+
+    @property
+    def anneals_briefly(self) -> bool:
+        """Where rounding takes over most of its work."""
         known = self._known
-        if known.dense:
-            return False
-        return (
-            known.size >= budgets.ROUNDED_FROM
-            and known.relaxation_is_exact
-            and known.relaxes(effort)
-            and self.anneals(effort)
-        )
+        return known.size >= budgets.ROUNDED_FROM and known.relaxation_is_exact and known.relaxes(1) and not known.dense
 
     def _annealing_effort(self, effort: int) -> int:
-        return effort - budgets.ROUNDING_LEAD if self.rounds(effort) else effort
+        return effort - budgets.ROUNDING_LEAD if self.anneals_briefly else effort
 
     def _local_search(self, lag: Matrix) -> LocalSearch:
         def push(times: Matrix) -> Matrix:
@@ -86,24 +85,22 @@ class Finder:
 
     def _packed(self, given: ModelInput, effort: int) -> Timing | None:
         """From the best schedule of this period, or else from the middle of the windows."""
-        times = np.add(given.first, given.last) // 2
         if self._ledger.period == self._known.period:
-            best = np.array(self._known.best_times())
-            best -= np.maximum(0, -((given.last - best) // given.period)) * given.period  # the same slots, in time
-            times = np.where(best >= given.first, best, given.last)
-        found = self._packer.find(given.first, given.last, given.lags, times, budgets.packing_moves(len(times), effort))
+            return self._timing(self._packer.find_near, given, self._known.best_times(), effort)
+        return self._timing(self._packer.find, given, np.add(given.first, given.last) // 2, effort)
+
+    def _timing(
+        self, find: Callable[..., list[int] | None], given: ModelInput, times: Any, effort: int
+    ) -> Timing | None:
+        found = find(given.first, given.last, given.lags, times, budgets.packing_moves(self._known.size, effort))
         return None if found is None else (found, {})
 
-    def _packed_near_best(self, effort: int) -> bool:
-        """Slots chosen without regard to the arcs would leave a large loop sprawling over many stages."""
+    def _packed_in_order(self, effort: int) -> bool:
         known, lags = self._known, self._known.windows(None, counted=False)
         if lags is None or self._ledger.start is None:
             return False
-        given, moves = known.within(lags), budgets.packing_moves(known.size, effort)
-        times = self._packer.find_near_best(
-            given.first, given.last, given.lags, known.best_times(), int(self._ledger.period), moves
-        )
-        return times is not None and self._offer_within(None, times, {})
+        found = self._timing(self._packer.find_in_order, known.within(lags), known.best_times(), effort)
+        return found is not None and self._offer_within(None, *found)
 
     def run_passes(self, number: int, done: Callable[[int], bool]) -> bool:
         """Whether the list passes alone get as far as `done`."""
@@ -155,7 +152,7 @@ class Finder:
         if known.lags is None:
             return False
         parts = known.recurrences
-        if known.dense and known.large and (self._packed_near_best(effort) or effort == 0):
+        if known.dense and known.large and (self._packed_in_order(effort) or effort < budgets.SPRAWLING_EFFORT):
             return self._ledger.scheduled(known.period)
         if known.dense:
             found = self._packed(known.by_recurrence, effort + 1)

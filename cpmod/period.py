@@ -31,7 +31,7 @@ class Period:
             self.reduced.tables, self.reduced.capacities, self.period
         )
         self.dense = packing and self.relaxation_is_exact
-        self._counts = options.counting and not options.long_holds
+        self.counts = options.counting and not options.long_holds and not (self.dense and self.large)
         self._limited: tuple[Caps, ImpliedLags | None] | None = None  # the lags under the caps last asked for
 
     def relaxes(self, effort: int) -> bool:
@@ -61,7 +61,7 @@ class Period:
     def lags(self) -> ImpliedLags | None:
         """What every schedule of this period obeys; `None` if that is a contradiction."""
         lags = ImpliedLags.of(self.reduced)
-        return lags if not self._counts or lags.count() else None
+        return lags if not self.counts or lags.count() else None
 
     @cached_property
     def recurrences(self) -> Recurrences:
@@ -91,7 +91,7 @@ class Period:
         """A follower marks where paths meet. The work between two such points is more than any two nodes show."""
         constant, own, followers = self.split_sum
         operations, weights = [each.operation for each in followers], own + [each.weight for each in followers]
-        if self.lags and self._counts and followers and len(weights) <= budgets.COUNTED_WITH_FOLLOWERS:
+        if self.lags and self.counts and followers and len(weights) <= budgets.COUNTED_WITH_FOLLOWERS:
             lags = ImpliedLags.of(ReducedLoop(self.folded, self.ledger.cover, self.ledger.clock, operations))
             consistent = lags.count_between_all()
             assert consistent, "counting refuted a period that has a schedule"
@@ -127,9 +127,9 @@ class Period:
         if lags is None or not lags.limit(self.reduced.latest, np.inf if end is None else end):
             return None
         left_to_relaxation = self.large and caps is None and self.relaxes(0)
-        if counted and self._counts and not left_to_relaxation and not lags.count():
+        if counted and self.counts and not left_to_relaxation and not lags.count():
             return None
-        return None if end is not None and self._counts and lags.crowded() else lags
+        return None if end is not None and self.counts and lags.crowded(lags.first, lags.last) else lags
 
     def within(self, lags: ImpliedLags) -> ModelInput:
         """These windows, with just the arcs that hold in every schedule of the period, which are found only once."""

@@ -18,8 +18,14 @@ class UnreducedSolver:
     def __init__(self, folded: FoldedLoop, ledger: Ledger, options: Options) -> None:
         self.period, self._folded, self._ledger, self._options = folded.period, folded, ledger, options
         self._searches = options.heuristics and bool(folded.problem.users)
-        # Each further multiple of a size delays CP-SAT by a round, since local search does far better there.
-        self._delay = len(folded.tables) // budgets.UNREDUCED_OPERATIONS if self._searches else 0
+        self._huge = len(folded.tables) // budgets.UNREDUCED_OPERATIONS
+
+    @property
+    def _delay(self) -> int:
+        """The rounds before CP-SAT begins, since local search does far better here."""
+        if not self._searches:
+            return 0
+        return 1 + self._huge + (budgets.SPRAWLING_EFFORT if self._finders[0].packer else 0)
 
     @cached_property
     def _finders(self) -> list[WholeSearch]:
@@ -50,7 +56,7 @@ class UnreducedSolver:
                 lanes[0](effort)
         if effort >= self._delay and not done():
             work = budgets.UNREDUCED_WORK * budgets.GROWTH ** min(effort - self._delay, budgets.MOST_EFFORT)
-            work = min(work, budgets.MOST_UNREDUCED_WORK) if self._delay else work
+            work = min(work, budgets.MOST_UNREDUCED_WORK) if self._huge and self._searches else work
             parameters = {"num_workers": self._options.workers, "random_seed": self._options.seed + effort}
             solve_whole(
                 self._folded,

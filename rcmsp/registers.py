@@ -63,28 +63,41 @@ def register_limits(loop: Instance, max_registers: MaxRegisters) -> dict[str, in
     return {file: limit for file, limit in {**files, **(overrides or {})}.items() if limit is not None}
 
 
+def _values(loop: Instance) -> tuple[dict[tuple[str, str | None], Value], Value, dict[str, str]]:
+    """The named results, what an operation without `results` makes, and the result that an arc means by default."""
+    named = [operation for operation in loop.operations if operation.results]
+    results: dict[tuple[str, str | None], Value] = {
+        (each.name, name): value for each in named for name, value in each.results.items()
+    }
+    return results, Value(next(iter(files_of(loop)))), {each.name: next(iter(each.results)) for each in named}
+
+
 def lifetimes(loop: Instance, cyclic: bool, dependences: Sequence[Dependence] | None = None) -> list[Lifetime]:
     """An operation without `results` makes one value, in the only file. One iteration alone feeds no later one."""
-    implicit = {"": Value(next(iter(files_of(loop))))}
-    results = {operation.name: operation.results or implicit for operation in loop.operations}
-    first_result = {name: next(iter(values)) for name, values in results.items()}
+    results, implicit, first_result = _values(loop)
     reads = defaultdict(list)
     for d in loop.dependences if dependences is None else dependences:
         if d.kind == "data" and (cyclic or not d.distance):
-            reads[d.source, d.value or first_result[d.source]].append((d.target, d.distance))
-    return [Lifetime(producer, *results[producer][value], each) for (producer, value), each in reads.items()]
+            reads[d.source, d.value or first_result.get(d.source)].append((d.target, d.distance))
+    return [Lifetime(value[0], *results.get(value, implicit), each) for value, each in reads.items()]
 
 
 def live_by_slot(loop: Instance, period: int | None, start: Mapping[str, int]) -> dict[str, dict[int, int]]:
     """For each file, what is live over all overlapping iterations, from each slot at which that may change."""
     if not loop.kinds_known:
         raise InputError(NO_KINDS)
+    results, implicit, first_result = _values(loop)
+    last_read: dict[tuple[str, str | None], int] = {}  # of the values that are live at all
+    for d in loop.dependences:
+        if d.kind == "data" and (period or not d.distance):
+            read = start[d.target] + d.distance * (period or 0)
+            if read > start[d.source]:
+                value = d.source, d.value or first_result.get(d.source)
+                if read >= last_read.get(value, read):
+                    last_read[value] = read
     changes = {file: defaultdict(int, {0: 0}) for file in files_of(loop)}
-    for producer, file, size, reads in lifetimes(loop, cyclic=bool(period)):
-        born = dies = start[producer]
-        for consumer, distance in reads:
-            if (read := start[consumer] + distance * (period or 0)) > dies:
-                dies = read
+    for value, dies in last_read.items():
+        (file, size), born = results.get(value, implicit), start[value[0]]
         change = changes[file]
         if period:  # live in slot 0 once for each period boundary that the lifetime crosses
             change[0] += size * (dies // period - born // period)

@@ -16,6 +16,7 @@ from cpmod.deductions.slots import crowded
 from rcmsp.search.problem import Caps, Value
 
 ORIGIN, END = -2, -1  # the last two rows and columns
+EXACT_IN_SINGLES = 2**24  # smaller numbers are counted in single precision, which is twice as fast
 
 
 @dataclass
@@ -128,9 +129,9 @@ class ImpliedLags:
                 found.append(Uses(nodes, offsets, amounts, self.reduced.capacities[resource]))
         return found
 
-    def crowded(self) -> bool:
-        """Whether the windows leave some run of slots too much work."""
-        return any(crowded(uses, self.first, self.last, self.reduced.period) for uses in self._contested)
+    def crowded(self, first: Matrix, last: Matrix) -> bool:
+        """Whether these windows leave some run of slots too much work."""
+        return any(crowded(uses, first, last, self.reduced.period) for uses in self._contested)
 
     def count(self) -> bool:
         """Lengthen lags by the work that must fit between two nodes: any two, or in a large loop a few anchors."""
@@ -169,13 +170,17 @@ class ImpliedLags:
         matrix = self.matrix
         since_i = matrix[:, nodes] + offsets  # by i and use
         until_j = matrix[nodes] - offsets[:, None]  # by use and j
-        b = _thresholds(until_j)[:, None, None]
-        early_enough = (until_j >= b).astype(np.float64)  # by b, use and j
-        for a in _thresholds(since_i):
+        all_a, b = _thresholds(since_i), _thresholds(until_j)[:, None, None]
+        exact = np.float32 if amounts.sum() + all_a[-1] + b[-1] < EXACT_IN_SINGLES else np.float64
+        early_enough, b = (until_j >= b).astype(exact), b.astype(exact)  # by b, use and j
+        for a in all_a:
             self.reduced.clock.check()
-            late_amounts = (since_i >= a) * amounts.astype(np.float64)  # by i and use
-            c = np.ceil(late_amounts @ early_enough / capacity)  # by b, i and j
-            np.maximum(matrix, np.where(c > 1, a + c - 1 + b, -np.inf).max(axis=0), out=matrix)
+            late_amounts = (since_i >= a) * amounts.astype(exact)  # by i and use
+            if late_amounts.sum(axis=1).max() <= capacity:
+                break
+            c = np.ceil(late_amounts @ early_enough / exact(capacity))  # by b, i and j
+            lag = ((c + b) * (c > 1)).max(axis=0)
+            np.maximum(matrix, lag + exact(a - 1), out=matrix, where=lag > 0)
 
     def order_twins(self, weights: list[int] | None = None) -> bool:
         """Let a start no later than b where swapping the two can only help. Lifetimes must not matter.

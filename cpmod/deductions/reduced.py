@@ -18,6 +18,7 @@ from rcmsp.search.units import Picks
 
 Matrix = NDArray[np.float64]  # whole numbers, and −inf where there is no path
 FAR = 2**52  # beyond every time, yet exact as a float and safe to add as an integer
+FEW_ARCS = 5  # into one operation, up to which a call of numpy for each is faster than one for all
 
 
 class ReducedLoop:
@@ -56,26 +57,27 @@ class ReducedLoop:
 
 def _longest_paths(folded: FoldedLoop, sources: list[int], clock: Clock) -> Matrix:
     """[j, k] is the longest path from sources[k] to operation j."""
-    size, graph = len(folded.tables), folded.problem.graph
-    entering: dict[int, dict[int, int]] = defaultdict(dict)
-    for i, j, lag in folded.lags():
-        entering[j][i] = max(entering[j].get(i, lag), lag)
-    reach = np.full((size, len(sources)), -np.inf)
+    graph, period = folded.problem.graph, folded.period
+    reach = np.full((len(folded.tables), len(sources)), -np.inf)
     reach[sources, range(len(sources))] = 0
-    news: dict[int, set[int]] = defaultdict(set)  # predecessors whose row has changed
-    for i in sources:
-        for arc in graph.leaving[i]:
-            news[arc[1]].add(i)
-    while news:
+    news: dict[int, dict[int, int]] = defaultdict(dict)  # by target: the sources whose row has changed, and the lag
+    unseen = set(sources)  # their rows are news from the start
+    while news or unseen:
         clock.check()
         for j in graph.order:
-            if j not in news:
+            if j not in news and j not in unseen:
                 continue
-            row = reach[j]
+            row, arcs = reach[j], news.pop(j, {})
             before = row.tobytes()
-            for i in news.pop(j) - {j}:
-                np.maximum(row, reach[i] + entering[j][i], out=row)
-            if row.tobytes() != before:
-                for arc in graph.leaving[j]:
-                    news[arc[1]].add(j)
+            if len(arcs) > FEW_ARCS:
+                np.maximum(row, (reach[list(arcs)].T + list(arcs.values())).max(axis=1), out=row)
+            else:
+                for i, lag in arcs.items():
+                    np.maximum(row, reach[i] + lag if lag else reach[i], out=row)
+            if j in unseen or row.tobytes() != before:
+                unseen.discard(j)
+                for _, target, latency, distance in graph.leaving[j]:
+                    lag, entering = latency - distance * period, news[target]
+                    if lag >= entering.get(j, lag):
+                        entering[j] = lag
     return reach

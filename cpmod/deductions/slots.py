@@ -16,10 +16,8 @@ def crowded(uses: Uses, first: Matrix, last: Matrix, period: int) -> bool:
     slots = (first[uses.nodes] + uses.offsets)[narrow].astype(np.int64) % period
     exactly = np.zeros((period, period), dtype=np.int64)  # by the width and the first slot of a window
     np.add.at(exactly, (widths[narrow].astype(np.int64), slots), uses.amounts[narrow])
-    beginning_here = exactly.cumsum(axis=0)
-    within = np.zeros(period, dtype=np.int64)  # by the first slot of a run
+    beginning_here = np.tile(exactly.cumsum(axis=0), 2)  # twice round the circle
+    within = np.zeros((period, 2 * period), dtype=np.int64)  # by the length and the first slot of a run
     for length in range(1, period):
-        within = beginning_here[length] + np.roll(within, -1)
-        if within.max() > uses.capacity * length:
-            return True
-    return False
+        np.add(beginning_here[length, :-1], within[length - 1, 1:], out=within[length, :-1])
+    return bool((within[:, :period].max(axis=1) > uses.capacity * np.arange(period)).any())

@@ -17,7 +17,7 @@ def iterative_schedule(folded: FoldedLoop, clock: Clock) -> tuple[list[int], Pic
     table = Reservations(folded.capacities, period)
     pack = cache(table.pack)
     packed = {i: {pick: pack(uses) for pick, uses in folded.options[i].items()} for i in problem.users}
-    picks = {}
+    picks, leaving = {}, problem.graph.leaving
     order = sorted(problem.graph.order, key=folded.tails.__getitem__, reverse=True)
     rank = {i: k for k, i in enumerate(order)}
     queue = list(range(len(order)))
@@ -47,8 +47,9 @@ def iterative_schedule(folded: FoldedLoop, clock: Clock) -> tuple[list[int], Pic
                 time[rival] += 1  # or the two would trade this cycle for ever
             table.hold(i, packed[i][picks[i]], time[i])
         placed[i] = True
-        for _, j, latency, distance in problem.graph.leaving[i]:
-            ready = time[i] + latency - distance * period
+        start = time[i]
+        for _, j, latency, distance in leaving[i]:
+            ready = start + latency - distance * period
             if ready > time[j]:
                 if placed[j]:
                     take_back(j)

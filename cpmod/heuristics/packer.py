@@ -58,12 +58,20 @@ class Packer:
                 break
         return None
 
-    def find_near_best(
-        self, first: Any, last: Any, arcs: Sequence[Lag], best: Any, period: int, moves: int
-    ) -> list[int] | None:
-        """From the times of a schedule of some period, pressed into this one, and with at most a stage more."""
-        times = np.array(best) * self._period // period
-        return self.find(first, np.clip(times.max() + self._period // 2, first, last), arcs, times, moves)
+    def find_near(self, first: Any, last: Any, arcs: Sequence[Lag], best: Any, moves: int) -> list[int] | None:
+        """From a schedule of this period. What is late keeps its slot, in an earlier stage if that fits."""
+        times = np.array(best)
+        times -= np.maximum(0, -((last - times) // self._period)) * self._period
+        return self.find(first, last, arcs, np.where(times >= first, times, last), moves)
+
+    def find_in_order(self, first: Any, last: Any, arcs: Sequence[Lag], best: Any, moves: int) -> list[int] | None:
+        """From the order of a schedule of any period, spread over few stages.
+
+        Slots chosen without regard to the arcs would leave a large loop sprawling over many.
+        """
+        ranks = np.argsort(np.argsort(best, kind="stable"))
+        end = max(self._period, max(first)) + int(budgets.PACKING_SLACK * self._period)
+        return self.find(first, np.clip(end, first, last), arcs, ranks * self._period // len(ranks), moves)
 
     def _arrays(self, first: Any, last: Any, arcs: Sequence[Lag], times: Any) -> dict[str, Any]:
         size, period = len(self._demand), self._period

@@ -1,6 +1,7 @@
 """A stronger heuristic on the reduced loop: serial passes forward and backward, each ordered by the last."""
 
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 
@@ -27,7 +28,8 @@ class Passes:
             reduced.folded.options[i] if k in reduced.choices else {0: reduced.tables[k]}
             for k, i in enumerate(reduced.operations)
         ]
-        return [{pick: self._table.pack(table, backward) for pick, table in options.items()} for options in tables]
+        pack = cache(self._table.pack)
+        return [{pick: pack(table, backward) for pick, table in options.items()} for options in tables]
 
     def schedules(self, passes: int) -> Iterator[tuple[list[int], Picks]]:
         """Start times and picks of the nodes, from at most this many passes."""

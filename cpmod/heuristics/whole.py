@@ -15,11 +15,11 @@ class WholeSearch:
         self._folded, self._ledger, self._problem, self._period = folded, ledger, folded.problem, folded.period
         operations = range(len(folded.tables))
         self._search = LocalSearch(ledger, folded.period, operations, folded.lags(), self._pushed, seed)
-        self._packer = None
+        self.packer = None
         if not (folded.choices or self._problem.counts_registers) and is_dense(
             folded.tables, folded.capacities, folded.period
         ):
-            self._packer = Packer(folded.tables, folded.capacities, folded.period, seed, ledger.clock)
+            self.packer = Packer(folded.tables, folded.capacities, folded.period, seed, ledger.clock)
 
     def _pushed(self, times: np.ndarray) -> list[int]:
         return self._problem.graph.forward(self._period, times.astype(np.int64).tolist())
@@ -33,7 +33,7 @@ class WholeSearch:
             return False
         found = (
             self._packed(first, last, effort)
-            if self._packer
+            if self.packer
             else self._search.find(first, last, self._problem.caps(), effort)
         )
         if found:
@@ -41,10 +41,10 @@ class WholeSearch:
         return found is not None
 
     def _packed(self, first: np.ndarray, last: np.ndarray, effort: int) -> Timing | None:
-        assert self._packer
+        assert self.packer
         ledger, moves = self._ledger, budgets.packing_moves(len(first), effort)
-        best, period = (first, self._period) if ledger.start is None else (ledger.start, int(ledger.period))
-        found = self._packer.find_near_best(first, last, self._folded.lags(), best, period, moves)
+        find = self.packer.find_near if ledger.period == self._period else self.packer.find_in_order
+        found = find(first, last, self._folded.lags(), ledger.start or first, moves)
         return None if found is None else (found, {})
 
     def squeeze(self, effort: int) -> None:

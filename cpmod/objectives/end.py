@@ -24,6 +24,10 @@ class End(Objective):
             climb(solver, self._by_windows, cheap=True)
         if solver.dense and effort == 0:
             climb(solver, self._by_sets, cheap=True)
+        if effort == 0 and solver.relaxes(0) and not solver.dense and gap(solver) > 0:
+            least = self._end(self.ledger.bound(solver.period))  # it is often met sooner than it is relaxed
+            if solver.finder.anneals_briefly and not self._annealed(0, least) and solver.finder.rounds(0):
+                self._rounded(budgets.rounding_turns(0), least, from_best=True)
         if not solver.dense and solver.relaxes(effort):
             climb(solver, partial(self._by_relaxation, effort), cheap=True)
 

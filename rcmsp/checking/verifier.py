@@ -68,6 +68,8 @@ def _malformed(loop: Instance, schedule: Schedule) -> Iterator[Violation]:
     for operation in loop.operations:
         if operation.name not in schedule.start:
             yield Violation("start", f"operation {shown(operation.name)} has no start")
+        if not operation.choices and not schedule.choice:
+            continue
         count = max(1, len(operation.choices))
         choice = schedule.choice.get(operation.name, 0 if count == 1 else None)
         if choice is None or not (_is_whole(choice) and 0 <= choice < count):
@@ -79,7 +81,7 @@ def _malformed(loop: Instance, schedule: Schedule) -> Iterator[Violation]:
     for name, time in schedule.start.items():
         if name not in names:
             yield Violation("start", f"{shown(name)} has a start but is no operation of the loop")
-        elif not _is_whole(time):
+        elif type(time) is not int and not _is_whole(time):
             yield Violation("start", f"operation {shown(name)} starts at {shown(time)}, not a whole number")
 
 
@@ -100,7 +102,7 @@ def _late_operands(loop: Instance, schedule: Schedule) -> Iterator[Violation]:
 def _overloads(loop: Instance, schedule: Schedule) -> Iterator[Violation]:
     load: dict[tuple[str, int], int] = defaultdict(int)
     holders: dict[tuple[str, int], list[str]] = defaultdict(list)
-    for operation in loop.operations:
+    for operation in (each for each in loop.operations if each.uses or each.choices):
         for resource, row in operation.holds(schedule.choice.get(operation.name, 0)).items():
             for time, amount in enumerate(row, schedule.start[operation.name]):
                 if amount:

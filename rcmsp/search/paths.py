@@ -1,6 +1,8 @@
 """Longest paths in the dependence graph, where an arc is latency − distance × period long."""
 
+import math
 from collections.abc import Sequence
+from itertools import chain
 from typing import TypeVar
 
 Arc = tuple[int, int, int, int]  # source, target, latency, distance
@@ -25,11 +27,14 @@ class Graph:
         self.leaving: list[list[Arc]] = [[] for _ in range(size)]
         waiting = [0] * size
         for arc in arcs:
-            self.leaving[arc[0]].append(arc)
-            if not arc[3] and arc[2] >= 0 and arc[0] != arc[1]:
-                waiting[arc[1]] += 1
+            i, j, latency, distance = arc
+            self.leaving[i].append(arc)
+            if not distance and latency >= 0 and i != j:
+                waiting[j] += 1
         self.order = self._ordered(waiting)
-        self.arcs = [arc for i in self.order for arc in self.leaving[i]]
+        self.arcs = list(chain.from_iterable(map(self.leaving.__getitem__, self.order)))
+        self._place = place = sorted(range(size), key=self.order.__getitem__)  # of each operation in that order
+        self._back_arcs = [arc for arc in self.arcs if place[arc[1]] <= place[arc[0]]]
         self._earliest: dict[int, list[int]] = {}
 
     def _ordered(self, waiting: list[int]) -> list[int]:
@@ -57,14 +62,16 @@ class Graph:
         """The least times from `times` upward that satisfy every arc. Raises `PositiveCycle`."""
         time = list(times)
         parent: dict[int, Arc] = {}
-        passes, changed = 0, True
+        place, passes, changed = self._place, 0, True
         while changed:
             changed = False
             for arc in self.arcs:
                 i, j, latency, distance = arc
                 ready = time[i] + latency - distance * period
                 if ready > time[j]:
-                    time[j], parent[j], changed = ready, arc, True
+                    time[j], parent[j] = ready, arc
+                    if place[j] <= place[i]:  # else the arcs that leave j are still to come
+                        changed = True
             passes += 1
             if changed and passes > 1:
                 _raise_on_cycle(parent)
@@ -73,19 +80,20 @@ class Graph:
     def backward(self, period: int, ends: Sequence[Time]) -> list[Time]:
         """For each operation, the longest path to any operation j plus ends[j]. The recurrences must fit."""
         tail = list(ends)
-        changed = True
-        while changed:
-            changed = False
+        while True:
             for i, j, latency, distance in reversed(self.arcs):
                 length = tail[j] + latency - distance * period
                 if length > tail[i]:
-                    tail[i], changed = length, True
-        return tail
+                    tail[i] = length
+            # Any other arc was looked at after its target had settled.
+            if all(tail[i] >= tail[j] + latency - distance * period for i, j, latency, distance in self._back_arcs):
+                return tail
 
 
 def _raise_on_cycle(parent: dict[int, Arc]) -> None:
-    """Any cycle among the arcs that last raised each time has positive length."""
+    """Any cycle among the arcs that last raised each time has positive length. It raises the one that needs most."""
     reached_from: dict[int, int] = {}
+    cycles = []
     for first in parent:
         node = first
         while node in parent and node not in reached_from:
@@ -95,4 +103,6 @@ def _raise_on_cycle(parent: dict[int, Arc]) -> None:
             cycle = [parent[node]]
             while cycle[-1][0] != node:
                 cycle.append(parent[cycle[-1][0]])
-            raise PositiveCycle(cycle[::-1])
+            cycles.append(PositiveCycle(cycle[::-1]))
+    if cycles:
+        raise max(cycles, key=lambda cycle: cycle.latency / cycle.distance if cycle.distance else math.inf)

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from operator import add, mul
 from typing import NamedTuple
 
 from rcmsp.checking.delays import arrivals, has_delays
 from rcmsp.checking.verifier import verify
-from rcmsp.instance import Instance, files_of, latency_of
+from rcmsp.instance import Instance, files_of
 from rcmsp.question import Question
 from rcmsp.registers import lifetimes, register_limits
 from rcmsp.schedule import Schedule
@@ -57,7 +58,9 @@ class Problem:
         self.users = [i for i, table in enumerate(self.tables) if table or i in self.choices]
         self.dependences = [d for d in loop.dependences if not d.distance] if self.acyclic else loop.dependences
         index = self._index = {name: i for i, name in enumerate(self.names)}
-        self.arcs: list[Arc] = [(index[d.source], index[d.target], latency_of(d), d.distance) for d in self.dependences]
+        self.arcs: list[Arc] = [
+            (index[d.source], index[d.target], d.latency or 0, d.distance) for d in self.dependences
+        ]
         self.arcs += chain_breakers(loop, self.dependences, self.arcs)
         self.graph = Graph(len(self.names), self.arcs)
         if self.acyclic:
@@ -141,6 +144,10 @@ class Problem:
         return Schedule(timing.period, timing.start, choice, {name: float(z or 0) for name, z in in_cycle.items()})
 
     def value(self, period: int, start: Sequence[int]) -> int:
+        if self.objective == "cmax":  # the common cases need no names
+            return int(max(map(add, start, self.durations)))
+        if self.objective == "weighted-sum":
+            return int(sum(map(mul, start, self.weights)))
         return self.timing(period, start).value(self.loop, self.objective)
 
     def violations(self, schedule: Schedule) -> list[str]:
