@@ -90,27 +90,31 @@ def first_slack(period: int) -> int:
     return 1 + period // 4
 
 
-# The packer
+# The packer. Prices are in units of a typical demand overloading one slot.
 
-PACKING_HOPE = 6
-PACKING_SLACK = 0.25
-SPRAWLING_EFFORT = 2
-PACKING_PLACES = 8
-PACKING_MOVES_BETWEEN_CLOCKS = 100_000
+PACKED_FROM = 24  # nodes; on fewer, the intervals with the partition into slots decide a period at once
+PACKED_PER_SLOT = 4  # nodes on average; with more, packing is loose and its sets are countless
+PACKED_RESOURCES = 32  # each move looks at all of them
+PACKING_PLACES = 8  # nodes that a slot can hold while it is overloaded
+PACKING_MOVES_BETWEEN_CLOCKS = 100_000  # about 10 ms
+PACKING_HOPE = 6  # a run ends once its fewest suspects, times the share of its moves that are spent, pass this
+PACKING_SLACK = 0.25  # in periods: how much longer than its period a large loop's first schedule may be
+SPRAWLING_EFFORT = 2  # from here on, a large loop also gets a shorter period at the cost of many stages
 PACKING = {
     "temperature": 0.06,
-    "arc_price": 0.05,
-    "cycle_price": 0.5,
-    "priced_cycles": 20.0,
-    "price_step": 0.1,
-    "price_decay": 0.002,
-    "focus": 0.7,
-    "near": 0.25,
-    "slides": 0.4,
-    "reach": 3.0,
-    "whole_slots": 0.12,
-    "moves_per_review": 4.0,
+    "arc_price": 0.05,  # of a broken arc
+    "cycle_price": 0.5,  # the share of that which each missing cycle adds
+    "priced_cycles": 20.0,  # up to so many
+    "price_step": 0.1,  # the share by which a price rises at a review
+    "price_decay": 0.002,  # the share of its rise that it loses then
+    "focus": 0.7,  # the share of moves that take a suspect
+    "near": 0.25,  # the share that stay within reach
+    "slides": 0.4,  # the share that stay between the node's neighbours
+    "reach": 3.0,  # cycles
+    "whole_slots": 0.12,  # the share that swap two slots
+    "moves_per_review": 4.0,  # for each node
 }
+# In a large loop some conflict always remains at that temperature, and a node that strays seldom finds its way back.
 LARGE_PACKING = {
     "temperature": 0.02,
     "arc_price": 0.3,
@@ -123,73 +127,83 @@ LARGE_PACKING = {
 
 
 def packing_moves(nodes: int, effort: int) -> int:
+    """At first 64 nodes get about 80 ms."""
     return int(1200 * nodes * min(nodes, 64) ** 0.5 * GROWTH**effort)
 
 
-# The linear relaxation
+# The linear relaxation. A step takes about a nanosecond for each entry of its program.
 
-RELAXED_FROM = 30
-MOST_ENTRIES = 2_000_000
-BALANCE = 1.5
-RESOURCE_ROW_SCALE = 2.0
-SUM_PRICE = 1e6
+RELAXED_FROM = 30  # nodes; on fewer, CP-SAT has a round first, since loading the compiled code takes half a second
+MOST_ENTRIES = 2_000_000  # beyond these, the thousands of steps that wide windows need take too long
+REMEMBERED_RELAXATIONS = 4  # at each period, which a later round takes up again
 STEPS_BETWEEN_CLOCKS = 64
-RESTART_STEPS = 128
-STILL = 1e-4
-NEARLY_KEPT = 0.005
-NEARLY_FITTING = 0.1
-HARDENING_REWARDS = (0.02, 0.5)
-HARDENING_NOISE = 0.3
-HARDENING_STEPS = 32
-HARDENING_ROUNDS = 60
-SUM_REWARDS = (0.03, 5.0)
-SUM_RESTART_STEPS = 256
-SURE_UNITS = 0.1
-SURE_SHARE = 0.01
-NEARBY_STEPS = 768
-ROUNDED_FROM = 60
-REMEMBERED_RELAXATIONS = 4
-ROUNDING_LEAD = 2
-ROUNDING_PATIENCE = 20
-ROUNDING_REACHES = (2, 3, 4, 6, 8)
-FRESH_STEPS = 640
-PINNED_PATIENCE = 2
-PINNED_FROM = 0.25
-BRANCHING_BALANCE = 5.0
-STEP_OVERHEAD = 6000
-MOST_SAVED_ENTRIES = 50_000_000
-SPLIT_STEPS = 1000
-CASE_STEPS = 64
-CASE_RESTARTS = 6
-TRIAL_RESTARTS = 2
-LEAST_GAIN = 0.01
-FRACTIONAL = 0.1
-TRIALS = 4
-MOST_TRIALS = 20
-WEIGHED_COLUMNS = 150
+BALANCE = 1.5  # between the steps of prices and of shares; without weights it is best left there
+SUM_BALANCE = 5.0  # the same with weights, once the prices are near their final size
+STILL = 1e-4  # a movement so small that it says nothing about the balance
+RESOURCE_ROW_SCALE = 2.0  # of a typical demand, against the 1 of an arc's row
+SUM_PRICE = 1e6  # the highest price of a slot, in mean weights: in effect none
+RESTART_STEPS = 128  # after which the method starts again from its answer, and the prices are checked
+SUM_RESTART_STEPS = 256  # the same with weights
+NEARLY_KEPT = 0.005  # the share by which an arc's row may be broken, when the method stops looking for a refutation
+NEARLY_FITTING = 0.1  # the overload in typical demands, for the same
+SURE_UNITS = 0.1  # a bound on a sum is left alone once it can hardly rise by this,
+SURE_SHARE = 0.01  # or by this share of the gap
 
 
 def refuting_steps(effort: int) -> int:
+    """Narrow windows are refuted in 200 steps; those of 150 cycles need 3,000."""
     return 3200 * _doubled(effort)
 
 
-def rounding_turns(effort: int) -> int:
-    return int(2 * GROWTH**effort)
-
-
-def sum_rounding_patience(effort: int) -> int:
-    return int(2 * GROWTH**effort)
+def sum_steps(entries: int, effort: int) -> int:
+    """About a second at first, but no fewer steps than any useful bound needs."""
+    return max(2000, min(10_000, 1_000_000_000 // entries)) * _doubled(effort)
 
 
 def first_reach(period: int) -> int:
+    """How far past the best schedule the windows of a weighted sum are first cut."""
     return 8 + period // 2
 
 
-def sum_steps(size: int, effort: int) -> int:
-    return max(2000, min(10_000, 1_000_000_000 // size)) * _doubled(effort)
+# Rounding
+
+ROUNDED_FROM = 60  # nodes; on fewer, annealing and CP-SAT do as well
+ROUNDING_LEAD = 2  # rounds by which annealing lags on such loops
+ROUNDING_REACHES = (2, 3, 4, 6, 8)  # cycles around the last times, one at random for each turn
+ROUNDING_PATIENCE = 20  # failed turns, after which one starts afresh
+PINNED_FROM = 0.25  # in periods: with a window this wide for the pivot of a recurrence, fresh turns pin it
+PINNED_PATIENCE = 2  # they then come sooner, since the turns in between cannot move the whole recurrence
+FRESH_STEPS = 640  # before a fresh turn hardens its shares
+NEARBY_STEPS = 768  # the same for a weighted sum in narrow windows
+HARDENING_ROUNDS = 60
+HARDENING_STEPS = 32  # in each of those
+HARDENING_REWARDS = (0.02, 0.5)  # in the first and the last round, against 1 for a typical overload
+SUM_REWARDS = (0.03, 5.0)  # the same, against 1 for a cycle at the mean weight
+HARDENING_NOISE = 0.3  # as a share of the reward
+
+
+def rounding_turns(effort: int) -> int:
+    """For one target; for a weighted sum, how many may fail."""
+    return int(2 * GROWTH**effort)
+
+
+# Branch and bound
+
+STEP_OVERHEAD = 6000  # in entries: what checking the prices costs for each step of a small program
+SPLIT_STEPS = 1000  # about what one split takes; a search waits until it can afford that
+MOST_SAVED_ENTRIES = 50_000_000  # of all open cases together, at 4 bytes each
+CASE_STEPS = 64  # between restarts, from the answer of the case before
+CASE_RESTARTS = 6
+TRIAL_RESTARTS = 2  # for each half of a split that is only tried
+TRIALS = 4  # splits are tried until this many were, and the last node had been tried before,
+MOST_TRIALS = 20  # but no more than these
+LEAST_GAIN = 0.01  # so that the product of two gains still tells apart those where one is 0
+FRACTIONAL = 0.1  # a column is worth splitting at between this and 1 less this
+WEIGHED_COLUMNS = 150  # of those, for which it is worked out how much they would push
 
 
 def branching_work(effort: int, summing: bool) -> float:
+    """In entries times steps. A weighted sum guides the splits, so there it pays more often."""
     return float((2e8 if summing else 1e8) * GROWTH**effort)
 
 
@@ -201,12 +215,9 @@ GROWTH = 3  # of the work from one round to the next
 THREADED_WORK = 0.3  # threads do not pay in a shorter run
 MOST_BINARIES = 60_000  # more take longer to build than they save
 SETS_PER_NODE = 6  # feasible sets on average, up to which the partition into slots is modelled
-PACKED_FROM = 24  # nodes; on fewer, the model with that partition decides a period at once
-PACKED_PER_SLOT = 4  # nodes on average; with more, packing is loose and its sets are countless
-PACKED_SETS = 10_000
-PACKED_RESOURCES = 32
-PACKING_WORK = 0.15
-LISTED_STAGES = 6
+PACKED_SETS = 10_000  # feasible sets, up to which a dense packing is modelled by them
+PACKING_WORK = 0.15  # for that model
+LISTED_STAGES = 6  # distances between two nodes of one set, up to which each has a literal
 ROOT_LP_ITERATIONS = 100_000  # enough to solve the root LP of the binaries to its end
 UNREDUCED_WORK = 1.0  # for the whole loop as one model
 UNREDUCED_ANNEALING_ROUNDS = 8  # later ones would take hours
@@ -242,7 +253,11 @@ LOWERED: tuple[dict[str, object], ...] = (
         "LARGE_MODEL_NODES": 0,
         "PACKED_FROM": 0,
         "SUM_ANNEALED_AT_ONCE": 0,
+        "RELAXED_FROM": 0,
+        "ROUNDED_FROM": 0,
+        "PINNED_FROM": 0,
     },
+    {"PACKED_FROM": 0, "LISTED_STAGES": 1, "RELAXED_FROM": 0, "ANNEALED_AT_ONCE": 0, "COUNTED_WITH_FOLLOWERS": 0},
     {"REDUCED_NODES": 0, "ANNEALED_AT_ONCE": 0},
     {
         "COUNTED_NODES": 0,

@@ -9,6 +9,8 @@ from hypothesis import assume
 from hypothesis import strategies as st
 
 import rcmsp
+from cpmod.deductions.folded import FoldedLoop
+from cpmod.feasibility import PeriodSolver
 from crosscheck.fuzz.brute import TooBig, brute_force
 from rcmsp import Dependence, Instance, Operation
 from rcmsp.question import Question
@@ -119,3 +121,12 @@ def eventually(condition, seconds=90):
         assert time.monotonic() < deadline, "it never happened"
         time.sleep(0.02)
     return value
+
+
+def period_solver(loop, period, options, objective="cmax"):
+    """The CP engine at one period; `None` where the usual bounds refute that."""
+    if period < max(rcmsp.resource_bound(loop), rcmsp.recurrence_bound(loop)):
+        return None
+    problem = Problem(loop, Question(objective))
+    folded = FoldedLoop(problem, period)
+    return None if folded.overlaps_itself else PeriodSolver(folded, Ledger(problem, "cp", Clock()), options)

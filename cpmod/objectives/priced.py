@@ -92,7 +92,7 @@ class PricedSum:
             self._harden(self._root, lags)
             self._root.load(answer)
         given, failures = solver.within(lags), 0
-        while failures < budgets.sum_rounding_patience(effort) and not ledger.closed(solver.period):
+        while failures < budgets.rounding_turns(effort) and not ledger.closed(solver.period):
             before, reach = ledger.value, self._random.choice(budgets.ROUNDING_REACHES)
             method = self._relax(around(given, lags.lag, solver.best_times(), reach))
             if method is None:
@@ -102,7 +102,7 @@ class PricedSum:
             failures += ledger.value == before
 
     def _harden(self, method: Method, lags: ImpliedLags) -> None:
-        method.balance = budgets.BRANCHING_BALANCE
+        method.balance = budgets.SUM_BALANCE
         times = method.harden(budgets.HARDENING_ROUNDS, self._random)[: self._solver.size]
         self._solver.finder.mend_sum(lags, times)
 

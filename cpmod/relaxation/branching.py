@@ -55,7 +55,7 @@ class Tree:
         self._given_up = math.inf  # the least bound of the cases that could not be split
         self._allowed_steps = float(method.steps)
         if self._summing:
-            method.balance = budgets.BRANCHING_BALANCE
+            method.balance = budgets.SUM_BALANCE
 
     @property
     def bound(self) -> int:

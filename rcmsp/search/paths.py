@@ -54,9 +54,10 @@ class Graph:
 
     def earliest(self, period: int) -> list[int]:
         """The earliest starts without resources. Raises `PositiveCycle`. Callers must not change the list."""
-        if period not in self._earliest:
-            self._earliest = {period: self.forward(period, [0] * self.size)}
-        return self._earliest[period]
+        known = self._earliest  # another thread may replace it
+        if period not in known:
+            known = self._earliest = {period: self.forward(period, [0] * self.size)}
+        return known[period]
 
     def forward(self, period: int, times: Sequence[Time]) -> list[Time]:
         """The least times from `times` upward that satisfy every arc. Raises `PositiveCycle`."""

@@ -19,13 +19,17 @@ from cpmod.deductions.anchored import Uses
 from cpmod.deductions.slots import crowded
 from cpmod.engine import TunedEngine
 from cpmod.heuristics import reservations
+from cpmod.model.solver import Verdict
 from cpmod.options import Options, Style
 from rcmsp import Dependence, Instance, Operation
 from rcmsp.question import Question
+from rcmsp.search.clock import Clock
 from rcmsp.search.ledger import Ledger
-from tests.support import ROOT, same_answer, solve_with, tiny_problems
+from rcmsp.search.problem import Problem
+from tests.support import ROOT, period_solver, same_answer, solve_with, tiny_problems
 
-BARE = Options(heuristics=False, counting=False, twins=False, partition=False, ends=False, styles=(Style.INTERVALS,))
+SWITCHES = ("heuristics", "counting", "twins", "partition", "ends", "relaxation", "branching")
+BARE = Options(**dict.fromkeys(SWITCHES, False), styles=(Style.INTERVALS,))
 OPTIONS = {
     "reduction": BARE,
     "binaries": replace(BARE, styles=(Style.BINARIES,)),
@@ -33,6 +37,9 @@ OPTIONS = {
     "twins": replace(BARE, twins=True),
     "partition": replace(BARE, partition=True),
     "ends": replace(BARE, ends=True),
+    "relaxation": replace(BARE, relaxation=True),
+    "branching": replace(BARE, relaxation=True, branching=True),
+    "two workers": Options(workers=2),
     "heuristics": replace(BARE, heuristics=True),
     "all but heuristics": Options(heuristics=False),
     "all": Options(),
@@ -67,6 +74,47 @@ def test_anchors_and_packing_where_they_decide(family, size):
             for heuristics in (True, False):
                 result = solve_with(TunedEngine, Options(heuristics=heuristics), loop, Question())
                 same_answer(result, solve_with(TunedEngine, BARE, loop, Question()))
+
+
+@pytest.mark.parametrize("family", ["packing", "dense"])
+@pytest.mark.parametrize("listed_stages", [1, 6])
+def test_the_model_by_sets_alone(family, listed_stages):
+    """Without any style, neither intervals nor binaries can decide a period."""
+    asked = 0
+    for seed in range(6):
+        loop = instances.generate(family, 9, seed)
+        truth = cpmod.solve(loop, plain=True)
+        with patch.dict(vars(budgets), {"PACKED_FROM": 0, "LISTED_STAGES": listed_stages}):
+            for period, end in [(truth.period - 1, None), (truth.period, truth.value - 1), (truth.period, truth.value)]:
+                solver = period_solver(loop, period, replace(BARE, partition=True, styles=()))
+                if solver and solver.dense:
+                    asked += 1
+                    assert solver.prove(3, None, end) is (Verdict.FOUND if end == truth.value else Verdict.REFUTED)
+    assert asked >= 8
+
+
+def test_followers_wait_for_the_work_between_them():
+    """Each round has three loads on one port, and the operation that joins them must wait for all three."""
+    operations, dependences = [Operation("join0", duration=0)], []
+    for k in range(1, 4):
+        operations += [Operation(f"load{k}{n}", {"port": 1}) for n in "abc"] + [Operation(f"join{k}", duration=0)]
+        for n in "abc":
+            dependences += [Dependence(f"join{k - 1}", f"load{k}{n}"), Dependence(f"load{k}{n}", f"join{k}")]
+    loop = Instance({"port": 1}, operations, dependences)
+    assert period_solver(loop, 9, Options(), "weighted-sum").weighted_sum.heads == [3, 6, 9]
+    same_answer(cpmod.solve(loop, objective="weighted-sum"), cpmod.solve(loop, objective="weighted-sum", plain=True))
+
+
+@pytest.mark.parametrize("reduced_nodes", [0, budgets.REDUCED_NODES])
+def test_the_packer_shortens_the_period_of_a_large_loop_without_sprawling(reduced_nodes):
+    loop = instances.generate("dense", 200)
+    first, problem = cpmod.solve(loop, time_limit=0), Problem(loop)
+    ledger = Ledger(problem, "cp", Clock())
+    ledger.offer(first.period, [first.start[name] for name in problem.names])
+    period = int(0.9 * first.period)
+    with patch.dict(vars(budgets), {"REDUCED_NODES": reduced_nodes}):
+        TunedEngine(ledger, Options()).decide(period, 0)
+    assert ledger.result().period == period and ledger.value < 1.5 * period
 
 
 def test_crowded_slots_against_trying_every_start():

@@ -118,3 +118,15 @@ def test_counting_and_pairs_where_they_decide(family, size):
         for objective in ("cmax", "weighted-sum"):
             with patch.dict(vars(budgets), {"COUNTED_FROM": 0, "PAIRED_FROM_CYCLES": 0}):
                 same_answer(ilp.solve(loop, objective=objective), cpmod.solve(loop, objective=objective, plain=True))
+
+
+@pytest.mark.parametrize(("family", "size"), [("packing", 8), ("dense", 7), ("recurrence", 12), ("tables", 6)])
+def test_counting_between_pairs_and_shared_slots_where_they_decide(family, size):
+    lowered = {"PAIRWISE_FROM": 0, "COUNTED_FROM": 0, "SHARING_FROM": 0, "SHARED_SETS_PER_NODE": 50}
+    options = Options(named("fds"), Solver(), heuristics=False)
+    for seed in range(6):
+        loop = instances.generate(family, size, seed)
+        for objective in ("cmax", "weighted-sum"):
+            with patch.dict(vars(budgets), lowered):
+                result = solve_with(TunedEngine, options, loop, Question(objective))
+            same_answer(result, cpmod.solve(loop, objective=objective, plain=True))

@@ -1,0 +1,168 @@
+"""The linear relaxation and its branch and bound, against trying every start."""
+
+import math
+from collections import Counter
+from dataclasses import replace
+from itertools import product
+from random import Random
+from unittest.mock import patch
+
+import numpy as np
+import pytest
+
+import cpmod
+import instances
+from cpmod import budgets
+from cpmod.model.input import ModelInput
+from cpmod.model.solver import Verdict
+from cpmod.options import Options
+from cpmod.relaxation import relax
+from cpmod.relaxation.branching import Tree
+from cpmod.relaxation.deciding import Decider
+from cpmod.relaxation.program import Program
+from cpmod.relaxation.proof import Proof
+from rcmsp import Dependence, Instance, Operation
+from rcmsp.search.clock import Clock
+from tests.support import period_solver
+
+
+def questions(count, heaviest=4):
+    """Closed windows and lags, weights, and all the schedules with their weighted sums."""
+    random = Random(count)
+    while count:
+        size, period = random.randint(2, 5), random.randint(2, 5)
+        lag = np.full((size + 1, size + 1), -np.inf)  # the last is time 0
+        np.fill_diagonal(lag, 0)
+        for k in range(size):
+            lag[size, k] = random.randint(-3, 3)
+            lag[k, size] = -lag[size, k] - random.randint(0, 4)
+            i, j = random.sample(range(size), 2)
+            lag[i, j] = random.randint(-3, 2)
+        for k in range(size + 1):
+            lag = np.maximum(lag, lag[:, k, None] + lag[k])
+        if lag.diagonal().any():
+            continue
+        cells = list(product(range(2), range(2)))
+        tables = [
+            tuple((*cell, random.randint(1, 2)) for cell in sorted(random.sample(cells, random.randint(0, 2))))
+            for _ in range(size)
+        ]
+        arcs = [(i, j, int(lag[i, j])) for i in range(size) for j in range(size) if i != j]
+        first, last = list(map(int, lag[size, :size])), list(map(int, -lag[:size, size]))
+        given, weights = (
+            ModelInput(period, [2, 2], tables, first, last, arcs, {}),
+            [random.randint(1, heaviest) for _ in range(size)],
+        )
+        starts = product(*(range(a, b + 1) for a, b in zip(first, last, strict=True)))
+        count -= 1
+        yield (
+            given,
+            lag[:size, :size],
+            weights,
+            {times: sum(map(int.__mul__, weights, times)) for times in starts if fits(given, times)},
+        )
+
+
+def fits(given, times):
+    load = Counter()
+    for time, table in zip(times, given.tables, strict=True):
+        for resource, offset, amount in table:
+            load[resource, (time + offset) % given.period] += amount
+    return max(load.values(), default=0) <= 2 and all(times[i] + lag <= times[j] for i, j, lag in given.lags)
+
+
+def windows(given):
+    return np.array(given.first, dtype=float), np.array(given.last, dtype=float)
+
+
+def check(proof, given, lag, schedules):
+    if schedules:
+        best = min(schedules.values())
+        assert proof.bound <= best
+        for most in (best, best + 3):
+            first, last = proof.narrowed(*windows(given), lag, most)
+            assert all(
+                (first <= times).all() and (times <= last).all() for times, value in schedules.items() if value <= most
+            )
+
+
+@pytest.mark.parametrize("size", [1, 1e9, 1e30, math.inf, math.nan])
+def test_no_prices_prove_anything_false(size):
+    random = np.random.default_rng(0)
+    for given, lag, weights, schedules in questions(40):
+        program = Program(given, weights, cut=[time + int(random.integers(4)) for time in given.first])
+        allowed = program.time <= (program.last + program.is_cut)[program.node]
+        prices = (size * random.normal(0.5, 1, len(rows)) for rows in (program.source, program.capacity))
+        check(Proof(program, *prices, allowed), given, lag, schedules)
+
+
+@pytest.mark.parametrize("heaviest", [4, 10**9])
+@pytest.mark.parametrize("reach", [1, 9])
+def test_bounds_hold_and_are_mostly_exact(heaviest, reach):
+    exact = []
+    for given, lag, weights, schedules in questions(80, heaviest):
+        if schedules:
+            method = relax(given, Clock(), weights, [time + reach for time in given.first])
+            proof = method.minimise(2000, min(schedules.values()))
+            check(proof, given, lag, schedules)
+            exact.append(proof.bound >= min(schedules.values()) - heaviest // 1000)
+    assert 0.6 * len(exact) < sum(exact) < len(exact)
+
+
+def test_refutations_and_branch_and_bound():
+    seen = Counter()
+    for given, lag, _, schedules in questions(400):
+        decider, found = Decider(given, lag, Clock()), []
+        at_the_root = decider.refutes(0)
+        verdict = decider.branch(3, found.append)
+        assert verdict is (Verdict.FOUND if schedules else Verdict.REFUTED)
+        assert all(tuple(times) in schedules for times in found) and not (at_the_root and schedules)
+        seen[verdict, at_the_root] += 1
+    assert len(seen) == 3
+
+
+@pytest.mark.parametrize("reach", [1, 9])
+def test_branch_and_bound_on_a_sum(reach):
+    """Where windows are cut, it may end without a proof, but never with a false one."""
+    proved = []
+    for given, lag, weights, schedules in questions(150):
+        given = replace(
+            given, first=[t + 3 for t in given.first], last=[t + 3 for t in given.last]
+        )  # no sum is negative
+        schedules = {tuple(t + 3 for t in times): value + 3 * sum(weights) for times, value in schedules.items()}
+        values = [1000]
+        method = relax(given, Clock(), weights, [time + reach for time in given.first])
+        tree = Tree(
+            method,
+            windows(given),
+            lag,
+            lambda times, a=values, b=schedules: a.append(b[tuple(times)]),
+            lambda a=values: min(a) - 1,
+        )
+        tree.search(1e11)
+        assert tree.bound <= min(schedules.values(), default=1000)
+        proved.append(tree.bound == min(values))
+    assert all(proved) if reach == 9 else not all(proved)
+
+
+def test_a_pinned_recurrence_refutes_just_up_to_the_optimum():
+    """A recurrence holds a port in 8 cycles of 9. A first load can only take the slot that is left, far ahead of it."""
+    chain = [f"o{k}" for k in range(8)]
+    operations = [Operation(name, {"port": 1}) for name in ["first", *chain]]
+    dependences = [Dependence("first", "o0", 2), Dependence("o7", "o0", 2, 1), *map(Dependence, chain, chain[1:])]
+    loop = Instance({"port": 1}, operations, dependences)
+    best = cpmod.solve(loop, plain=True)
+    assert (best.period, best.value) == (9, 18)
+    with patch.dict(vars(budgets), {"RELAXED_FROM": 0}):
+        solver = period_solver(loop, 9, Options(counting=False))
+        assert solver.pivot is not None
+        assert [solver.relaxation_fails(solver.windows(None, end), 0) for end in (17, 18)] == [True, False]
+
+
+@pytest.mark.parametrize("family", ["vliw", "tables", "recurrence"])
+def test_rounding_reaches_the_optimum(family):
+    loop = instances.generate(family, 14, 2)
+    best = cpmod.solve(loop)
+    solver = period_solver(loop, best.period, Options())
+    assert solver.finder.rounded(solver.windows(None, best.value), turns=40)
+    assert solver.ledger.result().value == best.value
