@@ -37,6 +37,8 @@ SCREENING_PASSES = 4  # before a period is counted
 HEURISTIC_PASSES = 64  # all that `cpmod.heuristic` spends on a period
 HEURISTIC_EFFORT = 2  # of its annealing, which it uses under stage and register limits
 ANNEALED_AT_ONCE = 30  # nodes; on fewer, CP-SAT has a round first, since loading the compiled code takes half a second
+PACKED_FROM = 24  # nodes; on fewer, the intervals with the partition into slots decide a period at once
+SPRAWLING_EFFORT = 2  # from here on, a large loop also gets a shorter period at the cost of many stages
 
 
 def _doubled(times: int) -> int:
@@ -88,47 +90,6 @@ def nearby_least_gain(effort: int) -> float:
 def first_slack(period: int) -> int:
     """Above the bound on Cmax, for a short schedule from which to lower a weighted sum."""
     return 1 + period // 4
-
-
-# The packer. Prices are in units of a typical demand overloading one slot.
-
-PACKED_FROM = 24  # nodes; on fewer, the intervals with the partition into slots decide a period at once
-PACKED_PER_SLOT = 4  # nodes on average; with more, packing is loose and its sets are countless
-PACKED_RESOURCES = 32  # each move looks at all of them
-PACKING_PLACES = 8  # nodes that a slot can hold while it is overloaded
-PACKING_MOVES_BETWEEN_CLOCKS = 100_000  # about 10 ms
-PACKING_HOPE = 6  # a run ends once its fewest suspects, times the share of its moves that are spent, pass this
-PACKING_SLACK = 0.25  # in periods: how much longer than its period a large loop's first schedule may be
-SPRAWLING_EFFORT = 2  # from here on, a large loop also gets a shorter period at the cost of many stages
-PACKING = {
-    "temperature": 0.06,
-    "arc_price": 0.05,  # of a broken arc
-    "cycle_price": 0.5,  # the share of that which each missing cycle adds
-    "priced_cycles": 20.0,  # up to so many
-    "price_step": 0.1,  # the share by which a price rises at a review
-    "price_decay": 0.002,  # the share of its rise that it loses then
-    "focus": 0.7,  # the share of moves that take a suspect
-    "near": 0.25,  # the share that stay within reach
-    "slides": 0.4,  # the share that stay between the node's neighbours
-    "reach": 3.0,  # cycles
-    "whole_slots": 0.12,  # the share that swap two slots
-    "moves_per_review": 4.0,  # for each node
-}
-# In a large loop some conflict always remains at that temperature, and a node that strays seldom finds its way back.
-LARGE_PACKING = {
-    "temperature": 0.02,
-    "arc_price": 0.3,
-    "focus": 0.8,
-    "near": 0.05,
-    "slides": 0.9,
-    "whole_slots": 0.03,
-    "moves_per_review": 20.0,
-}
-
-
-def packing_moves(nodes: int, effort: int) -> int:
-    """At first 64 nodes get about 80 ms."""
-    return int(1200 * nodes * min(nodes, 64) ** 0.5 * GROWTH**effort)
 
 
 # The linear relaxation. A step takes about a nanosecond for each entry of its program.
@@ -223,6 +184,7 @@ UNREDUCED_WORK = 1.0  # for the whole loop as one model
 UNREDUCED_ANNEALING_ROUNDS = 8  # later ones would take hours
 UNREDUCED_OPERATIONS = 1500  # each multiple of this delays CP-SAT by one more round
 MOST_UNREDUCED_WORK = 10.0  # of one call on such a loop, since CP-SAT's memory grows as it searches
+DESCENT_NODES = 200  # on more, rounding lowers Cmax far sooner than a descent
 DESCENT_REGISTER_NODES = 70  # with lifetimes on more nodes, annealing lowers Cmax far sooner than a descent
 STUBBORN_EFFORT = 4  # from here on every method gets its turn, however unlikely
 DESCENT_FACTOR = 2  # minimising over wide windows gets this many times the work of a target

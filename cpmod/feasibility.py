@@ -130,8 +130,13 @@ class PeriodSolver(Period):
         return self._decider(given, lags.lag)
 
     def relaxation_fails(self, lags: ImpliedLags, effort: int) -> bool:
-        """Whether the linear relaxation refutes these windows."""
-        return self.relaxes(effort) and self._decider_within(self.within(lags), lags).refutes(effort)
+        """Whether the linear relaxation refutes these windows. Pinned or not, neither is always the stronger."""
+        if not self.relaxes(effort):
+            return False
+        given = self.within(lags)
+        if self._decider_within(given, lags).refutes(effort):
+            return True
+        return self.pivot is not None and self._decider(given, lags.lag).refutes(effort)
 
     def _relaxed_period_fails(self, effort: int) -> bool:
         if not self._any_stages or self.dense or not self.relaxes(effort):

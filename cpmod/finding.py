@@ -9,7 +9,6 @@ import numpy as np
 from cpmod import budgets
 from cpmod.deductions.lags import ImpliedLags
 from cpmod.deductions.reduced import Matrix
-from cpmod.heuristics.packer import Packer
 from cpmod.heuristics.passes import Passes
 from cpmod.model.cuts import is_packing
 from cpmod.model.input import ModelInput, essential
@@ -17,6 +16,8 @@ from cpmod.period import Period
 from cpmod.relaxation.pinning import pinned
 from cpmod.relaxation.rounding import Rounding
 from rcmsp.search.annealing.local_search import LocalSearch, Timing, best_shift
+from rcmsp.search.annealing.packer import Packer
+from rcmsp.search.budgets import packing_moves
 from rcmsp.search.problem import Caps
 from rcmsp.search.units import Picks
 
@@ -92,7 +93,7 @@ class Finder:
     def _timing(
         self, find: Callable[..., list[int] | None], given: ModelInput, times: Any, effort: int
     ) -> Timing | None:
-        found = find(given.first, given.last, given.lags, times, budgets.packing_moves(self._known.size, effort))
+        found = find(given.first, given.last, given.lags, times, packing_moves(self._known.size, effort))
         return None if found is None else (found, {})
 
     def _packed_in_order(self, effort: int) -> bool:
@@ -138,7 +139,11 @@ class Finder:
                 best -= int(best_shift(best - lags.last, best - lags.first)[0])
             self._rounding.start_from(best.tolist())
         given, pivot, afresh = self._known.within(lags), self._known.pivot, None
-        if pivot is not None and lags.last[pivot] - lags.first[pivot] > budgets.PINNED_FROM * given.period:
+        if (
+            pivot is not None
+            and not from_best
+            and lags.last[pivot] - lags.first[pivot] > budgets.PINNED_FROM * given.period
+        ):
             afresh, _ = pinned(given, lags, pivot)
         times = self._rounding.find(given, lags.lag, turns, afresh)
         return times is not None and self._offer_within(None, times, {})

@@ -10,9 +10,9 @@ from cpmod.deductions.lags import END, ORIGIN, ImpliedLags
 from cpmod.deductions.recurrences import Recurrences
 from cpmod.deductions.reduced import ReducedLoop
 from cpmod.deductions.sums import Follower, Sum, split_sum
-from cpmod.heuristics.packer import is_dense
 from cpmod.model.input import ModelInput, essential
 from cpmod.options import Options
+from rcmsp.search.annealing.packer import is_dense
 from rcmsp.search.ledger import Ledger
 from rcmsp.search.problem import Caps
 from rcmsp.search.units import Picks

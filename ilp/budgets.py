@@ -23,6 +23,7 @@ REMEMBERED_PERIODS = 8  # whose unfinished annealing is kept while the search mo
 SHORT_END_SLACKS = (0.25, 1)  # in periods above the bound: where schedules are sought first for sums and registers
 PAIRED_FROM_CYCLES = 8  # the mean length of a hold, from which rows between pairs beat a row for each slot
 PAIRED_STEPS = 12  # with them Cmax is first widened by the period over this, and a sum by its bound over this
+WIDENING_STEPS = 16  # otherwise Cmax is first widened by the mean width of a window over this
 MOST_PAIRS = 20_000  # beyond these neither form is solved, and the slots at least have a tight relaxation
 COUNTED_FROM = 25  # nodes; a model of fewer is solved sooner than the work along its paths is counted
 PAIRWISE_NODES = 120  # up to which the work between all pairs is counted, which is cubic in them

@@ -80,6 +80,8 @@ class PlainEngine(Engine):
         pricing = family is not None and sets is None
         variables = build(layout, formulation, self.clock, integral=not pricing)
         program, optimising = variables.program, bool(layout.costs or layout.counts_registers or layout.counts_stages)
+        # The LP of a weighted sum is nearly whole, so probing takes longer than all the rest.
+        program.probing = not (layout.reduced and problem.objective == "weighted-sum" and not layout.exclusive)
 
         def found(values: Sequence[float]) -> int:
             start, picks = layout.complete(variables.read(values)), variables.read_picks(values)
@@ -116,6 +118,7 @@ class TunedEngine(PlainEngine):
         self._reduction: Reduction | None = None
         self._warm_starts: dict[int, WarmStart] = {}
         self._given_up: set[int] = set()
+        self._paired_counts: set[int] = set()  # the periods that counting between pairs has not refuted
         self._registers_may_be_idle = True  # until the model without them has a schedule
 
     def reduction(self, period: int) -> Reduction:
@@ -221,9 +224,11 @@ class TunedEngine(PlainEngine):
         if self.ledger.refuted(period):
             return
         layout = self._any_schedule(period)
-        if effort and self._counts_pairs(layout) and not self.reduction(period).count_pairs(self.ledger.cover):
-            self.ledger.refute(period)
-            return
+        if effort and period not in self._paired_counts and self._counts_pairs(layout):
+            if not self.reduction(period).count_pairs(self.ledger.cover):
+                self.ledger.refute(period)
+                return
+            self._paired_counts.add(period)
         if effort < self._annealing_rounds(layout):
             self._warm_start(period).find(effort)
             return
@@ -294,6 +299,9 @@ class TunedEngine(PlainEngine):
         ledger, effort, stride = self.ledger, 0, 1
         if self.problem.objective == "cmax" and self._is_paired(period):
             stride = 1 + period // budgets.PAIRED_STEPS  # rows between pairs hardly change from cycle to cycle
+        elif self.problem.objective == "cmax" and (layout := self.layout(period, ledger.bound(period))):
+            # Nor does a model whose windows are wide already.
+            stride += sum(map(len, layout.windows.values())) // len(layout.windows) // budgets.WIDENING_STEPS
         for width in galloping(standing=0):
             target = min(ledger.bound(period) + width * stride, int(ledger.value)) - 1
             while not ledger.closed(period) and effort < self._annealing_rounds(self.layout(period, target)):

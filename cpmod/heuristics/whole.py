@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from cpmod import budgets
 from cpmod.deductions.folded import FoldedLoop
-from cpmod.heuristics.packer import Packer, is_dense
 from rcmsp.search.annealing.local_search import LocalSearch, Timing
+from rcmsp.search.annealing.packer import Packer, is_dense
 from rcmsp.search.annealing.squeezing import squeeze
+from rcmsp.search.budgets import packing_moves
 from rcmsp.search.ledger import Ledger
 
 
@@ -42,7 +42,7 @@ class WholeSearch:
 
     def _packed(self, first: np.ndarray, last: np.ndarray, effort: int) -> Timing | None:
         assert self.packer
-        ledger, moves = self._ledger, budgets.packing_moves(len(first), effort)
+        ledger, moves = self._ledger, packing_moves(len(first), effort)
         find = self.packer.find_near if ledger.period == self._period else self.packer.find_in_order
         found = find(first, last, self._folded.lags(), ledger.start or first, moves)
         return None if found is None else (found, {})

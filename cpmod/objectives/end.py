@@ -60,22 +60,18 @@ class End(Objective):
     def _widen_and_narrow(self, effort: int) -> None:
         """Widen the windows from the bound until the last overloads go, and then narrow them again."""
         solver, ledger, turns = self.solver, self.ledger, budgets.rounding_turns(effort)
-        least = self._end(ledger.bound(solver.period))
-        if gap(solver) > 1 and not (self._annealed(effort, least) or self._rounded(turns, least, from_best=True)):
-            solver.finder.forget_rounding()
-            for slack in galloping():
-                if slack >= gap(solver) - 1 or self._rounded(turns, self._end(ledger.bound(solver.period) + slack)):
-                    break
-        step = 1
-        while gap(solver) > 0:
-            end = self._end(int(ledger.value) - min(step, gap(solver)))
-            last_try = budgets.rounding_turns(effort + 1) if step == 1 else turns
-            if self._annealed(effort, end) or self._rounded(last_try, end, from_best=True):
-                step *= 2
-            elif step == 1:
-                return
-            else:
-                step = 1
+
+        def from_best(end: int) -> bool:
+            last_cycle = end == self._end(int(ledger.value) - 1)
+            return self._annealed(effort, end) or self._rounded(
+                budgets.rounding_turns(effort + last_cycle), end, from_best=True
+            )
+
+        solver.finder.forget_rounding()
+        for slack in galloping():
+            if slack >= gap(solver) - 1 or self._rounded(turns, self._end(ledger.bound(solver.period) + slack)):
+                break
+        squeeze(ledger, solver.period, from_best)
 
     def prove(self, effort: int) -> None:
         solver, caps = self.solver, self.solver.problem.caps()
@@ -92,7 +88,7 @@ class End(Objective):
             climb(solver, trial)
         else:
             climb(solver, trial)
-            few_nodes = solver.size <= (budgets.DESCENT_REGISTER_NODES if caps else budgets.LARGE_MODEL_NODES)
+            few_nodes = solver.size <= (budgets.DESCENT_REGISTER_NODES if caps else budgets.DESCENT_NODES)
             if few_nodes and gap(solver) > 1:  # a gap of 1 was just tried
                 self._descend(effort)
 

@@ -89,6 +89,7 @@ class Job:
             and len(self.loop.operations) >= COMPILED_AHEAD_FROM
         ):
             compiling.compile_unless_stored(compiling.ANNEALER)
+            compiling.compile_unless_stored(compiling.PACKER)
             if self.blank.setup.engine == "cp":
                 compiling.compile_unless_stored(importlib.import_module("cpmod.relaxation").KERNEL)
 

@@ -31,6 +31,7 @@ class Program:
         self.constant = 0
         self.cutoff: int | None = None  # greater values of the objective are not wanted
         self.objective_range = 0
+        self.probing = True  # whether HiGHS's presolve tries both values of each binary
         self.largest_coefficient = 1
         self._problem = pulp.LpProblem("rcmsp", pulp.LpMinimize)
         self._uppers: list[float] = []

@@ -23,6 +23,7 @@ Found = Callable[[Sequence[float]], int]  # takes a solution, and returns the ex
 BOUND_ERROR = 1e-4  # by which a solver's lower bound may be too high
 SPARE_AFTER_OPTIMUM = 0.02  # the share of its time that a solver must leave for its claim to count
 SPARE_AFTER_REFUTATION = 0.5
+PROBING_RULE = 1 << 15  # its bit among the rules of HiGHS's presolve
 PRINTED_DIGITS = 8  # of each value in CBC's solution files; the last digit of their sum is not sure
 
 
@@ -85,6 +86,8 @@ class Solver:
         highs = program.to_highs()
         highs.setOptionValue("mip_rel_gap", 0.0)  # by default HiGHS calls a gap of 1e-4 optimal
         highs.setOptionValue("random_seed", self.seed)
+        if not program.probing:
+            highs.setOptionValue("presolve_rule_off", PROBING_RULE)
         if not program.integral and len(program.constraints) > budgets.SIMPLEX_ROWS:
             highs.setOptionValue("solver", "ipm")  # with crossover, so the value is still that of a basis
         if watch:

@@ -6,8 +6,9 @@ from ilp import budgets
 from ilp.shortcuts.counting import counted_end
 from ilp.shortcuts.reduction import Reduction
 from rcmsp.search.annealing.local_search import LocalSearch, Timing
+from rcmsp.search.annealing.packer import Packer, is_dense
 from rcmsp.search.annealing.squeezing import squeeze
-from rcmsp.search.budgets import annealing_moves
+from rcmsp.search.budgets import annealing_moves, packing_moves
 from rcmsp.search.ledger import Ledger
 
 
@@ -25,8 +26,12 @@ class WarmStart:
         self._reduction, self._ledger, self._problem, self._period = reduction, ledger, ledger.problem, reduction.period
         self._nodes, arcs = reduction.graph()
         position = {i: k for k, i in enumerate(self._nodes)}
-        arcs = [(position[i], position[j], lag) for i, j, lag in arcs]
-        self._search = LocalSearch(ledger, self._period, self._nodes, arcs, self._pushed, seed)
+        self._arcs = [(position[i], position[j], lag) for i, j, lag in arcs]
+        self._search = LocalSearch(ledger, self._period, self._nodes, self._arcs, self._pushed, seed)
+        tables, capacities = [self._problem.tables[i] for i in self._nodes], self._problem.capacities
+        self._packer = None
+        if not (self._problem.choices or self._problem.counts_registers) and is_dense(tables, capacities, self._period):
+            self._packer = Packer(tables, capacities, self._period, seed, ledger.clock)
 
     def _pushed(self, times: np.ndarray) -> list[int]:
         start = self._complete(times.astype(np.int64).tolist())
@@ -80,7 +85,14 @@ class WarmStart:
 
     def _within(self, end: int | None, effort: int) -> bool:
         first, last = self._windows(end)
-        found = self._search.find(first, last, self._problem.caps(), effort) if (first <= last).all() else None
+        if (first > last).any():
+            return False
+        if self._packer and self._ledger.start and self._ledger.period == self._period:
+            best, moves = [self._ledger.start[i] for i in self._nodes], packing_moves(len(self._nodes), effort)
+            times = self._packer.find_near(first, last, self._arcs, best, moves)
+            found: Timing | None = None if times is None else (times, {})
+        else:
+            found = self._search.find(first, last, self._problem.caps(), effort)
         if found:
             self._offer(found)
         return found is not None

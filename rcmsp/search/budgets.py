@@ -40,7 +40,7 @@ SMALL_SQUEEZE = 0.15  # of the period: the best schedule is a good start for win
 GUIDING_SHARE = 0.7  # so is one of which this share of the nodes fits the windows, once it is moved as a whole
 MOVES_BETWEEN_CLOCKS = 20_000  # about 10 ms
 MENDING_MOVES = 10  # for each node, between two looks at the overload of times that were nearly right
-MENDING_BATCHES = 10  # of those moves
+MENDING_BATCHES = 30  # of those moves
 REGISTER_PRICE = 0.35  # one move changes a lifetime over several slots, so a slot counts for less
 DELAY_PRICES = (0.04, 0.01, 0.15)  # of one cycle at the mean weight; which is best differs from loop to loop
 ANNEALING = {
@@ -66,3 +66,43 @@ def annealing_moves(nodes: int, effort: float) -> int:
 def guess_stride(least_period: int) -> int:
     """The first step between guessed periods: about a hundredth, so that long periods need no more guesses."""
     return 1 + least_period // 100
+
+
+# The packer. Prices are in units of a typical demand overloading one slot.
+
+PACKED_PER_SLOT = 4  # nodes on average; with more, packing is loose and its sets are countless
+PACKED_RESOURCES = 32  # each move looks at all of them
+PACKING_PLACES = 8  # nodes that a slot can hold while it is overloaded
+PACKING_MOVES_BETWEEN_CLOCKS = 100_000  # about 10 ms
+PACKING_HOPE = 6  # a run ends once its fewest suspects, times the share of its moves that are spent, pass this
+PACKING_SLACK = 0.25  # in periods: how much longer than its period a large loop's first schedule may be
+PACKING = {
+    "temperature": 0.06,
+    "arc_price": 0.05,  # of a broken arc
+    "cycle_price": 0.5,  # the share of that which each missing cycle adds
+    "priced_cycles": 20.0,  # up to so many
+    "price_step": 0.1,  # the share by which a price rises at a review
+    "price_decay": 0.002,  # the share of its rise that it loses then
+    "focus": 0.7,  # the share of moves that take a suspect
+    "near": 0.25,  # the share that stay within reach
+    "slides": 0.4,  # the share that stay between the node's neighbours
+    "reach": 3.0,  # cycles
+    "whole_slots": 0.12,  # the share that swap two slots
+    "moves_per_review": 4.0,  # for each node
+}
+LARGE_PACKING_NODES = 120
+# In a larger loop some conflict always remains at that temperature, and a node that strays seldom finds its way back.
+LARGE_PACKING = {
+    "temperature": 0.02,
+    "arc_price": 0.3,
+    "focus": 0.8,
+    "near": 0.05,
+    "slides": 0.9,
+    "whole_slots": 0.03,
+    "moves_per_review": 20.0,
+}
+
+
+def packing_moves(nodes: int, effort: int) -> int:
+    """At first 64 nodes get about 80 ms; then it triples."""
+    return int(1200 * nodes * min(nodes, 64) ** 0.5 * 3**effort)

@@ -15,6 +15,7 @@ from rcmsp.search.loading import OnDemand, check_allowed
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 ANNEALER = "rcmsp.search.annealing.moves"
+PACKER = "rcmsp.search.annealing.exchanges"
 # Reference counts would cost more than the work, so they are off, and no compiled code may allocate.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _numba = OnDemand("numba")

@@ -100,12 +100,8 @@ def test_cases_start_threads_and_take_the_paths_of_large_loops(monkeypatch):
         "solve",
         lambda solver, *rest: workers.add(solver.parameters.num_workers) or real(solver, *rest),
     )
-    solve_unreduced = TunedEngine.solve_unreduced
-    monkeypatch.setattr(
-        TunedEngine,
-        "solve_unreduced",
-        lambda *given, **more: unreduced.append(given) or solve_unreduced(*given, **more),
-    )
+    make_unreduced = TunedEngine.unreduced
+    monkeypatch.setattr(TunedEngine, "unreduced", lambda *given: unreduced.append(given) or make_unreduced(*given))
     before = dict(vars(budgets))
     for seed in range(16):
         assert Case(case("maximum-lag"), Question(period=6, acyclic=False), BOTH, seed).run()

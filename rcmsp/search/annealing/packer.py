@@ -1,6 +1,6 @@
 """Local search for dense packings, where each node holds several resources for one cycle. It proves nothing.
 
-There the shared annealer stalls: a move pushes other nodes, and each of them breaks a packing that was hard to find.
+There the annealer stalls: a move pushes other nodes, and each of them breaks a packing that was hard to find.
 Here a move pushes nothing. Arcs may be broken for a while, at a price, just as slots may be overloaded.
 """
 
@@ -9,13 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from cpmod import budgets
-from cpmod.deductions.folded import Lag
-from rcmsp.search import compiling
+from rcmsp.search import budgets, compiling
+from rcmsp.search.annealing.annealer import Lag
 from rcmsp.search.clock import Clock
 from rcmsp.search.units import Table
-
-KERNEL = "cpmod.heuristics.exchanges"
 
 
 def is_dense(tables: Sequence[Table], capacities: Sequence[int], period: int) -> bool:
@@ -37,14 +34,14 @@ class Packer:
                 demand[node, resource] += amount
         contested = demand.sum(axis=0) > capacities
         self._demand, self._capacity = demand[:, contested].copy(order="C"), np.array(capacities)[contested]
-        self._settings = budgets.PACKING | (budgets.LARGE_PACKING if len(tables) > budgets.LARGE_MODEL_NODES else {})
+        self._settings = budgets.PACKING | (budgets.LARGE_PACKING if len(tables) > budgets.LARGE_PACKING_NODES else {})
         self._period, self._clock, self._random = period, clock, np.random.default_rng(seed)
 
     def find(self, first: Any, last: Any, arcs: Sequence[Lag], times: Any, moves: int) -> list[int] | None:
         """A schedule within these windows, starting from any times."""
-        if not compiling.is_ready(KERNEL, self._clock):
+        if not compiling.is_ready(compiling.PACKER, self._clock):
             return None
-        from cpmod.heuristics import exchanges
+        from rcmsp.search.annealing import exchanges
 
         state = exchanges.State(**self._arrays(first, last, arcs, times))
         settings = exchanges.Settings(**self._settings)
