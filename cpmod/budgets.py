@@ -141,6 +141,8 @@ HARDENING_STEPS = 32  # in each of those
 HARDENING_REWARDS = (0.02, 0.5)  # in the first and the last round, against 1 for a typical overload
 SUM_REWARDS = (0.03, 5.0)  # the same, against 1 for a cycle at the mean weight
 HARDENING_NOISE = 0.3  # as a share of the reward
+NEAR_MISS = 4  # an overload so small that the same windows are worth another turn
+CYCLES_PER_OVERLOAD = 0.5  # by which they are widened at least, after a miss
 
 
 def rounding_turns(effort: int) -> int:

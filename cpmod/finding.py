@@ -148,6 +148,11 @@ class Finder:
         times = self._rounding.find(given, lags.lag, turns, afresh)
         return times is not None and self._offer_within(None, times, {})
 
+    @property
+    def missed_by(self) -> float:
+        """The overload that the last rounding has left."""
+        return self._rounding.overload
+
     def forget_rounding(self) -> None:
         self._rounding.start_from(None)
 

@@ -8,7 +8,6 @@ from cpmod.model import goals
 from cpmod.model.solver import Outcome, Verdict
 from cpmod.objectives.targets import Objective, climb, fall, gap, record
 from rcmsp.search.annealing.squeezing import squeeze
-from rcmsp.search.galloping import galloping
 
 
 class End(Objective):
@@ -45,7 +44,8 @@ class End(Objective):
 
     def find(self, effort: int) -> None:
         if self.solver.finder.rounds(effort):
-            self._widen_and_narrow(effort)
+            self._widen(effort)
+            squeeze(self.ledger, self.solver.period, partial(self._rounded_from_best, effort))
         elif self.solver.finder.anneals(effort):
             squeeze(self.ledger, self.solver.period, partial(self._annealed, effort))
 
@@ -57,21 +57,19 @@ class End(Objective):
         lags = self._windows(end, counted=False)
         return lags is not None and self.solver.finder.rounded(lags, turns, from_best)
 
-    def _widen_and_narrow(self, effort: int) -> None:
-        """Widen the windows from the bound until the last overloads go, and then narrow them again."""
-        solver, ledger, turns = self.solver, self.ledger, budgets.rounding_turns(effort)
-
-        def from_best(end: int) -> bool:
-            last_cycle = end == self._end(int(ledger.value) - 1)
-            return self._annealed(effort, end) or self._rounded(
-                budgets.rounding_turns(effort + last_cycle), end, from_best=True
-            )
-
+    def _widen(self, effort: int) -> None:
+        """Widen the windows from the bound until the last overloads go."""
+        solver, slack = self.solver, 0
         solver.finder.forget_rounding()
-        for slack in galloping():
-            if slack >= gap(solver) - 1 or self._rounded(turns, self._end(ledger.bound(solver.period) + slack)):
-                break
-        squeeze(ledger, solver.period, from_best)
+        while slack < gap(solver) - 1:
+            if self._rounded(budgets.rounding_turns(effort), self._end(self.ledger.bound(solver.period) + slack)):
+                return
+            slack += max(1, slack, int(min(solver.finder.missed_by, gap(solver)) * budgets.CYCLES_PER_OVERLOAD))
+
+    def _rounded_from_best(self, effort: int, end: int) -> bool:
+        last_cycle = end == self._end(int(self.ledger.value) - 1)
+        turns = budgets.rounding_turns(effort + last_cycle)
+        return self._annealed(effort, end) or self._rounded(turns, end, from_best=True)
 
     def prove(self, effort: int) -> None:
         solver, caps = self.solver, self.solver.problem.caps()

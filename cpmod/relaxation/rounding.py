@@ -4,6 +4,7 @@ The annealer moves a few nodes at a time, and cannot carry an overload to a free
 moves all nodes at once, and is bad at the last few conflicts. So the two take turns.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -23,6 +24,7 @@ class Rounding:
         self._search, self._clock, self._random = search, clock, np.random.default_rng(seed)
         self._times: Sequence[int] | None = None  # where the last turn ended
         self._failures = 0
+        self.overload = math.inf  # that the last turn has left
 
     def start_from(self, times: Sequence[int] | None) -> None:
         self._times, self._failures = times, 0
@@ -31,9 +33,11 @@ class Rounding:
         """Times within the windows. Most turns stay near the last one; now and then one starts afresh.
 
         `afresh` is the same question as `pinned` puts it, for those turns.
+        The turns end early when they stall far from a schedule.
         """
         first, last = np.array(given.first), np.array(given.last)
         patience = budgets.PINNED_PATIENCE if afresh else budgets.ROUNDING_PATIENCE
+        least = math.inf
         for _ in range(turns):
             near, steps = afresh or given, budgets.FRESH_STEPS
             if self._times is not None and (self._failures + 1) % patience:
@@ -44,10 +48,13 @@ class Rounding:
                 return None
             method.advance(steps)
             hardened = unpinned(method.harden(budgets.HARDENING_ROUNDS, self._random).tolist(), len(first))
-            overload, times = self._search.mend(first, last, hardened)
-            self._times, self._failures = times, self._failures + 1 if overload else 0
-            if not overload:
+            self.overload, times = self._search.mend(first, last, hardened)
+            self._times, self._failures = times, self._failures + 1 if self.overload else 0
+            if not self.overload:
                 return times
+            if self.overload >= least > budgets.NEAR_MISS:
+                break
+            least = min(least, self.overload)
         return None
 
 

@@ -40,7 +40,7 @@ SMALL_SQUEEZE = 0.15  # of the period: the best schedule is a good start for win
 GUIDING_SHARE = 0.7  # so is one of which this share of the nodes fits the windows, once it is moved as a whole
 MOVES_BETWEEN_CLOCKS = 20_000  # about 10 ms
 MENDING_MOVES = 10  # for each node, between two looks at the overload of times that were nearly right
-MENDING_BATCHES = 30  # of those moves
+MENDING_BATCHES = 120  # of those moves
 REGISTER_PRICE = 0.35  # one move changes a lifetime over several slots, so a slot counts for less
 DELAY_PRICES = (0.04, 0.01, 0.15)  # of one cycle at the mean weight; which is best differs from loop to loop
 ANNEALING = {
@@ -56,6 +56,8 @@ ANNEALING = {
     "reach": 4.0,  # cycles, for the other moves
     "most_pushed": 24.0,  # nodes; a move that disturbs more would not be kept
 }
+# A last overload must travel to a free slot far away. Prices that hardly fall keep it from turning back.
+MENDING = {"price_step": 0.6, "price_decay": 0.0002, "focus": 0.75, "most_pushed": 12.0}
 
 
 def annealing_moves(nodes: int, effort: float) -> int:

@@ -58,7 +58,9 @@ class LocalSearch:
             unit = budgets.DELAY_PRICES[0] / float(np.mean(weights))
         state = self._annealer.start(first, last, times, {}, None, weights)
         batch = budgets.MENDING_MOVES * len(self._operations)
-        return self._annealer.least_overloaded(state, budgets.MENDING_BATCHES, batch, objective_price=unit)
+        return self._annealer.least_overloaded(
+            state, budgets.MENDING_BATCHES, batch, objective_price=unit, **budgets.MENDING
+        )
 
     def lower_sum(self, first: Any, last: Any, weights: Sequence[int], effort: int) -> Iterator[Timing]:
         """Schedules with ever smaller weighted times, from the best one on."""
