@@ -145,6 +145,11 @@ NEAR_MISS = 4  # an overload so small that the same windows are worth another tu
 CYCLES_PER_OVERLOAD = 0.5  # by which they are widened at least, after a miss
 
 
+def pinned_steps(entries: int) -> int:
+    """The most for a fresh turn with a pinned recurrence: about a second."""
+    return max(FRESH_STEPS, min(6000, 1_000_000_000 // entries))
+
+
 def rounding_turns(effort: int) -> int:
     """For one target; for a weighted sum, how many may fail."""
     return int(2 * GROWTH**effort)

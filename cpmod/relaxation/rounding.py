@@ -4,9 +4,12 @@ The annealer moves a few nodes at a time, and cannot carry an overload to a free
 moves all nodes at once, and is bad at the last few conflicts. So the two take turns.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,6 +20,9 @@ from cpmod.relaxation import relax
 from cpmod.relaxation.pinning import unpinned
 from rcmsp.search.annealing.local_search import LocalSearch
 from rcmsp.search.clock import Clock
+
+if TYPE_CHECKING:
+    from cpmod.relaxation.method import Method
 
 
 class Rounding:
@@ -36,17 +42,11 @@ class Rounding:
         The turns end early when they stall far from a schedule.
         """
         first, last = np.array(given.first), np.array(given.last)
-        patience = budgets.PINNED_PATIENCE if afresh else budgets.ROUNDING_PATIENCE
         least = math.inf
         for _ in range(turns):
-            near, steps = afresh or given, budgets.FRESH_STEPS
-            if self._times is not None and (self._failures + 1) % patience:
-                near = around(given, lag, self._times, self._random.choice(budgets.ROUNDING_REACHES))
-                steps = budgets.RESTART_STEPS
-            method = relax(near, self._clock)
+            method = self._relaxed(given, lag, afresh)
             if method is None:
                 return None
-            method.advance(steps)
             hardened = unpinned(method.harden(budgets.HARDENING_ROUNDS, self._random).tolist(), len(first))
             self.overload, times = self._search.mend(first, last, hardened)
             self._times, self._failures = times, self._failures + 1 if self.overload else 0
@@ -56,6 +56,20 @@ class Rounding:
                 break
             least = min(least, self.overload)
         return None
+
+    def _relaxed(self, given: ModelInput, lag: Matrix, afresh: ModelInput | None) -> Method | None:
+        """The shares for one turn."""
+        patience = budgets.PINNED_PATIENCE if afresh else budgets.ROUNDING_PATIENCE
+        if self._times is not None and (self._failures + 1) % patience:
+            method = relax(around(given, lag, self._times, self._random.choice(budgets.ROUNDING_REACHES)), self._clock)
+            steps = budgets.RESTART_STEPS
+        else:
+            method, steps = relax(afresh or given, self._clock), budgets.FRESH_STEPS
+            if method and afresh:  # only shares that nearly fit show where the recurrence has to lie
+                return None if method.refutes(budgets.pinned_steps(method.program.size)) else method
+        if method:
+            method.advance(steps)
+        return method
 
 
 def around(given: ModelInput, lag: Matrix, times: Sequence[int], reach: int) -> ModelInput:

@@ -173,7 +173,7 @@ def _place(s: State, node: int, time: int, most_pushed: int) -> bool:
             other, lag = s.arcs[arc, 0], s.arcs[arc, 1]
             needed = s.time[pusher] + lag if later else s.time[pusher] - lag
             if needed > s.time[other] if later else needed < s.time[other]:
-                if count >= most_pushed:
+                if count >= most_pushed or count == len(s.pending):
                     return False
                 _note(s, other)
                 s.time[other], s.pending[count] = needed, other
