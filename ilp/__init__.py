@@ -9,8 +9,9 @@ from os import PathLike
 from pathlib import Path
 
 from ilp.backends.solvers import Solver
-from ilp.engine import Options, PlainEngine, TunedEngine
+from ilp.engine import TunedEngine
 from ilp.formulations import named
+from ilp.plain import Options, PlainEngine
 from ilp.relaxation import Relaxation, solve_relaxation
 from ilp.writer import write_model
 from rcmsp import Instance, Result

@@ -62,6 +62,7 @@ ROOMS = {
     "ilp": [
         "__init__",
         "engine relaxation writer",
+        "plain",
         "pricing",
         "formulations",
         "shortcuts",

@@ -13,8 +13,9 @@ import instances
 from crosscheck.engines import FORMULATIONS
 from ilp import budgets
 from ilp.backends.solvers import Solver
-from ilp.engine import Options, PlainEngine, TunedEngine
+from ilp.engine import TunedEngine
 from ilp.formulations import named
+from ilp.plain import Options, PlainEngine
 from rcmsp import Dependence, Instance, Operation
 from rcmsp.question import Question
 from tests.support import DATA, case, same_answer, solve_with, tiny_problems

@@ -1,0 +1,101 @@
+"""The ILP engine without shortcuts: it builds a formulation, has it solved, and records what that proves."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from ilp.backends.solvers import Outcome, Solver, whole_bound
+from ilp.backends.trust import HIGHS
+from ilp.formulations import Formulation, add_resources, build, check_size
+from ilp.layout import Layout, published
+from ilp.pricing.branching import BranchAndPrice
+from ilp.pricing.feasible_sets import FeasibleSets, add_feasible_sets
+from ilp.shortcuts.pairs import add_pairs
+from ilp.shortcuts.sharing import add_sharing
+from rcmsp.search.ledger import Ledger
+from rcmsp.search.periods import Engine
+
+
+@dataclass(frozen=True)
+class Options:
+    """The switches after `solver` let tests force the solver, and force branch and price."""
+
+    formulation: Formulation
+    solver: Solver
+    heuristics: bool = True
+    counting: bool = True
+    most_sets: int | None = None
+
+
+class PlainEngine(Engine):
+    """The formulation as published, once for each period."""
+
+    def __init__(self, ledger: Ledger, options: Options) -> None:
+        super().__init__(ledger)
+        self.options = options
+
+    def layout(self, period: int, cutoff: int | None) -> Layout | None:
+        return published(self.problem, period, cutoff)
+
+    def optimise(self, period: int) -> None:
+        while not self.ledger.closed(period) and self.improve(period):
+            pass
+
+    def improve(self, period: int, target: int | None = None) -> bool:
+        """Look for the best schedule up to a target, or below the best value so far. False if nothing came of it."""
+        ledger = self.ledger
+        before = ledger.period, ledger.value, ledger.bound(period)
+        cutoff = int(ledger.value) - 1 if target is None and ledger.scheduled(period) else target
+        layout = self.layout(period, cutoff)
+        outcome = self.solve(layout) if layout else Outcome(math.inf)
+        if outcome.bound == math.inf and cutoff is None:
+            ledger.refute(period)
+            return True
+        if outcome.bound > -math.inf:  # it holds for the values up to the cutoff
+            ledger.raise_bound(period, int(outcome.bound if cutoff is None else min(outcome.bound, cutoff + 1)))
+        if (ledger.period, ledger.value, ledger.bound(period)) != before:
+            return True
+        self.give_up(outcome)
+        return False
+
+    def give_up(self, outcome: Outcome) -> None:
+        self.clock.check()
+        self.ledger.message = outcome.doubt or "the solver stopped without a proof, at its own limit or tolerance"
+
+    def solve(self, layout: Layout) -> Outcome:
+        """Its bound is a whole number, or infinite."""
+        ledger, problem, formulation = self.ledger, self.problem, self.options.formulation
+        check_size(layout, formulation)
+        family = FeasibleSets(layout, self.clock) if formulation.feasible_sets else None
+        if family and family.impossible:
+            return Outcome(math.inf)
+        sets = family.few(self.options.most_sets) if family else None
+        pricing = family is not None and sets is None
+        variables = build(layout, formulation, self.clock, integral=not pricing)
+        program, optimising = variables.program, bool(layout.costs or layout.counts_registers or layout.counts_stages)
+        # The LP of a weighted sum is nearly whole, so probing takes longer than all the rest.
+        program.probing = not (layout.reduced and problem.objective == "weighted-sum" and not layout.exclusive)
+
+        def found(values: Sequence[float]) -> int:
+            start, picks = layout.complete(variables.read(values)), variables.read_picks(values)
+            if doubted and problem.violations(problem.schedule(layout.period, start, picks)):
+                return program.objective_range + 1
+            registers_left_out = problem.register_limits and layout.caps is None
+            if not registers_left_out or problem.within_limits(layout.period, start):
+                ledger.offer(layout.period, start, picks)
+            return problem.value(layout.period, start) - program.constant if optimising else 0
+
+        if family is None:
+            add_resources(variables)
+            add_pairs(variables)
+            add_sharing(variables)
+        elif sets is not None:
+            add_feasible_sets(variables, family, sets)
+        doubted = (HIGHS if pricing else self.options.solver.trust).doubt_about_rows(program)
+        ledger.count_model(len(program.variables), len(program.constraints))
+        if family and pricing:
+            outcome = BranchAndPrice(variables, family, found).run(ledger)
+        else:
+            outcome = self.options.solver.run(program, found, ledger.watched)
+            outcome = replace(outcome, bound=whole_bound(outcome.bound))
+        return replace(outcome, bound=program.constant + outcome.bound)
