@@ -170,9 +170,9 @@ FRACTIONAL = 0.1  # a column is worth splitting at between this and 1 less this
 WEIGHED_COLUMNS = 150  # of those, for which it is worked out how much they would push
 
 
-def branching_work(effort: int, summing: bool) -> float:
-    """In entries times steps. A weighted sum guides the splits, so there it pays more often."""
-    return float((2e8 if summing else 1e8) * GROWTH**effort)
+def branching_work(effort: int) -> float:
+    """In entries times steps."""
+    return float(1e8 * GROWTH**effort)
 
 
 # CP-SAT

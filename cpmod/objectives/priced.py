@@ -1,4 +1,4 @@
-"""The weighted sum by the linear relaxation: a bound, narrower windows, schedules, and branch and bound."""
+"""The weighted sum by the linear relaxation: a bound, narrower windows, and schedules."""
 
 from __future__ import annotations
 
@@ -14,7 +14,6 @@ from cpmod.deductions.reduced import Matrix
 from cpmod.feasibility import PeriodSolver
 from cpmod.model.input import ModelInput
 from cpmod.relaxation import relax
-from cpmod.relaxation.branching import Gains, Tree
 from cpmod.relaxation.proof import Proof
 from cpmod.relaxation.rounding import around
 
@@ -23,7 +22,7 @@ if TYPE_CHECKING:
 
 
 class PricedSum:
-    """It keeps its prices and its tree from one round of effort to the next."""
+    """It keeps its prices from one round of effort to the next."""
 
     def __init__(self, solver: PeriodSolver) -> None:
         self._solver, self._ledger = solver, solver.ledger
@@ -34,8 +33,6 @@ class PricedSum:
         self._root: Method | None = None
         self._proof: Proof | None = None
         self._windows: tuple[Matrix, Matrix] | None = None  # what the proofs so far have left
-        self._gains = Gains(solver.size)
-        self._tree: tuple[int, Tree] | None = None  # with the size of its windows
 
     def most(self) -> int:
         return int(self._ledger.value) - 1 - self._constant
@@ -105,20 +102,3 @@ class PricedSum:
         method.balance = budgets.SUM_BALANCE
         times = method.harden(budgets.HARDENING_ROUNDS, self._random)[: self._solver.size]
         self._solver.finder.mend_sum(lags, times)
-
-    def branch(self, lags: ImpliedLags, effort: int) -> None:
-        """The tree starts again once the windows are much narrower."""
-        width = int((lags.last - lags.first).sum())
-        if self._tree is None or width < budgets.MOSTLY * self._tree[0]:
-            method = self._relax_near_best(lags)
-            if method is None:
-                return
-            method.minimise(budgets.sum_steps(method.program.size, effort), self.most())
-            windows = lags.first.copy(), lags.last
-            self._tree = width, Tree(method, windows, lags.lag, self._offer, self.most, self._gains)
-        tree = self._tree[1]
-        tree.search(budgets.branching_work(effort, summing=True))
-        self._raise_bound(tree.bound)
-
-    def _offer(self, times: list[int]) -> None:
-        self._solver.offer(times, {})

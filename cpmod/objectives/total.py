@@ -15,6 +15,7 @@ from cpmod.model.intervals import Model
 from cpmod.model.solver import Verdict
 from cpmod.objectives.priced import PricedSum
 from cpmod.objectives.targets import Objective, gap, nothing_is_better, record
+from cpmod.relaxation.proof import furthest
 
 
 class Total(Objective):
@@ -94,23 +95,17 @@ class Total(Objective):
         if given is None:
             nothing_is_better(solver)
             return
-        if solver.branches(effort):
-            self._priced.branch(lags, effort)
-        if gap(solver) > 0:
-            outcome = solver.portfolio.solve(given, effort, solver.offer, self._caps, self._goal)
-            record(solver, outcome, constant=solver.weighted_sum.constant)
+        outcome = solver.portfolio.solve(given, effort, solver.offer, self._caps, self._goal)
+        record(solver, outcome, constant=solver.weighted_sum.constant)
 
 
 def _affordable(lags: ImpliedLags, total: Sum, budget: int) -> Matrix:
-    """The latest start of each node at which it and the nodes that it pushes stay within the budget.
-
-    It bisects for all nodes at once, and only where floats are exact.
-    """
-    low, high, factors = lags.first.copy(), lags.last, np.array(total.weights, dtype=np.float64)
-    first, paths = np.array(total.follow(list(map(int, low)))), np.hstack([lags.lag, total.to_followers])
-    while budget < FAR and (low < high).any():
-        middle = np.ceil((low + high) / 2)
-        fits = np.maximum(first, middle[:, None] + paths) @ factors <= budget
-        low = np.where(fits, middle, low)
-        high = np.where(fits, high, np.maximum(low, middle - 1))
-    return high
+    """The latest start of each node at which it and the nodes that it pushes stay within the budget."""
+    if budget >= FAR:  # floats are no longer exact
+        return lags.last
+    factors = np.array(total.weights, dtype=np.float64)
+    first, paths = np.array(total.follow(list(map(int, lags.first)))), np.hstack([lags.lag, total.to_followers])
+    latest: Matrix = furthest(
+        lags.first, lags.last, lambda times: np.maximum(first, times[:, None] + paths) @ factors <= budget
+    )
+    return latest

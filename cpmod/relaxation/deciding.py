@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from cpmod import budgets
 from cpmod.deductions.reduced import Matrix
 from cpmod.model.input import ModelInput
@@ -26,7 +24,6 @@ class Decider:
         self._given, self._lag, self._clock = given, lag, clock
         self._method: Method | None = None
         self._tree: Tree | None = None
-        self._schedules: list[list[int]] = []
 
     def refutes(self, effort: int) -> bool:
         if self._tree:
@@ -40,15 +37,9 @@ class Decider:
             return Verdict.REFUTED
         if self._method is None:
             return Verdict.UNDECIDED
-        if self._tree is None:
-            windows = np.array(self._given.first, dtype=np.float64), np.array(self._given.last, dtype=np.float64)
-            self._tree = Tree(self._method, windows, self._lag, self._schedules.append, self._most)
-        self._tree.search(budgets.branching_work(effort, summing=False))
-        if self._schedules:
-            found(self._schedules[0])
+        self._tree = self._tree or Tree(self._method, self._lag)
+        self._tree.search(budgets.branching_work(effort))
+        if self._tree.schedule is not None:
+            found(self._tree.schedule)
             return Verdict.FOUND
-        return Verdict.REFUTED if self._tree.bound > 0 else Verdict.UNDECIDED
-
-    def _most(self) -> int:
-        """Without weights each schedule has the value 0, and one is enough."""
-        return -1 if self._schedules else 0
+        return Verdict.REFUTED if self._tree.refuted else Verdict.UNDECIDED

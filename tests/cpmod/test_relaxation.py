@@ -2,7 +2,6 @@
 
 import math
 from collections import Counter
-from dataclasses import replace
 from itertools import product
 from random import Random
 from unittest.mock import patch
@@ -17,7 +16,6 @@ from cpmod.model.input import ModelInput
 from cpmod.model.solver import Verdict
 from cpmod.options import Options
 from cpmod.relaxation import relax
-from cpmod.relaxation.branching import Tree
 from cpmod.relaxation.deciding import Decider
 from cpmod.relaxation.program import Program
 from cpmod.relaxation.proof import Proof
@@ -119,30 +117,6 @@ def test_refutations_and_branch_and_bound():
         assert all(tuple(times) in schedules for times in found) and not (at_the_root and schedules)
         seen[verdict, at_the_root] += 1
     assert len(seen) == 3
-
-
-@pytest.mark.parametrize("reach", [1, 9])
-def test_branch_and_bound_on_a_sum(reach):
-    """Where windows are cut, it may end without a proof, but never with a false one."""
-    proved = []
-    for given, lag, weights, schedules in questions(150):
-        given = replace(
-            given, first=[t + 3 for t in given.first], last=[t + 3 for t in given.last]
-        )  # no sum is negative
-        schedules = {tuple(t + 3 for t in times): value + 3 * sum(weights) for times, value in schedules.items()}
-        values = [1000]
-        method = relax(given, Clock(), weights, [time + reach for time in given.first])
-        tree = Tree(
-            method,
-            windows(given),
-            lag,
-            lambda times, a=values, b=schedules: a.append(b[tuple(times)]),
-            lambda a=values: min(a) - 1,
-        )
-        tree.search(1e11)
-        assert tree.bound <= min(schedules.values(), default=1000)
-        proved.append(tree.bound == min(values))
-    assert all(proved) if reach == 9 else not all(proved)
 
 
 def test_a_pinned_recurrence_refutes_just_up_to_the_optimum():
