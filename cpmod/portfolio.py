@@ -51,8 +51,6 @@ class Portfolio:
             if total:
                 total(model)
             parameters = self._parameters(style, effort, self._first_work(given, style, summing), summing)
-            if style is Style.BINARIES and len(given.tables) > budgets.LARGE_MODEL_NODES:
-                parameters |= WHOLE_LP  # there it is the heuristics that find schedules
             outcomes.append(run(model, self._ledger, found, **parameters))
             if outcomes[-1].complete:
                 break
