@@ -17,18 +17,22 @@ class End(Objective):
     def _windows(self, end: int, counted: bool = True) -> ImpliedLags | None:
         return self.solver.windows(self.solver.problem.caps(), end, counted)
 
-    def bound(self, effort: int) -> None:
+    def begin(self) -> None:
         solver = self.solver
-        if effort == 0 and solver.options.counting and not solver.options.long_holds:
+        if solver.options.counting and not solver.options.long_holds:
             climb(solver, self._by_windows, cheap=True)
-        if solver.dense and effort == 0:
+        if solver.dense:
             climb(solver, self._by_sets, cheap=True)
-        if effort == 0 and solver.relaxes(0) and not solver.dense and gap(solver) > 0:
-            least = self._end(self.ledger.bound(solver.period))  # it is often met sooner than it is relaxed
-            if solver.finder.anneals_briefly and not self._annealed(0, least) and solver.finder.rounds(0):
-                self._rounded(budgets.rounding_turns(0), least, from_best=True)
-        if not solver.dense and solver.relaxes(effort):
-            climb(solver, partial(self._by_relaxation, effort), cheap=True)
+
+    def guess(self) -> None:
+        """The bound is often met sooner than it is relaxed."""
+        finder, least = self.solver.finder, self._end(self.ledger.bound(self.solver.period))
+        if finder.anneals_briefly and not self._annealed(0, least) and finder.rounds(0):
+            self._rounded(budgets.rounding_turns(0), least, from_best=True)
+
+    def bound(self, effort: int) -> None:
+        if not self.solver.dense and self.solver.relaxes(effort):
+            climb(self.solver, partial(self._by_relaxation, effort), cheap=True)
 
     def _by_windows(self, target: int) -> Verdict:
         return Verdict.UNDECIDED if self._windows(self._end(target), counted=False) else Verdict.REFUTED
@@ -62,9 +66,12 @@ class End(Objective):
         solver, slack = self.solver, 0
         solver.finder.forget_rounding()
         while slack < gap(solver) - 1:
-            if self._rounded(budgets.rounding_turns(effort), self._end(self.ledger.bound(solver.period) + slack)):
+            bound = self.ledger.bound(solver.period)
+            if self._rounded(budgets.rounding_turns(effort), self._end(bound + slack)):
                 return
             slack += max(1, slack, int(min(solver.finder.missed_by, gap(solver)) * budgets.CYCLES_PER_OVERLOAD))
+            if self.ledger.bound(solver.period) > bound:  # another lane has raised it
+                slack = 0
 
     def _rounded_from_best(self, effort: int, end: int) -> bool:
         last_cycle = end == self._end(int(self.ledger.value) - 1)

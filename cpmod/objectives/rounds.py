@@ -33,19 +33,41 @@ def optimise(solver: PeriodSolver) -> None:
     if done():
         return
     objective = OBJECTIVES[solver.problem.objective](solver)
+    objective.begin()
+    if not done() and not solver.has_lanes(0):
+        objective.guess()
     for effort in takewhile(lambda _: not done(), count()):
+        steps = [objective.bound, partial(_find, objective), objective.prove]
         if solver.has_lanes(effort):
-            prover, *finders = (OBJECTIVES[solver.problem.objective](lane) for lane in solver.lanes())
-            lanes = [partial(_bound_and_prove, prover), *(partial(_find, finder) for finder in finders)]
-            side_by_side(lanes, ledger.clock, done, effort, once=False)
-        for step in (objective.bound, partial(_find, objective), objective.prove):
+            # Where proofs take longest, they wait for a good schedule, which narrows their windows.
+            steps = [*(steps[:-1] if objective.mostly_proving else []), partial(_in_lanes, solver)]
+        for step in steps:
             if not done():
                 step(effort)
 
 
-def _bound_and_prove(objective: Objective, effort: int) -> None:
-    objective.bound(effort)
-    objective.prove(effort)
+def _in_lanes(solver: PeriodSolver, first_effort: int) -> None:
+    """Until the period is closed. Where proofs take longest, a lane that finds nothing takes the next round of them."""
+    ledger = solver.ledger
+    prover, *finders = (OBJECTIVES[solver.problem.objective](lane) for lane in solver.lanes())
+    unclaimed = count(first_effort)
+
+    def prove(objective: Objective, _: int) -> None:
+        effort = next(unclaimed)
+        objective.bound(effort)
+        objective.prove(effort)
+
+    def find(objective: Objective, effort: int) -> None:
+        before = ledger.value
+        if effort == 0:
+            objective.guess()
+        if effort > first_effort or not objective.mostly_proving:
+            _find(objective, effort)
+        if objective.mostly_proving and ledger.value == before:
+            prove(objective, effort)
+
+    lanes = [partial(prove, prover), *(partial(find, finder) for finder in finders)]
+    side_by_side(lanes, ledger.clock, partial(ledger.closed, solver.period), first_effort, once=False)
 
 
 def _find(objective: Objective, effort: int) -> None:

@@ -10,10 +10,23 @@ from rcmsp.search.galloping import galloping
 
 
 class Objective(ABC):
-    """One round of effort is `bound`, `find` and `prove`. With several workers, `find` has lanes of its own."""
+    """After `begin` and `guess`, each round of effort is `bound`, `find` and `prove`.
+
+    With several workers, `guess` and `find` have lanes of their own.
+    """
+
+    mostly_proving = False  # whether the best schedule tends to come long before its proof
 
     def __init__(self, solver: PeriodSolver) -> None:
         self.solver, self.ledger = solver, solver.ledger
+
+    def begin(self) -> None:
+        """The steps whose outcome every lane needs."""
+        return
+
+    def guess(self) -> None:
+        """Try briefly for a schedule that meets the bound."""
+        return
 
     def bound(self, effort: int) -> None:
         """Raise the bound without any search."""

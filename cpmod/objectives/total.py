@@ -19,11 +19,12 @@ from cpmod.relaxation.proof import furthest
 
 
 class Total(Objective):
+    mostly_proving = True
+
     def __init__(self, solver: PeriodSolver) -> None:
         super().__init__(solver)
         self._priced, self._caps = PricedSum(solver), solver.problem.caps()
         self._searches = solver.options.heuristics and solver.size > budgets.NEARBY_FROM
-        self._shortened = False
         self._bounded = -1  # the last effort at which the relaxation was solved
 
     def _goal(self, model: Model) -> None:
@@ -56,10 +57,11 @@ class Total(Objective):
         while least + slack < length and solver.trial(0, self._caps, least + slack) is not Verdict.FOUND:
             slack *= 2
 
-    def bound(self, effort: int) -> None:
-        if not self._shortened and (self._searches or self.solver.options.long_holds):
-            self._shortened = True
+    def begin(self) -> None:
+        if self._searches or self.solver.options.long_holds:
             self._shorten()
+
+    def bound(self, effort: int) -> None:
         if effort > self._bounded and self.solver.relaxes(effort) and (lags := self._better_windows()):
             self._bounded = effort
             self._priced.bound(lags, effort)
