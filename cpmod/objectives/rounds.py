@@ -7,7 +7,7 @@ from itertools import count, takewhile
 from cpmod import budgets
 from cpmod.deductions.counting import delay_bound
 from cpmod.feasibility import PeriodSolver
-from cpmod.lanes import side_by_side
+from cpmod.lanes import Round, side_by_side
 from cpmod.objectives.end import End
 from cpmod.objectives.registers import Registers
 from cpmod.objectives.targets import Objective
@@ -37,7 +37,7 @@ def optimise(solver: PeriodSolver) -> None:
     if not done() and not solver.has_lanes(0):
         objective.guess()
     for effort in takewhile(lambda _: not done(), count()):
-        steps = [objective.bound, partial(_find, objective), objective.prove]
+        steps: list[Round] = [objective.bound, partial(_find, objective), objective.prove]
         if solver.has_lanes(effort):
             # Where proofs take longest, they wait for a good schedule, which narrows their windows.
             steps = [*(steps[:-1] if objective.mostly_proving else []), partial(_in_lanes, solver)]
