@@ -65,9 +65,9 @@ class Reservations:
                 free &= np.roll(free, -step)
                 covered += step
             fits &= np.roll(free, -offset) if offset else free
-        slots = np.flatnonzero(fits)
-        time = first + int(((slots - first) % period).min(initial=period))
-        return time if time < stop else None
+        ahead = np.concatenate([fits[first % period :], fits[: first % period]])[: stop - first]
+        wait = int(ahead.argmax())
+        return first + wait if ahead[wait] else None
 
     def first_option(self, options: Mapping[int, Packed], first: int, last: int) -> tuple[int, int] | None:
         """The earliest time at which any of these tables fits, and its pick."""
@@ -81,7 +81,9 @@ class Reservations:
         import numpy as np
 
         if resource not in self._rooms:
-            room = self._rooms[resource] = np.full(self.period, self.capacities[resource], dtype=np.int64)
+            capacity = self.capacities[resource]
+            narrowest = np.min_scalar_type(-capacity - 1)  # with a sign; a scan takes as long as it has bytes
+            room = self._rooms[resource] = np.full(self.period, capacity, dtype=narrowest)
             for packed, time in self._placed.values():
                 for _, offset, amount in (use for use in packed.uses if use[0] == resource):
                     room[(time + offset) % self.period] -= amount

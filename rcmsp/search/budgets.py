@@ -66,7 +66,7 @@ def annealing_moves(nodes: int, effort: float) -> int:
 
 
 def guess_stride(least_period: int) -> int:
-    """The first step between guessed periods: about a hundredth, so that long periods need no more guesses."""
+    """The least step between guessed periods: about a hundredth, so that long periods need no more guesses."""
     return 1 + least_period // 100
 
 

@@ -196,7 +196,7 @@ def _guess_upward(engine: Engine) -> None:
         if ledger.scheduled(period) or last:
             break
         failed = period
-    while ledger.start is not None and ledger.period - failed > 1:
+    while ledger.start is not None and ledger.period - failed > budgets.guess_stride(ledger.least):
         ledger.clock.check()
         period = (failed + int(ledger.period)) // 2
         engine.guess(period)
