@@ -46,8 +46,11 @@ class TunedEngine(PlainEngine):
     solves = True
 
     def __init__(self, ledger: Ledger, options: Options) -> None:
-        if self.solves and has_long_holds(ledger.problem) and len(ledger.problem.users) <= budgets.LONG_HOLD_NODES:
-            options = replace(options, long_holds=True, heuristics=False, partition=False, styles=(Style.INTERVALS,))
+        if self.solves and has_long_holds(ledger.problem):
+            options = replace(options, relaxation=False)  # it would take a column for each cycle
+            if len(ledger.problem.users) <= budgets.LONG_HOLD_NODES:
+                only_intervals = (Style.INTERVALS,)
+                options = replace(options, long_holds=True, heuristics=False, partition=False, styles=only_intervals)
         super().__init__(ledger, options)
         self._folded: FoldedLoop | None = None
         self._unreduced: UnreducedSolver | None = None

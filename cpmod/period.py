@@ -35,10 +35,8 @@ class Period:
         self._limited: tuple[Caps, ImpliedLags | None] | None = None  # the lags under the caps last asked for
 
     def relaxes(self, effort: int) -> bool:
-        """On few nodes CP-SAT has a round first. Long holds would take a column for each cycle."""
-        if not self.options.relaxation or self.options.long_holds:
-            return False
-        return effort > 0 or self.size >= budgets.RELAXED_FROM
+        """On few nodes CP-SAT has a round first."""
+        return self.options.relaxation and (effort > 0 or self.size >= budgets.RELAXED_FROM)
 
     def branches(self, effort: int) -> bool:
         return self.options.branching and self.relaxation_is_exact and not self.dense and self.relaxes(effort)
