@@ -129,7 +129,7 @@ def first_reach(period: int) -> int:
 # Rounding
 
 ROUNDED_FROM = 60  # nodes; on fewer, annealing and CP-SAT do as well
-ROUNDING_LEAD = 2  # rounds by which annealing lags on such loops
+ROUNDING_LEAD = 2  # rounds by which annealing lags on such loops, and on long holds
 ROUNDING_REACHES = (2, 3, 4, 6, 8)  # cycles around the last times, one at random for each turn
 ROUNDING_PATIENCE = 20  # failed turns, after which one starts afresh
 PINNED_FROM = 0.25  # in periods: with a window this wide for the pivot of a recurrence, fresh turns pin it

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from cpmod import budgets
+from cpmod.deductions.folded import has_long_holds
 from cpmod.deductions.lags import ImpliedLags
 from cpmod.deductions.reduced import Matrix
 from cpmod.heuristics.passes import Passes
@@ -26,6 +27,7 @@ class Finder:
     def __init__(self, known: Period) -> None:
         self._known, self._seed = known, known.options.seed
         self._ledger, self._reduced, self._options = known.ledger, known.reduced, known.options
+        self._long_holds = has_long_holds(known.problem)
 
     def anneals(self, effort: int) -> bool:
         """Not where CP-SAT does better: at first on few nodes, and where it can choose a partition into slots."""
@@ -48,7 +50,8 @@ class Finder:
         return known.size >= budgets.ROUNDED_FROM and known.relaxation_is_exact and known.relaxes(1) and not known.dense
 
     def _annealing_effort(self, effort: int) -> int:
-        return effort - budgets.ROUNDING_LEAD if self.anneals_briefly else effort
+        """A move of a long hold costs as much as many others."""
+        return effort - budgets.ROUNDING_LEAD if self.anneals_briefly or self._long_holds else effort
 
     def _local_search(self, lag: Matrix) -> LocalSearch:
         def push(times: Matrix) -> Matrix:
