@@ -1,7 +1,7 @@
 """What an engine answers."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
 from rcmsp.registers import MaxRegisters
@@ -59,7 +59,10 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data for JSON. `verify` reads it back as a schedule. It is of format 1 where that can say it all."""
-        document = {"format": 2, **asdict(self), "gap": self.gap, "cycles_per_iteration": self.cycles_per_iteration}
+        values = {each.name: getattr(self, each.name) for each in fields(self)}
+        # No mapping is nested. A deep copy would take an eighth of a typical solve.
+        copies = {key: dict(value) if isinstance(value, Mapping) else value for key, value in values.items()}
+        document = {"format": 2, **copies, "gap": self.gap, "cycles_per_iteration": self.cycles_per_iteration}
         machine = self.choice or self.register_files or self.start_in_cycle or self.unrolled > 1
         if machine or self.objective == "stages" or isinstance(self.max_registers, Mapping):
             return document
