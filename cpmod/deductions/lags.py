@@ -9,6 +9,7 @@ import numpy as np
 
 from cpmod import budgets
 from cpmod.deductions.anchored import Uses, count_from, count_to
+from cpmod.deductions.blas import product
 from cpmod.deductions.counting import cmax_bound
 from cpmod.deductions.recurrences import Recurrences
 from cpmod.deductions.reduced import Matrix, ReducedLoop
@@ -178,7 +179,7 @@ class ImpliedLags:
             late_amounts = (since_i >= a) * amounts.astype(exact)  # by i and use
             if late_amounts.sum(axis=1).max() <= capacity:
                 break
-            c = np.ceil(late_amounts @ early_enough / exact(capacity))  # by b, i and j
+            c = np.ceil(product(late_amounts, early_enough) / exact(capacity))  # by b, i and j
             lag = ((c + b) * (c > 1)).max(axis=0)
             np.maximum(matrix, lag + exact(a - 1), out=matrix, where=lag > 0)
 

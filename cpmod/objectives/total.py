@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from cpmod import budgets
+from cpmod.deductions.blas import product
 from cpmod.deductions.lags import ImpliedLags
 from cpmod.deductions.reduced import FAR, Matrix
 from cpmod.deductions.sums import Sum
@@ -108,6 +109,6 @@ def _affordable(lags: ImpliedLags, total: Sum, budget: int) -> Matrix:
     factors = np.array(total.weights, dtype=np.float64)
     first, paths = np.array(total.follow(list(map(int, lags.first)))), np.hstack([lags.lag, total.to_followers])
     latest: Matrix = furthest(
-        lags.first, lags.last, lambda times: np.maximum(first, times[:, None] + paths) @ factors <= budget
+        lags.first, lags.last, lambda times: product(np.maximum(first, times[:, None] + paths), factors) <= budget
     )
     return latest

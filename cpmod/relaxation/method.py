@@ -117,7 +117,7 @@ class Method:
     def estimate(self) -> float:
         """The weighted sum of the shares."""
         program = self.program
-        return float(program.weights[program.node] @ self.later + program.weights @ (program.first - 1.0))
+        return float((program.weights[program.node] * self.later).sum() + program.weights @ (program.first - 1.0))
 
     def refutes(self, steps: int) -> bool:
         """Whether prices are found, up to this step, which prove that there is no schedule."""

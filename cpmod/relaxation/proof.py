@@ -22,7 +22,7 @@ class Proof:
         prices = [np.nan_to_num(each.astype(np.float64), posinf=0).clip(min=0) for each in (arc_prices, slot_prices)]
         delay_costs = program.weights[program.node] * (program.time - program.first[program.node])
         # No sum below is larger than this before scaling.
-        size = 2 * prices[0].sum() + prices[1][program.slot] @ program.amount + prices[1] @ program.capacity
+        size = 2 * prices[0].sum() + (prices[1][program.slot] * program.amount).sum() + prices[1] @ program.capacity
         size += program.weights @ (program.last - program.first + 1.0)
         self._scale = int(min(FINEST_SCALE, LARGEST_SUM / (1 + size)))
         arc_prices, slot_prices = (np.floor(each * self._scale) for each in prices)

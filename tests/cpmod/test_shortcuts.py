@@ -7,6 +7,7 @@ from unittest.mock import patch
 
 import numpy as np
 import pytest
+import threadpoolctl
 from hypothesis import given, settings
 from ortools.sat.python import cp_model
 
@@ -15,6 +16,7 @@ import ilp
 import instances
 import rcmsp
 from cpmod import budgets
+from cpmod.deductions import blas
 from cpmod.deductions.anchored import Uses
 from cpmod.deductions.slots import crowded
 from cpmod.engine import TunedEngine
@@ -220,3 +222,21 @@ def test_long_holds_get_a_schedule_without_any_time_where_iterations_must_overla
     loop = Instance({"a": 1, "b": 1}, operations, [Dependence("a", "b")])
     result = cpmod.solve(loop, period=100, time_limit=0)
     assert result.value == 200 and not rcmsp.verify(loop, result.schedule)
+
+
+def test_a_matrix_product_has_one_thread_and_leaves_the_callers_setting():
+    def threads():
+        return {each["num_threads"] for each in threadpoolctl.threadpool_info() if each["user_api"] == "blas"}
+
+    class Observer:
+        size, shape = 10_000, (100, 100)
+
+        def __matmul__(self, other):
+            return threads()
+
+    blas._libraries.cache_clear()  # other tests may have loaded more libraries since
+    with threadpoolctl.threadpool_limits(2, "blas"):
+        if not threads():
+            pytest.skip("this BLAS has no setting for its threads")
+        assert blas.product(Observer(), Observer()) == {1}
+        assert threads() == {2}
