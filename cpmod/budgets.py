@@ -21,7 +21,7 @@ COUNTED_WITH_FOLLOWERS = 300  # the same for a weighted sum, which is worth more
 COUNTED_USES = 1200  # of one resource, for the same reason
 ANCHORED_THRESHOLDS = 4  # how many cycles before a node the counted uses may end; longer gaps pass through other nodes
 CIRCLED_PERIOD = 600  # counting round the slots takes memory and time quadratic in the period
-THREADED_PRODUCT = 250_000  # multiplications; a smaller product is left to BLAS, which gives it one thread anyway
+THREADED_PRODUCT = 250_000  # multiplications; a smaller product is not worth changing the threads of BLAS for
 COUNTING_ROUNDS = 8  # later rounds hardly lengthen a lag
 COUNTING_THRESHOLDS = 6  # the shortest lags that occur; longer ones are reached through the nodes on the way
 
