@@ -99,6 +99,7 @@ RELAXED_FROM = 30  # nodes; on fewer, CP-SAT has a round first, since loading th
 MOST_ENTRIES = 2_000_000  # beyond these, the thousands of steps that wide windows need take too long
 REMEMBERED_RELAXATIONS = 4  # at each period, which a later round takes up again
 STEPS_BETWEEN_CLOCKS = 64
+ENTRY_STEPS_PER_SECOND = 1_000_000_000  # entries times steps
 BALANCE = 1.5  # between the steps of prices and of shares; without weights it is best left there
 SUM_BALANCE = 5.0  # the same with weights, once the prices are near their final size
 STILL = 1e-4  # a movement so small that it says nothing about the balance
@@ -119,7 +120,7 @@ def refuting_steps(effort: int) -> int:
 
 def sum_steps(entries: int, effort: int) -> int:
     """About a second at first, but no fewer steps than any useful bound needs."""
-    return max(2000, min(10_000, 1_000_000_000 // entries)) * _doubled(effort)
+    return max(2000, min(10_000, ENTRY_STEPS_PER_SECOND // entries)) * _doubled(effort)
 
 
 def first_reach(period: int) -> int:
@@ -136,7 +137,8 @@ ROUNDING_PATIENCE = 20  # failed turns, after which one starts afresh
 PINNED_FROM = 0.25  # in periods: with a window this wide for the pivot of a recurrence, fresh turns pin it
 PINNED_PATIENCE = 2  # they then come sooner, since the turns in between cannot move the whole recurrence
 FRESH_STEPS = 640  # before a fresh turn hardens its shares
-NEARBY_STEPS = 768  # the same for a weighted sum in narrow windows
+MOST_PINNED_STEPS = 6000  # the same for a pinned recurrence, whose shares must nearly fit first
+NEARBY_STEPS = 768  # before a weighted sum in narrow windows is hardened
 HARDENING_ROUNDS = 60
 HARDENING_STEPS = 32  # in each of those
 HARDENING_REWARDS = (0.02, 0.5)  # in the first and the last round, against 1 for a typical overload
@@ -148,7 +150,7 @@ CYCLES_PER_OVERLOAD = 0.5  # by which they are widened at least, after a miss
 
 def pinned_steps(entries: int) -> int:
     """The most for a fresh turn with a pinned recurrence: about a second."""
-    return max(FRESH_STEPS, min(6000, 1_000_000_000 // entries))
+    return max(FRESH_STEPS, min(MOST_PINNED_STEPS, ENTRY_STEPS_PER_SECOND // entries))
 
 
 def rounding_turns(effort: int) -> int:
@@ -158,6 +160,7 @@ def rounding_turns(effort: int) -> int:
 
 # Branch and bound
 
+FIRST_BRANCHING_WORK = ENTRY_STEPS_PER_SECOND // 10
 STEP_OVERHEAD = 6000  # in entries: what checking the prices costs for each step of a small program
 SPLIT_STEPS = 1000  # about what one split takes; a search waits until it can afford that
 MOST_SAVED_ENTRIES = 50_000_000  # of all open cases together, at 4 bytes each
@@ -173,7 +176,7 @@ WEIGHED_COLUMNS = 150  # of those, for which it is worked out how much they woul
 
 def branching_work(effort: int) -> float:
     """In entries times steps."""
-    return float(1e8 * GROWTH**effort)
+    return float(FIRST_BRANCHING_WORK * GROWTH**effort)
 
 
 # CP-SAT
