@@ -2,8 +2,10 @@
 
 import importlib
 import importlib.util
+import inspect
 import math
 import threading
+import zlib
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -21,10 +23,16 @@ _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wra
 _numba = OnDemand("numba")
 
 
+def _version(source: Path) -> str:
+    """Of all the code in a folder. numba itself notices no change to a function that is called from another file."""
+    return f"{zlib.crc32(b''.join(path.read_bytes() for path in sorted(source.parent.glob('*.py')))):08x}"
+
+
 def compiled(*types: Any, **options: Any) -> Callable[[Function], Function]:
     """Compile on import, or load what an earlier import has stored."""
 
     def compile_now(function: Function) -> Function:
+        function.__qualname__ += "_" + _version(Path(inspect.getfile(function)))  # it names the stored files
         try:
             return cast(Function, _numba.njit(types, cache=True, nogil=True, **_OPTIONS, **options)(function))
         except RuntimeError:  # no folder can be written, so it is compiled in each process
@@ -33,9 +41,13 @@ def compiled(*types: Any, **options: Any) -> Callable[[Function], Function]:
     return compile_now
 
 
-def inlined(function: Function) -> Function:
+def subroutine(**options: Any) -> Callable[[Function], Function]:
     """Only compiled code calls it, so it needs none of the wrappers that take most of the time to compile."""
-    return cast(Function, _numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(Callable[[Function], Function], _numba.njit(no_cpython_wrapper=True, **_OPTIONS, **options))
+
+
+def inlined(function: Function) -> Function:
+    return subroutine(forceinline=True)(function)
 
 
 @cache
@@ -58,6 +70,6 @@ def compile_unless_stored(module: str) -> None:
     spec = importlib.util.find_spec(module)
     assert spec and spec.origin
     source = Path(spec.origin)
-    stored = source.parent.glob(f"__pycache__/{source.stem}.*.nbi")
+    stored = source.parent.glob(f"__pycache__/{source.stem}.*_{_version(source)}-*.nbi")
     if not any(index.stat().st_mtime >= source.stat().st_mtime for index in stored):
         is_ready(module, Clock())
