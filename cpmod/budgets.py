@@ -179,6 +179,29 @@ def branching_work(effort: int) -> float:
     return float(FIRST_BRANCHING_WORK * GROWTH**effort)
 
 
+# The search for a partition. A unit of its work takes about a nanosecond.
+
+REMEMBERED_TREES = 6  # at each period, which a later round takes up again
+PARTITION_WORK_BETWEEN_CLOCKS = 5_000_000
+FIRST_PARTITION_WORK = 200_000_000
+ROOT_WORK = 5_000_000  # before any heuristic; enough where the first deductions or a few splits decide
+CLIMBING_SHARE = 0.08  # of a round's work, for raising the bound, which matters only if the time runs out
+PARTITION_LEAD = 3  # rounds by which CP-SAT and the packer lag, since they seldom decide what this search does not
+NEARBY_PARTITION_WORK = 15_000_000  # for one search that keeps some sets of the best schedule
+FREED = (0.5, 0.9)  # the share of the slots whose sets it gives up, at random in this range
+LONGEST_NEARBY_STEP = 4  # by which it tries to lower the value; its step doubles with each success
+NEARBY_PARTITIONS = 10  # such searches may fail in a row, in the first round
+NEARBY_PARTITIONS_PER_PERIOD = 1.5  # times as many more for each period of gap, where a proof is far away
+
+
+def nearby_partitions(effort: int, gap: int, period: int) -> int:
+    return NEARBY_PARTITIONS * _doubled(effort) * (1 + int(NEARBY_PARTITIONS_PER_PERIOD * gap / period))
+
+
+def partition_work(effort: int) -> float:
+    return float(FIRST_PARTITION_WORK * GROWTH**effort)
+
+
 # CP-SAT
 
 LARGE_MODEL_NODES = 120  # a model of more takes longer to start than a round of the heuristics, so it lags a round
@@ -187,9 +210,6 @@ GROWTH = 3  # of the work from one round to the next
 THREADED_WORK = 0.3  # threads do not pay in a shorter run
 MOST_BINARIES = 60_000  # more take longer to build than they save
 SETS_PER_NODE = 6  # feasible sets on average, up to which the partition into slots is modelled
-PACKED_SETS = 10_000  # feasible sets, up to which a dense packing is modelled by them
-PACKING_WORK = 0.15  # for that model
-LISTED_STAGES = 6  # distances between two nodes of one set, up to which each has a literal
 ROOT_LP_ITERATIONS = 100_000  # enough to solve the root LP of the binaries to its end
 UNREDUCED_WORK = 1.0  # for the whole loop as one model
 UNREDUCED_ANNEALING_ROUNDS = 8  # later ones would take hours
@@ -230,7 +250,7 @@ LOWERED: tuple[dict[str, object], ...] = (
         "ROUNDED_FROM": 0,
         "PINNED_FROM": 0,
     },
-    {"PACKED_FROM": 0, "LISTED_STAGES": 1, "RELAXED_FROM": 0, "ANNEALED_AT_ONCE": 0, "COUNTED_WITH_FOLLOWERS": 0},
+    {"PACKED_FROM": 0, "RELAXED_FROM": 0, "ANNEALED_AT_ONCE": 0, "COUNTED_WITH_FOLLOWERS": 0},
     {"REDUCED_NODES": 0, "ANNEALED_AT_ONCE": 0},
     {
         "COUNTED_NODES": 0,

@@ -1,7 +1,7 @@
 """Whether one period has a schedule within given limits: heuristics, counting, the relaxation, and CP-SAT."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
@@ -13,12 +13,12 @@ from cpmod.deductions.folded import FoldedLoop
 from cpmod.deductions.lags import ImpliedLags
 from cpmod.deductions.recurrences import Recurrences
 from cpmod.deductions.reduced import Matrix
-from cpmod.deductions.sets import Sets, usable_sets
 from cpmod.finding import Finder
-from cpmod.lanes import side_by_side
+from cpmod.lanes import Round, side_by_side
 from cpmod.model.input import ModelInput
 from cpmod.model.solver import Found, Verdict
 from cpmod.options import Options
+from cpmod.partition.tree import Partitions, Tree, Windows, Worker
 from cpmod.period import Period
 from cpmod.portfolio import Portfolio
 from cpmod.relaxation.deciding import Decider
@@ -33,20 +33,28 @@ class PeriodSolver(Period):
 
     def __init__(self, folded: FoldedLoop, ledger: Ledger, options: Options) -> None:
         super().__init__(folded, ledger, options)
+        self.partitions = Partitions(self.reduced) if self.packs and options.partition else None
         self.with_fresh_searches(options)
 
     def with_fresh_searches(self, options: Options) -> "PeriodSolver":
         self.options = options
         self.finder, self.portfolio = Finder(self), Portfolio(self.ledger, options)
         self._deciders: dict[Hashable, Decider] = {}
+        self._worker: Worker | None = None
         self._end_without_registers = math.inf  # the earliest that is known to be possible without their limits
         return self
 
-    def sets(self, first: Matrix, last: Matrix, lag: Matrix) -> Sets | None:
-        """The sets of nodes that can share slots within these windows, where a model by sets pays."""
-        if not (self.dense and self.options.partition) or self.large:
-            return None
-        return usable_sets(self.reduced, first, last, lag)
+    def can_partition(self, windows: Windows, effort: int) -> bool:
+        """On few nodes CP-SAT has a round first."""
+        return self.partitions is not None and (self.dense or effort > 0) and self.partitions.can_search(windows)
+
+    def partition(self, tree: Tree, work: float, found: Found, outdated: Callable[[], bool] = lambda: False) -> Verdict:
+        assert self.partitions
+        self._worker = self._worker or Worker(self.partitions, self.options.seed)
+        verdict = self._worker.search(tree, work, outdated)
+        if tree.schedule is not None:
+            found(tree.schedule, {})
+        return verdict
 
     def screen(self) -> None:
         """A list pass is far cheaper than counting, and mostly ends the question."""
@@ -63,29 +71,43 @@ class PeriodSolver(Period):
     def has_lanes(self, effort: int) -> bool:
         return self.options.workers > 1 and self.finder.anneals(effort)
 
-    def lanes(self) -> list["PeriodSolver"]:
-        """Solvers that share these deductions and nothing else: one for proofs, and then those for schedules."""
-        finders = self.options.workers // 2
-        proving = replace(self.options, workers=self.options.workers - finders)
-        finding = [replace(self.options, workers=1, seed=self.options.seed + k) for k in range(finders)]
-        return [copy(self).with_fresh_searches(options) for options in (proving, *finding)]
+    def lanes(self, alike: bool = False) -> list["PeriodSolver"]:
+        """Solvers that share these deductions and the open cases of partitions, and nothing else.
 
-    @cached_property
-    def _deciding_lanes(self) -> list["PeriodSolver"]:
-        return self.lanes()
+        Unless they are all alike, the first is for proofs and has half of the workers.
+        """
+        workers, seed = self.options.workers, self.options.seed
+        singles = workers if alike else workers // 2
+        options = [replace(self.options, workers=1, seed=seed + k) for k in range(singles)]
+        if not alike:
+            options.insert(0, replace(self.options, workers=workers - singles))
+        return [copy(self).with_fresh_searches(each) for each in options]
+
+    def _partitions_period(self, effort: int) -> bool:
+        return self.packs and self._any_stages and self.can_partition(self.recurrences, effort)
 
     def decide(self, effort: int) -> None:
         """Offer a schedule or refute the period, if this effort is enough."""
         ledger = self.ledger
         if effort == 0 and self.finder.run_passes(budgets.passes(self.size, 0), ledger.scheduled):
             return
-        if self._counted_out or (self.problem.caps() is None and self._relaxed_period_fails(effort)):
+        verdict = Verdict.REFUTED if self._counted_out else self._decide_quickly(effort)
+        if verdict is Verdict.REFUTED:
             ledger.refute(self.period)
-        elif self.has_lanes(effort):
-            prover, *finders = self._deciding_lanes
-            lanes = [prover.prove_period, *(finder.find_period for finder in finders)]
-            side_by_side(lanes, ledger.clock, self._decided, effort, once=True)
-        elif not self.find_period(effort):
+        elif verdict is Verdict.UNDECIDED and self.has_lanes(effort):
+            side_by_side(self._deciding_lanes, ledger.clock, self._decided, effort, once=True)
+        elif verdict is Verdict.UNDECIDED:
+            self._find_or_prove(effort)
+
+    @cached_property
+    def _deciding_lanes(self) -> list[Round]:
+        if self._partitions_period(0):
+            return [lane._find_or_prove for lane in self.lanes(alike=True)]
+        prover, *finders = self.lanes()
+        return [prover.prove_period, *(finder.find_period for finder in finders)]
+
+    def _find_or_prove(self, effort: int) -> None:
+        if not self.find_period(effort):
             self.prove_period(effort)
 
     def _decided(self) -> bool:
@@ -138,11 +160,16 @@ class PeriodSolver(Period):
             return True
         return self.pivot is not None and self._decider(given, lags.lag).refutes(effort)
 
-    def _relaxed_period_fails(self, effort: int) -> bool:
-        if not self._any_stages or self.dense or not self.relaxes(effort):
-            return False
+    def _decide_quickly(self, effort: int) -> Verdict:
+        """By the first cases of a partition, or by the relaxation alone."""
+        if self._partitions_period(effort):
+            assert self.partitions
+            return self.partition(self.partitions.tree(self.recurrences), budgets.ROOT_WORK, self.offer_slots)
+        if self.problem.caps() is not None or not self._any_stages or self.dense or not self.relaxes(effort):
+            return Verdict.UNDECIDED
         has_recurrence = len(self.recurrences.groups[0]) > budgets.FEW_NODES
-        return has_recurrence and self._decider(self.by_recurrence, self.recurrences.lag).refutes(effort)
+        refuted = has_recurrence and self._decider(self.by_recurrence, self.recurrences.lag).refutes(effort)
+        return Verdict.REFUTED if refuted else Verdict.UNDECIDED
 
     @property
     def _any_stages(self) -> bool:
@@ -184,8 +211,8 @@ class PeriodSolver(Period):
         given = self.model_input(lags, caps)
         if given is None:
             return Verdict.REFUTED
-        if sets := self.sets(lags.first, lags.last, lags.lag):
-            return self.portfolio.pack(given, sets, effort, self.offer)
+        if self.can_partition(lags, effort):
+            return self._partition_first(lags, given, effort, self.offer)
         if caps is None and end is not None and self.large and self.portfolio.ends_fail(given, effort):
             return Verdict.REFUTED
 
@@ -193,6 +220,14 @@ class PeriodSolver(Period):
             self.offer(unpinned(times, self.size), picks)
 
         return self._search(given, self._decider_within(given, lags), effort, found, caps)
+
+    def _partition_first(self, windows: Windows, given: ModelInput, effort: int, found: Found) -> Verdict:
+        assert self.partitions
+        verdict = self.partition(self.partitions.tree(windows), budgets.partition_work(effort), found)
+        lag = budgets.PARTITION_LEAD if self.dense else 0
+        if verdict is Verdict.UNDECIDED and effort >= lag:
+            return self.portfolio.solve(given, effort - lag, found).verdict
+        return verdict
 
     def _search(self, given: ModelInput, decider: Decider, effort: int, found: Found, caps: Caps | None) -> Verdict:
         """CP-SAT, and branch and bound on the relaxation. A large model is slow to start, so it lags a round."""
@@ -229,8 +264,8 @@ class PeriodSolver(Period):
                 given, effort, lambda times, picks: self.offer(parts.assemble(times), picks), caps
             ).verdict
         parts, given = self.recurrences, self.by_recurrence
-        if sets := self.sets(parts.first, parts.last, parts.lag):
-            return self.portfolio.pack(given, sets, effort, self.offer_slots)
+        if self.can_partition(parts, effort):
+            return self._partition_first(parts, given, effort, self.offer_slots)
         largest = parts.groups[0]
         if budgets.FEW_NODES < len(largest) < self.size:  # a refutation is easier without the rest
             alone = ModelInput.within(self.reduced, parts.first, parts.last, parts.lag, largest)

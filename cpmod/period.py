@@ -27,10 +27,8 @@ class Period:
         self.large = self.size > budgets.LARGE_MODEL_NODES
         # Without choices and registers, whole shares in the linear relaxation are a schedule.
         self.relaxation_is_exact = not self.reduced.choices and not self.problem.counts_registers
-        packing = self.size >= budgets.PACKED_FROM and is_dense(
-            self.reduced.tables, self.reduced.capacities, self.period
-        )
-        self.dense = packing and self.relaxation_is_exact
+        self.packs = self.relaxation_is_exact and is_dense(self.reduced.tables, self.reduced.capacities, self.period)
+        self.dense = self.packs and self.size >= budgets.PACKED_FROM
         self.counts = options.counting and not options.long_holds and not (self.dense and self.large)
         self._limited: tuple[Caps, ImpliedLags | None] | None = None  # the lags under the caps last asked for
 

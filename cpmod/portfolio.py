@@ -8,12 +8,10 @@ from collections.abc import Callable
 from typing import Any
 
 from cpmod import budgets
-from cpmod.deductions.sets import Sets
 from cpmod.model import cuts
 from cpmod.model.ends import ends_model, horizon
 from cpmod.model.input import ModelInput
 from cpmod.model.intervals import Model, add_dependences, add_wrapped_intervals
-from cpmod.model.packing import sets_model
 from cpmod.model.registers import add_registers
 from cpmod.model.solver import BARE, NO_LP, Found, Outcome, Verdict, run
 from cpmod.options import Options, Style
@@ -77,15 +75,6 @@ class Portfolio:
                 return verdict is Verdict.REFUTED
             self._ends_overlap *= 2
         return False
-
-    def pack(self, given: ModelInput, sets: Sets, effort: int, found: Found) -> Verdict:
-        """Solve by choosing the sets of nodes that share slots."""
-        if sets.spare < 0:
-            return Verdict.REFUTED
-        parameters = self._parameters(Style.INTERVALS, effort, budgets.PACKING_WORK, summing=False) | LAZY_LP
-        if parameters["num_workers"] > 1:
-            parameters["subsolvers"] = SEARCHES[Style.BINARIES]
-        return run(sets_model(given, sets), self._ledger, found, **parameters).verdict
 
     def descend(self, given: ModelInput, effort: int, found: Found, caps: Caps | None, cmax: Goal) -> Outcome:
         """Minimise over wide windows, where only the intervals pay."""

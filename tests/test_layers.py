@@ -54,7 +54,7 @@ ROOMS = {
         "objectives",
         "feasibility",
         "finding unreduced",
-        "portfolio relaxation period lanes",
+        "portfolio relaxation partition period lanes",
         "model heuristics",
         "deductions",
         "options budgets",

@@ -6,7 +6,7 @@ from cpmod import budgets
 from cpmod.deductions.lags import ImpliedLags
 from cpmod.model import goals
 from cpmod.model.solver import Outcome, Verdict
-from cpmod.objectives.targets import Objective, climb, fall, gap, record
+from cpmod.objectives.targets import Objective, climb, gap, record
 from rcmsp.search.annealing.squeezing import squeeze
 
 
@@ -21,8 +21,6 @@ class End(Objective):
         solver = self.solver
         if solver.options.counting and not solver.options.long_holds:
             climb(solver, self._by_windows, cheap=True)
-        if solver.dense:
-            climb(solver, self._by_sets, cheap=True)
 
     def guess(self) -> None:
         """The bound is often met sooner than it is relaxed."""
@@ -36,11 +34,6 @@ class End(Objective):
 
     def _by_windows(self, target: int) -> Verdict:
         return Verdict.UNDECIDED if self._windows(self._end(target), counted=False) else Verdict.REFUTED
-
-    def _by_sets(self, target: int) -> Verdict:
-        lags = self._windows(self._end(target))
-        sets = self.solver.sets(lags.first, lags.last, lags.lag) if lags else None
-        return Verdict.REFUTED if lags is None or (sets and sets.spare < 0) else Verdict.UNDECIDED
 
     def _by_relaxation(self, effort: int, target: int) -> Verdict:
         lags = self._windows(self._end(target), counted=False)
@@ -88,8 +81,6 @@ class End(Objective):
             self._descend_by_periods(effort)
         elif solver.dense:
             self._descend(effort)
-            if effort:  # a model by sets is often hardly harder for a later target
-                fall(solver, trial)
             climb(solver, trial)
         else:
             climb(solver, trial)

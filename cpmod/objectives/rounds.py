@@ -1,6 +1,5 @@
 """Closing the gap at a period that has a schedule, one round of effort at a time."""
 
-from collections.abc import Callable
 from functools import partial
 from itertools import count, takewhile
 
@@ -9,16 +8,18 @@ from cpmod.deductions.counting import delay_bound
 from cpmod.feasibility import PeriodSolver
 from cpmod.lanes import Round, side_by_side
 from cpmod.objectives.end import End
+from cpmod.objectives.packed import PackedEnd
 from cpmod.objectives.registers import Registers
 from cpmod.objectives.targets import Objective
 from cpmod.objectives.total import Total
 
-OBJECTIVES: dict[str, Callable[[PeriodSolver], Objective]] = {
-    "cmax": End,
-    "stages": End,
-    "weighted-sum": Total,
-    "registers": Registers,
-}
+
+def _objective(solver: PeriodSolver) -> Objective:
+    if solver.problem.objective == "weighted-sum":
+        return Total(solver)
+    if solver.problem.objective == "registers":
+        return Registers(solver)
+    return PackedEnd(solver) if solver.dense and solver.partitions else End(solver)
 
 
 def optimise(solver: PeriodSolver) -> None:
@@ -32,7 +33,7 @@ def optimise(solver: PeriodSolver) -> None:
         ledger.raise_bound(solver.period, _counted_bound(solver))
     if done():
         return
-    objective = OBJECTIVES[solver.problem.objective](solver)
+    objective = _objective(solver)
     objective.begin()
     if not done() and not solver.has_lanes(0):
         objective.guess()
@@ -40,16 +41,30 @@ def optimise(solver: PeriodSolver) -> None:
         steps: list[Round] = [objective.bound, partial(_find, objective), objective.prove]
         if solver.has_lanes(effort):
             # Where proofs take longest, they wait for a good schedule, which narrows their windows.
-            steps = [*(steps[:-1] if objective.mostly_proving else []), partial(_in_lanes, solver)]
+            in_lanes = _in_alike_lanes if objective.shares_proofs else _in_lanes
+            steps = [*(steps[:-1] if objective.mostly_proving else []), partial(in_lanes, solver)]
         for step in steps:
             if not done():
                 step(effort)
 
 
+def _in_alike_lanes(solver: PeriodSolver, first_effort: int) -> None:
+    """Until the period is closed. Each lane looks for schedules with its own seed, and all work on one proof."""
+    ledger = solver.ledger
+
+    def both(objective: Objective, effort: int) -> None:
+        _find(objective, effort)
+        if not ledger.closed(solver.period):
+            objective.prove(effort)
+
+    lanes = [partial(both, _objective(lane)) for lane in solver.lanes(alike=True)]
+    side_by_side(lanes, ledger.clock, partial(ledger.closed, solver.period), first_effort, once=False)
+
+
 def _in_lanes(solver: PeriodSolver, first_effort: int) -> None:
     """Until the period is closed. Where proofs take longest, a lane that finds nothing takes the next round of them."""
     ledger = solver.ledger
-    prover, *finders = (OBJECTIVES[solver.problem.objective](lane) for lane in solver.lanes())
+    prover, *finders = (_objective(lane) for lane in solver.lanes())
     unclaimed = count(first_effort)
 
     def prove(objective: Objective, _: int) -> None:

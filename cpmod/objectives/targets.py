@@ -16,6 +16,7 @@ class Objective(ABC):
     """
 
     mostly_proving = False  # whether the best schedule tends to come long before its proof
+    shares_proofs = False  # whether lanes that prove the same thing divide the work
 
     def __init__(self, solver: PeriodSolver) -> None:
         self.solver, self.ledger = solver, solver.ledger
@@ -69,8 +70,8 @@ def climb(solver: PeriodSolver, trial: Callable[[int], Verdict], cheap: bool = F
 
 
 def fall(solver: PeriodSolver, trial: Callable[[int], Verdict]) -> None:
-    """Try to beat the best value by 1, again and again. The last cycle of a gap is left to `climb`."""
-    while gap(solver) > 1:
+    """Try to beat the best value by 1, again and again."""
+    while gap(solver) > 0:
         target = int(solver.ledger.value) - 1
         verdict = trial(target)
         if verdict is Verdict.UNDECIDED:

@@ -92,6 +92,7 @@ class Job:
             compiling.compile_unless_stored(compiling.PACKER)
             if self.blank.setup.engine == "cp":
                 compiling.compile_unless_stored(importlib.import_module("cpmod.relaxation").KERNEL)
+                compiling.compile_unless_stored(importlib.import_module("cpmod.partition.tree").KERNEL)
 
     def run(self, report: Progress) -> Row:
         setup, question = self.blank.setup, self.blank.question

@@ -21,7 +21,6 @@ from cpmod.deductions.anchored import Uses
 from cpmod.deductions.slots import crowded
 from cpmod.engine import TunedEngine
 from cpmod.heuristics import reservations
-from cpmod.model.solver import Verdict
 from cpmod.options import Options, Style
 from rcmsp import Dependence, Instance, Operation
 from rcmsp.question import Question
@@ -76,23 +75,6 @@ def test_anchors_and_packing_where_they_decide(family, size):
             for heuristics in (True, False):
                 result = solve_with(TunedEngine, Options(heuristics=heuristics), loop, Question())
                 same_answer(result, solve_with(TunedEngine, BARE, loop, Question()))
-
-
-@pytest.mark.parametrize("family", ["packing", "dense"])
-@pytest.mark.parametrize("listed_stages", [1, 6])
-def test_the_model_by_sets_alone(family, listed_stages):
-    """Without any style, neither intervals nor binaries can decide a period."""
-    asked = 0
-    for seed in range(6):
-        loop = instances.generate(family, 9, seed)
-        truth = cpmod.solve(loop, plain=True)
-        with patch.dict(vars(budgets), {"PACKED_FROM": 0, "LISTED_STAGES": listed_stages}):
-            for period, end in [(truth.period - 1, None), (truth.period, truth.value - 1), (truth.period, truth.value)]:
-                solver = period_solver(loop, period, replace(BARE, partition=True, styles=()))
-                if solver and solver.dense:
-                    asked += 1
-                    assert solver.prove(3, None, end) is (Verdict.FOUND if end == truth.value else Verdict.REFUTED)
-    assert asked >= 8
 
 
 def test_followers_wait_for_the_work_between_them():

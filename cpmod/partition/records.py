@@ -1,0 +1,80 @@
+"""The data of the search, as records of a fixed size, which compiled code can use without allocating.
+
+Nodes count from 1, and node 0 stands for time 0. A set is one integer, with a byte for each of its members.
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+Record = Any
+
+NODES = 128  # with time 0; so a member fits a byte without its sign
+MEMBERS = 8  # of one set
+BYTE, LAST_BYTE = 8, 0xFF
+SETS = 20_000
+LATEST = 8000  # so that three lags and a period add up within 16 bits
+PADDED = NODES + 8  # rows whose length is a power of two would crowd each other out of the cache
+ORIGIN = 0
+AT_ONCE, NEVER = np.iinfo(np.int16).min, np.iinfo(np.int16).max  # as alarms
+
+# Whether two nodes share a slot. The numbers are what `narrowing._misfit` adds up.
+OPEN, TIED, APART = 0, -2, 127
+
+CASE = np.dtype(
+    [
+        ("lag", np.int16, (NODES, NODES)),  # closed: the least that the second node starts after the first
+        ("alarm", np.int16, (NODES, NODES)),  # the lag at which two nodes must be looked at again
+        ("relation", np.int8, (NODES, NODES)),
+        ("ties", np.int64, (NODES,)),  # how many others a node is tied to
+        ("sets", np.int64, (SETS,)),  # those that are left
+        ("count", np.int64),  # of those
+        ("choices", np.int16, (NODES,)),  # how many of them hold a node
+        ("narrowed", np.int8),
+        ("depth", np.int64),
+        ("freedom", np.float64),  # a measure of how much is left to search
+        # The simplex method, by row or node
+        ("basis", np.int64, (NODES,)),  # a set, or 0 where the row has none yet
+        ("share", np.float64, (NODES,)),
+        ("price", np.float64, (NODES,)),
+        ("inverse", np.float64, (NODES, PADDED)),
+    ],
+    align=True,
+)
+
+# One worker's constants, and its room for work
+BENCH = np.dtype(
+    [
+        ("size", np.int64),  # the nodes and time 0
+        ("period", np.int64),
+        ("salt", np.int64),  # for the noise on the costs
+        ("work", np.int64),  # that is left, in about nanoseconds
+        ("rounded_up", np.int16, (2**16,)),  # to whole periods, by the bits of a lag
+        ("changed", np.int8, (NODES,)),  # the rows of lags that are still to be looked at
+        ("misfits", np.int8),  # whether some sets may go against a new relation
+        ("together", np.int16, (NODES, NODES)),  # how many sets hold two nodes
+        ("weight", np.int64, (NODES,)),
+        ("load", np.int64, (SETS,)),
+        ("run_load", np.int64, (NODES, PADDED)),  # by the first slot and the length of a run
+        ("reduced_cost", np.float64, (SETS,)),
+        ("slope", np.float64, (SETS,)),
+        ("speed", np.float64, (SETS,)),
+        ("direction", np.float64, (NODES,)),
+        ("lag_row", np.int16, (NODES,)),
+        ("shared", np.float32, (NODES, NODES)),  # the share of the LP's sets that hold two nodes
+        ("splits", np.int64, (NODES * NODES, 2)),
+        ("promise", np.float64, (NODES * NODES,)),
+    ],
+    align=True,
+)
+
+# How much freedom each split has taken from its two halves. All searches of one period learn from each other.
+HISTORY = np.dtype([("gain", np.float64, (NODES, NODES, 2)), ("trials", np.int64, (NODES, NODES))], align=True)
+
+EARLY_DEPTH, LATE_DEPTH = 5, 30  # more splits are tried above the first, and fewer from the second on
+SPARE_CASES = 4  # above the top of a stack: the halves of the split being tried, and those of the best one
+
+
+def packed(members: Iterable[int]) -> int:
+    return sum(node << (BYTE * place) for place, node in enumerate(sorted(members)))

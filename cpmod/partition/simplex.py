@@ -1,0 +1,115 @@
+"""The dual simplex method, on the fewest sets that part the nodes when fractions are allowed.
+
+It goes on from the basis of the case before, so a few pivots are enough. Nothing rests on its floats: its prices
+suggest the weights of `narrowing.py`, and its shares the splits of `kernel.py`.
+"""
+
+from typing import Any
+
+from cpmod.partition.records import BYTE, LAST_BYTE, Record
+from rcmsp.search.compiling import inlined, subroutine
+
+NOISE = 1e-4  # each set costs 1 and up to this much more, against the many ties
+NOISE_STEPS = 2**20
+SCRAMBLE = 0x5851F42D4C957F2D  # any large odd number
+NEGLIGIBLE = 1e-7  # a share
+LEAST_PIVOT = 1e-6
+LEAST_COST = 1e-9  # added to a reduced cost, so that a tie goes to the larger pivot
+ZERO = 1e-11
+PIVOTS_PER_ROW = 20  # after which it gives up, and the prices are merely weaker
+NONE = -1
+
+
+@inlined
+def total(values: Any, members: int) -> Any:
+    """Over the members of a set. The value of node 0 is 0, so the first three need no test."""
+    result = values[members & LAST_BYTE] + values[(members >> BYTE) & LAST_BYTE]
+    result += values[(members >> 2 * BYTE) & LAST_BYTE]
+    rest = members >> 3 * BYTE
+    while rest:
+        result += values[rest & LAST_BYTE]
+        rest >>= BYTE
+    return result
+
+
+@inlined
+def _cost(bench: Record, members: int) -> float:
+    scrambled = (members + bench.salt) * SCRAMBLE
+    scrambled = (scrambled ^ (scrambled >> 32)) * SCRAMBLE
+    return float(1 + NOISE / NOISE_STEPS * ((scrambled >> 32) % NOISE_STEPS))
+
+
+@inlined
+def _leaving(case: Record, bench: Record) -> int:
+    """The row whose share is most wrong, by the steepest edge. A row without a set must have none."""
+    worst, steepest = NONE, 0.0
+    for row in range(1, bench.size):
+        share = case.share[row]
+        if share < -NEGLIGIBLE or (share > NEGLIGIBLE and not case.basis[row]):
+            length = ZERO
+            for node in range(bench.size):
+                length += case.inverse[row, node] ** 2
+            if share**2 > steepest * length:
+                worst, steepest = row, share**2 / length
+    return worst
+
+
+@subroutine(fastmath=True)
+def _entering(case: Record, bench: Record, longest: float) -> tuple[int, float]:
+    """The first set whose reduced cost falls to 0 as the prices move, and the length of that step."""
+    for k in range(case.count):
+        bench.slope[k] = total(bench.direction, case.sets[k])
+    fastest = 0.0
+    for k in range(case.count):  # the simple loops work on several sets at once
+        speed = bench.speed[k] = (bench.slope[k] - LEAST_PIVOT) / (abs(bench.reduced_cost[k]) + LEAST_COST)
+        fastest = speed if speed > fastest else fastest
+    for k in range(case.count if fastest * longest > 1 else 0):
+        if bench.speed[k] >= fastest:
+            return k, max(0.0, bench.reduced_cost[k] / bench.slope[k])
+    return NONE, longest
+
+
+@inlined
+def _pivot(case: Record, bench: Record, leaving: int, members: int) -> None:
+    size, scaled = bench.size, bench.direction
+    scale = 1 / total(case.inverse[leaving], members)
+    share = case.share[leaving] * scale
+    for node in range(size):
+        scaled[node] = case.inverse[leaving, node] * scale
+    for row in range(1, size):
+        inverse = case.inverse[row]
+        factor = total(inverse, members)
+        if abs(factor) > ZERO:
+            case.share[row] -= factor * share
+            for node in range(size):
+                inverse[node] -= factor * scaled[node]
+    for node in range(size):
+        case.inverse[leaving, node] = scaled[node]
+    case.basis[leaving], case.share[leaving] = members, share
+
+
+@subroutine(fastmath=True)
+def improve_prices(case: Record, bench: Record) -> None:
+    """Until they are optimal, or add up to more than the slots can cost."""
+    size, enough = bench.size, bench.period * (1 + 2 * NOISE)
+    for k in range(case.count):
+        bench.reduced_cost[k] = _cost(bench, case.sets[k]) - total(case.price, case.sets[k])
+    for _ in range(PIVOTS_PER_ROW * size):
+        missing = enough
+        for node in range(size):
+            missing -= case.price[node]
+        leaving = _leaving(case, bench)
+        if missing < 0 or leaving == NONE:
+            return
+        bench.work -= 2 * case.count + size * size // 3
+        sign = 1 if case.share[leaving] > 0 else -1
+        for node in range(size):
+            bench.direction[node] = sign * case.inverse[leaving, node]
+        entering, step = _entering(case, bench, (missing + NOISE) / abs(case.share[leaving]))
+        for node in range(size):
+            case.price[node] += step * bench.direction[node]
+        if entering == NONE:
+            return
+        for k in range(case.count):
+            bench.reduced_cost[k] -= step * bench.slope[k]
+        _pivot(case, bench, leaving, case.sets[entering])

@@ -1,0 +1,180 @@
+"""The open cases of each question at one period, and the workers that search them."""
+
+import threading
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from cpmod import budgets
+from cpmod.deductions.lags import ImpliedLags
+from cpmod.deductions.recurrences import Recurrences
+from cpmod.deductions.reduced import ReducedLoop
+from cpmod.model.solver import Verdict
+from cpmod.partition import records
+from cpmod.partition.records import ORIGIN, Record
+from rcmsp.search import compiling
+from rcmsp.search.cover import vectors
+from rcmsp.search.knapsack import Knapsack
+
+Windows = ImpliedLags | Recurrences
+
+KERNEL = "cpmod.partition.kernel"
+FIRST_HEIGHT = 32  # of a worker's stack, which doubles when it is full
+WAIT_SECONDS = 0.01  # for another worker to give up a case, between two looks at the clock
+
+
+class Tree:
+    """Whether some windows hold a schedule. Each case that is not refuted is either here or with a worker."""
+
+    def __init__(self, root: Record) -> None:
+        self.schedule: list[int] | None = None
+        self._cases, self._workers = [root], 0
+        self._changed = threading.Condition()
+
+    @property
+    def verdict(self) -> Verdict:
+        with self._changed:
+            if self.schedule is not None:
+                return Verdict.FOUND
+            return Verdict.UNDECIDED if self._cases or self._workers else Verdict.REFUTED
+
+    @property
+    def runs_short(self) -> bool:
+        return not self._cases
+
+    def take(self) -> Record | None:
+        """The deepest case. The worker must then `leave`."""
+        with self._changed:
+            if not self._cases and self._workers:
+                self._changed.wait(WAIT_SECONDS)
+            if not self._cases:
+                return None
+            self._workers += 1
+            return self._cases.pop()
+
+    def give(self, cases: list[Record]) -> None:
+        with self._changed:
+            self._cases += cases
+            self._changed.notify_all()
+
+    def leave(self, unfinished: list[Record]) -> None:
+        with self._changed:
+            self._workers -= 1
+            self.give(unfinished)
+
+
+class Partitions:
+    """What all workers share: the sets that fit a slot, the last few trees, and the history of the splits."""
+
+    def __init__(self, reduced: ReducedLoop) -> None:
+        self.reduced = reduced
+        self.history = np.zeros(1, records.HISTORY)[0]
+        self._trees: dict[bytes, Tree] = {}
+        self._lock = threading.Lock()
+
+    @cached_property
+    def _sets(self) -> list[int] | None:
+        """`None` if they do not fit the records. Sets of one size stay together, which makes loops over them faster."""
+        reduced, lag = self.reduced, self.reduced.lag
+        if max(len(reduced.tables), reduced.period) >= records.NODES:
+            return None
+        apart = np.ceil(lag / reduced.period) > np.floor(-lag.T / reduced.period)
+        excludes = [sum(1 << int(j) for j in np.flatnonzero(row)) for row in apart]
+        demands = [vectors(table, len(reduced.capacities))[0] for table in reduced.tables]
+        sets = Knapsack(demands, reduced.capacities, excludes).sets(records.SETS, maximal=False)
+        if sets is None or max(map(len, sets)) > records.MEMBERS:
+            return None
+        return [records.packed(node + 1 for node in members) for members in sorted(sets, key=len)]
+
+    def can_search(self, windows: Windows) -> bool:
+        """Not if the windows are too long, the sets are too many, or the code is still compiling."""
+        return (
+            windows.last.max() <= records.LATEST
+            and self._sets is not None
+            and compiling.is_ready(KERNEL, self.reduced.clock)
+        )
+
+    def tree(self, windows: Windows) -> Tree:
+        """The one that an earlier round or another worker has begun, if there is one."""
+        assert self._sets
+        lags = _with_origin(windows)
+        with self._lock:
+            question = lags.tobytes()
+            self._trees[question] = tree = self._trees.pop(question, None) or Tree(_root(lags, self._sets))
+            for oldest in list(self._trees)[: -budgets.REMEMBERED_TREES]:
+                del self._trees[oldest]
+        return tree
+
+    def tree_near(self, windows: Windows, slots: Any, freed: Any) -> Tree:
+        """Only the nodes of the freed slots may form new sets. So its refutation proves nothing."""
+        sets = np.array(self._sets, dtype=np.int64)
+        is_free = np.append(True, freed[slots])
+        new = sets[is_free[sets.view(np.uint8)].reshape(len(sets), records.MEMBERS).all(axis=1)]
+        kept = [records.packed((np.flatnonzero(slots == slot) + 1).tolist()) for slot in set(slots) if not freed[slot]]
+        return Tree(_root(_with_origin(windows), [*new.tolist(), *kept], records.LATE_DEPTH))
+
+
+def _with_origin(windows: Windows) -> Any:
+    first, last = windows.first[None], windows.last[:, None]
+    assert first.min() >= 0 and last.max() <= records.LATEST, "the windows are too long for the records"
+    return np.block([[np.zeros((1, 1)), first], [-last, np.maximum(windows.lag, first - last)]]).astype(np.int16)
+
+
+def _root(lags: Any, sets: list[int], depth: int = 0) -> Record:
+    size, case = len(lags), np.zeros(1, records.CASE)[0]
+    case["lag"][:size, :size] = lags
+    case["alarm"][...] = records.NEVER
+    case["alarm"][1:size, 1:size] = records.AT_ONCE
+    case["relation"][:, size:] = records.APART
+    np.fill_diagonal(case["relation"], records.TIED)
+    case["sets"][: len(sets)], case["count"], case["depth"] = sets, len(sets), depth
+    case["share"][1:size] = 1
+    np.fill_diagonal(case["inverse"][1:size, 1:size], 1)
+    return case
+
+
+class Worker:
+    """For one thread."""
+
+    def __init__(self, shared: Partitions, seed: int) -> None:
+        self._history, self._clock, period = shared.history, shared.reduced.clock, shared.reduced.period
+        self._bench = bench = np.zeros(1, records.BENCH)[0]
+        bench["size"], bench["period"], bench["salt"] = len(shared.reduced.tables) + 1, period, seed
+        lags = np.arange(-2 * records.LATEST, 2 * records.LATEST)
+        bench["rounded_up"][lags] = -(-lags // period) * period
+        self._cases, self._order, self._height = np.zeros(FIRST_HEIGHT, records.CASE), np.arange(FIRST_HEIGHT), 0
+
+    def search(self, tree: Tree, work: float, outdated: Callable[[], bool] = lambda: False) -> Verdict:
+        def goes_on() -> bool:
+            self._clock.check()
+            return work > 0 and tree.verdict is Verdict.UNDECIDED and not outdated()
+
+        while goes_on():
+            if (case := tree.take()) is None:
+                continue
+            self._cases[self._order[0]], self._height = case, 1
+            try:
+                while self._height and goes_on():
+                    work -= self._go_on(tree, min(work, budgets.PARTITION_WORK_BETWEEN_CLOCKS))
+            finally:
+                tree.leave([self._cases[k].copy() for k in self._order[: self._height]])
+        return tree.verdict
+
+    def _go_on(self, tree: Tree, work: float) -> float:
+        """Returns the work that it took."""
+        from cpmod.partition import kernel
+
+        if self._height + records.SPARE_CASES > len(self._order):
+            self._cases = np.concatenate([self._cases, np.zeros_like(self._cases)])
+            self._order = np.concatenate([self._order, len(self._order) + np.arange(len(self._order))])
+        self._bench["work"] = allowed = int(work) + 1
+        self._height, solved = kernel.search(self._cases, self._order, self._height, self._bench, self._history)
+        if solved:
+            top = self._cases[self._order[self._height - 1]]
+            tree.schedule = top["lag"][ORIGIN, 1 : self._bench["size"]].tolist()
+        elif tree.runs_short and self._height > 1:  # the lowest case is the largest, so another worker may have it
+            tree.give([self._cases[self._order[0]].copy()])
+            self._order, self._height = np.roll(self._order, -1), self._height - 1
+        return float(allowed - self._bench["work"])

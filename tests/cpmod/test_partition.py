@@ -1,0 +1,167 @@
+"""The search for a partition on its own, against trying every start and against the plain model."""
+
+from concurrent.futures import ThreadPoolExecutor
+from itertools import product
+from random import Random
+from unittest.mock import patch
+
+import numpy as np
+import pytest
+
+import cpmod
+import instances
+import rcmsp
+from cpmod import budgets
+from cpmod.engine import TunedEngine
+from cpmod.model.solver import Verdict
+from cpmod.objectives.packed import PackedEnd
+from cpmod.options import Options
+from cpmod.partition import records
+from cpmod.partition import tree as trees
+from cpmod.partition.tree import Partitions, Worker
+from rcmsp import Dependence, Instance, Operation
+from rcmsp.question import Question
+from tests.support import period_solver, same_answer, solve_with
+
+ENDLESS = 1e15
+UNCOUNTED = Options(counting=False)  # or counting would refute most of the questions first
+
+
+def small_loop(random):
+    """Arcs run in both directions, with latencies of any sign."""
+    names = [f"o{k}" for k in range(random.randint(3, 6))]
+    operations = [Operation(name, {r: random.randint(1, 4) for r in "ab"}, random.randint(0, 2)) for name in names]
+    dependences = []
+    for _ in range(random.randint(0, 7)):
+        source, target = random.sample(names, 2)
+        distance = random.randint(source > target, 2)
+        dependences.append(Dependence(source, target, random.choice([-1, 0, 1, 2, 3]), distance))
+    return Instance({"a": 6, "b": 5}, operations, dependences)
+
+
+def all_schedules(loop, period, end):
+    """Every vector of starts, as the rows of one array."""
+    number = {op.name: k for k, op in enumerate(loop.operations)}
+    starts = np.array(list(product(*(range(end - op.duration + 1) for op in loop.operations))))
+    for arc in loop.dependences:
+        lag = arc.latency - arc.distance * period
+        starts = starts[starts[:, number[arc.source]] + lag <= starts[:, number[arc.target]]]
+    for (resource, capacity), slot in product(loop.resources.items(), range(period)):
+        starts = starts[(starts % period == slot) @ [op.uses[resource][0] for op in loop.operations] <= capacity]
+    return starts
+
+
+def tree_of(loop, period, end):
+    """With what its workers share; `None` where the lags alone refute the question."""
+    solver = period_solver(loop, period, UNCOUNTED)
+    windows = solver and (solver.recurrences if end is None else solver.windows(None, end))
+    if not windows:
+        return None
+    shared = Partitions(solver.reduced)
+    assert shared.can_search(windows)
+    return shared.tree(windows), shared
+
+
+def test_against_trying_every_start():
+    random, verdicts = Random(0), []
+    for seed in range(600):
+        loop, period, end = small_loop(random), random.randint(2, 5), random.randint(2, 5)
+        if not (question := tree_of(loop, period, end)):
+            continue
+        tree, shared = question
+        verdicts.append(Worker(shared, seed).search(tree, ENDLESS))
+        schedules = all_schedules(loop, period, end).tolist()
+        assert verdicts[-1] is (Verdict.FOUND if schedules else Verdict.REFUTED)
+        assert not schedules or shared.reduced.expand(tree.schedule) in schedules
+    assert min(verdicts.count(Verdict.FOUND), verdicts.count(Verdict.REFUTED)) > 50
+
+
+def in_one_go(tree, shared):
+    return Worker(shared, 0).search(tree, ENDLESS)
+
+
+def in_small_steps(tree, shared):
+    """Each step hands all its open cases back, and the next is taken by a worker with other costs."""
+    workers = [Worker(shared, seed) for seed in range(2)]
+    while workers[0].search(tree, 1) is Verdict.UNDECIDED:
+        workers.reverse()
+    return tree.verdict
+
+
+def in_threads(tree, shared):
+    with patch.object(budgets, "PARTITION_WORK_BETWEEN_CLOCKS", 1), ThreadPoolExecutor(3) as pool:
+        (verdict,) = set(pool.map(lambda seed: Worker(shared, seed).search(tree, ENDLESS), range(3)))
+    return verdict
+
+
+def on_a_short_stack(tree, shared):
+    with patch.object(trees, "FIRST_HEIGHT", 1 + records.SPARE_CASES):
+        return in_one_go(tree, shared)
+
+
+@pytest.mark.parametrize("family", ["packing", "dense"])
+@pytest.mark.parametrize("seed", range(6))
+def test_against_the_plain_model(family, seed):
+    loop = instances.generate(family, 10, seed)
+    truth = cpmod.solve(loop, plain=True)
+    assert truth.proved
+    questions = {
+        (truth.period - 1, None): Verdict.REFUTED,
+        (truth.period, None): Verdict.FOUND,
+        (truth.period, truth.value - 1): Verdict.REFUTED,
+        (truth.period, truth.value): Verdict.FOUND,
+    }
+    for (period, end), verdict in questions.items():
+        for search in (in_one_go, in_small_steps, in_threads, on_a_short_stack):
+            question = tree_of(loop, period, end)
+            assert (search(*question) if question else Verdict.REFUTED) is verdict
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.parametrize("objective", ["cmax", "stages"])
+def test_against_the_other_steps_at_a_size_where_it_switches_on(workers, objective):
+    with patch.object(Worker, "search", autospec=True, side_effect=Worker.search) as search:
+        for seed in range(1, 5):
+            loop, question = instances.generate("dense", budgets.PACKED_FROM, seed), Question(objective)
+            result = solve_with(TunedEngine, Options(workers), loop, question)
+            same_answer(result, solve_with(TunedEngine, Options(partition=False), loop, question))
+    assert search.called
+
+
+def test_a_case_that_a_worker_holds_is_not_refuted():
+    tree, _ = tree_of(instances.generate("dense", 10), 10, None)
+    case = tree.take()
+    assert tree.take() is None and tree.verdict is Verdict.UNDECIDED
+    tree.leave([case])
+    assert tree.verdict is Verdict.UNDECIDED
+
+
+def test_the_search_near_a_schedule_lowers_it_and_proves_nothing():
+    loop = instances.generate("dense", 40, 1)
+    solver = period_solver(loop, cpmod.solve(loop, objective="stages").period, Options())
+    solver.prove_period(3)
+    ledger = solver.ledger
+    value, bound = ledger.value, ledger.bound(solver.period)
+    PackedEnd(solver)._search_nearby(0)
+    assert ledger.result().value < value and ledger.bound(solver.period) == bound
+
+
+@pytest.mark.parametrize("latency", [records.LATEST - 50, records.LATEST + 50, 2**16])
+def test_times_near_and_beyond_the_limit_of_the_records(latency):
+    short = instances.generate("dense", 9, 1)
+    first, *_, last = (op.name for op in short.operations)
+    forward = [arc for arc in short.dependences if not arc.distance]
+    loop = Instance(short.resources, short.operations, [*forward, Dependence(first, last, latency)])
+    with patch.object(budgets, "PACKED_FROM", 0):
+        same_answer(solve_with(TunedEngine, Options(heuristics=False), loop, Question()), cpmod.solve(loop, plain=True))
+
+
+def test_sets_that_are_too_large_are_left_to_the_other_steps():
+    small = [Operation(f"small{k}", {"a": 1, "b": 1}) for k in range(records.MEMBERS + 1)]
+    large = [Operation(f"large{k}", {"a": 8, "b": 2}) for k in range(4)]
+    loop = Instance({"a": 9, "b": 9}, small + large, [])
+    solver = period_solver(loop, 5, UNCOUNTED)
+    assert solver.packs and not solver.can_partition(solver.recurrences, effort=1)
+    with patch.object(budgets, "PACKED_FROM", 0):
+        result = solve_with(TunedEngine, Options(heuristics=False), loop, Question())
+    assert (result.status, result.period, result.value) == ("optimal", 5, 5) and not rcmsp.verify(loop, result.schedule)
