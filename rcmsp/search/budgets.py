@@ -7,6 +7,10 @@ COVER_ITEMS = 2000  # copies of those demands that could meet in one slot
 COVER_ROUNDS = 200  # of column generation
 COVER_NODES = 10_000  # of one knapsack
 
+# A knapsack that has searched so many nodes tries to list its sets instead, which takes about as long.
+NODES_BEFORE_LISTING = 500
+LISTED_SETS = 20_000
+
 # Choices between units
 POOLS = 64  # their number can double with each set of units; beyond it the choices stay open in the models
 SYMMETRIC_UNITS = 32  # every pair of them is tested

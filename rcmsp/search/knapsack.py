@@ -1,6 +1,7 @@
 """The exact multidimensional knapsack: the most valuable set of items that can share one slot."""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 from rcmsp.search import budgets
 from rcmsp.search.clock import Clock
@@ -46,6 +47,9 @@ class Knapsack:
         stack: list[tuple[list[int], int, int, list[int]]] = [([], 0, self._empty, ranked)]
         while stack:
             clock.check()
+            if self.nodes >= budgets.NODES_BEFORE_LISTING and self._listed is not None:
+                best_set = max([[], *self._listed], key=lambda members: sum(map(values.__getitem__, members)))
+                return sum(values[item] for item in best_set), list(best_set)
             self.nodes += 1
             if self.nodes > most:
                 raise TooHard
@@ -61,6 +65,11 @@ class Knapsack:
             load += self._packed[item]
             stack.append(([*chosen, item], value + values[item], load, self._fitting(load, item, rest[1:])))
         return best, best_set
+
+    @cached_property
+    def _listed(self) -> list[list[int]] | None:
+        """Where few items fit together, the bounds are weak, and it is far quicker to look at every set."""
+        return self.sets(budgets.LISTED_SETS, maximal=False)
 
     def _fitting(self, load: int, item: int, rest: list[int]) -> list[int]:
         banned = self.excludes[item]
