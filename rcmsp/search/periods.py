@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import count
 
 from rcmsp.errors import ModelTooLarge
 from rcmsp.instance import Instance
@@ -208,12 +209,14 @@ def _screen(engine: Engine) -> None:
     """Before any search, skip the periods that the engine's cheap deductions refute."""
     ledger, monotone = engine.ledger, engine.problem.monotone
     passed = min(ledger.period, engine.problem.ceiling)  # the least period known to pass
-    first = True  # most loops pass at once
-    while ledger.least < passed:
+    for screened in count():
+        # Rather than climb all the way on a loop that may have no schedule, let the search try the ceiling.
+        suspect = screened == budgets.REFUTATIONS_BEFORE_CEILING and ledger.start is None and not monotone
+        if ledger.least >= passed or (suspect and not engine.problem.register_limits):
+            return
         ledger.clock.check()
-        period = (ledger.least + int(passed)) // 2 if monotone and not first else ledger.least
+        period = (ledger.least + int(passed)) // 2 if monotone and screened else ledger.least  # most loops pass at once
         engine.screen(period)
-        first = False
         if not ledger.refuted(period):
             passed = period
         elif monotone:

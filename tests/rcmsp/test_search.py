@@ -105,3 +105,10 @@ def test_an_open_period_leaves_time_for_the_objective(monkeypatch):
     result = search(Undecided(ledger), plain=False)
     assert (optimised_at, now[0]) == ([80], 100)
     assert (result.status, result.period, result.value) == ("feasible", 2, 1)
+
+
+def test_a_loop_without_any_schedule_is_not_screened_period_by_period():
+    engine, screened = Scripted(roomy(-1), lambda period: False), []
+    engine.screen = lambda period: (screened.append(period), engine.ledger.refute(period))
+    assert search(engine, plain=False).status == "infeasible"
+    assert screened == [1, 2, 3, 4]
