@@ -204,7 +204,8 @@ def partition_work(effort: int) -> float:
 
 # CP-SAT
 
-LARGE_MODEL_NODES = 120  # a model of more takes longer to start than a round of the heuristics, so it lags a round
+LARGE_MODEL_NODES = 120  # a model of more takes longer to start than a round of the heuristics, and seldom decides
+LARGE_MODEL_LAG = 2  # rounds by which it follows branching or the packer
 MOSTLY = 0.7  # a recurrence with this share of the nodes is as hard as the whole loop
 GROWTH = 3  # of the work from one round to the next
 THREADED_WORK = 0.3  # threads do not pay in a shorter run

@@ -71,17 +71,17 @@ class PeriodSolver(Period):
     def has_lanes(self, effort: int) -> bool:
         return self.options.workers > 1 and self.finder.anneals(effort)
 
-    def lanes(self, alike: bool = False) -> list["PeriodSolver"]:
-        """Solvers that share these deductions and the open cases of partitions, and nothing else.
+    def lane(self, number: int, workers: int = 1) -> "PeriodSolver":
+        """A solver with a seed of its own. It shares these deductions and the open cases of partitions."""
+        return copy(self).with_fresh_searches(replace(self.options, workers=workers, seed=self.options.seed + number))
 
-        Unless they are all alike, the first is for proofs and has half of the workers.
-        """
-        workers, seed = self.options.workers, self.options.seed
-        singles = workers if alike else workers // 2
-        options = [replace(self.options, workers=1, seed=seed + k) for k in range(singles)]
-        if not alike:
-            options.insert(0, replace(self.options, workers=workers - singles))
-        return [copy(self).with_fresh_searches(each) for each in options]
+    def alike_lanes(self) -> list["PeriodSolver"]:
+        return [self.lane(number) for number in range(self.options.workers)]
+
+    def lanes(self) -> list["PeriodSolver"]:
+        """One for proofs, with half of the workers, and then those for schedules."""
+        finders = self.options.workers // 2
+        return [self.lane(0, self.options.workers - finders), *map(self.lane, range(finders))]
 
     def _partitions_period(self, effort: int) -> bool:
         return self.packs and self._any_stages and self.can_partition(self.recurrences, effort)
@@ -102,7 +102,7 @@ class PeriodSolver(Period):
     @cached_property
     def _deciding_lanes(self) -> list[Round]:
         if self._partitions_period(0):
-            return [lane._find_or_prove for lane in self.lanes(alike=True)]
+            return [lane._find_or_prove for lane in self.alike_lanes()]
         prover, *finders = self.lanes()
         return [prover.prove_period, *(finder.find_period for finder in finders)]
 
@@ -230,9 +230,9 @@ class PeriodSolver(Period):
         return verdict
 
     def _search(self, given: ModelInput, decider: Decider, effort: int, found: Found, caps: Caps | None) -> Verdict:
-        """CP-SAT, and branch and bound on the relaxation. A large model is slow to start, so it lags a round."""
+        """CP-SAT, and branch and bound on the relaxation."""
         branches = self.branches(effort)
-        lag = int(self.large and (branches or self.dense)) * (1 + self.dense)
+        lag = budgets.LARGE_MODEL_LAG if self.large and (branches or self.dense) else 0
         verdict = self.portfolio.solve(given, effort - lag, found, caps).verdict if effort >= lag else Verdict.UNDECIDED
         if verdict is Verdict.UNDECIDED and branches:
             return decider.branch(effort, lambda times: found(times, {}))

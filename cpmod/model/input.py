@@ -11,6 +11,8 @@ from rcmsp.search.clock import Clock
 from rcmsp.search.horizon import latest_starts
 from rcmsp.search.units import Table
 
+EXACT_IN_SINGLES = 2**23  # the sum of two smaller whole numbers is exact in single precision
+
 
 @dataclass
 class ModelInput:
@@ -65,9 +67,13 @@ def essential(lag: Matrix, clock: Clock) -> list[Lag]:
     nodes = [k for k, head in enumerate(leader) if k == head]
     direct = lag[np.ix_(nodes, nodes)]
     np.fill_diagonal(direct, -np.inf)
+    if np.abs(direct).max(where=np.isfinite(direct), initial=0) < EXACT_IN_SINGLES:
+        direct = direct.astype(np.float32)  # twice as fast
     for i, row in zip(nodes, direct, strict=True):
         clock.check()
         reached = np.isfinite(row)
-        detour = (direct[reached] + row[reached, None]).max(axis=0, initial=-np.inf)
+        detours = direct[reached]
+        detours += row[reached, None]
+        detour = detours.max(axis=0, initial=-np.inf)
         arcs += [(i, nodes[k], int(row[k])) for k in np.flatnonzero(row > detour)]
     return arcs

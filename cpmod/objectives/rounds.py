@@ -41,48 +41,71 @@ def optimise(solver: PeriodSolver) -> None:
         steps: list[Round] = [objective.bound, partial(_find, objective), objective.prove]
         if solver.has_lanes(effort):
             # Where proofs take longest, they wait for a good schedule, which narrows their windows.
-            in_lanes = _in_alike_lanes if objective.shares_proofs else _in_lanes
-            steps = [*(steps[:-1] if objective.mostly_proving else []), partial(in_lanes, solver)]
-        for step in steps:
-            if not done():
-                step(effort)
+            steps = [*(steps[:-1] if objective.mostly_proving else []), partial(_in_lanes, objective)]
+        _take_steps(solver, steps, effort)
 
 
-def _in_alike_lanes(solver: PeriodSolver, first_effort: int) -> None:
-    """Until the period is closed. Each lane looks for schedules with its own seed, and all work on one proof."""
-    ledger = solver.ledger
+def _take_steps(solver: PeriodSolver, steps: list[Round], effort: int) -> None:
+    for step in steps:
+        if not solver.ledger.closed(solver.period):
+            step(effort)
 
-    def both(objective: Objective, effort: int) -> None:
-        _find(objective, effort)
-        if not ledger.closed(solver.period):
-            objective.prove(effort)
 
-    lanes = [partial(both, _objective(lane)) for lane in solver.lanes(alike=True)]
+def _in_lanes(objective: Objective, first_effort: int) -> None:
+    """Until the period is closed."""
+    solver, ledger = objective.solver, objective.ledger
+    if objective.shares_proofs:
+        lanes = _alike_lanes(solver)
+    elif objective.mostly_proving:
+        lanes = _proving_lanes(solver, first_effort)
+    else:
+        lanes = _finding_lanes(solver, first_effort)
     side_by_side(lanes, ledger.clock, partial(ledger.closed, solver.period), first_effort, once=False)
 
 
-def _in_lanes(solver: PeriodSolver, first_effort: int) -> None:
-    """Until the period is closed. Where proofs take longest, a lane that finds nothing takes the next round of them."""
-    ledger = solver.ledger
-    prover, *finders = (_objective(lane) for lane in solver.lanes())
+def _alike_lanes(solver: PeriodSolver) -> list[Round]:
+    """Each looks for schedules with its own seed, and all work on one proof."""
+    objectives = map(_objective, solver.alike_lanes())
+    return [partial(_take_steps, solver, [partial(_find, each), each.prove]) for each in objectives]
+
+
+def _proving_lanes(solver: PeriodSolver, first_effort: int) -> list[Round]:
+    """A lane that finds nothing takes the next round of the proof."""
+    prover, *finders = map(_objective, solver.lanes())
     unclaimed = count(first_effort)
 
     def prove(objective: Objective, _: int) -> None:
-        effort = next(unclaimed)
-        objective.bound(effort)
-        objective.prove(effort)
+        _take_steps(solver, [objective.bound, objective.prove], next(unclaimed))
 
     def find(objective: Objective, effort: int) -> None:
-        before = ledger.value
-        if effort == 0:
-            objective.guess()
-        if effort > first_effort or not objective.mostly_proving:
+        before = solver.ledger.value
+        if effort > first_effort:
             _find(objective, effort)
-        if objective.mostly_proving and ledger.value == before:
+        if solver.ledger.value == before:
             prove(objective, effort)
 
-    lanes = [partial(prove, prover), *(partial(find, finder) for finder in finders)]
-    side_by_side(lanes, ledger.clock, partial(ledger.closed, solver.period), first_effort, once=False)
+    return [partial(prove, prover), *(partial(find, finder) for finder in finders)]
+
+
+def _finding_lanes(solver: PeriodSolver, first_effort: int) -> list[Round]:
+    """Where the relaxation is rounded, its bound is mostly right. So the lane for proofs looks for schedules too."""
+    prover, *finders = map(_objective, solver.lanes())
+    helper = _objective(solver.lane(len(finders)))
+
+    def prove(effort: int) -> None:
+        steps: list[Round] = [prover.bound, prover.prove]
+        if solver.finder.rounds(effort) and effort == first_effort:
+            steps = [prover.bound, helper.find, prover.prove]
+        elif solver.finder.rounds(effort):
+            steps = [prover.bound, prover.prove, lambda effort: helper.find(effort - 1)]
+        _take_steps(solver, steps, effort)
+
+    def find(objective: Objective, effort: int) -> None:
+        if effort == 0:
+            objective.guess()
+        _find(objective, effort)
+
+    return [prove, *(partial(find, finder) for finder in finders)]
 
 
 def _find(objective: Objective, effort: int) -> None:
