@@ -6,6 +6,7 @@ Most loops close by the first heuristic and a count. The later steps need numpy,
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 from itertools import count
 from typing import TYPE_CHECKING
 
@@ -90,10 +91,20 @@ class TunedEngine(PlainEngine):
 
     def screen(self, period: int) -> None:
         folded = self.folded(period)
-        if folded.overlaps_itself:
+        if self.solves and self.ledger.start is None and self._maximum_lags_clash:
+            self.ledger.refute_below(self.problem.ceiling + 1)
+        elif folded.overlaps_itself:
             self.ledger.refute(period)
         elif self.solves and reducible(folded):
             self.solver(period).screen()
+
+    @cached_property
+    def _maximum_lags_clash(self) -> bool:
+        if not any(latency < 0 and not distance for _, _, latency, distance in self.problem.arcs):
+            return False
+        from cpmod.clashes import maximum_lags_clash
+
+        return maximum_lags_clash(self.ledger, self.options.seed)
 
     def decide(self, period: int, effort: int) -> None:
         folded = self.folded(period)

@@ -53,7 +53,7 @@ ROOMS = {
         "engine",
         "objectives",
         "feasibility",
-        "finding unreduced",
+        "finding unreduced clashes",
         "portfolio relaxation partition period lanes",
         "model heuristics",
         "deductions",
