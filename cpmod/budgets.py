@@ -66,6 +66,11 @@ def later_passes(nodes: int, effort: int) -> int:
     return passes(min(nodes, LARGE_MODEL_NODES), effort)
 
 
+def short_end(least_end: int, period: int) -> int:
+    """For a schedule that only has to show that a period works, and should not sprawl."""
+    return least_end + period // 2
+
+
 def short_ends(least_end: int, period: int) -> list[int]:
     """Under register limits, schedules are found sooner among short ones. These ends are tried before any end."""
     return [least_end + 2 + period // 4, least_end + 2 + period]

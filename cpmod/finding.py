@@ -159,13 +159,28 @@ class Finder:
     def forget_rounding(self) -> None:
         self._rounding.start_from(None)
 
+    @property
+    def _looks_for_short(self) -> bool:
+        """A tight schedule of many stages is hard to shorten later. Within one large recurrence it cannot sprawl."""
+        known = self._known
+        return known.large if known.dense else self.anneals_briefly and known.pivot is None
+
+    def _short(self, effort: int) -> bool:
+        known = self._known
+        if known.dense:
+            return self._packed_in_order(effort)
+        assert known.lags
+        lags = known.windows(None, budgets.short_end(known.lags.least_end(), known.period), counted=False)
+        return lags is not None and self.annealed(lags, None, effort + budgets.ROUNDING_LEAD)  # here it does not lag
+
     def by_recurrence(self, effort: int) -> bool:
         """Whether it finds a schedule with any number of stages, where registers do not matter."""
         known = self._known
         if known.lags is None:
             return False
         parts = known.recurrences
-        if known.dense and known.large and (self._packed_in_order(effort) or effort < budgets.SPRAWLING_EFFORT):
+        may_sprawl = effort >= budgets.SPRAWLING_EFFORT or self._ledger.start is None
+        if self._looks_for_short and (self._short(effort) or not may_sprawl):
             return self._ledger.scheduled(known.period)
         if known.dense:
             found = self._packed(known.by_recurrence, effort + 1)

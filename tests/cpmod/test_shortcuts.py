@@ -1,14 +1,15 @@
 """Each shortcut of the CP engine, against brute force and against the plain model."""
 
 from dataclasses import asdict, replace
-from itertools import product
+from itertools import pairwise, product
 from random import Random
 from unittest.mock import patch
 
 import numpy as np
 import pytest
 import threadpoolctl
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
 from ortools.sat.python import cp_model
 
 import cpmod
@@ -16,18 +17,21 @@ import ilp
 import instances
 import rcmsp
 from cpmod import budgets
+from cpmod.clashes import maximum_lags_clash
 from cpmod.deductions import blas
 from cpmod.deductions.anchored import Uses
 from cpmod.deductions.slots import crowded
 from cpmod.engine import TunedEngine
 from cpmod.heuristics import reservations
 from cpmod.options import Options, Style
+from crosscheck.fuzz.brute import brute_force
 from rcmsp import Dependence, Instance, Operation
 from rcmsp.question import Question
+from rcmsp.search.bounds import oversized_demand
 from rcmsp.search.clock import Clock
 from rcmsp.search.ledger import Ledger
 from rcmsp.search.problem import Problem
-from tests.support import ROOT, period_solver, same_answer, solve_with, tiny_problems
+from tests.support import ROOT, machine_loops, period_solver, same_answer, solve_with, tiny_loops, tiny_problems
 
 SWITCHES = ("heuristics", "counting", "twins", "partition", "ends", "relaxation", "branching")
 BARE = Options(**dict.fromkeys(SWITCHES, False), styles=(Style.INTERVALS,))
@@ -99,6 +103,33 @@ def test_the_packer_shortens_the_period_of_a_large_loop_without_sprawling(reduce
     with patch.dict(vars(budgets), {"REDUCED_NODES": reduced_nodes}):
         TunedEngine(ledger, Options()).decide(period, 0)
     assert ledger.result().period == period and ledger.value < 1.5 * period
+
+
+def test_a_tight_period_of_tables_with_gaps_gets_a_short_schedule():
+    solver = period_solver(instances.generate("tables", 150, 901), 150, Options())
+    solver.decide(0)
+    assert solver.ledger.result().period == 150 and solver.ledger.value < 1.5 * 150
+
+
+@given(tiny_loops(3) | machine_loops(), st.integers(0, 2), st.integers(0, 2))
+def test_a_clash_of_maximum_lags_against_brute_force(loop, lag, slack):
+    """In a ring of arcs within one iteration, the group is the whole loop, so a long period decides the same."""
+    names = [op.name for op in loop.operations]
+    ring = [
+        *(Dependence(a, b, lag) for a, b in pairwise(names)),
+        Dependence(names[-1], names[0], -lag * (len(names) - 1) - slack),
+    ]
+    loop = Instance(loop.resources, [Operation(op.name, op.uses, choices=op.choices) for op in loop.operations], ring)
+    problem = Problem(loop)
+    assume(len(problem.users) > 1 and not oversized_demand(problem))
+    fits = brute_force(loop, Question(period=2 * lag + slack + 3, acyclic=False, max_stages=1)).start is not None
+    assert maximum_lags_clash(Ledger(problem, "cp", Clock()), 0) != fits
+
+
+@pytest.mark.parametrize("seed", [910, 912])
+def test_a_clash_in_a_large_loop_takes_a_few_small_models(seed):
+    result = cpmod.solve(instances.generate("tables", 300, seed))
+    assert result.status == "infeasible" and result.statistics["variables"] < 100
 
 
 def test_crowded_slots_against_trying_every_start():
