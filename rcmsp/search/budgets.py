@@ -5,10 +5,10 @@ COVER_VECTORS = 400  # distinct demands
 COVER_CELLS = 40_000  # distinct tables × resources, before any demand is listed
 COVER_ITEMS = 2000  # copies of those demands that could meet in one slot
 COVER_ROUNDS = 200  # of column generation
-COVER_NODES = 10_000  # of one knapsack
+COVER_WORK = 60_000  # items that one knapsack looks at, in about half a second
 
-# A knapsack that has searched so many nodes tries to list its sets instead, which takes about as long.
-NODES_BEFORE_LISTING = 500
+# A knapsack that has looked at so many items tries to list its sets instead, which takes about as long.
+WORK_BEFORE_LISTING = 15_000
 LISTED_SETS = 20_000
 
 # Choices between units

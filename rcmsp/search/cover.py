@@ -88,7 +88,7 @@ def find_cover(problem: Problem, clock: Clock) -> Cover | None:
         duals = _duals([counts[vector] for vector in kinds], kind_of, knapsack, known, clock)
         candidates = []
         for weights in _roundings(duals) if duals else ():
-            capacity = knapsack.best([weights[k] for k in kind_of], clock, budgets.COVER_NODES)[0]
+            capacity = knapsack.best([weights[k] for k in kind_of], clock, budgets.COVER_WORK)[0]
             if capacity:
                 total = sum(weight * counts[vector] for weight, vector in zip(weights, kinds, strict=True))
                 candidates.append(Cover(dict(zip(kinds, weights, strict=True)), capacity, total))
@@ -121,8 +121,8 @@ def _duals(counts: list[int], kind_of: list[int], knapsack: Knapsack, known: int
         greedy = (knapsack.fill([item, *ranked]) for item in ranked if values[item])
         fresh = {frozenset(s) for s in greedy if sum(values[item] for item in s) > WORTH_ADDING}
         if not fresh:
-            value, chosen = knapsack.best(values, clock, budgets.COVER_NODES)
-            if value <= WORTH_ADDING or knapsack.nodes > budgets.COVER_NODES:
+            value, chosen = knapsack.best(values, clock, budgets.COVER_WORK)
+            if value <= WORTH_ADDING or knapsack.work > budgets.COVER_WORK:
                 break
             fresh = {frozenset(knapsack.fill(chosen + ranked))}
     return duals

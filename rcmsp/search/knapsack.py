@@ -10,7 +10,7 @@ Demand = tuple[int, ...]  # an amount for each resource
 
 
 class TooHard(Exception):
-    """The search ran out of nodes, so nothing is known."""
+    """The search ran out of work, so nothing is known."""
 
 
 class Knapsack:
@@ -21,7 +21,7 @@ class Knapsack:
 
     def __init__(self, demands: Sequence[Demand], capacities: Sequence[int], excludes: Sequence[int] = ()) -> None:
         self.demands, self.capacities = demands, tuple(capacities)
-        self.nodes = 0  # searched so far
+        self.work = 0  # the items that its searches have looked at
         self.excludes = list(excludes) or [0] * len(demands)
         # All resources share one integer. Each field starts so that an overload carries into its top bit.
         width = max(capacities, default=0).bit_length() + 1
@@ -39,21 +39,21 @@ class Knapsack:
                 banned |= self.excludes[item] | 1 << item
         return chosen
 
-    def best(self, values: Sequence[int], clock: Clock, nodes: float = float("inf")) -> tuple[int, list[int]]:
+    def best(self, values: Sequence[int], clock: Clock, work: float = float("inf")) -> tuple[int, list[int]]:
         """The greatest total value, and a set that has it."""
         ranked = sorted((item for item, value in enumerate(values) if value > 0), key=lambda item: -values[item])
-        best_set, most = self.fill(ranked), self.nodes + nodes
+        best_set, most = self.fill(ranked), self.work + work
         best = sum(values[item] for item in best_set)
         stack: list[tuple[list[int], int, int, list[int]]] = [([], 0, self._empty, ranked)]
         while stack:
             clock.check()
-            if self.nodes >= budgets.NODES_BEFORE_LISTING and self._listed is not None:
+            if self.work >= budgets.WORK_BEFORE_LISTING and self._listed is not None:
                 best_set = max([[], *self._listed], key=lambda members: sum(map(values.__getitem__, members)))
                 return sum(values[item] for item in best_set), list(best_set)
-            self.nodes += 1
-            if self.nodes > most:
-                raise TooHard
             chosen, value, load, rest = stack.pop()
+            self.work += 1 + len(rest)
+            if self.work > most:
+                raise TooHard
             if value > best:
                 best, best_set = value, chosen
             if not rest or any(bound <= best - value for bound in self._bounds(chosen, rest, values)):

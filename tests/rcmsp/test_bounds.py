@@ -26,15 +26,15 @@ def feasible_sets(demands, capacities, apart=()):
     return [s for s in fit if not any(a in s and b in s for a, b in apart)]
 
 
-@pytest.mark.parametrize("nodes_before_listing", [1, math.inf])
+@pytest.mark.parametrize("work_before_listing", [0, math.inf])
 @given(DEMANDS, st.data())
-def test_knapsack_matches_enumeration(nodes_before_listing, demands, data):
+def test_knapsack_matches_enumeration(work_before_listing, demands, data):
     pairs = list(combinations(range(len(demands)), 2))
     apart = data.draw(st.lists(st.sampled_from(pairs), max_size=3)) if pairs else []
     values = data.draw(st.lists(st.integers(-2, 9), min_size=len(demands), max_size=len(demands)))
     masks = [sum({1 << (a + b - k) for a, b in apart if k in (a, b)}) for k in range(len(demands))]
     knapsack, sets = Knapsack(demands, (6, 8), masks), feasible_sets(demands, (6, 8), apart)
-    with patch("rcmsp.search.budgets.NODES_BEFORE_LISTING", nodes_before_listing):
+    with patch("rcmsp.search.budgets.WORK_BEFORE_LISTING", work_before_listing):
         value, chosen = knapsack.best(values, Clock())
     assert value == max(0, *(sum(values[k] for k in s) for s in sets)) == sum(values[k] for k in chosen)
     assert tuple(sorted(chosen)) in [(), *sets] and knapsack.ceiling(values) >= value
