@@ -59,7 +59,7 @@ class Total(Objective):
             slack *= 2
 
     def begin(self) -> None:
-        if self._searches or self.solver.options.long_holds:
+        if self._searches or self.solver.options.long_holds or self.solver.dense:
             self._shorten()
 
     def bound(self, effort: int) -> None:
