@@ -18,6 +18,7 @@ class Clock:
             raise InputError(f"time_limit must be a number of seconds from 0, not {shown(limit)}")
         self._began = time.monotonic()
         self._limit = math.inf if limit is None else limit
+        self.waited = 0.0  # for code that was still being compiled
 
     def elapsed(self) -> float:
         return time.monotonic() - self._began

@@ -59,10 +59,14 @@ def _loader(module: str) -> threading.Thread:
 
 
 def is_ready(module: str, clock: Clock) -> bool:
-    """Wait for the code of a module, but leave half of the time for doing without it."""
+    """Wait for the code of a module. All waits of one solve together leave it half of its time for doing without."""
     check_allowed()
-    _loader(module).join(None if math.isinf(clock.left()) else clock.left() / 2)
-    return not _loader(module).is_alive()
+    loader, left = _loader(module), clock.left()
+    if loader.is_alive():
+        began = clock.elapsed()
+        loader.join(None if math.isinf(left) else max(0, left - clock.waited) / 2)
+        clock.waited += clock.elapsed() - began
+    return not loader.is_alive()
 
 
 def compile_unless_stored(module: str) -> None:
