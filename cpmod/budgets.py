@@ -197,6 +197,14 @@ FREED = (0.5, 0.9)  # the share of the slots whose sets it gives up, at random i
 LONGEST_NEARBY_STEP = 4  # by which it tries to lower the value; its step doubles with each success
 NEARBY_PARTITIONS = 10  # such searches may fail in a row, in the first round
 NEARBY_PARTITIONS_PER_PERIOD = 1.5  # times as many more for each period of gap, where a proof is far away
+SUM_PARTITION_LEAD = 2  # rounds by which CP-SAT lags on a weighted sum
+NEARBY_SUM_WORK = 5_000_000  # for one search near the best schedule; many short ones lower a sum sooner
+NEARBY_SUM_REACHES = (1, 2, 4, 8, 16)  # cycles by which a node may start later there, one at random
+
+
+def nearby_sums(effort: int) -> int:
+    """How many of those searches may fail in a row."""
+    return 30 * _doubled(effort)
 
 
 def nearby_partitions(effort: int, gap: int, period: int) -> int:
@@ -256,7 +264,7 @@ LOWERED: tuple[dict[str, object], ...] = (
         "ROUNDED_FROM": 0,
         "PINNED_FROM": 0,
     },
-    {"PACKED_FROM": 0, "RELAXED_FROM": 0, "ANNEALED_AT_ONCE": 0, "COUNTED_WITH_FOLLOWERS": 0},
+    {"PACKED_FROM": 0, "SETS_PER_NODE": 0, "RELAXED_FROM": 0, "ANNEALED_AT_ONCE": 0, "COUNTED_WITH_FOLLOWERS": 0},
     {"REDUCED_NODES": 0, "ANNEALED_AT_ONCE": 0},
     {
         "COUNTED_NODES": 0,

@@ -18,7 +18,8 @@ from cpmod.lanes import Round, side_by_side
 from cpmod.model.input import ModelInput
 from cpmod.model.solver import Found, Verdict
 from cpmod.options import Options
-from cpmod.partition.tree import Partitions, Tree, Windows, Worker
+from cpmod.partition.tree import Partitions, Tree, Windows
+from cpmod.partition.worker import Worker
 from cpmod.period import Period
 from cpmod.portfolio import Portfolio
 from cpmod.relaxation.deciding import Decider

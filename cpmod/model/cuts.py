@@ -109,7 +109,9 @@ def add_live_values(
 
 
 @lru_cache(maxsize=8)
-def few_sets(tables: tuple[Table, ...], capacities: tuple[int, ...], period: int) -> list[list[int]] | None:
+def _few_sets(
+    tables: tuple[Table, ...], capacities: tuple[int, ...], period: int, per_node: int
+) -> list[list[int]] | None:
     """All sets of nodes that can share a slot, where some must share and few can, and all uses last one cycle."""
     users = [i for i, table in enumerate(tables) if table]
     if len(users) < period or any(offset for table in tables for _, offset, _ in table):
@@ -117,19 +119,23 @@ def few_sets(tables: tuple[Table, ...], capacities: tuple[int, ...], period: int
     if all(len(tables[i]) == 1 and tables[i][0][2] == 1 for i in users):  # unit demands pack without waste
         return None
     demands = [vectors(tables[i], len(capacities))[0] for i in users]
-    sets = Knapsack(demands, capacities).sets(budgets.SETS_PER_NODE * len(users), maximal=False)
+    sets = Knapsack(demands, capacities).sets(per_node * len(users), maximal=False)
     return None if sets is None else [[users[k] for k in members] for members in sets]
+
+
+def few_sets(tables: Sequence[Table], capacities: Sequence[int], period: int) -> list[list[int]] | None:
+    return _few_sets(tuple(tables), tuple(capacities), period, budgets.SETS_PER_NODE)
 
 
 def is_packing(tables: Sequence[Table], capacities: Sequence[int], period: int) -> bool:
     """Whether the main difficulty is which nodes share slots."""
-    return few_sets(tuple(tables), tuple(capacities), period) is not None
+    return few_sets(tables, capacities, period) is not None
 
 
 def add_partition(model: Model) -> None:
     """Choose which nodes share a slot: feasible sets partition them, and no more sets than slots can be used."""
     cp, given = model.cp, model.given
-    sets = few_sets(tuple(given.tables), tuple(given.capacities), given.period)
+    sets = few_sets(given.tables, given.capacities, given.period)
     if not sets:
         return
     used = [cp.new_bool_var("") for _ in sets]

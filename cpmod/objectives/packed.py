@@ -1,4 +1,4 @@
-"""Lowering Cmax or the stage count of a dense packing, by the search for a partition."""
+"""Lowering the objective of a dense packing, by the search for a partition."""
 
 from functools import partial
 
@@ -7,9 +7,12 @@ import numpy as np
 from cpmod import budgets
 from cpmod.deductions.lags import ImpliedLags
 from cpmod.feasibility import PeriodSolver
+from cpmod.model.cuts import is_packing
 from cpmod.model.solver import Verdict
 from cpmod.objectives.end import End
-from cpmod.objectives.targets import climb, fall, gap
+from cpmod.objectives.targets import climb, fall, gap, nothing_is_better
+from cpmod.objectives.total import Total
+from cpmod.partition.tree import SumGoal
 
 
 class PackedEnd(End):
@@ -59,10 +62,8 @@ class PackedEnd(End):
             target = int(self.ledger.value) - min(step, gap(solver))
             if target not in windows:
                 windows[target] = self._windows(self._end(target), counted=False)
-            slots = np.array(solver.best_times()) % solver.period
-            freed = self._random.permutation(solver.period) < self._random.uniform(*budgets.FREED) * solver.period
             if lags := windows[target]:
-                tree = self._partitions.tree_near(lags, slots, freed)
+                tree = self._partitions.tree_near(lags, solver.best_times(), self._random)
                 solver.partition(tree, budgets.NEARBY_PARTITION_WORK, solver.offer)
             if self.ledger.value <= target:
                 failures, step = 0, min(2 * step, budgets.LONGEST_NEARBY_STEP)
@@ -78,3 +79,46 @@ class PackedEnd(End):
         fall(solver, partial(self._by_partition, work))
         if effort >= budgets.PARTITION_LEAD and gap(solver) > 0:
             self._descend(effort - budgets.PARTITION_LEAD)
+
+
+class PackedTotal(Total):
+    """The same search, with the weighted sum as one more limit."""
+
+    @staticmethod
+    def suits(solver: PeriodSolver) -> bool:
+        """Where the sets are very few, the order of the slots is the main difficulty, and CP-SAT does better."""
+        few_sets = is_packing(solver.reduced.tables, solver.reduced.capacities, solver.period)
+        return not few_sets and SumGoal.fits(solver.weighted_sum) and solver.can_partition(solver.recurrences, 0)
+
+    def __init__(self, solver: PeriodSolver) -> None:
+        super().__init__(solver)
+        assert solver.partitions
+        self._partitions, self._random = solver.partitions, np.random.default_rng(solver.options.seed)
+        self._sum = SumGoal(solver.weighted_sum, self._priced.most, partial(solver.offer, picks={}))
+
+    def find(self, effort: int) -> None:
+        solver, failures = self.solver, 0
+        if effort == 0:
+            super().find(effort)
+        while solver.options.heuristics and failures < budgets.nearby_sums(effort):
+            before, times, lags = self.ledger.value, solver.best_times(), self._better_windows()
+            if lags is None:
+                return
+            reach = self._random.choice(budgets.NEARBY_SUM_REACHES)
+            if lags.limit(np.add(times, reach)) and solver.can_partition(lags, 0):
+                tree = self._partitions.tree_near(lags, times, self._random, self._sum)
+                solver.partition(tree, budgets.NEARBY_SUM_WORK, solver.offer)
+            failures = failures + 1 if self.ledger.value == before else 0
+
+    def prove(self, effort: int) -> None:
+        solver, lags = self.solver, self._better_windows()
+        if lags is None or not solver.can_partition(lags, 0):
+            super().prove(effort)
+        elif self._ordered(lags) is None or self._is_refuted(lags, effort):
+            nothing_is_better(solver)
+        elif effort >= budgets.SUM_PARTITION_LEAD:
+            super().prove(effort - budgets.SUM_PARTITION_LEAD)
+
+    def _is_refuted(self, lags: ImpliedLags, effort: int) -> bool:
+        tree = self._partitions.tree_of_sum(lags, self._sum)
+        return self.solver.partition(tree, budgets.partition_work(effort), self.solver.offer) is Verdict.REFUTED

@@ -8,18 +8,19 @@ from cpmod.deductions.counting import delay_bound
 from cpmod.feasibility import PeriodSolver
 from cpmod.lanes import Round, side_by_side
 from cpmod.objectives.end import End
-from cpmod.objectives.packed import PackedEnd
+from cpmod.objectives.packed import PackedEnd, PackedTotal
 from cpmod.objectives.registers import Registers
 from cpmod.objectives.targets import Objective
 from cpmod.objectives.total import Total
 
 
 def _objective(solver: PeriodSolver) -> Objective:
+    packed = solver.dense and solver.partitions is not None
     if solver.problem.objective == "weighted-sum":
-        return Total(solver)
+        return PackedTotal(solver) if packed and PackedTotal.suits(solver) else Total(solver)
     if solver.problem.objective == "registers":
         return Registers(solver)
-    return PackedEnd(solver) if solver.dense and solver.partitions else End(solver)
+    return PackedEnd(solver) if packed else End(solver)
 
 
 def optimise(solver: PeriodSolver) -> None:

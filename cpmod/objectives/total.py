@@ -88,13 +88,16 @@ class Total(Objective):
             given = ModelInput.within(solver.reduced, first, np.maximum(first, times + reach), lags.lag)
             solver.portfolio.explore(given, effort, solver.offer, self._caps, self._goal)
 
+    def _ordered(self, lags: ImpliedLags) -> ModelInput | None:
+        """Put twins in order within these lags, unless a swap could delay a follower, which the lags do not see."""
+        _, weights, followers = self.solver.split_sum
+        return self.solver.model_input(lags, self._caps, weights, twins=not followers)
+
     def prove(self, effort: int) -> None:
         solver = self.solver
         if not (lags := self._better_windows()):
             return
-        _, weights, followers = solver.split_sum
-        # A swap of twins could delay a follower, which the lags do not see.
-        given = solver.model_input(lags, self._caps, weights, twins=not followers)
+        given = self._ordered(lags)
         if given is None:
             nothing_is_better(solver)
             return

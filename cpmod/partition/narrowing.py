@@ -16,9 +16,11 @@ SLOT_WEIGHT = 2**24  # what a price of 1 is scaled to
 HIGHEST_PRICE = 1e6  # keeps the sums of weights within 64 bits
 BLOCK = 16  # entries of a row that a few instructions test at once; mostly none of them needs a closer look
 MANTISSA_BITS, EXPONENT_BIAS = 23, 127
-# Freedom is the mean logarithm of the choices of a node, plus these times that of its window, and the spare in slots.
+# Freedom is the mean logarithm of the choices of a node, plus these times that of its window, the spare in slots, and
+# the logarithm of what a weighted sum may still gain.
 WINDOW_FREEDOM = 0.3
 SPARE_FREEDOM = 4.0
+SUM_FREEDOM = 1.0
 
 
 @inlined
@@ -251,12 +253,50 @@ def _count_runs(case: Record, bench: Record) -> bool:
 
 
 @inlined
+def _sum_slack(case: Record, bench: Record) -> int:
+    """What is left of the limit on the weighted sum when all start at their earliest."""
+    slack = int(bench.sum.most)
+    for node in range(1, bench.size):
+        slack -= bench.sum.weight[node] * case.lag[ORIGIN, node]
+    for follower in range(bench.sum.followers):
+        start = 0
+        for node in range(bench.size):
+            start = max(start, case.lag[ORIGIN, node] + bench.sum.to_follower[follower, node])
+        slack -= bench.sum.follower_weight[follower] * start
+    return slack
+
+
+@inlined
+def _limit_sum(case: Record, bench: Record) -> bool:
+    """No node starts so late that it and the nodes that it pushes pass the limit on the weighted sum."""
+    slack = _sum_slack(case, bench)
+    if slack < 0 or not bench.sum.most:
+        return slack >= 0
+    bench.work -= 3 * bench.size**2
+    for node in range(1, bench.size):
+        first, last = int(case.lag[ORIGIN, node]), -int(case.lag[node, ORIGIN])
+        while last > first:
+            cost = rate = 0
+            for other in range(1, bench.size):
+                delay = last + case.lag[node, other] - case.lag[ORIGIN, other]
+                cost += bench.sum.weight[other] * max(0, delay)
+                rate += bench.sum.weight[other] * (delay > 0)
+            if cost <= slack:
+                break
+            last += (slack - cost) // rate  # each cycle back saves at most this rate
+        if not add_lag(case, bench, node, ORIGIN, -last):
+            return False
+    return True
+
+
+@inlined
 def _freedom(case: Record, bench: Record, spare: int) -> float:
     logarithms = 0.0
     for node in range(1, bench.size):
         times = 1 - case.lag[ORIGIN, node] - case.lag[node, ORIGIN]
         logarithms += math.log(case.choices[node]) + WINDOW_FREEDOM * math.log(times)
-    return float(logarithms / bench.size + SPARE_FREEDOM * spare / SLOT_WEIGHT)
+    of_sum = SUM_FREEDOM * math.log(1 + max(0, _sum_slack(case, bench)))
+    return float(logarithms / bench.size + SPARE_FREEDOM * spare / SLOT_WEIGHT + of_sum)
 
 
 @subroutine()
@@ -275,7 +315,7 @@ def narrow(case: Record, bench: Record) -> bool:
         elif counted:
             case.freedom = _freedom(case, bench, spare)
             return True
-        elif _count_runs(case, bench):
+        elif _count_runs(case, bench) and _limit_sum(case, bench):
             counted = True
         else:
             return False

@@ -14,7 +14,9 @@ NODES = 128  # with time 0; so a member fits a byte without its sign
 MEMBERS = 8  # of one set
 BYTE, LAST_BYTE = 8, 0xFF
 SETS = 20_000
+FOLLOWERS = 32
 LATEST = 8000  # so that three lags and a period add up within 16 bits
+LARGEST_SUM = 2**60  # all weights times the longest lag, so that a few such sums add up within 64 bits
 PADDED = NODES + 8  # rows whose length is a power of two would crowd each other out of the cache
 ORIGIN = 0
 AT_ONCE, NEVER = np.iinfo(np.int16).min, np.iinfo(np.int16).max  # as alarms
@@ -43,6 +45,18 @@ CASE = np.dtype(
     align=True,
 )
 
+# A weighted sum of the starts of the nodes and of their followers. Where there is none, all of it is 0.
+SUM = np.dtype(
+    [
+        ("most", np.int64),  # that it may be
+        ("weight", np.int64, (NODES,)),
+        ("followers", np.int64),
+        ("follower_weight", np.int64, (FOLLOWERS,)),
+        ("to_follower", np.int64, (FOLLOWERS, NODES)),  # the least that it starts after each node
+    ],
+    align=True,
+)
+
 # One worker's constants, and its room for work
 BENCH = np.dtype(
     [
@@ -50,6 +64,7 @@ BENCH = np.dtype(
         ("period", np.int64),
         ("salt", np.int64),  # for the noise on the costs
         ("work", np.int64),  # that is left, in about nanoseconds
+        ("sum", SUM),
         ("rounded_up", np.int16, (2**16,)),  # to whole periods, by the bits of a lag
         ("changed", np.int8, (NODES,)),  # the rows of lags that are still to be looked at
         ("misfits", np.int8),  # whether some sets may go against a new relation

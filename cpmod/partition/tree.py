@@ -1,4 +1,4 @@
-"""The open cases of each question at one period, and the workers that search them."""
+"""The open cases of each question at one period."""
 
 import threading
 from collections.abc import Callable
@@ -11,9 +11,10 @@ from cpmod import budgets
 from cpmod.deductions.lags import ImpliedLags
 from cpmod.deductions.recurrences import Recurrences
 from cpmod.deductions.reduced import ReducedLoop
+from cpmod.deductions.sums import Sum
 from cpmod.model.solver import Verdict
 from cpmod.partition import records
-from cpmod.partition.records import ORIGIN, Record
+from cpmod.partition.records import Record
 from rcmsp.search import compiling
 from rcmsp.search.cover import vectors
 from rcmsp.search.knapsack import Knapsack
@@ -21,14 +22,36 @@ from rcmsp.search.knapsack import Knapsack
 Windows = ImpliedLags | Recurrences
 
 KERNEL = "cpmod.partition.kernel"
-FIRST_HEIGHT = 32  # of a worker's stack, which doubles when it is full
 WAIT_SECONDS = 0.01  # for another worker to give up a case, between two looks at the clock
 
 
-class Tree:
-    """Whether some windows hold a schedule. Each case that is not refuted is either here or with a worker."""
+class SumGoal:
+    """A weighted sum, a limit on it that may only fall, and what takes each schedule within that."""
 
-    def __init__(self, root: Record) -> None:
+    def __init__(self, total: Sum, most: Callable[[], int], found: Callable[[list[int]], object]) -> None:
+        self.most, self.found = most, found
+        self.record = record = np.zeros(1, records.SUM)[0]
+        nodes, followers = len(total.to_followers), len(total.heads)
+        record["weight"][1 : nodes + 1], record["followers"] = total.weights[:nodes], followers
+        record["follower_weight"][:followers] = total.weights[nodes:]
+        paths = np.vstack([total.heads, total.to_followers]).T
+        record["to_follower"][:followers, : nodes + 1] = np.maximum(paths, -records.LATEST)
+
+    @staticmethod
+    def fits(total: Sum) -> bool:
+        longest = max([records.LATEST, *total.heads, total.to_followers.max(initial=0)])
+        few = len(total.to_followers) < records.NODES and len(total.heads) <= records.FOLLOWERS
+        return few and sum(total.weights) * int(longest) <= records.LARGEST_SUM
+
+
+class Tree:
+    """Whether some windows hold a schedule. Each case that is not refuted is either here or with a worker.
+
+    A tree with a goal hands each schedule to that and goes on. So it is refuted once it holds no better one.
+    """
+
+    def __init__(self, root: Record, goal: SumGoal | None = None) -> None:
+        self.goal = goal
         self.schedule: list[int] | None = None
         self._cases, self._workers = [root], 0
         self._changed = threading.Condition()
@@ -72,6 +95,7 @@ class Partitions:
         self.reduced = reduced
         self.history = np.zeros(1, records.HISTORY)[0]
         self._trees: dict[bytes, Tree] = {}
+        self._tree_of_sum: Tree | None = None
         self._lock = threading.Lock()
 
     @cached_property
@@ -107,13 +131,22 @@ class Partitions:
                 del self._trees[oldest]
         return tree
 
-    def tree_near(self, windows: Windows, slots: Any, freed: Any) -> Tree:
-        """Only the nodes of the freed slots may form new sets. So its refutation proves nothing."""
+    def tree_of_sum(self, windows: Windows, goal: SumGoal) -> Tree:
+        """The windows hold some best schedule if any beats the goal. That stays so, and one tree serves all rounds."""
+        assert self._sets
+        with self._lock:
+            self._tree_of_sum = self._tree_of_sum or Tree(_root(_with_origin(windows), self._sets), goal)
+            return self._tree_of_sum
+
+    def tree_near(self, windows: Windows, times: Any, random: np.random.Generator, goal: SumGoal | None = None) -> Tree:
+        """Only the nodes of some slots of this schedule may form new sets. So its refutation proves nothing."""
+        period = self.reduced.period
+        slots, freed = np.array(times) % period, random.permutation(period) < random.uniform(*budgets.FREED) * period
         sets = np.array(self._sets, dtype=np.int64)
         is_free = np.append(True, freed[slots])
         new = sets[is_free[sets.view(np.uint8)].reshape(len(sets), records.MEMBERS).all(axis=1)]
         kept = [records.packed((np.flatnonzero(slots == slot) + 1).tolist()) for slot in set(slots) if not freed[slot]]
-        return Tree(_root(_with_origin(windows), [*new.tolist(), *kept], records.LATE_DEPTH))
+        return Tree(_root(_with_origin(windows), [*new.tolist(), *kept], records.LATE_DEPTH), goal)
 
 
 def _with_origin(windows: Windows) -> Any:
@@ -133,48 +166,3 @@ def _root(lags: Any, sets: list[int], depth: int = 0) -> Record:
     case["share"][1:size] = 1
     np.fill_diagonal(case["inverse"][1:size, 1:size], 1)
     return case
-
-
-class Worker:
-    """For one thread."""
-
-    def __init__(self, shared: Partitions, seed: int) -> None:
-        self._history, self._clock, period = shared.history, shared.reduced.clock, shared.reduced.period
-        self._bench = bench = np.zeros(1, records.BENCH)[0]
-        bench["size"], bench["period"], bench["salt"] = len(shared.reduced.tables) + 1, period, seed
-        lags = np.arange(-2 * records.LATEST, 2 * records.LATEST)
-        bench["rounded_up"][lags] = -(-lags // period) * period
-        self._cases, self._order, self._height = np.zeros(FIRST_HEIGHT, records.CASE), np.arange(FIRST_HEIGHT), 0
-
-    def search(self, tree: Tree, work: float, outdated: Callable[[], bool] = lambda: False) -> Verdict:
-        def goes_on() -> bool:
-            self._clock.check()
-            return work > 0 and tree.verdict is Verdict.UNDECIDED and not outdated()
-
-        while goes_on():
-            if (case := tree.take()) is None:
-                continue
-            self._cases[self._order[0]], self._height = case, 1
-            try:
-                while self._height and goes_on():
-                    work -= self._go_on(tree, min(work, budgets.PARTITION_WORK_BETWEEN_CLOCKS))
-            finally:
-                tree.leave([self._cases[k].copy() for k in self._order[: self._height]])
-        return tree.verdict
-
-    def _go_on(self, tree: Tree, work: float) -> float:
-        """Returns the work that it took."""
-        from cpmod.partition import kernel
-
-        if self._height + records.SPARE_CASES > len(self._order):
-            self._cases = np.concatenate([self._cases, np.zeros_like(self._cases)])
-            self._order = np.concatenate([self._order, len(self._order) + np.arange(len(self._order))])
-        self._bench["work"] = allowed = int(work) + 1
-        self._height, solved = kernel.search(self._cases, self._order, self._height, self._bench, self._history)
-        if solved:
-            top = self._cases[self._order[self._height - 1]]
-            tree.schedule = top["lag"][ORIGIN, 1 : self._bench["size"]].tolist()
-        elif tree.runs_short and self._height > 1:  # the lowest case is the largest, so another worker may have it
-            tree.give([self._cases[self._order[0]].copy()])
-            self._order, self._height = np.roll(self._order, -1), self._height - 1
-        return float(allowed - self._bench["work"])

@@ -1,6 +1,9 @@
 """The search for a partition on its own, against trying every start and against the plain model."""
 
+import math
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
 from itertools import product
 from random import Random
 from unittest.mock import patch
@@ -14,11 +17,11 @@ import rcmsp
 from cpmod import budgets
 from cpmod.engine import TunedEngine
 from cpmod.model.solver import Verdict
-from cpmod.objectives.packed import PackedEnd
+from cpmod.objectives.packed import PackedEnd, PackedTotal
 from cpmod.options import Options
 from cpmod.partition import records
-from cpmod.partition import tree as trees
-from cpmod.partition.tree import Partitions, Worker
+from cpmod.partition.tree import Partitions, SumGoal
+from cpmod.partition.worker import Worker
 from rcmsp import Dependence, Instance, Operation
 from rcmsp.question import Question
 from tests.support import period_solver, same_answer, solve_with
@@ -47,7 +50,8 @@ def all_schedules(loop, period, end):
         lag = arc.latency - arc.distance * period
         starts = starts[starts[:, number[arc.source]] + lag <= starts[:, number[arc.target]]]
     for (resource, capacity), slot in product(loop.resources.items(), range(period)):
-        starts = starts[(starts % period == slot) @ [op.uses[resource][0] for op in loop.operations] <= capacity]
+        demands = [sum(op.uses.get(resource, ())) for op in loop.operations]
+        starts = starts[(starts % period == slot) @ demands <= capacity]
     return starts
 
 
@@ -76,6 +80,44 @@ def test_against_trying_every_start():
     assert min(verdicts.count(Verdict.FOUND), verdicts.count(Verdict.REFUTED)) > 50
 
 
+def test_weighted_sums_against_trying_every_start():
+    """The last operation holds nothing, and follows two others."""
+    random, asked = Random(1), 0
+    for seed in range(250):
+        small, period, end = small_loop(random), random.randint(2, 5), random.randint(3, 5)
+        operations = [replace(op, weight=random.randint(0, 9)) for op in (*small.operations, Operation("last"))]
+        joins = [Dependence(op.name, "last", random.randint(-1, 2)) for op in random.sample(small.operations, 2)]
+        loop = Instance(small.resources, operations, [*small.dependences, *joins])
+        solver = period_solver(loop, period, UNCOUNTED, "weighted-sum")
+        if not solver or not (windows := solver.windows(None, end)):
+            continue
+        ledger, total, shared = solver.ledger, solver.weighted_sum, Partitions(solver.reduced)
+        goal = SumGoal(total, partial(below_best, ledger, total.constant), partial(solver.offer, picks={}))
+        assert Worker(shared, seed).search(shared.tree_of_sum(windows, goal), ENDLESS) is Verdict.REFUTED
+        sums = all_schedules(loop, period, end) @ [op.weight for op in operations]
+        assert ledger.value == min(sums, default=math.inf)
+        asked += len(sums) > 0
+    assert asked > 50
+
+
+def below_best(ledger, constant):
+    return int(min(ledger.value, 10**6)) - 1 - constant
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.parametrize("weight", [1, 10**9])
+def test_weighted_sums_against_the_plain_model(workers, weight):
+    lowered = {"PACKED_FROM": 0, "SETS_PER_NODE": 0}
+    with patch.object(PackedTotal, "prove", autospec=True, side_effect=PackedTotal.prove) as prove:
+        for seed in range(8):
+            drawn = instances.generate("dense", 8, seed)
+            loop = Instance(drawn.resources, [replace(op, weight=weight) for op in drawn.operations], drawn.dependences)
+            with patch.dict(vars(budgets), lowered):
+                result = solve_with(TunedEngine, Options(workers), loop, Question("weighted-sum"))
+            same_answer(result, cpmod.solve(loop, objective="weighted-sum", plain=True))
+    assert prove.called
+
+
 def in_one_go(tree, shared):
     return Worker(shared, 0).search(tree, ENDLESS)
 
@@ -95,7 +137,7 @@ def in_threads(tree, shared):
 
 
 def on_a_short_stack(tree, shared):
-    with patch.object(trees, "FIRST_HEIGHT", 1 + records.SPARE_CASES):
+    with patch("cpmod.partition.worker.FIRST_HEIGHT", 1 + records.SPARE_CASES):
         return in_one_go(tree, shared)
 
 
@@ -121,7 +163,7 @@ def test_against_the_plain_model(family, seed):
 @pytest.mark.parametrize("objective", ["cmax", "stages"])
 def test_against_the_other_steps_at_a_size_where_it_switches_on(workers, objective):
     with patch.object(Worker, "search", autospec=True, side_effect=Worker.search) as search:
-        for seed in range(1, 5):
+        for seed in (3, 6, 13, 14, 18):  # most others take CP-SAT alone many seconds
             loop, question = instances.generate("dense", budgets.PACKED_FROM, seed), Question(objective)
             result = solve_with(TunedEngine, Options(workers), loop, question)
             same_answer(result, solve_with(TunedEngine, Options(partition=False), loop, question))
