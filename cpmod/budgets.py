@@ -264,7 +264,14 @@ LOWERED: tuple[dict[str, object], ...] = (
         "ROUNDED_FROM": 0,
         "PINNED_FROM": 0,
     },
-    {"PACKED_FROM": 0, "SETS_PER_NODE": 0, "RELAXED_FROM": 0, "ANNEALED_AT_ONCE": 0, "COUNTED_WITH_FOLLOWERS": 0},
+    {
+        "PACKED_FROM": 0,
+        "SETS_PER_NODE": 0,
+        "NEARBY_FROM": 0,
+        "RELAXED_FROM": 0,
+        "ANNEALED_AT_ONCE": 0,
+        "COUNTED_WITH_FOLLOWERS": 0,
+    },
     {"REDUCED_NODES": 0, "ANNEALED_AT_ONCE": 0},
     {
         "COUNTED_NODES": 0,

@@ -117,9 +117,9 @@ class Portfolio:
         return model
 
     def _parameters(self, style: Style, effort: int, first_work: float, summing: bool) -> dict[str, Any]:
-        parameters = BARE | {"random_seed": self._options.seed + effort}
+        parameters = BARE | {"random_seed": self._options.seed + abs(effort)}
         if self._options.long_holds and summing:  # the dependences bound the sum, once presolve has put them in order
-            parameters = {"random_seed": self._options.seed + effort}
+            parameters = {"random_seed": self._options.seed + abs(effort)}
         elif style is Style.INTERVALS:
             parameters |= NO_LP
         elif summing and effort:  # a longer search repays one round of presolve, and the symmetries that it finds

@@ -87,8 +87,9 @@ class PackedTotal(Total):
     @staticmethod
     def suits(solver: PeriodSolver) -> bool:
         """Where the sets are very few, the order of the slots is the main difficulty, and CP-SAT does better."""
-        few_sets = is_packing(solver.reduced.tables, solver.reduced.capacities, solver.period)
-        return not few_sets and SumGoal.fits(solver.weighted_sum) and solver.can_partition(solver.recurrences, 0)
+        if solver.partitions is None or is_packing(solver.reduced.tables, solver.reduced.capacities, solver.period):
+            return False
+        return solver.partitions.has_sets and SumGoal.fits(solver.weighted_sum)
 
     def __init__(self, solver: PeriodSolver) -> None:
         super().__init__(solver)
@@ -96,27 +97,32 @@ class PackedTotal(Total):
         self._partitions, self._random = solver.partitions, np.random.default_rng(solver.options.seed)
         self._sum = SumGoal(solver.weighted_sum, self._priced.most, partial(solver.offer, picks={}))
 
+    def guess(self) -> None:
+        """On few nodes CP-SAT often ends before the compiled code is even loaded."""
+        if self.solver.size < budgets.NEARBY_FROM:
+            super().prove(-budgets.SUM_PARTITION_LEAD)
+
     def find(self, effort: int) -> None:
         solver, failures = self.solver, 0
-        if effort == 0:
+        if effort == 0 or not self._partitions.can_search(solver.recurrences):
             super().find(effort)
         while solver.options.heuristics and failures < budgets.nearby_sums(effort):
             before, times, lags = self.ledger.value, solver.best_times(), self._better_windows()
             if lags is None:
                 return
             reach = self._random.choice(budgets.NEARBY_SUM_REACHES)
-            if lags.limit(np.add(times, reach)) and solver.can_partition(lags, 0):
+            if lags.limit(np.add(times, reach)) and self._partitions.can_search(lags):
                 tree = self._partitions.tree_near(lags, times, self._random, self._sum)
                 solver.partition(tree, budgets.NEARBY_SUM_WORK, solver.offer)
             failures = failures + 1 if self.ledger.value == before else 0
 
     def prove(self, effort: int) -> None:
         solver, lags = self.solver, self._better_windows()
-        if lags is None or not solver.can_partition(lags, 0):
+        if lags is None or not self._partitions.can_search(lags):
             super().prove(effort)
         elif self._ordered(lags) is None or self._is_refuted(lags, effort):
             nothing_is_better(solver)
-        elif effort >= budgets.SUM_PARTITION_LEAD:
+        else:
             super().prove(effort - budgets.SUM_PARTITION_LEAD)
 
     def _is_refuted(self, lags: ImpliedLags, effort: int) -> bool:

@@ -15,12 +15,11 @@ from cpmod.objectives.total import Total
 
 
 def _objective(solver: PeriodSolver) -> Objective:
-    packed = solver.dense and solver.partitions is not None
     if solver.problem.objective == "weighted-sum":
-        return PackedTotal(solver) if packed and PackedTotal.suits(solver) else Total(solver)
+        return PackedTotal(solver) if PackedTotal.suits(solver) else Total(solver)
     if solver.problem.objective == "registers":
         return Registers(solver)
-    return PackedEnd(solver) if packed else End(solver)
+    return PackedEnd(solver) if solver.dense and solver.partitions else End(solver)
 
 
 def optimise(solver: PeriodSolver) -> None:

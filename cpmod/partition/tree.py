@@ -112,13 +112,13 @@ class Partitions:
             return None
         return [records.packed(node + 1 for node in members) for members in sorted(sets, key=len)]
 
+    @property
+    def has_sets(self) -> bool:
+        return self._sets is not None
+
     def can_search(self, windows: Windows) -> bool:
         """Not if the windows are too long, the sets are too many, or the code is still compiling."""
-        return (
-            windows.last.max() <= records.LATEST
-            and self._sets is not None
-            and compiling.is_ready(KERNEL, self.reduced.clock)
-        )
+        return windows.last.max() <= records.LATEST and self.has_sets and compiling.is_ready(KERNEL, self.reduced.clock)
 
     def tree(self, windows: Windows) -> Tree:
         """The one that an earlier round or another worker has begun, if there is one."""

@@ -107,7 +107,7 @@ def below_best(ledger, constant):
 @pytest.mark.parametrize("workers", [1, 2])
 @pytest.mark.parametrize("weight", [1, 10**9])
 def test_weighted_sums_against_the_plain_model(workers, weight):
-    lowered = {"PACKED_FROM": 0, "SETS_PER_NODE": 0}
+    lowered = {"NEARBY_FROM": 0, "SETS_PER_NODE": 0}
     with patch.object(PackedTotal, "prove", autospec=True, side_effect=PackedTotal.prove) as prove:
         for seed in range(8):
             drawn = instances.generate("dense", 8, seed)
