@@ -200,11 +200,11 @@ NEARBY_PARTITIONS_PER_PERIOD = 1.5  # times as many more for each period of gap,
 SUM_PARTITION_LEAD = 2  # rounds by which CP-SAT lags on a weighted sum
 NEARBY_SUM_WORK = 5_000_000  # for one search near the best schedule; many short ones lower a sum sooner
 NEARBY_SUM_REACHES = (1, 2, 4, 8, 16)  # cycles by which a node may start later there, one at random
+NEARBY_SUMS = 30  # such searches may fail in a row, in the first round
 
 
 def nearby_sums(effort: int) -> int:
-    """How many of those searches may fail in a row."""
-    return 30 * _doubled(effort)
+    return NEARBY_SUMS * _doubled(effort)
 
 
 def nearby_partitions(effort: int, gap: int, period: int) -> int:

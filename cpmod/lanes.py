@@ -1,6 +1,7 @@
-"""Several workers: one lane looks for proofs while the others look for schedules.
+"""Several workers: lanes that look for proofs, for schedules or for both, side by side.
 
-CP-SAT and the compiled loops release Python's lock, so the lanes are threads. They meet only in the ledger.
+CP-SAT and the compiled loops release Python's lock, so the lanes are threads. They meet in the ledger, and in
+the open cases of a partition.
 """
 
 from collections.abc import Callable, Sequence

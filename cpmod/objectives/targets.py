@@ -12,7 +12,7 @@ from rcmsp.search.galloping import galloping
 class Objective(ABC):
     """After `begin` and `guess`, each round of effort is `bound`, `find` and `prove`.
 
-    With several workers, `guess` and `find` have lanes of their own.
+    With several workers, the two flags below say how `rounds.py` shares these steps out.
     """
 
     mostly_proving = False  # whether the best schedule tends to come long before its proof

@@ -48,9 +48,8 @@ class Worker:
             self._order = np.concatenate([self._order, len(self._order) + np.arange(len(self._order))])
         if tree.goal:
             self._bench["sum"] = tree.goal.record
-            self._bench["sum"]["most"] = min(
-                tree.goal.most(), 2 * records.LARGEST_SUM
-            )  # no sum in the windows is larger
+            beyond_every_sum = 2 * records.LARGEST_SUM  # a higher limit says no more, and may not fit 64 bits
+            self._bench["sum"]["most"] = min(tree.goal.most(), beyond_every_sum)
         else:
             self._bench["sum"] = _NO_SUM
         self._bench["work"] = allowed = int(work) + 1
