@@ -5,11 +5,12 @@ the open cases of a partition.
 """
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextvars import copy_context
+from concurrent.futures import wait
+from functools import partial
 
 from cpmod import budgets
 from rcmsp.search.clock import Clock, OutOfTime
+from rcmsp.search.threads import in_thread
 
 Round = Callable[[int], object]  # the work of one effort
 
@@ -35,13 +36,14 @@ def side_by_side(lanes: Sequence[Round], clock: Clock, done: Callable[[], bool],
             clock.end_now()
             raise
 
-    with clock.keeping(0), ThreadPoolExecutor(len(lanes) - 1) as pool:
+    with clock.keeping(0):
+        others = [in_thread(partial(run, number)) for number in range(1, len(lanes))]
         try:
-            others = [pool.submit(copy_context().run, run, number) for number in range(1, len(lanes))]
             run(0)
             for other in others:
                 other.result()
         finally:
             clock.end_now()
+            wait(others)
     if not done():
         clock.check()

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from enum import Enum, auto
+from functools import partial
 from typing import Any, Protocol
 
 from cpmod.model.sat import cp_model
 from rcmsp.search.ledger import Ledger
+from rcmsp.search.threads import interruptibly
 from rcmsp.search.units import Picks
 
 Found = Callable[[list[int], Picks], object]
 LARGEST_EXACT_FLOAT = 2**53 - 1
-POLL_SECONDS = 0.01
 # Presolve and probing cost more than they save on models that are reduced already.
 BARE: dict[str, Any] = {"cp_model_presolve": False, "cp_model_probing_level": 0, "symmetry_level": 0}
 NO_LP = {"linearization_level": 0}
@@ -83,16 +83,9 @@ def run(model: Solvable, ledger: Ledger, found: Found, work: float = math.inf, *
     solver.parameters.num_violation_ls = 0
     solver.parameters.ignore_subsolvers.extend(["ls*", "fj*"])
     solver.parameters.catch_sigint_signal = False  # CP-SAT would swallow Ctrl-C and report a mere time-out
-    with ThreadPoolExecutor(1) as pool:
-        try:
-            solving = pool.submit(solver.solve, model.cp, _reporter(model, found) if ledger.watched else None)
-            while not wait([solving], POLL_SECONDS).done:
-                if not ledger.clock.left():  # another lane has ended the question
-                    solver.stop_search()
-            status = solving.result()
-        except BaseException:
-            solver.stop_search()
-            raise
+    solve = partial(solver.solve, model.cp, _reporter(model, found) if ledger.watched else None)
+    # The clock also runs out when another worker has ended the question.
+    status = interruptibly(solve, solver.stop_search, outdated=lambda: not ledger.clock.left())
     if status == cp_model.MODEL_INVALID:
         raise RuntimeError(f"CP-SAT rejected the model: {solver.solution_info() or model.cp.validate()}")
     solved = status in (cp_model.OPTIMAL, cp_model.FEASIBLE)

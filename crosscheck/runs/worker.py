@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import IO, Any, Protocol
 
 from crosscheck.runs.environment import environment
+from rcmsp.search import store
 
 GRACE = 1.5  # seconds past its limit at which a task is stopped
 POLL = 0.05
@@ -66,6 +67,8 @@ class _Child:
             "PYTHONPATH": os.pathsep.join(filter(None, [str(Path(__file__).parents[2]), os.getenv("PYTHONPATH")]))
         }
         variables |= {"TMPDIR": self.folder.name, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+        if code_folder := store.writable_root():  # or the child might keep compiled code in its own temporary folder
+            variables[store.FOLDER_VARIABLE] = str(code_folder)
         with self.output.open("wb") as output:
             self.process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "crosscheck.runs.child", self.folder.name],

@@ -1,16 +1,24 @@
-"""Inner loops that numba compiles. That takes seconds the first time after an installation, and is then stored."""
+"""Inner loops that numba compiles. That takes seconds the first time after an installation, and is then stored.
+
+A process of its own does the compiling, and may outlive the caller. The caller only ever loads stored code, in its own
+thread. So nothing is under way in the caller's process when that forks, is interrupted or ends.
+"""
 
 import importlib
-import importlib.util
-import inspect
 import math
-import threading
-import zlib
-from collections.abc import Callable
+import os
+import shutil
+import stat
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+from rcmsp.search import store
 from rcmsp.search.clock import Clock
 from rcmsp.search.loading import OnDemand, check_allowed
 
@@ -18,27 +26,46 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 ANNEALER = "rcmsp.search.annealing.moves"
 PACKER = "rcmsp.search.annealing.exchanges"
+COMPILING_SECONDS = 20  # for one module on a slow machine
 # Reference counts would cost more than the work, so they are off, and no compiled code may allocate.
+# numba does not document `_nrt`, which is why pyproject.toml has an upper bound on its version.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_FILL = "import pathlib, sys; from rcmsp.search import store; store.fill(sys.argv[1], pathlib.Path(sys.argv[2]))"
 _numba = OnDemand("numba")
+_loaded: set[str] = set()
 
 
-def _version(source: Path) -> str:
-    """Of all the code in a folder. numba itself notices no change to a function that is called from another file."""
-    return f"{zlib.crc32(b''.join(path.read_bytes() for path in sorted(source.parent.glob('*.py')))):08x}"
+@contextmanager
+def _cache_of(module: str) -> Iterator[bool]:
+    """Point numba at the module's folder, if it has one. numba reads only from a folder that it could write."""
+    folder = store.being_filled.get(module) or store.stored(module)
+    if folder is None:
+        yield False
+        return
+    copy = None
+    if not os.access(folder, os.W_OK):
+        with suppress(OSError):
+            copy = tempfile.mkdtemp()
+            folder = shutil.copytree(folder, Path(copy, "code"), copy_function=shutil.copyfile)
+            for each in [folder, *folder.rglob("*")]:
+                each.chmod(stat.S_IRWXU)
+    before, _numba.config.CACHE_DIR = _numba.config.CACHE_DIR, str(folder)
+    try:
+        yield os.access(folder, os.W_OK)
+    finally:
+        _numba.config.CACHE_DIR = before
+        if copy:
+            shutil.rmtree(copy, ignore_errors=True)
 
 
 def compiled(*types: Any, **options: Any) -> Callable[[Function], Function]:
-    """Compile on import, or load what an earlier import has stored."""
+    """Load the stored code on import, or else compile it."""
 
-    def compile_now(function: Function) -> Function:
-        function.__qualname__ += "_" + _version(Path(inspect.getfile(function)))  # it names the stored files
-        try:
-            return cast(Function, _numba.njit(types, cache=True, nogil=True, **_OPTIONS, **options)(function))
-        except RuntimeError:  # no folder can be written, so it is compiled in each process
-            return cast(Function, _numba.njit(types, nogil=True, **_OPTIONS, **options)(function))
+    def load(function: Function) -> Function:
+        with _cache_of(function.__module__) as has_folder:
+            return cast(Function, _numba.njit(types, cache=has_folder, nogil=True, **_OPTIONS, **options)(function))
 
-    return compile_now
+    return load
 
 
 def subroutine(**options: Any) -> Callable[[Function], Function]:
@@ -51,29 +78,49 @@ def inlined(function: Function) -> Function:
 
 
 @cache
-def _loader(module: str) -> threading.Thread:
-    """The thread outlives a short time limit, so that the code is stored for the next run."""
-    thread = threading.Thread(target=importlib.import_module, args=[module])
-    thread.start()
-    return thread
+def _compiler(module: str, process: int) -> "subprocess.Popen[bytes] | None":
+    """One for each process that asks, since a forked one cannot wait for the children of its parent."""
+    root = store.writable_root()
+    if root is None or not sys.executable or getattr(sys, "frozen", False):
+        return None
+    try:
+        return subprocess.Popen(
+            [sys.executable, "-P", "-c", _FILL, module, root],
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,
+        )
+    except OSError:
+        return None
+
+
+def _wait_until_stored(module: str, seconds: float) -> bool:
+    """Whether to import the module now. Where nothing can be stored, that compiles it, if there is time."""
+    if store.stored(module):
+        return True
+    if compiler := _compiler(module, os.getpid()):
+        try:
+            compiler.wait(None if math.isinf(seconds) else seconds)
+        except subprocess.TimeoutExpired:
+            return False
+    return bool(store.stored(module)) or seconds >= COMPILING_SECONDS
 
 
 def is_ready(module: str, clock: Clock) -> bool:
-    """Wait for the code of a module. All waits of one solve together leave it half of its time for doing without."""
+    """Load the code of a module. All waits of one solve together leave it half of its time for doing without."""
     check_allowed()
-    loader, left = _loader(module), clock.left()
-    if loader.is_alive():
+    if module not in _loaded:
         began = clock.elapsed()
-        loader.join(None if math.isinf(left) else max(0, left - clock.waited) / 2)
+        if module in sys.modules or _wait_until_stored(module, max(0, clock.left() - clock.waited) / 2):
+            importlib.import_module(module)
+            _loaded.add(module)
         clock.waited += clock.elapsed() - began
-    return not loader.is_alive()
+    return module in _loaded
 
 
 def compile_unless_stored(module: str) -> None:
-    """For a process that can do so before its clock starts."""
-    spec = importlib.util.find_spec(module)
-    assert spec and spec.origin
-    source = Path(spec.origin)
-    stored = source.parent.glob(f"__pycache__/{source.stem}.*_{_version(source)}-*.nbi")
-    if not any(index.stat().st_mtime >= source.stat().st_mtime for index in stored):
-        is_ready(module, Clock())
+    """For a process that can wait before its clock starts."""
+    if module not in _loaded:
+        _wait_until_stored(module, math.inf)

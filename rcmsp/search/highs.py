@@ -1,9 +1,11 @@
 """HiGHS objects that can share a process with other users of HiGHS."""
 
+import threading
 from typing import Any
 
 from rcmsp.search.clock import Clock
 from rcmsp.search.loading import check_allowed
+from rcmsp.search.threads import interruptibly
 
 
 def new_highs() -> Any:
@@ -40,10 +42,25 @@ def _run(highs: Any, clock: Clock, threads: int) -> Any:
     # The limit counts all runs of this object.
     highs.setOptionValue("time_limit", highs.getRunTime() + clock.left())
     highs.setOptionValue("threads", threads)
-    # HiGHS keeps one pool of workers for each calling thread, and fails when asked for another size.
-    highs.resetGlobalScheduler(True)
-    try:
-        highs.run()
-    finally:
+    interrupted = threading.Event()
+
+    def ask_to_stop(event: Any) -> None:
+        if interrupted.is_set():
+            event.interrupt()
+
+    def run() -> None:
+        # HiGHS keeps one pool of workers for each calling thread, and fails when asked for another size.
         highs.resetGlobalScheduler(True)
+        try:
+            highs.run()
+        finally:
+            highs.resetGlobalScheduler(True)
+
+    # highspy's own HandleKeyboardInterrupt would print, and swallow the exception.
+    polls = (highs.cbMipInterrupt, highs.cbSimplexInterrupt, highs.cbIpmInterrupt)
+    for poll in polls:
+        poll.subscribe(ask_to_stop)
+    interruptibly(run, interrupted.set)
+    for poll in polls:
+        poll.unsubscribe(ask_to_stop)
     return highs.getModelStatus()

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numba
 
 from rcmsp.search.compiling import compiled, inlined
-from rcmsp.search.drawing import draw
+from rcmsp.search.annealing.drawing import draw
 
 Array = Any
 NO_TIME = -(2**62)

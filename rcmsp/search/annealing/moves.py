@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numba
 
 from rcmsp.search.compiling import compiled, inlined
-from rcmsp.search.drawing import draw
+from rcmsp.search.annealing.drawing import draw
 
 Array = Any
 
@@ -118,8 +118,11 @@ def _stretch(s: State, value: int, old_end: int, new_end: int, sign: int) -> flo
     """Move one end of a lifetime. `sign` is 1 for its death, and −1 for its birth."""
     amount = s.values[value, 2] * (sign if new_end > old_end else -sign)
     cost, slot = 0.0, min(old_end, new_end) % s.period
-    for _ in range(abs(new_end - old_end)):
-        cost += _load(s, s.values[value, 1] + slot, amount, REGISTER_OVERLOAD)
+    cycles = abs(new_end - old_end)
+    laps, rest = (0, cycles) if cycles < s.period else divmod(cycles, s.period)
+    for step in range(min(cycles, s.period)):
+        copies = laps + 1 if step < rest else laps
+        cost += _load(s, s.values[value, 1] + slot, amount * copies, REGISTER_OVERLOAD)
         slot = slot + 1 if slot + 1 < s.period else 0
     return cost
 
