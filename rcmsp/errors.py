@@ -1,7 +1,7 @@
 """The errors that the library raises on purpose."""
 
 import difflib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 COMPILER_FAILED = "the compiler failed:\n"  # its own lines follow; every other cause is one line
@@ -30,6 +30,10 @@ class ConversionWarning(UserWarning):
     """A file was written, but its format cannot hold everything that the loop says."""
 
 
+class InputWarning(UserWarning):
+    """A file was read, but something in it was ignored or guessed."""
+
+
 @contextmanager
 def located(place: str = "", file: str = "") -> Iterator[None]:
     """Fill in the place and file of any `InputError` that lacks them."""
@@ -43,6 +47,20 @@ def shown(value: object) -> str:
     """A user's value for a message: quoted, on one line, and short."""
     text = repr(value) if not isinstance(value, int) or value.bit_length() < 200 else "a huge number"
     return text if len(text) <= 80 else text[:77] + "..."
+
+
+def listed(names: Iterable[str], most: int) -> str:
+    """Users' names in quotes, and how many more there are."""
+    names = list(names)
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(map(shown, names[:most])) + more
+
+
+def in_a_list(words: Sequence[str], most: int | None = None) -> str:
+    """Such as `a, b and c`."""
+    if most is not None and len(words) > most:
+        words = [*words[:most], f"{len(words) - most} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def unknown(what: str, name: object, known: Iterable[str]) -> str:

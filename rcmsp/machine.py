@@ -14,7 +14,8 @@ DEFAULT_ENTRY = "default"
 class Machine:
     """`instructions` maps an opcode, an opcode with a type such as `fadd.double`, or a function's name to an operation.
 
-    Each resource in `per_array` exists once for each array. The other fields are those of a loop.
+    Each resource in `per_array` exists once for each array, and one such as `port of a` sets its size for one array.
+    The other fields are those of a loop.
     """
 
     resources: Mapping[str, int]
@@ -41,6 +42,6 @@ class Machine:
                 raise InputError(error.cause, place or "resources") from None
 
 
-def entry_for(machine: Machine, keys: Iterable[str]) -> Operation | None:
-    """That of the first key which the machine lists, or else its default."""
-    return next((machine.instructions[key] for key in [*keys, DEFAULT_ENTRY] if key in machine.instructions), None)
+def key_for(machine: Machine, keys: Iterable[str]) -> str | None:
+    """The first that the machine lists, or else its default."""
+    return next((key for key in [*keys, DEFAULT_ENTRY] if key in machine.instructions), None)

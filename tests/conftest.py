@@ -31,6 +31,15 @@ def real_loops():
     return ROOT / REAL_LOOPS
 
 
+@pytest.fixture
+def save(tmp_path):
+    def write(name, text):
+        (tmp_path / name).write_text(text, encoding="utf-8")
+        return tmp_path / name
+
+    return write
+
+
 @dataclass
 class Run:
     code: int

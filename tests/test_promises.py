@@ -32,30 +32,47 @@ def test_names_parameters_and_flags(release):
         assert not [added for added in today[name] if added not in released and added.endswith(" required")], name
 
 
+# Of each release: the bundled loop that it stored, and the register limit under which that was solved
+STORED = {"f69fc55": ("shared_bus", "9", 9), "dd4f0f6": ("complex_multiply", "vector=4", {"vector": 4})}
+
+
 @each_release
 def test_stored_loops(release):
-    assert rcmsp.read(release / "loop.json") == instances.load("shared_bus")
-    for file in ("named.graphml", "project.sm", "data.dzn", "solved.mlir"):
-        stored = rcmsp.read(release / file)
-        sample = rcmsp.read(DATA / "samples" / f"filter.{file.partition('.')[2]}")
-        assert (stored.operations, stored.dependences) == (sample.operations, sample.dependences)
+    assert rcmsp.read(release / "loop.json") == instances.load(STORED[release.name][0])
+
+
+@pytest.mark.parametrize("file", ["named.graphml", "project.sm", "data.dzn", "solved.mlir"])
+def test_stored_loops_of_other_formats(file):
+    stored = rcmsp.read(DATA / "releases" / "f69fc55" / file)
+    sample = rcmsp.read(DATA / "samples" / f"filter.{file.partition('.')[2]}")
+    assert (stored.operations, stored.dependences) == (sample.operations, sample.dependences)
 
 
 @each_release
 def test_stored_schedules_and_results(release):
+    name, _, limit = STORED[release.name]
     schedule = rcmsp.read_schedule(release / "schedule.json")
     assert schedule == rcmsp.read_schedule(release / "result.json")
-    assert rcmsp.verify(instances.load("shared_bus"), schedule, max_registers=9) == []
+    assert rcmsp.verify(instances.load(name), schedule, max_registers=limit) == []
 
 
 @each_release
 def test_a_stored_log_opens_whole_and_is_resumed(release, cli):
     lines = [json.loads(line) for line in (release / "run.jsonl").read_text().splitlines()]
     for line, row in zip(lines, read_log(release / "run.jsonl"), strict=True):
-        assert row.relaxation == line["relaxation"]
+        assert (row.relaxation, row.certification) == (line["relaxation"], line.get("certification"))
         assert line["result"] is None or line["result"].items() <= row.result.to_dict().items()
     for name in ("loop.json", "run.jsonl"):
         shutil.copy(release / name, name)
-    run = cli("loop.json", "--objective", "cmax", "--max-registers", "9", "--out", "run.jsonl")
+    run = cli("loop.json", "--objective", "cmax", "--max-registers", STORED[release.name][1], "--out", "run.jsonl")
     assert run.code == 0 and "2 result(s) were reused" in run.err
     assert cli("report", "run.jsonl", "--out", "run.md").code == 0
+
+
+def test_a_stored_machine_and_certificate(cli):
+    release = DATA / "releases" / "dd4f0f6"
+    machine = rcmsp.read_machine(release / "machine.json")
+    assert machine.instructions.keys() == json.loads((release / "machine.json").read_text())["instructions"].keys()
+    assert machine.instructions["fdiv.double"] == instances.machine("dual-issue").instructions["fdiv.double"]
+    for question in ([], ["--max-registers", "vector=4"]):
+        assert cli("verify", release / "loop.json", release / "certificate.json", *question).code == 0

@@ -64,7 +64,7 @@ def examine(loop: Instance, question: Question, result: Result, time_limit: floa
         return Certification("invalid", str(refusal), seconds=time.monotonic() - began)
     try:
         certificate = prover.certificate()
-        if violations := check_certificate(loop, certificate):
+        if violations := check_certificate(loop, certificate, time_limit=None):
             raise GaveUp(f"the checker refused it: {violations[0]}")
     except _Beaten as beaten:
         return Certification("refuted", better=beaten.schedule, seconds=time.monotonic() - began)

@@ -51,6 +51,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except (InputError, ModelTooLarge) as error:
         complain(f"error: {error}")
         sys.exit(BAD_INPUT)
+    except MemoryError:
+        complain("error: the input is too large for the memory that this process may take")
+        sys.exit(BAD_INPUT)
     except EngineError as error:
         complain(f"contradiction: {error}")
         sys.exit(CONTRADICTION)

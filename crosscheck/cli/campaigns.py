@@ -37,11 +37,14 @@ def check(
     """Solve loops with CP-SAT and an ILP (fds by default), for Cmax and the weighted sum, and compare the proofs."""
     setups = solving.setups(with_both_sides(engine or []))
     questions = asking.questions(objective or ["cmax", "weighted-sum"])
+    folder = certifying.folder()
     with campaign_on(running.pool(solving.workers), running.out) as campaign:
         campaign.solve(campaign.questions(find_sources(paths or [], files.reading), questions), setups)
         if certifying.certify:
-            campaign.certify(solving.time_limit)
-    _finish(points(campaign.rows, certifying.require_certificate), tables.verdicts, running.json)
+            campaign.certify(solving.time_limit, folder)
+    _finish(
+        points(campaign.rows, certifying.require_certificate), tables.verdicts, running.json, waived=campaign.waived
+    )
 
 
 @dataclass(frozen=True)
@@ -76,6 +79,7 @@ def sweep(
     """Cross-check each period of a range, with LP bounds and times."""
     setups = solving.setups(with_both_sides(engine or []))
     questions = [replace(question, acyclic=False) for question in limits.questions(objective or ["cmax"])]
+    folder = certifying.folder()
     with campaign_on(running.pool(solving.workers), running.out) as campaign:
         asked = campaign.questions(find_sources(paths or [], files.reading), questions)
         least = {} if periods.last else least_periods(campaign.solve(asked, setups, periods.repeat))
@@ -83,7 +87,7 @@ def sweep(
         campaign.solve(asked, setups, periods.repeat)
         campaign.relax(asked, setups)
         if certifying.certify:
-            campaign.certify(solving.time_limit)
+            campaign.certify(solving.time_limit, folder)
     _finish(points(campaign.rows, certifying.require_certificate), tables.sweep, running.json)
 
 
@@ -144,7 +148,13 @@ def _pricing(found: Sequence[Point]) -> Table:
     return Table("Column generation", ["loop", "objective", "me iterations", "columns", "master s", "pricing s"], rows)
 
 
-def _finish(found: list[Point], tabulate: Callable[[Sequence[Point]], Table], json: bool, code: int = 0) -> None:
+def _finish(
+    found: list[Point],
+    tabulate: Callable[[Sequence[Point]], Table],
+    json: bool,
+    code: int = 0,
+    waived: Sequence[str] = (),
+) -> None:
     counts, readable = tally(found), [point for point in found if not point.unreadable]
     for point in found:
         if point.unreadable:
@@ -156,6 +166,7 @@ def _finish(found: list[Point], tabulate: Callable[[Sequence[Point]], Table], js
                 "counts": counts,
                 "certified": sum(point.check.certified for point in found),
                 "points": [_document(point) for point in found],
+                "waived": list(waived),
             }
         )
     elif readable:
@@ -166,7 +177,7 @@ def _finish(found: list[Point], tabulate: Callable[[Sequence[Point]], Table], js
         if tabulate is tables.verdicts and len(tables.solvers(found)) > SIDES:
             say("")
             show(tables.speed(found))
-        lines = [f"{point.title}: {note}" for point in readable for note in point.notes]
+        lines = [*waived, *(f"{point.title}: {note}" for point in readable for note in point.notes)]
         summary = ", ".join(f"{count} {verdict}" for verdict, count in counts.items() if count)
         if lines or summary:
             say("", *lines, *filter(None, [certified_line(found), summary]))

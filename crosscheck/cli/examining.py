@@ -9,15 +9,20 @@ from typer import Argument, Exit, Option
 import crosscheck
 import rcmsp
 from crosscheck.cli import options as o
-from crosscheck.cli.terminal import complain, say, show_json
+from crosscheck.cli.terminal import complain, say, show_json, warn
+from crosscheck.engines import posed
 from crosscheck.explaining.reasons import culprits
 from crosscheck.report import listing
 from crosscheck.report.claims import in_words
+from crosscheck.report.mismatch import missing_options, other_question
 from crosscheck.runs.points import BAD_INPUT, CONTRADICTION, PROVED, UNPROVED
 from crosscheck.runs.sources import one_loop, readable, usable
 from rcmsp import InputError
+from rcmsp.checking.certificate.data import SECONDS
 from rcmsp.errors import located
 from rcmsp.formats.certificates import read_certificate
+from rcmsp.question import Question
+from rcmsp.search.clock import Clock
 
 
 def verify(
@@ -27,15 +32,30 @@ def verify(
         Argument(metavar="SCHEDULE", help="A .json or .mlir schedule, or a certificate; an SSP file has its own."),
     ] = None,
     *,
-    limits: o.Limits,
+    objective: Annotated[
+        str | None, Option(metavar="NAME", help="The objective that a certificate must prove.")
+    ] = None,
+    asking: o.Asking,
+    time_limit: Annotated[
+        float, Option(min=0, metavar="SECONDS", help="For reading and checking a certificate.")
+    ] = SECONDS,
     files: o.Input,
     json: o.Json = False,
 ) -> None:
-    """Check a schedule made by anyone and list every violation, or check a certificate."""
+    """Check a schedule made by anyone and list every violation, or check a certificate.
+
+    With --objective, --period or a limit, a certificate must answer the question that `solve` would be asked.
+    """
+    [question] = asking.questions([objective or "cmax"])
+    clock = Clock(time_limit)
     if schedule and (certificate := read_certificate(schedule)):
-        if limits != o.Limits():
-            raise InputError("a certificate states its own limits; leave out --max-stages and --max-registers")
-        raise Exit(_verify_certificate(str(path), one_loop(path, files.reading), certificate, json))
+        seconds = clock.left()
+        loop = one_loop(path, files.reading)
+        with located(file=str(path)):
+            asked = posed(question, loop) if objective or asking != o.Asking() else None
+        raise Exit(_verify_certificate(str(path), loop, certificate, asked, seconds, json))
+    if objective or asking.acyclic is not None:
+        warn("--objective and --acyclic have no effect on a schedule")
     from_ssp = path.suffix.lower() == ".mlir"
     if schedule is None and not from_ssp:
         raise InputError("holds no solution; give a schedule file after it", file=str(path))
@@ -53,7 +73,9 @@ def verify(
             schedule or path, instance=loop.name if from_ssp and len(loops) > 1 else files.instance
         )
         with located(file=str(path)):
-            wrong = rcmsp.verify(loop, given, **limits.keywords())
+            wrong = rcmsp.verify(loop, given, max_stages=question.max_stages, max_registers=question.max_registers)
+        if question.period not in (None, given.period):
+            wrong.append(rcmsp.Violation("period", f"the period is {given.period}, but {question.period} was asked"))
         facts = {} if wrong else listing.measures(loop, given)
         documents.append(
             {"format": 1, "loop": name, "valid": not wrong, **facts, "violations": list(map(asdict, wrong))}
@@ -68,15 +90,37 @@ def verify(
     raise Exit(PROVED if all(document["valid"] for document in documents) else CONTRADICTION)
 
 
-def _verify_certificate(name: str, loop: rcmsp.Instance, certificate: dict[str, Any], json: bool) -> int:
-    wrong = rcmsp.check_certificate(loop, certificate)
+def _verify_certificate(
+    name: str, loop: rcmsp.Instance, certificate: dict[str, Any], asked: Question | None, seconds: float, json: bool
+) -> int:
+    wrong = rcmsp.check_certificate(loop, certificate, time_limit=seconds)
+    hints = list(missing_options(loop, certificate, str(wrong[0]))) if wrong else []
+    if not wrong and asked:
+        wrong = [rcmsp.Violation("certificate", text) for text in other_question(loop, certificate, asked)]
     proves = [] if wrong else in_words(loop, certificate)
+    # A script must not be able to take an unproved claim for a fact.
+    facts = dict.fromkeys(["question", "claim", "period", "value"])
+    if not wrong:
+        period = (certificate["schedule"] or certificate["question"])["period"]
+        facts = {key: period if key == "period" else certificate[key] for key in facts}
     if json:
+        violations = list(map(asdict, wrong))
         show_json(
-            {"format": 1, "loop": name, "valid": not wrong, "proves": proves, "violations": list(map(asdict, wrong))}
+            {
+                "format": 1,
+                "loop": name,
+                "valid": not wrong,
+                **facts,
+                "proves": proves,
+                "violations": violations,
+                "hints": hints,
+            }
         )
     else:
-        say(f"{name}: {'invalid' if wrong else 'valid'} certificate", *(f"  {line}" for line in wrong or proves))
+        say(
+            f"{name}: {'invalid' if wrong else 'valid'} certificate",
+            *(f"  {line}" for line in [*wrong, *hints, *proves]),
+        )
     return CONTRADICTION if wrong else PROVED
 
 

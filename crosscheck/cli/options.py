@@ -14,6 +14,7 @@ from typer import Argument, Option
 import instances
 from crosscheck.cli.terminal import warn
 from crosscheck.engines import Setup
+from crosscheck.runs.certificates import CertificateFolder
 from crosscheck.runs.cluster import ClusterPool
 from crosscheck.runs.environment import cores
 from crosscheck.runs.pool import LocalPool, Pool
@@ -45,6 +46,7 @@ TimeLimit = Annotated[float, Option(min=0, metavar="SECONDS", help="For each sol
 Workers = Annotated[int, Option(min=1, metavar="N", help="Threads for each solve.")]
 Seed = Annotated[int, Option(min=0, metavar="N", help="The random seed.")]
 MemoryLimit = Annotated[int | None, Option(min=1, metavar="MB", help="Stop a solve that takes more memory.")]
+Restrict = Annotated[bool, Option("--restrict", help="Pointer and array parameters never overlap.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 
 
@@ -64,6 +66,7 @@ class Input:
     cflags: Annotated[
         list[str] | None, Option(metavar="FLAGS", help="For the C compiler, such as '-Iinclude -DN=64'; repeatable.")
     ] = None
+    restrict: Restrict = False
     clock: Annotated[float | None, Option(metavar="TIME", help="The clock period, under which delays chain.")] = None
     unroll: Annotated[int, Option(min=1, metavar="U", help="Schedule U iterations together.")] = 1
 
@@ -78,7 +81,9 @@ class Input:
             clock = None if self.clock is None else checked_clock(self.clock)
         machine = None if self.machine is None else _machine(self.machine)
         cflags = tuple(flag for text in self.cflags or () for flag in split_flags(text))
-        return Reading(tuple(self.resources or ()), self.instance, clock, self.unroll, warn, machine, cflags)
+        return Reading(
+            tuple(self.resources or ()), self.instance, clock, self.unroll, warn, machine, cflags, self.restrict
+        )
 
 
 def _machine(name: str) -> Machine:
@@ -187,7 +192,14 @@ class Certifying:
     require_certificate: Annotated[
         bool, Option("--require-certificate", help="Count an answer without one as inconclusive.")
     ] = False
+    certificates: Annotated[
+        Path | None, Option(metavar="FOLDER", help="Write the certificate of each answer into this folder.")
+    ] = None
 
     def __post_init__(self) -> None:
-        if self.require_certificate and not self.certify:
-            raise InputError("cannot stand beside --no-certify", "--require-certificate")
+        for flag, given in (("--require-certificate", self.require_certificate), ("--certificates", self.certificates)):
+            if given and not self.certify:
+                raise InputError("cannot stand beside --no-certify", flag)
+
+    def folder(self) -> CertificateFolder | None:
+        return CertificateFolder(self.certificates) if self.certificates else None

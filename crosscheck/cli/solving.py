@@ -1,5 +1,6 @@
 """The command `solve`."""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,7 +10,8 @@ import rcmsp
 from crosscheck.cli import options as o
 from crosscheck.cli.running import campaign_on, protect
 from crosscheck.cli.terminal import complain, say, show, show_json, warnings_shown
-from crosscheck.engines import posed
+from crosscheck.engines import Setup, posed
+from crosscheck.explaining.targets import Target, check_target
 from crosscheck.report import listing
 from crosscheck.runs.campaign import Campaign
 from crosscheck.runs.jobs import CertifyJob, Row
@@ -21,6 +23,7 @@ from rcmsp import InputError, Instance, Schedule
 from rcmsp.errors import located
 from rcmsp.formats import fill_solutions
 from rcmsp.formats.certificates import write_certificate
+from rcmsp.formats.programs.provenance import provenance_of
 from rcmsp.question import Question
 
 
@@ -60,14 +63,15 @@ def solve(
         rows = campaign.solve(asked, setups)
         codes = [_certify(campaign, *asked[0], rows, certificate)] if certificate else []
 
+    targets = {source.name: _target(source, question, rows, solving.time_limit) for source, question in asked}
     if json:
-        documents = [_document(row, pipeline) for row in rows]
+        documents = [_document(row, pipeline) | _of_source(loops[row.loop], targets[row.loop]) for row in rows]
         show_json(documents[0] if len(documents) == 1 else documents)
     else:
         for row in rows:
             if row is not rows[0]:
                 say("")
-            _print(row, loops[row.loop], pipeline)
+            _print(row, loops[row.loop], pipeline, targets[row.loop])
     found = points(rows)
     for point in found:
         if point.check.wrong or any(row.error for row in point.rows):
@@ -125,9 +129,21 @@ def _document(row: Row, pipeline: bool) -> dict[str, Any]:
     return document
 
 
-def _print(row: Row, loop: Instance, pipeline: bool) -> None:
+def _target(source: Source, question: Question, rows: list[Row], seconds: float) -> Target | None:
+    assert source.loop
+    periods = [schedule.period for row in rows if row.loop == source.name and (schedule := _schedule(row))]
+    return check_target(source.loop, question, Setup(time_limit=seconds), min(filter(None, periods), default=None))
+
+
+def _of_source(loop: Instance, target: Target | None) -> dict[str, Any]:
+    facts = {"target": target and asdict(target), "waived": provenance_of(loop).waived}
+    return {key: value for key, value in facts.items() if value}
+
+
+def _print(row: Row, loop: Instance, pipeline: bool, target: Target | None) -> None:
     if row.result and not row.faults:
-        say(*listing.headline(row.loop, row.result))
+        of_target = [target.text, *(f"  {line}" for line in target.why)] if target else []
+        say(*listing.headline(row.loop, row.result), *of_target, *provenance_of(loop).waived)
     if not (schedule := _schedule(row)):
         return
     say("")

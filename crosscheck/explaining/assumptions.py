@@ -1,4 +1,4 @@
-"""What the dependences cost that are only assumed, and what `restrict` would gain."""
+"""What the dependences cost that are only assumed, in a loop whose source is not at hand."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -12,12 +12,17 @@ MOST_SHOWN = 3
 
 @dataclass(frozen=True)
 class Assumption:
-    """Without the dependences that stand for `claims`, `period` has a schedule. `restrict` says that it would do."""
+    """Without the dependences that stand for `claims`, `period` has a schedule.
+
+    `restrict` says that they are all between different pointers. `advice` lists the edits of the source that were
+    tried to get this period; it is empty where the dependences were only taken out of the graph.
+    """
 
     claims: tuple[str, ...]
     restrict: bool
     period: int
     text: str
+    advice: tuple[str, ...] = ()
 
 
 def costly_assumptions(loop: Instance, least: int, solve: Callable[[Instance], Result]) -> Iterator[Assumption]:
@@ -32,8 +37,11 @@ def costly_assumptions(loop: Instance, least: int, solve: Callable[[Instance], R
             continue
         claims = _broken(dropped, result)
         if claims:
-            least = result.period
-            yield Assumption(claims, restrict, least, _text(claims, restrict, least))
+            least, without = (
+                result.period,
+                "Without these dependences" if restrict else "Without any assumed dependence",
+            )
+            yield Assumption(claims, restrict, least, f"{assumed_that(claims)} {without} the period would be {least}.")
 
 
 def _broken(dropped: set[Dependence], result: Result) -> tuple[str, ...]:
@@ -43,10 +51,6 @@ def _broken(dropped: set[Dependence], result: Result) -> tuple[str, ...]:
     return tuple(sorted({d.assumed for d in late}))
 
 
-def _text(claims: tuple[str, ...], restrict: bool, period: int) -> str:
+def assumed_that(claims: tuple[str, ...]) -> str:
     listed = "; ".join(claims[:MOST_SHOWN]) + (f"; and {len(claims) - MOST_SHOWN} more" if claims[MOST_SHOWN:] else "")
-    if restrict:
-        return (
-            f"It is only assumed that {listed}. If they never do, `restrict` on these pointers gives period {period}."
-        )
-    return f"It is only assumed that {listed}. Without any assumed dependence the period would be {period}."
+    return f"It is only assumed that {listed}."

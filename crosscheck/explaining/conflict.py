@@ -5,13 +5,14 @@ from dataclasses import replace
 from typing import TypeVar
 
 from crosscheck.engines import Setup
-from crosscheck.explaining.reasons import Reason, chains, listed
+from crosscheck.explaining.reasons import Reason, chains, counted_reasons, listed
 from rcmsp import Dependence, EngineError, Instance, Operation
 from rcmsp.errors import shown
 from rcmsp.operation import resources_of
 from rcmsp.question import Question
 from rcmsp.registers import register_limits
 from rcmsp.search.clock import Clock
+from rcmsp.search.problem import Problem
 
 T = TypeVar("T")
 Use = tuple[str, str]  # operation, resource
@@ -94,3 +95,10 @@ def find_conflict(loop: Instance, question: Question, setup: Setup, clock: Clock
     lines.append("The ILP engine confirms the conflict." if confirmed else "The ILP engine could not confirm it.")
     text = "\n  ".join(["These cannot all be met together (arrows show latencies):", *lines])
     return Reason("conflict", text, holders, tuple(dependences), decided, "fds" if confirmed else None)
+
+
+def reasons_for(loop: Instance, question: Question, setup: Setup, clock: Clock) -> list[Reason]:
+    """Why the question's period, which is known to fail, has no schedule."""
+    assert question.period
+    problem = Problem(loop, replace(question, objective="cmax"))
+    return counted_reasons(problem, question.period, clock) or [find_conflict(loop, question, setup, clock)]

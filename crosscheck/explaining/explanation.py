@@ -6,12 +6,15 @@ from typing import Any
 
 from crosscheck.engines import Setup
 from crosscheck.explaining import summary
+from crosscheck.explaining.advice import Adviser
 from crosscheck.explaining.assumptions import Assumption, costly_assumptions
-from crosscheck.explaining.conflict import find_conflict
-from crosscheck.explaining.reasons import Reason, counted_reasons, culprits
+from crosscheck.explaining.conflict import reasons_for
+from crosscheck.explaining.reasons import Reason, culprits
+from crosscheck.explaining.targets import Target, check_target, without_weights
 from crosscheck.explaining.unrolling import Unrolling, unrolling_gain
 from rcmsp import Instance, Result, limits
 from rcmsp.errors import shown
+from rcmsp.formats.programs.provenance import provenance_of, transformed
 from rcmsp.operation import resources_of
 from rcmsp.question import Question
 from rcmsp.registers import MaxRegisters, register_limits
@@ -31,7 +34,8 @@ class Explanation:
     `gains` maps each used resource to the least period with one more unit of it, or to `None` where
     no period works or none was proved least. `proved` is false if a time limit left anything open.
     `register_gains` is the same for each limited register file. `enough` says what a failed limit would need.
-    `assumptions` are those that hold the period up.
+    `assumptions` are those that hold the period up, and other advice on the source. `causes` say why dependences in
+    the reasons stand, `waived` which were dropped on the user's word, and `target` whether a pragma's period is met.
     """
 
     summary: str
@@ -44,6 +48,9 @@ class Explanation:
     enough: str = ""
     unrolling: Unrolling | None = None
     assumptions: tuple[Assumption, ...] = ()
+    causes: tuple[str, ...] = ()
+    waived: tuple[str, ...] = ()
+    target: Target | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return {"format": 1, **asdict(self)}
@@ -54,12 +61,12 @@ class Explanation:
     def text(self, *, full: bool = False) -> str:
         """In about twenty lines, or with every reason, operation and dependence."""
         most = None if full else summary.FEW
-        lines = [self.summary]
+        lines = [self.summary, *([self.target.text] if self.target else [])]
         for reason in self.reasons[:most]:
             lines += [reason.text] if full else summary.in_brief(reason)
             if where := summary.source_lines(reason.origins):
                 lines.append(f"  That is in {where}.")
-        lines += [assumption.text for assumption in self.assumptions]
+        lines += [*self.causes[:most], *self.waived, *(assumption.text for assumption in self.assumptions)]
         if self.enough:
             lines.append(self.enough)
         gains = {shown(name): period for name, period in self.gains.items()}
@@ -99,8 +106,7 @@ def explain(
         Setup(time_limit=time_limit, workers=workers),
         Question("weighted-sum", None, False, max_stages, max_registers),
     )
-    # Without weights any schedule is optimal, so no time goes into an objective.
-    loop = replace(loop, operations=tuple(replace(operation, weight=0) for operation in loop.operations))
+    loop, provenance = transformed(loop, without_weights), provenance_of(loop)
     least = setup.solve(loop, question)
     headline, failing, proved = _summarise(problem, least)
     if period is not None:
@@ -116,8 +122,7 @@ def explain(
         enough = _enough(
             loop, replace(question, period=failing if period or least.period_bound else None), setup, clock
         )
-        reasons = counted_reasons(problem, failing, clock)
-        reasons = reasons or [find_conflict(loop, replace(question, period=failing), setup, clock)]
+        reasons = reasons_for(loop, replace(question, period=failing), setup, clock)
     origins = {operation.name: operation.origin for operation in loop.operations}
     reasons = [
         replace(reason, origins=tuple(dict.fromkeys(filter(None, map(origins.get, culprits(reason))))))
@@ -128,7 +133,11 @@ def explain(
     def try_out(other: Instance) -> Result:
         return replace(setup, time_limit=min(clock.left() / 2, SUGGESTION_SECONDS)).solve(other, question)
 
-    assumptions = tuple(costly_assumptions(loop, least.period, try_out)) if least.period else ()
+    assumptions: tuple[Assumption, ...] = ()
+    if least.period and provenance.reread:
+        assumptions = tuple(Adviser(loop, least.period, try_out, Clock(clock.left() / 2)).advice())
+    elif least.period:
+        assumptions = tuple(costly_assumptions(loop, least.period, try_out))
     larger = _with_one_more(loop, question)
     gains: dict[tuple[str, str], Result] = {}
     for key, (other_loop, other_question) in larger.items():
@@ -142,8 +151,21 @@ def explain(
     by_resource, by_file = (
         {name: _least(result) for (own, name), result in gains.items() if own == kind} for kind in ("resource", "file")
     )
+    orders = [(d.source, d.target) for reason in reasons for d in reason.dependences if d.kind == "order"]
     return Explanation(
-        headline, _least(least), failing, tuple(reasons), by_resource, proved, by_file, enough, unrolling, assumptions
+        headline,
+        _least(least),
+        failing,
+        tuple(reasons),
+        by_resource,
+        proved,
+        by_file,
+        enough,
+        unrolling,
+        assumptions=assumptions,
+        causes=tuple(dict.fromkeys(filter(None, map(provenance.causes.get, orders)))),
+        waived=provenance.waived,
+        target=check_target(loop, question, setup, least.period),
     )
 
 

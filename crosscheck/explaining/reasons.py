@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 
-from rcmsp import Dependence
+from rcmsp import Dependence, errors
 from rcmsp.errors import shown
 from rcmsp.operation import resources_of
 from rcmsp.search import bounds
@@ -40,9 +40,7 @@ def culprits(reason: Reason) -> list[str]:
 
 
 def listed(names: Iterable[str], most: int = MOST_NAMES) -> str:
-    names = list(names)
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(map(shown, names[:most])) + more
+    return errors.listed(names, most)
 
 
 def chains(dependences: Iterable[Dependence]) -> list[str]:

@@ -1,24 +1,29 @@
-"""A loop's dependence graph as a picture, with a part of it marked."""
+"""A loop's dependence graph as a picture, with a part of it marked. Graphviz lays it out, and matplotlib draws it."""
 
-from collections import defaultdict
 from collections.abc import Collection, Sequence
 from pathlib import Path
-from statistics import fmean
 from typing import Any
 
+import pygraphviz
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import FancyArrowPatch
+from matplotlib.patches import FancyBboxPatch, PathPatch, Polygon
+from matplotlib.path import Path as Curve
+from matplotlib.textpath import TextPath
 
 from crosscheck.report.drawing import COLOURS, label, save, style
 from rcmsp import Dependence, Instance
 
 MOST_OPERATIONS = 80  # of a larger loop only the marked part is drawn, and at most this much of it
 MOST_ARROWS = 300
-MOST_IN_ROW = 10
-COLUMN, ROW = 1.55, 0.72  # inches
+MOST_ORDERS = 20  # that are drawn without being marked; more would hide the flow of data
+MOST_CHARACTERS = 28  # of a name
+# Lengths are in points, as Graphviz gives them.
+INCH, FONT_SIZE, BOX_HEIGHT, PADDING, MARGIN = 72, 9, 18, 6, 10
+LEAST_WIDTH, TITLE_LINE, LEGEND_HEIGHT = 400, 16, 28
+ARROW_HALF_WIDTH = 0.4  # of its length
 MARKED, MARKED_FILL, QUIET = COLOURS[1], "#fde5d5", "#999999"
-Places = dict[str, tuple[float, float]]
+Point = tuple[float, float]
 
 
 def draw_graph(
@@ -29,76 +34,94 @@ def draw_graph(
     if len(names) > MOST_OPERATIONS:
         names = [name for name in names if name in operations or not operations][:MOST_OPERATIONS]
         title += f"\n{len(names)} of {len(loop.operations)} operations are shown."
-    shown = set(names)
-    by_interest = [*marked, *sorted(loop.dependences, key=lambda d: d.kind != "data")]
-    arrows = [d for d in dict.fromkeys(by_interest) if d.source in shown and d.target in shown]
-    if len(arrows) > MOST_ARROWS:
-        title += f"\n{MOST_ARROWS} of {len(arrows)} dependences are shown."
-    places = _layout(names, arrows)
-    half_width, depth = max(2.2, max(abs(x) for x, _ in places.values()) + 1), -min(y for _, y in places.values())
+    among = [d for d in dict.fromkeys([*marked, *loop.dependences]) if d.source in names and d.target in names]
+    orders = {d for d in among if d.kind != "data" and d not in marked}
+    arrows = [d for d in among if d not in orders or len(orders) <= MOST_ORDERS][:MOST_ARROWS]
+    if len(arrows) < len(among):
+        title += f"\n{len(arrows)} of {len(among)} dependences are shown."
     with style():
-        figure = Figure((2 * half_width * COLUMN, (depth + 1.4) * ROW + 1.2), layout="constrained")
-        axes = figure.subplots()
-        axes.set(xlim=(-half_width, half_width), ylim=(-depth - 0.7, 0.7))
-        axes.set_axis_off()
-        figure.suptitle(title, fontweight="bold")
-        boxes = {name: _box(axes, name, places[name], name in operations) for name in names}
+        graph = lay_out(names, arrows, marked)
+        figure, axes = _canvas(graph, title)
+        for k, name in enumerate(names):
+            _box(axes, graph.get_node(k).attr, name, name in operations)
+        for edge in graph.edges():
+            d = arrows[int(edge.attr["id"])]
+            _arrow(axes, edge.attr, d, d in marked)
         _legend(figure)
-        figure.draw_without_rendering()  # the arrows end at the boxes, which get their sizes here
-        for d in reversed(arrows[:MOST_ARROWS]):
-            _arrow(axes, d, places, boxes, d in marked)
         save(figure, path)
 
 
-def _layout(names: list[str], dependences: list[Dependence]) -> Places:
-    """Each operation below those that it waits for within an iteration, and near them."""
-    before = defaultdict(list)
-    for d in dependences:
-        if not d.distance and d.source != d.target:
-            before[d.target].append(d.source)
-    places: Places = {}
-    waiting, row = list(names), 0
-    while waiting:
-        ready = [name for name in waiting if all(source in places for source in before[name])] or waiting[:1]
-        ready = ready[:MOST_IN_ROW]
-        ready.sort(key=lambda name: fmean([places[source][0] for source in before[name] if source in places] or [0]))
-        stagger = 0.3 * (row % 2)  # so that an arrow down two rows misses the box between
-        places |= {name: (k - (len(ready) - 1) / 2 + stagger, -row) for k, name in enumerate(ready)}
-        waiting, row = [name for name in waiting if name not in places], row + 1
-    return places
+def _width(text: str) -> float:
+    return float(TextPath((0, 0), f"|{text}|".replace("$", "S"), size=FONT_SIZE).get_extents().width)
 
 
-def _box(axes: Any, name: str, place: tuple[float, float], marked: bool) -> Any:
-    frame = {"boxstyle": "round", "fc": MARKED_FILL if marked else "white", "ec": MARKED if marked else QUIET}
-    return axes.text(*place, label(name, 20), ha="center", va="center", bbox=frame, zorder=3).get_bbox_patch()
+def _caption(d: Dependence) -> str:
+    return f"{d.latency}, distance {d.distance}" if d.distance else str(d.latency)
 
 
-def _arrow(axes: Any, d: Dependence, places: Places, boxes: dict[str, Any], marked: bool) -> None:
-    (x, y), (to_x, to_y) = places[d.source], places[d.target]
-    bend = 0.0 if y - to_y == 1 else 0.12 if to_y < y else 0.45 / max(1, abs(to_x - x))
-    if to_y > y and x + to_x < 1:  # an arrow back up goes round the left, unless it is well to the right
-        bend = -bend
-    ends = {"patchA": boxes[d.source], "patchB": boxes[d.target]}
-    if d.source == d.target:  # an arch on top of the box
-        x, to_x, y, to_y, bend, ends = x + 0.2, x + 0.05, y + 0.14, y + 0.14, 1.3, {}
-    colour = MARKED if marked else QUIET
-    line = {"color": colour, "lw": 2 if marked else 0.8, "ls": ":" if d.assumed else "--" if d.kind == "order" else "-"}
-    shape = {"arrowstyle": "-|>", "mutation_scale": 11, "connectionstyle": f"arc3,rad={bend}"}
-    options: dict[str, Any] = {**ends, **line, **shape}
-    axes.add_patch(FancyArrowPatch((x, y), (to_x, to_y), **options))
+def lay_out(names: list[str], arrows: list[Dependence], marked: Collection[Dependence]) -> Any:
+    """Graphviz sees only numbers and sizes, so no name can be taken for its markup."""
+    graph = pygraphviz.AGraph(directed=True, strict=False, ranksep=0.3, nodesep=0.2)
+    number = {name: k for k, name in enumerate(names)}
+    for name, k in number.items():
+        size = {"width": (_width(label(name, MOST_CHARACTERS)) + PADDING) / INCH, "height": BOX_HEIGHT / INCH}
+        graph.add_node(k, shape="box", label="", fixedsize=True, **size)
+    for k, d in enumerate(arrows):
+        attributes: dict[str, object] = {"id": k, "arrowsize": 0.7, "weight": 4 if d in marked else 1}
+        if d in marked:
+            room = f'<TD FIXEDSIZE="TRUE" WIDTH="{_width(_caption(d)):.0f}" HEIGHT="{FONT_SIZE}"></TD>'
+            attributes["label"] = f'<<TABLE BORDER="0" CELLPADDING="0"><TR>{room}</TR></TABLE>>'
+        ends = number[d.source], number[d.target]
+        if d.distance and d.source != d.target:  # it points upward, against the order of one iteration
+            ends, attributes["dir"] = ends[::-1], "back"
+            attributes["constraint"] = d in marked
+        graph.add_edge(*ends, key=str(k), **attributes)
+    graph.layout("dot")
+    return graph
+
+
+def _point(text: str) -> Point:
+    x, y = text.split(",")[-2:]
+    return float(x), float(y)
+
+
+def _canvas(graph: Any, title: str) -> tuple[Figure, Any]:
+    """One unit of the axes is one point on paper."""
+    right, top = _point(graph.graph_attr["bb"])
+    lines = title.split("\n")
+    width = max(right, LEAST_WIDTH, *(1.4 * _width(line) for line in lines)) + 2 * MARGIN  # the title is large and bold
+    height = top + 2 * MARGIN + LEGEND_HEIGHT + TITLE_LINE * len(lines)
+    figure = Figure((width / INCH, height / INCH))
+    axes = figure.add_axes((0, 0, 1, 1))
+    axes.set(xlim=((right - width) / 2, (right + width) / 2), ylim=(-LEGEND_HEIGHT, height - LEGEND_HEIGHT))
+    axes.set_axis_off()
+    axes.text(right / 2, top + MARGIN, title, ha="center", va="bottom", fontweight="bold", fontsize="large")
+    return figure, axes
+
+
+def _box(axes: Any, placed: Any, name: str, marked: bool) -> None:
+    (x, y), width = _point(placed["pos"]), float(placed["width"]) * INCH
+    colours: dict[str, Any] = {"fc": MARKED_FILL if marked else "white", "ec": MARKED if marked else QUIET}
+    corner = x - width / 2, y - BOX_HEIGHT / 2
+    axes.add_patch(FancyBboxPatch(corner, width, BOX_HEIGHT, boxstyle="round,pad=0,rounding_size=4", **colours))
+    axes.text(x, y, label(name, MOST_CHARACTERS), ha="center", va="center")
+
+
+def _arrow(axes: Any, placed: Any, d: Dependence, marked: bool) -> None:
+    """Graphviz gives the tip, after `e,` or `s,`, and then the control points of a cubic spline."""
+    if not placed["pos"]:  # it found no route
+        return
+    tip_text, *controls = placed["pos"].split()
+    points = list(map(_point, controls))
+    line: dict[str, Any] = {"color": MARKED if marked else QUIET, "zorder": 2 if marked else 0.5}
+    dashes = ":" if d.assumed else "--" if d.kind == "order" else "-"
+    curve = Curve(points, [Curve.MOVETO, *[Curve.CURVE4] * (len(points) - 1)])
+    axes.add_patch(PathPatch(curve, fill=False, lw=2 if marked else 0.8, ls=dashes, **line))
+    (x, y), tip = points[0 if tip_text.startswith("s") else -1], _point(tip_text)
+    across_x, across_y = ARROW_HALF_WIDTH * (y - tip[1]), ARROW_HALF_WIDTH * (tip[0] - x)
+    axes.add_patch(Polygon([tip, (x + across_x, y + across_y), (x - across_x, y - across_y)], **line))
     if marked:
-        middle_x = (x + to_x) / 2 + bend / 2 * (to_y - y) * ROW / COLUMN
-        middle_y = (y + to_y) / 2 - bend / 2 * (to_x - x) * COLUMN / ROW
-        text = f"{d.latency}, distance {d.distance}" if d.distance else str(d.latency)
-        axes.text(
-            middle_x + 0.06,
-            middle_y,
-            text,
-            color=colour,
-            va="center",
-            bbox={"fc": "white", "lw": 0, "pad": 1},
-            zorder=4,
-        )
+        axes.text(*_point(placed["lp"]), _caption(d), color=MARKED, ha="center", va="center")
 
 
 def _legend(figure: Figure) -> None:
@@ -108,4 +131,4 @@ def _legend(figure: Figure) -> None:
         Line2D([], [], color=QUIET, ls="--", label="order"),
         Line2D([], [], color=QUIET, ls=":", label="assumed"),
     ]
-    figure.legend(handles=entries, loc="outside lower center", ncols=len(entries))
+    figure.legend(handles=entries, loc="lower center", ncols=len(entries))

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from crosscheck.engines import FORMULATIONS, Setup, posed
+from crosscheck.runs.certificates import CertificateFolder
 from crosscheck.runs.jobs import CertifyJob, Job, Row
 from crosscheck.runs.log import Log
 from crosscheck.runs.points import points
@@ -12,6 +13,7 @@ from crosscheck.runs.pool import Pool
 from crosscheck.runs.sources import Source
 from rcmsp import InputError, recurrence_bound, resource_bound
 from rcmsp.errors import located
+from rcmsp.formats.programs.provenance import provenance_of
 from rcmsp.question import Question
 
 Asked = tuple[Source, Question]
@@ -24,6 +26,12 @@ class Campaign:
         self.rows: list[Row] = []
         self.reused = 0
         self._sources: dict[str, Source] = {}
+
+    @property
+    def waived(self) -> list[str]:
+        """Which dependences of its loops were dropped on the user's word."""
+        loops = {name: source.loop for name, source in self._sources.items() if source.loop}
+        return [f"{name}: {text}" for name, loop in loops.items() for text in provenance_of(loop).waived]
 
     def questions(self, sources: Iterable[Source], questions: Sequence[Question]) -> list[Asked]:
         """Each question about each loop. A loop that cannot be read, or asked this, costs one row."""
@@ -43,13 +51,16 @@ class Campaign:
                     self._log.append(row)
         return asked
 
-    def run(self, jobs: Sequence[Job | CertifyJob], keep: bool = True) -> list[Row]:
+    def run(
+        self, jobs: Sequence[Job | CertifyJob], keep: bool = True, folder: CertificateFolder | None = None
+    ) -> list[Row]:
         """The rows in the order of the jobs. Without `keep` they stay out of the log and the results."""
         done = {job.blank.key: row for job in jobs if self._log and keep and (row := self._log.reuse(job.blank))}
+        done = {key: row for key, row in done.items() if folder is None or folder.holds(row)}
         self.reused += sum(row.kind != "certify" for row in done.values())
         self._watch(len(done), len(jobs), None)
         for job, outcome in self._pool.run([job for job in jobs if job.blank.key not in done]):
-            row = done[job.blank.key] = job.row(outcome)
+            row = done[job.blank.key] = folder.saved(job.row(outcome)) if folder else job.row(outcome)
             if self._log and keep:
                 self._log.append(row)
             self._watch(len(done), len(jobs), row)
@@ -65,15 +76,16 @@ class Campaign:
         published = [replace(s, plain=False, workers=1, seed=0) for s in setups if s.engine in FORMULATIONS]
         self.run([Job.of(source, "relax", question, setup) for source, question in asked for setup in published])
 
-    def certify(self, seconds: float | None) -> None:
+    def certify(self, seconds: float | None, folder: CertificateFolder | None = None) -> None:
         """Each answer on which the engines have agreed so far."""
         agreed = [(point, point.check.agreed) for point in points(self.rows)]
         self.run(
             [
-                CertifyJob.of(self._sources[point.loop], point.question, result, seconds)
+                CertifyJob.of(self._sources[point.loop], point.question, result, seconds, wanted=folder is not None)
                 for point, result in agreed
                 if result
-            ]
+            ],
+            folder=folder,
         )
 
 

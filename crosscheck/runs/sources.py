@@ -13,8 +13,9 @@ import instances
 from rcmsp import InputError, Instance, Machine, unroll
 from rcmsp.checking.delays import has_delays
 from rcmsp.errors import located
-from rcmsp.formats import PROGRAMS, READABLE, Loaders, choose, loaders, named
+from rcmsp.formats import GRAPHS, PROGRAMS, READABLE, SOURCES, Loaders, Options, choose, loaders, named
 from rcmsp.formats.native import to_document
+from rcmsp.formats.programs.provenance import transformed
 
 
 @dataclass(frozen=True)
@@ -28,10 +29,12 @@ class Reading:
     warn: Callable[[str], object] = warnings.warn
     machine: Machine | None = None
     cflags: tuple[str, ...] = ()
+    restrict: bool = False
+    cpu: str | None = None
 
 
 AS_WRITTEN = Reading()
-_OF_SEVERAL_LOOPS = (".mlir", ".c", ".ll", ".bc")
+_OF_SEVERAL_LOOPS = (".mlir", ".ll", ".bc", *SOURCES)
 
 
 @dataclass(frozen=True)
@@ -89,8 +92,10 @@ def _in_file(path: Path, reading: Reading) -> Iterator[Source]:
         yield Source(_name(path), error=str(error))
         return
     for suffix, resources in allocations.items():
-        open_file = partial(loaders, path, resources, reading.clock, reading.machine, reading.cflags)
-        yield from _chosen(_name(path) + suffix, path, open_file, reading)
+        options = Options(
+            resources, reading.clock, reading.machine, reading.cflags, reading.restrict, reading.cpu, reading.warn
+        )
+        yield from _chosen(_name(path) + suffix, path, partial(loaders, path, options), reading)
 
 
 def _chosen(label: str, path: Path, open_file: Callable[[], Loaders], reading: Reading) -> Iterator[Source]:
@@ -116,7 +121,7 @@ def _finished(loop: Instance, label: str, reading: Reading) -> Instance:
             reading.warn(f"{label} has delays but no clock period, so chains may be of any length; give --clock")
         if reading.clock is not None and not has_delays(loop):
             reading.warn(f"--clock has no effect on {label}, which has no delays")
-        return unroll(loop, reading.unroll)
+        return transformed(loop, lambda each: unroll(each, reading.unroll)) if reading.unroll > 1 else loop
 
 
 def _bundled(name: str, reading: Reading) -> Iterator[Source]:
@@ -129,7 +134,7 @@ def find_sources(paths: Sequence[Path], reading: Reading = AS_WRITTEN) -> Iterat
         for name in instances.names():
             yield from _bundled(name, reading)
     seen: set[Path] = set()
-    extensions = READABLE + PROGRAMS if reading.machine else READABLE
+    extensions = READABLE + (PROGRAMS if reading.machine else SOURCES if reading.cpu else ())
     for path in dict.fromkeys(paths):
         if str(path) in instances.names() and not os.path.exists(path):
             yield from _bundled(str(path), reading)
@@ -148,7 +153,11 @@ def find_sources(paths: Sequence[Path], reading: Reading = AS_WRITTEN) -> Iterat
         reading.warn("--resources has no effect, since no loop comes from GraphML")
     if reading.machine and read.isdisjoint(PROGRAMS):
         reading.warn("--machine has no effect, since no loop comes from C, LLVM IR or DOT")
-    if reading.cflags and ".c" not in read:
+    if reading.restrict and read.isdisjoint(set(PROGRAMS) - set(GRAPHS)):
+        reading.warn("--restrict has no effect, since no loop comes from C or LLVM IR")
+    if reading.cpu and read.isdisjoint(SOURCES):
+        reading.warn("--cpu has no effect, since no loop comes from C")
+    if reading.cflags and read.isdisjoint(SOURCES):
         reading.warn("--cflags has no effect, since no loop comes from C")
 
 

@@ -1,21 +1,24 @@
 """Reading and writing loops and schedules. The extension chooses the format."""
 
+import importlib.util
 import json
+import re
 import shlex
+import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from rcmsp.errors import InputError, located, shown, unknown
+from rcmsp.errors import InputError, InputWarning, located, shown, unknown
 from rcmsp.formats import dot, native
 from rcmsp.formats.jsontext import parse_json
 from rcmsp.formats.machines import read_machine
 from rcmsp.formats.minizinc import dzn, json_data, models
 from rcmsp.formats.minizinc import writer as dzn_writer
-from rcmsp.formats.programs.body import Body, on_machine
+from rcmsp.formats.programs.provenance import transformed
 from rcmsp.formats.projects import numbers, sm
 from rcmsp.formats.projects.jobs import SINGLE_MODE_ONLY
 from rcmsp.formats.ssp import reader as ssp_reader
@@ -26,7 +29,9 @@ from rcmsp.machine import Machine
 from rcmsp.schedule import Schedule
 
 READABLE = (".json", ".dzn", ".graphml", ".mlir", ".sm", ".rcp", ".sch")
-PROGRAMS = (".c", ".ll", ".bc", ".dot")  # these need a machine
+SOURCES = (".c", ".cpp", ".cc", ".cxx")
+GRAPHS = (".dot", ".gv")
+PROGRAMS = (*SOURCES, ".ll", ".bc", *GRAPHS)  # these need a machine
 WRITABLE = (".json", ".dzn", ".graphml", ".mlir", ".sm", ".dot")
 _PROJECTS = {".sm": sm.parse, ".rcp": numbers.parse_patterson, ".sch": numbers.parse_rcpsp_max}
 File = str | PathLike[str]
@@ -39,25 +44,37 @@ def _extension(path: Path, known: tuple[str, ...]) -> str:
     return path.suffix.lower()
 
 
-def loaders(
-    file: File,
-    resources: File | None = None,
-    clock: float | None = None,
-    machine: Machine | File | None = None,
-    cflags: str | Sequence[str] = (),
-) -> Loaders:
+def warn_of_input(text: str) -> None:
+    warnings.warn(text, InputWarning, stacklevel=2)
+
+
+@dataclass(frozen=True)
+class Options:
+    """How a file becomes loops; see `read`. `warn` is told what was ignored or guessed."""
+
+    resources: File | None = None
+    clock: float | None = None
+    machine: Machine | File | None = None
+    cflags: str | Sequence[str] = ()
+    restrict: bool = False
+    cpu: str | None = None
+    warn: Callable[[str], object] = warn_of_input
+
+
+def loaders(file: File, options: Options) -> Loaders:
     """For each loop in a file, by name, a function that gives it or raises `InputError`."""
-    path = Path(file)
+    path, clock = Path(file), options.clock
 
     @located(file=str(path))
     def finished(load: Callable[[], Instance]) -> Instance:
-        return load() if clock is None else replace(load(), clock=clock)
+        return load() if clock is None else transformed(load(), lambda loop: replace(loop, clock=clock))
 
     with located(file=str(path)):
         if path.suffix.lower() in PROGRAMS:
-            found = _of_program(path, machine, cflags)
+            found = _of_program(path, replace(options, warn=lambda text: options.warn(f"{path}: {text}")))
         else:
-            found = _parsed(path, None if resources is None else Path(resources), with_delays=clock is not None)
+            resources = None if options.resources is None else Path(options.resources)
+            found = _parsed(path, resources, with_delays=clock is not None)
     return {name: partial(finished, load) for name, load in found.items()}
 
 
@@ -69,24 +86,26 @@ def split_flags(text: str) -> list[str]:
         raise InputError(f"cannot be split into words: {str(error).lower()}", "--cflags") from None
 
 
-def _of_program(path: Path, machine: Machine | File | None, cflags: str | Sequence[str]) -> Loaders:
+def _of_program(path: Path, options: Options) -> Loaders:
+    machine, cflags = options.machine, options.cflags
     if machine is None:
         raise InputError("its instructions need a machine to give them timing: add --machine, such as --machine hls")
     model = machine if isinstance(machine, Machine) else read_machine(machine)
-    bodies: Mapping[str, Callable[[], Body]]
-    if path.suffix.lower() == ".dot":
+    if path.suffix.lower() in GRAPHS:
         from rcmsp.formats.programs import dataflow
 
-        bodies = {stem(path): partial(dataflow.parse, read_text(path), stem(path))}
-    else:
-        from rcmsp.formats.llvm import reader
+        return {stem(path): partial(dataflow.read, read_text(path), stem(path), model, options.warn)}
+    require_packages("c" if path.suffix.lower() in SOURCES else "llvm")
+    from rcmsp.formats.sources import Program
 
-        bodies = reader.bodies(path, split_flags(cflags) if isinstance(cflags, str) else cflags)
+    flags = split_flags(cflags) if isinstance(cflags, str) else cflags
+    return Program(path, model, flags, options.restrict, options.warn).loaders()
 
-    def load(name: str) -> Instance:
-        return on_machine(bodies[name](), model)
 
-    return {name: partial(load, name) for name in bodies}
+def require_packages(extra: str) -> None:
+    for package in ("llvmlite", "islpy"):
+        if importlib.util.find_spec(package) is None:
+            raise InputError(f"reading it needs {package}: pip install 'cpmod[{extra}]'")
 
 
 def _parsed(path: Path, resources: Path | None, with_delays: bool) -> Loaders:
@@ -119,9 +138,16 @@ def named(names: list[str], instance: str | None, file: File) -> list[str]:
     if instance is None or instance in names:
         return names if instance is None else [instance]
     is_program = Path(file).suffix.lower() in PROGRAMS
-    if found := [name for name in names if is_program and name.rpartition(":")[0] == instance]:
+    functions = {name: name.rpartition(":")[0] for name in names if is_program}
+    if found := [name for name, function in functions.items() if instance in (function, _without_templates(function))]:
         return found
     raise InputError(unknown("instance", instance, names), file=str(file))
+
+
+def _without_templates(function: str) -> str:
+    while (shorter := re.sub(r"<[^<>]*>", "", function)) != function:
+        function = shorter
+    return function
 
 
 def choose(names: list[str], instance: str | None, file: File) -> str:
@@ -140,13 +166,16 @@ def read(
     clock: float | None = None,
     machine: Machine | File | None = None,
     cflags: str | Sequence[str] = (),
+    restrict: bool = False,
+    cpu: str | None = None,
 ) -> Instance:
     """The loop in a file. `resources` is the resource file for GraphML; `instance` picks one of several loops.
 
     `clock` sets the clock period, under which the delays of operations chain. C, LLVM IR and DOT need a `machine`,
-    or its file; `cflags` go to the C compiler.
+    or its file; C may take a `cpu` instead. `cflags` go to the C compiler, and `restrict` declares that pointer
+    parameters never overlap. What is ignored or guessed gives an `InputWarning`.
     """
-    found = loaders(path, resources, clock, machine, cflags)
+    found = loaders(path, Options(resources, clock, machine, cflags, restrict, cpu))
     return found[choose(list(found), instance, path)]()
 
 
@@ -158,10 +187,12 @@ def read_all(
     machine: Machine | File | None = None,
     cflags: str | Sequence[str] = (),
     on_error: Callable[[InputError], object] | None = None,
+    restrict: bool = False,
+    cpu: str | None = None,
 ) -> list[Instance]:
     """Every loop in a file. One that cannot be used raises its error, or is left out and reported to `on_error`."""
     loops = []
-    for load in loaders(path, resources, clock, machine, cflags).values():
+    for load in loaders(path, Options(resources, clock, machine, cflags, restrict, cpu)).values():
         try:
             loops.append(load())
         except InputError as error:

@@ -37,7 +37,11 @@ def _number(text: str) -> int | _NoInteger:
     return _NoInteger(text) if value is None else value
 
 
-def parse_json(text: str) -> Any:
+def unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    return dict(checked_object(_Object(pairs), ""))
+
+
+def parse_json(text: str, to_object: Callable[[list[tuple[str, Any]]], object] = _Object) -> Any:
     """Numbers are read exactly, and every place in an error is that of the original text."""
     depth = 0
 
@@ -53,7 +57,7 @@ def parse_json(text: str) -> Any:
 
     try:
         bare = _TRAILING_COMMA.sub(lambda match: match[1] or " ", _LEXEME.sub(scan, text))
-        return json.loads(bare, object_pairs_hook=_Object, parse_int=_number, parse_float=_number)
+        return json.loads(bare, object_pairs_hook=to_object, parse_int=_number, parse_float=_number)
     except json.JSONDecodeError as error:
         raise InputError(f"invalid JSON: {error.msg}", position(text, error.pos)) from None
 

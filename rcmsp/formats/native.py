@@ -225,7 +225,7 @@ def _time(value: Any, what: str, least: int) -> int:
 def schedule_from_document(document: Any) -> Schedule:
     """A period and start times, alone or within the output of `solve --json`."""
     check_format(checked_object(document, "top level"))
-    keys = [*Result(status="unknown").to_dict(), *SINCE_FORMAT_2, "loop", "pipeline"]
+    keys = [*Result(status="unknown").to_dict(), *SINCE_FORMAT_2, "loop", "pipeline", "target", "waived"]
     checked_object(document, "top level", keys, required=["start"])
     if document["start"] is None:
         raise InputError("is null: the result holds no schedule", "start")

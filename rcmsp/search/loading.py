@@ -2,9 +2,13 @@
 
 import importlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any
+
+# OR-Tools imports this module, which refuses to be imported once the main thread has ended.
+with suppress(RuntimeError):
+    importlib.import_module("concurrent.futures.thread")
 
 _allowed = ContextVar("solvers_allowed", default=True)
 

@@ -68,15 +68,6 @@ IR = """define void @"two words"(ptr %0, i64 %1) {
 """
 
 
-@pytest.fixture
-def save(tmp_path):
-    def write(name, text):
-        (tmp_path / name).write_text(text, encoding="utf-8")
-        return tmp_path / name
-
-    return write
-
-
 def periods(path):
     return {loop.name.partition(":")[0]: cpmod.solve(loop).period for loop in rcmsp.read_all(path, machine=PROBE)}
 

@@ -5,7 +5,19 @@ from contextlib import contextmanager
 from typing import Any
 
 from rcmsp.checking.certificate.cases import Space
-from rcmsp.checking.certificate.data import Refusal, Work, check_size, fields, listed, mapping, tagged, whole
+from rcmsp.checking.certificate.data import (
+    MOST_OPEN,
+    MOST_OPEN_WINDOWS,
+    SECONDS,
+    Refusal,
+    Work,
+    check_size,
+    fields,
+    listed,
+    mapping,
+    tagged,
+    whole,
+)
 from rcmsp.checking.certificate.facts import Arc, Facts
 from rcmsp.checking.certificate.sums import narrow
 from rcmsp.checking.verifier import Violation
@@ -15,10 +27,10 @@ FORMAT = 1
 KEYS = ("format", "question", "claim", "schedule", "value", "chains", "points", "periods", "better")
 
 
-def check_certificate(loop: Instance, certificate: Any) -> list[Violation]:
+def check_certificate(loop: Instance, certificate: Any, *, time_limit: float | None = SECONDS) -> list[Violation]:
     """The first reason why a certificate does not prove its claim about this loop. It does if the list is empty."""
     try:
-        _check(loop, certificate)
+        _check(loop, certificate, Work(seconds=time_limit))
     except Refusal as refusal:
         return [Violation("certificate", str(refusal))]
     return []
@@ -32,14 +44,14 @@ def _within(place: str) -> Iterator[None]:
         raise Refusal(f"{place}: {refusal}") from None
 
 
-def _check(loop: Instance, certificate: Any) -> None:
-    check_size(certificate)
+def _check(loop: Instance, certificate: Any, work: Work) -> None:
+    check_size(certificate, work)
     with _within("format"):
         if whole(mapping(certificate).get("format"), 1) > FORMAT:
             raise Refusal(f"it is newer than this release reads ({FORMAT}); upgrade cpmod")
     _, question, claim, schedule, value, chains, points, periods, better = fields(certificate, *KEYS)
     with _within("question"):
-        facts = Facts(loop, question, Work())
+        facts = Facts(loop, question, work)
     with _within("chains"):
         for chain in listed(chains):
             facts.add_chain(chain)
@@ -139,6 +151,8 @@ def _check_proof(facts: Facts, period: int | None, cutoff: int | None, proof: An
             kind, rest = tagged(step, "time", "choice", "sum")
             if not cases:
                 raise Refusal("no case is left for it")
+            if len(cases) > MOST_OPEN or len(cases) * len(space.part) > MOST_OPEN_WINDOWS:
+                raise Refusal("it keeps too many cases open at once")
             outcomes = [cases.pop()]
             if kind == "sum":
                 narrow(space, paths, outcomes[0], rest)

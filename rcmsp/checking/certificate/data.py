@@ -1,11 +1,16 @@
 """Reading untrusted data, within limits on size and work."""
 
+import math
+import time
 from typing import Any
 
 MOST_ENTRIES = 5_000_000
 MOST_DEPTH = 8
 MOST_WINDOW = 1_000_000  # starts of one operation that a sum prices
 MOST_WORK = 50_000_000  # elementary steps
+MOST_OPEN = 10_000  # cases at one time
+MOST_OPEN_WINDOWS = 2_000_000  # in all of those together
+SECONDS = 7  # for one check, unless the caller gives more
 LARGEST = 2**200
 
 
@@ -14,16 +19,21 @@ class Refusal(Exception):
 
 
 class Work:
-    def __init__(self, allowed: int = MOST_WORK) -> None:
+    """Steps differ in what they cost, so there is a limit on time too."""
+
+    def __init__(self, allowed: int = MOST_WORK, seconds: float | None = None) -> None:
         self.left = allowed
+        self._deadline = math.inf if seconds is None else time.monotonic() + seconds
 
     def spend(self, steps: int) -> None:
         self.left -= steps
         if self.left < 0:
             raise Refusal("checking it takes more steps than are allowed")
+        if time.monotonic() > self._deadline:
+            raise Refusal("it is too large to be checked within the time limit")
 
 
-def check_size(document: Any) -> None:
+def check_size(document: Any, work: Work) -> None:
     level, entries = [document], 0
     for _ in range(MOST_DEPTH):
         containers = [
@@ -32,6 +42,7 @@ def check_size(document: Any) -> None:
         entries += sum(map(len, containers))
         if entries > MOST_ENTRIES:
             raise Refusal(f"it has more than {MOST_ENTRIES:,} entries")
+        work.spend(0)
         level = [entry for container in containers for entry in container]
     if level:
         raise Refusal(f"it is nested deeper than {MOST_DEPTH} levels")

@@ -10,6 +10,7 @@ from rcmsp.checking.certificate.data import Refusal, Work, brief, fields, index,
 from rcmsp.instance import DEFAULT_FILE, Instance
 
 Table = Counter[tuple[int, int]]  # amounts by resource and offset
+COPIES_IN_STEP = 16  # entries of a dictionary that are copied in the time of one step
 QUESTION = ("objective", "period", "acyclic", "max_stages", "max_registers")
 
 
@@ -102,6 +103,7 @@ class Facts:
 
     def path(self, numbers: Any, arcs: list[Arc]) -> Arc:
         """Arcs that follow one another, as one."""
+        self.work.spend(0)  # its size is limited, but not its time
         steps = [arcs[index(number, arcs)] for number in listed(numbers)]
         if not steps or any(before.target != after.source for before, after in pairwise(steps)):
             raise Refusal("the arcs of a path do not follow one another")
@@ -137,6 +139,7 @@ class Facts:
             (0,) * len(self.loop.resources): (0, [])
         }  # by load
         for demand, worth in points.items():
+            self.work.spend(0 if not worth else len(best) // COPIES_IN_STEP)
             fresh = dict(best)
             for _ in range(copies[demand] if worth else 0):
                 self.work.spend(len(fresh) * len(demand))

@@ -15,6 +15,12 @@ from rcmsp.checking.certificate.data import MOST_WINDOW, Refusal, index, listed,
 from rcmsp.checking.certificate.facts import Arc, turns
 
 
+def _by_time(by_slot: Counter[int], first: int, count: int, period: int) -> list[int]:
+    """The factor of the slot of each time from `first` on."""
+    one_period = [by_slot.get(time % period, 0) for time in range(first, first + min(count, period))]
+    return (one_period * (count // period + 1))[:count]
+
+
 class Sum:
     def __init__(self, space: Space, paths: list[Arc]) -> None:
         self.space, self.paths = space, paths
@@ -85,29 +91,34 @@ class Sum:
 
     def _costs(self, case: Case, i: int) -> list[int] | None:
         """f_i for each start in the window, under the cheapest choice; `None` where it is only the slope."""
-        period, first, last = self.space.period, case.first[i], case.last[i]
-        tables = [self.space.facts.options[i][k] for k in case.choices[i]]
-        priced = [
-            [(self.prices[r], c, amount) for (r, c), amount in table.items() if r in self.prices] for table in tables
-        ]
+        period, first, last, work = self.space.period, case.first[i], case.last[i], self.space.facts.work
+        priced = set()  # the uses that have a price, of each choice that differs in them
+        for table in (self.space.facts.options[i][k] for k in case.choices[i]):
+            work.spend(len(table) if len(case.choices[i]) > 1 else 0)
+            priced.add(frozenset((r, offset, amount) for (r, offset), amount in table.items() if r in self.prices))
         if i not in self.steps and i not in self.turns and not any(priced):
             return None
         if last - first >= MOST_WINDOW:
             raise Refusal(f"a sum prices more than {MOST_WINDOW:,} starts of one operation")
-        self.space.facts.work.spend((last - first + 1) * (1 + sum(map(len, priced))))
+        width = last - first + 1
+        work.spend(width)
         slope, steps, passed = self.slopes[i], self.steps.get(i, Counter()), self.turns.get(i, Counter())
         at_first = slope * first + sum(factor for time, factor in steps.items() if time <= first)
         at_first += sum(factor * turns(first, slot, period) for slot, factor in passed.items())
-        rises = (slope + steps.get(time + 1, 0) + passed.get(time % period, 0) for time in range(first, last))
+        rises = [slope + factor for factor in _by_time(passed, first, width - 1, period)]
+        for time, factor in steps.items():
+            if first < time <= last:
+                rises[time - first - 1] += factor
         costs = list(accumulate(rises, initial=at_first))
-        by_choice = []
+        cheapest: list[int] = []
         for uses in priced:
             own = costs
-            for price, offset, amount in uses:
-                held = [amount * price.get(time % period, 0) for time in range(first + offset, last + offset + 1)]
-                own = list(map(add, own, held))
-            by_choice.append(own)
-        return [min(each) for each in zip(*by_choice, strict=True)]
+            for resource, offset, amount in uses:
+                work.spend(width)
+                prices = _by_time(self.prices[resource], first + offset, width, period)
+                own = list(map(add, own, prices if amount == 1 else [amount * price for price in prices]))
+            cheapest = list(map(min, cheapest, own)) if cheapest else own
+        return cheapest
 
     def narrow(self, case: Case) -> None:
         space = self.space

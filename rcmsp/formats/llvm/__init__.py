@@ -1,4 +1,5 @@
-"""Innermost loops from LLVM IR, and from C through clang. Nothing here runs the user's code.
+"""Innermost loops from LLVM IR. Nothing here runs the user's code.
 
-In the order of the work: `toolchain`, `syntax`, `module`, `flow`, `addresses`, `objects`, `memory`, `bodies`, `reader`.
+In the order of the work: `verifying`, `syntax`, `debuginfo`, `module`, `flow`, `addresses`, `objects`, `facts`,
+`iterations`, `memory`, `waivers`, `banks`, `nodes`, `bodies`, `reader`.
 """

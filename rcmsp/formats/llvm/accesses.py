@@ -3,10 +3,14 @@
 import re
 from typing import NamedTuple
 
+from rcmsp.formats.llvm.debuginfo import BITS_IN_BYTE
 from rcmsp.formats.llvm.module import Module
 from rcmsp.formats.llvm.syntax import Instruction
+from rcmsp.formats.llvm.unit import RESTRICT_MARKER
 
 _BLOCK_MOVE = re.compile(r"@llvm\.mem(cpy|move|set)\.(?:inline\.)?p0\b")
+_ONLY_ARGUMENTS = re.compile(r"argmem: \w+")
+_WHOLE_VECTORS = re.compile(r"@llvm\.aarch64\.neon\.(?:ld|st)(?:1x)?([234])\.v(\d+)(?:i|b?f)(\d+)\.p0")
 # These are declared to touch memory only so that the optimiser keeps them in place.
 VANISHING = (
     *("@llvm.dbg.", "@llvm.lifetime.", "@llvm.invariant.", "@llvm.assume", "@llvm.experimental.noalias."),
@@ -15,13 +19,19 @@ VANISHING = (
 
 
 class Access(NamedTuple):
-    """Without a pointer it may touch anything. The size is in bytes, and `None` where it is unknown."""
+    """Without a pointer it may touch anything. Its `size` bytes, if that is known, lie `offset` after the pointer."""
 
     instruction: Instruction
     reads: bool
     writes: bool
     pointer: str | None = None
     size: int | None = None
+    offset: int = 0
+    copy: int = 0  # which iteration of an unrolled body it belongs to
+
+
+def is_block_move(instruction: Instruction) -> bool:
+    return bool(_BLOCK_MOVE.match(instruction.callee))
 
 
 def is_volatile(instruction: Instruction) -> bool:
@@ -43,7 +53,7 @@ def accesses(module: Module, instruction: Instruction) -> list[Access]:
 
 
 def _of_call(module: Module, call: Instruction) -> list[Access]:
-    if call.callee.startswith((*VANISHING, "@llvm.prefetch")):
+    if call.callee.startswith((*VANISHING, RESTRICT_MARKER, "@llvm.prefetch")):
         return []
     if (match := _BLOCK_MOVE.match(call.callee)) and "addrspace" not in call.text:
         target, source, length = (each.value for each in call.operands[:3])
@@ -55,4 +65,15 @@ def _of_call(module: Module, call: Instruction) -> list[Access]:
     reads, writes = (all(word in limit for limit in limits) for word in ("read", "write"))
     if "sideeffect" in call.flags:
         reads = writes = True
+    elif call.callee.startswith("@llvm.") and any(_ONLY_ARGUMENTS.fullmatch(limit) for limit in limits):
+        pointers = [each.value for each in call.operands if each.type == "ptr" and "addrspace" not in call.text]
+        if pointers:
+            size = _bytes_of_vectors(call)
+            return [Access(call, reads, writes, pointer, size) for pointer in pointers]
     return [Access(call, reads, writes)] if reads or writes else []
+
+
+def _bytes_of_vectors(call: Instruction) -> int | None:
+    """For Neon's loads and stores of several registers."""
+    match = _WHOLE_VECTORS.fullmatch(call.callee)
+    return int(match[1]) * int(match[2]) * int(match[3]) // BITS_IN_BYTE if match else None

@@ -11,6 +11,7 @@ from rcmsp.formats.llvm.flow import Loop
 from rcmsp.formats.llvm.module import Module
 from rcmsp.formats.llvm.polynomials import ITERATION, Polynomial, constant, plus, step_of, symbol, symbols, times
 from rcmsp.formats.llvm.syntax import Instruction, Operand, parts
+from rcmsp.formats.llvm.unit import RESTRICT_MARKER
 
 MOST_DEPTH = 100  # of a chain of definitions, within Python's limit on recursion
 MOST_TERMS = 32
@@ -25,8 +26,12 @@ class View(Enum):
     UNSIGNED = "nuw"
 
 
-def _bits(type: str) -> int | None:
+def bits_of(type: str) -> int | None:
     return int(type[1:]) if type.startswith("i") else None
+
+
+def symbol_of(value: str, view: View) -> str:
+    return f"={value} {view.value}"
 
 
 class Addresses:
@@ -34,6 +39,7 @@ class Addresses:
         self._module, self._loop = module, loop
         self.varying = {ITERATION}
         self.wrapped: set[str] = set()  # the symbols of arithmetic that may overflow
+        self.meanings: dict[str, tuple[Operand, View]] = {}  # of the symbols that stand for a value
         self._known: dict[tuple[str, View], Polynomial] = {}
         self._depth = 0
         self._find_inductions()
@@ -48,11 +54,14 @@ class Addresses:
         """Whether it counts, even if it may overflow."""
         return (phi.name, View.WRAPPING) in self._inductions
 
+    def induction(self, phi: str, view: View) -> Polynomial | None:
+        return self._inductions.get((phi, view))
+
     def value(self, operand: Operand, view: View) -> Polynomial:
         name = operand.value
         if name.removeprefix("-").isdigit():
             unsigned = view is View.UNSIGNED and name.startswith("-")
-            return constant(int(name) + (2 ** (_bits(operand.type) or 0) if unsigned else 0))
+            return constant(int(name) + (2 ** (bits_of(operand.type) or 0) if unsigned else 0))
         if (name, view) not in self._known:
             definition = self._loop.function.definitions.get(name) or Instruction.of_constant(name)
             found = None
@@ -61,7 +70,8 @@ class Addresses:
                 found = self._computed(definition, view)
                 self._depth -= 1
             if found is None or len(found) > MOST_TERMS or any(len(term) > MOST_FACTORS for term in found):
-                found = symbol(f"={name} {view.value}")
+                found = symbol(symbol_of(name, view))
+                self.meanings[symbol_of(name, view)] = operand._replace(attributes=()), view
                 if name in ("undef", "poison") or (definition and definition.block in self._loop.members):
                     self.varying |= symbols(found)
             self._known[name, view] = found
@@ -70,7 +80,7 @@ class Addresses:
     def _find_inductions(self) -> None:
         """Until none is new, since one phi may follow another."""
         phis = [each for each in self._loop.function.blocks[self._loop.header] if each.opcode == "phi"]
-        wanted = [(phi, view) for phi in phis if phi.type == "ptr" or _bits(phi.type) for view in View]
+        wanted = [(phi, view) for phi in phis if phi.type == "ptr" or bits_of(phi.type) for view in View]
         self._inductions: dict[tuple[str, View], Polynomial] = {}
         while True:
             self._known = dict(self._inductions)
@@ -104,6 +114,8 @@ class Addresses:
 
     def _computed(self, instruction: Instruction, view: View) -> Polynomial | None:
         opcode = instruction.opcode
+        if instruction.callee.startswith((RESTRICT_MARKER, "@llvm.threadlocal.address")):
+            return self.value(instruction.operands[0], view)
         if instruction.type.startswith("<") and opcode != "getelementptr":
             return None
         if opcode in ("add", "sub", "mul", "shl", "or"):
@@ -128,7 +140,7 @@ class Addresses:
         if "nsw" not in flags:
             self.wrapped |= symbols(left) | symbols(right)
         if opcode == "shl":
-            return times(left, constant(1 << number)) if 0 <= number < (_bits(instruction.type) or 0) else None
+            return times(left, constant(1 << number)) if 0 <= number < (bits_of(instruction.type) or 0) else None
         return times(left, right) if opcode == "mul" else plus(left, right, 1 if opcode == "add" else -1)
 
     def _cast(self, cast: Instruction, view: View) -> Polynomial | None:
@@ -137,20 +149,20 @@ class Addresses:
             return None if view is View.UNSIGNED else self.value(source, View.SIGNED)
         if cast.opcode == "zext":
             signed = self.value(source, View.SIGNED)
-            both_hold = "nneg" in cast.flags and signed != symbol(f"={source.value} {View.SIGNED.value}")
+            both_hold = "nneg" in cast.flags and signed != symbol(symbol_of(source.value, View.SIGNED))
             return signed if both_hold else self.value(source, View.UNSIGNED)
         if cast.opcode == "trunc":
             return self.value(source, view) if not view.value or view.value in cast.flags else None
-        widths = {self._module.pointer_bits if type == "ptr" else _bits(type) for type in (source.type, cast.type)}
+        widths = {self._module.pointer_bits if type == "ptr" else bits_of(type) for type in (source.type, cast.type)}
         return self.value(source, view) if view is View.WRAPPING and widths == {self._module.pointer_bits} else None
 
     def _element(self, instruction: Instruction) -> Polynomial | None:
         base, *indices = instruction.operands
-        if base.type != "ptr" or "addrspace" in instruction.text or not all(_bits(each.type) for each in indices):
+        if base.type != "ptr" or "addrspace" in instruction.text or not all(bits_of(each.type) for each in indices):
             return None
         address, type = self.value(base, View.WRAPPING), instruction.type
         for position, index in enumerate(indices):
-            narrow = (_bits(index.type) or 0) < self._module.pointer_bits
+            narrow = (bits_of(index.type) or 0) < self._module.pointer_bits
             number = self.value(index, View.SIGNED if narrow else View.WRAPPING)
             if position and (member := self._module.member(type, number.get((), 0))):
                 type, address = member[0], plus(address, constant(member[1]))

@@ -1,24 +1,31 @@
 """One loop of the IR as nodes and edges. docs/programs.md says what is assumed about exits and speculation."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from rcmsp.errors import InputError
-from rcmsp.formats.llvm.accesses import VANISHING, accesses, is_volatile
+from rcmsp.formats.llvm.accesses import VANISHING, Access, accesses, is_volatile
 from rcmsp.formats.llvm.addresses import Addresses
+from rcmsp.formats.llvm.banks import Banks
 from rcmsp.formats.llvm.flow import Loop
-from rcmsp.formats.llvm.memory import Memory
+from rcmsp.formats.llvm.memory import Conflict, Memory
 from rcmsp.formats.llvm.module import Module
-from rcmsp.formats.llvm.objects import Objects
-from rcmsp.formats.llvm.syntax import Instruction, plain
+from rcmsp.formats.llvm.nodes import node_of
+from rcmsp.formats.llvm.objects import Objects, Root
+from rcmsp.formats.llvm.syntax import Instruction
+from rcmsp.formats.llvm.unit import RESTRICT_MARKER, Partition, Waiver
+from rcmsp.formats.llvm.waivers import Waivers
 from rcmsp.formats.programs.body import Body, Edge, Namer, Node
+from rcmsp.formats.programs.opcodes import FREE_CASTS
 
-_FREE_CASTS = ("bitcast", "addrspacecast", "ptrtoint", "ptrtoaddr", "inttoptr", "trunc", "freeze")
+_EXIT = "Stores and other effects wait until the loop is known to go on, and that depends on data."
 Lines = Mapping[Instruction, tuple[str, int]]
 
 
 class BodyBuilder:
-    def __init__(self, module: Module, loop: Loop, objects: Objects, lines: Lines) -> None:
+    def __init__(self, module: Module, loop: Loop, objects: Objects, lines: Lines, source_names: bool) -> None:
         self._module, self._loop, self._objects, self._lines = module, loop, objects, lines
+        self._source_names = source_names
         self._addresses = Addresses(module, loop)
         self._defined = {each.name: each for each in loop.instructions if each.name}
         self._accesses = {each: accesses(module, each) for each in loop.instructions}
@@ -27,13 +34,57 @@ class BodyBuilder:
         self.positions = {instruction: k for k, instruction in enumerate(issued)}
         if not issued:
             raise InputError("cannot be modelled: it does nothing")
+        self.conflicts: list[Conflict] = []
+        self.waived: list[tuple[Waiver, Conflict]] = []
 
-    def body(self, name: str, description: str) -> Body:
-        distinct, loop = Namer(), self._loop
-        touching = [(k, access) for each, k in self.positions.items() for access in self._accesses[each]]
-        memory = Memory(self._module, loop, self._objects, self._addresses)
+    def body(
+        self, name: str, description: str, unrolled: int, waivers: Sequence[Waiver], partitions: Sequence[Partition]
+    ) -> Body:
+        touching = self._touching(unrolled)
+        memory = Memory(self._module, self._loop, self._objects, self._addresses)
+        distinct = Namer()
         nodes = [self._node(each, distinct) for each in self.positions]
-        return Body(name, description, nodes, [*self._data_edges(), *self._exit_edges(), *memory.edges(touching)])
+        declared = Waivers(waivers, memory, self._objects)
+        self.conflicts, self.waived = list(declared.remaining(memory.conflicts(touching), unrolled)), declared.waived
+        for k, banks in Banks(partitions, self._objects, self._addresses, memory.iterations).reached(touching).items():
+            nodes[k] = nodes[k]._replace(banks=banks)
+        edges = [*self._data_edges(), *self._exit_edges(), *(conflict.edge() for conflict in self.conflicts)]
+        return Body(name, description, nodes, edges, unrolled)
+
+    def _touching(self, unrolled: int) -> list[tuple[int, Access]]:
+        """The accesses with their nodes.
+
+        Unrolling keeps the order of the copies. So if each access of the source stands once for each copy, its count
+        says to which copy it belongs. Otherwise all are left in the first.
+        """
+        places = {each: tuple(self._module.debug.positions(each.attachments.get("dbg", ""))) for each in self.positions}
+        sites = [(places[each], each.opcode) for each in self.positions if self._accesses[each]]
+        is_regular = all(count == unrolled and place for (place, _), count in Counter(sites).items())
+        seen: Counter[object] = Counter()
+        found = []
+        for each, k in self.positions.items():
+            site = places[each], each.opcode
+            found += [(k, access._replace(copy=seen[site] if is_regular else 0)) for access in self._accesses[each]]
+            seen[site] += 1
+        return found
+
+    def accesses_by_root(self) -> Counter[Root]:
+        pointers = [access.pointer for each in self.positions for access in self._accesses[each] if access.pointer]
+        return Counter(root for pointer in pointers for root in self._objects.roots(pointer))
+
+    def causes(self, body: Body) -> dict[tuple[str, str], str]:
+        """Why the orders that are not assumed stand, by the names of their ends."""
+        found = {(edge.source, edge.target): _EXIT for edge in self._exit_edges()}
+        for conflict in self.conflicts:
+            ends = conflict.first.node, conflict.second.node
+            if conflict.is_volatile:
+                found[ends] = "Volatile accesses keep their order, even those to different addresses."
+            elif conflict.exact and conflict.distance and conflict.direction == "RAW" and conflict.first.roots:
+                array = conflict.first.roots[0].name
+                found[ends] = (
+                    f"The loop reads from {array} what was stored there {conflict.distance} iteration(s) before."
+                )
+        return {(body.nodes[i].name, body.nodes[j].name): cause for (i, j), cause in found.items()}
 
     # Nodes
 
@@ -52,35 +103,15 @@ class BodyBuilder:
             return self._loop.exits(instruction.block)
         if opcode == "getelementptr":
             return any(index.value != "0" for index in instruction.operands[1:])
-        return opcode not in _FREE_CASTS and not instruction.callee.startswith(VANISHING)
+        return opcode not in FREE_CASTS and not instruction.callee.startswith((*VANISHING, RESTRICT_MARKER))
 
     def _node(self, instruction: Instruction, distinct: Namer) -> Node:
-        pointers = [access.pointer for access in self._accesses[instruction] if access.pointer]
-        arrays = tuple(dict.fromkeys(root.name for pointer in pointers for root in self._objects.roots(pointer)))
-        keys, word = self._keys(instruction)
-        if instruction.opcode == "getelementptr" and instruction.operands[0].type == "ptr":
-            word = f"address {'|'.join(root.name for root in self._objects.roots(instruction.name))}"
-        label = f"{word} {'|'.join(arrays)}" if arrays else word
+        callee = self._module.source_name(instruction.callee, self._source_names)
+        node = node_of(instruction, self._accesses[instruction], self._objects, callee)
         if instruction not in self._lines:
-            return Node(distinct(f"{label} {instruction.name}".strip()), keys, arrays=arrays)
+            return node._replace(name=distinct(f"{node.name} {instruction.name}".strip()))
         file, line = self._lines[instruction]
-        return Node(distinct(f"{label}:{line}"), keys, f"{file}:{line}", arrays)
-
-    def _keys(self, instruction: Instruction) -> tuple[tuple[str, ...], str]:
-        """Its entries in a machine, and the word for it in a name."""
-        opcode = "select" if instruction.opcode == "phi" else instruction.opcode
-        if opcode != "call":
-            type = "vector" if instruction.type.startswith("<") else instruction.type
-            narrowed = [f"{opcode}.{type}"] if type.replace("_", "").isalnum() and opcode != "getelementptr" else []
-            return (*narrowed, opcode, *(["br"] if opcode == "switch" else [])), opcode
-        name = plain(instruction.callee)
-        if not instruction.callee.startswith("@"):
-            return ("call",), "asm" if name == "asm" else "call"
-        if not name.startswith("llvm."):
-            return (name, "call"), name
-        pieces = name.split(".")  # llvm.sqrt.f64 is also llvm.sqrt and sqrt
-        keys = [".".join(pieces[:count]) for count in range(len(pieces), 1, -1)]
-        return (*keys, pieces[1], *(["call"] if self._accesses[instruction] else [])), pieces[1]
+        return node._replace(name=distinct(f"{node.name}:{line}"), origin=f"{file}:{line}")
 
     # Edges
 
@@ -93,7 +124,7 @@ class BodyBuilder:
             distance += self._is_carried(instruction)
             if instruction in self.positions:
                 return instruction, distance
-            if instruction.opcode == "call":
+            if instruction.callee.startswith(VANISHING):
                 return None
             value = self._inputs(instruction)[0] if instruction.opcode == "phi" else instruction.operands[0].value
         return None

@@ -27,30 +27,57 @@ def _graph(blocks: list[str], successors: dict[str, list[str]], cut: set[str]) -
     return graph
 
 
-def innermost_loops(function: Function) -> Iterator["Loop"]:
-    successors = {block: instructions[-1].successors for block, instructions in function.blocks.items()}
-    whole = _graph(list(successors), successors, set())
-    reached = [whole[k] for k in sorted({0, *rustworkx.descendants(whole, 0)})]
+class Flow:
+    """The blocks of a function that can be reached, with their dominators."""
 
-    def within(blocks: list[str], cut: set[str]) -> Iterator[Loop]:
-        graph = _graph(blocks, successors, cut)
+    def __init__(self, function: Function) -> None:
+        self.function = function
+        self.successors = {block: instructions[-1].successors for block, instructions in function.blocks.items()}
+        self._whole = _graph(list(self.successors), self.successors, set())
+        self._reached = [self._whole[k] for k in sorted({0, *rustworkx.descendants(self._whole, 0)})]
+        self.predecessors: dict[str, list[str]] = {block: [] for block in self.successors}
+        for block in self._reached:
+            for successor in self.successors[block]:
+                self.predecessors[successor].append(block)
+
+    @cached_property
+    def _immediate_dominators(self) -> dict[str, str]:
+        pairs = rustworkx.immediate_dominators(self._whole, 0).items()
+        return {self._whole[k]: self._whole[above] for k, above in pairs if k != above}
+
+    def dominators(self, block: str) -> list[str]:
+        """The blocks on every way to this one, from itself back to the entry."""
+        found = [block]
+        while found[-1] in self._immediate_dominators:
+            found.append(self._immediate_dominators[found[-1]])
+        return found
+
+    def innermost_loops(self) -> Iterator["Loop"]:
+        return self._within(self._reached, set(), None)
+
+    def _within(self, blocks: list[str], cut: set[str], parent: "Loop | None") -> Iterator["Loop"]:
+        graph = _graph(blocks, self.successors, cut)
         for part in sorted(map(sorted, rustworkx.strongly_connected_components(graph))):
             if len(part) > 1 or graph.has_edge(part[0], part[0]):
                 members = [graph[k] for k in part]
                 inside = set(members)
-                entries = {b for a in reached if a not in inside for b in successors[a] if b in inside}
-                yield from list(within(members, entries)) or [Loop(function, members, entries)]
-
-    return within(reached, set())
+                entries = {block for block in members if not inside.issuperset(self.predecessors[block])}
+                loop = Loop(self, members, entries, parent)
+                yield from list(self._within(members, entries, loop)) or [loop]
 
 
 class Loop:
-    """With its exits and its way back left out, the body is a graph without cycles."""
+    """With its exits and its way back left out, the body of an innermost loop is a graph without cycles."""
 
-    def __init__(self, function: Function, blocks: list[str], entries: set[str]) -> None:
-        self.function, self._given, self._entries = function, blocks, entries
+    def __init__(self, flow: Flow, blocks: list[str], entries: set[str], parent: "Loop | None") -> None:
+        self.flow, self.function, self.parent = flow, flow.function, parent
+        self._given, self._entries = blocks, entries
         self.members = set(blocks)
         self.header = next(block for block in blocks if block in entries)
+
+    @property
+    def has_one_entry(self) -> bool:
+        return len(self._entries) == 1
 
     def branch(self, block: str) -> Instruction:
         return self.function.blocks[block][-1]
@@ -59,7 +86,7 @@ class Loop:
         for block in self._given:
             if cause := _UNMODELLED.get(self.branch(block).opcode):
                 raise InputError(f"cannot be modelled: {cause}")
-        if len(self._entries) > 1:
+        if not self.has_one_entry:
             raise InputError("cannot be modelled: a goto or a switch enters it in more than one place")
 
     @cached_property

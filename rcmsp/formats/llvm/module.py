@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
 from functools import cache, cached_property
-from pathlib import PurePosixPath
 
+from rcmsp.formats.llvm.debuginfo import Binding, DebugInfo, bindings_in
 from rcmsp.formats.llvm.syntax import NAME, Instruction, Operand, operand, parts, plain, words
 
 _FUNCTION = re.compile(rf"^(define|declare) .*?(@{NAME})\(")
@@ -23,6 +23,13 @@ class Function:
     name: str
     header: str
     blocks: dict[str, list[Instruction]] = field(default_factory=dict)
+    bindings: list[Binding] = field(default_factory=list)
+
+    @cached_property
+    def scope(self) -> str:
+        """Its node in the debug information."""
+        attached = re.search(r"!dbg (!\d+)", self.header)
+        return attached[1] if attached else ""
 
     @cached_property
     def instructions(self) -> list[Instruction]:
@@ -44,9 +51,10 @@ class Module:
 
     def __init__(self, text: str, file: str, written: str = "") -> None:
         self._file, self._written = file, written
+        self.debug = DebugInfo(text)
         self.functions: list[Function] = []
         self._headers: dict[str, str] = {}
-        self._entities: dict[str, str] = {}  # metadata, groups of attributes and globals, by their names
+        self._entities: dict[str, str] = {}  # groups of attributes and globals, by their names
         self._types: dict[str, str] = {}
         layout = re.search(r'^target datalayout = "(.*)"', text, re.MULTILINE)
         self._layout = layout[1] if layout else ""
@@ -58,7 +66,7 @@ class Module:
                     self.functions.append(_read_function(Function(match[2], line), lines))
             elif line.startswith("%"):
                 self._types[line.partition(" = type ")[0]] = line
-            elif match := re.match(rf"(?:attributes )?([@!#]{NAME}) = (.*)", line):
+            elif match := re.match(rf"(?:attributes )?([@#]{NAME}) = (.*)", line):
                 self._entities[match[1]] = match[2]
         self._measured = cache(self._measure)
 
@@ -110,21 +118,34 @@ class Module:
     def returns_new_object(self, call: Instruction) -> bool:
         return "noalias" in call.flags or "noalias" in words(self._headers.get(call.callee, "").rstrip("{ "))
 
-    # Metadata
+    @cached_property
+    def vocabulary(self) -> set[str]:
+        """The names of its functions, variables and fields."""
+        symbols = [*self._headers, *self._entities, *(name for each in self.functions for name in each.arguments)]
+        named = ("DILocalVariable", "DIGlobalVariable", "DIDerivedType")
+        of_source = [self.debug.name(node) for kind in named for node in self.debug.by_kind[kind]]
+        return {*map(plain, symbols), *of_source, *(self.source_name(symbol, True) for symbol in self._headers)}
 
-    def members(self, node: str) -> list[str]:
-        return re.findall(r"!\d+", self._entities.get(node, ""))
-
-    def _field(self, node: str, key: str) -> str:
-        match = re.search(rf'\b{key}: ("[^"]*"|[^,)]+)', self._entities.get(node, ""))
-        return match[1] if match else ""
+    # The source
 
     def location(self, node: str) -> tuple[str, int] | None:
         """The file and line of a debug location."""
-        if "DILocation(" not in self._entities.get(node, "") or not (line := int(self._field(node, "line") or 0)):
-            return None
-        file = plain(self._field(self._field(self._field(node, "scope"), "file"), "filename"))
-        return PurePosixPath(file).name or self._file, line
+        position = self.debug.position(node)
+        return (position.file or self._file, position.line) if position else None
+
+    def source_name(self, function: str, qualified: bool) -> str:
+        """With `qualified` a C++ function is named as in its source, such as `dsp::fir`."""
+        attached = re.search(r"!dbg (!\d+)", self._headers.get(function, "")) if qualified else None
+        return (self.debug.qualified_name(attached[1]) if attached else "") or plain(function)
+
+    def variable_of_global(self, name: str) -> str:
+        attached = re.search(r"!dbg (!\d+)", self._entities.get(name, ""))
+        return self.debug.field(attached[1], "var") if attached else ""
+
+    @cached_property
+    def global_variables(self) -> dict[str, str]:
+        """The node of each global that has one."""
+        return {name: node for name in self._entities if name[0] == "@" and (node := self.variable_of_global(name))}
 
     def written_lines(self, function: Function) -> dict[Instruction, tuple[str, int]]:
         """Where the instructions stand in the user's file, if it has one on each line."""
@@ -137,14 +158,6 @@ class Module:
             return {}
         return {each: (self._file, k) for each, k in zip(function.instructions, numbers, strict=True)}
 
-    def argument_name(self, function: Function, position: int) -> str:
-        """From full debug information, for an argument that the IR only numbers."""
-        scope = re.search(r"!dbg (!\d+)", function.header)
-        for node in self.members(self._field(scope[1], "retainedNodes")) if scope else []:
-            if self._field(node, "arg") == str(position + 1):
-                return plain(self._field(node, "name"))
-        return ""
-
 
 def _read_function(function: Function, lines: Iterator[str]) -> Function:
     # An entry block without a label takes the number after the arguments.
@@ -155,7 +168,7 @@ def _read_function(function: Function, lines: Iterator[str]) -> Function:
         if label := _LABEL.match(line):
             block = f"%{label[1]}"
         elif not line.strip() or _OF_DEBUGGER.match(line):
-            continue
+            function.bindings += bindings_in(line)
         elif _CONTINUES.match(line):
             function.blocks[block][-1].text += line
         else:

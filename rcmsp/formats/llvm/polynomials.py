@@ -37,3 +37,13 @@ def times(left: Polynomial, right: Polynomial) -> Polynomial:
 def step_of(polynomial: Polynomial) -> Polynomial:
     """The factor of `ITERATION`, which sorts before every other symbol."""
     return {term[1:]: coefficient for term, coefficient in polynomial.items() if term[:1] == (ITERATION,)}
+
+
+def substituted(polynomial: Polynomial, name: str, replacement: Polynomial) -> Polynomial:
+    total: Polynomial = {}
+    for term, coefficient in polynomial.items():
+        product = {tuple(factor for factor in term if factor != name): coefficient}
+        for _ in range(term.count(name)):
+            product = times(product, replacement)
+        total = plus(total, product)
+    return total

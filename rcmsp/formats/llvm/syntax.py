@@ -109,7 +109,9 @@ class Instruction:
 
     @cached_property
     def parts(self) -> list[list[str]]:
-        return [part for part in parts(self.text) if not part[0].startswith("!") and part[0] != "align"]
+        """Without the metadata and the alignment that follow its operands."""
+        listed = parts(self.text)
+        return listed[:1] + [part for part in listed[1:] if not part[0].startswith("!") and part[0] != "align"]
 
     @cached_property
     def flags(self) -> frozenset[str]:

@@ -1,26 +1,52 @@
-"""A loop body before a machine gives it timing, and the loop that the two make."""
+"""A loop body before a machine gives it timing."""
 
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from rcmsp.errors import InputError, shown
-from rcmsp.instance import Dependence, Instance
-from rcmsp.machine import DEFAULT_ENTRY, Machine, entry_for
-from rcmsp.operation import Operation, Uses, Value, resources_of
+MAY_OVERLAP = " may overlap"  # ends the text of each assumed dependence between different pointers
 
-MAY_OVERLAP = " may overlap"  # ends the text of each assumed dependence that `restrict` would remove
+
+class Guess(NamedTuple):
+    """Unless a machine has one of these entries, a node's timing rests on a fall-back. `what` says what the node is."""
+
+    what: str
+    settled_by: tuple[str, ...]
+
+
+class BlockMove(NamedTuple):
+    """A copy or a fill of constant size, as so many words. A fill has no sources."""
+
+    words: int
+    word_bytes: int
+    sources: tuple[str, ...]
+    targets: tuple[str, ...]
+
+
+class Step(NamedTuple):
+    """One of several instructions that stand for another. It reads earlier steps, and `None` for the operand."""
+
+    keys: tuple[str, ...]
+    reads: tuple[int | None, ...]
 
 
 class Node(NamedTuple):
-    """`keys` are the machine entries that suit it, the narrowest first. A `free` one costs nothing without its own."""
+    """`keys` are the machine entries that suit it, the narrowest first. A `free` one costs nothing without its own.
+
+    `banks` are those that it may reach of each partitioned array. `steps` replace it, unless its first key is listed.
+    """
 
     name: str
     keys: tuple[str, ...]
     origin: str = ""
     arrays: tuple[str, ...] = ()
     free: bool = False
+    banks: Mapping[str, tuple[str, ...]] = {}
+    duration: int | None = None
+    guess: Guess | None = None
+    move: BlockMove | None = None
+    steps: tuple[Step, ...] = ()
 
 
 class Edge(NamedTuple):
@@ -36,10 +62,14 @@ class Edge(NamedTuple):
 
 @dataclass
 class Body:
+    """It holds `unrolled` iterations. `notes` say what its reader has guessed or ignored."""
+
     name: str
     description: str = ""
     nodes: list[Node] = field(default_factory=list)
     edges: list[Edge] = field(default_factory=list)
+    unrolled: int = 1
+    notes: list[str] = field(default_factory=list)
 
 
 class Namer:
@@ -51,55 +81,3 @@ class Namer:
     def __call__(self, name: str) -> str:
         self._counts[name] += 1
         return name if self._counts[name] == 1 else self(f"{name}#{self._counts[name]}")
-
-
-def on_machine(body: Body, machine: Machine) -> Instance:
-    resources = {name: size for name, size in machine.resources.items() if name not in machine.per_array}
-    producers = {edge.source for edge in body.edges if edge.kind == "data"}
-    operations = []
-    for position, node in enumerate(body.nodes):
-        operation = _operation(node, machine)
-        for resource in resources_of(operation):
-            resources |= dict.fromkeys(_copies(resource, node, machine), machine.resources[resource])
-        uses, *choices = (_for_arrays(table, node, machine) for table in (operation.uses, *operation.choices))
-        results = operation.results
-        if machine.registers and not results and position in producers:
-            results = {"value": Value(next(iter(machine.registers)))}
-        operations.append(replace(operation, uses=uses, choices=tuple(choices), results=results))
-    dependences = []
-    for edge in body.edges:
-        source, target = operations[edge.source], operations[edge.target]
-        value = next(iter(source.results)) if edge.kind == "data" and len(source.results) > 1 else None
-        latency = edge.latency(source.duration)
-        dependences.append(Dependence(source.name, target.name, latency, edge.distance, edge.kind, value, edge.assumed))
-    return Instance(
-        resources,
-        operations,
-        dict.fromkeys(dependences),
-        name=body.name,
-        description=f"{body.description} on the machine {machine.name}",
-        registers=machine.registers,
-        clock=machine.clock if any(any(operation.delay) for operation in operations) else None,
-    )
-
-
-def _operation(node: Node, machine: Machine) -> Operation:
-    if node.free and machine.instructions.keys().isdisjoint(node.keys):
-        return Operation(node.name, duration=0, origin=node.origin)
-    entry = entry_for(machine, node.keys)
-    if entry is None:
-        wanted = " or ".join(map(shown, node.keys))
-        cause = f"the machine {shown(machine.name)} has no entry for {shown(node.name)}"
-        raise InputError(f"{cause}; add {wanted}, or {DEFAULT_ENTRY!r}", node.origin)
-    return replace(entry, name=node.name, origin=node.origin)
-
-
-def _copies(resource: str, node: Node, machine: Machine) -> list[str]:
-    """An access that may reach several arrays holds the resource of each."""
-    if resource in machine.per_array and node.arrays:
-        return [f"{resource} of {array}" for array in node.arrays]
-    return [resource]
-
-
-def _for_arrays(table: Uses, node: Node, machine: Machine) -> Uses:
-    return {copy: row for resource, row in table.items() for copy in _copies(resource, node, machine)}

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numba
 
-from rcmsp.search.compiling import compiled, inlined
 from rcmsp.search.annealing.drawing import draw
+from rcmsp.search.compiling import compiled, inlined
 
 Array = Any
 NO_TIME = -(2**62)

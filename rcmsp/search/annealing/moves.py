@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numba
 
-from rcmsp.search.compiling import compiled, inlined
 from rcmsp.search.annealing.drawing import draw
+from rcmsp.search.compiling import compiled, inlined
 
 Array = Any
 

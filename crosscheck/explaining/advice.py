@@ -1,0 +1,101 @@
+"""What the user can change in a C source to gain. Each change is made, and the loop read and solved again."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+
+from crosscheck.explaining.assumptions import Assumption, assumed_that
+from rcmsp import Instance, Result
+from rcmsp.errors import in_a_list
+from rcmsp.formats.programs.provenance import Remedy, provenance_of
+from rcmsp.formats.programs.timing import OF_ARRAY
+from rcmsp.search.clock import Clock
+
+
+class Adviser:
+    """Each piece of advice builds on those before it."""
+
+    def __init__(self, loop: Instance, least: int, solve: Callable[[Instance], Result], clock: Clock) -> None:
+        self._provenance, self._solve, self._clock = provenance_of(loop), solve, clock
+        self._loop, self._period = loop, least
+        self._followed: list[Remedy] = []
+
+    def advice(self) -> Iterator[Assumption]:
+        remedies = self._provenance.remedies
+        narrow = [remedy for remedy in remedies if not remedy.scarce and not remedy.sweeping]
+        sweeping = [remedy for remedy in remedies if remedy.sweeping]
+        for remedy in narrow:
+            yield from self._try([remedy])
+        for wider in (narrow, narrow + sweeping):  # some gain only together
+            yield from self._try(wider)
+        yield from self._try(self._partitions(self._loop))
+        # A recurrence and the ports may both stand at the period.
+        if rest := [remedy for remedy in narrow + sweeping if remedy not in self._followed]:
+            partitions = self._partitions(self._loop)
+            yield from self._try(partitions + rest if partitions else [])
+
+    def _after(self, remedies: Sequence[Remedy]) -> Instance | None:
+        assert self._provenance.reread
+        loop = self._provenance.reread([*self._followed, *remedies]) if self._clock.left() else None
+        if loop is None or loop.unrolled != self._loop.unrolled:
+            return None
+        # A pragma that denies a real dependence would gain on paper, and give wrong results.
+        return None if provenance_of(loop).waives_real and not self._provenance.waives_real else loop
+
+    def _period_after(self, remedies: Sequence[Remedy]) -> int:
+        loop = self._after(remedies)
+        result = self._solve(loop) if loop else None
+        return result.period if result and result.start and result.period else self._period
+
+    def _try(self, remedies: Sequence[Remedy]) -> Iterator[Assumption]:
+        remedies = [remedy for remedy in remedies if remedy not in self._followed]
+        period = self._period_after(remedies) if remedies and self._period > 1 else self._period
+        if period >= self._period:
+            return
+        for remedy in remedies[::-1]:
+            fewer = [other for other in remedies if other is not remedy]
+            if fewer and (without := self._period_after(fewer)) <= period:
+                remedies, period = fewer, without
+        claims = tuple(sorted({claim for remedy in remedies for claim in remedy.claims}))
+        text = self._text(remedies, claims, period)
+        if (
+            len(remedies) == 1
+            and (flag := remedies[0].alternative)
+            and (also := self._period_after([flag])) < self._period
+        ):
+            text += f" {'So does ' + flag.text if also == period else f'{flag.text} gives period {also}'}."
+        self._loop = self._after(remedies) or self._loop
+        self._followed, self._period = [*self._followed, *remedies], period
+        is_restrict = all(remedy.text.startswith("`restrict`") for remedy in remedies)
+        yield Assumption(claims, is_restrict, period, text, tuple(remedy.text for remedy in self._followed))
+
+    def _text(self, remedies: Sequence[Remedy], claims: tuple[str, ...], period: int) -> str:
+        conditions = list(dict.fromkeys(remedy.condition for remedy in remedies if remedy.condition))
+        sentence = (
+            f"{in_a_list([remedy.text for remedy in remedies])} {'give' if remedies[1:] else 'gives'} period {period}"
+        )
+        if self._followed:
+            sentence += ", on top of the above"
+        if conditions:
+            sentence = f"If {' and '.join(conditions)}, {sentence}"
+        return f"{assumed_that(claims)} {sentence}." if claims else f"{sentence}."
+
+    def _partitions(self, loop: Instance) -> list[Remedy]:
+        """For each array whose ports matter, the first partition that relieves them most."""
+        best: dict[str, tuple[int, Remedy | None]] = {}
+        for remedy in self._provenance.remedies:
+            if not remedy.scarce or any(other.scarce == remedy.scarce for other in self._followed):
+                continue
+            cycles, _ = best.setdefault(remedy.scarce, (_cycles_on_ports(loop, remedy.scarce), None))
+            if cycles > 1 and (changed := self._after([remedy])) and _cycles_on_ports(changed, remedy.scarce) < cycles:
+                best[remedy.scarce] = _cycles_on_ports(changed, remedy.scarce), remedy
+        return [remedy for _, remedy in best.values() if remedy]
+
+
+def _cycles_on_ports(loop: Instance, array: str) -> int:
+    """That an iteration needs on the busiest bank of an array."""
+    load: Counter[str] = Counter()
+    for operation in loop.operations:
+        for resource, row in operation.holds().items():
+            if resource.partition(OF_ARRAY)[2].partition("[")[0] == array:
+                load[resource] += sum(row)
+    return max((-(-total // max(1, loop.resources[resource])) for resource, total in load.items()), default=0)

@@ -1,0 +1,42 @@
+"""The folder into which a campaign writes its certificates."""
+
+import re
+import zlib
+from dataclasses import replace
+from pathlib import Path
+
+from crosscheck.runs.jobs import Row
+from rcmsp import InputError
+from rcmsp.formats.certificates import write_certificate
+
+MOST_CHARACTERS = 100  # of a loop's name in that of a file
+
+
+class CertificateFolder:
+    def __init__(self, path: Path) -> None:
+        try:
+            path.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"cannot be made a folder: {error.strerror}", file=str(path)) from None
+        self._path = path
+
+    def saved(self, row: Row) -> Row:
+        """The row with the name of the file in place of its certificate."""
+        facts = dict(row.certification or {})
+        if certificate := facts.pop("certificate", None):
+            facts["file"] = str(self._file(row))
+            write_certificate(certificate, self._file(row))
+        return replace(row, certification=facts)
+
+    def _file(self, row: Row) -> Path:
+        """The checksum keeps apart loops of one name, and questions with other limits."""
+        name = re.sub(r"[^A-Za-z0-9_-]+", "_", Path(row.loop).name)[-MOST_CHARACTERS:]
+        period = f".period-{row.question.period}" if row.question.period else ""
+        checksum = zlib.crc32(ascii((row.loop, row.hash, row.question)).encode())
+        return self._path / f"{name}.{row.question.objective}{period}.{checksum:08x}.json"
+
+    def holds(self, row: Row) -> bool:
+        """Whether a row from an earlier run leaves nothing to write."""
+        facts = row.certification or {}
+        written = facts.get("file") == str(self._file(row)) and self._file(row).is_file()
+        return written or facts.get("status") != "certified"
