@@ -1,12 +1,25 @@
-"""The harness: run both engines, judge their answers, and explain a period.
+"""The harness: run both engines, judge their answers, explain a period, and compile loops.
 
 The names in `__all__` are public. Submodules are internal.
 """
 
 from crosscheck.certifying.prover import certify
 from crosscheck.checking import check
+from crosscheck.compiling.calling import compile
+from crosscheck.compiling.results import Compilation, CompiledLoop
 from crosscheck.explaining.explanation import Explanation, explain
 from crosscheck.explaining.reasons import Reason
 from crosscheck.judge import Answer, Check
 
-__all__ = ["Answer", "Check", "Explanation", "Reason", "certify", "check", "explain"]
+__all__ = [
+    "Answer",
+    "Check",
+    "Compilation",
+    "CompiledLoop",
+    "Explanation",
+    "Reason",
+    "certify",
+    "check",
+    "compile",
+    "explain",
+]

@@ -7,7 +7,7 @@ from typing import Any
 
 import typer
 
-from crosscheck.cli import campaigns, examining, files, hunting, solving
+from crosscheck.cli import campaigns, compiling, examining, exploring, files, hunting, solving
 from crosscheck.cli.declaring import flattened, refuse_contradictions
 from crosscheck.cli.terminal import complain
 from crosscheck.runs.points import BAD_INPUT, CONTRADICTION
@@ -15,8 +15,10 @@ from rcmsp import EngineError, InputError, ModelTooLarge
 
 COMMANDS: dict[str, Callable[..., None]] = {
     "solve": solving.solve,
+    "compile": compiling.compile_source,
     "verify": examining.verify,
     "explain": examining.explain,
+    "explore": exploring.explore,
     "relax": campaigns.relax,
     "sweep": campaigns.sweep,
     "report": files.report,

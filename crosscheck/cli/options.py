@@ -46,6 +46,10 @@ TimeLimit = Annotated[float, Option(min=0, metavar="SECONDS", help="For each sol
 Workers = Annotated[int, Option(min=1, metavar="N", help="Threads for each solve.")]
 Seed = Annotated[int, Option(min=0, metavar="N", help="The random seed.")]
 MemoryLimit = Annotated[int | None, Option(min=1, metavar="MB", help="Stop a solve that takes more memory.")]
+CPUS = "cortex-a53, cortex-a55 or cortex-a510"
+Cflags = Annotated[
+    list[str] | None, Option(metavar="FLAGS", help="For the C compiler, such as '-Iinclude -DN=64'; repeatable.")
+]
 Restrict = Annotated[bool, Option("--restrict", help="Pointer and array parameters never overlap.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 
@@ -63,9 +67,8 @@ class Input:
     machine: Annotated[
         str | None, Option(metavar="NAME", help="For C, LLVM IR and DOT: st200, hls, dual-issue, or a machine's file.")
     ] = None
-    cflags: Annotated[
-        list[str] | None, Option(metavar="FLAGS", help="For the C compiler, such as '-Iinclude -DN=64'; repeatable.")
-    ] = None
+    cpu: Annotated[str | None, Option(metavar="NAME", help=f"For C, in place of --machine: {CPUS}.")] = None
+    cflags: Cflags = None
     restrict: Restrict = False
     clock: Annotated[float | None, Option(metavar="TIME", help="The clock period, under which delays chain.")] = None
     unroll: Annotated[int, Option(min=1, metavar="U", help="Schedule U iterations together.")] = 1
@@ -82,7 +85,15 @@ class Input:
         machine = None if self.machine is None else _machine(self.machine)
         cflags = tuple(flag for text in self.cflags or () for flag in split_flags(text))
         return Reading(
-            tuple(self.resources or ()), self.instance, clock, self.unroll, warn, machine, cflags, self.restrict
+            tuple(self.resources or ()),
+            self.instance,
+            clock,
+            self.unroll,
+            warn,
+            machine,
+            cflags,
+            self.restrict,
+            self.cpu,
         )
 
 

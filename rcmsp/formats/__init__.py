@@ -86,10 +86,23 @@ def split_flags(text: str) -> list[str]:
         raise InputError(f"cannot be split into words: {str(error).lower()}", "--cflags") from None
 
 
+def flags_of(cflags: str | Sequence[str]) -> Sequence[str]:
+    return split_flags(cflags) if isinstance(cflags, str) else cflags
+
+
 def _of_program(path: Path, options: Options) -> Loaders:
-    machine, cflags = options.machine, options.cflags
+    machine, flags = options.machine, flags_of(options.cflags)
+    if options.cpu is not None:
+        if machine is not None:
+            raise InputError("cannot stand beside --machine; give one", "--cpu")
+        require_packages("cpu")
+        from rcmsp.formats.cpu import build
+
+        return build.loaders(build.Build.of(path, options.cpu, flags, options.restrict, options.warn))
     if machine is None:
-        raise InputError("its instructions need a machine to give them timing: add --machine, such as --machine hls")
+        raise InputError(
+            "its instructions need a machine to give them timing: add --machine, such as --machine hls, or --cpu"
+        )
     model = machine if isinstance(machine, Machine) else read_machine(machine)
     if path.suffix.lower() in GRAPHS:
         from rcmsp.formats.programs import dataflow
@@ -98,12 +111,11 @@ def _of_program(path: Path, options: Options) -> Loaders:
     require_packages("c" if path.suffix.lower() in SOURCES else "llvm")
     from rcmsp.formats.sources import Program
 
-    flags = split_flags(cflags) if isinstance(cflags, str) else cflags
     return Program(path, model, flags, options.restrict, options.warn).loaders()
 
 
 def require_packages(extra: str) -> None:
-    for package in ("llvmlite", "islpy"):
+    for package in ("llvmlite", "islpy", *(["yaml", "ziglang"] if extra == "cpu" else [])):
         if importlib.util.find_spec(package) is None:
             raise InputError(f"reading it needs {package}: pip install 'cpmod[{extra}]'")
 

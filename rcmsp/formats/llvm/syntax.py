@@ -103,6 +103,9 @@ class Instruction:
             return cls(" ".join([*(word for word in head if word.isalpha() and word != "inrange"), last[1:-1]]))
         return None
 
+    def moved_to(self, block: str) -> "Instruction":
+        return Instruction(f"{self.opcode}{self.text}", block)
+
     @cached_property
     def attachments(self) -> dict[str, str]:
         return dict(_ATTACHMENT.findall(self.text))

@@ -1,0 +1,118 @@
+"""For each loop, the schedules that are worth writing out: as it stands, unrolled, and with less code or registers."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cache
+
+import cpmod
+from crosscheck.compiling.kernel import Kernel, kernel_of
+from rcmsp import Instance, Result, recurrence_bound, resource_bound
+from rcmsp.formats.cpu.build import Build, place_of
+from rcmsp.formats.cpu.loops import Unsupported
+from rcmsp.formats.cpu.model import Model
+
+FACTORS = (2, 4)  # of unrolling
+MOST_UNROLLED = 64  # instructions in an unrolled body
+UNROLLING_PAYS = 0.95  # the share of the cycles from which it is worth its remainder loop and its size
+FEWER_REGISTERS = 3  # in each file, after a spill
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`factor` is our own unrolling. The schedule leaves `spare` more registers unused than the model does."""
+
+    model: Model
+    result: Result
+    kernel: Kernel
+    factor: int = 1
+    spare: int = 0
+
+    @property
+    def cycles(self) -> float:
+        """For one trip of the loop as -O2 has it."""
+        assert self.result.period
+        return self.result.period / self.factor
+
+    @property
+    def bound(self) -> int:
+        return _bound(self.model.instance)
+
+
+class Planner:
+    def __init__(self, base: Build, seconds: float | None) -> None:
+        self.base, self._seconds = base, seconds
+        self._with_all_unrolled = cache(self._unroll_all)
+
+    def plan(self, model: Model, most_instructions: float, factor: int = 1, spare: int = 0) -> Plan:
+        """The least period, with as many stages as the code may have. Raises `Unsupported` if there is none."""
+        limits = {file: max(0, (size or 0) - spare) for file, size in model.instance.registers.items()}
+        stages = None
+        while stages != 0:
+            result = cpmod.solve(
+                model.instance, objective="stages", time_limit=self._seconds, max_registers=limits, max_stages=stages
+            )
+            if result.schedule is None:
+                proved = result.status == "infeasible"
+                raise Unsupported("it would spill" if proved else "no schedule within the registers was found in time")
+            kernel = kernel_of(model, result.schedule)
+            if kernel.instructions <= most_instructions:
+                return Plan(model, result, kernel, factor, spare)
+            stages = result.schedule.stages - 1
+        raise Unsupported("its code would grow past the limit")
+
+    def with_fewer_registers(self, plan: Plan, most_instructions: float) -> Iterator[Plan]:
+        """Fewer than its schedule needs, in the file that is fullest."""
+        sizes, needs = plan.model.instance.registers, plan.result.register_files
+        unused = min((sizes[file] or 0) - need for file, need in needs.items())
+        with suppress(Unsupported):
+            yield self.plan(plan.model, most_instructions, plan.factor, unused + FEWER_REGISTERS)
+
+    def smaller(self, plan: Plan) -> Iterator[Plan]:
+        """For code that LLVM has made larger than was planned."""
+        with suppress(Unsupported):
+            yield self.plan(plan.model, plan.kernel.instructions - 1, plan.factor, plan.spare)
+
+    def unrolled(self, name: str, plan: Plan, most_instructions: float) -> Iterator[Plan]:
+        """Each better than the last."""
+        found = self.base.loops[name]
+        for factor in FACTORS:
+            if self._is_remainder(name) or factor * len(plan.model.loop.real) > MOST_UNROLLED * plan.factor:
+                return
+            build = self._with_all_unrolled(factor)
+            other = name_in(build, self.base, name)
+            if other is None or build.loops[other].unrolled != factor * found.unrolled:
+                return
+            with suppress(Unsupported):
+                model = build.model(other)
+                if _bound(model.instance) <= UNROLLING_PAYS * plan.cycles * factor:
+                    better = self.plan(model, most_instructions - len(plan.model.loop.real) / plan.factor, factor)
+                    if better.cycles <= UNROLLING_PAYS * plan.cycles:
+                        yield (plan := better)
+
+    def _is_remainder(self, name: str) -> bool:
+        """Whether a wider loop from the same line takes most of its iterations."""
+        own = self.base.loops[name]
+        alike = (f for f in self.base.loops.values() if (f.loop.function, f.start) == (own.loop.function, own.start))
+        return any(other.unrolled > own.unrolled for other in alike)
+
+    def _unroll_all(self, factor: int) -> Build:
+        simple = [name for name, found in self.base.loops.items() if len(found.loop.members) == 1]
+        return self.base.unrolled(dict.fromkeys(simple, factor))
+
+
+def _bound(loop: Instance) -> int:
+    return max(resource_bound(loop), recurrence_bound(loop))
+
+
+def name_in(build: Build, base: Build, name: str) -> str | None:
+    """Of a loop of `base` in another build of the same file."""
+    return next((other for other, found in build.loops.items() if place_of(found) == place_of(base.loops[name])), None)
+
+
+def carried_over(plan: Plan, model: Model) -> Plan | None:
+    """The plan for the same loop in another build, where only the numbers of its registers may differ."""
+    if replace(model.instance, name=plan.model.instance.name) != plan.model.instance:
+        return None
+    assert plan.result.schedule
+    return replace(plan, model=model, kernel=kernel_of(model, plan.result.schedule))

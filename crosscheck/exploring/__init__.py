@@ -1,0 +1,1 @@
+"""Design-space exploration: the least hardware for each period."""

@@ -1,0 +1,81 @@
+"""The allocations of a loop's priced resources, with their costs and the bounds that counting gives."""
+
+import heapq
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from fractions import Fraction
+
+from rcmsp import InputError, Instance, limits
+from rcmsp.errors import shown, unknown
+from rcmsp.formats.programs.timing import OF_ARRAY
+from rcmsp.formats.text import fraction
+
+Allocation = tuple[int, ...]  # the units of each priced resource
+
+
+def read_prices(words: Iterable[str], loop: Instance) -> dict[str, Fraction]:
+    """From `NAME=PRICE`. A name such as `port` prices that resource of each array that has no price of its own."""
+    given: dict[str, Fraction] = {}
+    for word in words:
+        name, equals, text = (part.strip() for part in word.rpartition("="))
+        if not equals or not name:
+            raise InputError(f"expected a resource and its price, such as mul=3, not {shown(word)}")
+        price = limits.exactly(fraction(text, f"the price of {shown(name)}"))
+        if not price:
+            raise InputError(f"the price of {shown(name)} must be above 0")
+        if given.setdefault(name, price) != price:
+            raise InputError(f"{shown(name)} has two prices")
+    if not given:
+        raise InputError("give the price of at least one resource, such as mul=3")
+    names = {r: [r, r.partition("[")[0] if OF_ARRAY in r else r, r.partition(OF_ARRAY)[0]] for r in loop.resources}
+    known = dict.fromkeys(name for each in names.values() for name in each)
+    if missing := [name for name in given if name not in known]:
+        raise InputError(unknown("resource", missing[0], known))
+    priced = {resource: [given[name] for name in each if name in given] for resource, each in names.items()}
+    return {resource: prices[0] for resource, prices in priced.items() if prices}
+
+
+class Allocations:
+    def __init__(self, loop: Instance, prices: Mapping[str, Fraction]) -> None:
+        self._loop, self._prices = loop, prices
+        tables = [[op.holds(k) for k in range(len(op.choices) or 1)] for op in loop.operations]
+        rows = [[[table.get(resource, ()) for table in options] for options in tables] for resource in prices]
+        self._least_loads = [sum(min(map(sum, options)) for options in each) for each in rows]
+        # Fewer units than `fewest` fit at no period, and more than `most` could never all be busy.
+        self.fewest = tuple(max(min(max(row, default=0) for row in options) for options in each) for each in rows)
+        self.most = tuple(min(limits.NUMBER, sum(max(map(sum, options)) for options in each)) for each in rows)
+
+    def cost(self, allocation: Allocation) -> Fraction:
+        return sum((price * units for price, units in zip(self._prices.values(), allocation, strict=True)), Fraction())
+
+    def named(self, allocation: Allocation) -> dict[str, int]:
+        return dict(zip(self._prices, allocation, strict=True))
+
+    def loop_with(self, allocation: Allocation) -> Instance:
+        return replace(self._loop, resources={**self._loop.resources, **self.named(allocation)})
+
+    def at_least(self, period: int) -> Allocation:
+        """The resource bound, solved for the units."""
+        return tuple(
+            max(fewest, -(-load // period)) for fewest, load in zip(self.fewest, self._least_loads, strict=True)
+        )
+
+    def cheapest(self, period: int, failing: Sequence[Allocation], below: Fraction | None) -> Allocation | None:
+        """That has more of something than each failing one, by best-first search. Fewer units never help."""
+        first = self.at_least(period)
+        waiting, seen = [(self.cost(first), first)], {first}
+        while waiting and (below is None or waiting[0][0] < below):
+            _, allocation = heapq.heappop(waiting)
+            cover = next((each for each in failing if all(map(int.__le__, allocation, each))), None)
+            if cover is None:
+                return allocation
+            for k, units in enumerate(cover):
+                raised = with_units(allocation, k, units + 1)
+                if units < self.most[k] and raised not in seen:
+                    seen.add(raised)
+                    heapq.heappush(waiting, (self.cost(raised), raised))
+        return None
+
+
+def with_units(allocation: Allocation, resource: int, units: int) -> Allocation:
+    return (*allocation[:resource], units, *allocation[resource + 1 :])

@@ -1,0 +1,154 @@
+"""The Pareto front of period against cost.
+
+At each period the cheapest allocation that nothing has ruled out is tried. One that fails is made as large as it can be
+while it still fails, so that it rules out many others: an implicit hitting set. The CP engine leads this search, and
+the ILP engine is then asked each question on which a point rests.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+from crosscheck.engines import Setup
+from crosscheck.explaining.targets import without_weights
+from crosscheck.exploring.allocations import Allocation, Allocations, with_units
+from crosscheck.judge import Check, judge
+from crosscheck.runs.campaign import Campaign
+from crosscheck.runs.jobs import Job, Row
+from crosscheck.runs.sources import Source
+from rcmsp import EngineError, Result
+from rcmsp.question import Question
+from rcmsp.search.problem import Problem
+
+CMAX_SHARE = 0.1  # of the time limit, for the Cmax of a point, which needs no proof
+Trial = tuple[Allocation, int | None]  # without a period, the least one is asked for
+
+
+@dataclass(frozen=True)
+class Point:
+    """`proved`: both engines agree that it works, and that nothing cheaper does until the next point's period."""
+
+    period: int
+    cost: Fraction
+    resources: dict[str, int]
+    proved: bool
+    cmax: int | None
+    cmax_proved: bool
+
+
+class Explorer:
+    def __init__(
+        self, name: str, space: Allocations, limits: Question, setups: Sequence[Setup], campaign: Campaign
+    ) -> None:
+        self._name, self._space, self._campaign = name, space, campaign
+        self._limits = replace(limits, acyclic=False)
+        self._leader, *self._others = setups
+        self._rows: dict[Trial, dict[Setup, Row]] = {}
+        self.complete = False  # whether it is proved that the front has no other point
+
+    def front(self) -> list[Point]:
+        space, richest = self._space, (self._space.most, None)
+        first = self._result(richest)
+        found: list[tuple[Allocation, int]] = []
+        grounds: list[list[Trial]] = [
+            [richest]
+        ]  # the trials that rule out anything better: before the first point, and from each
+        if first is not None and first.period is not None:
+            ceiling = Problem(space.loop_with(space.most), self._limits).ceiling  # beyond it, slots only idle
+            for period in range(first.period, max(first.period, ceiling) + 1):
+                best = space.cost(found[-1][0]) if found else None
+                if best == space.cost(space.fewest):
+                    break
+                failing: list[Allocation] = []
+                if (allocation := self._cheapest(period, failing, best)) is not None:
+                    found.append((allocation, period))
+                    grounds.append([(allocation, period)])
+                grounds[-1] += [(each, period) for each in failing]
+        self._ask([trial for trials in grounds for trial in trials], [self._leader, *self._others])
+        sure = [all(map(self._check, trials)) for trials in grounds]
+        self.complete = all(sure)
+        return list(self._points(found, sure))
+
+    def _cheapest(self, period: int, failing: list[Allocation], below: Fraction | None) -> Allocation | None:
+        """An allocation that stays undecided is passed over like one that fails, and then spoils the proof."""
+        while (allocation := self._space.cheapest(period, failing, below)) is not None:
+            result = self._result((allocation, period))
+            if result and result.start:
+                return allocation
+            failing.append(self._enlarged(allocation, period) if result else allocation)
+        return None
+
+    def _enlarged(self, allocation: Allocation, period: int) -> Allocation:
+        def fails(other: Allocation) -> bool:
+            result = self._result((other, period))
+            return result is not None and result.status == "infeasible"
+
+        for k, most in enumerate(self._space.most):
+            if allocation[k] < most and fails(with_units(allocation, k, most)):
+                allocation = with_units(allocation, k, most)
+        return allocation
+
+    def _source(self, allocation: Allocation, weighted: bool) -> Source:
+        units = ",".join(f"{resource}={count}" for resource, count in self._space.named(allocation).items())
+        loop = self._space.loop_with(allocation)
+        return (
+            Source(f"{self._name}:{units}", loop)
+            if weighted
+            else Source(f"{self._name}:{units}:any schedule", without_weights(loop))
+        )
+
+    def _ask(self, trials: Sequence[Trial], setups: Sequence[Setup]) -> None:
+        wanted = [
+            (t, setup) for t in dict.fromkeys(trials) for setup in setups if setup not in self._rows.setdefault(t, {})
+        ]
+        jobs = [
+            Job.of(
+                self._source(allocation, False),
+                "solve",
+                replace(self._limits, objective="weighted-sum", period=period),
+                setup,
+            )
+            for (allocation, period), setup in wanted
+        ]
+        for (trial, setup), row in zip(wanted, self._campaign.run(jobs), strict=True):
+            self._rows[trial][setup] = row
+
+    def _result(self, trial: Trial) -> Result | None:
+        """One with a schedule or a refutation, from the first engine that has one."""
+        for setup in (self._leader, *self._others):
+            self._ask([trial], [setup])
+            self._check(trial)
+            result = self._rows[trial][setup].result
+            if result and result.status != "unknown":
+                return result
+        return None
+
+    def _check(self, trial: Trial) -> Check:
+        rows = list(self._rows[trial].values())
+        check = judge([row.answer for row in rows], rows[0].question)
+        if check.wrong:
+            raise EngineError(f"{rows[0].loop}: {check.reasons[0]}")
+        return check
+
+    def _points(self, found: list[tuple[Allocation, int]], sure: list[bool]) -> Iterator[Point]:
+        limit = self._leader.time_limit
+        brief = replace(self._leader, time_limit=limit and CMAX_SHARE * limit)
+        questions = [
+            (self._source(each, True), replace(self._limits, objective="cmax", period=period)) for each, period in found
+        ]
+        rows = self._campaign.solve(questions, [brief])
+        for k, ((allocation, period), row) in enumerate(zip(found, rows, strict=True)):
+            known = [
+                each.result.schedule
+                for each in [row, *self._rows[allocation, period].values()]
+                if each.result and not each.faults
+            ]
+            cmax = min(
+                (schedule.value(self._space.loop_with(allocation), "cmax") for schedule in known if schedule),
+                default=None,
+            )
+            # What rules out a shorter period at this cost is the proof of the point before.
+            proved = sure[k] and sure[k + 1]
+            yield Point(
+                period, self._space.cost(allocation), self._space.named(allocation), proved, cmax, row.answer.proved
+            )
