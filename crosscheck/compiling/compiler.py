@@ -215,7 +215,7 @@ class _Compiler:
             return report
         result = plan.result
         # Under tighter limits than the model's own, a proof says nothing of the loop, unless a plain bound gives it.
-        own_limits = not plan.spare and result.max_stages is None
+        own_limits = not plan.spare and plan.most_stages is None
         proved = result.period == (result.period_bound if own_limits else plan.bound)
         return replace(
             report,

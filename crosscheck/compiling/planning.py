@@ -7,7 +7,7 @@ from functools import cache
 
 import cpmod
 from crosscheck.compiling.kernel import Kernel, kernel_of
-from rcmsp import Instance, Result, recurrence_bound, resource_bound
+from rcmsp import Dependence, Instance, Result, recurrence_bound, resource_bound
 from rcmsp.formats.cpu.build import Build, place_of
 from rcmsp.formats.cpu.loops import Unsupported
 from rcmsp.formats.cpu.model import Model
@@ -27,6 +27,7 @@ class Plan:
     kernel: Kernel
     factor: int = 1
     spare: int = 0
+    most_stages: int | None = None
 
     @property
     def cycles(self) -> float:
@@ -49,16 +50,15 @@ class Planner:
         limits = {file: max(0, (size or 0) - spare) for file, size in model.instance.registers.items()}
         stages = None
         while stages != 0:
-            result = cpmod.solve(
-                model.instance, objective="stages", time_limit=self._seconds, max_registers=limits, max_stages=stages
-            )
+            limited = _within_stages(model, stages)
+            result = cpmod.solve(limited.instance, objective="stages", time_limit=self._seconds, max_registers=limits)
             if result.schedule is None:
                 proved = result.status == "infeasible"
                 raise Unsupported("it would spill" if proved else "no schedule within the registers was found in time")
-            kernel = kernel_of(model, result.schedule)
+            kernel = kernel_of(limited, result.schedule)
             if kernel.instructions <= most_instructions:
-                return Plan(model, result, kernel, factor, spare)
-            stages = result.schedule.stages - 1
+                return Plan(model, result, kernel, factor, spare, stages)
+            stages = kernel.stages - 1
         raise Unsupported("its code would grow past the limit")
 
     def with_fewer_registers(self, plan: Plan, most_instructions: float) -> Iterator[Plan]:
@@ -101,6 +101,18 @@ class Planner:
         return self.base.unrolled(dict.fromkeys(simple, factor))
 
 
+def _within_stages(model: Model, stages: int | None) -> Model:
+    """The stages of the code are counted from the branch, so each instruction must come before a later one of those."""
+    if stages is None:
+        return model
+    *others, branch = zip(model.instance.operations, model.loop.real, strict=True)
+    limits = [
+        Dependence(operation.name, branch[0].name, model.timing.gap(instruction, branch[1]), stages - 1, "order")
+        for operation, instruction in others
+    ]
+    return replace(model, instance=replace(model.instance, dependences=(*model.instance.dependences, *limits)))
+
+
 def _bound(loop: Instance) -> int:
     return max(resource_bound(loop), recurrence_bound(loop))
 
@@ -115,4 +127,4 @@ def carried_over(plan: Plan, model: Model) -> Plan | None:
     if replace(model.instance, name=plan.model.instance.name) != plan.model.instance:
         return None
     assert plan.result.schedule
-    return replace(plan, model=model, kernel=kernel_of(model, plan.result.schedule))
+    return replace(plan, model=model, kernel=kernel_of(_within_stages(model, plan.most_stages), plan.result.schedule))
