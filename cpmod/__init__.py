@@ -3,15 +3,16 @@
 The names in `__all__` are public. Submodules are internal.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from os import PathLike
 from pathlib import Path
 
 from cpmod.engine import HeuristicEngine, PlainEngine, TunedEngine
+from cpmod.methods import NAMES as METHODS
 from cpmod.options import Options
 from rcmsp import Instance, Result
-from rcmsp.limits import checked_seed, checked_workers
+from rcmsp.limits import checked_methods, checked_seed, checked_workers
 from rcmsp.question import Question
 from rcmsp.registers import MaxRegisters
 from rcmsp.search.clock import Clock
@@ -19,7 +20,7 @@ from rcmsp.search.ledger import Ledger
 from rcmsp.search.periods import answer
 from rcmsp.search.problem import Problem
 
-__all__ = ["export", "heuristic", "solve"]
+__all__ = ["METHODS", "export", "heuristic", "solve"]
 
 
 def solve(
@@ -35,13 +36,16 @@ def solve(
     max_registers: MaxRegisters = None,
     seed: int = 0,
     progress: Callable[[Result], None] | None = None,
+    without: Iterable[str] = (),
 ) -> Result:
     """Find the least period, unless one is given, and the best schedule of that period.
 
     `objective` is `cmax`, `weighted-sum`, `registers` or `stages`. `plain` solves the bare interval model, without
-    reduction, heuristics or cuts. `progress` gets each better result on the way. See docs/library.md.
+    reduction, heuristics or cuts. `progress` gets each better result on the way. `without` switches off some of the
+    `METHODS`. See docs/library.md.
     """
-    clock, options = Clock(time_limit), Options(checked_workers(workers), checked_seed(seed))
+    clock = Clock(time_limit)
+    options = Options(checked_workers(workers), checked_seed(seed), checked_methods(without, METHODS))
     problem = Problem(loop, Question(objective, period, acyclic, max_stages, max_registers), plain)
     return answer(
         partial(PlainEngine if plain else TunedEngine, options=options), Ledger(problem, "cp", clock, progress)
@@ -65,7 +69,7 @@ def heuristic(
     ledger = Ledger(
         Problem(loop, Question(objective, period, acyclic, max_stages, max_registers)), "heuristic", clock, progress
     )
-    return answer(partial(HeuristicEngine, options=Options(seed=checked_seed(seed), relaxation=False)), ledger)
+    return answer(partial(HeuristicEngine, seed=checked_seed(seed)), ledger)
 
 
 def export(

@@ -1,27 +1,32 @@
-"""The CP engine, as the period search sees it.
+"""The CP engine, as the search for the least period sees it.
 
-Most loops close by the first heuristic and a count. The later steps need numpy, so they are imported where they begin.
+Most loops close by the first schedule and a count. The scheduler's methods need numpy, so they are imported later.
 """
 
 from __future__ import annotations
 
-from dataclasses import replace
+from contextlib import suppress
 from functools import cached_property
-from itertools import count
 from typing import TYPE_CHECKING
 
-from cpmod import budgets
 from cpmod.deductions.counting import cmax_bound, delay_bound
-from cpmod.deductions.folded import FoldedLoop, has_long_holds, reducible
+from cpmod.deductions.folded import FoldedLoop
 from cpmod.heuristics.iterative import iterative_schedule, period_without_wrap
-from cpmod.options import Options, Style
+from cpmod.methods import ROWS
+from cpmod.options import Options
+from cpmod.work import Size
+from rcmsp.errors import ModelTooLarge
 from rcmsp.search.clock import Clock
 from rcmsp.search.ledger import Ledger
 from rcmsp.search.periods import Engine
+from rcmsp.search.remembering import Recent
 
 if TYPE_CHECKING:
-    from cpmod.feasibility import PeriodSolver
-    from cpmod.unreduced import UnreducedSolver
+    from cpmod.period import Period
+    from cpmod.scheduler import Scheduler
+
+PLAIN_FROM, PLAIN_SHARE = 0.55, 0.25  # of a time limit: when the plain model gets one long turn, and its length
+HEURISTIC_ROUND = 0  # the only one that `cpmod.heuristic` gives a period
 
 
 class PlainEngine(Engine):
@@ -34,141 +39,148 @@ class PlainEngine(Engine):
     def optimise(self, period: int) -> None:
         from cpmod.model.plain import solve_whole
 
-        solve_whole(
-            FoldedLoop(self.problem, period),
-            self.ledger,
-            num_workers=self.options.workers,
-            random_seed=self.options.seed,
-        )
+        with self.ledger.credits.turn("plain"):
+            folded = FoldedLoop(self.problem, period)
+            solve_whole(folded, self.ledger, num_workers=self.options.workers, random_seed=self.options.seed)
 
 
 class TunedEngine(PlainEngine):
-    most_effort = budgets.MOST_EFFORT
-    solves = True
+    most_effort = 40  # more rounds than any clock allows
 
     def __init__(self, ledger: Ledger, options: Options) -> None:
-        if self.solves and has_long_holds(ledger.problem):
-            options = replace(options, relaxation=False)  # it would take a column for each cycle
-            if len(ledger.problem.users) <= budgets.LONG_HOLD_NODES:
-                only_intervals = (Style.INTERVALS,)
-                options = replace(options, long_holds=True, heuristics=False, partition=False, styles=only_intervals)
         super().__init__(ledger, options)
-        self._folded: FoldedLoop | None = None
-        self._unreduced: UnreducedSolver | None = None
-        self._solvers: dict[int, PeriodSolver] = {}
-
-    def folded(self, period: int) -> FoldedLoop:
-        if self._folded is None or self._folded.period != period:
-            self._folded = FoldedLoop(self.problem, period)
-        return self._folded
-
-    def solver(self, period: int) -> PeriodSolver:
-        from cpmod.feasibility import PeriodSolver
-
-        if period not in self._solvers:
-            if len(self._solvers) >= budgets.REMEMBERED_PERIODS:
-                del self._solvers[next(iter(self._solvers))]
-            self._solvers[period] = PeriodSolver(self.folded(period), self.ledger, self.options)
-        return self._solvers[period]
-
-    def guess(self, period: int) -> None:
-        if self.options.long_holds:  # CP-SAT finds a schedule sooner than a heuristic that goes cycle by cycle
-            self.ledger.fall_back()
-            if self.ledger.start is not None:  # else that heuristic is all that a short time limit gets
-                return
-        folded, problem, ledger = self.folded(period), self.problem, self.ledger
-        if not (self.options.heuristics or self.options.long_holds) or folded.overlaps_itself:
-            return
-        found = iterative_schedule(folded, Clock() if ledger.start is None else self.clock)
-        if found is None or not problem.within_limits(period, found[0]):
-            return
-        start, picks = found
-        ledger.offer(period, start, picks)
-        if problem.period is None and period > ledger.least:
-            shorter = period_without_wrap(problem, start)
-            if shorter < period and problem.within_limits(shorter, start):
-                ledger.offer(shorter, start, picks)
-
-    def screen(self, period: int) -> None:
-        folded = self.folded(period)
-        if self.solves and self.ledger.start is None and self._maximum_lags_clash:
-            self.ledger.refute_below(self.problem.ceiling + 1)
-        elif folded.overlaps_itself:
-            self.ledger.refute(period)
-        elif self.solves and reducible(folded):
-            self.solver(period).screen()
+        self._rows = [row for row in ROWS if row.name not in options.without]
+        self._folded, self._periods, self._schedulers = Recent[FoldedLoop](), Recent["Period"](), Recent["Scheduler"]()
+        self._plain_has_had_turn = "plain" in options.without
+        self._refuters: set[str] = set()
 
     @cached_property
-    def _maximum_lags_clash(self) -> bool:
-        if not any(latency < 0 and not distance for _, _, latency, distance in self.problem.arcs):
-            return False
-        from cpmod.clashes import maximum_lags_clash
+    def _size(self) -> Size:
+        return Size(self.problem)
 
-        return maximum_lags_clash(self.ledger, self.options.seed)
+    def folded(self, period: int) -> FoldedLoop:
+        return self._folded.get(period, lambda: FoldedLoop(self.problem, period))
 
-    def decide(self, period: int, effort: int) -> None:
-        folded = self.folded(period)
-        if folded.overlaps_itself:
-            self.ledger.refute(period)
-        elif reducible(folded):
-            self.solver(period).decide(effort)
-        else:
-            self.unreduced(period).decide(effort)
+    def period(self, period: int) -> Period:
+        from cpmod.period import Period
 
-    def unreduced(self, period: int) -> UnreducedSolver:
-        from cpmod.unreduced import UnreducedSolver
+        counts = "counting" not in self.options.without and self._size.cycles_are_cheap
+        return self._periods.get(period, lambda: Period(self.folded(period), self.ledger, self._size, counts))
 
-        if self._unreduced is None or self._unreduced.period != period:
-            self._unreduced = UnreducedSolver(self.folded(period), self.ledger, self.options)
-        return self._unreduced
+    def _scheduler(self, period: int) -> Scheduler | None:
+        """`None` for a period at which some table collides with itself, which is then refuted."""
+        from cpmod.scheduler import Scheduler
 
-    def optimise(self, period: int) -> None:
-        ledger = self.ledger
-        for effort in count():
-            if ledger.scheduled(period) or ledger.refuted(period):
-                break
-            self.decide(period, effort)
-        self.count_bound(period)
-        if not ledger.closed(period):
-            from cpmod.objectives.rounds import optimise
+        if self.folded(period).overlaps_itself:
+            with self.ledger.credits.turn("resources"):
+                self.ledger.refute(period)
+            return None
+        aim = period, self.ledger.scheduled(period)
+        return self._schedulers.get(
+            aim, lambda: Scheduler(self.period(period), self._rows, self.options, self._refuters)
+        )
 
-            if reducible(self.folded(period)):
-                optimise(self.solver(period))
-            else:
-                self.unreduced(period).optimise()
+    def guess(self, period: int) -> None:
+        ledger, problem = self.ledger, self.problem
+        if "iterative" in self.options.without or not self._size.cycles_are_cheap:
+            ledger.fall_back()
+            if ledger.start is not None or "iterative" in self.options.without:
+                return
+        with ledger.credits.turn("iterative"):
+            folded = self.folded(period)
+            found = not folded.overlaps_itself and iterative_schedule(folded, self.clock if ledger.start else Clock())
+            if not found or not problem.within_limits(period, found[0]):
+                return
+            ledger.offer(period, *found)
+            if problem.period is None and period > ledger.least:
+                shorter = period_without_wrap(problem, found[0])
+                if shorter < period and problem.within_limits(shorter, found[0]):
+                    ledger.offer(shorter, *found)
 
     def count_bound(self, period: int) -> None:
         ledger, folded, problem = self.ledger, self.folded(period), self.problem
-        if not self.options.counting or ledger.closed(period):
+        if "counting" in self.options.without or ledger.closed(period):
             return
-        if problem.objective in ("cmax", "stages"):
-            end = cmax_bound(folded.tables, folded.capacities, folded.heads, folded.tails)
-            ledger.raise_bound(period, problem.value_at_end(period, end))
-        elif problem.objective == "weighted-sum":
-            delays = delay_bound(folded.tables, folded.capacities, folded.heads, problem.weights)
-            ledger.raise_bound(period, problem.value(period, folded.heads) + delays)
+        with ledger.credits.turn("counting"):
+            if problem.objective in ("cmax", "stages"):
+                end = cmax_bound(folded.tables, folded.capacities, folded.heads, folded.tails)
+                ledger.raise_bound(period, problem.value_at_end(period, end))
+            elif problem.objective == "weighted-sum":
+                delays = delay_bound(folded.tables, folded.capacities, folded.heads, problem.weights)
+                ledger.raise_bound(period, problem.value(period, folded.heads) + delays)
+
+    def screen(self, period: int) -> None:
+        if self.ledger.start is None and self._maximum_lags_clash:
+            with self.ledger.credits.turn("clashes"):
+                self.ledger.refute_below(self.problem.ceiling + 1)
+        elif scheduler := self._scheduler(period):
+            scheduler.take_cheap_steps()
+
+    @cached_property
+    def _maximum_lags_clash(self) -> bool:
+        has_maximum_lag = any(latency < 0 and not distance for _, _, latency, distance in self.problem.arcs)
+        if not has_maximum_lag or "clashes" in self.options.without:
+            return False
+        from cpmod.methods.clashes import maximum_lags_clash
+
+        with self.ledger.credits.turn("clashes"):
+            return maximum_lags_clash(self.ledger, self.options.seed)
+
+    def decide(self, period: int, effort: int) -> None:
+        self._run(period, effort)
+
+    def optimise(self, period: int) -> None:
+        if not self.ledger.scheduled(period):
+            self._run(period, None)
+        if self.ledger.period == period:
+            self.count_bound(period)
+            if not self.ledger.closed(period):
+                self._run(period, None)
+
+    def _run(self, period: int, round_number: int | None) -> None:
+        scheduler = self._scheduler(period)
+        if scheduler and scheduler.run(round_number, self._plain_is_due):
+            self._give_plain_its_turn()
+            if not self.ledger.refuted(period) and self.ledger.period >= period:
+                scheduler.run(round_number)
+
+    def _plain_is_due(self) -> bool:
+        """Short turns would lose what it has learnt. So what `plain` alone proves in this time is proved here too."""
+        seconds = PLAIN_SHARE * self.clock.limit
+        is_late = self.clock.elapsed() >= PLAIN_FROM * self.clock.limit
+        return is_late and not self._plain_has_had_turn and self._size.of_model(len(self.problem.names)) < seconds
+
+    def _give_plain_its_turn(self) -> None:
+        self._plain_has_had_turn = True
+        ledger, fixed = self.ledger, self.problem.period
+        with self.clock.at_most(PLAIN_SHARE * self.clock.limit), suppress(ModelTooLarge):
+            for period in [fixed] if fixed else range(ledger.least, self.problem.ceiling + 1):
+                if not ledger.refuted(period) and not ledger.closed(period):
+                    PlainEngine.optimise(self, period)
+                if not ledger.refuted(period):
+                    return
 
 
 class HeuristicEngine(TunedEngine):
     """The heuristics and the cheap bounds, with a fixed amount of work and no solver."""
 
     most_effort = 0
-    solves = False
 
-    def decide(self, period: int, effort: int) -> None:
-        folded = self.folded(period)
-        if folded.overlaps_itself:
-            self.ledger.refute(period)
-            return
-        self.guess(period)
-        if reducible(folded) and not self.ledger.scheduled(period):
-            self.solver(period).finder.run_passes(budgets.HEURISTIC_PASSES, self.ledger.scheduled)
-            if not self.ledger.scheduled(period) and (self.problem.register_limits or self.problem.max_stages):
-                self.solver(period).find(budgets.HEURISTIC_EFFORT, self.problem.caps())
+    def __init__(self, ledger: Ledger, seed: int) -> None:
+        limited = ledger.problem.register_limits or ledger.problem.max_stages  # list scheduling knows neither
+        kept = {"iterative", "passes", "counting", *(["annealing"] if limited else [])}
+        super().__init__(ledger, Options(seed=seed, without=frozenset({"clashes", *(row.name for row in ROWS)} - kept)))
+
+    @cached_property
+    def _size(self) -> Size:
+        size = Size(self.problem)
+        size.intervals = size.cycles  # there is no CP-SAT to leave long holds to
+        return size
 
     def optimise(self, period: int) -> None:
         if not self.ledger.scheduled(period):
-            self.decide(period, 0)
-        self.count_bound(period)
-        if self.ledger.scheduled(period) and reducible(self.folded(period)) and not self.ledger.closed(period):
-            self.solver(period).finder.run_passes(budgets.HEURISTIC_PASSES, self.ledger.closed)
+            self.decide(period, HEURISTIC_ROUND)
+        if self.ledger.period == period:
+            self.count_bound(period)
+            if not self.ledger.closed(period):
+                self.decide(period, HEURISTIC_ROUND)

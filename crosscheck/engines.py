@@ -1,12 +1,13 @@
 """Which engine is asked, and how. The engines are imported only when they are called."""
 
+import importlib
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from rcmsp import InputError, Instance, Result
 from rcmsp.errors import shown, unknown
-from rcmsp.limits import checked_seed, checked_workers
+from rcmsp.limits import checked_methods, checked_seed, checked_workers
 from rcmsp.question import Question
 from rcmsp.search.clock import Clock
 from rcmsp.search.ledger import Progress
@@ -15,7 +16,8 @@ FORMULATIONS = ("fd", "fds", "fdi", "fdd", "me")
 EXACT = ("cp", *FORMULATIONS)
 ENGINES = (*EXACT, "heuristic")
 SWITCHES = ("disaggregated", "plain")
-_TAKEN_BY = {"solver": FORMULATIONS, "disaggregated": ("me",), "plain": EXACT, "workers": EXACT}
+_TAKEN_BY = {"solver": FORMULATIONS, "disaggregated": ("me",), "plain": EXACT, "workers": EXACT, "without": EXACT}
+OFF = "no-"  # before the name of a method, in a label
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,7 @@ class Setup:
     time_limit: float | None = 60.0
     workers: int = 1
     seed: int = 0
+    without: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.engine not in ENGINES:
@@ -42,26 +45,40 @@ class Setup:
             time_limit=None if self.time_limit in (None, float("inf")) else float(self.time_limit or 0),
             workers=checked_workers(self.workers),
             seed=checked_seed(self.seed),
+            without=tuple(sorted(set(self.without))) if self.engine in _TAKEN_BY["without"] else (),
         )
 
     @property
     def label(self) -> str:
         parts = [self.engine] if self.solver == "highs" else [self.engine, self.solver]
-        return "/".join([*parts, *(switch for switch in SWITCHES if getattr(self, switch))])
+        parts += [switch for switch in SWITCHES if getattr(self, switch)]
+        return "/".join([*parts, *(OFF + method for method in self.without)])
+
+    @property
+    def published(self) -> "Setup":
+        """Without the options that have no bearing on the relaxation."""
+        return replace(self, plain=False, workers=1, seed=0, without=())
 
     @classmethod
     def labelled(cls, label: str, **options: Any) -> "Setup":
-        """From a label such as `cp/plain` or `fds/cbc`, whose variants go before the options."""
+        """From a label such as `cp/plain`, `fds/cbc` or `cp/no-annealing`, whose variants go before the options."""
         engine, *variants = label.split("/")
         named: dict[str, Any] = {}
-        for variant in variants:
+        without = [variant.removeprefix(OFF) for variant in variants if variant.startswith(OFF)]
+        for variant in (variant for variant in variants if not variant.startswith(OFF)):
             name, value = (variant, True) if variant in SWITCHES else ("solver", variant.lower())
             if named.setdefault(name, value) != value:
                 raise InputError(f"{shown(label)} names two solvers")
         setup = cls(engine, **options | named)
         for name in cls.ignored_by_all([setup], **named):
             raise InputError(f"the engine {engine} has no variant {shown(named[name] if name == 'solver' else name)}")
-        return setup
+        return setup._with_methods_off(without) if without else setup
+
+    def _with_methods_off(self, names: list[str]) -> "Setup":
+        if self.engine not in _TAKEN_BY["without"] or self.plain:
+            raise InputError(f"the engine {self.label} has no methods to switch off")
+        known = importlib.import_module("cpmod" if self.engine == "cp" else "ilp").METHODS
+        return replace(self, without=tuple(checked_methods(names, known)))
 
     @staticmethod
     def ignored_by_all(setups: list["Setup"], **options: Any) -> list[str]:
@@ -81,16 +98,17 @@ class Setup:
             "seed": self.seed,
             "progress": progress,
         }
+        exact: dict[str, Any] = {"workers": self.workers, "plain": self.plain, "without": self.without}
         if self.engine in FORMULATIONS:
             import ilp
 
             options |= {"solver": self.solver, "disaggregated": self.disaggregated}
-            return ilp.solve(loop, formulation=self.engine, workers=self.workers, plain=self.plain, **options)
+            return ilp.solve(loop, formulation=self.engine, **exact, **options)
         import cpmod
 
         if self.engine == "heuristic":
             return cpmod.heuristic(loop, **options)
-        return cpmod.solve(loop, workers=self.workers, plain=self.plain, **options)
+        return cpmod.solve(loop, **exact, **options)
 
     def relax(self, loop: Instance, question: Question) -> dict[str, Any]:
         import ilp

@@ -150,6 +150,12 @@ def with_certification(check: Check, found: Certification, question: Question, r
     return replace(check, verdict="disagree", wrong=wrong, reasons=reasons)
 
 
+def proving_methods(result: Result) -> str:
+    """The method behind the period and that behind the bound. A result of format 2 says only `proved_by`."""
+    names = dict.fromkeys(filter(None, [result.period_proved_by, result.bound_proved_by]))
+    return " + ".join(names) or result.proved_by or ""
+
+
 def provers(check: Check) -> str:
     """Who proved an agreed answer. An engine that needed no model has only used bounds, most of which both share."""
     by_solver = {

@@ -3,19 +3,19 @@
 The names in `__all__` are public. Submodules are internal.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from os import PathLike
 from pathlib import Path
 
 from ilp.backends.solvers import Solver
-from ilp.engine import TunedEngine
+from ilp.engine import METHODS, TunedEngine
 from ilp.formulations import named
 from ilp.plain import Options, PlainEngine
 from ilp.relaxation import Relaxation, solve_relaxation
 from ilp.writer import write_model
 from rcmsp import Instance, Result
-from rcmsp.limits import checked_seed, checked_workers, whole
+from rcmsp.limits import checked_methods, checked_seed, checked_workers, whole
 from rcmsp.question import Question
 from rcmsp.registers import MaxRegisters
 from rcmsp.search.clock import Clock
@@ -23,7 +23,7 @@ from rcmsp.search.ledger import Ledger
 from rcmsp.search.periods import answer
 from rcmsp.search.problem import Problem
 
-__all__ = ["Relaxation", "export", "relax", "solve", "solve_lp"]
+__all__ = ["METHODS", "Relaxation", "export", "relax", "solve", "solve_lp"]
 
 
 def solve(
@@ -42,14 +42,17 @@ def solve(
     disaggregated: bool = False,
     seed: int = 0,
     progress: Callable[[Result], None] | None = None,
+    without: Iterable[str] = (),
 ) -> Result:
     """Find the least period, unless one is given, and the best schedule of that period.
 
     `formulation` is `fd`, `fds`, `fdi`, `fdd` or `me`; `solver` is `highs`, `cbc` or the name of a PuLP solver.
-    `plain` solves the model as published, without reductions or a heuristic. See docs/library.md.
+    `plain` solves the model as published, without reductions or a heuristic. `without` switches off some of the
+    `METHODS`. See docs/library.md.
     """
     clock = Clock(time_limit)
-    options = Options(named(formulation, disaggregated), Solver(solver, checked_workers(workers), checked_seed(seed)))
+    backend = Solver(solver, checked_workers(workers), checked_seed(seed))
+    options = Options(named(formulation, disaggregated), backend, checked_methods(without, METHODS))
     options.solver.check()
     problem = Problem(loop, Question(objective, period, acyclic, max_stages, max_registers), plain)
     engine = partial(PlainEngine if plain else TunedEngine, options=options)

@@ -19,7 +19,6 @@ MOVES_PER_NONZERO = 10  # of annealing before a model is built: about what build
 REGISTER_MOVES_PER_NONZERO = 40  # HiGHS hardly ever finds a schedule under tight register limits
 MOST_ANNEALING_ROUNDS = 6  # each three times as long as the last
 SUM_ANNEALING_ROUNDS = 1  # the LP of a weighted sum is tight, so the solver needs only a fair start
-REMEMBERED_PERIODS = 8  # whose unfinished annealing is kept while the search moves between periods
 SHORT_END_SLACKS = (0.25, 1)  # in periods above the bound: where schedules are sought first for sums and registers
 PAIRED_FROM_CYCLES = 8  # the mean length of a hold, from which rows between pairs beat a row for each slot
 PAIRED_STEPS = 12  # with them Cmax is first widened by the period over this, and a sum by its bound over this

@@ -15,8 +15,12 @@ from ilp.shortcuts.reduction import Reduction
 from ilp.shortcuts.sharing import partition, with_sharing
 from ilp.shortcuts.warm_start import WarmStart, rounds_before
 from rcmsp.search.cover import Cover
+from rcmsp.search.credits import method
 from rcmsp.search.galloping import galloping
 from rcmsp.search.ledger import Ledger
+from rcmsp.search.remembering import Recent
+
+METHODS = ("lists", "annealing", "counting", "pairs", "sharing")  # those that can be switched off; see docs/engines.md
 
 
 class TunedEngine(PlainEngine):
@@ -27,10 +31,13 @@ class TunedEngine(PlainEngine):
     def __init__(self, ledger: Ledger, options: Options) -> None:
         super().__init__(ledger, options)
         self._reduction: Reduction | None = None
-        self._warm_starts: dict[int, WarmStart] = {}
+        self._warm_starts = Recent[WarmStart]()
         self._given_up: set[int] = set()
         self._paired_counts: set[int] = set()  # the periods that counting between pairs has not refuted
         self._registers_may_be_idle = True  # until the model without them has a schedule
+
+    def _uses(self, name: str) -> bool:
+        return name not in self.options.without
 
     def reduction(self, period: int) -> Reduction:
         if self._reduction is None or self._reduction.period != period:
@@ -44,50 +51,45 @@ class TunedEngine(PlainEngine):
         return None if layout is None else replace(layout, counts_registers=True, cutoff=cutoff)
 
     def _compact(self, layout: Layout) -> Layout:
-        return layout if self.options.formulation.feasible_sets else with_pairs(layout)
+        return with_pairs(layout) if self._uses("pairs") and not self.options.formulation.feasible_sets else layout
 
     def solve(self, layout: Layout) -> Outcome:
         layout, reduction = self._compact(layout), self.reduction(layout.period)
-        if (
-            self.options.counting
-            and reduction.small
-            and not self.options.formulation.feasible_sets
-            and not layout.exclusive
-        ):
+        by_slots = not self.options.formulation.feasible_sets and not layout.exclusive
+        if self._uses("sharing") and reduction.small and by_slots:
             layout = with_sharing(layout, reduction.nodes, reduction.paths)
         return super().solve(layout)
 
     def _any_stages(self, period: int) -> bool:
         return self.reduction(period).small and not self.problem.acyclic and self.problem.max_stages is None
 
+    @method("lists")
     def guess(self, period: int) -> None:
         reduction = self.reduction(period)
-        found = Lists(reduction).by_longest_tail() if self.options.heuristics and reduction.small else None
+        found = Lists(reduction).by_longest_tail() if self._uses("lists") and reduction.small else None
         if found and self.problem.within_limits(period, found[0]):
             self.ledger.offer(period, *found)
 
+    @method("counting")
     def count_bound(self, period: int, cover: Cover | None = None) -> None:
-        if self.problem.objective in ("cmax", "stages") and self.options.counting:
+        if self.problem.objective in ("cmax", "stages") and self._uses("counting"):
             self.ledger.raise_bound(
                 period, self.problem.value_at_end(period, counted_end(self.reduction(period), cover))
             )
 
     def _warm_start(self, period: int) -> WarmStart:
-        if period not in self._warm_starts:
-            self._warm_starts[period] = WarmStart(self.reduction(period), self.ledger, self.options.solver.seed)
-            if len(self._warm_starts) > budgets.REMEMBERED_PERIODS:
-                del self._warm_starts[next(iter(self._warm_starts))]
-        return self._warm_starts[period]
+        seed = self.options.solver.seed
+        return self._warm_starts.get(period, lambda: WarmStart(self.reduction(period), self.ledger, seed))
 
     def _annealing_rounds(self, layout: Layout | None) -> int:
-        if layout is None or not self.options.heuristics:
+        if layout is None or not self._uses("annealing"):
             return 0
         _, nonzeros = estimated_size(self._compact(layout), self.options.formulation)
         return rounds_before(nonzeros, self.reduction(layout.period))
 
     def _counts_pairs(self, layout: Layout | None) -> bool:
         """Whether this model is worth counting the work between all pairs of nodes first."""
-        if layout is None or not self.options.counting or self.problem.counts_registers:
+        if layout is None or not self._uses("counting") or self.problem.counts_registers:
             return False
         reduction = self.reduction(layout.period)
         if not reduction.small or len(reduction.nodes) > budgets.PAIRWISE_NODES:
@@ -95,6 +97,7 @@ class TunedEngine(PlainEngine):
         compact = self._compact(layout)
         return not compact.exclusive and estimated_size(compact, self.options.formulation)[1] >= budgets.PAIRWISE_FROM
 
+    @method("counting")
     def _count_pairs(self, period: int) -> None:
         """Narrow the windows, and raise the bound on Cmax or the stages for as long as counting refutes it."""
         ledger, reduction = self.ledger, self.reduction(period)
@@ -112,7 +115,7 @@ class TunedEngine(PlainEngine):
         reduction, layout = self.reduction(period), self.layout(period, target)
         if layout is None:
             return False
-        program = partition(layout, reduction.nodes, reduction.paths, self.clock)
+        program = partition(layout, reduction.nodes, reduction.paths, self.clock) if self._uses("sharing") else None
         if program:
             self.ledger.count_model(len(program.variables), len(program.constraints))
             if self.options.solver.run(program, lambda _: 0).bound == math.inf:
@@ -136,15 +139,20 @@ class TunedEngine(PlainEngine):
             return
         layout = self._any_schedule(period)
         if effort and period not in self._paired_counts and self._counts_pairs(layout):
-            if not self.reduction(period).count_pairs(self.ledger.cover):
-                self.ledger.refute(period)
-                return
+            with self.ledger.credits.turn("counting"):
+                if not self.reduction(period).count_pairs(self.ledger.cover):
+                    self.ledger.refute(period)
+                    return
             self._paired_counts.add(period)
         if effort < self._annealing_rounds(layout):
             self._warm_start(period).find(effort)
             return
         if period > self.ledger.least and self.problem.period is None and effort < self._last_annealing_round():
             return  # a solver would spend the time here that the least period needs
+        self._solve_for_any(period, layout)
+
+    @method("model")
+    def _solve_for_any(self, period: int, layout: Layout | None) -> None:
         outcome = self.solve(layout) if layout else Outcome(math.inf)
         if outcome.bound == math.inf:
             self.ledger.refute(period)
@@ -155,9 +163,10 @@ class TunedEngine(PlainEngine):
     def _last_annealing_round(self) -> int:
         return self._annealing_rounds(self._any_schedule(self.ledger.least))
 
+    @method("counting")
     def screen(self, period: int) -> None:
         reduction = self.reduction(period)
-        if self.options.counting and reduction.small and not reduction.count():
+        if self._uses("counting") and reduction.small and not reduction.count():
             self.ledger.refute(period)
 
     def optimise(self, period: int) -> None:
@@ -168,17 +177,8 @@ class TunedEngine(PlainEngine):
         if not ledger.scheduled(period):
             return
         self.count_bound(period)
-        reduction = self.reduction(period)
-        if (
-            self.options.counting
-            and not ledger.closed(period)
-            and reduction.small
-            and len(reduction.nodes) >= budgets.COUNTED_FROM
-        ):
-            reduction.count()
-            reduction.count_ends(ledger.cover)
-            self.count_bound(period, ledger.cover)
-            self._count_pairs(period)
+        if not ledger.closed(period):
+            self._count_along_paths(period)
         if self.problem.objective in ("cmax", "stages") and not ledger.closed(period):
             self._lower_end(period)
         if self.problem.objective == "weighted-sum" and not ledger.closed(period):
@@ -189,6 +189,15 @@ class TunedEngine(PlainEngine):
                 self._warm_start(period).lower_sum(effort)
             self._climb_sum(period)
         super().optimise(period)
+
+    @method("counting")
+    def _count_along_paths(self, period: int) -> None:
+        reduction = self.reduction(period)
+        if self._uses("counting") and reduction.small and len(reduction.nodes) >= budgets.COUNTED_FROM:
+            reduction.count()
+            reduction.count_ends(self.ledger.cover)
+            self.count_bound(period, self.ledger.cover)
+            self._count_pairs(period)
 
     def _is_paired(self, period: int) -> bool:
         """Whether the model of all better schedules has rows between pairs."""
@@ -224,6 +233,7 @@ class TunedEngine(PlainEngine):
             ):
                 return
 
+    @method("model")
     def _fails_without_registers(self, period: int, target: int) -> bool:
         """Without the rows of the lifetimes a model is far smaller, and its bound holds for the whole."""
         layout = self.layout(period, target) if self._registers_may_be_idle else None

@@ -12,18 +12,18 @@ from ilp.pricing.branching import BranchAndPrice
 from ilp.pricing.feasible_sets import FeasibleSets, add_feasible_sets
 from ilp.shortcuts.pairs import add_pairs
 from ilp.shortcuts.sharing import add_sharing
+from rcmsp.search.credits import method
 from rcmsp.search.ledger import Ledger
 from rcmsp.search.periods import Engine
 
 
 @dataclass(frozen=True)
 class Options:
-    """The switches after `solver` let tests force the solver, and force branch and price."""
+    """`without` names the methods that are switched off. With `most_sets`, tests force branch and price."""
 
     formulation: Formulation
     solver: Solver
-    heuristics: bool = True
-    counting: bool = True
+    without: frozenset[str] = frozenset()
     most_sets: int | None = None
 
 
@@ -41,6 +41,7 @@ class PlainEngine(Engine):
         while not self.ledger.closed(period) and self.improve(period):
             pass
 
+    @method("model")
     def improve(self, period: int, target: int | None = None) -> bool:
         """Look for the best schedule up to a target, or below the best value so far. False if nothing came of it."""
         ledger = self.ledger

@@ -1,11 +1,12 @@
 """The numbers and names that are accepted. docs/formats.md lists the same limits."""
 
 import operator
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
-from rcmsp.errors import InputError, shown
+from rcmsp.errors import InputError, shown, unknown
 
 FILE_BYTES = 64 * 2**20
 NESTING = 64
@@ -45,6 +46,14 @@ def checked_workers(workers: int) -> int:
 
 def checked_seed(seed: int) -> int:
     return whole(seed, "seed", 0)
+
+
+def checked_methods(names: Iterable[str], known: Sequence[str]) -> frozenset[str]:
+    chosen = [names] if isinstance(names, str) else list(names)
+    for name in chosen:
+        if name not in known:
+            raise InputError(unknown("method", name, known))
+    return frozenset(chosen)
 
 
 def real(value: Any, what: str) -> float:

@@ -8,6 +8,8 @@ from rcmsp.registers import MaxRegisters
 from rcmsp.schedule import Schedule
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
+FORMAT = 3
+SINCE_FORMAT_3 = ("found_by", "period_proved_by", "bound_proved_by")
 SINCE_FORMAT_2 = ("choice", "register_files", "start_in_cycle", "unrolled", "cycles_per_iteration")
 
 
@@ -36,6 +38,9 @@ class Result:
     register_files: Mapping[str, int] = field(default_factory=dict)
     start_in_cycle: Mapping[str, float] = field(default_factory=dict)
     unrolled: int = 1
+    found_by: str | None = None
+    period_proved_by: str | None = None
+    bound_proved_by: str | None = None
 
     @property
     def schedule(self) -> Schedule | None:
@@ -58,11 +63,14 @@ class Result:
         return (self.value - self.bound) / self.value if self.value else 0.0
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data for JSON. `verify` reads it back as a schedule. It is of format 1 where that can say it all."""
+        """Plain data for JSON. `verify` reads it back as a schedule. It has the oldest format that can say it all."""
         values = {each.name: getattr(self, each.name) for each in fields(self)}
         # No mapping is nested. A deep copy would take an eighth of a typical solve.
         copies = {key: dict(value) if isinstance(value, Mapping) else value for key, value in values.items()}
-        document = {"format": 2, **copies, "gap": self.gap, "cycles_per_iteration": self.cycles_per_iteration}
+        document = {"format": FORMAT, **copies, "gap": self.gap, "cycles_per_iteration": self.cycles_per_iteration}
+        if any(document[key] for key in SINCE_FORMAT_3):
+            return document
+        document = {key: value for key, value in document.items() if key not in SINCE_FORMAT_3} | {"format": 2}
         machine = self.choice or self.register_files or self.start_in_cycle or self.unrolled > 1
         if machine or self.objective == "stages" or isinstance(self.max_registers, Mapping):
             return document

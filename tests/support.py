@@ -2,16 +2,19 @@
 
 import os
 import time
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from hypothesis import assume
 from hypothesis import strategies as st
 
+import cpmod
 import rcmsp
 from cpmod.deductions.folded import FoldedLoop
-from cpmod.feasibility import PeriodSolver
+from cpmod.period import Period
+from cpmod.work import Size
 from crosscheck.fuzz.brute import TooBig, brute_force
+from crosscheck.fuzz.conditions import methods_first
 from rcmsp import Dependence, Instance, Operation
 from rcmsp.question import Question
 from rcmsp.search.clock import Clock
@@ -123,10 +126,17 @@ def eventually(condition, seconds=90):
     return value
 
 
-def period_solver(loop, period, options, objective="cmax"):
-    """The CP engine at one period; `None` where the usual bounds refute that."""
+def period_of(loop, period, objective="cmax", counts=True):
+    """What the CP engine knows of one period; `None` where the usual bounds refute that."""
     if period < max(rcmsp.resource_bound(loop), rcmsp.recurrence_bound(loop)):
         return None
     problem = Problem(loop, Question(objective))
     folded = FoldedLoop(problem, period)
-    return None if folded.overlaps_itself else PeriodSolver(folded, Ledger(problem, "cp", Clock()), options)
+    return None if folded.overlaps_itself else Period(folded, Ledger(problem, "cp", Clock()), Size(problem), counts)
+
+
+def solve_by(names, loop, question, workers=1):
+    """The CP engine, with these methods first and without the steps that come before the scheduler."""
+    with methods_first(names):
+        without = {"iterative", "clashes", "counting"} - set(names)
+        return cpmod.solve(loop, **asdict(question), workers=workers, without=without)

@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cpmod import budgets
 from cpmod.deductions.reduced import Matrix
+
+ANCHORED_THRESHOLDS = 4  # how many cycles before a node the counted uses may end; longer gaps pass through other nodes
 
 
 class Uses(NamedTuple):
@@ -26,7 +27,7 @@ class Uses(NamedTuple):
 def count_from(matrix: Matrix, anchor: int, resources: Sequence[Uses]) -> bool:
     """Lengthen the lags from the anchor, and keep the matrix closed. False if a cycle becomes positive."""
     heads, entering = matrix[anchor].copy(), matrix.T.copy()
-    near = np.arange(budgets.ANCHORED_THRESHOLDS)[:, None]
+    near = np.arange(ANCHORED_THRESHOLDS)[:, None]
     order = [j for j in np.argsort(heads, kind="stable").tolist() if np.isfinite(heads[j])]
     for j in [*order, anchor]:
         best = (heads + entering[j]).max()

@@ -8,9 +8,9 @@ import threading
 from functools import cache
 from typing import Any
 
-from cpmod import budgets
 from cpmod.deductions.reduced import Matrix
 
+THREADED_PRODUCT = 250_000  # multiplications; a smaller product is not worth changing the threads of BLAS for
 _setting = threading.Lock()  # or one lane would put back the limit that another has set
 
 
@@ -22,7 +22,7 @@ def _libraries() -> Any:
 
 
 def product(left: Matrix, right: Matrix) -> Matrix:
-    if left.size * right.shape[-1] < budgets.THREADED_PRODUCT:
+    if left.size * right.shape[-1] < THREADED_PRODUCT:
         return left @ right
     with _setting, _libraries().limit(limits=1):
         return left @ right

@@ -4,12 +4,13 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 
-from cpmod import budgets
 from rcmsp.search.cover import Cover
 from rcmsp.search.horizon import latest_starts
 from rcmsp.search.problem import Problem
 from rcmsp.search.units import Table, joined
 
+REDUCED_NODES = 700  # closing the lags between nodes is cubic in their number
+REDUCED_CELLS = 8_000_000  # nodes × operations, for the longest paths from each node
 Lag = tuple[int, int, int]  # start[j] − start[i] ≥ lag, as i, j, lag
 
 
@@ -30,12 +31,6 @@ def blocks(table: Table) -> Iterator[tuple[int, int, int, int]]:
         if k + 1 == len(table) or table[k + 1] != (resource, offset + 1, amount):
             yield resource, table[first][1], k + 1 - first, amount
             first = k + 1
-
-
-def has_long_holds(problem: Problem) -> bool:
-    tables = Counter(table for i in problem.users for table in (problem.tables[i], *problem.choices.get(i, ())))
-    cycles = sum(count * len(table) for table, count in tables.items())
-    return cycles > budgets.LONG_HOLD_CYCLES * sum(count * len(list(blocks(table))) for table, count in tables.items())
 
 
 class FoldedLoop:
@@ -107,4 +102,4 @@ def kept(folded: FoldedLoop) -> Sequence[int]:
 
 def reducible(folded: FoldedLoop) -> bool:
     nodes = len(kept(folded))
-    return 0 < nodes <= budgets.REDUCED_NODES and nodes * len(folded.tables) <= budgets.REDUCED_CELLS
+    return 0 < nodes <= REDUCED_NODES and nodes * len(folded.tables) <= REDUCED_CELLS

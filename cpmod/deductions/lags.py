@@ -7,17 +7,20 @@ from functools import cached_property
 
 import numpy as np
 
-from cpmod import budgets
 from cpmod.deductions.anchored import Uses, count_from, count_to
 from cpmod.deductions.blas import product
 from cpmod.deductions.counting import cmax_bound
 from cpmod.deductions.recurrences import Recurrences
-from cpmod.deductions.reduced import Matrix, ReducedLoop
+from cpmod.deductions.reduced import EXACT_IN_SINGLES, Matrix, ReducedLoop
 from cpmod.deductions.slots import crowded
 from rcmsp.search.problem import Caps, Value
 
+COUNTED_USES = 1200  # of one resource, since the matrices of the count are quadratic in them
+COUNTED_NODES = 120  # counting between all pairs costs a matrix product for each resource and threshold
+COUNTING_ROUNDS = 8  # later rounds hardly lengthen a lag
+COUNTING_THRESHOLDS = 6  # the shortest lags that occur; longer ones are reached through the nodes on the way
+
 ORIGIN, END = -2, -1  # the last two rows and columns
-EXACT_IN_SINGLES = 2**24  # smaller numbers are counted in single precision, which is twice as fast
 
 
 @dataclass
@@ -126,7 +129,7 @@ class ImpliedLags:
         found = []
         for resource, each in by_resource.items():
             nodes, offsets, amounts = np.array(each).T
-            if amounts.sum() > self.reduced.capacities[resource] and len(each) <= budgets.COUNTED_USES:
+            if amounts.sum() > self.reduced.capacities[resource] and len(each) <= COUNTED_USES:
                 found.append(Uses(nodes, offsets, amounts, self.reduced.capacities[resource]))
         return found
 
@@ -137,13 +140,13 @@ class ImpliedLags:
     def count(self) -> bool:
         """Lengthen lags by the work that must fit between two nodes: any two, or in a large loop a few anchors."""
         resources = self._contested
-        if len(self.matrix) <= budgets.COUNTED_NODES:
+        if len(self.matrix) <= COUNTED_NODES:
             return self.count_between_all()
         origin, end = len(self.matrix) + ORIGIN, len(self.matrix) + END
         sweeps = [(count_from, origin), (count_to, end)]
         if np.isinf(self.matrix[END, ORIGIN]):  # else the windows say more than any recurrence
             parts = Recurrences(self.lag, self.reduced.period)
-            if len(parts.groups[0]) > budgets.FEW_NODES:
+            if len(parts.groups[0]) > 1:
                 sweeps = [(count_to, parts.pivot), (count_from, parts.pivot), *sweeps]
         for sweep, anchor in sweeps:
             self.reduced.clock.check()
@@ -152,7 +155,7 @@ class ImpliedLags:
         return True
 
     def count_between_all(self) -> bool:
-        for _ in range(budgets.COUNTING_ROUNDS):
+        for _ in range(COUNTING_ROUNDS):
             before = self.matrix.copy()
             for uses in self._contested:
                 self._count_one_resource(uses)
@@ -219,4 +222,4 @@ class ImpliedLags:
 
 
 def _thresholds(lags: Matrix) -> Matrix:
-    return np.unique(np.append(lags[lags >= 0], 0))[: budgets.COUNTING_THRESHOLDS]
+    return np.unique(np.append(lags[lags >= 0], 0))[:COUNTING_THRESHOLDS]

@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 from cpmod.deductions.folded import FoldedLoop, kept
 from rcmsp.search.clock import Clock
 from rcmsp.search.cover import Cover
-from rcmsp.search.units import Picks
 
 Matrix = NDArray[np.float64]  # whole numbers, and −inf where there is no path
 FAR = 2**52  # beyond every time, yet exact as a float and safe to add as an integer
+EXACT_IN_SINGLES = 2**23  # the sum of two smaller whole numbers is exact in single precision, which is twice as fast
 FEW_ARCS = 5  # into one operation, up to which a call of numpy for each is faster than one for all
 
 
@@ -45,9 +45,6 @@ class ReducedLoop:
     def times_in(self, start: Sequence[int]) -> list[int]:
         """The times of the nodes in a whole schedule."""
         return [start[i] for i in self.operations]
-
-    def picks_by_operation(self, picks: Picks) -> Picks:
-        return {self.operations[node]: pick for node, pick in picks.items()}
 
     def expand(self, times: Sequence[int]) -> list[int]:
         """The start of every operation, given those of the nodes."""

@@ -2,16 +2,17 @@
 
 import numpy as np
 
-from cpmod import budgets
 from cpmod.deductions.anchored import Uses
 from cpmod.deductions.reduced import Matrix
+
+CIRCLED_PERIOD = 600  # counting round the slots takes memory and time quadratic in the period
 
 
 def crowded(uses: Uses, first: Matrix, last: Matrix, period: int) -> bool:
     """Whether the uses whose windows lie within some run of slots need more than it offers (Hall's condition)."""
     widths = (last - first)[uses.nodes] + 1
     narrow = widths < period  # any other window reaches every slot
-    if period > budgets.CIRCLED_PERIOD or not narrow.any():
+    if period > CIRCLED_PERIOD or not narrow.any():
         return False
     slots = (first[uses.nodes] + uses.offsets)[narrow].astype(np.int64) % period
     exactly = np.zeros((period, period), dtype=np.int64)  # by the width and the first slot of a window

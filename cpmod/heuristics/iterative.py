@@ -3,12 +3,15 @@
 import heapq
 from functools import cache
 
-from cpmod import budgets
 from cpmod.deductions.folded import FoldedLoop
 from cpmod.heuristics.reservations import Reservations
 from rcmsp.search.clock import Clock
 from rcmsp.search.problem import Problem
 from rcmsp.search.units import Picks
+
+BUDGET_RATIO = 3  # placements for each operation, as Rau advises
+# How often it may find no room at all. Each such search looks at every slot.
+SPARE_EVICTIONS, OPERATIONS_PER_EVICTION = 60, 20
 
 
 def iterative_schedule(folded: FoldedLoop, clock: Clock) -> tuple[list[int], Picks] | None:
@@ -22,7 +25,7 @@ def iterative_schedule(folded: FoldedLoop, clock: Clock) -> tuple[list[int], Pic
     rank = {i: k for k, i in enumerate(order)}
     queue = list(range(len(order)))
     time, placed = list(folded.heads), [False] * len(order)
-    disturbed, evictions = False, budgets.evictions(len(order))
+    disturbed, evictions = False, SPARE_EVICTIONS + len(order) // OPERATIONS_PER_EVICTION
 
     def take_back(i: int) -> None:
         nonlocal disturbed
@@ -31,7 +34,7 @@ def iterative_schedule(folded: FoldedLoop, clock: Clock) -> tuple[list[int], Pic
             table.release(i)
         heapq.heappush(queue, rank[i])
 
-    for _ in range(budgets.placements(len(order))):
+    for _ in range(BUDGET_RATIO * len(order) + SPARE_EVICTIONS):
         if not queue:
             break
         i = order[heapq.heappop(queue)]

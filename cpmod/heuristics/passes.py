@@ -5,10 +5,14 @@ from functools import cache
 
 import numpy as np
 
-from cpmod import budgets
 from cpmod.deductions.reduced import FAR, Matrix, ReducedLoop
 from cpmod.heuristics.reservations import Packed, Reservations
 from rcmsp.search.units import Picks
+
+PASS_NOISES = (1, 1, 2, 4)  # cycles of noise on the priorities at a fresh start; mostly a little
+PASS_PATIENCE = 12.0  # list passes without a shorter schedule before a fresh start
+PASS_PROMOTION = 4  # a node that finds no room moves up by at most the period over this
+PASS_FAILURE_REFUND = 0.8  # a pass that finds no room costs only the rest of a unit of patience
 
 
 class Passes:
@@ -36,23 +40,23 @@ class Passes:
         reduced, size = self._reduced, len(self._reduced.tables)
         while passes > 0:
             backward = bool(self._random.integers(2))
-            noise = self._random.random(size) * self._random.choice(budgets.PASS_NOISES)
+            noise = self._random.random(size) * self._random.choice(PASS_NOISES)
             priority = noise - (reduced.heads if backward else reduced.tails)
-            best, patience = np.inf, budgets.PASS_PATIENCE
+            best, patience = np.inf, PASS_PATIENCE
             while passes > 0 and patience > 0:
                 reduced.clock.check()
                 passes, patience = passes - 1, patience - 1
                 times = self._place(priority, backward)
                 if isinstance(times, int):  # the node that found no room moves forward in the order
-                    priority[times] -= 1 + self._random.random() * reduced.period / budgets.PASS_PROMOTION
-                    patience += budgets.PASS_FAILURE_REFUND
+                    priority[times] -= 1 + self._random.random() * reduced.period / PASS_PROMOTION
+                    patience += PASS_FAILURE_REFUND
                     continue
                 start = -times if backward else times
                 start -= (start - reduced.heads).min()
                 if (length := (start + reduced.tails).max()) <= best:
                     yield list(map(int, start)), self._picks
                     if length < best:
-                        patience = budgets.PASS_PATIENCE
+                        patience = PASS_PATIENCE
                     best = length
                 backward, priority = not backward, self._random.random(size) - times
 

@@ -3,9 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from cpmod import budgets
 from cpmod.deductions.folded import blocks
 from rcmsp.search.units import Table
+
+SCANNED_PROBES = 10  # trying all at once pays only for windows this many times longer than the probes
+PROBES = 48  # cycles tried one by one, before all the rest are tried at once
+SCANNED_CELLS = 20_000_000  # resources × period, for the memory of that scan
 
 
 class Packed(NamedTuple):
@@ -44,9 +47,9 @@ class Reservations:
     def first_fit(self, packed: Packed, first: int, last: int) -> int | None:
         load, period, guard, empty = self._load.get, self.period, self._guard, self._empty
         stop = min(last + 1, first + period)
-        long_window = stop - first > budgets.SCANNED_PROBES * budgets.PROBES
-        at_once = long_window and period * len(self.capacities) <= budgets.SCANNED_CELLS
-        for time in range(first, first + budgets.PROBES if at_once else stop):
+        long_window = stop - first > SCANNED_PROBES * PROBES
+        at_once = long_window and period * len(self.capacities) <= SCANNED_CELLS
+        for time in range(first, first + PROBES if at_once else stop):
             for offset, amount in packed.cells:
                 if (load((time + offset) % period, empty) + amount) & guard:
                     break

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
 
-from cpmod import budgets
 from cpmod.model.input import ModelInput
 from cpmod.model.intervals import Model
 from cpmod.model.sat import cp_model
@@ -16,6 +15,9 @@ from rcmsp.search.cover import vectors
 from rcmsp.search.knapsack import Knapsack
 from rcmsp.search.problem import Caps, Value
 from rcmsp.search.units import Table
+
+MOST_BINARIES = 60_000  # more take longer to build than they save
+SETS_PER_NODE = 6  # feasible sets on average, up to which the partition into slots is modelled
 
 
 def binaries_needed(given: ModelInput, by_start: bool) -> int:
@@ -89,7 +91,7 @@ def add_live_values(
     """A binary for each value and cycle, set when the value is born and some consumer is still to come."""
     cp, given, period = model.cp, model.given, model.given.period
     ends = [max(given.last[j] + distance * period for j, distance in value.reads) for value in values]
-    if sum(end - given.first[value.producer] for value, end in zip(values, ends, strict=True)) > budgets.MOST_BINARIES:
+    if sum(end - given.first[value.producer] for value, end in zip(values, ends, strict=True)) > MOST_BINARIES:
         return
     in_slot = defaultdict(list)
     for (i, file, size, reads), end in zip(values, ends, strict=True):
@@ -124,12 +126,7 @@ def _few_sets(
 
 
 def few_sets(tables: Sequence[Table], capacities: Sequence[int], period: int) -> list[list[int]] | None:
-    return _few_sets(tuple(tables), tuple(capacities), period, budgets.SETS_PER_NODE)
-
-
-def is_packing(tables: Sequence[Table], capacities: Sequence[int], period: int) -> bool:
-    """Whether the main difficulty is which nodes share slots."""
-    return few_sets(tables, capacities, period) is not None
+    return _few_sets(tuple(tables), tuple(capacities), period, SETS_PER_NODE)
 
 
 def add_partition(model: Model) -> None:

@@ -6,12 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from cpmod.deductions.folded import FoldedLoop, Lag
-from cpmod.deductions.reduced import Matrix, ReducedLoop
+from cpmod.deductions.reduced import EXACT_IN_SINGLES, Matrix, ReducedLoop
 from rcmsp.search.clock import Clock
 from rcmsp.search.horizon import latest_starts
 from rcmsp.search.units import Table
-
-EXACT_IN_SINGLES = 2**23  # the sum of two smaller whole numbers is exact in single precision
 
 
 @dataclass

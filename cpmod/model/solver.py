@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any, Protocol
 
 from cpmod.model.sat import cp_model
+from rcmsp.search.credits import method_at_work, on_behalf_of
 from rcmsp.search.ledger import Ledger
 from rcmsp.search.threads import interruptibly
 from rcmsp.search.units import Picks
@@ -18,7 +19,10 @@ Found = Callable[[list[int], Picks], object]
 LARGEST_EXACT_FLOAT = 2**53 - 1
 # Presolve and probing cost more than they save on models that are reduced already.
 BARE: dict[str, Any] = {"cp_model_presolve": False, "cp_model_probing_level": 0, "symmetry_level": 0}
+LIGHT_PRESOLVE = {"cp_model_presolve": True, "max_presolve_iterations": 1, "symmetry_level": 2}
 NO_LP = {"linearization_level": 0}
+LAZY_LP = {"linearization_level": 1}
+WHOLE_LP = {"linearization_level": 2, "add_lp_constraints_lazily": False, "root_lp_iterations": 100_000}
 
 
 class Solvable(Protocol):
@@ -44,6 +48,7 @@ class Outcome:
     complete: bool
     solved: bool
     bound: int | None = None  # on the objective, less its constant
+    work: float = 0  # in deterministic seconds
 
     @property
     def verdict(self) -> Verdict:
@@ -53,9 +58,12 @@ class Outcome:
 
 
 def _reporter(model: Solvable, found: Found) -> cp_model.CpSolverSolutionCallback:
+    method = method_at_work()  # CP-SAT may call back from threads of its own
+
     class Reporter(cp_model.CpSolverSolutionCallback):
         def on_solution_callback(self) -> None:
-            found(*_read(model, self.value))
+            with on_behalf_of(method):
+                found(*_read(model, self.value))
 
     return Reporter()
 
@@ -71,10 +79,7 @@ def run(model: Solvable, ledger: Ledger, found: Found, work: float = math.inf, *
     ledger.count_model(len(model.cp.proto.variables), len(model.cp.proto.constraints))
     solver = cp_model.CpSolver()
     for name, value in parameters.items():
-        if isinstance(value, list):
-            getattr(solver.parameters, name).extend(value)
-        else:
-            setattr(solver.parameters, name, value)
+        setattr(solver.parameters, name, value)
     solver.parameters.max_time_in_seconds = ledger.clock.left()
     solver.parameters.max_deterministic_time = work
     solver.parameters.absolute_gap_limit = 0
@@ -94,7 +99,7 @@ def run(model: Solvable, ledger: Ledger, found: Found, work: float = math.inf, *
     bound = None
     if model.cp.has_objective() and status != cp_model.INFEASIBLE:
         bound = solver.response_proto.inner_objective_lower_bound if solved else _exact(solver.best_objective_bound)
-    return Outcome(status in (cp_model.OPTIMAL, cp_model.INFEASIBLE), solved, bound)
+    return Outcome(status in (cp_model.OPTIMAL, cp_model.INFEASIBLE), solved, bound, solver.deterministic_time)
 
 
 def _exact(bound: float) -> int:

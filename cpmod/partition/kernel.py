@@ -27,14 +27,14 @@ NONE = -1
 
 
 @subroutine()
-def _copy(source: Record, target: Record, bench: Record) -> None:
-    size = bench.size
-    bench.work -= size * size
+def _copy(source: Record, target: Record, scratch: Record) -> None:
+    size = scratch.size
+    scratch.work -= size * size
     for i in range(size):
         for j in range(records.NODES):
             target.lag[i, j] = source.lag[i, j]
         for j in range(records.NODES):
-            target.alarm[i, j] = source.alarm[i, j]
+            target.watched_lag[i, j] = source.watched_lag[i, j]
         for j in range(records.NODES):
             target.relation[i, j] = source.relation[i, j]
         for j in range(size):
@@ -47,26 +47,26 @@ def _copy(source: Record, target: Record, bench: Record) -> None:
 
 
 @subroutine(inline="always")
-def _halve(case: Record, bench: Record, i: int, j: int, half: int) -> bool:
+def _halve(case: Record, scratch: Record, i: int, j: int, half: int) -> bool:
     """The two halves together hold all that the case does, and each holds less."""
-    for node in range(bench.size):
-        bench.changed[node] = False
+    for node in range(scratch.size):
+        scratch.changed[node] = False
     if i != ORIGIN and case.relation[i, j] == OPEN:
-        relate(case, bench, i, j, APART if half else TIED)
-        return narrow(case, bench)
+        relate(case, scratch, i, j, APART if half else TIED)
+        return narrow(case, scratch)
     middle = (case.lag[i, j] - case.lag[j, i]) // 2
-    possible = add_lag(case, bench, i, j, middle + 1) if half else add_lag(case, bench, j, i, -middle)
-    return possible and narrow(case, bench)
+    possible = add_lag(case, scratch, i, j, middle + 1) if half else add_lag(case, scratch, j, i, -middle)
+    return possible and narrow(case, scratch)
 
 
 @inlined
-def _list_splits(case: Record, bench: Record) -> int:
+def _list_splits(case: Record, scratch: Record) -> int:
     """Those within the sets that the LP uses, or else those by time. Returns how many; none if all times are fixed."""
     count = 0
-    for i in range(bench.size):
+    for i in range(scratch.size):
         for j in range(records.NODES):
-            bench.shared[i, j] = 0
-    for row in range(1, bench.size):
+            scratch.shared[i, j] = 0
+    for row in range(1, scratch.size):
         members = case.basis[row] if case.share[row] > NEGLIGIBLE else 0
         while members:
             i, members = members & LAST_BYTE, members >> BYTE
@@ -74,15 +74,15 @@ def _list_splits(case: Record, bench: Record) -> int:
             while later:
                 j, later = later & LAST_BYTE, later >> BYTE
                 if case.lag[i, j] + case.lag[j, i] < 0 and case.relation[i, j] != APART:
-                    if not bench.shared[i, j]:
+                    if not scratch.shared[i, j]:
                         # Tied nodes change places, which gives their split a history of its own.
                         is_open = case.relation[i, j] == OPEN
-                        bench.splits[count, 0], bench.splits[count, 1] = (i, j) if is_open else (j, i)
+                        scratch.splits[count, 0], scratch.splits[count, 1] = (i, j) if is_open else (j, i)
                         count += 1
-                    bench.shared[i, j] += case.share[row]
-    for node in range(1, 1 if count else bench.size):
+                    scratch.shared[i, j] += case.share[row]
+    for node in range(1, 1 if count else scratch.size):
         if case.lag[ORIGIN, node] + case.lag[node, ORIGIN] < 0:
-            bench.splits[count, 0], bench.splits[count, 1] = ORIGIN, node
+            scratch.splits[count, 0], scratch.splits[count, 1] = ORIGIN, node
             count += 1
     return count
 
@@ -93,32 +93,32 @@ def _worth(one_gain: float, other_gain: float) -> float:
 
 
 @inlined
-def _rate_splits(case: Record, bench: Record, history: Record, count: int) -> None:
+def _rate_splits(case: Record, scratch: Record, history: Record, count: int) -> None:
     """By their history. Without one, open relations come first, and nodes with few choices."""
     for k in range(count):
-        i, j = bench.splits[k, 0], bench.splits[k, 1]
+        i, j = scratch.splits[k, 0], scratch.splits[k, 1]
         if history.trials[i, j]:
-            bench.promise[k] = _worth(history.gain[i, j, 0], history.gain[i, j, 1])
+            scratch.promise[k] = _worth(history.gain[i, j, 0], history.gain[i, j, 1])
         else:
-            bench.promise[k] = (i < j) / 3 + 1 / max(1, case.choices[i]) + 1 / case.choices[j]
+            scratch.promise[k] = (i < j) / 3 + 1 / max(1, case.choices[i]) + 1 / case.choices[j]
 
 
 @inlined
-def _take_split(bench: Record, history: Record, count: int, fresh: bool) -> int:
+def _take_split(scratch: Record, history: Record, count: int, fresh: bool) -> int:
     best, most = NONE, TAKEN
     for k in range(count):
-        if bench.promise[k] > most and fresh == (history.trials[bench.splits[k, 0], bench.splits[k, 1]] == 0):
-            best, most = k, bench.promise[k]
+        if scratch.promise[k] > most and fresh == (history.trials[scratch.splits[k, 0], scratch.splits[k, 1]] == 0):
+            best, most = k, scratch.promise[k]
     if best != NONE:
-        bench.promise[best] = TAKEN
+        scratch.promise[best] = TAKEN
     return best
 
 
 @subroutine(inline="always")
-def _try_half(case: Record, part: Record, bench: Record, i: int, j: int, half: int) -> float:
+def _try_half(case: Record, part: Record, scratch: Record, i: int, j: int, half: int) -> float:
     """Returns the freedom that it loses, which is infinite if it is refuted."""
-    _copy(case, part, bench)
-    return max(0.0, float(case.freedom - part.freedom)) if _halve(part, bench, i, j, half) else math.inf
+    _copy(case, part, scratch)
+    return max(0.0, float(case.freedom - part.freedom)) if _halve(part, scratch, i, j, half) else math.inf
 
 
 @inlined
@@ -135,25 +135,25 @@ def _exchange(order: Any, one: int, other: int) -> None:
 
 
 @subroutine(inline="always")
-def _split(cases: Any, order: Any, top: int, bench: Record, history: Record, count: int) -> int:
+def _split(cases: Any, order: Any, top: int, scratch: Record, history: Record, count: int) -> int:
     """Put the halves of a split that are not refuted in the place of the top case. Returns how many they are."""
     case, tried, best, most = cases[order[top]], top + 1, top + 3, -1.0
     fresh_trials, known_trials = TRIALS if case.depth < records.LATE_DEPTH else LATE_TRIALS
     if case.depth < records.EARLY_DEPTH:
         fresh_trials, known_trials = EARLY_TRIALS
-    _rate_splits(case, bench, history, count)
+    _rate_splits(case, scratch, history, count)
     for trial in range(fresh_trials + known_trials):
-        k = _take_split(bench, history, count, trial < fresh_trials)
+        k = _take_split(scratch, history, count, trial < fresh_trials)
         if k == NONE:
             continue
-        i, j = bench.splits[k, 0], bench.splits[k, 1]
-        first = _try_half(case, cases[order[tried]], bench, i, j, 0)
-        second = _try_half(case, cases[order[tried + 1]], bench, i, j, 1)
+        i, j = scratch.splits[k, 0], scratch.splits[k, 1]
+        first = _try_half(case, cases[order[tried]], scratch, i, j, 0)
+        second = _try_half(case, cases[order[tried + 1]], scratch, i, j, 1)
         _remember(history, i, j, (first, second))
         if max(first, second) == math.inf:
             _exchange(order, top, tried + (first == math.inf))
             return int(min(first, second) < math.inf)
-        if first < second or bench.shared[i, j] >= LIKELY:  # the likelier half goes on top
+        if first < second or scratch.shared[i, j] >= LIKELY:  # the likelier half goes on top
             _exchange(order, tried, tried + 1)
         if _worth(first, second) > most:
             most = _worth(first, second)
@@ -168,22 +168,22 @@ def _split(cases: Any, order: Any, top: int, bench: Record, history: Record, cou
 _CASES, _ORDER = numba.from_dtype(records.CASE)[::1], numba.int64[::1]
 
 
-@compiled(_CASES, _ORDER, numba.int64, numba.from_dtype(records.BENCH), numba.from_dtype(records.HISTORY))
-def search(cases: Any, order: Any, height: int, bench: Record, history: Record) -> tuple[int, bool]:
+@compiled(_CASES, _ORDER, numba.int64, numba.from_dtype(records.SCRATCH), numba.from_dtype(records.HISTORY))
+def search(cases: Any, order: Any, height: int, scratch: Record, history: Record) -> tuple[int, bool]:
     """The stack is the first `height` cases in this order. Go on until it is empty or full, or the work is spent.
 
     Returns its new height, and whether its top is a schedule.
     """
-    while 0 < height <= len(order) - SPARE_CASES and bench.work > 0:
+    while 0 < height <= len(order) - SPARE_CASES and scratch.work > 0:
         case = cases[order[height - 1]]
         if not case.narrowed:
-            for node in range(bench.size):
-                bench.changed[node] = True
+            for node in range(scratch.size):
+                scratch.changed[node] = True
             case.narrowed = True
-            height -= not narrow(case, bench)
+            height -= not narrow(case, scratch)
             continue
-        count = _list_splits(case, bench)
+        count = _list_splits(case, scratch)
         if not count:
             return height, True
-        height += _split(cases, order, height - 1, bench, history, count) - 1
+        height += _split(cases, order, height - 1, scratch, history, count) - 1
     return height, False

@@ -1,4 +1,4 @@
-"""What follows from the lags, the relations and the sets of a case. All of it is in integers.
+"""Constraint propagation: what follows from the lags, the relations and the sets of a case. All of it is in integers.
 
 A function returns False when the case has no schedule. Once every time is fixed, any two nodes in one slot are tied,
 so the set that is left to a node holds its whole slot. Hence a case with fixed times that passes is a schedule.
@@ -24,13 +24,13 @@ SUM_FREEDOM = 1.0
 
 
 @inlined
-def _rounded_up(bench: Record, lag: int) -> int:
-    return int(bench.rounded_up[np.uint16(lag)])
+def _rounded_up(scratch: Record, lag: int) -> int:
+    return int(scratch.rounded_up[np.uint16(lag)])
 
 
 @inlined
-def _slot(bench: Record, time: int) -> int:
-    return time - _rounded_up(bench, time - bench.period + 1)
+def _slot(scratch: Record, time: int) -> int:
+    return time - _rounded_up(scratch, time - scratch.period + 1)
 
 
 @inlined
@@ -40,134 +40,139 @@ def _lowest_bit(bits: int) -> int:
 
 
 @subroutine()
-def add_lag(case: Record, bench: Record, i: int, j: int, lag: int) -> bool:
+def add_lag(case: Record, scratch: Record, i: int, j: int, lag: int) -> bool:
     """Start j at least so long after i, and keep the lags closed."""
     if lag <= case.lag[i, j]:
         return True
     if lag + case.lag[j, i] > 0:
         return False
-    onward = bench.lag_row
+    onward = scratch.lag_row
     for b in range(NODES):  # a loop of constant length is faster than a shorter one
         onward[b] = case.lag[j, b]
-    for a in range(bench.size):
+    for a in range(scratch.size):
         row = case.lag[a]
         to_j = np.int16(row[i] + lag)
         if to_j > row[j]:
-            bench.changed[a] = True
+            scratch.changed[a] = True
             for b in range(NODES):
                 row[b] = max(row[b], np.int16(to_j + onward[b]))
     return True
 
 
 @inlined
-def relate(case: Record, bench: Record, i: int, j: int, relation: int) -> None:
+def relate(case: Record, scratch: Record, i: int, j: int, relation: int) -> None:
     """For two nodes whose relation was open."""
     case.relation[i, j] = case.relation[j, i] = relation
-    case.alarm[i, j] = case.alarm[j, i] = AT_ONCE
-    bench.changed[i] = bench.changed[j] = True
+    case.watched_lag[i, j] = case.watched_lag[j, i] = AT_ONCE
+    scratch.changed[i] = scratch.changed[j] = True
     if relation == TIED:
         case.ties[i] += 1
         case.ties[j] += 1
 
 
 @inlined
-def _follow_lag(case: Record, bench: Record, i: int, j: int) -> bool:
+def _follow_lag(case: Record, scratch: Record, i: int, j: int) -> bool:
     """Two nodes share a slot just when they start whole periods apart.
 
     So nothing more follows until their lag reaches or passes the next whole period.
     """
     lag = int(case.lag[i, j])
-    whole, relation = _rounded_up(bench, lag), case.relation[i, j]
-    case.alarm[i, j] = next_lag = max(whole, lag + 1)
+    whole, relation = _rounded_up(scratch, lag), case.relation[i, j]
+    case.watched_lag[i, j] = next_lag = max(whole, lag + 1)
     if relation == OPEN:
-        if whole + case.lag[j, i] > 0 or lag + case.lag[j, i] == 0:
-            relate(case, bench, i, j, APART if whole + case.lag[j, i] > 0 else TIED)
-            bench.misfits = True
+        longest = -case.lag[j, i]
+        if whole > longest or lag == longest:  # no whole period is within their reach, or nothing else is
+            relate(case, scratch, i, j, APART if whole > longest else TIED)
+            scratch.sets_outdated = True
         return True
-    return (relation == TIED) == (lag == whole) or add_lag(case, bench, i, j, next_lag)
+    if relation == TIED and lag == whole:  # they can share a slot at this lag
+        return True
+    if relation == APART and lag != whole:  # they can be in different slots at this lag
+        return True
+    return add_lag(case, scratch, i, j, next_lag)
 
 
 @subroutine()
-def _follow_lags(case: Record, bench: Record) -> bool:
+def _follow_lags(case: Record, scratch: Record) -> bool:
     again = True
     while again:
         again = False
-        for i in range(1, bench.size):
-            if not bench.changed[i]:
+        for i in range(1, scratch.size):
+            if not scratch.changed[i]:
                 continue
-            bench.changed[i], again = False, True
-            for block in range(0, bench.size, BLOCK):
+            scratch.changed[i], again = False, True
+            for block in range(0, scratch.size, BLOCK):
                 due = 0
                 for k in range(BLOCK):
-                    due |= (case.lag[i, np.uint64(block + k)] >= case.alarm[i, np.uint64(block + k)]) << k
+                    due |= (case.lag[i, np.uint64(block + k)] >= case.watched_lag[i, np.uint64(block + k)]) << k
                 while due:
                     j, due = block + _lowest_bit(due), due & (due - 1)
-                    if j < bench.size and not _follow_lag(case, bench, i, j):
+                    if j < scratch.size and not _follow_lag(case, scratch, i, j):
                         return False
     return True
 
 
 @inlined
-def _misfit(case: Record, members: int) -> int:
+def _conflicts(case: Record, members: int) -> int:
     """0 just when no two members are apart, and each tie of a member is to another. Both ends count such a tie."""
-    misfit = 0
+    conflicts = 0
     while members:
         node, members = members & LAST_BYTE, members >> BYTE
-        misfit += case.ties[node]
+        conflicts += case.ties[node]
         if members:
-            misfit += total(case.relation[node], members)
-    return misfit
+            conflicts += total(case.relation[node], members)
+    return conflicts
 
 
 @inlined
-def _drop_misfits(case: Record, bench: Record) -> None:
+def _drop_conflicting_sets(case: Record, scratch: Record) -> None:
     kept = 0
     for k in range(case.count):
         members = case.sets[kept] = case.sets[k]
-        kept += _misfit(case, members) == 0
+        kept += _conflicts(case, members) == 0
     case.count = kept
-    for row in range(1, bench.size):
-        if _misfit(case, case.basis[row]):
+    for row in range(1, scratch.size):
+        if _conflicts(case, case.basis[row]):
             case.basis[row] = 0
 
 
 @inlined
-def _heaviest(case: Record, bench: Record) -> int:
+def _heaviest(case: Record, scratch: Record) -> int:
     """Of the sets, or an empty slot."""
     heaviest = 0
     for k in range(case.count):
-        load = bench.load[k] = total(bench.weight, case.sets[k])
+        load = scratch.load[k] = total(scratch.weight, case.sets[k])
         heaviest = max(heaviest, load)
     return heaviest
 
 
 @inlined
-def _drop_wasteful(case: Record, bench: Record) -> int:
+def _drop_wasteful(case: Record, scratch: Record) -> int:
     """Give the nodes any weights, and let W be that of the heaviest set. Returns the spare: λ W less all weights.
 
     The λ slots of a schedule together fall short of W by just the spare. So a set that falls short by more is in no
     schedule, and with a negative spare there is none.
     """
     spare = 0
-    for node in range(bench.size):
+    for node in range(scratch.size):
         price = case.price[node]
-        bench.weight[node] = int(price * SLOT_WEIGHT) if node != ORIGIN and abs(price) < HIGHEST_PRICE else 0
-        spare -= bench.weight[node]
-    heaviest, kept = _heaviest(case, bench), 0
-    spare += int(bench.period) * heaviest
+        scratch.weight[node] = int(price * SLOT_WEIGHT) if node != ORIGIN and abs(price) < HIGHEST_PRICE else 0
+        spare -= scratch.weight[node]
+    heaviest, kept = _heaviest(case, scratch), 0
+    spare += int(scratch.period) * heaviest
     for k in range(case.count):
         case.sets[kept] = case.sets[k]
-        kept += heaviest - bench.load[k] <= spare
+        kept += heaviest - scratch.load[k] <= spare
     case.count = kept
     return spare
 
 
 @inlined
-def _count_sets(case: Record, bench: Record) -> None:
-    for i in range(bench.size):
+def _count_sets(case: Record, scratch: Record) -> None:
+    for i in range(scratch.size):
         case.choices[i] = 0
         for j in range(NODES):
-            bench.together[i, j] = 0
+            scratch.together[i, j] = 0
     for k in range(case.count):
         members = case.sets[k]
         while members:
@@ -175,147 +180,147 @@ def _count_sets(case: Record, bench: Record) -> None:
             case.choices[node] += 1
             later = members
             while later:
-                bench.together[node, later & LAST_BYTE] += 1
+                scratch.together[node, later & LAST_BYTE] += 1
                 later >>= BYTE
 
 
 @inlined
-def _follow_sets(case: Record, bench: Record) -> bool:
+def _follow_sets(case: Record, scratch: Record) -> bool:
     """Two nodes in no set are apart, and a node is tied to one that all its sets hold."""
-    _count_sets(case, bench)
-    for i in range(1, bench.size):
+    _count_sets(case, scratch)
+    for i in range(1, scratch.size):
         own = case.choices[i]
         if not own:
             return False
-        for block in range(i + 1, bench.size, BLOCK):
+        for block in range(i + 1, scratch.size, BLOCK):
             first, due = min(block, NODES - BLOCK), 0
             for k in range(BLOCK):
                 j = np.uint64(first + k)
-                both = bench.together[i, j]
+                both = scratch.together[i, j]
                 due |= ((case.relation[i, j] == OPEN) & ((both == 0) | (both == own) | (both == case.choices[j]))) << k
             while due:
                 other, due = first + _lowest_bit(due), due & (due - 1)
-                if i < other < bench.size:
-                    tied = bench.together[i, other] > 0
-                    relate(case, bench, i, other, TIED if tied else APART)
-                    bench.misfits |= tied and own != case.choices[other]
+                if i < other < scratch.size:
+                    tied = scratch.together[i, other] > 0
+                    relate(case, scratch, i, other, TIED if tied else APART)
+                    scratch.sets_outdated |= tied and own != case.choices[other]
     return True
 
 
 @inlined
-def _weigh_groups(case: Record, bench: Record) -> None:
+def _weigh_groups(case: Record, scratch: Record) -> None:
     """Weights from 0 up. Tied nodes pool theirs first, since only their sum means anything."""
-    for node in range(1, bench.size):
+    for node in range(1, scratch.size):
         for leader in range(1, node if case.ties[node] else 1):
             if case.relation[node, leader] == TIED:
-                bench.weight[leader] += bench.weight[node]
-                bench.weight[node] = 0
+                scratch.weight[leader] += scratch.weight[node]
+                scratch.weight[node] = 0
                 break
-    for node in range(bench.size):
-        bench.weight[node] = max(bench.weight[node], 0)
+    for node in range(scratch.size):
+        scratch.weight[node] = max(scratch.weight[node], 0)
 
 
 @inlined
-def _keep_out(case: Record, bench: Record, start: int, length: int, room: int) -> bool:
+def _keep_out(case: Record, scratch: Record, start: int, length: int, room: int) -> bool:
     """A node that need not be in this run of slots, and weighs more than its room, is not in it."""
-    for node in range(1, bench.size):
-        if bench.weight[node] > room:
+    for node in range(1, scratch.size):
+        if scratch.weight[node] > room:
             first, last = int(case.lag[ORIGIN, node]), -int(case.lag[node, ORIGIN])
-            first_place, last_place = _slot(bench, first - start), _slot(bench, last - start)
+            first_place, last_place = _slot(scratch, first - start), _slot(scratch, last - start)
             if first_place + last - first < length:
                 continue
-            if first_place < length and not add_lag(case, bench, ORIGIN, node, first + length - first_place):
+            if first_place < length and not add_lag(case, scratch, ORIGIN, node, first + length - first_place):
                 return False
-            if last_place < length and not add_lag(case, bench, node, ORIGIN, last_place + 1 - last):
+            if last_place < length and not add_lag(case, scratch, node, ORIGIN, last_place + 1 - last):
                 return False
     return True
 
 
 @inlined
-def _count_runs(case: Record, bench: Record) -> bool:
+def _count_runs(case: Record, scratch: Record) -> bool:
     """The nodes whose windows lie within a run of slots weigh no more than the heaviest set in each of them."""
-    _weigh_groups(case, bench)
-    period, heaviest = bench.period, _heaviest(case, bench)
+    _weigh_groups(case, scratch)
+    period, heaviest = scratch.period, _heaviest(case, scratch)
     for start in range(period):
         for length in range(period):
-            bench.run_load[start, length] = 0
-    for node in range(1, bench.size):
+            scratch.run_load[start, length] = 0
+    for node in range(1, scratch.size):
         first, last = int(case.lag[ORIGIN, node]), -int(case.lag[node, ORIGIN])
         for length in range(last - first + 1, period):  # the runs that end where the window does
-            bench.run_load[_slot(bench, last + 1 - length), length] += bench.weight[node]
+            scratch.run_load[_slot(scratch, last + 1 - length), length] += scratch.weight[node]
     for start in range(period):
         room = 0
         for length in range(1, period):
-            room += heaviest - bench.run_load[start, length]
-            if room < 0 or (room < heaviest and not _keep_out(case, bench, start, length, room)):
+            room += heaviest - scratch.run_load[start, length]
+            if room < 0 or (room < heaviest and not _keep_out(case, scratch, start, length, room)):
                 return False
     return True
 
 
 @inlined
-def _sum_slack(case: Record, bench: Record) -> int:
+def _sum_slack(case: Record, scratch: Record) -> int:
     """What is left of the limit on the weighted sum when all start at their earliest."""
-    slack = int(bench.sum.most)
-    for node in range(1, bench.size):
-        slack -= bench.sum.weight[node] * case.lag[ORIGIN, node]
-    for follower in range(bench.sum.followers):
+    slack = int(scratch.sum.most)
+    for node in range(1, scratch.size):
+        slack -= scratch.sum.weight[node] * case.lag[ORIGIN, node]
+    for follower in range(scratch.sum.followers):
         start = 0
-        for node in range(bench.size):
-            start = max(start, case.lag[ORIGIN, node] + bench.sum.to_follower[follower, node])
-        slack -= bench.sum.follower_weight[follower] * start
+        for node in range(scratch.size):
+            start = max(start, case.lag[ORIGIN, node] + scratch.sum.to_follower[follower, node])
+        slack -= scratch.sum.follower_weight[follower] * start
     return slack
 
 
 @inlined
-def _limit_sum(case: Record, bench: Record) -> bool:
+def _limit_sum(case: Record, scratch: Record) -> bool:
     """No node starts so late that it and the nodes that it pushes pass the limit on the weighted sum."""
-    slack = _sum_slack(case, bench)
-    if slack < 0 or not bench.sum.most:
+    slack = _sum_slack(case, scratch)
+    if slack < 0 or not scratch.sum.most:
         return slack >= 0
-    bench.work -= 3 * bench.size**2
-    for node in range(1, bench.size):
+    scratch.work -= 3 * scratch.size**2
+    for node in range(1, scratch.size):
         first, last = int(case.lag[ORIGIN, node]), -int(case.lag[node, ORIGIN])
         while last > first:
             cost = rate = 0
-            for other in range(1, bench.size):
+            for other in range(1, scratch.size):
                 delay = last + case.lag[node, other] - case.lag[ORIGIN, other]
-                cost += bench.sum.weight[other] * max(0, delay)
-                rate += bench.sum.weight[other] * (delay > 0)
+                cost += scratch.sum.weight[other] * max(0, delay)
+                rate += scratch.sum.weight[other] * (delay > 0)
             if cost <= slack:
                 break
             last += (slack - cost) // rate  # each cycle back saves at most this rate
-        if not add_lag(case, bench, node, ORIGIN, -last):
+        if not add_lag(case, scratch, node, ORIGIN, -last):
             return False
     return True
 
 
 @inlined
-def _freedom(case: Record, bench: Record, spare: int) -> float:
+def _freedom(case: Record, scratch: Record, spare: int) -> float:
     logarithms = 0.0
-    for node in range(1, bench.size):
+    for node in range(1, scratch.size):
         times = 1 - case.lag[ORIGIN, node] - case.lag[node, ORIGIN]
         logarithms += math.log(case.choices[node]) + WINDOW_FREEDOM * math.log(times)
-    of_sum = SUM_FREEDOM * math.log(1 + max(0, _sum_slack(case, bench)))
-    return float(logarithms / bench.size + SPARE_FREEDOM * spare / SLOT_WEIGHT + of_sum)
+    of_sum = SUM_FREEDOM * math.log(1 + max(0, _sum_slack(case, scratch)))
+    return float(logarithms / scratch.size + SPARE_FREEDOM * spare / SLOT_WEIGHT + of_sum)
 
 
 @subroutine()
-def narrow(case: Record, bench: Record) -> bool:
+def narrow(case: Record, scratch: Record) -> bool:
     """Until the lags, the relations and the sets agree. Runs are counted once, since a second time seldom gains."""
-    bench.misfits, counted, spare = True, False, 0
-    while _follow_lags(case, bench):
-        if bench.misfits:
-            bench.misfits = False
-            bench.work -= 15 * case.count + 3 * bench.size**2
-            _drop_misfits(case, bench)
-            improve_prices(case, bench)
-            spare = _drop_wasteful(case, bench)
-            if not _follow_sets(case, bench):
+    scratch.sets_outdated, counted, spare = True, False, 0
+    while _follow_lags(case, scratch):
+        if scratch.sets_outdated:
+            scratch.sets_outdated = False
+            scratch.work -= 15 * case.count + 3 * scratch.size**2
+            _drop_conflicting_sets(case, scratch)
+            improve_prices(case, scratch)
+            spare = _drop_wasteful(case, scratch)
+            if not _follow_sets(case, scratch):
                 return False
         elif counted:
-            case.freedom = _freedom(case, bench, spare)
+            case.freedom = _freedom(case, scratch, spare)
             return True
-        elif _count_runs(case, bench) and _limit_sum(case, bench):
+        elif _count_runs(case, scratch) and _limit_sum(case, scratch):
             counted = True
         else:
             return False

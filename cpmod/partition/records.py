@@ -19,15 +19,15 @@ LATEST = 8000  # so that three lags and a period add up within 16 bits
 LARGEST_SUM = 2**60  # all weights times the longest lag, so that a few such sums add up within 64 bits
 PADDED = NODES + 8  # rows whose length is a power of two would crowd each other out of the cache
 ORIGIN = 0
-AT_ONCE, NEVER = np.iinfo(np.int16).min, np.iinfo(np.int16).max  # as alarms
+AT_ONCE, NEVER = np.iinfo(np.int16).min, np.iinfo(np.int16).max  # as watched lags
 
-# Whether two nodes share a slot. The numbers are what `narrowing._misfit` adds up.
+# Whether two nodes share a slot. The numbers are what `narrowing._conflicts` adds up.
 OPEN, TIED, APART = 0, -2, 127
 
 CASE = np.dtype(
     [
         ("lag", np.int16, (NODES, NODES)),  # closed: the least that the second node starts after the first
-        ("alarm", np.int16, (NODES, NODES)),  # the lag at which two nodes must be looked at again
+        ("watched_lag", np.int16, (NODES, NODES)),  # the lag at which two nodes must be looked at again
         ("relation", np.int8, (NODES, NODES)),
         ("ties", np.int64, (NODES,)),  # how many others a node is tied to
         ("sets", np.int64, (SETS,)),  # those that are left
@@ -58,7 +58,7 @@ SUM = np.dtype(
 )
 
 # One worker's constants, and its room for work
-BENCH = np.dtype(
+SCRATCH = np.dtype(
     [
         ("size", np.int64),  # the nodes and time 0
         ("period", np.int64),
@@ -67,7 +67,7 @@ BENCH = np.dtype(
         ("sum", SUM),
         ("rounded_up", np.int16, (2**16,)),  # to whole periods, by the bits of a lag
         ("changed", np.int8, (NODES,)),  # the rows of lags that are still to be looked at
-        ("misfits", np.int8),  # whether some sets may go against a new relation
+        ("sets_outdated", np.int8),  # whether some sets may go against a new relation
         ("together", np.int16, (NODES, NODES)),  # how many sets hold two nodes
         ("weight", np.int64, (NODES,)),
         ("load", np.int64, (SETS,)),

@@ -33,21 +33,21 @@ def total(values: Any, members: int) -> Any:
 
 
 @inlined
-def _cost(bench: Record, members: int) -> float:
-    scrambled = (members + bench.salt) * SCRAMBLE
+def _cost(scratch: Record, members: int) -> float:
+    scrambled = (members + scratch.salt) * SCRAMBLE
     scrambled = (scrambled ^ (scrambled >> 32)) * SCRAMBLE
     return float(1 + NOISE / NOISE_STEPS * ((scrambled >> 32) % NOISE_STEPS))
 
 
 @inlined
-def _leaving(case: Record, bench: Record) -> int:
+def _leaving(case: Record, scratch: Record) -> int:
     """The row whose share is most wrong, by the steepest edge. A row without a set must have none."""
     worst, steepest = NONE, 0.0
-    for row in range(1, bench.size):
+    for row in range(1, scratch.size):
         share = case.share[row]
         if share < -NEGLIGIBLE or (share > NEGLIGIBLE and not case.basis[row]):
             length = ZERO
-            for node in range(bench.size):
+            for node in range(scratch.size):
                 length += case.inverse[row, node] ** 2
             if share**2 > steepest * length:
                 worst, steepest = row, share**2 / length
@@ -55,23 +55,23 @@ def _leaving(case: Record, bench: Record) -> int:
 
 
 @subroutine(fastmath=True)
-def _entering(case: Record, bench: Record, longest: float) -> tuple[int, float]:
+def _entering(case: Record, scratch: Record, longest: float) -> tuple[int, float]:
     """The first set whose reduced cost falls to 0 as the prices move, and the length of that step."""
     for k in range(case.count):
-        bench.slope[k] = total(bench.direction, case.sets[k])
+        scratch.slope[k] = total(scratch.direction, case.sets[k])
     fastest = 0.0
     for k in range(case.count):  # the simple loops work on several sets at once
-        speed = bench.speed[k] = (bench.slope[k] - LEAST_PIVOT) / (abs(bench.reduced_cost[k]) + LEAST_COST)
+        speed = scratch.speed[k] = (scratch.slope[k] - LEAST_PIVOT) / (abs(scratch.reduced_cost[k]) + LEAST_COST)
         fastest = speed if speed > fastest else fastest
     for k in range(case.count if fastest * longest > 1 else 0):
-        if bench.speed[k] >= fastest:
-            return k, max(0.0, bench.reduced_cost[k] / bench.slope[k])
+        if scratch.speed[k] >= fastest:
+            return k, max(0.0, scratch.reduced_cost[k] / scratch.slope[k])
     return NONE, longest
 
 
 @inlined
-def _pivot(case: Record, bench: Record, leaving: int, members: int) -> None:
-    size, scaled = bench.size, bench.direction
+def _pivot(case: Record, scratch: Record, leaving: int, members: int) -> None:
+    size, scaled = scratch.size, scratch.direction
     scale = 1 / total(case.inverse[leaving], members)
     share = case.share[leaving] * scale
     for node in range(size):
@@ -89,27 +89,27 @@ def _pivot(case: Record, bench: Record, leaving: int, members: int) -> None:
 
 
 @subroutine(fastmath=True)
-def improve_prices(case: Record, bench: Record) -> None:
+def improve_prices(case: Record, scratch: Record) -> None:
     """Until they are optimal, or add up to more than the slots can cost."""
-    size, enough = bench.size, bench.period * (1 + 2 * NOISE)
+    size, enough = scratch.size, scratch.period * (1 + 2 * NOISE)
     for k in range(case.count):
-        bench.reduced_cost[k] = _cost(bench, case.sets[k]) - total(case.price, case.sets[k])
+        scratch.reduced_cost[k] = _cost(scratch, case.sets[k]) - total(case.price, case.sets[k])
     for _ in range(PIVOTS_PER_ROW * size):
         missing = enough
         for node in range(size):
             missing -= case.price[node]
-        leaving = _leaving(case, bench)
+        leaving = _leaving(case, scratch)
         if missing < 0 or leaving == NONE:
             return
-        bench.work -= 2 * case.count + size * size // 3
+        scratch.work -= 2 * case.count + size * size // 3
         sign = 1 if case.share[leaving] > 0 else -1
         for node in range(size):
-            bench.direction[node] = sign * case.inverse[leaving, node]
-        entering, step = _entering(case, bench, (missing + NOISE) / abs(case.share[leaving]))
+            scratch.direction[node] = sign * case.inverse[leaving, node]
+        entering, step = _entering(case, scratch, (missing + NOISE) / abs(case.share[leaving]))
         for node in range(size):
-            case.price[node] += step * bench.direction[node]
+            case.price[node] += step * scratch.direction[node]
         if entering == NONE:
             return
         for k in range(case.count):
-            bench.reduced_cost[k] -= step * bench.slope[k]
-        _pivot(case, bench, leaving, case.sets[entering])
+            scratch.reduced_cost[k] -= step * scratch.slope[k]
+        _pivot(case, scratch, leaving, case.sets[entering])

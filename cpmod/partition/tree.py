@@ -3,14 +3,11 @@
 import threading
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
-from cpmod import budgets
-from cpmod.deductions.lags import ImpliedLags
-from cpmod.deductions.recurrences import Recurrences
-from cpmod.deductions.reduced import ReducedLoop
+from cpmod.deductions.reduced import Matrix, ReducedLoop
 from cpmod.deductions.sums import Sum
 from cpmod.model.solver import Verdict
 from cpmod.partition import records
@@ -18,11 +15,17 @@ from cpmod.partition.records import Record
 from rcmsp.search import compiling
 from rcmsp.search.cover import vectors
 from rcmsp.search.knapsack import Knapsack
+from rcmsp.search.remembering import Recent
 
-Windows = ImpliedLags | Recurrences
-
+FREED = (0.5, 0.9)  # the share of the slots that a neighbourhood frees, at random in this range
 KERNEL = "cpmod.partition.kernel"
 WAIT_SECONDS = 0.01  # for another worker to give up a case, between two looks at the clock
+
+
+class Windows(Protocol):
+    first: Matrix
+    last: Matrix
+    lag: Matrix | None
 
 
 class SumGoal:
@@ -94,7 +97,7 @@ class Partitions:
     def __init__(self, reduced: ReducedLoop) -> None:
         self.reduced = reduced
         self.history = np.zeros(1, records.HISTORY)[0]
-        self._trees: dict[bytes, Tree] = {}
+        self._trees = Recent[Tree]()
         self._tree_of_sum: Tree | None = None
         self._lock = threading.Lock()
 
@@ -122,14 +125,9 @@ class Partitions:
 
     def tree(self, windows: Windows) -> Tree:
         """The one that an earlier round or another worker has begun, if there is one."""
-        assert self._sets
-        lags = _with_origin(windows)
-        with self._lock:
-            question = lags.tobytes()
-            self._trees[question] = tree = self._trees.pop(question, None) or Tree(_root(lags, self._sets))
-            for oldest in list(self._trees)[: -budgets.REMEMBERED_TREES]:
-                del self._trees[oldest]
-        return tree
+        lags, sets = _with_origin(windows), self._sets
+        assert sets
+        return self._trees.get(lags.tobytes(), lambda: Tree(_root(lags, sets)))
 
     def tree_of_sum(self, windows: Windows, goal: SumGoal) -> Tree:
         """The windows hold some best schedule if any beats the goal. That stays so, and one tree serves all rounds."""
@@ -141,7 +139,7 @@ class Partitions:
     def tree_near(self, windows: Windows, times: Any, random: np.random.Generator, goal: SumGoal | None = None) -> Tree:
         """Only the nodes of some slots of this schedule may form new sets. So its refutation proves nothing."""
         period = self.reduced.period
-        slots, freed = np.array(times) % period, random.permutation(period) < random.uniform(*budgets.FREED) * period
+        slots, freed = np.array(times) % period, random.permutation(period) < random.uniform(*FREED) * period
         sets = np.array(self._sets, dtype=np.int64)
         is_free = np.append(True, freed[slots])
         new = sets[is_free[sets.view(np.uint8)].reshape(len(sets), records.MEMBERS).all(axis=1)]
@@ -150,6 +148,7 @@ class Partitions:
 
 
 def _with_origin(windows: Windows) -> Any:
+    assert windows.lag is not None
     first, last = windows.first[None], windows.last[:, None]
     assert first.min() >= 0 and last.max() <= records.LATEST, "the windows are too long for the records"
     return np.block([[np.zeros((1, 1)), first], [-last, np.maximum(windows.lag, first - last)]]).astype(np.int16)
@@ -158,8 +157,8 @@ def _with_origin(windows: Windows) -> Any:
 def _root(lags: Any, sets: list[int], depth: int = 0) -> Record:
     size, case = len(lags), np.zeros(1, records.CASE)[0]
     case["lag"][:size, :size] = lags
-    case["alarm"][...] = records.NEVER
-    case["alarm"][1:size, 1:size] = records.AT_ONCE
+    case["watched_lag"][...] = records.NEVER
+    case["watched_lag"][1:size, 1:size] = records.AT_ONCE
     case["relation"][:, size:] = records.APART
     np.fill_diagonal(case["relation"], records.TIED)
     case["sets"][: len(sets)], case["count"], case["depth"] = sets, len(sets), depth

@@ -5,24 +5,31 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from cpmod import budgets
 from cpmod.model.input import ModelInput
 from cpmod.relaxation.program import Program, entries
 from rcmsp.search import compiling
 from rcmsp.search.clock import Clock
 
 if TYPE_CHECKING:
-    from cpmod.relaxation.method import Method
+    from cpmod.relaxation.pdhg import Pdhg
 
+MOST_ENTRIES = 2_000_000  # beyond these, the thousands of steps that wide windows need take too long
+STEP_OVERHEAD = 6000  # in entries: what checking the prices costs for each step of a small program
+PER_ENTRY = 1e-9  # the work of one step
 KERNEL = "cpmod.relaxation.kernel"
 
 
 def relax(
     given: ModelInput, clock: Clock, weights: Sequence[int] | None = None, cut: Sequence[int] | None = None
-) -> Method | None:
+) -> Pdhg | None:
     """The method, ready for its first step; `None` if the program is too large, or the code is still compiling."""
-    if entries(given, cut) > budgets.MOST_ENTRIES or not compiling.is_ready(KERNEL, clock):
+    if entries(given, cut) > MOST_ENTRIES or not compiling.is_ready(KERNEL, clock):
         return None
-    from cpmod.relaxation.method import Method
+    from cpmod.relaxation.pdhg import Pdhg
 
-    return Method(Program(given, weights, cut), clock)
+    return Pdhg(Program(given, weights, cut), clock)
+
+
+def work_of_steps(size: int, steps: int) -> float:
+    """Of a program with so many entries."""
+    return steps * (size + STEP_OVERHEAD) * PER_ENTRY

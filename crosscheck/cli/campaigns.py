@@ -38,7 +38,7 @@ def check(
     setups = solving.setups(with_both_sides(engine or []))
     questions = asking.questions(objective or ["cmax", "weighted-sum"])
     folder = certifying.folder()
-    with campaign_on(running.pool(solving.workers), running.out) as campaign:
+    with campaign_on(running.pool(solving.workers), running.out, verbose=running.verbose) as campaign:
         campaign.solve(campaign.questions(find_sources(paths or [], files.reading), questions), setups)
         if certifying.certify:
             campaign.certify(solving.time_limit, folder)
@@ -80,7 +80,7 @@ def sweep(
     setups = solving.setups(with_both_sides(engine or []))
     questions = [replace(question, acyclic=False) for question in limits.questions(objective or ["cmax"])]
     folder = certifying.folder()
-    with campaign_on(running.pool(solving.workers), running.out) as campaign:
+    with campaign_on(running.pool(solving.workers), running.out, verbose=running.verbose) as campaign:
         asked = campaign.questions(find_sources(paths or [], files.reading), questions)
         least = {} if periods.last else least_periods(campaign.solve(asked, setups, periods.repeat))
         asked = list(swept(asked, least, periods.first, periods.last, periods.above))
@@ -105,7 +105,7 @@ def relax(
     if others := {family_of(label) for label in engine or []} - set(FORMULATIONS):
         raise InputError(f"only {', '.join(FORMULATIONS)} have a relaxation, not {min(others)!r}", "--engine")
     setups, questions = backend.setups(engine or FORMULATIONS), asking.questions(objective or ["cmax"])
-    with campaign_on(running.pool(), running.out) as campaign:
+    with campaign_on(running.pool(), running.out, verbose=running.verbose) as campaign:
         asked = campaign.questions(find_sources(paths or [], files.reading), questions)
         free = {s.name: (s, q) for s, q in asked if q.period is None and not q.acyclic}
         searched = campaign.solve(free.values(), [Setup(time_limit=backend.time_limit)], keep=False)

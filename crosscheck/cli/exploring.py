@@ -55,7 +55,7 @@ def explore(
     with located(file=str(path)):
         question.about(loops[0])
     points, complete = [], True
-    with campaign_on(running.pool(solving.workers), running.out, quiet=True) as campaign:
+    with campaign_on(running.pool(solving.workers), running.out, quiet=True, verbose=running.verbose) as campaign:
         for loop in loops:
             name = f"{path}:clock={loop.clock:g}" if loop.clock else str(path)
             explorer = Explorer(name, Allocations(loop, prices), question, setups, campaign)

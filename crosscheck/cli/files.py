@@ -25,7 +25,7 @@ def report(
         list[Path] | None, Option(metavar="FILE", help=".html, .csv, .md, .tex, .pdf, .png or .svg; repeatable.")
     ] = None,
     table: Annotated[
-        str | None, Option(metavar="NAME", help="Only verdicts, bounds, optima, speed or results.")
+        str | None, Option(metavar="NAME", help="Only verdicts, bounds, optima, speed, methods or results.")
     ] = None,
     figure: Annotated[str | None, Option(metavar="NAME", help="Only proved, time or optimum.")] = None,
 ) -> None:

@@ -38,7 +38,10 @@ Objective = Annotated[str, Option(metavar="NAME", help=f"{_OBJECTIVES}.")]
 Objectives = Annotated[list[str] | None, Option(metavar="NAME", help=f"{_OBJECTIVES}; repeatable.")]
 Engines = Annotated[
     list[str] | None,
-    Option(metavar="NAME", help="cp, fd, fds, fdi, fdd, me or heuristic, or a variant such as cp/plain; repeatable."),
+    Option(
+        metavar="NAME",
+        help="cp, fd, fds, fdi, fdd, me or heuristic, or a variant such as cp/plain or cp/no-NAME; repeatable.",
+    ),
 ]
 Solver = Annotated[str, Option(metavar="NAME", help="For the ILPs: highs, cbc, or another PuLP solver.")]
 Disaggregated = Annotated[bool, Option("--disaggregated", help="Disaggregated dependences in me.")]
@@ -52,6 +55,7 @@ Cflags = Annotated[
 ]
 Restrict = Annotated[bool, Option("--restrict", help="Pointer and array parameters never overlap.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
+Verbose = Annotated[bool, Option("--verbose", help="Show each schedule and bound as it comes, and each method's cost.")]
 
 
 @dataclass(frozen=True)
@@ -195,6 +199,7 @@ class Running(Hosts):
         Path | None, Option(metavar="FILE", help="Append each result to this .jsonl log, and resume from it.")
     ] = None
     json: Json = False
+    verbose: Verbose = False
 
 
 @dataclass(frozen=True)

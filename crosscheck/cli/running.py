@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
-from crosscheck.cli.terminal import Progress, complain
+from crosscheck.cli.terminal import Progress, complain, log_shown
 from crosscheck.runs.campaign import Campaign
 from crosscheck.runs.jobs import Row
 from crosscheck.runs.log import Log
@@ -15,11 +15,11 @@ from rcmsp.formats import READABLE
 
 
 @contextmanager
-def campaign_on(pool: Pool, out: Path | None, quiet: bool = False) -> Iterator[Campaign]:
+def campaign_on(pool: Pool, out: Path | None, quiet: bool = False, verbose: bool = False) -> Iterator[Campaign]:
     progress = Progress()
 
     def watch(done: int, total: int, row: Row | None) -> None:
-        if total and not quiet:
+        if total and not quiet and not verbose:
             status = row.result.status if row and row.result else ""
             progress.update(
                 done, total, f"{row.loop} {row.question.objective} {row.setup.label} {status}" if row else ""
@@ -28,6 +28,8 @@ def campaign_on(pool: Pool, out: Path | None, quiet: bool = False) -> Iterator[C
     with ExitStack() as stack:
         stack.enter_context(closing(pool))
         stack.callback(progress.clear)
+        if verbose:
+            stack.enter_context(log_shown())
         if out and out.suffix.lower() in READABLE:
             raise InputError("a run log should end in .jsonl, or it would be taken for a loop", file=str(out))
         campaign = Campaign(pool, stack.enter_context(closing(Log(out))) if out else None, watch)

@@ -43,6 +43,7 @@ def solve(
         Path | None, Option(metavar="FILE", help="Write a certificate of the answer as .json.")
     ] = None,
     json: o.Json = False,
+    verbose: o.Verbose = False,
 ) -> None:
     """Schedule a loop, with CP-SAT by default, and print its kernel."""
     setups = solving.setups(engine or ["cp"])
@@ -59,7 +60,8 @@ def solve(
     if certificate:
         _check_certificate_file(certificate, len(loops), [path, out])
     pool = LocalPool(1, memory_limit)
-    with campaign_on(pool if memory_limit else HereFirst(pool), None, quiet=True) as campaign:
+    hosts = pool if memory_limit or verbose else HereFirst(pool)
+    with campaign_on(hosts, None, quiet=True, verbose=verbose) as campaign:
         rows = campaign.solve(asked, setups)
         codes = [_certify(campaign, *asked[0], rows, certificate)] if certificate else []
 

@@ -1,6 +1,7 @@
 """Results to standard output, progress and errors to standard error. Names are never read as markup."""
 
 import json
+import logging
 import sys
 import time
 import warnings
@@ -16,11 +17,22 @@ from rich.text import Text
 from crosscheck.report.table import Table, spelled, visible
 from rcmsp import ConversionWarning
 from rcmsp.errors import COMPILER_FAILED
+from rcmsp.search.credits import log
 
 UNWRAPPED_WIDTH = 10_000  # for output to a file or a pipe
 SECONDS_BETWEEN_LINES = 2
 _STYLES = {"agree": "green", "disagree": "bold red", "inconclusive": "yellow", "bad input": "red"}
-_TEXT_COLUMNS = ("loop", "objective", "engine", "status", "proof", "verdict", "operations", "operations (stage)")
+_TEXT_COLUMNS = (
+    "loop",
+    "objective",
+    "engine",
+    "status",
+    "proof",
+    "verdict",
+    "method",
+    "operations",
+    "operations (stage)",
+)
 
 
 def say(*lines: str) -> None:
@@ -74,6 +86,24 @@ class Progress:
     def clear(self) -> None:
         if self._live:
             print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+
+
+class _LogLines(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        complain(record.getMessage())
+
+
+@contextmanager
+def log_shown() -> Iterator[None]:
+    """What the engines find, as they find it."""
+    handler, level = _LogLines(), log.level
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
 
 
 @contextmanager

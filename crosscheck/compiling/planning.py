@@ -43,6 +43,7 @@ class Plan:
 class Planner:
     def __init__(self, base: Build, seconds: float | None) -> None:
         self.base, self._seconds = base, seconds
+        self._results: dict[str, Result] = {}
         self._with_all_unrolled = cache(self._unroll_all)
 
     def plan(self, model: Model, most_instructions: float, factor: int = 1, spare: int = 0) -> Plan:
@@ -51,7 +52,7 @@ class Planner:
         stages = None
         while stages != 0:
             limited = _within_stages(model, stages)
-            result = cpmod.solve(limited.instance, objective="stages", time_limit=self._seconds, max_registers=limits)
+            result = self._solved(limited.instance, limits)
             if result.schedule is None:
                 proved = result.status == "infeasible"
                 raise Unsupported("it would spill" if proved else "no schedule within the registers was found in time")
@@ -60,6 +61,13 @@ class Planner:
                 return Plan(model, result, kernel, factor, spare, stages)
             stages = kernel.stages - 1
         raise Unsupported("its code would grow past the limit")
+
+    def _solved(self, loop: Instance, limits: dict[str, int]) -> Result:
+        """Inlining makes many copies of one loop."""
+        key = repr((loop.resources, loop.operations, loop.dependences, limits))
+        if key not in self._results:
+            self._results[key] = cpmod.solve(loop, objective="stages", time_limit=self._seconds, max_registers=limits)
+        return self._results[key]
 
     def with_fewer_registers(self, plan: Plan, most_instructions: float) -> Iterator[Plan]:
         """Fewer than its schedule needs, in the file that is fullest."""
@@ -119,7 +127,7 @@ def _bound(loop: Instance) -> int:
 
 def name_in(build: Build, base: Build, name: str) -> str | None:
     """Of a loop of `base` in another build of the same file."""
-    return next((other for other, found in build.loops.items() if place_of(found) == place_of(base.loops[name])), None)
+    return build.names_by_place.get(place_of(base.loops[name]))
 
 
 def carried_over(plan: Plan, model: Model) -> Plan | None:

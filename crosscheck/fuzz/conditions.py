@@ -1,27 +1,47 @@
 """The conditions under which a case is solved: with threads or without, and on the paths of large loops."""
 
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Collection, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from random import Random
 
 THREADED_SHARE = 0.25
 LOWERED_SHARE = 0.5
+THINNED_SHARE = 0.6
+# Sizes from which the CP engine takes other paths
+CP_LOWERED: tuple[dict[str, int], ...] = (
+    {},
+    {},
+    {"cpmod.deductions.folded.REDUCED_NODES": 0},
+    {"cpmod.deductions.lags.COUNTED_NODES": 0},
+)
 
 
 @contextmanager
 def varied(seed: int) -> Iterator[int]:
-    """Gives the number of workers. Without lowered thresholds a tiny loop would pass none, and start no thread."""
+    """Gives the number of workers. Left alone, a tiny loop would pass no threshold, and close by the first methods."""
     from unittest.mock import patch
 
-    from cpmod import budgets as cp_budgets
+    from cpmod.methods import ROWS
     from ilp import budgets as ilp_budgets
 
     random = Random(f"conditions-{seed}")
     workers = 2 if random.random() < THREADED_SHARE else 1
     with ExitStack() as changes:
-        if workers > 1:
-            changes.enter_context(patch.dict(vars(cp_budgets), cp_budgets.THREADS_AT_ONCE))
         if random.random() < LOWERED_SHARE:
-            for budgets in (cp_budgets, ilp_budgets):
-                changes.enter_context(patch.dict(vars(budgets), random.choice(budgets.LOWERED)))
+            changes.enter_context(patch.dict(vars(ilp_budgets), random.choice(ilp_budgets.LOWERED)))
+            for name, value in random.choice(CP_LOWERED).items():
+                changes.enter_context(patch(name, value))
+        if random.random() < THINNED_SHARE:
+            changes.enter_context(methods_first([row.name for row in random.sample(ROWS, 2)]))
         yield workers
+
+
+def methods_first(names: Collection[str]) -> AbstractContextManager[object]:
+    """These methods of the CP engine get the first turns, and only CP-SAT finishes their work."""
+    from unittest.mock import patch
+
+    from cpmod.methods import ROWS
+
+    chosen = [row._replace(cheap=True) for row in ROWS if row.name in names]
+    finishers = [row for row in ROWS if row.name in ("intervals", "plain") and row.name not in names]
+    return patch("cpmod.engine.ROWS", chosen + finishers)

@@ -74,7 +74,7 @@ class Report:
             notes=[note for point, note in notes if point.verdict != "disagree"],
             charts=charts,
             setups=self._setups(),
-            **{name: tables.TABLES[name](self.points) for name in ("verdicts", "bounds", "optima")},
+            **{name: tables.TABLES[name](self.points) for name in ("verdicts", "bounds", "optima", "methods")},
         )
 
     def _setups(self) -> list[str]:

@@ -29,7 +29,12 @@ def headline(name: str, result: Result) -> list[str]:
     if result.register_files:
         facts.append(f"by file: {as_words(result.register_files)}")
     lines = [f"{name}: {result.status}{by}, {result.engine}, {result.seconds:.3f} s", ", ".join(facts), result.message]
-    return [line for line in lines if line]
+    return [line for line in (*lines, _credits(result)) if line]
+
+
+def _credits(result: Result) -> str:
+    roles = {"schedule": result.found_by, "period": result.period_proved_by, "bound": result.bound_proved_by}
+    return ", ".join(f"{role} by {method}" for role, method in roles.items() if method)
 
 
 def as_words(facts: Mapping[str, Any]) -> str:

@@ -1,6 +1,7 @@
 """The tables of a run."""
 
 import os
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import astuple, fields
 from itertools import takewhile
@@ -12,6 +13,7 @@ from crosscheck.report.table import Cell, Table
 from crosscheck.runs.jobs import Row
 from crosscheck.runs.points import Point
 from rcmsp.question import Question
+from rcmsp.result import SINCE_FORMAT_3
 
 SHIFT = 0.01  # seconds; keeps trivial loops from deciding a mean
 _FIRST = {"disagree": 0, "bad input": 1, "inconclusive": 2, "agree": 3}
@@ -101,7 +103,7 @@ def sweep(points: Sequence[Point]) -> Table:
             status = row.result.status if row and row.result else "failed"
             value, seconds = _solved(row)[1:]
             period = point.question.period or f"least: {_solved(row)[0]}"
-            lp = _lp(point.relaxations.get(engine.removesuffix("/plain")))
+            lp = _lp(point.relaxations.get(row.setup.published.label)) if row else None
             cells = [engine, status, None if value == status else value, lp, seconds, point.proof, point.verdict]
             rows.append([names[point.loop], asked(point.question), period, *cells])
     return Table(
@@ -156,6 +158,20 @@ def speed(points: Sequence[Point]) -> Table:
     return Table("Speed", header, rows, caption)
 
 
+def methods(points: Sequence[Point]) -> Table:
+    """For each engine and method: in how many proved answers it had the last word."""
+    counts: Counter[tuple[str, str, str]] = Counter()
+    for point in points:
+        for engine in solvers([point]):
+            row = point.typical(engine)
+            if row and row.answer.proved:
+                counts.update((engine, name, role) for role in SINCE_FORMAT_3 if (name := getattr(row.result, role)))
+    pairs = sorted({(engine, name) for engine, name, _ in counts})
+    rows: list[list[Cell]] = [[*pair, *(counts[*pair, role] for role in SINCE_FORMAT_3)] for pair in pairs]
+    header = ["engine", "method", "found the schedule", "proved the period", "proved the bound"]
+    return Table("Methods", header, rows, "Of the proved answers.")
+
+
 def _seconds_to_proof(row: Row) -> float:
     seconds = row.result.seconds if row.result else 0.0
     return seconds if row.answer.proved else row.setup.time_limit or seconds
@@ -163,7 +179,18 @@ def _seconds_to_proof(row: Row) -> float:
 
 def results(points: Sequence[Point]) -> Table:
     """Every row, one fact to a column, for further analysis."""
-    facts = ("status", "period", "period_bound", "value", "bound", "stages", "registers", "proved_by", "seconds")
+    facts = (
+        "status",
+        "period",
+        "period_bound",
+        "value",
+        "bound",
+        "stages",
+        "registers",
+        "proved_by",
+        "seconds",
+        *SINCE_FORMAT_3,
+    )
     header = [f"asked_{field.name}" if field.name == "period" else field.name for field in fields(Question)]
     rows = []
     for point in points:
@@ -217,6 +244,7 @@ TABLES: dict[str, Callable[[Sequence[Point]], Table]] = {
     "verdicts": lambda points: verdicts(points, worst_first=True),
     "bounds": bounds,
     "optima": optima,
+    "methods": methods,
     "speed": speed,
     "results": results,
 }

@@ -73,7 +73,7 @@ class Campaign:
 
     def relax(self, asked: Iterable[Asked], setups: Sequence[Setup]) -> None:
         # A relaxation is always that of the published model, on one thread.
-        published = [replace(s, plain=False, workers=1, seed=0) for s in setups if s.engine in FORMULATIONS]
+        published = dict.fromkeys(setup.published for setup in setups if setup.engine in FORMULATIONS)
         self.run([Job.of(source, "relax", question, setup) for source, question in asked for setup in published])
 
     def certify(self, seconds: float | None, folder: CertificateFolder | None = None) -> None:

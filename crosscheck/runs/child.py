@@ -1,6 +1,7 @@
 """The worker process: it reads tasks from its standard input, and ends when the parent does."""
 
 import contextlib
+import logging
 import os
 import pickle
 import queue
@@ -9,9 +10,10 @@ import sys
 import threading
 
 from crosscheck.runs.worker import Task, kill_tree
+from rcmsp.search.credits import log
 
 
-def serve(folder: str) -> None:
+def serve(folder: str, log_level: int) -> None:
     tasks: queue.SimpleQueue[Task] = queue.SimpleQueue()
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
@@ -37,6 +39,12 @@ def serve(folder: str) -> None:
         except OSError:
             perish()
 
+    class ToParent(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            send("log", (record.levelno, record.getMessage()))
+
+    log.setLevel(log_level)
+    log.addHandler(ToParent())
     threading.Thread(target=listen, daemon=True).start()
     while True:
         task = tasks.get()
@@ -49,4 +57,4 @@ def serve(folder: str) -> None:
 
 
 if __name__ == "__main__":
-    serve(sys.argv[1])
+    serve(sys.argv[1], int(sys.argv[2]))

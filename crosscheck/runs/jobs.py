@@ -81,7 +81,7 @@ class Job:
         importlib.import_module("ilp" if self.blank.setup.engine in FORMULATIONS else "cpmod")
         importlib.import_module("highspy")
         if self.blank.setup.engine == "cp":
-            for module in ("ortools.sat.python.cp_model", "cpmod.objectives.rounds", "cpmod.model.plain"):
+            for module in ("ortools.sat.python.cp_model", "cpmod.scheduler", "cpmod.methods.sat"):
                 importlib.import_module(module)
         if (
             self.blank.kind == "solve"

@@ -16,20 +16,23 @@ from rcmsp.errors import located, shown
 from rcmsp.formats.native import check_format
 from rcmsp.question import Question
 
-FORMAT = 2
+FORMAT = 3
 _OPENINGS = [b'{"format": %d, "kind": "' % version for version in range(1, FORMAT + 1)]
 _SCALARS = {int: int, float: int | float, str: str, bool: bool, int | None: int | None, bool | None: bool | None}
 
 
 def to_document(row: Row) -> dict[str, Any]:
-    """A row is of format 1 where that can say it all."""
+    """A row has the oldest format that can say it all."""
     result = row.result.to_dict() if row.result else None
-    newer = row.question.objective == "stages" or isinstance(row.question.max_registers, dict)
-    document = {"format": 2, **asdict(row), "result": result}
-    if row.certification:
-        return document
-    del document["certification"]
-    return document if newer or (result and result["format"] > 1) else document | {"format": 1}
+    document: dict[str, Any] = {"format": 1, **asdict(row), "result": result}
+    if not row.certification:
+        del document["certification"]
+    if not row.setup.without:
+        del document["setup"]["without"]
+    if row.certification or row.question.objective == "stages" or isinstance(row.question.max_registers, dict):
+        document["format"] = 2
+    document["format"] = 3 if row.setup.without else max(document["format"], result["format"] if result else 1)
+    return document
 
 
 def _built(kind: Any, document: Any) -> Any:

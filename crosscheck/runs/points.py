@@ -8,7 +8,7 @@ from statistics import median
 from typing import Any
 
 from crosscheck.certifying.prover import Certification
-from crosscheck.judge import Answer, Check, judge, provers, with_certification
+from crosscheck.judge import Answer, Check, judge, proving_methods, with_certification
 from crosscheck.runs.jobs import Row, claim_of
 from rcmsp.question import Question
 
@@ -78,7 +78,9 @@ class Point:
         """Who proved an agreed answer, and whether that is certified."""
         if self.verdict != "agree":
             return ""
-        return provers(self.check) + (", certified" if self.check.certified else "")
+        proofs = {a.engine: proving_methods(a.result) for a in self.check.answers if a.proved and a.result}
+        parts = [f"{engine}: {methods}" for engine, methods in proofs.items()]
+        return "; ".join([*parts, *(["certified"] if self.check.certified else [])])
 
     @property
     def verdict(self) -> str:

@@ -16,6 +16,7 @@ from typing import IO, Any, Protocol
 
 from crosscheck.runs.environment import environment
 from rcmsp.search import store
+from rcmsp.search.credits import log
 
 GRACE = 1.5  # seconds past its limit at which a task is stopped
 POLL = 0.05
@@ -71,7 +72,7 @@ class _Child:
             variables[store.FOLDER_VARIABLE] = str(code_folder)
         with self.output.open("wb") as output:
             self.process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "crosscheck.runs.child", self.folder.name],
+                [sys.executable, "-P", "-m", "crosscheck.runs.child", self.folder.name, str(log.getEffectiveLevel())],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=output,
@@ -143,6 +144,8 @@ class Worker:
                 began, allowed = now, float("inf") if task.seconds is None else task.seconds + GRACE
             elif kind == "report":
                 kept = value
+            elif kind == "log":
+                log.log(value[0], "%s", value[1])
             elif kind == "done":
                 return Outcome(value, seconds=now - began)
             error, overran = "", now - began > allowed

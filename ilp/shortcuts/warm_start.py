@@ -9,6 +9,7 @@ from rcmsp.search.annealing.local_search import LocalSearch, Timing
 from rcmsp.search.annealing.packer import Packer, is_dense
 from rcmsp.search.annealing.squeezing import squeeze
 from rcmsp.search.budgets import annealing_moves, packing_moves
+from rcmsp.search.credits import method
 from rcmsp.search.ledger import Ledger
 
 
@@ -23,7 +24,7 @@ def rounds_before(nonzeros: int, reduction: Reduction) -> int:
 
 class WarmStart:
     def __init__(self, reduction: Reduction, ledger: Ledger, seed: int) -> None:
-        self._reduction, self._ledger, self._problem, self._period = reduction, ledger, ledger.problem, reduction.period
+        self._reduction, self.ledger, self._problem, self._period = reduction, ledger, ledger.problem, reduction.period
         self._nodes, arcs = reduction.graph()
         position = {i: k for k, i in enumerate(self._nodes)}
         self._arcs = [(position[i], position[j], lag) for i, j, lag in arcs]
@@ -43,6 +44,7 @@ class WarmStart:
             start[i] = time
         return self._problem.graph.forward(self._period, start)
 
+    @method("annealing")
     def find(self, effort: int) -> None:
         problem = self._problem
         if problem.register_limits:
@@ -55,21 +57,24 @@ class WarmStart:
             delay = max(self._reduction.earliest[i] - time for i, time in zip(self._nodes, found[0], strict=True))
             self._offer(([time + delay for time in found[0]], found[1]))
 
+    @method("annealing")
     def squeeze(self, effort: int) -> None:
-        squeeze(self._ledger, self._period, lambda end: self._within(end, effort))
+        squeeze(self.ledger, self._period, lambda end: self._within(end, effort))
 
+    @method("annealing")
     def shorten(self) -> None:
         """A schedule found for feasibility alone may sprawl over many stages. A short one has a small sum too."""
         problem, least = self._problem, counted_end(self._reduction)
-        length = problem.timing(self._period, self._ledger.start or []).value(problem.loop, "cmax")
+        length = problem.timing(self._period, self.ledger.start or []).value(problem.loop, "cmax")
         for slack in budgets.SHORT_END_SLACKS:
             end = least + 1 + int(slack * self._period)
             if end >= length or self._within(end, 0):
                 return
 
+    @method("annealing")
     def lower_sum(self, effort: int) -> None:
         """An operation that is no node counts for the node behind the arc that now holds it back."""
-        problem, start = self._problem, self._ledger.start or []
+        problem, start = self._problem, self.ledger.start or []
         owner = {i: k for k, i in enumerate(self._nodes)}
         for i, j, latency, distance in problem.graph.arcs:
             if i in owner and start[i] + latency - distance * self._period == start[j]:
@@ -87,8 +92,8 @@ class WarmStart:
         first, last = self._windows(end)
         if (first > last).any():
             return False
-        if self._packer and self._ledger.start and self._ledger.period == self._period:
-            best, moves = [self._ledger.start[i] for i in self._nodes], packing_moves(len(self._nodes), effort)
+        if self._packer and self.ledger.start and self.ledger.period == self._period:
+            best, moves = [self.ledger.start[i] for i in self._nodes], packing_moves(len(self._nodes), effort)
             times = self._packer.find_near(first, last, self._arcs, best, moves)
             found: Timing | None = None if times is None else (times, {})
         else:
@@ -99,4 +104,4 @@ class WarmStart:
 
     def _offer(self, found: Timing) -> None:
         times, picks = found
-        self._ledger.offer(self._period, self._complete(times), {self._nodes[k]: pick for k, pick in picks.items()})
+        self.ledger.offer(self._period, self._complete(times), {self._nodes[k]: pick for k, pick in picks.items()})

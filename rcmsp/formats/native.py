@@ -5,12 +5,12 @@ from collections.abc import Callable, Collection
 from dataclasses import replace
 from typing import Any
 
-from rcmsp import limits
+from rcmsp import limits, result
 from rcmsp.errors import InputError, located, shown
 from rcmsp.formats.jsontext import checked_object, decimal, numeric, renamed
 from rcmsp.instance import Dependence, Instance, checked_clock, table_cycles
 from rcmsp.operation import Operation, Uses
-from rcmsp.result import SINCE_FORMAT_2, Result
+from rcmsp.result import Result
 from rcmsp.schedule import Schedule
 
 FORMAT = 2
@@ -224,8 +224,8 @@ def _time(value: Any, what: str, least: int) -> int:
 
 def schedule_from_document(document: Any) -> Schedule:
     """A period and start times, alone or within the output of `solve --json`."""
-    check_format(checked_object(document, "top level"))
-    keys = [*Result(status="unknown").to_dict(), *SINCE_FORMAT_2, "loop", "pipeline", "target", "waived"]
+    check_format(checked_object(document, "top level"), result.FORMAT)
+    keys = [*Result(status="unknown", found_by="any").to_dict(), "loop", "pipeline", "target", "waived"]
     checked_object(document, "top level", keys, required=["start"])
     if document["start"] is None:
         raise InputError("is null: the result holds no schedule", "start")

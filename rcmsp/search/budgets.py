@@ -38,7 +38,6 @@ QUIET_SECONDS = 0.02
 
 COMPILED_AHEAD_FROM = 30  # operations; a worker process compiles the inner loops before it times such a loop
 ANNEALED_CELLS = 2_000_000  # contested resources and files × period, for memory
-REMEMBERED_ANNEALINGS = 6  # unfinished ones at each period, which a later round takes up again
 SQUEEZE_RETREAT = 3  # when local search fails to cut a value by some step, the step is divided by this
 SMALL_SQUEEZE = 0.15  # of the period: the best schedule is a good start for windows that are this much shorter
 GUIDING_SHARE = 0.7  # so is one of which this share of the nodes fits the windows, once it is moved as a whole

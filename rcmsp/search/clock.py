@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 from rcmsp.errors import InputError, shown
 
@@ -17,7 +17,7 @@ class Clock:
         if limit is not None and (isinstance(limit, bool) or not isinstance(limit, int | float) or not limit >= 0):
             raise InputError(f"time_limit must be a number of seconds from 0, not {shown(limit)}")
         self._began = time.monotonic()
-        self._limit = math.inf if limit is None else limit
+        self.limit = self._limit = math.inf if limit is None else limit  # the second is lower within a block
         self.waited = 0.0  # for code that was still being compiled
 
     def elapsed(self) -> float:
@@ -34,11 +34,17 @@ class Clock:
         """For every thread, until the block of `keeping` ends."""
         self._limit = 0.0
 
-    @contextmanager
-    def keeping(self, share: float) -> Iterator[None]:
+    def keeping(self, share: float) -> AbstractContextManager[None]:
         """Within this, time runs out earlier by a share of the limit. That ends the block, and no more."""
-        limit = self._limit
-        self._limit *= 1 - share
+        return self._until(self._limit * (1 - share))
+
+    def at_most(self, seconds: float) -> AbstractContextManager[None]:
+        """The same for a time from now."""
+        return self._until(min(self._limit, self.elapsed() + seconds))
+
+    @contextmanager
+    def _until(self, end: float) -> Iterator[None]:
+        limit, self._limit = self._limit, end
         try:
             yield
         except OutOfTime:

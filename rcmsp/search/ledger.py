@@ -1,5 +1,6 @@
 """The facts that one engine has established. The status follows from them, so no engine declares one."""
 
+import logging
 import math
 import threading
 from collections.abc import Callable, Sequence
@@ -11,6 +12,7 @@ from rcmsp.search import budgets
 from rcmsp.search.bounds import operand_bounds
 from rcmsp.search.clock import Clock
 from rcmsp.search.cover import Cover, find_cover
+from rcmsp.search.credits import Credits, log, method_at_work, on_behalf_of
 from rcmsp.search.problem import Problem
 from rcmsp.search.serial import frugal_order, serial_schedule
 from rcmsp.search.units import Picks
@@ -29,13 +31,17 @@ class Ledger:
         self.hopeless = False  # no period has a schedule
         self.message = ""
         self.statistics: dict[str, float] = {}
-        self._refuted: set[int] = set()
+        self.credits = Credits(f"{problem.loop.name} {engine}")
+        self._refuted: dict[int, str] = {}  # each with the method that refuted it, as below
+        self._found_by = self._least_by = ""
+        self._bound_by: dict[int, str] = {}
         self._bounds: dict[int, int] = {}
         self._lock = threading.RLock()  # an engine may work in several threads
 
     @cached_property
     def cover(self) -> Cover | None:
-        return find_cover(self.problem, self.clock)
+        with self.credits.turn("feasible-sets"):
+            return find_cover(self.problem, self.clock)
 
     @cached_property
     def order(self) -> list[int]:
@@ -51,28 +57,37 @@ class Ledger:
         with self._lock:
             if (period, value) < (self.period, self.value):
                 self.period, self.value, self.start, self.picks = period, value, list(start), dict(picks or {})
-                self._announce()
+                self._found_by = method_at_work()
+                self._gained("schedule", "schedule of period %d with %s %d", period, self.problem.objective, value)
 
     def fall_back(self) -> None:
         """Offer the schedule without overlap. That ignores the clock, so that any time limit gets one."""
-        if self.serial is None:
-            return
-        least_period, start, picks = self.serial
-        period = self.problem.period or least_period
-        if least_period <= period and self.problem.within_limits(period, start):
-            self.offer(period, start, picks)
+        with self.credits.turn("serial"):
+            if self.serial is None:
+                return
+            least_period, start, picks = self.serial
+            period = self.problem.period or least_period
+            if least_period <= period and self.problem.within_limits(period, start):
+                self.offer(period, start, picks)
 
     def refute(self, period: int) -> None:
         """Record a proof that this period has no schedule."""
-        self._refuted.add(period)
+        self._refuted.setdefault(period, method_at_work())
         self.refute_below(self.least)
 
     def refute_below(self, period: int) -> None:
         with self._lock:
-            self.least = max(self.least, period)
+            before, self.least = self.least, max(self.least, period)
             while self.least in self._refuted:
                 self.least += 1
-            self._announce()
+            if self.least > before or not self._least_by:
+                self._least_by = self._refuted.get(self.least - 1, method_at_work())
+                with on_behalf_of(self._least_by):
+                    self._gained("bound", "no period below %d", self.least)
+
+    def refute_all(self, message: str) -> None:
+        self.hopeless, self.message = True, f"no period can work: {message}"
+        self._least_by = method_at_work() or self._least_by
 
     def refuted(self, period: int) -> bool:
         return self.hopeless or period < self.least or period in self._refuted
@@ -81,8 +96,8 @@ class Ledger:
         """Record a proof that no schedule of this period has a smaller value."""
         with self._lock:
             if bound > self.bound(period):
-                self._bounds[period] = bound
-                self._announce()
+                self._bounds[period], self._bound_by[period] = bound, method_at_work()
+                self._gained("bound", "%s at least %d at period %d", self.problem.objective, bound, period)
 
     def bound(self, period: int) -> int:
         if period not in self._bounds:
@@ -94,6 +109,10 @@ class Ledger:
             )
             self._bounds.setdefault(period, first)
         return self._bounds[period]
+
+    def leaders(self, period: int) -> set[str]:
+        """The methods behind the best schedule and the best bound."""
+        return {self._found_by, self._bound_by.get(period, "")}
 
     def scheduled(self, period: int) -> bool:
         """Whether a schedule of this period, or a better one, is known."""
@@ -117,7 +136,11 @@ class Ledger:
 
     @property
     def watched(self) -> bool:
-        return self._progress is not None
+        return self._progress is not None or log.isEnabledFor(logging.INFO)
+
+    def _gained(self, kind: str, what: str, *numbers: object) -> None:
+        self.credits.gain(kind, self.clock.elapsed(), what, *numbers)
+        self._announce()
 
     def _announce(self) -> None:
         if self._progress and ("solver_calls" in self.statistics or self.clock.elapsed() > budgets.QUIET_SECONDS):
@@ -138,6 +161,7 @@ class Ledger:
             needs = schedule.register_needs(problem.loop) if problem.loop.kinds_known else None
         if period is not None and not self.refuted(period):
             bound = self.bound(period)
+        first_bound = "operands" if problem.objective == "registers" else "longest-paths"
         proved = status in ("optimal", "infeasible")
         return Result(
             status=status,
@@ -161,7 +185,16 @@ class Ledger:
             register_files=needs if needs and problem.loop.registers else {},
             start_in_cycle=schedule.start_in_cycle if schedule else {},
             unrolled=problem.loop.unrolled,
+            found_by=self._found_by or None,
+            period_proved_by=self._period_proved_by(status),
+            bound_proved_by=None if period is None or bound is None else self._bound_by.get(period, first_bound),
         )
+
+    def _period_proved_by(self, status: Status) -> str | None:
+        """The method behind `period_bound`, or the one that refuted a fixed period."""
+        if self.problem.period is not None and status == "infeasible":
+            return self._refuted.get(self.problem.period, self._least_by)
+        return None if self.problem.acyclic else self._least_by or None
 
     def _status(self) -> Status:
         fixed = self.problem.period

@@ -13,6 +13,7 @@ from rcmsp.result import Result
 from rcmsp.search import bounds, budgets
 from rcmsp.search.advice import what_would_do
 from rcmsp.search.clock import Clock, OutOfTime
+from rcmsp.search.credits import on_behalf_of
 from rcmsp.search.galloping import galloping
 from rcmsp.search.ledger import Ledger
 from rcmsp.search.paths import PositiveCycle
@@ -85,28 +86,33 @@ def search(engine: Engine, plain: bool) -> Result:
             engine.count_bound(int(ledger.period))
     except ModelTooLarge as refusal:
         ledger.message = str(refusal)
+    ledger.credits.sum_up()
     return ledger.result()
 
 
 def _apply_usual_bounds(ledger: Ledger, plain: bool) -> bool:
     """False when the bounds alone answer the question."""
     problem = ledger.problem
-    culprit = bounds.oversized_demand(problem) or ("" if plain else bounds.too_many_operands(problem))
-    if not culprit:
+    with ledger.credits.turn("resources"):
+        if culprit := bounds.oversized_demand(problem) or ("" if plain else bounds.too_many_operands(problem)):
+            ledger.refute_all(culprit)
+            return False
+        least = bounds.least_by_resources(problem)
+    with ledger.credits.turn("recurrences"):
         try:
-            least, cycle = bounds.least_by_recurrences(problem, bounds.least_by_resources(problem))
+            least, cycle = bounds.least_by_recurrences(problem, least)
         except PositiveCycle as timeless:
-            culprit = bounds.describe_cycle(problem, timeless)
-    if culprit:
-        ledger.hopeless, ledger.message = True, f"no period can work: {culprit}"
-        return False
-    ledger.refute_below(least)
+            ledger.refute_all(bounds.describe_cycle(problem, timeless))
+            return False
+    with on_behalf_of("recurrences" if cycle else "resources"):
+        ledger.refute_below(least)
     if problem.period is not None and problem.period < least:
         reason = bounds.describe_cycle(problem, cycle) if cycle else "the resources are too few"
         ledger.message = f"the period must be at least {least}: {reason}"
         return False
     if not plain and problem.max_stages is not None:
-        ledger.refute_below(bounds.least_by_stages(problem, least))
+        with ledger.credits.turn("longest-paths"):
+            ledger.refute_below(bounds.least_by_stages(problem, least))
     if problem.period is not None and problem.period < ledger.least:
         ledger.message = f"the period must be at least {ledger.least}: a chain of dependences needs more stages"
         return False
@@ -115,7 +121,8 @@ def _apply_usual_bounds(ledger: Ledger, plain: bool) -> bool:
 
 def _apply_cover(ledger: Ledger) -> None:
     if ledger.cover:
-        ledger.refute_below(ledger.cover.bound)
+        with on_behalf_of("feasible-sets"):
+            ledger.refute_below(ledger.cover.bound)
 
 
 def _solve_fixed(engine: Engine, period: int, plain: bool) -> None:
@@ -143,10 +150,7 @@ def _climb(engine: Engine) -> None:
 
 
 def _give_up_all(ledger: Ledger) -> None:
-    ledger.hopeless = True
-    ledger.message = (
-        f"no period can work: none up to {ledger.problem.ceiling} does, and longer ones only add idle slots"
-    )
+    ledger.refute_all(f"none up to {ledger.problem.ceiling} does, and longer ones only add idle slots")
 
 
 def _solve_free(engine: Engine) -> None:

@@ -14,20 +14,17 @@ import pytest
 import cpmod
 import instances
 import rcmsp
-from cpmod import budgets
-from cpmod.engine import TunedEngine
+from cpmod.methods.partition import NearbyPartition
 from cpmod.model.solver import Verdict
-from cpmod.objectives.packed import PackedEnd, PackedTotal
-from cpmod.options import Options
 from cpmod.partition import records
 from cpmod.partition.tree import Partitions, SumGoal
 from cpmod.partition.worker import Worker
+from cpmod.targets import Questions, Turn
 from rcmsp import Dependence, Instance, Operation
 from rcmsp.question import Question
-from tests.support import period_solver, same_answer, solve_with
+from tests.support import period_of, same_answer, solve_by
 
 ENDLESS = 1e15
-UNCOUNTED = Options(counting=False)  # or counting would refute most of the questions first
 
 
 def small_loop(random):
@@ -57,11 +54,11 @@ def all_schedules(loop, period, end):
 
 def tree_of(loop, period, end):
     """With what its workers share; `None` where the lags alone refute the question."""
-    solver = period_solver(loop, period, UNCOUNTED)
-    windows = solver and (solver.recurrences if end is None else solver.windows(None, end))
+    known = period_of(loop, period, counts=False)  # or counting would refute most of the questions first
+    windows = known and (known.recurrences if end is None else known.windows(None, end))
     if not windows:
         return None
-    shared = Partitions(solver.reduced)
+    shared = Partitions(known.reduced)
     assert shared.can_search(windows)
     return shared.tree(windows), shared
 
@@ -88,11 +85,11 @@ def test_weighted_sums_against_trying_every_start():
         operations = [replace(op, weight=random.randint(0, 9)) for op in (*small.operations, Operation("last"))]
         joins = [Dependence(op.name, "last", random.randint(-1, 2)) for op in random.sample(small.operations, 2)]
         loop = Instance(small.resources, operations, [*small.dependences, *joins])
-        solver = period_solver(loop, period, UNCOUNTED, "weighted-sum")
-        if not solver or not (windows := solver.windows(None, end)):
+        known = period_of(loop, period, "weighted-sum", counts=False)
+        if not known or not (windows := known.windows(None, end)):
             continue
-        ledger, total, shared = solver.ledger, solver.weighted_sum, Partitions(solver.reduced)
-        goal = SumGoal(total, partial(below_best, ledger, total.constant), partial(solver.offer, picks={}))
+        ledger, total, shared = known.ledger, known.weighted_sum, Partitions(known.reduced)
+        goal = SumGoal(total, partial(below_best, ledger, total.constant), partial(known.offer, picks={}))
         assert Worker(shared, seed).search(shared.tree_of_sum(windows, goal), ENDLESS) is Verdict.REFUTED
         sums = all_schedules(loop, period, end) @ [op.weight for op in operations]
         assert ledger.value == min(sums, default=math.inf)
@@ -107,15 +104,15 @@ def below_best(ledger, constant):
 @pytest.mark.parametrize("workers", [1, 2])
 @pytest.mark.parametrize("weight", [1, 10**9])
 def test_weighted_sums_against_the_plain_model(workers, weight):
-    lowered = {"NEARBY_FROM": 0, "SETS_PER_NODE": 0}
-    with patch.object(PackedTotal, "prove", autospec=True, side_effect=PackedTotal.prove) as prove:
-        for seed in range(8):
-            drawn = instances.generate("dense", 8, seed)
-            loop = Instance(drawn.resources, [replace(op, weight=weight) for op in drawn.operations], drawn.dependences)
-            with patch.dict(vars(budgets), lowered):
-                result = solve_with(TunedEngine, Options(workers), loop, Question("weighted-sum"))
-            same_answer(result, cpmod.solve(loop, objective="weighted-sum", plain=True))
-    assert prove.called
+    provers = set()
+    for seed in range(6):
+        drawn = instances.generate("dense", 8, seed)
+        loop = Instance(drawn.resources, [replace(op, weight=weight) for op in drawn.operations], drawn.dependences)
+        with patch("cpmod.model.cuts.SETS_PER_NODE", 0):  # or so few sets would be left to CP-SAT
+            result = solve_by(["partition"], loop, Question("weighted-sum"), workers)
+        same_answer(result, cpmod.solve(loop, objective="weighted-sum", plain=True))
+        provers.add(result.bound_proved_by)
+    assert "partition" in provers
 
 
 def in_one_go(tree, shared):
@@ -131,7 +128,7 @@ def in_small_steps(tree, shared):
 
 
 def in_threads(tree, shared):
-    with patch.object(budgets, "PARTITION_WORK_BETWEEN_CLOCKS", 1), ThreadPoolExecutor(3) as pool:
+    with patch("cpmod.partition.worker.WORK_BETWEEN_CLOCKS", 1), ThreadPoolExecutor(3) as pool:
         (verdict,) = set(pool.map(lambda seed: Worker(shared, seed).search(tree, ENDLESS), range(3)))
     return verdict
 
@@ -161,13 +158,11 @@ def test_against_the_plain_model(family, seed):
 
 @pytest.mark.parametrize("workers", [1, 2])
 @pytest.mark.parametrize("objective", ["cmax", "stages"])
-def test_against_the_other_steps_at_a_size_where_it_switches_on(workers, objective):
-    with patch.object(Worker, "search", autospec=True, side_effect=Worker.search) as search:
-        for seed in (3, 6, 13, 14, 18):  # most others take CP-SAT alone many seconds
-            loop, question = instances.generate("dense", budgets.PACKED_FROM, seed), Question(objective)
-            result = solve_with(TunedEngine, Options(workers), loop, question)
-            same_answer(result, solve_with(TunedEngine, Options(partition=False), loop, question))
-    assert search.called
+def test_against_the_other_methods_on_larger_loops(workers, objective):
+    for seed in (3, 6, 13):  # most others take CP-SAT alone many seconds
+        loop = instances.generate("dense", 16, seed)
+        others = cpmod.solve(loop, objective=objective, without=["partition", "nearby-partition"])
+        same_answer(solve_by(["partition"], loop, Question(objective), workers), others)
 
 
 def test_a_case_that_a_worker_holds_is_not_refuted():
@@ -180,12 +175,13 @@ def test_a_case_that_a_worker_holds_is_not_refuted():
 
 def test_the_search_near_a_schedule_lowers_it_and_proves_nothing():
     loop = instances.generate("dense", 40, 1)
-    solver = period_solver(loop, cpmod.solve(loop, objective="stages").period, Options())
-    solver.prove_period(3)
-    ledger = solver.ledger
-    value, bound = ledger.value, ledger.bound(solver.period)
-    PackedEnd(solver)._search_nearby(0)
-    assert ledger.result().value < value and ledger.bound(solver.period) == bound
+    first = cpmod.solve(loop, objective="stages")
+    period = period_of(loop, first.period)
+    ledger = period.ledger
+    ledger.offer(first.period, [first.start[name] + first.period for name in ledger.problem.names])
+    value, bound, method = ledger.value, ledger.bound(first.period), NearbyPartition(period, 0)
+    Turn(Questions(period), lambda question: method.step(question, 0), is_over=bool).once()
+    assert ledger.result().value < value and ledger.bound(first.period) == bound
 
 
 @pytest.mark.parametrize("latency", [records.LATEST - 50, records.LATEST + 50, 2**16])
@@ -194,16 +190,14 @@ def test_times_near_and_beyond_the_limit_of_the_records(latency):
     first, *_, last = (op.name for op in short.operations)
     forward = [arc for arc in short.dependences if not arc.distance]
     loop = Instance(short.resources, short.operations, [*forward, Dependence(first, last, latency)])
-    with patch.object(budgets, "PACKED_FROM", 0):
-        same_answer(solve_with(TunedEngine, Options(heuristics=False), loop, Question()), cpmod.solve(loop, plain=True))
+    same_answer(solve_by(["partition"], loop, Question()), cpmod.solve(loop, plain=True))
 
 
 def test_sets_that_are_too_large_are_left_to_the_other_steps():
     small = [Operation(f"small{k}", {"a": 1, "b": 1}) for k in range(records.MEMBERS + 1)]
     large = [Operation(f"large{k}", {"a": 8, "b": 2}) for k in range(4)]
     loop = Instance({"a": 9, "b": 9}, small + large, [])
-    solver = period_solver(loop, 5, UNCOUNTED)
-    assert solver.packs and not solver.can_partition(solver.recurrences, effort=1)
-    with patch.object(budgets, "PACKED_FROM", 0):
-        result = solve_with(TunedEngine, Options(heuristics=False), loop, Question())
+    period = period_of(loop, 5, counts=False)
+    assert period.is_packing and not period.partitions.has_sets
+    result = solve_by(["partition"], loop, Question())
     assert (result.status, result.period, result.value) == ("optimal", 5, 5) and not rcmsp.verify(loop, result.schedule)

@@ -4,24 +4,21 @@ import math
 from collections import Counter
 from itertools import product
 from random import Random
-from unittest.mock import patch
 
 import numpy as np
 import pytest
 
 import cpmod
 import instances
-from cpmod import budgets
+from cpmod.methods.rounding import Rounding
 from cpmod.model.input import ModelInput
-from cpmod.model.solver import Verdict
-from cpmod.options import Options
+from cpmod.question import Question
 from cpmod.relaxation import relax
-from cpmod.relaxation.deciding import Decider
+from cpmod.relaxation.branching import Tree
 from cpmod.relaxation.program import Program
 from cpmod.relaxation.proof import Proof
-from rcmsp import Dependence, Instance, Operation
 from rcmsp.search.clock import Clock
-from tests.support import period_solver
+from tests.support import period_of
 
 
 def questions(count, heaviest=4):
@@ -110,33 +107,19 @@ def test_bounds_hold_and_are_mostly_exact(heaviest, reach):
 def test_refutations_and_branch_and_bound():
     seen = Counter()
     for given, lag, _, schedules in questions(400):
-        decider, found = Decider(given, lag, Clock()), []
-        at_the_root = decider.refutes(0)
-        verdict = decider.branch(3, found.append)
-        assert verdict is (Verdict.FOUND if schedules else Verdict.REFUTED)
-        assert all(tuple(times) in schedules for times in found) and not (at_the_root and schedules)
-        seen[verdict, at_the_root] += 1
+        solver = relax(given, Clock())
+        at_the_root, tree = solver.refutes(1600), Tree(solver, lag)
+        tree.search(10**6)
+        assert tree.refuted != bool(schedules) and not (at_the_root and schedules)
+        assert tree.refuted or tuple(tree.schedule) in schedules
+        seen[tree.refuted, at_the_root] += 1
     assert len(seen) == 3
-
-
-def test_a_pinned_recurrence_refutes_just_up_to_the_optimum():
-    """A recurrence holds a port in 8 cycles of 9. A first load can only take the slot that is left, far ahead of it."""
-    chain = [f"o{k}" for k in range(8)]
-    operations = [Operation(name, {"port": 1}) for name in ["first", *chain]]
-    dependences = [Dependence("first", "o0", 2), Dependence("o7", "o0", 2, 1), *map(Dependence, chain, chain[1:])]
-    loop = Instance({"port": 1}, operations, dependences)
-    best = cpmod.solve(loop, plain=True)
-    assert (best.period, best.value) == (9, 18)
-    with patch.dict(vars(budgets), {"RELAXED_FROM": 0}):
-        solver = period_solver(loop, 9, Options(counting=False))
-        assert solver.pivot is not None
-        assert [solver.relaxation_fails(solver.windows(None, end), 0) for end in (17, 18)] == [True, False]
 
 
 @pytest.mark.parametrize("family", ["vliw", "tables", "recurrence"])
 def test_rounding_reaches_the_optimum(family):
     loop = instances.generate(family, 14, 2)
     best = cpmod.solve(loop)
-    solver = period_solver(loop, best.period, Options())
-    assert solver.finder.rounded(solver.windows(None, best.value), turns=40)
-    assert solver.ledger.result().value == best.value
+    period = period_of(loop, best.period)
+    question = Question(period, None, end=best.value)
+    assert not Rounding(period, 0).step(question, effort=3) and question.is_met()

@@ -238,9 +238,8 @@ def test_table_json_log_and_report_say_who_proved_what(cli):
     assert [json.loads(line)["kind"] for line in Path("run.jsonl").read_text().splitlines()][-2:] == ["certify"] * 2
     cli("report", "run.jsonl", "--out", "r.html", "--out", "r.csv")
     page = Path("r.html").read_text(encoding="utf-8")
-    assert (
-        "Certified: 2 of 2" in page and "<td>bounds, certified</td>" in page and "CP-SAT and an ILP proved" not in page
-    )
+    assert "Certified: 2 of 2" in page and "<td>cp: recurrences + longest-paths; fds: recurrences + " in page
+    assert "<td>fds</td><td>lists</td>" in page and "found_by" in Path("r.csv").read_text(encoding="utf-8")
 
 
 def test_solve_writes_a_certificate_and_verify_checks_it(cli):

@@ -163,3 +163,28 @@ def test_a_machine_goes_through_solve_verify_log_and_report(cli):
     assert cli("report", "run.jsonl", "--out", "r.csv", "--out", "r.html").code == 0
     assert "registers=30" in Path("r.csv").read_text()
     assert "is above the clock period 2" in cli("solve", "saturating_sum", "--clock", "2").err
+
+
+def test_a_method_can_be_switched_off_and_the_log_tells_the_rest(cli):
+    words = [
+        "crc32",
+        "--engine",
+        "cp/no-iterative",
+        "--engine",
+        "fds/no-lists",
+        "--objective",
+        "cmax",
+        "--out",
+        "r.jsonl",
+    ]
+    run = cli(*words, "--verbose", "--json")
+    results = json.loads(run.out)["points"][0]["results"]
+    assert results["cp"]["found_by"] == "iterative" != results["cp/no-iterative"]["found_by"]
+    assert results["fds/no-lists"]["found_by"] != "lists"
+    assert "iterative: schedule of period" in run.err and "seconds schedules bounds" in run.err
+    again = cli(*words)
+    assert "3 result(s) were reused" in again.err and "schedule of period" not in again.err
+    assert "schedule of period" in cli("solve", "crc32", "--verbose").err
+    for label, cause in (("cp/no-lists", "unknown method 'lists'"), ("cp/plain/no-passes", "has no methods")):
+        refused = cli("solve", "crc32", "--engine", label)
+        assert refused.code == 2 and cause in refused.err

@@ -5,13 +5,12 @@ from random import Random
 
 import pytest
 from hypothesis import given
-from ortools.sat.python import cp_model
 
 import ilp
 import instances
 import rcmsp
-from cpmod import budgets
-from cpmod.engine import TunedEngine
+from cpmod import engine
+from cpmod.scheduler import Scheduler
 from crosscheck.engines import Setup
 from crosscheck.fuzz.brute import brute_force
 from crosscheck.fuzz.cases import Case, disguises
@@ -94,15 +93,13 @@ def test_brute_force_catches_a_mistake_that_all_engines_share(monkeypatch):
 
 
 def test_cases_start_threads_and_take_the_paths_of_large_loops(monkeypatch):
-    workers, unreduced, real = set(), [], cp_model.CpSolver.solve
-    monkeypatch.setattr(
-        cp_model.CpSolver,
-        "solve",
-        lambda solver, *rest: workers.add(solver.parameters.num_workers) or real(solver, *rest),
-    )
-    make_unreduced = TunedEngine.unreduced
-    monkeypatch.setattr(TunedEngine, "unreduced", lambda *given: unreduced.append(given) or make_unreduced(*given))
-    before = dict(vars(budgets))
-    for seed in range(16):
+    seen, real, rows = set(), Scheduler.__init__, list(engine.ROWS)
+
+    def observed(scheduler, period, rows, options, *rest):
+        seen.update({("workers", options.workers), ("reduced", period.is_reduced), ("few methods", len(rows) < 7)})
+        real(scheduler, period, rows, options, *rest)
+
+    monkeypatch.setattr(Scheduler, "__init__", observed)
+    for seed in range(24):
         assert Case(case("maximum-lag"), Question(period=6, acyclic=False), BOTH, seed).run()
-    assert workers == {1, 2} and unreduced and vars(budgets) == before
+    assert len(seen) == 6 and list(engine.ROWS) == rows

@@ -111,7 +111,7 @@ def test_a_changed_loop_or_option_is_solved_again(cli):
         (True, {4}),
     ]
     row = json.loads(Path("run.jsonl").read_text().splitlines()[0])
-    assert (row["format"], len(row["hash"]), row["setup"]["seed"]) == (1, 64, 0)
+    assert (row["format"], len(row["hash"]), row["setup"]["seed"]) == (3, 64, 0)
     assert {"ortools", "highspy", "pulp"} <= row["environment"]["versions"].keys() and row["environment"]["hardware"][
         "cores"
     ]
@@ -129,8 +129,8 @@ def test_a_stored_log_of_format_1_opens_whole():
         (lambda text: "my notes", "line 1: not a row"),
         (lambda text: text[:90] + "\n" + text, "line 1: not a row"),
         (
-            lambda text: text.replace('"format": 1', '"format": 3', 1),
-            "line 1: version 3 is newer|format: version 3 is newer",
+            lambda text: text.replace('"format": 3', '"format": 4', 1),
+            "line 1: version 4 is newer|format: version 4 is newer",
         ),
         (lambda text: text.replace('"value": 10', '"value": "10"', 1), "line 2: value has the wrong type"),
         (lambda text: text.replace('"faults"', '"fault"', 1), "line 1: the row is damaged"),

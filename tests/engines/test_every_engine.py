@@ -105,7 +105,9 @@ def test_one_worker_and_a_seed_repeat(engine):
 @pytest.mark.parametrize("engine", ["cp", "fds"])
 def test_two_workers_and_progress(engine):
     loop, seen = instances.load("fft_butterfly"), []
-    result = Setup(engine, workers=2).solve(loop, Question("weighted-sum"), seen.append)
+    result = Setup(engine, workers=2, without=("relaxation",) if engine == "cp" else ()).solve(
+        loop, Question("weighted-sum"), seen.append
+    )
     assert (result.status, result.period, result.value, result.proved_by) == ("optimal", 8, 127, "solver")
     assert result.statistics["variables"] > 0 and json.loads(json.dumps(result.to_dict()))["start"] == result.start
     assert seen and all(step.bound <= 127 <= step.value and not rcmsp.verify(loop, step.schedule) for step in seen)

@@ -24,7 +24,9 @@ EXPECTED = json.loads((DATA / "cases" / "expected.json").read_text())
 
 
 def forced(name, disaggregated=False, **switches):
-    return Options(named(name, disaggregated), Solver(), heuristics=False, counting=False, **switches)
+    return Options(
+        named(name, disaggregated), Solver(), frozenset({"lists", "annealing", "counting", "sharing"}), **switches
+    )
 
 
 @pytest.mark.parametrize("name", FORMULATIONS)
@@ -124,7 +126,7 @@ def test_counting_and_pairs_where_they_decide(family, size):
 @pytest.mark.parametrize(("family", "size"), [("packing", 8), ("dense", 7), ("recurrence", 12), ("tables", 6)])
 def test_counting_between_pairs_and_shared_slots_where_they_decide(family, size):
     lowered = {"PAIRWISE_FROM": 0, "COUNTED_FROM": 0, "SHARING_FROM": 0, "SHARED_SETS_PER_NODE": 50}
-    options = Options(named("fds"), Solver(), heuristics=False)
+    options = Options(named("fds"), Solver(), frozenset({"lists", "annealing"}))
     for seed in range(6):
         loop = instances.generate(family, size, seed)
         for objective in ("cmax", "weighted-sum"):

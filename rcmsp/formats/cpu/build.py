@@ -93,6 +93,10 @@ class Build:
     def loops(self) -> dict[str, FoundLoop]:
         return find_loops(Unit(self.machine_ir.ir, source_names=self.source_names), self.file)
 
+    @cached_property
+    def names_by_place(self) -> dict[tuple[str, str], str]:
+        return {place_of(found): name for name, found in self.loops.items()}
+
     def blocks_of(self, found: FoundLoop) -> tuple[mir.Function, list[mir.Block]]:
         function, names = (
             self.machine_ir.functions[plain(found.loop.function.name)],

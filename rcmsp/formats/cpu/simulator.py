@@ -3,7 +3,6 @@
 import json
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -23,10 +22,15 @@ class Cost(NamedTuple):
     holds: tuple[tuple[str, int, int], ...]
 
 
-@dataclass(frozen=True)
 class Cpu:
-    name: str
-    features: str = ""
+    """It remembers the answers, since the loops of a file have most instructions in common."""
+
+    def __init__(self, name: str, features: str) -> None:
+        self.name, self.features = name, features
+        self.assembly: dict[str, str] = {}  # by an instruction's machine IR
+        self._gaps: dict[tuple[str, str], int] = {}
+        self._costs: dict[str, Cost] = {}
+        self._units: dict[str, int] = {}
 
     @property
     def options(self) -> list[str]:
@@ -60,8 +64,11 @@ class Cpu:
 
     def gaps(self, pairs: Sequence[tuple[str, str]]) -> list[int]:
         """For each pair, the cycles from the issue of the first instruction to that of the second."""
-        timelines = (region["TimelineView"]["TimelineInfo"] for region in self._regions(pairs, "-timeline"))
-        return [second["CycleIssued"] - first["CycleIssued"] for first, second in timelines]
+        if new := [pair for pair in dict.fromkeys(pairs) if pair not in self._gaps]:
+            for pair, region in zip(new, self._regions(new, "-timeline"), strict=True):
+                first, second = region["TimelineView"]["TimelineInfo"]
+                self._gaps[pair] = second["CycleIssued"] - first["CycleIssued"]
+        return [self._gaps[pair] for pair in pairs]
 
     def cycles_per_trip(self, loops: Sequence[Sequence[str]]) -> list[float]:
         regions = self._regions([list(code) * trips for code in loops for trips in (TRIPS, 2 * TRIPS)], "-summary-view")
@@ -70,6 +77,11 @@ class Cpu:
 
     def costs(self, code: Sequence[str]) -> tuple[list[Cost], Mapping[str, int]]:
         """Of each instruction, and how many there are of each unit. The JSON report lacks these."""
+        if new := [line for line in dict.fromkeys(code) if line not in self._costs]:
+            self._describe(new)
+        return [self._costs[line] for line in code], self._units
+
+    def _describe(self, code: list[str]) -> None:
         table = tools.run("llvm-mca", *self.options, "--instruction-tables=full", given="\n".join(code)).text
         units = {name: int(count) for name, count in _UNIT.findall(table)}
         costs = []
@@ -80,7 +92,8 @@ class Cpu:
             costs.append(Cost(int(micro_operations), int(latency), tuple(holds)))
         if len(costs) != len(code):
             raise tools.ToolFailed("llvm-mca did not describe every instruction")
-        return costs, units
+        self._costs |= zip(code, costs, strict=True)
+        self._units = units
 
     def object_code(self, assembly: str) -> str:
         """The bytes of an object file, as `tools.run` decodes them."""

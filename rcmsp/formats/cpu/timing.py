@@ -38,9 +38,7 @@ class Timing:
             for first, second in product(kinds.values(), repeat=2)
         }
         pairs |= {flow: (self.text[flow.producer], assembly[probe.written({})]) for flow, probe in linked.items()}
-        distinct = list(dict.fromkeys(pairs.values()))
-        gaps = dict(zip(distinct, cpu.gaps(distinct), strict=True))
-        self._gaps = {key: gaps[pair] for key, pair in pairs.items()}
+        self._gaps = dict(zip(pairs, cpu.gaps(list(pairs.values())), strict=True))
 
     def gap(self, first: Instruction, second: Instruction) -> int:
         """The least cycles from one to the other, in this order, if they share no register but the flags."""
@@ -88,7 +86,9 @@ class Timing:
 
 def _assembly(probes: Sequence[Instruction], cpu: Cpu) -> dict[str, str]:
     """By the text of each. It has a block of its own, so that its assembly can be told from the others'."""
-    distinct = {probe.written({}): probe for probe in probes}
+    distinct = {text: probe for probe in probes if (text := probe.written({})) not in cpu.assembly}
+    if not distinct:
+        return cpu.assembly
     blocks = [Block(0, successors={1: ""})]
     for number, probe in enumerate(distinct.values(), 1):
         targets = [number] * aarch64.is_conditional_branch(probe) + [number + 1]
@@ -107,4 +107,5 @@ def _assembly(probes: Sequence[Instruction], cpu: Cpu) -> dict[str, str]:
         assembly[key] = code[0].strip()
     if len(assembly) != len(distinct):
         raise tools.ToolFailed("llc did not write every instruction")
-    return assembly
+    cpu.assembly |= assembly
+    return cpu.assembly

@@ -1,7 +1,7 @@
 """The annealer at one period: where it starts from, and when it goes on where it left off."""
 
 import math
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from rcmsp.search import budgets, compiling
 from rcmsp.search.annealing.annealer import FAR, Annealer, Lag
 from rcmsp.search.ledger import Ledger
 from rcmsp.search.problem import Caps
+from rcmsp.search.remembering import Recent
 from rcmsp.search.units import Picks
 
 Push = Callable[[Any], Any]  # from times to the least later ones that obey the arcs
@@ -28,23 +29,21 @@ class LocalSearch:
     ) -> None:
         self._ledger, self._period, self._operations, self._push = ledger, period, operations, push
         self._annealer = Annealer(ledger.problem, period, operations, arcs, seed, ledger.clock)
-        self._unfinished: dict[Hashable, Any] = {}
+        self._unfinished = Recent[Any]()
 
     def find(self, first: Any, last: Any, caps: Caps | None, effort: int) -> Timing | None:
         """A schedule within these windows, which must obey the arcs. It keeps the caps, except for their total."""
         if not self._annealer.usable or not compiling.is_ready(compiling.ANNEALER, self._ledger.clock):
             return None
         task = np.asarray(first).tobytes(), np.asarray(last).tobytes(), caps
-        state = self._unfinished.pop(task, None)
-        if state is None:
+
+        def start() -> Any:
             times, picks = self._guide(first, last)
-            times = self._push(np.clip(times, first, last))
-            state = self._annealer.start(first, last, times, picks, caps)
-        found = self._annealer.run(state, budgets.annealing_moves(len(self._operations), effort))
-        if found is None:
-            self._unfinished[task] = state
-            if len(self._unfinished) > budgets.REMEMBERED_ANNEALINGS:
-                del self._unfinished[next(iter(self._unfinished))]
+            return self._annealer.start(first, last, self._push(np.clip(times, first, last)), picks, caps)
+
+        state = self._unfinished.get(task, start)
+        if found := self._annealer.run(state, budgets.annealing_moves(len(self._operations), effort)):
+            self._unfinished.forget(task)
         return found
 
     def mend(self, first: Any, last: Any, times: Any, weights: Sequence[int] | None = None) -> tuple[float, list[int]]:

@@ -9,10 +9,10 @@ from typing import Any
 import rustworkx
 
 from cpmod.deductions.folded import Lag
+from cpmod.methods.sat import SEARCH_WITH_LP
 from cpmod.model.input import ModelInput
-from cpmod.model.solver import Verdict
-from cpmod.options import Options, Style
-from cpmod.portfolio import Portfolio
+from cpmod.model.intervals import Model, add_dependences, add_wrapped_intervals
+from cpmod.model.solver import BARE, NO_LP, Verdict, run
 from rcmsp.search.ledger import Ledger
 from rcmsp.search.problem import Problem
 
@@ -20,14 +20,16 @@ from rcmsp.search.problem import Problem
 def maximum_lags_clash(ledger: Ledger, seed: int) -> bool:
     """One short search for each group that reaches all its members by arcs within an iteration."""
     problem, users = ledger.problem, set(ledger.problem.users)
-    portfolio = Portfolio(ledger, Options(seed=seed, partition=False, styles=(Style.INTERVALS,)))
+    settings = BARE | NO_LP | {"num_workers": 1, "random_seed": seed}
     arcs = [(i, j, latency) for i, j, latency, distance in problem.arcs if not distance and i != j]
     graph: Any = rustworkx.PyDiGraph()
     graph.extend_from_edge_list([(i, j) for i, j, _ in arcs])
     for group in rustworkx.strongly_connected_components(graph):
         if len(users.intersection(group)) > 1:
-            given = _alone(problem, sorted(group), arcs)
-            if portfolio.solve(given, 0, lambda *_: None).verdict is Verdict.REFUTED:
+            model = Model(_alone(problem, sorted(group), arcs))
+            add_dependences(model)
+            add_wrapped_intervals(model)
+            if run(model, ledger, lambda *_: None, SEARCH_WITH_LP, **settings).verdict is Verdict.REFUTED:
                 return True
     return False
 

@@ -1,0 +1,37 @@
+"""What the scheduler asks of a method."""
+
+from abc import ABC, abstractmethod
+
+from cpmod.period import Period
+from cpmod.question import Question
+
+
+class Method(ABC):
+    """It works on one period, keeps its state from turn to turn, and calls no other method."""
+
+    loading = 0.0  # the work that is counted against it before its first turn
+    repeats = True  # whether a second turn can find what the first did not
+
+    def __init__(self, period: Period, seed: int) -> None:
+        self.period, self.seed = period, seed
+        self.ledger, self.problem, self.clock = period.ledger, period.problem, period.clock
+        self.used = 0.0  # work so far, if the method counts it; see `Scheduler._take_turn`
+
+    @property
+    def objective(self) -> str | None:
+        """`None` while any schedule would do."""
+        return self.problem.objective if self.ledger.scheduled(self.period.period) else None
+
+    def applies(self) -> bool:
+        return self.period.is_reduced
+
+    @abstractmethod
+    def first_work(self, question: Question) -> float:
+        """About what a step at effort 0 takes on such a question; see `work.py`. It is infinite for one too large."""
+
+    @abstractmethod
+    def step(self, question: Question, effort: int) -> bool:
+        """Offer any schedule that it finds, within `first_work` × `GROWTH` ** effort.
+
+        Returns whether it has proved that the answer is no.
+        """

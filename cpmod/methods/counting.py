@@ -1,0 +1,42 @@
+"""Energetic reasoning: the work that must fit between two operations, or into a run of slots."""
+
+from cpmod.deductions.counting import delay_bound
+from cpmod.methods.base import Method
+from cpmod.question import Question
+
+
+class Counting(Method):
+    """The period's lags are counted once, and the other methods build on them."""
+
+    repeats = False
+    _has_bounded = False
+
+    def applies(self) -> bool:
+        return self.period.is_reduced and self.period.counts
+
+    def first_work(self, question: Question) -> float:
+        return self.period.size.of_pass
+
+    def step(self, question: Question, effort: int) -> bool:
+        lags = self.period.lags
+        if lags is None:
+            return True
+        if self.objective is None:
+            parts = self.period.recurrences
+            return question.lags is None or (len(parts.groups[0]) > 1 and lags.crowded(parts.first, parts.last))
+        if not self._has_bounded:
+            self._has_bounded = True
+            self.ledger.raise_bound(self.period.period, self._bound())
+        return not self.ledger.closed(self.period.period) and question.lags is None
+
+    def _bound(self) -> int:
+        lags, reduced, period = self.period.lags, self.period.reduced, self.period.period
+        assert lags
+        if self.objective == "registers":
+            return sum(-(-cycles // period) for cycles in lags.least_register_cycles().values())
+        if self.objective != "weighted-sum":
+            return self.problem.value_at_end(period, lags.least_end())
+        first, (_, weights, _) = list(map(int, lags.first)), self.period.split_sum
+        return self.problem.value(period, reduced.expand(first)) + delay_bound(
+            reduced.tables, reduced.capacities, first, weights
+        )

@@ -1,0 +1,100 @@
+"""Dense packings as set partitioning, with Ryan and Foster's branching; and a large-neighbourhood search on that."""
+
+from functools import cached_property
+
+import numpy as np
+
+from cpmod.methods.base import Method
+from cpmod.model.cuts import few_sets
+from cpmod.model.solver import Verdict
+from cpmod.partition.tree import SumGoal, Tree
+from cpmod.partition.worker import Worker
+from cpmod.question import Question, Windows
+from cpmod.work import GROWTH, LOADING
+
+FIRST_WORK = 0.1
+PER_UNIT = 1e-9  # the work of one unit that the compiled search counts
+NEARBY_WORK = 0.012  # for one search that keeps some sets of the best schedule
+FIRST_FAILURES = 10  # of such searches in a row
+SUM_REACHES = (1, 2, 4, 8, 16)  # cycles by which a node may start later there, for a weighted sum; one at random
+
+
+class Partition(Method):
+    """All workers take their cases from the same trees."""
+
+    loading = LOADING
+
+    def applies(self) -> bool:
+        period = self.period
+        if not period.is_reduced or not period.is_packing or period.lags is None or not period.partitions.has_sets:
+            return False
+        if self.objective != "weighted-sum":
+            return True
+        # Its bound on a sum is weak. Where the sets are few, CP-SAT has them in its LP, beside the sum.
+        return SumGoal.fits(period.weighted_sum) and not few_sets(period.tables, period.capacities, period.period)
+
+    def first_work(self, question: Question) -> float:
+        return FIRST_WORK
+
+    @cached_property
+    def _worker(self) -> Worker:
+        return Worker(self.period.partitions, self.seed)
+
+    @cached_property
+    def _sum(self) -> SumGoal:
+        total = self.period.weighted_sum
+        return SumGoal(total, lambda: int(self.ledger.value) - 1 - total.constant, self.period.offer)
+
+    def _search(self, tree: Tree, question: Question, windows: Windows, work: float) -> Verdict:
+        outdated = bool if tree.goal else question.is_met  # by another worker's schedule
+        verdict = self._worker.search(tree, work / PER_UNIT, outdated)
+        if tree.schedule is not None:
+            windows.offer(tree.schedule, {})
+        return verdict
+
+    def step(self, question: Question, effort: int) -> bool:
+        if not (windows := question.tight_windows):
+            return True
+        partitions, work = self.period.partitions, FIRST_WORK * GROWTH**effort
+        if not partitions.can_search(windows):
+            return False
+        if question.most is None:
+            return self._search(partitions.tree(windows), question, windows, work) is Verdict.REFUTED
+        if self._search(partitions.tree_of_sum(windows, self._sum), question, windows, work) is Verdict.REFUTED:
+            self.ledger.raise_bound(self.period.period, int(self.ledger.value))
+        return False
+
+
+class NearbyPartition(Partition):
+    """Only the nodes of some slots of the best schedule may form new sets. So it proves nothing."""
+
+    def applies(self) -> bool:
+        return self.objective is not None and super().applies()
+
+    def first_work(self, question: Question) -> float:
+        return FIRST_FAILURES * NEARBY_WORK
+
+    @cached_property
+    def _random(self) -> np.random.Generator:
+        return np.random.default_rng(self.seed)
+
+    def step(self, question: Question, effort: int) -> bool:
+        partitions, goal = self.period.partitions, None if question.most is None else self._sum
+        for _ in range(FIRST_FAILURES * GROWTH**effort):
+            windows = self._near_best(question) if goal else question.windows
+            if question.windows is None or question.is_met():
+                break
+            if windows and partitions.can_search(windows):
+                tree = partitions.tree_near(windows, self.period.best_times(), self._random, goal)
+                self._search(tree, question, windows, NEARBY_WORK)
+        return False
+
+    def _near_best(self, question: Question) -> Windows | None:
+        lags = question.lags and question.lags.copy()
+        if (
+            not lags
+            or not question.windows
+            or not lags.limit(np.add(self.period.best_times(), self._random.choice(SUM_REACHES)))
+        ):
+            return None
+        return Windows(lags.first, lags.last, lags.lag, self.period.offer, question.windows.make_input)

@@ -1,0 +1,27 @@
+"""List scheduling with forward-backward improvement. It knows nothing of registers, and proves nothing."""
+
+from functools import cached_property
+
+from cpmod.heuristics.passes import Passes
+from cpmod.methods.base import Method
+from cpmod.question import Question
+from cpmod.work import GROWTH
+
+FIRST_PASSES = 8
+
+
+class ListPasses(Method):
+    @cached_property
+    def _passes(self) -> Passes:
+        return Passes(self.period.reduced, self.seed)
+
+    def first_work(self, question: Question) -> float:
+        return FIRST_PASSES * self.period.size.of_pass
+
+    def step(self, question: Question, effort: int) -> bool:
+        period, is_open = self.period.period, self.objective is None
+        for times, picks in self._passes.schedules(min(FIRST_PASSES, self.period.nodes) * GROWTH**effort):
+            self.period.offer(times, picks)
+            if self.ledger.scheduled(period) if is_open else self.ledger.closed(period):
+                break
+        return False

@@ -1,0 +1,118 @@
+"""The time-indexed linear relaxation, solved roughly by PDHG. Its prices are checked in integers before they count."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cpmod.methods.base import Method
+from cpmod.period import Period
+from cpmod.question import Question, Windows
+from cpmod.relaxation import MOST_ENTRIES, relax, work_of_steps
+from cpmod.relaxation.branching import Tree
+from cpmod.relaxation.program import entries
+from cpmod.work import GROWTH, LOADING
+from rcmsp.search.remembering import Recent
+
+if TYPE_CHECKING:
+    from cpmod.relaxation.pdhg import Pdhg
+
+FIRST_STEPS = 1600  # narrow windows are refuted in 200 steps; those of 150 cycles need 3,000
+FIRST_REACH = 8  # cycles, and half a period more: how far past the best schedule the windows of a sum are first cut
+HARDLY_USED = 0.005  # the share of a node that may start after such a cut
+
+
+class Relaxation(Method):
+    loading = LOADING
+
+    def __init__(self, period: Period, seed: int) -> None:
+        super().__init__(period, seed)
+        self._solvers = Recent["Pdhg | None"]()
+        self._reach, self._widenings = FIRST_REACH + period.period // 2, 0
+
+    def applies(self) -> bool:
+        """It leaves out lifetimes, and refutes a period only through its recurrences."""
+        period = self.period
+        if not period.is_reduced or period.lags is None or self.objective == "registers":
+            return False
+        return self.objective is not None or len(period.recurrences.groups[0]) > 1
+
+    def first_work(self, question: Question) -> float:
+        if not (windows := question.windows):
+            return work_of_steps(0, FIRST_STEPS)
+        size = entries(windows.given, self._cut(windows) if question.most is not None else None)
+        return work_of_steps(size, FIRST_STEPS) if size <= MOST_ENTRIES else math.inf
+
+    def _solver(self, question: Question, windows: Windows) -> Pdhg | None:
+        key = question.end, question.caps
+        if (solver := self._solvers.get(key, lambda: relax(windows.given, self.clock))) is None:
+            self._solvers.forget(key)  # the code may still be compiling
+        return solver
+
+    def step(self, question: Question, effort: int) -> bool:
+        if not (windows := question.windows):
+            return True
+        steps = FIRST_STEPS * GROWTH**effort
+        if question.most is not None:
+            return self._bound_sum(question, windows, steps, effort)
+        solver = self._solver(question, windows)
+        return solver is not None and solver.refutes(steps)
+
+    def _cut(self, windows: Windows) -> list[int]:
+        return list(map(int, np.maximum(windows.first, self.period.best_times()) + self._reach))
+
+    def _bound_sum(self, question: Question, windows: Windows, steps: int, effort: int) -> bool:
+        """Windows are cut short at first, and the cut moves out while the relaxation makes use of it."""
+        priced, most, constant = (
+            self.period.priced_sum,
+            question.most_without_constant,
+            self.period.weighted_sum.constant,
+        )
+        root = priced.root or priced.relax(windows.given, self.clock, self._cut(windows))
+        while root:
+            proof = root.minimise(root.steps + 2 * steps, most)
+            priced.root = root
+            if priced.proof is None or proof.estimate > priced.proof.estimate:
+                priced.proof = proof
+            # The windows hold only the schedules that beat the best one.
+            self.ledger.raise_bound(self.period.period, constant + min(most + 1, proof.bound))
+            if (
+                proof.bound > most
+                or root.later[root.program.last_column].max() < HARDLY_USED
+                or self._widenings > effort + 1
+            ):
+                break
+            self._widenings, self._reach = self._widenings + 1, 2 * self._reach
+            root = priced.relax(windows.given, self.clock, self._cut(windows))
+        return False
+
+
+class Branching(Relaxation):
+    """Branch and bound on it, with strong branching and pseudo-costs."""
+
+    def __init__(self, period: Period, seed: int) -> None:
+        super().__init__(period, seed)
+        self._trees = Recent[Tree]()
+
+    def applies(self) -> bool:
+        period = self.period
+        return super().applies() and period.times_decide and not period.is_packing and self.objective != "weighted-sum"
+
+    def first_work(self, question: Question) -> float:
+        return GROWTH * super().first_work(question)
+
+    def step(self, question: Question, effort: int) -> bool:
+        if not (windows := question.windows):
+            return True
+        solver, lag = self._solver(question, windows), windows.lag
+        if solver is None or lag is None:
+            return False
+        if not solver.steps and solver.refutes(FIRST_STEPS):
+            return True
+        tree = self._trees.get(solver, lambda: Tree(solver, lag))
+        tree.search(FIRST_STEPS * GROWTH ** (effort + 1))
+        if tree.schedule is not None:
+            windows.offer(tree.schedule, {})
+        return tree.refuted

@@ -1,0 +1,133 @@
+"""Schedules from the linear relaxation, for loops without choices or registers. This proves nothing.
+
+The annealer moves a few nodes at a time, and cannot carry an overload to a free slot far away. The relaxation moves all
+nodes at once, and is bad at the last few conflicts. So its shares are drawn to whole numbers, as in a feasibility pump,
+the annealer mends the rest, and the next attempt relaxes the windows around that.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from cpmod.deductions.reduced import Matrix
+from cpmod.methods.base import Method
+from cpmod.methods.searches import Searches
+from cpmod.model.input import ModelInput
+from cpmod.period import Period
+from cpmod.question import Question, Windows
+from cpmod.relaxation import relax, work_of_steps
+from cpmod.relaxation.program import entries
+from cpmod.work import GROWTH, LOADING
+from rcmsp.search.annealing.local_search import best_shift
+from rcmsp.search.budgets import MENDING_BATCHES, MENDING_MOVES
+
+FIRST_ATTEMPTS = 2
+REACHES = (2, 3, 4, 6, 8)  # cycles around the last times, one at random for each attempt
+PATIENCE = 20  # failed attempts, after which one starts afresh
+STEPS = 640  # of the relaxation, before its shares are drawn to whole numbers; around known times a fifth of that
+STEPS_OF_ATTEMPT = 3000  # about, all in all
+NEAR_MISS = 4  # an overload so small that the same windows are worth another attempt
+
+
+class Rounding(Method):
+    """It begins afresh in each turn, and goes on from its last times as the windows widen."""
+
+    loading = LOADING
+
+    def __init__(self, period: Period, seed: int) -> None:
+        super().__init__(period, seed)
+        self._random, self._searches = np.random.default_rng(seed), Searches(period, seed)
+        self._times: Sequence[int] | None = None  # where the last attempt ended
+        self._failures, self._effort = 0, -1
+
+    def applies(self) -> bool:
+        period = self.period
+        return period.is_reduced and period.times_decide and (not period.is_packing or self.objective == "weighted-sum")
+
+    def first_work(self, question: Question) -> float:
+        if not (windows := question.windows):
+            return work_of_steps(0, STEPS_OF_ATTEMPT)
+        narrow = entries(windows.given, cut=[first + 2 * max(REACHES) for first in windows.given.first])
+        mending = MENDING_BATCHES * MENDING_MOVES * self.period.nodes * self.period.size.of_move
+        afresh = work_of_steps(entries(windows.given), STEPS) if question.most is None else 0
+        return afresh + FIRST_ATTEMPTS * (work_of_steps(narrow, STEPS_OF_ATTEMPT) + mending)
+
+    def step(self, question: Question, effort: int) -> bool:
+        if windows := question.windows:
+            if question.most is not None:
+                self._lower_sum(question, windows, effort)
+            else:
+                self._begin(windows, effort)
+                self._find(question, windows, FIRST_ATTEMPTS * GROWTH**effort)
+        return False
+
+    def _begin(self, windows: Windows, effort: int) -> None:
+        if effort != self._effort:
+            self._times, self._failures, self._effort = None, 0, effort
+
+    def _find(self, question: Question, windows: Windows, attempts: int) -> None:
+        """The attempts end early when they stall far from a schedule."""
+        least = math.inf
+        for _ in range(attempts):
+            afresh = self._times is None or (self._failures + 1) % PATIENCE == 0
+            solver = relax(windows.given if afresh else self._around(windows, self._times), self.clock)
+            if solver is None:
+                return
+            solver.advance(STEPS if afresh else STEPS // 5)
+            overload, times = self._searches.suited_to(question).mend(
+                windows.first, windows.last, solver.harden(self._random)
+            )
+            self._times, self._failures = times, self._failures + 1 if overload else 0
+            if not overload:
+                windows.offer(times, {})
+            if not overload or overload >= least > NEAR_MISS:
+                return
+            least = min(least, overload)
+
+    def _around(self, windows: Windows, times: Sequence[int] | None) -> ModelInput:
+        """The windows within reach of some times, and as much wider as it takes to obey the lags."""
+        assert times is not None and windows.lag is not None
+        inside, reach = np.clip(times, windows.first, windows.last), self._random.choice(REACHES)
+        first = np.maximum(windows.first, (inside - windows.lag).min(axis=1) - reach)
+        last = np.minimum(windows.last, (inside + windows.lag.T).max(axis=1) + reach)
+        return replace(windows.given, first=list(map(int, first)), last=list(map(int, last)))
+
+    def _lower_sum(self, question: Question, windows: Windows, effort: int) -> None:
+        """From the shares of the relaxation that has bounded the sum."""
+        if root := self.period.priced_sum.root:
+            self._mend_sum(question, windows, root.copy().harden(self._random))
+
+    def _mend_sum(self, question: Question, windows: Windows, times: Matrix) -> None:
+        search, weights = self._searches.suited_to(question), self._searches.leading_weights(windows.first)
+        overload, mended = search.mend(windows.first, windows.last, times[: self.period.nodes], weights)
+        if not overload:
+            self.period.offer(mended)
+
+
+class RoundingNearBest(Rounding):
+    """Each question begins from the best schedule."""
+
+    def applies(self) -> bool:
+        return super().applies() and self.objective is not None
+
+    def _begin(self, windows: Windows, effort: int) -> None:
+        best = np.array(self.period.best_times())
+        if (best - windows.last).max() > max(REACHES):  # it may be tight in itself, and only late
+            best -= int(best_shift(best - windows.last, best - windows.first)[0])
+        self._times, self._failures = best.tolist(), 0
+
+    def _lower_sum(self, question: Question, windows: Windows, effort: int) -> None:
+        """Until so many attempts have failed."""
+        failures, constant = 0, self.period.weighted_sum.constant
+        while failures < FIRST_ATTEMPTS * GROWTH**effort and not self.ledger.closed(self.period.period):
+            before = int(self.ledger.value)
+            solver = self.period.priced_sum.relax(self._around(windows, self.period.best_times()), self.clock)
+            if solver is None:
+                return
+            if solver.minimise(STEPS, before - 1 - constant).bound < before - constant:
+                self._mend_sum(question, windows, solver.harden(self._random))
+            failures += self.ledger.value == before

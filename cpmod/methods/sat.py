@@ -1,0 +1,193 @@
+"""CP-SAT on wrapped intervals. Each turn starts it anew, with a budget in its deterministic seconds."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from cpmod.methods.base import Method
+from cpmod.model import cuts, goals
+from cpmod.model.input import ModelInput
+from cpmod.model.intervals import Model, add_dependences, add_wrapped_intervals
+from cpmod.model.plain import solve_whole
+from cpmod.model.registers import add_registers
+from cpmod.model.sat import cp_model
+from cpmod.model.solver import BARE, LAZY_LP, LIGHT_PRESOLVE, NO_LP, WHOLE_LP, Outcome, Verdict, run
+from cpmod.question import Question, Windows
+from cpmod.work import GROWTH, PER_DETERMINISTIC_SECOND
+
+SEARCH = 0.02  # the first budget without an LP
+SEARCH_WITH_LP = 0.1
+SEARCH_OF_SUM = 0.3  # its LP is worth solving to the end
+SEARCH_PER_BINARY = 1e-4
+PER_BINARY = 2e-5  # the work to build one
+NEARBY_CYCLES = 3  # how far past the best starts its windows reach at first; they reach twice as far before them
+
+
+class Intervals(Method):
+    """Clause learning alone, which searches fastest."""
+
+    first_search = SEARCH
+
+    def applies(self) -> bool:
+        return self.objective != "weighted-sum"
+
+    def first_work(self, question: Question) -> float:
+        return 2 * self.period.size.of_model(self.period.nodes) + PER_DETERMINISTIC_SECOND * self.first_search
+
+    def step(self, question: Question, effort: int) -> bool:
+        if not (windows := question.tight_windows):
+            return True
+        return self.solve(self.model(windows.given, question)[0], windows, effort, NO_LP).verdict is Verdict.REFUTED
+
+    def model(self, given: ModelInput, question: Question) -> tuple[Model, cp_model.LinearExpr | None]:
+        """With the registers that it needs, if those are limited."""
+        model = Model(given)
+        add_dependences(model)
+        add_wrapped_intervals(model)
+        cuts.add_partition(model)
+        return model, add_registers(model, self.problem.values, question.caps) if question.caps else None
+
+    def solve(self, model: Model, windows: Windows, effort: int, parameters: dict[str, Any]) -> Outcome:
+        """A search is given as long as the model took to build, besides its own budget."""
+        building = self.period.size.of_model(self.period.nodes)
+        search = (self.first_search + building / PER_DETERMINISTIC_SECOND) * GROWTH**effort
+        settings = BARE | parameters | {"random_seed": self.seed + effort, "num_workers": 1}
+        outcome = run(model, self.ledger, windows.offer, search, **settings)
+        self.used += building + PER_DETERMINISTIC_SECOND * outcome.work
+        return outcome
+
+    def minimise_sum(self, model: Model, question: Question) -> None:
+        total = goals.reduced_sum(model, self.period.weighted_sum)
+        model.cp.minimize(total)
+        model.cp.add(total <= question.most_without_constant)
+
+    def record(self, outcome: Outcome, most: int, constant: int = 0) -> None:
+        """Of minimising over the schedules with a value up to `most`."""
+        period = self.period.period
+        unsearched = int(min(self.ledger.value, most + 1))
+        if outcome.complete:
+            self.ledger.raise_bound(period, unsearched)
+        elif outcome.bound is not None:
+            self.ledger.raise_bound(
+                period, min(unsearched, self.problem.value_at_end(period, constant + outcome.bound))
+            )
+
+
+class Descent(Intervals):
+    """The same model with the objective, over the wide windows of all values up to a target."""
+
+    def applies(self) -> bool:
+        return self.objective is not None and (self.period.is_reduced or self.objective != "weighted-sum")
+
+    def first_work(self, question: Question) -> float:
+        """For a weighted sum, `Binaries` has the same model and a far better LP, unless that is too large."""
+        windows = question.windows if question.most is not None else None
+        has_better = windows and cuts.binaries_needed(windows.given, by_start=True) <= cuts.MOST_BINARIES
+        return super().first_work(question) * (GROWTH**3 if has_better else 1)
+
+    def step(self, question: Question, effort: int) -> bool:
+        if not (windows := question.tight_windows):
+            return True
+        period, constant = self.period.period, 0
+        model, registers = self.model(windows.given, question)
+        if question.most is not None:
+            most, constant = question.most, self.period.weighted_sum.constant
+            self.minimise_sum(model, question)
+        elif question.end is not None:
+            most, least = self.problem.value_at_end(period, question.end), self.ledger.bound(period)
+            tails = question.lags.tails if self.period.is_reduced and question.lags else self.period.folded.tails
+            earliest = min(question.end, self.problem.latest_end(period, least - 1) + 1)
+            model.cp.minimize(goals.cmax(model, map(int, tails), earliest, question.end))
+        else:
+            assert registers is not None and question.caps and question.caps.total is not None
+            most = question.caps.total
+            model.cp.minimize(registers)
+        # Sums of starts and of lifetimes are bounded by an LP, once presolve has put the dependences in order.
+        outcome = self.solve(model, windows, effort, NO_LP if question.end is not None else LAZY_LP | LIGHT_PRESOLVE)
+        self.record(outcome, most, constant)
+        return outcome.verdict is Verdict.REFUTED
+
+
+class Binaries(Intervals):
+    """With a binary for each slot or start. Its LP sees the pigeonhole arguments that clause learning does not."""
+
+    def applies(self) -> bool:
+        return self.period.is_reduced
+
+    def first_work(self, question: Question) -> float:
+        """The first search is short on a small model, which so ends before any compiled code is loaded."""
+        windows, by_start = question.windows, question.most is not None
+        if not windows:
+            return super().first_work(question)
+        longest = SEARCH_OF_SUM if by_start else SEARCH_WITH_LP
+        self.first_search = min(longest, SEARCH_PER_BINARY * (1 + cuts.binaries_needed(windows.given, by_start)))
+        binaries = cuts.binaries_needed(windows.given, by_start=False)
+        return super().first_work(question) + PER_BINARY * binaries if binaries <= cuts.MOST_BINARIES else math.inf
+
+    def with_binaries(self, given: ModelInput, question: Question) -> Model | None:
+        """`None` where that would be too large."""
+        stages_matter = question.most is not None or question.caps is not None
+        by_start = stages_matter and cuts.binaries_needed(given, by_start=True) <= cuts.MOST_BINARIES
+        if cuts.binaries_needed(given, by_start) > cuts.MOST_BINARIES:
+            return None
+        model, _ = self.model(given, question)
+        encodings = cuts.add_binaries(model, by_start, self.clock)
+        if by_start:
+            steps = cuts.add_step_dependences(model, encodings, self.clock)
+            if question.caps is not None:
+                cuts.add_live_values(model, steps, self.problem.values, question.caps, self.clock)
+        if question.most is not None:
+            self.minimise_sum(model, question)
+        return model
+
+    def step(self, question: Question, effort: int) -> bool:
+        if not (windows := question.tight_windows):
+            return True
+        if not (model := self.with_binaries(windows.given, question)):
+            return False
+        if question.most is None:  # the whole LP refutes sooner and the lazy one finds sooner, so they take turns
+            return self.solve(model, windows, effort, WHOLE_LP if effort % 2 else LAZY_LP).verdict is Verdict.REFUTED
+        # A longer search repays one round of presolve, and the symmetries that it finds.
+        outcome = self.solve(model, windows, effort, WHOLE_LP | (LIGHT_PRESOLVE if effort else {}))
+        self.record(outcome, question.most, self.period.weighted_sum.constant)
+        return False
+
+
+class Nearby(Binaries):
+    """Large-neighbourhood search for a weighted sum, in narrow windows around the best schedule."""
+
+    first_search = SEARCH_WITH_LP
+
+    def applies(self) -> bool:
+        return self.period.is_reduced and self.objective == "weighted-sum"
+
+    def first_work(self, question: Question) -> float:
+        return GROWTH * Intervals.first_work(self, question)  # it is asked again while it gains
+
+    def step(self, question: Question, effort: int) -> bool:
+        if windows := question.windows:
+            times, reach = np.array(self.period.best_times(), dtype=np.float64), NEARBY_CYCLES + effort
+            first = np.maximum(windows.first, times - 2 * reach)
+            assert windows.lag is not None
+            given = ModelInput.within(self.period.reduced, first, np.maximum(first, times + reach), windows.lag)
+            if model := self.with_binaries(given, question):
+                self.solve(model, windows, effort, WHOLE_LP)
+        return False
+
+
+class Plain(Method):
+    """The whole loop as one model with CP-SAT's own settings, as `plain=True` has it."""
+
+    def applies(self) -> bool:
+        return True
+
+    def first_work(self, question: Question) -> float:
+        return self.period.size.of_model(len(self.problem.names)) + PER_DETERMINISTIC_SECOND * SEARCH
+
+    def step(self, question: Question, effort: int) -> bool:
+        search = self.first_work(question) / PER_DETERMINISTIC_SECOND * GROWTH**effort
+        solve_whole(self.period.folded, self.ledger, work=search, num_workers=1, random_seed=self.seed + effort)
+        return False

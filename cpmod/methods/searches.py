@@ -1,0 +1,56 @@
+"""The shared annealer, set up for the nodes of a period. Annealing runs it at length, and rounding briefly."""
+
+from functools import cached_property
+
+import numpy as np
+
+from cpmod.deductions.reduced import Matrix
+from cpmod.model.input import essential
+from cpmod.period import Period
+from cpmod.question import Question
+from rcmsp.search.annealing.local_search import LocalSearch
+
+
+class Searches:
+    def __init__(self, period: Period, seed: int) -> None:
+        self._period, self._seed = period, seed
+
+    def suited_to(self, question: Question) -> LocalSearch:
+        by_recurrence = question.is_free and question.caps is None and self._period.is_reduced
+        return self._by_recurrence if by_recurrence else self._with_all_arcs
+
+    @cached_property
+    def _by_recurrence(self) -> LocalSearch:
+        return self._under(self._period.recurrences.lag)
+
+    @cached_property
+    def _with_all_arcs(self) -> LocalSearch:
+        period = self._period
+        if period.is_reduced:
+            return self._under(period.reduced.lag)
+
+        def push(times: Matrix) -> list[int]:
+            return period.problem.graph.forward(period.period, times.astype(np.int64).tolist())
+
+        return LocalSearch(period.ledger, period.period, period.operations, period.folded.lags(), push, self._seed)
+
+    def _under(self, lag: Matrix) -> LocalSearch:
+        def push(times: Matrix) -> Matrix:
+            pushed: Matrix = (times + lag.T).max(axis=1)
+            return pushed
+
+        period = self._period
+        return LocalSearch(
+            period.ledger, period.period, period.operations, essential(lag, period.clock), push, self._seed
+        )
+
+    def leading_weights(self, first: Matrix) -> list[int]:
+        """A follower's weight goes to the node that it most likely waits for."""
+        if not self._period.is_reduced:
+            return self._period.problem.weights
+        _, own, followers = self._period.split_sum
+        weights = list(own)
+        for _, weight, leaders in followers:
+            latest, _ = max(leaders, key=lambda leader: first[leader[0]] + leader[1])
+            weights[latest] += weight
+        return weights

@@ -1,0 +1,58 @@
+"""CP-SAT on slots alone, with interchangeable operations counted together and lifetimes left out."""
+
+from __future__ import annotations
+
+import math
+
+from cpmod.methods.sat import PER_BINARY, SEARCH, Intervals
+from cpmod.model import cuts
+from cpmod.model.classes import Classes, resources_by_pairs
+from cpmod.model.intervals import Model, add_dependences, add_wrapped_intervals
+from cpmod.model.registers import add_registers
+from cpmod.model.solver import BARE, LAZY_LP, NO_LP, Verdict, run
+from cpmod.question import Question
+from cpmod.work import GROWTH
+
+
+class Slots(Intervals):
+    """Both of its models are relaxations, so a refutation holds. A schedule counts if it also keeps the registers."""
+
+    first_search = SEARCH
+    _pattern_exists = False
+    _needs_lifetimes = False
+
+    def applies(self) -> bool:
+        period = self.period
+        if not period.is_reduced or period.is_packing or self.objective not in (None, "cmax", "stages"):
+            return False
+        return bool(resources_by_pairs(period.tables, period.capacities))
+
+    def first_work(self, question: Question) -> float:
+        windows = question.windows
+        binaries = cuts.binaries_needed(windows.given, by_start=False) if windows else 0
+        return super().first_work(question) + PER_BINARY * binaries if binaries <= cuts.MOST_BINARIES else math.inf
+
+    def step(self, question: Question, effort: int) -> bool:
+        relaxed = question if self._needs_lifetimes else Question(self.period, None, question.end)
+        if not (windows := relaxed.tight_windows):
+            return True
+        given = windows.given
+        classes = Classes(given.tables, given.capacities, given.period)
+        if self.objective is None and not self._pattern_exists:
+            settings = BARE | LAZY_LP | {"num_workers": 1, "random_seed": self.seed + effort}
+            verdict = run(classes.pattern(), self.ledger, lambda *_: None, SEARCH * GROWTH**effort, **settings).verdict
+            if verdict is Verdict.REFUTED:
+                return True
+            self._pattern_exists = verdict is Verdict.FOUND
+        model = Model(given)
+        add_dependences(model)
+        if given.choices:
+            add_wrapped_intervals(model)
+        classes.add_to(model, cuts.add_binaries(model, by_start=False, clock=self.clock))
+        if relaxed.caps:
+            add_registers(model, self.problem.values, relaxed.caps)
+        verdict = self.solve(model, windows, effort, NO_LP).verdict
+        if verdict is Verdict.FOUND and not question.is_met() and not self._needs_lifetimes:
+            self._needs_lifetimes = True
+            return self.step(question, effort)
+        return verdict is Verdict.REFUTED

@@ -1,1 +1,0 @@
-"""The strategy for each objective. `rounds.py` runs them."""

@@ -1,0 +1,64 @@
+"""What the linear relaxation has shown of a weighted sum: a bound, and narrower windows by reduced-cost fixing."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cpmod.deductions.blas import product
+from cpmod.deductions.lags import ImpliedLags
+from cpmod.deductions.reduced import FAR, Matrix
+from cpmod.deductions.sums import Sum
+from cpmod.model.input import ModelInput
+from cpmod.relaxation import relax
+from cpmod.relaxation.proof import Proof, furthest
+from rcmsp.search.clock import Clock
+
+if TYPE_CHECKING:
+    from cpmod.relaxation.pdhg import Pdhg
+
+
+class PricedSum:
+    """The methods of one period share it. Sums are without their constant here."""
+
+    def __init__(self, total: Sum) -> None:
+        self._total = total
+        self.root: Pdhg | None = None  # the relaxation of all schedules
+        self.proof: Proof | None = None  # the best from that
+        self._windows: tuple[Matrix, Matrix] | None = None  # what the proofs so far have left
+
+    def relax(self, given: ModelInput, clock: Clock, cut: Sequence[int] | None = None) -> Pdhg | None:
+        """Each follower is one more node, which holds nothing."""
+        total = self._total
+        tables, arcs = given.tables + [()] * len(total.heads), sorted({*given.lags, *total.arcs})
+        whole = replace(given, first=total.follow(given.first), last=total.follow(given.last), lags=arcs, tables=tables)
+        cuts = None if cut is None else total.follow(list(map(min, cut, given.last)))
+        return relax(whole, clock, total.weights, cuts)
+
+    def narrow(self, lags: ImpliedLags, most: int) -> bool:
+        """To the schedules with a sum up to `most`, which must never rise from call to call. False if none is left."""
+        if not lags.limit(self._affordable(lags, most)) or (self._windows and not lags.confine(*self._windows)):
+            return False
+        if proof := self.proof:
+            self._windows = windows = proof.narrowed(lags.first, lags.last, lags.lag, most)
+            return proof.bound <= most and lags.confine(*windows)
+        return True
+
+    def _affordable(self, lags: ImpliedLags, most: int) -> Matrix:
+        """The latest start of each node at which it and the nodes that it pushes stay within the sum."""
+        if most >= FAR:  # floats are no longer exact
+            return lags.last
+        weights = np.array(self._total.weights, dtype=np.float64)
+        earliest = np.array(self._total.follow(list(map(int, lags.first))))
+        paths = np.hstack([lags.lag, self._total.to_followers])
+
+        def is_affordable(times: Matrix) -> NDArray[np.bool_]:
+            pushed = np.maximum(earliest, times[:, None] + paths)
+            return product(pushed, weights) <= most
+
+        latest: Matrix = furthest(lags.first, lags.last, is_affordable)
+        return latest

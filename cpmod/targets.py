@@ -1,0 +1,190 @@
+"""The orders in which a method is asked questions during one turn. This is all that differs between the objectives.
+
+A *target* is a value of the objective that a schedule is to reach. While a period has no schedule, there is none.
+"""
+
+import math
+from collections.abc import Callable
+
+from cpmod.model.solver import Verdict
+from cpmod.period import Period
+from cpmod.question import Question
+from rcmsp.search.annealing.squeezing import retreat, squeeze
+from rcmsp.search.galloping import galloping
+from rcmsp.search.problem import Caps
+from rcmsp.search.remembering import Recent
+
+SHORT_SLACKS = (0.25, 1)  # in periods above the bound on Cmax: where a first schedule is sought before anywhere else
+Step = Callable[[Question], bool]  # it returns whether it has proved that the answer is no
+
+
+class Questions:
+    """Those about one period. Methods that ask the same one share its windows."""
+
+    def __init__(self, period: Period) -> None:
+        self.period, self._recent = period, Recent[Question]()
+
+    def within(self, caps: Caps | None, end: int | None = None) -> Question:
+        return self._recent.get((caps, end), lambda: Question(self.period, caps, end))
+
+    def about(self, target: int | None) -> Question:
+        problem = self.period.problem
+        if target is None:
+            return self.within(problem.caps())
+        if problem.objective == "registers":
+            return self.within(problem.caps(target))
+        if problem.objective == "weighted-sum":  # its windows narrow with each proof, so it is not kept
+            return Question(self.period, problem.caps(), most=target)
+        return self.within(problem.caps(), problem.latest_end(self.period.period, target))
+
+    def nearest(self) -> Question:
+        """The first that an exact method would be asked."""
+        ledger, period = self.period.ledger, self.period.period
+        if not ledger.scheduled(period):
+            return self.about(None)
+        return self.about(int(ledger.value) - 1 if ledger.problem.objective == "weighted-sum" else ledger.bound(period))
+
+
+class Turn:
+    """One turn of one method. Each public function is an order of questions. Proofs go to the ledger."""
+
+    def __init__(self, questions: Questions, step: Step, is_over: Callable[[], bool]) -> None:
+        self._questions, self._step, self._is_over = questions, step, is_over
+        self._period, self._ledger = questions.period.period, questions.period.ledger
+        self._problem = self._ledger.problem
+        self.undecided = 0  # how many questions have used up their work
+
+    @property
+    def _gap(self) -> int:
+        return int(self._ledger.value) - self._ledger.bound(self._period)
+
+    @property
+    def _is_open(self) -> bool:
+        return not self._ledger.scheduled(self._period)
+
+    @property
+    def _has_one_target(self) -> bool:
+        """A weighted sum has too many values to try them in turn, so a method is asked to beat the best."""
+        return self._is_open or self._problem.objective == "weighted-sum"
+
+    def _answer(self, question: Question) -> Verdict:
+        self._ledger.clock.check()
+        if self._is_over():
+            return Verdict.UNDECIDED
+        if self._step(question):
+            return Verdict.REFUTED
+        if question.is_met():
+            return Verdict.FOUND
+        self.undecided += 1
+        return Verdict.UNDECIDED
+
+    def _ask(self, target: int | None) -> Verdict:
+        verdict = self._answer(self._questions.about(target))
+        if verdict is Verdict.REFUTED and target is None:
+            self._ledger.refute(self._period)
+        elif verdict is Verdict.REFUTED and target is not None:
+            self._ledger.raise_bound(self._period, target + 1)
+        return verdict
+
+    # For exact methods
+
+    def once(self) -> None:
+        """For any schedule, or for one that beats the best."""
+        self._ask(None if self._is_open else int(self._ledger.value) - 1)
+
+    def downward(self) -> None:
+        """To beat the best again and again, by twice as much after each success."""
+        if self._is_open:
+            return self.once()
+        step = 1
+        while self._gap > 0:
+            found = self._ask(int(self._ledger.value) - step) is Verdict.FOUND
+            if not found and step == 1:
+                return
+            step = max(1, min(2 * step, self._gap // 4)) if found and not self._has_one_target else 1
+
+    def shortening(self) -> None:
+        """Downward, from a short schedule."""
+        if not self._is_open and self._problem.objective != "registers":
+            self._find_short()
+        self.downward()
+
+    def upward(self, bisecting: bool = False) -> None:
+        """From the bound, where windows are narrowest, in growing steps until a target stays undecided."""
+        if self._has_one_target:
+            return self.once()
+        undecided = math.inf
+        for distance in galloping(standing=2):
+            bound = self._ledger.bound(self._period)
+            room = int(min(self._ledger.value, undecided)) - bound
+            if room <= 0:
+                return
+            target = bound + min(distance, (room - 1) // 2)
+            if self._ask(target) is Verdict.UNDECIDED:
+                if not bisecting:
+                    return
+                undecided = target
+
+    def bisecting(self) -> None:
+        """Upward, and then below the target that stays undecided. It suits a method that fails quickly."""
+        self.upward(bisecting=True)
+
+    def by_periods(self) -> None:
+        """For a method that minimises: up to a period above the bound, then two, and so on."""
+        if self._has_one_target:
+            return self.once()
+        for periods in galloping(standing=0):
+            reach = self._problem.value_at_end(self._period, periods * self._period)
+            target = min(int(self._ledger.value) - 1, self._ledger.bound(self._period) + reach)
+            if self._gap <= 0 or self._ask(target) is not Verdict.REFUTED:
+                return
+
+    # For heuristics
+
+    def squeezing(self) -> None:
+        """From the best schedule: first to the bound, and in smaller steps after each failure."""
+        if self._is_open:
+            if not self._find_short():
+                self.once()
+        elif self._problem.objective == "registers":
+            self._take_registers()
+        elif self._problem.objective == "weighted-sum":
+            self._find_short()
+            if self._gap > 0:
+                self.once()
+        else:
+            squeeze(self._ledger, self._period, self._find_by)
+
+    def widening(self) -> None:
+        """From the bound, in growing steps until a schedule is found."""
+        if self._has_one_target:
+            return self.once()
+        for slack in galloping():
+            if slack >= self._gap - 1 or self._ask(self._ledger.bound(self._period) + slack) is Verdict.FOUND:
+                return
+
+    def _find_by(self, end: int) -> bool:
+        return self._answer(self._questions.within(self._problem.caps(), end)) is Verdict.FOUND
+
+    def _find_short(self) -> bool:
+        """A schedule that was found for its period alone may sprawl over many stages, and is hard to shorten later."""
+        period = self._questions.period
+        if not period.is_reduced or period.lags is None:
+            return False
+        for slack in SHORT_SLACKS:
+            end = period.lags.least_end() + 1 + int(slack * self._period)
+            if self._questions.within(self._problem.caps(), end).is_met() or self._find_by(end):
+                return True
+        return False
+
+    def _take_registers(self) -> None:
+        """From one file at a time."""
+        for file in range(len(self._problem.files)):
+            step = max(1, self._gap // 2)
+            while step and self._gap > 0:
+                assert self._ledger.start
+                schedule = self._problem.timing(self._period, self._ledger.start)
+                needs = list(schedule.register_needs(self._problem.loop).values())
+                needs[file] -= step
+                if needs[file] < 0 or self._answer(self._questions.within(Caps(tuple(needs)))) is not Verdict.FOUND:
+                    step = retreat(step)

@@ -1,0 +1,47 @@
+"""Estimates of work, by which the scheduler shares out its time.
+
+Work is counted in nominal seconds, and never measured. So one worker and a seed always take the same path. No value
+here can change a proved answer.
+"""
+
+from collections import Counter
+
+from cpmod.deductions.folded import blocks
+from rcmsp.search.problem import Problem
+
+GROWTH = 3  # of a method's work from one turn to its next
+LOADING = 0.06  # counted against compiled code before its first turn, so that CP-SAT is first on a small loop
+PER_CYCLE = 2e-5  # to place an operation, for each cycle of its table
+PER_MOVED_CYCLE = 1.5e-7  # to move one in the annealer, for each cycle of its table
+# To build and start a CP-SAT model: for itself, for each interval, and for each pair of operations
+MODEL = (2e-3, 1e-4, 3e-6)
+PER_DETERMINISTIC_SECOND = 2  # of CP-SAT
+
+
+class Size:
+    """Methods that go cycle by cycle pay for the length of each table, and CP-SAT only for its intervals."""
+
+    def __init__(self, problem: Problem) -> None:
+        tables = Counter(table for i in problem.users for table in (problem.tables[i], *problem.choices.get(i, ())))
+        self.cycles = sum(count * len(table) for table, count in tables.items())
+        self.intervals = sum(count * len(list(blocks(table))) for table, count in tables.items())
+        self.operations = len(problem.names) if problem.counts_registers else len(problem.users)
+
+    @property
+    def of_pass(self) -> float:
+        """To place every operation once."""
+        return PER_CYCLE * (self.operations + self.cycles)
+
+    @property
+    def of_move(self) -> float:
+        """Of the annealer."""
+        return PER_MOVED_CYCLE * (1 + self.cycles / max(1, self.operations))
+
+    def of_model(self, operations: int | None = None) -> float:
+        fixed, per_interval, per_pair = MODEL
+        return fixed + per_interval * self.intervals + per_pair * (operations or self.operations) ** 2
+
+    @property
+    def cycles_are_cheap(self) -> bool:
+        """Whether a step that goes cycle by cycle is worth taking before CP-SAT has been tried."""
+        return self.of_pass <= self.of_model()

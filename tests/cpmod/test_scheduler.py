@@ -1,0 +1,113 @@
+"""Who gets a turn, how workers end, and who gets the credit."""
+
+import logging
+import math
+import threading
+from collections import Counter
+from typing import NamedTuple
+
+import pytest
+
+import cpmod
+import ilp
+import instances
+from cpmod.methods.base import Method
+from cpmod.options import Options
+from cpmod.scheduler import Scheduler
+from rcmsp import InputError
+from rcmsp.search.clock import Clock, OutOfTime
+from tests.support import ROOT, period_of
+
+
+class Scripted(NamedTuple):
+    """A row whose method calls a function of the test."""
+
+    name: str
+    act: object
+    share: float = 1
+    order: str = "once"
+    cheap: bool = False
+    parallel: bool = False
+
+    def make(self, period, seed):
+        act = self.act
+
+        class Acting(Method):
+            def first_work(self, question):
+                return 1
+
+            def step(self, question, effort):
+                return bool(act(self, effort))
+
+        return Acting(period, seed)
+
+
+def endless(method, effort):
+    while True:
+        method.clock.check()
+
+
+def scheduler_of(*rows, workers=1, seconds=None):
+    period = period_of(instances.load("dot_product"), 20)
+    period.clock = period.ledger.clock = Clock(seconds)
+    return Scheduler(period, rows, Options(workers), set()), period.ledger
+
+
+def test_work_follows_the_shares_and_nobody_starves():
+    work = Counter()
+    rows = [
+        Scripted(f"{share}", lambda _, effort, share=share: work.update({share: 3**effort}), share) for share in (1, 9)
+    ]
+    scheduler_of(*rows)[0].run(round_number=6)
+    assert work[1] > 0 and 5 < work[9] / work[1] < 15
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_worker_that_settles_the_question_stops_the_other(order):
+    rows = [Scripted("slow", endless), Scripted("quick", lambda _, effort: effort == 2)][::order]
+    scheduler, ledger = scheduler_of(*rows, workers=2)
+    scheduler.run()
+    assert ledger.refuted(20) and ledger.clock.left() == math.inf
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_an_error_in_any_worker_reaches_the_caller(order):
+    rows, threads = (
+        [Scripted("slow", endless), Scripted("broken", lambda _, effort: 1 / effort)],
+        threading.active_count(),
+    )
+    scheduler, ledger = scheduler_of(*rows[::order], workers=2)
+    with pytest.raises(ZeroDivisionError):
+        scheduler.run()
+    assert ledger.clock.left() == math.inf and threading.active_count() <= threads
+
+
+def test_the_time_limit_ends_all_workers():
+    with pytest.raises(OutOfTime):
+        scheduler_of(Scripted("a", endless), Scripted("b", endless), workers=2, seconds=0.05)[0].run()
+
+
+@pytest.mark.parametrize(
+    ("solve", "finder", "last_resort"), [(cpmod.solve, "iterative", "plain"), (ilp.solve, "lists", "model")]
+)
+def test_a_result_and_the_log_name_the_methods(solve, finder, last_resort, caplog):
+    loop = instances.load("crc32")
+    with caplog.at_level(logging.INFO, "cpmod"):
+        result = solve(loop)
+    assert (result.found_by, result.period_proved_by, result.proved_by) == (finder, "recurrences", "bounds")
+    assert f"{finder}: schedule of period {result.period} with cmax {result.value}" in caplog.text
+    assert any(message.split()[2::2] == [finder, "1"] for message in caplog.messages)  # its line of the last table
+    assert solve(loop, plain=True).found_by == last_resort
+
+
+@pytest.mark.parametrize("engine", [cpmod, ilp])
+def test_any_method_can_be_switched_off_and_is_in_the_manual(engine):
+    loop, manual = instances.load("complex_multiply"), (ROOT / "docs/engines.md").read_text(encoding="utf-8")
+    best = engine.solve(loop)
+    for name in engine.METHODS:
+        result = engine.solve(loop, without=[name])
+        assert (result.status, result.period, result.value) == ("optimal", best.period, best.value)
+        assert name not in (result.found_by, result.period_proved_by, result.bound_proved_by)
+        assert f"| `{name}` |" in manual
+    with pytest.raises(InputError, match="unknown method 'anealing'"):
+        engine.solve(loop, without=["anealing"])
