@@ -60,6 +60,13 @@ class Question:
         folded = self.period.folded
         return Question(self.period, self.caps, end=max(folded.latest) + max(folded.tails))
 
+    def with_lags(self, known: ImpliedLags) -> "Question":
+        """The same question, where all schedules within the caps are known to obey these lags."""
+        question, lags = Question(self.period, self.caps, self.end), known.copy()
+        end = np.inf if self.end is None else self.end
+        question.lags = lags if self.is_free or lags.limit(self.period.reduced.latest, end) else None
+        return question
+
     def is_met(self) -> bool:
         """By the best schedule."""
         ledger, problem, start = self.period.ledger, self.period.problem, self.period.ledger.start

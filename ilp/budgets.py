@@ -19,6 +19,7 @@ MOVES_PER_NONZERO = 10  # of annealing before a model is built: about what build
 REGISTER_MOVES_PER_NONZERO = 40  # HiGHS hardly ever finds a schedule under tight register limits
 MOST_ANNEALING_ROUNDS = 6  # each three times as long as the last
 SUM_ANNEALING_ROUNDS = 1  # the LP of a weighted sum is tight, so the solver needs only a fair start
+REGISTER_ANNEALING_ROUNDS = 3  # HiGHS refutes a number of registers far sooner than it finds a schedule with it
 SHORT_END_SLACKS = (0.25, 1)  # in periods above the bound: where schedules are sought first for sums and registers
 PAIRED_FROM_CYCLES = 8  # the mean length of a hold, from which rows between pairs beat a row for each slot
 PAIRED_STEPS = 12  # with them Cmax is first widened by the period over this, and a sum by its bound over this
@@ -32,6 +33,7 @@ PAIRWISE_GAPS = 3  # the least distances before a node; work that ends earlier i
 SHARING_FROM = 24  # nodes, from which the sets that can share a slot are listed for cuts
 SHARING_PER_SLOT = 3  # nodes on average; with more, those sets are countless
 SHARED_SETS_PER_NODE = 2  # on average; more slow the LP down by more than they tighten it
+MOST_SHARES = 100  # of a number of registers among the files, each of which takes a model
 COUNTED_USES = 600  # of one resource, since each node then takes work quadratic in them
 COUNTED_PAIRS = 2_000_000  # thresholds × uses of one resource; beyond these some thresholds are skipped
 

@@ -8,8 +8,10 @@ from ilp.backends.solvers import Outcome
 from ilp.formulations import estimated_size
 from ilp.layout import Layout
 from ilp.plain import Options, PlainEngine
+from ilp.shortcuts.conflicts import Conflicts, has_weak_rows
 from ilp.shortcuts.counting import counted_end
 from ilp.shortcuts.greedy import Lists
+from ilp.shortcuts.lifetimes import LifetimeProgram, shares
 from ilp.shortcuts.pairs import with_pairs
 from ilp.shortcuts.reduction import Reduction
 from ilp.shortcuts.sharing import partition, with_sharing
@@ -18,9 +20,10 @@ from rcmsp.search.cover import Cover
 from rcmsp.search.credits import method
 from rcmsp.search.galloping import galloping
 from rcmsp.search.ledger import Ledger
+from rcmsp.search.problem import Caps
 from rcmsp.search.remembering import Recent
 
-METHODS = ("lists", "annealing", "counting", "pairs", "sharing")  # those that can be switched off; see docs/engines.md
+METHODS = ("lists", "annealing", "counting", "pairs", "sharing", "cliques", "lifetimes")  # see docs/engines.md
 
 
 class TunedEngine(PlainEngine):
@@ -32,7 +35,9 @@ class TunedEngine(PlainEngine):
         super().__init__(ledger, options)
         self._reduction: Reduction | None = None
         self._warm_starts = Recent[WarmStart]()
+        self._capped = Recent[Layout | None]()
         self._given_up: set[int] = set()
+        self._has_pattern: set[int] = set()
         self._paired_counts: set[int] = set()  # the periods that counting between pairs has not refuted
         self._registers_may_be_idle = True  # until the model without them has a schedule
 
@@ -58,7 +63,7 @@ class TunedEngine(PlainEngine):
         by_slots = not self.options.formulation.feasible_sets and not layout.exclusive
         if self._uses("sharing") and reduction.small and by_slots:
             layout = with_sharing(layout, reduction.nodes, reduction.paths)
-        return super().solve(layout)
+        return super().solve(replace(layout, cliques=by_slots and self._uses("cliques") and has_weak_rows(layout)))
 
     def _any_stages(self, period: int) -> bool:
         return self.reduction(period).small and not self.problem.acyclic and self.problem.max_stages is None
@@ -126,6 +131,8 @@ class TunedEngine(PlainEngine):
         problem, reduction, cover = self.problem, self.reduction(period), self.ledger.cover
         if not self._any_stages(period):
             return reduction.within(cover, None, None)
+        if (caps := problem.caps()) and self._limits_lifetimes(period):
+            return self._capped.get(period, lambda: self._within_caps(period, caps))
         if problem.register_limits:
             return Reduction(problem, period, self.clock, problem.caps()).by_recurrence(cover)
         return reduction.by_recurrence(cover)
@@ -144,6 +151,8 @@ class TunedEngine(PlainEngine):
                     self.ledger.refute(period)
                     return
             self._paired_counts.add(period)
+        if layout and self._pattern_fails(layout):
+            return
         if effort < self._annealing_rounds(layout):
             self._warm_start(period).find(effort)
             return
@@ -159,6 +168,27 @@ class TunedEngine(PlainEngine):
         elif not outcome.solved:
             self.give_up(outcome)  # if only time ran out, this raises, and the period may be tried again
             self._given_up.add(period)
+
+    @method("cliques")
+    def _pattern_fails(self, layout: Layout) -> bool:
+        """Once for each period, and only for the least that is open."""
+        period = layout.period
+        is_next = period == self.ledger.least or self.problem.period is not None
+        if (
+            not self._uses("cliques")
+            or self.problem.acyclic
+            or not is_next
+            or period in self._has_pattern
+            or not has_weak_rows(layout)
+        ):
+            return False
+        program = Conflicts(layout, self.clock).pattern()
+        self.ledger.count_model(len(program.variables), len(program.constraints))
+        if self.options.solver.run(program, lambda _: 0).bound == math.inf:
+            self.ledger.refute(period)
+            return True
+        self._has_pattern.add(period)
+        return False
 
     def _last_annealing_round(self) -> int:
         return self._annealing_rounds(self._any_schedule(self.ledger.least))
@@ -188,7 +218,39 @@ class TunedEngine(PlainEngine):
             for effort in range(min(rounds, budgets.SUM_ANNEALING_ROUNDS)):
                 self._warm_start(period).lower_sum(effort)
             self._climb_sum(period)
+        if self.problem.objective == "registers" and not ledger.closed(period) and self._limits_lifetimes(period):
+            self._lower_registers(period)
         super().optimise(period)
+
+    def _limits_lifetimes(self, period: int) -> bool:
+        usable = self._uses("lifetimes") and self._any_stages(period) and bool(self.problem.values)
+        return usable and LifetimeProgram.is_trusted(self.problem, period)
+
+    def _within_caps(self, period: int, caps: Caps) -> Layout | None:
+        reduction = LifetimeProgram(self.problem, period, self.clock).reduction(caps)
+        return reduction.by_recurrence(self.ledger.cover) if reduction else None
+
+    @method("lifetimes")
+    def _lower_registers(self, period: int) -> None:
+        """A limit on each file narrows the windows far more than one on their sum. So each share gets a model."""
+        ledger, problem = self.ledger, self.problem
+        least = LifetimeProgram(problem, period, self.clock).least_needs()
+        ledger.raise_bound(period, sum(least))
+        rounds = self._annealing_rounds(self.layout(period, int(ledger.value) - 1))
+        for effort in range(min(rounds, budgets.REGISTER_ANNEALING_ROUNDS)):
+            self._warm_start(period).take_registers(effort)
+        refuted: set[Caps] = set()
+        while not ledger.closed(period):
+            target = int(ledger.value) - 1
+            if (target - sum(least) + 1) ** (len({value.file for value in problem.values}) - 1) > budgets.MOST_SHARES:
+                return
+            caps = next((caps for caps in shares(problem, target, least) if caps not in refuted), None)
+            if caps is None:
+                ledger.raise_bound(period, target + 1)
+            elif not (layout := self._within_caps(period, caps)) or self.solve(layout).bound == math.inf:
+                refuted.add(caps)
+            elif ledger.value > target:  # the solver has stopped without an answer
+                return
 
     @method("counting")
     def _count_along_paths(self, period: int) -> None:

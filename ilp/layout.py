@@ -37,6 +37,7 @@ class Layout:
     loose: frozenset[int] = frozenset()  # nodes that need a start but no slot
     by_recurrence: bool = False  # arcs between strongly connected components are left out
     reduced: bool = False  # rows that the windows imply may be left out
+    cliques: bool = False  # whether conflicts between two operations get rows of their own
     exclusive: list[list[Hold]] = field(default_factory=list)  # beside the tables: no two of a list share a slot
     shared: list[list[list[int]]] = field(default_factory=list)  # if given, by slot: all sets of several that fit
 

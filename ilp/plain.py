@@ -10,6 +10,7 @@ from ilp.formulations import Formulation, add_resources, build, check_size
 from ilp.layout import Layout, published
 from ilp.pricing.branching import BranchAndPrice
 from ilp.pricing.feasible_sets import FeasibleSets, add_feasible_sets
+from ilp.shortcuts.conflicts import Conflicts
 from ilp.shortcuts.pairs import add_pairs
 from ilp.shortcuts.sharing import add_sharing
 from rcmsp.search.credits import method
@@ -90,6 +91,8 @@ class PlainEngine(Engine):
             add_resources(variables)
             add_pairs(variables)
             add_sharing(variables)
+            if layout.cliques:
+                Conflicts(layout, self.clock).add_to(variables)
         elif sets is not None:
             add_feasible_sets(variables, family, sets)
         doubted = (HIGHS if pricing else self.options.solver.trust).doubt_about_rows(program)

@@ -147,7 +147,7 @@ class ImpliedLags:
         if np.isinf(self.matrix[END, ORIGIN]):  # else the windows say more than any recurrence
             parts = Recurrences(self.lag, self.reduced.period)
             if len(parts.groups[0]) > 1:
-                sweeps = [(count_to, parts.pivot), (count_from, parts.pivot), *sweeps]
+                sweeps = [(count_to, parts.pivots[0]), (count_from, parts.pivots[0]), *sweeps]
         for sweep, anchor in sweeps:
             self.reduced.clock.check()
             if not sweep(self.matrix, anchor, resources):

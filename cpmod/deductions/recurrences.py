@@ -23,13 +23,13 @@ class Recurrences:
         self.groups: list[list[int]] = sorted(groups.values(), key=len, reverse=True)
         self.lag: Matrix = np.where(together, lag, -np.inf)
         self.first, self.last = np.zeros(len(lag)), np.zeros(len(lag))
+        self.pivots: list[int] = []
         for group in self.groups:
             inner = lag[np.ix_(group, group)]
             pivot = int((inner + inner.T).sum(axis=1).argmax())  # the one that leaves the narrowest windows
             # Turning the whole schedule is a symmetry too, so the first pivot does not move at all.
-            room = period - 1
-            if group is self.groups[0]:
-                room, self.pivot = 0, group[pivot]
+            room = period - 1 if self.pivots else 0
+            self.pivots.append(group[pivot])
             shift = -inner[pivot].min()
             self.first[group], self.last[group] = shift + inner[pivot], shift - inner[:, pivot] + room
 

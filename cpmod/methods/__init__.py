@@ -41,6 +41,8 @@ ROWS = (
     Row("branching", "relaxation.Branching", "upward"),
     Row("partition", "partition.Partition", "shortening", share=8, parallel=True),
     Row("nearby-partition", "partition.NearbyPartition", "downward", share=3, parallel=True),
+    Row("lifetimes", "lifetimes.Splits", "upward", share=8),
+    Row("lifetimes", "lifetimes.Limits", "upward"),
     Row("descent", "sat.Descent", "by_periods"),
     Row("intervals", "sat.Intervals", "upward", share=0.7),
     Row("binaries", "sat.Binaries", "upward", share=2),

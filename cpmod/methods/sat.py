@@ -14,7 +14,7 @@ from cpmod.model.intervals import Model, add_dependences, add_wrapped_intervals
 from cpmod.model.plain import solve_whole
 from cpmod.model.registers import add_registers
 from cpmod.model.sat import cp_model
-from cpmod.model.solver import BARE, LAZY_LP, LIGHT_PRESOLVE, NO_LP, WHOLE_LP, Outcome, Verdict, run
+from cpmod.model.solver import BARE, LAZY_LP, LIGHT_PRESOLVE, NO_LP, WHOLE_LP, Outcome, Solvable, Verdict, run
 from cpmod.question import Question, Windows
 from cpmod.work import GROWTH, PER_DETERMINISTIC_SECOND
 
@@ -23,6 +23,7 @@ SEARCH_WITH_LP = 0.1
 SEARCH_OF_SUM = 0.3  # its LP is worth solving to the end
 SEARCH_PER_BINARY = 1e-4
 PER_BINARY = 2e-5  # the work to build one
+PER_CONSTRAINT = 5e-6
 NEARBY_CYCLES = 3  # how far past the best starts its windows reach at first; they reach twice as far before them
 
 
@@ -50,13 +51,15 @@ class Intervals(Method):
         cuts.add_partition(model)
         return model, add_registers(model, self.problem.values, question.caps) if question.caps else None
 
-    def solve(self, model: Model, windows: Windows, effort: int, parameters: dict[str, Any]) -> Outcome:
+    def solve(self, model: Solvable, windows: Windows, effort: int, parameters: dict[str, Any]) -> Outcome:
         """A search is given as long as the model took to build, besides its own budget."""
         building = self.period.size.of_model(self.period.nodes)
         search = (self.first_search + building / PER_DETERMINISTIC_SECOND) * GROWTH**effort
         settings = BARE | parameters | {"random_seed": self.seed + effort, "num_workers": 1}
         outcome = run(model, self.ledger, windows.offer, search, **settings)
-        self.used += building + PER_DETERMINISTIC_SECOND * outcome.work
+        self.used += (
+            PER_CONSTRAINT * len(model.cp.proto.constraints) + building + PER_DETERMINISTIC_SECOND * outcome.work
+        )
         return outcome
 
     def minimise_sum(self, model: Model, question: Question) -> None:
@@ -115,7 +118,7 @@ class Binaries(Intervals):
     """With a binary for each slot or start. Its LP sees the pigeonhole arguments that clause learning does not."""
 
     def applies(self) -> bool:
-        return self.period.is_reduced
+        return self.period.is_reduced and self.objective != "registers"
 
     def first_work(self, question: Question) -> float:
         """The first search is short on a small model, which so ends before any compiled code is loaded."""
@@ -129,16 +132,13 @@ class Binaries(Intervals):
 
     def with_binaries(self, given: ModelInput, question: Question) -> Model | None:
         """`None` where that would be too large."""
-        stages_matter = question.most is not None or question.caps is not None
-        by_start = stages_matter and cuts.binaries_needed(given, by_start=True) <= cuts.MOST_BINARIES
+        by_start = question.most is not None and cuts.binaries_needed(given, by_start=True) <= cuts.MOST_BINARIES
         if cuts.binaries_needed(given, by_start) > cuts.MOST_BINARIES:
             return None
         model, _ = self.model(given, question)
         encodings = cuts.add_binaries(model, by_start, self.clock)
         if by_start:
-            steps = cuts.add_step_dependences(model, encodings, self.clock)
-            if question.caps is not None:
-                cuts.add_live_values(model, steps, self.problem.values, question.caps, self.clock)
+            cuts.add_step_dependences(model, encodings, self.clock)
         if question.most is not None:
             self.minimise_sum(model, question)
         return model

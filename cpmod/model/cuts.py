@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import lru_cache
-from itertools import pairwise
+from itertools import chain, pairwise
 
 from cpmod.model.input import ModelInput
 from cpmod.model.intervals import Model
@@ -13,7 +13,6 @@ from cpmod.model.sat import cp_model
 from rcmsp.search.clock import Clock
 from rcmsp.search.cover import vectors
 from rcmsp.search.knapsack import Knapsack
-from rcmsp.search.problem import Caps, Value
 from rcmsp.search.units import Table
 
 MOST_BINARIES = 60_000  # more take longer to build than they save
@@ -50,22 +49,20 @@ def add_binaries(model: Model, by_start: bool, clock: Clock) -> list[dict[int, c
         if at:
             cp.add_exactly_one(at.values())
         encodings.append(at)
+    loads: Counter[int] = Counter()
+    for resource, _, amount in chain(*given.tables):
+        loads[resource] += amount
     for (resource, _), terms in rows.items():
-        amounts = [amount for _, amount in terms]
-        if sum(amounts) > given.capacities[resource]:
-            cp.add(
-                cp_model.LinearExpr.weighted_sum([chosen for chosen, _ in terms], amounts) <= given.capacities[resource]
-            )
+        binaries, amounts = zip(*terms, strict=True)
+        capacity = given.capacities[resource]
+        least = loads[resource] - (period - 1) * capacity  # what the other slots have no room for
+        if sum(amounts) > capacity:
+            cp.add_linear_constraint(cp_model.LinearExpr.weighted_sum(binaries, amounts), least, capacity)
     return encodings
 
 
-def add_step_dependences(
-    model: Model, encodings: list[dict[int, cp_model.IntVar]], clock: Clock
-) -> list[dict[int, cp_model.IntVar]]:
-    """If i starts at t or later, j starts at t + lag or later: dependences in their disaggregated form.
-
-    Returns the binaries for "starts at t or later", for each time after the first of a window.
-    """
+def add_step_dependences(model: Model, encodings: list[dict[int, cp_model.IntVar]], clock: Clock) -> None:
+    """If i starts at t or later, j starts at t + lag or later: dependences in their disaggregated form."""
     cp, given = model.cp, model.given
     later: list[dict[int, cp_model.IntVar]] = []
     for start, at in zip(model.start, encodings, strict=True):
@@ -82,32 +79,6 @@ def add_step_dependences(
         for time, step in later[i].items():
             if time + lag in later[j]:
                 cp.add_implication(step, later[j][time + lag])
-    return later
-
-
-def add_live_values(
-    model: Model, later: list[dict[int, cp_model.IntVar]], values: Sequence[Value], caps: Caps, clock: Clock
-) -> None:
-    """A binary for each value and cycle, set when the value is born and some consumer is still to come."""
-    cp, given, period = model.cp, model.given, model.given.period
-    ends = [max(given.last[j] + distance * period for j, distance in value.reads) for value in values]
-    if sum(end - given.first[value.producer] for value, end in zip(values, ends, strict=True)) > MOST_BINARIES:
-        return
-    in_slot = defaultdict(list)
-    for (i, file, size, reads), end in zip(values, ends, strict=True):
-        for time in range(given.first[i], end):
-            clock.check()
-            live = cp.new_bool_var("")
-            in_slot[file, time % period].append(size * live)
-            unborn = [later[i][time + 1]] if time < given.last[i] else []
-            for j, distance in reads:
-                read = time + 1 - distance * period  # the consumer is still to come if it starts this late
-                if read <= given.last[j]:
-                    already_read = [~later[j][read]] if read > given.first[j] else []
-                    cp.add_bool_or([live, *unborn, *already_read])
-    for (file, _), sizes in in_slot.items():
-        if (limit := caps.by_file[file]) is not None:
-            cp.add(sum(sizes) <= limit)
 
 
 @lru_cache(maxsize=8)

@@ -7,14 +7,12 @@ are one bin with their total capacity, so what remains is small, and a refutatio
 
 from __future__ import annotations
 
-from bisect import bisect_right
 from collections import Counter, defaultdict
-from itertools import pairwise
-from typing import Any
 
 from cpmod.deductions.folded import blocks
 from cpmod.model.input import ModelInput
 from cpmod.model.sat import cp_model
+from cpmod.model.steps import Steps
 
 
 def horizon(given: ModelInput) -> int:
@@ -54,42 +52,3 @@ def ends_model(given: ModelInput, width: int) -> Steps:
                 idle.append(room)
         cp.add(sum(idle) <= capacity * (len(between) + len(idle)) - load)
     return steps
-
-
-class Steps:
-    """A literal for "starts at t or later", for each operation and each of some times."""
-
-    def __init__(self, given: ModelInput, times: list[int]) -> None:
-        self.cp, self._given = cp_model.CpModel(), given
-        self.start: list[cp_model.IntVar] = []  # a solution is no schedule, so nothing is read from it
-        self.picked: dict[int, list[cp_model.IntVar]] = {}
-        self._always = self.cp.new_constant(1)
-        self._never = ~self._always
-        self._later = [
-            {time: self.cp.new_bool_var("") for time in times if first < time <= last}
-            for first, last in zip(given.first, given.last, strict=True)
-        ]
-        self._within: dict[tuple[int, int, int], Any] = {}
-        for steps in self._later:
-            for earlier, later in pairwise(steps.values()):
-                self.cp.add_implication(later, earlier)
-        for i, j, lag in given.lags:
-            reached = given.first[j]
-            for time, step in self._later[i].items():
-                known_times = bisect_right(times, time + lag)  # j starts no earlier than the last of these
-                if known_times and times[known_times - 1] > reached:
-                    reached = times[known_times - 1]
-                    self.cp.add_implication(step, self.later(j, reached))
-
-    def later(self, i: int, time: int) -> Any:
-        if time <= self._given.first[i]:
-            return self._always
-        return self._later[i][time] if time <= self._given.last[i] else self._never
-
-    def within(self, i: int, first: int, stop: int) -> Any:
-        """A literal for a start from `first` up to, but not including, `stop`."""
-        if (i, first, stop) not in self._within:
-            inside = self._within[i, first, stop] = self.cp.new_bool_var("")
-            self.cp.add_bool_and([self.later(i, first), ~self.later(i, stop)]).only_enforce_if(inside)
-            self.cp.add_bool_or([inside, ~self.later(i, first), self.later(i, stop)])
-        return self._within[i, first, stop]

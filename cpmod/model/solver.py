@@ -29,7 +29,7 @@ class Solvable(Protocol):
     """A model, and the variables that are read from its solutions."""
 
     cp: cp_model.CpModel
-    start: list[cp_model.IntVar]
+    start: list[Any]
     picked: dict[int, list[cp_model.IntVar]]
 
 

@@ -27,13 +27,22 @@ EXACT_IN_FLOATS = 2**52
 
 
 class Reduction:
-    def __init__(self, problem: Problem, period: int, clock: Clock, caps: Caps | None = None) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        period: int,
+        clock: Clock,
+        caps: Caps | None = None,
+        implied: Sequence[tuple[int, int, int]] = (),
+    ) -> None:
+        """`implied` has arcs that follow from the caps."""
         self.problem, self.period, self.clock = problem, period, clock
         self.nodes = list(range(len(problem.names))) if problem.counts_registers else problem.users or [0]
         self.earliest = problem.graph.earliest(period)
         self.tails = problem.graph.backward(period, problem.durations)
         self.small = len(self.nodes) <= budgets.REDUCED_NODES
         self._arcs = [(i, j, latency - distance * period) for i, j, latency, distance in problem.arcs if i != j]
+        self._arcs += implied
         self._counted: bool | None = None
         self._counted_pairs: bool | None = None
         self.caps = caps or problem.caps()
@@ -146,6 +155,10 @@ class Reduction:
         """The one that leaves the others the narrowest windows."""
         return max(sorted(members), key=lambda k: (self.paths[k, members] + self.paths[members, k]).sum())
 
+    def anchored(self) -> list[tuple[int, list[int]]]:
+        """Each strongly connected component with its anchor, the largest first."""
+        return [(self._anchor(members), sorted(members)) for members in self._recurrences()]
+
     def graph(self) -> tuple[list[int], list[tuple[int, int, int]]]:
         """The nodes and their arcs, or the whole loop where it is too large to reduce."""
         return (self.nodes, self.arcs) if self.small else (list(range(len(self.earliest))), self._arcs)
@@ -224,9 +237,8 @@ class Reduction:
         if self.paths.diagonal().any():
             return None
         windows, component = {}, {}
-        for rank, members in enumerate(self._recurrences()):
-            anchor = self._anchor(members)
-            for k in sorted(members):
+        for rank, (anchor, members) in enumerate(self.anchored()):
+            for k in members:
                 stop = int(-self.paths[k, anchor]) + (self.period if rank else 1)
                 windows[self.nodes[k]], component[self.nodes[k]] = range(int(self.paths[anchor, k]), stop), rank
         layout = self._layout(windows, [arc for arc in self.arcs if component[arc[0]] == component[arc[1]]], cover)

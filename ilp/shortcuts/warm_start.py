@@ -11,6 +11,7 @@ from rcmsp.search.annealing.squeezing import squeeze
 from rcmsp.search.budgets import annealing_moves, packing_moves
 from rcmsp.search.credits import method
 from rcmsp.search.ledger import Ledger
+from rcmsp.search.problem import Caps
 
 
 def rounds_before(nonzeros: int, reduction: Reduction) -> int:
@@ -53,13 +54,30 @@ class WarmStart:
                 return
         if problem.max_stages is not None or problem.acyclic:
             self._within(None, effort)
-        elif found := self._search.find_anywhere(problem.caps(), effort):
+        else:
+            self._anywhere(problem.caps(), effort)
+
+    def _anywhere(self, caps: Caps | None, effort: int) -> None:
+        if found := self._search.find_anywhere(caps, effort):
             delay = max(self._reduction.earliest[i] - time for i, time in zip(self._nodes, found[0], strict=True))
             self._offer(([time + delay for time in found[0]], found[1]))
 
     @method("annealing")
     def squeeze(self, effort: int) -> None:
         squeeze(self.ledger, self._period, lambda end: self._within(end, effort))
+
+    @method("annealing")
+    def take_registers(self, effort: int) -> None:
+        """One at a time from each file, for as long as that works."""
+        ledger, problem = self.ledger, self._problem
+        for file in range(len(problem.files)):
+            while ledger.start and not ledger.closed(self._period):
+                before, needs = ledger.value, problem.timing(self._period, ledger.start).register_needs(problem.loop)
+                caps = Caps(tuple(need - (k == file) for k, need in enumerate(needs.values())))
+                if needs[problem.files[file]]:
+                    self._anywhere(caps, effort)
+                if ledger.value == before:
+                    break
 
     @method("annealing")
     def shorten(self) -> None:

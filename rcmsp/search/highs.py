@@ -1,11 +1,12 @@
 """HiGHS objects that can share a process with other users of HiGHS."""
 
 import threading
+from collections.abc import Callable
 from typing import Any
 
 from rcmsp.search.clock import Clock
 from rcmsp.search.loading import check_allowed
-from rcmsp.search.threads import interruptibly
+from rcmsp.search.threads import T, interruptibly
 
 
 def new_highs() -> Any:
@@ -35,6 +36,19 @@ def run_highs(highs: Any, clock: Clock, threads: int = 1) -> Any:
         highs.setOptionValue("presolve", "off")
         status = _run(highs, clock, threads)
     return status
+
+
+def in_one_thread(highs: Any, runs: Callable[[], T]) -> T:
+    """For many runs of a small LP, each of which would take less than `run_highs` spends around it."""
+
+    def work() -> T:
+        try:
+            return runs()
+        finally:
+            highs.resetGlobalScheduler(True)
+
+    highs.setOptionValue("threads", 1)
+    return interruptibly(work, stop=lambda: None)
 
 
 def _run(highs: Any, clock: Clock, threads: int) -> Any:

@@ -1,0 +1,125 @@
+"""The order encoding of start times: a model of literals alone, on which clause learning is fastest."""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from itertools import chain, pairwise
+from typing import Any
+
+from cpmod.model.input import ModelInput
+from cpmod.model.sat import cp_model
+from rcmsp.search.clock import Clock
+from rcmsp.search.problem import Caps, Value
+
+
+class Steps:
+    """A literal for "starts at t or later", for each operation and each of some times."""
+
+    def __init__(self, given: ModelInput, times: list[int]) -> None:
+        self.cp, self._given = cp_model.CpModel(), given
+        self.start: list[Any] = []  # it stays empty where a solution is no schedule
+        self.picked: dict[int, list[cp_model.IntVar]] = {}
+        self._always = self.cp.new_constant(1)
+        self._never = ~self._always
+        self._later = [
+            {time: self.cp.new_bool_var("") for time in times if first < time <= last}
+            for first, last in zip(given.first, given.last, strict=True)
+        ]
+        self._within: dict[tuple[int, int, int], Any] = {}
+        for steps in self._later:
+            for earlier, later in pairwise(steps.values()):
+                self.cp.add_implication(later, earlier)
+        for i, j, lag in given.lags:
+            reached = given.first[j]
+            for time, step in self._later[i].items():
+                known_times = bisect_right(times, time + lag)  # j starts no earlier than the last of these
+                if known_times and times[known_times - 1] > reached:
+                    reached = times[known_times - 1]
+                    self.cp.add_implication(step, self.later(j, reached))
+
+    def later(self, i: int, time: int) -> Any:
+        if time <= self._given.first[i]:
+            return self._always
+        return self._later[i][time] if time <= self._given.last[i] else self._never
+
+    def within(self, i: int, first: int, stop: int) -> Any:
+        """A literal for a start from `first` up to, but not including, `stop`."""
+        if (i, first, stop) not in self._within:
+            inside = self._within[i, first, stop] = self.cp.new_bool_var("")
+            self.cp.add_bool_and([self.later(i, first), ~self.later(i, stop)]).only_enforce_if(inside)
+            self.cp.add_bool_or([inside, ~self.later(i, first), self.later(i, stop)])
+        return self._within[i, first, stop]
+
+
+class WholeSteps(Steps):
+    """With every time of every window, and all constraints."""
+
+    def __init__(self, given: ModelInput, values: Sequence[Value], caps: Caps, clock: Clock) -> None:
+        super().__init__(given, list(range(min(given.first), max(given.last) + 1)))
+        self._clock = clock
+        self.start = [first + sum(steps.values()) for first, steps in zip(given.first, self._later, strict=True)]
+        self._add_resources()
+        self._add_registers(values, caps)
+
+    def _in_slots(self, i: int) -> dict[int, list[Any]]:
+        """A literal for each start, by its slot."""
+        given, by_slot = self._given, defaultdict(list)
+        for time in range(given.first[i], given.last[i] + 1):
+            by_slot[time % given.period].append(self.within(i, time, time + 1))
+        self.cp.add_exactly_one(chain(*by_slot.values()))
+        return by_slot
+
+    def _add_resources(self) -> None:
+        cp, given, period = self.cp, self._given, self._given.period
+        held: dict[tuple[int, int], list[tuple[Any, int]]] = defaultdict(list)  # by resource and slot
+        loads: Counter[int] = Counter()
+        for i, table in enumerate(given.tables):
+            self._clock.check()
+            choices = given.choices.get(i, ())
+            if choices:
+                self.picked[i] = [cp.new_bool_var("") for _ in choices]
+                cp.add_exactly_one(self.picked[i])
+            for resource, _, amount in table:
+                loads[resource] += amount
+            for slot, starts in self._in_slots(i).items() if table or choices else ():
+                for resource, offset, amount in table:
+                    held[resource, (slot + offset) % period] += [(start, amount) for start in starts]
+                for choice, picked in zip(choices, self.picked.get(i, ()), strict=True):
+                    both = cp.new_bool_var("")
+                    for start in starts:
+                        cp.add_bool_or([~start, ~picked, both])
+                    for resource, offset, amount in choice:
+                        held[resource, (slot + offset) % period].append((both, amount))
+        for (resource, _), terms in held.items():
+            literals, amounts = zip(*terms, strict=True)
+            capacity = given.capacities[resource]
+            least = loads[resource] - (period - 1) * capacity  # what the other slots have no room for
+            cp.add_linear_constraint(cp_model.LinearExpr.weighted_sum(literals, amounts), least, capacity)
+
+    def _add_registers(self, values: Sequence[Value], caps: Caps) -> None:
+        """A value is live in a cycle if it has been born, and some reader is still to come."""
+        cp, given, period = self.cp, self._given, self._given.period
+        live_in: dict[tuple[int, int], list[Any]] = defaultdict(list)  # by file and slot
+        for producer, file, size, reads in values:
+            self._clock.check()
+            last_read = max(given.last[reader] + distance * period for reader, distance in reads)
+            for time in range(given.first[producer], last_read):
+                live = cp.new_bool_var("")
+                live_in[file, time % period].append(size * live)
+                for reader, distance in reads:
+                    to_come = self.later(reader, time + 1 - distance * period)
+                    cp.add_bool_or([live, self.later(producer, time + 1), ~to_come])
+        for (file, _), sizes in live_in.items():
+            if (limit := caps.by_file[file]) is not None:
+                cp.add(cp_model.LinearExpr.sum(sizes) <= limit)
+
+
+def literals_needed(given: ModelInput, values: Sequence[Value]) -> int:
+    """For `WholeSteps`: about two for each start, and one for each cycle in which a value may be live."""
+    starts = sum(last - first + 1 for first, last in zip(given.first, given.last, strict=True))
+    deaths = (max(given.last[j] + distance * given.period for j, distance in value.reads) for value in values)
+    return 2 * starts + sum(
+        max(0, death - given.first[value.producer]) for death, value in zip(deaths, values, strict=True)
+    )

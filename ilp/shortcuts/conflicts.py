@@ -1,0 +1,135 @@
+"""Clique rows for operations that exclude each other at fixed distances, as under in-order write-back.
+
+Such a machine is written with rows like 64 x + Σ y ≤ 64, whose LP says next to nothing. What they mean is a conflict
+graph: two operations may not start some number of slots apart. Operations that conflict alike form a *kind*, and
+each clique of kinds and offsets gives a row for each slot.
+"""
+
+from collections import defaultdict
+from itertools import permutations, product
+from typing import NamedTuple
+
+from ilp.backends.compat import Expression, linear
+from ilp.backends.program import Program, total
+from ilp.layout import Layout
+from ilp.variables import Variables
+from rcmsp.search.clock import Clock
+from rcmsp.search.units import Table
+
+
+class Item(NamedTuple):
+    """Some operation of this kind starts so many slots after the row's own."""
+
+    kind: int
+    offset: int
+
+
+def has_weak_rows(layout: Layout) -> bool:
+    return bool(_weak_resources(layout)) and any(offset for table in layout.tables.values() for _, offset, _ in table)
+
+
+def _weak_resources(layout: Layout) -> set[int]:
+    """One use takes all of such a resource, while others can share it."""
+    amounts = defaultdict(set)
+    for table in layout.tables.values():
+        for resource, _, amount in table:
+            amounts[resource].add(amount)
+    return {
+        r
+        for r, each in amounts.items()
+        if 2 * min(each) <= max(each) == layout.capacities[r] and r < len(layout.problem.capacities)
+    }
+
+
+class Conflicts:
+    def __init__(self, layout: Layout, clock: Clock) -> None:
+        self._layout, self._period, self._clock = layout, layout.period, clock
+        weak, between = _weak_resources(layout), self._forbidden_distances()
+        self._tables: dict[int, Table] = {
+            i: tuple(use for use in table if use[0] not in weak) for i, table in layout.tables.items() if table
+        }
+        alike = defaultdict(list)
+        for i, table in self._tables.items():
+            others = ((self._tables[j], frozenset(between[i, j])) for j in self._tables if j != i)
+            alike[table, frozenset(others)].append(i)
+        self._kinds = list(alike.values())
+        # A distance counts for two kinds only if it is forbidden for all their members.
+        self._forbidden: dict[tuple[int, int], set[int]] = {}
+        for (a, of_a), (b, of_b) in product(enumerate(self._kinds), repeat=2):
+            pairs = [between[i, j] for i in of_a for j in of_b if i != j]
+            self._forbidden[a, b] = set.intersection(*pairs) if pairs else set(range(self._period))
+        self._cliques = self._cover()
+
+    def _forbidden_distances(self) -> dict[tuple[int, int], set[int]]:
+        """By two nodes: the slots after the first in which the second would overload some resource with it."""
+        uses, distances = defaultdict(list), defaultdict(set)
+        for i, table in self._layout.tables.items():
+            for resource, offset, amount in table:
+                uses[resource].append((i, offset, amount))
+        for resource, each in uses.items():
+            self._clock.check()
+            for (i, of_i, amount), (j, of_j, other) in permutations(each, 2):
+                if i != j and amount + other > self._layout.capacities[resource]:
+                    distances[i, j].add((of_i - of_j) % self._period)
+        return distances
+
+    def _conflict(self, one: Item, other: Item) -> bool:
+        return one != other and (other.offset - one.offset) % self._period in self._forbidden[one.kind, other.kind]
+
+    def _cover(self) -> list[list[Item]]:
+        """Maximal cliques that hold every conflict, each grown greedily from one, the largest kinds first."""
+        by_size = sorted(range(len(self._kinds)), key=lambda kind: -len(self._kinds[kind]))
+        items = [Item(kind, offset) for kind in by_size for offset in range(self._period)]
+        cliques, covered = [], set()
+        for first, second in product((Item(kind, 0) for kind in by_size), items):
+            only_itself = first.kind == second.kind and len(self._kinds[first.kind]) == 1
+            if (first.kind, *second) in covered or only_itself or not self._conflict(first, second):
+                continue
+            self._clock.check()
+            clique = [first, second]
+            for item in items:
+                if all(self._conflict(member, item) for member in clique):
+                    clique.append(item)
+            covered |= {(a.kind, b.kind, (b.offset - a.offset) % self._period) for a, b in permutations(clique, 2)}
+            cliques.append(clique)
+        return cliques
+
+    def _most_in_slot(self, kind: int) -> int:
+        members = self._kinds[kind]
+        by_resources = (self._layout.capacities[r] // amount for r, _, amount in self._tables[members[0]])
+        return 1 if 0 in self._forbidden[kind, kind] else min([len(members), *by_resources])
+
+    def _add_cliques(self, program: Program, counts: list[list[Expression]]) -> None:
+        """`counts` says how many of each kind start in each slot."""
+        present = [list(by_slot) for by_slot in counts]
+        for kind, slot in product(range(len(counts)), range(self._period)):
+            if (most := self._most_in_slot(kind)) > 1:
+                present[kind][slot] = linear([(program.variable(f"any_{kind}_{slot}", 1), 1)])
+                program.add(counts[kind][slot] <= most * present[kind][slot])
+        for clique, slot in product(self._cliques, range(self._period)):
+            program.add(total(present[kind][(slot + offset) % self._period] for kind, offset in clique) <= 1)
+
+    def add_to(self, variables: Variables) -> None:
+        def count(members: list[int], slot: int) -> Expression:
+            return linear((binary, 1) for i in members for binary in variables.in_slot(i, slot))
+
+        counts = [[count(members, slot) for slot in range(self._period)] for members in self._kinds]
+        self._add_cliques(variables.program, counts)
+
+    def pattern(self) -> Program:
+        """The counts alone, without dependences. It has no symmetry within a kind, and every schedule gives one."""
+        program, slots = Program(self._clock), range(self._period)
+        counts, loads = [], defaultdict(list)
+        for kind, members in enumerate(self._kinds):
+            most = self._most_in_slot(kind)
+            counts.append([linear([(program.variable(f"count_{kind}_{slot}", most), 1)]) for slot in slots])
+            program.add(total(counts[kind]) == len(members))
+            for slot, (resource, offset, amount) in product(slots, self._tables[members[0]]):
+                program.note_coefficient(amount)
+                loads[resource, (slot + offset) % self._period].append(amount * counts[kind][slot])
+        for (resource, _), terms in loads.items():
+            program.add(total(terms) <= self._layout.capacities[resource])
+        self._add_cliques(program, counts)
+        rarest = min(range(len(counts)), key=lambda kind: len(self._kinds[kind]))
+        program.add(counts[rarest][0] >= 1)  # any pattern can be turned round the period
+        return program

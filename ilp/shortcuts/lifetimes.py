@@ -1,0 +1,97 @@
+"""Narrow windows from register limits, by the LP of the dependences and lifetimes alone.
+
+A value is live for (death − birth) cycles, and a file of R registers offers R λ of those. That bounds each file's
+need from below, and under a limit, how far any two operations can move apart.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import product
+
+import numpy as np
+
+from ilp.backends.solvers import whole_bound
+from ilp.backends.trust import HIGHS
+from ilp.shortcuts.reduction import Reduction
+from rcmsp.search.clock import Clock
+from rcmsp.search.highs import in_one_thread, new_highs
+from rcmsp.search.problem import Caps, Problem
+
+Arc = tuple[int, int, int]
+
+
+class LifetimeProgram:
+    """Its columns are the starts of the operations, and then a lifetime for each value."""
+
+    def __init__(self, problem: Problem, period: int, clock: Clock) -> None:
+        self._problem, self._period, self._clock = problem, period, clock
+        operations, values = len(problem.names), len(problem.values)
+        self._lp = lp = new_highs()
+        lp.addVars(operations + values, [-math.inf] * operations + [0] * values, [math.inf] * (operations + values))
+        for i, j, latency, distance in problem.arcs:
+            if i != j:
+                lp.addRow(latency - distance * period, math.inf, 2, [j, i], [1, -1])
+        self._sizes = np.zeros((len(problem.files), operations + values))
+        for lifetime, (i, file, size, reads) in enumerate(problem.values, operations):
+            self._sizes[file, lifetime] = size
+            for j, distance in reads:
+                terms = {lifetime: 1} if i == j else {lifetime: 1, i: 1, j: -1}
+                lp.addRow(distance * period, math.inf, len(terms), list(terms), list(terms.values()))
+
+    @staticmethod
+    def is_trusted(problem: Problem, period: int) -> bool:
+        """Whether its numbers stay within those up to which HiGHS counts as a proof."""
+        longest = max((abs(latency) + distance * period for _, _, latency, distance in problem.arcs), default=0)
+        return max((value.size for value in problem.values), default=0) * (longest + period) <= HIGHS.coefficient
+
+    def _least(self, costs: Sequence[np.ndarray]) -> list[float]:
+        """For each objective, in whole numbers: +∞ if the program is infeasible, and −∞ if nothing is known."""
+
+        def minimise(of_columns: np.ndarray) -> float:
+            self._clock.check()
+            self._lp.changeColsCost(len(of_columns), np.arange(len(of_columns)), of_columns)
+            self._lp.run()
+            status = self._lp.getModelStatus().name
+            if status == "kOptimal":
+                return whole_bound(self._lp.getObjectiveValue())
+            return math.inf if status == "kInfeasible" else -math.inf
+
+        return in_one_thread(self._lp, lambda: list(map(minimise, costs)))
+
+    def least_needs(self) -> list[int]:
+        return [
+            -(-int(cycles) // self._period) if math.isfinite(cycles) else 0 for cycles in self._least(list(self._sizes))
+        ]
+
+    def _arcs(self, pairs: list[tuple[int, int]]) -> list[Arc]:
+        unit = np.eye(self._sizes.shape[1])
+        lags = self._least([unit[j] - unit[i] for i, j in pairs])
+        return [(i, j, int(lag)) for (i, j), lag in zip(pairs, lags, strict=True) if math.isfinite(lag)]
+
+    def reduction(self, caps: Caps) -> Reduction | None:
+        """With the arcs that these limits imply; `None` if they cannot be kept. It is to be asked once."""
+        for sizes, limit in zip(self._sizes, caps.by_file, strict=True):
+            if limit is not None and (columns := np.flatnonzero(sizes)).size:
+                self._lp.addRow(-math.inf, limit * self._period, len(columns), columns, sizes[columns])
+        if self._least([np.zeros(self._sizes.shape[1])]) == [math.inf]:
+            return None
+        reads = {(j, value.producer) for value in self._problem.values for j, _ in value.reads if j != value.producer}
+        arcs = self._arcs(sorted(reads))
+        loosely = Reduction(self._problem, self._period, self._clock, caps, arcs)
+        if loosely.paths.diagonal().any():
+            return None
+        pairs = [(anchor, i) for anchor, members in loosely.anchored() for i in members if i != anchor]
+        arcs += self._arcs([*pairs, *((i, anchor) for anchor, i in pairs)])
+        return Reduction(self._problem, self._period, self._clock, caps, arcs)
+
+
+def shares(problem: Problem, total: int, least: list[int]) -> Iterator[Caps]:
+    """Each way to hand out a total to the files, from their least needs up. A file may get more than its limit."""
+    used = sorted({value.file for value in problem.values})
+    spare, limits = total - sum(least), problem.caps(total)
+    assert limits
+    for extras in product(range(spare + 1), repeat=len(used) - 1):
+        if sum(extras) <= spare:
+            of_file = dict(zip(used, [*extras, spare - sum(extras)], strict=True))
+            given = (need + of_file.get(file, 0) for file, need in enumerate(least))
+            yield Caps(tuple(min(need, limit or 0) for need, limit in zip(given, limits.by_file, strict=True)))
