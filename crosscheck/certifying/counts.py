@@ -18,6 +18,26 @@ SMALL_DENOMINATOR = 1000
 WORTH_ADDING = 1 + 1e-6
 
 
+class Prices:
+    """The lists of prices that are worth trying, and the points that have been added to the facts."""
+
+    def __init__(self, facts: Facts, deadline: Deadline) -> None:
+        self.facts, self.deadline = facts, deadline
+        self.lists = list(price_lists(facts, deadline))
+        self.points: list[list[list[Any]]] = []
+        self._points_sought = False
+
+    def add_points(self) -> bool:
+        """Once, when resources alone do not suffice."""
+        points = None if self._points_sought else best_points(self.facts, self.deadline)
+        self._points_sought = True
+        if points:
+            self.facts.add_points(points)
+            self.points.append(points)
+            self.lists = list(price_lists(self.facts, self.deadline))
+        return bool(points)
+
+
 def _integers(numbers: list[float]) -> list[int]:
     """In the same proportions: exactly if they are small fractions, and else on a fine grid."""
     numbers = [max(0.0, number) / (max(numbers) or 1) for number in numbers]

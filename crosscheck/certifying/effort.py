@@ -19,6 +19,11 @@ DOUBT_SHARE = 0.25  # of the time then left, for that look
 LARGEST_PART_SHARE = 0.6  # of the time left, for refuting a period on its largest recurrence alone
 TRIED_ANCHORS = 12  # operations of a part, among which the one with the narrowest windows around it is chosen
 NO_LIMIT_SECONDS = 10  # the most that one of those shares may be
+MOST_SHARES = 500  # of a number of registers among the files, each of which takes a proof
+LIFETIME_OPERATIONS = 150  # up to which an LP is solved for each read, to find how long its value can live
+LEARNED_STARTS = 20_000  # in all windows together, up to which a case is turned into clauses
+FIRST_TURN_SECONDS, TURN_GROWTH = 0.1, 8  # of the LP search and of clause learning, which alternate
+CONFLICTS_BETWEEN_CLOCKS = 1000
 MOST_WORK = 10**12  # the prover is limited by time, not by the checker's count of steps
 
 

@@ -2,17 +2,15 @@
 
 import time
 from bisect import bisect_left
-from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any, Literal
 
 from crosscheck.certifying import effort
-from crosscheck.certifying.counts import best_points, price_lists
+from crosscheck.certifying.counts import Prices
 from crosscheck.certifying.effort import Deadline, GaveUp
-from crosscheck.certifying.graphs import failing_path, recurrences, slow_chains
+from crosscheck.certifying.graphs import failing_path, slow_chains
+from crosscheck.certifying.refuting import Beaten, Refuter, shares
 from rcmsp import InputError, Instance, Result, check_certificate
-from rcmsp.checking.certificate.cases import Case, Space
 from rcmsp.checking.certificate.claims import FORMAT, checked_period, count_fails, to_rule_out
 from rcmsp.checking.certificate.data import Refusal, Work
 from rcmsp.checking.certificate.facts import QUESTION, Facts
@@ -28,11 +26,6 @@ class Certification:
     better: dict[str, Any] | None = None  # period, start, choice and value
     seconds: float = 0.0
     certificate: dict[str, Any] | None = field(default=None, repr=False)
-
-
-class _Beaten(Exception):
-    def __init__(self, schedule: dict[str, Any]) -> None:
-        self.schedule = schedule
 
 
 def certify(
@@ -66,7 +59,7 @@ def examine(loop: Instance, question: Question, result: Result, time_limit: floa
         certificate = prover.certificate()
         if violations := check_certificate(loop, certificate, time_limit=None):
             raise GaveUp(f"the checker refused it: {violations[0]}")
-    except _Beaten as beaten:
+    except Beaten as beaten:
         return Certification("refuted", better=beaten.schedule, seconds=time.monotonic() - began)
     except (GaveUp, Refusal) as reason:
         return Certification("not found", str(reason), seconds=time.monotonic() - began)
@@ -76,7 +69,7 @@ def examine(loop: Instance, question: Question, result: Result, time_limit: floa
 class _Prover:
     def __init__(self, loop: Instance, question: dict[str, Any], result: Result, deadline: Deadline) -> None:
         self.facts, self._deadline = Facts(loop, question, Work(effort.MOST_WORK)), deadline
-        self._document: dict[str, Any] = {"format": FORMAT, "question": question, "claim": result.status}
+        self._document: dict[str, Any] = {"format": 1, "question": question, "claim": result.status}
         self._document |= {"schedule": None, "value": None, "chains": [], "points": [], "periods": [], "better": None}
         self._period, self._start = None, None
         if result.status == "optimal":
@@ -88,34 +81,23 @@ class _Prover:
             self._period = checked_period(self.facts, schedule, result.value)
             self._start = [schedule["start"][operation.name] for operation in loop.operations]
             self._document |= {"schedule": schedule, "value": result.value}
-        self._points_sought = False
 
     def certificate(self) -> dict[str, Any]:
         document, facts = self._document, self.facts
         document["chains"] = slow_chains(facts, self._deadline)
         for chain in document["chains"]:
             facts.add_chain(chain)
-        self._prices = list(price_lists(facts, self._deadline))
+        self._prices = Prices(facts, self._deadline)
         reasons = self._rule_out(to_rule_out(facts, self._period, document["claim"]))
         if document["value"] is not None:
-            document["better"] = self._proof(self._period, document["value"] - 1)
+            document["better"] = self._nothing_better(document["value"] - 1)
         for kind, _, prices in reasons:
             if kind == "count":  # points may have come since
                 prices += [0] * (len(facts.capacities) - len(prices))
-        return document | {"periods": reasons}
-
-    def _add_points(self) -> bool:
-        """Once, when resources alone do not suffice."""
-        points = None if self._points_sought else best_points(self.facts, self._deadline)
-        self._points_sought = True
-        if points:
-            self.facts.add_points(points)
-            self._document["points"].append(points)
-            self._prices = list(price_lists(self.facts, self._deadline))
-        return bool(points)
+        return document | {"points": self._prices.points, "periods": reasons}
 
     def _simple_reason(self, period: int) -> list[Any] | None:
-        for prices in self._prices or [[]]:
+        for prices in self._prices.lists or [[]]:
             if count_fails(self.facts, period, prices):
                 return ["count", period, list(prices)]
         path = failing_path(self.facts, period, self._deadline)
@@ -125,7 +107,7 @@ class _Prover:
         if not periods:
             return []
         reason = self._simple_reason(periods[-1])
-        if reason is None and self._add_points():
+        if reason is None and self._prices.add_points():
             reason = self._simple_reason(periods[-1])
         if reason:
             return [reason]
@@ -138,86 +120,16 @@ class _Prover:
             ["search", period, self._proof(None if self.facts.acyclic else period, None)] for period in searched
         ]
 
-    def _proof(self, period: int | None, cutoff: int | None) -> dict[str, Any]:
-        """Raises `_Beaten` if there is a schedule."""
-        facts = self.facts
+    def _proof(self, period: int | None, cutoff: int | None, share: list[int] | None = None) -> dict[str, Any]:
         if cutoff is not None and cutoff < 0:
             return {"parts": None, "paths": [], "steps": []}
-        parts = None
-        if not facts.acyclic and not facts.max_stages and (cutoff is None or facts.objective == "registers"):
-            parts = self._parts(period, cutoff)
-            if len(parts) > 1 and len(parts[0]) > 1:
-                with suppress(GaveUp):
-                    outcome = self._search(
-                        period,
-                        cutoff,
-                        parts[:1],
-                        self._deadline.share(effort.LARGEST_PART_SHARE, effort.NO_LIMIT_SECONDS),
-                    )
-                    if isinstance(outcome, dict):
-                        return outcome
-        outcome = self._search(period, cutoff, parts, self._deadline)
-        if isinstance(outcome, dict):
-            return outcome
-        raise _Beaten(self._schedule(period, cutoff, *outcome))
+        proof = Refuter(self._prices, self._start, period, cutoff, share).proof()
+        if share or "lags" in proof or any(step[0] == "clauses" for step in proof["steps"]):
+            self._document["format"] = FORMAT
+        return proof
 
-    def _parts(self, period: int | None, cutoff: int | None) -> list[list[int]]:
-        space = Space(self.facts, period, cutoff, [])
-        wanted = {i for i, options in enumerate(self.facts.options) if any(options.values())}
-        parts = recurrences(space, wanted | {value.producer for value in space.values})
-        for part in parts:  # the anchor that leaves the narrowest windows goes first
-            candidates = [i for i in part if i in wanted] or part
-            if len(candidates) > 1:
-                sample = candidates[:: 1 + len(candidates) // effort.TRIED_ANCHORS]
-                anchor = min(sample, key=partial(self._width_around, period, cutoff, part, candidates))
-                part.insert(0, part.pop(part.index(anchor)))
-        return parts
-
-    def _width_around(
-        self, period: int | None, cutoff: int | None, part: list[int], counted: list[int], anchor: int
-    ) -> int:
-        self._deadline.check()
-        root = Space(self.facts, period, cutoff, [[anchor, *(i for i in part if i != anchor)]]).root
-        return 0 if root.empty else sum(root.last[i] - root.first[i] for i in counted)
-
-    def _search(
-        self, period: int | None, cutoff: int | None, parts: list[list[int]] | None, deadline: Deadline
-    ) -> dict[str, Any] | tuple[Space, Case]:
-        space = Space(self.facts, period, cutoff, parts)
-        if space.root.empty:
-            return {"parts": parts, "paths": [], "steps": []}
-        from crosscheck.certifying.search import Search
-
-        search = Search(space, self._start, deadline)
-        if not search.by_counting(self._prices):
-            if self._add_points():
-                return self._search(period, cutoff, parts, deadline)
-            if found := search.run():
-                return space, found
-        return search.proof(parts)
-
-    def _schedule(self, period: int | None, cutoff: int | None, space: Space, case: Case) -> dict[str, Any]:
-        """Parts move later by whole periods, and other operations by cycles, until all arcs hold."""
-        facts = self.facts
-        start = [case.first.get(i, 0) for i in facts.operations]
-        while late := [
-            (arc.target, gap)
-            for arc in space.arcs
-            if (gap := start[arc.source] + space.lag(arc) - start[arc.target]) > 0
-        ]:
-            self._deadline.check()
-            j, gap = late[0]
-            for i in [i for i in space.part if space.together(i, j)] or [j]:
-                start[i] += -(-gap // space.period) * space.period if i in space.part else gap
-        start = [time - min(0, *start) for time in start]
-        choice = [min(case.choices.get(i, facts.options[i])) for i in facts.operations]
-        value = facts.value_of(period, start, choice)
-        if cutoff is not None and value > cutoff:
-            raise GaveUp("the LP lost its precision")
-        operations = facts.loop.operations
-        return {
-            "period": period,
-            "start": {operation.name: time for operation, time in zip(operations, start, strict=True)},
-            "choice": {operation.name: k for operation, k in zip(operations, choice, strict=True) if operation.choices},
-            "value": value,
-        }
+    def _nothing_better(self, cutoff: int) -> Any:
+        ways = shares(self.facts, cutoff) if self.facts.objective == "registers" else []
+        return [[share, self._proof(self._period, cutoff, share)] for share in ways] or self._proof(
+            self._period, cutoff
+        )

@@ -8,6 +8,7 @@ from typing import Any
 
 from rcmsp.checking.certificate.data import Refusal, index, listed
 from rcmsp.checking.certificate.facts import Arc, Facts, Value
+from rcmsp.checking.certificate.lags import implied_arc
 
 
 @dataclass
@@ -26,15 +27,26 @@ class Case:
 class Space:
     """If a schedule of this period exists, with a value of at most `cutoff` if that is given, then one lies in `root`.
 
-    With `parts`, only their operations and the arcs within each part count.
+    With `parts`, only their operations and the arcs within each part count. A `share` is one more limit for each
+    file, and `lags` are sums that give further arcs.
     """
 
-    def __init__(self, facts: Facts, period: int | None, cutoff: int | None, parts: Any) -> None:
+    def __init__(
+        self,
+        facts: Facts,
+        period: int | None,
+        cutoff: int | None,
+        parts: Any,
+        share: list[int] | None = None,
+        lags: Iterable[Any] = (),
+    ) -> None:
         self.facts, self.cutoff = facts, cutoff
         self.period = period or 2 * facts.ceiling()  # without overlap: so long that nothing wraps
         self.limits = dict(facts.limits)
         if cutoff is not None and facts.objective == "registers":
             self.limits = {file: min(cutoff, facts.limits.get(file, cutoff)) for file in facts.files}
+        if share:
+            self.limits = {file: min(self.limits[file], limit) for file, limit in zip(facts.files, share, strict=True)}
         self.values = [value for value in facts.values if value.file in self.limits]
         # No value lives for more periods than its file holds copies of it. These arcs lead from reads back to births.
         self.arcs = facts.arcs + [
@@ -42,6 +54,8 @@ class Space:
             for i, file, size, reads in self.values
             for j, distance in reads
         ]
+        implied = [implied_arc(facts, self.period, self.arcs, self.values, self.limits, rows) for rows in lags]
+        self.arcs += [arc for arc in implied if arc]
         self.part = dict.fromkeys(facts.operations, 0) if parts is None else self._read_parts(parts)
         self.leaving: dict[int, list[tuple[int, int]]] = defaultdict(list)
         self.entering: dict[int, list[tuple[int, int]]] = defaultdict(list)
@@ -51,6 +65,7 @@ class Space:
                 self.leaving[arc.source].append((arc.target, self.lag(arc)))
                 self.entering[arc.target].append((arc.source, self.lag(arc)))
         self.root = self._from_time_zero() if parts is None else self._around_anchors([part[0] for part in parts])
+        self.root.empty |= None in implied
 
     def lag(self, arc: Arc) -> int:
         return arc.latency - arc.distance * self.period

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import product
 from typing import Any
 
 from rcmsp.checking.certificate.cases import Space
+from rcmsp.checking.certificate.clauses import refute
 from rcmsp.checking.certificate.data import (
     MOST_OPEN,
     MOST_OPEN_WINDOWS,
@@ -23,7 +25,7 @@ from rcmsp.checking.certificate.sums import narrow
 from rcmsp.checking.verifier import Violation
 from rcmsp.instance import Instance
 
-FORMAT = 1
+FORMAT = 2
 KEYS = ("format", "question", "claim", "schedule", "value", "chains", "points", "periods", "better")
 
 
@@ -63,7 +65,10 @@ def _check(loop: Instance, certificate: Any, work: Work) -> None:
         with _within("schedule"):
             period = checked_period(facts, schedule, value)
         with _within("better"):
-            _check_proof(facts, period, value - 1, better)
+            if isinstance(better, list) and facts.objective == "registers":
+                _check_shares(facts, period, value - 1, better)
+            else:
+                _check_proof(facts, period, value - 1, better)
     elif claim != "infeasible" or [schedule, value, better] != [None] * 3:
         raise Refusal("the claim must be optimal, or infeasible and without a schedule")
     _check_periods(facts, periods, to_rule_out(facts, period, claim))
@@ -138,17 +143,36 @@ def checked_path(space: Space, numbers: Any) -> Arc:
     return path
 
 
-def _check_proof(facts: Facts, period: int | None, cutoff: int | None, proof: Any) -> None:
+def _check_shares(facts: Facts, period: int | None, cutoff: int, entries: list[Any]) -> None:
+    """Each entry has a limit for each file, and a proof within those. Any needs up to the cutoff must fit one."""
+    shares = []
+    for number, entry in enumerate(entries):
+        with _within(f"[{number}]"):
+            limits, proof = listed(entry, 2)
+            shares.append([whole(limit, 0) for limit in listed(limits, len(facts.files))])
+            _check_proof(facts, period, cutoff, proof, shares[-1])
+    used = sorted({facts.files.index(value.file) for value in facts.values}) or [0]
+    facts.work.spend((cutoff + 1) ** (len(used) - 1) * len(used) * (1 + len(shares)))
+    for firsts in product(*(range(cutoff + 1) for _ in used[1:])):
+        needs = dict(zip(used, [*firsts, cutoff - sum(firsts)], strict=True))
+        facts.work.spend(0)
+        if sum(firsts) <= cutoff and not any(all(need <= share[k] for k, need in needs.items()) for share in shares):
+            raise Refusal(f"no proof covers the needs {list(needs.values())}")
+
+
+def _check_proof(
+    facts: Facts, period: int | None, cutoff: int | None, proof: Any, share: list[int] | None = None
+) -> None:
     """Each step works on the first open case: it splits it, or narrows it. No case may be left."""
-    parts, paths, steps = fields(proof, "parts", "paths", "steps")
+    lags, parts, paths, steps = fields({"lags": [], **mapping(proof)}, "lags", "parts", "paths", "steps")
     if cutoff is not None and cutoff < 0:  # no objective is negative
         return
-    space = Space(facts, period, cutoff, parts)
+    space = Space(facts, period, cutoff, parts, share, listed(lags))
     paths = [checked_path(space, numbers) for numbers in listed(paths)]
     cases = [] if space.root.empty else [space.root]
     for number, step in enumerate(listed(steps)):
         with _within(f"steps[{number}]"):
-            kind, rest = tagged(step, "time", "choice", "sum")
+            kind, rest = tagged(step, "time", "choice", "sum", "clauses")
             if not cases:
                 raise Refusal("no case is left for it")
             if len(cases) > MOST_OPEN or len(cases) * len(space.part) > MOST_OPEN_WINDOWS:
@@ -156,6 +180,8 @@ def _check_proof(facts: Facts, period: int | None, cutoff: int | None, proof: An
             outcomes = [cases.pop()]
             if kind == "sum":
                 narrow(space, paths, outcomes[0], rest)
+            elif kind == "clauses":
+                refute(space, outcomes[0], rest)
             else:
                 outcomes = space.split(outcomes[0], kind, *map(whole, listed(rest, 2)))
         cases += [case for case in reversed(outcomes) if not case.empty]

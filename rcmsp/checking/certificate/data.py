@@ -8,6 +8,7 @@ MOST_ENTRIES = 5_000_000
 MOST_DEPTH = 8
 MOST_WINDOW = 1_000_000  # starts of one operation that a sum prices
 MOST_WORK = 50_000_000  # elementary steps
+MOST_CLAUSES = 2_000_000  # of one case, with their variables
 MOST_OPEN = 10_000  # cases at one time
 MOST_OPEN_WINDOWS = 2_000_000  # in all of those together
 SECONDS = 7  # for one check, unless the caller gives more
