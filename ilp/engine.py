@@ -6,7 +6,7 @@ from dataclasses import replace
 from ilp import budgets
 from ilp.backends.solvers import Outcome
 from ilp.formulations import estimated_size
-from ilp.layout import Layout
+from ilp.layout import Layout, holds_of
 from ilp.plain import Options, PlainEngine
 from ilp.shortcuts.conflicts import Conflicts, has_weak_rows
 from ilp.shortcuts.counting import counted_end
@@ -23,7 +23,7 @@ from rcmsp.search.ledger import Ledger
 from rcmsp.search.problem import Caps
 from rcmsp.search.remembering import Recent
 
-METHODS = ("lists", "annealing", "counting", "pairs", "sharing", "cliques", "lifetimes")  # see docs/engines.md
+METHODS = ("lists", "annealing", "counting", "pairs", "sums", "sharing", "cliques", "lifetimes")  # see docs/engines.md
 
 
 class TunedEngine(PlainEngine):
@@ -58,12 +58,20 @@ class TunedEngine(PlainEngine):
     def _compact(self, layout: Layout) -> Layout:
         return with_pairs(layout) if self._uses("pairs") and not self.options.formulation.feasible_sets else layout
 
+    def _has_long_holds(self, layout: Layout) -> bool:
+        """Such as share a resource, so that rows between pairs cannot say it."""
+        if not self._uses("sums") or self.options.formulation.feasible_sets or layout.exclusive or layout.choices:
+            return False
+        lengths = (length for table in layout.tables.values() for _, _, length, _ in holds_of(table))
+        return max(lengths, default=0) >= budgets.PAIRED_FROM_CYCLES
+
     def solve(self, layout: Layout) -> Outcome:
         layout, reduction = self._compact(layout), self.reduction(layout.period)
         by_slots = not self.options.formulation.feasible_sets and not layout.exclusive
         if self._uses("sharing") and reduction.small and by_slots:
             layout = with_sharing(layout, reduction.nodes, reduction.paths)
-        return super().solve(replace(layout, cliques=by_slots and self._uses("cliques") and has_weak_rows(layout)))
+        cliques = by_slots and self._uses("cliques") and has_weak_rows(layout)
+        return super().solve(replace(layout, cliques=cliques, long_holds=self._has_long_holds(layout)))
 
     def _any_stages(self, period: int) -> bool:
         return self.reduction(period).small and not self.problem.acyclic and self.problem.max_stages is None
@@ -283,7 +291,8 @@ class TunedEngine(PlainEngine):
             stride = 1 + period // budgets.PAIRED_STEPS  # rows between pairs hardly change from cycle to cycle
         elif self.problem.objective == "cmax" and (layout := self.layout(period, ledger.bound(period))):
             # Nor does a model whose windows are wide already.
-            stride += sum(map(len, layout.windows.values())) // len(layout.windows) // budgets.WIDENING_STEPS
+            steps = 1 if self._has_long_holds(layout) else budgets.WIDENING_STEPS
+            stride += sum(map(len, layout.windows.values())) // len(layout.windows) // steps
         for width in galloping(standing=0):
             target = min(ledger.bound(period) + width * stride, int(ledger.value)) - 1
             while not ledger.closed(period) and effort < self._annealing_rounds(self.layout(period, target)):

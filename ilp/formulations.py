@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from ilp import budgets
 from ilp.backends.compat import Variable, linear
 from ilp.backends.program import Program, total
-from ilp.layout import Layout
+from ilp.layout import Layout, holds_of
 from ilp.variables import SlotVariables, TimeVariables, Variables
 from rcmsp.errors import InputError, ModelTooLarge, unknown
 from rcmsp.search.clock import Clock
@@ -72,6 +72,9 @@ def add_structured_dependence(variables: Variables, i: int, j: int, lag: int) ->
 def add_resources(variables: Variables) -> None:
     """The uses that fall on a slot fit each capacity (equations 7 and 12, for whole reservation tables)."""
     layout = variables.layout
+    if layout.long_holds:
+        add_resources_by_sums(variables)
+        return
     rows: dict[tuple[int, int], Counter[tuple[int, int, int | None]]] = defaultdict(
         Counter
     )  # by node, its slot and choice
@@ -90,6 +93,24 @@ def add_resources(variables: Variables) -> None:
         variables.program.note_coefficient(max(amounts.values()) // unit)
         terms = ((binary, a // unit) for place, a in amounts.items() for binary in variables.in_slot(*place))
         variables.program.add(linear(terms) <= (capacity // unit if variables.program.integral else capacity / unit))
+
+
+def add_resources_by_sums(variables: Variables) -> None:
+    """The same rows, where a hold of any length takes two running sums: it has begun, and has not yet ended."""
+    layout = variables.layout
+    rows = defaultdict(list)
+    for i, table in layout.tables.items():
+        variables.program.clock.check()
+        for resource, offset, length, amount in holds_of(table):
+            variables.program.note_coefficient(amount)
+            for slot in range(layout.period):
+                if length == 1:
+                    copies = linear((binary, 1) for binary in variables.in_slot(i, slot - offset))
+                else:
+                    copies = variables.turns(i, slot - offset - length) - variables.turns(i, slot - offset)
+                rows[resource, slot].append(amount * copies)
+    for (resource, _), terms in sorted(rows.items()):
+        variables.program.add(total(terms) <= layout.capacities[resource])
 
 
 def add_objective(variables: Variables) -> None:

@@ -1,7 +1,8 @@
 """What a formulation is written over: nodes with windows, arcs and an objective, at one period."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from itertools import groupby
 from typing import NamedTuple
 
 from rcmsp.search.horizon import latest_starts
@@ -15,6 +16,14 @@ class Hold(NamedTuple):
     node: int
     offset: int
     length: int
+
+
+def holds_of(table: Table) -> Iterator[tuple[int, int, int, int]]:
+    """Each run of cycles with the same amount: resource, offset, length and amount."""
+    numbered = enumerate(sorted(table))
+    for (resource, _, amount), run in groupby(numbered, lambda use: (use[1][0], use[1][1] - use[0], use[1][2])):
+        offsets = [offset for _, (_, offset, _) in run]
+        yield resource, offsets[0], len(offsets), amount
 
 
 @dataclass
@@ -37,6 +46,7 @@ class Layout:
     loose: frozenset[int] = frozenset()  # nodes that need a start but no slot
     by_recurrence: bool = False  # arcs between strongly connected components are left out
     reduced: bool = False  # rows that the windows imply may be left out
+    long_holds: bool = False  # whether the rows of resources, and the branching, use running sums of the binaries
     cliques: bool = False  # whether conflicts between two operations get rows of their own
     exclusive: list[list[Hold]] = field(default_factory=list)  # beside the tables: no two of a list share a slot
     shared: list[list[list[int]]] = field(default_factory=list)  # if given, by slot: all sets of several that fit

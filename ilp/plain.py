@@ -78,6 +78,9 @@ class PlainEngine(Engine):
         # The LP of a weighted sum is nearly whole, so probing takes longer than all the rest.
         program.probing = not (layout.reduced and problem.objective == "weighted-sum" and not layout.exclusive)
 
+        # There the LP is slow and weak, while annealing has mostly found the best schedule already.
+        program.branches_early = ledger.scheduled(layout.period) and (layout.long_holds or layout.by_recurrence)
+
         def found(values: Sequence[float]) -> int:
             start, picks = layout.complete(variables.read(values)), variables.read_picks(values)
             if doubted and problem.violations(problem.schedule(layout.period, start, picks)):

@@ -94,7 +94,7 @@ class Variables(ABC):
             for t in reversed(range(1, len(binaries))):
                 sums[t] = sums[t + 1] + binaries[t]
                 if len(binaries) > budgets.LONGEST_SUM:
-                    name = self.program.variable(f"from_{i}_{t}", 1, integer=False)
+                    name = self.program.variable(f"from_{i}_{t}", 1, integer=self.layout.long_holds)
                     self.program.add(sums[t] == name)
                     sums[t] = linear([(name, 1)])
         return self._sums[i][first]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import pairwise
 from random import Random
 
 from instances.st200 import ST200, st200_operation
@@ -9,6 +10,8 @@ from rcmsp import Dependence, InputError, Instance, Operation, limits
 from rcmsp.errors import unknown
 
 REACH = 12  # how far back in the loop body an operand comes from
+TURN = 8  # units of a resource that one operation takes whole, and all others in its way cannot fill
+MOST_TURNS = 64  # operations that get such a resource, since its uses are quadratic in them
 TINY = 7  # operations, as in the loops of `fuzz`
 
 
@@ -144,6 +147,48 @@ def _chains(random: Random, size: int) -> Instance:
     return Instance({"port": random.randint(1, 2)}, operations, _flow(random, operations, carried=0.3), clock=1)
 
 
+def _write_back(random: Random, size: int) -> Instance:
+    """A dual-issue core that writes results back in order: a quick instruction cannot start just after a slow one.
+
+    Meanwhile the slow one holds a little of the quick one's own resource. A test passes its flags to the next
+    instruction, in a file of one register.
+    """
+    latencies = {"alu": 1, "test": 1, "load": 2 if size <= TINY else 3, "multiply": 3 if size <= TINY else 4}
+    units = {"alu": "alu", "test": "alu", "load": "memory", "multiply": "multiplier"}
+    kinds = random.choices(list(latencies), [8, min(1, REACH / size), 4, 4], k=size)
+    turns = {f"turn of {kind}{k}": latencies[kind] for k, kind in enumerate(kinds[:MOST_TURNS])}
+    operations = []
+    for k, kind in enumerate(kinds):
+        name, latency = f"{kind}{k}", latencies[kind]
+        uses = {turn: [0] + [1] * (latency - other - 1) for turn, other in turns.items() if latency - other > 1}
+        uses |= {"issue": [1], units[kind]: [1]} | ({f"turn of {name}": [TURN]} if k < MOST_TURNS else {})
+        operations.append(Operation(name, uses, latency, results={"value": "flags" if kind == "test" else "general"}))
+    dependences = [d for d in _flow(random, operations, carried=0.1) if not d.source.startswith("test")]
+    dependences += [Dependence(a.name, b.name) for a, b in pairwise(operations) if a.name.startswith("test")]
+    resources = {"issue": 2, "alu": 2, "memory": 1, "multiplier": 1, **dict.fromkeys(turns, TURN)}
+    return Instance(resources, operations, dependences, registers={"general": None, "flags": 1})
+
+
+def _pressure(random: Random, size: int) -> Instance:
+    """For the objective `registers`: arithmetic on loaded values, in two files, with both issue slots always full."""
+    operations = [Operation("next", {"issue": 1}, results={"value": "general"})]
+    dependences, floats, address = [Dependence("next", "next", distance=1)], list[str](), ""
+    for name in (f"op{k}" for k in range(1, size)):
+        if address:
+            operations.append(Operation(name, {"issue": 1, "memory": 1}, 3, results={"value": "float"}))
+            dependences.append(Dependence(address, name))
+            floats, address = [*floats, name], ""
+        elif len(floats) > 1 and random.random() < 0.7:
+            operations.append(Operation(name, {"issue": 1}, random.choice([1, 4]), results={"value": "float"}))
+            dependences += [Dependence(operand, name) for operand in (floats.pop(), random.choice(floats[-3:]))]
+            floats.append(name)
+        else:
+            operations.append(Operation(name, {"issue": 1}, results={"value": "general"}))
+            dependences.append(Dependence("next", name, distance=1))
+            address = name
+    return Instance({"issue": 2, "memory": 1}, operations, dependences, registers={"general": None, "float": None})
+
+
 _BUILDERS: dict[str, Callable[[Random, int], Instance]] = {
     "vliw": _vliw,
     "packing": _packing,
@@ -153,6 +198,8 @@ _BUILDERS: dict[str, Callable[[Random, int], Instance]] = {
     "chains": _chains,
     "dense": _dense,
     "holds": _holds,
+    "write-back": _write_back,
+    "pressure": _pressure,
 }
 FAMILIES = tuple(_BUILDERS)
 

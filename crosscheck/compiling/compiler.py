@@ -189,17 +189,8 @@ class _Compiler:
                 return {}
         return {name: cycles for each in loops for name, cycles in self._simulated({each: loops[each]}).items()}
 
-    def _report(
-        self, name: str, plan: Plan | None, after: Measure, rival: Mapping[tuple[str, int], int]
-    ) -> CompiledLoop:
+    def _report(self, name: str, plan: Plan | None, after: Measure, rival: Mapping[str, int]) -> CompiledLoop:
         found, before = self._base.loops[name], self._before[name]
-        function, blocks = self._base.blocks_of(found)
-        phis = [
-            (function.name, register)
-            for block in blocks
-            for each in block.instructions[:1]
-            for register in each.defines
-        ]
         report = CompiledLoop(
             name,
             line=found.start[1] if found.start else None,
@@ -208,7 +199,7 @@ class _Compiler:
             cycles=after.cycles and round(after.cycles / found.unrolled, 3),
             o2_bytes=before.size,
             bytes=after.size,
-            pipeliner_period=next(filter(None, map(rival.get, phis)), None),
+            pipeliner_period=rival.get(name),
             cause="" if plan else self._causes[name],
         )
         if not (plan := plan or self._last_tried.get(name)):

@@ -1,26 +1,43 @@
-"""The periods that LLVM's own pipeliner finds. Only its debugging output tells one loop of a line from another."""
+"""The periods that LLVM's own pipeliner finds.
+
+Its remarks name a loop by a source line, which a vector loop shares with its remainder. So each loop first gets a line
+of its own. LLVM takes that from the branch into a loop, or failing that from the one at its end.
+"""
 
 import re
 
-from rcmsp.formats.cpu.build import WITH_PIPELINER, Build
+from rcmsp.formats.cpu.build import WITH_PIPELINER, Build, place_of
 from rcmsp.formats.cpu.tools import ToolFailed
+from rcmsp.formats.llvm.syntax import plain
 
-_EVENT = re.compile(
-    r"^# Machine code for function (.*): |^SU\(0\): +%(\d+)\S* = PHI|^Schedule Found\? 1 \(II=(\d+)\)", re.MULTILINE
-)
+_FUNCTION = re.compile(r'define .*?@("[^"]*"|[-\w$.]+)\(.*!dbg (!\d+)')
+_LABEL = re.compile(r'("[^"]*"|[-\w$.]+):')
+_PLACE = re.compile(r", !(?:dbg|llvm\.loop) !\d+")
+_REMARK = re.compile(r":(\d+):\d+: Schedule found with Initiation Interval: (\d+)")
 
 
-def pipeliner_periods(build: Build) -> dict[tuple[str, int], int]:
-    """By function and by the first phi of the loop. A loop for which it finds no schedule is left out."""
+def pipeliner_periods(build: Build) -> dict[str, int]:
+    """By the loop's name. A loop for which it finds no schedule is left out."""
+    flags = WITH_PIPELINER, "-pass-remarks-analysis=pipeliner", "-stop-after=pipeliner"
     try:
-        log = build.llc(
-            WITH_PIPELINER, "-debug-only=pipeliner", "-print-before=pipeliner", "-stop-after=pipeliner", given=build.ir
-        ).log
+        log = build.llc(*flags, given=_with_own_lines(build)).log
     except ToolFailed:  # it is only reported, so its crash costs nothing else
         return {}
-    periods, function, phi = {}, "", -1
-    for named, first_phi, period in _EVENT.findall(log):
-        function, phi = named or function, int(first_phi or phi)
-        if period:
-            periods[function, phi] = int(period)
-    return periods
+    names = dict(enumerate(build.loops, 1))
+    return {names[int(line)]: int(period) for line, period in _REMARK.findall(log) if int(line) in names}
+
+
+def _with_own_lines(build: Build) -> str:
+    """The k-th loop is on line k, and no other branch has a place."""
+    numbers = {place_of(found): number for number, found in enumerate(build.loops.values(), 1)}
+    lines, function, scope, block = [], "", "", ""
+    for line in build.ir.split("\n"):
+        if defined := _FUNCTION.match(line):
+            function, scope, block = plain(f"@{defined[1]}"), defined[2], ""
+        elif label := _LABEL.match(line):
+            block = plain(f"%{label[1]}")
+        elif line.startswith("  br "):
+            number = numbers.get((function, block))
+            line = _PLACE.sub("", line) + (f", !dbg !DILocation(line: {number}, scope: {scope})" if number else "")
+        lines.append(line)
+    return "\n".join(lines)

@@ -32,6 +32,9 @@ class Program:
         self.cutoff: int | None = None  # greater values of the objective are not wanted
         self.objective_range = 0
         self.probing = True  # whether HiGHS's presolve tries both values of each binary
+        self.branches_early = (
+            False  # whether HiGHS leaves out what mostly serves to find a solution, or to strengthen an LP
+        )
         self.largest_coefficient = 1
         self._problem = pulp.LpProblem("rcmsp", pulp.LpMinimize)
         self._uppers: list[float] = []

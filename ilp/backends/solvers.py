@@ -24,6 +24,16 @@ BOUND_ERROR = 1e-4  # by which a solver's lower bound may be too high
 SPARE_AFTER_OPTIMUM = 0.02  # the share of its time that a solver must leave for its claim to count
 SPARE_AFTER_REFUTATION = 0.5
 PROBING_RULE = 1 << 15  # its bit among the rules of HiGHS's presolve
+EARLY_BRANCHING = {
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_pscost_minreliable": 0,  # no strong branching
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pool_soft_limit": 1,
+    "mip_pool_age_limit": 0,
+}
 PRINTED_DIGITS = 8  # of each value in CBC's solution files; the last digit of their sum is not sure
 
 
@@ -86,6 +96,8 @@ class Solver:
         highs = program.to_highs()
         highs.setOptionValue("mip_rel_gap", 0.0)  # by default HiGHS calls a gap of 1e-4 optimal
         highs.setOptionValue("random_seed", self.seed)
+        for option, value in EARLY_BRANCHING.items() if program.branches_early else ():
+            highs.setOptionValue(option, value)
         if not program.probing:
             highs.setOptionValue("presolve_rule_off", PROBING_RULE)
         if not program.integral and len(program.constraints) > budgets.SIMPLEX_ROWS:

@@ -20,7 +20,7 @@ def what_would_do(problem: Problem, solve: Solve) -> list[str]:
     if problem.max_stages is not None:
         advice += _stages(solve(problem.loop, replace(question, objective="stages", max_stages=None)), question)
     if problem.register_limits:
-        unlimited = replace(problem.loop, registers=dict.fromkeys(problem.loop.registers))
+        unlimited = _without_limits(problem.loop)
         fewest = replace(question, objective="registers", max_registers=None)
         if question.period is None and not problem.acyclic:  # with iterations apart, fewest values are live
             fewest = replace(fewest, period=problem.ceiling)
@@ -32,6 +32,19 @@ def what_would_do(problem: Problem, solve: Solve) -> list[str]:
                 f"{text}, with {both.stages} stages" for text in _registers(replace(both, status="feasible"), question)
             ]
     return advice
+
+
+def known_to_be_enough(problem: Problem) -> list[str]:
+    """For a register limit that is neither met nor refuted. It takes no search."""
+    unlimited = _without_limits(problem.loop)
+    question = replace(problem.question, objective="registers", max_registers=None, period=None, max_stages=None)
+    found = _serial(Problem(unlimited, question))
+    at_period = f", at period {found.period}" if found and found.period else ""
+    return [text + at_period for text in _registers(replace(found, status="feasible"), question)] if found else []
+
+
+def _without_limits(loop: Instance) -> Instance:
+    return replace(loop, registers=dict.fromkeys(loop.registers))
 
 
 def _serial(problem: Problem) -> Result | None:

@@ -31,6 +31,9 @@ REFUTATIONS_BEFORE_CEILING = 4
 # The search for the least period leaves this share of a time limit to the objective.
 OBJECTIVE_SHARE = 0.2
 
+# Where no heuristic meets a register limit, this share may go to the question whether any order does.
+ORDER_SHARE = 0.5
+
 # Each progress report runs the verifier, which would double the time of a loop that closes at once.
 QUIET_SECONDS = 0.02
 

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from itertools import count
 
@@ -11,11 +12,12 @@ from rcmsp.instance import Instance
 from rcmsp.question import Question
 from rcmsp.result import Result
 from rcmsp.search import bounds, budgets
-from rcmsp.search.advice import what_would_do
+from rcmsp.search.advice import known_to_be_enough, what_would_do
 from rcmsp.search.clock import Clock, OutOfTime
 from rcmsp.search.credits import on_behalf_of
 from rcmsp.search.galloping import galloping
 from rcmsp.search.ledger import Ledger
+from rcmsp.search.orders import order_problem, spread, webs
 from rcmsp.search.paths import PositiveCycle
 from rcmsp.search.problem import Problem
 
@@ -56,7 +58,9 @@ class Engine(ABC):
 def answer(make_engine: Callable[[Ledger], Engine], ledger: Ledger) -> Result:
     """The result of a search, which after a failed limit also says what would be enough."""
     problem = ledger.problem
-    result = search(make_engine(ledger), problem.plain)
+    result = search(make_engine(ledger), problem.plain, make_engine)
+    if result.status == "unknown" and problem.register_limits:
+        return replace(result, message="; ".join([result.message, *known_to_be_enough(problem)]))
     if result.status != "infeasible":
         return result
     seconds = max(budgets.ADVICE_SECONDS, result.seconds)
@@ -69,7 +73,7 @@ def answer(make_engine: Callable[[Ledger], Engine], ledger: Ledger) -> Result:
     return replace(result, message=message, seconds=ledger.clock.elapsed())
 
 
-def search(engine: Engine, plain: bool) -> Result:
+def search(engine: Engine, plain: bool, make_engine: Callable[[Ledger], Engine] | None = None) -> Result:
     """Answer the engine's problem. `plain` climbs period by period from the usual bound, without shortcuts."""
     ledger = engine.ledger
     try:
@@ -79,7 +83,7 @@ def search(engine: Engine, plain: bool) -> Result:
             elif plain:
                 _climb(engine)
             else:
-                _solve_free(engine)
+                _solve_free(engine, make_engine)
     except OutOfTime:
         ledger.message = "the time limit was reached"
         if ledger.start is not None:
@@ -153,9 +157,39 @@ def _give_up_all(ledger: Ledger) -> None:
     ledger.refute_all(f"none up to {ledger.problem.ceiling} does, and longer ones only add idle slots")
 
 
-def _solve_free(engine: Engine) -> None:
+def _decide_order(ledger: Ledger, make_engine: Callable[[Ledger], Engine]) -> None:
+    """Under register limits that no heuristic has met: a first schedule, or the proof that no period has one."""
+    problem, groups = ledger.problem, webs(ledger.problem)
+    everything = set().union(*groups)
+
+    def decided(members: set[int], one_by_one: bool = False) -> Ledger:
+        ordered = Ledger(order_problem(problem, members, one_by_one), f"{ledger.engine}/order", ledger.clock)
+        if _apply_usual_bounds(ordered, plain=False):
+            engine = make_engine(ordered)
+            for effort in range(engine.most_effort + 1):
+                if not ordered.refuted(len(members)) and not ordered.scheduled(len(members)):
+                    engine.decide(len(members), effort)
+        if "solver_calls" in ordered.statistics:
+            ledger.count(solver_calls=ordered.statistics["solver_calls"])
+        return ordered
+
+    for members in [*groups, everything] if len(groups) > 1 else groups:
+        if decided(members).refuted(len(members)):
+            ledger.refute_all("no order of the operations keeps the register limits")
+            return
+    ordered = decided(everything, one_by_one=True) if everything else None
+    if ordered and ordered.start and (found := spread(problem, ordered.problem, ordered.start)):
+        ledger.offer(*found)
+
+
+def _solve_free(engine: Engine, make_engine: Callable[[Ledger], Engine] | None) -> None:
     ledger = engine.ledger
     _guess_upward(engine)
+    if ledger.start is None and ledger.problem.register_limits and make_engine:
+        with ledger.clock.keeping(1 - budgets.ORDER_SHARE), ledger.credits.turn("orders"), suppress(ModelTooLarge):
+            _decide_order(ledger, make_engine)
+        if ledger.hopeless:
+            return
     if ledger.least < ledger.period:  # else the feasible-set bound cannot be higher
         _apply_cover(ledger)
         _screen(engine)

@@ -110,10 +110,14 @@ class Problem:
         shortens no latency and no table, keeps every stage number, and keeps the live values of each other slot.
         The choices stay as they are, and chaining is in the arcs.
         """
+        return sum(self.covered_slots)
+
+    @cached_property
+    def covered_slots(self) -> list[int]:
         cover = list(self._table_lengths)
         for i, _, latency, _ in self.arcs:
             cover[i] = max(cover[i], latency)
-        return sum(cover)
+        return cover
 
     @cached_property
     def monotone(self) -> bool:

@@ -14,7 +14,7 @@ from rcmsp.question import Question
 
 PERIODS = {"free": None, "least-1": -1, "least": 0, "least+1": 1, "least+2": 2}
 ROUNDS_WITHIN_SECONDS = 2
-FAMILY_SIZES = {"holds": 10, "dense": 12}  # where a loss to `cp/plain` would show
+FAMILY_SIZES = {"holds": 10, "dense": 12, "write-back": 16, "pressure": 18}  # where a loss to `cp/plain` would show
 
 
 @cache
@@ -31,7 +31,7 @@ def setup_of(label, config):
 
 def pytest_generate_tests(metafunc):
     metafunc.parametrize("name", loops(metafunc.config.getoption("--loops")))
-    metafunc.parametrize("objective", ["cmax", "weighted-sum"])
+    metafunc.parametrize("objective", ["cmax", "weighted-sum", "registers"])
     metafunc.parametrize("where", PERIODS)
     metafunc.parametrize("engine", metafunc.config.getoption("--engines").split(","))
 
@@ -45,6 +45,8 @@ def test_time_to_optimality(benchmark, pytestconfig, name, objective, where, eng
     folder = pytestconfig.getoption("--loops")
     if not folder and name.startswith("holds") and engine == "me":
         pytest.skip("feasible sets need a row for each cycle of a hold")
+    if objective == "registers" and not name.startswith("pressure"):
+        pytest.skip("the family pressure stands for this objective")
     loop, setup = loops(folder)[name], setup_of(engine, pytestconfig)
     question = Question(objective, acyclic=False if PERIODS[where] is not None else None).about(loop)
     if PERIODS[where] is not None:

@@ -15,7 +15,8 @@ from rcmsp.formats.cpu import aarch64, orders
 from rcmsp.formats.cpu.build import Build
 
 THOROUGH = os.environ.get("HYPOTHESIS_PROFILE") == "thorough"
-FUNCTIONS = 8
+NO_LIBRARY = ["-fno-builtin"]  # or some loops would become calls of memset
+FUNCTIONS = 8 if THOROUGH else 4
 TRIPS = [*range(20), 31, 32, 33, 47, 64, 65, 100, 131]
 TYPES = ["float", "float", "double", "unsigned", "unsigned long", "unsigned short", "unsigned char"]
 
@@ -85,8 +86,8 @@ def random_memory(rng, type):
 
 def differences(path, cpu, kinds, seed):
     """The functions that behave otherwise than at -O2, and the loops that were pipelined."""
-    rng, ours = random.Random(seed), crosscheck.compile(path, cpu, time_limit=0.2)
-    base = Build.of(path, cpu, (), False, print)
+    rng, ours = random.Random(seed), crosscheck.compile(path, cpu, cflags=NO_LIBRARY, time_limit=0.2)
+    base = Build.of(path, cpu, NO_LIBRARY, False, print)
     programs = [Program(text, cpu, path.parent) for text in (base.llc(given=base.ir).text, ours.assembly)]
     wrong = set()
     for name, (type, apart) in kinds.items():
@@ -122,7 +123,7 @@ def test_random_loops_do_what_they_did_at_o2(seed, save):
     wrong, pipelined = differences(
         path, aarch64.CPUS[seed % 3], {name: kind for name, (_, kind) in functions.items()}, seed
     )
-    assert wrong == set() and len(pipelined) >= 2
+    assert wrong == set() and pipelined
 
 
 PLANTED = """

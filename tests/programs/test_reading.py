@@ -257,7 +257,11 @@ def test_cpu_says_what_is_missing(cli, save, monkeypatch):
     def not_installed(name):
         raise importlib.metadata.PackageNotFoundError(name)
 
-    monkeypatch.setattr(importlib.metadata, "version", not_installed)
+    monkeypatch.setattr(importlib.metadata, "distribution", not_installed)
+    monkeypatch.setenv("PATH", "")
+    monkeypatch.delenv("CPMOD_LLVM", raising=False)
     monkeypatch.setattr(tools, "folder", tools.folder.__wrapped__)
     run = cli("compile", save("scale.c", SCALE), "--cpu", "cortex-a55")
     assert run.code == 2 and "pip install 'cpmod[cpu]'" in run.err
+    monkeypatch.setenv("CPMOD_LLVM", "nowhere")
+    assert "CPMOD_LLVM: 'nowhere' does not hold llc" in cli("compile", "scale.c", "--cpu", "cortex-a55").err

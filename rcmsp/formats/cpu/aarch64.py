@@ -6,12 +6,12 @@ from collections.abc import Callable
 from rcmsp.errors import InputError, shown
 from rcmsp.formats.cpu.mir import Block, Instruction, Label, Operand, Physical, Virtual
 
+CROWD = 40  # values, which is more than any file holds
 TRIPLE = "aarch64-linux-gnu"
 CPUS = ("cortex-a53", "cortex-a55", "cortex-a510")
 INSTRUCTION_BYTES = 4
 JUMP = "B"
 GENERAL, VECTOR = "general", "vector"
-CLASS_OF_FILE = {GENERAL: "GPR64common", VECTOR: "FPR128"}  # the widest that a value may be given
 FLAGS = "nzcv"
 _HARMLESS = (FLAGS, "fpcr", "xzr", "wzr")  # the physical registers that a loop may name
 _FILES = {GENERAL: re.compile(r"gpr(32|64)\w*"), VECTOR: re.compile(r"fpr(8|16|32|64|128)(_lo)?|d{2,4}|q{2,4}")}
@@ -205,16 +205,10 @@ def in_probe(operand: Operand) -> Operand:
     return 0 if isinstance(operand, str) and operand.startswith("target-flags(aarch64-pageoff") else operand
 
 
-# Between them, these two functions need a register of each file.
-USES_EACH_FILE = """
-define <4 x i32> @vectors(<4 x i32> %a, <4 x i32> %b) {
-  %c = add <4 x i32> %a, %b
-  ret <4 x i32> %c
-}
-define i64 @pointers(ptr %a, ptr %b) {
-  %p = load ptr, ptr %a
-  %x = load i64, ptr %p
-  store ptr %p, ptr %b
-  ret i64 %x
-}
-"""
+def crowding(file: str) -> tuple[str, str]:
+    """A function that keeps more values live than the file holds, and a pattern for the numbers of its registers."""
+    kind, register = {GENERAL: ("i64", r"\bx(\d+)"), VECTOR: ("<4 x i32>", r"\bq(\d+)")}[file]
+    values = [f"%v{k}" for k in range(CROWD)]
+    loads = (f"  {value} = load volatile {kind}, ptr %p" for value in values)
+    stores = (f"  store volatile {kind} {value}, ptr %p" for value in values)
+    return "\n".join(["define void @crowded(ptr %p) {", *loads, *stores, "  ret void", "}"]), register

@@ -106,9 +106,11 @@ class Cpu:
 
     @cached_property
     def register_files(self) -> dict[str, int]:
-        """How many registers LLVM's allocator may hand out."""
-        log = tools.run("llc", *self.options, "-debug-only=regalloc", given=aarch64.USES_EACH_FILE).log
-        orders = dict(re.findall(r"AllocationOrder\((\w+)\) = \[(.*?)\]", log))
-        if not orders.keys() >= set(aarch64.CLASS_OF_FILE.values()):
-            raise tools.ToolFailed("llc did not list its registers")
-        return {file: len(orders[name].split()) for file, name in aarch64.CLASS_OF_FILE.items()}
+        """How many registers LLVM's allocator hands out before it spills."""
+        sizes = {}
+        for file in (aarch64.GENERAL, aarch64.VECTOR):
+            function, register = aarch64.crowding(file)
+            sizes[file] = len(set(re.findall(register, tools.run("llc", *self.options, given=function).text)))
+        if not all(sizes.values()):
+            raise tools.ToolFailed("llc did not show its registers")
+        return sizes

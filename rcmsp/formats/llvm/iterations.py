@@ -5,9 +5,9 @@ Every constraint is one that all executions obey. So whatever is left out only m
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 from math import gcd
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar, cast
 
 import islpy
 
@@ -22,6 +22,7 @@ from rcmsp.formats.llvm.syntax import Operand
 T = TypeVar("T")
 MOST_OPERATIONS = 50_000  # of isl for one question
 MOST_QUESTIONS = 400  # for one loop
+REMEMBERED_ANSWERS = 20_000  # inlined and unrolled copies of a loop ask the same again
 MOST_DEFINITIONS = 12  # in one question
 MOST_COMPARISONS = 8  # for one block
 MOST_TRIPS = 2**48  # a loop that walks through memory ends before this
@@ -43,11 +44,41 @@ class Moment(NamedTuple):
     tag: str
 
 
+class _TooHard:
+    """In place of an answer, where isl has used up its operations."""
+
+
+def _points(text: str) -> Any:
+    context = islpy.Context()
+    context.set_max_operations(MOST_OPERATIONS)
+    return islpy.Set(text, context=context)
+
+
+@lru_cache(REMEMBERED_ANSWERS)
+def _least_first(text: str) -> int | type[_TooHard] | None:
+    """The least first coordinate in a set; `None` if it is empty."""
+    try:
+        points = _points(text)
+        return None if points.is_empty() else int(points.dim_min_val(0).to_python())
+    except islpy.Error:
+        return _TooHard
+
+
+@lru_cache(REMEMBERED_ANSWERS)
+def _first_coordinates(text: str, count: int) -> frozenset[tuple[int, ...]] | type[_TooHard]:
+    found, kind = list[Any](), islpy.dim_type.set
+    try:
+        points = _points(text)
+        points.project_out(kind, count, points.dim(kind) - count).foreach_point(found.append)
+        return frozenset(tuple(int(p.get_coordinate_val(kind, k).to_python()) for k in range(count)) for p in found)
+    except islpy.Error:
+        return _TooHard
+
+
 class Iterations:
     def __init__(self, module: Module, loop: Loop, addresses: Addresses) -> None:
         self.module, self.loop, self.addresses = module, loop, addresses
-        self._context, self._answers = islpy.Context(), dict[str, Any]()
-        self._context.set_max_operations(MOST_OPERATIONS)
+        self._asked: set[str] = set()
         self._comparisons: dict[str, list[Comparison]] = {}
 
     @cached_property
@@ -89,11 +120,8 @@ class Iterations:
         question.add_block(first.block, early)
         question.add_block(second.block, late)
 
-        def smallest(points: Any) -> int | None:
-            return None if points.is_empty() else int(points.dim_min_val(0).to_python())
-
         distance: int | None = least
-        return self._ask(question.text(["d", "n"]), smallest, distance)
+        return self._ask(question.text(["d", "n"]), _least_first, distance)
 
     def indices(self, touch: Touch, formulas: Sequence[str], limits: str) -> set[tuple[int, ...]] | None:
         """The values that formulas in `byte` take on the bytes that are touched within the limits, if isl can tell."""
@@ -105,22 +133,15 @@ class Iterations:
         question.add_run(self.loop, now)
         question.add_block(touch.block, now)
 
-        def listed(points: Any) -> set[tuple[int, ...]]:
-            found, kind = list[Any](), islpy.dim_type.set
-            points.project_out(kind, len(names), points.dim(kind) - len(names)).foreach_point(found.append)
-            return {tuple(int(p.get_coordinate_val(kind, k).to_python()) for k in range(len(names))) for p in found}
+        found = self._ask(question.text([*names, "byte", "n"]), partial(_first_coordinates, count=len(names)), None)
+        return None if found is None else set(found)
 
-        return self._ask(question.text([*names, "byte", "n"]), listed, None)
-
-    def _ask(self, text: str, read: Callable[[Any], T], otherwise: T) -> T:
-        if text not in self._answers and len(self._answers) < MOST_QUESTIONS:
-            self._context.reset_operations()
-            try:
-                self._answers[text] = read(islpy.Set(text, context=self._context))
-            except islpy.Error:  # it has used up its operations
-                self._answers[text] = otherwise
-        answer: T = self._answers.get(text, otherwise)
-        return answer
+    def _ask(self, text: str, solve: Callable[[str], T | type[_TooHard]], otherwise: T) -> T:
+        if text not in self._asked and len(self._asked) >= MOST_QUESTIONS:
+            return otherwise
+        self._asked.add(text)
+        answer = solve(text)
+        return otherwise if answer is _TooHard else cast(T, answer)
 
     def definition(self, name: str) -> facts.Definition | None:
         if (meaning := self.meaning(name)) is None:
