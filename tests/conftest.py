@@ -9,6 +9,8 @@ from hypothesis import HealthCheck, settings
 from crosscheck.cli import main
 from tests.support import REAL_LOOPS, ROOT
 
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of some hundred worker processes would compile its modules
+
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck)
 )

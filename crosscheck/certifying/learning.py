@@ -4,21 +4,23 @@ import tempfile
 from functools import partial
 from itertools import count
 
+import pysolvers
+from pysat.solvers import Cadical300
+
 from crosscheck.certifying import effort
 from crosscheck.certifying.effort import Deadline
 from rcmsp.checking.certificate.cases import Case, Space
 from rcmsp.checking.certificate.clauses import Clauses
 
 Lemmas = list[list[int]]
+UNDECIDED, SATISFIABLE = 0, 1
+WITHOUT_SIGNAL_HANDLER = 0
 
 
 class Learner:
     """A later `run` goes on from the last. It must be closed."""
 
     def __init__(self, space: Space) -> None:
-        import pysolvers
-        from pysat.solvers import Cadical300
-
         self._space, self._formula = space, Clauses(space, space.root)
         self._trace = tempfile.TemporaryFile()  # noqa: SIM115
         self._solver = Cadical300()
@@ -36,13 +38,14 @@ class Learner:
         """A refutation of the root, or a case whose first times and choices fit it."""
         if not all(self._formula.clauses):
             return []
-        satisfiable = None
-        while satisfiable is None:
+        status = UNDECIDED
+        while status == UNDECIDED:
             deadline.check()
             self._solver.conf_budget(effort.CONFLICTS_BETWEEN_CLOCKS)
-            satisfiable = self._solver.solve_limited()
-        if satisfiable:
-            return self._case(set(self._solver.get_model()))
+            # PySAT's own `solve_limited` leaves a handler for Ctrl-C behind, which later crashes the process.
+            status = pysolvers.cadical300_solve_lim(self._solver.cadical, [], WITHOUT_SIGNAL_HANDLER)
+        if status == SATISFIABLE:
+            return self._case(set(pysolvers.cadical300_model(self._solver.cadical) or ()))
         self._flush()
         self._trace.seek(0)
         return _needed_lemmas(self._trace.read(), len(self._formula.clauses))

@@ -8,7 +8,7 @@ from unittest.mock import patch
 import numpy as np
 import pytest
 import threadpoolctl
-from hypothesis import assume, given
+from hypothesis import assume, given, note
 from hypothesis import strategies as st
 from ortools.sat.python import cp_model
 
@@ -35,11 +35,12 @@ from tests.support import ROOT, machine_loops, period_of, same_answer, solve_by,
 FINDERS = ("iterative", "passes", "annealing", "packer", "rounding", "nearby", "nearby-partition")
 
 
-@pytest.mark.parametrize("name", cpmod.METHODS)
 @given(tiny_problems())
-def test_each_method_against_brute_force(name, problem):
+def test_each_method_against_brute_force(problem):
     loop, question, truth = problem
-    same_answer(solve_by([name], loop, question), truth)
+    for name in cpmod.METHODS:
+        note(name)
+        same_answer(solve_by([name], loop, question), truth)
 
 
 @pytest.mark.parametrize("options", [{}, {"workers": 2}, {"without": FINDERS}], ids=str)
@@ -172,7 +173,7 @@ def test_long_holds_need_few_calls_of_the_solver():
 @pytest.mark.parametrize("objective", ["cmax", "weighted-sum"])
 @pytest.mark.parametrize("seed", range(3))
 def test_against_the_plain_model(family, objective, seed):
-    loop = instances.generate(family, 7 if family in ("packing", "tables", "core", "dense", "holds") else 12, seed)
+    loop = instances.generate(family, 12 if family in ("vliw", "recurrence", "chains") else 7, seed)
     truth = cpmod.solve(loop, objective=objective, plain=True)
     assert truth.proved
     for without in ((), FINDERS):

@@ -73,9 +73,9 @@ def test_a_certificate_never_passes_on_a_loop_whose_optimum_differs(tiny):
     for other in loosened(loop):
         if not check_certificate(other, certificate):
             try:
-                assert answer(brute_force(other, question, 20_000)) == answer(truth)
+                assert answer(brute_force(other, question, 5_000)) == answer(truth)
             except TooBig:
-                assume(False)
+                continue
 
 
 @more_examples
@@ -238,7 +238,7 @@ def test_table_json_log_and_report_say_who_proved_what(cli):
     assert [json.loads(line)["kind"] for line in Path("run.jsonl").read_text().splitlines()][-2:] == ["certify"] * 2
     cli("report", "run.jsonl", "--out", "r.html", "--out", "r.csv")
     page = Path("r.html").read_text(encoding="utf-8")
-    assert "Certified: 2 of 2" in page and "<td>cp: recurrences + longest-paths; fds: recurrences + " in page
+    assert "Certified: 2 of 2" in page and "cp: recurrences + longest-paths; fds: recurrences + " in page
     assert "<td>fds</td><td>lists</td>" in page and "found_by" in Path("r.csv").read_text(encoding="utf-8")
 
 

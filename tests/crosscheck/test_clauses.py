@@ -2,6 +2,7 @@
 
 import copy
 import json
+import signal
 from dataclasses import asdict
 from itertools import product
 from unittest.mock import patch
@@ -24,6 +25,7 @@ from rcmsp.checking.certificate.data import Refusal, Work
 from rcmsp.checking.certificate.facts import Facts
 from rcmsp.checking.certificate.lags import implied_arc
 from rcmsp.question import Question
+from rcmsp.search.threads import in_thread
 from tests.support import DATA, tiny_problems
 
 
@@ -44,7 +46,7 @@ def test_the_clauses_of_a_case_admit_each_of_its_schedules(tiny):
         formula = Clauses(space, case)
         fixed = [literal for i, t in enumerate(starts) for literal in (formula.later(i, t), -formula.later(i, t + 1))]
         with Cadical300(bootstrap_with=formula.clauses) as solver:
-            assert solver.solve(fixed)
+            assert in_thread(lambda: solver.solve(fixed)).result()  # in the main thread it would take over Ctrl-C
 
 
 @settings(max_examples=2 * settings().max_examples)
@@ -89,7 +91,7 @@ def test_a_missing_share_lag_lemma_or_hint_is_refused(stored):
     assert "do not reach the empty clause" in refusal(lambda _, proof: proof["steps"][0].pop())
     assert "does not follow" in refusal(lambda _, proof: proof["steps"][0].insert(1, [0, 0]))
     assert "earlier clauses" in refusal(lambda _, proof: proof["steps"][0].append([0, 10**9]))
-    assert "whole numbers" in refusal(lambda _, proof: proof["steps"][0].append([0, [1]]))
+    assert "whole numbers" in refusal(lambda _, proof: proof["steps"][0].append([0, "1"]))
 
 
 @given(st.data())
@@ -119,3 +121,5 @@ def test_a_satisfiable_case_gives_the_better_schedule():
         found = examine(loop, Question(acyclic=False), cpmod.solve(loop, best.period + 1), None)
     better = rcmsp.Schedule(*(found.better[key] for key in ("period", "start", "choice")))
     assert found.status == "refuted" and better.period == best.period and not rcmsp.verify(loop, better)
+    with pytest.raises(KeyboardInterrupt):  # the solver has left the handler alone
+        signal.raise_signal(signal.SIGINT)

@@ -14,7 +14,7 @@ import ilp
 import instances
 import rcmsp
 from cpmod.deductions.lifetimes import splits
-from crosscheck.fuzz.brute import brute_force
+from crosscheck.fuzz.brute import TooBig, brute_force
 from rcmsp import Dependence, Instance, Operation
 from rcmsp.question import Question
 from rcmsp.search.ledger import Ledger
@@ -87,16 +87,20 @@ def test_rows_of_running_sums_against_brute_force(problem):
         same_answer(ilp.solve(loop, **asdict(question), without=[*UNAIDED, "pairs"]), truth)
 
 
-@pytest.mark.parametrize("solve", [cpmod.solve, ilp.solve])
-def test_the_order_of_the_operations_against_brute_force(solve):
+def test_the_order_of_the_operations_against_brute_force():
     """The heuristics are kept from their first schedule, as a tight limit would keep them."""
     outcomes = set()
-    for seed, limit in product(range(14), (1, 2)):
+    for seed, limit in product(range(20), (1, 2)):
         loop = instances.generate(("tables", "vliw")[seed % 2], 3, seed)
-        with patch.object(Ledger, "fall_back"), patch("rcmsp.search.periods._guess_upward"):
-            result = solve(loop, max_registers=limit, objective="stages")
-        same_answer(result, brute_force(loop, Question("stages", None, False, None, limit), 10**7))
-        outcomes.add((result.status, result.period_proved_by == "orders"))
+        try:
+            truth = brute_force(loop, Question("stages", None, False, None, limit), 60_000)
+        except TooBig:
+            truth = cpmod.solve(loop, max_registers=limit, objective="stages", plain=True)
+        for solve in (cpmod.solve, ilp.solve):
+            with patch.object(Ledger, "fall_back"), patch("rcmsp.search.periods._guess_upward"):
+                result = solve(loop, max_registers=limit, objective="stages")
+            same_answer(result, truth)
+            outcomes.add((result.status, result.period_proved_by == "orders"))
     assert {("infeasible", True), ("optimal", False)} <= outcomes
 
 

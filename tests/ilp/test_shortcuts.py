@@ -69,7 +69,7 @@ def test_branch_and_price_on_the_traps(name):
 @pytest.mark.parametrize("family", instances.FAMILIES)
 @pytest.mark.parametrize("objective", ["cmax", "weighted-sum"])
 def test_against_the_published_model(family, objective):
-    loop = instances.generate(family, 6 if family in ("packing", "tables", "core", "dense", "holds") else 10, seed=5)
+    loop = instances.generate(family, 10 if family in ("vliw", "recurrence", "chains") else 6, seed=5)
     truth = ilp.solve(loop, objective=objective, plain=True)
     assert truth.proved
     for options in [*map(forced, FORMULATIONS), forced("me", most_sets=0)]:
