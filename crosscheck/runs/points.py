@@ -79,7 +79,7 @@ class Point:
         if self.verdict != "agree":
             return ""
         proofs = {a.engine: proving_methods(a.result) for a in self.check.answers if a.proved and a.result}
-        parts = [f"{engine}: {methods}" for engine, methods in proofs.items()]
+        parts = [f"{engine}: {methods}" for engine, methods in sorted(proofs.items())]
         return "; ".join([*parts, *(["certified"] if self.check.certified else [])])
 
     @property

@@ -13,6 +13,8 @@ from rcmsp.formats.llvm.addresses import Addresses
 from rcmsp.formats.llvm.memory import Memory
 from rcmsp.formats.llvm.reader import FoundLoop
 
+FRUITLESS_QUESTIONS = 8  # to isl; the accesses of an unrolled body are alike, so further ones would be fruitless too
+
 
 class Order(NamedTuple):
     """`through_memory` is set where the second may read what the first has stored."""
@@ -67,6 +69,7 @@ def _of_memory(loop: MachineLoop, found: FoundLoop) -> Iterator[Order]:
     header = found.loop.header
     touching = [(k, access._replace(instruction=access.instruction.moved_to(header))) for k, access in touching]
     memory = Memory(found.module, found.loop, found.objects(), Addresses(found.module, found.loop))
+    memory.iterations.patience = FRUITLESS_QUESTIONS
     for conflict in memory.conflicts(touching):
         edge = conflict.edge()
         yield Order(

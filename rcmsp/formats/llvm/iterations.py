@@ -79,6 +79,7 @@ class Iterations:
     def __init__(self, module: Module, loop: Loop, addresses: Addresses) -> None:
         self.module, self.loop, self.addresses = module, loop, addresses
         self._asked: set[str] = set()
+        self.patience = MOST_QUESTIONS  # how many more questions may tell nothing new
         self._comparisons: dict[str, list[Comparison]] = {}
 
     @cached_property
@@ -98,6 +99,8 @@ class Iterations:
 
     def least_distance(self, first: Touch, second: Touch, least: int, may_wrap: bool) -> int | None:
         """No distance from `least` up to this one lets them overlap; `None` if none does at all."""
+        if not self.patience:
+            return least
         if not least:
             if self._least_from(first, second, 0, may_wrap) is not None:
                 return 0
@@ -137,10 +140,12 @@ class Iterations:
         return None if found is None else set(found)
 
     def _ask(self, text: str, solve: Callable[[str], T | type[_TooHard]], otherwise: T) -> T:
-        if text not in self._asked and len(self._asked) >= MOST_QUESTIONS:
+        is_new = text not in self._asked
+        if (is_new and len(self._asked) >= MOST_QUESTIONS) or not self.patience:
             return otherwise
         self._asked.add(text)
         answer = solve(text)
+        self.patience -= is_new and answer in (_TooHard, otherwise)
         return otherwise if answer is _TooHard else cast(T, answer)
 
     def definition(self, name: str) -> facts.Definition | None:
