@@ -11,7 +11,7 @@ from ilp.plain import Options, PlainEngine
 from ilp.shortcuts.conflicts import Conflicts, has_weak_rows
 from ilp.shortcuts.counting import counted_end
 from ilp.shortcuts.greedy import Lists
-from ilp.shortcuts.lifetimes import LifetimeProgram, shares
+from ilp.shortcuts.lifetimes import LifetimeProgram, search_shares, within_caps
 from ilp.shortcuts.pairs import with_pairs
 from ilp.shortcuts.reduction import Reduction
 from ilp.shortcuts.sharing import partition, with_sharing
@@ -20,7 +20,6 @@ from rcmsp.search.cover import Cover
 from rcmsp.search.credits import method
 from rcmsp.search.galloping import galloping
 from rcmsp.search.ledger import Ledger
-from rcmsp.search.problem import Caps
 from rcmsp.search.remembering import Recent
 
 METHODS = ("lists", "annealing", "counting", "pairs", "sums", "sharing", "cliques", "lifetimes")  # see docs/engines.md
@@ -140,7 +139,7 @@ class TunedEngine(PlainEngine):
         if not self._any_stages(period):
             return reduction.within(cover, None, None)
         if (caps := problem.caps()) and self._limits_lifetimes(period):
-            return self._capped.get(period, lambda: self._within_caps(period, caps))
+            return self._capped.get(period, lambda: within_caps(self.ledger, period, caps))
         if problem.register_limits:
             return Reduction(problem, period, self.clock, problem.caps()).by_recurrence(cover)
         return reduction.by_recurrence(cover)
@@ -234,31 +233,15 @@ class TunedEngine(PlainEngine):
         usable = self._uses("lifetimes") and self._any_stages(period) and bool(self.problem.values)
         return usable and LifetimeProgram.is_trusted(self.problem, period)
 
-    def _within_caps(self, period: int, caps: Caps) -> Layout | None:
-        reduction = LifetimeProgram(self.problem, period, self.clock).reduction(caps)
-        return reduction.by_recurrence(self.ledger.cover) if reduction else None
-
     @method("lifetimes")
     def _lower_registers(self, period: int) -> None:
-        """A limit on each file narrows the windows far more than one on their sum. So each share gets a model."""
-        ledger, problem = self.ledger, self.problem
-        least = LifetimeProgram(problem, period, self.clock).least_needs()
+        ledger = self.ledger
+        least = LifetimeProgram(self.problem, period, self.clock).least_needs()
         ledger.raise_bound(period, sum(least))
         rounds = self._annealing_rounds(self.layout(period, int(ledger.value) - 1))
         for effort in range(min(rounds, budgets.REGISTER_ANNEALING_ROUNDS)):
             self._warm_start(period).take_registers(effort)
-        refuted: set[Caps] = set()
-        while not ledger.closed(period):
-            target = int(ledger.value) - 1
-            if (target - sum(least) + 1) ** (len({value.file for value in problem.values}) - 1) > budgets.MOST_SHARES:
-                return
-            caps = next((caps for caps in shares(problem, target, least) if caps not in refuted), None)
-            if caps is None:
-                ledger.raise_bound(period, target + 1)
-            elif not (layout := self._within_caps(period, caps)) or self.solve(layout).bound == math.inf:
-                refuted.add(caps)
-            elif ledger.value > target:  # the solver has stopped without an answer
-                return
+        search_shares(ledger, period, least, refutes=lambda layout: self.solve(layout).bound == math.inf)
 
     @method("counting")
     def _count_along_paths(self, period: int) -> None:

@@ -5,16 +5,19 @@ need from below, and under a limit, how far any two operations can move apart.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import product
 
 import numpy as np
 
+from ilp import budgets
 from ilp.backends.solvers import whole_bound
 from ilp.backends.trust import HIGHS
+from ilp.layout import Layout
 from ilp.shortcuts.reduction import Reduction
 from rcmsp.search.clock import Clock
 from rcmsp.search.highs import in_one_thread, new_highs
+from rcmsp.search.ledger import Ledger
 from rcmsp.search.problem import Caps, Problem
 
 Arc = tuple[int, int, int]
@@ -85,7 +88,29 @@ class LifetimeProgram:
         return Reduction(self._problem, self._period, self._clock, caps, arcs)
 
 
-def shares(problem: Problem, total: int, least: list[int]) -> Iterator[Caps]:
+def within_caps(ledger: Ledger, period: int, caps: Caps) -> Layout | None:
+    """For any schedule that keeps these limits; `None` if the LP shows that there is none."""
+    reduction = LifetimeProgram(ledger.problem, period, ledger.clock).reduction(caps)
+    return reduction.by_recurrence(ledger.cover) if reduction else None
+
+
+def search_shares(ledger: Ledger, period: int, least: list[int], refutes: Callable[[Layout], bool]) -> None:
+    """A limit on each file narrows the windows far more than one on their sum. So each share gets a model."""
+    files, refuted = len({value.file for value in ledger.problem.values}), set()
+    while not ledger.closed(period):
+        target = int(ledger.value) - 1
+        if (target - sum(least) + 1) ** (files - 1) > budgets.MOST_SHARES:
+            return
+        caps = next((caps for caps in _shares(ledger.problem, target, least) if caps not in refuted), None)
+        if caps is None:
+            ledger.raise_bound(period, target + 1)
+        elif not (layout := within_caps(ledger, period, caps)) or refutes(layout):
+            refuted.add(caps)
+        elif ledger.value > target:  # the solver has stopped without an answer
+            return
+
+
+def _shares(problem: Problem, total: int, least: list[int]) -> Iterator[Caps]:
     """Each way to hand out a total to the files, from their least needs up. A file may get more than its limit."""
     used = sorted({value.file for value in problem.values})
     spare, limits = total - sum(least), problem.caps(total)
