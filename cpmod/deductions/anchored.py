@@ -1,4 +1,4 @@
-"""Counting from one anchor to every node, in one sweep. It serves loops too large to count between all pairs.
+"""Energetic reasoning from one anchor to every node, in one sweep, for loops too large for all pairs.
 
 Take the uses of a resource that come at least a cycles after the anchor, and at least b before a node. They fill
 some number c of cycles, so the node is at least a + c − 1 + b after the anchor. Nodes are taken from the earliest on,

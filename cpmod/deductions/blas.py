@@ -11,7 +11,7 @@ from typing import Any
 from cpmod.deductions.reduced import Matrix
 
 THREADED_PRODUCT = 250_000  # multiplications; a smaller product is not worth changing the threads of BLAS for
-_setting = threading.Lock()  # or one lane would put back the limit that another has set
+_setting = threading.Lock()  # or one worker would put back the limit that another has set
 
 
 @cache

@@ -1,4 +1,4 @@
-"""Counting round the circle of slots, where the other bounds count along one iteration."""
+"""Energetic reasoning round the circle of slots, where the other bounds count along one iteration."""
 
 import numpy as np
 

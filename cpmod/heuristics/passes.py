@@ -1,4 +1,4 @@
-"""A stronger heuristic on the reduced loop: serial passes forward and backward, each ordered by the last."""
+"""List scheduling of the reduced loop with forward-backward improvement: each pass is ordered by the last."""
 
 from collections.abc import Iterator
 from functools import cache

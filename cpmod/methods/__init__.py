@@ -38,7 +38,6 @@ ROWS = (
     Row("packer", "annealing.Packing", "squeezing", share=3, parallel=True),
     Row("rounding", "rounding.Rounding", "widening", share=2, parallel=True),
     Row("rounding", "rounding.RoundingNearBest", "squeezing", share=2, parallel=True),
-    Row("branching", "relaxation.Branching", "upward"),
     Row("partition", "partition.Partition", "shortening", share=8, parallel=True),
     Row("nearby-partition", "partition.NearbyPartition", "downward", share=3, parallel=True),
     Row("lifetimes", "lifetimes.Splits", "upward", share=8),
@@ -48,7 +47,6 @@ ROWS = (
     Row("binaries", "sat.Binaries", "upward", share=2),
     Row("slots", "slots.Slots", "upward", share=2),
     Row("ends", "ends.Ends", "upward"),
-    Row("nearby", "sat.Nearby", "downward", parallel=True),
     Row("plain", "sat.Plain", "once", share=0.3),
 )
 # These two come before any period is taken up, and need no scheduler.

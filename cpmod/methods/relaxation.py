@@ -11,7 +11,6 @@ from cpmod.methods.base import Method
 from cpmod.period import Period
 from cpmod.question import Question, Windows
 from cpmod.relaxation import MOST_ENTRIES, relax, work_of_steps
-from cpmod.relaxation.branching import Tree
 from cpmod.relaxation.program import entries
 from cpmod.work import GROWTH, LOADING
 from rcmsp.search.remembering import Recent
@@ -87,32 +86,3 @@ class Relaxation(Method):
             self._widenings, self._reach = self._widenings + 1, 2 * self._reach
             root = priced.relax(windows.given, self.clock, self._cut(windows))
         return False
-
-
-class Branching(Relaxation):
-    """Branch and bound on it, with strong branching and pseudo-costs."""
-
-    def __init__(self, period: Period, seed: int) -> None:
-        super().__init__(period, seed)
-        self._trees = Recent[Tree]()
-
-    def applies(self) -> bool:
-        period = self.period
-        return super().applies() and period.times_decide and not period.is_packing and self.objective != "weighted-sum"
-
-    def first_work(self, question: Question) -> float:
-        return GROWTH * super().first_work(question)
-
-    def step(self, question: Question, effort: int) -> bool:
-        if not (windows := question.windows):
-            return True
-        solver, lag = self._solver(question, windows), windows.lag
-        if solver is None or lag is None:
-            return False
-        if not solver.steps and solver.refutes(FIRST_STEPS):
-            return True
-        tree = self._trees.get(solver, lambda: Tree(solver, lag))
-        tree.search(FIRST_STEPS * GROWTH ** (effort + 1))
-        if tree.schedule is not None:
-            windows.offer(tree.schedule, {})
-        return tree.refuted

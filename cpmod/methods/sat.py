@@ -5,8 +5,6 @@ from __future__ import annotations
 import math
 from typing import Any
 
-import numpy as np
-
 from cpmod.methods.base import Method
 from cpmod.model import cuts, goals
 from cpmod.model.input import ModelInput
@@ -24,7 +22,6 @@ SEARCH_OF_SUM = 0.3  # its LP is worth solving to the end
 SEARCH_PER_BINARY = 1e-4
 PER_BINARY = 2e-5  # the work to build one
 PER_CONSTRAINT = 5e-6
-NEARBY_CYCLES = 3  # how far past the best starts its windows reach at first; they reach twice as far before them
 
 
 class Intervals(Method):
@@ -33,6 +30,9 @@ class Intervals(Method):
     first_search = SEARCH
 
     def applies(self) -> bool:
+        """A weighted sum has too many values to decide them in turn, and so has Cmax where holds are long."""
+        if self.objective == "cmax":
+            return self.period.size.cycles_are_cheap
         return self.objective != "weighted-sum"
 
     def first_work(self, question: Question) -> float:
@@ -153,28 +153,6 @@ class Binaries(Intervals):
         # A longer search repays one round of presolve, and the symmetries that it finds.
         outcome = self.solve(model, windows, effort, WHOLE_LP | (LIGHT_PRESOLVE if effort else {}))
         self.record(outcome, question.most, self.period.weighted_sum.constant)
-        return False
-
-
-class Nearby(Binaries):
-    """Large-neighbourhood search for a weighted sum, in narrow windows around the best schedule."""
-
-    first_search = SEARCH_WITH_LP
-
-    def applies(self) -> bool:
-        return self.period.is_reduced and self.objective == "weighted-sum"
-
-    def first_work(self, question: Question) -> float:
-        return GROWTH * Intervals.first_work(self, question)  # it is asked again while it gains
-
-    def step(self, question: Question, effort: int) -> bool:
-        if windows := question.windows:
-            times, reach = np.array(self.period.best_times(), dtype=np.float64), NEARBY_CYCLES + effort
-            first = np.maximum(windows.first, times - 2 * reach)
-            assert windows.lag is not None
-            given = ModelInput.within(self.period.reduced, first, np.maximum(first, times + reach), windows.lag)
-            if model := self.with_binaries(given, question):
-                self.solve(model, windows, effort, WHOLE_LP)
         return False
 
 

@@ -2,6 +2,9 @@
 
 It goes on from the basis of the case before, so a few pivots are enough. Nothing rests on its floats: its prices
 suggest the weights of `narrowing.py`, and its shares the splits of `kernel.py`.
+
+With 2,000 to 2,500 sets, HiGHS takes 1.3 to 1.7 ms to solve again after one split. That is about 20 times as long as
+a whole case takes here, with all its propagation.
 """
 
 from typing import Any

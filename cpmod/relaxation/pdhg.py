@@ -6,7 +6,7 @@ import numpy as np
 
 from cpmod.relaxation import kernel
 from cpmod.relaxation.kernel import ANCHOR, ANSWER, CURRENT, STEP, WORK, Real
-from cpmod.relaxation.program import NEARLY_FITTING, Array, Program
+from cpmod.relaxation.program import Array, Program
 from cpmod.relaxation.proof import Proof
 from rcmsp.search.clock import Clock
 
@@ -16,6 +16,7 @@ SUM_PRICE = 1e6  # the highest price of a slot, in mean weights: in effect none
 RESTART_STEPS = 128  # after which the method starts again from its answer, and the prices are checked
 STILL = 1e-4  # a movement so small that it says nothing about the balance
 NEARLY_KEPT = 0.005  # the share by which an arc's row may be broken, when the method stops looking for a refutation
+NEARLY_FITTING = 0.1  # the overload in typical demands, for the same
 SURE_UNITS = 0.1  # a bound on a sum is left alone once it can hardly rise by this,
 SURE_SHARE = 0.01  # or by this share of the gap
 SUM_BALANCE = 5.0  # in place of BALANCE with weights, once the prices are near their final size
@@ -61,7 +62,9 @@ class Pdhg:
             capacity=program.capacity.astype(Real),
             highest_price=((SUM_PRICE if program.weights.any() else 1) / program.typical_demand).astype(Real),
         )
-        self.restrict(program.first, program.last + 1)
+        self._allowed = (
+            program.time <= (program.last + program.is_cut)[program.node]
+        )  # after a cut, for all later times
         width = (program.last - program.first + 1)[program.node]
         self.later[:] = (program.last[program.node] + 1 - program.time) / width  # even shares
 
@@ -73,26 +76,11 @@ class Pdhg:
     def _prices(self) -> tuple[Array, ...]:
         return self._state.sign_price, self._state.arc_price, self._state.slot_price
 
-    def restrict(self, first: Array, last: Array) -> None:
-        """To narrower windows, none of them empty."""
-        program = self.program
-        last = np.minimum(last, program.last + program.is_cut)
-        first = np.minimum(first, last)  # the column after a cut stands for all later times
-        self._state.lower[:] = program.time <= first[program.node]
-        self._state.upper[:] = program.time <= last[program.node]
-        self._allowed = (program.time >= first[program.node]) & (program.time <= last[program.node])
-
-    def save(self) -> list[Array]:
-        return [iterate[ANSWER].copy() for iterate in (self._state.later, *self._prices)]
-
     def copy(self) -> "Pdhg":
         other = Pdhg(self.program, self._clock)
-        other.load(self.save())
+        for own, others in zip((self._state.later, *self._prices), (other._state.later, *other._prices), strict=True):
+            others[ANSWER] = own[ANSWER]
         return other
-
-    def load(self, saved: list[Array]) -> None:
-        for iterate, answer in zip((self._state.later, *self._prices), saved, strict=True):
-            iterate[ANSWER] = answer
 
     def advance(self, steps: int) -> None:
         """Start again from the answer so far."""

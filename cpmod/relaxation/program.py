@@ -24,9 +24,6 @@ def spread(firsts: Array, lengths: Array) -> Array:
     return np.repeat(firsts - lengths.cumsum() + lengths, lengths) + np.arange(lengths.sum())
 
 
-NEARLY_FITTING = 0.1  # in typical demands: an overload so small that no refutation is to be expected
-
-
 def entries(given: ModelInput, cut: Sequence[int] | None = None) -> int:
     """The size of a program: each column, each use and each arc at it, and the timeline."""
     last = given.last if cut is None else list(map(min, given.last, cut))

@@ -13,7 +13,7 @@ from cpmod.deductions.reduced import Matrix
 from cpmod.relaxation.program import Array, Program
 
 FINEST_SCALE = 2**24  # units of price in a unit of the objective
-LARGEST_SUM = 2**52  # numpy adds some of these whole numbers as doubles, which is exact up to twice this
+EXACT_IN_DOUBLES = 2**52  # numpy adds some of these whole numbers as doubles, which is exact up to twice this
 
 
 class Proof:
@@ -24,7 +24,7 @@ class Proof:
         # No sum below is larger than this before scaling.
         size = 2 * prices[0].sum() + (prices[1][program.slot] * program.amount).sum() + prices[1] @ program.capacity
         size += program.weights @ (program.last - program.first + 1.0)
-        self._scale = int(min(FINEST_SCALE, LARGEST_SUM / (1 + size)))
+        self._scale = int(min(FINEST_SCALE, EXACT_IN_DOUBLES / (1 + size)))
         arc_prices, slot_prices = (np.floor(each * self._scale) for each in prices)
         columns = len(program.node)
         steps = np.bincount(program.source, arc_prices, columns) - np.bincount(program.target, arc_prices, columns)
@@ -52,7 +52,7 @@ class Proof:
         A late node pushes others, and each pays at least its least extra charge from there on. An early one pulls.
         """
         program, size = self._program, len(lag)
-        slack = min(2 * LARGEST_SUM, (most - self._at_first) * self._scale - self._least_delay_cost)
+        slack = min(2 * EXACT_IN_DOUBLES, (most - self._at_first) * self._scale - self._least_delay_cost)
         begin, end = program.first[:size], (program.last + program.is_cut)[:size]
         extra = np.full((size, int((end - begin).max()) + 2), np.inf)  # by node and delay
         own = program.node < size

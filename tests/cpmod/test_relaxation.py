@@ -1,4 +1,4 @@
-"""The linear relaxation and its branch and bound, against trying every start."""
+"""The linear relaxation, against trying every start."""
 
 import math
 from collections import Counter
@@ -14,7 +14,6 @@ from cpmod.methods.rounding import Rounding
 from cpmod.model.input import ModelInput
 from cpmod.question import Question
 from cpmod.relaxation import relax
-from cpmod.relaxation.branching import Tree
 from cpmod.relaxation.program import Program
 from cpmod.relaxation.proof import Proof
 from rcmsp.search.clock import Clock
@@ -104,16 +103,9 @@ def test_bounds_hold_and_are_mostly_exact(heaviest, reach):
     assert 0.6 * len(exact) < sum(exact) < len(exact)
 
 
-def test_refutations_and_branch_and_bound():
-    seen = Counter()
-    for given, lag, _, schedules in questions(400):
-        solver = relax(given, Clock())
-        at_the_root, tree = solver.refutes(1600), Tree(solver, lag)
-        tree.search(10**6)
-        assert tree.refuted != bool(schedules) and not (at_the_root and schedules)
-        assert tree.refuted or tuple(tree.schedule) in schedules
-        seen[tree.refuted, at_the_root] += 1
-    assert len(seen) == 3
+def test_refutations_against_trying_every_start():
+    seen = Counter((relax(given, Clock()).refutes(1600), bool(schedules)) for given, _, _, schedules in questions(400))
+    assert seen.keys() == {(True, False), (False, True), (False, False)}
 
 
 @pytest.mark.parametrize("family", ["vliw", "tables", "recurrence"])

@@ -32,7 +32,7 @@ from rcmsp.search.ledger import Ledger
 from rcmsp.search.problem import Problem
 from tests.support import ROOT, machine_loops, period_of, same_answer, solve_by, tiny_loops, tiny_problems
 
-FINDERS = ("iterative", "passes", "annealing", "packer", "rounding", "nearby", "nearby-partition")
+FINDERS = ("iterative", "passes", "annealing", "packer", "rounding", "nearby-partition")
 
 
 @given(tiny_problems())
@@ -75,7 +75,6 @@ def test_counting_from_anchors_where_it_decides(family, size):
         ("passes", "tables", "cmax"),
         ("counting", "packing", "cmax"),
         ("relaxation", "vliw", "weighted-sum"),
-        ("branching", "tables", "cmax"),
         ("annealing", "core", "cmax"),
         ("packer", "dense", "cmax"),
         ("rounding", "tables", "cmax"),
@@ -84,7 +83,6 @@ def test_counting_from_anchors_where_it_decides(family, size):
         ("intervals", "chains", "registers"),
         ("binaries", "recurrence", "weighted-sum"),
         ("ends", "vliw", "cmax"),
-        ("nearby", "vliw", "weighted-sum"),
     ],
 )
 def test_each_method_gains_something_and_agrees_with_the_plain_model(name, family, objective):

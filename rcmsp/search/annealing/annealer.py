@@ -18,7 +18,7 @@ from rcmsp.search.problem import Caps, Problem, Value
 from rcmsp.search.units import Picks, Table
 
 Lag = tuple[int, int, int]  # time[j] − time[i] ≥ lag, as i, j, lag
-FAR = 2**51  # beyond every time
+UNBOUNDED = 2**51  # beyond every time
 
 
 def _packed(lists: Sequence[Sequence[Any]], width: int = 0) -> tuple[Any, Any]:
@@ -66,7 +66,7 @@ class Annealer:
         first_read, reads = _packed([[(j, distance * period) for j, distance in value.reads] for value in values], 2)
         first_touched, all_touched = _packed(touched)
         counters = np.zeros(moves.SUSPECTS + 1, dtype=np.int64)
-        counters[moves.RANDOM] = self._random.integers(FAR)
+        counters[moves.RANDOM] = self._random.integers(UNBOUNDED)
         base_price = np.repeat(np.array(prices, dtype=np.float64), period)
         state = moves.State(
             period=period,
@@ -127,7 +127,7 @@ class Annealer:
         for _ in range(batches):
             if not best[0]:
                 break
-            self.run(state, batch, FAR, **changes)
+            self.run(state, batch, UNBOUNDED, **changes)
             if state.counters[OVERLOAD] <= best[0]:
                 best = int(state.counters[OVERLOAD]), state.time.tolist()
         return best

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rcmsp.search import budgets, compiling
-from rcmsp.search.annealing.annealer import FAR, Annealer, Lag
+from rcmsp.search.annealing.annealer import UNBOUNDED, Annealer, Lag
 from rcmsp.search.ledger import Ledger
 from rcmsp.search.problem import Caps
 from rcmsp.search.remembering import Recent
@@ -51,7 +51,7 @@ class LocalSearch:
         times = self._push(np.clip(times, first, last))
         if not self._annealer.usable or not compiling.is_ready(compiling.ANNEALER, self._ledger.clock):
             return math.inf, list(map(int, times))
-        if weights is None or not 0 < sum(weights) * int(np.max(last)) < FAR:
+        if weights is None or not 0 < sum(weights) * int(np.max(last)) < UNBOUNDED:
             weights, unit = None, 0.0
         else:
             unit = budgets.DELAY_PRICES[0] / float(np.mean(weights))
@@ -65,7 +65,7 @@ class LocalSearch:
         """Schedules with ever smaller weighted times, from the best one on."""
         if (
             self._annealer.usable
-            and 0 < sum(weights) * int(np.max(last)) < FAR
+            and 0 < sum(weights) * int(np.max(last)) < UNBOUNDED
             and compiling.is_ready(compiling.ANNEALER, self._ledger.clock)
         ):
             for price in budgets.DELAY_PRICES:
@@ -83,7 +83,7 @@ class LocalSearch:
 
     def find_anywhere(self, caps: Caps | None, effort: int) -> Timing | None:
         """The same without windows. The earliest of the times is 0."""
-        far = np.full(len(self._operations), FAR)
+        far = np.full(len(self._operations), UNBOUNDED)
         found = self.find(-far, far, caps, effort)
         if found is None:
             return None
