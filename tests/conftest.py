@@ -1,4 +1,5 @@
 import os
+import signal
 import subprocess
 import sys
 from dataclasses import dataclass
@@ -31,6 +32,14 @@ def real_loops():
     if not REAL_LOOPS:
         pytest.skip("CPMOD_LOOPS does not name a folder of real loops; see docs/benchmarks.md")
     return ROOT / REAL_LOOPS
+
+
+@pytest.fixture
+def ctrl_c():
+    """Ctrl-C raises KeyboardInterrupt, here and in new processes. A background job would otherwise ignore it."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
 
 
 @pytest.fixture

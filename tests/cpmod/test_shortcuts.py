@@ -222,6 +222,7 @@ def test_the_exported_proto_has_the_same_optimum(tmp_path):
     cpmod.export(instances.load("divide"), tmp_path / "model.pbtxt", period=12)
     model, solver = cp_model.CpModel(), cp_model.CpSolver()
     model.proto.parse_text_format((tmp_path / "model.pbtxt").read_text())
+    solver.parameters.catch_sigint_signal = False  # or it leaves this process without Python's handler
     assert (solver.solve(model), solver.objective_value) == (cp_model.OPTIMAL, 17)
 
 

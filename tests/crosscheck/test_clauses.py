@@ -114,7 +114,7 @@ def test_any_sum_that_passes_gives_an_arc_that_all_schedules_obey(data):
     assert valid and all(start[names[arc.source]] + arc.latency <= start[names[arc.target]] for start in valid)
 
 
-def test_a_satisfiable_case_gives_the_better_schedule():
+def test_a_satisfiable_case_gives_the_better_schedule(ctrl_c):
     loop = instances.generate("write-back", 8, 1)
     best = cpmod.solve(loop)
     with by_clauses():

@@ -79,12 +79,10 @@ def test_a_disagreement_sets_the_exit_code(cli, plant):
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL] if os.name == "posix" else [])
-def test_an_interrupted_run_resumes_and_leaves_no_process(cli, plant, spawn, how):
+def test_an_interrupted_run_resumes_and_leaves_no_process(cli, plant, spawn, ctrl_c, how):
     plant(HANG)
     words = [*THREE, "--out", "run.jsonl"]
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job would pass on "ignore"
     process = spawn("crosscheck", *words)
-    signal.signal(signal.SIGINT, previous)
     pids = solver_pids()
     process.send_signal(how)
     assert process.wait(60) == (130 if how == signal.SIGINT else -9)

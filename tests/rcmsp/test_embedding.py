@@ -131,7 +131,7 @@ threading.Thread(target=work).start()"""
     assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).split() == ["optimal"] * 2
 
 
-def test_ctrl_c_stops_highs(monkeypatch):
+def test_ctrl_c_stops_highs(monkeypatch, ctrl_c):
     """Without a limit, this solve would take far longer than the test waits for its thread."""
     real, threads = highs.interruptibly, threading.active_count()
 
