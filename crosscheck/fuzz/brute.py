@@ -1,13 +1,23 @@
 """Exhaustive search on tiny loops. It uses the verifier's view of a loop, and nothing of the engines or bounds."""
 
-from collections import Counter
 from collections.abc import Iterator
 from itertools import product
+from typing import NamedTuple
 
-from rcmsp import Instance, Result, Schedule, verify
+from rcmsp import Instance, Operation, Result, Schedule, verify
 from rcmsp.instance import latency_of
 from rcmsp.question import Question
 from rcmsp.registers import register_limits
+
+Load = dict[tuple[str, int], int]  # by resource and slot
+
+
+class Place(NamedTuple):
+    """A slot and a choice for one operation, and what it then holds."""
+
+    slot: int
+    pick: int
+    held: Load
 
 
 class TooBig(Exception):
@@ -38,6 +48,9 @@ class _Search:
             for d in loop.dependences
             if not (question.acyclic and d.distance)
         ]
+        self.arcs_among_first = [
+            [arc for arc in self.arcs if max(arc[:2]) < count] for count in range(len(self.names) + 1)
+        ]
         # Time enough to run every table and wait for every latency, one after the other, with a cycle to spare.
         self.span = 0
         for i, operation in enumerate(loop.operations):
@@ -57,7 +70,8 @@ class _Search:
         loop, question = self.loop, self.question
         best, least = None, 0
         tried = set()
-        for earliest, picks in self._placements(period, [], [], Counter()):
+        places = [self._places(operation, period) for operation in loop.operations]
+        for earliest, picks in self._placements(period, places, [], [], {}):
             if tuple(earliest) in tried:  # with other choices, which change no value
                 continue
             tried.add(tuple(earliest))
@@ -72,33 +86,42 @@ class _Search:
                     best, least = schedule, value
         return best
 
-    def _placements(
-        self, period: int | None, slots: list[int], picks: list[int], load: Counter[tuple[str, int]]
-    ) -> Iterator[tuple[list[int], list[int]]]:
-        """For all slots and choices that fit the resources, the earliest starts in those slots, and the choices."""
-        start = self._earliest(slots, period)
-        if start is None:
-            return
-        if len(slots) == len(self.names):
-            yield start, picks
-            return
-        operation = self.loop.operations[len(slots)]
+    def _places(self, operation: Operation, period: int | None) -> list[Place]:
+        places = []
         for slot, pick in product(range(period or self.span), range(len(operation.choices) or 1)):
-            self._step()
-            fuller = load.copy()
+            held: Load = {}
             for resource, row in operation.holds(pick).items():
                 for time, amount in enumerate(row, slot):
-                    fuller[resource, time % period if period else time] += amount
-            if all(amount <= self.loop.resources[resource] for (resource, _), amount in fuller.items()):
-                yield from self._placements(period, [*slots, slot], [*picks, pick], fuller)
+                    cell = resource, time % period if period else time
+                    held[cell] = held.get(cell, 0) + amount
+            places.append(Place(slot, pick, held))
+        return places
 
-    def _earliest(self, slots: list[int], period: int | None) -> list[int] | None:
+    def _placements(
+        self, period: int | None, places: list[list[Place]], start: list[int], picks: list[int], load: Load
+    ) -> Iterator[tuple[list[int], list[int]]]:
+        """For all slots and choices that fit the resources, the earliest starts in those slots, and the choices."""
+        if len(start) == len(self.names):
+            yield start, picks
+            return
+        capacity = self.loop.resources
+        for slot, pick, held in places[len(start)]:
+            self._step()
+            fuller = load.copy()
+            for cell, amount in held.items():
+                fuller[cell] = fuller.get(cell, 0) + amount
+                if fuller[cell] > capacity[cell[0]]:
+                    break
+            else:
+                if earliest := self._earliest([*start, slot], period):
+                    yield from self._placements(period, places, earliest, [*picks, pick], fuller)
+
+    def _earliest(self, start: list[int], period: int | None) -> list[int] | None:
         """Raise stages until the dependences among these operations hold; more rounds than operations never end."""
-        start = list(slots)
-        for _ in range(len(slots) + 1):
+        for _ in range(len(start) + 1):
             before = list(start)
-            for i, j, latency, distance in self.arcs:
-                if max(i, j) < len(slots) and (late := start[i] + latency - distance * (period or 0) - start[j]) > 0:
+            for i, j, latency, distance in self.arcs_among_first[len(start)]:
+                if (late := start[i] + latency - distance * (period or 0) - start[j]) > 0:
                     if not period:
                         return None
                     start[j] += -(-late // period) * period
