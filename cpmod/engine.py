@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING
 from cpmod.deductions.counting import cmax_bound, delay_bound
 from cpmod.deductions.folded import FoldedLoop
 from cpmod.heuristics.iterative import iterative_schedule, period_without_wrap
-from cpmod.methods import ROWS
+from cpmod.heuristics.reuse import Found, keeping_registers
+from cpmod.methods import NAMES, ROWS
 from cpmod.options import Options
 from cpmod.work import Size
 from rcmsp.errors import ModelTooLarge
@@ -20,6 +21,7 @@ from rcmsp.search.clock import Clock
 from rcmsp.search.ledger import Ledger
 from rcmsp.search.periods import Engine
 from rcmsp.search.remembering import Recent
+from rcmsp.search.units import Picks
 
 if TYPE_CHECKING:
     from cpmod.period import Period
@@ -52,7 +54,8 @@ class TunedEngine(PlainEngine):
         self._rows = [row for row in ROWS if row.name not in options.without]
         self._folded, self._periods, self._schedulers = Recent[FoldedLoop](), Recent["Period"](), Recent["Scheduler"]()
         self._plain_has_had_turn = "plain" in options.without
-        self._refuters: set[str] = set()
+        self.breaks_rotation = "rotation" not in options.without
+        self._refuters: dict[str, float] = {}
 
     @cached_property
     def _size(self) -> Size:
@@ -89,13 +92,30 @@ class TunedEngine(PlainEngine):
         with ledger.credits.turn("iterative"):
             folded = self.folded(period)
             found = not folded.overlaps_itself and iterative_schedule(folded, self.clock if ledger.start else Clock())
-            if not found or not problem.within_limits(period, found[0]):
+            if not found or self._keep(period, *found):
                 return
-            ledger.offer(period, *found)
-            if problem.period is None and period > ledger.least:
-                shorter = period_without_wrap(problem, found[0])
-                if shorter < period and problem.within_limits(shorter, found[0]):
-                    ledger.offer(shorter, *found)
+        if problem.register_limits and "reuse" not in self.options.without:
+            self._guess_with_reuse(period, found)
+
+    def _guess_with_reuse(self, period: int, crowded: Found) -> None:
+        ledger = self.ledger
+        ledger.fall_back()
+        if ledger.serial and self.problem.within_limits(*ledger.serial[:2]):
+            with ledger.credits.turn("reuse"):
+                if found := keeping_registers(self.problem, period, crowded, ledger.serial, self.clock):
+                    self._keep(period, *found)
+
+    def _keep(self, period: int, start: list[int], picks: Picks) -> bool:
+        """Offer a heuristic's schedule, and say whether it is within the limits."""
+        ledger, problem = self.ledger, self.problem
+        if not problem.within_limits(period, start):
+            return False
+        ledger.offer(period, start, picks)
+        if problem.period is None and period > ledger.least:
+            shorter = period_without_wrap(problem, start)
+            if shorter < period and problem.within_limits(shorter, start):
+                ledger.offer(shorter, start, picks)
+        return True
 
     def count_bound(self, period: int) -> None:
         ledger, folded, problem = self.ledger, self.folded(period), self.problem
@@ -168,8 +188,8 @@ class HeuristicEngine(TunedEngine):
 
     def __init__(self, ledger: Ledger, seed: int) -> None:
         limited = ledger.problem.register_limits or ledger.problem.max_stages  # list scheduling knows neither
-        kept = {"iterative", "passes", "counting", *(["annealing"] if limited else [])}
-        super().__init__(ledger, Options(seed=seed, without=frozenset({"clashes", *(row.name for row in ROWS)} - kept)))
+        kept = {"iterative", "reuse", "passes", "counting", *(["annealing"] if limited else [])}
+        super().__init__(ledger, Options(seed=seed, without=frozenset(NAMES) - kept))
 
     @cached_property
     def _size(self) -> Size:

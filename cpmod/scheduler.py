@@ -19,7 +19,7 @@ from rcmsp.search.threads import in_thread
 
 FIRST_ROUND = 0.08  # the work that each method may have had by the end of a period's first round
 LEAD = 3  # how many times its share a method gets while the best schedule or the best bound is its own
-FAVOUR = 8  # how many times its share a method gets after it has halved the gap, or refuted another period
+FAVOUR = 8  # how many times its share a method gets after it has halved the gap
 
 
 @dataclass
@@ -28,8 +28,8 @@ class _Account:
 
     row: Row
     method: Method
-    share: float
     first_work: float
+    head_start: float = 0
     spent: float = 0
     effort: int = 0
     busy: bool = False
@@ -43,10 +43,11 @@ class _Account:
 class Scheduler:
     """For one aim: to decide a period, or once that has a schedule, to close its gap.
 
-    `refuters` is shared by all periods of a loop, and names the methods that have refuted one.
+    `refuters` is shared by all periods of a loop, and has the work with which each method has last refuted one. The
+    next period is likely to fall the same way, so the method gets that work and one more turn as a head start.
     """
 
-    def __init__(self, period: Period, rows: Sequence[Row], options: Options, refuters: set[str]) -> None:
+    def __init__(self, period: Period, rows: Sequence[Row], options: Options, refuters: dict[str, float]) -> None:
         self._period, self._rows, self._refuters = period, rows, refuters
         self._seed, self._workers = options.seed, options.workers
         self._ledger, self._questions = period.ledger, Questions(period)
@@ -63,12 +64,20 @@ class Scheduler:
 
     def _due(self, account: _Account) -> float:
         """The work that it will have had after its next turn, for each unit of its share, and its time to load."""
-        share = account.share
+        share = account.row.share
         if account.has_halved_gap:
             share *= FAVOUR
         elif self._aims_at_objective and account.row.name in self._ledger.leaders(self._period.period):
             share *= LEAD
-        return account.method.loading + (account.spent + account.next_work) / share
+        if self._only_a_schedule_helps():
+            return (account.spent + account.next_work) / share
+        return account.method.loading + (account.spent + account.next_work - account.head_start) / share
+
+    def _only_a_schedule_helps(self) -> bool:
+        """Whether a shorter period has stayed open, and a refutation of this one would say nothing about it."""
+        problem = self._period.problem
+        above_least = problem.period is None and self._period.period > self._ledger.least
+        return above_least and not problem.monotone and not self._aims_at_objective
 
     def take_cheap_steps(self) -> None:
         """Once, and in the order of the table. Most loops need no more."""
@@ -76,19 +85,19 @@ class Scheduler:
             row = self._cheap.pop(0)
             method = row.make(self._period, self._seed)
             if method.applies():
-                self._take_turn(_Account(row, method, row.share, first_work=0))
+                self._take_turn(_Account(row, method, first_work=0))
 
     @cached_property
     def _accounts(self) -> list[_Account]:
         accounts, question = [], self._questions.nearest()
         for row in self._rows:
-            share = row.share * (FAVOUR if row.name in self._refuters and not self._aims_at_objective else 1)
+            head_start = 0 if self._aims_at_objective else GROWTH * self._refuters.get(row.name, 0)
             for number in range(self._workers if row.parallel else 1):
                 has_had_turn = row.cheap and self._period.size.cycles_are_cheap
                 method = row.make(self._period, self._seed + number + int(has_had_turn))
                 if method.applies() and (method.repeats or not has_had_turn):
                     work = method.first_work(question)
-                    accounts.append(_Account(row, method, share, work, effort=int(has_had_turn)))
+                    accounts.append(_Account(row, method, work, head_start, effort=int(has_had_turn)))
         return [account for account in accounts if account.first_work < math.inf]
 
     @cached_property
@@ -162,4 +171,4 @@ class Scheduler:
         account.effort += 1
         account.has_halved_gap = 2 * self._gap() <= gap_before < math.inf
         if ledger.refuted(self._period.period):
-            self._refuters.add(account.row.name)
+            self._refuters[account.row.name] = account.spent

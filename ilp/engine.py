@@ -22,7 +22,8 @@ from rcmsp.search.galloping import galloping
 from rcmsp.search.ledger import Ledger
 from rcmsp.search.remembering import Recent
 
-METHODS = ("lists", "annealing", "counting", "pairs", "sums", "sharing", "cliques", "lifetimes")  # see docs/engines.md
+# See docs/engines.md.
+METHODS = ("lists", "annealing", "counting", "pairs", "sums", "sharing", "cliques", "lifetimes", "rotation")
 
 
 class TunedEngine(PlainEngine):
@@ -32,6 +33,7 @@ class TunedEngine(PlainEngine):
 
     def __init__(self, ledger: Ledger, options: Options) -> None:
         super().__init__(ledger, options)
+        self.breaks_rotation = self._uses("rotation")
         self._reduction: Reduction | None = None
         self._warm_starts = Recent[WarmStart]()
         self._capped = Recent[Layout | None]()

@@ -49,5 +49,5 @@ ROWS = (
     Row("ends", "ends.Ends", "upward"),
     Row("plain", "sat.Plain", "once", share=0.3),
 )
-# These two come before any period is taken up, and need no scheduler.
-NAMES = tuple(dict.fromkeys(["iterative", "clashes", *(row.name for row in ROWS)]))
+# The first four prepare a period for the scheduler, and take no turns.
+NAMES = tuple(dict.fromkeys(["iterative", "reuse", "clashes", "rotation", *(row.name for row in ROWS)]))

@@ -20,6 +20,7 @@ from rcmsp.search.ledger import Ledger
 from rcmsp.search.orders import order_problem, spread, webs
 from rcmsp.search.paths import PositiveCycle
 from rcmsp.search.problem import Problem
+from rcmsp.search.rotation import copies_rotate, short_gap
 
 
 class Engine(ABC):
@@ -30,6 +31,7 @@ class Engine(ABC):
     """
 
     most_effort = 0  # `decide` is not asked again beyond this
+    breaks_rotation = False  # see rotation.py
 
     def __init__(self, ledger: Ledger) -> None:
         self.ledger, self.problem, self.clock = ledger, ledger.problem, ledger.clock
@@ -55,7 +57,10 @@ class Engine(ABC):
         """Close the period: refute it, or bring value and bound together. A schedule may not be known yet."""
 
 
-def answer(make_engine: Callable[[Ledger], Engine], ledger: Ledger) -> Result:
+MakeEngine = Callable[[Ledger], Engine]
+
+
+def answer(make_engine: MakeEngine, ledger: Ledger) -> Result:
     """The result of a search, which after a failed limit also says what would be enough."""
     problem = ledger.problem
     result = search(make_engine(ledger), problem.plain, make_engine)
@@ -73,13 +78,13 @@ def answer(make_engine: Callable[[Ledger], Engine], ledger: Ledger) -> Result:
     return replace(result, message=message, seconds=ledger.clock.elapsed())
 
 
-def search(engine: Engine, plain: bool, make_engine: Callable[[Ledger], Engine] | None = None) -> Result:
+def search(engine: Engine, plain: bool, make_engine: MakeEngine | None = None) -> Result:
     """Answer the engine's problem. `plain` climbs period by period from the usual bound, without shortcuts."""
     ledger = engine.ledger
     try:
         if _apply_usual_bounds(ledger, plain):
             if ledger.problem.period is not None:
-                _solve_fixed(engine, ledger.problem.period, plain)
+                _solve_fixed(engine, ledger.problem.period, plain, make_engine)
             elif plain:
                 _climb(engine)
             else:
@@ -129,7 +134,7 @@ def _apply_cover(ledger: Ledger) -> None:
             ledger.refute_below(ledger.cover.bound)
 
 
-def _solve_fixed(engine: Engine, period: int, plain: bool) -> None:
+def _solve_fixed(engine: Engine, period: int, plain: bool, make_engine: MakeEngine | None) -> None:
     ledger = engine.ledger
     if not plain:
         engine.guess(period)
@@ -138,9 +143,28 @@ def _solve_fixed(engine: Engine, period: int, plain: bool) -> None:
         if not ledger.scheduled(period):
             _apply_cover(ledger)
     if not ledger.closed(period):
-        engine.optimise(period)
+        _optimise(engine, period, make_engine)
     if not plain and ledger.refuted(period) and ledger.problem.monotone:
         ledger.refute_below(period)
+
+
+def _optimise(engine: Engine, period: int, make_engine: MakeEngine | None) -> None:
+    """An arc against rotation holds at one period only. So it is added once no other period will be looked at."""
+    ledger, problem = engine.ledger, engine.problem
+    is_final = problem.period is not None or period == ledger.least
+    if is_final and make_engine and engine.breaks_rotation and copies_rotate(problem):
+        _decide_fully(engine, period)
+        if ledger.start is not None and ledger.scheduled(period):
+            ledger.problem = problem.with_arcs([short_gap(problem, period, ledger.start)])
+            engine = make_engine(ledger)
+    if not ledger.closed(period):
+        engine.optimise(period)
+
+
+def _decide_fully(engine: Engine, period: int) -> None:
+    for effort in range(engine.most_effort + 1):
+        if not engine.ledger.refuted(period) and not engine.ledger.scheduled(period):
+            engine.decide(period, effort)
 
 
 def _climb(engine: Engine) -> None:
@@ -157,7 +181,7 @@ def _give_up_all(ledger: Ledger) -> None:
     ledger.refute_all(f"none up to {ledger.problem.ceiling} does, and longer ones only add idle slots")
 
 
-def _decide_order(ledger: Ledger, make_engine: Callable[[Ledger], Engine]) -> None:
+def _decide_order(ledger: Ledger, make_engine: MakeEngine) -> None:
     """Under register limits that no heuristic has met: a first schedule, or the proof that no period has one."""
     problem, groups = ledger.problem, webs(ledger.problem)
     everything = set().union(*groups)
@@ -165,10 +189,7 @@ def _decide_order(ledger: Ledger, make_engine: Callable[[Ledger], Engine]) -> No
     def decided(members: set[int], one_by_one: bool = False) -> Ledger:
         ordered = Ledger(order_problem(problem, members, one_by_one), f"{ledger.engine}/order", ledger.clock)
         if _apply_usual_bounds(ordered, plain=False):
-            engine = make_engine(ordered)
-            for effort in range(engine.most_effort + 1):
-                if not ordered.refuted(len(members)) and not ordered.scheduled(len(members)):
-                    engine.decide(len(members), effort)
+            _decide_fully(make_engine(ordered), len(members))
         if "solver_calls" in ordered.statistics:
             ledger.count(solver_calls=ordered.statistics["solver_calls"])
         return ordered
@@ -182,7 +203,7 @@ def _decide_order(ledger: Ledger, make_engine: Callable[[Ledger], Engine]) -> No
         ledger.offer(*found)
 
 
-def _solve_free(engine: Engine, make_engine: Callable[[Ledger], Engine] | None) -> None:
+def _solve_free(engine: Engine, make_engine: MakeEngine | None) -> None:
     ledger = engine.ledger
     _guess_upward(engine)
     if ledger.start is None and ledger.problem.register_limits and make_engine:
@@ -196,17 +217,17 @@ def _solve_free(engine: Engine, make_engine: Callable[[Ledger], Engine] | None) 
     efforts = list(range(engine.most_effort + 1))
     with ledger.clock.keeping(budgets.OBJECTIVE_SHARE if ledger.start is not None else 0):
         _narrow_in_rounds(engine, efforts)
-    optimised = _optimise_best(engine)
+    optimised = _optimise_best(engine, make_engine)
     _narrow_in_rounds(engine, efforts)  # with any time that the objective has left
     if ledger.period != optimised:
-        _optimise_best(engine)
+        _optimise_best(engine, make_engine)
 
 
-def _optimise_best(engine: Engine) -> float:
+def _optimise_best(engine: Engine, make_engine: MakeEngine | None) -> float:
     """Returns the period."""
     ledger = engine.ledger
     if ledger.start is not None and not ledger.closed(int(ledger.period)):
-        engine.optimise(int(ledger.period))
+        _optimise(engine, int(ledger.period), make_engine)
     return ledger.period
 
 

@@ -1,6 +1,6 @@
 """One question about one loop, with operations and resources numbered for the engines."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from operator import add, mul
 from typing import NamedTuple
@@ -65,6 +65,13 @@ class Problem:
         self.graph = Graph(len(self.names), self.arcs)
         if self.acyclic:
             self.period = 2 * self.ceiling
+
+    def with_arcs(self, arcs: Iterable[Arc]) -> "Problem":
+        """The same with more arcs. Its schedules are schedules of this one."""
+        narrower = Problem(self.loop, self.question, self.plain)
+        narrower.arcs += arcs
+        narrower.graph = Graph(len(self.names), narrower.arcs)
+        return narrower
 
     def options(self, i: int) -> list[Table]:
         """The whole table of an operation under each open choice."""

@@ -50,7 +50,7 @@ def endless(method, effort):
 def scheduler_of(*rows, workers=1, seconds=None):
     period = period_of(instances.load("dot_product"), 20)
     period.clock = period.ledger.clock = Clock(seconds)
-    return Scheduler(period, rows, Options(workers), set()), period.ledger
+    return Scheduler(period, rows, Options(workers), {}), period.ledger
 
 
 def test_work_follows_the_shares_and_nobody_starves():
@@ -60,6 +60,17 @@ def test_work_follows_the_shares_and_nobody_starves():
     ]
     scheduler_of(*rows)[0].run(round_number=6)
     assert work[1] > 0 and 5 < work[9] / work[1] < 15
+
+
+def test_the_method_that_has_refuted_a_period_goes_first_at_the_next():
+    turns, refuters = [], {}
+    rows = [
+        Scripted("idle", lambda *_: turns.append("idle")),
+        Scripted("able", lambda _, effort: turns.append("able") or effort == 1),
+    ]
+    for period in (20, 21):
+        Scheduler(period_of(instances.load("dot_product"), period), rows, Options(), refuters).run()
+    assert turns == ["idle", "able", "idle", "able", "able", "able"]
 
 
 @pytest.mark.parametrize("order", [1, -1])
