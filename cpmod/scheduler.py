@@ -29,7 +29,6 @@ class _Account:
     row: Row
     method: Method
     first_work: float
-    head_start: float = 0
     spent: float = 0
     effort: int = 0
     busy: bool = False
@@ -71,7 +70,8 @@ class Scheduler:
             share *= LEAD
         if self._only_a_schedule_helps():
             return (account.spent + account.next_work) / share
-        return account.method.loading + (account.spent + account.next_work - account.head_start) / share
+        head_start = 0 if self._aims_at_objective else GROWTH * self._refuters.get(account.row.name, 0)
+        return account.method.loading + (account.spent + account.next_work - head_start) / share
 
     def _only_a_schedule_helps(self) -> bool:
         """Whether a shorter period has stayed open, and a refutation of this one would say nothing about it."""
@@ -91,13 +91,12 @@ class Scheduler:
     def _accounts(self) -> list[_Account]:
         accounts, question = [], self._questions.nearest()
         for row in self._rows:
-            head_start = 0 if self._aims_at_objective else GROWTH * self._refuters.get(row.name, 0)
             for number in range(self._workers if row.parallel else 1):
                 has_had_turn = row.cheap and self._period.size.cycles_are_cheap
                 method = row.make(self._period, self._seed + number + int(has_had_turn))
                 if method.applies() and (method.repeats or not has_had_turn):
                     work = method.first_work(question)
-                    accounts.append(_Account(row, method, work, head_start, effort=int(has_had_turn)))
+                    accounts.append(_Account(row, method, work, effort=int(has_had_turn)))
         return [account for account in accounts if account.first_work < math.inf]
 
     @cached_property

@@ -43,7 +43,7 @@ ROWS = (
     Row("lifetimes", "lifetimes.Splits", "upward", share=8),
     Row("lifetimes", "lifetimes.Limits", "upward"),
     Row("descent", "sat.Descent", "by_periods"),
-    Row("intervals", "sat.Intervals", "upward", share=0.7),
+    Row("intervals", "sat.Intervals", "upward", share=2),
     Row("binaries", "sat.Binaries", "upward", share=2),
     Row("slots", "slots.Slots", "upward", share=2),
     Row("ends", "ends.Ends", "upward"),

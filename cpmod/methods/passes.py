@@ -20,7 +20,8 @@ class ListPasses(Method):
 
     def step(self, question: Question, effort: int) -> bool:
         period, is_open = self.period.period, self.objective is None
-        for times, picks in self._passes.schedules(min(FIRST_PASSES, self.period.nodes) * GROWTH**effort):
+        first = FIRST_PASSES // 2 if is_open else FIRST_PASSES  # a first schedule comes early, if there is one
+        for times, picks in self._passes.schedules(min(first, self.period.nodes) * GROWTH**effort):
             self.period.offer(times, picks)
             if self.ledger.scheduled(period) if is_open else self.ledger.closed(period):
                 break

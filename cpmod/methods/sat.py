@@ -17,6 +17,7 @@ from cpmod.question import Question, Windows
 from cpmod.work import GROWTH, PER_DETERMINISTIC_SECOND
 
 SEARCH = 0.02  # the first budget without an LP
+SHORT_SEARCH = 0.005  # clause learning decides most targets at once, so it goes first and gives up early
 SEARCH_WITH_LP = 0.1
 SEARCH_OF_SUM = 0.3  # its LP is worth solving to the end
 SEARCH_PER_BINARY = 1e-4
@@ -27,7 +28,7 @@ PER_CONSTRAINT = 5e-6
 class Intervals(Method):
     """Clause learning alone, which searches fastest."""
 
-    first_search = SEARCH
+    first_search = SHORT_SEARCH
 
     def applies(self) -> bool:
         """A weighted sum has too many values to decide them in turn, and so has Cmax where holds are long."""
@@ -81,6 +82,8 @@ class Intervals(Method):
 
 class Descent(Intervals):
     """The same model with the objective, over the wide windows of all values up to a target."""
+
+    first_search = SEARCH
 
     def applies(self) -> bool:
         return self.objective is not None and (self.period.is_reduced or self.objective != "weighted-sum")

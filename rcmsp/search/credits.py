@@ -50,11 +50,11 @@ class Credits:
     @contextmanager
     def turn(self, method: str) -> Iterator[None]:
         """The time of a turn within another is taken off the outer one."""
-        began, outer = time.perf_counter(), method_at_work()
+        began, outer, token = time.perf_counter(), _at_work.get(), _at_work.set(method)
         try:
-            with on_behalf_of(method):
-                yield
+            yield
         finally:
+            _at_work.reset(token)
             seconds = time.perf_counter() - began
             self._seconds[method] = self._seconds.get(method, 0) + seconds
             if outer:
