@@ -5,6 +5,7 @@ Most loops close by the first schedule and a count. The scheduler's methods need
 
 from __future__ import annotations
 
+import math
 from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -159,16 +160,21 @@ class TunedEngine(PlainEngine):
 
     def _run(self, period: int, round_number: int | None) -> None:
         scheduler = self._scheduler(period)
-        if scheduler and scheduler.run(round_number, self._plain_is_due):
+        if scheduler is None:
+            return
+        scheduler.take_cheap_steps()
+        if self._plain_waits():
+            with self.clock.keeping(PLAIN_SHARE):  # a turn that is still running then is cut short
+                if not scheduler.run(round_number, lambda: self.clock.elapsed() >= PLAIN_FROM * self.clock.limit):
+                    return
             self._give_plain_its_turn()
-            if not self.ledger.refuted(period) and self.ledger.period >= period:
-                scheduler.run(round_number)
+        if not self.ledger.refuted(period) and self.ledger.period >= period:
+            scheduler.run(round_number)
 
-    def _plain_is_due(self) -> bool:
-        """Short turns would lose what it has learnt. So what `plain` alone proves in this time is proved here too."""
+    def _plain_waits(self) -> bool:
+        """Short turns would lose what it has learnt. So what `plain` alone proves in its share is proved here too."""
         seconds = PLAIN_SHARE * self.clock.limit
-        is_late = self.clock.elapsed() >= PLAIN_FROM * self.clock.limit
-        return is_late and not self._plain_has_had_turn and self._size.of_model(len(self.problem.names)) < seconds
+        return not self._plain_has_had_turn and self._size.of_model(len(self.problem.names)) < seconds < math.inf
 
     def _give_plain_its_turn(self) -> None:
         self._plain_has_had_turn = True

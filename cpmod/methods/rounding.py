@@ -121,9 +121,13 @@ class RoundingNearBest(Rounding):
         self._times, self._failures = best.tolist(), 0
 
     def _lower_sum(self, question: Question, windows: Windows, effort: int) -> None:
-        """Until so many attempts have failed."""
-        failures, constant = 0, self.period.weighted_sum.constant
-        while failures < FIRST_ATTEMPTS * GROWTH**effort and not self.ledger.closed(self.period.period):
+        """Until so many attempts have failed. Small gains could go on for long, so all attempts have a limit too."""
+        failures, allowed, constant = 0, FIRST_ATTEMPTS * GROWTH**effort, self.period.weighted_sum.constant
+        work_of_attempt = self.first_work(question) / FIRST_ATTEMPTS
+        for _ in range(GROWTH * allowed):
+            if failures == allowed or self.ledger.closed(self.period.period):
+                return
+            self.used += work_of_attempt
             before = int(self.ledger.value)
             solver = self.period.priced_sum.relax(self._around(windows, self.period.best_times()), self.clock)
             if solver is None:

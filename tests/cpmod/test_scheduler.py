@@ -4,6 +4,7 @@ import logging
 import math
 import threading
 from collections import Counter
+from types import SimpleNamespace
 from typing import NamedTuple
 
 import pytest
@@ -96,6 +97,20 @@ def test_an_error_in_any_worker_reaches_the_caller(order):
 def test_the_time_limit_ends_all_workers():
     with pytest.raises(OutOfTime):
         scheduler_of(Scripted("a", endless), Scripted("b", endless), workers=2, seconds=0.05)[0].run()
+
+
+def test_a_turn_that_never_ends_leaves_the_plain_model_its_share(monkeypatch):
+    now = [0]
+
+    def dawdling(method, effort):
+        while True:
+            now[0] += 1
+            method.clock.check()
+
+    monkeypatch.setattr("rcmsp.search.clock.time", SimpleNamespace(monotonic=lambda: now[0]))
+    monkeypatch.setattr("cpmod.engine.ROWS", [Scripted("dawdling", dawdling)])
+    result = cpmod.solve(instances.load("mandelbrot"), objective="weighted-sum", time_limit=1000)
+    assert (result.status, result.period_proved_by, result.value) == ("optimal", "plain", 47)
 
 
 @pytest.mark.parametrize(

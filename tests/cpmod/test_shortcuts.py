@@ -72,7 +72,7 @@ def test_counting_from_anchors_where_it_decides(family, size):
     ("name", "family", "objective"),
     [
         ("iterative", "vliw", "cmax"),
-        ("passes", "tables", "cmax"),
+        ("passes", "core", "cmax"),
         ("counting", "packing", "cmax"),
         ("relaxation", "vliw", "weighted-sum"),
         ("annealing", "core", "cmax"),
