@@ -89,8 +89,13 @@ def run(model: Solvable, ledger: Ledger, found: Found, work: float = math.inf, *
     solver.parameters.ignore_subsolvers.extend(["ls*", "fj*"])
     solver.parameters.catch_sigint_signal = False  # CP-SAT would swallow Ctrl-C and report a mere time-out
     solve = partial(solver.solve, model.cp, _reporter(model, found) if ledger.watched else None)
-    # The clock also runs out when another worker has ended the question.
-    status = interruptibly(solve, solver.stop_search, outdated=lambda: not ledger.clock.left())
+    try:
+        # The clock also runs out when another worker has ended the question.
+        status = interruptibly(solve, solver.stop_search, outdated=lambda: not ledger.clock.left())
+    except IndexError:  # CP-SAT 9.15's presolve throws this on a few models in which it has found symmetries
+        if not solver.parameters.symmetry_level:
+            raise
+        return run(model, ledger, found, work, **parameters | {"symmetry_level": 0})
     if status == cp_model.MODEL_INVALID:
         raise RuntimeError(f"CP-SAT rejected the model: {solver.solution_info() or model.cp.validate()}")
     solved = status in (cp_model.OPTIMAL, cp_model.FEASIBLE)

@@ -260,3 +260,18 @@ def test_a_matrix_product_has_one_thread_and_leaves_the_callers_setting():
             pytest.skip("this BLAS has no setting for its threads")
         assert blas.product(Observer(), Observer()) == {1}
         assert threads() == {2}
+
+
+def test_a_crash_in_the_symmetries_of_cp_sat_costs_no_answer(monkeypatch):
+    """OR-Tools 9.15 does that to some models of this loop. Here every search for symmetries does."""
+    loop, real = rcmsp.unroll(instances.generate("write-back", 2, 1027308), 2), cp_model.CpSolver.solve
+    truth = brute_force(loop, Question("registers", acyclic=False))
+
+    def crashing(solver, *arguments):
+        if solver.parameters.symmetry_level:
+            raise IndexError
+        return real(solver, *arguments)
+
+    monkeypatch.setattr(cp_model.CpSolver, "solve", crashing)
+    same_answer(cpmod.solve(loop, objective="registers", plain=True), truth)
+    same_answer(solve_by(["descent"], loop, Question("registers")), truth)
