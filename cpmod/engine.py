@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from cpmod.scheduler import Scheduler
 
 PLAIN_FROM, PLAIN_SHARE = 0.55, 0.25  # of a time limit: when the plain model gets one long turn, and its length
+PLAIN_BY = 0.8  # when another turn that still keeps it waiting is cut short
 HEURISTIC_ROUND = 0  # the only one that `cpmod.heuristic` gives a period
 
 
@@ -164,9 +165,10 @@ class TunedEngine(PlainEngine):
             return
         scheduler.take_cheap_steps()
         if self._plain_waits():
-            with self.clock.keeping(PLAIN_SHARE):  # a turn that is still running then is cut short
+            with self.clock.at_most(PLAIN_BY * self.clock.limit - self.clock.elapsed()):
                 if not scheduler.run(round_number, lambda: self.clock.elapsed() >= PLAIN_FROM * self.clock.limit):
                     return
+            self.clock.check()  # if this part of the search has no time left, its turn comes in the next
             self._give_plain_its_turn()
         if not self.ledger.refuted(period) and self.ledger.period >= period:
             scheduler.run(round_number)

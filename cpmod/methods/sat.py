@@ -14,10 +14,10 @@ from cpmod.model.registers import add_registers
 from cpmod.model.sat import cp_model
 from cpmod.model.solver import BARE, LAZY_LP, LIGHT_PRESOLVE, NO_LP, WHOLE_LP, Outcome, Solvable, Verdict, run
 from cpmod.question import Question, Windows
-from cpmod.work import GROWTH, PER_DETERMINISTIC_SECOND
+from cpmod.work import GROWTH, LOADING, PER_DETERMINISTIC_SECOND
 
 SEARCH = 0.02  # the first budget without an LP
-SHORT_SEARCH = 0.005  # clause learning decides most targets at once, so it goes first and gives up early
+SHORT_SEARCH = 0.005
 SEARCH_WITH_LP = 0.1
 SEARCH_OF_SUM = 0.3  # its LP is worth solving to the end
 SEARCH_PER_BINARY = 1e-4
@@ -28,7 +28,7 @@ PER_CONSTRAINT = 5e-6
 class Intervals(Method):
     """Clause learning alone, which searches fastest."""
 
-    first_search = SHORT_SEARCH
+    first_search = SEARCH
 
     def applies(self) -> bool:
         """A weighted sum has too many values to decide them in turn, and so has Cmax where holds are long."""
@@ -52,10 +52,13 @@ class Intervals(Method):
         cuts.add_partition(model)
         return model, add_registers(model, self.problem.values, question.caps) if question.caps else None
 
-    def solve(self, model: Solvable, windows: Windows, effort: int, parameters: dict[str, Any]) -> Outcome:
+    def budget(self, building: float) -> float:
         """A search is given as long as the model took to build, besides its own budget."""
+        return self.first_search + building / PER_DETERMINISTIC_SECOND
+
+    def solve(self, model: Solvable, windows: Windows, effort: int, parameters: dict[str, Any]) -> Outcome:
         building = self.period.size.of_model(self.period.nodes)
-        search = (self.first_search + building / PER_DETERMINISTIC_SECOND) * GROWTH**effort
+        search = self.budget(building) * GROWTH**effort
         settings = BARE | parameters | {"random_seed": self.seed + effort, "num_workers": 1}
         outcome = run(model, self.ledger, windows.offer, search, **settings)
         self.used += (
@@ -80,10 +83,21 @@ class Intervals(Method):
             )
 
 
+class Probe(Intervals):
+    """One very short search, before the larger models. Clause learning decides many targets at once."""
+
+    first_search, repeats = SHORT_SEARCH, False
+
+    def applies(self) -> bool:
+        """It is there to end a question before compiled code is loaded, so its model must take less work than that."""
+        return super().applies() and self.period.size.of_model(self.period.nodes) < LOADING
+
+    def budget(self, building: float) -> float:
+        return self.first_search
+
+
 class Descent(Intervals):
     """The same model with the objective, over the wide windows of all values up to a target."""
-
-    first_search = SEARCH
 
     def applies(self) -> bool:
         return self.objective is not None and (self.period.is_reduced or self.objective != "weighted-sum")
