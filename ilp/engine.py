@@ -210,9 +210,7 @@ class TunedEngine(PlainEngine):
 
     def optimise(self, period: int) -> None:
         ledger = self.ledger
-        for effort in range(self.most_effort + 1):
-            if not ledger.scheduled(period) and not ledger.refuted(period):
-                self.decide(period, effort)
+        self.decide_fully(period)
         if not ledger.scheduled(period):
             return
         self.count_bound(period)

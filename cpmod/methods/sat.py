@@ -17,7 +17,7 @@ from cpmod.question import Question, Windows
 from cpmod.work import GROWTH, LOADING, PER_DETERMINISTIC_SECOND
 
 SEARCH = 0.02  # the first budget without an LP
-SHORT_SEARCH = 0.005
+SHORT_SEARCH = 0.005  # the only budget of `Probe`
 SEARCH_WITH_LP = 0.1
 SEARCH_OF_SUM = 0.3  # its LP is worth solving to the end
 SEARCH_PER_BINARY = 1e-4

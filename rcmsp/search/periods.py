@@ -48,6 +48,12 @@ class Engine(ABC):
         """Offer a schedule or refute the period. It may give up, the later the greater the effort."""
         self.optimise(period)
 
+    def decide_fully(self, period: int) -> None:
+        """With each effort in turn, until the period has a schedule or is refuted."""
+        for effort in range(self.most_effort + 1):
+            if not self.ledger.refuted(period) and not self.ledger.scheduled(period):
+                self.decide(period, effort)
+
     def count_bound(self, period: int) -> None:
         """Raise the bound by whatever is cheap. This ignores the clock, so that a time-out still has a gap."""
         return
@@ -153,18 +159,12 @@ def _optimise(engine: Engine, period: int, make_engine: MakeEngine | None) -> No
     ledger, problem = engine.ledger, engine.problem
     is_final = problem.period is not None or period == ledger.least
     if is_final and make_engine and engine.breaks_rotation and copies_rotate(problem):
-        _decide_fully(engine, period)
+        engine.decide_fully(period)
         if ledger.start is not None and ledger.scheduled(period):
             ledger.problem = problem.with_arcs([short_gap(problem, period, ledger.start)])
             engine = make_engine(ledger)
     if not ledger.closed(period):
         engine.optimise(period)
-
-
-def _decide_fully(engine: Engine, period: int) -> None:
-    for effort in range(engine.most_effort + 1):
-        if not engine.ledger.refuted(period) and not engine.ledger.scheduled(period):
-            engine.decide(period, effort)
 
 
 def _climb(engine: Engine) -> None:
@@ -189,7 +189,7 @@ def _decide_order(ledger: Ledger, make_engine: MakeEngine) -> None:
     def decided(members: set[int], one_by_one: bool = False) -> Ledger:
         ordered = Ledger(order_problem(problem, members, one_by_one), f"{ledger.engine}/order", ledger.clock)
         if _apply_usual_bounds(ordered, plain=False):
-            _decide_fully(make_engine(ordered), len(members))
+            make_engine(ordered).decide_fully(len(members))
         if "solver_calls" in ordered.statistics:
             ledger.count(solver_calls=ordered.statistics["solver_calls"])
         return ordered
