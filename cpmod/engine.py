@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 from cpmod.deductions.counting import cmax_bound, delay_bound
 from cpmod.deductions.folded import FoldedLoop
 from cpmod.heuristics.iterative import iterative_schedule, period_without_wrap
-from cpmod.heuristics.reuse import Found, keeping_registers
+from cpmod.heuristics.reuse import Reuse
 from cpmod.methods import NAMES, ROWS
 from cpmod.options import Options
 from cpmod.work import Size
@@ -55,7 +55,8 @@ class TunedEngine(PlainEngine):
         super().__init__(ledger, options)
         self._rows = [row for row in ROWS if row.name not in options.without]
         self._folded, self._periods, self._schedulers = Recent[FoldedLoop](), Recent["Period"](), Recent["Scheduler"]()
-        self._plain_has_had_turn = "plain" in options.without
+        # An engine that takes over so late, as after `rotation`, follows one that has given that turn.
+        self._plain_has_had_turn = "plain" in options.without or self.clock.elapsed() > PLAIN_BY * self.clock.limit
         self.breaks_rotation = "rotation" not in options.without
         self._refuters: dict[str, float] = {}
 
@@ -97,15 +98,16 @@ class TunedEngine(PlainEngine):
             if not found or self._keep(period, *found):
                 return
         if problem.register_limits and "reuse" not in self.options.without:
-            self._guess_with_reuse(period, found)
-
-    def _guess_with_reuse(self, period: int, crowded: Found) -> None:
-        ledger = self.ledger
-        ledger.fall_back()
-        if ledger.serial and self.problem.within_limits(*ledger.serial[:2]):
+            ledger.fall_back()
             with ledger.credits.turn("reuse"):
-                if found := keeping_registers(self.problem, period, crowded, ledger.serial, self.clock):
-                    self._keep(period, *found)
+                if self._reuse and (within_limits := self._reuse.keeping_registers(period, found, self.clock)):
+                    self._keep(period, *within_limits)
+
+    @cached_property
+    def _reuse(self) -> Reuse | None:
+        """`None` unless the serial schedule keeps the limits."""
+        serial = self.ledger.serial
+        return Reuse(self.problem, *serial[:2]) if serial and self.problem.within_limits(*serial[:2]) else None
 
     def _keep(self, period: int, start: list[int], picks: Picks) -> bool:
         """Offer a heuristic's schedule, and say whether it is within the limits."""

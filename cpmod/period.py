@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cpmod.deductions.folded import FoldedLoop, Lag, reducible
+from cpmod.deductions.folded import FoldedLoop, reducible
 from cpmod.deductions.lags import COUNTED_NODES, END, ORIGIN, ImpliedLags
 from cpmod.deductions.recurrences import Recurrences
 from cpmod.deductions.reduced import ReducedLoop
@@ -15,6 +15,7 @@ from cpmod.relaxation.sums import PricedSum
 from cpmod.work import Size
 from rcmsp.search.annealing.packer import is_dense
 from rcmsp.search.ledger import Ledger
+from rcmsp.search.paths import Lag
 from rcmsp.search.problem import Caps
 from rcmsp.search.remembering import Recent
 from rcmsp.search.units import Picks

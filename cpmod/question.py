@@ -2,15 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from cpmod.deductions.lags import ImpliedLags
 from cpmod.deductions.recurrences import Recurrences
 from cpmod.deductions.reduced import Matrix
-from cpmod.model.input import ModelInput
+from cpmod.model.input import ModelInput, essential
 from cpmod.period import Period
+from rcmsp.search.paths import Lag
 from rcmsp.search.problem import Caps
 from rcmsp.search.units import Picks
 
@@ -101,11 +102,7 @@ class Question:
             return None
         if self.is_free:
             return self._by_recurrence(lags)
-
-        def make_input() -> ModelInput:
-            return ModelInput.with_arcs(period.reduced, lags.first, lags.last, period.arcs, range(period.nodes))
-
-        return Windows(lags.first, lags.last, lags.lag, period.offer, make_input)
+        return Windows(lags.first, lags.last, lags.lag, period.offer, partial(self._input, lags, lambda: period.arcs))
 
     @cached_property
     def tight_windows(self) -> Windows | None:
@@ -120,13 +117,12 @@ class Question:
         # A swap of two nodes could lengthen a lifetime, or delay a follower, and the lags see neither.
         if self.caps is None and not followers and not lags.order_twins(weights):
             return None
-        return Windows(
-            lags.first,
-            lags.last,
-            lags.lag,
-            period.offer,
-            lambda: ModelInput.within(period.reduced, lags.first, lags.last, lags.lag),
-        )
+        return Windows(lags.first, lags.last, lags.lag, period.offer, partial(self._input, lags))
+
+    def _input(self, lags: ImpliedLags | Recurrences, arcs: Callable[[], list[Lag]] | None = None) -> ModelInput:
+        """Finding few arcs that imply the lags takes time, so a caller may name some that are known."""
+        known = arcs() if arcs else essential(lags.lag, self.period.clock)
+        return ModelInput.within(self.period.reduced, lags.first, lags.last, known)
 
     def _by_recurrence(self, lags: ImpliedLags) -> Windows:
         period = self.period
@@ -138,13 +134,7 @@ class Question:
                 times = period.reduced.times_in(period.folded.settle(dict(zip(period.operations, times, strict=True))))
             period.offer(times, picks)
 
-        return Windows(
-            parts.first,
-            parts.last,
-            parts.lag,
-            offer,
-            lambda: ModelInput.within(period.reduced, parts.first, parts.last, parts.lag),
-        )
+        return Windows(parts.first, parts.last, parts.lag, offer, partial(self._input, parts))
 
     def _of_whole_loop(self) -> Windows | None:
         period, folded = self.period, self.period.folded

@@ -5,9 +5,10 @@ part of the load of its slots, so ignoring the wrap is a relaxation.
 """
 
 import heapq
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
+from rcmsp.search.tables import uses_by_resource
 from rcmsp.search.units import Table
 
 Job = tuple[int, int, int]  # release, urgency (least first), amount
@@ -35,12 +36,11 @@ def _serve(jobs: list[Job], capacity: int) -> Iterator[tuple[Job, int, int]]:
 
 def cmax_bound(tables: Sequence[Table], capacities: Sequence[int], heads: Sequence[int], tails: Sequence[int]) -> int:
     """Serving the longest tail first is optimal for the relaxation (Jackson's rule)."""
-    jobs: dict[int, list[Job]] = defaultdict(list)
-    for i, table in enumerate(tables):
-        for resource, offset, amount in table:
-            jobs[resource].append((heads[i] + offset, offset - tails[i], amount))
-    ends = (time - job[1] for r, each in jobs.items() for job, time, _ in _serve(each, capacities[r]))
-    return max(ends, default=0)
+    end = 0
+    for resource, uses in uses_by_resource(tables).items():
+        jobs = [(heads[i] + offset, offset - tails[i], amount) for i, offset, amount in uses]
+        end = max(end, *(time - urgency for (_, urgency, _), time, _ in _serve(jobs, capacities[resource])))
+    return end
 
 
 def delay_bound(
@@ -51,15 +51,12 @@ def delay_bound(
     An operation's weight is spread over the units that it needs of one resource, rounded down. Serving the
     heaviest unit first is then optimal for the relaxation.
     """
-    jobs: dict[int, list[Job]] = defaultdict(list)
-    for i, table in enumerate(tables):
-        units: dict[int, int] = defaultdict(int)
-        for resource, _, amount in table:
-            units[resource] += amount
-        for resource, offset, amount in table:
-            jobs[resource].append((heads[i] + offset, -(weights[i] * SCALE // units[resource]), amount))
-    costs = (
-        sum((job[0] - time) * job[1] * amount for job, time, amount in _serve(each, capacities[r]))
-        for r, each in jobs.items()
-    )
-    return -(-max(costs, default=0) // SCALE)
+    cost = 0
+    for resource, uses in uses_by_resource(tables).items():
+        units: Counter[int] = Counter()
+        for i, _, amount in uses:
+            units[i] += amount
+        jobs = [(heads[i] + offset, -(weights[i] * SCALE // units[i]), amount) for i, offset, amount in uses]
+        pieces = _serve(jobs, capacities[resource])
+        cost = max(cost, sum((time - release) * -urgency * amount for (release, urgency, _), time, amount in pieces))
+    return -(-cost // SCALE)

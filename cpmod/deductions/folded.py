@@ -6,12 +6,12 @@ from functools import cached_property
 
 from rcmsp.search.cover import Cover
 from rcmsp.search.horizon import latest_starts
+from rcmsp.search.paths import Lag
 from rcmsp.search.problem import Problem
 from rcmsp.search.units import Table, joined
 
 REDUCED_NODES = 700  # closing the lags between nodes is cubic in their number
 REDUCED_CELLS = 8_000_000  # nodes × operations, for the longest paths from each node
-Lag = tuple[int, int, int]  # start[j] − start[i] ≥ lag, as i, j, lag
 
 
 def fold(table: Table, period: int) -> Table:

@@ -14,6 +14,7 @@ from cpmod.deductions.recurrences import Recurrences
 from cpmod.deductions.reduced import EXACT_IN_SINGLES, Matrix, ReducedLoop
 from cpmod.deductions.slots import crowded
 from rcmsp.search.problem import Caps, Value
+from rcmsp.search.tables import uses_by_resource
 
 COUNTED_USES = 1200  # of one resource, since the matrices of the count are quadratic in them
 COUNTED_NODES = 120  # counting between all pairs costs a matrix product for each resource and threshold
@@ -122,12 +123,8 @@ class ImpliedLags:
 
     @cached_property
     def _contested(self) -> list[Uses]:
-        by_resource = defaultdict(list)
-        for node, table in enumerate(self.reduced.tables):
-            for resource, offset, amount in table:
-                by_resource[resource].append((node, offset, amount))
         found = []
-        for resource, each in by_resource.items():
+        for resource, each in uses_by_resource(self.reduced.tables).items():
             nodes, offsets, amounts = np.array(each).T
             if amounts.sum() > self.reduced.capacities[resource] and len(each) <= COUNTED_USES:
                 found.append(Uses(nodes, offsets, amounts, self.reduced.capacities[resource]))

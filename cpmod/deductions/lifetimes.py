@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from cpmod.deductions.folded import Lag
 from cpmod.deductions.lags import ImpliedLags
 from cpmod.deductions.recurrences import Recurrences
 from rcmsp.search.highs import in_one_thread, new_highs
+from rcmsp.search.paths import Lag
 
 Terms = dict[int, int]  # factors by column: first the starts of the operations, then the deaths of the values
 LARGEST_DENOMINATOR = 10_000  # of a dual; with a larger one the check fails, and nothing is deduced

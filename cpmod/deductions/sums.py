@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpmod.deductions.folded import Lag
 from cpmod.deductions.reduced import Matrix, ReducedLoop
+from rcmsp.search.paths import Lag
 
 
 class Follower(NamedTuple):

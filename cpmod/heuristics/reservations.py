@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from cpmod.deductions.folded import blocks
+from rcmsp.search.tables import bit_fields
 from rcmsp.search.units import Table
 
 SCANNED_PROBES = 10  # trying all at once pays only for windows this many times longer than the probes
@@ -17,16 +18,11 @@ class Packed(NamedTuple):
 
 
 class Reservations:
-    """The load of each slot, with all resources in one integer.
-
-    Each resource has a field that starts so that an overload carries into its top bit.
-    """
+    """The load of each slot, with all resources in one integer; see `bit_fields`."""
 
     def __init__(self, capacities: Sequence[int], period: int) -> None:
         self.period, self.capacities = period, capacities
-        self._width = width = max(capacities, default=0).bit_length() + 1
-        self._guard = sum(1 << (width * r + width - 1) for r in range(len(capacities)))
-        self._empty = self._guard - sum((capacity + 1) << (width * r) for r, capacity in enumerate(capacities))
+        self._width, self._guard, self._empty = bit_fields(capacities)
         self._load: dict[int, int] = {}
         self._holders: dict[int, dict[int, int]] = {}
         self._placed: dict[int, tuple[Packed, int]] = {}

@@ -5,12 +5,14 @@ out. An anti-dependence from the old value's readers to the new one's producer k
 """
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 from cpmod.deductions.folded import FoldedLoop
 from cpmod.heuristics.iterative import iterative_schedule
 from rcmsp.search.clock import Clock
 from rcmsp.search.paths import Arc, PositiveCycle
 from rcmsp.search.problem import Problem, Value
+from rcmsp.search.remembering import Recent
 from rcmsp.search.units import Picks
 
 Found = tuple[list[int], Picks]
@@ -33,22 +35,27 @@ def anti_dependences(problem: Problem, file: str, period: int, start: Sequence[i
             yield reader, by_birth[heir].producer, 0, laps + death(old) // period - distance
 
 
-def keeping_registers(
-    problem: Problem, period: int, crowded: Found, serial: tuple[int, list[int], Picks], clock: Clock
-) -> Found | None:
-    """A schedule in place of one that overfills some files. Only those get arcs, since arcs also cost freedom."""
-    serial_period, serial_start, _ = serial
-    found: Found | None = crowded
-    assigned: list[str] = []
-    while found and len(assigned) <= len(problem.register_limits):
-        needs = problem.timing(period, found[0]).register_needs(problem.loop)
-        overfull = [file for file, limit in problem.register_limits.items() if needs[file] > limit]
-        if not overfull:
-            return found
-        assigned += overfull
-        arcs = (arc for file in assigned for arc in anti_dependences(problem, file, serial_period, serial_start))
-        try:
-            found = iterative_schedule(FoldedLoop(problem.with_arcs(arcs), period), clock)
-        except PositiveCycle:  # the new arcs close a recurrence that needs a longer period
-            return None
-    return None
+class Reuse:
+    """The arcs come from the serial schedule alone, so they serve every period."""
+
+    def __init__(self, problem: Problem, serial_period: int, serial_start: Sequence[int]) -> None:
+        self._problem, self._serial = problem, (serial_period, serial_start)
+        self._with_arcs = Recent[Problem]()
+
+    def keeping_registers(self, period: int, crowded: Found, clock: Clock) -> Found | None:
+        """A schedule in place of one that overfills some files. Only those get arcs, since arcs also cost freedom."""
+        problem, assigned = self._problem, list[str]()
+        found: Found | None = crowded
+        while found and len(assigned) <= len(problem.register_limits):
+            needs = problem.timing(period, found[0]).register_needs(problem.loop)
+            overfull = [file for file, limit in problem.register_limits.items() if needs[file] > limit]
+            if not overfull:
+                return found
+            assigned += overfull
+            arcs = (arc for file in assigned for arc in anti_dependences(problem, file, *self._serial))
+            narrower = self._with_arcs.get(tuple(assigned), partial(problem.with_arcs, arcs))
+            try:
+                found = iterative_schedule(FoldedLoop(narrower, period), clock)
+            except PositiveCycle:  # the new arcs close a recurrence that needs a longer period
+                return None
+        return None

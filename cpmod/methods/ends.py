@@ -3,7 +3,7 @@
 from cpmod.methods.sat import SEARCH_WITH_LP, Intervals
 from cpmod.model import cuts
 from cpmod.model.ends import ends_model, horizon
-from cpmod.model.solver import BARE, NO_LP, Verdict, run
+from cpmod.model.solver import NO_LP, Verdict, decide
 from cpmod.question import Question
 from cpmod.work import GROWTH
 
@@ -25,8 +25,7 @@ class Ends(Intervals):
             width = max(0, horizon(given) - given.period + 1) // 2 + self._overlap
             if BINARIES_PER_CYCLE * width * len(given.tables) > cuts.MOST_BINARIES:
                 break
-            search, settings = self.first_search * GROWTH**effort, BARE | NO_LP | {"num_workers": 1}
-            verdict = run(ends_model(given, width), self.ledger, lambda *_: None, search, **settings).verdict
+            verdict = decide(ends_model(given, width), self.ledger, self.first_search * GROWTH**effort, **NO_LP)
             if verdict is not Verdict.FOUND or 2 * width >= horizon(given):
                 return verdict is Verdict.REFUTED
             self._overlap *= 2

@@ -9,7 +9,7 @@ from cpmod.model import cuts
 from cpmod.model.classes import Classes, resources_by_pairs
 from cpmod.model.intervals import Model, add_dependences, add_wrapped_intervals
 from cpmod.model.registers import add_registers
-from cpmod.model.solver import BARE, LAZY_LP, NO_LP, Verdict, run
+from cpmod.model.solver import LAZY_LP, NO_LP, Verdict, decide
 from cpmod.question import Question
 from cpmod.work import GROWTH
 
@@ -39,8 +39,8 @@ class Slots(Intervals):
         given = windows.given
         classes = Classes(given.tables, given.capacities, given.period)
         if self.objective is None and not self._pattern_exists:
-            settings = BARE | LAZY_LP | {"num_workers": 1, "random_seed": self.seed + effort}
-            verdict = run(classes.pattern(), self.ledger, lambda *_: None, SEARCH * GROWTH**effort, **settings).verdict
+            search = SEARCH * GROWTH**effort
+            verdict = decide(classes.pattern(), self.ledger, search, random_seed=self.seed + effort, **LAZY_LP)
             if verdict is Verdict.REFUTED:
                 return True
             self._pattern_exists = verdict is Verdict.FOUND

@@ -15,28 +15,17 @@ from itertools import combinations_with_replacement, pairwise, permutations
 
 from cpmod.model.intervals import Model
 from cpmod.model.sat import cp_model
+from cpmod.model.solver import Solvable
+from rcmsp.search.tables import uses_by_resource
 from rcmsp.search.units import Table
 
 Differences = Mapping[tuple[int, int], frozenset[int]]  # by two nodes: the second's slot less the first's
 
 
-class Pattern:
-    """A model of patterns alone. A solution is no schedule, so nothing is read from it."""
-
-    def __init__(self) -> None:
-        self.cp = cp_model.CpModel()
-        self.start: list[cp_model.IntVar] = []
-        self.picked: dict[int, list[cp_model.IntVar]] = {}
-
-
 def resources_by_pairs(tables: Sequence[Table], capacities: Sequence[int]) -> dict[int, list[tuple[int, int, int]]]:
     """Those whose largest use fits beside no other, while the smallest ones fit. A use is node, offset and amount."""
-    uses = defaultdict(list)
-    for node, table in enumerate(tables):
-        for resource, offset, amount in table:
-            uses[resource].append((node, offset, amount))
     found = {}
-    for resource, each in uses.items():
+    for resource, each in uses_by_resource(tables).items():
         amounts = [amount for _, _, amount in each]
         if 2 * min(amounts) <= capacities[resource] < min(amounts) + max(amounts):
             found[resource] = each
@@ -74,9 +63,9 @@ class Classes:
         others = set(range(len(self._tables))) - {node, *members}
         return all(forbidden[node, other] == forbidden[first, other] for other in others)
 
-    def pattern(self) -> Pattern:
+    def pattern(self) -> Solvable:
         """Turning a pattern round the period gives another, so the smallest class may be put into slot 0."""
-        pattern = Pattern()
+        pattern = Solvable()
         counts = self._add_counts(pattern.cp)
         if counts:
             smallest = min(range(len(counts)), key=lambda k: len(self.members[k]))

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
-from itertools import chain, pairwise
+from itertools import pairwise
+from typing import Any
 
 from cpmod.model.input import ModelInput
 from cpmod.model.intervals import Model
@@ -13,6 +14,7 @@ from cpmod.model.sat import cp_model
 from rcmsp.search.clock import Clock
 from rcmsp.search.cover import vectors
 from rcmsp.search.knapsack import Knapsack
+from rcmsp.search.tables import last_offset, loads_of
 from rcmsp.search.units import Table
 
 MOST_BINARIES = 60_000  # more take longer to build than they save
@@ -49,16 +51,19 @@ def add_binaries(model: Model, by_start: bool, clock: Clock) -> list[dict[int, c
         if at:
             cp.add_exactly_one(at.values())
         encodings.append(at)
-    loads: Counter[int] = Counter()
-    for resource, _, amount in chain(*given.tables):
-        loads[resource] += amount
+    add_slot_rows(cp, given, rows)
+    return encodings
+
+
+def add_slot_rows(cp: cp_model.CpModel, given: ModelInput, rows: Mapping[tuple[int, int], list[Any]]) -> None:
+    """`rows` has binaries with their amounts, by resource and slot."""
+    loads = loads_of(given.tables)
     for (resource, _), terms in rows.items():
         binaries, amounts = zip(*terms, strict=True)
         capacity = given.capacities[resource]
-        least = loads[resource] - (period - 1) * capacity  # what the other slots have no room for
-        if sum(amounts) > capacity:
+        least = loads[resource] - (given.period - 1) * capacity  # what the other slots have no room for
+        if sum(amounts) > capacity or least > 0:
             cp.add_linear_constraint(cp_model.LinearExpr.weighted_sum(binaries, amounts), least, capacity)
-    return encodings
 
 
 def add_step_dependences(model: Model, encodings: list[dict[int, cp_model.IntVar]], clock: Clock) -> None:
@@ -87,7 +92,7 @@ def _few_sets(
 ) -> list[list[int]] | None:
     """All sets of nodes that can share a slot, where some must share and few can, and all uses last one cycle."""
     users = [i for i, table in enumerate(tables) if table]
-    if len(users) < period or any(offset for table in tables for _, offset, _ in table):
+    if len(users) < period or last_offset(tables):
         return None
     if all(len(tables[i]) == 1 and tables[i][0][2] == 1 for i in users):  # unit demands pack without waste
         return None

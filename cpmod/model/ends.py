@@ -7,42 +7,35 @@ are one bin with their total capacity, so what remains is small, and a refutatio
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 
 from cpmod.deductions.folded import blocks
 from cpmod.model.input import ModelInput
 from cpmod.model.sat import cp_model
 from cpmod.model.steps import Steps
+from rcmsp.search.tables import last_offset, loads_of
 
 
 def horizon(given: ModelInput) -> int:
     """The cycle after the last that anything can hold."""
-    return (
-        max(
-            last + max((offset for _, offset, _ in table), default=0)
-            for last, table in zip(given.last, given.tables, strict=True)
-        )
-        + 1
-    )
+    return 1 + max(last + last_offset([table]) for last, table in zip(given.last, given.tables, strict=True))
 
 
 def ends_model(given: ModelInput, width: int) -> Steps:
     """For `width` cycles at either end. Choices and registers are left out."""
-    end, longest = horizon(given), max((offset for table in given.tables for _, offset, _ in table), default=0)
+    end, longest = horizon(given), last_offset(given.tables)
     cycles = sorted({*range(min(width, end)), *range(max(0, end - width), end)})
     steps = Steps(given, sorted({*range(width + 1), *range(end - width - longest, end + 1)}))
     held: dict[tuple[int, int], list[cp_model.LinearExpr]] = defaultdict(list)  # by resource and slot
-    total: Counter[int] = Counter()
     for i, table in enumerate(given.tables):
         for resource, offset, length, amount in blocks(table):
-            total[resource] += amount * length
             for cycle in cycles:
                 if given.first[i] + offset <= cycle < given.last[i] + offset + length:
                     holding = steps.within(i, cycle - offset - length + 1, cycle - offset + 1)
                     held[resource, cycle % given.period].append(amount * holding)
     cp = steps.cp
     between = {cycle % given.period for cycle in range(width, min(end - width, width + given.period))}
-    for resource, load in total.items():
+    for resource, load in loads_of(given.tables).items():
         capacity = given.capacities[resource]
         idle = []
         for slot in {cycle % given.period for cycle in cycles}:

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpmod.deductions.folded import FoldedLoop, Lag
+from cpmod.deductions.folded import FoldedLoop
 from cpmod.deductions.reduced import EXACT_IN_SINGLES, Matrix, ReducedLoop
 from rcmsp.search.clock import Clock
 from rcmsp.search.horizon import latest_starts
+from rcmsp.search.paths import Lag
 from rcmsp.search.units import Table
 
 
@@ -33,25 +34,11 @@ class ModelInput:
         )
 
     @classmethod
-    def within(
-        cls, reduced: ReducedLoop, first: Matrix, last: Matrix, lag: Matrix, nodes: list[int] | None = None
-    ) -> "ModelInput":
-        """All nodes or some, without the lags that others or the windows imply."""
-        if nodes is None:
-            nodes = list(range(len(reduced.operations)))
-        arcs = essential(lag[np.ix_(nodes, nodes)], reduced.clock)
-        return cls.with_arcs(reduced, first[nodes], last[nodes], arcs, nodes)
-
-    @classmethod
-    def with_arcs(
-        cls, reduced: ReducedLoop, first: Matrix, last: Matrix, arcs: list[Lag], nodes: Sequence[int]
-    ) -> "ModelInput":
+    def within(cls, reduced: ReducedLoop, first: Matrix, last: Matrix, arcs: list[Lag]) -> "ModelInput":
+        """The nodes, without the arcs that their windows imply."""
         binding = [(i, j, length) for i, j, length in arcs if last[i] + length > first[j]]
-        choices = {position: reduced.choices[k] for position, k in enumerate(nodes) if k in reduced.choices}
-        tables = [reduced.tables[k] for k in nodes]
-        return cls(
-            reduced.period, reduced.capacities, tables, list(map(int, first)), list(map(int, last)), binding, choices
-        )
+        windows = list(map(int, first)), list(map(int, last))
+        return cls(reduced.period, reduced.capacities, reduced.tables, *windows, binding, reduced.choices)
 
 
 def essential(lag: Matrix, clock: Clock) -> list[Lag]:

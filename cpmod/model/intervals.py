@@ -7,26 +7,23 @@ from collections import defaultdict
 from cpmod.deductions.folded import blocks
 from cpmod.model.input import ModelInput
 from cpmod.model.sat import cp_model
+from cpmod.model.solver import Solvable
 from rcmsp.errors import ModelTooLarge
 from rcmsp.search.units import Table
 
 LATEST_START = 2**50  # CP-SAT's sums of times must stay within 64 bits
 
 
-class Model:
-    """A start σ for each given operation, and its slot τ = σ mod λ where one is needed.
-
-    An operation with open choices has a literal for each.
-    """
+class Model(Solvable):
+    """A start σ for each given operation, and its slot τ = σ mod λ where one is needed."""
 
     def __init__(self, given: ModelInput) -> None:
         if max(given.last) > LATEST_START:
             raise ModelTooLarge(f"start times may reach {max(given.last):.2g}; use smaller latencies or max_stages")
-        self.given, self.cp = given, cp_model.CpModel()
+        super().__init__()
+        self.given = given
         self.start = [self.cp.new_int_var(*window, "") for window in zip(given.first, given.last, strict=True)]
-        self.picked = {i: [self.cp.new_bool_var("") for _ in tables] for i, tables in given.choices.items()}
-        for literals in self.picked.values():
-            self.cp.add_exactly_one(literals)
+        self.add_choices(given.choices)
         self._slots: dict[int, cp_model.LinearExpr] = {}
 
     def wraps(self, i: int) -> bool:

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sized
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import partial
-from typing import Any, Protocol
+from typing import Any
 
 from cpmod.model.sat import cp_model
 from rcmsp.search.credits import method_at_work, on_behalf_of
@@ -25,12 +25,18 @@ LAZY_LP = {"linearization_level": 1}
 WHOLE_LP = {"linearization_level": 2, "add_lp_constraints_lazily": False, "root_lp_iterations": 100_000}
 
 
-class Solvable(Protocol):
-    """A model, and the variables that are read from its solutions."""
+class Solvable:
+    """A model, and the variables that are read from its solutions. A relaxation has none, as it gives no schedule."""
 
-    cp: cp_model.CpModel
-    start: list[Any]
-    picked: dict[int, list[cp_model.IntVar]]
+    def __init__(self) -> None:
+        self.cp = cp_model.CpModel()
+        self.start: list[Any] = []
+        self.picked: dict[int, list[cp_model.IntVar]] = {}  # a literal for each open choice of an operation
+
+    def add_choices(self, choices: Mapping[int, Sized]) -> None:
+        for i, tables in choices.items():
+            self.picked[i] = [self.cp.new_bool_var("") for _ in range(len(tables))]
+            self.cp.add_exactly_one(self.picked[i])
 
 
 class Verdict(Enum):
@@ -71,6 +77,11 @@ def _reporter(model: Solvable, found: Found) -> cp_model.CpSolverSolutionCallbac
 def _read(model: Solvable, value: Callable[[Any], int]) -> tuple[list[int], Picks]:
     picks = {i: [value(literal) for literal in literals].index(1) for i, literals in model.picked.items()}
     return [value(start) for start in model.start], picks
+
+
+def decide(relaxation: Solvable, ledger: Ledger, work: float, **parameters: Any) -> Verdict:
+    """For a model whose solutions are no schedules."""
+    return run(relaxation, ledger, lambda *_: None, work, num_workers=1, **BARE, **parameters).verdict
 
 
 def run(model: Solvable, ledger: Ledger, found: Found, work: float = math.inf, **parameters: Any) -> Outcome:

@@ -3,24 +3,25 @@
 from __future__ import annotations
 
 from bisect import bisect_right
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 from itertools import chain, pairwise
 from typing import Any
 
+from cpmod.model.cuts import add_slot_rows
 from cpmod.model.input import ModelInput
 from cpmod.model.sat import cp_model
+from cpmod.model.solver import Solvable
 from rcmsp.search.clock import Clock
 from rcmsp.search.problem import Caps, Value
 
 
-class Steps:
+class Steps(Solvable):
     """A literal for "starts at t or later", for each operation and each of some times."""
 
     def __init__(self, given: ModelInput, times: list[int]) -> None:
-        self.cp, self._given = cp_model.CpModel(), given
-        self.start: list[Any] = []  # it stays empty where a solution is no schedule
-        self.picked: dict[int, list[cp_model.IntVar]] = {}
+        super().__init__()
+        self._given = given
         self._always = self.cp.new_constant(1)
         self._never = ~self._always
         self._later = [
@@ -74,15 +75,10 @@ class WholeSteps(Steps):
     def _add_resources(self) -> None:
         cp, given, period = self.cp, self._given, self._given.period
         held: dict[tuple[int, int], list[tuple[Any, int]]] = defaultdict(list)  # by resource and slot
-        loads: Counter[int] = Counter()
+        self.add_choices(given.choices)
         for i, table in enumerate(given.tables):
             self._clock.check()
             choices = given.choices.get(i, ())
-            if choices:
-                self.picked[i] = [cp.new_bool_var("") for _ in choices]
-                cp.add_exactly_one(self.picked[i])
-            for resource, _, amount in table:
-                loads[resource] += amount
             for slot, starts in self._in_slots(i).items() if table or choices else ():
                 for resource, offset, amount in table:
                     held[resource, (slot + offset) % period] += [(start, amount) for start in starts]
@@ -92,11 +88,7 @@ class WholeSteps(Steps):
                         cp.add_bool_or([~start, ~picked, both])
                     for resource, offset, amount in choice:
                         held[resource, (slot + offset) % period].append((both, amount))
-        for (resource, _), terms in held.items():
-            literals, amounts = zip(*terms, strict=True)
-            capacity = given.capacities[resource]
-            least = loads[resource] - (period - 1) * capacity  # what the other slots have no room for
-            cp.add_linear_constraint(cp_model.LinearExpr.weighted_sum(literals, amounts), least, capacity)
+        add_slot_rows(cp, given, held)
 
     def _add_registers(self, values: Sequence[Value], caps: Caps) -> None:
         """A value is live in a cycle if it has been born, and some reader is still to come."""

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from rcmsp.search.compiling import compiled
+from rcmsp.search.compiling import compiled, tuple_type
 
 Array = Any
 Real = np.float32  # twice as fast as doubles, and no proof rests on these numbers
@@ -42,15 +42,8 @@ class State(NamedTuple):
     highest_price: Array
 
 
-def _type_of(field: str) -> Any:
-    if field in ("later", "sign_price", "arc_price", "slot_price"):
-        return numba.float32[:, ::1]
-    if field in ("arcs", "uses"):
-        return numba.uint64[:, ::1]
-    return numba.uint64[::1] if field == "slot_of" else numba.float32[::1]
-
-
-_STATE = numba.types.NamedTuple([_type_of(field) for field in State._fields], State)
+_ITERATES = dict.fromkeys(("later", "sign_price", "arc_price", "slot_price"), numba.float32[:, ::1])
+_STATE = tuple_type(State, numba.float32[::1], arcs=Index[:, ::1], uses=Index[:, ::1], slot_of=Index[::1], **_ITERATES)
 
 
 @compiled(_STATE, fastmath=True)

@@ -8,13 +8,13 @@ A window may be cut short. What starts after it then holds no resource, so that 
 Choices and registers are left out.
 """
 
-from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from cpmod.model.input import ModelInput
+from rcmsp.search.tables import contested
 
 Array = Any
 
@@ -50,7 +50,6 @@ class Program:
         self.arcs = self._arc_runs(given)
         self.source, self.target = (spread(self.arcs[:, side], self.arcs[:, 3]) for side in (0, 1))  # by row
         self._add_resources(given)
-        self.size = len(self.node) + len(self.source) + len(self.holder) + len(self.slot_of)
 
     def column(self, nodes: Array, times: Array) -> Array:
         return self.first_column[nodes] + times - self.first[nodes]
@@ -64,12 +63,8 @@ class Program:
         return np.column_stack(runs)[lengths > 0]
 
     def _add_resources(self, given: ModelInput) -> None:
-        load: Counter[int] = Counter()
-        for table, count in Counter(given.tables).items():
-            for resource, _, amount in table:
-                load[resource] += count * amount
-        contested = [resource for resource in load if load[resource] > given.capacities[resource]]
-        rank = {resource: k for k, resource in enumerate(contested)}
+        resources = contested(given.tables, given.capacities)
+        rank = {resource: k for k, resource in enumerate(resources)}
         uses = [(i, rank[r], c, amount) for i, table in enumerate(given.tables) for r, c, amount in table if r in rank]
         nodes, ranks, offsets, amounts = np.array(uses, dtype=np.int64).reshape(-1, 4).T
         cycles = np.arange(self.first.min(), self.last.max() + offsets.max(initial=0) + 1)
@@ -77,7 +72,7 @@ class Program:
         lengths = (self.last - self.first + 1)[nodes]
         self.uses = np.column_stack([self.first_column[nodes], places, lengths, amounts])
         self.slot_of = np.add.outer(np.arange(len(rank)) * self.period, cycles % self.period).ravel()
-        self.capacity = np.repeat(np.array([given.capacities[r] for r in contested], dtype=np.int64), self.period)
+        self.capacity = np.repeat(np.array([given.capacities[r] for r in resources], dtype=np.int64), self.period)
         self.typical_demand = np.repeat(np.bincount(ranks, amounts) / np.bincount(ranks), self.period)
         # By entry of the resource rows
         self.holder, self.slot = spread(self.first_column[nodes], lengths), self.slot_of[spread(places, lengths)]

@@ -13,6 +13,7 @@ from rcmsp.search.clock import Clock
 from rcmsp.search.highs import new_highs, run_highs
 from rcmsp.search.paths import Arc, PositiveCycle
 from rcmsp.search.problem import Problem
+from rcmsp.search.tables import loads_of
 
 MOST_NAMES_IN_A_CYCLE = 24
 
@@ -36,11 +37,8 @@ def recurrence_bound(loop: Instance) -> int:
 
 def loads(problem: Problem) -> list[int]:
     """The unit-cycles that one iteration needs of each resource and pool, whatever the choices."""
-    load = [0] * len(problem.capacities)
-    for table, count in Counter(problem.tables).items():
-        for resource, _, amount in table:
-            load[resource] += count * amount
-    return load
+    load = loads_of(problem.tables)
+    return [load[resource] for resource in range(len(problem.capacities))]
 
 
 def least_by_resources(problem: Problem) -> int:

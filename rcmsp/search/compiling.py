@@ -68,6 +68,11 @@ def compiled(*types: Any, **options: Any) -> Callable[[Function], Function]:
     return load
 
 
+def tuple_type(fields: Any, usual: Any, **others: Any) -> Any:
+    """numba's type for a named tuple whose fields have the usual type, but for the others."""
+    return _numba.types.BaseTuple.from_types([others.get(field, usual) for field in fields._fields], fields)
+
+
 def subroutine(**options: Any) -> Callable[[Function], Function]:
     """Only compiled code calls it, so it needs none of the wrappers that take most of the time to compile."""
     return cast(Callable[[Function], Function], _numba.njit(no_cpython_wrapper=True, **_OPTIONS, **options))

@@ -5,6 +5,7 @@ from functools import cached_property
 
 from rcmsp.search import budgets
 from rcmsp.search.clock import Clock
+from rcmsp.search.tables import bit_fields
 
 Demand = tuple[int, ...]  # an amount for each resource
 
@@ -23,11 +24,8 @@ class Knapsack:
         self.demands, self.capacities = demands, tuple(capacities)
         self.work = 0  # the items that its searches have looked at
         self.excludes = list(excludes) or [0] * len(demands)
-        # All resources share one integer. Each field starts so that an overload carries into its top bit.
-        width = max(capacities, default=0).bit_length() + 1
+        width, self._guard, self._empty = bit_fields(capacities)
         self._packed = [sum(amount << (width * r) for r, amount in enumerate(demand)) for demand in demands]
-        self._guard = sum(1 << (width * r + width - 1) for r in range(len(capacities)))
-        self._empty = self._guard - sum((capacity + 1) << (width * r) for r, capacity in enumerate(capacities))
 
     def fill(self, candidates: Sequence[int]) -> list[int]:
         """Take each candidate, in order, that still fits."""

@@ -6,6 +6,7 @@ from itertools import chain
 from typing import TypeVar
 
 Arc = tuple[int, int, int, int]  # source, target, latency, distance
+Lag = tuple[int, int, int]  # start[j] − start[i] ≥ lag, as i, j, lag
 Time = TypeVar("Time", int, float)
 
 

@@ -5,19 +5,20 @@ and register files cost a price, which rises where an overload stays. The work o
 loop, so it serves loops of any size.
 """
 
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import cache, cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from rcmsp.search import budgets
 from rcmsp.search.clock import Clock
+from rcmsp.search.paths import Lag
 from rcmsp.search.problem import Caps, Problem, Value
+from rcmsp.search.tables import contested
 from rcmsp.search.units import Picks, Table
 
-Lag = tuple[int, int, int]  # time[j] − time[i] ≥ lag, as i, j, lag
 UNBOUNDED = 2**51  # beyond every time
 
 
@@ -37,7 +38,7 @@ class Annealer:
         self._random = np.random.default_rng(seed)
         self._options = [problem.options(i) for i in operations]
         self._picks = np.array([pick for options in self._options for pick in range(len(options))])
-        self._resources = _contested(self._options, problem.capacities)
+        self._resources = contested(chain(*self._options), problem.capacities)
         self._arcs = list(arcs)
         cells = (len(self._resources) + len(problem.files)) * self._period
         self.usable = cells <= budgets.ANNEALED_CELLS
@@ -143,15 +144,6 @@ class Annealer:
             if moves.anneal(state, settings, len(self._resources) * self._period, batch, wanted) >= 0:
                 return state.time.tolist(), dict(enumerate(self._picks[state.option].tolist()))
         return None
-
-
-def _contested(options: list[list[Table]], capacities: Sequence[int]) -> list[int]:
-    """The resources that could be overloaded, the busiest first."""
-    load: Counter[int] = Counter()
-    for table, count in Counter(table for each in options for table in each).items():
-        for resource, _, amount in table:
-            load[resource] += count * amount
-    return sorted((r for r in load if load[r] > capacities[r]), key=lambda r: -load[r] / max(1, capacities[r]))
 
 
 def _typical_size(values: list[Value], file: int) -> float:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numba
 
 from rcmsp.search.annealing.drawing import draw
-from rcmsp.search.compiling import compiled, inlined
+from rcmsp.search.compiling import compiled, inlined, tuple_type
 
 Array = Any
 NO_TIME = -(2**62)
@@ -52,16 +52,10 @@ class Settings(NamedTuple):
     moves_per_review: float
 
 
-def _type_of(field: str) -> Any:
-    if field in ("demand", "moved", "sides", "members", "excess"):
-        return numba.int64[:, ::1]
-    if field in ("arc_price", "base_price"):
-        return numba.float64[::1]
-    return {"period": numba.int64, "price": numba.float64[:, ::1]}.get(field, numba.int64[::1])
-
-
-_STATE = numba.types.NamedTuple([_type_of(field) for field in State._fields], State)
-_SETTINGS = numba.types.NamedUniTuple(numba.float64, len(Settings._fields), Settings)
+_TABLES = dict.fromkeys(("demand", "moved", "sides", "members", "excess"), numba.int64[:, ::1])
+_PRICES = dict.fromkeys(("arc_price", "base_price"), numba.float64[::1])
+_STATE = tuple_type(State, numba.int64[::1], period=numba.int64, price=numba.float64[:, ::1], **_TABLES, **_PRICES)
+_SETTINGS = tuple_type(Settings, numba.float64)
 
 
 @inlined

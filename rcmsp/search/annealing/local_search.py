@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from rcmsp.search import budgets, compiling
-from rcmsp.search.annealing.annealer import UNBOUNDED, Annealer, Lag
+from rcmsp.search.annealing.annealer import UNBOUNDED, Annealer
 from rcmsp.search.ledger import Ledger
+from rcmsp.search.paths import Lag
 from rcmsp.search.problem import Caps
 from rcmsp.search.remembering import Recent
 from rcmsp.search.units import Picks

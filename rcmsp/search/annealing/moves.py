@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numba
 
 from rcmsp.search.annealing.drawing import draw
-from rcmsp.search.compiling import compiled, inlined
+from rcmsp.search.compiling import compiled, inlined, tuple_type
 
 Array = Any
 
@@ -70,16 +70,10 @@ class Settings(NamedTuple):
     most_pushed: float
 
 
-def _type_of(field: str) -> Any:
-    if field == "period":
-        return numba.int64
-    if field in ("uses", "arcs", "values", "lifetime", "reads"):
-        return numba.int64[:, ::1]
-    return numba.float64[::1] if field in ("price", "base_price") else numba.int64[::1]
-
-
-_STATE = numba.types.NamedTuple([_type_of(field) for field in State._fields], State)
-_SETTINGS = numba.types.NamedUniTuple(numba.float64, len(Settings._fields), Settings)
+_TABLES = dict.fromkeys(("uses", "arcs", "values", "lifetime", "reads"), numba.int64[:, ::1])
+_PRICES = dict.fromkeys(("price", "base_price"), numba.float64[::1])
+_STATE = tuple_type(State, numba.int64[::1], period=numba.int64, **_TABLES, **_PRICES)
+_SETTINGS = tuple_type(Settings, numba.float64)
 
 
 @inlined

@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 
 from rcmsp.search import budgets, compiling
-from rcmsp.search.annealing.annealer import Lag
 from rcmsp.search.clock import Clock
+from rcmsp.search.paths import Lag
+from rcmsp.search.tables import last_offset
 from rcmsp.search.units import Table
 
 
 def is_dense(tables: Sequence[Table], capacities: Sequence[int], period: int) -> bool:
     """Whether all uses last one cycle, few nodes share a slot, and most of them need more than one unit."""
-    if not all(tables) or any(offset for table in tables for _, offset, _ in table):
+    if not all(tables) or last_offset(tables):
         return False
     several = sum(len(table) > 1 or table[0][2] > 1 for table in tables)
     few_in_a_slot = period <= len(tables) <= budgets.PACKED_PER_SLOT * period
