@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import product
+from operator import eq
 from typing import NamedTuple
 
 from rcmsp import Instance, Operation, Result, Schedule, verify
@@ -57,34 +58,37 @@ class _Search:
             rows = [row for table in (operation.uses, *operation.choices) for row in table.values()]
             self.span += max(map(len, rows), default=1) + max([0, *(arc[2] for arc in self.arcs if arc[0] == i)])
         # A later start can shorten a lifetime, or put a register between two delays.
-        self.delays_matter = bool(
-            question.objective == "registers" or register_limits(loop, question.max_registers) or loop.clock
-        )
+        self.limits = register_limits(loop, question.max_registers)
+        self.delays_matter = bool(question.objective == "registers" or self.limits or loop.clock)
 
-    def _step(self) -> None:
-        self.steps -= 1
+    def _spend(self, steps: int) -> None:
+        """Steps are paid before they are taken, so that little is done for a search that cannot end."""
+        self.steps -= steps
         if self.steps < 0:
             raise TooBig
 
     def best(self, period: int | None) -> Schedule | None:
         loop, question = self.loop, self.question
-        best, least = None, 0
-        tried = set()
         places = [self._places(operation, period) for operation in loop.operations]
-        for earliest, picks in self._placements(period, places, [], [], {}):
-            if tuple(earliest) in tried:  # with other choices, which change no value
-                continue
-            tried.add(tuple(earliest))
+        # Of placements that differ only in their choices, one is enough: choices change no value.
+        placements = {tuple(earliest): picks for earliest, picks in self._placements(period, places, [], [], {})}
+        delays = self._delays(period)
+        self._spend(len(placements) * len(delays) ** len(self.names))
+        best, least = None, 0
+        for earliest, picks in placements.items():
             choice = {op.name: pick for op, pick in zip(loop.operations, picks, strict=True) if op.choices}
-            for start in self._with_any_stages(earliest, period) if self.delays_matter and period else [earliest]:
-                self._step()
+            for start in self._delayed(earliest, delays, period or 0):
                 schedule = Schedule(period, dict(zip(self.names, start, strict=True)), choice)
-                value = schedule.value(loop, question.objective)
-                if best and value >= least:
+                if (best and schedule.value(loop, question.objective) >= least) or self._overfills_a_file(schedule):
                     continue
                 if not verify(loop, schedule, max_stages=question.max_stages, max_registers=question.max_registers):
-                    best, least = schedule, value
+                    best, least = schedule, schedule.value(loop, question.objective)
         return best
+
+    def _overfills_a_file(self, schedule: Schedule) -> bool:
+        """Most schedules fail here, and the verifier would take longer to say so."""
+        needs = schedule.register_needs(self.loop) if self.limits else {}
+        return any(needs[file] > limit for file, limit in self.limits.items())
 
     def _places(self, operation: Operation, period: int | None) -> list[Place]:
         places = []
@@ -105,8 +109,8 @@ class _Search:
             yield start, picks
             return
         capacity = self.loop.resources
+        self._spend(len(places[len(start)]))
         for slot, pick, held in places[len(start)]:
-            self._step()
             fuller = load.copy()
             for cell, amount in held.items():
                 fuller[cell] = fuller.get(cell, 0) + amount
@@ -129,12 +133,20 @@ class _Search:
                 return start
         return None
 
-    def _with_any_stages(self, earliest: list[int], period: int) -> Iterator[list[int]]:
-        """No delay needs more stages than all arcs together span."""
-        reach = sum(distance + 1 + max(latency, 0) // period for i, j, latency, distance in self.arcs if i != j)
-        for delays in product(range(reach + 2), repeat=len(earliest)):
-            self._step()
-            if 0 in delays:  # else the whole schedule could move one period earlier
-                start = [time + delay * period for time, delay in zip(earliest, delays, strict=True)]
-                if all(start[i] + latency - distance * period <= start[j] for i, j, latency, distance in self.arcs):
-                    yield start
+    def _delays(self, period: int | None) -> range:
+        """The cycles by which an operation may wait in its slot. None needs more stages than all arcs together span."""
+        if not period or not self.delays_matter:
+            return range(1)
+        stages = 2 + sum(distance + 1 + max(latency, 0) // period for i, j, latency, distance in self.arcs if i != j)
+        return range(0, min(stages, self.question.max_stages or stages) * period, period)
+
+    def _delayed(self, earliest: tuple[int, ...], delays: range, period: int) -> list[list[int]]:
+        """All starts with such delays that keep the dependences."""
+        starts: list[list[int]] = [[]]
+        for count, time in enumerate(earliest, 1):
+            starts = [[*start, time + delay] for start in starts for delay in delays]
+            for i, j, latency, distance in self.arcs_among_first[count]:
+                if count - 1 in (i, j):
+                    starts = [start for start in starts if start[i] + latency - distance * period <= start[j]]
+        # Where all operations wait, the whole schedule could move one period earlier.
+        return [start for start in starts if any(map(eq, start, earliest))]
