@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 import subprocess
@@ -9,8 +10,10 @@ from hypothesis import HealthCheck, settings
 
 from crosscheck.cli import main
 from tests.support import REAL_LOOPS, ROOT
+from tests.warm_workers import WarmWorkers
 
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of some hundred worker processes would compile its modules
+ALLOCATIONS_BETWEEN_COLLECTIONS = 20_000
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck)
@@ -25,6 +28,20 @@ def pytest_addoption(parser):
         "--engines", default="cp,cp/plain,fd,fds,fdi,fdd,me", help="the engines to benchmark; cp/plain and so on"
     )
     parser.addoption("--time-limit", type=float, default=60, help="seconds for each benchmarked solve")
+
+
+def pytest_collection_finish():
+    """The garbage collector need not walk all the imported modules again and again."""
+    gc.freeze()
+    gc.set_threshold(ALLOCATIONS_BETWEEN_COLLECTIONS)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def warm_workers():
+    with pytest.MonkeyPatch.context() as monkeypatch:
+        workers = WarmWorkers(monkeypatch)
+        yield
+        workers.stop()
 
 
 @pytest.fixture

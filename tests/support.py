@@ -3,6 +3,7 @@
 import os
 import time
 from dataclasses import asdict, replace
+from functools import cache
 from pathlib import Path
 
 from hypothesis import assume
@@ -32,72 +33,84 @@ def case(name):
     return rcmsp.read(DATA / "cases" / f"{name}.json")
 
 
+def _pick(draw, *values):
+    """Building a strategy takes longer than drawing from it, so those of the loops below are built once."""
+    return values[draw(_numbers(0, len(values) - 1))]
+
+
+_numbers = cache(st.integers)
+
+
+@cache
+def _tables(resources, length):
+    def rows(capacity):
+        return st.lists(st.sampled_from([1, 0, *range(1, capacity + 1)]), min_size=1, max_size=length)
+
+    return st.lists(st.fixed_dictionaries({name: rows(size) for name, size in resources}), min_size=1, max_size=3)
+
+
+@cache
 @st.composite
 def tiny_loops(draw, most=4, single_cycle=False):
     """Tables with gaps, twins, free operations, self-loops, duplicate arcs and latencies of any sign."""
-    resources = {name: draw(st.integers(1, 4)) for name in "ab"[: draw(st.integers(1, 2))]}
-    length = 1 if single_cycle or draw(st.booleans()) else 3
-    table = st.fixed_dictionaries(
-        {
-            name: st.lists(st.sampled_from([1, 0, *range(1, cap + 1)]), min_size=1, max_size=length)
-            for name, cap in resources.items()
-        }
-    )
-    tables = [*draw(st.lists(table, min_size=1, max_size=3)), {}]
-    names = [f"o{k}" for k in range(draw(st.sampled_from([most, *range(1, most + 1)])))]
-    operations = [
-        Operation(n, draw(st.sampled_from(tables)), draw(st.integers(0, 3)), draw(st.integers(0, 3))) for n in names
-    ]
+    resources = {name: draw(_numbers(1, 4)) for name in _pick(draw, "a", "ab")}
+    tables = [*draw(_tables(tuple(resources.items()), 1 if single_cycle else _pick(draw, 3, 1))), {}]
+    names = [f"o{k}" for k in range(_pick(draw, most, *range(1, most + 1)))]
+    operations = [Operation(n, _pick(draw, *tables), draw(_numbers(0, 3)), draw(_numbers(0, 3))) for n in names]
     dependences = []
-    for _ in range(draw(st.integers(0, len(names) + 1))):
-        source, target = draw(st.sampled_from(names)), draw(st.sampled_from(names))
-        latency, distance = draw(st.sampled_from([1, 2, 3, 0, -1, -3])), draw(st.sampled_from([0, 0, 1, 2]))
+    for _ in range(draw(_numbers(0, len(names) + 1))):
+        source, target = _pick(draw, *names), _pick(draw, *names)
+        latency, distance = _pick(draw, 1, 2, 3, 0, -1, -3), _pick(draw, 0, 0, 1, 2)
         if source >= target and latency > 0:  # a positive cycle of distance 0 would make most loops trivial
             distance = max(distance, 1)
-        dependences.append(Dependence(source, target, latency, distance, draw(st.sampled_from(["data", "order"]))))
+        dependences.append(Dependence(source, target, latency, distance, _pick(draw, "data", "order")))
     return Instance(resources, operations, dependences)
 
 
+_ROW = st.sampled_from([[1], [1], [1], [1, 1], [0, 1], [1, 1, 1], [2]])
+_ALIKE = st.builds(lambda units, row: [{unit: row} for unit in units], st.sampled_from(["pq", "qr", "pqr", "p"]), _ROW)
+_MIXED = st.lists(st.dictionaries(st.sampled_from("apq"), _ROW, max_size=2), min_size=1, max_size=3)
+_CHOICES = st.lists(_ALIKE | _ALIKE | _MIXED, min_size=1, max_size=2)
+_VALUE = st.fixed_dictionaries({"file": st.sampled_from("vvw"), "size": st.sampled_from([1, 1, 2, 0])})
+_DELAY = st.sampled_from([0.2, 0.1, 0.3, 0])
+
+
+@cache
 @st.composite
 def machine_loops(draw, most=3):
     """Tiny loops with choices between units, register files with sized results, or delays under a clock."""
     loop = draw(tiny_loops(most))
     operations, dependences, resources, more = list(loop.operations), list(loop.dependences), dict(loop.resources), {}
-    features = draw(st.sampled_from(["choices", "choices", "files", "clock", "choices files", "choices clock files"]))
+    features = _pick(draw, "choices", "choices", "files", "clock", "choices files", "choices clock files")
     if "choices" in features:
-        resources |= {"p": 1, "q": draw(st.sampled_from([1, 1, 2])), "r": 1}
-        row = st.sampled_from([[1], [1], [1], [1, 1], [0, 1], [1, 1, 1], [2]])
-        alike = st.builds(
-            lambda units, row: [{unit: row} for unit in units], st.sampled_from(["pq", "qr", "pqr", "p"]), row
-        )
-        mixed = st.lists(st.dictionaries(st.sampled_from("apq"), row, max_size=2), min_size=1, max_size=3)
-        kinds = [*draw(st.lists(alike | alike | mixed, min_size=1, max_size=2)), ()]
-        operations = [replace(op, choices=draw(st.sampled_from(kinds))) for op in operations]
+        resources |= {"p": 1, "q": _pick(draw, 1, 1, 2), "r": 1}
+        kinds = [*draw(_CHOICES), ()]
+        operations = [replace(op, choices=_pick(draw, *kinds)) for op in operations]
     if "files" in features:
-        more["registers"] = {file: draw(st.sampled_from([None, 1, 2, 3, 4])) for file in "vw"}
-        value = st.fixed_dictionaries({"file": st.sampled_from("vvw"), "size": st.sampled_from([1, 1, 2, 0])})
-        operations = [replace(op, results={"x": draw(value), "y": draw(value)}) for op in operations]
-        dependences = [replace(d, value=draw(st.sampled_from("xy"))) if d.kind == "data" else d for d in dependences]
+        more["registers"] = {file: _pick(draw, None, 1, 2, 3, 4) for file in "vw"}
+        operations = [replace(op, results={"x": draw(_VALUE), "y": draw(_VALUE)}) for op in operations]
+        dependences = [replace(d, value=_pick(draw, "x", "y")) if d.kind == "data" else d for d in dependences]
     if "clock" in features:
-        more["clock"], delay = 0.3, st.sampled_from([0.2, 0.1, 0.3, 0])
-        operations = [replace(op, duration=draw(st.sampled_from([0, 0, 1]))) for op in operations]
+        more["clock"] = 0.3
+        operations = [replace(op, duration=_pick(draw, 0, 0, 1)) for op in operations]
         operations = [
-            replace(op, delay=(draw(delay), draw(delay)) if op.duration else draw(delay)) for op in operations
+            replace(op, delay=(draw(_DELAY), draw(_DELAY)) if op.duration else draw(_DELAY)) for op in operations
         ]
-        dependences = [replace(d, latency=None) if draw(st.integers(0, 3)) else d for d in dependences]
+        dependences = [replace(d, latency=None) if draw(_numbers(0, 3)) else d for d in dependences]
     return Instance(resources, operations, dependences, **more)
 
 
 @st.composite
 def tiny_problems(draw):
     """A loop and a question, with the answer by brute force."""
-    objective = draw(st.sampled_from(["cmax", "weighted-sum", "cmax", "weighted-sum", "registers", "stages"]))
-    mode = draw(st.sampled_from(["free", "fixed", "free", "fixed", "free" if objective == "stages" else "acyclic"]))
-    question = Question(objective, draw(st.integers(1, 6)) if mode == "fixed" else None, mode == "acyclic")
+    objective = _pick(draw, "cmax", "weighted-sum", "cmax", "weighted-sum", "registers", "stages")
+    mode = _pick(draw, "free", "fixed", "free", "fixed", "free" if objective == "stages" else "acyclic")
+    question = Question(objective, draw(_numbers(1, 6)) if mode == "fixed" else None, mode == "acyclic")
     if mode != "acyclic":
-        question = replace(question, max_stages=draw(st.sampled_from([None, None, None, 1, 2])))
-    limit = draw(st.sampled_from([None] * 8 + [0, 1, 2, 3]))
-    loop = draw(tiny_loops(3 if objective == "registers" or limit is not None else 4) | machine_loops())
+        question = replace(question, max_stages=_pick(draw, None, None, None, 1, 2))
+    limit = _pick(draw, *[None] * 8, 0, 1, 2, 3)
+    most = 3 if objective == "registers" or limit is not None else 4
+    loop = draw(_pick(draw, tiny_loops(most), machine_loops()))
     question = replace(question, max_registers={"v": limit} if loop.registers and limit is not None else limit)
     try:
         return loop, question, brute_force(loop, question, 60_000)

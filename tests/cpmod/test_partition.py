@@ -42,7 +42,7 @@ def small_loop(random):
 def all_schedules(loop, period, end):
     """Every vector of starts, as the rows of one array."""
     number = {op.name: k for k, op in enumerate(loop.operations)}
-    starts = np.array(list(product(*(range(end - op.duration + 1) for op in loop.operations))))
+    starts = np.indices([end - op.duration + 1 for op in loop.operations]).reshape(len(number), -1).T
     for arc in loop.dependences:
         lag = arc.latency - arc.distance * period
         starts = starts[starts[:, number[arc.source]] + lag <= starts[:, number[arc.target]]]
