@@ -13,7 +13,7 @@ from cpmod.methods.base import Method
 from cpmod.options import Options
 from cpmod.period import Period
 from cpmod.targets import Questions, Turn
-from cpmod.work import GROWTH
+from rcmsp.search.budgets import GROWTH
 from rcmsp.search.clock import OutOfTime
 from rcmsp.search.threads import in_thread
 

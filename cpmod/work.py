@@ -9,7 +9,6 @@ from collections import Counter
 from cpmod.deductions.folded import blocks
 from rcmsp.search.problem import Problem
 
-GROWTH = 3  # of a method's work from one turn to its next
 LOADING = 0.06  # counted against compiled code before its first turn, so that CP-SAT is first on a small loop
 PER_CYCLE = 2e-5  # to place an operation, for each cycle of its table
 PER_MOVED_CYCLE = 1.5e-7  # to move one in the annealer, for each cycle of its table

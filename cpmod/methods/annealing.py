@@ -6,9 +6,9 @@ from functools import cached_property
 from cpmod.methods.base import Method
 from cpmod.methods.searches import Searches
 from cpmod.question import Question
-from cpmod.work import GROWTH, LOADING
+from cpmod.work import LOADING
 from rcmsp.search.annealing.packer import Packer
-from rcmsp.search.budgets import DELAY_PRICES, annealing_moves, packing_moves
+from rcmsp.search.budgets import DELAY_PRICES, GROWTH, annealing_moves, packing_moves
 
 PER_EXCHANGE = 1.3e-7  # the work of one move of the packer
 

@@ -10,7 +10,8 @@ from cpmod.model.solver import Verdict
 from cpmod.partition.tree import SumGoal, Tree
 from cpmod.partition.worker import Worker
 from cpmod.question import Question, Windows
-from cpmod.work import GROWTH, LOADING
+from cpmod.work import LOADING
+from rcmsp.search.budgets import GROWTH
 
 FIRST_WORK = 0.1
 PER_UNIT = 1e-9  # the work of one unit that the compiled search counts
@@ -90,11 +91,9 @@ class NearbyPartition(Partition):
         return False
 
     def _near_best(self, question: Question) -> Windows | None:
-        lags = question.lags and question.lags.copy()
-        if (
-            not lags
-            or not question.windows
-            or not lags.limit(np.add(self.period.best_times(), self._random.choice(SUM_REACHES)))
-        ):
+        if not question.lags or not question.windows:
+            return None
+        lags = question.lags.copy()
+        if not lags.limit(np.add(self.period.best_times(), self._random.choice(SUM_REACHES))):
             return None
         return Windows(lags.first, lags.last, lags.lag, self.period.offer, question.windows.make_input)

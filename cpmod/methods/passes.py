@@ -5,7 +5,7 @@ from functools import cached_property
 from cpmod.heuristics.passes import Passes
 from cpmod.methods.base import Method
 from cpmod.question import Question
-from cpmod.work import GROWTH
+from rcmsp.search.budgets import GROWTH
 
 FIRST_PASSES = 8
 

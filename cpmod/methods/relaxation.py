@@ -12,7 +12,8 @@ from cpmod.period import Period
 from cpmod.question import Question, Windows
 from cpmod.relaxation import MOST_ENTRIES, relax, work_of_steps
 from cpmod.relaxation.program import entries
-from cpmod.work import GROWTH, LOADING
+from cpmod.work import LOADING
+from rcmsp.search.budgets import GROWTH
 from rcmsp.search.remembering import Recent
 
 if TYPE_CHECKING:
@@ -64,11 +65,8 @@ class Relaxation(Method):
 
     def _bound_sum(self, question: Question, windows: Windows, steps: int, effort: int) -> bool:
         """Windows are cut short at first, and the cut moves out while the relaxation makes use of it."""
-        priced, most, constant = (
-            self.period.priced_sum,
-            question.most_without_constant,
-            self.period.weighted_sum.constant,
-        )
+        priced, most = self.period.priced_sum, question.most_without_constant
+        constant = self.period.weighted_sum.constant
         root = priced.root or priced.relax(windows.given, self.clock, self._cut(windows))
         while root:
             proof = root.minimise(root.steps + 2 * steps, most)
@@ -77,11 +75,8 @@ class Relaxation(Method):
                 priced.proof = proof
             # The windows hold only the schedules that beat the best one.
             self.ledger.raise_bound(self.period.period, constant + min(most + 1, proof.bound))
-            if (
-                proof.bound > most
-                or root.later[root.program.last_column].max() < HARDLY_USED
-                or self._widenings > effort + 1
-            ):
+            cut_is_idle = root.later[root.program.last_column].max() < HARDLY_USED
+            if proof.bound > most or cut_is_idle or self._widenings > effort + 1:
                 break
             self._widenings, self._reach = self._widenings + 1, 2 * self._reach
             root = priced.relax(windows.given, self.clock, self._cut(windows))

@@ -21,9 +21,9 @@ from cpmod.period import Period
 from cpmod.question import Question, Windows
 from cpmod.relaxation import relax, work_of_steps
 from cpmod.relaxation.program import entries
-from cpmod.work import GROWTH, LOADING
+from cpmod.work import LOADING
 from rcmsp.search.annealing.local_search import best_shift
-from rcmsp.search.budgets import MENDING_BATCHES, MENDING_MOVES
+from rcmsp.search.budgets import GROWTH, MENDING_BATCHES, MENDING_MOVES
 
 FIRST_ATTEMPTS = 2
 REACHES = (2, 3, 4, 6, 8)  # cycles around the last times, one at random for each attempt

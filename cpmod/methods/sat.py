@@ -14,7 +14,8 @@ from cpmod.model.registers import add_registers
 from cpmod.model.sat import cp_model
 from cpmod.model.solver import BARE, LAZY_LP, LIGHT_PRESOLVE, NO_LP, WHOLE_LP, Outcome, Solvable, Verdict, run
 from cpmod.question import Question, Windows
-from cpmod.work import GROWTH, LOADING, PER_DETERMINISTIC_SECOND
+from cpmod.work import LOADING, PER_DETERMINISTIC_SECOND
+from rcmsp.search.budgets import GROWTH
 
 SEARCH = 0.02  # the first budget without an LP
 SHORT_SEARCH = 0.005  # the only budget of `Probe`

@@ -11,7 +11,7 @@ from cpmod.model.intervals import Model, add_dependences, add_wrapped_intervals
 from cpmod.model.registers import add_registers
 from cpmod.model.solver import LAZY_LP, NO_LP, Verdict, decide
 from cpmod.question import Question
-from cpmod.work import GROWTH
+from rcmsp.search.budgets import GROWTH
 
 
 class Slots(Intervals):

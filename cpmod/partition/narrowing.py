@@ -197,7 +197,8 @@ def _follow_sets(case: Record, scratch: Record) -> bool:
             for k in range(BLOCK):
                 j = np.uint64(first + k)
                 both = scratch.together[i, j]
-                due |= ((case.relation[i, j] == OPEN) & ((both == 0) | (both == own) | (both == case.choices[j]))) << k
+                is_decided = (both == 0) | (both == own) | (both == case.choices[j])
+                due |= ((case.relation[i, j] == OPEN) & is_decided) << k
             while due:
                 other, due = first + _lowest_bit(due), due & (due - 1)
                 if i < other < scratch.size:

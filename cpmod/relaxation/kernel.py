@@ -103,13 +103,8 @@ def _raise_prices(prices: Array, stride: Any, pull: Any) -> None:
 @compiled(numba.float32[:, ::1], numba.float32[::1], numba.float32[::1], numba.float32, numba.float32, fastmath=True)
 def _descend(iterate: Array, lower: Array, upper: Array, stride: Any, pull: Any) -> None:
     """From the gradient in the work row, which then holds the reflected point."""
-    answer, current, anchor, step, work = (
-        iterate[ANSWER],
-        iterate[CURRENT],
-        iterate[ANCHOR],
-        iterate[STEP],
-        iterate[WORK],
-    )
+    answer, current, anchor = iterate[ANSWER], iterate[CURRENT], iterate[ANCHOR]
+    step, work = iterate[STEP], iterate[WORK]
     for k in range(len(answer)):
         value = min(max(current[k] - stride * step[k] * work[k], lower[k]), upper[k])
         reflected = value + value - current[k]

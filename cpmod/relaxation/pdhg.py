@@ -62,9 +62,8 @@ class Pdhg:
             capacity=program.capacity.astype(Real),
             highest_price=((SUM_PRICE if program.weights.any() else 1) / program.typical_demand).astype(Real),
         )
-        self._allowed = (
-            program.time <= (program.last + program.is_cut)[program.node]
-        )  # after a cut, for all later times
+        # The last column of a window that was cut short stands for all later times.
+        self._allowed = program.time <= (program.last + program.is_cut)[program.node]
         width = (program.last - program.first + 1)[program.node]
         self.later[:] = (program.last[program.node] + 1 - program.time) / width  # even shares
 

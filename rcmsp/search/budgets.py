@@ -1,5 +1,7 @@
 """How much work the shared search spends on each step. No value here can change a proved answer."""
 
+GROWTH = 3  # of a method's work from one turn to its next
+
 # The feasible-set bound is optional, so it gives up beyond these counts. Counts, unlike seconds, repeat exactly.
 COVER_VECTORS = 400  # distinct demands
 COVER_CELLS = 40_000  # distinct tables × resources, before any demand is listed
@@ -68,7 +70,7 @@ MENDING = {"price_step": 0.6, "price_decay": 0.0002, "focus": 0.75, "most_pushed
 
 def annealing_moves(nodes: int, effort: float) -> int:
     """Conflicts travel further in a larger loop, up to a point. At first 100 nodes get about 50 ms; then it triples."""
-    return int(150 * nodes * min(nodes, 400) ** 0.5 * 3**effort)
+    return int(150 * nodes * min(nodes, 400) ** 0.5 * GROWTH**effort)
 
 
 def guess_stride(least_period: int) -> int:
@@ -113,4 +115,4 @@ LARGE_PACKING = {
 
 def packing_moves(nodes: int, effort: int) -> int:
     """At first 64 nodes get about 80 ms; then it triples."""
-    return int(1200 * nodes * min(nodes, 64) ** 0.5 * 3**effort)
+    return int(1200 * nodes * min(nodes, 64) ** 0.5 * GROWTH**effort)

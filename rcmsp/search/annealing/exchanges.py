@@ -150,11 +150,8 @@ def _move(s: State, settings: Settings, node: int, time: int, allowed: float) ->
     partner = s.members[target, place] if place < s.count[target] and source != target else NOBODY
     cost = 0.0
     for resource in range(len(s.base_price) if source != target else 0):
-        amount, left, entered = (
-            _difference(s, node, partner, resource),
-            s.excess[source, resource],
-            s.excess[target, resource],
-        )
+        amount = _difference(s, node, partner, resource)
+        left, entered = s.excess[source, resource], s.excess[target, resource]
         cost += s.price[source, resource] * (max(left - amount, 0) - max(left, 0))
         cost += s.price[target, resource] * (max(entered + amount, 0) - max(entered, 0))
     cost -= _arc_cost(s, settings, node, old_time)
