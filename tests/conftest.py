@@ -9,7 +9,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from crosscheck.cli import main
-from tests.support import REAL_LOOPS, ROOT
+from tests.support import REAL_LOOPS, ROOT, normalised_here
 from tests.warm_workers import WarmWorkers
 
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of some hundred worker processes would compile its modules
@@ -42,6 +42,12 @@ def warm_workers():
         workers = WarmWorkers(monkeypatch)
         yield
         workers.stop()
+
+
+@pytest.fixture
+def quick_llvm(monkeypatch):
+    """For tests that read many C files, and are not about how clang's output reaches LLVM."""
+    monkeypatch.setattr("rcmsp.formats.c.frontend.normalised", normalised_here)
 
 
 @pytest.fixture

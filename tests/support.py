@@ -130,6 +130,18 @@ def solve_with(engine, options, loop, question, plain=False):
     return search(engine(Ledger(Problem(loop, question, plain), "test", Clock(120)), options), plain)
 
 
+def normalised_here(data, what=""):
+    """In place of the process that LLVM gets for each piece of IR, which takes a tenth of a second to start."""
+    from llvmlite import binding
+
+    try:
+        with binding.create_context() as context, binding.parse_assembly(data.decode(), context) as module:
+            module.verify()
+            return str(module)
+    except RuntimeError as error:
+        raise rcmsp.InputError(str(error)) from None
+
+
 def eventually(condition, seconds=90):
     """Wait for something that must happen. The limit only keeps a failure from hanging."""
     deadline = time.monotonic() + seconds

@@ -4,7 +4,6 @@ import json
 import os
 import shutil
 import signal
-import socket
 from contextlib import closing, suppress
 from pathlib import Path
 
@@ -152,18 +151,22 @@ def test_a_whole_last_row_without_its_line_end_is_kept_and_a_second_run_is_refus
     assert len(read_log(path)) == 7
 
 
-def test_a_cluster_survives_the_loss_of_a_worker(cli, plant, spawn, tmp_path):
+@pytest.fixture
+def scheduler():
     distributed = pytest.importorskip("distributed")
+    local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(
+        n_workers=0, processes=False, scheduler_kwargs={"dashboard": False}, **local
+    ) as cluster:
+        yield cluster
+
+
+def test_a_cluster_survives_the_loss_of_a_worker(cli, plant, scheduler, spawn, tmp_path):
     plant(HANG)
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    address = f"tcp://127.0.0.1:{port}"
+    address = scheduler.scheduler_address
     local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    spawn("distributed.cli.dask_scheduler", "--port", port, *local)
     workers = [spawn("distributed.cli.dask_worker", address, "--nthreads", "1", "--no-nanny", *local) for _ in range(2)]
-    with distributed.Client(address, timeout=90, set_as_default=False) as client:
-        client.wait_for_workers(2, timeout=90)
+    eventually(lambda: len(scheduler.scheduler.workers) == 2)
     shutil.copy(DATA / "samples" / "filter.json", "mine.json")
     run = spawn("crosscheck", "mine.json", *THREE, "--cluster", address, "--out", "run.jsonl")
     pids = solver_pids()

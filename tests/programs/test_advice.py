@@ -12,6 +12,7 @@ import rcmsp
 from crosscheck.report.graph import lay_out
 from tests.support import FAULTS, ROOT
 
+pytestmark = pytest.mark.usefixtures("quick_llvm")
 HLS = instances.machine("hls")
 LOOP = "for (int i = 0; i < 64; i++) {"
 KERNELS = {

@@ -6,14 +6,12 @@ import random
 import re
 from contextlib import suppress
 
-from llvmlite import binding
-
 import instances
 import rcmsp
 from rcmsp.formats.c.frontend import translate
 from rcmsp.formats.certificates import read_certificate
 from rcmsp.formats.llvm import verifying
-from tests.support import DATA, FAULTS
+from tests.support import DATA, FAULTS, normalised_here
 
 ROUNDS = 20_000 if os.environ.get("HYPOTHESIS_PROFILE") == "thorough" else 150
 WORD = re.compile(r'"[^"\n]*"|[%@!]?[\w.]+|\S')
@@ -50,18 +48,10 @@ def count_read(read, texts):
 
 
 def test_ir(save, monkeypatch):
-    def normalised_here(data, what=""):  # a process for each would take too long
-        try:
-            with binding.parse_assembly(data.decode(), context=context) as module:
-                module.verify()
-                return str(module)
-        except RuntimeError as error:
-            raise rcmsp.InputError(str(error)) from None
-
     code = """struct s { int a[4]; float *p; }; int g(int);
     void f(struct s *s, volatile char *c, int w, int n) { for (int j = 1; j < n; j++) for (int i = 0; i < w; i++) {
       if (s->a[i & 3] / 7 > *c) break; s->p[j * w + i] = s->p[(j - 1) * w + i / 2]; s[i] = s[g(i % 5)]; } }"""
-    text, context = translate(save("a.c", code), ["-g0"]).text, binding.create_context()
+    text = translate(save("a.c", code), ["-g0"]).text
     monkeypatch.setattr(verifying, "normalised", normalised_here)
     body = range(text.index("define"), text.index("\n}"))
     texts = mutants(text, 1, within=lambda word: word.start() in body)

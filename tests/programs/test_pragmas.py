@@ -11,6 +11,7 @@ import rcmsp
 from tests.programs.test_timing import HLS, read
 from tests.support import DATA
 
+pytestmark = pytest.mark.usefixtures("quick_llvm")
 KERNELS = (DATA / "c" / "hls.c").read_text()
 STATED = {name: int(period) for name, period in re.findall(r"void (\w+)\(.*/\* period (\d+)", KERNELS)}
 LOOP = "for (int i = 0; i < 64; i++) {"

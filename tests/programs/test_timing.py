@@ -12,6 +12,7 @@ import rcmsp
 from rcmsp.formats.programs import opcodes
 from tests.support import FAULTS
 
+pytestmark = pytest.mark.usefixtures("quick_llvm")
 HLS = instances.machine("hls")
 
 

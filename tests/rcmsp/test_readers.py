@@ -2,11 +2,11 @@ import contextlib
 import json
 import re
 import shutil
+from random import Random
 
 import networkx
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import settings
 
 import rcmsp
 from rcmsp import Dependence, InputError, Instance, Operation, Schedule, limits
@@ -389,15 +389,13 @@ JUNK = [
 
 
 @pytest.mark.parametrize("extension", EXTENSIONS)
-@settings(max_examples=max(300, settings().max_examples))
-@given(st.data())
-def test_mangled_files_raise_only_input_errors(reread, extension, data):
-    words = re.findall(r"\s+|\w+|.", text_of(extension))
-    for _ in range(data.draw(st.integers(1, 3))):
-        first = data.draw(st.integers(0, len(words) - 1))
-        words[first : first + data.draw(st.integers(0, 3))] = [
-            data.draw(st.sampled_from(JUNK) | st.sampled_from(words))
-        ]
-    content = "".join(words).encode() + data.draw(st.sampled_from([b""] * 9 + [b"\xff", b"\0"]))
-    with contextlib.suppress(InputError):
-        assert reread(extension, content).operations
+def test_mangled_files_raise_only_input_errors(reread, extension):
+    random, original = Random(extension), re.findall(r"\s+|\w+|.", text_of(extension))
+    for _ in range(max(300, settings().max_examples)):
+        words = list(original)
+        for _ in range(random.randint(1, 3)):
+            first = random.randrange(len(words))
+            words[first : first + random.randint(0, 3)] = [random.choice(random.choice([JUNK, words]))]
+        content = "".join(words).encode() + random.choice([b""] * 9 + [b"\xff", b"\0"])
+        with contextlib.suppress(InputError):
+            assert reread(extension, content).operations
