@@ -47,6 +47,7 @@ ROWS = (
     Row("intervals", "sat.Intervals", "upward", share=0.7),
     Row("binaries", "sat.Binaries", "upward", share=2),
     Row("slots", "slots.Slots", "upward", share=2),
+    Row("ends", "ends.Ends", "upward"),
     Row("plain", "sat.Plain", "once", share=0.3),
 )
 # The first four prepare a period for the scheduler, and take no turns.

@@ -16,7 +16,7 @@ from cpmod.deductions.lifetimes import SPLITS, Lifetimes, splits
 from cpmod.methods.sat import PER_BINARY, SEARCH_WITH_LP, Intervals
 from cpmod.model.cuts import MOST_BINARIES
 from cpmod.model.solver import NO_LP, Verdict
-from cpmod.model.steps import Steps, literals_needed
+from cpmod.model.steps import WholeSteps, literals_needed
 from cpmod.period import Period
 from cpmod.question import Question, Windows
 from rcmsp.search.problem import Caps
@@ -33,7 +33,7 @@ class Limits(Intervals):
     def __init__(self, period: Period, seed: int) -> None:
         super().__init__(period, seed)
         self._lags = Recent[ImpliedLags | None]()
-        self._models = Recent[tuple[Windows | None, Steps | None]]()
+        self._models = Recent[tuple[Windows | None, WholeSteps | None]]()
 
     def applies(self) -> bool:
         is_limited = bool(self.problem.register_limits) and self.objective in (None, "cmax", "stages")
@@ -50,7 +50,7 @@ class Limits(Intervals):
         program = Lifetimes(lags, self.period.arcs)
         return lags if program.limit(caps.by_file) and program.lengthen() else None
 
-    def _model(self, question: Question) -> tuple[Windows | None, Steps | None]:
+    def _model(self, question: Question) -> tuple[Windows | None, WholeSteps | None]:
         """Without windows the answer is no, and without a model they are too wide."""
         caps, values = question.caps, self.problem.values
         assert caps
@@ -58,7 +58,7 @@ class Limits(Intervals):
         windows = question.with_lags(lags).tight_windows if lags else None
         if not windows or literals_needed(windows.given, values) > MOST_BINARIES:
             return windows, None
-        return windows, Steps(windows.given, values, caps, self.clock)
+        return windows, WholeSteps(windows.given, values, caps, self.clock)
 
     def step(self, question: Question, effort: int) -> bool:
         windows, model = self._models.get((question.caps, question.end), lambda: self._model(question))

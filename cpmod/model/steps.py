@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import chain, pairwise
@@ -16,45 +17,59 @@ from rcmsp.search.problem import Caps, Value
 
 
 class Steps(Solvable):
-    """A literal for "starts at t or later", for each operation and each time of its window."""
+    """A literal for "starts at t or later", for each operation and each of some times."""
 
-    def __init__(self, given: ModelInput, values: Sequence[Value], caps: Caps, clock: Clock) -> None:
+    def __init__(self, given: ModelInput, times: list[int]) -> None:
         super().__init__()
-        self._given, self._clock = given, clock
+        self._given = given
         self._always = self.cp.new_constant(1)
         self._never = ~self._always
         self._later = [
-            {time: self.cp.new_bool_var("") for time in range(first + 1, last + 1)}
+            {time: self.cp.new_bool_var("") for time in times if first < time <= last}
             for first, last in zip(given.first, given.last, strict=True)
         ]
-        self.start = [first + sum(steps.values()) for first, steps in zip(given.first, self._later, strict=True)]
-        self._add_order()
-        self._add_resources()
-        self._add_registers(values, caps)
+        self._within: dict[tuple[int, int, int], Any] = {}
+        for steps in self._later:
+            for earlier, later in pairwise(steps.values()):
+                self.cp.add_implication(later, earlier)
+        for i, j, lag in given.lags:
+            reached = given.first[j]
+            for time, step in self._later[i].items():
+                known_times = bisect_right(times, time + lag)  # j starts no earlier than the last of these
+                if known_times and times[known_times - 1] > reached:
+                    reached = times[known_times - 1]
+                    self.cp.add_implication(step, self.later(j, reached))
 
     def later(self, i: int, time: int) -> Any:
         if time <= self._given.first[i]:
             return self._always
         return self._later[i][time] if time <= self._given.last[i] else self._never
 
-    def _add_order(self) -> None:
-        for steps in self._later:
-            for earlier, later in pairwise(steps.values()):
-                self.cp.add_implication(later, earlier)
-        for i, j, lag in self._given.lags:
-            for time, step in self._later[i].items():
-                if time + lag > self._given.first[j]:
-                    self.cp.add_implication(step, self.later(j, time + lag))
+    def within(self, i: int, first: int, stop: int) -> Any:
+        """A literal for a start from `first` up to, but not including, `stop`."""
+        if (i, first, stop) not in self._within:
+            inside = self._within[i, first, stop] = self.cp.new_bool_var("")
+            self.cp.add_bool_and([self.later(i, first), ~self.later(i, stop)]).only_enforce_if(inside)
+            self.cp.add_bool_or([inside, ~self.later(i, first), self.later(i, stop)])
+        return self._within[i, first, stop]
+
+
+class WholeSteps(Steps):
+    """With every time of every window, and all constraints."""
+
+    def __init__(self, given: ModelInput, values: Sequence[Value], caps: Caps, clock: Clock) -> None:
+        super().__init__(given, list(range(min(given.first), max(given.last) + 1)))
+        self._clock = clock
+        self.start = [first + sum(steps.values()) for first, steps in zip(given.first, self._later, strict=True)]
+        self._add_resources()
+        self._add_registers(values, caps)
 
     def _in_slots(self, i: int) -> dict[int, list[Any]]:
         """A literal for each start, by its slot."""
-        cp, given, by_slot = self.cp, self._given, defaultdict(list)
+        given, by_slot = self._given, defaultdict(list)
         for time in range(given.first[i], given.last[i] + 1):
-            starts_now = cp.new_bool_var("")
-            cp.add_bool_and([self.later(i, time), ~self.later(i, time + 1)]).only_enforce_if(starts_now)
-            cp.add_bool_or([starts_now, ~self.later(i, time), self.later(i, time + 1)])
-            by_slot[time % given.period].append(starts_now)
-        cp.add_exactly_one(chain(*by_slot.values()))
+            by_slot[time % given.period].append(self.within(i, time, time + 1))
+        self.cp.add_exactly_one(chain(*by_slot.values()))
         return by_slot
 
     def _add_resources(self) -> None:
@@ -94,7 +109,7 @@ class Steps(Solvable):
 
 
 def literals_needed(given: ModelInput, values: Sequence[Value]) -> int:
-    """For `Steps`: about two for each start, and one for each cycle in which a value may be live."""
+    """For `WholeSteps`: about two for each start, and one for each cycle in which a value may be live."""
     starts = sum(last - first + 1 for first, last in zip(given.first, given.last, strict=True))
     deaths = (max(given.last[j] + distance * given.period for j, distance in value.reads) for value in values)
     return 2 * starts + sum(

@@ -82,6 +82,7 @@ def test_counting_from_anchors_where_it_decides(family, size):
         ("descent", "holds", "cmax"),
         ("intervals", "chains", "registers"),
         ("binaries", "recurrence", "weighted-sum"),
+        ("ends", "vliw", "cmax"),
     ],
 )
 def test_each_method_gains_something_and_agrees_with_the_plain_model(name, family, objective):

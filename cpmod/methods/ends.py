@@ -1,0 +1,32 @@
+"""A relaxation for CP-SAT that models only the first and last cycles of an iteration; see `model/ends.py`."""
+
+from cpmod.methods.sat import SEARCH_WITH_LP, Intervals
+from cpmod.model import cuts
+from cpmod.model.ends import ends_model, horizon
+from cpmod.model.solver import NO_LP, Verdict, decide
+from cpmod.question import Question
+from rcmsp.search.budgets import GROWTH
+
+BINARIES_PER_CYCLE = 6  # of width, for each node: about three at either end
+
+
+class Ends(Intervals):
+    first_search = SEARCH_WITH_LP
+    _overlap = 4  # cycles that it models beyond those where iterations overlap; doubled whenever it has a solution
+
+    def applies(self) -> bool:
+        return self.period.is_reduced and self.objective in ("cmax", "stages")
+
+    def step(self, question: Question, effort: int) -> bool:
+        if not (windows := Question(self.period, None, question.end).tight_windows):
+            return True
+        given = windows.given
+        while horizon(given) <= 2 * given.period:
+            width = max(0, horizon(given) - given.period + 1) // 2 + self._overlap
+            if BINARIES_PER_CYCLE * width * len(given.tables) > cuts.MOST_BINARIES:
+                break
+            verdict = decide(ends_model(given, width), self.ledger, self.first_search * GROWTH**effort, **NO_LP)
+            if verdict is not Verdict.FOUND or 2 * width >= horizon(given):
+                return verdict is Verdict.REFUTED
+            self._overlap *= 2
+        return False

@@ -1,0 +1,47 @@
+"""A relaxation that models only the first and last cycles of an iteration, and counts the rest.
+
+A short schedule must keep a busy resource working from its first cycles to its last, where few operations are
+ready. The whole model hides that behind a pigeonhole argument over all the cycles in between. Here those cycles
+are one bin with their total capacity, so what remains is small, and a refutation of it refutes the whole.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+
+from cpmod.deductions.folded import blocks
+from cpmod.model.input import ModelInput
+from cpmod.model.sat import cp_model
+from cpmod.model.steps import Steps
+from rcmsp.search.tables import last_offset, loads_of
+
+
+def horizon(given: ModelInput) -> int:
+    """The cycle after the last that anything can hold."""
+    return 1 + max(last + last_offset([table]) for last, table in zip(given.last, given.tables, strict=True))
+
+
+def ends_model(given: ModelInput, width: int) -> Steps:
+    """For `width` cycles at either end. Choices and registers are left out."""
+    end, longest = horizon(given), last_offset(given.tables)
+    cycles = sorted({*range(min(width, end)), *range(max(0, end - width), end)})
+    steps = Steps(given, sorted({*range(width + 1), *range(end - width - longest, end + 1)}))
+    held: dict[tuple[int, int], list[cp_model.LinearExpr]] = defaultdict(list)  # by resource and slot
+    for i, table in enumerate(given.tables):
+        for resource, offset, length, amount in blocks(table):
+            for cycle in cycles:
+                if given.first[i] + offset <= cycle < given.last[i] + offset + length:
+                    holding = steps.within(i, cycle - offset - length + 1, cycle - offset + 1)
+                    held[resource, cycle % given.period].append(amount * holding)
+    cp = steps.cp
+    between = {cycle % given.period for cycle in range(width, min(end - width, width + given.period))}
+    for resource, load in loads_of(given.tables).items():
+        capacity = given.capacities[resource]
+        idle = []
+        for slot in {cycle % given.period for cycle in cycles}:
+            room = cp.new_int_var(0, capacity, "")
+            cp.add(sum(held[resource, slot]) + room == capacity)
+            if slot not in between:  # no other cycle can fill it
+                idle.append(room)
+        cp.add(sum(idle) <= capacity * (len(between) + len(idle)) - load)
+    return steps
