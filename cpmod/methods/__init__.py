@@ -34,6 +34,7 @@ ROWS = (
     Row("passes", "passes.ListPasses", "once", share=0.2, cheap=True),
     Row("counting", "counting.Counting", "bisecting", cheap=True),
     Row("relaxation", "relaxation.Relaxation", "bisecting", share=2),
+    Row("pinning", "pinning.Pinning", "bisecting"),
     Row("annealing", "annealing.Annealing", "squeezing", parallel=True),
     Row("packer", "annealing.Packing", "squeezing", share=3, parallel=True),
     Row("rounding", "rounding.Rounding", "widening", share=2, parallel=True),

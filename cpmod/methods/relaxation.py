@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cpmod.methods.base import Method
+from cpmod.model.input import ModelInput
 from cpmod.period import Period
 from cpmod.question import Question, Windows
 from cpmod.relaxation import MOST_ENTRIES, relax, work_of_steps
@@ -45,9 +46,12 @@ class Relaxation(Method):
         size = entries(windows.given, self._cut(windows) if question.most is not None else None)
         return work_of_steps(size, FIRST_STEPS) if size <= MOST_ENTRIES else math.inf
 
+    def _input(self, windows: Windows) -> ModelInput:
+        return windows.given
+
     def _solver(self, question: Question, windows: Windows) -> Pdhg | None:
         key = question.end, question.caps
-        if (solver := self._solvers.get(key, lambda: relax(windows.given, self.clock))) is None:
+        if (solver := self._solvers.get(key, lambda: relax(self._input(windows), self.clock))) is None:
             self._solvers.forget(key)  # the code may still be compiling
         return solver
 

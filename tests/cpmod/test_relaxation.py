@@ -10,14 +10,19 @@ import pytest
 
 import cpmod
 import instances
+from cpmod.methods.pinning import Pinning
+from cpmod.methods.relaxation import Relaxation
 from cpmod.methods.rounding import Rounding
 from cpmod.model.input import ModelInput
 from cpmod.question import Question
 from cpmod.relaxation import relax
 from cpmod.relaxation.program import Program
 from cpmod.relaxation.proof import Proof
+from crosscheck.fuzz.brute import brute_force
+from rcmsp import Dependence, Instance, Operation
+from rcmsp.question import Question as LoopQuestion
 from rcmsp.search.clock import Clock
-from tests.support import period_of
+from tests.support import period_of, solve_by
 
 
 def questions(count, heaviest=4):
@@ -106,6 +111,30 @@ def test_bounds_hold_and_are_mostly_exact(heaviest, reach):
 def test_refutations_against_trying_every_start():
     seen = Counter((relax(given, Clock()).refutes(1600), bool(schedules)) for given, _, _, schedules in questions(400))
     assert seen.keys() == {(True, False), (False, True), (False, False)}
+
+
+def ring_and_one_more(demands, first, second, back):
+    operations = [Operation(name, {"r": demand}) for name, demand in zip("abcd", demands, strict=True)]
+    ring = [Dependence("a", "b", first), Dependence("b", "c", second), Dependence("c", "a", back, 2)]
+    return Instance({"r": 2}, operations, ring)
+
+
+def test_pinning_against_brute_force():
+    random = Random(0)
+    for _ in range(60):
+        loop = ring_and_one_more(random.choices([1, 2], k=4), *random.choices([-1, 1, 2, 3], k=3))
+        best = brute_force(loop, LoopQuestion())
+        period = period_of(loop, best.period, counts=False)
+        assert not Pinning(period, 0).step(Question(period, None, end=best.value), effort=0)
+
+
+def test_pinning_refutes_what_the_relaxation_cannot():
+    loop = ring_and_one_more([2, 1, 1, 1], 3, 2, -1)
+    best = brute_force(loop, LoopQuestion())
+    period = period_of(loop, best.period)
+    shorter = Question(period, None, end=best.value - 1)
+    assert Pinning(period, 0).step(shorter, effort=0) and not Relaxation(period, 0).step(shorter, effort=1)
+    assert solve_by(["pinning"], loop, LoopQuestion()).bound_proved_by == "pinning"
 
 
 @pytest.mark.parametrize("family", ["vliw", "tables", "recurrence"])

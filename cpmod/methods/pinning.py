@@ -1,0 +1,24 @@
+"""The linear relaxation with times that count from one node of a recurrence, in place of time 0.
+
+Moving a whole schedule changes no load and no lag, so no schedule is lost. But the relaxation can no longer fill the
+gaps of a tight recurrence with a mixture of moved copies. Neither of the two relaxations is always the stronger.
+"""
+
+from cpmod.deductions.recurrences import Recurrences
+from cpmod.methods.relaxation import Relaxation
+from cpmod.model.input import ModelInput, essential
+from cpmod.question import Windows
+
+
+class Pinning(Relaxation):
+    def applies(self) -> bool:
+        """The windows of nodes outside the recurrence only get wider, so it pays where that holds most of them."""
+        if self.objective not in ("cmax", "stages") or not super().applies():
+            return False
+        return 2 * len(self.period.recurrences.groups[0]) > self.period.nodes
+
+    def _input(self, windows: Windows) -> ModelInput:
+        """The latest end closes a cycle through all nodes, so they count as one recurrence."""
+        assert windows.lag is not None
+        whole = Recurrences(windows.lag, self.period.period)
+        return ModelInput.within(self.period.reduced, whole.first, whole.last, essential(whole.lag, self.clock))
