@@ -20,6 +20,8 @@ from rcmsp.search.threads import in_thread
 FIRST_ROUND = 0.08  # the work that each method may have had by the end of a period's first round
 LEAD = 3  # how many times its share a method gets while the best schedule or the best bound is its own
 FAVOUR = 8  # how many times its share a method gets after it has halved the gap
+# The work of so many turns would take days. Only a method with nothing to do gets that far, as on a spare worker.
+MOST_TURNS = 20
 
 
 @dataclass
@@ -37,6 +39,10 @@ class _Account:
     @property
     def next_work(self) -> float:
         return float(self.first_work * GROWTH**self.effort)
+
+    @property
+    def wants_turn(self) -> bool:
+        return not self.busy and self.effort < (MOST_TURNS if self.method.repeats else 1)
 
 
 class Scheduler:
@@ -119,8 +125,7 @@ class Scheduler:
     def _work(self, limit: float, interrupt: Callable[[], bool]) -> None:
         while not self._is_done() and not interrupt():
             with self._lock:
-                free = (each for each in self._accounts if not each.busy and (each.method.repeats or not each.effort))
-                account = min(free, key=self._due, default=None)
+                account = min((each for each in self._accounts if each.wants_turn), key=self._due, default=None)
                 if account is None or self._due(account) > limit:
                     return
                 account.busy = True

@@ -14,7 +14,7 @@ import ilp
 import instances
 from cpmod.methods.base import Method
 from cpmod.options import Options
-from cpmod.scheduler import Scheduler
+from cpmod.scheduler import MOST_TURNS, Scheduler
 from rcmsp import InputError
 from rcmsp.search.clock import Clock, OutOfTime
 from tests.support import ROOT, period_of
@@ -92,6 +92,26 @@ def test_an_error_in_any_worker_reaches_the_caller(order):
     with pytest.raises(ZeroDivisionError):
         scheduler.run()
     assert ledger.clock.left() == math.inf and threading.active_count() <= threads
+
+
+def test_a_spare_worker_gives_up_a_method_that_has_nothing_to_do():
+    efforts, has_given_up = [], threading.Event()
+
+    def idle(_, effort):
+        efforts.append(effort)
+        if effort == MOST_TURNS - 1:
+            has_given_up.set()
+
+    rows = [Scripted("slow", lambda *_: has_given_up.wait()), Scripted("idle", idle)]
+    scheduler, ledger = scheduler_of(*rows, workers=2)
+    scheduler.run()
+    assert ledger.refuted(20) and efforts == list(range(MOST_TURNS))
+
+
+def test_a_solve_ends_when_no_method_has_anything_to_do(monkeypatch):
+    monkeypatch.setattr("cpmod.engine.ROWS", [Scripted("idle", lambda *_: False)])
+    result = cpmod.solve(instances.load("mandelbrot"), objective="weighted-sum", time_limit=None)
+    assert result.status == "feasible" and result.bound <= 47 <= result.value
 
 
 def test_the_time_limit_ends_all_workers():
