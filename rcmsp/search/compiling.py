@@ -4,7 +4,6 @@ A process of its own does the compiling, and may outlive the caller. The caller 
 thread. So nothing is under way in the caller's process when that forks, is interrupted or ends.
 """
 
-import importlib
 import math
 import os
 import shutil
@@ -20,7 +19,7 @@ from typing import Any, TypeVar, cast
 
 from rcmsp.search import store
 from rcmsp.search.clock import Clock
-from rcmsp.search.loading import OnDemand, check_allowed
+from rcmsp.search.loading import OnDemand, check_allowed, load
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -61,11 +60,11 @@ def _cache_of(module: str) -> Iterator[bool]:
 def compiled(*types: Any, **options: Any) -> Callable[[Function], Function]:
     """Load the stored code on import, or else compile it."""
 
-    def load(function: Function) -> Function:
+    def decorate(function: Function) -> Function:
         with _cache_of(function.__module__) as has_folder:
             return cast(Function, _numba.njit(types, cache=has_folder, nogil=True, **_OPTIONS, **options)(function))
 
-    return load
+    return decorate
 
 
 def tuple_type(fields: Any, usual: Any, **others: Any) -> Any:
@@ -119,7 +118,7 @@ def is_ready(module: str, clock: Clock) -> bool:
     if module not in _loaded:
         began = clock.elapsed()
         if module in sys.modules or _wait_until_stored(module, max(0, clock.left() - clock.waited) / 2):
-            importlib.import_module(module)
+            load(module)
             _loaded.add(module)
         clock.waited += clock.elapsed() - began
     return module in _loaded

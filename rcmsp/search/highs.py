@@ -5,15 +5,13 @@ from collections.abc import Callable
 from typing import Any
 
 from rcmsp.search.clock import Clock
-from rcmsp.search.loading import check_allowed
+from rcmsp.search.loading import check_allowed, load
 from rcmsp.search.threads import T, interruptibly
 
 
 def new_highs() -> Any:
     check_allowed()
-    import highspy
-
-    highs = highspy.Highs()
+    highs = load("highspy").Highs()
     highs.silent()
     return highs
 

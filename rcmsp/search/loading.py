@@ -1,9 +1,12 @@
 """Solvers take longer to import than most loops take to schedule, so they are loaded at their first use."""
 
 import importlib
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from functools import cache
+from types import ModuleType
 from typing import Any
 
 # OR-Tools imports this module, which refuses to be imported once the main thread has ended.
@@ -11,6 +14,7 @@ with suppress(RuntimeError):
     importlib.import_module("concurrent.futures.thread")
 
 _allowed = ContextVar("solvers_allowed", default=True)
+_one_at_a_time = threading.RLock()
 
 
 class SolverNeeded(Exception):
@@ -31,6 +35,16 @@ def check_allowed() -> None:
         raise SolverNeeded
 
 
+@cache
+def load(module: str) -> ModuleType:
+    """Import a solver or compiled code, while no other worker does.
+
+    numba goes through `builtins` as it starts, and would crash on the entry that OR-Tools adds there on import.
+    """
+    with _one_at_a_time:
+        return importlib.import_module(module)
+
+
 class OnDemand:
     """Stands for a module."""
 
@@ -39,4 +53,4 @@ class OnDemand:
 
     def __getattr__(self, name: str) -> Any:
         check_allowed()
-        return getattr(importlib.import_module(self._module), name)
+        return getattr(load(self._module), name)

@@ -152,3 +152,24 @@ def test_a_long_lifetime_is_counted_by_laps(distance):
     annealer = Annealer(Problem(loop, Question("registers")), 5, [0, 1], [], 0, Clock())
     state = annealer.start(np.zeros(2), np.full(2, 9), [1, 3], {}, Caps((0,), None))
     assert state.excess.tolist() == [distance + (slot in (1, 2)) for slot in range(5)]
+
+
+def test_or_tools_is_not_imported_while_numba_goes_through_the_builtins():
+    program = """
+import threading
+from llvmlite import binding
+from cpmod.model.sat import cp_model
+from rcmsp.search import compiling
+from rcmsp.search.clock import Clock
+other_worker, add_symbol = threading.Thread(target=lambda: print(cp_model.CpModel.__name__)), binding.add_symbol
+def add_slowly(name, address):
+    if name == "PyExc_BaseException" and other_worker.ident is None:
+        other_worker.start()
+        other_worker.join(1)
+    add_symbol(name, address)
+binding.add_symbol = add_slowly
+assert compiling.is_ready(compiling.ANNEALER, Clock())
+other_worker.join()
+"""
+    done = subprocess.run([sys.executable, "-c", program], cwd=ROOT, capture_output=True, text=True, check=False)
+    assert (done.returncode, done.stdout) == (0, "CpModel\n"), done.stderr
