@@ -64,9 +64,14 @@ class Packing(Method):
         return self.period.is_packing
 
     def first_work(self, question: Question) -> float:
-        """Where the sets that fit a slot can be listed, a search among those finds a packing far sooner."""
-        is_listed = self.period.is_reduced and self.period.partitions.has_sets
-        return packing_moves(self.period.nodes, 0) * PER_EXCHANGE * (GROWTH**2 if is_listed else 1)
+        """Where the sets that fit a slot can be listed, a search among those finds a tight packing far sooner.
+
+        Above the least period there is room, and the LP that guides that search rules little out.
+        """
+        period = self.period
+        has_room = self.objective is None and self.problem.period is None and period.period > self.ledger.least
+        is_outdone = period.is_reduced and period.partitions.has_sets and not has_room
+        return packing_moves(period.nodes, 0) * PER_EXCHANGE * (GROWTH**2 if is_outdone else 1)
 
     def step(self, question: Question, effort: int) -> bool:
         if question.most is not None or not question.windows:
