@@ -12,9 +12,11 @@ import pytest
 import cpmod
 import ilp
 import instances
+from cpmod.methods.annealing import Packing
 from cpmod.methods.base import Method
 from cpmod.options import Options
 from cpmod.scheduler import MOST_TURNS, Scheduler
+from cpmod.targets import Questions
 from rcmsp import InputError
 from rcmsp.search.clock import Clock, OutOfTime
 from tests.support import ROOT, period_of
@@ -72,6 +74,15 @@ def test_the_method_that_has_refuted_a_period_goes_first_at_the_next():
     for period in (20, 21):
         Scheduler(period_of(instances.load("dot_product"), period), rows, Options(), refuters).run()
     assert turns == ["idle", "able", "idle", "able", "able", "able"]
+
+
+def test_the_packer_waits_for_the_partition_only_at_the_least_period():
+    def first_work(least):
+        period = period_of(instances.generate("dense", 24, 1), 13)
+        period.ledger.refute_below(least)
+        return Packing(period, seed=0).first_work(Questions(period).nearest())
+
+    assert first_work(least=12) < first_work(least=13)
 
 
 @pytest.mark.parametrize("order", [1, -1])
