@@ -14,7 +14,7 @@ import numpy as np
 
 from cpmod.deductions.lags import ImpliedLags
 from cpmod.deductions.recurrences import Recurrences
-from rcmsp.search.highs import in_one_thread, new_highs
+from rcmsp.search.highs import in_one_thread, with_free_columns
 from rcmsp.search.paths import Lag
 
 Terms = dict[int, int]  # factors by column: first the starts of the operations, then the deaths of the values
@@ -33,8 +33,7 @@ class Lifetimes:
         self._values, operations = lags.reduced.folded.problem.values, len(lags.lag)
         self._columns = operations + len(self._values)
         self._rows: list[tuple[Terms, int]] = []  # each is at least its number
-        self._lp = new_highs()
-        self._lp.addVars(self._columns, [-math.inf] * self._columns, [math.inf] * self._columns)
+        self._lp = with_free_columns(self._columns)
         self._cycles: dict[int, Terms] = {}  # by file: the sum of sizes times lifetimes
         for i, j, lag in arcs:
             self._require(_difference(j, i), lag)

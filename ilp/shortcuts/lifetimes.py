@@ -16,7 +16,7 @@ from ilp.backends.trust import HIGHS
 from ilp.layout import Layout
 from ilp.shortcuts.reduction import Reduction
 from rcmsp.search.clock import Clock
-from rcmsp.search.highs import in_one_thread, new_highs
+from rcmsp.search.highs import in_one_thread, with_free_columns
 from rcmsp.search.ledger import Ledger
 from rcmsp.search.problem import Caps, Problem
 
@@ -29,8 +29,8 @@ class LifetimeProgram:
     def __init__(self, problem: Problem, period: int, clock: Clock) -> None:
         self._problem, self._period, self._clock = problem, period, clock
         operations, values = len(problem.names), len(problem.values)
-        self._lp = lp = new_highs()
-        lp.addVars(operations + values, [-math.inf] * operations + [0] * values, [math.inf] * (operations + values))
+        self._lp = lp = with_free_columns(operations)
+        lp.addVars(values, [0] * values, [math.inf] * values)
         for i, j, latency, distance in problem.arcs:
             if i != j:
                 lp.addRow(latency - distance * period, math.inf, 2, [j, i], [1, -1])

@@ -1,5 +1,6 @@
 """HiGHS objects that can share a process with other users of HiGHS."""
 
+import math
 import threading
 from collections.abc import Callable
 from typing import Any
@@ -16,6 +17,17 @@ def new_highs() -> Any:
     return highs
 
 
+def with_free_columns(count: int) -> Any:
+    """A small LP that begins with so many unbounded columns, and has no presolve.
+
+    On such columns the aggregator of HiGHS 1.16's presolve can call a feasible LP infeasible.
+    """
+    highs = new_highs()
+    highs.setOptionValue("presolve", "off")
+    highs.addVars(count, [-math.inf] * count, [math.inf] * count)
+    return highs
+
+
 def has_solution(highs: Any) -> bool:
     import highspy
 
@@ -26,10 +38,12 @@ def run_highs(highs: Any, clock: Clock, threads: int = 1) -> Any:
     """Run within the clock's limit and return the model status.
 
     HiGHS 1.16 can presolve an infeasible model to a point, notice the violation, and report an error. A warm
-    start can end in numerical trouble too. Either gets a second run, from scratch and without presolve.
+    start can end in numerical trouble too. Either gets a second run, from scratch and without presolve. So does an
+    LP that the presolve alone calls infeasible, since that claim can be false.
     """
     status = _run(highs, clock, threads)
-    if status.name in ("kSolveError", "kPresolveError", "kPostsolveError", "kUnknown"):
+    has_failed = status.name in ("kSolveError", "kPresolveError", "kPostsolveError", "kUnknown")
+    if has_failed or highs.getModelPresolveStatus().name in ("kInfeasible", "kUnboundedOrInfeasible"):
         highs.clearSolver()
         highs.setOptionValue("presolve", "off")
         status = _run(highs, clock, threads)

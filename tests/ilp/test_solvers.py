@@ -1,4 +1,5 @@
 import math
+from random import Random
 
 import highspy
 import pulp
@@ -101,6 +102,28 @@ def test_a_model_that_trips_the_presolve_of_highs():
         "optimal",
         brute_force(loop, Question("weighted-sum", None, True, None, 4), 10**6).value,
     )
+
+
+def test_free_columns_do_not_trip_the_presolve_of_highs():
+    """Found by `fuzz`: in some orders of the operations, HiGHS 1.16.1 presolves the LP of lifetimes to "infeasible"."""
+    loop, random = rcmsp.read(DATA / "presolve-infeasible.json"), Random(0)
+    best = brute_force(loop, Question("stages", None, False, 3), 10**6)
+    for _ in range(6):
+        result = ilp.solve(loop, objective="stages", max_stages=3)
+        assert (result.status, result.period, result.value) == ("optimal", best.period, best.value)
+        operations = random.sample(loop.operations, len(loop.operations))
+        loop = Instance(loop.resources, operations, loop.dependences, registers=loop.registers)
+
+
+def test_an_lp_is_not_infeasible_on_the_word_of_the_presolve():
+    rows = [({3: -1, 5: 1}, 0), ({0: 1, 1: -1}, 0), ({1: -1, 4: 1}, 0), ({0: 1, 4: -1}, -3), ({2: -1, 5: 1}, 1)]
+    rows += [({3: 1, 5: -1, 6: 1}, 0), ({2: 1, 5: -1, 7: 1}, 0), ({6: -2, 7: -1}, -12)]
+    point, highs = [0, 0, 0, 1, 0, 1, 0, 1], new_highs()
+    highs.addVars(8, [-math.inf] * 6 + [0, 0], [math.inf] * 8)
+    for terms, least in rows:
+        assert sum(factor * point[column] for column, factor in terms.items()) >= least
+        highs.addRow(least, math.inf, len(terms), list(terms), list(terms.values()))
+    assert run_highs(highs, Clock()).name == "kOptimal"
 
 
 def test_a_failing_solver_is_a_crash_and_not_a_wrong_answer(monkeypatch):
