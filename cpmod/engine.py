@@ -115,7 +115,7 @@ class TunedEngine(PlainEngine):
         if not problem.within_limits(period, start):
             return False
         ledger.offer(period, start, picks)
-        if problem.period is None and period > ledger.least:
+        if ledger.is_above_least(period):
             shorter = period_without_wrap(problem, start)
             if shorter < period and problem.within_limits(shorter, start):
                 ledger.offer(shorter, start, picks)

@@ -81,9 +81,8 @@ class Scheduler:
 
     def _only_a_schedule_helps(self) -> bool:
         """Whether a shorter period has stayed open, and a refutation of this one would say nothing about it."""
-        problem = self._period.problem
-        above_least = problem.period is None and self._period.period > self._ledger.least
-        return above_least and not problem.monotone and not self._aims_at_objective
+        above_least = self._ledger.is_above_least(self._period.period)
+        return above_least and not self._period.problem.monotone and not self._aims_at_objective
 
     def take_cheap_steps(self) -> None:
         """Once, and in the order of the table. Most loops need no more."""

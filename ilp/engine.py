@@ -165,7 +165,7 @@ class TunedEngine(PlainEngine):
         if effort < self._annealing_rounds(layout):
             self._warm_start(period).find(effort)
             return
-        if period > self.ledger.least and self.problem.period is None and effort < self._last_annealing_round():
+        if self.ledger.is_above_least(period) and effort < self._last_annealing_round():
             return  # a solver would spend the time here that the least period needs
         self._solve_for_any(period, layout)
 
@@ -182,11 +182,10 @@ class TunedEngine(PlainEngine):
     def _pattern_fails(self, layout: Layout) -> bool:
         """Once for each period, and only for the least that is open."""
         period = layout.period
-        is_next = period == self.ledger.least or self.problem.period is not None
         if (
             not self._uses("cliques")
             or self.problem.acyclic
-            or not is_next
+            or self.ledger.is_above_least(period)
             or period in self._has_pattern
             or not has_weak_rows(layout)
         ):

@@ -69,7 +69,7 @@ class Packing(Method):
         Above the least period there is room, and the LP that guides that search rules little out.
         """
         period = self.period
-        has_room = self.objective is None and self.problem.period is None and period.period > self.ledger.least
+        has_room = self.objective is None and self.ledger.is_above_least(period.period)
         is_outdone = period.is_reduced and period.partitions.has_sets and not has_room
         return packing_moves(period.nodes, 0) * PER_EXCHANGE * (GROWTH**2 if is_outdone else 1)
 

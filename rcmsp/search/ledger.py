@@ -92,6 +92,10 @@ class Ledger:
     def refuted(self, period: int) -> bool:
         return self.hopeless or period < self.least or period in self._refuted
 
+    def is_above_least(self, period: int) -> bool:
+        """Whether the question leaves the period free, and a shorter one than this is not refuted."""
+        return self.problem.period is None and period > self.least
+
     def raise_bound(self, period: int, bound: int) -> None:
         """Record a proof that no schedule of this period has a smaller value."""
         with self._lock:

@@ -157,7 +157,7 @@ def _solve_fixed(engine: Engine, period: int, plain: bool, make_engine: MakeEngi
 def _optimise(engine: Engine, period: int, make_engine: MakeEngine | None) -> None:
     """An arc against rotation holds at one period only. So it is added once no other period will be looked at."""
     ledger, problem = engine.ledger, engine.problem
-    is_final = problem.period is not None or period == ledger.least
+    is_final = not ledger.is_above_least(period)
     if is_final and make_engine and engine.breaks_rotation and copies_rotate(problem):
         engine.decide_fully(period)
         if ledger.start is not None and ledger.scheduled(period):
