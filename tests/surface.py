@@ -9,8 +9,11 @@ import json
 import re
 
 from crosscheck.cli import COMMANDS, main
+from pipeliner.cc import settings
 
 PACKAGES = ("cpmod", "crosscheck", "ilp", "instances", "rcmsp")
+# Public functions return instances of these classes, which are not exported themselves.
+RETURNED = (("cpmod.editable", "EditableModel"), ("ilp.editable", "EditableModel"))
 
 
 def parameters(function):
@@ -21,6 +24,13 @@ def parameters(function):
     return [" ".join([p.name, p.kind.name, "required" if p.default is p.empty else repr(p.default)]) for p in listed]
 
 
+def members(name, kind):
+    fields = [field.name for field in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
+    public = {*fields, *(member for member in vars(kind) if not member.startswith("_"))}
+    methods = {member: getattr(kind, member, None) for member in public}
+    return {f"{name}.{key}": parameters(each) if inspect.isfunction(each) else [] for key, each in methods.items()}
+
+
 def names():
     found = {}
     for package in PACKAGES:
@@ -28,16 +38,17 @@ def names():
         for name in module.__all__:
             value = getattr(module, name)
             found[f"{package}.{name}"] = parameters(value) if callable(value) else []
-            if not inspect.isclass(value):
-                continue
-            fields = [field.name for field in dataclasses.fields(value)] if dataclasses.is_dataclass(value) else []
-            for member in {*fields, *(member for member in vars(value) if not member.startswith("_"))}:
-                method = getattr(value, member, None)
-                found[f"{package}.{name}.{member}"] = parameters(method) if inspect.isfunction(method) else []
+            found |= members(f"{package}.{name}", value) if inspect.isclass(value) else {}
+    for module, name in RETURNED:
+        found |= members(f"{module}.{name}", getattr(importlib.import_module(module), name))
     return dict(sorted(found.items()))
 
 
-def flags(command):
+def flags(program):
+    """The long flags of `cpmod-cc`, or of `crosscheck` followed by a command."""
+    if program == "cpmod-cc":
+        return sorted(settings._NAMES)
+    command = program.removeprefix("crosscheck")
     with contextlib.redirect_stdout(io.StringIO()) as text, contextlib.suppress(SystemExit):
         main([*command.split(), "--help"])
     declarations = re.findall(r"^  (-\S.*?)(?:  |$)", text.getvalue(), re.MULTILINE)
@@ -45,5 +56,6 @@ def flags(command):
 
 
 if __name__ == "__main__":
-    lines = {**names(), **{f"crosscheck {command}".strip(): flags(command) for command in ["", *COMMANDS]}}
+    programs = ["crosscheck", *(f"crosscheck {command}" for command in COMMANDS), "cpmod-cc"]
+    lines = names() | {program: flags(program) for program in programs}
     print("{\n" + ",\n".join(f" {json.dumps(key)}: {json.dumps(value)}" for key, value in lines.items()) + "\n}")

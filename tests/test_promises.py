@@ -2,12 +2,14 @@
 
 import json
 import shutil
+import tomllib
 
 import pytest
 
 import instances
 import rcmsp
 from crosscheck.runs.log import read_log
+from rcmsp.machinecode.cores.tables import read_tables
 from tests import surface
 from tests.support import DATA
 
@@ -25,7 +27,7 @@ def test_names_parameters_and_flags(release):
     today = surface.names()
     for name, released in json.loads((release / "surface.json").read_text()).items():
         if "." not in name:
-            assert released and set(released) <= set(surface.flags(name.removeprefix("crosscheck"))), name
+            assert released and set(released) <= set(surface.flags(name)), name
             continue
         (positional, keywords), (now_positional, now_keywords) = split(released), split(today[name])
         assert now_positional[: len(positional)] == positional and set(keywords) <= set(now_keywords), name
@@ -37,6 +39,7 @@ STORED = {
     "f69fc55": ("shared_bus", "9", 9),
     "dd4f0f6": ("complex_multiply", "vector=4", {"vector": 4}),
     "d8427ce": ("complex_multiply", "vector=4", {"vector": 4}),
+    "ae56f54": ("complex_multiply", "vector=4", {"vector": 4}),
 }
 
 
@@ -82,8 +85,19 @@ def test_a_stored_machine_and_certificate(cli):
         assert cli("verify", release / "loop.json", release / "certificate.json", *question).code == 0
 
 
-def test_a_stored_machine_and_certificate_of_format_2(cli):
-    release = DATA / "releases" / "d8427ce"
+@pytest.mark.parametrize("commit", ["d8427ce", "ae56f54"])
+def test_a_stored_machine_and_certificate_of_format_2(commit, cli):
+    release = DATA / "releases" / commit
     machine = rcmsp.read_machine(release / "machine.json")
     assert machine.instructions.keys() == json.loads((release / "machine.json").read_text())["instructions"].keys()
     assert cli("verify", release / "loop.json", release / "certificate.json", "--max-registers", "vector=4").code == 0
+
+
+@pytest.mark.parametrize("file", ["core.toml", "whole-core.toml"])
+def test_a_stored_core_opens_whole(file):
+    path = DATA / "releases" / "ae56f54" / file
+    stored, tables = tomllib.loads(path.read_text()), read_tables(str(path))
+    assert (tables.name, tables.accuracy) == (stored["name"], stored["accuracy"])
+    rules = [(set(rule.names), rule.timing.latency) for rule in tables.rules[: len(stored["rules"])]]
+    assert rules == [(set(rule["names"].split()), rule["latency"]) for rule in stored["rules"]]
+    assert len(tables.amendments) >= len(stored["amendments"]) and len(tables.forwarding) >= len(stored["forwarding"])
