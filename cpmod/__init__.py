@@ -93,8 +93,8 @@ def model(
     """
     from cpmod.editable import EditableModel
 
-    problem = Problem(loop, Question(objective, period, acyclic, max_stages, max_registers), plain=True)
-    return EditableModel(Scope(problem, "cp", horizon))
+    question = Question(objective, period, acyclic, max_stages, max_registers)
+    return EditableModel(Scope(loop, question, "cp", horizon))
 
 
 def export(

@@ -15,6 +15,9 @@ from rcmsp.limits import checked_seed, checked_workers
 from rcmsp.runtime.clock import Clock
 from rcmsp.search.edited import Scope, Solution
 
+# A second solve, which confirms the user's, may take these seconds and this multiple of the first one's time.
+CONFIRMATION_SECONDS, CONFIRMATION_FACTOR = 10, 5
+
 
 class EditableModel:
     """The wrapped-interval model of one period. docs/models.md describes it.
@@ -50,24 +53,58 @@ class EditableModel:
         clock = Clock(time_limit)
         solver = new_solver(clock, num_workers=checked_workers(workers), random_seed=checked_seed(seed))
         solve_safely(solver, self.cp, clock)
-        return self.result(solver)
+        return self._result(self._solution(solver))
 
     def result(self, solver: cp_model.CpSolver) -> Result:
-        """The verified result of a solver that has just solved `cp`."""
+        """The verified result of your own call of a solver on `cp`.
+
+        CP-SAT's response does not say which model it answers. So its solution counts only if it satisfies `cp` as
+        that stands now, and its proof only if a second solve confirms it.
+        """
         try:
             response = solver.response_proto
         except RuntimeError:
             raise InputError("the solver has not solved the model yet") from None
-        if response.status == cp_model.MODEL_INVALID:
-            raise InputError(f"CP-SAT rejected the model: {solver.solution_info() or self.cp.validate()}")
-        solution = Solution(None, {}, response.status == cp_model.INFEASIBLE, solver.wall_time)
-        has_new_objective = self._goal() != self._built[1]
+        self._check_validity(solver)
+        found = Solution(None, {}, False, solver.wall_time)
+        hinted = self.cp.clone()
+        hinted.clear_hints()
         if response.status in (cp_model.OPTIMAL, cp_model.FEASIBLE):
-            start, picks = read_solution(self._model, solver.value)
-            # CP-SAT also says "optimal" within a gap that its parameters allow, and of a rounded objective.
-            is_closed = response.status == cp_model.OPTIMAL and solver.best_objective_bound == solver.objective_value
-            is_closed = is_closed and not self.cp.proto.has_floating_point_objective()
-            bound = None if has_new_objective else response.inner_objective_lower_bound
-            solution = Solution(start, picks, is_closed, solver.wall_time, bound, solver.objective_value)
-        has_new_rules = self._rules() != self._built[0] or solver.parameters.fix_variables_to_their_hinted_value
-        return self._scope.result(solution, has_new_rules, has_new_objective)
+            for index, value in enumerate(list(response.solution)[: len(hinted.proto.variables)]):
+                hinted.add_hint(hinted.get_int_var_from_proto_index(index), value)
+            fixed = self._solved_again(hinted, solver, fix_variables_to_their_hinted_value=True)
+            if fixed.start is None:
+                return self._result(replace(found, message="the solver's solution does not satisfy this model"))
+            found = replace(found, start=fixed.start, picks=fixed.picks, custom_value=fixed.custom_value)
+        if response.status in (cp_model.OPTIMAL, cp_model.INFEASIBLE):
+            again = self._solved_again(hinted, solver)
+            if again.is_closed and again.custom_value == found.custom_value:
+                return self._result(replace(found, is_closed=True, bound=again.bound))
+            found = replace(found, message="a second solve of this model does not confirm the solver's proof")
+        return self._result(found)
+
+    def _solved_again(self, model: cp_model.CpModel, first: cp_model.CpSolver, **parameters: bool) -> Solution:
+        clock = Clock(CONFIRMATION_SECONDS + CONFIRMATION_FACTOR * first.wall_time)
+        solver = new_solver(clock, num_workers=first.parameters.num_workers, **parameters)
+        solve_safely(solver, model, clock)
+        return self._solution(solver)
+
+    def _check_validity(self, solver: cp_model.CpSolver) -> None:
+        if solver.response_proto.status == cp_model.MODEL_INVALID:
+            raise InputError(f"CP-SAT rejected the model: {solver.solution_info() or self.cp.validate()}")
+
+    def _solution(self, solver: cp_model.CpSolver) -> Solution:
+        """The answer of a solver that we have run ourselves, on `cp` or on a hinted clone of it."""
+        self._check_validity(solver)
+        response = solver.response_proto
+        if response.status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+            return Solution(None, {}, response.status == cp_model.INFEASIBLE, solver.wall_time)
+        start, picks = read_solution(self._model, solver.value)
+        # CP-SAT also says "optimal" of a floating-point objective that it has rounded.
+        is_closed = response.status == cp_model.OPTIMAL and solver.best_objective_bound == solver.objective_value
+        is_closed = is_closed and not self.cp.proto.has_floating_point_objective()
+        bound = response.inner_objective_lower_bound if self._goal() == self._built[1] else None
+        return Solution(start, picks, is_closed, solver.wall_time, bound, solver.objective_value)
+
+    def _result(self, solution: Solution) -> Result:
+        return self._scope.result(solution, self._rules() != self._built[0], self._goal() != self._built[1])

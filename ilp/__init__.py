@@ -126,8 +126,8 @@ def model(
 
     See docs/models.md.
     """
-    problem = Problem(loop, Question(objective, period, acyclic, max_stages, max_registers), plain=True)
-    return EditableModel(Scope(problem, formulation, horizon), named(formulation, disaggregated))
+    question = Question(objective, period, acyclic, max_stages, max_registers)
+    return EditableModel(Scope(loop, question, formulation, horizon), named(formulation, disaggregated))
 
 
 def export(

@@ -87,6 +87,9 @@ class EditableModel:
             excess = row.constant + sum(value * values[program.column[each.name]] for each, value in row.items())
             if abs(excess) > ROW_TOLERANCE and excess * row.sense <= 0:
                 raise InputError("the variables hold no solution: a row of the problem is violated")
+        for variable in (each for each in program.variables if each.varValue is not None):
+            if not variable.valid(ROW_TOLERANCE):
+                raise InputError(f"the variables hold no solution: {variable.name} is outside its domain")
         return self._result(program, values, Outcome(-math.inf, doubt="only solve() takes the solver's proof"))
 
     def _result(self, program: Adopted, values: Sequence[float] | None, outcome: Outcome) -> Result:

@@ -28,6 +28,11 @@ def rows_of(problem: Any) -> list[Constraint]:
     return list(problem.constraints() if callable(problem.constraints) else problem.constraints.values())
 
 
+def without_unused_variables(problem: Any) -> Any:
+    """PuLP 3 keeps the variables of a replaced objective, and writes bounds for them that CBC rejects."""
+    return problem if PULP_4 else problem.copy()
+
+
 def cbc(**options: Any) -> Any:
     """PuLP 3 ships a CBC of its own; PuLP 4 finds that of the cbcbox package, or one on the PATH."""
     if not PULP_4:

@@ -1,13 +1,23 @@
 """A PuLP model under construction, which can also hand its matrix to HiGHS in one piece."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pulp
 
-from ilp.backends.compat import Constraint, Expression, Variable, linear, new_variable, rows_of
+from ilp.backends.compat import (
+    Constraint,
+    Expression,
+    Variable,
+    linear,
+    new_variable,
+    rows_of,
+    without_unused_variables,
+)
+from rcmsp.errors import InputError, shown
 from rcmsp.runtime.clock import Clock
 from rcmsp.runtime.highs import new_highs
 
@@ -67,7 +77,8 @@ class Program:
         A variable fixed at 0 stands in for empty rows and objectives, which file formats cannot hold.
         """
         zero = new_variable(self._problem, "zero", 0)
-        self._problem.setObjective(self.objective + zero)
+        has_costs = any(coefficient for _, coefficient in self.objective.items())
+        self._problem.setObjective(self.objective + (0 if has_costs else zero))
         for row in self.constraints:
             self.clock.check()
             if not any(coefficient for _, coefficient in row.items()):
@@ -111,6 +122,11 @@ class Adopted(Program):
         super().__init__(clock)
         self._problem, self.variables, self.constraints = problem, list(problem.variables()), rows_of(problem)
         self.column = {variable.name: k for k, variable in enumerate(self.variables)}
+        if len(self.column) < len(self.variables):  # the solvers' files and our matrix know a variable by its name
+            [(name, times)] = Counter(variable.name for variable in self.variables).most_common(1)
+            raise InputError(f"{times} variables are named {shown(name)}; give each a name of its own")
+        if getattr(problem, "sos1", None) or getattr(problem, "sos2", None):
+            raise InputError("special ordered sets do not reach the solvers; write them as rows with binaries")
         self._lowers = [-math.inf if each.lowBound is None else each.lowBound for each in self.variables]
         self._uppers = [math.inf if each.upBound is None else each.upBound for each in self.variables]
         self._integers = [k for k, variable in enumerate(self.variables) if variable.isInteger()]
@@ -127,4 +143,4 @@ class Adopted(Program):
             self.note_coefficient(math.ceil(max((abs(value) for _, value in row.items()), default=0)))
 
     def to_pulp(self) -> Any:
-        return self._problem
+        return without_unused_variables(self._problem)

@@ -5,10 +5,13 @@ solver's "optimal" or "infeasible" then covers only the schedules within the hor
 """
 
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import dataclass, replace
 
 from rcmsp.errors import InputError
+from rcmsp.instance import Instance
 from rcmsp.limits import whole
+from rcmsp.question import Question
 from rcmsp.result import Result, Status
 from rcmsp.runtime.clock import Clock
 from rcmsp.search.bounds import fixed_period
@@ -36,7 +39,9 @@ class Solution:
 class Scope:
     """The question behind a model: a problem, its period, and the last cycle in which an operation may start."""
 
-    def __init__(self, problem: Problem, engine: str, horizon: int | None) -> None:
+    def __init__(self, loop: Instance, question: Question, engine: str, horizon: int | None) -> None:
+        # The model outlives this call, and its results must not follow later changes to the caller's objects.
+        problem = Problem(deepcopy(loop), deepcopy(question), plain=True)
         self.problem, self.engine, self.period = problem, engine, fixed_period(problem)
         self._is_chosen = horizon is not None
         self.horizon = max(latest_starts(problem, self.period))

@@ -14,6 +14,7 @@ import cpmod
 import ilp
 import instances
 import rcmsp
+from ilp.backends.compat import new_variable
 from rcmsp import Dependence, InputError, Instance, Operation, Schedule
 from tests.support import ROOT, tiny_loops
 
@@ -121,6 +122,72 @@ def test_the_users_own_call_of_the_solver():
     formulation.problem.solve(pulp.HiGHS(msg=False))
     assert (formulation.result().status, formulation.result().value) == ("feasible", 3)
     assert formulation.solve("cbc").status == "optimal"
+
+
+def with_a_late_start(clone, start):
+    clone.add(start >= 500)
+
+
+def with_another_optimum(clone, start):
+    clone.add(start == 1)
+
+
+def with_another_objective(clone, start):
+    clone.maximize(start)
+
+
+def without_constraints(clone, start):
+    clone.proto.constraints.clear()
+
+
+@pytest.mark.parametrize("edit", [with_a_late_start, with_another_optimum, with_another_objective, without_constraints])
+def test_the_solver_of_another_model_gives_no_proof(edit):
+    model, solver = cpmod.model(PAIR, 2, horizon=9), cp_model.CpSolver()
+    clone = model.cp.clone()
+    edit(clone, clone.get_int_var_from_proto_index(model.start["a"].index))
+    solver.solve(clone)
+    result = model.result(solver)
+    assert result.status in ("feasible", "unknown") and (result.bound or 0) <= 2 and "this model" in result.message
+
+
+def test_nor_does_a_solve_from_before_an_edit():
+    model, solver = cpmod.model(PAIR, 2, horizon=9), cp_model.CpSolver()
+    solver.solve(model.cp)
+    require(model, model.start["a"] == 3)
+    assert (model.result(solver).status, model.result(solver).start) == ("unknown", None)
+    solver.solve(model.cp)
+    assert (model.result(solver).status, model.result(solver).value) == ("optimal", 5)
+    require(model, model.start["b"] == 3)
+    solver.solve(model.cp)
+    assert model.result(solver).status == "infeasible"
+
+
+@pytest.mark.parametrize("engine", ["cp", "fds"])
+def test_a_model_keeps_the_loop_that_it_was_built_from(engine):
+    loop = instances.load("fir")
+    model = build(engine, loop, 4)
+    loop.resources.update(dict.fromkeys(loop.resources, 0))
+    assert (model.solve().status, model.solve().value) == ("optimal", 11)
+
+
+@pytest.mark.parametrize("solver", ["highs", "cbc"])
+@pytest.mark.parametrize("is_ours", [False, True])
+def test_two_variables_of_one_name_are_refused(solver, is_ours):
+    model = ilp.model(PAIR, 2, horizon=9)
+    name = model.problem.variables()[0].name if is_ours else "gap"
+    for value in range(1 if is_ours else 2):
+        require(model, new_variable(model.problem, name, 50, "Integer") == 20 + value)
+    with pytest.raises(InputError, match=f"2 variables are named '{name}'"):
+        model.solve(solver)
+
+
+@pytest.mark.parametrize("solver", ["highs", "cbc"])
+def test_each_solver_takes_an_objective_that_replaces_another(solver):
+    model = ilp.model(instances.load("fir"), 4, horizon=19)
+    model.problem.setObjective(new_variable(model.problem, "dropped", 5, "Integer") + 0)
+    assert model.solve(solver).value == 0
+    model.problem.setObjective(model.start["next_x"])
+    assert (model.solve(solver).status, model.solve(solver).value) == ("optimal", 0)
 
 
 def test_a_model_that_lost_a_constraint_gives_no_schedule():
