@@ -86,3 +86,7 @@ ROWS = (
     Row("plain", "sat.Plain", Turn.once, share=0.3, long_turn=LongTurn(after=0.55, by=0.8, length=0.25)),
 )
 NAMES = tuple(dict.fromkeys(each.name for each in (*STEPS, *ROWS)))
+# The methods whose proofs rest on this engine's own code. The cross-check takes any other for shared.
+OWN_METHODS = frozenset(
+    ["model", *(row.name for row in ROWS), *(step.name for step in STEPS if step.run.__module__.startswith("cpmod."))]
+)

@@ -1,6 +1,7 @@
 """The cross-check as a library call."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import asdict
 from functools import partial
 from typing import Any
@@ -48,6 +49,7 @@ def check(
     """
     if require_certificate and not certify:
         raise InputError("require_certificate needs certify")
+    loop = deepcopy(loop)  # an engine may hold the caller's own object, and change it
     question = posed(Question(objective, period, acyclic, max_stages, max_registers), loop)
     options: dict[str, Any] = {
         "solver": solver,

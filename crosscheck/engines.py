@@ -150,6 +150,15 @@ def family_of(label: str) -> str:
     return label.partition("/")[0]
 
 
+def own_methods(engine: str) -> frozenset[str]:
+    """The methods that one of our engines declares to be its own code."""
+    if engine in FORMULATIONS:
+        from ilp.strategy import OWN_METHODS
+    else:
+        from cpmod.strategy import OWN_METHODS
+    return OWN_METHODS
+
+
 def with_both_sides(engines: list[str]) -> list[str]:
     """A cross-check needs CP-SAT and an ILP: `cp` always runs, and `fds` unless a formulation is named."""
     default = [] if set(map(family_of, engines)) & set(FORMULATIONS) else ["fds"]

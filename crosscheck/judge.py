@@ -5,15 +5,14 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from crosscheck.certifying.prover import Certification
-from crosscheck.engines import ENGINES, FORMULATIONS, family_of
+from crosscheck.engines import ENGINES, FORMULATIONS, family_of, own_methods
 from crosscheck.own_engines import NoAnswer
 from rcmsp import EngineError, InputError, Instance, Result, verify
 from rcmsp.question import Question
+from rcmsp.runtime.credits import SHARED_METHODS
 
 Verdict = Literal["agree", "disagree", "inconclusive"]
 Ground = Literal["certificate", "engines", "shared"]
-# The methods whose code both engines run. A fault in one of them could mislead both alike.
-SHARED_METHODS = ("resources", "recurrences", "feasible-sets", "longest-paths", "operands", "orders", "serial")
 _WITNESSES = ("heuristic", "brute force", "the prover")  # they can refute an answer, but make no agreement
 
 
@@ -85,7 +84,7 @@ def _code_behind_bound(answer: Answer) -> str | None:
     method = result.period_proved_by if result.status == "infeasible" else result.bound_proved_by
     if result.engine not in ENGINES:
         return None if method in SHARED_METHODS else _side(answer)
-    if not method or method in SHARED_METHODS:  # results before format 3 name no method
+    if method not in own_methods(result.engine):  # results before format 3 name none
         return None
     return "ilp" if result.engine in FORMULATIONS else "cp"
 

@@ -8,6 +8,7 @@ import sys
 import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from copy import deepcopy
 from dataclasses import fields, replace
 from functools import reduce
 from importlib.machinery import PathFinder
@@ -103,17 +104,21 @@ def _keywords(function: Solve, options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def call(name: str, function: Solve, loop: Instance, options: Mapping[str, Any]) -> Result:
-    """Its result in plain data, with the time that was measured here."""
+    """The function's result in plain data, with the time that was measured here.
+
+    It gets copies of the loop and of the register limits, so nothing that it changes is seen by a judge or an engine.
+    """
+    its_loop, its_limits = deepcopy(loop), deepcopy(options["max_registers"])
     began = time.monotonic()
 
     def finished(result: object) -> Result:
         return replace(_completed(_plain(result), name, loop, options), seconds=time.monotonic() - began)
 
-    keywords = _keywords(function, options)
+    keywords = _keywords(function, {**options, "max_registers": its_limits})
     if keywords.get("progress"):
         keywords["progress"] = lambda result: options["progress"](finished(result))
     try:
-        return finished(function(loop, **keywords))
+        return finished(function(its_loop, **keywords))
     except SystemExit as error:
         raise NoAnswer(f"crashed: it called exit({error.code!r})") from error
 

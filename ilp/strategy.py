@@ -40,3 +40,5 @@ STEPS = (
 )
 # Every model that a step solves is first given the `REFINEMENTS`.
 METHODS = tuple(name for name in dict.fromkeys([*(step.name for step in STEPS), *REFINEMENTS]) if name != MODEL)
+# The methods whose proofs rest on this engine's own code. The cross-check takes any other for shared.
+OWN_METHODS = frozenset(step.name for step in STEPS if step.run.__module__.startswith("ilp."))

@@ -184,7 +184,7 @@ def read(
     """The loop in a file. `resources` is the resource file for GraphML; `instance` picks one of several loops.
 
     `clock` sets the clock period, under which the delays of operations chain. C, LLVM IR and DOT need a `machine`,
-    or its file; C may take a `cpu` instead. `cflags` go to the C compiler, and `restrict` declares that pointer
+    its file or its name; C may take a `cpu` instead. `cflags` go to the C compiler, and `restrict` says that pointer
     parameters never overlap. What is ignored or guessed gives an `InputWarning`.
     """
     found = loaders(path, Options(resources, clock, machine, cflags, restrict, cpu))

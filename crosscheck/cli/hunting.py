@@ -2,6 +2,7 @@
 
 import itertools
 import shlex
+import sys
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import closing
@@ -14,7 +15,7 @@ from typer import Argument, Exit, Option
 import instances
 import rcmsp
 from crosscheck.cli import options as o
-from crosscheck.cli.terminal import Progress, complain, say, show_json, warn, warnings_shown
+from crosscheck.cli.terminal import Progress, complain, say, show_json, warn, warnings_shown, write
 from crosscheck.engines import EXACT, Setup, with_both_sides
 from crosscheck.fuzz.cases import Case, random_case
 from crosscheck.fuzz.shrink import shrink
@@ -53,7 +54,7 @@ def generate(
         raise InputError("several loops need a folder as --out", "--count")
     for loop in (instances.generate(family, size, seed + k) for k in range(count)):
         if out is None:
-            print(native.render(loop), end="")
+            write(native.render(loop), sys.stdout)
         else:
             with warnings_shown():
                 rcmsp.write(loop, out if one_file else _folder(out) / f"{loop.name}.json")

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
+from os.path import realpath
 from pathlib import Path
 
 from crosscheck.cli.terminal import Progress, complain, log_shown
@@ -43,7 +44,8 @@ def campaign_on(pool: Pool, out: Path | None, quiet: bool = False, verbose: bool
         complain(f"{campaign.reused} result(s) were reused from {out}")
 
 
-def protect(out: Path | None, inputs: Sequence[Path | None]) -> None:
-    """Refuse to write over an input."""
-    if out and out.exists() and any(path and path.exists() and out.samefile(path) for path in inputs):
-        raise InputError("is an input of this command; choose another name for the output", file=str(out))
+def protect(out: Path | None, others: Sequence[Path | None]) -> None:
+    """Refuse to write over an input, or over another output that may not exist yet."""
+    for other in filter(None, others):
+        if out and (out.samefile(other) if out.exists() and other.exists() else realpath(out) == realpath(other)):
+            raise InputError("is an input or output of this command too; choose another name", file=str(out))

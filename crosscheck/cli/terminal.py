@@ -2,12 +2,13 @@
 
 import json
 import logging
+import os
 import sys
 import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TextIO
 
 from rich import box
 from rich.console import Console
@@ -15,7 +16,7 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from crosscheck.report.table import Table, spelled, visible
-from rcmsp import ConversionWarning
+from rcmsp import ConversionWarning, InputError
 from rcmsp.errors import COMPILER_FAILED
 from rcmsp.runtime.credits import log
 
@@ -36,14 +37,24 @@ _TEXT_COLUMNS = (
 )
 
 
+def write(text: str, stream: TextIO) -> None:
+    """Once a pipe's reader has left, the text is dropped, and the command still writes its files and ends as usual."""
+    try:
+        print(text, end="", file=stream, flush=True)
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())  # Python flushes the stream again at its exit
+        if not isinstance(error, BrokenPipeError):
+            raise InputError(f"the output cannot be written: {error.strerror}") from None
+
+
 def say(*lines: str) -> None:
-    print("\n".join(map(visible, lines)))
+    write("\n".join(map(visible, lines)) + "\n", sys.stdout)
 
 
 def complain(line: str) -> None:
     head, marker, of_compiler = line.partition(COMPILER_FAILED)
     lines = [head + marker.rstrip(), *of_compiler.expandtabs().splitlines()]
-    print("\n".join(map(visible, lines)), file=sys.stderr, flush=True)
+    write("\n".join(map(visible, lines)) + "\n", sys.stderr)
 
 
 def warn(line: str) -> None:
@@ -51,7 +62,7 @@ def warn(line: str) -> None:
 
 
 def show_json(document: Any) -> None:
-    print(json.dumps(document, indent=2))
+    write(json.dumps(document, indent=2) + "\n", sys.stdout)
 
 
 def show(table: Table) -> None:
@@ -67,7 +78,7 @@ def show(table: Table) -> None:
         grid.add_row(*(Text(spelled(cell), style) for cell, style in zip(row, styles, strict=True)))
     with console.capture() as captured:
         console.print(grid)
-    print("\n".join(line.rstrip() for line in captured.get().splitlines()))
+    write("\n".join(line.rstrip() for line in captured.get().splitlines()) + "\n", sys.stdout)
 
 
 class Progress:

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import jinja2
 
-from crosscheck.judge import SHARED_METHODS
 from crosscheck.report import tables
 from crosscheck.report.drawing import PICTURES, inline_svg, save, style
 from crosscheck.report.figures import Charts, compose
@@ -17,6 +16,7 @@ from crosscheck.runs.points import certified_line, grounds, points, tally
 from rcmsp import InputError
 from rcmsp.errors import unknown
 from rcmsp.formats.text import write_text
+from rcmsp.runtime.credits import SHARED_METHODS
 
 TEXTS = {".md": as_markdown, ".tex": as_latex}
 TABLE_FILES = (".csv", *TEXTS)

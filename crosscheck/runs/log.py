@@ -79,6 +79,8 @@ def _scan(path: Path) -> tuple[list[Row], int]:
     """The rows, and how many bytes they fill. Only a last line that is the beginning of a row may be torn."""
     rows, size = [], 0
     try:
+        if path.is_char_device() or path.is_block_device():
+            raise InputError("is a device, and no run log", file=str(path))
         with path.open("rb") as stream:
             for number, raw in enumerate(stream, 1):
                 line = raw.removeprefix(codecs.BOM_UTF8).strip(b" \t\r\n\0")
@@ -117,6 +119,8 @@ class Log:
     def __init__(self, path: Path) -> None:
         self._path = path
         try:
+            if path.exists() and not path.is_file():
+                raise InputError("a run log must be a regular file, since it is read again to resume", file=str(path))
             self._stream = path.open("a+b", buffering=0)
             self._lock()
             rows, size = _scan(path)

@@ -1,5 +1,6 @@
 """The JSON format of machines."""
 
+import os
 from os import PathLike
 from pathlib import Path
 
@@ -14,7 +15,13 @@ _KEYS = ("format", "name", "description", "resources", "per_array", "registers",
 
 
 def read_machine(path: str | PathLike[str]) -> Machine:
-    """The machine in a JSON file."""
+    """The machine in a JSON file. A text without an extension that is no file names a bundled one, such as `hls`."""
+    if isinstance(path, str) and not os.path.isfile(path) and not Path(path).suffix:
+        from importlib.metadata import entry_points  # it is slow to import
+
+        for lookup in entry_points(group="cpmod.machines", name="bundled"):
+            machine: Machine = lookup.load()(path)
+            return machine
     path = Path(path)
     with located(file=str(path)):
         document = checked_object(parse_json(read_text(path)), "top level")

@@ -11,6 +11,8 @@ from typing import Any, TypeVar, cast
 
 Step = TypeVar("Step", bound=Callable[..., Any])
 log = logging.getLogger("cpmod")
+# The names under which the shared search credits its proofs
+SHARED_METHODS = ("resources", "recurrences", "feasible-sets", "longest-paths", "operands", "orders", "serial")
 _at_work = ContextVar("method", default="")
 
 
