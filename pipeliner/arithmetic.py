@@ -84,7 +84,11 @@ def _addressed(access: Instruction, mnemonic: str, fields: list[str], *operands:
 
 
 def _scaled(mnemonic: str) -> str:
-    return mnemonic.replace("ldur", "ldr").replace("stur", "str")
+    return mnemonic.replace("ldur", "ldr").replace("stur", "str").replace("prfum", "prfm")
+
+
+def _unscaled(mnemonic: str) -> str:
+    return mnemonic.replace("ldr", "ldur").replace("str", "stur").replace("prfm", "prfum")
 
 
 def reaches(access: Instruction, offset: int) -> bool:
@@ -97,7 +101,7 @@ def reaches(access: Instruction, offset: int) -> bool:
 def at_offset(access: Instruction, pointer: int, offset: int = 0) -> Instruction:
     mnemonic = _scaled(access.mnemonic)
     if not is_pair(access) and (offset < 0 or offset % access.element_bytes):
-        mnemonic = f"{mnemonic[:2]}u{mnemonic[2:]}"
+        mnemonic = _unscaled(mnemonic)
     base = Operand(pointer, "x", "", True, False, BASE)
     return _addressed(access, mnemonic, [f"[@, #{offset}]" if offset else "[@]"], base)
 

@@ -114,7 +114,7 @@ def _mover(pointer: Pointer, work: list[Item], copies: int, analysis: Analysis) 
     offsets = [item.address.constant for item in accesses if item.address]
     if offsets and abs(step) * MOST_STAGES + max(offsets) - min(offsets) in arithmetic.UNSCALED:
         for item in accesses:
-            if not item.guard and not arithmetic.is_pair(item.instruction):
+            if not (item.guard or arithmetic.is_pair(item.instruction) or item.instruction.is_prefetch):
                 moving = arithmetic.post_indexed(item.instruction, pointer.register, step)
                 if core.timing(moving) == core.timing(item.instruction):
                     return item

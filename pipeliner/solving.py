@@ -8,7 +8,6 @@ from pipeliner.bodies import Body
 from pipeliner.expansion import Expansion
 from rcmsp import Instance, Result, recurrence_bound, resource_bound
 from rcmsp.machinecode.aarch64.registers import FIRST_VIRTUAL, GENERAL, VECTOR, file_of, file_of_letter
-from rcmsp.machinecode.cores.core import ISSUE_WIDTH
 from rcmsp.machinecode.model import Edge
 
 SPARE_REGISTERS = 1  # in each file: live ranges round a loop may need more registers than are ever live at once
@@ -47,7 +46,7 @@ class Problem:
 
     def bounds(self) -> Iterator[int]:
         """Lower bounds on the period, from the cheapest to `least_period`."""
-        yield -(-len(self.body.items) // ISSUE_WIDTH)
+        yield -(-len(self.body.items) // self.body.analysis.core.tables.width)
         if self._looser:
             yield self._looser.least_period
         yield self.least_period

@@ -213,6 +213,8 @@ class Registers:
         assert before is not None
         address = before.plus(self._offset(tuple(index)))
         after = address if arguments[bracket].endswith("!") else before.plus(self._offset(arguments[bracket + 1 :]))
+        if name in ("prfm", "prfum"):
+            return [Transfer(0, ("prefetch", arguments[0]), address, 0)]
         whole = self._structure if arguments[0].startswith("{") else self._registers
         transfers = list(whole(name, arguments[:bracket], address, loaded))
         if after != before:

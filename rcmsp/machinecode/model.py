@@ -10,7 +10,7 @@ from rcmsp.frontend.llvm.distances import least_distance
 from rcmsp.instance import Dependence, Instance
 from rcmsp.machinecode.aarch64.instructions import BASE, CONDITION, VALUE
 from rcmsp.machinecode.aarch64.registers import FLAGS, file_of_letter
-from rcmsp.machinecode.cores.core import ISSUE_WIDTH, Core, roles_read
+from rcmsp.machinecode.cores.core import Core, roles_read
 from rcmsp.machinecode.cores.tables import ALONE, EITHER, FIRST, SECOND, Timing
 from rcmsp.machinecode.items import NEW, Item
 from rcmsp.machinecode.linear import Induction
@@ -141,7 +141,7 @@ class Model:
     def _operation(self, k: int, name: str, counted: Collection[int], origin: str) -> Operation:
         timing, item = self.timings[k], self.items[k]
         shares_last = timing.slot != ALONE
-        uses: dict[str, list[int]] = {ISSUE: [ISSUE_WIDTH] * (timing.cycles - shares_last) + [1] * shares_last}
+        uses: dict[str, list[int]] = {ISSUE: [self.core.tables.width] * (timing.cycles - shares_last) + [1] * shares_last}
         if timing.slot in (FIRST, SECOND):
             uses[FIRST_SLOT if timing.slot == FIRST else SECOND_SLOT] = [1] * timing.cycles
         uses |= {unit: [amount] * length for unit, amount, length in timing.holds}
@@ -159,7 +159,7 @@ class Model:
     ) -> Instance:
         """The values in the `counted` registers take room in their files."""
         operations = [self._operation(k, name, counted, origins[k] if origins else "") for k, name in enumerate(names)]
-        capacities = {ISSUE: ISSUE_WIDTH, FIRST_SLOT: 1, SECOND_SLOT: 1, **self.core.units}
+        capacities = {ISSUE: self.core.tables.width, FIRST_SLOT: 1, SECOND_SLOT: 1, **self.core.units}
         resources = {unit: capacities[unit] for operation in operations for unit in operation.uses}
         dependences = []
         for first, second, latency, distance, register, assumed in (*self.edges, *more):

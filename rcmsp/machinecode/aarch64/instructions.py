@@ -85,6 +85,10 @@ class Instruction:
         return self.mnemonic in mnemonics.STORES
 
     @property
+    def is_prefetch(self) -> bool:
+        return self.mnemonic in mnemonics.PREFETCHES
+
+    @property
     def is_conditional_branch(self) -> bool:
         return self.mnemonic in mnemonics.CONDITIONAL_BRANCHES
 
@@ -133,6 +137,8 @@ class Instruction:
     @cached_property
     def element_bytes(self) -> int:
         """What a load or a store moves for each of its registers."""
+        if self.is_prefetch:
+            return BYTES["x"]  # its offset is scaled by this
         first = self.operands[0]
         if arrangement := _ARRANGEMENT.match(first.suffix):
             lanes = 1 if self.mnemonic.endswith("r") else int(arrangement[1] or 1)

@@ -11,7 +11,6 @@ from rcmsp.machinecode.aarch64.registers import FLAGS
 from rcmsp.machinecode.cores.tables import ALONE, EITHER, FIRST, Rule, Tables, Timing, read_tables
 from rcmsp.machinecode.cores.traits import traits_of
 
-ISSUE_WIDTH = 2
 FROM_LLVM = "LLVM's model"  # the group of an instruction that the tables lack
 _ROW = re.compile(r"^ (\d+) +(\d+) +[\d.]+ [ *U]+\d+ +(.*)", re.MULTILINE)
 _UNIT = re.compile(r"^\[\d+\] +- (\w+):(\d+)", re.MULTILINE)
@@ -104,7 +103,7 @@ class Core:
             held = _HOLD.findall(rest.split()[0])
             holds = tuple((unit, 1, int(end or 1) - int(begin or 0)) for unit, begin, end in held if unit in units)
             moves_base = any(each.writes and each.role == BASE for each in instruction.operands)
-            slot = ALONE if int(operations) - moves_base >= ISSUE_WIDTH else EITHER
+            slot = ALONE if int(operations) - moves_base >= self.tables.width else EITHER
             timings.append(Timing(FROM_LLVM, max(int(latency), 1), slot, 1, holds))
         if len(timings) != len(code):
             raise tools.ToolFailed("llvm-mca did not describe every instruction")

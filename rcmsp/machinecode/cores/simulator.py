@@ -1,4 +1,4 @@
-"""An in-order simulator of a core that issues two instructions in a cycle.
+"""An in-order simulator of a core that issues several instructions in a cycle.
 
 Every access hits the first cache and is aligned, and every branch is predicted.
 """
@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from rcmsp.machinecode.aarch64.instructions import BASE, Instruction
 from rcmsp.machinecode.aarch64.registers import FLAGS
-from rcmsp.machinecode.cores.core import ISSUE_WIDTH, Core, roles_read
+from rcmsp.machinecode.cores.core import Core, roles_read
 from rcmsp.machinecode.cores.tables import EITHER, SECOND, Timing
 
 WARMING_TRIPS, TIMED_TRIPS = 4, 6  # of a loop
@@ -39,7 +39,7 @@ class Simulator:
     def __init__(self, core: Core) -> None:
         self._core = core
         self.cycles = 0
-        self._slot_is_free = False  # the second one of the last cycle
+        self._free_slots = 0  # in the last cycle
         self._results: dict[int, _Result] = {}
         self._free_from: dict[str, list[int]] = {}  # for each of a kind of unit
 
@@ -50,11 +50,11 @@ class Simulator:
 
     def _issue(self, instruction: Instruction, taken: bool) -> None:
         core, timing = self._core, self._core.timing(instruction)
-        cycle = self.cycles - (self._slot_is_free and timing.slot in (EITHER, SECOND))
+        cycle = self.cycles - (self._free_slots > 0 and timing.slot in (EITHER, SECOND))
         for register, role in roles_read(instruction):
             if result := self._results.get(register):
                 cycle = max(cycle, result.issued + core.latency(result.timing, result.is_base, timing, role))
-        for register in instruction.written:  # the two of a pair cannot write one register
+        for register in instruction.written:  # two instructions of one cycle cannot write one register
             if register != FLAGS and (result := self._results.get(register)):
                 cycle = max(cycle, result.issued + 1)
         for unit, amount, _ in timing.holds:
@@ -66,7 +66,8 @@ class Simulator:
                 self._results[operand.register] = _Result(cycle, timing, operand.role == BASE)
         if instruction.sets_flags:
             self._results[FLAGS] = _Result(cycle, timing, False)
-        self._slot_is_free = cycle >= self.cycles and core.pairs_at_end(timing) and not taken
+        slots = core.tables.width if cycle >= self.cycles else self._free_slots
+        self._free_slots = slots - 1 if core.pairs_at_end(timing) and not taken else 0
         self.cycles = cycle + timing.cycles + taken * core.tables.taken_branch
 
 
@@ -79,12 +80,12 @@ def cycles_per_trip(core: Core, trip: Sequence[Step]) -> float:
 
 def least_cycles(core: Core, code: Iterable[Instruction]) -> float:
     """What the issue slots and the units allow for these instructions, in any order and without dependences."""
-    slots = leading = 0
+    width, slots, leading = core.tables.width, 0, 0
     held = Counter[str]()
     for timing in map(core.timing, code):
         is_shared = core.pairs_at_end(timing) or timing.slot == SECOND
-        slots += timing.cycles * ISSUE_WIDTH - is_shared
+        slots += (timing.cycles - is_shared) * width + is_shared
         leading += 0 if timing.slot in (EITHER, SECOND) else timing.cycles
         for unit, amount, length in timing.holds:
             held[unit] += amount * length
-    return max(slots / ISSUE_WIDTH, leading, *(total / core.units[unit] for unit, total in held.items()))
+    return max(slots / width, leading, *(total / core.units[unit] for unit, total in held.items()))

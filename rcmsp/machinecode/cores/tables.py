@@ -9,15 +9,19 @@ from typing import Any, NamedTuple
 from rcmsp.errors import InputError, located, shown, unknown
 from rcmsp.formats.text import read_text
 from rcmsp.limits import whole
+from rcmsp.machinecode.aarch64 import mnemonics
 from rcmsp.machinecode.aarch64.instructions import ROLES
 from rcmsp.machinecode.cores.traits import TRAITS
 
 FORMAT = 1
 FOLDER = Path(__file__).parent
-EITHER, FIRST, SECOND, ALONE = "either", "first", "second", "alone"  # the slots of a pair that an instruction may take
+# The slots of a cycle that an instruction may take. On a wider core, `second` is the last one.
+EITHER, FIRST, SECOND, ALONE = "either", "first", "second", "alone"
+USUAL_WIDTH, MOST_WIDTH = 2, 8  # instructions that issue in one cycle
 MOST_CYCLES = 200  # for any one figure
 _KEYS = ("format", "name", "llvm", "like", "accuracy", "sources", "issue", "units", "rules", "amendments", "forwarding")
-_ISSUE_KEYS = ("taken_branch", "pairs_in_last_cycle", "source")
+_MNEMONICS = (mnemonics.KNOWN - mnemonics.ON_FLAGS) | mnemonics.CALLS | mnemonics.LEAVING | {"b.cond", "nop"}
+_ISSUE_KEYS = ("width", "taken_branch", "pairs_in_last_cycle", "source")
 _RULE_KEYS = ("names", "when", "group", "latency", "slot", "cycles", "holds", "takes", "writeback", "source")
 _AMENDMENT_KEYS = ("groups", "when", "slot", "takes", "source")
 _FORWARDING_KEYS = ("from", "to", "operand", "latency", "sooner", "source")
@@ -74,7 +78,7 @@ class Forwarding(NamedTuple):
 
 @dataclass(frozen=True)
 class Tables:
-    """All that a file says of a core that issues up to two instructions in a cycle, in order."""
+    """All that a file says of a core that issues up to `width` instructions in a cycle, in order."""
 
     name: str
     llvm: str
@@ -85,6 +89,8 @@ class Tables:
     rules: tuple[Rule, ...]
     amendments: tuple[Amendment, ...]
     forwarding: tuple[Forwarding, ...]
+    width: int = USUAL_WIDTH
+    warnings: tuple[str, ...] = ()
 
 
 def bundled() -> list[str]:
@@ -102,12 +108,12 @@ def read_tables(cpu: str) -> Tables:
     path = FOLDER / f"{cpu}.toml" if cpu in bundled() else Path(cpu)
     with located(file=str(path)):
         try:
-            return _tables(tomllib.loads(read_text(path)))
+            return _tables(tomllib.loads(read_text(path)), cpu)
         except (tomllib.TOMLDecodeError, RecursionError) as error:
             raise InputError(f"is not TOML: {error}") from None
 
 
-def _tables(data: dict[str, Any]) -> Tables:
+def _tables(data: dict[str, Any], file: str) -> Tables:
     _table(data, "the file", _KEYS)
     if data.get("format") != FORMAT or isinstance(data["format"], bool):
         raise InputError(f"this release reads format {FORMAT} of cores, not {shown(data.get('format'))}", "format")
@@ -117,6 +123,7 @@ def _tables(data: dict[str, Any]) -> Tables:
     sources = _table(data.get("sources", {}), "sources")
     units = {unit: _figure(count, f"units.{unit}", 1) for unit, count in _table(data.get("units", {}), "units").items()}
     units = {**like.units, **units}
+    _check_inherited(like, units)
     issue = _cited(data["issue"], "issue", _ISSUE_KEYS, sources) if "issue" in data else {}
     pairs = issue.get("pairs_in_last_cycle", like.pairs_in_last_cycle)
     if not isinstance(pairs, bool):
@@ -136,7 +143,27 @@ def _tables(data: dict[str, Any]) -> Tables:
         (*rules, *like.rules),
         (*amendments, *like.amendments),
         (*paths, *like.forwarding),
+        _figure(issue.get("width", like.width), "issue.width", 1, MOST_WIDTH),
+        tuple(
+            f"{file}: rules[{k}].names: no scheduled loop can have the {unknown('mnemonic', name, _suggested(name))}"
+            for k, rule in enumerate(rules, 1)
+            for name in sorted(rule.names - _MNEMONICS)
+        ),
     )
+
+
+def _suggested(name: str) -> list[str]:
+    return [name.lower()] if name.lower() in _MNEMONICS else sorted(_MNEMONICS)
+
+
+def _check_inherited(like: Tables, units: Mapping[str, int]) -> None:
+    """No inherited rule or amendment may take more of a unit than the core now has."""
+    amounts = [(unit, amount) for rule in like.rules for unit, amount, _ in rule.timing.holds]
+    amounts += [taken for amendment in like.amendments for taken in amendment.takes.items()]
+    for unit, amount in amounts:
+        if amount > units[unit]:
+            cause = f"must be at least {amount}, since instructions of {like.name} take that many at once"
+            raise InputError(f"{cause}; for fewer, copy its file in place of `like`", f"units.{unit}")
 
 
 def _slot(row: Mapping[str, Any], place: str) -> str:

@@ -5,8 +5,8 @@ import re
 from rcmsp.machinecode.aarch64.instructions import Instruction
 
 TRAITS = frozenset(
-    """general float simd w x b h s d q wide elements-b elements-h elements-s elements-d lane by-element immediate
-    shifted writeback from-general to-general list-1 list-2 list-3 list-4""".split()  # noqa: SIM905
+    """general float simd w x b h s d q wide elements-b elements-h elements-s elements-d elements-q lane by-element
+    immediate shifted writeback from-general to-general list-1 list-2 list-3 list-4""".split()  # noqa: SIM905
 )
 _WHOLE_REGISTER = (".16b", ".8h", ".4s", ".2d", ".1q")
 _MODIFIER = re.compile(r"(lsl|lsr|asr|ror|[su]xt[bhwx])\b")
@@ -39,6 +39,6 @@ def traits_of(instruction: Instruction) -> frozenset[str]:
         f"list-{members}": members > 0,
     }
     found = {trait for trait, does in holds.items() if does} | set(letters[:1])
-    if data and (element := re.match(r"\.\d*([bhsd])", data[0].suffix)):
+    if data and (element := re.match(r"\.\d*([bhsdq])", data[0].suffix)):
         found.add(f"elements-{element[1]}")
     return frozenset(found & TRAITS)
