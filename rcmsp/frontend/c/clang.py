@@ -1,4 +1,4 @@
-"""Running clang: the one on the path, or the one inside ziglang."""
+"""Running clang: the one that the user names, the one on the path, or the one inside ziglang."""
 
 import codecs
 import importlib.util
@@ -18,6 +18,7 @@ from rcmsp.errors import COMPILER_FAILED, InputError
 from rcmsp.formats.text import read_bytes, read_text
 from rcmsp.frontend import deadline
 
+CLANG_VARIABLE = "CPMOD_CLANG"
 LANGUAGES = {".c": "c", ".cpp": "c++", ".cc": "c++", ".cxx": "c++"}
 REMEMBERED_RUNS = 4
 _WIDE_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
@@ -42,7 +43,7 @@ class Clang:
     @classmethod
     def for_file(cls, path: Path, flags: Sequence[str], bundled: bool = False) -> "Clang":
         language = LANGUAGES[path.suffix.lower()]
-        if not bundled and (found := shutil.which("clang")):
+        if not bundled and (found := named_clang() or shutil.which("clang")):
             return cls((found, *flags), language)
         zig = bundled_zig()
         return cls((zig, "clang", *flags, *bundled_headers(zig, language, _target(flags))), language)
@@ -75,6 +76,11 @@ class Clang:
 
     def on_ir(self, text: str, *arguments: str) -> Output:
         return _remembered(self, text, *arguments, "-w", "-x", "ir")
+
+
+def named_clang() -> str:
+    """The clang that the user has named for every command, or nothing."""
+    return os.environ.get(CLANG_VARIABLE, "")
 
 
 def is_wide(data: bytes) -> bool:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from rcmsp.errors import InputError
-from rcmsp.frontend.c.clang import Clang
+from rcmsp.frontend.c.clang import Clang, named_clang
 
 FOLDER = Path(__file__).with_name("include")
 FLAGS = ("-I", str(FOLDER))  # before the user's, so that ours win
@@ -29,7 +29,7 @@ def preprocess(path: Path, flags: Sequence[str]) -> Expanded:
     try:
         return _with_ours(Clang.for_file(path, flags), path)
     except InputError as error:
-        if _TOO_OLD not in error.cause:
+        if _TOO_OLD not in error.cause or named_clang():
             raise
         return _with_ours(Clang.for_file(path, [*_ANY_WIDTH, *flags], bundled=True), path)
 

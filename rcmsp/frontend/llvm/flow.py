@@ -52,6 +52,15 @@ class Flow:
             found.append(self._immediate_dominators[found[-1]])
         return found
 
+    def reached_from(self, block: str, barrier: str = "") -> set[str]:
+        """The blocks on the paths from this one that do not enter the barrier."""
+        found, waiting = {block}, [block]
+        while waiting:
+            new = set(self.successors[waiting.pop()]) - found - {barrier}
+            found |= new
+            waiting += new
+        return found
+
     def innermost_loops(self) -> Iterator["Loop"]:
         return self._within(self._reached, set(), None)
 

@@ -26,6 +26,7 @@ MOST_QUESTIONS = 400  # for one loop
 REMEMBERED_ANSWERS = 20_000  # inlined and unrolled copies of a loop ask the same again
 MOST_DEFINITIONS = 12  # in one question
 MOST_COMPARISONS = 8  # for one block
+MANY_TRIPS = 1024  # a bound from here on tells nothing
 MOST_TRIPS = 2**48  # a loop that walks through memory ends before this
 
 
@@ -128,6 +129,17 @@ class Iterations:
 
         distance: int | None = least
         return self._ask(question.text(["d", "n"]), _least_first, distance)
+
+    def most_trips(self) -> int | None:
+        """An upper bound on the trip count, if isl finds one below `MANY_TRIPS`."""
+        question, last = _Question(self), Moment(self.addresses, symbol("n"), "last")
+        question.constraints += [f"0 <= n < {MANY_TRIPS} and spare = {MANY_TRIPS - 1} - n"]
+        question.add_run(self.loop, last)
+        question.add_block(self.loop.header, last)
+        spare = self._ask(question.text(["spare", "n"]), _least_first, cast(int | None, 0))
+        if spare is None:  # no branch on the way lets it begin
+            return 0
+        return MANY_TRIPS - spare if spare else None
 
     def indices(self, touch: Touch, formulas: Sequence[str], limits: str, count: int) -> set[tuple[int, ...]] | None:
         """The values of `index0`, `index1` and so on for each `byte` that is touched, if isl can tell.

@@ -121,6 +121,9 @@ class Module:
         groups = [word for word in [*words(header), *of_call] if word.startswith("#")]
         return [self._entities.get(group, "") for group in groups]
 
+    def attributes_of(self, function: Function) -> str:
+        return " ".join(self._entities.get(word, "") for word in words(function.header.rstrip("{ ")) if word[0] == "#")
+
     def returns_new_object(self, call: Instruction) -> bool:
         return "noalias" in call.flags or "noalias" in words(self._headers.get(call.callee, "").rstrip("{ "))
 

@@ -1,8 +1,9 @@
 """The innermost loops of a file, each named by its function and line."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from math import gcd, lcm
 
 from rcmsp.frontend.llvm.bodies import BodyBuilder, Lines
 from rcmsp.frontend.llvm.debuginfo import Position
@@ -22,12 +23,13 @@ NO_LOOP = (
 
 @dataclass
 class FoundLoop:
-    """An innermost loop with its module, and what its source says of it."""
+    """An innermost loop with its module, and what its source says of it. `neighbours` are all those of its function."""
 
     module: Module
     unit: Unit
     loop: Loop
     written: Lines
+    neighbours: list["FoundLoop"] = field(default_factory=list, repr=False, compare=False)
 
     @cached_property
     def _latch_locations(self) -> list[str]:
@@ -38,13 +40,17 @@ class FoundLoop:
             node for node in [*listed, *(attached.get("dbg", "") for attached in latches)] if self.module.location(node)
         ]
 
-    @property
+    @cached_property
     def positions(self) -> list[Position]:
         """Its own, and those of the inlined calls that lead to it."""
         debug, latch = self.module.debug, self.loop.branch(self.loop.latches[0]).attachments.get("dbg", "")
         return (
             debug.positions(self._latch_locations[0])[:1] + debug.positions(latch)[1:] if self._latch_locations else []
         )
+
+    @property
+    def is_inlined(self) -> bool:
+        return any(self.module.debug.field(node, "inlinedAt") for node in self._latch_locations)
 
     @cached_property
     def source(self) -> SourceLoop | None:
@@ -68,7 +74,35 @@ class FoundLoop:
         """The iterations of the source in its body. Unrolling a loop around it copies it, but adds none."""
         if self.source and not self.source.widened and self.source not in self.unit.unrolled:
             return 1
-        return max(1, self._copies(self.loop) // (self._copies(self.loop.parent) if self.loop.parent else 1))
+        return self._copies(self.loop) // gcd(self._copies(self.loop), self._copies_by_outer_loops())
+
+    def _copies_by_outer_loops(self) -> int:
+        """The part of its duplication factor that comes from unrolling loops around it, which may be gone by now.
+
+        The scalar remainder of a vector loop has just that factor. Without one, we count the copies in a row.
+        """
+        parent = self.loop.parent
+        twins = [each for each in self.neighbours if each.loop.parent is parent and each.positions == self.positions]
+        for each in twins:
+            if not each._is_vectorised and each.has_hint("llvm.loop.unroll.runtime.disable"):
+                return self._copies(each.loop)
+        alike = (each for each in twins if each._is_vectorised == self._is_vectorised)
+        headers = {each.loop.header for each in alike if self._copies(each.loop) == self._copies(self.loop)}
+
+        @cache
+        def in_a_row(header: str) -> int:
+            later = self.loop.flow.reached_from(header, parent.header if parent else "") & headers - {header}
+            return 1 + max(map(in_a_row, later), default=0)
+
+        is_reducible = parent is None or parent.has_one_entry
+        in_parent = max(map(in_a_row, headers), default=1) if is_reducible and self.positions else 1
+        return lcm(in_parent, self._copies(parent) if parent else 1)
+
+    def has_hint(self, name: str) -> bool:
+        """Whether the `llvm.loop` node of this loop has this property."""
+        debug, loop = self.module.debug, self.loop
+        nodes = (loop.branch(block).attachments.get("llvm.loop", "") for block in loop.latches)
+        return any(f'"{name}"' in debug.nodes.get(member, "") for node in nodes for member in debug.members(node))
 
     def _copies(self, loop: Loop) -> int:
         return max(self.module.debug.copies(loop.branch(block).attachments.get("dbg", "")) for block in loop.latches)
@@ -117,7 +151,8 @@ def find_loops_of(module: Module, unit: Unit) -> Iterator[FoundLoop]:
     for function in module.functions:
         loops = list(Flow(function).innermost_loops())
         written = module.written_lines(function) if loops else {}
-        found = [FoundLoop(module, unit, loop, written) for loop in loops]
+        found: list[FoundLoop] = []
+        found += [FoundLoop(module, unit, loop, written, found) for loop in loops]
         yield from sorted(found, key=lambda each: (each.start[1] if each.start else 0, -each.unrolled))
 
 
