@@ -7,7 +7,7 @@ from pathlib import Path
 from pipeliner.options import MOST_GROWTH, SECONDS, Options
 from pipeliner.results import Compilation
 from rcmsp import InputError
-from rcmsp.errors import located, shown
+from rcmsp.errors import located
 from rcmsp.files import flags_of, require_packages, warn_of_input
 from rcmsp.formats.text import replacing
 from rcmsp.limits import real
@@ -64,14 +64,10 @@ def compile_to(
     with located(file=str(path)):
         require_packages("cpu")
         from pipeliner.compiler import compiled
-        from pipeliner.outcomes import names_of
         from rcmsp.machinecode.build import built
 
         with built(path, cpu, cflags, restrict, warn_of_file, out) as build:
             compilation = compiled(build, str(path), options, warn_of_file, progress)
-            for name in options.functions:
-                if not any(name in names_of(build.loops[loop.name]) for loop in compilation.loops):
-                    warn_of_file(f"no loop is in a function {shown(name)}; if that was inlined, name its caller")
             if out:
                 with replacing(out) as scratch:
                     if out.suffix.lower() == ".o":

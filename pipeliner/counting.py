@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 from pipeliner.arithmetic import can_compute
-from rcmsp.machinecode import listing
 from rcmsp.machinecode.aarch64 import mnemonics
 from rcmsp.machinecode.aarch64.instructions import Instruction, build
 from rcmsp.machinecode.aarch64.registers import FLAGS
@@ -11,7 +10,6 @@ from rcmsp.machinecode.linear import Comparison, Evaluation, Induction, Linear, 
 from rcmsp.machinecode.loops import Exit, MachineLoop
 
 MOST_STEP = 1 << 14  # of a counter, so that its multiples stay small constants
-MOST_BLOCKS_BEFORE = 4  # that are searched for constants
 _STRICT = {"lt": "lt", "le": "lt", "lo": "lo", "ls": "lo", "gt": "gt", "ge": "gt", "hi": "hi", "hs": "hi"}
 
 
@@ -84,15 +82,8 @@ def _retest(loop: MachineLoop, exit: Exit, test: Comparison, goes_on: str) -> tu
 
 def known_trips(loop: MachineLoop, count: Count) -> int | None:
     """If the blocks before the loop make them a constant. It only weighs costs, so it need not be certain."""
-    path: list[listing.Block] = []
-    for _ in range(MOST_BLOCKS_BEFORE):
-        number = (path[0] if path else loop.header).number
-        entering = [k for k, block in loop.facts.blocks.items() if number in block.successors and k not in loop.blocks]
-        if len(entering) != 1:
-            break
-        path[:0] = [block for block in loop.function.blocks if block.number == entering[0]]
     state = Evaluation()
-    for block in path:
+    for block in loop.approach:
         for line in block.code:
             if not line[1].is_branch:
                 state.run(*line)

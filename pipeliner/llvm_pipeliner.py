@@ -5,12 +5,15 @@ of its own. LLVM takes that from the branch into a loop, or failing that from th
 """
 
 import re
+from collections.abc import Collection
 
 from rcmsp.errors import InputError
 from rcmsp.frontend.llvm.syntax import plain
 from rcmsp.machinecode import tools
 from rcmsp.machinecode.build import Build
+from rcmsp.machinecode.extraction import only_defining
 
+MOST_SECONDS = 20
 WITH_PIPELINER = "-aarch64-enable-pipeliner"
 _FUNCTION = re.compile(r'define .*?@("[^"]*"|[-\w$.]+)\(.*!dbg (!\d+)')
 _LABEL = re.compile(r'("[^"]*"|[-\w$.]+):')
@@ -18,12 +21,13 @@ _PLACE = re.compile(r", !(?:dbg|llvm\.loop) !\d+")
 _REMARK = re.compile(r":(\d+):\d+: Schedule found with Initiation Interval: (\d+)")
 
 
-def pipeliner_periods(build: Build) -> dict[str, int]:
-    """By the loop's name. A loop for which it finds no schedule is left out."""
+def pipeliner_periods(build: Build, functions: Collection[str]) -> dict[str, int]:
+    """The periods in these functions, by the loop's name. A loop for which it finds no schedule is left out."""
     flags = WITH_PIPELINER, "-pass-remarks-analysis=pipeliner", "-stop-after=pipeliner"
     try:
-        log = tools.run("llc", "-O2", f"-mcpu={build.core.tables.llvm}", *flags, given=_with_own_lines(build)).log
-    except InputError:  # it is only reported, so its absence or its crash costs nothing else
+        ir, cpu = only_defining(_with_own_lines(build), functions), f"-mcpu={build.core.tables.llvm}"
+        log = tools.run("llc", "-O2", cpu, *flags, given=ir, seconds=MOST_SECONDS).log
+    except InputError:  # it is only reported, so its absence, crash or time-out costs nothing else
         return {}
     names = dict(enumerate(build.loops, 1))
     return {names[int(line)]: int(period) for line, period in _REMARK.findall(log) if int(line) in names}

@@ -1,6 +1,10 @@
 """What the user may decide about a compilation."""
 
+import re
+from collections.abc import Collection
 from typing import NamedTuple
+
+from rcmsp.errors import shown
 
 SECONDS = 2  # for each solve
 MOST_GROWTH = 12  # of a loop's code, which includes the plain loop
@@ -17,3 +21,19 @@ class Options(NamedTuple):
     functions: tuple[str, ...] = ()
     advises: bool = True
     asks_llvm: bool = True  # for the periods of its own pipeliner
+
+
+def may_be_in(options: Options, code: str) -> bool:
+    """False only if no function that was asked for can be among the symbols in this assembly or object file."""
+    identifiers = (re.sub(r"<.*>", "", name).rpartition("::")[2] for name in options.functions)
+    # A mangled name spells out an identifier, but not an operator.
+    return not options.functions or any(
+        each in code or not (each.isidentifier() and each.isascii()) or each.startswith("operator")
+        for each in identifiers
+    )
+
+
+def unmatched(options: Options, names: Collection[str]) -> list[str]:
+    """A warning for each function that was asked for and is not among those that have a loop."""
+    missing = (name for name in options.functions if name not in names)
+    return [f"no loop is in a function {shown(name)}; if that was inlined, name its caller" for name in missing]

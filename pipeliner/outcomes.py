@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from pipeliner.checker import Refuted, check
+from pipeliner.expansion import Code
 from pipeliner.options import Options
 from pipeliner.patching import Patch, claim_of, patch_of
 from pipeliner.planning import Limits, Planner
@@ -14,11 +15,15 @@ from rcmsp.frontend.llvm.syntax import plain
 from rcmsp.machinecode.analysis import Analysis
 from rcmsp.machinecode.build import Build
 from rcmsp.machinecode.loops import Unsupported
+from rcmsp.machinecode.tools import ToolFailed
+from rcmsp.machinecode.versioning import is_remainder, version_of
 
 WORTH_ADVICE = 0.85  # of a loop's cost, if its assumed overlaps were ruled out
 REMAINDER = "it is the remainder of another loop, and runs only a few times"
 NOT_CHECKED = "the checker does not accept our code"
-REMEDY = "if its iterations are independent, say so with `restrict` or `#pragma ivdep`"
+LACKS_FEATURE = "our code needs an instruction that its function's target features lack"
+RESTRICT = "if its function's pointer parameters never overlap, declare them `restrict`"
+IVDEP = "if its iterations are independent, put `#pragma ivdep` before it, and under -Wall add -Wno-unknown-pragmas"
 
 
 class Outcome(NamedTuple):
@@ -38,24 +43,16 @@ def names_of(analysis: Analysis) -> set[str]:
     return {name, name.rpartition("::")[2], plain(analysis.found.loop.function.name)}
 
 
-def is_remainder(analysis: Analysis, build: Build) -> bool:
-    return any(
-        other.loop.function is analysis.loop.function
-        and other.found.start == analysis.found.start
-        and other.found.unrolled > analysis.found.unrolled
-        and other.loop.leads_to(analysis.loop)
-        for other in build.loops.values()
-    )
-
-
 def reason_to_leave(analysis: Analysis, build: Build, options: Options) -> str:
     if not is_chosen(analysis, options):
         return "its function was not asked for"
+    if analysis.loop.rules.refusal:
+        return analysis.loop.rules.refusal
     if analysis.forbidden_by:
         return f"`#pragma {analysis.forbidden_by}` forbids it"
-    if analysis.found.loop.function.name in build.kept_small:
+    if analysis.loop.rules.is_kept_small:
         return "its function is cold, or is to be kept small"
-    return REMAINDER if is_remainder(analysis, build) else ""
+    return REMAINDER if is_remainder(analysis, build.neighbours(analysis)) else ""
 
 
 def outcome_of(analysis: Analysis, build: Build, options: Options, warn: Callable[[str], object]) -> Outcome:
@@ -64,6 +61,7 @@ def outcome_of(analysis: Analysis, build: Build, options: Options, warn: Callabl
     try:
         if cause := reason_to_leave(analysis, build, options):
             return Outcome(replace(report, cause=cause))
+        report = replace(report, version=version_of(analysis, build.neighbours(analysis)))
         return _planned(analysis, build, report, options, warn)
     except Unsupported as reason:
         return Outcome(replace(report, cause=reason.cause))
@@ -90,6 +88,7 @@ def _planned(
         comment = f"pipelined by cpmod: period {expansion.period}, {expansion.stages} stage(s)"
         written = patch_of(analysis.loop, plan.code, comment)
         check(claim_of(analysis, written, expansion.body.copies, expansion.least_iterations))
+        _check_features(analysis, build, plan.code)
         patch, cost = written, plan.cost
         report = replace(
             report,
@@ -110,8 +109,25 @@ def _planned(
     return Outcome(report, patch)
 
 
+def _check_features(analysis: Analysis, build: Build, code: Code) -> None:
+    """The new instructions must assemble with the function's own target features."""
+    rules, instructions = analysis.loop.rules, (item.instruction for item in code.items if not item.is_exit)
+    try:
+        build.job.assembled("\n".join(map(str, instructions)), rules.cpu, rules.features)
+    except ToolFailed as error:
+        raise Unsupported(f"{LACKS_FEATURE}: {error.cause.rpartition('error: ')[2]}") from None
+
+
 def _advice(analysis: Analysis, limits: Limits, cost: float) -> str:
+    """Each remedy is tried in the model, and is advised only if it removes what holds the loop back."""
     assumed = [each.assumed for each in analysis.overlaps.values() if each.assumed and each.distance]
-    if not assumed or Planner(replace(analysis, ivdep=True), limits).least_cost() > WORTH_ADVICE * cost:
-        return ""
-    return f"it is held back by the assumption that {assumed[0]}; {REMEDY}"
+    trials = {
+        RESTRICT: replace(analysis, context=analysis.context._replace(arguments_apart=True)),
+        IVDEP: replace(analysis, supposes_ivdep=True),
+    }
+    remedies = [
+        remedy
+        for remedy, trial in (trials.items() if assumed else ())
+        if trial.overlaps != analysis.overlaps and Planner(trial, limits).least_cost() <= WORTH_ADVICE * cost
+    ]
+    return f"it is held back by the assumption that {assumed[0]}; {'; or '.join(remedies)}" if remedies else ""

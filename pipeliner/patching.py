@@ -11,18 +11,22 @@ from rcmsp.machinecode import listing
 from rcmsp.machinecode.aarch64 import registers
 from rcmsp.machinecode.aarch64.instructions import Instruction, decode
 from rcmsp.machinecode.analysis import Analysis
-from rcmsp.machinecode.items import Item
+from rcmsp.machinecode.items import NEW, Item
 from rcmsp.machinecode.loops import MachineLoop
+
+_LOCATION = re.compile(r"(\t\.loc\t\d+ \d+ \d+)(?:[^/]*( discriminator \d+))?")
 
 
 @dataclass
 class Patch:
     """The new code for one loop, as a change to its function's lines.
 
-    `lines` go `before` a position. `changed` has the branches that now enter there, and `labels` those it adds.
+    `lines` begin with `label`, and go `before` a position. `changed` has the branches that now enter there,
+    and `labels` are the other labels that it adds.
     """
 
     before: int
+    label: str
     lines: list[str] = field(default_factory=list)
     hints: dict[int, Hint] = field(default_factory=dict)
     changed: dict[int, str] = field(default_factory=dict)
@@ -39,9 +43,31 @@ def patched(function: listing.Function, patches: Sequence[Patch]) -> list[str]:
         result |= patch.changed
     for label, position in {label: at for patch in patches for label, at in patch.labels.items()}.items():
         result[position] = f"{label}:\n{result[position]}"
+    # New code may stand before the directive that declares the source file of one of its instructions.
+    files = [position for position, line in result.items() if patches and line.startswith("\t.file\t")]
+    result[function.begin] = "\n".join([*(result.pop(position) for position in files), result[function.begin]])
     for patch in patches:
         result[patch.before] = "\n".join([*patch.lines, result[patch.before]])
     return list(result.values())
+
+
+class _SourceLines:
+    """The `.loc` directives of a function. Each holds until the next, and `is_stmt` until another one states it."""
+
+    def __init__(self, function: listing.Function) -> None:
+        self._function, lines = function, enumerate(function.lines[function.begin : function.end], function.begin)
+        self._directives = {position: found for position, line in lines if (found := _LOCATION.match(line))}
+
+    def at(self, position: int, is_statement: bool = True) -> str:
+        """The directive that gives another instruction the source line of the one at this position, if it has any."""
+        found = self._directives.get(max((each for each in self._directives if each < position), default=-1))
+        return f"{found[1]} is_stmt {int(is_statement)}{found[2] or ''}" if found else ""
+
+    def restoring(self, position: int) -> list[str]:
+        """What gives clang's code from this position on the state that it had."""
+        earlier = reversed(self._function.lines[:position]) if self._directives else ()
+        stated = next((line for line in earlier if line.startswith("\t.loc\t") and " is_stmt " in line), "")
+        return list(filter(None, [self.at(position, " is_stmt 0" not in stated)]))
 
 
 class _Writer:
@@ -54,31 +80,29 @@ class _Writer:
         first = blocks.index(loop.header)
         while first and blocks[first - 1].number in loop.blocks:
             first -= 1
-        self._first, self._patch = blocks[first], Patch(blocks[first].top)
+        self._first, self._patch = blocks[first], Patch(blocks[first].top, self._stem)
+        self._sources, self._last_source = _SourceLines(loop.function), ""
 
     def written(self, code: Code, comment: str) -> Patch:
         header, lines = self._loop.header, self._patch.lines
         lines.append(f"{self._stem}: // {comment}")
-        lines += self._source_line()
         self._write(code.guard + code.prologue)
         lines += [line for line in self._lines[self._first.top : self._first.line] if ".p2align" in line]
         lines.append(f"{self._stem}_{KERNEL}:")
         self._write(code.kernel + code.epilogue)
         if code.guard and self._first is not header:
             lines.append(_line(decode(f"b {header.label}")))
+        lines += self._sources.restoring(self._patch.before)
         self._redirect()
         return self._patch
-
-    def _source_line(self) -> list[str]:
-        """A debugger shows the loop's first line for all of the new code."""
-        header = self._loop.header
-        places = (re.match(r"\t\.loc\t\d+ [1-9]\d* \d+", line) for line in self._lines[header.line : header.end])
-        declares_file = any(line.startswith("\t.file") for line in self._lines[self._first.top : header.end])
-        return [] if declares_file else [place[0] for place in places if place][:1]
 
     def _write(self, items: list[Item]) -> None:
         lines = self._patch.lines
         for item in items:
+            # What we have added only counts and addresses, so it belongs to the loop's own line.
+            source = self._sources.at(max(self._loop.code) if item.position == NEW else item.position)
+            lines += [source] if source != self._last_source else []
+            self._last_source = source
             over = f"{self._stem}_{len(lines)}"
             if item.guard:
                 lines.append(_line(item.guard.aimed_at(over)))
@@ -131,6 +155,7 @@ def claim_of(analysis: Analysis, patch: Patch, copies: int, iterations: int) -> 
         {block.line: _names(loop.live_at(block)) for block in places},
         _names(loop.writable),
         may_meet,
+        [position for block in loop.approach for position, _ in block.code],
     )
 
 

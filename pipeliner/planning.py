@@ -22,6 +22,7 @@ from rcmsp.machinecode.loops import Unsupported
 COPIES = (1, 2, 3, 4)
 MOST_UNROLLED = 130  # instructions in a body of several copies
 USUAL_ITERATIONS = 512  # of the source, in a loop whose count is not known
+FEWEST_TRIPS = 4  # below this, a prologue and an epilogue would be most of the run
 WORTHWHILE = 0.96  # of the plain loop's cycles, in every case
 COST_OF_AN_INSTRUCTION = 0.0008  # as a share of the loop's cycles: 100 more instructions must save 8%
 PROMISING = 0.99  # of the best cost so far, for a bound that is worth a search
@@ -61,6 +62,8 @@ class Planner:
         self._count = count_of(self._loop, analysis.induction)
         self._known_trips = known_trips(self._loop, self._count) if self._count else None
         self.trips = self._known_trips or max(USUAL_ITERATIONS // analysis.found.unrolled, 2 * MOST_STAGES)
+        if not self._known_trips and analysis.most_trips is not None:
+            self.trips = max(min(self.trips, analysis.most_trips), 1)
         analysis.core.learn(self._loop.code.values())
         self._cases = costs.cases_of(self._loop, analysis.core)
         self._plain = [costs.time_of_plain(self._loop, case) for case in self._cases]
@@ -71,6 +74,8 @@ class Planner:
 
     def plan(self) -> Plan:
         """Raises `Unsupported` with the cause."""
+        if self.trips < FEWEST_TRIPS:
+            raise Unsupported(f"it runs at most {self.trips} time(s) in a row")
         open_problems: list[tuple[Problem, Result, bool]] = []
         for problem in islice(self._best_first(filter(self._may_fit, self._problems)), MOST_GUESSES):
             result = problem.guess()
@@ -88,6 +93,8 @@ class Planner:
 
     def least_cost(self) -> float:
         """What the bounds of the bodies allow."""
+        if self.trips < FEWEST_TRIPS:
+            return self.plain_total
         best = next(self._best_first(filter(self._may_fit, self._problems)), None)
         return self._hope(best) if best else self.plain_total
 

@@ -12,6 +12,7 @@ class CompiledLoop:
 
     `pipeliner_period` is for the body of -O2, with `o2_iterations`. A loop with a `cause` has kept LLVM's code.
     `flags` are those of clang whose code for the function was the better start. `advice` says what would gain more.
+    `version` names the calls that it serves, where clang has compiled its source loop for several cases.
     """
 
     name: str
@@ -29,6 +30,7 @@ class CompiledLoop:
     cause: str = ""
     flags: str = ""
     advice: str = ""
+    version: str = ""
 
     @property
     def pipelined(self) -> bool:
@@ -40,6 +42,7 @@ class Compilation:
     """The assembly of one file, with a report on each of its loops.
 
     `accuracy` says how far the core's model can be trusted. LLVM's model has timed the mnemonics in `timed_by_llvm`.
+    With a `cause`, the whole file has kept clang's code.
     """
 
     file: str
@@ -48,9 +51,10 @@ class Compilation:
     loops: tuple[CompiledLoop, ...]
     accuracy: str = ""
     timed_by_llvm: tuple[str, ...] = ()
+    cause: str = ""
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data for JSON, without the assembly."""
         loops = [asdict(loop) | {"pipelined": loop.pipelined} for loop in self.loops]
         model = {"cycles": "simulated", "accuracy": self.accuracy, "timed_by_llvm": list(self.timed_by_llvm)}
-        return {"format": 1, "file": self.file, "cpu": self.cpu, **model, "loops": loops}
+        return {"format": 1, "file": self.file, "cpu": self.cpu, **model, "loops": loops, "cause": self.cause}

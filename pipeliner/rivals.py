@@ -4,7 +4,9 @@ Such code is taken only where whole calls can be timed: it must gain on a long c
 """
 
 import re
+import time
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -19,6 +21,7 @@ from rcmsp.machinecode import listing
 from rcmsp.machinecode.analysis import Analysis
 from rcmsp.machinecode.build import Build
 from rcmsp.machinecode.cores.simulator import Simulator, Step, least_cycles
+from rcmsp.machinecode.extraction import only_defining
 from rcmsp.machinecode.loops import ORDERED
 
 # What a user could try
@@ -36,6 +39,7 @@ SLACK_CYCLES, SLACK_SHARE = 5, 0.05  # a short call is slower if it loses more t
 WORTHWHILE = 0.975  # of our cycles for a long call
 WORTH_SCHEDULING = 0.92  # of our cycles, for what its slots and units allow
 MOST_SCHEDULED = 1  # of the candidates for one function
+LEAST_SECONDS, TIME_FACTOR = 1.5, 5  # for one run of clang; the factor is on the time under the user's flags
 POINTERS_APART = 1 << 24
 ARGUMENT_REGISTERS = 8
 _LOOSE_FLOATS = re.compile(r"= (?:tail )?(?:call|f[a-z]+) (?:\w+ )*?(?:fast|reassoc|contract|arcp|afn|nsz) ")
@@ -52,37 +56,54 @@ class Replacement(NamedTuple):
     reports: list[CompiledLoop]
 
 
-class Rivals:
-    """The builds of one file under other flags.
+class _Contest(NamedTuple):
+    """A function whose code has room for a better one, with the cycles of our long call."""
 
-    Each set of flags is compiled when the first function needs it.
-    """
+    analyses: Sequence[Analysis]
+    outcomes: Sequence[Outcome]
+    timer: "_Timer"
+    cycles: int
+
+
+class Rivals:
+    """The builds of one file under other flags. They hold only the functions that have been entered."""
 
     def __init__(self, build: Build, options: Options) -> None:
         self._build, self._options = build, options
+        self._contests: dict[int, _Contest] = {}  # by the first line of the function
+
+    def enter(self, analyses: Sequence[Analysis], outcomes: Sequence[Outcome]) -> None:
+        """Note a function if other flags may stand in for the user's, and if its slots and units are not yet full."""
+        function, arguments = analyses[0].loop.function, self._arguments(analyses)
+        if arguments is None or any(each.report.cause == ORDERED for each in outcomes):  # it may drive a device
+            return
+        timer = _Timer(self._build, arguments, patched(function, []))
+        ours = timer.long(patched(function, [each.patch for each in outcomes if each.patch]))
+        if ours is not None and timer.least(ours) <= WORTHWHILE * timer.cycles(ours):
+            self._contests[function.begin] = _Contest(analyses, outcomes, timer, timer.cycles(ours))
 
     @cached_property
     def _builds(self) -> list[tuple[str, Build]]:
-        builds = []
+        """Forced unrolling can blow up, so each run gets a multiple of the time that the user's own flags take."""
+        names = {contest.analyses[0].found.loop.function.name for contest in self._contests.values()}
+        began = time.monotonic()
+        job = self._build.job.on_ir(only_defining(self._build.job.unoptimised_ir(), names))
+        job.assembly()
+        job, builds = replace(job, seconds=LEAST_SECONDS + TIME_FACTOR * (time.monotonic() - began)), []
         for flags in _CANDIDATES:
-            job = self._build.job.plus(*flags)
-            try:
-                builds.append((" ".join(flags), replace(self._build, job=job, assembly=job.assembly())))
-            except InputError:  # as when the user has given one of these options too
-                continue
+            with suppress(InputError):  # its time is up, or the user has given one of these options too
+                rival = job.plus(*flags)
+                builds.append((" ".join(flags), replace(self._build, job=rival, assembly=rival.assembly())))
         return builds
 
-    def better(self, analyses: Sequence[Analysis], outcomes: Sequence[Outcome]) -> Replacement | None:
-        function, arguments = analyses[0].loop.function, self._arguments(analyses)
-        if arguments is None or any(each.report.cause == ORDERED for each in outcomes):  # it may drive a device
+    def better(self, function: listing.Function) -> Replacement | None:
+        """The fastest rival for a function, once all functions have been entered."""
+        if function.begin not in self._contests:
             return None
-        timer = _Timer(self._build, arguments, patched(function, []))
-        ours = timer.long(patched(function, [each.patch for each in outcomes if each.patch]))
-        if ours is None or timer.least(ours) > WORTHWHILE * timer.cycles(ours):
-            return None
-        best, least = None, WORTHWHILE * timer.cycles(ours)
+        analyses, outcomes, timer, cycles = self._contests[function.begin]
+        best, least = None, WORTHWHILE * cycles
         most_bytes = self._options.max_growth * sum(each.loop.bytes for each in analyses)
-        for flags, rival, theirs in self._candidates(function, timer, timer.cycles(ours)):
+        for flags, rival, theirs in self._candidates(function, timer, cycles):
             lines = patched(rival, [each.patch for each in theirs if each.patch])
             path, size = timer.long(lines), sum(each.report.bytes for each in theirs)
             if path and timer.cycles(path) < least and size <= most_bytes and timer.keeps_short_calls(lines):
@@ -90,21 +111,23 @@ class Rivals:
                 best = Replacement(_transplanted(rival, lines, function), _reports(outcomes, theirs, flags))
         return best
 
+    @cached_property
+    def _file_allows_rivals(self) -> bool:
+        """Other flags would lose debug information, overrule pragmas on vectors, or regroup sums in another way."""
+        build = self._build
+        has_debug_info = build.job.has_debug_info or "\t.loc\t" in build.assembly
+        return not (has_debug_info or build.hints.steers_vectors or _LOOSE_FLOATS.search(build.machine_ir.ir))
+
     def _arguments(self, analyses: Sequence[Analysis]) -> list[bool] | None:
         """Whether each general argument is a pointer, if other flags may stand in for the user's in this function."""
-        name, ir, job = analyses[0].found.loop.function.name, self._build.machine_ir.ir, self._build.job
-        head = re.search(rf"^define ([^@\n]*){re.escape(name)}\((.*)", ir, re.MULTILINE)
-        has_debug_info = (
-            any(word.startswith("-debug-info-kind") for word in job.words) or "\t.loc\t" in self._build.assembly
-        )
+        first = analyses[0]
+        if not is_chosen(first, self._options) or first.loop.rules.refusal or first.loop.rules.is_kept_small:
+            return None
+        head = re.match(r"define ([^@]*)@.*?\((.*)", first.found.loop.function.header)
         # Callers in this file may rely on how these flags have compiled an internal function.
-        if head is None or re.search("internal|private", head[1]) or has_debug_info or _LOOSE_FLOATS.search(ir):
+        if head is None or re.search("internal|private", head[1]) or not self._file_allows_rivals:
             return None
-        if self._build.hints.steers_vectors:  # other flags would overrule the user, or regroup sums in another way
-            return None
-        if name in self._build.kept_small or not _is_self_contained(analyses[0].loop.function):
-            return None
-        if any(each.forbidden_by or not is_chosen(each, self._options) for each in analyses):
+        if not _is_self_contained(first.loop.function) or any(each.forbidden_by for each in analyses):
             return None
         return [kind == "ptr" for kind in re.findall(r"(?:^|, )(ptr|i\d+) (?!-?\d)", head[2])][:ARGUMENT_REGISTERS]
 
@@ -115,7 +138,9 @@ class Rivals:
         seen, promising = [function.text], []
         for flags, build in self._builds:
             rival = next((each for each in build.functions if each.name == function.name), None)
-            if rival is None or rival.text in seen or not _is_self_contained(rival):
+            if rival is None or rival.end - rival.begin > self._options.max_growth * (function.end - function.begin):
+                continue
+            if rival.text in seen or not _is_self_contained(rival):
                 continue
             seen.append(rival.text)
             path = timer.long(patched(rival, []))
@@ -127,7 +152,7 @@ class Rivals:
             # A limit of 1 lets no loop grow, and so only times them.
             growth = self._options.max_growth if rank < MOST_SCHEDULED else 1
             options = self._options._replace(max_growth=growth, advises=False)
-            loops = (each for each in build.loops.values() if each.loop.function is rival)
+            loops = build.by_function.get(rival.begin, [])
             yield flags, rival, [outcome_of(each, build, options, lambda _: None) for each in loops]
 
 
@@ -170,7 +195,9 @@ class _Timer:
 def _is_self_contained(function: listing.Function) -> bool:
     """Whether it names nothing but its own blocks and constants. Other flags may lay out any other symbol otherwise."""
     lines = function.lines[function.begin : function.end]
-    if any(re.match(r"\t//APP|\.L(tmp|func_begin)|\t\.cfi_(personality|lsda)", line) for line in lines):
+    if function.has_variant_convention or any(
+        re.match(r"\t//APP|\.L(tmp|func_begin)|\t\.cfi_(personality|lsda)", line) for line in lines
+    ):
         return False
     code = (each for block in function.blocks for _, each in block.code)
     naming = (

@@ -53,5 +53,5 @@ def _words(item: Item, _: Core, names: Names) -> list[Item]:
     if item.instruction.mnemonic != "ldr" or vector.letter != "q":
         return [item]
     upper = names.new()
-    insertion = Item(build("mov v0.d[1], x1", vector.register, upper), copy=item.copy)
+    insertion = Item(build("mov v0.d[1], x1", vector.register, upper), item.position, copy=item.copy)
     return [_piece(item, "ldr d0", vector.register, 0), _piece(item, "ldr x0", upper, WORD_BYTES), insertion]

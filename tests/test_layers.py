@@ -59,6 +59,7 @@ ROOMS = {
         "benchmark cc",
         "calling",
         "compiler",
+        "fitting",
         "rivals",
         "outcomes",
         "planning patching",

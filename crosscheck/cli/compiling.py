@@ -69,6 +69,8 @@ def _print(compilation: Compilation) -> None:
 
 
 def _notes(loop: CompiledLoop) -> Iterator[str]:
+    if loop.version:
+        yield f"{loop.name} is the version for {loop.version}"
     if loop.cause:
         yield f"{loop.name} keeps LLVM's code: {loop.cause}"
     if loop.flags:

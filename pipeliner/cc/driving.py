@@ -10,6 +10,7 @@ from pathlib import Path
 
 from pipeliner.cc.cache import Entry, cached, key_of
 from pipeliner.cc.settings import Settings, split
+from pipeliner.options import may_be_in, unmatched
 from rcmsp import InputError
 from rcmsp.formats.text import replacing
 from rcmsp.machinecode.aarch64 import TRIPLE, is_our_target
@@ -25,8 +26,8 @@ _PLACES = ("-fdebug-compilation-dir", "-fcoverage-compilation-dir")  # if they m
 def run(arguments: Sequence[str], is_cpp: bool) -> int:
     try:
         settings, theirs = split(arguments)
-        if settings.core:
-            read_tables(settings.core)
+        for warning in read_tables(settings.core).warnings if settings.core else ():
+            _warn(warning)
         command = [*clang_command(), *["--driver-mode=g++"] * is_cpp, f"--target={TRIPLE}", *theirs]
         status = subprocess.run(command, close_fds=False).returncode
         if status == 0 and "-###" not in theirs:
@@ -44,18 +45,15 @@ def _warn(text: str) -> None:
 
 
 def _improve(command: list[str], settings: Settings) -> None:
-    if (
-        not settings.core
-        and not settings.report
-        and not any(each.startswith(("-mcpu", "-mtune", "@")) for each in command)
-    ):
+    is_asked = bool(settings.core or settings.options.functions)
+    if not (is_asked or settings.report or any(each.startswith(("-mcpu", "-mtune", "@")) for each in command)):
         return
     with tempfile.TemporaryDirectory() as folder:
         jobs, _ = jobs_of(command, folder)
-        reasons = {job: _reason_to_leave(job, jobs, settings) for job in jobs if job.makes_code}
+        reasons = {job: _reason_to_leave(job, jobs, settings) for job in jobs if job.compiles}
         for job, reason in reasons.items():
             if reason:
-                _report(settings, {"format": 1, "file": job.source, "loops": [], "cause": reason})
+                _leave(job, reason, settings, is_asked)
         # Where a job feeds another, its output is gone by now, and all jobs run again.
         are_chained = any(job.value("-o") in other.words for job in jobs for other in jobs if other is not job)
         for job in jobs if "" in reasons.values() else ():
@@ -63,6 +61,12 @@ def _improve(command: list[str], settings: Settings) -> None:
                 (job.quiet if job.words[1] == "-cc1" else job).run()
             if reasons.get(job) == "":
                 _rewrite(job, settings)
+
+
+def _leave(job: Job, cause: str, settings: Settings, warns: bool) -> None:
+    if warns:
+        _warn(f"{job.source} keeps clang's code: {cause}")
+    _report(settings, {"format": 1, "file": job.source, "loops": [], "cause": cause})
 
 
 def _core_of(job: Job, settings: Settings) -> str:
@@ -74,6 +78,8 @@ def _reason_to_leave(job: Job, jobs: list[Job], settings: Settings) -> str:
     levels = [word for word in job.words if word.startswith("-O")]
     if not is_our_target(job.value("-triple")):
         return f"its target is not {TRIPLE}"
+    if not job.makes_code:
+        return "it is compiled to bitcode, as with -flto, so the linker makes its code"
     if not _core_of(job, settings):
         return f"-mcpu names none of {', '.join(bundled())}"
     if not levels or levels[-1] not in _FOR_SPEED:
@@ -91,6 +97,9 @@ def _reason_to_leave(job: Job, jobs: list[Job], settings: Settings) -> str:
 def _rewrite(job: Job, settings: Settings) -> None:
     output, core = Path(job.value("-o")), _core_of(job, settings)
     try:
+        if not may_be_in(settings.options, output.read_bytes().decode("latin-1")):
+            _leave(job, "; ".join(unmatched(settings.options, ())), settings, warns=True)
+            return
         preprocessed = job.preprocessed()
         words = job.quiet.without(*_PLACES, options=["-o"]).words
         files = [
@@ -110,7 +119,7 @@ def _rewrite(job: Job, settings: Settings) -> None:
                 else:
                     scratch.write_bytes(entry.assembly.encode(errors="surrogateescape"))
     except InputError as error:
-        _warn(f"{job.source} keeps clang's code: {error.cause}")
+        _leave(job, error.cause, settings, warns=True)
         return
     for warning in entry.warnings:
         _warn(f"{job.source}: {warning}")
@@ -124,7 +133,7 @@ def _compiled(job: Job, core: str, preprocessed: str, settings: Settings) -> Ent
     from rcmsp.machinecode.hints import Hints
 
     warnings: list[str] = []
-    hints, is_cpp = Hints(preprocessed, warnings.append), job.language.startswith("c++")
+    hints, is_cpp = Hints(job, preprocessed, warnings.append), job.language.startswith("c++")
     build = Build(job, job.assembly(), Core.named(core), hints, Path(job.source).name, is_cpp)
     compilation = compiled(build, job.source, settings.options, warnings.append)
     return Entry(

@@ -42,4 +42,6 @@ def split(arguments: Sequence[str]) -> tuple[Settings, list[str]]:
     seconds, core, report = number("time-limit"), "".join(given["core"][-1:]), "".join(given["report"][-1:])
     options = options_of(number("max-growth"), SECONDS if seconds is None else seconds, given["function"])
     theirs = [each for each in arguments if not each.startswith(PREFIX)]
+    if report in theirs:
+        raise InputError("is a file of the build too; choose another name", PREFIX + "report")
     return Settings(options._replace(advises=bool(report), asks_llvm=False), core, report), theirs

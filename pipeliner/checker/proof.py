@@ -4,6 +4,8 @@ Let H be any state at the loop's header, and P(H) the state after the prologue h
 must lead from P(H) to P(H'), where H' is H after as many plain iterations as the kernel has copies. The epilogue must
 then lead to the state that the plain loop reaches. Each access and each exit must be the plain loop's own, and two
 may change their order only if they cannot meet.
+
+Where two addresses differ by a constant, the checker decides that itself, and no claim can overrule it.
 """
 
 from collections import Counter
@@ -12,7 +14,7 @@ from typing import NamedTuple
 
 from pipeliner.checker.execution import Access, Event, Key, Leaving, Run, Text
 from pipeliner.checker.semantics import FLAGS, Registers
-from pipeliner.checker.terms import Condition, Refuted, Terms
+from pipeliner.checker.terms import Condition, Refuted, Sum, Terms, number
 from pipeliner.checker.trips import tests_passed
 
 Hint = Key
@@ -24,7 +26,7 @@ class Claim(NamedTuple):
     Taken on trust are the registers that are `live` at each place of a block, those that are `writable` where they
     are not live, and `may_meet`: whether the second access may touch the bytes of the first, so many iterations later.
     The rest is checked. The `hints` say which access or exit each new line stands for in the shortest run, which has
-    so many `iterations`.
+    so many `iterations`. The lines of the `approach` run before the loop, and can only show further overlaps.
     """
 
     old: Mapping[int, str]
@@ -39,6 +41,7 @@ class Claim(NamedTuple):
     live: Mapping[int, Collection[str]]
     writable: Collection[str]
     may_meet: Callable[[int, int, int], bool]
+    approach: Sequence[int] = ()
 
 
 def check(claim: Claim) -> None:
@@ -59,6 +62,9 @@ class _Proof:
         self.states, events = [Registers(self.terms)], list[Event]()
         for iteration in range(2 * claim.iterations + 1):
             self.states.append(self._plain_iteration(iteration, events))
+        self.entry = Registers(self.terms)
+        for place in claim.approach:
+            self.entry.approximate(text.operation(place))
         self.plain = {event.key: event for event in events}
         self.rank = {event.key: k for k, event in enumerate(events)}
 
@@ -221,10 +227,24 @@ class _Proof:
             return True
         if one.transfer.stored is None and other.transfer.stored is None:
             return False
-        apart = other.transfer.address.above(one.transfer.address)
-        if apart is not None and not -other.transfer.size < apart < one.transfer.size:
+        if not one.transfer.size or not other.transfer.size:  # a prefetch
             return False
+        difference = other.transfer.address.plus(one.transfer.address, -1)
+        overlapping = range(1 - other.transfer.size, one.transfer.size)
+        if (apart := difference.above(number(0))) is not None:
+            return apart in overlapping
+        # This holds for the first iterations only, so it can show that they meet, and not that they never do.
+        if (apart := self._on_entry(difference).above(number(0))) is not None and apart in overlapping:
+            return True
         return self.claim.may_meet(first.position, second.position, second.iteration - first.iteration)
+
+    def _on_entry(self, value: Sum) -> Sum:
+        """A sum of the registers at the header, with what the approach has put into them."""
+        total = number(value.constant)
+        for term, multiple in value.multiples:
+            kind, *parts = self.terms.parts[term]
+            total = total.plus(self.terms.as_sum(self.entry[parts[0]] if kind == "entry" else term, 64), multiple)
+        return total
 
 
 def _shifted(keys: Iterable[Key], iterations: int) -> list[Key]:

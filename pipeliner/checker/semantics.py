@@ -8,6 +8,7 @@ from typing import NamedTuple
 from pipeliner.checker.terms import Condition, Refuted, Sum, Term, Terms, number
 
 FLAGS = "nzcv"
+GENERAL_REGISTERS = 31
 WORD = 8  # bytes; a whole vector is accessed as two of these
 _ARGUMENT = re.compile(r'(?:\{[^}]*\}|\[[^\]]*\]|"[^"]*"|\([^)]*\)|[^,])+')
 _REGISTER = re.compile(r"(?:([wxbhsdqv])(\d+)|(w?)sp)(\.\w+)?(\[\d+\])?")
@@ -140,6 +141,21 @@ class Registers:
         """Anything but a branch or an access."""
         if not self._is_linear(operation) and not self._is_move(operation):
             self._apply(operation)
+
+    def approximate(self, operation: Operation) -> None:
+        """Execute any instruction at all. Each result that is not linear becomes a new unknown."""
+        name, arguments = operation
+        if name.startswith("bl"):
+            written = [f"x{k}" for k in range(GENERAL_REGISTERS)]
+        elif operation.is_access:
+            moves_base = not arguments[-1].endswith("]")
+            written = [each.strip("[").split(",")[0] for each in arguments if moves_base or not each.startswith("[")]
+        elif not arguments or operation.is_conditional or _ONLY_COMPARES.fullmatch(name) or self._is_linear(operation):
+            return
+        else:
+            written = [arguments[0]]
+        for register in filter(None, (_register(each.rstrip("]")) for each in written)):
+            self.values[register] = self.terms.of("unknown", len(self.terms.parts))
 
     def _is_linear(self, operation: Operation) -> bool:
         name, arguments = operation

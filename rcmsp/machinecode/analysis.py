@@ -9,11 +9,13 @@ from rcmsp.instance import Instance
 from rcmsp.machinecode import mir
 from rcmsp.machinecode.aarch64.registers import FLAGS, GENERAL, VECTOR, file_of
 from rcmsp.machinecode.cores.core import Core
+from rcmsp.machinecode.hints import Hints
 from rcmsp.machinecode.items import Names, items_of
 from rcmsp.machinecode.linear import Induction
 from rcmsp.machinecode.loops import MachineLoop
 from rcmsp.machinecode.model import Model
-from rcmsp.machinecode.overlaps import Overlaps, Types, overlaps_of
+from rcmsp.machinecode.overlaps import Context, Overlaps, overlaps_of
+from rcmsp.machinecode.trip_bounds import TripBounds
 
 
 @dataclass(frozen=True)
@@ -21,15 +23,22 @@ class Analysis:
     """One machine loop with its induction variables and its dependences through memory.
 
     `found` is the loop of the IR that it was made from. Its properties raise `Unsupported` with the cause.
+    `supposes_ivdep` is for advice, which tries the pragma on a loop that lacks it.
     """
 
     name: str
     loop: MachineLoop
     found: FoundLoop
     core: Core
-    types: Types
-    ivdep: bool = False
-    forbidden_by: str = ""  # a pragma
+    hints: Hints
+    trip_bounds: TripBounds
+    context: Context
+    supposes_ivdep: bool = False
+
+    @property
+    def forbidden_by(self) -> str:
+        """The text of a pragma, or nothing."""
+        return self.hints.forbidding(self.found)
 
     @property
     def line(self) -> int | None:
@@ -41,7 +50,14 @@ class Analysis:
 
     @cached_property
     def overlaps(self) -> Overlaps:
-        return overlaps_of(self.loop, self.induction, self.found, self.types, self.ivdep)
+        has_ivdep = self.supposes_ivdep or self.hints.has_ivdep(self.found)
+        context = self.context._replace(ivdep=self.hints.forward_flows(self.found) if has_ivdep else None)
+        return overlaps_of(self.loop, self.induction, self.found, context)
+
+    @cached_property
+    def most_trips(self) -> int | None:
+        """An upper bound on the trip count, if the IR gives a small one."""
+        return self.trip_bounds.most_trips(self.found)
 
     def instance(self) -> Instance:
         """clang's instructions, as if each value could have a register of its own."""

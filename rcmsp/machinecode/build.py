@@ -9,19 +9,22 @@ from functools import cached_property, partial
 from pathlib import Path
 
 from rcmsp.errors import InputError
-from rcmsp.frontend.llvm.reader import NO_LOOP, FoundLoop, find_loops
+from rcmsp.frontend.llvm.module import Function, Module
+from rcmsp.frontend.llvm.reader import NO_LOOP, FoundLoop, find_loops_of
 from rcmsp.frontend.llvm.syntax import plain
 from rcmsp.frontend.llvm.unit import Unit
 from rcmsp.frontend.programs.body import Namer
 from rcmsp.instance import Instance
 from rcmsp.machinecode import listing, mir, tools
+from rcmsp.machinecode.abi import rules_of
 from rcmsp.machinecode.analysis import Analysis
 from rcmsp.machinecode.cores.core import Core
 from rcmsp.machinecode.driver import Job
 from rcmsp.machinecode.hints import Hints
-from rcmsp.machinecode.loops import ANOTHER_RUN, MachineLoop, Rules, Unsupported
-from rcmsp.machinecode.overlaps import Types
+from rcmsp.machinecode.loops import ANOTHER_RUN, MachineLoop, Unsupported
+from rcmsp.machinecode.overlaps import Context, Types
 from rcmsp.machinecode.sources import compiled
+from rcmsp.machinecode.trip_bounds import TripBounds
 
 Warn = Callable[[str], object]
 
@@ -50,9 +53,17 @@ class Build:
         return mir.Module(self.job.machine_ir())
 
     @cached_property
+    def _module(self) -> Module:
+        return Module(self.machine_ir.ir, self.file)
+
+    @cached_property
+    def _in_ir(self) -> dict[str, Function]:
+        return {function.name: function for function in self._module.functions}
+
+    @cached_property
     def _by_block(self) -> dict[tuple[str, str], FoundLoop]:
         """By the names of a function and of each block of the loop."""
-        loops = find_loops(Unit(self.machine_ir.ir, source_names=self.is_cpp), self.file).values()
+        loops = find_loops_of(self._module, Unit(self.machine_ir.ir, source_names=self.is_cpp))
         return {(each.loop.function.name, plain(block)): each for each in loops for block in each.loop.members}
 
     @cached_property
@@ -60,21 +71,24 @@ class Build:
         """In the order of the source. Of several from one line, the main one comes before its remainder."""
         if not any(function.has_loop for function in self.functions):
             return {}
+        self.job.check_version()
         ir, facts = self.machine_ir.ir, self.machine_ir.functions
         defined = re.findall(r'^define (?!available_externally)[^@]*(@(?:"[^"]*"|[-\w$.]+))\(', ir, re.MULTILINE)
         described = self.functions if len(self.functions) == len(facts) else list(self._described.values())
         if not len(described) == len(facts) == len(defined):
             raise InputError("clang's machine IR does not have the functions of its assembly")
-        rules, types, distinct, loops = Rules.of(ir), Types(ir), Namer(), {}
+        is_skewed = any("enable-pipeliner" in option for option in self.job.values("-mllvm"))
+        context, bounds, distinct, loops = Context(Types(ir), is_skewed), TripBounds(self.job), Namer(), {}
         by_name = {each.name: (known, name) for each, known, name in zip(described, facts, defined, strict=True)}
-        for function in (each for each in self.functions if each.name in by_name):
+        for function in (each for each in self.functions if each.name in by_name and each.has_loop):
             known, name = by_name[function.name]
-            headers = [block for block in function.blocks if block.heads_inner_loop] if function.has_loop else []
+            rules = rules_of(self._in_ir[name], self._module, self.job)
+            headers = [block for block in function.blocks if block.heads_inner_loop]
             machine_loops = (MachineLoop(function, known, header, rules) for header in headers)
             pairs = [(loop, found) for loop in machine_loops if (found := self._origin(name, loop))]
             for loop, found in sorted(pairs, key=lambda pair: (pair[1].start or ("", 0), -pair[1].unrolled)):
                 label = distinct(f"{found.function_name}:{found.start[1] if found.start else plain(found.loop.header)}")
-                loops[label] = Analysis(label, loop, found, self.core, types, *self.hints.at(found.start))
+                loops[label] = Analysis(label, loop, found, self.core, self.hints, bounds, context)
         return loops
 
     @cached_property
@@ -82,16 +96,22 @@ class Build:
         """The functions as the run for the machine IR compiles them."""
         return {each.name: each for each in listing.functions_of(self.job.with_lines.assembly().split("\n"))}
 
+    def neighbours(self, analysis: Analysis) -> list[Analysis]:
+        """All loops of its function, itself included."""
+        return self.by_function[analysis.loop.function.begin]
+
+    @cached_property
+    def by_function(self) -> dict[int, list[Analysis]]:
+        """The loops, by the first line of their function."""
+        groups: dict[int, list[Analysis]] = {}
+        for analysis in self.loops.values():
+            groups.setdefault(analysis.loop.function.begin, []).append(analysis)
+        return groups
+
     def check_facts(self, function: listing.Function) -> None:
         """Which registers are live and free is known from the machine IR, so that must be of this very code."""
         if function.name not in self._described or self._described[function.name].text != function.text:
             raise Unsupported(ANOTHER_RUN)
-
-    @cached_property
-    def kept_small(self) -> set[str]:
-        """The functions of the IR that are not to be optimised for speed."""
-        pattern = r'^; Function Attrs: .*\b(?:optsize|minsize|optnone|cold)\b.*\ndefine [^@]*(@(?:"[^"]*"|[-\w$.]+))\('
-        return set(re.findall(pattern, self.machine_ir.ir, re.MULTILINE))
 
     def _origin(self, function: str, loop: MachineLoop) -> FoundLoop | None:
         """Nothing for a loop that the back end has made itself, as for an atomic operation."""
@@ -109,9 +129,10 @@ def built(
     tools.folder()
     with tempfile.TemporaryDirectory() as folder:
         source = compiled(path, core.tables.llvm, cflags, restrict, out, Path(folder))
-        for warning in source.warnings:
+        for warning in (*core.tables.warnings, *source.warnings):
             warn(warning)
-        yield Build(source.job, source.assembly, core, Hints(source.preprocessed, warn), path.name, source.is_cpp)
+        hints = Hints(source.on_source, source.preprocessed, warn)
+        yield Build(source.job, source.assembly, core, hints, path.name, source.is_cpp)
 
 
 def loaders(

@@ -4,14 +4,16 @@ import os
 import re
 import subprocess
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 from itertools import pairwise
 from pathlib import Path
 
-from rcmsp.frontend.c.clang import bundled_zig
+from rcmsp.errors import InputError
+from rcmsp.frontend.c.clang import bundled_zig, named_clang
 from rcmsp.machinecode import tools
 
-CLANG_VARIABLE = "CPMOD_CLANG"
+LEAST_CLANG = 16  # earlier ones write typed pointers, or state no memory effects
 ASSEMBLY, OBJECT = "-S", "-emit-obj"
 _WORD = re.compile(r'"((?:[^"\\]|\\.)*)"', re.DOTALL)
 _JOB = re.compile(r'^(?: "(?:[^"\\]|\\.)*")+$', re.MULTILINE | re.DOTALL)
@@ -23,12 +25,13 @@ _FOR_ASSEMBLER = ("-triple", "-target-cpu", "-mrelocation-model", "-main-file-na
 _FOR_ASSEMBLER_TOO = ("-dwarf-version=", "-gdwarf64", "--compress-debug-sections", "-mnoexecstack", "--crel")
 # LLVM's last pass that leaves instructions as they will be printed. Lines and names do not change the code.
 _AS_MACHINE_IR = ("-mllvm", "-stop-after=unpack-mi-bundles")
+_KIND_OF_DEBUG_INFO = re.compile(r"^(!\d+ = distinct !DICompileUnit\(.*, emissionKind: )\w+", re.MULTILINE)
 _WITH_LINES = ("-debug-info-kind=line-tables-only", "-fdebug-info-for-profiling")
 
 
 def clang_command() -> list[str]:
     """The clang that the user names, or else the one inside ziglang."""
-    if named := os.environ.get(CLANG_VARIABLE):
+    if named := named_clang():
         return [named]
     zig = bundled_zig()
     return [zig, "clang", "-resource-dir", str(Path(zig).with_name("lib"))]
@@ -36,9 +39,19 @@ def clang_command() -> list[str]:
 
 @dataclass(frozen=True)
 class Job:
-    """One command of the driver. A compiling job ends with `-o OUTPUT -x LANGUAGE SOURCE`."""
+    """One command of the driver. A compiling job ends with `-o OUTPUT -x LANGUAGE SOURCE`.
+
+    `given` is its standard input, and `seconds` limits each of its runs.
+    """
 
     words: tuple[str, ...]
+    given: str = ""
+    seconds: float = tools.MOST_SECONDS
+
+    @property
+    def compiles(self) -> bool:
+        """Whether it makes code, or bitcode for link-time optimisation."""
+        return self.makes_code or (self.words[1:2] == ("-cc1",) and "-emit-llvm-bc" in self.words)
 
     @property
     def makes_code(self) -> bool:
@@ -54,7 +67,10 @@ class Job:
 
     def value(self, option: str) -> str:
         """The word after its last use, or nothing."""
-        return next((after for word, after in reversed(list(pairwise(self.words))) if word == option), "")
+        return "".join(self.values(option)[-1:])
+
+    def values(self, option: str) -> tuple[str, ...]:
+        return tuple(after for word, after in pairwise(self.words) if word == option)
 
     def without(self, *flags: str, options: Sequence[str] = ()) -> "Job":
         """A flag may go on after `=`. Each of the options goes with the word after it."""
@@ -64,13 +80,26 @@ class Job:
                 next(words)
             elif word.partition("=")[0] not in flags:
                 kept.append(word)
-        return Job(tuple(kept))
+        return replace(self, words=tuple(kept))
 
     def plus(self, *words: str) -> "Job":
-        return Job((*self.words[:-3], *words, *self.words[-3:]))
+        return replace(self, words=(*self.words[:-3], *words, *self.words[-3:]))
 
-    def reading(self, language: str, source: str) -> "Job":
-        return Job((*self.words[:-3], "-x", language, source))
+    def reading(self, language: str, text: str) -> "Job":
+        """The same job on this text in place of its source."""
+        return replace(self, words=(*self.words[:-3], "-x", language, "-"), given=text)
+
+    def on_preprocessed(self, text: str) -> "Job":
+        job = self.without(options=["-include", "-imacros", "-include-pch", "-D", "-U"])
+        return job.reading("c++-cpp-output" if self.language.startswith("c++") else "cpp-output", text)
+
+    def on_ir(self, ir: str) -> "Job":
+        """The same job on IR with source lines, which reach its assembly only if the user has asked for them."""
+        return self.reading("ir", ir if self.has_debug_info else _KIND_OF_DEBUG_INFO.sub(r"\1NoDebug", ir))
+
+    @property
+    def has_debug_info(self) -> bool:
+        return any(word.startswith("-debug-info-kind") for word in self.words)
 
     def giving(self, *action: str) -> "Job":
         """It writes to its standard output."""
@@ -81,8 +110,12 @@ class Job:
         """It warns of nothing, and writes nothing but its output."""
         return self.without(*_SIDE_EFFECTS, options=_SIDE_FILES + _SIDE_FILES_TOO).plus("-w")
 
-    def run(self, given: str = "") -> tools.Output:
-        return tools.run_command("clang", self.words, given)
+    def run(self) -> tools.Output:
+        return tools.run_command("clang", self.words, self.given, self.seconds)
+
+    def check_version(self) -> None:
+        if (version := _major_version(self.words[0])) < LEAST_CLANG:
+            raise InputError(f"it is compiled by clang {version}, and we read the IR of clang {LEAST_CLANG} or later")
 
     def assembly(self) -> str:
         """With the comments that mark its loops."""
@@ -98,6 +131,9 @@ class Job:
         job = self.quiet.without(*dropped, options=["-split-dwarf-output", "-split-dwarf-file"])
         return job.plus(*_WITH_LINES)
 
+    def unoptimised_ir(self) -> str:
+        return self.with_lines.plus("-disable-llvm-passes").giving("-emit-llvm").run().text
+
     def machine_ir(self) -> str:
         return self.with_lines.plus(*_AS_MACHINE_IR).giving(ASSEMBLY).run().text
 
@@ -109,11 +145,31 @@ class Job:
         command = self.words[0], "-cc1as", *options, "-target-feature", "+all", "-filetype", "obj", "-o", output, "-"
         tools.run_command("the assembler", command, assembly)
 
+    def assembled(self, assembly: str, cpu: str = "", features: Sequence[str] = ("+all",)) -> bytes:
+        """An object that keeps every label as a symbol, for a core with these features."""
+        target = ["-triple", self.value("-triple"), "-target-cpu", cpu or self.value("-target-cpu")]
+        target += [word for feature in features for word in ("-target-feature", feature)]
+        target += [word for word in self.words if word.startswith("-dwarf-version=")]
+        command = self.words[0], "-cc1as", *target, "-msave-temp-labels", "-filetype", "obj", "-o", "-", "-"
+        return tools.run_command("the assembler", command, assembly).text.encode(errors="surrogateescape")
+
+
+@cache
+def _major_version(clang: str) -> int:
+    macros = tools.run_command("clang", [clang, "-cc1", "-E", "-P", "-"], "__clang_major__").text
+    return int(macros.split()[-1])
+
 
 def jobs_of(command: Sequence[str], temporary: str) -> tuple[list[Job], str]:
     """With all else that the driver says. No job if it refuses. Files between two jobs lie in `temporary`."""
+    # Even with -### the driver deletes the file of -MJ. Only the last one counts.
+    scratch = "-MJ", os.path.join(temporary, "command.json")
     try:
-        done = subprocess.run([*command, "-###"], capture_output=True, env=os.environ | {"TMPDIR": temporary})
+        done = subprocess.run(
+            [command[0], *_with_options(command[1:], *scratch, "-###")],
+            capture_output=True,
+            env=os.environ | {"TMPDIR": temporary},
+        )
     except OSError as error:
         raise tools.ToolFailed(f"the compiler {command[0]} cannot be run: {error.strerror}") from None
     except ValueError as error:
@@ -122,3 +178,9 @@ def jobs_of(command: Sequence[str], temporary: str) -> tuple[list[Job], str]:
     lines = [] if done.returncode else _JOB.findall(log)
     jobs = [Job(tuple(re.sub(r"\\(.)", r"\1", word) for word in _WORD.findall(line))) for line in lines]
     return jobs, "\n".join(line for line in _JOB.sub("", log).splitlines() if re.search("(warning|error): ", line))
+
+
+def _with_options(arguments: Sequence[str], *options: str) -> list[str]:
+    """They go last, but before any `--`, after which every word is a file."""
+    end = arguments.index("--") if "--" in arguments else len(arguments)
+    return [*arguments[:end], *options, *arguments[end:]]

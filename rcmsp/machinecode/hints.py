@@ -1,14 +1,25 @@
-"""The pragmas that say what may be done to a loop. The IR cannot tell them from LLVM's own marks."""
+"""The pragmas that say what may be done to a loop, bound to the loops that clang compiles after them.
+
+Loops from one macro share a position, and files may share a name. So clang compiles the preprocessed text once more,
+without optimising, with each row of it as a line of its own. That tells which loop of which function follows a pragma.
+"""
 
 import re
+from collections import defaultdict
 from collections.abc import Callable
+from functools import cached_property
 from pathlib import PurePath
+from typing import NamedTuple
 
 from rcmsp.frontend.c import pragmas
+from rcmsp.frontend.llvm.module import Function, Module
+from rcmsp.frontend.llvm.reader import FoundLoop
+from rcmsp.machinecode.driver import Job
+from rcmsp.machinecode.source_order import ForwardFlows, forward_flows
 
-_MARKER = re.compile(r'# (\d+) "(.*)"')
+_MARKER = re.compile(r'# (\d+)( "(.*)".*)')
 _PRAGMA = re.compile(r"\s*#\s*pragma\s+(.*?)\s*")
-_LOOP = re.compile(r"\b(?:for|while|do)\b")
+_BEFORE_LOOP = re.compile(r"\s*(?:\w+\s*:\s*)?(?=(?:for|while|do)\b)")
 _FORBIDS = re.compile(
     r"nounroll$|(?:GCC )?unroll\s*\(?\s*[01]\s*\)?$|GCC nounroll$"
     r"|clang loop\b.*\b(?:(?:pipeline|unroll)\s*\(\s*disable|unroll_count\s*\(\s*1)\s*\)"
@@ -19,40 +30,115 @@ _STEERS_VECTORS = re.compile(
 _IGNORED = re.compile(r"HLS\s|clang loop\b.*\bpipeline_initiation_interval", re.IGNORECASE)
 
 
+class _SourceLoop(NamedTuple):
+    """A loop of the unoptimised IR, with its `llvm.loop` node, the last line of its source and its pragmas."""
+
+    function: Function
+    node: str
+    last_line: int
+    pragmas: list[str]
+
+
+def _is_ivdep(text: str) -> bool:
+    return pragmas.parse(text).name == "ivdep"
+
+
 class Hints:
-    """The pragmas of one file, by the loops that they stand before.
+    """The pragmas of one file, from the job that compiles its source and the preprocessor's output of that."""
 
-    From a preprocessed source. A pragma belongs to the next line of code.
-    """
-
-    def __init__(self, preprocessed: str, warn: Callable[[str], object]) -> None:
+    def __init__(self, job: Job, preprocessed: str, warn: Callable[[str], object]) -> None:
         self.steers_vectors = bool(_STEERS_VECTORS.search(preprocessed))  # whether any pragma does
-        self._independent: set[tuple[str, int]] = set()
-        self._forbidden: dict[tuple[str, int], str] = {}
-        file, number, waiting = "", 0, list[str]()
-        for line in preprocessed.split("\n") if "pragma" in preprocessed else []:
-            if marker := _MARKER.match(line):
-                number, file = int(marker[1]), PurePath(marker[2]).name
+        self._job, self._preprocessed, self._warn = job, preprocessed, warn
+        self._rows: list[str] = []  # with line markers that make a row's number its line
+        self._places: dict[int, tuple[str, int]] = {}  # the file and line of each row
+        self._pragmas: dict[tuple[int, int], list[str]] = {}  # by the row and column of the loop that follows them
+        if "pragma" in preprocessed:
+            self._scan()
+
+    def _scan(self) -> None:
+        file, line, waiting = "", 0, list[str]()
+        for row, text in enumerate(self._preprocessed.split("\n"), 1):
+            marker = _MARKER.match(text)
+            self._rows.append(f"# {row + 1}{marker[2]}" if marker else text)
+            if marker:
+                line, file = int(marker[1]), PurePath(marker[3]).name
                 continue
-            if pragma := _PRAGMA.fullmatch(line):
-                waiting.append(pragma[1])
+            self._places[row], line = (file, line), line + 1
+            if pragma := _PRAGMA.fullmatch(text):
+                waiting += [pragma[1]] if _FORBIDS.match(pragma[1]) or _is_ivdep(pragma[1]) else []
                 if _IGNORED.match(pragma[1]):
-                    warn(f"line {number} of {file}: `#pragma {pragma[1]}` is ignored with --cpu")
-            elif waiting and line.strip():
-                self._bind(waiting, (file, number), len(_LOOP.findall(line)), warn)
+                    self._ignore(row, pragma[1], " with --cpu")
+            elif waiting and text.strip():
+                if before := _BEFORE_LOOP.match(text):
+                    self._pragmas[row, len(before[0].encode(errors="surrogateescape")) + 1] = waiting
+                else:
+                    self._ignore(row, waiting[0], ", since no loop follows it")
                 waiting = []
-            number += 1
 
-    def _bind(self, texts: list[str], place: tuple[str, int], loops: int, warn: Callable[[str], object]) -> None:
-        for text in texts:
-            if _FORBIDS.match(text):
-                self._forbidden.setdefault(place, text)
-            elif pragmas.parse(text).name == "ivdep" and loops == 1:
-                self._independent.add(place)
-            elif pragmas.parse(text).name == "ivdep":
-                warn(f"line {place[1]} of {place[0]}: `#pragma {text}` is ignored, since {loops} loops begin there")
+    def _ignore(self, row: int, pragma: str, why: str) -> None:
+        file, line = self._places[row]
+        self._warn(f"line {line} of {file}: `#pragma {pragma}` is ignored{why}")
 
-    def at(self, start: tuple[str, int] | None) -> tuple[bool, str]:
-        """Whether the iterations of the loop that starts there are independent, and a pragma that forbids work."""
-        place = (PurePath(start[0]).name, start[1]) if start else ("", 0)
-        return place in self._independent, self._forbidden.get(place, "")
+    @cached_property
+    def _module(self) -> Module:
+        if not self._rows:
+            self._scan()
+        return Module(self._job.on_preprocessed("\n".join(self._rows)).unoptimised_ir(), "")
+
+    @cached_property
+    def _loops(self) -> dict[tuple[str, int], list[_SourceLoop]]:
+        """The loops by their function's symbol and their first line, which optimised code still shows."""
+        debug, rows = self._module.debug, dict[tuple[str, int], int]()
+        loops: dict[tuple[str, int], list[_SourceLoop]] = defaultdict(list)
+        for function in self._module.functions:
+            nodes = (block[-1].attachments.get("llvm.loop") for block in function.blocks.values())
+            for node in dict.fromkeys(filter(None, nodes)):
+                positions = [each for each in map(debug.position, debug.members(node)) if each]
+                if positions and all(each.line in self._places for each in positions):
+                    first, (_, last_line) = positions[0], self._places[positions[-1].line]
+                    key = first.function, self._places[first.line][1]
+                    texts = self._pragmas.get((first.line, first.column), [])
+                    loops[key].append(_SourceLoop(function, node, last_line, texts))
+                    rows[key] = first.line
+        for key, alike in loops.items():
+            declared = [text for loop in alike for text in loop.pragmas if _is_ivdep(text)]
+            if declared and not all(any(map(_is_ivdep, loop.pragmas)) for loop in alike):
+                self._ignore(rows[key], declared[0], f", since {len(alike)} loops of its function begin on that line")
+        return loops
+
+    def _sources_of(self, found: FoundLoop) -> list[_SourceLoop]:
+        """The loops of the source that an optimised loop may have come from."""
+        first = found.positions[:1] if self._preprocessed else []
+        return self._loops.get((first[0].function, first[0].line), []) if first else []
+
+    def forbidding(self, found: FoundLoop) -> str:
+        """The text of a pragma that forbids pipelining or unrolling this loop, if it has one."""
+        sources = self._sources_of(found) if self._pragmas else []
+        return next((text for loop in sources for text in loop.pragmas if _FORBIDS.match(text)), "")
+
+    def has_ivdep(self, found: FoundLoop) -> bool:
+        sources = self._sources_of(found) if self._pragmas else []
+        return bool(sources) and all(any(map(_is_ivdep, loop.pragmas)) for loop in sources)
+
+    def forward_flows(self, found: FoundLoop) -> ForwardFlows | None:
+        """The flow dependences that `ivdep` would leave in place, or None if it could say nothing of this loop."""
+        sources = self._sources_of(found)
+        if not sources or not _stays_within(found, min(loop.last_line for loop in sources)):
+            return None
+        return forward_flows(self._module, [(loop.function, loop.node) for loop in sources])
+
+
+def _stays_within(found: FoundLoop, last_line: int) -> bool:
+    """Whether the loop has only branches of its own source. LLVM may merge it with an outer loop of the same header."""
+    debug, first = found.module.debug, found.positions[0]
+    branches = [found.loop.branch(block).attachments for block in found.loop.members]
+    nodes = {found.loop.branch(block).attachments.get("llvm.loop") for block in found.loop.latches}
+    frames = filter(None, (debug.positions(attached.get("dbg", "")) for attached in branches))
+    return (
+        len(nodes) == 1
+        and None not in nodes
+        and all(
+            any(each.function == first.function and first.line <= each.line <= last_line for each in positions)
+            for positions in frames
+        )
+    )

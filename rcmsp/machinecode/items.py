@@ -91,6 +91,7 @@ def _converted(choice: Choice, live: set[int], induction: Induction, names: Name
     if any(each.sets_flags or any(operand.member is not None for operand in each.operands) for each in code):
         raise Unsupported("it has a branch over a comparison, or over a list of registers")
     items, condition = _on_flags(choice.branch, FLAGS in live or any(each.reads_flags for each in code))
+    items = [replace(item, position=choice.position) for item in items]
     conditions = condition, mnemonics.OPPOSITE[condition]
     results: list[dict[int, int]] = [{}, {}]
     for arm, skipped_if, renamed in zip((choice.if_not, choice.if_taken), conditions, results, strict=True):
@@ -99,13 +100,13 @@ def _converted(choice: Choice, live: set[int], induction: Induction, names: Name
     for register in sorted(live & {*results[0], *results[1]}):
         if_not, if_taken = (renamed.get(register, register) for renamed in results)
         if register < FIRST_VECTOR:
-            items.append(Item(build(f"csel x0, x1, x2, {condition}", register, if_taken, if_not)))
+            items.append(Item(build(f"csel x0, x1, x2, {condition}", register, if_taken, if_not), choice.position))
             continue
         # `fcsel` would clear the upper half, which may be live.
         moves = [(value, skip) for value, skip in zip((if_not, if_taken), conditions, strict=True) if value != register]
         for k, (value, skip) in enumerate(moves, 1):
             guard = build(f"b.{skip} over") if k == len(moves) else None
-            items.append(Item(build("mov v0.16b, v1.16b", register, value), guard=guard))
+            items.append(Item(build("mov v0.16b, v1.16b", register, value), choice.position, guard))
     if sum(item.guard is not None for item in items) > MOST_GUARDED:
         raise Unsupported(f"it has a branch over more than {MOST_GUARDED} accesses or vectors")
     return items
@@ -137,7 +138,9 @@ def _speculated(
             if operand.reads and is_access:
                 raise Unsupported("it has a branch over an access that moves its pointer")
             if operand.reads:
-                yield Item(build("mov x0, x1" if operand.letter in "wx" else "mov v0.16b, v1.16b", register, old))
+                yield Item(
+                    build("mov x0, x1" if operand.letter in "wx" else "mov v0.16b, v1.16b", register, old), position
+                )
         operands.append(operand._replace(register=register))
     changed = replace(instruction, operands=tuple(operands))
     yield Item(changed, position, guard if is_access else None, induction.addresses.get(position))

@@ -11,6 +11,7 @@ _END = re.compile(r"\.Lfunc_end\d+:")
 _BLOCK = re.compile(r"(\.LBB\d+_(\d+)):|// %bb\.(\d+):")
 _IN_LOOP = re.compile(r"//\s+in Loop: Header=BB\d+_(\d+)")
 _HARMLESS = re.compile(r"\s*(//.*)?|\t\.(loc|file|p2align)\s.*|\.Ltmp\d+:.*")
+_NOTHING = re.compile(r"\s*(//.*)?")
 _ALIGNMENT = "\t.p2align"
 _USERS_BEGIN, _USERS_END = "\t//APP", "\t//NO_APP"
 
@@ -20,7 +21,8 @@ class Block:
     """A basic block. `top` is its first line, which may align it, and `line` is that of its label or comment.
 
     `loop` is the header of the innermost loop around it. `other` has each line that is no instruction of clang's and
-    yet has a meaning.
+    yet has a meaning. A statement of inline assembly is in `code` if it is one instruction that only computes
+    in registers. Any other sets `has_inline_assembly`.
     """
 
     number: int
@@ -48,6 +50,10 @@ class Function:
     def has_loop(self) -> bool:
         return any("Inner Loop Header" in line for line in self.lines[self.begin : self.end])
 
+    @property
+    def has_variant_convention(self) -> bool:
+        return any(line.startswith("\t.variant_pcs") for line in self.lines[self.begin : self.end])
+
     @cached_property
     def text(self) -> list[str]:
         """Its instructions, without the numbers in labels that depend on the rest of the file."""
@@ -56,17 +62,21 @@ class Function:
     @cached_property
     def blocks(self) -> list[Block]:
         blocks: list[Block] = []
-        is_users = False
+        statement: list[int] | None = None  # the lines of inline assembly so far
         for position in range(self.begin, self.end):
             line = self.lines[position]
             if line in (_USERS_BEGIN, _USERS_END):
-                is_users = line == _USERS_BEGIN
-            elif not is_users and (start := _BLOCK.match(line)):
+                if statement and blocks:
+                    _add_statement(blocks[-1], [(k, self.lines[k]) for k in statement])
+                statement = [] if line == _USERS_BEGIN else None
+            elif statement is not None:
+                statement += [] if _NOTHING.fullmatch(line) else [position]
+            elif start := _BLOCK.match(line):
                 top = position - self.lines[position - 1].startswith(_ALIGNMENT)
                 blocks.append(Block(int(start[2] or start[3]), start[1] or "", top, position))
                 _note_loop(blocks[-1], line)
             elif blocks:
-                _add(blocks[-1], position, line, is_users)
+                _add(blocks[-1], position, line)
         for block, end in zip(blocks, [*(each.top for each in blocks[1:]), self.end], strict=False):
             block.end = end
         return blocks
@@ -79,12 +89,20 @@ class Function:
         return next((each for each in self.blocks if each.top == block.end), None)
 
 
-def _add(block: Block, position: int, line: str, is_users: bool) -> None:
-    if _HARMLESS.fullmatch(line):
-        if not is_users and not block.code:
-            _note_loop(block, line)
-    elif is_users:
+def _add_statement(block: Block, lines: list[tuple[int, str]]) -> None:
+    position, line = lines[0]
+    only = decode(line)
+    is_ordered = only.loads or only.stores or only.is_branch or only.reads_flags
+    if len(lines) == 1 and re.match(r"\t[a-z]", line) and only.known and not is_ordered:
+        block.code.append((position, only))
+    else:
         block.has_inline_assembly = True
+
+
+def _add(block: Block, position: int, line: str) -> None:
+    if _HARMLESS.fullmatch(line):
+        if not block.code:
+            _note_loop(block, line)
     elif re.match(r"\t[a-z]", line):
         block.code.append((position, decode(line)))
     else:

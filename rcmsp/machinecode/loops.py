@@ -1,6 +1,5 @@
 """An innermost loop of the assembly as one path from its header round to it, with exits and short choices."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,12 +9,15 @@ from rcmsp.errors import InputError
 from rcmsp.machinecode import listing, mir
 from rcmsp.machinecode.aarch64 import INSTRUCTION_BYTES, mnemonics, registers
 from rcmsp.machinecode.aarch64.instructions import Instruction
+from rcmsp.machinecode.abi import Rules
 from rcmsp.machinecode.cores.simulator import Step
 
 MOST_INSTRUCTIONS = 400
 MOST_BLOCKS_BETWEEN = 8  # a loop and its remainder
 ANOTHER_RUN = "clang's machine IR does not match its assembly"
 ORDERED = "it has a volatile or atomic access, which must stay in place"
+INLINE_ASSEMBLY = "it has inline assembly that is volatile, or is more than one known instruction on its operands"
+MOST_BLOCKS_BEFORE = 4  # that are searched for what holds on entry
 BRANCHES = "it has branches that are nested, or that do not join again"
 _ERRATUM_835769 = ("madd", "msub", "smaddl", "smsubl", "umaddl", "umsubl")  # must not follow an access directly
 
@@ -52,32 +54,20 @@ Part = Line | Exit | Choice
 Place = tuple[int, int]  # the number of a block, and the position among its instructions
 
 
-class Rules(NamedTuple):
-    """What the flags and attributes of a file demand of any code in it."""
-
-    usual_registers: bool
-    strict_floats: bool
-    avoids_erratum: bool
-    hardened: bool
-
-    @classmethod
-    def of(cls, ir: str) -> "Rules":
-        heads = "\n".join(re.findall(r"^(?:define|attributes|target triple) .*", ir, re.MULTILINE))
-        reserving = r'\+reserve-|\+call-saved-|"zero-call-used-regs"|shadowcallstack|android|ohos|fuchsia'
-        conventions = r"define [^@]*\b((?!fastcc)\w+cc|\w+_pcs|cc ?\d+)\b"
-        return cls(
-            not re.search(f"{reserving}|{conventions}", heads),
-            "strictfp" in heads,
-            "+fix-cortex-a53-835769" in heads,
-            "speculative_load_hardening" in heads,
-        )
-
-
 def _agree(instruction: Instruction, line: str) -> bool:
     """This also checks our lists of what each mnemonic reads and writes against LLVM's."""
+    if mir.is_inline_assembly(line):
+        declared = mir.declared_by(line)
+        if not declared or not (set(instruction.read) <= declared[0] and set(instruction.written) <= declared[1]):
+            raise Unsupported(INLINE_ASSEMBLY)
+        return True
     read, written = mir.read_and_written(line)
     named = {*instruction.read, *instruction.written} <= mir.registers_in(line)
     return named and read <= set(instruction.read) and written <= set(instruction.written)
+
+
+def _may_raise(line: str) -> bool:
+    return mir.is_inline_assembly(line) or ("$fpcr" in line and "nofpexcept" not in line)
 
 
 @dataclass(frozen=True)
@@ -117,7 +107,7 @@ class MachineLoop:
             theirs = self.facts.blocks[number].code if number in self.facts.blocks else []
             pairs = list(zip(block.code, theirs, strict=False))
             if not all(_agree(each, line) for (_, each), line in pairs) or len(theirs) != len(block.code):
-                raise Unsupported(ANOTHER_RUN)
+                raise Unsupported(INLINE_ASSEMBLY if any(map(mir.is_inline_assembly, theirs)) else ANOTHER_RUN)
             lines |= {position: line for (position, _), line in pairs}
         return lines
 
@@ -132,10 +122,23 @@ class MachineLoop:
     def writable(self) -> frozenset[int]:
         """The registers that new code may use wherever they are not live."""
         own = self.written - {registers.FLAGS}
-        if not self.rules.usual_registers:
-            return own
         reserved = {registers.BASE_POINTER, registers.FRAME_POINTER, registers.LINK_REGISTER}  # and never marked live
-        return own | registers.EVERY - registers.CALLEE_SAVED | self.facts.saved - reserved
+        preserved = registers.CALLEE_SAVED - (self.facts.saved_at(self.header.number) - reserved)
+        return own | self.rules.usable - preserved
+
+    @cached_property
+    def approach(self) -> list[listing.Block]:
+        """The last blocks before the loop in their order, as far back as there is only one way in."""
+        path: list[listing.Block] = []
+        for _ in range(MOST_BLOCKS_BEFORE):
+            number = (path[0] if path else self.header).number
+            entering = [
+                k for k, each in self.facts.blocks.items() if number in each.successors and k not in self.blocks
+            ]
+            if len(entering) != 1:
+                break
+            path[:0] = [block for block in self.function.blocks if block.number == entering[0]]
+        return path
 
     @cached_property
     def parts(self) -> list[Part]:
@@ -186,10 +189,14 @@ class MachineLoop:
 
     def _check(self) -> None:
         code, blocks = self.code.values(), self.blocks.values()
+        if self.rules.refusal:
+            raise Unsupported(self.rules.refusal)
+        if self.function.has_variant_convention:
+            raise Unsupported("its function does not follow the base procedure call standard")
         if any(each.mnemonic in mnemonics.CALLS for each in code):
             raise Unsupported("it calls a function")
         if any(block.has_inline_assembly for block in blocks):
-            raise Unsupported("it has inline assembly")
+            raise Unsupported(INLINE_ASSEMBLY)
         if odd := next((each for each in code if not each.known), None):
             raise Unsupported(f"its instruction {odd.mnemonic} must stay in place")
         if len(code) > MOST_INSTRUCTIONS:
@@ -204,10 +211,8 @@ class MachineLoop:
             raise Unsupported(ORDERED)
         if registers.FLAGS in self.live_at(self.header):
             raise Unsupported("it carries the flags from one iteration to the next")
-        if self.rules.strict_floats and any("$fpcr" in line and "nofpexcept" not in line for line in lines):
+        if self.rules.has_strict_floats and any(map(_may_raise, lines)):
             raise Unsupported("the order of its floating-point exceptions must stay")
-        if self.rules.hardened:
-            raise Unsupported("it is hardened against speculation")
         if self.rules.avoids_erratum and any(each.mnemonic in _ERRATUM_835769 for each in code):
             raise Unsupported("clang orders it to avoid erratum 835769 of the Cortex-A53")
 

@@ -12,7 +12,9 @@ _DOCUMENT = re.compile(r"^---.*?^\.\.\.$", re.MULTILINE | re.DOTALL)
 _BODY = "\nbody:             |\n"
 _LABEL = re.compile(r"  bb\.(\d+)(?:\.(.*?))?(?: \((.*)\))?:")
 _OPCODE = re.compile(r"(?:[^=\"]* = )?(?:[a-z][\w-]* )*([A-Z]\w*)")
-_WITHOUT_CODE = re.compile(r"DBG_\w+|KILL|IMPLICIT_DEF|CFI_INSTRUCTION|\w+_LABEL|INLINEASM\w*|FAKE_USE|MEMBARRIER")
+_WITHOUT_CODE = re.compile(r"DBG_\w+|KILL|IMPLICIT_DEF|CFI_INSTRUCTION|\w+_LABEL|FAKE_USE|MEMBARRIER")
+_INLINE_ASSEMBLY = re.compile(r'INLINEASM\w* &("[^"]*"|[^,]*), ')
+_BLANK = re.compile(r'"(?: |\\0[9A])*"')
 _NAMED = {"nzcv": FLAGS, "fp": FRAME_POINTER, "lr": LINK_REGISTER, "sp": STACK_POINTER, "wsp": STACK_POINTER}
 _PIECE = re.compile(r'"[^"]*"|`[^`]*`|[(<{]|[)>}]|, ')
 _ACCESS = re.compile(r"\((?:[\w\"-]+ )*?(load store|load|store) ")
@@ -50,6 +52,8 @@ class Block:
     live_in: frozenset[int] = frozenset()
     code: list[str] = field(default_factory=list)
     has_barrier: bool = False
+    sets_up_frame: bool = False
+    destroys_frame: bool = False
 
 
 class Function:
@@ -61,9 +65,16 @@ class Function:
     def __init__(self, document: str) -> None:
         self._head, _, self._body = document.partition(_BODY)
 
-    @cached_property
-    def saved(self) -> frozenset[int]:
-        """The registers that it saves for its caller."""
+    def saved_at(self, number: int) -> frozenset[int]:
+        """The callee-saved registers that lie on the stack whenever this block runs, despite any shrink-wrapping."""
+        starts = [each for block in self.blocks.values() if block.destroys_frame for each in block.successors]
+        without_frame, waiting = set[int](), [next(iter(self.blocks)), *starts]
+        while waiting:
+            if (each := waiting.pop()) not in without_frame:
+                without_frame.add(each)
+                waiting += [] if self.blocks[each].sets_up_frame else self.blocks[each].successors
+        if number in without_frame:
+            return frozenset()
         return registers_in(" ".join(re.findall(r"callee-saved-register: '(\$\w+)'", self._head)))
 
     @cached_property
@@ -82,7 +93,11 @@ class Function:
                 block.successors = list(map(int, re.findall(r"%bb\.(\d+)", text)))
             elif text.startswith("liveins:"):
                 block.live_in = registers_in(text)
+            elif statement := _INLINE_ASSEMBLY.match(text):
+                block.code += [] if _BLANK.fullmatch(statement[1]) else [text.replace(statement[1], '""', 1)]
             elif opcode := _OPCODE.match(text):
+                block.sets_up_frame |= bool(re.search(r"\bframe-setup ST", text))
+                block.destroys_frame |= bool(re.search(r"\bframe-destroy LD", text))
                 block.has_barrier |= opcode[1] == "MEMBARRIER"
                 if not _WITHOUT_CODE.fullmatch(opcode[1]):
                     block.code.append(text)
@@ -133,6 +148,18 @@ def read_and_written(line: str) -> tuple[frozenset[int], frozenset[int]]:
         r"(?:implicit-def |undef |implicit (?!(?:\w+ )*\$nzcv))(?:\w+ )*\$\w+|\"[^\"]*\"|@\S+", "", operands
     )
     return registers_in(operands), registers_in(results + " $nzcv" * bool(sets_flags))
+
+
+def is_inline_assembly(line: str) -> bool:
+    return line.startswith("INLINEASM")
+
+
+def declared_by(statement: str) -> tuple[frozenset[int], frozenset[int]] | None:
+    """The registers that inline assembly may read and write, or None if it is volatile or may touch memory."""
+    if not re.match(r'INLINEASM &"", \d+ /\* attdialect \*/', statement):
+        return None
+    written = r"(?:implicit-)?def (?:[\w-]+ )*\$\w+"
+    return registers_in(re.sub(written, "", statement)), registers_in(" ".join(re.findall(written, statement)))
 
 
 def location_of(line: str) -> str:

@@ -9,20 +9,20 @@ from typing import NamedTuple
 from rcmsp.errors import COMPILER_FAILED, InputError
 from rcmsp.formats.text import read_bytes, read_text
 from rcmsp.frontend.c import frontend
-from rcmsp.frontend.c.clang import LANGUAGES, bundled_headers, bundled_zig, is_wide, renamed_source
+from rcmsp.frontend.c.clang import LANGUAGES, bundled_headers, bundled_zig, is_wide, named_clang, renamed_source
 from rcmsp.frontend.c.preprocessed import Preprocessed
 from rcmsp.frontend.llvm.debuginfo import DebugInfo
 from rcmsp.machinecode.aarch64 import TRIPLE, is_our_target
 from rcmsp.machinecode.driver import ASSEMBLY, Job, jobs_of
 
 ANY_LANGUAGE = LANGUAGES | {".ll": "ir", ".bc": "ir"}
-_KIND_OF_DEBUG_INFO = re.compile(r"^(!\d+ = distinct !DICompileUnit\(.*, emissionKind: )\w+", re.MULTILINE)
 
 
 class Source(NamedTuple):
-    """A job that has run, with what it gave."""
+    """A job that has run, with what it gave. With `--restrict`, `job` is on marked IR, unlike `on_source`."""
 
     job: Job
+    on_source: Job
     assembly: str
     preprocessed: str
     warnings: list[str]
@@ -36,14 +36,17 @@ def compiled(path: Path, cpu: str, cflags: Sequence[str], restrict: bool, out: P
         raise InputError(f"--cpu takes C, C++ or LLVM IR, in a file with an extension of {', '.join(ANY_LANGUAGE)}")
     if language == "ir" and restrict:
         raise InputError("needs the source; in LLVM IR, mark the arguments `noalias`", "--restrict")
-    headers = () if language == "ir" else bundled_headers(bundled_zig(), language, TRIPLE)
+    clang = [named_clang()] if named_clang() else [bundled_zig(), "clang"]  # another clang has headers of its own
+    headers = () if language == "ir" or named_clang() else bundled_headers(bundled_zig(), language, TRIPLE)
     flags = [f"--target={TRIPLE}", f"-mcpu={cpu}+nosve", "-O2", *frontend.SAME_RESULTS, *cflags, *headers]
     output = "-c" if out and out.suffix.lower() == ".o" else "-S", "-o", str(out or folder / f"{path.stem}.s")
-    command = [bundled_zig(), "clang", "-Wno-unused-command-line-argument", *flags, *output]
+    command = [*clang, "-Wno-unused-command-line-argument", *flags, *output]
     jobs, said = jobs_of([*command, "-x", language, *_input(path, language, folder)], str(folder))
     if len(jobs) != 1 or not jobs[0].makes_code or "-emit-llvm" in cflags:
         raise InputError(COMPILER_FAILED + (said or "these flags do not make one file of assembly"))
-    job = jobs[0]
+    job = on_source = jobs[0]
+    if any(flag.startswith("-MJ") for flag in cflags):
+        said = "\n".join(filter(None, [said, "-MJ is ignored; cpmod-cc writes its file"]))
     if not is_our_target(job.value("-triple")):
         raise InputError(f"the target must stay {TRIPLE}", "--cflags")
     done = subprocess.run(job.without("-fno-verbose-asm").giving(ASSEMBLY).words, capture_output=True)
@@ -54,9 +57,9 @@ def compiled(path: Path, cpu: str, cflags: Sequence[str], restrict: bool, out: P
         raise InputError(f"its target is {triple}, and must be {TRIPLE}")
     assembly, preprocessed = done.stdout.decode(errors="surrogateescape"), job.preprocessed()
     if restrict:
-        job = _with_restrict(job, preprocessed, folder)
+        job = _with_restrict(job, preprocessed)
         assembly = job.assembly()
-    return Source(job, assembly, preprocessed, list(filter(None, [said, diagnostics])), language == "c++")
+    return Source(job, on_source, assembly, preprocessed, list(filter(None, [said, diagnostics])), language == "c++")
 
 
 def _input(path: Path, language: str, folder: Path) -> list[str]:
@@ -74,15 +77,10 @@ def _triple_of(path: Path) -> str:
     return "".join(re.findall(r'^target triple = "(.*)"', read_text(path), re.MULTILINE))
 
 
-def _with_restrict(job: Job, preprocessed: str, folder: Path) -> Job:
+def _with_restrict(job: Job, preprocessed: str) -> Job:
     """A job on the IR before any optimisation, in which the user's pointer arguments are marked."""
     with_types = job.quiet.without("-debug-info-kind", "-discard-value-names").plus("-debug-info-kind=constructor")
     with_types = with_types.plus("-fdebug-info-for-profiling")  # it records how often a loop is unrolled
     text = with_types.plus("-disable-llvm-passes").giving("-emit-llvm").run().text
     own_files = Preprocessed(preprocessed, lambda _: False, lambda _: False).own_files
-    ir = frontend.with_restrict(text, DebugInfo(text), own_files)
-    if not any(word.startswith("-debug-info-kind") for word in job.words):
-        ir = _KIND_OF_DEBUG_INFO.sub(r"\1NoDebug", ir)  # the lines stay in the IR, but none is written out
-    marked = folder / "restrict.ll"
-    marked.write_bytes(ir.encode(errors="surrogateescape"))
-    return job.reading("ir", str(marked))
+    return job.on_ir(frontend.with_restrict(text, DebugInfo(text), own_files))

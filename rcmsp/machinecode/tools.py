@@ -23,7 +23,9 @@ _INSTALL = "pip install 'cpmod[cpu]'"
 
 
 class ToolFailed(InputError):
-    """One of LLVM's tools gave no usable output."""
+    """One of LLVM's tools gave no usable output. `log` is all that it said, if it ended with an error."""
+
+    log = ""
 
 
 class Output(NamedTuple):
@@ -62,8 +64,8 @@ def _suits(tools: Path) -> bool:
     return f"LLVM version {VERSION}" in version and "aarch64" in version
 
 
-def run(tool: str, *arguments: str, given: str = "") -> Output:
-    return run_command(tool, [str(folder() / tool), *arguments], given)
+def run(tool: str, *arguments: str, given: str = "", seconds: float = MOST_SECONDS) -> Output:
+    return run_command(tool, [str(folder() / tool), *arguments], given, seconds)
 
 
 def run_zig(tool: str, *arguments: str) -> Output:
@@ -71,18 +73,20 @@ def run_zig(tool: str, *arguments: str) -> Output:
     return run_command(tool, [bundled_zig(), tool, *arguments])
 
 
-def run_command(tool: str, command: Sequence[str], given: str = "") -> Output:
+def run_command(tool: str, command: Sequence[str], given: str = "", seconds: float = MOST_SECONDS) -> Output:
     try:
         done = subprocess.run(
-            command, input=given.encode(errors="surrogateescape"), capture_output=True, timeout=MOST_SECONDS
+            command, input=given.encode(errors="surrogateescape"), capture_output=True, timeout=seconds
         )
     except OSError as error:
         raise ToolFailed(f"{tool} cannot be run: {error.strerror}") from None
     except subprocess.TimeoutExpired:
-        raise ToolFailed(f"{tool} gave no answer in {MOST_SECONDS} s") from None
+        raise ToolFailed(f"{tool} gave no answer in {seconds:.0f} s") from None
     log = done.stderr.decode(errors="replace")
     if done.returncode:
         lines = log.strip().splitlines() or [f"exit code {done.returncode}"]
         telling = next((line for line in lines if re.search("error|Assertion|Bad machine code", line)), lines[-1])
-        raise ToolFailed(f"{tool} failed: {telling.strip()[-300:]}")
+        failure = ToolFailed(f"{tool} failed: {telling.strip()[-300:]}")
+        failure.log = log
+        raise failure
     return Output(done.stdout.decode(errors="surrogateescape"), log)
