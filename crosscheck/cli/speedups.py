@@ -21,7 +21,7 @@ from rcmsp.files import require_packages
 if TYPE_CHECKING:
     from pipeliner.benchmark.measuring import Row
 
-_COLUMNS = ["kernel", "-O2", "best flags", "cpmod", "over -O2", "over best", "bound", "size", "worst short call"]
+_COLUMNS = ["kernel", "-O2", "clang", "GCC", "cpmod", "over -O2", "over best", "bound", "size", "short call"]
 
 
 def speedups(
@@ -33,12 +33,13 @@ def speedups(
     time_limit: o.TimeLimit = SECONDS,
     json: o.Json = False,
 ) -> None:
-    """Simulate compiled kernels beside -O2 and the best flags."""
+    """Simulate compiled kernels beside -O2, the best flags and GCC."""
     require_packages("cpu")
     if importlib.util.find_spec("unicorn") is None:
         raise InputError("running kernels needs unicorn: pip install 'cpmod[speedups]'")
     from pipeliner.benchmark import measuring
     from pipeliner.benchmark.board import write_program
+    from pipeliner.benchmark.gcc import GCC
     from rcmsp.machinecode.cores.core import Core
 
     files = [file for path in paths for file in (sorted(path.glob("*.c")) if path.is_dir() else [path])]
@@ -61,8 +62,13 @@ def speedups(
         say(
             "",
             *(f"{row.name} is WRONG: {row.wrong}" for row in rows if row.wrong),
+            "clang and GCC are each at their best flags, and the best is the better one.",
             f"Geometric means: {summary['over_o2']:.2f} times -O2, {summary['over_best_flags']:.2f} times the best "
             f"flags, {summary['size']:.2f} times the size.",
+            f"With GCC: {summary['over_gcc']:.2f} times GCC on {summary['gcc_kernels']} kernel(s), and "
+            f"{summary['over_best_rival']:.2f} times the best."
+            if summary["gcc_kernels"]
+            else f"GCC is no rival here: it needs {GCC}, and must give clang's results.",
             f"Slower on a short call: {summary['slower_on_short_calls']} of {len(rows)}.",
             f"Seconds to compile: median {summary['median_seconds']:.1f}, most {summary['most_seconds']:.1f}.",
             f"Of the model of this core: {core.tables.accuracy}.",
@@ -74,7 +80,8 @@ def speedups(
 
 
 def _cells(row: "Row") -> list[str | int | float | None]:
-    ratios = row.o2_cycles / row.cycles, row.best_cycles / row.cycles
+    ratios = row.o2_cycles / row.cycles, row.rival_cycles / row.cycles
     n, ours, o2 = row.short
-    sizes = round(row.least_cycles), f"{row.bytes / row.o2_bytes:.1f}", f"{ours - o2:+} at n = {n}"
-    return [row.name, row.o2_cycles, row.best_cycles, row.cycles, *(f"{each:.2f}" for each in ratios), *sizes]
+    sizes = round(row.least_cycles), f"{row.bytes / row.o2_bytes:.1f}", f"{ours - o2:+} at {n}"
+    cycles = row.o2_cycles, row.best_cycles, row.gcc_cycles, row.cycles
+    return [row.name, *cycles, *(f"{each:.2f}" for each in ratios), *sizes]

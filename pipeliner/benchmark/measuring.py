@@ -1,4 +1,4 @@
-"""Simulated cycles of our code, of -O2 and of the best flags, for kernels that have one entry point."""
+"""Simulated cycles of our code, of -O2, of the best flags and of GCC, for kernels that have one entry point."""
 
 import random
 import re
@@ -11,6 +11,7 @@ from statistics import geometric_mean, median
 from typing import Any
 
 from pipeliner.benchmark.emulator import DATA, Outcome, Program
+from pipeliner.benchmark.gcc import gcc_builds
 from pipeliner.calling import compile_to
 from pipeliner.options import Options
 from pipeliner.rivals import FLAGS, SHORT_COUNTS, SLACK_CYCLES, SLACK_SHARE
@@ -31,12 +32,13 @@ _FILL = re.compile(r"^// fill:((?: (?:floats|doubles|bytes)){3})\s*$", re.MULTIL
 
 @dataclass(frozen=True)
 class Kernel:
-    """A file's builds as assembly, by their names, and the three buffers that `run` gets."""
+    """A file's builds as assembly, by their names, and the three buffers that `run` gets. GCC's stand apart."""
 
     name: str
     builds: dict[str, str]
     memory: bytes
     seconds: float
+    gcc_builds: dict[str, str]
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,8 @@ class Row:
     """Simulated cycles for a call with n = `LONG`, and bytes of code.
 
     `least_cycles` is what the slots and units allow for the instructions that our code executes. `short` has the n,
-    our cycles and those of -O2 for the short call on which we lose most.
+    our cycles and those of -O2 for the short call on which we lose most. `best_flags` are clang's. `gcc_flags` are
+    GCC's best, if it is installed and one of its builds runs without a library and gives clang's result.
     """
 
     name: str
@@ -58,6 +61,13 @@ class Row:
     short: tuple[int, int, int]
     seconds: float
     wrong: str
+    gcc_flags: str | None
+    gcc_cycles: int | None
+
+    @property
+    def rival_cycles(self) -> int:
+        """The best of both compilers."""
+        return min(self.best_cycles, self.gcc_cycles or self.best_cycles)
 
     @property
     def short_is_slower(self) -> bool:
@@ -75,7 +85,8 @@ def kernel_of(path: Path, cpu: str, options: Options, warn: Callable[[str], obje
             raise InputError(f"it needs a function `long {ENTRY}(void *a, void *b, void *c, long n)`")
     start = time.perf_counter()
     builds[OURS] = compile_to(path, cpu, None, (), False, options, warn).assembly
-    return Kernel(path.stem, builds, memory, time.perf_counter() - start)
+    seconds = time.perf_counter() - start
+    return Kernel(path.stem, builds, memory, seconds, gcc_builds(path, Core.named(cpu).tables.llvm, warn))
 
 
 def _memory(path: Path) -> bytes:
@@ -111,9 +122,7 @@ def measured(kernel: Kernel, core: Core) -> Row:
     def cycles(build: str, n: int) -> int:
         if not call(programs[build], kernel, n).returned_with_convention and build != OURS:
             raise InputError(f"with {build} it crashes or calls a library at n = {n}", file=kernel.name)
-        steps = programs[build].steps()
-        core.learn(step.instruction for step in steps)
-        return Simulator(core).run(steps)
+        return _simulated(programs[build], core)
 
     long = {name: cycles(name, LONG) for name in programs}
     least = least_cycles(core, (step.instruction for step in programs[OURS].steps()))
@@ -121,7 +130,25 @@ def measured(kernel: Kernel, core: Core) -> Row:
     short = max(((n, cycles(OURS, n), cycles(O2, n)) for n in SHORT_COUNTS), key=lambda row: row[1] - row[2])
     sizes = programs[O2].code_bytes, programs[OURS].code_bytes
     wrong = _mistake(kernel, programs[OURS], [programs[O2], *(programs[each] for each in long.keys() - {OURS, O2})])
-    return Row(kernel.name, long[O2], best, long[best], long[OURS], least, *sizes, short, kernel.seconds, wrong)
+    gcc = _best_of_gcc(kernel, core, call(programs[O2], kernel, LONG))
+    return Row(kernel.name, long[O2], best, long[best], long[OURS], least, *sizes, short, kernel.seconds, wrong, *gcc)
+
+
+def _simulated(program: Program, core: Core) -> int:
+    """The cycles of its last call."""
+    steps = program.steps()
+    core.learn(step.instruction for step in steps)
+    return Simulator(core).run(steps)
+
+
+def _best_of_gcc(kernel: Kernel, core: Core, expected: Outcome) -> tuple[str | None, int | None]:
+    cycles = {}
+    for flags, assembly in kernel.gcc_builds.items():
+        program = Program(assembly, core.tables.llvm)
+        found = call(program, kernel, LONG)
+        if found.returned_with_convention and (found.value, found.memory) == (expected.value, expected.memory):
+            cycles[flags] = _simulated(program, core)
+    return min(cycles.items(), key=lambda each: each[1], default=(None, None))
 
 
 def _mistake(kernel: Kernel, ours: Program, clangs: Sequence[Program]) -> str:
@@ -134,14 +161,18 @@ def _mistake(kernel: Kernel, ours: Program, clangs: Sequence[Program]) -> str:
 
 
 def summary(rows: Iterable[Row]) -> dict[str, Any]:
-    """Ratios are geometric means."""
+    """Ratios are geometric means. That over GCC is for the kernels that it has built."""
     rows = list(rows)
+    over_gcc = [row.gcc_cycles / row.cycles for row in rows if row.gcc_cycles]
     return {
         "kernels": len(rows),
         "wrong": sum(bool(row.wrong) for row in rows),
         "over_o2": geometric_mean(row.o2_cycles / row.cycles for row in rows),
         "over_best_flags": geometric_mean(row.best_cycles / row.cycles for row in rows),
         "least_over_best_flags": min(row.best_cycles / row.cycles for row in rows),
+        "gcc_kernels": len(over_gcc),
+        "over_gcc": geometric_mean(over_gcc) if over_gcc else None,
+        "over_best_rival": geometric_mean(row.rival_cycles / row.cycles for row in rows),
         "size": geometric_mean(row.bytes / row.o2_bytes for row in rows),
         "slower_on_short_calls": sum(row.short_is_slower for row in rows),
         "median_seconds": median(row.seconds for row in rows),

@@ -1,0 +1,24 @@
+"""GCC's builds of a kernel, where a GCC for AArch64 is installed."""
+
+import shutil
+from collections.abc import Callable
+from pathlib import Path
+
+from rcmsp.frontend.c.frontend import SAME_RESULTS
+from rcmsp.machinecode import tools
+from rcmsp.machinecode.aarch64 import TRIPLE
+
+GCC = f"{TRIPLE}-gcc"  # on AArch64 Linux, the system's own compiler has this name too
+FLAGS = (("-O2",), ("-O3",), ("-O3", "-funroll-loops"))
+
+
+def gcc_builds(path: Path, cpu: str, warn: Callable[[str], object]) -> dict[str, str]:
+    """The assembly under each set of flags, for the same instruction set and arithmetic as ours."""
+    if not shutil.which(GCC):
+        return {}
+    command = GCC, f"-mcpu={cpu}+nosve", *SAME_RESULTS, "-w", "-S", "-o", "-", str(path.absolute())
+    try:
+        return {" ".join(flags): tools.run_command(GCC, [*command, *flags]).text for flags in FLAGS}
+    except tools.ToolFailed as error:
+        warn(f"{path}: GCC is left out: {error.cause}")
+        return {}
