@@ -59,7 +59,7 @@ def compile_to(
         raise InputError("cannot be written: its folder does not exist", file=str(out))
 
     def warn_of_file(text: str) -> None:
-        warn(text if text.startswith((str(path), f"./{path}")) else f"{path}: {text}")
+        warn(text if text.startswith((str(path), f"./{path}", f"{cpu}: ")) else f"{path}: {text}")
 
     with located(file=str(path)):
         require_packages("cpu")

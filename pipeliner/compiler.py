@@ -7,8 +7,8 @@ from dataclasses import replace
 from pipeliner.fitting import Rewrite, fitted
 from pipeliner.llvm_pipeliner import pipeliner_periods
 from pipeliner.options import Options, may_be_in, unmatched
-from pipeliner.outcomes import cause_of, is_chosen, names_of, outcome_of
-from pipeliner.results import Compilation
+from pipeliner.outcomes import cause_of, function_names, is_chosen, not_asked_for, outcome_of
+from pipeliner.results import Compilation, CompiledLoop
 from pipeliner.rivals import Rivals
 from rcmsp.machinecode.analysis import Analysis
 from rcmsp.machinecode.build import Build
@@ -19,33 +19,47 @@ Progress = Callable[[int, int, str], object]  # with the loops that are done, th
 
 def compiled(build: Build, file: str, options: Options, warn: Warn, progress: Progress | None = None) -> Compilation:
     """Whatever fails in our code, the user still gets clang's."""
-    tables, assembly, rewrites = build.core.tables, build.assembly, list[Rewrite]()
+    build = replace(build, asked=frozenset(options.functions))
+    assembly, reports, cause = build.assembly, list[CompiledLoop](), ""
     try:
-        loops = list(build.loops.values()) if may_be_in(options, build.assembly) else []
-        causes = unmatched(options, {name for each in loops for name in names_of(each)})
-        for cause in causes:
-            warn(cause)
-        chosen = {each.found.loop.function.name for each in loops if is_chosen(each, options)}
-        rewrites = _rewrites(build, loops, options, warn, progress) if loops else []
-        assembly, cause = fitted(build, rewrites, warn), "" if chosen else "; ".join(causes)
+        by_function = build.by_function if may_be_in(options, build.assembly) else {}
+        chosen = [analyses for analyses in by_function.values() if is_chosen(analyses[0], options)]
+        missing = unmatched(options, {name for analyses in chosen for name in function_names(analyses[0])})
+        for warning in missing:
+            warn(warning)
+        rewrites = _rewrites(build, chosen, options, warn, progress)
+        assembly, cause = fitted(build, rewrites, warn), "" if chosen else "; ".join(missing)
+        reports = _reports(build, rewrites, options)
     except Exception as error:
-        chosen, rewrites, cause = set(), [], cause_of(error)
+        assembly, cause = build.assembly, cause_of(error)
         warn(f"the file keeps clang's code: {cause}")
-    periods = pipeliner_periods(build, chosen) if options.asks_llvm and chosen else {}
-    reports = (replace(each, pipeliner_period=periods.get(each.name)) for done in rewrites for each in done.reports)
     borrowed = tuple(sorted(build.core.borrowed))
-    return Compilation(file, build.core.name, assembly, tuple(reports), tables.accuracy, borrowed, cause)
+    return Compilation(file, build.core.name, assembly, tuple(reports), build.core.tables.accuracy, borrowed, cause)
+
+
+def _reports(build: Build, rewrites: Sequence[Rewrite], options: Options) -> list[CompiledLoop]:
+    """The reports on all loops, in the order of the file."""
+    done = {each.function.begin: each.reports for each in rewrites}
+    symbols = {build.by_function[begin][0].found.loop.function.name for begin in done}
+    periods = pipeliner_periods(build, symbols) if options.asks_llvm and symbols else {}
+    reports: list[CompiledLoop] = []
+    for function in build.functions:
+        if function.begin in done:
+            reports += [replace(each, pipeliner_period=periods.get(each.name)) for each in done[function.begin]]
+        elif options.functions and function.has_loop:
+            reports += not_asked_for(function)
+    return reports
 
 
 def _rewrites(
-    build: Build, loops: Sequence[Analysis], options: Options, warn: Warn, progress: Progress | None
+    build: Build, functions: Sequence[Sequence[Analysis]], options: Options, warn: Warn, progress: Progress | None
 ) -> list[Rewrite]:
     rivals, rewrites, done = Rivals(build, options), [], 0
-    for analyses in build.by_function.values():
+    for analyses in functions:
         rewrite = Rewrite(analyses[0].loop.function, [])
         for analysis in analyses:
             if progress:
-                progress(done, len(loops), analysis.name)
+                progress(done, sum(map(len, functions)), analysis.name)
             rewrite.outcomes.append(outcome_of(analysis, build, options, warn))
             done += 1
         with _sparing(rewrite, warn):

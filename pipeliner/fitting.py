@@ -17,7 +17,7 @@ from rcmsp.machinecode.tools import ToolFailed
 OUT_OF_REACH = "its code would put a label out of the reach of a branch or a jump table"
 NOT_ASSEMBLED = "the assembler does not take our code"
 WITHDRAWN_AT_ONCE = 4  # one in so many of the loops within a distance that is too long
-_REJECTED_LINE = re.compile(r"<stdin>:(\d+):\d+: error: fixup value out of range")
+_REJECTED_LINE = re.compile(r"<stdin>:(\d+):\d+: error: .*out of range")
 _LABEL = re.compile(r"([\w.$]+):")
 
 
@@ -74,14 +74,15 @@ def _joined(build: Build, rewrites: Sequence[Rewrite]) -> str:
 
 
 def _misses(build: Build, lines: Sequence[str]) -> list[Miss]:
-    """The assembler rejects a branch that is too far by itself, and then there is no object."""
+    """The assembler rejects some distances that are too long by itself, and then there is no object."""
     try:
         return list(misses(lines, build.job.assembled(with_probes(lines))))
     except ToolFailed as error:
         positions = [int(number) - 1 for number in _REJECTED_LINE.findall(error.log)]
         if not positions:
             raise
-        return [Miss(k, (".", lines[k].partition("//")[0].split()[-1]), 0) for k in positions]
+        named = {k: re.findall(r"\.L[\w$.]+", lines[k].partition("//")[0]) for k in positions}
+        return [Miss(k, tuple(labels if len(labels) > 1 else [".", *labels]), 0) for k, labels in named.items()]
 
 
 def _make_room(rewrites: Sequence[Rewrite], lines: Sequence[str], found: Sequence[Miss]) -> None:

@@ -9,11 +9,13 @@ from pipeliner.expansion import Code
 from pipeliner.options import Options
 from pipeliner.patching import Patch, claim_of, patch_of
 from pipeliner.planning import Limits, Planner
-from pipeliner.results import CompiledLoop
+from pipeliner.results import NOT_ASKED, CompiledLoop
 from rcmsp import InputError
-from rcmsp.frontend.llvm.syntax import plain
+from rcmsp.machinecode import listing
+from rcmsp.machinecode.aarch64 import INSTRUCTION_BYTES
 from rcmsp.machinecode.analysis import Analysis
 from rcmsp.machinecode.build import Build
+from rcmsp.machinecode.extraction import names_of
 from rcmsp.machinecode.loops import Unsupported
 from rcmsp.machinecode.tools import ToolFailed
 from rcmsp.machinecode.versioning import is_remainder, version_of
@@ -34,18 +36,26 @@ class Outcome(NamedTuple):
 
 
 def is_chosen(analysis: Analysis, options: Options) -> bool:
-    return not options.functions or bool(names_of(analysis) & set(options.functions))
+    return not options.functions or bool(function_names(analysis) & set(options.functions))
 
 
-def names_of(analysis: Analysis) -> set[str]:
-    """Of its function: in the source, without a class or namespace, and as a symbol."""
-    name = analysis.found.function_name
-    return {name, name.rpartition("::")[2], plain(analysis.found.loop.function.name)}
+def function_names(analysis: Analysis) -> set[str]:
+    found = analysis.found
+    return names_of(found.module, found.loop.function.name, found.unit.source_names)
 
 
-def reason_to_leave(analysis: Analysis, build: Build, options: Options) -> str:
-    if not is_chosen(analysis, options):
-        return "its function was not asked for"
+def not_asked_for(function: listing.Function) -> list[CompiledLoop]:
+    """The reports on a function that has not been analysed. They name each loop by its symbol and its label."""
+    reports = []
+    for header in (block for block in function.blocks if block.heads_inner_loop):
+        size = INSTRUCTION_BYTES * sum(len(block.code) for block in function.blocks if block.loop == header.number)
+        reports.append(
+            CompiledLoop(f"{function.name}:{header.label}", None, 1, None, None, size, size, cause=NOT_ASKED)
+        )
+    return reports
+
+
+def reason_to_leave(analysis: Analysis, build: Build) -> str:
     if analysis.loop.rules.refusal:
         return analysis.loop.rules.refusal
     if analysis.forbidden_by:
@@ -59,7 +69,7 @@ def outcome_of(analysis: Analysis, build: Build, options: Options, warn: Callabl
     size = analysis.loop.bytes
     report = CompiledLoop(analysis.name, analysis.line, analysis.found.unrolled, None, None, size, size)
     try:
-        if cause := reason_to_leave(analysis, build, options):
+        if cause := reason_to_leave(analysis, build):
             return Outcome(replace(report, cause=cause))
         report = replace(report, version=version_of(analysis, build.neighbours(analysis)))
         return _planned(analysis, build, report, options, warn)

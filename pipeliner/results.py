@@ -3,6 +3,8 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
+NOT_ASKED = "its function was not asked for"
+
 
 @dataclass(frozen=True)
 class CompiledLoop:

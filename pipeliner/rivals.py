@@ -12,7 +12,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from pipeliner.options import Options
-from pipeliner.outcomes import Outcome, is_chosen, outcome_of
+from pipeliner.outcomes import Outcome, outcome_of
 from pipeliner.patching import patched
 from pipeliner.results import CompiledLoop
 from pipeliner.walking import path_of
@@ -93,7 +93,9 @@ class Rivals:
         for flags in _CANDIDATES:
             with suppress(InputError):  # its time is up, or the user has given one of these options too
                 rival = job.plus(*flags)
-                builds.append((" ".join(flags), replace(self._build, job=rival, assembly=rival.assembly())))
+                builds.append(
+                    (" ".join(flags), replace(self._build, job=rival, assembly=rival.assembly(), asked=frozenset()))
+                )
         return builds
 
     def better(self, function: listing.Function) -> Replacement | None:
@@ -121,7 +123,7 @@ class Rivals:
     def _arguments(self, analyses: Sequence[Analysis]) -> list[bool] | None:
         """Whether each general argument is a pointer, if other flags may stand in for the user's in this function."""
         first = analyses[0]
-        if not is_chosen(first, self._options) or first.loop.rules.refusal or first.loop.rules.is_kept_small:
+        if first.loop.rules.refusal or first.loop.rules.is_kept_small:
             return None
         head = re.match(r"define ([^@]*)@.*?\((.*)", first.found.loop.function.header)
         # Callers in this file may rely on how these flags have compiled an internal function.

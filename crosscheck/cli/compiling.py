@@ -12,7 +12,7 @@ from crosscheck.cli.terminal import Progress, complain, say, show, show_json, wa
 from crosscheck.report.table import Table
 from pipeliner.calling import compile_to, options_of
 from pipeliner.options import MOST_GROWTH, SECONDS
-from pipeliner.results import Compilation, CompiledLoop
+from pipeliner.results import NOT_ASKED, Compilation, CompiledLoop
 from rcmsp.files import split_flags
 
 MaxGrowth = Annotated[float, Option(min=1, metavar="FACTOR", help="No loop's code grows by more.")]
@@ -55,10 +55,12 @@ def compile_source(
 
 
 def _print(compilation: Compilation) -> None:
-    loops = compilation.loops
+    loops = [loop for loop in compilation.loops if loop.cause != NOT_ASKED]
     if loops:
         show(Table("Loops", _COLUMNS, [_row(loop) for loop in loops]))
         say("", *(note for loop in loops for note in _notes(loop)))
+    if others := len(compilation.loops) - len(loops):
+        say(f"Each of {others} other loop(s) keeps LLVM's code: {NOT_ASKED}.")
     say(
         f"{sum(loop.pipelined for loop in loops)} of {len(loops)} loops are pipelined for {compilation.cpu}.",
         "Cycles are per iteration of the source. They are simulated, and have not been measured on hardware.",

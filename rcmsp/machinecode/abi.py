@@ -118,7 +118,7 @@ def _usable(attributes: set[str], features: tuple[str, ...], triple: str) -> fro
     usable -= {int(number) for number in re.findall(r"\+(?:reserve|call-saved)-x(\d+)", ",".join(features))}
     if "shadowcallstack" in attributes or re.search("android|ohos", triple):
         usable.discard(_PLATFORM_REGISTER)
-    has_vectors = "+neon" in features and {"-neon", "-fp-armv8"}.isdisjoint(features)
-    if not has_vectors or "noimplicitfloat" in attributes:
+    has_vector_file = "+fp-armv8" in features and "-fp-armv8" not in features
+    if not has_vector_file or "noimplicitfloat" in attributes:
         usable -= set(range(registers.FIRST_VECTOR, registers.FLAGS))
     return frozenset(usable)

@@ -20,6 +20,7 @@ from rcmsp.machinecode.abi import rules_of
 from rcmsp.machinecode.analysis import Analysis
 from rcmsp.machinecode.cores.core import Core
 from rcmsp.machinecode.driver import Job
+from rcmsp.machinecode.extraction import names_of, only_defining, with_callers
 from rcmsp.machinecode.hints import Hints
 from rcmsp.machinecode.loops import ANOTHER_RUN, MachineLoop, Unsupported
 from rcmsp.machinecode.overlaps import Context, Types
@@ -30,8 +31,25 @@ Warn = Callable[[str], object]
 
 
 @dataclass(frozen=True)
+class _Facts:
+    """The job that is run for the machine IR."""
+
+    job: Job
+
+    @cached_property
+    def functions(self) -> dict[str, listing.Function]:
+        return {each.name: each for each in listing.functions_of(self.job.with_lines.assembly().split("\n"))}
+
+    def describe(self, function: listing.Function) -> bool:
+        return function.name in self.functions and self.functions[function.name].text == function.text
+
+
+@dataclass(frozen=True)
 class Build:
-    """What a job makes of its source. clang runs a second time only if the assembly has a loop."""
+    """What a job makes of its source. clang runs again only if the assembly has a loop.
+
+    If some functions are `asked` for by name, `loops` may lack those of the others.
+    """
 
     job: Job
     assembly: str
@@ -39,6 +57,7 @@ class Build:
     hints: Hints
     file: str
     is_cpp: bool
+    asked: frozenset[str] = frozenset()
 
     @cached_property
     def lines(self) -> list[str]:
@@ -50,7 +69,7 @@ class Build:
 
     @cached_property
     def machine_ir(self) -> mir.Module:
-        return mir.Module(self.job.machine_ir())
+        return mir.Module(self._facts.job.machine_ir())
 
     @cached_property
     def _module(self) -> Module:
@@ -74,11 +93,11 @@ class Build:
         self.job.check_version()
         ir, facts = self.machine_ir.ir, self.machine_ir.functions
         defined = re.findall(r'^define (?!available_externally)[^@]*(@(?:"[^"]*"|[-\w$.]+))\(', ir, re.MULTILINE)
-        described = self.functions if len(self.functions) == len(facts) else list(self._described.values())
+        described = self.functions if len(self.functions) == len(facts) else list(self._facts.functions.values())
         if not len(described) == len(facts) == len(defined):
             raise InputError("clang's machine IR does not have the functions of its assembly")
         is_skewed = any("enable-pipeliner" in option for option in self.job.values("-mllvm"))
-        context, bounds, distinct, loops = Context(Types(ir), is_skewed), TripBounds(self.job), Namer(), {}
+        context, bounds, distinct, loops = Context(Types(ir), is_skewed), TripBounds(self._facts.job), Namer(), {}
         by_name = {each.name: (known, name) for each, known, name in zip(described, facts, defined, strict=True)}
         for function in (each for each in self.functions if each.name in by_name and each.has_loop):
             known, name = by_name[function.name]
@@ -92,9 +111,19 @@ class Build:
         return loops
 
     @cached_property
-    def _described(self) -> dict[str, listing.Function]:
-        """The functions as the run for the machine IR compiles them."""
-        return {each.name: each for each in listing.functions_of(self.job.with_lines.assembly().split("\n"))}
+    def _facts(self) -> _Facts:
+        """It compiles only the functions that were asked for, unless their code depends on the rest of the file."""
+        if not self.asked:
+            return _Facts(self.job)
+        ir = self.job.unoptimised_ir()
+        module = Module(ir, self.file)
+        symbols = {each.name for each in module.functions if self.asked & names_of(module, each.name, self.is_cpp)}
+        alone, names = (
+            _Facts(self.job.on_ir(only_defining(ir, with_callers(module, symbols)))),
+            set(map(plain, symbols)),
+        )
+        is_same = all(alone.describe(each) for each in self.functions if each.name.strip('"') in names)
+        return alone if is_same else _Facts(self.job)
 
     def neighbours(self, analysis: Analysis) -> list[Analysis]:
         """All loops of its function, itself included."""
@@ -110,7 +139,7 @@ class Build:
 
     def check_facts(self, function: listing.Function) -> None:
         """Which registers are live and free is known from the machine IR, so that must be of this very code."""
-        if function.name not in self._described or self._described[function.name].text != function.text:
+        if not self._facts.describe(function):
             raise Unsupported(ANOTHER_RUN)
 
     def _origin(self, function: str, loop: MachineLoop) -> FoundLoop | None:

@@ -3,13 +3,36 @@
 import re
 from collections.abc import Collection
 
-from rcmsp.frontend.llvm.syntax import NAME
+from rcmsp.frontend.llvm.module import Module
+from rcmsp.frontend.llvm.syntax import NAME, plain
 
 _DEFINITION = re.compile(
     rf"^define (?!internal|private|available_externally)(?:(?:weak|linkonce)\w* )?([^@\n]*(@{NAME})\(.*)", re.M
 )
 _ALIAS = re.compile(rf"^@{NAME} = [^@\n\"]*\b(?:alias|ifunc) .*(@{NAME})", re.M)
 _COMDAT = re.compile(rf" comdat(?:\(\${NAME}\))?(?=[^)]*$)")
+
+
+def names_of(module: Module, symbol: str, is_cpp: bool) -> set[str]:
+    """The names by which a user may ask for a function: its symbol, and its source name in full or in part."""
+    name = module.source_name(symbol, is_cpp)
+    names = {name, name if "operator" in name else name.partition("<")[0]}  # a template stands for its instances
+    return {*names, *(each.rpartition("::")[2] for each in names), plain(symbol)}
+
+
+def with_callers(module: Module, symbols: Collection[str]) -> set[str]:
+    """The code of a function that is internal or inline depends on its callers, and goes when they do."""
+    kept, waiting = set(symbols), list(symbols)
+    discardable = {
+        each.name for each in module.functions if re.match("define (internal|private|linkonce)", each.header)
+    }
+    while waiting:
+        if (symbol := waiting.pop()) in discardable:
+            use = re.compile(rf"{re.escape(symbol)}(?![-\w$.])")
+            callers = {each.name for each in module.functions if any(use.search(i.text) for i in each.instructions)}
+            waiting += callers - kept
+            kept |= callers
+    return kept
 
 
 def only_defining(ir: str, kept: Collection[str]) -> str:
