@@ -6,6 +6,7 @@ from dataclasses import asdict, replace
 from functools import cache
 from pathlib import Path
 
+import pytest
 from hypothesis import assume
 from hypothesis import strategies as st
 
@@ -165,3 +166,10 @@ def solve_by(names, loop, question, workers=1):
     with methods_first(names):
         without = {"iterative", "clashes", "counting"} - set(names)
         return cpmod.solve(loop, **asdict(question), workers=workers, without=without)
+
+
+def lacking(tool):
+    """Skip a test or a module for want of a tool. In CI, which installs them all, it fails."""
+    if os.environ.get("CPMOD_ALL_TOOLS"):
+        pytest.fail(tool, pytrace=False)
+    pytest.skip(tool, allow_module_level=True)

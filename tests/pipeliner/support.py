@@ -1,27 +1,31 @@
 """What the tests of compiled code share. Importing it skips a module where LLVM's tools or the emulator are missing."""
 
+import importlib.util
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
-import pytest
-
 from rcmsp import InputError
 from rcmsp.machinecode import tools
-from tests.support import ROOT
+from tests.support import ROOT, lacking
 
 try:
     tools.folder()
 except InputError as missing:
-    pytest.skip(str(missing), allow_module_level=True)
-pytest.importorskip("unicorn")
+    lacking(str(missing))
+if not importlib.util.find_spec("unicorn"):
+    lacking("unicorn is not installed")
 
 from pipeliner.benchmark.emulator import DATA, Program
+from rcmsp.machinecode.aarch64 import TRIPLE
 from rcmsp.machinecode.build import built
+from rcmsp.machinecode.driver import clang_command
 
 __all__ = ["DATA", "Program"]
 
+QEMU, GCC = "qemu-aarch64", f"{TRIPLE}-g++"
 A55 = "cortex-a55"
 CUBE = """void cube(float *restrict y, const float *restrict x, long n) {
 #pragma clang loop vectorize(disable) interleave(disable)
@@ -47,3 +51,24 @@ def cc(*arguments, entry="main", **options):
     return subprocess.run(
         [sys.executable, "-c", script, *map(str, arguments)], capture_output=True, text=True, **options
     )
+
+
+def clang(*arguments, **options):
+    command = [*clang_command(), f"--target={TRIPLE}", *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, **options)
+
+
+def require(*programs):
+    for program in programs:
+        if not shutil.which(program):
+            lacking(f"{program} is not installed")
+
+
+def linked_and_run(driver, *objects):
+    """The exit code and the output of a program whose `main` GCC compiles from C, with MAIN defined."""
+    require(QEMU, GCC)
+    program = Path(objects[0]).with_suffix("")
+    flags = ["-O1", "-w", "-DMAIN", "-fno-strict-aliasing", "-static", "-o", program]
+    subprocess.run([GCC, *flags, "-x", "c", driver, "-x", "none", *objects], check=True)
+    done = subprocess.run([QEMU, program], capture_output=True, text=True, timeout=60, cwd=program.parent)
+    return done.returncode, done.stdout

@@ -1,16 +1,15 @@
 """`cpmod-cc` beside the clang that it stands in for."""
 
 import json
-import subprocess
+import shlex
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 
-from tests.pipeliner.support import CUBE, cc  # isort: skip (it may skip this module)
+from tests.pipeliner.support import CUBE, cc, clang  # isort: skip (it may skip this module)
 
-from rcmsp.machinecode import tools
-from rcmsp.machinecode.aarch64 import TRIPLE
+from rcmsp.machinecode import driver, tools
 from rcmsp.machinecode.driver import clang_command
 
 FAST = ("-mcpu=cortex-a55", "-O2")
@@ -21,12 +20,6 @@ PIPELINED = "pipelined by cpmod"
 def in_a_project(tmp_path, monkeypatch, save):
     monkeypatch.chdir(tmp_path)
     save("a.c", CUBE)
-
-
-def clang(*arguments, **options):
-    return subprocess.run(
-        [*clang_command(), f"--target={TRIPLE}", *arguments], capture_output=True, text=True, **options
-    )
 
 
 def test_it_is_quiet_and_reports_to_a_file():
@@ -110,3 +103,47 @@ def test_parallel_builds_and_rebuilds_give_the_same_bytes_and_an_edit_gives_othe
 def test_a_bad_flag_of_ours(flag, message):
     done = cc(*FAST, "-c", "a.c", flag)
     assert done.returncode == 1 and message in done.stderr and not Path("a.o").exists()
+
+
+@pytest.mark.parametrize("words", [["-MJ", "k.json"], ["-MJk.json"], ["@flags.rsp"]], ids=" ".join)
+def test_the_entry_for_the_compilation_database_stays(words, save):
+    save("flags.rsp", "-MJ k.json")
+    assert cc(*FAST, *words, "-c", "--", "a.c").returncode == 0
+    assert json.loads(Path("k.json").read_text().rstrip(",\n"))["file"] == "a.c"
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause", "warns"),
+    [
+        ([*FAST, "--cpmod-function=tapz"], "no loop is in a function 'tapz'", True),
+        ([*FAST, "--cpmod-function=cub"], "no loop is in a function 'cub'", True),
+        (["-O2"], "-mcpu names none of", False),
+        (["-O2", "--cpmod-function=cube"], "-mcpu names none of", True),
+        ([*FAST, "-flto"], "as with -flto", False),
+        ([*FAST, "-flto=thin", "--cpmod-function=cube"], "as with -flto", True),
+    ],
+    ids=str,
+)
+def test_the_report_says_why_nothing_was_done(flags, cause, warns):
+    done = cc(*flags, "-c", "a.c", "--cpmod-report=report.jsonl")
+    assert done.returncode == 0 and cause in json.loads(Path("report.jsonl").read_text())["cause"]
+    assert (cause in done.stderr) == warns
+
+
+def test_the_report_never_goes_into_a_file_of_the_build():
+    done = cc(*FAST, "-c", "a.c", "--cpmod-report=a.c")
+    assert done.returncode == 1 and "choose another name" in done.stderr and Path("a.c").read_text() == CUBE
+
+
+@pytest.mark.parametrize("words", [["compile", "--cpu", "cortex-a55"], ["solve", "--machine", "hls"]], ids=" ".join)
+def test_the_named_clang_serves_every_command(words, cli, save, monkeypatch):
+    script = save("my-clang", f'#!/bin/sh\necho run >> used\nexec {shlex.join(clang_command())} "$@"\n')
+    script.chmod(0o755)
+    monkeypatch.setenv("CPMOD_CLANG", str(script))
+    assert cli(*words, "a.c").code == 0 and Path("used").exists()
+
+
+def test_a_clang_that_is_too_old_is_named_as_the_cause(cli, monkeypatch):
+    monkeypatch.setattr(driver, "_major_version", lambda _: 14)
+    run = cli("compile", "a.c", "--cpu", "cortex-a55", "--json")
+    assert "compiled by clang 14" in run.err and "clang 16 or later" in json.loads(run.out)["cause"]

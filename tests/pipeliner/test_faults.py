@@ -1,8 +1,10 @@
 """The files in tests/data/faults/compile, each of which once compiled wrongly, badly or not at all."""
 
 import random
+import re
 import struct
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -11,7 +13,9 @@ from tests.pipeliner.support import A55, CUBE, DATA, Program, clangs, function_i
 
 import crosscheck
 from crosscheck.cli import terminal
-from rcmsp.machinecode import driver
+from pipeliner import rivals
+from rcmsp.machinecode import driver, tools
+from rcmsp.machinecode.build import built
 from rcmsp.machinecode.cores.core import Core
 from rcmsp.machinecode.cores.simulator import Simulator
 from tests.support import FAULTS
@@ -159,3 +163,169 @@ def test_a_long_file_shows_progress(cli, save, monkeypatch):
     monkeypatch.setattr(terminal, "SECONDS_BETWEEN_LINES", 0)
     path = save("a.c", "".join(f"void f{k}(volatile int *x) {{ while (*x); }}\n" for k in range(100)))
     assert "[50/100] f50:51" in cli("compile", path, "--cpu", A55).err
+
+
+def test_rivals_are_compiled_only_for_functions_that_can_take_them_and_within_a_budget(monkeypatch):
+    def watched(job):
+        runs.append(job)
+        return run(job)
+
+    runs, run = [], driver.Job.run
+    monkeypatch.setattr(driver.Job, "run", watched)
+    assert compiled("rival_unroll_blowup.c", functions=["look", "main"], max_growth=2).loops
+    forced = [job for job in runs if "-unroll-runtime" in job.words]
+    assert forced and all(job.seconds < tools.MOST_SECONDS for job in forced)
+    assert all(re.findall(r"^define (?!available|internal).*?@(\w+)", job.given, re.M) == ["look"] for job in forced)
+
+
+def test_a_rival_that_runs_out_of_time_costs_only_itself(save, monkeypatch):
+    monkeypatch.setattr(rivals, "LEAST_SECONDS", 0)
+    monkeypatch.setattr(rivals, "TIME_FACTOR", 0)
+    source = (FOLDER / "rival_unroll_blowup.c").read_text()
+    with warnings.catch_warnings(action="error"):
+        loops = crosscheck.compile(save("a.c", source), A55, functions="dot", time_limit=0.1).loops
+    assert any(loop.pipelined for loop in loops) and not any(loop.flags for loop in loops)
+
+
+def test_both_versions_of_a_loop_are_pipelined_and_told_apart():
+    vector, scalar = compiled("strided_called_remainder.c", functions="column").loops
+    assert (vector.version, scalar.version) == ("a stride of 1", "any other stride, and the remainder")
+    ours, theirs = programs("strided_called_remainder.c")
+    for step in (1, 3):
+        assert cycles(ours, "column", (A, B, step, 300)) < 0.7 * cycles(theirs, "column", (A, B, step, 300))
+
+
+def test_the_fallback_for_overlapping_arrays_is_no_mere_remainder(save):
+    loop = "for (long i = 0; i < n; i++) y[i] = x[i] * x[i] * x[i];"
+    path = save("a.c", f"void f(float *y, float *x, long n) {{\n#pragma ivdep\n{loop} }}")
+    loops = crosscheck.compile(path, A55, cflags="-w -g", time_limit=0.1).loops
+    assert [(loop.version, loop.pipelined) for loop in loops] == [
+        ("arrays that are apart", True),
+        ("arrays that overlap, and the remainder", True),
+    ]
+
+
+def test_an_unrolled_outer_loop_adds_no_iterations():
+    loops = compiled("wrong_iteration_count.c", max_growth=1).loops
+    assert len(loops) == 8 and {(loop.o2_iterations, loop.o2_cycles) for loop in loops} == {(4, 6.25)}
+
+
+@pytest.mark.parametrize(
+    ("outer", "count", "iterations"),
+    [
+        ("for (int c = 0; c < 3; c++)", "n", [8, 8, 8, 1, 1, 1]),
+        ("for (int c = 0; c < 2; c++)", "1024", [8, 8]),
+        ('_Pragma("unroll 2") for (int c = 0; c < n; c++)', "n", [8, 8, 8, 1, 1, 1]),
+    ],
+)
+def test_nor_does_it_to_a_vector_loop_or_its_remainder(outer, count, iterations, save):
+    nest = f"{outer}\nfor (long r = 0; r < {count}; r++) m[c * {count} + r] += w[r] * c;"
+    path = save("a.c", f"void f(float *restrict m, float *restrict w, long n) {{ {nest} }}")
+    assert [loop.o2_iterations for loop in crosscheck.compile(path, A55, max_growth=1).loops] == iterations
+
+
+def test_a_loop_of_three_trips_is_left_alone():
+    ours = compiled("tail_of_three.c")
+    assert "it runs at most" in ours.loops[0].cause and ours.assembly == clangs(FOLDER / "tail_of_three.c")
+
+
+@pytest.mark.parametrize(
+    ("before", "count", "most"),
+    [("", "n", None), ("", "n & 7", 7), ("if (n > 5) return;", "n", 5), ("", "(n < 3 ? n : 3)", 3), ("", "77", 77)],
+)
+def test_the_bound_on_the_trip_count(before, count, most, save):
+    text = f"void f(float *y, long n) {{ {before} long m = {count}; for (long i = 0; i < m; i++) y[i] *= y[i + 99]; }}"
+    with built(save("a.c", text), A55, ["-fno-unroll-loops", "-fno-vectorize"], False, print) as build:
+        assert [each.most_trips for each in build.loops.values()] == [most]
+
+
+@pytest.mark.parametrize(("name", "mnemonic"), [("prefetch.c", "prf"), ("one_asm_insn.c", "umaddl")])
+def test_a_prefetch_or_one_instruction_in_asm_is_pipelined_with_the_rest(name, mnemonic):
+    ours, theirs = programs(name)
+    for n in (*range(12), 100):
+        assert ours.call("run", (A, B, C, n), MEMORY) == theirs.call("run", (A, B, C, n), MEMORY)
+    assert cycles(ours, "run", (A, B, C, 200)) < 0.55 * cycles(theirs, "run", (A, B, C, 200))
+    assert sum(step.instruction.mnemonic.startswith(mnemonic) for step in ours.steps()) == 200
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        'volatile("mul %0, %0, %0" : "+r"(v))',
+        '("mul %0, %0, %0" : "+r"(v) : : "memory")',
+        '("mul %0, %0, %0; ror %0, %0, #3" : "+r"(v))',
+        '("ldr %0, [%0]" : "+r"(v))',
+        '("adc %0, %0, %0" : "+r"(v))',
+        '("adds %0, %0, %0" : "+r"(v))',
+        '("add %0, %0, x15" : "+r"(v))',
+        '("mrs %0, cntvct_el0" : "+r"(v))',
+        '(".inst 0xd503201f" : "+r"(v))',
+    ],
+)
+def test_any_other_inline_assembly_keeps_its_loop(statement, save):
+    loop = f"for (long i = 0; i < n; i++) {{ long v = x[i]; __asm__ {statement}; y[i] = v * v; }}"
+    path = save("a.c", f"void f(long *restrict y, long *restrict x, long n) {{ {loop} }}")
+    ours = crosscheck.compile(path, A55)
+    assert "inline assembly" in ours.loops[0].cause and ours.assembly == clangs(path)
+
+
+def source_lines(assembly, tmp_path):
+    """Each mnemonic of the object with its file and line, as a profiler would look them up."""
+    tools.run("llvm-mc", "-triple=aarch64", "-filetype=obj", "-dwarf-version=5", f"-o={tmp_path}/a.o", given=assembly)
+    place, found = None, []
+    for line in tools.run("llvm-objdump", "-dl", "--no-show-raw-insn", f"{tmp_path}/a.o").text.split("\n"):
+        if located := re.fullmatch(r"; .*?(\w+\.[ch]:\d+)", line):
+            place = located[1]
+        elif instruction := re.match(r" +\w+:\s+(\S+)", line):
+            found.append((instruction[1], place))
+    return found
+
+
+@pytest.mark.parametrize("is_in_header", [False, True])
+def test_each_instruction_keeps_its_source_line(is_in_header, save, tmp_path):
+    save("step.h", "static inline float step(float p, float v) {\n  return p * v + 1.0f;\n}\n")
+    source = (FOLDER / "one_line_profile.c").read_text()
+    path = save("a.c", '#include "step.h"\n' + source.replace("p * v + 1.0f", "step(p, v)") if is_in_header else source)
+    compilation = crosscheck.compile(path, A55, cflags="-g")
+    ours, theirs = (source_lines(text, tmp_path) for text in (compilation.assembly, clangs(path, cflags=["-g"])))
+    arithmetic = [{each for each in lines if each[0] in ("fmul", "fadd")} for lines in (ours, theirs)]
+    assert compilation.loops[0].pipelined and arithmetic[0] == arithmetic[1] and len(arithmetic[0]) == 6
+    added = len(ours) - len(theirs)
+    assert any(ours[:k] + ours[k + added :] == theirs for k in range(len(theirs)))
+
+
+def test_the_advice_builds_with_every_warning_as_an_error(save):
+    source = (FOLDER / "ivdep_werror.c").read_text()
+    before = crosscheck.compile(save("a.c", source.replace("#pragma ivdep", "")), A55, time_limit=0.1).loops[0]
+    flags = ["-Wall", "-Werror", *re.findall(r"add (-W\S+)", before.advice)]
+    with_restrict = source.replace("#pragma ivdep", "").replace("*out", "*restrict out")
+    assert "in and out may overlap" in before.advice or "at and out may overlap" in before.advice
+    for remedy, text in (("`#pragma ivdep`", source), ("`restrict`", with_restrict)):
+        after = crosscheck.compile(save("a.c", text), A55, cflags=flags, time_limit=0.1).loops[0]
+        assert remedy in before.advice and after.cycles < 0.7 * before.cycles and not after.advice
+
+
+def test_the_advice_names_no_temporary_and_no_remedy_that_would_fail(save):
+    text = """struct job { long n; float *out, *in; };
+    void f(struct job *job, long k) { if (k) job->n = k; float *out = job->out, *in = job->in;
+    for (long i = 0; i < job->n; i++) {
+        float v = in[3 * i];
+        out[3 * i] = v * v * v; } }"""
+    advice = crosscheck.compile(save("a.c", text), A55, cflags="-fno-vectorize", time_limit=0.1).loops[0].advice
+    assert "the load on line 4 and the store on line 5 may overlap" in advice and "restrict" not in advice
+
+
+def test_a_core_with_too_few_units_or_a_misspelt_mnemonic(cli):
+    run = cli("compile", FOLDER / "core_loop.c", "--cpu", FOLDER / "core_units.toml")
+    assert run.code == 2 and "core_units.toml: units.neon: must be at least 2" in run.err
+    run = cli("compile", FOLDER / "core_loop.c", "--cpu", FOLDER / "core_misspelt.toml", "--time-limit", "0.1")
+    assert run.code == 0 and "rules[1].names" in run.err and "'FMUL'; expected one of 'fmul'" in run.err
+    assert "'fmull'; did you mean" in run.err
+
+
+def test_functions_that_were_not_asked_for_are_not_analysed(save):
+    others = "".join(CUBE.replace("cube", f"other{k}") for k in range(3))
+    hidden = "__attribute__((noinline)) static " + CUBE + "void user(float *y, float *x, long n) { cube(y, x, n); }\n"
+    with built(save("a.c", others + hidden), A55, (), False, print) as build:
+        alone = replace(build, asked=frozenset(["cube"]))
+        assert list(alone.loops) == ["cube:15"] and len(alone.machine_ir.functions) == 2 and len(build.loops) == 4

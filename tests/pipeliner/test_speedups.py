@@ -1,24 +1,21 @@
 """The benchmark of compiled kernels, and its program for a real board."""
 
 import json
-import shutil
 import subprocess
 from dataclasses import replace
 
 import pytest
 
-from tests.pipeliner.support import A55  # isort: skip (it may skip this module)
+from tests.pipeliner.support import A55, GCC, QEMU, require  # isort: skip (it may skip this module)
 
-from pipeliner.benchmark import measuring
+from pipeliner.benchmark import gcc, measuring
 from tests.support import ROOT
 
 KERNEL = ROOT / "tests" / "data" / "kernels" / "lerp.c"
-QEMU = shutil.which("qemu-aarch64")
 
 
 def on_the_board(program):
-    if not QEMU:
-        pytest.skip("qemu-aarch64 is not installed")
+    require(QEMU)
     done = subprocess.run([QEMU, program], capture_output=True, text=True)
     return done.returncode, [line.split("\t") for line in done.stdout.splitlines()[1:]]
 
@@ -36,6 +33,16 @@ def test_the_figures_and_the_program_for_a_board(cli):
     assert code == 0 and [(row[0], row[1], row[-1]) for row in rows] == [
         ("lerp", n, "same") for n in ("4", "16", "515")
     ]
+
+
+def test_gcc_is_a_rival_where_it_is_installed(cli, monkeypatch):
+    require(GCC)
+    report = json.loads(cli("speedups", KERNEL, "--cpu", A55, "--json").out)
+    (row,), summary = report["kernels"], report["summary"]
+    assert row["gcc_flags"].startswith("-O") and summary["over_gcc"] == pytest.approx(row["gcc_cycles"] / row["cycles"])
+    assert summary["over_best_rival"] == min(summary["over_gcc"], summary["over_best_flags"])
+    monkeypatch.setattr(gcc, "GCC", "no-such-compiler")
+    assert "GCC is no rival here" in cli("speedups", KERNEL, "--cpu", A55).out
 
 
 def test_wrong_code_is_named_in_the_table_and_on_the_board(cli, monkeypatch):

@@ -8,6 +8,7 @@ from rcmsp.machinecode.aarch64.instructions import decode
 from rcmsp.machinecode.cores.core import Core
 from rcmsp.machinecode.cores.simulator import Step, cycles_per_trip, least_cycles
 from rcmsp.machinecode.cores.tables import bundled, read_tables
+from tests.support import lacking
 
 OWN = """format = 1
 name = "slow-multiplier"
@@ -75,7 +76,7 @@ def test_an_instruction_that_the_tables_lack_is_timed_by_llvm_and_named():
     try:
         tools.folder()
     except InputError as missing:
-        pytest.skip(str(missing))
+        lacking(str(missing))
     core = Core.named("cortex-a55")
     assert core.timing(decode("sha256h q0, q1, v2.4s")).latency > 1 and core.timing(decode("add x0, x0, x1"))
     assert core.borrowed == {"sha256h"}
