@@ -131,6 +131,9 @@ class Rivals:
             return None
         if not _is_self_contained(first.loop.function) or any(each.forbidden_by for each in analyses):
             return None
+        # LLVM's scheduler can let types overrule such an overlap, and no checker stands behind a rival.
+        if any(each.reuses_storage for each in analyses):
+            return None
         return [kind == "ptr" for kind in re.findall(r"(?:^|, )(ptr|i\d+) (?!-?\d)", head[2])][:ARGUMENT_REGISTERS]
 
     def _candidates(

@@ -129,11 +129,11 @@ class Hints:
 
 
 def _stays_within(found: FoundLoop, last_line: int) -> bool:
-    """Whether the loop has only branches of its own source. LLVM may merge it with an outer loop of the same header."""
+    """Whether the loop has only branches and accesses of its own source. LLVM may merge it with another loop."""
     debug, first = found.module.debug, found.positions[0]
-    branches = [found.loop.branch(block).attachments for block in found.loop.members]
+    effects = (each.attachments for each in found.loop.instructions if each.opcode in ("br", "switch", "load", "store"))
     nodes = {found.loop.branch(block).attachments.get("llvm.loop") for block in found.loop.latches}
-    frames = filter(None, (debug.positions(attached.get("dbg", "")) for attached in branches))
+    frames = filter(None, (debug.positions(attached.get("dbg", "")) for attached in effects))
     return (
         len(nodes) == 1
         and None not in nodes
