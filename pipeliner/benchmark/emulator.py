@@ -41,11 +41,15 @@ class Outcome(NamedTuple):
 class Program:
     """Linked code whose functions can be called. Each call gets its memory from the address `DATA` on."""
 
-    def __init__(self, assembly: str, llvm_cpu: str) -> None:
+    def __init__(self, code: str | bytes, llvm_cpu: str) -> None:
+        """`code` is assembly, or an object file."""
         with tempfile.TemporaryDirectory() as folder:
             unit, linked = str(Path(folder, "unit.o")), str(Path(folder, "linked"))
             target = f"-triple={aarch64.TRIPLE}", f"-mcpu={llvm_cpu}", "-mattr=+all"
-            tools.run("llvm-mc", *target, "-filetype=obj", f"-o={unit}", given=assembly)
+            if isinstance(code, bytes):
+                Path(unit).write_bytes(code)
+            else:
+                tools.run("llvm-mc", *target, "-filetype=obj", f"-o={unit}", given=code)
             layout = "--entry=0", f"--image-base={CODE}", "--unresolved-symbols=ignore-all"  # calling one crashes
             tools.run_zig("ld.lld", *layout, unit, "-o", linked)
             symbols = (line.split(maxsplit=2) for line in tools.run("llvm-nm", linked).text.splitlines())

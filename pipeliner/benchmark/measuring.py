@@ -32,13 +32,13 @@ _FILL = re.compile(r"^// fill:((?: (?:floats|doubles|bytes)){3})\s*$", re.MULTIL
 
 @dataclass(frozen=True)
 class Kernel:
-    """A file's builds as assembly, by their names, and the three buffers that `run` gets. GCC's stand apart."""
+    """A file's builds as assembly, by their names, and the three buffers that `run` gets. GCC's are objects."""
 
     name: str
     builds: dict[str, str]
     memory: bytes
     seconds: float
-    gcc_builds: dict[str, str]
+    gcc_builds: dict[str, bytes]
 
 
 @dataclass(frozen=True)
@@ -143,8 +143,8 @@ def _simulated(program: Program, core: Core) -> int:
 
 def _best_of_gcc(kernel: Kernel, core: Core, expected: Outcome) -> tuple[str | None, int | None]:
     cycles = {}
-    for flags, assembly in kernel.gcc_builds.items():
-        program = Program(assembly, core.tables.llvm)
+    for flags, unit in kernel.gcc_builds.items():
+        program = Program(unit, core.tables.llvm)
         found = call(program, kernel, LONG)
         if found.returned_with_convention and (found.value, found.memory) == (expected.value, expected.memory):
             cycles[flags] = _simulated(program, core)
