@@ -39,7 +39,7 @@ void may_throw(long);
 #else
 #define LINKAGE
 #endif
-static inline unsigned long opaque(unsigned long v) { __asm__("" : "+r"(v)); return v; }
+#define opaque(e) ({ unsigned long hidden = (e); __asm__("" : "+r"(hidden)); hidden; })
 """
 
 
