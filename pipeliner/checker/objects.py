@@ -83,7 +83,7 @@ def _is_probed(line: str) -> bool:
 
 
 def _displacement(mnemonic: str, word: int) -> int:
-    """In bytes, from the immediate field of a branch or of `adr`."""
+    """The distance in bytes that a branch or an `adr` encodes."""
     lowest, bits = (0, 26) if mnemonic in ("b", "bl") else (5, 14) if mnemonic.startswith("tb") else (5, 19)
     field = word >> lowest & (1 << bits) - 1
     words = field - (field >> bits - 1 << bits)

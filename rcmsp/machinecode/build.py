@@ -112,7 +112,7 @@ class Build:
 
     @cached_property
     def _facts(self) -> _Facts:
-        """It compiles only the functions that were asked for, unless their code depends on the rest of the file."""
+        """The job that compiles only the functions asked for, unless their code depends on the rest of the file."""
         if not self.asked:
             return _Facts(self.job)
         ir = self.job.unoptimised_ir()

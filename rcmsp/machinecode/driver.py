@@ -181,6 +181,6 @@ def jobs_of(command: Sequence[str], temporary: str) -> tuple[list[Job], str]:
 
 
 def _with_options(arguments: Sequence[str], *options: str) -> list[str]:
-    """They go last, but before any `--`, after which every word is a file."""
+    """Append the options, but before any `--`, after which every word is a file."""
     end = arguments.index("--") if "--" in arguments else len(arguments)
     return [*arguments[:end], *options, *arguments[end:]]

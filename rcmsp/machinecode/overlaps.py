@@ -143,7 +143,7 @@ def _is_denied(
 
 
 def _assumption(conflict: Conflict, loop: MachineLoop, found: FoundLoop) -> str:
-    """In the source's terms. LLVM keeps the names of arguments and globals, and invents those of other pointers."""
+    """The assumed overlap in the source's terms. LLVM keeps only the names of arguments and globals."""
 
     def name(place: Place) -> str:
         values = [root.value for root in place.roots]

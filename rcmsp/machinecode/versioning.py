@@ -19,7 +19,7 @@ MOST_DEPTH = 32  # of a condition that joins many checks
 _OVERLAP_CHECKS = ("vector.memcheck", "diff.check", "found.conflict", "conflict.rdx")
 
 
-class Check(Enum):
+class RuntimeCheck(Enum):
     """A run-time check, with the calls that pass it and those that fail it."""
 
     STRIDE = "a stride of 1", "any other stride"
@@ -40,8 +40,8 @@ def version_of(analysis: Analysis, neighbours: Sequence[Analysis]) -> str:
         check for each in neighbours if _precedes(each, analysis) for check in _checks(each.found, analysis.found)
     }
     if failed and not is_remainder(analysis, neighbours):
-        return ", ".join(check.value[1] for check in Check if check in failed) + ", and the remainder"
-    return " and ".join(check.value[0] for check in Check if check in passed)
+        return ", ".join(check.value[1] for check in RuntimeCheck if check in failed) + ", and the remainder"
+    return " and ".join(check.value[0] for check in RuntimeCheck if check in passed)
 
 
 def _precedes(main: Analysis, other: Analysis) -> bool:
@@ -51,15 +51,15 @@ def _precedes(main: Analysis, other: Analysis) -> bool:
     return is_left and is_wider and main.loop.leads_to(other.loop)
 
 
-def _checks(main: FoundLoop, scalar: FoundLoop) -> set[Check]:
-    flow, found = main.loop.flow, set[Check]()
+def _checks(main: FoundLoop, scalar: FoundLoop) -> set[RuntimeCheck]:
+    flow, found = main.loop.flow, set[RuntimeCheck]()
     before_both = flow.dominators(scalar.loop.header)
     for block in flow.dominators(main.loop.header)[1:]:
         if any(plain(name).startswith(_OVERLAP_CHECKS) for name in [block, *_conditions(main, block)]):
-            found.add(Check.OVERLAP)
+            found.add(RuntimeCheck.OVERLAP)
         if block in before_both:
             break
-    return found | ({Check.STRIDE} if _has_variable_stride(scalar) and not _has_variable_stride(main) else set())
+    return found | ({RuntimeCheck.STRIDE} if _has_variable_stride(scalar) and not _has_variable_stride(main) else set())
 
 
 def _conditions(found: FoundLoop, block: str) -> Iterator[str]:
