@@ -8,7 +8,7 @@ from cpmod.cpsat.input import ModelInput
 from cpmod.cpsat.intervals import Model
 from cpmod.cpsat.plain import add_whole_loop
 from cpmod.cpsat.sat import cp_model
-from cpmod.cpsat.solver import new_solver, read_solution, solve_safely
+from cpmod.cpsat.solver import LARGEST_EXACT_FLOAT, new_solver, read_solution, solve_safely
 from cpmod.deductions.folded import FoldedLoop
 from rcmsp import InputError, Result
 from rcmsp.limits import checked_seed, checked_workers
@@ -103,6 +103,7 @@ class EditableModel:
         # CP-SAT also says "optimal" of a floating-point objective that it has rounded.
         is_closed = response.status == cp_model.OPTIMAL and solver.best_objective_bound == solver.objective_value
         is_closed = is_closed and not self.cp.proto.has_floating_point_objective()
+        is_closed = is_closed and abs(solver.objective_value) <= LARGEST_EXACT_FLOAT
         bound = response.inner_objective_lower_bound if self._goal() == self._built[1] else None
         return Solution(start, picks, is_closed, solver.wall_time, bound, solver.objective_value)
 

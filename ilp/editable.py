@@ -18,6 +18,16 @@ from rcmsp.search.edited import Scope, Solution
 ROW_TOLERANCE = 1e-4  # by which a solver's values may miss a row
 
 
+def _violates_a_row(program: Adopted, values: Sequence[float]) -> bool:
+    """The tolerance is relative for a row of tiny coefficients, which a solver takes for satisfied."""
+    for row in program.constraints:
+        excess = row.constant + sum(value * values[program.column[each.name]] for each, value in row.items())
+        scale = min(1, max((abs(value) for _, value in row.items()), default=1) or 1)
+        if abs(excess) > ROW_TOLERANCE * scale and excess * row.sense <= 0:
+            return True
+    return False
+
+
 class EditableModel:
     """A formulation at one period. docs/models.md describes it.
 
@@ -67,11 +77,13 @@ class EditableModel:
             return 0
 
         try:
-            outcome = backend.run(program, keep)
+            outcome = Outcome(math.inf) if program.has_empty_domain else backend.run(program, keep)
         except OutOfTime:
             outcome = Outcome(-math.inf)
         if not outcome.doubt and not program.clock.left():
             outcome = replace(outcome, doubt="the time limit was reached")
+        if found and _violates_a_row(program, found[-1]):
+            found, outcome = [], Outcome(-math.inf, doubt="the solver's values violate a row; scale its coefficients")
         return self._result(Adopted(self.problem, program.clock), found[-1] if found else None, outcome)
 
     def result(self) -> Result:
@@ -83,10 +95,8 @@ class EditableModel:
         if all(variable.varValue is None for variable in program.variables):
             raise InputError("the variables hold no solution; solve the problem first")
         values = [variable.varValue or 0.0 for variable in program.variables]
-        for row in program.constraints:
-            excess = row.constant + sum(value * values[program.column[each.name]] for each, value in row.items())
-            if abs(excess) > ROW_TOLERANCE and excess * row.sense <= 0:
-                raise InputError("the variables hold no solution: a row of the problem is violated")
+        if _violates_a_row(program, values):
+            raise InputError("the variables hold no solution: a row of the problem is violated")
         for variable in (each for each in program.variables if each.varValue is not None):
             if not variable.valid(ROW_TOLERANCE):
                 raise InputError(f"the variables hold no solution: {variable.name} is outside its domain")

@@ -1,6 +1,7 @@
 """A PuLP model under construction, which can also hand its matrix to HiGHS in one piece."""
 
 import math
+import operator
 from collections import Counter
 from collections.abc import Iterable
 from typing import Any
@@ -140,7 +141,9 @@ class Adopted(Program):
         if not self.unbounded:
             self.objective_range = math.ceil(sum(abs(costs[k]) * (self._uppers[k] - self._lowers[k]) for k in priced))
         for row in self.constraints:
-            self.note_coefficient(math.ceil(max((abs(value) for _, value in row.items()), default=0)))
+            sizes = [abs(value) for _, value in row.items() if value] or [1]
+            self.note_coefficient(math.ceil(max(*sizes, 1 / min(sizes))))  # a tiny one is as hard as its reciprocal
+        self.has_empty_domain = any(map(operator.gt, self._lowers, self._uppers))
 
     def to_pulp(self) -> Any:
         return without_unused_variables(self._problem)

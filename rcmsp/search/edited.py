@@ -75,6 +75,11 @@ class Scope:
             value = round(solution.custom_value)
             found = replace(found, objective=CUSTOM, value=value, bound=value if status == "optimal" else None)
             found = replace(found, statistics={"objective": solution.custom_value}, bound_proved_by=None)
+        elif (solution.bound or 0) > ledger.value:
+            # The objective's variable is only an upper bound on the schedule's value, and a new row has lifted it.
+            status, found = "feasible", replace(found, bound=None, bound_proved_by=None)
+            cause = f"the model's objective is at least {solution.bound}, but its schedule has the value {found.value}"
+            solution = replace(solution, is_closed=False, message=cause)
         else:
             bound, best = solution.bound or 0, int(ledger.value)
             if not covers_all:

@@ -190,6 +190,33 @@ def test_each_solver_takes_an_objective_that_replaces_another(solver):
     assert (model.solve(solver).status, model.solve(solver).value) == ("optimal", 0)
 
 
+@pytest.mark.parametrize("engine", ["cp", "fds"])
+@pytest.mark.parametrize(("least", "horizon"), [(20, None), (15, 30), (12, 30)])
+def test_a_lifted_objective_proves_no_other_value(engine, least, horizon):
+    model = build(engine, instances.load("fir"), 4, horizon=horizon)
+    require(model, model.objective >= least)
+    result = model.solve()
+    assert (result.status, result.value) == ("optimal", least) or (result.status, result.bound) == ("feasible", None)
+
+
+@pytest.mark.parametrize("solver", ["highs", "cbc"])
+def test_a_tolerance_never_becomes_a_proof(solver):
+    model = ilp.model(instances.load("fir"), 4, horizon=19)
+    late = new_variable(model.problem, "late", 1, "Integer")
+    require(model, 1e-10 * late >= 1e-10)
+    require(model, model.start["next_x"] >= 6 * late)
+    result = model.solve(solver)
+    assert result.status != "infeasible" and result.value in (None, 14)
+    late.lowBound = 2
+    assert model.solve(solver).status == "infeasible"
+
+
+def test_nor_does_a_value_that_a_float_cannot_hold():
+    model = cpmod.model(PAIR, 2, horizon=9)
+    model.cp.minimize(model.start["b"] + model.cp.new_int_var(2**55, 2**56, "huge"))
+    assert model.solve().status == "feasible"
+
+
 def test_a_model_that_lost_a_constraint_gives_no_schedule():
     model = cpmod.model(PAIR, 1)
     for constraint in model.cp.proto.constraints:
