@@ -12,7 +12,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from pipeliner.options import Options
-from pipeliner.outcomes import Outcome, outcome_of
+from pipeliner.outcomes import REMAINDER, Outcome, outcome_of
 from pipeliner.patching import patched
 from pipeliner.results import CompiledLoop
 from pipeliner.walking import path_of
@@ -33,6 +33,9 @@ FLAGS = (
 )
 # LLVM takes a forced width for leave to regroup floating-point sums, unless it is told otherwise.
 _CANDIDATES = (*FLAGS, ("-mllvm", "-force-vector-width=16", "-mllvm", "-hints-allow-reordering=false"))
+# LLVM lets types reorder a store with an earlier access, which is wrong where storage is reused. Code that happens to
+# be right under the user's flags must stay right, and no checker stands behind a rival.
+_WITHOUT_TYPES = ("-mllvm", "-enable-tbaa=false")
 LONG_COUNTS = (515, 67)  # the second is for nested loops
 SHORT_COUNTS = range(17)
 SLACK_CYCLES, SLACK_SHARE = 5, 0.05  # a short call is slower if it loses more than both
@@ -87,7 +90,7 @@ class Rivals:
         """Forced unrolling can blow up, so each run gets a multiple of the time that the user's own flags take."""
         names = {contest.analyses[0].found.loop.function.name for contest in self._contests.values()}
         began = time.monotonic()
-        job = self._build.job.on_ir(only_defining(self._build.job.unoptimised_ir(), names))
+        job = self._build.job.on_ir(only_defining(self._build.job.unoptimised_ir(), names)).plus(*_WITHOUT_TYPES)
         job.assembly()
         job, builds = replace(job, seconds=LEAST_SECONDS + TIME_FACTOR * (time.monotonic() - began)), []
         for flags in _CANDIDATES:
@@ -130,9 +133,6 @@ class Rivals:
         if head is None or re.search("internal|private", head[1]) or not self._file_allows_rivals:
             return None
         if not _is_self_contained(first.loop.function) or any(each.forbidden_by for each in analyses):
-            return None
-        # LLVM's scheduler can let types overrule such an overlap, and no checker stands behind a rival.
-        if any(each.reuses_storage for each in analyses):
             return None
         return [kind == "ptr" for kind in re.findall(r"(?:^|, )(ptr|i\d+) (?!-?\d)", head[2])][:ARGUMENT_REGISTERS]
 
@@ -226,5 +226,8 @@ def _reports(ours: Sequence[Outcome], theirs: Sequence[Outcome], flags: str) -> 
     for report in (each.report for each in ours):
         kept = {name: getattr(report, name) for name in ("o2_iterations", "o2_cycles", "o2_bytes", "advice")}
         unrolled = CompiledLoop(report.name, report.line, 1, None, None, 0, 0)  # these flags leave no such loop
-        reports.append(replace(by_name.get(report.name, unrolled), **kept, cause="", flags=flags))
+        new = by_name.get(report.name, unrolled)
+        reports.append(
+            replace(new, **kept, cause=REMAINDER if report.cause == REMAINDER and not new.period else "", flags=flags)
+        )
     return reports

@@ -59,10 +59,13 @@ def _print(compilation: Compilation) -> None:
     if loops:
         show(Table("Loops", _COLUMNS, [_row(loop) for loop in loops]))
         say("", *(note for loop in loops for note in _notes(loop)))
+    scheduled = sum(loop.period is not None for loop in loops)
+    taken = sum(loop.pipelined for loop in loops) - scheduled
     if others := len(compilation.loops) - len(loops):
         say(f"Each of {others} other loop(s) keeps LLVM's code: {NOT_ASKED}.")
     say(
-        f"{sum(loop.pipelined for loop in loops)} of {len(loops)} loops are pipelined for {compilation.cpu}.",
+        f"{scheduled} of {len(loops)} loops are pipelined for {compilation.cpu}.",
+        *[f"{taken} more take(s) clang's code under other flags."] * bool(taken),
         "Cycles are per iteration of the source. They are simulated, and have not been measured on hardware.",
         f"Of the model of this core: {compilation.accuracy}.",
     )

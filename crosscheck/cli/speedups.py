@@ -47,11 +47,13 @@ def speedups(
         raise InputError("holds no .c file", file=str(paths[0]))
     protect(board, files)
     core, options, progress, measured = Core.named(cpu), options_of(max_growth, time_limit, ()), Progress(), []
-    for done, file in enumerate(files):
-        progress.update(done, len(files), file.name)
-        kernel = measuring.kernel_of(file, cpu, options, warn)
-        measured.append((kernel, measuring.measured(kernel, core)))
-    progress.clear()
+    try:
+        for done, file in enumerate(files):
+            progress.update(done, len(files), file.name)
+            kernel = measuring.kernel_of(file, cpu, options, warn)
+            measured.append((kernel, measuring.measured(kernel, core)))
+    finally:
+        progress.clear()
     rows = [row for _, row in measured]
     summary = measuring.summary(rows)
     if json:

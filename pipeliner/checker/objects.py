@@ -12,12 +12,14 @@ import struct
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-_PROBE = ".Lprobe_"  # and the position of a line
+# Temporary labels reach no symbol table, so each line and each label that matters gets a symbol with such a prefix.
+_PROBE, _ALIAS = "cpmod.probe.", "cpmod.alias."
 _DATA_BYTES = {"byte": 1, "hword": 2, "short": 2, "2byte": 2, "word": 4, "long": 4, "4byte": 4}
 _DATA = re.compile(rf"\s*\.({'|'.join(_DATA_BYTES)})\s+(.*?)\s*(?://.*)?")
 _BRANCH = re.compile(r"\t(bl?|bc?\.\w\w|[ct]bn?z|adr)\t(?:[^/]*, )?(\.L[\w$.]+)\s*(?://.*)?")
 _TOKEN = re.compile(r'\d\w*|("[^"]*"|[A-Za-z_.$][\w.$]*)')
 _LABEL = re.compile(r"([\w.$]+):")
+_DEFINITION = re.compile(r"([\w.$]+)(?::| =)|\t?\.(?:set|equ)\s+([\w.$]+),")
 _JUMP_TABLE = ".LJTI"  # its entries of one and two bytes are read without a sign
 _OPERATORS: dict[type[ast.operator], Callable[[int, int], int]] = {
     ast.Add: operator.add,
@@ -49,11 +51,15 @@ class _Symbol(NamedTuple):
 
 def with_probes(lines: Sequence[str]) -> str:
     """The assembly to be checked. Its lines keep their numbers."""
-    return "\n".join(f"{_PROBE}{k}:{line}" if _is_probed(line) else line for k, line in enumerate(lines))
+    probed = {k: line for k, line in enumerate(lines) if _is_probed(line)}
+    defined = {found[1] or found[2] for found in map(_DEFINITION.match, lines) if found}
+    used = defined.intersection(name for line in probed.values() for name in _TOKEN.findall(line))
+    labelled = (f"{_PROBE}{k}:{line}" if k in probed else line for k, line in enumerate(lines))
+    return "\n".join([*labelled, *(f".set {_ALIAS}{name}, {name}" for name in sorted(used))])
 
 
 def misses(lines: Sequence[str], assembled: bytes) -> Iterator[Miss]:
-    """`assembled` is the object of `with_probes(lines)`, with its temporary labels kept as symbols."""
+    """`assembled` is the object of `with_probes(lines)`."""
     sections, symbols = _read_elf(assembled)
     label = ""
     for position, line in enumerate(lines):
@@ -69,7 +75,7 @@ def misses(lines: Sequence[str], assembled: bytes) -> Iterator[Miss]:
         elif branch := _BRANCH.fullmatch(line):
             found, expression = _displacement(branch[1], int.from_bytes(stored, "little")), f"{branch[2]} - ."
         names = tuple(name.strip('"') for name in _TOKEN.findall(expression) if name)
-        known = {name: here if name == "." else symbols.get(name, _Symbol(_UNDEFINED, 0)) for name in names}
+        known = {name: here if name == "." else symbols.get(_ALIAS + name, _Symbol(_UNDEFINED, 0)) for name in names}
         distance = _constant_value(expression, known)
         if distance is not None and distance != found:
             yield Miss(position, names, distance)

@@ -50,7 +50,7 @@ _FEATURES = _any_of(
 # These steer the optimiser. `-enable-ipra`, for one, lets callers rely on the registers that a function leaves alone.
 _BACK_END_OPTIONS = _any_of(
     r"""(force-vector|vectorize|vectorizer|slp|unroll|inline|pipeliner|runtime-memory-check)-[\w-]+
-    hints-allow-reordering aarch64-enable-(pipeliner|global-merge) enable-machine-outliner
+    hints-allow-reordering aarch64-enable-(pipeliner|global-merge) enable-(machine-outliner|tbaa)
     treat-scalable-fixed-error-as-warning"""
 )
 _SYSTEMS = _any_of(r"aarch64-\w+-linux(-(gnu|musl|android\d*|ohos))?")

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import product
 
 from rcmsp.frontend.llvm.reader import FoundLoop
 from rcmsp.frontend.programs.body import Namer
@@ -13,7 +12,7 @@ from rcmsp.machinecode.cores.core import Core
 from rcmsp.machinecode.hints import Hints
 from rcmsp.machinecode.items import Names, items_of
 from rcmsp.machinecode.linear import Induction
-from rcmsp.machinecode.loops import MachineLoop, Unsupported
+from rcmsp.machinecode.loops import MachineLoop
 from rcmsp.machinecode.model import Model
 from rcmsp.machinecode.overlaps import Context, Overlaps, overlaps_of
 from rcmsp.machinecode.trip_bounds import TripBounds
@@ -54,19 +53,6 @@ class Analysis:
         has_ivdep = self.supposes_ivdep or self.hints.has_ivdep(self.found)
         context = self.context._replace(ivdep=self.hints.forward_flows(self.found) if has_ivdep else None)
         return overlaps_of(self.loop, self.induction, self.found, context)
-
-    @property
-    def reuses_storage(self) -> bool:
-        """Whether two of its accesses are known to meet although their types differ."""
-
-        def tags(position: int) -> list[str]:
-            return [each.type_tag for each in self.loop.facts.memory_operands(self.loop.machine_ir[position])]
-
-        try:
-            certain = [pair for pair, overlap in self.overlaps.items() if not overlap.assumed]
-        except Unsupported:
-            return False
-        return any(self.context.types.are_apart(*both) for pair in certain for both in product(*map(tags, pair)))
 
     @cached_property
     def most_trips(self) -> int | None:

@@ -146,11 +146,11 @@ class Job:
         tools.run_command("the assembler", command, assembly)
 
     def assembled(self, assembly: str, cpu: str = "", features: Sequence[str] = ("+all",)) -> bytes:
-        """An object that keeps every label as a symbol, for a core with these features."""
+        """An object for our own checks, for a core with these features."""
         target = ["-triple", self.value("-triple"), "-target-cpu", cpu or self.value("-target-cpu")]
         target += [word for feature in features for word in ("-target-feature", feature)]
         target += [word for word in self.words if word.startswith("-dwarf-version=")]
-        command = self.words[0], "-cc1as", *target, "-msave-temp-labels", "-filetype", "obj", "-o", "-", "-"
+        command = self.words[0], "-cc1as", *target, "-filetype", "obj", "-o", "-", "-"
         return tools.run_command("the assembler", command, assembly).text.encode(errors="surrogateescape")
 
 

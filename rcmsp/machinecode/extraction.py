@@ -1,7 +1,7 @@
 """A module of IR cut down to some of its functions, so that LLVM spends no time on the others."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 
 from rcmsp.frontend.llvm.module import Module
 from rcmsp.frontend.llvm.syntax import NAME, plain
@@ -17,7 +17,18 @@ def names_of(module: Module, symbol: str, is_cpp: bool) -> set[str]:
     """The names by which a user may ask for a function: its symbol, and its source name in full or in part."""
     name = module.source_name(symbol, is_cpp)
     names = {name, name if "operator" in name else name.partition("<")[0]}  # a template stands for its instances
+    scopes = [each for each in _scopes(plain(symbol)) if each not in names]
+    names |= {"::".join([*scopes[k:], each]) for each in names for k in range(len(scopes))}
     return {*names, *(each.rpartition("::")[2] for each in names), plain(symbol)}
+
+
+def _scopes(symbol: str) -> Iterator[str]:
+    """The identifiers that begin a nested name of the Itanium C++ ABI, up to any template arguments."""
+    rest = nested[1] if (nested := re.match(r"_ZN[rVKRO]*(.*)", symbol)) else ""
+    while length := re.match(r"L?(\d+)", rest):
+        end = length.end() + int(length[1])
+        yield rest[length.end() : end]
+        rest = rest[end:]
 
 
 def with_callers(module: Module, symbols: Collection[str]) -> set[str]:

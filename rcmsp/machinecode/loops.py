@@ -197,12 +197,16 @@ class MachineLoop:
             raise Unsupported("it calls a function")
         if any(block.has_inline_assembly for block in blocks):
             raise Unsupported(INLINE_ASSEMBLY)
+        if any(each.is_scalable for each in code):
+            raise Unsupported("it uses SVE, which is not scheduled; add +nosve to -mcpu or -march")
         if odd := next((each for each in code if not each.known), None):
             raise Unsupported(f"its instruction {odd.mnemonic} must stay in place")
         if len(code) > MOST_INSTRUCTIONS:
             raise Unsupported(f"its {len(code)} instructions are above the limit of {MOST_INSTRUCTIONS}")
-        if registers.STACK_POINTER in self.written or any(block.other for block in blocks):
+        if registers.STACK_POINTER in self.written:
             raise Unsupported("it changes the stack frame")
+        if other := next((line for block in blocks for line in block.other), None):
+            raise Unsupported(f"it holds `{other.split()[0]}`, a label or directive that must stay in place")
         if any(each.is_branch and each.target not in self.function.by_label for each in code):
             raise Unsupported("it calls a function")
         lines = self.machine_ir.values()

@@ -1,6 +1,7 @@
 """`cpmod-cc` beside the clang that it stands in for."""
 
 import json
+import re
 import shlex
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -147,3 +148,20 @@ def test_a_clang_that_is_too_old_is_named_as_the_cause(cli, monkeypatch):
     monkeypatch.setattr(driver, "_major_version", lambda _: 14)
     run = cli("compile", "a.c", "--cpu", "cortex-a55", "--json")
     assert "compiled by clang 14" in run.err and "clang 16 or later" in json.loads(run.out)["cause"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [(["-mcpu=cortex-a510"], "uses SVE.*[+]nosve"), (["-fbasic-block-address-map"], "a label or directive")],
+)
+def test_the_cause_is_the_true_one(flags, cause, save):
+    save("a.c", CUBE.replace("vectorize(disable)", "vectorize_width(4, scalable)" if "SVE" in cause else ""))
+    assert cc(*FAST, *flags, "-c", "a.c", "--cpmod-report=report.jsonl").returncode == 0
+    assert re.search(cause, json.loads(Path("report.jsonl").read_text())["loops"][0]["cause"])
+
+
+@pytest.mark.parametrize("name", ["cube", "Filter::cube", "dsp::Filter::cube", "_ZN3dsp6Filter4cubeEPfPKfl"])
+def test_a_method_is_named_with_or_without_its_scopes(name, save):
+    method = CUBE.replace("restrict", "__restrict").replace("void cube", "void Filter::cube")
+    save("b.cpp", f"namespace dsp {{ struct Filter {{ void cube(float *, const float *, long); }};\n{method} }}")
+    assert cc(*FAST, "-S", "b.cpp", f"--cpmod-function={name}").stderr == "" and PIPELINED in Path("b.s").read_text()

@@ -125,7 +125,7 @@ def test_the_check_of_the_object_finds_a_truncated_difference(line, gap, is_reac
 
 @pytest.mark.parametrize("branch", ["b\t", "b.ne\t", "cbz\tx0, ", "tbnz\tw1, #3, ", "adr\tx2, "])
 def test_it_decodes_each_branch(branch, save):
-    lines = [".Lback:", "\tnop", f"\t{branch}.Lback", f"\t{branch}.Lnear", ".Lnear:", "\tnop", ".Lfar:"]
+    lines = [".Lback:", "\tnop", f"\t{branch}.Lback", f"\t{branch}.Lnear", ".Lnear:", "\tb\t.Lfar", ".Lfar:"]
     moved = [line.replace(f"{branch}.Lnear", f"{branch}.Lfar") for line in lines]
     with built(save("a.c", CUBE), A55, (), False, print) as build:
         assembled = build.job.assembled(with_probes(lines))
@@ -216,3 +216,10 @@ def test_the_checker_refuses_an_overlap_that_the_analysis_has_missed(second_poin
     path = save("a.c", f"void f(float *y) {{ {moved} {ROLLED} {loop} }}")
     with pytest.warns(match="changed places that must not"):
         assert not crosscheck.compile(path, A55, cflags="-g -fno-unroll-loops").loops[0].pipelined
+
+
+def test_the_labels_of_debug_information_are_in_reach(save):
+    """The assembler makes temporary labels of its own, with the same names as clang's."""
+    path = save("a.c", "".join(CUBE.replace("cube", f"cube{k}").replace("#pragma", "//") for k in range(12)))
+    causes = {loop.cause for loop in loops_of(path, "-g", functions=["cube0", "cube11"]) if "#" not in loop.name}
+    assert causes == {"", "its function was not asked for"}

@@ -85,6 +85,11 @@ class Instruction:
         return self.mnemonic in mnemonics.STORES
 
     @property
+    def is_scalable(self) -> bool:
+        """Whether it names a register of SVE."""
+        return not self.known and bool(_SCALABLE.search(", ".join(self.fields)))
+
+    @property
     def is_prefetch(self) -> bool:
         return self.mnemonic in mnemonics.PREFETCHES
 
