@@ -40,6 +40,7 @@ class Entry:
     kind: str
     cases: int = 1
     keeps_vectors: bool = False
+    throws: bool = False  # the unwinder is not built with our flags, so it keeps no reserved register
 
 
 class FunctionWriter(Writer):
@@ -226,7 +227,7 @@ class FunctionWriter(Writer):
         """The function catches what the other unit throws, or lets it pass through its own frame."""
         if not self.is_cpp:
             return self.nested()
-        self.entries[0].cases, inner = 4, f"{self.name}_inner"
+        self.entries[0].cases, self.entries[0].throws, inner = 4, True, f"{self.name}_inner"
         caught = f"try {{ Guard guard{{&carry}}; may_throw(e0 - 1); {self.loop()} may_throw(e0 - 2); }} catch (long thrown) {{ wide += thrown + 5; }}"
         code = self.rng.choice([caught, self.loop()]) + "may_throw(e0 - 3);"
         self.other_unit = f"""LINKAGE unsigned long {inner}({self.parameters()});
@@ -264,7 +265,7 @@ def write_program(seed, kinds, folder):
     for unit, text in zip(units, texts, strict=True):
         unit.write_text(text)
     kept = [int(flag.rpartition("x")[2]) for flag in flags if flag.startswith(("-ffixed-x", "-fcall-saved-x"))]
-    (folder / "driver.c").write_text(DRIVER.render(entries=entries, trips=TRIPS, kept=[*kept, *range(19, 29)]))
+    (folder / "driver.c").write_text(DRIVER.render(entries=entries, trips=TRIPS, reserved=kept))
     return units, flags, entries
 
 
