@@ -7,6 +7,7 @@ from rcmsp import limits
 from rcmsp.errors import InputError, located, shown, unknown
 from rcmsp.limits import checked_name, checked_text, real, whole
 from rcmsp.operation import Operation, resources_of
+from rcmsp.rows import stored_entries
 
 KINDS = ("data", "order")
 DEFAULT_FILE = "registers"  # of a loop that declares no register files
@@ -149,7 +150,8 @@ def _by_name(operations: tuple[Operation, ...], resources: Mapping[str, int]) ->
 
 
 def table_cycles(operation: Operation) -> int:
-    return sum(len(row) for table in (operation.uses, *operation.choices) for row in table.values())
+    """What an operation counts against `limits.ALL_TABLE_CYCLES`."""
+    return sum(stored_entries(row) for table in (operation.uses, *operation.choices) for row in table.values())
 
 
 def _resolved(dependences: tuple[Dependence, ...], operations: Mapping[str, Operation]) -> tuple[Dependence, ...]:

@@ -14,8 +14,8 @@ OPERATIONS = 200_000
 DEPENDENCES = 2_000_000
 NUMBER = 10**9
 TIME = 10**15  # start times add up many latencies, and stay exact as floats
-TABLE_CYCLES = 10_000
-ALL_TABLE_CYCLES = 5_000_000
+LISTED_CYCLES = 10_000  # a longer row of a reservation table is stored as its blocks alone
+ALL_TABLE_CYCLES = 5_000_000  # that are listed; a longer row counts once for each block
 CHOICES = 1000
 
 

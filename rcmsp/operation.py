@@ -2,15 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import zip_longest
 from typing import Any, NamedTuple
 
 from rcmsp import limits
 from rcmsp.errors import InputError, shown, unknown
 from rcmsp.limits import checked_name, checked_text, real, whole
+from rcmsp.rows import Block, ListedRow, LongRow, Row, row_of, run_length_encoded, summed
 
-Uses = Mapping[str, tuple[int, ...]]  # for each resource, the amounts by offset from the start
-GivenUses = Mapping[str, int | Sequence[int] | Mapping[str, int]]
+Uses = Mapping[str, Row]  # for each resource, the amounts by offset from the start
+GivenUses = Mapping[str, int | Sequence[int] | Mapping[str, int] | Sequence[Mapping[str, int]]]
 
 
 class Value(NamedTuple):
@@ -31,8 +31,9 @@ class Delay(NamedTuple):
 class Operation:
     """One operation, with its duration p, weight w and reservation table.
 
-    `uses` maps a resource to an amount for one cycle, to amounts by offset from the start, or to
-    `{"cycles": c, "amount": a, "offset": o}`. It is stored as tuples by offset. The operation also holds exactly
+    `uses` maps a resource to an amount for one cycle, to amounts by offset from the start, to a block
+    `{"cycles": c, "amount": a, "offset": o}`, or to a list of blocks, which add up. It is stored as tuples by offset,
+    or above 10,000 cycles as other sequences; both have the attribute `blocks`. The operation also holds exactly
     one of its `choices`. `results` maps the name of each value to its file, or to `{"file": f, "size": s}`.
     `delay` is one number, or `{"incoming": a, "outgoing": b}`. `origin` says where it comes from, such as a line.
     """
@@ -77,7 +78,7 @@ class Operation:
             return self.uses
         table = dict(self.uses)
         for resource, row in self.choices[choice].items():
-            table[resource] = tuple(map(sum, zip_longest(table.get(resource, ()), row, fillvalue=0)))
+            table[resource] = row_of(summed(table[resource].blocks + row.blocks)) if resource in table else row
         return table
 
 
@@ -97,20 +98,25 @@ def _fields(given: Mapping[str, Any], defaults: Mapping[str, Any], what: str) ->
     return [given.get(key, default) for key, default in defaults.items()]
 
 
-def _row(amounts: Any, what: str) -> tuple[int, ...]:
-    if isinstance(amounts, Mapping):
-        cycles, amount, offset = _fields(amounts, {"cycles": None, "amount": 1, "offset": 0}, f"the {what}")
-        cycles, offset = whole(cycles, f"cycles of the {what}", 0), whole(offset, f"offset of the {what}", 0)
-        limits.check_count(offset + cycles, limits.TABLE_CYCLES, f"cycles in the {what}")
-        row = [0] * offset + [whole(amount, what, 0)] * cycles
-    else:
-        amounts = limits.without_numpy(amounts)
-        cells = amounts if isinstance(amounts, Sequence) and not isinstance(amounts, str) else [amounts]
-        limits.check_count(len(cells), limits.TABLE_CYCLES, f"cycles in the {what}")
-        row = [whole(amount, what, 0) for amount in cells]
-    while row and not row[-1]:
-        row.pop()
-    return tuple(row)
+def _block(given: Mapping[str, Any], what: str) -> Block:
+    cycles, amount, offset = _fields(given, {"cycles": None, "amount": 1, "offset": 0}, f"the {what}")
+    cycles, offset = whole(cycles, f"cycles of the {what}", 0), whole(offset, f"offset of the {what}", 0)
+    limits.check_count(offset + cycles, limits.NUMBER, f"cycles in the {what}")
+    return Block(offset, cycles, whole(amount, what, 0))
+
+
+def _row(amounts: Any, what: str) -> Row:
+    if isinstance(amounts, ListedRow | LongRow):
+        return row_of(amounts.blocks)
+    amounts = limits.without_numpy(amounts)
+    cells = amounts if isinstance(amounts, Sequence) and not isinstance(amounts, str) else [amounts]
+    limits.check_count(len(cells), limits.ALL_TABLE_CYCLES, f"cycles in the {what}")
+    if not all(isinstance(cell, Mapping) for cell in cells):
+        return row_of(run_length_encoded([whole(amount, what, 0) for amount in cells]))
+    blocks = summed(_block(cell, what) for cell in cells)
+    for block in blocks:
+        whole(block.amount, what)
+    return row_of(blocks)
 
 
 def _table(uses: Any, what: str, owner: str) -> Uses:

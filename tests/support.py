@@ -34,6 +34,23 @@ def case(name):
     return rcmsp.read(DATA / "cases" / f"{name}.json")
 
 
+def scaled(loop, factor):
+    """The loop with all durations, latencies and reservation tables multiplied by a factor."""
+
+    def table(uses):
+        return {
+            name: [{"offset": factor * b.offset, "cycles": factor * b.cycles, "amount": b.amount} for b in row.blocks]
+            for name, row in uses.items()
+        }
+
+    operations = [
+        replace(op, uses=table(op.uses), choices=tuple(map(table, op.choices)), duration=factor * op.duration)
+        for op in loop.operations
+    ]
+    dependences = [replace(d, latency=factor * d.latency) for d in loop.dependences]
+    return replace(loop, operations=operations, dependences=dependences)
+
+
 def _pick(draw, *values):
     """Building a strategy takes longer than drawing from it, so those of the loops below are built once."""
     return values[draw(_numbers(0, len(values) - 1))]

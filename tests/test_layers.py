@@ -110,6 +110,7 @@ ROOMS = {
         "registers",
         "instance",
         "operation",
+        "rows",
         "limits",
         "errors",
     ],
@@ -133,7 +134,7 @@ def test_imports_point_down_within_a_package(package):
 
 
 def test_what_a_verdict_trusts_uses_only_the_loop_and_the_standard_library():
-    trusted = {"checking", "schedule", "registers", "instance", "operation", "limits", "errors"}
+    trusted = {"checking", "schedule", "registers", "instance", "operation", "rows", "limits", "errors"}
     paths = [
         *(ROOT / "rcmsp" / "checking").rglob("*.py"),
         *(ROOT / "rcmsp" / f"{name}.py" for name in trusted - {"checking"}),

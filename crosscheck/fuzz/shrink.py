@@ -7,6 +7,7 @@ from crosscheck.explaining.conflict import minimal
 from rcmsp import Dependence, Instance, Operation
 from rcmsp.instance import latency_of
 from rcmsp.operation import Delay, resources_of
+from rcmsp.rows import ListedRow
 
 
 def shrink(loop: Instance, fails: Callable[[Instance], bool]) -> Instance:
@@ -38,7 +39,9 @@ def _lower(number: int) -> list[int]:
 def _simpler_operations(operation: Operation) -> Iterator[Operation]:
     for name, row in operation.uses.items():
         rows = [(), *((*row[:c], lower, *row[c + 1 :]) for c, amount in enumerate(row) for lower in _lower(amount))]
-        yield from (replace(operation, uses={**operation.uses, name: simpler}) for simpler in dict.fromkeys(rows))
+        yield from (
+            replace(operation, uses={**operation.uses, name: ListedRow(simpler)}) for simpler in dict.fromkeys(rows)
+        )
     for k in range(len(operation.choices)):
         yield replace(operation, choices=(*operation.choices[:k], *operation.choices[k + 1 :]))
     if any(operation.delay):  # first, since two different delays need a duration

@@ -3,13 +3,17 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from numbers import Integral
+from typing import NamedTuple
 
 from rcmsp.checking.delays import late_signals
 from rcmsp.errors import shown
 from rcmsp.instance import Instance, latency_of
 from rcmsp.registers import MaxRegisters, register_limits, register_peaks
 from rcmsp.schedule import Schedule
+
+SLOTS_LISTED = 8  # with the same overload, up to which each gets a violation of its own
 
 
 @dataclass(frozen=True)
@@ -99,19 +103,55 @@ def _late_operands(loop: Instance, schedule: Schedule) -> Iterator[Violation]:
             )
 
 
-def _overloads(loop: Instance, schedule: Schedule) -> Iterator[Violation]:
-    load: dict[tuple[str, int], int] = defaultdict(int)
-    holders: dict[tuple[str, int], list[str]] = defaultdict(list)
+class _Held(NamedTuple):
+    """An operation holds an amount in the slots from `first` up to `stop`."""
+
+    first: int
+    stop: int
+    amount: int
+    name: str
+
+
+def _held_slots(loop: Instance, schedule: Schedule) -> dict[str, list[_Held]]:
+    """For each resource, its blocks modulo the period: whole turns, a part up to the last slot, and one from slot 0."""
+    held, period = defaultdict(list), schedule.period
     for operation in (each for each in loop.operations if each.uses or each.choices):
-        for resource, row in operation.holds(schedule.choice.get(operation.name, 0)).items():
-            for time, amount in enumerate(row, schedule.start[operation.name]):
-                if amount:
-                    cell = resource, time % schedule.period if schedule.period else time
-                    load[cell] += amount
-                    holders[cell].append(operation.name)
-    for resource, slot in sorted(cell for cell, amount in load.items() if amount > loop.resources[cell[0]]):
-        yield Violation(
-            "resource",
-            f"resource {shown(resource)} holds {load[resource, slot]} in slot {slot}, capacity "
-            f"{loop.resources[resource]}: {', '.join(map(shown, holders[resource, slot]))}",
-        )
+        name = operation.name
+        for resource, row in operation.holds(schedule.choice.get(name, 0)).items():
+            for offset, cycles, amount in row.blocks:
+                first = schedule.start[name] + offset
+                if period:
+                    first, (turns, cycles) = first % period, divmod(cycles, period)
+                    if turns:
+                        held[resource].append(_Held(0, period, turns * amount, name))
+                    if first + cycles > period:
+                        held[resource].append(_Held(0, first + cycles - period, amount, name))
+                        cycles = period - first
+                held[resource].append(_Held(first, first + cycles, amount, name))
+    return held
+
+
+def _overloads(loop: Instance, schedule: Schedule) -> Iterator[Violation]:
+    """A sweep over the slots at which a load changes. A long run of one overload is one violation."""
+    for resource, held in sorted(_held_slots(loop, schedule).items()):
+        changes: dict[int, int] = defaultdict(int)
+        for first, stop, amount, _ in held:
+            changes[first] += amount
+            changes[stop] -= amount
+        load, capacity, waiting, holding = 0, loop.resources[resource], None, list[int]()
+        for first, stop in pairwise(sorted(changes)):
+            load += changes[first]
+            if load <= capacity:
+                continue
+            if waiting is None:
+                waiting = sorted(range(len(held)), key=lambda k: -held[k].first)
+            while waiting and held[waiting[-1]].first <= first:
+                holding.append(waiting.pop())
+            holding = sorted(k for k in holding if held[k].stop > first)
+            names = ", ".join(shown(held[k].name) for k in holding)
+            places = [f"slots {first} to {stop - 1}"]
+            if stop - first <= SLOTS_LISTED:
+                places = [f"slot {slot}" for slot in range(first, stop)]
+            for place in places:
+                cause = f"resource {shown(resource)} holds {load} in {place}, capacity {capacity}: {names}"
+                yield Violation("resource", cause)

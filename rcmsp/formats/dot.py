@@ -4,6 +4,7 @@ import re
 
 from rcmsp.instance import Instance
 from rcmsp.operation import Operation, Uses
+from rcmsp.rows import Row
 from rcmsp.schedule import Schedule
 
 _PIECE = re.compile(r"(?:\\.|[^\\]){1,2000}")  # Graphviz stops at a string of 16 KiB, but joins shorter ones
@@ -16,7 +17,7 @@ def _label(*lines: str) -> str:
     return " + ".join(f'"{piece}"' for piece in _PIECE.findall(escaped) or [""])
 
 
-def _row(amounts: tuple[int, ...]) -> str:
+def _row(amounts: Row) -> str:
     if len(amounts) == 1:
         return str(amounts[0])
     return f"{amounts[0]} for {len(amounts)} cycles" if len(set(amounts)) == 1 else str(list(amounts))

@@ -28,7 +28,7 @@ def test_defaults_and_normal_forms():
         (lambda: Operation(" "), "non-empty text"),
         (lambda: Operation("\ud800"), "not valid Unicode"),
         (lambda: Operation("a", ["alu"]), "must map resources to amounts"),
-        (lambda: Operation("a", {"alu": [1] * 10_001}), "above the limit of 10,000"),
+        (lambda: Operation("a", {"alu": {"cycles": 10**9, "offset": 1}}), "above the limit of 1,000,000,000"),
         (lambda: Dependence("a", "b", distance=-1), "distance of 'a' -> 'b' must not be negative"),
         (lambda: Dependence("a", "b", kind="dta"), "did you mean 'data'"),
         (lambda: Instance({}, []), "at least one operation"),

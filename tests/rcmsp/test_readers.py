@@ -262,7 +262,7 @@ def test_ssp_with_limits_on_operator_types(reread):
         ("json", '"weight": 2', '"choices": [{"mull": 1}]', r"operations\[2\].*unknown resource 'mull'"),
         ("json", '"weight": 2', '"choices": {"mul": 1}', r"operations\[2\]: choices must be a list"),
         ("json", '"weight": 2', '"uses": {"mul": {"cycle": 2}}', "did you mean 'cycles'"),
-        ("json", '"weight": 2', '"uses": {"mul": {"cycles": 1e9}}', "above the limit of 10,000"),
+        ("json", '"weight": 2', '"uses": {"mul": {"cycles": 1e10}}', "above the limit of 1,000,000,000"),
         ("json", '"weight": 2', '"results": {"a": "vector"}', r"operations\[2\].*unknown register file 'vector'"),
         ("json", '"weight": 2', '"results": {"a": "registers", "b": "registers"}', "must name its value"),
         ("json", '"weight": 2', '"results": {"a": {"size": 2}}', "lacks the key 'file'"),

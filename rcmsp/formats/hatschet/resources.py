@@ -94,7 +94,7 @@ def _operator(element: Element, with_delays: bool) -> Operator:
     if limit.lower() == "inf" or exact_integer(limit) == -1:
         return Operator(name, latency, None, 0, delay)
     units = number(limit, f"limit of {shown(name)}", 0)
-    busy = number(element.needs("blockingTime"), "blockingTime", 0, limits.TABLE_CYCLES)
+    busy = number(element.needs("blockingTime"), "blockingTime", 0, limits.LISTED_CYCLES)
     if not busy:
         raise InputError(
             f"resource {shown(name)} has a limit, but with blockingTime 0 it is never held; "

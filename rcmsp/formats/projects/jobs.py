@@ -41,7 +41,7 @@ class Jobs:
 def checked_cycles(before: int, duration: int, demands: Sequence[int]) -> int:
     """The cycles in all reservation tables once this job is added."""
     if any(demands):
-        limits.whole(duration, "the duration", 0, limits.TABLE_CYCLES)
+        limits.whole(duration, "the duration", 0, limits.LISTED_CYCLES)
     cycles = before + duration * sum(map(bool, demands))
     limits.check_count(cycles, limits.ALL_TABLE_CYCLES, "cycles in all reservation tables")
     return cycles

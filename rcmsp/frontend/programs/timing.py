@@ -10,10 +10,11 @@ from rcmsp.frontend.programs.body import Body, Edge, Namer, Node
 from rcmsp.instance import Dependence, Instance
 from rcmsp.machine import DEFAULT_ENTRY, Machine, key_for
 from rcmsp.operation import Delay, Operation, Uses, Value, resources_of
+from rcmsp.rows import Row
 
 OF_ARRAY = " of "  # joins a resource and an array in a name
 MOST_NAMED = 8  # operations in a note
-MOST_WORDS = limits.TABLE_CYCLES // 4  # of a block move that is timed word by word
+MOST_WORDS = limits.LISTED_CYCLES // 4  # of a block move that is timed word by word
 
 
 def on_machine(body: Body, machine: Machine) -> tuple[Instance, list[str]]:
@@ -123,7 +124,7 @@ class _Timer:
             entry = machine.instructions[opcode]
             table = self._for_arrays(entry.holds(), node, arrays)
             interval = max([1, *map(len, table.values())])
-            if duration + move.words * interval > limits.TABLE_CYCLES:
+            if duration + move.words * interval > limits.LISTED_CYCLES:
                 return None
             for resource, row in table.items():
                 repeated = [0] * duration + [*row, *[0] * (interval - len(row))] * move.words
@@ -135,7 +136,7 @@ class _Timer:
 
     def _for_arrays(self, table: Uses, node: Node, arrays: tuple[str, ...]) -> Uses:
         """An access that may reach several arrays or banks holds the resource of each."""
-        uses: dict[str, tuple[int, ...]] = {}
+        uses: dict[str, Row] = {}
         sizes = self._machine.resources
         for resource, row in table.items():
             copies = {resource: sizes[resource]}
