@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from rcmsp.errors import InputError, InputWarning, located, shown, unknown
-from rcmsp.formats import dot, native
+from rcmsp.formats import dot, jobshop, native
 from rcmsp.formats.jsontext import parse_json
 from rcmsp.formats.machines import read_machine
 from rcmsp.formats.minizinc import dzn, json_data, models
@@ -24,11 +24,13 @@ from rcmsp.formats.ssp import reader as ssp_reader
 from rcmsp.formats.ssp import writer as ssp_writer
 from rcmsp.formats.text import read_text, stem, write_text
 from rcmsp.frontend.programs.provenance import transformed
+from rcmsp.height import checked_height, with_height
 from rcmsp.instance import Instance
 from rcmsp.machine import Machine
 from rcmsp.schedule import Schedule
 
 READABLE = (".json", ".dzn", ".graphml", ".mlir", ".sm", ".rcp", ".sch")
+JOB_SHOPS = (".jsp", ".jss", ".txt", "")
 SOURCES = (".c", ".cpp", ".cc", ".cxx")
 GRAPHS = (".dot", ".gv")
 PROGRAMS = (*SOURCES, ".ll", ".bc", *GRAPHS)  # these need a machine
@@ -40,7 +42,8 @@ Loaders = dict[str, Callable[[], Instance]]
 
 def _extension(path: Path, known: tuple[str, ...]) -> str:
     if path.suffix.lower() not in known:
-        raise InputError(f"unknown extension {shown(path.suffix)}; expected one of {', '.join(known)}", file=str(path))
+        expected = ", ".join(extension or "or none for a job shop" for extension in known)
+        raise InputError(f"unknown extension {shown(path.suffix)}; expected one of {expected}", file=str(path))
     return path.suffix.lower()
 
 
@@ -59,23 +62,42 @@ class Options:
     restrict: bool = False
     cpu: str | None = None
     warn: Callable[[str], object] = warn_of_input
+    height: int | None = None
 
 
 def loaders(file: File, options: Options) -> Loaders:
     """For each loop in a file, by name, a function that gives it or raises `InputError`."""
     path, clock = Path(file), options.clock
+    height = None if options.height is None else checked_height(options.height)
+
+    def warn(text: str) -> None:
+        options.warn(f"{path}: {text}")
 
     @located(file=str(path))
     def finished(load: Callable[[], Instance]) -> Instance:
-        return load() if clock is None else transformed(load(), lambda loop: replace(loop, clock=clock))
+        loop = load() if clock is None else transformed(load(), lambda loop: replace(loop, clock=clock))
+        return at_height(loop, height, str(path), options.warn)
 
     with located(file=str(path)):
         if path.suffix.lower() in PROGRAMS:
-            found = _of_program(path, replace(options, warn=lambda text: options.warn(f"{path}: {text}")))
+            found = _of_program(path, replace(options, warn=warn))
+        elif path.suffix.lower() in JOB_SHOPS:
+            shops = jobshop.parse(read_text(path), stem(path), warn)
+            found = {name: partial(shops.__getitem__, name) for name in shops}
         else:
             resources = None if options.resources is None else Path(options.resources)
             found = _parsed(path, resources, with_delays=clock is not None)
     return {name: partial(finished, load) for name, load in found.items()}
+
+
+def at_height(loop: Instance, height: int | None, label: str, warn: Callable[[str], object]) -> Instance:
+    """The cyclic version of a job shop or a project, if a height is given. Any other loop stays as it is."""
+    if height is None:
+        return loop
+    if not loop.acyclic:
+        warn(f"--height has no effect on {label}, which is cyclic already; it is for job shops and projects")
+        return loop
+    return with_height(loop, height)
 
 
 def split_flags(text: str) -> list[str]:
@@ -123,7 +145,7 @@ def require_packages(extra: str) -> None:
 def _parsed(path: Path, resources: Path | None, with_delays: bool) -> Loaders:
     if path.suffix.lower() == ".mm":
         raise InputError(SINGLE_MODE_ONLY)
-    text, extension, name = read_text(path), _extension(path, READABLE + PROGRAMS), stem(path)
+    text, extension, name = read_text(path), _extension(path, READABLE + PROGRAMS + JOB_SHOPS), stem(path)
     if extension == ".mlir":
         return {entry.name: entry.loop for entry in ssp_reader.entries(text, name)}
     if extension == ".json":
@@ -180,14 +202,16 @@ def read(
     cflags: str | Sequence[str] = (),
     restrict: bool = False,
     cpu: str | None = None,
+    height: int | None = None,
 ) -> Instance:
     """The loop in a file. `resources` is the resource file for GraphML; `instance` picks one of several loops.
 
     `clock` sets the clock period, under which the delays of operations chain. C, LLVM IR and DOT need a `machine`,
     its file or its name; C may take a `cpu` instead. `cflags` go to the C compiler, and `restrict` says that pointer
-    parameters never overlap. What is ignored or guessed gives an `InputWarning`.
+    parameters never overlap. `height` makes a job shop or a project cyclic: each operation ends within so many periods
+    of its iteration's begin. What is ignored or guessed gives an `InputWarning`.
     """
-    found = loaders(path, Options(resources, clock, machine, cflags, restrict, cpu))
+    found = loaders(path, Options(resources, clock, machine, cflags, restrict, cpu, height=height))
     return found[choose(list(found), instance, path)]()
 
 
@@ -201,10 +225,11 @@ def read_all(
     on_error: Callable[[InputError], object] | None = None,
     restrict: bool = False,
     cpu: str | None = None,
+    height: int | None = None,
 ) -> list[Instance]:
     """Every loop in a file. One that cannot be used raises its error, or is left out and reported to `on_error`."""
     loops = []
-    for load in loaders(path, Options(resources, clock, machine, cflags, restrict, cpu)).values():
+    for load in loaders(path, Options(resources, clock, machine, cflags, restrict, cpu, height=height)).values():
         try:
             loops.append(load())
         except InputError as error:

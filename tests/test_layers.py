@@ -105,7 +105,7 @@ ROOMS = {
         "frontend",
         "formats search",
         "runtime",
-        "checking question result sections unrolling",
+        "checking question result sections unrolling height",
         "schedule machine",
         "registers",
         "instance",

@@ -325,11 +325,11 @@ def test_an_error_in_the_resource_file_names_that_file(tmp_path):
 def test_files_that_cannot_be_loops(tmp_path, monkeypatch):
     shutil.copy(SAMPLES / "filter.graphml", tmp_path)
     (tmp_path / "empty.json").touch()
-    (tmp_path / "a.txt").write_text("x")
+    (tmp_path / "a.doc").write_text("x")
     causes = {
         "gone.json": "cannot be read",
         "empty.json": "empty",
-        "a.txt": "extension",
+        "a.doc": "extension",
         "filter.graphml": "--resources",
     }
     for name, cause in causes.items():
