@@ -27,6 +27,8 @@ def flattened(command: Callable[..., None]) -> Callable[..., None]:
 
     def run(**values: Any) -> None:
         seconds = values.get("time_limit", math.inf)
+        if values.get("height") and values.get("acyclic"):  # they are of two groups, so neither can check it
+            raise InputError("makes the problem cyclic, so it cannot stand beside --acyclic; give one", "--height")
         for name, group in groups.items():
             values[name] = group(**{field.name: values.pop(field.name) for field in fields(group)})
         with reading_within(seconds):

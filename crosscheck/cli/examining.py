@@ -14,7 +14,8 @@ from crosscheck.engines import posed
 from crosscheck.explaining.reasons import culprits
 from crosscheck.report import listing
 from crosscheck.report.claims import in_words
-from crosscheck.report.mismatch import missing_options, other_question
+from crosscheck.report.heights import height_hints, hints_for_certificate
+from crosscheck.report.mismatch import other_question
 from crosscheck.runs.points import BAD_INPUT, CONTRADICTION, PROVED, UNPROVED
 from crosscheck.runs.sources import one_loop, readable, usable
 from rcmsp import InputError
@@ -53,7 +54,7 @@ def verify(
         loop = one_loop(path, files.reading)
         with located(file=str(path)):
             asked = posed(question, loop) if objective or asking != o.Asking() else None
-        raise Exit(_verify_certificate(str(path), loop, certificate, asked, seconds, json))
+        raise Exit(_verify_certificate(str(path), loop, certificate, asked, files.height, seconds, json))
     if objective or asking.acyclic is not None:
         warn("--objective and --acyclic have no effect on a schedule")
     from_ssp = path.suffix.lower() == ".mlir"
@@ -82,19 +83,24 @@ def verify(
         )
         if not json:
             summary = listing.as_words(facts)
-            say(
-                f"{name}: invalid" if wrong else f"{name}: valid; {summary}", *(f"  {violation}" for violation in wrong)
-            )
+            lines = [*wrong, *height_hints(loop, files.height, given.start)] if wrong else []
+            say(f"{name}: invalid" if wrong else f"{name}: valid; {summary}", *(f"  {line}" for line in lines))
     if json:
         show_json(documents[0] if len(documents) == 1 else documents)
     raise Exit(PROVED if all(document["valid"] for document in documents) else CONTRADICTION)
 
 
 def _verify_certificate(
-    name: str, loop: rcmsp.Instance, certificate: dict[str, Any], asked: Question | None, seconds: float, json: bool
+    name: str,
+    loop: rcmsp.Instance,
+    certificate: dict[str, Any],
+    asked: Question | None,
+    height: int | None,
+    seconds: float,
+    json: bool,
 ) -> int:
     wrong = rcmsp.check_certificate(loop, certificate, time_limit=seconds)
-    hints = list(missing_options(loop, certificate, str(wrong[0]))) if wrong else []
+    hints = list(hints_for_certificate(loop, height, certificate, str(wrong[0]))) if wrong else []
     if not wrong and asked:
         wrong = [rcmsp.Violation("certificate", text) for text in other_question(loop, certificate, asked)]
     proves = [] if wrong else in_words(loop, certificate)

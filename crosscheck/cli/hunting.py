@@ -78,6 +78,7 @@ def fuzz(
     time_limit: o.TimeLimit = 2,
     objective: Annotated[str, Option(metavar="NAME", help="For given paths, like the next four options.")] = "cmax",
     asking: o.Asking,
+    height: o.Height = None,
     hosts: o.Hosts,
     out: Annotated[Path, Option(metavar="FOLDER", help="Where shrunk failures go.")] = Path("fuzz-failures"),
     json: o.Json = False,
@@ -86,7 +87,7 @@ def fuzz(
     tuned = o.Backend(time_limit, solver).setups(with_both_sides(engine or list(EXACT)))
     setups = tuple(dict.fromkeys([*tuned, *(replace(s, plain=plain) for s in tuned if not is_own(s.engine))]))
     [question] = asking.questions([objective])
-    count, cases = _cases(paths, loops, question, setups, seed)
+    count, cases = _cases(paths, height, loops, question, setups, seed)
     flags = [word for name in engine or () for word in ("--engine", name)]
     if not plain:
         flags.append("--no-plain")
@@ -114,15 +115,23 @@ def fuzz(
 
 
 def _cases(
-    paths: list[Path] | None, loops: RandomLoops, question: Question, setups: tuple[Setup, ...], seed: int
+    paths: list[Path] | None,
+    height: int | None,
+    loops: RandomLoops,
+    question: Question,
+    setups: tuple[Setup, ...],
+    seed: int,
 ) -> tuple[int, Iterable[Case]]:
     if paths:
         if loops != RandomLoops():
             warn("--count, --size and --family have no effect on given paths")
-        given = [Case(loop, question.about(loop), setups, seed) for _, loop in readable(paths)]
+        reading = o.Input(height=height).reading
+        given = [Case(loop, question.about(loop), setups, seed) for _, loop in readable(paths, reading)]
         return len(given), given
     if question != Question():
         raise InputError("random loops get random questions; --objective, --period and the limits are for given paths")
+    if height:
+        warn("--height has no effect on random loops")
     families = loops.family or instances.FAMILIES
     for name in families:
         instances.generate(name, 1)

@@ -56,6 +56,10 @@ Cflags = Annotated[
     list[str] | None, Option(metavar="FLAGS", help="For the C compiler, such as '-Iinclude -DN=64'; repeatable.")
 ]
 Restrict = Annotated[bool, Option("--restrict", help="Pointer and array parameters never overlap.")]
+Height = Annotated[
+    int | None,
+    Option(min=1, metavar="N", help="Make a job shop or a project cyclic, with at most N iterations in process."),
+]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Verbose = Annotated[bool, Option("--verbose", help="Show each schedule and bound as it comes, and each method's cost.")]
 
@@ -77,6 +81,7 @@ class Input:
     cflags: Cflags = None
     restrict: Restrict = False
     clock: Annotated[float | None, Option(metavar="TIME", help="The clock period, under which delays chain.")] = None
+    height: Height = None
     unroll: Annotated[int, Option(min=1, metavar="U", help="Schedule U iterations together.")] = 1
 
     @property
@@ -100,6 +105,7 @@ class Input:
             cflags,
             self.restrict,
             self.cpu,
+            self.height,
         )
 
 

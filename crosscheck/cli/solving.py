@@ -53,8 +53,9 @@ def solve(
     with located(file=str(path)):
         asked = [(Source(name, loop), posed(question, loop)) for name, loop in loops.items()]
         if pipeline and any(question.acyclic for _, question in asked):
-            raise InputError("an acyclic schedule has no pipeline; add --cyclic or leave out --acyclic")
-    _check_outputs(path, loops, out, plot)
+            raise InputError("an acyclic schedule has no pipeline; add --cyclic or --height, or leave out --acyclic")
+    fills_in = out is not None and files.height is None and _fills_in(path, out, loops)
+    _check_outputs(path, loops, out, plot, fills_in)
     for output in (out, certificate):
         protect(output, files.side_files)
     if certificate:
@@ -84,7 +85,7 @@ def solve(
         if point.check.wrong or any(row.error for row in point.rows):
             for reason in point.check.reasons:
                 complain(f"{point.loop}: {reason}")
-    _write_outputs(path, loops, rows, out, plot)
+    _write_outputs(path, loops, rows, out, plot, fills_in)
     own_code = PROVED if all(row.answer.proved for row in rows) else UNPROVED
     if not all_read:
         codes.append(BAD_INPUT)
@@ -174,7 +175,7 @@ def _fills_in(path: Path, out: Path, loops: dict[str, Instance]) -> bool:
     return path.suffix.lower() == out.suffix.lower() == ".mlir" and path.is_file() and unchanged
 
 
-def _check_outputs(path: Path, loops: dict[str, Instance], out: Path | None, plot: Path | None) -> None:
+def _check_outputs(path: Path, loops: dict[str, Instance], out: Path | None, plot: Path | None, fills_in: bool) -> None:
     """Before the solve, so that its time is not lost."""
     if plot:
         from crosscheck.report.drawing import check_picture
@@ -182,7 +183,7 @@ def _check_outputs(path: Path, loops: dict[str, Instance], out: Path | None, plo
         check_picture(plot)
     if out and out.suffix.lower() not in (".json", ".mlir", ".dot"):
         raise InputError("a schedule needs one of the extensions .json, .mlir, .dot", file=str(out))
-    separate = out if out and not _fills_in(path, out, loops) else None
+    separate = None if fills_in else out
     protect(separate, [path])
     if len(loops) > 1 and (plot or separate):
         raise InputError(
@@ -192,7 +193,7 @@ def _check_outputs(path: Path, loops: dict[str, Instance], out: Path | None, plo
 
 
 def _write_outputs(
-    path: Path, loops: dict[str, Instance], rows: list[Row], out: Path | None, plot: Path | None
+    path: Path, loops: dict[str, Instance], rows: list[Row], out: Path | None, plot: Path | None, fills_in: bool
 ) -> None:
     """With several engines, the best schedule of each loop."""
     best: dict[str, Schedule] = {}
@@ -205,7 +206,7 @@ def _write_outputs(
             complain(f"{file}: not written, since there is no schedule")
         return
     name, schedule = next(iter(best.items()))
-    if out and _fills_in(path, out, loops):
+    if out and fills_in:
         fill_solutions(path, out, {loops[name].name: schedule for name, schedule in best.items()})
     elif out and out.suffix.lower() == ".json":
         rcmsp.write_schedule(schedule, out)

@@ -13,8 +13,22 @@ import instances
 from rcmsp import InputError, Instance, Machine, unroll
 from rcmsp.checking.delays import has_delays
 from rcmsp.errors import located
-from rcmsp.files import GRAPHS, PROGRAMS, READABLE, SOURCES, Loaders, Options, choose, loaders, named
+from rcmsp.files import (
+    GRAPHS,
+    JOB_SHOPS,
+    PROGRAMS,
+    READABLE,
+    SOURCES,
+    Loaders,
+    Options,
+    at_height,
+    choose,
+    loaders,
+    named,
+)
+from rcmsp.formats import jobshop
 from rcmsp.formats.native import to_document
+from rcmsp.formats.text import read_text
 from rcmsp.frontend.programs.provenance import transformed
 
 
@@ -31,10 +45,12 @@ class Reading:
     cflags: tuple[str, ...] = ()
     restrict: bool = False
     cpu: str | None = None
+    height: int | None = None
 
 
 AS_WRITTEN = Reading()
 _OF_SEVERAL_LOOPS = (".mlir", ".ll", ".bc", *SOURCES)
+_OF_ANY_TEXT = (".txt", "")  # the extensions that job shops share with notes, licences and scripts
 
 
 @dataclass(frozen=True)
@@ -54,15 +70,35 @@ class Source:
         return hashlib.sha256(json.dumps(content).encode()).hexdigest()
 
 
-def _files(folder: Path, extensions: tuple[str, ...]) -> list[Path]:
+def _files(folder: Path, extensions: tuple[str, ...], warn: Callable[[str], object]) -> list[Path]:
     """Hidden files and folders hold editors' copies and virtual environments, not loops."""
-    return sorted(
+    files = sorted(
         path
         for path in folder.rglob("*")
         if path.suffix.lower() in extensions
         and not path.is_dir()
         and not any(part.startswith(".") for part in path.relative_to(folder).parts)
     )
+    certain = [path for path in files if path.suffix.lower() not in _OF_ANY_TEXT]
+    shops = [path for path in files if path.suffix.lower() in _OF_ANY_TEXT and _is_job_shop(path, bool(certain), warn)]
+    return sorted(certain + shops)
+
+
+def _is_job_shop(path: Path, among_other_loops: bool, warn: Callable[[str], object]) -> bool:
+    """A text that only begins like a job shop is a damaged one, but among other loops it may be any table."""
+    try:
+        text = read_text(path) if path.is_file() else ""
+    except InputError:  # such as a program, or an empty file
+        return False
+    if not jobshop.resembles(text):
+        return False
+    if among_other_loops:
+        try:
+            jobshop.parse(text, path.name, warn=lambda _: None)
+        except InputError as error:
+            warn(f"{_name(path)} is left out, since it is no job shop: {error}")
+            return False
+    return True
 
 
 def _name(path: Path) -> str:
@@ -106,7 +142,7 @@ def _chosen(label: str, path: Path, open_file: Callable[[], Loaders], reading: R
         yield Source(label, error=str(error))
         return
     for name in names:
-        own_label = f"{label}:{name}" if path.suffix.lower() in _OF_SEVERAL_LOOPS else label
+        own_label = f"{label}:{name}" if path.suffix.lower() in _OF_SEVERAL_LOOPS or len(found) > 1 else label
         try:
             yield Source(own_label, _finished(found[name](), own_label, reading))
         except InputError as error:
@@ -121,6 +157,7 @@ def _finished(loop: Instance, label: str, reading: Reading) -> Instance:
             reading.warn(f"{label} has delays but no clock period, so chains may be of any length; give --clock")
         if reading.clock is not None and not has_delays(loop):
             reading.warn(f"--clock has no effect on {label}, which has no delays")
+        loop = at_height(loop, reading.height, label, reading.warn)  # first, since it counts the original iterations
         return transformed(loop, lambda each: unroll(each, reading.unroll)) if reading.unroll > 1 else loop
 
 
@@ -134,15 +171,16 @@ def find_sources(paths: Sequence[Path], reading: Reading = AS_WRITTEN) -> Iterat
         for name in instances.names():
             yield from _bundled(name, reading)
     seen: set[Path] = set()
-    extensions = READABLE + (PROGRAMS if reading.machine else SOURCES if reading.cpu else ())
+    extensions = READABLE + (PROGRAMS if reading.machine else SOURCES if reading.cpu else ()) + JOB_SHOPS
     for path in dict.fromkeys(paths):
         if str(path) in instances.names() and not os.path.exists(path):
             yield from _bundled(str(path), reading)
             continue
-        files = _files(path, extensions) if os.path.isdir(path) else [path]
+        files = _files(path, extensions, reading.warn) if os.path.isdir(path) else [path]
         if not files:
             hint = "" if reading.machine else f"; with --machine also {', '.join(PROGRAMS)}"
-            cause = f"holds no file with one of the extensions {', '.join(extensions)}{hint}"
+            listed = ", ".join(extension for extension in extensions if extension not in _OF_ANY_TEXT)
+            cause = f"holds no file with one of the extensions {listed}, and no job shop{hint}"
             yield Source(_name(path), error=f"{path}: {cause}")
         for file in files:
             if file not in seen:
