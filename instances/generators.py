@@ -2,17 +2,24 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
+from math import isqrt
 from random import Random
 
 from instances.st200 import ST200, st200_operation
 from rcmsp import Dependence, InputError, Instance, Operation, limits
 from rcmsp.errors import unknown
+from rcmsp.height import with_height
 
 REACH = 12  # how far back in the loop body an operand comes from
 TURN = 8  # units of a resource that one operation takes whole, and all others in its way cannot fill
 MOST_TURNS = 64  # operations that get such a resource, since its uses are quadratic in them
 TINY = 7  # operations, as in the loops of `fuzz`
+LONGEST = 400  # cycles of an operation in the family `long`
+LONGEST_IF_TINY = 3
+MOST_HEIGHT = 3
+DUMMIES = 2  # that a height adds
 
 
 def _flow(random: Random, operations: list[Operation], carried: float) -> list[Dependence]:
@@ -189,17 +196,62 @@ def _pressure(random: Random, size: int) -> Instance:
     return Instance({"issue": 2, "memory": 1}, operations, dependences, registers={"general": None, "float": None})
 
 
-_BUILDERS: dict[str, Callable[[Random, int], Instance]] = {
-    "vliw": _vliw,
-    "packing": _packing,
-    "recurrence": _recurrence,
-    "tables": _tables,
-    "core": _core,
-    "chains": _chains,
-    "dense": _dense,
-    "holds": _holds,
-    "write-back": _write_back,
-    "pressure": _pressure,
+def _task(name: str, demands: dict[str, int], duration: int) -> Operation:
+    return Operation(name, {r: {"cycles": duration, "amount": amount} for r, amount in demands.items()}, duration)
+
+
+def _job_shop(random: Random, durations: list[int]) -> Instance:
+    """About as many jobs as machines. Each job visits the machines in an order of its own; the last may end early."""
+    machines = [f"M{k}" for k in range(max(2, isqrt(len(durations)) + random.randint(-1, 1)))]
+    operations, dependences = [], []
+    for job, first in enumerate(range(0, len(durations), len(machines)), 1):
+        route = zip(random.sample(machines, len(machines)), durations[first : first + len(machines)], strict=False)
+        steps = [_task(f"J{job}.{step}", {machine: 1}, time) for step, (machine, time) in enumerate(route, 1)]
+        operations += steps
+        dependences += [Dependence(a.name, b.name) for a, b in pairwise(steps)]
+    return Instance(dict.fromkeys(machines, 1), operations, dependences)
+
+
+def _project(random: Random, durations: list[int]) -> Instance:
+    """Activities with demands on cumulative resources, of which two or three fit side by side."""
+    resources = {f"R{r}": random.randint(4, 12) for r in range(1, random.randint(1, 3) + 1)}
+    operations = [
+        _task(f"op{k}", {r: random.randint(1, 2 * capacity // 3) for r, capacity in resources.items()}, duration)
+        for k, duration in enumerate(durations)
+    ]
+    return Instance(resources, operations, _flow(random, operations, carried=0))
+
+
+def _dataflow(random: Random, durations: list[int]) -> Instance:
+    """Actors on identical processors and transfers on one bus, with feedback from earlier iterations."""
+    operations = [
+        _task(f"op{k}", {random.choice(["processor", "processor", "processor", "bus"]): 1}, duration)
+        for k, duration in enumerate(durations)
+    ]
+    return Instance({"processor": random.randint(2, 4), "bus": 1}, operations, _flow(random, operations, carried=0.2))
+
+
+def _long(shape: Callable[[Random, list[int]], Instance], random: Random, size: int) -> Instance:
+    """Operations of irregular lengths under a height. A tiny loop has short ones, so that every engine ends."""
+    longest = LONGEST_IF_TINY if size <= TINY else LONGEST
+    has_height = size > DUMMIES
+    loop = shape(random, [random.randint(1, longest) for _ in range(size - DUMMIES if has_height else size)])
+    return with_height(loop, random.randint(1, MOST_HEIGHT)) if has_height else loop
+
+
+# The seed takes the builders of a family in turn.
+_BUILDERS: dict[str, list[Callable[[Random, int], Instance]]] = {
+    "vliw": [_vliw],
+    "packing": [_packing],
+    "recurrence": [_recurrence],
+    "tables": [_tables],
+    "core": [_core],
+    "chains": [_chains],
+    "dense": [_dense],
+    "holds": [_holds],
+    "write-back": [_write_back],
+    "pressure": [_pressure],
+    "long": [partial(_long, shape) for shape in (_job_shop, _project, _dataflow)],
 }
 FAMILIES = tuple(_BUILDERS)
 
@@ -210,4 +262,5 @@ def generate(family: str, size: int = 20, seed: int = 0) -> Instance:
         raise InputError(unknown("family", family, FAMILIES))
     name = f"{family}-{limits.whole(size, 'size', 1, limits.OPERATIONS)}-{limits.checked_seed(seed)}"
     description = f"Generated: family {family}, size {size}, seed {seed}."
-    return replace(_BUILDERS[family](Random(name), size), name=name, description=description)
+    build = _BUILDERS[family][int(seed) % len(_BUILDERS[family])]
+    return replace(build(Random(name), size), name=name, description=description)

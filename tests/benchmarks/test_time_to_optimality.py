@@ -15,6 +15,8 @@ from rcmsp.question import Question
 PERIODS = {"free": None, "least-2": -2, "least-1": -1, "least": 0, "least+1": 1, "least+2": 2}
 ROUNDS_WITHIN_SECONDS = 2
 FAMILY_SIZES = {"holds": 10, "dense": 12, "write-back": 16, "pressure": 18}  # where a loss to `cp/plain` would show
+LONG_SIZE = 14
+LONG_SEEDS = (0, 1, 2)  # a job shop, a project and a dataflow graph
 
 
 @cache
@@ -22,6 +24,7 @@ def loops(folder):
     if folder:
         return dict(readable([Path(folder)]))
     generated = [instances.generate(family, size, seed) for family, size in FAMILY_SIZES.items() for seed in (0, 1)]
+    generated += [instances.generate("long", LONG_SIZE, seed) for seed in LONG_SEEDS]
     return dict(readable([])) | {loop.name: loop for loop in generated}
 
 
@@ -43,7 +46,7 @@ def reference(folder, name, question, setup):
 
 def test_time_to_optimality(benchmark, pytestconfig, name, objective, where, engine):
     folder = pytestconfig.getoption("--loops")
-    if not folder and name.startswith("holds") and family_of(engine) == "me":
+    if not folder and name.startswith(("holds", "long")) and family_of(engine) == "me":
         pytest.skip("feasible sets need a row for each cycle of a hold")
     if objective == "registers" and not name.startswith("pressure"):
         pytest.skip("the family pressure stands for this objective")

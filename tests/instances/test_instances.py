@@ -37,3 +37,17 @@ def test_generators_are_seeded(family):
     first, again, other = (instances.generate(family, 25, seed) for seed in (3, 3, 4))
     assert first == again and first.operations != other.operations and len(first.operations) == 25
     assert len(instances.generate(family, 1).operations) == 1
+
+
+def test_the_family_long_has_three_shapes_three_heights_and_long_operations():
+    loops = [instances.generate("long", 20, seed) for seed in range(30)]
+    assert [next(iter(loop.resources)) for loop in loops[:3]] == ["M0", "R1", "processor"]
+    assert {loop.dependences[-1].distance for loop in loops} == {1, 2, 3}
+    assert all(max(operation.duration for operation in loop.operations) > 100 for loop in loops)
+
+
+@pytest.mark.parametrize("size", range(1, 8))
+@pytest.mark.parametrize("seed", range(3))
+def test_a_tiny_loop_of_the_family_long_has_its_size_and_short_operations(size, seed):
+    operations = instances.generate("long", size, seed).operations
+    assert len(operations) == size and max(operation.duration for operation in operations) <= 3
