@@ -66,7 +66,8 @@ class Source:
         """SHA-256 of the loop's content, whatever its format, name and description."""
         if self.loop is None:
             return ""
-        content = {key: value for key, value in to_document(self.loop).items() if key not in ("name", "description")}
+        document = to_document(self.loop, canonical=True)
+        content = {key: value for key, value in document.items() if key not in ("name", "description")}
         return hashlib.sha256(json.dumps(content).encode()).hexdigest()
 
 

@@ -2,9 +2,10 @@
 
 import re
 
+from rcmsp.formats.native import MOST_LISTED
 from rcmsp.instance import Instance
 from rcmsp.operation import Operation, Uses
-from rcmsp.rows import Row
+from rcmsp.rows import Block, Row
 from rcmsp.schedule import Schedule
 
 _PIECE = re.compile(r"(?:\\.|[^\\]){1,2000}")  # Graphviz stops at a string of 16 KiB, but joins shorter ones
@@ -17,10 +18,16 @@ def _label(*lines: str) -> str:
     return " + ".join(f'"{piece}"' for piece in _PIECE.findall(escaped) or [""])
 
 
-def _row(amounts: Row) -> str:
-    if len(amounts) == 1:
-        return str(amounts[0])
-    return f"{amounts[0]} for {len(amounts)} cycles" if len(set(amounts)) == 1 else str(list(amounts))
+def _block(block: Block) -> str:
+    length = "1 cycle" if block.cycles == 1 else f"{block.cycles} cycles"
+    return f"{block.amount} for {length}" + (f" from {block.offset}" if block.offset else "")
+
+
+def _row(row: Row) -> str:
+    if len(row) == 1:
+        return str(row[0])
+    is_constant = row.blocks[0].cycles == len(row)
+    return " and ".join(map(_block, row.blocks)) if is_constant or len(row) > MOST_LISTED else str(list(row))
 
 
 def _table(uses: Uses) -> str:

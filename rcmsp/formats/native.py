@@ -11,9 +11,11 @@ from rcmsp.formats.jsontext import checked_object, decimal, numeric, renamed
 from rcmsp.instance import Dependence, Instance, checked_clock, table_cycles
 from rcmsp.operation import Operation, Uses
 from rcmsp.result import Result
+from rcmsp.rows import Block, LongRow, Row
 from rcmsp.schedule import Schedule
 
-FORMAT = 2
+FORMAT = 3
+MOST_LISTED = 16  # cycles of a row, above which blocks are easier to read than amounts
 _LOOP_KEYS = (
     "format",
     "name",
@@ -66,10 +68,18 @@ def _spelling(defined: list[Any], used: list[Any]) -> Callable[[Any], Any]:
     return (lambda name: name) if exact else _stripped
 
 
+def _amount_or_block(given: Any) -> Any:
+    if isinstance(given, dict):
+        return {key: numeric(number, key) for key, number in checked_object(given, "").items()}
+    return numeric(given, "a use")
+
+
 def _amounts(row: Any) -> Any:
-    if isinstance(row, dict):
-        return {key: numeric(number, key) for key, number in checked_object(row, "").items()}
-    return [numeric(amount, "a use") for amount in row] if isinstance(row, list) else numeric(row, "a use")
+    if not isinstance(row, list):
+        return _amount_or_block(row)
+    if len({isinstance(entry, dict) for entry in row}) > 1:
+        raise InputError("a use lists both amounts and blocks; give only one kind")
+    return list(map(_amount_or_block, row))
 
 
 def _value(given: Any) -> Any:
@@ -170,32 +180,55 @@ def _given(**fields: Any) -> dict[str, Any]:
     return {key: value for key, value in fields.items() if value}
 
 
-def _table_document(table: Uses) -> dict[str, Any]:
-    return {key: list(row) if len(row) > 1 else row[0] for key, row in table.items()}
+def _block_document(block: Block) -> dict[str, int]:
+    return {"cycles": block.cycles, "amount": block.amount, **_given(offset=block.offset)}
 
 
-def _since_format_2(operation: Operation) -> dict[str, Any]:
+def _row_document(row: Row, version: int, canonical: bool) -> Any:
+    """Blocks for a long row, as far as the format has them. Before format 3 that is a single block."""
+    is_compact = not canonical and len(row) > MOST_LISTED and (len(row.blocks) == 1 or version >= 3)
+    if is_compact or isinstance(row, LongRow):
+        blocks = list(map(_block_document, row.blocks))
+        return blocks if len(blocks) > 1 else blocks[0]
+    return list(row) if len(row) > 1 else row[0]
+
+
+def _has_long_rows(operation: Operation) -> bool:
+    return any(isinstance(row, LongRow) for table in (operation.uses, *operation.choices) for row in table.values())
+
+
+def _since_format_2(operation: Operation, table_document: Callable[[Uses], dict[str, Any]]) -> dict[str, Any]:
     delay = operation.delay
     return _given(
-        choices=[_table_document(choice) for choice in operation.choices],
+        choices=[table_document(choice) for choice in operation.choices],
         results={name: value.file if value.size == 1 else value._asdict() for name, value in operation.results.items()},
         delay=delay.incoming if delay.incoming == delay.outgoing else delay._asdict(),
         origin=operation.origin,
     )
 
 
-def to_document(loop: Instance) -> dict[str, Any]:
-    """A loop that needs nothing of format 2 is written as format 1, which also keeps its hash in run logs."""
+def to_document(loop: Instance, *, canonical: bool = False) -> dict[str, Any]:
+    """The loop in the oldest format that can express it.
+
+    The `canonical` form lists the amounts of every row that is short enough. Run logs hold its hash, so it must not
+    change for any loop that a release could read.
+    """
+    version = 3 if any(map(_has_long_rows, loop.operations)) else 1
+
+    def table_document(table: Uses) -> dict[str, Any]:
+        return {key: _row_document(row, version, canonical) for key, row in table.items()}
+
     machine = _given(registers=dict(loop.registers), clock=loop.clock, unrolled=loop.unrolled > 1 and loop.unrolled)
-    of_operations = [_since_format_2(operation) for operation in loop.operations]
+    of_operations = [_since_format_2(operation, table_document) for operation in loop.operations]
     of_dependences = [_given(value=d.value, assumed=d.assumed) for d in loop.dependences]
-    version = 2 if machine or any(of_operations) or any(of_dependences) else 1
+    if machine or any(of_operations) or any(of_dependences):
+        version = max(version, 2)
     document = {"format": version, "name": loop.name, **_given(description=loop.description, acyclic=loop.acyclic)}
     if not loop.kinds_known:
         document["kinds_known"] = False
     document |= {"resources": dict(loop.resources), **machine}
     document["operations"] = [
-        {"name": op.name, "duration": op.duration, "weight": op.weight, "uses": _table_document(op.uses), **more}
+        {"name": op.name, "duration": op.duration, "weight": op.weight, "uses": table_document(op.uses), **more}
         for op, more in zip(loop.operations, of_operations, strict=True)
     ]
     document["dependences"] = [

@@ -8,7 +8,7 @@ from rcmsp.errors import InputError, located, shown, unknown
 from rcmsp.formats.hatschet.resources import Operator, find_resources, read_operators
 from rcmsp.formats.text import number
 from rcmsp.formats.xmltree import Element, parse_xml
-from rcmsp.instance import Dependence, Instance
+from rcmsp.instance import Dependence, Instance, table_cycles
 from rcmsp.operation import Operation
 
 _FIELDS = {"node": ("uses_resource", "name"), "edge": ("delay", "latency", "distance", "deptype", "backward")}
@@ -38,7 +38,7 @@ def parse(text: str, name: str, path: Path, resources: Path | None, with_delays:
                     raise InputError(f"duplicate operation name {shown(label)}")
                 names.add(label)
                 operation = operations[node.needs("id")] = _operation(label, fields, operators)
-                cycles += sum(map(len, operation.uses.values()))
+                cycles += table_cycles(operation)
                 limits.check_count(cycles, limits.ALL_TABLE_CYCLES, "cycles in all reservation tables")
     dependences = []
     for edge in graph.each("edge"):
@@ -117,9 +117,8 @@ def _operation(name: str, fields: dict[str, str], operators: dict[str, Operator]
     if resource not in operators:
         raise InputError(f"node {shown(name)} uses {unknown('resource', resource, operators)}")
     operator = operators[resource]
-    return Operation(
-        name, {operator.name: [1] * operator.busy} if operator.busy else {}, operator.latency, delay=operator.delay
-    )
+    uses = {operator.name: {"cycles": operator.busy}} if operator.busy else {}
+    return Operation(name, uses, operator.latency, delay=operator.delay)
 
 
 def _dependence(edge: Element, fields: dict[str, str], operations: dict[str, Operation]) -> Dependence:

@@ -4,7 +4,6 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from rcmsp import limits
 from rcmsp.errors import InputError, located, shown, unknown
 from rcmsp.formats.text import exact_integer, fraction, number, read_text
 from rcmsp.formats.xmltree import Element, parse_xml
@@ -94,7 +93,7 @@ def _operator(element: Element, with_delays: bool) -> Operator:
     if limit.lower() == "inf" or exact_integer(limit) == -1:
         return Operator(name, latency, None, 0, delay)
     units = number(limit, f"limit of {shown(name)}", 0)
-    busy = number(element.needs("blockingTime"), "blockingTime", 0, limits.LISTED_CYCLES)
+    busy = number(element.needs("blockingTime"), "blockingTime", 0)
     if not busy:
         raise InputError(
             f"resource {shown(name)} has a limit, but with blockingTime 0 it is never held; "

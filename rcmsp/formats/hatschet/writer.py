@@ -13,6 +13,7 @@ from rcmsp.formats.hatschet.resources import FULL_NAME, Operator
 from rcmsp.formats.losses import Losses
 from rcmsp.instance import Instance, latency_of
 from rcmsp.operation import Operation
+from rcmsp.rows import Block
 
 _HEAD = '<?xml version="1.0" encoding="UTF-8"?>'
 _KEYS = (
@@ -98,6 +99,6 @@ def _operator_of(operation: Operation, loop: Instance, losses: Losses) -> Operat
             name += "_"
         return Operator(name, operation.duration, None, 0, delay)
     (name, row), *others = operation.uses.items()
-    if others or set(row) != {1}:
+    if others or row.blocks != (Block(0, len(row), 1),):
         losses.refuse(f"the uses of {shown(operation.name)}: an operation holds one unit of one resource, without gaps")
     return Operator(name, operation.duration, loop.resources[name], len(row), delay)

@@ -24,7 +24,7 @@ class Jobs:
     def add(self, job: int, duration: int, demands: Sequence[int]) -> None:
         held = {key: amount for key, amount in zip(self._resources, demands, strict=True) if amount and duration}
         self._cycles = checked_cycles(self._cycles, duration, demands)
-        uses = {key: [amount] * duration for key, amount in held.items()}
+        uses = {key: {"cycles": duration, "amount": amount} for key, amount in held.items()}
         self._operations.append(Operation(str(job), uses, duration, weight=int(duration > 0)))
 
     def link(self, job: int, successor: int, lag: int | None = None) -> None:
@@ -39,10 +39,8 @@ class Jobs:
 
 
 def checked_cycles(before: int, duration: int, demands: Sequence[int]) -> int:
-    """The cycles in all reservation tables once this job is added."""
-    if any(demands):
-        limits.whole(duration, "the duration", 0, limits.LISTED_CYCLES)
-    cycles = before + duration * sum(map(bool, demands))
+    """What all reservation tables count against their limit once this job is added. A long row is a single block."""
+    cycles = before + (duration if duration <= limits.LISTED_CYCLES else 1) * sum(map(bool, demands))
     limits.check_count(cycles, limits.ALL_TABLE_CYCLES, "cycles in all reservation tables")
     return cycles
 

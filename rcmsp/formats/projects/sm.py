@@ -12,6 +12,7 @@ from rcmsp.formats.projects.jobs import RENEWABLE_ONLY, SINGLE_MODE_ONLY, checke
 from rcmsp.formats.text import number
 from rcmsp.instance import Dependence, Instance, latency_of
 from rcmsp.operation import Operation
+from rcmsp.rows import Block
 
 _SECTIONS = ("PRECEDENCE RELATIONS", "REQUESTS/DURATIONS", "RESOURCEAVAILABILITIES")
 _RULE = "*" * 72
@@ -141,7 +142,7 @@ def render(loop: Instance) -> str:
         earliest[d.target] = max(earliest[d.target], earliest[d.source] + latency_of(d))
     requests = []
     for k, operation in enumerate(order, 1):
-        if any(row != row[:1] * operation.duration for row in operation.uses.values()):
+        if any(row.blocks != (Block(0, operation.duration, row[0]),) for row in operation.uses.values()):
             losses.refuse(f"the uses of {shown(operation.name)}: they must be constant over its duration")
         requests.append([k, 1, operation.duration, *([operation.uses.get(r, (0,))[0] for r in loop.resources] or [0])])
         if operation.weight != (operation.duration > 0):
