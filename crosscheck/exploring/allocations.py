@@ -9,6 +9,7 @@ from rcmsp import InputError, Instance, limits
 from rcmsp.errors import shown, unknown
 from rcmsp.formats.text import fraction
 from rcmsp.frontend.programs.timing import OF_ARRAY
+from rcmsp.rows import peak_of, row_of, work_of
 
 Allocation = tuple[int, ...]  # the units of each priced resource
 
@@ -39,11 +40,11 @@ class Allocations:
     def __init__(self, loop: Instance, prices: Mapping[str, Fraction]) -> None:
         self._loop, self._prices = loop, prices
         tables = [[op.holds(k) for k in range(len(op.choices) or 1)] for op in loop.operations]
-        rows = [[[table.get(resource, ()) for table in options] for options in tables] for resource in prices]
-        self._least_loads = [sum(min(map(sum, options)) for options in each) for each in rows]
+        rows = [[[table.get(resource, row_of(())) for table in options] for options in tables] for resource in prices]
+        self._least_loads = [sum(min(map(work_of, options)) for options in each) for each in rows]
         # Fewer units than `fewest` fit at no period, and more than `most` could never all be busy.
-        self.fewest = tuple(max(min(max(row, default=0) for row in options) for options in each) for each in rows)
-        self.most = tuple(min(limits.NUMBER, sum(max(map(sum, options)) for options in each)) for each in rows)
+        self.fewest = tuple(max(min(map(peak_of, options)) for options in each) for each in rows)
+        self.most = tuple(min(limits.NUMBER, sum(max(map(work_of, options)) for options in each)) for each in rows)
 
     def cost(self, allocation: Allocation) -> Fraction:
         return sum((price * units for price, units in zip(self._prices.values(), allocation, strict=True)), Fraction())
@@ -59,6 +60,11 @@ class Allocations:
         return tuple(
             max(fewest, -(-load // period)) for fewest, load in zip(self.fewest, self._least_loads, strict=True)
         )
+
+    def next_drop(self, period: int) -> int | None:
+        """The first longer period at which the resource bound allows fewer units of something, if there is one."""
+        each = zip(self.at_least(period), self.fewest, self._least_loads, strict=True)
+        return min((-(-load // (units - 1)) for units, fewest, load in each if units > max(fewest, 1)), default=None)
 
     def cheapest(self, period: int, failing: Sequence[Allocation], below: Fraction | None) -> Allocation | None:
         """That has more of something than each failing one, by best-first search. Fewer units never help."""

@@ -21,6 +21,7 @@ from rcmsp.question import Question
 from rcmsp.search.problem import Problem
 
 CMAX_SHARE = 0.1  # of the time limit, for the Cmax of a point, which needs no proof
+LONG_PERIOD = 64  # from which a search for the least period of an allocation costs less than a try at each period
 Trial = tuple[Allocation, int | None]  # without a period, the least one is asked for
 
 
@@ -55,7 +56,8 @@ class Explorer:
         ]  # the trials that rule out anything better: before the first point, and from each
         if first is not None and first.period is not None:
             ceiling = Problem(space.loop_with(space.most), self._limits).ceiling  # beyond it, slots only idle
-            for period in range(first.period, max(first.period, ceiling) + 1):
+            period: int | None = first.period
+            while period is not None and period <= max(first.period, ceiling):
                 best = space.cost(found[-1][0]) if found else None
                 if best == space.cost(space.fewest):
                     break
@@ -64,6 +66,7 @@ class Explorer:
                     found.append((allocation, period))
                     grounds.append([(allocation, period)])
                 grounds[-1] += [(each, period) for each in failing]
+                period = self._next_period(period, failing, grounds[-1])
         self._ask([trial for trials in grounds for trial in trials], [self._leader, *self._others])
         sure = [all(map(self._check, trials)) for trials in grounds]
         self.complete = all(sure)
@@ -77,6 +80,20 @@ class Explorer:
                 return allocation
             failing.append(self._enlarged(allocation, period) if result else allocation)
         return None
+
+    def _next_period(self, period: int, failing: list[Allocation], grounds: list[Trial]) -> int | None:
+        """The next period at which a cheaper allocation may work, if any. `grounds` gets the trials that show it.
+
+        Each cheaper allocation is below the resource bound, or has no more of anything than one that has failed.
+        """
+        candidates = [self._space.next_drop(period)]
+        for allocation in failing:
+            result = self._result((allocation, None)) if period >= LONG_PERIOD else None
+            if result is None or (result.period_bound is not None and result.period_bound <= period + 1):
+                return period + 1
+            grounds.append((allocation, None))
+            candidates.append(result.period_bound)  # None if it fails at every period
+        return min(filter(None, candidates), default=None)
 
     def _enlarged(self, allocation: Allocation, period: int) -> Allocation:
         def fails(other: Allocation) -> bool:

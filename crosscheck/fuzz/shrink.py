@@ -7,7 +7,7 @@ from crosscheck.explaining.conflict import minimal
 from rcmsp import Dependence, Instance, Operation
 from rcmsp.instance import latency_of
 from rcmsp.operation import Delay, resources_of
-from rcmsp.rows import ListedRow
+from rcmsp.rows import Block, Blocks, row_of, summed
 
 
 def shrink(loop: Instance, fails: Callable[[Instance], bool]) -> Instance:
@@ -33,15 +33,26 @@ def _without_parts(loop: Instance, fails: Callable[[Instance], bool]) -> Instanc
 
 
 def _lower(number: int) -> list[int]:
-    return list(dict.fromkeys([0, int(number / 2), number - (1 if number > 0 else -1)])) if number else []
+    """Numbers nearer to 0, by steps that halve, so that the least failing one is found as by bisection."""
+    steps = (abs(number) >> shift for shift in range(number.bit_length()))
+    return [number - step if number > 0 else number + step for step in steps]
+
+
+def _simpler_rows(blocks: Blocks) -> Iterator[Blocks]:
+    """No use at all, and then each block shorter at either end, or with a lower amount."""
+    yield ()
+    for k, (offset, cycles, amount) in enumerate(blocks):
+        smaller = [
+            Block(first, fewer, amount) for fewer in _lower(cycles) for first in (offset, offset + cycles - fewer)
+        ]
+        smaller += [Block(offset, cycles, lower) for lower in _lower(amount)]
+        yield from (summed([*blocks[:k], block, *blocks[k + 1 :]]) for block in smaller)
 
 
 def _simpler_operations(operation: Operation) -> Iterator[Operation]:
     for name, row in operation.uses.items():
-        rows = [(), *((*row[:c], lower, *row[c + 1 :]) for c, amount in enumerate(row) for lower in _lower(amount))]
-        yield from (
-            replace(operation, uses={**operation.uses, name: ListedRow(simpler)}) for simpler in dict.fromkeys(rows)
-        )
+        for blocks in dict.fromkeys(_simpler_rows(row.blocks)):
+            yield replace(operation, uses={**operation.uses, name: row_of(blocks)})
     for k in range(len(operation.choices)):
         yield replace(operation, choices=(*operation.choices[:k], *operation.choices[k + 1 :]))
     if any(operation.delay):  # first, since two different delays need a duration

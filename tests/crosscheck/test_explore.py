@@ -54,7 +54,9 @@ def front_by_brute_force(loop, prices):
 
 
 @pytest.mark.parametrize("seed", [*range(4, 9), *range(10, 17)])
-def test_against_brute_force(seed):
+@pytest.mark.parametrize("long_period", [1, 64])
+def test_against_brute_force(seed, long_period, monkeypatch):
+    monkeypatch.setattr("crosscheck.exploring.front.LONG_PERIOD", long_period)
     rng = random.Random(seed)
     loop = tiny_loop(rng)
     prices = read_prices([f"a={rng.choice([1, 3, 0.5])}", "b=2"], loop)
@@ -67,6 +69,23 @@ def test_against_brute_force(seed):
     for point in front:
         changed = replace(loop, resources={**loop.resources, **point.resources})
         assert point.cmax == brute_force(changed, Question("cmax", point.period, False), 10**7).value
+
+
+def test_the_front_of_long_holds_is_not_walked_period_by_period():
+    class Counting(Here):
+        solves = 0
+
+        def run(self, tasks):
+            for done in super().run(tasks):
+                self.solves += 1
+                assert self.solves < 60
+                yield done
+
+    operations = [Operation(name, {"r": {"cycles": 100}}, 100) for name in "abc"]
+    loop = Instance({"r": 1}, operations, [Dependence(i, j, distance=1) for i in "abc" for j in "abc"])
+    campaign = Campaign(Counting(), None, lambda *_: None)
+    explorer = Explorer("long", Allocations(loop, read_prices(["r=1"], loop)), Question(), [Setup()], campaign)
+    assert [(point.period, point.cost) for point in explorer.front()] == [(100, 3), (200, 2), (300, 1)]
 
 
 def test_the_command_with_clocks_a_log_and_a_picture(cli, save):

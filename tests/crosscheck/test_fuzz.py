@@ -14,7 +14,9 @@ from cpmod.scheduler import Scheduler
 from crosscheck.engines import Setup
 from crosscheck.fuzz.brute import brute_force
 from crosscheck.fuzz.cases import Case, disguises
+from crosscheck.fuzz.shrink import shrink
 from rcmsp.question import Question
+from rcmsp.rows import work_of
 from tests.support import case, tiny_problems
 
 BOTH = (Setup("cp"), Setup("fds"))
@@ -103,3 +105,15 @@ def test_cases_start_threads_and_take_the_paths_of_large_loops(monkeypatch):
     for seed in range(24):
         assert Case(case("maximum-lag"), Question(period=6, acyclic=False), BOTH, seed).run()
     assert len(seen) == 6 and list(engine.ROWS) == rows
+
+
+def test_a_long_hold_is_shrunk_in_few_steps():
+    tried = []
+
+    def fails(loop):
+        tried.append(loop)
+        assert len(tried) < 1000
+        return any(work_of(row) >= 123_456_789 for row in loop.operations[0].uses.values())
+
+    loop = rcmsp.Instance({"r": 1}, [rcmsp.Operation("a", {"r": {"cycles": 10**9}}, 10**9)])
+    assert shrink(loop, fails).operations == (rcmsp.Operation("a", {"r": {"cycles": 123_456_789}}, 0, 0),)
