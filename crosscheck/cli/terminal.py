@@ -32,6 +32,8 @@ _TEXT_COLUMNS = (
     "ground",
     "verdict",
     "method",
+    "operation",
+    "holds",
     "operations",
     "operations (stage)",
 )

@@ -3,12 +3,16 @@
 import io
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.patches import Rectangle
+from matplotlib.textpath import text_to_path
 
 from crosscheck.report.table import visible
 from rcmsp import InputError
@@ -16,6 +20,10 @@ from rcmsp.formats.text import replacing
 
 PICTURES = (".pdf", ".png", ".svg")
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#8c6d31")
+POINTS_PER_INCH = 72
+NAME_POINTS = 7  # the size of a name within a box
+NAME_MARGIN = 1  # points
+NAME_LENGTHS = (40, 20, 12, 8)  # characters, to which a name is cut until it fits
 
 
 @contextmanager
@@ -41,6 +49,22 @@ def style() -> Iterator[None]:
 def label(name: str, width: int = 40) -> str:
     text = visible(name)
     return text if len(text) <= width else "…" + text[1 - width :]
+
+
+def label_boxes(axes: Any, boxes: Iterable[tuple[Rectangle, str]]) -> None:
+    """Write each name into its box, level or upright, if it fits. The figure must have been laid out."""
+    font, scale = FontProperties(size=NAME_POINTS), POINTS_PER_INCH / axes.figure.dpi
+    for box, name in boxes:
+        pixels = box.get_bbox().transformed(axes.transData).size
+        width, height = (abs(side) * scale - NAME_MARGIN for side in pixels)
+        if min(width, height) < NAME_POINTS - NAME_MARGIN:
+            continue
+        for text in dict.fromkeys(label(name, length) for length in NAME_LENGTHS):
+            needed = text_to_path.get_text_width_height_descent(text, font, ismath=False)[0]
+            if needed <= max(width, height):
+                rotation = 0 if needed <= width else 90
+                axes.text(*box.get_center(), text, ha="center", va="center", size=NAME_POINTS, rotation=rotation)
+                break
 
 
 def check_picture(path: Path) -> None:

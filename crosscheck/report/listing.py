@@ -4,10 +4,12 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from crosscheck.report.table import Table
-from rcmsp import Instance, Pipeline, Result, Schedule
+from crosscheck.report.table import Cell, Table
+from rcmsp import Instance, Operation, Pipeline, Result, Schedule
+from rcmsp.rows import Row, peak_of
 
 MOST_IDLE = 200  # cycles, beyond which the idle ones are left out
+LONGEST_SHORT = 32  # cycles of a period or makespan that always get a line each
 
 
 def headline(name: str, result: Result) -> list[str]:
@@ -69,15 +71,50 @@ def measures(loop: Instance, schedule: Schedule) -> dict[str, Any]:
     return facts
 
 
+def is_long(length: int, operations: int) -> bool:
+    """Whether a period or makespan is better shown by operation than by cycle, since many cycles start nothing."""
+    return length > max(LONGEST_SHORT, operations)
+
+
 def _by_cycle(title: str, header: list[str], entries: Iterable[tuple[int, str]], length: int) -> Table:
+    """The idle cycles below `length` get a line too, unless they are too many."""
     cycles = defaultdict(list)
     for cycle, text in entries:
         cycles[cycle].append(text)
-    shown = range(length) if length <= MOST_IDLE else sorted(cycles)
+    shown = range(length) if 0 < length <= MOST_IDLE else sorted(cycles)
     return Table(title, header, [[cycle, ", ".join(cycles[cycle])] for cycle in shown])
 
 
+def _hold(resource: str, row: Row, duration: int) -> str:
+    """Such as `2 R1`, with its cycles where they are not those of the operation."""
+    (offset, cycles, amount), *others = row.blocks
+    if others:
+        return f"{f'up to {peak_of(row)} ' if peak_of(row) > 1 else ''}{resource} in {len(row.blocks)} blocks"
+    text = resource if amount == 1 else f"{amount} {resource}"
+    if (offset, cycles) != (0, duration):
+        text += f" for {cycles}" + (f" from +{offset}" if offset else "")
+    return text
+
+
+def _by_operation(loop: Instance, schedule: Schedule) -> Table:
+    period = schedule.period
+
+    def cells(operation: Operation) -> list[Cell]:
+        name, start = operation.name, schedule.start[operation.name]
+        in_cycle = f" at {time:g}" if (time := schedule.start_in_cycle.get(name)) else ""
+        table = operation.holds(schedule.choice.get(name, 0))
+        holds = ", ".join(_hold(resource, row, operation.duration) for resource, row in table.items())
+        return [name + in_cycle, start, start + operation.duration, *(divmod(start, period) if period else ()), holds]
+
+    header = ["operation", "start", "end", *(["stage", "slot"] if period else []), "holds"]
+    in_order = sorted(loop.operations, key=lambda operation: schedule.start[operation.name])
+    return Table("Kernel" if period else "Schedule", header, list(map(cells, in_order)))
+
+
 def kernel(loop: Instance, schedule: Schedule) -> Table:
+    """A line for each slot, or for each operation where the period is long."""
+    if is_long(schedule.period or schedule.value(loop, "cmax"), len(loop.operations)):
+        return _by_operation(loop, schedule)
     note = notes(loop, schedule)
     starts, period = sorted(schedule.start.items(), key=lambda pair: pair[1]), schedule.period
     if not period:
@@ -104,4 +141,5 @@ def sections(code: Pipeline, note: Mapping[str, str]) -> list[Table]:
         ),
         ("Epilogue", [(c, f"{name}[{relative('n', k)}]{note[name]}") for c, name, k in code.epilogue], ramp),
     ]
-    return [_by_cycle(title, header, entries, length) for title, entries, length in parts]
+    with_idle = not is_long(code.period, len(code.kernel))
+    return [_by_cycle(title, header, entries, length if with_idle else 0) for title, entries, length in parts]
