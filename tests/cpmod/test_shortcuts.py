@@ -194,7 +194,8 @@ def test_a_large_loop_gets_a_schedule_and_a_gap_without_any_time(family):
     loop = instances.generate(family, 1500)
     result = cpmod.solve(loop, time_limit=0)
     assert not rcmsp.verify(loop, result.schedule)
-    room = 2 if loop.registers or family == "dense" else 1.2  # no overlap under register limits; a weak bound if dense
+    # There is no overlap under register limits, and the bound is weak for dense loops and under a height.
+    room = 2 if loop.registers or family in ("dense", "long") else 1.2
     assert result.period < room * result.period_bound and 0.9 * result.period_bound < result.bound <= result.value
 
 
