@@ -294,7 +294,7 @@ def test_ssp_with_limits_on_operator_types(reread):
         ("graphml", "</graph>", "", "<graph> of line 3 is never closed"),
         ("rcp", "1 1 5", "1 1 6", "line 7: unknown successor 6"),
         ("rcp", "3 2 0", "3 -2 0", "line 6: a demand of job 2 must not be negative"),
-        ("rcp", "3 2 0", "3000000000 2 0", "line 6: the duration is 30000, above the limit"),
+        ("rcp", "3 2 0", "3000000000 2 0", "line 6: the duration of job 2 is 3000000000, above the limit"),
         ("rcp", "5 2", "6 2", "end of file: expected the duration of job 6"),
         ("rcp", "0 0 0 0", "0 0 0 0 7", "line 10: the file goes on"),
         ("sch", "1\t1\t2\t2", "1\t3\t2\t2", "line 3: job 1 has 3 modes; multi-mode"),
