@@ -17,7 +17,6 @@ from rcmsp.limits import checked_methods, checked_seed, checked_workers
 from rcmsp.question import Question
 from rcmsp.registers import MaxRegisters
 from rcmsp.runtime.clock import Clock
-from rcmsp.search.edited import Scope
 from rcmsp.search.ledger import Ledger
 from rcmsp.search.periods import answer
 from rcmsp.search.problem import Problem
@@ -42,15 +41,18 @@ def solve(
     seed: int = 0,
     progress: Callable[[Result], None] | None = None,
     without: Iterable[str] = (),
+    variable_period: bool = False,
 ) -> Result:
     """Find the least period, unless one is given, and the best schedule of that period.
 
     `objective` is `cmax`, `weighted-sum`, `registers` or `stages`. `plain` solves the bare interval model, without
     reduction, heuristics or cuts. `progress` gets each better result on the way. `without` switches off some of the
-    `METHODS`. See docs/library.md.
+    `METHODS`. With `variable_period`, only the model in which the period is a variable seeks the least one.
+    See docs/library.md.
     """
     clock = Clock(time_limit)
-    options = Options(checked_workers(workers), checked_seed(seed), checked_methods(without, METHODS))
+    off = checked_methods(without, METHODS, variable_period)
+    options = Options(checked_workers(workers), checked_seed(seed), off, bool(variable_period))
     problem = Problem(loop, Question(objective, period, acyclic, max_stages, max_registers), plain)
     return answer(
         partial(PlainEngine if plain else TunedEngine, options=options), Ledger(problem, "cp", clock, progress)
@@ -89,12 +91,13 @@ def model(
 ) -> "EditableModel":
     """The plain model of one period, to be changed and solved. No operation starts after `horizon`.
 
-    See docs/models.md.
+    Without a period it is the model in which that is the variable `period`, which is minimised. See docs/models.md.
     """
     from cpmod.editable import EditableModel
+    from rcmsp.search.edited_period import scope_of
 
     question = Question(objective, period, acyclic, max_stages, max_registers)
-    return EditableModel(Scope(loop, question, "cp", horizon))
+    return EditableModel(scope_of(loop, question, "cp", horizon))
 
 
 def export(

@@ -3,35 +3,46 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 from cpmod.cpsat.input import ModelInput
 from cpmod.cpsat.intervals import Model
 from cpmod.cpsat.plain import add_whole_loop
 from cpmod.cpsat.sat import cp_model
-from cpmod.cpsat.solver import LARGEST_EXACT_FLOAT, new_solver, read_solution, solve_safely
+from cpmod.cpsat.solver import BARE, BY_ORDERS, LARGEST_EXACT_FLOAT, NO_LP, new_solver, read_solution, solve_safely
+from cpmod.cpsat.variable import VariableModel, variable_model
 from cpmod.deductions.folded import FoldedLoop
+from cpmod.ranges import FIRST_SEARCH
 from rcmsp import InputError, Result
 from rcmsp.limits import checked_seed, checked_workers
 from rcmsp.runtime.clock import Clock
+from rcmsp.search.budgets import GROWTH
 from rcmsp.search.edited import Scope, Solution
+from rcmsp.search.edited_period import PeriodScope
 
 # A second solve, which confirms the user's, may take these seconds and this multiple of the first one's time.
 CONFIRMATION_SECONDS, CONFIRMATION_FACTOR = 10, 5
 
 
 class EditableModel:
-    """The wrapped-interval model of one period. docs/models.md describes it.
+    """The wrapped-interval model of one period, or with the period as a variable. docs/models.md describes it.
 
     `cp` is OR-Tools' `CpModel`. `start`, `slot` and `choice` hold its variables by the names of the operations.
     """
 
-    def __init__(self, scope: Scope) -> None:
-        names, folded = scope.problem.names, FoldedLoop(scope.problem, scope.period)
-        self._scope, self.horizon = scope, scope.horizon
-        self._model = Model(replace(ModelInput.whole(folded), last=[scope.horizon] * len(names)))
-        self.objective = add_whole_loop(self._model, scope.problem, Clock())
+    def __init__(self, scope: Scope | PeriodScope) -> None:
+        self._scope, self.horizon, names = scope, scope.horizon, scope.problem.names
+        self._model: Model | VariableModel
+        if isinstance(scope, PeriodScope):
+            self._model = variable_model(scope.frame, Clock(), editable=True)
+            self.period = self.objective = self._model.period
+            self._model.cp.minimize(self.period)
+        else:
+            whole = ModelInput.whole(FoldedLoop(scope.problem, scope.period))
+            self._model, self.period = Model(replace(whole, last=[scope.horizon] * len(names))), scope.period
+            self.objective = add_whole_loop(self._model, scope.problem, Clock())
         self.cp = self._model.cp
-        self.start = dict(zip(names, self._model.start, strict=True))
+        self.start = dict(zip(names, self._model.start, strict=False))
         self.slot = {name: self._model.slot(i) for i, name in enumerate(names)}
         self.choice = {names[i]: literals for i, literals in self._model.picked.items()}
         self._built = self._rules(), self._goal()
@@ -51,9 +62,21 @@ class EditableModel:
     def solve(self, time_limit: float | None = 60, workers: int = 1, seed: int = 0) -> Result:
         """Solve the model as it stands, and verify the schedule."""
         clock = Clock(time_limit)
-        solver = new_solver(clock, num_workers=checked_workers(workers), random_seed=checked_seed(seed))
+        threads = {"num_workers": checked_workers(workers), "random_seed": checked_seed(seed)}
+        if isinstance(self._scope, PeriodScope) and self._goal() == self._built[1]:
+            return self._result(self._scope.least_period(partial(self._within_range, clock, threads), clock))
+        solver = new_solver(clock, **threads)
         solve_safely(solver, self.cp, clock)
         return self._result(self._solution(solver))
+
+    def _within_range(self, clock: Clock, threads: dict[str, int], low: int, high: int, effort: int) -> Solution:
+        model = self.cp.clone()
+        model.clear_objective()
+        model.add_linear_constraint(model.get_int_var_from_proto_index(self.objective.index), low, high)
+        settings = NO_LP | BY_ORDERS | BARE
+        solver = new_solver(clock, max_deterministic_time=FIRST_SEARCH * GROWTH**effort, **settings, **threads)
+        solve_safely(solver, model, clock)
+        return self._solution(solver)
 
     def result(self, solver: cp_model.CpSolver) -> Result:
         """The verified result of your own call of a solver on `cp`.

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING
 from cpmod.deductions.folded import FoldedLoop
 from cpmod.opening import Opening
 from cpmod.options import Options
-from cpmod.strategy import NAMES, ROWS, STEPS
+from cpmod.strategy import NAMES, RANGE_STEP, ROWS, STEPS
 from cpmod.work import History, Size
+from rcmsp.errors import ModelTooLarge
 from rcmsp.runtime.remembering import Recent
+from rcmsp.search.engine import Phase
 from rcmsp.search.ledger import Ledger
-from rcmsp.search.periods import Engine, Phase
 
 if TYPE_CHECKING:  # they need numpy, so they are imported later
     from cpmod.period import Period
@@ -21,12 +22,29 @@ if TYPE_CHECKING:  # they need numpy, so they are imported later
 HEURISTIC_ROUND = 0  # the only one that `cpmod.heuristic` gives a period
 
 
-class PlainEngine(Engine):
-    """The whole loop in one model for each period."""
+class RangeEngine(Opening):
+    """The part of both engines that decides ranges of periods."""
+
+    most_effort = 40  # more rounds than any clock allows
 
     def __init__(self, ledger: Ledger, options: Options) -> None:
-        super().__init__(ledger)
-        self.options = options
+        super().__init__(ledger, options)
+        self.only_ranges = options.variable_period
+
+    def decide_range(self, low: int, high: int, effort: int) -> bool:
+        if RANGE_STEP.name in self.options.without or self.problem.acyclic:
+            return False
+        try:
+            with self.ledger.credits.turn(RANGE_STEP.name):
+                return RANGE_STEP.run(self, low, high, effort)
+        except ModelTooLarge:
+            if self.only_ranges:
+                raise
+            return False
+
+
+class PlainEngine(RangeEngine):
+    """The whole loop in one model for each period."""
 
     def optimise(self, period: int) -> None:
         from cpmod.cpsat.plain import solve_whole
@@ -36,10 +54,8 @@ class PlainEngine(Engine):
             solve_whole(folded, self.ledger, num_workers=self.options.workers, random_seed=self.options.seed)
 
 
-class TunedEngine(Opening):
+class TunedEngine(RangeEngine):
     """The default engine. It takes the opening steps, and leaves each period that stays open to a scheduler."""
-
-    most_effort = 40  # more rounds than any clock allows
 
     def __init__(self, ledger: Ledger, options: Options) -> None:
         super().__init__(ledger, options)
@@ -82,12 +98,18 @@ class TunedEngine(Opening):
     def screen(self, period: int) -> None:
         self.take_steps(Phase.SCREEN, period)
         self._refute_self_overlap(period)
-        if not self.ledger.refuted(period):
+        if not self.ledger.refuted(period) and self.size.cycles_are_cheap:
             self._scheduler(period).take_cheap_steps()
 
     def decide(self, period: int, effort: int | None) -> None:
         """Without an effort, until the period is decided, or if it has a schedule, closed."""
         self._refute_self_overlap(period)
+        if self.problem.has_long_holds and not self.ledger.scheduled(period) and not self.ledger.refuted(period):
+            if effort is None:
+                return self.decide_fully(period)
+            effort -= RANGE_STEP.lead * self.decide_range(period, period, effort)
+            if effort < 0 or self.ledger.scheduled(period):
+                return
         if not self.ledger.refuted(period):
             self._scheduler(period).run(effort)
 

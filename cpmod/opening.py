@@ -4,14 +4,16 @@ from functools import cached_property
 
 from cpmod.deductions.counting import cmax_bound, delay_bound
 from cpmod.deductions.folded import FoldedLoop
-from cpmod.heuristics.iterative import iterative_schedule, period_without_wrap
+from cpmod.heuristics.iterative import iterative_schedule
 from cpmod.heuristics.reuse import Found, Reuse
 from cpmod.options import Options
 from cpmod.work import Size
 from rcmsp.runtime.clock import Clock
 from rcmsp.runtime.remembering import Recent
+from rcmsp.search.engine import Engine
+from rcmsp.search.frames import Recurrences
 from rcmsp.search.ledger import Ledger
-from rcmsp.search.periods import Engine
+from rcmsp.search.tabu import TabuSearch
 
 
 class Opening(Engine):
@@ -21,7 +23,7 @@ class Opening(Engine):
         super().__init__(ledger)
         self.options, self._folded = options, Recent[FoldedLoop]()
         self.beyond_limits: dict[int, Found] = {}  # by period: a first schedule that breaks a limit
-        self.has_sought_clashes = False
+        self.has_sought_clashes, self.tabu = False, TabuSearch(ledger, options.seed)
 
     @cached_property
     def size(self) -> Size:
@@ -31,6 +33,10 @@ class Opening(Engine):
         return self._folded.get(period, lambda: FoldedLoop(self.problem, period))
 
     @cached_property
+    def recurrences(self) -> Recurrences:
+        return Recurrences(self.problem, self.ledger.least)
+
+    @cached_property
     def reuse(self) -> Reuse | None:
         """`None` unless the serial schedule keeps the limits."""
         serial = self.ledger.serial
@@ -38,13 +44,8 @@ class Opening(Engine):
 
 
 def schedule_iteratively(engine: Opening, period: int) -> None:
-    """Rau's iterative modulo scheduling. Where long tables make that slow, the serial schedule is taken instead."""
-    ledger = engine.ledger
-    if not engine.size.cycles_are_cheap:
-        ledger.fall_back()
-        if ledger.start is not None:
-            return
-    folded = engine.folded(period)
+    """Rau's iterative modulo scheduling."""
+    ledger, folded = engine.ledger, engine.folded(period)
     if not folded.overlaps_itself and (found := iterative_schedule(folded, engine.clock if ledger.start else Clock())):
         _offer(engine, period, found)
 
@@ -58,16 +59,10 @@ def reuse_registers(engine: Opening, period: int) -> None:
 
 
 def _offer(engine: Opening, period: int, found: Found) -> None:
-    """Also at the shortest period at which none of its tables wraps."""
-    ledger, problem, (start, picks) = engine.ledger, engine.problem, found
-    if not problem.within_limits(period, start):
+    if engine.problem.within_limits(period, found[0]):
+        engine.ledger.offer(period, *found)
+    else:
         engine.beyond_limits = {period: found}
-        return
-    ledger.offer(period, start, picks)
-    if ledger.is_above_least(period):
-        shorter = period_without_wrap(problem, start)
-        if shorter < period and problem.within_limits(shorter, start):
-            ledger.offer(shorter, start, picks)
 
 
 def find_clashes(engine: Opening, period: int) -> None:
@@ -79,6 +74,11 @@ def find_clashes(engine: Opening, period: int) -> None:
         engine.has_sought_clashes = True
         if maximum_lags_clash(engine.ledger, engine.options.seed):
             engine.ledger.refute_below(engine.problem.ceiling + 1)
+
+
+def search_by_tabu(engine: Opening, period: int) -> None:
+    if engine.problem.has_long_holds:
+        engine.tabu.take_turn()
 
 
 def count_work(engine: Opening, period: int) -> None:

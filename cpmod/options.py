@@ -10,3 +10,4 @@ class Options:
     workers: int = 1
     seed: int = 0
     without: frozenset[str] = frozenset()
+    variable_period: bool = False  # whether that model alone seeks the period

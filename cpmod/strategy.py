@@ -6,9 +6,10 @@ import importlib
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
-from cpmod import opening
+from cpmod import opening, ranges
 from cpmod.targets import Turn
-from rcmsp.search.periods import Phase
+from rcmsp.limits import VARIABLE_PERIOD
+from rcmsp.search.engine import Phase
 from rcmsp.search.rotation import break_rotation
 
 if TYPE_CHECKING:
@@ -22,6 +23,17 @@ class Step(NamedTuple):
     name: str
     phase: Phase
     run: Callable[[opening.Opening, int], None]
+
+
+class RangeStep(NamedTuple):
+    """A step that decides a range of periods with some effort, and says whether it has tried.
+
+    Where holds are long it also goes first at each single period, and the methods of `ROWS` sit out `lead` rounds.
+    """
+
+    name: str
+    run: Callable[[opening.Opening, int, int, int], bool]
+    lead: int
 
 
 class LongTurn(NamedTuple):
@@ -61,9 +73,11 @@ STEPS = (
     Step("iterative", Phase.GUESS, opening.schedule_iteratively),
     Step("reuse", Phase.GUESS, opening.reuse_registers),
     Step("clashes", Phase.SCREEN, opening.find_clashes),
+    Step("tabu", Phase.SHORTEN, opening.search_by_tabu),
     Step("rotation", Phase.SYMMETRY, break_rotation),
     Step("counting", Phase.BOUND, opening.count_work),
 )
+RANGE_STEP = RangeStep(VARIABLE_PERIOD, ranges.decide_range, lead=2)
 ROWS = (
     Row("passes", "passes.ListPasses", Turn.once, share=0.2, cheap=True),
     Row("counting", "counting.Counting", Turn.bisecting, cheap=True),
@@ -85,8 +99,13 @@ ROWS = (
     Row("ends", "ends.Ends", Turn.upward),
     Row("plain", "sat.Plain", Turn.once, share=0.3, long_turn=LongTurn(after=0.55, by=0.8, length=0.25)),
 )
-NAMES = tuple(dict.fromkeys(each.name for each in (*STEPS, *ROWS)))
+NAMES = tuple(dict.fromkeys(each.name for each in (*STEPS, RANGE_STEP, *ROWS)))
 # The methods whose proofs rest on this engine's own code. The cross-check takes any other for shared.
 OWN_METHODS = frozenset(
-    ["model", *(row.name for row in ROWS), *(step.name for step in STEPS if step.run.__module__.startswith("cpmod."))]
+    [
+        "model",
+        RANGE_STEP.name,
+        *(row.name for row in ROWS),
+        *(step.name for step in STEPS if step.run.__module__.startswith("cpmod.")),
+    ]
 )

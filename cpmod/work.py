@@ -7,8 +7,8 @@ here can change a proved answer.
 from collections import Counter
 from dataclasses import dataclass, field
 
-from cpmod.deductions.folded import blocks
 from rcmsp.search.problem import Problem
+from rcmsp.search.tables import holds_of
 
 LOADING = 0.06  # counted against JIT code before its first turn, so that CP-SAT is first on a small loop
 PER_CYCLE = 2e-5  # to place an operation, for each cycle of its table
@@ -36,7 +36,7 @@ class Size:
     def __init__(self, problem: Problem) -> None:
         tables = Counter(table for i in problem.users for table in (problem.tables[i], *problem.choices.get(i, ())))
         self.cycles = sum(count * len(table) for table, count in tables.items())
-        self.intervals = sum(count * len(list(blocks(table))) for table, count in tables.items())
+        self.intervals = sum(count * len(holds_of(table)) for table, count in tables.items())
         self.operations = len(problem.names) if problem.counts_registers else len(problem.users)
 
     @property

@@ -12,7 +12,8 @@ from ilp.backends.solvers import Solver
 from ilp.editable import EditableModel
 from ilp.engine import TunedEngine
 from ilp.formulations import named
-from ilp.plain import Options, PlainEngine
+from ilp.plain import Options
+from ilp.ranges import RangeEngine
 from ilp.relaxation import Relaxation, solve_relaxation
 from ilp.strategy import METHODS
 from ilp.writer import write_model
@@ -46,19 +47,22 @@ def solve(
     seed: int = 0,
     progress: Callable[[Result], None] | None = None,
     without: Iterable[str] = (),
+    variable_period: bool = False,
 ) -> Result:
     """Find the least period, unless one is given, and the best schedule of that period.
 
     `formulation` is `fd`, `fds`, `fdi`, `fdd` or `me`; `solver` is `highs`, `cbc` or the name of a PuLP solver.
     `plain` solves the model as published, without reductions or a heuristic. `without` switches off some of the
-    `METHODS`. See docs/library.md.
+    `METHODS`. With `variable_period`, only the model in which the period is a variable seeks the least one.
+    See docs/library.md.
     """
     clock = Clock(time_limit)
     backend = Solver(solver, checked_workers(workers), checked_seed(seed))
-    options = Options(named(formulation, disaggregated), backend, checked_methods(without, METHODS))
+    off = checked_methods(without, METHODS, variable_period)
+    options = Options(named(formulation, disaggregated), backend, off, variable_period=bool(variable_period))
     options.solver.check()
     problem = Problem(loop, Question(objective, period, acyclic, max_stages, max_registers), plain)
-    engine = partial(PlainEngine if plain else TunedEngine, options=options)
+    engine = partial(RangeEngine if plain else TunedEngine, options=options)
     return answer(engine, Ledger(problem, formulation, clock, progress))
 
 

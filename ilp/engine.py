@@ -1,15 +1,12 @@
 """The ILP engine with its shortcuts, as the period search sees it. `strategy.py` says what it runs."""
 
-from ilp import budgets
 from ilp.modelling import Modeller, Round
 from ilp.strategy import STEPS
-from rcmsp.search.periods import Phase
+from rcmsp.search.engine import Phase
 
 
 class TunedEngine(Modeller):
     """The default engine. It takes the steps of the strategy, on models over the reduced loop."""
-
-    most_effort = budgets.MOST_ANNEALING_ROUNDS
 
     def take_steps(self, phase: Phase, period: int) -> None:
         for step in STEPS:
@@ -25,6 +22,8 @@ class TunedEngine(Modeller):
         self.take_steps(Phase.SCREEN, period)
 
     def decide(self, period: int, effort: int) -> None:
+        if self.problem.has_long_holds and self.decide_range(period, period, effort):
+            return
         if period not in self.given_up:
             self.screen(period)
             self.round = Round(effort, None if self.ledger.refuted(period) else self.any_schedule(period))

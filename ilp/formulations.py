@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 from ilp import budgets
 from ilp.backends.compat import Variable, linear
 from ilp.backends.program import Program, total
-from ilp.layout import Layout, holds_of
+from ilp.layout import Layout
 from ilp.variables import SlotVariables, TimeVariables, Variables
 from rcmsp.errors import InputError, ModelTooLarge, unknown
 from rcmsp.runtime.clock import Clock
 from rcmsp.search.problem import Value
+from rcmsp.search.tables import holds_of
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,8 @@ def build(layout: Layout, formulation: Formulation, clock: Clock, integral: bool
     """Variables, dependences, registers and objective. The caller adds the resources in one of their forms."""
     check_size(layout, formulation)
     variables = formulation.variables(Program(clock, integral), layout)
+    if layout.paired:
+        variables.pairs.add_resources(layout.paired, layout.choices, layout.capacities)
     for i, j, lag in layout.arcs:
         if formulation.structured and i not in layout.loose and j not in layout.loose:
             add_structured_dependence(variables, i, j, lag)
@@ -74,6 +77,8 @@ def add_structured_dependence(variables: Variables, i: int, j: int, lag: int) ->
 def add_resources(variables: Variables) -> None:
     """The uses that fall on a slot fit each capacity (equations 7 and 12, for whole reservation tables)."""
     layout = variables.layout
+    if layout.pairs_only:
+        return
     if layout.long_holds:
         add_resources_by_sums(variables)
         return
@@ -146,6 +151,9 @@ def add_register_file(variables: Variables, file: int) -> tuple[Variable, int]:
     most = most if limit is None else min(most, limit)
     need = program.variable(f"registers_{file}", most)
     program.note_coefficient(max(value.size for value in values.values()))
+    if layout.pairs_only:
+        variables.pairs.add_file(values.values(), need, most)
+        return need, most
     for slot in range(layout.slots):
         program.add(
             total(value.size * live_copies(variables, number, slot) for number, value in values.items()) <= need
@@ -180,11 +188,12 @@ def estimated_size(layout: Layout, formulation: Formulation) -> tuple[int, int]:
 
     # Beside its resource rows, a binary stands in its node's assignment, in the objective and in a running sum.
     rows_of_a_binary = 4
-    nonzeros = sum(size * (rows_of_a_binary + len(layout.any_use(i))) for i, size in width.items())
+    uses = {i: 0 if i in layout.loose else sum(map(len, layout.all_tables(i))) for i in width}
+    nonzeros = sum(size * (rows_of_a_binary + uses[i]) for i, size in width.items())
     for i, j, _ in layout.arcs:
         rowwise = formulation.structured and i not in layout.loose and j not in layout.loose
         nonzeros += width[i] * (summed(i) + summed(j)) if rowwise else width[i] + width[j]
-    if layout.caps or layout.counts_registers:
+    if (layout.caps or layout.counts_registers) and not layout.pairs_only:
         cost = summed if formulation.variables is SlotVariables else width.__getitem__
         nonzeros += layout.slots * sum(cost(i) + cost(j) for i, _, _, reads in layout.problem.values for j, _ in reads)
     return sum(width.values()), nonzeros

@@ -1,29 +1,12 @@
 """What a formulation is written over: nodes with windows, arcs and an objective, at one period."""
 
-from collections.abc import Callable, Iterator, Mapping
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from itertools import groupby
-from typing import NamedTuple
 
 from rcmsp.search.horizon import latest_starts
 from rcmsp.search.problem import Caps, Problem
-from rcmsp.search.units import Table
-
-
-class Hold(NamedTuple):
-    """Consecutive cycles in which a node holds one resource."""
-
-    node: int
-    offset: int
-    length: int
-
-
-def holds_of(table: Table) -> Iterator[tuple[int, int, int, int]]:
-    """Each run of cycles with the same amount: resource, offset, length and amount."""
-    numbered = enumerate(sorted(table))
-    for (resource, _, amount), run in groupby(numbered, lambda use: (use[1][0], use[1][1] - use[0], use[1][2])):
-        offsets = [offset for _, (_, offset, _) in run]
-        yield resource, offsets[0], len(offsets), amount
+from rcmsp.search.tables import Table, last_offset
 
 
 @dataclass
@@ -51,12 +34,14 @@ class Layout:
     reduced: bool = False  # rows that the windows imply may be left out
     long_holds: bool = False  # whether the rows of resources, and the branching, use running sums of the binaries
     cliques: bool = False  # whether conflicts between two operations get rows of their own
-    exclusive: list[list[Hold]] = field(default_factory=list)  # beside the tables: no two of a list share a slot
+    paired: Mapping[int, Table] = field(default_factory=dict)  # beside the tables: what rows between pairs keep
+    pairs_only: bool = False  # whether those also keep the choices and the register files, so that all nodes are loose
+    lag: Callable[[int, int], float] = lambda i, j: -math.inf  # a known lower bound on σ_j − σ_i
     shared: list[list[list[int]]] = field(default_factory=list)  # if given, by slot: all sets of several that fit
 
-    def any_use(self, i: int) -> Table:
-        """The uses of a node under all of its choices together."""
-        return sum(self.choices.get(i, ()), self.tables.get(i, ()))
+    def all_tables(self, i: int) -> list[Table]:
+        """The table of a node, and what each of its choices adds."""
+        return [self.tables.get(i, ()), *self.choices.get(i, ())]
 
     @property
     def end(self) -> int:
@@ -67,7 +52,7 @@ class Layout:
         """The slots that can hold anything. Without overlap they end with the longest table of the last start."""
         if not self.problem.acyclic:
             return self.period
-        ends = (window[-1] + max((c for _, c, _ in self.any_use(i)), default=0) for i, window in self.windows.items())
+        ends = (window[-1] + last_offset(self.all_tables(i)) for i, window in self.windows.items())
         return min(self.period, max(ends) + 1)
 
 

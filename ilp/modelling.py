@@ -7,8 +7,9 @@ from typing import NamedTuple
 from ilp import budgets
 from ilp.backends.solvers import Outcome
 from ilp.formulations import estimated_size
-from ilp.layout import Layout, holds_of
-from ilp.plain import Options, PlainEngine
+from ilp.layout import Layout
+from ilp.plain import Options
+from ilp.ranges import RangeEngine
 from ilp.shortcuts.conflicts import has_weak_rows
 from ilp.shortcuts.lifetimes import LifetimeProgram, within_caps
 from ilp.shortcuts.pairs import with_pairs
@@ -17,6 +18,8 @@ from ilp.shortcuts.sharing import with_sharing
 from ilp.shortcuts.warm_start import WarmStart, rounds_before
 from rcmsp.runtime.remembering import Recent
 from rcmsp.search.ledger import Ledger
+from rcmsp.search.tables import holds_of
+from rcmsp.search.tabu import TabuSearch
 
 
 class Round(NamedTuple):
@@ -26,14 +29,14 @@ class Round(NamedTuple):
     layout: Layout | None
 
 
-class Modeller(PlainEngine):
+class Modeller(RangeEngine):
     """The part of the tuned engine that its steps work on: the models, and what is remembered between steps."""
 
     def __init__(self, ledger: Ledger, options: Options) -> None:
         super().__init__(ledger, options)
         self._reduction: Reduction | None = None
         self._warm_starts, self._capped = Recent[WarmStart](), Recent[Layout | None]()
-        self.round = Round(0, None)
+        self.round, self.tabu = Round(0, None), TabuSearch(ledger, options.solver.seed)
         self.given_up: set[int] = set()  # periods, as in the next two
         self.passed_pattern: set[int] = set()
         self.passed_pairs: set[int] = set()
@@ -80,7 +83,7 @@ class Modeller(PlainEngine):
     def refined(self, layout: Layout, *names: str) -> Layout:
         """All refinements concern the rows of slots, which feasible sets and rows between pairs replace."""
         for name in names:
-            if self.uses(name) and not self.options.formulation.feasible_sets and not layout.exclusive:
+            if self.uses(name) and not self.options.formulation.feasible_sets and not layout.paired:
                 layout = REFINEMENTS[name](layout, self.reduction(layout.period))
         return layout
 
@@ -91,7 +94,7 @@ class Modeller(PlainEngine):
         return estimated_size(self.refined(layout, "pairs"), self.options.formulation)[1]
 
     def is_paired(self, layout: Layout | None) -> bool:
-        return layout is not None and bool(self.refined(layout, "pairs").exclusive)
+        return layout is not None and bool(self.refined(layout, "pairs").paired)
 
     def annealing_rounds(self, layout: Layout | None) -> int:
         """How many take about as long as this model would to start."""

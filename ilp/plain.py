@@ -11,11 +11,10 @@ from ilp.layout import Layout, published
 from ilp.pricing.branching import BranchAndPrice
 from ilp.pricing.feasible_sets import FeasibleSets, add_feasible_sets
 from ilp.shortcuts.conflicts import Conflicts
-from ilp.shortcuts.pairs import add_pairs
 from ilp.shortcuts.sharing import add_sharing
 from rcmsp.runtime.credits import method
+from rcmsp.search.engine import Engine
 from rcmsp.search.ledger import Ledger
-from rcmsp.search.periods import Engine
 
 
 @dataclass(frozen=True)
@@ -29,6 +28,7 @@ class Options:
     solver: Solver
     without: frozenset[str] = frozenset()
     most_sets: int | None = None
+    variable_period: bool = False  # whether that model alone seeks the period
 
 
 class PlainEngine(Engine):
@@ -79,7 +79,7 @@ class PlainEngine(Engine):
         variables = build(layout, formulation, self.clock, integral=not pricing)
         program, optimising = variables.program, bool(layout.costs or layout.counts_registers or layout.counts_stages)
         # The LP of a weighted sum is nearly whole, so probing takes longer than all the rest.
-        program.probing = not (layout.reduced and problem.objective == "weighted-sum" and not layout.exclusive)
+        program.probing = not (layout.reduced and problem.objective == "weighted-sum" and not layout.paired)
 
         # There the LP is slow and weak, while annealing has mostly found the best schedule already.
         program.branches_early = ledger.scheduled(layout.period) and (layout.long_holds or layout.by_recurrence)
@@ -95,7 +95,6 @@ class PlainEngine(Engine):
 
         if family is None:
             add_resources(variables)
-            add_pairs(variables)
             add_sharing(variables)
             if layout.cliques:
                 Conflicts(layout, self.clock).add_to(variables)

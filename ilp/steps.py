@@ -80,6 +80,11 @@ def solve_for_any(engine: Modeller, period: int) -> None:
         engine.given_up.add(period)
 
 
+def search_by_tabu(engine: Modeller, period: int) -> None:
+    if engine.problem.has_long_holds:
+        engine.tabu.take_turn()
+
+
 def count_end(engine: Modeller, period: int, cover: Cover | None = None) -> None:
     if engine.problem.objective in ("cmax", "stages"):
         end = counted_end(engine.reduction(period), cover)

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 from ilp import steps
 from ilp.modelling import REFINEMENTS, Modeller
+from rcmsp.limits import VARIABLE_PERIOD
 from rcmsp.schedule import OBJECTIVES
-from rcmsp.search.periods import Phase
+from rcmsp.search.engine import Phase
 from rcmsp.search.rotation import break_rotation
 
 MODEL = "model"  # the formulation itself, which cannot be switched off
@@ -29,6 +30,7 @@ STEPS = (
     Step("cliques", Phase.DECIDE, steps.refute_by_pattern),
     Step("annealing", Phase.DECIDE, steps.anneal_for_any),
     Step(MODEL, Phase.DECIDE, steps.solve_for_any),
+    Step("tabu", Phase.SHORTEN, steps.search_by_tabu),
     Step("rotation", Phase.SYMMETRY, break_rotation),
     Step("counting", Phase.BOUND, steps.count_end, BY_END),
     Step("counting", Phase.OPTIMISE, steps.count_along_paths),
@@ -39,6 +41,8 @@ STEPS = (
     Step(MODEL, Phase.OPTIMISE, steps.close_gap),
 )
 # Every model that a step solves is first given the `REFINEMENTS`.
-METHODS = tuple(name for name in dict.fromkeys([*(step.name for step in STEPS), *REFINEMENTS]) if name != MODEL)
+METHODS = tuple(
+    name for name in dict.fromkeys([*(step.name for step in STEPS), VARIABLE_PERIOD, *REFINEMENTS]) if name != MODEL
+)
 # The methods whose proofs rest on this engine's own code. The cross-check takes any other for shared.
-OWN_METHODS = frozenset(step.name for step in STEPS if step.run.__module__.startswith("ilp."))
+OWN_METHODS = frozenset(step.name for step in STEPS if step.run.__module__.startswith("ilp.")) | {VARIABLE_PERIOD}

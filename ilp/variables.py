@@ -2,11 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 
 from ilp import budgets
 from ilp.backends.compat import Expression, Variable, linear
 from ilp.backends.program import Program
 from ilp.layout import Layout
+from ilp.pairwise import PairRows, Period
 
 
 class Variables(ABC):
@@ -40,8 +42,12 @@ class Variables(ABC):
 
     def _add_choices(self, i: int, count: int) -> None:
         """u_i^{k,τ} is 1 if i starts in slot τ with choice k. Whole starts and whole picks make it whole."""
-        program, slots = self.program, [time % self.period for time in self.layout.windows[i][: self.period]]
+        program = self.program
         self.picked[i] = [program.variable(f"c_{i}_{k}", 1) for k in range(count)]
+        if i in self.layout.loose:
+            program.add(linear((picked, 1) for picked in self.picked[i]) == 1)
+            return
+        slots = [time % self.period for time in self.layout.windows[i][: self.period]]
         shares = [
             {slot: program.variable(f"u_{i}_{k}_{slot}", 1, integer=False) for slot in slots} for k in range(count)
         ]
@@ -51,6 +57,16 @@ class Variables(ABC):
         for picked, share in zip(self.picked[i], shares, strict=True):
             program.add(linear((variable, 1) for variable in share.values()) == picked)
         self.picked_in_slot[i] = shares
+
+    @cached_property
+    def pairs(self) -> PairRows:
+        windows, period = self.layout.windows, Period(self.program, self.period, self.period, varies=False)
+        known = self.layout.lag
+
+        def lag(i: int, j: int) -> int:
+            return int(max(windows[j][0] - windows[i][-1], known(i, j))) if i != j else 0
+
+        return PairRows(self.program, period, self.start, lag, self.picked)
 
     @staticmethod
     @abstractmethod

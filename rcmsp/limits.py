@@ -17,6 +17,7 @@ TIME = 10**15  # start times add up many latencies, and stay exact as floats
 LISTED_CYCLES = 10_000  # a longer row of a reservation table is stored as its blocks alone
 ALL_TABLE_CYCLES = 5_000_000  # that are listed; a longer row counts once for each block
 CHOICES = 1000
+VARIABLE_PERIOD = "variable-period"  # the name of a method of each engine
 
 
 def without_numpy(value: Any) -> Any:
@@ -54,11 +55,13 @@ def checked_seed(seed: int) -> int:
     return whole(seed, "seed", 0)
 
 
-def checked_methods(names: Iterable[str], known: Sequence[str]) -> frozenset[str]:
+def checked_methods(names: Iterable[str], known: Sequence[str], variable_period: bool = False) -> frozenset[str]:
     chosen = [names] if isinstance(names, str) else list(names)
     for name in chosen:
         if name not in known:
             raise InputError(unknown("method", name, known))
+    if variable_period and VARIABLE_PERIOD in chosen:
+        raise InputError(f"the method {VARIABLE_PERIOD} cannot both seek the period alone and be switched off")
     return frozenset(chosen)
 
 

@@ -173,7 +173,7 @@ def period_of(loop, period, objective="cmax", counts=True):
     """What the CP engine knows of one period; `None` where the usual bounds refute that."""
     if period < max(rcmsp.resource_bound(loop), rcmsp.recurrence_bound(loop)):
         return None
-    problem = Problem(loop, Question(objective))
+    problem = Problem(loop, Question(objective, period))
     folded = FoldedLoop(problem, period)
     return None if folded.overlaps_itself else Period(folded, Ledger(problem, "cp", Clock()), Size(problem), counts)
 

@@ -16,8 +16,7 @@ from itertools import combinations_with_replacement, pairwise, permutations
 from cpmod.cpsat.intervals import Model
 from cpmod.cpsat.sat import cp_model
 from cpmod.cpsat.solver import Solvable
-from rcmsp.search.tables import uses_by_resource
-from rcmsp.search.units import Table
+from rcmsp.search.tables import Table, uses_by_resource
 
 Differences = Mapping[tuple[int, int], frozenset[int]]  # by two nodes: the second's slot less the first's
 

@@ -12,10 +12,9 @@ from cpmod.cpsat.input import ModelInput
 from cpmod.cpsat.intervals import Model
 from cpmod.cpsat.sat import cp_model
 from rcmsp.runtime.clock import Clock
-from rcmsp.search.cover import vectors
+from rcmsp.search.cover import first_demand
 from rcmsp.search.knapsack import Knapsack
-from rcmsp.search.tables import last_offset, loads_of
-from rcmsp.search.units import Table
+from rcmsp.search.tables import Table, last_offset, loads_of
 
 MOST_BINARIES = 60_000  # more take longer to build than they save
 SETS_PER_NODE = 6  # feasible sets on average, up to which the partition into slots is modelled
@@ -96,7 +95,7 @@ def _few_sets(
         return None
     if all(len(tables[i]) == 1 and tables[i][0][2] == 1 for i in users):  # unit demands pack without waste
         return None
-    demands = [vectors(tables[i], len(capacities))[0] for i in users]
+    demands = [first_demand(tables[i], len(capacities)) for i in users]
     sets = Knapsack(demands, capacities).sets(per_node * len(users), maximal=False)
     return None if sets is None else [[users[k] for k in members] for members in sets]
 

@@ -12,8 +12,7 @@ from collections import defaultdict
 from cpmod.cpsat.input import ModelInput
 from cpmod.cpsat.sat import cp_model
 from cpmod.cpsat.steps import Steps
-from cpmod.deductions.folded import blocks
-from rcmsp.search.tables import last_offset, loads_of
+from rcmsp.search.tables import holds_of, last_offset, loads_of
 
 
 def horizon(given: ModelInput) -> int:
@@ -28,7 +27,7 @@ def ends_model(given: ModelInput, width: int) -> Steps:
     steps = Steps(given, sorted({*range(width + 1), *range(end - width - longest, end + 1)}))
     held: dict[tuple[int, int], list[cp_model.LinearExpr]] = defaultdict(list)  # by resource and slot
     for i, table in enumerate(given.tables):
-        for resource, offset, length, amount in blocks(table):
+        for resource, offset, length, amount in holds_of(table):
             for cycle in cycles:
                 if given.first[i] + offset <= cycle < given.last[i] + offset + length:
                     holding = steps.within(i, cycle - offset - length + 1, cycle - offset + 1)

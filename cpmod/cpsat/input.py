@@ -10,7 +10,7 @@ from cpmod.deductions.reduced import EXACT_IN_SINGLES, Matrix, ReducedLoop
 from rcmsp.runtime.clock import Clock
 from rcmsp.search.horizon import latest_starts
 from rcmsp.search.paths import Lag
-from rcmsp.search.units import Table
+from rcmsp.search.tables import Table
 
 
 @dataclass

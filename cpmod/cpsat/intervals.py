@@ -7,9 +7,8 @@ from collections import defaultdict
 from cpmod.cpsat.input import ModelInput
 from cpmod.cpsat.sat import cp_model
 from cpmod.cpsat.solver import Solvable
-from cpmod.deductions.folded import blocks
 from rcmsp.errors import ModelTooLarge
-from rcmsp.search.units import Table
+from rcmsp.search.tables import Table, holds_of
 
 LATEST_START = 2**50  # CP-SAT's sums of times must stay within 64 bits
 
@@ -67,7 +66,7 @@ def add_wrapped_intervals(model: Model) -> None:
     for i, choices in given.choices.items():
         tables += [(i, table, picked) for table, picked in zip(choices, model.picked[i], strict=True)]
     for i, table, picked in tables:
-        for resource, offset, length, amount in blocks(table):
+        for resource, offset, length, amount in holds_of(table):
             may_wrap = model.last_slot(i) + offset + length > given.period
             for shift in (offset, offset - given.period) if may_wrap else (offset,):
                 if picked is None:
@@ -76,12 +75,12 @@ def add_wrapped_intervals(model: Model) -> None:
                     interval = model.cp.new_optional_fixed_size_interval_var(model.slot(i) + shift, length, picked, "")
                 held[resource].append((interval, amount))
     for resource, pairs in held.items():
-        _add_capacity(model, pairs, given.capacities[resource])
+        add_capacity(model.cp, pairs, given.capacities[resource])
 
 
-def _add_capacity(model: Model, pairs: list[tuple[cp_model.IntervalVar, int]], capacity: int) -> None:
+def add_capacity(cp: cp_model.CpModel, pairs: list[tuple[cp_model.IntervalVar, int]], capacity: int) -> None:
     intervals, amounts = [interval for interval, _ in pairs], [amount for _, amount in pairs]
     if 2 * min(amounts) > capacity >= max(amounts):  # each fits alone, and no two together
-        model.cp.add_no_overlap(intervals)
+        cp.add_no_overlap(intervals)
     else:
-        model.cp.add_cumulative(intervals, amounts, capacity)
+        cp.add_cumulative(intervals, amounts, capacity)

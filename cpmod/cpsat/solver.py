@@ -22,6 +22,13 @@ LARGEST_EXACT_FLOAT = 2**53 - 1
 BARE: dict[str, Any] = {"cp_model_presolve": False, "cp_model_probing_level": 0, "symmetry_level": 0}
 LIGHT_PRESOLVE = {"cp_model_presolve": True, "max_presolve_iterations": 1, "symmetry_level": 2}
 NO_LP = {"linearization_level": 0}
+# Where orders have literals of their own, CP-SAT's ways of finding and using them cost more than they gain.
+BY_ORDERS = {
+    "use_precedences_in_disjunctive_constraint": False,
+    "max_size_to_create_precedence_literals_in_disjunctive": 0,
+    "transitive_precedences_work_limit": 0,
+    "use_sat_inprocessing": False,
+}
 LAZY_LP = {"linearization_level": 1}
 WHOLE_LP = {"linearization_level": 2, "add_lp_constraints_lazily": False, "root_lp_iterations": 100_000}
 

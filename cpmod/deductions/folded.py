@@ -1,36 +1,16 @@
 """The whole loop at one period, with its tables folded modulo that period."""
 
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 
 from rcmsp.search.cover import Cover
 from rcmsp.search.horizon import latest_starts
 from rcmsp.search.paths import Lag
 from rcmsp.search.problem import Problem
-from rcmsp.search.units import Table, joined
+from rcmsp.search.tables import Table, fits, fold, joined
 
 REDUCED_NODES = 700  # closing the lags between nodes is cubic in their number
 REDUCED_CELLS = 8_000_000  # nodes × operations, for the longest paths from each node
-
-
-def fold(table: Table, period: int) -> Table:
-    """A use longer than the period overlaps itself, so the amounts of one slot add up."""
-    if all(offset < period for _, offset, _ in table):
-        return table
-    amounts: Counter[tuple[int, int]] = Counter()
-    for resource, offset, amount in table:
-        amounts[resource, offset % period] += amount
-    return tuple(sorted((resource, offset, amount) for (resource, offset), amount in amounts.items()))
-
-
-def blocks(table: Table) -> Iterator[tuple[int, int, int, int]]:
-    """Runs of one amount on one resource, as resource, offset, length, amount."""
-    first = 0
-    for k, (resource, offset, amount) in enumerate(table):
-        if k + 1 == len(table) or table[k + 1] != (resource, offset + 1, amount):
-            yield resource, table[first][1], k + 1 - first, amount
-            first = k + 1
 
 
 class FoldedLoop:
@@ -44,15 +24,12 @@ class FoldedLoop:
         self.choices = {i: tuple(fold(table, period) for table in each) for i, each in problem.choices.items()}
         self.heads = problem.graph.earliest(period)
         # The whole tables that an operation may hold, by pick. A table that collides with itself is no option.
-        alone = {table: {0: table} if self._fits(table) else {} for table in folded.values()}
+        alone = {table: {0: table} if fits(table, self.capacities) else {} for table in folded.values()}
         self.options = [alone[table] for table in self.tables]
         for i, each in self.choices.items():
             whole = (joined(self.tables[i], choice) for choice in each)
-            self.options[i] = {pick: table for pick, table in enumerate(whole) if self._fits(table)}
+            self.options[i] = {pick: table for pick, table in enumerate(whole) if fits(table, self.capacities)}
         self.overlaps_itself = not all(self.options)
-
-    def _fits(self, table: Table) -> bool:
-        return all(amount <= self.capacities[resource] for resource, _, amount in table)
 
     @cached_property
     def tails(self) -> list[int]:
@@ -73,10 +50,7 @@ class FoldedLoop:
         if cover is None:
             return self.capacities, self.tables
         extra = len(self.capacities)
-        widened = {
-            table: fold(table + tuple((extra, *use) for use in cover.uses(table, extra)), self.period)
-            for table in set(self.problem.tables)
-        }
+        widened = {table: fold(cover.widened(table, extra), self.period) for table in set(self.problem.tables)}
         return [*self.capacities, cover.capacity], [widened[table] for table in self.problem.tables]
 
     def settle(self, times: dict[int, int]) -> list[int]:

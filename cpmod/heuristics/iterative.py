@@ -4,9 +4,8 @@ import heapq
 from functools import cache
 
 from cpmod.deductions.folded import FoldedLoop
-from cpmod.heuristics.reservations import Reservations
+from cpmod.heuristics.reservations import reservations_for
 from rcmsp.runtime.clock import Clock
-from rcmsp.search.problem import Problem
 from rcmsp.search.units import Picks
 
 BUDGET_RATIO = 3  # placements for each operation, as Rau advises
@@ -17,7 +16,7 @@ SPARE_EVICTIONS, OPERATIONS_PER_EVICTION = 60, 20
 def iterative_schedule(folded: FoldedLoop, clock: Clock) -> tuple[list[int], Picks] | None:
     """Place the most urgent operation in its first free cycle, and take back whatever that disturbs."""
     problem, period = folded.problem, folded.period
-    table = Reservations(folded.capacities, period)
+    table = reservations_for(folded)
     pack = cache(table.pack)
     packed = {i: {pick: pack(uses) for pick, uses in folded.options[i].items()} for i in problem.users}
     picks, leaving = {}, problem.graph.leaving
@@ -63,10 +62,3 @@ def iterative_schedule(folded: FoldedLoop, clock: Clock) -> tuple[list[int], Pic
         return time, picks
     drift = min((time[i] - folded.heads[i] for i in problem.users), default=0)
     return folded.settle({i: time[i] - drift for i in problem.users}), picks
-
-
-def period_without_wrap(problem: Problem, start: list[int]) -> int:
-    """A period for these starts at which no two iterations hold resources at once, and all carried arcs fit."""
-    times = [start[i] + offset for i in problem.users for table in problem.options(i) for _, offset, _ in table] or [0]
-    carried = (-((start[j] - start[i] - latency) // distance) for i, j, latency, distance in problem.arcs if distance)
-    return max(max(times) - min(times) + 1, max(carried, default=1))

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from cpmod.deductions.reduced import FAR, Matrix, ReducedLoop
-from cpmod.heuristics.reservations import Packed, Reservations
+from cpmod.heuristics.reservations import Packed, reservations_for
 from rcmsp.search.units import Picks
 
 PASS_NOISES = (1, 1, 2, 4)  # cycles of noise on the priorities at a fresh start; mostly a little
@@ -24,7 +24,7 @@ class Passes:
     def __init__(self, reduced: ReducedLoop, seed: int) -> None:
         self._reduced = reduced
         self._random = np.random.default_rng(seed)
-        self._table = Reservations(reduced.capacities, reduced.period)
+        self._table = reservations_for(reduced.folded, reduced.capacities)
         self._packed = {backward: self._options(backward) for backward in (False, True)}
         self._picks: dict[int, int] = {}
         self._lags = {False: reduced.lag, True: reduced.lag.T.copy()}

@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from cpmod.deductions.folded import blocks
-from rcmsp.search.tables import bit_fields
-from rcmsp.search.units import Table
+from cpmod.deductions.folded import FoldedLoop
+from rcmsp.search.tables import Holds, Table, bit_fields, holds_of
+from rcmsp.search.timetable import Timetable
 
 SCANNED_PROBES = 10  # trying all at once pays only for windows this many times longer than the probes
 PROBES = 48  # cycles tried one by one, before all the rest are tried at once
@@ -15,8 +15,14 @@ SCANNED_CELLS = 20_000_000  # resources × period, for the memory of that scan
 class Packed(NamedTuple):
     """A reservation table in the form in which it is tested against the slots."""
 
-    cells: tuple[tuple[int, int], ...]  # an offset, and the amounts of all resources in one integer
-    uses: Table
+    holds: Holds
+    cells: tuple[tuple[int, int], ...] = ()  # an offset, and the amounts of all resources in one integer
+    uses: Table = ()
+
+
+def _holds(table: Table, backward: bool) -> Holds:
+    holds = holds_of(table)
+    return tuple((r, 1 - offset - cycles, cycles, amount) for r, offset, cycles, amount in holds) if backward else holds
 
 
 class Reservations:
@@ -36,7 +42,7 @@ class Reservations:
         amounts: dict[int, int] = {}
         for resource, offset, amount in uses:
             amounts[offset] = amounts.get(offset, 0) + (amount << self._width * resource)
-        return Packed(tuple(amounts.items()), uses)
+        return Packed(_holds(table, backward), tuple(amounts.items()), uses)
 
     def clear(self) -> None:
         for record in (self._load, self._holders, self._placed, self._rooms):
@@ -58,7 +64,7 @@ class Reservations:
         import numpy as np  # a small loop never gets here
 
         fits = np.ones(period, dtype=bool)
-        for resource, offset, length, amount in blocks(tuple(sorted(packed.uses))):
+        for resource, offset, length, amount in packed.holds:
             free = self._room(resource) >= amount
             covered = 1  # `free` holds for so many cycles from each slot on
             while covered < length:
@@ -119,3 +125,44 @@ class Reservations:
                 fields = overloaded - (overloaded >> (self._width - 1))
                 return next(owner for owner, held in self._holders[slot].items() if held & fields)
         return None
+
+
+class BlockReservations(Reservations):
+    """The same interface on a timetable, whose cost does not grow with the lengths of the holds."""
+
+    def __init__(self, capacities: Sequence[int], period: int) -> None:
+        super().__init__(capacities, period)
+        self._timetable = Timetable(capacities, period)
+
+    def pack(self, table: Table, backward: bool = False) -> Packed:
+        return Packed(_holds(table, backward))
+
+    def clear(self) -> None:
+        self._placed, self._timetable = {}, Timetable(self.capacities, self.period)
+
+    def first_fit(self, packed: Packed, first: int, last: int) -> int | None:
+        return self._timetable.first_fit(packed.holds, first, last)
+
+    def hold(self, owner: int, packed: Packed, time: int) -> None:
+        self._placed[owner] = packed, time
+        self._timetable.add(packed.holds, time)
+
+    def release(self, owner: int) -> None:
+        packed, time = self._placed.pop(owner)
+        self._timetable.add(packed.holds, time, -1)
+
+    def rival(self, packed: Packed, time: int) -> int | None:
+        if (conflict := self._timetable.conflict(packed.holds, time)) is None:
+            return None
+        resource, slot, _ = conflict
+        return next(
+            owner
+            for owner, (other, start) in self._placed.items()
+            for held, offset, cycles, _ in other.holds
+            if held == resource and (slot - start - offset) % self.period < cycles
+        )
+
+
+def reservations_for(folded: FoldedLoop, capacities: Sequence[int] | None = None) -> Reservations:
+    kind = BlockReservations if folded.problem.has_long_holds else Reservations
+    return kind(capacities or folded.capacities, folded.period)

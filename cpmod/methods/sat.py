@@ -7,12 +7,24 @@ from contextlib import suppress
 from typing import Any
 
 from cpmod.cpsat import cuts, goals
+from cpmod.cpsat.disjunctions import Shop, add_disjunctions
 from cpmod.cpsat.input import ModelInput
 from cpmod.cpsat.intervals import Model, add_dependences, add_wrapped_intervals
 from cpmod.cpsat.plain import solve_whole
 from cpmod.cpsat.registers import add_registers
 from cpmod.cpsat.sat import cp_model
-from cpmod.cpsat.solver import BARE, LAZY_LP, LIGHT_PRESOLVE, NO_LP, WHOLE_LP, Outcome, Solvable, Verdict, run
+from cpmod.cpsat.solver import (
+    BARE,
+    BY_ORDERS,
+    LAZY_LP,
+    LIGHT_PRESOLVE,
+    NO_LP,
+    WHOLE_LP,
+    Outcome,
+    Solvable,
+    Verdict,
+    run,
+)
 from cpmod.deductions.folded import FoldedLoop
 from cpmod.methods.base import Method
 from cpmod.query import Query, Windows
@@ -54,6 +66,9 @@ class Intervals(Method):
         add_dependences(model)
         add_wrapped_intervals(model)
         cuts.add_partition(model)
+        if self.problem.has_long_holds:
+            shop = Shop(given.tables, given.capacities, given.first, given.last, given.period)
+            add_disjunctions(model, shop, given.period)
         return model, add_registers(model, self.problem.values, query.caps) if query.caps else None
 
     def budget(self, building: float) -> float:
@@ -64,6 +79,7 @@ class Intervals(Method):
         building = self.period.size.of_model(self.period.nodes)
         search = self.budget(building) * GROWTH**effort
         settings = BARE | parameters | {"random_seed": self.seed + effort, "num_workers": 1}
+        settings |= BY_ORDERS if self.problem.has_long_holds else {}
         outcome = run(model, self.ledger, windows.offer, search, **settings)
         self.used += (
             PER_CONSTRAINT * len(model.cp.proto.constraints) + building + PER_DETERMINISTIC_SECOND * outcome.work

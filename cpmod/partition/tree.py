@@ -14,7 +14,7 @@ from cpmod.partition import records
 from cpmod.partition.records import Record
 from rcmsp.runtime import jit
 from rcmsp.runtime.remembering import Recent
-from rcmsp.search.cover import vectors
+from rcmsp.search.cover import first_demand
 from rcmsp.search.knapsack import Knapsack
 
 FREED = (0.5, 0.9)  # the share of the slots that a neighbourhood frees, at random in this range
@@ -108,7 +108,7 @@ class Partitions:
             return None
         apart = np.ceil(lag / reduced.period) > np.floor(-lag.T / reduced.period)
         excludes = [sum(1 << int(j) for j in np.flatnonzero(row)) for row in apart]
-        demands = [vectors(table, len(reduced.capacities))[0] for table in reduced.tables]
+        demands = [first_demand(table, len(reduced.capacities)) for table in reduced.tables]
         sets = Knapsack(demands, reduced.capacities, excludes).sets(records.SETS, maximal=False)
         if sets is None or max(map(len, sets)) > records.MEMBERS:
             return None

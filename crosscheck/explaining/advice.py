@@ -8,6 +8,7 @@ from rcmsp import Instance, Result
 from rcmsp.errors import in_a_list
 from rcmsp.frontend.programs.provenance import Remedy, provenance_of
 from rcmsp.frontend.programs.timing import OF_ARRAY
+from rcmsp.rows import work_of
 from rcmsp.runtime.clock import Clock
 
 
@@ -97,5 +98,5 @@ def _cycles_on_ports(loop: Instance, array: str) -> int:
     for operation in loop.operations:
         for resource, row in operation.holds().items():
             if resource.partition(OF_ARRAY)[2].partition("[")[0] == array:
-                load[resource] += sum(row)
+                load[resource] += work_of(row)
     return max((-(-total // max(1, loop.resources[resource])) for resource, total in load.items()), default=0)

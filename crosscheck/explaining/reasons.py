@@ -8,11 +8,13 @@ from functools import partial
 from rcmsp import Dependence, errors
 from rcmsp.errors import shown
 from rcmsp.operation import resources_of
+from rcmsp.rows import Row
 from rcmsp.runtime.clock import Clock, OutOfTime
 from rcmsp.search import bounds
-from rcmsp.search.cover import find_cover, vectors
+from rcmsp.search.cover import find_cover
 from rcmsp.search.paths import PositiveCycle
 from rcmsp.search.problem import Problem
+from rcmsp.search.tables import fold, holds_of, last_offset, loads_of, table_of
 
 MOST_NAMES = 64
 
@@ -96,7 +98,7 @@ def _resources(problem: Problem, period: int) -> Iterator[Reason]:
         if load <= capacity * period or any(smaller <= set(members[r]) for smaller in saturated):
             continue
         saturated.append(set(members[r]))
-        users = [i for i in problem.users if any(use[0] == r for use in problem.tables[i])]
+        users = [i for i in problem.users if loads_of([problem.tables[i]])[r]]
         holders, least = listed(problem.names[i] for i in users), -(-load // capacity)
         if len(members[r]) == 1:
             text = (
@@ -143,15 +145,17 @@ def _recurrence(problem: Problem, period: int) -> Iterator[Reason]:
     yield Reason("recurrence", "\n  ".join(lines), dependences=dependences)
 
 
+def _peak_in_a_slot(row: Row, period: int) -> int:
+    folded = fold(table_of(tuple((0, *block) for block in row.blocks)), period)
+    return max(amount for _, _, _, amount in holds_of(folded))
+
+
 def _overlaps(problem: Problem, period: int) -> Iterator[Reason]:
     capacity = problem.loop.resources
     for operation in problem.loop.operations:
         overloads = []
         for choice in range(len(operation.choices) or 1):
-            needs = {
-                key: max(sum(row[slot::period]) for slot in range(min(period, len(row))))
-                for key, row in operation.holds(choice).items()
-            }
+            needs = {key: _peak_in_a_slot(row, period) for key, row in operation.holds(choice).items()}
             overloads.append([(key, need) for key, need in needs.items() if need > capacity[key]])
         if all(overloads):
             resource, need = overloads[0][0]
@@ -172,10 +176,10 @@ def _packing(problem: Problem, period: int, clock: Clock) -> Iterator[Reason]:
     if cover is None or cover.bound <= period:
         return
     count = len(problem.capacities)
-    shares = {i: sum(amount for _, amount in cover.uses(problem.tables[i], count)) for i in problem.users}
+    shares = {i: loads_of([cover.widened(problem.tables[i], count)])[count] for i in problem.users}
     shares = {i: share for i, share in shares.items() if share}
     uses = {name: holders for name in problem.loop.resources if (holders := _holders(problem, name, shares))}
-    if set(shares.values()) == {cover.capacity} and all(len(vectors(problem.tables[i], count)) == 1 for i in shares):
+    if set(shares.values()) == {cover.capacity} and not last_offset(problem.tables[i] for i in shares):
         text = (
             f"No two of these {len(shares)} operations can share a slot, since any two overload a resource, so the "
             f"period is at least {cover.bound}:\n  {listed(problem.names[i] for i in shares)}"

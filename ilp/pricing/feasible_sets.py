@@ -10,7 +10,8 @@ from ilp.layout import Layout
 from ilp.variables import Variables
 from rcmsp.errors import ModelTooLarge
 from rcmsp.runtime.clock import Clock
-from rcmsp.search.knapsack import Demand, Knapsack
+from rcmsp.search.knapsack import Knapsack
+from rcmsp.search.tables import Demand
 
 
 @dataclass(frozen=True)
@@ -97,7 +98,7 @@ class FeasibleSets:
 
 def _parts(layout: Layout, i: int, choice: int | None) -> list[Part]:
     folded: dict[int, list[int]] = {}
-    for resource, offset, amount in layout.tables.get(i, ()) + (() if choice is None else layout.choices[i][choice]):
+    for resource, offset, amount in (*layout.tables.get(i, ()), *(() if choice is None else layout.choices[i][choice])):
         folded.setdefault(offset % layout.period, [0] * len(layout.capacities))[resource] += amount
     offsets = defaultdict(list)
     for offset, demand in sorted(folded.items()):

@@ -14,7 +14,7 @@ from ilp.backends.program import Program, total
 from ilp.layout import Layout
 from ilp.variables import Variables
 from rcmsp.runtime.clock import Clock
-from rcmsp.search.units import Table
+from rcmsp.search.tables import Table, holds_of, last_offset
 
 
 class Item(NamedTuple):
@@ -25,14 +25,14 @@ class Item(NamedTuple):
 
 
 def has_weak_rows(layout: Layout) -> bool:
-    return bool(_weak_resources(layout)) and any(offset for table in layout.tables.values() for _, offset, _ in table)
+    return bool(_weak_resources(layout)) and last_offset(layout.tables.values()) > 0
 
 
 def _weak_resources(layout: Layout) -> set[int]:
     """One use takes all of such a resource, while others can share it."""
     amounts = defaultdict(set)
     for table in layout.tables.values():
-        for resource, _, amount in table:
+        for resource, _, _, amount in holds_of(table):
             amounts[resource].add(amount)
     return {
         r

@@ -1,6 +1,5 @@
 """A bound on the end of the iteration, from the work that a resource must do between two times."""
 
-from collections import defaultdict
 from operator import add
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from ilp import budgets
 from ilp.shortcuts.reduction import Reduction
 from rcmsp.search.cover import Cover
+from rcmsp.search.tables import jobs_by_resource
 
 
 def counted_end(reduction: Reduction, cover: Cover | None = None) -> int:
@@ -17,11 +17,12 @@ def counted_end(reduction: Reduction, cover: Cover | None = None) -> int:
     """
     tables, capacities = reduction.resources(cover)
     end = max(map(add, reduction.earliest, reduction.tails))
-    uses = defaultdict(list)
-    for i, table in tables.items():
-        for resource, offset, amount in table:
-            uses[resource].append((reduction.earliest[i] + offset, reduction.tails[i] - offset, amount))
-    for resource, each in uses.items():
+    nodes = list(tables)
+    for resource, holds in jobs_by_resource(tables.values()).items():
+        each = [
+            (reduction.earliest[nodes[k]] + offset, reduction.tails[nodes[k]] - offset - cycles + 1, cycles * amount)
+            for k, offset, cycles, amount in holds
+        ]
         heads, tails, amounts = np.array(sorted(each, key=lambda use: -use[1])).T
         thresholds = np.unique(heads)
         for a in thresholds[:: 1 + len(thresholds) * len(each) // budgets.COUNTED_PAIRS]:

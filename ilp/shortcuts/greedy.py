@@ -1,12 +1,12 @@
 """First schedules for the ILP engine, by list scheduling. Their values are what bounds the windows."""
 
-from collections import Counter
-
 import numpy as np
 
 from ilp import budgets
 from ilp.shortcuts.reduction import Reduction
-from rcmsp.search.units import Picks, Table
+from rcmsp.search.tables import fits, fold, holds_of
+from rcmsp.search.timetable import Timetable
+from rcmsp.search.units import Picks
 
 
 class Lists:
@@ -17,13 +17,12 @@ class Lists:
 
     def __init__(self, reduction: Reduction) -> None:
         self._reduction, self._period, self._nodes = reduction, reduction.period, reduction.nodes
-        self._needs = [[self._folded(table) for table in reduction.problem.options(i)] for i in self._nodes]
-
-    def _folded(self, table: Table) -> list[tuple[int, int, int]]:
-        need: Counter[tuple[int, int]] = Counter()
-        for resource, offset, amount in table:
-            need[resource, offset % self._period] += amount
-        return [(resource, offset, amount) for (resource, offset), amount in need.items()]
+        problem = reduction.problem
+        folded = [[fold(table, self._period) for table in problem.options(i)] for i in self._nodes]
+        self._options = [
+            {pick: holds_of(table) for pick, table in enumerate(tables) if fits(table, problem.capacities)}
+            for tables in folded
+        ]
 
     def by_longest_tail(self) -> tuple[list[int], Picks] | None:
         order = sorted(range(len(self._nodes)), key=lambda k: -self._reduction.tails[self._nodes[k]])
@@ -41,31 +40,20 @@ class Lists:
     def _place(self, order: list[int]) -> tuple[list[int], Picks]:
         """The starts in this order, up to the first node that finds no room."""
         reduction, period = self._reduction, self._period
-        used = [dict[int, int]() for _ in reduction.problem.capacities]
+        timetable = Timetable(reduction.problem.capacities, period)
         first = np.array([reduction.earliest[i] for i in self._nodes], dtype=np.float64)
         last = np.full(len(first), np.inf)
         times, picks = [], {}
         for k in order:
-            found = self._first_room(k, range(int(first[k]), int(min(last[k], first[k] + period - 1)) + 1), used)
+            window = int(first[k]), int(min(last[k], first[k] + period))
+            fitting = ((timetable.first_fit(holds, *window), pick) for pick, holds in self._options[k].items())
+            found = min(((time, pick) for time, pick in fitting if time is not None), default=None)
             if found is None:
                 break
             time, pick = found
-            for resource, offset, amount in self._needs[k][pick]:
-                slot = (time + offset) % period
-                used[resource][slot] = used[resource].get(slot, 0) + amount
+            timetable.add(self._options[k][pick], time)
             times.append(time)
             picks[self._nodes[k]] = pick
             np.maximum(first, time + reduction.paths[k], out=first)
             np.minimum(last, time - reduction.paths[:, k], out=last)
         return times, picks
-
-    def _first_room(self, k: int, times: range, used: list[dict[int, int]]) -> tuple[int, int] | None:
-        period, capacities = self._period, self._reduction.problem.capacities
-        for time in times:
-            for pick, need in enumerate(self._needs[k]):
-                for resource, offset, amount in need:
-                    if used[resource].get((time + offset) % period, 0) + amount > capacities[resource]:
-                        break
-                else:
-                    return time, pick
-        return None

@@ -21,7 +21,7 @@ from rcmsp.runtime.clock import Clock
 from rcmsp.search.cover import Cover
 from rcmsp.search.horizon import latest_starts
 from rcmsp.search.problem import Caps, Problem
-from rcmsp.search.units import Table
+from rcmsp.search.tables import Table
 
 EXACT_IN_FLOATS = 2**52
 
@@ -198,7 +198,7 @@ class Reduction:
         problem, extra = self.problem, len(self.problem.capacities)
         tables = {i: problem.tables[i] for i in problem.users}
         if cover:
-            tables = {i: (*table, *((extra, *use) for use in cover.uses(table, extra))) for i, table in tables.items()}
+            tables = {i: cover.widened(table, extra) for i, table in tables.items()}
         return tables, problem.capacities + ([cover.capacity] if cover else [])
 
     def _layout(self, windows: dict[int, range], arcs: list[tuple[int, int, int]], cover: Cover | None) -> Layout:
@@ -217,6 +217,10 @@ class Reduction:
             caps=self.caps,
             reduced=True,
         )
+
+    def lag(self, i: int, j: int) -> float:
+        """The longest path between two nodes."""
+        return float(self.paths[bisect_left(self.nodes, i), bisect_left(self.nodes, j)])
 
     def complete_components(self, component: dict[int, int], starts: dict[int, int]) -> list[int]:
         """Delay whole components by whole periods until every arc holds. Limited lifetimes lie within them."""
@@ -277,6 +281,8 @@ class Reduction:
         layout = self._layout(windows, arcs, cover)
         layout.loose, layout.counts_registers = loose, objective == "registers"
         layout.counts_stages = objective == "stages"
+        if self.small:
+            layout.lag = self.lag
         if objective == "cmax":
             layout.costs = {size: 1}
         elif objective:

@@ -17,8 +17,9 @@ from ilp.backends.program import Program
 from ilp.layout import Layout
 from ilp.variables import Variables
 from rcmsp.runtime.clock import Clock
-from rcmsp.search.cover import vectors
+from rcmsp.search.cover import first_demand
 from rcmsp.search.knapsack import Knapsack
+from rcmsp.search.tables import last_offset
 
 
 def _listed(layout: Layout, nodes: list[int], paths: Any) -> tuple[list[list[int]], Any, Any, Any] | None:
@@ -26,7 +27,7 @@ def _listed(layout: Layout, nodes: list[int], paths: Any) -> tuple[list[list[int
     tables, period = [layout.tables.get(i, ()) for i in nodes], layout.period
     if layout.choices or not max(period, budgets.SHARING_FROM) <= len(nodes) <= budgets.SHARING_PER_SLOT * period:
         return None
-    if not all(tables) or any(offset for table in tables for _, offset, _ in table):
+    if not all(tables) or last_offset(tables):
         return None
     first, last = (np.array([layout.windows[i][end] for i in nodes]) for end in (0, -1))
     if layout.by_recurrence:  # it has no arcs between components, so the paths between those do not bind it
@@ -34,7 +35,7 @@ def _listed(layout: Layout, nodes: list[int], paths: Any) -> tuple[list[list[int
     gaps = np.maximum(paths, first - last[:, None])
     together = np.floor(-gaps.T / period) * period >= gaps  # one slot means whole periods between the two starts
     excludes = [sum(1 << k for k, possible in enumerate(row) if not possible) for row in together.tolist()]
-    demands = [vectors(table, len(layout.capacities))[0] for table in tables]
+    demands = [first_demand(table, len(layout.capacities)) for table in tables]
     sets = Knapsack(demands, layout.capacities, excludes).sets(budgets.SHARED_SETS_PER_NODE * len(nodes), maximal=False)
     return None if sets is None else (sets, first, last, gaps)
 

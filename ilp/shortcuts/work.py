@@ -4,7 +4,6 @@ Uses of one resource that come no earlier than time a, and at least b cycles bef
 together. So that node starts no earlier than a + c − 1 + b.
 """
 
-from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,7 +11,7 @@ import numpy as np
 
 from ilp import budgets
 from rcmsp.runtime.clock import Clock
-from rcmsp.search.units import Table
+from rcmsp.search.tables import Table, jobs_by_resource
 
 
 class Work:
@@ -22,16 +21,13 @@ class Work:
     """
 
     def __init__(self, nodes: list[int], tables: Mapping[int, Table], capacities: list[int], clock: Clock) -> None:
-        uses = defaultdict(list)
-        for k, i in enumerate(nodes):
-            for resource, offset, amount in tables.get(i, ()):
-                uses[resource].append((k, offset, amount))
+        jobs = jobs_by_resource(tables.get(i, ()) for i in nodes)
         self._clock = clock
-        self._resources: list[Any] = [
-            (capacities[resource], *np.array(each).T)
-            for resource, each in uses.items()
-            if capacities[resource] < sum(amount for _, _, amount in each) and len(each) <= budgets.COUNTED_USES
-        ]
+        self._resources: list[Any] = []  # the capacity, and by job: its owner, first and last offset, and work
+        for resource, each in jobs.items():
+            owners, offsets, cycles, amounts = np.array(each).T
+            if capacities[resource] < (cycles * amounts).sum() and len(each) <= budgets.COUNTED_USES:
+                self._resources.append((capacities[resource], owners, offsets, offsets + cycles - 1, cycles * amounts))
 
     def after(self, paths: Any, times: Any, sign: int = 1) -> Any:
         """Better earliest times than these, node by node in their order."""
@@ -73,8 +69,8 @@ class Work:
     def _from_all(self, paths: Any, to_node: Any) -> Any:
         """`_earliest` with each row of `paths` for the times, and only the least few values of b."""
         earliest = to_node.copy()
-        for capacity, owners, offsets, amounts in self._resources:
-            b = to_node[owners] - offsets
+        for capacity, owners, offsets, last_offsets, amounts in self._resources:
+            b = to_node[owners] - last_offsets
             for gap in np.unique(b[b >= 0])[: budgets.PAIRWISE_GAPS]:
                 counted = np.flatnonzero(b >= gap)
                 if amounts[counted].sum() > capacity:
@@ -87,8 +83,9 @@ class Work:
 
     def _earliest(self, times: Any, to_node: Any, sign: int, least_gap: float) -> float:
         earliest = (times + to_node).max()
-        for capacity, owners, offsets, amounts in self._resources:
-            a, b = times[owners] + sign * offsets, to_node[owners] - sign * offsets
+        for capacity, owners, offsets, last_offsets, amounts in self._resources:
+            begins, ends = (offsets, last_offsets) if sign > 0 else (-last_offsets, -offsets)
+            a, b = times[owners] + begins, to_node[owners] - ends
             counted = np.flatnonzero(np.isfinite(a + b) & (b >= least_gap))
             if len(counted) > 1:
                 counted = counted[b[counted].argsort()[::-1]]  # each b takes the uses up to itself

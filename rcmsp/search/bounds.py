@@ -9,6 +9,7 @@ from rcmsp.errors import InputError, shown
 from rcmsp.instance import Instance, latency_of
 from rcmsp.question import Question
 from rcmsp.registers import lifetimes
+from rcmsp.rows import peak_of
 from rcmsp.runtime.clock import Clock
 from rcmsp.runtime.highs import new_highs, run_highs
 from rcmsp.search.paths import Arc, PositiveCycle
@@ -65,13 +66,14 @@ def _cycles_by_prices(problem: Problem) -> Fraction:
     for cheapest, (options, count) in enumerate(kinds.items(), len(resources)):
         highs.addCol(-count, 0, math.inf, 0, [], [])
         for table in options:
-            held = [sum(amount for r, _, amount in table if r == resource) for resource in resources]
+            load = loads_of([table])
+            held = [load[resource] for resource in resources]
             highs.addRow(0, math.inf, len(held) + 1, [*resources, cheapest], [*held, -1])
     if run_highs(highs, Clock()).name != "kOptimal":
         return Fraction(0)
     prices = [Fraction(max(0.0, price)).limit_denominator() for price in highs.getSolution().col_value]
     cost = sum(
-        count * min(sum(prices[resource] * amount for resource, _, amount in table) for table in options)
+        count * min(sum(prices[r] * load for r, load in loads_of([table]).items()) for table in options)
         for options, count in kinds.items()
     )
     offered = sum(prices[resource] * capacity for resource, capacity in enumerate(problem.capacities))
@@ -118,7 +120,9 @@ def oversized_demand(problem: Problem) -> str:
     for i in problem.users:
         operation = problem.loop.operations[i]
         tables = [operation.holds(choice) for choice in range(len(operation.choices) or 1)]
-        excesses = [[(key, max(row)) for key, row in table.items() if max(row) > capacity[key]] for table in tables]
+        excesses = [
+            [(key, peak) for key, row in table.items() if (peak := peak_of(row)) > capacity[key]] for table in tables
+        ]
         if all(excesses):
             resource, amount = excesses[0][0]
             others = ", and no other choice fits either" if len(tables) > 1 else ""

@@ -2,6 +2,8 @@
 
 GROWTH = 3  # of a method's work from one turn to its next
 
+LONG_HOLD = 8  # cycles: the mean length of a hold from which methods by block beat those by cycle
+
 # The feasible-set bound is optional, so it gives up beyond these counts. Counts, unlike seconds, repeat exactly.
 COVER_VECTORS = 400  # distinct demands
 COVER_CELLS = 40_000  # distinct tables × resources, before any demand is listed
@@ -29,6 +31,8 @@ STEPS_PER_LISTED_SET = 50
 
 # After so many refuted periods without any schedule, the ceiling is tried: refuting it ends the search.
 REFUTATIONS_BEFORE_CEILING = 4
+
+CLIMBED_STRIDES = 6  # in the first round, on a loop whose stride is one cycle
 
 # The search for the least period leaves this share of a time limit to the objective.
 OBJECTIVE_SHARE = 0.2
@@ -77,9 +81,14 @@ def annealing_moves(nodes: int, effort: float) -> int:
     return int(150 * nodes * min(nodes, 400) ** 0.5 * GROWTH**effort)
 
 
-def guess_stride(least_period: int) -> int:
-    """The least step between guessed periods: about a hundredth, so that long periods need no more guesses."""
+def stride(least_period: int) -> int:
+    """The least step between tried periods: about a hundredth, so that long periods need no more tries."""
     return 1 + least_period // 100
+
+
+def climbed_periods(least_period: int, effort: int) -> int:
+    """How many periods of a loop that is not monotone are refuted one by one, before ranges of them are tried."""
+    return max(1, CLIMBED_STRIDES * int(GROWTH**effort) // stride(least_period))
 
 
 # The packer. Prices are in units of a typical demand overloading one slot.

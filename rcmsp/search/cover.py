@@ -19,9 +19,9 @@ from rcmsp.runtime.clock import Clock
 from rcmsp.runtime.highs import new_highs, run_highs
 from rcmsp.search import budgets
 from rcmsp.search.bounds import least_by_resources, oversized_demand
-from rcmsp.search.knapsack import Demand, Knapsack, TooHard
+from rcmsp.search.knapsack import Knapsack, TooHard
 from rcmsp.search.problem import Problem
-from rcmsp.search.units import Table
+from rcmsp.search.tables import Demand, Table, holds_of, segments, table_of, total
 
 SCALE = 10**9  # duals become integers at this scale, so that pricing is exact
 WORTH_ADDING = SCALE + SCALE // 10**6  # a set must beat the cost of a slot by more than the LP's error
@@ -41,9 +41,11 @@ class Cover:
     def bound(self) -> int:
         return -(-self.total // self.capacity)
 
-    def uses(self, table: Table, resources: int) -> list[tuple[int, int]]:
-        """The offsets and amounts at which an operation with this table holds the extra resource."""
-        return [(c, self.weights[vector]) for c, vector in vectors(table, resources).items() if self.weights[vector]]
+    def widened(self, table: Table, resources: int) -> Table:
+        """The table with what it holds of the extra resource, which has the number `resources`."""
+        runs = segments(table, resources)
+        extra = total((resources, offset, cycles, self.weights[vector]) for offset, cycles, vector in runs)
+        return table_of(holds_of(table) + extra)
 
 
 def feasible_set_bound(loop: Instance) -> int:
@@ -55,33 +57,33 @@ def feasible_set_bound(loop: Instance) -> int:
     return max(least_by_resources(problem), cover.bound if cover else 1)
 
 
-def vectors(table: Table, resources: int) -> dict[int, Demand]:
-    """The demand vector at each offset that has one."""
-    found: dict[int, list[int]] = {}
-    for resource, offset, amount in table:
-        found.setdefault(offset, [0] * resources)[resource] += amount
-    return {offset: tuple(found[offset]) for offset in sorted(found)}
+def first_demand(table: Table, resources: int) -> Demand:
+    """The demand vector of a table that lasts one cycle."""
+    return segments(table, resources)[0][2]
 
 
 def find_cover(problem: Problem, clock: Clock) -> Cover | None:
     """The certificate, or `None` where it adds nothing to the resource bound or is too much work."""
-    if all(len(table) == 1 and table[0][2] == 1 for table in problem.tables if table):
+    if all([amount for *_, amount in holds_of(table)] == [1] for table in set(problem.tables) if table):
         return None  # unit demands on separate resources pack without waste
     if len(set(problem.tables)) * len(problem.capacities) > budgets.COVER_CELLS:
         return None
     counts: Counter[Demand] = Counter()
-    together: Counter[Demand] = Counter()  # how many can meet in a slot: without overlap, one of each operation
+    together: Counter[Demand] = Counter()  # how many can meet in a slot: of each segment, one for each period it lasts
+    known = least_by_resources(problem)
     for table, times in Counter(problem.tables).items():
-        for vector, cycles in Counter(vectors(table, len(problem.capacities)).values()).items():
+        copies_of: Counter[Demand] = Counter()
+        for _, cycles, vector in segments(table, len(problem.capacities)):
             counts[vector] += times * cycles
-            together[vector] += times * (1 if problem.acyclic else cycles)
+            copies_of[vector] += -(-cycles // known)
+        for vector, number in copies_of.items():
+            together[vector] += times * (1 if problem.acyclic else number)
     kinds = list(counts)
     copies = [min(together[vector], _copies_in_a_slot(vector, problem.capacities)) for vector in kinds]
     if len(kinds) > budgets.COVER_VECTORS or sum(copies) > budgets.COVER_ITEMS:
         return None
     kind_of = [k for k, number in enumerate(copies) for _ in range(number)]
     knapsack = Knapsack([kinds[k] for k in kind_of], problem.capacities)
-    known = least_by_resources(problem)
     if problem.acyclic:
         known = max(known, *problem.graph.earliest(problem.period or 0))
     try:
@@ -90,8 +92,8 @@ def find_cover(problem: Problem, clock: Clock) -> Cover | None:
         for weights in _roundings(duals) if duals else ():
             capacity = knapsack.best([weights[k] for k in kind_of], clock, budgets.COVER_WORK)[0]
             if capacity:
-                total = sum(weight * counts[vector] for weight, vector in zip(weights, kinds, strict=True))
-                candidates.append(Cover(dict(zip(kinds, weights, strict=True)), capacity, total))
+                points = sum(weight * counts[vector] for weight, vector in zip(weights, kinds, strict=True))
+                candidates.append(Cover(dict(zip(kinds, weights, strict=True)), capacity, points))
     except TooHard:
         return None
     return max(candidates, key=lambda cover: (cover.bound, -cover.capacity), default=None)

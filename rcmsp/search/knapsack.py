@@ -5,9 +5,7 @@ from functools import cached_property
 
 from rcmsp.runtime.clock import Clock
 from rcmsp.search import budgets
-from rcmsp.search.tables import bit_fields
-
-Demand = tuple[int, ...]  # an amount for each resource
+from rcmsp.search.tables import Demand, bit_fields
 
 
 class TooHard(Exception):

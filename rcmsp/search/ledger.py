@@ -10,11 +10,13 @@ from rcmsp.errors import EngineError
 from rcmsp.result import Result, Status
 from rcmsp.runtime.clock import Clock
 from rcmsp.runtime.credits import Credits, log, method_at_work, on_behalf_of
+from rcmsp.schedule import Schedule
 from rcmsp.search import budgets
 from rcmsp.search.bounds import operand_bounds
 from rcmsp.search.cover import Cover, find_cover
 from rcmsp.search.problem import Problem
 from rcmsp.search.serial import frugal_order, serial_schedule
+from rcmsp.search.shrinking import shrunk
 from rcmsp.search.units import Picks
 
 Progress = Callable[[Result], None]
@@ -38,6 +40,8 @@ class Ledger:
         self._found_by = self._least_by = ""
         self._bound_by: dict[int, str] = {}
         self._bounds: dict[int, int] = {}
+        self._has_announced_period = False
+        self._verified: tuple[Schedule, dict[str, int] | None] | None = None  # the best one, with its register needs
         self._lock = threading.RLock()  # an engine may work in several threads
 
     @cached_property
@@ -54,12 +58,14 @@ class Ledger:
         return serial_schedule(self.problem, self.order)
 
     def offer(self, period: int, start: Sequence[int], picks: Picks | None = None) -> None:
-        """Keep a schedule if it has a smaller period, or the same one and a smaller value."""
+        """Shrink the period of a schedule, and keep it if that is smaller, or the same with a smaller value."""
+        if period <= self.period and self.is_above_least(period) and not self.problem.plain:
+            period, start = shrunk(self.problem, period, start, picks or {}, self.least)
         value = self.problem.value(period, start)
         with self._lock:
             if (period, value) < (self.period, self.value):
                 self.period, self.value, self.start, self.picks = period, value, list(start), dict(picks or {})
-                self._found_by = method_at_work()
+                self._found_by, self._verified = method_at_work(), None
                 self._gained("schedule", "schedule of period %d with %s %d", period, self.problem.objective, value)
 
     def fall_back(self) -> None:
@@ -152,7 +158,10 @@ class Ledger:
         self._announce()
 
     def _announce(self) -> None:
-        if self._progress and ("solver_calls" in self.statistics or self.clock.elapsed() > budgets.QUIET_SECONDS):
+        proves_period = self.problem.period is None and self.least == self.period and not self._has_announced_period
+        self._has_announced_period |= proves_period
+        is_slow = "solver_calls" in self.statistics or self.clock.elapsed() > budgets.QUIET_SECONDS
+        if self._progress and (proves_period or is_slow):
             self._progress(self.result())
 
     def result(self) -> Result:
@@ -162,12 +171,9 @@ class Ledger:
         bound = schedule = needs = None
         if self.start is not None:
             period = int(self.period)
-            schedule = problem.schedule(period, self.start, self.picks)
-            if wrong := problem.violations(schedule):
-                raise EngineError(f"{self.engine} made an invalid schedule: {'; '.join(wrong[:3])}")
+            schedule, needs = self._verified = self._verified or self._verify(period, self.start)
             if self.refuted(period) or self.bound(period) > self.value:
                 raise EngineError(f"{self.engine} ruled out its own schedule of period {period}, value {self.value}")
-            needs = schedule.register_needs(problem.loop) if problem.loop.kinds_known else None
         if period is not None and not self.refuted(period):
             bound = self.bound(period)
         first_bound = "operands" if problem.objective == "registers" else "longest-paths"
@@ -186,18 +192,25 @@ class Ledger:
             registers=sum(needs.values()) if needs else None,
             max_stages=problem.max_stages,
             max_registers=problem.question.max_registers,
-            start=schedule.start if schedule else None,
+            start=dict(schedule.start) if schedule else None,
             seconds=self.clock.elapsed(),
             message="" if status == "optimal" else self.message,
             statistics=dict(self.statistics),
-            choice=schedule.choice if schedule else {},
-            register_files=needs if needs and problem.loop.registers else {},
-            start_in_cycle=schedule.start_in_cycle if schedule else {},
+            choice=dict(schedule.choice) if schedule else {},
+            register_files=dict(needs) if needs and problem.loop.registers else {},
+            start_in_cycle=dict(schedule.start_in_cycle) if schedule else {},
             unrolled=problem.loop.unrolled,
             found_by=self._found_by or None,
             period_proved_by=self._period_proved_by(status),
             bound_proved_by=None if period is None or bound is None else self._bound_by.get(period, first_bound),
         )
+
+    def _verify(self, period: int, start: Sequence[int]) -> tuple[Schedule, dict[str, int] | None]:
+        problem = self.problem
+        schedule = problem.schedule(period, start, self.picks)
+        if wrong := problem.violations(schedule):
+            raise EngineError(f"{self.engine} made an invalid schedule: {'; '.join(wrong[:3])}")
+        return schedule, schedule.register_needs(problem.loop) if problem.loop.kinds_known else None
 
     def _period_proved_by(self, status: Status) -> str | None:
         """The method behind `period_bound`, or the one that refuted a fixed period."""

@@ -11,6 +11,7 @@ from rcmsp.instance import Dependence, Instance, latency_of
 from rcmsp.operation import Operation, Uses
 from rcmsp.question import Question
 from rcmsp.search.problem import Problem
+from rcmsp.search.tables import fits
 from rcmsp.search.units import Picks
 
 
@@ -79,5 +80,5 @@ def spread(problem: Problem, ordered: Problem, times: list[int]) -> tuple[int, l
 
 
 def _fitting_choice(problem: Problem, i: int) -> int:
-    fits = [all(amount <= problem.capacities[r] for r, _, amount in table) for table in problem.options(i)]
-    return fits.index(max(fits))
+    fitting = [fits(table, problem.capacities) for table in problem.options(i)]
+    return fitting.index(max(fitting))

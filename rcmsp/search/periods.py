@@ -1,12 +1,8 @@
 """The search for the least period, the same for every engine."""
 
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from enum import Enum, auto
-from itertools import count
 
 from rcmsp.errors import ModelTooLarge
 from rcmsp.instance import Instance
@@ -16,60 +12,12 @@ from rcmsp.runtime.clock import Clock, OutOfTime
 from rcmsp.runtime.credits import on_behalf_of
 from rcmsp.search import bounds, budgets
 from rcmsp.search.advice import known_to_be_enough, what_would_do
-from rcmsp.search.galloping import galloping
+from rcmsp.search.engine import Engine, MakeEngine, Phase
 from rcmsp.search.ledger import Ledger
+from rcmsp.search.narrowing import give_up_all, guess_upward, narrow_in_rounds, screen
 from rcmsp.search.orders import order_problem, spread, webs
 from rcmsp.search.paths import PositiveCycle
 from rcmsp.search.problem import Problem
-
-
-class Phase(Enum):
-    """When the search has an engine take some steps of its strategy at a period."""
-
-    GUESS = auto()  # for a first schedule
-    SCREEN = auto()  # to refute the period without search
-    DECIDE = auto()  # to find a schedule or refute the period, with growing effort
-    SYMMETRY = auto()  # once the period is the last to be looked at; a step may narrow the ledger's problem
-    BOUND = auto()  # for a cheap bound. It ignores the clock, so that a time-out still has a gap.
-    OPTIMISE = auto()  # to bring the value and the bound together
-
-
-class Engine(ABC):
-    """An engine works on one period at a time, and writes what it finds into its own ledger."""
-
-    most_effort = 0  # `decide` is not asked again beyond this
-
-    def __init__(self, ledger: Ledger) -> None:
-        self.ledger, self.problem, self.clock = ledger, ledger.problem, ledger.clock
-
-    def guess(self, period: int) -> None:
-        """Offer a schedule if one comes cheaply. The first one ignores the clock, so that a short limit gets one."""
-        return
-
-    def screen(self, period: int) -> None:
-        """Refute the period if that takes no search."""
-        return
-
-    def decide(self, period: int, effort: int) -> None:
-        """Offer a schedule or refute the period. It may give up, the later the greater the effort."""
-        self.optimise(period)
-
-    def decide_fully(self, period: int) -> None:
-        """With each effort in turn, until the period has a schedule or is refuted."""
-        for effort in range(self.most_effort + 1):
-            if not self.ledger.refuted(period) and not self.ledger.scheduled(period):
-                self.decide(period, effort)
-
-    def take_steps(self, phase: Phase, period: int) -> None:
-        """Those of its strategy that belong to this phase."""
-        return
-
-    @abstractmethod
-    def optimise(self, period: int) -> None:
-        """Close the period: refute it, or bring value and bound together. A schedule may not be known yet."""
-
-
-MakeEngine = Callable[[Ledger], Engine]
 
 
 def answer(make_engine: MakeEngine, ledger: Ledger) -> Result:
@@ -97,6 +45,8 @@ def search(engine: Engine, plain: bool, make_engine: MakeEngine | None = None) -
         if _apply_usual_bounds(ledger, plain):
             if ledger.problem.period is not None:
                 _solve_fixed(engine, ledger.problem.period, plain, make_engine)
+            elif engine.only_ranges:
+                _solve_by_ranges(engine, make_engine)
             elif plain:
                 _climb(engine)
             else:
@@ -197,7 +147,7 @@ def _climb_until_scheduled(engine: Engine) -> None:
             engine.optimise(period)
         if not ledger.refuted(period):
             return
-    _give_up_all(ledger)
+    give_up_all(ledger)
 
 
 def _leap_upward(engine: Engine) -> None:
@@ -214,10 +164,6 @@ def _leap_upward(engine: Engine) -> None:
             engine.optimise(period)
         if not ledger.scheduled(period):
             failed = period
-
-
-def _give_up_all(ledger: Ledger) -> None:
-    ledger.refute_all(f"none up to {ledger.problem.ceiling} does, and longer ones only add idle slots")
 
 
 def _decide_order(ledger: Ledger, make_engine: MakeEngine) -> None:
@@ -244,7 +190,7 @@ def _decide_order(ledger: Ledger, make_engine: MakeEngine) -> None:
 
 def _solve_free(engine: Engine, make_engine: MakeEngine | None) -> None:
     ledger = engine.ledger
-    _guess_upward(engine)
+    guess_upward(engine)
     if ledger.start is None and ledger.problem.register_limits and make_engine:
         with ledger.clock.keeping(1 - budgets.ORDER_SHARE), ledger.credits.turn("orders"), suppress(ModelTooLarge):
             _decide_order(ledger, make_engine)
@@ -252,12 +198,23 @@ def _solve_free(engine: Engine, make_engine: MakeEngine | None) -> None:
             return
     if ledger.least < ledger.period:  # else the feasible-set bound cannot be higher
         _apply_cover(ledger)
-        _screen(engine)
+        screen(engine)
+    _narrow_and_optimise(engine, make_engine)
+
+
+def _solve_by_ranges(engine: Engine, make_engine: MakeEngine | None) -> None:
+    """Only the model with a variable period looks for the least one, from the serial schedule downward."""
+    engine.ledger.fall_back()
+    _narrow_and_optimise(engine, make_engine)
+
+
+def _narrow_and_optimise(engine: Engine, make_engine: MakeEngine | None) -> None:
+    ledger = engine.ledger
     efforts = list(range(engine.most_effort + 1))
     with ledger.clock.keeping(budgets.OBJECTIVE_SHARE if ledger.start is not None else 0):
-        _narrow_in_rounds(engine, efforts)
+        narrow_in_rounds(engine, efforts)
     optimised = _optimise_best(engine, make_engine)
-    _narrow_in_rounds(engine, efforts)  # with any time that the objective has left
+    narrow_in_rounds(engine, efforts)  # with any time that the objective has left
     if ledger.period != optimised:
         _optimise_best(engine, make_engine)
 
@@ -268,91 +225,3 @@ def _optimise_best(engine: Engine, make_engine: MakeEngine | None) -> float:
     if ledger.start is not None and not ledger.closed(int(ledger.period)):
         _optimise(engine, int(ledger.period), make_engine)
     return ledger.period
-
-
-def _narrow_in_rounds(engine: Engine, efforts: list[int]) -> None:
-    """Each effort leaves the list when its round is complete."""
-    ledger = engine.ledger
-    while efforts and ledger.least < ledger.period and not ledger.hopeless:
-        _narrow(engine, efforts[0])
-        del efforts[0]
-
-
-def _guess_upward(engine: Engine) -> None:
-    """Get any schedule early: guess at doubling distances from the bound, then bisect back."""
-    ledger = engine.ledger
-    failed = ledger.least - 1
-    for distance in galloping():
-        period = ledger.least + distance * budgets.guess_stride(ledger.least)
-        last = distance > 0 and (period >= 2 * ledger.problem.ceiling or not ledger.clock.left())
-        if last:  # here no iteration need meet another
-            period = max(ledger.least, 2 * ledger.problem.ceiling)
-        if not ledger.scheduled(period):
-            engine.guess(period)
-        # Under a limit most guesses fail, however long the period.
-        if ledger.start is None and (last or ledger.problem.register_limits or ledger.problem.max_stages):
-            ledger.fall_back()
-        if ledger.scheduled(period) or last:
-            break
-        failed = period
-    while ledger.start is not None and ledger.period - failed > budgets.guess_stride(ledger.least):
-        ledger.clock.check()
-        period = (failed + int(ledger.period)) // 2
-        engine.guess(period)
-        if not ledger.scheduled(period):
-            failed = period
-
-
-def _screen(engine: Engine) -> None:
-    """Before any search, skip the periods that the engine's cheap deductions refute."""
-    ledger, monotone = engine.ledger, engine.problem.monotone
-    passed = min(ledger.period, engine.problem.ceiling)  # the least period known to pass
-    for screened in count():
-        # Rather than climb all the way on a loop that may have no schedule, let the search try the ceiling.
-        suspect = screened == budgets.REFUTATIONS_BEFORE_CEILING and ledger.start is None and not monotone
-        if ledger.least >= passed or (suspect and not engine.problem.register_limits):
-            return
-        ledger.clock.check()
-        period = (ledger.least + int(passed)) // 2 if monotone and screened else ledger.least  # most loops pass at once
-        engine.screen(period)
-        if not ledger.refuted(period):
-            passed = period
-        elif monotone:
-            ledger.refute_below(period)
-
-
-def _narrow(engine: Engine, effort: int) -> None:
-    """One round at one effort: raise the least period not refuted, then lower that of the schedule."""
-    ledger, problem = engine.ledger, engine.problem
-    undecided: float = math.inf  # the least period that this effort could not decide
-    for refutations, distance in enumerate(galloping()):
-        top = min(ledger.period, undecided, problem.ceiling + 1)
-        if ledger.least >= top:
-            break
-        period = ledger.least
-        if problem.monotone:  # gallop while refutations come, but no further than a bisection would go
-            period = min(period + distance, (period + int(top) - 1) // 2)
-        # Without a register limit any schedule also works with all iterations apart, and so at the ceiling.
-        ceiling_decides = problem.monotone or not problem.register_limits
-        if refutations == budgets.REFUTATIONS_BEFORE_CEILING and ledger.start is None and ceiling_decides:
-            if _decide(engine, problem.ceiling, effort) and ledger.refuted(problem.ceiling):
-                ledger.refute_below(problem.ceiling)
-        elif not _decide(engine, period, effort):
-            undecided = period
-    if ledger.least > problem.ceiling:
-        _give_up_all(ledger)
-    while not ledger.hopeless and (top := min(ledger.period, problem.ceiling + 1)) - undecided > 1:
-        period = int(undecided + top) // 2
-        _decide(engine, period, effort)
-        if not ledger.scheduled(period):
-            undecided = period
-
-
-def _decide(engine: Engine, period: int, effort: int) -> bool:
-    ledger = engine.ledger
-    ledger.clock.check()
-    if not ledger.refuted(period):
-        engine.decide(period, effort)
-    if ledger.refuted(period) and engine.problem.monotone:
-        ledger.refute_below(period)
-    return ledger.refuted(period) or ledger.scheduled(period)

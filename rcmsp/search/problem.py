@@ -1,7 +1,9 @@
 """One question about one loop, with operations and resources numbered for the engines."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from itertools import chain, pairwise
 from operator import add, mul
 from typing import NamedTuple
 
@@ -10,10 +12,13 @@ from rcmsp.checking.verifier import verify
 from rcmsp.instance import Instance, files_of
 from rcmsp.question import Question
 from rcmsp.registers import lifetimes, register_limits
+from rcmsp.rows import Blocks
 from rcmsp.schedule import Schedule
+from rcmsp.search import budgets
 from rcmsp.search.chains import chain_breakers
 from rcmsp.search.paths import Arc, Graph
-from rcmsp.search.units import Picks, Table, Units, joined
+from rcmsp.search.tables import Table, holds_of, joined
+from rcmsp.search.units import Picks, Units
 
 
 class Value(NamedTuple):
@@ -109,6 +114,14 @@ class Problem:
         return lengths
 
     @cached_property
+    def has_long_holds(self) -> bool:
+        """Whether methods that take a hold as one block cost less than those that go cycle by cycle."""
+        tables = Counter(chain(self.tables, *self.choices.values()))
+        cycles = sum(count * len(table) for table, count in tables.items())
+        holds = sum(count * len(holds_of(table)) for table, count in tables.items())
+        return cycles > 0 and cycles >= budgets.LONG_HOLD * holds
+
+    @cached_property
     def ceiling(self) -> int:
         """If any period has a schedule, one up to this has.
 
@@ -130,10 +143,14 @@ class Problem:
     def monotone(self) -> bool:
         """Whether a refuted period refutes all smaller ones.
 
-        Then an empty slot can be put into any schedule: it splits no table of any choice, stretches no maximum lag,
-        keeps every stage number, and holds the same live values in each file as the slot before it.
+        That holds if no latency is negative and no table rises after offset 0. Then a slot can be inserted into any
+        schedule, by moving σ to σ + ⌊σ / λ⌋. No distance in time shrinks, and every stage number stays. In an old slot
+        an operation is at the same or a later offset than before, and in the new slot at a later one than in the slot
+        before it, so no load grows. The new slot holds the same live values as the slot before it.
         """
-        return max(self._table_lengths) == 1 and all(latency >= 0 for _, _, latency, _ in self.arcs)
+        tables = (op.holds(k) for op in self.loop.operations for k in range(len(op.choices) or 1))
+        rows = {row.blocks for table in tables for row in table.values()}
+        return all(map(_never_rises, rows)) and all(latency >= 0 for _, _, latency, _ in self.arcs)
 
     def latest_end(self, period: int, value: int) -> int:
         """When all operations end, by `durations`, in a schedule with this Cmax or this many stages."""
@@ -173,3 +190,7 @@ class Problem:
             return True
         needs = self.timing(period, start).register_needs(self.loop)
         return all(needs[file] <= limit for file, limit in self.register_limits.items())
+
+
+def _never_rises(blocks: Blocks) -> bool:
+    return not blocks[0].offset and all(a.end == b.offset and a.amount > b.amount for a, b in pairwise(blocks))

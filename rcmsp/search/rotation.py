@@ -8,8 +8,8 @@ any copy that we like. Cmax, sums and stages tell the copies apart, so this does
 
 from collections.abc import Sequence
 
+from rcmsp.search.engine import Engine
 from rcmsp.search.paths import Arc
-from rcmsp.search.periods import Engine
 from rcmsp.search.problem import Problem, Value
 
 

@@ -12,34 +12,28 @@ from random import Random
 
 from rcmsp.search import budgets
 from rcmsp.search.problem import Problem
+from rcmsp.search.tables import fits, holds_of
+from rcmsp.search.timetable import Timetable
 from rcmsp.search.units import Picks
 
 
 def serial_schedule(problem: Problem, order: list[int]) -> tuple[int, list[int], Picks] | None:
     """The least period that keeps iterations apart, the starts and the picks; `None` if a maximum lag is in the way."""
     start, picks, time, last_held = [0] * len(order), {}, 0, 0
-    load: Counter[tuple[int, int]] = Counter()
-    placed = set()
+    endless = 2 * problem.ceiling  # no start lies beyond the ceiling, so nothing wraps at this period
+    timetable, placed = Timetable(problem.capacities, endless), set()
     for i in order:
-        options, time = problem.options(i), max(time, start[i])
-        while True:
-            fitting = (
-                k
-                for k, table in enumerate(options)
-                if all(load[r, time + c] + a <= problem.capacities[r] for r, c, a in table)
-            )
-            if (pick := next(fitting, None)) is not None:
-                break
-            if time > last_held:  # it does not fit an idle machine
-                return None
-            time += 1
+        options = {k: holds_of(table) for k, table in enumerate(problem.options(i)) if fits(table, problem.capacities)}
+        if not options:
+            return None
+        ready = max(time, start[i])
+        time, pick = min((timetable.first_fit(holds, ready, endless) or 0, k) for k, holds in options.items())
         start[i] = time
         placed.add(i)
         if i in problem.choices:
             picks[i] = pick
-        for resource, offset, amount in options[pick]:
-            load[resource, time + offset] += amount
-            last_held = max(last_held, time + offset)
+        timetable.add(options[pick], time)
+        last_held = max([last_held, *(time + offset + cycles - 1 for _, offset, cycles, _ in options[pick])])
         for _, j, latency, distance in problem.graph.leaving[i]:
             if not distance and j not in placed:
                 start[j] = max(start[j], time + latency)

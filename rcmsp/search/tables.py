@@ -1,17 +1,136 @@
-"""Counts of the work in reservation tables, and the load of a slot as one integer."""
+"""Reservation tables over numbered resources, by cycle and by block, and the arithmetic on them.
+
+Time-indexed methods iterate over a table, which gives one *use* for each resource and cycle. All others take its
+*holds*, one for each block, so that their cost does not depend on the unit of time.
+"""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from itertools import pairwise
+from typing import Any, TypeAlias
 
-from rcmsp.search.units import Table
+from rcmsp import limits
+from rcmsp.errors import ModelTooLarge
+
+Use = tuple[int, int, int]  # resource, offset, amount
+Hold = tuple[int, int, int, int]  # resource, offset, cycles, amount
+Holds = tuple[Hold, ...]  # sorted, and on each resource disjoint and maximal
+Demand = tuple[int, ...]  # an amount for each resource
+
+LISTED_USES = 32  # a table with more lists them only when a method asks for them
+
+
+@dataclass(frozen=True)
+class LongTable(Sequence[Use]):
+    """A table that stores its holds, and expands them to uses on demand."""
+
+    holds: Holds
+
+    def __len__(self) -> int:
+        return sum(cycles for _, _, cycles, _ in self.holds)
+
+    @cached_property
+    def _uses(self) -> tuple[Use, ...]:
+        if len(self) > limits.ALL_TABLE_CYCLES:
+            raise ModelTooLarge(f"a reservation table of {len(self):,} cycles is too long for a time-indexed model")
+        return _expanded(self.holds)
+
+    def __iter__(self) -> Iterator[Use]:
+        return iter(self._uses)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._uses[index]
+
+
+Table: TypeAlias = tuple[Use, ...] | LongTable  # its uses are sorted
+
+
+def _expanded(holds: Holds) -> tuple[Use, ...]:
+    return tuple((r, cycle, amount) for r, offset, cycles, amount in holds for cycle in range(offset, offset + cycles))
+
+
+def table_of(holds: Holds) -> Table:
+    return LongTable(holds) if sum(cycles for _, _, cycles, _ in holds) > LISTED_USES else _expanded(holds)
+
+
+def holds_of(table: Table) -> Holds:
+    if isinstance(table, LongTable):
+        return table.holds
+    holds, first = [], 0
+    for k, (resource, offset, amount) in enumerate(table):
+        if k + 1 == len(table) or table[k + 1] != (resource, offset + 1, amount):
+            holds.append((resource, table[first][1], k + 1 - first, amount))
+            first = k + 1
+    return tuple(holds)
+
+
+def total(holds: Iterable[Hold]) -> Holds:
+    """The positive part of the sum of holds that may overlap, and whose amounts may be negative."""
+    changes: Counter[tuple[int, int]] = Counter()
+    for resource, offset, cycles, amount in holds:
+        changes[resource, offset] += amount
+        changes[resource, offset + cycles] -= amount
+    summed, held = [], 0
+    for (resource, offset), (_, end) in pairwise(sorted(key for key, change in changes.items() if change)):
+        held += changes[resource, offset]
+        if held > 0:
+            summed.append((resource, offset, end - offset, held))
+    return tuple(summed)
+
+
+def difference(holds: Holds, others: Holds) -> Holds:
+    return total([*holds, *((resource, offset, cycles, -amount) for resource, offset, cycles, amount in others)])
+
+
+def intersection(tables: Iterable[Holds]) -> Holds:
+    """What all of these hold, which is their minimum in each cycle."""
+    return reduce(lambda holds, others: difference(holds, difference(holds, others)), tables)
+
+
+def joined(table: Table, choice: Table) -> Table:
+    return table_of(total(holds_of(table) + holds_of(choice))) if choice else table
+
+
+def fold(table: Table, period: int) -> Table:
+    """The table modulo the period. A hold that is longer than the period overlaps itself, so its amounts add up."""
+    if last_offset([table]) < period:
+        return table
+    pieces = []
+    for resource, offset, cycles, amount in holds_of(table):
+        slot, (turns, rest) = offset % period, divmod(cycles, period)
+        wrapped = max(0, slot + rest - period)
+        pieces += [(resource, 0, period, turns * amount), (resource, slot, rest - wrapped, amount)]
+        pieces.append((resource, 0, wrapped, amount))
+    return table_of(total(pieces))
+
+
+def fits(table: Table, capacities: Sequence[int]) -> bool:
+    return all(amount <= capacities[resource] for resource, _, _, amount in holds_of(table))
+
+
+def segments(table: Table, resources: int) -> list[tuple[int, int, Demand]]:
+    """The runs of cycles in which a table has one non-zero vector of demands, as offset, cycles and that vector."""
+    changes: dict[int, list[tuple[int, int]]] = defaultdict(list)
+    for resource, offset, cycles, amount in holds_of(table):
+        changes[offset].append((resource, amount))
+        changes[offset + cycles].append((resource, -amount))
+    found, demand = [], [0] * resources
+    for offset, end in pairwise(sorted(changes)):
+        for resource, change in changes[offset]:
+            demand[resource] += change
+        if any(demand):
+            found.append((offset, end - offset, tuple(demand)))
+    return found
 
 
 def loads_of(tables: Iterable[Table]) -> Counter[int]:
     """The unit-cycles that these tables together need of each resource."""
     load: Counter[int] = Counter()
     for table, count in Counter(tables).items():
-        for resource, _, amount in table:
-            load[resource] += count * amount
+        for resource, _, cycles, amount in holds_of(table):
+            load[resource] += count * cycles * amount
     return load
 
 
@@ -30,8 +149,30 @@ def uses_by_resource(tables: Iterable[Table]) -> dict[int, list[tuple[int, int, 
     return uses
 
 
+def holds_by_resource(tables: Iterable[Table]) -> dict[int, list[tuple[int, int, int, int]]]:
+    """Each hold as the position of its table, its offset, its cycles and its amount."""
+    holds = defaultdict(list)
+    for position, table in enumerate(tables):
+        for resource, offset, cycles, amount in holds_of(table):
+            holds[resource].append((position, offset, cycles, amount))
+    return holds
+
+
+def jobs_by_resource(tables: Iterable[Table]) -> dict[int, list[tuple[int, int, int, int]]]:
+    """The same for energetic reasoning, which is stronger by cycle. So only a long table is taken by hold."""
+    jobs = defaultdict(list)
+    for position, table in enumerate(tables):
+        if isinstance(table, LongTable):
+            for resource, offset, cycles, amount in table.holds:
+                jobs[resource].append((position, offset, cycles, amount))
+        else:
+            for resource, offset, amount in table:
+                jobs[resource].append((position, offset, 1, amount))
+    return jobs
+
+
 def last_offset(tables: Iterable[Table]) -> int:
-    return max((offset for table in tables for _, offset, _ in table), default=0)
+    return max((offset + cycles - 1 for table in set(tables) for _, offset, cycles, _ in holds_of(table)), default=0)
 
 
 def bit_fields(capacities: Sequence[int]) -> tuple[int, int, int]:

@@ -6,18 +6,16 @@ operations to free units. By Hall's theorem one exists just when no connected un
 overloaded. So with those unions as pools their choices can wait until the starts are known.
 """
 
+from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from functools import reduce
 from itertools import combinations
-from operator import and_
 
 from rcmsp.instance import Instance
+from rcmsp.operation import Uses
 from rcmsp.search import budgets
+from rcmsp.search.tables import Holds, difference, intersection, table_of, total
 
-Use = tuple[int, int, int]  # resource, offset, amount
-Table = tuple[Use, ...]
-Cells = Counter[tuple[int, int]]  # amounts by resource and offset
 Picks = Mapping[int, int]  # for each operation with open choices, a position among those
 Pool = frozenset[int]
 
@@ -31,8 +29,9 @@ class Units:
     def __init__(self, loop: Instance, plain: bool) -> None:
         column = {name: r for r, name in enumerate(loop.resources)}
         self.capacities = list(loop.resources.values())
-        self.tables = [_numbered(operation.uses, column) if operation.uses else () for operation in loop.operations]
-        self._fixed, self._own_resources = list(self.tables), len(column)
+        self._fixed = [_numbered(operation.uses, column) if operation.uses else () for operation in loop.operations]
+        tables = {holds: table_of(holds) for holds in set(self._fixed)}
+        self.tables, self._own_resources = [tables[holds] for holds in self._fixed], len(column)
         self._given = {
             i: [_numbered(choice, column) for choice in operation.choices]
             for i, operation in enumerate(loop.operations)
@@ -41,7 +40,7 @@ class Units:
         self._open = {i: list(range(len(tables))) for i, tables in self._given.items()}  # as the loop numbers them
         self._pooled: dict[int, tuple[int, dict[int, int]]] = {}  # the offset, and the choice by resource
         self.pools: list[Pool] = []
-        self.choices = {i: tuple(tables) for i, tables in self._given.items()}
+        self.choices = {i: tuple(map(table_of, tables)) for i, tables in self._given.items()}
         if self._given and not plain:
             self._simplify()
 
@@ -60,22 +59,19 @@ class Units:
         self.pools = sorted(unions | others, key=sorted)
         self.capacities += [sum(self.capacities[r] for r in pool) for pool in self.pools]
         self.choices = {}
-        widened = {table: _table(self._with_pools(_cells(table))) for table in set(self._fixed)}
-        self.tables = [widened[table] for table in self._fixed]
+        widened = {holds: table_of(self._with_pools(holds)) for holds in set(self._fixed)}
+        self.tables = [widened[holds] for holds in self._fixed]
         for i, tables in self._given.items():
-            options = [self._with_pools(_cells(self._fixed[i]) + _cells(tables[k])) for k in self._open[i]]
-            common = reduce(and_, options)
-            self.tables[i] = _table(common)
+            options = [self._with_pools(self._fixed[i] + tables[k]) for k in self._open[i]]
+            common = intersection(options)
+            self.tables[i] = table_of(common)
             if i not in self._pooled and len(options) > 1:
-                self.choices[i] = tuple(_table(option - common) for option in options)
+                self.choices[i] = tuple(table_of(difference(option, common)) for option in options)
 
-    def _with_pools(self, cells: Cells) -> Cells:
-        pooled = cells.copy()
-        for (resource, offset), amount in cells.items():
-            for number, pool in enumerate(self.pools, self._own_resources):
-                if resource in pool:
-                    pooled[number, offset] += amount
-        return pooled
+    def _with_pools(self, holds: Holds) -> Holds:
+        pools = list(enumerate(self.pools, self._own_resources))
+        pooled = [(number, *hold[1:]) for hold in holds for number, pool in pools if hold[0] in pool]
+        return total([*holds, *pooled])
 
     def _break_symmetry(self) -> None:
         """Two units are twins if exchanging them leaves every operation its table and its set of choices.
@@ -107,16 +103,22 @@ class Units:
         chosen = {i: kept[picks[i] if i in self.choices else 0] for i, kept in self._open.items()}
         if not self._pooled:
             return chosen
-        held: Cells = Counter()  # by resource and slot
         waiting = defaultdict(list)
-        for i, table in enumerate(self._fixed):
-            cells = _cells(table) + _cells(self._given[i][chosen[i]] if i in chosen else ())
+        for i, (offset, _) in self._pooled.items():
+            waiting[(start[i] + offset) % period].append(i)
+        slots, held = sorted(waiting), Counter[tuple[int, int]]()  # by resource and slot
+        for i, fixed in enumerate(self._fixed):
+            for resource, offset, cycles, amount in fixed + (self._given[i][chosen[i]] if i in chosen else ()):
+                first, (turns, rest) = (start[i] + offset) % period, divmod(cycles, period)
+                reached = slots[bisect_left(slots, first) : bisect_left(slots, first + rest)]
+                reached += slots[: bisect_left(slots, first + rest - period)]
+                for slot in reached:
+                    held[resource, slot] += amount
+                for slot in slots if turns else ():
+                    held[resource, slot] += turns * amount
             if i in self._pooled:  # all but the one unit that is still to be matched
                 offset, by_resource = self._pooled[i]
-                cells[next(iter(by_resource)), offset] -= 1
-                waiting[(start[i] + offset) % period].append(i)
-            for (resource, offset), amount in cells.items():
-                held[resource, (start[i] + offset) % period] += amount
+                held[next(iter(by_resource)), (start[i] + offset) % period] -= 1
         for slot, operations in waiting.items():
             free = {r: self.capacities[r] - held[r, slot] for r in range(self._own_resources)}
             for resource, takers in _matching({i: self._pooled[i][1] for i in operations}, free).items():
@@ -124,48 +126,33 @@ class Units:
         return chosen
 
 
-def _numbered(uses: Mapping[str, Sequence[int]], column: Mapping[str, int]) -> Table:
-    cells = [
-        (column[name], offset, amount) for name, row in uses.items() for offset, amount in enumerate(row) if amount
-    ]
-    return tuple(sorted(cells))
+def _numbered(uses: Uses, column: Mapping[str, int]) -> Holds:
+    return tuple(sorted([(column[name], *block) for name, row in uses.items() for block in row.blocks]))
 
 
-def _cells(table: Table) -> Cells:
-    return Counter({(resource, offset): amount for resource, offset, amount in table})
-
-
-def _table(cells: Cells) -> Table:
-    return tuple(sorted((resource, offset, amount) for (resource, offset), amount in cells.items()))
-
-
-def joined(table: Table, choice: Table) -> Table:
-    return _table(_cells(table) + _cells(choice)) if choice else table
-
-
-def _exchanged(table: Table, pair: tuple[int, int]) -> Table:
+def _exchanged(holds: Holds, pair: tuple[int, int]) -> Holds:
     other = {pair[0]: pair[1], pair[1]: pair[0]}
-    return tuple(sorted((other.get(resource, resource), offset, amount) for resource, offset, amount in table))
+    return tuple(sorted((other.get(hold[0], hold[0]), *hold[1:]) for hold in holds))
 
 
-def _differences(tables: Sequence[Table]) -> list[Table]:
+def _differences(tables: Sequence[Holds]) -> list[Holds]:
     """What each holds beyond the part that all hold."""
-    common = reduce(and_, map(_cells, tables))
-    return [_table(_cells(table) - common) for table in tables]
+    common = intersection(tables)
+    return [difference(holds, common) for holds in tables]
 
 
-def _varying(tables: Sequence[Table]) -> Pool:
-    return frozenset(resource for table in _differences(tables) for resource, _, _ in table)
+def _varying(tables: Sequence[Holds]) -> Pool:
+    return frozenset(hold[0] for holds in _differences(tables) for hold in holds)
 
 
-def _single_units(tables: Sequence[Table]) -> tuple[int, dict[int, int]] | None:
+def _single_units(tables: Sequence[Holds]) -> tuple[int, dict[int, int]] | None:
     """If these choices differ only in one unit at one offset: that offset, and the first choice by resource."""
     differences = _differences(tables)
-    if any(len(table) != 1 or table[0][1:] != (differences[0][0][1], 1) for table in differences):
+    if any(len(holds) != 1 or holds[0][1:] != (differences[0][0][1], 1, 1) for holds in differences):
         return None
     by_resource: dict[int, int] = {}
-    for k, table in enumerate(differences):
-        by_resource.setdefault(table[0][0], k)
+    for k, holds in enumerate(differences):
+        by_resource.setdefault(holds[0][0], k)
     return differences[0][0][1], by_resource
 
 

@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 
 from rcmsp import Dependence, EngineError, Instance, Operation
 from rcmsp.runtime.clock import Clock, OutOfTime
+from rcmsp.search.engine import Engine
 from rcmsp.search.ledger import Ledger
-from rcmsp.search.periods import Engine, search
+from rcmsp.search.periods import search
 from rcmsp.search.problem import Problem
 from tests.support import case
 

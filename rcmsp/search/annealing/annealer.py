@@ -16,8 +16,8 @@ from rcmsp.runtime.clock import Clock
 from rcmsp.search import budgets
 from rcmsp.search.paths import Lag
 from rcmsp.search.problem import Caps, Problem, Value
-from rcmsp.search.tables import contested
-from rcmsp.search.units import Picks, Table
+from rcmsp.search.tables import Table, contested
+from rcmsp.search.units import Picks
 
 UNBOUNDED = 2**51  # beyond every time
 

@@ -14,8 +14,7 @@ from rcmsp.runtime import jit
 from rcmsp.runtime.clock import Clock
 from rcmsp.search import budgets
 from rcmsp.search.paths import Lag
-from rcmsp.search.tables import last_offset
-from rcmsp.search.units import Table
+from rcmsp.search.tables import Table, last_offset
 
 
 def is_dense(tables: Sequence[Table], capacities: Sequence[int], period: int) -> bool:

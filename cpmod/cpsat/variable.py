@@ -1,0 +1,163 @@
+"""The CP-SAT model of wrapped intervals in which the period λ is a variable. docs/formulations.md has its equations.
+
+Each hold is an interval for every iteration in which it can meet the cycles 0 to λ − 1. Those cycles then carry exactly
+the load of their slots, and any other cycle a part of its slot's load. The copy of iteration −k lies at σ − kλ, which
+is linear for each k. An operation with many possible stages is first reduced to its slot τ, by σ = τ + kλ.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from cpmod.cpsat.disjunctions import Shop, add_disjunctions
+from cpmod.cpsat.intervals import LATEST_START, add_capacity
+from cpmod.cpsat.sat import cp_model
+from cpmod.cpsat.solver import Solvable
+from rcmsp.errors import ModelTooLarge
+from rcmsp.runtime.clock import Clock
+from rcmsp.search.frames import Frame, Recurrences
+from rcmsp.search.paths import PositiveCycle
+from rcmsp.search.problem import Value
+from rcmsp.search.tables import Table, holds_of
+
+COPIED_STAGES = 4  # up to so many possible stages, an operation has copies at its start, and needs no slot
+STAGE_LITERALS = 16  # up to so many, each has a literal; beyond them kλ is a product of two variables
+MOST_INTERVALS = 200_000
+
+
+class Position(NamedTuple):
+    """A start or a slot, with the least and the greatest value that it can take."""
+
+    time: Any
+    first: int
+    last: int
+
+
+class VariableModel(Solvable):
+    """A start for each operation, and the period, under the arcs of a frame. The period comes last in `start`.
+
+    Where a frame has one period, that is a constant unless the model is `editable`.
+    """
+
+    def __init__(self, frame: Frame, editable: bool) -> None:
+        if (reach := max(frame.high, *frame.last, *(-time for time in frame.first))) > LATEST_START:
+            raise ModelTooLarge(f"start times may reach {reach:.2g}; use smaller latencies or max_stages")
+        super().__init__()
+        self.frame, cp = frame, self.cp
+        varies = editable or frame.low < frame.high
+        self.period: Any = cp.new_int_var(frame.low, frame.high, "period") if varies else frame.high
+        times = [cp.new_int_var(*window, "") for window in zip(frame.first, frame.last, strict=True)]
+        self.start = [*times[: frame.origin], self.period]
+        self.add_choices(frame.problem.choices)
+        self._slots: dict[int, cp_model.IntVar] = {}
+        for i, j, latency, distance in frame.arcs:
+            if editable or frame.last[i] + latency - distance * frame.low > frame.first[j]:
+                cp.add(times[i] + latency - distance * self.period <= times[j])
+
+    def turns(self, first: int, last: int) -> range:
+        """The values that ⌊t / λ⌋ can take for a time t in this window."""
+        low, high = self.frame.low, self.frame.high
+        return range(min(first // low, first // high), max(last // low, last // high) + 1)
+
+    def slot(self, i: int) -> cp_model.IntVar:
+        if i not in self._slots:
+            cp, stages = self.cp, self.turns(self.frame.first[i], self.frame.last[i])
+            slot = self._slots[i] = cp.new_int_var(0, self.frame.high - 1, "")
+            cp.add(slot < self.period)
+            if isinstance(self.period, int) or stages.stop - stages.start > STAGE_LITERALS:
+                cp.add(self.start[i] == slot + self.multiple(stages)[1])
+            else:
+                in_stage = [cp.new_bool_var("") for _ in stages]
+                cp.add_exactly_one(in_stage)
+                for stage, literal in zip(stages, in_stage, strict=True):
+                    cp.add(self.start[i] == slot + stage * self.period).only_enforce_if(literal)
+        return self._slots[i]
+
+    def multiple(self, factors: range) -> tuple[cp_model.IntVar, Any]:
+        """A variable k in this range, and kλ."""
+        factor = self.cp.new_int_var(factors[0], factors[-1], "")
+        if isinstance(self.period, int):
+            return factor, self.period * factor
+        ends = [k * period for k in (factors[0], factors[-1]) for period in (self.frame.low, self.frame.high)]
+        product = self.cp.new_int_var(max(min(ends), -2 * LATEST_START), min(max(ends), 2 * LATEST_START), "")
+        self.cp.add_multiplication_equality(product, [factor, self.period])
+        return factor, product
+
+    def position(self, i: int) -> Position:
+        """Where the copies of an operation's holds are laid out from."""
+        first, last = self.frame.first[i], self.frame.last[i]
+        stages = self.turns(first, last)
+        if stages.stop - stages.start <= COPIED_STAGES:
+            return Position(self.start[i], first, last)
+        return Position(self.slot(i), 0, self.frame.high - 1)
+
+    def earlier(self, position: Position, turns: int) -> Any:
+        """The same time in an earlier iteration. An interval takes only a term of one variable for its start."""
+        if isinstance(self.period, int) or not turns:
+            return position.time - turns * self.period
+        shifts = turns * self.frame.low, turns * self.frame.high
+        time = self.cp.new_int_var(position.first - max(shifts), position.last - min(shifts), "")
+        self.cp.add(time == position.time - turns * self.period)
+        return time
+
+
+def variable_model(frame: Frame, clock: Clock, editable: bool = False) -> VariableModel:
+    model, problem = VariableModel(frame, editable), frame.problem
+    clock.check()
+    _add_resources(model)
+    for values, limit in frame.limited_values():
+        _add_file(model, values, limit)
+    clock.check()
+    with suppress(PositiveCycle):  # the windows of an editable model say little about which holds can meet
+        narrow = Recurrences(problem, frame.low).frame(frame.low, frame.high) if editable else frame
+        shop = Shop(problem.tables, problem.capacities, narrow.first, narrow.last, frame.high)
+        add_disjunctions(model, shop, model.period)
+    return model
+
+
+def _add_resources(model: VariableModel) -> None:
+    """No slot holds more than a capacity. The intervals of a choice are present just when it is picked."""
+    problem, cp = model.frame.problem, model.cp
+    held: dict[int, list[tuple[cp_model.IntervalVar, int]]] = defaultdict(list)
+    intervals = 0
+    for i in problem.users:
+        position, copies = model.position(i), dict[int, Any]()
+        tables: list[tuple[Table, Any]] = [(problem.tables[i], None)]
+        tables += zip(problem.choices.get(i, ()), model.picked.get(i, ()), strict=True)
+        for table, picked in tables:
+            for resource, offset, cycles, amount in holds_of(table):
+                iterations = model.turns(position.first + offset, position.last + offset + cycles - 1)
+                if position.time is not model.start[i]:  # a slot is below λ, whatever that is
+                    iterations = range(iterations.start, model.turns(0, offset + cycles - 2).stop + 1)
+                if (intervals := intervals + iterations.stop - iterations.start) > MOST_INTERVALS:
+                    raise ModelTooLarge("the holds span too many of the shortest periods; give a period")
+                for turns in iterations:
+                    if turns not in copies:
+                        copies[turns] = model.earlier(position, turns)
+                    if picked is None:
+                        interval = cp.new_fixed_size_interval_var(copies[turns] + offset, cycles, "")
+                    else:
+                        interval = cp.new_optional_fixed_size_interval_var(copies[turns] + offset, cycles, picked, "")
+                    held[resource].append((interval, amount))
+    for resource, pairs in held.items():
+        add_capacity(cp, pairs, problem.capacities[resource])
+
+
+def _add_file(model: VariableModel, values: list[Value], limit: int) -> None:
+    """A lifetime of qλ + r cycles takes its size q times throughout, and once more for a wrapped interval of r."""
+    cp, high = model.cp, model.frame.high
+    intervals, sizes, throughout = [], [], []
+    for i, _, size, reads in values:
+        (turns, whole_periods), rest = model.multiple(range(limit // size + 1)), cp.new_int_var(0, high - 1, "")
+        cp.add(rest < model.period)
+        for j, distance in reads:
+            cp.add(model.start[i] + whole_periods + rest >= model.start[j] + distance * model.period)
+        for begin in (model.earlier(Position(model.slot(i), 0, high - 1), copy) for copy in (0, 1)):
+            intervals.append(cp.new_interval_var(begin, rest, cp.new_int_var(-high, 2 * high, ""), ""))
+            sizes.append(size)
+        throughout.append(size * turns)
+    spare = cp.new_int_var(0, limit, "")
+    cp.add(spare + sum(throughout) == limit)
+    cp.add_cumulative(intervals, sizes, spare)

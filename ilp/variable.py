@@ -1,0 +1,74 @@
+"""The ILP in which the period λ is a variable: whole starts, equation 2, and the rows of `pairwise.py`."""
+
+import math
+from collections.abc import Sequence
+from functools import cache
+from math import comb
+
+from ilp import budgets
+from ilp.backends.compat import linear
+from ilp.backends.program import Program
+from ilp.pairwise import PairRows, Period
+from rcmsp.errors import ModelTooLarge
+from rcmsp.runtime.clock import Clock
+from rcmsp.search.frames import Frame
+from rcmsp.search.paths import Graph
+from rcmsp.search.problem import Problem
+from rcmsp.search.tables import holds_by_resource
+from rcmsp.search.units import Picks
+
+
+def pairs_of(problem: Problem) -> int:
+    """The pairs of holds on one resource, and of values in one file."""
+    holds = holds_by_resource([*problem.tables, *(table for each in problem.choices.values() for table in each)])
+    values = [sum(value.file == file for value in problem.values) for file in range(len(problem.files))]
+    return sum(comb(count, 2) for count in [*map(len, holds.values()), *values])
+
+
+class VariableModel:
+    """The program over a frame. Where that has one period, the period is a constant unless the model is `editable`."""
+
+    def __init__(self, frame: Frame, clock: Clock, editable: bool = False) -> None:
+        problem, program = frame.problem, Program(clock)
+        if (pairs := pairs_of(problem)) > budgets.MOST_PAIRS:
+            raise ModelTooLarge(
+                f"the ILP would have {pairs:,} pairs of holds, above the limit of {budgets.MOST_PAIRS:,}"
+            )
+        self.frame, self.program = frame, program
+        self.period = Period(program, frame.low, frame.high, editable or frame.low < frame.high)
+        windows = zip(frame.first, frame.last, strict=True)
+        self._delays = [
+            program.variable(f"s_{i}", last - first, integer=editable) for i, (first, last) in enumerate(windows)
+        ]
+        self.start = [linear([(delay, 1)], first) for delay, first in zip(self._delays, frame.first, strict=True)]
+        self.picked = {
+            i: [program.variable(f"c_{i}_{k}", 1) for k in range(len(each))] for i, each in problem.choices.items()
+        }
+        for picked in self.picked.values():
+            program.add(linear((binary, 1) for binary in picked) == 1)
+        for i, j, latency, distance in frame.arcs:
+            program.add(self.start[i] + latency - distance * self.period.value <= self.start[j])
+            program.note_coefficient(distance)
+        rows = PairRows(program, self.period, self.start.__getitem__, self._lag, self.picked)
+        self._paths_from = cache(self._longest_paths)
+        self._graph = Graph(len(frame.first), frame.arcs)
+        rows.add_resources({i: problem.tables[i] for i in problem.users}, problem.choices, problem.capacities)
+        for values, limit in frame.limited_values():
+            rows.add_file(values, limit, limit)
+
+    def _longest_paths(self, source: int) -> list[float]:
+        return self._graph.forward(self.frame.high, [0 if i == source else -math.inf for i in range(self._graph.size)])
+
+    def _lag(self, i: int, j: int) -> int:
+        return int(max(self._paths_from(i)[j], self.frame.first[j] - self.frame.last[i]))
+
+    def read(self, values: Sequence[float]) -> tuple[int, list[int], Picks]:
+        """The period, starts and picks. All rows are differences of starts, so rounding these down keeps them."""
+        column, frame, period = self.program.column, self.frame, self.period.value
+        delays = [math.floor(values[column[delay.name]] + budgets.ROUNDED_UP_FROM) for delay in self._delays]
+        shares = {i: [values[column[binary.name]] for binary in picked] for i, picked in self.picked.items()}
+        return (
+            period if isinstance(period, int) else round(values[column[period.name]]),
+            [first + delay for first, delay in zip(frame.first, delays[: frame.origin], strict=False)],
+            {i: each.index(max(each)) for i, each in shares.items()},
+        )

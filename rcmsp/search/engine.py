@@ -1,0 +1,62 @@
+"""What the search for the least period asks of an engine."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from enum import Enum, auto
+
+from rcmsp.search.ledger import Ledger
+
+
+class Phase(Enum):
+    """When the search has an engine take some steps of its strategy at a period."""
+
+    GUESS = auto()  # for a first schedule
+    SCREEN = auto()  # to refute the period without search
+    DECIDE = auto()  # to find a schedule or refute the period, with growing effort
+    SHORTEN = auto()  # to shorten the period of the best schedule, once in each round in which a period stays open
+    SYMMETRY = auto()  # once the period is the last to be looked at; a step may narrow the ledger's problem
+    BOUND = auto()  # for a cheap bound. It ignores the clock, so that a time-out still has a gap.
+    OPTIMISE = auto()  # to bring the value and the bound together
+
+
+class Engine(ABC):
+    """An engine works on one period or one range of periods at a time, and writes what it finds into its own ledger."""
+
+    most_effort = 0  # `decide` is not asked again beyond this
+    only_ranges = False  # whether the period is sought by `decide_range` alone
+
+    def __init__(self, ledger: Ledger) -> None:
+        self.ledger, self.problem, self.clock = ledger, ledger.problem, ledger.clock
+
+    def guess(self, period: int) -> None:
+        """Offer a schedule if one comes cheaply. The first one ignores the clock, so that a short limit gets one."""
+        return
+
+    def screen(self, period: int) -> None:
+        """Refute the period if that takes no search."""
+        return
+
+    def decide(self, period: int, effort: int) -> None:
+        """Offer a schedule or refute the period. It may give up, the later the greater the effort."""
+        self.optimise(period)
+
+    def decide_range(self, low: int, high: int, effort: int) -> bool:
+        """The same for all periods from the least open one, `low`, up to `high`. False if it has no model of them."""
+        return False
+
+    def decide_fully(self, period: int) -> None:
+        """With each effort in turn, until the period has a schedule or is refuted."""
+        for effort in range(self.most_effort + 1):
+            if not self.ledger.refuted(period) and not self.ledger.scheduled(period):
+                self.decide(period, effort)
+
+    def take_steps(self, phase: Phase, period: int) -> None:
+        """Those of its strategy that belong to this phase."""
+        return
+
+    @abstractmethod
+    def optimise(self, period: int) -> None:
+        """Close the period: refute it, or bring value and bound together. A schedule may not be known yet."""
+
+
+MakeEngine = Callable[[Ledger], Engine]
