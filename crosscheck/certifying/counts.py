@@ -11,9 +11,9 @@ from crosscheck.certifying.effort import Deadline
 from crosscheck.certifying.linear import new_lp, solved
 from rcmsp.checking.certificate.cases import Case, Space
 from rcmsp.checking.certificate.data import Refusal, Work
-from rcmsp.checking.certificate.facts import Facts, Table
+from rcmsp.checking.certificate.facts import Facts
+from rcmsp.checking.certificate.tables import Demand, Table, by_cycle
 
-Demand = tuple[int, ...]
 SMALL_DENOMINATOR = 1000
 WORTH_ADDING = 1 + 1e-6
 
@@ -47,8 +47,8 @@ def _integers(numbers: list[float]) -> list[int]:
 
 def _load(table: Table, resources: int) -> tuple[int, ...]:
     load = [0] * resources
-    for (resource, _), amount in table.items():
-        load[resource] += amount
+    for hold in table:
+        load[hold.resource] += hold.amount * hold.cycles
     return tuple(load)
 
 
@@ -72,12 +72,8 @@ def price_lists(facts: Facts, deadline: Deadline) -> Iterator[list[int]]:
 
 def best_points(facts: Facts, deadline: Deadline) -> list[list[Any]] | None:
     """The duals of covering all demands with sets that fit a slot; `None` where that tells nothing new."""
-    counts = Counter(
-        d
-        for options in facts.options
-        if len(options) == 1
-        for table in options.values()
-        for d in facts.demands(table).values()
+    counts = facts.demand_cycles(
+        [table for options in facts.options if len(options) == 1 for table in options.values()]
     )
     if all(sum(demand) == 1 for demand in counts):
         return None
@@ -123,9 +119,11 @@ def _greedy_sets(facts: Facts, counts: Counter[Demand], duals: dict[Demand, floa
     for first in ranked:
         held, room = [first], [capacity - amount for capacity, amount in zip(facts.capacities, first, strict=False)]
         for demand in ranked:
-            while held.count(demand) < counts[demand] and all(map(int.__le__, demand, room)):
-                held.append(demand)
-                room = list(map(int.__sub__, room, demand))
+            fitting = (left // amount for left, amount in zip(room, demand, strict=True) if amount)
+            copies = min(counts[demand] - (demand == first), *fitting)
+            facts.work.spend(copies)
+            held += [demand] * copies
+            room = [left - copies * amount for left, amount in zip(room, demand, strict=True)]
         yield held
 
 
@@ -138,7 +136,7 @@ def crowded_slots(space: Space, case: Case, prices: list[int]) -> list[list[Any]
         by_choice = []
         for table in map(space.facts.options[i].__getitem__, picks):
             by_choice.append(Counter[int]())
-            for (resource, offset), amount in table.items():
+            for (resource, offset), amount in by_cycle(table, space.facts.work).items():
                 by_choice[-1][offset] += prices[resource] * amount
         for offset in by_choice[0]:
             if cost := min(costs[offset] for costs in by_choice):

@@ -112,7 +112,7 @@ class _Prover:
         if reason:
             return [reason]
         reasons, searched = [], periods[-1:]
-        if not self.facts.monotone():
+        if not self.facts.monotone:
             first = bisect_left(periods, True, key=lambda period: self._simple_reason(period) is None)
             reasons = [reason] if first and (reason := self._simple_reason(periods[first - 1])) else []
             searched = periods[first:]

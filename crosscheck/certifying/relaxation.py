@@ -17,6 +17,7 @@ from crosscheck.certifying.graphs import paths_between
 from crosscheck.certifying.linear import new_lp, solved
 from rcmsp.checking.certificate.cases import Case, Space
 from rcmsp.checking.certificate.facts import turns
+from rcmsp.checking.certificate.tables import by_cycle
 
 Terms = Counter[int]  # factors by column
 ONE, OVERFLOW = 0, 1  # the first two columns
@@ -100,7 +101,9 @@ class Relaxation:
             for time in range(self.first[i], self.last[i] + (i not in self.open_ended)):
                 self._from(in_slot[time % period], i, time, 1)
                 self._from(in_slot[time % period], i, time + 1, -1)
+            tables = {k: by_cycle(self.facts.options[i][k], self.facts.work) for k in case.choices[i]}
             for slot, starting in in_slot.items():
+                self._deadline.check()
                 by_choice = dict.fromkeys(case.choices[i], starting)
                 if len(by_choice) > 1:
                     for k in by_choice:
@@ -109,7 +112,7 @@ class Relaxation:
                     starting.subtract(self.shares[i, k][-1] for k in by_choice)
                     self._add(starting, lower=0)
                 for k, terms in by_choice.items():
-                    for (resource, offset), amount in self.facts.options[i][k].items():
+                    for (resource, offset), amount in tables[k].items():
                         load = loads[resource, (slot + offset) % period]
                         for column, factor in terms.items():
                             load[column] += amount * factor

@@ -102,14 +102,14 @@ class Space:
         case = self._unbounded(0, facts.ceiling() - 1 if facts.acyclic else _horizon(facts, self.values, period))
         self.propagate(case, facts.operations)
         waiting = (period - 1) * sum(any(options.values()) for options in facts.options)
-        for i, operation in enumerate(facts.loop.operations):
+        for i, duration in enumerate(facts.durations):
             ends = [case.last[i]]
             if not facts.acyclic and not self.values:
                 ends.append(case.first[i] + waiting)
             if facts.max_stages:
                 ends.append(facts.max_stages * period - 1)
             if self.cutoff is not None and facts.objective == "cmax":
-                ends.append(self.cutoff - operation.duration)
+                ends.append(self.cutoff - duration)
             if self.cutoff is not None and facts.objective == "stages":
                 ends.append(self.cutoff * period - 1)
             case.last[i] = min(ends)
@@ -122,10 +122,12 @@ class Space:
         directions = ((case.first, self.leaving, 1), (case.last, self.entering, -1))
         for ends, neighbours, sign in directions:
             queue, queued = deque(changed[::sign]), set(changed)
+            visits_left = len(ends) * (len(ends) + 1)  # Bellman-Ford needs more only on a cycle of positive lag
             while queue and not case.empty:
                 i = queue.popleft()
                 queued.remove(i)
-                case.empty = case.first[i] > case.last[i]
+                visits_left -= 1
+                case.empty = case.first[i] > case.last[i] or visits_left < 0
                 self.facts.work.spend(1 + len(neighbours[i]))
                 for j, lag in neighbours[i]:
                     if sign * ends[i] + lag > sign * ends[j]:

@@ -6,7 +6,7 @@ from itertools import product
 from typing import Any
 
 from rcmsp.checking.certificate.cases import Space
-from rcmsp.checking.certificate.clauses import refute
+from rcmsp.checking.certificate.clauses import Clauses, refute
 from rcmsp.checking.certificate.data import (
     MOST_OPEN,
     MOST_OPEN_WINDOWS,
@@ -101,13 +101,13 @@ def to_rule_out(facts: Facts, period: int | None, claim: str) -> range:
 
 def _check_periods(facts: Facts, reasons: Any, periods: range) -> None:
     """Each reason rules out a period, and all below it unless it is a search where that does not follow."""
-    least, monotone = periods.start, facts.monotone()
+    least = periods.start
     for number, reason in enumerate(listed(reasons)):
         with _within(f"periods[{number}]"):
             kind, rest = tagged(reason, "count", "path", "search")
             period, evidence = listed(rest, 2)
             whole(period, least, periods.stop - 1)
-            if kind == "search" and period > least and not monotone:
+            if kind == "search" and period > least and not facts.monotone:
                 raise Refusal(f"period {least} is skipped")
             if kind == "search":
                 _check_proof(facts, None if facts.acyclic else period, None, evidence)
@@ -125,7 +125,7 @@ def count_fails(facts: Facts, period: int, prices: Any) -> bool:
     facts.work.spend(sum(1 + len(table) for each in tables for table in each))
     if not all(tables):  # some operation fits no machine
         return True
-    cost = sum(min(sum(prices[r] * amount for (r, _), amount in table.items()) for table in each) for each in tables)
+    cost = sum(min(sum(prices[h.resource] * h.amount * h.cycles for h in table) for table in each) for each in tables)
     return bool(cost > period * sum(price * size for price, size in zip(prices, facts.capacities, strict=True)))
 
 
@@ -181,7 +181,7 @@ def _check_proof(
             if kind == "sum":
                 narrow(space, paths, outcomes[0], rest)
             elif kind == "clauses":
-                refute(space, outcomes[0], rest)
+                refute(Clauses(space, outcomes.pop()).clauses, rest, facts.work)
             else:
                 outcomes = space.split(outcomes[0], kind, *map(whole, listed(rest, 2)))
         cases += [case for case in reversed(outcomes) if not case.empty]

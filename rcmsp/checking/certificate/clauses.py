@@ -10,7 +10,8 @@ from operator import and_
 from typing import Any
 
 from rcmsp.checking.certificate.cases import Case, Space
-from rcmsp.checking.certificate.data import MOST_CLAUSES, Refusal, listed
+from rcmsp.checking.certificate.data import MOST_CLAUSES, Refusal, Work, listed
+from rcmsp.checking.certificate.tables import by_cycle
 
 TRUE, FALSE = 1, -1  # a literal is the number of a variable, or its negative
 Terms = list[tuple[int, int]]  # amounts and literals
@@ -90,7 +91,7 @@ class Clauses:
         chosen: dict[tuple[int, int], Terms] = defaultdict(list)  # what a choice adds to that
         loads: Counter[int] = Counter()
         for i in (i for i in operations if any(facts.options[i].values())):
-            tables = {k: facts.options[i][k] for k in sorted(self._case.choices[i])}
+            tables = {k: by_cycle(facts.options[i][k], self._work) for k in sorted(self._case.choices[i])}
             common = reduce(and_, tables.values())
             self.picked |= {(i, k): self._new() for k in tables}
             self._add(*(self.picked[i, k] for k in tables))
@@ -127,12 +128,11 @@ class Clauses:
             self._at_most(space.limits[file], terms)
 
 
-def refute(space: Space, case: Case, lemmas: list[Any]) -> None:
+def refute(clauses: list[list[int]], lemmas: list[Any], work: Work) -> None:
     """A lemma lists the literals of a new clause, a 0, and the numbers of the clauses from which it follows.
 
     With the new clause taken to be false, each of those leaves one literal, which is then true, and the last none.
     """
-    clauses = Clauses(space, case).clauses
     for lemma in lemmas:
         if set(map(type, listed(lemma))) != {int} or 0 not in lemma:
             raise Refusal("a lemma must be a list of whole numbers with a 0")
@@ -140,7 +140,7 @@ def refute(space: Space, case: Case, lemmas: list[Any]) -> None:
         if not hints or min(hints) < 0 or max(hints) >= len(clauses):
             raise Refusal("a lemma must name earlier clauses")
         reasons = [clauses[hint] for hint in hints]
-        space.facts.work.spend(len(lemma) + sum(map(len, reasons)))
+        work.spend(len(lemma) + sum(map(len, reasons)))
         false = set(literals)
         for reason in reasons[:-1]:
             left = [literal for literal in reason if literal not in false]
@@ -152,4 +152,3 @@ def refute(space: Space, case: Case, lemmas: list[Any]) -> None:
         clauses.append(literals)
     if all(clauses):
         raise Refusal("the lemmas do not reach the empty clause")
-    case.empty = True

@@ -1,15 +1,16 @@
 """The loop and the question in numbers, what a schedule is worth, and the constraints that a certificate may add."""
 
 from collections import Counter, defaultdict
+from copy import copy
 from fractions import Fraction
 from itertools import pairwise
 from operator import add, le
 from typing import Any, NamedTuple
 
 from rcmsp.checking.certificate.data import Refusal, Work, brief, fields, index, listed, mapping, whole
+from rcmsp.checking.certificate.tables import Demand, Hold, Table, demands, divided, never_rises, summed, wrapped
 from rcmsp.instance import DEFAULT_FILE, Instance
 
-Table = Counter[tuple[int, int]]  # amounts by resource and offset
 COPIES_IN_STEP = 16  # entries of a dictionary that are copied in the time of one step
 QUESTION = ("objective", "period", "acyclic", "max_stages", "max_registers")
 
@@ -39,7 +40,10 @@ class Facts:
         self.dependences = [d for d in loop.dependences if not (self.acyclic and d.distance)]
         self.arcs = [Arc(number[d.source], number[d.target], d.latency or 0, d.distance) for d in self.dependences]
         self.capacities = list(loop.resources.values())
+        self.durations = [operation.duration for operation in loop.operations]
         self.options = [self._options(i) for i in self.operations]
+        # Whether a schedule of one period gives one of each longer period. Points, which come later, do not count.
+        self.monotone = all(map(never_rises, self.tables())) and all(arc.latency >= 0 for arc in self.arcs)
         self.values = self._values() if self.limits or self.objective == "registers" else []
 
     def _read_question(self, question: Any) -> None:
@@ -66,13 +70,20 @@ class Facts:
         """The whole table under each choice that fits an idle machine."""
         operation, column, options = self.loop.operations[i], list(self.loop.resources).index, {}
         for k, choice in enumerate(operation.choices or [{}]):
-            table: Table = Counter()
-            for resource, row in [*operation.uses.items(), *choice.items()]:
-                r = column(resource)
-                table.update({(r, offset): amount for offset, amount in enumerate(row) if amount})
-            if all(amount <= self.capacities[r] for (r, _), amount in table.items()):
+            table = summed(
+                Hold(column(resource), offset, offset + cycles, amount)
+                for resource, row in [*operation.uses.items(), *choice.items()]
+                for offset, cycles, amount in row.blocks
+            )
+            if self._fits(table):
                 options[k] = table
         return options
+
+    def _fits(self, table: Table) -> bool:
+        return all(hold.amount <= self.capacities[hold.resource] for hold in table)
+
+    def tables(self) -> list[Table]:
+        return [table for options in self.options for table in options.values()]
 
     def _values(self) -> list[Value]:
         """Those that take room in a file that is limited or minimised, in the order of their first reads."""
@@ -87,17 +98,25 @@ class Facts:
 
     def ceiling(self) -> int:
         """If any period has a schedule, one up to this has; without overlap, one that starts everything before this."""
-        cover = [
-            max([1, *(offset + 1 for table in options.values() for _, offset in table)]) for options in self.options
-        ]
+        cover = [max([1, *(hold.end for table in options.values() for hold in table)]) for options in self.options]
         for arc in self.arcs:
             cover[arc.source] = max(cover[arc.source], arc.latency)
         return sum(cover)
 
-    def monotone(self) -> bool:
-        """Whether a schedule of one period gives one of each longer period."""
-        offsets = (offset for options in self.options for table in options.values() for _, offset in table)
-        return not any(offsets) and all(arc.latency >= 0 for arc in self.arcs)
+    def in_units(self, unit: int, period: int | None, cutoff: int | None) -> tuple["Facts", int | None, int | None]:
+        """The facts, the period and the cutoff that hold once each start is divided by a unit and rounded down."""
+        if period and period % unit:
+            raise Refusal("the unit does not divide the period")
+        if unit == 1:
+            return self, period, cutoff
+        self.work.spend(len(self.arcs) + sum(1 + len(table) for table in self.tables()))
+        coarse = copy(self)
+        coarse.arcs = [arc._replace(latency=arc.latency // unit) for arc in self.arcs]
+        coarse.durations = [duration // unit for duration in self.durations]
+        coarse.options = [{k: divided(table, unit) for k, table in options.items()} for options in self.options]
+        if cutoff is not None and self.objective in ("cmax", "weighted-sum"):
+            cutoff //= unit
+        return coarse, period and period // unit, cutoff
 
     # Constraints that follow from the loop
 
@@ -126,23 +145,26 @@ class Facts:
             raise Refusal("a chain does not pass the clock period")
         self.arcs.append(chain._replace(latency=chain.latency + 1))
 
-    def demands(self, table: Table) -> dict[int, tuple[int, ...]]:
-        """What a table holds of each of the loop's resources, at each offset."""
-        return {offset: tuple(table[r, offset] for r in range(len(self.loop.resources))) for _, offset in table}
+    def demand_cycles(self, tables: list[Table]) -> Counter[Demand]:
+        """For how many cycles these tables together make each demand."""
+        cycles: Counter[Demand] = Counter()
+        for table in tables:
+            self.work.spend(1 + len(table))
+            for offset, end, demand in demands(table, len(self.loop.resources)):
+                cycles[demand] += end - offset
+        return cycles
 
-    def heaviest_slot(self, points: dict[tuple[int, ...], int]) -> tuple[int, list[tuple[int, ...]]]:
+    def heaviest_slot(self, points: dict[Demand, int]) -> tuple[int, list[Demand]]:
         """The most points that demands which fit one slot together can have, and such demands."""
-        copies = Counter(
-            d for options in self.options for table in options.values() for d in self.demands(table).values()
-        )
-        best: dict[tuple[int, ...], tuple[int, list[tuple[int, ...]]]] = {
-            (0,) * len(self.loop.resources): (0, [])
-        }  # by load
+        copies = self.demand_cycles(self.tables())
+        best: dict[Demand, tuple[int, list[Demand]]] = {(0,) * len(self.loop.resources): (0, [])}  # by load
         for demand, worth in points.items():
             self.work.spend(0 if not worth else len(best) // COPIES_IN_STEP)
             fresh = dict(best)
-            for _ in range(copies[demand] if worth else 0):
-                self.work.spend(len(fresh) * len(demand))
+            for taken in range(copies[demand] if worth else 0):
+                if not fresh:
+                    break
+                self.work.spend(len(fresh) * max(len(demand), taken))
                 fuller = {
                     tuple(map(add, load, demand)): (total + worth, [*held, demand])
                     for load, (total, held) in fresh.items()
@@ -161,12 +183,12 @@ class Facts:
         points = {
             tuple(map(whole, listed(demand, len(self.loop.resources)))): whole(worth, 0) for demand, worth in pairs
         }
+        resource = len(self.capacities)
         self.capacities.append(self.heaviest_slot(points)[0])
-        for table in (table for options in self.options for table in options.values()):
-            self.work.spend(1 + len(table))
-            for offset, demand in self.demands(table).items():
-                if points.get(demand):
-                    table[len(self.capacities) - 1, offset] = points[demand]
+        for options in self.options:
+            for k, table in options.items():
+                stretches = demands(table, len(self.loop.resources))
+                options[k] += summed(Hold(resource, offset, end, points.get(d, 0)) for offset, end, d in stretches)
 
     # Schedules
 
@@ -178,14 +200,13 @@ class Facts:
         for i, j, latency, distance in self.arcs[: len(self.dependences)]:
             if start[i] + latency > start[j] + distance * cycle:
                 raise Refusal(f"the schedule starts {brief(self.loop.operations[j].name)} too early")
-        load: Table = Counter()
+        load: list[Hold] = []
         for i, options in enumerate(self.options):
             if choice[i] not in options:
                 raise Refusal(f"the schedule gives {brief(self.loop.operations[i].name)} no table that fits")
-            for (r, offset), amount in options[choice[i]].items():
-                load[r, (start[i] + offset) % cycle] += amount
+            load += wrapped(options[choice[i]], start[i], cycle)
         needs = self._register_needs(cycle, start)
-        if any(amount > self.capacities[r] for (r, _), amount in load.items()):
+        if not self._fits(summed(load)):
             raise Refusal("the schedule overloads a resource")
         if any(needs[file] > limit for file, limit in self.limits.items()):
             raise Refusal("the schedule overloads a register file")

@@ -13,6 +13,7 @@ from typing import Any
 from rcmsp.checking.certificate.cases import Case, Space
 from rcmsp.checking.certificate.data import MOST_WINDOW, Refusal, index, listed, tagged, whole
 from rcmsp.checking.certificate.facts import Arc, turns
+from rcmsp.checking.certificate.tables import by_cycle
 
 
 def _by_time(by_slot: Counter[int], first: int, count: int, period: int) -> list[int]:
@@ -95,7 +96,7 @@ class Sum:
         priced = set()  # the uses that have a price, of each choice that differs in them
         for table in (self.space.facts.options[i][k] for k in case.choices[i]):
             work.spend(len(table) if len(case.choices[i]) > 1 else 0)
-            priced.add(frozenset((r, offset, amount) for (r, offset), amount in table.items() if r in self.prices))
+            priced.add(tuple(hold for hold in table if hold.resource in self.prices))
         if i not in self.steps and i not in self.turns and not any(priced):
             return None
         if last - first >= MOST_WINDOW:
@@ -113,7 +114,7 @@ class Sum:
         cheapest: list[int] = []
         for uses in priced:
             own = costs
-            for resource, offset, amount in uses:
+            for (resource, offset), amount in by_cycle(uses, work).items():
                 work.spend(width)
                 prices = _by_time(self.prices[resource], first + offset, width, period)
                 own = list(map(add, own, prices if amount == 1 else [amount * price for price in prices]))
