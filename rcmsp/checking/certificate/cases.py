@@ -57,6 +57,7 @@ class Space:
         implied = [implied_arc(facts, self.period, self.arcs, self.values, self.limits, rows) for rows in lags]
         self.arcs += [arc for arc in implied if arc]
         self.part = dict.fromkeys(facts.operations, 0) if parts is None else self._read_parts(parts)
+        self.anchors = [part[0] for part in parts or ()]
         self.leaving: dict[int, list[tuple[int, int]]] = defaultdict(list)
         self.entering: dict[int, list[tuple[int, int]]] = defaultdict(list)
         facts.work.spend(len(facts.operations) + len(self.arcs))
@@ -64,7 +65,7 @@ class Space:
             if self.together(arc.source, arc.target):
                 self.leaving[arc.source].append((arc.target, self.lag(arc)))
                 self.entering[arc.target].append((arc.source, self.lag(arc)))
-        self.root = self._from_time_zero() if parts is None else self._around_anchors([part[0] for part in parts])
+        self.root = self._from_time_zero() if parts is None else self._around_anchors(self.anchors)
         self.root.empty |= None in implied
 
     def lag(self, arc: Arc) -> int:

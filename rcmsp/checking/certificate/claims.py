@@ -20,13 +20,15 @@ from rcmsp.checking.certificate.data import (
     tagged,
     whole,
 )
+from rcmsp.checking.certificate.differences import System, refute_differences
 from rcmsp.checking.certificate.facts import Arc, Facts
 from rcmsp.checking.certificate.sums import narrow
 from rcmsp.checking.verifier import Violation
 from rcmsp.instance import Instance
 
-FORMAT = 2
+FORMAT = 3
 KEYS = ("format", "question", "claim", "schedule", "value", "chains", "points", "periods", "better")
+DIFFERENCES = ("atoms", "axioms", "lemmas")
 
 
 def check_certificate(loop: Instance, certificate: Any, *, time_limit: float | None = SECONDS) -> list[Violation]:
@@ -104,13 +106,16 @@ def _check_periods(facts: Facts, reasons: Any, periods: range) -> None:
     least = periods.start
     for number, reason in enumerate(listed(reasons)):
         with _within(f"periods[{number}]"):
-            kind, rest = tagged(reason, "count", "path", "search")
+            kind, rest = tagged(reason, "count", "path", "search", "range")
             period, evidence = listed(rest, 2)
             whole(period, least, periods.stop - 1)
             if kind == "search" and period > least and not facts.monotone:
                 raise Refusal(f"period {least} is skipped")
             if kind == "search":
                 _check_proof(facts, None if facts.acyclic else period, None, evidence)
+            elif kind == "range":
+                parts, *refutation = fields(evidence, "parts", *DIFFERENCES)
+                refute_differences(System(Space(facts, period, None, parts), least), *refutation)
             elif not (count_fails if kind == "count" else path_fails)(facts, period, evidence):
                 raise Refusal(f"this {kind} does not rule out period {period}")
         least = period + 1
@@ -163,11 +168,19 @@ def _check_shares(facts: Facts, period: int | None, cutoff: int, entries: list[A
 def _check_proof(
     facts: Facts, period: int | None, cutoff: int | None, proof: Any, share: list[int] | None = None
 ) -> None:
-    """Each step works on the first open case: it splits it, or narrows it. No case may be left."""
-    lags, parts, paths, steps = fields({"lags": [], **mapping(proof)}, "lags", "parts", "paths", "steps")
+    own_keys = DIFFERENCES if "atoms" in mapping(proof) else ("paths", "steps")
+    unit, lags, parts, *refutation = fields({"unit": 1, "lags": [], **proof}, "unit", "lags", "parts", *own_keys)
     if cutoff is not None and cutoff < 0:  # no objective is negative
         return
-    space = Space(facts, period, cutoff, parts, share, listed(lags))
+    space = Space(*facts.in_units(whole(unit, 1), period, cutoff), parts, share, listed(lags))
+    if "atoms" not in proof:
+        _check_steps(space, *refutation)
+    elif not space.root.empty:
+        refute_differences(System(space, space.period), *refutation)
+
+
+def _check_steps(space: Space, paths: Any, steps: Any) -> None:
+    """Each step works on the first open case: it splits it, or narrows it. No case may be left."""
     paths = [checked_path(space, numbers) for numbers in listed(paths)]
     cases = [] if space.root.empty else [space.root]
     for number, step in enumerate(listed(steps)):
@@ -181,7 +194,7 @@ def _check_proof(
             if kind == "sum":
                 narrow(space, paths, outcomes[0], rest)
             elif kind == "clauses":
-                refute(Clauses(space, outcomes.pop()).clauses, rest, facts.work)
+                refute(Clauses(space, outcomes.pop()).clauses, rest, space.facts.work)
             else:
                 outcomes = space.split(outcomes[0], kind, *map(whole, listed(rest, 2)))
         cases += [case for case in reversed(outcomes) if not case.empty]

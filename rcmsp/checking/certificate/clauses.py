@@ -10,7 +10,7 @@ from operator import and_
 from typing import Any
 
 from rcmsp.checking.certificate.cases import Case, Space
-from rcmsp.checking.certificate.data import MOST_CLAUSES, Refusal, Work, listed
+from rcmsp.checking.certificate.data import MOST_CLAUSES, MOST_ENTRIES, Refusal, Work, listed
 from rcmsp.checking.certificate.tables import by_cycle
 
 TRUE, FALSE = 1, -1  # a literal is the number of a variable, or its negative
@@ -90,6 +90,8 @@ class Clauses:
         certain: dict[tuple[int, int], Terms] = defaultdict(list)  # by resource and slot, under every choice
         chosen: dict[tuple[int, int], Terms] = defaultdict(list)  # what a choice adds to that
         loads: Counter[int] = Counter()
+        if time_indexed_size(self._space, self._case) > MOST_ENTRIES:
+            raise Refusal(f"the capacities of the case take more than {MOST_ENTRIES:,} terms")
         for i in (i for i in operations if any(facts.options[i].values())):
             tables = {k: by_cycle(facts.options[i][k], self._work) for k in sorted(self._case.choices[i])}
             common = reduce(and_, tables.values())
@@ -126,6 +128,16 @@ class Clauses:
                     self._add(live, self.later(i, time + 1), -self.later(j, time + 1 - delay))
         for (file, _), terms in live_in.items():
             self._at_most(space.limits[file], terms)
+
+
+def time_indexed_size(space: Space, case: Case) -> int:
+    """The terms that all capacities have together, with a variable for each slot and choice of an operation."""
+    return sum(
+        min(space.period, case.last[i] - case.first[i] + 1) * hold.cycles
+        for i, choices in case.choices.items()
+        for k in choices
+        for hold in space.facts.options[i][k]
+    )
 
 
 def refute(clauses: list[list[int]], lemmas: list[Any], work: Work) -> None:

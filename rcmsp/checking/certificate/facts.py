@@ -213,7 +213,7 @@ class Facts:
         if self.loop.clock is not None:
             self._check_delays(cycle, start, Fraction(str(self.loop.clock)))
         return {
-            "cmax": max(time + op.duration for time, op in zip(start, self.loop.operations, strict=True)),
+            "cmax": max(map(add, start, self.durations)),
             "weighted-sum": sum(time * op.weight for time, op in zip(start, self.loop.operations, strict=True)),
             "registers": sum(needs.values()),
             "stages": max(start) // cycle + 1,

@@ -1,0 +1,183 @@
+"""Refutations in difference logic: clauses over arcs, whose number does not depend on the unit of time."""
+
+from collections.abc import Iterator
+from itertools import groupby, pairwise
+from typing import Any, NamedTuple
+
+from rcmsp.checking.certificate.cases import Space
+from rcmsp.checking.certificate.clauses import refute
+from rcmsp.checking.certificate.data import Refusal, index, listed, tagged, whole
+from rcmsp.checking.certificate.facts import Arc
+
+
+def negation(arc: Arc) -> Arc:
+    """The arc that integer starts obey exactly if they break this one."""
+    return Arc(arc.target, arc.source, 1 - arc.latency, -arc.distance)
+
+
+class Event(NamedTuple):
+    """The time σ + offset + periods × λ, for the start σ of an operation."""
+
+    operation: int
+    offset: int
+    periods: int = 0
+
+
+class Interval(NamedTuple):
+    """An amount of a resource or a register file that iteration 0 holds, provided that the `conditions` hold."""
+
+    resource: int | str
+    amount: int
+    begin: Event
+    end: Event
+    conditions: tuple[Arc, ...]
+    owner: int  # the intervals from a value's birth to each of its reads have one owner, and count once
+
+
+class System:
+    """The arcs and intervals of a space, for each period from `least` to the space's own.
+
+    After the n operations come an origin, which is node n, and node n + 1 + i, whose distance from the origin is the
+    rank of the choice of operation i among those that fit.
+    """
+
+    def __init__(self, space: Space, least: int) -> None:
+        self.space, self.least, self.origin = space, least, len(space.facts.operations)
+        self.capacities: dict[int | str, int] = {}
+        self.capacities.update([*enumerate(space.facts.capacities), *space.limits.items()])
+        self.intervals: list[Interval] = []
+        for i in sorted(space.part):
+            self._add_holds(i)
+        for producer, file, size, reads in space.values:
+            owner = len(self.intervals)
+            self.intervals += [
+                Interval(file, size, Event(producer, 0), Event(j, 0, distance), (), owner)
+                for j, distance in reads
+                if space.together(producer, j)
+            ]
+        self.given = dict.fromkeys(self._given())
+
+    def choice_node(self, i: int) -> int:
+        return self.origin + 1 + i
+
+    def between(self, base: int, node: int, least: int, most: int) -> tuple[Arc, Arc]:
+        return Arc(base, node, least, 0), Arc(node, base, -most, 0)
+
+    def _add_holds(self, i: int) -> None:
+        """An interval for each hold and each maximal run of consecutive choices that have it."""
+        tables = list(self.space.facts.options[i].values())
+        self.space.facts.work.spend(sum(1 + len(table) for table in tables))
+        ranked = sorted((hold, rank) for rank, table in enumerate(tables) for hold in table)
+        for (hold, _), run in groupby(enumerate(ranked), key=lambda entry: (entry[1][0], entry[1][1] - entry[0])):
+            ranks = [rank for _, (_, rank) in run]
+            conditions = self.between(self.origin, self.choice_node(i), ranks[0], ranks[-1]) if len(tables) > 1 else ()
+            begin, end = Event(i, hold.offset), Event(i, hold.end)
+            self.intervals.append(Interval(hold.resource, hold.amount, begin, end, conditions, len(self.intervals)))
+
+    def _given(self) -> Iterator[Arc]:
+        space, facts, origin = self.space, self.space.facts, self.origin
+        yield from (arc for arc in space.arcs if space.together(arc.source, arc.target))
+        for anchor in space.anchors:
+            yield Arc(origin, anchor, 0, 0)
+            yield Arc(anchor, origin, 0, 0) if anchor == space.anchors[0] else Arc(anchor, origin, 1, 1)
+        for i in space.part:
+            if len(facts.options[i]) != 1:
+                yield from self.between(origin, self.choice_node(i), 0, len(facts.options[i]) - 1)
+            if not space.anchors:
+                yield Arc(origin, i, 0, 0)
+                if space.cutoff is not None or facts.acyclic:  # then there is only one period
+                    yield Arc(i, origin, -space.root.last[i], 0)
+                elif facts.max_stages:
+                    yield Arc(i, origin, 1, facts.max_stages)
+
+    def _copies(self, entries: list[list[int]]) -> list[tuple[Interval, int]]:
+        """The intervals and iterations with which the entries begin. They must be distinct, and of one resource."""
+        copies = [(self.intervals[index(entry[0], self.intervals)], entry[1]) for entry in entries]
+        if len({interval.resource for interval, _ in copies}) != 1:
+            raise Refusal("the intervals must be of one resource")
+        if len({(interval.owner, iteration) for interval, iteration in copies}) < len(copies):
+            raise Refusal("an interval counts twice")
+        if self.space.facts.acyclic and any(iteration for _, iteration in copies):
+            raise Refusal("an acyclic question has only iteration 0")
+        return copies
+
+    # Each rule returns arcs that no schedule obeys all at once, or raises `Refusal`.
+
+    def cycle(self, arcs: list[Arc]) -> list[Arc]:
+        if not arcs or any(before.target != after.source for before, after in pairwise([*arcs, arcs[0]])):
+            raise Refusal("the arcs do not form a cycle")
+        latency, distance = sum(arc.latency for arc in arcs), sum(arc.distance for arc in arcs)
+        if latency <= max(distance * self.least, distance * self.space.period):
+            raise Refusal("the cycle's lag is not positive")
+        return arcs
+
+    def overlap(self, entries: list[list[int]]) -> list[Arc]:
+        """Each entry is an interval and an iteration. The arcs say that each begins before each ends."""
+        copies = self._copies(entries)
+        self.space.facts.work.spend(len(copies) ** 2)
+        if sum(interval.amount for interval, _ in copies) <= self.capacities[copies[0][0].resource]:
+            raise Refusal("the intervals fit their resource together")
+        arcs = [arc for interval, _ in copies for arc in interval.conditions]
+        for one, m in copies:
+            for other, n in copies:
+                (i, begin, _), (j, end, periods) = one.begin, other.end
+                arc = Arc(i, j, begin + 1 - end, periods + n - m)
+                if i != j or arc.latency > 0 or arc.distance < 0:  # else it always holds
+                    arcs.append(arc)
+        return arcs
+
+    def energy(self, base: int, begin: int, end: int, entries: list[list[int]]) -> list[Arc]:
+        """Each entry is an interval, an iteration, and bounds on its operation's start. Times count from `base`."""
+        copies, period = self._copies(entries), self.space.period
+        resource = copies[0][0].resource
+        if self.least < period or isinstance(resource, str) or begin > end:
+            raise Refusal("energetic reasoning needs one period, a resource, and a window")
+        arcs, energy = list[Arc](), 0
+        for (interval, iteration), (*_, least, most) in zip(copies, entries, strict=True):
+            arcs += [*interval.conditions, *self.between(base, interval.begin.operation, least, most)]
+            starts = (least + iteration * period, most + iteration * period)
+            inside = (min(end, t + interval.end.offset) - max(begin, t + interval.begin.offset) for t in starts)
+            energy += interval.amount * min(inside)
+        if energy <= self.capacities[resource] * (end - begin):
+            raise Refusal("the window has room for the intervals")
+        return arcs
+
+    def objective(self, arcs: list[Arc]) -> list[Arc]:
+        """The arcs lead from the origin to operations, and are lower bounds on their starts."""
+        space, operations = self.space, self.space.facts.loop.operations
+        if space.cutoff is None or space.facts.objective != "weighted-sum":
+            raise Refusal("this proof has no cutoff on a weighted sum")
+        starts = {index(arc.target, operations): space.lag(arc) for arc in arcs if arc.source == self.origin}
+        if sum(operations[i].weight * start for i, start in starts.items()) <= space.cutoff:
+            raise Refusal("the weighted sum is within the cutoff")
+        return arcs
+
+
+def refute_differences(system: System, atoms: Any, axioms: Any, lemmas: Any) -> None:
+    """Each axiom gives the clause that one of its arcs is broken. The lemmas lead from these to the empty clause."""
+    work = system.space.facts.work
+    arcs = {k: Arc(*_numbers(atom, 4)) for k, atom in enumerate(listed(atoms), 1)}
+    arcs |= {-k: negation(arc) for k, arc in arcs.items()}
+    literals = {arc: literal for literal, arc in arcs.items()}
+    clauses = []
+    for axiom in listed(axioms):
+        kind, rest = tagged(axiom, "cycle", "objective", "overlap", "energy")
+        work.spend(len(axiom))
+        if kind == "overlap":
+            nogood = system.overlap([_numbers(entry, 2) for entry in rest])
+        elif kind == "energy":
+            base, begin, end = _numbers(rest[:3], 3)
+            nogood = system.energy(base, begin, end, [_numbers(entry, 4) for entry in rest[3:]])
+        elif all(whole(literal) in arcs for literal in rest):
+            nogood = (system.cycle if kind == "cycle" else system.objective)([arcs[literal] for literal in rest])
+        else:
+            raise Refusal("a literal names no atom")
+        open_arcs = [arc for arc in dict.fromkeys(nogood) if arc not in system.given]
+        if not all(arc in literals for arc in open_arcs):
+            raise Refusal("an axiom needs an arc that is no atom")
+        clauses.append([-literals[arc] for arc in open_arcs])
+    refute(clauses, listed(lemmas), work)
+
+
+def _numbers(entry: Any, count: int) -> list[int]:
+    return [whole(number) for number in listed(entry, count)]
