@@ -24,6 +24,14 @@ LIFETIME_OPERATIONS = 150  # up to which an LP is solved for each read, to find 
 LEARNED_STARTS = 20_000  # in all windows together, up to which a case is turned into clauses
 FIRST_TURN_SECONDS, TURN_GROWTH = 0.1, 8  # of the LP search and of clause learning, which alternate
 CONFLICTS_BETWEEN_CLOCKS = 1000
+LONG_HOLD = 3  # mean cycles of a hold, in the loop's own unit, above which the disjunctive search takes the first turn
+TERMS_PER_SECOND = 200_000  # of a time-indexed model, which then gets no turn that is too short to build it
+MOST_MATRIX_CELLS = 50_000_000  # in all the matrices of longest paths that the disjunctive search keeps
+EAGER_ITERATIONS = 8  # in which two intervals can meet, up to which their disjunctions are stated at the outset
+LARGEST_FORBIDDEN_SET = 64  # its nogood has a literal for each pair
+ENERGETIC_INTERVALS = 200  # of one resource, up to which energetic reasoning is tried, which is cubic work
+FIRST_RESTART, RESTART_DIVISOR = 50, 10  # conflicts between restarts: the first, plus those so far over the second
+KEPT_NOGOODS = 500  # of the learned ones, at a restart
 MOST_WORK = 10**12  # the prover is limited by time, not by the checker's count of steps
 
 

@@ -9,9 +9,9 @@ from crosscheck.certifying import effort
 from crosscheck.certifying.counts import Prices
 from crosscheck.certifying.effort import Deadline, GaveUp
 from crosscheck.certifying.graphs import failing_path, slow_chains
-from crosscheck.certifying.refuting import Beaten, Refuter, shares
+from crosscheck.certifying.refuting import Beaten, Refuter, last_period_refuted, shares
 from rcmsp import InputError, Instance, Result, check_certificate
-from rcmsp.checking.certificate.claims import FORMAT, checked_period, count_fails, to_rule_out
+from rcmsp.checking.certificate.claims import checked_period, count_fails, to_rule_out
 from rcmsp.checking.certificate.data import Refusal, Work
 from rcmsp.checking.certificate.facts import QUESTION, Facts
 from rcmsp.question import Question
@@ -111,21 +111,33 @@ class _Prover:
             reason = self._simple_reason(periods[-1])
         if reason:
             return [reason]
-        reasons, searched = [], periods[-1:]
-        if not self.facts.monotone:
-            first = bisect_left(periods, True, key=lambda period: self._simple_reason(period) is None)
-            reasons = [reason] if first and (reason := self._simple_reason(periods[first - 1])) else []
-            searched = periods[first:]
-        return reasons + [
-            ["search", period, self._proof(None if self.facts.acyclic else period, None)] for period in searched
-        ]
+        if self.facts.monotone:
+            if len(periods) > 1 and any(hold.end > 1 for table in self.facts.tables() for hold in table):
+                self._needs_format(3)
+            return [["search", periods[-1], self._proof(None if self.facts.acyclic else periods[-1], None)]]
+        first = bisect_left(periods, True, key=lambda period: self._simple_reason(period) is None)
+        reasons = [reason] if first and (reason := self._simple_reason(periods[first - 1])) else []
+        period = periods[first]
+        while period in periods:
+            proof = self._proof(None if self.facts.acyclic else period, None, for_range=period < periods[-1])
+            last = last_period_refuted(proof, period, periods[-1])
+            reasons.append(["range" if last > period else "search", last, proof])
+            period = last + 1
+        return reasons
 
-    def _proof(self, period: int | None, cutoff: int | None, share: list[int] | None = None) -> dict[str, Any]:
+    def _needs_format(self, version: int) -> None:
+        self._document["format"] = max(self._document["format"], version)
+
+    def _proof(
+        self, period: int | None, cutoff: int | None, share: list[int] | None = None, for_range: bool = False
+    ) -> dict[str, Any]:
         if cutoff is not None and cutoff < 0:
             return {"parts": None, "paths": [], "steps": []}
-        proof = Refuter(self._prices, self._start, period, cutoff, share).proof()
-        if share or "lags" in proof or any(step[0] == "clauses" for step in proof["steps"]):
-            self._document["format"] = FORMAT
+        proof = Refuter(self._prices, self._start, period, cutoff, share, for_range).proof()
+        if "unit" in proof or "atoms" in proof:
+            self._needs_format(3)
+        elif share or "lags" in proof or any(step[0] == "clauses" for step in proof["steps"]):
+            self._needs_format(2)
         return proof
 
     def _nothing_better(self, cutoff: int) -> Any:

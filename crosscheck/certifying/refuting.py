@@ -1,23 +1,34 @@
-"""One proof: that a period has no schedule, or none up to a cutoff. An LP search and clause learning take turns."""
+"""One proof: that a period has no schedule, or none up to a cutoff.
+
+An LP search and clause learning over start times take turns, and where holds are long a disjunctive search too.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
-from functools import partial
-from itertools import count, product
-from typing import Any
+from functools import cache, partial
+from itertools import product
+from typing import TYPE_CHECKING, Any
 
 from crosscheck.certifying import effort
 from crosscheck.certifying.counts import Prices
 from crosscheck.certifying.effort import Deadline, GaveUp
 from crosscheck.certifying.graphs import recurrences
 from rcmsp.checking.certificate.cases import Case, Space
-from rcmsp.checking.certificate.data import Refusal
-from rcmsp.checking.certificate.facts import Facts
+from rcmsp.checking.certificate.claims import DIFFERENCES
+from rcmsp.checking.certificate.clauses import time_indexed_size
+from rcmsp.checking.certificate.data import MOST_ENTRIES, Refusal
+from rcmsp.checking.certificate.differences import negation
+from rcmsp.checking.certificate.facts import Arc, Facts
+
+if TYPE_CHECKING:
+    from crosscheck.certifying.learning import Learner
 
 Parts = list[list[int]] | None
 Proof = dict[str, Any]
+Method = Callable[[Deadline], Proof | Case]
 
 
 class Beaten(Exception):
@@ -37,8 +48,54 @@ def shares(facts: Facts, cutoff: int) -> list[list[int]]:
     return [[share.get(file, 0) for file in facts.files] for share in by_file]
 
 
+def common_unit(facts: Facts, period: int | None, cutoff: int | None) -> int:
+    """The greatest unit of time in which a question can be put without rounding any time."""
+    times = [period or 0, *(arc.latency for arc in facts.arcs)]
+    times += [time for table in facts.tables() for hold in table for time in (hold.offset, hold.end)]
+    if cutoff is not None and facts.objective == "cmax":
+        times += facts.durations
+    return math.gcd(*times) or 1
+
+
+def last_period_refuted(proof: Proof, period: int, most: int) -> int:
+    """The longest period up to `most` for which a refutation of `period` holds too: its cycles must stay positive."""
+    if proof.keys() != {"parts", *DIFFERENCES}:
+        return period
+    for kind, *literals in proof["axioms"]:
+        if kind == "cycle":
+            atoms = ((k, Arc(*proof["atoms"][abs(k) - 1])) for k in literals)
+            arcs = [atom if k > 0 else negation(atom) for k, atom in atoms]
+            if (distance := sum(arc.distance for arc in arcs)) > 0:
+                most = min(most, (sum(arc.latency for arc in arcs) - 1) // distance)
+        elif kind != "overlap":
+            return period
+    return most
+
+
+def _in_turns(methods: dict[Method, float], deadline: Deadline) -> Proof | Case:
+    """The first outcome, in turns that grow. A method that gives up before its turn has ended gets no further one."""
+    seconds = effort.FIRST_TURN_SECONDS
+    while methods:
+        for method, shortest in list(methods.items()):
+            if len(methods) == 1:
+                return method(deadline)
+            if seconds >= shortest:
+                limit = deadline.share(1, seconds)
+                try:
+                    return method(limit)
+                except (GaveUp, Refusal):
+                    if limit.left():
+                        del methods[method]
+                deadline.check()
+        seconds *= effort.TURN_GROWTH
+    raise GaveUp("its times are too long for a time-indexed model")
+
+
 class Refuter:
-    """`claimed` has the starts of the claimed schedule. A `share` limits each file, in place of their sum."""
+    """`claimed` has the starts of the claimed schedule. A `share` limits each file, in place of their sum.
+
+    With `for_range`, longer periods must be refuted too, so a proof that also holds for those is preferred.
+    """
 
     def __init__(
         self,
@@ -47,9 +104,14 @@ class Refuter:
         period: int | None,
         cutoff: int | None,
         share: list[int] | None = None,
+        for_range: bool = False,
     ) -> None:
-        self._facts, self._prices, self._claimed, self._deadline = prices.facts, prices, claimed, prices.deadline
-        self._period, self._cutoff, self._share = period, cutoff, share
+        self._prices, self._deadline, self._share, self._for_range = prices, prices.deadline, share, for_range
+        self._unit = common_unit(prices.facts, period, cutoff)
+        self._in_units = partial(prices.facts.in_units, self._unit, period, cutoff)
+        self._facts, self._period, self._cutoff = self._in_units()
+        self._asked_cutoff = cutoff
+        self._claimed = claimed and [time // self._unit for time in claimed]
         self._lags: list[Any] = []
         facts = self._facts
         self._may_move = (
@@ -74,7 +136,7 @@ class Refuter:
             outcome = self._search(parts, self._deadline)
         if isinstance(outcome, Case):
             raise Beaten(self._schedule(self._space(parts), outcome))
-        return outcome | {"lags": self._lags} if self._lags else outcome
+        return outcome | {"unit": self._unit} if self._unit > 1 else outcome
 
     def _limit_lifetimes(self) -> None:
         """Tie each reader back to its producer, and then each operation to the anchor of its part."""
@@ -112,65 +174,91 @@ class Refuter:
 
     def _search(self, parts: Parts, deadline: Deadline) -> Proof | Case:
         space = self._space(parts)
-        if space.root.empty:
-            return {"parts": parts, "paths": [], "steps": []}
+        is_long = self._has_long_holds(space)
+        if space.root.empty and not (is_long and self._for_range and space.part):
+            return self._with_lags({"parts": parts, "paths": [], "steps": []})
         from crosscheck.certifying.search import Search
 
         search = Search(space, self._claimed, deadline)
-        if search.by_counting(self._prices.lists):
-            return search.proof(parts)
+        if not is_long and search.by_counting(self._prices.lists):
+            return self._with_lags(search.proof(parts))
         if self._prices.add_points():
+            self._facts = self._in_units()[0]
             return self._search(parts, deadline)
 
         def by_lp(limit: Deadline) -> Proof | Case:
             search = Search(space, self._claimed, limit)
-            search.by_counting([])
-            return search.run() or search.proof(parts)
+            is_closed = search.by_counting(self._prices.lists if is_long else [])
+            return (None if is_closed else search.run()) or self._with_lags(search.proof(parts))
 
-        if not self._has_clauses(space):
-            return by_lp(deadline)
         with ExitStack() as stack:
-            for attempt, seconds in self._turns(by_lp, space, parts, stack):
-                with suppress(GaveUp):
-                    return attempt(deadline.share(1, seconds))
-                deadline.check()
-        return by_lp(deadline)
+            methods: dict[Method, float] = {}  # with the seconds of the shortest turn that each takes
+            size = time_indexed_size(space, space.root) if is_long and not space.root.empty else 0
+            if is_long and not self._sums_files(space):
+                methods[self._by_differences(space, parts)] = 0
+            if size <= MOST_ENTRIES:
+                building = size / effort.TERMS_PER_SECOND
+                if self._has_clauses(space):  # they leave the first turn to the LP
+                    methods[self._by_clauses(space, parts, stack)] = max(building, 2 * effort.FIRST_TURN_SECONDS)
+                methods[by_lp] = building
+            return _in_turns(methods, deadline)
+
+    def _with_lags(self, proof: Proof) -> Proof:
+        return proof | {"lags": self._lags} if self._lags else proof
+
+    def _has_long_holds(self, space: Space) -> bool:
+        """Whether a time-indexed model would be large for its number of holds, by their length or by wide windows."""
+        cycles, root = [hold.cycles for table in self._facts.tables() for hold in table], space.root
+        if sum(cycles) > effort.LONG_HOLD * len(cycles):
+            return True
+        return not root.empty and sum(root.last[i] - root.first[i] for i in root.first) > effort.MOST_COLUMNS
+
+    def _sums_files(self, space: Space) -> bool:
+        """Whether the cutoff is on the needs of several files together, which only the LP can state."""
+        is_on_registers = self._cutoff is not None and self._facts.objective == "registers"
+        return is_on_registers and not self._share and len({value.file for value in space.values}) > 1
 
     def _has_clauses(self, space: Space) -> bool:
         """They say nothing of a sum over operations or files."""
-        facts, root = self._facts, space.root
-        sums_files = (
-            facts.objective == "registers" and not self._share and len({value.file for value in space.values}) > 1
-        )
-        if self._cutoff is not None and (facts.objective == "weighted-sum" or sums_files):
+        root = space.root
+        if root.empty or self._sums_files(space):
+            return False
+        if self._cutoff is not None and self._facts.objective == "weighted-sum":
             return False
         return bool(sum(root.last[i] - root.first[i] for i in root.first) <= effort.LEARNED_STARTS)
 
-    @staticmethod
-    def _turns(
-        by_lp: Callable[[Deadline], Proof | Case], space: Space, parts: Parts, stack: ExitStack
-    ) -> Iterator[tuple[Callable[[Deadline], Proof | Case], float]]:
-        """With the seconds for each. They end if the clauses are too many."""
-        from crosscheck.certifying.learning import Learner
+    def _by_clauses(self, space: Space, parts: Parts, stack: ExitStack) -> Method:
+        @cache
+        def learner() -> Learner:
+            from crosscheck.certifying.learning import Learner
 
-        yield by_lp, effort.FIRST_TURN_SECONDS
-        try:
-            learner = stack.enter_context(closing(Learner(space)))
-        except Refusal:
-            return
+            return stack.enter_context(closing(Learner(space)))
 
-        def by_learning(limit: Deadline) -> Proof | Case:
-            found = learner.run(limit)
-            return found if isinstance(found, Case) else {"parts": parts, "paths": [], "steps": [["clauses", *found]]}
+        def run(limit: Deadline) -> Proof | Case:
+            found = learner().run(limit)
+            if isinstance(found, Case):
+                return found
+            return self._with_lags({"parts": parts, "paths": [], "steps": [["clauses", *found]]})
 
-        for turn in count(1):
-            seconds = effort.FIRST_TURN_SECONDS * effort.TURN_GROWTH**turn
-            yield by_learning, seconds
-            yield by_lp, seconds
+        return run
+
+    def _by_differences(self, space: Space, parts: Parts) -> Method:
+        from crosscheck.certifying.disjunctive import Disjunctive
+
+        lags = [] if self._for_range else self._lags
+        if lags != self._lags:
+            space = Space(self._facts, self._period, self._cutoff, parts, self._share)
+        search = cache(partial(Disjunctive, space, self._for_range))
+
+        def run(limit: Deadline) -> Proof | Case:
+            found = search().run(limit)
+            return found if isinstance(found, Case) else {"parts": parts, **found} | ({"lags": lags} if lags else {})
+
+        return run
 
     def _schedule(self, space: Space, case: Case) -> dict[str, Any]:
         """Parts move later by whole periods, and other operations by cycles, until all arcs hold."""
-        facts, period, cutoff = self._facts, self._period, self._cutoff
+        facts, period, cutoff = self._facts, self._period, self._asked_cutoff
         start = [case.first.get(i, 0) for i in facts.operations]
         while late := [
             (arc.target, gap)
@@ -183,7 +271,8 @@ class Refuter:
                 start[i] += -(-gap // space.period) * space.period if i in space.part else gap
         start = [time - min(0, *start) for time in start]
         choice = [min(case.choices.get(i, facts.options[i])) for i in facts.operations]
-        value = facts.value_of(period, start, choice)
+        start, period = [time * self._unit for time in start], period and period * self._unit
+        value = self._prices.facts.value_of(period, start, choice)
         if cutoff is not None and value > cutoff:
             raise GaveUp("the LP lost its precision")
         operations = facts.loop.operations

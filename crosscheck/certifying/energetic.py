@@ -1,0 +1,84 @@
+"""Energetic reasoning for the disjunctive search: a window of time that must take more work than it has room for."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from crosscheck.certifying import effort
+from crosscheck.certifying.nogoods import Nogood, Solver
+
+
+class Energetic:
+    """The test is cubic in a resource's intervals, so each resource is tested less often while it finds nothing."""
+
+    def __init__(self, solver: Solver) -> None:
+        self._solver, self._system = solver, solver.system
+        self._numbers = defaultdict(list)
+        for number, interval in enumerate(self._system.intervals):
+            if isinstance(interval.resource, int):
+                self._numbers[interval.resource].append(number)
+        self._calls = 0
+        self._due, self._pause = dict.fromkeys(self._numbers, 0), dict.fromkeys(self._numbers, 0)
+
+    def overload(self) -> Nogood | None:
+        self._calls += 1
+        for resource, due in self._due.items():
+            if due <= self._calls:
+                nogood = self._overload_of(resource)
+                self._pause[resource] = 0 if nogood else self._pause[resource] + 1
+                self._due[resource] = self._calls + self._pause[resource]
+                if nogood:
+                    return nogood
+        return None
+
+    def _copies(self, resource: int, base: int) -> list[tuple[int, ...]]:
+        """Those that may reach the first two periods: number, iteration, amount, cycles, earliest and latest begin."""
+        solver, space, copies = self._solver, self._system.space, []
+        for number in self._numbers[resource]:
+            _, amount, (i, offset, _), end, conditions, _ = self._system.intervals[number]
+            least = solver.longest.item(solver.row[base], solver.row[i]) + offset
+            most = offset - solver.longest.item(solver.row[i], solver.row[base])
+            cycles = end.offset - offset
+            if most - least < 2 * space.period and all(solver.holds(solver.literal(arc)) for arc in conditions):
+                least, most = int(least), int(most)
+                iterations = range(-(least + cycles) // space.period + 1, 2 - most // space.period)
+                for m in [0] if space.facts.acyclic else iterations[: effort.EAGER_ITERATIONS]:
+                    copies.append((number, m, amount, cycles, least + m * space.period, most + m * space.period))
+        return copies
+
+    def _overload_of(self, resource: int) -> Nogood | None:
+        base, period = self._system.origin, self._system.space.period
+        copies = self._copies(resource, base)
+        if not 0 < len(copies) <= effort.ENERGETIC_INTERVALS:
+            return None
+        _, _, amounts, cycles, least, most = np.array(copies, float).T
+        begins, ends = np.unique(least % period)[:, None], np.unique((most + cycles) % period)
+        ends = ends + period * (ends <= begins)
+        lengths = ends - begins
+        inside = np.minimum(np.minimum(least + cycles - begins, cycles)[:, None], ends[..., None] - most)
+        inside = np.clip(inside, 0, lengths[..., None])
+        excess = inside @ amounts - self._system.capacities[resource] * lengths
+        x, y = np.unravel_index(excess.argmax(), excess.shape)
+        if excess[x, y] <= 0:
+            return None
+        return self._explained(resource, base, int(begins[x, 0]), int(ends[x, y]), copies, inside[x, y].tolist())
+
+    def _explained(
+        self, resource: int, base: int, begin: int, end: int, copies: list[tuple[int, ...]], inside: list[float]
+    ) -> Nogood | None:
+        """With the widest bounds that keep each copy's share, and without the copies that the excess can spare."""
+        system, entries = self._system, list[Any]()
+        shares = sorted((int(cycles) * copy[2], int(cycles), copy) for cycles, copy in zip(inside, copies, strict=True))
+        spare = sum(energy for energy, *_ in shares) - system.capacities[resource] * (end - begin) - 1
+        if spare < 0:  # floating point has erred
+            return None
+        for energy, cycles, (number, iteration, amount, *_) in shares:
+            if energy <= spare:
+                spare -= energy
+                continue
+            cycles, spare = cycles - spare // amount, spare % amount
+            interval, shift = system.intervals[number], iteration * system.space.period
+            least, most = begin + cycles - interval.end.offset, end - cycles - interval.begin.offset
+            entries.append([number, iteration, least - shift, most - shift])
+        return self._solver.nogood(system.energy(base, begin, end, entries), ["energy", base, begin, end, *entries])
