@@ -172,7 +172,7 @@ def test_oversized_and_deep_certificates_are_refused(real):
         ([[0] * 3000] * 3000, "more than 5,000,000"),
     ):
         assert message in check_certificate(loop, certificate | {"periods": part})[0].message
-    assert "newer than this release" in check_certificate(loop, certificate | {"format": 3})[0].message
+    assert "newer than this release" in check_certificate(loop, certificate | {"format": 4})[0].message
     assert check_certificate(loop, "proof")[0].kind == "certificate"
 
 
