@@ -1,13 +1,14 @@
 """Verdicts. Only a verified schedule counts as evidence, so a contradiction always has a culprit."""
 
-from collections.abc import Callable, Iterator, Sequence
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from crosscheck.certifying.prover import Certification
 from crosscheck.engines import ENGINES, FORMULATIONS, family_of, own_methods
 from crosscheck.own_engines import NoAnswer
-from rcmsp import EngineError, InputError, Instance, Result, verify
+from rcmsp import EngineError, InputError, Instance, Result, Schedule, verify
 from rcmsp.question import Question
 from rcmsp.runtime.credits import SHARED_METHODS
 
@@ -146,9 +147,45 @@ def _contradiction(claim: Result, witness: Result, question: Question) -> str:
     return ""
 
 
-def judge(answers: Sequence[Answer], question: Question) -> Check:
+def stretched(schedule: Schedule, period: int) -> Schedule:
+    """The schedule at a period that is no shorter, with the new slots inserted after the last slot of each period.
+
+    It stays valid if the loop is monotone: no latency is negative, and no row of a reservation table rises from offset
+    0 on. Proof: no gap of at least 0 shrinks, so dependences hold and nothing new chains. In an old slot each operation
+    is at least as far into its table as before, and so holds no more. A new slot holds no more, of resources and of
+    values, than the slot before it. Stages stay.
+    """
+    assert schedule.period
+    old = schedule.period
+    start = {name: time + (period - old) * (time // old) for name, time in schedule.start.items()}
+    return Schedule(period, start, schedule.choice)
+
+
+def borrowed_witness(loop: Instance, question: Question, others: Iterable[Answer]) -> Answer | None:
+    """A verified schedule for this question, made from an answer to another question about the same loop.
+
+    Only the verifier decides, so a loop that is not monotone, or an answer within other limits, charges nobody falsely.
+    """
+    for answer in () if question.acyclic else others:
+        schedule = answer.result and answer.result.schedule
+        if answer.faults or not schedule or not schedule.period or schedule.period > (question.period or math.inf):
+            continue
+        longer = stretched(schedule, question.period or schedule.period)
+        if not verify(loop, longer, max_stages=question.max_stages, max_registers=question.max_registers):
+            value = longer.value(loop, question.objective)
+            result = Result(
+                status="feasible", period=longer.period, value=value, start=longer.start, choice=longer.choice
+            )
+            how = ", stretched," if longer.period != schedule.period else ""
+            return Answer(f"{answer.engine} at period {schedule.period}{how}", result)
+    return None
+
+
+def judge(answers: Sequence[Answer], question: Question, borrowed: Answer | None = None) -> Check:
+    """A `borrowed` witness is evidence against the answers, but not one of them."""
     charges = [(answer, fault) for answer in answers for fault in answer.faults]
-    witnesses = [(a._name, a.result) for a in answers if a.result and a.result.start is not None and not a.faults]
+    evident = [*answers, borrowed] if borrowed else answers
+    witnesses = [(a._name, a.result) for a in evident if a.result and a.result.start is not None and not a.faults]
     for answer in answers:
         for engine, witness in witnesses:
             if answer.result and (claim := _contradiction(answer.result, witness, question)):

@@ -9,8 +9,9 @@ from statistics import median
 from typing import Any, get_args
 
 from crosscheck.certifying.prover import Certification
-from crosscheck.judge import Answer, Check, Ground, judge, proving_methods, with_certification
+from crosscheck.judge import Answer, Check, Ground, borrowed_witness, judge, proving_methods, with_certification
 from crosscheck.runs.jobs import Row, claim_of
+from rcmsp import Instance
 from rcmsp.question import Question
 
 PROVED, CONTRADICTION, BAD_INPUT, UNPROVED, INTERRUPTED = 0, 1, 2, 3, 130
@@ -30,6 +31,7 @@ class Point:
     question: Question
     rows: tuple[Row, ...]
     certificate_required: bool = False
+    borrowed: Answer | None = None  # a schedule from another question about the loop, verified for this one
 
     @cached_property
     def solves(self) -> dict[str, list[Row]]:
@@ -65,7 +67,7 @@ class Point:
                 claim = "is infeasible" if bound is None else f"gives the bound {bound}"
                 fault = f"its LP {claim}, but a verified schedule has value {min(values)}"
                 answers.append(Answer(label, faults=(fault,)))
-        check = judge(answers, self.question)
+        check = judge(answers, self.question, self.borrowed)
         found = self.certification
         if check.agreed is None or found is None or found["claim"] != claim_of(check.agreed):
             return check
@@ -128,16 +130,26 @@ def _weakness(row: Row) -> tuple[bool, bool, float, float]:
     return bool(row.faults), not row.answer.proved, row.result.period or 0, row.result.value
 
 
-def points(rows: Iterable[Row], certificate_required: bool = False) -> list[Point]:
-    """In the order of the loops' first rows, then by objective and period."""
+def points(
+    rows: Iterable[Row], certificate_required: bool = False, loops: Mapping[str, Instance] | None = None
+) -> list[Point]:
+    """In the order of the loops' first rows, then by objective and period.
+
+    With the `loops` by name, each "infeasible" is also held against the schedules for the loop's other questions.
+    """
     groups: dict[str, dict[Question, list[Row]]] = defaultdict(lambda: defaultdict(list))
     for row in rows:
         groups[row.loop][Question("") if row.kind == "unreadable" else row.question].append(row)
-    return [
-        Point(loop, question, tuple(questions[question]), certificate_required)
-        for loop, questions in groups.items()
-        for question in sorted(questions, key=lambda question: (question.objective, question.period or 0))
-    ]
+    found = []
+    for name, questions in groups.items():
+        loop = (loops or {}).get(name)
+        scheduled = [row.answer for each in questions.values() for row in each if row.result and row.result.start]
+        for question in sorted(questions, key=lambda question: (question.objective, question.period or 0)):
+            own = tuple(questions[question])
+            is_refuted = any(row.result and row.result.status == "infeasible" for row in own)
+            borrowed = borrowed_witness(loop, question, scheduled) if loop and is_refuted else None
+            found.append(Point(name, question, own, certificate_required, borrowed))
+    return found
 
 
 def tally(found: Iterable[Point]) -> dict[str, int]:

@@ -3,16 +3,21 @@
 from dataclasses import replace
 
 import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
 
 import cpmod
 import crosscheck
 import ilp
 import instances
 from crosscheck.engines import Setup
+from crosscheck.fuzz.brute import TooBig, brute_force
+from crosscheck.judge import Answer, borrowed_witness
 from crosscheck.runs.jobs import Row
-from crosscheck.runs.points import Point, first_exit
+from crosscheck.runs.points import Point, first_exit, points
 from rcmsp import EngineError, InputError, Result
 from rcmsp.question import Question
+from tests.support import case, scaled, tiny_problems
 
 LOOP = instances.load("scatter_add")
 
@@ -105,6 +110,55 @@ def test_an_lp_bound_is_checked_against_the_schedule(bound, verdict):
     solved = Row("solve", "a", result=cpmod.solve(LOOP, 6))
     relaxed = Row("relax", "a", setup=Setup("fd"), relaxation={"bound": bound, "complete": True})
     assert Point("a", Question(period=6), (solved, relaxed)).verdict == verdict
+
+
+def never_rises(row):
+    return list(row) == sorted(row, reverse=True)
+
+
+@settings(max_examples=5 * settings().max_examples)
+@given(tiny_problems(), st.integers(1, 3))
+def test_a_stretched_schedule_is_evidence_on_each_monotone_loop_and_never_against_the_truth(tiny, slots):
+    loop, question, truth = tiny
+    assume(truth.start and truth.period)
+    longer = replace(question, period=truth.period + slots)
+    witness = borrowed_witness(loop, longer, [Answer("cp", truth)])
+    rows = [row for op in loop.operations for k in range(len(op.choices) or 1) for row in op.holds(k).values()]
+    assert witness or not all(map(never_rises, rows)) or any(d.latency < 0 for d in loop.dependences)
+    try:
+        best = brute_force(loop, longer, 20_000)
+    except TooBig:
+        return
+    assert not witness or (best.status == "optimal" and best.value <= witness.result.value)
+
+
+def verdicts(loop, results):
+    """Of a run in which both engines give these results, each for its own question."""
+    rows = [
+        Row("solve", "loop", question=question, setup=Setup(engine), result=result)
+        for question, result in results.items()
+        for engine in ("cp", "fds")
+    ]
+    return [point.check for point in points(rows, loops={"loop": loop})]
+
+
+def test_a_schedule_of_a_shorter_period_contradicts_a_false_infeasible():
+    best = cpmod.solve(LOOP)
+    start = {name: 10**6 * time for name, time in best.start.items()}
+    long = replace(best, period=6 * 10**6, start=start, value=10**6 * best.value)
+    planted = {Question(period=period): Result(status="infeasible", period=period) for period in (5 * 10**6, 10**9)}
+    free, below, above = verdicts(scaled(LOOP, 10**6), {Question(): long} | planted)
+    assert free and below and (above.verdict, above.wrong) == ("disagree", ("cp", "fds"))
+    assert "cp at period 6000000, stretched, has a verified schedule with period 1000000000" in repr(above)
+
+
+def test_a_true_infeasible_above_a_schedule_is_not_charged():
+    gap = case("gap-in-periods")
+    results = {Question(period=period): cpmod.solve(gap, period) for period in (3, 4, 5)}
+    assert [result.status for result in results.values()] == ["optimal", "infeasible", "optimal"]
+    assert all(verdicts(gap, results))
+    limited = {Question(period=6): cpmod.solve(LOOP, 6), Question(period=7, max_stages=1): Result(status="infeasible")}
+    assert all(verdicts(LOOP, limited))
 
 
 def test_bad_input_is_raised_not_judged():
