@@ -115,7 +115,8 @@ class Disjunctive:
 
     def _forbidden_set(self, resource: int | str, start: dict[int, int]) -> list[Copy]:
         """The fewest copies of intervals that exceed the capacity in the most loaded slot; none if they all fit."""
-        period, capacity, spans = self._space.period, self._system.capacities[resource], {}
+        period, capacity = self._space.period, self._system.capacities[resource]
+        spans: dict[int, tuple[int, int, int, int]] = {}  # the longest of each owner: number, amount, begin and end
         for number in self._by_resource[resource]:
             _, amount, begin, end, conditions, owner = self._system.intervals[number]
             first, last = (

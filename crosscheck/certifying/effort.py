@@ -32,6 +32,7 @@ LARGEST_FORBIDDEN_SET = 64  # its nogood has a literal for each pair
 ENERGETIC_INTERVALS = 200  # of one resource, up to which energetic reasoning is tried, which is cubic work
 FIRST_RESTART, RESTART_DIVISOR = 50, 10  # conflicts between restarts: the first, plus those so far over the second
 KEPT_NOGOODS = 500  # of the learned ones, at a restart
+MOST_STRETCH_FACTOR = 8  # the greatest denominator of a fraction of the loop's unit to which a period is stretched
 MOST_WORK = 10**12  # the prover is limited by time, not by the checker's count of steps
 
 

@@ -34,7 +34,7 @@ class Energetic:
 
     def _copies(self, resource: int, base: int) -> list[tuple[int, ...]]:
         """Those that may reach the first two periods: number, iteration, amount, cycles, earliest and latest begin."""
-        solver, space, copies = self._solver, self._system.space, []
+        solver, space, copies = self._solver, self._system.space, list[tuple[int, ...]]()
         for number in self._numbers[resource]:
             _, amount, (i, offset, _), end, conditions, _ = self._system.intervals[number]
             least = solver.longest.item(solver.row[base], solver.row[i]) + offset

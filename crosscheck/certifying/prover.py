@@ -9,7 +9,8 @@ from crosscheck.certifying import effort
 from crosscheck.certifying.counts import Prices
 from crosscheck.certifying.effort import Deadline, GaveUp
 from crosscheck.certifying.graphs import failing_path, slow_chains
-from crosscheck.certifying.refuting import Beaten, Refuter, last_period_refuted, shares
+from crosscheck.certifying.refuting import last_period_refuted, shares
+from crosscheck.certifying.rescaling import Beaten, refutation
 from rcmsp import InputError, Instance, Result, check_certificate
 from rcmsp.checking.certificate.claims import checked_period, count_fails, to_rule_out
 from rcmsp.checking.certificate.data import Refusal, Work
@@ -133,7 +134,7 @@ class _Prover:
     ) -> dict[str, Any]:
         if cutoff is not None and cutoff < 0:
             return {"parts": None, "paths": [], "steps": []}
-        proof = Refuter(self._prices, self._start, period, cutoff, share, for_range).proof()
+        proof = refutation(self._prices, self._start, period, cutoff, share, for_range)
         if "unit" in proof or "atoms" in proof:
             self._needs_format(3)
         elif share or "lags" in proof or any(step[0] == "clauses" for step in proof["steps"]):

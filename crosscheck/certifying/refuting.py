@@ -5,12 +5,11 @@ An LP search and clause learning over start times take turns, and where holds ar
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
 from functools import cache, partial
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from crosscheck.certifying import effort
 from crosscheck.certifying.counts import Prices
@@ -31,11 +30,11 @@ Proof = dict[str, Any]
 Method = Callable[[Deadline], Proof | Case]
 
 
-class Beaten(Exception):
-    """There is a schedule."""
+class Placement(NamedTuple):
+    """The start and the choice of each operation, in a schedule that the proof was to rule out."""
 
-    def __init__(self, schedule: dict[str, Any]) -> None:
-        self.schedule = schedule
+    start: list[int]
+    choice: list[int]
 
 
 def shares(facts: Facts, cutoff: int) -> list[list[int]]:
@@ -46,15 +45,6 @@ def shares(facts: Facts, cutoff: int) -> list[list[int]]:
     firsts = (needs for needs in product(range(cutoff + 1), repeat=len(used) - 1) if sum(needs) <= cutoff)
     by_file = (dict(zip(used, [*needs, cutoff - sum(needs)], strict=True)) for needs in firsts)
     return [[share.get(file, 0) for file in facts.files] for share in by_file]
-
-
-def common_unit(facts: Facts, period: int | None, cutoff: int | None) -> int:
-    """The greatest unit of time in which a question can be put without rounding any time."""
-    times = [period or 0, *(arc.latency for arc in facts.arcs)]
-    times += [time for table in facts.tables() for hold in table for time in (hold.offset, hold.end)]
-    if cutoff is not None and facts.objective == "cmax":
-        times += facts.durations
-    return math.gcd(*times) or 1
 
 
 def last_period_refuted(proof: Proof, period: int, most: int) -> int:
@@ -95,6 +85,7 @@ class Refuter:
     """`claimed` has the starts of the claimed schedule. A `share` limits each file, in place of their sum.
 
     With `for_range`, longer periods must be refuted too, so a proof that also holds for those is preferred.
+    `stretching` is one more method for long holds.
     """
 
     def __init__(
@@ -105,13 +96,11 @@ class Refuter:
         cutoff: int | None,
         share: list[int] | None = None,
         for_range: bool = False,
+        stretching: Method | None = None,
     ) -> None:
-        self._prices, self._deadline, self._share, self._for_range = prices, prices.deadline, share, for_range
-        self._unit = common_unit(prices.facts, period, cutoff)
-        self._in_units = partial(prices.facts.in_units, self._unit, period, cutoff)
-        self._facts, self._period, self._cutoff = self._in_units()
-        self._asked_cutoff = cutoff
-        self._claimed = claimed and [time // self._unit for time in claimed]
+        self._facts, self._prices, self._claimed, self._deadline = prices.facts, prices, claimed, prices.deadline
+        self._period, self._cutoff, self._share = period, cutoff, share
+        self._for_range, self._stretching = for_range, stretching
         self._lags: list[Any] = []
         facts = self._facts
         self._may_move = (
@@ -121,8 +110,7 @@ class Refuter:
     def _space(self, parts: Parts) -> Space:
         return Space(self._facts, self._period, self._cutoff, parts, self._share, self._lags)
 
-    def proof(self) -> Proof:
-        """Raises `Beaten` if there is a schedule."""
+    def outcome(self) -> Proof | Placement:
         if self._facts.values and len(self._facts.operations) <= effort.LIFETIME_OPERATIONS:
             self._limit_lifetimes()
         parts = self._parts() if self._may_move else None
@@ -134,9 +122,7 @@ class Refuter:
                 )
         if not isinstance(outcome, dict):
             outcome = self._search(parts, self._deadline)
-        if isinstance(outcome, Case):
-            raise Beaten(self._schedule(self._space(parts), outcome))
-        return outcome | {"unit": self._unit} if self._unit > 1 else outcome
+        return self._placement(self._space(parts), outcome) if isinstance(outcome, Case) else outcome
 
     def _limit_lifetimes(self) -> None:
         """Tie each reader back to its producer, and then each operation to the anchor of its part."""
@@ -183,7 +169,6 @@ class Refuter:
         if not is_long and search.by_counting(self._prices.lists):
             return self._with_lags(search.proof(parts))
         if self._prices.add_points():
-            self._facts = self._in_units()[0]
             return self._search(parts, deadline)
 
         def by_lp(limit: Deadline) -> Proof | Case:
@@ -196,6 +181,8 @@ class Refuter:
             size = time_indexed_size(space, space.root) if is_long and not space.root.empty else 0
             if is_long and not self._sums_files(space):
                 methods[self._by_differences(space, parts)] = 0
+            if is_long and self._stretching:
+                methods[self._stretching] = 0
             if size <= MOST_ENTRIES:
                 building = size / effort.TERMS_PER_SECOND
                 if self._has_clauses(space):  # they leave the first turn to the LP
@@ -256,9 +243,9 @@ class Refuter:
 
         return run
 
-    def _schedule(self, space: Space, case: Case) -> dict[str, Any]:
+    def _placement(self, space: Space, case: Case) -> Placement:
         """Parts move later by whole periods, and other operations by cycles, until all arcs hold."""
-        facts, period, cutoff = self._facts, self._period, self._asked_cutoff
+        facts = self._facts
         start = [case.first.get(i, 0) for i in facts.operations]
         while late := [
             (arc.target, gap)
@@ -270,15 +257,4 @@ class Refuter:
             for i in [i for i in space.part if space.together(i, j)] or [j]:
                 start[i] += -(-gap // space.period) * space.period if i in space.part else gap
         start = [time - min(0, *start) for time in start]
-        choice = [min(case.choices.get(i, facts.options[i])) for i in facts.operations]
-        start, period = [time * self._unit for time in start], period and period * self._unit
-        value = self._prices.facts.value_of(period, start, choice)
-        if cutoff is not None and value > cutoff:
-            raise GaveUp("the LP lost its precision")
-        operations = facts.loop.operations
-        return {
-            "period": period,
-            "start": {operation.name: time for operation, time in zip(operations, start, strict=True)},
-            "choice": {operation.name: k for operation, k in zip(operations, choice, strict=True) if operation.choices},
-            "value": value,
-        }
+        return Placement(start, [min(case.choices.get(i, facts.options[i])) for i in facts.operations])

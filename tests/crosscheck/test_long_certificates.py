@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 import cpmod
 import instances
 import rcmsp
+from crosscheck.certifying.disjunctive import Disjunctive
 from crosscheck.certifying.effort import GaveUp
 from crosscheck.certifying.learning import Learner
 from crosscheck.certifying.prover import examine
@@ -25,6 +26,7 @@ from rcmsp.checking.certificate.cases import Space
 from rcmsp.checking.certificate.data import Refusal, Work
 from rcmsp.checking.certificate.differences import System
 from rcmsp.checking.certificate.facts import Arc, Facts
+from rcmsp.checking.certificate.units import in_units, stretched
 from rcmsp.question import Question
 from tests.crosscheck.test_certificates import JUNK, answer, certificate_of, loosened
 from tests.support import DATA, case, machine_loops, scaled, tiny_loops, tiny_problems
@@ -128,7 +130,7 @@ def test_any_schedule_rounded_down_to_a_unit_obeys_the_facts_in_that_unit(tiny, 
             value = facts.value_of(period, start, choice)
         except Refusal:
             continue
-        coarse, coarse_period, cutoff = facts.in_units(unit, period, value)
+        coarse, coarse_period, cutoff = in_units(facts, period, value, unit)
         assert coarse.value_of(coarse_period, [time // unit for time in start], choice) <= cutoff
 
 
@@ -155,6 +157,39 @@ def test_a_better_schedule_is_reported_in_cycles():
     late = replace(best, start={name: time + 1 for name, time in best.start.items()}, value=best.value + 1)
     better = examine(loop, FREE, late, None).better
     assert better["value"] == best.value and not rcmsp.verify(loop, Schedule(better["period"], better["start"]))
+
+
+@settings(max_examples=5 * settings().max_examples)
+@given(tiny_problems(), st.integers(1, 4), st.integers(1, 3))
+def test_a_stretched_schedule_has_room_for_any_one_operation_to_be_longer(tiny, unit, factor):
+    """The schedule is the one that the rule's proof constructs."""
+    loop, question, truth = tiny
+    facts = facts_of(replace(loop, clock=None), question)
+    assume(truth.start and truth.period)
+    if not facts.monotone:
+        with pytest.raises(Refusal, match="monotone"):
+            stretched(facts, truth.period, None, unit, [0, factor])
+        return
+    (start, choice), old = numbered(loop, truth), truth.period * factor
+    for i in facts.operations:
+        coarse, period = stretched(facts, truth.period, None, unit, [i, factor])
+        shifted = [factor * time + (-1 - factor * start[i]) % old for time in start]
+        added = period * unit - old
+        coarse.value_of(period, [(time + added * (time // old) + (-old) % unit) // unit for time in shifted], choice)
+
+
+@pytest.mark.parametrize(("singles", "period", "factor"), [(9, 3000, 1), (11, 3334, 3)])
+def test_a_period_just_below_a_tight_packing_is_refuted_by_stretching(singles, period, factor):
+    wide = Operation("wide", {"issue": 2})
+    loop = Instance({"issue": 4}, [wide, *(Operation(f"o{k}", {"issue": 1}) for k in range(singles))])
+    shorter, infeasible = Question(period=period - 1, acyclic=False), Result(status="infeasible")
+    with patch.object(Disjunctive, "run", side_effect=GaveUp):
+        certificate = certificate_of(scaled(loop, 1000), shorter, infeasible)
+    [(_, _, proof)] = certificate["periods"]
+    assert proof["stretch"] == [0, factor]
+    forged = certificate | {"question": asdict(replace(shorter, period=period)), "periods": [["search", period, proof]]}
+    assert cpmod.solve(scaled(loop, factor), period * factor // 1000, objective="stages").start
+    assert check_certificate(scaled(loop, 1000), forged)
 
 
 @pytest.mark.parametrize("step", [["clauses"], ["sum", ["slot", 0, 0, 1]]])

@@ -23,12 +23,14 @@ from rcmsp.checking.certificate.data import (
 from rcmsp.checking.certificate.differences import System, refute_differences
 from rcmsp.checking.certificate.facts import Arc, Facts
 from rcmsp.checking.certificate.sums import narrow
+from rcmsp.checking.certificate.units import in_units, stretched
 from rcmsp.checking.verifier import Violation
 from rcmsp.instance import Instance
 
 FORMAT = 3
 KEYS = ("format", "question", "claim", "schedule", "value", "chains", "points", "periods", "better")
 DIFFERENCES = ("atoms", "axioms", "lemmas")
+OPTIONAL: dict[str, Any] = {"unit": None, "stretch": None, "points": [], "lags": []}  # keys of a proof
 
 
 def check_certificate(loop: Instance, certificate: Any, *, time_limit: float | None = SECONDS) -> list[Violation]:
@@ -169,10 +171,16 @@ def _check_proof(
     facts: Facts, period: int | None, cutoff: int | None, proof: Any, share: list[int] | None = None
 ) -> None:
     own_keys = DIFFERENCES if "atoms" in mapping(proof) else ("paths", "steps")
-    unit, lags, parts, *refutation = fields({"unit": 1, "lags": [], **proof}, "unit", "lags", "parts", *own_keys)
+    *_, lags, parts = fields(OPTIONAL | proof, *own_keys, *OPTIONAL, "parts")
     if cutoff is not None and cutoff < 0:  # no objective is negative
         return
-    space = Space(*facts.in_units(whole(unit, 1), period, cutoff), parts, share, listed(lags))
+    if "stretch" in proof:
+        facts, period = stretched(facts, period, cutoff, whole(proof.get("unit"), 1), proof["stretch"])
+    elif "unit" in proof or "points" in proof:
+        facts, period, cutoff = in_units(facts, period, cutoff, whole(proof.get("unit"), 1))
+    for entries in listed(proof.get("points", [])):
+        facts.add_points(entries)
+    space, refutation = Space(facts, period, cutoff, parts, share, listed(lags)), map(proof.get, own_keys)
     if "atoms" not in proof:
         _check_steps(space, *refutation)
     elif not space.root.empty:

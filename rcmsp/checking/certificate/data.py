@@ -5,7 +5,7 @@ import time
 from typing import Any
 
 MOST_ENTRIES = 5_000_000
-MOST_DEPTH = 8
+MOST_DEPTH = 9
 MOST_WINDOW = 1_000_000  # starts of one operation that a sum prices
 MOST_TABLE_CYCLES = 1_000_000  # of one reservation table, in a step that takes it cycle by cycle
 MOST_WORK = 50_000_000  # elementary steps

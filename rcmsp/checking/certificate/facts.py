@@ -1,14 +1,13 @@
 """The loop and the question in numbers, what a schedule is worth, and the constraints that a certificate may add."""
 
 from collections import Counter, defaultdict
-from copy import copy
 from fractions import Fraction
 from itertools import pairwise
 from operator import add, le
 from typing import Any, NamedTuple
 
 from rcmsp.checking.certificate.data import Refusal, Work, brief, fields, index, listed, mapping, whole
-from rcmsp.checking.certificate.tables import Demand, Hold, Table, demands, divided, never_rises, summed, wrapped
+from rcmsp.checking.certificate.tables import Demand, Hold, Table, demands, never_rises, summed, wrapped
 from rcmsp.instance import DEFAULT_FILE, Instance
 
 COPIES_IN_STEP = 16  # entries of a dictionary that are copied in the time of one step
@@ -102,21 +101,6 @@ class Facts:
         for arc in self.arcs:
             cover[arc.source] = max(cover[arc.source], arc.latency)
         return sum(cover)
-
-    def in_units(self, unit: int, period: int | None, cutoff: int | None) -> tuple["Facts", int | None, int | None]:
-        """The facts, the period and the cutoff that hold once each start is divided by a unit and rounded down."""
-        if period and period % unit:
-            raise Refusal("the unit does not divide the period")
-        if unit == 1:
-            return self, period, cutoff
-        self.work.spend(len(self.arcs) + sum(1 + len(table) for table in self.tables()))
-        coarse = copy(self)
-        coarse.arcs = [arc._replace(latency=arc.latency // unit) for arc in self.arcs]
-        coarse.durations = [duration // unit for duration in self.durations]
-        coarse.options = [{k: divided(table, unit) for k, table in options.items()} for options in self.options]
-        if cutoff is not None and self.objective in ("cmax", "weighted-sum"):
-            cutoff //= unit
-        return coarse, period and period // unit, cutoff
 
     # Constraints that follow from the loop
 
@@ -212,12 +196,13 @@ class Facts:
             raise Refusal("the schedule overloads a register file")
         if self.loop.clock is not None:
             self._check_delays(cycle, start, Fraction(str(self.loop.clock)))
-        return {
+        values: dict[str, int] = {
             "cmax": max(map(add, start, self.durations)),
             "weighted-sum": sum(time * op.weight for time, op in zip(start, self.loop.operations, strict=True)),
             "registers": sum(needs.values()),
             "stages": max(start) // cycle + 1,
-        }[self.objective]
+        }
+        return values[self.objective]
 
     def _register_needs(self, period: int, start: list[int]) -> Counter[str]:
         """What is live grows only in a slot where a value is born."""

@@ -55,12 +55,6 @@ def never_rises(table: Table) -> bool:
     return all(not offset or amount <= steps.get((resource, offset), 0) for resource, offset, _, amount in table)
 
 
-def divided(table: Table, unit: int) -> Table:
-    """The whole units of time that lie within each hold."""
-    inner = (Hold(resource, -(-offset // unit), end // unit, amount) for resource, offset, end, amount in table)
-    return tuple(hold for hold in inner if hold.cycles > 0)
-
-
 def demands(table: Table, resources: int) -> Iterator[tuple[int, int, Demand]]:
     """The offset, end and demand of each stretch in which a table's hold on the first resources stays the same."""
     changes = defaultdict(list)

@@ -1,0 +1,95 @@
+"""Each refutation is sought in the coarsest unit of time that loses nothing."""
+
+import math
+from collections import deque
+from typing import Any
+
+from crosscheck.certifying import effort
+from crosscheck.certifying.counts import Prices
+from crosscheck.certifying.effort import Deadline, GaveUp
+from crosscheck.certifying.refuting import Placement, Proof, Refuter
+from rcmsp.checking.certificate.facts import Facts
+from rcmsp.checking.certificate.units import in_units, stretched
+
+
+class Beaten(Exception):
+    """There is a schedule."""
+
+    def __init__(self, schedule: dict[str, Any]) -> None:
+        self.schedule = schedule
+
+
+def refutation(
+    prices: Prices,
+    claimed: list[int] | None,
+    period: int | None,
+    cutoff: int | None,
+    share: list[int] | None = None,
+    for_range: bool = False,
+) -> Proof:
+    """A proof that a period has no schedule, or none up to a cutoff. Raises `Beaten` if it has one."""
+    facts = prices.facts
+    durations = facts.durations if cutoff is not None and facts.objective == "cmax" else []
+    unit = math.gcd(_common_unit(facts), period or 0, *durations) or 1
+    stretching = _Stretching(facts, period).run if facts.monotone and period and cutoff is None else None
+    if unit == 1:
+        outcome = Refuter(prices, claimed, period, cutoff, share, for_range, stretching).outcome()
+    else:
+        coarse, coarse_period, coarse_cutoff = in_units(facts, period, cutoff, unit)
+        prices, claimed = Prices(coarse, prices.deadline), claimed and [time // unit for time in claimed]
+        outcome = Refuter(prices, claimed, coarse_period, coarse_cutoff, share, stretching=stretching).outcome()
+        if isinstance(outcome, dict) and "stretch" not in outcome:
+            outcome = _in_unit(outcome, unit, prices)
+    if isinstance(outcome, dict):
+        return outcome
+    start = [time * unit for time in outcome.start]
+    value, operations = facts.value_of(period, start, outcome.choice), facts.loop.operations
+    if cutoff is not None and value > cutoff:
+        raise GaveUp("the LP lost its precision")
+    raise Beaten(
+        {
+            "period": period,
+            "start": {operation.name: time for operation, time in zip(operations, start, strict=True)},
+            "choice": {op.name: k for op, k in zip(operations, outcome.choice, strict=True) if op.choices},
+            "value": value,
+        }
+    )
+
+
+def _common_unit(facts: Facts) -> int:
+    """The greatest common divisor of all latencies and of the times in all tables; 0 if there are none."""
+    times = (time for table in facts.tables() for hold in table for time in (hold.offset, hold.end))
+    return math.gcd(*(arc.latency for arc in facts.arcs), *times)
+
+
+def _in_unit(proof: Proof, unit: int, prices: Prices) -> Proof:
+    return proof | {"unit": unit} | ({"points": prices.points} if prices.points else {})
+
+
+class _Stretching:
+    """Refutes a period just below a simple fraction of the loop's unit, by lengthening one operation after another."""
+
+    def __init__(self, facts: Facts, period: int) -> None:
+        self._facts, self._period, self._unit = facts, period, _common_unit(facts)
+        factors = range(1, min(self._unit, effort.MOST_STRETCH_FACTOR + 1))
+        factor = next((f for f in factors if (period + 1) * f // self._unit > period * f // self._unit), None)
+        by_tables = {tuple(options.values()): i for i, options in enumerate(facts.options) if any(options.values())}
+        heaviest = sorted(by_tables, key=lambda tables: -min(sum(hold.amount for hold in table) for table in tables))
+        self._untried = deque([by_tables[tables], factor] for tables in heaviest if factor)
+
+    def run(self, deadline: Deadline) -> Proof:
+        """Each operation gets an equal share of the time, and is tried again only if that was too short."""
+        while self._untried:
+            deadline.check()
+            entry = self._untried.popleft()
+            coarse, period = stretched(self._facts, self._period, None, self._unit, entry)
+            share = deadline.share(1 / (1 + len(self._untried)))
+            try:
+                prices = Prices(coarse, share)
+                outcome = Refuter(prices, None, period, None).outcome()
+            except GaveUp:
+                self._untried.extend([] if share.left() else [entry])
+                continue
+            if not isinstance(outcome, Placement):
+                return _in_unit(outcome, self._unit, prices) | {"stretch": entry}
+        raise GaveUp("no lengthened operation rules out the period")
