@@ -18,10 +18,21 @@ class Energetic:
         for number, interval in enumerate(self._system.intervals):
             if isinstance(interval.resource, int):
                 self._numbers[interval.resource].append(number)
+        self._with_choices = {}  # by resource: each interval's work, number and conditions; light choices last
+        for resource, numbers in self._numbers.items():
+            intervals = [self._system.intervals[number] for number in numbers]
+            entries = [
+                (each.amount * (each.end.offset - each.begin.offset), number, [*map(solver.literal, each.conditions)])
+                for number, each in zip(numbers, intervals, strict=True)
+            ]
+            if any(conditions for *_, conditions in entries):
+                self._with_choices[resource] = sorted(entries, key=lambda entry: (bool(entry[2]), -entry[0]))
         self._calls = 0
         self._due, self._pause = dict.fromkeys(self._numbers, 0), dict.fromkeys(self._numbers, 0)
 
     def overload(self) -> Nogood | None:
+        if nogood := self._overloaded_period():
+            return nogood
         self._calls += 1
         for resource, due in self._due.items():
             if due <= self._calls:
@@ -30,6 +41,19 @@ class Energetic:
                 self._due[resource] = self._calls + self._pause[resource]
                 if nogood:
                     return nogood
+        return None
+
+    def _overloaded_period(self) -> Nogood | None:
+        """The choices made so far may give a resource more work than a whole period has room for."""
+        system, solver = self._system, self._solver
+        for resource, entries in self._with_choices.items():
+            chosen = [(work, number) for work, number, conditions in entries if all(map(solver.holds, conditions))]
+            spare = sum(work for work, _ in chosen) - system.capacities[resource] * system.space.period - 1
+            if spare >= 0:
+                while chosen[-1][0] <= spare:
+                    spare -= chosen.pop()[0]
+                numbers = [number for _, number in chosen]
+                return solver.nogood(system.load(numbers), ["load", *numbers])
         return None
 
     def _copies(self, resource: int, base: int) -> list[tuple[int, ...]]:

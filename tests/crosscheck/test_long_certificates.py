@@ -244,6 +244,7 @@ def random_nogoods(system, rng):
         for rule, *arguments in (
             (system.overlap, copies),
             (system.energy, rng.choice(nodes), rng.randint(-1, 3), rng.randint(0, 6), bounds),
+            (system.load, [number for number, _ in copies]),
             (system.cycle, arcs),
             (system.objective, arcs),
         ):

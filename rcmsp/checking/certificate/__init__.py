@@ -1,8 +1,8 @@
 """The certificate checker, with each of its rules and their proofs. docs/certificates.md gives the keys of a file.
 
 It calls no code that an engine runs, not even the verifier's, so that no single fault can fool both. That is why it
-computes again what other modules compute. Read it in this order: `data`, `facts`, `lags`, `cases`, `sums`,
-`clauses`, `claims`.
+computes again what other modules compute. Read it in this order: `data`, `tables`, `facts`, `units`, `lags`,
+`cases`, `sums`, `clauses`, `differences`, `claims`.
 
 Derived constraints
 -------------------
@@ -41,20 +41,31 @@ Each entry of `periods` has one of these kinds:
 - `search`
     Evidence: A proof
     Why the period fails: No case is left
-    Smaller periods: fail too only if every use is at offset 0 and no latency is negative
+    Smaller periods: fail too if the loop is monotone
+- `range`
+    Evidence: A refutation in difference logic, with no other key than `parts`
+    Why the period fails: Its clauses have no solution
+    Smaller periods: those that earlier entries leave fail too, since each axiom is checked for all of them
 
-Proof of the last: then an empty slot can be inserted into every period of a schedule. No gap that was at least 0
-shrinks, and loads and stages stay. The new slot holds only values that are live in the slot before it.
+A loop is *monotone* if no latency is negative, and no row of a choice that fits the machine rises from offset 0 on.
+Only its own resources count, not points. Then a schedule of period λ gives one of λ + 1. Proof: insert a slot after the
+last slot of every period, so that σ becomes σ + ⌊σ / λ⌋, and keep all choices.
+- No gap that was at least 0 shrinks. So all dependences hold, and so do the arcs of chains, whose latency is positive.
+- In an old slot, each operation is at least as far into its table as before, and holds no more. Nothing starts in the
+  new slot, which therefore holds no more than the slot before it. Points hold wherever the capacities do.
+- The same values are live in an old slot as before, and in the new slot only some of those in the slot before it.
+- Each operation keeps its stage.
 
 Proofs
 ------
 
-A proof has `parts`, `paths` and `steps`, and may have `lags`. It starts with one *case*: a window of starts, and a set
-of choices, for each operation. If any schedule meets the limits and the cutoff `value` − 1, one lies in this case.
+A proof has `parts`, and either `paths` and `steps` or a refutation in difference logic. It may have `lags`, and a
+`unit`. It starts with one *case*: a window of starts, and a set of choices, for each operation. If any schedule meets
+the limits and the cutoff `value` − 1, one lies in this case.
 
 The first case is as follows:
 - Windows follow the arcs
-    Proof: σ_j ≥ σ_i + lag
+    Proof: σ_j ≥ σ_i + lag. If Bellman-Ford does not end within its bound, a cycle is positive and the case is empty.
 - A value of size s in a file of R adds an arc from each read back to its birth, with θ = 0 and distance ⌊R / s⌋ − ω
     Proof: A longer life has more than ⌊R / s⌋ copies in some slot. These arcs are numbered after the chains.
 - Starts are below `max_stages` × λ; a cutoff on Cmax or stages bounds them too; one on registers limits each file
@@ -137,4 +148,56 @@ slots have no room for. Every schedule of the case satisfies these clauses. They
 A lemma lists the literals of a new clause, a 0, and the numbers of earlier clauses, counted from 0. With the new clause
 taken to be false, each of those must leave one literal, which is then true, and the last must leave none. That is
 reverse unit propagation with hints, as in the LRAT format. Some lemma must be the empty clause.
+
+Units of time
+-------------
+
+A proof with a `unit` u, which must divide the period, is about a coarser loop. The period, latencies, durations and a
+cutoff on Cmax or the weighted sum are divided by u and rounded down. A hold from a up to b becomes one from ⌈a / u⌉ up
+to ⌊b / u⌋. The certificate's points are dropped, and the proof may have `points` of its own, for the coarser loop.
+
+Proof: replace each σ by ⌊σ / u⌋. Since ⌊x + y⌋ ≥ ⌊x⌋ + ⌊y⌋, the arcs and the cutoff hold, and stages stay. What holds
+a resource in the coarse cycle T held it in cycle uT + u − 1, and the same values are live in both.
+
+With `stretch` [i, f] as well, the unit is u / f and need not divide the period λ. The loop must be monotone, and there
+must be no cutoff. The coarse period is the next longer one, k = ⌊fλ / u⌋ + 1, and the stage limit is dropped. In return
+operation i is one unit longer: its table repeats its first cycle, and its positive latencies grow by 1.
+
+Proof: multiply all times by f, and shift the schedule so that i starts in the last slot. Insert ku − fλ ≥ 1 slots after
+it, as for monotone loops. Each later cycle is now at least 1 further from the start of i. So there is room for its
+table to repeat its first cycle, and each of its positive latencies has a cycle to spare. Shift again, so that i starts
+in the last cycle of a unit, and divide as above. That cycle alone stands for the first coarse cycle of i. The original
+table and latencies follow from the beginning of the next unit on.
+
+Difference logic
+----------------
+
+A refutation has `atoms`, `axioms` and `lemmas`. An atom `[i, j, θ, ω]` is the arc σ_j − σ_i ≥ θ − ωλ. Atoms are
+numbered from 1, and a negative literal is the negation, which in integers is the arc (j, i, 1 − θ, −ω). Besides the
+n operations, node n is time 0. Node n + 1 + i is the rank of the choice of i, among those that fit.
+
+These arcs are *given*, since they hold in the first case: the arcs that count; the bounds on ranks; with parts, those
+on their first operations; and without, σ ≥ 0 and the stage limit. With a cutoff, or without overlap, there is only one
+period, and the ends of the windows are given in place of the stage limit.
+
+*Intervals* are numbered in this order. Each operation has one for each of its holds, and for each run of consecutive
+ranks whose tables have that hold; the bounds of the run are its *conditions*. Each value has one from its birth to each
+read. Iteration m of an interval lies mλ later; without overlap, m is 0.
+
+Each axiom names arcs that no schedule obeys all at once. Its clause has the negations of those that are not given,
+which must be atoms or their negations. The lemmas then lead from these clauses to the empty one, as above. The
+intervals of an axiom must be of one resource or file, and no hold or value may come twice with the same iteration.
+- `["cycle", literal, ...]`
+    The arcs form a cycle of positive lag. The lag is linear in λ, so a range is checked at its two ends.
+- `["overlap", [interval, m], ...]`
+    The amounts exceed the capacity. The arcs are the conditions, and say that each interval begins before each ends.
+    Proof: all of them would hold the cycle in which the last one begins.
+- `["load", interval, ...]`
+    The amounts times the cycles exceed λ times the capacity, at the longest period. The arcs are the conditions.
+- `["energy", b, x, y, [interval, m, least, most], ...]`
+    Energetic reasoning, for one period. The arcs are the conditions, and least ≤ σ − σ_b ≤ most for each interval's
+    operation. The parts that must lie in the cycles from σ_b + x up to σ_b + y exceed y − x times the capacity.
+    Proof: min(y, end) − max(x, begin) is at most such a part, and is concave in σ, so it is least at one of the bounds.
+- `["objective", literal, ...]`
+    The arcs that leave time 0 are lower bounds on starts, whose weighted sum exceeds the cutoff.
 """

@@ -142,6 +142,15 @@ class System:
             raise Refusal("the window has room for the intervals")
         return arcs
 
+    def load(self, numbers: list[int]) -> list[Arc]:
+        """The intervals take more of a resource than a whole period offers. The arcs are their conditions."""
+        intervals = [interval for interval, _ in self._copies([[number, 0] for number in numbers])]
+        resource = intervals[0].resource
+        work = sum(interval.amount * (interval.end.offset - interval.begin.offset) for interval in intervals)
+        if work <= self.capacities[resource] * self.space.period:  # that of a value counts as 0
+            raise Refusal("the period has room for the intervals")
+        return [arc for interval in intervals for arc in interval.conditions]
+
     def objective(self, arcs: list[Arc]) -> list[Arc]:
         """The arcs lead from the origin to operations, and are lower bounds on their starts."""
         space, operations = self.space, self.space.facts.loop.operations
@@ -161,10 +170,12 @@ def refute_differences(system: System, atoms: Any, axioms: Any, lemmas: Any) -> 
     literals = {arc: literal for literal, arc in arcs.items()}
     clauses = []
     for axiom in listed(axioms):
-        kind, rest = tagged(axiom, "cycle", "objective", "overlap", "energy")
+        kind, rest = tagged(axiom, "cycle", "objective", "overlap", "energy", "load")
         work.spend(len(axiom))
         if kind == "overlap":
             nogood = system.overlap([_numbers(entry, 2) for entry in rest])
+        elif kind == "load":
+            nogood = system.load(_numbers(rest, len(rest)))
         elif kind == "energy":
             base, begin, end = _numbers(rest[:3], 3)
             nogood = system.energy(base, begin, end, [_numbers(entry, 4) for entry in rest[3:]])
