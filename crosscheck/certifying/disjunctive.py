@@ -28,6 +28,8 @@ class Disjunctive:
 
     def __init__(self, space: Space, for_range: bool) -> None:
         self._space, self._system = space, System(space, space.period)
+        if len(self._system.intervals) > effort.MOST_INTERVALS:
+            raise GaveUp("it has too many holds for a disjunctive search")
         self._solver = solver = Solver(self._system)
         self._origin = solver.row[self._system.origin]
         self._by_resource = defaultdict(list)

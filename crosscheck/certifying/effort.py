@@ -27,6 +27,7 @@ CONFLICTS_BETWEEN_CLOCKS = 1000
 LONG_HOLD = 3  # mean cycles of a hold, in the loop's own unit, above which the disjunctive search takes the first turn
 TERMS_PER_SECOND = 200_000  # of a time-indexed model, which then gets no turn that is too short to build it
 MOST_MATRIX_CELLS = 50_000_000  # in all the matrices of longest paths that the disjunctive search keeps
+MOST_INTERVALS = 1000  # of a disjunctive search, which looks at each pair of them
 EAGER_ITERATIONS = 8  # in which two intervals can meet, up to which their disjunctions are stated at the outset
 LARGEST_FORBIDDEN_SET = 64  # its nogood has a literal for each pair
 ENERGETIC_INTERVALS = 200  # of one resource, up to which energetic reasoning is tried, which is cubic work

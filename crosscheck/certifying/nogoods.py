@@ -19,6 +19,7 @@ from rcmsp.checking.certificate.facts import Arc
 
 TRUE, OPEN, FALSE = 0, 1, 2  # summed over a nogood: 0 is a conflict, and 1 leaves one literal to negate
 ACTIVITY_GROWTH, MOST_ACTIVITY = 1.05, 1e100  # of VSIDS
+TOO_LARGE = "it has too many operations for a matrix of longest paths"
 
 
 @dataclass(eq=False, slots=True)
@@ -36,6 +37,9 @@ class Solver:
     def __init__(self, system: System) -> None:
         self.system = system
         nodes = {system.origin, *(node for arc in system.given for node in arc[:2]), *system.space.part}
+        self._most_arcs = effort.MOST_MATRIX_CELLS // len(nodes) ** 2  # of the trail
+        if len(nodes) > self._most_arcs:
+            raise GaveUp(TOO_LARGE)
         self.row = {node: row for row, node in enumerate(sorted(nodes))}
         self.arcs: list[Arc] = []  # by literal
         self._edges: list[tuple[int, int, int]] = []  # by literal: the rows of its ends, and its lag
@@ -102,8 +106,8 @@ class Solver:
 
     def _push(self, literal: int, reason: Nogood | None) -> None:
         (i, j, lag), longest = self._edges[literal], self._history[-1]
-        if len(self._history) * longest.size > effort.MOST_MATRIX_CELLS:
-            raise GaveUp("it has too many operations for a matrix of longest paths")
+        if len(self._trail) > self._most_arcs:
+            raise GaveUp(TOO_LARGE)
         through = longest[:, i, None] + (longest[j] + lag)
         self._history.append(np.maximum(longest, through, out=through))
         self._trail.append((literal, reason))

@@ -171,31 +171,47 @@ class Refuter:
         if self._prices.add_points():
             return self._search(parts, deadline)
 
+        def by_counting(_: Deadline) -> Proof:
+            if not search.by_counting(self._prices.lists):
+                raise GaveUp("its times are too long for a time-indexed model")
+            return self._with_lags(search.proof(parts))
+
         def by_lp(limit: Deadline) -> Proof | Case:
             search = Search(space, self._claimed, limit)
-            is_closed = search.by_counting(self._prices.lists if is_long else [])
-            return (None if is_closed else search.run()) or self._with_lags(search.proof(parts))
+            return (None if search.by_counting([]) else search.run()) or self._with_lags(search.proof(parts))
 
         with ExitStack() as stack:
             methods: dict[Method, float] = {}  # with the seconds of the shortest turn that each takes
-            size = time_indexed_size(space, space.root) if is_long and not space.root.empty else 0
+            terms = self._time_indexed_terms(space) if is_long else 0
             if is_long and not self._sums_files(space):
                 methods[self._by_differences(space, parts)] = 0
             if is_long and self._stretching:
                 methods[self._stretching] = 0
-            if size <= MOST_ENTRIES:
-                building = size / effort.TERMS_PER_SECOND
+            if is_long and (cycles := sum(self._hold_cycles())) <= effort.MOST_COLUMNS:
+                methods[by_counting] = cycles / effort.TERMS_PER_SECOND
+            if terms <= MOST_ENTRIES:
+                building = terms / effort.TERMS_PER_SECOND
                 if self._has_clauses(space):  # they leave the first turn to the LP
                     methods[self._by_clauses(space, parts, stack)] = max(building, 2 * effort.FIRST_TURN_SECONDS)
                 methods[by_lp] = building
             return _in_turns(methods, deadline)
+
+    def _hold_cycles(self) -> list[int]:
+        return [hold.cycles for table in self._facts.tables() for hold in table]
+
+    def _time_indexed_terms(self, space: Space) -> int:
+        """The LP of a weighted sum looks only a little past the claimed starts."""
+        case = space.root.copy()
+        if self._cutoff is not None and self._facts.objective == "weighted-sum" and self._claimed and not space.values:
+            case.last = {i: max(first, self._claimed[i]) + effort.FIRST_MARGIN for i, first in case.first.items()}
+        return 0 if case.empty else time_indexed_size(space, case)
 
     def _with_lags(self, proof: Proof) -> Proof:
         return proof | {"lags": self._lags} if self._lags else proof
 
     def _has_long_holds(self, space: Space) -> bool:
         """Whether a time-indexed model would be large for its number of holds, by their length or by wide windows."""
-        cycles, root = [hold.cycles for table in self._facts.tables() for hold in table], space.root
+        cycles, root = self._hold_cycles(), space.root
         if sum(cycles) > effort.LONG_HOLD * len(cycles):
             return True
         return not root.empty and sum(root.last[i] - root.first[i] for i in root.first) > effort.MOST_COLUMNS
