@@ -127,7 +127,7 @@ def _greedy_sets(facts: Facts, counts: Counter[Demand], duals: dict[Demand, floa
         yield held
 
 
-def crowded_slots(space: Space, case: Case, prices: list[int]) -> list[list[Any]] | None:
+def crowded_slots(space: Space, case: Case, prices: list[int], deadline: Deadline) -> list[list[Any]] | None:
     """Rows for a stretch of cycles into which more work must go, at these prices, than it has room for."""
     import numpy as np
 
@@ -146,6 +146,7 @@ def crowded_slots(space: Space, case: Case, prices: list[int]) -> list[list[Any]
     lasts, firsts, costs = np.array(sorted(uses), dtype=np.float64).T
     room = sum(price * capacity for price, capacity in zip(prices, space.facts.capacities, strict=True))
     for first in np.unique(firsts):
+        deadline.check()
         lengths = np.minimum(lasts - first + 1, space.period)
         excess = np.where(firsts >= first, (costs * (firsts >= first)).cumsum() - room * lengths, 0)
         if excess.max() > 0 and (length := int(lengths[excess.argmax()])) <= effort.MOST_COLUMNS:

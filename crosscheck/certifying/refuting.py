@@ -171,7 +171,8 @@ class Refuter:
         if self._prices.add_points():
             return self._search(parts, deadline)
 
-        def by_counting(_: Deadline) -> Proof:
+        def by_counting(limit: Deadline) -> Proof:
+            search = Search(space, self._claimed, limit)
             if not search.by_counting(self._prices.lists):
                 raise GaveUp("its times are too long for a time-indexed model")
             return self._with_lags(search.proof(parts))

@@ -64,7 +64,7 @@ class Search:
         if self._summing and not root.empty:
             root = self._sum(root, [["objective", 1]])
         for prices in price_lists:
-            if not root.empty and (rows := crowded_slots(self.space, root, prices)):
+            if not root.empty and (rows := crowded_slots(self.space, root, prices, self._deadline)):
                 root = self._sum(root, rows, only_to_close=True)
         self._root = root
         return root.empty
