@@ -3,25 +3,26 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import partial
 
 from cpmod.cpsat.input import ModelInput
 from cpmod.cpsat.intervals import Model
 from cpmod.cpsat.plain import add_whole_loop
 from cpmod.cpsat.sat import cp_model
-from cpmod.cpsat.solver import BARE, BY_ORDERS, LARGEST_EXACT_FLOAT, NO_LP, new_solver, read_solution, solve_safely
+from cpmod.cpsat.solver import LARGEST_EXACT_FLOAT, new_solver, read_solution, solve_safely
 from cpmod.cpsat.variable import VariableModel, variable_model
 from cpmod.deductions.folded import FoldedLoop
-from cpmod.ranges import FIRST_SEARCH
+from cpmod.engine import PlainEngine
+from cpmod.options import Options
 from rcmsp import InputError, Result
 from rcmsp.limits import checked_seed, checked_workers
 from rcmsp.runtime.clock import Clock
-from rcmsp.search.budgets import GROWTH
 from rcmsp.search.edited import Scope, Solution
 from rcmsp.search.edited_period import PeriodScope
+from rcmsp.search.ledger import Ledger
 
 # A second solve, which confirms the user's, may take these seconds and this multiple of the first one's time.
 CONFIRMATION_SECONDS, CONFIRMATION_FACTOR = 10, 5
+BISECTION_CONFLICTS = 100  # for each step of CP-SAT's own bisection on the period
 
 
 class EditableModel:
@@ -62,21 +63,15 @@ class EditableModel:
     def solve(self, time_limit: float | None = 60, workers: int = 1, seed: int = 0) -> Result:
         """Solve the model as it stands, and verify the schedule."""
         clock = Clock(time_limit)
-        threads = {"num_workers": checked_workers(workers), "random_seed": checked_seed(seed)}
-        if isinstance(self._scope, PeriodScope) and self._goal() == self._built[1]:
-            return self._result(self._scope.least_period(partial(self._within_range, clock, threads), clock))
-        solver = new_solver(clock, **threads)
+        workers, seed, scope = checked_workers(workers), checked_seed(seed), self._scope
+        if isinstance(scope, PeriodScope) and (self._rules(), self._goal()) == self._built and not scope.is_chosen:
+            options = Options(workers, seed, variable_period=True)
+            return self._result(scope.least_period(PlainEngine(Ledger(scope.problem, scope.engine, clock), options)))
+        solver = new_solver(clock, num_workers=workers, random_seed=seed)
+        if isinstance(scope, PeriodScope):
+            solver.parameters.binary_search_num_conflicts = BISECTION_CONFLICTS
         solve_safely(solver, self.cp, clock)
         return self._result(self._solution(solver))
-
-    def _within_range(self, clock: Clock, threads: dict[str, int], low: int, high: int, effort: int) -> Solution:
-        model = self.cp.clone()
-        model.clear_objective()
-        model.add_linear_constraint(model.get_int_var_from_proto_index(self.objective.index), low, high)
-        settings = NO_LP | BY_ORDERS | BARE
-        solver = new_solver(clock, max_deterministic_time=FIRST_SEARCH * GROWTH**effort, **settings, **threads)
-        solve_safely(solver, model, clock)
-        return self._solution(solver)
 
     def result(self, solver: cp_model.CpSolver) -> Result:
         """The verified result of your own call of a solver on `cp`.

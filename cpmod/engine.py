@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING
 from cpmod.deductions.folded import FoldedLoop
 from cpmod.opening import Opening
 from cpmod.options import Options
-from cpmod.strategy import NAMES, RANGE_STEP, ROWS, STEPS
+from cpmod.strategy import NAMES, RANGE_LEAD, RANGE_STEP, ROWS, STEPS
 from cpmod.work import History, Size
-from rcmsp.errors import ModelTooLarge
 from rcmsp.runtime.remembering import Recent
 from rcmsp.search.engine import Phase
 from rcmsp.search.ledger import Ledger
@@ -30,17 +29,7 @@ class RangeEngine(Opening):
     def __init__(self, ledger: Ledger, options: Options) -> None:
         super().__init__(ledger, options)
         self.only_ranges = options.variable_period
-
-    def decide_range(self, low: int, high: int, effort: int) -> bool:
-        if RANGE_STEP.name in self.options.without or self.problem.acyclic:
-            return False
-        try:
-            with self.ledger.credits.turn(RANGE_STEP.name):
-                return RANGE_STEP.run(self, low, high, effort)
-        except ModelTooLarge:
-            if self.only_ranges:
-                raise
-            return False
+        self.range_step = None if RANGE_STEP.name in options.without else RANGE_STEP
 
 
 class PlainEngine(RangeEngine):
@@ -107,7 +96,7 @@ class TunedEngine(RangeEngine):
         if self.problem.has_long_holds and not self.ledger.scheduled(period) and not self.ledger.refuted(period):
             if effort is None:
                 return self.decide_fully(period)
-            effort -= RANGE_STEP.lead * self.decide_range(period, period, effort)
+            effort -= RANGE_LEAD * self.decide_range(period, period, effort)
             if effort < 0 or self.ledger.scheduled(period):
                 return
         if not self.ledger.refuted(period):

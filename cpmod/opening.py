@@ -11,7 +11,6 @@ from cpmod.work import Size
 from rcmsp.runtime.clock import Clock
 from rcmsp.runtime.remembering import Recent
 from rcmsp.search.engine import Engine
-from rcmsp.search.frames import Recurrences
 from rcmsp.search.ledger import Ledger
 from rcmsp.search.tabu import TabuSearch
 
@@ -31,10 +30,6 @@ class Opening(Engine):
 
     def folded(self, period: int) -> FoldedLoop:
         return self._folded.get(period, lambda: FoldedLoop(self.problem, period))
-
-    @cached_property
-    def recurrences(self) -> Recurrences:
-        return Recurrences(self.problem, self.ledger.least)
 
     @cached_property
     def reuse(self) -> Reuse | None:

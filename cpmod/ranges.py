@@ -23,18 +23,16 @@ def decide_range(engine: Opening, low: int, high: int, effort: int) -> bool:
     if engine.size.of_model() > PER_DETERMINISTIC_SECOND * search:
         return False
     try:
-        model = variable_model(engine.recurrences.frame(low, high), ledger.clock)
+        model = variable_model(ledger.components.frame(low, high), ledger.clock)
     except PositiveCycle:
         ledger.refute_below(high + 1)
         return True
 
     def found(values: list[int], picks: Picks) -> None:
         *times, period = values
-        ledger.offer(period, engine.recurrences.schedule(period, times), picks)
+        ledger.offer(period, ledger.components.schedule(period, times), picks)
 
     threads = {"random_seed": options.seed + effort, "num_workers": min(options.workers, MOST_WORKERS)}
     if run(model, ledger, found, search, **BARE, **NO_LP, **BY_ORDERS, **threads).verdict is Verdict.REFUTED:
-        ledger.refute(high)
-        if low < high:
-            ledger.refute_below(high)
+        ledger.refute_range(low, high)
     return True

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from cpmod import opening, ranges
 from cpmod.targets import Turn
 from rcmsp.limits import VARIABLE_PERIOD
-from rcmsp.search.engine import Phase
+from rcmsp.search.engine import Phase, RangeStep
 from rcmsp.search.rotation import break_rotation
 
 if TYPE_CHECKING:
@@ -23,17 +23,6 @@ class Step(NamedTuple):
     name: str
     phase: Phase
     run: Callable[[opening.Opening, int], None]
-
-
-class RangeStep(NamedTuple):
-    """A step that decides a range of periods with some effort, and says whether it has tried.
-
-    Where holds are long it also goes first at each single period, and the methods of `ROWS` sit out `lead` rounds.
-    """
-
-    name: str
-    run: Callable[[opening.Opening, int, int, int], bool]
-    lead: int
 
 
 class LongTurn(NamedTuple):
@@ -77,7 +66,8 @@ STEPS = (
     Step("rotation", Phase.SYMMETRY, break_rotation),
     Step("counting", Phase.BOUND, opening.count_work),
 )
-RANGE_STEP = RangeStep(VARIABLE_PERIOD, ranges.decide_range, lead=2)
+# Where holds are long this step also goes first at each single period, and the `ROWS` sit out so many rounds.
+RANGE_STEP, RANGE_LEAD = RangeStep(VARIABLE_PERIOD, ranges.decide_range), 2
 ROWS = (
     Row("passes", "passes.ListPasses", Turn.once, share=0.2, cheap=True),
     Row("counting", "counting.Counting", Turn.bisecting, cheap=True),

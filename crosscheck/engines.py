@@ -10,7 +10,7 @@ from crosscheck import own_engines
 from crosscheck.own_engines import is_own
 from rcmsp import InputError, Instance, Result
 from rcmsp.errors import shown, unknown
-from rcmsp.limits import checked_methods, checked_seed, checked_workers
+from rcmsp.limits import VARIABLE_PERIOD, checked_methods, checked_seed, checked_workers
 from rcmsp.question import Question
 from rcmsp.runtime.clock import Clock
 from rcmsp.search.ledger import Progress
@@ -18,7 +18,7 @@ from rcmsp.search.ledger import Progress
 FORMULATIONS = ("fd", "fds", "fdi", "fdd", "me")
 EXACT = ("cp", *FORMULATIONS)
 ENGINES = (*EXACT, "heuristic")
-SWITCHES = ("disaggregated", "plain")
+SWITCHES = {"disaggregated": "disaggregated", "plain": "plain", VARIABLE_PERIOD: "variable_period"}  # with their fields
 OWN = "module:function"  # stands for any engine of the user's
 _TAKEN_BY = {
     "solver": FORMULATIONS,
@@ -26,6 +26,7 @@ _TAKEN_BY = {
     "plain": (*EXACT, OWN),
     "workers": (*EXACT, OWN),
     "without": EXACT,
+    "variable_period": EXACT,
 }
 # The models as published, and the two tuned engines.
 COMPARED = ("cp", "fds", *(f"{engine}/plain" for engine in EXACT))
@@ -46,6 +47,7 @@ class Setup:
     without: tuple[str, ...] = ()
     source: str = ""  # of a user's engine: the hash of its module, so that an edited one is run again
     folder: str = field(default="", compare=False)  # where to look for that module first; it is not logged
+    variable_period: bool = False
 
     def __post_init__(self) -> None:
         if is_own(self.engine):
@@ -58,6 +60,7 @@ class Setup:
             solver=self.solver.lower() if self.takes("solver") else "highs",
             disaggregated=self.disaggregated and self.takes("disaggregated"),
             plain=self.plain and self.takes("plain"),
+            variable_period=self.variable_period and self.takes("variable_period"),
             time_limit=None if self.time_limit in (None, float("inf")) else float(self.time_limit or 0),
             workers=checked_workers(self.workers),
             seed=checked_seed(self.seed),
@@ -70,13 +73,13 @@ class Setup:
     @property
     def label(self) -> str:
         parts = [self.engine] if self.solver == "highs" else [self.engine, self.solver]
-        parts += [switch for switch in SWITCHES if getattr(self, switch)]
+        parts += [switch for switch, name in SWITCHES.items() if getattr(self, name)]
         return "/".join([*parts, *(OFF + method for method in self.without)])
 
     @property
     def published(self) -> "Setup":
         """Without the options that have no bearing on the relaxation."""
-        return replace(self, plain=False, workers=1, seed=0, without=())
+        return replace(self, plain=False, workers=1, seed=0, without=(), variable_period=False)
 
     @classmethod
     def labelled(cls, label: str, **options: Any) -> "Setup":
@@ -88,19 +91,20 @@ class Setup:
             options |= {"folder": os.getcwd(), "source": own_engines.fingerprint(engine, os.getcwd())}
         without = [variant.removeprefix(OFF) for variant in variants if variant.startswith(OFF)]
         for variant in (variant for variant in variants if not variant.startswith(OFF)):
-            name, value = (variant, True) if variant in SWITCHES else ("solver", variant.lower())
+            name, value = (SWITCHES[variant], True) if variant in SWITCHES else ("solver", variant.lower())
             if named.setdefault(name, value) != value:
                 raise InputError(f"{shown(label)} names two solvers")
         setup = cls(engine, **options | named)
         for name in cls.ignored_by_all([setup], **named):
-            raise InputError(f"the engine {engine} has no variant {shown(named[name] if name == 'solver' else name)}")
+            variant = named[name] if name == "solver" else name.replace("_", "-")
+            raise InputError(f"the engine {engine} has no variant {shown(variant)}")
         return setup._with_methods_off(without) if without else setup
 
     def _with_methods_off(self, names: list[str]) -> "Setup":
         if not self.takes("without") or self.plain:
             raise InputError(f"the engine {self.label} has no methods to switch off")
         known = importlib.import_module("cpmod" if self.engine == "cp" else "ilp").METHODS
-        return replace(self, without=tuple(checked_methods(names, known)))
+        return replace(self, without=tuple(checked_methods(names, known, self.variable_period)))
 
     @staticmethod
     def ignored_by_all(setups: list["Setup"], **options: Any) -> list[str]:
@@ -123,7 +127,7 @@ class Setup:
         if is_own(self.engine):
             options |= {"workers": self.workers, "plain": self.plain}
             return own_engines.call_apart(self.engine, own_engines.load(self.engine, self.folder), loop, options)
-        exact: dict[str, Any] = {"workers": self.workers, "plain": self.plain, "without": self.without}
+        exact = {name: getattr(self, name) for name in ("workers", "plain", "without", "variable_period")}
         if self.engine in FORMULATIONS:
             import ilp
 

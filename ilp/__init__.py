@@ -10,10 +10,9 @@ from pathlib import Path
 
 from ilp.backends.solvers import Solver
 from ilp.editable import EditableModel
-from ilp.engine import TunedEngine
+from ilp.engine import RangeEngine, TunedEngine
 from ilp.formulations import named
 from ilp.plain import Options
-from ilp.ranges import RangeEngine
 from ilp.relaxation import Relaxation, solve_relaxation
 from ilp.strategy import METHODS
 from ilp.writer import write_model
@@ -22,7 +21,7 @@ from rcmsp.limits import checked_methods, checked_seed, checked_workers, whole
 from rcmsp.question import Question
 from rcmsp.registers import MaxRegisters
 from rcmsp.runtime.clock import Clock
-from rcmsp.search.edited import Scope
+from rcmsp.search.edited_period import scope_of
 from rcmsp.search.ledger import Ledger
 from rcmsp.search.periods import answer
 from rcmsp.search.problem import Problem
@@ -128,10 +127,11 @@ def model(
 ) -> EditableModel:
     """The published model of one period, to be changed and solved. No operation starts after `horizon`.
 
+    Without a period it is the ILP over pairs of holds, in which that is the variable `period`, which is minimised.
     See docs/models.md.
     """
     question = Question(objective, period, acyclic, max_stages, max_registers)
-    return EditableModel(Scope(loop, question, formulation, horizon), named(formulation, disaggregated))
+    return EditableModel(scope_of(loop, question, formulation, horizon), named(formulation, disaggregated))
 
 
 def export(

@@ -7,13 +7,20 @@ from dataclasses import replace
 from ilp.backends.compat import Expression, linear
 from ilp.backends.program import Adopted
 from ilp.backends.solvers import Outcome, Solver, whole_bound
-from ilp.formulations import Formulation
+from ilp.engine import RangeEngine
+from ilp.formulations import Formulation, named
 from ilp.layout import published
+from ilp.plain import Options
+from ilp.variable import VariableModel
+from ilp.variables import Variables
 from ilp.writer import whole_model
 from rcmsp import InputError, Result
 from rcmsp.limits import checked_seed, checked_workers
 from rcmsp.runtime.clock import Clock, OutOfTime
 from rcmsp.search.edited import Scope, Solution
+from rcmsp.search.edited_period import PeriodScope
+from rcmsp.search.ledger import Ledger
+from rcmsp.search.units import Picks
 
 ROW_TOLERANCE = 1e-4  # by which a solver's values may miss a row
 
@@ -29,28 +36,35 @@ def _violates_a_row(program: Adopted, values: Sequence[float]) -> bool:
 
 
 class EditableModel:
-    """A formulation at one period. docs/models.md describes it.
+    """A formulation at one period, or the model with a variable period. docs/models.md describes it.
 
     `problem` is PuLP's `LpProblem`. `start`, `slot`, `in_slot` and `choice` hold its expressions and variables by
-    the names of the operations.
+    the names of the operations. With a variable period there are no slots.
     """
 
-    def __init__(self, scope: Scope, formulation: Formulation) -> None:
+    def __init__(self, scope: Scope | PeriodScope, formulation: Formulation) -> None:
         self._scope, self.horizon, names = scope, scope.horizon, scope.problem.names
-        layout = published(scope.problem, scope.period, horizon=scope.horizon)
-        variables = self._variables = whole_model(layout, formulation)
-        self.problem, self.objective = variables.program.to_pulp(), variables.program.objective
-        self.start = {name: variables.start(i) for i, name in enumerate(names)}
-        self.in_slot = {
-            name: [linear((binary, 1) for binary in variables.in_slot(i, slot)) for slot in range(layout.slots)]
-            for i, name in enumerate(names)
-        }
-        self.slot = {name: self._slot(i) for i, name in enumerate(names)}
-        self.choice = {names[i]: binaries for i, binaries in variables.picked.items()}
+        self._variables: Variables | VariableModel
+        if isinstance(scope, PeriodScope):
+            self._variables = VariableModel(scope.frame, Clock(), editable=True)
+            self.period = self._variables.period.value
+            self._variables.program.objective = linear([(self.period, 1)])
+            self.start = dict(zip(names, self._variables.start, strict=False))
+        else:
+            layout = published(scope.problem, scope.period, horizon=scope.horizon)
+            variables = self._variables = whole_model(layout, formulation)
+            self.period, self.start = scope.period, {name: variables.start(i) for i, name in enumerate(names)}
+            self.in_slot = {
+                name: [linear((binary, 1) for binary in variables.in_slot(i, slot)) for slot in range(layout.slots)]
+                for i, name in enumerate(names)
+            }
+            self.slot = {
+                name: linear((binary, time % scope.period) for time, binary in enumerate(variables.binaries[i]))
+                for i, name in enumerate(names)
+            }
+        self.problem, self.objective = self._variables.program.to_pulp(), self._variables.program.objective
+        self.choice = {names[i]: binaries for i, binaries in self._variables.picked.items()}
         self._built = self._shape(Adopted(self.problem, Clock()))
-
-    def _slot(self, i: int) -> Expression:
-        return linear((binary, time % self._scope.period) for time, binary in enumerate(self._variables.binaries[i]))
 
     @staticmethod
     def _shape(program: Adopted) -> tuple[int, object]:
@@ -70,6 +84,8 @@ class EditableModel:
         program = Adopted(self.problem, Clock(time_limit))
         if program.unbounded:
             raise InputError(f"give the objective's variable {program.unbounded[0]} a lower and an upper bound")
+        if isinstance(self._scope, PeriodScope) and self._shape(program) == self._built and not self._scope.is_chosen:
+            return self._scope.result(self._least_period(self._scope, backend, program.clock), False, False)
         found: list[Sequence[float]] = []
 
         def keep(values: Sequence[float]) -> int:
@@ -85,6 +101,12 @@ class EditableModel:
         if found and _violates_a_row(program, found[-1]):
             found, outcome = [], Outcome(-math.inf, doubt="the solver's values violate a row; scale its coefficients")
         return self._result(Adopted(self.problem, program.clock), found[-1] if found else None, outcome)
+
+    @staticmethod
+    def _least_period(scope: PeriodScope, backend: Solver, clock: Clock) -> Solution:
+        """An unchanged model is built again for each range of a bisection, within far narrower windows."""
+        ledger = Ledger(scope.problem, scope.engine, clock)
+        return scope.least_period(RangeEngine(ledger, Options(named("fds"), backend, variable_period=True)))
 
     def result(self) -> Result:
         """The verified schedule that the variables hold after your own `problem.solve(...)`.
@@ -102,6 +124,13 @@ class EditableModel:
                 raise InputError(f"the variables hold no solution: {variable.name} is outside its domain")
         return self._result(program, values, Outcome(-math.inf, doubt="only solve() takes the solver's proof"))
 
+    def _schedule(self, values: Sequence[float]) -> tuple[list[int], Picks]:
+        """A variable period follows the starts."""
+        if isinstance(self._variables, VariableModel):
+            period, start, picks = self._variables.read(values)
+            return [*start, period], picks
+        return self._variables.layout.complete(self._variables.read(values)), self._variables.read_picks(values)
+
     def _result(self, program: Adopted, values: Sequence[float] | None, outcome: Outcome) -> Result:
         solution = Solution(None, {}, outcome.bound == math.inf, program.clock.elapsed(), message=outcome.doubt)
         if values is not None:
@@ -114,10 +143,11 @@ class EditableModel:
                 bound = None if math.isinf(outcome.bound) else int(program.constant + whole_bound(outcome.bound))
             elif not outcome.doubt:
                 solution = replace(solution, message="an objective that is not whole is only minimised to a tolerance")
+            start, picks = self._schedule(ours)
             solution = replace(
                 solution,
-                start=self._variables.layout.complete(self._variables.read(ours)),
-                picks=self._variables.read_picks(ours),
+                start=start,
+                picks=picks,
                 is_closed=bound is not None and bound >= value,
                 bound=bound,
                 custom_value=program.sign * value,

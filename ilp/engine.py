@@ -1,11 +1,25 @@
 """The ILP engine with its shortcuts, as the period search sees it. `strategy.py` says what it runs."""
 
+from ilp import budgets
 from ilp.modelling import Modeller, Round
-from ilp.strategy import STEPS
+from ilp.plain import Options, PlainEngine
+from ilp.strategy import RANGE_STEP, STEPS
 from rcmsp.search.engine import Phase
+from rcmsp.search.ledger import Ledger
 
 
-class TunedEngine(Modeller):
+class RangeEngine(PlainEngine):
+    """The plain engine, which can also decide ranges of periods."""
+
+    most_effort = budgets.MOST_ANNEALING_ROUNDS
+
+    def __init__(self, ledger: Ledger, options: Options) -> None:
+        super().__init__(ledger, options)
+        self.only_ranges = options.variable_period
+        self.range_step = None if RANGE_STEP.name in options.without else RANGE_STEP
+
+
+class TunedEngine(Modeller, RangeEngine):
     """The default engine. It takes the steps of the strategy, on models over the reduced loop."""
 
     def take_steps(self, phase: Phase, period: int) -> None:

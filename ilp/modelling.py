@@ -8,8 +8,7 @@ from ilp import budgets
 from ilp.backends.solvers import Outcome
 from ilp.formulations import estimated_size
 from ilp.layout import Layout
-from ilp.plain import Options
-from ilp.ranges import RangeEngine
+from ilp.plain import Options, PlainEngine
 from ilp.shortcuts.conflicts import has_weak_rows
 from ilp.shortcuts.lifetimes import LifetimeProgram, within_caps
 from ilp.shortcuts.pairs import with_pairs
@@ -29,7 +28,7 @@ class Round(NamedTuple):
     layout: Layout | None
 
 
-class Modeller(RangeEngine):
+class Modeller(PlainEngine):
     """The part of the tuned engine that its steps work on: the models, and what is remembered between steps."""
 
     def __init__(self, ledger: Ledger, options: Options) -> None:

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ilp import steps
+from ilp import ranges, steps
 from ilp.modelling import REFINEMENTS, Modeller
 from rcmsp.limits import VARIABLE_PERIOD
 from rcmsp.schedule import OBJECTIVES
-from rcmsp.search.engine import Phase
+from rcmsp.search.engine import Phase, RangeStep
 from rcmsp.search.rotation import break_rotation
 
 MODEL = "model"  # the formulation itself, which cannot be switched off
@@ -40,9 +40,11 @@ STEPS = (
     Step("lifetimes", Phase.OPTIMISE, steps.lower_registers, ("registers",)),
     Step(MODEL, Phase.OPTIMISE, steps.close_gap),
 )
+# Where holds are long this step also decides single periods, in place of those of `Phase.DECIDE`.
+RANGE_STEP = RangeStep(VARIABLE_PERIOD, ranges.decide_range)
 # Every model that a step solves is first given the `REFINEMENTS`.
 METHODS = tuple(
-    name for name in dict.fromkeys([*(step.name for step in STEPS), VARIABLE_PERIOD, *REFINEMENTS]) if name != MODEL
+    name for name in dict.fromkeys([*(step.name for step in STEPS), RANGE_STEP.name, *REFINEMENTS]) if name != MODEL
 )
 # The methods whose proofs rest on this engine's own code. The cross-check takes any other for shared.
-OWN_METHODS = frozenset(step.name for step in STEPS if step.run.__module__.startswith("ilp.")) | {VARIABLE_PERIOD}
+OWN_METHODS = frozenset(step.name for step in STEPS if step.run.__module__.startswith("ilp.")) | {RANGE_STEP.name}

@@ -85,6 +85,18 @@ def tiny_loops(draw, most=4, single_cycle=False):
     return Instance(resources, operations, dependences)
 
 
+@cache
+@st.composite
+def falling_loops(draw, most=3):
+    """Monotone loops: no latency is negative, and no table rises after offset 0."""
+    loop = draw(tiny_loops(most))
+    operations = [
+        replace(op, uses={name: sorted(row, reverse=True) for name, row in op.uses.items()}) for op in loop.operations
+    ]
+    dependences = [replace(d, latency=max(0, d.latency)) for d in loop.dependences]
+    return replace(loop, operations=operations, dependences=dependences)
+
+
 _ROW = st.sampled_from([[1], [1], [1], [1, 1], [0, 1], [1, 1, 1], [2]])
 _ALIKE = st.builds(lambda units, row: [{unit: row} for unit in units], st.sampled_from(["pq", "qr", "pqr", "p"]), _ROW)
 _MIXED = st.lists(st.dictionaries(st.sampled_from("apq"), _ROW, max_size=2), min_size=1, max_size=3)

@@ -17,7 +17,7 @@ from cpmod.cpsat.sat import cp_model
 from cpmod.cpsat.solver import Solvable
 from rcmsp.errors import ModelTooLarge
 from rcmsp.runtime.clock import Clock
-from rcmsp.search.frames import Frame, Recurrences
+from rcmsp.search.frames import Components, Frame
 from rcmsp.search.paths import PositiveCycle
 from rcmsp.search.problem import Value
 from rcmsp.search.tables import Table, holds_of
@@ -111,7 +111,7 @@ def variable_model(frame: Frame, clock: Clock, editable: bool = False) -> Variab
         _add_file(model, values, limit)
     clock.check()
     with suppress(PositiveCycle):  # the windows of an editable model say little about which holds can meet
-        narrow = Recurrences(problem, frame.low).frame(frame.low, frame.high) if editable else frame
+        narrow = Components(problem, frame.low).frame(frame.low, frame.high) if editable else frame
         shop = Shop(problem.tables, problem.capacities, narrow.first, narrow.last, frame.high)
         add_disjunctions(model, shop, model.period)
     return model

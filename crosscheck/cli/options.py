@@ -40,7 +40,8 @@ Engines = Annotated[
     list[str] | None,
     Option(
         metavar="NAME",
-        help="cp, fd, fds, fdi, fdd, me or heuristic; a variant such as cp/plain or cp/no-NAME; "
+        help="cp, fd, fds, fdi, fdd, me or heuristic; a variant such as cp/plain, fds/variable-period or "
+        "cp/no-NAME; "
         "or your own, as module:function. Repeatable.",
     ),
 ]

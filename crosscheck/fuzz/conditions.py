@@ -7,6 +7,14 @@ from random import Random
 THREADED_SHARE = 0.25
 LOWERED_SHARE = 0.5
 THINNED_SHARE = 0.6
+BY_BLOCKS_SHARE = 0.3
+# With these, both engines take a tiny loop for one with long holds and a long period.
+BY_BLOCKS = {
+    "rcmsp.search.budgets.LONG_HOLD": 1,
+    "rcmsp.search.budgets.CLIMBED_STRIDES": 0,
+    "rcmsp.search.budgets.STRIDES": 3,
+    "rcmsp.search.tables.LISTED_USES": 0,
+}
 # Sizes from which the CP engine takes other paths
 CP_LOWERED: tuple[dict[str, int], ...] = (
     {},
@@ -33,7 +41,19 @@ def varied(seed: int) -> Iterator[int]:
                 changes.enter_context(patch(name, value))
         if random.random() < THINNED_SHARE:
             changes.enter_context(methods_first([row.name for row in random.sample(ROWS, 2)]))
+        if random.random() < BY_BLOCKS_SHARE:
+            changes.enter_context(by_blocks())
         yield workers
+
+
+@contextmanager
+def by_blocks() -> Iterator[None]:
+    from unittest.mock import patch
+
+    with ExitStack() as changes:
+        for name, value in BY_BLOCKS.items():
+            changes.enter_context(patch(name, value))
+        yield
 
 
 def methods_first(names: Collection[str]) -> AbstractContextManager[object]:

@@ -17,7 +17,7 @@ from rcmsp.errors import located, shown
 from rcmsp.formats.native import check_format
 from rcmsp.question import Question
 
-FORMAT = 4
+FORMAT = 5
 _OPENINGS = [b'{"format": %d, "kind": "' % version for version in range(1, FORMAT + 1)]
 _SCALARS = {int: int, float: int | float, str: str, bool: bool, int | None: int | None, bool | None: bool | None}
 
@@ -38,6 +38,10 @@ def to_document(row: Row) -> dict[str, Any]:
     document["format"] = 3 if row.setup.without else max(document["format"], result["format"] if result else 1)
     if is_own(row.setup.engine):
         document["format"] = 4
+    if row.setup.variable_period:
+        document["format"] = 5
+    else:
+        del document["setup"]["variable_period"]
     return document
 
 

@@ -32,6 +32,7 @@ STEPS_PER_LISTED_SET = 50
 # After so many refuted periods without any schedule, the ceiling is tried: refuting it ends the search.
 REFUTATIONS_BEFORE_CEILING = 4
 
+STRIDES = 100  # in a period
 CLIMBED_STRIDES = 6  # in the first round, on a loop whose stride is one cycle
 
 # The search for the least period leaves this share of a time limit to the objective.
@@ -82,8 +83,8 @@ def annealing_moves(nodes: int, effort: float) -> int:
 
 
 def stride(least_period: int) -> int:
-    """The least step between tried periods: about a hundredth, so that long periods need no more tries."""
-    return 1 + least_period // 100
+    """The least step between tried periods: a share of the period, so that long periods need no more tries."""
+    return 1 + least_period // STRIDES
 
 
 def climbed_periods(least_period: int, effort: int) -> int:

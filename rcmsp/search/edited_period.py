@@ -4,8 +4,6 @@ The ceiling and the safe horizon hold for the loop's own constraints. A new cons
 later starts, so a solver's "optimal" or "infeasible" then covers only the schedules within both.
 """
 
-from collections.abc import Callable
-from contextlib import suppress
 from copy import deepcopy
 from dataclasses import replace
 
@@ -25,29 +23,6 @@ from rcmsp.search.narrowing import give_up_all, narrow_in_rounds
 from rcmsp.search.problem import Problem
 
 PERIOD = "period"  # the objective of its results
-Decide = Callable[[int, int, int], Solution]  # for any solution with a period in a range, at some effort
-
-
-class _Bisection(Engine):
-    """An engine that leaves each range of periods to a model with a variable period."""
-
-    most_effort, only_ranges = 40, True
-
-    def __init__(self, ledger: Ledger, decide: Decide) -> None:
-        super().__init__(ledger)
-        self._decide, self.doubt = decide, ""
-
-    def decide_range(self, low: int, high: int, effort: int) -> bool:
-        solution = self._decide(low, high, effort)
-        self.doubt = solution.message or self.doubt
-        if solution.start is not None:
-            self.ledger.offer(solution.start[-1], solution.start[:-1], solution.picks)
-        elif solution.is_closed:
-            self.ledger.refute_below(high + 1)
-        return True
-
-    def optimise(self, period: int) -> None:
-        self.decide_fully(period)
 
 
 class PeriodScope:
@@ -64,23 +39,28 @@ class PeriodScope:
         except InputError as error:
             raise InputError(f"the model would be infeasible on its face: {error.cause}") from None
         high = max(low, problem.ceiling)
-        self.engine, self._is_chosen = engine, horizon is not None
+        self.engine, self.is_chosen = engine, horizon is not None
         self.horizon = max(latest_starts(problem, high, low)) if horizon is None else whole(horizon, "horizon", 0)
         self.frame = whole_frame(problem, low, high, self.horizon)
 
-    def least_period(self, decide: Decide, clock: Clock) -> Solution:
-        """By bisection on the upper end of the range. A solver that minimises gains a cycle with each solution."""
-        ledger = Ledger(self.problem, self.engine, clock)
-        engine = _Bisection(ledger, decide)
+    def least_period(self, engine: Engine) -> Solution:
+        """For an unchanged model, by an engine that only decides ranges.
+
+        A solver that minimises the period gains about a cycle with each solution. A bisection on the upper end does
+        not, and each of its ranges has far narrower windows.
+        """
+        ledger = engine.ledger
         ledger.refute_below(self.frame.low)
-        with suppress(OutOfTime):
+        ledger.fall_back()
+        try:
             if self.frame.low > self.problem.ceiling:
                 give_up_all(ledger)
             narrow_in_rounds(engine, list(range(engine.most_effort + 1)))
+        except OutOfTime:
+            ledger.message = "the time limit was reached"
         start = None if ledger.start is None else [*ledger.start, int(ledger.period)]
         is_closed = ledger.hopeless or ledger.least == ledger.period
-        message = "" if is_closed else engine.doubt if clock.left() else "the time limit was reached"
-        return Solution(start, ledger.picks, is_closed, clock.elapsed(), ledger.least, message=message)
+        return Solution(start, ledger.picks, is_closed, ledger.clock.elapsed(), ledger.least, message=ledger.message)
 
     def result(self, solution: Solution, has_new_rules: bool, has_new_objective: bool) -> Result:
         """The period is the last of the solution's starts. Its schedule has passed the verifier."""
@@ -94,13 +74,13 @@ class PeriodScope:
         found = replace(found, found_by="model" if found.period else None, objective=PERIOD, value=found.period)
         # A horizon that the user chose is one more constraint of the question, and so is a stage limit.
         ends_at_stage_limit = problem.max_stages is not None and self.horizon == problem.max_stages * frame.high - 1
-        covers_all_starts = self._is_chosen or ends_at_stage_limit or not has_new_rules
+        covers_all_starts = self.is_chosen or ends_at_stage_limit or not has_new_rules
         least = frame.low
         if covers_all_starts and not has_new_objective:
             least = max(least, min(solution.bound or least, found.period or frame.high + 1))
         found = replace(found, period_bound=least, bound=least)
         within = f"among the periods up to {frame.high} and the starts up to cycle {self.horizon}"
-        proved = replace(found, proved_by="solver", period_proved_by="model", message=within if self._is_chosen else "")
+        proved = replace(found, proved_by="solver", period_proved_by="model", message=within if self.is_chosen else "")
         if found.period is None and solution.is_closed and not has_new_rules:
             return replace(proved, status="infeasible", period_bound=None, bound=None)
         if found.period is not None and has_new_objective:

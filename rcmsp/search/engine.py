@@ -3,7 +3,9 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from enum import Enum, auto
+from typing import Any, NamedTuple
 
+from rcmsp.errors import ModelTooLarge
 from rcmsp.search.ledger import Ledger
 
 
@@ -19,10 +21,18 @@ class Phase(Enum):
     OPTIMISE = auto()  # to bring the value and the bound together
 
 
+class RangeStep(NamedTuple):
+    """The row of a strategy that decides a range of periods with some effort, and says whether it has tried."""
+
+    name: str
+    run: Callable[[Any, int, int, int], bool]
+
+
 class Engine(ABC):
     """An engine works on one period or one range of periods at a time, and writes what it finds into its own ledger."""
 
     most_effort = 0  # `decide` is not asked again beyond this
+    range_step: RangeStep | None = None
     only_ranges = False  # whether the period is sought by `decide_range` alone
 
     def __init__(self, ledger: Ledger) -> None:
@@ -41,8 +51,16 @@ class Engine(ABC):
         self.optimise(period)
 
     def decide_range(self, low: int, high: int, effort: int) -> bool:
-        """The same for all periods from the least open one, `low`, up to `high`. False if it has no model of them."""
-        return False
+        """The same for one period, or for all from the least open one up to `high`. False if it has not tried."""
+        if self.range_step is None or self.problem.acyclic:
+            return False
+        try:
+            with self.ledger.credits.turn(self.range_step.name):
+                return self.range_step.run(self, low, high, effort)
+        except ModelTooLarge:
+            if self.only_ranges:
+                raise
+            return False
 
     def decide_fully(self, period: int) -> None:
         """With each effort in turn, until the period has a schedule or is refuted."""

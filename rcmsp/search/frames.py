@@ -49,7 +49,7 @@ def _stage_limit(problem: Problem) -> list[Arc]:
     return [] if stages is None else [(i, origin, 1, stages) for i in range(origin)]
 
 
-class Recurrences:
+class Components:
     """The strongly connected components of a loop, from which frames with narrow windows are made.
 
     A component can move by whole periods without changing a slot. So the arcs between components are left out, and

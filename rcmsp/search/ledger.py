@@ -14,6 +14,7 @@ from rcmsp.schedule import Schedule
 from rcmsp.search import budgets
 from rcmsp.search.bounds import operand_bounds
 from rcmsp.search.cover import Cover, find_cover
+from rcmsp.search.frames import Components
 from rcmsp.search.problem import Problem
 from rcmsp.search.serial import frugal_order, serial_schedule
 from rcmsp.search.shrinking import shrunk
@@ -37,7 +38,8 @@ class Ledger:
         self.statistics: dict[str, float] = {}
         self.credits = Credits(f"{problem.loop.name} {engine}")
         self._refuted: dict[int, str] = {}  # each with the method that refuted it, as below
-        self._found_by = self._least_by = ""
+        self.finder = ""  # the method that found the best schedule
+        self._least_by = ""
         self._bound_by: dict[int, str] = {}
         self._bounds: dict[int, int] = {}
         self._has_announced_period = False
@@ -48,6 +50,10 @@ class Ledger:
     def cover(self) -> Cover | None:
         with self.credits.turn("feasible-sets"):
             return find_cover(self.problem, self.clock)
+
+    @cached_property
+    def components(self) -> Components:
+        return Components(self.problem, self.least)
 
     @cached_property
     def order(self) -> list[int]:
@@ -65,7 +71,7 @@ class Ledger:
         with self._lock:
             if (period, value) < (self.period, self.value):
                 self.period, self.value, self.start, self.picks = period, value, list(start), dict(picks or {})
-                self._found_by, self._verified = method_at_work(), None
+                self.finder, self._verified = method_at_work(), None
                 self._gained("schedule", "schedule of period %d with %s %d", period, self.problem.objective, value)
 
     def fall_back(self) -> None:
@@ -83,6 +89,14 @@ class Ledger:
         self._refuted.setdefault(period, method_at_work())
         self.refute_below(self.least)
 
+    def refute_range(self, low: int, high: int) -> None:
+        """Of one period, or of all from the least open one up to `high`."""
+        assert low == high or low <= self.least
+        if low == high:
+            self.refute(high)
+        else:
+            self.refute_below(high + 1)
+
     def refute_below(self, period: int) -> None:
         with self._lock:
             before, self.least = self.least, max(self.least, period)
@@ -99,6 +113,9 @@ class Ledger:
 
     def refuted(self, period: int) -> bool:
         return self.hopeless or period < self.least or period in self._refuted
+
+    def refuter(self, period: int) -> str:
+        return self._refuted.get(period, self._least_by)
 
     def is_above_least(self, period: int) -> bool:
         """Whether the question leaves the period free, and a shorter one than this is not refuted."""
@@ -127,7 +144,7 @@ class Ledger:
 
     def leaders(self, period: int) -> set[str]:
         """The methods behind the best schedule and the best bound."""
-        return {self._found_by, self._bound_by.get(period, "")}
+        return {self.finder, self._bound_by.get(period, "")}
 
     def scheduled(self, period: int) -> bool:
         """Whether a schedule of this period, or a better one, is known."""
@@ -200,7 +217,7 @@ class Ledger:
             register_files=dict(needs) if needs and problem.loop.registers else {},
             start_in_cycle=dict(schedule.start_in_cycle) if schedule else {},
             unrolled=problem.loop.unrolled,
-            found_by=self._found_by or None,
+            found_by=self.finder or None,
             period_proved_by=self._period_proved_by(status),
             bound_proved_by=None if period is None or bound is None else self._bound_by.get(period, first_bound),
         )
@@ -215,7 +232,7 @@ class Ledger:
     def _period_proved_by(self, status: Status) -> str | None:
         """The method behind `period_bound`, or the one that refuted a fixed period."""
         if self.problem.period is not None and status == "infeasible":
-            return self._refuted.get(self.problem.period, self._least_by)
+            return self.refuter(self.problem.period)
         return None if self.problem.acyclic else self._least_by or None
 
     def _status(self) -> Status:

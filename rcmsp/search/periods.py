@@ -3,26 +3,27 @@
 import math
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 from rcmsp.errors import ModelTooLarge
 from rcmsp.instance import Instance
 from rcmsp.question import Question
 from rcmsp.result import Result
 from rcmsp.runtime.clock import Clock, OutOfTime
-from rcmsp.runtime.credits import on_behalf_of
-from rcmsp.search import bounds, budgets
+from rcmsp.search import budgets
 from rcmsp.search.advice import known_to_be_enough, what_would_do
 from rcmsp.search.engine import Engine, MakeEngine, Phase
+from rcmsp.search.first_bounds import apply_cover, apply_usual_bounds
 from rcmsp.search.ledger import Ledger
 from rcmsp.search.narrowing import give_up_all, guess_upward, narrow_in_rounds, screen
 from rcmsp.search.orders import order_problem, spread, webs
-from rcmsp.search.paths import PositiveCycle
 from rcmsp.search.problem import Problem
+from rcmsp.search.rescaling import in_coarsest_unit
 
 
 def answer(make_engine: MakeEngine, ledger: Ledger) -> Result:
     """The result of a search, which after a failed limit also says what would be enough."""
-    problem = ledger.problem
+    problem, make_engine = ledger.problem, partial(in_coarsest_unit, make_engine)
     result = search(make_engine(ledger), problem.plain, make_engine)
     if result.status == "unknown" and problem.register_limits:
         return replace(result, message="; ".join([result.message, *known_to_be_enough(problem)]))
@@ -42,7 +43,7 @@ def search(engine: Engine, plain: bool, make_engine: MakeEngine | None = None) -
     """Answer the engine's problem. `plain` climbs period by period from the usual bound, without shortcuts."""
     ledger = engine.ledger
     try:
-        if _apply_usual_bounds(ledger, plain):
+        if apply_usual_bounds(ledger, plain):
             if ledger.problem.period is not None:
                 _solve_fixed(engine, ledger.problem.period, plain, make_engine)
             elif engine.only_ranges:
@@ -63,41 +64,6 @@ def search(engine: Engine, plain: bool, make_engine: MakeEngine | None = None) -
     return ledger.result()
 
 
-def _apply_usual_bounds(ledger: Ledger, plain: bool) -> bool:
-    """False when the bounds alone answer the question."""
-    problem = ledger.problem
-    with ledger.credits.turn("resources"):
-        if culprit := bounds.oversized_demand(problem) or ("" if plain else bounds.too_many_operands(problem)):
-            ledger.refute_all(culprit)
-            return False
-        least = bounds.least_by_resources(problem)
-    with ledger.credits.turn("recurrences"):
-        try:
-            least, cycle = bounds.least_by_recurrences(problem, least)
-        except PositiveCycle as timeless:
-            ledger.refute_all(bounds.describe_cycle(problem, timeless))
-            return False
-    with on_behalf_of("recurrences" if cycle else "resources"):
-        ledger.refute_below(least)
-    if problem.period is not None and problem.period < least:
-        reason = bounds.describe_cycle(problem, cycle) if cycle else "the resources are too few"
-        ledger.message = f"the period must be at least {least}: {reason}"
-        return False
-    if not plain and problem.max_stages is not None:
-        with ledger.credits.turn("longest-paths"):
-            ledger.refute_below(bounds.least_by_stages(problem, least))
-    if problem.period is not None and problem.period < ledger.least:
-        ledger.message = f"the period must be at least {ledger.least}: a chain of dependences needs more stages"
-        return False
-    return True
-
-
-def _apply_cover(ledger: Ledger) -> None:
-    if ledger.cover:
-        with on_behalf_of("feasible-sets"):
-            ledger.refute_below(ledger.cover.bound)
-
-
 def _solve_fixed(engine: Engine, period: int, plain: bool, make_engine: MakeEngine | None) -> None:
     ledger = engine.ledger
     if not plain:
@@ -105,7 +71,7 @@ def _solve_fixed(engine: Engine, period: int, plain: bool, make_engine: MakeEngi
         if not ledger.scheduled(period):
             ledger.fall_back()
         if not ledger.scheduled(period):
-            _apply_cover(ledger)
+            apply_cover(ledger)
     if not ledger.closed(period):
         _optimise(engine, period, make_engine)
     if not plain and ledger.refuted(period) and ledger.problem.monotone:
@@ -173,7 +139,7 @@ def _decide_order(ledger: Ledger, make_engine: MakeEngine) -> None:
 
     def decided(members: set[int], one_by_one: bool = False) -> Ledger:
         ordered = Ledger(order_problem(problem, members, one_by_one), f"{ledger.engine}/order", ledger.clock)
-        if _apply_usual_bounds(ordered, plain=False):
+        if apply_usual_bounds(ordered, plain=False):
             make_engine(ordered).decide_fully(len(members))
         if "solver_calls" in ordered.statistics:
             ledger.count(solver_calls=ordered.statistics["solver_calls"])
@@ -197,7 +163,7 @@ def _solve_free(engine: Engine, make_engine: MakeEngine | None) -> None:
         if ledger.hopeless:
             return
     if ledger.least < ledger.period:  # else the feasible-set bound cannot be higher
-        _apply_cover(ledger)
+        apply_cover(ledger)
         screen(engine)
     _narrow_and_optimise(engine, make_engine)
 

@@ -42,10 +42,13 @@ class Problem:
 
     An acyclic problem has no loop-carried arcs, and the engines solve it at a `period` so long that
     nothing within the horizon wraps. `arcs` begins with those of `dependences`; the rest break chains of delays.
-    A `plain` problem leaves the choices between units as the loop has them.
+    A `plain` problem leaves the choices between units as the loop has them. Without `pools_choices` its picks do not
+    depend on the unit of time.
     """
 
-    def __init__(self, loop: Instance, question: Question | None = None, plain: bool = False) -> None:
+    def __init__(
+        self, loop: Instance, question: Question | None = None, plain: bool = False, pools_choices: bool = True
+    ) -> None:
         question = (question or Question()).about(loop)
         self.loop, self.question, self.plain = loop, question, plain
         self.objective, self.period, self.acyclic = question.objective, question.period, bool(question.acyclic)
@@ -58,7 +61,7 @@ class Problem:
         self.weights = [operation.weight for operation in loop.operations]
         # The stage count is that of the last start, so for it an operation ends one cycle after it starts.
         self.durations = [1 if self.objective == "stages" else operation.duration for operation in loop.operations]
-        self.units = Units(loop, plain)
+        self.units = Units(loop, plain, pools_choices)
         self.capacities, self.tables, self.choices = self.units.capacities, self.units.tables, self.units.choices
         self.users = [i for i, table in enumerate(self.tables) if table or i in self.choices]
         self.dependences = [d for d in loop.dependences if not d.distance] if self.acyclic else loop.dependences
@@ -73,7 +76,7 @@ class Problem:
 
     def with_arcs(self, arcs: Iterable[Arc]) -> "Problem":
         """The same with more arcs. Its schedules are schedules of this one."""
-        narrower = Problem(self.loop, self.question, self.plain)
+        narrower = Problem(self.loop, self.question, self.plain, self.units.pools_choices)
         narrower.arcs += arcs
         narrower.graph = Graph(len(self.names), narrower.arcs)
         return narrower

@@ -26,7 +26,8 @@ class Units:
     `tables` is what each operation holds in any case, and `choices` what each of its open choices adds.
     """
 
-    def __init__(self, loop: Instance, plain: bool) -> None:
+    def __init__(self, loop: Instance, plain: bool, pools_choices: bool) -> None:
+        self.pools_choices = pools_choices
         column = {name: r for r, name in enumerate(loop.resources)}
         self.capacities = list(loop.resources.values())
         self._fixed = [_numbered(operation.uses, column) if operation.uses else () for operation in loop.operations]
@@ -47,7 +48,7 @@ class Units:
     def _simplify(self) -> None:
         for i, tables in self._given.items():
             self._open[i] = [k for k, table in enumerate(tables) if table not in tables[:k]]
-            if single := _single_units(tables):
+            if self.pools_choices and (single := _single_units(tables)):
                 self._pooled[i] = single
         unions = _connected_unions({frozenset(by_resource) for _, by_resource in self._pooled.values()})
         if unions is None:

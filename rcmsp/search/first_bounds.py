@@ -1,0 +1,41 @@
+"""The shared bounds on the period, as entries in a ledger."""
+
+from rcmsp.runtime.credits import on_behalf_of
+from rcmsp.search import bounds
+from rcmsp.search.ledger import Ledger
+from rcmsp.search.paths import PositiveCycle
+
+
+def apply_usual_bounds(ledger: Ledger, plain: bool) -> bool:
+    """False when the bounds alone answer the question."""
+    problem = ledger.problem
+    with ledger.credits.turn("resources"):
+        if culprit := bounds.oversized_demand(problem) or ("" if plain else bounds.too_many_operands(problem)):
+            ledger.refute_all(culprit)
+            return False
+        least = bounds.least_by_resources(problem)
+    with ledger.credits.turn("recurrences"):
+        try:
+            least, cycle = bounds.least_by_recurrences(problem, least)
+        except PositiveCycle as timeless:
+            ledger.refute_all(bounds.describe_cycle(problem, timeless))
+            return False
+    with on_behalf_of("recurrences" if cycle else "resources"):
+        ledger.refute_below(least)
+    if problem.period is not None and problem.period < least:
+        reason = bounds.describe_cycle(problem, cycle) if cycle else "the resources are too few"
+        ledger.message = f"the period must be at least {least}: {reason}"
+        return False
+    if not plain and problem.max_stages is not None:
+        with ledger.credits.turn("longest-paths"):
+            ledger.refute_below(bounds.least_by_stages(problem, least))
+    if problem.period is not None and problem.period < ledger.least:
+        ledger.message = f"the period must be at least {ledger.least}: a chain of dependences needs more stages"
+        return False
+    return True
+
+
+def apply_cover(ledger: Ledger) -> None:
+    if ledger.cover:
+        with on_behalf_of("feasible-sets"):
+            ledger.refute_below(ledger.cover.bound)
