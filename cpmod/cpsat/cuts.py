@@ -14,7 +14,7 @@ from cpmod.cpsat.sat import cp_model
 from rcmsp.runtime.clock import Clock
 from rcmsp.search.cover import first_demand
 from rcmsp.search.knapsack import Knapsack
-from rcmsp.search.tables import Table, last_offset, loads_of
+from rcmsp.search.tables import Table, last_offset, loads_of, segments
 
 MOST_BINARIES = 60_000  # more take longer to build than they save
 SETS_PER_NODE = 6  # feasible sets on average, up to which the partition into slots is modelled
@@ -23,9 +23,10 @@ SETS_PER_NODE = 6  # feasible sets on average, up to which the partition into sl
 def binaries_needed(given: ModelInput, by_start: bool) -> int:
     """Each counts once for every cycle of its table, since it stands in that many rows."""
     needed = 0
+    cycles = {table: sum(run[1] for run in segments(table, len(given.capacities))) for table in set(given.tables)}
     for first, last, table in zip(given.first, given.last, given.tables, strict=True):
         times = last - first + 1 if by_start else min(last - first + 1, given.period)
-        needed += times * max(1, len({offset for _, offset, _ in table}))
+        needed += times * max(1, cycles[table])
     return needed
 
 

@@ -28,7 +28,7 @@ class Slots(Intervals):
         period = self.period
         if not period.is_reduced or period.is_packing or self.objective not in (None, "cmax", "stages"):
             return False
-        return bool(resources_by_pairs(period.tables, period.capacities))
+        return not self.problem.has_long_holds and bool(resources_by_pairs(period.tables, period.capacities))
 
     def first_work(self, query: Query) -> float:
         windows = query.windows

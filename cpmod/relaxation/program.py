@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from cpmod.cpsat.input import ModelInput
-from rcmsp.search.tables import contested
+from rcmsp.search.tables import contested, loads_of
 
 Array = Any
 
@@ -29,7 +29,7 @@ def entries(given: ModelInput, cut: Sequence[int] | None = None) -> int:
     last = given.last if cut is None else list(map(min, given.last, cut))
     widths = [end - first + 2 for first, end in zip(given.first, last, strict=True)]
     cycles = max(last) - min(given.first) + 2 * given.period
-    resources = {resource for table in given.tables for resource, _, _ in table}
+    resources = loads_of(given.tables)
     in_uses = sum(width * (1 + len(table)) for width, table in zip(widths, given.tables, strict=True))
     return in_uses + sum(widths[i] for i, _, _ in given.lags) + cycles * len(resources)
 

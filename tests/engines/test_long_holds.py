@@ -185,5 +185,5 @@ def test_what_cannot_be_combined_with_a_variable_period_is_refused(engine):
 def test_the_engines_agree_on_a_period_that_is_no_multiple_of_the_unit():
     ring = [Operation(name, {"unit": 1}, duration) for name, duration in zip("abc", [3, 2, 2], strict=True)]
     arcs = [Dependence("a", "b"), Dependence("b", "c"), Dependence("c", "a", distance=3)]
-    check = crosscheck.check(rescaled(Instance({"unit": 2}, ring, arcs), Fraction(1000)))
+    check = crosscheck.check(rescaled(Instance({"unit": 3}, ring, arcs), Fraction(1000)))
     assert check and check.agreed.period == 2334

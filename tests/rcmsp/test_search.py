@@ -1,6 +1,7 @@
 """The period search and the ledger, driven by scripted engines."""
 
 from types import SimpleNamespace
+from unittest.mock import patch
 
 import pytest
 from hypothesis import given
@@ -13,6 +14,13 @@ from rcmsp.search.ledger import Ledger
 from rcmsp.search.periods import search
 from rcmsp.search.problem import Problem
 from tests.support import case
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _without_shrinking():
+    """The scripts alone say which periods work."""
+    with patch("rcmsp.search.ledger.shrunk", lambda problem, period, start, picks, least: (period, start)):
+        yield
 
 
 def roomy(latency):
