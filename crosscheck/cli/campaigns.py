@@ -42,7 +42,12 @@ def check(
         if certifying.certify:
             campaign.certify(solving.time_limit, folder)
     shown = [tables.verdicts, tables.speed] if len(setups) > SIDES else [tables.verdicts]
-    finish(points(campaign.rows, certifying.require_certificate), shown, running.json, waived=campaign.waived)
+    finish(
+        points(campaign.rows, certifying.require_certificate, loops=campaign.loops),
+        shown,
+        running.json,
+        waived=campaign.waived,
+    )
 
 
 @dataclass(frozen=True)
@@ -86,7 +91,7 @@ def sweep(
         campaign.relax(asked, setups)
         if certifying.certify:
             campaign.certify(solving.time_limit, folder)
-    found = points(campaign.rows, certifying.require_certificate)
+    found = points(campaign.rows, certifying.require_certificate, loops=campaign.loops)
     finish(found, [tables.sweep], running.json, waived=campaign.waived)
 
 
@@ -108,7 +113,7 @@ def relax(
         asked = campaign.questions(find_sources(paths or [], files.reading), questions)
         placed, code = at_least_periods(campaign, asked, backend.time_limit)
         campaign.relax(placed, setups)
-    finish(points(campaign.rows), [tables.bounds, pricing], running.json, code, campaign.waived)
+    finish(points(campaign.rows, loops=campaign.loops), [tables.bounds, pricing], running.json, code, campaign.waived)
 
 
 def at_least_periods(campaign: Campaign, asked: list[Asked], seconds: float) -> tuple[list[Asked], int]:

@@ -45,7 +45,14 @@ def reproduce(
         campaign.relax(placed, setups)
         campaign.solve(placed, setups)
     _write_reports(report or [], "the paper's tables", campaign.rows, ["bounds", "optima"])
-    finish(points(campaign.rows), [tables.bounds, tables.optima], running.json, code, campaign.waived, time_outs=False)
+    finish(
+        points(campaign.rows, loops=campaign.loops),
+        [tables.bounds, tables.optima],
+        running.json,
+        code,
+        campaign.waived,
+        time_outs=False,
+    )
 
 
 def compare(
@@ -77,7 +84,13 @@ def compare(
             complain(f"{row.loop}: left out: {row.result.message if row.result else row.error}")
         campaign.solve(swept(asked, least, None, None, above, below), setups)
     _write_reports(report or [], "the models across periods", campaign.rows, ["periods"])
-    finish(points(campaign.rows), [tables.periods], running.json, waived=campaign.waived, time_outs=False)
+    finish(
+        points(campaign.rows, loops=campaign.loops),
+        [tables.periods],
+        running.json,
+        waived=campaign.waived,
+        time_outs=False,
+    )
 
 
 def _check_reports(reports: Sequence[Path], inputs: Sequence[Path | None]) -> None:

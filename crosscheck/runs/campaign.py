@@ -11,7 +11,7 @@ from crosscheck.runs.log import Log
 from crosscheck.runs.points import points
 from crosscheck.runs.pool import Pool
 from crosscheck.runs.sources import Source
-from rcmsp import InputError, recurrence_bound, resource_bound
+from rcmsp import InputError, Instance, recurrence_bound, resource_bound
 from rcmsp.errors import located
 from rcmsp.frontend.programs.provenance import provenance_of
 from rcmsp.question import Question
@@ -28,10 +28,13 @@ class Campaign:
         self._sources: dict[str, Source] = {}
 
     @property
+    def loops(self) -> dict[str, Instance]:
+        return {name: source.loop for name, source in self._sources.items() if source.loop}
+
+    @property
     def waived(self) -> list[str]:
         """Which dependences of its loops were dropped on the user's word."""
-        loops = {name: source.loop for name, source in self._sources.items() if source.loop}
-        return [f"{name}: {text}" for name, loop in loops.items() for text in provenance_of(loop).waived]
+        return [f"{name}: {text}" for name, loop in self.loops.items() for text in provenance_of(loop).waived]
 
     def questions(self, sources: Iterable[Source], questions: Sequence[Question]) -> list[Asked]:
         """Each question about each loop. A loop that cannot be read, or asked this, costs one row."""
