@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 from cpmod.deductions.folded import FoldedLoop
 from cpmod.opening import Opening
 from cpmod.options import Options
 from cpmod.strategy import NAMES, RANGE_LEAD, RANGE_STEP, ROWS, STEPS
-from cpmod.work import History, Size
+from cpmod.work import History
 from rcmsp.runtime.remembering import Recent
 from rcmsp.search.engine import Phase
 from rcmsp.search.ledger import Ledger
@@ -87,7 +86,7 @@ class TunedEngine(RangeEngine):
     def screen(self, period: int) -> None:
         self.take_steps(Phase.SCREEN, period)
         self._refute_self_overlap(period)
-        if not self.ledger.refuted(period) and self.size.cycles_are_cheap:
+        if not self.ledger.refuted(period):
             self._scheduler(period).take_cheap_steps()
 
     def decide(self, period: int, effort: int | None) -> None:
@@ -120,12 +119,6 @@ class HeuristicEngine(TunedEngine):
         limited = ledger.problem.register_limits or ledger.problem.max_stages  # list scheduling knows neither
         kept = {"iterative", "reuse", "passes", "counting", *(["annealing"] if limited else [])}
         super().__init__(ledger, Options(seed=seed, without=frozenset(NAMES) - kept))
-
-    @cached_property
-    def size(self) -> Size:
-        size = Size(self.problem)
-        size.intervals = size.cycles  # there is no CP-SAT to leave long holds to
-        return size
 
     def optimise(self, period: int, effort: int | None = HEURISTIC_ROUND) -> None:
         super().optimise(period, effort)

@@ -16,14 +16,14 @@ def decide_range(engine: Opening, low: int, high: int, effort: int) -> bool:
     Either the two are equal, or `low` is the least open period. False if the model takes longer to build than this
     effort may search.
     """
-    from cpmod.cpsat.solver import BARE, BY_ORDERS, NO_LP, Verdict, run
+    from cpmod.cpsat.solver import BARE, NO_LP, Verdict, run
     from cpmod.cpsat.variable import variable_model
 
     ledger, options, search = engine.ledger, engine.options, FIRST_SEARCH * GROWTH**effort
     if engine.size.of_model() > PER_DETERMINISTIC_SECOND * search:
         return False
     try:
-        model = variable_model(ledger.components.frame(low, high), ledger.clock)
+        model = variable_model(ledger.components.frame(low, high), ledger.clock, effort)
     except PositiveCycle:
         ledger.refute_below(high + 1)
         return True
@@ -33,6 +33,6 @@ def decide_range(engine: Opening, low: int, high: int, effort: int) -> bool:
         ledger.offer(period, ledger.components.schedule(period, times), picks)
 
     threads = {"random_seed": options.seed + effort, "num_workers": min(options.workers, MOST_WORKERS)}
-    if run(model, ledger, found, search, **BARE, **NO_LP, **BY_ORDERS, **threads).verdict is Verdict.REFUTED:
+    if run(model, ledger, found, search, **BARE, **NO_LP, **threads).verdict is Verdict.REFUTED:
         ledger.refute_range(low, high)
     return True

@@ -59,7 +59,7 @@ class Scheduler:
         self._seed, self._workers = options.seed, options.workers
         self._ledger, self._queries = period.ledger, Queries(period)
         self._aims_at_objective = self._ledger.scheduled(period.period)
-        self._cheap = [row for row in rows if row.cheap and period.size.cycles_are_cheap]
+        self._cheap = [row for row in rows if row.cheap]
         self._lock = threading.Lock()
 
     def _is_done(self) -> bool:
@@ -99,11 +99,10 @@ class Scheduler:
         accounts, query = [], self._queries.nearest()
         for row in self._rows:
             for number in range(self._workers if row.parallel else 1):
-                has_had_turn = row.cheap and self._period.size.cycles_are_cheap
-                method = row.make(self._period, self._seed + number + int(has_had_turn))
-                if method.applies() and (method.repeats or not has_had_turn):
+                method = row.make(self._period, self._seed + number + int(row.cheap))
+                if method.applies() and (method.repeats or not row.cheap):
                     work = method.first_work(query) * (GROWTH**row.waits if method.is_outdone(query) else 1)
-                    accounts.append(_Account(row, method, work, effort=int(has_had_turn)))
+                    accounts.append(_Account(row, method, work, effort=int(row.cheap)))
         return [account for account in accounts if account.first_work < math.inf]
 
     @cached_property

@@ -30,19 +30,21 @@ class History:
 class Size:
     """The size of a loop, from which the work of a step is estimated.
 
-    Methods that go cycle by cycle pay for the length of each table, and CP-SAT only for its intervals.
+    Methods that go cycle by cycle pay for the length of each table. CP-SAT pays only for its intervals, and so does
+    list scheduling where holds are long.
     """
 
     def __init__(self, problem: Problem) -> None:
         tables = Counter(table for i in problem.users for table in (problem.tables[i], *problem.choices.get(i, ())))
         self.cycles = sum(count * len(table) for table, count in tables.items())
         self.intervals = sum(count * len(holds_of(table)) for table, count in tables.items())
+        self._by_blocks = problem.has_long_holds
         self.operations = len(problem.names) if problem.counts_registers else len(problem.users)
 
     @property
     def of_pass(self) -> float:
         """To place every operation once."""
-        return PER_CYCLE * (self.operations + self.cycles)
+        return PER_CYCLE * (self.operations + (self.intervals if self._by_blocks else self.cycles))
 
     @property
     def of_move(self) -> float:
@@ -56,4 +58,4 @@ class Size:
     @property
     def cycles_are_cheap(self) -> bool:
         """Whether a step that goes cycle by cycle is worth taking before CP-SAT has been tried."""
-        return self.of_pass <= self.of_model()
+        return PER_CYCLE * (self.operations + self.cycles) <= self.of_model()

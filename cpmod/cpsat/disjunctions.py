@@ -12,7 +12,15 @@ from cpmod.cpsat.sat import cp_model
 from cpmod.cpsat.solver import Solvable
 from rcmsp.search.tables import Table, holds_by_resource
 
+FEW_LITERALS = 2_500  # more slow down the search for a schedule where there is room, so only every other try has them
 MOST_LITERALS = 30_000  # more take longer to build than they save
+# Where orders have literals of their own, CP-SAT's ways of finding and using them cost more than they gain.
+BY_ORDERS = {
+    "use_precedences_in_disjunctive_constraint": False,
+    "max_size_to_create_precedence_literals_in_disjunctive": 0,
+    "transitive_precedences_work_limit": 0,
+    "use_sat_inprocessing": False,
+}
 Disjunction = tuple[int, int, int, int, int]  # i, j, k, a and b: σ_j − σ_i − kλ is at most a, or at least b
 
 
@@ -37,10 +45,12 @@ class Shop(NamedTuple):
                         yield i, j, turns, before, after
 
 
-def add_disjunctions(model: Solvable, shop: Shop, period: Any) -> None:
-    disjunctions = list(islice(shop.disjunctions(), MOST_LITERALS + 1))
-    if len(disjunctions) > MOST_LITERALS:
+def add_disjunctions(model: Solvable, shop: Shop, period: Any, effort: int) -> None:
+    most = MOST_LITERALS if effort % 2 else FEW_LITERALS
+    disjunctions = list(islice(shop.disjunctions(), most + 1))
+    if len(disjunctions) > most:
         return
+    model.parameters |= BY_ORDERS
     cp, unbounded = model.cp, cp_model.INT_MAX
     for i, j, turns, before, after in dict.fromkeys(disjunctions):
         follows, gap = cp.new_bool_var(""), model.start[j] - model.start[i] - turns * period

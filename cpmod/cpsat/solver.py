@@ -22,13 +22,6 @@ LARGEST_EXACT_FLOAT = 2**53 - 1
 BARE: dict[str, Any] = {"cp_model_presolve": False, "cp_model_probing_level": 0, "symmetry_level": 0}
 LIGHT_PRESOLVE = {"cp_model_presolve": True, "max_presolve_iterations": 1, "symmetry_level": 2}
 NO_LP = {"linearization_level": 0}
-# Where orders have literals of their own, CP-SAT's ways of finding and using them cost more than they gain.
-BY_ORDERS = {
-    "use_precedences_in_disjunctive_constraint": False,
-    "max_size_to_create_precedence_literals_in_disjunctive": 0,
-    "transitive_precedences_work_limit": 0,
-    "use_sat_inprocessing": False,
-}
 LAZY_LP = {"linearization_level": 1}
 WHOLE_LP = {"linearization_level": 2, "add_lp_constraints_lazily": False, "root_lp_iterations": 100_000}
 
@@ -40,6 +33,7 @@ class Solvable:
         self.cp = cp_model.CpModel()
         self.start: list[Any] = []
         self.picked: dict[int, list[cp_model.IntVar]] = {}  # a literal for each open choice of an operation
+        self.parameters: dict[str, Any] = {}  # those of CP-SAT that suit this model
 
     def add_choices(self, choices: Mapping[int, Sized]) -> None:
         for i, tables in choices.items():
@@ -127,7 +121,7 @@ def run(model: Solvable, ledger: Ledger, found: Found, work: float = math.inf, *
     """Solve within the clock and `work`, CP-SAT's deterministic seconds, and pass solutions to `found`."""
     ledger.clock.check()
     ledger.count_model(len(model.cp.proto.variables), len(model.cp.proto.constraints))
-    solver = new_solver(ledger.clock, max_deterministic_time=work, **parameters)
+    solver = new_solver(ledger.clock, max_deterministic_time=work, **model.parameters, **parameters)
     status = solve_safely(solver, model.cp, ledger.clock, _reporter(model, found) if ledger.watched else None)
     if status == cp_model.MODEL_INVALID:
         raise RuntimeError(f"CP-SAT rejected the model: {solver.solution_info() or model.cp.validate()}")

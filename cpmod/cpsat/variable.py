@@ -103,7 +103,7 @@ class VariableModel(Solvable):
         return time
 
 
-def variable_model(frame: Frame, clock: Clock, editable: bool = False) -> VariableModel:
+def variable_model(frame: Frame, clock: Clock, effort: int = 0, editable: bool = False) -> VariableModel:
     model, problem = VariableModel(frame, editable), frame.problem
     clock.check()
     _add_resources(model)
@@ -113,7 +113,7 @@ def variable_model(frame: Frame, clock: Clock, editable: bool = False) -> Variab
     with suppress(PositiveCycle):  # the windows of an editable model say little about which holds can meet
         narrow = Components(problem, frame.low).frame(frame.low, frame.high) if editable else frame
         shop = Shop(problem.tables, problem.capacities, narrow.first, narrow.last, frame.high)
-        add_disjunctions(model, shop, model.period)
+        add_disjunctions(model, shop, model.period, effort)
     return model
 
 

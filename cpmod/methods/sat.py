@@ -15,7 +15,6 @@ from cpmod.cpsat.registers import add_registers
 from cpmod.cpsat.sat import cp_model
 from cpmod.cpsat.solver import (
     BARE,
-    BY_ORDERS,
     LAZY_LP,
     LIGHT_PRESOLVE,
     NO_LP,
@@ -58,9 +57,11 @@ class Intervals(Method):
     def step(self, query: Query, effort: int) -> bool:
         if not (windows := query.tight_windows):
             return True
-        return self.solve(self.model(windows.given, query)[0], windows, effort, NO_LP).verdict is Verdict.REFUTED
+        return (
+            self.solve(self.model(windows.given, query, effort)[0], windows, effort, NO_LP).verdict is Verdict.REFUTED
+        )
 
-    def model(self, given: ModelInput, query: Query) -> tuple[Model, cp_model.LinearExpr | None]:
+    def model(self, given: ModelInput, query: Query, effort: int = 0) -> tuple[Model, cp_model.LinearExpr | None]:
         """With the registers that it needs, if those are limited."""
         model = Model(given)
         add_dependences(model)
@@ -68,7 +69,7 @@ class Intervals(Method):
         cuts.add_partition(model)
         if self.problem.has_long_holds:
             shop = Shop(given.tables, given.capacities, given.first, given.last, given.period)
-            add_disjunctions(model, shop, given.period)
+            add_disjunctions(model, shop, given.period, effort)
         return model, add_registers(model, self.problem.values, query.caps) if query.caps else None
 
     def budget(self, building: float) -> float:
@@ -79,7 +80,6 @@ class Intervals(Method):
         building = self.period.size.of_model(self.period.nodes)
         search = self.budget(building) * GROWTH**effort
         settings = BARE | parameters | {"random_seed": self.seed + effort, "num_workers": 1}
-        settings |= BY_ORDERS if self.problem.has_long_holds else {}
         outcome = run(model, self.ledger, windows.offer, search, **settings)
         self.used += (
             PER_CONSTRAINT * len(model.cp.proto.constraints) + building + PER_DETERMINISTIC_SECOND * outcome.work
@@ -131,7 +131,7 @@ class Descent(Intervals):
         if not (windows := query.tight_windows):
             return True
         period, constant = self.period.period, 0
-        model, registers = self.model(windows.given, query)
+        model, registers = self.model(windows.given, query, effort)
         if query.most is not None:
             most, constant = query.most, self.period.weighted_sum.constant
             self.minimise_sum(model, query)
