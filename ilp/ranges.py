@@ -10,10 +10,6 @@ from rcmsp.search.budgets import GROWTH
 from rcmsp.search.paths import PositiveCycle
 
 
-def seconds_for(effort: int) -> float:
-    return budgets.FIRST_RANGE_SECONDS * GROWTH**effort if effort < budgets.MOST_ANNEALING_ROUNDS else math.inf
-
-
 def decide_range(engine: PlainEngine, low: int, high: int, effort: int) -> bool:
     """Offer a schedule with a period from `low` to `high`, or refute them all."""
     ledger, problem = engine.ledger, engine.problem
@@ -30,10 +26,15 @@ def decide_range(engine: PlainEngine, low: int, high: int, effort: int) -> bool:
             ledger.offer(period, start, picks)
         return 0
 
+    solver, seconds = engine.options.solver, math.inf
+    if effort < engine.most_effort and solver.counts_nodes:
+        model.program.most_nodes = budgets.FIRST_RANGE_NODES * GROWTH**effort
+    elif effort < engine.most_effort:
+        seconds = budgets.FIRST_RANGE_SECONDS * GROWTH**effort
     model.program.branches_early = True
     ledger.count_model(len(model.program.variables), len(model.program.constraints))
-    with ledger.clock.at_most(seconds_for(effort)):
-        outcome = engine.options.solver.run(model.program, found)
+    with ledger.clock.at_most(seconds):
+        outcome = solver.run(model.program, found)
         ledger.message = outcome.doubt or ledger.message
         if outcome.bound == math.inf:
             ledger.refute_range(low, high)

@@ -59,7 +59,8 @@ def compare(
     *,
     paths: o.Paths = None,
     engine: Annotated[
-        list[str] | None, Option(metavar="NAME", help="One more engine, such as module:function; repeatable.")
+        list[str] | None,
+        Option(metavar="NAME", help="One more engine, such as cp/variable-period or module:function; repeatable."),
     ] = None,
     objective: o.Objectives = None,
     below: Annotated[int, Option(min=0, metavar="N", help="Periods below the least, down to the usual bound.")] = 2,
@@ -82,7 +83,10 @@ def compare(
         least = least_periods(searched)
         for row in (row for row in searched if row.loop not in least):
             complain(f"{row.loop}: left out: {row.result.message if row.result else row.error}")
-        campaign.solve(swept(asked, least, None, None, above, below), setups)
+        at_fixed_periods = [setup for setup in setups if not setup.variable_period]
+        campaign.solve(swept(asked, least, None, None, above, below), at_fixed_periods)
+        if at_fixed_periods != setups:
+            campaign.solve(asked, setups)
     _write_reports(report or [], "the models across periods", campaign.rows, ["periods"])
     finish(
         points(campaign.rows, loops=campaign.loops),

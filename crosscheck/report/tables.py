@@ -208,16 +208,23 @@ def speed(points: Sequence[Point]) -> Table:
 
 
 def periods(points: Sequence[Point]) -> Table:
-    """For each engine: how much it proved below, at and above the least period, and how fast."""
+    """For each engine: how much it proved below, at and above the least period, and how fast.
+
+    Beside a model with a variable period, the whole search is timed too.
+    """
     groups: dict[tuple[str, int], list[Point]] = {}
+    places = {-1: "below", 0: "least", 1: "above", 2: "sought"}
     for point, distance in above_least(points):
         groups.setdefault((asked(point.question), max(-1, min(distance, 1))), []).append(point)
+    for point in points:
+        if point.question.period is None and any(row.setup.variable_period for row in point.rows):
+            groups.setdefault((asked(point.question), max(places)), []).append(point)
     rows: list[list[Cell]] = []
     for (objective, sign), group in sorted(groups.items()):
         for engine in solvers(group):
             runs = [run for point in group for run in runs_of(point, engine)]
             counts = [len(runs), sum(run.proved for run in runs), sum(run.needed_no_model for run in runs)]
-            rows.append([objective, {-1: "below", 0: "least", 1: "above"}[sign], engine, *counts, *_times(runs)])
+            rows.append([objective, places[sign], engine, *counts, *_times(runs)])
     header = ["objective", "period", "engine", "runs", "proved", "by bounds", *_TIMES]
     caption = f"Against the least period at which any engine has a verified schedule. {_TIMES_NOTE}"
     return Table("Speed across periods", header, rows, caption, keys=3)

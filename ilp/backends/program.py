@@ -46,6 +46,7 @@ class Program:
         self.branches_early = (
             False  # whether HiGHS leaves out what mostly serves to find a solution, or to strengthen an LP
         )
+        self.most_nodes: int | None = None  # of the branch-and-bound tree, for a solver that `counts_nodes`
         self.largest_coefficient = 1
         self._problem = pulp.LpProblem("rcmsp", pulp.LpMinimize)
         self._lowers: list[float] = []

@@ -72,6 +72,11 @@ class Solver:
     def trust(self) -> Trust:
         return trust_in(self.name)
 
+    @property
+    def counts_nodes(self) -> bool:
+        """Whether it can be stopped after some nodes. Unlike a time limit, that repeats exactly."""
+        return self.name.lower() == "highs"
+
     def check_relaxations(self) -> None:
         """Raise `InputError` unless it solves LPs. Some back ends make every variable an integer, in silence."""
         if self.name.lower() != "highs" and not _has_continuous_variables(self):
@@ -103,6 +108,8 @@ class Solver:
         highs.setOptionValue("random_seed", self.seed)
         for option, value in EARLY_BRANCHING.items() if program.branches_early else ():
             highs.setOptionValue(option, value)
+        if program.most_nodes is not None:
+            highs.setOptionValue("mip_max_nodes", program.most_nodes)
         if not program.probing:
             highs.setOptionValue("presolve_rule_off", PROBING_RULE)
         if not program.integral and len(program.constraints) > budgets.SIMPLEX_ROWS:
@@ -113,7 +120,7 @@ class Solver:
         info = highs.getInfo()
         if status in ("kInfeasible", "kUnboundedOrInfeasible"):  # no cost and no variable is negative
             return Outcome(math.inf)
-        if status not in ("kOptimal", "kTimeLimit"):
+        if status not in ("kOptimal", "kTimeLimit", "kSolutionLimit"):  # the last is that of a limit on nodes
             raise RuntimeError(f"HiGHS stopped with the status {status}")
         solved = has_solution(highs)
         if solved:

@@ -35,6 +35,9 @@ REFUTATIONS_BEFORE_CEILING = 4
 STRIDES = 100  # in a period
 CLIMBED_STRIDES = 6  # in the first round, on a loop whose stride is one cycle
 
+# At a time-out the last starts are verified at the next shorter periods, for about 30 ms.
+RETRIED_ARCS = 10_000  # periods × operations and arcs
+
 # The search for the least period leaves this share of a time limit to the objective.
 OBJECTIVE_SHARE = 0.2
 

@@ -1,6 +1,7 @@
 """The search for the least period, the same for every engine."""
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -10,6 +11,7 @@ from rcmsp.instance import Instance
 from rcmsp.question import Question
 from rcmsp.result import Result
 from rcmsp.runtime.clock import Clock, OutOfTime
+from rcmsp.runtime.credits import on_behalf_of
 from rcmsp.search import budgets
 from rcmsp.search.advice import known_to_be_enough, what_would_do
 from rcmsp.search.engine import Engine, MakeEngine, Phase
@@ -19,6 +21,7 @@ from rcmsp.search.narrowing import give_up_all, guess_upward, narrow_in_rounds, 
 from rcmsp.search.orders import order_problem, spread, webs
 from rcmsp.search.problem import Problem
 from rcmsp.search.rescaling import in_coarsest_unit
+from rcmsp.search.shrinking import shrunk
 
 
 def answer(make_engine: MakeEngine, ledger: Ledger) -> Result:
@@ -57,11 +60,30 @@ def search(engine: Engine, plain: bool, make_engine: MakeEngine | None = None) -
     except OutOfTime:
         ledger.message = "the time limit was reached"
         if ledger.start is not None:
+            _shorten_last_schedule(ledger, ledger.start)
             engine.take_steps(Phase.BOUND, int(ledger.period))
     except ModelTooLarge as refusal:
         ledger.message = str(refusal)
     ledger.credits.sum_up()
     return ledger.result()
+
+
+def _shorten_last_schedule(ledger: Ledger, start: Sequence[int]) -> None:
+    """Where the period stays open: shrink that of a plain model too, and try the same starts at shorter periods.
+
+    There they meet in other orders, which shrinking does not look at.
+    """
+    problem, period, picks = ledger.problem, int(ledger.period), ledger.picks
+    if not ledger.is_above_least(period):
+        return
+    with on_behalf_of(ledger.finder):
+        period, start = shrunk(problem, period, start, picks, ledger.least)
+        ledger.offer(period, start, picks)
+        tries = budgets.RETRIED_ARCS // (len(start) + len(problem.arcs))
+        for shorter in range(max(ledger.least, period - tries), period):
+            if not problem.violations(problem.schedule(shorter, start, picks)):
+                ledger.offer(shorter, start, picks)
+                return _shorten_last_schedule(ledger, ledger.start or start)
 
 
 def _solve_fixed(engine: Engine, period: int, plain: bool, make_engine: MakeEngine | None) -> None:

@@ -85,6 +85,14 @@ class _CoarseLedger(Ledger):
         self._stretch = self._fine_period / period / factor
         self._factor = factor
         self._earlier = fine.problem.ceiling // period * (self._fine_period - period)  # than in this unit, at most
+        self._passes_bounds = False
+
+    def pass_bounds_on(self, period: int) -> None:
+        """From now on. That is sound at the fine period itself and at the greatest ratio below it, but at no other."""
+        self._passes_bounds = True
+        if period in self._bound_by:
+            with on_behalf_of(self._bound_by[period]):
+                self.raise_bound(period, self.bound(period))
 
     def offer(self, period: int, start: Sequence[int], picks: Picks | None = None) -> None:
         super().offer(period, start, picks)
@@ -92,6 +100,8 @@ class _CoarseLedger(Ledger):
 
     def raise_bound(self, period: int, bound: int) -> None:
         super().raise_bound(period, bound)
+        if not self._passes_bounds:
+            return
         starts = {"cmax": 1, "weighted-sum": sum(self.problem.weights)}.get(self.problem.objective)
         if starts is not None:
             self._fine.raise_bound(self._fine_period, math.ceil(bound / self._factor - starts * self._earlier))
@@ -216,6 +226,8 @@ class _Rescaling(Engine):
         self._optimise(engine, own)
 
     def _optimise(self, engine: Engine, period: int) -> None:
+        assert isinstance(engine.ledger, _CoarseLedger)
+        engine.ledger.pass_bounds_on(period)
         if not engine.ledger.closed(period):
             engine.optimise(period)
         self.ledger.message = engine.ledger.message

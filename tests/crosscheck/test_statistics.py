@@ -16,6 +16,7 @@ from crosscheck.report.figures import NO_MODEL, NO_PROOF, Charts, compose
 from crosscheck.report.latex import as_latex
 from crosscheck.report.statistics import performance_ratios
 from crosscheck.runs.jobs import Row
+from crosscheck.runs.log import read_log
 from crosscheck.runs.points import points
 from rcmsp import Result
 from rcmsp.question import Question
@@ -113,3 +114,12 @@ def test_compare_times_eight_engines_around_the_least_period(cli):
     assert run.code == 0 and [point["period"] for point in found] == [6, 7, 8] and Path("figures.svg").exists()
     assert all(set(point["results"]) == set(COMPARED) for point in found)
     assert [point["ground"] for point in found] == ["engines"] * 3
+
+
+def test_compare_times_a_variable_period_beside_the_climb(cli):
+    variants = ["--engine", "cp/variable-period", "--engine", "fds/variable-period"]
+    run = cli("compare", "saturating_sum", "--below", 0, "--above", 0, *variants, "--out", "run.jsonl")
+    sought = {line.split()[2]: line.split()[4] for line in run.out.splitlines() if " sought " in line}
+    assert run.code == 0 and sought["cp/plain"] == sought["cp/variable-period"] == sought["fds/variable-period"] == "1"
+    logged = read_log(Path("run.jsonl"))
+    assert [row.question.period for row in logged if row.setup.variable_period] == [None, None]

@@ -153,6 +153,13 @@ def test_without_any_time_the_period_is_the_least_for_its_starts(engine, seed):
         assert rcmsp.verify(loop, replace(result.schedule, period=period))
 
 
+def test_a_time_out_reports_the_least_period_of_starts_that_fit_in_another_order():
+    """In their own order the two operations need a period of 11, and in the other one of 3."""
+    loop = Instance({"r": 1}, [Operation("a", {"r": 1}), Operation("b", {"r": 1})], [Dependence("a", "b", 10)])
+    result = cpmod.solve(loop, time_limit=0, without=["iterative"])
+    assert (result.period, result.start) == (3, {"a": 0, "b": 10})
+
+
 def test_a_changed_model_with_a_variable_period_claims_only_what_it_covers():
     wrapped, pairs, least = cpmod.model(shop(2), None), ilp.model(shop(2), None), cpmod.solve(shop(2)).period
     wrapped.cp.add(wrapped.period >= least + 7)
