@@ -16,7 +16,7 @@ import rcmsp
 from crosscheck.certifying.prover import examine
 from crosscheck.fuzz.brute import TooBig, brute_force
 from rcmsp import Dependence, Instance, Operation, Result, check_certificate
-from rcmsp.search import bounds, periods, problem
+from rcmsp.search import bounds, problem
 from tests.support import DATA, case, tiny_problems
 
 more_examples = settings(max_examples=4 * settings().max_examples)
@@ -200,7 +200,7 @@ def overstated(function, by):
     ("module", "name", "by", "loop"),
     [
         (bounds, "least_by_resources", lambda least: least + 1, "fir"),
-        (periods.bounds, "least_by_recurrences", lambda pair: (pair[0] + 1, pair[1]), "crc32"),
+        (bounds, "least_by_recurrences", lambda pair: (pair[0] + 1, pair[1]), "crc32"),
         (problem.Problem, "value", lambda value: value - 1, "crc32"),
         (rcmsp.Schedule, "value", lambda value: value + 1, "crc32"),
     ],
