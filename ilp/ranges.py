@@ -10,14 +10,14 @@ from rcmsp.search.budgets import GROWTH
 from rcmsp.search.paths import PositiveCycle
 
 
-def decide_range(engine: PlainEngine, low: int, high: int, effort: int) -> bool:
+def decide_range(engine: PlainEngine, low: int, high: int, effort: int) -> None:
     """Offer a schedule with a period from `low` to `high`, or refute them all."""
     ledger, problem = engine.ledger, engine.problem
     try:
         model = VariableModel(ledger.components.frame(low, high), ledger.clock)
     except PositiveCycle:
         ledger.refute_below(high + 1)
-        return True
+        return
 
     def found(values: Sequence[float]) -> int:
         period, times, picks = model.read(values)
@@ -39,4 +39,3 @@ def decide_range(engine: PlainEngine, low: int, high: int, effort: int) -> bool:
         if outcome.bound == math.inf:
             ledger.refute_range(low, high)
     ledger.clock.check()
-    return True

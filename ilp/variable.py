@@ -53,7 +53,7 @@ class VariableModel:
         self._paths_from = cache(self._longest_paths)
         self._graph = Graph(len(frame.first), frame.arcs)
         rows.add_resources({i: problem.tables[i] for i in problem.users}, problem.choices, problem.capacities)
-        for values, limit in frame.limited_values():
+        for values, limit in problem.values_within(problem.caps()):
             rows.add_file(values, limit, limit)
 
     def _longest_paths(self, source: int) -> list[float]:

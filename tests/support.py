@@ -181,11 +181,11 @@ def eventually(condition, seconds=90):
     return value
 
 
-def period_of(loop, period, objective="cmax", counts=True):
+def period_of(loop, period, objective="cmax", counts=True, is_fixed=True):
     """What the CP engine knows of one period; `None` where the usual bounds refute that."""
     if period < max(rcmsp.resource_bound(loop), rcmsp.recurrence_bound(loop)):
         return None
-    problem = Problem(loop, Question(objective, period))
+    problem = Problem(loop, Question(objective, period if is_fixed else None))
     folded = FoldedLoop(problem, period)
     return None if folded.overlaps_itself else Period(folded, Ledger(problem, "cp", Clock()), Size(problem), counts)
 

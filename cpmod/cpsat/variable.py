@@ -11,8 +11,8 @@ from collections import defaultdict
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from cpmod.cpsat.disjunctions import Shop, add_disjunctions
 from cpmod.cpsat.intervals import LATEST_START, add_capacity
+from cpmod.cpsat.orders import Orders, groups_of
 from cpmod.cpsat.sat import cp_model
 from cpmod.cpsat.solver import Solvable
 from rcmsp.errors import ModelTooLarge
@@ -106,14 +106,16 @@ class VariableModel(Solvable):
 def variable_model(frame: Frame, clock: Clock, effort: int = 0, editable: bool = False) -> VariableModel:
     model, problem = VariableModel(frame, editable), frame.problem
     clock.check()
-    _add_resources(model)
-    for values, limit in frame.limited_values():
-        _add_file(model, values, limit)
-    clock.check()
+    files, is_ordered = problem.values_within(problem.caps()), False
     with suppress(PositiveCycle):  # the windows of an editable model say little about which holds can meet
         narrow = Components(problem, frame.low).frame(frame.low, frame.high) if editable else frame
-        shop = Shop(problem.tables, problem.capacities, narrow.first, narrow.last, frame.high)
-        add_disjunctions(model, shop, model.period, effort)
+        groups = groups_of(problem.tables, problem.choices, problem.capacities, files)
+        is_ordered = Orders(model, model.period, frame.high, narrow.first, narrow.last).add(groups, effort)
+    clock.check()
+    if not (is_ordered and isinstance(model.period, int)):
+        _add_resources(model)
+        for values, limit in files:
+            _add_file(model, values, limit)
     return model
 
 

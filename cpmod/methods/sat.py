@@ -7,9 +7,9 @@ from contextlib import suppress
 from typing import Any
 
 from cpmod.cpsat import cuts, goals
-from cpmod.cpsat.disjunctions import Shop, add_disjunctions
 from cpmod.cpsat.input import ModelInput
 from cpmod.cpsat.intervals import Model, add_dependences, add_wrapped_intervals
+from cpmod.cpsat.orders import Orders, groups_of
 from cpmod.cpsat.plain import solve_whole
 from cpmod.cpsat.registers import add_registers
 from cpmod.cpsat.sat import cp_model
@@ -65,11 +65,13 @@ class Intervals(Method):
         """With the registers that it needs, if those are limited."""
         model = Model(given)
         add_dependences(model)
-        add_wrapped_intervals(model)
-        cuts.add_partition(model)
+        is_ordered = False
         if self.problem.has_long_holds:
-            shop = Shop(given.tables, given.capacities, given.first, given.last, given.period)
-            add_disjunctions(model, shop, given.period, effort)
+            groups = groups_of(given.tables, given.choices, given.capacities, self.problem.values_within(query.caps))
+            is_ordered = Orders(model, given.period, given.period, given.first, given.last).add(groups, effort)
+        if not is_ordered:
+            add_wrapped_intervals(model)
+        cuts.add_partition(model)
         return model, add_registers(model, self.problem.values, query.caps) if query.caps else None
 
     def budget(self, building: float) -> float:

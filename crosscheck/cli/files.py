@@ -50,7 +50,8 @@ def report(
         made.write(file, table, figure)
         complain(f"wrote {file}")
     if made.replaced:
-        complain(f"{made.replaced} row(s) are left out, since later ones ran the same loop, engine and seed again")
+        again = "ran the same loop, engine and seed again, or read it anew, as with another --height or --unroll"
+        complain(f"{made.replaced} row(s) are left out, since later ones {again}")
     charges = [f"{point.title}: {note}" for point in made.points if point.check.wrong for note in point.notes]
     say(*charges, summary_line(made.points, with_zeros=True))
     raise Exit(CONTRADICTION if any(point.check.wrong for point in made.points) else PROVED)

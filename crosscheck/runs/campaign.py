@@ -18,6 +18,7 @@ from rcmsp.question import Question
 
 Asked = tuple[Source, Question]
 Watcher = Callable[[int, int, Row | None], None]  # done, total, and the row that has just ended
+MOST_SWEPT = 10_000  # periods of one loop, unless both ends of the range are given
 
 
 class Campaign:
@@ -123,4 +124,9 @@ def swept(
         if below is not None:
             low = max(low, least[source.name] - below)
         high = last or max(low, least[source.name]) + above
+        if high - low >= MOST_SWEPT and not (first and last):
+            cause = (
+                f"{source.name} has {high - low + 1:,} periods from {low} to {high}; choose some with --from and --to"
+            )
+            raise InputError(cause)
         yield from ((source, replace(question, period=period)) for period in range(min(low, high), high + 1))

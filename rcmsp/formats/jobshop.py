@@ -53,7 +53,7 @@ class _Step(NamedTuple):
 def _lines(text: str) -> Iterator[_Line]:
     title = ""
     for count, line in enumerate(text.split("\n"), 1):
-        content = line.partition("#")[0]
+        content = line.partition("#")[0].partition("//")[0]
         if named := _TITLE.fullmatch(line):
             title = named[1]
         elif not _RULE.fullmatch(content):
@@ -88,6 +88,8 @@ def parse(text: str, name: str, warn: Warn) -> dict[str, Instance]:
         shops[label] = machines, jobs, "\n".join(line.text for line in prose)
     if lines:
         warn(f"{lines[0].place}: the text after the last job is ignored")
+    elif jobs[:-1] and all(len(jobs[-1]) < len(job) == len(machines) for job in jobs[:-1]):
+        warn(f"{jobs[-1][0].place}: only the last job has fewer steps than machines, so the file may be cut off")
     elif not text.endswith("\n") and len(jobs[-1]) < min(map(len, jobs[:-1]), default=0):
         warn(f"{jobs[-1][0].place}: the last job is the shortest and its line has no end, so the file may be cut off")
     if len(shops) == 1:
@@ -114,7 +116,7 @@ def _shop(lines: deque[_Line], warn: Warn) -> tuple[Sequence[int], list[list[_St
     has_headings, header = _has_headings(lines), lines.popleft()
     with located(header.place):
         if len(header.words) != 2 and not has_headings:
-            hint = f"; {_FLEXIBLE}" if len(header.words) == 3 else ""
+            hint = f"; {_FLEXIBLE}" if len(header.words) == 3 and lines and _is_flexible(lines[0].words) else ""
             raise InputError(f"expected the numbers of jobs and machines, not {shown(header.text)}{hint}")
         count = number(header.words[0], "the number of jobs", 1, limits.OPERATIONS)
         machines = number("".join(header.words[1:2]), "the number of machines", 1, limits.OPERATIONS)

@@ -35,6 +35,9 @@ REFUTATIONS_BEFORE_CEILING = 4
 STRIDES = 100  # in a period
 CLIMBED_STRIDES = 6  # in the first round, on a loop whose stride is one cycle
 
+# Shrinking the period of one schedule may take this share of the time that is left, or so long in any case.
+SHRINKING_SHARE, SHRINKING_SECONDS = 0.5, 0.2
+
 # At a time-out the last starts are verified at the next shorter periods, for about 30 ms.
 RETRIED_ARCS = 10_000  # periods × operations and arcs
 

@@ -22,10 +22,10 @@ class Phase(Enum):
 
 
 class RangeStep(NamedTuple):
-    """The row of a strategy that decides a range of periods with some effort, and says whether it has tried."""
+    """The row of a strategy that decides a range of periods with some effort."""
 
     name: str
-    run: Callable[[Any, int, int, int], bool]
+    run: Callable[[Any, int, int, int], None]
 
 
 class Engine(ABC):
@@ -56,11 +56,12 @@ class Engine(ABC):
             return False
         try:
             with self.ledger.credits.turn(self.range_step.name):
-                return self.range_step.run(self, low, high, effort)
+                self.range_step.run(self, low, high, effort)
         except ModelTooLarge:
             if self.only_ranges:
                 raise
             return False
+        return True
 
     def decide_fully(self, period: int) -> None:
         """With each effort in turn, until the period has a schedule or is refuted."""

@@ -10,7 +10,7 @@ from graphlib import TopologicalSorter
 from typing import Any
 
 from rcmsp.search.paths import Arc, Graph
-from rcmsp.search.problem import Problem, Value
+from rcmsp.search.problem import Problem
 
 TRIED_ANCHORS = 8  # of a recurrence, among which the one with the narrowest windows around it is chosen
 
@@ -29,13 +29,6 @@ class Frame:
     @property
     def origin(self) -> int:
         return len(self.problem.names)
-
-    def limited_values(self) -> list[tuple[list[Value], int]]:
-        """The values of each register file that has a limit, with that limit."""
-        problem = self.problem
-        files = [(problem.files.index(name), limit) for name, limit in problem.register_limits.items()]
-        by_file = (([value for value in problem.values if value.file == file], limit) for file, limit in files)
-        return [(values, limit) for values, limit in by_file if values]
 
 
 def whole_frame(problem: Problem, low: int, high: int, horizon: int) -> Frame:

@@ -66,13 +66,17 @@ class Ledger:
     def offer(self, period: int, start: Sequence[int], picks: Picks | None = None) -> None:
         """Shrink the period of a schedule, and keep it if that is smaller, or the same with a smaller value."""
         if period <= self.period and self.is_above_least(period) and not self.problem.plain:
-            period, start = shrunk(self.problem, period, start, picks or {}, self.least)
+            period, start = self.shrunk(period, start, picks or {})
         value = self.problem.value(period, start)
         with self._lock:
             if (period, value) < (self.period, self.value):
                 self.period, self.value, self.start, self.picks = period, value, list(start), dict(picks or {})
                 self.finder, self._verified = method_at_work(), None
                 self._gained("schedule", "schedule of period %d with %s %d", period, self.problem.objective, value)
+
+    def shrunk(self, period: int, start: Sequence[int], picks: Picks) -> tuple[int, Sequence[int]]:
+        seconds = max(budgets.SHRINKING_SECONDS, budgets.SHRINKING_SHARE * (self.clock.limit - self.clock.elapsed()))
+        return shrunk(self.problem, period, start, picks, self.least, seconds)
 
     def fall_back(self) -> None:
         """Offer the schedule without overlap. That ignores the clock, so that any time limit gets one."""

@@ -21,7 +21,6 @@ from rcmsp.search.narrowing import give_up_all, guess_upward, narrow_in_rounds, 
 from rcmsp.search.orders import order_problem, spread, webs
 from rcmsp.search.problem import Problem
 from rcmsp.search.rescaling import in_coarsest_unit
-from rcmsp.search.shrinking import shrunk
 
 
 def answer(make_engine: MakeEngine, ledger: Ledger) -> Result:
@@ -77,8 +76,9 @@ def _shorten_last_schedule(ledger: Ledger, start: Sequence[int]) -> None:
     if not ledger.is_above_least(period):
         return
     with on_behalf_of(ledger.finder):
-        period, start = shrunk(problem, period, start, picks, ledger.least)
-        ledger.offer(period, start, picks)
+        if problem.plain:
+            period, start = ledger.shrunk(period, start, picks)
+            ledger.offer(period, start, picks)
         tries = budgets.RETRIED_ARCS // (len(start) + len(problem.arcs))
         for shorter in range(max(ledger.least, period - tries), period):
             if not problem.violations(problem.schedule(shorter, start, picks)):

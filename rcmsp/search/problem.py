@@ -105,6 +105,12 @@ class Problem:
             limits = [total if limit is None else min(limit, total) for limit in limits]
         return Caps(tuple(limits), total)
 
+    def values_within(self, caps: Caps | None) -> list[tuple[list[Value], int]]:
+        """The values of each register file that these caps limit, with that limit."""
+        limits = [(file, limit) for file, limit in enumerate(caps.by_file if caps else ()) if limit is not None]
+        by_file = (([value for value in self.values if value.file == file], limit) for file, limit in limits)
+        return [(values, limit) for values, limit in by_file if values]
+
     @cached_property
     def _table_lengths(self) -> list[int]:
         """Under the longest choice, and at least 1."""

@@ -10,8 +10,10 @@ alike, with lifetimes for holds. What is left is a system of difference constrai
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
+from rcmsp.runtime.clock import Clock, OutOfTime
 from rcmsp.search.paths import Arc, Graph, PositiveCycle
 from rcmsp.search.problem import Problem
 from rcmsp.search.tables import holds_of
@@ -54,8 +56,8 @@ class Timing(NamedTuple):
 class Network:
     """The claims of a loop under one set of picks, between which flows are laid."""
 
-    def __init__(self, problem: Problem, picks: Picks) -> None:
-        self._problem, self.claims = problem, list[Claim]()
+    def __init__(self, problem: Problem, picks: Picks, clock: Clock) -> None:
+        self._clock, self.claims = clock, list[Claim]()
         self._groups: list[tuple[range, int]] = []  # the claims on one resource or file, and its capacity
         for claims, capacity in _claims(problem, picks):
             self._groups.append((range(len(self.claims), len(self.claims) + len(claims)), capacity))
@@ -96,6 +98,7 @@ class Network:
         Times count from these stages. If they are about right, most arcs have distance 0, so that one pass of
         Bellman-Ford settles nearly all of them.
         """
+        self._clock.check()
         stages, size = [*stages, 0], len(stages)
         flow_of: dict[Arc, Flow] = {}
         for flow in flows:
@@ -105,6 +108,7 @@ class Network:
         arcs = [(i, j, latency, distance + stages[j] - stages[i]) for i, j, latency, distance in self._arcs]
         graph, critical = Graph(size + 1, [*arcs, *flow_of]), list[Arc]()
         while least <= most:
+            self._clock.check()
             try:
                 slots = graph.forward(least, [-stage * least for stage in stages])
             except PositiveCycle as cycle:
@@ -118,14 +122,23 @@ class Network:
         return None
 
 
-def shrunk(problem: Problem, period: int, start: Sequence[int], picks: Picks, least: int) -> tuple[int, Sequence[int]]:
-    """A valid schedule at the least period, from `least` on, that keeps its orders; and so on with the new orders."""
-    network = Network(problem, picks)
-    while period > least:
-        shorter = network.timing(network.flows(period, start), [time // period for time in start], least, period - 1)
-        if shorter is None:
-            break
-        period, start, _ = shorter
+def shrunk(
+    problem: Problem, period: int, start: Sequence[int], picks: Picks, least: int, seconds: float = math.inf
+) -> tuple[int, Sequence[int]]:
+    """A valid schedule at the least period, from `least` on, that keeps its orders; and so on with the new orders.
+
+    Thousands of operations take seconds, so it stops after those given, with what it has by then.
+    """
+    clock = Clock(seconds)
+    network = Network(problem, picks, clock)
+    with suppress(OutOfTime):
+        while period > least:
+            clock.check()
+            stages = [time // period for time in start]
+            shorter = network.timing(network.flows(period, start), stages, least, period - 1)
+            if shorter is None:
+                break
+            period, start, _ = shorter
     return period, start
 
 

@@ -7,7 +7,7 @@ Time-indexed methods iterate over a table, which gives one *use* for each resour
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property, lru_cache, reduce
 from itertools import pairwise
 from typing import Any, TypeAlias
 
@@ -20,6 +20,7 @@ Holds = tuple[Hold, ...]  # sorted, and on each resource disjoint and maximal
 Demand = tuple[int, ...]  # an amount for each resource
 
 LISTED_USES = 32  # a table with more lists them only when a method asks for them
+JOINED_TABLES = 256  # that are remembered, since many operations of a large loop have the same choices
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,7 @@ def intersection(tables: Iterable[Holds]) -> Holds:
     return reduce(lambda holds, others: difference(holds, difference(holds, others)), tables)
 
 
+@lru_cache(maxsize=JOINED_TABLES)
 def joined(table: Table, choice: Table) -> Table:
     return table_of(total(holds_of(table) + holds_of(choice))) if choice else table
 

@@ -50,13 +50,15 @@ class TabuSearch:
 
     def _restart(self, period: int, start: list[int]) -> None:
         self._picks, self._began_from, self._idle_moves = self._ledger.picks, period, 0
-        self._network, self._tabu = Network(self._ledger.problem, self._picks), dict[tuple[int, int], int]()
+        self._network, self._tabu = (
+            Network(self._ledger.problem, self._picks, self._ledger.clock),
+            dict[tuple[int, int], int](),
+        )
         self._now = Timing(period, start, [])
         self._flows = self._network.flows(period, start)
         self._now = self._timing(self._flows, period) or self._now
 
     def _timing(self, flows: list[Flow], most: float) -> Timing | None:
-        self._ledger.clock.check()
         stages = [time // self._now.period for time in self._now.start]
         return self._network.timing(flows, stages, self._ledger.least, most)
 

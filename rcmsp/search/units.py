@@ -9,12 +9,13 @@ overloaded. So with those unions as pools their choices can wait until the start
 from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
 from itertools import combinations
 
 from rcmsp.instance import Instance
 from rcmsp.operation import Uses
 from rcmsp.search import budgets
-from rcmsp.search.tables import Holds, difference, intersection, table_of, total
+from rcmsp.search.tables import Holds, Table, difference, intersection, table_of, total
 
 Picks = Mapping[int, int]  # for each operation with open choices, a position among those
 Pool = frozenset[int]
@@ -34,7 +35,7 @@ class Units:
         tables = {holds: table_of(holds) for holds in set(self._fixed)}
         self.tables, self._own_resources = [tables[holds] for holds in self._fixed], len(column)
         self._given = {
-            i: [_numbered(choice, column) for choice in operation.choices]
+            i: tuple(_numbered(choice, column) for choice in operation.choices)
             for i, operation in enumerate(loop.operations)
             if operation.choices
         }
@@ -46,28 +47,34 @@ class Units:
             self._simplify()
 
     def _simplify(self) -> None:
+        single_units, varying = cache(_single_units), cache(_varying)
         for i, tables in self._given.items():
             self._open[i] = [k for k, table in enumerate(tables) if table not in tables[:k]]
-            if self.pools_choices and (single := _single_units(tables)):
+            if self.pools_choices and (single := single_units(tables)):
                 self._pooled[i] = single
         unions = _connected_unions({frozenset(by_resource) for _, by_resource in self._pooled.values()})
         if unions is None:
             self._pooled, unions = {}, set()
         self._break_symmetry()
         # Pools over the other choices are implied, and give the bounds something to count.
-        others = {_varying(tables) for i, tables in self._given.items() if i not in self._pooled}
+        others = {varying(tables) for i, tables in self._given.items() if i not in self._pooled}
         others = _connected_unions({pool for pool in others if len(pool) > 1}) or set()
         self.pools = sorted(unions | others, key=sorted)
         self.capacities += [sum(self.capacities[r] for r in pool) for pool in self.pools]
         self.choices = {}
         widened = {holds: table_of(self._with_pools(holds)) for holds in set(self._fixed)}
         self.tables = [widened[holds] for holds in self._fixed]
+        split = cache(self._split)
         for i, tables in self._given.items():
-            options = [self._with_pools(self._fixed[i] + tables[k]) for k in self._open[i]]
-            common = intersection(options)
-            self.tables[i] = table_of(common)
-            if i not in self._pooled and len(options) > 1:
-                self.choices[i] = tuple(table_of(difference(option, common)) for option in options)
+            self.tables[i], choices = split(self._fixed[i], tuple(tables[k] for k in self._open[i]))
+            if i not in self._pooled and len(choices) > 1:
+                self.choices[i] = choices
+
+    def _split(self, fixed: Holds, choices: tuple[Holds, ...]) -> tuple[Table, tuple[Table, ...]]:
+        """What is held under every choice, and what each adds to that."""
+        options = [self._with_pools(fixed + choice) for choice in choices]
+        common = intersection(options)
+        return table_of(common), tuple(table_of(difference(option, common)) for option in options)
 
     def _with_pools(self, holds: Holds) -> Holds:
         pools = list(enumerate(self.pools, self._own_resources))
@@ -81,7 +88,7 @@ class Units:
         choice that such an exchange turns into an earlier one is never needed.
         """
         unpooled = [i for i in self._given if i not in self._pooled]
-        units = sorted({resource for i in unpooled for resource in _varying(self._given[i])})
+        units = sorted({resource for tables in {self._given[i] for i in unpooled} for resource in _varying(tables)})
         if len(units) > budgets.SYMMETRIC_UNITS:
             return
         fixed, offered = set(self._fixed), {frozenset(tables) for tables in self._given.values()}

@@ -83,7 +83,7 @@ def test_the_method_that_has_refuted_a_period_goes_first_at_the_next():
 
 def test_the_packer_waits_for_the_partition_only_at_the_least_period():
     def is_outdone(least):
-        period = period_of(instances.generate("dense", 24, 1), 13)
+        period = period_of(instances.generate("dense", 24, 1), 13, is_fixed=False)
         period.ledger.refute_below(least)
         return Packing(period, seed=0).is_outdone(Queries(period).nearest())
 

@@ -110,6 +110,14 @@ def test_convert_warns(cli):
     assert "solution" in cli("convert", SAMPLES / "filter.mlir", "a.json").err
 
 
+def test_a_sweep_over_millions_of_periods_needs_its_range(cli):
+    holds = [rcmsp.Operation(name, {"unit": {"cycles": 10**6}}) for name in "ab"]
+    arcs = [rcmsp.Dependence("a", "b", 2 * 10**6), rcmsp.Dependence("b", "a", 0, 1)]
+    rcmsp.write(rcmsp.Instance({"unit": 1}, holds, arcs), "long.json")
+    run = cli("sweep", "long.json", "--to", 3 * 10**6)
+    assert run.code == 2 and "1,000,001 periods from 2000000 to 3000000; choose some with --from" in run.err
+
+
 def test_sweep_shows_the_gaps(cli):
     run = cli("sweep", DATA / "cases" / "gap-in-periods.json", "--repeat", "3", "--json", "--out", "run.jsonl")
     points = json.loads(run.out)["points"]

@@ -126,8 +126,8 @@ def test_a_stored_log_of_format_1_opens_whole():
         (lambda text: "my notes", "line 1: not a row"),
         (lambda text: text[:90] + "\n" + text, "line 1: not a row"),
         (
-            lambda text: text.replace('"format": 1', '"format": 5', 1),
-            "line 1: version 5 is newer|format: version 5 is newer",
+            lambda text: text.replace('"format": 1', '"format": 6', 1),
+            "line 1: version 6 is newer|format: version 6 is newer",
         ),
         (lambda text: text.replace('"value": 10', '"value": "10"', 1), "line 2: value has the wrong type"),
         (lambda text: text.replace('"faults"', '"fault"', 1), "line 1: the row is damaged"),

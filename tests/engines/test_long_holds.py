@@ -13,11 +13,16 @@ import crosscheck
 import ilp
 import instances
 import rcmsp
+from cpmod.cpsat import orders
+from cpmod.cpsat.solver import BARE, NO_LP, new_solver
+from cpmod.cpsat.variable import variable_model
 from crosscheck.engines import Setup
 from crosscheck.fuzz.brute import TooBig, brute_force
 from crosscheck.fuzz.conditions import by_blocks
 from rcmsp import Dependence, InputError, Instance, Operation
 from rcmsp.question import Question
+from rcmsp.runtime.clock import Clock
+from rcmsp.search.frames import Components
 from rcmsp.search.problem import Problem
 from rcmsp.search.rescaling import rescaled
 from tests.support import falling_loops, same_answer, scaled, tiny_problems
@@ -49,6 +54,28 @@ def test_the_paths_of_long_holds_against_brute_force(engine, problem):
     loop, question, truth = problem
     with by_blocks():
         same_answer(engine.solve(loop, **asdict(question)), truth)
+
+
+@pytest.mark.parametrize("limits", [{"TINY_LITERALS": 0}, {"TINY_LITERALS": 0, "FEW_LITERALS": -1}, {}])
+@given(tiny_problems())
+def test_intervals_with_and_without_order_literals_against_brute_force(limits, problem):
+    loop, question, truth = problem
+    with by_blocks(), patch.dict(vars(orders), limits):
+        result = cpmod.solve(loop, **asdict(question), without=["iterative", "passes", "counting", "plain"])
+    same_answer(result, truth)
+
+
+def test_a_refutation_by_one_cycle_does_not_walk_through_the_period():
+    """The holds exclude each other. Interval propagators would push them round the period cycle by cycle."""
+    lengths, amounts = [615_973, 1_054_348, 1_533_526, 1_704_343], [3, 1, 3, 3]
+    operations = [
+        Operation(f"o{k}", {"r": {"cycles": cycles, "amount": amount}})
+        for k, (cycles, amount) in enumerate(zip(lengths, amounts, strict=True))
+    ]
+    problem, short = Problem(Instance({"r": 3}, operations)), sum(lengths) - 1
+    model = variable_model(Components(problem, short).frame(short, short), Clock())
+    solver = new_solver(Clock(), max_deterministic_time=0.01, num_workers=1, **BARE, **NO_LP, **model.parameters)
+    assert solver.status_name(solver.solve(model.cp)) == "INFEASIBLE"
 
 
 @ENGINES

@@ -90,6 +90,7 @@ def test_several_shops(read, save):
     [
         (SHOP + "optimum: 12\n", "line 4: the text after the last job is ignored"),
         (SHOP.removesuffix(" 1 1\n"), "line 3: .*may be cut off"),
+        (SHOP.replace(" 1 1\n", "\n"), "line 3: only the last job has fewer steps"),
         ("1 2\n1 1 0 3\n", "line 2: .*also fit a flexible job shop"),
     ],
 )

@@ -113,7 +113,7 @@ def test_any_swaps_without_a_deadlock_give_a_valid_schedule(family):
         if not ledger.serial or not ledger.problem.within_limits(*ledger.serial[:2]):
             continue
         problem, (period, start, picks) = ledger.problem, ledger.serial
-        network = Network(problem, picks)
+        network = Network(problem, picks, Clock())
         flows = network.flows(period, start)
         for _ in range(30):
             swap = random.choice(flows)
