@@ -8,11 +8,13 @@ from cpmod.heuristics.iterative import iterative_schedule
 from cpmod.heuristics.reuse import Found, Reuse
 from cpmod.options import Options
 from cpmod.work import Size
-from rcmsp.runtime.clock import Clock
+from rcmsp.runtime.clock import Clock, OutOfTime
 from rcmsp.runtime.remembering import Recent
 from rcmsp.search.engine import Engine
 from rcmsp.search.ledger import Ledger
 from rcmsp.search.tabu import TabuSearch
+
+FIRST_GUESS_SECONDS = 1  # that a guess with long holds may take under any time limit
 
 
 class Opening(Engine):
@@ -39,9 +41,20 @@ class Opening(Engine):
 
 
 def schedule_iteratively(engine: Opening, period: int) -> None:
-    """Rau's iterative modulo scheduling."""
-    ledger, folded = engine.ledger, engine.folded(period)
-    if not folded.overlaps_itself and (found := iterative_schedule(folded, engine.clock if ledger.start else Clock())):
+    """Rau's iterative modulo scheduling. Until there is a schedule it ignores the clock, unless holds are long.
+
+    Those leave gaps that each later search must pass, so its work is quadratic. The serial schedule then stands in.
+    """
+    ledger, folded, clock = engine.ledger, engine.folded(period), engine.clock
+    if ledger.start is None:
+        clock = Clock(max(FIRST_GUESS_SECONDS, clock.left() / 2) if engine.problem.has_long_holds else None)
+    try:
+        found = None if folded.overlaps_itself else iterative_schedule(folded, clock)
+    except OutOfTime:
+        if ledger.start is not None:
+            raise
+        return ledger.fall_back()
+    if found:
         _offer(engine, period, found)
 
 

@@ -6,7 +6,7 @@ from rcmsp.search.paths import PositiveCycle
 from rcmsp.search.units import Picks
 
 FIRST_SEARCH = 0.1  # CP-SAT's deterministic seconds at effort 0
-SEARCH_PER_HOLD = 3e-4  # more of them, so that a large model gets as far as its first descent
+SEARCH_PER_HOLD = 1e-4  # more of them, so that a large model gets as far as its first descent
 MOST_WORKERS = 8  # without presolve, CP-SAT 9.15 has called a feasible model infeasible with ten
 
 

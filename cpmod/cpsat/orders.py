@@ -21,7 +21,7 @@ from rcmsp.search.problem import Value
 from rcmsp.search.tables import Table, holds_of
 
 TINY_LITERALS = 300  # up to so many are built at once, and need no intervals beside them
-FEW_LITERALS = 2_500  # more slow down the search for a schedule where there is room, so only every other try has them
+FEW_LITERALS = 2_500  # more slow down a search with much room, so that only every other try of it has them
 MOST_LITERALS = 30_000  # more take longer to build than they save
 # Where orders have literals of their own, CP-SAT's ways of finding and using them cost more than they gain.
 BY_ORDERS = {
@@ -77,9 +77,9 @@ class Orders:
         self._no_later: dict[tuple[Begin, Begin, int], Any] = {}
         self._covers: dict[tuple[Claim, Begin, int], Any] = {}
 
-    def add(self, groups: list[Group], effort: int) -> bool:
+    def add(self, groups: list[Group], effort: int, is_tight: bool = False) -> bool:
         """Add what this effort affords. True if that is complete, and should replace a fixed period's intervals."""
-        most = MOST_LITERALS if effort % 2 else FEW_LITERALS
+        most = MOST_LITERALS if is_tight or effort % 2 else FEW_LITERALS
         if any(len(group.claims) ** 2 > 2 * MOST_LITERALS for group in groups):
             return False
         disjunctions = list(islice((each for group in groups for each in self._disjunctions(group)), most + 1))

@@ -25,6 +25,7 @@ class Frame:
     arcs: list[Arc]
     first: list[int]  # the origin is last
     last: list[int]
+    is_tight: bool = False  # whether one recurrence holds most of the operations that use a resource
 
     @property
     def origin(self) -> int:
@@ -58,6 +59,7 @@ class Components:
         self._problem, origin = problem, len(problem.names)
         arcs = problem.arcs + self._lifetime_limits()
         self._components: list[list[int]] = []  # in topological order
+        self._is_tight = False
         if problem.max_stages is not None:
             self._arcs = arcs + _stage_limit(problem) + [(origin, i, 0, 0) for i in range(origin)]
         else:
@@ -74,7 +76,7 @@ class Components:
             self._arcs = [arc for arc in arcs if component[arc[0]] == component[arc[1]]]
             users = set(problem.users)
             largest, *others = sorted(self._components, key=lambda members: -len(users.intersection(members)))
-            anchor = self._anchor(largest, period)
+            anchor, self._is_tight = self._anchor(largest, period), 2 * len(users.intersection(largest)) > len(users)
             self._arcs += [(origin, anchor, 0, 0), (anchor, origin, 0, 0)]
             self._arcs += [arc for each in others for arc in ((origin, min(each), 0, 0), (min(each), origin, 1, 1))]
         self._graph = Graph(origin + 1, self._arcs)
@@ -105,7 +107,8 @@ class Components:
         """Raises `PositiveCycle` if even the longest period is too short for these arcs."""
         seed = [-math.inf] * len(self._problem.names) + [0]
         first, before = self._graph.forward(high, seed), self._graph.backward(high, seed)
-        return Frame(self._problem, low, high, self._arcs, list(map(int, first)), [-int(lag) for lag in before])
+        windows = list(map(int, first)), [-int(lag) for lag in before]
+        return Frame(self._problem, low, high, self._arcs, *windows, self._is_tight)
 
     def schedule(self, period: int, times: list[int]) -> list[int]:
         """From the times of a frame: each component moves to the first stages that its predecessors allow."""
