@@ -1,8 +1,8 @@
 """The choice of the periods to try between the lower bound and the best schedule.
 
-Periods are tried by galloping from the bound and by bisection, down to a *stride* of about a hundredth of the period.
-Within the last stride the search descends from the best schedule, which the ledger has shrunk to its own least period.
-So the number of tries does not depend on the unit of time.
+Short periods are tried by galloping from the bound, since most loops need little more. Long ones are bisected, down to
+a *stride* of about a hundredth of the period. Within the last stride the search descends from the best schedule, which
+the ledger has shrunk to its own least period. So the number of tries does not depend on the unit of time.
 """
 
 import math
@@ -75,12 +75,14 @@ def narrow_in_rounds(engine: Engine, efforts: list[int]) -> None:
         if ledger.least < ledger.period < math.inf and not engine.only_ranges:
             engine.take_steps(Phase.SHORTEN, ledger.least)
         _lower_best(engine, efforts[0], undecided)
+        _bisect_below(engine, efforts[0], undecided)
         del efforts[0]
 
 
 def _raise_least(engine: Engine, effort: int) -> float:
     """Gallop while refutations come, but no further than a bisection would go. Returns the least undecided period.
 
+    A long period is bisected at once, and only until a period stays undecided, so that a better schedule comes next.
     Where a refuted period says nothing of the smaller ones, the first few are climbed one by one, since the engine
     has more methods for a single period. After them each step is a range.
     """
@@ -91,12 +93,14 @@ def _raise_least(engine: Engine, effort: int) -> float:
     stride, undecided = budgets.stride(ledger.least), math.inf
     for tries, distance in enumerate(galloping(standing=climbed)):
         least, top = ledger.least, int(min(ledger.period, undecided, problem.ceiling + 1))
-        if least >= top or (distance and top - least < stride and top == undecided):
+        if least >= top or (stride > 1 and top == undecided):
             break
         if not has_ranges or not distance or (not covers_smaller and top - least <= climbed):
             period = least
+        elif stride > 1 and ledger.start is not None:
+            period = top - 1 if top - least < stride else (least + top - 1) // 2
         else:
-            period = top - 1 if top - least < stride else min(least + distance * stride, (least + top - 1) // 2)
+            period = min(least + distance * stride, (least + top - 1) // 2)
         # Without a register limit any schedule also works with all iterations apart, and so at the ceiling.
         ceiling_decides = covers_smaller or not problem.register_limits
         if tries == budgets.REFUTATIONS_BEFORE_CEILING and ledger.start is None and ceiling_decides:
@@ -119,6 +123,19 @@ def _lower_best(engine: Engine, effort: int, undecided: float) -> None:
         period = int(top - 1 if top - undecided <= stride else (undecided + top) // 2)
         _decide(engine, period, effort)
         if not ledger.scheduled(period):
+            undecided = period
+
+
+def _bisect_below(engine: Engine, effort: int, undecided: float) -> None:
+    """Raise the least open period towards an undecided one, to within a stride."""
+    ledger, stride = engine.ledger, budgets.stride(engine.ledger.least)
+    while not ledger.hopeless and undecided < ledger.period and undecided - ledger.least > stride:
+        period = (ledger.least + int(undecided)) // 2
+        if engine.problem.monotone:
+            _decide(engine, period, effort)
+        else:
+            engine.decide_range(ledger.least, period, effort)
+        if not ledger.refuted(period):
             undecided = period
 
 
