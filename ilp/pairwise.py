@@ -23,7 +23,7 @@ from rcmsp.search.tables import Table, holds_of
 Begin = tuple[int, int]  # a node and an offset from its start
 
 
-class Period:
+class PeriodTerm:
     """The period of a program: a constant, or a whole variable in a range."""
 
     def __init__(self, program: Program, low: int, high: int, varies: bool) -> None:
@@ -69,7 +69,7 @@ class PairRows:
     def __init__(
         self,
         program: Program,
-        period: Period,
+        period: PeriodTerm,
         start: Callable[[int], Expression],
         lag: Callable[[int, int], int],
         picked: Mapping[int, Sequence[Variable]],
@@ -135,7 +135,7 @@ class PairRows:
         return self._gaps[a, b]
 
     def _copies_over(self, claim: Claim, begin: Begin, most: int) -> Expression:
-        """At least the number of copies of a claim that hold the slot of this begin. More than `most` never fit."""
+        """An upper bound on the copies of a claim that hold the slot of this begin. More than `most` never fit."""
         if (claim, begin) not in self._copies:
             self._copies[claim, begin] = self._new_copies(claim, begin, most)
         return self._copies[claim, begin]

@@ -8,7 +8,7 @@ from math import comb
 from ilp import budgets
 from ilp.backends.compat import linear
 from ilp.backends.program import Program
-from ilp.pairwise import PairRows, Period
+from ilp.pairwise import PairRows, PeriodTerm
 from rcmsp.errors import ModelTooLarge
 from rcmsp.runtime.clock import Clock
 from rcmsp.search.frames import Frame
@@ -35,7 +35,7 @@ class VariableModel:
                 f"the ILP would have {pairs:,} pairs of holds, above the limit of {budgets.MOST_PAIRS:,}"
             )
         self.frame, self.program = frame, program
-        self.period = Period(program, frame.low, frame.high, editable or frame.low < frame.high)
+        self.period = PeriodTerm(program, frame.low, frame.high, editable or frame.low < frame.high)
         windows = zip(frame.first, frame.last, strict=True)
         self._delays = [
             program.variable(f"s_{i}", last - first, integer=editable) for i, (first, last) in enumerate(windows)

@@ -8,7 +8,7 @@ from ilp import budgets
 from ilp.backends.compat import Expression, Variable, linear
 from ilp.backends.program import Program
 from ilp.layout import Layout
-from ilp.pairwise import PairRows, Period
+from ilp.pairwise import PairRows, PeriodTerm
 
 
 class Variables(ABC):
@@ -60,7 +60,7 @@ class Variables(ABC):
 
     @cached_property
     def pairs(self) -> PairRows:
-        windows, period = self.layout.windows, Period(self.program, self.period, self.period, varies=False)
+        windows, period = self.layout.windows, PeriodTerm(self.program, self.period, self.period, varies=False)
         known = self.layout.lag
 
         def lag(i: int, j: int) -> int:

@@ -114,7 +114,7 @@ class Orders:
                 yield from ((a, b, turns) for turns in self._turns(a.begin, b.begin, 1 - b.cycles, a.cycles - 1))
 
     def _rows(self, group: Group) -> Iterator[tuple[Begin, list[tuple[Claim, int, int]], int]]:
-        """For each begin that could be overloaded: the claims that may cover it, each with its amount and its k."""
+        """A begin that could be overloaded has a row of the claims that may cover it, with their amounts and k."""
         certain = {claim.begin: amount for claim, amount in group.claims if claim.is_certain_hold}
         for begin in dict.fromkeys(claim.begin for claim, _ in group.claims):
             terms = []

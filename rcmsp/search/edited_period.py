@@ -44,7 +44,7 @@ class PeriodScope:
         self.frame = whole_frame(problem, low, high, self.horizon)
 
     def least_period(self, engine: Engine) -> Solution:
-        """For an unchanged model, by an engine that only decides ranges.
+        """Solve an unchanged model by an engine that only decides ranges.
 
         A solver that minimises the period gains about a cycle with each solution. A bisection on the upper end does
         not, and each of its ranges has far narrower windows.

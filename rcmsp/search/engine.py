@@ -51,7 +51,7 @@ class Engine(ABC):
         self.optimise(period)
 
     def decide_range(self, low: int, high: int, effort: int) -> bool:
-        """The same for one period, or for all from the least open one up to `high`. False if it has not tried."""
+        """Decide one period, or all from the least open one up to `high`. False if there is no model of them."""
         if self.range_step is None or self.problem.acyclic:
             return False
         try:

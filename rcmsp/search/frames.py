@@ -111,7 +111,7 @@ class Components:
         return Frame(self._problem, low, high, self._arcs, *windows, self._is_tight)
 
     def schedule(self, period: int, times: list[int]) -> list[int]:
-        """From the times of a frame: each component moves to the first stages that its predecessors allow."""
+        """Turn the times of a frame into starts, by moving each component to the first stages that it can have."""
         start, ready = list(times), [0] * len(times)
         for members in self._components:
             shift = max(-((start[i] - ready[i]) // period) for i in members) * period

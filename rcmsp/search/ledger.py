@@ -94,7 +94,7 @@ class Ledger:
         self.refute_below(self.least)
 
     def refute_range(self, low: int, high: int) -> None:
-        """Of one period, or of all from the least open one up to `high`."""
+        """Record a refutation of one period, or of all from the least open one up to `high`."""
         assert low == high or low <= self.least
         if low == high:
             self.refute(high)

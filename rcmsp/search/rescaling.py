@@ -42,7 +42,7 @@ def in_coarsest_unit(make_engine: MakeEngine, ledger: Ledger) -> Engine:
 
 
 def common_divisor(problem: Problem) -> int:
-    """Of all times. An arc that breaks a chain of delays is one cycle long in any unit."""
+    """The greatest common divisor of all times. An arc that breaks a chain of delays is one cycle long in any unit."""
     if len(problem.arcs) > len(problem.dependences):
         return 1
     loop = problem.loop
@@ -88,7 +88,7 @@ class _CoarseLedger(Ledger):
         self._passes_bounds = False
 
     def pass_bounds_on(self, period: int) -> None:
-        """From now on. That is sound at the fine period itself and at the greatest ratio below it, but at no other."""
+        """Start to pass bounds on. That is sound only at the fine period and at the greatest ratio below it."""
         self._passes_bounds = True
         if period in self._bound_by:
             with on_behalf_of(self._bound_by[period]):
@@ -146,7 +146,7 @@ class _Rescaling(Engine):
         return self._unit if self.problem.acyclic else math.gcd(period, self._unit)
 
     def _engine(self, factor: Fraction, period: Fraction) -> tuple[Engine, int]:
-        """With its own period. The usual bounds and a guess have been tried there."""
+        """The engine of a coarser unit, and its period, at which the usual bounds and a guess have been tried."""
 
         def opened() -> Engine:
             ledger = _CoarseLedger(self.ledger, factor, period)

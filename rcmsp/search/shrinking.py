@@ -45,7 +45,7 @@ class Flow(NamedTuple):
     amount: int
 
 
-class Timing(NamedTuple):
+class NetworkTiming(NamedTuple):
     """The least period of some flows, the earliest starts at it, and the flows on a cycle that needs this period."""
 
     period: int
@@ -92,8 +92,10 @@ class Network:
                     left, served = left - passed, served + passed
         return flows
 
-    def timing(self, flows: Sequence[Flow], stages: Sequence[int], least: int, most: float = math.inf) -> Timing | None:
-        """By Newton's method from the period `least`; `None` if the flows need more than `most`, or deadlock.
+    def timing(
+        self, flows: Sequence[Flow], stages: Sequence[int], least: int, most: float = math.inf
+    ) -> NetworkTiming | None:
+        """The maximum cycle ratio by Newton's method from `least`; `None` if it is above `most`, or on a deadlock.
 
         Times count from these stages. If they are about right, most arcs have distance 0, so that one pass of
         Bellman-Ford settles nearly all of them.
@@ -118,7 +120,9 @@ class Network:
             else:
                 times = [slots[i] + stages[i] * least for i in range(size)]
                 first = min(times)
-                return Timing(least, [time - first for time in times], [flow_of[a] for a in critical if a in flow_of])
+                return NetworkTiming(
+                    least, [time - first for time in times], [flow_of[a] for a in critical if a in flow_of]
+                )
         return None
 
 

@@ -161,7 +161,7 @@ def holds_by_resource(tables: Iterable[Table]) -> dict[int, list[tuple[int, int,
 
 
 def jobs_by_resource(tables: Iterable[Table]) -> dict[int, list[tuple[int, int, int, int]]]:
-    """The same for energetic reasoning, which is stronger by cycle. So only a long table is taken by hold."""
+    """The jobs of energetic reasoning. That is stronger by cycle, so only a long table is taken by hold."""
     jobs = defaultdict(list)
     for position, table in enumerate(tables):
         if isinstance(table, LongTable):

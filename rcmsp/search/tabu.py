@@ -13,7 +13,7 @@ from random import Random
 
 from rcmsp.search.budgets import GROWTH
 from rcmsp.search.ledger import Ledger
-from rcmsp.search.shrinking import Flow, Network, Timing
+from rcmsp.search.shrinking import Flow, Network, NetworkTiming
 
 FIRST_WORK = 100_000  # neighbours × the loop's operations and arcs, in about a third of a second; then it triples
 LEAST_SIZE = 200  # a smaller loop counts as this large, since it has few neighbours that are worth looking at
@@ -54,11 +54,11 @@ class TabuSearch:
             Network(self._ledger.problem, self._picks, self._ledger.clock),
             dict[tuple[int, int], int](),
         )
-        self._now = Timing(period, start, [])
+        self._now = NetworkTiming(period, start, [])
         self._flows = self._network.flows(period, start)
         self._now = self._timing(self._flows, period) or self._now
 
-    def _timing(self, flows: list[Flow], most: float) -> Timing | None:
+    def _timing(self, flows: list[Flow], most: float) -> NetworkTiming | None:
         stages = [time // self._now.period for time in self._now.start]
         return self._network.timing(flows, stages, self._ledger.least, most)
 
@@ -69,8 +69,8 @@ class TabuSearch:
         yield from self._random.sample(at_ends, min(len(at_ends), MOST_NEIGHBOURS))
 
     def _move(self, swaps: list[Flow]) -> bool:
-        """To the best neighbour that is not tabu, or that beats the best schedule. False if there is none at all."""
-        best: tuple[Timing, list[Flow], Flow] | None = None
+        """Go to the best neighbour that is not tabu, or that beats the best schedule. False if there is none."""
+        best: tuple[NetworkTiming, list[Flow], Flow] | None = None
         for respects_tabu in (True, False):
             for swap in swaps:
                 is_tabu = respects_tabu and self._tabu.get((swap.giver, swap.taker), 0) > self._moves

@@ -44,7 +44,7 @@ class Timetable:
         return None
 
     def add(self, holds: Holds, time: int, sign: int = 1) -> None:
-        """With the sign −1, the holds are taken back."""
+        """Add the holds of an operation that starts at this time, or with the sign −1 take them back."""
         for resource, offset, cycles, amount in holds:
             slots, loads = self._steps[resource]
             for begin, end in self._unwrapped((time + offset) % self._period, cycles):
