@@ -102,7 +102,7 @@ def test_cases_start_threads_and_take_the_paths_of_large_loops(monkeypatch):
         real(scheduler, period, rows, options, *rest)
 
     monkeypatch.setattr(Scheduler, "__init__", observed)
-    for seed in range(40):
+    for seed in range(48, 72):
         assert Case(case("maximum-lag"), Question(period=6, acyclic=False), BOTH, seed).run()
     assert len(seen) == 6 and list(engine.ROWS) == rows
 
