@@ -49,7 +49,7 @@ class Disjunctive:
         intervals, longest, row = self._system.intervals, self._solver.longest, self._solver.row
 
         def most_periods(begin: Event, end: Event) -> float:
-            """By how many periods an event can be delayed, and still come before another."""
+            """The most periods by which an event can be delayed, and still come before another."""
             gap = end.offset - begin.offset - 1 - longest.item(row[end.operation], row[begin.operation])
             return math.inf if math.isinf(gap) else end.periods + gap // self._space.period
 

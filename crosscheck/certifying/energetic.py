@@ -57,7 +57,7 @@ class Energetic:
         return None
 
     def _copies(self, resource: int, base: int) -> list[tuple[int, ...]]:
-        """Those that may reach the first two periods: number, iteration, amount, cycles, earliest and latest begin."""
+        """The copies that may reach the first two periods: number, iteration, amount, cycles, first and last begin."""
         solver, space, copies = self._solver, self._system.space, list[tuple[int, ...]]()
         for number in self._numbers[resource]:
             _, amount, (i, offset, _), end, conditions, _ = self._system.intervals[number]
@@ -91,7 +91,7 @@ class Energetic:
     def _explained(
         self, resource: int, base: int, begin: int, end: int, copies: list[tuple[int, ...]], inside: list[float]
     ) -> Nogood | None:
-        """With the widest bounds that keep each copy's share, and without the copies that the excess can spare."""
+        """Explain an overload by the widest bounds that keep each share, less the copies that its excess can spare."""
         system, entries = self._system, list[Any]()
         shares = sorted((int(cycles) * copy[2], int(cycles), copy) for cycles, copy in zip(inside, copies, strict=True))
         spare = sum(energy for energy, *_ in shares) - system.capacities[resource] * (end - begin) - 1

@@ -62,7 +62,7 @@ def stacked(bars: Sequence[Bar], capacity: int) -> list[tuple[Bar, int]]:
 
 
 def _swept(bars: Sequence[Bar], capacity: int, random: Random | None) -> list[tuple[Bar, int]]:
-    """From left to right, each bar takes the first gap that fits, or with `random` either end of any such gap."""
+    """Stack the bars from left to right by first fit, or with `random` at either end of any gap that fits."""
     placed, gaps = [], [range(capacity)]
     taken: list[tuple[int, int, int]] = []  # a heap of the slot at which units become free, their first and their stop
     for bar in bars:

@@ -83,7 +83,7 @@ def _tinted(colour: Any) -> Colour:
 
 
 def _job_colours(jobs: Sequence[Sequence[Operation]]) -> dict[str, Colour]:
-    """For each operation, the colour of its job."""
+    """Give each operation the colour of its job."""
     pairs = zip(jobs, cycle(map(colormaps["tab10"], range(colormaps["tab10"].N))))
     return {operation.name: _tinted(colour) for job, colour in pairs for operation in job}
 
