@@ -112,11 +112,16 @@ def _allocations(graph: Path, reading: Reading) -> dict[str, Path | None]:
         return {"": None}
     if len(reading.resources) == 1 and not os.path.isdir(reading.resources[0]):
         return {"": reading.resources[0]}
-    from rcmsp.formats.hatschet.resources import allocations_in
+    from rcmsp.formats.hatschet.resources import allocations_in, mirrored_folder
 
     files: list[Path] = []
     for path in reading.resources:
-        files += allocations_in(path, graph) if os.path.isdir(path) else [path]
+        if not os.path.isdir(path):
+            files.append(path)
+        elif folder := mirrored_folder(path, graph):
+            files += allocations_in(folder, graph)
+    if not files:
+        reading.warn(f"{_name(graph)} is left out, since --resources has no allocation for it")
     files = list(dict.fromkeys(files))
     distinct = len({file.name for file in files}) == len(files)
     return {f":{_name(Path(file.name) if distinct else file)}": file for file in files}

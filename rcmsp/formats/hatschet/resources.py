@@ -1,5 +1,6 @@
 """Resource files: which belong to a graph, and the operators that they define."""
 
+import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -39,6 +40,27 @@ def find_resources(graph: Path) -> Path:
         problem = f"both {found[0].name} and {found[1].name} are" if found else f"neither {' nor '.join(names)} is"
         raise InputError(f"needs one resource file, but {problem} beside it; name one with --resources")
     return found[0]
+
+
+def mirrored_folder(root: Path, graph: Path) -> Path | None:
+    """The folder of a graph's allocations, in a tree that repeats the last folders of its path, or those and its name.
+
+    A root that has resource files itself, or no folders, is no such tree, and is returned as it is.
+    """
+    entries = [entry for entry in root.glob("*") if not entry.name.startswith(".")]
+    if any(entry.suffix.lower() == ".xml" for entry in entries) or not any(entry.is_dir() for entry in entries):
+        return root
+    folders = Path(os.path.abspath(graph)).parts[1:-1]
+    suffixes = [folders[first:] for first in range(len(folders) + 1)]  # the longest first
+    candidates = [root.joinpath(*suffix, name) for suffix in suffixes for name in (_stem(graph), "")]
+    return next((folder for folder in candidates if _allocations_or_none(folder, graph)), None)
+
+
+def _allocations_or_none(folder: Path, graph: Path) -> list[Path]:
+    try:
+        return allocations_in(folder, graph)
+    except InputError:
+        return []
 
 
 def allocations_in(folder: Path, graph: Path) -> list[Path]:
