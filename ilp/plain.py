@@ -106,5 +106,6 @@ class PlainEngine(Engine):
             outcome = BranchAndPrice(variables, family, found).run(ledger)
         else:
             outcome = self.options.solver.run(program, found, ledger.watched)
+            ledger.count(**outcome.effort)
             outcome = replace(outcome, bound=whole_bound(outcome.bound))
         return replace(outcome, bound=program.constant + outcome.bound)

@@ -35,6 +35,7 @@ def decide_range(engine: PlainEngine, low: int, high: int, effort: int) -> None:
     ledger.count_model(len(model.program.variables), len(model.program.constraints))
     with ledger.clock.at_most(seconds):
         outcome = solver.run(model.program, found)
+        ledger.count(**outcome.effort)
         ledger.message = outcome.doubt or ledger.message
         if outcome.bound == math.inf:
             ledger.refute_range(low, high)

@@ -57,7 +57,9 @@ def refute_by_pattern(engine: Modeller, period: int) -> None:
 
 def _solve_relaxation(engine: Modeller, program: Program) -> Outcome:
     engine.ledger.count_model(len(program.variables), len(program.constraints))
-    return engine.options.solver.run(program, lambda _: 0)
+    outcome = engine.options.solver.run(program, lambda _: 0)
+    engine.ledger.count(**outcome.effort)
+    return outcome
 
 
 def anneal_for_any(engine: Modeller, period: int) -> None:

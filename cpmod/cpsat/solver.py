@@ -117,6 +117,10 @@ def solve_safely(solver: cp_model.CpSolver, model: cp_model.CpModel, clock: Cloc
         return solve_safely(solver, model, clock, reporter)
 
 
+def search_effort(solver: cp_model.CpSolver) -> dict[str, int]:
+    return {"conflicts": solver.num_conflicts, "branches": solver.num_branches}
+
+
 def run(model: Solvable, ledger: Ledger, found: Found, work: float = math.inf, **parameters: Any) -> Outcome:
     """Solve within the clock and `work`, CP-SAT's deterministic seconds, and pass solutions to `found`."""
     ledger.clock.check()
@@ -125,6 +129,7 @@ def run(model: Solvable, ledger: Ledger, found: Found, work: float = math.inf, *
     status = solve_safely(solver, model.cp, ledger.clock, _reporter(model, found) if ledger.watched else None)
     if status == cp_model.MODEL_INVALID:
         raise RuntimeError(f"CP-SAT rejected the model: {solver.solution_info() or model.cp.validate()}")
+    ledger.count(**search_effort(solver))
     solved = status in (cp_model.OPTIMAL, cp_model.FEASIBLE)
     if solved:
         found(*read_solution(model, solver.value))

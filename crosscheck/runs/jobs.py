@@ -41,6 +41,8 @@ class Row:
     environment: Mapping[str, Any] = field(default_factory=dict)
     finished: str = ""
     certification: Mapping[str, Any] | None = None  # the `claim`, and the fields of a `Certification` without its data
+    dependences: int | None = None  # the logs of release 0.1.0 lack these two counts
+    resources: int | None = None
 
     @property
     def place(self) -> Place:
@@ -70,10 +72,10 @@ class Job:
 
     @classmethod
     def of(cls, source: Source, kind: str, question: Question, setup: Setup, repeat: int = 0) -> "Job":
-        assert source.loop
-        return cls(
-            source.loop, Row(kind, source.name, source.hash, len(source.loop.operations), question, setup, repeat)
-        )
+        loop = source.loop
+        assert loop
+        blank = Row(kind, source.name, source.hash, len(loop.operations), question, setup, repeat)
+        return cls(loop, replace(blank, dependences=len(loop.dependences), resources=len(loop.resources)))
 
     @property
     def seconds(self) -> float | None:

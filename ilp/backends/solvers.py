@@ -3,8 +3,8 @@
 import inspect
 import math
 import tempfile
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
@@ -47,6 +47,7 @@ class Outcome:
     bound: float
     solved: bool = False
     doubt: str = ""  # why the solver's word is not taken
+    effort: Mapping[str, int] = field(default_factory=dict)  # the `nodes` of branch and bound, if the solver says
 
 
 def whole_bound(bound: float, error: float = BOUND_ERROR) -> float:
@@ -95,7 +96,7 @@ class Solver:
         outcome = self._run(program, found, watch)
         if outcome.bound == math.inf and not self.trust.doubt_about_rows(program):
             return outcome
-        return Outcome(-math.inf, outcome.solved, doubt)
+        return Outcome(-math.inf, outcome.solved, doubt, outcome.effort)
 
     def _run(self, program: Program, found: Found, watch: bool) -> Outcome:
         if self.name.lower() == "highs":
@@ -118,15 +119,16 @@ class Solver:
             highs.cbMipImprovingSolution.subscribe(lambda event: found(list(event.data_out.mip_solution)))
         status = run_highs(highs, program.clock, self.workers).name
         info = highs.getInfo()
+        effort = {"nodes": max(0, info.mip_node_count)}  # it is -1 for an LP
         if status in ("kInfeasible", "kUnboundedOrInfeasible"):  # no cost and no variable is negative
-            return Outcome(math.inf)
+            return Outcome(math.inf, effort=effort)
         if status not in ("kOptimal", "kTimeLimit", "kSolutionLimit"):  # the last is that of a limit on nodes
             raise RuntimeError(f"HiGHS stopped with the status {status}")
         solved = has_solution(highs)
         if solved:
             found(highs.getSolution().col_value)
         if program.integral:
-            return Outcome(info.mip_dual_bound if info.mip_dual_bound < math.inf else -math.inf, solved)
+            return Outcome(info.mip_dual_bound if info.mip_dual_bound < math.inf else -math.inf, solved, effort=effort)
         return Outcome(info.objective_function_value if status == "kOptimal" else -math.inf, solved)
 
     def _run_pulp(self, program: Program, found: Found) -> Outcome:

@@ -21,6 +21,7 @@ from rcmsp.search.shrinking import shrunk
 from rcmsp.search.units import Picks
 
 Progress = Callable[[Result], None]
+MODEL_SIZE = ("variables", "constraints")  # the statistics of the largest model; all others are sums
 
 
 class Ledger:
@@ -159,8 +160,9 @@ class Ledger:
         return self.refuted(period) or (self.period == period and self.value <= self.bound(period))
 
     def count(self, **amounts: float) -> None:
-        for key, amount in amounts.items():
-            self.statistics[key] = self.statistics.get(key, 0) + amount
+        with self._lock:
+            for key, amount in amounts.items():
+                self.statistics[key] = self.statistics.get(key, 0) + amount
 
     def count_model(self, variables: int, constraints: int) -> None:
         """Note a call of the solver. The size reported is that of the largest model."""

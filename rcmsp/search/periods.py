@@ -16,7 +16,7 @@ from rcmsp.search import budgets
 from rcmsp.search.advice import known_to_be_enough, what_would_do
 from rcmsp.search.engine import Engine, MakeEngine, Phase
 from rcmsp.search.first_bounds import apply_cover, apply_usual_bounds
-from rcmsp.search.ledger import Ledger
+from rcmsp.search.ledger import MODEL_SIZE, Ledger
 from rcmsp.search.narrowing import give_up_all, guess_upward, narrow_in_rounds, screen
 from rcmsp.search.orders import order_problem, spread, webs
 from rcmsp.search.problem import Problem
@@ -163,8 +163,7 @@ def _decide_order(ledger: Ledger, make_engine: MakeEngine) -> None:
         ordered = Ledger(order_problem(problem, members, one_by_one), f"{ledger.engine}/order", ledger.clock)
         if apply_usual_bounds(ordered, plain=False):
             make_engine(ordered).decide_fully(len(members))
-        if "solver_calls" in ordered.statistics:
-            ledger.count(solver_calls=ordered.statistics["solver_calls"])
+        ledger.count(**{key: amount for key, amount in ordered.statistics.items() if key not in MODEL_SIZE})
         return ordered
 
     for members in [*groups, everything] if len(groups) > 1 else groups:

@@ -62,7 +62,7 @@ def test_branch_and_price_on_the_traps(name):
         for period, expected in EXPECTED[name].items():
             result = solve_with(TunedEngine, forced("me", most_sets=0), case(name), Question(objective, int(period)))
             assert result.proved and result.value == (None if expected == "infeasible" else expected[objective])
-            nodes += result.statistics.get("nodes", 0)
+            nodes += result.statistics["nodes"] if "columns" in result.statistics else 0
     assert nodes
 
 
