@@ -9,6 +9,7 @@ from crosscheck.certifying.prover import Certification
 from crosscheck.engines import ENGINES, FORMULATIONS, family_of, own_methods
 from crosscheck.own_engines import NoAnswer
 from rcmsp import EngineError, InputError, Instance, Result, Schedule, verify
+from rcmsp.display import html_table
 from rcmsp.question import Question
 from rcmsp.runtime.credits import SHARED_METHODS
 
@@ -52,6 +53,15 @@ class Check:
 
     def __repr__(self) -> str:
         return "; ".join([self.verdict, *self.reasons])
+
+    def _repr_html_(self) -> str:
+        facts = ("status", "period", "value", "bound")
+        rows = [
+            [a._name, *(getattr(a.result, fact, None) for fact in facts), a.result and f"{a.result.seconds:.3f}"]
+            for a in self.answers
+        ]
+        caption = self.verdict + (f"; ground: {self.ground}" if self.ground else "")
+        return html_table(caption, ["engine", *facts, "seconds"], [*rows, *([reason] for reason in self.reasons)])
 
     @property
     def complete(self) -> bool:
@@ -130,7 +140,7 @@ def _side(answer: Answer) -> str:
     return "ilp" if family in FORMULATIONS else family
 
 
-def _contradiction(claim: Result, witness: Result, question: Question) -> str:
+def contradiction(claim: Result, witness: Result, question: Question) -> str:
     """What a result says that a verified schedule disproves; empty if nothing."""
     if claim.status == "infeasible":
         return "reports infeasible"
@@ -188,7 +198,7 @@ def judge(answers: Sequence[Answer], question: Question, borrowed: Answer | None
     witnesses = [(a._name, a.result) for a in evident if a.result and a.result.start is not None and not a.faults]
     for answer in answers:
         for engine, witness in witnesses:
-            if answer.result and (claim := _contradiction(answer.result, witness, question)):
+            if answer.result and (claim := contradiction(answer.result, witness, question)):
                 period = f"period {witness.period} and " if witness.period else ""
                 evidence = f"{engine} has a verified schedule with {period}value {witness.value}"
                 charges.append((answer, f"it {claim}, but {evidence}"))

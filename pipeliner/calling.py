@@ -7,8 +7,8 @@ from pathlib import Path
 from pipeliner.options import MOST_GROWTH, SECONDS, Options
 from pipeliner.results import Compilation
 from rcmsp import InputError
-from rcmsp.errors import located
-from rcmsp.files import flags_of, require_packages, warn_of_input
+from rcmsp.errors import located, warn_of_input
+from rcmsp.files import flags_of, require_packages
 from rcmsp.formats.text import replacing
 from rcmsp.limits import real
 from rcmsp.runtime.clock import Clock

@@ -55,6 +55,10 @@ class Compilation:
     timed_by_llvm: tuple[str, ...] = ()
     cause: str = ""
 
+    def __repr__(self) -> str:
+        pipelined = sum(loop.pipelined for loop in self.loops)
+        return f"<Compilation of {self.file!r} for {self.cpu}: {pipelined} of {len(self.loops)} loop(s) pipelined>"
+
     def to_dict(self) -> dict[str, Any]:
         """Plain data for JSON, without the assembly."""
         loops = [asdict(loop) | {"pipelined": loop.pipelined} for loop in self.loops]

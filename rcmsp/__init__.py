@@ -7,6 +7,7 @@ from rcmsp.checking.certificate.claims import check_certificate
 from rcmsp.checking.verifier import Violation, verify
 from rcmsp.errors import ConversionWarning, EngineError, InputError, InputWarning, ModelTooLarge
 from rcmsp.files import read, read_all, read_schedule, write, write_schedule
+from rcmsp.formats.graphs import from_networkx, to_networkx
 from rcmsp.formats.machines import read_machine
 from rcmsp.instance import Dependence, Instance
 from rcmsp.machine import Machine
@@ -34,6 +35,7 @@ __all__ = [
     "Violation",
     "check_certificate",
     "feasible_set_bound",
+    "from_networkx",
     "pipeline",
     "read",
     "read_all",
@@ -41,6 +43,7 @@ __all__ = [
     "read_schedule",
     "recurrence_bound",
     "resource_bound",
+    "to_networkx",
     "unroll",
     "verify",
     "write",

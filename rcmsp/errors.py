@@ -1,10 +1,13 @@
 """The errors that the library raises on purpose."""
 
 import difflib
-from collections.abc import Iterable, Iterator, Sequence
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 COMPILER_FAILED = "the compiler failed:\n"  # its own lines follow; every other cause is one line
+_flags: ContextVar[Mapping[str, str] | None] = ContextVar("flags", default=None)
 
 
 class InputError(ValueError):
@@ -34,6 +37,10 @@ class InputWarning(UserWarning):
     """A file was read, but something in it was ignored or guessed."""
 
 
+def warn_of_input(text: str) -> None:
+    warnings.warn(text, InputWarning, stacklevel=2)
+
+
 @contextmanager
 def located(place: str = "", file: str = "") -> Iterator[None]:
     """Fill in the place and file of any `InputError` that lacks them."""
@@ -41,6 +48,22 @@ def located(place: str = "", file: str = "") -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(error.cause, error.place or place, error.file or file) from None
+
+
+@contextmanager
+def options_as_flags(irregular: Mapping[str, str]) -> Iterator[None]:
+    """Let messages name flags of the command line. `irregular` has those that are not spelled like their keywords."""
+    token = _flags.set(irregular)
+    try:
+        yield
+    finally:
+        _flags.reset(token)
+
+
+def option(keyword: str) -> str:
+    """Name an option in a message as its reader gives it: `time_limit` in a call, and `--time-limit` in a command."""
+    flags = _flags.get()
+    return keyword if flags is None else flags.get(keyword, "--" + keyword.replace("_", "-"))
 
 
 def shown(value: object) -> str:

@@ -2,18 +2,20 @@
 
 import importlib.util
 import json
+import os
 import re
 import shlex
-import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from rcmsp.errors import InputError, InputWarning, located, shown, unknown
+from rcmsp.errors import InputError, located, option, shown, unknown, warn_of_input
 from rcmsp.formats import dot, jobshop, native
+from rcmsp.formats.folders import OF_ANY_TEXT, files_in
 from rcmsp.formats.jsontext import parse_json
 from rcmsp.formats.machines import read_machine
 from rcmsp.formats.minizinc import dzn, json_data, models
@@ -23,7 +25,7 @@ from rcmsp.formats.projects.jobs import SINGLE_MODE_ONLY
 from rcmsp.formats.ssp import reader as ssp_reader
 from rcmsp.formats.ssp import writer as ssp_writer
 from rcmsp.formats.text import read_text, stem, write_text
-from rcmsp.frontend.programs.provenance import transformed
+from rcmsp.frontend.programs.provenance import provenance_of, transformed, with_provenance
 from rcmsp.height import checked_height, with_height
 from rcmsp.instance import Instance
 from rcmsp.machine import Machine
@@ -45,10 +47,6 @@ def _extension(path: Path, known: tuple[str, ...]) -> str:
         expected = ", ".join(extension or "or none for a job shop" for extension in known)
         raise InputError(f"unknown extension {shown(path.suffix)}; expected one of {expected}", file=str(path))
     return path.suffix.lower()
-
-
-def warn_of_input(text: str) -> None:
-    warnings.warn(text, InputWarning, stacklevel=2)
 
 
 @dataclass(frozen=True)
@@ -88,6 +86,16 @@ def loaders(file: File, options: Options) -> Loaders:
             resources = None if options.resources is None else Path(options.resources)
             found = _parsed(path, resources, with_delays=clock is not None)
     return {name: partial(finished, load) for name, load in found.items()}
+
+
+def loop_files(folder: Path, has_machine: bool, has_cpu: bool, warn: Callable[[str], object]) -> list[Path]:
+    """The files below a folder that hold loops. Programs count only where a machine or a core gives them timing."""
+    extensions = READABLE + (PROGRAMS if has_machine else SOURCES if has_cpu else ()) + JOB_SHOPS
+    if files := files_in(folder, extensions, warn):
+        return files
+    listed = ", ".join(extension for extension in extensions if extension not in OF_ANY_TEXT)
+    hint = "" if has_machine else f"; with {option('machine')} also {', '.join(PROGRAMS)}"
+    raise InputError(f"holds no file with one of the extensions {listed}, and no job shop{hint}", file=str(folder))
 
 
 def at_height(loop: Instance, height: int | None, label: str, warn: Callable[[str], object]) -> Instance:
@@ -227,16 +235,35 @@ def read_all(
     cpu: str | None = None,
     height: int | None = None,
 ) -> list[Instance]:
-    """Every loop in a file. One that cannot be used raises its error, or is left out and reported to `on_error`."""
-    loops = []
-    for load in loaders(path, Options(resources, clock, machine, cflags, restrict, cpu, height=height)).values():
-        try:
-            loops.append(load())
-        except InputError as error:
-            if on_error is None:
-                raise
-            on_error(error)
+    """Every loop in a file, or below a folder. The name of a loop from a subfolder begins with that folder's path.
+
+    A loop that cannot be used raises its error, or is left out and reported to `on_error`.
+    """
+    options, loops = Options(resources, clock, machine, cflags, restrict, cpu, height=height), []
+    is_folder = os.path.isdir(path)
+    for file in loop_files(Path(path), machine is not None, cpu is not None, options.warn) if is_folder else [path]:
+        subfolders = Path(file).relative_to(path).parts[:-1]
+        with _reported_to(on_error if is_folder else None):
+            for load in loaders(file, options).values():
+                with _reported_to(on_error):
+                    loops.append(_named_within(subfolders, load()))
     return loops
+
+
+@contextmanager
+def _reported_to(on_error: Callable[[InputError], object] | None) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if on_error is None:
+            raise
+        on_error(error)
+
+
+def _named_within(folders: Sequence[str], loop: Instance) -> Instance:
+    if not folders:
+        return loop
+    return with_provenance(replace(loop, name="/".join([*folders, loop.name])), provenance_of(loop))
 
 
 def read_schedule(path: File, *, instance: str | None = None) -> Schedule:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 from rcmsp import limits
+from rcmsp.display import html_table
 from rcmsp.errors import InputError, located, shown, unknown
 from rcmsp.limits import checked_name, checked_text, real, whole
 from rcmsp.operation import Operation, resources_of
@@ -105,6 +106,32 @@ class Instance:
         )
         _check_results(self)
         _check_delays(self)
+
+    def __repr__(self) -> str:
+        return f"<Instance {shown(self.name)}: {self._counts}>"
+
+    def _repr_html_(self) -> str:
+        """A row for each operation, with the dependences that end in it."""
+        waits_for: dict[str, list[str]] = {operation.name: [] for operation in self.operations}
+        for d in self.dependences:
+            waits_for[d.target].append(f"{d.source} ({d.latency}{f', distance {d.distance}' if d.distance else ''})")
+        rows = (
+            [
+                operation.name,
+                operation.duration,
+                ", ".join(resources_of(operation)),
+                ", ".join(waits_for[operation.name]),
+            ]
+            for operation in self.operations
+        )
+        capacities = ", ".join(f"{name} {capacity}" for name, capacity in self.resources.items())
+        caption = f"{self.name}: {self._counts}" + (f" ({capacities})" if capacities else "")
+        return html_table(caption, ["operation", "duration", "resources", "waits for (latency)"], rows)
+
+    @property
+    def _counts(self) -> str:
+        parts = {"operation": self.operations, "dependence": self.dependences, "resource": self.resources}
+        return ", ".join(f"{len(each):,} {what}{'s' * (len(each) != 1)}" for what, each in parts.items())
 
 
 def files_of(loop: Instance) -> Mapping[str, int | None]:

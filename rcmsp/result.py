@@ -1,16 +1,24 @@
 """What an engine answers."""
 
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
-from rcmsp.registers import MaxRegisters
-from rcmsp.schedule import Schedule
+from rcmsp.display import html_table
+from rcmsp.errors import InputError, located, shown, unknown
+from rcmsp.limits import TIME, real, whole
+from rcmsp.registers import MaxRegisters, checked_limits
+from rcmsp.schedule import Schedule, kernel_as_html
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 FORMAT = 3
 SINCE_FORMAT_3 = ("found_by", "period_proved_by", "bound_proved_by")
 SINCE_FORMAT_2 = ("choice", "register_files", "start_in_cycle", "unrolled", "cycles_per_iteration")
+DERIVED = ("format", "gap", "cycles_per_iteration")  # the keys of a document that are no fields
+OF_COMMAND = ("loop", "seed", "pipeline", "target", "waived")  # the keys that `solve --json` adds
+_WHOLE_NUMBERS = ("period", "period_bound", "value", "bound", "stages", "registers", "max_stages", "unrolled")
+_WHOLE_NUMBERS_BY_NAME = ("start", "choice", "register_files")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,3 +83,63 @@ class Result:
         if machine or self.objective == "stages" or isinstance(self.max_registers, Mapping):
             return document
         return {key: value for key, value in document.items() if key not in SINCE_FORMAT_2} | {"format": 1}
+
+    @classmethod
+    def from_dict(cls, document: Mapping[str, Any]) -> "Result":
+        """Read what `to_dict` or `solve --json` of any release has written. `verify` checks its schedule."""
+        if not isinstance(document, Mapping):
+            raise InputError(f"expected a mapping, as from to_dict, not {shown(document)}")
+        if whole(document.get("format", 1), "the format version", 1) > FORMAT:
+            cause = f"version {document['format']} is newer than this release reads ({FORMAT}); upgrade cpmod"
+            raise InputError(cause, "format")
+        if document.get("status") not in get_args(Status):
+            raise InputError(unknown("status", document.get("status"), get_args(Status)), "status")
+        defaults, values = vars(cls(status="unknown")), {}
+        for key, value in document.items():
+            if key in defaults:
+                with located(key):
+                    values[key] = (
+                        None if value is None and defaults[key] is None else _checked(key, value, defaults[key])
+                    )
+            elif key not in (*DERIVED, *OF_COMMAND):
+                raise InputError(unknown("key", key, defaults))
+        return cls(**values)  # type: ignore[arg-type]
+
+    def __repr__(self) -> str:
+        return f"<Result {self._facts}>"
+
+    def _repr_html_(self) -> str:
+        caption = "; ".join(filter(None, [self._facts, self.message]))
+        return kernel_as_html(caption, self.schedule) if self.schedule else html_table(caption, [], [])
+
+    @property
+    def _facts(self) -> str:
+        """An unproved figure reads bound..best."""
+        facts = []
+        if self.period is not None:
+            facts.append(f"period {self.period}")
+        if not self.proved and self.period_bound not in (None, self.period):
+            facts.append(f"no period below {self.period_bound}")
+        if self.value is not None and self.objective != "period":
+            bound = "" if self.bound in (None, self.value) else f"{self.bound}.."
+            facts.append(f"{self.objective} {bound}{self.value}")
+        facts.append(f"{self.engine} in {self.seconds:.3f} s".strip())
+        return f"{self.status}: {', '.join(facts)}"
+
+
+def _checked(key: str, value: Any, default: Any) -> Any:
+    """A copy of a field's value, if it has the field's type."""
+    if key in _WHOLE_NUMBERS:
+        return whole(value, key, -sys.maxsize, sys.maxsize)
+    if key == "seconds":
+        return real(value, key)
+    if key == "max_registers":
+        return checked_limits(value)
+    if key in _WHOLE_NUMBERS_BY_NAME and isinstance(value, Mapping):
+        return {name: whole(number, f"the entry for {shown(name)}", -TIME, TIME) for name, number in value.items()}
+    if isinstance(default, Mapping) and isinstance(value, Mapping):
+        return dict(value)
+    is_text = key != "start" and isinstance(default, str | None)
+    if (is_text and isinstance(value, str)) or (isinstance(default, bool) and isinstance(value, bool)):
+        return value
+    raise InputError(f"has the wrong type: {shown(value)}")

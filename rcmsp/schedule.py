@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from rcmsp.display import html_table
 from rcmsp.errors import InputError, unknown
 from rcmsp.instance import Instance
 from rcmsp.registers import register_peaks
@@ -43,3 +44,16 @@ class Schedule:
         if objective == "stages":
             return self.stages
         raise InputError(unknown("objective", objective, OBJECTIVES))
+
+    def _repr_html_(self) -> str:
+        return kernel_as_html(f"period {self.period}" if self.period else "acyclic", self)
+
+
+def kernel_as_html(caption: str, schedule: Schedule) -> str:
+    """A row for each slot, or cycle, in which an operation starts."""
+    by_slot: dict[int, list[str]] = {}
+    for name, time in sorted(schedule.start.items(), key=lambda pair: pair[1]):
+        stage, slot = divmod(time, schedule.period) if schedule.period else (None, time)
+        by_slot.setdefault(slot, []).append(name if stage is None else f"{name} ({stage})")
+    header = ["slot", "operations (stage)"] if schedule.period else ["cycle", "operations"]
+    return html_table(caption, header, ([slot, ", ".join(by_slot[slot])] for slot in sorted(by_slot)))

@@ -58,6 +58,9 @@ class Explanation:
     def __str__(self) -> str:
         return self.text()
 
+    def __repr__(self) -> str:
+        return f"<Explanation: {self.summary}>"
+
     def text(self, *, full: bool = False) -> str:
         """In about twenty lines, or with every reason, operation and dependence."""
         most = None if full else summary.FEW

@@ -258,7 +258,7 @@ def _time(value: Any, what: str, least: int) -> int:
 def schedule_from_document(document: Any) -> Schedule:
     """A period and start times, alone or within the output of `solve --json`."""
     check_format(checked_object(document, "top level"), result.FORMAT)
-    keys = [*Result(status="unknown", found_by="any").to_dict(), "loop", "pipeline", "target", "waived"]
+    keys = [*Result(status="unknown", found_by="any").to_dict(), *result.OF_COMMAND]
     checked_object(document, "top level", keys, required=["start"])
     if document["start"] is None:
         raise InputError("is null: the result holds no schedule", "start")
