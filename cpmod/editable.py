@@ -2,23 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 from cpmod.cpsat.input import ModelInput
 from cpmod.cpsat.intervals import Model
+from cpmod.cpsat.parameters import set_parameters
 from cpmod.cpsat.plain import add_whole_loop
 from cpmod.cpsat.sat import cp_model
-from cpmod.cpsat.solver import LARGEST_EXACT_FLOAT, new_solver, read_solution, solve_safely
+from cpmod.cpsat.solver import LARGEST_EXACT_FLOAT, new_solver, read_solution, search_effort, solve_safely
 from cpmod.cpsat.variable import VariableModel, variable_model
 from cpmod.deductions.folded import FoldedLoop
 from cpmod.engine import PlainEngine
 from cpmod.options import Options
-from rcmsp import InputError, Result
+from rcmsp import InputError, Result, Schedule
+from rcmsp.errors import warn_of_input
 from rcmsp.limits import checked_seed, checked_workers
 from rcmsp.runtime.clock import Clock
 from rcmsp.search.edited import Scope, Solution
 from rcmsp.search.edited_period import PeriodScope
 from rcmsp.search.ledger import Ledger
+from rcmsp.search.warm_start import COMPLETION_SECONDS, NO_SOLUTION, NOT_COMPLETED, checked_start
 
 # A second solve, which confirms the user's, may take these seconds and this multiple of the first one's time.
 CONFIRMATION_SECONDS, CONFIRMATION_FACTOR = 10, 5
@@ -60,18 +65,64 @@ class EditableModel:
             return str(proto.floating_point_objective)
         return str(proto.objective) if proto.has_objective() else ""
 
-    def solve(self, time_limit: float | None = 60, workers: int = 1, seed: int = 0) -> Result:
-        """Solve the model as it stands, and verify the schedule."""
+    def solve(
+        self,
+        time_limit: float | None = 60,
+        workers: int = 1,
+        seed: int = 0,
+        *,
+        parameters: Mapping[str, Any] | None = None,
+        start: Schedule | Result | None = None,
+    ) -> Result:
+        """Solve the model as it stands, and verify the schedule.
+
+        `parameters` are fields of CP-SAT's `SatParameters`. `start` is a schedule that becomes the solution hint.
+        """
         clock = Clock(time_limit)
         workers, seed, scope = checked_workers(workers), checked_seed(seed), self._scope
-        if isinstance(scope, PeriodScope) and (self._rules(), self._goal()) == self._built and not scope.is_chosen:
+        is_as_built = not parameters and start is None and (self._rules(), self._goal()) == self._built
+        if isinstance(scope, PeriodScope) and is_as_built and not scope.is_chosen:
             options = Options(workers, seed, variable_period=True)
             return self._result(scope.least_period(PlainEngine(Ledger(scope.problem, scope.engine, clock), options)))
+        model, first = (self.cp, None) if start is None else self._hinted(checked_start(start, scope.problem), clock)
         solver = new_solver(clock, num_workers=workers, random_seed=seed)
         if isinstance(scope, PeriodScope):
             solver.parameters.binary_search_num_conflicts = BISECTION_CONFLICTS
-        solve_safely(solver, self.cp, clock)
-        return self._result(self._solution(solver))
+        doubt = set_parameters(solver, parameters or {})
+        solve_safely(solver, model, clock)
+        found = self._solution(solver)
+        if first and found.start is None and not found.is_closed:  # the limit came before the solver took the hint
+            found = replace(found, start=first.start, picks=first.picks, custom_value=first.custom_value)
+        if doubt:
+            found = replace(found, is_closed=False, bound=None, message=doubt)
+        return self._result(found if start is None else replace(found, seconds=clock.elapsed()))
+
+    def _hinted(self, start: Schedule, clock: Clock) -> tuple[cp_model.CpModel, Solution | None]:
+        """A clone with the schedule as its hint, and the solution that completes the hint, if there is one.
+
+        CP-SAT takes a hint as its first solution only if that has a value for every variable.
+        """
+        values = [(self.start[name], time) for name, time in start.start.items()]
+        values += [(self.choice[name][k], 1) for name, k in start.choice.items() if name in self.choice]
+        if isinstance(self._scope, PeriodScope) and start.period:
+            values.append((self.period, start.period))
+        hinted, fixed = self.cp.clone(), self.cp.clone()
+        for model in (hinted, fixed):
+            model.clear_hints()
+        for variable, value in values:
+            fixed.add(variable == value)
+        brief = Clock(max(clock.left(), COMPLETION_SECONDS))
+        solver = new_solver(brief, num_workers=1, stop_after_first_solution=True)
+        solve_safely(solver, fixed, brief)
+        first = self._solution(solver)
+        if first.start is None:
+            warn_of_input(f"{NO_SOLUTION}, so it only guides the search" if first.is_closed else NOT_COMPLETED)
+            for variable, value in values:
+                hinted.add_hint(variable, value)
+            return hinted, None
+        for index, value in enumerate(solver.response_proto.solution):
+            hinted.add_hint(hinted.get_int_var_from_proto_index(index), value)
+        return hinted, first
 
     def result(self, solver: cp_model.CpSolver) -> Result:
         """The verified result of your own call of a solver on `cp`.
@@ -84,7 +135,7 @@ class EditableModel:
         except RuntimeError:
             raise InputError("the solver has not solved the model yet") from None
         self._check_validity(solver)
-        found = Solution(None, {}, False, solver.wall_time)
+        found = Solution(None, {}, False, solver.wall_time, statistics=self._statistics(solver))
         hinted = self.cp.clone()
         hinted.clear_hints()
         if response.status in (cp_model.OPTIMAL, cp_model.FEASIBLE):
@@ -115,15 +166,20 @@ class EditableModel:
         """The answer of a solver that we have run ourselves, on `cp` or on a hinted clone of it."""
         self._check_validity(solver)
         response = solver.response_proto
+        statistics = self._statistics(solver)
         if response.status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
-            return Solution(None, {}, response.status == cp_model.INFEASIBLE, solver.wall_time)
+            return Solution(None, {}, response.status == cp_model.INFEASIBLE, solver.wall_time, statistics=statistics)
         start, picks = read_solution(self._model, solver.value)
         # CP-SAT also says "optimal" of a floating-point objective that it has rounded.
         is_closed = response.status == cp_model.OPTIMAL and solver.best_objective_bound == solver.objective_value
         is_closed = is_closed and not self.cp.proto.has_floating_point_objective()
         is_closed = is_closed and abs(solver.objective_value) <= LARGEST_EXACT_FLOAT
         bound = response.inner_objective_lower_bound if self._goal() == self._built[1] else None
-        return Solution(start, picks, is_closed, solver.wall_time, bound, solver.objective_value)
+        return Solution(start, picks, is_closed, solver.wall_time, bound, solver.objective_value, statistics=statistics)
+
+    def _statistics(self, solver: cp_model.CpSolver) -> dict[str, int]:
+        size = {"variables": len(self.cp.proto.variables), "constraints": len(self.cp.proto.constraints)}
+        return {"solver_calls": 1, **size, **search_effort(solver)}
 
     def _result(self, solution: Solution) -> Result:
         return self._scope.result(solution, self._rules() != self._built[0], self._goal() != self._built[1])

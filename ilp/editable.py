@@ -1,10 +1,13 @@
 """A published formulation as an object that a user can change and solve."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 from ilp.backends.compat import Expression, linear
+from ilp.backends.parameters import check_parameters
 from ilp.backends.program import Adopted
 from ilp.backends.solvers import Outcome, Solver, whole_bound
 from ilp.engine import RangeEngine
@@ -14,13 +17,15 @@ from ilp.plain import Options
 from ilp.variable import VariableModel
 from ilp.variables import Variables
 from ilp.writer import whole_model
-from rcmsp import InputError, Result
+from rcmsp import InputError, Result, Schedule
+from rcmsp.errors import warn_of_input
 from rcmsp.limits import checked_seed, checked_workers
-from rcmsp.runtime.clock import Clock, OutOfTime
+from rcmsp.runtime.clock import TIME_IS_UP, Clock, OutOfTime
 from rcmsp.search.edited import Scope, Solution
 from rcmsp.search.edited_period import PeriodScope
 from rcmsp.search.ledger import Ledger
 from rcmsp.search.units import Picks
+from rcmsp.search.warm_start import COMPLETION_SECONDS, NO_SOLUTION, NOT_COMPLETED, checked_start
 
 ROW_TOLERANCE = 1e-4  # by which a solver's values may miss a row
 
@@ -33,6 +38,11 @@ def _violates_a_row(program: Adopted, values: Sequence[float]) -> bool:
         if abs(excess) > ROW_TOLERANCE * scale and excess * row.sense <= 0:
             return True
     return False
+
+
+def _keep(found: list[Sequence[float]], values: Sequence[float]) -> int:
+    found.append(list(values))
+    return 0
 
 
 class EditableModel:
@@ -77,30 +87,64 @@ class EditableModel:
         bounds = tuple((each.name, each.lowBound, each.upBound, each.isInteger()) for each in program.variables)
         return hash(repr((rows, bounds))), set(terms(program.objective))
 
-    def solve(self, solver: str = "highs", time_limit: float | None = 60, workers: int = 1, seed: int = 0) -> Result:
-        """Solve the model as it stands, and verify the schedule."""
-        backend = Solver(solver, checked_workers(workers), checked_seed(seed))
+    def solve(
+        self,
+        solver: str = "highs",
+        time_limit: float | None = 60,
+        workers: int = 1,
+        seed: int = 0,
+        *,
+        parameters: Mapping[str, Any] | None = None,
+        start: Schedule | Result | None = None,
+    ) -> Result:
+        """Solve the model as it stands, and verify the schedule.
+
+        `parameters` are HiGHS's options, or keywords of PuLP's class for another solver. `start` is a schedule that
+        becomes the MIP start.
+        """
+        check_parameters(parameters or {})
+        backend = Solver(solver, checked_workers(workers), checked_seed(seed), parameters or {})
         backend.check()
         program = Adopted(self.problem, Clock(time_limit))
         if program.unbounded:
             raise InputError(f"give the objective's variable {program.unbounded[0]} a lower and an upper bound")
-        if isinstance(self._scope, PeriodScope) and self._shape(program) == self._built and not self._scope.is_chosen:
+        is_as_built = not parameters and start is None and self._shape(program) == self._built
+        if isinstance(self._scope, PeriodScope) and is_as_built and not self._scope.is_chosen:
             return self._scope.result(self._least_period(self._scope, backend, program.clock), False, False)
-        found: list[Sequence[float]] = []
-
-        def keep(values: Sequence[float]) -> int:
-            found.append(list(values))
-            return 0
-
+        if start is not None and not program.has_empty_domain:
+            program.mip_start = self._completed(checked_start(start, self._scope.problem), program.clock)
+        found: list[Sequence[float]] = [] if program.mip_start is None else [program.mip_start]
         try:
-            outcome = Outcome(math.inf) if program.has_empty_domain else backend.run(program, keep)
+            outcome = Outcome(math.inf) if program.has_empty_domain else backend.run(program, partial(_keep, found))
         except OutOfTime:
             outcome = Outcome(-math.inf)
         if not outcome.doubt and not program.clock.left():
-            outcome = replace(outcome, doubt="the time limit was reached")
+            outcome = replace(outcome, doubt=TIME_IS_UP)
         if found and _violates_a_row(program, found[-1]):
             found, outcome = [], Outcome(-math.inf, doubt="the solver's values violate a row; scale its coefficients")
-        return self._result(Adopted(self.problem, program.clock), found[-1] if found else None, outcome)
+        if found and outcome.bound == math.inf:
+            outcome = Outcome(-math.inf, doubt="the solver calls the model infeasible, though it has a solution")
+        best = min(reversed(found), key=lambda values: program.costs() @ values, default=None)
+        return self._result(Adopted(self.problem, program.clock), best, outcome)
+
+    def _completed(self, start: Schedule, clock: Clock) -> Sequence[float] | None:
+        """The values of all variables under this schedule, which HiGHS finds with the starts fixed."""
+        program = Adopted(self.problem, Clock(max(clock.left(), COMPLETION_SECONDS)))
+        fixed = [self.start[name] == time for name, time in start.start.items()]
+        fixed += [self.choice[name][k] == 1 for name, k in start.choice.items() if name in self.choice]
+        if isinstance(self._scope, PeriodScope) and start.period:
+            fixed.append(self.period == start.period)
+        # PuLP lists no variable that is in no row, such as the start of an operation without constraints.
+        known = [row for row in fixed if all(variable.name in program.column for variable, _ in row.items())]
+        program.constraints = [*program.constraints, *known]
+        found: list[Sequence[float]] = []
+        try:
+            outcome = Solver(parameters={"mip_max_improving_sols": 1}).run(program, partial(_keep, found))
+        except OutOfTime:
+            outcome = Outcome(-math.inf)
+        if not found:
+            warn_of_input(f"{NO_SOLUTION}, so it is not used" if outcome.bound == math.inf else NOT_COMPLETED)
+        return found[-1] if found else None
 
     @staticmethod
     def _least_period(scope: PeriodScope, backend: Solver, clock: Clock) -> Solution:
@@ -133,6 +177,8 @@ class EditableModel:
 
     def _result(self, program: Adopted, values: Sequence[float] | None, outcome: Outcome) -> Result:
         solution = Solution(None, {}, outcome.bound == math.inf, program.clock.elapsed(), message=outcome.doubt)
+        size = {"variables": len(program.variables), "constraints": len(program.constraints)}
+        solution = replace(solution, statistics={"solver_calls": 1, **size, **outcome.effort})
         if values is not None:
             own = self._variables.program.variables
             ours = [values[program.column[each.name]] if each.name in program.column else 0.0 for each in own]

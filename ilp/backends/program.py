@@ -3,7 +3,7 @@
 import math
 import operator
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -47,6 +47,7 @@ class Program:
             False  # whether HiGHS leaves out what mostly serves to find a solution, or to strengthen an LP
         )
         self.most_nodes: int | None = None  # of the branch-and-bound tree, for a solver that `counts_nodes`
+        self.mip_start: Sequence[float] | None = None  # a value for each variable
         self.largest_coefficient = 1
         self._problem = pulp.LpProblem("rcmsp", pulp.LpMinimize)
         self._lowers: list[float] = []

@@ -4,7 +4,7 @@ import inspect
 import math
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
 
@@ -12,9 +12,10 @@ import pulp
 
 from ilp import budgets
 from ilp.backends import compat
+from ilp.backends.parameters import doubt_about, set_highs_options
 from ilp.backends.program import Program
 from ilp.backends.trust import Trust, trust_in
-from rcmsp.errors import InputError, unknown
+from rcmsp.errors import InputError, shown, unknown
 from rcmsp.runtime.clock import Clock
 from rcmsp.runtime.highs import has_solution, run_highs
 
@@ -34,6 +35,8 @@ EARLY_BRANCHING = {
     "mip_pool_soft_limit": 1,
     "mip_pool_age_limit": 0,
 }
+# A limit on nodes counts as one on solutions. Only a user's parameters set the last three.
+STOPPED_AT_A_LIMIT = ("kTimeLimit", "kSolutionLimit", "kIterationLimit", "kObjectiveBound", "kObjectiveTarget")
 PRINTED_DIGITS = 8  # of each value in CBC's solution files; the last digit of their sum is not sure
 
 
@@ -57,11 +60,12 @@ def whole_bound(bound: float, error: float = BOUND_ERROR) -> float:
 
 @dataclass(frozen=True)
 class Solver:
-    """An ILP solver by its name, with the threads and the seed that it is given."""
+    """An ILP solver by its name, with the threads, the seed and any parameters of a user's that it is given."""
 
     name: str = "highs"
     workers: int = 1
     seed: int = 0
+    parameters: Mapping[str, Any] = field(default_factory=dict, hash=False)
 
     def check(self) -> None:
         """Raise `InputError` unless the solver can be used here."""
@@ -85,6 +89,8 @@ class Solver:
 
     def run(self, program: Program, found: Found, watch: bool = False) -> Outcome:
         """Solve within the program's clock. `found` gets the best solution, and with `watch` those before it."""
+        if doubt := doubt_about(self.parameters, self.name.lower() == "highs"):
+            return replace(self._run(program, found, watch), bound=-math.inf, doubt=doubt)
         doubt = self.trust.doubt(program)
         if not doubt:
             if program.cutoff is not None:
@@ -115,6 +121,9 @@ class Solver:
             highs.setOptionValue("presolve_rule_off", PROBING_RULE)
         if not program.integral and len(program.constraints) > budgets.SIMPLEX_ROWS:
             highs.setOptionValue("solver", "ipm")  # with crossover, so the value is still that of a basis
+        set_highs_options(highs, self.parameters)
+        if program.mip_start is not None:
+            highs.setSolution(len(program.mip_start), list(range(len(program.mip_start))), program.mip_start)
         if watch:
             highs.cbMipImprovingSolution.subscribe(lambda event: found(list(event.data_out.mip_solution)))
         status = run_highs(highs, program.clock, self.workers).name
@@ -122,7 +131,7 @@ class Solver:
         effort = {"nodes": max(0, info.mip_node_count)}  # it is -1 for an LP
         if status in ("kInfeasible", "kUnboundedOrInfeasible"):  # no cost and no variable is negative
             return Outcome(math.inf, effort=effort)
-        if status not in ("kOptimal", "kTimeLimit", "kSolutionLimit"):  # the last is that of a limit on nodes
+        if status not in ("kOptimal", *STOPPED_AT_A_LIMIT):
             raise RuntimeError(f"HiGHS stopped with the status {status}")
         solved = has_solution(highs)
         if solved:
@@ -135,7 +144,9 @@ class Solver:
         problem, clock = program.to_pulp(), program.clock
         clock.check()
         given = clock.left()
-        solver = self._pulp_solver(given, program.integral)
+        solver = self._pulp_solver(given, program.integral, warm_start=program.mip_start is not None)
+        for variable, value in zip(program.variables, program.mip_start or (), strict=False):
+            variable.varValue = round(value) if variable.isInteger() else value
         with tempfile.TemporaryDirectory() as solver.tmpDir:
             try:
                 finished, solved = compat.solve(problem, solver)
@@ -159,12 +170,13 @@ class Solver:
             return Outcome(float(program.costs() @ values), solved)
         return Outcome(-math.inf, solved)
 
-    def _pulp_solver(self, seconds: float, integral: bool = True) -> Any:
+    def _pulp_solver(self, seconds: float, integral: bool = True, warm_start: bool = False) -> Any:
         limit = None if math.isinf(seconds) else seconds
         if self.name.lower() == "cbc":
             threads = self.workers if self.workers > 1 else None
             seeds = [f"randomCbcSeed {self.seed + 1}"]  # 0 would take the time of day
-            return compat.cbc(msg=False, timeLimit=limit, gapRel=0, threads=threads, options=seeds)
+            ours = {"msg": False, "timeLimit": limit, "gapRel": 0, "threads": threads, "options": seeds}
+            return self._with_parameters(compat.cbc, ours | {"warmStart": warm_start})
         names = {name.lower(): name for name in pulp.listSolvers()}
         if self.name.lower() not in names:
             raise InputError(unknown("solver", self.name, ["highs", "cbc", *names.values()]))
@@ -173,7 +185,15 @@ class Solver:
         if self.name.lower() == "glpk_cmd" and not integral:
             wanted["options"] = ["--nopresol"]  # its presolver reports an infeasible LP as undefined
         accepted = inspect.signature(kind).parameters
-        return kind(msg=False, **{key: value for key, value in wanted.items() if key in accepted})
+        wanted["warmStart"] = warm_start
+        return self._with_parameters(kind, {"msg": False} | {key: wanted[key] for key in wanted if key in accepted})
+
+    def _with_parameters(self, make_solver: Callable[..., Any], ours: dict[str, Any]) -> Any:
+        """A user's parameters are keywords of PuLP's class for the solver."""
+        try:
+            return make_solver(**ours | dict(self.parameters))
+        except TypeError as error:
+            raise InputError(f"{shown(self.name)} does not take them: {error}", "parameters") from None
 
 
 @cache

@@ -8,6 +8,8 @@ from contextlib import AbstractContextManager, contextmanager
 from rcmsp.errors import InputError, shown
 from rcmsp.limits import without_numpy
 
+TIME_IS_UP = "the time limit was reached"
+
 
 class OutOfTime(Exception):
     """The time is up. This unwinds to the caller that reports what has been found so far."""

@@ -4,9 +4,9 @@ The safe horizon holds for the loop's own constraints. A new constraint or objec
 solver's "optimal" or "infeasible" then covers only the schedules within the horizon.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from copy import deepcopy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from rcmsp.errors import InputError
 from rcmsp.instance import Instance
@@ -34,6 +34,7 @@ class Solution:
     bound: int | None = None  # on the objective, within the horizon
     custom_value: float | None = None
     message: str = ""
+    statistics: Mapping[str, float] = field(default_factory=dict)  # the model's size and the solver's effort
 
 
 class Scope:
@@ -65,6 +66,7 @@ class Scope:
                 raise InputError(f"the model's solution is no schedule of the loop: {'; '.join(wrong[:3])}")
             ledger.offer(self.period, solution.start, solution.picks)
         found = replace(ledger.result(), seconds=solution.seconds, period_bound=None, period_proved_by=None)
+        found = replace(found, statistics=dict(solution.statistics))
         status: Status
         if found.value is None:
             status = "infeasible" if solution.is_closed and (covers_all or not has_new_rules) else "unknown"
@@ -74,7 +76,9 @@ class Scope:
             status = "optimal" if solution.is_closed and covers_all else "feasible"
             value = round(solution.custom_value)
             found = replace(found, objective=CUSTOM, value=value, bound=value if status == "optimal" else None)
-            found = replace(found, statistics={"objective": solution.custom_value}, bound_proved_by=None)
+            found = replace(
+                found, statistics={**found.statistics, "objective": solution.custom_value}, bound_proved_by=None
+            )
         elif (solution.bound or 0) > ledger.value:
             # The objective's variable is only an upper bound on the schedule's value, and a new row has lifted it.
             status, found = "feasible", replace(found, bound=None, bound_proved_by=None)

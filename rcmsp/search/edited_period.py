@@ -12,7 +12,7 @@ from rcmsp.instance import Instance
 from rcmsp.limits import whole
 from rcmsp.question import Question
 from rcmsp.result import Result
-from rcmsp.runtime.clock import Clock, OutOfTime
+from rcmsp.runtime.clock import TIME_IS_UP, Clock, OutOfTime
 from rcmsp.search.bounds import recurrence_bound, resource_bound
 from rcmsp.search.edited import CUSTOM, Scope, Solution
 from rcmsp.search.engine import Engine
@@ -57,10 +57,11 @@ class PeriodScope:
                 give_up_all(ledger)
             narrow_in_rounds(engine, list(range(engine.most_effort + 1)))
         except OutOfTime:
-            ledger.message = "the time limit was reached"
+            ledger.message = TIME_IS_UP
         start = None if ledger.start is None else [*ledger.start, int(ledger.period)]
         is_closed = ledger.hopeless or ledger.least == ledger.period
-        return Solution(start, ledger.picks, is_closed, ledger.clock.elapsed(), ledger.least, message=ledger.message)
+        found = Solution(start, ledger.picks, is_closed, ledger.clock.elapsed(), ledger.least)
+        return replace(found, message=ledger.message, statistics=ledger.statistics)
 
     def result(self, solution: Solution, has_new_rules: bool, has_new_objective: bool) -> Result:
         """The period is the last of the solution's starts. Its schedule has passed the verifier."""
@@ -78,14 +79,14 @@ class PeriodScope:
         least = frame.low
         if covers_all_starts and not has_new_objective:
             least = max(least, min(solution.bound or least, found.period or frame.high + 1))
-        found = replace(found, period_bound=least, bound=least)
+        found = replace(found, period_bound=least, bound=least, statistics=dict(solution.statistics))
         within = f"among the periods up to {frame.high} and the starts up to cycle {self.horizon}"
         proved = replace(found, proved_by="solver", period_proved_by="model", message=within if self.is_chosen else "")
         if found.period is None and solution.is_closed and not has_new_rules:
             return replace(proved, status="infeasible", period_bound=None, bound=None)
         if found.period is not None and has_new_objective:
             assert solution.custom_value is not None
-            value, statistics = round(solution.custom_value), {"objective": solution.custom_value}
+            value, statistics = round(solution.custom_value), {**found.statistics, "objective": solution.custom_value}
             found = replace(found, objective=CUSTOM, value=value, bound=None, statistics=statistics)
         elif found.period == least:
             return replace(proved, status="optimal", bound_proved_by="model")

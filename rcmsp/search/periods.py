@@ -10,7 +10,7 @@ from rcmsp.errors import ModelTooLarge
 from rcmsp.instance import Instance
 from rcmsp.question import Question
 from rcmsp.result import Result
-from rcmsp.runtime.clock import Clock, OutOfTime
+from rcmsp.runtime.clock import TIME_IS_UP, Clock, OutOfTime
 from rcmsp.runtime.credits import on_behalf_of
 from rcmsp.search import budgets
 from rcmsp.search.advice import known_to_be_enough, what_would_do
@@ -57,7 +57,7 @@ def search(engine: Engine, plain: bool, make_engine: MakeEngine | None = None) -
             if plain and not ledger.message and not ledger.result().proved:
                 raise OutOfTime  # CP-SAT may stop a little before the clock does
     except OutOfTime:
-        ledger.message = "the time limit was reached"
+        ledger.message = TIME_IS_UP
         if ledger.start is not None:
             _shorten_last_schedule(ledger, ledger.start)
             engine.take_steps(Phase.BOUND, int(ledger.period))
