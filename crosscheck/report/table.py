@@ -3,21 +3,28 @@
 import csv
 import io
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 Cell = str | int | float | None
 
 
 @dataclass(frozen=True)
 class Table:
-    """Rows of cells under a header. The first `keys` columns say what a row is about."""
+    """Rows of cells under a header. The first `keys` columns say what a row is about.
+
+    The other fields serve a terminal. `details` are lines below some rows, by index. Where room is short, the `minor`
+    columns are dropped in their order, and then the cells of some columns take their `short_forms`.
+    """
 
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[Cell]]
     caption: str = ""
     keys: int = 2
+    minor: Sequence[str] = ()
+    details: Mapping[int, Sequence[str]] = field(default_factory=dict)
+    short_forms: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
 
 
 def visible(text: str) -> str:
