@@ -1,4 +1,4 @@
-"""The bundled loops, the bundled machines, and seeded generators.
+"""The bundled loops, the bundled machines, seeded generators, and the public sets.
 
 The names in `__all__` are public. Submodules are internal.
 """
@@ -6,11 +6,12 @@ The names in `__all__` are public. Submodules are internal.
 from pathlib import Path
 
 import rcmsp
+from instances.fetching import fetch
 from instances.generators import FAMILIES, generate
 from instances.st200 import ST200, st200_operation
 from rcmsp.errors import unknown
 
-__all__ = ["FAMILIES", "ST200", "generate", "load", "machine", "machine_names", "names", "st200_operation"]
+__all__ = ["FAMILIES", "ST200", "fetch", "generate", "load", "machine", "machine_names", "names", "st200_operation"]
 
 _FOLDER = Path(__file__).parent / "loops"
 _MACHINES = Path(__file__).parent / "machines"
