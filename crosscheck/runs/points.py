@@ -11,7 +11,8 @@ from typing import Any, get_args
 from crosscheck.certifying.prover import Certification
 from crosscheck.judge import Answer, Check, Ground, borrowed_witness, judge, proving_methods, with_certification
 from crosscheck.runs.jobs import Row, claim_of
-from rcmsp import Instance
+from crosscheck.runs.standings import Comparison, Standing, against_best_known
+from rcmsp import Instance, Result
 from rcmsp.question import Question
 
 PROVED, CONTRADICTION, BAD_INPUT, UNPROVED, INTERRUPTED = 0, 1, 2, 3, 130
@@ -74,6 +75,16 @@ class Point:
         outcome = Certification(found["status"], found["message"], found.get("better"))
         return with_certification(check, outcome, self.question, self.certificate_required)
 
+    @cached_property
+    def against_best_known(self) -> Comparison | None:
+        return against_best_known(self.question, self.rows)
+
+    @property
+    def is_contradicted(self) -> bool:
+        """Whether an engine is wrong, or contradicts the table of best known values."""
+        comparison = self.against_best_known
+        return bool(self.check.wrong) or (comparison is not None and comparison.standing is Standing.CONTRADICTED)
+
     @property
     def certification(self) -> Mapping[str, Any] | None:
         return next((row.certification for row in self.rows if row.certification), None)
@@ -92,10 +103,12 @@ class Point:
 
     @property
     def notes(self) -> list[str]:
-        """Why it is not plain agreement, or why it is infeasible."""
+        """Why it is not plain agreement, why it is infeasible, and what is news to the table of best known values."""
         if self.unreadable:
             return [self.rows[0].error]
         notes = list(self.check.reasons)
+        if self.against_best_known and self.against_best_known.note:
+            notes.append(self.against_best_known.note)
         for label, row in self.relaxations.items():
             if not (row.relaxation and row.relaxation["complete"]):
                 notes.append(f"the LP of {label} {row.error or 'was stopped at the time limit'}")
@@ -106,11 +119,16 @@ class Point:
     def exit_code(self) -> int:
         if self.unreadable:
             return BAD_INPUT
-        if self.check.wrong:
+        if self.is_contradicted:
             return CONTRADICTION
         relaxed = all(row.relaxation and row.relaxation["complete"] for row in self.relaxations.values())
         certified = self.check.certified or not self.certificate_required
         return PROVED if relaxed and certified and self.check.complete else UNPROVED
+
+    @property
+    def strongest(self) -> str | None:
+        """The engine whose weakest run is the best."""
+        return min(self.solves, key=lambda engine: max(map(_weakness, self.solves[engine])), default=None)
 
     def typical(self, engine: str) -> Row | None:
         """An engine's weakest run, with the median time of all its runs."""
@@ -123,11 +141,11 @@ class Point:
         return replace(row, result=replace(row.result, seconds=median(r.result.seconds for r in rows if r.result)))
 
 
-def _weakness(row: Row) -> tuple[bool, bool, float, float]:
-    """A fault is worst, then a missing proof, then a longer period or a higher value."""
-    if row.result is None or row.result.value is None:
-        return bool(row.faults), not row.answer.proved, math.inf, math.inf
-    return bool(row.faults), not row.answer.proved, row.result.period or 0, row.result.value
+def _weakness(row: Row) -> tuple[bool, bool, float, float, float, float]:
+    """A fault is worst, then a missing proof, then a longer period or a higher value, then lower bounds."""
+    result = row.result or Result(status="unknown")
+    period, value = (math.inf, math.inf) if result.value is None else (result.period or 0, result.value)
+    return bool(row.faults), not row.answer.proved, period, value, -(result.period_bound or 0), -(result.bound or 0)
 
 
 def points(
@@ -177,3 +195,10 @@ def certified_line(found: Sequence[Point]) -> str:
     if not any(point.certification for point in found):
         return ""
     return f"Certified: {sum(point.check.certified for point in agreed)} of {len(agreed)} agreed answers."
+
+
+def best_known_line(found: Sequence[Point]) -> str:
+    """Empty where the table of best known values has none of these questions."""
+    counts = Counter(point.against_best_known.standing for point in found if point.against_best_known)
+    words = [f"{counts[standing]} {standing.value}" for standing in Standing if counts[standing]]
+    return f"Of cpmod's best known values: {', '.join(words)}." if words else ""

@@ -1,0 +1,65 @@
+"""How the answers to a question stand against the table of best known values."""
+
+from collections.abc import Sequence
+from enum import Enum
+from typing import NamedTuple
+
+from crosscheck.judge import contradiction
+from crosscheck.runs.jobs import Row
+from instances.known_values import BestKnown, best_known
+from rcmsp import Result
+from rcmsp.question import Question
+
+
+class Standing(Enum):
+    """The outcome of a comparison. Of several engines, the first outcome in this order counts."""
+
+    CONTRADICTED = "contradicted"
+    BEATEN = "beaten"
+    MET = "met"
+    MISSED = "missed"
+
+
+class Comparison(NamedTuple):
+    standing: Standing
+    note: str = ""  # for news only
+
+
+def against_best_known(question: Question, rows: Sequence[Row]) -> Comparison | None:
+    """Compare the sound answers with the table, which knows neither limits nor periods above its own."""
+    sound = [row for row in rows if row.result and not row.faults]
+    if not sound or question.max_stages is not None or question.max_registers is not None:
+        return None
+    best = best_known(sound[0].hash, question.objective, bool(question.acyclic))
+    if best is None or (question.period or 0) > (best.period or 0):
+        return None
+    found = [_compared(row.setup.label, row.result, best, question) for row in sound if row.result]
+    first = min(found, key=lambda comparison: list(Standing).index(comparison.standing))
+    is_about_best_schedule = question.period in (None, best.period)
+    return first if is_about_best_schedule or first.note else None
+
+
+def _compared(engine: str, result: Result, best: BestKnown, question: Question) -> Comparison:
+    tabled = Result(
+        status="feasible", period_bound=best.period_bound, period=best.period, bound=best.bound, value=best.value
+    )
+    may_use_schedule = question.period in (None, best.period)
+    if may_use_schedule and (claim := contradiction(result, tabled, question)):
+        return Comparison(Standing.CONTRADICTED, f"{engine} {claim}, but the best known schedule has {_facts(tabled)}")
+    if result.value is not None:
+        if claim := contradiction(tabled, result, question):
+            note = f"{engine} has a verified schedule with {_facts(result)}, but the table of best known values {claim}"
+            return Comparison(Standing.CONTRADICTED, note)
+        if (result.period or 0, result.value) < (best.period or 0, best.value):
+            return Comparison(Standing.BEATEN, f"{engine} finds {_facts(result)}; the best known has {_facts(tabled)}")
+    if (result.period_bound or 0) > (best.period_bound or 0):
+        note = f"{engine} refutes every period below {result.period_bound}; the best known bound is {best.period_bound}"
+        return Comparison(Standing.BEATEN, note)
+    if result.period == best.period and (result.bound or 0) > (best.bound or 0):
+        return Comparison(Standing.BEATEN, f"{engine} proves the bound {result.bound}; the best known is {best.bound}")
+    is_met = (result.period, result.value) == (best.period, best.value)
+    return Comparison(Standing.MET if is_met else Standing.MISSED)
+
+
+def _facts(result: Result) -> str:
+    return (f"period {result.period} and " if result.period else "") + f"value {result.value}"
