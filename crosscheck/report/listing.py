@@ -12,7 +12,7 @@ MOST_IDLE = 200  # cycles, beyond which the idle ones are left out
 LONGEST_SHORT = 32  # cycles of a period or makespan that always get a line each
 
 
-def headline(name: str, result: Result) -> list[str]:
+def headline(name: str, result: Result, with_methods: bool) -> list[str]:
     by = f" (proved by {result.proved_by})" if result.proved_by else ""
     facts = ["acyclic"] if result.acyclic else []
     if result.period:
@@ -31,7 +31,7 @@ def headline(name: str, result: Result) -> list[str]:
     if result.register_files:
         facts.append(f"by file: {as_words(result.register_files)}")
     lines = [f"{name}: {result.status}{by}, {result.engine}, {result.seconds:.3f} s", ", ".join(facts), result.message]
-    return [line for line in (*lines, _credits(result)) if line]
+    return [line for line in (*lines, _credits(result) if with_methods else "") if line]
 
 
 def _credits(result: Result) -> str:

@@ -3,14 +3,14 @@
 import math
 import os
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import astuple, fields
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import takewhile
 from statistics import geometric_mean, median
+from typing import Any
 
 from crosscheck.engines import ENGINES, family_of
 from crosscheck.judge import proving_methods
-from crosscheck.report.listing import as_words
+from crosscheck.report.records import COLUMNS, records
 from crosscheck.report.statistics import Run, above_least, median_and_range, runs_of
 from crosscheck.report.table import Cell, Table
 from crosscheck.runs.jobs import Row
@@ -35,7 +35,7 @@ def solvers(points: Iterable[Point]) -> list[str]:
 
 def short_names(points: Iterable[Point]) -> dict[str, str]:
     """Names without the folders that all loops share."""
-    names = {point.loop for point in points}
+    names = list(dict.fromkeys(point.loop for point in points))
     folders = zip(*(name.split(os.sep)[:-1] for name in names), strict=False)
     cut = sum(len(level[0]) + 1 for level in takewhile(lambda level: len(set(level)) == 1, folders))
     return {name: name[cut:] for name in names}
@@ -61,7 +61,7 @@ def _asker(points: Sequence[Point]) -> Callable[[Point], str]:
     )
 
 
-def _solved(point: Point, engine: str) -> tuple[Cell, Cell, Cell]:
+def solved(point: Point, engine: str) -> tuple[Cell, Cell, Cell]:
     """Period and value of the weakest run, and the seconds of all. What is not proved shows as a range."""
     row = point.typical(engine)
     if row is None or row.result is None:
@@ -84,7 +84,7 @@ def _solved(point: Point, engine: str) -> tuple[Cell, Cell, Cell]:
     )
 
 
-def _lp(row: Row | None) -> Cell:
+def lp_bound(row: Row | None) -> Cell:
     if row is None or row.relaxation is None:
         return "failed" if row else None
     bound = row.relaxation["bound"]
@@ -100,15 +100,17 @@ def _spread_note(points: Sequence[Point]) -> str:
     return " Of several seeds or repeats, the weakest answer is shown, and seconds read median (least..most)."
 
 
-def verdicts(points: Sequence[Point], worst_first: bool = False) -> Table:
+def worst_first(points: Sequence[Point]) -> list[Point]:
+    return sorted(points, key=lambda point: _FIRST[point.verdict])
+
+
+def verdicts(points: Sequence[Point]) -> Table:
     points = [point for point in points if point.solves or point.unreadable]
     engines, names = solvers(points), short_names(points)
     rows, what = [], _asker(points)
-    if worst_first:
-        points = sorted(points, key=lambda point: _FIRST[point.verdict])
     shows_proof = len(engines) <= MOST_PROOFS
     for point in points:
-        cells = [cell for engine in engines for cell in _solved(point, engine)]
+        cells = [cell for engine in engines for cell in solved(point, engine)]
         cells += [point.proof] if shows_proof else []
         objective = None if point.unreadable else what(point)
         rows.append([names[point.loop], objective, *cells, point.check.ground, point.verdict])
@@ -125,10 +127,10 @@ def sweep(points: Sequence[Point]) -> Table:
         for engine in solvers([point]):
             row = point.typical(engine)
             status = row.result.status if row and row.result else "failed"
-            found, value, seconds = _solved(point, engine)
+            found, value, seconds = solved(point, engine)
             period = point.question.period or f"least: {found}"
             proof = proving_methods(row.result) if row and row.result and row.answer.proved else None
-            lp = _lp(point.relaxations.get(row.setup.published.label)) if row else None
+            lp = lp_bound(point.relaxations.get(row.setup.published.label)) if row else None
             cells = [engine, status, None if value == status else value, lp, seconds, proof]
             rows.append([names[point.loop], asked(point.question), period, *cells, point.check.ground, point.verdict])
     header = ["loop", "objective", "period", "engine", "status", "value", "LP bound", "s", "proof", "ground", "verdict"]
@@ -140,7 +142,12 @@ def bounds(points: Sequence[Point]) -> Table:
     points = [point for point in points if point.relaxations]
     engines, names = ordered(label for point in points for label in point.relaxations), short_names(points)
     rows = [
-        [names[p.loop], asked(p.question), p.question.period, *(_lp(p.relaxations.get(engine)) for engine in engines)]
+        [
+            names[p.loop],
+            asked(p.question),
+            p.question.period,
+            *(lp_bound(p.relaxations.get(engine)) for engine in engines),
+        ]
         for p in points
     ]
     caption = "The relaxations as published. An LP that met its time limit reads stopped, or >= what it had proved."
@@ -204,17 +211,18 @@ def speed(points: Sequence[Point]) -> Table:
         counts = [len(scheduled), periods, sum(run.proved for run in runs), sum(run.needed_no_model for run in runs)]
         rows.append([objective, engine, len({point.loop for point in group}), len(runs), *counts, *_times(runs)])
     header = ["objective", "engine", "loops", "runs", "scheduled", "least period", "proved", "by bounds", *_TIMES]
-    return Table("Speed", header, rows, _TIMES_NOTE)
+    return Table("Speed", header, rows, _TIMES_NOTE, minor=["loops", "scheduled", "least period", "mean s"])
 
 
-def periods(points: Sequence[Point]) -> Table:
+def periods(points: Sequence[Point], placed: Iterable[tuple[Point, int]] | None = None) -> Table:
     """For each engine: how much it proved below, at and above the least period, and how fast.
 
-    Beside a model with a variable period, the whole search is timed too.
+    Beside a model with a variable period, the whole search is timed too. `placed` has each point's distance from the
+    least period, where the points alone do not show it.
     """
     groups: dict[tuple[str, int], list[Point]] = {}
     places = {-1: "below", 0: "least", 1: "above", 2: "sought"}
-    for point, distance in above_least(points):
+    for point, distance in above_least(points) if placed is None else placed:
         groups.setdefault((asked(point.question), max(-1, min(distance, 1))), []).append(point)
     for point in points:
         if point.question.period is None and any(row.setup.variable_period for row in point.rows):
@@ -227,7 +235,34 @@ def periods(points: Sequence[Point]) -> Table:
             rows.append([objective, places[sign], engine, *counts, *_times(runs)])
     header = ["objective", "period", "engine", "runs", "proved", "by bounds", *_TIMES]
     caption = f"Against the least period at which any engine has a verified schedule. {_TIMES_NOTE}"
-    return Table("Speed across periods", header, rows, caption, keys=3)
+    return Table("Speed across periods", header, rows, caption, keys=3, minor=["by bounds", "mean s"])
+
+
+def means_by_period(points: Sequence[Point]) -> Table:
+    """The mean time to a proof of each engine, at each distance from the least period."""
+    groups: dict[int, list[Point]] = {}
+    for point, distance in above_least(points):
+        groups.setdefault(distance, []).append(point)
+    engines = solvers(points)
+    rows: list[list[Cell]] = []
+    for distance, group in sorted(groups.items()):
+        means = (_shifted_mean([run for point in group for run in runs_of(point, engine)]) for engine in engines)
+        rows.append([f"least{distance:+}" if distance else "least", len(group), *(f"{mean:.3f}" for mean in means)])
+    title = f"Mean seconds to optimality across periods, for {asked(points[0].question)}"
+    caption = "cp/plain and fds/plain are the CP-SAT model and the ILP, without shortcuts."
+    return Table(title, ["period", "loops", *engines], rows, caption, keys=1)
+
+
+def pricing(points: Sequence[Point]) -> Table:
+    """The work of each column generation."""
+    keys, names = ("iterations", "columns", "master_seconds", "pricing_seconds"), short_names(points)
+    rows = [
+        [names[point.loop], point.question.objective, *(row.relaxation["statistics"][key] for key in keys)]
+        for point in points
+        for row in point.relaxations.values()
+        if row.relaxation and "iterations" in row.relaxation.get("statistics", {})
+    ]
+    return Table("Column generation", ["loop", "objective", "me iterations", "columns", "master s", "pricing s"], rows)
 
 
 def methods(points: Sequence[Point]) -> Table:
@@ -243,75 +278,29 @@ def methods(points: Sequence[Point]) -> Table:
     return Table("Methods", header, rows, "Of the proved runs.")
 
 
-def results(points: Sequence[Point]) -> Table:
-    """Every row, one fact to a column, for further analysis."""
-    facts = (
-        "status",
-        "period",
-        "period_bound",
-        "value",
-        "bound",
-        "stages",
-        "registers",
-        "proved_by",
-        "seconds",
-        *SINCE_FORMAT_3,
-    )
-    header = [f"asked_{field.name}" if field.name == "period" else field.name for field in fields(Question)]
-    rows = []
-    for point in points:
-        for row in point.rows:
-            found = {fact: getattr(row.result, fact, None) for fact in facts}
-            if lp := row.relaxation:
-                status = "infeasible" if lp["bound"] is None else "optimal" if lp["complete"] else "unknown"
-                found |= {"status": status, "bound": lp["bound"], "seconds": lp["seconds"]}
-            if row.certification:
-                found |= {"status": row.certification["status"], "seconds": row.certification["seconds"]}
-            engine = row.setup.label if row.kind in ("solve", "relax") else None
-            verdict = point.verdict if point.solves or point.unreadable else None
-            question = [str(part) if isinstance(part, dict) else part for part in astuple(row.question)]
-            trouble = "; ".join(filter(None, [*row.faults, row.error]))
-            rows.append(
-                [
-                    row.loop,
-                    row.kind,
-                    *question,
-                    engine,
-                    row.repeat,
-                    *found.values(),
-                    verdict,
-                    trouble,
-                    *_since_format_2(row),
-                    row.setup.seed if row.kind == "solve" else None,
-                    point.check.ground,
-                ]
-            )
-    return Table(
-        "Results",
+def front(points: Sequence[Mapping[str, Any]]) -> Table:
+    """The points of an exploration, with a column for the units of each priced resource."""
+    timed = ["clock", "time"] if any("clock" in point for point in points) else []
+    rows = [
         [
-            "loop",
-            "kind",
-            *header,
-            "engine",
-            "repeat",
-            *facts,
-            "verdict",
-            "error",
-            "cycles_per_iteration",
-            "register_files",
-            "seed",
-            "ground",
-        ],
-        rows,
-    )
+            *(point[key] for key in (*timed, "period", "cost")),
+            *point["resources"].values(),
+            point["cmax"] if point["cmax_proved"] else f"at most {point['cmax']}",
+            "proved" if point["proved"] else "open",
+        ]
+        for point in points
+    ]
+    resources = points[0]["resources"] if points else ()
+    return Table("Front", [*timed, "period", "cost", *resources, "cmax", "proof"], rows, keys=len(timed) + 1)
 
 
-def _since_format_2(row: Row) -> list[Cell]:
-    return [row.result.cycles_per_iteration, as_words(row.result.register_files)] if row.result else [None, None]
+def results(points: Sequence[Point]) -> Table:
+    """Every row of the log, one fact to a column, for further analysis."""
+    return Table("Results", COLUMNS, [list(record.values()) for record in records(points)])
 
 
 TABLES: dict[str, Callable[[Sequence[Point]], Table]] = {
-    "verdicts": lambda points: verdicts(points, worst_first=True),
+    "verdicts": lambda points: verdicts(worst_first(points)),
     "sweep": sweep,
     "bounds": bounds,
     "optima": optima,

@@ -1,0 +1,59 @@
+"""All that is known of a run, and which of its tables and figures each kind of output gets."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from crosscheck.report import tables
+from crosscheck.report.best_values import best_values
+from crosscheck.report.questions import questions
+from crosscheck.report.table import Table
+from crosscheck.runs.jobs import Row
+from crosscheck.runs.log import current
+from crosscheck.runs.points import PROVED, UNPROVED, Point, first_exit, points
+from rcmsp import InputError
+from rcmsp.errors import option, unknown
+
+TABLES = {**tables.TABLES, "questions": questions, "pricing": tables.pricing, "best": best_values}
+
+
+@dataclass(frozen=True)
+class Report:
+    """The points of a run. A terminal gets the tables in `shown`, and Markdown and LaTeX get those in `written`."""
+
+    title: str
+    points: Sequence[Point]
+    shown: Sequence[str] = ("questions",)
+    written: Sequence[str] = ("verdicts", "bounds", "optima")
+    usual_figure: str | None = None
+    front: Sequence[Mapping[str, Any]] | None = None  # of an exploration
+    complete: bool = True  # whether the searches behind the points, as for the least periods, have ended in proofs
+    waived: Sequence[str] = ()  # the dependences that were dropped on the user's word
+    reused: int = 0  # rows from an earlier run with the same log
+    replaced: int = 0  # rows of a log for which it has later ones
+    inputs: Sequence[Path] = ()  # the logs, which no output may replace
+
+    @classmethod
+    def of_log(cls, title: str, rows: Sequence[Row]) -> "Report":
+        last = current(rows)
+        found = points(last)
+        shown = ["questions"] if any(point.solves or point.unreadable for point in found) else ["bounds"]
+        return cls(title, found, shown, replaced=len(rows) - len(last))
+
+    @property
+    def rows(self) -> list[Row]:
+        return [row for point in self.points for row in point.rows]
+
+    @property
+    def exit_code(self) -> int:
+        """An exploration may leave trials open that its front does not rest on."""
+        of_points = [point.exit_code for point in self.points] if self.front is None else []
+        return first_exit([PROVED if self.complete else UNPROVED, *of_points])
+
+    def table(self, name: str) -> Table:
+        if name == "front" and self.front is not None:
+            return tables.front(self.front)
+        if name not in TABLES:
+            raise InputError(unknown("table", name, TABLES), option("table"))
+        return TABLES[name](self.points)

@@ -1,0 +1,61 @@
+"""A run as the text that its command prints: tables, notes, and the closing lines with the counts."""
+
+from collections.abc import Iterator, Sequence
+
+from crosscheck.report.questions import questions
+from crosscheck.report.report import Report
+from crosscheck.report.table import Table, spelled, visible
+from crosscheck.report.text import UNLIMITED, table_lines, wrapped
+from crosscheck.runs.points import best_known_line, certified_line, summary_line
+from rcmsp.runtime.clock import TIME_IS_UP
+
+
+def tables_of(report: Report, verbose: bool = False) -> list[Table]:
+    shown = (questions(report.points, verbose) if name == "questions" else report.table(name) for name in report.shown)
+    return [table for table in shown if table.rows]
+
+
+def spelled_rows(table: Table) -> Iterator[list[str]]:
+    """The rows as text, each followed by a row of one cell for each of its details."""
+    for k, row in enumerate(table.rows):
+        yield [spelled(cell) for cell in row]
+        yield from ([spelled(detail)] for detail in table.details.get(k, ()))
+
+
+def lines(
+    report: Report, width: int = UNLIMITED, verbose: bool = False, colour: bool = False, more: Sequence[Table] = ()
+) -> Iterator[str]:
+    """Without a readable loop there are none. The tables in `more` follow the report's own, with their captions."""
+
+    def prose(*texts: str) -> list[str]:
+        return [part for text in texts if text for part in wrapped(visible(text), width)]
+
+    if all(point.unreadable for point in report.points):
+        return
+    paragraphs = []
+    for table in [*tables_of(report, verbose), *more]:
+        is_of_questions = table.title == "Verdicts"
+        title = "" if is_of_questions else table.title
+        caption = table.caption if is_of_questions or table in more else ""
+        paragraphs.append([*prose(title), *table_lines(table, width, colour), *prose(caption)])
+    paragraphs.append(prose(*_closing_of_front(report) if report.front is not None else _closing(report)))
+    for k, paragraph in enumerate(filter(None, paragraphs)):
+        yield from [""] * bool(k) + paragraph
+
+
+def _closing(report: Report) -> Iterator[str]:
+    """The tables show each time-out, so it gets no note."""
+    yield from report.waived
+    for point in report.points:
+        if not point.unreadable:
+            yield from (f"{point.title}: {note}" for note in point.notes if not note.endswith(f"proof: {TIME_IS_UP}"))
+    yield from (best_known_line(report.points), certified_line(report.points), summary_line(report.points))
+
+
+def _closing_of_front(report: Report) -> Iterator[str]:
+    if not report.front:
+        yield "No allocation gives a schedule." if report.complete else "No schedule was found in time."
+        return
+    proved = sum(point["proved"] for point in report.front)
+    of_time = " Time is per iteration." if "time" in report.front[0] else ""
+    yield f"{proved} of {len(report.front)} points are proved by both engines.{of_time}"
