@@ -24,6 +24,13 @@ POINTS_PER_INCH = 72
 NAME_POINTS = 7  # the size of a name within a box
 NAME_MARGIN = 1  # points
 NAME_LENGTHS = (40, 20, 12, 8)  # characters, to which a name is cut until it fits
+# The settings that matplotlib reads only when it draws: names are no formulas, and fonts are embedded as text.
+_WHEN_SAVING: dict[Any, Any] = {
+    "text.parse_math": False,
+    "text.usetex": False,
+    "svg.fonttype": "none",
+    "pdf.fonttype": 42,
+}
 
 
 @contextmanager
@@ -32,9 +39,7 @@ def style() -> Iterator[None]:
         matplotlib.rcdefaults()  # a user's own settings could send names through TeX
         matplotlib.rcParams.update(
             {
-                "text.parse_math": False,
-                "svg.fonttype": "none",
-                "pdf.fonttype": 42,
+                **_WHEN_SAVING,
                 "font.size": 9,
                 "axes.titlesize": 9,
                 "axes.spines.top": False,
@@ -44,6 +49,20 @@ def style() -> Iterator[None]:
         )
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
+
+
+class StyledFigure(Figure):
+    """A figure that keeps our style wherever it is saved, and that a notebook shows without pyplot."""
+
+    def savefig(self, *arguments: Any, **keywords: Any) -> None:
+        with matplotlib.rc_context(_WHEN_SAVING), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            super().savefig(*arguments, **keywords)
+
+    def _repr_png_(self) -> bytes:
+        stream = io.BytesIO()
+        self.savefig(stream, format="png")
+        return stream.getvalue()
 
 
 def label(name: str, width: int = 40) -> str:
@@ -74,7 +93,7 @@ def check_picture(path: Path) -> None:
 
 def save(figure: Figure, path: Path) -> None:
     check_picture(path)
-    with replacing(path) as scratch:
+    with style(), replacing(path) as scratch:
         figure.savefig(scratch, format=path.suffix.lower()[1:], dpi=150)
 
 

@@ -1,38 +1,49 @@
 """The figures of a run."""
 
+import os
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from statistics import median
 from typing import Any
 
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
-from crosscheck.report.drawing import COLOURS, label
+from crosscheck.report.drawing import COLOURS, StyledFigure, label
 from crosscheck.report.statistics import RESOLUTION, Run, above_least, performance_ratios, runs_of
 from crosscheck.report.tables import asked, short_names, solvers
 from crosscheck.runs.points import Point
+from rcmsp.errors import in_a_list
 
 WIDTH, PANEL_HEIGHT, COLUMNS = 9.0, 2.9, 3  # inches, and panels in a row
 MOST_PANELS = 12
+MOST_IN_LEGEND_ROW = 8
+MOST_NAMED = 3  # loops or folders in a figure's heading
+NAME_LENGTH = 24  # characters of each
+TIME_MARGIN = 1.2  # the factor by which a time axis reaches beyond its data
 MARKERS = "os^vD<>P"
 LINES = ("-", "--", ":", "-.")
 SHORTEST = 1e-4  # seconds; a logarithmic axis has no room for 0
 SIDE_BY_SIDE = 0.5  # periods, over which the engines' marks at one period are spread
 NO_PROOF, NO_MODEL = "time-out, or no proof", "hollow: no model needed"
+PLACES = {-1: "Below the least period: refuted", 0: "At the least period: {}", 1: "Above the least period: {}"}
 Draw = Callable[[Any], None]
 RunsByPlace = list[tuple[int, list[Run]]]
 
 
 @dataclass(frozen=True)
 class Chart:
-    """A figure as a grid of panels, each with its title and the function that draws it."""
+    """A figure as a grid of panels, each with its title and the function that draws it.
+
+    `subject` names the loops and the time limit, so that the figure says enough without its caption.
+    """
 
     title: str
     caption: str
     panels: list[tuple[str, Draw]]
+    subject: str = ""
 
     @property
     def rows(self) -> int:
@@ -40,11 +51,10 @@ class Chart:
 
 
 def compose(charts: Sequence[Chart], titled: bool = True) -> Figure:
-    figure = Figure((WIDTH, sum(chart.rows * PANEL_HEIGHT + 0.4 for chart in charts)), layout="constrained")
+    figure = StyledFigure((WIDTH, sum(chart.rows * PANEL_HEIGHT + 0.6 for chart in charts)), layout="constrained")
     parts = figure.subfigures(len(charts), squeeze=False, height_ratios=[chart.rows + 0.15 for chart in charts])
     for chart, part in zip(charts, parts.flat, strict=True):
-        if titled:
-            part.suptitle(chart.title, fontweight="bold")
+        part.suptitle(f"{chart.title}: {chart.subject}" if titled else chart.subject, fontweight="bold")
         legend: dict[str, Any] = {}
         for k, (title, draw) in enumerate(chart.panels, 1):
             axes = part.add_subplot(chart.rows, min(COLUMNS, len(chart.panels)), k, title=title)
@@ -52,7 +62,12 @@ def compose(charts: Sequence[Chart], titled: bool = True) -> Figure:
             draw(axes)
             legend |= dict(zip(*reversed(axes.get_legend_handles_labels()), strict=True))
         names = sorted(legend, key=lambda name: name in (NO_PROOF, NO_MODEL, "infeasible"))  # the engines first
-        part.legend([legend[name] for name in names], names, loc="outside lower center", ncols=6)
+        part.legend(
+            [legend[name] for name in names],
+            names,
+            loc="outside lower center",
+            ncols=min(len(names), MOST_IN_LEGEND_ROW),
+        )
     return figure
 
 
@@ -70,6 +85,26 @@ def _period(point: Point) -> int | None:
     """The fixed period, or the least that has a schedule."""
     scheduled = [row.result.period for row in point.rows if row.result and row.result.period and not row.faults]
     return point.question.period or min(scheduled, default=None)
+
+
+def _subject(points: Sequence[Point]) -> str:
+    """Such as `20 loops of st200, time limit 10 s`."""
+    loops = short_names(points)
+    # The innermost folder that all loops share, or else the outermost of each
+    folders = {
+        os.path.basename(os.path.dirname(name.removesuffix(short))) or os.path.dirname(name).partition(os.sep)[0]
+        for name, short in loops.items()
+    }
+    which = f"{len(loops)} loops"
+    if len(loops) <= MOST_NAMED:
+        which = in_a_list([label(name, NAME_LENGTH) for name in loops.values()])
+    elif len(folders) <= MOST_NAMED and all(folders):
+        which += f" of {in_a_list([label(folder, NAME_LENGTH) for folder in sorted(folders)])}"
+    limits = {row.setup.time_limit for point in points for rows in point.solves.values() for row in rows}
+    seconds = [f"{limit:g} s" for limit in sorted(limit for limit in limits if limit is not None)]
+    return f"{which}, " + (
+        f"time limit {' or '.join(seconds + ['none'] * (None in limits))}" if seconds else "no time limit"
+    )
 
 
 class Charts:
@@ -92,7 +127,7 @@ class Charts:
             "time": self.time(),
             "optimum": self.optimum(),
         }
-        return {name: chart for name, chart in charts.items() if chart.panels}
+        return {name: replace(chart, subject=_subject(self.points)) for name, chart in charts.items() if chart.panels}
 
     def _colour(self, engine: str) -> str:
         return COLOURS[self.engines.index(engine) % len(COLOURS)]
@@ -121,18 +156,22 @@ class Charts:
         return Chart("Runs proved over time", caption, self._by_question(self._draw_proved, self.points))
 
     def _draw_proved(self, points: list[Point], axes: Any) -> None:
+        """Draw a cactus plot. All panels of a run share their time axis."""
         runs = {engine: [run for point in points for run in runs_of(point, engine)] for engine in solvers(points)}
-        times = [max(run.seconds, SHORTEST) for of_engine in runs.values() for run in of_engine]
         for engine, of_engine in runs.items():
-            proofs = [max(run.seconds, SHORTEST) for run in of_engine if run.proved]
-            self._step(axes, engine, proofs, (min(times), max(times)))
-            if len(proofs) < len(of_engine):
-                axes.plot([max(times)], [len(proofs)], "x", color=self._colour(engine))
-                axes.plot([], [], "x", color="black", label=NO_PROOF)
-        most = max(map(len, runs.values()))
+            self._step(axes, engine, [max(run.seconds, SHORTEST) for run in of_engine if run.proved], self._time_range)
+        most, loops = max(map(len, runs.values())), len({point.loop for point in points})
         axes.axhline(most, color="#888888", linestyle=":", linewidth=1)
-        axes.set(xlabel="seconds", ylabel=f"runs proved, of {most}", ylim=(-0.03 * most, 1.05 * most))
-        axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+        axes.set_xlim(self._time_range[0], self._time_range[1] * TIME_MARGIN)
+        what = f"loops proved, of {loops}" if most == loops else f"runs proved, of {most} on {loops} loop(s)"
+        axes.set(xlabel="seconds", ylabel=what, ylim=(-0.03 * most, 1.05 * most))
+        axes.yaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+
+    @cached_property
+    def _time_range(self) -> tuple[float, float]:
+        runs = [run for point in self.points for engine in point.solves for run in runs_of(point, engine)]
+        times = [max(run.seconds, SHORTEST) for run in runs]
+        return min(times) / TIME_MARGIN, max(times)
 
     def profile(self) -> Chart:
         caption = (
@@ -150,7 +189,7 @@ class Charts:
         if end < 10:  # less than a decade would have one tick
             axes.set_xticks(range(1, int(end) + 1))
 
-    def _draw_times(self, axes: Any, times: dict[str, RunsByPlace], joined: bool, with_range: bool = True) -> None:
+    def _draw_times(self, axes: Any, times: dict[str, RunsByPlace], joined: bool) -> None:
         """At each place the median, with a bar over all runs. A cross stands for runs without a proof."""
         for k, (engine, places) in enumerate(times.items()):
             mark, shift = self._mark(engine), SIDE_BY_SIDE * ((k + 0.5) / len(times) - 0.5)
@@ -161,10 +200,9 @@ class Charts:
             for (x, middle), (_, runs) in zip(medians, places, strict=True):
                 seconds = [max(SHORTEST, run.seconds) for run in runs]
                 is_proved = 2 * sum(run.proved for run in runs) > len(runs)
-                if with_range:
-                    axes.vlines(x, min(seconds), max(seconds), color=mark["color"], linewidth=1)
-                if not is_proved or (with_range and not all(run.proved for run in runs)):
-                    axes.plot([x], [max(seconds) if with_range else middle], "x", color=mark["color"])
+                axes.vlines(x, min(seconds), max(seconds), color=mark["color"], linewidth=1)
+                if not all(run.proved for run in runs):
+                    axes.plot([x], [max(seconds)], "x", color=mark["color"])
                     axes.plot([], [], "x", color="black", label=NO_PROOF)
                 if is_proved and 2 * sum(run.needed_no_model for run in runs) > len(runs):
                     axes.plot([x], [middle], **mark, markerfacecolor="white")
@@ -227,22 +265,19 @@ class Charts:
         return Chart("Time to optimality against λ", f"{caption} {marks}", panels)
 
     def periods(self) -> Chart:
-        distance = {id(point): cycles for point, cycles in above_least(self.points)}
-
-        def draw(points: list[Point], axes: Any) -> None:
-            times: dict[str, RunsByPlace] = {}
-            for engine in solvers(points):
-                by_distance: dict[int, list[Run]] = defaultdict(list)
-                for point in points:
-                    by_distance[distance[id(point)]] += runs_of(point, engine)
-                times[engine] = [(x, by_distance[x]) for x in sorted(by_distance) if by_distance[x]]
-            self._draw_times(axes, times, joined=True, with_range=False)
-            axes.set_xlabel("λ − least period")
-            axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-
-        swept = [point for sweep in self.sweeps.values() for point in sweep if id(point) in distance]
-        caption = "The median over all loops and seeds. A cross means that at least half of the runs had no proof."
-        return Chart("Time to optimality around the least period", caption, self._by_question(draw, swept))
+        groups: dict[tuple[str, int], list[Point]] = defaultdict(list)
+        for point, distance in above_least(self.points):
+            if (point.loop, asked(point.question)) in self.sweeps:  # one period alone need not be the least
+                groups[asked(point.question), max(-1, min(distance, 1))].append(point)
+        panels: list[tuple[str, Draw]] = [
+            (PLACES[sign].format(what), partial(self._draw_proved, group))
+            for (what, sign), group in sorted(groups.items())[:MOST_PANELS]
+        ]
+        caption = (
+            "Below the least period a proof is a refutation. A loop is left out there if the resource and recurrence "
+            "bounds refute the period. Each period, seed and repeat is a run."
+        )
+        return Chart("Proofs over time around the least period", caption, panels)
 
     def optimum(self) -> Chart:
         panels, caption = self._by_sweep(self._draw_optimum)

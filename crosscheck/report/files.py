@@ -1,27 +1,30 @@
-"""A run log as a page, as tables or as figures. The extension chooses."""
+"""A run as a page, as tables or as figures. The extension chooses."""
 
 from collections.abc import Sequence
+from os.path import realpath
 from pathlib import Path
 
 import jinja2
+from matplotlib.figure import Figure
 
-from crosscheck.report import tables
 from crosscheck.report.drawing import PICTURES, inline_svg, save, style
-from crosscheck.report.figures import Charts, compose
+from crosscheck.report.figures import Chart, Charts, compose
+from crosscheck.report.front import draw_front
 from crosscheck.report.latex import as_latex
+from crosscheck.report.questions import questions
+from crosscheck.report.report import Report
 from crosscheck.report.table import as_csv, as_markdown, spelled
+from crosscheck.report.tables import worst_first
 from crosscheck.runs.jobs import Row
-from crosscheck.runs.log import current
-from crosscheck.runs.points import certified_line, grounds, points, tally
+from crosscheck.runs.points import best_known_line, certified_line, grounds, tally
 from rcmsp import InputError
-from rcmsp.errors import unknown
+from rcmsp.errors import located, option, unknown, warn_of_input
 from rcmsp.formats.text import write_text
 from rcmsp.runtime.credits import SHARED_METHODS
 
 TEXTS = {".md": as_markdown, ".tex": as_latex}
 TABLE_FILES = (".csv", *TEXTS)
 EXTENSIONS = (".html", *TABLE_FILES, *PICTURES)
-USUAL_TABLES = ("verdicts", "bounds", "optima")
 
 
 def check_extension(path: Path) -> None:
@@ -29,77 +32,87 @@ def check_extension(path: Path) -> None:
         raise InputError(unknown("extension", path.suffix, EXTENSIONS), file=str(path))
 
 
-class Report:
-    """The current rows of some logs. `usual` names the tables that Markdown and LaTeX get if none is chosen."""
+def write_report(report: Report, path: Path, table: str | None = None, figure: str | None = None) -> None:
+    check_extension(path)
+    extension = path.suffix.lower()
+    if realpath(path) in map(realpath, report.inputs):
+        raise InputError("is the log of this run; choose another name", file=str(path))
+    for keyword, value, takers in (("table", table, TABLE_FILES), ("figure", figure, PICTURES)):
+        if value is not None and extension not in takers:
+            warn_of_input(f"{option(keyword)} has no effect on {path}, which ends in none of {', '.join(takers)}")
+    if extension == ".html":
+        write_text(path, _page(report))
+    elif extension == ".csv":
+        write_text(path, as_csv(report.table(table or ("results" if report.front is None else "front"))))
+    elif extension in TEXTS:
+        chosen = (report.table(name) for name in ([table] if table else report.written))
+        write_text(path, "\n".join(TEXTS[extension](each) for each in chosen if each.rows or table))
+    else:
+        with located(file=str(path)):
+            save(figure_of(report, figure), path)
 
-    def __init__(self, title: str, rows: Sequence[Row], usual: Sequence[str] = USUAL_TABLES) -> None:
-        self.title, self.rows, self._usual = title, current(rows), usual
-        self.replaced = len(rows) - len(self.rows)
-        self.points = points(self.rows)
 
-    def write(self, path: Path, table: str | None = None, figure: str | None = None) -> None:
-        check_extension(path)
-        extension = path.suffix.lower()
-        if table is not None and table not in tables.TABLES:
-            raise InputError(unknown("table", table, tables.TABLES), "--table")
-        if extension == ".html":
-            write_text(path, self._page())
-        elif extension == ".csv":
-            write_text(path, as_csv(tables.TABLES[table or "results"](self.points)))
-        elif extension in TEXTS:
-            chosen = (tables.TABLES[name](self.points) for name in ([table] if table else self._usual))
-            write_text(path, "\n".join(TEXTS[extension](each) for each in chosen if each.rows or table))
-        else:
-            charts = Charts(self.points).all()
-            if not charts:
-                raise InputError("the log has no solves to draw", file=str(path))
-            if figure is not None and figure not in charts:
-                raise InputError(unknown("figure", figure, charts), "--figure")
-            with style():
-                save(compose([charts[figure]] if figure else list(charts.values()), titled=not figure), path)
+def figure_of(report: Report, name: str | None) -> Figure:
+    """Without a name it is the experiment's own figure, or else all figures on one sheet."""
+    if report.front is not None and name in (None, "front"):
+        if not report.front:
+            raise InputError("the front is empty, so there is nothing to draw")
+        return draw_front(report.title, report.front)
+    charts = Charts(report.points).all()
+    if not charts:
+        raise InputError("the run has no solves to draw")
+    if name is not None and name not in charts:
+        raise InputError(unknown("figure", name, charts), option("figure"))
+    chosen = charts.get(name or report.usual_figure or "")
+    with style():
+        return compose([chosen], titled=False) if chosen else compose(list(charts.values()))
 
-    def _page(self) -> str:
-        pages = jinja2.Environment(
-            loader=jinja2.FileSystemLoader(Path(__file__).parent),
-            autoescape=True,
-            trim_blocks=True,
-            undefined=jinja2.StrictUndefined,
-        )
-        pages.filters["spelled"] = spelled
-        with style():
-            charts = [
-                (c, inline_svg(compose([c], titled=False), name)) for name, c in Charts(self.points).all().items()
-            ]
-        notes = [(point, f"{point.title}: {note}") for point in self.points for note in point.notes]
-        return pages.get_template("page.html.jinja").render(
-            title=self.title,
-            loops=len({row.loop for row in self.rows}),
-            rows=len(self.rows),
-            replaced=self.replaced,
-            counts=tally(self.points),
-            grounds=grounds(self.points),
-            shared=SHARED_METHODS,
-            certified=certified_line(self.points),
-            contradictions=[note for point, note in notes if point.verdict == "disagree"],
-            notes=[note for point, note in notes if point.verdict != "disagree"],
-            charts=charts,
-            setups=self._setups(),
-            **{
-                name: tables.TABLES[name](self.points)
-                for name in ("verdicts", "bounds", "optima", "speed", "periods", "methods")
-            },
-        )
 
-    def _setups(self) -> list[str]:
-        solves = [row for row in self.rows if row.kind in ("solve", "relax")]
-        lines = [
-            f"{s.label}: {s.workers} worker(s), seed {s.seed}, "
-            + ("no time limit" if s.time_limit is None else f"time limit {s.time_limit:g} s")
-            for s in dict.fromkeys(row.setup for row in solves)
+def _page(report: Report) -> str:
+    pages = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        trim_blocks=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    pages.filters["spelled"] = spelled
+    points, rows = report.points, report.rows
+    with style():
+        charts = [
+            (chart, inline_svg(compose([chart], titled=False), name)) for name, chart in Charts(points).all().items()
         ]
-        for part in ("hardware", "versions"):
-            facts = (row.environment.get(part, {}) for row in solves)
-            lines += dict.fromkeys(
-                ", ".join(f"{key.replace('_', ' ')} {value}" for key, value in f.items()) for f in facts
-            )
-        return lines
+        if report.front:
+            chart = Chart("Front", "The least cost at each period.", [])
+            charts = [(chart, inline_svg(figure_of(report, "front"), "front"))]
+    notes = [(point, f"{point.title}: {note}") for point in points for note in point.notes]
+    return pages.get_template("page.html.jinja").render(
+        title=report.title,
+        loops=len({row.loop for row in rows}),
+        rows=len(rows),
+        replaced=report.replaced,
+        counts=tally(points),
+        grounds=grounds(points),
+        shared=SHARED_METHODS,
+        certified=certified_line(points),
+        best_known=best_known_line(points),
+        contradictions=[note for point, note in notes if point.is_contradicted or point.verdict == "disagree"],
+        notes=[note for point, note in notes if not point.is_contradicted and point.verdict != "disagree"],
+        charts=charts,
+        setups=_setups(rows),
+        verdicts=questions(worst_first(points)),
+        front=report.table("front") if report.front else None,
+        **{name: report.table(name) for name in ("bounds", "optima", "speed", "periods", "methods")},
+    )
+
+
+def _setups(rows: Sequence[Row]) -> list[str]:
+    solves = [row for row in rows if row.kind in ("solve", "relax")]
+    lines = [
+        f"{s.label}: {s.workers} worker(s), seed {s.seed}, "
+        + ("no time limit" if s.time_limit is None else f"time limit {s.time_limit:g} s")
+        for s in dict.fromkeys(row.setup for row in solves)
+    ]
+    for part in ("hardware", "versions"):
+        facts = (row.environment.get(part, {}) for row in solves)
+        lines += dict.fromkeys(", ".join(f"{key.replace('_', ' ')} {value}" for key, value in f.items()) for f in facts)
+    return lines

@@ -2,22 +2,21 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import cycle, groupby
-from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from crosscheck.report.drawing import COLOURS, label, save, style
+from crosscheck.report.drawing import COLOURS, StyledFigure, label, style
 
 MOST_LABELS = 12  # with more points, their allocations would hide one another
 
 
-def draw_front(name: str, points: Sequence[Mapping[str, Any]], path: Path) -> None:
+def draw_front(name: str, points: Sequence[Mapping[str, Any]]) -> Figure:
     """With several clocks there is a line for each, against the time of an iteration."""
     across = "time" if len({point.get("clock") for point in points}) > 1 else "period"
     with style():
-        figure = Figure((6.4, 4), layout="constrained")
+        figure = StyledFigure((6.4, 4), layout="constrained")
         axes = figure.subplots()
         for (clock, group), colour in zip(groupby(points, lambda point: point.get("clock")), cycle(COLOURS)):
             own = list(group)
@@ -38,4 +37,4 @@ def draw_front(name: str, points: Sequence[Mapping[str, Any]], path: Path) -> No
             axes.legend()
         else:
             axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-        save(figure, path)
+    return figure

@@ -1,8 +1,7 @@
 """One schedule as a picture: a Gantt chart of the resources, and the overlapped iterations or the jobs."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import cycle
-from pathlib import Path
 from typing import Any
 
 from matplotlib import colormaps
@@ -12,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-from crosscheck.report.drawing import COLOURS, label, label_boxes, save, style
+from crosscheck.report.drawing import COLOURS, StyledFigure, label, label_boxes, style
 from crosscheck.report.gantt import Bar, bars_by_resource, jobs_of, stacked
 from crosscheck.report.listing import is_long
 from rcmsp import Instance, Operation, Schedule
@@ -30,14 +29,14 @@ LEAST_BAR = 0.15  # cycles, so that an operation without duration shows
 LEAST_BAR_SHARE = 0.003  # of the time axis, likewise
 TICK_DIGITS = 60  # that fit along a time axis
 MOST_TICKS = 20
-MOST_ITERATIONS = len(COLOURS)
+MOST_ITERATIONS = 8
 TINT = 0.45  # of a bar's colour, so that its name can be read
 HATCHES = ("", "///", "\\\\\\", "xxx")  # by stage, where the colour shows the job
 Colour = tuple[float, float, float]
 Box = tuple[Rectangle, str]  # with its name
 
 
-def draw_schedule(loop: Instance, schedule: Schedule, path: Path) -> None:
+def draw_schedule(loop: Instance, schedule: Schedule) -> Figure:
     bars = bars_by_resource(loop, schedule)
     ends = (bar.stop for each in bars.values() for bar in each)
     length = schedule.period or max([1, schedule.value(loop, "cmax"), *ends])
@@ -52,7 +51,7 @@ def draw_schedule(loop: Instance, schedule: Schedule, path: Path) -> None:
     files = list(loop.registers)[:MOST_LANES]
     heights += [FILE_HEIGHT] * len(files)
     with style():
-        figure = Figure((LONG_WIDTH if long else WIDTH, sum(heights) + 0.4), layout="constrained")
+        figure = StyledFigure((LONG_WIDTH if long else WIDTH, sum(heights) + 0.4), layout="constrained")
         figure.suptitle(_title(loop, schedule), fontweight="bold")
         top, bottom, *by_file = figure.subplots(len(heights), height_ratios=heights)
         for axes, file in zip(by_file, files, strict=True):
@@ -61,11 +60,11 @@ def draw_schedule(loop: Instance, schedule: Schedule, path: Path) -> None:
         if jobs:
             boxes[bottom] = _jobs(bottom, loop, schedule, jobs)
         else:
-            _iterations(bottom, loop, schedule)
+            boxes[bottom] = _iterations(bottom, loop, schedule)
         figure.draw_without_rendering()  # the layout decides which names fit
         for axes, named in boxes.items():
             label_boxes(axes, named)
-        save(figure, path)
+    return figure
 
 
 def _title(loop: Instance, schedule: Schedule) -> str:
@@ -123,13 +122,10 @@ def _reservations(
             by_look.setdefault(bar.stage % looks, []).append((rectangle, bar.operation))
         middles.append(floor + height / 2)
         floor += height + BAND_GAP
-    handles = []
-    for look, boxes in sorted(by_look.items()):
-        colour, hatch = (_tinted("black"), HATCHES[look]) if jobs else (_tinted(COLOURS[look]), "")
-        _add_boxes(axes, boxes, [of_job.get(name, colour) for _, name in boxes], hatch)
-        stages = sorted({bar.stage for held in bars.values() for bar in held if bar.stage % looks == look})
-        text = f"stage {stages[0]}" + (f", {stages[1]}, …" if len(stages) > 1 else "")
-        handles.append(Patch(facecolor=colour, edgecolor="white", hatch=hatch, label=text))
+    for look, boxes in by_look.items():
+        colours = [of_job.get(name, _tinted(COLOURS[look])) for _, name in boxes]
+        _add_boxes(axes, boxes, colours, HATCHES[look] if jobs else "")
+    handles = _stage_legend({bar.stage for held in bars.values() for bar in held}, hatched=bool(jobs))
     if len(handles) > 1:
         axes.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1))
     _time_axis(axes, *span, "slot" if schedule.period else "cycle")
@@ -157,25 +153,54 @@ def _jobs(axes: Any, loop: Instance, schedule: Schedule, jobs: list[list[Operati
     return boxes
 
 
-def _iterations(axes: Any, loop: Instance, schedule: Schedule) -> None:
+def _iterations(axes: Any, loop: Instance, schedule: Schedule) -> list[Box]:
+    """A row for each operation. As above, a bar's colour shows its stage; its number is that of its iteration."""
     period = schedule.period or 0
     operations = sorted(loop.operations, key=lambda operation: schedule.start[operation.name])
     count = min(schedule.stages + 1, MOST_ITERATIONS) if period else 1
     end = schedule.value(loop, "cmax") + (count - 1) * period + 1
     spans = [_span(loop, schedule, operation, max(LEAST_BAR, LEAST_BAR_SHARE * end)) for operation in operations]
-    for k in range(count):
-        bars = [Rectangle((left + k * period, row - 0.4), width, 0.8) for row, (left, width) in enumerate(spans)]
-        axes.add_collection(PatchCollection(bars, facecolor=COLOURS[k], edgecolor="white", linewidth=0.4, alpha=0.8))
-    handles = [Patch(color=COLOURS[k], label=f"iteration {k}") for k in range(count)]
+    parts = [(row, *part) for row, span in enumerate(spans) for part in _by_stage(*span, period)]
+    boxes = [
+        (Rectangle((left + k * period, row - 0.45), width, 0.9), str(k) if period else "")
+        for k in range(count)
+        for row, left, width, _ in parts
+    ]
+    _add_boxes(axes, boxes, [_tinted(COLOURS[stage % len(COLOURS)]) for *_, stage in parts] * count)
+    handles = _stage_legend({stage for *_, stage in parts}) if period else []
     if period and schedule.stages <= count:
         kernel = (schedule.stages - 1) * period
         handles.append(axes.axvspan(kernel, kernel + period, color="#e8e8e8", zorder=0, label="kernel"))
     _time_axis(axes, 0, end, "cycle")
     axes.set_ylim(len(operations), -1)
-    axes.set_title("Overlapped iterations" if period else "One iteration")
+    axes.set_title("Overlapped iterations, each bar with its iteration's number" if period else "One iteration")
     named = operations if len(operations) <= MOST_LABELS else []
     axes.set_yticks(range(len(named)), [label(operation.name, 24) for operation in named], size=8)
-    axes.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1))
+    if handles:
+        axes.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1))
+    return boxes if named else []
+
+
+def _by_stage(left: float, width: float, period: int) -> Iterator[tuple[float, float, int]]:
+    """Cut a bar at the ends of its first periods, and give each part with its stage."""
+    right, stage = left + width, int(left // period) if period else 0
+    for _ in range(len(COLOURS) if period else 0):
+        if (cut := (stage + 1) * period) >= right:
+            break
+        yield left, cut - left, stage
+        left, stage = cut, stage + 1
+    yield left, right - left, stage
+
+
+def _stage_legend(stages: Collection[int], hatched: bool = False) -> list[Patch]:
+    """An entry for each colour or hatching, since those repeat where the stages are many."""
+    looks, handles = len(HATCHES if hatched else COLOURS), []
+    for look in sorted({stage % looks for stage in stages}):
+        first, *later = sorted(stage for stage in stages if stage % looks == look)
+        colour, hatch = (_tinted("black"), HATCHES[look]) if hatched else (_tinted(COLOURS[look]), "")
+        text = f"stage {first}" + (f", {later[0]}, …" if later else "")
+        handles.append(Patch(facecolor=colour, edgecolor="white", hatch=hatch, label=text))
+    return handles
 
 
 def _span(loop: Instance, schedule: Schedule, operation: Operation, least_width: float) -> tuple[float, float]:
