@@ -1,25 +1,39 @@
-"""The harness: run both engines, judge their answers, explain a period, and compile loops.
+"""The harness: run both engines, judge their answers, run experiments, explain a period, and compile loops.
 
 The names in `__all__` are public. Submodules are internal.
 """
 
 from crosscheck.certifying.prover import certify
 from crosscheck.checking import check
+from crosscheck.engines import COMPARED
+from crosscheck.experiments.calls import check_all, compare, explore, read_log, relax, reproduce, sweep
+from crosscheck.experiments.run import Run
 from crosscheck.explaining.explanation import Explanation, explain
 from crosscheck.explaining.reasons import Reason
 from crosscheck.judge import Answer, Check
+from crosscheck.plotting import plot
 from pipeliner.calling import compile
 from pipeliner.results import Compilation, CompiledLoop
 
 __all__ = [
+    "COMPARED",
     "Answer",
     "Check",
     "Compilation",
     "CompiledLoop",
     "Explanation",
     "Reason",
+    "Run",
     "certify",
     "check",
+    "check_all",
+    "compare",
     "compile",
     "explain",
+    "explore",
+    "plot",
+    "read_log",
+    "relax",
+    "reproduce",
+    "sweep",
 ]

@@ -2,12 +2,14 @@
 
 import importlib
 import os
-from collections.abc import Mapping
+import re
+import uuid
+from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from crosscheck import own_engines
-from crosscheck.own_engines import is_own
+from crosscheck.own_engines import Solve, is_own
 from rcmsp import InputError, Instance, Result
 from rcmsp.errors import shown, unknown
 from rcmsp.limits import VARIABLE_PERIOD, checked_methods, checked_seed, checked_workers
@@ -48,6 +50,7 @@ class Setup:
     source: str = ""  # of a user's engine: the hash of its module, so that an edited one is run again
     folder: str = field(default="", compare=False)  # where to look for that module first; it is not logged
     variable_period: bool = False
+    function: Solve | None = field(default=None, compare=False)  # a caller's engine itself; it is not logged either
 
     def __post_init__(self) -> None:
         if is_own(self.engine):
@@ -100,6 +103,16 @@ class Setup:
             raise InputError(f"the engine {engine} has no variant {shown(variant)}")
         return setup._with_methods_off(without) if without else setup
 
+    @classmethod
+    def calling(cls, function: Solve, taken: Collection[str], **options: Any) -> "Setup":
+        """For a caller's function. Nothing shows that it is unchanged since an earlier run, so no log resumes it."""
+        if not callable(function):
+            raise InputError(f"an engine must be a name or a function, not {shown(function)}")
+        name = re.sub(r"[^\w.:]", "", own_engines.name_of(function))  # as of `<lambda>`
+        while name in taken:
+            name += "_"
+        return cls(name, **options, source=uuid.uuid4().hex, function=function)
+
     def _with_methods_off(self, names: list[str]) -> "Setup":
         if not self.takes("without") or self.plain:
             raise InputError(f"the engine {self.label} has no methods to switch off")
@@ -126,7 +139,8 @@ class Setup:
         }
         if is_own(self.engine):
             options |= {"workers": self.workers, "plain": self.plain}
-            return own_engines.call_apart(self.engine, own_engines.load(self.engine, self.folder), loop, options)
+            function = self.function or own_engines.load(self.engine, self.folder)
+            return own_engines.call_apart(self.engine, function, loop, options)
         exact = {name: getattr(self, name) for name in ("workers", "plain", "without", "variable_period")}
         if self.engine in FORMULATIONS:
             import ilp

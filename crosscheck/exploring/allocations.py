@@ -14,18 +14,26 @@ from rcmsp.rows import peak_of, row_of, work_of
 Allocation = tuple[int, ...]  # the units of each priced resource
 
 
-def read_prices(words: Iterable[str], loop: Instance) -> dict[str, Fraction]:
-    """From `NAME=PRICE`. A name such as `port` prices that resource of each array that has no price of its own."""
-    given: dict[str, Fraction] = {}
+def read_prices(words: Iterable[str]) -> dict[str, float]:
+    """Parse words of the form `NAME=PRICE`."""
+    given: dict[str, float] = {}
     for word in words:
         name, equals, text = (part.strip() for part in word.rpartition("="))
         if not equals or not name:
             raise InputError(f"expected a resource and its price, such as mul=3, not {shown(word)}")
-        price = limits.exactly(fraction(text, f"the price of {shown(name)}"))
-        if not price:
-            raise InputError(f"the price of {shown(name)} must be above 0")
+        price = fraction(text, f"the price of {shown(name)}")
         if given.setdefault(name, price) != price:
             raise InputError(f"{shown(name)} has two prices")
+    return given
+
+
+def checked_prices(cost: Mapping[str, float], loop: Instance) -> dict[str, Fraction]:
+    """The exact price of each resource that has one. A name such as `port` prices that resource of each array."""
+    if not isinstance(cost, Mapping):
+        raise InputError(f"must map resources to the prices of their units, not {shown(cost)}")
+    given = {name: limits.exactly(limits.real(price, f"the price of {shown(name)}")) for name, price in cost.items()}
+    for name in (name for name, price in given.items() if not price):
+        raise InputError(f"the price of {shown(name)} must be above 0")
     if not given:
         raise InputError("give the price of at least one resource, such as mul=3")
     names = {r: [r, r.partition("[")[0] if OF_ARRAY in r else r, r.partition(OF_ARRAY)[0]] for r in loop.resources}

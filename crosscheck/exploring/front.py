@@ -6,8 +6,9 @@ the ILP engine is then asked each question on which a point rests.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from fractions import Fraction
+from typing import Any
 
 from crosscheck.engines import Setup
 from crosscheck.explaining.targets import without_weights
@@ -16,7 +17,8 @@ from crosscheck.judge import Check, judge
 from crosscheck.runs.campaign import Campaign
 from crosscheck.runs.jobs import Job, Row
 from crosscheck.runs.sources import Source
-from rcmsp import EngineError, Result
+from rcmsp import EngineError, Instance, Result
+from rcmsp.limits import exactly
 from rcmsp.question import Question
 from rcmsp.search.problem import Problem
 
@@ -35,6 +37,18 @@ class Point:
     proved: bool
     cmax: int | None
     cmax_proved: bool
+
+
+def as_record(point: Point, loop: Instance) -> dict[str, Any]:
+    """The point as plain data, with the time of an iteration if the loop has a clock."""
+
+    def number(value: Fraction) -> int | float:
+        return int(value) if value.denominator == 1 else float(value)
+
+    record = asdict(point) | {"cost": number(point.cost)}
+    if loop.clock:
+        record |= {"clock": loop.clock, "time": number(exactly(loop.clock) * point.period / loop.unrolled)}
+    return record
 
 
 class Explorer:

@@ -12,7 +12,7 @@ from crosscheck.runs.points import points
 from crosscheck.runs.pool import Pool
 from crosscheck.runs.sources import Source
 from rcmsp import InputError, Instance, recurrence_bound, resource_bound
-from rcmsp.errors import located
+from rcmsp.errors import located, option
 from rcmsp.frontend.programs.provenance import provenance_of
 from rcmsp.question import Question
 
@@ -37,8 +37,10 @@ class Campaign:
         """Which dependences of its loops were dropped on the user's word."""
         return [f"{name}: {text}" for name, loop in self.loops.items() for text in provenance_of(loop).waived]
 
-    def questions(self, sources: Iterable[Source], questions: Sequence[Question]) -> list[Asked]:
-        """Each question about each loop. A loop that cannot be read, or asked this, costs one row."""
+    def questions(
+        self, sources: Iterable[Source], questions: Sequence[Question], on_error: Callable[[InputError], object] | None
+    ) -> list[Asked]:
+        """Each question about each loop. With `on_error`, a loop that cannot be read or asked this costs one row."""
         asked = []
         for source in sources:
             self._sources[source.name] = source
@@ -49,6 +51,9 @@ class Campaign:
                     for question in questions:
                         asked.append((source, posed(question, source.loop)))
             except InputError as error:
+                if on_error is None:
+                    raise
+                on_error(error)
                 row = Row("unreadable", source.name, source.hash, error=str(error))
                 self.rows.append(row)
                 if self._log:
@@ -125,8 +130,6 @@ def swept(
             low = max(low, least[source.name] - below)
         high = last or max(low, least[source.name]) + above
         if high - low >= MOST_SWEPT and not (first and last):
-            cause = (
-                f"{source.name} has {high - low + 1:,} periods from {low} to {high}; choose some with --from and --to"
-            )
-            raise InputError(cause)
+            cause = f"{source.name} has {high - low + 1:,} periods from {low} to {high}"
+            raise InputError(f"{cause}; choose some with {option('first')} and {option('last')}")
         yield from ((source, replace(question, period=period)) for period in range(min(low, high), high + 1))

@@ -9,6 +9,7 @@ from typing import Any
 from crosscheck.runs.pool import T
 from crosscheck.runs.worker import Outcome, Task, Worker
 from rcmsp import InputError
+from rcmsp.errors import option
 
 CONNECT_SECONDS = 10
 WORKER_SECONDS = 60
@@ -29,18 +30,18 @@ class ClusterPool:
         try:
             import distributed
         except ImportError:
-            raise InputError("needs Dask: get it with pip install 'dask[distributed]'", "--cluster") from None
+            raise InputError("needs Dask: get it with pip install 'dask[distributed]'", option("cluster")) from None
         try:
             self._client: Any = distributed.Client(address, timeout=CONNECT_SECONDS)
         except (OSError, ValueError) as error:
-            raise InputError(f"no Dask scheduler answers at {address}: {error}", "--cluster") from None
+            raise InputError(f"no Dask scheduler answers at {address}: {error}", option("cluster")) from None
         self._megabytes = megabytes
 
     def _threads(self) -> int:
         try:
             self._client.wait_for_workers(1, timeout=WORKER_SECONDS)
         except TimeoutError:
-            raise InputError(f"the scheduler has had no worker for {WORKER_SECONDS} s", "--cluster") from None
+            raise InputError(f"the scheduler has had no worker for {WORKER_SECONDS} s", option("cluster")) from None
         return int(sum(self._client.nthreads().values()))
 
     def run(self, tasks: Iterable[T]) -> Iterator[tuple[T, Outcome]]:
@@ -51,7 +52,7 @@ class ClusterPool:
         running: dict[Any, T] = {}
         while True:
             if self._client.status != "running":
-                raise InputError("the connection to the scheduler was lost", "--cluster")
+                raise InputError("the connection to the scheduler was lost", option("cluster"))
             for task in islice(waiting, max(0, 2 * max(1, self._threads()) - len(running))):
                 running[self._client.submit(run_remotely, task, self._megabytes, pure=False)] = task
             if not running:

@@ -22,6 +22,12 @@ def _processor() -> str:
     return platform.processor() or platform.machine()
 
 
+def release() -> str:
+    """The version of cpmod, as it was installed."""
+    version: str = environment()["versions"].get("cpmod", "unknown")
+    return version
+
+
 @cache
 def environment() -> dict[str, Any]:
     from importlib import metadata

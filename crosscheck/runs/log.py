@@ -4,7 +4,7 @@ import codecs
 import json
 import os
 from collections.abc import Iterable
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any, get_type_hints
 
@@ -18,6 +18,7 @@ from rcmsp.formats.native import check_format
 from rcmsp.question import Question
 
 FORMAT = 5
+KINDS = ("solve", "relax", "certify", "unreadable")
 _OPENINGS = [b'{"format": %d, "kind": "' % version for version in range(1, FORMAT + 1)]
 _SCALARS = {int: int, float: int | float, str: str, bool: bool, int | None: int | None, bool | None: bool | None}
 
@@ -25,12 +26,16 @@ _SCALARS = {int: int, float: int | float, str: str, bool: bool, int | None: int 
 def to_document(row: Row) -> dict[str, Any]:
     """A row has the oldest format that can say it all."""
     result = row.result.to_dict() if row.result else None
-    document: dict[str, Any] = {"format": 1, **asdict(row), "result": result}
+    document: dict[str, Any] = {
+        "format": 1,
+        **asdict(replace(row, setup=replace(row.setup, function=None))),
+        "result": result,
+    }
     if not row.certification:
         del document["certification"]
     if not row.setup.without:
         del document["setup"]["without"]
-    del document["setup"]["folder"]
+    del document["setup"]["folder"], document["setup"]["function"]
     if not is_own(row.setup.engine):
         del document["setup"]["source"]
     if row.certification or row.question.objective == "stages" or isinstance(row.question.max_registers, dict):
@@ -61,7 +66,7 @@ _TYPES: dict[Any, dict[str, Any]] = {
 
 
 def _from_document(document: Any) -> Row:
-    if not isinstance(document, dict) or document.get("kind") not in ("solve", "relax", "certify", "unreadable"):
+    if not isinstance(document, dict) or document.get("kind") not in KINDS:
         check_format(document if isinstance(document, dict) else {}, FORMAT)
         raise InputError("not a row of a run log")
     check_format(document, FORMAT)
