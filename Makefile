@@ -18,7 +18,7 @@ lint: $(VENV)/.tools
 	$(BIN)/mypy
 
 bench: $(VENV)/.tools
-	$(BIN)/python -m pytest tests/benchmarks $(ARGS)
+	$(BIN)/python -m crosscheck bench $(ARGS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

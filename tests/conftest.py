@@ -9,11 +9,11 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from crosscheck.cli import main
-from crosscheck.engines import COMPARED
 from tests.support import REAL_LOOPS, ROOT, normalised_here
 from tests.warm_workers import WarmWorkers
 
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of some hundred worker processes would compile its modules
+os.environ.pop("COLUMNS", None)  # or the commands would wrap their lines to it
 ALLOCATIONS_BETWEEN_COLLECTIONS = 20_000
 
 settings.register_profile(
@@ -21,12 +21,6 @@ settings.register_profile(
 )
 settings.register_profile("thorough", settings.get_profile("seeded"), derandomize=False, max_examples=1000)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "seeded"))
-
-
-def pytest_addoption(parser):
-    parser.addoption("--loops", metavar="FOLDER", help="benchmark the loops in this folder, not the bundled ones")
-    parser.addoption("--engines", default=",".join(COMPARED), help="the engines to benchmark; cp/plain and so on")
-    parser.addoption("--time-limit", type=float, default=60, help="seconds for each benchmarked solve")
 
 
 def pytest_collection_finish():

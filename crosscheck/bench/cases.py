@@ -1,0 +1,70 @@
+"""The questions that the suite times."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import instances
+from crosscheck.engines import Setup, posed
+from crosscheck.runs.sources import Source
+from rcmsp import InputError, Instance, recurrence_bound, resource_bound
+from rcmsp.errors import located, warn_of_input
+from rcmsp.question import Question
+
+SECONDS = 5  # the usual time limit
+LEAST_SEARCH_SECONDS = 10  # for the least period, so that a short limit does not move the periods that are timed
+USUAL_OFFSETS, ALL_OFFSETS = (-1, 0, 1), (-2, -1, 0, 1, 2)  # from the least period
+# Of the bundled loops, two whose least period is above the usual bounds, one with choices, and a large one
+USUAL_BUNDLED = ("mandelbrot", "scatter_add", "complex_multiply", "fft_butterfly")
+FAMILY_SIZES = {"holds": 10, "dense": 12, "write-back": 16, "pressure": 18}  # where a loss to `cp/plain` would show
+LONG_SIZE = 14
+LONG_SEEDS = (0, 1, 2)  # a job shop, a project and a dataflow graph
+
+
+@dataclass(frozen=True)
+class Case:
+    """One question about one loop. `offset` is its period less the least one, or `None` if the period is sought."""
+
+    source: Source
+    question: Question
+    offset: int | None
+
+    @property
+    def where(self) -> str:
+        if self.offset is None:
+            return "acyclic" if self.question.acyclic else "free"
+        return f"least{self.offset:+}" if self.offset else "least"
+
+
+def own_loops(everything: bool) -> list[Instance]:
+    """The loops that are timed when the user names none."""
+    bundled = [instances.load(name) for name in (instances.names() if everything else USUAL_BUNDLED)]
+    seeds = (0, 1) if everything else (0,)
+    generated = [instances.generate(family, size, seed) for family, size in FAMILY_SIZES.items() for seed in seeds]
+    return [*bundled, *generated, *(instances.generate("long", LONG_SIZE, seed) for seed in LONG_SEEDS if everything)]
+
+
+def cases_of(
+    sources: Iterable[Source], questions: Sequence[Question], everything: bool, seconds: float
+) -> Iterator[Case]:
+    """Without `everything` there is neither the search for the period, nor a period that the usual bounds refute."""
+    for source in sources:
+        if source.loop is None:
+            raise InputError(source.error)
+        with located(file=source.name):
+            asked = [posed(question, source.loop) for question in questions]
+        yield from (Case(source, question, None) for question in asked if everything or question.acyclic)
+        if cyclic := [question for question in asked if not question.acyclic]:
+            for period, offset in _periods(source.name, source.loop, everything, seconds):
+                yield from (Case(source, replace(question, period=period), offset) for question in cyclic)
+
+
+def _periods(name: str, loop: Instance, everything: bool, seconds: float) -> list[tuple[int, int]]:
+    found = Setup(time_limit=max(seconds, LEAST_SEARCH_SECONDS)).solve(loop, Question(acyclic=False))
+    if found.period is None:
+        warn_of_input(f"{name}: no fixed period is timed: {found.message}")
+        return []
+    if found.period != found.period_bound:
+        warn_of_input(f"{name}: period {found.period} stands for the least, which was not proved")
+    lowest = 1 if everything else max(resource_bound(loop), recurrence_bound(loop))
+    offsets = ALL_OFFSETS if everything else USUAL_OFFSETS
+    return [(found.period + offset, offset) for offset in offsets if found.period + offset >= lowest]

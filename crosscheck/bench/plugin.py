@@ -1,0 +1,123 @@
+"""The pytest plug-in of the suite: it makes the cases, checks each answer, and completes the JSON."""
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pytest
+
+import instances
+from crosscheck.bench.cases import Case
+from crosscheck.engines import Setup
+from crosscheck.judge import Answer
+from crosscheck.report.records import Record, records
+from crosscheck.runs.environment import environment
+from crosscheck.runs.jobs import Job, Row
+from crosscheck.runs.points import Point
+from rcmsp import InputError
+from rcmsp.question import Question
+
+WARM_UP_LOOP = "mandelbrot"  # no engine solves it without its solver
+SUITE = Path(__file__).with_name("suite.py")
+# Before the user's own options, which may replace them. Neither pytest's settings nor the plug-ins nearby take part.
+USUAL_OPTIONS = (
+    *("-c", os.devnull, f"--rootdir={SUITE.parent}", "--noconftest", "--import-mode=importlib", "--assert=plain"),
+    *("-p", "no:cacheprovider", "-p", "no:xdist", "--quiet", "--capture=no", "--color=no", "--tb=short"),
+    *("-o", "console_output_style=classic", "--benchmark-columns=median,rounds", "--benchmark-sort=mean"),
+    *("--benchmark-min-rounds=1", "--benchmark-max-time=0.2"),
+)
+
+
+class Suite:
+    """The state of one run of the suite, with its hooks. `rows` has each solve that was timed."""
+
+    def __init__(
+        self,
+        cases_at: Callable[[list[str]], Sequence[Case]],
+        setups: Sequence[Setup],
+        progress: Callable[[int, int, str], object],
+    ) -> None:
+        self._cases_at, self._progress = cases_at, progress
+        self._setups = {setup.label: setup for setup in setups}
+        self._cases: dict[tuple[str, str, str], Case] = {}
+        self._offsets: dict[tuple[str, Question], int | None] = {}
+        self._witnesses: dict[tuple[str, Question, str], Row] = {}
+        self._warm: set[str] = set()
+        self.rows: list[Row] = []
+        self.error: InputError | None = None
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_cmdline_main(self, config: pytest.Config) -> int | None:
+        """Take the arguments that are no options for paths of loops. Only pytest's parser can tell those apart."""
+        try:
+            cases = self._cases_at(config.getoption("file_or_dir")[1:])
+        except InputError as error:
+            self.error = error
+            return pytest.ExitCode.USAGE_ERROR
+        self._cases = {(case.source.name, case.question.objective, case.where): case for case in cases}
+        self._offsets = {(case.source.name, case.question): case.offset for case in cases}
+        config.args = [str(SUITE)]
+        return None
+
+    def pytest_generate_tests(self, metafunc: pytest.Metafunc) -> None:
+        parameters = [(*key, engine) for key in self._cases for engine in self._setups]
+        metafunc.parametrize(("loop", "objective", "where", "engine"), parameters)
+
+    def pytest_runtest_setup(self, item: pytest.Item) -> None:
+        self._progress(len(self.rows), item.session.testscollected, item.name.partition("[")[2].removesuffix("]"))
+
+    def pytest_runtest_logfinish(self) -> None:
+        self._progress(0, 0, "")
+
+    def pytest_report_teststatus(self, report: pytest.TestReport) -> tuple[str, str, str] | None:
+        """Print no dot for a pass, since the progress line stands for those."""
+        return ("passed", "", "PASSED") if report.when == "call" and report.passed else None
+
+    def pytest_benchmark_update_machine_info(self, machine_info: dict[str, Any]) -> None:
+        machine_info["versions"] = environment()["versions"]
+        for reading in ("hz_actual", "hz_actual_friendly"):  # they vary, so every comparison would warn of them
+            machine_info.get("cpu", {}).pop(reading, None)
+
+    @pytest.fixture
+    def suite(self) -> "Suite":
+        return self
+
+    def warm_job(self, loop: str, objective: str, where: str, engine: str) -> Job:
+        """The job of a case. Its engine has loaded its solver and its JIT code, which no round should pay for."""
+        case, setup = self._cases[loop, objective, where], self._setups[engine]
+        job = Job.of(case.source, "solve", case.question, setup)
+        job.prepare()
+        if engine not in self._warm:
+            self._warm.add(engine)
+            setup.solve(instances.load(WARM_UP_LOOP), Question("weighted-sum", acyclic=False))
+        return job
+
+    def judged(self, job: Job, answer: Answer) -> Point:
+        """The point of a timed solve, with the answer of the other side's tuned engine as its witness."""
+        blank = job.blank
+        self.rows.append(replace(blank, result=answer.result, faults=answer.faults, environment=environment()))
+        other = Setup("fds" if blank.setup.engine == "cp" else "cp", time_limit=blank.setup.time_limit)
+        key = blank.loop, blank.question, other.engine
+        if key not in self._witnesses:
+            self._witnesses[key] = Job(job.loop, replace(blank, setup=other)).run(lambda _: None)
+        return Point(blank.loop, blank.question, (self.rows[-1], self._witnesses[key]))
+
+    def offset(self, point: Point) -> int | None:
+        return self._offsets[point.loop, point.question]
+
+    def record(self, point: Point) -> Record:
+        """The `extra_info` of a timed solve: its row as in a CSV file, and why it has no proof."""
+        result = point.rows[0].result
+        assert result
+        own: Record = {"above_least": self.offset(point), "message": result.message}
+        return next(records([point])) | own | {"confirmed": point.verdict == "agree"}
+
+
+def run_suite(suite: Suite, arguments: Sequence[str]) -> int:
+    """Run pytest, and return its exit code."""
+    code = pytest.main([str(SUITE), *USUAL_OPTIONS, *arguments], plugins=[suite])
+    if suite.error:
+        raise suite.error
+    return int(code)
