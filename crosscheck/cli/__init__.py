@@ -8,11 +8,26 @@ from typing import Any
 
 import typer
 
-from crosscheck.cli import campaigns, compiling, examining, experiments, exploring, files, hunting, solving, speedups
+from crosscheck.cli import (
+    benchmarking,
+    campaigns,
+    compiling,
+    examining,
+    experiments,
+    exploring,
+    fetching,
+    files,
+    hunting,
+    solving,
+    speedups,
+)
 from crosscheck.cli.declaring import flattened, refuse_contradictions
-from crosscheck.cli.terminal import complain
+from crosscheck.cli.help import WrappedCommand
+from crosscheck.cli.options import FLAGS
+from crosscheck.cli.terminal import complain, warnings_shown
 from crosscheck.runs.points import BAD_INPUT, CONTRADICTION
 from rcmsp import EngineError, InputError, ModelTooLarge
+from rcmsp.errors import options_as_flags
 
 JOBS: dict[str, dict[str, Callable[..., None]]] = {
     "Schedule a loop": {"solve": solving.solve, "explain": examining.explain, "verify": examining.verify},
@@ -22,11 +37,13 @@ JOBS: dict[str, dict[str, Callable[..., None]]] = {
         "explore": exploring.explore,
     },
     "Run experiments": {
+        "fetch": fetching.fetch,
         "sweep": campaigns.sweep,
         "compare": experiments.compare,
         "reproduce": experiments.reproduce,
         "relax": campaigns.relax,
         "report": files.report,
+        "bench": benchmarking.bench,
     },
     "Make and convert files, and test engines": {
         "convert": files.convert,
@@ -68,14 +85,15 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     name = words.pop(0) if words and words[0] in COMMANDS else ""
-    settings: dict[str, Any] = {"help_option_names": ["-h", "--help"]}
+    settings: dict[str, Any] = {"help_option_names": ["-h", "--help"], "ignore_unknown_options": name == "bench"}
     app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
     texts: dict[str, Any] = {"epilog": EXITS} if name else {"help": _overview(), "epilog": _glossary()}
-    app.command(**texts, context_settings=settings)(flattened(COMMANDS.get(name, campaigns.check)))
+    app.command(**texts, cls=WrappedCommand, context_settings=settings)(flattened(COMMANDS.get(name, campaigns.check)))
     program = "python -m crosscheck" if Path(sys.argv[0]).name == "__main__.py" else "cpmod"
     try:
         refuse_contradictions(typer.main.get_command(app).params, words)
-        app(words, prog_name=f"{program} {name}".strip())
+        with options_as_flags(FLAGS), warnings_shown():
+            app(words, prog_name=f"{program} {name}".strip())
     except (InputError, ModelTooLarge) as error:
         complain(f"error: {error}")
         sys.exit(BAD_INPUT)

@@ -1,5 +1,6 @@
 """The command `compile`."""
 
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
@@ -8,8 +9,8 @@ from typer import Argument, Option
 
 from crosscheck.cli import options as o
 from crosscheck.cli.running import protect
-from crosscheck.cli.terminal import Progress, complain, say, show, show_json, warn
-from crosscheck.report.table import Table
+from crosscheck.cli.terminal import Progress, complain, say, show, show_json, warn, write_lines
+from crosscheck.report.table import Table, visible
 from pipeliner.calling import compile_to, options_of
 from pipeliner.options import MOST_GROWTH, SECONDS
 from pipeliner.results import NOT_ASKED, Compilation, CompiledLoop
@@ -41,7 +42,7 @@ def compile_source(
         first, *rest = text.expandtabs().split("\n")  # clang's warnings quote the source
         warn(first)
         for line in rest:
-            complain(line)
+            write_lines([visible(line)], sys.stderr)
 
     try:
         compilation = compile_to(path, cpu, out, flags, restrict, options, warn_above_progress, progress.update)
@@ -57,7 +58,7 @@ def compile_source(
 def _print(compilation: Compilation) -> None:
     loops = [loop for loop in compilation.loops if loop.cause != NOT_ASKED]
     if loops:
-        show(Table("Loops", _COLUMNS, [_row(loop) for loop in loops]))
+        show(Table("Loops", _COLUMNS, [_row(loop) for loop in loops], keys=1, minor=["stages"]))
         say("", *(note for loop in loops for note in _notes(loop)))
     scheduled = sum(loop.period is not None for loop in loops)
     taken = sum(loop.pipelined for loop in loops) - scheduled

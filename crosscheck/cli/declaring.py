@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import fields, is_dataclass
 from typing import Any
 
+from crosscheck.experiments.settings import Settings
 from rcmsp import InputError
 from rcmsp.errors import shown
 from rcmsp.frontend.deadline import reading_within
@@ -27,8 +28,7 @@ def flattened(command: Callable[..., None]) -> Callable[..., None]:
 
     def run(**values: Any) -> None:
         seconds = values.get("time_limit", math.inf)
-        if values.get("height") and values.get("acyclic"):  # they are of two groups, so neither can check it
-            raise InputError("makes the problem cyclic, so it cannot stand beside --acyclic; give one", "--height")
+        Settings(height=values.get("height"), acyclic=values.get("acyclic"))  # of two groups, so neither checks it
         for name, group in groups.items():
             values[name] = group(**{field.name: values.pop(field.name) for field in fields(group)})
         with reading_within(seconds):

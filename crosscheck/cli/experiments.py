@@ -1,23 +1,16 @@
 """The two ready-made experiments: `reproduce` for the paper's tables, and `compare` for the models across periods."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, NoReturn
 
-from typer import Option
+from typer import Exit, Option
 
+import crosscheck
 from crosscheck.cli import options as o
-from crosscheck.cli.campaigns import at_least_periods
-from crosscheck.cli.running import campaign_on, protect
+from crosscheck.cli.running import experiment, print_run, protect
 from crosscheck.cli.terminal import complain
-from crosscheck.cli.verdicts import finish
-from crosscheck.engines import COMPARED, FORMULATIONS, Setup
-from crosscheck.report import tables
-from crosscheck.runs.campaign import least_periods, swept
-from crosscheck.runs.jobs import Row
-from crosscheck.runs.points import points
-from crosscheck.runs.sources import find_sources
+from crosscheck.runs.points import BAD_INPUT
 from rcmsp import InputError
 
 Reports = Annotated[
@@ -36,23 +29,10 @@ def reproduce(
     running: o.Running,
 ) -> None:
     """Make the paper's tables of LP bounds and optima."""
-    setups = backend.setups(["cp", *(f"{formulation}/plain" for formulation in FORMULATIONS)])
-    questions = asking.questions(objective or ["cmax"])
     _check_reports(report or [], [running.out, *(paths or [])])
-    with campaign_on(running.pool(), running.out, verbose=running.verbose) as campaign:
-        asked = campaign.questions(find_sources(paths or [], files.reading), questions)
-        placed, code = at_least_periods(campaign, asked, backend.time_limit)
-        campaign.relax(placed, setups)
-        campaign.solve(placed, setups)
-    _write_reports(report or [], "the paper's tables", campaign.rows, ["bounds", "optima"])
-    finish(
-        points(campaign.rows, loops=campaign.loops),
-        [tables.bounds, tables.optima],
-        running.json,
-        code,
-        campaign.waived,
-        time_outs=False,
-    )
+    with experiment(running, asking, backend, files) as keywords:
+        run = crosscheck.reproduce(paths or None, objective=objective, **keywords)
+    _finish(run, running, report or [])
 
 
 def compare(
@@ -72,29 +52,11 @@ def compare(
     running: o.Running,
 ) -> None:
     """Time all models and engines around the least period."""
-    if solving.plain:
-        raise InputError("compare runs the plain models beside the tuned engines; leave it out", "--plain")
-    setups = solving.setups([*COMPARED, *(engine or [])])
-    questions = [replace(question, acyclic=False) for question in limits.questions(objective or ["cmax"])]
     _check_reports(report or [], [running.out, *(paths or [])])
-    with campaign_on(running.pool(solving.workers), running.out, verbose=running.verbose) as campaign:
-        asked = campaign.questions(find_sources(paths or [], files.reading), questions)
-        searched = campaign.solve(asked, [Setup(time_limit=solving.time_limit, workers=solving.workers)], keep=False)
-        least = least_periods(searched)
-        for row in (row for row in searched if row.loop not in least):
-            complain(f"{row.loop}: left out: {row.result.message if row.result else row.error}")
-        at_fixed_periods = [setup for setup in setups if not setup.variable_period]
-        campaign.solve(swept(asked, least, None, None, above, below), at_fixed_periods)
-        if at_fixed_periods != setups:
-            campaign.solve(asked, setups)
-    _write_reports(report or [], "the models across periods", campaign.rows, ["periods"])
-    finish(
-        points(campaign.rows, loops=campaign.loops),
-        [tables.periods],
-        running.json,
-        waived=campaign.waived,
-        time_outs=False,
-    )
+    with experiment(running, limits, solving, files) as keywords:
+        engines = [*crosscheck.COMPARED, *(engine or [])]
+        run = crosscheck.compare(paths or None, engines, below=below, above=above, objective=objective, **keywords)
+    _finish(run, running, report or [])
 
 
 def _check_reports(reports: Sequence[Path], inputs: Sequence[Path | None]) -> None:
@@ -108,9 +70,10 @@ def _check_reports(reports: Sequence[Path], inputs: Sequence[Path | None]) -> No
             raise InputError("cannot be written: its folder does not exist", file=str(file))
 
 
-def _write_reports(reports: Sequence[Path], title: str, rows: Sequence[Row], usual: list[str]) -> None:
-    for file in reports:
-        from crosscheck.report.files import Report
-
-        Report(title, rows, usual).write(file)
+def _finish(run: crosscheck.Run, running: o.Running, reports: Sequence[Path]) -> NoReturn:
+    """Print the results first, so that they outlive a report that cannot be written."""
+    print_run(run, running)
+    for file in reports if run.rows() or run.exit_code != BAD_INPUT else ():
+        run.write(file)
         complain(f"wrote {file}")
+    raise Exit(run.exit_code)

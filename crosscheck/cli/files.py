@@ -7,12 +7,13 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
+import crosscheck
 import rcmsp
 from crosscheck.cli import options as o
 from crosscheck.cli.running import protect
-from crosscheck.cli.terminal import complain, say, warn, warnings_shown
+from crosscheck.cli.terminal import complain, say, warn
 from crosscheck.engines import EXACT, Setup
-from crosscheck.runs.log import read_log
+from crosscheck.experiments.run import report_of
 from crosscheck.runs.points import CONTRADICTION, PROVED, summary_line
 from crosscheck.runs.sources import one_loop
 from rcmsp import InputError
@@ -26,7 +27,10 @@ def report(
     ] = None,
     table: Annotated[
         str | None,
-        Option(metavar="NAME", help="Only verdicts, sweep, bounds, optima, speed, periods, methods or results."),
+        Option(
+            metavar="NAME",
+            help="Only verdicts, questions, sweep, bounds, optima, speed, periods, methods, best or results.",
+        ),
     ] = None,
     figure: Annotated[
         str | None, Option(metavar="NAME", help="Only proved, profile, periods, time or optimum.")
@@ -34,27 +38,24 @@ def report(
 ) -> None:
     """Turn a run log into a page, tables or figures."""
     from crosscheck.report.drawing import PICTURES
-    from crosscheck.report.files import TABLE_FILES, Report
+    from crosscheck.report.files import TABLE_FILES
 
-    rows = [row for log in logs for row in read_log(log)]
-    if not rows:
-        raise InputError("holds no results", file=str(logs[0]))
-    made = Report(", ".join(log.name for log in logs), rows)
-    out = out or [logs[0].with_suffix(".html")]
+    run, out = crosscheck.read_log(logs), out or [logs[0].with_suffix(".html")]
     extensions = {file.suffix.lower() for file in out}
     for flag, value, takers in (("--table", table, TABLE_FILES), ("--figure", figure, PICTURES)):
         if value is not None and extensions.isdisjoint(takers):
             warn(f"{flag} has no effect without an --out that ends in {', '.join(takers)}")
     for file in out:
         protect(file, logs)
-        made.write(file, table, figure)
+        extension = file.suffix.lower()
+        run.write(
+            file, table=table if extension in TABLE_FILES else None, figure=figure if extension in PICTURES else None
+        )
         complain(f"wrote {file}")
-    if made.replaced:
-        again = "ran the same loop, engine and seed again, or read it anew, as with another --height or --unroll"
-        complain(f"{made.replaced} row(s) are left out, since later ones {again}")
-    charges = [f"{point.title}: {note}" for point in made.points if point.check.wrong for note in point.notes]
-    say(*charges, summary_line(made.points, with_zeros=True))
-    raise Exit(CONTRADICTION if any(point.check.wrong for point in made.points) else PROVED)
+    found = report_of(run).points
+    charges = [f"{point.title}: {note}" for point in found if point.is_contradicted for note in point.notes]
+    say(*charges, summary_line(found, with_zeros=True))
+    raise Exit(CONTRADICTION if charges else PROVED)
 
 
 def convert(
@@ -73,8 +74,7 @@ def convert(
         with suppress(InputError):  # it has no solution
             schedule = rcmsp.read_schedule(path, instance=files.instance)
     carried = schedule and file.suffix.lower() in (".mlir", ".dot") and len(schedule.start) == len(loop.operations)
-    with warnings_shown():
-        rcmsp.write(loop, file, schedule=schedule if carried else None)
+    rcmsp.write(loop, file, schedule=schedule if carried else None)
     if schedule and not carried:
         warn(f"the solution in {path} is not carried over")
 

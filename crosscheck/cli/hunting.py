@@ -15,7 +15,7 @@ from typer import Argument, Exit, Option
 import instances
 import rcmsp
 from crosscheck.cli import options as o
-from crosscheck.cli.terminal import Progress, complain, say, show_json, warn, warnings_shown, write
+from crosscheck.cli.terminal import Progress, complain, say, say_command, show_json, warn, write
 from crosscheck.engines import EXACT, Setup, with_both_sides
 from crosscheck.fuzz.cases import Case, random_case
 from crosscheck.fuzz.shrink import shrink
@@ -56,8 +56,7 @@ def generate(
         if out is None:
             write(native.render(loop), sys.stdout)
         else:
-            with warnings_shown():
-                rcmsp.write(loop, out if one_file else _folder(out) / f"{loop.name}.json")
+            rcmsp.write(loop, out if one_file else _folder(out) / f"{loop.name}.json")
 
 
 @dataclass(frozen=True)
@@ -95,7 +94,7 @@ def fuzz(
         flags += ["--solver", solver]
 
     counts, progress, failures = Counter[str](), Progress(), []
-    with closing(hosts.pool()) as pool:
+    with closing(hosts.settings.pool()) as pool:
         for done, (case, outcome) in enumerate(pool.run(cases), 1):
             check = _checked(case, outcome)
             _refuse_missing_engines(check)
@@ -144,8 +143,9 @@ def _sum_up(count: int, counts: Counter[str], failures: list[tuple[str, str]], j
         extra = {key: counts[key] for key in ("brute_force", "certified", "timed_out")}
         show_json({"format": 1, "loops": count, **verdicts, **extra, "failures": [line for _, line in failures]})
         return
+    for failure, command in failures:
+        say_command(f"{failure}: {command}")
     say(
-        *(f"{failure}: {line}" for failure, line in failures),
         f"{count} loops: " + ", ".join(f"{number} {verdict}" for verdict, number in verdicts.items()),
         f"Brute force checked {counts['brute_force']}, and {counts['certified']} were certified.",
         f"{counts['timed_out']} single solves had no proof in time.",

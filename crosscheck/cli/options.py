@@ -3,29 +3,25 @@
 A command takes a group as one parameter, and `declaring.py` turns the group's fields into its options.
 """
 
-import os
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
-import instances
-from crosscheck.cli.terminal import warn
 from crosscheck.engines import Setup
-from crosscheck.runs.certificates import CertificateFolder
-from crosscheck.runs.cluster import ClusterPool
-from crosscheck.runs.environment import cores
-from crosscheck.runs.pool import LocalPool, Pool
+from crosscheck.experiments.settings import Settings
 from crosscheck.runs.sources import Reading
-from rcmsp import InputError, Machine, read_machine
+from rcmsp import InputError
 from rcmsp.errors import located, shown
 from rcmsp.files import split_flags
 from rcmsp.formats.text import number
-from rcmsp.instance import checked_clock
 from rcmsp.question import Question
 from rcmsp.registers import MaxRegisters
+
+# The flags that are not spelled like the keywords of the library
+FLAGS = {"engines": "--engine", "first": "--from", "last": "--to", "certify=False": "--no-certify"}
 
 Paths = Annotated[
     list[Path] | None,
@@ -62,11 +58,25 @@ Height = Annotated[
     Option(min=1, metavar="N", help="Make a job shop or a project cyclic, with at most N iterations in process."),
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
-Verbose = Annotated[bool, Option("--verbose", help="Show each schedule and bound as it comes, and each method's cost.")]
+Verbose = Annotated[
+    bool, Option("--verbose", help="Show each schedule and bound as it comes, and the methods behind them.")
+]
 
 
 @dataclass(frozen=True)
-class Input:
+class Group:
+    """Some options, whose fields are named like the keywords of the library's experiments."""
+
+    def keywords(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @property
+    def settings(self) -> Settings:
+        return Settings(**self.keywords())
+
+
+@dataclass(frozen=True)
+class Input(Group):
     """How files become loops."""
 
     resources: Annotated[
@@ -90,35 +100,16 @@ class Input:
         """What is read beside the loop, so that no output replaces it."""
         return [*(self.resources or ()), *([Path(self.machine)] if self.machine else ())]
 
+    def keywords(self) -> dict[str, Any]:
+        return asdict(self) | {"cflags": [flag for text in self.cflags or () for flag in split_flags(text)]}
+
     @property
     def reading(self) -> Reading:
-        with located("--clock"):
-            clock = None if self.clock is None else checked_clock(self.clock)
-        machine = None if self.machine is None else _machine(self.machine)
-        cflags = tuple(flag for text in self.cflags or () for flag in split_flags(text))
-        return Reading(
-            tuple(self.resources or ()),
-            self.instance,
-            clock,
-            self.unroll,
-            warn,
-            machine,
-            cflags,
-            self.restrict,
-            self.cpu,
-            self.height,
-        )
-
-
-def _machine(name: str) -> Machine:
-    if os.path.isfile(name) or Path(name).suffix:
-        return read_machine(name)
-    with located("--machine"):
-        return instances.machine(name)
+        return self.settings.reading()
 
 
 @dataclass(frozen=True)
-class Limits:
+class Limits(Group):
     """The fields here and in `Asking` are those of a `Question`."""
 
     max_stages: Annotated[int | None, Option(min=1, metavar="N", help="Every start is below N periods.")] = None
@@ -132,8 +123,7 @@ class Limits:
             return asdict(self) | {"max_registers": _register_limits(self.max_registers or [])}
 
     def questions(self, objectives: Iterable[str]) -> list[Question]:
-        """Options that suit no loop are a usage error, not an error of each file."""
-        return [Question(objective, **self.keywords()).checked() for objective in dict.fromkeys(objectives)]
+        return self.settings.questions(*objectives)
 
 
 def _register_limits(words: list[str]) -> MaxRegisters:
@@ -163,7 +153,7 @@ class Asking(Limits):
 
 
 @dataclass(frozen=True)
-class Backend:
+class Backend(Group):
     """The fields here and in `Solving` are those of a `Setup`."""
 
     time_limit: TimeLimit = 60
@@ -171,16 +161,7 @@ class Backend:
     disaggregated: Disaggregated = False
 
     def setups(self, labels: Iterable[str]) -> list[Setup]:
-        """One for each engine. An option that none of them takes is named."""
-        options = {name: value for name, value in asdict(self).items() if name != "seed"}
-        setups = list(dict.fromkeys(Setup.labelled(label, **options) for label in labels))
-        if self.disaggregated and not any(setup.disaggregated for setup in setups):
-            raise InputError("applies to --engine me; fds and fdd are the disaggregated fd and fdi", "--disaggregated")
-        for name in Setup.ignored_by_all(setups, **options):
-            warn(f"--{name} has no effect on {', '.join(setup.label for setup in setups)}")
-        for setup in setups:
-            setup.check_solver()
-        return setups
+        return self.settings.setups(labels)
 
 
 @dataclass(frozen=True)
@@ -189,26 +170,14 @@ class Solving(Backend):
     plain: Annotated[bool, Option("--plain", help="The models as published, without shortcuts.")] = False
     seed: Seeds = None
 
-    def setups(self, labels: Iterable[str]) -> list[Setup]:
-        """One for each seed and engine."""
-        setups = super().setups(labels)
-        return [replace(setup, seed=seed) for seed in dict.fromkeys(self.seed or [0]) for setup in setups]
-
 
 @dataclass(frozen=True)
-class Hosts:
+class Hosts(Group):
     """Where the solves run."""
 
     jobs: Annotated[int | None, Option(min=1, metavar="N", help="Solves at a time; by default cores / workers.")] = None
     memory_limit: MemoryLimit = None
     cluster: Annotated[str | None, Option(metavar="ADDRESS", help="Run the solves on this Dask scheduler.")] = None
-
-    def pool(self, workers: int = 1) -> Pool:
-        if self.cluster is None:
-            return LocalPool(self.jobs or max(1, cores() // workers), self.memory_limit)
-        if self.jobs is not None:
-            warn("--jobs has no effect on a cluster, whose workers set their own threads")
-        return ClusterPool(self.cluster, self.memory_limit)
 
 
 @dataclass(frozen=True)
@@ -219,9 +188,12 @@ class Running(Hosts):
     json: Json = False
     verbose: Verbose = False
 
+    def keywords(self) -> dict[str, Any]:
+        return {"jobs": self.jobs, "memory_limit": self.memory_limit, "cluster": self.cluster, "log": self.out}
+
 
 @dataclass(frozen=True)
-class Certifying:
+class Certifying(Group):
     certify: Annotated[bool, Option("--certify/--no-certify", help="Seek a certificate of each agreed answer.")] = True
     require_certificate: Annotated[
         bool, Option("--require-certificate", help="Count an answer without one as inconclusive.")
@@ -229,11 +201,3 @@ class Certifying:
     certificates: Annotated[
         Path | None, Option(metavar="FOLDER", help="Write the certificate of each answer into this folder.")
     ] = None
-
-    def __post_init__(self) -> None:
-        for flag, given in (("--require-certificate", self.require_certificate), ("--certificates", self.certificates)):
-            if given and not self.certify:
-                raise InputError("cannot stand beside --no-certify", flag)
-
-    def folder(self) -> CertificateFolder | None:
-        return CertificateFolder(self.certificates) if self.certificates else None

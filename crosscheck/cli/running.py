@@ -1,47 +1,62 @@
-"""What the commands that run solves have in common."""
+"""How a command runs an experiment and ends: with progress, its tables or its JSON, and its exit code."""
 
+import sys
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, contextmanager
 from os.path import realpath
 from pathlib import Path
+from typing import Any, NoReturn
 
-from crosscheck.cli.terminal import Progress, complain, log_shown
-from crosscheck.runs.campaign import Campaign
-from crosscheck.runs.jobs import Row
-from crosscheck.runs.log import Log
-from crosscheck.runs.points import INTERRUPTED
-from crosscheck.runs.pool import Pool
+from typer import Exit
+
+from crosscheck import Run
+from crosscheck.cli import options as o
+from crosscheck.cli.terminal import Progress, complain, has_colour, log_shown, show_json, width_of, write_lines
+from crosscheck.experiments.run import report_of
+from crosscheck.report import summary
+from crosscheck.report.table import Table
+from crosscheck.runs.points import INTERRUPTED, PROVED, first_exit
 from rcmsp import InputError
-from rcmsp.files import READABLE
 
 
 @contextmanager
-def campaign_on(pool: Pool, out: Path | None, quiet: bool = False, verbose: bool = False) -> Iterator[Campaign]:
+def watched(verbose: bool, log: Path | None = None) -> Iterator[Progress]:
+    """Show the engines' log if asked to, and end on Ctrl-C with one line."""
     progress = Progress()
-
-    def watch(done: int, total: int, row: Row | None) -> None:
-        if total and not quiet and not verbose:
-            status = row.result.status if row and row.result else ""
-            progress.update(
-                done, total, f"{row.loop} {row.question.objective} {row.setup.label} {status}" if row else ""
-            )
-
     with ExitStack() as stack:
-        stack.enter_context(closing(pool))
         stack.callback(progress.clear)
         if verbose:
             stack.enter_context(log_shown())
-        if out and out.suffix.lower() in READABLE:
-            raise InputError("a run log should end in .jsonl, or it would be taken for a loop", file=str(out))
-        campaign = Campaign(pool, stack.enter_context(closing(Log(out))) if out else None, watch)
         try:
-            yield campaign
+            yield progress
         except KeyboardInterrupt:
             progress.clear()
-            complain(f"interrupted; the same command resumes from {out}" if out else "interrupted")
+            complain(f"interrupted; the same command resumes from {log}" if log else "interrupted")
             raise SystemExit(INTERRUPTED) from None
-    if campaign.reused:
-        complain(f"{campaign.reused} result(s) were reused from {out}")
+
+
+@contextmanager
+def experiment(running: o.Running, *groups: o.Group) -> Iterator[dict[str, Any]]:
+    """Give the keywords of a library call for these groups of options. An unreadable loop costs only its row."""
+    with watched(running.verbose, running.out) as progress:
+        keywords = {key: value for group in (running, *groups) for key, value in group.keywords().items()}
+        keywords["on_error"] = lambda error: complain(f"error: {error}")
+        yield keywords | {"progress": None if running.verbose else progress.update}
+
+
+def print_run(run: Run, running: o.Running, more: Sequence[Table] = ()) -> None:
+    report = report_of(run)
+    if report.reused:
+        complain(f"{report.reused} result(s) were reused from {running.out}")
+    if running.json:
+        show_json(run.to_dict() if report.front is None else report.front)
+    else:
+        write_lines(summary.lines(report, width_of(sys.stdout), running.verbose, has_colour(), more), sys.stdout)
+
+
+def finish(run: Run, running: o.Running, more: Sequence[Table] = (), code: int = PROVED) -> NoReturn:
+    print_run(run, running, more)
+    raise Exit(first_exit([code, run.exit_code]))
 
 
 def protect(out: Path | None, others: Sequence[Path | None]) -> None:

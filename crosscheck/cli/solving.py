@@ -1,15 +1,17 @@
 """The command `solve`."""
 
+from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Exit, Option
 
+import crosscheck
 import rcmsp
 from crosscheck.cli import options as o
-from crosscheck.cli.running import campaign_on, protect
-from crosscheck.cli.terminal import complain, say, show, show_json, warnings_shown
+from crosscheck.cli.running import protect, watched
+from crosscheck.cli.terminal import complain, say, show, show_json
 from crosscheck.engines import Setup, posed
 from crosscheck.explaining.targets import Target, check_target
 from crosscheck.report import listing
@@ -62,7 +64,8 @@ def solve(
         _check_certificate_file(certificate, len(loops), [path, out])
     pool = LocalPool(1, memory_limit)
     hosts = pool if memory_limit or verbose else HereFirst(pool)
-    with campaign_on(hosts, None, quiet=True, verbose=verbose) as campaign:
+    with watched(verbose), closing(hosts):
+        campaign = Campaign(hosts, None, lambda *_: None)
         rows = campaign.solve(asked, setups)
         codes = [_certify(campaign, *asked[0], rows, certificate)] if certificate else []
 
@@ -79,12 +82,14 @@ def solve(
                 say("")
             if has_seeds:
                 say(f"Seed {row.setup.seed}:")
-            _print(row, loops[row.loop], pipeline, targets[row.loop])
+            _print(row, loops[row.loop], pipeline, targets[row.loop], verbose)
     found = points(rows)
     for point in found:
         if point.check.wrong or any(row.error for row in point.rows):
             for reason in point.check.reasons:
                 complain(f"{point.loop}: {reason}")
+        if point.against_best_known and point.against_best_known.note:
+            complain(f"{point.loop}: {point.against_best_known.note}")
     _write_outputs(path, loops, rows, out, plot, fills_in)
     own_code = PROVED if all(row.answer.proved for row in rows) else UNPROVED
     if not all_read:
@@ -148,10 +153,10 @@ def _of_source(loop: Instance, target: Target | None) -> dict[str, Any]:
     return {key: value for key, value in facts.items() if value}
 
 
-def _print(row: Row, loop: Instance, pipeline: bool, target: Target | None) -> None:
+def _print(row: Row, loop: Instance, pipeline: bool, target: Target | None, verbose: bool) -> None:
     if row.result and not row.faults:
         of_target = [target.text, *(f"  {line}" for line in target.why)] if target else []
-        say(*listing.headline(row.loop, row.result), *of_target, *provenance_of(loop).waived)
+        say(*listing.headline(row.loop, row.result, verbose), *of_target, *provenance_of(loop).waived)
     if not (schedule := _schedule(row)):
         return
     say("")
@@ -211,9 +216,8 @@ def _write_outputs(
     elif out and out.suffix.lower() == ".json":
         rcmsp.write_schedule(schedule, out)
     elif out:
-        with warnings_shown():
-            rcmsp.write(loops[name], out, schedule=schedule)
+        rcmsp.write(loops[name], out, schedule=schedule)
     if plot:
-        from crosscheck.report.picture import draw_schedule
+        from crosscheck.report.drawing import save
 
-        draw_schedule(loops[name], schedule, plot)
+        save(crosscheck.plot(loops[name], schedule), plot)

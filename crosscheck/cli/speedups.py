@@ -60,7 +60,9 @@ def speedups(
         model = {"cpu": core.name, "cycles": "simulated", "accuracy": core.tables.accuracy, "n": measuring.LONG}
         show_json({"format": 1, **model, "kernels": list(map(asdict, rows)), "summary": summary})
     else:
-        show(Table(f"Simulated cycles on {core.name} for n = {measuring.LONG}", _COLUMNS, list(map(_cells, rows))))
+        title = f"Simulated cycles on {core.name} for n = {measuring.LONG}"
+        say(title)
+        show(Table(title, _COLUMNS, list(map(_cells, rows)), keys=1, minor=["bound"]))
         say(
             "",
             *(f"{row.name} is WRONG: {row.wrong}" for row in rows if row.wrong),

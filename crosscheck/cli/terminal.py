@@ -6,37 +6,32 @@ import os
 import sys
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, TextIO
 
-from rich import box
 from rich.console import Console
-from rich.table import Table as RichTable
-from rich.text import Text
 
-from crosscheck.report.table import Table, spelled, visible
-from rcmsp import ConversionWarning, InputError
+from crosscheck.report.table import Table, visible
+from crosscheck.report.text import UNLIMITED, table_lines, wrapped
+from rcmsp import ConversionWarning, InputError, InputWarning
 from rcmsp.errors import COMPILER_FAILED
 from rcmsp.runtime.credits import log
 
-UNWRAPPED_WIDTH = 10_000  # for output to a file or a pipe
 SECONDS_BETWEEN_LINES = 2
-_STYLES = {"agree": "green", "disagree": "bold red", "inconclusive": "yellow", "bad input": "red"}
-_TEXT_COLUMNS = (
-    "loop",
-    "objective",
-    "engine",
-    "status",
-    "proof",
-    "ground",
-    "verdict",
-    "method",
-    "operation",
-    "holds",
-    "operations",
-    "operations (stage)",
-)
+USUAL_WIDTH = 80  # of a terminal that does not tell its own
+
+
+def width_of(stream: TextIO) -> int:
+    """The value of `COLUMNS`, else the terminal's width. A file or a pipe has no limit."""
+    if (columns := os.environ.get("COLUMNS", "")).isdecimal() and int(columns):
+        return int(columns)
+    return os.get_terminal_size(stream.fileno()).columns or USUAL_WIDTH if stream.isatty() else UNLIMITED
+
+
+def has_colour() -> bool:
+    console = Console()
+    return console.color_system is not None and not console.no_color and not console.legacy_windows
 
 
 def write(text: str, stream: TextIO) -> None:
@@ -49,14 +44,27 @@ def write(text: str, stream: TextIO) -> None:
             raise InputError(f"the output cannot be written: {error.strerror}") from None
 
 
+def write_lines(lines: Iterable[str], stream: TextIO) -> None:
+    write("".join(f"{line}\n" for line in lines), stream)
+
+
 def say(*lines: str) -> None:
-    write("\n".join(map(visible, lines)) + "\n", sys.stdout)
+    write_lines((part for line in lines for part in wrapped(visible(line), width_of(sys.stdout))), sys.stdout)
+
+
+def say_command(command: str) -> None:
+    """Print a shell command so that it can be pasted, with a backslash where it is continued."""
+    continuation = " \\"
+    is_quoted = "'" in command  # within quotes, a backslash would be part of the word
+    lines = wrapped(visible(command), UNLIMITED if is_quoted else width_of(sys.stdout) - len(continuation))
+    write_lines([f"{continuation}\n".join(lines)], sys.stdout)
 
 
 def complain(line: str) -> None:
+    """The compiler's own lines are not wrapped, since they point into the source that they quote."""
     head, marker, of_compiler = line.partition(COMPILER_FAILED)
-    lines = [head + marker.rstrip(), *of_compiler.expandtabs().splitlines()]
-    write("\n".join(map(visible, lines)) + "\n", sys.stderr)
+    own = wrapped(visible(head + marker.rstrip()), width_of(sys.stderr))
+    write_lines([*own, *map(visible, of_compiler.expandtabs().splitlines())], sys.stderr)
 
 
 def warn(line: str) -> None:
@@ -68,19 +76,25 @@ def show_json(document: Any) -> None:
 
 
 def show(table: Table) -> None:
-    console = Console(highlight=False, width=None if sys.stdout.isatty() else UNWRAPPED_WIDTH)
-    grid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for name in table.header:
-        grid.add_column(Text(name), justify="left" if name in _TEXT_COLUMNS else "right", overflow="fold")
-    for row in table.rows:
-        styles = (
-            _STYLES.get(str(cell), "") if name == "verdict" else ""
-            for name, cell in zip(table.header, row, strict=True)
-        )
-        grid.add_row(*(Text(spelled(cell), style) for cell, style in zip(row, styles, strict=True)))
-    with console.capture() as captured:
-        console.print(grid)
-    write("\n".join(line.rstrip() for line in captured.get().splitlines()) + "\n", sys.stdout)
+    write_lines(table_lines(table, width_of(sys.stdout), has_colour()), sys.stdout)
+
+
+class WrappingStream:
+    """A stream that breaks another program's lines between words. A carriage return passes text on at once."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream, self._pending = stream, ""
+
+    def write(self, text: str) -> int:
+        *lines, self._pending = (self._pending + text).split("\n")
+        write_lines((part for line in lines for part in wrapped(line, width_of(self._stream))), self._stream)
+        if "\r" in self._pending:
+            write(self._pending, self._stream)
+            self._pending = ""
+        return len(text)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
 
 
 class Progress:
@@ -92,7 +106,7 @@ class Progress:
     def update(self, done: int, total: int, text: str = "") -> None:
         line = visible(f"[{done}/{total}] {text}".strip())
         if self._live:
-            print(f"\r\x1b[K{line[: Console(stderr=True).width - 1]}", end="", file=sys.stderr, flush=True)
+            print(f"\r\x1b[K{wrapped(line, width_of(sys.stderr) - 1)[0]}", end="", file=sys.stderr, flush=True)
         elif done == total or time.monotonic() - self._last > SECONDS_BETWEEN_LINES:
             self._last = time.monotonic()
             complain(line)
@@ -122,8 +136,18 @@ def log_shown() -> Iterator[None]:
 
 @contextmanager
 def warnings_shown() -> Iterator[None]:
-    """Show what a writer loses as one plain line."""
-    with warnings.catch_warnings(record=True, action="always", category=ConversionWarning) as caught:
+    """Show what a reader guesses, or a writer loses, as one plain line."""
+    usual = warnings.showwarning
+
+    def show_warning(message: Warning | str, category: type[Warning], *place: Any, **keywords: Any) -> None:
+        if issubclass(category, InputWarning | ConversionWarning):
+            Progress().clear()
+            warn(str(message))
+        else:
+            usual(message, category, *place, **keywords)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", InputWarning)
+        warnings.simplefilter("always", ConversionWarning)
+        warnings.showwarning = show_warning
         yield
-    for warning in caught or ():
-        warn(str(warning.message))
