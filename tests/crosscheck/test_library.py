@@ -1,0 +1,149 @@
+"""The experiments as library calls."""
+
+import csv
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import pandas
+import pytest
+from matplotlib.figure import Figure
+
+import cpmod
+import crosscheck
+import instances
+import rcmsp
+from rcmsp import InputError, InputWarning
+
+FIR, MANDELBROT = instances.load("fir"), instances.load("mandelbrot")
+
+
+@pytest.fixture(scope="module")
+def swept(tmp_path_factory):
+    log = tmp_path_factory.mktemp("log") / "run.jsonl"
+    return crosscheck.sweep(MANDELBROT, ["cp/plain", "fds/plain"], above=1, time_limit=30, log=log), log
+
+
+def test_rows_go_into_pandas_with_sizes_gaps_limits_and_effort(swept):
+    frame = pandas.DataFrame(swept[0].rows())
+    fixed = frame[frame.asked_period.notna()].set_index(["engine", "period"])
+    assert len(frame) == 12 and frame.proved.all() and frame.seconds.dtype == float
+    assert fixed.status["cp"].tolist() == ["infeasible", "optimal", "optimal"]
+    assert fixed.above_least["cp"].tolist() == [-1, 0, 1] and fixed.gap["cp"].tolist()[1:] == [0, 0]
+    assert set(zip(frame.operations, frame.dependences, frame.resources, frame.time_limit, strict=True)) == {
+        (15, 19, 5, 30)
+    }
+    assert fixed.conflicts["cp/plain", 6] > 0 and fixed.nodes["fds/plain"].notna().all()
+    assert (fixed.variables["fds/plain"] > 0).all() and (fixed.constraints["cp/plain"] > 0).all()
+    assert [row["bound"] for row in swept[0].rows("relax")] == [7.5, 7, 7]
+
+
+def test_a_log_gives_the_same_rows_and_the_csv_the_same_columns(swept, tmp_path):
+    run, log = swept
+    assert crosscheck.read_log(log).rows() == run.rows()
+    run.write(tmp_path / "rows.csv")
+    [first, *_] = csv.DictReader((tmp_path / "rows.csv").read_text().splitlines())
+    assert list(first) == list(run.rows()[0]) and first["operations"] == "15"
+    with pytest.raises(InputError, match="unknown extension"):
+        run.write(log)
+
+
+def test_a_run_has_counts_tables_figures_and_short_texts(swept):
+    run, _ = swept
+    assert run and run.counts["agree"] == 4 and run.notes == []
+    assert [line["value"] for line in run.table()] == [7, "infeasible", 7, 7]
+    assert repr(run) == "<Run of a sweep: 4 agree; ground: 4 certificate, 0 engines, 0 shared>"
+    assert str(run).endswith("0 shared") and "<td" in run._repr_html_()
+    for name in (None, "proved", "profile", "periods", "time", "optimum"):
+        assert isinstance(run.figure(name), Figure)
+    assert run.figure()._repr_png_().startswith(b"\x89PNG")
+    for call, cause in ((run.figure, "figure: unknown figure"), (run.table, "table: unknown"), (run.rows, "kind")):
+        with pytest.raises(InputError, match=cause):
+            call("nothing")
+
+
+def test_a_command_prints_what_its_call_returns(cli):
+    printed = cli("crc32", "--out", "run.jsonl", "--json").out
+    run = crosscheck.check_all("crc32", log="run.jsonl")
+    assert json.loads(printed) == json.loads(json.dumps(run.to_dict()))
+    assert cli("crc32", "--out", "run.jsonl").out == f"{run}\n"
+
+
+def test_the_papers_tables_and_the_front_are_data(tmp_path):
+    tables = crosscheck.reproduce(["mandelbrot"])
+    assert tables.table("bounds")[0]["fds"] == tables.table("optima")[0]["fds/plain"] == 7
+    assert crosscheck.relax(MANDELBROT, "fds", period=6).table()[0]["fds"] == 7.5
+    explored = crosscheck.explore(FIR, {"MEM": 2, "ISSUE": 1})
+    assert explored and [(p["period"], p["cost"]) for p in explored.table()] == [(3, 8), (4, 6), (6, 5), (8, 4)]
+    assert explored.figure().axes[0].get_ylabel() == "cost" and explored.rows()
+    explored.write(tmp_path / "front.html")
+    assert "<h2>Front" in (tmp_path / "front.html").read_text(encoding="utf-8")
+
+
+def test_loops_of_one_name_stay_apart():
+    run = crosscheck.check_all(["fir", FIR, replace(MANDELBROT, name="fir")], objective="cmax", certify=False)
+    assert [(line["loop"], line["period"]) for line in run.table()] == [("fir", 4), ("fir (2)", 4), ("fir (3)", 7)]
+    assert crosscheck.check_all({"mine": FIR}, objective="cmax", unroll=2).rows()[0]["operations"] == 2 * len(
+        FIR.operations
+    )
+
+
+def test_a_function_is_an_engine_that_is_judged_and_never_resumed(tmp_path):
+    def compare(engine):
+        return crosscheck.compare(FIR, ["cp", engine], below=0, above=0, log=tmp_path / "run.jsonl")
+
+    assert compare(lambda loop, **options: cpmod.solve(loop, **options)).counts["agree"] == 1
+    hasty = compare(lambda loop, **options: rcmsp.Result(status="infeasible"))
+    assert not hasty and hasty.exit_code == 1 and "lambda is wrong" in hasty.notes[0]
+    assert [row["proved"] for row in hasty.rows()] == [True, False]
+    assert crosscheck.read_log(tmp_path / "run.jsonl").counts["disagree"] == 1
+
+
+def test_an_unreadable_loop_raises_unless_its_error_is_taken(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(InputError, match="cpmod fetch st200"):
+        crosscheck.compare("st200")
+    errors = []
+    run = crosscheck.check_all(["crc32", Path("nothing.json")], objective="cmax", on_error=errors.append)
+    assert (run.counts["agree"], run.counts["bad input"], run.exit_code, len(errors)) == (1, 1, 2, 1)
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda: crosscheck.sweep([]), "no loop was given"),
+        (lambda: crosscheck.sweep([3]), "expected an Instance, a path"),
+        (lambda: crosscheck.sweep(FIR, timelimit=3), "did you mean 'time_limit'"),
+        (lambda: crosscheck.sweep(FIR, period=3), "period: does not apply"),
+        (lambda: crosscheck.sweep(FIR, first=5, last=4), "^last: must be at least first,"),
+        (lambda: crosscheck.compare(FIR, above=-1), "above must not be negative"),
+        (lambda: crosscheck.check_all(FIR, [3]), "an engine must be a name or a function"),
+        (lambda: crosscheck.explore(FIR, ["MEM=2"]), "cost: must map"),
+        (lambda: crosscheck.plot(FIR, cpmod.solve(FIR, period=1)), "holds no schedule"),
+        (lambda: crosscheck.plot(FIR, cpmod.solve(MANDELBROT)), "not valid for this loop"),
+    ],
+)
+def test_errors_name_keywords_and_no_flags(call, cause):
+    with pytest.raises(InputError, match=cause):
+        call()
+
+
+def test_resuming_the_log_of_another_release_is_said(tmp_path):
+    log = tmp_path / "run.jsonl"
+    [version] = {row["version"] for row in crosscheck.check_all("crc32", log=log).rows()}
+    log.write_text(log.read_text().replace(f'"cpmod": "{version}"', '"cpmod": "0.1.0"'))
+    with pytest.warns(InputWarning, match="results of release 0.1.0"):
+        crosscheck.check_all("crc32", log=log)
+
+
+def test_a_colour_means_one_stage_in_both_panels_of_a_plot():
+    loop = instances.load("gsm_lattice")
+    result = cpmod.solve(loop)
+    above, below = crosscheck.plot(loop, result).axes
+
+    def colours(axes):
+        return {patch.get_label(): patch.get_facecolor() for patch in axes.get_legend().get_patches()}
+
+    assert len(colours(above)) == result.stages and colours(above).items() < colours(below).items()
+    first_bar = below.collections[0].get_facecolors()[0]
+    assert tuple(first_bar) == colours(above)["stage 0"]
