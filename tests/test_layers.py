@@ -48,6 +48,8 @@ ROOMS = {
         "__main__",
         "cli",
         "__init__",
+        "bench",
+        "experiments plotting",
         "fuzz report exploring",
         "explaining runs checking",
         "judge",
@@ -114,7 +116,7 @@ ROOMS = {
         "instance",
         "operation",
         "rows",
-        "limits",
+        "limits display",
         "errors",
     ],
 }
@@ -137,7 +139,7 @@ def test_imports_point_down_within_a_package(package):
 
 
 def test_what_a_verdict_trusts_uses_only_the_loop_and_the_standard_library():
-    trusted = {"checking", "schedule", "registers", "instance", "operation", "rows", "limits", "errors"}
+    trusted = {"checking", "schedule", "registers", "instance", "operation", "rows", "limits", "errors", "display"}
     paths = [
         *(ROOT / "rcmsp" / "checking").rglob("*.py"),
         *(ROOT / "rcmsp" / f"{name}.py" for name in trusted - {"checking"}),

@@ -9,6 +9,7 @@ import pytest
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+WIDTH = 80  # of the terminal in which the commands are shown
 BLOCK = re.compile(
     r"(?:this as `(?P<file>[^`]+)`:\n\n)?^```(?P<language>\w+)\n(?P<body>.*?)^```$", re.DOTALL | re.MULTILINE
 )
@@ -27,7 +28,8 @@ def examples(page):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
-def test_examples(cli, page):
+def test_examples(cli, monkeypatch, page):
+    monkeypatch.setenv("COLUMNS", str(WIDTH))
     names = {}
     for block in examples(page):
         if block["language"] == "python":
@@ -37,6 +39,7 @@ def test_examples(cli, page):
                 command, _, shown = entry.partition("\n")
                 run = cli(*shlex.split(command, comments=True))
                 assert run.code == int(command.partition("# exit")[2] or 0), (command, run)
+                assert max(map(len, ["", *shown.splitlines(), *run.out.splitlines()])) <= WIDTH, (command, run.out)
                 printed = comparable(run.out + run.err)
                 assert [line for line in comparable(shown) if line not in printed] == [], (command, run.out + run.err)
         else:

@@ -3,9 +3,11 @@
 import json
 import shutil
 import tomllib
+from importlib import metadata
 
 import pytest
 
+import crosscheck
 import instances
 import rcmsp
 from crosscheck.runs.log import read_log
@@ -74,6 +76,13 @@ def test_a_stored_log_opens_whole_and_is_resumed(release, cli):
     run = cli("loop.json", "--objective", "cmax", "--max-registers", STORED[release.name][1], "--out", "run.jsonl")
     assert run.code == 0 and "2 result(s) were reused" in run.err
     assert cli("report", "run.jsonl", "--out", "run.md").code == 0
+
+
+@each_release
+def test_this_release_has_a_number_of_its_own(release):
+    assert metadata.version("cpmod") not in {
+        row["version"] for row in crosscheck.read_log(release / "run.jsonl").rows()
+    }
 
 
 def test_a_stored_machine_and_certificate(cli):

@@ -17,7 +17,7 @@ def test_the_bundled_loops_agree(cli):
     assert run.code == 0 and run.out.endswith(
         f"\n{questions} agree; ground: {questions} certificate, 0 engines, 0 shared\n"
     )
-    assert all(f"{engine} value" in run.out for engine in ("cp", "fds", "cp/plain", "fds/plain"))
+    assert all(f" {engine} s " in run.out for engine in ("cp", "fds", "cp/plain", "fds/plain"))
     assert f"Certified: {2 * len(instances.names())} of" in run.out
     assert f"[{4 * questions}/" in run.err
 
@@ -200,3 +200,16 @@ def test_a_method_can_be_switched_off_and_the_log_tells_the_rest(cli):
     for label, cause in (("cp/no-lists", "unknown method 'lists'"), ("cp/plain/no-passes", "has no methods")):
         refused = cli("solve", "crc32", "--engine", label)
         assert refused.code == 2 and cause in refused.err
+
+
+def test_a_tree_of_allocations_gives_each_graph_those_of_its_own_folder(cli):
+    for folder in ("set/a", "set/b", "set/c"):
+        Path(folder).mkdir(parents=True)
+        shutil.copy(SAMPLES / "filter.graphml", folder)
+    for file in ("all/set/a/filter_RM1.xml", "all/set/a/filter_RM2.xml", "all/set/b/filter/RM7.xml"):
+        Path(file).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(SAMPLES / "filter_RM.xml", file)
+    run = cli("set", "--resources", "all", "--objective", "cmax", "--json")
+    names = [point["loop"].replace("filter.graphml", "") for point in json.loads(run.out)["points"]]
+    assert names == ["set/a/:filter_RM1.xml", "set/a/:filter_RM2.xml", "set/b/:RM7.xml"]
+    assert run.code == 0 and "set/c/filter.graphml is left out" in run.err

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from crosscheck.engines import Setup
-from crosscheck.exploring.allocations import Allocations, read_prices
+from crosscheck.exploring.allocations import Allocations, checked_prices
 from crosscheck.exploring.front import Explorer
 from crosscheck.fuzz.brute import brute_force
 from crosscheck.runs.campaign import Campaign
@@ -59,7 +59,7 @@ def test_against_brute_force(seed, long_period, monkeypatch):
     monkeypatch.setattr("crosscheck.exploring.front.LONG_PERIOD", long_period)
     rng = random.Random(seed)
     loop = tiny_loop(rng)
-    prices = read_prices([f"a={rng.choice([1, 3, 0.5])}", "b=2"], loop)
+    prices = checked_prices({"a": rng.choice([1, 3, 0.5]), "b": 2}, loop)
     explorer = Explorer(
         "tiny", Allocations(loop, prices), Question(), [Setup(), Setup("fds")], Campaign(Here(), None, lambda *_: None)
     )
@@ -84,7 +84,7 @@ def test_the_front_of_long_holds_is_not_walked_period_by_period():
     operations = [Operation(name, {"r": {"cycles": 100}}, 100) for name in "abc"]
     loop = Instance({"r": 1}, operations, [Dependence(i, j, distance=1) for i in "abc" for j in "abc"])
     campaign = Campaign(Counting(), None, lambda *_: None)
-    explorer = Explorer("long", Allocations(loop, read_prices(["r=1"], loop)), Question(), [Setup()], campaign)
+    explorer = Explorer("long", Allocations(loop, checked_prices({"r": 1}, loop)), Question(), [Setup()], campaign)
     assert [(point.period, point.cost) for point in explorer.front()] == [(100, 3), (200, 2), (300, 1)]
 
 

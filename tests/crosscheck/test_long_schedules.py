@@ -83,6 +83,6 @@ def test_the_size_of_a_picture_does_not_depend_on_the_unit_of_time(tmp_path):
     loop = Instance({"r": 2}, [Operation("a", {"r": [1, 1, 1]}, 3), Operation("b", {"r": [1, 0, 1]}, 2)])
     sizes = []
     for factor in (100, 10**8):
-        draw_schedule(scaled(loop, factor), Schedule(4 * factor, {"a": 0, "b": 3 * factor}), tmp_path / "a.svg")
+        draw_schedule(scaled(loop, factor), Schedule(4 * factor, {"a": 0, "b": 3 * factor})).savefig(tmp_path / "a.svg")
         sizes.append((tmp_path / "a.svg").stat().st_size)
     assert sizes[1] < 1.2 * sizes[0]

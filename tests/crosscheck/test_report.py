@@ -7,10 +7,10 @@ from pathlib import Path
 import pytest
 
 import cpmod
+import crosscheck
 import instances
 from crosscheck.report import tables
-from crosscheck.report.files import Report
-from crosscheck.report.picture import draw_schedule
+from crosscheck.report.report import Report
 from crosscheck.runs.log import read_log
 from crosscheck.runs.points import points
 from rcmsp import Instance, Operation
@@ -31,7 +31,7 @@ def rows():
 
 
 def written(rows, path, **choice):
-    Report("run", rows).write(path, **choice)
+    crosscheck.Run(Report.of_log("run", rows)).write(path, **choice)
     return path.read_text(encoding="utf-8")
 
 
@@ -46,7 +46,7 @@ def test_the_page_is_self_contained_and_begins_with_verdicts(rows, tmp_path):
         "Verdicts",
         "Runs proved over time",
         "Performance profile",
-        "Time to optimality around the least period",
+        "Proofs over time around the least period",
         "Time to optimality against λ",
         "Optimum against λ",
         "Table 1",
@@ -69,7 +69,7 @@ def test_names_stay_text_in_tables(rows, tmp_path):
 
 @pytest.mark.parametrize(("name", "magic"), [("r.pdf", b"%PDF"), ("r.PNG", b"\x89PNG")])
 def test_figures(rows, tmp_path, name, magic):
-    Report("run", rows).write(tmp_path / name)
+    crosscheck.Run(Report.of_log("run", rows)).write(tmp_path / name)
     assert (tmp_path / name).read_bytes().startswith(magic)
 
 
@@ -93,7 +93,7 @@ def test_repeats_give_the_median_and_the_weakest_status(rows):
 def test_the_picture_of_a_schedule_names_operations_and_resources(tmp_path, acyclic):
     awkward = Instance({"$\\bad{$": 1}, [Operation("$a_$", {"$\\bad{$": 1})])
     for loop in (instances.load("shared_bus"), awkward, Instance({}, [Operation("idle", duration=0)])):
-        draw_schedule(loop, cpmod.solve(loop, acyclic=acyclic).schedule, tmp_path / "p.svg")
+        crosscheck.plot(loop, cpmod.solve(loop, acyclic=acyclic)).savefig(tmp_path / "p.svg")
         picture = Path(tmp_path / "p.svg").read_text(encoding="utf-8")
         assert all(f">{op.name}<" in picture for op in loop.operations) and all(
             f">{r} (" in picture for r in loop.resources

@@ -63,15 +63,29 @@ def test_the_profile_has_dolan_and_mores_ratios():
     assert performance_ratios(points(rows), ["cp", "fds"]) == ({"cp": [1], "fds": [3, 1]}, 2)
 
 
-@pytest.mark.parametrize("figure", ["time", "periods"])
-def test_figures_mark_time_outs_and_points_without_a_model(figure):
+def test_the_times_of_a_sweep_mark_time_outs_and_points_without_a_model():
     rows = [row("cp", 0.01, period=period, proved_by="bounds") for period in (3, 4)]
     rows += [row("fds", 2, period=3), row("fds", 5.1, period=4, status="feasible")]
-    [axes] = compose([Charts(points(rows)).all()[figure]]).axes
+    [axes] = compose([Charts(points(rows)).all()["time"]]).axes
     marks = [(line.get_marker(), line.get_markerfacecolor(), *line.get_ydata()) for line in axes.lines]
     assert [mark[2:] for mark in marks if mark[0] == "x" and mark[2:]] == [(5,)]
     assert [mark[2:] for mark in marks if mark[1] == "white" and mark[2:]] == [(0.01,), (0.01,)]
     assert {NO_PROOF, NO_MODEL} <= set(axes.get_legend_handles_labels()[1])
+
+
+def test_the_figure_of_periods_counts_proofs_over_time_and_names_loops_and_limit():
+    rows = []
+    for k in range(1, 5):
+        refuted = row("cp", k / 10, period=2, loop=f"data/set/{k}.json")
+        rows.append(replace(refuted, result=Result(status="infeasible", period=2, seconds=k / 10)))
+        rows += [row("cp", k, period=period, loop=refuted.loop) for period in (3, 4, 5)]
+        rows.append(row("fds", k, loop=refuted.loop, status="optimal" if k == 2 else "feasible"))
+    figure = compose([Charts(points(rows)).all()["periods"]], titled=False)
+    assert figure.subfigs[0].get_suptitle() == "4 loops of set, time limit 5 s"
+    assert [axes.get_title().split()[0] for axes in figure.axes] == ["Below", "At", "Above"]
+    assert [axes.get_ylabel().partition(",")[0] for axes in figure.axes] == ["loops proved"] * 2 + ["runs proved"]
+    curves = {line.get_label(): line.get_xydata()[1:-1].tolist() for line in figure.axes[1].lines}
+    assert (curves["cp"], curves["fds"]) == ([[1, 1], [2, 2], [3, 3], [4, 4]], [[2, 1]])
 
 
 @pytest.mark.parametrize(("bound", "shown"), [(0.0, "stopped"), (2.9996, ">= 2.999")])

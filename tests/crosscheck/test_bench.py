@@ -1,0 +1,69 @@
+"""`cpmod bench`, in a process of its own, since it starts pytest."""
+
+import json
+import subprocess
+import sys
+from importlib import metadata
+from pathlib import Path
+
+import pytest
+
+from crosscheck.bench.cases import cases_of, own_loops
+from crosscheck.runs.sources import Source
+from rcmsp import recurrence_bound, resource_bound
+from rcmsp.question import Question
+from tests.support import ROOT
+
+
+@pytest.fixture
+def bench(tmp_path, monkeypatch):
+    """Run it in a folder whose own settings of pytest would break the suite."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    Path("pytest.ini").write_text("[pytest]\naddopts = --no-such-option\n")
+    Path("conftest.py").write_text("raise SystemExit\n")
+
+    def run(*words):
+        command = [sys.executable, "-m", "crosscheck", "bench", "--benchmark-max-time=0", *words]
+        return subprocess.run(command, capture_output=True, text=True)
+
+    return run
+
+
+def test_a_time_out_is_a_row_and_the_json_has_the_versions(bench):
+    done = bench("--benchmark-json", "a.json", "mandelbrot", "--engines", "cp,fdi/plain", "--time-limit", "0.001")
+    document = json.loads(Path("a.json").read_text())
+    stopped = [row for row in document["benchmarks"] if row["params"]["engine"] == "fdi/plain"]
+    assert done.returncode == 0 and len(document["benchmarks"]) == 6 and "fdi/plain (no proof)" in done.stdout
+    assert [row["params"]["where"] for row in stopped] == ["least-1", "least", "least+1"]
+    for row in stopped:
+        assert row["extra_info"]["status"] in ("unknown", "feasible") and not row["extra_info"]["proved"]
+        assert row["extra_info"]["time_limit"] == row["stats"]["median"] == 0.001
+    versions = document["machine_info"]["versions"]
+    assert all(versions[name] == metadata.version(name) for name in ("cpmod", "ortools", "highspy", "pulp"))
+
+
+def test_histograms_and_comparisons(bench):
+    words = ["--loops", "crc32", "--engine", "cp", "--benchmark-min-rounds=3"]
+    assert bench(*words, "--benchmark-autosave").returncode == 0
+    [saved] = Path(".benchmarks").rglob("*.json")
+    assert [row["stats"]["rounds"] for row in json.loads(saved.read_text())["benchmarks"]] == [3, 3]
+    done = bench(*words, "--benchmark-compare", "--benchmark-histogram")
+    assert done.returncode == 0 and "cp (NOW)" in done.stdout and "cp (0001_" in done.stdout
+    assert len(list(Path().glob("*.svg"))) == 2 and "is different" not in done.stderr
+
+
+def test_a_wrong_engine_fails_and_bad_input_is_named(bench):
+    Path("hasty.py").write_text("import rcmsp\ndef solve(loop, **options): return rcmsp.Result(status='infeasible')\n")
+    wrong = bench("crc32", "--engine", "hasty:solve")
+    assert wrong.returncode == 1 and "hasty:solve is wrong" in wrong.stdout
+    missing = bench("st200")
+    assert missing.returncode == 2 and "cpmod fetch st200" in missing.stderr and "Traceback" not in missing.stderr
+
+
+def test_the_usual_selection_times_no_period_that_a_bound_refutes():
+    sources = [Source(loop.name, loop) for loop in own_loops(everything=False)]
+    cases = list(cases_of(sources, [Question()], everything=False, seconds=60))
+    assert {case.where for case in cases} == {"least-1", "least", "least+1"}
+    for case in cases:
+        assert case.question.period >= max(resource_bound(case.source.loop), recurrence_bound(case.source.loop))
