@@ -105,7 +105,7 @@ class Setup:
 
     @classmethod
     def calling(cls, function: Solve, taken: Collection[str], **options: Any) -> "Setup":
-        """For a caller's function. Nothing shows that it is unchanged since an earlier run, so no log resumes it."""
+        """Set up a caller's function. Nothing shows that it is unchanged since an earlier run, so no log resumes it."""
         if not callable(function):
             raise InputError(f"an engine must be a name or a function, not {shown(function)}")
         name = re.sub(r"[^\w.:]", "", own_engines.name_of(function))  # as of `<lambda>`

@@ -114,7 +114,7 @@ class Result:
 
     @property
     def _facts(self) -> str:
-        """An unproved figure reads bound..best."""
+        """The status and the main figures in one line. An unproved value reads bound..best."""
         facts = []
         if self.period is not None:
             facts.append(f"period {self.period}")

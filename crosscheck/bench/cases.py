@@ -46,7 +46,7 @@ def own_loops(everything: bool) -> list[Instance]:
 def cases_of(
     sources: Iterable[Source], questions: Sequence[Question], everything: bool, seconds: float
 ) -> Iterator[Case]:
-    """Without `everything` there is neither the search for the period, nor a period that the usual bounds refute."""
+    """List the cases. Only `everything` adds the search for the period, and periods that the usual bounds refute."""
     for source in sources:
         if source.loop is None:
             raise InputError(source.error)

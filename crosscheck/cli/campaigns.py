@@ -14,6 +14,7 @@ from crosscheck.experiments.run import report_of
 from crosscheck.report import tables
 from crosscheck.report.table import Table
 from crosscheck.runs.environment import environment, release
+from crosscheck.runs.points import CONTRADICTION, PROVED, contradictions
 
 # On the bundled loops the plain models are quick enough to run by default.
 ON_BUNDLED_LOOPS = ["cp", "fds", "cp/plain", "fds/plain"]
@@ -44,26 +45,22 @@ def check(
     with experiment(running, asking, solving, certifying, files) as keywords:
         engines = engine or ([] if paths else ON_BUNDLED_LOOPS)
         run = crosscheck.check_all(paths or None, engines, objective=objective, **keywords)
-    is_default_run = not (paths or engine or running.json or solving.plain) and (asking, files) == (
-        o.Asking(),
-        o.Input(),
-    )
-    if not is_default_run:
+    has_usual_questions = asking == o.Asking() and files == o.Input() and "cmax" in (objective or ["cmax"])
+    if paths or engine or running.json or solving.plain or not has_usual_questions:
         finish(run, running)
-    table, code = _across_periods(objective[0] if objective else "cmax", solving, running)
-    report = report_of(run)
-    finish(crosscheck.Run(replace(report, shown=["questions"])), running, [table], code)
+    table, code = _across_periods(solving, running)
+    without_table_of_speed = crosscheck.Run(replace(report_of(run), shown=["questions"]))
+    finish(without_table_of_speed, running, [table], code)
 
 
-def _across_periods(objective: str, solving: o.Solving, running: o.Running) -> tuple[Table, int]:
-    """The closing table of the default run, and its exit code. Its solves stay out of the log and the counts."""
-    with experiment(running, solving) as keywords:
-        run = crosscheck.compare(
-            None, ON_BUNDLED_LOOPS, below=1, above=1, objective=objective, **keywords | {"log": None}
-        )
-    for note in run.notes:
-        complain(note)
-    return tables.means_by_period(report_of(run).points), run.exit_code
+def _across_periods(solving: o.Solving, running: o.Running) -> tuple[Table, int]:
+    """The closing table of the default run. Its solves change the exit code only by a contradiction."""
+    with experiment(replace(running, out=None), solving) as keywords:
+        found = report_of(crosscheck.compare(None, ON_BUNDLED_LOOPS, below=1, above=1, **keywords)).points
+    charges = contradictions(found)
+    for charge in charges:
+        complain(charge)
+    return tables.means_by_period(found), CONTRADICTION if charges else PROVED
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from crosscheck.cli.running import protect
 from crosscheck.cli.terminal import complain, say, warn
 from crosscheck.engines import EXACT, Setup
 from crosscheck.experiments.run import report_of
-from crosscheck.runs.points import CONTRADICTION, PROVED, summary_line
+from crosscheck.runs.points import CONTRADICTION, PROVED, contradictions, summary_line
 from crosscheck.runs.sources import one_loop
 from rcmsp import InputError
 from rcmsp.errors import located, unknown
@@ -53,7 +53,7 @@ def report(
         )
         complain(f"wrote {file}")
     found = report_of(run).points
-    charges = [f"{point.title}: {note}" for point in found if point.is_contradicted for note in point.notes]
+    charges = contradictions(found)
     say(*charges, summary_line(found, with_zeros=True))
     raise Exit(CONTRADICTION if charges else PROVED)
 

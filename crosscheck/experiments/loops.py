@@ -17,7 +17,7 @@ _FOR_FILES = ("resources", "instance", "machine", "cflags", "restrict", "cpu")
 
 
 def sources_of(loops: Loops, reading: Reading) -> Iterator[Source]:
-    """`None` stands for all bundled loops. Loops of one name are numbered, since a run knows them by name."""
+    """Read the loops, or all bundled ones for `None`. Namesakes are numbered, since a run knows loops by name."""
     if loops is None:
         yield from find_sources([], reading)
         return

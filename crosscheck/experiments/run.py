@@ -35,7 +35,7 @@ class Run:
 
     @property
     def exit_code(self) -> int:
-        """That of the command: 0 if all is proved, 1 for a contradiction, 2 for bad input, and else 3."""
+        """The command's exit code: 0 if all is proved, 1 for a contradiction, 2 for bad input, and else 3."""
         return self._report.exit_code
 
     def rows(self, kind: str = "solve") -> list[dict[str, Any]]:

@@ -97,13 +97,13 @@ class Settings:
                 vars(self)[name] = whole(getattr(self, name), name, 1)
 
     def questions(self, *usual_objectives: str) -> list[Question]:
-        """One for each objective. Options that suit no loop are an error of the call, and not of each file."""
+        """Make a question for each objective. Options that suit no loop are an error of the call, not of each file."""
         objectives = dict.fromkeys(as_list(self.objective) or usual_objectives)
         limits = self.max_stages, self.max_registers
         return [Question(objective, self.period, self.acyclic, *limits).checked() for objective in objectives]
 
     def setups(self, engines: Engines) -> list[Setup]:
-        """One for each seed and engine. An option that no engine takes gets a warning."""
+        """Make a setup for each seed and engine. An option that no engine takes gets a warning."""
         options = {name: getattr(self, name) for name in ("time_limit", "solver", "disaggregated", "workers", "plain")}
         setups: list[Setup] = []
         for engine in dict.fromkeys(as_list(engines)):

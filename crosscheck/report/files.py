@@ -53,7 +53,7 @@ def write_report(report: Report, path: Path, table: str | None = None, figure: s
 
 
 def figure_of(report: Report, name: str | None) -> Figure:
-    """Without a name it is the experiment's own figure, or else all figures on one sheet."""
+    """Draw the named figure. The default is the experiment's own, or else all figures on one sheet."""
     if report.front is not None and name in (None, "front"):
         if not report.front:
             raise InputError("the front is empty, so there is nothing to draw")

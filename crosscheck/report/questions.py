@@ -18,7 +18,7 @@ _EXTENSION = re.compile(r"(\.\d+MHz)?\.[A-Za-z]+(?=$|:)")
 
 
 def questions(points: Sequence[Point], verbose: bool = False) -> Table:
-    """An engine whose answer differs gets a line below the question. With `verbose`, so do the proving methods."""
+    """Tabulate the questions. Answers that differ get lines below theirs, and with `verbose` so do the methods."""
     points = [point for point in points if point.solves or point.unreadable]
     engines, names = solvers(points), short_names(points)
     relaxed = ordered(label for point in points for label in point.relaxations)
@@ -85,7 +85,7 @@ def _methods(point: Point) -> Iterator[str]:
 
 
 def _time(point: Point, engine: str) -> Cell:
-    """The median over seeds and repeats."""
+    """An engine's median time over seeds and repeats, marked if it has no proof."""
     row = point.typical(engine)
     if row is None or row.result is None:
         return None

@@ -25,7 +25,7 @@ COLUMNS = (
 
 
 def records(points: Sequence[Point]) -> Iterator[Record]:
-    """Each record has all `COLUMNS`, with `None` for what does not apply."""
+    """Flatten each row. Every record has all `COLUMNS`, with `None` for what does not apply."""
     distances = {id(point): distance for point, distance in above_least(points)}
     for point in points:
         verdict = point.verdict if point.solves or point.unreadable else None

@@ -25,7 +25,7 @@ def spelled_rows(table: Table) -> Iterator[list[str]]:
 def lines(
     report: Report, width: int = UNLIMITED, verbose: bool = False, colour: bool = False, more: Sequence[Table] = ()
 ) -> Iterator[str]:
-    """Without a readable loop there are none. The tables in `more` follow the report's own, with their captions."""
+    """Lay out a run, unless no loop could be read. The tables in `more` follow its own, with their captions."""
 
     def prose(*texts: str) -> list[str]:
         return [part for text in texts if text for part in wrapped(visible(text), width)]
@@ -44,7 +44,7 @@ def lines(
 
 
 def _closing(report: Report) -> Iterator[str]:
-    """The tables show each time-out, so it gets no note."""
+    """List the notes and the counts. A time-out gets no note, since the tables show it."""
     yield from report.waived
     for point in report.points:
         if not point.unreadable:

@@ -250,6 +250,8 @@ def means_by_period(points: Sequence[Point]) -> Table:
         rows.append([f"least{distance:+}" if distance else "least", len(group), *(f"{mean:.3f}" for mean in means)])
     title = f"Mean seconds to optimality across periods, for {asked(points[0].question)}"
     caption = "cp/plain and fds/plain are the CP-SAT model and the ILP, without shortcuts."
+    if unproved := sum(not run.proved for point in points for engine in engines for run in runs_of(point, engine)):
+        caption += f" Each of {unproved} solve(s) without a proof counts as its time limit."
     return Table(title, ["period", "loops", *engines], rows, caption, keys=1)
 
 

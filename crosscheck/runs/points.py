@@ -170,6 +170,10 @@ def points(
     return found
 
 
+def contradictions(found: Iterable[Point]) -> list[str]:
+    return [f"{point.title}: {note}" for point in found if point.is_contradicted for note in point.notes]
+
+
 def tally(found: Iterable[Point]) -> dict[str, int]:
     counts = Counter(point.verdict for point in found if point.solves or point.unreadable)
     return {verdict: counts[verdict] for verdict in ("agree", "disagree", "inconclusive", "bad input")}
@@ -198,7 +202,7 @@ def certified_line(found: Sequence[Point]) -> str:
 
 
 def best_known_line(found: Sequence[Point]) -> str:
-    """Empty where the table of best known values has none of these questions."""
+    """Count the standings against the best known values. The line is empty if none of the questions is tabled."""
     counts = Counter(point.against_best_known.standing for point in found if point.against_best_known)
     words = [f"{counts[standing]} {standing.value}" for standing in Standing if counts[standing]]
     return f"Of cpmod's best known values: {', '.join(words)}." if words else ""
