@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import pytest
+from pytest_benchmark.session import PerformanceRegression
 
 import instances
 from crosscheck.bench.cases import Case
@@ -45,6 +46,7 @@ class Suite:
         self._offsets: dict[tuple[str, Question], int | None] = {}
         self._witnesses: dict[tuple[str, Question, str], Row] = {}
         self._warm: set[str] = set()
+        self._session: Any = None  # of pytest-benchmark, if it compares
         self.rows: list[Row] = []
         self.error: InputError | None = None
 
@@ -52,6 +54,7 @@ class Suite:
     def pytest_cmdline_main(self, config: pytest.Config) -> int | None:
         """Take the arguments that are no options for paths of loops. Only pytest's parser can tell those apart."""
         try:
+            _check_folder_of(config.getoption("benchmark_json"))
             cases = self._cases_at(config.getoption("file_or_dir")[1:])
         except InputError as error:
             self.error = error
@@ -80,6 +83,17 @@ class Suite:
         for reading in ("hz_actual", "hz_actual_friendly"):  # they vary, so every comparison would warn of them
             machine_info.get("cpu", {}).pop(reading, None)
 
+    def pytest_benchmark_compare_machine_info(self, benchmarksession: Any) -> None:
+        self._session = benchmarksession
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_benchmark_group_stats(self, benchmarks: list[dict[str, Any]]) -> None:
+        """Give each saved row its own name back. It comes with this run's, and so with this run's lack of a proof."""
+        saved = {str(path): rows for path, rows in self._session.compared_mapping.items()} if self._session else {}
+        for row in benchmarks:
+            if row["path"] in saved:
+                row["name"] = saved[row["path"]][row["fullname"]]["name"]
+
     @pytest.fixture
     def suite(self) -> "Suite":
         return self
@@ -97,12 +111,14 @@ class Suite:
     def judged(self, job: Job, answer: Answer) -> Point:
         """The point of a timed solve, with the answer of the other side's tuned engine as its witness."""
         blank = job.blank
-        self.rows.append(replace(blank, result=answer.result, faults=answer.faults, environment=environment()))
+        row = replace(blank, result=answer.result, faults=answer.faults, environment=environment())
         other = Setup("fds" if blank.setup.engine == "cp" else "cp", time_limit=blank.setup.time_limit)
         key = blank.loop, blank.question, other.engine
         if key not in self._witnesses:
             self._witnesses[key] = Job(job.loop, replace(blank, setup=other)).run(lambda _: None)
-        return Point(blank.loop, blank.question, (self.rows[-1], self._witnesses[key]))
+        point = Point(blank.loop, blank.question, (row, self._witnesses[key]))
+        self.rows.append(replace(row, faults=point.check.reasons) if blank.setup.label in point.check.wrong else row)
+        return point
 
     def offset(self, point: Point) -> int | None:
         return self._offsets[point.loop, point.question]
@@ -115,9 +131,20 @@ class Suite:
         return next(records([point])) | own | {"confirmed": point.verdict == "agree"}
 
 
+def _check_folder_of(report: object) -> None:
+    """pytest-benchmark would find that out only after all solves."""
+    if isinstance(report, Path) and (report.is_dir() or not os.access(report.parent, os.W_OK)):
+        raise InputError("cannot be written: its folder does not exist, or it is one itself", file=str(report))
+
+
 def run_suite(suite: Suite, arguments: Sequence[str]) -> int:
-    """Run pytest, and return its exit code."""
-    code = pytest.main([str(SUITE), *USUAL_OPTIONS, *arguments], plugins=[suite])
+    """Run pytest, and return its exit code. A regression under --benchmark-compare-fail counts as a failed test."""
+    try:
+        code = pytest.main([str(SUITE), *USUAL_OPTIONS, *arguments], plugins=[suite])
+    except PerformanceRegression:  # pytest-benchmark has named the rows
+        return pytest.ExitCode.TESTS_FAILED
     if suite.error:
         raise suite.error
+    if code == pytest.ExitCode.NO_TESTS_COLLECTED:
+        raise InputError("no case is left to time; -k selects by loop, objective, period and engine")
     return int(code)

@@ -27,11 +27,12 @@ def test_time_to_optimality(
             began = time.perf_counter()
             result = setup.solve(job.loop, question)
             benchmark.stats.update(time.perf_counter() - began)
-        if not result.proved:  # as in all our statistics it costs the whole limit, also if its model was refused
-            seconds[:] = [setup.time_limit or seconds[-1]]
-            benchmark.stats.name = f"{engine} (no proof)"
 
     point = suite.judged(job, audited(engine, result, job.loop, question))
     benchmark.extra_info.update(suite.record(point))
+    if benchmark.stats is not None and not benchmark.extra_info["proved"]:
+        # As in all our statistics it costs the whole limit, also if its model was refused or its answer is wrong.
+        seconds[:] = [setup.time_limit or seconds[-1]]
+        benchmark.stats.name += " (wrong)" if engine in point.check.wrong else f" (no proof in {seconds[0]:.3g} s)"
     if point.check.wrong:
         pytest.fail("; ".join(point.check.reasons), pytrace=False)

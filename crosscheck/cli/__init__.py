@@ -87,7 +87,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
     name = words.pop(0) if words and words[0] in COMMANDS else ""
     settings: dict[str, Any] = {"help_option_names": ["-h", "--help"], "ignore_unknown_options": name == "bench"}
     app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
-    texts: dict[str, Any] = {"epilog": EXITS} if name else {"help": _overview(), "epilog": _glossary()}
+    texts: dict[str, Any] = (
+        {"epilog": benchmarking.EXITS if name == "bench" else EXITS}
+        if name
+        else {"help": _overview(), "epilog": _glossary()}
+    )
     app.command(**texts, cls=WrappedCommand, context_settings=settings)(flattened(COMMANDS.get(name, campaigns.check)))
     program = "python -m crosscheck" if Path(sys.argv[0]).name == "__main__.py" else "cpmod"
     try:

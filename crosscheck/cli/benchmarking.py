@@ -18,7 +18,8 @@ from crosscheck.runs.points import BAD_INPUT, CONTRADICTION, INTERRUPTED, PROVED
 from rcmsp import InputError
 
 ALL_OBJECTIVES = ("cmax", "weighted-sum")
-_OF_PYTEST_EXIT_CODES = {0: PROVED, 1: CONTRADICTION, 2: INTERRUPTED}  # the others mean a wrong option or no case
+EXITS = "Exit codes: 0 timed, with or without a proof; 1 a wrong answer, a crash or a regression; 2 bad input."
+_OF_PYTEST_EXIT_CODES = {0: PROVED, 1: CONTRADICTION, 2: INTERRUPTED}  # the others mean a wrong option
 
 
 def bench(
@@ -75,4 +76,5 @@ def bench(
         if table.rows:
             say("", table.title)
             show(table)
+            say(table.legend)
     raise Exit(_OF_PYTEST_EXIT_CODES.get(code, BAD_INPUT))

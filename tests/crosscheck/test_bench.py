@@ -34,7 +34,9 @@ def test_a_time_out_is_a_row_and_the_json_has_the_versions(bench):
     done = bench("--benchmark-json", "a.json", "mandelbrot", "--engines", "cp,fdi/plain", "--time-limit", "0.001")
     document = json.loads(Path("a.json").read_text())
     stopped = [row for row in document["benchmarks"] if row["params"]["engine"] == "fdi/plain"]
-    assert done.returncode == 0 and len(document["benchmarks"]) == 6 and "fdi/plain (no proof)" in done.stdout
+    assert (
+        done.returncode == 0 and len(document["benchmarks"]) == 6 and "fdi/plain (no proof in 0.001 s)" in done.stdout
+    )
     assert [row["params"]["where"] for row in stopped] == ["least-1", "least", "least+1"]
     for row in stopped:
         assert row["extra_info"]["status"] in ("unknown", "feasible") and not row["extra_info"]["proved"]
@@ -57,8 +59,19 @@ def test_a_wrong_engine_fails_and_bad_input_is_named(bench):
     Path("hasty.py").write_text("import rcmsp\ndef solve(loop, **options): return rcmsp.Result(status='infeasible')\n")
     wrong = bench("crc32", "--engine", "hasty:solve")
     assert wrong.returncode == 1 and "hasty:solve is wrong" in wrong.stdout
-    missing = bench("st200")
-    assert missing.returncode == 2 and "cpmod fetch st200" in missing.stderr and "Traceback" not in missing.stderr
+    [summed_up] = [line.split() for line in wrong.stdout.splitlines() if " least " in line and line.startswith("cmax")]
+    assert "hasty:solve (wrong)" in wrong.stdout and summed_up[3:5] == ["1", "0"]
+    for words, cause in (("st200", "cpmod fetch st200"), ("crc32 --benchmark-json no/a.json", "cannot be written")):
+        refused = bench(*words.split())
+        assert refused.returncode == 2 and cause in refused.stderr and "Traceback" not in refused.stderr
+
+
+def test_a_saved_row_keeps_its_own_status_and_a_regression_is_no_traceback(bench):
+    words = ["crc32", "--engine", "fdi/plain", "-k", "least+1"]
+    bench(*words, "--time-limit", "0.000001", "--benchmark-autosave")
+    done = bench(*words, "--time-limit", "60", "--benchmark-compare", "--benchmark-compare-fail", "min:5%")
+    assert "fdi/plain (no proof in 1e-06 s) (0001_" in done.stdout and "fdi/plain (NOW)" in done.stdout
+    assert done.returncode == 1 and "has regressed" in done.stderr and "Traceback" not in done.stderr
 
 
 def test_the_usual_selection_times_no_period_that_a_bound_refutes():
