@@ -104,11 +104,15 @@ class Setup:
         return setup._with_methods_off(without) if without else setup
 
     @classmethod
-    def calling(cls, function: Solve, taken: Collection[str], **options: Any) -> "Setup":
+    def calling(cls, function: Any, given_name: str | None, taken: Collection[str], **options: Any) -> "Setup":
         """Set up a caller's function. Nothing shows that it is unchanged since an earlier run, so no log resumes it."""
         if not callable(function):
-            raise InputError(f"an engine must be a name or a function, not {shown(function)}")
-        name = re.sub(r"[^\w.:]", "", own_engines.name_of(function))  # as of `<lambda>`
+            expected = "a name or a function" if given_name is None else "a function where a mapping names it"
+            raise InputError(f"an engine must be {expected}, not {shown(function)}")
+        if given_name is None:
+            name = re.sub(r"[^\w.:]", "", own_engines.name_of(function))  # as of `<lambda>`
+        else:  # the colon keeps it apart from our own engines, whatever it is called
+            name = "own:" + re.sub(r"\W|^(?=\d|$)", "_", str(given_name))
         while name in taken:
             name += "_"
         return cls(name, **options, source=uuid.uuid4().hex, function=function)

@@ -33,7 +33,6 @@ def fetch(name: str, folder: File | None = None, *, repository: File | None = No
             f"exists, and was not made by fetching {name}; move it, or choose another folder", file=str(target)
         )
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
         files = _read(public, public.repository if repository is None else os.fspath(repository))
         _write_at_once(files | {SOURCE_NOTE: _source_note(name).encode()}, target)
     except OSError as error:
@@ -105,13 +104,17 @@ def _git(folder: str, *arguments: str, failure: str, given: bytes = b"") -> byte
 
 
 def _write_at_once(files: Mapping[str, bytes], target: Path) -> None:
-    """Fill a hidden folder beside the target and rename it, so that a failure leaves nothing behind."""
+    """Fill a hidden folder and rename it, so that a failure leaves nothing behind."""
     target = target.resolve()
-    with tempfile.TemporaryDirectory(prefix=".cpmod-", dir=target.parent) as scratch:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".cpmod-", dir=target if target.exists() else target.parent) as scratch:
         filled = Path(scratch, "set")
         for path, content in files.items():
             (filled / path).parent.mkdir(parents=True, exist_ok=True)
             (filled / path).write_bytes(content)
-        if target.exists():  # it is empty
-            target.rmdir()
-        filled.rename(target)
+        if not target.exists():
+            filled.rename(target)
+            return
+        # An empty folder must stay, since it may be a shell's working folder. The note marks it as complete.
+        for entry in sorted(filled.iterdir(), key=lambda entry: entry.name == SOURCE_NOTE):
+            entry.rename(target / entry.name)

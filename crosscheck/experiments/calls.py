@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,7 @@ from crosscheck.runs.jobs import Row
 from crosscheck.runs.points import points
 from crosscheck.runs.sources import only_loop
 from rcmsp import InputError, Instance
-from rcmsp.errors import in_a_list, located, option, warn_of_input
+from rcmsp.errors import in_a_list, located, option, shown, warn_of_input
 from rcmsp.files import READABLE, File
 from rcmsp.frontend.deadline import reading_within
 from rcmsp.limits import whole
@@ -86,7 +87,7 @@ def compare(
     below, above = whole(below, "below", 0), whole(above, "above", 0)
     if given.plain:
         raise InputError("compare runs the plain models beside the tuned engines; leave it out", option("plain"))
-    setups = given.setups(as_list(engines) or COMPARED)
+    setups = given.setups(engines if isinstance(engines, Mapping) and engines else as_list(engines) or COMPARED)
     with _campaign(given) as campaign:
         asked = _asked(campaign, loops, _cyclic(given), given)
         searched = campaign.solve(asked, [Setup(time_limit=given.time_limit, workers=given.workers)], keep=False)
@@ -103,7 +104,8 @@ def compare(
 
 def relax(loops: Loops = None, engines: Engines = FORMULATIONS, **settings: Any) -> Run:
     """Solve the LP relaxations of the published formulations, by default at each loop's least period."""
-    given, engines = Settings.of(settings, without=(*OF_SEARCH, *OF_CERTIFYING)), as_list(engines) or FORMULATIONS
+    given = Settings.of(settings, without=(*OF_SEARCH, *OF_CERTIFYING))
+    engines = as_list(engines.values() if isinstance(engines, Mapping) else engines) or FORMULATIONS
     if others := {family_of(str(label)) for label in engines} - set(FORMULATIONS):
         raise InputError(f"only {', '.join(FORMULATIONS)} have a relaxation, not {min(others)!r}", option("engines"))
     setups, questions = given.setups(engines), given.questions("cmax")
@@ -140,6 +142,8 @@ def explore(
     """
     given = Settings.of(settings, without=("objective", "on_error", *OF_ONE_PERIOD, *OF_CERTIFYING))
     setups, [question] = given.setups(_with_both_sides(engines)), given.questions("cmax")
+    if not isinstance(loop, Instance | str | PathLike):
+        raise InputError(f"expected one Instance or path, not {shown(loop)}")
     path = Path(loop.name if isinstance(loop, Instance) else loop)
     readings = [replace(given, clock=each).reading() for each in dict.fromkeys(as_list(clock) or [None])]
     with reading_within(_seconds(given)):
@@ -181,7 +185,10 @@ def read_log(path: File | Iterable[File]) -> Run:
     return Run(replace(report, inputs=paths))
 
 
-def _with_both_sides(engines: Engines) -> list[Any]:
+def _with_both_sides(engines: Engines) -> Engines:
+    """Add `cp` and a formulation. As in `check`, the functions of a mapping run alone."""
+    if isinstance(engines, Mapping) and engines:
+        return engines
     listed = as_list(engines)
     names = with_both_sides([engine for engine in listed if isinstance(engine, str)])
     return [*names, *(engine for engine in listed if not isinstance(engine, str))]

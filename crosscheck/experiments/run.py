@@ -1,11 +1,13 @@
 """What an experiment returns."""
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from crosscheck.report import documents, summary
 from crosscheck.report.records import records
 from crosscheck.report.report import Report
+from crosscheck.report.table import Cell
 from crosscheck.runs.log import KINDS
 from crosscheck.runs.points import PROVED, summary_line, tally
 from rcmsp import InputError
@@ -47,7 +49,8 @@ class Run:
     def table(self, name: str | None = None) -> list[dict[str, Any]]:
         """A table of the report as a dict for each line. By default it is the first that the command prints."""
         table = self._report.table(name or self._report.shown[0])
-        return [dict(zip(table.header, row, strict=True)) for row in table.rows]
+        rows = ([*row[: table.keys], *map(_as_number, row[table.keys :])] for row in table.rows)
+        return [dict(zip(table.header, row, strict=True)) for row in rows]
 
     def figure(self, name: str | None = None) -> "Figure":
         """A figure of the report: `proved`, `profile`, `periods`, `time`, `optimum` or `front`."""
@@ -72,13 +75,19 @@ class Run:
         return "\n".join(summary.lines(self._report))
 
     def __repr__(self) -> str:
-        return f"<Run of {self._report.title}: {summary_line(self._report.points) or 'no solves'}>"
+        counts = summary_line(self._report.points) or f"{len(self.rows('relax'))} relaxation(s)"
+        return f"<Run of {self._report.title}: {counts}>"
 
     def _repr_html_(self) -> str:
         tables = summary.tables_of(self._report)
         return "".join(html_table(table.title, table.header, summary.spelled_rows(table)) for table in tables) + (
             html_table(summary_line(self._report.points), [], [])
         )
+
+
+def _as_number(cell: Cell) -> Cell:
+    """The tables keep seconds as text, for their fixed decimals."""
+    return float(cell) if isinstance(cell, str) and re.fullmatch(r"\d+\.\d+", cell) else cell
 
 
 def report_of(run: Run) -> Report:

@@ -15,14 +15,14 @@ from crosscheck.runs.environment import cores
 from crosscheck.runs.pool import LocalPool, Pool
 from crosscheck.runs.sources import Reading
 from rcmsp import InputError, Machine, read_machine
-from rcmsp.errors import located, option, unknown, warn_of_input
+from rcmsp.errors import located, option, shown, unknown, warn_of_input
 from rcmsp.files import File, flags_of
 from rcmsp.instance import checked_clock
 from rcmsp.limits import whole
 from rcmsp.question import Question
 from rcmsp.registers import MaxRegisters
 
-Engines = str | Solve | Iterable[str | Solve]
+Engines = str | Solve | Iterable[str | Solve] | Mapping[str, Solve]
 # The keywords that some experiments have no use for
 OF_ONE_PERIOD = ("period", "acyclic")
 OF_SEARCH = ("workers", "plain", "seed")
@@ -92,6 +92,9 @@ class Settings:
         if self.height and self.acyclic:
             cause = f"makes the problem cyclic, so it cannot stand beside {option('acyclic')}; give one"
             raise InputError(cause, option("height"))
+        for name in ("on_error", "progress"):
+            if getattr(self, name) is not None and not callable(getattr(self, name)):
+                raise InputError(f"must be a function, not {shown(getattr(self, name))}", name)
         for name in ("unroll", "jobs", "memory_limit"):
             if getattr(self, name) is not None:
                 vars(self)[name] = whole(getattr(self, name), name, 1)
@@ -106,11 +109,14 @@ class Settings:
         """Make a setup for each seed and engine. An option that no engine takes gets a warning."""
         options = {name: getattr(self, name) for name in ("time_limit", "solver", "disaggregated", "workers", "plain")}
         setups: list[Setup] = []
-        for engine in dict.fromkeys(as_list(engines)):
-            if isinstance(engine, str):
+        named = (
+            engines.items() if isinstance(engines, Mapping) else [(None, e) for e in dict.fromkeys(as_list(engines))]
+        )
+        for name, engine in named:
+            if isinstance(engine, str) and name is None:
                 setups.append(Setup.labelled(engine, **options))
             else:
-                setups.append(Setup.calling(engine, {setup.engine for setup in setups}, **options))
+                setups.append(Setup.calling(engine, name, {setup.engine for setup in setups}, **options))
         setups = list(dict.fromkeys(setups))
         if self.disaggregated and not any(setup.disaggregated for setup in setups):
             cause = "applies to the engine me; fds and fdd are the disaggregated fd and fdi"

@@ -44,7 +44,7 @@ def questions(points: Sequence[Point], verbose: bool = False) -> Table:
         "Verdicts",
         header,
         rows,
-        LEGEND if has_unproved else "",
+        legend=LEGEND if has_unproved else "",
         minor=["ground"],
         details=details,
         short_forms={"loop": _without_extensions(names.values()), "period": at_most, "value": at_most},
@@ -62,14 +62,19 @@ def _shared_answer(point: Point) -> tuple[Cell, Cell]:
     strongest = point.strongest
     if strongest is None or point.check.wrong:
         return point.question.period, None
-    period, value, _ = solved(point, strongest)
-    return period, value
+    return _answer(point, strongest)
+
+
+def _answer(point: Point, engine: str) -> tuple[Cell, Cell]:
+    """A range of periods without an upper end would look like a number that has been cut."""
+    period, value, _ = solved(point, engine)
+    return f">={period[:-2]}" if isinstance(period, str) and period.endswith("..") else period, value
 
 
 def _other_answers(point: Point, shared: tuple[Cell, Cell]) -> Iterator[str]:
     engines_by_text = defaultdict(list)
     for engine in solvers([point]):
-        period, value, _ = solved(point, engine)
+        period, value = _answer(point, engine)
         if (period, value) != shared and (value != shared[1] or period is not None):
             facts = [f"period {period}"] if period and not point.question.period else []
             words = {"unknown": "no schedule found", "infeasible": "infeasible", "failed": "failed", "WRONG": "wrong"}

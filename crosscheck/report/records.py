@@ -61,11 +61,11 @@ def _what_was_asked(row: Row) -> Record:
 
 
 def _what_was_found(row: Row) -> Record:
-    facts: Record = {"error": "; ".join(filter(None, [*row.faults, row.error]))}
+    facts: Record = {"error": "; ".join(filter(None, [*row.faults, row.error])) or None}
     if result := row.result:
         facts |= {key: getattr(result, key) for key in (*_OF_RESULT, *SINCE_FORMAT_3, "gap", "cycles_per_iteration")}
         facts |= {key: result.statistics.get(key) for key in _OF_SOLVER}
-        facts["register_files"] = as_words(result.register_files)
+        facts["register_files"] = as_words(result.register_files) or None
     if lp := row.relaxation:
         status = "infeasible" if lp["bound"] is None else "optimal" if lp["complete"] else "unknown"
         facts |= {"status": status, "bound": lp["bound"], "seconds": lp["seconds"]}

@@ -25,7 +25,7 @@ def spelled_rows(table: Table) -> Iterator[list[str]]:
 def lines(
     report: Report, width: int = UNLIMITED, verbose: bool = False, colour: bool = False, more: Sequence[Table] = ()
 ) -> Iterator[str]:
-    """Lay out a run, unless no loop could be read. The tables in `more` follow its own, with their captions."""
+    """Lay out a run, unless no loop could be read. The tables in `more` follow its own."""
 
     def prose(*texts: str) -> list[str]:
         return [part for text in texts if text for part in wrapped(visible(text), width)]
@@ -34,10 +34,8 @@ def lines(
         return
     paragraphs = []
     for table in [*tables_of(report, verbose), *more]:
-        is_of_questions = table.title == "Verdicts"
-        title = "" if is_of_questions else table.title
-        caption = table.caption if is_of_questions or table in more else ""
-        paragraphs.append([*prose(title), *table_lines(table, width, colour), *prose(caption)])
+        title = "" if "verdict" in table.header else table.title
+        paragraphs.append([*prose(title), *table_lines(table, width, colour), *prose(table.legend)])
     paragraphs.append(prose(*_closing_of_front(report) if report.front is not None else _closing(report)))
     for k, paragraph in enumerate(filter(None, paragraphs)):
         yield from [""] * bool(k) + paragraph
@@ -49,6 +47,9 @@ def _closing(report: Report) -> Iterator[str]:
     for point in report.points:
         if not point.unreadable:
             yield from (f"{point.title}: {note}" for note in point.notes if not note.endswith(f"proof: {TIME_IS_UP}"))
+    unproved = sum(row.kind == "solve" and not row.answer.proved for row in report.rows)
+    if unproved and "questions" not in report.shown:
+        yield f"{unproved} solve(s) have no proof."
     yield from (best_known_line(report.points), certified_line(report.points), summary_line(report.points))
 
 

@@ -13,7 +13,8 @@ Cell = str | int | float | None
 class Table:
     """Rows of cells under a header. The first `keys` columns say what a row is about.
 
-    The other fields serve a terminal. `details` are lines below some rows, by index. Where room is short, the `minor`
+    The other fields serve a terminal, which prints the `legend` in place of the caption.
+    `details` are lines below some rows, by index. Where room is short, the `minor`
     columns are dropped in their order, and then the cells of some columns take their `short_forms`.
     """
 
@@ -22,6 +23,7 @@ class Table:
     rows: Sequence[Sequence[Cell]]
     caption: str = ""
     keys: int = 2
+    legend: str = ""
     minor: Sequence[str] = ()
     details: Mapping[int, Sequence[str]] = field(default_factory=dict)
     short_forms: Mapping[str, Mapping[str, str]] = field(default_factory=dict)

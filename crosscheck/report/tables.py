@@ -164,7 +164,8 @@ def optima(points: Sequence[Point]) -> Table:
         period = point.question.period or " or ".join(map(str, sorted({r.period for r in proofs if r.period})))
         rows.append([names[point.loop], what(point), period, *(_optimum(point.solves.get(e, [])) for e in engines)])
     caption = "NS: not solved to a proof. Where the runs of an engine differ, each outcome is listed."
-    return Table("Optima", ["loop", "objective", "period", *engines], rows, caption, keys=3)
+    legend = "NS: not solved to a proof." if any("NS" in row[3:] for row in rows) else ""
+    return Table("Optima", ["loop", "objective", "period", *engines], rows, caption, keys=3, legend=legend)
 
 
 def _optimum(runs: Sequence[Row]) -> Cell:
@@ -189,6 +190,7 @@ def _times(runs: Sequence[Run]) -> list[Cell]:
 
 
 _TIMES = ["mean s", "median s", "spread s"]
+_TIMES_LEGEND = "A mean is geometric. A run without a proof counts as its time limit."
 _TIMES_NOTE = (
     "Every seed and repeat is a run. One without a proof counts as its whole limit. The mean is geometric, shifted "
     "by 10 ms. The spread reaches from the least to the greatest median of one seed."
@@ -211,7 +213,9 @@ def speed(points: Sequence[Point]) -> Table:
         counts = [len(scheduled), periods, sum(run.proved for run in runs), sum(run.needed_no_model for run in runs)]
         rows.append([objective, engine, len({point.loop for point in group}), len(runs), *counts, *_times(runs)])
     header = ["objective", "engine", "loops", "runs", "scheduled", "least period", "proved", "by bounds", *_TIMES]
-    return Table("Speed", header, rows, _TIMES_NOTE, minor=["loops", "scheduled", "least period", "mean s"])
+    return Table(
+        "Speed", header, rows, _TIMES_NOTE, legend=_TIMES_LEGEND, minor=["loops", "scheduled", "least period", "mean s"]
+    )
 
 
 def periods(points: Sequence[Point], placed: Iterable[tuple[Point, int]] | None = None) -> Table:
@@ -235,7 +239,9 @@ def periods(points: Sequence[Point], placed: Iterable[tuple[Point, int]] | None 
             rows.append([objective, places[sign], engine, *counts, *_times(runs)])
     header = ["objective", "period", "engine", "runs", "proved", "by bounds", *_TIMES]
     caption = f"Against the least period at which any engine has a verified schedule. {_TIMES_NOTE}"
-    return Table("Speed across periods", header, rows, caption, keys=3, minor=["by bounds", "mean s"])
+    return Table(
+        "Speed across periods", header, rows, caption, keys=3, legend=_TIMES_LEGEND, minor=["by bounds", "mean s"]
+    )
 
 
 def means_by_period(points: Sequence[Point]) -> Table:
@@ -248,11 +254,11 @@ def means_by_period(points: Sequence[Point]) -> Table:
     for distance, group in sorted(groups.items()):
         means = (_shifted_mean([run for point in group for run in runs_of(point, engine)]) for engine in engines)
         rows.append([f"least{distance:+}" if distance else "least", len(group), *(f"{mean:.3f}" for mean in means)])
-    title = f"Mean seconds to optimality across periods, for {asked(points[0].question)}"
+    title = f"Geometric mean of the seconds to optimality across periods, for {asked(points[0].question)}"
     caption = "cp/plain and fds/plain are the CP-SAT model and the ILP, without shortcuts."
     if unproved := sum(not run.proved for point in points for engine in engines for run in runs_of(point, engine)):
         caption += f" Each of {unproved} solve(s) without a proof counts as its time limit."
-    return Table(title, ["period", "loops", *engines], rows, caption, keys=1)
+    return Table(title, ["period", "loops", *engines], rows, keys=1, legend=caption)
 
 
 def pricing(points: Sequence[Point]) -> Table:

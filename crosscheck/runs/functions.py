@@ -1,10 +1,12 @@
 """Engines that a caller gives as functions. One from a script or a notebook cannot be imported by a worker process."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
-from crosscheck.runs.jobs import Job
+from crosscheck.runs.jobs import Job, Row
 from crosscheck.runs.pool import Pool, T
-from crosscheck.runs.worker import Outcome
+from crosscheck.runs.worker import GRACE, Outcome, Task
+from rcmsp.result import Status
 
 
 class FunctionsHere:
@@ -20,7 +22,18 @@ class FunctionsHere:
             (here if isinstance(task, Job) and task.blank.setup.function else elsewhere).append(task)
         yield from self._pool.run(elsewhere)
         for task in here:
-            yield task, Outcome(task.run(lambda _: None))
+            yield task, _outcome(task)
 
     def close(self) -> None:
         self._pool.close()
+
+
+def _outcome(job: Task) -> Outcome:
+    """Nothing can stop the function. So one that a worker would have stopped keeps its schedule, but no proof."""
+    row: Row = job.run(lambda _: None)
+    result = row.result
+    if result is None or row.faults or job.seconds is None or result.seconds <= job.seconds + GRACE:
+        return Outcome(row)
+    status: Status = "unknown" if result.start is None else "feasible"
+    unproved = replace(result, status=status, period_bound=None, bound=None, proved_by=None)
+    return Outcome(unproved, f"overran its time limit, and took {result.seconds:.1f} s", True, result.seconds)

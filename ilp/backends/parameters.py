@@ -5,6 +5,7 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 from rcmsp.errors import InputError, shown
+from rcmsp.limits import without_numpy
 
 _OUR_ARGUMENTS = {"time_limit": "time_limit", "timeLimit": "time_limit", "threads": "workers", "random_seed": "seed"}
 # Our trust in a solver rests on its default tolerances and on the whole model. So a proof counts only under options
@@ -29,11 +30,16 @@ def doubt_about(parameters: Mapping[str, Any], is_highs: bool) -> str:
     """Why no claim of the solver is a proof under these parameters; empty if its claims count as usual."""
     patterns = _STEERING_HIGHS if is_highs else _STEERING_PULP
     others = [name for name in parameters if not any(fnmatchcase(str(name), pattern) for pattern in patterns)]
+    # PuLP puts these values on the solver's command line, where a text could hold any other option.
+    others += [
+        name for name, value in parameters.items() if not is_highs and name != "logPath" and not isinstance(value, int)
+    ]
     return f"under the parameter {others[0]}, the solver's answer is no proof" if others else ""
 
 
 def set_highs_options(highs: Any, parameters: Mapping[str, Any]) -> None:
-    for name, value in parameters.items():
+    for name, given in parameters.items():
+        value = without_numpy(given)
         if not isinstance(name, str) or highs.getOptionType(name)[0].name != "kOk":
             raise InputError(f"HiGHS has no option {shown(name)}", "parameters")
         if not isinstance(value, bool | int | float | str) or highs.setOptionValue(name, value).name != "kOk":

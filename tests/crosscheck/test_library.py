@@ -52,6 +52,7 @@ def test_a_run_has_counts_tables_figures_and_short_texts(swept):
     run, _ = swept
     assert run and run.counts["agree"] == 4 and run.notes == []
     assert [line["value"] for line in run.table()] == [7, "infeasible", 7, 7]
+    assert pandas.DataFrame(run.table("periods"))["mean s"].dtype == float
     assert repr(run) == "<Run of a sweep: 4 agree; ground: 4 certificate, 0 engines, 0 shared>"
     assert str(run).endswith("0 shared") and "<td" in run._repr_html_()
     for name in (None, "proved", "profile", "periods", "time", "optimum"):
@@ -99,6 +100,20 @@ def test_a_function_is_an_engine_that_is_judged_and_never_resumed(tmp_path):
     assert crosscheck.read_log(tmp_path / "run.jsonl").counts["disagree"] == 1
 
 
+@pytest.mark.parametrize("experiment", [crosscheck.check_all, crosscheck.sweep, crosscheck.compare])
+def test_a_mapping_runs_its_functions_whatever_they_are_called(experiment):
+    run = experiment(FIR, {"cp": cpmod.solve, "me": lambda loop, **options: rcmsp.Result(status="infeasible")})
+    assert {row["engine"] for row in run.rows()} == {"own:cp", "own:me"} and run.counts["agree"] == 0
+    assert "own:me is wrong" in run.notes[0]
+
+
+def test_a_function_that_overruns_keeps_its_schedule_but_no_proof(monkeypatch):
+    monkeypatch.setattr("crosscheck.runs.functions.GRACE", 0)
+    proof = cpmod.solve(FIR)
+    [row] = crosscheck.check_all(FIR, {"late": lambda loop, **options: proof}, objective="cmax", time_limit=0).rows()
+    assert (row["status"], row["value"], row["bound"], row["proved"]) == ("feasible", 11, None, False)
+
+
 def test_an_unreadable_loop_raises_unless_its_error_is_taken(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with pytest.raises(InputError, match="cpmod fetch st200"):
@@ -112,6 +127,10 @@ def test_an_unreadable_loop_raises_unless_its_error_is_taken(tmp_path, monkeypat
     ("call", "cause"),
     [
         (lambda: crosscheck.sweep([]), "no loop was given"),
+        (lambda: crosscheck.sweep(rcmsp.to_networkx(FIR)), "from_networkx"),
+        (lambda: crosscheck.sweep(FIR, progress=True), "progress: must be a function"),
+        (lambda: crosscheck.explore([FIR], {"MEM": 1}), "expected one Instance"),
+        (lambda: crosscheck.relax(FIR, {"fds": cpmod.solve}), "have a relaxation"),
         (lambda: crosscheck.sweep([3]), "expected an Instance, a path"),
         (lambda: crosscheck.sweep(FIR, timelimit=3), "did you mean 'time_limit'"),
         (lambda: crosscheck.sweep(FIR, period=3), "period: does not apply"),

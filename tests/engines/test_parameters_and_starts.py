@@ -96,3 +96,7 @@ def test_a_wrong_parameter_is_named(engine, parameters, cause):
 def test_a_changed_tolerance_withholds_the_proof():
     result = ilp.model(LOOP, 6).solve(parameters={"mip_feasibility_tolerance": 1e-5})
     assert (result.status, result.value) == ("feasible", 11) and "mip_feasibility_tolerance" in result.message
+
+
+def test_a_text_on_cbcs_command_line_withholds_the_proof():
+    assert not ilp.model(LOOP, 6).solve("cbc", parameters={"strong": "0 cutoff 3"}).proved

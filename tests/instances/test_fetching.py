@@ -76,7 +76,9 @@ def test_a_users_own_folder_is_left_alone(cli, upstream):
     run = cli("fetch", "st200")
     assert run.code == 2 and "was not made by fetching st200" in run.err and contents("st200") == {"mine.txt": b"mine"}
     Path("empty").mkdir()
-    assert cli("fetch", "st200", "--out", "empty").code == 0 and "a.dzn" in contents("empty")
+    inode = Path("empty").stat().st_ino
+    assert cli("fetch", "st200", "--out", "empty").code == 0 and Path("empty").stat().st_ino == inode
+    assert sorted(contents("empty")) == ["LICENSE", "SOURCE.md", "a.dzn", "b.dzn"]
 
 
 @pytest.mark.parametrize(
