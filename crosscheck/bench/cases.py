@@ -10,7 +10,7 @@ from rcmsp import InputError, Instance, recurrence_bound, resource_bound
 from rcmsp.errors import located, warn_of_input
 from rcmsp.question import Question
 
-SECONDS = 5  # the usual time limit
+SECONDS = 3  # the usual time limit
 LEAST_SEARCH_SECONDS = 10  # for the least period, so that a short limit does not move the periods that are timed
 USUAL_OFFSETS, ALL_OFFSETS = (-1, 0, 1), (-2, -1, 0, 1, 2)  # from the least period
 # Of the bundled loops, two whose least period is above the usual bounds, one with choices, and a large one

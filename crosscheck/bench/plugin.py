@@ -26,7 +26,7 @@ SUITE = Path(__file__).with_name("suite.py")
 USUAL_OPTIONS = (
     *("-c", os.devnull, f"--rootdir={SUITE.parent}", "--noconftest", "--import-mode=importlib", "--assert=plain"),
     *("-p", "no:cacheprovider", "-p", "no:xdist", "--quiet", "--capture=no", "--color=no", "--tb=short"),
-    *("-o", "console_output_style=classic", "--benchmark-columns=median,rounds", "--benchmark-sort=mean"),
+    *("-o", "console_output_style=classic", "--benchmark-columns=mean,rounds", "--benchmark-sort=mean"),
     *("--benchmark-min-rounds=1", "--benchmark-max-time=0.2"),
 )
 

@@ -13,9 +13,9 @@ Cell = str | int | float | None
 class Table:
     """Rows of cells under a header. The first `keys` columns say what a row is about.
 
-    The other fields serve a terminal, which prints the `legend` in place of the caption.
-    `details` are lines below some rows, by index. Where room is short, the `minor`
-    columns are dropped in their order, and then the cells of some columns take their `short_forms`.
+    The other fields serve a terminal, which prints the `legend` in place of the caption. `details` are lines below
+    some rows, by index. Where room is short, the `minor` columns are dropped in their order, and then the cells of
+    some columns take their `short_forms`.
     """
 
     title: str

@@ -51,7 +51,10 @@ def wrapped(line: str, width: int, indent: str | None = None) -> list[str]:
     if cell_len(line) <= width:
         return [line]
     own_indent = line[: len(line) - len(line.lstrip(" "))]
-    return _packed(_words(line), width, own_indent + HANGING_INDENT if indent is None else indent)
+    # A number stays with the word before it, as in `period 3`.
+    pairs = re.findall(r"^ +|[^ ]+(?: \d+[.,:;]?(?= |$))? *", line)
+    words = (word for pair in pairs for word in ([pair] if cell_len(pair) <= width // 2 else _words(pair)))
+    return _packed(words, width, own_indent + HANGING_INDENT if indent is None else indent)
 
 
 def _flowed(cell: str, width: int) -> list[str]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from crosscheck.runs.jobs import Job, Row
 from crosscheck.runs.pool import Pool, T
-from crosscheck.runs.worker import GRACE, Outcome, Task
+from crosscheck.runs.worker import GRACE, OVERRAN, Outcome, Task
 from rcmsp.result import Status
 
 
@@ -36,4 +36,4 @@ def _outcome(job: Task) -> Outcome:
         return Outcome(row)
     status: Status = "unknown" if result.start is None else "feasible"
     unproved = replace(result, status=status, period_bound=None, bound=None, proved_by=None)
-    return Outcome(unproved, f"overran its time limit, and took {result.seconds:.1f} s", True, result.seconds)
+    return Outcome(unproved, f"{OVERRAN}, and took {result.seconds:.1f} s", True, result.seconds)

@@ -51,12 +51,11 @@ def _compared(engine: str, result: Result, best: BestKnown, question: Question) 
             note = f"{engine} has a verified schedule with {_facts(result)}, but the table of best known values {claim}"
             return Comparison(Standing.CONTRADICTED, note)
         if (result.period or 0, result.value) < (best.period or 0, best.value):
-            return Comparison(
-                Standing.BEATEN, f"{engine} finds {_facts(result)}; cpmod's best known has {_facts(tabled)}"
-            )
+            note = f"{engine} finds {_facts(result)}; cpmod's best known has {_facts(tabled)}"
+            return Comparison(Standing.BEATEN, note)
     if (result.period_bound or 0) > (best.period_bound or 0):
-        note = f"{engine} refutes every period below {result.period_bound}; cpmod's best known bound is {best.period_bound}"
-        return Comparison(Standing.BEATEN, note)
+        claim = f"refutes every period below {result.period_bound}"
+        return Comparison(Standing.BEATEN, f"{engine} {claim}; cpmod's best known bound is {best.period_bound}")
     if result.period == best.period and (result.bound or 0) > (best.bound or 0):
         return Comparison(
             Standing.BEATEN, f"{engine} proves the bound {result.bound}; cpmod's best known is {best.bound}"

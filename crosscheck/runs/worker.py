@@ -23,6 +23,7 @@ from rcmsp.runtime import store
 from rcmsp.runtime.credits import log
 
 GRACE = 1.5  # seconds past its limit at which a task is stopped
+OVERRAN = "overran its time limit"
 POLL = 0.05
 START_SECONDS = 300
 
@@ -156,7 +157,7 @@ class Worker:
             if kind in ("failed", "ended"):
                 error, overran = value or child.obituary(), False
             elif overran:
-                error = f"overran its time limit and was stopped after {now - began:.1f} s"
+                error = f"{OVERRAN} and was stopped after {now - began:.1f} s"
             elif self._closed.is_set():
                 error = "was interrupted"
             elif self.megabytes and now - measured > POLL:
