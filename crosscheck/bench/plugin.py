@@ -139,6 +139,8 @@ def _check_folder_of(report: object) -> None:
 
 def run_suite(suite: Suite, arguments: Sequence[str]) -> int:
     """Run pytest, and return its exit code. A regression under --benchmark-compare-fail counts as a failed test."""
+    for variable in ("PYTEST_ADDOPTS", "PYTEST_XDIST_WORKER"):  # under the second, pytest-benchmark times nothing
+        os.environ.pop(variable, None)
     try:
         code = pytest.main([str(SUITE), *USUAL_OPTIONS, *arguments], plugins=[suite])
     except PerformanceRegression:  # pytest-benchmark has named the rows

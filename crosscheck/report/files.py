@@ -100,6 +100,7 @@ def _page(report: Report) -> str:
         charts=charts,
         setups=_setups(rows),
         verdicts=questions(worst_first(points)),
+        by_engine=report.table("verdicts"),
         front=report.table("front") if report.front else None,
         **{name: report.table(name) for name in ("bounds", "optima", "speed", "periods", "methods")},
     )

@@ -20,6 +20,7 @@ def bench(tmp_path, monkeypatch):
     """Run it in a folder whose own settings of pytest would break the suite."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    monkeypatch.setenv("PYTEST_XDIST_WORKER", "gw0")
     Path("pytest.ini").write_text("[pytest]\naddopts = --no-such-option\n")
     Path("conftest.py").write_text("raise SystemExit\n")
 
