@@ -80,8 +80,13 @@ class EditableModel:
         """
         clock = Clock(time_limit)
         workers, seed, scope = checked_workers(workers), checked_seed(seed), self._scope
-        is_as_built = not parameters and start is None and (self._rules(), self._goal()) == self._built
-        if isinstance(scope, PeriodScope) and is_as_built and not scope.is_chosen:
+        is_unsteered = not parameters and start is None
+        if (
+            isinstance(scope, PeriodScope)
+            and is_unsteered
+            and not scope.is_chosen
+            and (self._rules(), self._goal()) == self._built
+        ):
             options = Options(workers, seed, variable_period=True)
             return self._result(scope.least_period(PlainEngine(Ledger(scope.problem, scope.engine, clock), options)))
         model, first = (self.cp, None) if start is None else self._hinted(checked_start(start, scope.problem), clock)

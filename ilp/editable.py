@@ -108,9 +108,14 @@ class EditableModel:
         program = Adopted(self.problem, Clock(time_limit))
         if program.unbounded:
             raise InputError(f"give the objective's variable {program.unbounded[0]} a lower and an upper bound")
-        is_as_built = not parameters and start is None and self._shape(program) == self._built
-        if isinstance(self._scope, PeriodScope) and is_as_built and not self._scope.is_chosen:
-            return self._scope.result(self._least_period(self._scope, backend, program.clock), False, False)
+        scope, is_unsteered = self._scope, not parameters and start is None
+        if (
+            isinstance(scope, PeriodScope)
+            and is_unsteered
+            and not scope.is_chosen
+            and self._shape(program) == self._built
+        ):
+            return scope.result(self._least_period(scope, backend, program.clock), False, False)
         if start is not None and not program.has_empty_domain:
             program.mip_start = self._completed(checked_start(start, self._scope.problem), program.clock)
         found: list[Sequence[float]] = [] if program.mip_start is None else [program.mip_start]

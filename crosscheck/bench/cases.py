@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import instances
 from crosscheck.engines import Setup, posed
+from crosscheck.report.statistics import place_name
 from crosscheck.runs.sources import Source
 from rcmsp import InputError, Instance, recurrence_bound, resource_bound
 from rcmsp.errors import located, warn_of_input
@@ -32,7 +33,7 @@ class Case:
     def where(self) -> str:
         if self.offset is None:
             return "acyclic" if self.question.acyclic else "free"
-        return f"least{self.offset:+}" if self.offset else "least"
+        return place_name(self.offset)
 
 
 def own_loops(everything: bool) -> list[Instance]:

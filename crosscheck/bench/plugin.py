@@ -39,8 +39,9 @@ class Suite:
         cases_at: Callable[[list[str]], Sequence[Case]],
         setups: Sequence[Setup],
         progress: Callable[[int, int, str], object],
+        clear_progress: Callable[[], object],
     ) -> None:
-        self._cases_at, self._progress = cases_at, progress
+        self._cases_at, self._progress, self._clear_progress = cases_at, progress, clear_progress
         self._setups = {setup.label: setup for setup in setups}
         self._cases: dict[tuple[str, str, str], Case] = {}
         self._offsets: dict[tuple[str, Question], int | None] = {}
@@ -72,7 +73,7 @@ class Suite:
         self._progress(len(self.rows), item.session.testscollected, item.name.partition("[")[2].removesuffix("]"))
 
     def pytest_runtest_logfinish(self) -> None:
-        self._progress(0, 0, "")
+        self._clear_progress()
 
     def pytest_report_teststatus(self, report: pytest.TestReport) -> tuple[str, str, str] | None:
         """Print no dot for a pass, since the progress line stands for those."""

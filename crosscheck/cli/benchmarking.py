@@ -65,9 +65,7 @@ def bench(
         complain(f"{len(cases)} question(s) for {len(setups)} engine(s), each within {time_limit:g} s")
         return cases
 
-    suite = Suite(
-        cases_at, setups, lambda done, total, text: progress.update(done, total, text) if total else progress.clear()
-    )
+    suite = Suite(cases_at, setups, progress.update, progress.clear)
     with redirect_stdout(WrappingStream(sys.stdout)), redirect_stderr(WrappingStream(sys.stderr)):
         code = run_suite(suite, words or [])
     found = points(suite.rows)

@@ -160,16 +160,7 @@ def explore(
             front += [as_record(point, each) for point in explorer.front()]
             complete &= explorer.complete
     tables = ["front"]
-    return _run(
-        loops[0].name,
-        campaign,
-        given,
-        shown=tables,
-        written=tables,
-        usual_figure="front",
-        front=front,
-        complete=complete,
-    )
+    return _run(loops[0].name, campaign, given, shown=tables, written=tables, front=front, complete=complete)
 
 
 def read_log(path: File | Iterable[File]) -> Run:
@@ -219,7 +210,7 @@ def _campaign(given: Settings) -> Iterator[Campaign]:
         pool = stack.enter_context(closing(FunctionsHere(given.pool())))
         campaign = Campaign(pool, stack.enter_context(closing(logs.Log(path))) if path else None, watch)
         yield campaign
-    releases = {row.environment.get("versions", {}).get("cpmod") for row in campaign.rows} - {None, release()}
+    releases = {row.release for row in campaign.rows} - {None, release()}
     if releases and campaign.reused:
         others = in_a_list(sorted(map(str, releases)))
         warn_of_input(f"{path} holds results of release {others}; start a new log to measure release {release()}")

@@ -23,8 +23,7 @@ def of_report(report: Report) -> dict[str, Any]:
 
 def _of_solve(row: Row) -> dict[str, Any]:
     facts = {fact: getattr(row.result, fact, None) for fact in ("status", "period", "value", "bound", "seconds")}
-    error = "; ".join(filter(None, [*row.faults, row.error]))
-    return {"engine": row.setup.label, "seed": row.setup.seed, "repeat": row.repeat, **facts, "error": error}
+    return {"engine": row.setup.label, "seed": row.setup.seed, "repeat": row.repeat, **facts, "error": row.trouble}
 
 
 def _of_point(point: Point) -> dict[str, Any]:

@@ -88,7 +88,7 @@ def _period(point: Point) -> int | None:
 
 
 def _subject(points: Sequence[Point]) -> str:
-    """Such as `20 loops of st200, time limit 10 s`."""
+    """Name the loops and the limits, as in `20 loops of st200, time limit 10 s`."""
     loops = short_names(points)
     # The innermost folder that all loops share, or else the outermost of each
     folders = {
@@ -102,9 +102,9 @@ def _subject(points: Sequence[Point]) -> str:
         which += f" of {in_a_list([label(folder, NAME_LENGTH) for folder in sorted(folders)])}"
     limits = {row.setup.time_limit for point in points for rows in point.solves.values() for row in rows}
     seconds = [f"{limit:g} s" for limit in sorted(limit for limit in limits if limit is not None)]
-    return f"{which}, " + (
-        f"time limit {' or '.join(seconds + ['none'] * (None in limits))}" if seconds else "no time limit"
-    )
+    if not seconds:
+        return f"{which}, no time limit"
+    return f"{which}, time limit {' or '.join([*seconds, 'none'] if None in limits else seconds)}"
 
 
 class Charts:
@@ -127,7 +127,8 @@ class Charts:
             "time": self.time(),
             "optimum": self.optimum(),
         }
-        return {name: replace(chart, subject=_subject(self.points)) for name, chart in charts.items() if chart.panels}
+        subject = _subject(self.points)
+        return {name: replace(chart, subject=subject) for name, chart in charts.items() if chart.panels}
 
     def _colour(self, engine: str) -> str:
         return COLOURS[self.engines.index(engine) % len(COLOURS)]
@@ -190,7 +191,7 @@ class Charts:
             axes.set_xticks(range(1, int(end) + 1))
 
     def _draw_times(self, axes: Any, times: dict[str, RunsByPlace], joined: bool) -> None:
-        """At each place the median, with a bar over all runs. A cross stands for runs without a proof."""
+        """Mark the median at each place, with a bar over all runs. A cross stands for runs without a proof."""
         for k, (engine, places) in enumerate(times.items()):
             mark, shift = self._mark(engine), SIDE_BY_SIDE * ((k + 0.5) / len(times) - 0.5)
             axes.plot([], [], **mark, label=label(engine))

@@ -78,12 +78,11 @@ def _page(report: Report) -> str:
     pages.filters["spelled"] = spelled
     points, rows = report.points, report.rows
     with style():
-        charts = [
-            (chart, inline_svg(compose([chart], titled=False), name)) for name, chart in Charts(points).all().items()
-        ]
         if report.front:
-            chart = Chart("Front", "The least cost at each period.", [])
-            charts = [(chart, inline_svg(figure_of(report, "front"), "front"))]
+            figures = {"front": (Chart("Front", "The least cost at each period.", []), figure_of(report, "front"))}
+        else:
+            figures = {name: (chart, compose([chart], titled=False)) for name, chart in Charts(points).all().items()}
+        charts = [(chart, inline_svg(figure, name)) for name, (chart, figure) in figures.items()]
     notes = [(point, f"{point.title}: {note}") for point in points for note in point.notes]
     return pages.get_template("page.html.jinja").render(
         title=report.title,

@@ -13,7 +13,7 @@ MOST_LABELS = 12  # with more points, their allocations would hide one another
 
 
 def draw_front(name: str, points: Sequence[Mapping[str, Any]]) -> Figure:
-    """With several clocks there is a line for each, against the time of an iteration."""
+    """Draw cost against period. Several clocks get a line each, against the time of an iteration."""
     across = "time" if len({point.get("clock") for point in points}) > 1 else "period"
     with style():
         figure = StyledFigure((6.4, 4), layout="constrained")

@@ -48,7 +48,7 @@ def _what_was_asked(row: Row) -> Record:
         "max_stages": question.max_stages,
         "max_registers": limits if isinstance(limits, int | None) else str(limits),
         "repeat": row.repeat,
-        "version": row.environment.get("versions", {}).get("cpmod"),
+        "version": row.release,
     }
     if row.kind != "unreadable":
         facts |= {"operations": row.operations, "dependences": row.dependences, "resources": row.resources}
@@ -61,7 +61,7 @@ def _what_was_asked(row: Row) -> Record:
 
 
 def _what_was_found(row: Row) -> Record:
-    facts: Record = {"error": "; ".join(filter(None, [*row.faults, row.error])) or None}
+    facts: Record = {"error": row.trouble or None}
     if result := row.result:
         facts |= {key: getattr(result, key) for key in (*_OF_RESULT, *SINCE_FORMAT_3, "gap", "cycles_per_iteration")}
         facts |= {key: result.statistics.get(key) for key in _OF_SOLVER}

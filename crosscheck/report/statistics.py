@@ -70,3 +70,8 @@ def above_least(points: Sequence[Point]) -> list[tuple[Point, int]]:
             if row.result and row.result.start is not None and row.result.period and not row.faults:
                 least[setting(point)] = min(row.result.period, least.get(setting(point), row.result.period))
     return [(p, p.question.period - least[setting(p)]) for p in points if p.question.period and setting(p) in least]
+
+
+def place_name(distance: int) -> str:
+    """Name a period by its distance from the least one, as in `least-1`."""
+    return f"least{distance:+}" if distance else "least"

@@ -11,7 +11,7 @@ from typing import Any
 from crosscheck.engines import ENGINES, family_of
 from crosscheck.judge import proving_methods
 from crosscheck.report.records import COLUMNS, records
-from crosscheck.report.statistics import Run, above_least, median_and_range, runs_of
+from crosscheck.report.statistics import Run, above_least, median_and_range, place_name, runs_of
 from crosscheck.report.table import Cell, Table
 from crosscheck.runs.jobs import Row
 from crosscheck.runs.points import Point, summary_line
@@ -138,7 +138,7 @@ def sweep(points: Sequence[Point]) -> Table:
 
 
 def bounds(points: Sequence[Point]) -> Table:
-    """In the form of the paper's table 1."""
+    """Tabulate the LP bounds, in the form of the paper's table 1."""
     points = [point for point in points if point.relaxations]
     engines, names = ordered(label for point in points for label in point.relaxations), short_names(points)
     rows = [
@@ -155,7 +155,7 @@ def bounds(points: Sequence[Point]) -> Table:
 
 
 def optima(points: Sequence[Point]) -> Table:
-    """In the form of the paper's table 2."""
+    """Tabulate each engine's optimum, in the form of the paper's table 2."""
     points = [point for point in points if point.solves]
     engines, names, rows = solvers(points), short_names(points), []
     what = _asker(points)
@@ -198,7 +198,7 @@ _TIMES_NOTE = (
 
 
 def speed(points: Sequence[Point]) -> Table:
-    """For each objective and engine: how much it proved, and how fast."""
+    """Tabulate how much each engine proved for each objective, and how fast."""
     groups: dict[tuple[str, str], list[Point]] = {}
     what = _asker(points)
     for point in points:
@@ -219,7 +219,7 @@ def speed(points: Sequence[Point]) -> Table:
 
 
 def periods(points: Sequence[Point], placed: Iterable[tuple[Point, int]] | None = None) -> Table:
-    """For each engine: how much it proved below, at and above the least period, and how fast.
+    """Tabulate how much each engine proved below, at and above the least period, and how fast.
 
     Beside a model with a variable period, the whole search is timed too. `placed` has each point's distance from the
     least period, where the points alone do not show it.
@@ -253,7 +253,7 @@ def means_by_period(points: Sequence[Point]) -> Table:
     rows: list[list[Cell]] = []
     for distance, group in sorted(groups.items()):
         means = (_shifted_mean([run for point in group for run in runs_of(point, engine)]) for engine in engines)
-        rows.append([f"least{distance:+}" if distance else "least", len(group), *(f"{mean:.3f}" for mean in means)])
+        rows.append([place_name(distance), len(group), *(f"{mean:.3f}" for mean in means)])
     title = f"Geometric mean of the seconds to optimality across periods, for {asked(points[0].question)}"
     caption = "cp/plain and fds/plain are the CP-SAT model and the ILP, without shortcuts."
     if unproved := sum(not run.proved for point in points for engine in engines for run in runs_of(point, engine)):
@@ -274,7 +274,7 @@ def pricing(points: Sequence[Point]) -> Table:
 
 
 def methods(points: Sequence[Point]) -> Table:
-    """For each engine and method: in how many proved runs it had the last word."""
+    """Count the proved runs in which each method found the schedule, proved the period or proved the bound."""
     counts: Counter[tuple[str, str, str]] = Counter()
     for point in points:
         for engine, runs in point.solves.items():

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import takewhile
 
 from rich.cells import cell_len
 
@@ -100,21 +102,35 @@ class _Layout:
         self._columns = [column for column in columns if any(column.cells) or column is columns[0]]
         self._constants: list[str] = []
         self._dropped: list[str] = []
-        steps = self._narrowing_steps()
-        while self._excess > 0 and next(steps, False):
-            pass
+        # From the steps that lose nothing to the one that drops figures
+        for step in (
+            self._flow_prose,
+            self._wrap_headings,
+            self._drop_minor_columns,
+            self._shorten_names,
+            self._narrow_gaps,
+            self._shorten_headings,
+            self._shorten_figures,
+            self._hoist_constant_keys,
+            self._drop_columns,
+        ):
+            if self._excess > 0:
+                step()
 
     @property
     def _excess(self) -> int:
         return sum(column.width + self._gap for column in self._columns) - self._gap - self._width
 
-    def _narrowing_steps(self) -> Iterator[bool]:
-        """Take one step for each item, from those that lose nothing to those that drop figures."""
-        columns = self._columns
-        for column in [column for column in columns if column.name in _PROSE_COLUMNS]:
+    def _while_too_wide(self, columns: Iterable[_Column]) -> Iterator[_Column]:
+        return takewhile(lambda _: self._excess > 0, list(columns))
+
+    def _flow_prose(self) -> None:
+        for column in self._while_too_wide(column for column in self._columns if column.name in _PROSE_COLUMNS):
             longest_word = max(cell_len(word.rstrip()) for cell in column.cells for word in _words(cell))
             column.width = max(column.width - self._excess, longest_word, cell_len(column.name))
-            yield True
+
+    def _wrap_headings(self) -> None:
+        columns = self._columns
         for column in [column for column in columns if column.name not in _PROSE_COLUMNS]:
             longest = max(map(cell_len, [*column.cells, *column.name.split()]))
             column.heading = wrapped(column.heading[0], longest, indent="")
@@ -122,25 +138,35 @@ class _Layout:
         if any(len(column.heading) > 1 for column in columns):  # units, such as `s`, then all stand in the last line
             for column in [column for column in columns if len(column.heading) == 1 and not column.is_text]:
                 column.heading = column.heading[0].rsplit(" ", 1)
-        yield True
-        for column in [column for name in self._table.minor for column in columns if column.name == name]:
-            columns.remove(column)
-            yield True
-        self._shorten(columns[0])
-        yield True
+
+    def _drop_minor_columns(self) -> None:
+        minor = (column for name in self._table.minor for column in self._columns if column.name == name)
+        for column in self._while_too_wide(minor):
+            self._columns.remove(column)
+
+    def _shorten_names(self) -> None:
+        self._shorten(self._columns[0])
+
+    def _narrow_gaps(self) -> None:
         self._gap = NARROW_GAP
-        yield True
-        for column in [column for column in columns if column.name in SHORT_HEADINGS]:
+
+    def _shorten_headings(self) -> None:
+        for column in self._while_too_wide(column for column in self._columns if column.name in SHORT_HEADINGS):
             column.heading = [SHORT_HEADINGS[column.name]]
             column.measure()
-            yield True
-        for column in columns[1:]:
+
+    def _shorten_figures(self) -> None:
+        for column in self._while_too_wide(self._columns[1:]):
             self._shorten(column)
-            yield True
-        for column in [column for column in reversed(columns) if column.is_key and len(set(column.cells)) == 1]:
+
+    def _hoist_constant_keys(self) -> None:
+        constant = (column for column in reversed(self._columns) if column.is_key and len(set(column.cells)) == 1)
+        for column in self._while_too_wide(constant):
             self._constants.insert(0, f"{column.name} {column.cells[0]}")
-            columns.remove(column)
-            yield True
+            self._columns.remove(column)
+
+    def _drop_columns(self) -> None:
+        columns = self._columns
         droppable = [column for column in columns[1:] if not column.is_key and column.name != "verdict"]
         while droppable and self._excess > max(0, columns[0].width - NAME_ROOM):
             self._dropped.insert(0, spelled(droppable[-1].name))
@@ -154,6 +180,7 @@ class _Layout:
             column.cells = [spellings.get(cell, cell) for cell in column.cells]
             column.measure()
 
+    @cached_property
     def _gaps(self) -> list[str]:
         """Spare room goes first before text, which would otherwise run on from the figures to its left."""
         gaps = [0] + [self._gap] * (len(self._columns) - 1)
@@ -166,7 +193,7 @@ class _Layout:
         """Set cells of several lines side by side."""
         for k in range(max(map(len, cells))):
             texts = (lines[k] if k < len(lines) else "" for lines in cells)
-            parts = zip(self._gaps(), self._columns, texts, strict=True)
+            parts = zip(self._gaps, self._columns, texts, strict=True)
             yield "".join(gap + column.padded(text, colour) for gap, column, text in parts).rstrip()
 
     def lines(self, colour: bool) -> Iterator[str]:

@@ -55,6 +55,17 @@ class Row:
         return self.place, self.hash, self.setup, self.certification["claim"] if self.certification else ""
 
     @property
+    def release(self) -> str | None:
+        """The version of cpmod that made the row."""
+        version: str | None = self.environment.get("versions", {}).get("cpmod")
+        return version
+
+    @property
+    def trouble(self) -> str:
+        """The faults and the error as one text."""
+        return "; ".join(filter(None, [*self.faults, self.error]))
+
+    @property
     def answer(self) -> Answer:
         return Answer(self.setup.label, self.result, self.faults, self.error)
 
