@@ -9,7 +9,7 @@ from typer import Argument, Exit, Option
 
 from crosscheck.bench.cases import SECONDS, Case, cases_of, own_loops
 from crosscheck.cli import options as o
-from crosscheck.cli.terminal import Progress, WrappingStream, complain, say, show, warnings_shown
+from crosscheck.cli.terminal import Progress, WrappingStream, complain, say, show, warn, warnings_shown
 from crosscheck.engines import COMPARED
 from crosscheck.experiments.loops import sources_of
 from crosscheck.experiments.settings import Settings
@@ -18,6 +18,9 @@ from crosscheck.runs.points import BAD_INPUT, CONTRADICTION, INTERRUPTED, PROVED
 from rcmsp import InputError
 
 ALL_OBJECTIVES = ("cmax", "weighted-sum")
+# The suite counts its own rounds, so these options of pytest-benchmark do not reach all of them.
+WITHOUT_EFFECT = ("warmup", "warmup-iterations", "calibration-precision", "min-time", "precision", "confidence")
+ON_FIRST_ROUND = ("timer", "disable-gc")
 EXITS = "Exit codes: 0 timed, with or without a proof; 1 a wrong answer, a crash or a regression; 2 bad input."
 _OF_PYTEST_EXIT_CODES = {0: PROVED, 1: CONTRADICTION, 2: INTERRUPTED}  # the others mean a wrong option
 
@@ -53,6 +56,12 @@ def bench(
     settings, progress = Settings(objective=objective, time_limit=time_limit, **files.keywords()), Progress()
     setups = settings.setups([*(engine or []), *filter(None, engines.split(","))] or COMPARED)
     questions = settings.questions(*(ALL_OBJECTIVES if everything else ["cmax"]))
+
+    for flag in (word.partition("=")[0] for word in words or () if word.startswith("--benchmark-")):
+        if flag.removeprefix("--benchmark-") in WITHOUT_EFFECT:
+            warn(f"{flag} has no effect, since the suite warms up and counts its rounds itself")
+        elif flag.removeprefix("--benchmark-") in ON_FIRST_ROUND:
+            warn(f"{flag} applies only to the first round of each case")
 
     def cases_at(paths: list[str]) -> list[Case]:
         paths += [loops] if loops else []

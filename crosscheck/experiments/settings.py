@@ -123,6 +123,10 @@ class Settings:
             raise InputError(cause, option("disaggregated"))
         for name in Setup.ignored_by_all(setups, **options):
             warn_of_input(f"{option(name)} has no effect on {', '.join(setup.label for setup in setups)}")
+        functions = ", ".join(setup.label for setup in setups if setup.function)
+        for name in ("memory_limit", "cluster"):
+            if functions and getattr(self, name) is not None:
+                warn_of_input(f"{option(name)} has no effect on {functions}, which runs in this process")
         for setup in setups:
             setup.check_solver()
         return [replace(setup, seed=seed) for seed in dict.fromkeys(as_list(self.seed) or [0]) for setup in setups]

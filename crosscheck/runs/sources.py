@@ -62,7 +62,7 @@ def _allocations(graph: Path, reading: Reading) -> dict[str, Path | None]:
     if graph.suffix.lower() != ".graphml" or not reading.resources:
         return {"": None}
     if len(reading.resources) == 1 and not os.path.isdir(reading.resources[0]):
-        return {"": reading.resources[0]}
+        return {"": _files_at(reading.resources[0], reading)[0]}
     from rcmsp.formats.hatschet.resources import allocations_in, mirrored_folder
 
     files: list[Path] = []

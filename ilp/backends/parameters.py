@@ -11,7 +11,7 @@ _OUR_ARGUMENTS = {"time_limit": "time_limit", "timeLimit": "time_limit", "thread
 # Our trust in a solver rests on its default tolerances and on the whole model. So a proof counts only under options
 # that steer the search, its log or its limits. HiGHS's gaps are such limits, since we read its dual bound.
 _STEERING_HIGHS = (
-    *("presolve", "presolve_*", "parallel", "simplex_*strategy", "output_flag", "log_*", "mip_report_level"),
+    *("presolve", "presolve_mode", "parallel", "simplex_*strategy", "output_flag", "log_*", "mip_report_level"),
     *("mip_heuristic_*", "mip_pscost_*", "mip_pool_*", "mip_allow_*", "mip_max_*", "mip_min_*", "mip_lp_*"),
     *("mip_detect_symmetry", "mip_root_presolve_only", "mip_lifting_for_probing", "mip_rel_gap", "mip_abs_gap"),
 )

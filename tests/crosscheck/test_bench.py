@@ -48,7 +48,9 @@ def test_a_time_out_is_a_row_and_the_json_has_the_versions(bench):
 
 def test_histograms_and_comparisons(bench):
     words = ["--loops", "crc32", "--engine", "cp", "--benchmark-min-rounds=3"]
-    assert bench(*words, "--benchmark-autosave").returncode == 0
+    first = bench(*words, "--benchmark-autosave", "--benchmark-warmup=on", "--benchmark-disable-gc")
+    assert first.returncode == 0 and "--benchmark-warmup has no effect" in first.stderr
+    assert "--benchmark-disable-gc applies only to the first round" in first.stderr
     [saved] = Path(".benchmarks").rglob("*.json")
     assert [row["stats"]["rounds"] for row in json.loads(saved.read_text())["benchmarks"]] == [3, 3]
     done = bench(*words, "--benchmark-compare", "--benchmark-histogram")

@@ -114,6 +114,11 @@ def test_a_function_that_overruns_keeps_its_schedule_but_no_proof(monkeypatch):
     assert (row["status"], row["value"], row["bound"], row["proved"]) == ("feasible", 11, None, False)
 
 
+def test_a_limit_that_cannot_reach_a_function_is_said():
+    with pytest.warns(InputWarning, match="memory_limit has no effect on own:mine"):
+        crosscheck.check_all(FIR, {"mine": cpmod.solve}, objective="cmax", memory_limit=1000)
+
+
 def test_an_unreadable_loop_raises_unless_its_error_is_taken(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with pytest.raises(InputError, match="cpmod fetch st200"):

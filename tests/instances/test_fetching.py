@@ -121,6 +121,7 @@ def test_the_list_names_every_set_and_a_missing_one_suggests_the_command(cli):
     for words in (["st200"], ["compare", "st200"], ["solve", "st200/easy_1.dzn"]):
         run = cli(*words)
         assert run.code == 2 and "cpmod fetch st200" in run.err
+    assert "cpmod fetch allocations" in cli(DATA / "samples" / "filter.graphml", "--resources", "allocations").err
     assert "did you mean 'st200'" in cli("fetch", "st20").err
 
 
