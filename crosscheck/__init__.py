@@ -12,7 +12,7 @@ from crosscheck.explaining.explanation import Explanation, explain
 from crosscheck.explaining.reasons import Reason
 from crosscheck.judge import Answer, Check
 from crosscheck.plotting import plot
-from pipeliner.calling import compile
+from pipeliner.api import compile
 from pipeliner.results import Compilation, CompiledLoop
 
 __all__ = [

@@ -11,7 +11,7 @@ from pathlib import Path, PurePosixPath
 from instances.public_sets import SETS, PublicSet
 from rcmsp import InputError
 from rcmsp.errors import option, unknown
-from rcmsp.files import File
+from rcmsp.readers import File
 
 SOURCE_NOTE = "SOURCE.md"
 STALL_SECONDS = 60  # without any data, after which git gives up a download

@@ -1,4 +1,5 @@
-"""From schedules to machine code. Nothing here runs the user's code but `benchmark`.
+"""A software pipeliner for AArch64: machine code in, faster machine code out.
 
-In the order of the work: `bodies`, `solving`, `expansion`, `allocation`, `planning`, `patching`, `checker`, `compiler`.
+`inputs/` finds each `MachineLoop` of `loop.py`, `passes/` turn it into a prologue, a kernel and an epilogue, and
+`checker/` validates the translation. `aarch64/` alone knows instructions. Only `benchmark/` runs the user's code.
 """

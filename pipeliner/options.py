@@ -7,23 +7,20 @@ from typing import NamedTuple
 from rcmsp.errors import shown
 
 SECONDS = 2  # for each solve
-MOST_GROWTH = 12  # of a loop's code, which includes the plain loop
+MOST_GROWTH = 12  # of a loop's code, which includes the original loop
 
 
-class Options(NamedTuple):
-    """The user's limits and choices for one compilation.
-
-    Without `functions`, all are compiled. The last two are for what only the report needs.
-    """
+class CompileOptions(NamedTuple):
+    """The user's limits and choices for one compilation. Without `functions`, all are compiled."""
 
     max_growth: float = MOST_GROWTH
     seconds: float | None = SECONDS
     functions: tuple[str, ...] = ()
-    advises: bool = True
+    advises: bool = True  # whether the report is to have advice
     asks_llvm: bool = True  # for the periods of its own pipeliner
 
 
-def may_be_in(options: Options, code: str) -> bool:
+def may_be_in(options: CompileOptions, code: str) -> bool:
     """False only if no function that was asked for can be among the symbols in this assembly or object file."""
     identifiers = (re.sub(r"<.*>", "", name).rpartition("::")[2] for name in options.functions)
     # A mangled name spells out an identifier, but not an operator.
@@ -33,7 +30,7 @@ def may_be_in(options: Options, code: str) -> bool:
     )
 
 
-def unmatched(options: Options, names: Collection[str]) -> list[str]:
+def unmatched(options: CompileOptions, names: Collection[str]) -> list[str]:
     """A warning for each function that was asked for and is not among those that have a loop."""
     missing = (name for name in options.functions if name not in names)
     return [f"no loop is in a function {shown(name)}; if that was inlined, name its caller" for name in missing]

@@ -1,9 +1,21 @@
 """What `compile` did to a file."""
 
 from dataclasses import asdict, dataclass
+from enum import StrEnum
 from typing import Any
 
-NOT_ASKED = "its function was not asked for"
+
+class Cause(StrEnum):
+    """The causes that code must tell apart. Each is also the text that the user reads."""
+
+    NOT_ASKED = "its function was not asked for"
+    REMAINDER = "it is the remainder of another loop, and runs only a few times"
+    ORDERED_ACCESS = "it has a volatile or atomic access, which must stay in place"
+    GAINS_NOTHING = "it gains nothing"
+    LACKS_REGISTERS = "it needs more registers than are free"
+    TOO_LARGE = "its code would grow past the limit"
+
+    __repr__ = str.__repr__
 
 
 @dataclass(frozen=True)

@@ -60,10 +60,13 @@ def options_as_flags(irregular: Mapping[str, str]) -> Iterator[None]:
         _flags.reset(token)
 
 
-def option(keyword: str) -> str:
-    """Name an option in a message as its reader gives it: `time_limit` in a call, and `--time-limit` in a command."""
+def option(keyword: str, value: object = None) -> str:
+    """Name an option, with any value, as the reader of a message gives it: `clock=5` in a call, or `--clock 5`."""
     flags = _flags.get()
-    return keyword if flags is None else flags.get(keyword, "--" + keyword.replace("_", "-"))
+    if flags is None:
+        return keyword if value is None else f"{keyword}={value!r}"
+    flag = flags.get(keyword, "--" + keyword.replace("_", "-"))
+    return flag if value is None or value is True else f"{flag} {value}"
 
 
 def shown(value: object) -> str:

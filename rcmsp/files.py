@@ -1,69 +1,41 @@
 """Reading and writing loops and schedules. The extension chooses the format."""
 
-import importlib.util
 import json
 import os
 import re
-import shlex
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
-from os import PathLike
 from pathlib import Path
-from typing import Any
 
-from rcmsp.errors import InputError, located, option, shown, unknown, warn_of_input
-from rcmsp.formats import dot, jobshop, native
+from rcmsp.errors import InputError, located, option, shown, unknown
+from rcmsp.formats import dot, native
 from rcmsp.formats.folders import OF_ANY_TEXT, files_in
 from rcmsp.formats.jsontext import parse_json
-from rcmsp.formats.machines import read_machine
-from rcmsp.formats.minizinc import dzn, json_data, models
 from rcmsp.formats.minizinc import writer as dzn_writer
-from rcmsp.formats.projects import numbers, sm
-from rcmsp.formats.projects.jobs import SINGLE_MODE_ONLY
+from rcmsp.formats.projects import sm
 from rcmsp.formats.ssp import reader as ssp_reader
 from rcmsp.formats.ssp import writer as ssp_writer
 from rcmsp.formats.text import read_text, stem, write_text
-from rcmsp.frontend.programs.provenance import provenance_of, transformed, with_provenance
 from rcmsp.height import checked_height, with_height
 from rcmsp.instance import Instance
 from rcmsp.machine import Machine
+from rcmsp.provenance import provenance_of, transformed, with_provenance
+from rcmsp.readers import BUILT_IN, File, Loaders, ReadOptions, Timing, program_extensions, reader_for, registered
 from rcmsp.schedule import Schedule
 
-READABLE = (".json", ".dzn", ".graphml", ".mlir", ".sm", ".rcp", ".sch")
-JOB_SHOPS = (".jsp", ".jss", ".txt", "")
-SOURCES = (".c", ".cpp", ".cc", ".cxx")
-GRAPHS = (".dot", ".gv")
-PROGRAMS = (*SOURCES, ".ll", ".bc", *GRAPHS)  # these need a machine
 WRITABLE = (".json", ".dzn", ".graphml", ".mlir", ".sm", ".dot")
-_PROJECTS = {".sm": sm.parse, ".rcp": numbers.parse_patterson, ".sch": numbers.parse_rcpsp_max}
-File = str | PathLike[str]
-Loaders = dict[str, Callable[[], Instance]]
+_FOR_ONE_TARGET = (".ll", ".bc")  # a folder is not searched for these on a core: its IR is mostly for the host
 
 
 def _extension(path: Path, known: tuple[str, ...]) -> str:
     if path.suffix.lower() not in known:
-        expected = ", ".join(extension or "or none for a job shop" for extension in known)
-        raise InputError(f"unknown extension {shown(path.suffix)}; expected one of {expected}", file=str(path))
+        raise InputError(f"unknown extension {shown(path.suffix)}; expected one of {', '.join(known)}", file=str(path))
     return path.suffix.lower()
 
 
-@dataclass(frozen=True)
-class Options:
-    """How a file becomes loops; see `read`. `warn` is told what was ignored or guessed."""
-
-    resources: File | None = None
-    clock: float | None = None
-    machine: Machine | File | None = None
-    cflags: str | Sequence[str] = ()
-    restrict: bool = False
-    cpu: str | None = None
-    warn: Callable[[str], object] = warn_of_input
-    height: int | None = None
-
-
-def loaders(file: File, options: Options) -> Loaders:
+def loaders(file: File, options: ReadOptions) -> Loaders:
     """For each loop in a file, by name, a function that gives it or raises `InputError`."""
     path, clock = Path(file), options.clock
     height = None if options.height is None else checked_height(options.height)
@@ -73,28 +45,23 @@ def loaders(file: File, options: Options) -> Loaders:
 
     @located(file=str(path))
     def finished(load: Callable[[], Instance]) -> Instance:
-        loop = load() if clock is None else transformed(load(), lambda loop: replace(loop, clock=clock))
+        loop = load() if clock is None else transformed(load(), partial(replace, clock=clock))
         return at_height(loop, height, str(path), options.warn)
 
     with located(file=str(path)):
-        if path.suffix.lower() in PROGRAMS:
-            found = _of_program(path, replace(options, warn=warn))
-        elif path.suffix.lower() in JOB_SHOPS:
-            shops = jobshop.parse(read_text(path), stem(path), warn)
-            found = {name: partial(shops.__getitem__, name) for name in shops}
-        else:
-            resources = None if options.resources is None else Path(options.resources)
-            found = _parsed(path, resources, with_delays=clock is not None)
+        found = reader_for(path, options)(path, replace(options, warn=warn))
     return {name: partial(finished, load) for name, load in found.items()}
 
 
 def loop_files(folder: Path, has_machine: bool, has_cpu: bool, warn: Callable[[str], object]) -> list[Path]:
     """The files below a folder that hold loops. Programs count only where a machine or a core gives them timing."""
-    extensions = READABLE + (PROGRAMS if has_machine else SOURCES if has_cpu else ()) + JOB_SHOPS
+    on_cpu = [extension for extension in registered(Timing.CPU) if extension not in _FOR_ONE_TARGET]
+    programs = registered(Timing.MACHINE) if has_machine else on_cpu if has_cpu else ()
+    extensions = (*BUILT_IN, *registered(Timing.IN_FILE), *programs)
     if files := files_in(folder, extensions, warn):
         return files
     listed = ", ".join(extension for extension in extensions if extension not in OF_ANY_TEXT)
-    hint = "" if has_machine else f"; with {option('machine')} also {', '.join(PROGRAMS)}"
+    hint = "" if has_machine else f"; with {option('machine')} also {', '.join(registered(Timing.MACHINE))}"
     raise InputError(f"holds no file with one of the extensions {listed}, and no job shop{hint}", file=str(folder))
 
 
@@ -103,83 +70,16 @@ def at_height(loop: Instance, height: int | None, label: str, warn: Callable[[st
     if height is None:
         return loop
     if not loop.acyclic:
-        warn(f"--height has no effect on {label}, which is cyclic already; it is for job shops and projects")
+        warn(f"{option('height')} has no effect on {label}, which is cyclic already; it is for job shops and projects")
         return loop
     return with_height(loop, height)
-
-
-def split_flags(text: str) -> list[str]:
-    """As a shell would, but without expanding anything."""
-    try:
-        return shlex.split(text)
-    except ValueError as error:
-        raise InputError(f"cannot be split into words: {str(error).lower()}", "--cflags") from None
-
-
-def flags_of(cflags: str | Sequence[str]) -> Sequence[str]:
-    return split_flags(cflags) if isinstance(cflags, str) else cflags
-
-
-def _of_program(path: Path, options: Options) -> Loaders:
-    machine, flags = options.machine, flags_of(options.cflags)
-    if options.cpu is not None:
-        if machine is not None:
-            raise InputError("cannot stand beside --machine; give one", "--cpu")
-        require_packages("cpu")
-        from rcmsp.machinecode import build
-
-        return build.loaders(path, options.cpu, flags, options.restrict, options.warn)
-    if machine is None:
-        raise InputError(
-            "its instructions need a machine to give them timing: add --machine, such as --machine hls, or --cpu"
-        )
-    model = machine if isinstance(machine, Machine) else read_machine(machine)
-    if path.suffix.lower() in GRAPHS:
-        from rcmsp.frontend.programs import dataflow
-
-        return {stem(path): partial(dataflow.read, read_text(path), stem(path), model, options.warn)}
-    require_packages("c" if path.suffix.lower() in SOURCES else "llvm")
-    from rcmsp.frontend.sources import Program
-
-    return Program(path, model, flags, options.restrict, options.warn).loaders()
-
-
-def require_packages(extra: str) -> None:
-    for package in ("llvmlite", "islpy", *(["ziglang"] if extra == "cpu" else [])):
-        if importlib.util.find_spec(package) is None:
-            raise InputError(f"reading it needs {package}: pip install 'cpmod[{extra}]'")
-
-
-def _parsed(path: Path, resources: Path | None, with_delays: bool) -> Loaders:
-    if path.suffix.lower() == ".mm":
-        raise InputError(SINGLE_MODE_ONLY)
-    text, extension, name = read_text(path), _extension(path, READABLE + PROGRAMS + JOB_SHOPS), stem(path)
-    if extension == ".mlir":
-        return {entry.name: entry.loop for entry in ssp_reader.entries(text, name)}
-    if extension == ".json":
-        loop = _from_json(parse_json(text), name)
-    elif extension == ".dzn":
-        loop = models.to_loop(dzn.parse_fields(text), name)
-    elif extension == ".graphml":
-        from rcmsp.formats.hatschet import reader as graphml_reader  # XML is slow to import
-
-        loop = graphml_reader.parse(text, name, path, resources, with_delays)
-    else:
-        loop = _PROJECTS[extension](text, name)
-    return {loop.name: lambda: loop}
-
-
-def _from_json(document: Any, name: str) -> Instance:
-    if json_data.is_data(document):
-        return models.to_loop(json_data.parse_fields(document), name)
-    return native.from_document(document, name)
 
 
 def named(names: list[str], instance: str | None, file: File) -> list[str]:
     """Those that `instance` asks for. In a program, the name of a function stands for all of its loops."""
     if instance is None or instance in names:
         return names if instance is None else [instance]
-    is_program = Path(file).suffix.lower() in PROGRAMS
+    is_program = Path(file).suffix.lower() in program_extensions()
     functions = {name: name.rpartition(":")[0] for name in names if is_program}
     if found := [name for name, function in functions.items() if instance in (function, _without_templates(function))]:
         return found
@@ -196,7 +96,7 @@ def choose(names: list[str], instance: str | None, file: File) -> str:
     names = named(names, instance, file)
     if len(names) > 1:
         listed = ", ".join(map(shown, names[:10]))
-        raise InputError(f"holds {len(names)} instances ({listed}); name one with --instance", file=str(file))
+        raise InputError(f"holds {len(names)} instances ({listed}); name one with {option('instance')}", file=str(file))
     return names[0]
 
 
@@ -219,7 +119,7 @@ def read(
     parameters never overlap. `height` makes a job shop or a project cyclic: each operation ends within so many periods
     of its iteration's begin. What is ignored or guessed gives an `InputWarning`.
     """
-    found = loaders(path, Options(resources, clock, machine, cflags, restrict, cpu, height=height))
+    found = loaders(path, ReadOptions(resources, clock, machine, cflags, restrict, cpu, height=height))
     return found[choose(list(found), instance, path)]()
 
 
@@ -239,7 +139,7 @@ def read_all(
 
     A loop that cannot be used raises its error, or is left out and reported to `on_error`.
     """
-    options, loops = Options(resources, clock, machine, cflags, restrict, cpu, height=height), []
+    options, loops = ReadOptions(resources, clock, machine, cflags, restrict, cpu, height=height), []
     is_folder = os.path.isdir(path)
     for file in loop_files(Path(path), machine is not None, cpu is not None, options.warn) if is_folder else [path]:
         subfolders = Path(file).relative_to(path).parts[:-1]

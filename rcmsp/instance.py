@@ -20,7 +20,8 @@ class Dependence:
 
     The latency defaults to the source's duration. A `data` dependence carries a value that needs
     a register; an `order` dependence does not. `value` names the result that it carries, where the source has several.
-    `assumed` says why it stands, if it is only the worst case of something unknown.
+    `assumed` says why it stands, if it is only the worst case of something unknown. `may_alias` marks an assumed
+    dependence between two different pointers, which `restrict` would remove.
     """
 
     source: str
@@ -30,6 +31,7 @@ class Dependence:
     kind: str = "data"
     value: str | None = None
     assumed: str = ""
+    may_alias: bool = False
 
     def __post_init__(self) -> None:
         checked_name(self.source, "the source of a dependence")
@@ -42,6 +44,10 @@ class Dependence:
         if self.value is not None and checked_name(self.value, f"the value of {self}") and self.kind != "data":
             raise InputError(f"the order dependence {self} cannot carry the value {shown(self.value)}")
         checked_text(self.assumed, "what a dependence assumes")
+        if not isinstance(self.may_alias, bool):
+            raise InputError(f"may_alias of {self} must be true or false, not {shown(self.may_alias)}")
+        if self.may_alias and not self.assumed:
+            raise InputError(f"{self} has may_alias, so it needs the text `assumed` too")
 
     def _whole(self, number: int, what: str, least: int) -> int:
         """Large loops have many dependences, so the text for an error is made only where there may be one."""

@@ -10,12 +10,14 @@ import cpmod
 import ilp
 import instances
 from crosscheck.certifying.prover import examine
+from pipeliner.aarch64.instructions import decode
 from rcmsp.question import Question
 from tests.support import ROOT
 
 MAY_IMPORT = {
-    "crosscheck": {"pipeliner", "cpmod", "ilp", "instances", "rcmsp"},
-    "pipeliner": {"cpmod", "rcmsp"},
+    "crosscheck": {"pipeliner", "loopgraph", "cpmod", "ilp", "instances", "rcmsp"},
+    "pipeliner": {"loopgraph", "cpmod", "rcmsp"},
+    "loopgraph": {"rcmsp"},
     "cpmod": {"rcmsp"},
     "ilp": {"rcmsp"},
     "instances": {"rcmsp"},
@@ -59,18 +61,12 @@ ROOMS = {
     "pipeliner": [
         "__init__",
         "benchmark cc",
-        "calling",
-        "compiler",
-        "fitting",
-        "rivals",
-        "outcomes",
-        "planning patching",
-        "allocation costs solving",
-        "expansion",
-        "bodies",
-        "streams",
-        "counting splitting",
-        "arithmetic checker llvm_pipeliner options renaming results walking",
+        "api",
+        "inputs",
+        "passes",
+        "loop",
+        "aarch64",
+        "affine checker options results tools",
     ],
     "cpmod": [
         "__init__",
@@ -106,11 +102,10 @@ ROOMS = {
     "rcmsp": [
         "__init__",
         "files",
-        "machinecode",
-        "frontend",
+        "readers",
         "formats search",
         "runtime",
-        "checking question result sections unrolling height",
+        "checking question result sections unrolling height provenance",
         "schedule machine",
         "registers",
         "instance",
@@ -153,6 +148,23 @@ def test_the_checker_of_code_uses_only_the_standard_library():
     for path in (ROOT / "pipeliner" / "checker").rglob("*.py"):
         others = [name for name in imports(path) if not name.startswith("pipeliner.checker.")]
         assert {name.split(".")[0] for name in others} <= sys.stdlib_module_names, path
+
+
+def test_only_the_inputs_know_of_clang_and_llvm_ir():
+    inputs_and_their_callers = ("inputs", "api.py", "benchmark", "cc", "tools.py")
+    for path in (ROOT / "pipeliner").rglob("*.py"):
+        if path.relative_to(ROOT / "pipeliner").parts[0] not in inputs_and_their_callers:
+            assert not [name for name in imports(path) if name.startswith(("loopgraph.c.", "loopgraph.llvm."))], path
+
+
+def test_no_literal_instruction_stands_outside_aarch64_and_the_checker():
+    for path in (ROOT / "pipeliner").rglob("*.py"):
+        if path.relative_to(ROOT / "pipeliner").parts[0] in ("aarch64", "checker"):
+            continue
+        assert "pipeliner.aarch64.instructions.from_pattern" not in imports(path), path
+        constants = (node.value for node in ast.walk(ast.parse(path.read_bytes())) if isinstance(node, ast.Constant))
+        instructions = [decode(text) for text in constants if isinstance(text, str)]
+        assert not [str(each) for each in instructions if each.known and (each.operands or not each.fields)], path
 
 
 def test_a_solve_that_closes_at_once_loads_no_solver():

@@ -11,7 +11,7 @@ import crosscheck
 import instances
 import rcmsp
 from crosscheck.runs.log import read_log
-from rcmsp.machinecode.cores.tables import read_tables
+from pipeliner.aarch64.cores.tables import read_tables
 from tests import surface
 from tests.support import DATA
 

@@ -11,10 +11,10 @@ from crosscheck.cli import options as o
 from crosscheck.cli.running import protect
 from crosscheck.cli.terminal import Progress, complain, say, show, show_json, warn, write_lines
 from crosscheck.report.table import Table, visible
-from pipeliner.calling import compile_to, options_of
+from loopgraph.readers import flags_of
+from pipeliner.api import compile_to, options_of
 from pipeliner.options import MOST_GROWTH, SECONDS
-from pipeliner.results import NOT_ASKED, Compilation, CompiledLoop
-from rcmsp.files import split_flags
+from pipeliner.results import Cause, Compilation, CompiledLoop
 
 MaxGrowth = Annotated[float, Option(min=1, metavar="FACTOR", help="No loop's code grows by more.")]
 _COLUMNS = ["loop", "-O2 cycles", "cycles", "LLVM's period", "period", "least", "stages", "-O2 bytes", "bytes"]
@@ -34,7 +34,7 @@ def compile_source(
 ) -> None:
     """Compile a file for an Arm core, with its loops pipelined."""
     protect(out, [path])
-    flags = [flag for text in cflags or () for flag in split_flags(text)]
+    flags = [flag for text in cflags or () for flag in flags_of(text)]
     options, progress = options_of(max_growth, time_limit, function or ()), Progress()
 
     def warn_above_progress(text: str) -> None:
@@ -56,14 +56,14 @@ def compile_source(
 
 
 def _print(compilation: Compilation) -> None:
-    loops = [loop for loop in compilation.loops if loop.cause != NOT_ASKED]
+    loops = [loop for loop in compilation.loops if loop.cause is not Cause.NOT_ASKED]
     if loops:
         show(Table("Loops", _COLUMNS, [_row(loop) for loop in loops], keys=1, minor=["stages"]))
         say("", *(note for loop in loops for note in _notes(loop)))
     scheduled = sum(loop.period is not None for loop in loops)
     taken = sum(loop.pipelined for loop in loops) - scheduled
     if others := len(compilation.loops) - len(loops):
-        say(f"Each of {others} other loop(s) keeps LLVM's code: {NOT_ASKED}.")
+        say(f"Each of {others} other loop(s) keeps LLVM's code: {Cause.NOT_ASKED}.")
     say(
         f"{scheduled} of {len(loops)} loops are pipelined for {compilation.cpu}.",
         *[f"{taken} more take(s) clang's code under other flags."] * bool(taken),

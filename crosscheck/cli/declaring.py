@@ -7,9 +7,9 @@ from dataclasses import fields, is_dataclass
 from typing import Any
 
 from crosscheck.experiments.settings import Settings
+from loopgraph.deadline import reading_within
 from rcmsp import InputError
 from rcmsp.errors import shown
-from rcmsp.frontend.deadline import reading_within
 
 # --help shows these first
 _COMMON = ("objective", "period", "engine", "time_limit", "machine", "cpu", "cflags", "restrict", "out", "json")

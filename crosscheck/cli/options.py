@@ -13,9 +13,9 @@ from typer import Argument, Option
 from crosscheck.engines import Setup
 from crosscheck.experiments.settings import Settings
 from crosscheck.runs.sources import Reading
+from loopgraph.readers import flags_of
 from rcmsp import InputError
 from rcmsp.errors import located, shown
-from rcmsp.files import split_flags
 from rcmsp.formats.text import number
 from rcmsp.question import Question
 from rcmsp.registers import MaxRegisters
@@ -101,7 +101,7 @@ class Input(Group):
         return [*(self.resources or ()), *([Path(self.machine)] if self.machine else ())]
 
     def keywords(self) -> dict[str, Any]:
-        return asdict(self) | {"cflags": [flag for text in self.cflags or () for flag in split_flags(text)]}
+        return asdict(self) | {"cflags": [flag for text in self.cflags or () for flag in flags_of(text)]}
 
     @property
     def reading(self) -> Reading:

@@ -25,7 +25,7 @@ from rcmsp import InputError, Instance, Schedule
 from rcmsp.errors import located
 from rcmsp.files import fill_solutions
 from rcmsp.formats.certificates import write_certificate
-from rcmsp.frontend.programs.provenance import provenance_of
+from rcmsp.provenance import provenance_of
 from rcmsp.question import Question
 
 

@@ -13,13 +13,13 @@ from crosscheck.cli.running import protect
 from crosscheck.cli.terminal import Progress, complain, say, show, show_json, warn
 from crosscheck.report.table import Table
 from crosscheck.runs.points import CONTRADICTION
-from pipeliner.calling import options_of
+from loopgraph.readers import require_packages
+from pipeliner.api import options_of
 from pipeliner.options import MOST_GROWTH, SECONDS
 from rcmsp import InputError
-from rcmsp.files import require_packages
 
 if TYPE_CHECKING:
-    from pipeliner.benchmark.measuring import Row
+    from pipeliner.benchmark.measuring import Measurement
 
 _COLUMNS = ["kernel", "-O2", "clang", "GCC", "cpmod", "over -O2", "over best", "bound", "size", "short call"]
 
@@ -37,10 +37,10 @@ def speedups(
     require_packages("cpu")
     if importlib.util.find_spec("unicorn") is None:
         raise InputError("running kernels needs unicorn: pip install 'cpmod[speedups]'")
+    from pipeliner.aarch64.cores.core import Core
     from pipeliner.benchmark import measuring
     from pipeliner.benchmark.board import write_program
     from pipeliner.benchmark.gcc import GCC
-    from rcmsp.machinecode.cores.core import Core
 
     files = [file for path in paths for file in (sorted(path.glob("*.c")) if path.is_dir() else [path])]
     if not files:
@@ -83,7 +83,7 @@ def speedups(
     raise Exit(CONTRADICTION if summary["wrong"] else 0)
 
 
-def _cells(row: "Row") -> list[str | int | float | None]:
+def _cells(row: "Measurement") -> list[str | int | float | None]:
     ratios = row.o2_cycles / row.cycles, row.rival_cycles / row.cycles
     n, ours, o2 = row.short
     sizes = round(row.least_cycles), f"{row.bytes / row.o2_bytes:.1f}", f"{ours - o2:+} at {n}"

@@ -22,12 +22,12 @@ from crosscheck.runs.functions import FunctionsHere
 from crosscheck.runs.jobs import Row
 from crosscheck.runs.points import points
 from crosscheck.runs.sources import only_loop
+from loopgraph.deadline import reading_within
 from rcmsp import InputError, Instance
 from rcmsp.errors import in_a_list, located, option, shown, warn_of_input
-from rcmsp.files import READABLE, File
-from rcmsp.frontend.deadline import reading_within
 from rcmsp.limits import whole
 from rcmsp.question import Question
+from rcmsp.readers import READABLE, File
 
 MOST_SWEPT = 100_000
 SIDES = 2  # with more engines or seeds than these, the cross-check also sums up their speed

@@ -10,7 +10,7 @@ from crosscheck.experiments.settings import as_list
 from crosscheck.runs.sources import Reading, Source, find_sources, given_source
 from rcmsp import InputError, Instance
 from rcmsp.errors import option, shown
-from rcmsp.files import File
+from rcmsp.readers import File
 
 Loops = File | Instance | Iterable[File | Instance] | Mapping[str, Instance] | None
 _FOR_FILES = ("resources", "instance", "machine", "cflags", "restrict", "cpu")

@@ -13,7 +13,7 @@ from crosscheck.runs.points import PROVED, summary_line, tally
 from rcmsp import InputError
 from rcmsp.display import html_table
 from rcmsp.errors import unknown
-from rcmsp.files import File
+from rcmsp.readers import File
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

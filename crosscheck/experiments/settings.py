@@ -14,12 +14,13 @@ from crosscheck.runs.cluster import ClusterPool
 from crosscheck.runs.environment import cores
 from crosscheck.runs.pool import LocalPool, Pool
 from crosscheck.runs.sources import Reading
+from loopgraph.readers import flags_of
 from rcmsp import InputError, Machine, read_machine
 from rcmsp.errors import located, option, shown, unknown, warn_of_input
-from rcmsp.files import File, flags_of
 from rcmsp.instance import checked_clock
 from rcmsp.limits import whole
 from rcmsp.question import Question
+from rcmsp.readers import File
 from rcmsp.registers import MaxRegisters
 
 Engines = str | Solve | Iterable[str | Solve] | Mapping[str, Solve]

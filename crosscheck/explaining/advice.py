@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 
 from crosscheck.explaining.assumptions import Assumption, assumed_that
+from loopgraph.programs.timing import OF_ARRAY
 from rcmsp import Instance, Result
 from rcmsp.errors import in_a_list
-from rcmsp.frontend.programs.provenance import Remedy, provenance_of
-from rcmsp.frontend.programs.timing import OF_ARRAY
+from rcmsp.provenance import Remedy, RemedyKind, provenance_of
 from rcmsp.rows import work_of
 from rcmsp.runtime.clock import Clock
 
@@ -22,8 +22,8 @@ class Adviser:
 
     def advice(self) -> Iterator[Assumption]:
         remedies = self._provenance.remedies
-        narrow = [remedy for remedy in remedies if not remedy.scarce and not remedy.sweeping]
-        sweeping = [remedy for remedy in remedies if remedy.sweeping]
+        narrow = [remedy for remedy in remedies if remedy.kind not in (RemedyKind.ARRAY_PARTITION, RemedyKind.IVDEP)]
+        sweeping = [remedy for remedy in remedies if remedy.kind is RemedyKind.IVDEP]
         for remedy in narrow:
             yield from self._try([remedy])
         for wider in (narrow, narrow + sweeping):  # some gain only together
@@ -66,7 +66,7 @@ class Adviser:
             text += f" {'So does ' + flag.text if also == period else f'{flag.text} gives period {also}'}."
         self._loop = self._after(remedies) or self._loop
         self._followed, self._period = [*self._followed, *remedies], period
-        is_restrict = all(remedy.text.startswith("`restrict`") for remedy in remedies)
+        is_restrict = all(remedy.kind is RemedyKind.RESTRICT for remedy in remedies)
         yield Assumption(claims, is_restrict, period, text, tuple(remedy.text for remedy in self._followed))
 
     def _text(self, remedies: Sequence[Remedy], claims: tuple[str, ...], period: int) -> str:
@@ -84,11 +84,11 @@ class Adviser:
         """For each array whose ports matter, the first partition that relieves them most."""
         best: dict[str, tuple[int, Remedy | None]] = {}
         for remedy in self._provenance.remedies:
-            if not remedy.scarce or any(other.scarce == remedy.scarce for other in self._followed):
+            if not remedy.array or any(other.array == remedy.array for other in self._followed):
                 continue
-            cycles, _ = best.setdefault(remedy.scarce, (_cycles_on_ports(loop, remedy.scarce), None))
-            if cycles > 1 and (changed := self._after([remedy])) and _cycles_on_ports(changed, remedy.scarce) < cycles:
-                best[remedy.scarce] = _cycles_on_ports(changed, remedy.scarce), remedy
+            cycles, _ = best.setdefault(remedy.array, (_cycles_on_ports(loop, remedy.array), None))
+            if cycles > 1 and (changed := self._after([remedy])) and _cycles_on_ports(changed, remedy.array) < cycles:
+                best[remedy.array] = _cycles_on_ports(changed, remedy.array), remedy
         return [remedy for _, remedy in best.values() if remedy]
 
 

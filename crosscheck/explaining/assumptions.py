@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 from rcmsp import Dependence, Instance, Result
-from rcmsp.frontend.programs.body import MAY_OVERLAP
 from rcmsp.instance import latency_of
 
 MOST_SHOWN = 3
@@ -28,7 +27,7 @@ class Assumption:
 def costly_assumptions(loop: Instance, least: int, solve: Callable[[Instance], Result]) -> Iterator[Assumption]:
     """First those between different pointers, then the others as well."""
     for restrict in (True, False):
-        dropped = {d for d in loop.dependences if d.assumed and d.assumed.endswith(MAY_OVERLAP) == restrict}
+        dropped = {d for d in loop.dependences if d.assumed and d.may_alias == restrict}
         if not dropped:
             continue
         loop = replace(loop, dependences=tuple(d for d in loop.dependences if d not in dropped))

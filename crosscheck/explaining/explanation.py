@@ -14,8 +14,8 @@ from crosscheck.explaining.targets import Target, check_target, without_weights
 from crosscheck.explaining.unrolling import Unrolling, unrolling_gain
 from rcmsp import Instance, Result, limits
 from rcmsp.errors import shown
-from rcmsp.frontend.programs.provenance import provenance_of, transformed
 from rcmsp.operation import resources_of
+from rcmsp.provenance import provenance_of, transformed
 from rcmsp.question import Question
 from rcmsp.registers import MaxRegisters, register_limits
 from rcmsp.runtime.clock import Clock

@@ -6,7 +6,7 @@ from crosscheck.engines import Setup
 from crosscheck.explaining import summary
 from crosscheck.explaining.conflict import reasons_for
 from rcmsp import Instance
-from rcmsp.frontend.programs.provenance import provenance_of
+from rcmsp.provenance import provenance_of
 from rcmsp.question import Question
 from rcmsp.runtime.clock import Clock
 

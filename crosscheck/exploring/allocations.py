@@ -5,10 +5,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
+from loopgraph.programs.timing import OF_ARRAY
 from rcmsp import InputError, Instance, limits
 from rcmsp.errors import shown, unknown
 from rcmsp.formats.text import fraction
-from rcmsp.frontend.programs.timing import OF_ARRAY
 from rcmsp.rows import peak_of, row_of, work_of
 
 Allocation = tuple[int, ...]  # the units of each priced resource

@@ -13,7 +13,7 @@ from crosscheck.runs.pool import Pool
 from crosscheck.runs.sources import Source
 from rcmsp import InputError, Instance, recurrence_bound, resource_bound
 from rcmsp.errors import located, option
-from rcmsp.frontend.programs.provenance import provenance_of
+from rcmsp.provenance import provenance_of
 from rcmsp.question import Question
 
 Asked = tuple[Source, Question]

@@ -10,13 +10,15 @@ from pathlib import Path
 
 import instances
 from instances.public_sets import SETS
+from loopgraph.readers import IR, SOURCES
 from rcmsp import InputError, Instance, Machine, unroll
 from rcmsp.checking.delays import has_delays
 from rcmsp.errors import located, option, warn_of_input
-from rcmsp.files import GRAPHS, PROGRAMS, SOURCES, Loaders, Options, at_height, choose, loaders, loop_files, named
+from rcmsp.files import at_height, choose, loaders, loop_files, named
 from rcmsp.formats.folders import name_of
 from rcmsp.formats.native import to_document
-from rcmsp.frontend.programs.provenance import transformed
+from rcmsp.provenance import transformed
+from rcmsp.readers import Loaders, ReadOptions, Timing, registered
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class Reading:
 
 
 AS_WRITTEN = Reading()
-_OF_SEVERAL_LOOPS = (".mlir", ".ll", ".bc", *SOURCES)
+_OF_SEVERAL_LOOPS = (".mlir", *IR, *SOURCES)
 
 
 @dataclass(frozen=True)
@@ -85,7 +87,7 @@ def _in_file(path: Path, reading: Reading) -> Iterator[Source]:
         yield Source(name_of(path), error=str(error))
         return
     for suffix, resources in allocations.items():
-        options = Options(
+        options = ReadOptions(
             resources, reading.clock, reading.machine, reading.cflags, reading.restrict, reading.cpu, reading.warn
         )
         yield from _chosen(name_of(path) + suffix, path, partial(loaders, path, options), reading)
@@ -117,7 +119,7 @@ def _finished(loop: Instance, label: str, reading: Reading) -> Instance:
         if reading.clock is not None and not has_delays(loop):
             reading.warn(f"{option('clock')} has no effect on {label}, which has no delays")
         loop = at_height(loop, reading.height, label, reading.warn)  # first, since it counts the original iterations
-        return transformed(loop, lambda each: unroll(each, reading.unroll)) if reading.unroll > 1 else loop
+        return transformed(loop, partial(unroll, factor=reading.unroll)) if reading.unroll > 1 else loop
 
 
 def _bundled(name: str, reading: Reading) -> Iterator[Source]:
@@ -159,11 +161,11 @@ def find_sources(paths: Sequence[Path], reading: Reading = AS_WRITTEN) -> Iterat
     read = {file.suffix.lower() for file in seen}
     if reading.resources and ".graphml" not in read:
         reading.warn(f"{option('resources')} has no effect, since no loop comes from GraphML")
-    if reading.machine and read.isdisjoint(PROGRAMS):
+    if reading.machine and read.isdisjoint(registered(Timing.MACHINE)):
         reading.warn(f"{option('machine')} has no effect, since no loop comes from C, LLVM IR or DOT")
-    if reading.restrict and read.isdisjoint(set(PROGRAMS) - set(GRAPHS)):
+    if reading.restrict and read.isdisjoint(SOURCES + IR):
         reading.warn(f"{option('restrict')} has no effect, since no loop comes from C or LLVM IR")
-    if reading.cpu and read.isdisjoint(SOURCES):
+    if reading.cpu and read.isdisjoint(registered(Timing.CPU)):
         reading.warn(f"{option('cpu')} has no effect, since no loop comes from C")
     if reading.cflags and read.isdisjoint(SOURCES):
         reading.warn(f"{option('cflags')} has no effect, since no loop comes from C")

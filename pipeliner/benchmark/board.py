@@ -7,16 +7,16 @@ from pathlib import Path
 
 import jinja2
 
+from pipeliner import tools
+from pipeliner.aarch64 import TRIPLE
 from pipeliner.benchmark.measuring import BUFFER_BYTES, ENTRY, LONG, MARGIN, O2, OURS, Kernel
 from rcmsp.formats.text import replacing
-from rcmsp.machinecode import tools
-from rcmsp.machinecode.aarch64 import TRIPLE
 
 COUNTS = (4, 16, LONG)
 
 
 def write_program(kernels: Sequence[tuple[Kernel, str]], out: Path) -> None:
-    """Each kernel comes with the name of its build with the best flags."""
+    """Link the program. Each kernel comes with the name of its build under clang's best flags."""
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         objects = [_harness([kernel.name for kernel, _ in kernels], folder)]

@@ -1,4 +1,4 @@
-"""Assembly, linked and run in an emulator, with a record of all that a caller could notice."""
+"""Assembly, linked and run in the Unicorn emulator, with a record of all that a caller could observe."""
 
 import random
 import re
@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import unicorn
 from unicorn import arm64_const as arm
 
-from rcmsp.machinecode import aarch64, tools
-from rcmsp.machinecode.aarch64.instructions import decode
-from rcmsp.machinecode.cores.simulator import Step
+from pipeliner import aarch64, tools
+from pipeliner.aarch64.cores.simulator import Executed
+from pipeliner.aarch64.instructions import decode
 
 CODE, END, STACK, DATA = 0x100000, 0x1F0000, 0x800000, 0x1000000
 PAGE, STACK_BYTES, DATA_BYTES, MOST_STEPS = 0x1000, 0x10000, 0x20000, 2_000_000
@@ -28,7 +28,7 @@ KEPT = [*X[19:30], *D[8:16], arm.UC_ARM64_REG_SP]  # by the calling convention
 _LISTED = re.compile(r"^ +(\w+):\s+(\S.*)", re.MULTILINE)
 
 
-class Outcome(NamedTuple):
+class CallRecord(NamedTuple):
     """What one call did. `read` and `written` are the addresses of bytes."""
 
     value: int
@@ -38,11 +38,11 @@ class Outcome(NamedTuple):
     returned_with_convention: bool
 
 
-class Program:
+class LinkedProgram:
     """Linked code whose functions can be called. Each call gets its memory from the address `DATA` on."""
 
     def __init__(self, code: str | bytes, llvm_cpu: str) -> None:
-        """`code` is assembly, or an object file."""
+        """Link `code`, which is assembly or an object file."""
         with tempfile.TemporaryDirectory() as folder:
             unit, linked = str(Path(folder, "unit.o")), str(Path(folder, "linked"))
             target = f"-triple={aarch64.TRIPLE}", f"-mcpu={llvm_cpu}", "-mattr=+all"
@@ -88,8 +88,8 @@ class Program:
     def _enter(self, _machine: object, address: int, size: int, _: object) -> None:
         self._executed.extend(range(address, address + size, aarch64.INSTRUCTION_BYTES))
 
-    def call(self, function: str, arguments: Sequence[int], memory: bytes) -> Outcome:
-        """With junk in every other register."""
+    def call(self, function: str, arguments: Sequence[int], memory: bytes) -> CallRecord:
+        """Call a function, with random values in all registers but its arguments."""
         machine, junk = self._machine, random.Random(0)
         machine.mem_write(DATA, memory.ljust(DATA_BYTES, b"\0"))
         for registers, bits in ((X, 64), (Q, 128)):
@@ -107,12 +107,12 @@ class Program:
         except unicorn.UcError:
             returned = False
         read, written = map(frozenset, self._touched.values())
-        return Outcome(machine.reg_read(X[0]), bytes(machine.mem_read(DATA, len(memory))), read, written, returned)
+        return CallRecord(machine.reg_read(X[0]), bytes(machine.mem_read(DATA, len(memory))), read, written, returned)
 
-    def steps(self) -> list[Step]:
-        """Those of the last call."""
+    def steps(self) -> list[Executed]:
+        """The trace of the last call."""
         executed = [address for address in self._executed if address != END]
         return [
-            Step(decode(self._lines[address]), following != address + aarch64.INSTRUCTION_BYTES)
+            Executed(decode(self._lines[address]), following != address + aarch64.INSTRUCTION_BYTES)
             for address, following in pairwise([*executed, END])
         ]

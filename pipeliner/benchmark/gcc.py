@@ -5,9 +5,9 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from rcmsp.frontend.c.frontend import SAME_RESULTS
-from rcmsp.machinecode import tools
-from rcmsp.machinecode.aarch64 import TRIPLE
+from loopgraph.c.frontend import SAME_RESULTS
+from pipeliner import tools
+from pipeliner.aarch64 import TRIPLE
 
 GCC = f"{TRIPLE}-gcc"  # on AArch64 Linux, the system's own compiler has this name too
 FLAGS = (("-O2",), ("-O3",), ("-O3", "-funroll-loops"))

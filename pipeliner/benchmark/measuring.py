@@ -10,17 +10,17 @@ from pathlib import Path
 from statistics import geometric_mean, median
 from typing import Any
 
-from pipeliner.benchmark.emulator import DATA, Outcome, Program
+from pipeliner.aarch64.cores.core import Core
+from pipeliner.aarch64.cores.simulator import Simulator, least_cycles
+from pipeliner.api import compile_to
+from pipeliner.benchmark.emulator import DATA, CallRecord, LinkedProgram
 from pipeliner.benchmark.gcc import gcc_builds
-from pipeliner.calling import compile_to
-from pipeliner.options import Options
-from pipeliner.rivals import FLAGS, SHORT_COUNTS, SLACK_CYCLES, SLACK_SHARE
+from pipeliner.inputs.clang.build import built
+from pipeliner.inputs.clang.rivals import FLAGS, SHORT_COUNTS, SLACK_CYCLES, SLACK_SHARE
+from pipeliner.options import CompileOptions
 from rcmsp import InputError
 from rcmsp.errors import located
 from rcmsp.formats.text import read_text
-from rcmsp.machinecode.build import built
-from rcmsp.machinecode.cores.core import Core
-from rcmsp.machinecode.cores.simulator import Simulator, least_cycles
 
 ENTRY = "run"  # long run(void *a, void *b, void *c, long n)
 OURS, O2 = "cpmod", "-O2"
@@ -42,7 +42,7 @@ class Kernel:
 
 
 @dataclass(frozen=True)
-class Row:
+class Measurement:
     """Simulated cycles for a call with n = `LONG`, and bytes of code.
 
     `least_cycles` is what the slots and units allow for the instructions that our code executes. `short` has the n,
@@ -66,7 +66,7 @@ class Row:
 
     @property
     def rival_cycles(self) -> int:
-        """The best of both compilers."""
+        """The cycles of the better of clang and GCC."""
         return min(self.best_cycles, self.gcc_cycles or self.best_cycles)
 
     @property
@@ -75,7 +75,7 @@ class Row:
         return ours - o2 > max(SLACK_CYCLES, SLACK_SHARE * o2)
 
 
-def kernel_of(path: Path, cpu: str, options: Options, warn: Callable[[str], object]) -> Kernel:
+def kernel_of(path: Path, cpu: str, options: CompileOptions, warn: Callable[[str], object]) -> Kernel:
     with located(file=str(path)):
         memory, builds = _memory(path), {}
         for flags in ((), *FLAGS):
@@ -90,7 +90,7 @@ def kernel_of(path: Path, cpu: str, options: Options, warn: Callable[[str], obje
 
 
 def _memory(path: Path) -> bytes:
-    """Floating-point numbers lie between -1 and 1."""
+    """Random contents for the three buffers, as the kernel's `fill` line asks. Floats lie between -1 and 1."""
     kinds, source = _FILL.search(read_text(path)), random.Random(path.stem)
     if kinds is None:
         raise InputError("it needs a line such as `// fill: floats doubles bytes`, which says what a, b and c hold")
@@ -104,11 +104,11 @@ def _memory(path: Path) -> bytes:
     return b"".join(map(buffer, kinds[1].split()))
 
 
-def call(program: Program, kernel: Kernel, n: int) -> Outcome:
+def call(program: LinkedProgram, kernel: Kernel, n: int) -> CallRecord:
     return program.call(ENTRY, [*(DATA + k * BUFFER_BYTES + MARGIN for k in range(3)), n], kernel.memory)
 
 
-def difference(ours: Outcome, theirs: Outcome) -> str:
+def difference(ours: CallRecord, theirs: CallRecord) -> str:
     if not ours.returned_with_convention:
         return "it crashes, or breaks the calling convention"
     if (ours.value, ours.memory) != (theirs.value, theirs.memory):
@@ -116,8 +116,8 @@ def difference(ours: Outcome, theirs: Outcome) -> str:
     return "" if ours.read <= theirs.read and ours.written <= theirs.written else "it touches other memory"
 
 
-def measured(kernel: Kernel, core: Core) -> Row:
-    programs = {name: Program(assembly, core.tables.llvm) for name, assembly in kernel.builds.items()}
+def measured(kernel: Kernel, core: Core) -> Measurement:
+    programs = {name: LinkedProgram(assembly, core.tables.llvm) for name, assembly in kernel.builds.items()}
 
     def cycles(build: str, n: int) -> int:
         if not call(programs[build], kernel, n).returned_with_convention and build != OURS:
@@ -131,28 +131,32 @@ def measured(kernel: Kernel, core: Core) -> Row:
     sizes = programs[O2].code_bytes, programs[OURS].code_bytes
     wrong = _mistake(kernel, programs[OURS], [programs[O2], *(programs[each] for each in long.keys() - {OURS, O2})])
     gcc = _best_of_gcc(kernel, core, call(programs[O2], kernel, LONG))
-    return Row(kernel.name, long[O2], best, long[best], long[OURS], least, *sizes, short, kernel.seconds, wrong, *gcc)
+    return Measurement(
+        kernel.name, long[O2], best, long[best], long[OURS], least, *sizes, short, kernel.seconds, wrong, *gcc
+    )
 
 
-def _simulated(program: Program, core: Core) -> int:
-    """The cycles of its last call."""
+def _simulated(program: LinkedProgram, core: Core) -> int:
+    """The simulated cycles of the program's last call."""
     steps = program.steps()
     core.learn(step.instruction for step in steps)
     return Simulator(core).run(steps)
 
 
-def _best_of_gcc(kernel: Kernel, core: Core, expected: Outcome) -> tuple[str | None, int | None]:
+def _best_of_gcc(kernel: Kernel, core: Core, expected: CallRecord) -> tuple[str | None, int | None]:
     cycles = {}
     for flags, unit in kernel.gcc_builds.items():
-        program = Program(unit, core.tables.llvm)
+        program = LinkedProgram(unit, core.tables.llvm)
         found = call(program, kernel, LONG)
         if found.returned_with_convention and (found.value, found.memory) == (expected.value, expected.memory):
             cycles[flags] = _simulated(program, core)
     return min(cycles.items(), key=lambda each: each[1], default=(None, None))
 
 
-def _mistake(kernel: Kernel, ours: Program, clangs: Sequence[Program]) -> str:
-    """It must behave as one of clang's builds does. They differ only in the bytes that they read."""
+def _mistake(kernel: Kernel, ours: LinkedProgram, clangs: Sequence[LinkedProgram]) -> str:
+    """Differential testing: say where our code behaves like none of clang's builds, which differ only in what they
+    read.
+    """
     for n in CHECKED:
         outcome = call(ours, kernel, n)
         if all(difference(outcome, call(each, kernel, n)) for each in clangs):
@@ -160,8 +164,10 @@ def _mistake(kernel: Kernel, ours: Program, clangs: Sequence[Program]) -> str:
     return ""
 
 
-def summary(rows: Iterable[Row]) -> dict[str, Any]:
-    """Ratios are geometric means. That over GCC is for the kernels that it has built."""
+def summary(rows: Iterable[Measurement]) -> dict[str, Any]:
+    """The figures of a whole folder. Ratios are geometric means, and that over GCC is for the kernels that it has
+    built.
+    """
     rows = list(rows)
     over_gcc = [row.gcc_cycles / row.cycles for row in rows if row.gcc_cycles]
     return {

@@ -5,7 +5,7 @@ clang first runs exactly as it was asked to, so its messages, files and exit cod
 
 import sys
 
-from pipeliner.cc.driving import run
+from pipeliner.cc.wrapper import run
 
 
 def main() -> None:

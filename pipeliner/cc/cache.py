@@ -1,4 +1,4 @@
-"""What became of each file, by the content of all that decides it. Any number of builds may share it."""
+"""A content-addressed cache of compiled files, as in ccache. Any number of builds may share it."""
 
 import gzip
 import hashlib
@@ -11,6 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import loopgraph
 import rcmsp
 from rcmsp.runtime.store import writable_root
 
@@ -18,11 +19,8 @@ FOLDER = "compiled"
 MOST_BYTES = 256 << 20  # beyond these, the entries that were used longest ago are removed
 
 
-class Entry(NamedTuple):
-    """The cached outcome for one source file.
-
-    `assembly` is empty where clang's stays.
-    """
+class CacheEntry(NamedTuple):
+    """The result for one source file. `assembly` is empty where clang's stays."""
 
     assembly: str
     report: dict[str, Any]
@@ -30,8 +28,8 @@ class Entry(NamedTuple):
 
 
 def key_of(contents: Iterable[bytes]) -> str:
-    """Any change to our own files changes it too."""
-    folders = Path(__file__).parents[1], Path(rcmsp.__path__[0])
+    """The hash of these contents and of our own source, so that a new release finds no stale entry."""
+    folders = Path(__file__).parents[1], Path(loopgraph.__path__[0]), Path(rcmsp.__path__[0])
     own = [path for folder in folders for path in sorted(folder.rglob("*")) if path.suffix in (".py", ".toml")]
     digest = hashlib.sha256()
     for content in (*(path.read_bytes() for path in own), *contents):
@@ -39,8 +37,8 @@ def key_of(contents: Iterable[bytes]) -> str:
     return digest.hexdigest()
 
 
-def cached(key: str, make: Callable[[], Entry]) -> Entry:
-    """Of two builds that make an entry at once, both go on with the one that was stored first."""
+def cached(key: str, make: Callable[[], CacheEntry]) -> CacheEntry:
+    """Look an entry up, or make and store it. Two builds that race both go on with the one that was stored first."""
     root = writable_root()
     if root is None:
         return make()
@@ -58,9 +56,9 @@ def cached(key: str, make: Callable[[], Entry]) -> Entry:
     return _read(path) or entry
 
 
-def _read(path: Path) -> Entry | None:
+def _read(path: Path) -> CacheEntry | None:
     try:
-        entry = Entry(*json.loads(gzip.decompress(path.read_bytes())))
+        entry = CacheEntry(*json.loads(gzip.decompress(path.read_bytes())))
         os.utime(path)
     except FileNotFoundError:
         return None

@@ -3,27 +3,27 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from pipeliner.calling import options_of
-from pipeliner.options import SECONDS, Options
+from pipeliner.api import options_of
+from pipeliner.options import SECONDS, CompileOptions
 from rcmsp.errors import InputError, shown, unknown
 
 PREFIX = "--cpmod-"
 _NAMES = [PREFIX + name for name in ("core", "function", "max-growth", "report", "time-limit")]
 
 
-class Settings(NamedTuple):
+class WrapperSettings(NamedTuple):
     """The values of our own flags in one run of `cpmod-cc`.
 
     `core` stands in for that of `-mcpu`. The report on each file is added to the file `report`.
     """
 
-    options: Options
+    options: CompileOptions
     core: str
     report: str
 
 
-def split(arguments: Sequence[str]) -> tuple[Settings, list[str]]:
-    """With the arguments that are clang's."""
+def split(arguments: Sequence[str]) -> tuple[WrapperSettings, list[str]]:
+    """Separate our settings from the arguments that are clang's."""
     given: dict[str, list[str]] = {name.removeprefix(PREFIX): [] for name in _NAMES}
     for argument in (each for each in arguments if each.startswith(PREFIX)):
         name, _, value = argument.partition("=")
@@ -44,4 +44,4 @@ def split(arguments: Sequence[str]) -> tuple[Settings, list[str]]:
     theirs = [each for each in arguments if not each.startswith(PREFIX)]
     if report in theirs:
         raise InputError("is a file of the build too; choose another name", PREFIX + "report")
-    return Settings(options._replace(advises=bool(report), asks_llvm=False), core, report), theirs
+    return WrapperSettings(options._replace(advises=bool(report), asks_llvm=False), core, report), theirs

@@ -1,11 +1,11 @@
-"""Symbolic execution of a stretch of assembly, which records its accesses and its ways out."""
+"""Symbolic execution of a region of assembly, which records its accesses and its exits."""
 
 import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from pipeliner.checker.semantics import Operation, Registers, Transfer, parse
+from pipeliner.checker.semantics import Registers, Statement, Transfer, parse
 from pipeliner.checker.terms import Condition, Refuted
 
 MOST_JUMPS = 100  # in a row
@@ -13,42 +13,36 @@ _LABEL = re.compile(r"(\.L\w+):")
 _INSTRUCTION = re.compile(r"\t[a-z]")
 
 
-class Key(NamedTuple):
-    """One run of an access or an exit of the plain loop, or the part of the access from its byte `offset` on."""
+class EventKey(NamedTuple):
+    """A dynamic instance of an access or exit of the original loop, or the part of the access from `offset` on."""
 
     position: int
     iteration: int
     offset: int = 0
 
 
-class Access(NamedTuple):
-    """A load or a store that the symbolic execution has met.
+class AccessEvent(NamedTuple):
+    """A load or a store, which happens only under its `guard`, if it has one."""
 
-    It happens only under its `guard`, if it has one.
-    """
-
-    key: Key | None
+    key: EventKey | None
     transfer: Transfer
     guard: Condition | None
 
 
-class Leaving(NamedTuple):
-    """A conditional branch to the place `target` outside."""
+class ExitEvent(NamedTuple):
+    """A conditional branch to the place `target` outside the region."""
 
-    key: Key | None
+    key: EventKey | None
     condition: Condition
     target: int
     registers: Registers
 
 
-Event = Access | Leaving
+Event = AccessEvent | ExitEvent
 
 
 class Text:
-    """The old and the new assembly that the checker executes.
-
-    Lines by their places. The place after the last new line is that of the old one that it was put before.
-    """
+    """The lines of the old and the new assembly by their places. The new lines fall through to the place `before`."""
 
     def __init__(self, old: Mapping[int, str], new: list[str], before: int, labels: Mapping[str, int]) -> None:
         first = max(old) + 2
@@ -59,11 +53,11 @@ class Text:
             if (label := _LABEL.match(line)) and self._labels.setdefault(label[1], place) != place:
                 raise Refuted(f"the label {label[1]} stands twice")
 
-    def operation(self, place: int) -> Operation:
+    def operation(self, place: int) -> Statement:
         return parse(self._lines[place])
 
     def at(self, place: int) -> int:
-        """The first instruction from there on."""
+        """The place of the first instruction at or after this one."""
         while place == self.new.stop or (place in self._lines and not _INSTRUCTION.match(self._lines[place])):
             place = self._before if place == self.new.stop else place + 1
         return place
@@ -76,10 +70,10 @@ class Text:
 
 
 @dataclass
-class Run:
+class SymbolicRun:
     """A walk through the instructions at the places `inside`. `key_of` says what each access or exit stands for.
 
-    Where `junk_loads` is set, a load that is skipped leaves in its register what counts as its value. The plain loop
+    Where `junk_loads` is set, a load that is skipped leaves in its register what counts as its value. The original loop
     uses that value only where the load is not skipped, so nothing else is known of it.
     """
 
@@ -87,11 +81,11 @@ class Run:
     inside: Collection[int]
     registers: Registers
     events: list[Event]
-    key_of: Callable[[int], Key | None]
+    key_of: Callable[[int], EventKey | None]
     junk_loads: bool
 
-    def settled(self, place: int, stops: Collection[int] = ()) -> int:
-        """After any jumps."""
+    def threaded(self, place: int, stops: Collection[int] = ()) -> int:
+        """Follow unconditional jumps from a place, up to a stop or to the outside."""
         for _ in range(MOST_JUMPS):
             place = self.text.at(place)
             if place not in self.inside or place in stops or self.text.operation(place).name != "b":
@@ -100,14 +94,14 @@ class Run:
         raise Refuted("it jumps in a circle")
 
     def walk(self, place: int, stops: Collection[int]) -> int:
-        """At least one instruction, and on to the first of the stops or to the outside."""
+        """Execute at least one instruction, up to the first of the stops or to the outside. Returns that place."""
         for _ in self.inside:
             operation = self.text.operation(place)
             if operation.is_conditional:
                 place = self._branch(place, stops)
             else:
                 self._execute(place, self.registers, None)
-                place = self.settled(place + 1, stops)
+                place = self.threaded(place + 1, stops)
             if place in stops or place not in self.inside:
                 return place
         raise Refuted("it has an inner loop")
@@ -121,17 +115,19 @@ class Run:
             raise Refuted(f"its {operation.name} stands for no access of the loop")
         start = key.offset
         for transfer in registers.access(operation, lambda k: registers.terms.of("loaded", *key[:2], start + k)):
-            self.events.append(Access(key._replace(offset=start + transfer.offset), transfer._replace(offset=0), guard))
+            self.events.append(
+                AccessEvent(key._replace(offset=start + transfer.offset), transfer._replace(offset=0), guard)
+            )
 
     def _branch(self, place: int, stops: Collection[int]) -> int:
         condition = self.registers.is_taken(self.text.operation(place))
         ways = {
-            condition: self.settled(self.text.target(place), stops),
-            condition.negated(): self.settled(place + 1, stops),
+            condition: self.threaded(self.text.target(place), stops),
+            condition.negated(): self.threaded(place + 1, stops),
         }
         for under, goal in ways.items():
             if goal not in self.inside:
-                self.events.append(Leaving(self.key_of(place), under, goal, self.registers.copy()))
+                self.events.append(ExitEvent(self.key_of(place), under, goal, self.registers.copy()))
                 return ways[under.negated()]
         arms = {under: self._straight(goal, stops) for under, goal in ways.items()}
         join = next((each for each in arms[condition] if each in arms[condition.negated()]), None)
@@ -139,7 +135,7 @@ class Run:
             raise Refuted("the two ways of a branch do not join")
         arms = {under: arm[: arm.index(join)] for under, arm in arms.items()}
         skipped = arms[condition.negated()]
-        if self.junk_loads and not arms[condition] and len(skipped) == 1 and self._is_plain_load(skipped[0]):
+        if self.junk_loads and not arms[condition] and len(skipped) == 1 and self._is_simple_load(skipped[0]):
             self._execute(skipped[0], self.registers, condition.negated())
             return join
         if_taken, if_not = self.registers.copy(), self.registers.copy()
@@ -150,14 +146,14 @@ class Run:
             self.registers.values[name] = self.registers.terms.selected(condition, if_taken[name], if_not[name])
         return join
 
-    def _is_plain_load(self, place: int) -> bool:
+    def _is_simple_load(self, place: int) -> bool:
         name, arguments = self.text.operation(place)
         return name.startswith("ld") and arguments[-1].endswith("]") and not arguments[0].startswith("{")
 
     def _straight(self, place: int, stops: Collection[int]) -> list[int]:
         places = [place]
         while place in self.inside and place not in stops and not self.text.operation(place).is_conditional:
-            if (place := self.settled(place + 1, stops)) in places:
+            if (place := self.threaded(place + 1, stops)) in places:
                 break
             places.append(place)
         return places

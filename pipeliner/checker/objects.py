@@ -36,7 +36,7 @@ _SECTION_HEADER, _SYMBOL = struct.Struct("<IIQQQQIIQQ"), struct.Struct("<IBBHQQ"
 _SECTIONS_APART = 1 << 40
 
 
-class Miss(NamedTuple):
+class Truncation(NamedTuple):
     """A line whose bytes do not hold `distance`, the true value of what it says of these labels."""
 
     position: int
@@ -50,7 +50,7 @@ class _Symbol(NamedTuple):
 
 
 def with_probes(lines: Sequence[str]) -> str:
-    """The assembly to be checked. Its lines keep their numbers."""
+    """The assembly with a label on each line that is to be checked. Its lines keep their numbers."""
     probed = {k: line for k, line in enumerate(lines) if _is_probed(line)}
     defined = {found[1] or found[2] for found in map(_DEFINITION.match, lines) if found}
     used = defined.intersection(name for line in probed.values() for name in _TOKEN.findall(line))
@@ -58,8 +58,8 @@ def with_probes(lines: Sequence[str]) -> str:
     return "\n".join([*labelled, *(f".set {_ALIAS}{name}, {name}" for name in sorted(used))])
 
 
-def misses(lines: Sequence[str], assembled: bytes) -> Iterator[Miss]:
-    """`assembled` is the object of `with_probes(lines)`."""
+def truncations(lines: Sequence[str], assembled: bytes) -> Iterator[Truncation]:
+    """The lines whose encoded distance is wrong. `assembled` is the object of `with_probes(lines)`."""
     sections, symbols = _read_elf(assembled)
     label = ""
     for position, line in enumerate(lines):
@@ -78,7 +78,7 @@ def misses(lines: Sequence[str], assembled: bytes) -> Iterator[Miss]:
         known = {name: here if name == "." else symbols.get(_ALIAS + name, _Symbol(_UNDEFINED, 0)) for name in names}
         distance = _constant_value(expression, known)
         if distance is not None and distance != found:
-            yield Miss(position, names, distance)
+            yield Truncation(position, names, distance)
 
 
 def _is_probed(line: str) -> bool:

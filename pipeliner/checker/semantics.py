@@ -1,11 +1,13 @@
-"""What one instruction does to symbolic registers. Most are functions of which only the arguments are known."""
+"""The checker's own semantics of AArch64. Additions and moves are interpreted, and the rest are uninterpreted
+functions.
+"""
 
 import re
 from collections.abc import Callable, Hashable, Iterator
 from functools import cache
 from typing import NamedTuple
 
-from pipeliner.checker.terms import Condition, Refuted, Sum, Term, Terms, number
+from pipeliner.checker.terms import Condition, LinearForm, Refuted, Term, Terms, number
 
 FLAGS = "nzcv"
 GENERAL_REGISTERS = 31
@@ -25,7 +27,7 @@ _TESTS = {"eq": "zero", "mi": "negative", "lo": "lo", "hi": "hi", "lt": "lt", "g
 _NEGATIONS = {"ne": "eq", "pl": "mi", "hs": "lo", "ls": "hi", "ge": "lt", "le": "gt", "vc": "vs"}
 
 
-class Operation(NamedTuple):
+class Statement(NamedTuple):
     """A line of assembly."""
 
     name: str
@@ -45,19 +47,19 @@ class Transfer(NamedTuple):
 
     offset: int
     form: Hashable
-    address: Sum
+    address: LinearForm
     size: int
     stored: Hashable = None
 
 
 @cache
-def parse(line: str) -> Operation:
+def parse(line: str) -> Statement:
     name, _, rest = re.sub(r"\s+", " ", line.split("//")[0]).strip().partition(" ")
-    return Operation(name, tuple(each.strip() for each in _ARGUMENT.findall(rest)))
+    return Statement(name, tuple(each.strip() for each in _ARGUMENT.findall(rest)))
 
 
 def _register(text: str) -> str | None:
-    """Its name as a whole: `x3`, `v3` or `sp`."""
+    """The name of the whole register that an operand is part of: `x3`, `v3` or `sp`."""
     found = _REGISTER.fullmatch(text)
     if not found:
         return None
@@ -74,7 +76,7 @@ def _bits(text: str) -> int:
 
 
 class Registers:
-    """One that has not been written holds what it held on entry."""
+    """A symbolic register file. A register that has not been written holds its value on entry."""
 
     def __init__(self, terms: Terms, values: dict[str, Term] | None = None) -> None:
         self.terms, self.values = terms, dict(values or {})
@@ -92,7 +94,7 @@ class Registers:
             raise Refuted(f"{text} is no register")
 
     def _argument(self, text: str) -> Hashable:
-        """Without the name of any register."""
+        """The value of an operand, with its shape but without the name of its register."""
         if text.startswith("{"):
             members, _, lane = text[1:].partition("}")
             return tuple(self._argument(each) for each in _members(members)), lane
@@ -103,12 +105,12 @@ class Registers:
             return _shape(text), self[name]
         return self.terms.as_sum(self[name], _bits(text))
 
-    def _sum(self, texts: tuple[str, ...], bits: int) -> Sum | None:
-        """Of a general register or a constant, which a shift to the left may follow."""
+    def _sum(self, texts: tuple[str, ...], bits: int) -> LinearForm | None:
+        """The linear form of a general register or an immediate under any left shift, or None for another operand."""
         shift = re.fullmatch(r"(?:lsl #(\d+))?", "".join(texts[1:]))
         constant = 0 if texts[0] in ("wzr", "xzr") else _constant(texts[0])
         value = number(constant, bits) if constant is not None else self._argument(texts[0])
-        return value.times(1 << int(shift[1] or 0)) if shift and isinstance(value, Sum) else None
+        return value.times(1 << int(shift[1] or 0)) if shift and isinstance(value, LinearForm) else None
 
     def holds(self, condition: str) -> Condition:
         if condition in _NEGATIONS:
@@ -124,7 +126,7 @@ class Registers:
             return Condition(("less", test in ("lt", "gt"), lesser, greater))
         return Condition((test, "of flags", self[FLAGS]))
 
-    def is_taken(self, branch: Operation) -> Condition:
+    def is_taken(self, branch: Statement) -> Condition:
         if branch.name.startswith("b."):
             return self.holds(branch.name[2:])
         tested = branch.arguments[0]
@@ -137,12 +139,12 @@ class Registers:
             if_zero = if_zero.negated()
         return if_zero.negated() if branch.name.endswith("nz") else if_zero
 
-    def compute(self, operation: Operation) -> None:
-        """Anything but a branch or an access."""
+    def compute(self, operation: Statement) -> None:
+        """Execute an instruction that is neither a branch nor an access."""
         if not self._is_linear(operation) and not self._is_move(operation):
             self._apply(operation)
 
-    def approximate(self, operation: Operation) -> None:
+    def approximate(self, operation: Statement) -> None:
         """Execute any instruction at all. Each result that is not linear becomes a new unknown."""
         name, arguments = operation
         if name.startswith("bl"):
@@ -157,7 +159,7 @@ class Registers:
         for register in filter(None, (_register(each.rstrip("]")) for each in written)):
             self.values[register] = self.terms.of("unknown", len(self.terms.parts))
 
-    def _is_linear(self, operation: Operation) -> bool:
+    def _is_linear(self, operation: Statement) -> bool:
         name, arguments = operation
         bits = _bits(arguments[0])
         if arguments[0][0] not in "wx" and arguments[0] != "sp":
@@ -183,7 +185,7 @@ class Registers:
         self._write(arguments[0], self.terms.of_sum(left.plus(right, -1 if name.startswith("sub") else 1)))
         return True
 
-    def _is_move(self, operation: Operation) -> bool:
+    def _is_move(self, operation: Statement) -> bool:
         name, arguments = operation
         shapes, names = [_shape(each) for each in arguments], [_register(each) or "" for each in arguments]
         old = self.terms.parts[self[names[0]]]
@@ -203,7 +205,7 @@ class Registers:
             return False
         return True
 
-    def _apply(self, operation: Operation) -> None:
+    def _apply(self, operation: Statement) -> None:
         name, arguments = operation
         if name.startswith("adr"):  # its symbol may look like a register
             self._write(arguments[0], self.terms.of(name, arguments[1]))
@@ -220,8 +222,8 @@ class Registers:
             name, self.values[FLAGS] = setter[1], self.terms.of(name, *inputs)
         self._write(target, self.terms.of(name, *inputs))
 
-    def access(self, operation: Operation, loaded: Callable[[int], Term]) -> list[Transfer]:
-        """`loaded` names the value that a load finds at an offset."""
+    def access(self, operation: Statement, loaded: Callable[[int], Term]) -> list[Transfer]:
+        """Execute a load or a store, and return its transfers. `loaded` gives the value at a byte offset."""
         name, arguments = re.sub(r"^(ld|st)u", r"\1", operation.name), operation.arguments
         bracket = next(k for k, each in enumerate(arguments) if each.startswith("["))
         base, *index = (each.strip() for each in arguments[bracket].strip("[]!").split(","))
@@ -237,12 +239,12 @@ class Registers:
             self._write(base, self.terms.of_sum(after))
         return transfers
 
-    def _offset(self, texts: tuple[str, ...]) -> Sum:
+    def _offset(self, texts: tuple[str, ...]) -> LinearForm:
         linear = self._sum(texts, 64) if texts else number(0)
         return linear or self.terms.as_sum(self.terms.of("offset", *map(self._argument, texts)), 64)
 
     def _registers(
-        self, name: str, data: tuple[str, ...], address: Sum, loaded: Callable[[int], Term]
+        self, name: str, data: tuple[str, ...], address: LinearForm, loaded: Callable[[int], Term]
     ) -> Iterator[Transfer]:
         narrower = re.fullmatch(r"(?:ld|st)n?[rp](s?[bhw])?", name)
         if not narrower:
@@ -259,7 +261,7 @@ class Registers:
                 self._write(text, loaded(offsets[0]) if text[0] in "wx" else self.terms.of("halves", *halves))
 
     def _structure(
-        self, name: str, data: tuple[str, ...], address: Sum, loaded: Callable[[int], Term]
+        self, name: str, data: tuple[str, ...], address: LinearForm, loaded: Callable[[int], Term]
     ) -> Iterator[Transfer]:
         inside, _, lane = data[0][1:].partition("}")
         members = _members(inside)
@@ -283,7 +285,7 @@ def _shape(text: str) -> str:
     return re.sub(r"^([wxbhsdqv])\d+", r"\1", text)
 
 
-def _is_zero(value: Sum) -> Condition:
+def _is_zero(value: LinearForm) -> Condition:
     return Condition(("zero", frozenset({value, value.times(-1)})))
 
 

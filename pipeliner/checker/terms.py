@@ -1,4 +1,4 @@
-"""Symbolic values by hash-consing: equal values have equal numbers. Sums are kept in a normal form."""
+"""Symbolic values by hash-consing, so that equal values have equal numbers. Linear forms are kept in a normal form."""
 
 from collections.abc import Hashable
 from typing import Any, NamedTuple
@@ -10,34 +10,34 @@ class Refuted(Exception):
     """The new code differs from the loop, or the checker cannot follow it."""
 
 
-class Sum(NamedTuple):
-    """Multiples of terms and a constant, modulo 2 to the power of `bits`."""
+class LinearForm(NamedTuple):
+    """A linear combination of terms plus a constant, modulo 2 to the power of `bits`."""
 
     bits: int
     multiples: frozenset[tuple[Term, int]]
     constant: int
 
-    def plus(self, other: "Sum", factor: int = 1) -> "Sum":
+    def plus(self, other: "LinearForm", factor: int = 1) -> "LinearForm":
         bits, total = min(self.bits, other.bits), dict(self.multiples)
         for term, multiple in other.multiples:
             total[term] = total.get(term, 0) + factor * multiple
         modulus = 1 << bits
         multiples = frozenset((term, each % modulus) for term, each in total.items() if each % modulus)
-        return Sum(bits, multiples, (self.constant + factor * other.constant) % modulus)
+        return LinearForm(bits, multiples, (self.constant + factor * other.constant) % modulus)
 
-    def times(self, factor: int) -> "Sum":
+    def times(self, factor: int) -> "LinearForm":
         return number(0, self.bits).plus(self, factor)
 
-    def above(self, other: "Sum") -> int | None:
-        """By how much, if that is a constant. It may be negative."""
+    def above(self, other: "LinearForm") -> int | None:
+        """The signed difference from another form, or None if that is no constant."""
         difference = self.plus(other, -1)
         if difference.multiples or self.bits != other.bits:
             return None
         return difference.constant - (difference.constant >> self.bits - 1 << self.bits)
 
 
-def number(value: int, bits: int = 64) -> Sum:
-    return Sum(bits, frozenset(), value % (1 << bits))
+def number(value: int, bits: int = 64) -> LinearForm:
+    return LinearForm(bits, frozenset(), value % (1 << bits))
 
 
 class Condition(NamedTuple):
@@ -63,19 +63,19 @@ class Terms:
             self.parts.append(parts)
         return self._numbers[parts]
 
-    def of_sum(self, total: Sum) -> Term:
-        """As a whole register holds it, with zeros above its bits."""
+    def of_sum(self, total: LinearForm) -> Term:
+        """The term of a 64-bit register that holds this form, zero-extended."""
         if not total.multiples:
             total = number(total.constant)
         if total.bits == 64 and not total.constant and [multiple for _, multiple in total.multiples] == [1]:
             return next(iter(total.multiples))[0]
         return self.of("sum", total)
 
-    def as_sum(self, term: Term, bits: int) -> Sum:
+    def as_sum(self, term: Term, bits: int) -> LinearForm:
         kind, *parts = self.parts[term]
         if kind == "sum" and parts[0].bits >= bits:
             return number(0, bits).plus(parts[0])
-        return Sum(bits, frozenset({(term, 1)}), 0)
+        return LinearForm(bits, frozenset({(term, 1)}), 0)
 
     def selected(self, condition: Condition, if_it_holds: Term, if_not: Term) -> Term:
         if if_it_holds == if_not:

@@ -1,18 +1,21 @@
-"""Why the plain loop would not have left by the exit whose tests the new code does not make."""
+"""The trip-count lemma: the exit tests that the new code omits would all have stayed in the original loop."""
 
 from collections.abc import Sequence
 from itertools import pairwise
 
-from pipeliner.checker.terms import Condition, Refuted, Sum
+from pipeliner.checker.terms import Condition, LinearForm, Refuted
 
 SMALL = 1 << 28  # constants below it cannot make a number of 31 bits wrap round in 32
 
 
-def tests_passed(goes_on: Sequence[Condition], entering: Sequence[Condition], again: Condition, copies: int) -> int:
-    """How many of these tests, one for each iteration, are sure to say "go on" whenever the kernel makes a pass.
+def tests_passed(
+    goes_on: Sequence[Condition], entering: Sequence[Condition], again: Condition, unroll_factor: int
+) -> int:
+    """How many of these tests, one for each iteration, are sure to stay in the loop whenever the kernel runs.
 
     Each test must depend on a distance that falls by a constant. What holds on `entering` bounds the first distance
-    from below. The kernel's condition to run `again` bounds that of `copies` iterations later, the next pass's first.
+    from below. The kernel's condition to run `again` bounds the distance `unroll_factor` iterations later, which is the
+    first of the next kernel iteration.
     """
     distances = _distances(goes_on)
     step = distances[0].above(distances[1])
@@ -20,20 +23,20 @@ def tests_passed(goes_on: Sequence[Condition], entering: Sequence[Condition], ag
         raise Refuted("the distance to the exit does not fall by a constant")
     if goes_on[0].test[0] == "less":
         # The two sides start in order. They stay so, since only one moves, and by less than their distance. A later
-        # pass starts in order too: had they crossed, the distance would have wrapped round, and `again` would fail.
+        # kernel iteration starts in order too: had they crossed, the distance would have wrapped, and `again` failed.
         _, is_signed, *sides = goes_on[0].test
         lesser, greater = sides if goes_on[0].answer else reversed(sides)
         one_stands = any(len({each.test[side] for each in goes_on}) == 1 for side in (2, 3))
         if Condition(("less", is_signed, lesser, greater)) not in entering or not one_stands:
             raise Refuted("nothing shows that the loop's counter starts before its end")
     least = min(
-        max((_at_least(distances[0], each) for each in entering), default=0), _at_least(distances[copies], again)
+        max((_at_least(distances[0], each) for each in entering), default=0), _at_least(distances[unroll_factor], again)
     )
     return -(-least // step)
 
 
-def _distances(goes_on: Sequence[Condition]) -> list[Sum]:
-    """Values for which each condition holds while they are above 0."""
+def _distances(goes_on: Sequence[Condition]) -> list[LinearForm]:
+    """For each condition, a value that implies it while the value is above 0."""
     if all(each.test[0] == "less" and each.test[:2] == goes_on[0].test[:2] for each in goes_on):
         # "Not less" is "greater or equal", which "greater" implies.
         return [each.test[3].plus(each.test[2], -1).times(1 if each.answer else -1) for each in goes_on]
@@ -47,12 +50,12 @@ def _distances(goes_on: Sequence[Condition]) -> list[Sum]:
     raise Refuted("an exit that does not count is no longer tested")
 
 
-def _is_even(chain: list[Sum]) -> bool:
+def _is_even(chain: list[LinearForm]) -> bool:
     return len({one.above(other) for one, other in pairwise(chain)}) == 1
 
 
-def _at_least(distance: Sum, known: Condition) -> int:
+def _at_least(distance: LinearForm, known: Condition) -> int:
     """If a number is not negative, then that number plus a small constant is at least the constant."""
-    is_not_negative = known.test[0] == "negative" and isinstance(known.test[1], Sum) and not known.answer
+    is_not_negative = known.test[0] == "negative" and isinstance(known.test[1], LinearForm) and not known.answer
     constant = distance.above(known.test[1]) if is_not_negative else None
     return constant if constant is not None and 0 < constant < SMALL else 0

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 _OF_GRAPH = ("resources", "name", "description", "acyclic", "kinds_known", "registers", "clock", "unrolled")
 _OF_NODE = (*native.TIMING_KEYS, "origin")
-_OF_EDGE = ("latency", "distance", "kind", "value", "assumed")
+_OF_EDGE = ("latency", "distance", "kind", "value", "assumed", "may_alias")
 
 
 def to_networkx(loop: Instance) -> "networkx.MultiDiGraph[str]":

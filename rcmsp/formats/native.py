@@ -14,7 +14,7 @@ from rcmsp.result import Result
 from rcmsp.rows import Block, LongRow, Row
 from rcmsp.schedule import Schedule
 
-FORMAT = 3
+FORMAT = 4
 MOST_LISTED = 16  # cycles of a row, above which blocks are easier to read than amounts
 _LOOP_KEYS = (
     "format",
@@ -30,7 +30,7 @@ _LOOP_KEYS = (
     "unrolled",
 )
 TIMING_KEYS = ("duration", "weight", "uses", "choices", "results", "delay")
-_DEPENDENCE_KEYS = ("from", "to", "latency", "distance", "kind", "value", "assumed")
+_DEPENDENCE_KEYS = ("from", "to", "latency", "distance", "kind", "value", "assumed", "may_alias")
 
 
 def typed(document: dict[str, Any], key: str, default: Any, what: str) -> Any:
@@ -153,6 +153,7 @@ def from_document(document: Any, name: str) -> Instance:
             more = {
                 "value": arc.get("value"),
                 "assumed": arc.get("assumed", ""),
+                "may_alias": arc.get("may_alias", False),
                 **_numbers(arc, "latency", "distance"),
             }
             dependence = Dependence(*ends, kind=kind, **more)
@@ -210,17 +211,20 @@ def _since_format_2(operation: Operation, table_document: Callable[[Uses], dict[
 def to_document(loop: Instance, *, canonical: bool = False) -> dict[str, Any]:
     """The loop in the oldest format that can express it.
 
-    The `canonical` form lists the amounts of every row that is short enough. Run logs hold its hash, so it must not
-    change for any loop that a release could read.
+    The `canonical` form lists the amounts of every row that is short enough, and omits `may_alias`. Run logs hold its
+    hash, so it must not change for any loop that a release could read.
     """
-    version = 3 if any(map(_has_long_rows, loop.operations)) else 1
+    has_aliases = not canonical and any(d.may_alias for d in loop.dependences)
+    version = 4 if has_aliases else 3 if any(map(_has_long_rows, loop.operations)) else 1
 
     def table_document(table: Uses) -> dict[str, Any]:
         return {key: _row_document(row, version, canonical) for key, row in table.items()}
 
     machine = _given(registers=dict(loop.registers), clock=loop.clock, unrolled=loop.unrolled > 1 and loop.unrolled)
     of_operations = [_since_format_2(operation, table_document) for operation in loop.operations]
-    of_dependences = [_given(value=d.value, assumed=d.assumed) for d in loop.dependences]
+    of_dependences = [
+        _given(value=d.value, assumed=d.assumed, may_alias=has_aliases and d.may_alias) for d in loop.dependences
+    ]
     if machine or any(of_operations) or any(of_dependences):
         version = max(version, 2)
     document = {"format": version, "name": loop.name, **_given(description=loop.description, acyclic=loop.acyclic)}

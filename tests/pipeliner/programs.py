@@ -5,7 +5,7 @@ import random
 import struct
 import warnings
 
-from tests.pipeliner.support import DATA, Program, clangs  # isort: skip (it may skip the importing module)
+from tests.pipeliner.support import DATA, LinkedProgram, clangs  # isort: skip (it may skip the importing module)
 
 import crosscheck
 
@@ -181,7 +181,7 @@ def differences(path, cpu, kinds, seed):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         rng, ours = random.Random(seed), crosscheck.compile(path, cpu, cflags=[*FLAGS, "-w"], time_limit=0.1)
-    programs = [Program(text, cpu) for text in (clangs(path, cpu, FLAGS), ours.assembly)]
+    programs = [LinkedProgram(text, cpu) for text in (clangs(path, cpu, FLAGS), ours.assembly)]
     wrong = set()
     for name, (type, apart) in kinds.items():
         memory = random_memory(rng, type)

@@ -7,8 +7,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+from pipeliner import tools
 from rcmsp import InputError
-from rcmsp.machinecode import tools
 from tests.support import ROOT, lacking
 
 try:
@@ -18,12 +18,12 @@ except InputError as missing:
 if not importlib.util.find_spec("unicorn"):
     lacking("unicorn is not installed")
 
-from pipeliner.benchmark.emulator import DATA, Program
-from rcmsp.machinecode.aarch64 import TRIPLE
-from rcmsp.machinecode.build import built
-from rcmsp.machinecode.driver import clang_command
+from loopgraph.c.clang_binary import find_clang
+from pipeliner.aarch64 import TRIPLE
+from pipeliner.benchmark.emulator import DATA, LinkedProgram
+from pipeliner.inputs.clang.build import built
 
-__all__ = ["DATA", "Program"]
+__all__ = ["DATA", "LinkedProgram"]
 
 QEMU, GCC = "qemu-aarch64", f"{TRIPLE}-g++"
 A55 = "cortex-a55"
@@ -54,7 +54,7 @@ def cc(*arguments, entry="main", **options):
 
 
 def clang(*arguments, **options):
-    command = [*clang_command(), f"--target={TRIPLE}", *map(str, arguments)]
+    command = [*find_clang(searches_path=False).command, f"--target={TRIPLE}", *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, **options)
 
 

@@ -10,8 +10,9 @@ import pytest
 
 from tests.pipeliner.support import CUBE, cc, clang  # isort: skip (it may skip this module)
 
-from rcmsp.machinecode import driver, tools
-from rcmsp.machinecode.driver import clang_command
+from loopgraph.c.clang_binary import find_clang
+from pipeliner import tools
+from pipeliner.inputs.clang import driver
 
 FAST = ("-mcpu=cortex-a55", "-O2")
 PIPELINED = "pipelined by cpmod"
@@ -138,7 +139,9 @@ def test_the_report_never_goes_into_a_file_of_the_build():
 
 @pytest.mark.parametrize("words", [["compile", "--cpu", "cortex-a55"], ["solve", "--machine", "hls"]], ids=" ".join)
 def test_the_named_clang_serves_every_command(words, cli, save, monkeypatch):
-    script = save("my-clang", f'#!/bin/sh\necho run >> used\nexec {shlex.join(clang_command())} "$@"\n')
+    script = save(
+        "my-clang", f'#!/bin/sh\necho run >> used\nexec {shlex.join(find_clang(searches_path=False).command)} "$@"\n'
+    )
     script.chmod(0o755)
     monkeypatch.setenv("CPMOD_CLANG", str(script))
     assert cli(*words, "a.c").code == 0 and Path("used").exists()

@@ -6,15 +6,16 @@ from dataclasses import replace
 
 import pytest
 
-from tests.pipeliner.support import A55, CUBE, DATA, Program, clangs  # isort: skip (it may skip this module)
+from tests.pipeliner.support import A55, CUBE, DATA, LinkedProgram, clangs  # isort: skip (it may skip this module)
 
 import crosscheck
-from pipeliner import outcomes
 from pipeliner.checker import Refuted, check
-from pipeliner.patching import claim_of, patch_of, patched
-from pipeliner.planning import Limits, Planner
+from pipeliner.inputs.clang import outcomes
+from pipeliner.inputs.clang.build import built
+from pipeliner.inputs.clang.patching import obligation_of, patch_of, patched
+from pipeliner.options import CompileOptions
+from pipeliner.passes.planning import Planner
 from rcmsp import InputWarning
-from rcmsp.machinecode.build import built
 
 HEAD = """typedef unsigned long word;
 word f(word *restrict a, const word *restrict b, long n) {
@@ -39,8 +40,8 @@ class Written:
     def __init__(self, path):
         with built(path, A55, (), False, print) as self.build:
             self.analysis = next(iter(self.build.loops.values()))
-            self.plan = Planner(self.analysis, Limits(12, 1)).plan()
-        self.patch = patch_of(self.analysis.loop, self.plan.code, "")
+            self.plan = Planner(self.analysis.machine_loop, self.build.core, CompileOptions(seconds=1)).plan()
+        self.patch = patch_of(self.analysis, self.plan.code, "")
         self.places = [k for k, line in enumerate(self.patch.lines) if re.match(r"\t[a-z]", line)]
 
     def changed(self, lines, hints=None):
@@ -50,15 +51,15 @@ class Written:
     def is_accepted(self, patch):
         expansion = self.plan.expansion
         try:
-            check(claim_of(self.analysis, patch, expansion.body.copies, expansion.least_iterations))
+            check(obligation_of(self.analysis, patch, expansion))
         except Refuted:
             return False
         return True
 
     def behaviour(self, patches):
-        function, lines = self.analysis.loop.function, self.build.lines
+        function, lines = self.analysis.asm.function, self.build.lines
         text = "\n".join([*lines[: function.begin], *patched(function, patches), *lines[function.end :]])
-        program = Program(text, A55)
+        program = LinkedProgram(text, A55)
         return [program.call("f", (DATA, DATA + 0x800, n), MEMORY) for n in COUNTS]
 
     def faults(self):
@@ -112,11 +113,11 @@ def test_it_refuses_a_reader_of_the_flags_that_has_lost_them(written):
 def test_it_refuses_accesses_that_pass_each_other_and_may_meet(written):
     code = written("counted")
     expansion = code.plan.expansion
-    claim = claim_of(code.analysis, code.patch, expansion.body.copies, expansion.least_iterations)
+    obligation = obligation_of(code.analysis, code.patch, expansion)
     with pytest.raises(Refuted, match="changed places"):
-        check(claim._replace(may_meet=lambda *_: True))
+        check(obligation._replace(may_meet=lambda *_: True))
     with pytest.raises(Refuted, match="which is not free"):
-        check(claim._replace(writable=()))
+        check(obligation._replace(writable=()))
 
 
 def test_a_loop_that_it_refuses_keeps_clangs_code(save, monkeypatch):

@@ -6,14 +6,14 @@ from pathlib import Path
 
 import pytest
 
-from tests.pipeliner.support import A55, CUBE, DATA, Program, cc, clangs, function_in  # isort: skip (it may skip)
+from tests.pipeliner.support import A55, CUBE, DATA, LinkedProgram, cc, clangs, function_in  # isort: skip (it may skip)
 
 import crosscheck
 import rcmsp
-from pipeliner import outcomes
+from pipeliner import tools
+from pipeliner.aarch64.cores.tables import bundled
+from pipeliner.inputs.clang import outcomes
 from rcmsp import InputWarning
-from rcmsp.machinecode import tools
-from rcmsp.machinecode.cores.tables import bundled
 
 ON_A55 = ("--cpu", A55)
 OTHERS = """void log_it(long);
@@ -75,7 +75,9 @@ def test_llvm_ir_compiles_like_its_source(save, tmp_path):
     assert cc("-mcpu=cortex-a55", "-O2", "-S", "-emit-llvm", path, "-o", tmp_path / "a.ll").returncode == 0
     compiled = crosscheck.compile(tmp_path / "a.ll", A55)
     memory, arguments = bytes(range(50, 66)) * 64, (DATA, DATA + 512, 37)
-    ours, theirs = (Program(text, A55).call("cube", arguments, memory) for text in (compiled.assembly, clangs(path)))
+    ours, theirs = (
+        LinkedProgram(text, A55).call("cube", arguments, memory) for text in (compiled.assembly, clangs(path))
+    )
     assert compiled.loops[0].pipelined and ours.memory == theirs.memory != memory
 
 
@@ -94,17 +96,18 @@ def test_a_jump_table_beside_inline_assembly(save):
     compiled = crosscheck.compile(
         save("a.c", f"{CUBE} void pick(long k, float *x) {{ switch (k) {{ {cases} }} }}"), A55
     )
-    outcome = Program(compiled.assembly, A55).call("pick", (7, DATA), bytes(100))
+    outcome = LinkedProgram(compiled.assembly, A55).call("pick", (7, DATA), bytes(100))
     assert compiled.loops[0].pipelined and outcome.written == set(range(DATA + 28, DATA + 32))
 
 
 def test_a_function_on_which_we_fail_keeps_clangs_code_and_the_others_gain(save, monkeypatch):
-    def failing(analysis, limits):
-        if analysis.name.startswith("cube"):
+    def failing(loop, core, options):
+        planned.append(loop)
+        if len(planned) == 1:
             raise KeyError("planted")
-        return planner(analysis, limits)
+        return planner(loop, core, options)
 
-    path, planner = save("a.c", CUBE + SECOND), outcomes.Planner
+    path, planner, planned = save("a.c", CUBE + SECOND), outcomes.Planner, []
     monkeypatch.setattr(outcomes, "Planner", failing)
     with pytest.warns(InputWarning, match="cube:3 keeps clang's code: an internal error: KeyError"):
         ours = crosscheck.compile(path, A55, cflags="-g").assembly

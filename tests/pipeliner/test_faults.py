@@ -9,15 +9,15 @@ from pathlib import Path
 
 import pytest
 
-from tests.pipeliner.support import A55, CUBE, DATA, Program, clangs, function_in  # isort: skip (it may skip)
+from tests.pipeliner.support import A55, CUBE, DATA, LinkedProgram, clangs, function_in  # isort: skip (it may skip)
 
 import crosscheck
 from crosscheck.cli import terminal
-from pipeliner import rivals
-from rcmsp.machinecode import driver, tools
-from rcmsp.machinecode.build import built
-from rcmsp.machinecode.cores.core import Core
-from rcmsp.machinecode.cores.simulator import Simulator
+from pipeliner import tools
+from pipeliner.aarch64.cores.core import Core
+from pipeliner.aarch64.cores.simulator import Simulator
+from pipeliner.inputs.clang import driver, rivals
+from pipeliner.inputs.clang.build import built
 from tests.support import FAULTS
 
 FOLDER = FAULTS / "compile"
@@ -31,7 +31,7 @@ def compiled(name, **options):
 
 
 def programs(name):
-    return Program(compiled(name).assembly, A55), Program(clangs(FOLDER / name), A55)
+    return LinkedProgram(compiled(name).assembly, A55), LinkedProgram(clangs(FOLDER / name), A55)
 
 
 def cycles(program, function, arguments):
@@ -112,7 +112,9 @@ def test_a_value_barrier_is_pipelined_and_still_hides_its_value(qualifier, save)
     ours = crosscheck.compile(path, A55)
     mnemonics = [line.split()[0] for line in function_in(ours.assembly, "canon")]
     assert ours.loops[0].pipelined and mnemonics.count("asr") == mnemonics.count("and") == mnemonics.count("strh") > 1
-    found, expected = (Program(text, A55).call("canon", (A, B, 99), MEMORY) for text in (ours.assembly, clangs(path)))
+    found, expected = (
+        LinkedProgram(text, A55).call("canon", (A, B, 99), MEMORY) for text in (ours.assembly, clangs(path))
+    )
     assert found.memory == expected.memory
 
 
@@ -144,7 +146,7 @@ def test_no_other_flag_regroups_a_sum_of_floats(pragma, save):
     loop = f"\n{pragma}\nfor (unsigned i = 0; i < n; i++) sum += x[i];"
     path = save("a.c", f"void f(const float *x, float *out, unsigned n) {{ float sum = 0; {loop} *out = sum; }}")
     memory = struct.pack("<1024f", *(random.Random(k).uniform(-9, 9) for k in range(1024)))
-    both = [Program(text, A55) for text in (crosscheck.compile(path, A55).assembly, clangs(path))]
+    both = [LinkedProgram(text, A55) for text in (crosscheck.compile(path, A55).assembly, clangs(path))]
     for n in (7, 64, 515):
         ours, theirs = (program.call("f", (A + 4, A, n), memory).memory for program in both)
         assert ours == theirs
@@ -170,8 +172,8 @@ def test_rivals_are_compiled_only_for_functions_that_can_take_them_and_within_a_
         runs.append(job)
         return run(job)
 
-    runs, run = [], driver.Job.run
-    monkeypatch.setattr(driver.Job, "run", watched)
+    runs, run = [], driver.DriverJob.run
+    monkeypatch.setattr(driver.DriverJob, "run", watched)
     assert compiled("rival_unroll_blowup.c", functions=["look", "main"], max_growth=2).loops
     forced = [job for job in runs if "-unroll-runtime" in job.words]
     assert forced and all(job.seconds < tools.MOST_SECONDS for job in forced)
@@ -236,7 +238,7 @@ def test_a_loop_of_three_trips_is_left_alone():
 def test_the_bound_on_the_trip_count(before, count, most, save):
     text = f"void f(float *y, long n) {{ {before} long m = {count}; for (long i = 0; i < m; i++) y[i] *= y[i + 99]; }}"
     with built(save("a.c", text), A55, ["-fno-unroll-loops", "-fno-vectorize"], False, print) as build:
-        assert [each.most_trips for each in build.loops.values()] == [most]
+        assert [each.machine_loop.trip_bound() for each in build.loops.values()] == [most]
 
 
 @pytest.mark.parametrize(("name", "mnemonic"), [("prefetch.c", "prf"), ("one_asm_insn.c", "umaddl")])

@@ -10,10 +10,9 @@ import pytest
 from tests.pipeliner.support import A55, CUBE, cc, clang, clangs, linked_and_run  # isort: skip (it may skip)
 
 import crosscheck
-from pipeliner import fitting
-from pipeliner.checker import misses, with_probes
-from rcmsp.machinecode import analysis
-from rcmsp.machinecode.build import built
+from pipeliner.checker import truncations, with_probes
+from pipeliner.inputs.clang import analysis, branch_range
+from pipeliner.inputs.clang.build import built
 from tests.support import FAULTS
 
 FOLDER = FAULTS / "wrong-code"
@@ -30,7 +29,7 @@ def overlaps_of(path, *cflags):
     said = []
     with built(path, A55, ["-w", "-fno-vectorize", "-fno-unroll-loops", *cflags], False, said.append) as build:
         pairs = {
-            name: {tuple(each.loop.code[k].mnemonic for k in pair) for pair in each.overlaps}
+            name: {tuple(each.asm.code_by_position[k].mnemonic for k in pair) for pair in each.machine_loop.overlaps}
             for name, each in build.loops.items()
         }
     return pairs, said
@@ -100,7 +99,7 @@ def test_a_callee_saved_register_is_free_only_where_it_has_been_saved(save):
     loop = "for (long i = 0; i < n; i++) y[i] *= y[i];"
     early = f"void g(void); void f(float *y, long n, long k) {{ if (k) {{ {loop} return; }} g(); {loop} g(); *y = n; }}"
     with built(save("a.c", early), A55, ["-fno-vectorize", "-fno-unroll-loops"], False, print) as build:
-        assert sorted(20 in each.loop.writable - each.loop.written for each in build.loops.values()) == [False, True]
+        assert sorted(20 in each.asm.writable - each.asm.written for each in build.loops.values()) == [False, True]
 
 
 @pytest.mark.parametrize(
@@ -120,7 +119,7 @@ def test_the_check_of_the_object_finds_a_truncated_difference(line, gap, is_reac
     """The assembler would notice it itself if no alignment lay between the labels."""
     lines = f".Lstart:\n\t.space\t{gap}\n\t.p2align\t2\n.Lend:\n\t.section\t.rodata\n{line}".split("\n")
     with built(save("a.c", CUBE), A55, (), False, print) as build:
-        assert (not list(misses(lines, build.job.assembled(with_probes(lines))))) == is_reached
+        assert (not list(truncations(lines, build.job.assembled(with_probes(lines))))) == is_reached
 
 
 @pytest.mark.parametrize("branch", ["b\t", "b.ne\t", "cbz\tx0, ", "tbnz\tw1, #3, ", "adr\tx2, "])
@@ -129,17 +128,19 @@ def test_it_decodes_each_branch(branch, save):
     moved = [line.replace(f"{branch}.Lnear", f"{branch}.Lfar") for line in lines]
     with built(save("a.c", CUBE), A55, (), False, print) as build:
         assembled = build.job.assembled(with_probes(lines))
-    assert list(misses(lines, assembled)) == [] and [each.position for each in misses(moved, assembled)] == [3]
+    assert list(truncations(lines, assembled)) == [] and [each.position for each in truncations(moved, assembled)] == [
+        3
+    ]
 
 
 def test_a_jump_table_keeps_the_loops_that_fit():
     causes = [loop.cause for loop in loops_of(FOLDER / "jump_table.c")]
-    assert set(causes) == {"", fitting.OUT_OF_REACH}
+    assert set(causes) == {"", branch_range.OUT_OF_REACH}
 
 
 def test_so_does_one_whose_overflow_the_assembler_reports():
     causes = [loop.cause for loop in loops_of(FOLDER / "jump_table.c", "-mtune=generic -falign-loops=1")]
-    assert set(causes) == {"", fitting.OUT_OF_REACH}
+    assert set(causes) == {"", branch_range.OUT_OF_REACH}
 
 
 def test_a_short_branch_over_new_code_stays_in_reach(save):
@@ -147,7 +148,7 @@ def test_a_short_branch_over_new_code_stays_in_reach(save):
     far = f'if (__builtin_expect(k & 4, 4)) {{ {loop} __asm__ volatile("b 1f\\n.space 32600\\n1:"); }} y += 64; {loop}'
     path = save("a.c", f"void f(float *restrict y, float *restrict x, long k) {{ {far} }}")
     assert "\ttb" in clangs(path, cflags=["-fno-unroll-loops"])
-    assert [loop.cause for loop in loops_of(path, "-fno-unroll-loops")] == [fitting.OUT_OF_REACH, ""]
+    assert [loop.cause for loop in loops_of(path, "-fno-unroll-loops")] == [branch_range.OUT_OF_REACH, ""]
 
 
 def test_types_rule_out_only_a_flow_between_unrelated_addresses(save):

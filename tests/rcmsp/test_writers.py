@@ -14,7 +14,8 @@ import cpmod
 import instances
 import rcmsp
 from rcmsp import ConversionWarning, Dependence, InputError, Instance, Operation, Schedule
-from rcmsp.files import READABLE, WRITABLE
+from rcmsp.files import WRITABLE
+from rcmsp.readers import READABLE
 from tests.support import DATA, FAULTS, case, machine_loops, tiny_loops
 
 BOTH_WAYS = [extension for extension in READABLE if extension in WRITABLE and extension != ".dot"]

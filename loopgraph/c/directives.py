@@ -1,0 +1,194 @@
+"""What the pragmas of a file ask, of which loops and variables. Each one that is not followed gets a note."""
+
+from collections.abc import Callable
+
+from loopgraph.c import pragmas
+from loopgraph.c.preprocessed import Pragma, Preprocessed
+from loopgraph.c.variables import Variables
+from loopgraph.llvm.debuginfo import DebugInfo, Declaration, Dimension
+from loopgraph.llvm.layouts import Member, layout_of
+from loopgraph.llvm.unit import Partition, SourceLoop, Waiver, innermost
+from rcmsp.errors import shown
+
+MOST_COPIES = 4096  # that `unroll` may ask for
+_WITHOUT_EFFECT = ("loop_tripcount", "top")
+Options = dict[str, str]
+
+
+class _Ignored(Exception):
+    """The pragma cannot be followed, for this reason."""
+
+
+class Directives:
+    """The requests of a file's pragmas, gathered by loop and by variable."""
+
+    def __init__(self, source: Preprocessed, debug: DebugInfo, loops: list[SourceLoop]) -> None:
+        self._source, self.debug, self.loops = source, debug, loops
+        self._variables = Variables(source, debug)
+        self.pipelined: dict[SourceLoop, Pragma] = {}
+        self.unrolled: dict[SourceLoop, tuple[Pragma, int | None]] = {}  # without a factor, completely
+        self.targets: dict[SourceLoop, int] = {}
+        self.waivers: list[Waiver] = []
+        self.partitions: list[Partition] = []
+        self.notes: list[str] = []
+        self.wanted_lengths: dict[int, str] = {}  # expressions that clang has yet to evaluate, by the pragma's row
+
+    def add(self, pragma: Pragma) -> None:
+        handlers: dict[str, tuple[Callable[[Pragma, Options], None], tuple[str, ...]]] = {
+            "pipeline": (self._pipeline, ("ii", "off")),
+            "unroll": (self._unroll, ("factor", "off", "skip_exit_check")),
+            "array_partition": (self._partition, ("variable", "type", "factor", "dim", "off")),
+            "dependence": (self._dependence, ("variable", "class", "type", "direction", "distance", "dependent")),
+            "ivdep": (self._ivdep, ()),
+        }
+        words = pragmas.parse(pragma.text)
+        options = dict(words.options)
+        try:
+            if words.name in _WITHOUT_EFFECT or ("if" in options and not _number(pragma, "if", options.pop("if"), 0)):
+                return
+            if words.name not in handlers:
+                raise _Ignored("it is not one that is read")
+            handle, known = handlers[words.name]
+            others = [key for key in options if key not in known]
+            if others and words.name != "pipeline":  # it might mean something else than what is left of it
+                raise _Ignored(f"its option {shown(others[0])} is not known")
+            if options.get("off", "false") not in ("true", "false"):
+                raise _Ignored("expected off=true or off=false")
+            if options.get("off") != "true":
+                handle(pragma, options)
+            elif words.name == "pipeline":
+                raise _Ignored("the least period is sought all the same; --acyclic schedules without overlap")
+            if others:
+                self.note(pragma, f"is read without {', '.join(map(shown, others))}")
+        except _Ignored as reason:
+            self.note(pragma, f"is ignored: {reason}")
+
+    def note(self, pragma: Pragma, text: str) -> None:
+        self.notes.append(f"line {pragma.position.line} of {pragma.position.file}: `#pragma {pragma.text}` {text}")
+
+    def _pipeline(self, pragma: Pragma, options: Options) -> None:
+        loop = self._loop_around(pragma)
+        self.pipelined[loop] = pragma
+        if "ii" in options:
+            self.targets[loop] = _number(pragma, "ii", options["ii"], least=1)
+
+    def _unroll(self, pragma: Pragma, options: Options) -> None:
+        factor = _number(pragma, "factor", options["factor"], least=1) if "factor" in options else None
+        if factor and factor > MOST_COPIES:
+            raise _Ignored(f"its factor is above the limit of {MOST_COPIES}")
+        self.unrolled[self._loop_around(pragma)] = pragma, factor
+        if "skip_exit_check" in options:
+            self.note(pragma, "is read without 'skip_exit_check'")
+
+    def _ivdep(self, pragma: Pragma, _: Options) -> None:
+        """It holds for the next loop, in every instance of a template."""
+        position = pragma.position
+        later = [loop for loop in self.loops if loop.start.file == position.file and loop.start >= position]
+        if not later or not self._source.is_blank_between(position, min(later).start):
+            raise _Ignored("no loop follows it that is compiled")
+        for loop in later:
+            if loop.start[:3] == min(later).start[:3] and position.function in ("", loop.start.function):
+                self.waivers.append(Waiver(position.line, loop, only_assumed=True))
+
+    def _dependence(self, pragma: Pragma, options: Options) -> None:
+        kind, direction = options.get("type", "inter"), options.get("direction", "").upper()
+        dependent = options.get("dependent", "false")
+        if kind not in ("inter", "intra") or direction not in ("", "RAW", "WAR", "WAW"):
+            raise _Ignored("expected inter or intra, and RAW, WAR or WAW")
+        if dependent not in ("true", "false"):
+            raise _Ignored("expected true or false")
+        variables = self._of_dependence(pragma, options)
+        around = innermost(self.loops, pragma.position)
+        loops = [around] if around else [each for each in self.loops if each.start.function == pragma.position.function]
+        if not loops:
+            raise _Ignored("it stands in no loop")
+        if "dependent" not in options:
+            self.note(pragma, "says neither true nor false, and is taken for false, as the synthesis tool does")
+        has_distance = dependent == "true" and kind == "inter" and "distance" in options
+        if "distance" in options and not has_distance:
+            self.note(pragma, "is read without 'distance', which counts only with inter and true")
+        if dependent == "true" and not has_distance:
+            return  # what may be true is assumed anyway
+        distance = _number(pragma, "distance", options["distance"], least=1) if has_distance else None
+        line = pragma.position.line
+        self.waivers += [Waiver(line, loop, variables, kind == "inter", direction, distance) for loop in loops]
+
+    def _of_dependence(self, pragma: Pragma, options: Options) -> tuple[Declaration, ...]:
+        debug = self.debug
+        if "variable" in options:
+            variable, member = self._variable(pragma, options)
+            if member:
+                raise _Ignored("it names a member of a structure")
+            if "class" in options:
+                self.note(pragma, "is read without 'class', since it names a variable")
+            return (debug.declaration(variable),)
+        if options.get("class") not in ("array", "pointer"):
+            raise _Ignored("it names neither a variable nor the class array or pointer")
+        visible = self._variables.visible(pragma)
+        chosen = list(filter(self._variables.is_array, visible))
+        if options["class"] == "pointer":  # a local one leads into something else, which has its own class
+            given = (each for each in visible if debug.number(each, "arg") or not debug.symbol(each))
+            chosen = [each for each in given if debug.is_pointer(each) and each not in chosen]
+        return tuple(map(debug.declaration, chosen))
+
+    def _partition(self, pragma: Pragma, options: Options) -> None:
+        (variable, member), kind = self._variable(pragma, options), options.get("type", "complete")
+        if kind not in ("complete", "cyclic", "block"):
+            raise _Ignored("expected complete, cyclic or block")
+        if kind != "complete" and "factor" not in options:
+            raise _Ignored(f"{kind} needs a factor")
+        shape, name = list(member.shape if member else layout_of(self.debug, variable).shape), options["variable"]
+        if not shape:
+            raise _Ignored(f"{name} is no array with rows of a fixed size")
+        chosen = _number(pragma, "dim", options.get("dim", "1"), least=0)
+        if chosen > len(shape):
+            raise _Ignored(f"{name} has only {len(shape)} dimension(s)")
+        factor = _number(pragma, "factor", options["factor"], least=1) if kind != "complete" else 0
+        if kind == "complete" and "factor" in options:
+            self.note(pragma, "is read without 'factor', which a complete partition does not have")
+        if shape[0].extent is None and chosen <= 1 and kind != "cyclic":
+            shape[0] = Dimension(shape[0].stride, self._declared_length(pragma, variable))
+        # What a method says of its own member holds for every object of the class.
+        owner = None if self.debug.name(variable) == "this" else self.debug.declaration(variable)
+        for dimension in [chosen] if chosen else range(1, len(shape) + 1):
+            how = kind, dimension, factor, *shape[dimension - 1]
+            self.partitions.append(Partition(pragma.position.line, owner, *how, member.identity if member else ""))
+
+    def _declared_length(self, pragma: Pragma, parameter: str) -> int:
+        written = self._variables.written_length(parameter)
+        if not written:
+            raise _Ignored(f"the length of {self.debug.name(parameter)} is not declared")
+        if not written.isdecimal():
+            self.wanted_lengths[pragma.row] = written
+        return _number(pragma, pragmas.LENGTH, written, least=1)
+
+    def _loop_around(self, pragma: Pragma) -> SourceLoop:
+        if loop := innermost(self.loops, pragma.position):
+            return loop
+        raise _Ignored("it stands in no loop, and only loops are scheduled")
+
+    def _variable(self, pragma: Pragma, options: Options) -> tuple[str, Member | None]:
+        """With the member array in it, for `s.a`, `s->a`, or `a` in a method."""
+        if "variable" not in options:
+            raise _Ignored("it names no variable")
+        written, debug = options["variable"], self.debug
+        name, point, path = written.replace("->", ".").partition(".")
+        found = self._variables.named(pragma, name)
+        if found is not None and not point and debug.symbol(found):
+            return found, None
+        for variable, suffix in ((self._variables.named(pragma, "this"), f".{name}{point}{path}"), (found, f".{path}")):
+            for member in layout_of(debug, variable).members if variable else ():
+                if variable and member.suffix == suffix:
+                    return variable, member
+        if found is None or point:
+            raise _Ignored(f"there is no {'member array' if point else 'variable'} {shown(written)} here")
+        return found, None
+
+
+def _number(pragma: Pragma, key: str, expression: str, least: int) -> int:
+    value = dict(pragma.numbers).get(key, int(expression[:20]) if expression.isdecimal() else None)
+    if value is None:
+        raise _Ignored(f"{shown(expression)} has no constant value from 0 on")
+    if value < least:
+        raise _Ignored(f"{shown(expression)} must be at least {least}")
+    return value

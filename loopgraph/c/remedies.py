@@ -1,0 +1,104 @@
+"""The edits of a C source that might shorten a loop's period. None is advised before it has been tried."""
+
+from collections.abc import Iterator
+
+from loopgraph.c.frontend import Changes
+from loopgraph.c.preprocessed import Pragma
+from loopgraph.llvm.bodies import BodyBuilder
+from loopgraph.llvm.debuginfo import DebugInfo, Dimension
+from loopgraph.llvm.memory import Conflict, Uncertainty
+from loopgraph.llvm.objects import Root
+from loopgraph.llvm.syntax import plain
+from loopgraph.llvm.unit import SourceLoop
+from loopgraph.programs.opcodes import COMPLEX_ROUTINES
+from rcmsp.errors import in_a_list, option
+from rcmsp.provenance import Remedy, RemedyKind
+
+MOST_FACTOR = 64  # of a partition that is tried
+
+
+def remedies(built: BodyBuilder, debug: DebugInfo, loop: SourceLoop | None) -> Iterator[Remedy]:
+    """The mildest come first."""
+    assumed = {conflict.edge().assumed: conflict for conflict in built.conflicts if not conflict.exact}
+    if any(plain(each.callee) in COMPLEX_ROUTINES for each in built.positions):
+        claims = frozenset(claim for claim, c in assumed.items() if c.uncertainty is Uncertainty.COMPLEX_ROUTINE)
+        yield Remedy(
+            RemedyKind.COMPILER_FLAG,
+            f"`{option('cflags')}=-fcx-limited-range`",
+            Changes(cflags=("-fcx-limited-range",)),
+            claims,
+            condition="no part is infinite or NaN",
+        )
+    yield from _restrict({claim: c for claim, c in assumed.items() if c.uncertainty is Uncertainty.ALIASING}, debug)
+    if loop is None:
+        return
+    inside = loop.start._replace(column=loop.start.column + 1)
+    for claim, conflict in assumed.items():
+        roots = {*conflict.first.roots, *conflict.second.roots}
+        if (
+            len(roots) == 1
+            and conflict.first.roots == conflict.second.roots
+            and (name := debug.name(roots.pop().variable))
+        ):
+            text = f"HLS dependence variable={name} inter false"
+            yield Remedy(
+                RemedyKind.DEPENDENCE_PRAGMA,
+                f"`#pragma {text}` in the loop",
+                Changes(pragmas=(Pragma(text, inside),)),
+                frozenset([claim]),
+                condition="no two iterations touch the same element",
+            )
+    if assumed:
+        before = Pragma("GCC ivdep", loop.start)
+        yield Remedy(
+            RemedyKind.IVDEP,
+            "`#pragma GCC ivdep` before the loop",
+            Changes(pragmas=(before,)),
+            frozenset(assumed),
+            condition="no iteration touches what another writes",
+        )
+    for root, accesses in built.accesses_by_root().items():
+        for options in _partitions(debug.shape(root.variable), accesses):
+            text = f"HLS array_partition variable={debug.name(root.variable)} {options}"
+            yield Remedy(
+                RemedyKind.ARRAY_PARTITION,
+                f"`#pragma {text}`",
+                Changes(pragmas=(Pragma(text, inside),)),
+                array=root.name,
+            )
+
+
+def _restrict(claims: dict[str, Conflict], debug: DebugInfo) -> Iterator[Remedy]:
+    roots: dict[Root, None] = {}
+    for conflict in claims.values():
+        roots |= dict.fromkeys(root for root in (*conflict.first.roots, *conflict.second.roots))
+    pointers = [
+        root.variable for root in roots if debug.is_pointer(root.variable) and not debug.is_restrict(root.variable)
+    ]
+    if pointers:
+        names = sorted(set(map(debug.name, pointers)))
+        named = "these pointers" if len(claims) == 1 and len(names) == len(roots) else in_a_list(names)
+        declared = Changes(restrict=tuple(map(debug.declaration, pointers)))
+        flag = Remedy(RemedyKind.RESTRICT, option("restrict", True), Changes(all_restrict=True))
+        alternative = flag if any(debug.number(pointer, "arg") for pointer in pointers) else None
+        yield Remedy(
+            RemedyKind.RESTRICT,
+            f"`restrict` on {named}",
+            declared,
+            frozenset(claims),
+            condition="they never do",
+            alternative=alternative,
+        )
+
+
+def _partitions(shape: list[Dimension], accesses: int) -> Iterator[str]:
+    """More banks than twice the accesses would not keep those further apart."""
+    factors = [2**k for k in range(1, min(MOST_FACTOR, 2 * accesses).bit_length())]
+    factors = sorted({*factors, *([accesses] if accesses <= MOST_FACTOR else [])} - {1})
+    for factor in factors if accesses > 1 else ():
+        for number, (_, extent) in enumerate(shape, 1):
+            if extent is None or factor < extent:
+                yield from (f"{kind} factor={factor} dim={number}" for kind in ("cyclic", "block"))
+    for number, (_, extent) in enumerate(shape if accesses > 1 else (), 1):
+        if extent and extent <= MOST_FACTOR:
+            yield f"complete dim={number}"

@@ -1,0 +1,195 @@
+"""Where in hardware an access goes: to which member array and which of its banks, or to registers."""
+
+import re
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Sequence
+from functools import cache
+from itertools import product
+from math import prod
+from typing import NamedTuple
+
+from loopgraph.llvm.accesses import Access
+from loopgraph.llvm.addresses import Addresses
+from loopgraph.llvm.iterations import Iterations, Touch
+from loopgraph.llvm.layouts import Layout, Member, layout_of
+from loopgraph.llvm.objects import Objects, Root
+from loopgraph.llvm.polynomials import Polynomial, constant, plus
+from loopgraph.llvm.syntax import plain
+from loopgraph.llvm.unit import Partition
+from rcmsp.errors import InputError
+
+MOST_BANKS = 4096  # of one array
+MOST_LISTED = 16  # of more banks than this, those that the same accesses reach are one resource
+Bank = tuple[str, tuple[int, ...]]  # the suffix of a member array, and an index for each dimension that is partitioned
+
+
+class Location(NamedTuple):
+    """An access to one object, `offset` bytes after its start, and the member arrays that it may reach.
+
+    `None` among these stands for the elements themselves.
+    """
+
+    base: str
+    layout: Layout
+    offset: Polynomial | None
+    members: tuple[Member | None, ...]
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether it is the same place in every run of the loop."""
+        return self.offset is not None and self.offset.keys() <= {()}
+
+
+def _count(partition: Partition) -> int:
+    if partition.kind == "complete":
+        return partition.extent or 1
+    return min(partition.factor, partition.extent or partition.factor)
+
+
+def _formula(partition: Partition, byte: str) -> str:
+    """The bank of the array's `byte`, in isl's notation. The last block also takes what is left over."""
+    index = f"floor({byte} / {partition.stride})"
+    if partition.dimension > 1:
+        index = f"({index} mod {partition.extent})"
+    if partition.kind == "cyclic":
+        return f"({index} mod {partition.factor})"
+    if partition.kind == "complete":
+        return index
+    return f"min(floor({index} / {(partition.extent or 1) // _count(partition)}), {_count(partition) - 1})"
+
+
+class Banks:
+    """The analysis that says which memories each access of a loop may reach."""
+
+    def __init__(
+        self, partitions: Sequence[Partition], objects: Objects, addresses: Addresses, iterations: Iterations
+    ) -> None:
+        self._objects, self._addresses, self._iterations = objects, addresses, iterations
+        self._starts: dict[str, tuple[str, Layout]] = {}  # of the variable that a pragma names, by base
+        self._partitions: dict[tuple[str, str], dict[int, Partition]] = defaultdict(dict)  # by base and member
+        for partition in partitions:
+            if partition.variable is None:
+                self._partitions["", partition.member][partition.dimension] = partition
+                continue
+            for start in objects.pointers_of(partition.variable):
+                if len(bases := objects.underlying(start)) == 1:
+                    layout = layout_of(iterations.module.debug, objects.declared(partition.variable))
+                    first, _ = self._starts.setdefault(bases[0], (start, layout))
+                    if first == start:
+                        self._partitions[bases[0], partition.member][partition.dimension] = partition
+        self.locations = cache(self._locations)
+
+    def _locations(self, access: Access) -> list[Location]:
+        bases, found = self._objects.underlying(access.pointer) if access.pointer else [], []
+        for base in bases:
+            (start, layout), offset = self._starts.get(base) or (base, self._objects.layout(base)), None
+            if access.pointer and access.size and len(bases) == 1:
+                offset = plus(self._addresses.of(access.pointer), self._addresses.of(start), -1)
+            found.append(Location(base, layout, offset, self._members(access, layout, offset)))
+        return found
+
+    def _members(self, access: Access, layout: Layout, offset: Polynomial | None) -> tuple[Member | None, ...]:
+        if not layout.members or offset is None or not access.size:
+            return (*layout.members, None)
+        at, parts = offset.get((), 0) % layout.size, (None, *layout.members)
+        if all(factor % layout.size == 0 for term, factor in offset.items() if term):
+            inside = [each for each in layout.members if each.begin < at + access.size and at < each.end]
+            is_within = any(each.begin <= at and at + access.size <= each.end for each in inside)
+            return tuple(inside) if is_within else (*inside, None)
+        # An index may not leave its array, so the member that the address starts from is the one that is meant.
+        names = {re.sub(r"\d*(\..*)?$", "", plain(step)) for step in self._objects.steps_to(access.pointer or "")}
+        for member in layout.members:
+            is_named = member.suffix.rpartition(".")[2].rstrip("0123456789") in names
+            if member.begin == at and (is_named or not at):
+                return (member,)
+        byte = f"(byte mod {layout.size})"
+        cases = [f"({m.begin} <= {byte} < {m.end} and index0 = {k})" for k, m in enumerate(layout.members, 1)]
+        reached = self._iterations.indices(
+            Touch(offset, access.size, access.instruction.block), [], " or ".join(cases), 1
+        )
+        return tuple(parts[k] for (k,) in sorted(reached)) if reached else parts
+
+    def _partitions_of(self, location: Location, member: Member | None) -> list[Partition]:
+        identity = member.identity if member else ""
+        found = self._partitions[location.base, identity] or self._partitions["", identity]
+        return [found[dimension] for dimension in sorted(found)]
+
+    def is_register(self, access: Access) -> bool:
+        """Whether all that it may reach is a scalar, or an array with a bank for each element."""
+
+        def is_split(location: Location, member: Member | None) -> bool:
+            if member and location.layout.shape:
+                return False
+            if not member and not location.layout.shape and not location.is_fixed:  # a reference may lead into an array
+                return False
+            dimensions = len(member.shape if member else location.layout.shape)
+            complete = [each for each in self._partitions_of(location, member) if _count(each) == each.extent]
+            return bool(location.layout.size) and len(complete) == dimensions
+
+        locations = self.locations(access)
+        return bool(locations) and all(is_split(each, member) for each in locations for member in each.members)
+
+    def are_apart(self, one: Access, other: Access) -> bool:
+        """Whether they lead into different member arrays of one object."""
+        first, second = self.locations(one), self.locations(other)
+        if len(first) != 1 or len(second) != 1 or first[0].base != second[0].base:
+            return False
+        return set(first[0].members).isdisjoint(second[0].members)
+
+    def word_bytes(self, access: Access) -> int:
+        """0 where that is not known."""
+        sizes = {m.word if m else each.layout.size for each in self.locations(access) for m in each.members}
+        return sizes.pop() if len(sizes) == 1 else 0
+
+    def word(self, access: Access) -> Hashable | None:
+        """The same for all accesses of an iteration that lie within one word."""
+        size, locations = self.word_bytes(access), self.locations(access)
+        if not size or len(locations) != 1 or len(locations[0].members) != 1 or locations[0].offset is None:
+            return None
+        base, layout, offset, (member,) = locations[0]
+        assert offset is not None and access.size
+        within = offset.get((), 0) % layout.size - member.begin if member else offset.get((), 0)
+        steps = (factor % layout.size for term, factor in offset.items() if term)
+        if any(step % size for step in steps) or within % size + access.size > size:
+            return None
+        return base, member, frozenset(plus(offset, constant(-(within % size))).items())
+
+    def reached(self, accesses: Sequence[tuple[int, Access]]) -> dict[int, dict[str, tuple[str, ...]]]:
+        """For each node and each array, the names of the banks, such as `[1]` or `.a[1]`."""
+        users: dict[str, dict[Bank, set[int]]] = defaultdict(lambda: defaultdict(set))
+        for node, access in accesses:
+            for root in self._objects.roots(access.pointer) if access.pointer else ():
+                for bank in self._of(access, root):
+                    users[root.name][bank].add(node)
+        found: dict[int, dict[str, tuple[str, ...]]] = defaultdict(dict)
+        for array, by_bank in users.items():
+            banks = sorted(by_bank)
+            if len(banks) > MOST_LISTED:
+                banks = sorted({frozenset(by_bank[bank]): bank for bank in reversed(banks)}.values())
+            for suffix, indices in banks:
+                for node in by_bank[suffix, indices]:
+                    name = suffix + "".join(f"[{index}]" for index in indices)
+                    found[node][array] = (*found[node].get(array, ()), name)
+        return found
+
+    def _of(self, access: Access, root: Root) -> Iterator[Bank]:
+        for location in self.locations(access):
+            for member in location.members if [location.base] == self._objects.underlying(root.value) else ():
+                suffix = member.suffix if member else ""
+                yield from ((suffix, indices) for indices in self._indices(access, root, location, member))
+
+    def _indices(self, access: Access, root: Root, location: Location, member: Member | None) -> set[tuple[int, ...]]:
+        partitions, formulas = [], []
+        for part in dict.fromkeys([None, member]):  # a partition of an array of structures cuts their members too
+            byte = f"((byte mod {location.layout.size}) - {part.begin})" if part else "byte"
+            partitions += self._partitions_of(location, part)
+            formulas += [_formula(each, byte) for each in self._partitions_of(location, part)]
+        counts, reached = list(map(_count, partitions)), None
+        if prod(counts) > MOST_BANKS:
+            cause = f"the pragma in line {partitions[0].line} makes more than {MOST_BANKS} banks of {root.name}"
+            raise InputError(cause)
+        if partitions and access.size and location.offset is not None:
+            limits = " and ".join(f"0 <= index{k} < {count}" for k, count in enumerate(counts))
+            touch = Touch(location.offset, access.size, access.instruction.block)
+            reached = self._iterations.indices(touch, formulas, limits, len(formulas))
+        return reached or set(product(*map(range, counts)))

@@ -1,0 +1,235 @@
+"""One loop of the IR as nodes and edges. docs/programs.md says what is assumed about exits and speculation."""
+
+import heapq
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+from loopgraph.llvm.accesses import VANISHING, Access, accesses, is_volatile
+from loopgraph.llvm.addresses import Addresses
+from loopgraph.llvm.banks import Banks
+from loopgraph.llvm.flow import Loop
+from loopgraph.llvm.hardware import is_wiring
+from loopgraph.llvm.memory import Conflict, Memory
+from loopgraph.llvm.module import Module
+from loopgraph.llvm.nodes import node_of
+from loopgraph.llvm.objects import Objects, Root
+from loopgraph.llvm.storage import Storage
+from loopgraph.llvm.syntax import Instruction
+from loopgraph.llvm.unit import RESTRICT_MARKER, Unit, Waiver
+from loopgraph.llvm.waivers import Waivers
+from loopgraph.programs.body import Body, Edge, Namer, Node
+from loopgraph.programs.opcodes import FREE_CASTS
+from loopgraph.programs.regrouping import Operand, Tree, balanced, merged
+from rcmsp.errors import InputError
+
+_EXIT = "Stores and other effects wait until the loop is known to go on, and that depends on data."
+Lines = Mapping[Instruction, tuple[str, int]]
+
+
+class BodyBuilder:
+    """The builder of one loop's body, with a node for each instruction and an edge for each dependence."""
+
+    def __init__(self, module: Module, loop: Loop, objects: Objects, lines: Lines, unit: Unit) -> None:
+        self._module, self._loop, self._objects, self._lines = module, loop, objects, lines
+        self._unit = unit
+        self._addresses = Addresses(module, loop)
+        self._defined = {each.name: each for each in loop.instructions if each.name}
+        self._accesses = {each: accesses(module, each) for each in loop.instructions}
+        # A phi of the header that joins several latches selects at the end of the body.
+        issued = sorted(filter(self._is_issued, loop.instructions), key=self._is_carried)
+        self.positions = {instruction: k for k, instruction in enumerate(issued)}
+        if not issued:
+            raise InputError("cannot be modelled: it does nothing")
+        self.conflicts: list[Conflict] = []
+        self.waived: list[tuple[Waiver, Conflict]] = []
+        self.names: list[str] = []  # of the node that each position has become
+
+    def body(self, name: str, description: str, unrolled: int, waivers: Sequence[Waiver]) -> Body:
+        touching = self._touching(unrolled)
+        memory = Memory(self._module, self._loop, self._objects, self._addresses)
+        distinct = Namer()
+        nodes = [self._node(each, distinct) for each in self.positions]
+        body = Body(name, description, nodes, [*self._data_edges(), *self._exit_edges()], unrolled)
+        conflicts, declared = memory.conflicts(touching), Waivers(waivers, memory, self._objects)
+        if not self._unit.synthesis:
+            self.conflicts, self.waived = list(declared.remaining(conflicts, unrolled)), declared.waived
+            body.edges += [conflict.edge() for conflict in self.conflicts]
+            self.names = [node.name for node in nodes]
+            return body
+        storage = Storage(Banks(self._unit.partitions, self._objects, self._addresses, memory.iterations), touching)
+        self.conflicts = list(declared.remaining(filter(storage.is_possible, conflicts), unrolled))
+        self.waived = declared.waived
+        body.nodes = storage.placed(nodes)
+        body.edges += map(storage.edge, self.conflicts)
+        body, places = merged(balanced(body, list(self._trees())), storage.words())
+        self.names = [body.nodes[places[k]].name for k in range(len(nodes))]
+        return body
+
+    def _touching(self, unrolled: int) -> list[tuple[int, Access]]:
+        """The accesses with their nodes.
+
+        Unrolling keeps the order of the copies. So if each access of the source stands once for each copy, its count
+        says to which copy it belongs. Otherwise all are left in the first.
+        """
+        places = {each: tuple(self._module.debug.positions(each.attachments.get("dbg", ""))) for each in self.positions}
+        sites = [(places[each], each.opcode) for each in self.positions if self._accesses[each]]
+        is_regular = all(count == unrolled and place for (place, _), count in Counter(sites).items())
+        seen: Counter[object] = Counter()
+        found = []
+        for each, k in self.positions.items():
+            site = places[each], each.opcode
+            found += [(k, access._replace(copy=seen[site] if is_regular else 0)) for access in self._accesses[each]]
+            seen[site] += 1
+        return found
+
+    def accesses_by_root(self) -> Counter[Root]:
+        pointers = [access.pointer for each in self.positions for access in self._accesses[each] if access.pointer]
+        return Counter(root for pointer in pointers for root in self._objects.roots(pointer))
+
+    def causes(self) -> dict[tuple[str, str], str]:
+        """Why the orders that are not assumed stand, by the names of their ends."""
+        found = {(edge.source, edge.target): _EXIT for edge in self._exit_edges()}
+        for conflict in self.conflicts:
+            ends = conflict.first.node, conflict.second.node
+            if conflict.first.access.fifo:
+                found[ends] = "The accesses to one stream keep their order, and each of its ends has one port."
+            elif conflict.is_volatile:
+                found[ends] = "Volatile accesses keep their order, even those to different addresses."
+            elif conflict.exact and conflict.distance and conflict.direction == "RAW" and conflict.first.roots:
+                array = conflict.first.roots[0].name
+                found[ends] = (
+                    f"The loop reads from {array} what was stored there {conflict.distance} iteration(s) before."
+                )
+        return {(self.names[i], self.names[j]): cause for (i, j), cause in found.items()}
+
+    # Nodes
+
+    def _is_carried(self, instruction: Instruction) -> bool:
+        return instruction.opcode == "phi" and instruction.block == self._loop.header
+
+    def _inputs(self, phi: Instruction) -> list[str]:
+        """Without what enters the loop."""
+        return list(dict.fromkeys(value for value, block in phi.incoming if block in self._loop.members))
+
+    def _is_issued(self, instruction: Instruction) -> bool:
+        opcode = instruction.opcode
+        if opcode == "phi":
+            return len(self._inputs(instruction)) > 1
+        if opcode in ("br", "switch"):
+            return self._loop.exits(instruction.block)
+        if opcode == "getelementptr":
+            return any(index.value != "0" for index in instruction.operands[1:]) and not self._picks_field(instruction)
+        if is_wiring(self._module.debug, instruction, self._unit.synthesis):
+            return False
+        return opcode not in FREE_CASTS and not instruction.callee.startswith((*VANISHING, RESTRICT_MARKER))
+
+    def _picks_field(self, address: Instruction) -> bool:
+        """In hardware all fields of an element have one address."""
+        base, offset = address.operands[0].value, address.operands[-1].value
+        if not self._unit.synthesis or address.type != "i8" or not offset.isdecimal():
+            return False
+        return all(int(offset) < self._objects.layout(each).size for each in self._objects.underlying(base))
+
+    def _node(self, instruction: Instruction, distinct: Namer) -> Node:
+        callee = self._module.source_name(instruction.callee, self._unit.source_names)
+        node = node_of(instruction, self._accesses[instruction], self._objects, callee)
+        if instruction not in self._lines:
+            return node._replace(name=distinct(f"{node.name} {instruction.name}".strip()))
+        file, line = self._lines[instruction]
+        return node._replace(name=distinct(f"{node.name}:{line}"), origin=f"{file}:{line}")
+
+    # Edges
+
+    def _producers(self, value: str) -> Operand:
+        """The nodes behind a value, each with how many iterations ago it ran. Only wires can lead to several."""
+        found: dict[int, int] = {}
+        seen, waiting = set(), [(0, value)]
+        while waiting:
+            distance, value = heapq.heappop(waiting)
+            instruction = self._defined.get(value)
+            if instruction is None or value in seen or instruction.callee.startswith(VANISHING):
+                continue
+            seen.add(value)
+            distance += self._is_carried(instruction)
+            if instruction in self.positions:
+                found[self.positions[instruction]] = distance
+                continue
+            for read in self._inputs(instruction) if instruction.opcode == "phi" else instruction.reads:
+                heapq.heappush(waiting, (distance, read))
+        return tuple(found.items())
+
+    def _trees(self) -> Iterator[Tree]:
+        """The expressions of one associative operation on integers. A part that anything else reads is a leaf."""
+        families = {each: family for each in self.positions if (family := _family(each))}
+
+        def is_part(instruction: Instruction) -> bool:
+            users = self._objects.users[instruction.name]
+            return len(users) == 1 and instruction in families and families.get(users[0]) == families[instruction]
+
+        for root in (each for each in families if not is_part(each)):
+            nodes, leaves = [root], []
+            for node in nodes:  # it grows meanwhile
+                for operand in node.operands:
+                    made = self._defined.get(operand.value)
+                    if made and is_part(made):
+                        nodes.append(made)
+                    else:
+                        leaves.append(self._producers(operand.value))
+            if len(nodes) > 1:
+                yield Tree(sorted(self.positions[each] for each in nodes), leaves)
+
+    def _has_effect(self, instruction: Instruction) -> bool:
+        """Whether it must not run unless the program would run it. Everything else is speculated."""
+        if instruction.opcode in ("br", "switch") or is_volatile(instruction):
+            return True
+        return any(access.writes or access.pointer is None for access in self._accesses[instruction])
+
+    def _conditions(self, blocks: Iterable[str]) -> list[str]:
+        return [value for block in sorted(blocks) for value in self._loop.branch(block).reads]
+
+    def _needs(self, instruction: Instruction) -> list[str]:
+        """Its operands and its predicates."""
+        if instruction.opcode == "phi":
+            return self._inputs(instruction) + self._conditions(self._loop.deciders(instruction.block))
+        guards = self._loop.guards[instruction.block] if self._has_effect(instruction) else ()
+        return instruction.reads + self._conditions(guards)
+
+    def _data_edges(self) -> Iterator[Edge]:
+        for instruction, target in self.positions.items():
+            for value in self._needs(instruction):
+                yield from (Edge(source, target, distance) for source, distance in self._producers(value))
+
+    def _is_counted(self, branch: Instruction) -> bool:
+        """Whether an exit follows from counters and invariants alone, so that it can be known ahead."""
+        seen, waiting = set(), self._needs(branch)
+        while waiting:
+            instruction = self._defined.get(waiting.pop())
+            if instruction is None or instruction in seen:
+                continue
+            seen.add(instruction)
+            if self._accesses[instruction]:
+                return False
+            if not self._is_carried(instruction):
+                waiting += self._needs(instruction)
+            elif not self._addresses.is_induction(instruction):
+                return False
+        return True
+
+    def _exit_edges(self) -> Iterator[Edge]:
+        """No effect passes an exit that depends on data."""
+        effects = [each for each in self.positions if self._has_effect(each)]
+        for branch in effects:
+            if branch.opcode in ("br", "switch") and not self._is_counted(branch):
+                for effect in effects:
+                    follows = effect.block != branch.block and effect.block in self._loop.later[branch.block]
+                    if effect is not branch:
+                        yield Edge(self.positions[branch], self.positions[effect], int(not follows), "order")
+
+
+def _family(instruction: Instruction) -> str:
+    """The operations that may be regrouped with each other have the same. Floating point has none."""
+    if instruction.callee.startswith(("@llvm.smin.", "@llvm.smax.", "@llvm.umin.", "@llvm.umax.")):
+        return instruction.callee
+    return {"add": "add", "sub": "add", "mul": "mul", "and": "and", "or": "or", "xor": "xor"}.get(
+        instruction.opcode, ""
+    )

@@ -1,0 +1,135 @@
+"""What is known of a loop's integers beyond their polynomials: the comparisons that hold, and divisions and masks."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from loopgraph.llvm.addresses import Addresses, View, bits_of, symbol_of
+from loopgraph.llvm.flow import Flow
+from loopgraph.llvm.module import Function
+from loopgraph.llvm.polynomials import Polynomial, symbol
+from loopgraph.llvm.syntax import Instruction, Operand
+
+MOST_DEPTH = 4  # of conditions joined by `and` and `or`
+_RELATIONS = {"eq": "=", "ne": "!=", "lt": "<", "le": "<=", "gt": ">", "ge": ">="}
+_OPPOSITES = {"=": "!=", "!=": "=", "<": ">=", "<=": ">", ">": "<=", ">=": "<"}
+_VIEWS = {"s": View.SIGNED, "a": View.SIGNED, "u": View.UNSIGNED, "l": View.UNSIGNED}  # by an opcode's first letter
+
+
+class Comparison(NamedTuple):
+    """A comparison of two integers that is known to hold, or with `negated`, to fail."""
+
+    left: Operand
+    relation: str
+    right: Operand
+    view: View
+
+    def negated(self) -> "Comparison":
+        return self._replace(relation=_OPPOSITES[self.relation])
+
+
+class Definition(NamedTuple):
+    """A constraint in isl's notation on a value `{0}` and its inputs `{1}`, `{2}`. If `exact`, they determine it."""
+
+    text: str
+    inputs: list[Polynomial]
+    exact: bool = True
+
+
+def comparisons(function: Function, condition: str, truth: bool, depth: int = MOST_DEPTH) -> Iterator[Comparison]:
+    """Some that hold where a condition has this truth value."""
+    made = function.definitions.get(condition)
+    if made is None or not depth:
+        return
+    values = [operand.value for operand in made.operands]
+    if made.opcode == "icmp" and (bits_of(made.type) or 0) > 1:
+        predicate = made.parts[0][made.parts[0].index(made.type) - 1]
+        unsigned = predicate.startswith("u") and "samesign" not in made.flags
+        left, right = (Operand(made.type, value) for value in values)
+        found = Comparison(left, _RELATIONS[predicate[-2:]], right, View.UNSIGNED if unsigned else View.SIGNED)
+        yield found if truth else found.negated()
+        return
+    both: list[str] = []
+    if made.opcode == ("and" if truth else "or"):
+        both = values
+    elif made.opcode == "select" and truth and values[2] == "false":
+        both = values[:2]
+    elif made.opcode == "select" and not truth and values[1] == "true":
+        both = [values[0], values[2]]
+    for value in both:
+        yield from comparisons(function, value, truth, depth - 1)
+
+
+def on_edge(function: Function, source: str, target: str) -> list[Comparison]:
+    branch = function.blocks[source][-1]
+    if branch.opcode != "br" or len(branch.successors) != 2:
+        return []
+    return list(comparisons(function, branch.operands[0].value, target == branch.successors[0]))
+
+
+def on_the_way(flow: Flow, block: str) -> Iterator[Comparison]:
+    """Those of the branches that every way to a block takes, the nearest first."""
+    for dominator in flow.dominators(block):
+        entering = _entering(flow, dominator)
+        if len(entering) == 1:
+            yield from on_edge(flow.function, entering[0], dominator)
+        elif entering:  # jump threading leaves joins all of whose ways have passed the same test
+            first, *others = (_on_entry(flow, source, dominator) for source in entering)
+            yield from (each for each in first if all(each in way for way in others))
+
+
+def _entering(flow: Flow, block: str) -> list[str]:
+    return [each for each in flow.predecessors[block] if block not in flow.dominators(each)]
+
+
+def _on_entry(flow: Flow, source: str, target: str) -> list[Comparison]:
+    """On an edge, and on the one before it if there is only one."""
+    earlier = _entering(flow, source)
+    before = on_edge(flow.function, earlier[0], source) if len(earlier) == 1 else []
+    return on_edge(flow.function, source, target) + before
+
+
+def definition(addresses: Addresses, made: Instruction | None, operand: Operand, view: View) -> Definition | None:
+    """Of a value that is only a symbol in this view. A symbol that may wrap stands for the signed number."""
+    bits = bits_of(operand.type)
+    if not bits:
+        return None
+    wrapping = addresses.value(operand, View.WRAPPING)
+    if view is View.UNSIGNED or wrapping != symbol(symbol_of(operand.value, View.WRAPPING)):
+        return Definition(f"({{0}} - {{1}}) mod {2**bits} = 0", [wrapping])
+    if made is None:
+        return None
+    name = made.callee.split(".")[1] if made.callee.startswith("@llvm.") else made.opcode
+    if name in ("smax", "smin", "umax", "umin"):
+        own = "{0}" if name[0] == "s" else f"({{0}} mod {2**bits})"
+        inputs = [addresses.value(Operand(operand.type, each.value), _VIEWS[name[0]]) for each in made.operands]
+        return Definition(f"{own} = {name[1:]}({{1}}, {{2}})", inputs)
+    if name not in ("and", "sdiv", "udiv", "srem", "urem", "ashr", "lshr"):
+        return None
+    left, right = (each.value for each in made.operands)
+    if not right.removeprefix("-").isdecimal():
+        return None
+    given = addresses.value(Operand(operand.type, left), View.WRAPPING if name == "and" else _VIEWS[name[0]])
+    return _masked(given, int(right), bits) if name == "and" else _divided(name, given, int(right), bits)
+
+
+def _masked(given: Polynomial, mask: int, bits: int) -> Definition | None:
+    """A run of ones keeps the remainder by the bit above it, less the remainder by its lowest bit."""
+    lowest = mask & -mask
+    above = mask + lowest
+    if mask > 0 and above & (above - 1) == 0:
+        return Definition(f"{{0}} = ({{1}} mod {above}) - ({{1}} mod {lowest})", [given])
+    if mask < 0 and above == 0:
+        return Definition(f"({{0}} - {{1}} + ({{1}} mod {lowest})) mod {2**bits} = 0", [given])
+    return Definition(f"0 <= {{0}} <= {mask}", [], exact=False) if mask >= 0 else None
+
+
+def _divided(opcode: str, given: Polynomial, number: int, bits: int) -> Definition | None:
+    if opcode.endswith("shr"):
+        return Definition(f"{{0}} = floor({{1}} / {2**number})", [given]) if 0 < number < bits else None
+    if number <= 1:
+        return None
+    if opcode.endswith("div"):
+        upward, downward = f"floor({{1}} / {number})", f"ceil({{1}} / {number})"
+    else:
+        upward, downward = f"({{1}} mod {number})", f"-((-{{1}}) mod {number})"
+    return Definition(f"(({{1}} >= 0 and {{0}} = {upward}) or ({{1}} < 0 and {{0}} = {downward}))", [given])

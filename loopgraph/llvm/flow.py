@@ -1,0 +1,171 @@
+"""The innermost loops of a function, and the branches that decide what runs within one."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import rustworkx
+
+from loopgraph.llvm.module import Function
+from loopgraph.llvm.syntax import Instruction
+from rcmsp.errors import InputError
+
+_END = ""  # stands for the header of the next iteration
+_UNMODELLED = {
+    "invoke": "it may throw an exception that the function handles",
+    "indirectbr": "it has a computed goto",
+    "callbr": "it has an asm goto",
+}
+
+
+def _graph(blocks: list[str], successors: dict[str, list[str]], cut: set[str]) -> "rustworkx.PyDiGraph[str, None]":
+    """Without the edges into `cut`."""
+    graph: rustworkx.PyDiGraph[str, None] = rustworkx.PyDiGraph()
+    node = {block: graph.add_node(block) for block in blocks}
+    graph.add_edges_from_no_data(
+        [(node[a], node[b]) for a in blocks for b in successors[a] if b in node and b not in cut]
+    )
+    return graph
+
+
+class Flow:
+    """The blocks of a function that can be reached, with their dominators."""
+
+    def __init__(self, function: Function) -> None:
+        self.function = function
+        self.successors = {block: instructions[-1].successors for block, instructions in function.blocks.items()}
+        self._whole = _graph(list(self.successors), self.successors, set())
+        self._reached = [self._whole[k] for k in sorted({0, *rustworkx.descendants(self._whole, 0)})]
+        self.predecessors: dict[str, list[str]] = {block: [] for block in self.successors}
+        for block in self._reached:
+            for successor in self.successors[block]:
+                self.predecessors[successor].append(block)
+
+    @cached_property
+    def _immediate_dominators(self) -> dict[str, str]:
+        pairs = rustworkx.immediate_dominators(self._whole, 0).items()
+        return {self._whole[k]: self._whole[above] for k, above in pairs if k != above}
+
+    def dominators(self, block: str) -> list[str]:
+        """The blocks on every way to this one, from itself back to the entry."""
+        found = [block]
+        while found[-1] in self._immediate_dominators:
+            found.append(self._immediate_dominators[found[-1]])
+        return found
+
+    def reached_from(self, block: str, barrier: str = "") -> set[str]:
+        """The blocks on the paths from this one that do not enter the barrier."""
+        found, waiting = {block}, [block]
+        while waiting:
+            new = set(self.successors[waiting.pop()]) - found - {barrier}
+            found |= new
+            waiting += new
+        return found
+
+    def innermost_loops(self) -> Iterator["Loop"]:
+        return self._within(self._reached, set(), None)
+
+    def _within(self, blocks: list[str], cut: set[str], parent: "Loop | None") -> Iterator["Loop"]:
+        graph = _graph(blocks, self.successors, cut)
+        for part in sorted(map(sorted, rustworkx.strongly_connected_components(graph))):
+            if len(part) > 1 or graph.has_edge(part[0], part[0]):
+                members = [graph[k] for k in part]
+                inside = set(members)
+                entries = {block for block in members if not inside.issuperset(self.predecessors[block])}
+                loop = Loop(self, members, entries, parent)
+                yield from list(self._within(members, entries, loop)) or [loop]
+
+
+class Loop:
+    """An innermost loop of a function, as a set of blocks with a header.
+
+    With its exits and its way back left out, the body of an innermost loop is a graph without cycles.
+    """
+
+    def __init__(self, flow: Flow, blocks: list[str], entries: set[str], parent: "Loop | None") -> None:
+        self.flow, self.function, self.parent = flow, flow.function, parent
+        self._given, self._entries = blocks, entries
+        self.members = set(blocks)
+        self.header = next(block for block in blocks if block in entries)
+
+    @property
+    def has_one_entry(self) -> bool:
+        return len(self._entries) == 1
+
+    def branch(self, block: str) -> Instruction:
+        return self.function.blocks[block][-1]
+
+    def check(self) -> None:
+        for block in self._given:
+            if cause := _UNMODELLED.get(self.branch(block).opcode):
+                raise InputError(f"cannot be modelled: {cause}")
+        if not self.has_one_entry:
+            raise InputError("cannot be modelled: a goto or a switch enters it in more than one place")
+
+    @cached_property
+    def latches(self) -> list[str]:
+        return [block for block in self._given if self.header in self.branch(block).successors]
+
+    @cached_property
+    def _next(self) -> dict[str, list[str]]:
+        return {
+            a: [_END if b == self.header else b for b in self.branch(a).successors if b in self.members]
+            for a in self._given
+        }
+
+    @cached_property
+    def blocks(self) -> list[str]:
+        """Each after all that can run before it in one iteration."""
+        position = {block: f"{k:09}" for k, block in enumerate(self._given)}
+        return rustworkx.lexicographical_topological_sort(_graph(self._given, self._next, set()), position.__getitem__)
+
+    @cached_property
+    def instructions(self) -> list[Instruction]:
+        return [instruction for block in self.blocks for instruction in self.function.blocks[block]]
+
+    def exits(self, block: str) -> bool:
+        return not self.members.issuperset(self.branch(block).successors)
+
+    @cached_property
+    def later(self) -> dict[str, set[str]]:
+        """For each block, itself and those that can follow it in one iteration."""
+        later = {_END: {_END}}
+        for block in reversed(self.blocks):
+            later[block] = {block}.union(*(later[each] for each in self._next[block]))
+        return later
+
+    @cached_property
+    def _before(self) -> dict[str, list[str]]:
+        before: dict[str, list[str]] = {block: [] for block in [*self.blocks, _END]}
+        for block in self.blocks:
+            for each in self._next[block]:
+                before[each].append(block)
+        return before
+
+    @cached_property
+    def guards(self) -> dict[str, set[str]]:
+        """For each block, those whose branches decide whether it runs."""
+        certain = {_END: {_END}}  # the blocks on every way from here to the end
+        for block in reversed(self.blocks):
+            certain[block] = {block} | set.intersection(*(certain[each] for each in self._next[block]))
+        guards: dict[str, set[str]] = {}
+        for block in self.blocks:
+            guards[block] = {each for each in self._on_the_way(block, guards) if block not in certain[each]}
+        return guards
+
+    def _on_the_way(self, block: str, guards: dict[str, set[str]]) -> set[str]:
+        before = self._before[block]
+        return {each for each in before if len(self._next[each]) > 1}.union(*(guards[each] for each in before))
+
+    @cached_property
+    def _dominators(self) -> dict[str, set[str]]:
+        """The blocks on every way from the header to each block, without that block."""
+        found: dict[str, set[str]] = {self.header: set()}
+        for block in [*self.blocks[1:], _END]:
+            found[block] = set.intersection(*(found[each] | {each} for each in self._before[block]))
+        return found
+
+    def deciders(self, block: str) -> set[str]:
+        """The blocks whose branches decide from where this one is reached; the header, from which latch."""
+        block = _END if block == self.header else block
+        fork = max(self._dominators[block], key=lambda each: len(self._dominators[each]))
+        return self._on_the_way(block, self.guards) & self.later[fork]

@@ -1,0 +1,338 @@
+"""The iterations that a loop can run, as integer sets, and what its accesses can touch in them. isl solves the sets.
+
+Every constraint is one that all executions obey. So whatever is left out only makes an answer more cautious.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property, lru_cache, partial
+from math import gcd
+from typing import Any, NamedTuple, TypeVar, cast
+
+import islpy
+
+from loopgraph import deadline
+from loopgraph.llvm import facts
+from loopgraph.llvm.addresses import Addresses, View, bits_of
+from loopgraph.llvm.facts import Comparison
+from loopgraph.llvm.flow import Loop
+from loopgraph.llvm.module import Module
+from loopgraph.llvm.polynomials import ITERATION, Polynomial, constant, plus, symbol, symbols, times
+from loopgraph.llvm.syntax import Operand
+
+T = TypeVar("T")
+MOST_OPERATIONS = 50_000  # of isl for one question
+MOST_QUESTIONS = 400  # for one loop
+REMEMBERED_ANSWERS = 20_000  # inlined and unrolled copies of a loop ask the same again
+MOST_DEFINITIONS = 12  # in one question
+MOST_COMPARISONS = 8  # for one block
+MANY_TRIPS = 1024  # a bound from here on tells nothing
+MOST_TRIPS = 2**48  # a loop that walks through memory ends before this
+
+
+class Touch(NamedTuple):
+    """So many bytes at an address, whenever a block runs."""
+
+    address: Polynomial
+    size: int
+    block: str
+
+
+class Moment(NamedTuple):
+    """An iteration of a loop, in a question's variables. `tag` keeps the values of different iterations apart."""
+
+    addresses: Addresses
+    iteration: Polynomial
+    tag: str
+
+
+class _TooHard:
+    """This is raised in place of an answer, where isl has used up its operations."""
+
+
+def _points(text: str) -> Any:
+    context = islpy.Context()
+    context.set_max_operations(MOST_OPERATIONS)
+    return islpy.Set(text, context=context)
+
+
+@lru_cache(REMEMBERED_ANSWERS)
+def _least_first(text: str) -> int | type[_TooHard] | None:
+    """The least first coordinate in a set; `None` if it is empty."""
+    try:
+        points = _points(text)
+        return None if points.is_empty() else int(points.dim_min_val(0).to_python())
+    except islpy.Error:
+        return _TooHard
+
+
+@lru_cache(REMEMBERED_ANSWERS)
+def _first_coordinates(text: str, count: int) -> frozenset[tuple[int, ...]] | type[_TooHard]:
+    found, kind = list[Any](), islpy.dim_type.set
+    try:
+        points = _points(text)
+        points.project_out(kind, count, points.dim(kind) - count).foreach_point(found.append)
+        return frozenset(tuple(int(p.get_coordinate_val(kind, k).to_python()) for k in range(count)) for p in found)
+    except islpy.Error:
+        return _TooHard
+
+
+class Iterations:
+    """The iteration domain of a loop, which answers at what distance two accesses can meet."""
+
+    def __init__(self, module: Module, loop: Loop, addresses: Addresses) -> None:
+        self.module, self.loop, self.addresses = module, loop, addresses
+        self._asked: set[str] = set()
+        self.patience = MOST_QUESTIONS  # how many more questions may tell nothing new
+        self._comparisons: dict[str, list[Comparison]] = {}
+
+    @cached_property
+    def around(self) -> dict[str, tuple[Loop, Addresses]]:
+        """The enclosing loops, by their headers."""
+        found, loop = {}, self.loop.parent
+        while loop:
+            if loop.has_one_entry:
+                found[loop.header] = loop, Addresses(self.module, loop)
+            loop = loop.parent
+        return found
+
+    def comparisons_at(self, block: str) -> list[Comparison]:
+        if block not in self._comparisons:
+            self._comparisons[block] = list(facts.on_the_way(self.loop.flow, block))
+        return self._comparisons[block]
+
+    def least_distance(self, first: Touch, second: Touch, least: int, may_wrap: bool) -> int | None:
+        """No distance from `least` up to this one lets them overlap; `None` if none does at all."""
+        if not self.patience:
+            return least
+        if not least:
+            if self._least_from(first, second, 0, may_wrap) is not None:
+                return 0
+            least = 1
+        return self._least_from(first, second, least, may_wrap)
+
+    def _least_from(self, first: Touch, second: Touch, least: int, may_wrap: bool) -> int | None:
+        """With `least` 0 it asks about one iteration alone."""
+        question = _Question(self)
+        early = Moment(self.addresses, symbol("n"), "early")
+        late = Moment(self.addresses, plus(symbol("n"), symbol("d")), "late") if least else early
+        apart = plus(question.renamed(second.address, late), question.renamed(first.address, early), -1)
+        if may_wrap:
+            apart = plus(apart, symbol(question.variable("laps")), 2**self.module.pointer_bits)
+            if any((ITERATION,) in touch.address for touch in (first, second)):
+                question.add_end(self.loop, self.addresses)
+        question.constraints += [f"{-second.size} < {question.linear(apart)} < {first.size}"]
+        question.constraints += [f"n >= 0 and d {'>=' if least else '='} {least}"]
+        question.add_run(self.loop, late)
+        question.add_block(first.block, early)
+        question.add_block(second.block, late)
+
+        distance: int | None = least
+        return self._ask(question.text(["d", "n"]), _least_first, distance)
+
+    def most_trips(self) -> int | None:
+        """An upper bound on the trip count, if isl finds one below `MANY_TRIPS`."""
+        question, last = _Question(self), Moment(self.addresses, symbol("n"), "last")
+        question.constraints += [f"0 <= n < {MANY_TRIPS} and spare = {MANY_TRIPS - 1} - n"]
+        question.add_run(self.loop, last)
+        question.add_block(self.loop.header, last)
+        spare = self._ask(question.text(["spare", "n"]), _least_first, cast(int | None, 0))
+        if spare is None:  # no branch on the way lets it begin
+            return 0
+        return MANY_TRIPS - spare if spare else None
+
+    def indices(self, touch: Touch, formulas: Sequence[str], limits: str, count: int) -> set[tuple[int, ...]] | None:
+        """The values of `index0`, `index1` and so on for each `byte` that is touched, if isl can tell.
+
+        The formulas give the first of them, and the limits hold too.
+        """
+        question, now = _Question(self), Moment(self.addresses, symbol("n"), "now")
+        address = question.linear(question.renamed(touch.address, now))
+        names = [f"index{k}" for k in range(count)]
+        question.constraints += [f"n >= 0 and {address} <= byte < {address} + {touch.size}", limits]
+        question.constraints += [f"{name} = {formula}" for name, formula in zip(names, formulas, strict=False)]
+        question.add_run(self.loop, now)
+        question.add_block(touch.block, now)
+
+        found = self._ask(question.text([*names, "byte", "n"]), partial(_first_coordinates, count=len(names)), None)
+        return None if found is None else set(found)
+
+    def _ask(self, text: str, solve: Callable[[str], T | type[_TooHard]], otherwise: T) -> T:
+        deadline.check()
+        is_new = text not in self._asked
+        if (is_new and len(self._asked) >= MOST_QUESTIONS) or not self.patience:
+            return otherwise
+        self._asked.add(text)
+        answer = solve(text)
+        self.patience -= is_new and answer in (_TooHard, otherwise)
+        return otherwise if answer is _TooHard else cast(T, answer)
+
+    def definition(self, name: str) -> facts.Definition | None:
+        if (meaning := self.meaning(name)) is None:
+            return None
+        return facts.definition(self.addresses, self.loop.function.definitions.get(meaning[0].value), *meaning)
+
+    def meaning(self, name: str) -> tuple[Operand, View] | None:
+        tables = [self.addresses, *(addresses for _, addresses in self.around.values())]
+        return next((table.meanings[name] for table in tables if name in table.meanings), None)
+
+    def follows_from_iteration(self, polynomial: Polynomial, depth: int = MOST_DEFINITIONS) -> bool:
+        """Whether nothing but the number of the iteration decides its value."""
+        for name in symbols(polynomial) - {ITERATION}:
+            known = self.definition(name) if depth else None
+            if not known or not known.exact or not all(self.follows_from_iteration(p, depth - 1) for p in known.inputs):
+                return False
+        return all(len(term) <= 1 for term in polynomial)
+
+
+class _Question:
+    """One integer set in the making."""
+
+    def __init__(self, iterations: Iterations) -> None:
+        self._iterations = iterations
+        self.constraints: list[str] = []
+        self._variables: dict[object, str] = {}
+        self._definitions_left = MOST_DEFINITIONS
+
+    def text(self, first: list[str]) -> str:
+        variables = ", ".join([*first, *self._variables.values()])
+        return f"{{ [{variables}] : {' and '.join(f'({each})' for each in dict.fromkeys(self.constraints))} }}"
+
+    def variable(self, key: object) -> str:
+        return self._variables.setdefault(key, f"v{len(self._variables)}")
+
+    # Symbols
+
+    def renamed(self, polynomial: Polynomial, moment: Moment) -> Polynomial:
+        total: Polynomial = {}
+        for term, coefficient in polynomial.items():
+            product = constant(coefficient)
+            for name in term:
+                product = times(product, moment.iteration if name == ITERATION else symbol(self._of(name, moment)))
+            total = plus(total, product)
+        return total
+
+    def _key(self, name: str, moment: Moment) -> object:
+        """A symbol that may wrap is taken to be the signed number, so those two views share a variable."""
+        meaning = self._iterations.meaning(name)
+        tag = moment.tag if name in self._iterations.addresses.varying else ""
+        return (meaning[0].value, meaning[1] is View.UNSIGNED, tag) if meaning else (name, tag)
+
+    def _of(self, name: str, moment: Moment) -> str:
+        key = self._key(name, moment)
+        if key not in self._variables:
+            self._describe(name, self.variable(key), moment)
+        return self._variables[key]
+
+    def _describe(self, name: str, variable: str, moment: Moment) -> None:
+        iterations = self._iterations
+        meaning = iterations.meaning(name)
+        if meaning is None or not (bits := bits_of(meaning[0].type)):
+            return
+        operand, view = meaning
+        lowest = 0 if view is View.UNSIGNED else -(2 ** (bits - 1))
+        self.constraints.append(f"{lowest} <= {variable} < {lowest + 2**bits}")
+        made = iterations.loop.function.definitions.get(operand.value)
+        if made and made.opcode == "phi" and made.block in iterations.around and view is not View.UNSIGNED:
+            self._add_outer_counter(variable, operand, *iterations.around[made.block])
+        elif self._definitions_left and (known := iterations.definition(name)):
+            self._definitions_left -= 1
+            inputs = [self.linear(self.renamed(polynomial, moment)) for polynomial in known.inputs]
+            self.constraints.append(known.text.format(variable, *inputs))
+
+    def _add_outer_counter(self, variable: str, phi: Operand, loop: Loop, addresses: Addresses) -> None:
+        exact = addresses.induction(phi.value, View.SIGNED)
+        if (polynomial := exact or addresses.induction(phi.value, View.WRAPPING)) is None:
+            return
+        is_new = loop.header not in self._variables
+        moment = Moment(addresses, symbol(self.variable(loop.header)), "")
+        difference = f"{variable} - {self.linear(self.renamed(polynomial, moment))}"
+        self.constraints.append(
+            f"{difference} = 0" if exact else f"({difference}) mod {2 ** (bits_of(phi.type) or 0)} = 0"
+        )
+        if is_new:
+            self.constraints.append(f"{self.variable(loop.header)} >= 0")
+            self.add_run(loop, moment)
+
+    def linear(self, polynomial: Polynomial) -> str:
+        """In isl's notation. A product w × A becomes a variable that is 0 with A, and else at least as large as w.
+
+        That is enough to keep rows of width w apart, which compilers call delinearisation.
+        """
+        products = [term for term in polynomial if len(term) > 1]
+        if not products:
+            return f"({' + '.join(' * '.join([str(c), *term]) for term, c in sorted(polynomial.items())) or 0})"
+        counts = Counter(name for term in products for name in term)
+        width = max(sorted(counts), key=lambda name: (name.startswith("v"), counts[name], (name,) in polynomial))
+        with_width = {term: c for term, c in polynomial.items() if width in term}
+        scale = gcd(*with_width.values())
+        rows = {term[: term.index(width)] + term[term.index(width) + 1 :]: c // scale for term, c in with_width.items()}
+        count, product = self.linear(rows), self.variable((width, *sorted(rows.items())))
+        cases = [f"({count} = 0 and {product} = 0)"]
+        for sign in ("", "-"):
+            beyond = f"{sign}{product} >= {width} >= 0 or {sign}{product} <= {width} < 0"
+            cases.append(f"({sign}{count} >= 1 and ({beyond}))")
+        self.constraints.append(" or ".join(cases))
+        return self.linear(plus(plus(polynomial, with_width, -1), symbol(product), scale))
+
+    # Control flow
+
+    def add_block(self, block: str, moment: Moment) -> None:
+        """The branches on the way to it, as far as they speak of anything in this question."""
+        waiting, added = list(self._iterations.comparisons_at(block)), 0
+        while added < MOST_COMPARISONS and (found := next((c for c in waiting if self._matters(c, moment)), None)):
+            waiting.remove(found)
+            left, right = (moment.addresses.value(side, found.view) for side in (found.left, found.right))
+            self.constraints.append(f"{self.linear(self.renamed(plus(left, right, -1), moment))} {found.relation} 0")
+            added += 1
+
+    def _matters(self, comparison: Comparison, moment: Moment) -> bool:
+        sides = (comparison.left, comparison.right)
+        views = (comparison.view, View.WRAPPING)
+        names = {name for side in sides for view in views for name in symbols(moment.addresses.value(side, view))}
+        return any(name == ITERATION or self._key(name, moment) in self._variables for name in names)
+
+    def add_run(self, loop: Loop, moment: Moment) -> None:
+        """An iteration runs only if no earlier one has left the loop."""
+        for comparison in _staying(loop):
+            # Numbers that differ modulo a power of two differ as whole numbers too, which is simpler for isl.
+            if leaves := self._in_trip(comparison.negated(), moment.addresses, wraps=comparison.relation != "!="):
+                self.constraints.append(f"not (exists m : 0 <= m < {self.linear(moment.iteration)} and {leaves})")
+
+    def add_end(self, loop: Loop, addresses: Addresses) -> None:
+        """A loop with one exit takes it before its addresses go round the address space."""
+        exits = [block for block in loop.members if loop.exits(block)]
+        staying = list(_staying(loop))
+        if len(exits) != 1 or len(staying) != 1:
+            return
+        condition = loop.function.definitions[loop.branch(exits[0]).operands[0].value]
+        if condition.opcode == "icmp" and (leaves := self._in_trip(staying[0].negated(), addresses, wraps=True)):
+            self.constraints.append(f"exists m : 0 <= m < {MOST_TRIPS} and {leaves}")
+
+    def _in_trip(self, comparison: Comparison, addresses: Addresses, wraps: bool) -> str:
+        """The comparison in iteration `m`, if that and the invariants decide it."""
+
+        def is_affine(polynomial: Polynomial) -> bool:
+            return all(len(term) <= 1 for term in polynomial) and symbols(polynomial) & addresses.varying <= {ITERATION}
+
+        moment, sides = Moment(addresses, symbol("m"), ""), []
+        for side in (comparison.left, comparison.right):
+            exact, wrapping = addresses.value(side, comparison.view), addresses.value(side, View.WRAPPING)
+            if is_affine(exact) and (wraps or not is_affine(wrapping)):
+                sides.append(self.linear(self.renamed(exact, moment)))
+            elif is_affine(wrapping):
+                text, span = self.linear(self.renamed(wrapping, moment)), 2 ** (bits_of(side.type) or 0)
+                shift = 0 if comparison.view is View.UNSIGNED else span // 2
+                sides.append(f"((({text} + {shift}) mod {span}) - {shift})" if wraps else text)
+            else:
+                return ""
+        return f" {comparison.relation} ".join(sides)
+
+
+def _staying(loop: Loop) -> Iterator[Comparison]:
+    """What holds in every iteration that is followed by another."""
+    always = set.intersection(*(set(loop.flow.dominators(latch)) for latch in loop.latches))
+    for block in sorted(always & loop.members):
+        inside = [successor for successor in loop.branch(block).successors if successor in loop.members]
+        if loop.exits(block) and len(inside) == 1:
+            yield from facts.on_edge(loop.function, block, inside[0])

@@ -1,0 +1,64 @@
+"""How synthesis lays a variable out: which of its bytes are one word, and which are memories of their own."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from loopgraph.llvm.debuginfo import BITS_IN_BYTE, DebugInfo, Dimension
+
+_AGGREGATES = ("DW_TAG_structure_type", "DW_TAG_class_type")
+_ONE_WORD = "hls_vector.h"  # its lanes are an array, and yet one word
+
+
+class Member(NamedTuple):
+    """An array within a structure, from the byte `begin` on. `suffix` is such as `.a`; `identity` has its class too."""
+
+    suffix: str
+    identity: str
+    begin: int
+    shape: tuple[Dimension, ...]
+    word: int
+
+    @property
+    def end(self) -> int:
+        return self.begin + self.shape[0].stride * (self.shape[0].extent or 0)
+
+
+class Layout(NamedTuple):
+    """A variable, or what it points to, as an array of elements of `size` bytes. Without a `shape` it is one element.
+
+    An element without its `members` is one word. `size` is 0 where the type is not known.
+    """
+
+    shape: tuple[Dimension, ...] = ()
+    size: int = 0
+    members: tuple[Member, ...] = ()
+
+
+def layout_of(debug: DebugInfo, variable: str) -> Layout:
+    shape, element = tuple(debug.shape(variable)), debug.element(variable)
+    size, members = debug.number(element, "size") // BITS_IN_BYTE, tuple(_members(debug, element, "", 0))
+    if not shape and debug.is_indexed(variable):  # its rows vary in size
+        return Layout()
+    if debug.name(variable) == "this":
+        shape = ()
+    if not shape and len(members) == 1 and debug.name(element).startswith("array<"):  # std::array is its one member
+        return Layout(members[0].shape, members[0].word)
+    return Layout(shape, size, members)
+
+
+def _members(debug: DebugInfo, type: str, path: str, offset: int) -> Iterator[Member]:
+    if debug.field(type, "tag") not in _AGGREGATES or debug.file(type) == _ONE_WORD:
+        return
+    for field in debug.members(debug.field(type, "elements")):
+        is_data = debug.field(field, "tag") in ("DW_TAG_member", "DW_TAG_inheritance")
+        if not is_data or "DIFlagStaticMember" in debug.field(field, "flags") or debug.is_pointer(field):
+            continue
+        begin, element = offset + debug.number(field, "offset") // BITS_IN_BYTE, debug.element(field)
+        suffix = f"{path}.{debug.name(field)}" if debug.name(field) else path
+        shape = tuple(debug.shape(field))
+        if not shape:
+            yield from _members(debug, element, suffix, begin)
+        elif shape[0].extent:
+            # Arrays that lie deeper still share this memory, and each access to them is one of its own.
+            word = 0 if any(_members(debug, element, "", 0)) else shape[-1].stride
+            yield Member(suffix, f"{debug.qualified_name(type)}.{debug.name(field)}", begin, shape, word)

@@ -1,0 +1,247 @@
+"""The dependences through memory: exact between affine addresses, none between distinct objects, else assumed."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from enum import Enum, auto
+from math import gcd
+from typing import NamedTuple
+
+from loopgraph import deadline
+from loopgraph.llvm.accesses import Access, is_volatile
+from loopgraph.llvm.addresses import Addresses
+from loopgraph.llvm.distances import least_distance, may_meet
+from loopgraph.llvm.flow import Loop
+from loopgraph.llvm.hardware import FIFO_STATE
+from loopgraph.llvm.iterations import Iterations, Touch
+from loopgraph.llvm.module import Module
+from loopgraph.llvm.objects import Objects, Root
+from loopgraph.llvm.polynomials import ITERATION, Polynomial, constant, plus, step_of, symbols
+from loopgraph.llvm.syntax import plain
+from loopgraph.programs.body import Edge
+from loopgraph.programs.opcodes import COMPLEX_ROUTINES
+from rcmsp import limits
+
+_FIXED_TERMS = ((), (ITERATION,))
+
+
+@dataclass(frozen=True)
+class Place:
+    """An access with its node."""
+
+    node: int
+    access: Access
+    roots: tuple[Root, ...]
+    address: Polynomial
+    scopes: tuple[frozenset[str], ...]  # those that it is in, by domain
+    apart_from: frozenset[str]
+
+
+class Uncertainty(Enum):
+    """Why a dependence through memory has to be assumed."""
+
+    UNKNOWN_EFFECT = auto()  # of a call or an instruction
+    COMPLEX_ROUTINE = auto()  # the library's routine for a complex product or quotient
+    SUBSCRIPTS = auto()  # within one object
+    ALIASING = auto()  # of two different pointers
+
+
+class Conflict(NamedTuple):
+    """The second access follows the first, so many iterations later. The least distance implies all greater ones."""
+
+    first: Place
+    second: Place
+    distance: int
+    exact: bool
+
+    @property
+    def is_volatile(self) -> bool:
+        return _both_volatile(self.first, self.second)
+
+    @property
+    def direction(self) -> str:
+        if not self.first.access.writes:
+            return "WAR"
+        return "RAW" if self.second.access.reads else "WAW"
+
+    @property
+    def uncertainty(self) -> Uncertainty | None:
+        if self.exact:
+            return None
+        if unknown := next((place for place in (self.first, self.second) if not place.roots), None):
+            is_complex = plain(unknown.access.instruction.callee) in COMPLEX_ROUTINES
+            return Uncertainty.COMPLEX_ROUTINE if is_complex else Uncertainty.UNKNOWN_EFFECT
+        return Uncertainty.ALIASING if set(self.first.roots).isdisjoint(self.second.roots) else Uncertainty.SUBSCRIPTS
+
+    def edge(self) -> Edge:
+        first, second = self.first, self.second
+        distance, latency = min(self.distance, limits.NUMBER), _latency(first.access, second.access)
+        assumed, may_alias = "" if self.exact else _assumption(first, second), self.uncertainty is Uncertainty.ALIASING
+        return Edge(first.node, second.node, distance, "order", latency, assumed, may_alias)
+
+
+class Memory:
+    """The dependence analysis of one loop's accesses."""
+
+    def __init__(self, module: Module, loop: Loop, objects: Objects, addresses: Addresses) -> None:
+        self._module, self._loop, self._objects, self._addresses = module, loop, objects, addresses
+        self.iterations = Iterations(module, loop, addresses)
+        # An inlined `restrict` holds for one call. If the call is within the loop, it says nothing of other iterations.
+        declared = (each for each in loop.instructions if each.callee == "@llvm.experimental.noalias.scope.decl")
+        self._renewed = {scope for each in declared for scope in module.debug.members(each.operands[0].value)}
+        self._wrapped: set[str] = set()
+
+    def conflicts(self, accesses: list[tuple[int, Access]]) -> Iterator[Conflict]:
+        """From accesses with their nodes, in the order of the body."""
+        places = [self._place(node, access) for node, access in accesses]
+        self._wrapped = self._addresses.wrapped - {ITERATION}  # before comparisons add theirs
+        for k, first in enumerate(places):
+            deadline.check()
+            for second in places[k:]:
+                if not self._may_conflict(first, second):
+                    continue
+                blocks = first.access.instruction.block, second.access.instruction.block
+                in_one_iteration = first.node != second.node and blocks[1] in self._loop.later[blocks[0]]
+                yield from self.between(first, second, 0 if in_one_iteration else 1)
+                if first is not second:
+                    yield from self.between(second, first, 1)
+
+    def _place(self, node: int, access: Access) -> Place:
+        address = plus(self._addresses.of(access.pointer), constant(access.offset)) if access.pointer else {}
+        roots = self._objects.roots(access.pointer) if access.pointer else ()
+        members, attached = self._module.debug.members, access.instruction.attachments
+        by_domain: dict[str, frozenset[str]] = {}
+        for scope in members(attached.get("alias.scope", "")):
+            domain = (members(scope) or [scope])[-1]
+            by_domain[domain] = by_domain.get(domain, frozenset()) | {scope}
+        apart_from = frozenset(members(attached.get("noalias", ""))) - self._renewed
+        return Place(node, access, roots, address, tuple(by_domain.values()), apart_from)
+
+    def _may_conflict(self, one: Place, other: Place) -> bool:
+        roles = {one.access.fifo, other.access.fifo}
+        if roles != {""} and not (one.roots and other.roots):
+            return True
+        if roles != {""}:  # a FIFO is no part of memory, and two names are two FIFOs
+            names, other_names = (set(map(self._objects.holder, place.roots)) for place in (one, other))
+            return "" not in roles and roles != {FIFO_STATE} and not names.isdisjoint(other_names)
+        if _both_volatile(one, other):
+            return True
+        if not one.access.writes and not other.access.writes:
+            return False
+        if not one.roots or not other.roots:
+            return True
+        if any(scopes <= b.apart_from for a, b in ((one, other), (other, one)) for scopes in a.scopes):
+            return False
+        return any(self._objects.may_overlap(a, b) for a in one.roots for b in other.roots)
+
+    def between(self, first: Place, second: Place, least: int) -> Iterator[Conflict]:
+        """The nearest from this distance on. If that is assumed, also the nearest that is certain."""
+        if _both_volatile(first, second) or first.access.size is None or second.access.size is None:
+            yield Conflict(first, second, least, _both_volatile(first, second))
+            return
+        same_field = self._is_same_field(first, second)
+        early, late = (self._touch(place, from_root=same_field) for place in (first, second))
+        distance, exact = self._without_bounds(early, late, least)
+        shares_base = same_field or not set(self._bases(first)).isdisjoint(self._bases(second))
+        if distance is not None and shares_base:
+            may_wrap = not self._wrapped.isdisjoint(self._unknown(early, late))
+            distance = self.iterations.least_distance(early, late, distance, may_wrap)
+            exact = exact or self._are_determined(early, late)
+        if distance is None:
+            return
+        certain = None if exact or same_field else self._certain_distance(early, late, distance)
+        if certain != distance:
+            yield Conflict(first, second, distance, exact and not same_field)
+        if certain is not None:
+            yield Conflict(first, second, certain, exact=True)
+
+    def _bases(self, place: Place) -> list[str]:
+        return self._objects.underlying(place.access.pointer) if place.access.pointer else []
+
+    def _is_same_field(self, first: Place, second: Place) -> bool:
+        """One `restrict` field of two structures leads to the same place in both, or into separate arrays."""
+        if len(first.roots) != 1 or len(second.roots) != 1 or first.roots == second.roots:
+            return False
+        fixed = all(
+            symbols(self._addresses.of(p.roots[0].value)).isdisjoint(self._addresses.varying) for p in (first, second)
+        )
+        return fixed and first.roots[0].field is not None and first.roots[0].field == second.roots[0].field
+
+    def _touch(self, place: Place, from_root: bool) -> Touch:
+        address = plus(place.address, self._addresses.of(place.roots[0].value), -1) if from_root else place.address
+        return Touch(address, place.access.size or 0, place.access.instruction.block)
+
+    def _varying_part(self, address: Polynomial) -> Polynomial:
+        return {term: factor for term, factor in address.items() if not self._addresses.varying.isdisjoint(term)}
+
+    def _unknown(self, first: Touch, second: Touch) -> set[str]:
+        """The symbols that do not cancel between the two."""
+        parts = plus(second.address, first.address, -1), *map(self._varying_part, (first.address, second.address))
+        return {name for part in parts for name in symbols(part)}
+
+    def _are_determined(self, first: Touch, second: Touch) -> bool:
+        return all(
+            self.iterations.follows_from_iteration({(name,): 1}) for name in self._unknown(first, second)
+        ) and all(len(term) == 1 for touch in (first, second) for term in self._varying_part(touch.address))
+
+    def _certain_distance(self, first: Touch, second: Touch, least: int) -> int | None:
+        """With the same stride s of unknown size, as down a column, addresses that are d × s apart meet for any s."""
+        stride, apart = step_of(first.address), plus(first.address, second.address, -1)
+        unknown = [term for term in stride if term]
+        if not unknown or not self._addresses.varying.isdisjoint(symbols(stride) | symbols(apart)):
+            return None
+        if symbols(first.address) & self._addresses.varying != {ITERATION}:
+            return None
+        distance = apart.get(unknown[0], 0) // stride[unknown[0]]
+        rest = plus(apart, stride, -distance)
+        meet = rest.keys() <= {()} and -first.size < rest.get((), 0) < second.size
+        return distance if meet and distance >= least else None
+
+    def _without_bounds(self, first: Touch, second: Touch, least: int) -> tuple[int | None, bool]:
+        """The least distance at which they may conflict in an endless loop, if any, and whether that is exact."""
+        rests = [
+            {t: factor for t, factor in touch.address.items() if t not in _FIXED_TERMS} for touch in (first, second)
+        ]
+        offset = second.address.get((), 0) - first.address.get((), 0)
+        sizes = first.size, second.size
+        strides = first.address.get((ITERATION,), 0), second.address.get((ITERATION,), 0)
+        if rests[0] == rests[1] and symbols(rests[0]).isdisjoint(self._addresses.varying):
+            return least_distance(offset, strides, sizes, least), True
+        apart = plus(rests[1], rests[0], -1)
+        if not least:  # within one iteration even unknown values are the same in both addresses
+            drift = strides[1] - strides[0]
+            if may_meet(offset, self._step(apart, [drift]), sizes):
+                return 0, not apart and not drift
+        # Two iterations give a varying term two values, so both of its factors count, and not their difference.
+        step = gcd(self._step(apart, list(strides)), *(self._step(self._varying_part(rest), []) for rest in rests))
+        return (max(least, 1) if may_meet(offset, step, sizes) else None), False
+
+    def _step(self, terms: Polynomial, factors: list[int]) -> int:
+        """What divides every value of the terms. An overflow keeps only powers of two."""
+        step = gcd(*terms.values(), *factors)
+        return step if symbols(terms).isdisjoint(self._wrapped) else step & -step
+
+
+def _both_volatile(one: Place, other: Place) -> bool:
+    return all(is_volatile(place.access.instruction) and not place.access.fifo for place in (one, other))
+
+
+def _latency(first: Access, second: Access) -> Callable[[int], int]:
+    """A load reads and a store writes as it starts, but a call may do so until it ends."""
+    if first.fifo and first.reads:  # the next element, and the new state, are there a cycle after a read
+        return lambda _: int(first.fifo != FIFO_STATE and second.reads)
+    waits = first.instruction.opcode != "load" and (second.reads or first.instruction.opcode != "store")
+    least = int(first.writes and second.writes)
+    return lambda duration: max(least, duration if waits else 0)
+
+
+def _assumption(first: Place, second: Place) -> str:
+    for place in (first, second):
+        if not place.roots:
+            instruction, callee = place.access.instruction, plain(place.access.instruction.callee)
+            if callee in COMPLEX_ROUTINES:
+                return f"the library routine behind the {COMPLEX_ROUTINES[callee]} may touch any memory"
+            return f"the {f'call of {callee}' if callee else instruction.opcode} may touch any memory"
+    if shared := [root for root in first.roots if root in second.roots]:
+        return f"two accesses to {shared[0].name} may meet"
+    one, other = sorted(" or ".join(root.name for root in place.roots) for place in (first, second))
+    return f"{one} and {other} may overlap"

@@ -1,0 +1,214 @@
+"""The functions of a module, with what it says of types, calls and source lines."""
+
+import re
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+
+from loopgraph.llvm.debuginfo import Binding, DebugInfo, bindings_in
+from loopgraph.llvm.syntax import NAME, Instruction, Operand, operand, parts, plain, words
+
+_FUNCTION = re.compile(rf"^(define|declare) .*?(@{NAME})\(")
+_DEFINITION = re.compile(r"^define .*?^}$", re.MULTILINE | re.DOTALL)
+_LINKAGE = re.compile(r"private|internal|available_externally|(?:linkonce|weak)(?:_odr)?")
+_LABEL = re.compile(rf"({NAME}):")
+_CONTINUES = re.compile(r"    |  \]")  # the cases of a switch, and the rest of an invoke or a landing pad
+_OF_DEBUGGER = re.compile(r"\s*(?:#dbg_|(?:tail )?call void @llvm\.dbg\.)")
+_WRITTEN_INSTRUCTION = re.compile(
+    rf"\s*(?:%{NAME}\s*=|(?:tail |musttail |notail )?call\b|store\b|br\b|switch\b|ret\b|fence\b|unreachable\b)"
+)
+
+
+@dataclass
+class Function:
+    """A function of the IR, with its blocks of instructions."""
+
+    name: str
+    header: str
+    blocks: dict[str, list[Instruction]] = field(default_factory=dict)
+    bindings: list[Binding] = field(default_factory=list)
+
+    @property
+    def linkage(self) -> str:
+        first = self.header.split()[1]
+        return first if _LINKAGE.fullmatch(first) else "external"
+
+    @cached_property
+    def scope(self) -> str:
+        """Its node in the debug information."""
+        attached = re.search(r"!dbg (!\d+)", self.header)
+        return attached[1] if attached else ""
+
+    @cached_property
+    def instructions(self) -> list[Instruction]:
+        return [instruction for block in self.blocks.values() for instruction in block]
+
+    @cached_property
+    def definitions(self) -> dict[str, Instruction]:
+        return {instruction.name: instruction for instruction in self.instructions if instruction.name}
+
+    @cached_property
+    def arguments(self) -> dict[str, Operand]:
+        tokens = words(self.header.rstrip("{ "))
+        listed = tokens[tokens.index(self.name) + 1][1:-1]
+        return {part[-1]: operand(part) for part in parts(listed) if part[-1].startswith("%")}
+
+
+class Module:
+    """A parsed module of the IR.
+
+    `text` is in llvmlite's spelling. `written` is the user's own .ll file, whose lines stand in for debug lines.
+    """
+
+    def __init__(self, text: str, file: str, written: str = "") -> None:
+        self._file, self._written = file, written
+        self.debug = DebugInfo(text)
+        self.functions: list[Function] = []
+        self._headers: dict[str, str] = {}
+        self._entities: dict[str, str] = {}  # groups of attributes and globals, by their names
+        self._types: dict[str, str] = {}
+        layout = re.search(r'^target datalayout = "(.*)"', text, re.MULTILINE)
+        self._layout = layout[1] if layout else ""
+        lines = iter(text.split("\n"))
+        for line in lines:
+            if match := _FUNCTION.match(line):
+                self._headers[match[2]] = line
+                if match[1] == "define":
+                    self.functions.append(_read_function(Function(match[2], line), lines))
+            elif line.startswith("%"):
+                self._types[line.partition(" = type ")[0]] = line
+            elif match := re.match(rf"(?:attributes )?([@#]{NAME}) = (.*)", line):
+                self._entities[match[1]] = match[2]
+        self._measured = cache(self._measure)
+
+    # Types
+
+    def _measure(self, type: str) -> tuple[int, list[int]]:
+        """Its size, and the offsets of any fields. LLVM crashes unless its objects are freed in this order."""
+        from llvmlite import binding
+
+        text = "\n".join([*(self._types.values() if "%" in type else []), f"@probe = external global {type}"])
+        with (
+            closing(binding.create_context()) as context,
+            binding.parse_assembly(text, context=context) as probe,
+            binding.create_target_data(self._layout) as target,
+        ):
+            found = probe.get_global_variable("probe").global_value_type
+            fields = range(len(list(found.elements)) if found.is_struct else 0)
+            return target.get_abi_size(found), [target.get_element_offset(found, k) for k in fields]
+
+    def size(self, type: str) -> int | None:
+        """In bytes, with padding; `None` for a scalable vector."""
+        return None if "vscale" in type else self._measured(type)[0]
+
+    def member(self, type: str, position: int) -> tuple[str, int] | None:
+        """The type and offset of a field, if the type is a structure."""
+        body = self._types[type].partition(" = type ")[2] if type in self._types else type
+        if not body.startswith(("{", "<{")):
+            return None
+        fields = parts(body[2:-2] if body.startswith("<") else body[1:-1])
+        return " ".join(fields[position]), self._measured(type)[1][position]
+
+    @cached_property
+    def pointer_bits(self) -> int:
+        return 8 * (self.size("ptr") or 0)
+
+    # Globals and calls
+
+    def about_global(self, name: str) -> list[str]:
+        """The words before its type, such as `constant` or `alias`."""
+        match = re.match(r"(?:[a-z_]+(?:\(\w+\))? )*", self._entities.get(name, ""))
+        return match[0].split() if match else []
+
+    def attributes(self, call: Instruction) -> list[str]:
+        """Those of the call and of its callee."""
+        header = self._headers.get(call.callee, "").rstrip("{ ")
+        of_call = [word for part in call.parts for word in part]  # inline assembly has a comma before them
+        groups = [word for word in [*words(header), *of_call] if word.startswith("#")]
+        return [self._entities.get(group, "") for group in groups]
+
+    def attributes_of(self, function: Function) -> str:
+        return " ".join(self._entities.get(word, "") for word in words(function.header.rstrip("{ ")) if word[0] == "#")
+
+    def returns_new_object(self, call: Instruction) -> bool:
+        return "noalias" in call.flags or "noalias" in words(self._headers.get(call.callee, "").rstrip("{ "))
+
+    @cached_property
+    def vocabulary(self) -> set[str]:
+        """The names of its functions, variables and fields."""
+        symbols = [*self._headers, *self._entities, *(name for each in self.functions for name in each.arguments)]
+        named = ("DILocalVariable", "DIGlobalVariable", "DIDerivedType")
+        of_source = [self.debug.name(node) for kind in named for node in self.debug.by_kind[kind]]
+        return {*map(plain, symbols), *of_source, *(self.source_name(symbol, True) for symbol in self._headers)}
+
+    # The source
+
+    def location(self, node: str) -> tuple[str, int] | None:
+        """The file and line of a debug location."""
+        position = self.debug.position(node)
+        return (position.file or self._file, position.line) if position else None
+
+    def source_name(self, function: str, qualified: bool) -> str:
+        """With `qualified` a C++ function is named as in its source, such as `dsp::fir`."""
+        attached = re.search(r"!dbg (!\d+)", self._headers.get(function, "")) if qualified else None
+        return (self.debug.qualified_name(attached[1]) if attached else "") or plain(function)
+
+    def variable_of_global(self, name: str) -> str:
+        attached = re.search(r"!dbg (!\d+)", self._entities.get(name, ""))
+        return self.debug.field(attached[1], "var") if attached else ""
+
+    @cached_property
+    def global_variables(self) -> dict[str, str]:
+        """The node of each global that has one."""
+        return {name: node for name in self._entities if name[0] == "@" and (node := self.variable_of_global(name))}
+
+    def written_lines(self, function: Function) -> dict[Instruction, tuple[str, int]]:
+        """Where the instructions stand in the user's file, if it has one on each line."""
+        match = re.search(rf"^\s*define\b[^@]*{re.escape(function.name)}\s*\(.*?^\s*}}", self._written, re.M | re.S)
+        if not match or "!dbg" in function.header:
+            return {}
+        lines = enumerate(match[0].split("\n"), 1 + self._written.count("\n", 0, match.start()))
+        numbers = [k for k, line in lines if _WRITTEN_INSTRUCTION.match(line)]
+        if len(numbers) != len(function.instructions):
+            return {}
+        return {each: (self._file, k) for each, k in zip(function.instructions, numbers, strict=True)}
+
+
+def with_functions_edited(text: str, edit: Callable[[Function, str], str]) -> str:
+    """Replace the text of each function's definition. `edit` gets the function, without its blocks, and that text."""
+
+    def edited(definition: re.Match[str]) -> str:
+        header = definition[0].partition("\n")[0]
+        named = _FUNCTION.match(header)
+        return edit(Function(named[2], header), definition[0]) if named else definition[0]
+
+    return _DEFINITION.sub(edited, text)
+
+
+def defined_names(text: str) -> set[str]:
+    """The symbols of the functions that a module defines, found without parsing their bodies."""
+    return {named[2] for named in map(_FUNCTION.match, text.split("\n")) if named and named[1] == "define"}
+
+
+def label_in(line: str) -> str:
+    """The name of the block that this line begins, or an empty text."""
+    label = _LABEL.match(line)
+    return f"%{label[1]}" if label else ""
+
+
+def _read_function(function: Function, lines: Iterator[str]) -> Function:
+    # An entry block without a label takes the number after the arguments.
+    block = f"%{sum(name[1:].isdigit() for name in function.arguments)}"
+    for line in lines:
+        if line == "}":
+            break
+        if label := label_in(line):
+            block = label
+        elif not line.strip() or _OF_DEBUGGER.match(line):
+            function.bindings += bindings_in(line)
+        elif _CONTINUES.match(line):
+            function.blocks[block][-1].text += line
+        else:
+            function.blocks.setdefault(block, []).append(Instruction(line, block))
+    return function

@@ -1,0 +1,131 @@
+"""An instruction as a node: the entries of a machine that suit it, and what is a guess without the narrowest."""
+
+from loopgraph.llvm.accesses import Access, is_block_move
+from loopgraph.llvm.objects import Objects
+from loopgraph.llvm.syntax import CASTS, Instruction, plain
+from loopgraph.programs import opcodes
+from loopgraph.programs.body import BlockMove, Guess, Node, Step
+from loopgraph.programs.opcodes import typed_keys
+
+WORD_BYTES, LONG_WORD_BYTES = 4, 8  # of a block move; the second where both sides are aligned to it
+_DIVISIONS = ("sdiv", "udiv", "srem", "urem")
+_MOVES_NO_DATA = ("br", "switch", "getelementptr", "extractvalue", "insertvalue", "extractelement", "alloca")
+_OPERAND = None
+# What compilers make of a division by a constant: each step's opcode, and the earlier steps that it reads.
+_Recipe = list[tuple[str, tuple[int | None, ...]]]
+_ROUNDED_TO_ZERO: _Recipe = [("add", (_OPERAND,)), ("icmp", (_OPERAND,)), ("select", (_OPERAND, 0, 1)), ("ashr", (2,))]
+_MASKED_BY_SIGN: _Recipe = [("sub", (_OPERAND,)), ("and", (_OPERAND,)), ("and", (0,)), ("select", (0, 1, 2))]
+_BY_RECIPROCAL: dict[str, _Recipe] = {
+    "u": [("mul", (_OPERAND,)), ("lshr", (0,))],
+    "s": [("mul", (_OPERAND,)), ("ashr", (0,)), ("lshr", (0,)), ("add", (1, 2))],
+}
+
+
+def node_of(instruction: Instruction, accesses: list[Access], objects: Objects, callee: str) -> Node:
+    """Its name is not yet unique. `callee` is the name of the function that it calls, as the source has it."""
+    arrays = _arrays(accesses, objects)
+    node = _call(instruction, accesses, objects, callee) if instruction.opcode == "call" else _plain(instruction)
+    word = node.name
+    if instruction.opcode == "getelementptr" and instruction.operands[0].type == "ptr":
+        word = f"address {'|'.join(root.name for root in objects.roots(instruction.name))}"
+    return node._replace(name=f"{word} {'|'.join(arrays)}" if arrays else word, arrays=arrays)
+
+
+def _arrays(accesses: list[Access], objects: Objects) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(root.name for each in accesses if each.pointer for root in objects.roots(each.pointer)))
+
+
+def _plain(instruction: Instruction) -> Node:
+    opcode, type = "select" if instruction.opcode == "phi" else instruction.opcode, instruction.type
+    if opcode in CASTS and opcodes.is_wide(instruction.operands[0].type):
+        type = instruction.operands[0].type
+    keys = _with_stand_in(opcode, "" if opcode == "getelementptr" else type)
+    if opcode not in opcodes.KNOWN:
+        return Node(opcode, keys, guess=Guess("an unknown opcode", keys))
+    steps = _division(instruction) if opcode in _DIVISIONS else ()
+    if steps:
+        keys = (f"{opcode}.{opcodes.CONSTANT}", *keys)
+    return Node(opcode, keys, guess=_guess_of_type(opcode, type, keys), steps=steps)
+
+
+def _with_stand_in(opcode: str, type: str) -> tuple[str, ...]:
+    stand_in = typed_keys(opcodes.LIKE[opcode], type) if opcode in opcodes.LIKE else []
+    return (*typed_keys(opcode, type), *stand_in)
+
+
+def _guess_of_type(opcode: str, type: str, keys: tuple[str, ...]) -> Guess | None:
+    if opcode in _MOVES_NO_DATA:
+        return None
+    if type.startswith("<") and not type.startswith("<{"):
+        own = tuple(key for key in keys if key.endswith(opcodes.VECTOR) or key.startswith("llvm."))
+        return Guess("a vector, taken for one element", own)
+    if opcodes.is_wide(type):
+        return Guess(f"of type {type}", tuple(key for key in keys if key.endswith((f".{type}", f".{opcodes.WIDE}"))))
+    return None
+
+
+def _division(instruction: Instruction) -> tuple[Step, ...]:
+    """No compiler uses a divider for a constant. It shifts, or multiplies by the reciprocal."""
+    opcode, divisor = instruction.opcode, instruction.operands[1].value.removeprefix("-")
+    if not divisor.isdecimal() or opcodes.is_wide(instruction.type) or not int(divisor):
+        return ()
+    recipe: _Recipe
+    if int(divisor).bit_count() > 1:
+        recipe = _BY_RECIPROCAL[opcode[0]]
+        if opcode.endswith("rem"):
+            recipe = [*recipe, ("mul", (len(recipe) - 1,)), ("sub", (_OPERAND, len(recipe)))]
+    elif opcode.startswith("u") or "exact" in instruction.flags:
+        recipe = [("and" if opcode == "urem" else "lshr", (_OPERAND,))]
+    else:
+        recipe = _ROUNDED_TO_ZERO if opcode == "sdiv" else _MASKED_BY_SIGN
+    return tuple(Step(tuple(typed_keys(step, instruction.type)), reads) for step, reads in recipe)
+
+
+def _call(call: Instruction, accesses: list[Access], objects: Objects, callee: str) -> Node:
+    symbol = plain(call.callee)
+    if not call.callee.startswith("@"):
+        if symbol == "asm":
+            return Node("asm", ("asm", "call"), guess=Guess("inline assembly", ("asm",)))
+        return Node("call", ("call",), guess=Guess("a call through a pointer", ()))
+    if symbol.startswith("llvm."):
+        return _intrinsic(call, accesses, objects)
+    own = tuple(dict.fromkeys([symbol, callee]))
+    if symbol in opcodes.COMPLEX_ROUTINES:
+        what = "a library routine for infinite parts, which -fcx-limited-range avoids"
+        return Node(opcodes.COMPLEX_ROUTINES[symbol], (*own, "call"), guess=Guess(what, own))
+    if opcodes.is_math(symbol):
+        own = (*own, *([symbol[:-1]] if symbol not in opcodes.MATH else []))
+        return Node(symbol, (*own, "math", "call"), guess=Guess("a mathematical routine", own))
+    return Node(callee, (*own, "call"), guess=Guess(f"a call of {callee}, whose body is not counted", own))
+
+
+def _intrinsic(call: Instruction, accesses: list[Access], objects: Objects) -> Node:
+    pieces = plain(call.callee).split(".")  # llvm.sqrt.f64 is also llvm.sqrt, sqrt.double and sqrt
+    name = pieces[1]
+    type = next((each.type for each in call.operands[:1] if name not in opcodes.BLOCK_MOVES), "")
+    spelt = [".".join(pieces[:count]) for count in range(len(pieces), 1, -1)]
+    if type.startswith("<") and len(pieces) > 2:
+        spelt.insert(1, f"llvm.{name}.{pieces[2].lstrip('v0123456789')}")
+    own = (*spelt, *typed_keys(name, type))
+    if is_block_move(call):
+        guess = Guess("a block fill" if name == "memset" else "a block copy", own)
+        return Node(name, (*own, "call"), guess=guess, move=_block_move(call, accesses, objects))
+    if name in opcodes.MATH:
+        return Node(name, (*own, "math", "call"), guess=Guess("a mathematical routine", own))
+    if name in opcodes.KNOWN:
+        keys = (*spelt, *_with_stand_in(name, type), *(["call"] if accesses else []))
+        return Node(name, keys, guess=_guess_of_type(name, type, keys))
+    return Node(name, (*own, *(["call"] if accesses else [])), guess=Guess(f"the intrinsic {spelt[0]}", own))
+
+
+def _block_move(call: Instruction, accesses: list[Access], objects: Objects) -> BlockMove | None:
+    size = accesses[-1].size
+    if size is None:
+        return None
+    alignments = [
+        int(each.attributes[each.attributes.index("align") + 1]) if "align" in each.attributes else 1
+        for each in call.operands
+        if each.type == "ptr"
+    ]
+    word = LONG_WORD_BYTES if min(alignments) >= LONG_WORD_BYTES else WORD_BYTES
+    return BlockMove(-(-size // word), word, _arrays(accesses[:-1], objects), _arrays(accesses[-1:], objects))

@@ -1,0 +1,255 @@
+"""The objects that a pointer may lead into, and whether two of them can overlap."""
+
+import re
+from collections import defaultdict
+from collections.abc import Mapping
+from enum import Enum, auto
+from functools import cached_property
+from typing import NamedTuple
+
+from loopgraph.llvm.debuginfo import Declaration
+from loopgraph.llvm.hardware import PRIVATE
+from loopgraph.llvm.layouts import Layout, layout_of
+from loopgraph.llvm.module import Function, Module
+from loopgraph.llvm.syntax import Instruction, plain
+from loopgraph.llvm.unit import RESTRICT_MARKER, Restricted
+from loopgraph.programs.body import Namer
+
+_KEEPS_NO_POINTER = ("@llvm.lifetime.", "@llvm.mem", "@llvm.prefetch")
+_RETURNS_ITS_OBJECT = (RESTRICT_MARKER, "@llvm.threadlocal.address", "@llvm.ptrmask")
+
+
+class Kind(Enum):
+    """The kind of an object in memory, which decides what it may overlap."""
+
+    CONSTANT = auto()  # a global that nothing writes
+    GLOBAL = auto()
+    OWN = auto()  # a local array, fresh memory or a `restrict` pointer: no argument or global leads into it
+    ARGUMENT = auto()
+    UNKNOWN = auto()  # a pointer that was loaded, returned, or made of a number
+
+
+class Root(NamedTuple):
+    """An object from which pointers are derived.
+
+    `variable` is the node of the source variable that names it. `field` is set for a `restrict` field or global.
+    """
+
+    value: str
+    kind: Kind
+    name: str
+    variable: str = ""
+    field: Declaration | None = None
+
+
+def _sources(instruction: Instruction) -> list[str]:
+    """The pointers whose object its result keeps."""
+    if instruction.opcode in ("getelementptr", "bitcast", "addrspacecast", "freeze"):
+        return [instruction.operands[0].value]
+    if instruction.opcode in ("phi", "select"):
+        return [each.value for each in instruction.operands[instruction.opcode == "select" :]]
+    return [instruction.operands[0].value] if instruction.callee.startswith(_RETURNS_ITS_OBJECT) else []
+
+
+class Objects:
+    """The alias analysis of one loop.
+
+    `markers` are those whose `restrict` holds throughout the loop. With `apart`, all arguments are `restrict`.
+    """
+
+    def __init__(
+        self, module: Module, function: Function, markers: Mapping[str, Restricted] | None = None, apart: bool = False
+    ) -> None:
+        self._module, self._function, self._markers, self._apart = module, function, markers or {}, apart
+        self._roots: dict[str, Root] = {}
+        self._layouts: dict[str, Layout] = {}
+        self._escapes: dict[str, bool] = {}
+        self._distinct = Namer()
+
+    def roots(self, pointer: str) -> tuple[Root, ...]:
+        return tuple(map(self._root, self._origins(pointer, self._markers)))
+
+    def underlying(self, pointer: str) -> list[str]:
+        """The values of its roots, were there no `restrict`."""
+        return self._origins(pointer, {})
+
+    def _origins(self, pointer: str, markers: Mapping[str, Restricted]) -> list[str]:
+        found, seen, waiting = [], {pointer}, [pointer]
+        while waiting:
+            value = waiting.pop()
+            definition = self._function.definitions.get(value) or Instruction.of_constant(value)
+            sources = _sources(definition) if definition and definition.callee not in markers else []
+            if not sources:
+                found.append(value)
+            waiting += [source for source in dict.fromkeys(sources) if source not in seen]
+            seen.update(sources)
+        real = [value for value in found if value not in ("undef", "poison")]
+        return sorted(real or found)
+
+    def layout(self, base: str) -> Layout:
+        """Of the object that begins there. A structure that only holds the pointer says nothing of it."""
+        if base not in self._layouts:
+            debug, variable = self._module.debug, self.variable(base)
+            is_about_object = debug.is_pointer(variable) != (base in self._variables_in_memory)
+            self._layouts[base] = layout_of(debug, variable) if is_about_object else Layout()
+        return self._layouts[base]
+
+    def holder(self, root: Root) -> tuple[str, bool]:
+        """The same for two loads of one pointer variable or field: its address, and whether it was loaded."""
+        made = self._function.definitions.get(root.value)
+        return (made.operands[-1].value, True) if made and made.opcode == "load" else (root.value, False)
+
+    def steps_to(self, pointer: str) -> list[str]:
+        """The pointers from this one back to its object, as far as there is one way."""
+        made = self._function.definitions.get(pointer)
+        sources = _sources(made) if made and made.opcode != "phi" else []
+        return [pointer, *(self.steps_to(sources[0]) if len(sources) == 1 else [])]
+
+    def is_private(self, pointer: str) -> bool:
+        """Whether it leads only into local variables whose addresses stay in the function."""
+        made = [self._function.definitions.get(base) for base in self.underlying(pointer)]
+        return all(each and each.opcode == "alloca" and not self._escaped(each.name) for each in made)
+
+    @cached_property
+    def _bound(self) -> dict[Declaration, list[tuple[str, str]]]:
+        """The nodes of each variable, with their values."""
+        bound = [(binding.variable, binding.value) for binding in self._function.bindings]
+        found = defaultdict(list)
+        for variable, value in [*bound, *((node, name) for name, node in self._module.global_variables.items())]:
+            found[self._module.debug.declaration(variable)].append((variable, value))
+        return found
+
+    def declared(self, declaration: Declaration) -> str:
+        return self._bound[declaration][0][0]
+
+    def pointers_of(self, declaration: Declaration) -> list[str]:
+        """The values that a variable of the source has here. An array has its own address."""
+        values = [value for _, value in self._bound[declaration]]
+        in_memory = {value for variable, value in self._bound[declaration] if self._holds_pointer(variable, value)}
+        loads = [each for each in self._function.instructions if in_memory and each.opcode == "load"]
+        loaded = [load.name for load in loads if load.operands[-1].value in in_memory]
+        return list(dict.fromkeys([*(value for value in values if value not in in_memory), *loaded]))
+
+    def _holds_pointer(self, variable: str, value: str) -> bool:
+        """Whether the value is the address of a pointer variable, and not that pointer."""
+        return self._module.debug.is_pointer(variable) and self._variables_in_memory.get(value) == variable
+
+    def _root(self, value: str) -> Root:
+        if value not in self._roots:
+            made, variable = self._function.definitions.get(value), self.variable(value)
+            restricted = self._markers.get(made.callee) if made else None
+            name = self._module.debug.name(variable) or (restricted.variable.name if restricted else self._name(value))
+            field = restricted.variable if restricted and not restricted.local else None
+            kind = Kind.OWN if restricted else self._kind(value)
+            self._roots[value] = Root(value, kind, self._distinct(name), variable, field)
+        return self._roots[value]
+
+    @cached_property
+    def _variables_in_memory(self) -> dict[str, str]:
+        local = {binding.value: binding.variable for binding in self._function.bindings if binding.in_memory}
+        return {**self._module.global_variables, **local}
+
+    @cached_property
+    def _variables_by_value(self) -> dict[str, str]:
+        """The function's own variables go before those of inlined functions, and earlier ones before later ones."""
+        debug, scope = self._module.debug, self._function.scope
+        held = [each for each in self._function.bindings if not each.in_memory and debug.name(each.variable)]
+        held = [each for each in held if not debug.file(debug.function_of(each.variable)).startswith(PRIVATE)]
+        held.sort(key=lambda binding: debug.function_of(binding.variable) != scope)
+        return {binding.value: binding.variable for binding in reversed(held)}
+
+    def variable(self, value: str) -> str:
+        """The node of the source variable that names a pointer."""
+        if value in self._variables_in_memory:
+            return self._variables_in_memory[value]
+        made = self._function.definitions.get(value)
+        holder = made.operands[-1].value if made and made.opcode == "load" else ""
+        if self._holds_pointer(self._variables_in_memory.get(holder, ""), holder):
+            return self._variables_in_memory[holder]
+        return self._variables_by_value.get(value, "")
+
+    def _kind(self, value: str) -> Kind:
+        if argument := self._function.arguments.get(value):
+            return Kind.OWN if self._apart or {"noalias", "byval"} & set(argument.attributes) else Kind.ARGUMENT
+        if value.startswith("@"):
+            about = self._module.about_global(value)
+            return Kind.CONSTANT if "constant" in about else Kind.GLOBAL if "global" in about else Kind.UNKNOWN
+        made = self._function.definitions.get(value)
+        if made and (made.opcode == "alloca" or (made.opcode == "call" and self._module.returns_new_object(made))):
+            return Kind.OWN
+        return Kind.UNKNOWN
+
+    def _name(self, value: str) -> str:
+        """As near to the source as the IR allows, which adds suffixes after a point."""
+        function, name = self._function, plain(value)
+        made = function.definitions.get(value)
+        if made and made.opcode == "load":
+            return self._loaded_name(made.operands[0].value)
+        if made and made.opcode == "call" and re.fullmatch(r"(call)?\d*(\..*)?", name):
+            return f"{plain(made.callee)}()"
+        if value in function.arguments and name.isdigit():
+            return f"argument {list(function.arguments).index(value) + 1}"
+        if not value.startswith(("@", "%")) or name.isdigit():
+            return "pointer"
+        return name if value.startswith("@") else name.partition(".")[0] or name
+
+    def _loaded_name(self, address: str) -> str:
+        """A field keeps its name in that of its address."""
+        made, name = self._function.definitions.get(address), plain(address).partition(".")[0]
+        if made is None:
+            return (name if address.startswith("@") else f"*{name}") if name.isidentifier() else "pointer"
+        is_field = made.opcode == "getelementptr" and not re.fullmatch(r"(arrayidx|add|incdec|scevgep)?\d*", name)
+        return f"->{name.rstrip('0123456789') or name}" if is_field else "pointer"
+
+    def may_overlap(self, one: Root, other: Root) -> bool:
+        if Kind.CONSTANT in (one.kind, other.kind):
+            return False
+        if one == other:
+            return True
+        if self._marker(other):
+            one, other = other, one
+        if self._marker(one):  # two structures with one field may be the same structure
+            return self._marker(one) == self._marker(other) or (other.kind is Kind.UNKNOWN and self._escaped(one.value))
+        if other.kind is Kind.OWN:
+            one, other = other, one
+        if one.kind is Kind.OWN:
+            return other.kind is Kind.UNKNOWN and self._escaped(one.value)
+        return not one.kind is other.kind is Kind.GLOBAL
+
+    def _marker(self, root: Root) -> Restricted | None:
+        made = self._function.definitions.get(root.value)
+        return self._markers.get(made.callee) if made else None
+
+    @cached_property
+    def users(self) -> dict[str, list[Instruction]]:
+        """By text, which finds no fewer than parsing every instruction would."""
+        users = defaultdict(list)
+        for instruction in self._function.instructions:
+            for name in re.findall(r'%(?:"[^"]*"|[-\w$.]+)', instruction.text):
+                users[name].append(instruction)
+        return users
+
+    def _escaped(self, root: str) -> bool:
+        """Whether a pointer into it may come back through memory, a call or a number."""
+        if root not in self._escapes:
+            seen, waiting, escaped = {root}, [root], False
+            while waiting and not escaped:
+                value = waiting.pop()
+                for user in self.users[value]:
+                    if not _sources(user):
+                        escaped |= _may_keep(user, value)
+                    elif user.name not in seen:
+                        seen.add(user.name)
+                        waiting.append(user.name)
+            self._escapes[root] = escaped
+        return self._escapes[root]
+
+
+def _may_keep(user: Instruction, pointer: str) -> bool:
+    if user.opcode == "store":
+        return user.operands[0].value == pointer
+    if user.opcode == "call":
+        passed = (each.attributes for each in user.operands if each.value == pointer)
+        promised = all("nocapture" in each or "captures (none)" in " ".join(each) for each in passed)
+        return not promised and user.callee != "@free" and not user.callee.startswith(_KEEPS_NO_POINTER)
+    return user.opcode not in ("load", "icmp", "ret")

@@ -1,0 +1,165 @@
+"""The innermost loops of a file, each named by its function and line."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from math import gcd, lcm
+
+from loopgraph.llvm.bodies import BodyBuilder, Lines
+from loopgraph.llvm.debuginfo import Position
+from loopgraph.llvm.flow import Flow, Loop
+from loopgraph.llvm.hardware import is_ours
+from loopgraph.llvm.module import Module
+from loopgraph.llvm.objects import Objects
+from loopgraph.llvm.syntax import plain
+from loopgraph.llvm.unit import SourceLoop, Unit, innermost
+from loopgraph.programs.body import Body, Namer
+
+NO_LOOP = (
+    "holds no loop. An optimising compiler drops loops whose result it can compute or that nothing uses, and inline "
+    "functions and templates that nothing calls"
+)
+
+
+@dataclass
+class FoundLoop:
+    """An innermost loop with its module, and what its source says of it. `neighbours` are all those of its function."""
+
+    module: Module
+    unit: Unit
+    loop: Loop
+    written: Lines
+    neighbours: list["FoundLoop"] = field(default_factory=list, repr=False, compare=False)
+
+    @cached_property
+    def _latch_locations(self) -> list[str]:
+        """Where its `for` or `while` stands, or else its way back."""
+        latches = [self.loop.branch(block).attachments for block in self.loop.latches]
+        listed = [node for attached in latches for node in self.module.debug.members(attached.get("llvm.loop", ""))]
+        return [
+            node for node in [*listed, *(attached.get("dbg", "") for attached in latches)] if self.module.location(node)
+        ]
+
+    @cached_property
+    def positions(self) -> list[Position]:
+        """Its own, and those of the inlined calls that lead to it."""
+        debug, latch = self.module.debug, self.loop.branch(self.loop.latches[0]).attachments.get("dbg", "")
+        return (
+            debug.positions(self._latch_locations[0])[:1] + debug.positions(latch)[1:] if self._latch_locations else []
+        )
+
+    @property
+    def is_inlined(self) -> bool:
+        return any(self.module.debug.field(node, "inlinedAt") for node in self._latch_locations)
+
+    @cached_property
+    def source(self) -> SourceLoop | None:
+        position = self.module.debug.position(self._latch_locations[0]) if self._latch_locations else None
+        return position and innermost(self.unit.loops, position)
+
+    @cached_property
+    def start(self) -> tuple[str, int] | None:
+        if self.source:
+            return self.source.start.file, self.source.start.line
+        header = self.loop.function.blocks[self.loop.header]
+        nodes = [*self._latch_locations, *(each.attachments.get("dbg", "") for each in header)]
+        return next(filter(None, map(self.module.location, nodes)), self.written.get(header[0]))
+
+    @cached_property
+    def function_name(self) -> str:
+        return self.module.source_name(self.loop.function.name, self.unit.source_names)
+
+    @cached_property
+    def unrolled(self) -> int:
+        """The iterations of the source in its body. Unrolling a loop around it copies it, but adds none."""
+        if self.source and not self.source.widened and self.source not in self.unit.unrolled:
+            return 1
+        return self._copies(self.loop) // gcd(self._copies(self.loop), self._copies_by_outer_loops())
+
+    def _copies_by_outer_loops(self) -> int:
+        """The part of its duplication factor that comes from unrolling loops around it, which may be gone by now.
+
+        The scalar remainder of a vector loop has just that factor. Without one, we count the copies in a row.
+        """
+        parent = self.loop.parent
+        twins = [each for each in self.neighbours if each.loop.parent is parent and each.positions == self.positions]
+        for each in twins:
+            if not each._is_vectorised and each.has_hint("llvm.loop.unroll.runtime.disable"):
+                return self._copies(each.loop)
+        alike = (each for each in twins if each._is_vectorised == self._is_vectorised)
+        headers = {each.loop.header for each in alike if self._copies(each.loop) == self._copies(self.loop)}
+
+        @cache
+        def in_a_row(header: str) -> int:
+            later = self.loop.flow.reached_from(header, parent.header if parent else "") & headers - {header}
+            return 1 + max(map(in_a_row, later), default=0)
+
+        is_reducible = parent is None or parent.has_one_entry
+        in_parent = max(map(in_a_row, headers), default=1) if is_reducible and self.positions else 1
+        return lcm(in_parent, self._copies(parent) if parent else 1)
+
+    def has_hint(self, name: str) -> bool:
+        """Whether the `llvm.loop` node of this loop has this property."""
+        debug, loop = self.module.debug, self.loop
+        nodes = (loop.branch(block).attachments.get("llvm.loop", "") for block in loop.latches)
+        return any(f'"{name}"' in debug.nodes.get(member, "") for node in nodes for member in debug.members(node))
+
+    def _copies(self, loop: Loop) -> int:
+        return max(self.module.debug.copies(loop.branch(block).attachments.get("dbg", "")) for block in loop.latches)
+
+    def objects(self, apart: bool = False) -> Objects:
+        debug = self.module.debug
+        scopes = debug.scopes(self._latch_locations[0]) if self._latch_locations else set()
+        # A variable of the loop's own body is `restrict` for one iteration only, and its scope does not hold the latch.
+        variables = debug.by_kind["DILocalVariable"] if self.unit.markers else []
+        in_scope = {debug.declaration(each) for each in variables if debug.field(each, "scope") in scopes}
+        holding = {callee: m for callee, m in self.unit.markers.items() if not m.local or m.variable in in_scope}
+        return Objects(self.module, self.loop.function, holding, apart)
+
+    def built(self, name: str, apart: bool = False) -> tuple[BodyBuilder, Body]:
+        self.loop.check()
+        lines, last = {}, self.start
+        for instruction in self.loop.instructions:  # one that the optimiser made has no line, and takes the one before
+            last = self._line(instruction.attachments.get("dbg", "")) or self.written.get(instruction) or last
+            if last:
+                lines[instruction] = last
+        builder = BodyBuilder(self.module, self.loop, self.objects(apart), lines, self.unit)
+        where = f" at {self.start[0]}:{self.start[1]}" if self.start else ""
+        waivers = [waiver for waiver in self.unit.waivers if waiver.loop == self.source]
+        body = builder.body(name, f"The loop of {self.function_name}{where}", self.unrolled, waivers)
+        if self.unrolled == 1 and not self.source and self._is_vectorised:
+            body.notes.append(
+                "it is vectorised, and the IR does not say by how much: the period is that of its whole body"
+            )
+        return builder, body
+
+    def _line(self, location: str) -> tuple[str, int] | None:
+        """Of code that the user did not write, such as an operator of `ap_int`, the line that uses it."""
+        debug = self.module.debug
+        for frame in debug.chain(location, "inlinedAt"):
+            function = debug.function_of(frame)
+            if not is_ours(debug.file(function)) and "DIFlagArtificial" not in debug.field(function, "flags"):
+                return self.module.location(frame)
+        return None
+
+    @property
+    def _is_vectorised(self) -> bool:
+        return plain(self.loop.header).startswith(("vector.body", "vec.epilog.vector.body"))
+
+
+def find_loops_of(module: Module, unit: Unit) -> Iterator[FoundLoop]:
+    for function in module.functions:
+        loops = list(Flow(function).innermost_loops())
+        written = module.written_lines(function) if loops else {}
+        found: list[FoundLoop] = []
+        found += [FoundLoop(module, unit, loop, written, found) for loop in loops]
+        yield from sorted(found, key=lambda each: (each.start[1] if each.start else 0, -each.unrolled))
+
+
+def find_loops(unit: Unit, file: str) -> dict[str, FoundLoop]:
+    """Of several loops from one line, the main one comes before its remainder."""
+    distinct = Namer()
+    return {
+        distinct(f"{found.function_name}:{found.start[1] if found.start else plain(found.loop.header)}"): found
+        for found in find_loops_of(Module(unit.text, file, unit.written), unit)
+    }

@@ -1,0 +1,77 @@
+"""The accesses of a loop as synthesis builds them: ports of memories, ends of FIFOs, and registers."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Sequence
+
+from loopgraph.llvm.accesses import Access, is_volatile
+from loopgraph.llvm.banks import Banks, Location
+from loopgraph.llvm.hardware import FIFO_READ, FIFO_STATE, FIFO_WRITE
+from loopgraph.llvm.memory import Conflict
+from loopgraph.programs.body import Edge, Node
+
+_FIFO_NAMES = {FIFO_READ: "read", FIFO_WRITE: "write", FIFO_STATE: "state of"}
+_FIFO_ENDS = {FIFO_READ: "reading end", FIFO_WRITE: "writing end"}
+
+
+class Storage:
+    """The hardware behind the accesses of one loop. Each access comes with the position of its node."""
+
+    def __init__(self, banks: Banks, accesses: Sequence[tuple[int, Access]]) -> None:
+        self._banks = banks
+        plain = {k: each for k, each in accesses if each.instruction.opcode in ("load", "store")}
+        self._fifos = {k: each for k, each in plain.items() if each.fifo}
+        self._registers = {k: each for k, each in plain.items() if not each.fifo and banks.is_register(each)}
+        self._in_memory = [(k, each) for k, each in accesses if k not in self._fifos and k not in self._registers]
+
+    def placed(self, nodes: Sequence[Node]) -> list[Node]:
+        placed = list(nodes)
+        for k, banks in self._banks.reached(self._in_memory).items():
+            placed[k] = nodes[k]._replace(banks=banks)
+        for k, access in self._fifos.items():
+            placed[k] = self._at_fifo(nodes[k], access)
+        for k, access in self._registers.items():
+            # A variable index needs a multiplexer, and a constant one nothing.
+            is_fixed = all(each.is_fixed for each in self._banks.locations(access))
+            placed[k] = Node(nodes[k].name, () if is_fixed else ("select",), nodes[k].origin, free=is_fixed)
+        return placed
+
+    def _at_fifo(self, node: Node, access: Access) -> Node:
+        name = f"{_FIFO_NAMES[access.fifo]} {node.name.partition(' ')[2]}"
+        if access.fifo == FIFO_STATE:
+            return Node(name, (FIFO_STATE,), node.origin, free=True)
+        # Of an array of FIFOs, one that is chosen as the loop runs has no resource. The order of accesses limits it.
+        location, *_ = self._banks.locations(access)
+        ends = (f"{_within(location)}, {_FIFO_ENDS[access.fifo]}",) if location.is_fixed else ()
+        keys = (access.fifo, access.instruction.opcode)
+        return Node(name, keys, node.origin, node.arrays, banks=dict.fromkeys(node.arrays, ends), has_one_port=True)
+
+    def is_possible(self, conflict: Conflict) -> bool:
+        return conflict.exact or not self._banks.are_apart(conflict.first.access, conflict.second.access)
+
+    def edge(self, conflict: Conflict) -> Edge:
+        """What is written to a register goes on like any other value, within the same cycle if there is time."""
+        edge = conflict.edge()
+        if conflict.is_volatile or not {edge.source, edge.target} <= self._registers.keys():
+            return edge
+        return (
+            edge._replace(kind="data", latency=int)
+            if conflict.direction == "RAW"
+            else edge._replace(latency=lambda _: 0)
+        )
+
+    def words(self) -> Iterable[list[int]]:
+        """The loads that read one word, and the stores that write one."""
+        groups: dict[Hashable, list[int]] = defaultdict(list)
+        for k, access in self._in_memory:
+            instruction = access.instruction
+            if instruction.opcode in ("load", "store") and not is_volatile(instruction):
+                groups[instruction.opcode, self._banks.word(access) or k].append(k)
+        return groups.values()
+
+
+def _within(location: Location) -> str:
+    """Which FIFO of an array or a structure it is: by its index, or else by its byte."""
+    byte, layout = (location.offset or {}).get((), 0), location.layout
+    if layout.shape and byte % layout.size == 0:
+        return f"[{byte // layout.size}]"
+    return f" at byte {byte}" if byte else ""

@@ -1,0 +1,87 @@
+"""A file's IR, with what the source said that the IR cannot hold."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from loopgraph.llvm.debuginfo import Declaration, Position
+
+RESTRICT_MARKER = "@cpmod.restrict."  # and a number: a call that returns its argument, to tell what is based on it
+
+
+class SourceLoop(NamedTuple):
+    """A loop of the source, by its first and last position.
+
+    `widened` is false where the compiler was told neither to unroll it nor to vectorise it.
+    """
+
+    start: Position
+    end: Position
+    widened: bool
+
+    def holds(self, position: Position) -> bool:
+        is_same = (position.file, position.function) == (self.start.file, self.start.function)
+        return is_same and self.start <= position <= self.end
+
+
+def innermost(loops: Iterable[SourceLoop], position: Position) -> SourceLoop | None:
+    return max((loop for loop in loops if loop.holds(position)), default=None)
+
+
+class Waiver(NamedTuple):
+    """The user's word that some dependences of a loop are false, or at least `distance` iterations long.
+
+    Without `variables` it is about all memory. `direction` is RAW, WAR, WAW or empty for all. `only_assumed` spares
+    the dependences that are known to exist, as `ivdep` does.
+    """
+
+    line: int
+    loop: SourceLoop
+    variables: tuple[Declaration, ...] | None = None
+    carried: bool = True
+    direction: str = ""
+    distance: int | None = None
+    only_assumed: bool = False
+
+
+class Partition(NamedTuple):
+    """An array in banks. `dimension` counts from 1, and `extent` is its length where that is known.
+
+    With a `member` it is about that array within the variable, and without a variable, within any object of its class.
+    """
+
+    line: int
+    variable: Declaration | None
+    kind: str  # complete, cyclic or block
+    dimension: int
+    factor: int
+    stride: int  # bytes from one index of the dimension to the next
+    extent: int | None
+    member: str = ""
+
+
+class Restricted(NamedTuple):
+    """A `restrict` that clang ignores. A local one holds within its block; a field or a global one everywhere."""
+
+    variable: Declaration
+    local: bool
+
+
+@dataclass
+class Unit:
+    """A translation unit: its IR, and what its pragmas have said.
+
+    `text` is in llvmlite's spelling. `written` is the user's own .ll file, whose lines stand in for debug lines.
+    """
+
+    text: str
+    written: str = ""
+    source_names: bool = False  # whether functions are named as in the source, and not by their symbols
+    synthesis: bool = False  # whether it is read as a synthesis tool would; see docs/hls.md
+    loops: list[SourceLoop] = field(default_factory=list)
+    unrolled: set[SourceLoop] = field(default_factory=set)  # by a pragma that clang does not know
+    targets: dict[SourceLoop, int] = field(default_factory=dict)  # the periods that `pipeline II=` asks for
+    waivers: list[Waiver] = field(default_factory=list)
+    partitions: list[Partition] = field(default_factory=list)
+    markers: Mapping[str, Restricted] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)  # on what was ignored

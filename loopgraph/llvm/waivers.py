@@ -1,0 +1,62 @@
+"""The dependences that are dropped or lengthened on the user's word."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from loopgraph.llvm.memory import Conflict, Memory, Place
+from loopgraph.llvm.objects import Objects
+from loopgraph.llvm.unit import Waiver
+
+
+class Waivers:
+    """The user's declarations about one loop's dependences, and their effect."""
+
+    def __init__(self, waivers: Sequence[Waiver], memory: Memory, objects: Objects) -> None:
+        self._waivers, self._memory, self._objects = waivers, memory, objects
+        self.waived: list[tuple[Waiver, Conflict]] = []
+        self._bases = {
+            waiver: {base for v in waiver.variables for p in objects.pointers_of(v) for base in objects.underlying(p)}
+            for waiver in waivers
+            if waiver.variables is not None
+        }
+
+    def remaining(self, conflicts: Iterable[Conflict], unrolled: int) -> Iterator[Conflict]:
+        for conflict in conflicts:
+            yield from self._remaining(conflict, unrolled, list(self._waivers))
+
+    def _remaining(self, conflict: Conflict, unrolled: int, waivers: list[Waiver]) -> Iterator[Conflict]:
+        """An order within an iteration also stands for those across iterations, which may have to take its place."""
+        waiver = next((each for each in waivers if self._covers(each, conflict, unrolled)), None)
+        if waiver is None:
+            yield conflict
+            return
+        self.waived.append((waiver, conflict))
+        if waiver.carried and waiver.distance is None:
+            return
+        least = waiver.distance // unrolled if waiver.distance else 1
+        for later in self._memory.between(conflict.first, conflict.second, least):
+            yield from self._remaining(later, unrolled, [each for each in waivers if each != waiver])
+
+    def _covers(self, waiver: Waiver, conflict: Conflict, unrolled: int) -> bool:
+        if conflict.is_volatile or conflict.first.access.fifo or (waiver.only_assumed and conflict.exact):
+            return False
+        if waiver.direction not in ("", conflict.direction) or not self._is_carried(conflict, unrolled, waiver):
+            return False
+        if waiver.distance is not None and conflict.distance >= waiver.distance // unrolled:
+            return False
+        return all(self._leads_into(place, waiver) for place in (conflict.first, conflict.second))
+
+    def _is_carried(self, conflict: Conflict, unrolled: int, waiver: Waiver) -> bool:
+        """Whether it is of the waiver's type. An unrolled body holds both types, so `intra` cannot apply to it."""
+        if waiver.carried:
+            return conflict.distance > 0 or (unrolled > 1 and waiver.distance is None and _in_two_copies(conflict))
+        return conflict.distance == 0 and unrolled == 1
+
+    def _leads_into(self, place: Place, waiver: Waiver) -> bool:
+        if waiver.variables is None:
+            return True
+        pointer = place.access.pointer
+        return pointer is not None and self._bases[waiver].issuperset(self._objects.underlying(pointer))
+
+
+def _in_two_copies(conflict: Conflict) -> bool:
+    return conflict.first.access.copy != conflict.second.access.copy

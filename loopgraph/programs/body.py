@@ -1,0 +1,91 @@
+"""A loop body before a machine gives it timing."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+
+class Guess(NamedTuple):
+    """A part of a node's timing that may have been guessed.
+
+    Unless a machine has one of these entries, a node's timing rests on a fall-back. `what` says what the node is.
+    """
+
+    what: str
+    settled_by: tuple[str, ...]
+
+
+class BlockMove(NamedTuple):
+    """A copy or a fill of constant size, as so many words. A fill has no sources."""
+
+    words: int
+    word_bytes: int
+    sources: tuple[str, ...]
+    targets: tuple[str, ...]
+
+
+class Step(NamedTuple):
+    """One of several instructions that stand for another. It reads earlier steps, and `None` for the operand."""
+
+    keys: tuple[str, ...]
+    reads: tuple[int | None, ...]
+
+
+class Node(NamedTuple):
+    """An instruction of a body.
+
+    `keys` are the machine entries that suit it, the narrowest first. A `free` one costs nothing without its own.
+
+    `banks` are those that it may reach of each partitioned array. `steps` replace it, unless its first key is listed.
+    """
+
+    name: str
+    keys: tuple[str, ...]
+    origin: str = ""
+    arrays: tuple[str, ...] = ()
+    free: bool = False
+    banks: Mapping[str, tuple[str, ...]] = {}
+    duration: int | None = None
+    guess: Guess | None = None
+    move: BlockMove | None = None
+    steps: tuple[Step, ...] = ()
+    has_one_port: bool = False  # whatever the machine gives an array
+
+
+class Edge(NamedTuple):
+    """A dependence of a body. Between positions in the list of nodes. `latency` is found from the source's duration."""
+
+    source: int
+    target: int
+    distance: int = 0
+    kind: str = "data"
+    latency: Callable[[int], int] = int
+    assumed: str = ""
+    may_alias: bool = False
+
+
+@dataclass
+class Body:
+    """A loop as nodes and edges without timing.
+
+    It holds `unrolled` iterations. `notes` say what its reader has guessed or ignored.
+    """
+
+    name: str
+    description: str = ""
+    nodes: list[Node] = field(default_factory=list)
+    edges: list[Edge] = field(default_factory=list)
+    unrolled: int = 1
+    notes: list[str] = field(default_factory=list)
+
+
+class Namer:
+    """Keeps names apart by `#2`, `#3` and so on."""
+
+    def __init__(self) -> None:
+        self._counts: Counter[str] = Counter()
+
+    def __call__(self, name: str) -> str:
+        self._counts[name] += 1
+        return name if self._counts[name] == 1 else self(f"{name}#{self._counts[name]}")

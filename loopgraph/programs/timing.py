@@ -1,0 +1,152 @@
+"""The loop that a body and a machine make, and a note on every time that rests on a fall-back."""
+
+from collections import defaultdict
+from dataclasses import replace
+from itertools import zip_longest
+
+from loopgraph.programs.body import Body, Edge, Namer, Node
+from rcmsp import limits
+from rcmsp.errors import InputError, listed, shown
+from rcmsp.instance import Dependence, Instance
+from rcmsp.machine import DEFAULT_ENTRY, Machine, key_for
+from rcmsp.operation import Delay, Operation, Uses, Value, resources_of
+from rcmsp.rows import Row
+
+OF_ARRAY = " of "  # joins a resource and an array in a name
+MOST_NAMED = 8  # operations in a note
+MOST_WORDS = limits.LISTED_CYCLES // 4  # of a block move that is timed word by word
+
+
+def on_machine(body: Body, machine: Machine) -> tuple[Instance, list[str]]:
+    body = _in_steps(body, machine)
+    timer = _Timer(machine)
+    producers = {edge.source for edge in body.edges if edge.kind == "data"}
+    operations = [timer.operation(node, position in producers) for position, node in enumerate(body.nodes)]
+    dependences = []
+    for edge in body.edges:
+        source, target = operations[edge.source], operations[edge.target]
+        value = next(iter(source.results)) if edge.kind == "data" and len(source.results) > 1 else None
+        latency = edge.latency(source.duration)
+        arc = source.name, target.name, latency, edge.distance
+        dependences.append(Dependence(*arc, edge.kind, value, edge.assumed, edge.may_alias))
+    loop = Instance(
+        timer.resources,
+        operations,
+        dict.fromkeys(dependences),
+        name=body.name,
+        description=f"{body.description} on the machine {machine.name}",
+        registers=machine.registers,
+        clock=machine.clock if any(any(operation.delay) for operation in operations) else None,
+        unrolled=body.unrolled,
+    )
+    guesses = [
+        f"{what}: {', '.join(f'{listed(names, MOST_NAMED)} {how}' for how, names in by_how.items())}"
+        for what, by_how in timer.guesses.items()
+    ]
+    return loop, [*body.notes, *([f"timing is guessed for {'; for '.join(guesses)}"] if guesses else [])]
+
+
+def _in_steps(body: Body, machine: Machine) -> Body:
+    """The last step takes the node's place, so what reads the node is not changed."""
+    nodes, edges, distinct = list(body.nodes), list(body.edges), Namer()
+    for position, node in enumerate(body.nodes):
+        if not node.steps or node.keys[0] in machine.instructions:
+            continue
+        if not all(key_for(machine, step.keys) for step in node.steps):
+            continue
+        places = [*range(len(nodes), len(nodes) + len(node.steps) - 1), position]
+        inputs = [edge for edge in edges if edge.target == position]
+        edges = [edge for edge in edges if edge.target != position]
+        for place, step in zip(places, node.steps, strict=True):
+            for read in step.reads:
+                edges += [e._replace(target=place) for e in inputs] if read is None else [Edge(places[read], place)]
+        nodes += [
+            Node(distinct(f"{step.keys[-1]} for {node.name}"), step.keys, node.origin) for step in node.steps[:-1]
+        ]
+        nodes[position] = Node(node.name, node.steps[-1].keys, node.origin)
+    return replace(body, nodes=nodes, edges=edges)
+
+
+class _Timer:
+    """The timer turns nodes into operations of one machine, and notes each fall-back."""
+
+    def __init__(self, machine: Machine) -> None:
+        self._machine = machine
+        of_arrays = tuple(resource + OF_ARRAY for resource in machine.per_array)
+        held = {resource for entry in machine.instructions.values() for resource in resources_of(entry)}
+        self.resources = {
+            name: size
+            for name, size in machine.resources.items()
+            if name not in machine.per_array and (name in held or not name.startswith(of_arrays))
+        }
+        self.guesses: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))  # what, how and who
+
+    def operation(self, node: Node, has_readers: bool) -> Operation:
+        operation = self._block_move(node) or self._single(node)
+        files = list(self._machine.registers)
+        if files and not operation.results and has_readers:
+            operation = replace(operation, results={"value": Value(files[0])})
+            if len(files) > 1 and not node.free:
+                self.guesses["an entry without results"][f"with a value in the file {shown(files[0])}"].append(
+                    node.name
+                )
+        return operation
+
+    def _single(self, node: Node) -> Operation:
+        machine = self._machine
+        if node.free and machine.instructions.keys().isdisjoint(node.keys):
+            return Operation(node.name, duration=node.duration or 0, origin=node.origin)
+        key = key_for(machine, node.keys)
+        if key is None:
+            wanted = " or ".join(map(shown, node.keys))
+            cause = f"the machine {shown(machine.name)} has no entry for {shown(node.name)}"
+            raise InputError(f"{cause}; add {wanted}, or {DEFAULT_ENTRY!r}", node.origin)
+        entry = machine.instructions[key]
+        if node.duration is not None:
+            entry = replace(
+                entry, duration=node.duration, delay=entry.delay if node.duration else Delay(*[max(entry.delay)] * 2)
+            )
+        if node.guess and key not in node.guess.settled_by:
+            self.guesses[node.guess.what][f"as {shown(key)} of {entry.duration} cycle(s)"].append(node.name)
+        uses, *choices = (self._for_arrays(table, node, node.arrays) for table in (entry.uses, *entry.choices))
+        return replace(entry, name=node.name, origin=node.origin, uses=uses, choices=tuple(choices))
+
+    def _block_move(self, node: Node) -> Operation | None:
+        """One word a cycle: first all loads, then all stores."""
+        machine, move = self._machine, node.move
+        if move is None or node.guess is None or not machine.instructions.keys().isdisjoint(node.guess.settled_by):
+            return None
+        phases = [("load", move.sources)] * bool(move.sources) + [("store", move.targets)]
+        if not 0 < move.words <= MOST_WORDS or not all(opcode in machine.instructions for opcode, _ in phases):
+            return None
+        uses: dict[str, list[int]] = {}
+        duration = 0
+        for opcode, arrays in phases:
+            entry = machine.instructions[opcode]
+            table = self._for_arrays(entry.holds(), node, arrays)
+            interval = max([1, *map(len, table.values())])
+            if duration + move.words * interval > limits.LISTED_CYCLES:
+                return None
+            for resource, row in table.items():
+                repeated = [0] * duration + [*row, *[0] * (interval - len(row))] * move.words
+                uses[resource] = list(map(sum, zip_longest(uses.get(resource, ()), repeated, fillvalue=0)))
+            duration += (move.words - 1) * interval + max(interval, entry.duration)
+        how = f"{move.words} {' and '.join(f'{opcode}s' for opcode, _ in phases)} of {move.word_bytes} bytes"
+        self.guesses[node.guess.what][f"as {how}, one after another"].append(node.name)
+        return Operation(node.name, uses, duration, origin=node.origin)
+
+    def _for_arrays(self, table: Uses, node: Node, arrays: tuple[str, ...]) -> Uses:
+        """An access that may reach several arrays or banks holds the resource of each."""
+        uses: dict[str, Row] = {}
+        sizes = self._machine.resources
+        for resource, row in table.items():
+            copies = {resource: sizes[resource]}
+            if resource in self._machine.per_array and arrays:
+                copies = {
+                    name + bank: 1 if node.has_one_port else sizes.get(name + bank, sizes.get(name, sizes[resource]))
+                    for array, name in ((array, resource + OF_ARRAY + array) for array in arrays)
+                    for bank in node.banks.get(array, ("",))
+                }
+            self.resources |= copies
+            uses |= dict.fromkeys(copies, row)
+        return uses

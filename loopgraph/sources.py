@@ -1,0 +1,107 @@
+"""The loops of C, C++ and LLVM IR on a machine, each with what its source has said of it."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from pathlib import Path
+
+from loopgraph import deadline
+from loopgraph.c import frontend
+from loopgraph.c.clang import LANGUAGES
+from loopgraph.c.remedies import remedies
+from loopgraph.llvm.bodies import BodyBuilder
+from loopgraph.llvm.reader import NO_LOOP, FoundLoop, find_loops
+from loopgraph.llvm.unit import Unit, Waiver
+from loopgraph.llvm.verifying import read_ir
+from loopgraph.programs.timing import on_machine
+from loopgraph.programs.unused import unused_parts
+from rcmsp.errors import InputError, in_a_list, located, shown
+from rcmsp.formats.text import stem
+from rcmsp.instance import Instance
+from rcmsp.machine import Machine
+from rcmsp.provenance import Provenance, Remedy, with_provenance
+
+MOST_NAMED = 4  # dependences in a sentence
+
+
+@dataclass(frozen=True)
+class Program:
+    """A file of C, C++ or LLVM IR, with the options under which its loops are read."""
+
+    path: Path
+    machine: Machine
+    cflags: Sequence[str]
+    restrict: bool
+    changes: frontend.Changes = frontend.NO_CHANGES
+
+    @property
+    def _is_source(self) -> bool:
+        return self.path.suffix.lower() in LANGUAGES
+
+    @cached_property
+    def _unit(self) -> Unit:
+        synthesis = bool(self.machine.per_array)  # only hardware gives each array its own memory
+        if self._is_source:
+            return frontend.translate(self.path, self.cflags, self.restrict, self.changes, synthesis)
+        return replace(read_ir(self.path), synthesis=synthesis)
+
+    @cached_property
+    def _loops(self) -> dict[str, FoundLoop]:
+        return find_loops(self._unit, stem(self.path) + self.path.suffix)
+
+    def loaders(self, warn: Callable[[str], object]) -> dict[str, Callable[[], Instance]]:
+        with deadline.one_step():
+            notes, loops = self._unit.notes, self._loops
+        for note in notes:
+            warn(note)
+        if not loops:
+            raise InputError(NO_LOOP)
+        for note in unused_parts(self.machine, next(iter(self._loops.values())).module.vocabulary):
+            warn(note)
+        return {name: partial(self._load, name, warn) for name in self._loops}
+
+    def _load(self, name: str, warn: Callable[[str], object]) -> Instance:
+        found = self._loops[name]
+        with located(f"loop {name}"), deadline.one_step():
+            builder, body = found.built(name, apart=self.restrict and not self._is_source)
+            loop, notes = on_machine(body, self.machine)
+        for note in notes:
+            warn(f"loop {name}: {note}")
+        real = sorted({waiver.line for waiver, conflict in builder.waived if conflict.exact})
+        for line in real:
+            warn(f"loop {name}: the pragma in line {line} denies a dependence whose addresses do meet")
+        waived = _waived(builder)
+        provenance = Provenance(
+            target=self._unit.targets.get(found.source) if found.source else None,
+            waived=waived,
+            waives_real=bool(real),
+            causes=builder.causes(),
+            remedies=tuple(remedies(builder, found.module.debug, found.source)) if self._is_source else (),
+            reread=partial(replace(self)._reread, name) if self._is_source else None,  # a copy without the parsed IR
+        )
+        return with_provenance(
+            replace(loop, description=" ".join([f"{loop.description}.", *waived]).removesuffix(".")), provenance
+        )
+
+    def _reread(self, name: str, chosen: Sequence[Remedy]) -> Instance | None:
+        changes = sum((remedy.change for remedy in chosen), self.changes)
+        again = replace(self, changes=changes)
+        try:
+            with deadline.one_step():
+                return again._load(name, warn=lambda _: None) if name in again._loops else None
+        except InputError:
+            return None
+
+
+def _waived(builder: BodyBuilder) -> tuple[str, ...]:
+    pairs: dict[Waiver, dict[str, None]] = defaultdict(dict)
+    for waiver, conflict in builder.waived:
+        ends = " -> ".join(shown(builder.names[place.node]) for place in (conflict.first, conflict.second))
+        pairs[waiver][ends + (" (whose addresses do meet)" if conflict.exact else "")] = None
+    return tuple(
+        f"On the word of the pragma in line {waiver.line}, these dependences are "
+        f"{f'at least {waiver.distance} iterations long' if waiver.distance else 'dropped'}: "
+        f"{in_a_list(list(ends), MOST_NAMED)}."
+        for waiver, ends in pairs.items()
+    )

@@ -1,0 +1,204 @@
+"""Best-first search for one loop's fastest code, over unroll factors, stage counts and optional passes."""
+
+import heapq
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice, product
+from statistics import fmean
+
+from pipeliner.aarch64 import INSTRUCTION_BYTES
+from pipeliner.aarch64.cores.core import Core
+from pipeliner.loop import MachineLoop, Unsupported
+from pipeliner.options import CompileOptions
+from pipeliner.passes.cost_model import LoopTime, original_time, pipelined_time, scenarios_of
+from pipeliner.passes.expansion import Expansion, OffsetOutOfRange, PipelinedCode
+from pipeliner.passes.kernel_body import MOST_STAGES, AnalysedLoop, KernelBody, kernel_body
+from pipeliner.passes.register_allocation import allocated
+from pipeliner.passes.scheduling import SchedulingProblem
+from pipeliner.passes.trip_count import constant_trips
+from pipeliner.results import Cause
+from rcmsp import Result
+
+UNROLL_FACTORS = (1, 2, 3, 4)
+OPTIONAL_PASSES = ((True, False), (True, True), (False, False))  # strength reduction, and access splitting
+MOST_UNROLLED = 130  # instructions in an unrolled body
+USUAL_ITERATIONS = 512  # of the source, in a loop whose trip count is not known
+FEWEST_TRIPS = 4  # below this, a prologue and an epilogue would be most of the run
+WORTHWHILE = 0.96  # of the original loop's cycles
+COST_OF_AN_INSTRUCTION = 0.0008  # as a share of the loop's cycles: 100 more instructions must save 8%
+PROMISING = 0.99  # of the best cost so far, for a lower bound that is worth a search
+USUAL_OVERHEAD = 8  # instructions for the guard, the set-up and the final values
+MOST_HEURISTIC_SCHEDULES, MOST_EXACT_SOLVES = 8, 2
+MOST_BREAK_EVEN = 16  # kernel iterations
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Pipelined code on physical registers, with its simulated times."""
+
+    expansion: Expansion
+    code: PipelinedCode
+    least_period: int  # a proved lower bound for its body
+    cycles: float  # for one iteration of the original loop, in the steady state
+    cost: float  # the cycles of a usual run, with a charge for code size
+
+
+class Planner:
+    """Candidates are tried by their lower bounds. Each gets a heuristic schedule, and the best get the exact solver."""
+
+    def __init__(self, loop: MachineLoop, core: Core, options: CompileOptions) -> None:
+        self._loop, self._options, self._analysed = loop, options, AnalysedLoop(loop, core)
+        self._count = self._analysed.count
+        self._constant_trips = constant_trips(loop, self._count) if self._count else None
+        self._trips = self._constant_trips or max(USUAL_ITERATIONS // loop.unrolled, 2 * MOST_STAGES)
+        if not self._constant_trips and (most_trips := loop.trip_bound()) is not None:
+            self._trips = max(min(self._trips, most_trips), 1)
+        core.learn(loop.code_by_position.values())
+        self._scenarios = scenarios_of(loop, core)
+        self._original = list(map(original_time, self._scenarios))
+        self.original_cost = fmean(time.shortest + (self._trips - 1) * time.further for time in self._original)
+        self.original_cycles = self._nominal_cycles(self._original)
+        self._best: Plan | None = None
+        self._cause = Cause.GAINS_NOTHING
+
+    def plan(self) -> Plan:
+        """Return the cheapest code that is worthwhile, or raise `Unsupported` with the cause."""
+        if self._trips < FEWEST_TRIPS:
+            raise Unsupported(f"it runs at most {self._trips} time(s) in a row")
+        tried: list[tuple[SchedulingProblem, Result, bool]] = []
+        for problem in islice(self._best_first(filter(self._may_fit, self._problems)), MOST_HEURISTIC_SCHEDULES):
+            result = problem.solve_heuristically()
+            tried.append((problem, result, self._consider(problem, result)))
+        solves = 0
+        for problem, result, fits in tried:
+            is_open = not fits or result.period != result.period_bound
+            if solves < MOST_EXACT_SOLVES and is_open and self._cost_bound(problem, result.period_bound) < self._cutoff:
+                solves += 1
+                self._consider(problem, problem.solve(self._options.seconds, within_registers=not fits))
+        if self._best is None:
+            too_large = self._best_first(each for each in self._problems if not self._may_fit(each))
+            raise Unsupported(Cause.TOO_LARGE if next(too_large, None) else self._cause)
+        return self._best
+
+    def least_cost(self) -> float:
+        """An estimate from below of the cost of any plan, without scheduling."""
+        if self._trips < FEWEST_TRIPS:
+            return self.original_cost
+        best = next(self._best_first(filter(self._may_fit, self._problems)), None)
+        return self._cost_bound(best) if best else self.original_cost
+
+    def _best_first(self, problems: Iterable[SchedulingProblem]) -> Iterator[SchedulingProblem]:
+        """Yield the problems below the cutoff by their bounds. Only the queue's head gets its next, dearer bound."""
+        waiting = [(0.0, k, problem, problem.bounds()) for k, problem in enumerate(problems)]
+        while waiting and waiting[0][0] < self._cutoff:
+            _, k, problem, bounds = heapq.heappop(waiting)
+            if period := next(bounds, None):
+                heapq.heappush(waiting, (self._cost_bound(problem, period), k, problem, bounds))
+            else:
+                yield problem
+
+    @cached_property
+    def _problems(self) -> list[SchedulingProblem]:
+        problems = []
+        for factor, passes in product(UNROLL_FACTORS, OPTIONAL_PASSES):
+            if factor > 1 and factor * len(self._loop.code_by_position) > MOST_UNROLLED:
+                break
+            body = kernel_body(self._analysed, factor, *passes)
+            fewest_stages, most_stages = 1 + (factor == 1), min(MOST_STAGES, (self._trips - self._left_over) // factor)
+            if body and body.work and most_stages >= fewest_stages:
+                loosest = SchedulingProblem(body, most_stages)
+                problems += [SchedulingProblem(body, stages, loosest) for stages in range(fewest_stages, most_stages)]
+                problems.append(loosest)
+        return problems
+
+    def _may_fit(self, problem: SchedulingProblem) -> bool:
+        return self._fits(_estimated_instructions(problem.body, problem.stages) * INSTRUCTION_BYTES)
+
+    def _fits(self, more_bytes: int) -> bool:
+        return self._loop.bytes + more_bytes <= self._options.max_growth * self._loop.bytes
+
+    @property
+    def _left_over(self) -> int:
+        """The iterations that must remain for the original loop."""
+        return int(bool(self._count and not self._count.retest))
+
+    def _nominal_cycles(self, times: list[LoopTime]) -> float:
+        """The cycles of an iteration on the nominal model of the core, in the mean over the loop's traces."""
+        return fmean(time.further for time in times[: len(self._loop.traces)])
+
+    def _usual_cycles(self, new: LoopTime, original: LoopTime, factor: int, stages: int) -> float:
+        """The cycles of a usual run. Without a constant trip count, the remainder has its mean length."""
+        iterations = self._trips - self._left_over
+        remainder = iterations % factor if self._constant_trips else (factor - 1) / 2 if self._count else 0
+        return (
+            new.shortest
+            + ((iterations - remainder) / factor - stages) * new.further
+            + (remainder + self._left_over) * original.further
+        )
+
+    def _cost_bound(self, problem: SchedulingProblem, period: int | None = None) -> float:
+        """The estimated cost of code that meets a lower bound on its period."""
+        body, stages, period = problem.body, problem.stages, period or problem.least_period
+        new = LoopTime((stages + 0.5) * period + USUAL_OVERHEAD / 2, period)
+        total = fmean(self._usual_cycles(new, original, body.unroll_factor, stages) for original in self._original)
+        return total * (1 + COST_OF_AN_INSTRUCTION * _estimated_instructions(body, stages))
+
+    @property
+    def _incumbent_cost(self) -> float:
+        return self._best.cost if self._best else self.original_cost
+
+    @property
+    def _cutoff(self) -> float:
+        return PROMISING * self._incumbent_cost
+
+    def _consider(self, problem: SchedulingProblem, result: Result) -> bool:
+        """Make a schedule the incumbent if its code is cheaper. Returns False only if register allocation fails."""
+        expansion = problem.expansion(result)
+        if expansion is None or expansion.least_iterations == 1:
+            return True
+        try:
+            code = self._allocated(expansion, 1)
+        except OffsetOutOfRange:
+            return True
+        if code is None:
+            self._cause = Cause.LACKS_REGISTERS if self._cause is Cause.GAINS_NOTHING else self._cause
+            return False
+        new_times = [pipelined_time(code, scenario.core) for scenario in self._scenarios]
+        times = list(zip(new_times, self._original, strict=True))
+        factor, break_even = expansion.body.unroll_factor, self._break_even(expansion, times)
+        total = fmean(self._usual_cycles(new, original, factor, expansion.stages) for new, original in times)
+        cost = total * (1 + COST_OF_AN_INSTRUCTION * code.bytes / INSTRUCTION_BYTES)
+        is_better = cost < self._incumbent_cost and total <= WORTHWHILE * self.original_cost
+        if break_even and is_better and (code := self._allocated(expansion, break_even)):
+            if self._fits(code.bytes):
+                cycles = self._nominal_cycles(new_times) / factor
+                self._best = Plan(expansion, code, result.period_bound or 0, cycles, cost)
+            else:
+                self._cause = Cause.TOO_LARGE
+        return True
+
+    def _allocated(self, expansion: Expansion, least_kernel_iterations: int) -> PipelinedCode | None:
+        """Allocate registers with none, half or all of the live-through registers spilled, whichever succeeds first."""
+        live, spillable = self._loop.live_in if self._count else (), expansion.body.live_through
+        amounts = sorted({0, len(spillable) // 2, len(spillable)})
+        attempts = (expansion.code(least_kernel_iterations, spillable[:amount]) for amount in amounts)
+        return next(filter(None, (allocated(code, live, self._loop.writable) for code in attempts)), None)
+
+    def _break_even(self, expansion: Expansion, times: list[tuple[LoopTime, LoopTime]]) -> int | None:
+        """The break-even number of kernel iterations over all scenarios, or None if the new code never wins."""
+        factor, least = expansion.body.unroll_factor, expansion.least_iterations
+        if any(new.further > original.further * factor for new, original in times):
+            return None
+        for more in range(MOST_BREAK_EVEN if self._count else 1):
+            iterations = least + more * factor
+            if iterations + self._left_over <= self._trips and all(
+                new.shortest + more * new.further <= original.shortest + (iterations - 1) * original.further
+                for new, original in times
+            ):
+                return more + 1
+        return None
+
+
+def _estimated_instructions(body: KernelBody, stages: int) -> int:
+    return stages * len(body.work) + len(body.control) + USUAL_OVERHEAD

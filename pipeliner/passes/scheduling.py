@@ -1,0 +1,70 @@
+"""Modulo scheduling of a kernel body by the CP engine, within a limit on stages."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import cpmod
+from pipeliner.aarch64.registers import FIRST_VIRTUAL, GENERAL, VECTOR, file_of, file_of_letter
+from pipeliner.passes.dependence_graph import MachineEdge
+from pipeliner.passes.expansion import Expansion
+from pipeliner.passes.kernel_body import KernelBody
+from rcmsp import Instance, Result, recurrence_bound, resource_bound
+
+SPARE_REGISTERS = 1  # in each file: a circular-arc graph may need more colours than MaxLive
+
+
+class SchedulingProblem:
+    """A body in at most so many stages. The back edge is an operation, relative to which the stages are counted.
+
+    `relaxation` is the same body in more stages.
+    """
+
+    def __init__(self, body: KernelBody, stages: int, relaxation: "SchedulingProblem | None" = None) -> None:
+        self.body, self.stages, self._relaxation = body, stages, relaxation
+        self._names = [f"{item.instruction.mnemonic} {k}" for k, item in enumerate(body.items)]
+
+    @cached_property
+    def instance(self) -> Instance:
+        graph, branch = self.body.graph, len(self.body.items) - 1
+        stage_limits = []
+        for k in range(branch):
+            stages = self.stages if k < len(self.body.work) else 1
+            stage_limits += [
+                MachineEdge(branch, k, 1, 1),
+                MachineEdge(k, branch, graph.issue_gap(k, branch), stages - 1),
+            ]
+        return graph.instance(self._names, self.body.temporaries, stage_limits, registers=self._free_registers)
+
+    @cached_property
+    def _free_registers(self) -> dict[str, int]:
+        """The registers of each file that are left for the body's temporaries."""
+        body = self.body
+        named = {each.register: each.letter for item in body.items for each in item.instruction.operands}
+        held = [file_of_letter(named[k]) for k in named.keys() - body.temporaries if k >= FIRST_VIRTUAL]
+        free = [file_of(k) for k in (*(body.loop.writable - body.loop_carried - named.keys()), *body.live_through)]
+        return {file: max(free.count(file) - held.count(file) - SPARE_REGISTERS, 0) for file in (GENERAL, VECTOR)}
+
+    @cached_property
+    def least_period(self) -> int:
+        """MII, the greater of ResMII and RecMII."""
+        return max(resource_bound(self.instance), recurrence_bound(self.instance))
+
+    def bounds(self) -> Iterator[int]:
+        """Lower bounds on the period, from the cheapest to `least_period`."""
+        yield -(-len(self.body.items) // self.body.analysed.core.tables.width)
+        if self._relaxation:
+            yield self._relaxation.least_period
+        yield self.least_period
+
+    def solve_heuristically(self) -> Result:
+        """Run iterative modulo scheduling, without a time limit, so that the result is deterministic."""
+        return cpmod.heuristic(self.instance, time_limit=None)
+
+    def solve(self, seconds: float | None, within_registers: bool) -> Result:
+        limits = self._free_registers if within_registers else None
+        return cpmod.solve(self.instance, objective="stages", time_limit=seconds, max_registers=limits)
+
+    def expansion(self, result: Result) -> Expansion | None:
+        if result.schedule is None or result.schedule.period is None:
+            return None
+        return Expansion(self.body, result.schedule.period, [result.schedule.start[name] for name in self._names])
