@@ -66,19 +66,6 @@ MENDING_MOVES = 10  # for each node, between two looks at the overload of times 
 MENDING_BATCHES = 120  # of those moves
 REGISTER_PRICE = 0.35  # one move changes a lifetime over several slots, so a slot counts for less
 DELAY_PRICES = (0.04, 0.01, 0.15)  # of one cycle at the mean weight; which is best differs from loop to loop
-ANNEALING = {
-    "temperature": 0.13,  # a move that adds one overload passes about once in 2,000 times
-    "lifetime_price": 0.03,  # of each cycle that a value lives, which keeps the schedule together
-    "objective_price": 0.0,
-    "price_step": 0.2,  # by which an overloaded cell's price rises, after as many moves as there are nodes
-    "price_decay": 0.003,  # the share of its rise that a price loses then
-    "focus": 0.5,  # the share of moves that take a node from an overloaded cell
-    "swaps": 0.5,  # the share of moves into a full cell that send its occupant back the other way
-    "leaps": 0.05,  # the share of moves that go up to a period away, pushing whatever is in the way
-    "slides": 0.5,  # the share that stay between the node's neighbours
-    "reach": 4.0,  # cycles, for the other moves
-    "most_pushed": 24.0,  # nodes; a move that disturbs more would not be kept
-}
 # A last overload must travel to a free slot far away. Prices that hardly fall keep it from turning back.
 MENDING = {"price_step": 0.6, "price_decay": 0.0002, "focus": 0.75, "most_pushed": 12.0}
 
@@ -106,22 +93,8 @@ PACKING_PLACES = 8  # nodes that a slot can hold while it is overloaded
 PACKING_MOVES_BETWEEN_CLOCKS = 100_000  # about 10 ms
 PACKING_HOPE = 6  # a run ends once its fewest suspects, times the share of its moves that are spent, pass this
 PACKING_SLACK = 0.25  # in periods: how much longer than its period a large loop's first schedule may be
-PACKING = {
-    "temperature": 0.06,
-    "arc_price": 0.05,  # of a broken arc
-    "cycle_price": 0.5,  # the share of that which each missing cycle adds
-    "priced_cycles": 20.0,  # up to so many
-    "price_step": 0.1,  # the share by which a price rises at a review
-    "price_decay": 0.002,  # the share of its rise that it loses then
-    "focus": 0.7,  # the share of moves that take a suspect
-    "near": 0.25,  # the share that stay within reach
-    "slides": 0.4,  # the share that stay between the node's neighbours
-    "reach": 3.0,  # cycles
-    "whole_slots": 0.12,  # the share that swap two slots
-    "moves_per_review": 4.0,  # for each node
-}
 LARGE_PACKING_NODES = 120
-# In a larger loop some conflict always remains at that temperature, and a node that strays seldom finds its way back.
+# In a larger loop the usual temperature always leaves some conflict, and a node that strays seldom finds its way back.
 LARGE_PACKING = {
     "temperature": 0.02,
     "arc_price": 0.3,

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from rcmsp.runtime import jit
 from rcmsp.runtime.clock import Clock
 from rcmsp.search import budgets
 from rcmsp.search.paths import Lag
@@ -43,8 +44,11 @@ class Annealer:
         self._picks = np.array([pick for options in self._options for pick in range(len(options))])
         self._resources = contested(chain(*self._options), problem.capacities)
         self._arcs = list(arcs)
-        cells = (len(self._resources) + len(problem.files)) * self._period
-        self.usable = cells <= budgets.ANNEALED_CELLS
+
+    def is_ready(self) -> bool:
+        """Whether the cells fit in memory and the JIT code is loaded. It may wait for the compiler."""
+        cells = (len(self._resources) + len(self._problem.files)) * self._period
+        return cells <= budgets.ANNEALED_CELLS and jit.is_ready(jit.ANNEALER, self._clock)
 
     def start(
         self, first: Any, last: Any, times: Any, picks: Picks, caps: Caps | None, weights: Sequence[int] | None = None
@@ -69,22 +73,19 @@ class Annealer:
                 touched[node].append(number)
         first_read, reads = _packed([[(j, distance * period) for j, distance in value.reads] for value in values], 2)
         first_touched, all_touched = _packed(touched)
-        counters = np.zeros(moves.SUSPECTS + 1, dtype=np.int64)
-        counters[moves.RANDOM] = self._random.integers(UNBOUNDED)
+        scratch = ("old_time", "old_option", "moved", "has_moved", "suspects")
         base_price = np.repeat(np.array(prices, dtype=np.float64), period)
         state = moves.State(
             period=period,
-            counters=counters,
+            random=self._random.integers(UNBOUNDED, size=1),
+            counters=np.zeros(moves.SUSPECTS + 1, dtype=np.int64),
             time=np.array(times, dtype=np.int64),
             option=first_option[:-1] + np.array(positions, dtype=np.int64),
             earliest=np.array(first, dtype=np.int64),
             latest=np.array(last, dtype=np.int64),
             weight=np.array([0] * size if weights is None else weights, dtype=np.int64),
-            **{
-                name: np.zeros(size, dtype=np.int64)
-                for name in ("old_time", "old_option", "moved", "has_moved", "suspects")
-            },
-            pending=np.zeros(int(budgets.ANNEALING["most_pushed"]), dtype=np.int64),
+            **{name: np.zeros(size, dtype=np.int64) for name in scratch},
+            pending=np.zeros(int(moves.Settings().most_pushed), dtype=np.int64),
             first_option=first_option,
             **self._fixed_arrays,
             values=np.array([(v.producer, first_cell[v.file], v.size) for v in values], dtype=np.int64).reshape(-1, 3),
@@ -140,7 +141,7 @@ class Annealer:
         """Go on for so many moves, until nothing is overloaded and the weighted times are below `wanted`."""
         from rcmsp.search.annealing import moves
 
-        settings = moves.Settings(**budgets.ANNEALING | changes)
+        settings = moves.Settings(**changes)
         for left in range(count, 0, -budgets.MOVES_BETWEEN_CLOCKS):
             self._clock.check()
             batch = min(left, budgets.MOVES_BETWEEN_CLOCKS)

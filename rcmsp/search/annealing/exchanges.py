@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numba
 
 from rcmsp.runtime.jit import compiled, inlined, tuple_type
-from rcmsp.search.annealing.drawing import draw
+from rcmsp.search.annealing.drawing import below, metropolis_threshold, uniform
 
 Array = Any
 NO_TIME = -(2**62)
@@ -40,34 +40,24 @@ class State(NamedTuple):
 class Settings(NamedTuple):
     """The packer's parameters. `budgets.py` explains these."""
 
-    temperature: float
-    arc_price: float
-    cycle_price: float
-    priced_cycles: float
-    price_step: float
-    price_decay: float
-    focus: float
-    near: float
-    slides: float
-    reach: float
-    whole_slots: float
-    moves_per_review: float
+    temperature: float = 0.06
+    arc_price: float = 0.05  # of a broken arc
+    cycle_price: float = 0.5  # the share of that which each missing cycle adds
+    priced_cycles: float = 20.0  # up to so many
+    price_step: float = 0.1  # the share by which a price rises at a review
+    price_decay: float = 0.002  # the share of its rise that it loses then
+    focus: float = 0.7  # the share of moves that take a suspect
+    near: float = 0.25  # the share that stay within reach
+    slides: float = 0.4  # the share that stay between the node's neighbours
+    reach: float = 3.0  # cycles
+    whole_slots: float = 0.12  # the share that swap two slots
+    moves_per_review: float = 4.0  # for each node
 
 
 _TABLES = dict.fromkeys(("demand", "moved", "sides", "members", "excess"), numba.int64[:, ::1])
 _PRICES = dict.fromkeys(("arc_price", "base_price"), numba.float64[::1])
 _STATE = tuple_type(State, numba.int64[::1], period=numba.int64, price=numba.float64[:, ::1], **_TABLES, **_PRICES)
 _SETTINGS = tuple_type(Settings, numba.float64)
-
-
-@inlined
-def _random(s: State) -> float:
-    return draw(s.random, 0)
-
-
-@inlined
-def _below(s: State, count: int) -> int:
-    return int(_random(s) * count)
 
 
 @inlined
@@ -98,7 +88,7 @@ def _time_in(s: State, settings: Settings, node: int, slot: int) -> tuple[int, f
 @inlined
 def _new_time(s: State, settings: Settings, node: int) -> int:
     """Nearby, or between the node's neighbours, or up to a period away."""
-    kind = _random(s)
+    kind = uniform(s)
     reach = int(settings.reach) if kind < settings.near else s.period
     low, high = s.time[node] - reach, s.time[node] + reach
     if kind > 1 - settings.slides:
@@ -111,7 +101,7 @@ def _new_time(s: State, settings: Settings, node: int) -> int:
         low, high = min(low, high), max(low, high)
     low = min(max(low, s.earliest[node]), s.latest[node])
     high = min(max(high, s.earliest[node]), s.latest[node])
-    return int(low + _below(s, high - low + 1))
+    return int(low + below(s, high - low + 1))
 
 
 @inlined
@@ -148,7 +138,7 @@ def _move(s: State, settings: Settings, node: int, time: int, allowed: float) ->
     """Give a node a new time, and mostly its old slot to one of those in the new slot."""
     old_time = s.time[node]
     source, target = old_time % s.period, time % s.period
-    place = _below(s, min(s.count[target] + 1, s.members.shape[1]))
+    place = below(s, min(s.count[target] + 1, s.members.shape[1]))
     partner = s.members[target, place] if place < s.count[target] and source != target else NOBODY
     cost = 0.0
     for resource in range(len(s.base_price) if source != target else 0):
@@ -220,10 +210,10 @@ def pack(s: State, settings: Settings, moves: int) -> int:
             return 0
         fewest = min(fewest, suspects)
         for _ in range(between_reviews):
-            node = s.suspects[_below(s, suspects)] if _random(s) < settings.focus else _below(s, len(s.time))
+            node = s.suspects[below(s, suspects)] if uniform(s) < settings.focus else below(s, len(s.time))
             time = _new_time(s, settings, node)
-            allowed = -settings.temperature * math.log(1 - _random(s))  # the Metropolis rule
-            if _random(s) < settings.whole_slots and (time - s.time[node]) % s.period:
+            allowed = metropolis_threshold(s, settings.temperature)
+            if uniform(s) < settings.whole_slots and (time - s.time[node]) % s.period:
                 _swap_slots(s, settings, s.time[node] % s.period, time % s.period, allowed)
             else:
                 _move(s, settings, node, time, allowed)

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from rcmsp.runtime import jit
 from rcmsp.runtime.remembering import Recent
 from rcmsp.search import budgets
 from rcmsp.search.annealing.annealer import UNBOUNDED, Annealer
@@ -23,13 +22,7 @@ class LocalSearch:
     """The searches by annealing at one period, each of which may continue the last."""
 
     def __init__(
-        self,
-        ledger: Ledger,
-        period: int,
-        operations: Sequence[int],
-        arcs: Iterable[Lag],
-        push: Push,
-        seed: int,
+        self, ledger: Ledger, period: int, operations: Sequence[int], arcs: Iterable[Lag], push: Push, seed: int
     ) -> None:
         self._ledger, self._period, self._operations, self._push = ledger, period, operations, push
         self._annealer = Annealer(ledger.problem, period, operations, arcs, seed, ledger.clock)
@@ -37,7 +30,7 @@ class LocalSearch:
 
     def find(self, first: Any, last: Any, caps: Caps | None, effort: int) -> Timing | None:
         """A schedule within these windows, which must obey the arcs. It keeps the caps, except for their total."""
-        if not self._annealer.usable or not jit.is_ready(jit.ANNEALER, self._ledger.clock):
+        if not self._annealer.is_ready():
             return None
         task = np.asarray(first).tobytes(), np.asarray(last).tobytes(), caps
 
@@ -53,7 +46,7 @@ class LocalSearch:
     def mend(self, first: Any, last: Any, times: Any, weights: Sequence[int] | None = None) -> tuple[float, list[int]]:
         """A short run from these times, without choices or registers. Returns the overload that is left, and times."""
         times = self._push(np.clip(times, first, last))
-        if not self._annealer.usable or not jit.is_ready(jit.ANNEALER, self._ledger.clock):
+        if not self._annealer.is_ready():
             return math.inf, list(map(int, times))
         if weights is None or not 0 < sum(weights) * int(np.max(last)) < UNBOUNDED:
             weights, unit = None, 0.0
@@ -67,23 +60,16 @@ class LocalSearch:
 
     def lower_sum(self, first: Any, last: Any, weights: Sequence[int], effort: int) -> Iterator[Timing]:
         """Schedules with ever smaller weighted times, from the best one on."""
-        if (
-            self._annealer.usable
-            and 0 < sum(weights) * int(np.max(last)) < UNBOUNDED
-            and jit.is_ready(jit.ANNEALER, self._ledger.clock)
-        ):
-            for price in budgets.DELAY_PRICES:
-                yield from self._descend(first, last, weights, price, effort)
-
-    def _descend(self, first: Any, last: Any, weights: Sequence[int], price: float, effort: int) -> Iterator[Timing]:
-        ledger = self._ledger
-        times, picks = self._scaled(self._period, ledger.start or [], ledger.picks)
-        times = self._push(np.clip(times, first, last))
-        state = self._annealer.start(first, last, times, picks, ledger.problem.caps(), weights)
-        moves, unit = budgets.annealing_moves(len(self._operations), effort), price / float(np.mean(weights))
-        while found := self._annealer.run(state, moves, int(np.dot(weights, times)), objective_price=unit):
-            times = found[0]
-            yield found
+        if not 0 < sum(weights) * int(np.max(last)) < UNBOUNDED or not self._annealer.is_ready():
+            return
+        ledger, moves = self._ledger, budgets.annealing_moves(len(self._operations), effort)
+        for penalty in budgets.DELAY_PRICES:
+            times, picks = self._scaled(self._period, ledger.start or [], ledger.picks)
+            times, unit = self._push(np.clip(times, first, last)), penalty / float(np.mean(weights))
+            state = self._annealer.start(first, last, times, picks, ledger.problem.caps(), weights)
+            while found := self._annealer.run(state, moves, int(np.dot(weights, times)), objective_price=unit):
+                times = found[0]
+                yield found
 
     def find_anywhere(self, caps: Caps | None, effort: int) -> Timing | None:
         """The same without windows. The earliest of the times is 0."""

@@ -4,24 +4,24 @@ A cell is one slot of a resource or of a register file. Lists of varying length 
 the entries of item k run from `first[k]` to `first[k + 1]`.
 """
 
-import math
 from typing import Any, NamedTuple
 
 import numba
 
 from rcmsp.runtime.jit import compiled, inlined, tuple_type
-from rcmsp.search.annealing.drawing import draw
+from rcmsp.search.annealing.drawing import below, metropolis_threshold, uniform
 
 Array = Any
 
 # The entries of `State.counters`
-OVERLOAD, REGISTER_OVERLOAD, TOTAL, RANDOM, MOVED, SUSPECTS = range(6)
+OVERLOAD, REGISTER_OVERLOAD, TOTAL, MOVED, SUSPECTS = range(5)
 
 
 class State(NamedTuple):
     """The arrays on which the annealer works."""
 
     period: int
+    random: Array  # one entry
     counters: Array
     # By node
     time: Array
@@ -59,33 +59,23 @@ class State(NamedTuple):
 class Settings(NamedTuple):
     """The annealer's parameters. `budgets.py` explains these."""
 
-    temperature: float
-    lifetime_price: float
-    objective_price: float
-    price_step: float
-    price_decay: float
-    focus: float
-    swaps: float
-    leaps: float
-    slides: float
-    reach: float
-    most_pushed: float
+    temperature: float = 0.13  # a move that adds one overload passes about once in 2,000 times
+    lifetime_price: float = 0.03  # of each cycle that a value lives, which keeps the schedule together
+    objective_price: float = 0.0
+    price_step: float = 0.2  # by which an overloaded cell's price rises, after as many moves as there are nodes
+    price_decay: float = 0.003  # the share of its rise that a price loses then
+    focus: float = 0.5  # the share of moves that take a node from an overloaded cell
+    swaps: float = 0.5  # the share of moves into a full cell that send its occupant back the other way
+    leaps: float = 0.05  # the share of moves that go up to a period away, pushing whatever is in the way
+    slides: float = 0.5  # the share that stay between the node's neighbours
+    reach: float = 4.0  # cycles, for the other moves
+    most_pushed: float = 24.0  # nodes; a move that disturbs more would not be kept
 
 
 _TABLES = dict.fromkeys(("uses", "arcs", "values", "lifetime", "reads"), numba.int64[:, ::1])
 _PRICES = dict.fromkeys(("price", "base_price"), numba.float64[::1])
 _STATE = tuple_type(State, numba.int64[::1], period=numba.int64, **_TABLES, **_PRICES)
 _SETTINGS = tuple_type(Settings, numba.float64)
-
-
-@inlined
-def _random(s: State) -> float:
-    return draw(s.counters, RANDOM)
-
-
-@inlined
-def _below(s: State, count: int) -> int:
-    return int(_random(s) * count)
 
 
 @inlined
@@ -209,7 +199,7 @@ def _first_cell(s: State, option: int, time: int) -> int:
 @inlined
 def _new_time(s: State, node: int, settings: Settings) -> int:
     """Mostly nearby, or between the node's neighbours; now and then up to a period away."""
-    time, draw = s.time[node], _random(s)
+    time, draw = s.time[node], uniform(s)
     reach = s.period if draw < settings.leaps else int(settings.reach)
     low, high = time - reach, time + reach
     if draw > 1 - settings.slides:
@@ -219,7 +209,7 @@ def _new_time(s: State, node: int, settings: Settings) -> int:
         for arc in range(s.first_arc[2 * node + 1], s.first_arc[2 * node + 2]):
             low = max(low, s.time[s.arcs[arc, 0]] + s.arcs[arc, 1] - 1)
     low, high = max(low, s.earliest[node]), min(high, s.latest[node])
-    return int(low + _below(s, high - low + 1))
+    return int(low + below(s, high - low + 1))
 
 
 @inlined
@@ -227,12 +217,12 @@ def _propose(s: State, node: int, settings: Settings) -> bool:
     """Move a node, and perhaps give its old slot to whatever lies in its new one. False if nothing came of it."""
     old_time, old_option = s.time[node], s.option[node]
     time = _new_time(s, node, settings)
-    option = s.first_option[node] + _below(s, s.first_option[node + 1] - s.first_option[node])
+    option = s.first_option[node] + below(s, s.first_option[node + 1] - s.first_option[node])
     if (time == old_time and option == old_option) or not _place(s, node, time, int(settings.most_pushed)):
         return False
     s.option[node] = option
     cell = _first_cell(s, option, time)
-    if cell < 0 or s.excess[cell] < 0 or _random(s) >= settings.swaps:
+    if cell < 0 or s.excess[cell] < 0 or uniform(s) >= settings.swaps:
         return True
     other = s.occupant[cell]
     if other < 0 or s.has_moved[other] or _first_cell(s, s.option[other], s.time[other]) != cell:
@@ -244,14 +234,14 @@ def _propose(s: State, node: int, settings: Settings) -> bool:
     if not s.earliest[other] <= goal <= s.latest[other] or not _place(s, other, goal, int(settings.most_pushed)):
         return False
     if option != old_option:
-        s.option[other] = s.first_option[other] + _below(s, s.first_option[other + 1] - s.first_option[other])
+        s.option[other] = s.first_option[other] + below(s, s.first_option[other + 1] - s.first_option[other])
     return True
 
 
 @inlined
 def _settle(s: State, settings: Settings, register_cost: float) -> None:
     """Keep the move by the Metropolis rule, or take it back."""
-    allowed = -settings.temperature * math.log(1 - _random(s))
+    allowed = metropolis_threshold(s, settings.temperature)
     total = s.counters[TOTAL]
     cost = _reload(s)
     cost += settings.objective_price * (s.counters[TOTAL] - total)
@@ -316,10 +306,10 @@ def anneal(s: State, settings: Settings, first_register_cell: int, moves: int, w
         if review_in == 0:
             register_cost, review_in = _review(s, settings, first_register_cell), len(s.time)
         review_in -= 1
-        if s.counters[SUSPECTS] and _random(s) < settings.focus:
-            node = s.suspects[_below(s, s.counters[SUSPECTS])]
+        if s.counters[SUSPECTS] and uniform(s) < settings.focus:
+            node = s.suspects[below(s, s.counters[SUSPECTS])]
         else:
-            node = _below(s, len(s.time))
+            node = below(s, len(s.time))
         if _propose(s, node, settings):
             _settle(s, settings, register_cost)
         else:

@@ -38,7 +38,6 @@ class Packer:
                 demand[node, resource] += amount
         contested = demand.sum(axis=0) > capacities
         self._demand, self._capacity = demand[:, contested].copy(order="C"), np.array(capacities)[contested]
-        self._settings = budgets.PACKING | (budgets.LARGE_PACKING if len(tables) > budgets.LARGE_PACKING_NODES else {})
         self._period, self._clock, self._random = period, clock, np.random.default_rng(seed)
 
     def find(self, first: Any, last: Any, arcs: Sequence[Lag], times: Any, moves: int) -> list[int] | None:
@@ -47,8 +46,10 @@ class Packer:
             return None
         from rcmsp.search.annealing import exchanges
 
-        state = exchanges.State(**self._arrays(first, last, arcs, times))
-        settings = exchanges.Settings(**self._settings)
+        is_large = len(self._demand) > budgets.LARGE_PACKING_NODES
+        settings = exchanges.Settings(**budgets.LARGE_PACKING if is_large else {})
+        arc_price = np.full(len(arcs), settings.arc_price)
+        state = exchanges.State(arc_price=arc_price, **self._arrays(first, last, arcs, times))
         batch, fewest = budgets.PACKING_MOVES_BETWEEN_CLOCKS, len(state.suspects)
         for done in range(0, moves, batch):
             self._clock.check()
@@ -96,7 +97,6 @@ class Packer:
             "first_side": np.searchsorted(owners_and_sides[:, 0], np.arange(size + 1)),
             "moved": np.zeros((size, 2), dtype=np.int64),
             "sides": owners_and_sides[:, 1:].copy(),
-            "arc_price": np.full(len(arcs), self._settings["arc_price"]),
             "members": members,
             "count": count,
             "excess": excess,
