@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -48,7 +48,7 @@ class Credits:
 
     def __init__(self, label: str) -> None:
         self._label = label
-        self._seconds: dict[str, float] = {}
+        self._seconds: dict[str, float] = defaultdict(float)
         self._gains: Counter[tuple[str, str]] = Counter()
 
     @contextmanager
@@ -60,9 +60,9 @@ class Credits:
         finally:
             _at_work.reset(token)
             seconds = time.perf_counter() - began
-            self._seconds[method] = self._seconds.get(method, 0) + seconds
+            self._seconds[method] += seconds
             if outer:
-                self._seconds[outer] = self._seconds.get(outer, 0) - seconds
+                self._seconds[outer] -= seconds
 
     def gain(self, kind: str, seconds: float, what: str, *numbers: object) -> None:
         """`kind` is `schedule` or `bound`, and `what` a format for the numbers."""

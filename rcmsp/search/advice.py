@@ -18,19 +18,18 @@ def what_would_do(problem: Problem, solve: Solve) -> list[str]:
     """Each limit is lifted in turn, and then both. Every figure comes from a verified schedule."""
     question, advice = problem.question, []
     if problem.max_stages is not None:
-        advice += _stages(solve(problem.loop, replace(question, objective="stages", max_stages=None)), question)
+        advice += _sufficient(solve(problem.loop, replace(question, objective="stages", max_stages=None)), question)
     if problem.register_limits:
         unlimited = _without_limits(problem.loop)
         fewest = replace(question, objective="registers", max_registers=None)
         if question.period is None and not problem.acyclic:  # with iterations apart, fewest values are live
             fewest = replace(fewest, period=problem.ceiling)
         found = None if question.period else _serial(Problem(unlimited, fewest))
-        advice += _registers(found or solve(unlimited, fewest), question)
+        advice += _sufficient(found or solve(unlimited, fewest), question)
         if not advice and problem.max_stages is not None:
             both = solve(unlimited, replace(fewest, max_stages=None))
-            advice += [
-                f"{text}, with {both.stages} stages" for text in _registers(replace(both, status="feasible"), question)
-            ]
+            texts = _sufficient(replace(both, status="feasible"), question)
+            advice += [f"{text}, with {both.stages} stages" for text in texts]
     return advice
 
 
@@ -40,7 +39,7 @@ def known_to_be_enough(problem: Problem) -> list[str]:
     question = replace(problem.question, objective="registers", max_registers=None, period=None, max_stages=None)
     found = _serial(Problem(unlimited, question))
     at_period = f", at period {found.period}" if found and found.period else ""
-    return [text + at_period for text in _registers(replace(found, status="feasible"), question)] if found else []
+    return [text + at_period for text in _sufficient(replace(found, status="feasible"), question)] if found else []
 
 
 def _without_limits(loop: Instance) -> Instance:
@@ -53,20 +52,12 @@ def _serial(problem: Problem) -> Result | None:
     return None if ledger.start is None else ledger.result()
 
 
-def _stages(found: Result, question: Question) -> list[str]:
+def _sufficient(found: Result, question: Question) -> list[str]:
     if found.value is None:
         return []
-    if found.proved and question.period:
-        return [f"period {question.period} needs {found.value} stages"]
-    return [f"{found.value} stages would be enough"]
-
-
-def _registers(found: Result, question: Question) -> list[str]:
-    if found.value is None:
-        return []
-    if len(found.register_files) > 1:
+    if found.objective == "registers" and len(found.register_files) > 1:
         needs = ", ".join(f"{need} in {shown(file)}" for file, need in found.register_files.items())
         return [f"these registers would be enough: {needs}"]
     if found.proved and question.period:
-        return [f"period {question.period} needs {found.value} registers"]
-    return [f"{found.value} registers would be enough"]
+        return [f"period {question.period} needs {found.value} {found.objective}"]
+    return [f"{found.value} {found.objective} would be enough"]

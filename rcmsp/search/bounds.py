@@ -12,7 +12,7 @@ from rcmsp.registers import lifetimes
 from rcmsp.rows import peak_of
 from rcmsp.runtime.clock import Clock
 from rcmsp.runtime.highs import new_highs, run_highs
-from rcmsp.search.paths import Arc, PositiveCycle
+from rcmsp.search.paths import PositiveCycle
 from rcmsp.search.problem import Problem
 from rcmsp.search.tables import loads_of
 
@@ -50,10 +50,10 @@ def cycles_by_resources(problem: Problem) -> Fraction:
     """The cycles that an iteration needs if periods may be fractions, and operations split among their choices."""
     pairs = zip(loads(problem), problem.capacities, strict=True)
     cycles = max((Fraction(load, capacity) for load, capacity in pairs if load), default=Fraction(0))
-    return max(cycles, _cycles_by_prices(problem)) if problem.choices else cycles
+    return max(cycles, _cycles_by_lp_duality(problem)) if problem.choices else cycles
 
 
-def _cycles_by_prices(problem: Problem) -> Fraction:
+def _cycles_by_lp_duality(problem: Problem) -> Fraction:
     """At any prices for the resources, an operation costs at least its cheapest choice, and a cycle offers so much.
 
     An LP finds the best prices. The bound is then computed from them exactly, so floats prove nothing.
@@ -71,12 +71,12 @@ def _cycles_by_prices(problem: Problem) -> Fraction:
             highs.addRow(0, math.inf, len(held) + 1, [*resources, cheapest], [*held, -1])
     if run_highs(highs, Clock()).name != "kOptimal":
         return Fraction(0)
-    prices = [Fraction(max(0.0, price)).limit_denominator() for price in highs.getSolution().col_value]
+    duals = [Fraction(max(0.0, dual)).limit_denominator() for dual in highs.getSolution().col_value]
     cost = sum(
-        count * min(sum(prices[r] * load for r, load in loads_of([table]).items()) for table in options)
+        count * min(sum(duals[r] * load for r, load in loads_of([table]).items()) for table in options)
         for options, count in kinds.items()
     )
-    offered = sum(prices[resource] * capacity for resource, capacity in enumerate(problem.capacities))
+    offered = sum(duals[resource] * capacity for resource, capacity in enumerate(problem.capacities))
     return Fraction(cost) / offered if offered else Fraction(0)
 
 
@@ -103,15 +103,11 @@ def least_by_stages(problem: Problem, period: int) -> int:
 
 
 def describe_cycle(problem: Problem, cycle: PositiveCycle) -> str:
-    return f"the cycle {_route(problem, cycle.arcs)} has latency {cycle.latency} and distance {cycle.distance}"
-
-
-def _route(problem: Problem, arcs: list[Arc]) -> str:
-    names = [shown(problem.names[i]) for i in [arcs[0][0], *(arc[1] for arc in arcs)]]
+    names = [shown(problem.names[i]) for i in [cycle.arcs[0][0], *(arc[1] for arc in cycle.arcs)]]
     if len(names) > MOST_NAMES_IN_A_CYCLE:
         hidden = names[MOST_NAMES_IN_A_CYCLE - 2 : -1]
         names = [*names[: MOST_NAMES_IN_A_CYCLE - 2], f"({len(hidden)} more)", names[-1]]
-    return " -> ".join(names)
+    return f"the cycle {' -> '.join(names)} has latency {cycle.latency} and distance {cycle.distance}"
 
 
 def oversized_demand(problem: Problem) -> str:

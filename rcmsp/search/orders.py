@@ -10,9 +10,33 @@ from typing import Any
 from rcmsp.instance import Dependence, Instance, latency_of
 from rcmsp.operation import Operation, Uses
 from rcmsp.question import Question
+from rcmsp.search.engine import MakeEngine
+from rcmsp.search.first_bounds import apply_usual_bounds
+from rcmsp.search.ledger import MODEL_SIZE, Ledger
 from rcmsp.search.problem import Problem
 from rcmsp.search.tables import fits
 from rcmsp.search.units import Picks
+
+
+def decide_order(ledger: Ledger, make_engine: MakeEngine) -> None:
+    """Under register limits that no heuristic has met: a first schedule, or the proof that no period has one."""
+    problem, groups = ledger.problem, webs(ledger.problem)
+    everything = set().union(*groups)
+
+    def decided(members: set[int], one_by_one: bool = False) -> Ledger:
+        ordered = Ledger(order_problem(problem, members, one_by_one), f"{ledger.engine}/order", ledger.clock)
+        if apply_usual_bounds(ordered, plain=False):
+            make_engine(ordered).decide_fully(len(members))
+        ledger.count(**{key: amount for key, amount in ordered.statistics.items() if key not in MODEL_SIZE})
+        return ordered
+
+    for members in [*groups, everything] if len(groups) > 1 else groups:
+        if decided(members).refuted(len(members)):
+            ledger.refute_all("no order of the operations keeps the register limits")
+            return
+    ordered = decided(everything, one_by_one=True) if everything else None
+    if ordered and ordered.start and (found := spread(problem, ordered.problem, ordered.start)):
+        ledger.offer(*found)
 
 
 def webs(problem: Problem) -> list[set[int]]:

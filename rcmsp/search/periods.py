@@ -16,9 +16,9 @@ from rcmsp.search import budgets
 from rcmsp.search.advice import known_to_be_enough, what_would_do
 from rcmsp.search.engine import Engine, MakeEngine, Phase
 from rcmsp.search.first_bounds import apply_cover, apply_usual_bounds
-from rcmsp.search.ledger import MODEL_SIZE, Ledger
+from rcmsp.search.ledger import Ledger
 from rcmsp.search.narrowing import give_up_all, guess_upward, narrow_in_rounds, screen
-from rcmsp.search.orders import order_problem, spread, webs
+from rcmsp.search.orders import decide_order
 from rcmsp.search.problem import Problem
 from rcmsp.search.rescaling import in_coarsest_unit
 
@@ -48,8 +48,9 @@ def search(engine: Engine, plain: bool, make_engine: MakeEngine | None = None) -
         if apply_usual_bounds(ledger, plain):
             if ledger.problem.period is not None:
                 _solve_fixed(engine, ledger.problem.period, plain, make_engine)
-            elif engine.only_ranges:
-                _solve_by_ranges(engine, make_engine)
+            elif engine.only_ranges:  # the model with a variable period descends from the serial schedule
+                ledger.fall_back()
+                _narrow_and_optimise(engine, make_engine)
             elif plain:
                 _climb(engine)
             else:
@@ -121,8 +122,7 @@ def _climb(engine: Engine) -> None:
     if ledger.start is None:
         with suppress(ModelTooLarge):
             _leap_upward(engine)
-    if ledger.start is not None and not ledger.closed(int(ledger.period)):
-        engine.optimise(int(ledger.period))
+    _optimise_best(engine, None)
     if ledger.least < ledger.period:
         _climb_until_scheduled(engine)
 
@@ -154,44 +154,17 @@ def _leap_upward(engine: Engine) -> None:
             failed = period
 
 
-def _decide_order(ledger: Ledger, make_engine: MakeEngine) -> None:
-    """Under register limits that no heuristic has met: a first schedule, or the proof that no period has one."""
-    problem, groups = ledger.problem, webs(ledger.problem)
-    everything = set().union(*groups)
-
-    def decided(members: set[int], one_by_one: bool = False) -> Ledger:
-        ordered = Ledger(order_problem(problem, members, one_by_one), f"{ledger.engine}/order", ledger.clock)
-        if apply_usual_bounds(ordered, plain=False):
-            make_engine(ordered).decide_fully(len(members))
-        ledger.count(**{key: amount for key, amount in ordered.statistics.items() if key not in MODEL_SIZE})
-        return ordered
-
-    for members in [*groups, everything] if len(groups) > 1 else groups:
-        if decided(members).refuted(len(members)):
-            ledger.refute_all("no order of the operations keeps the register limits")
-            return
-    ordered = decided(everything, one_by_one=True) if everything else None
-    if ordered and ordered.start and (found := spread(problem, ordered.problem, ordered.start)):
-        ledger.offer(*found)
-
-
 def _solve_free(engine: Engine, make_engine: MakeEngine | None) -> None:
     ledger = engine.ledger
     guess_upward(engine)
     if ledger.start is None and ledger.problem.register_limits and make_engine:
         with ledger.clock.keeping(1 - budgets.ORDER_SHARE), ledger.credits.turn("orders"), suppress(ModelTooLarge):
-            _decide_order(ledger, make_engine)
+            decide_order(ledger, make_engine)
         if ledger.hopeless:
             return
     if ledger.least < ledger.period:  # else the feasible-set bound cannot be higher
         apply_cover(ledger)
         screen(engine)
-    _narrow_and_optimise(engine, make_engine)
-
-
-def _solve_by_ranges(engine: Engine, make_engine: MakeEngine | None) -> None:
-    """Only the model with a variable period looks for the least one, from the serial schedule downward."""
-    engine.ledger.fall_back()
     _narrow_and_optimise(engine, make_engine)
 
 

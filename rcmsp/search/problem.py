@@ -1,6 +1,5 @@
 """One question about one loop, with operations and resources numbered for the engines."""
 
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from itertools import chain, pairwise
@@ -17,7 +16,7 @@ from rcmsp.schedule import Schedule
 from rcmsp.search import budgets
 from rcmsp.search.chains import chain_breakers
 from rcmsp.search.paths import Arc, Graph
-from rcmsp.search.tables import Table, holds_of, joined
+from rcmsp.search.tables import Table, joined, mean_hold
 from rcmsp.search.units import Picks, Units
 
 
@@ -87,10 +86,10 @@ class Problem:
 
     @cached_property
     def values(self) -> list[Value]:
+        if not self.counts_registers:
+            return []
         values = []
-        for producer, file, size, reads in (
-            lifetimes(self.loop, cyclic=not self.acyclic) if self.counts_registers else ()
-        ):
+        for producer, file, size, reads in lifetimes(self.loop, cyclic=not self.acyclic):
             if size and (file in self.register_limits or self.objective == "registers"):
                 consumers = tuple(sorted({(self._index[name], distance) for name, distance in reads}))
                 values.append(Value(self._index[producer], self.files.index(file), size, consumers))
@@ -112,23 +111,9 @@ class Problem:
         return [(values, limit) for values, limit in by_file if values]
 
     @cached_property
-    def _table_lengths(self) -> list[int]:
-        """Under the longest choice, and at least 1."""
-        lengths = [1] * len(self.names)
-        for i, operation in enumerate(self.loop.operations):
-            if operation.uses or operation.choices:
-                lengths[i] = max(
-                    [1, *(len(row) for table in (operation.uses, *operation.choices) for row in table.values())]
-                )
-        return lengths
-
-    @cached_property
     def has_long_holds(self) -> bool:
         """Whether methods that take a hold as one block cost less than those that go cycle by cycle."""
-        tables = Counter(chain(self.tables, *self.choices.values()))
-        cycles = sum(count * len(table) for table, count in tables.items())
-        holds = sum(count * len(holds_of(table)) for table, count in tables.items())
-        return cycles > 0 and cycles >= budgets.LONG_HOLD * holds
+        return mean_hold(chain(self.tables, *self.choices.values())) >= budgets.LONG_HOLD
 
     @cached_property
     def ceiling(self) -> int:
@@ -143,10 +128,15 @@ class Problem:
 
     @cached_property
     def covered_slots(self) -> list[int]:
-        cover = list(self._table_lengths)
+        """How many slots each operation covers, in the sense of `ceiling`."""
+        covered = [1] * len(self.names)
+        for i, operation in enumerate(self.loop.operations):
+            for table in (operation.uses, *operation.choices):
+                for row in table.values():
+                    covered[i] = max(covered[i], len(row))
         for i, _, latency, _ in self.arcs:
-            cover[i] = max(cover[i], latency)
-        return cover
+            covered[i] = max(covered[i], latency)
+        return covered
 
     @cached_property
     def monotone(self) -> bool:

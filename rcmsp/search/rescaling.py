@@ -30,7 +30,7 @@ from rcmsp.search.engine import Engine, MakeEngine, Phase
 from rcmsp.search.first_bounds import apply_cover, apply_usual_bounds
 from rcmsp.search.ledger import Ledger
 from rcmsp.search.problem import Problem
-from rcmsp.search.tables import holds_of
+from rcmsp.search.tables import mean_hold
 from rcmsp.search.units import Picks
 
 
@@ -57,13 +57,11 @@ def rescaled(loop: Instance, factor: Fraction) -> Instance:
     def times(time: int) -> int:
         return time * factor.numerator // factor.denominator
 
+    def block(each: Block) -> Block:
+        return Block(times(each.offset), times(each.cycles), each.amount)
+
     def table(uses: Uses) -> Uses:
-        return {
-            resource: row_of(
-                tuple(Block(times(offset), times(cycles), amount) for offset, cycles, amount in row.blocks)
-            )
-            for resource, row in uses.items()
-        }
+        return {resource: row_of(tuple(map(block, row.blocks))) for resource, row in uses.items()}
 
     operations = tuple(
         replace(op, uses=table(op.uses), choices=tuple(map(table, op.choices)), duration=times(op.duration))
@@ -203,8 +201,7 @@ class _Rescaling(Engine):
         return [ratio for ratio in ratios[1:] if ratio == ratios[-1] or self._has_short_holds(ratio)]
 
     def _has_short_holds(self, ratio: Fraction) -> bool:
-        holds = [cycles for table in self.problem.tables for _, _, cycles, _ in holds_of(table)]
-        return ratio.denominator * sum(holds) < budgets.LONG_HOLD * len(holds) * self._unit
+        return 0 < mean_hold(self.problem.tables) * ratio.denominator < budgets.LONG_HOLD * self._unit
 
     def optimise(self, period: int) -> None:
         ledger, divisor = self.ledger, self._divisor(period)

@@ -120,9 +120,8 @@ class Network:
             else:
                 times = [slots[i] + stages[i] * least for i in range(size)]
                 first = min(times)
-                return NetworkTiming(
-                    least, [time - first for time in times], [flow_of[a] for a in critical if a in flow_of]
-                )
+                critical_flows = [flow_of[arc] for arc in critical if arc in flow_of]
+                return NetworkTiming(least, [time - first for time in times], critical_flows)
         return None
 
 

@@ -7,6 +7,7 @@ Time-indexed methods iterate over a table, which gives one *use* for each resour
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property, lru_cache, reduce
 from itertools import pairwise
 from typing import Any, TypeAlias
@@ -134,6 +135,13 @@ def loads_of(tables: Iterable[Table]) -> Counter[int]:
         for resource, _, cycles, amount in holds_of(table):
             load[resource] += count * cycles * amount
     return load
+
+
+def mean_hold(tables: Iterable[Table]) -> Fraction:
+    """The mean length of these tables' holds in cycles, or 0 if they have none."""
+    counts = Counter(tables).items()
+    holds = sum(count * len(holds_of(table)) for table, count in counts)
+    return Fraction(sum(count * len(table) for table, count in counts), holds or 1)
 
 
 def contested(tables: Iterable[Table], capacities: Sequence[int]) -> list[int]:

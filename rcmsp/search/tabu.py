@@ -7,9 +7,8 @@ every state without a deadlock is a valid schedule.
 """
 
 import math
-from collections.abc import Callable, Iterator
-from functools import cached_property
 from random import Random
+from typing import Literal
 
 from rcmsp.search.budgets import GROWTH
 from rcmsp.search.ledger import Ledger
@@ -26,12 +25,8 @@ class TabuSearch:
     """The search of one engine. A turn goes on from the last, or from a better schedule in the ledger."""
 
     def __init__(self, ledger: Ledger, seed: int) -> None:
-        self._ledger, self._seed = ledger, seed
+        self._ledger, self._random = ledger, Random(seed)
         self._began_from, self._moves, self._idle_moves, self._work = math.inf, 0, 0, FIRST_WORK
-
-    @cached_property
-    def _random(self) -> Random:
-        return Random(self._seed)
 
     def take_turn(self) -> None:
         ledger, problem = self._ledger, self._ledger.problem
@@ -40,7 +35,7 @@ class TabuSearch:
         while evaluations > 0 and ledger.start is not None and ledger.least < ledger.period:
             if ledger.period < self._began_from or self._idle_moves >= PATIENCE:
                 self._restart(int(ledger.period), ledger.start)
-            swaps = list(self._swaps())
+            swaps = self._swaps()
             evaluations -= max(1, len(swaps))
             if not self._move(swaps):
                 return
@@ -50,10 +45,8 @@ class TabuSearch:
 
     def _restart(self, period: int, start: list[int]) -> None:
         self._picks, self._began_from, self._idle_moves = self._ledger.picks, period, 0
-        self._network, self._tabu = (
-            Network(self._ledger.problem, self._picks, self._ledger.clock),
-            dict[tuple[int, int], int](),
-        )
+        self._network = Network(self._ledger.problem, self._picks, self._ledger.clock)
+        self._tabu: dict[tuple[int, int], int] = {}  # the move from which a swap of two claims is allowed again
         self._now = NetworkTiming(period, start, [])
         self._flows = self._network.flows(period, start)
         self._now = self._timing(self._flows, period) or self._now
@@ -62,11 +55,11 @@ class TabuSearch:
         stages = [time // self._now.period for time in self._now.start]
         return self._network.timing(flows, stages, self._ledger.least, most)
 
-    def _swaps(self) -> Iterator[Flow]:
+    def _swaps(self) -> list[Flow]:
         critical = [flow for flow in self._now.critical if flow.giver != flow.taker]
         givers, takers = {flow.giver for flow in critical}, {flow.taker for flow in critical}
         at_ends = [flow for flow in critical if flow.giver not in takers or flow.taker not in givers] or critical
-        yield from self._random.sample(at_ends, min(len(at_ends), MOST_NEIGHBOURS))
+        return self._random.sample(at_ends, min(len(at_ends), MOST_NEIGHBOURS))
 
     def _move(self, swaps: list[Flow]) -> bool:
         """Go to the best neighbour that is not tabu, or that beats the best schedule. False if there is none."""
@@ -94,26 +87,19 @@ def _swapped(flows: list[Flow], swap: Flow) -> list[Flow]:
     a, b, distance, amount = swap
     others = list(flows)
     others.remove(swap)
-    others = _rerouted(
-        others, amount, lambda flow: flow.taker == a, lambda f: f._replace(taker=b, distance=f.distance + distance)
-    )
-    others = _rerouted(
-        others, amount, lambda flow: flow.giver == b, lambda f: f._replace(giver=a, distance=f.distance + distance)
-    )
+    others = _rerouted(_rerouted(others, swap, "taker", a, b), swap, "giver", b, a)
     return [*others, Flow(b, a, -distance, amount)]
 
 
-def _rerouted(
-    flows: list[Flow], amount: int, applies: Callable[[Flow], bool], moved: Callable[[Flow], Flow]
-) -> list[Flow]:
-    """The flows, with so many units of those to which it applies moved."""
-    rerouted = []
+def _rerouted(flows: list[Flow], swap: Flow, end: Literal["giver", "taker"], old: int, new: int) -> list[Flow]:
+    """Move one end of as many units as the swap carries from the claim `old` to the claim `new`."""
+    rerouted, amount = [], swap.amount
     for flow in flows:
-        if not amount or not applies(flow):
+        if not amount or getattr(flow, end) != old:
             rerouted.append(flow)
             continue
         share = min(amount, flow.amount)
-        rerouted.append(moved(flow)._replace(amount=share))
+        rerouted.append(flow._replace(**{end: new}, distance=flow.distance + swap.distance, amount=share))
         if share < flow.amount:
             rerouted.append(flow._replace(amount=flow.amount - share))
         amount -= share
