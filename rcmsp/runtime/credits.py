@@ -43,7 +43,7 @@ def method(name: str) -> Callable[[Step], Step]:
     return credited
 
 
-class Credits:
+class MethodCredits:
     """The accounts of one solve: the seconds and the gains of each method."""
 
     def __init__(self, label: str) -> None:

@@ -36,7 +36,7 @@ STRIDES = 100  # in a period
 CLIMBED_STRIDES = 6  # in the first round, on a loop whose stride is one cycle
 
 # Shrinking the period of one schedule may take this share of the time that is left, or so long in any case.
-SHRINKING_SHARE, SHRINKING_SECONDS = 0.5, 0.2
+COMPACTION_SHARE, COMPACTION_SECONDS = 0.5, 0.2
 
 # At a time-out the last starts are verified at the next shorter periods, for about 30 ms.
 RETRIED_ARCS = 10_000  # periods × operations and arcs
@@ -54,20 +54,20 @@ ORDER_SHARE = 0.5
 # Each progress report runs the verifier, which would double the time of a loop that closes at once.
 QUIET_SECONDS = 0.02
 
-# Annealing. Prices are in units of a typical demand overloading one slot.
+# Annealing. Penalties are in units of a typical demand overloading one slot.
 
 COMPILED_AHEAD_FROM = 30  # operations; a worker process compiles the inner loops before it times such a loop
 ANNEALED_CELLS = 2_000_000  # contested resources and files × period, for memory
-SQUEEZE_RETREAT = 3  # when local search fails to cut a value by some step, the step is divided by this
-SMALL_SQUEEZE = 0.15  # of the period: the best schedule is a good start for windows that are this much shorter
+DESCENT_BACKOFF = 3  # when local search fails to cut a value by some step, the step is divided by this
+SMALL_DESCENT = 0.15  # of the period: the best schedule is a good start for windows that are this much shorter
 GUIDING_SHARE = 0.7  # so is one of which this share of the nodes fits the windows, once it is moved as a whole
 MOVES_BETWEEN_CLOCKS = 20_000  # about 10 ms
 MENDING_MOVES = 10  # for each node, between two looks at the overload of times that were nearly right
 MENDING_BATCHES = 120  # of those moves
-REGISTER_PRICE = 0.35  # one move changes a lifetime over several slots, so a slot counts for less
+REGISTER_PENALTY = 0.35  # one move changes a lifetime over several slots, so a slot counts for less
 DELAY_PRICES = (0.04, 0.01, 0.15)  # of one cycle at the mean weight; which is best differs from loop to loop
-# A last overload must travel to a free slot far away. Prices that hardly fall keep it from turning back.
-MENDING = {"price_step": 0.6, "price_decay": 0.0002, "focus": 0.75, "most_pushed": 12.0}
+# A last overload must travel to a free slot far away. Penalties that hardly fall keep it from turning back.
+REPAIR = {"penalty_step": 0.6, "penalty_decay": 0.0002, "focus": 0.75, "most_pushed": 12.0}
 
 
 def annealing_moves(nodes: int, effort: float) -> int:
@@ -85,24 +85,24 @@ def climbed_periods(least_period: int, effort: int) -> int:
     return max(1, CLIMBED_STRIDES * int(GROWTH**effort) // stride(least_period))
 
 
-# The packer. Prices are in units of a typical demand overloading one slot.
+# The packer. Penalties are in units of a typical demand overloading one slot.
 
 PACKED_PER_SLOT = 4  # nodes on average; with more, packing is loose and its sets are countless
 PACKED_RESOURCES = 32  # each move looks at all of them
 PACKING_PLACES = 8  # nodes that a slot can hold while it is overloaded
 PACKING_MOVES_BETWEEN_CLOCKS = 100_000  # about 10 ms
-PACKING_HOPE = 6  # a run ends once its fewest suspects, times the share of its moves that are spent, pass this
+PACKING_CUTOFF = 6  # a run ends once its fewest conflicts, times the share of its moves that are spent, pass this
 PACKING_SLACK = 0.25  # in periods: how much longer than its period a large loop's first schedule may be
 LARGE_PACKING_NODES = 120
 # In a larger loop the usual temperature always leaves some conflict, and a node that strays seldom finds its way back.
 LARGE_PACKING = {
     "temperature": 0.02,
-    "arc_price": 0.3,
+    "arc_penalty": 0.3,
     "focus": 0.8,
     "near": 0.05,
     "slides": 0.9,
     "whole_slots": 0.03,
-    "moves_per_review": 20.0,
+    "moves_per_update": 20.0,
 }
 
 

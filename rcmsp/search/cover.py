@@ -19,7 +19,7 @@ from rcmsp.runtime.clock import Clock
 from rcmsp.runtime.highs import new_highs, run_highs
 from rcmsp.search import budgets
 from rcmsp.search.bounds import least_by_resources, oversized_demand
-from rcmsp.search.knapsack import Knapsack, TooHard
+from rcmsp.search.knapsack import Knapsack, WorkLimitReached
 from rcmsp.search.problem import Problem
 from rcmsp.search.tables import Demand, Table, holds_of, segments, table_of, total
 
@@ -94,7 +94,7 @@ def find_cover(problem: Problem, clock: Clock) -> Cover | None:
             if capacity:
                 points = sum(weight * counts[vector] for weight, vector in zip(weights, kinds, strict=True))
                 candidates.append(Cover(dict(zip(kinds, weights, strict=True)), capacity, points))
-    except TooHard:
+    except WorkLimitReached:
         return None
     return max(candidates, key=lambda cover: (cover.bound, -cover.capacity), default=None)
 

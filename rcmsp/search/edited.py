@@ -14,12 +14,12 @@ from rcmsp.limits import whole
 from rcmsp.question import Question
 from rcmsp.result import Result
 from rcmsp.runtime.clock import TIME_IS_UP, Clock, OutOfTime
+from rcmsp.search.bisection import bisect_in_rounds, refute_beyond_ceiling
 from rcmsp.search.bounds import fixed_period, recurrence_bound, resource_bound
 from rcmsp.search.engine import Engine
 from rcmsp.search.frames import whole_frame
 from rcmsp.search.horizon import latest_starts
 from rcmsp.search.ledger import Ledger
-from rcmsp.search.narrowing import give_up_all, narrow_in_rounds
 from rcmsp.search.problem import Problem
 from rcmsp.search.units import Picks
 
@@ -166,12 +166,12 @@ class PeriodScope(_ProofScope):
         ledger.fall_back()
         try:
             if self.frame.low > self.problem.ceiling:
-                give_up_all(ledger)
-            narrow_in_rounds(engine, list(range(engine.most_effort + 1)))
+                refute_beyond_ceiling(ledger)
+            bisect_in_rounds(engine, list(range(engine.most_effort + 1)))
         except OutOfTime:
             ledger.message = TIME_IS_UP
         start = None if ledger.start is None else [*ledger.start, int(ledger.period)]
-        is_closed = ledger.hopeless or ledger.least == ledger.period
+        is_closed = ledger.is_infeasible or ledger.least == ledger.period
         found = Solution(start, ledger.picks, is_closed, ledger.clock.elapsed(), ledger.least)
         return replace(found, message=ledger.message, statistics=ledger.statistics)
 

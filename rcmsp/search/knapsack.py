@@ -8,7 +8,7 @@ from rcmsp.search import budgets
 from rcmsp.search.tables import Demand, bit_fields
 
 
-class TooHard(Exception):
+class WorkLimitReached(Exception):
     """The search ran out of work, so nothing is known."""
 
 
@@ -49,7 +49,7 @@ class Knapsack:
             chosen, value, load, rest = stack.pop()
             self.work += 1 + len(rest)
             if self.work > most:
-                raise TooHard
+                raise WorkLimitReached
             if value > best:
                 best, best_set = value, chosen
             if not rest or any(bound <= best - value for bound in self._bounds(chosen, rest, values)):

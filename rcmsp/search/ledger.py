@@ -9,15 +9,15 @@ from functools import cached_property
 from rcmsp.errors import EngineError
 from rcmsp.result import Result, Status
 from rcmsp.runtime.clock import Clock
-from rcmsp.runtime.credits import Credits, log, method_at_work, on_behalf_of
+from rcmsp.runtime.credits import MethodCredits, log, method_at_work, on_behalf_of
 from rcmsp.schedule import Schedule
 from rcmsp.search import budgets
 from rcmsp.search.bounds import operand_bounds
 from rcmsp.search.cover import Cover, find_cover
 from rcmsp.search.frames import Components
 from rcmsp.search.problem import Problem
+from rcmsp.search.resource_flows import compacted
 from rcmsp.search.serial import frugal_order, serial_schedule
-from rcmsp.search.shrinking import shrunk
 from rcmsp.search.units import Picks
 
 Progress = Callable[[Result], None]
@@ -34,10 +34,10 @@ class Ledger:
         self.start: list[int] | None = None
         self.picks: Picks = {}
         self.least = 1  # the least period not refuted
-        self.hopeless = False  # no period has a schedule
+        self.is_infeasible = False  # no period has a schedule
         self.message = ""
         self.statistics: dict[str, float] = {}
-        self.credits = Credits(f"{problem.loop.name} {engine}")
+        self.credits = MethodCredits(f"{problem.loop.name} {engine}")
         self._refuted: dict[int, str] = {}  # each with the method that refuted it, as below
         self.finder = ""  # the method that found the best schedule
         self._least_by = ""
@@ -67,7 +67,7 @@ class Ledger:
     def offer(self, period: int, start: Sequence[int], picks: Picks | None = None) -> None:
         """Shrink the period of a schedule, and keep it if that is smaller, or the same with a smaller value."""
         if period <= self.period and self.is_above_least(period) and not self.problem.plain:
-            period, start = self.shrunk(period, start, picks or {})
+            period, start = self.compacted(period, start, picks or {})
         value = self.problem.value(period, start)
         with self._lock:
             if (period, value) < (self.period, self.value):
@@ -75,9 +75,9 @@ class Ledger:
                 self.finder, self._verified = method_at_work(), None
                 self._gained("schedule", "schedule of period %d with %s %d", period, self.problem.objective, value)
 
-    def shrunk(self, period: int, start: Sequence[int], picks: Picks) -> tuple[int, Sequence[int]]:
-        seconds = max(budgets.SHRINKING_SECONDS, budgets.SHRINKING_SHARE * (self.clock.limit - self.clock.elapsed()))
-        return shrunk(self.problem, period, start, picks, self.least, seconds)
+    def compacted(self, period: int, start: Sequence[int], picks: Picks) -> tuple[int, Sequence[int]]:
+        seconds = max(budgets.COMPACTION_SECONDS, budgets.COMPACTION_SHARE * (self.clock.limit - self.clock.elapsed()))
+        return compacted(self.problem, period, start, picks, self.least, seconds)
 
     def fall_back(self) -> None:
         """Offer the schedule without overlap. That ignores the clock, so that any time limit gets one."""
@@ -113,11 +113,11 @@ class Ledger:
                     self._gained("bound", "no period below %d", self.least)
 
     def refute_all(self, message: str) -> None:
-        self.hopeless, self.message = True, f"no period can work: {message}"
+        self.is_infeasible, self.message = True, f"no period can work: {message}"
         self._least_by = method_at_work() or self._least_by
 
     def refuted(self, period: int) -> bool:
-        return self.hopeless or period < self.least or period in self._refuted
+        return self.is_infeasible or period < self.least or period in self._refuted
 
     def refuter(self, period: int) -> str:
         return self._refuted.get(period, self._least_by)
@@ -207,7 +207,7 @@ class Ledger:
             objective=problem.objective,
             acyclic=problem.acyclic,
             period=None if problem.acyclic else period,
-            period_bound=None if problem.acyclic or self.hopeless else self.least,
+            period_bound=None if problem.acyclic or self.is_infeasible else self.least,
             value=int(self.value) if schedule else None,
             bound=bound,
             proved_by=("solver" if "solver_calls" in self.statistics else "bounds") if proved else None,
@@ -244,6 +244,6 @@ class Ledger:
     def _status(self) -> Status:
         fixed = self.problem.period
         if self.start is None:
-            return "infeasible" if self.hopeless or (fixed is not None and self.refuted(fixed)) else "unknown"
+            return "infeasible" if self.is_infeasible or (fixed is not None and self.refuted(fixed)) else "unknown"
         period_proved = fixed is not None or self.least == self.period
         return "optimal" if period_proved and self.closed(int(self.period)) else "feasible"

@@ -14,12 +14,12 @@ from rcmsp.runtime.clock import TIME_IS_UP, Clock, OutOfTime
 from rcmsp.runtime.credits import on_behalf_of
 from rcmsp.search import budgets
 from rcmsp.search.advice import known_to_be_enough, what_would_do
+from rcmsp.search.bisection import bisect_in_rounds, guess_upward, refute_beyond_ceiling, screen
 from rcmsp.search.engine import Engine, MakeEngine, Phase
-from rcmsp.search.first_bounds import apply_cover, apply_usual_bounds
+from rcmsp.search.initial_bounds import apply_feasible_set_bound, apply_mii
 from rcmsp.search.ledger import Ledger
-from rcmsp.search.narrowing import give_up_all, guess_upward, narrow_in_rounds, screen
-from rcmsp.search.orders import decide_order
 from rcmsp.search.problem import Problem
+from rcmsp.search.register_sufficiency import decide_order
 from rcmsp.search.rescaling import in_coarsest_unit
 
 
@@ -45,12 +45,12 @@ def search(engine: Engine, plain: bool, make_engine: MakeEngine | None = None) -
     """Answer the engine's problem. `plain` climbs period by period from the usual bound, without shortcuts."""
     ledger = engine.ledger
     try:
-        if apply_usual_bounds(ledger, plain):
+        if apply_mii(ledger, plain):
             if ledger.problem.period is not None:
                 _solve_fixed(engine, ledger.problem.period, plain, make_engine)
             elif engine.only_ranges:  # the model with a variable period descends from the serial schedule
                 ledger.fall_back()
-                _narrow_and_optimise(engine, make_engine)
+                _bisect_and_optimise(engine, make_engine)
             elif plain:
                 _climb(engine)
             else:
@@ -78,7 +78,7 @@ def _shorten_last_schedule(ledger: Ledger, start: Sequence[int]) -> None:
         return
     with on_behalf_of(ledger.finder):
         if problem.plain:
-            period, start = ledger.shrunk(period, start, picks)
+            period, start = ledger.compacted(period, start, picks)
             ledger.offer(period, start, picks)
         tries = budgets.RETRIED_ARCS // (len(start) + len(problem.arcs))
         for shorter in range(max(ledger.least, period - tries), period):
@@ -94,7 +94,7 @@ def _solve_fixed(engine: Engine, period: int, plain: bool, make_engine: MakeEngi
         if not ledger.scheduled(period):
             ledger.fall_back()
         if not ledger.scheduled(period):
-            apply_cover(ledger)
+            apply_feasible_set_bound(ledger)
     if not ledger.closed(period):
         _optimise(engine, period, make_engine)
     if not plain and ledger.refuted(period) and ledger.problem.monotone:
@@ -117,11 +117,11 @@ def _climb(engine: Engine) -> None:
     ledger = engine.ledger
     with ledger.clock.at_most(budgets.PLAIN_SHARE * ledger.clock.left()):
         _climb_until_scheduled(engine)
-    if ledger.hopeless or math.isinf(ledger.clock.left()):
+    if ledger.is_infeasible or math.isinf(ledger.clock.left()):
         return
     if ledger.start is None:
         with suppress(ModelTooLarge):
-            _leap_upward(engine)
+            _gallop_upward(engine)
     _optimise_best(engine, None)
     if ledger.least < ledger.period:
         _climb_until_scheduled(engine)
@@ -135,10 +135,10 @@ def _climb_until_scheduled(engine: Engine) -> None:
             engine.optimise(period)
         if not ledger.refuted(period):
             return
-    give_up_all(ledger)
+    refute_beyond_ceiling(ledger)
 
 
-def _leap_upward(engine: Engine) -> None:
+def _gallop_upward(engine: Engine) -> None:
     """Ever longer steps above an undecided period, until one has a schedule; then a bisection back towards it."""
     ledger = engine.ledger
     failed, step = ledger.least, math.ceil(budgets.PLAIN_STRIDE * ledger.least)
@@ -160,21 +160,21 @@ def _solve_free(engine: Engine, make_engine: MakeEngine | None) -> None:
     if ledger.start is None and ledger.problem.register_limits and make_engine:
         with ledger.clock.keeping(1 - budgets.ORDER_SHARE), ledger.credits.turn("orders"), suppress(ModelTooLarge):
             decide_order(ledger, make_engine)
-        if ledger.hopeless:
+        if ledger.is_infeasible:
             return
     if ledger.least < ledger.period:  # else the feasible-set bound cannot be higher
-        apply_cover(ledger)
+        apply_feasible_set_bound(ledger)
         screen(engine)
-    _narrow_and_optimise(engine, make_engine)
+    _bisect_and_optimise(engine, make_engine)
 
 
-def _narrow_and_optimise(engine: Engine, make_engine: MakeEngine | None) -> None:
+def _bisect_and_optimise(engine: Engine, make_engine: MakeEngine | None) -> None:
     ledger = engine.ledger
     efforts = list(range(engine.most_effort + 1))
     with ledger.clock.keeping(budgets.OBJECTIVE_SHARE if ledger.start is not None else 0):
-        narrow_in_rounds(engine, efforts)
+        bisect_in_rounds(engine, efforts)
     optimised = _optimise_best(engine, make_engine)
-    narrow_in_rounds(engine, efforts)  # with any time that the objective has left
+    bisect_in_rounds(engine, efforts)  # with any time that the objective has left
     if ledger.period != optimised:
         _optimise_best(engine, make_engine)
 

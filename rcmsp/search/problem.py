@@ -14,10 +14,10 @@ from rcmsp.registers import lifetimes, register_limits
 from rcmsp.rows import Blocks
 from rcmsp.schedule import Schedule
 from rcmsp.search import budgets
-from rcmsp.search.chains import chain_breakers
+from rcmsp.search.chaining import chain_breakers
 from rcmsp.search.paths import Arc, Graph
 from rcmsp.search.tables import Table, joined, mean_hold
-from rcmsp.search.units import Picks, Units
+from rcmsp.search.units import Picks, PooledUnits
 
 
 class Value(NamedTuple):
@@ -60,7 +60,7 @@ class Problem:
         self.weights = [operation.weight for operation in loop.operations]
         # The stage count is that of the last start, so for it an operation ends one cycle after it starts.
         self.durations = [1 if self.objective == "stages" else operation.duration for operation in loop.operations]
-        self.units = Units(loop, plain, pools_choices)
+        self.units = PooledUnits(loop, plain, pools_choices)
         self.capacities, self.tables, self.choices = self.units.capacities, self.units.tables, self.units.choices
         self.users = [i for i, table in enumerate(self.tables) if table or i in self.choices]
         self.dependences = [d for d in loop.dependences if not d.distance] if self.acyclic else loop.dependences

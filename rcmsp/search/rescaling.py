@@ -27,7 +27,7 @@ from rcmsp.runtime.credits import on_behalf_of
 from rcmsp.runtime.remembering import Recent
 from rcmsp.search import budgets
 from rcmsp.search.engine import Engine, MakeEngine, Phase
-from rcmsp.search.first_bounds import apply_cover, apply_usual_bounds
+from rcmsp.search.initial_bounds import apply_feasible_set_bound, apply_mii
 from rcmsp.search.ledger import Ledger
 from rcmsp.search.problem import Problem
 from rcmsp.search.tables import mean_hold
@@ -38,7 +38,7 @@ def in_coarsest_unit(make_engine: MakeEngine, ledger: Ledger) -> Engine:
     engine, problem = make_engine(ledger), ledger.problem
     if problem.plain or not problem.has_long_holds or (unit := common_divisor(problem)) == 1:
         return engine
-    return _Rescaling(engine, make_engine, unit)
+    return _RescalingEngine(engine, make_engine, unit)
 
 
 def common_divisor(problem: Problem) -> int:
@@ -120,7 +120,7 @@ class _CoarseLedger(Ledger):
         """The log speaks of the loop's own unit."""
 
 
-class _Rescaling(Engine):
+class _RescalingEngine(Engine):
     """An engine that leaves each period to another of the same kind, on the loop in the coarsest unit for it."""
 
     def __init__(self, fine: Engine, make_engine: MakeEngine, unit: int) -> None:
@@ -149,9 +149,9 @@ class _Rescaling(Engine):
         def opened() -> Engine:
             ledger = _CoarseLedger(self.ledger, factor, period)
             engine, own = self._make_engine(ledger), ledger.problem.period or 0
-            if apply_usual_bounds(ledger, plain=False):
+            if apply_mii(ledger, plain=False):
                 engine.guess(own)
-                apply_cover(ledger)
+                apply_feasible_set_bound(ledger)
             return engine
 
         engine = self._coarse.get((factor, period), opened)

@@ -51,7 +51,7 @@ def frugal_order(problem: Problem) -> list[int]:
     """The first order found that fits the register limits, or else the one that passes them least."""
     if not problem.values:
         return problem.graph.order
-    orders = _Orders(problem)
+    orders = _RegisterPressure(problem)
     best, least_excess = problem.graph.order, None
     for order in orders.candidates():
         excess = orders.excess(order)
@@ -62,7 +62,7 @@ def frugal_order(problem: Problem) -> list[int]:
     return best
 
 
-class _Orders:
+class _RegisterPressure:
     """The candidate orders of a loop's operations, and the registers that each needs."""
 
     def __init__(self, problem: Problem) -> None:
@@ -95,7 +95,7 @@ class _Orders:
             yield list(range(self.size))
         random = Random(0)
         for _ in range(max(1, min(budgets.SERIAL_TRIES, budgets.SERIAL_WORK // self.size**2))):
-            yield _Walk(self, random).order
+            yield _DepthFirstOrder(self, random).order
 
     def excess(self, order: list[int]) -> int:
         live, readers = list(self.carried), [len(last) for _, _, last in self.dying]
@@ -114,10 +114,10 @@ class _Orders:
         return self.makes[i] + freed
 
 
-class _Walk:
+class _DepthFirstOrder:
     """Depth first towards the last operation that is nearest, taking at once whatever frees as much as it needs."""
 
-    def __init__(self, orders: _Orders, random: Random) -> None:
+    def __init__(self, orders: _RegisterPressure, random: Random) -> None:
         self._orders, self.order = orders, list[int]()
         self._readers = [len(last) for _, _, last in orders.dying]
         self._missing = [len(earlier) for earlier in orders.before]

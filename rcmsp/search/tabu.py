@@ -12,7 +12,7 @@ from typing import Literal
 
 from rcmsp.search.budgets import GROWTH
 from rcmsp.search.ledger import Ledger
-from rcmsp.search.shrinking import Flow, Network, NetworkTiming
+from rcmsp.search.resource_flows import FlowNetwork, NetworkTiming, ResourceFlow
 
 FIRST_WORK = 100_000  # neighbours × the loop's operations and arcs, in about a third of a second; then it triples
 LEAST_SIZE = 200  # a smaller loop counts as this large, since it has few neighbours that are worth looking at
@@ -45,25 +45,25 @@ class TabuSearch:
 
     def _restart(self, period: int, start: list[int]) -> None:
         self._picks, self._began_from, self._idle_moves = self._ledger.picks, period, 0
-        self._network = Network(self._ledger.problem, self._picks, self._ledger.clock)
+        self._network = FlowNetwork(self._ledger.problem, self._picks, self._ledger.clock)
         self._tabu: dict[tuple[int, int], int] = {}  # the move from which a swap of two claims is allowed again
         self._now = NetworkTiming(period, start, [])
         self._flows = self._network.flows(period, start)
         self._now = self._timing(self._flows, period) or self._now
 
-    def _timing(self, flows: list[Flow], most: float) -> NetworkTiming | None:
+    def _timing(self, flows: list[ResourceFlow], most: float) -> NetworkTiming | None:
         stages = [time // self._now.period for time in self._now.start]
         return self._network.timing(flows, stages, self._ledger.least, most)
 
-    def _swaps(self) -> list[Flow]:
+    def _swaps(self) -> list[ResourceFlow]:
         critical = [flow for flow in self._now.critical if flow.giver != flow.taker]
         givers, takers = {flow.giver for flow in critical}, {flow.taker for flow in critical}
         at_ends = [flow for flow in critical if flow.giver not in takers or flow.taker not in givers] or critical
         return self._random.sample(at_ends, min(len(at_ends), MOST_NEIGHBOURS))
 
-    def _move(self, swaps: list[Flow]) -> bool:
+    def _move(self, swaps: list[ResourceFlow]) -> bool:
         """Go to the best neighbour that is not tabu, or that beats the best schedule. False if there is none."""
-        best: tuple[NetworkTiming, list[Flow], Flow] | None = None
+        best: tuple[NetworkTiming, list[ResourceFlow], ResourceFlow] | None = None
         for respects_tabu in (True, False):
             for swap in swaps:
                 is_tabu = respects_tabu and self._tabu.get((swap.giver, swap.taker), 0) > self._moves
@@ -82,16 +82,18 @@ class TabuSearch:
         return True
 
 
-def _swapped(flows: list[Flow], swap: Flow) -> list[Flow]:
+def _swapped(flows: list[ResourceFlow], swap: ResourceFlow) -> list[ResourceFlow]:
     """The units that pass p → a → b → n take the way p → b → a → n instead."""
     a, b, distance, amount = swap
     others = list(flows)
     others.remove(swap)
     others = _rerouted(_rerouted(others, swap, "taker", a, b), swap, "giver", b, a)
-    return [*others, Flow(b, a, -distance, amount)]
+    return [*others, ResourceFlow(b, a, -distance, amount)]
 
 
-def _rerouted(flows: list[Flow], swap: Flow, end: Literal["giver", "taker"], old: int, new: int) -> list[Flow]:
+def _rerouted(
+    flows: list[ResourceFlow], swap: ResourceFlow, end: Literal["giver", "taker"], old: int, new: int
+) -> list[ResourceFlow]:
     """Move one end of as many units as the swap carries from the claim `old` to the claim `new`."""
     rerouted, amount = [], swap.amount
     for flow in flows:

@@ -21,7 +21,7 @@ Picks = Mapping[int, int]  # for each operation with open choices, a position am
 Pool = frozenset[int]
 
 
-class Units:
+class PooledUnits:
     """A loop's resources after pooling.
 
     `tables` is what each operation holds in any case, and `choices` what each of its open choices adds.

@@ -17,10 +17,10 @@ from tests.support import case
 
 
 @pytest.fixture(autouse=True, scope="module")
-def _without_shrinking():
+def _without_compaction():
     """The scripts alone say which periods work."""
     with (
-        patch("rcmsp.search.ledger.shrunk", lambda problem, period, start, *_: (period, start)),
+        patch("rcmsp.search.ledger.compacted", lambda problem, period, start, *_: (period, start)),
         patch("rcmsp.search.periods._shorten_last_schedule"),
     ):
         yield

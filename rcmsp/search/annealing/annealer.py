@@ -1,7 +1,7 @@
 """Simulated annealing for tight schedules: keep every dependence, and work off the overloads.
 
 A move gives one node a new time or choice, and pushes other nodes as far as the lags demand. Overloaded resources
-and register files cost a price, which rises where an overload stays. The work of a move does not grow with the
+and register files cost a penalty, which rises where an overload stays. The work of a move does not grow with the
 loop, so it serves loops of any size.
 """
 
@@ -23,7 +23,7 @@ from rcmsp.search.units import Picks
 UNBOUNDED = 2**51  # beyond every time
 
 
-def _packed(lists: Sequence[Sequence[Any]], width: int = 0) -> tuple[Any, Any]:
+def _compressed_rows(lists: Sequence[Sequence[Any]], width: int = 0) -> tuple[Any, Any]:
     """Where each list begins, and all their entries."""
     entries = np.array([entry for each in lists for entry in each], dtype=np.int64)
     return np.cumsum([0, *map(len, lists)], dtype=np.int64), entries.reshape(-1, width) if width else entries
@@ -54,16 +54,16 @@ class Annealer:
         self, first: Any, last: Any, times: Any, picks: Picks, caps: Caps | None, weights: Sequence[int] | None = None
     ) -> Any:
         """A state to `run`, at these times. They and the windows must obey the arcs."""
-        from rcmsp.search.annealing import moves
+        from rcmsp.search.annealing import annealer_jit
 
         size, period = len(self._options), self._period
         limits = {file: limit for file, limit in enumerate(caps.by_file if caps else ()) if limit is not None}
         values = [value for value in self._problem.values if value.file in limits]
         capacities = [*(self._problem.capacities[resource] for resource in self._resources), *limits.values()]
         first_cell = {file: k * period for k, file in enumerate(limits, len(self._resources))}
-        prices = [
+        penalties = [
             *(1 / self._typical_demand(resource) for resource in self._resources),
-            *(budgets.REGISTER_PRICE / _typical_size(values, file) for file in limits),
+            *(budgets.REGISTER_PENALTY / _typical_size(values, file) for file in limits),
         ]
         first_option = np.cumsum([0, *map(len, self._options)], dtype=np.int64)
         positions = [picks.get(node, 0) for node in range(size)]
@@ -71,21 +71,23 @@ class Annealer:
         for number, value in enumerate(values):
             for node in {value.producer, *(consumer for consumer, _ in value.reads)}:
                 touched[node].append(number)
-        first_read, reads = _packed([[(j, distance * period) for j, distance in value.reads] for value in values], 2)
-        first_touched, all_touched = _packed(touched)
-        scratch = ("old_time", "old_option", "moved", "has_moved", "suspects")
-        base_price = np.repeat(np.array(prices, dtype=np.float64), period)
-        state = moves.State(
+        first_read, reads = _compressed_rows(
+            [[(j, distance * period) for j, distance in value.reads] for value in values], 2
+        )
+        first_touched, all_touched = _compressed_rows(touched)
+        scratch = ("old_time", "old_option", "moved", "has_moved", "conflicted")
+        base_penalty = np.repeat(np.array(penalties, dtype=np.float64), period)
+        state = annealer_jit.AnnealerState(
             period=period,
             random=self._random.integers(UNBOUNDED, size=1),
-            counters=np.zeros(moves.SUSPECTS + 1, dtype=np.int64),
+            counters=np.zeros(annealer_jit.CONFLICTED + 1, dtype=np.int64),
             time=np.array(times, dtype=np.int64),
             option=first_option[:-1] + np.array(positions, dtype=np.int64),
             earliest=np.array(first, dtype=np.int64),
             latest=np.array(last, dtype=np.int64),
             weight=np.array([0] * size if weights is None else weights, dtype=np.int64),
             **{name: np.zeros(size, dtype=np.int64) for name in scratch},
-            pending=np.zeros(int(moves.Settings().most_pushed), dtype=np.int64),
+            pending=np.zeros(int(annealer_jit.AnnealerSettings().most_pushed), dtype=np.int64),
             first_option=first_option,
             **self._fixed_arrays,
             values=np.array([(v.producer, first_cell[v.file], v.size) for v in values], dtype=np.int64).reshape(-1, 3),
@@ -95,11 +97,11 @@ class Annealer:
             first_touched=first_touched,
             touched=all_touched,
             excess=-np.repeat(np.array(capacities, dtype=np.int64), period),
-            price=base_price.copy(),
-            base_price=base_price,
-            occupant=np.full(len(base_price), -1, dtype=np.int64),
+            penalty=base_penalty.copy(),
+            base_penalty=base_penalty,
+            occupant=np.full(len(base_penalty), -1, dtype=np.int64),
         )
-        moves.fill(state)
+        annealer_jit.fill(state)
         return state
 
     @cached_property
@@ -116,8 +118,8 @@ class Annealer:
         for i, j, lag in self._arcs:
             sides[2 * i].append((j, lag))
             sides[2 * j + 1].append((i, lag))
-        first_use, all_uses = _packed([uses(table) for options in self._options for table in options], 3)
-        first_arc, arcs = _packed(sides, 2)
+        first_use, all_uses = _compressed_rows([uses(table) for options in self._options for table in options], 3)
+        first_arc, arcs = _compressed_rows(sides, 2)
         return {"first_use": first_use, "uses": all_uses, "first_arc": first_arc, "arcs": arcs}
 
     def _typical_demand(self, resource: int) -> float:
@@ -126,7 +128,7 @@ class Annealer:
 
     def least_overloaded(self, state: Any, batches: int, batch: int, **changes: float) -> tuple[int, list[int]]:
         """Go on for some batches of moves. Returns the least overload after any, and the times that had it."""
-        from rcmsp.search.annealing.moves import OVERLOAD
+        from rcmsp.search.annealing.annealer_jit import OVERLOAD
 
         best = int(state.counters[OVERLOAD]), state.time.tolist()
         for _ in range(batches):
@@ -139,13 +141,13 @@ class Annealer:
 
     def run(self, state: Any, count: int, wanted: int = 1, **changes: float) -> tuple[list[int], Picks] | None:
         """Go on for so many moves, until nothing is overloaded and the weighted times are below `wanted`."""
-        from rcmsp.search.annealing import moves
+        from rcmsp.search.annealing import annealer_jit
 
-        settings = moves.Settings(**changes)
+        settings = annealer_jit.AnnealerSettings(**changes)
         for left in range(count, 0, -budgets.MOVES_BETWEEN_CLOCKS):
             self._clock.check()
             batch = min(left, budgets.MOVES_BETWEEN_CLOCKS)
-            if moves.anneal(state, settings, len(self._resources) * self._period, batch, wanted) >= 0:
+            if annealer_jit.anneal(state, settings, len(self._resources) * self._period, batch, wanted) >= 0:
                 return state.time.tolist(), dict(enumerate(self._picks[state.option].tolist()))
         return None
 

@@ -55,7 +55,7 @@ class LocalSearch:
         state = self._annealer.start(first, last, times, {}, None, weights)
         batch = budgets.MENDING_MOVES * len(self._operations)
         return self._annealer.least_overloaded(
-            state, budgets.MENDING_BATCHES, batch, objective_price=unit, **budgets.MENDING
+            state, budgets.MENDING_BATCHES, batch, objective_penalty=unit, **budgets.REPAIR
         )
 
     def lower_sum(self, first: Any, last: Any, weights: Sequence[int], effort: int) -> Iterator[Timing]:
@@ -67,7 +67,7 @@ class LocalSearch:
             times, picks = self._scaled(self._period, ledger.start or [], ledger.picks)
             times, unit = self._push(np.clip(times, first, last)), penalty / float(np.mean(weights))
             state = self._annealer.start(first, last, times, picks, ledger.problem.caps(), weights)
-            while found := self._annealer.run(state, moves, int(np.dot(weights, times)), objective_price=unit):
+            while found := self._annealer.run(state, moves, int(np.dot(weights, times)), objective_penalty=unit):
                 times = found[0]
                 yield found
 
@@ -86,7 +86,7 @@ class LocalSearch:
         times, picks = self._scaled(self._period, ledger.problem.graph.earliest(self._period), {})
         if ledger.start is not None:
             times, picks = self._scaled(int(ledger.period), ledger.start, ledger.picks)
-            if (times - last).max() <= 1 + budgets.SMALL_SQUEEZE * self._period:
+            if (times - last).max() <= 1 + budgets.SMALL_DESCENT * self._period:
                 return times, picks
             # A schedule found for feasibility alone is often tight in itself, and only late by whole stages.
             shift, inside = best_shift(times - last, times - first)

@@ -1,7 +1,7 @@
 """Local search for dense packings, where each node holds several resources for one cycle. It proves nothing.
 
 There the annealer stalls: a move pushes other nodes, and each of them breaks a packing that was hard to find.
-Here a move pushes nothing. Arcs may be broken for a while, at a price, just as slots may be overloaded.
+Here a move pushes nothing. Arcs may be broken for a while, at a penalty, just as slots may be overloaded.
 On generated dense loops of 150 to 3,000 operations, the annealer in its place ends at periods 11 to 24% longer.
 """
 
@@ -44,19 +44,19 @@ class Packer:
         """A schedule within these windows, starting from any times."""
         if not jit.is_ready(jit.PACKER, self._clock):
             return None
-        from rcmsp.search.annealing import exchanges
+        from rcmsp.search.annealing import packer_jit
 
         is_large = len(self._demand) > budgets.LARGE_PACKING_NODES
-        settings = exchanges.Settings(**budgets.LARGE_PACKING if is_large else {})
-        arc_price = np.full(len(arcs), settings.arc_price)
-        state = exchanges.State(arc_price=arc_price, **self._arrays(first, last, arcs, times))
-        batch, fewest = budgets.PACKING_MOVES_BETWEEN_CLOCKS, len(state.suspects)
+        settings = packer_jit.PackerSettings(**budgets.LARGE_PACKING if is_large else {})
+        arc_penalty = np.full(len(arcs), settings.arc_penalty)
+        state = packer_jit.PackerState(arc_penalty=arc_penalty, **self._arrays(first, last, arcs, times))
+        batch, fewest = budgets.PACKING_MOVES_BETWEEN_CLOCKS, len(state.conflicted)
         for done in range(0, moves, batch):
             self._clock.check()
-            fewest = min(fewest, exchanges.pack(state, settings, min(batch, moves - done)))
+            fewest = min(fewest, packer_jit.pack(state, settings, min(batch, moves - done)))
             if not fewest:
                 return list(map(int, state.time))
-            if fewest * done > budgets.PACKING_HOPE * moves:
+            if fewest * done > budgets.PACKING_CUTOFF * moves:
                 break
         return None
 
@@ -86,7 +86,7 @@ class Packer:
         np.add.at(excess, time % period, self._demand)
         sides = sorted(side for k, (i, j, lag) in enumerate(arcs) for side in ((i, j, lag, 1, k), (j, i, lag, -1, k)))
         owners_and_sides = np.array(sides, dtype=np.int64).reshape(-1, 5)
-        base_price = np.count_nonzero(self._demand, axis=0) / self._demand.sum(axis=0)  # 1 for a typical demand
+        base_penalty = np.count_nonzero(self._demand, axis=0) / self._demand.sum(axis=0)  # 1 for a typical demand
         return {
             "period": period,
             "random": self._random.integers(2**62, size=1),
@@ -100,7 +100,7 @@ class Packer:
             "members": members,
             "count": count,
             "excess": excess,
-            "price": np.tile(base_price, (period, 1)),
-            "base_price": base_price,
-            "suspects": np.zeros(size + len(sides), dtype=np.int64),
+            "penalty": np.tile(base_penalty, (period, 1)),
+            "base_penalty": base_penalty,
+            "conflicted": np.zeros(size + len(sides), dtype=np.int64),
         }

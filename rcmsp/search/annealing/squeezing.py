@@ -18,4 +18,4 @@ def squeeze(ledger: Ledger, period: int, find: Callable[[int], bool]) -> None:
 
 
 def retreat(step: int) -> int:
-    return 0 if step == 1 else max(1, step // budgets.SQUEEZE_RETREAT)
+    return 0 if step == 1 else max(1, step // budgets.DESCENT_BACKOFF)

@@ -1,4 +1,4 @@
-"""The timetable, the shrinking of a period, and the tabu search, against counts by cycle and brute force."""
+"""The timetable, period compaction, and the tabu search, against counts by cycle and brute force."""
 
 from collections import Counter
 from dataclasses import replace
@@ -14,10 +14,10 @@ from crosscheck.fuzz.brute import brute_force
 from rcmsp import Dependence, Instance, Operation, Schedule, verify
 from rcmsp.question import Question
 from rcmsp.runtime.clock import Clock
-from rcmsp.search.first_bounds import apply_usual_bounds
+from rcmsp.search.initial_bounds import apply_mii
 from rcmsp.search.ledger import Ledger
 from rcmsp.search.problem import Problem
-from rcmsp.search.shrinking import Network, shrunk
+from rcmsp.search.resource_flows import FlowNetwork, compacted
 from rcmsp.search.tables import difference, fold, holds_of, intersection, table_of, total
 from rcmsp.search.tabu import TabuSearch, _swapped
 from rcmsp.search.timetable import Timetable
@@ -77,19 +77,19 @@ def test_a_table_that_rises_is_not_taken_for_monotone(row):
 
 
 @given(tiny_problems(), st.integers(1, 6))
-def test_a_shrunk_schedule_is_valid_and_no_longer(case, more):
+def test_a_compacted_schedule_is_valid_and_no_longer(case, more):
     loop, question, least = case
     assume(question.period is None and least.period)
     longer = brute_force(loop, replace(question, period=least.period + more, objective="cmax"), 10**6)
     assume(longer.start)
     problem = Problem(loop, question, plain=True)
     picks = {i: longer.choice[problem.names[i]] for i in problem.choices}
-    period, start = shrunk(problem, longer.period, list(longer.start.values()), picks, 1)
+    period, start = compacted(problem, longer.period, list(longer.start.values()), picks, 1)
     assert least.period <= period <= longer.period
     assert not problem.violations(problem.schedule(period, start, picks))
 
 
-def test_shrinking_reaches_the_least_period_of_the_same_order():
+def test_compaction_reaches_the_least_period_of_the_same_order():
     """With one unit, and all starts within a period, the order is that of the starts."""
     random = Random(2)
     for _ in range(30):
@@ -102,7 +102,7 @@ def test_shrinking_reaches_the_least_period_of_the_same_order():
             for b, c in product(range(period), repeat=2)
             if 0 < b < c and not verify(loop, Schedule(period, {"a": 0, "b": b, "c": c}))
         )
-        assert shrunk(Problem(loop), 100, [0, 30, 60], {}, 1)[0] == next(ordered)
+        assert compacted(Problem(loop), 100, [0, 30, 60], {}, 1)[0] == next(ordered)
 
 
 @pytest.mark.parametrize("family", ["long", "tables", "packing", "core"])
@@ -113,7 +113,7 @@ def test_any_swaps_without_a_deadlock_give_a_valid_schedule(family):
         if not ledger.serial or not ledger.problem.within_limits(*ledger.serial[:2]):
             continue
         problem, (period, start, picks) = ledger.problem, ledger.serial
-        network = Network(problem, picks, Clock())
+        network = FlowNetwork(problem, picks, Clock())
         flows = network.flows(period, start)
         for _ in range(30):
             swap = random.choice(flows)
@@ -129,7 +129,7 @@ def test_tabu_search_shortens_a_serial_job_shop():
         each for seed in range(9) if set((each := instances.generate("long", 38, seed)).resources.values()) == {1}
     )
     ledger = Ledger(Problem(loop), "test", Clock())
-    apply_usual_bounds(ledger, plain=False)
+    apply_mii(ledger, plain=False)
     ledger.fall_back()
     serial = ledger.period
     TabuSearch(ledger, 0).take_turn()

@@ -19,7 +19,7 @@ from rcmsp.search.paths import Arc
 def chain_breakers(loop: Instance, dependences: Sequence[Dependence], arcs: Sequence[Arc]) -> list[Arc]:
     if loop.clock is None:
         return []
-    chains = _Chains(loop, loop.clock)
+    chains = _CombinationalPaths(loop, loop.clock)
     first_steps: dict[tuple[int, int], list[tuple[int, int]]] = defaultdict(list)
     for dependence, (i, j, latency, distance) in zip(dependences, arcs, strict=True):
         if dependence.kind == "data" and 0 <= latency <= loop.operations[i].duration:
@@ -34,7 +34,7 @@ def chain_breakers(loop: Instance, dependences: Sequence[Dependence], arcs: Sequ
     ]
 
 
-class _Chains:
+class _CombinationalPaths:
     """The paths of combinational delay in a loop, held against its clock."""
 
     def __init__(self, loop: Instance, clock: float) -> None:

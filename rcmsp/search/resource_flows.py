@@ -20,7 +20,7 @@ from rcmsp.search.tables import holds_of
 from rcmsp.search.units import Picks
 
 
-class Event(NamedTuple):
+class TimePoint(NamedTuple):
     """The time σ + offset + distance × λ, where σ is the start of an operation."""
 
     operation: int
@@ -28,15 +28,15 @@ class Event(NamedTuple):
     distance: int
 
 
-class Claim(NamedTuple):
+class ResourceClaim(NamedTuple):
     """A hold or a lifetime. It takes an amount from its begin up to the last of its ends."""
 
-    begin: Event
-    ends: tuple[Event, ...]
+    begin: TimePoint
+    ends: tuple[TimePoint, ...]
     amount: int
 
 
-class Flow(NamedTuple):
+class ResourceFlow(NamedTuple):
     """Some units pass from one claim to another, which is `distance` iterations later. Claims go by their numbers."""
 
     giver: int
@@ -50,14 +50,14 @@ class NetworkTiming(NamedTuple):
 
     period: int
     start: list[int]
-    critical: list[Flow]
+    critical: list[ResourceFlow]
 
 
-class Network:
+class FlowNetwork:
     """The claims of a loop under one set of picks, between which flows are laid."""
 
     def __init__(self, problem: Problem, picks: Picks, clock: Clock) -> None:
-        self._clock, self.claims = clock, list[Claim]()
+        self._clock, self.claims = clock, list[ResourceClaim]()
         self._groups: list[tuple[range, int]] = []  # the claims on one resource or file, and its capacity
         for claims, capacity in _claims(problem, picks):
             self._groups.append((range(len(self.claims), len(self.claims) + len(claims)), capacity))
@@ -66,10 +66,10 @@ class Network:
         if (stages := problem.max_stages) is not None:  # one more node stands for time 0
             self._arcs += [arc for i in range(origin) for arc in ((origin, i, 0, 0), (i, origin, 1, stages))]
 
-    def flows(self, period: int, start: Sequence[int]) -> list[Flow]:
+    def flows(self, period: int, start: Sequence[int]) -> list[ResourceFlow]:
         """First in, first out, in a valid schedule."""
 
-        def time(event: Event) -> int:
+        def time(event: TimePoint) -> int:
             return start[event.operation] + event.offset + event.distance * period
 
         flows, amounts = [], [claim.amount for claim in self.claims]
@@ -88,12 +88,12 @@ class Network:
                         turns, place = turns + (place + 1) // len(group), (place + 1) % len(group)
                     taker = takers[place]
                     passed = min(left, amounts[taker] - served)
-                    flows.append(Flow(giver, taker, turns + ends[giver][0] - begins[taker][0], passed))
+                    flows.append(ResourceFlow(giver, taker, turns + ends[giver][0] - begins[taker][0], passed))
                     left, served = left - passed, served + passed
         return flows
 
     def timing(
-        self, flows: Sequence[Flow], stages: Sequence[int], least: int, most: float = math.inf
+        self, flows: Sequence[ResourceFlow], stages: Sequence[int], least: int, most: float = math.inf
     ) -> NetworkTiming | None:
         """The maximum cycle ratio by Newton's method from `least`; `None` if it is above `most`, or on a deadlock.
 
@@ -102,7 +102,7 @@ class Network:
         """
         self._clock.check()
         stages, size = [*stages, 0], len(stages)
-        flow_of: dict[Arc, Flow] = {}
+        flow_of: dict[Arc, ResourceFlow] = {}
         for flow in flows:
             j, begin, _ = self.claims[flow.taker].begin
             for i, end, later in self.claims[flow.giver].ends:
@@ -125,7 +125,7 @@ class Network:
         return None
 
 
-def shrunk(
+def compacted(
     problem: Problem, period: int, start: Sequence[int], picks: Picks, least: int, seconds: float = math.inf
 ) -> tuple[int, Sequence[int]]:
     """A valid schedule at the least period, from `least` on, that keeps its orders; and so on with the new orders.
@@ -133,7 +133,7 @@ def shrunk(
     Thousands of operations take seconds, so it stops after those given, with what it has by then.
     """
     clock = Clock(seconds)
-    network = Network(problem, picks, clock)
+    network = FlowNetwork(problem, picks, clock)
     with suppress(OutOfTime):
         while period > least:
             clock.check()
@@ -145,15 +145,19 @@ def shrunk(
     return period, start
 
 
-def _claims(problem: Problem, picks: Picks) -> Iterator[tuple[list[Claim], int]]:
+def _claims(problem: Problem, picks: Picks) -> Iterator[tuple[list[ResourceClaim], int]]:
     """The claims on each resource and on each limited file, with its capacity."""
     on_resource, in_file = defaultdict(list), defaultdict(list)
     for i in problem.users:
         table = problem.options(i)[picks[i]] if i in problem.choices else problem.tables[i]
         for resource, offset, cycles, amount in holds_of(table):
-            on_resource[resource].append(Claim(Event(i, offset, 0), (Event(i, offset + cycles, 0),), amount))
+            on_resource[resource].append(
+                ResourceClaim(TimePoint(i, offset, 0), (TimePoint(i, offset + cycles, 0),), amount)
+            )
     for producer, file, size, reads in problem.values:
-        birth = Event(producer, 0, 0)  # a read with a negative latency may come before it
-        in_file[problem.files[file]].append(Claim(birth, (birth, *(Event(j, 0, w) for j, w in reads)), size))
+        birth = TimePoint(producer, 0, 0)  # a read with a negative latency may come before it
+        in_file[problem.files[file]].append(
+            ResourceClaim(birth, (birth, *(TimePoint(j, 0, w) for j, w in reads)), size)
+        )
     yield from ((claims, problem.capacities[resource]) for resource, claims in on_resource.items())
     yield from ((in_file[file], limit) for file, limit in problem.register_limits.items() if file in in_file)

@@ -14,7 +14,7 @@ from rcmsp.search.galloping import galloping
 from rcmsp.search.ledger import Ledger
 
 
-def give_up_all(ledger: Ledger) -> None:
+def refute_beyond_ceiling(ledger: Ledger) -> None:
     ledger.refute_all(f"none up to {ledger.problem.ceiling} does, and longer ones only add idle slots")
 
 
@@ -65,21 +65,21 @@ def screen(engine: Engine) -> None:
             ledger.refute_below(period)
 
 
-def narrow_in_rounds(engine: Engine, efforts: list[int]) -> None:
+def bisect_in_rounds(engine: Engine, efforts: list[int]) -> None:
     """A round raises the least open period, then lowers that of the schedule. Its effort then leaves the list."""
     ledger = engine.ledger
-    while efforts and ledger.least < ledger.period and not ledger.hopeless:
-        undecided = _raise_least(engine, efforts[0])
+    while efforts and ledger.least < ledger.period and not ledger.is_infeasible:
+        undecided = _raise_lower_bound(engine, efforts[0])
         if ledger.least > engine.problem.ceiling:
-            give_up_all(ledger)
+            refute_beyond_ceiling(ledger)
         if ledger.least < ledger.period < math.inf and not engine.only_ranges:
             engine.take_steps(Phase.SHORTEN, ledger.least)
-        _lower_best(engine, efforts[0], undecided)
+        _lower_upper_bound(engine, efforts[0], undecided)
         _bisect_below(engine, efforts[0], undecided)
         del efforts[0]
 
 
-def _raise_least(engine: Engine, effort: int) -> float:
+def _raise_lower_bound(engine: Engine, effort: int) -> float:
     """Gallop while refutations come, but no further than a bisection would go. Returns the least undecided period.
 
     A long period is bisected at once, and only until a period stays undecided, so that a better schedule comes next.
@@ -116,10 +116,10 @@ def _raise_least(engine: Engine, effort: int) -> float:
     return undecided
 
 
-def _lower_best(engine: Engine, effort: int, undecided: float) -> None:
+def _lower_upper_bound(engine: Engine, effort: int, undecided: float) -> None:
     """Bisect between an undecided period and the best schedule, and descend within the last stride."""
     ledger, stride = engine.ledger, budgets.stride(engine.ledger.least)
-    while not ledger.hopeless and (top := min(ledger.period, engine.problem.ceiling + 1)) - undecided > 1:
+    while not ledger.is_infeasible and (top := min(ledger.period, engine.problem.ceiling + 1)) - undecided > 1:
         period = int(top - 1 if top - undecided <= stride else (undecided + top) // 2)
         _decide(engine, period, effort)
         if not ledger.scheduled(period):
@@ -129,7 +129,7 @@ def _lower_best(engine: Engine, effort: int, undecided: float) -> None:
 def _bisect_below(engine: Engine, effort: int, undecided: float) -> None:
     """Raise the least open period towards an undecided one, to within a stride."""
     ledger, stride = engine.ledger, budgets.stride(engine.ledger.least)
-    while not ledger.hopeless and undecided < ledger.period and undecided - ledger.least > stride:
+    while not ledger.is_infeasible and undecided < ledger.period and undecided - ledger.least > stride:
         period = (ledger.least + int(undecided)) // 2
         if engine.problem.monotone:
             _decide(engine, period, effort)

@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 import numba
 
 from rcmsp.runtime.jit import compiled, inlined, tuple_type
-from rcmsp.search.annealing.drawing import below, metropolis_threshold, uniform
+from rcmsp.search.annealing.random_numbers import below, metropolis_threshold, uniform
 
 Array = Any
 
 # The entries of `State.counters`
-OVERLOAD, REGISTER_OVERLOAD, TOTAL, MOVED, SUSPECTS = range(5)
+OVERLOAD, REGISTER_OVERLOAD, TOTAL, MOVED, CONFLICTED = range(5)
 
 
-class State(NamedTuple):
+class AnnealerState(NamedTuple):
     """The arrays on which the annealer works."""
 
     period: int
@@ -34,7 +34,7 @@ class State(NamedTuple):
     moved: Array  # the nodes that this move has changed
     has_moved: Array
     pending: Array  # moved nodes whose neighbours are still to be pushed
-    suspects: Array  # nodes that lay in overloaded cells when last looked at
+    conflicted: Array  # nodes that lay in overloaded cells when last looked at
     # The options of each node, and the uses of each option
     first_option: Array
     first_use: Array
@@ -51,19 +51,19 @@ class State(NamedTuple):
     touched: Array  # the values that a node makes or reads
     # By cell
     excess: Array  # the load less the capacity
-    price: Array  # of a unit of overload
-    base_price: Array
+    penalty: Array  # of a unit of overload
+    base_penalty: Array
     occupant: Array  # the last node whose first use came here
 
 
-class Settings(NamedTuple):
+class AnnealerSettings(NamedTuple):
     """The annealer's parameters. `budgets.py` explains these."""
 
     temperature: float = 0.13  # a move that adds one overload passes about once in 2,000 times
-    lifetime_price: float = 0.03  # of each cycle that a value lives, which keeps the schedule together
-    objective_price: float = 0.0
-    price_step: float = 0.2  # by which an overloaded cell's price rises, after as many moves as there are nodes
-    price_decay: float = 0.003  # the share of its rise that a price loses then
+    lifetime_penalty: float = 0.03  # of each cycle that a value lives, which keeps the schedule together
+    objective_penalty: float = 0.0
+    penalty_step: float = 0.2  # by which an overloaded cell's penalty rises, after as many moves as there are nodes
+    penalty_decay: float = 0.003  # the share of its rise that a penalty loses then
     focus: float = 0.5  # the share of moves that take a node from an overloaded cell
     swaps: float = 0.5  # the share of moves into a full cell that send its occupant back the other way
     leaps: float = 0.05  # the share of moves that go up to a period away, pushing whatever is in the way
@@ -73,23 +73,23 @@ class Settings(NamedTuple):
 
 
 _TABLES = dict.fromkeys(("uses", "arcs", "values", "lifetime", "reads"), numba.int64[:, ::1])
-_PRICES = dict.fromkeys(("price", "base_price"), numba.float64[::1])
-_STATE = tuple_type(State, numba.int64[::1], period=numba.int64, **_TABLES, **_PRICES)
-_SETTINGS = tuple_type(Settings, numba.float64)
+_PENALTIES = dict.fromkeys(("penalty", "base_penalty"), numba.float64[::1])
+_STATE = tuple_type(AnnealerState, numba.int64[::1], period=numba.int64, **_TABLES, **_PENALTIES)
+_SETTINGS = tuple_type(AnnealerSettings, numba.float64)
 
 
 @inlined
-def _load(s: State, cell: int, amount: int, counter: int) -> float:
+def _load(s: AnnealerState, cell: int, amount: int, counter: int) -> float:
     """Add to a cell, and return what that costs."""
     before = s.excess[cell]
     s.excess[cell] = before + amount
     change = max(before + amount, 0) - max(before, 0)
     s.counters[counter] += change
-    return float(change * s.price[cell])
+    return float(change * s.penalty[cell])
 
 
 @inlined
-def _hold(s: State, option: int, time: int, sign: int) -> float:
+def _hold(s: AnnealerState, option: int, time: int, sign: int) -> float:
     cost, slot = 0.0, time % s.period
     for use in range(s.first_use[option], s.first_use[option + 1]):
         place = slot + s.uses[use, 1]
@@ -100,7 +100,7 @@ def _hold(s: State, option: int, time: int, sign: int) -> float:
 
 
 @inlined
-def _stretch(s: State, value: int, old_end: int, new_end: int, sign: int) -> float:
+def _stretch(s: AnnealerState, value: int, old_end: int, new_end: int, sign: int) -> float:
     """Move one end of a lifetime. `sign` is 1 for its death, and −1 for its birth."""
     amount = s.values[value, 2] * (sign if new_end > old_end else -sign)
     cost, slot = 0.0, min(old_end, new_end) % s.period
@@ -114,7 +114,7 @@ def _stretch(s: State, value: int, old_end: int, new_end: int, sign: int) -> flo
 
 
 @inlined
-def _follow(s: State, value: int, lifetime_price: float) -> float:
+def _update_lifetime(s: AnnealerState, value: int, lifetime_penalty: float) -> float:
     """Bring a lifetime up to date with the times."""
     birth = death = s.time[s.values[value, 0]]
     for read in range(s.first_read[value], s.first_read[value + 1]):
@@ -123,23 +123,23 @@ def _follow(s: State, value: int, lifetime_price: float) -> float:
     if birth == old_birth and death == old_death:
         return 0.0
     s.lifetime[value, 0], s.lifetime[value, 1] = birth, death
-    growth = (death - birth - old_death + old_birth) * s.values[value, 2] * s.base_price[s.values[value, 1]]
+    growth = (death - birth - old_death + old_birth) * s.values[value, 2] * s.base_penalty[s.values[value, 1]]
     return float(
-        lifetime_price * growth + _stretch(s, value, old_birth, birth, -1) + _stretch(s, value, old_death, death, 1)
+        lifetime_penalty * growth + _stretch(s, value, old_birth, birth, -1) + _stretch(s, value, old_death, death, 1)
     )
 
 
 @inlined
-def _follow_all(s: State, lifetime_price: float) -> float:
+def _update_lifetimes(s: AnnealerState, lifetime_penalty: float) -> float:
     cost = 0.0
     for k in range(s.counters[MOVED]):
         for entry in range(s.first_touched[s.moved[k]], s.first_touched[s.moved[k] + 1]):
-            cost += _follow(s, s.touched[entry], lifetime_price)
+            cost += _update_lifetime(s, s.touched[entry], lifetime_penalty)
     return cost
 
 
 @inlined
-def _note(s: State, node: int) -> None:
+def _save_for_undo(s: AnnealerState, node: int) -> None:
     if not s.has_moved[node]:
         s.has_moved[node] = 1
         s.old_time[node], s.old_option[node] = s.time[node], s.option[node]
@@ -148,10 +148,10 @@ def _note(s: State, node: int) -> None:
 
 
 @inlined
-def _place(s: State, node: int, time: int, most_pushed: int) -> bool:
+def _place(s: AnnealerState, node: int, time: int, most_pushed: int) -> bool:
     """Set a time and push others as far as the lags demand. False if that would push too many."""
     later = time > s.time[node]
-    _note(s, node)
+    _save_for_undo(s, node)
     s.time[node], s.pending[0] = time, node
     done, count = 0, 1
     while done < count:
@@ -164,14 +164,14 @@ def _place(s: State, node: int, time: int, most_pushed: int) -> bool:
             if needed > s.time[other] if later else needed < s.time[other]:
                 if count >= most_pushed or count == len(s.pending):
                     return False
-                _note(s, other)
+                _save_for_undo(s, other)
                 s.time[other], s.pending[count] = needed, other
                 count += 1
     return True
 
 
 @inlined
-def _exchange(s: State) -> None:
+def _swap_old_and_new(s: AnnealerState) -> None:
     """Swap the old and the new times and options of the moved nodes."""
     for k in range(s.counters[MOVED]):
         node = s.moved[k]
@@ -180,7 +180,7 @@ def _exchange(s: State) -> None:
 
 
 @inlined
-def _reload(s: State) -> float:
+def _reload(s: AnnealerState) -> float:
     """Take the uses of the moved nodes from their old times to their new ones."""
     cost = 0.0
     for k in range(s.counters[MOVED]):
@@ -191,13 +191,13 @@ def _reload(s: State) -> float:
 
 
 @inlined
-def _first_cell(s: State, option: int, time: int) -> int:
+def _first_cell(s: AnnealerState, option: int, time: int) -> int:
     use = s.first_use[option]
     return int(s.uses[use, 0] + (time + s.uses[use, 1]) % s.period) if use < s.first_use[option + 1] else -1
 
 
 @inlined
-def _new_time(s: State, node: int, settings: Settings) -> int:
+def _new_time(s: AnnealerState, node: int, settings: AnnealerSettings) -> int:
     """Mostly nearby, or between the node's neighbours; now and then up to a period away."""
     time, draw = s.time[node], uniform(s)
     reach = s.period if draw < settings.leaps else int(settings.reach)
@@ -213,7 +213,7 @@ def _new_time(s: State, node: int, settings: Settings) -> int:
 
 
 @inlined
-def _propose(s: State, node: int, settings: Settings) -> bool:
+def _propose(s: AnnealerState, node: int, settings: AnnealerSettings) -> bool:
     """Move a node, and perhaps give its old slot to whatever lies in its new one. False if nothing came of it."""
     old_time, old_option = s.time[node], s.option[node]
     time = _new_time(s, node, settings)
@@ -239,15 +239,15 @@ def _propose(s: State, node: int, settings: Settings) -> bool:
 
 
 @inlined
-def _settle(s: State, settings: Settings, register_cost: float) -> None:
+def _accept_or_undo(s: AnnealerState, settings: AnnealerSettings, register_cost: float) -> None:
     """Keep the move by the Metropolis rule, or take it back."""
     allowed = metropolis_threshold(s, settings.temperature)
     total = s.counters[TOTAL]
     cost = _reload(s)
-    cost += settings.objective_price * (s.counters[TOTAL] - total)
+    cost += settings.objective_penalty * (s.counters[TOTAL] - total)
     weighed = cost <= allowed + register_cost  # else no shorter lifetime could make up for it
     if weighed:
-        cost += _follow_all(s, settings.lifetime_price)
+        cost += _update_lifetimes(s, settings.lifetime_penalty)
     if weighed and cost <= allowed:
         for k in range(s.counters[MOVED]):
             node = s.moved[k]
@@ -255,65 +255,65 @@ def _settle(s: State, settings: Settings, register_cost: float) -> None:
             if cell >= 0:
                 s.occupant[cell] = node
         return
-    _exchange(s)
+    _swap_old_and_new(s)
     _reload(s)
     if weighed:
-        _follow_all(s, 0.0)
+        _update_lifetimes(s, 0.0)
 
 
 @inlined
-def _review(s: State, settings: Settings, first_register_cell: int) -> float:
-    """Raise the prices of overloaded cells, let the others fall back, and list the nodes in overloaded cells.
+def _update_penalties(s: AnnealerState, settings: AnnealerSettings, first_register_cell: int) -> float:
+    """Raise the penalties of overloaded cells, let the others fall back, and list the nodes in overloaded cells.
 
     Returns what the overloaded registers cost.
     """
     register_cost = 0.0
     for cell in range(len(s.excess)):
         if s.excess[cell] > 0:
-            s.price[cell] += settings.price_step * s.base_price[cell]
+            s.penalty[cell] += settings.penalty_step * s.base_penalty[cell]
             if cell >= first_register_cell:
-                register_cost += s.price[cell] * s.excess[cell]
-        s.price[cell] -= settings.price_decay * (s.price[cell] - s.base_price[cell])
-    s.counters[SUSPECTS] = 0
+                register_cost += s.penalty[cell] * s.excess[cell]
+        s.penalty[cell] -= settings.penalty_decay * (s.penalty[cell] - s.base_penalty[cell])
+    s.counters[CONFLICTED] = 0
     for node in range(len(s.time)):
         option = s.option[node]
         for use in range(s.first_use[option], s.first_use[option + 1]):
             if s.excess[s.uses[use, 0] + (s.time[node] + s.uses[use, 1]) % s.period] > 0:
-                s.suspects[s.counters[SUSPECTS]] = node
-                s.counters[SUSPECTS] += 1
+                s.conflicted[s.counters[CONFLICTED]] = node
+                s.counters[CONFLICTED] += 1
                 break
     return register_cost
 
 
 @compiled(_STATE)
-def fill(s: State) -> None:
+def fill(s: AnnealerState) -> None:
     """Count the times into empty cells."""
     for node in range(len(s.time)):
         _hold(s, s.option[node], s.time[node], 1)
         s.counters[TOTAL] += s.weight[node] * s.time[node]
     for value in range(len(s.values)):
         s.lifetime[value, 0] = s.lifetime[value, 1] = s.time[s.values[value, 0]]
-        _follow(s, value, 0.0)
+        _update_lifetime(s, value, 0.0)
 
 
 @compiled(_STATE, _SETTINGS, numba.int64, numba.int64, numba.int64)
-def anneal(s: State, settings: Settings, first_register_cell: int, moves: int, wanted: int) -> int:
+def anneal(s: AnnealerState, settings: AnnealerSettings, first_register_cell: int, moves: int, wanted: int) -> int:
     """Until nothing is overloaded and the objective is below `wanted`. Returns the moves that are left then, or −1."""
-    register_cost, review_in = 0.0, 0
+    register_cost, update_in = 0.0, 0
     for left in range(moves, 0, -1):
         if s.counters[OVERLOAD] + s.counters[REGISTER_OVERLOAD] == 0 and s.counters[TOTAL] < wanted:
             return left
-        if review_in == 0:
-            register_cost, review_in = _review(s, settings, first_register_cell), len(s.time)
-        review_in -= 1
-        if s.counters[SUSPECTS] and uniform(s) < settings.focus:
-            node = s.suspects[below(s, s.counters[SUSPECTS])]
+        if update_in == 0:
+            register_cost, update_in = _update_penalties(s, settings, first_register_cell), len(s.time)
+        update_in -= 1
+        if s.counters[CONFLICTED] and uniform(s) < settings.focus:
+            node = s.conflicted[below(s, s.counters[CONFLICTED])]
         else:
             node = below(s, len(s.time))
         if _propose(s, node, settings):
-            _settle(s, settings, register_cost)
+            _accept_or_undo(s, settings, register_cost)
         else:
-            _exchange(s)
+            _swap_old_and_new(s)
         for k in range(s.counters[MOVED]):
             s.has_moved[s.moved[k]] = 0
         s.counters[MOVED] = 0

@@ -11,7 +11,7 @@ from rcmsp.instance import Dependence, Instance, latency_of
 from rcmsp.operation import Operation, Uses
 from rcmsp.question import Question
 from rcmsp.search.engine import MakeEngine
-from rcmsp.search.first_bounds import apply_usual_bounds
+from rcmsp.search.initial_bounds import apply_mii
 from rcmsp.search.ledger import MODEL_SIZE, Ledger
 from rcmsp.search.problem import Problem
 from rcmsp.search.tables import fits
@@ -25,7 +25,7 @@ def decide_order(ledger: Ledger, make_engine: MakeEngine) -> None:
 
     def decided(members: set[int], one_by_one: bool = False) -> Ledger:
         ordered = Ledger(order_problem(problem, members, one_by_one), f"{ledger.engine}/order", ledger.clock)
-        if apply_usual_bounds(ordered, plain=False):
+        if apply_mii(ordered, plain=False):
             make_engine(ordered).decide_fully(len(members))
         ledger.count(**{key: amount for key, amount in ordered.statistics.items() if key not in MODEL_SIZE})
         return ordered
@@ -35,7 +35,7 @@ def decide_order(ledger: Ledger, make_engine: MakeEngine) -> None:
             ledger.refute_all("no order of the operations keeps the register limits")
             return
     ordered = decided(everything, one_by_one=True) if everything else None
-    if ordered and ordered.start and (found := spread(problem, ordered.problem, ordered.start)):
+    if ordered and ordered.start and (found := serialised(problem, ordered.problem, ordered.start)):
         ledger.offer(*found)
 
 
@@ -81,7 +81,7 @@ def _at_start(uses: Uses) -> dict[str, int]:
     return {resource: row[0] for resource, row in uses.items() if row}
 
 
-def spread(problem: Problem, ordered: Problem, times: list[int]) -> tuple[int, list[int], Picks] | None:
+def serialised(problem: Problem, ordered: Problem, times: list[int]) -> tuple[int, list[int], Picks] | None:
     """A period, starts and picks in the order of a schedule of `order_problem`, if that gives a valid schedule.
 
     Each operation keeps its stage, and gets slots of its own for its table and its latencies.

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 import numba
 
 from rcmsp.runtime.jit import compiled, inlined, tuple_type
-from rcmsp.search.annealing.drawing import below, metropolis_threshold, uniform
+from rcmsp.search.annealing.random_numbers import below, metropolis_threshold, uniform
 
 Array = Any
 NO_TIME = -(2**62)
 NOBODY = -1
 
 
-class State(NamedTuple):
+class PackerState(NamedTuple):
     """The arrays on which the packer works."""
 
     period: int
@@ -27,52 +27,56 @@ class State(NamedTuple):
     moved: Array  # a node and its old time, for the move under way
     # An arc has a side at each end: the other node, the lag, 1 at the source or −1 at the target, and the arc
     sides: Array
-    arc_price: Array
+    arc_penalty: Array
     # By slot
     members: Array
     count: Array
     excess: Array  # and resource: the load less the capacity
-    price: Array
-    base_price: Array  # by resource
-    suspects: Array  # nodes in overloaded slots or broken arcs, when last looked at
+    penalty: Array
+    base_penalty: Array  # by resource
+    conflicted: Array  # nodes in overloaded slots or broken arcs, when last looked at
 
 
-class Settings(NamedTuple):
+class PackerSettings(NamedTuple):
     """The packer's parameters. `budgets.py` explains these."""
 
     temperature: float = 0.06
-    arc_price: float = 0.05  # of a broken arc
-    cycle_price: float = 0.5  # the share of that which each missing cycle adds
-    priced_cycles: float = 20.0  # up to so many
-    price_step: float = 0.1  # the share by which a price rises at a review
-    price_decay: float = 0.002  # the share of its rise that it loses then
-    focus: float = 0.7  # the share of moves that take a suspect
+    arc_penalty: float = 0.05  # of a broken arc
+    cycle_penalty: float = 0.5  # the share of that which each missing cycle adds
+    penalised_cycles: float = 20.0  # up to so many
+    penalty_step: float = 0.1  # the share by which a penalty rises at an update
+    penalty_decay: float = 0.002  # the share of its rise that it loses then
+    focus: float = 0.7  # the share of moves that take a conflicted node
     near: float = 0.25  # the share that stay within reach
     slides: float = 0.4  # the share that stay between the node's neighbours
     reach: float = 3.0  # cycles
     whole_slots: float = 0.12  # the share that swap two slots
-    moves_per_review: float = 4.0  # for each node
+    moves_per_update: float = 4.0  # for each node
 
 
 _TABLES = dict.fromkeys(("demand", "moved", "sides", "members", "excess"), numba.int64[:, ::1])
-_PRICES = dict.fromkeys(("arc_price", "base_price"), numba.float64[::1])
-_STATE = tuple_type(State, numba.int64[::1], period=numba.int64, price=numba.float64[:, ::1], **_TABLES, **_PRICES)
-_SETTINGS = tuple_type(Settings, numba.float64)
+_PENALTIES = dict.fromkeys(("arc_penalty", "base_penalty"), numba.float64[::1])
+_STATE = tuple_type(
+    PackerState, numba.int64[::1], period=numba.int64, penalty=numba.float64[:, ::1], **_TABLES, **_PENALTIES
+)
+_SETTINGS = tuple_type(PackerSettings, numba.float64)
 
 
 @inlined
-def _arc_cost(s: State, settings: Settings, node: int, time: int) -> float:
+def _arc_cost(s: PackerState, settings: PackerSettings, node: int, time: int) -> float:
     """Of the arcs that a node would break at this time."""
     cost = 0.0
     for side in range(s.first_side[node], s.first_side[node + 1]):
         missing = s.sides[side, 2] * (time - s.time[s.sides[side, 0]]) + s.sides[side, 1]
         if missing > 0:
-            cost += s.arc_price[s.sides[side, 3]] * (1 + settings.cycle_price * min(missing, settings.priced_cycles))
+            cost += s.arc_penalty[s.sides[side, 3]] * (
+                1 + settings.cycle_penalty * min(missing, settings.penalised_cycles)
+            )
     return cost
 
 
 @inlined
-def _time_in(s: State, settings: Settings, node: int, slot: int) -> tuple[int, float]:
+def _time_in(s: PackerState, settings: PackerSettings, node: int, slot: int) -> tuple[int, float]:
     """The better of the two times in a slot around the node's own, and the cost of its arcs there."""
     before = s.time[node] - (s.time[node] - slot) % s.period
     nearer = before if 2 * (s.time[node] - before) <= s.period else before + s.period
@@ -86,7 +90,7 @@ def _time_in(s: State, settings: Settings, node: int, slot: int) -> tuple[int, f
 
 
 @inlined
-def _new_time(s: State, settings: Settings, node: int) -> int:
+def _new_time(s: PackerState, settings: PackerSettings, node: int) -> int:
     """Nearby, or between the node's neighbours, or up to a period away."""
     kind = uniform(s)
     reach = int(settings.reach) if kind < settings.near else s.period
@@ -105,7 +109,7 @@ def _new_time(s: State, settings: Settings, node: int) -> int:
 
 
 @inlined
-def _swap_slots(s: State, settings: Settings, one: int, other: int, allowed: float) -> None:
+def _swap_slots(s: PackerState, settings: PackerSettings, one: int, other: int, allowed: float) -> None:
     """All that two slots hold changes places, which costs only arcs."""
     moved, cost = 0, 0.0
     for source, target in ((one, other), (other, one)):
@@ -120,32 +124,32 @@ def _swap_slots(s: State, settings: Settings, one: int, other: int, allowed: flo
         for k in range(moved):
             s.time[s.moved[k, 0]] = s.moved[k, 1]
         return
-    for resource in range(len(s.base_price)):
+    for resource in range(len(s.base_penalty)):
         s.excess[one, resource], s.excess[other, resource] = s.excess[other, resource], s.excess[one, resource]
-        s.price[one, resource], s.price[other, resource] = s.price[other, resource], s.price[one, resource]
+        s.penalty[one, resource], s.penalty[other, resource] = s.penalty[other, resource], s.penalty[one, resource]
     for k in range(max(s.count[one], s.count[other])):
         s.members[one, k], s.members[other, k] = s.members[other, k], s.members[one, k]
     s.count[one], s.count[other] = s.count[other], s.count[one]
 
 
 @inlined
-def _difference(s: State, node: int, partner: int, resource: int) -> int:
+def _difference(s: PackerState, node: int, partner: int, resource: int) -> int:
     return int(s.demand[node, resource] - (0 if partner == NOBODY else s.demand[partner, resource]))
 
 
 @inlined
-def _move(s: State, settings: Settings, node: int, time: int, allowed: float) -> None:
+def _move(s: PackerState, settings: PackerSettings, node: int, time: int, allowed: float) -> None:
     """Give a node a new time, and mostly its old slot to one of those in the new slot."""
     old_time = s.time[node]
     source, target = old_time % s.period, time % s.period
     place = below(s, min(s.count[target] + 1, s.members.shape[1]))
     partner = s.members[target, place] if place < s.count[target] and source != target else NOBODY
     cost = 0.0
-    for resource in range(len(s.base_price) if source != target else 0):
+    for resource in range(len(s.base_penalty) if source != target else 0):
         amount = _difference(s, node, partner, resource)
         left, entered = s.excess[source, resource], s.excess[target, resource]
-        cost += s.price[source, resource] * (max(left - amount, 0) - max(left, 0))
-        cost += s.price[target, resource] * (max(entered + amount, 0) - max(entered, 0))
+        cost += s.penalty[source, resource] * (max(left - amount, 0) - max(left, 0))
+        cost += s.penalty[target, resource] * (max(entered + amount, 0) - max(entered, 0))
     cost -= _arc_cost(s, settings, node, old_time)
     if cost - (0.0 if partner == NOBODY else _arc_cost(s, settings, partner, s.time[partner])) > allowed:
         return
@@ -157,7 +161,7 @@ def _move(s: State, settings: Settings, node: int, time: int, allowed: float) ->
     if cost > allowed:
         s.time[node] = old_time
     elif source != target:
-        for resource in range(len(s.base_price)):
+        for resource in range(len(s.base_penalty)):
             s.excess[source, resource] -= _difference(s, node, partner, resource)
             s.excess[target, resource] += _difference(s, node, partner, resource)
         own_place = 0
@@ -173,44 +177,44 @@ def _move(s: State, settings: Settings, node: int, time: int, allowed: float) ->
 
 
 @inlined
-def _review(s: State, settings: Settings) -> int:
-    """Raise the prices of what is broken, and let all fall back a little. Returns the number of suspects."""
-    suspects = 0
+def _update_penalties(s: PackerState, settings: PackerSettings) -> int:
+    """Raise the penalties of what is broken, and let all fall back a little. Returns the number of conflicts."""
+    conflicts = 0
     for slot in range(s.period):
         overloaded = False
-        for resource in range(len(s.base_price)):
+        for resource in range(len(s.base_penalty)):
             if s.excess[slot, resource] > 0:
-                s.price[slot, resource] += settings.price_step * s.base_price[resource]
+                s.penalty[slot, resource] += settings.penalty_step * s.base_penalty[resource]
                 overloaded = True
-            s.price[slot, resource] -= settings.price_decay * (s.price[slot, resource] - s.base_price[resource])
+            s.penalty[slot, resource] -= settings.penalty_decay * (s.penalty[slot, resource] - s.base_penalty[resource])
         for k in range(s.count[slot] if overloaded else 0):
-            s.suspects[suspects] = s.members[slot, k]
-            suspects += 1
+            s.conflicted[conflicts] = s.members[slot, k]
+            conflicts += 1
     for node in range(len(s.time)):
         for side in range(s.first_side[node], s.first_side[node + 1]):
             other, lag, sign, arc = s.sides[side, 0], s.sides[side, 1], s.sides[side, 2], s.sides[side, 3]
             broken = sign * (s.time[node] - s.time[other]) + lag > 0
             if broken:
-                s.suspects[suspects] = node
-                suspects += 1
+                s.conflicted[conflicts] = node
+                conflicts += 1
             if sign > 0:
-                s.arc_price[arc] += settings.price_step * settings.arc_price if broken else 0.0
-                s.arc_price[arc] -= settings.price_decay * (s.arc_price[arc] - settings.arc_price)
-    return suspects
+                s.arc_penalty[arc] += settings.penalty_step * settings.arc_penalty if broken else 0.0
+                s.arc_penalty[arc] -= settings.penalty_decay * (s.arc_penalty[arc] - settings.arc_penalty)
+    return conflicts
 
 
 @compiled(_STATE, _SETTINGS, numba.int64)
-def pack(s: State, settings: Settings, moves: int) -> int:
-    """Go on for about so many moves, or until nothing is broken. Returns the fewest suspects that it saw."""
-    between_reviews = int(settings.moves_per_review * len(s.time))
-    fewest = len(s.suspects)
-    for _ in range(1 + moves // between_reviews):
-        suspects = _review(s, settings)
-        if not suspects:
+def pack(s: PackerState, settings: PackerSettings, moves: int) -> int:
+    """Go on for about so many moves, or until nothing is broken. Returns the fewest conflicts that it saw."""
+    between_updates = int(settings.moves_per_update * len(s.time))
+    fewest = len(s.conflicted)
+    for _ in range(1 + moves // between_updates):
+        conflicts = _update_penalties(s, settings)
+        if not conflicts:
             return 0
-        fewest = min(fewest, suspects)
-        for _ in range(between_reviews):
-            node = s.suspects[below(s, suspects)] if uniform(s) < settings.focus else below(s, len(s.time))
+        fewest = min(fewest, conflicts)
+        for _ in range(between_updates):
+            node = s.conflicted[below(s, conflicts)] if uniform(s) < settings.focus else below(s, len(s.time))
             time = _new_time(s, settings, node)
             allowed = metropolis_threshold(s, settings.temperature)
             if uniform(s) < settings.whole_slots and (time - s.time[node]) % s.period:

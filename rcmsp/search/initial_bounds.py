@@ -6,7 +6,7 @@ from rcmsp.search.ledger import Ledger
 from rcmsp.search.paths import PositiveCycle
 
 
-def apply_usual_bounds(ledger: Ledger, plain: bool) -> bool:
+def apply_mii(ledger: Ledger, plain: bool) -> bool:
     """False when the bounds alone answer the question."""
     problem = ledger.problem
     with ledger.credits.turn("resources"):
@@ -35,7 +35,7 @@ def apply_usual_bounds(ledger: Ledger, plain: bool) -> bool:
     return True
 
 
-def apply_cover(ledger: Ledger) -> None:
+def apply_feasible_set_bound(ledger: Ledger) -> None:
     if ledger.cover:
         with on_behalf_of("feasible-sets"):
             ledger.refute_below(ledger.cover.bound)
