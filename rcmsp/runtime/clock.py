@@ -37,15 +37,15 @@ class Clock:
             raise OutOfTime
 
     def end_now(self) -> None:
-        """For every thread, until the block of `keeping` ends."""
+        """Make time run out for every thread, until the enclosing `keeping` block ends."""
         self._limit = 0.0
 
     def keeping(self, share: float) -> AbstractContextManager[None]:
-        """Within this, time runs out earlier by a share of the limit. That ends the block, and no more."""
+        """Run a block with a share of the limit held in reserve. A time-out ends the block, and no more."""
         return self._until(self._limit * (1 - share))
 
     def at_most(self, seconds: float) -> AbstractContextManager[None]:
-        """The same for a time from now."""
+        """Run a block for at most this many seconds. A time-out ends the block, and no more."""
         return self._until(min(self._limit, self.elapsed() + seconds))
 
     @contextmanager

@@ -1,4 +1,4 @@
-"""Which method is at work, and what each has cost and gained. It is logged at the level INFO."""
+"""A profile by method: which one is running, and the time, schedules and bounds of each. It logs at level INFO."""
 
 import logging
 import time
@@ -30,7 +30,7 @@ def on_behalf_of(method: str) -> Iterator[None]:
 
 
 def method(name: str) -> Callable[[Step], Step]:
-    """For a function of an object with a `ledger`: what it costs and gains is credited to this name."""
+    """Credit the time and the gains of a function to this method name. Its object must have a `ledger`."""
 
     def credited(step: Step) -> Step:
         @wraps(step)
@@ -44,7 +44,7 @@ def method(name: str) -> Callable[[Step], Step]:
 
 
 class MethodCredits:
-    """The accounts of one solve: the seconds and the gains of each method."""
+    """The seconds and the gains of each method in one solve."""
 
     def __init__(self, label: str) -> None:
         self._label = label
@@ -53,7 +53,7 @@ class MethodCredits:
 
     @contextmanager
     def turn(self, method: str) -> Iterator[None]:
-        """The time of a turn within another is taken off the outer one."""
+        """Credit a block to a method. The time of a nested block is taken off the outer one."""
         began, outer, token = time.perf_counter(), _at_work.get(), _at_work.set(method)
         try:
             yield
@@ -65,7 +65,7 @@ class MethodCredits:
                 self._seconds[outer] -= seconds
 
     def gain(self, kind: str, seconds: float, what: str, *numbers: object) -> None:
-        """`kind` is `schedule` or `bound`, and `what` a format for the numbers."""
+        """Count and log an improvement. `kind` is `schedule` or `bound`, and `what` a format for the numbers."""
         self._gains[method_at_work(), kind] += 1
         log.info(f"%s %7.3f s  %s: {what}", self._label, seconds, method_at_work(), *numbers)
 

@@ -18,7 +18,7 @@ def new_highs() -> Any:
 
 
 def with_free_columns(count: int) -> Any:
-    """A small LP that begins with so many unbounded columns, and has no presolve.
+    """Make an LP with this many unbounded columns, and without presolve.
 
     On such columns the aggregator of HiGHS 1.16's presolve can call a feasible LP infeasible.
     """
@@ -51,7 +51,7 @@ def run_highs(highs: Any, clock: Clock, threads: int = 1) -> Any:
 
 
 def in_one_thread(highs: Any, runs: Callable[[], T]) -> T:
-    """For many runs of a small LP, each of which would take less than `run_highs` spends around it."""
+    """Do many runs of a small LP in one thread. The overhead of `run_highs` would exceed each of them."""
 
     def work() -> T:
         try:

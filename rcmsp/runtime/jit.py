@@ -1,4 +1,4 @@
-"""Inner loops that numba compiles. That takes seconds the first time after an installation, and is then stored.
+"""JIT compilation of inner loops by numba. It takes seconds once after an installation, and the code is stored.
 
 A process of its own does the compiling, and may outlive the caller. The caller only ever loads stored code, in its own
 thread. So nothing is under way in the caller's process when that forks, is interrupted or ends.
@@ -68,12 +68,12 @@ def compiled(*types: Any, **options: Any) -> Callable[[Function], Function]:
 
 
 def tuple_type(fields: Any, usual: Any, **others: Any) -> Any:
-    """numba's type for a named tuple whose fields have the usual type, but for the others."""
+    """Build numba's type for a named tuple whose fields have the `usual` type, except those in `others`."""
     return _numba.types.BaseTuple.from_types([others.get(field, usual) for field in fields._fields], fields)
 
 
 def subroutine(**options: Any) -> Callable[[Function], Function]:
-    """Only JIT code calls it, so it needs none of the wrappers that take most of the time to compile."""
+    """Compile a function that only JIT code calls, without the wrappers that take most of the compile time."""
     return cast(Callable[[Function], Function], _numba.njit(no_cpython_wrapper=True, **_OPTIONS, **options))
 
 
@@ -83,7 +83,7 @@ def inlined(function: Function) -> Function:
 
 @cache
 def _compiler(module: str, process: int) -> "subprocess.Popen[bytes] | None":
-    """One for each process that asks, since a forked one cannot wait for the children of its parent."""
+    """Start a module's compiler, once in each process: a forked one cannot wait for its parent's children."""
     root = store.writable_root()
     if root is None or not sys.executable or getattr(sys, "frozen", False):
         return None
@@ -125,6 +125,6 @@ def is_ready(module: str, clock: Clock) -> bool:
 
 
 def compile_unless_stored(module: str) -> None:
-    """For a process that can wait before its clock starts."""
+    """Wait until a module's code is stored, as a process can afford to before its clock starts."""
     if module not in _loaded:
         _wait_until_stored(module, math.inf)

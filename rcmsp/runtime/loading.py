@@ -1,4 +1,4 @@
-"""Solvers take longer to import than most loops take to schedule, so they are loaded at their first use."""
+"""Lazy imports of solvers, which take longer to import than most loops take to schedule."""
 
 import importlib
 import threading

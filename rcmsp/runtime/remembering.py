@@ -1,4 +1,4 @@
-"""The one bounded cache."""
+"""A least-recently-used (LRU) cache for searches that may be resumed."""
 
 import threading
 from collections.abc import Callable, Hashable
@@ -9,7 +9,7 @@ REMEMBERED = 8  # periods, or questions at one period, whose unfinished searches
 
 
 class Recent(Generic[T]):
-    """A least-recently-used cache. It keeps the values that were last asked for. Threads may share it."""
+    """A thread-safe LRU cache that makes each missing value on demand."""
 
     def __init__(self) -> None:
         self._values: dict[Hashable, T] = {}

@@ -1,4 +1,4 @@
-"""The folders that hold JIT code.
+"""The cache of JIT code on disk, with one folder for each module.
 
 A folder gets its name only once it is complete, and holds a checksum of its files. So code is either stored whole or
 not at all, whatever other processes do and whatever has damaged the disk.
@@ -53,7 +53,7 @@ def writable_root() -> Path | None:
 
 @cache
 def _name(module: str) -> str:
-    """`module-setting-sources`. The sources are all of its folder: numba notices no change to a callee's file."""
+    """The cache key is `module-setting-sources`. It hashes the whole folder, as numba misses changes to callees."""
     from importlib.metadata import version
 
     from llvmlite import binding
@@ -78,13 +78,13 @@ def _is_whole(folder: Path) -> bool:
 
 
 def stored(module: str) -> Path | None:
-    """The folder with the module's JIT code. It may be one that cannot be written."""
+    """Find the folder with the module's JIT code. It may be read-only."""
     return next((root / _name(module) for root in _candidates() if _is_whole(root / _name(module))), None)
 
 
 @contextmanager
 def _one_at_a_time(lock: Path) -> Iterator[None]:
-    """This only saves work, so a system without such locks does without."""
+    """Hold a file lock. The lock only saves work, so a system without `flock` does without."""
     with lock.open("w") as stream:
         with suppress(ImportError, OSError):
             import fcntl

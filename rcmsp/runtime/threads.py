@@ -12,7 +12,7 @@ STOPPING_SECONDS = 1  # that an interrupted caller waits; a solver that is slowe
 
 
 def in_thread(work: Callable[[], T]) -> "Future[T]":
-    """Unlike an executor, this also works once the main thread has ended."""
+    """Run the work in a daemon thread. Unlike an executor, that also works once the main thread has ended."""
     future: Future[T] = Future()
 
     def run() -> None:
@@ -29,7 +29,7 @@ def in_thread(work: Callable[[], T]) -> "Future[T]":
 
 
 def interruptibly(work: Callable[[], T], stop: Callable[[], object], outdated: Callable[[], bool] = bool) -> T:
-    """The value of `work`. `stop` is called on an exception such as Ctrl-C, and as soon as the work is `outdated`."""
+    """Return the value of `work`. Call `stop` on an exception such as Ctrl-C, or once the work is `outdated`."""
     future = in_thread(work)
     try:
         while not wait([future], POLL_SECONDS).done:

@@ -1,4 +1,4 @@
-"""What would be enough, where a stage or register limit leaves no schedule."""
+"""Advice where a stage or register limit leaves no schedule: the limit is relaxed, to find what would be enough."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -15,7 +15,7 @@ Solve = Callable[[Instance, Question], Result]
 
 
 def what_would_do(problem: Problem, solve: Solve) -> list[str]:
-    """Each limit is lifted in turn, and then both. Every figure comes from a verified schedule."""
+    """Lift each limit in turn, and then both. Every figure in the advice comes from a verified schedule."""
     question, advice = problem.question, []
     if problem.max_stages is not None:
         advice += _sufficient(solve(problem.loop, replace(question, objective="stages", max_stages=None)), question)
@@ -34,7 +34,7 @@ def what_would_do(problem: Problem, solve: Solve) -> list[str]:
 
 
 def known_to_be_enough(problem: Problem) -> list[str]:
-    """For a register limit that is neither met nor refuted. It takes no search."""
+    """Advise without search, by the serial schedule, on a register limit that is neither met nor refuted."""
     unlimited = _without_limits(problem.loop)
     question = replace(problem.question, objective="registers", max_registers=None, period=None, max_stages=None)
     found = _serial(Problem(unlimited, question))

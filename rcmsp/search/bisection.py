@@ -1,8 +1,8 @@
-"""The choice of the periods to try between the lower bound and the best schedule.
+"""Exponential search and bisection on the period, between the lower bound and the best schedule.
 
 Short periods are tried by galloping from the bound, since most loops need little more. Long ones are bisected, down to
 a *stride* of about a hundredth of the period. Within the last stride the search descends from the best schedule, which
-the ledger has shrunk to its own least period. So the number of tries does not depend on the unit of time.
+the ledger has compacted to its own least period. So the number of tries does not depend on the unit of time.
 """
 
 import math
@@ -66,7 +66,7 @@ def screen(engine: Engine) -> None:
 
 
 def bisect_in_rounds(engine: Engine, efforts: list[int]) -> None:
-    """A round raises the least open period, then lowers that of the schedule. Its effort then leaves the list."""
+    """Raise the lower bound and lower the upper one in a round for each effort, which then leaves the list."""
     ledger = engine.ledger
     while efforts and ledger.least < ledger.period and not ledger.is_infeasible:
         undecided = _raise_lower_bound(engine, efforts[0])
@@ -80,11 +80,11 @@ def bisect_in_rounds(engine: Engine, efforts: list[int]) -> None:
 
 
 def _raise_lower_bound(engine: Engine, effort: int) -> float:
-    """Gallop while refutations come, but no further than a bisection would go. Returns the least undecided period.
+    """Gallop while refutations come, but no further than a bisection would go. Return the least undecided period.
 
     A long period is bisected at once, and only until a period stays undecided, so that a better schedule comes next.
-    Where a refuted period says nothing of the smaller ones, the first few are climbed one by one, since the engine
-    has more methods for a single period. After them each step is a range.
+    Where a refuted period says nothing of the smaller ones, the first few are climbed one by one, since the engine has
+    more methods for a single period. After them each step is a range.
     """
     ledger, problem = engine.ledger, engine.problem
     covers_smaller = problem.monotone or engine.only_ranges

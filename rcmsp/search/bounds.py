@@ -1,4 +1,4 @@
-"""The usual lower bounds on the period, and the reasons why no period can work."""
+"""Lower bounds on the period, such as ResMII and RecMII, and on the registers, and reasons why no period can work."""
 
 import math
 from bisect import bisect_left
@@ -47,16 +47,17 @@ def least_by_resources(problem: Problem) -> int:
 
 
 def cycles_by_resources(problem: Problem) -> Fraction:
-    """The cycles that an iteration needs if periods may be fractions, and operations split among their choices."""
+    """The fractional ResMII: the period may be a fraction, and operations may split among their choices."""
     pairs = zip(loads(problem), problem.capacities, strict=True)
     cycles = max((Fraction(load, capacity) for load, capacity in pairs if load), default=Fraction(0))
     return max(cycles, _cycles_by_lp_duality(problem)) if problem.choices else cycles
 
 
 def _cycles_by_lp_duality(problem: Problem) -> Fraction:
-    """At any prices for the resources, an operation costs at least its cheapest choice, and a cycle offers so much.
+    """Bound the cycles by weak duality for the LP that assigns operations to their choices.
 
-    An LP finds the best prices. The bound is then computed from them exactly, so floats prove nothing.
+    At any dual values for the resources, an operation costs at least its cheapest choice, and a cycle offers the value
+    of all capacities. An LP finds the best values. The bound is computed from them exactly: floats prove nothing.
     """
     kinds = Counter(tuple(problem.options(i)) for i in problem.users)
     resources = range(len(problem.capacities))
@@ -81,7 +82,10 @@ def _cycles_by_lp_duality(problem: Problem) -> Fraction:
 
 
 def least_by_recurrences(problem: Problem, period: int) -> tuple[int, PositiveCycle | None]:
-    """The least period from `period` that fits, and the cycle that forces it. Raises a cycle of distance 0."""
+    """Raise the period to the maximum cycle ratio by Newton's method, and return it with its critical cycle.
+
+    Raises `PositiveCycle` for a cycle of distance 0.
+    """
     critical = None
     while True:
         try:
@@ -111,7 +115,7 @@ def describe_cycle(problem: Problem, cycle: PositiveCycle) -> str:
 
 
 def oversized_demand(problem: Problem) -> str:
-    """Names an operation that needs more than a resource has, under every choice; empty if there is none."""
+    """Name an operation that needs more than a resource has under every choice, or return an empty text."""
     capacity = problem.loop.resources
     for i in problem.users:
         operation = problem.loop.operations[i]
@@ -130,10 +134,10 @@ def oversized_demand(problem: Problem) -> str:
 
 
 def operand_bounds(problem: Problem) -> dict[str, tuple[int, str]]:
-    """For each file a lower bound on its need at any period, and the operation behind it.
+    """Bound the need of each register file at any period, and name the operation behind the bound.
 
-    Operands with a positive latency are all live in the cycle before their consumer starts, and
-    those of different results or iterations are different values.
+    Operands with a positive latency are all live in the cycle before their consumer starts, and those of different
+    results or iterations are different values.
     """
     loop = problem.loop
     waited_for = tuple(d for d in problem.dependences if latency_of(d) > 0)
@@ -148,7 +152,7 @@ def operand_bounds(problem: Problem) -> dict[str, tuple[int, str]]:
 
 
 def too_many_operands(problem: Problem) -> str:
-    """Names an operation whose operands alone break a register limit; empty if there is none."""
+    """Name an operation whose operands alone break a register limit, or return an empty text."""
     for file, (need, name) in operand_bounds(problem).items() if problem.register_limits else ():
         limit = problem.register_limits.get(file, need)
         if need > limit and problem.loop.registers:
@@ -159,7 +163,7 @@ def too_many_operands(problem: Problem) -> str:
 
 
 def fixed_period(problem: Problem) -> int:
-    """The period of a model that is to be exported. The horizon needs the recurrences to fit it."""
+    """Return the period of a model that is to be exported. The recurrences must fit it, or there is no horizon."""
     if problem.period is None:
         raise InputError("a model belongs to one period: give a period, or ask for an acyclic schedule")
     try:

@@ -19,7 +19,7 @@ LISTED_SETS = 20_000
 POOLS = 64  # their number can double with each set of units; beyond it the choices stay open in the models
 SYMMETRIC_UNITS = 32  # every pair of them is tested
 
-# Orders that keep few values live, tried for a schedule without overlap. Each takes work quadratic in the operations.
+# Orders of low register pressure, tried for the serial schedule. Each takes work quadratic in the operations.
 SERIAL_WORK = 2_000_000  # operations² × tries
 SERIAL_TRIES = 30
 
@@ -35,7 +35,7 @@ REFUTATIONS_BEFORE_CEILING = 4
 STRIDES = 100  # in a period
 CLIMBED_STRIDES = 6  # in the first round, on a loop whose stride is one cycle
 
-# Shrinking the period of one schedule may take this share of the time that is left, or so long in any case.
+# Compacting the period of one schedule may take this share of the time that is left, or so long in any case.
 COMPACTION_SHARE, COMPACTION_SECONDS = 0.5, 0.2
 
 # At a time-out the last starts are verified at the next shorter periods, for about 30 ms.
@@ -71,7 +71,7 @@ REPAIR = {"penalty_step": 0.6, "penalty_decay": 0.0002, "focus": 0.75, "most_pus
 
 
 def annealing_moves(nodes: int, effort: float) -> int:
-    """Conflicts travel further in a larger loop, up to a point. At first 100 nodes get about 50 ms; then it triples."""
+    """Give 100 nodes about 50 ms, tripled by each effort. Conflicts travel further in larger loops, up to a point."""
     return int(150 * nodes * min(nodes, 400) ** 0.5 * GROWTH**effort)
 
 
@@ -85,7 +85,7 @@ def climbed_periods(least_period: int, effort: int) -> int:
     return max(1, CLIMBED_STRIDES * int(GROWTH**effort) // stride(least_period))
 
 
-# The packer. Penalties are in units of a typical demand overloading one slot.
+# The packer
 
 PACKED_PER_SLOT = 4  # nodes on average; with more, packing is loose and its sets are countless
 PACKED_RESOURCES = 32  # each move looks at all of them
@@ -107,5 +107,5 @@ LARGE_PACKING = {
 
 
 def packing_moves(nodes: int, effort: int) -> int:
-    """At first 64 nodes get about 80 ms; then it triples."""
+    """Give 64 nodes about 80 ms, tripled by each effort."""
     return int(1200 * nodes * min(nodes, 64) ** 0.5 * GROWTH**effort)

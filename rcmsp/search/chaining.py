@@ -1,4 +1,4 @@
-"""Chaining as dependences: each chain of delays that passes the clock must be broken by a register.
+"""Operator chaining as chain-breaking dependences: a combinational path that passes the clock needs a register.
 
 A value chains only where it is read in the cycle in which it appears. Take a path of such dependences from i to j
 whose first has latency θ and whose others have 0, with the distances adding up to ω. All of it chains just when
@@ -35,7 +35,7 @@ def chain_breakers(loop: Instance, dependences: Sequence[Dependence], arcs: Sequ
 
 
 class _CombinationalPaths:
-    """The paths of combinational delay in a loop, held against its clock."""
+    """The delays of a loop's operations in whole ticks, and the dependences of latency 0 along which they add up."""
 
     def __init__(self, loop: Instance, clock: float) -> None:
         times = {clock, *(time for operation in loop.operations for time in operation.delay)}
@@ -47,7 +47,7 @@ class _CombinationalPaths:
         self.onward: dict[int, list[tuple[int, int]]] = defaultdict(list)
 
     def too_long(self, delay: int, steps: list[tuple[int, int]]) -> Iterator[tuple[int, int]]:
-        """Where the chains that begin with these steps first pass the clock, each with its distance."""
+        """Yield each operation at which a chain with these first steps passes the clock, with the chain's distance."""
         waiting = sorted((distance, j, -delay, 1) for j, distance in steps)
         least_distance: dict[int, int] = {}
         latest: dict[int, int] = {}

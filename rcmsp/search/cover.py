@@ -1,7 +1,7 @@
-"""The feasible-set bound on the period, with a certificate in integers.
+"""The feasible-set bound on the period: the LP relaxation of set covering, with a certificate in integers.
 
 Each cycle of each reservation table is a vector of demands, and each slot holds a feasible set of them.
-The fractional cover by feasible sets is solved by column generation. Its duals, scaled to integers, weigh
+The LP covers the vectors by feasible sets, and is solved by column generation. Its duals, scaled to integers, weigh
 the vectors; an exact knapsack then finds the heaviest slot. Floats choose the weights and prove nothing.
 Of an operation with choices it counts what all of them hold, in resources and in pools of units.
 """
@@ -31,7 +31,7 @@ SMALL_DENOMINATOR = 100
 
 @dataclass(frozen=True)
 class Cover:
-    """One more resource that every schedule respects: `weights` by demand vector, at most `capacity` a slot."""
+    """A redundant resource that every schedule respects: `weights` by demand vector, at most `capacity` a slot."""
 
     weights: Mapping[Demand, int]
     capacity: int
@@ -42,7 +42,7 @@ class Cover:
         return -(-self.total // self.capacity)
 
     def widened(self, table: Table, resources: int) -> Table:
-        """The table with what it holds of the extra resource, which has the number `resources`."""
+        """Add to a table what it holds of the redundant resource, which has the number `resources`."""
         runs = segments(table, resources)
         extra = total((resources, offset, cycles, self.weights[vector]) for offset, cycles, vector in runs)
         return table_of(holds_of(table) + extra)
@@ -63,7 +63,7 @@ def first_demand(table: Table, resources: int) -> Demand:
 
 
 def find_cover(problem: Problem, clock: Clock) -> Cover | None:
-    """The certificate, or `None` where it adds nothing to the resource bound or is too much work."""
+    """Compute the bound's certificate, or `None` where it adds nothing to ResMII or is too much work."""
     if all([amount for *_, amount in holds_of(table)] == [1] for table in set(problem.tables) if table):
         return None  # unit demands on separate resources pack without waste
     if len(set(problem.tables)) * len(problem.capacities) > budgets.COVER_CELLS:
@@ -104,7 +104,7 @@ def _copies_in_a_slot(vector: Demand, capacities: list[int]) -> int:
 
 
 def _duals(counts: list[int], kind_of: list[int], knapsack: Knapsack, known: int, clock: Clock) -> list[float]:
-    """The duals of the cover; none once it is clear that the cover does not beat the known bound."""
+    """Find the LP's dual values by column generation, or none once it is clear that they cannot beat `known`."""
     highs = new_highs()
     for count in counts:
         highs.addRow(count, math.inf, 0, [], [])

@@ -28,7 +28,7 @@ _HORIZON_HINT = ", so state its horizon with horizon="
 
 @dataclass(frozen=True)
 class Solution:
-    """A solver's word on a model. `is_closed` says that it proved the schedule best, or that there is none."""
+    """A solver's answer to a model. `is_closed` says that it proved the schedule best, or that there is none."""
 
     start: Sequence[int] | None
     picks: Picks
@@ -127,7 +127,7 @@ class Scope(_ProofScope):
         return self._with_status(found, solution, is_proved, within, "later starts" + _HORIZON_HINT)
 
     def _least_value_beyond_horizon(self) -> int:
-        """No schedule with a start after the horizon has a lower value."""
+        """Bound the value of every schedule that has a start after the horizon."""
         problem, late = self.problem, self.horizon + 1
         if problem.objective in ("cmax", "stages"):
             return problem.value_at_end(self.period, late + min(problem.durations))

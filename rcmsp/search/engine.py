@@ -10,19 +10,19 @@ from rcmsp.search.ledger import Ledger
 
 
 class Phase(Enum):
-    """When the search has an engine take some steps of its strategy at a period."""
+    """The points at which the search has an engine take steps of its strategy at a period."""
 
     GUESS = auto()  # for a first schedule
     SCREEN = auto()  # to refute the period without search
     DECIDE = auto()  # to find a schedule or refute the period, with growing effort
     SHORTEN = auto()  # to shorten the period of the best schedule, once in each round in which a period stays open
     SYMMETRY = auto()  # once the period is the last to be looked at; a step may narrow the ledger's problem
-    BOUND = auto()  # for a cheap bound. It ignores the clock, so that a time-out still has a gap.
+    BOUND = auto()  # for a cheap bound. It ignores the clock, so that a time-out still reports a gap.
     OPTIMISE = auto()  # to bring the value and the bound together
 
 
 class RangeStep(NamedTuple):
-    """The row of a strategy that decides a range of periods with some effort."""
+    """The step of a strategy that decides a range of periods with some effort."""
 
     name: str
     run: Callable[[Any, int, int, int], None]
@@ -47,7 +47,7 @@ class Engine(ABC):
         return
 
     def decide(self, period: int, effort: int) -> None:
-        """Offer a schedule or refute the period. It may give up, the later the greater the effort."""
+        """Offer a schedule or refute the period. An engine may give up, the later the greater the effort."""
         self.optimise(period)
 
     def decide_range(self, low: int, high: int, effort: int) -> bool:
@@ -64,13 +64,13 @@ class Engine(ABC):
         return True
 
     def decide_fully(self, period: int) -> None:
-        """With each effort in turn, until the period has a schedule or is refuted."""
+        """Decide with growing effort, until the period has a schedule or is refuted."""
         for effort in range(self.most_effort + 1):
             if not self.ledger.refuted(period) and not self.ledger.scheduled(period):
                 self.decide(period, effort)
 
     def take_steps(self, phase: Phase, period: int) -> None:
-        """Those of its strategy that belong to this phase."""
+        """Take those steps of the engine's strategy that belong to this phase."""
         return
 
     @abstractmethod

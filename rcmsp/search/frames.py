@@ -1,4 +1,4 @@
-"""Arcs and windows that hold for a whole range of periods, for the models in which the period is a variable.
+"""Time windows for a whole range of periods, by strongly connected components, for models with a variable period.
 
 An arc is θ − ωλ long, and no distance is negative. So what the arcs imply at the longest period of a range holds at
 each shorter one. One more node, the *origin*, stands for time 0.
@@ -33,7 +33,7 @@ class Frame:
 
 
 def whole_frame(problem: Problem, low: int, high: int, horizon: int) -> Frame:
-    """Every dependence, with starts from time 0 to a horizon. Its times are schedules as they stand."""
+    """Keep every dependence, with starts from time 0 to a horizon, so that times are schedules as they stand."""
     size = len(problem.names)
     return Frame(problem, low, high, problem.arcs + _stage_limit(problem), [0] * (size + 1), [horizon] * size + [0])
 
@@ -44,7 +44,7 @@ def _stage_limit(problem: Problem) -> list[Arc]:
 
 
 class Components:
-    """The strongly connected components of a loop, from which frames with narrow windows are made.
+    """The strongly connected components of a loop, which give narrow time windows for a range of periods.
 
     A component can move by whole periods without changing a slot. So the arcs between components are left out, and
     one anchor of each starts in the first stage. Turning the kernel puts the first anchor at time 0. A value of size s
@@ -53,7 +53,7 @@ class Components:
     """
 
     def __init__(self, problem: Problem, period: int) -> None:
-        """The anchors are chosen for this period, which must fit the loop's recurrences."""
+        """Choose the anchors for this period, which must fit the loop's recurrences."""
         import rustworkx
 
         self._problem, origin = problem, len(problem.names)
@@ -82,7 +82,7 @@ class Components:
         self._graph = Graph(origin + 1, self._arcs)
 
     def _lifetime_limits(self) -> list[Arc]:
-        """A distance below 0 would refute every period, as the capacity does anyway. It is raised to 0."""
+        """Limit each lifetime by arcs. A negative distance is raised to 0: the capacity refutes that case anyway."""
         limits = [self._problem.register_limits.get(file) for file in self._problem.files]
         return [
             (reader, producer, 0, max(0, limit // size - distance))
@@ -92,7 +92,7 @@ class Components:
         ]
 
     def _anchor(self, members: list[int], period: int) -> int:
-        """The target of a carried dependence with the narrowest windows around it."""
+        """Choose the target of a carried dependence that has the narrowest windows around it."""
         graph, inside = self._problem.graph, set(members)
         targets = sorted({j for i, j, _, distance in graph.arcs if distance and {i, j} <= inside}) or [min(members)]
 
@@ -104,14 +104,14 @@ class Components:
         return min(targets[:: 1 + len(targets) // TRIED_ANCHORS], key=width) if len(targets) > 1 else targets[0]
 
     def frame(self, low: int, high: int) -> Frame:
-        """Raises `PositiveCycle` if even the longest period is too short for these arcs."""
+        """Compute the time windows of a range. Raises `PositiveCycle` if even `high` is too short for the arcs."""
         seed = [-math.inf] * len(self._problem.names) + [0]
         first, before = self._graph.forward(high, seed), self._graph.backward(high, seed)
         windows = list(map(int, first)), [-int(lag) for lag in before]
         return Frame(self._problem, low, high, self._arcs, *windows, self._is_tight)
 
     def schedule(self, period: int, times: list[int]) -> list[int]:
-        """Turn the times of a frame into starts, by moving each component to the first stages that it can have."""
+        """Turn times in the windows into starts, by moving each component to the first stages that it can have."""
         start, ready = list(times), [0] * len(times)
         for members in self._components:
             shift = max(-((start[i] - ready[i]) // period) for i in members) * period

@@ -1,4 +1,4 @@
-"""How late an operation may need to start: a proof, not a guess."""
+"""The safe time horizon: proved upper bounds on the start times of some optimal schedule."""
 
 import math
 
@@ -6,7 +6,7 @@ from rcmsp.search.problem import Problem
 
 
 def latest_starts(problem: Problem, period: int, shortest: int | None = None) -> list[int]:
-    """Start times that some optimal schedule stays within, if the period has a schedule at all.
+    """Compute start times that some optimal schedule stays within, if the period has a schedule at all.
 
     Shift any schedule so that it begins at 0, fix its choices and the slots that matter, and move everything as
     early as it goes. No objective grows and no limit breaks, and each bound below holds for the outcome.
@@ -27,10 +27,10 @@ def latest_starts(problem: Problem, period: int, shortest: int | None = None) ->
 
 
 def _keeping_lifetimes(problem: Problem, shortest: int, period: int) -> int:
-    """With registers every slot is fixed, and no lifetime may grow while operations move.
+    """Bound the starts where registers count, so that every slot is fixed and no lifetime may grow.
 
-    That adds an arc from each consumer back to its producer, at most distance × period long. A longest
-    path leaves each operation once and waits at most period − 1 at each.
+    That adds an arc from each consumer back to its producer, at most distance × period long. A longest path leaves each
+    operation once and waits at most period − 1 at each.
     """
     longest = [0] * len(problem.names)
     for i, _, latency, distance in problem.arcs:

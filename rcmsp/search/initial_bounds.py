@@ -1,4 +1,4 @@
-"""The shared bounds on the period, as entries in a ledger."""
+"""The lower bounds that every search starts from: MII = max(ResMII, RecMII), and the feasible-set bound."""
 
 from rcmsp.runtime.credits import on_behalf_of
 from rcmsp.search import bounds
@@ -7,7 +7,7 @@ from rcmsp.search.paths import PositiveCycle
 
 
 def apply_mii(ledger: Ledger, plain: bool) -> bool:
-    """False when the bounds alone answer the question."""
+    """Enter MII and the bound of a stage limit in the ledger. Return False if they alone answer the question."""
     problem = ledger.problem
     with ledger.credits.turn("resources"):
         if culprit := bounds.oversized_demand(problem) or ("" if plain else bounds.too_many_operands(problem)):

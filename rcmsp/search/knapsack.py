@@ -1,4 +1,4 @@
-"""The exact multidimensional knapsack: the most valuable set of items that can share one slot."""
+"""The multidimensional 0-1 knapsack, by exact branch and bound: the most valuable set of items that fits one slot."""
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
@@ -36,7 +36,7 @@ class Knapsack:
         return chosen
 
     def best(self, values: Sequence[int], clock: Clock, work: float = float("inf")) -> tuple[int, list[int]]:
-        """The greatest total value, and a set that has it."""
+        """Find the greatest total value, and a set that has it."""
         ranked = sorted((item for item, value in enumerate(values) if value > 0), key=lambda item: -values[item])
         best_set, most = self.fill(ranked), self.work + work
         best = sum(values[item] for item in best_set)
@@ -64,7 +64,7 @@ class Knapsack:
 
     @cached_property
     def _listed(self) -> list[list[int]] | None:
-        """Where few items fit together, the bounds are weak, and it is far quicker to look at every set."""
+        """All feasible sets, if they are few. Where few items fit together, enumeration beats the weak bounds."""
         return self.sets(budgets.LISTED_SETS, maximal=False)
 
     def _fitting(self, load: int, item: int, rest: list[int]) -> list[int]:
@@ -72,15 +72,15 @@ class Knapsack:
         return [k for k in rest if not (load + self._packed[k]) & self._guard and not banned >> k & 1]
 
     def ceiling(self, values: Sequence[int]) -> int:
-        """A value that no set exceeds, without any search."""
+        """Bound the value of every feasible set from above, without search."""
         return min(self._bounds([], [item for item, value in enumerate(values) if value > 0], values))
 
     def _bounds(self, chosen: list[int], rest: list[int], values: Sequence[int]) -> Iterator[int]:
-        """The most that `rest` can add: all of it, and then by each resource alone, with fractions allowed."""
+        """Yield upper bounds on what `rest` can add: its sum, and then Dantzig's bound for each resource alone."""
         yield sum(values[k] for k in rest)
         for r, capacity in enumerate(self.capacities):
             room = capacity - sum(self.demands[k][r] for k in chosen)
-            # Any price per unit gives a valid bound (Lagrange), so floats may choose it: price / unit.
+            # Any Lagrange multiplier gives a valid bound, so floats may choose it. It is price / unit.
             price, unit, used = 0, 1, 0
             for k in sorted((k for k in rest if self.demands[k][r]), key=lambda k: -values[k] / self.demands[k][r]):
                 used += self.demands[k][r]
@@ -91,7 +91,7 @@ class Knapsack:
             yield bound // unit
 
     def sets(self, most: int, maximal: bool) -> list[list[int]] | None:
-        """All non-empty feasible sets, or the maximal ones; `None` when there are more than `most`."""
+        """Enumerate all non-empty feasible sets, or the maximal ones; `None` when there are more than `most`."""
         found: list[list[int]] = []
         stack: list[tuple[list[int], int, list[int], list[int]]] = [([], self._empty, [*range(len(self.demands))], [])]
         for _ in range(budgets.STEPS_PER_LISTED_SET * most + 1):

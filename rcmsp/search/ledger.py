@@ -1,4 +1,4 @@
-"""The facts that one engine has established. The status follows from them, so no engine declares one."""
+"""The incumbent and the proved bounds of one engine. The status follows from them, so no engine declares one."""
 
 import logging
 import math
@@ -65,7 +65,7 @@ class Ledger:
         return serial_schedule(self.problem, self.order)
 
     def offer(self, period: int, start: Sequence[int], picks: Picks | None = None) -> None:
-        """Shrink the period of a schedule, and keep it if that is smaller, or the same with a smaller value."""
+        """Compact a schedule's period, and keep it if that is smaller, or the same with a smaller value."""
         if period <= self.period and self.is_above_least(period) and not self.problem.plain:
             period, start = self.compacted(period, start, picks or {})
         value = self.problem.value(period, start)
@@ -80,7 +80,7 @@ class Ledger:
         return compacted(self.problem, period, start, picks, self.least, seconds)
 
     def fall_back(self) -> None:
-        """Offer the schedule without overlap. That ignores the clock, so that any time limit gets one."""
+        """Offer the serial schedule. This ignores the clock, so that any time limit gets a schedule."""
         with self.credits.turn("serial"):
             if self.serial is None:
                 return
@@ -188,7 +188,7 @@ class Ledger:
             self._progress(self.result())
 
     def result(self) -> Result:
-        """The answer so far. Its schedule has passed the verifier."""
+        """Return the answer so far, after passing its schedule through the verifier."""
         problem, fixed = self.problem, self.problem.period
         period, status = fixed, self._status()
         bound = schedule = needs = None

@@ -1,4 +1,4 @@
-"""Longest paths in the dependence graph, where an arc is latency − distance × period long."""
+"""Longest paths by Bellman-Ford in the dependence graph, where an arc is latency − distance × period long."""
 
 import math
 from collections.abc import Sequence
@@ -21,10 +21,7 @@ class PositiveCycle(Exception):
 
 
 class Graph:
-    """The dependence graph of a loop.
-
-    Bellman-Ford over arcs sorted so that one pass settles everything but the recurrences.
-    """
+    """A dependence graph, whose arcs are sorted so that one pass settles everything but the recurrences."""
 
     def __init__(self, size: int, arcs: Sequence[Arc]) -> None:
         self.size = size
@@ -42,7 +39,7 @@ class Graph:
         self._earliest: dict[int, list[int]] = {}
 
     def _ordered(self, waiting: list[int]) -> list[int]:
-        """A topological order of the forward arcs within an iteration; a cycle is entered at its first operation."""
+        """Sort topologically by the forward arcs within an iteration. A cycle is entered at its first operation."""
         order = [i for i, count in enumerate(waiting) if not count]
         blocked = (i for i in range(self.size) if waiting[i] > 0)
         for position in range(self.size):
@@ -57,14 +54,14 @@ class Graph:
         return order
 
     def earliest(self, period: int) -> list[int]:
-        """The earliest starts without resources. Raises `PositiveCycle`. Callers must not change the list."""
+        """Compute the ASAP starts, in a cached list that must not be changed. Raises `PositiveCycle`."""
         known = self._earliest  # another thread may replace it
         if period not in known:
             known = self._earliest = {period: self.forward(period, [0] * self.size)}
         return known[period]
 
     def forward(self, period: int, times: Sequence[Time]) -> list[Time]:
-        """The least times from `times` upward that satisfy every arc. Raises `PositiveCycle`."""
+        """Compute the least times from `times` upward that satisfy every arc. Raises `PositiveCycle`."""
         time = list(times)
         parent: dict[int, Arc] = {}
         place, passes, changed = self._place, 0, True
@@ -83,7 +80,7 @@ class Graph:
         return time
 
     def backward(self, period: int, ends: Sequence[Time]) -> list[Time]:
-        """For each operation, the longest path to any operation j plus ends[j]. The recurrences must fit."""
+        """Compute each operation's longest path to any operation j, plus ends[j]. The recurrences must fit."""
         tail = list(ends)
         while True:
             for i, j, latency, distance in reversed(self.arcs):
@@ -96,7 +93,7 @@ class Graph:
 
 
 def _raise_on_cycle(parent: dict[int, Arc]) -> None:
-    """Any cycle among the arcs that last raised each time has positive length. It raises the one that needs most."""
+    """Any cycle in the predecessor graph has positive length. Raise the one with the greatest ratio, if any."""
     reached_from: dict[int, int] = {}
     cycles = []
     for first in parent:

@@ -1,4 +1,4 @@
-"""The search for the least period, the same for every engine."""
+"""The driver of every engine: a search for the least period (initiation interval), and then for the objective."""
 
 import math
 from collections.abc import Sequence
@@ -24,7 +24,7 @@ from rcmsp.search.rescaling import in_coarsest_unit
 
 
 def answer(make_engine: MakeEngine, ledger: Ledger) -> Result:
-    """The result of a search, which after a failed limit also says what would be enough."""
+    """Run the search, and after a failed limit add advice on what would be enough."""
     problem, make_engine = ledger.problem, partial(in_coarsest_unit, make_engine)
     result = search(make_engine(ledger), problem.plain, make_engine)
     if result.status == "unknown" and problem.register_limits:
@@ -69,9 +69,9 @@ def search(engine: Engine, plain: bool, make_engine: MakeEngine | None = None) -
 
 
 def _shorten_last_schedule(ledger: Ledger, start: Sequence[int]) -> None:
-    """Where the period stays open: shrink that of a plain model too, and try the same starts at shorter periods.
+    """Try the same starts at shorter periods after a time-out, and compact the schedule of a plain model too.
 
-    There they meet in other orders, which shrinking does not look at.
+    At shorter periods the starts meet in other orders, which compaction does not look at.
     """
     problem, period, picks = ledger.problem, int(ledger.period), ledger.picks
     if not ledger.is_above_least(period):
@@ -102,7 +102,7 @@ def _solve_fixed(engine: Engine, period: int, plain: bool, make_engine: MakeEngi
 
 
 def _optimise(engine: Engine, period: int, make_engine: MakeEngine | None) -> None:
-    """Symmetry breaking holds at one period only. So it comes once no other period will be looked at."""
+    """Close a period. Symmetry breaking holds at one period only, so it waits until no other will be tried."""
     ledger = engine.ledger
     if make_engine and not ledger.is_above_least(period):
         engine.take_steps(Phase.SYMMETRY, period)
@@ -113,7 +113,7 @@ def _optimise(engine: Engine, period: int, make_engine: MakeEngine | None) -> No
 
 
 def _climb(engine: Engine) -> None:
-    """Period by period from the usual bound. If that is slow, larger periods get their turn, for a schedule."""
+    """Search linearly upward from MII. If that is slow, larger periods get their turn, for a schedule."""
     ledger = engine.ledger
     with ledger.clock.at_most(budgets.PLAIN_SHARE * ledger.clock.left()):
         _climb_until_scheduled(engine)
@@ -139,7 +139,7 @@ def _climb_until_scheduled(engine: Engine) -> None:
 
 
 def _gallop_upward(engine: Engine) -> None:
-    """Ever longer steps above an undecided period, until one has a schedule; then a bisection back towards it."""
+    """Take doubling steps above an undecided period until one has a schedule, and then bisect back."""
     ledger = engine.ledger
     failed, step = ledger.least, math.ceil(budgets.PLAIN_STRIDE * ledger.least)
     while failed + 1 < min(ledger.period, ledger.problem.ceiling + 1):
@@ -180,7 +180,7 @@ def _bisect_and_optimise(engine: Engine, make_engine: MakeEngine | None) -> None
 
 
 def _optimise_best(engine: Engine, make_engine: MakeEngine | None) -> float:
-    """Returns the period."""
+    """Optimise the objective at the incumbent's period, if there is an incumbent, and return that period."""
     ledger = engine.ledger
     if ledger.start is not None and not ledger.closed(int(ledger.period)):
         _optimise(engine, int(ledger.period), make_engine)

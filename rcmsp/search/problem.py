@@ -74,7 +74,7 @@ class Problem:
             self.period = 2 * self.ceiling
 
     def with_arcs(self, arcs: Iterable[Arc]) -> "Problem":
-        """The same with more arcs. Its schedules are schedules of this one."""
+        """Copy the problem with more arcs. The copy's schedules are schedules of this one."""
         narrower = Problem(self.loop, self.question, self.plain, self.units.pools_choices)
         narrower.arcs += arcs
         narrower.graph = Graph(len(self.names), narrower.arcs)
@@ -96,7 +96,7 @@ class Problem:
         return values
 
     def caps(self, total: int | None = None) -> Caps | None:
-        """The register limits, with a target for all files together; `None` if nothing is limited."""
+        """Combine the register limits with a target for all files together; `None` if nothing is limited."""
         if total is None and not self.register_limits:
             return None
         limits = [self.register_limits.get(file) for file in self.files]
@@ -117,7 +117,7 @@ class Problem:
 
     @cached_property
     def ceiling(self) -> int:
-        """If any period has a schedule, one up to this has.
+        """An upper bound on the least period: if any period has a schedule, one up to this has.
 
         Let each operation cover the slots from its start for its longest outgoing latency or its longest table,
         and at least one. A longer period leaves a slot uncovered. Cutting that slot out of every stage
@@ -152,14 +152,14 @@ class Problem:
         return all(map(_never_rises, rows)) and all(latency >= 0 for _, _, latency, _ in self.arcs)
 
     def latest_end(self, period: int, value: int) -> int:
-        """When all operations end, by `durations`, in a schedule with this Cmax or this many stages."""
+        """The time by which all operations end, by `durations`, in a schedule with this Cmax or this many stages."""
         return value * period if self.objective == "stages" else value
 
     def value_at_end(self, period: int, end: int) -> int:
         return -(-end // period) if self.objective == "stages" else end
 
     def timing(self, period: int, start: Sequence[int]) -> Schedule:
-        """The starts alone, which is all that a value depends on."""
+        """Make a schedule of the starts alone, which is all that a value depends on."""
         return Schedule(None if self.acyclic else period, dict(zip(self.names, start, strict=True)))
 
     def schedule(self, period: int, start: Sequence[int], picks: Picks) -> Schedule:

@@ -1,6 +1,7 @@
-"""Whether any period keeps the register limits, asked of a far smaller loop.
+"""The register sufficiency problem (Sethi): whether any order, and so any period, keeps the register limits.
 
-With a period long enough, latencies and units hardly matter: only the order does in which values are born and read.
+With a period long enough, latencies and units hardly matter: only the order does in which values are born and read. So
+the engine is asked about a far smaller loop.
 """
 
 from dataclasses import replace
@@ -19,7 +20,7 @@ from rcmsp.search.units import Picks
 
 
 def decide_order(ledger: Ledger, make_engine: MakeEngine) -> None:
-    """Under register limits that no heuristic has met: a first schedule, or the proof that no period has one."""
+    """Find a first schedule under register limits that no heuristic has met, or prove that no period has one."""
     problem, groups = ledger.problem, webs(ledger.problem)
     everything = set().union(*groups)
 
@@ -40,7 +41,7 @@ def decide_order(ledger: Ledger, make_engine: MakeEngine) -> None:
 
 
 def webs(problem: Problem) -> list[set[int]]:
-    """The operations that limited values join, the smallest group first."""
+    """Group the operations that limited values connect, the smallest group first."""
     import rustworkx
 
     graph: Any = rustworkx.PyGraph()
@@ -49,7 +50,7 @@ def webs(problem: Problem) -> list[set[int]]:
 
 
 def order_problem(problem: Problem, members: set[int], one_by_one: bool = False) -> Problem:
-    """The order of some operations alone, at a period with one slot for each.
+    """Pose the problem of ordering some operations alone, at a period with one slot for each.
 
     Unless they go `one_by_one`, this is a relaxation of every period. Take any schedule, and delete the slots in which
     none of them starts, moving the other operations there back to the slot before. No order is reversed, and each
@@ -82,7 +83,7 @@ def _at_start(uses: Uses) -> dict[str, int]:
 
 
 def serialised(problem: Problem, ordered: Problem, times: list[int]) -> tuple[int, list[int], Picks] | None:
-    """A period, starts and picks in the order of a schedule of `order_problem`, if that gives a valid schedule.
+    """Turn a schedule of `order_problem` into a period, starts and picks of the loop, if that gives a valid one.
 
     Each operation keeps its stage, and gets slots of its own for its table and its latencies.
     """

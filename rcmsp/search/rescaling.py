@@ -1,11 +1,11 @@
-"""A loop whose times share a divisor g is solved in a coarser unit, where time-indexed methods are cheap again.
+"""Time scaling: a loop whose times share a divisor g is solved in a coarser unit, where time-indexing is cheap.
 
 **At one period.** Let d divide g and λ. Round each start of a schedule down to a multiple of d. All arcs still hold,
 each cycle holds what the last cycle of its run of d held before, and no objective grows. So the loop with all times
 divided by d has the same optimum at the period λ / d.
 
 **For the least period** of a monotone loop. The orders of a schedule of period λ are difference constraints, as in
-`shrinking.py`. In continuous time they hold down to their maximum cycle ratio g p / h. A simple cycle leaves each
+`resource_flows.py`. In continuous time they hold down to their maximum cycle ratio g p / h. A simple cycle leaves each
 operation once, so its latency g p is at most the ceiling. Stretching all starts keeps a schedule of a monotone loop
 valid. So λ has a schedule just if the greatest such ratio up to λ has one, and that is a question about the loop in
 the unit g / h, at the whole period p. A stage limit is a strict inequality, which this argument does not cover.
@@ -52,7 +52,7 @@ def common_divisor(problem: Problem) -> int:
 
 
 def rescaled(loop: Instance, factor: Fraction) -> Instance:
-    """The loop with all times multiplied by a factor that leaves them whole."""
+    """Multiply all times of a loop by a factor that leaves them whole."""
 
     def times(time: int) -> int:
         return time * factor.numerator // factor.denominator
@@ -75,7 +75,7 @@ class _CoarseLedger(Ledger):
     """The ledger of one period in a coarser unit. It passes each schedule and proof on to that of the loop itself."""
 
     def __init__(self, fine: Ledger, factor: Fraction, period: Fraction) -> None:
-        """`period` is in the loop's own unit. Schedules are stretched to the next whole period, or the fixed one."""
+        """Take `period` in the loop's own unit. Schedules stretch to the next whole period, or to the fixed one."""
         loop, question = fine.problem.loop, fine.problem.question
         question = question if fine.problem.acyclic else replace(question, period=int(period * factor))
         super().__init__(Problem(rescaled(loop, factor), question, pools_choices=False), fine.engine, fine.clock)
@@ -117,7 +117,7 @@ class _CoarseLedger(Ledger):
         return self._fine.watched
 
     def _gained(self, kind: str, what: str, *numbers: object) -> None:
-        """The log speaks of the loop's own unit."""
+        """Log nothing, since the log speaks of the loop's own unit."""
 
 
 class _RescalingEngine(Engine):
@@ -144,7 +144,7 @@ class _RescalingEngine(Engine):
         return self._unit if self.problem.acyclic else math.gcd(period, self._unit)
 
     def _engine(self, factor: Fraction, period: Fraction) -> tuple[Engine, int]:
-        """The engine of a coarser unit, and its period, at which the usual bounds and a guess have been tried."""
+        """Get the engine of a coarser unit and its period, at which the first bounds and a guess have been tried."""
 
         def opened() -> Engine:
             ledger = _CoarseLedger(self.ledger, factor, period)
@@ -173,7 +173,7 @@ class _RescalingEngine(Engine):
                 return
 
     def _decide(self, factor: Fraction, period: Fraction, covered: int, effort: int) -> None:
-        """A refutation in the coarser unit is one of the `covered` period."""
+        """Decide a period in a coarser unit. A refutation there is one of the `covered` period."""
         engine, own = self._engine(factor, period)
         if not engine.ledger.refuted(own) and not engine.ledger.scheduled(own):
             engine.decide(own, effort)

@@ -1,4 +1,4 @@
-"""The least period of a schedule's own orders, as a maximum cycle ratio.
+"""Period compaction: the least period of a schedule's resource flow network, as a maximum cycle ratio.
 
 Count the units of a resource that are taken, and those that are given back, each in the order of time. A capacity of c
 is kept just when the (k + c)-th unit is not taken before the k-th is given back. Matching them so, first in, first
@@ -29,7 +29,7 @@ class TimePoint(NamedTuple):
 
 
 class ResourceClaim(NamedTuple):
-    """A hold or a lifetime. It takes an amount from its begin up to the last of its ends."""
+    """A hold or a lifetime, which takes an amount from its begin up to the last of its ends."""
 
     begin: TimePoint
     ends: tuple[TimePoint, ...]
@@ -54,7 +54,7 @@ class NetworkTiming(NamedTuple):
 
 
 class FlowNetwork:
-    """The claims of a loop under one set of picks, between which flows are laid."""
+    """The claims of a loop under one set of picks, which are the nodes of its resource flow networks."""
 
     def __init__(self, problem: Problem, picks: Picks, clock: Clock) -> None:
         self._clock, self.claims = clock, list[ResourceClaim]()
@@ -67,7 +67,7 @@ class FlowNetwork:
             self._arcs += [arc for i in range(origin) for arc in ((origin, i, 0, 0), (i, origin, 1, stages))]
 
     def flows(self, period: int, start: Sequence[int]) -> list[ResourceFlow]:
-        """First in, first out, in a valid schedule."""
+        """Read the flows off a valid schedule, first in, first out."""
 
         def time(event: TimePoint) -> int:
             return start[event.operation] + event.offset + event.distance * period
@@ -95,7 +95,7 @@ class FlowNetwork:
     def timing(
         self, flows: Sequence[ResourceFlow], stages: Sequence[int], least: int, most: float = math.inf
     ) -> NetworkTiming | None:
-        """The maximum cycle ratio by Newton's method from `least`; `None` if it is above `most`, or on a deadlock.
+        """Find the maximum cycle ratio by Newton's method from `least`; `None` above `most`, or on a deadlock.
 
         Times count from these stages. If they are about right, most arcs have distance 0, so that one pass of
         Bellman-Ford settles nearly all of them.
@@ -128,9 +128,9 @@ class FlowNetwork:
 def compacted(
     problem: Problem, period: int, start: Sequence[int], picks: Picks, least: int, seconds: float = math.inf
 ) -> tuple[int, Sequence[int]]:
-    """A valid schedule at the least period, from `least` on, that keeps its orders; and so on with the new orders.
+    """Move a valid schedule to the least period from `least` that keeps its orders, and repeat with the new ones.
 
-    Thousands of operations take seconds, so it stops after those given, with what it has by then.
+    Thousands of operations take seconds, so it stops after `seconds` with the best schedule so far.
     """
     clock = Clock(seconds)
     network = FlowNetwork(problem, picks, clock)

@@ -14,7 +14,7 @@ from rcmsp.search.problem import Problem, Value
 
 
 def break_rotation(engine: Engine, period: int) -> None:
-    """Give the ledger a problem with one more arc, which some schedule that is known keeps."""
+    """Give the ledger a problem with one symmetry-breaking arc, which the incumbent keeps."""
     ledger, problem = engine.ledger, engine.problem
     if copies_rotate(problem):
         engine.decide_fully(period)
@@ -23,7 +23,7 @@ def break_rotation(engine: Engine, period: int) -> None:
 
 
 def copies_rotate(problem: Problem) -> bool:
-    """A file may call any loop unrolled, so the tables, arcs and values are compared."""
+    """Whether rotation is a symmetry. A file may call any loop unrolled, so tables, arcs and values are compared."""
     operations, copies = problem.loop.operations, problem.loop.unrolled
     body, rest = divmod(len(operations), copies)
     if copies == 1 or rest or problem.objective != "registers" or problem.acyclic or problem.max_stages is not None:
@@ -46,7 +46,7 @@ def copies_rotate(problem: Problem) -> bool:
 
 
 def short_gap(problem: Problem, period: int, start: Sequence[int]) -> Arc:
-    """An arc that keeps one gap at most the mean, at this period. It takes a gap that the given schedule has short."""
+    """Make the arc that keeps one gap at most the mean at this period, for a gap that is short in `start`."""
     copies, earliest = problem.loop.unrolled, problem.graph.earliest(period)
     body, mean_gap = len(start) // copies, period // copies
     deepest = max(range(body), key=earliest.__getitem__)  # a counter's gaps would be fixed by its recurrence anyway

@@ -1,7 +1,7 @@
-"""The schedule to fall back on: one iteration after another, in an order that keeps few values live.
+"""The schedule to fall back on: in-order list scheduling without overlap, in an order of low register pressure.
 
 Operations start in their order, several in one cycle where they fit. So what is live in any cycle is what is live
-after some beginning of the order, and the order alone decides the register need.
+after some prefix of the order, and the order alone decides the register need.
 """
 
 from collections import Counter
@@ -18,7 +18,7 @@ from rcmsp.search.units import Picks
 
 
 def serial_schedule(problem: Problem, order: list[int]) -> tuple[int, list[int], Picks] | None:
-    """The least period that keeps iterations apart, the starts and the picks; `None` if a maximum lag is in the way."""
+    """Return the least period that keeps iterations apart, the starts and the picks; `None` if a lag breaks."""
     start, picks, time, last_held = [0] * len(order), {}, 0, 0
     endless = 2 * problem.ceiling  # no start lies beyond the ceiling, so nothing wraps at this period
     timetable, placed = Timetable(problem.capacities, endless), set()
@@ -48,7 +48,7 @@ def serial_schedule(problem: Problem, order: list[int]) -> tuple[int, list[int],
 
 
 def frugal_order(problem: Problem) -> list[int]:
-    """The first order found that fits the register limits, or else the one that passes them least."""
+    """Return the first order found that fits the register limits, or else the one that exceeds them least."""
     if not problem.values:
         return problem.graph.order
     orders = _RegisterPressure(problem)
@@ -109,13 +109,13 @@ class _RegisterPressure:
         return sum(max(0, peak - limit) for peak, limit in zip(peaks, self.limits, strict=True))
 
     def changes(self, i: int, readers: list[int]) -> list[tuple[int, int]]:
-        """By how much this operation changes what is live in each file, given the readers that are still to come."""
+        """List how an operation changes the pressure on each file, given the readers that are still to come."""
         freed = [(self.dying[value][0], -self.dying[value][1]) for value in self.reads[i] if readers[value] == 1]
         return self.makes[i] + freed
 
 
 class _DepthFirstOrder:
-    """Depth first towards the last operation that is nearest, taking at once whatever frees as much as it needs."""
+    """A randomised depth-first order that takes the nearest sink next, and at once whatever adds no pressure."""
 
     def __init__(self, orders: _RegisterPressure, random: Random) -> None:
         self._orders, self.order = orders, list[int]()
@@ -135,7 +135,7 @@ class _DepthFirstOrder:
         return (self._cones[i] & self._left).bit_count() + self._noise[i]
 
     def _reach(self, end: int) -> None:
-        """The operand with the most work comes first, while nothing else is held for this operation."""
+        """Place an operation after its operands. As with Sethi and Ullman, the operand with the most work is first."""
         path = [end]
         while path:
             waiting = [k for k in self._orders.before[path[-1]] if self._left >> k & 1]

@@ -69,7 +69,7 @@ def holds_of(table: Table) -> Holds:
 
 
 def total(holds: Iterable[Hold]) -> Holds:
-    """The positive part of the sum of holds that may overlap, and whose amounts may be negative."""
+    """Sum holds that may overlap and whose amounts may be negative, and keep the positive part."""
     changes: Counter[tuple[int, int]] = Counter()
     for resource, offset, cycles, amount in holds:
         changes[resource, offset] += amount
@@ -87,7 +87,7 @@ def difference(holds: Holds, others: Holds) -> Holds:
 
 
 def intersection(tables: Iterable[Holds]) -> Holds:
-    """What all of these hold, which is their minimum in each cycle."""
+    """Compute what all of these tables hold, which is their minimum in each cycle."""
     return reduce(lambda holds, others: difference(holds, difference(holds, others)), tables)
 
 
@@ -97,7 +97,7 @@ def joined(table: Table, choice: Table) -> Table:
 
 
 def fold(table: Table, period: int) -> Table:
-    """The table modulo the period. A hold that is longer than the period overlaps itself, so its amounts add up."""
+    """Reduce a table modulo the period. A hold longer than the period overlaps itself, so its amounts add up."""
     if last_offset([table]) < period:
         return table
     pieces = []
@@ -151,7 +151,7 @@ def contested(tables: Iterable[Table], capacities: Sequence[int]) -> list[int]:
 
 
 def uses_by_resource(tables: Iterable[Table]) -> dict[int, list[tuple[int, int, int]]]:
-    """Each use as the position of its table, its offset and its amount."""
+    """Group the uses by resource, each as the position of its table, its offset and its amount."""
     uses = defaultdict(list)
     for position, table in enumerate(tables):
         for resource, offset, amount in table:
@@ -160,7 +160,7 @@ def uses_by_resource(tables: Iterable[Table]) -> dict[int, list[tuple[int, int, 
 
 
 def holds_by_resource(tables: Iterable[Table]) -> dict[int, list[tuple[int, int, int, int]]]:
-    """Each hold as the position of its table, its offset, its cycles and its amount."""
+    """Group the holds by resource, each as the position of its table, its offset, its cycles and its amount."""
     holds = defaultdict(list)
     for position, table in enumerate(tables):
         for resource, offset, cycles, amount in holds_of(table):
@@ -169,7 +169,7 @@ def holds_by_resource(tables: Iterable[Table]) -> dict[int, list[tuple[int, int,
 
 
 def jobs_by_resource(tables: Iterable[Table]) -> dict[int, list[tuple[int, int, int, int]]]:
-    """The jobs of energetic reasoning. That is stronger by cycle, so only a long table is taken by hold."""
+    """Group the jobs of energetic reasoning. That is stronger by cycle, so only a long table is taken by hold."""
     jobs = defaultdict(list)
     for position, table in enumerate(tables):
         if isinstance(table, LongTable):
@@ -186,9 +186,9 @@ def last_offset(tables: Iterable[Table]) -> int:
 
 
 def bit_fields(capacities: Sequence[int]) -> tuple[int, int, int]:
-    """For a load with a field of bits for each resource: the width of a field, the top bits, and the empty load.
+    """Lay out a load as one bit field for each resource. Return the width, the guard bits and the empty load.
 
-    Each field of the empty load starts so high that an overload carries into its top bit.
+    Each field of the empty load starts so high that an overload carries into its top bit, the guard.
     """
     width = max(capacities, default=0).bit_length() + 1
     top_bits = sum(1 << (width * r + width - 1) for r in range(len(capacities)))

@@ -1,7 +1,7 @@
 """Tabu search for a shorter period, after Brucker and Kampmeyer's for the cyclic job shop. It proves nothing.
 
-A state is a resource flow network, and its value the maximum cycle ratio; see `shrinking.py`. Only a change on a
-critical cycle can lower that. A move swaps two claims that follow each other on it, at an end of a run of such claims,
+A state is a resource flow network, and its value the maximum cycle ratio; see `resource_flows.py`. Only a change on a
+critical cycle can lower that. A move swaps two claims that follow each other on it, at an end of a critical block,
 as in Nowicki and Smutnicki's neighbourhood. It keeps each claim's inflow and outflow, and the units in circulation, so
 every state without a deadlock is a valid schedule.
 """
@@ -22,7 +22,7 @@ MOST_NEIGHBOURS = 12  # that one move looks at
 
 
 class TabuSearch:
-    """The search of one engine. A turn goes on from the last, or from a better schedule in the ledger."""
+    """The tabu search of one engine. A turn resumes the last, or starts from a better schedule in the ledger."""
 
     def __init__(self, ledger: Ledger, seed: int) -> None:
         self._ledger, self._random = ledger, Random(seed)
@@ -83,7 +83,7 @@ class TabuSearch:
 
 
 def _swapped(flows: list[ResourceFlow], swap: ResourceFlow) -> list[ResourceFlow]:
-    """The units that pass p → a → b → n take the way p → b → a → n instead."""
+    """Swap two claims, so that the units that pass p → a → b → n take the way p → b → a → n."""
     a, b, distance, amount = swap
     others = list(flows)
     others.remove(swap)

@@ -19,7 +19,7 @@ class Timetable:
         self._steps: dict[int, tuple[list[int], list[int]]] = defaultdict(lambda: ([0], [0]))
 
     def first_fit(self, holds: Holds, first: int, last: int) -> int | None:
-        """The earliest start in this window that overloads nothing. It jumps past each conflict."""
+        """Find the earliest start in this window that overloads nothing, by jumping past each conflict."""
         time, last = first, min(last, first + self._period - 1)
         while time <= last:
             conflict = self.conflict(holds, time)
@@ -29,7 +29,7 @@ class Timetable:
         return None
 
     def conflict(self, holds: Holds, time: int) -> tuple[int, int, int] | None:
-        """A resource and a slot that this start would overload, and the least delay that takes the hold past them."""
+        """Find a resource and a slot that this start would overload, and the least delay that gets past them."""
         for resource, offset, cycles, amount in holds:
             (slots, loads), room = self._steps[resource], self._capacities[resource] - amount
             begin = (time + offset) % self._period

@@ -1,4 +1,4 @@
-"""Choices between units, as the engines see them: pooled where that is exact, and without their symmetry elsewhere.
+"""Presolve for choices between units: pooling by Hall's theorem where that is exact, and symmetry breaking elsewhere.
 
 A *pool* is a set of resources, counted as one more resource with their capacities added up. An operation is *pooled*
 if its choices differ only in which resource gives one unit, in one cycle. Each slot then needs a matching of such
@@ -71,7 +71,7 @@ class PooledUnits:
                 self.choices[i] = choices
 
     def _split(self, fixed: Holds, choices: tuple[Holds, ...]) -> tuple[Table, tuple[Table, ...]]:
-        """What is held under every choice, and what each adds to that."""
+        """Split an operation's holds into those under every choice, and what each choice adds."""
         options = [self._with_pools(fixed + choice) for choice in choices]
         common = intersection(options)
         return table_of(common), tuple(table_of(difference(option, common)) for option in options)
@@ -82,10 +82,10 @@ class PooledUnits:
         return total([*holds, *pooled])
 
     def _break_symmetry(self) -> None:
-        """Two units are twins if exchanging them leaves every operation its table and its set of choices.
+        """Drop the choices that an exchange of two twin units turns into earlier ones.
 
-        While no earlier operation can tell two twins apart, a schedule stays valid when they are exchanged. So a
-        choice that such an exchange turns into an earlier one is never needed.
+        Two units are twins if exchanging them leaves every operation its table and its set of choices. While no
+        earlier operation can tell them apart, a schedule stays valid when they are exchanged.
         """
         unpooled = [i for i in self._given if i not in self._pooled]
         units = sorted({resource for tables in {self._given[i] for i in unpooled} for resource in _varying(tables)})
@@ -107,7 +107,7 @@ class PooledUnits:
             twins = [pair for pair in twins if all(_exchanged(tables[k], pair) == tables[k] for k in self._open[i])]
 
     def assign(self, period: int, start: Sequence[int], picks: Picks) -> dict[int, int]:
-        """The loop's own index of each choice. Where a slot is overloaded, the verifier will say so."""
+        """Give each choice its index in the loop, by matching pooled operations. The verifier reports any overload."""
         chosen = {i: kept[picks[i] if i in self.choices else 0] for i, kept in self._open.items()}
         if not self._pooled:
             return chosen
@@ -144,7 +144,7 @@ def _exchanged(holds: Holds, pair: tuple[int, int]) -> Holds:
 
 
 def _differences(tables: Sequence[Holds]) -> list[Holds]:
-    """What each holds beyond the part that all hold."""
+    """Subtract from each table the part that all of them hold."""
     common = intersection(tables)
     return [difference(holds, common) for holds in tables]
 
@@ -154,7 +154,7 @@ def _varying(tables: Sequence[Holds]) -> Pool:
 
 
 def _single_units(tables: Sequence[Holds]) -> tuple[int, dict[int, int]] | None:
-    """If these choices differ only in one unit at one offset: that offset, and the first choice by resource."""
+    """Return the offset and the first choice by resource, if the choices differ only in one unit at one offset."""
     differences = _differences(tables)
     if any(len(holds) != 1 or holds[0][1:] != (differences[0][0][1], 1, 1) for holds in differences):
         return None
@@ -165,7 +165,7 @@ def _single_units(tables: Sequence[Holds]) -> tuple[int, dict[int, int]] | None:
 
 
 def _connected_unions(sets: set[Pool]) -> set[Pool] | None:
-    """`None` if there are too many."""
+    """Close the sets under the union of overlapping ones, or return `None` if that gives too many."""
     unions, fresh = set(sets), set(sets)
     while fresh and len(unions) <= budgets.POOLS:
         fresh = {union | other for union in fresh for other in sets if union & other} - unions
@@ -174,7 +174,7 @@ def _connected_unions(sets: set[Pool]) -> set[Pool] | None:
 
 
 def _matching(wanted: Mapping[int, Iterable[int]], free: Mapping[int, int]) -> dict[int, list[int]]:
-    """The operations on each resource, by augmenting paths."""
+    """Assign operations to resources with free units: bipartite matching by augmenting paths."""
     takers: dict[int, list[int]] = defaultdict(list)
 
     def place(operation: int, seen: set[int]) -> bool:

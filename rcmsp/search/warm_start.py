@@ -12,7 +12,7 @@ NOT_COMPLETED = "the schedule to start from could not be completed to a solution
 
 
 def checked_start(start: Schedule | Result, problem: Problem) -> Schedule:
-    """The schedule in plain integers. It may leave operations out, but must name no others than the loop's."""
+    """Check a schedule and convert it to Python integers. It may leave operations out, but name no unknown one."""
     schedule = start.schedule if isinstance(start, Result) else start
     if not isinstance(schedule, Schedule):
         raise InputError(f"expected a Schedule, or a Result that holds one, not {shown(start)}", "start")

@@ -1,8 +1,8 @@
-"""Simulated annealing for tight schedules: keep every dependence, and work off the overloads.
+"""Simulated annealing with adaptive penalties, which keeps every dependence and minimises the overloads.
 
-A move gives one node a new time or choice, and pushes other nodes as far as the lags demand. Overloaded resources
-and register files cost a penalty, which rises where an overload stays. The work of a move does not grow with the
-loop, so it serves loops of any size.
+A move gives one node a new time or choice, and pushes other nodes as far as the lags demand. The temperature is fixed.
+Overloaded resources and register files cost a penalty, which rises where an overload stays, as in the breakout method.
+The work of a move does not grow with the loop, so it serves loops of any size.
 """
 
 from collections.abc import Iterable, Sequence
@@ -24,16 +24,13 @@ UNBOUNDED = 2**51  # beyond every time
 
 
 def _compressed_rows(lists: Sequence[Sequence[Any]], width: int = 0) -> tuple[Any, Any]:
-    """Where each list begins, and all their entries."""
+    """Store lists as compressed sparse rows: where each list begins, and all their entries."""
     entries = np.array([entry for each in lists for entry in each], dtype=np.int64)
     return np.cumsum([0, *map(len, lists)], dtype=np.int64), entries.reshape(-1, width) if width else entries
 
 
 class Annealer:
-    """The annealer moves operations in time until no slot is overloaded.
-
-    For some operations of a loop, which with registers must be all. Its nodes are their positions.
-    """
+    """An annealer whose nodes are positions among some operations of a loop. With registers those must be all."""
 
     def __init__(
         self, problem: Problem, period: int, operations: Sequence[int], arcs: Iterable[Lag], seed: int, clock: Clock
@@ -53,7 +50,7 @@ class Annealer:
     def start(
         self, first: Any, last: Any, times: Any, picks: Picks, caps: Caps | None, weights: Sequence[int] | None = None
     ) -> Any:
-        """A state to `run`, at these times. They and the windows must obey the arcs."""
+        """Build a state to `run`, at these times. They and the windows must obey the arcs."""
         from rcmsp.search.annealing import annealer_jit
 
         size, period = len(self._options), self._period
@@ -71,9 +68,8 @@ class Annealer:
         for number, value in enumerate(values):
             for node in {value.producer, *(consumer for consumer, _ in value.reads)}:
                 touched[node].append(number)
-        first_read, reads = _compressed_rows(
-            [[(j, distance * period) for j, distance in value.reads] for value in values], 2
-        )
+        reads_by_value = [[(j, distance * period) for j, distance in value.reads] for value in values]
+        first_read, reads = _compressed_rows(reads_by_value, 2)
         first_touched, all_touched = _compressed_rows(touched)
         scratch = ("old_time", "old_option", "moved", "has_moved", "conflicted")
         base_penalty = np.repeat(np.array(penalties, dtype=np.float64), period)
@@ -127,7 +123,7 @@ class Annealer:
         return float(uses[uses[:, 0] == self._resources.index(resource) * self._period, 2].mean())
 
     def least_overloaded(self, state: Any, batches: int, batch: int, **changes: float) -> tuple[int, list[int]]:
-        """Go on for some batches of moves. Returns the least overload after any, and the times that had it."""
+        """Run some batches of moves, and return the least overload after any of them, with its times."""
         from rcmsp.search.annealing.annealer_jit import OVERLOAD
 
         best = int(state.counters[OVERLOAD]), state.time.tolist()
@@ -140,7 +136,7 @@ class Annealer:
         return best
 
     def run(self, state: Any, count: int, wanted: int = 1, **changes: float) -> tuple[list[int], Picks] | None:
-        """Go on for so many moves, until nothing is overloaded and the weighted times are below `wanted`."""
+        """Make up to `count` moves, until nothing is overloaded and the weighted times are below `wanted`."""
         from rcmsp.search.annealing import annealer_jit
 
         settings = annealer_jit.AnnealerSettings(**changes)

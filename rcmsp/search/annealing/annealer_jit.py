@@ -1,6 +1,6 @@
 """The inner loop of the annealer, compiled by numba. `annealer.py` says what it is for and fills its arrays.
 
-A cell is one slot of a resource or of a register file. Lists of varying length are stored one after another:
+A cell is one slot of a resource or of a register file. Lists of varying length are compressed sparse rows:
 the entries of item k run from `first[k]` to `first[k + 1]`.
 """
 
@@ -57,7 +57,7 @@ class AnnealerState(NamedTuple):
 
 
 class AnnealerSettings(NamedTuple):
-    """The annealer's parameters. `budgets.py` explains these."""
+    """The annealer's parameters. Penalties are in units of a typical demand overloading one slot."""
 
     temperature: float = 0.13  # a move that adds one overload passes about once in 2,000 times
     lifetime_penalty: float = 0.03  # of each cycle that a value lives, which keeps the schedule together
@@ -198,7 +198,7 @@ def _first_cell(s: AnnealerState, option: int, time: int) -> int:
 
 @inlined
 def _new_time(s: AnnealerState, node: int, settings: AnnealerSettings) -> int:
-    """Mostly nearby, or between the node's neighbours; now and then up to a period away."""
+    """Draw a time: mostly nearby or between the node's neighbours, and now and then up to a period away."""
     time, draw = s.time[node], uniform(s)
     reach = s.period if draw < settings.leaps else int(settings.reach)
     low, high = time - reach, time + reach
@@ -298,7 +298,7 @@ def fill(s: AnnealerState) -> None:
 
 @compiled(_STATE, _SETTINGS, numba.int64, numba.int64, numba.int64)
 def anneal(s: AnnealerState, settings: AnnealerSettings, first_register_cell: int, moves: int, wanted: int) -> int:
-    """Until nothing is overloaded and the objective is below `wanted`. Returns the moves that are left then, or −1."""
+    """Move until nothing is overloaded and the objective is below `wanted`. Return the moves left then, or −1."""
     register_cost, update_in = 0.0, 0
     for left in range(moves, 0, -1):
         if s.counters[OVERLOAD] + s.counters[REGISTER_OVERLOAD] == 0 and s.counters[TOTAL] < wanted:

@@ -1,4 +1,4 @@
-"""The annealer at one period: where it starts from, and when it goes on where it left off."""
+"""Warm starts for simulated annealing at one period, and the resumption of its unfinished runs."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -19,7 +19,7 @@ Timing = tuple[list[int], Picks]  # by position among the operations
 
 
 class LocalSearch:
-    """The searches by annealing at one period, each of which may continue the last."""
+    """The annealing runs at one period, each of which may resume an earlier one."""
 
     def __init__(
         self, ledger: Ledger, period: int, operations: Sequence[int], arcs: Iterable[Lag], push: Push, seed: int
@@ -29,7 +29,7 @@ class LocalSearch:
         self._unfinished = Recent[Any]()
 
     def find(self, first: Any, last: Any, caps: Caps | None, effort: int) -> Timing | None:
-        """A schedule within these windows, which must obey the arcs. It keeps the caps, except for their total."""
+        """Search within these windows, which must obey the arcs. The schedule keeps the caps, but not their total."""
         if not self._annealer.is_ready():
             return None
         task = np.asarray(first).tobytes(), np.asarray(last).tobytes(), caps
@@ -44,7 +44,7 @@ class LocalSearch:
         return found
 
     def mend(self, first: Any, last: Any, times: Any, weights: Sequence[int] | None = None) -> tuple[float, list[int]]:
-        """A short run from these times, without choices or registers. Returns the overload that is left, and times."""
+        """Repair these times by a short run without choices or registers. Return the overload left, and the times."""
         times = self._push(np.clip(times, first, last))
         if not self._annealer.is_ready():
             return math.inf, list(map(int, times))
@@ -59,7 +59,7 @@ class LocalSearch:
         )
 
     def lower_sum(self, first: Any, last: Any, weights: Sequence[int], effort: int) -> Iterator[Timing]:
-        """Schedules with ever smaller weighted times, from the best one on."""
+        """Yield schedules with ever smaller weighted times, starting from the incumbent."""
         if not 0 < sum(weights) * int(np.max(last)) < UNBOUNDED or not self._annealer.is_ready():
             return
         ledger, moves = self._ledger, budgets.annealing_moves(len(self._operations), effort)
@@ -72,7 +72,7 @@ class LocalSearch:
                 yield found
 
     def find_anywhere(self, caps: Caps | None, effort: int) -> Timing | None:
-        """The same without windows. The earliest of the times is 0."""
+        """Search without windows, and shift the schedule so that it begins at 0."""
         far = np.full(len(self._operations), UNBOUNDED)
         found = self.find(-far, far, caps, effort)
         if found is None:
@@ -81,7 +81,7 @@ class LocalSearch:
         return [time - earliest for time in found[0]], found[1]
 
     def _guide(self, first: Any, last: Any) -> tuple[Any, Picks]:
-        """The best schedule, or the frugal one if that is far too long; without either, the earliest starts."""
+        """Start from the incumbent, or if that is far too long from the serial schedule, or else from ASAP times."""
         ledger = self._ledger
         times, picks = self._scaled(self._period, ledger.problem.graph.earliest(self._period), {})
         if ledger.start is not None:
@@ -103,7 +103,7 @@ class LocalSearch:
 
 
 def best_shift(least: Any, most: Any) -> tuple[float, int]:
-    """The number that lies in most of these ranges, and in how many."""
+    """Return the number that lies in most of these intervals, and in how many."""
     least = np.sort(least)
     counts = np.arange(1, len(least) + 1) - np.searchsorted(np.sort(most), least)
     return float(least[counts.argmax()]), int(counts.max())

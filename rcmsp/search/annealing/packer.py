@@ -1,4 +1,4 @@
-"""Local search for dense packings, where each node holds several resources for one cycle. It proves nothing.
+"""Simulated annealing for dense packings, where each node holds several resources for one cycle. It proves nothing.
 
 There the annealer stalls: a move pushes other nodes, and each of them breaks a packing that was hard to find.
 Here a move pushes nothing. Arcs may be broken for a while, at a penalty, just as slots may be overloaded.
@@ -41,7 +41,7 @@ class Packer:
         self._period, self._clock, self._random = period, clock, np.random.default_rng(seed)
 
     def find(self, first: Any, last: Any, arcs: Sequence[Lag], times: Any, moves: int) -> list[int] | None:
-        """A schedule within these windows, starting from any times."""
+        """Search for a schedule within these windows, starting from any times."""
         if not jit.is_ready(jit.PACKER, self._clock):
             return None
         from rcmsp.search.annealing import packer_jit
@@ -61,13 +61,13 @@ class Packer:
         return None
 
     def find_near(self, first: Any, last: Any, arcs: Sequence[Lag], best: Any, moves: int) -> list[int] | None:
-        """From a schedule of this period. What is late keeps its slot, in an earlier stage if that fits."""
+        """Search from a schedule of this period. A late node keeps its slot, in an earlier stage if that fits."""
         times = np.array(best)
         times -= np.maximum(0, -((last - times) // self._period)) * self._period
         return self.find(first, last, arcs, np.where(times >= first, times, last), moves)
 
     def find_in_order(self, first: Any, last: Any, arcs: Sequence[Lag], best: Any, moves: int) -> list[int] | None:
-        """From the order of a schedule of any period, spread over few stages.
+        """Search from the order of a schedule of any period, spread over few stages.
 
         Slots chosen without regard to the arcs would leave a large loop sprawling over many.
         """

@@ -38,7 +38,7 @@ class PackerState(NamedTuple):
 
 
 class PackerSettings(NamedTuple):
-    """The packer's parameters. `budgets.py` explains these."""
+    """The packer's parameters. Penalties are in units of a typical demand overloading one slot."""
 
     temperature: float = 0.06
     arc_penalty: float = 0.05  # of a broken arc
@@ -64,7 +64,7 @@ _SETTINGS = tuple_type(PackerSettings, numba.float64)
 
 @inlined
 def _arc_cost(s: PackerState, settings: PackerSettings, node: int, time: int) -> float:
-    """Of the arcs that a node would break at this time."""
+    """Sum the penalties of the arcs that a node would break at this time."""
     cost = 0.0
     for side in range(s.first_side[node], s.first_side[node + 1]):
         missing = s.sides[side, 2] * (time - s.time[s.sides[side, 0]]) + s.sides[side, 1]
@@ -77,7 +77,7 @@ def _arc_cost(s: PackerState, settings: PackerSettings, node: int, time: int) ->
 
 @inlined
 def _time_in(s: PackerState, settings: PackerSettings, node: int, slot: int) -> tuple[int, float]:
-    """The better of the two times in a slot around the node's own, and the cost of its arcs there."""
+    """Return the better of the two times in a slot around the node's own, and the cost of its arcs there."""
     before = s.time[node] - (s.time[node] - slot) % s.period
     nearer = before if 2 * (s.time[node] - before) <= s.period else before + s.period
     best, least = NO_TIME, math.inf
@@ -91,7 +91,7 @@ def _time_in(s: PackerState, settings: PackerSettings, node: int, slot: int) -> 
 
 @inlined
 def _new_time(s: PackerState, settings: PackerSettings, node: int) -> int:
-    """Nearby, or between the node's neighbours, or up to a period away."""
+    """Draw a time: nearby, or between the node's neighbours, or up to a period away."""
     kind = uniform(s)
     reach = int(settings.reach) if kind < settings.near else s.period
     low, high = s.time[node] - reach, s.time[node] + reach
@@ -110,7 +110,7 @@ def _new_time(s: PackerState, settings: PackerSettings, node: int) -> int:
 
 @inlined
 def _swap_slots(s: PackerState, settings: PackerSettings, one: int, other: int, allowed: float) -> None:
-    """All that two slots hold changes places, which costs only arcs."""
+    """Try to swap the whole contents of two slots, which changes only the cost of arcs."""
     moved, cost = 0, 0.0
     for source, target in ((one, other), (other, one)):
         for k in range(s.count[source]):
@@ -205,7 +205,7 @@ def _update_penalties(s: PackerState, settings: PackerSettings) -> int:
 
 @compiled(_STATE, _SETTINGS, numba.int64)
 def pack(s: PackerState, settings: PackerSettings, moves: int) -> int:
-    """Go on for about so many moves, or until nothing is broken. Returns the fewest conflicts that it saw."""
+    """Make about this many moves, or stop once nothing is broken. Return the fewest conflicts that were seen."""
     between_updates = int(settings.moves_per_update * len(s.time))
     fewest = len(s.conflicted)
     for _ in range(1 + moves // between_updates):

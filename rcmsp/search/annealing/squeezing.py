@@ -1,4 +1,4 @@
-"""Pressing the best schedule into less time, with any local search."""
+"""Descent on the makespan: any local search is asked for ever earlier deadlines, in steps that back off on failure."""
 
 from collections.abc import Callable
 
