@@ -29,7 +29,7 @@ COMPILING_SECONDS = 20  # for one module on a slow machine
 # Reference counts would cost more than the work, so they are off, and no JIT code may allocate.
 # numba does not document `_nrt`, which is why pyproject.toml has an upper bound on its version.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_FILL = "import pathlib, sys; from rcmsp.runtime import store; store.fill(sys.argv[1], pathlib.Path(sys.argv[2]))"
+_FILL = "import pathlib, sys; from rcmsp.runtime.store import fill; fill(sys.argv[1], pathlib.Path(sys.argv[2]))"
 _numba = OnDemand("numba")
 _loaded: set[str] = set()
 
