@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 
 from crosscheck.explaining.assumptions import Assumption, assumed_that
-from loopgraph.programs.timing import OF_ARRAY
+from crosscheck.explaining.resource_names import parse_resource
 from rcmsp import Instance, Result
 from rcmsp.errors import in_a_list
 from rcmsp.provenance import Remedy, RemedyKind, provenance_of
@@ -58,11 +58,8 @@ class Adviser:
                 remedies, period = fewer, without
         claims = tuple(sorted({claim for remedy in remedies for claim in remedy.claims}))
         text = self._text(remedies, claims, period)
-        if (
-            len(remedies) == 1
-            and (flag := remedies[0].alternative)
-            and (also := self._period_after([flag])) < self._period
-        ):
+        flag = remedies[0].alternative if len(remedies) == 1 else None
+        if flag and (also := self._period_after([flag])) < self._period:
             text += f" {'So does ' + flag.text if also == period else f'{flag.text} gives period {also}'}."
         self._loop = self._after(remedies) or self._loop
         self._followed, self._period = [*self._followed, *remedies], period
@@ -71,9 +68,8 @@ class Adviser:
 
     def _text(self, remedies: Sequence[Remedy], claims: tuple[str, ...], period: int) -> str:
         conditions = list(dict.fromkeys(remedy.condition for remedy in remedies if remedy.condition))
-        sentence = (
-            f"{in_a_list([remedy.text for remedy in remedies])} {'give' if remedies[1:] else 'gives'} period {period}"
-        )
+        edits = in_a_list([remedy.text for remedy in remedies])
+        sentence = f"{edits} {'give' if remedies[1:] else 'gives'} period {period}"
         if self._followed:
             sentence += ", on top of the above"
         if conditions:
@@ -97,6 +93,6 @@ def _cycles_on_ports(loop: Instance, array: str) -> int:
     load: Counter[str] = Counter()
     for operation in loop.operations:
         for resource, row in operation.holds().items():
-            if resource.partition(OF_ARRAY)[2].partition("[")[0] == array:
+            if parse_resource(resource).array == array:
                 load[resource] += work_of(row)
     return max((-(-total // max(1, loop.resources[resource])) for resource, total in load.items()), default=0)

@@ -58,9 +58,8 @@ def find_conflict(loop: Instance, question: Question, setup: Setup, clock: Clock
         seconds = clock.left() - (setup.time_limit or 0) * CONFIRMATION_SHARE
         status = "unknown"
         if seconds > 0:
-            status = (
-                replace(setup, time_limit=seconds * TRIAL_SHARE).solve(_part(loop, dependences, uses), question).status
-            )
+            trial = replace(setup, time_limit=seconds * TRIAL_SHARE)
+            status = trial.solve(_part(loop, dependences, uses), question).status
         decided &= status != "unknown"
         return status == "infeasible"
 
@@ -95,6 +94,13 @@ def find_conflict(loop: Instance, question: Question, setup: Setup, clock: Clock
     lines.append("The ILP engine confirms the conflict." if confirmed else "The ILP engine could not confirm it.")
     text = "\n  ".join(["These cannot all be met together (arrows show latencies):", *lines])
     return Reason("conflict", text, holders, tuple(dependences), decided, "fds" if confirmed else None)
+
+
+def limits_and_verdicts(conflict: Reason) -> list[str]:
+    """The lines of a conflict's text that name neither a resource nor a dependence, by their places in it."""
+    _, *lines, irreducibility, confirmation = conflict.text.split("\n  ")
+    limits = lines[len(conflict.uses) : len(lines) - len(chains(conflict.dependences))]
+    return [*limits, irreducibility, confirmation]
 
 
 def reasons_for(loop: Instance, question: Question, setup: Setup, clock: Clock) -> list[Reason]:

@@ -13,7 +13,7 @@ from crosscheck.explaining.reasons import Reason, culprits
 from crosscheck.explaining.targets import Target, check_target, without_weights
 from crosscheck.explaining.unrolling import Unrolling, unrolling_gain
 from rcmsp import Instance, Result, limits
-from rcmsp.errors import shown
+from rcmsp.errors import option, shown
 from rcmsp.operation import resources_of
 from rcmsp.provenance import provenance_of, transformed
 from rcmsp.question import Question
@@ -84,10 +84,9 @@ class Explanation:
             lines.append(f"One more unit gains nothing for {', '.join(idle)}.")
         if self.unrolling:
             lines.append(self.unrolling.text)
-        if not full and (
-            max(len(self.reasons), len(others)) > summary.FEW or not all(map(summary.is_short, self.reasons))
-        ):
-            lines.append("This is a summary; --full shows the rest.")
+        is_complete = max(len(self.reasons), len(others)) <= summary.FEW and all(map(summary.is_short, self.reasons))
+        if not full and not is_complete:
+            lines.append(f"This is a summary; {option('full', True)} shows the rest.")
         return "\n".join(lines)
 
 
@@ -105,26 +104,22 @@ def explain(
     The time limit holds for each of the three steps: finding the period, the reason, and the gains.
     """
     problem = Problem(loop, Question("cmax", period, False, max_stages, max_registers))
-    setup, question = (
-        Setup(time_limit=time_limit, workers=workers),
-        Question("weighted-sum", None, False, max_stages, max_registers),
-    )
+    setup = Setup(time_limit=time_limit, workers=workers)
+    question = Question("weighted-sum", None, False, max_stages, max_registers)
     loop, provenance = transformed(loop, without_weights), provenance_of(loop)
     least = setup.solve(loop, question)
     headline, failing, proved = _summarise(problem, least)
     if period is not None:
         asked = setup.solve(loop, replace(question, period=period))
-        state = {"infeasible": "has no schedule", "unknown": "was not decided in time"}.get(
-            asked.status, "has a schedule"
-        )
+        states = {"infeasible": "has no schedule", "unknown": "was not decided in time"}
+        state = states.get(asked.status, "has a schedule")
         headline, proved = f"Period {period} {state}. {_headline(least)}", proved and asked.proved
         failing = period if asked.status == "infeasible" else None
     reasons, enough, clock = [], "", Clock(time_limit)
     if failing:
         # Without any period, the failing one is the ceiling, and the advice is for a free period.
-        enough = _enough(
-            loop, replace(question, period=failing if period or least.period_bound else None), setup, clock
-        )
+        advised = failing if period or least.period_bound else None
+        enough = _enough(loop, replace(question, period=advised), setup, clock)
         reasons = reasons_for(loop, replace(question, period=failing), setup, clock)
     origins = {operation.name: operation.origin for operation in loop.operations}
     reasons = [
@@ -194,11 +189,8 @@ def _headline(least: Result) -> str:
 
 def _summarise(problem: Problem, least: Result) -> tuple[str, int | None, bool]:
     if least.period_bound is None:
-        return (
-            f"{_headline(least)} Even period {problem.ceiling}, beyond which slots only idle, fails.",
-            problem.ceiling,
-            True,
-        )
+        text = f"{_headline(least)} Even period {problem.ceiling}, beyond which slots only idle, fails."
+        return text, problem.ceiling, True
     if least.period_bound == 1:
         return f"{_headline(least)} No period is smaller.", None, least.proved
     return f"{_headline(least)} Period {least.period_bound - 1} fails.", least.period_bound - 1, least.proved

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
+from crosscheck.explaining.conflict import limits_and_verdicts
 from crosscheck.explaining.reasons import Reason, chains, listed
 from rcmsp.errors import shown
 from rcmsp.instance import latency_of
@@ -21,7 +22,7 @@ def is_short(reason: Reason) -> bool:
 def in_brief(reason: Reason) -> list[str]:
     if is_short(reason):
         return reason.text.split("\n")
-    headline, *rest = reason.text.split("\n")
+    headline = reason.text.partition("\n")[0]
     held = sorted(reason.uses.items(), key=lambda pair: -len(pair[1]))
     lines = [
         f"{len(names)} operation(s) hold {shown(resource)}: {listed(names, FEW)}" for resource, names in held[:FEW]
@@ -38,8 +39,8 @@ def in_brief(reason: Reason) -> list[str]:
         lines.append(f"the longest: {', '.join(chains(longest))}")
         if carried:
             lines.append(f"loop-carried: {', '.join(chains(carried[:FEW]))}{', ...' if carried[FEW:] else ''}")
-    if reason.kind == "conflict":  # its limits, and how far it was checked
-        lines += [line.strip() for line in rest if not line.strip().startswith(("resource ", "'", '"'))]
+    if reason.kind == "conflict":
+        lines += limits_and_verdicts(reason)
     return [headline, *(f"  {line}" for line in lines)]
 
 

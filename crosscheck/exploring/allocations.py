@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
-from loopgraph.programs.timing import OF_ARRAY
+from crosscheck.explaining.resource_names import parse_resource
 from rcmsp import InputError, Instance, limits
 from rcmsp.errors import shown, unknown
 from rcmsp.formats.text import fraction
@@ -36,7 +36,7 @@ def checked_prices(cost: Mapping[str, float], loop: Instance) -> dict[str, Fract
         raise InputError(f"the price of {shown(name)} must be above 0")
     if not given:
         raise InputError("give the price of at least one resource, such as mul=3")
-    names = {r: [r, r.partition("[")[0] if OF_ARRAY in r else r, r.partition(OF_ARRAY)[0]] for r in loop.resources}
+    names = {r: [r, parse_resource(r).without_bank, parse_resource(r).kind] for r in loop.resources}
     known = dict.fromkeys(name for each in names.values() for name in each)
     if missing := [name for name in given if name not in known]:
         raise InputError(unknown("resource", missing[0], known))
