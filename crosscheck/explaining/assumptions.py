@@ -36,10 +36,8 @@ def costly_assumptions(loop: Instance, least: int, solve: Callable[[Instance], R
             continue
         claims = _broken(dropped, result)
         if claims:
-            least, without = (
-                result.period,
-                "Without these dependences" if restrict else "Without any assumed dependence",
-            )
+            least = result.period
+            without = "Without these dependences" if restrict else "Without any assumed dependence"
             yield Assumption(claims, restrict, least, f"{assumed_that(claims)} {without} the period would be {least}.")
 
 

@@ -51,8 +51,8 @@ def chains(dependences: Iterable[Dependence]) -> list[str]:
     surplus: Counter[str] = Counter()
     for d in dependences:
         leaving[d.source].append(d)
-        surplus.update({d.source: 1})
-        surplus.update({d.target: -1})
+        surplus[d.source] += 1
+        surplus[d.target] -= 1
     lines = []
     for first in sorted(leaving, key=lambda name: -surplus[name]):
         while leaving[first]:
@@ -67,13 +67,9 @@ def chains(dependences: Iterable[Dependence]) -> list[str]:
     return lines
 
 
-def _holders(problem: Problem, resource: str, among: Iterable[int] | None = None) -> tuple[str, ...]:
+def _holders(problem: Problem, resource: str, among: Iterable[int]) -> tuple[str, ...]:
     operations = problem.loop.operations
-    return tuple(
-        operations[i].name
-        for i in (problem.users if among is None else among)
-        if resource in resources_of(operations[i])
-    )
+    return tuple(operations[i].name for i in among if resource in resources_of(operations[i]))
 
 
 def counted_reasons(problem: Problem, period: int, clock: Clock) -> list[Reason]:
@@ -117,9 +113,8 @@ def _resources(problem: Problem, period: int) -> Iterator[Reason]:
 def _choices(problem: Problem, period: int) -> Iterator[Reason]:
     if (cycles := bounds.cycles_by_resources(problem)) > period:
         text = f"However the operations are spread over their choices, an iteration needs {float(cycles):.4g} cycles."
-        yield Reason(
-            "resource", text, {name: held for name in problem.loop.resources if (held := _holders(problem, name))}
-        )
+        uses = {name: held for name in problem.loop.resources if (held := _holders(problem, name, problem.users))}
+        yield Reason("resource", text, uses)
 
 
 def _recurrence(problem: Problem, period: int) -> Iterator[Reason]:

@@ -65,9 +65,8 @@ class Explorer:
         space, richest = self._space, (self._space.most, None)
         first = self._result(richest)
         found: list[tuple[Allocation, int]] = []
-        grounds: list[list[Trial]] = [
-            [richest]
-        ]  # the trials that rule out anything better: before the first point, and from each
+        # The trials that rule out anything better: before the first point, and from each point on.
+        grounds: list[list[Trial]] = [[richest]]
         if first is not None and first.period is not None:
             ceiling = Problem(space.loop_with(space.most), self._limits).ceiling  # beyond it, slots only idle
             period: int | None = first.period
@@ -122,23 +121,17 @@ class Explorer:
     def _source(self, allocation: Allocation, weighted: bool) -> Source:
         units = ",".join(f"{resource}={count}" for resource, count in self._space.named(allocation).items())
         loop = self._space.loop_with(allocation)
-        return (
-            Source(f"{self._name}:{units}", loop)
-            if weighted
-            else Source(f"{self._name}:{units}:any schedule", without_weights(loop))
-        )
+        if weighted:
+            return Source(f"{self._name}:{units}", loop)
+        return Source(f"{self._name}:{units}:any schedule", without_weights(loop))
 
     def _ask(self, trials: Sequence[Trial], setups: Sequence[Setup]) -> None:
         wanted = [
             (t, setup) for t in dict.fromkeys(trials) for setup in setups if setup not in self._rows.setdefault(t, {})
         ]
+        question = replace(self._limits, objective="weighted-sum")
         jobs = [
-            Job.of(
-                self._source(allocation, False),
-                "solve",
-                replace(self._limits, objective="weighted-sum", period=period),
-                setup,
-            )
+            Job.of(self._source(allocation, False), "solve", replace(question, period=period), setup)
             for (allocation, period), setup in wanted
         ]
         for (trial, setup), row in zip(wanted, self._campaign.run(jobs), strict=True):
@@ -169,15 +162,10 @@ class Explorer:
         ]
         rows = self._campaign.solve(questions, [brief])
         for k, ((allocation, period), row) in enumerate(zip(found, rows, strict=True)):
-            known = [
-                each.result.schedule
-                for each in [row, *self._rows[allocation, period].values()]
-                if each.result and not each.faults
-            ]
-            cmax = min(
-                (schedule.value(self._space.loop_with(allocation), "cmax") for schedule in known if schedule),
-                default=None,
-            )
+            solved = [row, *self._rows[allocation, period].values()]
+            schedules = [each.result.schedule for each in solved if each.result and not each.faults]
+            loop = self._space.loop_with(allocation)
+            cmax = min((schedule.value(loop, "cmax") for schedule in schedules if schedule), default=None)
             # What rules out a shorter period at this cost is the proof of the point before.
             proved = sure[k] and sure[k + 1]
             yield Point(

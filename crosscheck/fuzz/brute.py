@@ -28,9 +28,7 @@ class TooBig(Exception):
 def brute_force(loop: Instance, question: Question, steps: int = 300_000) -> Result:
     """The optimum, by trying every slot and choice for every operation. Raises `TooBig`."""
     search, objective = _Search(loop, question, steps), question.objective
-    periods: list[int | None] = (
-        [question.period] if question.acyclic or question.period else [*range(1, search.span + 1)]
-    )
+    periods = [question.period] if question.acyclic or question.period else range(1, search.span + 1)
     for period in periods:
         if best := search.best(period):
             value = best.value(loop, objective)

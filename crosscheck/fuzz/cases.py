@@ -140,7 +140,6 @@ def random_case(seed: int, families: Sequence[str], size: int, setups: tuple[Set
         question = replace(question, max_stages=random.randint(1, 3))
     if random.random() < SHARES["register limit"]:
         limit = random.randint(1, len(loop.operations) + 1)
-        question = replace(
-            question, max_registers={random.choice(list(loop.registers)): limit} if loop.registers else limit
-        )
+        limits = {random.choice(list(loop.registers)): limit} if loop.registers else limit
+        question = replace(question, max_registers=limits)
     return Case(loop, question.about(loop), setups, seed)

@@ -68,9 +68,8 @@ def _simpler_dependences(dependence: Dependence) -> Iterator[Dependence]:
 
 
 def _simpler(loop: Instance) -> Iterator[Instance]:
-    used = {
-        name: size for name, size in loop.resources.items() if any(name in resources_of(op) for op in loop.operations)
-    }
+    held = {name for operation in loop.operations for name in resources_of(operation)}
+    used = {name: size for name, size in loop.resources.items() if name in held}
     if len(used) < len(loop.resources):
         yield replace(loop, resources=used)
     if loop.clock is not None:
