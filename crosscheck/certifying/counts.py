@@ -72,9 +72,7 @@ def price_lists(facts: Facts, deadline: Deadline) -> Iterator[list[int]]:
 
 def best_points(facts: Facts, deadline: Deadline) -> list[list[Any]] | None:
     """The duals of covering all demands with sets that fit a slot; `None` where that tells nothing new."""
-    counts = facts.demand_cycles(
-        [table for options in facts.options if len(options) == 1 for table in options.values()]
-    )
+    counts = facts.demand_cycles([table for each in facts.options if len(each) == 1 for table in each.values()])
     if all(sum(demand) == 1 for demand in counts):
         return None
     demands, lp = list(counts), new_lp()
@@ -87,14 +85,11 @@ def best_points(facts: Facts, deadline: Deadline) -> list[list[Any]] | None:
             if not solved(lp, deadline):
                 return None
             duals = dict(zip(demands, lp.getSolution().row_dual, strict=True))
-            sets = [
-                held for held in _greedy_sets(facts, counts, duals) if sum(map(duals.__getitem__, held)) > WORTH_ADDING
-            ]
+            sets = [held for held in _greedy_sets(facts, counts, duals) if sum(duals[d] for d in held) > WORTH_ADDING]
             if not sets:
-                sets = [
-                    facts.heaviest_slot({d: max(0, round(dual * effort.FACTOR_SCALE)) for d, dual in duals.items()})[1]
-                ]
-            if sum(map(duals.__getitem__, sets[0])) <= WORTH_ADDING:
+                weights = {demand: max(0, round(dual * effort.FACTOR_SCALE)) for demand, dual in duals.items()}
+                sets = [facts.heaviest_slot(weights)[1]]
+            if sum(duals[d] for d in sets[0]) <= WORTH_ADDING:
                 break
             for held in set(map(tuple, map(sorted, sets))):
                 column = Counter(map(demands.index, held))
@@ -107,11 +102,8 @@ def best_points(facts: Facts, deadline: Deadline) -> list[list[Any]] | None:
     by_resources = max(load / capacity for load, capacity in zip(loads, facts.capacities, strict=False) if load)
     if lp.getObjectiveValue() <= by_resources * WORTH_ADDING:
         return None
-    return [
-        [list(demand), points]
-        for demand, points in zip(demands, _integers(list(duals.values())), strict=True)
-        if points
-    ]
+    scaled = zip(demands, _integers(list(duals.values())), strict=True)
+    return [[list(demand), weight] for demand, weight in scaled if weight]
 
 
 def _greedy_sets(facts: Facts, counts: Counter[Demand], duals: dict[Demand, float]) -> Iterator[list[Demand]]:

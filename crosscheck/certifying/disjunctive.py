@@ -121,10 +121,8 @@ class Disjunctive:
         spans: dict[int, tuple[int, int, int, int]] = {}  # the longest of each owner: number, amount, begin and end
         for number in self._by_resource[resource]:
             _, amount, begin, end, conditions, owner = self._system.intervals[number]
-            first, last = (
-                start[begin.operation] + begin.offset,
-                start[end.operation] + end.offset + end.periods * period,
-            )
+            first = start[begin.operation] + begin.offset
+            last = start[end.operation] + end.offset + end.periods * period
             chosen = all(start[arc.source] + arc.latency <= start[arc.target] for arc in conditions)
             if chosen and last > spans.get(owner, (0, 0, 0, first))[-1]:
                 spans[owner] = number, amount, first, last

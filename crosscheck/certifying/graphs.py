@@ -30,9 +30,8 @@ def failing_path(facts: Facts, period: int, deadline: Deadline) -> list[int] | N
             if seen.get(node) == first:
                 return _back_from(node, through, facts)
     latest = max(facts.operations, key=time.__getitem__)
-    return (
-        _back_from(latest, through, facts) if facts.max_stages and time[latest] >= facts.max_stages * period else None
-    )
+    is_too_late = facts.max_stages and time[latest] >= facts.max_stages * period
+    return _back_from(latest, through, facts) if is_too_late else None
 
 
 def _back_from(end: int, through: dict[int, int], facts: Facts) -> list[int]:

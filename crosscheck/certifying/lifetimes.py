@@ -12,7 +12,6 @@ from crosscheck.certifying.linear import new_lp, solved
 from rcmsp.checking.certificate.cases import Space
 from rcmsp.checking.certificate.data import Refusal
 from rcmsp.checking.certificate.facts import Arc
-from rcmsp.checking.certificate.lags import implied_arc
 
 Rows = list[list[Any]]
 
@@ -25,9 +24,8 @@ class Lifetimes:
         operations, values = len(space.facts.operations), len(space.values)
         self._overflow = operations + values
         self._lp, self._names = new_lp(), list[list[Any]]()
-        self._lp.addVars(
-            self._overflow + 1, [-math.inf] * operations + [0] * (values + 1), [math.inf] * (self._overflow + 1)
-        )
+        lower_bounds = [-math.inf] * operations + [0] * (values + 1)
+        self._lp.addVars(len(lower_bounds), lower_bounds, [math.inf] * len(lower_bounds))
         for number, arc in enumerate(space.arcs):
             self._add(["arc", number], space.lag(arc), (arc.target, 1), (arc.source, -1))
         for number, value in enumerate(space.values):
@@ -47,18 +45,17 @@ class Lifetimes:
 
     def _minimised(self, costs: dict[int, int]) -> tuple[Rows, Arc | None] | None:
         """The sum behind the optimum, with what the checker makes of it."""
-        space, columns = self._space, range(self._overflow + 1)
+        columns = range(self._overflow + 1)
         self._lp.changeColsCost(len(columns), columns, [costs.get(k, 0) for k in columns])
         if not solved(self._lp, self._deadline):
             return None
-        duals = [
-            (name, dual) for name, dual in zip(self._names, self._lp.getSolution().row_dual, strict=True) if dual > 0
-        ]
+        row_duals = zip(self._names, self._lp.getSolution().row_dual, strict=True)
+        duals = [(name, dual) for name, dual in row_duals if dual > 0]
         exact = {dual: Fraction(dual).limit_denominator(effort.POINTS_SCALE) for dual in {dual for _, dual in duals}}
         scale = math.lcm(*(fraction.denominator for fraction in exact.values()))
         rows = [[*name, int(exact[dual] * scale)] for name, dual in duals if exact[dual]]
         try:
-            return rows, implied_arc(space.facts, space.period, space.arcs, space.values, space.limits, rows)
+            return rows, self._space.implied_arc(rows)
         except Refusal:
             return None
 

@@ -18,8 +18,7 @@ def solved(lp: Any, deadline: Deadline) -> bool:
     """Whether it reached an optimum."""
     deadline.check()
     lp.setOptionValue("time_limit", lp.getRunTime() + deadline.left())
-    lp.resetGlobalScheduler(
-        True
-    )  # HiGHS keeps its pool of workers, and fails if an engine has left one of another size
+    # HiGHS keeps its thread pool, and fails if an engine has left one of another size.
+    lp.resetGlobalScheduler(True)
     lp.run()
     return bool(lp.getModelStatus().name == "kOptimal")

@@ -74,13 +74,10 @@ class _Prover:
         self._document |= {"schedule": None, "value": None, "chains": [], "points": [], "periods": [], "better": None}
         self._period, self._start = None, None
         if result.status == "optimal":
-            schedule: dict[str, Any] = {
-                "period": result.period,
-                "start": dict(result.start or {}),
-                "choice": dict(result.choice),
-            }
+            start = dict(result.start or {})
+            schedule = {"period": result.period, "start": start, "choice": dict(result.choice)}
             self._period = checked_period(self.facts, schedule, result.value)
-            self._start = [schedule["start"][operation.name] for operation in loop.operations]
+            self._start = [start[operation.name] for operation in loop.operations]
             self._document |= {"schedule": schedule, "value": result.value}
 
     def certificate(self) -> dict[str, Any]:
@@ -143,6 +140,5 @@ class _Prover:
 
     def _nothing_better(self, cutoff: int) -> Any:
         ways = shares(self.facts, cutoff) if self.facts.objective == "registers" else []
-        return [[share, self._proof(self._period, cutoff, share)] for share in ways] or self._proof(
-            self._period, cutoff
-        )
+        proofs = [[share, self._proof(self._period, cutoff, share)] for share in ways]
+        return proofs or self._proof(self._period, cutoff)

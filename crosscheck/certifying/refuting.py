@@ -102,10 +102,8 @@ class Refuter:
         self._period, self._cutoff, self._share = period, cutoff, share
         self._for_range, self._stretching = for_range, stretching
         self._lags: list[Any] = []
-        facts = self._facts
-        self._may_move = (
-            not facts.acyclic and not facts.max_stages and (cutoff is None or facts.objective == "registers")
-        )
+        minimises_time = cutoff is not None and self._facts.objective != "registers"
+        self._may_move = not (self._facts.acyclic or self._facts.max_stages or minimises_time)
 
     def _space(self, parts: Parts) -> Space:
         return Space(self._facts, self._period, self._cutoff, parts, self._share, self._lags)
@@ -116,10 +114,9 @@ class Refuter:
         parts = self._parts() if self._may_move else None
         outcome = None
         if parts and len(parts) > 1 and len(parts[0]) > 1:
+            limit = self._deadline.share(effort.LARGEST_PART_SHARE, effort.NO_LIMIT_SECONDS)
             with suppress(GaveUp):
-                outcome = self._search(
-                    parts[:1], self._deadline.share(effort.LARGEST_PART_SHARE, effort.NO_LIMIT_SECONDS)
-                )
+                outcome = self._search(parts[:1], limit)
         if not isinstance(outcome, dict):
             outcome = self._search(parts, self._deadline)
         return self._placement(self._space(parts), outcome) if isinstance(outcome, Case) else outcome
@@ -203,7 +200,7 @@ class Refuter:
     def _time_indexed_terms(self, space: Space) -> int:
         """The LP of a weighted sum looks only a little past the claimed starts."""
         case = space.root.copy()
-        if self._cutoff is not None and self._facts.objective == "weighted-sum" and self._claimed and not space.values:
+        if space.bounds_weighted_sum and self._claimed and not space.values:
             case.last = {i: max(first, self._claimed[i]) + effort.FIRST_MARGIN for i, first in case.first.items()}
         return 0 if case.empty else time_indexed_size(space, case)
 
@@ -225,9 +222,7 @@ class Refuter:
     def _has_clauses(self, space: Space) -> bool:
         """They say nothing of a sum over operations or files."""
         root = space.root
-        if root.empty or self._sums_files(space):
-            return False
-        if self._cutoff is not None and self._facts.objective == "weighted-sum":
+        if root.empty or self._sums_files(space) or space.bounds_weighted_sum:
             return False
         return bool(sum(root.last[i] - root.first[i] for i in root.first) <= effort.LEARNED_STARTS)
 

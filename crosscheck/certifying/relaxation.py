@@ -29,23 +29,17 @@ class Relaxation:
     def __init__(self, space: Space, case: Case, reach: dict[int, int] | None, deadline: Deadline) -> None:
         """`reach` is the last time with a column, for a weighted sum without registers."""
         self.space, self.facts, self._deadline = space, space.facts, deadline
-        self.summing = space.cutoff is not None and self.facts.objective == "weighted-sum"
         self.first = dict(case.first)
         self.last = {
             i: last if reach is None else min(last, max(reach[i], case.first[i])) for i, last in case.last.items()
         }
         self.open_ended = {i for i, last in self.last.items() if last < case.last[i]}
         self.users = [i for i in case.first if any(self.facts.options[i].values())]
-        self.nodes = set(self.users) | {
-            i for value in space.values for i in (value.producer, *dict(value.reads)) if i in case.first
-        }
-        self.decisive = sorted(self.nodes)
-        if self.summing:
-            self.nodes = set(case.first)
-        if (
-            sum(self.last[i] - self.first[i] for i in self.nodes) + len(space.values) * self._slot_count()
-            > effort.MOST_COLUMNS
-        ):
+        with_values = {i for value in space.values for i in (value.producer, *dict(value.reads)) if i in case.first}
+        self.decisive = sorted({*self.users, *with_values})  # the operations on which the search branches
+        self.nodes = set(case.first if space.bounds_weighted_sum else self.decisive)
+        self._step_columns = sum(self.last[i] - self.first[i] for i in self.nodes)
+        if self._step_columns + len(space.values) * self._slot_count() > effort.MOST_COLUMNS:
             raise GaveUp("its windows are too wide for an LP")
         self._uppers: list[float] = [1, math.inf]
         self.column: dict[int, int] = {}  # of each node's second time
@@ -131,9 +125,8 @@ class Relaxation:
 
     def _add_registers(self) -> None:
         space = self.space
-        needs = {
-            file: self._new_column(space.limits[file]) for file in dict.fromkeys(value.file for value in space.values)
-        }
+        used = dict.fromkeys(value.file for value in space.values)
+        needs = {file: self._new_column(space.limits[file]) for file in used}
         unit = max([1, *(value.size for value in space.values)])
         for slot in range(self._slot_count() if needs else 0):
             self._deadline.check()
@@ -156,12 +149,11 @@ class Relaxation:
         size, weights = len(self._uppers), [operation.weight for operation in self.facts.loop.operations]
         costs, self._weight_unit = np.zeros(size), max(1, *weights)
         self.allowed = 0.0  # the LP's value up to which the case stays open
-        if self.summing:
+        if self.space.bounds_weighted_sum:
             for i, column in self.column.items():
                 costs[column : column + self.last[i] - self.first[i]] = weights[i] / self._weight_unit
-            self.allowed = (
-                (self.space.cutoff or 0) - sum(weights[i] * self.first[i] for i in self.first)
-            ) / self._weight_unit
+            at_earliest = sum(weights[i] * self.first[i] for i in self.first)
+            self.allowed = ((self.space.cutoff or 0) - at_earliest) / self._weight_unit
         costs[OVERFLOW] = 1 + OVERFLOW_PRICE * max(0, self.allowed)
         self.lp = new_lp()
         self.lp.addCols(size, costs, np.zeros(size), self._uppers, 0, [], [], [])
@@ -181,8 +173,10 @@ class Relaxation:
         self._rows = []
         self.size = size
 
-    def columns_left(self, case: Case) -> int:
-        return int(sum(max(0, min(case.last[i], self.last[i]) - case.first[i]) for i in self.column))
+    def is_mostly_fixed(self, case: Case) -> bool:
+        """Whether a node fixes so many of the step variables that a new, smaller LP pays off."""
+        free = sum(max(0, min(case.last[i], self.last[i]) - case.first[i]) for i in self.column)
+        return bool(free < effort.REBUILT_BELOW * self._step_columns)
 
     def restrict(self, case: Case) -> None:
         bounds = np.array([np.zeros(self.size), self._uppers])
@@ -211,14 +205,12 @@ class Relaxation:
     def rows(self) -> list[list[Any]]:
         """The sum that the last solve suggests. Its paths are still given by their arcs."""
         duals = -np.array(self.lp.getSolution().row_dual)
-        factors = {
-            k: duals[k] / self._names[k][1] for k in np.flatnonzero(duals > TOLERANCE**2).tolist() if k in self._names
-        }
-        scale = effort.FACTOR_SCALE * max(
-            [self._weight_unit if self.summing else 1, *(self._names[k][1] for k in factors)]
-        )
-        rows = [[*self._names[k][0], whole] for k, factor in factors.items() if (whole := round(factor * scale))]
-        if self.summing:
+        active = [k for k in np.flatnonzero(duals > TOLERANCE**2).tolist() if k in self._names]
+        factors = {k: duals[k] / self._names[k][1] for k in active}
+        objective_unit = self._weight_unit if self.space.bounds_weighted_sum else 1
+        scale = effort.FACTOR_SCALE * max([objective_unit, *(self._names[k][1] for k in active)])
+        rows = [[*self._names[k][0], rounded] for k, factor in factors.items() if (rounded := round(factor * scale))]
+        if self.space.bounds_weighted_sum:
             rows.append(["objective", round(scale / self._weight_unit)])
         divisor = math.gcd(*(row[-1] for row in rows))
         return [[*row[:-1], row[-1] // divisor] for row in rows]

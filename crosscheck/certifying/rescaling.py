@@ -30,8 +30,9 @@ def refutation(
     """A proof that a period has no schedule, or none up to a cutoff. Raises `Beaten` if it has one."""
     facts = prices.facts
     durations = facts.durations if cutoff is not None and facts.objective == "cmax" else []
-    unit = math.gcd(_common_unit(facts), period or 0, *durations) or 1
-    stretching = _Stretching(facts, period).run if facts.monotone and period and cutoff is None else None
+    common_unit = _common_unit(facts)
+    unit = math.gcd(common_unit, period or 0, *durations) or 1
+    stretching = _Stretching(facts, period, common_unit).run if facts.monotone and period and cutoff is None else None
     if unit == 1:
         outcome = Refuter(prices, claimed, period, cutoff, share, for_range, stretching).outcome()
     else:
@@ -46,14 +47,9 @@ def refutation(
     value, operations = facts.value_of(period, start, outcome.choice), facts.loop.operations
     if cutoff is not None and value > cutoff:
         raise GaveUp("the LP lost its precision")
-    raise Beaten(
-        {
-            "period": period,
-            "start": {operation.name: time for operation, time in zip(operations, start, strict=True)},
-            "choice": {op.name: k for op, k in zip(operations, outcome.choice, strict=True) if op.choices},
-            "value": value,
-        }
-    )
+    starts = {operation.name: time for operation, time in zip(operations, start, strict=True)}
+    choices = {operation.name: k for operation, k in zip(operations, outcome.choice, strict=True) if operation.choices}
+    raise Beaten({"period": period, "start": starts, "choice": choices, "value": value})
 
 
 def _common_unit(facts: Facts) -> int:
@@ -69,10 +65,10 @@ def _in_unit(proof: Proof, unit: int, prices: Prices) -> Proof:
 class _Stretching:
     """Refutes a period just below a simple fraction of the loop's unit, by lengthening one operation after another."""
 
-    def __init__(self, facts: Facts, period: int) -> None:
-        self._facts, self._period, self._unit = facts, period, _common_unit(facts)
-        factors = range(1, min(self._unit, effort.MOST_STRETCH_FACTOR + 1))
-        factor = next((f for f in factors if (period + 1) * f // self._unit > period * f // self._unit), None)
+    def __init__(self, facts: Facts, period: int, unit: int) -> None:
+        self._facts, self._period, self._unit = facts, period, unit
+        factors = range(1, min(unit, effort.MOST_STRETCH_FACTOR + 1))
+        factor = next((f for f in factors if (period + 1) * f // unit > period * f // unit), None)
         by_tables = {tuple(options.values()): i for i, options in enumerate(facts.options) if any(options.values())}
         heaviest = sorted(by_tables, key=lambda tables: -min(sum(hold.amount for hold in table) for table in tables))
         self._untried = deque([by_tables[tables], factor] for tables in heaviest if factor)

@@ -12,9 +12,8 @@ from crosscheck.certifying.effort import Deadline, GaveUp
 from crosscheck.certifying.graphs import Path
 from crosscheck.certifying.relaxation import OVERFLOW, TOLERANCE, Relaxation
 from rcmsp.checking.certificate.cases import Case, Space
-from rcmsp.checking.certificate.claims import checked_path
 from rcmsp.checking.certificate.facts import Arc
-from rcmsp.checking.certificate.sums import narrow
+from rcmsp.checking.certificate.sums import Sum
 
 Split = tuple[str, int, int]  # kind, operation, time or choice
 FRACTIONAL = 1e-4
@@ -23,7 +22,6 @@ FRACTIONAL = 1e-4
 class Search:
     def __init__(self, space: Space, claimed: list[int] | None, deadline: Deadline) -> None:
         self.space, self._claimed, self._deadline = space, claimed, deadline
-        self._summing = space.cutoff is not None and space.facts.objective == "weighted-sum"
         self.steps: list[list[Any]] = []
         self._paths: dict[Path, int] = {}
         self._arcs: list[Arc] = []
@@ -31,9 +29,8 @@ class Search:
         self.margin = effort.FIRST_MARGIN
 
     def proof(self, parts: list[list[int]] | None) -> dict[str, Any]:
-        used = list(
-            dict.fromkeys(row[1] for step in self.steps if step[0] == "sum" for row in step[1:] if row[0] == "step")
-        )
+        rows = (row for step in self.steps if step[0] == "sum" for row in step[1:])
+        used = list(dict.fromkeys(row[1] for row in rows if row[0] == "step"))
         number, paths = {old: new for new, old in enumerate(used)}, list(self._paths)
         steps = [
             ["sum", *([row[0], number[row[1]], *row[2:]] if row[0] == "step" else row for row in step[1:])]
@@ -49,10 +46,10 @@ class Search:
             if row[0] == "step":
                 if row[1] not in self._paths:
                     self._paths[row[1]] = len(self._arcs)
-                    self._arcs.append(checked_path(self.space, list(row[1])))
+                    self._arcs.append(self.space.path(list(row[1])))
                 row[1] = self._paths[row[1]]
         after = case.copy()
-        narrow(self.space, self._arcs, after, rows)
+        Sum(self.space, self._arcs, rows).narrow(after)
         if after == case or (only_to_close and not after.empty):
             return case
         self.steps.append(["sum", *rows])
@@ -61,7 +58,7 @@ class Search:
     def by_counting(self, price_lists: list[list[int]]) -> bool:
         """Whether the root closes without an LP."""
         root = self.space.root
-        if self._summing and not root.empty:
+        if self.space.bounds_weighted_sum and not root.empty:
             root = self._sum(root, [["objective", 1]])
         for prices in price_lists:
             if not root.empty and (rows := crowded_slots(self.space, root, prices, self._deadline)):
@@ -76,7 +73,7 @@ class Search:
         first = None
         while waiting:
             case, known = waiting.pop()
-            if self._summing and (case := self._sum(case, [["objective", 1]], only_to_close=True)).empty:
+            if self.space.bounds_weighted_sum and self._sum(case, [["objective", 1]], only_to_close=True).empty:
                 continue
             case, lp = self._relaxed(case, known)
             if case.empty:
@@ -87,13 +84,10 @@ class Search:
             if not splits and (found := self._realised(case, lp, values)):
                 return found
             if patience and not patience.left():
-                patience, whole = (
-                    None,
-                    first[1].integer_solution(
-                        first[0], self._deadline.share(effort.DOUBT_SHARE, effort.NO_LIMIT_SECONDS)
-                    ),
-                )
-                if whole is not None and (found := self._realised(*first, whole)):
+                patience, (root, root_lp) = None, first
+                limit = self._deadline.share(effort.DOUBT_SHARE, effort.NO_LIMIT_SECONDS)
+                integral = root_lp.integer_solution(root, limit)
+                if integral is not None and (found := self._realised(root, root_lp, integral)):
                     return found
             split = self._best(case, lp, splits) if splits else self._any_split(case, lp)
             self.steps.append(list(split))
@@ -101,7 +95,7 @@ class Search:
         return None
 
     def _new_relaxation(self, case: Case) -> Relaxation:
-        if not self._summing or self.space.values or self._claimed is None:
+        if not self.space.bounds_weighted_sum or self.space.values or self._claimed is None:
             return Relaxation(self.space, case, None, self._deadline)
         reach = case.copy()
         users = [i for i, options in enumerate(self.space.facts.options) if any(options.values())]
@@ -115,7 +109,7 @@ class Search:
         lp = lp or self._new_relaxation(case)
         while True:
             value = lp.solve(case)
-            if value > lp.allowed or self._summing:
+            if value > lp.allowed or self.space.bounds_weighted_sum:
                 case = self._sum(case, lp.rows())
             if case.empty:
                 return case, lp
@@ -123,9 +117,7 @@ class Search:
             escaping = [i for i in lp.open_ended.intersection(lp.users) if case.last[i] > lp.last[i] - 1]
             if any(lp.last[i] == lp.first[i] or lp.steps_of(values, i)[-1] > FRACTIONAL for i in escaping):
                 self.margin *= 2
-            elif len(self.steps) > effort.TRIED_SPLITS or not lp.columns_left(
-                case
-            ) < effort.REBUILT_BELOW * lp.columns_left(Case(lp.first, lp.last, {})):
+            elif len(self.steps) > effort.TRIED_SPLITS or not lp.is_mostly_fixed(case):
                 return case, lp
             lp = self._new_relaxation(case)
 
@@ -183,6 +175,6 @@ class Search:
             fixed.first[i], fixed.last[i] = max(time, case.first[i]), min(time, case.last[i])
             fixed.choices[i] = frozenset([max(case.choices[i], key=lambda k: values[lp.shares.get((i, k), [])].sum())])
         self.space.propagate(fixed, lp.decisive)
-        if self._summing and not fixed.empty:
-            narrow(self.space, [], fixed, [["objective", 1]])
+        if self.space.bounds_weighted_sum and not fixed.empty:
+            Sum(self.space, [], [["objective", 1]]).narrow(fixed)
         return None if fixed.empty or values[OVERFLOW] > TOLERANCE else fixed

@@ -23,7 +23,6 @@ from rcmsp.checking.certificate.cases import Space
 from rcmsp.checking.certificate.clauses import Clauses
 from rcmsp.checking.certificate.data import Refusal, Work
 from rcmsp.checking.certificate.facts import Facts
-from rcmsp.checking.certificate.lags import implied_arc
 from rcmsp.question import Question
 from rcmsp.runtime.threads import in_thread
 from tests.support import DATA, tiny_problems
@@ -103,9 +102,7 @@ def test_any_sum_that_passes_gives_an_arc_that_all_schedules_obey(data):
     kinds += [["read", v, k] for v, value in enumerate(space.values) for k in range(len(value.reads))]
     rows = [[*kind, data.draw(st.integers(1, 2))] for kind in data.draw(st.lists(st.sampled_from(kinds), max_size=3))]
     try:
-        arc = implied_arc(
-            space.facts, 2, space.arcs, space.values, space.limits, [*rows, ["file", 0, data.draw(st.integers(0, 2))]]
-        )
+        arc = space.implied_arc([*rows, ["file", 0, data.draw(st.integers(0, 2))]])
     except Refusal:
         return
     names = [operation.name for operation in loop.operations]

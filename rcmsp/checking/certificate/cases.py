@@ -1,14 +1,13 @@
 """The schedules of one period that a proof must rule out, as a window of starts for each operation."""
 
 import math
-from collections import defaultdict, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from rcmsp.checking.certificate.data import Refusal, index, listed
-from rcmsp.checking.certificate.facts import Arc, Facts, Value
-from rcmsp.checking.certificate.lags import implied_arc
+from rcmsp.checking.certificate.data import Refusal, index, integers, listed, tagged
+from rcmsp.checking.certificate.facts import Arc, Facts
 
 
 @dataclass
@@ -42,6 +41,7 @@ class Space:
     ) -> None:
         self.facts, self.cutoff = facts, cutoff
         self.period = period or 2 * facts.ceiling()  # without overlap: so long that nothing wraps
+        self.bounds_weighted_sum = cutoff is not None and facts.objective == "weighted-sum"
         self.limits = dict(facts.limits)
         if cutoff is not None and facts.objective == "registers":
             self.limits = {file: min(cutoff, facts.limits.get(file, cutoff)) for file in facts.files}
@@ -54,7 +54,7 @@ class Space:
             for i, file, size, reads in self.values
             for j, distance in reads
         ]
-        implied = [implied_arc(facts, self.period, self.arcs, self.values, self.limits, rows) for rows in lags]
+        implied = [self.implied_arc(rows) for rows in lags]
         self.arcs += [arc for arc in implied if arc]
         self.part = dict.fromkeys(facts.operations, 0) if parts is None else self._read_parts(parts)
         self.anchors = [part[0] for part in parts or ()]
@@ -65,7 +65,7 @@ class Space:
             if self.together(arc.source, arc.target):
                 self.leaving[arc.source].append((arc.target, self.lag(arc)))
                 self.entering[arc.target].append((arc.source, self.lag(arc)))
-        self.root = self._from_time_zero() if parts is None else self._around_anchors(self.anchors)
+        self.root = self._from_time_zero() if parts is None else self._around_anchors()
         self.root.empty |= None in implied
 
     def lag(self, arc: Arc) -> int:
@@ -73,6 +73,48 @@ class Space:
 
     def together(self, i: int, j: int) -> bool:
         return i in self.part and self.part[i] == self.part.get(j)
+
+    def path(self, numbers: Any) -> Arc:
+        path = self.facts.path(numbers, self.arcs)
+        if not all(self.together(path.source, self.arcs[number].target) for number in numbers):
+            raise Refusal("a path leaves its part")
+        return path
+
+    def implied_arc(self, rows: Any) -> Arc | None:
+        """The rows add up to Σ slope × start + Σ factor × lifetime ≥ bound. `None` stands for a contradiction."""
+        facts, period, arcs, values = self.facts, self.period, self.arcs, self.values
+        slopes: Counter[int] = Counter()
+        lifetimes: Counter[int] = Counter()
+        bound = 0
+        for row in listed(rows):
+            kind, rest = tagged(row, "arc", "read", "file")
+            *numbers, factor = integers(rest, 3 if kind == "read" else 2, 0)
+            facts.work.spend(len(values) if kind == "file" else 1)
+            if kind == "arc":  # σ_j − σ_i ≥ θ − ωλ
+                i, j, latency, distance = arcs[index(numbers[0], arcs)]
+                slopes[j] += factor
+                slopes[i] -= factor
+                bound += factor * (latency - distance * period)
+            elif kind == "read":  # lifetime + σ_i − σ_j ≥ ωλ
+                value = values[index(numbers[0], values)]
+                reader, distance = value.reads[index(numbers[1], value.reads)]
+                lifetimes[numbers[0]] += factor
+                slopes[value.producer] += factor
+                slopes[reader] -= factor
+                bound += factor * distance * period
+            else:  # Σ size × lifetime ≤ λ × limit
+                file = facts.files[index(numbers[0], facts.files)]
+                lifetimes.subtract({k: factor * value.size for k, value in enumerate(values) if value.file == file})
+                bound -= factor * period * self.limits.get(file, 0)  # a file without a limit has no values here
+        if any(factor > 0 for factor in lifetimes.values()):  # the others drop out, as no lifetime is negative
+            raise Refusal("a lifetime is left in the sum")
+        ends = sorted((slope, i) for i, slope in slopes.items() if slope)
+        if not ends and bound > 0:
+            return None
+        if len(ends) != 2:
+            raise Refusal("the sum is not about two starts")
+        (_, source), (slope, target) = ends  # all slopes add up to 0
+        return Arc(source, target, -(-bound // slope), 0)
 
     def _read_parts(self, parts: Any) -> dict[int, int]:
         facts = self.facts
@@ -87,20 +129,29 @@ class Space:
         choices = {i: frozenset(self.facts.options[i]) for i in self.part}
         return Case(dict.fromkeys(self.part, first), dict.fromkeys(self.part, last), choices, not all(choices.values()))
 
-    def _around_anchors(self, anchors: list[int]) -> Case:
+    def _around_anchors(self) -> Case:
         """Each part can move by whole periods, and all together by any number of cycles."""
         case = self._unbounded(-math.inf, math.inf)
-        for anchor in anchors:
-            case.first[anchor], case.last[anchor] = 0, 0 if anchor == anchors[0] else self.period - 1
-        self.propagate(case, anchors)
+        for anchor in self.anchors:
+            case.first[anchor], case.last[anchor] = 0, 0 if anchor == self.anchors[0] else self.period - 1
+        self.propagate(case, self.anchors)
         if not case.empty and any(math.isinf(case.last[i] - case.first[i]) for i in self.part):
             raise Refusal("a part is not strongly connected")
         return case
 
+    def _horizon(self) -> int:
+        """The latest start in a left-shifted schedule that keeps all slots and choices, and lengthens no lifetime."""
+        longest = [0 for _ in self.facts.operations]
+        for arc in self.facts.arcs:
+            longest[arc.source] = max(longest[arc.source], self.lag(arc))
+        for j, distance in (read for value in self.values for read in value.reads):
+            longest[j] = max(longest[j], distance * self.period)
+        return sum(longest) + len(longest) * (self.period - 1)
+
     def _from_time_zero(self) -> Case:
         """Within the horizon, the stage limit and the cutoff."""
         facts, period = self.facts, self.period
-        case = self._unbounded(0, facts.ceiling() - 1 if facts.acyclic else _horizon(facts, self.values, period))
+        case = self._unbounded(0, facts.ceiling() - 1 if facts.acyclic else self._horizon())
         self.propagate(case, facts.operations)
         waiting = (period - 1) * sum(any(options.values()) for options in facts.options)
         for i, duration in enumerate(facts.durations):
@@ -120,8 +171,7 @@ class Space:
     def propagate(self, case: Case, changed: Iterable[int]) -> None:
         """Narrow the windows along the arcs, from operations whose windows have changed."""
         changed = list(changed)
-        directions = ((case.first, self.leaving, 1), (case.last, self.entering, -1))
-        for ends, neighbours, sign in directions:
+        for ends, neighbours, sign in ((case.first, self.leaving, 1), (case.last, self.entering, -1)):
             queue, queued = deque(changed[::sign]), set(changed)
             visits_left = len(ends) * (len(ends) + 1)  # Bellman-Ford needs more only on a cycle of positive lag
             while queue and not case.empty:
@@ -151,16 +201,3 @@ class Space:
             each.empty = not each.choices[i]
             self.propagate(each, [i])
         return [one, other]
-
-
-def _horizon(facts: Facts, values: list[Value], period: int) -> int:
-    """With slots and choices kept and no lifetime longer, everything can move this early.
-
-    A start is then the length of a path that leaves each operation once, and waits less than a period at each.
-    """
-    longest = [0 for _ in facts.operations]
-    for i, _, latency, distance in facts.arcs:
-        longest[i] = max(longest[i], latency - distance * period)
-    for j, distance in (read for value in values for read in value.reads):
-        longest[j] = max(longest[j], distance * period)
-    return sum(longest) + len(longest) * (period - 1)

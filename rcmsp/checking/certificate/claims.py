@@ -5,24 +5,13 @@ from contextlib import contextmanager
 from itertools import product
 from typing import Any
 
+from rcmsp.checking.certificate import data
 from rcmsp.checking.certificate.cases import Space
 from rcmsp.checking.certificate.clauses import Clauses, refute
-from rcmsp.checking.certificate.data import (
-    MOST_OPEN,
-    MOST_OPEN_WINDOWS,
-    SECONDS,
-    Refusal,
-    Work,
-    check_size,
-    fields,
-    listed,
-    mapping,
-    tagged,
-    whole,
-)
+from rcmsp.checking.certificate.data import Refusal, fields, integers, listed, mapping, tagged, whole
 from rcmsp.checking.certificate.differences import System, refute_differences
-from rcmsp.checking.certificate.facts import Arc, Facts
-from rcmsp.checking.certificate.sums import narrow
+from rcmsp.checking.certificate.facts import Facts
+from rcmsp.checking.certificate.sums import Sum
 from rcmsp.checking.certificate.units import in_units, stretched
 from rcmsp.checking.verifier import Violation
 from rcmsp.instance import Instance
@@ -33,10 +22,10 @@ DIFFERENCES = ("atoms", "axioms", "lemmas")
 OPTIONAL: dict[str, Any] = {"unit": None, "stretch": None, "points": [], "lags": []}  # keys of a proof
 
 
-def check_certificate(loop: Instance, certificate: Any, *, time_limit: float | None = SECONDS) -> list[Violation]:
+def check_certificate(loop: Instance, certificate: Any, *, time_limit: float | None = data.SECONDS) -> list[Violation]:
     """The first reason why a certificate does not prove its claim about this loop. It does if the list is empty."""
     try:
-        _check(loop, certificate, Work(seconds=time_limit))
+        check_claim(loop, certificate, time_limit)
     except Refusal as refusal:
         return [Violation("certificate", str(refusal))]
     return []
@@ -47,11 +36,13 @@ def _within(place: str) -> Iterator[None]:
     try:
         yield
     except Refusal as refusal:
-        raise Refusal(f"{place}: {refusal}") from None
+        raise type(refusal)(f"{place}: {refusal}") from None
 
 
-def _check(loop: Instance, certificate: Any, work: Work) -> None:
-    check_size(certificate, work)
+def check_claim(loop: Instance, certificate: Any, time_limit: float | None) -> None:
+    """Raise a `Refusal` unless the certificate proves its claim about this loop."""
+    work = data.Work(seconds=time_limit)
+    data.check_size(certificate, work)
     with _within("format"):
         if whole(mapping(certificate).get("format"), 1) > FORMAT:
             raise Refusal(f"it is newer than this release reads ({FORMAT}); upgrade cpmod")
@@ -87,9 +78,8 @@ def checked_period(facts: Facts, schedule: Any, value: Any) -> int | None:
     if facts.acyclic != (period is None) or facts.period not in (None, period):
         raise Refusal("its period is not the one asked for")
     period = None if period is None else whole(period, 1)
-    found = facts.value_of(
-        period, [whole(start[name]) for name in names], [whole(choice.get(name, 0)) for name in names]
-    )
+    starts, choices = [whole(start[name]) for name in names], [whole(choice.get(name, 0)) for name in names]
+    found = facts.value_of(period, starts, choices)
     if found != whole(value):
         raise Refusal(f"its value is {found}, not {value}")
     return period
@@ -127,7 +117,7 @@ def _check_periods(facts: Facts, reasons: Any, periods: range) -> None:
 
 def count_fails(facts: Facts, period: int, prices: Any) -> bool:
     """At these prices for the resources, the cheapest choices cost more than a period offers."""
-    prices = [whole(price, 0) for price in listed(prices, len(facts.capacities))]
+    prices = integers(prices, len(facts.capacities), 0)
     tables = [list(options.values()) for options in facts.options]
     facts.work.spend(sum(1 + len(table) for each in tables for table in each))
     if not all(tables):  # some operation fits no machine
@@ -143,20 +133,13 @@ def path_fails(facts: Facts, period: int, numbers: Any) -> bool:
     return lag > 0 if path.source == path.target else bool(facts.max_stages and lag >= facts.max_stages * period)
 
 
-def checked_path(space: Space, numbers: Any) -> Arc:
-    path = space.facts.path(numbers, space.arcs)
-    if not all(space.together(path.source, space.arcs[number].target) for number in numbers):
-        raise Refusal("a path leaves its part")
-    return path
-
-
 def _check_shares(facts: Facts, period: int | None, cutoff: int, entries: list[Any]) -> None:
     """Each entry has a limit for each file, and a proof within those. Any needs up to the cutoff must fit one."""
     shares = []
     for number, entry in enumerate(entries):
         with _within(f"[{number}]"):
             limits, proof = listed(entry, 2)
-            shares.append([whole(limit, 0) for limit in listed(limits, len(facts.files))])
+            shares.append(integers(limits, len(facts.files), 0))
             _check_proof(facts, period, cutoff, proof, shares[-1])
     used = sorted({facts.files.index(value.file) for value in facts.values}) or [0]
     facts.work.spend((cutoff + 1) ** (len(used) - 1) * len(used) * (1 + len(shares)))
@@ -189,22 +172,22 @@ def _check_proof(
 
 def _check_steps(space: Space, paths: Any, steps: Any) -> None:
     """Each step works on the first open case: it splits it, or narrows it. No case may be left."""
-    paths = [checked_path(space, numbers) for numbers in listed(paths)]
+    paths = [space.path(numbers) for numbers in listed(paths)]
     cases = [] if space.root.empty else [space.root]
     for number, step in enumerate(listed(steps)):
         with _within(f"steps[{number}]"):
             kind, rest = tagged(step, "time", "choice", "sum", "clauses")
             if not cases:
                 raise Refusal("no case is left for it")
-            if len(cases) > MOST_OPEN or len(cases) * len(space.part) > MOST_OPEN_WINDOWS:
+            if len(cases) > data.MOST_OPEN or len(cases) * len(space.part) > data.MOST_OPEN_WINDOWS:
                 raise Refusal("it keeps too many cases open at once")
             outcomes = [cases.pop()]
             if kind == "sum":
-                narrow(space, paths, outcomes[0], rest)
+                Sum(space, paths, rest).narrow(outcomes[0])
             elif kind == "clauses":
                 refute(Clauses(space, outcomes.pop()).clauses, rest, space.facts.work)
             else:
-                outcomes = space.split(outcomes[0], kind, *map(whole, listed(rest, 2)))
+                outcomes = space.split(outcomes[0], kind, *integers(rest, 2))
         cases += [case for case in reversed(outcomes) if not case.empty]
     if cases:
         raise Refusal(f"{len(cases)} case(s) are left open")

@@ -20,6 +20,14 @@ class Refusal(Exception):
     """The certificate does not prove its claim."""
 
 
+class TimeLimitRefusal(Refusal):
+    """The check ran out of time, so the certificate may still be valid."""
+
+
+class ClockRefusal(Refusal):
+    """A chain or the schedule does not fit the loop's clock period."""
+
+
 class Work:
     """Steps differ in what they cost, so there is a limit on time too."""
 
@@ -32,15 +40,13 @@ class Work:
         if self.left < 0:
             raise Refusal("checking it takes more steps than are allowed")
         if time.monotonic() > self._deadline:
-            raise Refusal("it is too large to be checked within the time limit")
+            raise TimeLimitRefusal("it is too large to be checked within the time limit")
 
 
 def check_size(document: Any, work: Work) -> None:
     level, entries = [document], 0
     for _ in range(MOST_DEPTH):
-        containers = [
-            item.values() if isinstance(item, dict) else item for item in level if isinstance(item, dict | list)
-        ]
+        containers = [it.values() if isinstance(it, dict) else it for it in level if isinstance(it, dict | list)]
         entries += sum(map(len, containers))
         if entries > MOST_ENTRIES:
             raise Refusal(f"it has more than {MOST_ENTRIES:,} entries")
@@ -70,6 +76,10 @@ def listed(value: Any, length: int | None = None) -> list[Any]:
     if not isinstance(value, list) or length not in (None, len(value)):
         raise Refusal(f"expected a list{f' of {length}' if length else ''}, not {brief(value)}")
     return value
+
+
+def integers(value: Any, length: int, least: int = -LARGEST) -> list[int]:
+    return [whole(number, least) for number in listed(value, length)]
 
 
 def tagged(value: Any, *tags: str) -> tuple[str, list[Any]]:

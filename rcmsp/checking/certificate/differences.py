@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from rcmsp.checking.certificate.cases import Space
 from rcmsp.checking.certificate.clauses import refute
-from rcmsp.checking.certificate.data import Refusal, index, listed, tagged, whole
+from rcmsp.checking.certificate.data import Refusal, index, integers, listed, tagged, whole
 from rcmsp.checking.certificate.facts import Arc
 
 
@@ -165,7 +165,7 @@ class System:
 def refute_differences(system: System, atoms: Any, axioms: Any, lemmas: Any) -> None:
     """Each axiom gives the clause that one of its arcs is broken. The lemmas lead from these to the empty clause."""
     work = system.space.facts.work
-    arcs = {k: Arc(*_numbers(atom, 4)) for k, atom in enumerate(listed(atoms), 1)}
+    arcs = {k: Arc(*integers(atom, 4)) for k, atom in enumerate(listed(atoms), 1)}
     arcs |= {-k: negation(arc) for k, arc in arcs.items()}
     literals = {arc: literal for literal, arc in arcs.items()}
     clauses = []
@@ -173,12 +173,12 @@ def refute_differences(system: System, atoms: Any, axioms: Any, lemmas: Any) -> 
         kind, rest = tagged(axiom, "cycle", "objective", "overlap", "energy", "load")
         work.spend(len(axiom))
         if kind == "overlap":
-            nogood = system.overlap([_numbers(entry, 2) for entry in rest])
+            nogood = system.overlap([integers(entry, 2) for entry in rest])
         elif kind == "load":
-            nogood = system.load(_numbers(rest, len(rest)))
+            nogood = system.load(integers(rest, len(rest)))
         elif kind == "energy":
-            base, begin, end = _numbers(rest[:3], 3)
-            nogood = system.energy(base, begin, end, [_numbers(entry, 4) for entry in rest[3:]])
+            base, begin, end = integers(rest[:3], 3)
+            nogood = system.energy(base, begin, end, [integers(entry, 4) for entry in rest[3:]])
         elif all(whole(literal) in arcs for literal in rest):
             nogood = (system.cycle if kind == "cycle" else system.objective)([arcs[literal] for literal in rest])
         else:
@@ -188,7 +188,3 @@ def refute_differences(system: System, atoms: Any, axioms: Any, lemmas: Any) -> 
             raise Refusal("an axiom needs an arc that is no atom")
         clauses.append([-literals[arc] for arc in open_arcs])
     refute(clauses, listed(lemmas), work)
-
-
-def _numbers(entry: Any, count: int) -> list[int]:
-    return [whole(number) for number in listed(entry, count)]

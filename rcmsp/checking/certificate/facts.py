@@ -6,7 +6,7 @@ from itertools import pairwise
 from operator import add, le
 from typing import Any, NamedTuple
 
-from rcmsp.checking.certificate.data import Refusal, Work, brief, fields, index, listed, mapping, whole
+from rcmsp.checking.certificate.data import ClockRefusal, Refusal, Work, brief, fields, index, listed, mapping, whole
 from rcmsp.checking.certificate.tables import Demand, Hold, Table, demands, never_rises, summed, wrapped
 from rcmsp.instance import DEFAULT_FILE, Instance
 
@@ -126,7 +126,7 @@ class Facts:
         combinational = all(map(self.may_chain, numbers)) and not any(self.arcs[k].latency for k in numbers[1:])
         time = sum(self.delays(self.arcs[k].source)[1] for k in numbers) + self.delays(chain.target)[0]
         if not combinational or self.loop.clock is None or time <= Fraction(str(self.loop.clock)):
-            raise Refusal("a chain does not pass the clock period")
+            raise ClockRefusal("a chain does not pass the clock period")
         self.arcs.append(chain._replace(latency=chain.latency + 1))
 
     def demand_cycles(self, tables: list[Table]) -> Counter[Demand]:
@@ -149,29 +149,23 @@ class Facts:
                 if not fresh:
                     break
                 self.work.spend(len(fresh) * max(len(demand), taken))
-                fuller = {
-                    tuple(map(add, load, demand)): (total + worth, [*held, demand])
-                    for load, (total, held) in fresh.items()
-                }
-                fresh = {
-                    load: pair
-                    for load, pair in fuller.items()
-                    if all(map(le, load, self.capacities)) and pair > best.get(load, (0, []))
-                }
+                extended, fresh = fresh, {}
+                for before, (total, held) in extended.items():
+                    load, pair = tuple(map(add, before, demand)), (total + worth, [*held, demand])
+                    if all(map(le, load, self.capacities)) and pair > best.get(load, (0, [])):
+                        fresh[load] = pair
                 best.update(fresh)
         return max(best.values())
 
     def add_points(self, entries: Any) -> None:
         """Points for each demand are one more resource, whose capacity is that of the heaviest slot."""
-        pairs = (listed(entry, 2) for entry in listed(entries))
-        points = {
-            tuple(map(whole, listed(demand, len(self.loop.resources)))): whole(worth, 0) for demand, worth in pairs
-        }
+        pairs, count = (listed(entry, 2) for entry in listed(entries)), len(self.loop.resources)
+        points = {tuple(map(whole, listed(demand, count))): whole(worth, 0) for demand, worth in pairs}
         resource = len(self.capacities)
         self.capacities.append(self.heaviest_slot(points)[0])
         for options in self.options:
             for k, table in options.items():
-                stretches = demands(table, len(self.loop.resources))
+                stretches = demands(table, count)
                 options[k] += summed(Hold(resource, offset, end, points.get(d, 0)) for offset, end, d in stretches)
 
     # Schedules
@@ -208,9 +202,8 @@ class Facts:
         """What is live grows only in a slot where a value is born."""
         lives = defaultdict(list)
         for i, file, size, reads in self.values:
-            lives[file].append(
-                (size, start[i], max(start[i], *(start[j] + distance * period for j, distance in reads)))
-            )
+            last_read = max(start[j] + distance * period for j, distance in reads)
+            lives[file].append((size, start[i], max(start[i], last_read)))
         needs: Counter[str] = Counter()
         for file, each in lives.items():
             for slot in {born % period for _, born, _ in each}:
@@ -235,7 +228,7 @@ class Facts:
                 break
             if arrival == before:
                 return
-        raise Refusal("the schedule chains delays past the clock period")
+        raise ClockRefusal("the schedule chains delays past the clock period")
 
 
 def turns(time: int, slot: int, period: int) -> int:

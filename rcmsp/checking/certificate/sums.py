@@ -11,7 +11,7 @@ from operator import add
 from typing import Any
 
 from rcmsp.checking.certificate.cases import Case, Space
-from rcmsp.checking.certificate.data import MOST_WINDOW, Refusal, index, listed, tagged, whole
+from rcmsp.checking.certificate.data import MOST_WINDOW, Refusal, index, integers, tagged, whole
 from rcmsp.checking.certificate.facts import Arc, turns
 from rcmsp.checking.certificate.tables import by_cycle
 
@@ -23,7 +23,7 @@ def _by_time(by_slot: Counter[int], first: int, count: int, period: int) -> list
 
 
 class Sum:
-    def __init__(self, space: Space, paths: list[Arc]) -> None:
+    def __init__(self, space: Space, paths: list[Arc], rows: list[Any]) -> None:
         self.space, self.paths = space, paths
         self.bound = 0
         self.slopes: Counter[int] = Counter()  # factors of each start
@@ -32,19 +32,18 @@ class Sum:
         self.prices: dict[int, Counter[int]] = defaultdict(Counter)  # of the load of a resource in a slot
         self.live: Counter[tuple[int, int]] = Counter()  # of the live copies of a value in a slot
         self.needs: Counter[str] = Counter()  # of the need of a file
-
-    def add(self, row: Any) -> None:
         rules: dict[str, tuple[Callable[..., None], int]] = {
             "step": (self._step, 2),
             "slot": (self._slot, 2),
             "read": (self._read, 3),
             "file": (self._file, 2),
         }
-        kind, rest = tagged(row, *rules, "objective")
-        rule, count = rules.get(kind, (self._objective, 0))
-        *arguments, factor = map(whole, listed(rest, count + 1))
-        self.space.facts.work.spend(1)
-        rule(*arguments, whole(factor, 0))
+        for row in rows:
+            kind, rest = tagged(row, *rules, "objective")
+            rule, count = rules.get(kind, (self._objective, 0))
+            *arguments, factor = integers(rest, count + 1)
+            space.facts.work.spend(1)
+            rule(*arguments, whole(factor, 0))
 
     def _step(self, path: int, time: int, factor: int) -> None:
         """If the source of a path starts at this time or later, its target starts at least the lag later still."""
@@ -147,10 +146,3 @@ class Sum:
                 case.first[i], case.last[i] = window
                 changed.append(i)
         space.propagate(case, changed)
-
-
-def narrow(space: Space, paths: list[Arc], case: Case, rows: Any) -> None:
-    total = Sum(space, paths)
-    for row in listed(rows):
-        total.add(row)
-    total.narrow(case)
