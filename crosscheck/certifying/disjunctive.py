@@ -1,4 +1,4 @@
-"""A search over the order of intervals, by lazy clause generation. Its cost does not depend on the unit of time.
+"""A disjunctive search by lazy clause generation. Its cost does not depend on the unit of time.
 
 It looks at the earliest starts that the arcs so far allow. Where these overload a resource, a minimal forbidden set
 becomes a nogood, and the search separates two of its intervals. Where they overload none, they are a schedule.
@@ -12,32 +12,32 @@ from typing import Any
 
 import numpy as np
 
-from crosscheck.certifying import effort
-from crosscheck.certifying.effort import Deadline, GaveUp
-from crosscheck.certifying.energetic import Energetic
-from crosscheck.certifying.nogoods import Nogood, Solver
-from rcmsp.checking.certificate.cases import Case, Space
-from rcmsp.checking.certificate.differences import Event, System
+from crosscheck.certifying import budgets
+from crosscheck.certifying.budgets import Deadline, GaveUp
+from crosscheck.certifying.cdcl import DifferenceLogicSolver, Nogood
+from crosscheck.certifying.energetic import EnergeticReasoning
+from rcmsp.checking.certificate.difference_logic import DifferenceSystem, TimePoint
 from rcmsp.checking.certificate.facts import Arc
+from rcmsp.checking.certificate.search_space import SearchNode, SearchSpace
 
 Copy = tuple[int, int]  # the number of an interval, and an iteration
 
 
-class Disjunctive:
-    """A later `run` goes on from the last. With `for_range`, it uses only rules that hold at other periods too."""
+class DisjunctiveSearch:
+    """A search that each `run` resumes. With `for_range`, it uses only rules that hold at other periods too."""
 
-    def __init__(self, space: Space, for_range: bool) -> None:
-        self._space, self._system = space, System(space, space.period)
-        if len(self._system.intervals) > effort.MOST_INTERVALS:
+    def __init__(self, space: SearchSpace, for_range: bool) -> None:
+        self._space, self._system = space, DifferenceSystem(space, space.period)
+        if len(self._system.intervals) > budgets.MOST_INTERVALS:
             raise GaveUp("it has too many holds for a disjunctive search")
-        self._solver = solver = Solver(self._system)
+        self._solver = solver = DifferenceLogicSolver(self._system)
         self._origin = solver.row[self._system.origin]
         self._by_resource = defaultdict(list)
         for number, interval in enumerate(self._system.intervals):
             if interval.resource not in range(len(space.facts.loop.resources), len(space.facts.capacities)):
-                self._by_resource[interval.resource].append(number)  # points forbid no further sets
-        self._energetic = None if for_range else Energetic(solver)
-        self._conflicts, self._next_restart = 0, effort.FIRST_RESTART
+                self._by_resource[interval.resource].append(number)  # a redundant resource forbids no more
+        self._energetic = None if for_range else EnergeticReasoning(solver)
+        self._conflicts, self._next_restart = 0, budgets.FIRST_RESTART
         self._empty = solver.assert_given()
         if not self._empty:
             pairs = [self._forbid(pair) for pair in self._incompatible_pairs()]
@@ -48,7 +48,7 @@ class Disjunctive:
         """The copies of two intervals that exceed a capacity together, and that the given arcs let overlap."""
         intervals, longest, row = self._system.intervals, self._solver.longest, self._solver.row
 
-        def most_periods(begin: Event, end: Event) -> float:
+        def most_periods(begin: TimePoint, end: TimePoint) -> float:
             """The most periods by which an event can be delayed, and still come before another."""
             gap = end.offset - begin.offset - 1 - longest.item(row[end.operation], row[begin.operation])
             return math.inf if math.isinf(gap) else end.periods + gap // self._space.period
@@ -60,15 +60,15 @@ class Disjunctive:
                     first, last = -most_periods(one.begin, other.end), most_periods(other.begin, one.end)
                     if self._space.facts.acyclic:
                         first, last = max(first, 0), min(last, 0)
-                    if last - first < effort.EAGER_ITERATIONS:
+                    if last - first < budgets.EAGER_ITERATIONS:
                         yield from ([(a, 0), (b, iteration)] for iteration in range(int(first), int(last) + 1))
 
     def _forbid(self, copies: list[Copy]) -> Nogood:
         entries = [[number, iteration - min(copies)[1]] for number, iteration in copies]
         return self._solver.nogood(self._system.overlap(entries), ["overlap", *entries])
 
-    def run(self, deadline: Deadline) -> dict[str, Any] | Case:
-        """A refutation, or a case whose first times and choices fit the space."""
+    def run(self, deadline: Deadline) -> dict[str, Any] | SearchNode:
+        """Return a refutation, or a node whose earliest starts and choices are a schedule of the space."""
         solver = self._solver
         while not self._empty:
             deadline.check()
@@ -85,7 +85,7 @@ class Disjunctive:
         if not learned.literals:
             self._empty = learned
         elif self._conflicts >= self._next_restart:
-            self._next_restart += effort.FIRST_RESTART + self._conflicts // effort.RESTART_DIVISOR
+            self._next_restart += budgets.FIRST_RESTART + self._conflicts // budgets.RESTART_DIVISOR
             self._solver.restart()
 
     def _starts(self) -> dict[int, int]:
@@ -136,14 +136,14 @@ class Disjunctive:
         for number, amount, first, last in sorted(spans.values(), key=lambda span: (-span[1], span[2] - span[3])):
             for iteration in range((time - last) // period + 1, (time - first) // period + 1):
                 copies.append((number, iteration))
-                if len(copies) > effort.LARGEST_FORBIDDEN_SET:
+                if len(copies) > budgets.LARGEST_FORBIDDEN_SET:
                     raise GaveUp("too many intervals fit a resource at once")
                 if (load := load + amount) > capacity:
                     return copies
         return []
 
-    def _earliest(self) -> Case:
+    def _earliest(self) -> SearchNode:
         start, options = self._starts(), self._space.facts.options
-        first = {i: start[i] for i in self._space.part}
-        choices = {i: frozenset([list(options[i])[start.get(self._system.choice_node(i), 0)]]) for i in first}
-        return Case(first, dict(first), choices)
+        first = {i: start[i] for i in self._space.component}
+        choices = {i: frozenset([list(options[i])[start.get(self._system.choice_vertex(i), 0)]]) for i in first}
+        return SearchNode(first, dict(first), choices)

@@ -1,18 +1,18 @@
-"""Energetic reasoning for the disjunctive search: a window of time that must take more work than it has room for."""
+"""Energetic reasoning for the disjunctive search: it finds a time window whose mandatory work exceeds its capacity."""
 
 from collections import defaultdict
 from typing import Any
 
 import numpy as np
 
-from crosscheck.certifying import effort
-from crosscheck.certifying.nogoods import Nogood, Solver
+from crosscheck.certifying import budgets
+from crosscheck.certifying.cdcl import DifferenceLogicSolver, Nogood
 
 
-class Energetic:
-    """The test is cubic in a resource's intervals, so each resource is tested less often while it finds nothing."""
+class EnergeticReasoning:
+    """An overload check. It is cubic in a resource's intervals, so it runs less often while it finds nothing there."""
 
-    def __init__(self, solver: Solver) -> None:
+    def __init__(self, solver: DifferenceLogicSolver) -> None:
         self._solver, self._system = solver, solver.system
         self._numbers = defaultdict(list)
         for number, interval in enumerate(self._system.intervals):
@@ -44,7 +44,7 @@ class Energetic:
         return None
 
     def _overloaded_period(self) -> Nogood | None:
-        """The choices made so far may give a resource more work than a whole period has room for."""
+        """A nogood, if the choices made so far give a resource more work than a whole period has room for."""
         system, solver = self._system, self._solver
         for resource, entries in self._with_choices.items():
             chosen = [(work, number) for work, number, conditions in entries if all(map(solver.holds, conditions))]
@@ -67,14 +67,14 @@ class Energetic:
             if most - least < 2 * space.period and all(solver.holds(solver.literal(arc)) for arc in conditions):
                 least, most = int(least), int(most)
                 iterations = range(-(least + cycles) // space.period + 1, 2 - most // space.period)
-                for m in [0] if space.facts.acyclic else iterations[: effort.EAGER_ITERATIONS]:
+                for m in [0] if space.facts.acyclic else iterations[: budgets.EAGER_ITERATIONS]:
                     copies.append((number, m, amount, cycles, least + m * space.period, most + m * space.period))
         return copies
 
     def _overload_of(self, resource: int) -> Nogood | None:
         base, period = self._system.origin, self._system.space.period
         copies = self._copies(resource, base)
-        if not 0 < len(copies) <= effort.ENERGETIC_INTERVALS:
+        if not 0 < len(copies) <= budgets.ENERGETIC_INTERVALS:
             return None
         _, _, amounts, cycles, least, most = np.array(copies, float).T
         begins, ends = np.unique(least % period)[:, None], np.unique((most + cycles) % period)
@@ -86,18 +86,20 @@ class Energetic:
         x, y = np.unravel_index(excess.argmax(), excess.shape)
         if excess[x, y] <= 0:
             return None
-        return self._explained(resource, base, int(begins[x, 0]), int(ends[x, y]), copies, inside[x, y].tolist())
+        return self._explanation(resource, base, int(begins[x, 0]), int(ends[x, y]), copies, inside[x, y].tolist())
 
-    def _explained(
+    def _explanation(
         self, resource: int, base: int, begin: int, end: int, copies: list[tuple[int, ...]], inside: list[float]
     ) -> Nogood | None:
-        """Explain an overload by the widest bounds that keep each share, less the copies that its excess can spare."""
+        """Explain an overload by the widest bounds that keep each contribution, less what its excess can spare."""
         system, entries = self._system, list[Any]()
-        shares = sorted((int(cycles) * copy[2], int(cycles), copy) for cycles, copy in zip(inside, copies, strict=True))
-        spare = sum(energy for energy, *_ in shares) - system.capacities[resource] * (end - begin) - 1
+        contributions = sorted(
+            (int(cycles) * copy[2], int(cycles), copy) for cycles, copy in zip(inside, copies, strict=True)
+        )
+        spare = sum(energy for energy, *_ in contributions) - system.capacities[resource] * (end - begin) - 1
         if spare < 0:  # floating point has erred
             return None
-        for energy, cycles, (number, iteration, amount, *_) in shares:
+        for energy, cycles, (number, iteration, amount, *_) in contributions:
             if energy <= spare:
                 spare -= energy
                 continue

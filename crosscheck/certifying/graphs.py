@@ -1,19 +1,20 @@
-"""Cycles, paths, chains and recurrences, as numbers of the checker's arcs."""
+"""Graph algorithms on the checker's arcs: positive cycles, critical chains, recurrences and longest paths."""
 
 from collections import defaultdict, deque
 from fractions import Fraction
 from typing import Any
 
-from crosscheck.certifying import effort
-from crosscheck.certifying.effort import Deadline
-from rcmsp.checking.certificate.cases import Case, Space
+from crosscheck.certifying import budgets
+from crosscheck.certifying.budgets import Deadline
 from rcmsp.checking.certificate.facts import Facts
+from rcmsp.checking.certificate.search_space import SearchNode, SearchSpace
 
-Path = tuple[int, ...]
+Path = tuple[int, ...]  # the numbers of its arcs
+LongestPath = tuple[int, int, int, Path]  # source, target, lag and arcs
 
 
-def failing_path(facts: Facts, period: int, deadline: Deadline) -> list[int] | None:
-    """A cycle that does not fit the period, or a path that ends past the stage limit."""
+def violated_path(facts: Facts, period: int, deadline: Deadline) -> list[int] | None:
+    """A cycle of positive lag, or a path that ends past the stage limit, found by Bellman-Ford."""
     time, through = [0 for _ in facts.operations], dict[int, int]()
     changed = True
     while changed:
@@ -24,11 +25,11 @@ def failing_path(facts: Facts, period: int, deadline: Deadline) -> list[int] | N
                 time[j], through[j], changed = ready, number, True
         seen: dict[int, int] = {}
         for first in through:
-            node = first
-            while node in through and node not in seen:
-                seen[node], node = first, facts.arcs[through[node]].source
-            if seen.get(node) == first:
-                return _back_from(node, through, facts)
+            vertex = first
+            while vertex in through and vertex not in seen:
+                seen[vertex], vertex = first, facts.arcs[through[vertex]].source
+            if seen.get(vertex) == first:
+                return _back_from(vertex, through, facts)
     latest = max(facts.operations, key=time.__getitem__)
     is_too_late = facts.max_stages and time[latest] >= facts.max_stages * period
     return _back_from(latest, through, facts) if is_too_late else None
@@ -36,13 +37,13 @@ def failing_path(facts: Facts, period: int, deadline: Deadline) -> list[int] | N
 
 def _back_from(end: int, through: dict[int, int], facts: Facts) -> list[int]:
     numbers = [through[end]]
-    while (node := facts.arcs[numbers[-1]].source) in through and node != end:
-        numbers.append(through[node])
+    while (vertex := facts.arcs[numbers[-1]].source) in through and vertex != end:
+        numbers.append(through[vertex])
     return numbers[::-1]
 
 
-def slow_chains(facts: Facts, deadline: Deadline) -> list[list[int]]:
-    """From each operation, the chains of least distance up to where they first pass the clock period."""
+def critical_chains(facts: Facts, deadline: Deadline) -> list[list[int]]:
+    """The combinational paths of least distance from each operation, up to where they first exceed the clock period."""
     if facts.loop.clock is None:
         return []
     clock, delays = Fraction(str(facts.loop.clock)), [facts.delays(i) for i in facts.operations]
@@ -70,28 +71,25 @@ def slow_chains(facts: Facts, deadline: Deadline) -> list[list[int]]:
     return chains
 
 
-def recurrences(space: Space, wanted: set[int]) -> list[list[int]]:
-    """The strongly connected parts that hold wanted operations, those with most first."""
+def recurrences(space: SearchSpace, wanted: set[int]) -> list[list[int]]:
+    """The strongly connected components that hold wanted operations, those with the most first."""
     import rustworkx
 
     graph: Any = rustworkx.PyDiGraph()
     graph.add_nodes_from(space.facts.operations)
     graph.add_edges_from_no_data([(arc.source, arc.target) for arc in space.arcs])
-    parts = [sorted(part) for part in rustworkx.strongly_connected_components(graph) if wanted.intersection(part)]
-    return sorted(parts, key=lambda part: -len(wanted.intersection(part)))
+    components = [sorted(each) for each in rustworkx.strongly_connected_components(graph) if wanted.intersection(each)]
+    return sorted(components, key=lambda component: -len(wanted.intersection(component)))
 
 
-def paths_between(space: Space, case: Case, nodes: set[int], deadline: Deadline) -> list[tuple[int, int, int, Path]]:
-    """The longest paths from node to node through other operations, as source, target, lag and arcs.
-
-    Those that the windows or other paths imply are left out.
-    """
+def paths_between(space: SearchSpace, node: SearchNode, vertices: set[int], deadline: Deadline) -> list[LongestPath]:
+    """The longest paths between `vertices` through other operations, unless the windows or other paths imply them."""
     leaving = defaultdict(list)
     for number, arc in enumerate(space.arcs):
-        if space.together(arc.source, arc.target):
+        if space.same_component(arc.source, arc.target):
             leaving[arc.source].append((arc.target, space.lag(arc), number))
     found = []
-    for source in sorted(nodes):
+    for source in sorted(vertices):
         deadline.check()
         longest: dict[int, tuple[int, Path]] = {source: (0, ())}
         waiting = deque([source])
@@ -99,22 +97,22 @@ def paths_between(space: Space, case: Case, nodes: set[int], deadline: Deadline)
             i = waiting.popleft()
             for j, lag, number in leaving[i]:
                 length = longest[i][0] + lag
-                if case.last[source] + length > case.first[j] and (j not in longest or length > longest[j][0]):
+                if node.last[source] + length > node.first[j] and (j not in longest or length > longest[j][0]):
                     longest[j] = length, (*longest[i][1], number)
-                    if j not in nodes:
+                    if j not in vertices:
                         waiting.append(j)
-        found += [(source, j, *longest[j]) for j in longest if j in nodes and j != source]
-    return _without_detours(found, sorted(nodes)) if len(nodes) <= effort.CLOSED_NODES else found
+        found += [(source, j, *longest[j]) for j in longest if j in vertices and j != source]
+    return _transitive_reduction(found, sorted(vertices)) if len(vertices) <= budgets.REDUCED_VERTICES else found
 
 
-def _without_detours(paths: list[tuple[int, int, int, Path]], nodes: list[int]) -> list[tuple[int, int, int, Path]]:
+def _transitive_reduction(paths: list[LongestPath], vertices: list[int]) -> list[LongestPath]:
     import numpy as np
 
-    position = {i: k for k, i in enumerate(nodes)}
-    longest = np.full((len(nodes), len(nodes)), -np.inf)
+    position = {i: k for k, i in enumerate(vertices)}
+    longest = np.full((len(vertices), len(vertices)), -np.inf)
     for i, j, lag, _ in paths:
         longest[position[i], position[j]] = lag
-    for k in range(len(nodes)):
+    for k in range(len(vertices)):
         np.maximum(longest, longest[:, k, None] + longest[k], out=longest)
     longest[longest + longest.T == 0] = -np.inf  # or two operations that are tied would each replace the other
     np.fill_diagonal(longest, -np.inf)

@@ -1,4 +1,4 @@
-"""Arcs that register limits imply, from the duals of an LP whose rows are those that the checker knows."""
+"""Arcs that register limits imply, from the dual values of an LP whose rows are those that the checker knows."""
 
 import math
 from collections import Counter
@@ -6,20 +6,20 @@ from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any
 
-from crosscheck.certifying import effort
-from crosscheck.certifying.effort import Deadline
-from crosscheck.certifying.linear import new_lp, solved
-from rcmsp.checking.certificate.cases import Space
+from crosscheck.certifying import budgets
+from crosscheck.certifying.budgets import Deadline
+from crosscheck.certifying.highs import new_lp, solved
 from rcmsp.checking.certificate.data import Refusal
 from rcmsp.checking.certificate.facts import Arc
+from rcmsp.checking.certificate.search_space import SearchSpace
 
 Rows = list[list[Any]]
 
 
-class Lifetimes:
-    """Its columns are the starts, the lifetimes, and an overflow of all files, which is 0 while arcs are sought."""
+class LifetimeLp:
+    """An LP over the starts, the lifetimes, and an overflow of all files, which is fixed at 0 while arcs are sought."""
 
-    def __init__(self, space: Space, deadline: Deadline) -> None:
+    def __init__(self, space: SearchSpace, deadline: Deadline) -> None:
         self._space, self._deadline = space, deadline
         operations, values = len(space.facts.operations), len(space.values)
         self._overflow = operations + values
@@ -37,21 +37,22 @@ class Lifetimes:
             self._add(["file", space.facts.files.index(file)], -limit * space.period, (self._overflow, 1), *sizes)
 
     def _add(self, name: list[Any], least: int, *terms: tuple[int, int]) -> None:
-        factors: Counter[int] = Counter()
-        for column, factor in terms:
-            factors[column] += factor
+        coefficients: Counter[int] = Counter()
+        for column, coefficient in terms:
+            coefficients[column] += coefficient
         self._names.append(name)
-        self._lp.addRow(least, math.inf, len(factors), list(factors), list(factors.values()))
+        self._lp.addRow(least, math.inf, len(coefficients), list(coefficients), list(coefficients.values()))
 
-    def _minimised(self, costs: dict[int, int]) -> tuple[Rows, Arc | None] | None:
-        """The sum behind the optimum, with what the checker makes of it."""
+    def _dual_solution(self, costs: dict[int, int]) -> tuple[Rows, Arc | None] | None:
+        """Minimise the costs, and return the rows with their dual values and the arc that the checker derives."""
         columns = range(self._overflow + 1)
         self._lp.changeColsCost(len(columns), columns, [costs.get(k, 0) for k in columns])
         if not solved(self._lp, self._deadline):
             return None
         row_duals = zip(self._names, self._lp.getSolution().row_dual, strict=True)
         duals = [(name, dual) for name, dual in row_duals if dual > 0]
-        exact = {dual: Fraction(dual).limit_denominator(effort.POINTS_SCALE) for dual in {dual for _, dual in duals}}
+        distinct = {dual for _, dual in duals}
+        exact = {dual: Fraction(dual).limit_denominator(budgets.LARGEST_DENOMINATOR) for dual in distinct}
         scale = math.lcm(*(fraction.denominator for fraction in exact.values()))
         rows = [[*name, int(exact[dual] * scale)] for name, dual in duals if exact[dual]]
         try:
@@ -60,12 +61,14 @@ class Lifetimes:
             return None
 
     def contradiction(self) -> Rows | None:
-        """To be asked first."""
-        found = self._minimised({self._overflow: 1})
+        """A Farkas certificate that the files overflow, if there is one. Call this before `lags`: it fixes the
+        overflow.
+        """
+        found = self._dual_solution({self._overflow: 1})
         self._lp.changeColBounds(self._overflow, 0, 0)
         return found[0] if found and found[1] is None else None
 
     def lags(self, pairs: Iterable[tuple[int, int]]) -> list[Rows]:
-        """How soon the second of each pair can follow the first, where that rests on some file."""
-        sums = (self._minimised({i: -1, j: 1}) for i, j in pairs if i != j)
+        """The rows that prove the least lag within each pair of operations, where that rests on a register limit."""
+        sums = (self._dual_solution({i: -1, j: 1}) for i, j in pairs if i != j)
         return [found[0] for found in sums if found and any(row[0] == "file" for row in found[0])]

@@ -1,26 +1,30 @@
-"""From a result to a certificate, or to a schedule that shows the result to be wrong."""
+"""The prover's entry points: from a result to a certificate, or to a counterexample that shows the result wrong."""
 
 import time
 from bisect import bisect_left
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from crosscheck.certifying import effort
-from crosscheck.certifying.counts import Prices
-from crosscheck.certifying.effort import Deadline, GaveUp
-from crosscheck.certifying.graphs import failing_path, slow_chains
-from crosscheck.certifying.refuting import last_period_refuted, shares
-from crosscheck.certifying.rescaling import Beaten, refutation
+from crosscheck.certifying import budgets
+from crosscheck.certifying.budgets import Deadline, GaveUp
+from crosscheck.certifying.graphs import critical_chains, violated_path
+from crosscheck.certifying.portfolio import last_period_refuted, register_partitions
+from crosscheck.certifying.resource_bounds import ResourceMultipliers
+from crosscheck.certifying.time_scaling import Counterexample, refutation
 from rcmsp import InputError, Instance, Result, check_certificate
-from rcmsp.checking.certificate.claims import checked_period, count_fails, to_rule_out
-from rcmsp.checking.certificate.data import Refusal, Work
+from rcmsp.checking.certificate.claims import checked_period, to_rule_out, violates_resource_bound
+from rcmsp.checking.certificate.data import Refusal, WorkBudget
 from rcmsp.checking.certificate.facts import QUESTION, Facts
 from rcmsp.question import Question
 
 
 @dataclass(frozen=True)
 class Certification:
-    """`invalid`: the checker rejects the schedule or its value. `refuted`: `better` is a schedule that beats it."""
+    """What the prover made of a result.
+
+    The status `invalid` means that the checker rejects the schedule or its value, and `refuted` that `better` is a
+    schedule that beats it.
+    """
 
     status: Literal["certified", "not found", "invalid", "refuted"]
     message: str = ""
@@ -47,7 +51,7 @@ def certify(
 
 
 def examine(loop: Instance, question: Question, result: Result, time_limit: float | None) -> Certification:
-    """The question must say whether it is acyclic."""
+    """Certify or refute a result. The question must say whether it is acyclic."""
     began = time.monotonic()
     stated = {key: getattr(question, key) for key in QUESTION}
     if isinstance(question.max_registers, dict):
@@ -60,8 +64,8 @@ def examine(loop: Instance, question: Question, result: Result, time_limit: floa
         certificate = prover.certificate()
         if violations := check_certificate(loop, certificate, time_limit=None):
             raise GaveUp(f"the checker refused it: {violations[0]}")
-    except Beaten as beaten:
-        return Certification("refuted", better=beaten.schedule, seconds=time.monotonic() - began)
+    except Counterexample as counterexample:
+        return Certification("refuted", better=counterexample.schedule, seconds=time.monotonic() - began)
     except (GaveUp, Refusal) as reason:
         return Certification("not found", str(reason), seconds=time.monotonic() - began)
     return Certification("certified", seconds=time.monotonic() - began, certificate=certificate)
@@ -69,7 +73,7 @@ def examine(loop: Instance, question: Question, result: Result, time_limit: floa
 
 class _Prover:
     def __init__(self, loop: Instance, question: dict[str, Any], result: Result, deadline: Deadline) -> None:
-        self.facts, self._deadline = Facts(loop, question, Work(effort.MOST_WORK)), deadline
+        self.facts, self._deadline = Facts(loop, question, WorkBudget(budgets.MOST_WORK)), deadline
         self._document: dict[str, Any] = {"format": 1, "question": question, "claim": result.status}
         self._document |= {"schedule": None, "value": None, "chains": [], "points": [], "periods": [], "better": None}
         self._period, self._start = None, None
@@ -82,39 +86,40 @@ class _Prover:
 
     def certificate(self) -> dict[str, Any]:
         document, facts = self._document, self.facts
-        document["chains"] = slow_chains(facts, self._deadline)
+        document["chains"] = critical_chains(facts, self._deadline)
         for chain in document["chains"]:
             facts.add_chain(chain)
-        self._prices = Prices(facts, self._deadline)
+        self._multipliers = ResourceMultipliers(facts, self._deadline)
         reasons = self._rule_out(to_rule_out(facts, self._period, document["claim"]))
         if document["value"] is not None:
-            document["better"] = self._nothing_better(document["value"] - 1)
-        for kind, _, prices in reasons:
-            if kind == "count":  # points may have come since
-                prices += [0] * (len(facts.capacities) - len(prices))
-        return document | {"points": self._prices.points, "periods": reasons}
+            document["better"] = self._optimality_proof(document["value"] - 1)
+        for kind, _, multipliers in reasons:
+            if kind == "count":  # a redundant resource may have been added since
+                multipliers += [0] * (len(facts.capacities) - len(multipliers))
+        return document | {"points": self._multipliers.redundant_resources, "periods": reasons}
 
-    def _simple_reason(self, period: int) -> list[Any] | None:
-        for prices in self._prices.lists or [[]]:
-            if count_fails(self.facts, period, prices):
-                return ["count", period, list(prices)]
-        path = failing_path(self.facts, period, self._deadline)
+    def _bound_reason(self, period: int) -> list[Any] | None:
+        """An entry of `periods` that refutes this period by a resource bound or a path, without search."""
+        for multipliers in self._multipliers.vectors or [[]]:
+            if violates_resource_bound(self.facts, period, multipliers):
+                return ["count", period, list(multipliers)]
+        path = violated_path(self.facts, period, self._deadline)
         return ["path", period, path] if path else None
 
     def _rule_out(self, periods: range) -> list[list[Any]]:
         if not periods:
             return []
-        reason = self._simple_reason(periods[-1])
-        if reason is None and self._prices.add_points():
-            reason = self._simple_reason(periods[-1])
+        reason = self._bound_reason(periods[-1])
+        if reason is None and self._multipliers.add_redundant_resource():
+            reason = self._bound_reason(periods[-1])
         if reason:
             return [reason]
         if self.facts.monotone:
             if len(periods) > 1 and any(hold.end > 1 for table in self.facts.tables() for hold in table):
                 self._needs_format(3)
             return [["search", periods[-1], self._proof(None if self.facts.acyclic else periods[-1], None)]]
-        first = bisect_left(periods, True, key=lambda period: self._simple_reason(period) is None)
-        reasons = [reason] if first and (reason := self._simple_reason(periods[first - 1])) else []
+        first = bisect_left(periods, True, key=lambda period: self._bound_reason(period) is None)
+        reasons = [reason] if first and (reason := self._bound_reason(periods[first - 1])) else []
         period = periods[first]
         while period in periods:
             proof = self._proof(None if self.facts.acyclic else period, None, for_range=period < periods[-1])
@@ -127,18 +132,18 @@ class _Prover:
         self._document["format"] = max(self._document["format"], version)
 
     def _proof(
-        self, period: int | None, cutoff: int | None, share: list[int] | None = None, for_range: bool = False
+        self, period: int | None, cutoff: int | None, file_limits: list[int] | None = None, for_range: bool = False
     ) -> dict[str, Any]:
         if cutoff is not None and cutoff < 0:
             return {"parts": None, "paths": [], "steps": []}
-        proof = refutation(self._prices, self._start, period, cutoff, share, for_range)
+        proof = refutation(self._multipliers, self._start, period, cutoff, file_limits, for_range)
         if "unit" in proof or "atoms" in proof:
             self._needs_format(3)
-        elif share or "lags" in proof or any(step[0] == "clauses" for step in proof["steps"]):
+        elif file_limits or "lags" in proof or any(step[0] == "clauses" for step in proof["steps"]):
             self._needs_format(2)
         return proof
 
-    def _nothing_better(self, cutoff: int) -> Any:
-        ways = shares(self.facts, cutoff) if self.facts.objective == "registers" else []
-        proofs = [[share, self._proof(self._period, cutoff, share)] for share in ways]
+    def _optimality_proof(self, cutoff: int) -> Any:
+        partitions = register_partitions(self.facts, cutoff) if self.facts.objective == "registers" else []
+        proofs = [[file_limits, self._proof(self._period, cutoff, file_limits)] for file_limits in partitions]
         return proofs or self._proof(self._period, cutoff)

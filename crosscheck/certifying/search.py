@@ -1,4 +1,8 @@
-"""A proof that a space holds no schedule, by sums and splits. Or a schedule that it does hold."""
+"""LP-based branch and bound that logs its proof, with a Farkas certificate at each leaf.
+
+HiGHS's dual values are rounded to integers, and the checker's own exact rule decides what they prune. The search is
+depth first, with reliability branching (Achterberg, Koch and Martin). It ends with a proof or with a schedule.
+"""
 
 import math
 from collections import defaultdict
@@ -6,29 +10,29 @@ from typing import Any
 
 import numpy as np
 
-from crosscheck.certifying import effort
-from crosscheck.certifying.counts import crowded_slots
-from crosscheck.certifying.effort import Deadline, GaveUp
+from crosscheck.certifying import budgets
+from crosscheck.certifying.budgets import Deadline, GaveUp
 from crosscheck.certifying.graphs import Path
-from crosscheck.certifying.relaxation import OVERFLOW, TOLERANCE, Relaxation
-from rcmsp.checking.certificate.cases import Case, Space
+from crosscheck.certifying.relaxation import OVERFLOW, TOLERANCE, TimeIndexedLp
+from crosscheck.certifying.resource_bounds import hall_interval
 from rcmsp.checking.certificate.facts import Arc
-from rcmsp.checking.certificate.sums import Sum
+from rcmsp.checking.certificate.farkas import FarkasCombination
+from rcmsp.checking.certificate.search_space import SearchNode, SearchSpace
 
-Split = tuple[str, int, int]  # kind, operation, time or choice
+Branch = tuple[str, int, int]  # a branching decision: "time" or "choice", the operation, and the time or choice
 FRACTIONAL = 1e-4
 
 
-class Search:
-    def __init__(self, space: Space, claimed: list[int] | None, deadline: Deadline) -> None:
+class BranchAndBound:
+    def __init__(self, space: SearchSpace, claimed: list[int] | None, deadline: Deadline) -> None:
         self.space, self._claimed, self._deadline = space, claimed, deadline
         self.steps: list[list[Any]] = []
         self._paths: dict[Path, int] = {}
         self._arcs: list[Arc] = []
-        self._gains: dict[int, list[float]] = defaultdict(list)  # of the splits tried on each operation
-        self.margin = effort.FIRST_MARGIN
+        self._pseudocosts: dict[int, list[float]] = defaultdict(list)  # the strong-branching scores by operation
+        self.margin = budgets.FIRST_MARGIN
 
-    def proof(self, parts: list[list[int]] | None) -> dict[str, Any]:
+    def proof(self, components: list[list[int]] | None) -> dict[str, Any]:
         rows = (row for step in self.steps if step[0] == "sum" for row in step[1:])
         used = list(dict.fromkeys(row[1] for row in rows if row[0] == "step"))
         number, paths = {old: new for new, old in enumerate(used)}, list(self._paths)
@@ -38,143 +42,144 @@ class Search:
             else step
             for step in self.steps
         ]
-        return {"parts": parts, "paths": [list(paths[old]) for old in used], "steps": steps}
+        return {"parts": components, "paths": [list(paths[old]) for old in used], "steps": steps}
 
-    def _sum(self, case: Case, rows: list[list[Any]], only_to_close: bool = False) -> Case:
-        """The case after a sum. The step is kept if it changes the case, or with `only_to_close` if it closes it."""
+    def _combine(self, node: SearchNode, rows: list[list[Any]], only_to_prune: bool = False) -> SearchNode:
+        """Tighten a node by a Farkas combination. Log the step if it changes the node, or `only_to_prune` it."""
         for row in rows:
             if row[0] == "step":
                 if row[1] not in self._paths:
                     self._paths[row[1]] = len(self._arcs)
                     self._arcs.append(self.space.path(list(row[1])))
                 row[1] = self._paths[row[1]]
-        after = case.copy()
-        Sum(self.space, self._arcs, rows).narrow(after)
-        if after == case or (only_to_close and not after.empty):
-            return case
+        after = node.copy()
+        FarkasCombination(self.space, self._arcs, rows).tighten(after)
+        if after == node or (only_to_prune and not after.empty):
+            return node
         self.steps.append(["sum", *rows])
         return after
 
-    def by_counting(self, price_lists: list[list[int]]) -> bool:
-        """Whether the root closes without an LP."""
+    def prunes_root(self, multiplier_vectors: list[list[int]]) -> bool:
+        """Try to prune the root without an LP, by the cutoff and by Hall intervals. Call this before `run`."""
         root = self.space.root
         if self.space.bounds_weighted_sum and not root.empty:
-            root = self._sum(root, [["objective", 1]])
-        for prices in price_lists:
-            if not root.empty and (rows := crowded_slots(self.space, root, prices, self._deadline)):
-                root = self._sum(root, rows, only_to_close=True)
+            root = self._combine(root, [["objective", 1]])
+        for multipliers in multiplier_vectors:
+            if not root.empty and (rows := hall_interval(self.space, root, multipliers, self._deadline)):
+                root = self._combine(root, rows, only_to_prune=True)
         self._root = root
         return root.empty
 
-    def run(self) -> Case | None:
-        """`None` once every case is closed; else a case whose first times and choices fit the space."""
-        waiting: list[tuple[Case, Relaxation | None]] = [(self._root, None)]
-        patience: Deadline | None = self._deadline.share(effort.DOUBT_AFTER, effort.NO_LIMIT_SECONDS)
+    def run(self) -> SearchNode | None:
+        """Return `None` once every node is pruned, or a node whose earliest starts and choices are a schedule."""
+        waiting: list[tuple[SearchNode, TimeIndexedLp | None]] = [(self._root, None)]
+        patience: Deadline | None = self._deadline.share(budgets.MIP_AFTER, budgets.NO_LIMIT_SECONDS)
         first = None
         while waiting:
-            case, known = waiting.pop()
-            if self.space.bounds_weighted_sum and self._sum(case, [["objective", 1]], only_to_close=True).empty:
+            node, known = waiting.pop()
+            if self.space.bounds_weighted_sum and self._combine(node, [["objective", 1]], only_to_prune=True).empty:
                 continue
-            case, lp = self._relaxed(case, known)
-            if case.empty:
+            node, lp = self._bounded(node, known)
+            if node.empty:
                 continue
-            first = first or (case, lp)
+            first = first or (node, lp)
             values = np.array(lp.lp.getSolution().col_value)
-            splits = self._fractional(case, lp, values)
-            if not splits and (found := self._realised(case, lp, values)):
+            branches = self._fractional_branches(node, lp, values)
+            if not branches and (found := self._rounded(node, lp, values)):
                 return found
             if patience and not patience.left():
                 patience, (root, root_lp) = None, first
-                limit = self._deadline.share(effort.DOUBT_SHARE, effort.NO_LIMIT_SECONDS)
+                limit = self._deadline.share(budgets.MIP_SHARE, budgets.NO_LIMIT_SECONDS)
                 integral = root_lp.integer_solution(root, limit)
-                if integral is not None and (found := self._realised(root, root_lp, integral)):
+                if integral is not None and (found := self._rounded(root, root_lp, integral)):
                     return found
-            split = self._best(case, lp, splits) if splits else self._any_split(case, lp)
-            self.steps.append(list(split))
-            waiting += [(each, lp) for each in reversed(self.space.split(case, *split)) if not each.empty]
+            branch = self._reliability_branch(node, lp, branches) if branches else self._fallback_branch(node, lp)
+            self.steps.append(list(branch))
+            waiting += [(each, lp) for each in reversed(self.space.branch(node, *branch)) if not each.empty]
         return None
 
-    def _new_relaxation(self, case: Case) -> Relaxation:
+    def _new_relaxation(self, node: SearchNode) -> TimeIndexedLp:
         if not self.space.bounds_weighted_sum or self.space.values or self._claimed is None:
-            return Relaxation(self.space, case, None, self._deadline)
-        reach = case.copy()
+            return TimeIndexedLp(self.space, node, None, self._deadline)
+        reach = node.copy()
         users = [i for i, options in enumerate(self.space.facts.options) if any(options.values())]
         for i in users:
-            reach.first[i] = min(case.last[i], max(case.first[i], self._claimed[i]) + self.margin)
+            reach.first[i] = min(node.last[i], max(node.first[i], self._claimed[i]) + self.margin)
         self.space.propagate(reach, users)
-        return Relaxation(self.space, case, reach.first, self._deadline)
+        return TimeIndexedLp(self.space, node, reach.first, self._deadline)
 
-    def _relaxed(self, case: Case, lp: Relaxation | None) -> tuple[Case, Relaxation]:
-        """The case as far as the LP narrows it, and an LP that has been solved over it."""
-        lp = lp or self._new_relaxation(case)
+    def _bounded(self, node: SearchNode, lp: TimeIndexedLp | None) -> tuple[SearchNode, TimeIndexedLp]:
+        """Tighten a node as far as the LP can, and return it with an LP that has been solved over it."""
+        lp = lp or self._new_relaxation(node)
         while True:
-            value = lp.solve(case)
+            value = lp.solve(node)
             if value > lp.allowed or self.space.bounds_weighted_sum:
-                case = self._sum(case, lp.rows())
-            if case.empty:
-                return case, lp
+                node = self._combine(node, lp.farkas_rows())
+            if node.empty:
+                return node, lp
             values = np.array(lp.lp.getSolution().col_value)
-            escaping = [i for i in lp.open_ended.intersection(lp.users) if case.last[i] > lp.last[i] - 1]
+            escaping = [i for i in lp.open_ended.intersection(lp.users) if node.last[i] > lp.last[i] - 1]
             if any(lp.last[i] == lp.first[i] or lp.steps_of(values, i)[-1] > FRACTIONAL for i in escaping):
                 self.margin *= 2
-            elif len(self.steps) > effort.TRIED_SPLITS or not lp.is_mostly_fixed(case):
-                return case, lp
-            lp = self._new_relaxation(case)
+            elif len(self.steps) > budgets.STRONG_BRANCHES or not lp.is_mostly_fixed(node):
+                return node, lp
+            lp = self._new_relaxation(node)
 
-    def _fractional(self, case: Case, lp: Relaxation, values: Any) -> list[Split]:
-        """Splits that cut a solution off, those of the most undecided operations first."""
+    def _fractional_branches(self, node: SearchNode, lp: TimeIndexedLp, values: Any) -> list[Branch]:
+        """The branches that cut off an LP solution, those on the most fractional operations first."""
         scored = []
         for i in lp.decisive:
-            steps = lp.steps_of(values, i)[case.first[i] - lp.first[i] : case.last[i] - lp.first[i]]
-            doubt = np.minimum(steps, 1 - steps)
-            if len(steps) and doubt.max() > FRACTIONAL:
-                middle = np.flatnonzero(doubt > doubt.max() - FRACTIONAL)
-                scored.append((-doubt.sum(), ("time", i, case.first[i] + int(middle[len(middle) // 2]))))
+            steps = lp.steps_of(values, i)[node.first[i] - lp.first[i] : node.last[i] - lp.first[i]]
+            fractionality = np.minimum(steps, 1 - steps)
+            if len(steps) and fractionality.max() > FRACTIONAL:
+                middle = np.flatnonzero(fractionality > fractionality.max() - FRACTIONAL)
+                scored.append((-fractionality.sum(), ("time", i, node.first[i] + int(middle[len(middle) // 2]))))
         if scored:
-            return [split for _, split in sorted(scored)]
+            return [branch for _, branch in sorted(scored)]
         return [
             ("choice", i, k)
-            for (i, k), columns in lp.shares.items()
+            for (i, k), columns in lp.choice_columns.items()
             if FRACTIONAL < values[columns].sum() < 1 - FRACTIONAL
         ]
 
-    def _best(self, case: Case, lp: Relaxation, splits: list[Split]) -> Split:
-        """Try some splits on the LP, and remember what each operation's splits gain."""
-        value, tries, scores = lp.lp.getObjectiveValue(), effort.TRIED_SPLITS, {}
+    def _reliability_branch(self, node: SearchNode, lp: TimeIndexedLp, branches: list[Branch]) -> Branch:
+        """Choose by strong branching with the product score, or by an operation's pseudocost once that is reliable."""
+        value, tries, scores = lp.lp.getObjectiveValue(), budgets.STRONG_BRANCHES, {}
         enough = lp.allowed - value + TOLERANCE
-        for split in splits:
-            gains = self._gains[split[1]]
-            if len(gains) >= effort.RELIABLE_AFTER:
-                scores[split] = sum(gains) / len(gains)
+        for branch in branches:
+            gains = self._pseudocosts[branch[1]]
+            if len(gains) >= budgets.RELIABLE_AFTER:
+                scores[branch] = sum(gains) / len(gains)
             elif tries:
                 tries -= 1
                 rises = [
-                    math.inf if each.empty else lp.solve(each, effort.TRIAL_ITERATIONS) - value
-                    for each in self.space.split(case, *split)
+                    math.inf if each.empty else lp.solve(each, budgets.TRIAL_ITERATIONS) - value
+                    for each in self.space.branch(node, *branch)
                 ]
                 if min(rises) >= enough:
-                    return split
+                    return branch
                 gains.append(math.prod(max(FRACTIONAL, min(rise, 2 * enough)) for rise in rises))
-                scores[split] = gains[-1]
+                scores[branch] = gains[-1]
         return max(scores, key=scores.__getitem__)
 
-    def _any_split(self, case: Case, lp: Relaxation) -> Split:
-        """Where rounding hides the way on. With all starts and choices fixed, no rounding matters."""
+    def _fallback_branch(self, node: SearchNode, lp: TimeIndexedLp) -> Branch:
+        """Branch on anything unfixed, where rounding errors hide all fractions. With all fixed, no rounding matters."""
         for i in lp.decisive:
-            if case.first[i] < case.last[i]:
-                return "time", i, (case.first[i] + case.last[i]) // 2
-            if len(case.choices[i]) > 1:
-                return "choice", i, min(case.choices[i])
+            if node.first[i] < node.last[i]:
+                return "time", i, (node.first[i] + node.last[i]) // 2
+            if len(node.choices[i]) > 1:
+                return "choice", i, min(node.choices[i])
         raise GaveUp("the LP lost its precision")
 
-    def _realised(self, case: Case, lp: Relaxation, values: Any) -> Case | None:
-        """The case with a whole solution fixed, if that meets the cutoff."""
-        fixed = case.copy()
+    def _rounded(self, node: SearchNode, lp: TimeIndexedLp, values: Any) -> SearchNode | None:
+        """The node with an integral LP solution fixed in it, or `None` if that overflows or misses the cutoff."""
+        fixed = node.copy()
         for i in lp.decisive:
             time = lp.first[i] + round(lp.steps_of(values, i).sum())
-            fixed.first[i], fixed.last[i] = max(time, case.first[i]), min(time, case.last[i])
-            fixed.choices[i] = frozenset([max(case.choices[i], key=lambda k: values[lp.shares.get((i, k), [])].sum())])
+            fixed.first[i], fixed.last[i] = max(time, node.first[i]), min(time, node.last[i])
+            choice = max(node.choices[i], key=lambda k: values[lp.choice_columns.get((i, k), [])].sum())
+            fixed.choices[i] = frozenset([choice])
         self.space.propagate(fixed, lp.decisive)
         if self.space.bounds_weighted_sum and not fixed.empty:
-            Sum(self.space, [], [["objective", 1]]).narrow(fixed)
+            FarkasCombination(self.space, [], [["objective", 1]]).tighten(fixed)
         return None if fixed.empty or values[OVERFLOW] > TOLERANCE else fixed

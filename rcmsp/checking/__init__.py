@@ -1,1 +1,1 @@
-"""What a verdict must trust. It reads the loop as the user gave it, exactly, with the standard library."""
+"""The trusted base: the schedule verifier and the certificate checker, exact and with the standard library only."""

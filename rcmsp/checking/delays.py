@@ -1,4 +1,4 @@
-"""Chaining: when within its cycle each operation starts, and whether that fits the clock."""
+"""Operator chaining: static timing analysis of the combinational delays in a cycle, against the clock period."""
 
 from collections import defaultdict, deque
 from collections.abc import Iterator
@@ -33,7 +33,7 @@ def chained(loop: Instance, schedule: Schedule) -> list[Dependence]:
 
 
 def arrivals(loop: Instance, schedule: Schedule) -> dict[str, Fraction | None]:
-    """When the last operand reaches each operation; `None` on a combinational cycle, where it never settles."""
+    """The arrival time of each operation's last operand; `None` on a combinational cycle, where it never settles."""
     outgoing = {operation.name: exactly(operation.delay.outgoing) for operation in loop.operations}
     leaving = defaultdict(list)
     for d in chained(loop, schedule):
@@ -51,7 +51,7 @@ def arrivals(loop: Instance, schedule: Schedule) -> dict[str, Fraction | None]:
     return {name: time[name] if steps[name] <= len(time) else None for name in time}
 
 
-def late_signals(loop: Instance, schedule: Schedule) -> Iterator[str]:
+def timing_violations(loop: Instance, schedule: Schedule) -> Iterator[str]:
     if loop.clock is not None:
         times = arrivals(loop, schedule)
         for operation in loop.operations:

@@ -1,4 +1,4 @@
-"""Check a schedule against the loop as the user gave it. No model uses this code, and it uses none of theirs."""
+"""The schedule verifier, which reads the loop as the user gave it. It shares no code with the models."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -7,18 +7,18 @@ from itertools import pairwise
 from numbers import Integral
 from typing import NamedTuple
 
-from rcmsp.checking.delays import late_signals
+from rcmsp.checking.delays import timing_violations
 from rcmsp.errors import shown
 from rcmsp.instance import Instance, latency_of
 from rcmsp.registers import MaxRegisters, register_limits, register_peaks
 from rcmsp.schedule import Schedule
 
-SLOTS_LISTED = 8  # with the same overload, up to which each gets a violation of its own
+SLOTS_LISTED = 8  # up to this many consecutive slots with the same overload get a violation each
 
 
 @dataclass(frozen=True)
 class Violation:
-    """One broken rule. docs/library.md lists the kinds."""
+    """One violated constraint. docs/library.md lists the kinds."""
 
     kind: str
     message: str
@@ -30,7 +30,7 @@ class Violation:
 def verify(
     loop: Instance, schedule: Schedule, *, max_stages: int | None = None, max_registers: MaxRegisters = None
 ) -> list[Violation]:
-    """Every rule that the schedule breaks. It is valid when the list is empty."""
+    """List every constraint that the schedule violates. The schedule is valid if the list is empty."""
     malformed = list(_malformed(loop, schedule))
     if malformed:
         return malformed
@@ -39,20 +39,20 @@ def verify(
         for name, time in schedule.start.items()
         if time < 0
     ]
-    found += _late_operands(loop, schedule)
-    found += _overloads(loop, schedule)
+    found += _dependence_violations(loop, schedule)
+    found += _resource_violations(loop, schedule)
     if max_stages is not None and schedule.period:
         found += [
             Violation("stages", f"operation {shown(name)} starts at {time}, past the limit of {max_stages} stage(s)")
             for name, time in schedule.start.items()
             if time >= max_stages * schedule.period
         ]
-    found += _crowded_files(loop, schedule, register_limits(loop, max_registers))
-    found += [Violation("clock", message) for message in late_signals(loop, schedule)]
+    found += _register_violations(loop, schedule, register_limits(loop, max_registers))
+    found += [Violation("clock", message) for message in timing_violations(loop, schedule)]
     return found
 
 
-def _crowded_files(loop: Instance, schedule: Schedule, limits: dict[str, int]) -> Iterator[Violation]:
+def _register_violations(loop: Instance, schedule: Schedule, limits: dict[str, int]) -> Iterator[Violation]:
     peaks = register_peaks(loop, schedule.period, schedule.start) if limits else {}
     for file, limit in limits.items():
         live, slot = peaks[file]
@@ -61,12 +61,12 @@ def _crowded_files(loop: Instance, schedule: Schedule, limits: dict[str, int]) -
             yield Violation("registers", f"{what} in slot {slot}, limit {limit}")
 
 
-def _is_whole(value: object) -> bool:
+def _is_integer(value: object) -> bool:
     return type(value) is int or (isinstance(value, Integral) and not isinstance(value, bool))
 
 
 def _malformed(loop: Instance, schedule: Schedule) -> Iterator[Violation]:
-    if schedule.period is not None and not (_is_whole(schedule.period) and schedule.period >= 1):
+    if schedule.period is not None and not (_is_integer(schedule.period) and schedule.period >= 1):
         yield Violation("period", f"the period must be a whole number from 1, not {shown(schedule.period)}")
     names = {operation.name for operation in loop.operations}
     for operation in loop.operations:
@@ -76,7 +76,7 @@ def _malformed(loop: Instance, schedule: Schedule) -> Iterator[Violation]:
             continue
         count = max(1, len(operation.choices))
         choice = schedule.choice.get(operation.name, 0 if count == 1 else None)
-        if choice is None or not (_is_whole(choice) and 0 <= choice < count):
+        if choice is None or not (_is_integer(choice) and 0 <= choice < count):
             cause = f"operation {shown(operation.name)} needs a choice from 0 to {count - 1}, not {shown(choice)}"
             yield Violation("choice", cause)
     for name in schedule.choice:
@@ -85,11 +85,11 @@ def _malformed(loop: Instance, schedule: Schedule) -> Iterator[Violation]:
     for name, time in schedule.start.items():
         if name not in names:
             yield Violation("start", f"{shown(name)} has a start but is no operation of the loop")
-        elif type(time) is not int and not _is_whole(time):
+        elif type(time) is not int and not _is_integer(time):
             yield Violation("start", f"operation {shown(name)} starts at {shown(time)}, not a whole number")
 
 
-def _late_operands(loop: Instance, schedule: Schedule) -> Iterator[Violation]:
+def _dependence_violations(loop: Instance, schedule: Schedule) -> Iterator[Violation]:
     start, period = schedule.start, schedule.period
     for dependence in loop.dependences:
         if dependence.distance and not period:
@@ -103,7 +103,7 @@ def _late_operands(loop: Instance, schedule: Schedule) -> Iterator[Violation]:
             )
 
 
-class _Held(NamedTuple):
+class _Reservation(NamedTuple):
     """An operation holds an amount in the slots from `first` up to `stop`."""
 
     first: int
@@ -112,8 +112,8 @@ class _Held(NamedTuple):
     name: str
 
 
-def _held_slots(loop: Instance, schedule: Schedule) -> dict[str, list[_Held]]:
-    """For each resource, its blocks modulo the period: whole turns, a part up to the last slot, and one from slot 0."""
+def _modulo_reservations(loop: Instance, schedule: Schedule) -> dict[str, list[_Reservation]]:
+    """The modulo reservation table. A block wraps into whole periods, a piece up to the last slot and one from 0."""
     held, period = defaultdict(list), schedule.period
     for operation in (each for each in loop.operations if each.uses or each.choices):
         name = operation.name
@@ -123,17 +123,17 @@ def _held_slots(loop: Instance, schedule: Schedule) -> dict[str, list[_Held]]:
                 if period:
                     first, (turns, cycles) = first % period, divmod(cycles, period)
                     if turns:
-                        held[resource].append(_Held(0, period, turns * amount, name))
+                        held[resource].append(_Reservation(0, period, turns * amount, name))
                     if first + cycles > period:
-                        held[resource].append(_Held(0, first + cycles - period, amount, name))
+                        held[resource].append(_Reservation(0, first + cycles - period, amount, name))
                         cycles = period - first
-                held[resource].append(_Held(first, first + cycles, amount, name))
+                held[resource].append(_Reservation(first, first + cycles, amount, name))
     return held
 
 
-def _overloads(loop: Instance, schedule: Schedule) -> Iterator[Violation]:
-    """A sweep over the slots at which a load changes. A long run of one overload is one violation."""
-    for resource, held in sorted(_held_slots(loop, schedule).items()):
+def _resource_violations(loop: Instance, schedule: Schedule) -> Iterator[Violation]:
+    """Sweep over the slots at which a load changes. A long run of one overload is one violation."""
+    for resource, held in sorted(_modulo_reservations(loop, schedule).items()):
         changes: dict[int, int] = defaultdict(int)
         for first, stop, amount, _ in held:
             changes[first] += amount

@@ -105,7 +105,7 @@ def test_a_worse_answer_gets_no_certificate_but_a_better_schedule(tiny, excess):
 
 @pytest.fixture(scope="module")
 def real():
-    """Certificates with splits, sums, points, chains and register rows."""
+    """Certificates with branches, Farkas combinations, redundant resources, chains and register rows."""
     questions = [(instances.load(name), {"objective": "weighted-sum"}) for name in instances.names()]
     questions += [
         (case("packing-above-mii"), {}),
@@ -123,16 +123,16 @@ def proofs(certificate):
 
 @more_examples
 @given(st.data())
-def test_a_dropped_case_or_a_weakened_step_is_refused(real, data):
+def test_a_dropped_node_or_a_weakened_step_is_refused(real, data):
     loop, original = data.draw(
         st.sampled_from([pair for pair in real if any(proof["steps"] for proof in proofs(pair[1]))])
     )
     certificate = copy.deepcopy(original)
     steps = data.draw(st.sampled_from([proof["steps"] for proof in proofs(certificate) if proof["steps"]]))
-    how = data.draw(st.sampled_from(["cut short", "no factors", "no reason"]))
+    how = data.draw(st.sampled_from(["cut short", "no multipliers", "no reason"]))
     if how == "cut short":
         del steps[data.draw(st.integers(0, len(steps) - 1)) :]
-    elif how == "no factors":
+    elif how == "no multipliers":
         steps[-1] = ["sum", *([*row[:-1], 0] for row in steps[-1][1:])] if steps[-1][0] == "sum" else ["sum"]
     else:
         assume(certificate["periods"])

@@ -1,4 +1,4 @@
-"""The certificate rules of format 2: clauses, lags from lifetimes, and a proof for each share of the registers."""
+"""The certificate rules of format 2: LRAT refutations, implied arcs, and partitions of the registers."""
 
 import copy
 import json
@@ -15,34 +15,34 @@ from pysat.solvers import Cadical300
 import cpmod
 import instances
 import rcmsp
-from crosscheck.certifying.effort import GaveUp
+from crosscheck.certifying.budgets import GaveUp
 from crosscheck.certifying.prover import examine
-from crosscheck.certifying.search import Search
+from crosscheck.certifying.search import BranchAndBound
 from rcmsp import check_certificate
-from rcmsp.checking.certificate.cases import Space
-from rcmsp.checking.certificate.clauses import Clauses
-from rcmsp.checking.certificate.data import Refusal, Work
+from rcmsp.checking.certificate.clauses import CnfEncoding
+from rcmsp.checking.certificate.data import Refusal, WorkBudget
 from rcmsp.checking.certificate.facts import Facts
+from rcmsp.checking.certificate.search_space import SearchSpace
 from rcmsp.question import Question
 from rcmsp.runtime.threads import in_thread
 from tests.support import DATA, tiny_problems
 
 
 def by_clauses():
-    """The LP search gives up at once."""
-    return patch.object(Search, "run", side_effect=GaveUp)
+    """Make branch and bound give up at once, so that the SAT solver finds the proof."""
+    return patch.object(BranchAndBound, "run", side_effect=GaveUp)
 
 
 @settings(max_examples=2 * settings().max_examples)
 @given(tiny_problems())
-def test_the_clauses_of_a_case_admit_each_of_its_schedules(tiny):
+def test_the_clauses_of_a_node_admit_each_of_its_schedules(tiny):
     loop, question, truth = tiny
     if truth.start and question.objective != "registers":
-        space = Space(Facts(loop, asdict(question), Work()), truth.period, None, None)
+        space = SearchSpace(Facts(loop, asdict(question), WorkBudget()), truth.period, None, None)
         starts = [truth.start[operation.name] for operation in loop.operations]
-        case = space.root.copy()
-        case.first, case.last = ({i: max(0, time + reach) for i, time in enumerate(starts)} for reach in (-2, 3))
-        formula = Clauses(space, case)
+        node = space.root.copy()
+        node.first, node.last = ({i: max(0, time + reach) for i, time in enumerate(starts)} for reach in (-2, 3))
+        formula = CnfEncoding(space, node)
         fixed = [literal for i, t in enumerate(starts) for literal in (formula.later(i, t), -formula.later(i, t + 1))]
         with Cadical300(bootstrap_with=formula.clauses) as solver:
             assert in_thread(lambda: solver.solve(fixed)).result()  # in the main thread it would take over Ctrl-C
@@ -72,7 +72,7 @@ def test_a_stored_certificate_uses_all_three_rules_and_stays_valid(stored):
     assert certificate["format"] == 2 and check_certificate(loop, certificate) == []
 
 
-def test_a_missing_share_lag_lemma_or_hint_is_refused(stored):
+def test_a_missing_partition_lag_lemma_or_hint_is_refused(stored):
     loop, original = stored
     place = next(
         k for k, (_, proof) in enumerate(original["better"]) if proof["steps"] and proof["steps"][0][0] == "clauses"
@@ -83,8 +83,8 @@ def test_a_missing_share_lag_lemma_or_hint_is_refused(stored):
         change(certificate["better"], certificate["better"][place][1])
         return "".join(violation.message for violation in check_certificate(loop, certificate))
 
-    assert "no proof covers the needs" in refusal(lambda shares, _: shares.pop(place))
-    assert refusal(lambda shares, _: shares[place].__setitem__(0, [99, 99]))
+    assert "no proof covers the needs" in refusal(lambda partitions, _: partitions.pop(place))
+    assert refusal(lambda partitions, _: partitions[place].__setitem__(0, [99, 99]))
     assert refusal(lambda _, proof: proof["lags"].clear())
     assert "a lifetime is left" in refusal(lambda _, proof: proof["lags"].append([["read", 0, 0, 1]]))
     assert "do not reach the empty clause" in refusal(lambda _, proof: proof["steps"][0].pop())
@@ -94,10 +94,10 @@ def test_a_missing_share_lag_lemma_or_hint_is_refused(stored):
 
 
 @given(st.data())
-def test_any_sum_that_passes_gives_an_arc_that_all_schedules_obey(data):
+def test_any_farkas_combination_that_passes_gives_an_arc_that_all_schedules_obey(data):
     loop = instances.generate("pressure", 3, 0)
     question = Question("cmax", 2, False, None, {"general": 2, "float": 2})
-    space = Space(Facts(loop, asdict(question), Work()), 2, None, None)
+    space = SearchSpace(Facts(loop, asdict(question), WorkBudget()), 2, None, None)
     kinds = [["arc", k] for k in range(len(space.arcs))] + [["file", 0]]
     kinds += [["read", v, k] for v, value in enumerate(space.values) for k in range(len(value.reads))]
     rows = [[*kind, data.draw(st.integers(1, 2))] for kind in data.draw(st.lists(st.sampled_from(kinds), max_size=3))]
@@ -111,7 +111,7 @@ def test_any_sum_that_passes_gives_an_arc_that_all_schedules_obey(data):
     assert valid and all(start[names[arc.source]] + arc.latency <= start[names[arc.target]] for start in valid)
 
 
-def test_a_satisfiable_case_gives_the_better_schedule(ctrl_c):
+def test_a_satisfiable_node_gives_the_better_schedule(ctrl_c):
     loop = instances.generate("write-back", 8, 1)
     best = cpmod.solve(loop)
     with by_clauses():

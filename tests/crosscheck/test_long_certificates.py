@@ -15,18 +15,18 @@ from hypothesis import strategies as st
 import cpmod
 import instances
 import rcmsp
-from crosscheck.certifying.disjunctive import Disjunctive
-from crosscheck.certifying.effort import GaveUp
-from crosscheck.certifying.learning import Learner
+from crosscheck.certifying.budgets import GaveUp
+from crosscheck.certifying.disjunctive import DisjunctiveSearch
 from crosscheck.certifying.prover import examine
-from crosscheck.certifying.search import Search
+from crosscheck.certifying.sat import SatSearch
+from crosscheck.certifying.search import BranchAndBound
 from crosscheck.fuzz.brute import TooBig, brute_force
 from rcmsp import Dependence, Instance, Operation, Result, Schedule, check_certificate
-from rcmsp.checking.certificate.cases import Space
-from rcmsp.checking.certificate.data import Refusal, Work
-from rcmsp.checking.certificate.differences import System
+from rcmsp.checking.certificate.data import Refusal, WorkBudget
+from rcmsp.checking.certificate.difference_logic import DifferenceSystem
 from rcmsp.checking.certificate.facts import Arc, Facts
-from rcmsp.checking.certificate.units import in_units, stretched
+from rcmsp.checking.certificate.search_space import SearchSpace
+from rcmsp.checking.certificate.time_scaling import in_units, stretched
 from rcmsp.question import Question
 from tests.crosscheck.test_certificates import JUNK, answer, certificate_of, loosened
 from tests.support import DATA, case, machine_loops, scaled, tiny_loops, tiny_problems
@@ -38,14 +38,14 @@ FREE = Question(acyclic=False)
 def by_differences():
     """Every hold counts as long, and the time-indexed searches give up at once."""
     stack = ExitStack()
-    for search, method in ((Search, "by_counting"), (Learner, "__init__")):
+    for search, method in ((BranchAndBound, "prunes_root"), (SatSearch, "__init__")):
         stack.enter_context(patch.object(search, method, side_effect=GaveUp))
-    stack.enter_context(patch("crosscheck.certifying.refuting.Refuter._has_long_holds", return_value=True))
+    stack.enter_context(patch("crosscheck.certifying.portfolio.Portfolio._has_long_holds", return_value=True))
     return stack
 
 
 def facts_of(loop, question=FREE):
-    return Facts(loop, asdict(question), Work())
+    return Facts(loop, asdict(question), WorkBudget())
 
 
 def truth_of(loop, question):
@@ -183,7 +183,7 @@ def test_a_period_just_below_a_tight_packing_is_refuted_by_stretching(singles, p
     wide = Operation("wide", {"issue": 2})
     loop = Instance({"issue": 4}, [wide, *(Operation(f"o{k}", {"issue": 1}) for k in range(singles))])
     shorter, infeasible = Question(period=period - 1, acyclic=False), Result(status="infeasible")
-    with patch.object(Disjunctive, "run", side_effect=GaveUp):
+    with patch.object(DisjunctiveSearch, "run", side_effect=GaveUp):
         certificate = certificate_of(scaled(loop, 1000), shorter, infeasible)
     [(_, _, proof)] = certificate["periods"]
     assert proof["stretch"] == [0, factor]
@@ -235,15 +235,15 @@ def test_difference_logic_beats_a_false_claim(tiny, excess):
 
 def random_nogoods(system, rng):
     """What the rules make of arbitrary entries."""
-    nodes, count = range(system.origin + 1), len(system.intervals)
+    vertices, count = range(system.origin + 1), len(system.intervals)
     for _ in range(300):
         copies = [[rng.randrange(count or 1), rng.randint(-1, 1)] for _ in range(rng.randint(1, 3))]
         bounds = [[*entry, least := rng.randint(-1, 3), least + rng.randint(0, 2)] for entry in copies]
-        ends = [rng.choice(nodes) for _ in range(rng.randint(2, 4))]
+        ends = [rng.choice(vertices) for _ in range(rng.randint(2, 4))]
         arcs = [Arc(i, j, rng.randint(-3, 3), rng.randint(-1, 1)) for i, j in pairwise(ends)]
         for rule, *arguments in (
             (system.overlap, copies),
-            (system.energy, rng.choice(nodes), rng.randint(-1, 3), rng.randint(0, 6), bounds),
+            (system.energy, rng.choice(vertices), rng.randint(-1, 3), rng.randint(0, 6), bounds),
             (system.load, [number for number, _ in copies]),
             (system.cycle, arcs),
             (system.objective, arcs),
@@ -260,9 +260,11 @@ def test_an_optimal_schedule_obeys_the_given_arcs_and_breaks_each_axiom(tiny, be
     facts, (start, choice) = facts_of(loop, question), numbered(loop, truth)
     is_range = truth.period and (below or above)
     space = (
-        Space(facts, truth.period + above, None, None) if is_range else Space(facts, truth.period, truth.value, None)
+        SearchSpace(facts, truth.period + above, None, None)
+        if is_range
+        else SearchSpace(facts, truth.period, truth.value, None)
     )
-    system = System(space, max(1, truth.period - below) if is_range else space.period)
+    system = DifferenceSystem(space, max(1, truth.period - below) if is_range else space.period)
     times = [*start, 0, *(list(options).index(k) for options, k in zip(facts.options, choice, strict=True))]
 
     def obeys(arc):

@@ -1,7 +1,7 @@
-"""A case as clauses, and their refutation by reverse unit propagation with hints, as in the LRAT format.
+"""The CNF encoding of a search node, and a checker of LRAT proofs: reverse unit propagation with hints.
 
-Any schedule of the case gives each variable a value, as the comments say, under which every clause holds. The order in
-which variables and clauses are made is part of the format of certificates, so it must never change.
+Start times are in the order encoding. Any schedule of the node gives each variable the value that the comments say,
+under which every clause holds. The numbering of variables and clauses is part of the format, and must never change.
 """
 
 from collections import Counter, defaultdict
@@ -9,24 +9,24 @@ from functools import reduce
 from operator import and_
 from typing import Any
 
-from rcmsp.checking.certificate.cases import Case, Space
-from rcmsp.checking.certificate.data import MOST_CLAUSES, MOST_ENTRIES, Refusal, Work, listed
+from rcmsp.checking.certificate.data import MOST_CLAUSES, MOST_ENTRIES, Refusal, WorkBudget, array
+from rcmsp.checking.certificate.search_space import SearchNode, SearchSpace
 from rcmsp.checking.certificate.tables import by_cycle
 
 TRUE, FALSE = 1, -1  # a literal is the number of a variable, or its negative
 Terms = list[tuple[int, int]]  # amounts and literals
 
 
-class Clauses:
-    def __init__(self, space: Space, case: Case) -> None:
-        self._space, self._case, self._work = space, case, space.facts.work
+class CnfEncoding:
+    def __init__(self, space: SearchSpace, node: SearchNode) -> None:
+        self._space, self._node, self._work = space, node, space.facts.work
         self.clauses: list[list[int]] = [[TRUE]]
         self._variables = 1
-        operations = sorted(case.first)
-        self._steps = {i: [self._new() for _ in range(case.first[i], case.last[i])] for i in operations}
+        operations = sorted(node.first)
+        self._steps = {i: [self._new() for _ in range(node.first[i], node.last[i])] for i in operations}
         self.picked: dict[tuple[int, int], int] = {}  # by operation and choice
         for i in operations:
-            for time in range(case.first[i] + 1, case.last[i] + 1):
+            for time in range(node.first[i] + 1, node.last[i] + 1):
                 self._add(-self.later(i, time), self.later(i, time - 1))
                 for j, lag in space.leaving[i]:
                     self._add(-self.later(i, time), self.later(j, time + lag))
@@ -50,20 +50,21 @@ class Clauses:
 
     def later(self, i: int, time: int) -> int:
         """The literal for "i starts at this time or later"."""
-        first = self._case.first[i]
-        return TRUE if time <= first else FALSE if time > self._case.last[i] else self._steps[i][time - first - 1]
+        first = self._node.first[i]
+        return TRUE if time <= first else FALSE if time > self._node.last[i] else self._steps[i][time - first - 1]
 
     def _all_of(self, *literals: int) -> int:
+        """The Tseitin variable of a conjunction."""
         if len(literals) == 1:
             return literals[0]
-        together = self._new()
-        self._add(together, *(-literal for literal in literals))
+        conjunction = self._new()
+        self._add(conjunction, *(-literal for literal in literals))
         for literal in literals:
-            self._add(-together, literal)
-        return together
+            self._add(-conjunction, literal)
+        return conjunction
 
     def _at_most(self, capacity: int, terms: Terms) -> None:
-        """A decision diagram. A variable says that the terms from some point on add up to at most some room."""
+        """Encode a pseudo-Boolean constraint as a BDD. A variable says that the remaining terms fit some capacity."""
         rest = sum(amount for amount, _ in terms)
         level = {capacity: TRUE} if capacity < rest else {}
         for amount, literal in sorted(terms, key=lambda term: -term[0]):
@@ -76,9 +77,9 @@ class Clauses:
             level = below
 
     def _in_slots(self, i: int) -> dict[int, int]:
-        """For each slot that the window reaches, the literal for "i starts in it"."""
+        """Map each slot that the window reaches to the literal for "i starts in it"."""
         starts = defaultdict(list)
-        for time in range(self._case.first[i], self._case.last[i] + 1):
+        for time in range(self._node.first[i], self._node.last[i] + 1):
             starts[time % self._space.period].append(self._all_of(self.later(i, time), -self.later(i, time + 1)))
         in_slot = {slot: -self._all_of(*(-start for start in each)) for slot, each in starts.items()}
         self._add(*in_slot.values())
@@ -90,10 +91,10 @@ class Clauses:
         certain: dict[tuple[int, int], Terms] = defaultdict(list)  # by resource and slot, under every choice
         chosen: dict[tuple[int, int], Terms] = defaultdict(list)  # what a choice adds to that
         loads: Counter[int] = Counter()
-        if time_indexed_size(self._space, self._case) > MOST_ENTRIES:
+        if time_indexed_size(self._space, self._node) > MOST_ENTRIES:
             raise Refusal(f"the capacities of the case take more than {MOST_ENTRIES:,} terms")
         for i in (i for i in operations if any(facts.options[i].values())):
-            tables = {k: by_cycle(facts.options[i][k], self._work) for k in sorted(self._case.choices[i])}
+            tables = {k: by_cycle(facts.options[i][k], self._work) for k in sorted(self._node.choices[i])}
             common = reduce(and_, tables.values())
             self.picked |= {(i, k): self._new() for k in tables}
             self._add(*(self.picked[i, k] for k in tables))
@@ -111,17 +112,17 @@ class Clauses:
         for resource, slot in sorted({*certain, *chosen}):
             capacity, terms = facts.capacities[resource], certain[resource, slot]
             self._at_most(capacity, terms + chosen[resource, slot])
-            # What the other slots have no room for is in this one, so only so much of its terms can be missing.
+            # A redundant lower bound on the load: what the other slots have no room for must be in this one.
             missing = sum(amount for amount, _ in terms) - (loads[resource] - (period - 1) * capacity)
             self._at_most(max(0, missing), [(amount, -literal) for amount, literal in terms])
 
     def _add_registers(self) -> None:
-        """A variable says that a value is live in one cycle: it has been born, and a read is still to come."""
-        space, case, period = self._space, self._case, self._space.period
+        """Limit each file, with a variable for "this value is born by this cycle, and a read is still to come"."""
+        space, node, period = self._space, self._node, self._space.period
         live_in: dict[tuple[str, int], Terms] = defaultdict(list)  # by file and slot
         for i, file, size, all_reads in space.values:
-            reads = [(j, distance * period) for j, distance in all_reads if space.together(i, j)]
-            for time in range(case.first[i], max(case.last[j] + delay for j, delay in reads)) if reads else ():
+            reads = [(j, distance * period) for j, distance in all_reads if space.same_component(i, j)]
+            for time in range(node.first[i], max(node.last[j] + delay for j, delay in reads)) if reads else ():
                 live = self._new()
                 live_in[file, time % period].append((size, live))
                 for j, delay in reads:
@@ -130,23 +131,20 @@ class Clauses:
             self._at_most(space.limits[file], terms)
 
 
-def time_indexed_size(space: Space, case: Case) -> int:
-    """The terms that all capacities have together, with a variable for each slot and choice of an operation."""
+def time_indexed_size(space: SearchSpace, node: SearchNode) -> int:
+    """The number of terms in all capacity constraints, with a variable for each slot and choice of an operation."""
     return sum(
-        min(space.period, case.last[i] - case.first[i] + 1) * hold.cycles
-        for i, choices in case.choices.items()
+        min(space.period, node.last[i] - node.first[i] + 1) * hold.cycles
+        for i, choices in node.choices.items()
         for k in choices
         for hold in space.facts.options[i][k]
     )
 
 
-def refute(clauses: list[list[int]], lemmas: list[Any], work: Work) -> None:
-    """A lemma lists the literals of a new clause, a 0, and the numbers of the clauses from which it follows.
-
-    With the new clause taken to be false, each of those leaves one literal, which is then true, and the last none.
-    """
+def check_lrat(clauses: list[list[int]], lemmas: list[Any], work: WorkBudget) -> None:
+    """Check that each lemma follows from its hints by unit propagation, and that some clause is the empty one."""
     for lemma in lemmas:
-        if set(map(type, listed(lemma))) != {int} or 0 not in lemma:
+        if set(map(type, array(lemma))) != {int} or 0 not in lemma:
             raise Refusal("a lemma must be a list of whole numbers with a 0")
         literals, hints = lemma[: lemma.index(0)], lemma[lemma.index(0) + 1 :]
         if not hints or min(hints) < 0 or max(hints) >= len(clauses):

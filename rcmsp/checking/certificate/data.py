@@ -1,4 +1,4 @@
-"""Reading untrusted data, within limits on size and work."""
+"""Validation of a certificate's untrusted JSON data, and the limits on its size and on the work of checking it."""
 
 import math
 import time
@@ -6,12 +6,12 @@ from typing import Any
 
 MOST_ENTRIES = 5_000_000
 MOST_DEPTH = 9
-MOST_WINDOW = 1_000_000  # starts of one operation that a sum prices
-MOST_TABLE_CYCLES = 1_000_000  # of one reservation table, in a step that takes it cycle by cycle
+MOST_WINDOW = 1_000_000  # start times of one operation at which a Farkas combination is evaluated
+MOST_TABLE_CYCLES = 1_000_000  # of one reservation table in a time-indexed step
 MOST_WORK = 50_000_000  # elementary steps
-MOST_CLAUSES = 2_000_000  # of one case, with their variables
-MOST_OPEN = 10_000  # cases at one time
-MOST_OPEN_WINDOWS = 2_000_000  # in all of those together
+MOST_CLAUSES = 2_000_000  # and variables, in the CNF encoding of one node
+MOST_OPEN = 10_000  # open nodes of the branch-and-bound tree
+MOST_OPEN_WINDOWS = 2_000_000  # time windows in all open nodes together
 SECONDS = 7  # for one check, unless the caller gives more
 LARGEST = 2**200
 
@@ -28,8 +28,8 @@ class ClockRefusal(Refusal):
     """A chain or the schedule does not fit the loop's clock period."""
 
 
-class Work:
-    """Steps differ in what they cost, so there is a limit on time too."""
+class WorkBudget:
+    """A limit on the number of steps, and one on time, since steps differ in what they cost."""
 
     def __init__(self, allowed: int = MOST_WORK, seconds: float | None = None) -> None:
         self.left = allowed
@@ -43,7 +43,7 @@ class Work:
             raise TimeLimitRefusal("it is too large to be checked within the time limit")
 
 
-def check_size(document: Any, work: Work) -> None:
+def check_size(document: Any, work: WorkBudget) -> None:
     level, entries = [document], 0
     for _ in range(MOST_DEPTH):
         containers = [it.values() if isinstance(it, dict) else it for it in level if isinstance(it, dict | list)]
@@ -60,7 +60,7 @@ def brief(value: Any) -> str:
     return repr(value[:60]) if isinstance(value, str) else f"a {type(value).__name__}"
 
 
-def whole(value: Any, least: int = -LARGEST, most: int = LARGEST) -> int:
+def integer(value: Any, least: int = -LARGEST, most: int = LARGEST) -> int:
     if type(value) is not int or abs(value) > LARGEST:
         raise Refusal(f"expected a whole number of at most 60 digits, not {brief(value)}")
     if not least <= value <= most:
@@ -69,22 +69,22 @@ def whole(value: Any, least: int = -LARGEST, most: int = LARGEST) -> int:
 
 
 def index(value: Any, items: Any) -> int:
-    return whole(value, 0, len(items) - 1)
+    return integer(value, 0, len(items) - 1)
 
 
-def listed(value: Any, length: int | None = None) -> list[Any]:
+def array(value: Any, length: int | None = None) -> list[Any]:
     if not isinstance(value, list) or length not in (None, len(value)):
         raise Refusal(f"expected a list{f' of {length}' if length else ''}, not {brief(value)}")
     return value
 
 
 def integers(value: Any, length: int, least: int = -LARGEST) -> list[int]:
-    return [whole(number, least) for number in listed(value, length)]
+    return [integer(number, least) for number in array(value, length)]
 
 
 def tagged(value: Any, *tags: str) -> tuple[str, list[Any]]:
-    """A list that begins with one of these words."""
-    if not listed(value) or value[0] not in tags:
+    """Split an array into its first entry, which must be one of `tags`, and the rest."""
+    if not array(value) or value[0] not in tags:
         raise Refusal(f"expected a list that begins with one of {', '.join(tags)}")
     return value[0], value[1:]
 

@@ -1,4 +1,4 @@
-"""The loop and the question in numbers, what a schedule is worth, and the constraints that a certificate may add."""
+"""The checker's own model of a loop and a question: it evaluates schedules, and takes derived constraints."""
 
 from collections import Counter, defaultdict
 from fractions import Fraction
@@ -6,7 +6,8 @@ from itertools import pairwise
 from operator import add, le
 from typing import Any, NamedTuple
 
-from rcmsp.checking.certificate.data import ClockRefusal, Refusal, Work, brief, fields, index, listed, mapping, whole
+from rcmsp.checking.certificate import data
+from rcmsp.checking.certificate.data import ClockRefusal, Refusal, array, brief, fields, index, integer, mapping
 from rcmsp.checking.certificate.tables import Demand, Hold, Table, demands, never_rises, summed, wrapped
 from rcmsp.instance import DEFAULT_FILE, Instance
 
@@ -21,7 +22,7 @@ class Arc(NamedTuple):
     distance: int
 
 
-class Value(NamedTuple):
+class RegisterValue(NamedTuple):
     producer: int
     file: str
     size: int
@@ -29,9 +30,9 @@ class Value(NamedTuple):
 
 
 class Facts:
-    """Operations, resources and arcs are numbered as the loop lists them. An acyclic question has no carried arcs."""
+    """The constraints, numbered as the loop lists them. An acyclic question has no loop-carried arcs."""
 
-    def __init__(self, loop: Instance, question: Any, work: Work) -> None:
+    def __init__(self, loop: Instance, question: Any, work: data.WorkBudget) -> None:
         self.loop, self.work = loop, work
         self._read_question(question)
         self.operations = range(len(loop.operations))
@@ -41,7 +42,7 @@ class Facts:
         self.capacities = list(loop.resources.values())
         self.durations = [operation.duration for operation in loop.operations]
         self.options = [self._options(i) for i in self.operations]
-        # Whether a schedule of one period gives one of each longer period. Points, which come later, do not count.
+        # Whether a schedule of one period gives one of each longer period. Redundant resources do not count.
         self.monotone = all(map(never_rises, self.tables())) and all(arc.latency >= 0 for arc in self.arcs)
         self.values = self._values() if self.limits or self.objective == "registers" else []
 
@@ -49,8 +50,8 @@ class Facts:
         self.objective, period, self.acyclic, stages, registers = fields(question, *QUESTION)
         if self.objective not in ("cmax", "weighted-sum", "registers", "stages") or type(self.acyclic) is not bool:
             raise Refusal("the question needs a known objective, and true or false for acyclic")
-        self.period = None if period is None else whole(period, 1)
-        self.max_stages = None if stages is None else whole(stages, 1)
+        self.period = None if period is None else integer(period, 1)
+        self.max_stages = None if stages is None else integer(stages, 1)
         if self.acyclic and (self.period or self.max_stages or self.objective == "stages"):
             raise Refusal("an acyclic question has neither a period nor stages")
         sizes = dict(self.loop.registers or {DEFAULT_FILE: None})
@@ -59,14 +60,14 @@ class Facts:
             for file, limit in mapping(overrides).items():
                 if file not in sizes:
                     raise Refusal(f"the loop has no register file {brief(file)}")
-                sizes[file] = whole(limit, 0)
+                sizes[file] = integer(limit, 0)
         self.files = list(sizes)
         self.limits = {file: size for file, size in sizes.items() if size is not None}
         if not self.loop.kinds_known and (self.limits or self.objective == "registers"):
             raise Refusal("the loop does not say which dependences carry values")
 
     def _options(self, i: int) -> dict[int, Table]:
-        """The whole table under each choice that fits an idle machine."""
+        """The reservation table of operation i under each choice that fits an idle machine."""
         operation, column, options = self.loop.operations[i], list(self.loop.resources).index, {}
         for k, choice in enumerate(operation.choices or [{}]):
             table = summed(
@@ -84,30 +85,30 @@ class Facts:
     def tables(self) -> list[Table]:
         return [table for options in self.options for table in options.values()]
 
-    def _values(self) -> list[Value]:
-        """Those that take room in a file that is limited or minimised, in the order of their first reads."""
-        values: dict[tuple[int, str], Value] = {}
+    def _values(self) -> list[RegisterValue]:
+        """The values that occupy a file that is limited or minimised, in the order of their first reads."""
+        values: dict[tuple[int, str], RegisterValue] = {}
         for d, (i, j, _, distance) in zip(self.dependences, self.arcs, strict=True):
             results = self.loop.operations[i].results
             name = d.value or next(iter(results), "")
             file, size = results.get(name, (self.files[0], 1))
             if d.kind == "data" and size and (file in self.limits or self.objective == "registers"):
-                values.setdefault((i, name), Value(i, file, size, [])).reads.append((j, distance))
+                values.setdefault((i, name), RegisterValue(i, file, size, [])).reads.append((j, distance))
         return list(values.values())
 
     def ceiling(self) -> int:
-        """If any period has a schedule, one up to this has; without overlap, one that starts everything before this."""
+        """The bound H on the least feasible period, and on the starts of a left-shifted acyclic schedule."""
         cover = [max([1, *(hold.end for table in options.values() for hold in table)]) for options in self.options]
         for arc in self.arcs:
             cover[arc.source] = max(cover[arc.source], arc.latency)
         return sum(cover)
 
-    # Constraints that follow from the loop
+    # Derived constraints
 
     def path(self, numbers: Any, arcs: list[Arc]) -> Arc:
-        """Arcs that follow one another, as one."""
-        self.work.spend(0)  # its size is limited, but not its time
-        steps = [arcs[index(number, arcs)] for number in listed(numbers)]
+        """Concatenate the arcs with these numbers into one."""
+        self.work.spend(0)  # checks the time limit; `check_size` has limited the length
+        steps = [arcs[index(number, arcs)] for number in array(numbers)]
         if not steps or any(before.target != after.source for before, after in pairwise(steps)):
             raise Refusal("the arcs of a path do not follow one another")
         return Arc(steps[0].source, steps[-1].target, sum(a.latency for a in steps), sum(a.distance for a in steps))
@@ -121,7 +122,7 @@ class Facts:
         return Fraction(str(incoming)), Fraction(str(outgoing))
 
     def add_chain(self, numbers: Any) -> None:
-        """Dependences whose delays pass the clock cannot all chain, so the last one's reader waits a cycle longer."""
+        """Add a chain-breaking arc: the last reader of a path whose delays exceed the clock waits one more cycle."""
         chain = self.path(numbers, self.arcs[: len(self.dependences)])
         combinational = all(map(self.may_chain, numbers)) and not any(self.arcs[k].latency for k in numbers[1:])
         time = sum(self.delays(self.arcs[k].source)[1] for k in numbers) + self.delays(chain.target)[0]
@@ -130,7 +131,7 @@ class Facts:
         self.arcs.append(chain._replace(latency=chain.latency + 1))
 
     def demand_cycles(self, tables: list[Table]) -> Counter[Demand]:
-        """For how many cycles these tables together make each demand."""
+        """Count the cycles in which these tables make each demand."""
         cycles: Counter[Demand] = Counter()
         for table in tables:
             self.work.spend(1 + len(table))
@@ -138,40 +139,40 @@ class Facts:
                 cycles[demand] += end - offset
         return cycles
 
-    def heaviest_slot(self, points: dict[Demand, int]) -> tuple[int, list[Demand]]:
-        """The most points that demands which fit one slot together can have, and such demands."""
+    def knapsack(self, weights: dict[Demand, int]) -> tuple[int, list[Demand]]:
+        """The greatest weight of demands that fit one slot together, and those demands, by dynamic programming."""
         copies = self.demand_cycles(self.tables())
         best: dict[Demand, tuple[int, list[Demand]]] = {(0,) * len(self.loop.resources): (0, [])}  # by load
-        for demand, worth in points.items():
-            self.work.spend(0 if not worth else len(best) // COPIES_IN_STEP)
+        for demand, weight in weights.items():
+            self.work.spend(0 if not weight else len(best) // COPIES_IN_STEP)
             fresh = dict(best)
-            for taken in range(copies[demand] if worth else 0):
+            for taken in range(copies[demand] if weight else 0):
                 if not fresh:
                     break
                 self.work.spend(len(fresh) * max(len(demand), taken))
                 extended, fresh = fresh, {}
                 for before, (total, held) in extended.items():
-                    load, pair = tuple(map(add, before, demand)), (total + worth, [*held, demand])
+                    load, pair = tuple(map(add, before, demand)), (total + weight, [*held, demand])
                     if all(map(le, load, self.capacities)) and pair > best.get(load, (0, [])):
                         fresh[load] = pair
                 best.update(fresh)
         return max(best.values())
 
-    def add_points(self, entries: Any) -> None:
-        """Points for each demand are one more resource, whose capacity is that of the heaviest slot."""
-        pairs, count = (listed(entry, 2) for entry in listed(entries)), len(self.loop.resources)
-        points = {tuple(map(whole, listed(demand, count))): whole(worth, 0) for demand, worth in pairs}
+    def add_redundant_resource(self, entries: Any) -> None:
+        """Add a resource of which each demand takes its weight, and whose capacity is the optimum of `knapsack`."""
+        pairs, count = (array(entry, 2) for entry in array(entries)), len(self.loop.resources)
+        weights = {tuple(map(integer, array(demand, count))): integer(weight, 0) for demand, weight in pairs}
         resource = len(self.capacities)
-        self.capacities.append(self.heaviest_slot(points)[0])
+        self.capacities.append(self.knapsack(weights)[0])
         for options in self.options:
             for k, table in options.items():
                 stretches = demands(table, count)
-                options[k] += summed(Hold(resource, offset, end, points.get(d, 0)) for offset, end, d in stretches)
+                options[k] += summed(Hold(resource, offset, end, weights.get(d, 0)) for offset, end, d in stretches)
 
     # Schedules
 
     def value_of(self, period: int | None, start: list[int], choice: list[int]) -> int:
-        """The objective of a valid schedule. Raises `Refusal` for any other."""
+        """Return the objective value of a valid schedule, and raise `Refusal` for any other."""
         cycle = period or max(start) + self.ceiling() + 1  # so long that nothing wraps
         if min(start) < 0 or (self.max_stages and max(start) >= self.max_stages * cycle):
             raise Refusal("the schedule starts an operation before 0 or past the stage limit")
@@ -199,7 +200,7 @@ class Facts:
         return values[self.objective]
 
     def _register_needs(self, period: int, start: list[int]) -> Counter[str]:
-        """What is live grows only in a slot where a value is born."""
+        """MaxLive of each file. Only the slots in which a value is born can raise it."""
         lives = defaultdict(list)
         for i, file, size, reads in self.values:
             last_read = max(start[j] + distance * period for j, distance in reads)
@@ -208,8 +209,8 @@ class Facts:
         for file, each in lives.items():
             for slot in {born % period for _, born, _ in each}:
                 self.work.spend(len(each))
-                live = sum(size * (turns(dies, slot, period) - turns(born, slot, period)) for size, born, dies in each)
-                needs[file] = max(needs[file], live)
+                live = (n * (slot_visits(end, slot, period) - slot_visits(born, slot, period)) for n, born, end in each)
+                needs[file] = max(needs[file], sum(live))
         return needs
 
     def _check_delays(self, period: int, start: list[int], clock: Fraction) -> None:
@@ -231,6 +232,6 @@ class Facts:
         raise ClockRefusal("the schedule chains delays past the clock period")
 
 
-def turns(time: int, slot: int, period: int) -> int:
-    """How many cycles of this slot come before this time, counted from time 0."""
+def slot_visits(time: int, slot: int, period: int) -> int:
+    """The number of cycles from 0 up to `time` that fall into this slot."""
     return -((slot - time) // period)

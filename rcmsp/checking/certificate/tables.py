@@ -1,11 +1,11 @@
-"""Reservation tables as blocks, so that their cost does not depend on the unit of time."""
+"""Reservation tables in run-length encoding, so that their cost does not depend on the unit of time."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
-from rcmsp.checking.certificate.data import MOST_TABLE_CYCLES, Refusal, Work
+from rcmsp.checking.certificate.data import MOST_TABLE_CYCLES, Refusal, WorkBudget
 
 Demand = tuple[int, ...]  # an amount of each of the loop's resources
 
@@ -41,7 +41,7 @@ def summed(holds: Iterable[Hold]) -> Table:
 
 
 def wrapped(table: Table, start: int, period: int) -> Iterator[Hold]:
-    """The slots that a table holds from this start: whole turns, a part up to the last slot, and a part from slot 0."""
+    """Wrap a table modulo the period: into whole periods, a piece up to the last slot, and a piece from slot 0."""
     for resource, offset, end, amount in table:
         first, (turns, rest) = (start + offset) % period, divmod(end - offset, period)
         yield Hold(resource, 0, period, turns * amount)
@@ -70,7 +70,7 @@ def demands(table: Table, resources: int) -> Iterator[tuple[int, int, Demand]]:
             yield offset, end, tuple(demand)
 
 
-def by_cycle(table: Table, work: Work) -> Counter[tuple[int, int]]:
+def by_cycle(table: Table, work: WorkBudget) -> Counter[tuple[int, int]]:
     """The amounts by resource and offset, for the rules that are time-indexed."""
     cycles = sum(hold.cycles for hold in table)
     if cycles > MOST_TABLE_CYCLES:

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from crosscheck.certifying import effort
-from crosscheck.certifying.effort import GaveUp
-from rcmsp.checking.certificate.differences import System, negation
+from crosscheck.certifying import budgets
+from crosscheck.certifying.budgets import GaveUp
+from rcmsp.checking.certificate.difference_logic import DifferenceSystem, negation
 from rcmsp.checking.certificate.facts import Arc
 
 TRUE, OPEN, FALSE = 0, 1, 2  # summed over a nogood: 0 is a conflict, and 1 leaves one literal to negate
@@ -24,23 +24,23 @@ TOO_LARGE = "it has too many operations for a matrix of longest paths"
 
 @dataclass(eq=False, slots=True)
 class Nogood:
-    """Literals that are never all true: by an axiom, or by unit propagation over `facts` and then `premises`."""
+    """Literals that are never all true: by an axiom, or by unit propagation over `root_literals`, then `premises`."""
 
     literals: list[int]
     axiom: list[Any] | None = None
-    facts: Iterable[int] = ()  # literals that are true before any decision
+    root_literals: Iterable[int] = ()  # literals that are true before any decision
     premises: Iterable["Nogood"] = ()
     levels: int = 0  # the decision levels that it spanned when it was learned
 
 
-class Solver:
-    def __init__(self, system: System) -> None:
+class DifferenceLogicSolver:
+    def __init__(self, system: DifferenceSystem) -> None:
         self.system = system
-        nodes = {system.origin, *(node for arc in system.given for node in arc[:2]), *system.space.part}
-        self._most_arcs = effort.MOST_MATRIX_CELLS // len(nodes) ** 2  # of the trail
-        if len(nodes) > self._most_arcs:
+        vertices = {system.origin, *(vertex for arc in system.given for vertex in arc[:2]), *system.space.component}
+        self._most_arcs = budgets.MOST_MATRIX_CELLS // len(vertices) ** 2  # of the trail
+        if len(vertices) > self._most_arcs:
             raise GaveUp(TOO_LARGE)
-        self.row = {node: row for row, node in enumerate(sorted(nodes))}
+        self.row = {vertex: row for row, vertex in enumerate(sorted(vertices))}
         self.arcs: list[Arc] = []  # by literal
         self._edges: list[tuple[int, int, int]] = []  # by literal: the rows of its ends, and its lag
         self._literals: dict[Arc, int] = {}
@@ -48,7 +48,9 @@ class Solver:
         self._bump = 1.0
         self._given = {self.literal(arc) for arc in system.given}
         self._trail: list[tuple[int, Nogood | None]] = []
-        self._history = [np.where(np.eye(len(nodes), dtype=bool), 0, -np.inf)]  # the matrix after each arc of the trail
+        self._history = [
+            np.where(np.eye(len(vertices), dtype=bool), 0, -np.inf)
+        ]  # the matrix after each arc of the trail
         self._decisions: list[int] = []  # positions in the trail
         self._given_paths: dict[tuple[int, int], list[int]] = {}
         self._given_arcs = 0  # of the trail
@@ -75,7 +77,7 @@ class Solver:
         return Nogood([k for k in dict.fromkeys(literals) if k not in self._given], ["cycle", *literals])
 
     def assert_given(self) -> Nogood | None:
-        """The empty nogood, if the given arcs have a cycle of positive lag."""
+        """Assert the given arcs. Return the empty nogood if they have a cycle of positive lag."""
         for literal in sorted(self._given):
             if self.holds(literal ^ 1):
                 return self._cycle([*self._path(*self._edges[literal ^ 1], len(self._trail)), literal])
@@ -91,12 +93,14 @@ class Solver:
         self._nogoods += nogoods
 
     def restart(self) -> None:
-        """Undo all decisions. Forget the nogoods that are met, and the learned ones that span most levels."""
+        """Undo all decisions. Forget the satisfied nogoods, and the learned ones of the greatest literal block
+        distance.
+        """
         self._backtrack(0)
         still_open = [each for each in self._nogoods if not any(self.holds(k ^ 1) for k in each.literals)]
         learned = sorted((each for each in reversed(still_open) if not each.axiom), key=lambda each: each.levels)
         self._nogoods, self._flat, self._firsts = [], self._flat[:0], self._firsts[:0]
-        self.watch([each for each in still_open if each.axiom] + learned[: effort.KEPT_NOGOODS])
+        self.watch([each for each in still_open if each.axiom] + learned[: budgets.KEPT_NOGOODS])
 
     # Search
 
@@ -128,7 +132,7 @@ class Solver:
             self.activity = np.concatenate([self.activity, np.zeros(len(new) // 2)])
 
     def propagate(self) -> Nogood | None:
-        """Unit propagation over all nogoods at once, to a fixed point or to a nogood whose literals are all true."""
+        """Run unit propagation over all nogoods at once, to a fixed point or to a conflict, which is returned."""
         self._extend_arrays()
         while True:
             true = (self.longest.take(self._cells) >= self._lags).view(np.int8)
@@ -160,7 +164,7 @@ class Solver:
     # Conflict analysis
 
     def _since(self, i: int, j: int, lag: float, time: int) -> int:
-        """The number of arcs of the trail after which a path has this lag. It has after `time` arcs."""
+        """The shortest prefix of the trail that gives a path of this lag, as the first `time` arcs do."""
         return bisect_left(self._history, lag, 0, time, key=lambda longest: longest.item(i, j))
 
     def _path(self, source: int, target: int, lag: float, time: int) -> list[int]:
@@ -227,8 +231,8 @@ class Solver:
             self.activity /= self._bump
             self._bump = 1.0
         levels = {bisect_right(self._decisions, times[k] - 1) for k in earlier}
-        facts = [k for k, time in times.items() if time <= root]
-        learned = Nogood([literal, *earlier], None, facts, premises[::-1], len(levels))
+        root_literals = [k for k, time in times.items() if time <= root]
+        learned = Nogood([literal, *earlier], None, root_literals, premises[::-1], len(levels))
         self._backtrack(max(levels, default=0))
         self.watch([learned])
         return learned
@@ -236,19 +240,19 @@ class Solver:
     # The proof
 
     def _ancestors(self, empty: Nogood) -> Iterator[tuple[Nogood, list[Nogood]]]:
-        """The nogoods on which the empty one rests, each with its hints and after them."""
+        """The nogoods on which the empty one rests, in topological order, each with its hints."""
         units: dict[int, Nogood] = {}
 
-        def unit(fact: int) -> Nogood:
-            if fact not in units:
-                reason = self._reason(fact, self._time(fact))
-                others = [k for k in reason.literals if k != fact ^ 1]
-                units[fact] = Nogood([fact ^ 1], None, others, [reason]) if others else reason
-            return units[fact]
+        def unit(literal: int) -> Nogood:
+            if literal not in units:
+                reason = self._reason(literal, self._time(literal))
+                others = [k for k in reason.literals if k != literal ^ 1]
+                units[literal] = Nogood([literal ^ 1], None, others, [reason]) if others else reason
+            return units[literal]
 
         done, waiting = set(), [empty]
         while waiting:
-            hints = [*map(unit, waiting[-1].facts), *waiting[-1].premises]
+            hints = [*map(unit, waiting[-1].root_literals), *waiting[-1].premises]
             if missing := [hint for hint in hints if hint not in done]:
                 waiting += missing
             elif (nogood := waiting.pop()) not in done:

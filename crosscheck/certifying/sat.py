@@ -1,4 +1,4 @@
-"""Clause learning by CaDiCaL, whose LRAT proof becomes the lemmas of a certificate."""
+"""The SAT solver CaDiCaL on the checker's CNF encoding. Its LRAT proof becomes the lemmas of a certificate."""
 
 import tempfile
 from functools import partial
@@ -7,21 +7,21 @@ from itertools import count
 import pysolvers
 from pysat.solvers import Cadical300
 
-from crosscheck.certifying import effort
-from crosscheck.certifying.effort import Deadline
-from rcmsp.checking.certificate.cases import Case, Space
-from rcmsp.checking.certificate.clauses import Clauses
+from crosscheck.certifying import budgets
+from crosscheck.certifying.budgets import Deadline
+from rcmsp.checking.certificate.clauses import CnfEncoding
+from rcmsp.checking.certificate.search_space import SearchNode, SearchSpace
 
 Lemmas = list[list[int]]
 UNDECIDED, SATISFIABLE = 0, 1
 WITHOUT_SIGNAL_HANDLER = 0
 
 
-class Learner:
-    """A later `run` goes on from the last. It must be closed."""
+class SatSearch:
+    """A search that each `run` resumes, and that must be closed."""
 
-    def __init__(self, space: Space) -> None:
-        self._space, self._formula = space, Clauses(space, space.root)
+    def __init__(self, space: SearchSpace) -> None:
+        self._space, self._formula = space, CnfEncoding(space, space.root)
         self._trace = tempfile.TemporaryFile()  # noqa: SIM115
         self._solver = Cadical300()
         # PySAT's own `with_proof` starts the trace before its format can be chosen.
@@ -34,33 +34,36 @@ class Learner:
         self._flush()  # or C would write the rest at exit, to whatever file then has this descriptor
         self._trace.close()
 
-    def run(self, deadline: Deadline) -> Lemmas | Case:
-        """A refutation of the root, or a case whose first times and choices fit it."""
+    def run(self, deadline: Deadline) -> Lemmas | SearchNode:
+        """Return a refutation of the root, or a node whose earliest starts and choices are a schedule of the space."""
         if not all(self._formula.clauses):
             return []
         status = UNDECIDED
         while status == UNDECIDED:
             deadline.check()
-            self._solver.conf_budget(effort.CONFLICTS_BETWEEN_CLOCKS)
+            self._solver.conf_budget(budgets.CONFLICTS_BETWEEN_CLOCKS)
             # PySAT's own `solve_limited` leaves a handler for Ctrl-C behind, which later crashes the process.
             status = pysolvers.cadical300_solve_lim(self._solver.cadical, [], WITHOUT_SIGNAL_HANDLER)
         if status == SATISFIABLE:
-            return self._case(set(pysolvers.cadical300_model(self._solver.cadical) or ()))
+            return self._node(set(pysolvers.cadical300_model(self._solver.cadical) or ()))
         self._flush()
         self._trace.seek(0)
         return _needed_lemmas(self._trace.read(), len(self._formula.clauses))
 
-    def _case(self, true: set[int]) -> Case:
-        case, formula = self._space.root.copy(), self._formula
-        for i, first in case.first.items():
-            passed = sum(formula.later(i, time) in true for time in range(first + 1, case.last[i] + 1))
-            case.first[i] = case.last[i] = first + passed
-        case.choices |= {i: frozenset([k]) for (i, k), literal in formula.picked.items() if literal in true}
-        return case
+    def _node(self, true: set[int]) -> SearchNode:
+        node, formula = self._space.root.copy(), self._formula
+        for i, first in node.first.items():
+            passed = sum(formula.later(i, time) in true for time in range(first + 1, node.last[i] + 1))
+            node.first[i] = node.last[i] = first + passed
+        node.choices |= {i: frozenset([k]) for (i, k), literal in formula.picked.items() if literal in true}
+        return node
 
 
 def _needed_lemmas(proof: bytes, given: int) -> Lemmas:
-    """Those from which the empty clause follows. A line has a number, literals, 0, hints and 0, or deletes some."""
+    """Trim an LRAT proof to the lemmas from which the empty clause follows, and renumber them for the checker.
+
+    A line has a number, literals, 0, hints and 0, or it deletes clauses.
+    """
     lines = {}
     for line in proof.splitlines():
         number, _, rest = line.partition(b" ")

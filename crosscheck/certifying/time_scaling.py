@@ -1,46 +1,48 @@
-"""Each refutation is sought in the coarsest unit of time that loses nothing."""
+"""Time scaling: each refutation is sought in the coarsest unit of time that loses no schedule."""
 
 import math
 from collections import deque
 from typing import Any
 
-from crosscheck.certifying import effort
-from crosscheck.certifying.counts import Prices
-from crosscheck.certifying.effort import Deadline, GaveUp
-from crosscheck.certifying.refuting import Placement, Proof, Refuter
+from crosscheck.certifying import budgets
+from crosscheck.certifying.budgets import Deadline, GaveUp
+from crosscheck.certifying.portfolio import Placement, Portfolio, Proof
+from crosscheck.certifying.resource_bounds import ResourceMultipliers
 from rcmsp.checking.certificate.facts import Facts
-from rcmsp.checking.certificate.units import in_units, stretched
+from rcmsp.checking.certificate.time_scaling import in_units, stretched
 
 
-class Beaten(Exception):
-    """There is a schedule."""
+class Counterexample(Exception):
+    """A schedule exists where the claim says that there is none."""
 
     def __init__(self, schedule: dict[str, Any]) -> None:
         self.schedule = schedule
 
 
 def refutation(
-    prices: Prices,
+    multipliers: ResourceMultipliers,
     claimed: list[int] | None,
     period: int | None,
     cutoff: int | None,
-    share: list[int] | None = None,
+    file_limits: list[int] | None = None,
     for_range: bool = False,
 ) -> Proof:
-    """A proof that a period has no schedule, or none up to a cutoff. Raises `Beaten` if it has one."""
-    facts = prices.facts
+    """Prove that a period has no schedule, or none up to a cutoff. Raise `Counterexample` if it has one."""
+    facts = multipliers.facts
     durations = facts.durations if cutoff is not None and facts.objective == "cmax" else []
     common_unit = _common_unit(facts)
     unit = math.gcd(common_unit, period or 0, *durations) or 1
     stretching = _Stretching(facts, period, common_unit).run if facts.monotone and period and cutoff is None else None
     if unit == 1:
-        outcome = Refuter(prices, claimed, period, cutoff, share, for_range, stretching).outcome()
+        outcome = Portfolio(multipliers, claimed, period, cutoff, file_limits, for_range, stretching).outcome()
     else:
         coarse, coarse_period, coarse_cutoff = in_units(facts, period, cutoff, unit)
-        prices, claimed = Prices(coarse, prices.deadline), claimed and [time // unit for time in claimed]
-        outcome = Refuter(prices, claimed, coarse_period, coarse_cutoff, share, stretching=stretching).outcome()
+        multipliers = ResourceMultipliers(coarse, multipliers.deadline)
+        claimed = claimed and [time // unit for time in claimed]
+        portfolio = Portfolio(multipliers, claimed, coarse_period, coarse_cutoff, file_limits, stretching=stretching)
+        outcome = portfolio.outcome()
         if isinstance(outcome, dict) and "stretch" not in outcome:
-            outcome = _in_unit(outcome, unit, prices)
+            outcome = _in_unit(outcome, unit, multipliers)
     if isinstance(outcome, dict):
         return outcome
     start = [time * unit for time in outcome.start]
@@ -49,7 +51,7 @@ def refutation(
         raise GaveUp("the LP lost its precision")
     starts = {operation.name: time for operation, time in zip(operations, start, strict=True)}
     choices = {operation.name: k for operation, k in zip(operations, outcome.choice, strict=True) if operation.choices}
-    raise Beaten({"period": period, "start": starts, "choice": choices, "value": value})
+    raise Counterexample({"period": period, "start": starts, "choice": choices, "value": value})
 
 
 def _common_unit(facts: Facts) -> int:
@@ -58,34 +60,35 @@ def _common_unit(facts: Facts) -> int:
     return math.gcd(*(arc.latency for arc in facts.arcs), *times)
 
 
-def _in_unit(proof: Proof, unit: int, prices: Prices) -> Proof:
-    return proof | {"unit": unit} | ({"points": prices.points} if prices.points else {})
+def _in_unit(proof: Proof, unit: int, multipliers: ResourceMultipliers) -> Proof:
+    redundant = multipliers.redundant_resources
+    return proof | {"unit": unit} | ({"points": redundant} if redundant else {})
 
 
 class _Stretching:
-    """Refutes a period just below a simple fraction of the loop's unit, by lengthening one operation after another."""
+    """A method for a period just below a simple fraction of the loop's unit: it lengthens each operation in turn."""
 
     def __init__(self, facts: Facts, period: int, unit: int) -> None:
         self._facts, self._period, self._unit = facts, period, unit
-        factors = range(1, min(unit, effort.MOST_STRETCH_FACTOR + 1))
+        factors = range(1, min(unit, budgets.MOST_STRETCH_FACTOR + 1))
         factor = next((f for f in factors if (period + 1) * f // unit > period * f // unit), None)
         by_tables = {tuple(options.values()): i for i, options in enumerate(facts.options) if any(options.values())}
         heaviest = sorted(by_tables, key=lambda tables: -min(sum(hold.amount for hold in table) for table in tables))
         self._untried = deque([by_tables[tables], factor] for tables in heaviest if factor)
 
     def run(self, deadline: Deadline) -> Proof:
-        """Each operation gets an equal share of the time, and is tried again only if that was too short."""
+        """Give each operation an equal share of the time, and try it again only if that was too short."""
         while self._untried:
             deadline.check()
             entry = self._untried.popleft()
             coarse, period = stretched(self._facts, self._period, None, self._unit, entry)
             share = deadline.share(1 / (1 + len(self._untried)))
             try:
-                prices = Prices(coarse, share)
-                outcome = Refuter(prices, None, period, None).outcome()
+                multipliers = ResourceMultipliers(coarse, share)
+                outcome = Portfolio(multipliers, None, period, None).outcome()
             except GaveUp:
                 self._untried.extend([] if share.left() else [entry])
                 continue
             if not isinstance(outcome, Placement):
-                return _in_unit(outcome, self._unit, prices) | {"stretch": entry}
+                return _in_unit(outcome, self._unit, multipliers) | {"stretch": entry}
         raise GaveUp("no lengthened operation rules out the period")

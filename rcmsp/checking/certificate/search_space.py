@@ -1,4 +1,4 @@
-"""The schedules of one period that a proof must rule out, as a window of starts for each operation."""
+"""The nodes of a branch-and-bound proof for one period: time windows, their propagation, and branching."""
 
 import math
 from collections import Counter, defaultdict, deque
@@ -6,12 +6,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from rcmsp.checking.certificate.data import Refusal, index, integers, listed, tagged
+from rcmsp.checking.certificate.data import Refusal, array, index, integers, tagged
 from rcmsp.checking.certificate.facts import Arc, Facts
 
 
 @dataclass
-class Case:
+class SearchNode:
     """The first and last start, and the choices, that each operation may still have."""
 
     first: dict[int, Any]
@@ -19,15 +19,15 @@ class Case:
     choices: dict[int, frozenset[int]]
     empty: bool = False
 
-    def copy(self) -> "Case":
-        return Case(dict(self.first), dict(self.last), dict(self.choices), self.empty)
+    def copy(self) -> "SearchNode":
+        return SearchNode(dict(self.first), dict(self.last), dict(self.choices), self.empty)
 
 
-class Space:
+class SearchSpace:
     """If a schedule of this period exists, with a value of at most `cutoff` if that is given, then one lies in `root`.
 
-    With `parts`, only their operations and the arcs within each part count. A `share` is one more limit for each
-    file, and `lags` are sums that give further arcs.
+    With `components`, only their operations and the arcs within each count. `file_limits` further limit the register
+    files, and each entry of `lags` has the rows of an implied arc.
     """
 
     def __init__(
@@ -35,8 +35,8 @@ class Space:
         facts: Facts,
         period: int | None,
         cutoff: int | None,
-        parts: Any,
-        share: list[int] | None = None,
+        components: Any,
+        file_limits: list[int] | None = None,
         lags: Iterable[Any] = (),
     ) -> None:
         self.facts, self.cutoff = facts, cutoff
@@ -45,8 +45,8 @@ class Space:
         self.limits = dict(facts.limits)
         if cutoff is not None and facts.objective == "registers":
             self.limits = {file: min(cutoff, facts.limits.get(file, cutoff)) for file in facts.files}
-        if share:
-            self.limits = {file: min(self.limits[file], limit) for file, limit in zip(facts.files, share, strict=True)}
+        for file, limit in zip(facts.files, file_limits, strict=True) if file_limits else ():
+            self.limits[file] = min(self.limits[file], limit)
         self.values = [value for value in facts.values if value.file in self.limits]
         # No value lives for more periods than its file holds copies of it. These arcs lead from reads back to births.
         self.arcs = facts.arcs + [
@@ -56,57 +56,57 @@ class Space:
         ]
         implied = [self.implied_arc(rows) for rows in lags]
         self.arcs += [arc for arc in implied if arc]
-        self.part = dict.fromkeys(facts.operations, 0) if parts is None else self._read_parts(parts)
-        self.anchors = [part[0] for part in parts or ()]
+        self.component = dict.fromkeys(facts.operations, 0) if components is None else self._read_components(components)
+        self.anchors = [component[0] for component in components or ()]
         self.leaving: dict[int, list[tuple[int, int]]] = defaultdict(list)
         self.entering: dict[int, list[tuple[int, int]]] = defaultdict(list)
         facts.work.spend(len(facts.operations) + len(self.arcs))
         for arc in self.arcs:
-            if self.together(arc.source, arc.target):
+            if self.same_component(arc.source, arc.target):
                 self.leaving[arc.source].append((arc.target, self.lag(arc)))
                 self.entering[arc.target].append((arc.source, self.lag(arc)))
-        self.root = self._from_time_zero() if parts is None else self._around_anchors()
+        self.root = self._root_within_horizon() if components is None else self._root_around_anchors()
         self.root.empty |= None in implied
 
     def lag(self, arc: Arc) -> int:
         return arc.latency - arc.distance * self.period
 
-    def together(self, i: int, j: int) -> bool:
-        return i in self.part and self.part[i] == self.part.get(j)
+    def same_component(self, i: int, j: int) -> bool:
+        return i in self.component and self.component[i] == self.component.get(j)
 
     def path(self, numbers: Any) -> Arc:
         path = self.facts.path(numbers, self.arcs)
-        if not all(self.together(path.source, self.arcs[number].target) for number in numbers):
+        if not all(self.same_component(path.source, self.arcs[number].target) for number in numbers):
             raise Refusal("a path leaves its part")
         return path
 
     def implied_arc(self, rows: Any) -> Arc | None:
-        """The rows add up to Σ slope × start + Σ factor × lifetime ≥ bound. `None` stands for a contradiction."""
+        """Round a combination Σ slope × start + Σ coefficient × lifetime ≥ bound to an arc; `None` if it is 0 ≥ 1."""
         facts, period, arcs, values = self.facts, self.period, self.arcs, self.values
         slopes: Counter[int] = Counter()
         lifetimes: Counter[int] = Counter()
         bound = 0
-        for row in listed(rows):
+        for row in array(rows):
             kind, rest = tagged(row, "arc", "read", "file")
-            *numbers, factor = integers(rest, 3 if kind == "read" else 2, 0)
+            *numbers, multiplier = integers(rest, 3 if kind == "read" else 2, 0)
             facts.work.spend(len(values) if kind == "file" else 1)
             if kind == "arc":  # σ_j − σ_i ≥ θ − ωλ
                 i, j, latency, distance = arcs[index(numbers[0], arcs)]
-                slopes[j] += factor
-                slopes[i] -= factor
-                bound += factor * (latency - distance * period)
+                slopes[j] += multiplier
+                slopes[i] -= multiplier
+                bound += multiplier * (latency - distance * period)
             elif kind == "read":  # lifetime + σ_i − σ_j ≥ ωλ
                 value = values[index(numbers[0], values)]
                 reader, distance = value.reads[index(numbers[1], value.reads)]
-                lifetimes[numbers[0]] += factor
-                slopes[value.producer] += factor
-                slopes[reader] -= factor
-                bound += factor * distance * period
+                lifetimes[numbers[0]] += multiplier
+                slopes[value.producer] += multiplier
+                slopes[reader] -= multiplier
+                bound += multiplier * distance * period
             else:  # Σ size × lifetime ≤ λ × limit
                 file = facts.files[index(numbers[0], facts.files)]
-                lifetimes.subtract({k: factor * value.size for k, value in enumerate(values) if value.file == file})
-                bound -= factor * period * self.limits.get(file, 0)  # a file without a limit has no values here
-        if any(factor > 0 for factor in lifetimes.values()):  # the others drop out, as no lifetime is negative
+                lifetimes.subtract({k: multiplier * value.size for k, value in enumerate(values) if value.file == file})
+                bound -= multiplier * period * self.limits.get(file, 0)  # a file without a limit has no values here
+        if any(multiplier > 0 for multiplier in lifetimes.values()):  # the others drop out, as no lifetime is negative
             raise Refusal("a lifetime is left in the sum")
         ends = sorted((slope, i) for i, slope in slopes.items() if slope)
         if not ends and bound > 0:
@@ -116,28 +116,29 @@ class Space:
         (_, source), (slope, target) = ends  # all slopes add up to 0
         return Arc(source, target, -(-bound // slope), 0)
 
-    def _read_parts(self, parts: Any) -> dict[int, int]:
+    def _read_components(self, components: Any) -> dict[int, int]:
         facts = self.facts
         if facts.acyclic or (self.cutoff is not None and facts.objective != "registers"):
             raise Refusal("parts may be moved only where the time of the whole does not matter")
-        part = {index(i, facts.operations): k for k, members in enumerate(listed(parts)) for i in listed(members)}
-        if len(part) != sum(map(len, parts)) or not all(parts):
+        component = {index(i, facts.operations): k for k, each in enumerate(array(components)) for i in array(each)}
+        if len(component) != sum(map(len, components)) or not all(components):
             raise Refusal("parts must not be empty or overlap")
-        return part
+        return component
 
-    def _unbounded(self, first: float, last: float) -> Case:
-        choices = {i: frozenset(self.facts.options[i]) for i in self.part}
-        return Case(dict.fromkeys(self.part, first), dict.fromkeys(self.part, last), choices, not all(choices.values()))
+    def _unbounded(self, first: float, last: float) -> SearchNode:
+        choices = {i: frozenset(self.facts.options[i]) for i in self.component}
+        is_empty = not all(choices.values())
+        return SearchNode(dict.fromkeys(choices, first), dict.fromkeys(choices, last), choices, is_empty)
 
-    def _around_anchors(self) -> Case:
-        """Each part can move by whole periods, and all together by any number of cycles."""
-        case = self._unbounded(-math.inf, math.inf)
+    def _root_around_anchors(self) -> SearchNode:
+        """Break symmetry: each component can move by whole periods, and all together by any number of cycles."""
+        node = self._unbounded(-math.inf, math.inf)
         for anchor in self.anchors:
-            case.first[anchor], case.last[anchor] = 0, 0 if anchor == self.anchors[0] else self.period - 1
-        self.propagate(case, self.anchors)
-        if not case.empty and any(math.isinf(case.last[i] - case.first[i]) for i in self.part):
+            node.first[anchor], node.last[anchor] = 0, 0 if anchor == self.anchors[0] else self.period - 1
+        self.propagate(node, self.anchors)
+        if not node.empty and any(math.isinf(node.last[i] - node.first[i]) for i in self.component):
             raise Refusal("a part is not strongly connected")
-        return case
+        return node
 
     def _horizon(self) -> int:
         """The latest start in a left-shifted schedule that keeps all slots and choices, and lengthens no lifetime."""
@@ -148,37 +149,36 @@ class Space:
             longest[j] = max(longest[j], distance * self.period)
         return sum(longest) + len(longest) * (self.period - 1)
 
-    def _from_time_zero(self) -> Case:
-        """Within the horizon, the stage limit and the cutoff."""
+    def _root_within_horizon(self) -> SearchNode:
         facts, period = self.facts, self.period
-        case = self._unbounded(0, facts.ceiling() - 1 if facts.acyclic else self._horizon())
-        self.propagate(case, facts.operations)
+        node = self._unbounded(0, facts.ceiling() - 1 if facts.acyclic else self._horizon())
+        self.propagate(node, facts.operations)
         waiting = (period - 1) * sum(any(options.values()) for options in facts.options)
         for i, duration in enumerate(facts.durations):
-            ends = [case.last[i]]
+            ends = [node.last[i]]
             if not facts.acyclic and not self.values:
-                ends.append(case.first[i] + waiting)
+                ends.append(node.first[i] + waiting)
             if facts.max_stages:
                 ends.append(facts.max_stages * period - 1)
             if self.cutoff is not None and facts.objective == "cmax":
                 ends.append(self.cutoff - duration)
             if self.cutoff is not None and facts.objective == "stages":
                 ends.append(self.cutoff * period - 1)
-            case.last[i] = min(ends)
-        self.propagate(case, facts.operations)
-        return case
+            node.last[i] = min(ends)
+        self.propagate(node, facts.operations)
+        return node
 
-    def propagate(self, case: Case, changed: Iterable[int]) -> None:
-        """Narrow the windows along the arcs, from operations whose windows have changed."""
+    def propagate(self, node: SearchNode, changed: Iterable[int]) -> None:
+        """Tighten the windows along the arcs by Bellman-Ford, from the operations whose windows have changed."""
         changed = list(changed)
-        for ends, neighbours, sign in ((case.first, self.leaving, 1), (case.last, self.entering, -1)):
+        for ends, neighbours, sign in ((node.first, self.leaving, 1), (node.last, self.entering, -1)):
             queue, queued = deque(changed[::sign]), set(changed)
             visits_left = len(ends) * (len(ends) + 1)  # Bellman-Ford needs more only on a cycle of positive lag
-            while queue and not case.empty:
+            while queue and not node.empty:
                 i = queue.popleft()
                 queued.remove(i)
                 visits_left -= 1
-                case.empty = case.first[i] > case.last[i] or visits_left < 0
+                node.empty = node.first[i] > node.last[i] or visits_left < 0
                 self.facts.work.spend(1 + len(neighbours[i]))
                 for j, lag in neighbours[i]:
                     if sign * ends[i] + lag > sign * ends[j]:
@@ -187,16 +187,16 @@ class Space:
                             queued.add(j)
                             queue.append(j)
 
-    def split(self, case: Case, kind: str, i: int, at: int) -> list[Case]:
-        """Into a start up to this time or after it; or into this choice or any other."""
-        if i not in self.part:
+    def branch(self, node: SearchNode, kind: str, i: int, at: int) -> list[SearchNode]:
+        """The two children of a node: i starts by this time or after it, or takes this choice or any other."""
+        if i not in self.component:
             raise Refusal("a split names an operation outside the parts")
-        self.facts.work.spend(len(self.part))
-        one, other = case.copy(), case.copy()
+        self.facts.work.spend(len(self.component))
+        one, other = node.copy(), node.copy()
         if kind == "time":
-            one.last[i], other.first[i] = min(case.last[i], at), max(case.first[i], at + 1)
+            one.last[i], other.first[i] = min(node.last[i], at), max(node.first[i], at + 1)
         else:
-            one.choices[i], other.choices[i] = case.choices[i] & {at}, case.choices[i] - {at}
+            one.choices[i], other.choices[i] = node.choices[i] & {at}, node.choices[i] - {at}
         for each in (one, other):
             each.empty = not each.choices[i]
             self.propagate(each, [i])

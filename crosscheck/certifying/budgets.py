@@ -1,28 +1,28 @@
-"""The prover's time limit, and how much it spends on each step."""
+"""The prover's time limit, and the thresholds and budgets of its methods."""
 
 import math
 import time
 
 MOST_COLUMNS = 400_000  # of one LP; a larger one would not be solved in any usual limit
-CLOSED_NODES = 700  # up to which paths that others imply are dropped, which is cubic work
-POINTS_WORK = 3_000_000  # steps of all knapsacks in the search for points
-POINTS_ROUNDS = 300
-POINTS_SCALE = 10_000  # the points of a whole slot, where the duals are no small fractions
-FACTOR_SCALE = 2**24  # the greatest factor in a sum is about this, or more where an objective needs the precision
+REDUCED_VERTICES = 700  # up to which the longest paths get a transitive reduction, which is cubic work
+COVERING_WORK = 3_000_000  # steps of all pricing problems in the column generation for a redundant resource
+COVERING_ROUNDS = 300
+LARGEST_DENOMINATOR = 10_000  # to which dual values are rounded, where they are no simple fractions
+MULTIPLIER_SCALE = 2**24  # about the greatest Farkas multiplier, or more where an objective needs the precision
 FIRST_MARGIN = 3  # cycles past the claimed start that the LP of a weighted sum first looks at
-REBUILT_BELOW = 0.5  # an LP is built anew when narrowing has left this share of its columns
-TRIED_SPLITS = 6  # candidates whose two LPs are solved before one is chosen
-RELIABLE_AFTER = 2  # tries of an operation, after which its mean gain is believed
-TRIAL_ITERATIONS = 200  # of the simplex method in such a try
-DOUBT_AFTER = 0.15  # of the time left: a search that takes longer is interrupted to look for a better schedule
-DOUBT_SHARE = 0.25  # of the time then left, for that look
-LARGEST_PART_SHARE = 0.6  # of the time left, for refuting a period on its largest recurrence alone
-TRIED_ANCHORS = 12  # operations of a part, among which the one with the narrowest windows around it is chosen
+REBUILT_BELOW = 0.5  # an LP is built anew when bound tightening has left this share of its columns
+STRONG_BRANCHES = 6  # candidates at a node whose two child LPs are solved
+RELIABLE_AFTER = 2  # strong branches on an operation, after which its pseudocost is reliable
+TRIAL_ITERATIONS = 200  # of the simplex method in strong branching
+MIP_AFTER = 0.15  # of the time left: a search that takes longer pauses, and HiGHS's MIP solver seeks a counterexample
+MIP_SHARE = 0.25  # of the time then left, for the MIP solver
+LARGEST_COMPONENT_SHARE = 0.6  # of the time left, for refuting a period on its largest recurrence alone
+TRIED_ANCHORS = 12  # operations of a component, of which the one with the narrowest windows around it is chosen
 NO_LIMIT_SECONDS = 10  # the most that one of those shares may be
-MOST_SHARES = 500  # of a number of registers among the files, each of which takes a proof
+MOST_PARTITIONS = 500  # of a number of registers among the files, each of which needs a proof
 LIFETIME_OPERATIONS = 150  # up to which an LP is solved for each read, to find how long its value can live
-LEARNED_STARTS = 20_000  # in all windows together, up to which a case is turned into clauses
-FIRST_TURN_SECONDS, TURN_GROWTH = 0.1, 8  # of the LP search and of clause learning, which alternate
+LEARNED_STARTS = 20_000  # in all windows together, up to which the root is given to the SAT solver
+FIRST_TURN_SECONDS, TURN_GROWTH = 0.1, 8  # of the methods of the portfolio
 CONFLICTS_BETWEEN_CLOCKS = 1000
 LONG_HOLD = 3  # mean cycles of a hold, in the loop's own unit, above which the disjunctive search takes the first turn
 TERMS_PER_SECOND = 200_000  # of a time-indexed model, which then gets no turn that is too short to build it

@@ -1,15 +1,15 @@
-"""The facts in another unit of time. They have the loop's own resources only, and no clock."""
+"""Time scaling: relaxations in a coarser unit of time. They have the loop's own resources only, and no clock."""
 
 from copy import copy
 from typing import Any
 
-from rcmsp.checking.certificate.data import Refusal, index, listed, whole
+from rcmsp.checking.certificate.data import Refusal, array, index, integer
 from rcmsp.checking.certificate.facts import Facts
 from rcmsp.checking.certificate.tables import Hold
 
 
 def _rescaled(facts: Facts, factor: int, unit: int) -> Facts:
-    """With all times multiplied by `factor` / `unit`. Latencies and durations round down, and holds inward."""
+    """Multiply all times by `factor` / `unit`. Latencies and durations round down, and holds inward."""
     facts.work.spend(len(facts.arcs) + sum(1 + len(table) for table in facts.tables()))
     coarse, resources = copy(facts), len(facts.loop.resources)
     coarse.capacities = facts.capacities[:resources]
@@ -34,8 +34,8 @@ def in_units(facts: Facts, period: int | None, cutoff: int | None, unit: int) ->
 
 def stretched(facts: Facts, period: int | None, cutoff: int | None, unit: int, entry: Any) -> tuple[Facts, int]:
     """The facts and the next longer period in a unit of `unit` / `factor`, with one operation a unit longer."""
-    number, factor = listed(entry, 2)
-    i, factor = index(number, facts.operations), whole(factor, 1)
+    number, factor = array(entry, 2)
+    i, factor = index(number, facts.operations), integer(factor, 1)
     if not facts.monotone or period is None or cutoff is not None:
         raise Refusal("only a period of a monotone loop can be stretched, and without a cutoff")
     coarse = _rescaled(facts, factor, unit)

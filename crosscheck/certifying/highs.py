@@ -1,8 +1,8 @@
-"""HiGHS for the prover, apart from the engines' way of calling it."""
+"""The prover's calls of HiGHS, which share no code with the engines'."""
 
 from typing import Any
 
-from crosscheck.certifying.effort import Deadline
+from crosscheck.certifying.budgets import Deadline
 
 
 def new_lp() -> Any:
@@ -15,7 +15,7 @@ def new_lp() -> Any:
 
 
 def solved(lp: Any, deadline: Deadline) -> bool:
-    """Whether it reached an optimum."""
+    """Solve an LP within the deadline, and return whether it reached an optimum."""
     deadline.check()
     lp.setOptionValue("time_limit", lp.getRunTime() + deadline.left())
     # HiGHS keeps its thread pool, and fails if an engine has left one of another size.

@@ -1,13 +1,13 @@
-"""Refutations in difference logic: clauses over arcs, whose number does not depend on the unit of time."""
+"""Refutations in difference logic: theory axioms and an LRAT proof, of a size independent of the unit of time."""
 
 from collections.abc import Iterator
 from itertools import groupby, pairwise
 from typing import Any, NamedTuple
 
-from rcmsp.checking.certificate.cases import Space
-from rcmsp.checking.certificate.clauses import refute
-from rcmsp.checking.certificate.data import Refusal, index, integers, listed, tagged, whole
+from rcmsp.checking.certificate.clauses import check_lrat
+from rcmsp.checking.certificate.data import Refusal, array, index, integer, integers, tagged
 from rcmsp.checking.certificate.facts import Arc
+from rcmsp.checking.certificate.search_space import SearchSpace
 
 
 def negation(arc: Arc) -> Arc:
@@ -15,7 +15,7 @@ def negation(arc: Arc) -> Arc:
     return Arc(arc.target, arc.source, 1 - arc.latency, -arc.distance)
 
 
-class Event(NamedTuple):
+class TimePoint(NamedTuple):
     """The time σ + offset + periods × λ, for the start σ of an operation."""
 
     operation: int
@@ -28,61 +28,58 @@ class Interval(NamedTuple):
 
     resource: int | str
     amount: int
-    begin: Event
-    end: Event
+    begin: TimePoint
+    end: TimePoint
     conditions: tuple[Arc, ...]
     owner: int  # the intervals from a value's birth to each of its reads have one owner, and count once
 
 
-class System:
-    """The arcs and intervals of a space, for each period from `least` to the space's own.
+class DifferenceSystem:
+    """The given arcs and the intervals of a search space, for each period from `least` to the space's own."""
 
-    After the n operations come an origin, which is node n, and node n + 1 + i, whose distance from the origin is the
-    rank of the choice of operation i among those that fit.
-    """
-
-    def __init__(self, space: Space, least: int) -> None:
+    def __init__(self, space: SearchSpace, least: int) -> None:
         self.space, self.least, self.origin = space, least, len(space.facts.operations)
         self.capacities: dict[int | str, int] = {}
         self.capacities.update([*enumerate(space.facts.capacities), *space.limits.items()])
         self.intervals: list[Interval] = []
-        for i in sorted(space.part):
+        for i in sorted(space.component):
             self._add_holds(i)
         for producer, file, size, reads in space.values:
             owner = len(self.intervals)
             self.intervals += [
-                Interval(file, size, Event(producer, 0), Event(j, 0, distance), (), owner)
+                Interval(file, size, TimePoint(producer, 0), TimePoint(j, 0, distance), (), owner)
                 for j, distance in reads
-                if space.together(producer, j)
+                if space.same_component(producer, j)
             ]
         self.given = dict.fromkeys(self._given())
 
-    def choice_node(self, i: int) -> int:
+    def choice_vertex(self, i: int) -> int:
+        """The vertex whose distance from the origin is the rank of the choice of i, among those that fit."""
         return self.origin + 1 + i
 
-    def between(self, base: int, node: int, least: int, most: int) -> tuple[Arc, Arc]:
-        return Arc(base, node, least, 0), Arc(node, base, -most, 0)
+    def between(self, base: int, vertex: int, least: int, most: int) -> tuple[Arc, Arc]:
+        return Arc(base, vertex, least, 0), Arc(vertex, base, -most, 0)
 
     def _add_holds(self, i: int) -> None:
-        """An interval for each hold and each maximal run of consecutive choices that have it."""
-        tables = list(self.space.facts.options[i].values())
+        """Add an interval for each hold and each maximal run of consecutive choices that have it."""
+        tables, vertex = list(self.space.facts.options[i].values()), self.choice_vertex(i)
         self.space.facts.work.spend(sum(1 + len(table) for table in tables))
         ranked = sorted((hold, rank) for rank, table in enumerate(tables) for hold in table)
         for (hold, _), run in groupby(enumerate(ranked), key=lambda entry: (entry[1][0], entry[1][1] - entry[0])):
             ranks = [rank for _, (_, rank) in run]
-            conditions = self.between(self.origin, self.choice_node(i), ranks[0], ranks[-1]) if len(tables) > 1 else ()
-            begin, end = Event(i, hold.offset), Event(i, hold.end)
+            conditions = self.between(self.origin, vertex, ranks[0], ranks[-1]) if len(tables) > 1 else ()
+            begin, end = TimePoint(i, hold.offset), TimePoint(i, hold.end)
             self.intervals.append(Interval(hold.resource, hold.amount, begin, end, conditions, len(self.intervals)))
 
     def _given(self) -> Iterator[Arc]:
         space, facts, origin = self.space, self.space.facts, self.origin
-        yield from (arc for arc in space.arcs if space.together(arc.source, arc.target))
+        yield from (arc for arc in space.arcs if space.same_component(arc.source, arc.target))
         for anchor in space.anchors:
             yield Arc(origin, anchor, 0, 0)
             yield Arc(anchor, origin, 0, 0) if anchor == space.anchors[0] else Arc(anchor, origin, 1, 1)
-        for i in space.part:
+        for i in space.component:
             if len(facts.options[i]) != 1:
-                yield from self.between(origin, self.choice_node(i), 0, len(facts.options[i]) - 1)
+                yield from self.between(origin, self.choice_vertex(i), 0, len(facts.options[i]) - 1)
             if not space.anchors:
                 yield Arc(origin, i, 0, 0)
                 if space.cutoff is not None or facts.acyclic:  # then there is only one period
@@ -112,7 +109,7 @@ class System:
         return arcs
 
     def overlap(self, entries: list[list[int]]) -> list[Arc]:
-        """Each entry is an interval and an iteration. The arcs say that each begins before each ends."""
+        """Check a forbidden set of intervals and iterations. The nogood says that each begins before each ends."""
         copies = self._copies(entries)
         self.space.facts.work.spend(len(copies) ** 2)
         if sum(interval.amount for interval, _ in copies) <= self.capacities[copies[0][0].resource]:
@@ -127,7 +124,7 @@ class System:
         return arcs
 
     def energy(self, base: int, begin: int, end: int, entries: list[list[int]]) -> list[Arc]:
-        """Each entry is an interval, an iteration, and bounds on its operation's start. Times count from `base`."""
+        """Check an overload by energetic reasoning. Entries are an interval, an iteration and bounds from `base`."""
         copies, period = self._copies(entries), self.space.period
         resource = copies[0][0].resource
         if self.least < period or isinstance(resource, str) or begin > end:
@@ -143,18 +140,18 @@ class System:
         return arcs
 
     def load(self, numbers: list[int]) -> list[Arc]:
-        """The intervals take more of a resource than a whole period offers. The arcs are their conditions."""
+        """Check that the intervals take more of a resource than a period offers. The nogood is their conditions."""
         intervals = [interval for interval, _ in self._copies([[number, 0] for number in numbers])]
         resource = intervals[0].resource
         work = sum(interval.amount * (interval.end.offset - interval.begin.offset) for interval in intervals)
-        if work <= self.capacities[resource] * self.space.period:  # that of a value counts as 0
+        if work <= self.capacities[resource] * self.space.period:  # the interval of a value counts as no work
             raise Refusal("the period has room for the intervals")
         return [arc for interval in intervals for arc in interval.conditions]
 
     def objective(self, arcs: list[Arc]) -> list[Arc]:
-        """The arcs lead from the origin to operations, and are lower bounds on their starts."""
+        """Check that the arcs from the origin, as lower bounds on starts, put the weighted sum above the cutoff."""
         space, operations = self.space, self.space.facts.loop.operations
-        if space.cutoff is None or space.facts.objective != "weighted-sum":
+        if space.cutoff is None or not space.bounds_weighted_sum:
             raise Refusal("this proof has no cutoff on a weighted sum")
         starts = {index(arc.target, operations): space.lag(arc) for arc in arcs if arc.source == self.origin}
         if sum(operations[i].weight * start for i, start in starts.items()) <= space.cutoff:
@@ -162,14 +159,14 @@ class System:
         return arcs
 
 
-def refute_differences(system: System, atoms: Any, axioms: Any, lemmas: Any) -> None:
-    """Each axiom gives the clause that one of its arcs is broken. The lemmas lead from these to the empty clause."""
+def check_refutation(system: DifferenceSystem, atoms: Any, axioms: Any, lemmas: Any) -> None:
+    """Check each axiom, negate its nogood into a clause, and check the LRAT proof from these clauses."""
     work = system.space.facts.work
-    arcs = {k: Arc(*integers(atom, 4)) for k, atom in enumerate(listed(atoms), 1)}
+    arcs = {k: Arc(*integers(atom, 4)) for k, atom in enumerate(array(atoms), 1)}
     arcs |= {-k: negation(arc) for k, arc in arcs.items()}
     literals = {arc: literal for literal, arc in arcs.items()}
     clauses = []
-    for axiom in listed(axioms):
+    for axiom in array(axioms):
         kind, rest = tagged(axiom, "cycle", "objective", "overlap", "energy", "load")
         work.spend(len(axiom))
         if kind == "overlap":
@@ -179,7 +176,7 @@ def refute_differences(system: System, atoms: Any, axioms: Any, lemmas: Any) -> 
         elif kind == "energy":
             base, begin, end = integers(rest[:3], 3)
             nogood = system.energy(base, begin, end, [integers(entry, 4) for entry in rest[3:]])
-        elif all(whole(literal) in arcs for literal in rest):
+        elif all(integer(literal) in arcs for literal in rest):
             nogood = (system.cycle if kind == "cycle" else system.objective)([arcs[literal] for literal in rest])
         else:
             raise Refusal("a literal names no atom")
@@ -187,4 +184,4 @@ def refute_differences(system: System, atoms: Any, axioms: Any, lemmas: Any) -> 
         if not all(arc in literals for arc in open_arcs):
             raise Refusal("an axiom needs an arc that is no atom")
         clauses.append([-literals[arc] for arc in open_arcs])
-    refute(clauses, listed(lemmas), work)
+    check_lrat(clauses, array(lemmas), work)
