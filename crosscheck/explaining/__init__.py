@@ -1,1 +1,1 @@
-"""Why a period fails, in words."""
+"""Infeasibility analysis: why a period has no schedule, and what would allow a smaller one."""

@@ -1,4 +1,4 @@
-"""What the user can change in a C source to gain. Each change is made, and the loop read and solved again."""
+"""What-if analysis of a C source: each edit or pragma is applied, and the loop is read and solved again."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -13,7 +13,7 @@ from rcmsp.runtime.clock import Clock
 
 
 class Adviser:
-    """Each piece of advice builds on those before it."""
+    """A greedy search for remedies that lower the period, in which each piece of advice builds on those before it."""
 
     def __init__(self, loop: Instance, least: int, solve: Callable[[Instance], Result], clock: Clock) -> None:
         self._provenance, self._solve, self._clock = provenance_of(loop), solve, clock
@@ -34,7 +34,7 @@ class Adviser:
             partitions = self._partitions(self._loop)
             yield from self._try(partitions + rest if partitions else [])
 
-    def _after(self, remedies: Sequence[Remedy]) -> Instance | None:
+    def _loop_after(self, remedies: Sequence[Remedy]) -> Instance | None:
         assert self._provenance.reread
         loop = self._provenance.reread([*self._followed, *remedies]) if self._clock.left() else None
         if loop is None or loop.unrolled != self._loop.unrolled:
@@ -43,11 +43,12 @@ class Adviser:
         return None if provenance_of(loop).waives_real and not self._provenance.waives_real else loop
 
     def _period_after(self, remedies: Sequence[Remedy]) -> int:
-        loop = self._after(remedies)
+        loop = self._loop_after(remedies)
         result = self._solve(loop) if loop else None
         return result.period if result and result.start and result.period else self._period
 
     def _try(self, remedies: Sequence[Remedy]) -> Iterator[Assumption]:
+        """Yield advice if these remedies lower the period, after a deletion filter has dropped the needless."""
         remedies = [remedy for remedy in remedies if remedy not in self._followed]
         period = self._period_after(remedies) if remedies and self._period > 1 else self._period
         if period >= self._period:
@@ -61,7 +62,7 @@ class Adviser:
         flag = remedies[0].alternative if len(remedies) == 1 else None
         if flag and (also := self._period_after([flag])) < self._period:
             text += f" {'So does ' + flag.text if also == period else f'{flag.text} gives period {also}'}."
-        self._loop = self._after(remedies) or self._loop
+        self._loop = self._loop_after(remedies) or self._loop
         self._followed, self._period = [*self._followed, *remedies], period
         is_restrict = all(remedy.kind is RemedyKind.RESTRICT for remedy in remedies)
         yield Assumption(claims, is_restrict, period, text, tuple(remedy.text for remedy in self._followed))
@@ -77,19 +78,23 @@ class Adviser:
         return f"{assumed_that(claims)} {sentence}." if claims else f"{sentence}."
 
     def _partitions(self, loop: Instance) -> list[Remedy]:
-        """For each array whose ports matter, the first partition that relieves them most."""
+        """The first partition that relieves the ports most, for each array whose ports matter."""
         best: dict[str, tuple[int, Remedy | None]] = {}
         for remedy in self._provenance.remedies:
             if not remedy.array or any(other.array == remedy.array for other in self._followed):
                 continue
             cycles, _ = best.setdefault(remedy.array, (_cycles_on_ports(loop, remedy.array), None))
-            if cycles > 1 and (changed := self._after([remedy])) and _cycles_on_ports(changed, remedy.array) < cycles:
+            if (
+                cycles > 1
+                and (changed := self._loop_after([remedy]))
+                and _cycles_on_ports(changed, remedy.array) < cycles
+            ):
                 best[remedy.array] = _cycles_on_ports(changed, remedy.array), remedy
         return [remedy for _, remedy in best.values() if remedy]
 
 
 def _cycles_on_ports(loop: Instance, array: str) -> int:
-    """That an iteration needs on the busiest bank of an array."""
+    """The cycles that an iteration needs on the busiest bank of an array."""
     load: Counter[str] = Counter()
     for operation in loop.operations:
         for resource, row in operation.holds().items():

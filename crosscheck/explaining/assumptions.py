@@ -1,4 +1,4 @@
-"""What the dependences cost that are only assumed, in a loop whose source is not at hand."""
+"""What-if analysis of the dependences that are only assumed, in a loop whose source is not at hand."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -11,10 +11,10 @@ MOST_SHOWN = 3
 
 @dataclass(frozen=True)
 class Assumption:
-    """Without the dependences that stand for `claims`, `period` has a schedule.
+    """A piece of advice: without the dependences that stand for `claims`, `period` has a schedule.
 
-    `restrict` says that they are all between different pointers. `advice` lists the edits of the source that were
-    tried to get this period; it is empty where the dependences were only taken out of the graph.
+    `restrict` says that they are all between different pointers. `advice` lists the edits of the source that were tried
+    to get this period; it is empty where the dependences were only taken out of the graph.
     """
 
     claims: tuple[str, ...]
@@ -25,7 +25,7 @@ class Assumption:
 
 
 def costly_assumptions(loop: Instance, least: int, solve: Callable[[Instance], Result]) -> Iterator[Assumption]:
-    """First those between different pointers, then the others as well."""
+    """Drop the may-alias dependences, and then all assumed ones, and yield each step that lowers the period."""
     for restrict in (True, False):
         dropped = {d for d in loop.dependences if d.assumed and d.may_alias == restrict}
         if not dropped:
@@ -34,15 +34,15 @@ def costly_assumptions(loop: Instance, least: int, solve: Callable[[Instance], R
         result = solve(loop)
         if result.period is None or result.start is None or result.period >= least:
             continue
-        claims = _broken(dropped, result)
+        claims = _violated_claims(dropped, result)
         if claims:
             least = result.period
             without = "Without these dependences" if restrict else "Without any assumed dependence"
             yield Assumption(claims, restrict, least, f"{assumed_that(claims)} {without} the period would be {least}.")
 
 
-def _broken(dropped: set[Dependence], result: Result) -> tuple[str, ...]:
-    """The claims that the faster schedule goes against. The others need not change."""
+def _violated_claims(dropped: set[Dependence], result: Result) -> tuple[str, ...]:
+    """The claims whose dependences the faster schedule violates. The others need not change."""
     start, period = result.start or {}, result.period or 0
     late = (d for d in dropped if start[d.source] + latency_of(d) > start[d.target] + d.distance * period)
     return tuple(sorted({d.assumed for d in late}))

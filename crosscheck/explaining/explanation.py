@@ -1,4 +1,4 @@
-"""Why the period is not smaller, and what more hardware would gain."""
+"""Why the period is not smaller, and a sensitivity analysis of what more hardware would gain."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
@@ -8,7 +8,7 @@ from crosscheck.engines import Setup
 from crosscheck.explaining import summary
 from crosscheck.explaining.advice import Adviser
 from crosscheck.explaining.assumptions import Assumption, costly_assumptions
-from crosscheck.explaining.conflict import reasons_for
+from crosscheck.explaining.iis import reasons_for
 from crosscheck.explaining.reasons import Reason, culprits
 from crosscheck.explaining.targets import Target, check_target, without_weights
 from crosscheck.explaining.unrolling import Unrolling, unrolling_gain
@@ -29,7 +29,7 @@ MOST_IDLE = 8  # resources that a summary names
 
 @dataclass(frozen=True)
 class Explanation:
-    """`reasons` say why `failing_period` has no schedule.
+    """The answer of `explain`, whose `reasons` say why `failing_period` has no schedule.
 
     `gains` maps each used resource to the least period with one more unit of it, or to `None` where
     no period works or none was proved least. `proved` is false if a time limit left anything open.
@@ -62,7 +62,7 @@ class Explanation:
         return f"<Explanation: {self.summary}>"
 
     def text(self, *, full: bool = False) -> str:
-        """In about twenty lines, or with every reason, operation and dependence."""
+        """Render the explanation in about twenty lines, or with `full` name every reason, operation and dependence."""
         most = None if full else summary.FEW
         lines = [self.summary, *([self.target.text] if self.target else [])]
         for reason in self.reasons[:most]:
@@ -119,7 +119,7 @@ def explain(
     if failing:
         # Without any period, the failing one is the ceiling, and the advice is for a free period.
         advised = failing if period or least.period_bound else None
-        enough = _enough(loop, replace(question, period=advised), setup, clock)
+        enough = _sufficient_limits(loop, replace(question, period=advised), setup, clock)
         reasons = reasons_for(loop, replace(question, period=failing), setup, clock)
     origins = {operation.name: operation.origin for operation in loop.operations}
     reasons = [
@@ -167,7 +167,7 @@ def explain(
     )
 
 
-def _enough(loop: Instance, question: Question, setup: Setup, clock: Clock) -> str:
+def _sufficient_limits(loop: Instance, question: Question, setup: Setup, clock: Clock) -> str:
     def solve(other_loop: Instance, other_question: Question) -> Result:
         return replace(setup, time_limit=min(clock.left(), ADVICE_SECONDS)).solve(other_loop, other_question)
 

@@ -1,4 +1,4 @@
-"""Reasons why a period fails that can be checked by counting."""
+"""The lower bounds that rule out a period, in words: ResMII, RecMII, self-collision, packing and register need."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
@@ -36,7 +36,7 @@ class Reason:
 
 
 def culprits(reason: Reason) -> list[str]:
-    """The operations that take part in it."""
+    """The operations that take part in a reason."""
     ends = (name for d in reason.dependences for name in (d.source, d.target))
     return list(dict.fromkeys([*ends, *(name for names in reason.uses.values() for name in names)]))
 
@@ -45,8 +45,8 @@ def listed(names: Iterable[str], most: int = MOST_NAMES) -> str:
     return errors.listed(names, most)
 
 
-def chains(dependences: Iterable[Dependence]) -> list[str]:
-    """Dependences as paths, such as `'a' -(3)-> 'b' -(1, distance 2)-> 'a'`."""
+def as_paths(dependences: Iterable[Dependence]) -> list[str]:
+    """Write dependences as paths, such as `'a' -(3)-> 'b' -(1, distance 2)-> 'a'`."""
     leaving = defaultdict(list)
     surplus: Counter[str] = Counter()
     for d in dependences:
@@ -72,8 +72,8 @@ def _holders(problem: Problem, resource: str, among: Iterable[int]) -> tuple[str
     return tuple(operations[i].name for i in among if resource in resources_of(operations[i]))
 
 
-def counted_reasons(problem: Problem, period: int, clock: Clock) -> list[Reason]:
-    """Each elementary bound that this period breaks."""
+def violated_bounds(problem: Problem, period: int, clock: Clock) -> list[Reason]:
+    """A reason for each elementary bound that this period violates."""
     if text := bounds.oversized_demand(problem):
         return [Reason("demand", f"No slot is large enough: {text}.")]
     found = [*_resources(problem, period), *_recurrence(problem, period)]
@@ -85,7 +85,7 @@ def counted_reasons(problem: Problem, period: int, clock: Clock) -> list[Reason]
 
 
 def _resources(problem: Problem, period: int) -> Iterator[Reason]:
-    """Single resources, and the pools of units between which operations choose."""
+    """Yield the saturated resources, and the saturated pools of units between which operations choose."""
     names, loads = list(problem.loop.resources), bounds.loads(problem)
     members = [*([name] for name in names), *([names[r] for r in sorted(pool)] for pool in problem.units.pools)]
     saturated: list[set[str]] = []
@@ -132,7 +132,7 @@ def _recurrence(problem: Problem, period: int) -> Iterator[Reason]:
     )
     lines = [
         f"A recurrence has latency {cycle.latency} over distance {cycle.distance}, so {consequence}:",
-        *chains(dependences),
+        *as_paths(dependences),
     ]
     for arc, d in zip(cycle.arcs, dependences, strict=True):
         if arc not in given:
@@ -171,19 +171,19 @@ def _packing(problem: Problem, period: int, clock: Clock) -> Iterator[Reason]:
     if cover is None or cover.bound <= period:
         return
     count = len(problem.capacities)
-    shares = {i: loads_of([cover.widened(problem.tables[i], count)])[count] for i in problem.users}
-    shares = {i: share for i, share in shares.items() if share}
-    uses = {name: holders for name in problem.loop.resources if (holders := _holders(problem, name, shares))}
-    if set(shares.values()) == {cover.capacity} and not last_offset(problem.tables[i] for i in shares):
+    weights = {i: loads_of([cover.widened(problem.tables[i], count)])[count] for i in problem.users}
+    weights = {i: weight for i, weight in weights.items() if weight}
+    uses = {name: holders for name in problem.loop.resources if (holders := _holders(problem, name, weights))}
+    if set(weights.values()) == {cover.capacity} and not last_offset(problem.tables[i] for i in weights):
         text = (
-            f"No two of these {len(shares)} operations can share a slot, since any two overload a resource, so the "
-            f"period is at least {cover.bound}:\n  {listed(problem.names[i] for i in shares)}"
+            f"No two of these {len(weights)} operations can share a slot, since any two overload a resource, so the "
+            f"period is at least {cover.bound}:\n  {listed(problem.names[i] for i in weights)}"
         )
     else:
         text = (
             f"Too few operations can share slots. With the points below, no set that fits one slot has more than "
             f"{cover.capacity}, and all have {cover.total}, so the period is at least {cover.bound}:"
         )
-        for points in sorted(set(shares.values()), reverse=True):
-            text += f"\n  {points} each: {listed(problem.names[i] for i in shares if shares[i] == points)}"
+        for weight in sorted(set(weights.values()), reverse=True):
+            text += f"\n  {weight} each: {listed(problem.names[i] for i in weights if weights[i] == weight)}"
     yield Reason("packing", text, uses)

@@ -1,10 +1,10 @@
-"""A reason in a few lines, however large the loop."""
+"""The summary of a reason, which takes a few lines however large the loop."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
-from crosscheck.explaining.conflict import limits_and_verdicts
-from crosscheck.explaining.reasons import Reason, chains, listed
+from crosscheck.explaining.iis import limits_and_verdicts
+from crosscheck.explaining.reasons import Reason, as_paths, listed
 from rcmsp.errors import shown
 from rcmsp.instance import latency_of
 
@@ -36,16 +36,16 @@ def in_brief(reason: Reason) -> list[str]:
         lines.append(
             f"{len(dependences)} dependences join {len(ends)} operations; {len(carried)} of them are loop-carried"
         )
-        lines.append(f"the longest: {', '.join(chains(longest))}")
+        lines.append(f"the longest: {', '.join(as_paths(longest))}")
         if carried:
-            lines.append(f"loop-carried: {', '.join(chains(carried[:FEW]))}{', ...' if carried[FEW:] else ''}")
+            lines.append(f"loop-carried: {', '.join(as_paths(carried[:FEW]))}{', ...' if carried[FEW:] else ''}")
     if reason.kind == "conflict":
         lines += limits_and_verdicts(reason)
     return [headline, *(f"  {line}" for line in lines)]
 
 
 def source_lines(origins: Iterable[str]) -> str:
-    """Such as `lines 3, 4 of a.c`, from `a.c:3` and `a.c:4`."""
+    """Join origins such as `a.c:3` and `a.c:4` into `lines 3, 4 of a.c`."""
     by_file: dict[str, set[int]] = defaultdict(set)
     for origin in origins:
         file, _, line = origin.rpartition(":")

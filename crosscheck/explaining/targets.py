@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from crosscheck.engines import Setup
 from crosscheck.explaining import summary
-from crosscheck.explaining.conflict import reasons_for
+from crosscheck.explaining.iis import reasons_for
 from rcmsp import Instance
 from rcmsp.provenance import provenance_of
 from rcmsp.question import Question
@@ -13,7 +13,7 @@ from rcmsp.runtime.clock import Clock
 
 @dataclass(frozen=True)
 class Target:
-    """`met` is `None` where the time ran out. `why` has the lines of the reason why it is not met."""
+    """The period that a pragma asks for. `met` is `None` if the time ran out; `why` says why it is not met."""
 
     period: int
     met: bool | None
@@ -26,12 +26,12 @@ class Target:
 
 
 def without_weights(loop: Instance) -> Instance:
-    """Then any schedule has the least weighted sum, so no time goes into an objective."""
+    """The loop with all weights 0. Any schedule then has the least weighted sum, so no time goes into an objective."""
     return replace(loop, operations=tuple(replace(operation, weight=0) for operation in loop.operations))
 
 
 def check_target(loop: Instance, asked: Question, setup: Setup, found: int | None) -> Target | None:
-    """`found` is a period that is known to have a schedule."""
+    """Decide whether the pragma's period has a schedule. `found` is a period that is known to have one."""
     period = provenance_of(loop).target
     if period is None or asked.acyclic:
         return None

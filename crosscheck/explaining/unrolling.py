@@ -1,4 +1,4 @@
-"""What unrolling would gain, where an iteration needs only a fraction of its last cycle."""
+"""What unrolling would gain, where the minimum initiation interval is fractional."""
 
 import math
 from collections.abc import Callable
@@ -16,7 +16,7 @@ LEAST_TRIED_GAIN = 0.02  # a smaller gain is stated as a bound, without solving 
 
 @dataclass(frozen=True)
 class Unrolling:
-    """`bound` is in cycles per iteration. `period` is that of a schedule for `factor` iterations, if one was found."""
+    """The gain of unrolling `factor` times: the `bound` in cycles per iteration, and the `period` if one was found."""
 
     factor: int
     bound: float
@@ -25,7 +25,7 @@ class Unrolling:
 
 
 def unrolling_gain(problem: Problem, least: int, solve: Callable[[Instance], Result]) -> Unrolling | None:
-    cycles = max(bounds.cycles_by_resources(problem), _cycles_by_recurrences(problem))
+    cycles = max(bounds.cycles_by_resources(problem), _maximum_cycle_ratio(problem))
     if not cycles or math.ceil(cycles) < least:  # then something else holds the period up
         return None
     factor = min(range(1, LARGEST_FACTOR + 1), key=lambda factor: Fraction(math.ceil(cycles * factor), factor))
@@ -48,8 +48,8 @@ def unrolling_gain(problem: Problem, least: int, solve: Callable[[Instance], Res
     return Unrolling(factor, float(cycles), period, text)
 
 
-def _cycles_by_recurrences(problem: Problem) -> Fraction:
-    """The greatest latency over distance of any cycle: each cycle that does not fit raises the guess to its own."""
+def _maximum_cycle_ratio(problem: Problem) -> Fraction:
+    """The greatest latency over distance of any cycle, by Newton's method: each positive cycle raises the guess."""
     cycles = Fraction(0)
     while True:
         arcs = [(i, j, latency * cycles.denominator, distance) for i, j, latency, distance in problem.arcs]

@@ -1,4 +1,4 @@
-"""The allocations of a loop's priced resources, with their costs and the bounds that counting gives."""
+"""The lattice of allocations of a loop's priced resources, with their costs and the resource bound (ResMII)."""
 
 import heapq
 from collections.abc import Iterable, Mapping, Sequence
@@ -63,20 +63,20 @@ class Allocations:
     def loop_with(self, allocation: Allocation) -> Instance:
         return replace(self._loop, resources={**self._loop.resources, **self.named(allocation)})
 
-    def at_least(self, period: int) -> Allocation:
-        """The resource bound, solved for the units."""
+    def lower_bound(self, period: int) -> Allocation:
+        """The least allocation that the resource bound allows at this period."""
         return tuple(
             max(fewest, -(-load // period)) for fewest, load in zip(self.fewest, self._least_loads, strict=True)
         )
 
     def next_drop(self, period: int) -> int | None:
         """The first longer period at which the resource bound allows fewer units of something, if there is one."""
-        each = zip(self.at_least(period), self.fewest, self._least_loads, strict=True)
+        each = zip(self.lower_bound(period), self.fewest, self._least_loads, strict=True)
         return min((-(-load // (units - 1)) for units, fewest, load in each if units > max(fewest, 1)), default=None)
 
     def cheapest(self, period: int, failing: Sequence[Allocation], below: Fraction | None) -> Allocation | None:
-        """That has more of something than each failing one, by best-first search. Fewer units never help."""
-        first = self.at_least(period)
+        """The cheapest allocation that no failing one dominates, by best-first search. Fewer units never help."""
+        first = self.lower_bound(period)
         waiting, seen = [(self.cost(first), first)], {first}
         while waiting and (below is None or waiting[0][0] < below):
             _, allocation = heapq.heappop(waiting)

@@ -1,8 +1,8 @@
-"""The Pareto front of period against cost.
+"""The Pareto front of period against cost, by an implicit hitting set algorithm.
 
 At each period the cheapest allocation that nothing has ruled out is tried. One that fails is made as large as it can be
-while it still fails, so that it rules out many others: an implicit hitting set. The CP engine leads this search, and
-the ILP engine is then asked each question on which a point rests.
+while it still fails, so that it rules out many others. The CP engine leads this search, and the ILP engine is then
+asked each question on which a point rests.
 """
 
 from collections.abc import Iterator, Sequence
@@ -24,12 +24,12 @@ from rcmsp.search.problem import Problem
 
 CMAX_SHARE = 0.1  # of the time limit, for the Cmax of a point, which needs no proof
 LONG_PERIOD = 64  # from which a search for the least period of an allocation costs less than a try at each period
-Trial = tuple[Allocation, int | None]  # without a period, the least one is asked for
+Trial = tuple[Allocation, int | None]  # an allocation and a period; `None` asks for the least period
 
 
 @dataclass(frozen=True)
-class Point:
-    """`proved`: both engines agree that it works, and that nothing cheaper does until the next point's period."""
+class ParetoPoint:
+    """A point of the front. It is `proved` if both engines agree that it works, and nothing cheaper until the next."""
 
     period: int
     cost: Fraction
@@ -39,7 +39,7 @@ class Point:
     cmax_proved: bool
 
 
-def as_record(point: Point, loop: Instance) -> dict[str, Any]:
+def as_record(point: ParetoPoint, loop: Instance) -> dict[str, Any]:
     """The point as plain data, with the time of an iteration if the loop has a clock."""
 
     def number(value: Fraction) -> int | float:
@@ -61,12 +61,12 @@ class Explorer:
         self._rows: dict[Trial, dict[Setup, Row]] = {}
         self.complete = False  # whether it is proved that the front has no other point
 
-    def front(self) -> list[Point]:
+    def front(self) -> list[ParetoPoint]:
         space, richest = self._space, (self._space.most, None)
         first = self._result(richest)
         found: list[tuple[Allocation, int]] = []
         # The trials that rule out anything better: before the first point, and from each point on.
-        grounds: list[list[Trial]] = [[richest]]
+        evidence: list[list[Trial]] = [[richest]]
         if first is not None and first.period is not None:
             ceiling = Problem(space.loop_with(space.most), self._limits).ceiling  # beyond it, slots only idle
             period: int | None = first.period
@@ -77,25 +77,25 @@ class Explorer:
                 failing: list[Allocation] = []
                 if (allocation := self._cheapest(period, failing, best)) is not None:
                     found.append((allocation, period))
-                    grounds.append([(allocation, period)])
-                grounds[-1] += [(each, period) for each in failing]
-                period = self._next_period(period, failing, grounds[-1])
-        self._ask([trial for trials in grounds for trial in trials], [self._leader, *self._others])
-        sure = [all(map(self._check, trials)) for trials in grounds]
+                    evidence.append([(allocation, period)])
+                evidence[-1] += [(each, period) for each in failing]
+                period = self._next_period(period, failing, evidence[-1])
+        self._ask([trial for trials in evidence for trial in trials], [self._leader, *self._others])
+        sure = [all(map(self._check, trials)) for trials in evidence]
         self.complete = all(sure)
         return list(self._points(found, sure))
 
     def _cheapest(self, period: int, failing: list[Allocation], below: Fraction | None) -> Allocation | None:
-        """An allocation that stays undecided is passed over like one that fails, and then spoils the proof."""
+        """Find the cheapest allocation that works. An undecided one is passed over as failing, and spoils the proof."""
         while (allocation := self._space.cheapest(period, failing, below)) is not None:
             result = self._result((allocation, period))
             if result and result.start:
                 return allocation
-            failing.append(self._enlarged(allocation, period) if result else allocation)
+            failing.append(self._maximal_infeasible(allocation, period) if result else allocation)
         return None
 
-    def _next_period(self, period: int, failing: list[Allocation], grounds: list[Trial]) -> int | None:
-        """The next period at which a cheaper allocation may work, if any. `grounds` gets the trials that show it.
+    def _next_period(self, period: int, failing: list[Allocation], evidence: list[Trial]) -> int | None:
+        """The next period at which a cheaper allocation may work, if any. `evidence` gets the trials that show it.
 
         Each cheaper allocation is below the resource bound, or has no more of anything than one that has failed.
         """
@@ -104,11 +104,11 @@ class Explorer:
             result = self._result((allocation, None)) if period >= LONG_PERIOD else None
             if result is None or (result.period_bound is not None and result.period_bound <= period + 1):
                 return period + 1
-            grounds.append((allocation, None))
+            evidence.append((allocation, None))
             candidates.append(result.period_bound)  # None if it fails at every period
         return min(filter(None, candidates), default=None)
 
-    def _enlarged(self, allocation: Allocation, period: int) -> Allocation:
+    def _maximal_infeasible(self, allocation: Allocation, period: int) -> Allocation:
         def fails(other: Allocation) -> bool:
             result = self._result((other, period))
             return result is not None and result.status == "infeasible"
@@ -138,7 +138,7 @@ class Explorer:
             self._rows[trial][setup] = row
 
     def _result(self, trial: Trial) -> Result | None:
-        """One with a schedule or a refutation, from the first engine that has one."""
+        """A result with a schedule or a refutation, from the first engine that has one."""
         for setup in (self._leader, *self._others):
             self._ask([trial], [setup])
             self._check(trial)
@@ -154,7 +154,7 @@ class Explorer:
             raise EngineError(f"{rows[0].loop}: {check.reasons[0]}")
         return check
 
-    def _points(self, found: list[tuple[Allocation, int]], sure: list[bool]) -> Iterator[Point]:
+    def _points(self, found: list[tuple[Allocation, int]], sure: list[bool]) -> Iterator[ParetoPoint]:
         limit = self._leader.time_limit
         brief = replace(self._leader, time_limit=limit and CMAX_SHARE * limit)
         questions = [
@@ -168,6 +168,6 @@ class Explorer:
             cmax = min((schedule.value(loop, "cmax") for schedule in schedules if schedule), default=None)
             # What rules out a shorter period at this cost is the proof of the point before.
             proved = sure[k] and sure[k + 1]
-            yield Point(
+            yield ParetoPoint(
                 period, self._space.cost(allocation), self._space.named(allocation), proved, cmax, row.answer.proved
             )

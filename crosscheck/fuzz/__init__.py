@@ -1,1 +1,1 @@
-"""The hunt for disagreements on random loops."""
+"""Fuzzing: differential and metamorphic testing of the engines on random loops, with test-case reduction."""

@@ -1,4 +1,4 @@
-"""Exhaustive search on tiny loops. It uses the verifier's view of a loop, and nothing of the engines or bounds."""
+"""A test oracle by exhaustive search on tiny loops. It uses the verifier, and nothing of the engines or bounds."""
 
 from collections.abc import Iterator
 from itertools import product
@@ -13,7 +13,7 @@ from rcmsp.registers import register_limits
 Load = dict[tuple[str, int], int]  # by resource and slot
 
 
-class Place(NamedTuple):
+class SlotAssignment(NamedTuple):
     """A slot and a choice for one operation, and what it then holds."""
 
     slot: int
@@ -26,7 +26,7 @@ class TooBig(Exception):
 
 
 def brute_force(loop: Instance, question: Question, steps: int = 300_000) -> Result:
-    """The optimum, by trying every slot and choice for every operation. Raises `TooBig`."""
+    """Find the optimum by trying every slot and choice for every operation, or raise `TooBig` after `steps`."""
     search, objective = _Search(loop, question, steps), question.objective
     periods = [question.period] if question.acyclic or question.period else range(1, search.span + 1)
     for period in periods:
@@ -60,16 +60,16 @@ class _Search:
         self.delays_matter = bool(question.objective == "registers" or self.limits or loop.clock)
 
     def _spend(self, steps: int) -> None:
-        """Steps are paid before they are taken, so that little is done for a search that cannot end."""
+        """Pay for steps before they are taken, so that little is done for a search that cannot end."""
         self.steps -= steps
         if self.steps < 0:
             raise TooBig
 
     def best(self, period: int | None) -> Schedule | None:
         loop, question = self.loop, self.question
-        places = [self._places(operation, period) for operation in loop.operations]
+        assignments = [self._assignments(operation, period) for operation in loop.operations]
         # Of placements that differ only in their choices, one is enough: choices change no value.
-        placements = {tuple(earliest): picks for earliest, picks in self._placements(period, places, [], [], {})}
+        placements = {tuple(earliest): picks for earliest, picks in self._placements(period, assignments, [], [], {})}
         delays = self._delays(period)
         self._spend(len(placements) * len(delays) ** len(self.names))
         best, least = None, 0
@@ -84,31 +84,36 @@ class _Search:
         return best
 
     def _overfills_a_file(self, schedule: Schedule) -> bool:
-        """Most schedules fail here, and the verifier would take longer to say so."""
+        """Whether a register limit is exceeded. Most schedules fail here, and the verifier is slower to say so."""
         needs = schedule.register_needs(self.loop) if self.limits else {}
         return any(needs[file] > limit for file, limit in self.limits.items())
 
-    def _places(self, operation: Operation, period: int | None) -> list[Place]:
-        places = []
+    def _assignments(self, operation: Operation, period: int | None) -> list[SlotAssignment]:
+        assignments = []
         for slot, pick in product(range(period or self.span), range(len(operation.choices) or 1)):
             held: Load = {}
             for resource, row in operation.holds(pick).items():
                 for time, amount in enumerate(row, slot):
                     cell = resource, time % period if period else time
                     held[cell] = held.get(cell, 0) + amount
-            places.append(Place(slot, pick, held))
-        return places
+            assignments.append(SlotAssignment(slot, pick, held))
+        return assignments
 
     def _placements(
-        self, period: int | None, places: list[list[Place]], start: list[int], picks: list[int], load: Load
+        self,
+        period: int | None,
+        assignments: list[list[SlotAssignment]],
+        start: list[int],
+        picks: list[int],
+        load: Load,
     ) -> Iterator[tuple[list[int], list[int]]]:
-        """For all slots and choices that fit the resources, the earliest starts in those slots, and the choices."""
+        """Backtrack over all slots and choices that fit, and yield the earliest starts with the choices."""
         if len(start) == len(self.names):
             yield start, picks
             return
         capacity = self.loop.resources
-        self._spend(len(places[len(start)]))
-        for slot, pick, held in places[len(start)]:
+        self._spend(len(assignments[len(start)]))
+        for slot, pick, held in assignments[len(start)]:
             fuller = load.copy()
             for cell, amount in held.items():
                 fuller[cell] = fuller.get(cell, 0) + amount
@@ -116,10 +121,10 @@ class _Search:
                     break
             else:
                 if earliest := self._earliest([*start, slot], period):
-                    yield from self._placements(period, places, earliest, [*picks, pick], fuller)
+                    yield from self._placements(period, assignments, earliest, [*picks, pick], fuller)
 
     def _earliest(self, start: list[int], period: int | None) -> list[int] | None:
-        """Raise stages until the dependences among these operations hold; more rounds than operations never end."""
+        """Raise stages until the dependences among these operations hold; `None` if Bellman-Ford does not converge."""
         for _ in range(len(start) + 1):
             before = list(start)
             for i, j, latency, distance in self.arcs_among_first[len(start)]:

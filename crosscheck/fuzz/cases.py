@@ -1,4 +1,4 @@
-"""One random loop with one question, put to every engine and again in disguises that change no optimum."""
+"""One fuzz test: a random question, put to all engines and to brute force, and again in metamorphic variants."""
 
 import importlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -13,7 +13,7 @@ from crosscheck import own_engines
 from crosscheck.certifying.prover import examine
 from crosscheck.engines import Setup
 from crosscheck.fuzz.brute import TooBig, brute_force
-from crosscheck.fuzz.conditions import varied
+from crosscheck.fuzz.conditions import random_configuration
 from crosscheck.judge import Answer, Check, ask, audited, judge, with_certification
 from rcmsp import Dependence, InputError, Instance, recurrence_bound, resource_bound, unroll
 from rcmsp.instance import latency_of
@@ -21,16 +21,16 @@ from rcmsp.operation import Uses
 from rcmsp.question import Question
 
 OBJECTIVE_ODDS = {"cmax": 8, "weighted-sum": 7, "registers": 3, "stages": 2}
-SHARES = {"unrolled": 0.3, "acyclic": 0.1, "fixed period": 0.33, "stage limit": 0.15, "register limit": 0.15}
+PROBABILITIES = {"unrolled": 0.3, "acyclic": 0.1, "fixed period": 0.33, "stage limit": 0.15, "register limit": 0.15}
 BRUTE_STEPS = 30_000
 BRUTE_SECONDS = 30  # far more than those steps take
-DISGUISED_SOLVES = 7  # with the prover
+VARIANT_SOLVES = 7  # three metamorphic variants on two engines, and the prover
 OVERRUN = 2  # a case is stopped once its solves have taken this many times their limits
 
 
 @dataclass(frozen=True)
 class Case:
-    """A task for a worker."""
+    """A fuzz test, as a task for a worker process."""
 
     loop: Instance
     question: Question
@@ -40,7 +40,7 @@ class Case:
     @property
     def seconds(self) -> float | None:
         limit = self.setups[0].time_limit
-        return None if limit is None else BRUTE_SECONDS + (len(self.setups) + DISGUISED_SOLVES) * OVERRUN * limit
+        return None if limit is None else BRUTE_SECONDS + (len(self.setups) + VARIANT_SOLVES) * OVERRUN * limit
 
     def prepare(self) -> None:
         for module in ("cpmod", "ilp"):
@@ -50,8 +50,10 @@ class Case:
                 own_engines.load(setup.engine, setup.folder)
 
     def run(self, report: Callable[[str], None] = lambda _: None) -> Check:
-        """`report` gets each engine's label as it starts, so that a crash of the process has a culprit."""
-        with varied(self.seed) as workers:
+        """Solve and judge. `report` gets each engine's label as it starts, so that a crash of the process has a
+        culprit.
+        """
+        with random_configuration(self.seed) as workers:
             return self._judged([replace(setup, workers=workers) for setup in self.setups], report)
 
     def _judged(self, setups: list[Setup], report: Callable[[str], None]) -> Check:
@@ -66,20 +68,20 @@ class Case:
         answers = [asked(setup.label, setup, loop) for setup in setups]
         with suppress(TooBig):
             answers.append(audited("brute force", brute_force(loop, question, BRUTE_STEPS), loop, question))
-        # The shortcuts are what depends on order and arcs: CP-SAT's, and one formulation's in turn.
+        # Only shortcuts depend on order and arcs, so variants go to the tuned CP engine and to one formulation in turn.
         cp, *others = [setup for setup in setups if not setup.plain]
-        disguised = [cp, others[self.seed % len(others)]] if others else [cp]
-        for how, other, names in disguises(loop, Random(self.seed)):
-            for setup in disguised:
-                answers.append(self._unmasked(asked(f"{setup.label}/{how}", setup, other), names))
+        on_variants = [cp, others[self.seed % len(others)]] if others else [cp]
+        for how, other, names in metamorphic_variants(loop, Random(self.seed)):
+            for setup in on_variants:
+                answers.append(self._with_original_names(asked(f"{setup.label}/{how}", setup, other), names))
         check = judge(answers, question)
         if check.agreed is None:
             return check
         found = examine(loop, question, check.agreed, setups[0].time_limit)
         return with_certification(check, replace(found, certificate=None), question)
 
-    def _unmasked(self, answer: Answer, names: Mapping[str, str]) -> Answer:
-        """An answer about a disguise, as one about the loop itself."""
+    def _with_original_names(self, answer: Answer, names: Mapping[str, str]) -> Answer:
+        """Translate an answer about a variant into one about the loop itself, and verify it there."""
         if answer.faults or answer.result is None or answer.result.start is None:
             return answer
         originals: dict[str, Any] = {
@@ -93,8 +95,8 @@ def _primed(table: Uses) -> Uses:
     return {f"{name}'": row for name, row in table.items()}
 
 
-def disguises(loop: Instance, random: Random) -> Iterator[tuple[str, Instance, dict[str, str]]]:
-    """Equivalent loops, each with the original names of the operations that it renames."""
+def metamorphic_variants(loop: Instance, random: Random) -> Iterator[tuple[str, Instance, dict[str, str]]]:
+    """Yield loops with the same optimum, each with a label and the original names of the operations that it renames."""
     numbers = random.sample(range(len(loop.operations)), len(loop.operations))
     new = {operation.name: f"é [{number}]" for operation, number in zip(loop.operations, numbers, strict=True)}
     renamed = replace(
@@ -127,18 +129,18 @@ def random_case(seed: int, families: Sequence[str], size: int, setups: tuple[Set
     """A loop of up to `size` operations, mostly with a free period, and now and then with limits."""
     random = Random(f"fuzz-{seed}")
     loop = instances.generate(families[seed % len(families)], random.randint(max(1, size // 3), size), seed)
-    if random.random() < SHARES["unrolled"] and 2 * len(loop.operations) <= size:
+    if random.random() < PROBABILITIES["unrolled"] and 2 * len(loop.operations) <= size:
         loop = unroll(loop, 2)
     question = Question(random.choices(list(OBJECTIVE_ODDS), list(OBJECTIVE_ODDS.values()))[0])
-    if random.random() < SHARES["acyclic"] and question.objective != "stages":
+    if random.random() < PROBABILITIES["acyclic"] and question.objective != "stages":
         question = replace(question, acyclic=True)
-    elif random.random() < SHARES["fixed period"]:
+    elif random.random() < PROBABILITIES["fixed period"]:
         with suppress(InputError):
             least = max(resource_bound(loop), recurrence_bound(loop))
             question = replace(question, period=max(1, least + random.randint(-1, 3)))
-    if random.random() < SHARES["stage limit"] and not question.acyclic:
+    if random.random() < PROBABILITIES["stage limit"] and not question.acyclic:
         question = replace(question, max_stages=random.randint(1, 3))
-    if random.random() < SHARES["register limit"]:
+    if random.random() < PROBABILITIES["register limit"]:
         limit = random.randint(1, len(loop.operations) + 1)
         limits = {random.choice(list(loop.registers)): limit} if loop.registers else limit
         question = replace(question, max_registers=limits)

@@ -1,4 +1,4 @@
-"""The conditions under which a case is solved: with threads or without, and on the paths of large loops."""
+"""Random configurations for fuzzing, as in swarm testing: threads, lowered thresholds, and subsets of the methods."""
 
 from collections.abc import Collection, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
@@ -15,7 +15,7 @@ BY_BLOCKS = {
     "rcmsp.search.budgets.STRIDES": 3,
     "rcmsp.search.tables.LISTED_USES": 0,
 }
-# Sizes from which the CP engine takes other paths
+# Lowered thresholds, at which the CP engine takes the code paths of large loops
 CP_LOWERED: tuple[dict[str, int], ...] = (
     {},
     {},
@@ -25,8 +25,11 @@ CP_LOWERED: tuple[dict[str, int], ...] = (
 
 
 @contextmanager
-def varied(seed: int) -> Iterator[int]:
-    """Gives the number of workers. Left alone, a tiny loop would pass no threshold, and close by the first methods."""
+def random_configuration(seed: int) -> Iterator[int]:
+    """Patch the engines at random, and give the number of workers.
+
+    Left alone, a tiny loop would pass no threshold, and the first methods would solve it.
+    """
     from unittest.mock import patch
 
     from cpmod.strategy import ROWS
@@ -57,7 +60,7 @@ def by_blocks() -> Iterator[None]:
 
 
 def methods_first(names: Collection[str]) -> AbstractContextManager[object]:
-    """These methods of the CP engine get the first turns, and only CP-SAT finishes their work."""
+    """Give these methods of the CP engine the first turns, and let only CP-SAT finish their work."""
     from unittest.mock import patch
 
     from cpmod.strategy import ROWS

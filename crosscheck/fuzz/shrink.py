@@ -1,9 +1,9 @@
-"""A failing loop, made as small as it can be while it still fails."""
+"""Test-case reduction: delta debugging of a failing loop's operations and dependences, then shrinking of numbers."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from crosscheck.explaining.conflict import minimal
+from crosscheck.explaining.iis import deletion_filter
 from rcmsp import Dependence, Instance, Operation
 from rcmsp.instance import latency_of
 from rcmsp.operation import Delay, resources_of
@@ -13,7 +13,7 @@ from rcmsp.rows import Block, Blocks, row_of, summed
 def shrink(loop: Instance, fails: Callable[[Instance], bool]) -> Instance:
     """Remove operations and dependences, then lower numbers, until no single step keeps the failure."""
     while True:
-        smaller = _without_parts(loop, fails)
+        smaller = _delta_debugged(loop, fails)
         while simpler := next(filter(fails, _simpler(smaller)), None):
             smaller = simpler
         if smaller == loop:
@@ -21,14 +21,14 @@ def shrink(loop: Instance, fails: Callable[[Instance], bool]) -> Instance:
         loop = smaller
 
 
-def _without_parts(loop: Instance, fails: Callable[[Instance], bool]) -> Instance:
+def _delta_debugged(loop: Instance, fails: Callable[[Instance], bool]) -> Instance:
     def only(operations: list[Operation]) -> Instance:
         names = {operation.name for operation in operations}
         dependences = tuple(d for d in loop.dependences if d.source in names and d.target in names)
         return replace(loop, operations=tuple(operations), dependences=dependences)
 
-    loop = only(minimal(loop.operations, lambda some: bool(some) and fails(only(some))))
-    dependences = minimal(loop.dependences, lambda some: fails(replace(loop, dependences=tuple(some))))
+    loop = only(deletion_filter(loop.operations, lambda some: bool(some) and fails(only(some))))
+    dependences = deletion_filter(loop.dependences, lambda some: fails(replace(loop, dependences=tuple(some))))
     return replace(loop, dependences=tuple(dependences))
 
 
@@ -39,7 +39,7 @@ def _lower(number: int) -> list[int]:
 
 
 def _simpler_rows(blocks: Blocks) -> Iterator[Blocks]:
-    """No use at all, and then each block shorter at either end, or with a lower amount."""
+    """Yield the empty row, and then the row with each block shorter at either end, or with a lower amount."""
     yield ()
     for k, (offset, cycles, amount) in enumerate(blocks):
         smaller = [

@@ -15,7 +15,7 @@ def _has_dummies(loop: Instance, scheduled: Collection[str]) -> bool:
 
 
 def height_hints(loop: Instance, height: int | None, scheduled: Collection[str]) -> Iterator[str]:
-    """What the operations of a schedule show. `loop` has been read with `height`."""
+    """Yield what the names in a schedule show about its height. `loop` has been read with `height`."""
     begin = loop.operations[0].name
     if _has_dummies(loop, scheduled):
         yield "It was made with --height; give the same here."
@@ -26,7 +26,7 @@ def height_hints(loop: Instance, height: int | None, scheduled: Collection[str])
 def hints_for_certificate(
     loop: Instance, height: int | None, certificate: dict[str, Any], refusal: str
 ) -> Iterator[str]:
-    """The options that a refused certificate seems to need. It does not record its height."""
+    """Yield the options that a refused certificate seems to need. A certificate does not record its height."""
     schedule, question = certificate.get("schedule"), certificate.get("question")
     start = schedule.get("start") if isinstance(schedule, dict) else None
     scheduled = start if isinstance(start, dict) else {}

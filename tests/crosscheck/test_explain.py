@@ -65,7 +65,7 @@ def test_each_kind(name, period, kind, text):
     assert json.loads(json.dumps(found.to_dict()))["reasons"][-1]["kind"] == kind
 
 
-def test_points_where_some_operations_can_share():
+def test_a_packing_bound_where_some_operations_can_share():
     loop = Instance({"r": 10}, [Operation(f"o{k}", {"r": amount}) for k, amount in enumerate([7, 4, 4, 4, 4, 4])])
     assert "no set that fits one slot has more than 2, and all have 7, so the period is at least 4" in str(
         crosscheck.explain(loop)

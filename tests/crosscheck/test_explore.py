@@ -1,4 +1,4 @@
-"""The front of period against cost, against trying every allocation."""
+"""The Pareto front of period against cost, compared with an enumeration of all allocations."""
 
 import json
 import random

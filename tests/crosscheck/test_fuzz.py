@@ -13,7 +13,7 @@ from cpmod import engine
 from cpmod.scheduler import Scheduler
 from crosscheck.engines import Setup
 from crosscheck.fuzz.brute import brute_force
-from crosscheck.fuzz.cases import Case, disguises
+from crosscheck.fuzz.cases import Case, metamorphic_variants
 from crosscheck.fuzz.shrink import shrink
 from rcmsp.question import Question
 from rcmsp.rows import work_of
@@ -22,7 +22,7 @@ from tests.support import case, tiny_problems
 BOTH = (Setup("cp"), Setup("fds"))
 
 
-def test_a_short_hunt_finds_nothing(cli):
+def test_a_short_run_finds_nothing(cli):
     run = cli("fuzz", "--count", "8", "--size", "4", "--time-limit", "60", "--json")
     found = json.loads(run.out)
     assert (run.code, found["agree"], found["failures"]) == (0, 8, []) and found["brute_force"] >= 6
@@ -59,9 +59,11 @@ loop = dataclasses.replace(loop, operations=cut)  # forgets all but the first cy
 
 
 @given(tiny_problems())
-def test_disguises_change_no_optimum(problem):
+def test_metamorphic_variants_change_no_optimum(problem):
     loop, question, truth = problem
-    for _, other, _ in disguises(loop, Random(0)) if question.objective != "registers" and not loop.registers else ():
+    for _, other, _ in (
+        metamorphic_variants(loop, Random(0)) if question.objective != "registers" and not loop.registers else ()
+    ):
         again = brute_force(other, question, 10**7)
         assert (again.status, again.period, again.value) == (truth.status, truth.period, truth.value)
 
@@ -77,7 +79,7 @@ def test_disguises_change_no_optimum(problem):
         ("implied", lambda loop, original: len(loop.dependences) > len(original.dependences)),
     ],
 )
-def test_an_engine_that_minds_a_disguise_is_caught(monkeypatch, how, notices):
+def test_an_engine_that_fails_on_a_variant_is_caught(monkeypatch, how, notices):
     original, real = instances.load("fir"), ilp.solve
 
     def solve(loop, **options):

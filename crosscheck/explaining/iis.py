@@ -1,11 +1,14 @@
-"""A small irreducible set of dependences and resource uses that rules a period out."""
+"""An irreducible infeasible subsystem (IIS) of dependences and resource uses, by a deletion filter.
+
+The CP engine is the oracle, and the ILP engine confirms the result. A `Reason` calls the IIS a conflict.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
 from crosscheck.engines import Setup
-from crosscheck.explaining.reasons import Reason, chains, counted_reasons, listed
+from crosscheck.explaining.reasons import Reason, as_paths, listed, violated_bounds
 from rcmsp import Dependence, EngineError, Instance, Operation
 from rcmsp.errors import shown
 from rcmsp.operation import resources_of
@@ -20,8 +23,10 @@ CONFIRMATION_SHARE = 0.25  # of the time limit, kept for the ILP engine
 TRIAL_SHARE = 0.25  # of the time left, so that one hard trial does not end the search
 
 
-def minimal(items: Sequence[T], suffices: Callable[[list[T]], bool]) -> list[T]:
-    """Drop ever smaller runs of items while the rest suffices. The last round tries each item alone."""
+def deletion_filter(items: Sequence[T], suffices: Callable[[list[T]], bool]) -> list[T]:
+    """Drop ever smaller runs of items while the rest suffices, as in delta debugging. The last round drops single
+    items.
+    """
     kept, size = list(items), max(1, len(items) // 2)
     while True:
         position = 0
@@ -36,8 +41,8 @@ def minimal(items: Sequence[T], suffices: Callable[[list[T]], bool]) -> list[T]:
         size = max(1, min(size, len(kept)) // 2)
 
 
-def _part(loop: Instance, dependences: Sequence[Dependence], uses: Sequence[Use]) -> Instance:
-    """These constraints alone. Without weights any schedule is optimal, so only feasibility is asked."""
+def _subsystem(loop: Instance, dependences: Sequence[Dependence], uses: Sequence[Use]) -> Instance:
+    """The loop with only these constraints. Without weights any schedule is optimal, so only feasibility is asked."""
     held = set(uses)
     named = {name for d in dependences for name in (d.source, d.target)} | {name for name, _ in uses}
     operations = []
@@ -49,8 +54,8 @@ def _part(loop: Instance, dependences: Sequence[Dependence], uses: Sequence[Use]
     return replace(loop, operations=tuple(operations or [Operation("none", weight=0)]), dependences=tuple(dependences))
 
 
-def find_conflict(loop: Instance, question: Question, setup: Setup, clock: Clock) -> Reason:
-    """`question` must be infeasible. Leaving a constraint out never removes a schedule, so one pass is enough."""
+def find_iis(loop: Instance, question: Question, setup: Setup, clock: Clock) -> Reason:
+    """Find an IIS of an infeasible question. Dropping a constraint never removes a schedule, so one pass is enough."""
     decided = True
 
     def refuted(dependences: Sequence[Dependence], uses: Sequence[Use]) -> bool:
@@ -59,22 +64,22 @@ def find_conflict(loop: Instance, question: Question, setup: Setup, clock: Clock
         status = "unknown"
         if seconds > 0:
             trial = replace(setup, time_limit=seconds * TRIAL_SHARE)
-            status = trial.solve(_part(loop, dependences, uses), question).status
+            status = trial.solve(_subsystem(loop, dependences, uses), question).status
         decided &= status != "unknown"
         return status == "infeasible"
 
     every = [(operation.name, resource) for operation in loop.operations for resource in resources_of(operation)]
-    resources = minimal(
+    resources = deletion_filter(
         list(loop.resources), lambda some: refuted(loop.dependences, [u for u in every if u[1] in some])
     )
     uses = [use for use in every if use[1] in resources]
     # The slackest dependences go first, which leaves the tight, short cycles.
     ordered = sorted(loop.dependences, key=lambda d: (-d.distance, d.latency))
-    dependences = minimal(ordered, lambda some: refuted(some, uses))
-    uses = minimal(uses, lambda some: refuted(dependences, some))
+    dependences = deletion_filter(ordered, lambda some: refuted(some, uses))
+    uses = deletion_filter(uses, lambda some: refuted(dependences, some))
     dependences.sort(key=lambda d: d.distance)
 
-    second = replace(setup, engine="fds", time_limit=clock.left()).solve(_part(loop, dependences, uses), question)
+    second = replace(setup, engine="fds", time_limit=clock.left()).solve(_subsystem(loop, dependences, uses), question)
     if second.start is not None:
         raise EngineError(f"cp refuted a part of the loop for which fds has a verified schedule: {dict(second.start)}")
     holders = {key: names for key in resources if (names := tuple(name for name, held in uses if held == key))}
@@ -89,7 +94,7 @@ def find_conflict(loop: Instance, question: Question, setup: Setup, clock: Clock
         lines.append(f"at most {limit} register(s)" + (f" in {shown(file)}" if loop.registers else ""))
     if loop.clock is not None:
         lines.append(f"a clock period of {loop.clock:g}")
-    lines += chains(dependences)
+    lines += as_paths(dependences)
     lines.append("No dependence or use can be left out." if decided else "Time ran out: a part may be needless.")
     lines.append("The ILP engine confirms the conflict." if confirmed else "The ILP engine could not confirm it.")
     text = "\n  ".join(["These cannot all be met together (arrows show latencies):", *lines])
@@ -99,12 +104,12 @@ def find_conflict(loop: Instance, question: Question, setup: Setup, clock: Clock
 def limits_and_verdicts(conflict: Reason) -> list[str]:
     """The lines of a conflict's text that name neither a resource nor a dependence, by their places in it."""
     _, *lines, irreducibility, confirmation = conflict.text.split("\n  ")
-    limits = lines[len(conflict.uses) : len(lines) - len(chains(conflict.dependences))]
+    limits = lines[len(conflict.uses) : len(lines) - len(as_paths(conflict.dependences))]
     return [*limits, irreducibility, confirmation]
 
 
 def reasons_for(loop: Instance, question: Question, setup: Setup, clock: Clock) -> list[Reason]:
-    """Why the question's period, which is known to fail, has no schedule."""
+    """Explain why the question's period, which is known to fail, has no schedule: by a bound, or else by an IIS."""
     assert question.period
     problem = Problem(loop, replace(question, objective="cmax"))
-    return counted_reasons(problem, question.period, clock) or [find_conflict(loop, question, setup, clock)]
+    return violated_bounds(problem, question.period, clock) or [find_iis(loop, question, setup, clock)]
