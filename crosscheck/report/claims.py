@@ -45,7 +45,7 @@ def in_words(loop: Instance, certificate: dict[str, Any]) -> list[str]:
 def _reason(loop: Instance, kind: str, period: int, evidence: Any) -> str:
     if kind == "path":
         return f"a path of {len(evidence)} dependence(s)"
-    if kind == "search":
-        return f"a proof of {len(evidence['steps'])} step(s)"
-    priced = [shown(name) for name, price in zip(loop.resources, evidence, strict=False) if price]
-    return f"a count of {', '.join(priced) or 'what fits into a slot'}"
+    if kind != "count":
+        return f"a proof of {len(evidence['lemmas' if 'atoms' in evidence else 'steps'])} step(s)"
+    counted = [shown(name) for name, multiplier in zip(loop.resources, evidence, strict=False) if multiplier]
+    return f"a count of {', '.join(counted) or 'what fits into a slot'}"

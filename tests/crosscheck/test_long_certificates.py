@@ -6,6 +6,7 @@ import random
 from contextlib import ExitStack, suppress
 from dataclasses import asdict, replace
 from itertools import pairwise, product
+from pathlib import Path
 from unittest.mock import patch
 
 import pytest
@@ -21,6 +22,7 @@ from crosscheck.certifying.prover import examine
 from crosscheck.certifying.sat import SatSearch
 from crosscheck.certifying.search import BranchAndBound
 from crosscheck.fuzz.brute import TooBig, brute_force
+from crosscheck.report.claims import in_words
 from rcmsp import Dependence, Instance, Operation, Result, Schedule, check_certificate
 from rcmsp.checking.certificate.data import Refusal, WorkBudget
 from rcmsp.checking.certificate.difference_logic import DifferenceSystem
@@ -297,7 +299,18 @@ def test_the_proof_for_a_loop_that_is_not_monotone_does_not_grow_with_the_unit()
     for factor in (100, 10**6):
         certificate = certificate_of(scaled(loop, factor), FREE, multiplied(best, factor))
         reasons.append([reason[0] for reason in certificate["periods"]])
+        assert "fails by a proof of" in in_words(loop, certificate)[-1]
     assert reasons[0] == reasons[1] and "range" in reasons[0]
+
+
+def test_verify_describes_a_period_that_difference_logic_refutes(cli):
+    loop = case("gap-in-periods")
+    with by_differences():
+        certificate = certificate_of(loop, Question(period=4, acyclic=False), cpmod.solve(loop, 4))
+    rcmsp.write(loop, "loop.json")
+    Path("proof.json").write_text(json.dumps(certificate))
+    run = cli("verify", "loop.json", "proof.json")
+    assert run.code == 0 and "Period 4 fails by a proof of" in run.out
 
 
 def test_a_range_does_not_reach_down_to_a_period_with_a_schedule():
