@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from crosscheck.certifying.prover import Certification
 from crosscheck.engines import ENGINES, FORMULATIONS, family_of, own_methods
-from crosscheck.own_engines import NoAnswer
+from crosscheck.own_engines import ImportFailed, NoAnswer
 from rcmsp import EngineError, InputError, Instance, Result, Schedule, verify
 from rcmsp.display import html_table
 from rcmsp.question import Question
@@ -15,7 +15,8 @@ from rcmsp.runtime.credits import SHARED_METHODS
 
 Verdict = Literal["agree", "disagree", "inconclusive"]
 Ground = Literal["certificate", "engines", "shared"]
-_WITNESSES = ("heuristic", "brute force", "the prover")  # they can refute an answer, but make no agreement
+BRUTE_FORCE, PROVER = "brute force", "the prover"  # the engine names of their answers
+_WITNESSES = ("heuristic", BRUTE_FORCE, PROVER)  # they can refute an answer, but make no agreement
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,10 @@ class Answer:
     @property
     def proved(self) -> bool:
         return self.result is not None and self.result.proved and not self.faults and not self.error
+
+
+class MissingEngine(Answer):
+    """The answer of a user's engine that cannot be imported, and so fails on every question."""
 
 
 @dataclass(frozen=True)
@@ -106,6 +111,8 @@ def ask(engine: str, solve: Callable[[], Result], loop: Instance, question: Ques
         return audited(engine, solve(), loop, question)
     except InputError:
         raise
+    except ImportFailed as error:
+        return MissingEngine(engine, error=str(error))
     except NoAnswer as error:
         return Answer(engine, error=str(error))
     except EngineError as error:
@@ -191,34 +198,51 @@ def borrowed_witness(loop: Instance, question: Question, others: Iterable[Answer
     return None
 
 
-def judge(answers: Sequence[Answer], question: Question, borrowed: Answer | None = None) -> Check:
-    """A `borrowed` witness is evidence against the answers, but not one of them."""
+def _charges(answers: Sequence[Answer], question: Question, borrowed: Answer | None) -> list[tuple[Answer, str]]:
+    """Each answer that is wrong, with why: a fault of its own, or a claim that a verified schedule disproves."""
     charges = [(answer, fault) for answer in answers for fault in answer.faults]
     evident = [*answers, borrowed] if borrowed else answers
     witnesses = [(a._name, a.result) for a in evident if a.result and a.result.start is not None and not a.faults]
     for answer in answers:
         for engine, witness in witnesses:
             if answer.result and (claim := contradiction(answer.result, witness, question)):
-                period = f"period {witness.period} and " if witness.period else ""
-                evidence = f"{engine} has a verified schedule with {period}value {witness.value}"
-                charges.append((answer, f"it {claim}, but {evidence}"))
+                charges.append((answer, f"it {claim}, but {engine} has a verified schedule with {figures_of(witness)}"))
                 break
-    reasons = [f"{answer._name} is wrong: {charge}" for answer, charge in charges]
-    for answer in answers:
-        if answer.error:
-            reasons.append(f"{answer._name} {answer.error}")
-        elif answer.result and not answer.result.proved and _side(answer) != "heuristic":
-            reasons.append(f"{answer._name} has no proof: {answer.result.message or answer.result.status}")
+    return charges
+
+
+def figures_of(result: Result) -> str:
+    """A schedule's figures in words, such as `period 4 and value 11`."""
+    return (f"period {result.period} and " if result.period else "") + f"value {result.value}"
+
+
+def _blamed(check: Check, charges: Sequence[tuple[Answer, str]], other_reasons: Iterable[str] = ()) -> Check:
+    """The check as a disagreement, whose first reasons are the charges."""
+    wrong = tuple(dict.fromkeys(answer.engine for answer, _ in charges))
+    reasons = [*(f"{answer._name} is wrong: {charge}" for answer, charge in charges), *other_reasons]
+    return replace(check, verdict="disagree", wrong=wrong, reasons=tuple(dict.fromkeys(reasons)))
+
+
+def why_unproved(answer: Answer) -> str:
+    """The sentence that says why an answer has no proof. It is empty for a proof, and for a heuristic's schedule."""
+    if answer.error:
+        return f"{answer._name} {answer.error}"
+    if answer.result and not answer.result.proved and _side(answer) != "heuristic":
+        return f"{answer._name} has no proof: {answer.result.message or answer.result.status}"
+    return ""
+
+
+def judge(answers: Sequence[Answer], question: Question, borrowed: Answer | None = None) -> Check:
+    """Give the verdict on the answers to one question. A `borrowed` witness is evidence, but not one of them."""
+    reasons = tuple(dict.fromkeys(filter(None, map(why_unproved, answers))))
+    if charges := _charges(answers, question, borrowed):
+        return _blamed(Check("disagree", tuple(answers)), charges, reasons)
     # Two proofs that differ would have produced a charge, so proofs on two sides are the same answer.
     sides = {_side(answer) for answer in answers if answer.proved}.difference(_WITNESSES)
-    verdict: Verdict = "agree" if len(sides) > 1 else "inconclusive"
-    if charges:
-        verdict = "disagree"
-    elif verdict == "inconclusive" and answers and not reasons:
+    if len(sides) <= 1 and answers and not reasons:
         names = ", ".join(dict.fromkeys(answer.engine for answer in answers))
-        reasons.append(f"an agreement needs proofs by two independent engines, but only {names} ran")
-    wrong = tuple(dict.fromkeys(answer.engine for answer, _ in charges))
-    return Check(verdict, tuple(answers), wrong, tuple(dict.fromkeys(reasons)))
+        reasons = (f"an agreement needs proofs by two independent engines, but only {names} ran",)
+    return Check("agree" if len(sides) > 1 else "inconclusive", tuple(answers), reasons=reasons)
 
 
 def with_certification(check: Check, found: Certification, question: Question, required: bool = False) -> Check:
@@ -229,11 +253,8 @@ def with_certification(check: Check, found: Certification, question: Question, r
         reasons = (*check.reasons, f"no certificate was found: {found.message}")
         return replace(check, verdict="inconclusive" if required else check.verdict, reasons=reasons)
     if found.better:
-        witness = Answer("the prover", Result(status="feasible", objective=question.objective, **found.better))
-        again = judge([*check.answers, witness], question)
-        return replace(
-            check, verdict="disagree", wrong=again.wrong, reasons=tuple(r for r in again.reasons if " is wrong: " in r)
-        )
+        witness = Answer(PROVER, Result(status="feasible", objective=question.objective, **found.better))
+        return _blamed(check, _charges([*check.answers, witness], question, None))
     wrong = tuple(dict.fromkeys(answer.engine for answer in check.answers if answer.proved))
     reasons = tuple(f"{engine} is wrong: the certificate checker says that {found.message}" for engine in wrong)
     return replace(check, verdict="disagree", wrong=wrong, reasons=reasons)

@@ -34,13 +34,16 @@ DEFAULTS = {
     "solver": "highs",
 }
 TUNING = ("workers", "plain", "seed")
-NOT_IMPORTED = "cannot be imported"
 _NUMBERS = ("period", "period_bound", "value", "bound", "stages", "registers")
 _TEXTS = ("engine", "message", "proved_by", "found_by", "period_proved_by", "bound_proved_by")
 
 
 class NoAnswer(Exception):
     """An engine gave nothing that could be judged. The message continues a sentence that begins with its name."""
+
+
+class ImportFailed(NoAnswer):
+    """The module of a user's engine cannot be imported, or does not hold the function."""
 
 
 def is_own(engine: str) -> bool:
@@ -77,9 +80,9 @@ def load(name: str, folder: str) -> Solve:
     try:
         function = reduce(getattr, path.split("."), importlib.import_module(module))
     except (Exception, SystemExit) as error:
-        raise NoAnswer(f"{NOT_IMPORTED}: {type(error).__name__}: {error}") from error
+        raise ImportFailed(f"cannot be imported: {type(error).__name__}: {error}") from error
     if not callable(function):
-        raise NoAnswer(f"{NOT_IMPORTED}: it is no function, but {shown(function)}")
+        raise ImportFailed(f"cannot be imported: it is no function, but {shown(function)}")
     return function
 
 

@@ -58,7 +58,7 @@ TERMS = {
     "resource bound": "ResMII, the least period that the busiest resource allows",
     "recurrence bound": "RecMII, the least period that the dependence cycles allow",
     "registers": "MaxLive, the most values that are live in one cycle",
-    "kernel": "The modulo reservation table: what runs in each slot",
+    "kernel": "The steady-state code: what runs in each slot of one period",
     "register copies": "Modulo variable expansion, for values that outlive a period",
     "cmax": "The length of one iteration's schedule",
 }

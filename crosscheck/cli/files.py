@@ -37,24 +37,17 @@ def report(
     ] = None,
 ) -> None:
     """Turn a run log into a page, tables or figures."""
-    from crosscheck.report.drawing import PICTURES
-    from crosscheck.report.files import TABLE_FILES
+    from crosscheck.report.files import unused_choices, write_report
 
-    run, out = crosscheck.read_log(logs), out or [logs[0].with_suffix(".html")]
-    extensions = {file.suffix.lower() for file in out}
-    for flag, value, takers in (("--table", table, TABLE_FILES), ("--figure", figure, PICTURES)):
-        if value is not None and extensions.isdisjoint(takers):
-            warn(f"{flag} has no effect without an --out that ends in {', '.join(takers)}")
+    logged, out = report_of(crosscheck.read_log(logs)), out or [logs[0].with_suffix(".html")]
+    for flag, extensions in unused_choices(out, table, figure):
+        warn(f"{flag} has no effect without an --out that ends in {extensions}")
     for file in out:
         protect(file, logs)
-        extension = file.suffix.lower()
-        run.write(
-            file, table=table if extension in TABLE_FILES else None, figure=figure if extension in PICTURES else None
-        )
+        write_report(logged, file, table, figure)
         complain(f"wrote {file}")
-    found = report_of(run).points
-    charges = contradictions(found)
-    say(*charges, summary_line(found, with_zeros=True))
+    charges = contradictions(logged.points)
+    say(*charges, summary_line(logged.points, with_zeros=True))
     raise Exit(CONTRADICTION if charges else PROVED)
 
 

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from contextlib import closing
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Argument, Exit, Option
 
@@ -19,8 +19,9 @@ from crosscheck.cli.terminal import Progress, complain, say, say_command, show_j
 from crosscheck.engines import EXACT, Setup, with_both_sides
 from crosscheck.fuzz.cases import Case, random_case
 from crosscheck.fuzz.shrink import shrink
-from crosscheck.judge import Answer, Check, judge
-from crosscheck.own_engines import NOT_IMPORTED, is_own
+from crosscheck.judge import BRUTE_FORCE, Answer, Check, MissingEngine, judge
+from crosscheck.own_engines import is_own
+from crosscheck.runs.certificates import made_folder
 from crosscheck.runs.points import CONTRADICTION, PROVED, UNPROVED
 from crosscheck.runs.pool import Pool
 from crosscheck.runs.sources import readable
@@ -31,14 +32,7 @@ from rcmsp.formats import native
 from rcmsp.question import Question
 
 FAMILIES = ", ".join(instances.FAMILIES)
-
-
-def _folder(path: Path) -> Path:
-    try:
-        path.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot be made a folder: {error.strerror}", file=str(path)) from None
-    return path
+Failure = Literal["disagreement", "crash"]
 
 
 def generate(
@@ -56,7 +50,7 @@ def generate(
         if out is None:
             write(native.render(loop), sys.stdout)
         else:
-            rcmsp.write(loop, out if one_file else _folder(out) / f"{loop.name}.json")
+            rcmsp.write(loop, out if one_file else made_folder(out) / f"{loop.name}.json")
 
 
 @dataclass(frozen=True)
@@ -99,7 +93,7 @@ def fuzz(
             check = _checked(case, outcome)
             _refuse_missing_engines(check)
             counts.update([check.verdict], certified=check.certified)
-            counts.update(brute_force=sum(answer.engine == "brute force" for answer in check.answers))
+            counts.update(brute_force=sum(answer.engine == BRUTE_FORCE for answer in check.answers))
             counts.update(timed_out=sum(bool(a.result and not a.result.proved) for a in check.answers))
             if failure := _failure(check):
                 progress.clear()
@@ -137,7 +131,7 @@ def _cases(
     return loops.count, (random_case(seed + k, families, loops.size, setups) for k in range(loops.count))
 
 
-def _sum_up(count: int, counts: Counter[str], failures: list[tuple[str, str]], json: bool) -> None:
+def _sum_up(count: int, counts: Counter[str], failures: list[tuple[Failure, str]], json: bool) -> None:
     verdicts = {verdict: counts[verdict] for verdict in ("agree", "disagree", "inconclusive")}
     if json:
         extra = {key: counts[key] for key in ("brute_force", "certified", "timed_out")}
@@ -161,14 +155,14 @@ def _checked(case: Case, outcome: Outcome) -> Check:
 def _refuse_missing_engines(check: Check) -> None:
     """Such an engine fails on every loop, so there is nothing to hunt or to shrink."""
     for answer in check.answers:
-        if answer.error.startswith(NOT_IMPORTED):
+        if isinstance(answer, MissingEngine):
             raise InputError(f"{answer.engine} {answer.error}", "--engine")
 
 
-def _failure(check: Check) -> str:
+def _failure(check: Check) -> Failure | None:
     if check.wrong:
         return "disagreement"
-    return "crash" if any(answer.error for answer in check.answers) else ""
+    return "crash" if any(answer.error for answer in check.answers) else None
 
 
 def _flags(question: Question) -> list[str]:
@@ -183,7 +177,7 @@ def _flags(question: Question) -> list[str]:
     return words
 
 
-def _save_shrunk(case: Case, failure: str, pool: Pool, folder: Path, flags: list[str]) -> str:
+def _save_shrunk(case: Case, failure: Failure, pool: Pool, folder: Path, flags: list[str]) -> str:
     """Write the smallest loop that fails in the same way, and return the command that shows it."""
 
     def fails(loop: rcmsp.Instance) -> bool:
@@ -191,7 +185,7 @@ def _save_shrunk(case: Case, failure: str, pool: Pool, folder: Path, flags: list
         return _failure(_checked(tried, outcome)) == failure
 
     stem = "".join(c if c.isalnum() or c in "-_" else "_" for c in case.loop.name)[:80]
-    names = (_folder(folder) / f"{stem}{f'.{k}' if k else ''}.json" for k in itertools.count())
+    names = (made_folder(folder) / f"{stem}{f'.{k}' if k else ''}.json" for k in itertools.count())
     file = next(name for name in names if not name.exists())
     command = shlex.join(
         ["python", "-m", "crosscheck", "fuzz", str(file), *_flags(case.question), "--seed", str(case.seed), *flags]

@@ -12,7 +12,7 @@ from crosscheck.runs.log import KINDS
 from crosscheck.runs.points import PROVED, summary_line, tally
 from rcmsp import InputError
 from rcmsp.display import html_table
-from rcmsp.errors import unknown
+from rcmsp.errors import unknown, warn_of_input
 from rcmsp.readers import File
 
 if TYPE_CHECKING:
@@ -60,9 +60,11 @@ class Run:
 
     def write(self, path: File, *, table: str | None = None, figure: str | None = None) -> None:
         """Write a page, tables or figures, as the extension says. `table` or `figure` picks one."""
-        from crosscheck.report.files import write_report
+        from crosscheck.report.files import unused_choices, write_report
 
         write_report(self._report, Path(path), table, figure)
+        for keyword, extensions in unused_choices([Path(path)], table, figure):
+            warn_of_input(f"{keyword} has no effect on {Path(path)}, which ends in none of {extensions}")
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data for JSON, with each result and its schedule."""
@@ -79,10 +81,8 @@ class Run:
         return f"<Run of {self._report.title}: {counts}>"
 
     def _repr_html_(self) -> str:
-        tables = summary.tables_of(self._report)
-        return "".join(html_table(table.title, table.header, summary.spelled_rows(table)) for table in tables) + (
-            html_table(summary_line(self._report.points), [], [])
-        )
+        tables = [html_table(t.title, t.header, summary.spelled_rows(t)) for t in summary.tables_of(self._report)]
+        return "".join(tables) + html_table(summary_line(self._report.points), [], [])
 
 
 def _as_number(cell: Cell) -> Cell:

@@ -1,6 +1,6 @@
 """A run as a page, as tables or as figures. The extension chooses."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from os.path import realpath
 from pathlib import Path
 
@@ -18,7 +18,7 @@ from crosscheck.report.tables import worst_first
 from crosscheck.runs.jobs import Row
 from crosscheck.runs.points import best_known_line, certified_line, grounds, tally
 from rcmsp import InputError
-from rcmsp.errors import located, option, unknown, warn_of_input
+from rcmsp.errors import located, option, unknown
 from rcmsp.formats.text import write_text
 from rcmsp.runtime.credits import SHARED_METHODS
 
@@ -32,14 +32,18 @@ def check_extension(path: Path) -> None:
         raise InputError(unknown("extension", path.suffix, EXTENSIONS), file=str(path))
 
 
+def unused_choices(paths: Sequence[Path], table: str | None, figure: str | None) -> Iterator[tuple[str, str]]:
+    """Yield `table` or `figure` if it is given and none of the files takes it, with the extensions that would."""
+    for keyword, value, extensions in (("table", table, TABLE_FILES), ("figure", figure, PICTURES)):
+        if value is not None and not any(path.suffix.lower() in extensions for path in paths):
+            yield option(keyword), ", ".join(extensions)
+
+
 def write_report(report: Report, path: Path, table: str | None = None, figure: str | None = None) -> None:
     check_extension(path)
     extension = path.suffix.lower()
     if realpath(path) in map(realpath, report.inputs):
         raise InputError("is the log of this run; choose another name", file=str(path))
-    for keyword, value, takers in (("table", table, TABLE_FILES), ("figure", figure, PICTURES)):
-        if value is not None and extension not in takers:
-            warn_of_input(f"{option(keyword)} has no effect on {path}, which ends in none of {', '.join(takers)}")
     if extension == ".html":
         write_text(path, _page(report))
     elif extension == ".csv":

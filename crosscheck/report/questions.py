@@ -7,12 +7,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from crosscheck.engines import family_of
 from crosscheck.judge import proving_methods
 from crosscheck.report.table import Cell, Table
-from crosscheck.report.tables import asked, lp_bound, ordered, short_names, solved, solvers
+from crosscheck.report.tables import FAILED, WRONG, asked, lp_bound, ordered, short_names, solved, solvers
 from crosscheck.runs.points import Point
 
 FINE_BELOW_SECONDS = 10  # a shorter time is given in milliseconds
 UNPROVED_MARK = ">"
 LEGEND = f"Without a proof, a figure reads bound..best or <=best, and a time {UNPROVED_MARK}seconds."
+_IN_WORDS = {"unknown": "no schedule found", "infeasible": "infeasible", FAILED: "failed", WRONG: "wrong"}
 _RANGE = re.compile(r"\d*\.\.(?P<best>\d+)")
 _EXTENSION = re.compile(r"(\.\d+MHz)?\.[A-Za-z]+(?=$|:)")
 
@@ -77,8 +78,7 @@ def _other_answers(point: Point, shared: tuple[Cell, Cell]) -> Iterator[str]:
         period, value = _answer(point, engine)
         if (period, value) != shared and (value != shared[1] or period is not None):
             facts = [f"period {period}"] if period and not point.question.period else []
-            words = {"unknown": "no schedule found", "infeasible": "infeasible", "failed": "failed", "WRONG": "wrong"}
-            engines_by_text[", ".join([*facts, words.get(str(value), f"value {value}")])].append(engine)
+            engines_by_text[", ".join([*facts, _IN_WORDS.get(str(value), f"value {value}")])].append(engine)
     return (f"{', '.join(engines)}: {text}" for text, engines in engines_by_text.items())
 
 

@@ -7,8 +7,8 @@ from crosscheck.report.report import Report
 from crosscheck.report.table import Table, spelled, visible
 from crosscheck.report.text import UNLIMITED, table_lines, wrapped
 from crosscheck.runs.points import best_known_line, certified_line, summary_line
-from crosscheck.runs.worker import OVERRAN
-from rcmsp.runtime.clock import TIME_IS_UP
+from crosscheck.judge import why_unproved
+from crosscheck.runs.log import TimeOut
 
 
 def tables_of(report: Report, verbose: bool = False) -> list[Table]:
@@ -44,12 +44,12 @@ def lines(
 
 def _closing(report: Report) -> Iterator[str]:
     """List the notes and the counts. A time-out gets no note, since the tables show it."""
-    time_outs = [f"has no proof: {TIME_IS_UP}"]
-    if "questions" not in report.shown:  # among the many time-outs of the plain models, an overrun is no news
-        time_outs.append(f"has no proof: it {OVERRAN}")
+    # Among the many time-outs of the plain models, an overrun is no news either.
+    expected = [TimeOut.REACHED] if "questions" in report.shown else list(TimeOut)
     yield from report.waived
     for point in (point for point in report.points if not point.unreadable):
-        yield from (f"{point.title}: {note}" for note in point.notes if not any(text in note for text in time_outs))
+        omitted = {why_unproved(a) for a in point.check.answers if not a.error and TimeOut.of(a.result) in expected}
+        yield from (f"{point.title}: {note}" for note in point.notes if note not in omitted)
     unproved = sum(row.kind == "solve" and not row.answer.proved for row in report.rows)
     if unproved and "questions" not in report.shown:
         yield f"{unproved} solve(s) have no proof."

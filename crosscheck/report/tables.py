@@ -20,7 +20,8 @@ from rcmsp.result import SINCE_FORMAT_3
 
 SHIFT = 0.01  # seconds; keeps trivial loops from deciding a mean
 MOST_PROOFS = 2  # with more engines than these, their methods are too long for a column
-_FIRST = {"disagree": 0, "bad input": 1, "inconclusive": 2, "agree": 3}
+WRONG, FAILED, NOT_SOLVED = "WRONG", "failed", "NS"  # what a cell shows in place of a value
+_VERDICT_RANK = {"disagree": 0, "bad input": 1, "inconclusive": 2, "agree": 3}
 
 
 def ordered(labels: Iterable[str]) -> list[str]:
@@ -65,7 +66,7 @@ def solved(point: Point, engine: str) -> tuple[Cell, Cell, Cell]:
     """Period and value of the weakest run, and the seconds of all. What is not proved shows as a range."""
     row = point.typical(engine)
     if row is None or row.result is None:
-        return None, None if row is None else "WRONG" if row.faults else "failed", None
+        return None, None if row is None else WRONG if row.faults else FAILED, None
     result = row.result
     seconds = median_and_range([run.result.seconds for run in point.solves[engine] if run.result])
     if result.status == "infeasible":
@@ -77,16 +78,13 @@ def solved(point: Point, engine: str) -> tuple[Cell, Cell, Cell]:
         period = f"{result.period_bound}..{result.period or ''}"
     if result.status == "optimal":
         return period, result.value, seconds
-    return (
-        period,
-        "unknown" if result.value is None else f"{'' if result.bound is None else result.bound}..{result.value}",
-        seconds,
-    )
+    bound = "" if result.bound is None else result.bound
+    return period, "unknown" if result.value is None else f"{bound}..{result.value}", seconds
 
 
 def lp_bound(row: Row | None) -> Cell:
     if row is None or row.relaxation is None:
-        return "failed" if row else None
+        return FAILED if row else None
     bound = row.relaxation["bound"]
     if bound is None or row.relaxation["complete"]:
         return "infeasible" if bound is None else bound
@@ -101,7 +99,7 @@ def _spread_note(points: Sequence[Point]) -> str:
 
 
 def worst_first(points: Sequence[Point]) -> list[Point]:
-    return sorted(points, key=lambda point: _FIRST[point.verdict])
+    return sorted(points, key=lambda point: _VERDICT_RANK[point.verdict])
 
 
 def verdicts(points: Sequence[Point]) -> Table:
@@ -126,7 +124,7 @@ def sweep(points: Sequence[Point]) -> Table:
     for point in points:
         for engine in solvers([point]):
             row = point.typical(engine)
-            status = row.result.status if row and row.result else "failed"
+            status = row.result.status if row and row.result else FAILED
             found, value, seconds = solved(point, engine)
             period = point.question.period or f"least: {found}"
             proof = proving_methods(row.result) if row and row.result and row.answer.proved else None
@@ -142,12 +140,7 @@ def bounds(points: Sequence[Point]) -> Table:
     points = [point for point in points if point.relaxations]
     engines, names = ordered(label for point in points for label in point.relaxations), short_names(points)
     rows = [
-        [
-            names[p.loop],
-            asked(p.question),
-            p.question.period,
-            *(lp_bound(p.relaxations.get(engine)) for engine in engines),
-        ]
+        [names[p.loop], asked(p.question), p.question.period, *(lp_bound(p.relaxations.get(e)) for e in engines)]
         for p in points
     ]
     caption = "The relaxations as published. An LP that met its time limit reads stopped, or >= what it had proved."
@@ -164,14 +157,14 @@ def optima(points: Sequence[Point]) -> Table:
         period = point.question.period or " or ".join(map(str, sorted({r.period for r in proofs if r.period})))
         rows.append([names[point.loop], what(point), period, *(_optimum(point.solves.get(e, [])) for e in engines)])
     caption = "NS: not solved to a proof. Where the runs of an engine differ, each outcome is listed."
-    legend = "NS: not solved to a proof." if any("NS" in row[3:] for row in rows) else ""
+    legend = "NS: not solved to a proof." if any(NOT_SOLVED in row[3:] for row in rows) else ""
     return Table("Optima", ["loop", "objective", "period", *engines], rows, caption, keys=3, legend=legend)
 
 
 def _optimum(runs: Sequence[Row]) -> Cell:
     def outcome(row: Row) -> Cell:
         if row.result is None or not row.answer.proved:
-            return "WRONG" if row.faults else "NS"
+            return WRONG if row.faults else NOT_SOLVED
         return "infeasible" if row.result.value is None else row.result.value
 
     outcomes = list(dict.fromkeys(map(outcome, runs)))

@@ -12,13 +12,17 @@ from rcmsp.formats.certificates import write_certificate
 MOST_CHARACTERS = 100  # of a loop's name in that of a file
 
 
+def made_folder(path: Path) -> Path:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot be made a folder: {error.strerror}", file=str(path)) from None
+    return path
+
+
 class CertificateFolder:
     def __init__(self, path: Path) -> None:
-        try:
-            path.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"cannot be made a folder: {error.strerror}", file=str(path)) from None
-        self._path = path
+        self._path = made_folder(path)
 
     def saved(self, row: Row) -> Row:
         """The row with the name of the file in place of its certificate."""

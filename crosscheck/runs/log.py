@@ -5,6 +5,7 @@ import json
 import os
 from collections.abc import Iterable
 from dataclasses import asdict, fields, replace
+from enum import Enum
 from pathlib import Path
 from typing import Any, get_type_hints
 
@@ -12,10 +13,12 @@ from crosscheck.certifying.prover import Certification
 from crosscheck.engines import Setup
 from crosscheck.own_engines import is_own
 from crosscheck.runs.jobs import Row
+from crosscheck.runs.worker import OVERRAN
 from rcmsp import InputError, Result
 from rcmsp.errors import located, shown
 from rcmsp.formats.native import check_format
 from rcmsp.question import Question
+from rcmsp.runtime.clock import TIME_IS_UP
 
 FORMAT = 5
 KINDS = ("solve", "relax", "certify", "unreadable")
@@ -23,14 +26,22 @@ _OPENINGS = [b'{"format": %d, "kind": "' % version for version in range(1, FORMA
 _SCALARS = {int: int, float: int | float, str: str, bool: bool, int | None: int | None, bool | None: bool | None}
 
 
+class TimeOut(Enum):
+    """How a solve ran out of time. No released format has a key for it, so it is decoded from the message."""
+
+    REACHED = TIME_IS_UP  # the engine stopped by itself
+    OVERRUN = f"it {OVERRAN}"  # the harness had to stop it
+
+    @classmethod
+    def of(cls, result: Result | None) -> "TimeOut | None":
+        return next((kind for kind in cls if result and result.message.startswith(kind.value)), None)
+
+
 def to_document(row: Row) -> dict[str, Any]:
     """A row has the oldest format that can say it all."""
     result = row.result.to_dict() if row.result else None
-    document: dict[str, Any] = {
-        "format": 1,
-        **asdict(replace(row, setup=replace(row.setup, function=None))),
-        "result": result,
-    }
+    row = replace(row, setup=replace(row.setup, function=None))  # or `asdict` would copy the function
+    document: dict[str, Any] = {"format": 1, **asdict(row), "result": result}
     if not row.certification:
         del document["certification"]
     if not row.setup.without:
@@ -75,10 +86,8 @@ def _from_document(document: Any) -> Row:
         parts["result"] = document["result"] and _built(Result, document["result"])
         row: Row = _built(Row, document | parts | {"faults": tuple(document["faults"])})
         if row.kind == "certify":
-            _built(
-                Certification,
-                {key: document["certification"][key] for key in ("claim", "status", "message", "seconds")},
-            )
+            required = ("claim", "status", "message", "seconds")
+            _built(Certification, {key: document["certification"][key] for key in required})
     except (KeyError, TypeError) as error:
         raise InputError(f"the row is damaged: {type(error).__name__}: {error}") from None
     return row

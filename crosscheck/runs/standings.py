@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from enum import Enum
 from typing import NamedTuple
 
-from crosscheck.judge import contradiction
+from crosscheck.judge import contradiction, figures_of
 from crosscheck.runs.jobs import Row
 from instances.known_values import BestKnown, best_known
 from rcmsp import Result
@@ -45,24 +45,20 @@ def _compared(engine: str, result: Result, best: BestKnown, question: Question) 
     )
     may_use_schedule = question.period in (None, best.period)
     if may_use_schedule and (claim := contradiction(result, tabled, question)):
-        return Comparison(Standing.CONTRADICTED, f"{engine} {claim}, but the best known schedule has {_facts(tabled)}")
+        note = f"{engine} {claim}, but the best known schedule has {figures_of(tabled)}"
+        return Comparison(Standing.CONTRADICTED, note)
     if result.value is not None:
         if claim := contradiction(tabled, result, question):
-            note = f"{engine} has a verified schedule with {_facts(result)}, but the table of best known values {claim}"
-            return Comparison(Standing.CONTRADICTED, note)
+            evidence = f"{engine} has a verified schedule with {figures_of(result)}"
+            return Comparison(Standing.CONTRADICTED, f"{evidence}, but the table of best known values {claim}")
         if (result.period or 0, result.value) < (best.period or 0, best.value):
-            note = f"{engine} finds {_facts(result)}; cpmod's best known has {_facts(tabled)}"
+            note = f"{engine} finds {figures_of(result)}; cpmod's best known has {figures_of(tabled)}"
             return Comparison(Standing.BEATEN, note)
     if (result.period_bound or 0) > (best.period_bound or 0):
-        claim = f"refutes every period below {result.period_bound}"
-        return Comparison(Standing.BEATEN, f"{engine} {claim}; cpmod's best known bound is {best.period_bound}")
+        claim = f"{engine} refutes every period below {result.period_bound}"
+        return Comparison(Standing.BEATEN, f"{claim}; cpmod's best known bound is {best.period_bound}")
     if result.period == best.period and (result.bound or 0) > (best.bound or 0):
-        return Comparison(
-            Standing.BEATEN, f"{engine} proves the bound {result.bound}; cpmod's best known is {best.bound}"
-        )
+        note = f"{engine} proves the bound {result.bound}; cpmod's best known is {best.bound}"
+        return Comparison(Standing.BEATEN, note)
     is_met = (result.period, result.value) == (best.period, best.value)
     return Comparison(Standing.MET if is_met else Standing.MISSED)
-
-
-def _facts(result: Result) -> str:
-    return (f"period {result.period} and " if result.period else "") + f"value {result.value}"
