@@ -67,9 +67,8 @@ def check(
     outcome = judge([ask(name, call, loop, question) for name, call in calls.items()], question)
     if outcome.agreed is None or not certify:
         return outcome
-    return with_certification(
-        outcome, examine(loop, question, outcome.agreed, time_limit), question, require_certificate
-    )
+    found = examine(loop, question, outcome.agreed, time_limit)
+    return with_certification(outcome, found, question, require_certificate)
 
 
 def _listed(engines: Sequence[str | Solve], loop: Instance, question: Question, options: dict[str, Any]) -> Calls:

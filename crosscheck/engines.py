@@ -136,11 +136,7 @@ class Setup:
             Solver(self.solver).check()
 
     def solve(self, loop: Instance, question: Question, progress: Progress | None = None) -> Result:
-        options: dict[str, Any] = asdict(question) | {
-            "time_limit": self.time_limit,
-            "seed": self.seed,
-            "progress": progress,
-        }
+        options: dict[str, Any] = dict(asdict(question), time_limit=self.time_limit, seed=self.seed, progress=progress)
         if is_own(self.engine):
             options |= {"workers": self.workers, "plain": self.plain}
             function = self.function or own_engines.load(self.engine, self.folder)
@@ -160,10 +156,7 @@ class Setup:
     def relax(self, loop: Instance, question: Question) -> dict[str, Any]:
         import ilp
 
-        options: dict[str, Any] = asdict(question) | {
-            "time_limit": self.time_limit,
-            "disaggregated": self.disaggregated,
-        }
+        options: dict[str, Any] = dict(asdict(question), time_limit=self.time_limit, disaggregated=self.disaggregated)
         return asdict(ilp.solve_lp(loop, formulation=self.engine, solver=self.solver, **options))
 
 

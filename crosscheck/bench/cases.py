@@ -7,7 +7,7 @@ import instances
 from crosscheck.engines import Setup, posed
 from crosscheck.report.statistics import place_name
 from crosscheck.runs.sources import Source
-from rcmsp import InputError, Instance, recurrence_bound, resource_bound
+from rcmsp import Instance, recurrence_bound, resource_bound
 from rcmsp.errors import located, warn_of_input
 from rcmsp.question import Question
 
@@ -49,13 +49,12 @@ def cases_of(
 ) -> Iterator[Case]:
     """List the cases. Only `everything` adds the search for the period, and periods that the usual bounds refute."""
     for source in sources:
-        if source.loop is None:
-            raise InputError(source.error)
+        loop = source.required_loop()
         with located(file=source.name):
-            asked = [posed(question, source.loop) for question in questions]
+            asked = [posed(question, loop) for question in questions]
         yield from (Case(source, question, None) for question in asked if everything or question.acyclic)
         if cyclic := [question for question in asked if not question.acyclic]:
-            for period, offset in _periods(source.name, source.loop, everything, seconds):
+            for period, offset in _periods(source.name, loop, everything, seconds):
                 yield from (Case(source, replace(question, period=period), offset) for question in cyclic)
 
 

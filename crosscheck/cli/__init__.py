@@ -10,10 +10,10 @@ import typer
 
 from crosscheck.cli import (
     benchmarking,
-    campaigns,
     compiling,
     examining,
     experiments,
+    explain,
     exploring,
     fetching,
     files,
@@ -25,12 +25,12 @@ from crosscheck.cli.declaring import flattened, refuse_contradictions
 from crosscheck.cli.help import WrappedCommand
 from crosscheck.cli.options import FLAGS
 from crosscheck.cli.terminal import complain, warnings_shown
-from crosscheck.runs.points import BAD_INPUT, CONTRADICTION
+from crosscheck.runs.exit_codes import BAD_INPUT, CONTRADICTION
 from rcmsp import EngineError, InputError, ModelTooLarge
 from rcmsp.errors import options_as_flags
 
 JOBS: dict[str, dict[str, Callable[..., None]]] = {
-    "Schedule a loop": {"solve": solving.solve, "explain": examining.explain, "verify": examining.verify},
+    "Schedule a loop": {"solve": solving.solve, "explain": explain.explain, "verify": examining.verify},
     "Compile C, and size hardware": {
         "compile": compiling.compile_source,
         "speedups": speedups.speedups,
@@ -38,10 +38,10 @@ JOBS: dict[str, dict[str, Callable[..., None]]] = {
     },
     "Run experiments": {
         "fetch": fetching.fetch,
-        "sweep": campaigns.sweep,
+        "sweep": experiments.sweep,
         "compare": experiments.compare,
         "reproduce": experiments.reproduce,
-        "relax": campaigns.relax,
+        "relax": experiments.relax,
         "report": files.report,
         "bench": benchmarking.bench,
     },
@@ -67,7 +67,7 @@ _AS_WRITTEN = "\b"  # click does not rewrap a paragraph that begins with this li
 
 
 def _overview() -> str:
-    paragraphs = [campaigns.check.__doc__ or "", "Or give a command first. Each has its own --help."]
+    paragraphs = [experiments.check.__doc__ or "", "Or give a command first. Each has its own --help."]
     for job, commands in JOBS.items():
         lines = (f"  {name:11}{(command.__doc__ or '').splitlines()[0]}" for name, command in commands.items())
         paragraphs.append("\n".join([_AS_WRITTEN, f"{job}:", *lines]))
@@ -87,12 +87,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
     name = words.pop(0) if words and words[0] in COMMANDS else ""
     settings: dict[str, Any] = {"help_option_names": ["-h", "--help"], "ignore_unknown_options": name == "bench"}
     app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
-    texts: dict[str, Any] = (
-        {"epilog": benchmarking.EXITS if name == "bench" else EXITS}
-        if name
-        else {"help": _overview(), "epilog": _glossary()}
+    exits = benchmarking.EXITS if name == "bench" else EXITS
+    texts: dict[str, Any] = {"epilog": exits} if name else {"help": _overview(), "epilog": _glossary()}
+    app.command(**texts, cls=WrappedCommand, context_settings=settings)(
+        flattened(COMMANDS.get(name, experiments.check))
     )
-    app.command(**texts, cls=WrappedCommand, context_settings=settings)(flattened(COMMANDS.get(name, campaigns.check)))
     program = "python -m crosscheck" if Path(sys.argv[0]).name == "__main__.py" else "cpmod"
     try:
         refuse_contradictions(typer.main.get_command(app).params, words)

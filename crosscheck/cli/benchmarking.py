@@ -14,7 +14,8 @@ from crosscheck.engines import COMPARED
 from crosscheck.experiments.loops import sources_of
 from crosscheck.experiments.settings import Settings
 from crosscheck.report import tables
-from crosscheck.runs.points import BAD_INPUT, CONTRADICTION, INTERRUPTED, PROVED, points
+from crosscheck.runs.exit_codes import BAD_INPUT, CONTRADICTION, INTERRUPTED, PROVED
+from crosscheck.runs.points import points
 from rcmsp import InputError
 
 ALL_OBJECTIVES = ("cmax", "weighted-sum")

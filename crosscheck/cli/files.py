@@ -14,7 +14,8 @@ from crosscheck.cli.running import protect
 from crosscheck.cli.terminal import complain, say, warn
 from crosscheck.engines import EXACT, Setup
 from crosscheck.experiments.run import report_of
-from crosscheck.runs.points import CONTRADICTION, PROVED, contradictions, summary_line
+from crosscheck.runs.exit_codes import CONTRADICTION, PROVED
+from crosscheck.runs.points import contradictions, summary_line
 from crosscheck.runs.sources import one_loop
 from rcmsp import InputError
 from rcmsp.errors import located, unknown
@@ -89,7 +90,7 @@ def export(
         raise InputError(unknown("engine", engine, EXACT), "--engine")
     if disaggregated and engine == "cp":
         warn("--disaggregated has no effect on cp")
-    [question] = asking.questions([objective])
+    [question] = asking.settings.questions(objective)
     loop = one_loop(path, files.reading)
     with located(file=str(path)):
         question = question.about(loop)
@@ -98,9 +99,8 @@ def export(
             if found.period is None:
                 raise InputError(f"no period to export was found ({found.message}); give --period")
             question = replace(question, period=found.period)
-            complain(
-                f"period {found.period}, the least {'there is' if found.period == found.period_bound else 'found'}"
-            )
+            is_proved = found.period == found.period_bound
+            complain(f"period {found.period}, the least {'there is' if is_proved else 'found'}")
         if engine == "cp":
             import cpmod
 

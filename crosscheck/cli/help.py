@@ -9,7 +9,7 @@ from typer.core import TyperCommand
 
 from crosscheck.cli.terminal import USUAL_WIDTH, complain, width_of
 from crosscheck.report.text import UNLIMITED, wrapped
-from crosscheck.runs.points import BAD_INPUT
+from crosscheck.runs.exit_codes import BAD_INPUT
 
 _PYTHON_TYPE = r"<[\w\[\]]+>(?=  )"  # which typer writes after an argument, as in `PATH <list[Path]>`
 

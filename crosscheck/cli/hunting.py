@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from contextlib import closing
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, cast
 
 from typer import Argument, Exit, Option
 
@@ -22,7 +22,7 @@ from crosscheck.fuzz.shrink import shrink
 from crosscheck.judge import BRUTE_FORCE, Answer, Check, MissingEngine, judge
 from crosscheck.own_engines import is_own
 from crosscheck.runs.certificates import made_folder
-from crosscheck.runs.points import CONTRADICTION, PROVED, UNPROVED
+from crosscheck.runs.exit_codes import CONTRADICTION, PROVED, UNPROVED
 from crosscheck.runs.pool import Pool
 from crosscheck.runs.sources import readable
 from crosscheck.runs.worker import Outcome
@@ -77,9 +77,9 @@ def fuzz(
     json: o.Json = False,
 ) -> None:
     """Hunt for disagreements on random loops, and shrink them."""
-    tuned = o.Backend(time_limit, solver).setups(with_both_sides(engine or list(EXACT)))
+    tuned = o.Backend(time_limit, solver).settings.setups(with_both_sides(engine or list(EXACT)))
     setups = tuple(dict.fromkeys([*tuned, *(replace(s, plain=plain) for s in tuned if not is_own(s.engine))]))
-    [question] = asking.questions([objective])
+    [question] = asking.settings.questions(objective)
     count, cases = _cases(paths, height, loops, question, setups, seed)
     flags = [word for name in engine or () for word in ("--engine", name)]
     if not plain:
@@ -148,8 +148,7 @@ def _sum_up(count: int, counts: Counter[str], failures: list[tuple[Failure, str]
 
 def _checked(case: Case, outcome: Outcome) -> Check:
     culprit = outcome.value if outcome.error and outcome.value else "a solver"  # the last engine to report its start
-    check: Check = judge([Answer(culprit, error=outcome.error)], case.question) if outcome.error else outcome.value
-    return check
+    return judge([Answer(culprit, error=outcome.error)], case.question) if outcome.error else cast(Check, outcome.value)
 
 
 def _refuse_missing_engines(check: Check) -> None:

@@ -3,21 +3,18 @@
 A command takes a group as one parameter, and `declaring.py` turns the group's fields into its options.
 """
 
-from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from crosscheck.engines import Setup
 from crosscheck.experiments.settings import Settings
 from crosscheck.runs.sources import Reading
 from loopgraph.readers import flags_of
 from rcmsp import InputError
 from rcmsp.errors import located, shown
 from rcmsp.formats.text import number
-from rcmsp.question import Question
 from rcmsp.registers import MaxRegisters
 
 # The flags that are not spelled like the keywords of the library
@@ -122,9 +119,6 @@ class Limits(Group):
         with located("--max-registers"):
             return asdict(self) | {"max_registers": _register_limits(self.max_registers or [])}
 
-    def questions(self, objectives: Iterable[str]) -> list[Question]:
-        return self.settings.questions(*objectives)
-
 
 def _register_limits(words: list[str]) -> MaxRegisters:
     """From `8`, or from `vector=6` for each of some files."""
@@ -159,9 +153,6 @@ class Backend(Group):
     time_limit: TimeLimit = 60
     solver: Solver = "highs"
     disaggregated: Disaggregated = False
-
-    def setups(self, labels: Iterable[str]) -> list[Setup]:
-        return self.settings.setups(labels)
 
 
 @dataclass(frozen=True)

@@ -2,12 +2,10 @@
 
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager, nullcontext
 from os.path import realpath
 from pathlib import Path
-from typing import Any, NoReturn
-
-from typer import Exit
+from typing import Any
 
 from crosscheck import Run
 from crosscheck.cli import options as o
@@ -15,7 +13,7 @@ from crosscheck.cli.terminal import Progress, complain, has_colour, log_shown, s
 from crosscheck.experiments.run import report_of
 from crosscheck.report import summary
 from crosscheck.report.table import Table
-from crosscheck.runs.points import INTERRUPTED, PROVED, first_exit
+from crosscheck.runs.exit_codes import INTERRUPTED
 from rcmsp import InputError
 
 
@@ -23,16 +21,15 @@ from rcmsp import InputError
 def watched(verbose: bool, log: Path | None = None) -> Iterator[Progress]:
     """Show the engines' log if asked to, and end on Ctrl-C with one line."""
     progress = Progress()
-    with ExitStack() as stack:
-        stack.callback(progress.clear)
-        if verbose:
-            stack.enter_context(log_shown())
-        try:
+    try:
+        with log_shown() if verbose else nullcontext():
             yield progress
-        except KeyboardInterrupt:
-            progress.clear()
-            complain(f"interrupted; the same command resumes from {log}" if log else "interrupted")
-            raise SystemExit(INTERRUPTED) from None
+    except KeyboardInterrupt:
+        progress.clear()
+        complain(f"interrupted; the same command resumes from {log}" if log else "interrupted")
+        raise SystemExit(INTERRUPTED) from None
+    finally:
+        progress.clear()
 
 
 @contextmanager
@@ -52,11 +49,6 @@ def print_run(run: Run, running: o.Running, more: Sequence[Table] = ()) -> None:
         show_json(run.to_dict() if report.front is None else report.front)
     else:
         write_lines(summary.lines(report, width_of(sys.stdout), running.verbose, has_colour(), more), sys.stdout)
-
-
-def finish(run: Run, running: o.Running, more: Sequence[Table] = (), code: int = PROVED) -> NoReturn:
-    print_run(run, running, more)
-    raise Exit(first_exit([code, run.exit_code]))
 
 
 def protect(out: Path | None, others: Sequence[Path | None]) -> None:

@@ -16,10 +16,11 @@ from crosscheck.engines import Setup, posed
 from crosscheck.explaining.targets import Target, check_target
 from crosscheck.report import listing
 from crosscheck.runs.campaign import Campaign
+from crosscheck.runs.exit_codes import BAD_INPUT, CONTRADICTION, PROVED, UNPROVED, first_exit
+from crosscheck.runs.functions import HereFirst
 from crosscheck.runs.jobs import CertifyJob, Row
-from crosscheck.runs.points import BAD_INPUT, CONTRADICTION, PROVED, UNPROVED, first_exit, points
+from crosscheck.runs.points import points
 from crosscheck.runs.pool import LocalPool
-from crosscheck.runs.shortcut import HereFirst
 from crosscheck.runs.sources import Source, usable
 from rcmsp import InputError, Instance, Schedule
 from rcmsp.errors import located
@@ -48,8 +49,8 @@ def solve(
     verbose: o.Verbose = False,
 ) -> None:
     """Schedule a loop, with CP-SAT by default, and print its kernel."""
-    setups = solving.setups(engine or ["cp"])
-    [question] = asking.questions([objective])
+    setups = solving.settings.setups(engine or ["cp"])
+    [question] = asking.settings.questions(objective)
     named_loops, all_read = usable(path, files.reading, complain)
     loops = dict(named_loops)
     with located(file=str(path)):
@@ -135,17 +136,15 @@ def _document(row: Row, pipeline: bool) -> dict[str, Any]:
     document = {"loop": row.loop, **(row.result if row.result and not row.faults else empty).to_dict()}
     if pipeline and (schedule := _schedule(row)):
         code = rcmsp.pipeline(schedule)
-        parts = {
-            part: [issue._asdict() for issue in getattr(code, part)] for part in ("prologue", "kernel", "epilogue")
-        }
-        document["pipeline"] = parts
+        parts = ("prologue", "kernel", "epilogue")
+        document["pipeline"] = {part: [issue._asdict() for issue in getattr(code, part)] for part in parts}
     return document
 
 
 def _target(source: Source, question: Question, rows: list[Row], seconds: float) -> Target | None:
-    assert source.loop
     periods = [schedule.period for row in rows if row.loop == source.name and (schedule := _schedule(row))]
-    return check_target(source.loop, question, Setup(time_limit=seconds), min(filter(None, periods), default=None))
+    least = min(filter(None, periods), default=None)
+    return check_target(source.required_loop(), question, Setup(time_limit=seconds), least)
 
 
 def _of_source(loop: Instance, target: Target | None) -> dict[str, Any]:
@@ -191,10 +190,8 @@ def _check_outputs(path: Path, loops: dict[str, Instance], out: Path | None, plo
     separate = None if fills_in else out
     protect(separate, [path])
     if len(loops) > 1 and (plot or separate):
-        raise InputError(
-            f"holds {len(loops)} loops, but the output takes one; name it with --instance or --resources",
-            file=str(path),
-        )
+        cause = f"holds {len(loops)} loops, but the output takes one; name it with --instance or --resources"
+        raise InputError(cause, file=str(path))
 
 
 def _write_outputs(

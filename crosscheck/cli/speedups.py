@@ -12,7 +12,7 @@ from crosscheck.cli.compiling import MaxGrowth
 from crosscheck.cli.running import protect
 from crosscheck.cli.terminal import Progress, complain, say, show, show_json, warn
 from crosscheck.report.table import Table
-from crosscheck.runs.points import CONTRADICTION
+from crosscheck.runs.exit_codes import CONTRADICTION
 from loopgraph.readers import require_packages
 from pipeliner.api import options_of
 from pipeliner.options import MOST_GROWTH, SECONDS

@@ -29,7 +29,7 @@ from rcmsp.limits import whole
 from rcmsp.question import Question
 from rcmsp.readers import READABLE, File
 
-MOST_SWEPT = 100_000
+LONGEST_GIVEN_RANGE = 100_000  # periods of a sweep whose ends are both given
 SIDES = 2  # with more engines or seeds than these, the cross-check also sums up their speed
 USUAL_ABOVE = 3  # periods above the least, at which a sweep ends
 
@@ -64,8 +64,9 @@ def sweep(
     given = Settings.of(settings, without=OF_ONE_PERIOD)
     first, last = (None if end is None else whole(end, "period", 1) for end in (first, last))
     above, repeat = whole(above, "above", 0), whole(repeat, "repeat", 1)
-    if first and last and not 0 <= last - first < MOST_SWEPT:
-        raise InputError(f"must be at least {option('first')}, and less than {MOST_SWEPT:,} above it", option("last"))
+    if first and last and not 0 <= last - first < LONGEST_GIVEN_RANGE:
+        cause = f"must be at least {option('first')}, and less than {LONGEST_GIVEN_RANGE:,} above it"
+        raise InputError(cause, option("last"))
     if last and above != USUAL_ABOVE:
         warn_of_input(f"{option('above')} has no effect beside {option('last')}")
     setups = given.setups(_with_both_sides(engines))
@@ -198,9 +199,8 @@ def _campaign(given: Settings) -> Iterator[Campaign]:
     def watch(done: int, total: int, row: Row | None) -> None:
         if total and given.progress:
             status = row.result.status if row and row.result else ""
-            given.progress(
-                done, total, f"{row.loop} {row.question.objective} {row.setup.label} {status}" if row else ""
-            )
+            text = f"{row.loop} {row.question.objective} {row.setup.label} {status}" if row else ""
+            given.progress(done, total, text)
 
     path = Path(given.log) if given.log else None
     if path and path.suffix.lower() in READABLE:

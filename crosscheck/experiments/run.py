@@ -8,8 +8,9 @@ from crosscheck.report import documents, summary
 from crosscheck.report.records import records
 from crosscheck.report.report import Report
 from crosscheck.report.table import Cell
+from crosscheck.runs.exit_codes import PROVED
 from crosscheck.runs.log import KINDS
-from crosscheck.runs.points import PROVED, summary_line, tally
+from crosscheck.runs.points import summary_line, tally
 from rcmsp import InputError
 from rcmsp.display import html_table
 from rcmsp.errors import unknown, warn_of_input

@@ -27,11 +27,10 @@ def _of_solve(row: Row) -> dict[str, Any]:
 
 
 def _of_point(point: Point) -> dict[str, Any]:
-    judged = bool(point.solves or point.unreadable)
     return {
         "loop": point.loop,
         **asdict(point.rows[0].question),
-        "verdict": point.verdict if judged else None,
+        "verdict": point.verdict if point.has_verdict else None,
         "wrong": point.check.wrong,
         "proved_by": provers(point.check) if point.verdict == "agree" else None,
         "ground": point.check.ground,

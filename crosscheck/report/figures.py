@@ -62,12 +62,8 @@ def compose(charts: Sequence[Chart], titled: bool = True) -> Figure:
             draw(axes)
             legend |= dict(zip(*reversed(axes.get_legend_handles_labels()), strict=True))
         names = sorted(legend, key=lambda name: name in (NO_PROOF, NO_MODEL, "infeasible"))  # the engines first
-        part.legend(
-            [legend[name] for name in names],
-            names,
-            loc="outside lower center",
-            ncols=min(len(names), MOST_IN_LEGEND_ROW),
-        )
+        columns = min(len(names), MOST_IN_LEGEND_ROW)
+        part.legend([legend[name] for name in names], names, loc="outside lower center", ncols=columns)
     return figure
 
 

@@ -207,9 +207,8 @@ def _span(loop: Instance, schedule: Schedule, operation: Operation, least_width:
     """The left end and width of its bar. Under a clock, a chained operation takes its share of a cycle."""
     start = schedule.start[operation.name]
     if loop.clock and not operation.duration and operation.delay.outgoing:
-        return start + schedule.start_in_cycle.get(
-            operation.name, 0
-        ) / loop.clock, operation.delay.outgoing / loop.clock
+        offset = schedule.start_in_cycle.get(operation.name, 0)
+        return start + offset / loop.clock, operation.delay.outgoing / loop.clock
     return start, operation.duration or least_width
 
 

@@ -20,7 +20,7 @@ _EXTENSION = re.compile(r"(\.\d+MHz)?\.[A-Za-z]+(?=$|:)")
 
 def questions(points: Sequence[Point], verbose: bool = False) -> Table:
     """Tabulate the questions. Answers that differ get lines below theirs, and with `verbose` so do the methods."""
-    points = [point for point in points if point.solves or point.unreadable]
+    points = [point for point in points if point.has_verdict]
     engines, names = solvers(points), short_names(points)
     relaxed = ordered(label for point in points for label in point.relaxations)
     has_fixed_periods = any(point.question.period for point in points)

@@ -28,7 +28,7 @@ def records(points: Sequence[Point]) -> Iterator[Record]:
     """Flatten each row. Every record has all `COLUMNS`, with `None` for what does not apply."""
     distances = {id(point): distance for point, distance in above_least(points)}
     for point in points:
-        verdict = point.verdict if point.solves or point.unreadable else None
+        verdict = point.verdict if point.has_verdict else None
         of_point: Record = {"verdict": verdict, "ground": point.check.ground, "above_least": distances.get(id(point))}
         for row in point.rows:
             facts = of_point | _what_was_asked(row) | _what_was_found(row)

@@ -9,9 +9,10 @@ from crosscheck.report import tables
 from crosscheck.report.best_values import best_values
 from crosscheck.report.questions import questions
 from crosscheck.report.table import Table
+from crosscheck.runs.exit_codes import PROVED, UNPROVED, first_exit
 from crosscheck.runs.jobs import Row
 from crosscheck.runs.log import current
-from crosscheck.runs.points import PROVED, UNPROVED, Point, first_exit, points
+from crosscheck.runs.points import Point, points
 from rcmsp import InputError
 from rcmsp.errors import option, unknown
 
@@ -38,7 +39,7 @@ class Report:
     def of_log(cls, title: str, rows: Sequence[Row]) -> "Report":
         last = current(rows)
         found = points(last)
-        shown = ["questions"] if any(point.solves or point.unreadable for point in found) else ["bounds"]
+        shown = ["questions"] if any(point.has_verdict for point in found) else ["bounds"]
         return cls(title, found, shown, replaced=len(rows) - len(last))
 
     @property

@@ -28,9 +28,8 @@ def runs_of(point: Point, engine: str) -> list[Run]:
         proved = row.answer.proved and engine not in point.check.wrong
         seconds = row.result.seconds if row.result else 0.0
         by_bounds = proved and row.result is not None and row.result.proved_by == "bounds"
-        return Run(
-            row.setup.seed, row.repeat, seconds if proved else row.setup.time_limit or seconds, proved, by_bounds
-        )
+        cost = seconds if proved else row.setup.time_limit or seconds
+        return Run(row.setup.seed, row.repeat, cost, proved, by_bounds)
 
     return [counted(row) for row in point.solves.get(engine, ())]
 

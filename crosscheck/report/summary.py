@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 
+from crosscheck.judge import why_unproved
 from crosscheck.report.questions import questions
 from crosscheck.report.report import Report
 from crosscheck.report.table import Table, spelled, visible
 from crosscheck.report.text import UNLIMITED, table_lines, wrapped
-from crosscheck.runs.points import best_known_line, certified_line, summary_line
-from crosscheck.judge import why_unproved
 from crosscheck.runs.log import TimeOut
+from crosscheck.runs.points import best_known_line, certified_line, summary_line
 
 
 def tables_of(report: Report, verbose: bool = False) -> list[Table]:

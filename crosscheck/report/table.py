@@ -1,6 +1,7 @@
 """A table, and its spelling as CSV and Markdown. Whatever a cell holds stays text."""
 
 import csv
+import html
 import io
 import re
 from collections.abc import Mapping, Sequence
@@ -54,9 +55,7 @@ def as_csv(table: Table) -> str:
 def as_markdown(table: Table) -> str:
     def line(cells: Sequence[Cell]) -> str:
         texts = (re.sub(r"([\\`*_\[\]|~$!#])", r"\\\1", spelled(cell)) for cell in cells)
-        return (
-            "| " + " | ".join(t.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;") for t in texts) + " |"
-        )
+        return "| " + " | ".join(html.escape(text, quote=False) for text in texts) + " |"
 
     lines = [line(table.header), "|" + "---|" * len(table.header), *map(line, table.rows)]
     return "\n\n".join(filter(None, [f"## {table.title}", table.caption, "\n".join(lines)])) + "\n"

@@ -103,7 +103,7 @@ def worst_first(points: Sequence[Point]) -> list[Point]:
 
 
 def verdicts(points: Sequence[Point]) -> Table:
-    points = [point for point in points if point.solves or point.unreadable]
+    points = [point for point in points if point.has_verdict]
     engines, names = solvers(points), short_names(points)
     rows, what = [], _asker(points)
     shows_proof = len(engines) <= MOST_PROOFS

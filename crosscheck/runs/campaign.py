@@ -18,7 +18,7 @@ from rcmsp.question import Question
 
 Asked = tuple[Source, Question]
 Watcher = Callable[[int, int, Row | None], None]  # done, total, and the row that has just ended
-MOST_SWEPT = 10_000  # periods of one loop, unless both ends of the range are given
+LONGEST_OPEN_RANGE = 10_000  # periods of one loop, unless both ends of the range are given
 
 
 class Campaign:
@@ -45,11 +45,10 @@ class Campaign:
         for source in sources:
             self._sources[source.name] = source
             try:
-                if source.loop is None:
-                    raise InputError(source.error)
+                loop = source.required_loop()
                 with located(file=source.name):
                     for question in questions:
-                        asked.append((source, posed(question, source.loop)))
+                        asked.append((source, posed(question, loop)))
             except InputError as error:
                 if on_error is None:
                     raise
@@ -87,15 +86,12 @@ class Campaign:
 
     def certify(self, seconds: float | None, folder: CertificateFolder | None = None) -> None:
         """Each answer on which the engines have agreed so far."""
-        agreed = [(point, point.check.agreed) for point in points(self.rows)]
-        self.run(
-            [
-                CertifyJob.of(self._sources[point.loop], point.question, result, seconds, wanted=folder is not None)
-                for point, result in agreed
-                if result
-            ],
-            folder=folder,
-        )
+        jobs = [
+            CertifyJob.of(self._sources[point.loop], point.question, result, seconds, wanted=folder is not None)
+            for point in points(self.rows)
+            if (result := point.check.agreed)
+        ]
+        self.run(jobs, folder=folder)
 
 
 def least_periods(rows: Iterable[Row]) -> dict[str, int]:
@@ -129,7 +125,7 @@ def swept(
         if below is not None:
             low = max(low, least[source.name] - below)
         high = last or max(low, least[source.name]) + above
-        if high - low >= MOST_SWEPT and not (first and last):
+        if high - low >= LONGEST_OPEN_RANGE and not (first and last):
             cause = f"{source.name} has {high - low + 1:,} periods from {low} to {high}"
             raise InputError(f"{cause}; choose some with {option('first')} and {option('last')}")
         yield from ((source, replace(question, period=period)) for period in range(min(low, high), high + 1))

@@ -24,8 +24,7 @@ def _processor() -> str:
 
 def release() -> str:
     """The version of cpmod, as it was installed."""
-    version: str = environment()["versions"].get("cpmod", "unknown")
-    return version
+    return str(environment()["versions"].get("cpmod", "unknown"))
 
 
 @cache

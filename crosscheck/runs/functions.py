@@ -1,5 +1,6 @@
 """Engines that a caller gives as functions. One from a script or a notebook cannot be imported by a worker process."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
@@ -7,6 +8,10 @@ from crosscheck.runs.jobs import Job, Row
 from crosscheck.runs.pool import Pool, T
 from crosscheck.runs.worker import GRACE, OVERRAN, Outcome, Task
 from rcmsp.result import Status
+from rcmsp.runtime.loading import without_solvers
+
+FAST_PATH_SECONDS = 0.25  # about what a worker takes to start
+FAST_PATH_OPERATIONS = 2000  # on more, the first schedule alone takes longer, and it ignores the clock
 
 
 class FunctionsHere:
@@ -37,3 +42,30 @@ def _outcome(job: Task) -> Outcome:
     status: Status = "unknown" if result.start is None else "feasible"
     unproved = replace(result, status=status, period_bound=None, bound=None, proved_by=None)
     return Outcome(unproved, f"{OVERRAN}, and took {result.seconds:.1f} s", True, result.seconds)
+
+
+class HereFirst:
+    """A pool that gets only what `cp` cannot prove at once. No solver runs here, so nothing can hang or crash."""
+
+    def __init__(self, pool: Pool) -> None:
+        self._pool = pool
+
+    def run(self, tasks: Iterable[T]) -> Iterator[tuple[T, Outcome]]:
+        for task in tasks:
+            if outcome := _at_once(task):
+                yield task, outcome
+            else:
+                yield from self._pool.run([task])
+
+    def close(self) -> None:
+        self._pool.close()
+
+
+def _at_once(job: object) -> Outcome | None:
+    if not isinstance(job, Job) or job.blank.setup.label != "cp" or len(job.loop.operations) > FAST_PATH_OPERATIONS:
+        return None
+    setup = job.blank.setup
+    brief = replace(setup, time_limit=min(FAST_PATH_SECONDS, math.inf if job.seconds is None else job.seconds))
+    with without_solvers():
+        row = replace(job, blank=replace(job.blank, setup=brief)).run(lambda _: None)
+    return Outcome(replace(row, setup=setup), environment={}) if row.answer.proved else None

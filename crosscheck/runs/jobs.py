@@ -83,8 +83,7 @@ class Job:
 
     @classmethod
     def of(cls, source: Source, kind: str, question: Question, setup: Setup, repeat: int = 0) -> "Job":
-        loop = source.loop
-        assert loop
+        loop = source.required_loop()
         blank = Row(kind, source.name, source.hash, len(loop.operations), question, setup, repeat)
         return cls(loop, replace(blank, dependences=len(loop.dependences), resources=len(loop.resources)))
 
@@ -93,25 +92,25 @@ class Job:
         return self.blank.setup.time_limit
 
     def prepare(self) -> None:
-        if own_engines.is_own(self.blank.setup.engine):
+        setup = self.blank.setup
+        if own_engines.is_own(setup.engine):
             with suppress(own_engines.NoAnswer):  # `run` meets the same error, and makes a row of it
-                own_engines.load(self.blank.setup.engine, self.blank.setup.folder)
+                own_engines.load(setup.engine, setup.folder)
             return
-        importlib.import_module("ilp" if self.blank.setup.engine in FORMULATIONS else "cpmod")
+        importlib.import_module("ilp" if setup.engine in FORMULATIONS else "cpmod")
         importlib.import_module("highspy")
-        if self.blank.setup.engine == "cp":
+        if setup.engine == "cp":
             for module in ("ortools.sat.python.cp_model", "cpmod.scheduler", "cpmod.methods.sat"):
                 importlib.import_module(module)
-        if (
-            self.blank.kind == "solve"
-            and not self.blank.setup.plain
-            and len(self.loop.operations) >= COMPILED_AHEAD_FROM
-        ):
+        if self.blank.kind == "solve" and not setup.plain and len(self.loop.operations) >= COMPILED_AHEAD_FROM:
             jit.compile_unless_stored(jit.ANNEALER)
             jit.compile_unless_stored(jit.PACKER)
-            if self.blank.setup.engine == "cp":
-                jit.compile_unless_stored(importlib.import_module("cpmod.relaxation").KERNEL)
-                jit.compile_unless_stored(importlib.import_module("cpmod.partition.tree").KERNEL)
+            if setup.engine == "cp":
+                from cpmod import relaxation
+                from cpmod.partition import tree
+
+                jit.compile_unless_stored(relaxation.KERNEL)
+                jit.compile_unless_stored(tree.KERNEL)
 
     def run(self, report: Progress) -> Row:
         setup, question = self.blank.setup, self.blank.question

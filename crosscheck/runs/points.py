@@ -10,18 +10,13 @@ from typing import Any, get_args
 
 from crosscheck.certifying.prover import Certification
 from crosscheck.judge import Answer, Check, Ground, borrowed_witness, judge, proving_methods, with_certification
+from crosscheck.runs.exit_codes import BAD_INPUT, CONTRADICTION, PROVED, UNPROVED
 from crosscheck.runs.jobs import Row, claim_of
 from crosscheck.runs.standings import Comparison, Standing, against_best_known
 from rcmsp import Instance, Result
 from rcmsp.question import Question
 
-PROVED, CONTRADICTION, BAD_INPUT, UNPROVED, INTERRUPTED = 0, 1, 2, 3, 130
 LP_TOLERANCE = 1e-4
-
-
-def first_exit(codes: Iterable[int]) -> int:
-    """Where several exit codes apply, the lowest non-zero one wins."""
-    return min(filter(None, codes), default=PROVED)
 
 
 @dataclass(frozen=True)
@@ -55,6 +50,11 @@ class Point:
     @property
     def unreadable(self) -> bool:
         return self.rows[0].kind == "unreadable"
+
+    @property
+    def has_verdict(self) -> bool:
+        """Whether there is anything to judge. Relaxations alone get no verdict."""
+        return bool(self.solves) or self.unreadable
 
     @cached_property
     def check(self) -> Check:
@@ -175,7 +175,7 @@ def contradictions(found: Iterable[Point]) -> list[str]:
 
 
 def tally(found: Iterable[Point]) -> dict[str, int]:
-    counts = Counter(point.verdict for point in found if point.solves or point.unreadable)
+    counts = Counter(point.verdict for point in found if point.has_verdict)
     return {verdict: counts[verdict] for verdict in ("agree", "disagree", "inconclusive", "bad input")}
 
 

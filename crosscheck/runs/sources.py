@@ -37,7 +37,6 @@ class Reading:
     height: int | None = None
 
 
-AS_WRITTEN = Reading()
 _OF_SEVERAL_LOOPS = (".mlir", *IR, *SOURCES)
 
 
@@ -48,6 +47,12 @@ class Source:
     name: str
     loop: Instance | None = None
     error: str = ""
+
+    def required_loop(self) -> Instance:
+        """Return the loop, or raise the error that reading it gave."""
+        if self.loop is None:
+            raise InputError(self.error)
+        return self.loop
 
     @cached_property
     def hash(self) -> str:
@@ -139,7 +144,7 @@ def _files_at(path: Path, reading: Reading) -> list[Path]:
     return [path]
 
 
-def find_sources(paths: Sequence[Path], reading: Reading = AS_WRITTEN) -> Iterator[Source]:
+def find_sources(paths: Sequence[Path], reading: Reading) -> Iterator[Source]:
     """The loops in files and folders. A path that does not exist may name a bundled loop; none means all of them."""
     if not paths:
         for name in instances.names():
@@ -171,18 +176,9 @@ def find_sources(paths: Sequence[Path], reading: Reading = AS_WRITTEN) -> Iterat
         reading.warn(f"{option('cflags')} has no effect, since no loop comes from C")
 
 
-def _all_read(sources: Iterable[Source]) -> list[tuple[str, Instance]]:
-    loops = []
-    for source in sources:
-        if source.loop is None:
-            raise InputError(source.error)
-        loops.append((source.name, source.loop))
-    return loops
-
-
-def readable(paths: Sequence[Path], reading: Reading = AS_WRITTEN) -> list[tuple[str, Instance]]:
+def readable(paths: Sequence[Path], reading: Reading) -> list[tuple[str, Instance]]:
     """The loops with their names, for commands that stop at the first bad input."""
-    return _all_read(find_sources(paths, reading))
+    return [(source.name, source.required_loop()) for source in find_sources(paths, reading)]
 
 
 def usable(path: Path, reading: Reading, report: Callable[[str], object]) -> tuple[list[tuple[str, Instance]], bool]:
@@ -202,7 +198,7 @@ def one_loop(path: Path, reading: Reading) -> Instance:
 
 
 def only_loop(sources: Iterable[Source], path: Path) -> Instance:
-    loops = [loop for _, loop in _all_read(sources)]
+    loops = [source.required_loop() for source in sources]
     if not loops:
         raise InputError("holds no loop that can be used", file=str(path))
     if len(loops) > 1 and os.path.isdir(path):

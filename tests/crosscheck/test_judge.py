@@ -13,8 +13,9 @@ import instances
 from crosscheck.engines import Setup
 from crosscheck.fuzz.brute import TooBig, brute_force
 from crosscheck.judge import Answer, borrowed_witness
+from crosscheck.runs.exit_codes import first_exit
 from crosscheck.runs.jobs import Row
-from crosscheck.runs.points import Point, first_exit, points
+from crosscheck.runs.points import Point, points
 from rcmsp import EngineError, InputError, Result
 from rcmsp.question import Question
 from tests.support import case, scaled, tiny_problems
