@@ -1,4 +1,4 @@
-"""The cross-check as a library call."""
+"""`crosscheck.check`: differential testing of several engines on one loop, in the caller's process."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import deepcopy
@@ -72,6 +72,7 @@ def check(
 
 
 def _listed(engines: Sequence[str | Solve], loop: Instance, question: Question, options: dict[str, Any]) -> Calls:
+    """Make a call for each engine of a list, to which `cp` and a formulation are added if they are missing."""
     names = with_both_sides([engine for engine in engines if isinstance(engine, str)])
     setups = [Setup.labelled(name, **options) for name in names]
     calls: Calls = {setup.label: partial(setup.solve, loop, question) for setup in setups}
@@ -84,6 +85,7 @@ def _listed(engines: Sequence[str | Solve], loop: Instance, question: Question, 
 
 
 def _mapped(engines: Mapping[str, Solve], loop: Instance, question: Question, options: dict[str, Any]) -> Calls:
+    """Make a call for each function of a mapping. No engine of ours is added."""
     if not engines:
         raise InputError("engines is empty")
     changed = {name: value for name, value in options.items() if name not in TUNING or value != DEFAULTS[name]}
@@ -94,7 +96,7 @@ def _mapped(engines: Mapping[str, Solve], loop: Instance, question: Question, op
 
 
 def _options_for(function: Solve, question: Question, options: dict[str, Any]) -> dict[str, Any]:
-    """`cpmod.solve` takes no `solver`, so only a function that names one gets it."""
+    """The keywords for a function. `cpmod.solve` takes no `solver`, so only a function that names one gets it."""
     if not callable(function):
         raise InputError(f"an engine must be a name or a function, not {shown(function)}")
     gets_solver = options["solver"] != DEFAULTS["solver"] and own_engines.names_parameter(function, "solver")

@@ -1,4 +1,7 @@
-"""Which engine is asked, and how. The engines are imported only when they are called."""
+"""Engine configurations: their labels, such as `fds/cbc/plain`, and the dispatch to `cpmod`, `ilp` or a user's code.
+
+The engines are imported only when they are called.
+"""
 
 import importlib
 import os
@@ -37,7 +40,7 @@ OFF = "no-"  # before the name of a method, in a label
 
 @dataclass(frozen=True)
 class Setup:
-    """An engine, with the options that change only how it gets there."""
+    """An engine with its options. They affect how it searches, and never which answer is right."""
 
     engine: str = "cp"
     solver: str = "highs"
@@ -47,7 +50,7 @@ class Setup:
     workers: int = 1
     seed: int = 0
     without: tuple[str, ...] = ()
-    source: str = ""  # of a user's engine: the hash of its module, so that an edited one is run again
+    source: str = ""  # the hash of a user's engine's module, so that an edited engine is run again
     folder: str = field(default="", compare=False)  # where to look for that module first; it is not logged
     variable_period: bool = False
     function: Solve | None = field(default=None, compare=False)  # a caller's engine itself; it is not logged either
@@ -81,12 +84,12 @@ class Setup:
 
     @property
     def published(self) -> "Setup":
-        """Without the options that have no bearing on the relaxation."""
+        """The same setup without the options that have no bearing on the LP relaxation."""
         return replace(self, plain=False, workers=1, seed=0, without=(), variable_period=False)
 
     @classmethod
     def labelled(cls, label: str, **options: Any) -> "Setup":
-        """From a label such as `cp/plain`, `fds/cbc` or `cp/no-annealing`, whose variants go before the options."""
+        """Parse a label such as `cp/plain`, `fds/cbc` or `cp/no-annealing`. Its variants override the options."""
         engine, *variants = label.split("/")
         named: dict[str, Any] = {}
         if is_own(label):
@@ -110,7 +113,7 @@ class Setup:
             expected = "a name or a function" if given_name is None else "a function where a mapping names it"
             raise InputError(f"an engine must be {expected}, not {shown(function)}")
         if given_name is None:
-            name = re.sub(r"[^\w.:]", "", own_engines.name_of(function))  # as of `<lambda>`
+            name = re.sub(r"[^\w.:]", "", own_engines.name_of(function))  # drop the brackets of `<lambda>`
         else:  # the colon keeps it apart from our own engines, whatever it is called
             name = "own:" + re.sub(r"\W|^(?=\d|$)", "_", str(given_name))
         while name in taken:
@@ -166,7 +169,7 @@ def family_of(label: str) -> str:
 
 
 def own_methods(engine: str) -> frozenset[str]:
-    """The methods that one of our engines declares to be its own code."""
+    """The methods that one of our engines declares to be its own code, not shared with the other engine."""
     if engine in FORMULATIONS:
         from ilp.strategy import OWN_METHODS
     else:
@@ -175,7 +178,7 @@ def own_methods(engine: str) -> frozenset[str]:
 
 
 def with_both_sides(engines: list[str]) -> list[str]:
-    """A cross-check needs CP-SAT and an ILP: `cp` always runs, and `fds` unless a formulation is named."""
+    """Add `cp` to the labels, and `fds` unless a formulation is named: a cross-check needs CP-SAT and an ILP."""
     default = [] if set(map(family_of, engines)) & set(FORMULATIONS) else ["fds"]
     return list(dict.fromkeys(["cp", *engines, *default]))
 

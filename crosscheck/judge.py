@@ -1,4 +1,9 @@
-"""Verdicts. Only a verified schedule counts as evidence, so a contradiction always has a culprit."""
+"""The test oracle of differential testing: it compares the engines' answers to one question, and gives a verdict.
+
+Every schedule goes through the independent verifier. Only a verified schedule counts as evidence against a bound or a
+claim of optimality or infeasibility, so a contradiction always names the engine that is wrong. Agreement needs proofs
+from two independent sides, such as CP-SAT and an ILP.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -21,7 +26,7 @@ _WITNESSES = ("heuristic", BRUTE_FORCE, PROVER)  # they can refute an answer, bu
 
 @dataclass(frozen=True)
 class Answer:
-    """What one engine made of one question. `faults` are wrong on their own; `error` is a crash or a stop."""
+    """One engine's answer to one question. `faults` show it wrong without any comparison; `error` is a crash or stop."""
 
     engine: str
     result: Result | None = None
@@ -75,7 +80,7 @@ class Check:
 
     @property
     def agreed(self) -> Result | None:
-        """One of the results that agree."""
+        """One of the agreeing results, or `None` if the verdict is not `agree`."""
         proofs = (answer.result for answer in self.answers if answer.proved)
         return next(proofs) if self.verdict == "agree" else None
 
@@ -91,7 +96,7 @@ class Check:
 
 
 def _code_behind_bound(answer: Answer) -> str | None:
-    """Whose own code proved the objective's bound, or that there is no schedule. `None` stands for shared code.
+    """The side whose own code proved the objective's bound or the infeasibility, or `None` if shared code did.
 
     The result says which engine made it, so a function that only calls one of ours counts as that one.
     """
@@ -106,7 +111,7 @@ def _code_behind_bound(answer: Answer) -> str | None:
 
 
 def ask(engine: str, solve: Callable[[], Result], loop: Instance, question: Question) -> Answer:
-    """Run an engine, and take nothing that it says on trust. Only bad input is raised."""
+    """Run an engine and audit its result. Only bad input is raised; any other failure becomes part of the answer."""
     try:
         return audited(engine, solve(), loop, question)
     except InputError:
@@ -122,6 +127,7 @@ def ask(engine: str, solve: Callable[[], Result], loop: Instance, question: Ques
 
 
 def audited(engine: str, result: Result, loop: Instance, question: Question, error: str = "") -> Answer:
+    """Make an answer of a result, with the faults that the verifier finds in its schedule, status and value."""
     return Answer(engine, result, tuple(_faults(result, loop, question)), error)
 
 
@@ -142,13 +148,13 @@ def _faults(result: Result, loop: Instance, question: Question) -> Iterator[str]
 
 
 def _side(answer: Answer) -> str:
-    """The five formulations are one side. Every other engine is a side of its own."""
+    """The group of engines that count as one for agreement: `ilp` for the five formulations, else the engine itself."""
     family = family_of(answer.engine)
     return "ilp" if family in FORMULATIONS else family
 
 
 def contradiction(claim: Result, witness: Result, question: Question) -> str:
-    """What a result says that a verified schedule disproves; empty if nothing."""
+    """The claim of a result that a verified schedule disproves, in words. It is empty if there is none."""
     if claim.status == "infeasible":
         return "reports infeasible"
     if witness.period is not None:
@@ -246,7 +252,7 @@ def judge(answers: Sequence[Answer], question: Question, borrowed: Answer | None
 
 
 def with_certification(check: Check, found: Certification, question: Question, required: bool = False) -> Check:
-    """The verdict on an agreed answer, once the prover and the checker have had their say."""
+    """Update an agreement with the outcome of its certification, which may confirm it or overturn it."""
     if found.status == "certified":
         return replace(check, certified=True, certificate=found.certificate)
     if found.status == "not found":
@@ -261,13 +267,16 @@ def with_certification(check: Check, found: Certification, question: Question, r
 
 
 def proving_methods(result: Result) -> str:
-    """The method behind the period and that behind the bound. A result of format 2 says only `proved_by`."""
+    """Name the methods that proved the period and the bound. A result of format 2 has only `proved_by`."""
     names = dict.fromkeys(filter(None, [result.period_proved_by, result.bound_proved_by]))
     return " + ".join(names) or result.proved_by or ""
 
 
 def provers(check: Check) -> str:
-    """Who proved an agreed answer. An engine that needed no model has only used bounds, most of which both share."""
+    """Name the solvers that proved an agreed answer. An engine that needed no model counts as `bounds`.
+
+    Most of those bounds are code that both engines share.
+    """
     by_solver = {
         _side(answer)
         for answer in check.answers

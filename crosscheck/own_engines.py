@@ -1,4 +1,8 @@
-"""A user's own engine: a function that is called like `cpmod.solve`, and of which nothing is taken on trust."""
+"""The adapter for a user's engine, a function that is called like `cpmod.solve`.
+
+It imports the function, passes the keywords that it takes, isolates it from the harness's data, and validates what it
+returns.
+"""
 
 import hashlib
 import importlib
@@ -47,6 +51,7 @@ class ImportFailed(NoAnswer):
 
 
 def is_own(engine: str) -> bool:
+    """Whether an engine's name has the form `module:function`."""
     return ":" in engine
 
 
@@ -57,12 +62,12 @@ def check_name(name: str) -> None:
 
 
 def name_of(function: Solve) -> str:
-    function = getattr(function, "func", function)  # of a partial
+    function = getattr(function, "func", function)  # unwrap a `functools.partial`
     return f"{getattr(function, '__module__', '')}:{getattr(function, '__name__', type(function).__name__)}"
 
 
 def fingerprint(name: str, folder: str) -> str:
-    """A hash of the module's file, which is not imported for it; empty if the file is not found."""
+    """Hash the file of an engine's module without importing it. The hash is empty if the file is not found."""
     places, file = [folder, *sys.path], None
     for word in name.partition(":")[0].split("."):
         spec = PathFinder.find_spec(word, places)
@@ -91,7 +96,7 @@ def names_parameter(function: Solve, name: str) -> bool:
 
 
 def _keywords(function: Solve, options: Mapping[str, Any]) -> dict[str, Any]:
-    """The options that the function takes. One that it cannot take is refused, unless it has its default."""
+    """Select the options that a function takes. One that it cannot take is refused, unless it has its default."""
     parameters = inspect.signature(function).parameters
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
     keywords = {}
@@ -107,9 +112,10 @@ def _keywords(function: Solve, options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def call(name: str, function: Solve, loop: Instance, options: Mapping[str, Any]) -> Result:
-    """The function's result in plain data, with the time that was measured here.
+    """Call a user's engine, and return its validated result with the time that was measured here.
 
-    It gets copies of the loop and of the register limits, so nothing that it changes is seen by a judge or an engine.
+    The engine gets copies of the loop and of the register limits, so neither the judge nor another engine sees what it
+    changes.
     """
     its_loop, its_limits = deepcopy(loop), deepcopy(options["max_registers"])
     began = time.monotonic()
@@ -127,7 +133,7 @@ def call(name: str, function: Solve, loop: Instance, options: Mapping[str, Any])
 
 
 def call_apart(name: str, function: Solve, loop: Instance, options: Mapping[str, Any]) -> Result:
-    """`call`, where an `InputError` ends only this engine's answer. The loop and the question have been checked."""
+    """Call a user's engine on a loop and a question that are known to be sound, so an `InputError` is its refusal."""
     try:
         return call(name, function, loop, options)
     except InputError as error:
@@ -135,7 +141,7 @@ def call_apart(name: str, function: Solve, loop: Instance, options: Mapping[str,
 
 
 def _plain(result: object) -> Result:
-    """A copy with Python's own types alone, which can be logged, and unpickled without the user's module."""
+    """Validate a result and copy it into built-in types, so that it is logged and unpickled without the user's module."""
     if not isinstance(result, Result):
         raise NoAnswer(f"returned {shown(result)}, which is no rcmsp.Result")
     if result.status not in get_args(Status):
@@ -159,7 +165,7 @@ def _as_json(value: Any) -> object:
 
 
 def _completed(result: Result, name: str, loop: Instance, options: Mapping[str, Any]) -> Result:
-    """With what follows from the question, the schedule and the status, so that an engine need not say it."""
+    """Fill in the fields that follow from the question, the schedule and the status, which an engine may leave out."""
     acyclic, objective = bool(options["acyclic"]), options["objective"]
     result = replace(
         result,

@@ -1,4 +1,4 @@
-"""The picture of a schedule as a library call."""
+"""`crosscheck.plot`: a verified schedule as a matplotlib figure."""
 
 from typing import TYPE_CHECKING
 
@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 
 def plot(loop: Instance, result: Result | Schedule) -> "Figure":
-    """Draw the kernel of a result or a schedule: its reservation table, above the overlapped iterations."""
+    """Draw a result or a schedule: its modulo reservation table, above the overlapped iterations and their kernel."""
     from crosscheck.report.picture import draw_schedule
 
     if not isinstance(loop, Instance) or not isinstance(result, Result | Schedule):

@@ -23,7 +23,7 @@ def names() -> list[str]:
 
 
 def load(name: str) -> rcmsp.Instance:
-    """One bundled loop."""
+    """Read the bundled loop of this name."""
     if name not in names():
         raise rcmsp.InputError(unknown("bundled loop", name, names()))
     return rcmsp.read(_FOLDER / f"{name}.json")
@@ -35,7 +35,7 @@ def machine_names() -> list[str]:
 
 
 def machine(name: str) -> rcmsp.Machine:
-    """One bundled machine."""
+    """Read the bundled machine of this name."""
     if name not in machine_names():
         raise rcmsp.InputError(unknown("bundled machine", name, machine_names()))
     return rcmsp.read_machine(_MACHINES / f"{name}.json")

@@ -1,4 +1,4 @@
-"""Fetching a public set with git. This is the only code of the project that downloads anything."""
+"""Downloading a public benchmark set from a pinned git commit. No other code of the project downloads anything."""
 
 import io
 import os
@@ -51,7 +51,7 @@ def _source_note(name: str) -> str:
 
 
 def _read(public: PublicSet, repository: str) -> dict[str, bytes]:
-    """The files of the set by their paths in it. They come from git's objects, so no checkout can change a byte."""
+    """Map each path of the set to its content. That comes from git's objects, so no checkout can change a byte."""
     if os.path.isdir(repository):
         return _selected(public, repository, repository)
     with tempfile.TemporaryDirectory(prefix="cpmod-", ignore_cleanup_errors=True) as clone:
@@ -64,6 +64,7 @@ def _read(public: PublicSet, repository: str) -> dict[str, bytes]:
 
 
 def _selected(public: PublicSet, clone: str, origin: str) -> dict[str, bytes]:
+    """Read the files that the set selects, and its licence notices, from a repository that has the pinned commit."""
     failure = f"{origin} is no clone of {public.repository} with the commit {public.commit}"
     listing = _git(clone, "ls-tree", "-r", "-z", "--full-tree", public.commit, failure=failure)
     entries = (os.fsdecode(entry).partition("\t") for entry in listing.split(b"\0") if entry)

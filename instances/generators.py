@@ -1,4 +1,4 @@
-"""Seeded families of random loops."""
+"""Seeded random instance generators, with a family for each kind of machine or constraint that stresses the engines."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -23,7 +23,7 @@ DUMMIES = 2  # that a height adds
 
 
 def _flow(random: Random, operations: list[Operation], carried: float) -> list[Dependence]:
-    """Operands from shortly before, and with this probability one from an earlier iteration."""
+    """Draw dependences: operands from shortly before, and a loop-carried one with the probability `carried`."""
     dependences = []
     for j, operation in enumerate(operations):
         earlier, later = operations[max(0, j - REACH) : j], operations[j : j + REACH]
@@ -36,6 +36,7 @@ def _flow(random: Random, operations: list[Operation], carried: float) -> list[D
 
 
 def _vliw(random: Random, size: int) -> Instance:
+    """A loop for the ST200 VLIW processor, with a mix of arithmetic and memory operations and a closing branch."""
     kinds = [*random.choices(["alu", "multiply", "load", "store"], [11, 4, 3, 2], k=size - 1), "branch"]
     operations = [
         st200_operation(f"{kind}{k}", kind, long_immediate=kind == "alu" and random.random() < 0.15)
@@ -45,6 +46,7 @@ def _vliw(random: Random, size: int) -> Instance:
 
 
 def _packing(random: Random, size: int) -> Instance:
+    """A loop with large demands on a few resources, so that filling the slots is vector bin packing."""
     resources = {f"r{r}": 10 for r in range(random.randint(1, 4))}
     largest = random.choice([6, 8, 10])
     operations = [
@@ -57,7 +59,7 @@ def _packing(random: Random, size: int) -> Instance:
 
 
 def _recurrence(random: Random, size: int) -> Instance:
-    """Forks and joins closed by a loop-carried arc, so that operations on a critical cycle compete for a unit."""
+    """A loop of forks and joins closed by loop-carried arcs, so that operations on a critical cycle compete for units."""
     resources = {"port": random.randint(1, 2), "unit": 1}
     operations, dependences = [], []
     for k in range(size):
@@ -74,7 +76,7 @@ def _recurrence(random: Random, size: int) -> Instance:
 
 
 def _tables(random: Random, size: int) -> Instance:
-    """Reservation tables with gaps, and latencies of any sign: here feasibility is not monotone in the period."""
+    """A loop with gaps in its reservation tables and latencies of any sign: feasibility is not monotone in the period."""
     resources = {f"r{r}": random.randint(1, 3) for r in range(random.randint(1, 2))}
     operations = []
     for k in range(size):
@@ -91,7 +93,7 @@ def _tables(random: Random, size: int) -> Instance:
 
 
 def _dense(random: Random, size: int) -> Instance:
-    """Small demands on many resources, so that two or three operations share a slot in a great many ways."""
+    """A loop with small demands on many resources, so that two or three operations share a slot in many ways."""
     resources = {f"r{r}": 10 for r in range(6)}
     operations = [
         Operation(f"op{k}", {r: random.randint(1, 6) for r in resources}, random.choice([1, 1, 3])) for k in range(size)
@@ -100,7 +102,7 @@ def _dense(random: Random, size: int) -> Instance:
 
 
 def _holds(random: Random, size: int) -> Instance:
-    """Tiles on an accelerator: each holds one unit for long. A tiny loop has short holds, so that every engine ends."""
+    """A loop of tiles that each hold an accelerator's unit for long. Tiny loops hold briefly, so every engine ends."""
     resources = {"vector": 1, "matrix": 1, "copy": 1}
     tile = 2 if size <= TINY else 32
     operations = []
@@ -112,7 +114,7 @@ def _holds(random: Random, size: int) -> Instance:
 
 
 def _core(random: Random, size: int) -> Instance:
-    """A processor: choices between units, some held for long, and results of several sizes in two register files."""
+    """A loop for a processor with alternative units, some held for long, and results of several sizes in two files."""
     units = ["pipe0", "pipe1", "pipe2"][: random.randint(2, 3)]
     resources = {"issue": random.randint(2, 3), **{unit: random.choice([1, 1, 1, 2]) for unit in units}}
     operations = []
@@ -141,7 +143,7 @@ def _core(random: Random, size: int) -> Instance:
 
 
 def _chains(random: Random, size: int) -> Instance:
-    """A datapath under a clock of 1: mostly combinational operations, whose delays chain."""
+    """A datapath under a clock period of 1, for operator chaining: most of its operations are combinational."""
     operations = []
     for k in range(size):
         duration, incoming, outgoing = (
@@ -177,7 +179,7 @@ def _write_back(random: Random, size: int) -> Instance:
 
 
 def _pressure(random: Random, size: int) -> Instance:
-    """For the objective `registers`: arithmetic on loaded values, in two files, with both issue slots always full."""
+    """A loop for the objective `registers`: arithmetic on loaded values, in two files, with both issue slots full."""
     operations = [Operation("next", {"issue": 1}, results={"value": "general"})]
     dependences, floats, address = [Dependence("next", "next", distance=1)], list[str](), ""
     for name in (f"op{k}" for k in range(1, size)):
@@ -201,7 +203,7 @@ def _task(name: str, demands: dict[str, int], duration: int) -> Operation:
 
 
 def _job_shop(random: Random, durations: list[int]) -> Instance:
-    """About as many jobs as machines. Each job visits the machines in an order of its own; the last may end early."""
+    """A job shop with about as many jobs as machines. Each job has a route of its own, and the last may end early."""
     machines = [f"M{k}" for k in range(max(2, isqrt(len(durations)) + random.randint(-1, 1)))]
     operations, dependences = [], []
     for job, first in enumerate(range(0, len(durations), len(machines)), 1):
@@ -213,7 +215,7 @@ def _job_shop(random: Random, durations: list[int]) -> Instance:
 
 
 def _project(random: Random, durations: list[int]) -> Instance:
-    """Activities with demands on cumulative resources, of which two or three fit side by side."""
+    """An RCPSP project: activities with demands on cumulative resources, of which two or three fit side by side."""
     resources = {f"R{r}": random.randint(4, 12) for r in range(1, random.randint(1, 3) + 1)}
     operations = [
         _task(f"op{k}", {r: random.randint(1, 2 * capacity // 3) for r, capacity in resources.items()}, duration)
@@ -223,7 +225,7 @@ def _project(random: Random, durations: list[int]) -> Instance:
 
 
 def _dataflow(random: Random, durations: list[int]) -> Instance:
-    """Actors on identical processors and transfers on one bus, with feedback from earlier iterations."""
+    """A dataflow graph: actors on identical processors and transfers on one bus, with loop-carried feedback."""
     operations = [
         _task(f"op{k}", {random.choice(["processor", "processor", "processor", "bus"]): 1}, duration)
         for k, duration in enumerate(durations)
@@ -232,7 +234,7 @@ def _dataflow(random: Random, durations: list[int]) -> Instance:
 
 
 def _long(shape: Callable[[Random, list[int]], Instance], random: Random, size: int) -> Instance:
-    """Operations of irregular lengths under a height. A tiny loop has short ones, so that every engine ends."""
+    """A loop of irregular, long operations under a height. A tiny loop has short ones, so that every engine ends."""
     longest = LONGEST_IF_TINY if size <= TINY else LONGEST
     has_height = size > DUMMIES
     loop = shape(random, [random.randint(1, longest) for _ in range(size - DUMMIES if has_height else size)])

@@ -1,4 +1,4 @@
-"""The questions that the suite times."""
+"""The benchmark cases: which loops, objectives and periods the suite times."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -14,7 +14,7 @@ from rcmsp.question import Question
 SECONDS = 3  # the usual time limit
 LEAST_SEARCH_SECONDS = 10  # for the least period, so that a short limit does not move the periods that are timed
 USUAL_OFFSETS, ALL_OFFSETS = (-1, 0, 1), (-2, -1, 0, 1, 2)  # from the least period
-# Of the bundled loops, two whose least period is above the usual bounds, one with choices, and a large one
+# Two bundled loops whose least period is above the usual bounds, one with choices, and a large one
 USUAL_BUNDLED = ("mandelbrot", "scatter_add", "complex_multiply", "fft_butterfly")
 FAMILY_SIZES = {"holds": 10, "dense": 12, "write-back": 16, "pressure": 18}  # where a loss to `cp/plain` would show
 LONG_SIZE = 14
@@ -31,13 +31,14 @@ class Case:
 
     @property
     def where(self) -> str:
+        """Name the period relative to the least one, or say that the case is `acyclic` or has a `free` period."""
         if self.offset is None:
             return "acyclic" if self.question.acyclic else "free"
         return place_name(self.offset)
 
 
 def own_loops(everything: bool) -> list[Instance]:
-    """The loops that are timed when the user names none."""
+    """The bundled and generated loops that are timed when the user names none."""
     bundled = [instances.load(name) for name in (instances.names() if everything else USUAL_BUNDLED)]
     seeds = (0, 1) if everything else (0,)
     generated = [instances.generate(family, size, seed) for family, size in FAMILY_SIZES.items() for seed in seeds]
@@ -59,6 +60,7 @@ def cases_of(
 
 
 def _periods(name: str, loop: Instance, everything: bool, seconds: float) -> list[tuple[int, int]]:
+    """Find the loop's least period, and list the periods to time around it, each with its offset from the least."""
     found = Setup(time_limit=max(seconds, LEAST_SEARCH_SECONDS)).solve(loop, Question(acyclic=False))
     if found.period is None:
         warn_of_input(f"{name}: no fixed period is timed: {found.message}")

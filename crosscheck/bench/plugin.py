@@ -1,4 +1,4 @@
-"""The pytest plug-in of the suite: it makes the cases, checks each answer, and completes the JSON."""
+"""The pytest plug-in of the benchmark suite. It parametrises the test, checks each answer, and completes the JSON."""
 
 import os
 from collections.abc import Callable, Sequence
@@ -47,13 +47,13 @@ class Suite:
         self._offsets: dict[tuple[str, Question], int | None] = {}
         self._witnesses: dict[tuple[str, Question, str], Row] = {}
         self._warm: set[str] = set()
-        self._session: Any = None  # of pytest-benchmark, if it compares
+        self._session: Any = None  # pytest-benchmark's session, if it compares with saved runs
         self.rows: list[Row] = []
         self.error: InputError | None = None
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_cmdline_main(self, config: pytest.Config) -> int | None:
-        """Take the arguments that are no options for paths of loops. Only pytest's parser can tell those apart."""
+        """Treat the positional arguments as paths of loops. Only pytest's parser can tell them from options' values."""
         try:
             _check_folder_of(config.getoption("benchmark_json"))
             cases = self._cases_at(config.getoption("file_or_dir")[1:])
@@ -89,7 +89,7 @@ class Suite:
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_benchmark_group_stats(self, benchmarks: list[dict[str, Any]]) -> None:
-        """Give each saved row its own name back. It comes with this run's, and so with this run's lack of a proof."""
+        """Restore the names of saved rows. pytest-benchmark gives them this run's names, with any "no proof" suffix."""
         saved = {str(path): rows for path, rows in self._session.compared_mapping.items()} if self._session else {}
         for row in benchmarks:
             if row["path"] in saved:
@@ -100,7 +100,7 @@ class Suite:
         return self
 
     def warm_job(self, loop: str, objective: str, where: str, engine: str) -> Job:
-        """The job of a case. Its engine has loaded its solver and its JIT code, which no round should pay for."""
+        """Make the job of a case, and load its engine's solver and JIT code, which no timed round should pay for."""
         case, setup = self._cases[loop, objective, where], self._setups[engine]
         job = Job.of(case.source, "solve", case.question, setup)
         job.prepare()
@@ -110,7 +110,7 @@ class Suite:
         return job
 
     def judged(self, job: Job, answer: Answer) -> Point:
-        """The point of a timed solve, with the answer of the other side's tuned engine as its witness."""
+        """Cross-check a timed solve against the tuned engine of the other side, and record its row."""
         blank = job.blank
         row = replace(blank, result=answer.result, faults=answer.faults, environment=environment())
         other = Setup("fds" if blank.setup.engine == "cp" else "cp", time_limit=blank.setup.time_limit)
@@ -133,7 +133,7 @@ class Suite:
 
 
 def _check_folder_of(report: object) -> None:
-    """pytest-benchmark would find that out only after all solves."""
+    """Refuse a JSON file that cannot be written. pytest-benchmark would find that out only after all solves."""
     if isinstance(report, Path) and (report.is_dir() or not os.access(report.parent, os.W_OK)):
         raise InputError("cannot be written: its folder does not exist, or it is one itself", file=str(report))
 

@@ -1,4 +1,4 @@
-"""The benchmark itself. `plugin.py` gives it its parameters."""
+"""The one test that pytest-benchmark times. `plugin.py` parametrises it."""
 
 import time
 from typing import Any

@@ -1,4 +1,7 @@
-"""`cpmod`, or `python -m crosscheck`. Only the commands that need them import solvers and plotting libraries."""
+"""The command line, `cpmod` or `python -m crosscheck`: the table of commands, and the mapping of errors to exit codes.
+
+Only the commands that need them import solvers and plotting libraries.
+"""
 
 import io
 import sys
@@ -79,7 +82,7 @@ def _glossary() -> str:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """The first word may name a command. Without one, the arguments are those of the cross-check."""
+    """Run the command that the first word names. Without a command, the arguments are those of the cross-check."""
     words = list(sys.argv[1:] if arguments is None else arguments)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

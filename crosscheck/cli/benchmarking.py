@@ -1,4 +1,4 @@
-"""The command `bench`."""
+"""The command `bench`, which times the engines with pytest-benchmark."""
 
 import importlib.util
 import sys

@@ -1,4 +1,4 @@
-"""The command `compile`."""
+"""The command `compile`, which software-pipelines the loops of a source file and tabulates what each gained."""
 
 import sys
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""From a command's function to its options, and the rule that no option is given twice."""
+"""Typer signatures from dataclasses of options, and the check that no option is given twice with different values."""
 
 import inspect
 import math
@@ -16,7 +16,7 @@ _COMMON = ("objective", "period", "engine", "time_limit", "machine", "cpu", "cfl
 
 
 def flattened(command: Callable[..., None]) -> Callable[..., None]:
-    """The command with each parameter that is a group of options replaced by the group's fields."""
+    """Wrap a command for typer: each parameter that is a group of options is replaced by the group's fields."""
     parameters: list[inspect.Parameter] = []
     groups = {}
     for name, parameter in inspect.signature(command).parameters.items():
@@ -28,7 +28,7 @@ def flattened(command: Callable[..., None]) -> Callable[..., None]:
 
     def run(**values: Any) -> None:
         seconds = values.get("time_limit", math.inf)
-        Settings(height=values.get("height"), acyclic=values.get("acyclic"))  # of two groups, so neither checks it
+        Settings(height=values.get("height"), acyclic=values.get("acyclic"))  # checks options of two different groups
         for name, group in groups.items():
             values[name] = group(**{field.name: values.pop(field.name) for field in fields(group)})
         with reading_within(seconds):
@@ -43,7 +43,7 @@ def flattened(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def refuse_contradictions(parameters: Sequence[Any], words: Sequence[str]) -> None:
-    """The parser would keep the last of two values for one option, and drop the other in silence."""
+    """Refuse two different values for one option. The parser would keep the last, and drop the other in silence."""
     options = {
         flag: parameter
         for parameter in parameters

@@ -1,4 +1,4 @@
-"""The commands that examine a schedule or a period: `verify` and `explain`."""
+"""The command `verify`, which checks a schedule or a certificate against a loop, without any solver."""
 
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -97,6 +97,7 @@ def _verify_certificate(
     seconds: float,
     json: bool,
 ) -> int:
+    """Check a certificate, print what it proves or why it fails, and return the exit code."""
     wrong = rcmsp.check_certificate(loop, certificate, time_limit=seconds)
     hints = list(hints_for_certificate(loop, height, certificate, str(wrong[0]))) if wrong else []
     if not wrong and asked:

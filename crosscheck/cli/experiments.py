@@ -1,4 +1,7 @@
-"""The commands for many loops: the cross-check, `sweep` and `relax`."""
+"""The commands that run experiments on many loops: the cross-check, `sweep`, `relax`, `reproduce` and `compare`.
+
+Each is a thin layer over a function of `crosscheck.experiments`.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -62,7 +65,7 @@ def check(
 
 
 def _across_periods(solving: o.Solving, running: o.Running) -> tuple[Table, int]:
-    """The closing table of the default run. Its solves change the exit code only by a contradiction."""
+    """Make the closing table of the default run, and an exit code that only a contradiction sets."""
     with experiment(replace(running, out=None), solving) as keywords:
         found = report_of(crosscheck.compare(None, ON_BUNDLED_LOOPS, below=1, above=1, **keywords)).points
     charges = contradictions(found)
@@ -159,7 +162,7 @@ def compare(
 
 
 def _check_reports(reports: Sequence[Path], inputs: Sequence[Path | None]) -> None:
-    """Before the solves, so that their time is not lost."""
+    """Refuse report files that cannot be written. This comes before the solves, so that their time is not lost."""
     for file in reports:
         from crosscheck.report.files import check_extension
 

@@ -1,4 +1,4 @@
-"""The commands that examine a schedule or a period: `verify` and `explain`."""
+"""The command `explain`, which says which recurrences, resources or registers keep the period from being smaller."""
 
 from pathlib import Path
 from typing import Annotated

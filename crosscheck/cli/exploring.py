@@ -1,4 +1,4 @@
-"""The command `explore`."""
+"""The command `explore`: design-space exploration, for the Pareto front of period against hardware cost."""
 
 from dataclasses import dataclass
 from pathlib import Path

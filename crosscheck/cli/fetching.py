@@ -1,4 +1,4 @@
-"""The command `fetch`."""
+"""The command `fetch`, which lists the public benchmark sets and downloads them."""
 
 from pathlib import Path
 from typing import Annotated

@@ -15,7 +15,7 @@ _PYTHON_TYPE = r"<[\w\[\]]+>(?=  )"  # which typer writes after an argument, as 
 
 
 def _wrapped_help(text: str, width: int) -> Iterator[str]:
-    """The description of an indented term is continued in its own column."""
+    """Wrap a help text, so that the description of an indented term continues in its own column."""
     for line in text.splitlines():
         line = re.sub(_PYTHON_TYPE, lambda found: " " * len(found[0]), line)
         before_description = re.match(r" +\S+(?: \S+){,3}  +| *", line)

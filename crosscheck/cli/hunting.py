@@ -1,4 +1,4 @@
-"""The commands for random loops: `generate` and `fuzz`."""
+"""The commands for random loops: `generate` writes them, and `fuzz` runs random differential tests with shrinking."""
 
 import itertools
 import shlex
@@ -115,6 +115,7 @@ def _cases(
     setups: tuple[Setup, ...],
     seed: int,
 ) -> tuple[int, Iterable[Case]]:
+    """The number of test cases and the cases themselves: those of the given paths, or else random ones."""
     if paths:
         if loops != RandomLoops():
             warn("--count, --size and --family have no effect on given paths")
@@ -147,12 +148,13 @@ def _sum_up(count: int, counts: Counter[str], failures: list[tuple[Failure, str]
 
 
 def _checked(case: Case, outcome: Outcome) -> Check:
+    """The verdict of a case. If its worker failed, the error is put down to the engine that was running."""
     culprit = outcome.value if outcome.error and outcome.value else "a solver"  # the last engine to report its start
     return judge([Answer(culprit, error=outcome.error)], case.question) if outcome.error else cast(Check, outcome.value)
 
 
 def _refuse_missing_engines(check: Check) -> None:
-    """Such an engine fails on every loop, so there is nothing to hunt or to shrink."""
+    """Stop at an engine that cannot be imported. It fails on every loop, so there is nothing to find or to shrink."""
     for answer in check.answers:
         if isinstance(answer, MissingEngine):
             raise InputError(f"{answer.engine} {answer.error}", "--engine")
@@ -165,7 +167,7 @@ def _failure(check: Check) -> Failure | None:
 
 
 def _flags(question: Question) -> list[str]:
-    """The command-line options that ask it."""
+    """The command-line options that ask a question."""
     words = ["--acyclic" if question.acyclic else "--cyclic"]
     for name, value in asdict(question).items():
         flag = f"--{name.replace('_', '-')}"

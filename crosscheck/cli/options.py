@@ -1,6 +1,6 @@
 """The options that several commands share, each declared once.
 
-A command takes a group as one parameter, and `declaring.py` turns the group's fields into its options.
+A command takes a group as one parameter, and `flattened` turns the group's fields into its options.
 """
 
 from dataclasses import asdict, dataclass
@@ -62,7 +62,7 @@ Verbose = Annotated[
 
 @dataclass(frozen=True)
 class Group:
-    """Some options, whose fields are named like the keywords of the library's experiments."""
+    """A group of options, whose fields are named like the keywords of the library's experiments."""
 
     def keywords(self) -> dict[str, Any]:
         return asdict(self)
@@ -74,7 +74,7 @@ class Group:
 
 @dataclass(frozen=True)
 class Input(Group):
-    """How files become loops."""
+    """The options that say how files are read as loops."""
 
     resources: Annotated[
         list[Path] | None, Option(metavar="PATH", help="A resource file for GraphML, or a folder of them; repeatable.")
@@ -94,7 +94,7 @@ class Input(Group):
 
     @property
     def side_files(self) -> list[Path]:
-        """What is read beside the loop, so that no output replaces it."""
+        """The resource and machine files that are read beside the loop, which no output may replace."""
         return [*(self.resources or ()), *([Path(self.machine)] if self.machine else ())]
 
     def keywords(self) -> dict[str, Any]:
@@ -107,7 +107,7 @@ class Input(Group):
 
 @dataclass(frozen=True)
 class Limits(Group):
-    """The fields here and in `Asking` are those of a `Question`."""
+    """The limits of a `Question` on stages and registers."""
 
     max_stages: Annotated[int | None, Option(min=1, metavar="N", help="Every start is below N periods.")] = None
     max_registers: Annotated[
@@ -121,7 +121,7 @@ class Limits(Group):
 
 
 def _register_limits(words: list[str]) -> MaxRegisters:
-    """From `8`, or from `vector=6` for each of some files."""
+    """Parse `--max-registers`: a bare number such as `8`, or a word such as `vector=6` for each limited file."""
     limits: dict[str, int] = {}
     for word in words:
         file, _, text = word.rpartition("=")
@@ -135,6 +135,8 @@ def _register_limits(words: list[str]) -> MaxRegisters:
 
 @dataclass(frozen=True)
 class Asking(Limits):
+    """All the fields of a `Question` except its objective."""
+
     period: Annotated[
         int | None, Option(min=1, metavar="N", help="A fixed period, or initiation interval; by default the least one.")
     ] = None
@@ -148,7 +150,7 @@ class Asking(Limits):
 
 @dataclass(frozen=True)
 class Backend(Group):
-    """The fields here and in `Solving` are those of a `Setup`."""
+    """The fields of a `Setup` that also apply to an LP relaxation."""
 
     time_limit: TimeLimit = 60
     solver: Solver = "highs"
@@ -157,6 +159,8 @@ class Backend(Group):
 
 @dataclass(frozen=True)
 class Solving(Backend):
+    """The fields of a `Setup` for a search."""
+
     workers: Workers = 1
     plain: Annotated[bool, Option("--plain", help="The models as published, without shortcuts.")] = False
     seed: Seeds = None
@@ -164,7 +168,7 @@ class Solving(Backend):
 
 @dataclass(frozen=True)
 class Hosts(Group):
-    """Where the solves run."""
+    """The options that say where the solves run, and with how much memory."""
 
     jobs: Annotated[int | None, Option(min=1, metavar="N", help="Solves at a time; by default cores / workers.")] = None
     memory_limit: MemoryLimit = None

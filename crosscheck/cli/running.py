@@ -1,4 +1,4 @@
-"""How a command runs an experiment and ends: with progress, its tables or its JSON, and its exit code."""
+"""What the commands share around a run: progress, Ctrl-C, printing the results, and the guard on output files."""
 
 import sys
 from collections.abc import Iterator, Sequence
@@ -19,7 +19,7 @@ from rcmsp import InputError
 
 @contextmanager
 def watched(verbose: bool, log: Path | None = None) -> Iterator[Progress]:
-    """Show the engines' log if asked to, and end on Ctrl-C with one line."""
+    """Provide a progress line, show the engines' log if `verbose`, and turn Ctrl-C into a one-line message."""
     progress = Progress()
     try:
         with log_shown() if verbose else nullcontext():
@@ -34,7 +34,7 @@ def watched(verbose: bool, log: Path | None = None) -> Iterator[Progress]:
 
 @contextmanager
 def experiment(running: o.Running, *groups: o.Group) -> Iterator[dict[str, Any]]:
-    """Give the keywords of a library call for these groups of options. An unreadable loop costs only its row."""
+    """Yield the keywords of a library call for these groups of options. An unreadable loop costs only its row."""
     with watched(running.verbose, running.out) as progress:
         keywords = {key: value for group in (running, *groups) for key, value in group.keywords().items()}
         keywords["on_error"] = lambda error: complain(f"error: {error}")

@@ -1,4 +1,4 @@
-"""The command `solve`."""
+"""The command `solve`, which schedules a loop, prints its kernel, and writes a schedule, a plot or a certificate."""
 
 from contextlib import closing
 from dataclasses import asdict
@@ -108,7 +108,7 @@ def _check_certificate_file(file: Path, loops: int, others: list[Path | None]) -
 
 
 def _certify(campaign: Campaign, source: Source, question: Question, rows: list[Row], file: Path) -> int:
-    """Returns the exit code that it adds."""
+    """Seek a certificate of the first proved answer and write it. Return the exit code of that attempt."""
     row = next((row for row in rows if row.answer.proved), None)
     if row is None or row.result is None:
         complain(f"{file}: not written, since there is no proof")
@@ -142,12 +142,14 @@ def _document(row: Row, pipeline: bool) -> dict[str, Any]:
 
 
 def _target(source: Source, question: Question, rows: list[Row], seconds: float) -> Target | None:
+    """Check the period that the loop's source asks for against the least period that was found."""
     periods = [schedule.period for row in rows if row.loop == source.name and (schedule := _schedule(row))]
     least = min(filter(None, periods), default=None)
     return check_target(source.required_loop(), question, Setup(time_limit=seconds), least)
 
 
 def _of_source(loop: Instance, target: Target | None) -> dict[str, Any]:
+    """The JSON keys for what the loop's source declares: its target period and its waived dependences."""
     facts = {"target": target and asdict(target), "waived": provenance_of(loop).waived}
     return {key: value for key, value in facts.items() if value}
 
@@ -175,12 +177,13 @@ def _print(row: Row, loop: Instance, pipeline: bool, target: Target | None, verb
 
 
 def _fills_in(path: Path, out: Path, loops: dict[str, Instance]) -> bool:
+    """Whether the output is a copy of the SSP input with the solutions filled in, which may hold several loops."""
     unchanged = all(loop.unrolled == 1 for loop in loops.values())
     return path.suffix.lower() == out.suffix.lower() == ".mlir" and path.is_file() and unchanged
 
 
 def _check_outputs(path: Path, loops: dict[str, Instance], out: Path | None, plot: Path | None, fills_in: bool) -> None:
-    """Before the solve, so that its time is not lost."""
+    """Refuse output files that cannot be written. This comes before the solve, so that its time is not lost."""
     if plot:
         from crosscheck.report.drawing import check_picture
 
@@ -197,7 +200,7 @@ def _check_outputs(path: Path, loops: dict[str, Instance], out: Path | None, plo
 def _write_outputs(
     path: Path, loops: dict[str, Instance], rows: list[Row], out: Path | None, plot: Path | None, fills_in: bool
 ) -> None:
-    """With several engines, the best schedule of each loop."""
+    """Write and draw the best schedule that any engine has found for each loop."""
     best: dict[str, Schedule] = {}
     ranked = sorted(rows, key=lambda row: (row.result.period or 0, row.result.value or 0) if row.result else (0, 0))
     for row in ranked:

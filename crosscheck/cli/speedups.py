@@ -1,4 +1,4 @@
-"""The command `speedups`."""
+"""The command `speedups`, which simulates pipelined C kernels beside the code of clang and GCC."""
 
 import importlib.util
 from dataclasses import asdict

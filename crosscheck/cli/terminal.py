@@ -1,4 +1,4 @@
-"""Results to standard output, progress and errors to standard error. Names are never read as markup."""
+"""Terminal output: results go to standard output, progress and errors to standard error. No name is read as markup."""
 
 import json
 import logging
@@ -23,7 +23,7 @@ USUAL_WIDTH = 80  # of a terminal that does not tell its own
 
 
 def width_of(stream: TextIO) -> int:
-    """The value of `COLUMNS`, else the terminal's width. A file or a pipe has no limit."""
+    """The width to wrap at: the value of `COLUMNS`, else the terminal's width. A file or a pipe has no limit."""
     if (columns := os.environ.get("COLUMNS", "")).isdecimal() and int(columns):
         return int(columns)
     return os.get_terminal_size(stream.fileno()).columns or USUAL_WIDTH if stream.isatty() else UNLIMITED
@@ -35,7 +35,7 @@ def has_colour() -> bool:
 
 
 def write(text: str, stream: TextIO) -> None:
-    """Once a pipe's reader has left, the text is dropped, and the command still writes its files and ends as usual."""
+    """Write and flush. A broken pipe drops the text, so the command still writes its files and ends as usual."""
     try:
         print(text, end="", file=stream, flush=True)
     except OSError as error:
@@ -61,7 +61,7 @@ def say_command(command: str) -> None:
 
 
 def complain(line: str) -> None:
-    """The compiler's own lines are not wrapped, since they point into the source that they quote."""
+    """Print to standard error. A compiler's diagnostics are not wrapped, since they point into quoted source."""
     head, marker, of_compiler = line.partition(COMPILER_FAILED)
     own = wrapped(visible(head + marker.rstrip()), width_of(sys.stderr))
     write_lines([*own, *map(visible, of_compiler.expandtabs().splitlines())], sys.stderr)
@@ -98,7 +98,7 @@ class WrappingStream:
 
 
 class Progress:
-    """One line that rewrites itself on a terminal; elsewhere a line now and then."""
+    """A progress line that rewrites itself on a terminal. A file or a pipe gets a new line now and then."""
 
     def __init__(self) -> None:
         self._live, self._last = sys.stderr.isatty(), 0.0
@@ -123,7 +123,7 @@ class _LogLines(logging.Handler):
 
 @contextmanager
 def log_shown() -> Iterator[None]:
-    """What the engines find, as they find it."""
+    """Print the engines' log to standard error, so that each schedule and bound shows as it is found."""
     handler, level = _LogLines(), log.level
     log.addHandler(handler)
     log.setLevel(logging.INFO)
@@ -136,7 +136,7 @@ def log_shown() -> Iterator[None]:
 
 @contextmanager
 def warnings_shown() -> Iterator[None]:
-    """Show what a reader guesses, or a writer loses, as one plain line."""
+    """Print each warning of what a reader guesses or a writer loses as one line, without Python's source location."""
     usual = warnings.showwarning
 
     def show_warning(message: Warning | str, category: type[Warning], *place: Any, **keywords: Any) -> None:

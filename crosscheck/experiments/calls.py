@@ -165,7 +165,7 @@ def explore(
 
 
 def read_log(path: File | Iterable[File]) -> Run:
-    """The run that one or several logs hold. Of several rows for one solve, the last counts."""
+    """Read one or several run logs as a `Run`. Of several rows for one solve, the last counts."""
     paths = [Path(each) for each in as_list(path)]
     rows = [row for each in paths for row in logs.read_log(each)]
     if not rows:
@@ -196,6 +196,8 @@ def _seconds(given: Settings) -> float:
 
 @contextmanager
 def _campaign(given: Settings) -> Iterator[Campaign]:
+    """Open the pool and the log of an experiment. At the end, warn if rows of another release were reused."""
+
     def watch(done: int, total: int, row: Row | None) -> None:
         if total and given.progress:
             status = row.result.status if row and row.result else ""
@@ -217,7 +219,7 @@ def _campaign(given: Settings) -> Iterator[Campaign]:
 
 
 def _asked(campaign: Campaign, loops: Loops, questions: Sequence[Question], given: Settings) -> list[Asked]:
-    """Read the loops. One that cannot be used raises its error, unless `on_error` takes it."""
+    """Read the loops, and pair each with each question. A bad loop raises its error, unless `on_error` takes it."""
     with reading_within(_seconds(given)):
         return campaign.questions(sources_of(loops, given.reading()), questions, given.on_error)
 
@@ -228,7 +230,7 @@ def _certify(campaign: Campaign, given: Settings) -> None:
 
 
 def _at_least_periods(campaign: Campaign, asked: list[Asked], given: Settings) -> tuple[list[Asked], bool]:
-    """The questions with each free period fixed at the least that `cp` finds, and whether all of those are proved."""
+    """Fix each free period at the least that `cp` finds. Also return whether all those periods are proved least."""
     free = {source.name: (source, q) for source, q in asked if q.period is None and not q.acyclic}
     searched = campaign.solve(free.values(), [Setup(time_limit=given.time_limit)], keep=False)
     least, complete = least_periods(searched), True

@@ -38,6 +38,7 @@ def sources_of(loops: Loops, reading: Reading) -> Iterator[Source]:
 
 
 def _sorted_out(loops: Loops) -> tuple[list[Path], list[tuple[str, Instance]]]:
+    """Split a caller's loops into paths to read and named `Instance` objects."""
     if hasattr(loops, "is_directed"):  # a graph iterates over its nodes, which would be taken for paths
         raise InputError("a graph is no loop yet; convert it with rcmsp.from_networkx")
     named = list(loops.items()) if isinstance(loops, Mapping) else [(None, loop) for loop in as_list(loops)]

@@ -1,4 +1,4 @@
-"""What an experiment returns."""
+"""`Run`, which every experiment returns: its rows, tables, figures and verdicts."""
 
 import re
 from pathlib import Path
@@ -28,7 +28,7 @@ class Run:
 
     @property
     def counts(self) -> dict[str, int]:
-        """How many questions have each verdict."""
+        """The number of questions with each verdict."""
         return tally(self._report.points)
 
     @property
@@ -68,7 +68,7 @@ class Run:
             warn_of_input(f"{keyword} has no effect on {Path(path)}, which ends in none of {extensions}")
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data for JSON, with each result and its schedule."""
+        """The run as JSON-compatible data, with each result and its schedule."""
         return documents.of_report(self._report)
 
     def __bool__(self) -> bool:
@@ -87,10 +87,10 @@ class Run:
 
 
 def _as_number(cell: Cell) -> Cell:
-    """The tables keep seconds as text, for their fixed decimals."""
+    """Turn a decimal back into a float. The tables keep seconds as text, for their fixed decimals."""
     return float(cell) if isinstance(cell, str) and re.fullmatch(r"\d+\.\d+", cell) else cell
 
 
 def report_of(run: Run) -> Report:
-    """Open a run to the commands, which add colour, a width and tables of their own to its text."""
+    """The report behind a run, for the commands, which add colour, a width and tables of their own."""
     return run._report

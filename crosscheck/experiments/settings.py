@@ -31,7 +31,7 @@ OF_CERTIFYING = ("certify", "require_certificate", "certificates")
 
 
 def as_list(given: Any) -> list[Any]:
-    """One value, none or several as a list. A text counts as one."""
+    """Turn `None`, one value or an iterable into a list. A string counts as one value."""
     if given is None:
         return []
     return list(given) if isinstance(given, Iterable) and not isinstance(given, str | bytes) else [given]
@@ -77,7 +77,7 @@ class Settings:
 
     @classmethod
     def of(cls, keywords: Mapping[str, Any], without: Collection[str] = ()) -> "Settings":
-        """Check the keywords of a call that takes all settings but some."""
+        """Build the settings from a call's keywords. Unknown keywords and those in `without` are refused."""
         known = [field.name for field in fields(cls) if field.name not in without]
         for name in keywords:
             if name in without:

@@ -8,7 +8,7 @@ from instances.known_values import HASH_DIGITS, BestKnown
 
 
 def best_values(points: Sequence[Point]) -> Table:
-    """A line for each question without a fixed period or a limit, with the best schedule and bounds of any engine."""
+    """Tabulate the best schedule and bounds of any engine, for each question without a fixed period or a limit."""
     rows: list[list[Cell]] = []
     for point in points:
         question = point.question

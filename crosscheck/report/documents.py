@@ -1,4 +1,4 @@
-"""A run as plain data, which is what `--json` prints."""
+"""The JSON document of a run, which `--json` prints."""
 
 from dataclasses import asdict
 from typing import Any

@@ -1,4 +1,4 @@
-"""matplotlib, set up so that names stay text, and figures as files."""
+"""What all matplotlib figures share: the style, labels that are never read as TeX, and saving to files or inline SVG."""
 
 import io
 import re
@@ -66,6 +66,7 @@ class StyledFigure(Figure):
 
 
 def label(name: str, width: int = 40) -> str:
+    """Make a name printable, and keep only its end if it is longer than `width`."""
     text = visible(name)
     return text if len(text) <= width else "…" + text[1 - width :]
 
@@ -98,7 +99,7 @@ def save(figure: Figure, path: Path) -> None:
 
 
 def inline_svg(figure: Figure, prefix: str) -> str:
-    """SVG for an HTML page, with ids that no other figure has, and without metadata."""
+    """Render a figure as SVG for an HTML page, without metadata and with ids that no other figure has."""
     stream = io.StringIO()
     with matplotlib.rc_context({"svg.hashsalt": prefix}):
         figure.savefig(stream, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))

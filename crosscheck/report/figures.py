@@ -1,4 +1,4 @@
-"""The figures of a run."""
+"""The figures of a run: cactus plots, Dolan and Moré's performance profiles, and time and optimum against the period."""
 
 import os
 from collections import defaultdict
@@ -51,6 +51,7 @@ class Chart:
 
 
 def compose(charts: Sequence[Chart], titled: bool = True) -> Figure:
+    """Stack charts in one figure, each with its heading and its legend."""
     figure = StyledFigure((WIDTH, sum(chart.rows * PANEL_HEIGHT + 0.6 for chart in charts)), layout="constrained")
     parts = figure.subfigures(len(charts), squeeze=False, height_ratios=[chart.rows + 0.15 for chart in charts])
     for chart, part in zip(charts, parts.flat, strict=True):
@@ -104,7 +105,7 @@ def _subject(points: Sequence[Point]) -> str:
 
 
 class Charts:
-    """The charts of some points. An engine has the same colour and mark in all of them."""
+    """The charts of a run's data points. An engine has the same colour and mark in all of them."""
 
     def __init__(self, points: Sequence[Point]) -> None:
         self.points = [point for point in points if point.solves]
@@ -134,7 +135,7 @@ class Charts:
         return {"color": self._colour(engine), "marker": marker, "markersize": 4.5, "linestyle": "none"}
 
     def _step(self, axes: Any, engine: str, values: list[float], ends: tuple[float, float], unit: float = 1) -> None:
-        """How many of the values are at most x."""
+        """Draw the empirical cumulative distribution of the values on a logarithmic axis. Each adds `unit`."""
         counts = [k * unit for k in range(len(values) + 1)]
         line = LINES[self.engines.index(engine) % len(LINES)]
         look = {"color": self._colour(engine), "linestyle": line, "linewidth": 1.5, "label": label(engine)}
@@ -242,7 +243,7 @@ class Charts:
                 axes.axvspan(period - 0.5, period + 0.5, color="#eeeeee", linewidth=0, label="infeasible", zorder=0)
 
     def _by_sweep(self, draw: Callable[[list[Point], Any], None]) -> tuple[list[tuple[str, Draw]], str]:
-        """A panel for each sweep, the slowest first; without sweeps, one mark for each loop at its least period."""
+        """Make a panel for each sweep, the slowest first, and a caption. Without sweeps, each loop gets one mark."""
 
         def seconds(key: tuple[str, str]) -> float:
             return sum(row.result.seconds for point in self.sweeps[key] for row in point.rows if row.result)

@@ -1,4 +1,4 @@
-"""A run as a page, as tables or as figures. The extension chooses."""
+"""Writing a run's report to a file: an HTML page, tables or figures, as the extension says."""
 
 from collections.abc import Iterator, Sequence
 from os.path import realpath
@@ -110,6 +110,7 @@ def _page(report: Report) -> str:
 
 
 def _setups(rows: Sequence[Row]) -> list[str]:
+    """List the engine options, hardware and package versions that occur in the rows."""
     solves = [row for row in rows if row.kind in ("solve", "relax")]
     lines = [
         f"{s.label}: {s.workers} worker(s), seed {s.seed}, "

@@ -1,4 +1,4 @@
-"""The front of period against cost as a picture."""
+"""The plot of a Pareto front of period against cost."""
 
 from collections.abc import Mapping, Sequence
 from itertools import cycle, groupby

@@ -12,7 +12,7 @@ MOST_PLACEMENTS = 20_000  # of single bars, in all attempts at stacking one reso
 
 
 class Bar(NamedTuple):
-    """An operation holds an amount in the slots from `first` up to `stop`, in one stage of its iteration."""
+    """A rectangle of the chart: an operation holds `amount` units from slot `first` up to `stop`, in one stage."""
 
     first: int
     stop: int
@@ -22,7 +22,7 @@ class Bar(NamedTuple):
 
 
 def bars_by_resource(loop: Instance, schedule: Schedule) -> dict[str, list[Bar]]:
-    """The blocks of all reservation tables, modulo the period. A resource that nothing holds is left out."""
+    """Fold the operations' reservation tables into the modulo reservation table. Unused resources are left out."""
     bars: dict[str, list[Bar]] = {resource: [] for resource in loop.resources}
     for operation in loop.operations:
         name = operation.name
@@ -34,7 +34,7 @@ def bars_by_resource(loop: Instance, schedule: Schedule) -> dict[str, list[Bar]]
 
 
 def _wrapped(bar: Bar, period: int | None) -> Iterator[Bar]:
-    """The part up to the period's end, all whole turns as one bar, and the rest from slot 0."""
+    """Fold a bar modulo the period: the part up to its end, all whole turns as one bar, and the rest from slot 0."""
     if not period:
         yield bar
         return
@@ -47,7 +47,7 @@ def _wrapped(bar: Bar, period: int | None) -> Iterator[Bar]:
 
 
 def stacked(bars: Sequence[Bar], capacity: int) -> list[tuple[Bar, int]]:
-    """The bars of a valid schedule without overlap, each with the first unit that it takes.
+    """Stack the bars of a valid schedule without overlap, and return each with the first unit that it takes.
 
     Giving each bar adjacent units is dynamic storage allocation, which is NP-hard and not always possible. So a bar is
     sliced where no gap fits it, and the best of some seeded attempts is kept.
@@ -84,6 +84,7 @@ def _swept(bars: Sequence[Bar], capacity: int, random: Random | None) -> list[tu
 
 
 def _joined(gaps: list[range], freed: range) -> list[range]:
+    """Add freed units to the free list, and coalesce adjacent gaps."""
     joined: list[range] = []
     for gap in sorted([*gaps, freed], key=lambda gap: gap.start):
         joined.append(range(joined.pop().start, gap.stop) if joined and joined[-1].stop == gap.start else gap)
@@ -91,7 +92,10 @@ def _joined(gaps: list[range], freed: range) -> list[range]:
 
 
 def jobs_of(loop: Instance) -> list[list[Operation]]:
-    """The jobs of a shop: several chains of operations that each hold one resource throughout. Else there are none."""
+    """Recognise a job shop, and return its jobs: several chains of operations that each hold one resource throughout.
+
+    Any other loop gives an empty list.
+    """
     steps = {operation.name: operation for operation in loop.operations if operation.duration or operation.uses}
     if any([len(row) for row in step.uses.values()] != [step.duration] for step in steps.values()):
         return []

@@ -29,7 +29,7 @@ Point = tuple[float, float]
 def draw_graph(
     loop: Instance, title: str, operations: Collection[str], marked: Sequence[Dependence], path: Path
 ) -> None:
-    """`marked` may hold dependences that the loop only implies."""
+    """Draw the graph into a file, with `operations` and `marked` highlighted. `marked` may hold implied dependences."""
     names = [operation.name for operation in loop.operations]
     if len(names) > MOST_OPERATIONS:
         names = [name for name in names if name in operations or not operations][:MOST_OPERATIONS]
@@ -60,7 +60,7 @@ def _caption(d: Dependence) -> str:
 
 
 def lay_out(names: list[str], arrows: list[Dependence], marked: Collection[Dependence]) -> Any:
-    """Graphviz sees only numbers and sizes, so no name can be taken for its markup."""
+    """Lay out the graph with `dot`. Graphviz sees only numbers and sizes, so no name can be taken for its markup."""
     graph = pygraphviz.AGraph(directed=True, strict=False, ranksep=0.3, nodesep=0.2)
     number = {name: k for k, name in enumerate(names)}
     for name, k in number.items():
@@ -86,7 +86,7 @@ def _point(text: str) -> Point:
 
 
 def _canvas(graph: Any, title: str) -> tuple[Figure, Any]:
-    """One unit of the axes is one point on paper."""
+    """Make a titled figure that fits the layout, with axes whose unit is one point on paper."""
     right, top = _point(graph.graph_attr["bb"])
     lines = title.split("\n")
     width = max(right, LEAST_WIDTH, *(1.4 * _width(line) for line in lines)) + 2 * MARGIN  # the title is large and bold
@@ -108,7 +108,7 @@ def _box(axes: Any, placed: Any, name: str, marked: bool) -> None:
 
 
 def _arrow(axes: Any, placed: Any, d: Dependence, marked: bool) -> None:
-    """Graphviz gives the tip, after `e,` or `s,`, and then the control points of a cubic spline."""
+    """Draw a dependence. Graphviz gives the tip, after `e,` or `s,`, and then the control points of a cubic spline."""
     if not placed["pos"]:  # it found no route
         return
     tip_text, *controls = placed["pos"].split()

@@ -30,7 +30,7 @@ _ESCAPES = {character: "\\" + character for character in "&%$#_{}"} | {
 
 
 def _printable(text: str) -> str:
-    """pdfLaTeX stops at a character that it has no glyph for, so all beyond Latin-1 is given by its number."""
+    """Replace each character beyond Latin-1 by its code point, since pdfLaTeX stops at one without a glyph."""
     return "".join(c if ord(c) < 256 or c in _ESCAPES else f"(U+{ord(c):04X})" for c in text)
 
 
@@ -39,12 +39,12 @@ def _escaped(text: str) -> str:
 
 
 def _width(text: str) -> float:
-    """An estimate from above."""
+    """An upper estimate of a text's width in points."""
     return sum(next((width for some, width in _WIDTHS.items() if c in some), _WIDEST_LETTER) for c in text)
 
 
 def _wrapped(text: str, width: float) -> list[str]:
-    """Broken after spaces and separators, and within a word only if that is wider than any cell."""
+    """Break a text after spaces and separators, and within a word only if that is wider than any cell."""
     lines = [""]
     for word in re.findall(r"[^ /:_]*[ /:_]?", text):
         for piece in [word] if _width(word) <= max(width, WIDEST_KEY) else word:
@@ -55,7 +55,7 @@ def _wrapped(text: str, width: float) -> list[str]:
 
 
 class _Column:
-    """The lines of each cell, with the heading first."""
+    """A column's cells, each broken into lines, with the heading first."""
 
     def __init__(self, table: Table, index: int) -> None:
         self.heading, is_key = table.header[index], index < table.keys
@@ -75,7 +75,10 @@ class _Column:
 
 
 def _parts(keys: Sequence[_Column], others: Sequence[_Column]) -> list[list[_Column]]:
-    """Columns whose headings begin with the same word, such as those of one engine, stay together if they fit."""
+    """Split the columns into tables that fit the page, each with the key columns.
+
+    Columns whose headings begin with the same word, such as those of one engine, stay together if they fit.
+    """
     room = PAGE - sum(column.width for column in keys)
     parts: list[list[_Column]] = [[]]
     for _, related in groupby(others, key=lambda column: column.heading.split(" ")[0]):

@@ -1,4 +1,4 @@
-"""One result as text: its facts, its kernel, and its prologue and epilogue."""
+"""The text listing of one result: its figures, its kernel (the steady-state code), and its prologue and epilogue."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
@@ -13,6 +13,7 @@ LONGEST_SHORT = 32  # cycles of a period or makespan that always get a line each
 
 
 def headline(name: str, result: Result, with_methods: bool) -> list[str]:
+    """The opening lines of a result: its status, its figures, its message, and optionally the methods behind it."""
     by = f" (proved by {result.proved_by})" if result.proved_by else ""
     facts = ["acyclic"] if result.acyclic else []
     if result.period:
@@ -45,7 +46,7 @@ def as_words(facts: Mapping[str, Any]) -> str:
 
 
 def notes(loop: Instance, schedule: Schedule) -> dict[str, str]:
-    """For each operation, the units that it has chosen and the time within its cycle, if it has any."""
+    """Map each operation to a suffix with the units that it has chosen and its start within the cycle, if it has any."""
     found = {}
     for operation in loop.operations:
         note = ""
@@ -58,6 +59,7 @@ def notes(loop: Instance, schedule: Schedule) -> dict[str, str]:
 
 
 def measures(loop: Instance, schedule: Schedule) -> dict[str, Any]:
+    """The period, the objective values and the register needs of a valid schedule."""
     facts: dict[str, Any] = {
         "period": schedule.period,
         **{objective: schedule.value(loop, objective) for objective in ("cmax", "weighted-sum")},
@@ -77,7 +79,7 @@ def is_long(length: int, operations: int) -> bool:
 
 
 def _by_cycle(title: str, header: list[str], entries: Iterable[tuple[int, str]], length: int) -> Table:
-    """The idle cycles below `length` get a line too, unless they are too many."""
+    """Tabulate entries by cycle. The idle cycles below `length` get a line too, unless they are too many."""
     cycles = defaultdict(list)
     for cycle, text in entries:
         cycles[cycle].append(text)
@@ -86,7 +88,7 @@ def _by_cycle(title: str, header: list[str], entries: Iterable[tuple[int, str]],
 
 
 def _hold(resource: str, row: Row, duration: int) -> str:
-    """Such as `2 R1`, with its cycles where they are not those of the operation."""
+    """Describe the use of a resource, such as `2 R1`, with its cycles where they are not those of the operation."""
     (offset, cycles, amount), *others = row.blocks
     if others:
         return f"{f'up to {peak_of(row)} ' if peak_of(row) > 1 else ''}{resource} in {len(row.blocks)} blocks"
@@ -112,7 +114,7 @@ def _by_operation(loop: Instance, schedule: Schedule) -> Table:
 
 
 def kernel(loop: Instance, schedule: Schedule) -> Table:
-    """A line for each slot, or for each operation where the period is long."""
+    """Tabulate the kernel with a line for each slot, or for each operation where the period is long."""
     if is_long(schedule.period or schedule.value(loop, "cmax"), len(loop.operations)):
         return _by_operation(loop, schedule)
     note = notes(loop, schedule)
@@ -126,7 +128,7 @@ def kernel(loop: Instance, schedule: Schedule) -> Table:
 
 
 def sections(code: Pipeline, note: Mapping[str, str]) -> list[Table]:
-    """Each operation with the iteration that it works on."""
+    """Tabulate the prologue, the kernel and the epilogue, each operation with the iteration that it works on."""
     ramp, header = (code.stages - 1) * code.period, ["cycle", "operations"]
 
     def relative(letter: str, offset: int) -> str:

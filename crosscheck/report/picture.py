@@ -1,4 +1,4 @@
-"""One schedule as a picture: a Gantt chart of the resources, and the overlapped iterations or the jobs."""
+"""The Gantt charts of a schedule: its modulo reservation table, its overlapped iterations or jobs, and live registers."""
 
 from collections.abc import Collection, Iterator, Sequence
 from itertools import cycle
@@ -108,7 +108,10 @@ def _reservations(
     jobs: list[list[Operation]],
     span: tuple[float, float],
 ) -> list[Box]:
-    """Each resource is a band as high as its capacity. A bar's colour shows its job if it has one, else its stage."""
+    """Draw the modulo reservation table, with a band for each resource that is as high as its capacity.
+
+    A bar's colour shows its job if it has one, else its stage.
+    """
     of_job, looks = _job_colours(jobs), len(HATCHES if jobs else COLOURS)
     by_look: dict[int, list[Box]] = {}
     middles, floor = [], 0.0
@@ -136,7 +139,7 @@ def _reservations(
 
 
 def _jobs(axes: Any, loop: Instance, schedule: Schedule, jobs: list[list[Operation]]) -> list[Box]:
-    """A row for each job of one iteration, with the resources of each step, and a line at each period's end."""
+    """Draw a row for each job of one iteration, with the resources of each step and a line at each period's end."""
     boxes, end, of_job = [], schedule.value(loop, "cmax"), _job_colours(jobs)
     for row, job in enumerate(jobs):
         for step in job:
@@ -154,7 +157,7 @@ def _jobs(axes: Any, loop: Instance, schedule: Schedule, jobs: list[list[Operati
 
 
 def _iterations(axes: Any, loop: Instance, schedule: Schedule) -> list[Box]:
-    """A row for each operation. As above, a bar's colour shows its stage; its number is that of its iteration."""
+    """Draw a row for each operation. A bar's colour shows its stage, and its number is that of its iteration."""
     period = schedule.period or 0
     operations = sorted(loop.operations, key=lambda operation: schedule.start[operation.name])
     count = min(schedule.stages + 1, MOST_ITERATIONS) if period else 1
@@ -193,7 +196,7 @@ def _by_stage(left: float, width: float, period: int) -> Iterator[tuple[float, f
 
 
 def _stage_legend(stages: Collection[int], hatched: bool = False) -> list[Patch]:
-    """An entry for each colour or hatching, since those repeat where the stages are many."""
+    """Make a legend entry for each colour or hatching, since those repeat where the stages are many."""
     looks, handles = len(HATCHES if hatched else COLOURS), []
     for look in sorted({stage % looks for stage in stages}):
         first, *later = sorted(stage for stage in stages if stage % looks == look)
@@ -204,7 +207,7 @@ def _stage_legend(stages: Collection[int], hatched: bool = False) -> list[Patch]
 
 
 def _span(loop: Instance, schedule: Schedule, operation: Operation, least_width: float) -> tuple[float, float]:
-    """The left end and width of its bar. Under a clock, a chained operation takes its share of a cycle."""
+    """The left end and the width of an operation's bar. Under a clock, a chained one takes its share of a cycle."""
     start = schedule.start[operation.name]
     if loop.clock and not operation.duration and operation.delay.outgoing:
         offset = schedule.start_in_cycle.get(operation.name, 0)
@@ -213,6 +216,7 @@ def _span(loop: Instance, schedule: Schedule, operation: Operation, least_width:
 
 
 def _pressure(axes: Any, loop: Instance, schedule: Schedule, file: str, origin: float) -> None:
+    """Draw the register pressure of one file in each slot, against the file's size."""
     live = live_by_slot(loop, schedule.period, schedule.start)[file]
     end = schedule.period or max(schedule.value(loop, "cmax"), max(live) + 1)
     axes.stairs(list(live.values()), [origin + slot for slot in [*live, end]], fill=True, color=COLOURS[0], alpha=0.45)

@@ -67,12 +67,13 @@ def _shared_answer(point: Point) -> tuple[Cell, Cell]:
 
 
 def _answer(point: Point, engine: str) -> tuple[Cell, Cell]:
-    """A range of periods without an upper end would look like a number that has been cut."""
+    """An engine's period and value. An open range reads `>=3`, since `3..` would look like a number that was cut."""
     period, value, _ = solved(point, engine)
     return f">={period[:-2]}" if isinstance(period, str) and period.endswith("..") else period, value
 
 
 def _other_answers(point: Point, shared: tuple[Cell, Cell]) -> Iterator[str]:
+    """Yield a line for each answer that differs from the shared one, with the engines that gave it."""
     engines_by_text = defaultdict(list)
     for engine in solvers([point]):
         period, value = _answer(point, engine)

@@ -1,4 +1,4 @@
-"""All that is known of a run, and which of its tables and figures each kind of output gets."""
+"""`Report`, the model behind every output of a run: its data points, and the tables and figures that each output gets."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -21,14 +21,14 @@ TABLES = {**tables.TABLES, "questions": questions, "pricing": tables.pricing, "b
 
 @dataclass(frozen=True)
 class Report:
-    """The points of a run. A terminal gets the tables in `shown`, and Markdown and LaTeX get those in `written`."""
+    """The data points of a run. A terminal gets the tables in `shown`, and Markdown and LaTeX those in `written`."""
 
     title: str
     points: Sequence[Point]
     shown: Sequence[str] = ("questions",)
     written: Sequence[str] = ("verdicts", "bounds", "optima")
     usual_figure: str | None = None
-    front: Sequence[Mapping[str, Any]] | None = None  # of an exploration
+    front: Sequence[Mapping[str, Any]] | None = None  # the Pareto front, if the run is an exploration
     complete: bool = True  # whether the searches behind the points, as for the least periods, have ended in proofs
     waived: Sequence[str] = ()  # the dependences that were dropped on the user's word
     reused: int = 0  # rows from an earlier run with the same log
@@ -48,7 +48,7 @@ class Report:
 
     @property
     def exit_code(self) -> int:
-        """An exploration may leave trials open that its front does not rest on."""
+        """The exit code of the run. That of an exploration ignores open trials on which its front does not rest."""
         of_points = [point.exit_code for point in self.points] if self.front is None else []
         return first_exit([PROVED if self.complete else UNPROVED, *of_points])
 

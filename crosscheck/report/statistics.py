@@ -1,4 +1,4 @@
-"""Times to a proof over seeds and repeats, and the places of periods around a loop's least."""
+"""Benchmark statistics: times to a proof over seeds and repeats, performance ratios, and offsets from the least period."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ RESOLUTION = 0.001  # seconds; shorter times are not told apart in a ratio
 
 @dataclass(frozen=True)
 class Run:
-    """One solve as the statistics count it. Without a proof it costs its whole time limit."""
+    """One solve as the statistics count it. Without a proof it costs its whole time limit, as in the PAR1 score."""
 
     seed: int
     repeat: int
@@ -22,7 +22,7 @@ class Run:
 
 
 def runs_of(point: Point, engine: str) -> list[Run]:
-    """An engine that is wrong at a point has proved nothing there."""
+    """The timed runs of an engine at a point. An engine that is wrong there has proved nothing."""
 
     def counted(row: Row) -> Run:
         proved = row.answer.proved and engine not in point.check.wrong
@@ -35,7 +35,7 @@ def runs_of(point: Point, engine: str) -> list[Run]:
 
 
 def median_and_range(seconds: Sequence[float]) -> str:
-    """Such as `0.120 (0.100..0.310)`. One time stands alone."""
+    """Format times as in `0.120 (0.100..0.310)`. A single time has no range."""
     middle = f"{median(seconds):.3f}"
     return middle if len(seconds) == 1 else f"{middle} ({min(seconds):.3f}..{max(seconds):.3f})"
 
@@ -58,7 +58,7 @@ def performance_ratios(points: Iterable[Point], engines: Sequence[str]) -> tuple
 
 
 def above_least(points: Sequence[Point]) -> list[tuple[Point, int]]:
-    """Each point with a fixed period, and how far that lies above the least period with a verified schedule."""
+    """Pair each point that has a fixed period with its distance above the least period with a verified schedule."""
 
     def setting(point: Point) -> tuple[object, ...]:
         return point.loop, point.question.max_stages, point.question.max_registers

@@ -1,4 +1,4 @@
-"""A table, and its spelling as CSV and Markdown. Whatever a cell holds stays text."""
+"""`Table`, and its rendering as CSV and Markdown. Cells are escaped, so that no name is read as markup or a formula."""
 
 import csv
 import html
@@ -31,7 +31,7 @@ class Table:
 
 
 def visible(text: str) -> str:
-    """Control characters as escapes, so that a name cannot move a cursor or break a line."""
+    """Escape control characters, so that a name cannot move a cursor or break a line."""
     return text if text.isprintable() else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 

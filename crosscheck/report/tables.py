@@ -1,4 +1,4 @@
-"""The tables of a run."""
+"""The tables of a run: verdicts, LP bounds and optima as in the paper, and solve times as shifted geometric means."""
 
 import math
 import os
@@ -25,7 +25,7 @@ _VERDICT_RANK = {"disagree": 0, "bad input": 1, "inconclusive": 2, "agree": 3}
 
 
 def ordered(labels: Iterable[str]) -> list[str]:
-    """Ours in their usual order, then the user's."""
+    """Sort engine labels without duplicates: ours in their usual order, then the user's."""
     rank = {engine: k for k, engine in enumerate(ENGINES)}
     return sorted(set(labels), key=lambda label: (rank.get(family_of(label), len(rank)), label))
 
@@ -35,7 +35,7 @@ def solvers(points: Iterable[Point]) -> list[str]:
 
 
 def short_names(points: Iterable[Point]) -> dict[str, str]:
-    """Names without the folders that all loops share."""
+    """Map each loop's name to that name without the folders that all loops share."""
     names = list(dict.fromkeys(point.loop for point in points))
     folders = zip(*(name.split(os.sep)[:-1] for name in names), strict=False)
     cut = sum(len(level[0]) + 1 for level in takewhile(lambda level: len(set(level)) == 1, folders))
@@ -43,7 +43,7 @@ def short_names(points: Iterable[Point]) -> dict[str, str]:
 
 
 def asked(question: Question) -> str:
-    """The objective, with any limits."""
+    """Label a question by its objective and any limits."""
     notes = [question.objective]
     if question.acyclic:
         notes.append("acyclic")
@@ -55,7 +55,7 @@ def asked(question: Question) -> str:
 
 
 def _asker(points: Sequence[Point]) -> Callable[[Point], str]:
-    """`asked`, marking the search for the least period where fixed periods stand beside it."""
+    """Make a function that labels questions. It marks a search for the least period where fixed ones stand beside it."""
     mixed = any(point.question.period for point in points)
     return lambda p: (
         asked(p.question) + (", least λ" if mixed and not (p.question.period or p.question.acyclic) else "")
@@ -63,7 +63,7 @@ def _asker(points: Sequence[Point]) -> Callable[[Point], str]:
 
 
 def solved(point: Point, engine: str) -> tuple[Cell, Cell, Cell]:
-    """Period and value of the weakest run, and the seconds of all. What is not proved shows as a range."""
+    """The cells for an engine: period and value of its weakest run, and seconds of all. Unproved figures are ranges."""
     row = point.typical(engine)
     if row is None or row.result is None:
         return None, None if row is None else WRONG if row.faults else FAILED, None
@@ -119,7 +119,7 @@ def verdicts(points: Sequence[Point]) -> Table:
 
 
 def sweep(points: Sequence[Point]) -> Table:
-    """One line for each period and engine."""
+    """Tabulate a line for each period and engine."""
     names, rows = short_names(points), []
     for point in points:
         for engine in solvers([point]):
@@ -176,7 +176,7 @@ def _shifted_mean(runs: Sequence[Run]) -> float:
 
 
 def _times(runs: Sequence[Run]) -> list[Cell]:
-    """The mean, the median, and the least and greatest median of one seed."""
+    """The cells of `_TIMES`: the shifted geometric mean, the median, and the range of the seeds' medians."""
     by_seed = [median(run.seconds for run in runs if run.seed == seed) for seed in {run.seed for run in runs}]
     spread = f"{min(by_seed):.4f}..{max(by_seed):.4f}" if len(by_seed) > 1 else None
     return [f"{_shifted_mean(runs):.4f}", f"{median(run.seconds for run in runs):.4f}", spread]
@@ -238,7 +238,7 @@ def periods(points: Sequence[Point], placed: Iterable[tuple[Point, int]] | None 
 
 
 def means_by_period(points: Sequence[Point]) -> Table:
-    """The mean time to a proof of each engine, at each distance from the least period."""
+    """Tabulate each engine's mean time to a proof, at each distance from the least period."""
     groups: dict[int, list[Point]] = {}
     for point, distance in above_least(points):
         groups.setdefault(distance, []).append(point)
@@ -255,7 +255,7 @@ def means_by_period(points: Sequence[Point]) -> Table:
 
 
 def pricing(points: Sequence[Point]) -> Table:
-    """The work of each column generation."""
+    """Tabulate the iterations, columns and times of each column generation."""
     keys, names = ("iterations", "columns", "master_seconds", "pricing_seconds"), short_names(points)
     rows = [
         [names[point.loop], point.question.objective, *(row.relaxation["statistics"][key] for key in keys)]
@@ -280,7 +280,7 @@ def methods(points: Sequence[Point]) -> Table:
 
 
 def front(points: Sequence[Mapping[str, Any]]) -> Table:
-    """The points of an exploration, with a column for the units of each priced resource."""
+    """Tabulate a Pareto front, with a column for the units of each priced resource."""
     timed = ["clock", "time"] if any("clock" in point for point in points) else []
     rows = [
         [
@@ -296,7 +296,7 @@ def front(points: Sequence[Mapping[str, Any]]) -> Table:
 
 
 def results(points: Sequence[Point]) -> Table:
-    """Every row of the log, one fact to a column, for further analysis."""
+    """Tabulate every row of the log with one fact to a column, for further analysis."""
     return Table("Results", COLUMNS, [list(record.values()) for record in records(points)])
 
 

@@ -1,4 +1,4 @@
-"""Tables and sentences as lines of a given width. No word or number is ever broken."""
+"""Terminal layout: greedy word wrap, and tables narrowed step by step to a width. No word or number is ever broken."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -182,7 +182,7 @@ class _Layout:
 
     @cached_property
     def _gaps(self) -> list[str]:
-        """Spare room goes first before text, which would otherwise run on from the figures to its left."""
+        """The space before each column. Spare room goes first before text, which would else run on from figures."""
         gaps = [0] + [self._gap] * (len(self._columns) - 1)
         narrow = [k for k, gap in enumerate(gaps) if gap == NARROW_GAP]
         for k in sorted(narrow, key=lambda k: not self._columns[k].is_text)[: max(0, -self._excess)]:

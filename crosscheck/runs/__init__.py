@@ -1,1 +1,1 @@
-"""Running many solves so that no single one can spoil the rest."""
+"""Batch execution of solves: fault-isolated worker processes, a resumable log, and the verdicts on its rows."""

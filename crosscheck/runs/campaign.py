@@ -1,4 +1,4 @@
-"""Jobs for whole corpora: planned, looked up in the log, run, and appended."""
+"""The batch runner of an experiment. It plans jobs, reuses those that the log has, runs the rest and logs them."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -22,6 +22,8 @@ LONGEST_OPEN_RANGE = 10_000  # periods of one loop, unless both ends of the rang
 
 
 class Campaign:
+    """The jobs of one experiment on one pool. `rows` collects the results, of which `reused` came from the log."""
+
     def __init__(self, pool: Pool, log: Log | None, watch: Watcher) -> None:
         self._pool, self._log, self._watch = pool, log, watch
         self.rows: list[Row] = []
@@ -34,13 +36,13 @@ class Campaign:
 
     @property
     def waived(self) -> list[str]:
-        """Which dependences of its loops were dropped on the user's word."""
+        """A line for each dependence of the loops that was dropped on the user's word."""
         return [f"{name}: {text}" for name, loop in self.loops.items() for text in provenance_of(loop).waived]
 
     def questions(
         self, sources: Iterable[Source], questions: Sequence[Question], on_error: Callable[[InputError], object] | None
     ) -> list[Asked]:
-        """Each question about each loop. With `on_error`, a loop that cannot be read or asked this costs one row."""
+        """Pair each loop with each question. With `on_error`, a loop that cannot be read or asked costs one row."""
         asked = []
         for source in sources:
             self._sources[source.name] = source
@@ -62,7 +64,7 @@ class Campaign:
     def run(
         self, jobs: Sequence[Job | CertifyJob], keep: bool = True, folder: CertificateFolder | None = None
     ) -> list[Row]:
-        """The rows in the order of the jobs. Without `keep` they stay out of the log and the results."""
+        """Run jobs, and return their rows in order. Without `keep`, the rows stay out of the log and the results."""
         done = {job.blank.key: row for job in jobs if self._log and keep and (row := self._log.reuse(job.blank))}
         done = {key: row for key, row in done.items() if folder is None or folder.holds(row)}
         self.reused += sum(row.kind != "certify" for row in done.values())
@@ -85,7 +87,7 @@ class Campaign:
         self.run([Job.of(source, "relax", question, setup) for source, question in asked for setup in published])
 
     def certify(self, seconds: float | None, folder: CertificateFolder | None = None) -> None:
-        """Each answer on which the engines have agreed so far."""
+        """Seek a certificate for each answer on which the engines have agreed so far."""
         jobs = [
             CertifyJob.of(self._sources[point.loop], point.question, result, seconds, wanted=folder is not None)
             for point in points(self.rows)
@@ -95,7 +97,7 @@ class Campaign:
 
 
 def least_periods(rows: Iterable[Row]) -> dict[str, int]:
-    """For each loop the least period with a schedule, or failing that the least one not refuted."""
+    """Map each loop to its least period with a schedule, or failing that to the least one that is not refuted."""
     scheduled: dict[str, list[int]] = {}
     open_from: dict[str, int] = {}
     for row in rows:
@@ -114,7 +116,7 @@ def swept(
     above: int,
     below: int | None = None,
 ) -> Iterator[Asked]:
-    """Each question at each period of its loop's range: by default from the usual bound to `above` past the least."""
+    """Ask each question at each period of a range: by default from MII to `above` past the loop's least period."""
     for source, question in asked:
         assert source.loop
         if source.name not in least and last is None:

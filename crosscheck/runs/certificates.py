@@ -25,7 +25,7 @@ class CertificateFolder:
         self._path = made_folder(path)
 
     def saved(self, row: Row) -> Row:
-        """The row with the name of the file in place of its certificate."""
+        """Write a row's certificate, and return the row with the name of the file in its place."""
         facts = dict(row.certification or {})
         if certificate := facts.pop("certificate", None):
             facts["file"] = str(self._file(row))
@@ -33,7 +33,7 @@ class CertificateFolder:
         return replace(row, certification=facts)
 
     def _file(self, row: Row) -> Path:
-        """The checksum keeps apart loops of one name, and questions with other limits."""
+        """The path for a row's certificate. A checksum keeps apart namesakes, and questions with other limits."""
         name = re.sub(r"[^A-Za-z0-9_-]+", "_", Path(row.loop).name)[-MOST_CHARACTERS:]
         period = f".period-{row.question.period}" if row.question.period else ""
         checksum = zlib.crc32(ascii((row.loop, row.hash, row.question)).encode())

@@ -1,4 +1,4 @@
-"""The worker process: it reads tasks from its standard input, and ends when the parent does."""
+"""The main loop of a worker process. It reads pickled tasks from its standard input, and ends when its parent does."""
 
 import contextlib
 import logging

@@ -1,4 +1,4 @@
-"""The same worker processes, on the machines of a Dask cluster. Tasks carry their loops, so no files are shared."""
+"""A pool of worker processes on the machines of a Dask cluster. Tasks carry their loops, so no files are shared."""
 
 import threading
 from collections.abc import Iterable, Iterator
@@ -17,7 +17,7 @@ _local = threading.local()
 
 
 def run_remotely(task: Task, megabytes: int | None) -> Outcome:
-    """Each thread of a Dask worker keeps one solver process, which ends with that worker."""
+    """Run a task on a Dask worker. Each of its threads keeps one solver process, which ends with that worker."""
     if not hasattr(_local, "worker"):
         _local.worker = Worker()
     worker: Worker = _local.worker
@@ -45,7 +45,7 @@ class ClusterPool:
         return int(sum(self._client.nthreads().values()))
 
     def run(self, tasks: Iterable[T]) -> Iterator[tuple[T, Outcome]]:
-        """The scheduler gives the task of a lost worker to another."""
+        """Yield each task with its outcome, as they end. Dask gives the task of a lost worker to another."""
         import distributed
 
         waiting = iter(tasks)

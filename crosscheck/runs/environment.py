@@ -1,4 +1,4 @@
-"""The software and hardware behind a result."""
+"""The package versions and the hardware that are logged with each result, for reproducibility."""
 
 import contextlib
 import os

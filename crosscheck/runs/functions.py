@@ -1,4 +1,4 @@
-"""Engines that a caller gives as functions. One from a script or a notebook cannot be imported by a worker process."""
+"""Two decorators of a pool, which run some jobs in the calling process and pass the others on to the workers."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -11,11 +11,14 @@ from rcmsp.result import Status
 from rcmsp.runtime.loading import without_solvers
 
 FAST_PATH_SECONDS = 0.25  # about what a worker takes to start
-FAST_PATH_OPERATIONS = 2000  # on more, the first schedule alone takes longer, and it ignores the clock
+FAST_PATH_OPERATIONS = 2000  # in a larger loop the first schedule alone takes longer, and it ignores the clock
 
 
 class FunctionsHere:
-    """A pool that calls such engines in this process, once the workers have finished all other tasks."""
+    """A pool that calls engines given as functions in this process, once the workers have finished all other tasks.
+
+    A worker process could not import a function from a script or a notebook.
+    """
 
     def __init__(self, pool: Pool) -> None:
         self._pool = pool
@@ -34,7 +37,7 @@ class FunctionsHere:
 
 
 def _outcome(job: Task) -> Outcome:
-    """Nothing can stop the function. So one that a worker would have stopped keeps its schedule, but no proof."""
+    """Run a function's job, which nothing can stop. If a worker would have, it keeps its schedule but no proof."""
     row: Row = job.run(lambda _: None)
     result = row.result
     if result is None or row.faults or job.seconds is None or result.seconds <= job.seconds + GRACE:
@@ -45,7 +48,10 @@ def _outcome(job: Task) -> Outcome:
 
 
 class HereFirst:
-    """A pool that gets only what `cp` cannot prove at once. No solver runs here, so nothing can hang or crash."""
+    """A pool that first tries `cp` briefly in this process, since a worker takes longer to start than most proofs.
+
+    No solver is loaded for that try, so nothing can hang or crash.
+    """
 
     def __init__(self, pool: Pool) -> None:
         self._pool = pool
@@ -62,6 +68,7 @@ class HereFirst:
 
 
 def _at_once(job: object) -> Outcome | None:
+    """The outcome of a job that `cp` proves at once without a solver, or `None` if it needs a worker."""
     if not isinstance(job, Job) or job.blank.setup.label != "cp" or len(job.loop.operations) > FAST_PATH_OPERATIONS:
         return None
     setup = job.blank.setup

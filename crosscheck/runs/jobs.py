@@ -1,4 +1,4 @@
-"""One solve, relaxation or certification, and the row that it leaves."""
+"""The tasks that workers run (a solve, an LP relaxation or a certification), and the log row that each leaves."""
 
 import importlib
 from collections.abc import Mapping
@@ -46,12 +46,12 @@ class Row:
 
     @property
     def place(self) -> Place:
-        """Its place in a report, where a later row replaces an earlier one."""
+        """The row's identity in a report, where a later row replaces an earlier one with the same identity."""
         return self.kind, self.loop, self.question, self.setup.label, self.setup.seed, self.repeat
 
     @property
     def key(self) -> tuple[Place, str, Setup, str]:
-        """Everything that must be the same for it to be reused."""
+        """The cache key: a logged row is reused only for a job with the same key."""
         return self.place, self.hash, self.setup, self.certification["claim"] if self.certification else ""
 
     @property
@@ -71,12 +71,13 @@ class Row:
 
 
 def claim_of(result: Result) -> str:
+    """The text by which a logged certification is matched with the answer that it certifies."""
     return f"{result.status}, period {result.period}, value {result.value}"
 
 
 @dataclass(frozen=True)
 class Job:
-    """A task for a worker. `blank` is its row without the outcome."""
+    """One engine's solve or LP relaxation of one question. `blank` is its row without the outcome."""
 
     loop: Instance
     blank: Row
@@ -92,6 +93,7 @@ class Job:
         return self.blank.setup.time_limit
 
     def prepare(self) -> None:
+        """Import the engine and compile its JIT code, so that the time limit pays for neither."""
         setup = self.blank.setup
         if own_engines.is_own(setup.engine):
             with suppress(own_engines.NoAnswer):  # `run` meets the same error, and makes a row of it
@@ -125,7 +127,7 @@ class Job:
         return replace(self.blank, result=answer.result, faults=answer.faults, error=answer.error)
 
     def row(self, outcome: Outcome) -> Row:
-        """The finished row. An overrun is a time-out like any other, with the last result that was reported."""
+        """Make the row of an outcome. An overrun is a time-out like any other, with the last reported result."""
         row = outcome.value
         if outcome.overran and self.blank.kind == "relax":
             row = replace(self.blank, relaxation={"bound": 0.0, "complete": False, "seconds": outcome.seconds})

@@ -1,4 +1,4 @@
-"""The run log: one JSON object a line, appended as each result ends."""
+"""The run log: an append-only JSON Lines file with a row for each result, from which an interrupted run resumes."""
 
 import codecs
 import json
@@ -38,7 +38,7 @@ class TimeOut(Enum):
 
 
 def to_document(row: Row) -> dict[str, Any]:
-    """A row has the oldest format that can say it all."""
+    """Serialise a row in the oldest format that can express it."""
     result = row.result.to_dict() if row.result else None
     row = replace(row, setup=replace(row.setup, function=None))  # or `asdict` would copy the function
     document: dict[str, Any] = {"format": 1, **asdict(row), "result": result}
@@ -62,7 +62,7 @@ def to_document(row: Row) -> dict[str, Any]:
 
 
 def _built(kind: Any, document: Any) -> Any:
-    """A dataclass from the keys that it knows, with the types of its plain fields checked."""
+    """Build a dataclass from the keys that it knows, and check the types of its scalar fields."""
     values = {field.name: document[field.name] for field in fields(kind) if field.name in document}
     for name, value in values.items():
         if not isinstance(value, _TYPES[kind].get(name, object)):
@@ -94,7 +94,7 @@ def _from_document(document: Any) -> Row:
 
 
 def _scan(path: Path) -> tuple[list[Row], int]:
-    """The rows, and how many bytes they fill. Only a last line that is the beginning of a row may be torn."""
+    """Read a log's rows, and count the bytes that they fill. Only the last line may be a row cut off by a crash."""
     rows, size = [], 0
     try:
         if path.is_char_device() or path.is_block_device():
@@ -121,7 +121,7 @@ def read_log(path: Path) -> list[Row]:
 
 
 def current(rows: Iterable[Row]) -> list[Row]:
-    """The last row in each place, for the last content of each loop and the last source of each user's engine."""
+    """Keep the last row in each place, for the last content of each loop and the last source of each user's engine."""
     rows = list(rows)
     source = {row.setup.engine: row.setup.source for row in rows}
     rows = [row for row in rows if row.setup.source == source[row.setup.engine]]
@@ -134,6 +134,8 @@ def current(rows: Iterable[Row]) -> list[Row]:
 
 
 class Log:
+    """A run log that is open for appending, under an exclusive lock. Opening it drops a last row that was cut off."""
+
     def __init__(self, path: Path) -> None:
         self._path = path
         try:

@@ -1,4 +1,4 @@
-"""Rows gathered by loop and question, with their verdicts."""
+"""Verdicts on a run: its rows are grouped into data points, one for each loop and question, and each is judged."""
 
 import math
 from collections import Counter, defaultdict
@@ -31,7 +31,7 @@ class Point:
 
     @cached_property
     def solves(self) -> dict[str, list[Row]]:
-        """The runs of each engine: every seed and every repeat."""
+        """The solves by engine label, with every seed and repeat."""
         found = defaultdict(list)
         for row in self.rows:
             if row.kind == "solve":
@@ -58,6 +58,7 @@ class Point:
 
     @cached_property
     def check(self) -> Check:
+        """The verdict on the solves, with the LP bounds held against their schedules, and with any certification."""
         runs = [row for rows in self.solves.values() for row in rows]
         has_seeds = len({row.setup.seed for row in runs}) > 1
         answers = [replace(row.answer, seed=row.setup.seed) if has_seeds else row.answer for row in runs]
@@ -103,7 +104,9 @@ class Point:
 
     @property
     def notes(self) -> list[str]:
-        """Why it is not plain agreement, why it is infeasible, and what is news to the table of best known values."""
+        """Sentences on contradictions, missing proofs, the cause of an infeasibility, and news for the best known
+        values.
+        """
         if self.unreadable:
             return [self.rows[0].error]
         notes = list(self.check.reasons)
@@ -142,7 +145,7 @@ class Point:
 
 
 def _weakness(row: Row) -> tuple[bool, bool, float, float, float, float]:
-    """A fault is worst, then a missing proof, then a longer period or a higher value, then lower bounds."""
+    """Rank a run. A fault is worst, then a missing proof, a longer period or a higher value, and lower bounds."""
     result = row.result or Result(status="unknown")
     period, value = (math.inf, math.inf) if result.value is None else (result.period or 0, result.value)
     return bool(row.faults), not row.answer.proved, period, value, -(result.period_bound or 0), -(result.bound or 0)
@@ -151,7 +154,7 @@ def _weakness(row: Row) -> tuple[bool, bool, float, float, float, float]:
 def points(
     rows: Iterable[Row], certificate_required: bool = False, loops: Mapping[str, Instance] | None = None
 ) -> list[Point]:
-    """In the order of the loops' first rows, then by objective and period.
+    """Group rows into data points, in the order of the loops' first rows, then by objective and period.
 
     With the `loops` by name, each "infeasible" is also held against the schedules for the loop's other questions.
     """
@@ -185,7 +188,7 @@ def grounds(found: Iterable[Point]) -> dict[str, int]:
 
 
 def summary_line(found: Sequence[Point], with_zeros: bool = False) -> str:
-    """The verdicts, and what the agreements rest on."""
+    """Count the verdicts and the grounds of the agreements, in one line."""
     counts = tally(found)
     line = ", ".join(f"{count} {verdict}" for verdict, count in counts.items() if count or with_zeros)
     if not counts["agree"]:
@@ -194,7 +197,7 @@ def summary_line(found: Sequence[Point], with_zeros: bool = False) -> str:
 
 
 def certified_line(found: Sequence[Point]) -> str:
-    """Empty where no certificate was sought."""
+    """Count the certified answers. The line is empty if no certificate was sought."""
     agreed = [point for point in found if point.verdict == "agree"]
     if not any(point.certification for point in found):
         return ""

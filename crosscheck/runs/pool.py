@@ -1,4 +1,4 @@
-"""Worker processes on this machine."""
+"""The interface of a pool of workers, and a pool of processes on the local machine."""
 
 import queue
 from collections.abc import Iterable, Iterator
@@ -13,7 +13,7 @@ T = TypeVar("T", bound=Task)
 
 class Pool(Protocol):
     def run(self, tasks: Iterable[T]) -> Iterator[tuple[T, Outcome]]:
-        """Each task with its outcome, as they end."""
+        """Yield each task with its outcome, in the order in which they end."""
 
     def close(self) -> None:
         """Stop all work."""

@@ -1,4 +1,7 @@
-"""From the paths on a command line to loops."""
+"""Loading the loops that paths name: files, folders, resource allocations and bundled loops.
+
+A loop that cannot be read is kept with its error, so that one bad file does not stop a run.
+"""
 
 import hashlib
 import json
@@ -42,7 +45,10 @@ _OF_SEVERAL_LOOPS = (".mlir", *IR, *SOURCES)
 
 @dataclass(frozen=True)
 class Source:
-    """A loop, or why it cannot be read. `name` is its path with any `:instance` or `:allocation`, or bundled name."""
+    """A named loop, or the error from reading it.
+
+    `name` is that of a bundled loop, or a path with any `:instance` or `:allocation`.
+    """
 
     name: str
     loop: Instance | None = None
@@ -56,7 +62,7 @@ class Source:
 
     @cached_property
     def hash(self) -> str:
-        """SHA-256 of the loop's content, whatever its format, name and description."""
+        """The SHA-256 of the loop's content, whatever its format, name and description."""
         if self.loop is None:
             return ""
         document = to_document(self.loop, canonical=True)
@@ -65,7 +71,7 @@ class Source:
 
 
 def _allocations(graph: Path, reading: Reading) -> dict[str, Path | None]:
-    """The resource files for a graph, by what they add to its name. One file alone adds nothing."""
+    """Map a suffix of the loop's name to each resource file of a GraphML graph. A single file adds no suffix."""
     if graph.suffix.lower() != ".graphml" or not reading.resources:
         return {"": None}
     if len(reading.resources) == 1 and not os.path.isdir(reading.resources[0]):
@@ -99,6 +105,7 @@ def _in_file(path: Path, reading: Reading) -> Iterator[Source]:
 
 
 def _chosen(label: str, path: Path, open_file: Callable[[], Loaders], reading: Reading) -> Iterator[Source]:
+    """Load the loops of one file that `instance` selects, each with its own error if it fails."""
     try:
         found = open_file()
         names = named(list(found), reading.instance, path)
@@ -114,6 +121,7 @@ def _chosen(label: str, path: Path, open_file: Callable[[], Loaders], reading: R
 
 
 def _finished(loop: Instance, label: str, reading: Reading) -> Instance:
+    """Apply the clock period, the height and the unrolling to a loop that has been read."""
     with located(file=label):
         if reading.clock not in (None, loop.clock):
             loop = replace(loop, clock=reading.clock)
@@ -132,7 +140,7 @@ def _bundled(name: str, reading: Reading) -> Iterator[Source]:
 
 
 def given_source(name: str, loop: Instance, reading: Reading) -> Source:
-    """A caller's own loop, under the clock, the height and the unrolling that were asked for."""
+    """Wrap a caller's own loop, and apply the clock period, the height and the unrolling to it."""
     return next(_chosen(name, Path(), lambda: {name: lambda: loop}, replace(reading, instance=None)))
 
 
@@ -145,7 +153,7 @@ def _files_at(path: Path, reading: Reading) -> list[Path]:
 
 
 def find_sources(paths: Sequence[Path], reading: Reading) -> Iterator[Source]:
-    """The loops in files and folders. A path that does not exist may name a bundled loop; none means all of them."""
+    """Load the loops in files and folders. A missing path may name a bundled loop, and no path means all of those."""
     if not paths:
         for name in instances.names():
             yield from _bundled(name, reading)
@@ -177,12 +185,12 @@ def find_sources(paths: Sequence[Path], reading: Reading) -> Iterator[Source]:
 
 
 def readable(paths: Sequence[Path], reading: Reading) -> list[tuple[str, Instance]]:
-    """The loops with their names, for commands that stop at the first bad input."""
+    """Load loops with their names, and raise the first error."""
     return [(source.name, source.required_loop()) for source in find_sources(paths, reading)]
 
 
 def usable(path: Path, reading: Reading, report: Callable[[str], object]) -> tuple[list[tuple[str, Instance]], bool]:
-    """The loops that can be read, and whether that is all of them. Without any, the last error is raised."""
+    """Load the readable loops of a path, and say whether that is all. If there is none, raise the last error."""
     sources = list(find_sources([path], reading))
     loops = [(source.name, source.loop) for source in sources if source.loop]
     errors = [source.error for source in sources if source.error]
@@ -198,6 +206,7 @@ def one_loop(path: Path, reading: Reading) -> Instance:
 
 
 def only_loop(sources: Iterable[Source], path: Path) -> Instance:
+    """The loop of a command that takes exactly one. No loop, or several, are an error."""
     loops = [source.required_loop() for source in sources]
     if not loops:
         raise InputError("holds no loop that can be used", file=str(path))

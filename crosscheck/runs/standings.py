@@ -1,4 +1,4 @@
-"""How the answers to a question stand against the table of best known values."""
+"""The comparison of a run's answers with the table of best known values: met, missed, beaten or contradicted."""
 
 from collections.abc import Sequence
 from enum import Enum
@@ -22,11 +22,11 @@ class Standing(Enum):
 
 class Comparison(NamedTuple):
     standing: Standing
-    note: str = ""  # for news only
+    note: str = ""  # empty unless the table is beaten or contradicted
 
 
 def against_best_known(question: Question, rows: Sequence[Row]) -> Comparison | None:
-    """Compare the sound answers with the table, which knows neither limits nor periods above its own."""
+    """Compare the faultless answers with the table. It has no entry for limits, or for periods above its own."""
     sound = [row for row in rows if row.result and not row.faults]
     if not sound or question.max_stages is not None or question.max_registers is not None:
         return None

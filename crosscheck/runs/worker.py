@@ -1,4 +1,4 @@
-"""A reusable process for tasks that may hang, crash or eat memory, and its keeper in the parent.
+"""Process isolation with a watchdog: a reusable child process for tasks that may hang, crash or exhaust memory.
 
 pebble's pool is not used. At a time-out it leaves a task's own children running, such as CBC. It also has no way to
 keep a stopped task's last report, to leave imports out of the limit, or to watch memory.
@@ -31,10 +31,10 @@ START_SECONDS = 300
 class Task(Protocol):
     @property
     def seconds(self) -> float | None:
-        """The time limit."""
+        """The task's time limit, or `None` if it has none."""
 
     def prepare(self) -> None:
-        """Import what is needed. This is not timed."""
+        """Import what the task needs, outside its time limit."""
 
     def run(self, report: Any) -> Any:
         """Do the work. `report` takes a value to keep in case the task is stopped."""
@@ -42,7 +42,7 @@ class Task(Protocol):
 
 @dataclass(frozen=True)
 class Outcome:
-    """A task's value; or why it was stopped, with the last value that it reported."""
+    """The value of a task. If the task was stopped, `error` says why and `value` is the last that it reported."""
 
     value: Any = None
     error: str = ""
@@ -52,7 +52,7 @@ class Outcome:
 
 
 def kill_tree(pid: int) -> None:
-    """A worker leads its own process group, which also holds solvers whose parent has died."""
+    """Kill a worker with its descendants. It leads a process group, which also holds solvers whose parent has died."""
     if hasattr(os, "killpg"):
         with contextlib.suppress(OSError):
             os.killpg(pid, signal.SIGKILL)
@@ -108,6 +108,7 @@ class _Child:
         return 0
 
     def obituary(self) -> str:
+        """Describe how the process died, with the last line of its output."""
         with contextlib.suppress(subprocess.TimeoutExpired):
             self.process.wait(1)
         code, words = self.process.returncode, ""
@@ -126,7 +127,7 @@ class _Child:
 
 
 class Worker:
-    """Runs one task at a time, in a child that is replaced whenever it has to be stopped."""
+    """A supervisor that runs one task at a time in a child process, and replaces the child whenever it must kill it."""
 
     def __init__(self, megabytes: int | None = None) -> None:
         self.megabytes = megabytes
@@ -168,7 +169,7 @@ class Worker:
                 return Outcome(kept, error, overran, now - began)
 
     def interrupt(self) -> None:
-        """From another thread: make `run` return soon."""
+        """Make `run` return soon. This is called from another thread."""
         self._closed.set()
 
     def stop(self) -> None:
