@@ -6,7 +6,7 @@ The names in `__all__` are public. Submodules are internal.
 from crosscheck.certifying.prover import certify
 from crosscheck.checking import check
 from crosscheck.engines import COMPARED
-from crosscheck.experiments.calls import check_all, compare, explore, read_log, relax, reproduce, sweep
+from crosscheck.experiments.api import check_all, compare, explore, read_log, relax, reproduce, sweep
 from crosscheck.experiments.run import Run
 from crosscheck.explaining.explanation import Explanation, explain
 from crosscheck.explaining.reasons import Reason

@@ -8,7 +8,7 @@ from typing import Any
 
 from crosscheck import own_engines
 from crosscheck.certifying.prover import examine
-from crosscheck.engines import Setup, posed, with_both_sides
+from crosscheck.engines import Setup, resolved_question, with_both_sides
 from crosscheck.judge import Check, ask, judge, with_certification
 from crosscheck.own_engines import DEFAULTS, TUNING, Solve
 from rcmsp import InputError, Instance, Result
@@ -50,7 +50,7 @@ def check(
     if require_certificate and not certify:
         raise InputError("require_certificate needs certify")
     loop = deepcopy(loop)  # an engine may hold the caller's own object, and change it
-    question = posed(Question(objective, period, acyclic, max_stages, max_registers), loop)
+    question = resolved_question(Question(objective, period, acyclic, max_stages, max_registers), loop)
     options: dict[str, Any] = {
         "solver": solver,
         "plain": plain,
@@ -80,7 +80,7 @@ def _listed(engines: Sequence[str | Solve], loop: Instance, question: Question, 
         name = own_engines.name_of(function)
         while name in calls:  # two lambdas, say
             name += "'"
-        calls[name] = partial(own_engines.call_apart, name, function, loop, _options_for(function, question, options))
+        calls[name] = partial(own_engines.call_guarded, name, function, loop, _options_for(function, question, options))
     return calls
 
 

@@ -24,12 +24,12 @@ FORMULATIONS = ("fd", "fds", "fdi", "fdd", "me")
 EXACT = ("cp", *FORMULATIONS)
 ENGINES = (*EXACT, "heuristic")
 SWITCHES = {"disaggregated": "disaggregated", "plain": "plain", VARIABLE_PERIOD: "variable_period"}  # with their fields
-OWN = "module:function"  # stands for any engine of the user's
+USER_ENGINE = "module:function"  # stands for any engine of the user's
 _TAKEN_BY = {
     "solver": FORMULATIONS,
     "disaggregated": ("me",),
-    "plain": (*EXACT, OWN),
-    "workers": (*EXACT, OWN),
+    "plain": (*EXACT, USER_ENGINE),
+    "workers": (*EXACT, USER_ENGINE),
     "without": EXACT,
     "variable_period": EXACT,
 }
@@ -59,7 +59,7 @@ class Setup:
         if is_own(self.engine):
             own_engines.check_name(self.engine)
         elif self.engine not in ENGINES:
-            raise InputError(unknown("engine", self.engine, [*ENGINES, OWN]))
+            raise InputError(unknown("engine", self.engine, [*ENGINES, USER_ENGINE]))
         Clock(self.time_limit)
         # Options that an engine ignores are dropped, so that they do not set its results apart.
         vars(self).update(
@@ -74,7 +74,7 @@ class Setup:
         )
 
     def takes(self, option: str) -> bool:
-        return (OWN if is_own(self.engine) else self.engine) in _TAKEN_BY[option]
+        return (USER_ENGINE if is_own(self.engine) else self.engine) in _TAKEN_BY[option]
 
     @property
     def label(self) -> str:
@@ -143,7 +143,7 @@ class Setup:
         if is_own(self.engine):
             options |= {"workers": self.workers, "plain": self.plain}
             function = self.function or own_engines.load(self.engine, self.folder)
-            return own_engines.call_apart(self.engine, function, loop, options)
+            return own_engines.call_guarded(self.engine, function, loop, options)
         exact = {name: getattr(self, name) for name in ("workers", "plain", "without", "variable_period")}
         if self.engine in FORMULATIONS:
             import ilp
@@ -183,7 +183,7 @@ def with_both_sides(engines: list[str]) -> list[str]:
     return list(dict.fromkeys(["cp", *engines, *default]))
 
 
-def posed(question: Question, loop: Instance) -> Question:
+def resolved_question(question: Question, loop: Instance) -> Question:
     """The question as given, with the loop's default for `acyclic` filled in.
 
     The engines work that default out too. It is done again here, so that a fault in their code cannot change the

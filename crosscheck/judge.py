@@ -26,7 +26,7 @@ _WITNESSES = ("heuristic", BRUTE_FORCE, PROVER)  # they can refute an answer, bu
 
 @dataclass(frozen=True)
 class Answer:
-    """One engine's answer to one question. `faults` show it wrong without any comparison; `error` is a crash or stop."""
+    """One engine's answer to a question. `faults` show it wrong without any comparison; `error` is a crash or stop."""
 
     engine: str
     result: Result | None = None

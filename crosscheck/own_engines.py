@@ -121,7 +121,7 @@ def call(name: str, function: Solve, loop: Instance, options: Mapping[str, Any])
     began = time.monotonic()
 
     def finished(result: object) -> Result:
-        return replace(_completed(_plain(result), name, loop, options), seconds=time.monotonic() - began)
+        return replace(_completed(_validated(result), name, loop, options), seconds=time.monotonic() - began)
 
     keywords = _keywords(function, {**options, "max_registers": its_limits})
     if keywords.get("progress"):
@@ -132,7 +132,7 @@ def call(name: str, function: Solve, loop: Instance, options: Mapping[str, Any])
         raise NoAnswer(f"crashed: it called exit({error.code!r})") from error
 
 
-def call_apart(name: str, function: Solve, loop: Instance, options: Mapping[str, Any]) -> Result:
+def call_guarded(name: str, function: Solve, loop: Instance, options: Mapping[str, Any]) -> Result:
     """Call a user's engine on a loop and a question that are known to be sound, so an `InputError` is its refusal."""
     try:
         return call(name, function, loop, options)
@@ -140,8 +140,8 @@ def call_apart(name: str, function: Solve, loop: Instance, options: Mapping[str,
         raise NoAnswer(f"refused the question: {error}") from error
 
 
-def _plain(result: object) -> Result:
-    """Validate a result and copy it into built-in types, so that it is logged and unpickled without the user's module."""
+def _validated(result: object) -> Result:
+    """Validate a result and copy it into built-in types, which are logged and unpickled without the user's module."""
     if not isinstance(result, Result):
         raise NoAnswer(f"returned {shown(result)}, which is no rcmsp.Result")
     if result.status not in get_args(Status):

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 def plot(loop: Instance, result: Result | Schedule) -> "Figure":
     """Draw a result or a schedule: its modulo reservation table, above the overlapped iterations and their kernel."""
-    from crosscheck.report.picture import draw_schedule
+    from crosscheck.report.schedule_plot import draw_schedule
 
     if not isinstance(loop, Instance) or not isinstance(result, Result | Schedule):
         raise InputError(f"expected an Instance and a Result or a Schedule, not {shown(loop)} and {shown(result)}")

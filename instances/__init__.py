@@ -6,7 +6,7 @@ The names in `__all__` are public. Submodules are internal.
 from pathlib import Path
 
 import rcmsp
-from instances.fetching import fetch
+from instances.download import fetch
 from instances.generators import FAMILIES, generate
 from instances.st200 import ST200, st200_operation
 from rcmsp.errors import unknown

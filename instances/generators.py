@@ -22,7 +22,7 @@ MOST_HEIGHT = 3
 DUMMIES = 2  # that a height adds
 
 
-def _flow(random: Random, operations: list[Operation], carried: float) -> list[Dependence]:
+def _draw_arcs(random: Random, operations: list[Operation], carried: float) -> list[Dependence]:
     """Draw dependences: operands from shortly before, and a loop-carried one with the probability `carried`."""
     dependences = []
     for j, operation in enumerate(operations):
@@ -42,7 +42,7 @@ def _vliw(random: Random, size: int) -> Instance:
         st200_operation(f"{kind}{k}", kind, long_immediate=kind == "alu" and random.random() < 0.15)
         for k, kind in enumerate(kinds)
     ]
-    return Instance(dict(ST200), operations, _flow(random, operations, carried=0.15))
+    return Instance(dict(ST200), operations, _draw_arcs(random, operations, carried=0.15))
 
 
 def _packing(random: Random, size: int) -> Instance:
@@ -55,11 +55,11 @@ def _packing(random: Random, size: int) -> Instance:
         )
         for k in range(size)
     ]
-    return Instance(resources, operations, _flow(random, operations, carried=0.2))
+    return Instance(resources, operations, _draw_arcs(random, operations, carried=0.2))
 
 
 def _recurrence(random: Random, size: int) -> Instance:
-    """A loop of forks and joins closed by loop-carried arcs, so that operations on a critical cycle compete for units."""
+    """A loop of forks and joins closed by loop-carried arcs: operations on a critical cycle compete for a unit."""
     resources = {"port": random.randint(1, 2), "unit": 1}
     operations, dependences = [], []
     for k in range(size):
@@ -76,7 +76,7 @@ def _recurrence(random: Random, size: int) -> Instance:
 
 
 def _tables(random: Random, size: int) -> Instance:
-    """A loop with gaps in its reservation tables and latencies of any sign: feasibility is not monotone in the period."""
+    """A loop with gaps in its reservation tables and latencies of any sign: feasibility is not monotone in λ."""
     resources = {f"r{r}": random.randint(1, 3) for r in range(random.randint(1, 2))}
     operations = []
     for k in range(size):
@@ -84,7 +84,7 @@ def _tables(random: Random, size: int) -> Instance:
         uses = {r: [random.choice([0, 1, 1, resources[r]]) for _ in range(random.randint(1, 4))] for r in held}
         operations.append(Operation(f"op{k}", uses, random.randint(0, 4), random.randint(0, 3)))
     dependences = []
-    for d in _flow(random, operations, carried=0.3):
+    for d in _draw_arcs(random, operations, carried=0.3):
         latency = random.randint(-1, 4)
         dependences.append(Dependence(d.source, d.target, latency, d.distance, d.kind))
         if not d.distance and random.random() < min(0.25, 2 / size):  # a maximum lag
@@ -98,7 +98,7 @@ def _dense(random: Random, size: int) -> Instance:
     operations = [
         Operation(f"op{k}", {r: random.randint(1, 6) for r in resources}, random.choice([1, 1, 3])) for k in range(size)
     ]
-    return Instance(resources, operations, _flow(random, operations, carried=0.15))
+    return Instance(resources, operations, _draw_arcs(random, operations, carried=0.15))
 
 
 def _holds(random: Random, size: int) -> Instance:
@@ -110,7 +110,7 @@ def _holds(random: Random, size: int) -> Instance:
         cycles = random.choice([1, tile, tile, 2 * tile, 4 * tile])
         uses = {random.choice(["vector", *resources]): {"cycles": cycles}}
         operations.append(Operation(f"op{k}", uses, cycles + random.choice([0, 0, tile])))
-    return Instance(resources, operations, _flow(random, operations, carried=0.15))
+    return Instance(resources, operations, _draw_arcs(random, operations, carried=0.15))
 
 
 def _core(random: Random, size: int) -> Instance:
@@ -132,7 +132,7 @@ def _core(random: Random, size: int) -> Instance:
     results_of = {operation.name: list(operation.results) for operation in operations}
     dependences = [
         replace(d, value=random.choice(results_of[d.source])) if d.kind == "data" else d
-        for d in _flow(random, operations, carried=0.15)
+        for d in _draw_arcs(random, operations, carried=0.15)
     ]
     roomy = 2 + min(size, 2 * REACH)
     registers = {
@@ -153,7 +153,7 @@ def _chains(random: Random, size: int) -> Instance:
         )
         uses = {"port": 1} if random.random() < 0.3 else {}
         operations.append(Operation(f"op{k}", uses, duration, delay=(incoming, outgoing if duration else incoming)))
-    return Instance({"port": random.randint(1, 2)}, operations, _flow(random, operations, carried=0.3), clock=1)
+    return Instance({"port": random.randint(1, 2)}, operations, _draw_arcs(random, operations, carried=0.3), clock=1)
 
 
 def _write_back(random: Random, size: int) -> Instance:
@@ -172,7 +172,7 @@ def _write_back(random: Random, size: int) -> Instance:
         uses = {turn: [0] + [1] * (latency - other - 1) for turn, other in turns.items() if latency - other > 1}
         uses |= {"issue": [1], units[kind]: [1]} | ({f"turn of {name}": [TURN]} if k < MOST_TURNS else {})
         operations.append(Operation(name, uses, latency, results={"value": "flags" if kind == "test" else "general"}))
-    dependences = [d for d in _flow(random, operations, carried=0.1) if not d.source.startswith("test")]
+    dependences = [d for d in _draw_arcs(random, operations, carried=0.1) if not d.source.startswith("test")]
     dependences += [Dependence(a.name, b.name) for a, b in pairwise(operations) if a.name.startswith("test")]
     resources = {"issue": 2, "alu": 2, "memory": 1, "multiplier": 1, **dict.fromkeys(turns, TURN)}
     return Instance(resources, operations, dependences, registers={"general": None, "flags": 1})
@@ -221,7 +221,7 @@ def _project(random: Random, durations: list[int]) -> Instance:
         _task(f"op{k}", {r: random.randint(1, 2 * capacity // 3) for r, capacity in resources.items()}, duration)
         for k, duration in enumerate(durations)
     ]
-    return Instance(resources, operations, _flow(random, operations, carried=0))
+    return Instance(resources, operations, _draw_arcs(random, operations, carried=0))
 
 
 def _dataflow(random: Random, durations: list[int]) -> Instance:
@@ -230,7 +230,9 @@ def _dataflow(random: Random, durations: list[int]) -> Instance:
         _task(f"op{k}", {random.choice(["processor", "processor", "processor", "bus"]): 1}, duration)
         for k, duration in enumerate(durations)
     ]
-    return Instance({"processor": random.randint(2, 4), "bus": 1}, operations, _flow(random, operations, carried=0.2))
+    return Instance(
+        {"processor": random.randint(2, 4), "bus": 1}, operations, _draw_arcs(random, operations, carried=0.2)
+    )
 
 
 def _long(shape: Callable[[Random, list[int]], Instance], random: Random, size: int) -> Instance:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import instances
-from crosscheck.engines import Setup, posed
+from crosscheck.engines import Setup, resolved_question
 from crosscheck.report.statistics import place_name
 from crosscheck.runs.sources import Source
 from rcmsp import Instance, recurrence_bound, resource_bound
@@ -22,7 +22,7 @@ LONG_SEEDS = (0, 1, 2)  # a job shop, a project and a dataflow graph
 
 
 @dataclass(frozen=True)
-class Case:
+class BenchmarkCase:
     """One question about one loop. `offset` is its period less the least one, or `None` if the period is sought."""
 
     source: Source
@@ -37,7 +37,7 @@ class Case:
         return place_name(self.offset)
 
 
-def own_loops(everything: bool) -> list[Instance]:
+def default_loops(everything: bool) -> list[Instance]:
     """The bundled and generated loops that are timed when the user names none."""
     bundled = [instances.load(name) for name in (instances.names() if everything else USUAL_BUNDLED)]
     seeds = (0, 1) if everything else (0,)
@@ -47,16 +47,16 @@ def own_loops(everything: bool) -> list[Instance]:
 
 def cases_of(
     sources: Iterable[Source], questions: Sequence[Question], everything: bool, seconds: float
-) -> Iterator[Case]:
+) -> Iterator[BenchmarkCase]:
     """List the cases. Only `everything` adds the search for the period, and periods that the usual bounds refute."""
     for source in sources:
         loop = source.required_loop()
         with located(file=source.name):
-            asked = [posed(question, loop) for question in questions]
-        yield from (Case(source, question, None) for question in asked if everything or question.acyclic)
+            asked = [resolved_question(question, loop) for question in questions]
+        yield from (BenchmarkCase(source, question, None) for question in asked if everything or question.acyclic)
         if cyclic := [question for question in asked if not question.acyclic]:
             for period, offset in _periods(source.name, loop, everything, seconds):
-                yield from (Case(source, replace(question, period=period), offset) for question in cyclic)
+                yield from (BenchmarkCase(source, replace(question, period=period), offset) for question in cyclic)
 
 
 def _periods(name: str, loop: Instance, everything: bool, seconds: float) -> list[tuple[int, int]]:

@@ -10,13 +10,13 @@ import pytest
 from pytest_benchmark.session import PerformanceRegression
 
 import instances
-from crosscheck.bench.cases import Case
+from crosscheck.bench.cases import BenchmarkCase
 from crosscheck.engines import Setup
 from crosscheck.judge import Answer
 from crosscheck.report.records import Record, records
 from crosscheck.runs.environment import environment
 from crosscheck.runs.jobs import Job, Row
-from crosscheck.runs.points import Point
+from crosscheck.runs.verdicts import DataPoint
 from rcmsp import InputError
 from rcmsp.question import Question
 
@@ -36,14 +36,14 @@ class Suite:
 
     def __init__(
         self,
-        cases_at: Callable[[list[str]], Sequence[Case]],
+        cases_at: Callable[[list[str]], Sequence[BenchmarkCase]],
         setups: Sequence[Setup],
         progress: Callable[[int, int, str], object],
         clear_progress: Callable[[], object],
     ) -> None:
         self._cases_at, self._progress, self._clear_progress = cases_at, progress, clear_progress
         self._setups = {setup.label: setup for setup in setups}
-        self._cases: dict[tuple[str, str, str], Case] = {}
+        self._cases: dict[tuple[str, str, str], BenchmarkCase] = {}
         self._offsets: dict[tuple[str, Question], int | None] = {}
         self._witnesses: dict[tuple[str, Question, str], Row] = {}
         self._warm: set[str] = set()
@@ -109,7 +109,7 @@ class Suite:
             setup.solve(instances.load(WARM_UP_LOOP), Question("weighted-sum", acyclic=False))
         return job
 
-    def judged(self, job: Job, answer: Answer) -> Point:
+    def judged(self, job: Job, answer: Answer) -> DataPoint:
         """Cross-check a timed solve against the tuned engine of the other side, and record its row."""
         blank = job.blank
         row = replace(blank, result=answer.result, faults=answer.faults, environment=environment())
@@ -117,14 +117,14 @@ class Suite:
         key = blank.loop, blank.question, other.engine
         if key not in self._witnesses:
             self._witnesses[key] = Job(job.loop, replace(blank, setup=other)).run(lambda _: None)
-        point = Point(blank.loop, blank.question, (row, self._witnesses[key]))
+        point = DataPoint(blank.loop, blank.question, (row, self._witnesses[key]))
         self.rows.append(replace(row, faults=point.check.reasons) if blank.setup.label in point.check.wrong else row)
         return point
 
-    def offset(self, point: Point) -> int | None:
+    def offset(self, point: DataPoint) -> int | None:
         return self._offsets[point.loop, point.question]
 
-    def record(self, point: Point) -> Record:
+    def record(self, point: DataPoint) -> Record:
         """The `extra_info` of a timed solve: its row as in a CSV file, and why it has no proof."""
         result = point.rows[0].result
         assert result

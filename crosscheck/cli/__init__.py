@@ -11,48 +11,36 @@ from typing import Any
 
 import typer
 
-from crosscheck.cli import (
-    benchmarking,
-    compiling,
-    examining,
-    experiments,
-    explain,
-    exploring,
-    fetching,
-    files,
-    hunting,
-    solving,
-    speedups,
-)
-from crosscheck.cli.declaring import flattened, refuse_contradictions
+from crosscheck.cli import bench, compile, experiments, explain, explore, fetch, files, fuzz, solve, speedups, verify
 from crosscheck.cli.help import WrappedCommand
 from crosscheck.cli.options import FLAGS
-from crosscheck.cli.terminal import complain, warnings_shown
+from crosscheck.cli.signatures import refuse_repeated_options, with_flat_signature
+from crosscheck.cli.terminal import print_err, warnings_shown
 from crosscheck.runs.exit_codes import BAD_INPUT, CONTRADICTION
 from rcmsp import EngineError, InputError, ModelTooLarge
 from rcmsp.errors import options_as_flags
 
 JOBS: dict[str, dict[str, Callable[..., None]]] = {
-    "Schedule a loop": {"solve": solving.solve, "explain": explain.explain, "verify": examining.verify},
+    "Schedule a loop": {"solve": solve.solve, "explain": explain.explain, "verify": verify.verify},
     "Compile C, and size hardware": {
-        "compile": compiling.compile_source,
+        "compile": compile.compile_source,
         "speedups": speedups.speedups,
-        "explore": exploring.explore,
+        "explore": explore.explore,
     },
     "Run experiments": {
-        "fetch": fetching.fetch,
+        "fetch": fetch.fetch,
         "sweep": experiments.sweep,
         "compare": experiments.compare,
         "reproduce": experiments.reproduce,
         "relax": experiments.relax,
         "report": files.report,
-        "bench": benchmarking.bench,
+        "bench": bench.bench,
     },
     "Make and convert files, and test engines": {
         "convert": files.convert,
         "export": files.export,
-        "generate": hunting.generate,
-        "fuzz": hunting.fuzz,
+        "generate": fuzz.generate,
+        "fuzz": fuzz.fuzz,
     },
 }
 COMMANDS = {name: command for commands in JOBS.values() for name, command in commands.items()}
@@ -61,7 +49,7 @@ TERMS = {
     "resource bound": "ResMII, the least period that the busiest resource allows",
     "recurrence bound": "RecMII, the least period that the dependence cycles allow",
     "registers": "MaxLive, the most values that are live in one cycle",
-    "kernel": "The steady-state code: what runs in each slot of one period",
+    "kernel": "The steady-state code of one period, slot by slot",
     "register copies": "Modulo variable expansion, for values that outlive a period",
     "cmax": "The length of one iteration's schedule",
 }
@@ -90,22 +78,22 @@ def main(arguments: Sequence[str] | None = None) -> None:
     name = words.pop(0) if words and words[0] in COMMANDS else ""
     settings: dict[str, Any] = {"help_option_names": ["-h", "--help"], "ignore_unknown_options": name == "bench"}
     app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
-    exits = benchmarking.EXITS if name == "bench" else EXITS
+    exits = bench.EXITS if name == "bench" else EXITS
     texts: dict[str, Any] = {"epilog": exits} if name else {"help": _overview(), "epilog": _glossary()}
     app.command(**texts, cls=WrappedCommand, context_settings=settings)(
-        flattened(COMMANDS.get(name, experiments.check))
+        with_flat_signature(COMMANDS.get(name, experiments.check))
     )
     program = "python -m crosscheck" if Path(sys.argv[0]).name == "__main__.py" else "cpmod"
     try:
-        refuse_contradictions(typer.main.get_command(app).params, words)
+        refuse_repeated_options(typer.main.get_command(app).params, words)
         with options_as_flags(FLAGS), warnings_shown():
             app(words, prog_name=f"{program} {name}".strip())
     except (InputError, ModelTooLarge) as error:
-        complain(f"error: {error}")
+        print_err(f"error: {error}")
         sys.exit(BAD_INPUT)
     except MemoryError:
-        complain("error: the input is too large for the memory that this process may take")
+        print_err("error: the input is too large for the memory that this process may take")
         sys.exit(BAD_INPUT)
     except EngineError as error:
-        complain(f"contradiction: {error}")
+        print_err(f"contradiction: {error}")
         sys.exit(CONTRADICTION)

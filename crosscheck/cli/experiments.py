@@ -12,15 +12,15 @@ from typer import Exit, Option
 
 import crosscheck
 from crosscheck.cli import options as o
-from crosscheck.cli.running import experiment, print_run, protect
-from crosscheck.cli.terminal import complain, say
-from crosscheck.experiments.calls import USUAL_ABOVE
+from crosscheck.cli.common import experiment, print_run, refuse_overwrite
+from crosscheck.cli.terminal import print_err, print_out
+from crosscheck.experiments.api import USUAL_ABOVE
 from crosscheck.experiments.run import report_of
 from crosscheck.report import tables
 from crosscheck.report.table import Table
 from crosscheck.runs.environment import environment, release
 from crosscheck.runs.exit_codes import BAD_INPUT, CONTRADICTION, PROVED, first_exit
-from crosscheck.runs.points import contradictions
+from crosscheck.runs.verdicts import contradictions
 from rcmsp import InputError
 
 # On the bundled loops the plain models are quick enough to run by default.
@@ -33,7 +33,7 @@ Reports = Annotated[
 def _print_version(asked: bool) -> None:
     if asked:
         others = (f"{name} {version}" for name, version in environment()["versions"].items() if name != "cpmod")
-        say(f"cpmod {release()}", ", ".join(others))
+        print_out(f"cpmod {release()}", ", ".join(others))
         raise Exit()
 
 
@@ -42,40 +42,42 @@ def check(
     engine: o.Engines = None,
     objective: o.Objectives = None,
     *,
-    asking: o.Asking,
-    solving: o.Solving,
-    certifying: o.Certifying,
-    files: o.Input,
-    running: o.Running,
+    question_options: o.QuestionOptions,
+    engine_options: o.EngineOptions,
+    certificate_options: o.CertificateOptions,
+    files: o.InputOptions,
+    run_options: o.RunOptions,
     version: Annotated[
         bool, Option("--version", is_eager=True, callback=_print_version, help="Print our version and the solvers'.")
     ] = False,
 ) -> None:
     """Solve loops with CP-SAT and an ILP (fds by default), for Cmax and the weighted sum, and compare the proofs."""
-    with experiment(running, asking, solving, certifying, files) as keywords:
+    with experiment(run_options, question_options, engine_options, certificate_options, files) as keywords:
         engines = engine or ([] if paths else ON_BUNDLED_LOOPS)
         run = crosscheck.check_all(paths or None, engines, objective=objective, **keywords)
-    has_usual_questions = asking == o.Asking() and files == o.Input() and "cmax" in (objective or ["cmax"])
-    if paths or engine or running.json or solving.plain or not has_usual_questions:
-        _finish(run, running)
-    table, code = _across_periods(solving, running)
+    has_usual_questions = (
+        question_options == o.QuestionOptions() and files == o.InputOptions() and "cmax" in (objective or ["cmax"])
+    )
+    if paths or engine or run_options.json or engine_options.plain or not has_usual_questions:
+        _finish(run, run_options)
+    table, code = _across_periods(engine_options, run_options)
     without_table_of_speed = crosscheck.Run(replace(report_of(run), shown=["questions"]))
-    print_run(without_table_of_speed, running, [table])
+    print_run(without_table_of_speed, run_options, [table])
     raise Exit(first_exit([code, run.exit_code]))
 
 
-def _across_periods(solving: o.Solving, running: o.Running) -> tuple[Table, int]:
+def _across_periods(engine_options: o.EngineOptions, run_options: o.RunOptions) -> tuple[Table, int]:
     """Make the closing table of the default run, and an exit code that only a contradiction sets."""
-    with experiment(replace(running, out=None), solving) as keywords:
+    with experiment(replace(run_options, out=None), engine_options) as keywords:
         found = report_of(crosscheck.compare(None, ON_BUNDLED_LOOPS, below=1, above=1, **keywords)).points
     charges = contradictions(found)
     for charge in charges:
-        complain(charge)
+        print_err(charge)
     return tables.means_by_period(found), CONTRADICTION if charges else PROVED
 
 
 @dataclass(frozen=True)
-class Periods(o.Group):
+class PeriodRange(o.OptionGroup):
     first: Annotated[
         int | None, Option("--from", min=1, metavar="N", help="The first period; by default the usual bound.")
     ] = None
@@ -89,19 +91,19 @@ class Periods(o.Group):
 def sweep(
     *,
     paths: o.Paths = None,
-    periods: Periods,
+    periods: PeriodRange,
     engine: o.Engines = None,
     objective: o.Objectives = None,
-    limits: o.Limits,
-    solving: o.Solving,
-    certifying: o.Certifying,
-    files: o.Input,
-    running: o.Running,
+    limits: o.LimitOptions,
+    engine_options: o.EngineOptions,
+    certificate_options: o.CertificateOptions,
+    files: o.InputOptions,
+    run_options: o.RunOptions,
 ) -> None:
     """Cross-check each period of a range, with LP bounds and times."""
-    with experiment(running, periods, limits, solving, certifying, files) as keywords:
+    with experiment(run_options, periods, limits, engine_options, certificate_options, files) as keywords:
         run = crosscheck.sweep(paths or None, engine or (), objective=objective, **keywords)
-    _finish(run, running)
+    _finish(run, run_options)
 
 
 def relax(
@@ -109,15 +111,15 @@ def relax(
     engine: Annotated[list[str] | None, Option(metavar="NAME", help="fd, fds, fdi, fdd or me; by default all.")] = None,
     objective: o.Objectives = None,
     *,
-    asking: o.Asking,
-    backend: o.Backend,
-    files: o.Input,
-    running: o.Running,
+    question_options: o.QuestionOptions,
+    backend: o.BackendOptions,
+    files: o.InputOptions,
+    run_options: o.RunOptions,
 ) -> None:
     """Show the LP bounds of the published formulations side by side."""
-    with experiment(running, asking, backend, files) as keywords:
+    with experiment(run_options, question_options, backend, files) as keywords:
         run = crosscheck.relax(paths or None, engine or (), objective=objective, **keywords)
-    _finish(run, running)
+    _finish(run, run_options)
 
 
 def reproduce(
@@ -125,16 +127,16 @@ def reproduce(
     paths: o.Paths = None,
     objective: o.Objectives = None,
     report: Reports = None,
-    asking: o.Asking,
-    backend: o.Backend,
-    files: o.Input,
-    running: o.Running,
+    question_options: o.QuestionOptions,
+    backend: o.BackendOptions,
+    files: o.InputOptions,
+    run_options: o.RunOptions,
 ) -> None:
     """Make the paper's tables of LP bounds and optima."""
-    _check_reports(report or [], [running.out, *(paths or [])])
-    with experiment(running, asking, backend, files) as keywords:
+    _check_reports(report or [], [run_options.out, *(paths or [])])
+    with experiment(run_options, question_options, backend, files) as keywords:
         run = crosscheck.reproduce(paths or None, objective=objective, **keywords)
-    _finish(run, running, report or [])
+    _finish(run, run_options, report or [])
 
 
 def compare(
@@ -148,17 +150,17 @@ def compare(
     below: Annotated[int, Option(min=0, metavar="N", help="Periods below the least, down to the usual bound.")] = 2,
     above: Annotated[int, Option(min=0, metavar="N", help="Periods above the least.")] = 2,
     report: Reports = None,
-    limits: o.Limits,
-    solving: o.Solving,
-    files: o.Input,
-    running: o.Running,
+    limits: o.LimitOptions,
+    engine_options: o.EngineOptions,
+    files: o.InputOptions,
+    run_options: o.RunOptions,
 ) -> None:
     """Time all models and engines around the least period."""
-    _check_reports(report or [], [running.out, *(paths or [])])
-    with experiment(running, limits, solving, files) as keywords:
+    _check_reports(report or [], [run_options.out, *(paths or [])])
+    with experiment(run_options, limits, engine_options, files) as keywords:
         engines = [*crosscheck.COMPARED, *(engine or [])]
         run = crosscheck.compare(paths or None, engines, below=below, above=above, objective=objective, **keywords)
-    _finish(run, running, report or [])
+    _finish(run, run_options, report or [])
 
 
 def _check_reports(reports: Sequence[Path], inputs: Sequence[Path | None]) -> None:
@@ -167,15 +169,15 @@ def _check_reports(reports: Sequence[Path], inputs: Sequence[Path | None]) -> No
         from crosscheck.report.files import check_extension
 
         check_extension(file)
-        protect(file, inputs)
+        refuse_overwrite(file, inputs)
         if not file.parent.is_dir():
             raise InputError("cannot be written: its folder does not exist", file=str(file))
 
 
-def _finish(run: crosscheck.Run, running: o.Running, reports: Sequence[Path] = ()) -> NoReturn:
+def _finish(run: crosscheck.Run, run_options: o.RunOptions, reports: Sequence[Path] = ()) -> NoReturn:
     """Print the results, write the reports and exit. The results come first, so that they outlive a failed report."""
-    print_run(run, running)
+    print_run(run, run_options)
     for file in reports if reports and (run.rows() or run.exit_code != BAD_INPUT) else ():
         run.write(file)
-        complain(f"wrote {file}")
+        print_err(f"wrote {file}")
     raise Exit(run.exit_code)

@@ -8,10 +8,10 @@ from typer import Exit, Option
 import crosscheck
 import rcmsp
 from crosscheck.cli import options as o
-from crosscheck.cli.terminal import complain, say, show_json
+from crosscheck.cli.terminal import print_err, print_json, print_out
 from crosscheck.explaining.reasons import culprits
 from crosscheck.runs.exit_codes import BAD_INPUT, PROVED, UNPROVED
-from crosscheck.runs.sources import usable
+from crosscheck.runs.sources import load_readable
 from rcmsp import InputError
 from rcmsp.errors import located
 
@@ -20,12 +20,12 @@ def explain(
     path: o.OnePath,
     period: Annotated[int | None, Option(min=1, metavar="N", help="Explain why this period fails.")] = None,
     *,
-    limits: o.Limits,
+    limits: o.LimitOptions,
     time_limit: Annotated[
         float, Option(min=0, metavar="SECONDS", help="For each step: period, reason and gains.")
     ] = 60,
     workers: o.Workers = 1,
-    files: o.Input,
+    files: o.InputOptions,
     full: Annotated[bool, Option("--full", help="Name every operation and dependence of each reason.")] = False,
     plot: Annotated[
         Path | None, Option(metavar="FILE", help="Draw the graph with the culprit marked, as .png, .pdf or .svg.")
@@ -33,7 +33,7 @@ def explain(
     json: o.Json = False,
 ) -> None:
     """Say why the period is not smaller, and what more hardware gains."""
-    loops, all_read = usable(path, files.reading, complain)
+    loops, all_read = load_readable(path, files.reading, print_err)
     if plot:
         from crosscheck.report.drawing import check_picture
 
@@ -46,11 +46,11 @@ def explain(
             found = crosscheck.explain(loop, period, time_limit=time_limit, workers=workers, **limits.keywords())
         explanations.append({"loop": name, **found.to_dict()})
         if not json:
-            say(*([f"{name}:"] if len(loops) > 1 else []), *found.text(full=full).split("\n"))
+            print_out(*([f"{name}:"] if len(loops) > 1 else []), *found.text(full=full).split("\n"))
         if plot:
             _draw(loop, found, plot)
     if json:
-        show_json(explanations[0] if len(explanations) == 1 else explanations)
+        print_json(explanations[0] if len(explanations) == 1 else explanations)
     proved = all(explanation["proved"] for explanation in explanations)
     raise Exit(BAD_INPUT if not all_read else PROVED if proved else UNPROVED)
 

@@ -10,13 +10,13 @@ from typer import Argument, Exit, Option
 import crosscheck
 import rcmsp
 from crosscheck.cli import options as o
-from crosscheck.cli.running import protect
-from crosscheck.cli.terminal import complain, say, warn
+from crosscheck.cli.common import refuse_overwrite
+from crosscheck.cli.terminal import print_err, print_out, warn
 from crosscheck.engines import EXACT, Setup
 from crosscheck.experiments.run import report_of
 from crosscheck.runs.exit_codes import CONTRADICTION, PROVED
-from crosscheck.runs.points import contradictions, summary_line
 from crosscheck.runs.sources import one_loop
+from crosscheck.runs.verdicts import contradictions, summary_line
 from rcmsp import InputError
 from rcmsp.errors import located, unknown
 
@@ -44,11 +44,11 @@ def report(
     for flag, extensions in unused_choices(out, table, figure):
         warn(f"{flag} has no effect without an --out that ends in {extensions}")
     for file in out:
-        protect(file, logs)
+        refuse_overwrite(file, logs)
         write_report(logged, file, table, figure)
-        complain(f"wrote {file}")
+        print_err(f"wrote {file}")
     charges = contradictions(logged.points)
-    say(*charges, summary_line(logged.points, with_zeros=True))
+    print_out(*charges, summary_line(logged.points, with_zeros=True))
     raise Exit(CONTRADICTION if charges else PROVED)
 
 
@@ -57,12 +57,12 @@ def convert(
     target: Annotated[Path | None, Argument(metavar="OUT", help=".json, .dzn, .graphml, .mlir, .sm or .dot.")] = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="The same as OUT.")] = None,
     *,
-    files: o.Input,
+    files: o.InputOptions,
 ) -> None:
     """Write a loop in another format, or as a Graphviz drawing."""
     if (file := target or out) is None or (target and out):
         raise InputError("give one output file, after the input or with --out")
-    protect(file, [path, *files.side_files])
+    refuse_overwrite(file, [path, *files.side_files])
     loop, schedule = one_loop(path, files.reading), None
     if path.suffix.lower() == ".mlir":
         with suppress(InputError):  # it has no solution
@@ -79,10 +79,10 @@ def export(
     engine: Annotated[str | None, Option(metavar="NAME", help="By default fds for .lp and .mps, else cp.")] = None,
     objective: o.Objective = "cmax",
     *,
-    asking: o.Asking,
+    question_options: o.QuestionOptions,
     disaggregated: o.Disaggregated = False,
     time_limit: Annotated[float, Option(min=0, metavar="SECONDS", help="For finding the least period.")] = 60,
-    files: o.Input,
+    files: o.InputOptions,
 ) -> None:
     """Write the plain model of one period, for another solver."""
     engine = engine or ("fds" if out.suffix.lower() in (".lp", ".mps") else "cp")
@@ -90,7 +90,7 @@ def export(
         raise InputError(unknown("engine", engine, EXACT), "--engine")
     if disaggregated and engine == "cp":
         warn("--disaggregated has no effect on cp")
-    [question] = asking.settings.questions(objective)
+    [question] = question_options.settings.questions(objective)
     loop = one_loop(path, files.reading)
     with located(file=str(path)):
         question = question.about(loop)
@@ -100,7 +100,7 @@ def export(
                 raise InputError(f"no period to export was found ({found.message}); give --period")
             question = replace(question, period=found.period)
             is_proved = found.period == found.period_bound
-            complain(f"period {found.period}, the least {'there is' if is_proved else 'found'}")
+            print_err(f"period {found.period}, the least {'there is' if is_proved else 'found'}")
         if engine == "cp":
             import cpmod
 

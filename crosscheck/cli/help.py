@@ -7,7 +7,7 @@ from typing import Any
 
 from typer.core import TyperCommand
 
-from crosscheck.cli.terminal import USUAL_WIDTH, complain, width_of
+from crosscheck.cli.terminal import USUAL_WIDTH, print_err, width_of
 from crosscheck.report.text import UNLIMITED, wrapped
 from crosscheck.runs.exit_codes import BAD_INPUT
 
@@ -35,6 +35,6 @@ class WrappedCommand(TyperCommand):
         except Exception as error:
             if not hasattr(error, "format_message"):  # typer exports no class for its usage errors
                 raise
-            complain(f"error: {error.format_message()}")
-            complain(f"Try '{ctx.command_path} --help'.")
+            print_err(f"error: {error.format_message()}")
+            print_err(f"Try '{ctx.command_path} --help'.")
             raise SystemExit(BAD_INPUT) from None

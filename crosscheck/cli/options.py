@@ -1,6 +1,6 @@
 """The options that several commands share, each declared once.
 
-A command takes a group as one parameter, and `flattened` turns the group's fields into its options.
+A command takes a group as one parameter, and `with_flat_signature` turns the group's fields into its options.
 """
 
 from dataclasses import asdict, dataclass
@@ -10,7 +10,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from crosscheck.experiments.settings import Settings
-from crosscheck.runs.sources import Reading
+from crosscheck.runs.sources import LoadOptions
 from loopgraph.readers import flags_of
 from rcmsp import InputError
 from rcmsp.errors import located, shown
@@ -61,7 +61,7 @@ Verbose = Annotated[
 
 
 @dataclass(frozen=True)
-class Group:
+class OptionGroup:
     """A group of options, whose fields are named like the keywords of the library's experiments."""
 
     def keywords(self) -> dict[str, Any]:
@@ -73,7 +73,7 @@ class Group:
 
 
 @dataclass(frozen=True)
-class Input(Group):
+class InputOptions(OptionGroup):
     """The options that say how files are read as loops."""
 
     resources: Annotated[
@@ -101,12 +101,12 @@ class Input(Group):
         return asdict(self) | {"cflags": [flag for text in self.cflags or () for flag in flags_of(text)]}
 
     @property
-    def reading(self) -> Reading:
+    def reading(self) -> LoadOptions:
         return self.settings.reading()
 
 
 @dataclass(frozen=True)
-class Limits(Group):
+class LimitOptions(OptionGroup):
     """The limits of a `Question` on stages and registers."""
 
     max_stages: Annotated[int | None, Option(min=1, metavar="N", help="Every start is below N periods.")] = None
@@ -134,7 +134,7 @@ def _register_limits(words: list[str]) -> MaxRegisters:
 
 
 @dataclass(frozen=True)
-class Asking(Limits):
+class QuestionOptions(LimitOptions):
     """All the fields of a `Question` except its objective."""
 
     period: Annotated[
@@ -149,7 +149,7 @@ class Asking(Limits):
 
 
 @dataclass(frozen=True)
-class Backend(Group):
+class BackendOptions(OptionGroup):
     """The fields of a `Setup` that also apply to an LP relaxation."""
 
     time_limit: TimeLimit = 60
@@ -158,7 +158,7 @@ class Backend(Group):
 
 
 @dataclass(frozen=True)
-class Solving(Backend):
+class EngineOptions(BackendOptions):
     """The fields of a `Setup` for a search."""
 
     workers: Workers = 1
@@ -167,7 +167,7 @@ class Solving(Backend):
 
 
 @dataclass(frozen=True)
-class Hosts(Group):
+class HostOptions(OptionGroup):
     """The options that say where the solves run, and with how much memory."""
 
     jobs: Annotated[int | None, Option(min=1, metavar="N", help="Solves at a time; by default cores / workers.")] = None
@@ -176,7 +176,7 @@ class Hosts(Group):
 
 
 @dataclass(frozen=True)
-class Running(Hosts):
+class RunOptions(HostOptions):
     out: Annotated[
         Path | None, Option(metavar="FILE", help="Append each result to this .jsonl log, and resume from it.")
     ] = None
@@ -188,7 +188,7 @@ class Running(Hosts):
 
 
 @dataclass(frozen=True)
-class Certifying(Group):
+class CertificateOptions(OptionGroup):
     certify: Annotated[bool, Option("--certify/--no-certify", help="Seek a certificate of each agreed answer.")] = True
     require_certificate: Annotated[
         bool, Option("--require-certificate", help="Count an answer without one as inconclusive.")

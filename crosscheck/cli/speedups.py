@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Exit, Option
 
 from crosscheck.cli import options as o
-from crosscheck.cli.compiling import MaxGrowth
-from crosscheck.cli.running import protect
-from crosscheck.cli.terminal import Progress, complain, say, show, show_json, warn
+from crosscheck.cli.common import refuse_overwrite
+from crosscheck.cli.compile import MaxGrowth
+from crosscheck.cli.terminal import Progress, print_err, print_json, print_out, print_table, warn
 from crosscheck.report.table import Table
 from crosscheck.runs.exit_codes import CONTRADICTION
 from loopgraph.readers import require_packages
@@ -45,7 +45,7 @@ def speedups(
     files = [file for path in paths for file in (sorted(path.glob("*.c")) if path.is_dir() else [path])]
     if not files:
         raise InputError("holds no .c file", file=str(paths[0]))
-    protect(board, files)
+    refuse_overwrite(board, files)
     core, options, progress, measured = Core.named(cpu), options_of(max_growth, time_limit, ()), Progress(), []
     try:
         for done, file in enumerate(files):
@@ -58,12 +58,12 @@ def speedups(
     summary = measuring.summary(rows)
     if json:
         model = {"cpu": core.name, "cycles": "simulated", "accuracy": core.tables.accuracy, "n": measuring.LONG}
-        show_json({"format": 1, **model, "kernels": list(map(asdict, rows)), "summary": summary})
+        print_json({"format": 1, **model, "kernels": list(map(asdict, rows)), "summary": summary})
     else:
         title = f"Simulated cycles on {core.name} for n = {measuring.LONG}"
-        say(title)
-        show(Table(title, _COLUMNS, list(map(_cells, rows)), keys=1, minor=["bound"]))
-        say(
+        print_out(title)
+        print_table(Table(title, _COLUMNS, list(map(_cells, rows)), keys=1, minor=["bound"]))
+        print_out(
             "",
             *(f"{row.name} is WRONG: {row.wrong}" for row in rows if row.wrong),
             "clang and GCC are each at their best flags, and the best is the better one.",
@@ -79,7 +79,7 @@ def speedups(
         )
     if board:
         write_program([(kernel, row.best_flags) for kernel, row in measured], board)
-        complain(f"wrote {board}")
+        print_err(f"wrote {board}")
     raise Exit(CONTRADICTION if summary["wrong"] else 0)
 
 

@@ -48,11 +48,11 @@ def write_lines(lines: Iterable[str], stream: TextIO) -> None:
     write("".join(f"{line}\n" for line in lines), stream)
 
 
-def say(*lines: str) -> None:
+def print_out(*lines: str) -> None:
     write_lines((part for line in lines for part in wrapped(visible(line), width_of(sys.stdout))), sys.stdout)
 
 
-def say_command(command: str) -> None:
+def print_command(command: str) -> None:
     """Print a shell command so that it can be pasted, with a backslash where it is continued."""
     continuation = " \\"
     is_quoted = "'" in command  # within quotes, a backslash would be part of the word
@@ -60,7 +60,7 @@ def say_command(command: str) -> None:
     write_lines([f"{continuation}\n".join(lines)], sys.stdout)
 
 
-def complain(line: str) -> None:
+def print_err(line: str) -> None:
     """Print to standard error. A compiler's diagnostics are not wrapped, since they point into quoted source."""
     head, marker, of_compiler = line.partition(COMPILER_FAILED)
     own = wrapped(visible(head + marker.rstrip()), width_of(sys.stderr))
@@ -68,14 +68,14 @@ def complain(line: str) -> None:
 
 
 def warn(line: str) -> None:
-    complain(f"warning: {line}")
+    print_err(f"warning: {line}")
 
 
-def show_json(document: Any) -> None:
+def print_json(document: Any) -> None:
     write(json.dumps(document, indent=2) + "\n", sys.stdout)
 
 
-def show(table: Table) -> None:
+def print_table(table: Table) -> None:
     write_lines(table_lines(table, width_of(sys.stdout), has_colour()), sys.stdout)
 
 
@@ -109,7 +109,7 @@ class Progress:
             print(f"\r\x1b[K{wrapped(line, width_of(sys.stderr) - 1)[0]}", end="", file=sys.stderr, flush=True)
         elif done == total or time.monotonic() - self._last > SECONDS_BETWEEN_LINES:
             self._last = time.monotonic()
-            complain(line)
+            print_err(line)
 
     def clear(self) -> None:
         if self._live:
@@ -118,7 +118,7 @@ class Progress:
 
 class _LogLines(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        complain(record.getMessage())
+        print_err(record.getMessage())
 
 
 @contextmanager

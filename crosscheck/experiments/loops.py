@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from crosscheck.experiments.settings import as_list
-from crosscheck.runs.sources import Reading, Source, find_sources, given_source
+from crosscheck.runs.sources import LoadOptions, Source, find_sources, given_source
 from rcmsp import InputError, Instance
 from rcmsp.errors import option, shown
 from rcmsp.readers import File
@@ -16,12 +16,12 @@ Loops = File | Instance | Iterable[File | Instance] | Mapping[str, Instance] | N
 _FOR_FILES = ("resources", "instance", "machine", "cflags", "restrict", "cpu")
 
 
-def sources_of(loops: Loops, reading: Reading) -> Iterator[Source]:
+def sources_of(loops: Loops, reading: LoadOptions) -> Iterator[Source]:
     """Read the loops, or all bundled ones for `None`. Namesakes are numbered, since a run knows loops by name."""
     if loops is None:
         yield from find_sources([], reading)
         return
-    paths, objects = _sorted_out(loops)
+    paths, objects = _paths_and_objects(loops)
     taken = set()
     for source in find_sources(paths, reading) if paths else ():
         taken.add(source.name)
@@ -37,7 +37,7 @@ def sources_of(loops: Loops, reading: Reading) -> Iterator[Source]:
         yield replace(given_source(name, deepcopy(loop), reading), name=unique)
 
 
-def _sorted_out(loops: Loops) -> tuple[list[Path], list[tuple[str, Instance]]]:
+def _paths_and_objects(loops: Loops) -> tuple[list[Path], list[tuple[str, Instance]]]:
     """Split a caller's loops into paths to read and named `Instance` objects."""
     if hasattr(loops, "is_directed"):  # a graph iterates over its nodes, which would be taken for paths
         raise InputError("a graph is no loop yet; convert it with rcmsp.from_networkx")

@@ -4,13 +4,13 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from crosscheck.report import documents, summary
+from crosscheck.report import json_report, summary
 from crosscheck.report.records import records
 from crosscheck.report.report import Report
 from crosscheck.report.table import Cell
 from crosscheck.runs.exit_codes import PROVED
 from crosscheck.runs.log import KINDS
-from crosscheck.runs.points import summary_line, tally
+from crosscheck.runs.verdicts import summary_line, tally
 from rcmsp import InputError
 from rcmsp.display import html_table
 from rcmsp.errors import unknown, warn_of_input
@@ -69,7 +69,7 @@ class Run:
 
     def to_dict(self) -> dict[str, Any]:
         """The run as JSON-compatible data, with each result and its schedule."""
-        return documents.of_report(self._report)
+        return json_report.of_report(self._report)
 
     def __bool__(self) -> bool:
         return self.exit_code == PROVED
@@ -82,7 +82,7 @@ class Run:
         return f"<Run of {self._report.title}: {counts}>"
 
     def _repr_html_(self) -> str:
-        tables = [html_table(t.title, t.header, summary.spelled_rows(t)) for t in summary.tables_of(self._report)]
+        tables = [html_table(t.title, t.header, summary.text_rows(t)) for t in summary.tables_of(self._report)]
         return "".join(tables) + html_table(summary_line(self._report.points), [], [])
 
 

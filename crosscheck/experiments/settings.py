@@ -13,7 +13,7 @@ from crosscheck.runs.certificates import CertificateFolder
 from crosscheck.runs.cluster import ClusterPool
 from crosscheck.runs.environment import cores
 from crosscheck.runs.pool import LocalPool, Pool
-from crosscheck.runs.sources import Reading
+from crosscheck.runs.sources import LoadOptions
 from loopgraph.readers import flags_of
 from rcmsp import InputError, Machine, read_machine
 from rcmsp.errors import located, option, shown, unknown, warn_of_input
@@ -132,10 +132,10 @@ class Settings:
             setup.check_solver()
         return [replace(setup, seed=seed) for seed in dict.fromkeys(as_list(self.seed) or [0]) for setup in setups]
 
-    def reading(self) -> Reading:
+    def reading(self) -> LoadOptions:
         with located(option("clock")):
             clock = None if self.clock is None else checked_clock(self.clock)
-        return Reading(
+        return LoadOptions(
             resources=tuple(map(Path, as_list(self.resources))),
             instance=self.instance,
             clock=clock,

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 from crosscheck.report.table import Cell, Table
-from crosscheck.runs.points import Point
+from crosscheck.runs.verdicts import DataPoint
 from instances.known_values import HASH_DIGITS, BestKnown
 
 
-def best_values(points: Sequence[Point]) -> Table:
+def best_values(points: Sequence[DataPoint]) -> Table:
     """Tabulate the best schedule and bounds of any engine, for each question without a fixed period or a limit."""
     rows: list[list[Cell]] = []
     for point in points:

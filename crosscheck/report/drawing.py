@@ -1,4 +1,4 @@
-"""What all matplotlib figures share: the style, labels that are never read as TeX, and saving to files or inline SVG."""
+"""What all matplotlib figures share: the style, labels that are never read as TeX, and saving to a file or a page."""
 
 import io
 import re

@@ -1,4 +1,4 @@
-"""The figures of a run: cactus plots, Dolan and Moré's performance profiles, and time and optimum against the period."""
+"""The figures of a run: cactus plots, Dolan and Moré's performance profiles, and time and optimum by period."""
 
 import os
 from collections import defaultdict
@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from crosscheck.report.drawing import COLOURS, StyledFigure, label
-from crosscheck.report.statistics import RESOLUTION, Run, above_least, performance_ratios, runs_of
-from crosscheck.report.tables import asked, short_names, solvers
-from crosscheck.runs.points import Point
+from crosscheck.report.statistics import RESOLUTION, TimedRun, above_least, performance_ratios, runs_of
+from crosscheck.report.tables import engines_of, question_label, short_names
+from crosscheck.runs.verdicts import DataPoint
 from rcmsp.errors import in_a_list
 
 WIDTH, PANEL_HEIGHT, COLUMNS = 9.0, 2.9, 3  # inches, and panels in a row
@@ -30,7 +30,7 @@ SIDE_BY_SIDE = 0.5  # periods, over which the engines' marks at one period are s
 NO_PROOF, NO_MODEL = "time-out, or no proof", "hollow: no model needed"
 PLACES = {-1: "Below the least period: refuted", 0: "At the least period: {}", 1: "Above the least period: {}"}
 Draw = Callable[[Any], None]
-RunsByPlace = list[tuple[int, list[Run]]]
+RunsByPlace = list[tuple[int, list[TimedRun]]]
 
 
 @dataclass(frozen=True)
@@ -73,18 +73,18 @@ def _logarithmic(axis: Any) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def _proved_periods(point: Point) -> list[int]:
+def _proved_periods(point: DataPoint) -> list[int]:
     rows = [row for engine, rows in point.solves.items() if engine not in point.check.wrong for row in rows]
     return [row.result.period for row in rows if row.result and row.result.period and row.answer.proved]
 
 
-def _period(point: Point) -> int | None:
+def _period(point: DataPoint) -> int | None:
     """The fixed period, or the least that has a schedule."""
     scheduled = [row.result.period for row in point.rows if row.result and row.result.period and not row.faults]
     return point.question.period or min(scheduled, default=None)
 
 
-def _subject(points: Sequence[Point]) -> str:
+def _subject(points: Sequence[DataPoint]) -> str:
     """Name the loops and the limits, as in `20 loops of st200, time limit 10 s`."""
     loops = short_names(points)
     # The innermost folder that all loops share, or else the outermost of each
@@ -107,13 +107,13 @@ def _subject(points: Sequence[Point]) -> str:
 class Charts:
     """The charts of a run's data points. An engine has the same colour and mark in all of them."""
 
-    def __init__(self, points: Sequence[Point]) -> None:
+    def __init__(self, points: Sequence[DataPoint]) -> None:
         self.points = [point for point in points if point.solves]
-        self.engines, self.names = solvers(self.points), short_names(self.points)
-        self.sweeps: dict[tuple[str, str], list[Point]] = defaultdict(list)
+        self.engines, self.names = engines_of(self.points), short_names(self.points)
+        self.sweeps: dict[tuple[str, str], list[DataPoint]] = defaultdict(list)
         for point in self.points:
             if point.question.period:
-                self.sweeps[point.loop, asked(point.question)].append(point)
+                self.sweeps[point.loop, question_label(point.question)].append(point)
         self.sweeps = {key: sweep for key, sweep in self.sweeps.items() if len(sweep) > 1}
 
     def all(self) -> dict[str, Chart]:
@@ -143,19 +143,21 @@ class Charts:
         axes.set_xscale("log")
         _logarithmic(axes.xaxis)
 
-    def _by_question(self, draw: Callable[[list[Point], Any], None], points: Sequence[Point]) -> list[tuple[str, Draw]]:
+    def _by_question(
+        self, draw: Callable[[list[DataPoint], Any], None], points: Sequence[DataPoint]
+    ) -> list[tuple[str, Draw]]:
         groups = defaultdict(list)
         for point in points:
-            groups[asked(point.question) + (", fixed λ" if point.question.period else "")].append(point)
+            groups[question_label(point.question) + (", fixed λ" if point.question.period else "")].append(point)
         return [(title, partial(draw, group)) for title, group in list(groups.items())[:MOST_PANELS]]
 
     def proved(self) -> Chart:
         caption = "How many runs each engine proves within a given time for each. Every seed and repeat is a run."
         return Chart("Runs proved over time", caption, self._by_question(self._draw_proved, self.points))
 
-    def _draw_proved(self, points: list[Point], axes: Any) -> None:
+    def _draw_proved(self, points: list[DataPoint], axes: Any) -> None:
         """Draw a cactus plot. All panels of a run share their time axis."""
-        runs = {engine: [run for point in points for run in runs_of(point, engine)] for engine in solvers(points)}
+        runs = {engine: [run for point in points for run in runs_of(point, engine)] for engine in engines_of(points)}
         for engine, of_engine in runs.items():
             self._step(axes, engine, [max(run.seconds, SHORTEST) for run in of_engine if run.proved], self._time_range)
         most, loops = max(map(len, runs.values())), len({point.loop for point in points})
@@ -178,8 +180,8 @@ class Charts:
         )
         return Chart("Performance profile", caption, self._by_question(self._draw_profile, self.points))
 
-    def _draw_profile(self, points: list[Point], axes: Any) -> None:
-        ratios, problems = performance_ratios(points, solvers(points))
+    def _draw_profile(self, points: list[DataPoint], axes: Any) -> None:
+        ratios, problems = performance_ratios(points, engines_of(points))
         end = 2 * max((ratio for of_engine in ratios.values() for ratio in of_engine), default=1)
         for engine, of_engine in ratios.items():
             self._step(axes, engine, of_engine, (1, end), unit=1 / max(1, problems))
@@ -211,14 +213,14 @@ class Charts:
         axes.set(ylabel="seconds", yscale="log", ylim=(min(shown) / 4, max(shown) * 4))
         _logarithmic(axes.yaxis)
 
-    def _draw_time(self, points: list[Point], axes: Any) -> None:
+    def _draw_time(self, points: list[DataPoint], axes: Any) -> None:
         placed = [(period, point) for point in points if (period := _period(point))]
-        times = {e: [(period, runs_of(p, e)) for period, p in placed if e in p.solves] for e in solvers(points)}
+        times = {e: [(period, runs_of(p, e)) for period, p in placed if e in p.solves] for e in engines_of(points)}
         self._draw_times(axes, times, joined=bool(self.sweeps))
         self._period_axis(points, axes)
 
-    def _draw_optimum(self, points: list[Point], axes: Any) -> None:
-        for engine in solvers(points):
+    def _draw_optimum(self, points: list[DataPoint], axes: Any) -> None:
+        for engine in engines_of(points):
             rows = [row for p in points if engine not in p.check.wrong for row in p.solves.get(engine, ())]
             proofs = [row.result for row in rows if row.result and row.answer.proved and row.result.value is not None]
             periods, values = [proof.period for proof in proofs], [proof.value for proof in proofs]
@@ -231,7 +233,7 @@ class Charts:
         axes.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         self._period_axis(points, axes)
 
-    def _period_axis(self, points: list[Point], axes: Any) -> None:
+    def _period_axis(self, points: list[DataPoint], axes: Any) -> None:
         axes.set_xlabel("period λ" if points[0].question.period else "least period λ")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         if not self.sweeps:
@@ -242,7 +244,7 @@ class Charts:
             if _proved_periods(point) and not any(row.result and row.result.start for row in point.rows):
                 axes.axvspan(period - 0.5, period + 0.5, color="#eeeeee", linewidth=0, label="infeasible", zorder=0)
 
-    def _by_sweep(self, draw: Callable[[list[Point], Any], None]) -> tuple[list[tuple[str, Draw]], str]:
+    def _by_sweep(self, draw: Callable[[list[DataPoint], Any], None]) -> tuple[list[tuple[str, Draw]], str]:
         """Make a panel for each sweep, the slowest first, and a caption. Without sweeps, each loop gets one mark."""
 
         def seconds(key: tuple[str, str]) -> float:
@@ -263,10 +265,10 @@ class Charts:
         return Chart("Time to optimality against λ", f"{caption} {marks}", panels)
 
     def periods(self) -> Chart:
-        groups: dict[tuple[str, int], list[Point]] = defaultdict(list)
+        groups: dict[tuple[str, int], list[DataPoint]] = defaultdict(list)
         for point, distance in above_least(self.points):
-            if (point.loop, asked(point.question)) in self.sweeps:  # one period alone need not be the least
-                groups[asked(point.question), max(-1, min(distance, 1))].append(point)
+            if (point.loop, question_label(point.question)) in self.sweeps:  # one period alone need not be the least
+                groups[question_label(point.question), max(-1, min(distance, 1))].append(point)
         panels: list[tuple[str, Draw]] = [
             (PLACES[sign].format(what), partial(self._draw_proved, group))
             for (what, sign), group in sorted(groups.items())[:MOST_PANELS]

@@ -9,14 +9,14 @@ from matplotlib.figure import Figure
 
 from crosscheck.report.drawing import PICTURES, inline_svg, save, style
 from crosscheck.report.figures import Chart, Charts, compose
-from crosscheck.report.front import draw_front
 from crosscheck.report.latex import as_latex
-from crosscheck.report.questions import questions
+from crosscheck.report.pareto_plot import draw_front
 from crosscheck.report.report import Report
-from crosscheck.report.table import as_csv, as_markdown, spelled
+from crosscheck.report.table import as_csv, as_markdown, cell_text
 from crosscheck.report.tables import worst_first
+from crosscheck.report.verdict_table import questions
 from crosscheck.runs.jobs import Row
-from crosscheck.runs.points import best_known_line, certified_line, grounds, tally
+from crosscheck.runs.verdicts import best_known_line, certified_line, grounds, tally
 from rcmsp import InputError
 from rcmsp.errors import located, option, unknown
 from rcmsp.formats.text import write_text
@@ -79,7 +79,7 @@ def _page(report: Report) -> str:
         trim_blocks=True,
         undefined=jinja2.StrictUndefined,
     )
-    pages.filters["spelled"] = spelled
+    pages.filters["cell_text"] = cell_text
     points, rows = report.points, report.rows
     with style():
         if report.front:

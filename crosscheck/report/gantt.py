@@ -53,21 +53,21 @@ def stacked(bars: Sequence[Bar], capacity: int) -> list[tuple[Bar, int]]:
     sliced where no gap fits it, and the best of some seeded attempts is kept.
     """
     in_order = sorted(bars, key=lambda bar: (bar.first, -bar.stop))
-    best, random = _swept(in_order, capacity, None), Random(0)
+    best, random = _first_fit(in_order, capacity, None), Random(0)
     for _ in range(MOST_PLACEMENTS // len(bars)):
         if len(best) == len(bars):
             break
-        best = min(best, _swept(in_order, capacity, random), key=len)
+        best = min(best, _first_fit(in_order, capacity, random), key=len)
     return best
 
 
-def _swept(bars: Sequence[Bar], capacity: int, random: Random | None) -> list[tuple[Bar, int]]:
+def _first_fit(bars: Sequence[Bar], capacity: int, random: Random | None) -> list[tuple[Bar, int]]:
     """Stack the bars from left to right by first fit, or with `random` at either end of any gap that fits."""
     placed, gaps = [], [range(capacity)]
     taken: list[tuple[int, int, int]] = []  # a heap of the slot at which units become free, their first and their stop
     for bar in bars:
         while taken and taken[0][0] <= bar.first:
-            gaps = _joined(gaps, range(*heapq.heappop(taken)[1:]))
+            gaps = _coalesced(gaps, range(*heapq.heappop(taken)[1:]))
         left = bar.amount
         while left:
             fitting = [gap for gap in gaps if len(gap) >= left] or [max(gaps, key=len)]
@@ -83,7 +83,7 @@ def _swept(bars: Sequence[Bar], capacity: int, random: Random | None) -> list[tu
     return placed
 
 
-def _joined(gaps: list[range], freed: range) -> list[range]:
+def _coalesced(gaps: list[range], freed: range) -> list[range]:
     """Add freed units to the free list, and coalesce adjacent gaps."""
     joined: list[range] = []
     for gap in sorted([*gaps, freed], key=lambda gap: gap.start):

@@ -23,7 +23,7 @@ INCH, FONT_SIZE, BOX_HEIGHT, PADDING, MARGIN = 72, 9, 18, 6, 10
 LEAST_WIDTH, TITLE_LINE, LEGEND_HEIGHT = 400, 16, 28
 ARROW_HALF_WIDTH = 0.4  # of its length
 MARKED, MARKED_FILL, QUIET = COLOURS[1], "#fde5d5", "#999999"
-Point = tuple[float, float]
+Coordinates = tuple[float, float]
 
 
 def draw_graph(
@@ -80,7 +80,7 @@ def lay_out(names: list[str], arrows: list[Dependence], marked: Collection[Depen
     return graph
 
 
-def _point(text: str) -> Point:
+def _point(text: str) -> Coordinates:
     x, y = text.split(",")[-2:]
     return float(x), float(y)
 

@@ -7,7 +7,7 @@ import re
 from collections.abc import Sequence
 from itertools import groupby
 
-from crosscheck.report.table import Table, spelled
+from crosscheck.report.table import Table, cell_text
 
 # All in points, for Computer Modern at 8 pt.
 PAGE = 345  # the text width of the class `article` at 10 pt, the narrowest of the standard ones
@@ -59,10 +59,10 @@ class _Column:
 
     def __init__(self, table: Table, index: int) -> None:
         self.heading, is_key = table.header[index], index < table.keys
-        texts = [_printable(spelled(row[index])) for row in table.rows]
+        texts = [_printable(cell_text(row[index])) for row in table.rows]
         body = [_wrapped(text, WIDEST_KEY if is_key else WIDEST_CELL) for text in texts]
         needed = max((_width(line) for cell in body for line in cell), default=0)
-        self.cells = [_wrapped(_printable(spelled(self.heading)), max(needed, WIDEST_HEADING)), *body]
+        self.cells = [_wrapped(_printable(cell_text(self.heading)), max(needed, WIDEST_HEADING)), *body]
         self.width = max(_width(line) for cell in self.cells for line in cell) + 2 * PADDING
         self.alignment = "l" if is_key else "r"
 
@@ -96,7 +96,7 @@ def _longtable(columns: Sequence[_Column], caption: str) -> str:
         [
             rf"\begingroup\fontsize{{8}}{{10}}\selectfont\setlength{{\tabcolsep}}{{{PADDING}pt}}",
             rf"\begin{{longtable}}{{{''.join(column.alignment for column in columns)}}}",
-            rf"\caption{{{_escaped(_printable(spelled(caption)))}}} \\",
+            rf"\caption{{{_escaped(_printable(cell_text(caption)))}}} \\",
             *(r"\hline", header, r"\hline", r"\endfirsthead", r"\hline", header, r"\hline", r"\endhead"),
             *rows,
             r"\hline",

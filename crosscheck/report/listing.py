@@ -46,7 +46,7 @@ def as_words(facts: Mapping[str, Any]) -> str:
 
 
 def notes(loop: Instance, schedule: Schedule) -> dict[str, str]:
-    """Map each operation to a suffix with the units that it has chosen and its start within the cycle, if it has any."""
+    """Map each operation to a suffix with its chosen units and its start within the cycle, if it has any."""
     found = {}
     for operation in loop.operations:
         note = ""

@@ -6,7 +6,7 @@ from crosscheck.report.listing import as_words
 from crosscheck.report.statistics import above_least
 from crosscheck.report.table import Cell
 from crosscheck.runs.jobs import Row
-from crosscheck.runs.points import Point
+from crosscheck.runs.verdicts import DataPoint
 from rcmsp.result import SINCE_FORMAT_3
 
 Record = dict[str, Cell]
@@ -24,7 +24,7 @@ COLUMNS = (
 )
 
 
-def records(points: Sequence[Point]) -> Iterator[Record]:
+def records(points: Sequence[DataPoint]) -> Iterator[Record]:
     """Flatten each row. Every record has all `COLUMNS`, with `None` for what does not apply."""
     distances = {id(point): distance for point, distance in above_least(points)}
     for point in points:

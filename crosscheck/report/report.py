@@ -1,4 +1,4 @@
-"""`Report`, the model behind every output of a run: its data points, and the tables and figures that each output gets."""
+"""`Report`, the model behind every output of a run: its data points, and which tables and figures each output gets."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -7,12 +7,12 @@ from typing import Any
 
 from crosscheck.report import tables
 from crosscheck.report.best_values import best_values
-from crosscheck.report.questions import questions
 from crosscheck.report.table import Table
+from crosscheck.report.verdict_table import questions
 from crosscheck.runs.exit_codes import PROVED, UNPROVED, first_exit
 from crosscheck.runs.jobs import Row
-from crosscheck.runs.log import current
-from crosscheck.runs.points import Point, points
+from crosscheck.runs.log import latest_rows
+from crosscheck.runs.verdicts import DataPoint, data_points
 from rcmsp import InputError
 from rcmsp.errors import option, unknown
 
@@ -24,7 +24,7 @@ class Report:
     """The data points of a run. A terminal gets the tables in `shown`, and Markdown and LaTeX those in `written`."""
 
     title: str
-    points: Sequence[Point]
+    points: Sequence[DataPoint]
     shown: Sequence[str] = ("questions",)
     written: Sequence[str] = ("verdicts", "bounds", "optima")
     usual_figure: str | None = None
@@ -37,8 +37,8 @@ class Report:
 
     @classmethod
     def of_log(cls, title: str, rows: Sequence[Row]) -> "Report":
-        last = current(rows)
-        found = points(last)
+        last = latest_rows(rows)
+        found = data_points(last)
         shown = ["questions"] if any(point.has_verdict for point in found) else ["bounds"]
         return cls(title, found, shown, replaced=len(rows) - len(last))
 

@@ -1,17 +1,17 @@
-"""Benchmark statistics: times to a proof over seeds and repeats, performance ratios, and offsets from the least period."""
+"""Benchmark statistics: times to a proof over seeds and repeats, performance ratios, and distances between periods."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from statistics import median
 
 from crosscheck.runs.jobs import Row
-from crosscheck.runs.points import Point
+from crosscheck.runs.verdicts import DataPoint
 
 RESOLUTION = 0.001  # seconds; shorter times are not told apart in a ratio
 
 
 @dataclass(frozen=True)
-class Run:
+class TimedRun:
     """One solve as the statistics count it. Without a proof it costs its whole time limit, as in the PAR1 score."""
 
     seed: int
@@ -21,15 +21,15 @@ class Run:
     needed_no_model: bool
 
 
-def runs_of(point: Point, engine: str) -> list[Run]:
+def runs_of(point: DataPoint, engine: str) -> list[TimedRun]:
     """The timed runs of an engine at a point. An engine that is wrong there has proved nothing."""
 
-    def counted(row: Row) -> Run:
+    def counted(row: Row) -> TimedRun:
         proved = row.answer.proved and engine not in point.check.wrong
         seconds = row.result.seconds if row.result else 0.0
         by_bounds = proved and row.result is not None and row.result.proved_by == "bounds"
         cost = seconds if proved else row.setup.time_limit or seconds
-        return Run(row.setup.seed, row.repeat, cost, proved, by_bounds)
+        return TimedRun(row.setup.seed, row.repeat, cost, proved, by_bounds)
 
     return [counted(row) for row in point.solves.get(engine, ())]
 
@@ -40,7 +40,7 @@ def median_and_range(seconds: Sequence[float]) -> str:
     return middle if len(seconds) == 1 else f"{middle} ({min(seconds):.3f}..{max(seconds):.3f})"
 
 
-def performance_ratios(points: Iterable[Point], engines: Sequence[str]) -> tuple[dict[str, list[float]], int]:
+def performance_ratios(points: Iterable[DataPoint], engines: Sequence[str]) -> tuple[dict[str, list[float]], int]:
     """Dolan and Moré's ratios: each proof's time over the fastest, and the number of problems.
 
     A problem is a question with a seed and a repeat that every engine has run. Without a proof there is no ratio.
@@ -57,10 +57,10 @@ def performance_ratios(points: Iterable[Point], engines: Sequence[str]) -> tuple
     return ratios, problems
 
 
-def above_least(points: Sequence[Point]) -> list[tuple[Point, int]]:
+def above_least(points: Sequence[DataPoint]) -> list[tuple[DataPoint, int]]:
     """Pair each point that has a fixed period with its distance above the least period with a verified schedule."""
 
-    def setting(point: Point) -> tuple[object, ...]:
+    def setting(point: DataPoint) -> tuple[object, ...]:
         return point.loop, point.question.max_stages, point.question.max_registers
 
     least: dict[tuple[object, ...], int] = {}

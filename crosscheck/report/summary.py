@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Sequence
 
 from crosscheck.judge import why_unproved
-from crosscheck.report.questions import questions
 from crosscheck.report.report import Report
-from crosscheck.report.table import Table, spelled, visible
+from crosscheck.report.table import Table, cell_text, visible
 from crosscheck.report.text import UNLIMITED, table_lines, wrapped
+from crosscheck.report.verdict_table import questions
 from crosscheck.runs.log import TimeOut
-from crosscheck.runs.points import best_known_line, certified_line, summary_line
+from crosscheck.runs.verdicts import best_known_line, certified_line, summary_line
 
 
 def tables_of(report: Report, verbose: bool = False) -> list[Table]:
@@ -16,11 +16,11 @@ def tables_of(report: Report, verbose: bool = False) -> list[Table]:
     return [table for table in shown if table.rows]
 
 
-def spelled_rows(table: Table) -> Iterator[list[str]]:
+def text_rows(table: Table) -> Iterator[list[str]]:
     """The rows as text, each followed by a row of one cell for each of its details."""
     for k, row in enumerate(table.rows):
-        yield [spelled(cell) for cell in row]
-        yield from ([spelled(detail)] for detail in table.details.get(k, ()))
+        yield [cell_text(cell) for cell in row]
+        yield from ([cell_text(detail)] for detail in table.details.get(k, ()))
 
 
 def lines(

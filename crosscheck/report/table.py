@@ -35,7 +35,7 @@ def visible(text: str) -> str:
     return text if text.isprintable() else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
-def spelled(cell: Cell) -> str:
+def cell_text(cell: Cell) -> str:
     if isinstance(cell, float):
         return f"{cell:.3f}".rstrip("0").rstrip(".")
     return "" if cell is None else visible(str(cell))
@@ -54,7 +54,7 @@ def as_csv(table: Table) -> str:
 
 def as_markdown(table: Table) -> str:
     def line(cells: Sequence[Cell]) -> str:
-        texts = (re.sub(r"([\\`*_\[\]|~$!#])", r"\\\1", spelled(cell)) for cell in cells)
+        texts = (re.sub(r"([\\`*_\[\]|~$!#])", r"\\\1", cell_text(cell)) for cell in cells)
         return "| " + " | ".join(html.escape(text, quote=False) for text in texts) + " |"
 
     lines = [line(table.header), "|" + "---|" * len(table.header), *map(line, table.rows)]

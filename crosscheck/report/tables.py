@@ -11,10 +11,10 @@ from typing import Any
 from crosscheck.engines import ENGINES, family_of
 from crosscheck.judge import proving_methods
 from crosscheck.report.records import COLUMNS, records
-from crosscheck.report.statistics import Run, above_least, median_and_range, place_name, runs_of
+from crosscheck.report.statistics import TimedRun, above_least, median_and_range, place_name, runs_of
 from crosscheck.report.table import Cell, Table
 from crosscheck.runs.jobs import Row
-from crosscheck.runs.points import Point, summary_line
+from crosscheck.runs.verdicts import DataPoint, summary_line
 from rcmsp.question import Question
 from rcmsp.result import SINCE_FORMAT_3
 
@@ -24,17 +24,17 @@ WRONG, FAILED, NOT_SOLVED = "WRONG", "failed", "NS"  # what a cell shows in plac
 _VERDICT_RANK = {"disagree": 0, "bad input": 1, "inconclusive": 2, "agree": 3}
 
 
-def ordered(labels: Iterable[str]) -> list[str]:
+def sorted_labels(labels: Iterable[str]) -> list[str]:
     """Sort engine labels without duplicates: ours in their usual order, then the user's."""
     rank = {engine: k for k, engine in enumerate(ENGINES)}
     return sorted(set(labels), key=lambda label: (rank.get(family_of(label), len(rank)), label))
 
 
-def solvers(points: Iterable[Point]) -> list[str]:
-    return ordered(label for point in points for label in point.solves)
+def engines_of(points: Iterable[DataPoint]) -> list[str]:
+    return sorted_labels(label for point in points for label in point.solves)
 
 
-def short_names(points: Iterable[Point]) -> dict[str, str]:
+def short_names(points: Iterable[DataPoint]) -> dict[str, str]:
     """Map each loop's name to that name without the folders that all loops share."""
     names = list(dict.fromkeys(point.loop for point in points))
     folders = zip(*(name.split(os.sep)[:-1] for name in names), strict=False)
@@ -42,7 +42,7 @@ def short_names(points: Iterable[Point]) -> dict[str, str]:
     return {name: name[cut:] for name in names}
 
 
-def asked(question: Question) -> str:
+def question_label(question: Question) -> str:
     """Label a question by its objective and any limits."""
     notes = [question.objective]
     if question.acyclic:
@@ -54,15 +54,15 @@ def asked(question: Question) -> str:
     return ", ".join(notes)
 
 
-def _asker(points: Sequence[Point]) -> Callable[[Point], str]:
-    """Make a function that labels questions. It marks a search for the least period where fixed ones stand beside it."""
+def _question_labeller(points: Sequence[DataPoint]) -> Callable[[DataPoint], str]:
+    """Make a function that labels questions, and marks a search for the least period among fixed periods."""
     mixed = any(point.question.period for point in points)
     return lambda p: (
-        asked(p.question) + (", least λ" if mixed and not (p.question.period or p.question.acyclic) else "")
+        question_label(p.question) + (", least λ" if mixed and not (p.question.period or p.question.acyclic) else "")
     )
 
 
-def solved(point: Point, engine: str) -> tuple[Cell, Cell, Cell]:
+def answer_cells(point: DataPoint, engine: str) -> tuple[Cell, Cell, Cell]:
     """The cells for an engine: period and value of its weakest run, and seconds of all. Unproved figures are ranges."""
     row = point.typical(engine)
     if row is None or row.result is None:
@@ -92,23 +92,23 @@ def lp_bound(row: Row | None) -> Cell:
     return f">= {math.floor(bound * 1000) / 1000:.3f}" if bound > 0 else "stopped"
 
 
-def _spread_note(points: Sequence[Point]) -> str:
+def _spread_note(points: Sequence[DataPoint]) -> str:
     if all(len(rows) == 1 for point in points for rows in point.solves.values()):
         return ""
     return " Of several seeds or repeats, the weakest answer is shown, and seconds read median (least..most)."
 
 
-def worst_first(points: Sequence[Point]) -> list[Point]:
+def worst_first(points: Sequence[DataPoint]) -> list[DataPoint]:
     return sorted(points, key=lambda point: _VERDICT_RANK[point.verdict])
 
 
-def verdicts(points: Sequence[Point]) -> Table:
+def verdicts(points: Sequence[DataPoint]) -> Table:
     points = [point for point in points if point.has_verdict]
-    engines, names = solvers(points), short_names(points)
-    rows, what = [], _asker(points)
+    engines, names = engines_of(points), short_names(points)
+    rows, what = [], _question_labeller(points)
     shows_proof = len(engines) <= MOST_PROOFS
     for point in points:
-        cells = [cell for engine in engines for cell in solved(point, engine)]
+        cells = [cell for engine in engines for cell in answer_cells(point, engine)]
         cells += [point.proof] if shows_proof else []
         objective = None if point.unreadable else what(point)
         rows.append([names[point.loop], objective, *cells, point.check.ground, point.verdict])
@@ -118,40 +118,47 @@ def verdicts(points: Sequence[Point]) -> Table:
     return Table("Verdicts", ["loop", "objective", *header, "ground", "verdict"], rows, caption)
 
 
-def sweep(points: Sequence[Point]) -> Table:
+def sweep(points: Sequence[DataPoint]) -> Table:
     """Tabulate a line for each period and engine."""
     names, rows = short_names(points), []
     for point in points:
-        for engine in solvers([point]):
+        for engine in engines_of([point]):
             row = point.typical(engine)
             status = row.result.status if row and row.result else FAILED
-            found, value, seconds = solved(point, engine)
+            found, value, seconds = answer_cells(point, engine)
             period = point.question.period or f"least: {found}"
             proof = proving_methods(row.result) if row and row.result and row.answer.proved else None
             lp = lp_bound(point.relaxations.get(row.setup.published.label)) if row else None
             cells = [engine, status, None if value == status else value, lp, seconds, proof]
-            rows.append([names[point.loop], asked(point.question), period, *cells, point.check.ground, point.verdict])
+            rows.append(
+                [names[point.loop], question_label(point.question), period, *cells, point.check.ground, point.verdict]
+            )
     header = ["loop", "objective", "period", "engine", "status", "value", "LP bound", "s", "proof", "ground", "verdict"]
     return Table("Sweep", header, rows, _spread_note(points).strip(), keys=4)
 
 
-def bounds(points: Sequence[Point]) -> Table:
+def bounds(points: Sequence[DataPoint]) -> Table:
     """Tabulate the LP bounds, in the form of the paper's table 1."""
     points = [point for point in points if point.relaxations]
-    engines, names = ordered(label for point in points for label in point.relaxations), short_names(points)
+    engines, names = sorted_labels(label for point in points for label in point.relaxations), short_names(points)
     rows = [
-        [names[p.loop], asked(p.question), p.question.period, *(lp_bound(p.relaxations.get(e)) for e in engines)]
+        [
+            names[p.loop],
+            question_label(p.question),
+            p.question.period,
+            *(lp_bound(p.relaxations.get(e)) for e in engines),
+        ]
         for p in points
     ]
     caption = "The relaxations as published. An LP that met its time limit reads stopped, or >= what it had proved."
     return Table("LP bounds", ["loop", "objective", "period", *engines], rows, caption, keys=3)
 
 
-def optima(points: Sequence[Point]) -> Table:
+def optima(points: Sequence[DataPoint]) -> Table:
     """Tabulate each engine's optimum, in the form of the paper's table 2."""
     points = [point for point in points if point.solves]
-    engines, names, rows = solvers(points), short_names(points), []
-    what = _asker(points)
+    engines, names, rows = engines_of(points), short_names(points), []
+    what = _question_labeller(points)
     for point in points:
         proofs = [row.result for row in point.rows if row.kind == "solve" and row.result and row.answer.proved]
         period = point.question.period or " or ".join(map(str, sorted({r.period for r in proofs if r.period})))
@@ -171,11 +178,11 @@ def _optimum(runs: Sequence[Row]) -> Cell:
     return " or ".join(map(str, outcomes)) if len(outcomes) > 1 else next(iter(outcomes), None)
 
 
-def _shifted_mean(runs: Sequence[Run]) -> float:
+def _shifted_mean(runs: Sequence[TimedRun]) -> float:
     return max(0.0, geometric_mean(run.seconds + SHIFT for run in runs) - SHIFT)
 
 
-def _times(runs: Sequence[Run]) -> list[Cell]:
+def _times(runs: Sequence[TimedRun]) -> list[Cell]:
     """The cells of `_TIMES`: the shifted geometric mean, the median, and the range of the seeds' medians."""
     by_seed = [median(run.seconds for run in runs if run.seed == seed) for seed in {run.seed for run in runs}]
     spread = f"{min(by_seed):.4f}..{max(by_seed):.4f}" if len(by_seed) > 1 else None
@@ -190,12 +197,12 @@ _TIMES_NOTE = (
 )
 
 
-def speed(points: Sequence[Point]) -> Table:
+def speed(points: Sequence[DataPoint]) -> Table:
     """Tabulate how much each engine proved for each objective, and how fast."""
-    groups: dict[tuple[str, str], list[Point]] = {}
-    what = _asker(points)
+    groups: dict[tuple[str, str], list[DataPoint]] = {}
+    what = _question_labeller(points)
     for point in points:
-        for engine in solvers([point]):
+        for engine in engines_of([point]):
             groups.setdefault((what(point), engine), []).append(point)
     rows: list[list[Cell]] = []
     for (objective, engine), group in groups.items():
@@ -211,22 +218,22 @@ def speed(points: Sequence[Point]) -> Table:
     )
 
 
-def periods(points: Sequence[Point], placed: Iterable[tuple[Point, int]] | None = None) -> Table:
+def periods(points: Sequence[DataPoint], placed: Iterable[tuple[DataPoint, int]] | None = None) -> Table:
     """Tabulate how much each engine proved below, at and above the least period, and how fast.
 
     Beside a model with a variable period, the whole search is timed too. `placed` has each point's distance from the
     least period, where the points alone do not show it.
     """
-    groups: dict[tuple[str, int], list[Point]] = {}
+    groups: dict[tuple[str, int], list[DataPoint]] = {}
     places = {-1: "below", 0: "least", 1: "above", 2: "sought"}
     for point, distance in above_least(points) if placed is None else placed:
-        groups.setdefault((asked(point.question), max(-1, min(distance, 1))), []).append(point)
+        groups.setdefault((question_label(point.question), max(-1, min(distance, 1))), []).append(point)
     for point in points:
         if point.question.period is None and any(row.setup.variable_period for row in point.rows):
-            groups.setdefault((asked(point.question), max(places)), []).append(point)
+            groups.setdefault((question_label(point.question), max(places)), []).append(point)
     rows: list[list[Cell]] = []
     for (objective, sign), group in sorted(groups.items()):
-        for engine in solvers(group):
+        for engine in engines_of(group):
             runs = [run for point in group for run in runs_of(point, engine)]
             counts = [len(runs), sum(run.proved for run in runs), sum(run.needed_no_model for run in runs)]
             rows.append([objective, places[sign], engine, *counts, *_times(runs)])
@@ -237,24 +244,24 @@ def periods(points: Sequence[Point], placed: Iterable[tuple[Point, int]] | None 
     )
 
 
-def means_by_period(points: Sequence[Point]) -> Table:
+def means_by_period(points: Sequence[DataPoint]) -> Table:
     """Tabulate each engine's mean time to a proof, at each distance from the least period."""
-    groups: dict[int, list[Point]] = {}
+    groups: dict[int, list[DataPoint]] = {}
     for point, distance in above_least(points):
         groups.setdefault(distance, []).append(point)
-    engines = solvers(points)
+    engines = engines_of(points)
     rows: list[list[Cell]] = []
     for distance, group in sorted(groups.items()):
         means = (_shifted_mean([run for point in group for run in runs_of(point, engine)]) for engine in engines)
         rows.append([place_name(distance), len(group), *(f"{mean:.3f}" for mean in means)])
-    title = f"Geometric mean of the seconds to optimality across periods, for {asked(points[0].question)}"
+    title = f"Geometric mean of the seconds to optimality across periods, for {question_label(points[0].question)}"
     caption = "cp/plain and fds/plain are the CP-SAT model and the ILP, without shortcuts."
     if unproved := sum(not run.proved for point in points for engine in engines for run in runs_of(point, engine)):
         caption += f" Each of {unproved} solve(s) without a proof counts as its time limit."
     return Table(title, ["period", "loops", *engines], rows, keys=1, legend=caption)
 
 
-def pricing(points: Sequence[Point]) -> Table:
+def pricing(points: Sequence[DataPoint]) -> Table:
     """Tabulate the iterations, columns and times of each column generation."""
     keys, names = ("iterations", "columns", "master_seconds", "pricing_seconds"), short_names(points)
     rows = [
@@ -266,7 +273,7 @@ def pricing(points: Sequence[Point]) -> Table:
     return Table("Column generation", ["loop", "objective", "me iterations", "columns", "master s", "pricing s"], rows)
 
 
-def methods(points: Sequence[Point]) -> Table:
+def methods(points: Sequence[DataPoint]) -> Table:
     """Count the proved runs in which each method found the schedule, proved the period or proved the bound."""
     counts: Counter[tuple[str, str, str]] = Counter()
     for point in points:
@@ -295,12 +302,12 @@ def front(points: Sequence[Mapping[str, Any]]) -> Table:
     return Table("Front", [*timed, "period", "cost", *resources, "cmax", "proof"], rows, keys=len(timed) + 1)
 
 
-def results(points: Sequence[Point]) -> Table:
+def results(points: Sequence[DataPoint]) -> Table:
     """Tabulate every row of the log with one fact to a column, for further analysis."""
     return Table("Results", COLUMNS, [list(record.values()) for record in records(points)])
 
 
-TABLES: dict[str, Callable[[Sequence[Point]], Table]] = {
+TABLES: dict[str, Callable[[Sequence[DataPoint]], Table]] = {
     "verdicts": lambda points: verdicts(worst_first(points)),
     "sweep": sweep,
     "bounds": bounds,

@@ -8,7 +8,7 @@ from itertools import takewhile
 
 from rich.cells import cell_len
 
-from crosscheck.report.table import Table, spelled
+from crosscheck.report.table import Table, cell_text
 
 UNLIMITED = 10_000  # the width of a file or a pipe
 WIDE_GAP, NARROW_GAP = 2, 1  # spaces between two columns
@@ -96,7 +96,7 @@ class _Layout:
     def __init__(self, table: Table, width: int) -> None:
         self._table, self._width, self._gap = table, width, WIDE_GAP
         columns = [
-            _Column(name, [spelled(name)], [spelled(row[k]) for row in table.rows], k < table.keys)
+            _Column(name, [cell_text(name)], [cell_text(row[k]) for row in table.rows], k < table.keys)
             for k, name in enumerate(table.header)
         ]
         self._columns = [column for column in columns if any(column.cells) or column is columns[0]]
@@ -169,14 +169,14 @@ class _Layout:
         columns = self._columns
         droppable = [column for column in columns[1:] if not column.is_key and column.name != "verdict"]
         while droppable and self._excess > max(0, columns[0].width - NAME_ROOM):
-            self._dropped.insert(0, spelled(droppable[-1].name))
+            self._dropped.insert(0, cell_text(droppable[-1].name))
             columns.remove(droppable.pop())
         # A name that is still too long gets a line of its own, above its figures.
         columns[0].width = max(columns[0].width - max(0, self._excess), *map(cell_len, columns[0].heading))
 
     def _shorten(self, column: _Column) -> None:
         if short_forms := self._table.short_forms.get(column.name):
-            spellings = {spelled(cell): spelled(short) for cell, short in short_forms.items()}
+            spellings = {cell_text(cell): cell_text(short) for cell, short in short_forms.items()}
             column.cells = [spellings.get(cell, cell) for cell in column.cells]
             column.measure()
 
@@ -209,7 +209,7 @@ class _Layout:
                 cells[0] = [""]
             yield from self._joined(cells, colour)
             for detail in self._table.details.get(k, ()):
-                yield from wrapped(HANGING_INDENT + spelled(detail), self._width)
+                yield from wrapped(HANGING_INDENT + cell_text(detail), self._width)
         if self._dropped:
             yield from wrapped(
                 f"No room for {', '.join(self._dropped)}: widen the terminal, or use a pipe.", self._width

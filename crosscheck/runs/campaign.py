@@ -4,13 +4,13 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-from crosscheck.engines import FORMULATIONS, Setup, posed
+from crosscheck.engines import FORMULATIONS, Setup, resolved_question
 from crosscheck.runs.certificates import CertificateFolder
 from crosscheck.runs.jobs import CertifyJob, Job, Row
 from crosscheck.runs.log import Log
-from crosscheck.runs.points import points
 from crosscheck.runs.pool import Pool
 from crosscheck.runs.sources import Source
+from crosscheck.runs.verdicts import data_points
 from rcmsp import InputError, Instance, recurrence_bound, resource_bound
 from rcmsp.errors import located, option
 from rcmsp.provenance import provenance_of
@@ -50,7 +50,7 @@ class Campaign:
                 loop = source.required_loop()
                 with located(file=source.name):
                     for question in questions:
-                        asked.append((source, posed(question, loop)))
+                        asked.append((source, resolved_question(question, loop)))
             except InputError as error:
                 if on_error is None:
                     raise
@@ -90,7 +90,7 @@ class Campaign:
         """Seek a certificate for each answer on which the engines have agreed so far."""
         jobs = [
             CertifyJob.of(self._sources[point.loop], point.question, result, seconds, wanted=folder is not None)
-            for point in points(self.rows)
+            for point in data_points(self.rows)
             if (result := point.check.agreed)
         ]
         self.run(jobs, folder=folder)
@@ -108,7 +108,7 @@ def least_periods(rows: Iterable[Row]) -> dict[str, int]:
     return open_from | {loop: min(periods) for loop, periods in scheduled.items()}
 
 
-def swept(
+def at_each_period(
     asked: Iterable[Asked],
     least: dict[str, int],
     first: int | None,

@@ -20,7 +20,7 @@ def serve(folder: str, log_level: int) -> None:
     os.dup2(2, 1)  # whatever a solver prints must not get into the replies
     lock = threading.Lock()
 
-    def perish() -> None:
+    def terminate() -> None:
         shutil.rmtree(folder, ignore_errors=True)
         kill_tree(os.getpid())
 
@@ -29,7 +29,7 @@ def serve(folder: str, log_level: int) -> None:
         with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):
             while True:
                 tasks.put(pickle.load(requests))
-        perish()
+        terminate()
 
     def send(kind: str, value: object = None) -> None:
         try:
@@ -37,7 +37,7 @@ def serve(folder: str, log_level: int) -> None:
                 replies.write(pickle.dumps((kind, value)))
                 replies.flush()
         except OSError:
-            perish()
+            terminate()
 
     class ToParent(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:

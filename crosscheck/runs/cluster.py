@@ -7,7 +7,7 @@ from itertools import islice
 from typing import Any
 
 from crosscheck.runs.pool import T
-from crosscheck.runs.worker import Outcome, Task, Worker
+from crosscheck.runs.worker import Outcome, SupervisedWorker, Task
 from rcmsp import InputError
 from rcmsp.errors import option
 
@@ -19,8 +19,8 @@ _local = threading.local()
 def run_remotely(task: Task, megabytes: int | None) -> Outcome:
     """Run a task on a Dask worker. Each of its threads keeps one solver process, which ends with that worker."""
     if not hasattr(_local, "worker"):
-        _local.worker = Worker()
-    worker: Worker = _local.worker
+        _local.worker = SupervisedWorker()
+    worker: SupervisedWorker = _local.worker
     worker.megabytes = megabytes
     return worker.run(task)
 

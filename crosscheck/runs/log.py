@@ -120,7 +120,7 @@ def read_log(path: Path) -> list[Row]:
     return _scan(path)[0]
 
 
-def current(rows: Iterable[Row]) -> list[Row]:
+def latest_rows(rows: Iterable[Row]) -> list[Row]:
     """Keep the last row in each place, for the last content of each loop and the last source of each user's engine."""
     rows = list(rows)
     source = {row.setup.engine: row.setup.source for row in rows}
@@ -152,7 +152,7 @@ class Log:
         except OSError as error:
             raise InputError(f"cannot be written: {error.strerror}", file=str(path)) from None
         self._finished = {row.key: row for row in rows if not row.error}  # a crash is tried again
-        self._current = {row.key for row in current(rows)}
+        self._current = {row.key for row in latest_rows(rows)}
 
     def _lock(self) -> None:
         if os.name == "posix":

@@ -6,7 +6,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from itertools import islice
 from typing import Protocol, TypeVar
 
-from crosscheck.runs.worker import Outcome, Task, Worker
+from crosscheck.runs.worker import Outcome, SupervisedWorker, Task
 
 T = TypeVar("T", bound=Task)
 
@@ -21,8 +21,8 @@ class Pool(Protocol):
 
 class LocalPool:
     def __init__(self, size: int, megabytes: int | None = None) -> None:
-        self._workers = [Worker(megabytes) for _ in range(size)]
-        self._idle: queue.LifoQueue[Worker] = queue.LifoQueue()  # a warm worker is used before a new one starts
+        self._workers = [SupervisedWorker(megabytes) for _ in range(size)]
+        self._idle = queue.LifoQueue[SupervisedWorker]()  # a warm worker is used before a new one starts
         for worker in self._workers:
             self._idle.put(worker)
         self._threads = ThreadPoolExecutor(size)

@@ -25,7 +25,7 @@ from rcmsp.readers import Loaders, ReadOptions, Timing, registered
 
 
 @dataclass(frozen=True)
-class Reading:
+class LoadOptions:
     """The options that turn files into loops. `warn` is told of one that has no effect."""
 
     resources: tuple[Path, ...] = ()
@@ -70,7 +70,7 @@ class Source:
         return hashlib.sha256(json.dumps(content).encode()).hexdigest()
 
 
-def _allocations(graph: Path, reading: Reading) -> dict[str, Path | None]:
+def _allocations(graph: Path, reading: LoadOptions) -> dict[str, Path | None]:
     """Map a suffix of the loop's name to each resource file of a GraphML graph. A single file adds no suffix."""
     if graph.suffix.lower() != ".graphml" or not reading.resources:
         return {"": None}
@@ -91,7 +91,7 @@ def _allocations(graph: Path, reading: Reading) -> dict[str, Path | None]:
     return {f":{name_of(Path(file.name) if distinct else file)}": file for file in files}
 
 
-def _in_file(path: Path, reading: Reading) -> Iterator[Source]:
+def _in_file(path: Path, reading: LoadOptions) -> Iterator[Source]:
     try:
         allocations = _allocations(path, reading)
     except InputError as error:
@@ -104,7 +104,7 @@ def _in_file(path: Path, reading: Reading) -> Iterator[Source]:
         yield from _chosen(name_of(path) + suffix, path, partial(loaders, path, options), reading)
 
 
-def _chosen(label: str, path: Path, open_file: Callable[[], Loaders], reading: Reading) -> Iterator[Source]:
+def _chosen(label: str, path: Path, open_file: Callable[[], Loaders], reading: LoadOptions) -> Iterator[Source]:
     """Load the loops of one file that `instance` selects, each with its own error if it fails."""
     try:
         found = open_file()
@@ -115,12 +115,12 @@ def _chosen(label: str, path: Path, open_file: Callable[[], Loaders], reading: R
     for name in names:
         own_label = f"{label}:{name}" if path.suffix.lower() in _OF_SEVERAL_LOOPS or len(found) > 1 else label
         try:
-            yield Source(own_label, _finished(found[name](), own_label, reading))
+            yield Source(own_label, _transformed(found[name](), own_label, reading))
         except InputError as error:
             yield Source(own_label, error=str(error))
 
 
-def _finished(loop: Instance, label: str, reading: Reading) -> Instance:
+def _transformed(loop: Instance, label: str, reading: LoadOptions) -> Instance:
     """Apply the clock period, the height and the unrolling to a loop that has been read."""
     with located(file=label):
         if reading.clock not in (None, loop.clock):
@@ -135,16 +135,16 @@ def _finished(loop: Instance, label: str, reading: Reading) -> Instance:
         return transformed(loop, partial(unroll, factor=reading.unroll)) if reading.unroll > 1 else loop
 
 
-def _bundled(name: str, reading: Reading) -> Iterator[Source]:
+def _bundled(name: str, reading: LoadOptions) -> Iterator[Source]:
     return _chosen(name, Path(name), lambda: {name: partial(instances.load, name)}, reading)
 
 
-def given_source(name: str, loop: Instance, reading: Reading) -> Source:
+def given_source(name: str, loop: Instance, reading: LoadOptions) -> Source:
     """Wrap a caller's own loop, and apply the clock period, the height and the unrolling to it."""
     return next(_chosen(name, Path(), lambda: {name: lambda: loop}, replace(reading, instance=None)))
 
 
-def _files_at(path: Path, reading: Reading) -> list[Path]:
+def _files_at(path: Path, reading: LoadOptions) -> list[Path]:
     if os.path.isdir(path):
         return loop_files(path, bool(reading.machine), bool(reading.cpu), reading.warn)
     if path.parts and path.parts[0] in SETS and not os.path.lexists(path.parts[0]):
@@ -152,7 +152,7 @@ def _files_at(path: Path, reading: Reading) -> list[Path]:
     return [path]
 
 
-def find_sources(paths: Sequence[Path], reading: Reading) -> Iterator[Source]:
+def find_sources(paths: Sequence[Path], reading: LoadOptions) -> Iterator[Source]:
     """Load the loops in files and folders. A missing path may name a bundled loop, and no path means all of those."""
     if not paths:
         for name in instances.names():
@@ -184,12 +184,14 @@ def find_sources(paths: Sequence[Path], reading: Reading) -> Iterator[Source]:
         reading.warn(f"{option('cflags')} has no effect, since no loop comes from C")
 
 
-def readable(paths: Sequence[Path], reading: Reading) -> list[tuple[str, Instance]]:
+def load_all(paths: Sequence[Path], reading: LoadOptions) -> list[tuple[str, Instance]]:
     """Load loops with their names, and raise the first error."""
     return [(source.name, source.required_loop()) for source in find_sources(paths, reading)]
 
 
-def usable(path: Path, reading: Reading, report: Callable[[str], object]) -> tuple[list[tuple[str, Instance]], bool]:
+def load_readable(
+    path: Path, reading: LoadOptions, report: Callable[[str], object]
+) -> tuple[list[tuple[str, Instance]], bool]:
     """Load the readable loops of a path, and say whether that is all. If there is none, raise the last error."""
     sources = list(find_sources([path], reading))
     loops = [(source.name, source.loop) for source in sources if source.loop]
@@ -201,7 +203,7 @@ def usable(path: Path, reading: Reading, report: Callable[[str], object]) -> tup
     return loops, not errors
 
 
-def one_loop(path: Path, reading: Reading) -> Instance:
+def one_loop(path: Path, reading: LoadOptions) -> Instance:
     return only_loop(find_sources([path], reading), path)
 
 

@@ -107,7 +107,7 @@ class _Child:
             return sum(p.memory_info().rss for p in [process, *process.children(recursive=True)]) / 2**20
         return 0
 
-    def obituary(self) -> str:
+    def crash_message(self) -> str:
         """Describe how the process died, with the last line of its output."""
         with contextlib.suppress(subprocess.TimeoutExpired):
             self.process.wait(1)
@@ -126,7 +126,7 @@ class _Child:
         self.folder.cleanup()
 
 
-class Worker:
+class SupervisedWorker:
     """A supervisor that runs one task at a time in a child process, and replaces the child whenever it must kill it."""
 
     def __init__(self, megabytes: int | None = None) -> None:
@@ -156,7 +156,7 @@ class Worker:
                 return Outcome(value, seconds=now - began)
             error, overran = "", now - began > allowed
             if kind in ("failed", "ended"):
-                error, overran = value or child.obituary(), False
+                error, overran = value or child.crash_message(), False
             elif overran:
                 error = f"{OVERRAN} and was stopped after {now - began:.1f} s"
             elif self._closed.is_set():

@@ -15,7 +15,7 @@ from crosscheck.fuzz.brute import TooBig, brute_force
 from crosscheck.judge import Answer, borrowed_witness
 from crosscheck.runs.exit_codes import first_exit
 from crosscheck.runs.jobs import Row
-from crosscheck.runs.points import Point, points
+from crosscheck.runs.verdicts import DataPoint, data_points
 from rcmsp import EngineError, InputError, Result
 from rcmsp.question import Question
 from tests.support import case, scaled, tiny_problems
@@ -110,7 +110,7 @@ def test_one_side_alone_is_not_enough():
 def test_an_lp_bound_is_checked_against_the_schedule(bound, verdict):
     solved = Row("solve", "a", result=cpmod.solve(LOOP, 6))
     relaxed = Row("relax", "a", setup=Setup("fd"), relaxation={"bound": bound, "complete": True})
-    assert Point("a", Question(period=6), (solved, relaxed)).verdict == verdict
+    assert DataPoint("a", Question(period=6), (solved, relaxed)).verdict == verdict
 
 
 def never_rises(row):
@@ -140,7 +140,7 @@ def verdicts(loop, results):
         for question, result in results.items()
         for engine in ("cp", "fds")
     ]
-    return [point.check for point in points(rows, loops={"loop": loop})]
+    return [point.check for point in data_points(rows, loops={"loop": loop})]
 
 
 def test_a_schedule_of_a_shorter_period_contradicts_a_false_infeasible():

@@ -108,7 +108,7 @@ def test_a_mapping_runs_its_functions_whatever_they_are_called(experiment):
 
 
 def test_a_function_that_overruns_keeps_its_schedule_but_no_proof(monkeypatch):
-    monkeypatch.setattr("crosscheck.runs.functions.GRACE", 0)
+    monkeypatch.setattr("crosscheck.runs.in_process.GRACE", 0)
     proof = cpmod.solve(FIR)
     [row] = crosscheck.check_all(FIR, {"late": lambda loop, **options: proof}, objective="cmax", time_limit=0).rows()
     assert (row["status"], row["value"], row["bound"], row["proved"]) == ("feasible", 11, None, False)

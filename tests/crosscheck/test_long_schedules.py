@@ -12,7 +12,7 @@ import instances
 import rcmsp
 from crosscheck.report import listing
 from crosscheck.report.gantt import Bar, bars_by_resource, jobs_of, stacked
-from crosscheck.report.picture import draw_schedule
+from crosscheck.report.schedule_plot import draw_schedule
 from rcmsp import Instance, Operation, Schedule
 from tests.support import scaled
 

@@ -12,8 +12,10 @@ import instances
 from crosscheck.report import tables
 from crosscheck.report.report import Report
 from crosscheck.runs.log import read_log
-from crosscheck.runs.points import points
-from rcmsp import Instance, Operation
+from crosscheck.runs.verdicts import data_points
+from crosscheck.runs.worker import OVERRAN
+from rcmsp import InputWarning, Instance, Operation
+from rcmsp.runtime.clock import TIME_IS_UP
 from tests.support import DATA
 
 NAME = '=1+<script>alert("x")<&$\\frac_|%\x1b'
@@ -82,10 +84,11 @@ def test_repeats_give_the_median_and_the_weakest_status(rows):
     timed = [
         replace(rows[0], repeat=k, result=replace(rows[0].result, seconds=s)) for k, s in enumerate([9.0, 1.0, 2.0])
     ]
-    assert tables.verdicts(points(timed)).rows[0][2:5] == [7, 10, "2.000 (1.000..9.000)"]
+    assert tables.verdicts(data_points(timed)).rows[0][2:5] == [7, 10, "2.000 (1.000..9.000)"]
     timed[1] = replace(timed[1], result=replace(timed[1].result, status="feasible", bound=8))
     assert (
-        tables.verdicts(points(timed)).rows[0][3] == "8..10" and tables.optima(points(timed)).rows[0][3] == "10 or NS"
+        tables.verdicts(data_points(timed)).rows[0][3] == "8..10"
+        and tables.optima(data_points(timed)).rows[0][3] == "10 or NS"
     )
 
 
@@ -98,3 +101,21 @@ def test_the_picture_of_a_schedule_names_operations_and_resources(tmp_path, acyc
         assert all(f">{op.name}<" in picture for op in loop.operations) and all(
             f">{r} (" in picture for r in loop.resources
         )
+
+
+@pytest.mark.parametrize(
+    ("message", "in_cross_check", "in_comparison"),
+    [(f"{TIME_IS_UP}; 8 registers would do", False, False), (f"it {OVERRAN}", True, False), ("too large", True, True)],
+)
+def test_a_time_out_gets_no_note_where_the_tables_show_it(rows, message, in_cross_check, in_comparison):
+    stopped = replace(rows[0], result=replace(rows[0].result, status="feasible", message=message))
+    report = Report.of_log("run", [stopped])
+    assert (message in str(crosscheck.Run(report))) == in_cross_check
+    assert (message in str(crosscheck.Run(replace(report, shown=["speed"])))) == in_comparison
+
+
+def test_a_choice_that_no_file_takes_gets_a_warning(rows, tmp_path, cli):
+    with pytest.warns(InputWarning, match="figure has no effect on .*r.md"):
+        written(rows, tmp_path / "r.md", figure="time")
+    run = cli("report", DATA / "run-1.jsonl", "--out", "a.md", "--out", "a.csv", "--table", "speed", "--figure", "time")
+    assert "--figure has no effect" in run.err and "--table" not in run.err

@@ -12,7 +12,7 @@ import pytest
 
 import instances
 import rcmsp
-from crosscheck.runs.log import Log, current, read_log
+from crosscheck.runs.log import Log, latest_rows, read_log
 from rcmsp import InputError
 from tests.support import DATA, eventually
 
@@ -99,7 +99,7 @@ def test_a_changed_loop_or_option_is_solved_again(cli):
     def run(name, *more):
         rcmsp.write(instances.load(name), "a.json")
         reused = "reused" in cli("a.json", "--objective", "cmax", "--jobs", "1", "--out", "run.jsonl", *more).err
-        return reused, {row.result.period for row in current(read_log(Path("run.jsonl"))) if row.result}
+        return reused, {row.result.period for row in latest_rows(read_log(Path("run.jsonl"))) if row.result}
 
     assert [run("fir"), run("fir", "--seed", "1"), run("crc32"), run("fir")] == [
         (False, {4}),

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import rcmsp
-from crosscheck.runs.sources import Reading, find_sources
+from crosscheck.runs.sources import LoadOptions, find_sources
 from tests.support import DATA
 
 SHOP = "2 2\n0 3 1 2\n0 1 1 3\n"
@@ -15,7 +15,7 @@ SHOP = "2 2\n0 3 1 2\n0 1 1 3\n"
 
 def found_in(folder):
     warnings = []
-    sources = find_sources([folder], Reading(warn=warnings.append))
+    sources = find_sources([folder], LoadOptions(warn=warnings.append))
     return {Path(source.name).name: bool(source.loop) for source in sources}, warnings
 
 

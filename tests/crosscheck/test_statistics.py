@@ -17,7 +17,7 @@ from crosscheck.report.latex import as_latex
 from crosscheck.report.statistics import performance_ratios
 from crosscheck.runs.jobs import Row
 from crosscheck.runs.log import read_log
-from crosscheck.runs.points import points
+from crosscheck.runs.verdicts import data_points
 from rcmsp import Result
 from rcmsp.question import Question
 from tests.support import FAULTS
@@ -48,7 +48,7 @@ def test_seeds_from_one_command_or_several_all_count(cli):
 
 
 def test_a_time_out_on_one_seed_shows_in_every_table():
-    found = points([row("cp", 1, seed=1), row("cp", 4.9, seed=2, status="feasible"), row("cp", 2, seed=3)])
+    found = data_points([row("cp", 1, seed=1), row("cp", 4.9, seed=2, status="feasible"), row("cp", 2, seed=3)])
     speed = tables.speed(found)
     line = dict(zip(speed.header, speed.rows[0], strict=True))
     assert (line["runs"], line["proved"], line["median s"], line["spread s"]) == (3, 2, "2.0000", "1.0000..5.0000")
@@ -60,13 +60,13 @@ def test_a_time_out_on_one_seed_shows_in_every_table():
 def test_the_profile_has_dolan_and_mores_ratios():
     rows = [row("cp", 1), row("fds", 3), row("cp", 1, period=4, status="feasible"), row("fds", 4, period=4)]
     rows.append(row("cp", 1, period=5))  # no problem of the profile, since fds has not run it
-    assert performance_ratios(points(rows), ["cp", "fds"]) == ({"cp": [1], "fds": [3, 1]}, 2)
+    assert performance_ratios(data_points(rows), ["cp", "fds"]) == ({"cp": [1], "fds": [3, 1]}, 2)
 
 
 def test_the_times_of_a_sweep_mark_time_outs_and_points_without_a_model():
     rows = [row("cp", 0.01, period=period, proved_by="bounds") for period in (3, 4)]
     rows += [row("fds", 2, period=3), row("fds", 5.1, period=4, status="feasible")]
-    [axes] = compose([Charts(points(rows)).all()["time"]]).axes
+    [axes] = compose([Charts(data_points(rows)).all()["time"]]).axes
     marks = [(line.get_marker(), line.get_markerfacecolor(), *line.get_ydata()) for line in axes.lines]
     assert [mark[2:] for mark in marks if mark[0] == "x" and mark[2:]] == [(5,)]
     assert [mark[2:] for mark in marks if mark[1] == "white" and mark[2:]] == [(0.01,), (0.01,)]
@@ -80,7 +80,7 @@ def test_the_figure_of_periods_counts_proofs_over_time_and_names_loops_and_limit
         rows.append(replace(refuted, result=Result(status="infeasible", period=2, seconds=k / 10)))
         rows += [row("cp", k, period=period, loop=refuted.loop) for period in (3, 4, 5)]
         rows.append(row("fds", k, loop=refuted.loop, status="optimal" if k == 2 else "feasible"))
-    figure = compose([Charts(points(rows)).all()["periods"]], titled=False)
+    figure = compose([Charts(data_points(rows)).all()["periods"]], titled=False)
     assert figure.subfigs[0].get_suptitle() == "4 loops of set, time limit 5 s"
     assert [axes.get_title().split()[0] for axes in figure.axes] == ["Below", "At", "Above"]
     assert [axes.get_ylabel().partition(",")[0] for axes in figure.axes] == ["loops proved"] * 2 + ["runs proved"]
@@ -91,12 +91,12 @@ def test_the_figure_of_periods_counts_proofs_over_time_and_names_loops_and_limit
 @pytest.mark.parametrize(("bound", "shown"), [(0.0, "stopped"), (2.9996, ">= 2.999")])
 def test_a_stopped_lp_shows_no_false_figure(bound, shown):
     stopped = replace(row("me", 1), kind="relax", result=None, relaxation={"bound": bound, "complete": False})
-    assert tables.bounds(points([stopped])).rows[0][-1] == shown
+    assert tables.bounds(data_points([stopped])).rows[0][-1] == shown
 
 
 def latex_of_eight_engines():
     names = ["a/long_name_of_a_loop_in_a_folder/graph_with_a_number_12.graphml", "b/" + "W" * 40]
-    found = points(row(e, 12.3456 * seed, seed, loop=name) for e in COMPARED for seed in (1, 2) for name in names)
+    found = data_points(row(e, 12.3456 * seed, seed, loop=name) for e in COMPARED for seed in (1, 2) for name in names)
     return [as_latex(make(found)) for make in tables.TABLES.values()]
 
 

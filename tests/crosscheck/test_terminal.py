@@ -21,11 +21,11 @@ import instances
 import rcmsp
 from crosscheck.cli import COMMANDS
 from crosscheck.engines import Setup
-from crosscheck.report.questions import questions
 from crosscheck.report.table import Table
 from crosscheck.report.text import table_lines, wrapped
+from crosscheck.report.verdict_table import questions
 from crosscheck.runs.jobs import Row
-from crosscheck.runs.points import points
+from crosscheck.runs.verdicts import data_points
 from rcmsp import Result
 from tests.support import ROOT
 
@@ -116,11 +116,11 @@ def solve_of(engine, loop="loop", **facts):
 def test_answers_stand_apart_only_where_they_differ():
     stopped = {"status": "feasible", "value": 13000, "bound": 11000, "seconds": 60}
     rows = [solve_of("cp"), solve_of("fds"), solve_of("fd", **stopped), solve_of("me", **stopped)]
-    assert [line.split() for line in table_lines(questions(points(rows)))[2:]] == [
+    assert [line.split() for line in table_lines(questions(data_points(rows)))[2:]] == [
         ["loop", "cmax", "7", "12000", "0.500", ">60.0", "0.500", ">60.0", "engines", "agree"],
         ["fd,", "me:", "period", "7,", "value", "11000..13000"],
     ]
-    disagreeing = table_lines(questions(points([solve_of("cp"), solve_of("fds", value=11999, bound=11999)])))
+    disagreeing = table_lines(questions(data_points([solve_of("cp"), solve_of("fds", value=11999, bound=11999)])))
     assert disagreeing[2].split() == ["loop", "cmax", "0.500", "0.500", "disagree"]
     assert disagreeing[3:] == ["  cp: period 7, value 12000", "  fds: period 7, value 11999"]
 
@@ -129,7 +129,7 @@ def test_a_long_name_and_an_open_answer_still_take_one_line():
     stopped = {"status": "feasible", "period_bound": 3, "bound": 11000, "seconds": 60}
     names = ["chstone/blowfish/graph10.200MHz.graphml", "origami/r2_FFT.graphml"]
     rows = [solve_of(engine, name, **stopped) for engine in ("cp", "fds") for name in names]
-    lines = table_lines(questions(points(rows)), 80)
+    lines = table_lines(questions(data_points(rows)), 80)
     assert lines[2].split()[0] == "chstone/blowfish/graph10" and lines[2].split()[-3:] == [">60.0"] * 2 + [
         "inconclusive"
     ]

@@ -150,7 +150,7 @@ def test_only_fetching_can_download():
     packages = ("cpmod", "crosscheck", "ilp", "instances", "pipeliner", "rcmsp")
     files = (path for package in packages for path in (ROOT / package).rglob("*.py"))
     found = [path.name for path in files if re.search(downloaders, path.read_text(encoding="utf-8"), re.MULTILINE)]
-    assert found == ["fetching.py"]
+    assert found == ["download.py"]
 
 
 def test_the_example_fetches_compares_and_draws(upstream, tmp_path, monkeypatch, capsys):

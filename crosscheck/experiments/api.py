@@ -16,12 +16,12 @@ from crosscheck.exploring.allocations import Allocations, checked_prices
 from crosscheck.exploring.front import Explorer, as_record
 from crosscheck.report.report import Report
 from crosscheck.runs import log as logs
-from crosscheck.runs.campaign import Asked, Campaign, least_periods, swept
+from crosscheck.runs.campaign import Asked, Campaign, at_each_period, least_periods
 from crosscheck.runs.environment import release
-from crosscheck.runs.functions import FunctionsHere
+from crosscheck.runs.in_process import FunctionEnginePool
 from crosscheck.runs.jobs import Row
-from crosscheck.runs.points import points
 from crosscheck.runs.sources import only_loop
+from crosscheck.runs.verdicts import data_points
 from loopgraph.deadline import reading_within
 from rcmsp import InputError, Instance
 from rcmsp.errors import in_a_list, located, option, shown, warn_of_input
@@ -73,7 +73,7 @@ def sweep(
     with _campaign(given) as campaign:
         asked = _asked(campaign, loops, _cyclic(given), given)
         least = {} if last else least_periods(campaign.solve(asked, setups, repeat))
-        asked = list(swept(asked, least, first, last, above))
+        asked = list(at_each_period(asked, least, first, last, above))
         campaign.solve(asked, setups, repeat)
         campaign.relax(asked, setups)
         _certify(campaign, given)
@@ -96,7 +96,7 @@ def compare(
         for row in (row for row in searched if row.loop not in least):
             warn_of_input(f"{row.loop}: left out: {row.result.message if row.result else row.error}")
         at_fixed_periods = [setup for setup in setups if not setup.variable_period]
-        campaign.solve(swept(asked, least, None, None, above, below), at_fixed_periods)
+        campaign.solve(at_each_period(asked, least, None, None, above, below), at_fixed_periods)
         if at_fixed_periods != setups:
             campaign.solve(asked, setups)
     tables = ["periods"]
@@ -209,7 +209,7 @@ def _campaign(given: Settings) -> Iterator[Campaign]:
         raise InputError("a run log should end in .jsonl, or it would be taken for a loop", file=str(path))
     given.certificate_folder()  # before the solves, so that their time is not lost
     with ExitStack() as stack:
-        pool = stack.enter_context(closing(FunctionsHere(given.pool())))
+        pool = stack.enter_context(closing(FunctionEnginePool(given.pool())))
         campaign = Campaign(pool, stack.enter_context(closing(logs.Log(path))) if path else None, watch)
         yield campaign
     releases = {row.release for row in campaign.rows} - {None, release()}
@@ -243,6 +243,6 @@ def _at_least_periods(campaign: Campaign, asked: list[Asked], given: Settings) -
 
 
 def _run(title: str, campaign: Campaign, given: Settings, **presentation: Any) -> Run:
-    found = points(campaign.rows, given.require_certificate, loops=campaign.loops)
+    found = data_points(campaign.rows, given.require_certificate, loops=campaign.loops)
     inputs = [Path(given.log)] if given.log else []
     return Run(Report(title, found, waived=campaign.waived, reused=campaign.reused, inputs=inputs, **presentation))

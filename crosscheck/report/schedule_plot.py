@@ -1,4 +1,4 @@
-"""The Gantt charts of a schedule: its modulo reservation table, its overlapped iterations or jobs, and live registers."""
+"""The Gantt charts of a schedule: modulo reservation table, overlapped iterations or jobs, and register pressure."""
 
 from collections.abc import Collection, Iterator, Sequence
 from itertools import cycle

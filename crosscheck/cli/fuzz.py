@@ -15,7 +15,7 @@ from typer import Argument, Exit, Option
 import instances
 import rcmsp
 from crosscheck.cli import options as o
-from crosscheck.cli.terminal import Progress, complain, say, say_command, show_json, warn, write
+from crosscheck.cli.terminal import Progress, print_command, print_err, print_json, print_out, warn, write
 from crosscheck.engines import EXACT, Setup, with_both_sides
 from crosscheck.fuzz.cases import Case, random_case
 from crosscheck.fuzz.shrink import shrink
@@ -24,7 +24,7 @@ from crosscheck.own_engines import is_own
 from crosscheck.runs.certificates import made_folder
 from crosscheck.runs.exit_codes import CONTRADICTION, PROVED, UNPROVED
 from crosscheck.runs.pool import Pool
-from crosscheck.runs.sources import readable
+from crosscheck.runs.sources import load_all
 from crosscheck.runs.worker import Outcome
 from rcmsp import InputError
 from rcmsp.files import WRITABLE
@@ -70,16 +70,16 @@ def fuzz(
     solver: o.Solver = "highs",
     time_limit: o.TimeLimit = 2,
     objective: Annotated[str, Option(metavar="NAME", help="For given paths, like the next four options.")] = "cmax",
-    asking: o.Asking,
+    question_options: o.QuestionOptions,
     height: o.Height = None,
-    hosts: o.Hosts,
+    hosts: o.HostOptions,
     out: Annotated[Path, Option(metavar="FOLDER", help="Where shrunk failures go.")] = Path("fuzz-failures"),
     json: o.Json = False,
 ) -> None:
     """Hunt for disagreements on random loops, and shrink them."""
-    tuned = o.Backend(time_limit, solver).settings.setups(with_both_sides(engine or list(EXACT)))
+    tuned = o.BackendOptions(time_limit, solver).settings.setups(with_both_sides(engine or list(EXACT)))
     setups = tuple(dict.fromkeys([*tuned, *(replace(s, plain=plain) for s in tuned if not is_own(s.engine))]))
-    [question] = asking.settings.questions(objective)
+    [question] = question_options.settings.questions(objective)
     count, cases = _cases(paths, height, loops, question, setups, seed)
     flags = [word for name in engine or () for word in ("--engine", name)]
     if not plain:
@@ -97,7 +97,7 @@ def fuzz(
             counts.update(timed_out=sum(bool(a.result and not a.result.proved) for a in check.answers))
             if failure := _failure(check):
                 progress.clear()
-                complain(f"{case.loop.name}: {check!r}")
+                print_err(f"{case.loop.name}: {check!r}")
                 failures.append((failure, _save_shrunk(case, failure, pool, out, flags)))
             progress.update(done, count, f"{len(failures)} failure(s)")
     progress.clear()
@@ -119,8 +119,8 @@ def _cases(
     if paths:
         if loops != RandomLoops():
             warn("--count, --size and --family have no effect on given paths")
-        reading = o.Input(height=height).reading
-        given = [Case(loop, question.about(loop), setups, seed) for _, loop in readable(paths, reading)]
+        reading = o.InputOptions(height=height).reading
+        given = [Case(loop, question.about(loop), setups, seed) for _, loop in load_all(paths, reading)]
         return len(given), given
     if question != Question():
         raise InputError("random loops get random questions; --objective, --period and the limits are for given paths")
@@ -136,11 +136,11 @@ def _sum_up(count: int, counts: Counter[str], failures: list[tuple[Failure, str]
     verdicts = {verdict: counts[verdict] for verdict in ("agree", "disagree", "inconclusive")}
     if json:
         extra = {key: counts[key] for key in ("brute_force", "certified", "timed_out")}
-        show_json({"format": 1, "loops": count, **verdicts, **extra, "failures": [line for _, line in failures]})
+        print_json({"format": 1, "loops": count, **verdicts, **extra, "failures": [line for _, line in failures]})
         return
     for failure, command in failures:
-        say_command(f"{failure}: {command}")
-    say(
+        print_command(f"{failure}: {command}")
+    print_out(
         f"{count} loops: " + ", ".join(f"{number} {verdict}" for verdict, number in verdicts.items()),
         f"Brute force checked {counts['brute_force']}, and {counts['certified']} were certified.",
         f"{counts['timed_out']} single solves had no proof in time.",

@@ -7,15 +7,15 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from crosscheck.bench.cases import SECONDS, Case, cases_of, own_loops
+from crosscheck.bench.cases import SECONDS, BenchmarkCase, cases_of, default_loops
 from crosscheck.cli import options as o
-from crosscheck.cli.terminal import Progress, WrappingStream, complain, say, show, warn, warnings_shown
+from crosscheck.cli.terminal import Progress, WrappingStream, print_err, print_out, print_table, warn, warnings_shown
 from crosscheck.engines import COMPARED
 from crosscheck.experiments.loops import sources_of
 from crosscheck.experiments.settings import Settings
 from crosscheck.report import tables
 from crosscheck.runs.exit_codes import BAD_INPUT, CONTRADICTION, INTERRUPTED, PROVED
-from crosscheck.runs.points import points
+from crosscheck.runs.verdicts import data_points
 from rcmsp import InputError
 
 ALL_OBJECTIVES = ("cmax", "weighted-sum")
@@ -42,7 +42,7 @@ def bench(
     loops: Annotated[str | None, Option(metavar="PATH", help="The same as PATH.")] = None,
     engines: Annotated[str, Option(metavar="NAMES", show_default=False, help="Engines, with commas between.")] = "",
     *,
-    files: o.Input,
+    files: o.InputOptions,
 ) -> None:
     """Time the engines with pytest-benchmark.
 
@@ -64,25 +64,25 @@ def bench(
         elif flag.removeprefix("--benchmark-") in ON_FIRST_ROUND:
             warn(f"{flag} applies only to the first round of each case")
 
-    def cases_at(paths: list[str]) -> list[Case]:
+    def cases_at(paths: list[str]) -> list[BenchmarkCase]:
         paths += [loops] if loops else []
         with warnings_shown():
-            sources = list(sources_of(paths or own_loops(everything), settings.reading()))
+            sources = list(sources_of(paths or default_loops(everything), settings.reading()))
             cases = list(cases_of(sources, questions, everything, time_limit))
             if everything and not paths and not objective:  # one family stands for the objective `registers`
                 of_pressure = [source for source in sources if source.name.startswith("pressure")]
                 cases += cases_of(of_pressure, Settings().questions("registers"), everything, time_limit)
-        complain(f"{len(cases)} question(s) for {len(setups)} engine(s), each within {time_limit:g} s")
+        print_err(f"{len(cases)} question(s) for {len(setups)} engine(s), each within {time_limit:g} s")
         return cases
 
     suite = Suite(cases_at, setups, progress.update, progress.clear)
     with redirect_stdout(WrappingStream(sys.stdout)), redirect_stderr(WrappingStream(sys.stderr)):
         code = run_suite(suite, words or [])
-    found = points(suite.rows)
+    found = data_points(suite.rows)
     placed = [(point, offset) for point in found if (offset := suite.offset(point)) is not None]
     for table in (tables.periods(found, placed), tables.speed([point for point in found if not point.question.period])):
         if table.rows:
-            say("", table.title)
-            show(table)
-            say(table.legend)
+            print_out("", table.title)
+            print_table(table)
+            print_out(table.legend)
     raise Exit(_OF_PYTEST_EXIT_CODES.get(code, BAD_INPUT))

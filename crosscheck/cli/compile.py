@@ -8,8 +8,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 from crosscheck.cli import options as o
-from crosscheck.cli.running import protect
-from crosscheck.cli.terminal import Progress, complain, say, show, show_json, warn, write_lines
+from crosscheck.cli.common import refuse_overwrite
+from crosscheck.cli.terminal import Progress, print_err, print_json, print_out, print_table, warn, write_lines
 from crosscheck.report.table import Table, visible
 from loopgraph.readers import flags_of
 from pipeliner.api import compile_to, options_of
@@ -33,7 +33,7 @@ def compile_source(
     json: o.Json = False,
 ) -> None:
     """Compile a file for an Arm core, with its loops pipelined."""
-    protect(out, [path])
+    refuse_overwrite(out, [path])
     flags = [flag for text in cflags or () for flag in flags_of(text)]
     options, progress = options_of(max_growth, time_limit, function or ()), Progress()
 
@@ -49,29 +49,29 @@ def compile_source(
     finally:
         progress.clear()
     if json:
-        show_json(compilation.to_dict())
+        print_json(compilation.to_dict())
     else:
         _print(compilation)
-    complain(f"wrote {out}" if out else "nothing was written; give --out")
+    print_err(f"wrote {out}" if out else "nothing was written; give --out")
 
 
 def _print(compilation: Compilation) -> None:
     loops = [loop for loop in compilation.loops if loop.cause is not Cause.NOT_ASKED]
     if loops:
-        show(Table("Loops", _COLUMNS, [_row(loop) for loop in loops], keys=1, minor=["stages"]))
-        say("", *(note for loop in loops for note in _notes(loop)))
+        print_table(Table("Loops", _COLUMNS, [_row(loop) for loop in loops], keys=1, minor=["stages"]))
+        print_out("", *(note for loop in loops for note in _notes(loop)))
     scheduled = sum(loop.period is not None for loop in loops)
     taken = sum(loop.pipelined for loop in loops) - scheduled
     if others := len(compilation.loops) - len(loops):
-        say(f"Each of {others} other loop(s) keeps LLVM's code: {Cause.NOT_ASKED}.")
-    say(
+        print_out(f"Each of {others} other loop(s) keeps LLVM's code: {Cause.NOT_ASKED}.")
+    print_out(
         f"{scheduled} of {len(loops)} loops are pipelined for {compilation.cpu}.",
         *[f"{taken} more take(s) clang's code under other flags."] * bool(taken),
         "Cycles are per iteration of the source. They are simulated, and have not been measured on hardware.",
         f"Of the model of this core: {compilation.accuracy}.",
     )
     if compilation.timed_by_llvm:
-        say(f"Its tables lack these, which have LLVM's timing: {', '.join(compilation.timed_by_llvm)}.")
+        print_out(f"Its tables lack these, which have LLVM's timing: {', '.join(compilation.timed_by_llvm)}.")
 
 
 def _notes(loop: CompiledLoop) -> Iterator[str]:

@@ -10,18 +10,18 @@ from typer import Exit, Option
 import crosscheck
 import rcmsp
 from crosscheck.cli import options as o
-from crosscheck.cli.running import protect, watched
-from crosscheck.cli.terminal import complain, say, show, show_json
-from crosscheck.engines import Setup, posed
+from crosscheck.cli.common import monitored, refuse_overwrite
+from crosscheck.cli.terminal import print_err, print_json, print_out, print_table
+from crosscheck.engines import Setup, resolved_question
 from crosscheck.explaining.targets import Target, check_target
 from crosscheck.report import listing
 from crosscheck.runs.campaign import Campaign
 from crosscheck.runs.exit_codes import BAD_INPUT, CONTRADICTION, PROVED, UNPROVED, first_exit
-from crosscheck.runs.functions import HereFirst
+from crosscheck.runs.in_process import FastPathPool
 from crosscheck.runs.jobs import CertifyJob, Row
-from crosscheck.runs.points import points
 from crosscheck.runs.pool import LocalPool
-from crosscheck.runs.sources import Source, usable
+from crosscheck.runs.sources import Source, load_readable
+from crosscheck.runs.verdicts import data_points
 from rcmsp import InputError, Instance, Schedule
 from rcmsp.errors import located
 from rcmsp.files import fill_solutions
@@ -35,9 +35,9 @@ def solve(
     *,
     engine: o.Engines = None,
     objective: o.Objective = "cmax",
-    asking: o.Asking,
-    solving: o.Solving,
-    files: o.Input,
+    question_options: o.QuestionOptions,
+    engine_options: o.EngineOptions,
+    files: o.InputOptions,
     memory_limit: o.MemoryLimit = None,
     pipeline: Annotated[bool, Option("--pipeline", help="List prologue, kernel and epilogue.")] = False,
     plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the schedule as .png, .pdf or .svg.")] = None,
@@ -49,48 +49,48 @@ def solve(
     verbose: o.Verbose = False,
 ) -> None:
     """Schedule a loop, with CP-SAT by default, and print its kernel."""
-    setups = solving.settings.setups(engine or ["cp"])
-    [question] = asking.settings.questions(objective)
-    named_loops, all_read = usable(path, files.reading, complain)
+    setups = engine_options.settings.setups(engine or ["cp"])
+    [question] = question_options.settings.questions(objective)
+    named_loops, all_read = load_readable(path, files.reading, print_err)
     loops = dict(named_loops)
     with located(file=str(path)):
-        asked = [(Source(name, loop), posed(question, loop)) for name, loop in loops.items()]
+        asked = [(Source(name, loop), resolved_question(question, loop)) for name, loop in loops.items()]
         if pipeline and any(question.acyclic for _, question in asked):
             raise InputError("an acyclic schedule has no pipeline; add --cyclic or --height, or leave out --acyclic")
     fills_in = out is not None and files.height is None and _fills_in(path, out, loops)
     _check_outputs(path, loops, out, plot, fills_in)
     for output in (out, certificate):
-        protect(output, files.side_files)
+        refuse_overwrite(output, files.side_files)
     if certificate:
         _check_certificate_file(certificate, len(loops), [path, out])
     pool = LocalPool(1, memory_limit)
-    hosts = pool if memory_limit or verbose else HereFirst(pool)
-    with watched(verbose), closing(hosts):
+    hosts = pool if memory_limit or verbose else FastPathPool(pool)
+    with monitored(verbose), closing(hosts):
         campaign = Campaign(hosts, None, lambda *_: None)
         rows = campaign.solve(asked, setups)
         codes = [_certify(campaign, *asked[0], rows, certificate)] if certificate else []
 
-    targets = {source.name: _target(source, question, rows, solving.time_limit) for source, question in asked}
+    targets = {source.name: _target(source, question, rows, engine_options.time_limit) for source, question in asked}
     has_seeds = len({setup.seed for setup in setups}) > 1
     if json:
         documents = [_document(row, pipeline) | _of_source(loops[row.loop], targets[row.loop]) for row in rows]
         if has_seeds:
             documents = [document | {"seed": row.setup.seed} for document, row in zip(documents, rows, strict=True)]
-        show_json(documents[0] if len(documents) == 1 else documents)
+        print_json(documents[0] if len(documents) == 1 else documents)
     else:
         for row in rows:
             if row is not rows[0]:
-                say("")
+                print_out("")
             if has_seeds:
-                say(f"Seed {row.setup.seed}:")
+                print_out(f"Seed {row.setup.seed}:")
             _print(row, loops[row.loop], pipeline, targets[row.loop], verbose)
-    found = points(rows)
+    found = data_points(rows)
     for point in found:
         if point.check.wrong or any(row.error for row in point.rows):
             for reason in point.check.reasons:
-                complain(f"{point.loop}: {reason}")
+                print_err(f"{point.loop}: {reason}")
         if point.against_best_known and point.against_best_known.note:
-            complain(f"{point.loop}: {point.against_best_known.note}")
+            print_err(f"{point.loop}: {point.against_best_known.note}")
     _write_outputs(path, loops, rows, out, plot, fills_in)
     own_code = PROVED if all(row.answer.proved for row in rows) else UNPROVED
     if not all_read:
@@ -111,7 +111,7 @@ def _certify(campaign: Campaign, source: Source, question: Question, rows: list[
     """Seek a certificate of the first proved answer and write it. Return the exit code of that attempt."""
     row = next((row for row in rows if row.answer.proved), None)
     if row is None or row.result is None:
-        complain(f"{file}: not written, since there is no proof")
+        print_err(f"{file}: not written, since there is no proof")
         return UNPROVED
     [done] = campaign.run([CertifyJob.of(source, question, row.result, row.setup.time_limit, wanted=True)], keep=False)
     found = done.certification or {}
@@ -119,10 +119,10 @@ def _certify(campaign: Campaign, source: Source, question: Question, rows: list[
         write_certificate(found["certificate"], file)
         return PROVED
     if found["status"] == "not found":
-        complain(f"{file}: not written, since no certificate was found: {found['message']}")
+        print_err(f"{file}: not written, since no certificate was found: {found['message']}")
         return UNPROVED
     evidence = found["message"] or f"the prover has found the schedule {found['better']}"
-    complain(f"contradiction: {row.setup.label} is wrong: {evidence}")
+    print_err(f"contradiction: {row.setup.label} is wrong: {evidence}")
     return CONTRADICTION
 
 
@@ -157,23 +157,23 @@ def _of_source(loop: Instance, target: Target | None) -> dict[str, Any]:
 def _print(row: Row, loop: Instance, pipeline: bool, target: Target | None, verbose: bool) -> None:
     if row.result and not row.faults:
         of_target = [target.text, *(f"  {line}" for line in target.why)] if target else []
-        say(*listing.headline(row.loop, row.result, verbose), *of_target, *provenance_of(loop).waived)
+        print_out(*listing.headline(row.loop, row.result, verbose), *of_target, *provenance_of(loop).waived)
     if not (schedule := _schedule(row)):
         return
-    say("")
+    print_out("")
     if not pipeline:
-        show(listing.kernel(loop, schedule))
+        print_table(listing.kernel(loop, schedule))
         return
     code = rcmsp.pipeline(schedule)
     for table in listing.sections(code, listing.notes(loop, schedule)):
-        say(table.title if table.rows else f"{table.title}: none")
+        print_out(table.title if table.rows else f"{table.title}: none")
         if table.rows:
-            show(table)
-        say("")
+            print_table(table)
+        print_out("")
     cycles = f"{code.period} (n - 1) + {schedule.value(loop, 'cmax')}"
-    say(f"This code needs a trip count n of at least {max(1, code.stages - 1)}, and takes {cycles} cycles.")
+    print_out(f"This code needs a trip count n of at least {max(1, code.stages - 1)}, and takes {cycles} cycles.")
     if loop.unrolled > 1:
-        say(f"Here n counts passes of the unrolled body, each of {loop.unrolled} iterations.")
+        print_out(f"Here n counts passes of the unrolled body, each of {loop.unrolled} iterations.")
 
 
 def _fills_in(path: Path, out: Path, loops: dict[str, Instance]) -> bool:
@@ -191,7 +191,7 @@ def _check_outputs(path: Path, loops: dict[str, Instance], out: Path | None, plo
     if out and out.suffix.lower() not in (".json", ".mlir", ".dot"):
         raise InputError("a schedule needs one of the extensions .json, .mlir, .dot", file=str(out))
     separate = None if fills_in else out
-    protect(separate, [path])
+    refuse_overwrite(separate, [path])
     if len(loops) > 1 and (plot or separate):
         cause = f"holds {len(loops)} loops, but the output takes one; name it with --instance or --resources"
         raise InputError(cause, file=str(path))
@@ -208,7 +208,7 @@ def _write_outputs(
             best.setdefault(row.loop, found)
     if not best:
         for file in filter(None, (out, plot)):
-            complain(f"{file}: not written, since there is no schedule")
+            print_err(f"{file}: not written, since there is no schedule")
         return
     name, schedule = next(iter(best.items()))
     if out and fills_in:

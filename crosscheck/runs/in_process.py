@@ -14,7 +14,7 @@ FAST_PATH_SECONDS = 0.25  # about what a worker takes to start
 FAST_PATH_OPERATIONS = 2000  # in a larger loop the first schedule alone takes longer, and it ignores the clock
 
 
-class FunctionsHere:
+class FunctionEnginePool:
     """A pool that calls engines given as functions in this process, once the workers have finished all other tasks.
 
     A worker process could not import a function from a script or a notebook.
@@ -47,7 +47,7 @@ def _outcome(job: Task) -> Outcome:
     return Outcome(unproved, f"{OVERRAN}, and took {result.seconds:.1f} s", True, result.seconds)
 
 
-class HereFirst:
+class FastPathPool:
     """A pool that first tries `cp` briefly in this process, since a worker takes longer to start than most proofs.
 
     No solver is loaded for that try, so nothing can hang or crash.
@@ -58,7 +58,7 @@ class HereFirst:
 
     def run(self, tasks: Iterable[T]) -> Iterator[tuple[T, Outcome]]:
         for task in tasks:
-            if outcome := _at_once(task):
+            if outcome := _fast_path(task):
                 yield task, outcome
             else:
                 yield from self._pool.run([task])
@@ -67,7 +67,7 @@ class HereFirst:
         self._pool.close()
 
 
-def _at_once(job: object) -> Outcome | None:
+def _fast_path(job: object) -> Outcome | None:
     """The outcome of a job that `cp` proves at once without a solver, or `None` if it needs a worker."""
     if not isinstance(job, Job) or job.blank.setup.label != "cp" or len(job.loop.operations) > FAST_PATH_OPERATIONS:
         return None

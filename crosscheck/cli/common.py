@@ -9,7 +9,7 @@ from typing import Any
 
 from crosscheck import Run
 from crosscheck.cli import options as o
-from crosscheck.cli.terminal import Progress, complain, has_colour, log_shown, show_json, width_of, write_lines
+from crosscheck.cli.terminal import Progress, has_colour, log_shown, print_err, print_json, width_of, write_lines
 from crosscheck.experiments.run import report_of
 from crosscheck.report import summary
 from crosscheck.report.table import Table
@@ -18,7 +18,7 @@ from rcmsp import InputError
 
 
 @contextmanager
-def watched(verbose: bool, log: Path | None = None) -> Iterator[Progress]:
+def monitored(verbose: bool, log: Path | None = None) -> Iterator[Progress]:
     """Provide a progress line, show the engines' log if `verbose`, and turn Ctrl-C into a one-line message."""
     progress = Progress()
     try:
@@ -26,32 +26,32 @@ def watched(verbose: bool, log: Path | None = None) -> Iterator[Progress]:
             yield progress
     except KeyboardInterrupt:
         progress.clear()
-        complain(f"interrupted; the same command resumes from {log}" if log else "interrupted")
+        print_err(f"interrupted; the same command resumes from {log}" if log else "interrupted")
         raise SystemExit(INTERRUPTED) from None
     finally:
         progress.clear()
 
 
 @contextmanager
-def experiment(running: o.Running, *groups: o.Group) -> Iterator[dict[str, Any]]:
+def experiment(run_options: o.RunOptions, *groups: o.OptionGroup) -> Iterator[dict[str, Any]]:
     """Yield the keywords of a library call for these groups of options. An unreadable loop costs only its row."""
-    with watched(running.verbose, running.out) as progress:
-        keywords = {key: value for group in (running, *groups) for key, value in group.keywords().items()}
-        keywords["on_error"] = lambda error: complain(f"error: {error}")
-        yield keywords | {"progress": None if running.verbose else progress.update}
+    with monitored(run_options.verbose, run_options.out) as progress:
+        keywords = {key: value for group in (run_options, *groups) for key, value in group.keywords().items()}
+        keywords["on_error"] = lambda error: print_err(f"error: {error}")
+        yield keywords | {"progress": None if run_options.verbose else progress.update}
 
 
-def print_run(run: Run, running: o.Running, more: Sequence[Table] = ()) -> None:
+def print_run(run: Run, run_options: o.RunOptions, more: Sequence[Table] = ()) -> None:
     report = report_of(run)
     if report.reused:
-        complain(f"{report.reused} result(s) were reused from {running.out}")
-    if running.json:
-        show_json(run.to_dict() if report.front is None else report.front)
+        print_err(f"{report.reused} result(s) were reused from {run_options.out}")
+    if run_options.json:
+        print_json(run.to_dict() if report.front is None else report.front)
     else:
-        write_lines(summary.lines(report, width_of(sys.stdout), running.verbose, has_colour(), more), sys.stdout)
+        write_lines(summary.lines(report, width_of(sys.stdout), run_options.verbose, has_colour(), more), sys.stdout)
 
 
-def protect(out: Path | None, others: Sequence[Path | None]) -> None:
+def refuse_overwrite(out: Path | None, others: Sequence[Path | None]) -> None:
     """Refuse to write over an input, or over another output that may not exist yet."""
     for other in filter(None, others):
         if out and (out.samefile(other) if out.exists() and other.exists() else realpath(out) == realpath(other)):

@@ -10,9 +10,9 @@ from typing import Any, get_args
 
 from crosscheck.certifying.prover import Certification
 from crosscheck.judge import Answer, Check, Ground, borrowed_witness, judge, proving_methods, with_certification
+from crosscheck.runs.best_known import BestKnownComparison, Standing, against_best_known
 from crosscheck.runs.exit_codes import BAD_INPUT, CONTRADICTION, PROVED, UNPROVED
 from crosscheck.runs.jobs import Row, claim_of
-from crosscheck.runs.standings import Comparison, Standing, against_best_known
 from rcmsp import Instance, Result
 from rcmsp.question import Question
 
@@ -20,7 +20,7 @@ LP_TOLERANCE = 1e-4
 
 
 @dataclass(frozen=True)
-class Point:
+class DataPoint:
     """One question about one loop, and all the rows that answer it."""
 
     loop: str
@@ -77,7 +77,7 @@ class Point:
         return with_certification(check, outcome, self.question, self.certificate_required)
 
     @cached_property
-    def against_best_known(self) -> Comparison | None:
+    def against_best_known(self) -> BestKnownComparison | None:
         return against_best_known(self.question, self.rows)
 
     @property
@@ -151,9 +151,9 @@ def _weakness(row: Row) -> tuple[bool, bool, float, float, float, float]:
     return bool(row.faults), not row.answer.proved, period, value, -(result.period_bound or 0), -(result.bound or 0)
 
 
-def points(
+def data_points(
     rows: Iterable[Row], certificate_required: bool = False, loops: Mapping[str, Instance] | None = None
-) -> list[Point]:
+) -> list[DataPoint]:
     """Group rows into data points, in the order of the loops' first rows, then by objective and period.
 
     With the `loops` by name, each "infeasible" is also held against the schedules for the loop's other questions.
@@ -169,25 +169,25 @@ def points(
             own = tuple(questions[question])
             is_refuted = any(row.result and row.result.status == "infeasible" for row in own)
             borrowed = borrowed_witness(loop, question, scheduled) if loop and is_refuted else None
-            found.append(Point(name, question, own, certificate_required, borrowed))
+            found.append(DataPoint(name, question, own, certificate_required, borrowed))
     return found
 
 
-def contradictions(found: Iterable[Point]) -> list[str]:
+def contradictions(found: Iterable[DataPoint]) -> list[str]:
     return [f"{point.title}: {note}" for point in found if point.is_contradicted for note in point.notes]
 
 
-def tally(found: Iterable[Point]) -> dict[str, int]:
+def tally(found: Iterable[DataPoint]) -> dict[str, int]:
     counts = Counter(point.verdict for point in found if point.has_verdict)
     return {verdict: counts[verdict] for verdict in ("agree", "disagree", "inconclusive", "bad input")}
 
 
-def grounds(found: Iterable[Point]) -> dict[str, int]:
+def grounds(found: Iterable[DataPoint]) -> dict[str, int]:
     counts = Counter(point.check.ground for point in found)
     return {ground: counts[ground] for ground in get_args(Ground)}
 
 
-def summary_line(found: Sequence[Point], with_zeros: bool = False) -> str:
+def summary_line(found: Sequence[DataPoint], with_zeros: bool = False) -> str:
     """Count the verdicts and the grounds of the agreements, in one line."""
     counts = tally(found)
     line = ", ".join(f"{count} {verdict}" for verdict, count in counts.items() if count or with_zeros)
@@ -196,7 +196,7 @@ def summary_line(found: Sequence[Point], with_zeros: bool = False) -> str:
     return f"{line}; ground: " + ", ".join(f"{count} {ground}" for ground, count in grounds(found).items())
 
 
-def certified_line(found: Sequence[Point]) -> str:
+def certified_line(found: Sequence[DataPoint]) -> str:
     """Count the certified answers. The line is empty if no certificate was sought."""
     agreed = [point for point in found if point.verdict == "agree"]
     if not any(point.certification for point in found):
@@ -204,7 +204,7 @@ def certified_line(found: Sequence[Point]) -> str:
     return f"Certified: {sum(point.check.certified for point in agreed)} of {len(agreed)} agreed answers."
 
 
-def best_known_line(found: Sequence[Point]) -> str:
+def best_known_line(found: Sequence[DataPoint]) -> str:
     """Count the standings against the best known values. The line is empty if none of the questions is tabled."""
     counts = Counter(point.against_best_known.standing for point in found if point.against_best_known)
     words = [f"{counts[standing]} {standing.value}" for standing in Standing if counts[standing]]

@@ -6,23 +6,23 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from crosscheck.engines import family_of
 from crosscheck.judge import proving_methods
+from crosscheck.report import tables
 from crosscheck.report.table import Cell, Table
-from crosscheck.report.tables import FAILED, WRONG, asked, lp_bound, ordered, short_names, solved, solvers
-from crosscheck.runs.points import Point
+from crosscheck.runs.verdicts import DataPoint
 
 FINE_BELOW_SECONDS = 10  # a shorter time is given in milliseconds
 UNPROVED_MARK = ">"
 LEGEND = f"Without a proof, a figure reads bound..best or <=best, and a time {UNPROVED_MARK}seconds."
-_IN_WORDS = {"unknown": "no schedule found", "infeasible": "infeasible", FAILED: "failed", WRONG: "wrong"}
+_IN_WORDS = {"unknown": "no schedule found", "infeasible": "infeasible", tables.FAILED: "failed", tables.WRONG: "wrong"}
 _RANGE = re.compile(r"\d*\.\.(?P<best>\d+)")
 _EXTENSION = re.compile(r"(\.\d+MHz)?\.[A-Za-z]+(?=$|:)")
 
 
-def questions(points: Sequence[Point], verbose: bool = False) -> Table:
+def questions(points: Sequence[DataPoint], verbose: bool = False) -> Table:
     """Tabulate the questions. Answers that differ get lines below theirs, and with `verbose` so do the methods."""
     points = [point for point in points if point.has_verdict]
-    engines, names = solvers(points), short_names(points)
-    relaxed = ordered(label for point in points for label in point.relaxations)
+    engines, names = tables.engines_of(points), tables.short_names(points)
+    relaxed = tables.sorted_labels(label for point in points for label in point.relaxations)
     has_fixed_periods = any(point.question.period for point in points)
     rows: list[list[Cell]] = []
     details = {}
@@ -30,9 +30,9 @@ def questions(points: Sequence[Point], verbose: bool = False) -> Table:
         period, value = answer = _shared_answer(point)
         if has_fixed_periods and period:
             period = point.question.period or f"least: {period}"
-        bounds = [lp_bound(point.relaxations.get(label)) for label in relaxed]
+        bounds = [tables.lp_bound(point.relaxations.get(label)) for label in relaxed]
         times = [_time(point, engine) for engine in engines]
-        subject = [names[point.loop], None if point.unreadable else asked(point.question)]
+        subject = [names[point.loop], None if point.unreadable else tables.question_label(point.question)]
         rows.append([*subject, period, value, *bounds, *times, point.check.ground, point.verdict])
         details[k] = point.notes if point.unreadable else list(_other_answers(point, answer))
         details[k] += _methods(point) if verbose else ()
@@ -58,7 +58,7 @@ def _without_extensions(names: Iterable[str]) -> dict[str, str]:
     return short if len(set(short.values())) == len(short) else {}
 
 
-def _shared_answer(point: Point) -> tuple[Cell, Cell]:
+def _shared_answer(point: DataPoint) -> tuple[Cell, Cell]:
     """The period and value of the strongest engine. A disagreement has no answer."""
     strongest = point.strongest
     if strongest is None or point.check.wrong:
@@ -66,16 +66,16 @@ def _shared_answer(point: Point) -> tuple[Cell, Cell]:
     return _answer(point, strongest)
 
 
-def _answer(point: Point, engine: str) -> tuple[Cell, Cell]:
+def _answer(point: DataPoint, engine: str) -> tuple[Cell, Cell]:
     """An engine's period and value. An open range reads `>=3`, since `3..` would look like a number that was cut."""
-    period, value, _ = solved(point, engine)
+    period, value, _ = tables.answer_cells(point, engine)
     return f">={period[:-2]}" if isinstance(period, str) and period.endswith("..") else period, value
 
 
-def _other_answers(point: Point, shared: tuple[Cell, Cell]) -> Iterator[str]:
+def _other_answers(point: DataPoint, shared: tuple[Cell, Cell]) -> Iterator[str]:
     """Yield a line for each answer that differs from the shared one, with the engines that gave it."""
     engines_by_text = defaultdict(list)
-    for engine in solvers([point]):
+    for engine in tables.engines_of([point]):
         period, value = _answer(point, engine)
         if (period, value) != shared and (value != shared[1] or period is not None):
             facts = [f"period {period}"] if period and not point.question.period else []
@@ -83,14 +83,14 @@ def _other_answers(point: Point, shared: tuple[Cell, Cell]) -> Iterator[str]:
     return (f"{', '.join(engines)}: {text}" for text, engines in engines_by_text.items())
 
 
-def _methods(point: Point) -> Iterator[str]:
-    for engine in solvers([point]):
+def _methods(point: DataPoint) -> Iterator[str]:
+    for engine in tables.engines_of([point]):
         row = point.typical(engine)
         if row and row.result and row.answer.proved:
             yield f"{engine} proves it by {proving_methods(row.result) or 'a method of its own'}"
 
 
-def _time(point: Point, engine: str) -> Cell:
+def _time(point: DataPoint, engine: str) -> Cell:
     """An engine's median time over seeds and repeats, marked if it has no proof."""
     row = point.typical(engine)
     if row is None or row.result is None:

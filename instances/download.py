@@ -34,7 +34,7 @@ def fetch(name: str, folder: File | None = None, *, repository: File | None = No
         )
     try:
         files = _read(public, public.repository if repository is None else os.fspath(repository))
-        _write_at_once(files | {SOURCE_NOTE: _source_note(name).encode()}, target)
+        _write_atomically(files | {SOURCE_NOTE: _source_note(name).encode()}, target)
     except OSError as error:
         raise InputError(f"cannot be written: {error.strerror}", file=str(target)) from None
     return target
@@ -104,7 +104,7 @@ def _git(folder: str, *arguments: str, failure: str, given: bytes = b"") -> byte
     return done.stdout
 
 
-def _write_at_once(files: Mapping[str, bytes], target: Path) -> None:
+def _write_atomically(files: Mapping[str, bytes], target: Path) -> None:
     """Fill a hidden folder and rename it, so that a failure leaves nothing behind."""
     target = target.resolve()
     target.parent.mkdir(parents=True, exist_ok=True)

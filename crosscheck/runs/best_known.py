@@ -20,12 +20,12 @@ class Standing(Enum):
     MISSED = "missed"
 
 
-class Comparison(NamedTuple):
+class BestKnownComparison(NamedTuple):
     standing: Standing
     note: str = ""  # empty unless the table is beaten or contradicted
 
 
-def against_best_known(question: Question, rows: Sequence[Row]) -> Comparison | None:
+def against_best_known(question: Question, rows: Sequence[Row]) -> BestKnownComparison | None:
     """Compare the faultless answers with the table. It has no entry for limits, or for periods above its own."""
     sound = [row for row in rows if row.result and not row.faults]
     if not sound or question.max_stages is not None or question.max_registers is not None:
@@ -39,26 +39,26 @@ def against_best_known(question: Question, rows: Sequence[Row]) -> Comparison | 
     return first if is_about_best_schedule or first.note else None
 
 
-def _compared(engine: str, result: Result, best: BestKnown, question: Question) -> Comparison:
+def _compared(engine: str, result: Result, best: BestKnown, question: Question) -> BestKnownComparison:
     tabled = Result(
         status="feasible", period_bound=best.period_bound, period=best.period, bound=best.bound, value=best.value
     )
     may_use_schedule = question.period in (None, best.period)
     if may_use_schedule and (claim := contradiction(result, tabled, question)):
         note = f"{engine} {claim}, but the best known schedule has {figures_of(tabled)}"
-        return Comparison(Standing.CONTRADICTED, note)
+        return BestKnownComparison(Standing.CONTRADICTED, note)
     if result.value is not None:
         if claim := contradiction(tabled, result, question):
             evidence = f"{engine} has a verified schedule with {figures_of(result)}"
-            return Comparison(Standing.CONTRADICTED, f"{evidence}, but the table of best known values {claim}")
+            return BestKnownComparison(Standing.CONTRADICTED, f"{evidence}, but the table of best known values {claim}")
         if (result.period or 0, result.value) < (best.period or 0, best.value):
             note = f"{engine} finds {figures_of(result)}; cpmod's best known has {figures_of(tabled)}"
-            return Comparison(Standing.BEATEN, note)
+            return BestKnownComparison(Standing.BEATEN, note)
     if (result.period_bound or 0) > (best.period_bound or 0):
         claim = f"{engine} refutes every period below {result.period_bound}"
-        return Comparison(Standing.BEATEN, f"{claim}; cpmod's best known bound is {best.period_bound}")
+        return BestKnownComparison(Standing.BEATEN, f"{claim}; cpmod's best known bound is {best.period_bound}")
     if result.period == best.period and (result.bound or 0) > (best.bound or 0):
         note = f"{engine} proves the bound {result.bound}; cpmod's best known is {best.bound}"
-        return Comparison(Standing.BEATEN, note)
+        return BestKnownComparison(Standing.BEATEN, note)
     is_met = (result.period, result.value) == (best.period, best.value)
-    return Comparison(Standing.MET if is_met else Standing.MISSED)
+    return BestKnownComparison(Standing.MET if is_met else Standing.MISSED)

@@ -6,7 +6,7 @@ from typing import Any
 from crosscheck.judge import provers
 from crosscheck.report.report import Report
 from crosscheck.runs.jobs import Row
-from crosscheck.runs.points import Point, grounds, tally
+from crosscheck.runs.verdicts import DataPoint, grounds, tally
 
 
 def of_report(report: Report) -> dict[str, Any]:
@@ -26,7 +26,7 @@ def _of_solve(row: Row) -> dict[str, Any]:
     return {"engine": row.setup.label, "seed": row.setup.seed, "repeat": row.repeat, **facts, "error": row.trouble}
 
 
-def _of_point(point: Point) -> dict[str, Any]:
+def _of_point(point: DataPoint) -> dict[str, Any]:
     return {
         "loop": point.loop,
         **asdict(point.rows[0].question),

@@ -6,10 +6,10 @@ from typing import Annotated
 from typer import Argument, Option
 
 import instances
-from crosscheck.cli.running import watched
-from crosscheck.cli.terminal import complain, say, show
+from crosscheck.cli.common import monitored
+from crosscheck.cli.terminal import print_err, print_out, print_table
 from crosscheck.report.table import Table
-from instances.fetching import is_fetched
+from instances.download import is_fetched
 from instances.public_sets import SETS
 from rcmsp import InputError
 from rcmsp.errors import options_as_flags, unknown
@@ -35,17 +35,17 @@ def fetch(
     for name in dict.fromkeys(names):
         public, folder = SETS[name], out or Path(name)
         if is_fetched(name, folder):
-            say(f"{folder} is here already; remove it to fetch it again.")
+            print_out(f"{folder} is here already; remove it to fetch it again.")
             continue
-        complain(f"fetching {name} from {repository or public.repository}")
-        with watched(verbose=False), options_as_flags({"repository": "--from"}):
+        print_err(f"fetching {name} from {repository or public.repository}")
+        with monitored(verbose=False), options_as_flags({"repository": "--from"}):
             instances.fetch(name, folder, repository=repository)
-        say(f"{folder}: {public.contents}. Licence: {public.licence}.")
+        print_out(f"{folder}: {public.contents}. Licence: {public.licence}.")
 
 
 def _list_sets() -> None:
     rows = [
         [name, each.contents, each.licence, each.repository.removeprefix("https://")] for name, each in SETS.items()
     ]
-    show(Table("Sets", ["set", "contents", "licence", "repository"], rows, keys=1, minor=["repository"]))
-    say("", "Get one with: cpmod fetch NAME")
+    print_table(Table("Sets", ["set", "contents", "licence", "repository"], rows, keys=1, minor=["repository"]))
+    print_out("", "Get one with: cpmod fetch NAME")

@@ -15,7 +15,7 @@ from rcmsp.errors import shown
 _COMMON = ("objective", "period", "engine", "time_limit", "machine", "cpu", "cflags", "restrict", "out", "json")
 
 
-def flattened(command: Callable[..., None]) -> Callable[..., None]:
+def with_flat_signature(command: Callable[..., None]) -> Callable[..., None]:
     """Wrap a command for typer: each parameter that is a group of options is replaced by the group's fields."""
     parameters: list[inspect.Parameter] = []
     groups = {}
@@ -42,7 +42,7 @@ def flattened(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-def refuse_contradictions(parameters: Sequence[Any], words: Sequence[str]) -> None:
+def refuse_repeated_options(parameters: Sequence[Any], words: Sequence[str]) -> None:
     """Refuse two different values for one option. The parser would keep the last, and drop the other in silence."""
     options = {
         flag: parameter

@@ -8,14 +8,14 @@ from typer import Argument, Exit, Option
 
 import rcmsp
 from crosscheck.cli import options as o
-from crosscheck.cli.terminal import say, show_json, warn
-from crosscheck.engines import posed
+from crosscheck.cli.terminal import print_json, print_out, warn
+from crosscheck.engines import resolved_question
 from crosscheck.report import listing
 from crosscheck.report.claims import in_words
 from crosscheck.report.heights import height_hints, hints_for_certificate
 from crosscheck.report.mismatch import other_question
 from crosscheck.runs.exit_codes import CONTRADICTION, PROVED
-from crosscheck.runs.sources import one_loop, readable
+from crosscheck.runs.sources import load_all, one_loop
 from rcmsp import InputError
 from rcmsp.checking.certificate.data import SECONDS
 from rcmsp.errors import located
@@ -34,38 +34,38 @@ def verify(
     objective: Annotated[
         str | None, Option(metavar="NAME", help="The objective that a certificate must prove.")
     ] = None,
-    asking: o.Asking,
+    question_options: o.QuestionOptions,
     time_limit: Annotated[
         float, Option(min=0, metavar="SECONDS", help="For reading and checking a certificate.")
     ] = SECONDS,
-    files: o.Input,
+    files: o.InputOptions,
     json: o.Json = False,
 ) -> None:
     """Check anyone's schedule, or a certificate.
 
     With --objective, --period or a limit, a certificate must answer the question that `solve` would be asked.
     """
-    [question] = asking.settings.questions(objective or "cmax")
+    [question] = question_options.settings.questions(objective or "cmax")
     clock = Clock(time_limit)
     if schedule and (certificate := read_certificate(schedule)):
         seconds = clock.left()
         loop = one_loop(path, files.reading)
         with located(file=str(path)):
-            asked = posed(question, loop) if objective or asking != o.Asking() else None
+            asked = resolved_question(question, loop) if objective or question_options != o.QuestionOptions() else None
         raise Exit(_verify_certificate(str(path), loop, certificate, asked, files.height, seconds, json))
-    if objective or asking.acyclic is not None:
+    if objective or question_options.acyclic is not None:
         warn("--objective and --acyclic have no effect on a schedule")
     from_ssp = path.suffix.lower() == ".mlir"
     if schedule is None and not from_ssp:
         raise InputError("holds no solution; give a schedule file after it", file=str(path))
     if schedule is None or (from_ssp and schedule.suffix.lower() == ".mlir"):
-        loops = readable([path], files.reading)
+        loops = load_all([path], files.reading)
     else:
         # With a loop of another format, --instance picks the schedule in an SSP file.
         reading = (
             files.reading if from_ssp or schedule.suffix.lower() != ".mlir" else replace(files.reading, instance=None)
         )
-        loops = readable([path], reading) if files.resources else [(str(path), one_loop(path, reading))]
+        loops = load_all([path], reading) if files.resources else [(str(path), one_loop(path, reading))]
     documents = []
     for name, loop in loops:
         given = rcmsp.read_schedule(
@@ -82,9 +82,9 @@ def verify(
         if not json:
             summary = listing.as_words(facts)
             lines = [*wrong, *height_hints(loop, files.height, given.start)] if wrong else []
-            say(f"{name}: invalid" if wrong else f"{name}: valid; {summary}", *(f"  {line}" for line in lines))
+            print_out(f"{name}: invalid" if wrong else f"{name}: valid; {summary}", *(f"  {line}" for line in lines))
     if json:
-        show_json(documents[0] if len(documents) == 1 else documents)
+        print_json(documents[0] if len(documents) == 1 else documents)
     raise Exit(PROVED if all(document["valid"] for document in documents) else CONTRADICTION)
 
 
@@ -110,8 +110,8 @@ def _verify_certificate(
         facts = {key: period if key == "period" else certificate[key] for key in facts}
     if json:
         details = {"proves": proves, "violations": list(map(asdict, wrong)), "hints": hints}
-        show_json({"format": 1, "loop": name, "valid": not wrong, **facts, **details})
+        print_json({"format": 1, "loop": name, "valid": not wrong, **facts, **details})
     else:
         verdict = "invalid" if wrong else "valid"
-        say(f"{name}: {verdict} certificate", *(f"  {line}" for line in [*wrong, *hints, *proves]))
+        print_out(f"{name}: {verdict} certificate", *(f"  {line}" for line in [*wrong, *hints, *proves]))
     return CONTRADICTION if wrong else PROVED
