@@ -14,7 +14,7 @@ from rcmsp.formats import dot, native
 from rcmsp.formats.folders import OF_ANY_TEXT, files_in
 from rcmsp.formats.jsontext import parse_json
 from rcmsp.formats.minizinc import writer as dzn_writer
-from rcmsp.formats.projects import sm
+from rcmsp.formats.projects import psplib
 from rcmsp.formats.ssp import reader as ssp_reader
 from rcmsp.formats.ssp import writer as ssp_writer
 from rcmsp.formats.text import read_text, stem, write_text
@@ -200,7 +200,7 @@ def write(loop: Instance, path: File, *, schedule: Schedule | None = None) -> No
         elif extension in (".mlir", ".dot"):
             text = (ssp_writer if extension == ".mlir" else dot).render(loop, schedule)
         else:
-            text = {".json": native.render, ".dzn": dzn_writer.render, ".sm": sm.render}[extension](loop)
+            text = {".json": native.render, ".dzn": dzn_writer.render, ".sm": psplib.render}[extension](loop)
         write_text(path, text)
 
 

@@ -177,8 +177,7 @@ def _by_name(operations: tuple[Operation, ...], resources: Mapping[str, int]) ->
             uses, *choices = ({key: row for key, row in table.items() if row} for table in tables)
             operation = replace(operation, uses=uses, choices=tuple(choices))
         by_name[operation.name] = operation
-    cycles = sum(map(table_cycles, operations))
-    limits.check_count(cycles, limits.ALL_TABLE_CYCLES, "cycles in all reservation tables")
+    limits.checked_table_cycles(sum(map(table_cycles, operations)))
     return by_name
 
 

@@ -47,6 +47,11 @@ def check_count(count: int, most: int, what: str) -> None:
         raise InputError(f"{count:,} {what} are above the limit of {most:,}")
 
 
+def checked_table_cycles(cycles: int) -> int:
+    check_count(cycles, ALL_TABLE_CYCLES, "cycles in all reservation tables")
+    return cycles
+
+
 def checked_workers(workers: int) -> int:
     return whole(workers, "workers", 1, 1024)
 

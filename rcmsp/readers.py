@@ -16,8 +16,8 @@ from rcmsp.errors import InputError, option, shown, warn_of_input
 from rcmsp.formats import jobshop, native
 from rcmsp.formats.jsontext import parse_json
 from rcmsp.formats.minizinc import dzn, json_data, models
-from rcmsp.formats.projects import numbers, sm
-from rcmsp.formats.projects.jobs import SINGLE_MODE_ONLY
+from rcmsp.formats.projects import patterson, psplib
+from rcmsp.formats.projects.builder import SINGLE_MODE_ONLY
 from rcmsp.formats.ssp import reader as ssp_reader
 from rcmsp.formats.text import read_text, stem
 from rcmsp.instance import Instance
@@ -135,9 +135,9 @@ BUILT_IN: dict[str, Reader] = {
     ".dzn": _of_one_loop(lambda text, name: models.to_loop(dzn.parse_fields(text), name)),
     ".graphml": _read_graphml,
     ".mlir": _read_ssp,
-    ".sm": _of_one_loop(sm.parse),
-    ".rcp": _of_one_loop(numbers.parse_patterson),
-    ".sch": _of_one_loop(numbers.parse_rcpsp_max),
+    ".sm": _of_one_loop(psplib.parse),
+    ".rcp": _of_one_loop(patterson.parse_patterson),
+    ".sch": _of_one_loop(patterson.parse_rcpsp_max),
     **dict.fromkeys(JOB_SHOPS, _read_job_shops),
 }
 READABLE = tuple(extension for extension in BUILT_IN if extension not in JOB_SHOPS)

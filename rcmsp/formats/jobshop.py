@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 from rcmsp import limits
 from rcmsp.errors import InputError, listed, located, shown
+from rcmsp.formats.projects.builder import ProjectBuilder
 from rcmsp.formats.text import exact_integer, number
-from rcmsp.instance import Dependence, Instance, table_cycles
-from rcmsp.operation import Operation
+from rcmsp.instance import Instance
 
 MOST_NAMED = 3  # of the shops in one file
 _NUMBER = re.compile(r"[+-]?[0-9]+(\.[0-9]*)?([eE][+-]?[0-9]+)?")
@@ -208,17 +208,11 @@ def _numbering(jobs: list[list[_Step]], machines: int, warn: Warn) -> range:
 
 def _loop(name: str, machines: Sequence[int], jobs: list[list[_Step]], description: str) -> Instance:
     """Step 3 of job 2 is `J2.3`. Machines keep their numbers, as in `M0`."""
-    operations: list[Operation] = []
-    dependences, cycles = [], 0
+    project = ProjectBuilder()
     for job, steps in enumerate(jobs, 1):
         for step, (machine, time, place) in enumerate(steps, 1):
-            operations.append(Operation(f"J{job}.{step}", {f"M{machine}": {"cycles": time}}, time, int(time > 0)))
-            cycles += table_cycles(operations[-1])
             with located(place):
-                limits.check_count(len(operations), limits.OPERATIONS, "operations")
-                limits.check_count(cycles, limits.ALL_TABLE_CYCLES, "cycles in all reservation tables")
-        dependences += [Dependence(a.name, b.name) for a, b in pairwise(operations[-len(steps) :])]
-    resources = {f"M{machine}": 1 for machine in machines}
-    return Instance(
-        resources, operations, dependences, name=name, description=description, acyclic=True, kinds_known=False
-    )
+                project.add_job(f"J{job}.{step}", time, {f"M{machine}": 1})
+            if step > 1:
+                project.add_precedence(f"J{job}.{step - 1}", f"J{job}.{step}")
+    return project.build(name, {f"M{machine}": 1 for machine in machines}, description)

@@ -1,21 +1,18 @@
 """What a writer cannot express. It refuses what would change the constraints or Cmax, and warns of the rest."""
 
 import warnings
+from collections.abc import Mapping
 from typing import NoReturn
 
 from rcmsp.checking.delays import has_delays
 from rcmsp.errors import ConversionWarning, InputError, shown
 from rcmsp.instance import DEFAULT_FILE, Instance
-from rcmsp.operation import Operation, Value
+from rcmsp.operation import Value
 
 
 def numbered_results(count: int) -> dict[str, Value]:
     """The results of a format that only counts them. A single one needs no name."""
     return {str(k): Value(DEFAULT_FILE) for k in range(count)} if count > 1 else {}
-
-
-def has_plain_results(operation: Operation) -> bool:
-    return operation.results == numbered_results(len(operation.results))
 
 
 class Losses:
@@ -27,7 +24,7 @@ class Losses:
         for operation in loop.operations:
             if operation.choices:
                 self.refuse(f"the choices of {shown(operation.name)}")
-            if operation.results and not (keeps_results and has_plain_results(operation)):
+            if operation.results != numbered_results(len(operation.results) if keeps_results else 0):
                 self.note("the names, files and sizes of results")
             if operation.origin:
                 self.note("where operations come from")
@@ -55,6 +52,14 @@ class Losses:
     def note_weights(self) -> None:
         if any(operation.weight != 1 for operation in self._loop.operations):
             self.note("weights (all become 1)")
+
+    def note_names_and_kinds(self, numbers: Mapping[str, int], resource_prefix: str) -> None:
+        """Note what is lost in a format that only numbers operations and resources, and has one kind of dependence."""
+        resources = {name: f"{resource_prefix}{r}" for r, name in enumerate(self._loop.resources, 1)}
+        if any(name != str(written) for name, written in [*numbers.items(), *resources.items()]):
+            self.note("names")
+        if self._loop.kinds_known:
+            self.note("the kinds of dependences")
 
     def warn(self, *, keeps_acyclic: bool, keeps_unknown_kinds: bool = False) -> None:
         if self._loop.acyclic and not keeps_acyclic:

@@ -144,8 +144,8 @@ def from_document(document: Any, name: str) -> Instance:
     for k, entry in enumerate(listed):
         with located(f"operations[{k}]"):
             operations.append(to_operation(operation(entry["name"]), entry, resource))
-            cycles += table_cycles(operations[-1])  # a few bytes can stand for a long table
-            limits.check_count(cycles, limits.ALL_TABLE_CYCLES, "cycles in all reservation tables")
+            # A few bytes can stand for a long table, so the limit is checked before all are built.
+            cycles = limits.checked_table_cycles(cycles + table_cycles(operations[-1]))
     results = {each.name: each.results for each in operations}
     for k, arc in enumerate(arcs):
         with located(f"dependences[{k}]"):

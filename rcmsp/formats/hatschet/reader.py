@@ -38,8 +38,7 @@ def parse(text: str, name: str, path: Path, resources: Path | None, with_delays:
                     raise InputError(f"duplicate operation name {shown(label)}")
                 names.add(label)
                 operation = operations[node.needs("id")] = _operation(label, fields, operators)
-                cycles += table_cycles(operation)
-                limits.check_count(cycles, limits.ALL_TABLE_CYCLES, "cycles in all reservation tables")
+                cycles = limits.checked_table_cycles(cycles + table_cycles(operation))
     dependences = []
     for edge in graph.each("edge"):
         with located(edge.place):

@@ -3,7 +3,7 @@
 from rcmsp import limits
 from rcmsp.errors import InputError, located
 from rcmsp.formats.minizinc.values import Field, Row
-from rcmsp.formats.projects.jobs import Jobs
+from rcmsp.formats.projects.builder import ProjectBuilder, by_resource
 from rcmsp.instance import Dependence, Instance
 from rcmsp.operation import Operation
 
@@ -88,11 +88,11 @@ def _cyclic(data: _Data, name: str) -> Instance:
 
 
 def _project(data: _Data, name: str) -> Instance:
-    jobs, tasks = Jobs(_numbers(data.row("rc", "n_res"), "rc")), data.count("n_tasks")
-    by_resource = data.matrix("rr", "n_res", "n_tasks")
+    capacities, tasks = _numbers(data.row("rc", "n_res"), "rc"), data.count("n_tasks")
+    project, demands = ProjectBuilder(), data.matrix("rr", "n_res", "n_tasks")
     with located(data.fields["d"].place()):
         for task, duration in enumerate(_numbers(data.row("d", "n_tasks"), "d")):
-            jobs.add(task + 1, duration, [demands[task] for demands in by_resource])
+            project.add_job(task + 1, duration, by_resource(row[task] for row in demands))
     successors = data.row("suc", "n_tasks")
     with located(successors.place()):
         for task, ranges in enumerate(successors.entries, 1):
@@ -101,5 +101,5 @@ def _project(data: _Data, name: str) -> Instance:
             for successor in (member for members in ranges for member in members):
                 if not 1 <= successor <= tasks:
                     raise InputError(f"entry {task} of suc names unknown task {successor}; tasks are 1 to {tasks}")
-                jobs.link(task, successor)
-    return jobs.loop(name)
+                project.add_precedence(task, successor)
+    return project.build(name, by_resource(capacities))

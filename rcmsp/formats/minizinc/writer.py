@@ -26,10 +26,7 @@ def render(loop: Instance) -> str:
     if not framed:
         demands = [[0] * len(demands[0]), *demands, [0] * len(demands[0])]
         losses.note("the number of operations (two dummy tasks are added)")
-    if any(name != str(k) for name, k in number.items()) or any(k != f"r{r}" for r, k in enumerate(loop.resources, 1)):
-        losses.note("names")
-    if loop.kinds_known:
-        losses.note("the kinds of dependences")
+    losses.note_names_and_kinds(number, "r")
     losses.warn(keeps_acyclic=False, keeps_unknown_kinds=True)
     matrices = ["\n  | ".join(", ".join(map(str, row)) for row in matrix) for matrix in (demands, rows)]
     return (

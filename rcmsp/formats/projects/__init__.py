@@ -1,1 +1,1 @@
-"""Project files, read with the psplib package: PSPLIB (.sm), Patterson (.rcp) and RCPSP/max (.sch)."""
+"""Resource-constrained project scheduling (RCPSP) files: PSPLIB (.sm), Patterson (.rcp) and RCPSP/max (.sch)."""

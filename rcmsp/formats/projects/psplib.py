@@ -8,7 +8,7 @@ from graphlib import CycleError, TopologicalSorter
 from rcmsp import limits
 from rcmsp.errors import InputError, located, shown
 from rcmsp.formats.losses import Losses
-from rcmsp.formats.projects.jobs import RENEWABLE_ONLY, SINGLE_MODE_ONLY, checked_cycles, through_psplib
+from rcmsp.formats.projects.builder import RENEWABLE_ONLY, SINGLE_MODE_ONLY, ProjectBuilder, by_resource
 from rcmsp.formats.text import number
 from rcmsp.instance import Dependence, Instance, latency_of
 from rcmsp.operation import Operation
@@ -17,10 +17,6 @@ from rcmsp.rows import Block
 _SECTIONS = ("PRECEDENCE RELATIONS", "REQUESTS/DURATIONS", "RESOURCEAVAILABILITIES")
 _RULE = "*" * 72
 _Row = tuple[str, list[int]]  # place, numbers
-
-
-def parse(text: str, name: str) -> Instance:
-    return through_psplib(_layout(*_checked(text)), "psplib").loop(name)
 
 
 def _sections(text: str) -> tuple[list[list[_Row]], dict[str, tuple[str, int]]]:
@@ -54,7 +50,7 @@ def _sections(text: str) -> tuple[list[list[_Row]], dict[str, tuple[str, int]]]:
     return [sections[title] for title in _SECTIONS], counts
 
 
-def _checked(text: str) -> tuple[list[list[int]], list[list[int]], list[int]]:
+def parse(text: str, name: str) -> Instance:
     (relations, requests, availabilities), counts = _sections(text)
     jobs, capacities = len(relations), availabilities[0][1]
     with located(relations[-1][0]):
@@ -72,29 +68,31 @@ def _checked(text: str) -> tuple[list[list[int]], list[list[int]], list[int]]:
         for successor in row[3:]:
             if not 1 <= successor <= jobs:
                 raise InputError(f"unknown successor {successor}; jobs are 1 to {jobs}", place)
-    cycles = 0
     for place, row in requests:
+        if len(row) != 3 + len(capacities) or row[1] != 1:
+            raise InputError(f"expected a job, mode 1, a duration and {len(capacities)} demands", place)
+    project = ProjectBuilder()
+    for _, (job, _, _, *successors) in _in_job_order(relations, jobs):
+        for successor in successors:
+            project.add_precedence(job, successor)
+    for place, (job, _, duration, *demands) in _in_job_order(requests, jobs):
         with located(place):
-            if len(row) != 3 + len(capacities) or row[1] != 1:
-                raise InputError(f"expected a job, mode 1, a duration and {len(capacities)} demands")
-            cycles = checked_cycles(cycles, row[2], row[3:])
-    return _by_job(relations, jobs), _by_job(requests, jobs), capacities
+            project.add_job(job, duration, by_resource(demands))
+    return project.build(name, by_resource(capacities))
 
 
-def _by_job(rows: list[_Row], jobs: int) -> list[list[int]]:
-    found: dict[int, list[int]] = {}
+def _in_job_order(rows: list[_Row], jobs: int) -> list[_Row]:
+    found: dict[int, _Row] = {}
     for place, row in rows:
-        if row[0] in found or not 1 <= row[0] <= jobs:
-            raise InputError(
-                f"{'duplicate' if row[0] in found else 'unknown'} job {row[0]}; jobs are 1 to {jobs}", place
-            )
-        found[row[0]] = row
+        if (job := row[0]) in found or not 1 <= job <= jobs:
+            raise InputError(f"{'duplicate' if job in found else 'unknown'} job {job}; jobs are 1 to {jobs}", place)
+        found[job] = place, row
     if len(found) < jobs:
         raise InputError(f"the table has {len(found)} of the {jobs} jobs", rows[-1][0])
     return [found[job] for job in sorted(found)]
 
 
-def _layout(successors: list[list[int]], requests: list[list[int]], capacities: list[int], longest: int = 0) -> str:
+def _layout(successors: list[list[int]], requests: list[list[int]], capacities: list[int], longest: int) -> str:
     """PSPLIB's own layout: other readers find the counts by their line or their label."""
 
     def table(rows: list[list[int]]) -> list[str]:
@@ -130,27 +128,21 @@ def render(loop: Instance) -> str:
     for d in loop.dependences:
         if d.distance or d.latency != duration[d.source]:
             losses.refuse(f"dependence {d}: it needs distance 0, and its source's duration as latency")
-    order = _in_order(loop, losses)
-    if not _is_framed(loop, order):
-        loop, order = _framed(loop, order)
-        losses.note("the number of operations (a first and a last dummy job are added)")
-    job = {operation.name: k for k, operation in enumerate(order, 1)}
+    loop = _with_source_and_sink(loop, _topological_order(loop, losses), losses)
+    job = {operation.name: k for k, operation in enumerate(loop.operations, 1)}
     successors: dict[str, list[int]] = {name: [] for name in job}
     earliest = dict.fromkeys(job, 0)
     for d in sorted(loop.dependences, key=lambda d: job[d.source]):
         successors[d.source].append(job[d.target])
         earliest[d.target] = max(earliest[d.target], earliest[d.source] + latency_of(d))
     requests = []
-    for k, operation in enumerate(order, 1):
+    for k, operation in enumerate(loop.operations, 1):
         if any(row.blocks != (Block(0, operation.duration, row[0]),) for row in operation.uses.values()):
             losses.refuse(f"the uses of {shown(operation.name)}: they must be constant over its duration")
         requests.append([k, 1, operation.duration, *([operation.uses.get(r, (0,))[0] for r in loop.resources] or [0])])
         if operation.weight != (operation.duration > 0):
             losses.note("weights")
-    if any(name != str(k) for name, k in job.items()) or any(k != f"R{r}" for r, k in enumerate(loop.resources, 1)):
-        losses.note("names")
-    if loop.kinds_known:
-        losses.note("the kinds of dependences")
+    losses.note_names_and_kinds(job, "R")
     if not loop.acyclic:
         losses.note("that the loop is pipelined by default")
     losses.warn(keeps_acyclic=True, keeps_unknown_kinds=True)
@@ -158,7 +150,7 @@ def render(loop: Instance) -> str:
     return _layout(relations, requests, list(loop.resources.values()) or [0], max(earliest.values()))
 
 
-def _in_order(loop: Instance, losses: Losses) -> list[Operation]:
+def _topological_order(loop: Instance, losses: Losses) -> list[Operation]:
     """PSPLIB numbers each job after its predecessors. The loop's own order stays where it can."""
     position = {operation.name: k for k, operation in enumerate(loop.operations)}
     sorter: TopologicalSorter[int] = TopologicalSorter(dict.fromkeys(position.values(), ()))
@@ -177,18 +169,15 @@ def _in_order(loop: Instance, losses: Losses) -> list[Operation]:
     return [loop.operations[k] for k in order]
 
 
-def _is_framed(loop: Instance, order: list[Operation]) -> bool:
-    """Other tools start at the first job, and take the start of the last one as the makespan."""
+def _with_source_and_sink(loop: Instance, order: list[Operation], losses: Losses) -> Instance:
+    """The loop in this order, between two dummy jobs. Other tools take the start of the last one as the makespan."""
     sources, targets = {d.source for d in loop.dependences}, {d.target for d in loop.dependences}
-    dummies = len(order) > 1 and not order[0].duration and not order[-1].duration
-    return dummies and len(sources) == len(targets) == len(order) - 1
-
-
-def _framed(loop: Instance, order: list[Operation]) -> tuple[Instance, list[Operation]]:
+    has_dummies = len(order) > 1 and not order[0].duration and not order[-1].duration
+    if has_dummies and len(sources) == len(targets) == len(order) - 1:
+        return replace(loop, operations=tuple(order))
+    losses.note("the number of operations (a first and a last dummy job are added)")
     longest = max((operation.name for operation in order), key=len)
     first, last = (Operation(f"{longest} {end}", duration=0, weight=0) for end in ("first", "last"))
-    sources, targets = {d.source for d in loop.dependences}, {d.target for d in loop.dependences}
     added = [Dependence(first.name, operation.name) for operation in order if operation.name not in targets]
     added += [Dependence(operation.name, last.name) for operation in order if operation.name not in sources]
-    order = [first, *order, last]
-    return replace(loop, operations=tuple(order), dependences=(*loop.dependences, *added)), order
+    return replace(loop, operations=(first, *order, last), dependences=(*loop.dependences, *added))
