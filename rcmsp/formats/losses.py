@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import NoReturn
 
 from rcmsp.checking.delays import has_delays
-from rcmsp.errors import ConversionWarning, InputError, shown
+from rcmsp.errors import ConversionWarning, InputError, option, shown
 from rcmsp.instance import DEFAULT_FILE, Instance
 from rcmsp.operation import Value
 
@@ -37,7 +37,8 @@ class Losses:
                 self.refuse("chaining under a clock period")
             self.note("delays")
         if loop.clock is not None:
-            self.note(f"the clock period (give --clock {loop.clock:g})")
+            clock = int(loop.clock) if loop.clock.is_integer() else loop.clock
+            self.note(f"the clock period (give {option('clock', clock)})")
         if loop.unrolled > 1:
             self.note(f"that the body holds {loop.unrolled} iterations")
         if any(dependence.assumed for dependence in loop.dependences):

@@ -62,7 +62,7 @@ def test_the_dummies_avoid_the_names_of_the_loop():
 
 
 def test_a_cyclic_loop_takes_no_height():
-    with pytest.warns(InputWarning, match="--height has no effect on .*filter.json"):
+    with pytest.warns(InputWarning, match="^height has no effect on .*filter.json"):
         assert rcmsp.read(SAMPLES / "filter.json", height=2) == rcmsp.read(SAMPLES / "filter.json")
     with pytest.raises(InputError, match="the height must be at least 1"):
         rcmsp.read(SAMPLES / "filter.json", height=0)

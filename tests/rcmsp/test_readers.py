@@ -1,16 +1,22 @@
 import contextlib
 import json
+import os
 import re
 import shutil
+import subprocess
+import sys
+import warnings
 from random import Random
 
 import networkx
+import psplib
 import pytest
 from hypothesis import settings
 
 import rcmsp
 from rcmsp import Dependence, InputError, Instance, Operation, Schedule, limits
-from tests.support import DATA
+from rcmsp.errors import options_as_flags
+from tests.support import DATA, ROOT
 
 SAMPLES = DATA / "samples"
 EXTENSIONS = ["json", "dzn", "graphml", "mlir", "sm", "rcp", "sch"]
@@ -158,6 +164,27 @@ def test_other_spellings(reread, extension, pairs):
     assert reread(extension, edited(extension, *pairs)) == clean(extension)
 
 
+@pytest.mark.parametrize(("extension", "dialect"), [("sm", "psplib"), ("rcp", "patterson"), ("sch", "rcpsp_max")])
+def test_projects_agree_with_the_psplib_package(extension, dialect):
+    loop, project = clean(extension), psplib.parse(SAMPLES / f"filter.{extension}", instance_format=dialect)
+    assert list(loop.resources.values()) == [resource.capacity for resource in project.resources]
+    for operation, activity in zip(loop.operations, project.activities, strict=True):
+        [mode] = activity.modes
+        assert operation.duration == mode.duration
+        assert [operation.uses.get(resource, [0])[0] for resource in loop.resources] == mode.demands
+        lags = activity.delays or [mode.duration] * len(activity.successors)
+        expected = [(loop.operations[k].name, lag) for k, lag in zip(activity.successors, lags, strict=True)]
+        assert [(d.target, d.latency) for d in loop.dependences if d.source == operation.name] == expected
+
+
+@pytest.mark.parametrize("extension", ["json", "graphml", "sm", "rcp", "sch"])
+def test_the_limit_on_reservation_tables_is_reported_with_a_place(monkeypatch, extension):
+    monkeypatch.setattr(limits, "ALL_TABLE_CYCLES", 2)
+    with pytest.raises(InputError, match="cycles in all reservation tables are above the limit of 2") as caught:
+        clean(extension)
+    assert caught.value.place
+
+
 def test_patterson_is_the_same_project():
     assert clean("rcp") == clean("sm")
 
@@ -236,7 +263,7 @@ def test_ssp_with_limits_on_operator_types(reread):
         ("json", '"to": "scale"', '"to": "scael"', r"dependences\[0\]: unknown operation 'scael'"),
         ("json", '"latency": 4', '"latency": null', r"dependences\[1\]: latency must be a whole number, not null"),
         ("json", '"latency": 4', '"latency": "four"', r"dependences\[1\]: latency must be a whole number.*'four'"),
-        ("json", '"format": 1', '"format": 4', "format: version 4 is newer"),
+        ("json", '"format": 1', '"format": 5', "format: version 5 is newer"),
         ("dzn", "n_tasks = 5", "n_tasks = 6", "line 5, column 1: n_tasks is 6, but rreq has 5 rows"),
         ("dzn", "3, 1 | 2, 0", "3 | 1, 2, 0", "line 5.*row 2 of rreq has 1 entries"),
         ("dzn", "n_prec = 5", "n_prec = 5; n_prec = 5", "line 6.*duplicate field 'n_prec'"),
@@ -330,7 +357,7 @@ def test_files_that_cannot_be_loops(tmp_path, monkeypatch):
         "gone.json": "cannot be read",
         "empty.json": "empty",
         "a.doc": "extension",
-        "filter.graphml": "--resources",
+        "filter.graphml": "name one with resources",
     }
     for name, cause in causes.items():
         with pytest.raises(InputError, match=f"{name}: .*{cause}"):
@@ -360,6 +387,59 @@ def test_several_instances(tmp_path):
     assert rcmsp.read(path, instance="filter") == clean("mlir")
     with pytest.raises(InputError, match="holds 2 instances"):
         rcmsp.read(path)
+
+
+def messages_of_misuse(folder):
+    """The texts of the errors and warnings that advise the reader to give or drop an option."""
+    shutil.copy(SAMPLES / "filter.graphml", folder)
+    (folder / "two.mlir").write_text(f"{text_of('mlir')}// -----\n{text_of('mlir')}", encoding="utf-8")
+    (folder / "empty").mkdir(exist_ok=True)
+    messages = []
+    for call in (
+        lambda: rcmsp.read(folder / "filter.graphml"),
+        lambda: rcmsp.read(folder / "two.mlir"),
+        lambda: rcmsp.read(folder / "kernel.c"),
+        lambda: rcmsp.read(folder / "kernel.c", machine="hls", cpu="cortex-a53"),
+        lambda: rcmsp.read(folder / "kernel.dot", cpu="cortex-a53"),
+        lambda: rcmsp.read_all(folder / "empty"),
+        lambda: rcmsp.read(SAMPLES / "filter.json", height=2),
+        lambda: rcmsp.write(Instance({}, [Operation("a", delay=1)], clock=5), folder / "clocked.mlir"),
+    ):
+        with warnings.catch_warnings(action="error"), pytest.raises((InputError, UserWarning)) as caught:
+            call()
+        messages.append(str(caught.value).replace(str(folder), "").replace(str(SAMPLES), ""))
+    return messages
+
+
+def test_messages_name_flags_only_on_the_command_line(tmp_path):
+    in_a_call = messages_of_misuse(tmp_path)
+    assert [message for message in in_a_call if "--" in message] == [] and "give clock=5)" in in_a_call[-1]
+    with options_as_flags({}):
+        in_a_shell = messages_of_misuse(tmp_path)
+    assert [message for message in in_a_shell if "--" not in message] == [] and "give --clock 5)" in in_a_shell[-1]
+
+
+PLUGIN = """import rcmsp
+def read(path, options):
+    options.warn("all durations are 1")
+    names = path.read_text().split()
+    return {path.stem: lambda: rcmsp.Instance({}, map(rcmsp.Operation, names), name=path.stem)}
+"""
+
+
+def test_an_installed_package_adds_a_format(tmp_path):
+    metadata, loops = tmp_path / "words-1.0.dist-info", tmp_path / "loops"
+    metadata.mkdir()
+    loops.mkdir()
+    (metadata / "METADATA").write_text("Metadata-Version: 2.1\nName: words\nVersion: 1.0\n")
+    (metadata / "entry_points.txt").write_text("[cpmod.readers]\n.words = words:read\n")
+    (tmp_path / "words.py").write_text(PLUGIN)
+    (loops / "mine.WORDS").write_text("load add store")
+    script = "import rcmsp; print(rcmsp.read_all('loops') == [loop := rcmsp.read('loops/mine.WORDS')], loop)"
+    variables = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, (ROOT, tmp_path)))}
+    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=variables, capture_output=True, text=True)
+    assert done.stdout.startswith("True <Instance 'mine': 3 operations"), done.stderr
+    assert "mine.WORDS: all durations are 1" in done.stderr
 
 
 JUNK = [

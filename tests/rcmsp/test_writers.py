@@ -165,7 +165,7 @@ def test_results_and_delays_survive_in_ssp_and_graphml(tmp_path):
     assert rcmsp.read(tmp_path / "pair.mlir") == pair and [d.value for d in pair.dependences] == ["0", "1"]
     adders = [Operation(name, duration=0, delay=0.1) for name in "abcdefgh"]
     chain = Instance({}, adders, [Dependence(*ends) for ends in pairwise("abcdefgh")], name="chain", clock=0.8)
-    with pytest.warns(ConversionWarning, match="give --clock 0.8"):
+    with pytest.warns(ConversionWarning, match="give clock=0.8"):
         rcmsp.write(chain, tmp_path / "chain.graphml")
         rcmsp.write(chain, tmp_path / "chain.mlir", schedule=cpmod.solve(chain).schedule)
     assert rcmsp.read(tmp_path / "chain.graphml", clock=0.8) == rcmsp.read(tmp_path / "chain.mlir", clock=0.8) == chain

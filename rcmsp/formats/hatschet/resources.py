@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from rcmsp.errors import InputError, located, shown, unknown
+from rcmsp.errors import InputError, located, option, shown, unknown
 from rcmsp.formats.text import exact_integer, fraction, number, read_text
 from rcmsp.formats.xmltree import Element, parse_xml
 
@@ -38,7 +38,7 @@ def find_resources(graph: Path) -> Path:
         found = sorted(path for path in graph.parent.iterdir() if path.name.lower() in wanted)
     if len(found) != 1:
         problem = f"both {found[0].name} and {found[1].name} are" if found else f"neither {' nor '.join(names)} is"
-        raise InputError(f"needs one resource file, but {problem} beside it; name one with --resources")
+        raise InputError(f"needs one resource file, but {problem} beside it; name one with {option('resources')}")
     return found[0]
 
 
