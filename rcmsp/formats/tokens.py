@@ -17,7 +17,7 @@ class Token(NamedTuple):
     offset: int
 
 
-class Tokens:
+class TokenParser:
     """Splits text by the named groups of a pattern, which must match any character. Group `skip` is dropped."""
 
     def __init__(self, text: str, pattern: re.Pattern[str]) -> None:
@@ -53,27 +53,26 @@ class Tokens:
         return self.take()
 
     def integer(self, what: str, least: int = -limits.NUMBER, most: int = limits.NUMBER) -> int:
-        token = self.of_kind("number", "a whole number")
-        try:
-            return number(token.text, what, least, most)
-        except InputError as error:
-            self.fail(error.cause, token.offset)
+        return self._converted(self.of_kind("number", "a whole number"), lambda text: number(text, what, least, most))
 
     def fraction(self, what: str) -> float:
-        token = self.of_kind("number", "a number")
+        return self._converted(self.of_kind("number", "a number"), lambda text: fraction(text, what))
+
+    def _converted(self, token: Token, convert: Callable[[str], T]) -> T:
         try:
-            return fraction(token.text, what)
+            return convert(token.text)
         except InputError as error:
             self.fail(error.cause, token.offset)
 
-    def separated(self, item: Callable[[], T], *closers: str) -> list[T]:
-        """Items with commas between them and perhaps after them, up to a closer, which is not taken."""
-        items = []
-        while self.next.text not in closers:
-            items.append(item())
-            if not self.accept(",") and self.next.text not in closers:
-                self.unexpected(" or ".join(map(repr, (",", *closers))))
-        return items
+    def items(self, closer: str) -> Iterator[int]:
+        """Yield the offset of each item of a list, for the caller to parse. Takes the commas and the closer."""
+        while not self.accept(closer):
+            yield self.next.offset
+            self.separator(closer)
+
+    def separator(self, closer: str) -> None:
+        if not self.accept(",") and self.next.text != closer:
+            self.unexpected(f"',' or {closer!r}")
 
     def unexpected(self, wanted: str) -> NoReturn:
         found = "the end of the file" if self.next.kind == "end" else shown(self.next.text)

@@ -6,7 +6,7 @@ from typing import Any
 from rcmsp import limits
 from rcmsp.errors import InputError, located, shown
 from rcmsp.formats.jsontext import checked_object, numeric
-from rcmsp.formats.minizinc.values import FIELDS, Entry, Field, Place, Row, model_of
+from rcmsp.formats.minizinc.models import FIELDS, Entry, Field, Place, Row, model_of
 
 
 def is_data(document: Any) -> bool:

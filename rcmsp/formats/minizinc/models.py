@@ -1,24 +1,66 @@
 """What the fields of cyclic-rcpsp and rcpsp mean as a loop."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
+
 from rcmsp import limits
-from rcmsp.errors import InputError, located
-from rcmsp.formats.minizinc.values import Field, Row
+from rcmsp.errors import InputError, located, shown, unknown
 from rcmsp.formats.projects.builder import ProjectBuilder, by_resource
 from rcmsp.instance import Dependence, Instance
 from rcmsp.operation import Operation
+
+# The fields of each model, with the dimensions of their arrays.
+CYCLIC = {"n_res": 0, "rcap": 1, "n_tasks": 0, "rreq": 2, "n_prec": 0, "prec": 2}
+PROJECT = {"n_res": 0, "rc": 1, "n_tasks": 0, "d": 1, "rr": 2, "suc": 1}
+FIELDS = CYCLIC | PROJECT
+MULTI_MODE_FIELDS = {"n_opt", "modes", "mdur", "mrreq"}
+
+Place = Callable[[], str]  # counting lines takes time, so it waits for an error
+Entry = int | list[range]  # a number, or a set as its ranges
+
+
+@dataclass(frozen=True)
+class Row:
+    entries: list[Entry]
+    place: Place
+
+
+@dataclass(frozen=True)
+class Field:
+    """A number is one row of one entry, and a list one row."""
+
+    rows: list[Row]
+    place: Place
+
+
+def model_of(places: dict[str, Place]) -> dict[str, int]:
+    """The model that these field names belong to. Raises unless they are exactly its fields."""
+    if multi_mode := MULTI_MODE_FIELDS & places.keys():
+        name = min(multi_mode)
+        raise InputError(f"{name!r} belongs to a multi-mode project; only single-mode ones are read", places[name]())
+    model = max((CYCLIC, PROJECT), key=lambda fields: len(fields.keys() & places.keys()))
+    foreign = [name for name in places if name not in model]
+    missing = [name for name in model if name not in places]
+    if len(foreign) > 1 or (foreign and len(missing) > 1):
+        names = ", ".join(map(shown, foreign[:8])) + (", ..." if len(foreign) > 8 else "")
+        raise InputError(
+            f"this is the data of another MiniZinc model, with the fields {names}; cpmod reads "
+            f"cyclic-rcpsp ({', '.join(CYCLIC)}) and rcpsp ({', '.join(PROJECT)})",
+            places[foreign[0]](),
+        )
+    if foreign:
+        raise InputError(unknown("field", foreign[0], missing or model), places[foreign[0]]())
+    if missing:
+        raise InputError(f"missing field {missing[0]!r}", "end of file")
+    return model
 
 
 def to_loop(fields: dict[str, Field], name: str) -> Instance:
     data = _Data(fields)
     if not data.count("n_tasks"):
         raise InputError("a loop needs at least one task", fields["n_tasks"].place())
-    for field, most, what in (
-        ("n_tasks", limits.OPERATIONS, "operations"),
-        ("n_prec", limits.DEPENDENCES, "dependences"),
-    ):
-        if field in fields:
-            with located(fields[field].place()):
-                limits.check_count(data.count(field), most, what)
+    with located(fields["n_tasks"].place()):
+        limits.check_count(data.count("n_tasks"), limits.OPERATIONS, "operations")
     return _cyclic(data, name) if "prec" in fields else _project(data, name)
 
 
@@ -31,27 +73,24 @@ class _Data:
     def count(self, name: str) -> int:
         return _numbers(self.fields[name].rows[0], name)[0]
 
+    def _check_size(self, count: str, found: int, owner: str, unit: str, place: Place) -> None:
+        if found != self.count(count):
+            raise InputError(f"{count} is {self.count(count)}, but {owner} has {found} {unit}", place())
+
     def row(self, name: str, length: str) -> Row:
         [row] = self.fields[name].rows
-        if len(row.entries) != self.count(length):
-            cause = f"{length} is {self.count(length)}, but {name} has {len(row.entries)} entries"
-            raise InputError(cause, self.fields[name].place())
+        self._check_size(length, len(row.entries), name, "entries", self.fields[name].place)
         return row
 
     def rows(self, name: str, height: str) -> list[Row]:
-        rows = self.fields[name].rows
-        if len(rows) != self.count(height):
-            cause = f"{height} is {self.count(height)}, but {name} has {len(rows)} rows"
-            raise InputError(cause, self.fields[name].place())
-        return rows
+        self._check_size(height, len(self.fields[name].rows), name, "rows", self.fields[name].place)
+        return self.fields[name].rows
 
     def matrix(self, name: str, height: str, width: str) -> list[list[int]]:
         if not self.count(width) and not self.fields[name].rows:
             return [[] for _ in range(self.count(height))]
         for k, row in enumerate(self.rows(name, height), 1):
-            if len(row.entries) != self.count(width):
-                cause = f"{width} is {self.count(width)}, but row {k} of {name} has {len(row.entries)} entries"
-                raise InputError(cause, row.place())
+            self._check_size(width, len(row.entries), f"row {k} of {name}", "entries", row.place)
         return [_numbers(row, name) for row in self.fields[name].rows]
 
 
@@ -65,6 +104,8 @@ def _numbers(row: Row, name: str, signed: bool = False) -> list[int]:
 
 
 def _cyclic(data: _Data, name: str) -> Instance:
+    with located(data.fields["n_prec"].place()):
+        limits.check_count(data.count("n_prec"), limits.DEPENDENCES, "dependences")
     capacities, tasks = _numbers(data.row("rcap", "n_res"), "rcap"), data.count("n_tasks")
     operations, dependences = [], []
     for task, demands in enumerate(data.matrix("rreq", "n_tasks", "n_res"), 1):
@@ -73,9 +114,8 @@ def _cyclic(data: _Data, name: str) -> Instance:
         operations.append(Operation(str(task), uses, duration=real, weight=real))
     for k, row in enumerate(data.rows("prec", "n_prec"), 1):
         if len(row.entries) != 4:
-            raise InputError(
-                f"row {k} of prec has {len(row.entries)} entries, not from, to, latency, distance", row.place()
-            )
+            cause = f"row {k} of prec has {len(row.entries)} entries, not from, to, latency, distance"
+            raise InputError(cause, row.place())
         source, target, latency, distance = _numbers(row, "prec", signed=True)
         for task in (source, target):
             if not 1 <= task <= tasks:

@@ -8,10 +8,10 @@ from rcmsp.instance import Instance, latency_of
 def render(loop: Instance) -> str:
     """Tasks last one cycle between two dummies, which are added where the loop lacks them."""
     losses = Losses(loop, ".dzn")
-    operations, dependences = list(loop.operations), list(loop.dependences)
+    operations = loop.operations
     framed = len(operations) > 1 and not operations[0].duration and not operations[-1].duration
     number = {operation.name: k for k, operation in enumerate(operations, 1 if framed else 2)}
-    rows = [(number[d.source], number[d.target], latency_of(d), d.distance) for d in dependences]
+    rows = [(number[d.source], number[d.target], latency_of(d), d.distance) for d in loop.dependences]
     for k, operation in enumerate(operations):
         real = int(not framed or 0 < k < len(operations) - 1)
         if any(len(row) > 1 for row in operation.uses.values()):

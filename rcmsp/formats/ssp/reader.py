@@ -6,7 +6,7 @@ from typing import NamedTuple, NoReturn
 
 from rcmsp.errors import InputError, shown, unknown
 from rcmsp.formats.losses import numbered_results
-from rcmsp.formats.ssp.syntax import Node, Parser, Properties, Reference
+from rcmsp.formats.ssp.syntax import Node, Properties, Reference, SspParser
 from rcmsp.formats.text import position
 from rcmsp.instance import Dependence, Instance
 from rcmsp.operation import Operation
@@ -71,7 +71,7 @@ class Entry:
         nodes = self._operations()
         resources: dict[str, int] = {}
         labels: dict[int, str] = {}  # by identity, since two libraries may use one name
-        operations = {}
+        operations = []
         for name, node in nodes.items():
             operator, limited = self._needs(node)
             uses: Counter[str] = Counter()
@@ -83,15 +83,9 @@ class Entry:
                         label += "_"
                     labels[id(holder)], resources[label] = label, holder.properties.values["limit"]
                 uses[labels[id(holder)]] += 1
-            operations[name] = Operation(
-                name,
-                uses,
-                operator.properties.values["latency"],
-                results=numbered_results(_result_count(node)),
-                delay=self._delay(operator),
-            )
-        dependences = self._dependences(nodes)
-        return Instance(resources, operations.values(), dependences, name=self.name, acyclic=acyclic)
+            latency, results = operator.properties.values["latency"], numbered_results(_result_count(node))
+            operations.append(Operation(name, uses, latency, results=results, delay=self._delay(operator)))
+        return Instance(resources, operations, self._dependences(nodes), name=self.name, acyclic=acyclic)
 
     def _needs(self, node: Node) -> tuple[Node, list[tuple[Reference, Node]]]:
         """An operation's operator type, and what it holds that has a limit."""
@@ -101,9 +95,8 @@ class Entry:
         if "latency" not in operator.properties.values:
             self._fail(f"operator type {shown(operator.name)} has no latency", operator.offset)
         # Older files have no `uses`: there the operator type is the resource.
-        held = [(use, self._resolve(use, "resource_type", "resource")) for use in node.uses] or [
-            (node.operator, operator)
-        ]
+        resources = [(use, self._resolve(use, "resource_type", "resource")) for use in node.uses]
+        held = resources or [(node.operator, operator)]
         if len({id(holder) for _, holder in held}) < len(held):
             self._fail("the operation lists a resource twice", node.offset)
         limited = [(use, holder) for use, holder in held if "limit" in holder.properties.values]
@@ -171,12 +164,11 @@ class Entry:
     def schedule(self) -> Schedule:
         """The solution in the file. Operations without `t` are left for the verifier to name."""
         cyclic, period = not self.loop().acyclic, self._node.properties.values.get("II")
-        times = {name: node.properties.values.get("t") for name, node in self._operations().items()}
-        start = {name: time for name, time in times.items() if time is not None}
+        stated = {name: node.properties for name, node in self._operations().items()}
+        start = {name: properties.values["t"] for name, properties in stated.items() if "t" in properties.values}
         if not start or (cyclic and period is None):
             self._fail(f"instance {shown(self.name)} has no solution: it lacks [II<k>] or [t<k>]", self._node.offset)
-        stated = {name: node.properties.times for name, node in self._operations().items()}
-        in_cycle = {name: times["z"] for name, times in stated.items() if "z" in times}
+        in_cycle = {name: properties.times["z"] for name, properties in stated.items() if "z" in properties.times}
         return Schedule(period if cyclic else None, start, start_in_cycle=in_cycle)
 
     def edits(self, schedule: Schedule, solutions: Mapping[str, str]) -> Iterator[tuple[Properties, str]]:
@@ -205,7 +197,7 @@ def entries(text: str, name: str) -> list[Entry]:
                 seen[base] += 1
                 found.append(Entry(text, node, module, base if seen[base] == 1 else f"{base}#{seen[base]}"))
 
-    for part in Parser(text).parts():
+    for part in SspParser(text).parts():
         collect(part)
     if not found:
         raise InputError("the file holds no ssp.instance", "end of file")

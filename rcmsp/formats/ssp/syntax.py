@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from rcmsp import limits
 from rcmsp.errors import shown, unknown
-from rcmsp.formats.tokens import Tokens
+from rcmsp.formats.tokens import TokenParser
 
 _STRING = r'"(?:[^"\\\n]|\\.)*+"'
 _PATTERN = re.compile(
@@ -22,9 +22,9 @@ MOST_RESULTS = 100
 class Properties:
     """`[name<number>, ...]`, and where it stands or would stand in the text."""
 
-    values: dict[str, int]
-    begin: int
-    end: int
+    begin: int = 0
+    end: int = 0
+    values: dict[str, int] = field(default_factory=dict)
     times: dict[str, float] = field(default_factory=dict)  # those with fractions, for chaining
 
 
@@ -46,7 +46,7 @@ class Node:
     kind: str
     name: str | None
     offset: int
-    properties: Properties
+    properties: Properties = field(default_factory=Properties)
     children: list["Node"] = field(default_factory=list)
     symbols: dict[str, "Node"] = field(default_factory=dict)
     problem: str = ""
@@ -72,158 +72,150 @@ _PROPERTIES = {
 }
 
 
-class Parser:
+class SspParser(TokenParser):
     def __init__(self, text: str) -> None:
-        self.tokens = Tokens(text, _PATTERN)
+        super().__init__(text, _PATTERN)
 
     def parts(self) -> list[Node]:
         """One unnamed module for each part of the file; `// -----` parts them, as in MLIR's tests."""
         parts = []
-        while self.tokens.next.kind != "end":
-            parts.append(Node("module", None, 0, Properties({}, 0, 0)))
-            while self.tokens.next.kind not in ("end", "split"):
-                if self.tokens.accept("#"):
+        while self.next.kind != "end":
+            parts.append(Node("module", None, 0))
+            while self.next.kind not in ("end", "split"):
+                if self.accept("#"):
                     self._skip_alias()
                 else:
                     self._add_child(parts[-1], 1)
-            self.tokens.take()
+            self.take()
         return parts
 
     def _add_child(self, parent: Node, depth: int) -> None:
-        tokens, offset = self.tokens, self.tokens.next.offset
+        offset = self.next.offset
         if depth > limits.NESTING:
-            tokens.fail(f"nesting is deeper than the limit of {limits.NESTING}", offset)
-        results = tokens.separated(self._result, "=") if tokens.next.kind == "value" and parent.kind == "graph" else []
-        if results:
-            tokens.expect("=")
-        word = tokens.of_kind("word", " or ".join(map(repr, _CONTENTS[parent.kind]))).text
+            self.fail(f"nesting is deeper than the limit of {limits.NESTING}", offset)
+        has_results = self.next.kind == "value" and parent.kind == "graph"
+        results = [self._result() for _ in self.items("=")] if has_results else []
+        word = self.of_kind("word", " or ".join(map(repr, _CONTENTS[parent.kind]))).text
         kind = word.removeprefix("ssp.").removeprefix("builtin.")
         if kind not in _CONTENTS[parent.kind]:
-            tokens.fail(unknown("keyword", word, _CONTENTS[parent.kind]), offset)
-        node = Node(kind, None, offset, Properties({}, 0, 0), results=results)
+            self.fail(unknown("keyword", word, _CONTENTS[parent.kind]), offset)
+        node = Node(kind, None, offset, results=results)
         if kind == "operation":
             self._operation(node)
         else:
-            node.name = self._name() if tokens.next.kind == "symbol" or kind.endswith("_type") else None
+            node.name = self._name() if self.next.kind == "symbol" or kind.endswith("_type") else None
             if kind == "instance":
                 self._instance_head(node)
             node.properties = self._properties(kind)
-        if kind in ("operation", "operator_type", "resource_type") or tokens.accept("attributes"):
+        if kind in ("operation", "operator_type", "resource_type") or self.accept("attributes"):
             self._skip_group("{", "}")
         if kind in _CONTENTS:
-            tokens.expect("{")
-            while not tokens.accept("}"):
+            self.expect("{")
+            while not self.accept("}"):
                 self._add_child(node, depth + 1)
             self._skip_group("{", "}")
-        if tokens.accept("loc"):
+        if self.accept("loc"):
             self._skip_group("(", ")")
         parent.children.append(node)
         if kind == "operation" and len(parent.children) > limits.OPERATIONS:
-            tokens.fail(f"the operations are above the limit of {limits.OPERATIONS:,}", offset)
+            self.fail(f"the operations are above the limit of {limits.OPERATIONS:,}", offset)
         if node.name is not None and parent.symbols.setdefault(node.name, node) is not node:
-            tokens.fail(f"duplicate name {shown('@' + node.name)}", offset)
+            self.fail(f"duplicate name {shown('@' + node.name)}", offset)
 
     def _instance_head(self, node: Node) -> None:
-        if node.name is None and self.tokens.next.kind == "string":  # an older spelling of the name
-            node.name = self._unquoted(*self.tokens.take()[1:])
-        self.tokens.expect("of")
-        node.problem = self._unquoted(*self.tokens.of_kind("string", "a problem kind in quotes")[1:])
+        if node.name is None and self.next.kind == "string":  # an older spelling of the name
+            node.name = self._unquoted(*self.take()[1:])
+        self.expect("of")
+        node.problem = self._unquoted(*self.of_kind("string", "a problem kind in quotes")[1:])
 
     def _result(self) -> tuple[str, int]:
-        name = self.tokens.of_kind("value", "a value such as %0").text
-        return name, self.tokens.integer("the number of results", 1, MOST_RESULTS) if self.tokens.accept(":") else 1
+        name = self.of_kind("value", "a value such as %0").text
+        return name, self.integer("the number of results", 1, MOST_RESULTS) if self.accept(":") else 1
 
     def _operation(self, node: Node) -> None:
-        tokens = self.tokens
-        tokens.expect("<")
-        node.operator = None if tokens.next.text == ">" else self._reference()
-        tokens.expect(">")
-        node.name = self._name() if tokens.next.kind == "symbol" else None
-        tokens.expect("(")
-        node.operands = tokens.separated(self._operand, ")")
-        tokens.take()
+        self.expect("<")
+        node.operator = None if self.next.text == ">" else self._reference()
+        self.expect(">")
+        node.name = self._name() if self.next.kind == "symbol" else None
+        self.expect("(")
+        node.operands = [self._operand() for _ in self.items(")")]
         self._uses(node)
         node.properties = self._properties("operation")
         self._uses(node)
 
     def _uses(self, node: Node) -> None:
-        if not node.uses and self.tokens.accept("uses"):
-            self.tokens.expect("[")
-            node.uses = self.tokens.separated(self._reference, "]")
-            self.tokens.take()
+        if not node.uses and self.accept("uses"):
+            self.expect("[")
+            node.uses = [self._reference() for _ in self.items("]")]
 
     def _operand(self) -> Reference:
-        if self.tokens.next.kind == "value":
-            _, text, offset = self.tokens.take()
+        if self.next.kind == "value":
+            _, text, offset = self.take()
             operand = Reference((text,), offset, is_value=True)
-            if self.tokens.accept("#"):
-                operand.result = self.tokens.integer("the number of a result", 0)
+            if self.accept("#"):
+                operand.result = self.integer("the number of a result", 0)
         else:
             operand = self._reference()
         operand.distance = self._properties("dependence").values.get("dist", 0)
         return operand
 
     def _reference(self) -> Reference:
-        offset, path = self.tokens.next.offset, [self._name()]
-        while self.tokens.accept("::"):
+        offset, path = self.next.offset, [self._name()]
+        while self.accept("::"):
             path.append(self._name())
         return Reference(tuple(path), offset)
 
     def _name(self) -> str:
-        _, text, offset = self.tokens.of_kind("symbol", "a name such as @add")
+        _, text, offset = self.of_kind("symbol", "a name such as @add")
         return self._unquoted(text[1:], offset) if text[1] == '"' else text[1:]
 
     def _unquoted(self, text: str, offset: int) -> str:
         def unescape(match: re.Match[bytes]) -> bytes:
             if len(match[1]) == 1 and match[1] not in _ESCAPES:
-                self.tokens.fail(f"unknown escape in {shown(text)}", offset)
+                self.fail(f"unknown escape in {shown(text)}", offset)
             return _ESCAPES.get(match[1]) or bytes.fromhex(match[1].decode())
 
         try:
             return re.sub(rb"\\([0-9A-Fa-f]{2}|.)", unescape, text[1:-1].encode()).decode()
         except UnicodeError:
-            self.tokens.fail(f"{shown(text)} is not valid UTF-8", offset)
+            self.fail(f"{shown(text)} is not valid UTF-8", offset)
 
     def _properties(self, owner: str) -> Properties:
-        tokens = self.tokens
-        found = Properties({}, tokens.end, tokens.end)
-
-        def one() -> None:
-            tokens.accept("#")
-            _, word, offset = tokens.of_kind("word", "a property such as latency<1>")
+        found = Properties(self.end, self.end)
+        if not self.accept("["):
+            return found
+        for _ in self.items("]"):
+            self.accept("#")
+            _, word, offset = self.of_kind("word", "a property such as latency<1>")
             name = word.removeprefix("ssp.")
             if name in found.values or name in found.times:
-                tokens.fail(f"duplicate property {name!r}", offset)
+                self.fail(f"duplicate property {name!r}", offset)
             if name not in _PROPERTIES.get(owner, ()):
-                tokens.fail(unknown(f"property of this {owner}:", name, _PROPERTIES.get(owner, ())), offset)
-            tokens.expect("<")
+                self.fail(unknown(f"property of this {owner}:", name, _PROPERTIES.get(owner, ())), offset)
+            self.expect("<")
             if name in _CHAINING:
-                found.times[name] = tokens.fraction(name)
-                if tokens.accept(":"):
-                    tokens.of_kind("word", "a type")
+                found.times[name] = self.fraction(name)
+                if self.accept(":"):
+                    self.of_kind("word", "a type")
             else:
                 most = limits.TIME if name in ("t", "II") else limits.NUMBER
-                found.values[name] = tokens.integer(name, int(name == "II"), most)
-            tokens.expect(">")
-
-        if tokens.accept("["):
-            tokens.separated(one, "]")
-            tokens.take()
-            found.end = tokens.end
+                found.values[name] = self.integer(name, int(name == "II"), most)
+            self.expect(">")
+        found.end = self.end
         return found
 
     def _skip_alias(self) -> None:
         """`#name = loc(...)`, as MLIR prints locations around a module."""
-        self.tokens.of_kind("word", "the name of a location")
-        self.tokens.expect("=")
-        self.tokens.expect("loc")
+        self.of_kind("word", "the name of a location")
+        self.expect("=")
+        self.expect("loc")
         self._skip_group("(", ")")
 
     def _skip_group(self, opener: str, closer: str) -> None:
         """Attributes and source locations mean nothing to a scheduler."""
-        depth = int(self.tokens.accept(opener))
+        depth = int(self.accept(opener))
         while depth:
-            if self.tokens.next.kind == "end":
-                self.tokens.unexpected(repr(closer))
-            text = self.tokens.take().text
+            if self.next.kind == "end":
+                self.unexpected(repr(closer))
+            text = self.take().text
             depth += (text == opener) - (text == closer)
