@@ -146,7 +146,7 @@ def read_all(
         with _reported_to(on_error if is_folder else None):
             for load in loaders(file, options).values():
                 with _reported_to(on_error):
-                    loops.append(_named_within(subfolders, load()))
+                    loops.append(_with_folder_prefix(subfolders, load()))
     return loops
 
 
@@ -160,7 +160,7 @@ def _reported_to(on_error: Callable[[InputError], object] | None) -> Iterator[No
         on_error(error)
 
 
-def _named_within(folders: Sequence[str], loop: Instance) -> Instance:
+def _with_folder_prefix(folders: Sequence[str], loop: Instance) -> Instance:
     if not folders:
         return loop
     return with_provenance(replace(loop, name="/".join([*folders, loop.name])), provenance_of(loop))
@@ -189,7 +189,7 @@ def write(loop: Instance, path: File, *, schedule: Schedule | None = None) -> No
             raise InputError("the schedule does not have the loop's operations")
         if extension == ".graphml":
             from rcmsp.formats.hatschet import writer as graphml_writer
-            from rcmsp.formats.hatschet.resources import resource_names
+            from rcmsp.formats.hatschet.resource_file import resource_names
 
             text, resources = graphml_writer.render(loop)
             beside = [path.with_name(name) for name in resource_names(path)]

@@ -51,8 +51,8 @@ class Dependence:
 
     def _whole(self, number: int, what: str, least: int) -> int:
         """Large loops have many dependences, so the text for an error is made only where there may be one."""
-        is_plain = type(number) is int and least <= number <= limits.NUMBER
-        return number if is_plain else whole(number, f"{what} of {self}", least)
+        is_valid = type(number) is int and least <= number <= limits.NUMBER
+        return number if is_valid else whole(number, f"{what} of {self}", least)
 
     def __str__(self) -> str:
         return f"{shown(self.source)} -> {shown(self.target)}"
@@ -121,15 +121,8 @@ class Instance:
         waits_for: dict[str, list[str]] = {operation.name: [] for operation in self.operations}
         for d in self.dependences:
             waits_for[d.target].append(f"{d.source} ({d.latency}{f', distance {d.distance}' if d.distance else ''})")
-        rows = (
-            [
-                operation.name,
-                operation.duration,
-                ", ".join(resources_of(operation)),
-                ", ".join(waits_for[operation.name]),
-            ]
-            for operation in self.operations
-        )
+        operations = self.operations
+        rows = ([op.name, op.duration, ", ".join(resources_of(op)), ", ".join(waits_for[op.name])] for op in operations)
         capacities = ", ".join(f"{name} {capacity}" for name, capacity in self.resources.items())
         caption = f"{self.name}: {self._counts}" + (f" ({capacities})" if capacities else "")
         return html_table(caption, ["operation", "duration", "resources", "waits for (latency)"], rows)
@@ -169,9 +162,8 @@ def _by_name(operations: tuple[Operation, ...], resources: Mapping[str, int]) ->
             raise InputError(f"duplicate operation name {shown(operation.name)}", place)
         for resource in resources_of(operation):
             if resource not in resources:
-                raise InputError(
-                    f"operation {shown(operation.name)} uses {unknown('resource', resource, resources)}", place
-                )
+                cause = f"operation {shown(operation.name)} uses {unknown('resource', resource, resources)}"
+                raise InputError(cause, place)
         tables = [operation.uses, *operation.choices]
         if not all(row for table in tables for row in table.values()):  # a row of zeros is no use
             uses, *choices = ({key: row for key, row in table.items() if row} for table in tables)

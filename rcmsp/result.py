@@ -98,9 +98,8 @@ class Result:
         for key, value in document.items():
             if key in defaults:
                 with located(key):
-                    values[key] = (
-                        None if value is None and defaults[key] is None else _checked(key, value, defaults[key])
-                    )
+                    is_unset = value is None and defaults[key] is None
+                    values[key] = None if is_unset else _checked(key, value, defaults[key])
             elif key not in (*DERIVED, *OF_COMMAND):
                 raise InputError(unknown("key", key, defaults))
         return cls(**values)  # type: ignore[arg-type]

@@ -43,13 +43,11 @@ def from_networkx(graph: "networkx.DiGraph[Any]", resources: Mapping[str, int] |
     if not isinstance(graph, networkx.DiGraph):
         raise InputError(f"expected a DiGraph or a MultiDiGraph, since dependences are directed, not {shown(graph)}")
     nodes = list(graph.nodes(data=True))
+    edges = list(graph.edges(data=True))
     if isinstance(graph, networkx.MultiDiGraph):
-        keyed = list(graph.edges(keys=True, data=True))
-        if {key for _, _, key, _ in keyed} == set(range(len(keyed))):  # as `to_networkx` numbers them
-            keyed.sort(key=lambda edge: edge[2])
-        edges = [(source, target, attributes) for source, target, _, attributes in keyed]
-    else:
-        edges = list(graph.edges(data=True))
+        keys = [key for _, _, key in graph.edges(keys=True)]
+        if set(keys) == set(range(len(keys))):  # as `to_networkx` numbers them
+            edges = [edge for _, edge in sorted(zip(keys, edges, strict=True))]
     _warn_of_unknown("graph", [graph.graph], _OF_GRAPH)
     _warn_of_unknown("node", [attributes for _, attributes in nodes], _OF_NODE)
     _warn_of_unknown("edge", [attributes for _, _, attributes in edges], _OF_EDGE)

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Collection
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 from rcmsp import limits, result
@@ -16,19 +16,7 @@ from rcmsp.schedule import Schedule
 
 FORMAT = 4
 MOST_LISTED = 16  # cycles of a row, above which blocks are easier to read than amounts
-_LOOP_KEYS = (
-    "format",
-    "name",
-    "description",
-    "acyclic",
-    "kinds_known",
-    "resources",
-    "operations",
-    "dependences",
-    "registers",
-    "clock",
-    "unrolled",
-)
+_LOOP_KEYS = ("format", *(field.name for field in fields(Instance)))
 TIMING_KEYS = ("duration", "weight", "uses", "choices", "results", "delay")
 _DEPENDENCE_KEYS = ("from", "to", "latency", "distance", "kind", "value", "assumed", "may_alias")
 
@@ -85,9 +73,8 @@ def _amounts(row: Any) -> Any:
 def _value(given: Any) -> Any:
     if not isinstance(given, dict):
         return _stripped(given)
-    return {
-        key: numeric(part, key) if key == "size" else _stripped(part) for key, part in checked_object(given, "").items()
-    }
+    parts = checked_object(given, "").items()
+    return {key: numeric(part, key) if key == "size" else _stripped(part) for key, part in parts}
 
 
 def _tables(entry: dict[str, Any]) -> list[dict[str, Any]]:
@@ -98,7 +85,7 @@ def _tables(entry: dict[str, Any]) -> list[dict[str, Any]]:
     return [checked_object(table, "") for table in [entry.get("uses", {}), *choices]]
 
 
-def to_operation(name: Any, entry: dict[str, Any], resource: Callable[[Any], Any] = lambda name: name) -> Operation:
+def to_operation(name: Any, entry: dict[str, Any], resource: Callable[[Any], Any]) -> Operation:
     """From the fields that a loop's operations share with a machine's instructions."""
     uses, *choices = (
         {key: _amounts(row) for key, row in renamed(table, resource, "").items()} for table in _tables(entry)
@@ -150,13 +137,8 @@ def from_document(document: Any, name: str) -> Instance:
     for k, arc in enumerate(arcs):
         with located(f"dependences[{k}]"):
             ends, kind = (operation(arc["from"]), operation(arc["to"])), _stripped(arc.get("kind", "data"))
-            more = {
-                "value": arc.get("value"),
-                "assumed": arc.get("assumed", ""),
-                "may_alias": arc.get("may_alias", False),
-                **_numbers(arc, "latency", "distance"),
-            }
-            dependence = Dependence(*ends, kind=kind, **more)
+            verbatim = {key: arc[key] for key in ("value", "assumed", "may_alias") if key in arc}
+            dependence = Dependence(*ends, kind=kind, **verbatim, **_numbers(arc, "latency", "distance"))
             if dependence.value and dependence.value not in results.get(dependence.source, ()):
                 dependence = replace(dependence, value=dependence.value.strip())
             dependences.append(dependence)
@@ -177,8 +159,8 @@ def from_document(document: Any, name: str) -> Instance:
         )
 
 
-def _given(**fields: Any) -> dict[str, Any]:
-    return {key: value for key, value in fields.items() if value}
+def _given(**values: Any) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if value}
 
 
 def _block_document(block: Block) -> dict[str, int]:

@@ -65,18 +65,15 @@ class _Builder(ContentHandler):
 
 def parse_xml(text: str) -> Element:
     builder, source = _Builder(), InputSource()
-    bare = text.lstrip()
-    if bare.startswith("<?xml "):  # the text is decoded already, and blank lines may not precede a declaration
+    if text.lstrip().startswith("<?xml "):  # the text is decoded already, and blank lines may not precede a declaration
         declaration, _, rest = text.partition("?>")
-        bare = "\n" * declaration.count("\n") + rest
-    else:
-        bare = text
-    source.setCharacterStream(io.StringIO(bare))
-    builder.parser._bufsize = len(bare) + 1  # type: ignore[attr-defined]  # expat rescans a token split over chunks
+        text = "\n" * declaration.count("\n") + rest
+    source.setCharacterStream(io.StringIO(text))
+    builder.parser._bufsize = len(text) + 1  # type: ignore[attr-defined]  # expat rescans a token split over chunks
     try:
         builder.parser.parse(source)
     except SAXParseException as error:
-        cause = _unmatched_tag(bare, error, builder.open[1:]) or error.getMessage()
+        cause = _unmatched_tag(text, error, builder.open[1:]) or error.getMessage()
         raise InputError(f"invalid XML: {cause}", f"line {error.getLineNumber()}") from None
     except DefusedXmlException:
         raise InputError("XML entities and external references are not allowed", f"line {builder.line()}") from None

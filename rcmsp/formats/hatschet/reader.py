@@ -5,7 +5,7 @@ from pathlib import Path
 
 from rcmsp import limits
 from rcmsp.errors import InputError, located, shown, unknown
-from rcmsp.formats.hatschet.resources import Operator, find_resources, read_operators
+from rcmsp.formats.hatschet.resource_file import Operator, find_resources, read_operators
 from rcmsp.formats.text import number
 from rcmsp.formats.xmltree import Element, parse_xml
 from rcmsp.instance import Dependence, Instance, table_cycles
@@ -29,16 +29,16 @@ def parse(text: str, name: str, path: Path, resources: Path | None, with_delays:
     cycles = 0
     for node in graph.each("node"):
         with located(node.place):
-            if node.needs("id") in operations:
-                raise InputError(f"duplicate node id {shown(node.needs('id'))}")
-            if node.needs("id") != "modsched_info":
+            if (node_id := node.needs("id")) in operations:
+                raise InputError(f"duplicate node id {shown(node_id)}")
+            if node_id != "modsched_info":
                 fields = keys.fields(node)
-                label = fields.get("name", node.needs("id")) if by_name else node.needs("id")
+                label = fields.get("name", node_id) if by_name else node_id
                 if label in names:
                     raise InputError(f"duplicate operation name {shown(label)}")
                 names.add(label)
-                operation = operations[node.needs("id")] = _operation(label, fields, operators)
-                cycles = limits.checked_table_cycles(cycles + table_cycles(operation))
+                operations[node_id] = _operation(label, fields, operators)
+                cycles = limits.checked_table_cycles(cycles + table_cycles(operations[node_id]))
     dependences = []
     for edge in graph.each("edge"):
         with located(edge.place):
@@ -55,8 +55,8 @@ def _only_graph(root: Element) -> Element:
     if len(graphs) != 1:
         raise InputError(f"expected one <graph> in <graphml>, found {len(graphs)}", root.place)
     for child in graphs[0].children:
-        if child.tag not in ("node", "edge", "data", "desc"):
-            raise InputError(unknown("element", child.tag, ("node", "edge", "data", "desc")), child.place)
+        if child.tag not in (known := ("node", "edge", "data", "desc")):
+            raise InputError(unknown("element", child.tag, known), child.place)
     return graphs[0]
 
 

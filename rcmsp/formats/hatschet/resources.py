@@ -1,45 +1,11 @@
-"""Resource files: which belong to a graph, and the operators that they define."""
+"""The search for a GraphML graph's allocations, which are HatScheT resource files, in a folder or a tree of folders."""
 
 import os
 import re
-from dataclasses import dataclass
 from pathlib import Path
 
-from rcmsp.errors import InputError, located, option, shown, unknown
-from rcmsp.formats.text import exact_integer, fraction, number, read_text
-from rcmsp.formats.xmltree import Element, parse_xml
-
-FULL_NAME = "fullName"  # our own attribute, for a name that HatScheT could not match
-
-
-@dataclass(frozen=True)
-class Operator:
-    name: str
-    latency: int
-    limit: int | None
-    busy: int
-    delay: float = 0.0
-
-
-def _stem(graph: Path) -> str:
-    return re.sub(r"\.\d+MHz$", "", graph.stem, flags=re.IGNORECASE)
-
-
-def resource_names(graph: Path) -> list[str]:
-    """What the resource file of a graph may be called; a writer takes the first."""
-    return [f"{_stem(graph)}_RM.xml", f"{_stem(graph)}RM.xml"]
-
-
-def find_resources(graph: Path) -> Path:
-    names = resource_names(graph)
-    found = [path for name in names if (path := graph.with_name(name)).is_file()]
-    if not found:
-        wanted = {name.lower() for name in names}
-        found = sorted(path for path in graph.parent.iterdir() if path.name.lower() in wanted)
-    if len(found) != 1:
-        problem = f"both {found[0].name} and {found[1].name} are" if found else f"neither {' nor '.join(names)} is"
-        raise InputError(f"needs one resource file, but {problem} beside it; name one with {option('resources')}")
-    return found[0]
+from rcmsp.errors import InputError
+from rcmsp.formats.hatschet.resource_file import design_name
 
 
 def mirrored_folder(root: Path, graph: Path) -> Path | None:
@@ -52,7 +18,7 @@ def mirrored_folder(root: Path, graph: Path) -> Path | None:
         return root
     folders = Path(os.path.abspath(graph)).parts[1:-1]
     suffixes = [folders[first:] for first in range(len(folders) + 1)]  # the longest first
-    candidates = [root.joinpath(*suffix, name) for suffix in suffixes for name in (_stem(graph), "")]
+    candidates = [root.joinpath(*suffix, name) for suffix in suffixes for name in (design_name(graph), "")]
     return next((folder for folder in candidates if _allocations_or_none(folder, graph)), None)
 
 
@@ -75,50 +41,13 @@ def allocations_in(folder: Path, graph: Path) -> list[Path]:
 
     try:
         files = [file for file in folder.iterdir() if file.suffix.lower() == ".xml" and not file.name.startswith(".")]
-        graphs = {_stem(other).lower() for other in graph.parent.iterdir() if other.suffix.lower() == ".graphml"}
+        graphs = {design_name(other).lower() for other in graph.parent.iterdir() if other.suffix.lower() == ".graphml"}
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}", file=str(error.filename)) from None
-    own = _stem(graph).lower()
+    own = design_name(graph).lower()
     owners = {owner(file) for file in files} - {""}
     others = owners - {own} if own in owners else owners & graphs
     found = sorted((file for file in files if owner(file) not in others), key=natural)
     if not found:
         raise InputError(f"the folder {folder} holds no resource file (.xml) for it", file=str(graph))
     return found
-
-
-def read_operators(path: Path, with_delays: bool) -> dict[str, Operator]:
-    """By the name that nodes use."""
-    with located(file=str(path)):
-        root = parse_xml(read_text(path))
-        groups = [root] if root.tag == "Resources" else list(root.each("Resources"))
-        if not groups:
-            raise InputError("expected <Resources>, as in a HatScheT resource file", root.place)
-        operators: dict[str, Operator] = {}
-        names: set[str] = set()
-        for element in (child for group in groups for child in group.children):
-            with located(element.place):
-                operator = _operator(element, with_delays)
-                if element.needs("name") in operators or operator.name in names:
-                    raise InputError(f"duplicate resource {shown(element.needs('name'))}")
-                names.add(operator.name)
-                operators[element.needs("name")] = operator
-    return operators
-
-
-def _operator(element: Element, with_delays: bool) -> Operator:
-    if element.tag != "Resource":
-        raise InputError(unknown("element", element.tag, ["Resource"]))
-    name, limit = element.attributes.get(FULL_NAME, element.needs("name")), element.needs("limit")
-    latency = number(element.needs("latency"), f"latency of {shown(name)}", 0)
-    delay = fraction(element.attributes.get("physicalDelay", "0"), "physicalDelay") if with_delays else 0.0
-    if limit.lower() == "inf" or exact_integer(limit) == -1:
-        return Operator(name, latency, None, 0, delay)
-    units = number(limit, f"limit of {shown(name)}", 0)
-    busy = number(element.needs("blockingTime"), "blockingTime", 0)
-    if not busy:
-        raise InputError(
-            f"resource {shown(name)} has a limit, but with blockingTime 0 it is never held; "
-            "give blockingTime 1, or the limit -1 for an unlimited resource"
-        )
-    return Operator(name, latency, units, busy, delay)

@@ -9,7 +9,7 @@ from xml.sax.saxutils import escape, quoteattr
 
 from rcmsp.errors import shown
 from rcmsp.formats.hatschet.reader import NAMED_BY
-from rcmsp.formats.hatschet.resources import FULL_NAME, Operator
+from rcmsp.formats.hatschet.resource_file import FULL_NAME, Operator
 from rcmsp.formats.losses import Losses
 from rcmsp.instance import Instance, latency_of
 from rcmsp.operation import Operation
