@@ -1,6 +1,6 @@
 """Bytes to text and text to numbers, the same for every reader."""
 
-import codecs
+import json
 import os
 import re
 from collections.abc import Iterator
@@ -10,13 +10,6 @@ from pathlib import Path
 from rcmsp import limits
 from rcmsp.errors import InputError, shown
 
-_MARKS = (  # UTF-32's little-endian mark begins with UTF-16's
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}?encoding\s*=\s*["']([\w.-]{1,40})["']""")
 _NUMBER = re.compile(r"([+-]?)([0-9]{1,40})(?:\.([0-9]{0,40}))?(?:[eE]([+-]?[0-9]{1,2}))?")
 
@@ -50,11 +43,9 @@ def read_text(path: Path) -> str:
 
 
 def _decode(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding)
-    if len(data) >= 2 and (data[0] == 0) != (data[1] == 0):  # every format begins with an ASCII character
-        return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le")
+    # A byte-order mark decides, or else the zero bytes of the first character, which is ASCII in every format.
+    if (encoding := json.detect_encoding(data)) != "utf-8":
+        return data.decode(encoding)
     declared = _DECLARED.match(data)
     if declared and not declared[1].lower().startswith(b"utf"):
         return data.decode(declared[1].decode())

@@ -97,7 +97,9 @@ def test_psplib():
 
 
 @pytest.mark.parametrize("extension", EXTENSIONS)
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "latin-1"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-be", "latin-1"]
+)
 @pytest.mark.parametrize("newline", ["\r\n", "\r"])
 def test_encodings_line_ends_and_upper_case(reread, extension, encoding, newline):
     assert reread(extension.upper(), text_of(extension).replace("\n", newline).encode(encoding)) == clean(extension)
@@ -369,6 +371,18 @@ def test_files_that_cannot_be_loops(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "FILE_BYTES", 100)
     with pytest.raises(InputError, match="larger than the limit"):
         clean("json")
+
+
+@pytest.mark.parametrize("name", ["é", "Größe", "µ€", "“a”–b", "ÉÈÀÇ"])
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16-le"])
+def test_a_short_file_keeps_its_names(reread, name, encoding):
+    assert reread("json", f'{{"operations":[{{"name":"{name}"}}]}}'.encode(encoding)).operations[0].name == name
+
+
+@pytest.mark.parametrize(("encoding", "name"), [("ISO-8859-15", "€"), ("windows-1251", "вход"), ("Shift_JIS", "入力")])
+def test_xml_is_read_in_the_encoding_that_it_declares(reread, encoding, name):
+    text = text_of("graphml").replace("UTF-8", encoding).replace("entrée", name)
+    assert reread("graphml", text.encode(encoding)).operations[0].name == name
 
 
 def test_mixed_encodings_are_not_guessed(reread):
