@@ -4,11 +4,11 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from itertools import islice
 
-MOST_ROWS = 60
+MAX_ROWS = 60
 
 
 def html_table(caption: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """A row of one cell spans the table. `None` is an empty cell, and the rows beyond `MOST_ROWS` are only counted."""
+    """Render a table. A row of one cell spans it, `None` is an empty cell, and rows past `MAX_ROWS` are counted."""
 
     def line(tag: str, cells: Sequence[object]) -> str:
         span = f' colspan="{len(header)}"' if len(cells) < len(header) else ""
@@ -16,7 +16,7 @@ def html_table(caption: str, header: Sequence[str], rows: Iterable[Sequence[obje
         return "<tr>" + "".join(f'<{tag}{span} style="text-align: left">{text}</{tag}>' for text in texts) + "</tr>"
 
     remaining = iter(rows)
-    lines = [line("td", row) for row in islice(remaining, MOST_ROWS)]
+    lines = [line("td", row) for row in islice(remaining, MAX_ROWS)]
     if left_out := sum(1 for _ in remaining):
         lines.append(line("td", [f"and {left_out:,} more"]))
     table = f"<table><thead>{line('th', header)}</thead><tbody>{''.join(lines)}</tbody></table>" if lines else ""

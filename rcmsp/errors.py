@@ -1,4 +1,4 @@
-"""The errors that the library raises on purpose."""
+"""The library's errors and warnings, and the helpers that word their messages."""
 
 import difflib
 import warnings
@@ -22,7 +22,7 @@ class InputError(ValueError):
 
 
 class EngineError(RuntimeError):
-    """An engine caught itself out: an invalid schedule, or a proof that its own schedule contradicts."""
+    """An engine failed its own check: an invalid schedule, or a proof that its own schedule contradicts."""
 
 
 class ModelTooLarge(RuntimeError):
@@ -70,20 +70,20 @@ def option(keyword: str, value: object = None) -> str:
 
 
 def shown(value: object) -> str:
-    """A user's value for a message: quoted, on one line, and short."""
+    """Quote a user's value for a message, on one line and in at most 80 characters."""
     text = repr(value) if not isinstance(value, int) or value.bit_length() < 200 else "a huge number"
     return text if len(text) <= 80 else text[:77] + "..."
 
 
 def listed(names: Iterable[str], most: int) -> str:
-    """Users' names in quotes, and how many more there are."""
+    """Quote the first few of a user's names, and count the others."""
     names = list(names)
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(map(shown, names[:most])) + more
 
 
 def in_a_list(words: Sequence[str], most: int | None = None) -> str:
-    """Such as `a, b and c`."""
+    """Join words as in `a, b and c`."""
     if most is not None and len(words) > most:
         words = [*words[:most], f"{len(words) - most} more"]
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

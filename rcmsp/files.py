@@ -11,7 +11,7 @@ from pathlib import Path
 
 from rcmsp.errors import InputError, located, option, shown, unknown
 from rcmsp.formats import dot, native
-from rcmsp.formats.folders import OF_ANY_TEXT, files_in
+from rcmsp.formats.folders import AMBIGUOUS_EXTENSIONS, files_in
 from rcmsp.formats.jsontext import parse_json
 from rcmsp.formats.minizinc import writer as dzn_writer
 from rcmsp.formats.projects import psplib
@@ -36,7 +36,7 @@ def _extension(path: Path, known: tuple[str, ...]) -> str:
 
 
 def loaders(file: File, options: ReadOptions) -> Loaders:
-    """For each loop in a file, by name, a function that gives it or raises `InputError`."""
+    """Open a file, and map the name of each loop in it to a function that builds the loop or raises `InputError`."""
     path, clock = Path(file), options.clock
     height = None if options.height is None else checked_height(options.height)
 
@@ -60,7 +60,7 @@ def loop_files(folder: Path, has_machine: bool, has_cpu: bool, warn: Callable[[s
     extensions = (*BUILT_IN, *registered(Timing.IN_FILE), *programs)
     if files := files_in(folder, extensions, warn):
         return files
-    listed = ", ".join(extension for extension in extensions if extension not in OF_ANY_TEXT)
+    listed = ", ".join(extension for extension in extensions if extension not in AMBIGUOUS_EXTENSIONS)
     hint = "" if has_machine else f"; with {option('machine')} also {', '.join(registered(Timing.MACHINE))}"
     raise InputError(f"holds no file with one of the extensions {listed}, and no job shop{hint}", file=str(folder))
 
@@ -76,7 +76,7 @@ def at_height(loop: Instance, height: int | None, label: str, warn: Callable[[st
 
 
 def named(names: list[str], instance: str | None, file: File) -> list[str]:
-    """Those that `instance` asks for. In a program, the name of a function stands for all of its loops."""
+    """The names that `instance` selects. In a program, the name of a function stands for all of its loops."""
     if instance is None or instance in names:
         return names if instance is None else [instance]
     is_program = Path(file).suffix.lower() in program_extensions()
@@ -173,7 +173,7 @@ def read_schedule(path: File, *, instance: str | None = None) -> Schedule:
         text = read_text(path)
         if _extension(path, (".json", ".mlir")) == ".json":
             return native.schedule_from_document(parse_json(text))
-        found = {entry.name: entry for entry in ssp_reader.entries(text, stem(path))}
+        found = {entry.name: entry for entry in ssp_reader.parse_instances(text, stem(path))}
         return found[choose(list(found), instance, path)].schedule()
 
 

@@ -1,4 +1,4 @@
-"""The cyclic version of a job shop or a project, with a limit on the iterations in process (Hanen's height)."""
+"""The cyclic version of a job shop or a project, with a limit on the work in process (Hanen's height)."""
 
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
@@ -44,12 +44,12 @@ def dummy_names(taken: Collection[str]) -> tuple[str, str]:
 
 
 def _roots(nodes: Sequence[str], arcs: Iterable[tuple[str, str]]) -> list[str]:
-    """A least set of nodes from which all are reached: one of each strongly connected component that no arc enters."""
+    """A least set of nodes from which all are reachable: one of each source strongly connected component."""
     successors: dict[str, list[str]] = {node: [] for node in nodes}
     for source, target in arcs:
         successors[source].append(target)
 
-    def restarts(order: Iterable[str]) -> list[str]:
+    def forest_roots(order: Iterable[str]) -> list[str]:
         found, reached = [], set()
         for node in (node for node in order if node not in reached):
             found.append(node)
@@ -61,5 +61,5 @@ def _roots(nodes: Sequence[str], arcs: Iterable[tuple[str, str]]) -> list[str]:
                 waiting += fresh
         return found
 
-    # No restart of a search is reached from an earlier one. A second search drops those that a later one reaches.
-    return restarts(reversed(restarts(nodes)))[::-1]
+    # No root of a search forest is reached from an earlier one. A second search drops those reached by a later one.
+    return forest_roots(reversed(forest_roots(nodes)))[::-1]

@@ -1,4 +1,4 @@
-"""A loop to schedule: operations, dependences and resources, validated when built."""
+"""A modulo scheduling instance: the dependence graph of a loop body and its resources, validated when built."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -117,7 +117,7 @@ class Instance:
         return f"<Instance {shown(self.name)}: {self._counts}>"
 
     def _repr_html_(self) -> str:
-        """A row for each operation, with the dependences that end in it."""
+        """Show a table with a row for each operation and the dependences that end in it."""
         waits_for: dict[str, list[str]] = {operation.name: [] for operation in self.operations}
         for d in self.dependences:
             waits_for[d.target].append(f"{d.source} ({d.latency}{f', distance {d.distance}' if d.distance else ''})")
@@ -174,7 +174,7 @@ def _by_name(operations: tuple[Operation, ...], resources: Mapping[str, int]) ->
 
 
 def table_cycles(operation: Operation) -> int:
-    """What an operation counts against `limits.ALL_TABLE_CYCLES`."""
+    """The stored entries of an operation's reservation tables, which count against `limits.ALL_TABLE_CYCLES`."""
     return sum(stored_entries(row) for table in (operation.uses, *operation.choices) for row in table.values())
 
 

@@ -1,4 +1,4 @@
-"""The numbers and names that are accepted. docs/formats.md lists the same limits."""
+"""Validation of numbers and names, and the size limits on input. docs/formats.md lists the same limits."""
 
 import operator
 from collections.abc import Iterable, Sequence
@@ -15,18 +15,18 @@ DEPENDENCES = 2_000_000
 NUMBER = 10**9
 TIME = 10**15  # start times add up many latencies, and stay exact as floats
 LISTED_CYCLES = 10_000  # a longer row of a reservation table is stored as its blocks alone
-ALL_TABLE_CYCLES = 5_000_000  # that are listed; a longer row counts once for each block
+ALL_TABLE_CYCLES = 5_000_000  # listed cycles in all rows; a longer row counts once for each block
 CHOICES = 1000
 VARIABLE_PERIOD = "variable-period"  # the name of a method of each engine
 
 
 def without_numpy(value: Any) -> Any:
-    """An array as lists, and one of numpy's numbers as Python's. Anything else stays as it is."""
+    """Convert a numpy array to lists, and a numpy scalar to a Python number. Anything else stays as it is."""
     return value.tolist() if hasattr(value, "tolist") else value
 
 
 def whole(value: Any, what: str, least: int = -NUMBER, most: int = NUMBER) -> int:
-    """`value` as an int within its limits. 3.0 counts as 3; a bool does not count as a number."""
+    """Check that a value is an integer within its limits. 3.0 counts as 3; a bool does not count as a number."""
     if type(value) is not int:
         value = without_numpy(value)
         if isinstance(value, float) and value.is_integer():
@@ -71,7 +71,7 @@ def checked_methods(names: Iterable[str], known: Sequence[str], variable_period:
 
 
 def real(value: Any, what: str) -> float:
-    """A delay or a clock period. It stands for the shortest decimal that spells it, so 0.1 + 0.2 fits 0.3."""
+    """Check a delay or a clock period. It stands for the shortest decimal that spells it, so 0.1 + 0.2 fits 0.3."""
     if type(value).__name__ in ("float16", "float32"):  # numpy's; widened in binary, 0.1 would become 0.10000000149
         value = float(str(value))
     value = without_numpy(value)

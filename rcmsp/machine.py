@@ -1,4 +1,4 @@
-"""A machine: the timing and units of each kind of instruction."""
+"""A machine description: the latency and the reservation table of each kind of instruction."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -43,5 +43,5 @@ class Machine:
 
 
 def key_for(machine: Machine, keys: Iterable[str]) -> str | None:
-    """The first that the machine lists, or else its default."""
+    """The first of these keys that the machine lists, or else its default entry if it has one."""
     return next((key for key in [*keys, DEFAULT_ENTRY] if key in machine.instructions), None)

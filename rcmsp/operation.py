@@ -73,7 +73,7 @@ class Operation:
         )
 
     def holds(self, choice: int = 0) -> Uses:
-        """Its whole reservation table under one of its choices."""
+        """The operation's whole reservation table under one of its choices."""
         if not self.choices:
             return self.uses
         table = dict(self.uses)
@@ -83,7 +83,7 @@ class Operation:
 
 
 def resources_of(operation: Operation) -> list[str]:
-    """Those that it holds under any choice."""
+    """The resources that an operation holds under any of its choices."""
     return list(dict.fromkeys(resource for table in (operation.uses, *operation.choices) for resource in table))
 
 

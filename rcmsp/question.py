@@ -23,7 +23,7 @@ class Question:
             vars(self)["max_registers"] = LimitsByFile(self.max_registers)
 
     def checked(self) -> "Question":
-        """This question with plain numbers. Raises `InputError` if it suits no loop at all."""
+        """A copy with validated numbers. Raises `InputError` if the question suits no loop at all."""
         if self.objective not in OBJECTIVES:
             raise InputError(unknown("objective", self.objective, OBJECTIVES))
         if self.acyclic and self._pipelined:

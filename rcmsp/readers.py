@@ -96,8 +96,8 @@ def _program_reader(extension: str, options: ReadOptions) -> Reader:
     return readers[extension]()
 
 
-def _of_one_loop(parse: Callable[[str, str], Instance]) -> Reader:
-    """The reader for a parser that takes a file's text and a default name."""
+def _single_loop_reader(parse: Callable[[str, str], Instance]) -> Reader:
+    """Make a reader of a parser that takes a file's text and a default name."""
 
     def read(path: Path, _: ReadOptions) -> Loaders:
         loop = parse(read_text(path), stem(path))
@@ -122,7 +122,7 @@ def _read_graphml(path: Path, options: ReadOptions) -> Loaders:
 
 
 def _read_ssp(path: Path, _: ReadOptions) -> Loaders:
-    return {entry.name: entry.loop for entry in ssp_reader.entries(read_text(path), stem(path))}
+    return {entry.name: entry.loop for entry in ssp_reader.parse_instances(read_text(path), stem(path))}
 
 
 def _read_job_shops(path: Path, options: ReadOptions) -> Loaders:
@@ -131,13 +131,13 @@ def _read_job_shops(path: Path, options: ReadOptions) -> Loaders:
 
 
 BUILT_IN: dict[str, Reader] = {
-    ".json": _of_one_loop(_parse_json),
-    ".dzn": _of_one_loop(lambda text, name: models.to_loop(dzn.parse_fields(text), name)),
+    ".json": _single_loop_reader(_parse_json),
+    ".dzn": _single_loop_reader(lambda text, name: models.to_loop(dzn.parse_fields(text), name)),
     ".graphml": _read_graphml,
     ".mlir": _read_ssp,
-    ".sm": _of_one_loop(psplib.parse),
-    ".rcp": _of_one_loop(patterson.parse_patterson),
-    ".sch": _of_one_loop(patterson.parse_rcpsp_max),
+    ".sm": _single_loop_reader(psplib.parse),
+    ".rcp": _single_loop_reader(patterson.parse_patterson),
+    ".sch": _single_loop_reader(patterson.parse_rcpsp_max),
     **dict.fromkeys(JOB_SHOPS, _read_job_shops),
 }
 READABLE = tuple(extension for extension in BUILT_IN if extension not in JOB_SHOPS)

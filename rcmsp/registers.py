@@ -1,4 +1,7 @@
-"""Which values a loop has, how many are live, and what limits them."""
+"""Register pressure: the lifetimes of a loop's values, MaxLive of a schedule, and the limits of the register files.
+
+`live_by_slot` serves the verifier and `lifetimes` the engines, so neither calls the other.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -18,7 +21,7 @@ NO_KINDS = (
 
 
 class LimitsByFile(dict[str, int]):
-    """A mapping that can be part of a key. It is never changed."""
+    """Register limits by file. The mapping is hashable, so it must never be changed."""
 
     def __hash__(self) -> int:  # type: ignore[override]
         return hash(frozenset(self.items()))
@@ -73,7 +76,10 @@ def _values(loop: Instance) -> tuple[dict[tuple[str, str | None], Value], Value,
 
 
 def lifetimes(loop: Instance, cyclic: bool, dependences: Sequence[Dependence] | None = None) -> list[Lifetime]:
-    """An operation without `results` makes one value, in the only file. One iteration alone feeds no later one."""
+    """The live range of each value that is read.
+
+    An operation without `results` makes one value, in the only file. An acyclic schedule feeds no later iteration.
+    """
     results, implicit, first_result = _values(loop)
     reads = defaultdict(list)
     for d in loop.dependences if dependences is None else dependences:
@@ -83,7 +89,7 @@ def lifetimes(loop: Instance, cyclic: bool, dependences: Sequence[Dependence] | 
 
 
 def live_by_slot(loop: Instance, period: int | None, start: Mapping[str, int]) -> dict[str, dict[int, int]]:
-    """For each file, what is live over all overlapping iterations, from each slot at which that may change."""
+    """The register pressure of each file over all overlapping iterations, at each slot where it may change."""
     if not loop.kinds_known:
         raise InputError(NO_KINDS)
     results, implicit, first_result = _values(loop)
@@ -112,6 +118,6 @@ def live_by_slot(loop: Instance, period: int | None, start: Mapping[str, int]) -
 
 
 def register_peaks(loop: Instance, period: int | None, start: Mapping[str, int]) -> dict[str, tuple[int, int]]:
-    """For each file, the most that is live, and the first slot that has it."""
+    """MaxLive of each register file, and the first slot that reaches it."""
     by_file = live_by_slot(loop, period, start)
     return {file: (max(live.values()), max(live, key=live.__getitem__)) for file, live in by_file.items()}

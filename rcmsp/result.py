@@ -1,4 +1,4 @@
-"""What an engine answers."""
+"""The result of a solve: the best schedule, the proved bounds, and their versioned form as JSON data."""
 
 import sys
 from collections.abc import Mapping
@@ -15,8 +15,8 @@ Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 FORMAT = 3
 SINCE_FORMAT_3 = ("found_by", "period_proved_by", "bound_proved_by")
 SINCE_FORMAT_2 = ("choice", "register_files", "start_in_cycle", "unrolled", "cycles_per_iteration")
-DERIVED = ("format", "gap", "cycles_per_iteration")  # the keys of a document that are no fields
-OF_COMMAND = ("loop", "seed", "pipeline", "target", "waived")  # the keys that `solve --json` adds
+DERIVED_KEYS = ("format", "gap", "cycles_per_iteration")  # the keys of a document that are no fields
+COMMAND_KEYS = ("loop", "seed", "pipeline", "target", "waived")  # the keys that `solve --json` adds
 _WHOLE_NUMBERS = ("period", "period_bound", "value", "bound", "stages", "registers", "max_stages", "unrolled")
 _WHOLE_NUMBERS_BY_NAME = ("start", "choice", "register_files")
 
@@ -56,7 +56,7 @@ class Result:
 
     @property
     def cycles_per_iteration(self) -> float | None:
-        """Of the loop before it was unrolled."""
+        """The period per iteration of the original loop, before unrolling."""
         return None if self.period is None else self.period / self.unrolled
 
     @property
@@ -71,7 +71,7 @@ class Result:
         return (self.value - self.bound) / self.value if self.value else 0.0
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data for JSON. `verify` reads it back as a schedule. It has the oldest format that can say it all."""
+        """The result as JSON data, in the oldest format that can say it all. `verify` reads it as a schedule."""
         values = {each.name: getattr(self, each.name) for each in fields(self)}
         # No mapping is nested. A deep copy would take an eighth of a typical solve.
         copies = {key: dict(value) if isinstance(value, Mapping) else value for key, value in values.items()}
@@ -100,19 +100,19 @@ class Result:
                 with located(key):
                     is_unset = value is None and defaults[key] is None
                     values[key] = None if is_unset else _checked(key, value, defaults[key])
-            elif key not in (*DERIVED, *OF_COMMAND):
+            elif key not in (*DERIVED_KEYS, *COMMAND_KEYS):
                 raise InputError(unknown("key", key, defaults))
         return cls(**values)  # type: ignore[arg-type]
 
     def __repr__(self) -> str:
-        return f"<Result {self._facts}>"
+        return f"<Result {self._summary}>"
 
     def _repr_html_(self) -> str:
-        caption = "; ".join(filter(None, [self._facts, self.message]))
+        caption = "; ".join(filter(None, [self._summary, self.message]))
         return kernel_as_html(caption, self.schedule) if self.schedule else html_table(caption, [], [])
 
     @property
-    def _facts(self) -> str:
+    def _summary(self) -> str:
         """The status and the main figures in one line. An unproved value reads bound..best."""
         facts = []
         if self.period is not None:

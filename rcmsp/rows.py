@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, Self, TypeAlias
 
 from rcmsp import limits
 
-SHARED_ROWS = 128  # equal rows are one object, as long as they are among so many that were last built
+INTERNED_ROWS = 128  # equal rows are one object, as long as they are among so many that were last built
 
 
 class Block(NamedTuple):
@@ -70,7 +70,7 @@ class LongRow(Sequence[int]):
 Row: TypeAlias = ListedRow | LongRow
 
 
-@lru_cache(maxsize=SHARED_ROWS)
+@lru_cache(maxsize=INTERNED_ROWS)
 def row_of(blocks: Blocks) -> Row:
     if blocks and blocks[-1].end > limits.LISTED_CYCLES:
         return LongRow(blocks)
@@ -117,4 +117,5 @@ def work_of(row: Row) -> int:
 
 
 def stored_entries(row: Row) -> int:
+    """The size of a row in memory: its cycles if they are listed, and otherwise its blocks."""
     return len(row.blocks) if isinstance(row, LongRow) else len(row)

@@ -1,4 +1,4 @@
-"""A schedule, and what is measured on it."""
+"""A modulo schedule, and the objectives that are measured on it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -30,7 +30,7 @@ class Schedule:
         return max(self.start.values()) // self.period + 1 if self.period else 1
 
     def register_needs(self, loop: Instance) -> dict[str, int]:
-        """For each register file, the most that is live in any slot."""
+        """MaxLive of each register file: the most that is live in any slot."""
         return {file: need for file, (need, _) in register_peaks(loop, self.period, self.start).items()}
 
     def value(self, loop: Instance, objective: str) -> int:
@@ -50,7 +50,7 @@ class Schedule:
 
 
 def kernel_as_html(caption: str, schedule: Schedule) -> str:
-    """A row for each slot, or cycle, in which an operation starts."""
+    """Render the kernel, with a row for each slot, or cycle, in which an operation starts."""
     by_slot: dict[int, list[str]] = {}
     for name, time in sorted(schedule.start.items(), key=lambda pair: pair[1]):
         stage, slot = divmod(time, schedule.period) if schedule.period else (None, time)

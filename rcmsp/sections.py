@@ -1,4 +1,4 @@
-"""A schedule as code: prologue, kernel and epilogue."""
+"""The expansion of a modulo schedule into a software pipeline: prologue, kernel and epilogue."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -8,7 +8,7 @@ from rcmsp.errors import InputError
 from rcmsp.limits import check_count
 from rcmsp.schedule import Schedule
 
-MOST_ISSUES = 2_000_000
+MAX_ISSUES = 2_000_000
 
 
 class Issue(NamedTuple):
@@ -21,10 +21,11 @@ class Issue(NamedTuple):
 
 @dataclass(frozen=True)
 class Pipeline:
-    """For n ≥ stages − 1 iterations: the prologue, the kernel for i = stages − 1 … n − 1, and the epilogue.
+    """A software pipeline, which runs n ≥ stages − 1 iterations.
 
-    An issue's iteration is counted from 0 in the prologue, from i in the kernel, and from n in the epilogue.
-    Prologue and epilogue each last (stages − 1) × period cycles.
+    The prologue runs first, then the kernel for i = stages − 1 … n − 1, and then the epilogue. An issue's iteration is
+    counted from 0 in the prologue, from i in the kernel, and from n in the epilogue. Prologue and epilogue each last
+    (stages − 1) × period cycles.
     """
 
     period: int
@@ -40,7 +41,7 @@ def pipeline(schedule: Schedule) -> Pipeline:
     period, stages = schedule.period, schedule.stages
     if not period:
         raise InputError("an acyclic schedule has no pipeline")
-    check_count(stages * len(schedule.start), MOST_ISSUES, "operations in prologue, kernel and epilogue")
+    check_count(stages * len(schedule.start), MAX_ISSUES, "operations in prologue, kernel and epilogue")
     prologue, kernel, epilogue = [], [], []
     for name, time in schedule.start.items():
         stage, slot = divmod(time, period)

@@ -1,4 +1,4 @@
-"""Several iterations as one loop body."""
+"""Loop unrolling on the dependence graph."""
 
 from dataclasses import replace
 
@@ -7,7 +7,7 @@ from rcmsp.instance import Instance, table_cycles
 
 
 def unroll(loop: Instance, factor: int) -> Instance:
-    """`factor` iterations, to be scheduled together. Copy k of an operation is named `name#k`, from 0."""
+    """Make one loop body of `factor` iterations. Copy k of an operation is named `name#k`, from 0."""
     factor = limits.whole(factor, "the unrolling factor", 1)
     if factor == 1:
         return loop

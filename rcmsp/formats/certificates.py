@@ -1,4 +1,4 @@
-"""Certificates as files."""
+"""Reading and writing certificates as JSON files."""
 
 import json
 import re
@@ -11,13 +11,13 @@ from rcmsp.errors import InputError, located
 from rcmsp.formats.jsontext import checked_object, parse_json, unique_keys
 from rcmsp.formats.text import position, read_text, write_text
 
-MOST_TYPED_CHARACTERS = 2**20  # a longer file is not read with comments and other liberties, which is slow
-MOST_KEYS = 3 * limits.OPERATIONS  # a start and a choice for each operation, and those of the proofs
+MAX_LENIENT_CHARACTERS = 2**20  # a longer file is not read with comments and other liberties, which is slow
+MAX_KEYS = 3 * limits.OPERATIONS  # a start and a choice for each operation, and those of the proofs
 _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?')
 
 
 def write_certificate(certificate: dict[str, Any], path: Path) -> None:
-    """One line for each key, so that the question and the claim can be read at the top."""
+    """Write one line for each key, so that the question and the claim can be read at the top."""
     lines = (f"{json.dumps(key)}: {json.dumps(value, ensure_ascii=False)}" for key, value in certificate.items())
     write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
 
@@ -38,12 +38,12 @@ def read_certificate(path: Path) -> dict[str, Any] | None:
 
 
 def _check_size(text: str) -> None:
-    """Parsed, a file takes many times its size. So its entries are counted first, by the marks between them."""
+    """Count the entries by their punctuation before parsing, since a parsed file takes many times its size."""
     limits.check_count(text.count('"') // 2, MOST_ENTRIES, "strings")
     marks = _STRING.sub("", text)
     limits.check_count(marks.count(","), MOST_ENTRIES, "entries")
     limits.check_count(marks.count("["), MOST_ENTRIES // 2, "lists")
-    limits.check_count(marks.count(":") + marks.count("{"), MOST_KEYS, "keys")
+    limits.check_count(marks.count(":") + marks.count("{"), MAX_KEYS, "keys")
 
 
 def _parsed(text: str) -> Any:
@@ -52,7 +52,7 @@ def _parsed(text: str) -> Any:
     except InputError:
         raise
     except (ValueError, RecursionError) as error:
-        if len(text) > MOST_TYPED_CHARACTERS:
+        if len(text) > MAX_LENIENT_CHARACTERS:
             place = position(text, error.pos) if isinstance(error, json.JSONDecodeError) else ""
             raise InputError(f"invalid JSON: {getattr(error, 'msg', error)}", place) from None
     return parse_json(text, unique_keys)

@@ -2,7 +2,7 @@
 
 import re
 
-from rcmsp.formats.native import MOST_LISTED
+from rcmsp.formats.native import MAX_LISTED_CYCLES
 from rcmsp.instance import Instance
 from rcmsp.operation import Operation, Uses
 from rcmsp.rows import Block, Row
@@ -12,9 +12,9 @@ _PIECE = re.compile(r"(?:\\.|[^\\]){1,2000}")  # Graphviz stops at a string of 1
 
 
 def _label(*lines: str) -> str:
-    """Graphviz gives meaning to backslashes and to HTML entities, even within quotes."""
-    plain = ("".join(c if c.isprintable() else repr(c)[1:-1] for c in line) for line in lines if line)
-    escaped = "\\n".join(line.replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;") for line in plain)
+    """Quote lines as one label. Graphviz gives meaning to backslashes and to HTML entities, even within quotes."""
+    printable = ("".join(c if c.isprintable() else repr(c)[1:-1] for c in line) for line in lines if line)
+    escaped = "\\n".join(line.replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;") for line in printable)
     return " + ".join(f'"{piece}"' for piece in _PIECE.findall(escaped) or [""])
 
 
@@ -27,14 +27,14 @@ def _row(row: Row) -> str:
     if len(row) == 1:
         return str(row[0])
     is_constant = row.blocks[0].cycles == len(row)
-    return " and ".join(map(_block, row.blocks)) if is_constant or len(row) > MOST_LISTED else str(list(row))
+    return " and ".join(map(_block, row.blocks)) if is_constant or len(row) > MAX_LISTED_CYCLES else str(list(row))
 
 
 def _table(uses: Uses) -> str:
     return ", ".join(f"{name} {_row(row)}" for name, row in uses.items())
 
 
-def _facts(op: Operation, schedule: Schedule | None) -> list[str]:
+def _label_lines(op: Operation, schedule: Schedule | None) -> list[str]:
     lines = [op.name, op.origin, f"duration {op.duration}" + (f", weight {op.weight}" if op.weight != 1 else "")]
     if schedule and op.name in schedule.choice:
         lines.append(_table(op.holds(schedule.choice[op.name])))
@@ -52,7 +52,7 @@ def render(loop: Instance, schedule: Schedule | None) -> str:
     period = f"period {schedule.period}" if schedule and schedule.period else ""
     lines = ["digraph {", f"  label={_label(loop.name, capacities, period)};", "  node [shape=box];"]
     node = {operation.name: f"n{k}" for k, operation in enumerate(loop.operations)}
-    lines += [f"  {node[op.name]} [label={_label(*_facts(op, schedule))}];" for op in loop.operations]
+    lines += [f"  {node[op.name]} [label={_label(*_label_lines(op, schedule))}];" for op in loop.operations]
     for d in loop.dependences:
         label = f"{d.latency}, distance {d.distance}" if d.distance else str(d.latency)
         style = (", style=dashed" if d.kind == "order" else "") + (", constraint=false" if d.distance else "")

@@ -8,7 +8,7 @@ from rcmsp.errors import InputError
 from rcmsp.formats import jobshop
 from rcmsp.formats.text import read_text
 
-OF_ANY_TEXT = (".txt", "")  # the extensions that job shops share with notes, licences and scripts
+AMBIGUOUS_EXTENSIONS = (".txt", "")  # the extensions that job shops share with notes, licences and scripts
 
 
 def files_in(folder: Path, extensions: tuple[str, ...], warn: Callable[[str], object]) -> list[Path]:
@@ -20,9 +20,9 @@ def files_in(folder: Path, extensions: tuple[str, ...], warn: Callable[[str], ob
         and not path.is_dir()
         and not any(part.startswith(".") for part in path.relative_to(folder).parts)
     )
-    certain = [path for path in files if path.suffix.lower() not in OF_ANY_TEXT]
-    shops = [path for path in files if path.suffix.lower() in OF_ANY_TEXT and _is_job_shop(path, bool(certain), warn)]
-    return sorted(certain + shops)
+    certain = [path for path in files if path.suffix.lower() not in AMBIGUOUS_EXTENSIONS]
+    ambiguous = [path for path in files if path.suffix.lower() in AMBIGUOUS_EXTENSIONS]
+    return sorted(certain + [path for path in ambiguous if _is_job_shop(path, bool(certain), warn)])
 
 
 def _is_job_shop(path: Path, among_other_loops: bool, warn: Callable[[str], object]) -> bool:
@@ -31,7 +31,7 @@ def _is_job_shop(path: Path, among_other_loops: bool, warn: Callable[[str], obje
         text = read_text(path) if path.is_file() else ""
     except InputError:  # such as a program, or an empty file
         return False
-    if not jobshop.resembles(text):
+    if not jobshop.looks_like_job_shop(text):
         return False
     if among_other_loops:
         try:

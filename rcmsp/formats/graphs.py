@@ -11,9 +11,9 @@ from rcmsp.operation import Operation
 if TYPE_CHECKING:
     import networkx
 
-_OF_GRAPH = ("resources", "name", "description", "acyclic", "kinds_known", "registers", "clock", "unrolled")
-_OF_NODE = (*native.TIMING_KEYS, "origin")
-_OF_EDGE = ("latency", "distance", "kind", "value", "assumed", "may_alias")
+_GRAPH_KEYS = ("resources", "name", "description", "acyclic", "kinds_known", "registers", "clock", "unrolled")
+_NODE_KEYS = (*native.TIMING_KEYS, "origin")
+_EDGE_KEYS = ("latency", "distance", "kind", "value", "assumed", "may_alias")
 
 
 def to_networkx(loop: Instance) -> "networkx.MultiDiGraph[str]":
@@ -24,7 +24,7 @@ def to_networkx(loop: Instance) -> "networkx.MultiDiGraph[str]":
         raise InputError(f"expected an Instance, as from rcmsp.read, not {shown(loop)}")
     document = native.to_document(loop)
     graph: networkx.MultiDiGraph[str] = networkx.MultiDiGraph()
-    graph.graph.update({key: document[key] for key in _OF_GRAPH if key in document})
+    graph.graph.update({key: document[key] for key in _GRAPH_KEYS if key in document})
     for operation in document["operations"]:
         graph.add_node(operation.pop("name"), **operation)
     for position, dependence in enumerate(document["dependences"]):
@@ -48,18 +48,18 @@ def from_networkx(graph: "networkx.DiGraph[Any]", resources: Mapping[str, int] |
         keys = [key for _, _, key in graph.edges(keys=True)]
         if set(keys) == set(range(len(keys))):  # as `to_networkx` numbers them
             edges = [edge for _, edge in sorted(zip(keys, edges, strict=True))]
-    _warn_of_unknown("graph", [graph.graph], _OF_GRAPH)
-    _warn_of_unknown("node", [attributes for _, attributes in nodes], _OF_NODE)
-    _warn_of_unknown("edge", [attributes for _, _, attributes in edges], _OF_EDGE)
+    _warn_of_unknown("graph", [graph.graph], _GRAPH_KEYS)
+    _warn_of_unknown("node", [attributes for _, attributes in nodes], _NODE_KEYS)
+    _warn_of_unknown("edge", [attributes for _, _, attributes in edges], _EDGE_KEYS)
 
     operations, dependences = [], []
     for node, attributes in nodes:
         with located(f"node {shown(node)}"):
-            operations.append(Operation(str(node), **_known(attributes, _OF_NODE)))
+            operations.append(Operation(str(node), **_known(attributes, _NODE_KEYS)))
     for source, target, attributes in edges:
         with located(f"edge {shown(source)} -> {shown(target)}"):
-            dependences.append(Dependence(str(source), str(target), **_known(attributes, _OF_EDGE)))
-    fields = _known(graph.graph, _OF_GRAPH)
+            dependences.append(Dependence(str(source), str(target), **_known(attributes, _EDGE_KEYS)))
+    fields = _known(graph.graph, _GRAPH_KEYS)
     own_resources = fields.pop("resources", {})
     capacities = own_resources if resources is None else resources
     if not isinstance(capacities, Mapping):

@@ -17,7 +17,7 @@ from rcmsp.formats.projects.builder import ProjectBuilder
 from rcmsp.formats.text import exact_integer, number
 from rcmsp.instance import Instance
 
-MOST_NAMED = 3  # of the shops in one file
+MAX_NAMED = 3  # of the shops in one file
 _NUMBER = re.compile(r"[+-]?[0-9]+(\.[0-9]*)?([eE][+-]?[0-9]+)?")
 _RULE = re.compile(r"[-+=*\s]*(EOF[-+=*\s]*)?")
 _TITLE = re.compile(r"[#\s]*instance\s+(\S+)\s*", re.IGNORECASE)
@@ -61,7 +61,7 @@ def _lines(text: str) -> Iterator[_Line]:
             title = ""
 
 
-def resembles(text: str) -> bool:
+def looks_like_job_shop(text: str) -> bool:
     """Whether the first numbers of a text are laid out like a job shop's, which those of a README are not."""
     for header, row in pairwise(_lines(text)):
         if header.is_numeric:
@@ -71,7 +71,7 @@ def resembles(text: str) -> bool:
 
 
 def parse(text: str, name: str, warn: Warn) -> dict[str, Instance]:
-    """The shops by name: that of the file for a single one, else their titles or their positions."""
+    """Parse the job shops of a file. A single one takes the file's name, and several their titles or positions."""
     lines = deque(_lines(text))
     if not any(line.is_numeric for line in lines):
         raise _without_header(lines)
@@ -95,7 +95,7 @@ def parse(text: str, name: str, warn: Warn) -> dict[str, Instance]:
     if len(shops) == 1:
         shops = {name: shops[label]}
     else:
-        warn(f"read as {len(shops)} job shops: {listed(shops, MOST_NAMED)}")
+        warn(f"read as {len(shops)} job shops: {listed(shops, MAX_NAMED)}")
     return {label: _loop(label, *shop) for label, shop in shops.items()}
 
 
@@ -207,7 +207,7 @@ def _numbering(jobs: list[list[_Step]], machines: int, warn: Warn) -> range:
 
 
 def _loop(name: str, machines: Sequence[int], jobs: list[list[_Step]], description: str) -> Instance:
-    """Step 3 of job 2 is `J2.3`. Machines keep their numbers, as in `M0`."""
+    """Build a shop's loop, in which step 3 of job 2 is `J2.3`. Machines keep their numbers, as in `M0`."""
     project = ProjectBuilder()
     for job, steps in enumerate(jobs, 1):
         for step, (machine, time, place) in enumerate(steps, 1):

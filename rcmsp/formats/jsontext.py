@@ -1,4 +1,4 @@
-"""JSON as people write it: with comments, trailing commas and numbers in other spellings."""
+"""A lenient JSON parser, for comments, trailing commas and quoted numbers, with checks of objects and their keys."""
 
 import json
 import re
@@ -15,14 +15,14 @@ _TRAILING_COMMA = re.compile(r'("(?:[^"\\\n]|\\.)*+"?)|,(?=\s*+[]}])')
 
 
 class _Object(dict[str, Any]):
-    """Remembers a repeated key, so that the error can name its place."""
+    """A JSON object that remembers a repeated key, so that the error can name its place."""
 
     def __init__(self, pairs: list[tuple[str, Any]]) -> None:
         super().__init__(pairs)
         self.repeated = Counter(key for key, _ in pairs).most_common(1)[0][0] if len(self) < len(pairs) else None
 
 
-class _NoInteger:
+class _NumberLiteral:
     """A number with a fraction or too many digits, kept as it was written."""
 
     def __init__(self, text: str) -> None:
@@ -32,9 +32,9 @@ class _NoInteger:
         return self.text
 
 
-def _number(text: str) -> int | _NoInteger:
+def _number(text: str) -> int | _NumberLiteral:
     value = exact_integer(text)
-    return _NoInteger(text) if value is None else value
+    return _NumberLiteral(text) if value is None else value
 
 
 def unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -42,7 +42,7 @@ def unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def parse_json(text: str, to_object: Callable[[list[tuple[str, Any]]], object] = _Object) -> Any:
-    """Numbers are read exactly, and every place in an error is that of the original text."""
+    """Parse lenient JSON. Numbers are read exactly, and every place in an error is that of the original text."""
     depth = 0
 
     def scan(match: re.Match[str]) -> str:
@@ -79,7 +79,7 @@ def checked_object(
 
 
 def numeric(value: Any, what: str, most: int = limits.NUMBER) -> Any:
-    """A number in quotes as that number. Anything else is left for its user to check."""
+    """Convert an integer in quotes. Anything else is left for the caller to check."""
     if value is None:
         raise InputError(f"{what} must be a whole number, not null")
     return number(value, what, -most, most) if isinstance(value, str) else value
@@ -90,6 +90,6 @@ def renamed(entries: dict[str, Any], rename: Callable[[str], str], place: str) -
 
 
 def decimal(value: Any, what: str) -> Any:
-    """A number with a fraction, also in quotes, as a float. Anything else is left for its user to check."""
-    text = value.text if isinstance(value, _NoInteger) else value
+    """Convert a number with a fraction, also in quotes, to a float. Anything else is left for the caller to check."""
+    text = value.text if isinstance(value, _NumberLiteral) else value
     return fraction(text, what) if isinstance(text, str) else value

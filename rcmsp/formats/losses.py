@@ -1,4 +1,4 @@
-"""What a writer cannot express. It refuses what would change the constraints or Cmax, and warns of the rest."""
+"""The losses of a conversion. A writer refuses what would change the constraints or Cmax, and warns of the rest."""
 
 import warnings
 from collections.abc import Mapping

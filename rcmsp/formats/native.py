@@ -15,7 +15,7 @@ from rcmsp.rows import Block, LongRow, Row
 from rcmsp.schedule import Schedule
 
 FORMAT = 4
-MOST_LISTED = 16  # cycles of a row, above which blocks are easier to read than amounts
+MAX_LISTED_CYCLES = 16  # cycles of a row, above which blocks are easier to read than amounts
 _LOOP_KEYS = ("format", *(field.name for field in fields(Instance)))
 TIMING_KEYS = ("duration", "weight", "uses", "choices", "results", "delay")
 _DEPENDENCE_KEYS = ("from", "to", "latency", "distance", "kind", "value", "assumed", "may_alias")
@@ -51,7 +51,7 @@ def _stripped(name: Any) -> Any:
 
 
 def _spelling(defined: list[Any], used: list[Any]) -> Callable[[Any], Any]:
-    """Names stay as they are written, unless padding keeps a use from its definition."""
+    """Choose how to normalise names: they stay as written, unless padding keeps a use from its definition."""
     exact = {name for name in used if isinstance(name, str)} <= {name for name in defined if isinstance(name, str)}
     return (lambda name: name) if exact else _stripped
 
@@ -78,7 +78,7 @@ def _value(given: Any) -> Any:
 
 
 def _tables(entry: dict[str, Any]) -> list[dict[str, Any]]:
-    """Its uses, then its choices."""
+    """The reservation tables of an operation's entry: its uses, then its choices."""
     choices = entry.get("choices", [])
     if not isinstance(choices, list):
         raise InputError(f"choices must be a list of reservation tables, not {shown(choices)}")
@@ -86,7 +86,7 @@ def _tables(entry: dict[str, Any]) -> list[dict[str, Any]]:
 
 
 def to_operation(name: Any, entry: dict[str, Any], resource: Callable[[Any], Any]) -> Operation:
-    """From the fields that a loop's operations share with a machine's instructions."""
+    """Build an operation from the fields that a loop's operations share with a machine's instructions."""
     uses, *choices = (
         {key: _amounts(row) for key, row in renamed(table, resource, "").items()} for table in _tables(entry)
     )
@@ -136,9 +136,9 @@ def from_document(document: Any, name: str) -> Instance:
     results = {each.name: each.results for each in operations}
     for k, arc in enumerate(arcs):
         with located(f"dependences[{k}]"):
-            ends, kind = (operation(arc["from"]), operation(arc["to"])), _stripped(arc.get("kind", "data"))
+            source, target, kind = operation(arc["from"]), operation(arc["to"]), _stripped(arc.get("kind", "data"))
             verbatim = {key: arc[key] for key in ("value", "assumed", "may_alias") if key in arc}
-            dependence = Dependence(*ends, kind=kind, **verbatim, **_numbers(arc, "latency", "distance"))
+            dependence = Dependence(source, target, kind=kind, **verbatim, **_numbers(arc, "latency", "distance"))
             if dependence.value and dependence.value not in results.get(dependence.source, ()):
                 dependence = replace(dependence, value=dependence.value.strip())
             dependences.append(dependence)
@@ -168,8 +168,8 @@ def _block_document(block: Block) -> dict[str, int]:
 
 
 def _row_document(row: Row, version: int, canonical: bool) -> Any:
-    """Blocks for a long row, as far as the format has them. Before format 3 that is a single block."""
-    is_compact = not canonical and len(row) > MOST_LISTED and (len(row.blocks) == 1 or version >= 3)
+    """A row as JSON. A long one is written as blocks, but before format 3 only if it is a single block."""
+    is_compact = not canonical and len(row) > MAX_LISTED_CYCLES and (len(row.blocks) == 1 or version >= 3)
     if is_compact or isinstance(row, LongRow):
         blocks = list(map(_block_document, row.blocks))
         return blocks if len(blocks) > 1 else blocks[0]
@@ -227,7 +227,7 @@ def to_document(loop: Instance, *, canonical: bool = False) -> dict[str, Any]:
 
 
 def render(loop: Instance) -> str:
-    """One line for each operation and dependence."""
+    """Write a loop as JSON, with one line for each operation and dependence."""
 
     def spell(value: Any) -> str:
         if isinstance(value, list) and value:
@@ -242,9 +242,9 @@ def _time(value: Any, what: str, least: int) -> int:
 
 
 def schedule_from_document(document: Any) -> Schedule:
-    """A period and start times, alone or within the output of `solve --json`."""
+    """Read a period and start times, which stand alone or within the output of `solve --json`."""
     check_format(checked_object(document, "top level"), result.FORMAT)
-    keys = [*Result(status="unknown", found_by="any").to_dict(), *result.OF_COMMAND]
+    keys = [*Result(status="unknown", found_by="any").to_dict(), *result.COMMAND_KEYS]
     checked_object(document, "top level", keys, required=["start"])
     if document["start"] is None:
         raise InputError("is null: the result holds no schedule", "start")

@@ -1,4 +1,4 @@
-"""Bytes to text and text to numbers, the same for every reader."""
+"""File input and output for every format: decoding, atomic writes, and the exact parsing of numbers."""
 
 import json
 import os
@@ -63,7 +63,7 @@ def _decode(data: bytes) -> str:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A scratch path that replaces `path` once it is complete, so that a failure loses nothing."""
+    """Write atomically: yield a scratch path, which replaces `path` once it is complete."""
     special = path.exists() and not path.is_file()  # such as /dev/stdout
     target = path if special else path.resolve()
     scratch = path if special else target.with_name(f".{os.getpid()}.{path.name[-200:]}")
@@ -116,7 +116,7 @@ def number(text: str, what: str, least: int = -limits.NUMBER, most: int = limits
 
 
 def fraction(text: str, what: str) -> float:
-    """A delay, or a time within a cycle."""
+    """Parse a decimal number, such as a delay or a time within a cycle."""
     if not re.fullmatch(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?", text.strip()):
         raise InputError(f"{what} must be a number such as 2.5, not {shown(text.strip())}")
     return limits.real(float(text), what)

@@ -1,4 +1,4 @@
-"""A token stream with places, for the parsers of .dzn and .mlir files."""
+"""The base of the recursive-descent parsers for .dzn and .mlir files, with one token of lookahead."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -18,7 +18,7 @@ class Token(NamedTuple):
 
 
 class TokenParser:
-    """Splits text by the named groups of a pattern, which must match any character. Group `skip` is dropped."""
+    """Tokens are the named groups of a pattern, which must match any character. The group `skip` is dropped."""
 
     def __init__(self, text: str, pattern: re.Pattern[str]) -> None:
         self.text = text

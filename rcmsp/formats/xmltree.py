@@ -1,4 +1,4 @@
-"""XML as a small tree with line numbers, without entities and with a limit on depth."""
+"""A SAX parser that builds a small XML tree with line numbers. It refuses entities, and limits the depth."""
 
 import io
 import re
@@ -33,7 +33,7 @@ class Element:
     def each(self, tag: str) -> Iterator["Element"]:
         return (child for child in self.children if child.tag == tag)
 
-    def needs(self, attribute: str) -> str:
+    def required(self, attribute: str) -> str:
         if attribute not in self.attributes:
             raise InputError(f"<{self.tag}> lacks the attribute {attribute!r}", self.place)
         return self.attributes[attribute]
@@ -81,7 +81,7 @@ def parse_xml(text: str) -> Element:
 
 
 def _unmatched_tag(text: str, error: SAXParseException, still_open: list[Element]) -> str:
-    """Names the tag behind an error, which expat does not; empty if no tag is to blame."""
+    """Name the tag behind an error, which expat does not. The text is empty if no tag is to blame."""
     line, column = text.split("\n")[(error.getLineNumber() or 1) - 1], error.getColumnNumber() or 0
     closing = re.match(r"</([\w:.-]+)\s*>", line[max(0, line.rfind("<", 0, column + 1)) :])
     if closing and closing[1].rpartition(":")[2] not in (element.tag for element in still_open):

@@ -1,11 +1,11 @@
-"""A GraphML graph and its resource file as a loop."""
+"""The reader of HatScheT's GraphML, which makes a loop of a graph and its resource file."""
 
 import difflib
 from pathlib import Path
 
 from rcmsp import limits
 from rcmsp.errors import InputError, located, shown, unknown
-from rcmsp.formats.hatschet.resource_file import Operator, find_resources, read_operators
+from rcmsp.formats.hatschet.resource_file import OperatorType, find_resources, read_operators
 from rcmsp.formats.text import number
 from rcmsp.formats.xmltree import Element, parse_xml
 from rcmsp.instance import Dependence, Instance, table_cycles
@@ -29,7 +29,7 @@ def parse(text: str, name: str, path: Path, resources: Path | None, with_delays:
     cycles = 0
     for node in graph.each("node"):
         with located(node.place):
-            if (node_id := node.needs("id")) in operations:
+            if (node_id := node.required("id")) in operations:
                 raise InputError(f"duplicate node id {shown(node_id)}")
             if node_id != "modsched_info":
                 fields = keys.fields(node)
@@ -68,15 +68,15 @@ class _Keys:
         self.defaults: dict[str, dict[str, str]] = {"node": {}, "edge": {}}
         self._declared: dict[str, str] = {}
         for key in root.each("key"):
-            name = self._declared[key.needs("id")] = key.attributes.get("attr.name", key.needs("id"))
+            name = self._declared[key.required("id")] = key.attributes.get("attr.name", key.required("id"))
             for tag, fields in _FIELDS.items():
                 if key.attributes.get("for", "all") not in (tag, "all"):
                     continue
-                if (tag, key.needs("id")) in self.names:
-                    raise InputError(f"duplicate key id {shown(key.needs('id'))}", key.place)
+                if (tag, key.required("id")) in self.names:
+                    raise InputError(f"duplicate key id {shown(key.required('id'))}", key.place)
                 if name not in fields and difflib.get_close_matches(name[:80].lower(), fields, cutoff=0.8):
                     raise InputError(unknown("key", name, fields), key.place)
-                self.names[tag, key.needs("id")] = name if name in fields else None
+                self.names[tag, key.required("id")] = name if name in fields else None
                 for default in key.each("default"):
                     if default.text and name in fields:
                         self.defaults[tag][name] = default.text
@@ -92,7 +92,7 @@ class _Keys:
                 continue
             if child.tag != "data":
                 raise InputError(f"<{child.tag}> inside <{element.tag}> is not supported", child.place)
-            name = self.names.get((element.tag, child.needs("key")), child.needs("key"))
+            name = self.names.get((element.tag, child.required("key")), child.required("key"))
             if name is None:
                 continue
             if name not in _FIELDS[element.tag]:
@@ -107,7 +107,7 @@ class _Keys:
         return self.defaults[element.tag] | found
 
 
-def _operation(name: str, fields: dict[str, str], operators: dict[str, Operator]) -> Operation:
+def _operation(name: str, fields: dict[str, str], operators: dict[str, OperatorType]) -> Operation:
     if "uses_resource" not in fields:
         raise InputError(f"node {shown(name)} lacks the key 'uses_resource'")
     resource = fields["uses_resource"]
@@ -116,12 +116,12 @@ def _operation(name: str, fields: dict[str, str], operators: dict[str, Operator]
     if resource not in operators:
         raise InputError(f"node {shown(name)} uses {unknown('resource', resource, operators)}")
     operator = operators[resource]
-    uses = {operator.name: {"cycles": operator.busy}} if operator.busy else {}
+    uses = {operator.name: {"cycles": operator.blocking_time}} if operator.blocking_time else {}
     return Operation(name, uses, operator.latency, delay=operator.delay)
 
 
 def _dependence(edge: Element, fields: dict[str, str], operations: dict[str, Operation]) -> Dependence:
-    source, target = edge.needs("source"), edge.needs("target")
+    source, target = edge.required("source"), edge.required("target")
     for end in (source, target):
         if end not in operations:
             raise InputError(unknown("node", end, operations))

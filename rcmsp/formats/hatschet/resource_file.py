@@ -1,4 +1,4 @@
-"""Resource files: which belong to a graph, and the operators that they define."""
+"""HatScheT's resource files: where that of a graph lies, and the operator types that it defines."""
 
 import re
 from dataclasses import dataclass
@@ -12,15 +12,16 @@ FULL_NAME = "fullName"  # our own attribute, for a name that HatScheT could not 
 
 
 @dataclass(frozen=True)
-class Operator:
+class OperatorType:
     name: str
     latency: int
     limit: int | None
-    busy: int
+    blocking_time: int
     delay: float = 0.0
 
 
 def design_name(graph: Path) -> str:
+    """The name of a graph's file without the extension and any clock frequency, as in `X.200MHz.graphml`."""
     return re.sub(r"\.\d+MHz$", "", graph.stem, flags=re.IGNORECASE)
 
 
@@ -41,38 +42,38 @@ def find_resources(graph: Path) -> Path:
     return found[0]
 
 
-def read_operators(path: Path, with_delays: bool) -> dict[str, Operator]:
-    """By the name that nodes use."""
+def read_operators(path: Path, with_delays: bool) -> dict[str, OperatorType]:
+    """Read the operator types of a resource file, keyed by the name that nodes use."""
     with located(file=str(path)):
         root = parse_xml(read_text(path))
         groups = [root] if root.tag == "Resources" else list(root.each("Resources"))
         if not groups:
             raise InputError("expected <Resources>, as in a HatScheT resource file", root.place)
-        operators: dict[str, Operator] = {}
+        operators: dict[str, OperatorType] = {}
         names: set[str] = set()
         for element in (child for group in groups for child in group.children):
             with located(element.place):
                 operator = _operator(element, with_delays)
-                if element.needs("name") in operators or operator.name in names:
-                    raise InputError(f"duplicate resource {shown(element.needs('name'))}")
+                if element.required("name") in operators or operator.name in names:
+                    raise InputError(f"duplicate resource {shown(element.required('name'))}")
                 names.add(operator.name)
-                operators[element.needs("name")] = operator
+                operators[element.required("name")] = operator
     return operators
 
 
-def _operator(element: Element, with_delays: bool) -> Operator:
+def _operator(element: Element, with_delays: bool) -> OperatorType:
     if element.tag != "Resource":
         raise InputError(unknown("element", element.tag, ["Resource"]))
-    name, limit = element.attributes.get(FULL_NAME, element.needs("name")), element.needs("limit")
-    latency = number(element.needs("latency"), f"latency of {shown(name)}", 0)
+    name, limit = element.attributes.get(FULL_NAME, element.required("name")), element.required("limit")
+    latency = number(element.required("latency"), f"latency of {shown(name)}", 0)
     delay = fraction(element.attributes.get("physicalDelay", "0"), "physicalDelay") if with_delays else 0.0
     if limit.lower() == "inf" or exact_integer(limit) == -1:
-        return Operator(name, latency, None, 0, delay)
+        return OperatorType(name, latency, None, 0, delay)
     units = number(limit, f"limit of {shown(name)}", 0)
-    busy = number(element.needs("blockingTime"), "blockingTime", 0)
-    if not busy:
+    blocking_time = number(element.required("blockingTime"), "blockingTime", 0)
+    if not blocking_time:
         raise InputError(
             f"resource {shown(name)} has a limit, but with blockingTime 0 it is never held; "
             "give blockingTime 1, or the limit -1 for an unlimited resource"
         )
-    return Operator(name, latency, units, busy, delay)
+    return OperatorType(name, latency, units, blocking_time, delay)

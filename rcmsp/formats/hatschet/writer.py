@@ -9,7 +9,7 @@ from xml.sax.saxutils import escape, quoteattr
 
 from rcmsp.errors import shown
 from rcmsp.formats.hatschet.reader import NAMED_BY
-from rcmsp.formats.hatschet.resource_file import FULL_NAME, Operator
+from rcmsp.formats.hatschet.resource_file import FULL_NAME, OperatorType
 from rcmsp.formats.losses import Losses
 from rcmsp.instance import Instance, latency_of
 from rcmsp.operation import Operation
@@ -27,19 +27,19 @@ _KEYS = (
 
 
 def render(loop: Instance) -> tuple[str, str]:
-    """The graph and its resource file."""
+    """The texts of the graph and of its resource file."""
     losses = Losses(loop, "GraphML", keeps_delays=True)
     for name in [*loop.resources, *(operation.name for operation in loop.operations)]:
         if name != name.strip() or not name.isprintable():
             losses.refuse(f"the name {shown(name)}")
     used = [_operator_of(operation, loop, losses) for operation in loop.operations]
-    operators: dict[str, Operator] = {}
+    operators: dict[str, OperatorType] = {}
     for operator in used:
         if operators.setdefault(operator.name, operator) != operator:
             losses.refuse(f"operations of different lengths or delays on resource {shown(operator.name)}")
     for name, capacity in loop.resources.items():
-        operators.setdefault(name, Operator(name, 1, capacity, 1))
-    spelling = _plain_names(list(operators))
+        operators.setdefault(name, OperatorType(name, 1, capacity, 1))
+    spelling = _sanitized_names(list(operators))
     losses.note_weights()
     losses.warn(keeps_acyclic=False)
     return _graph(loop, [spelling[operator.name] for operator in used]), _resources(operators, spelling)
@@ -62,26 +62,26 @@ def _graph(loop: Instance, resources: list[str]) -> str:
     return "\n".join([*lines, "  </graph>", "</graphml>\n"])
 
 
-def _resources(operators: dict[str, Operator], spelling: dict[str, str]) -> str:
+def _resources(operators: dict[str, OperatorType], spelling: dict[str, str]) -> str:
     lines = [_HEAD, "<ModelInformation>", "  <Resources>"]
     for name, operator in operators.items():
         full = "" if spelling[name] == name else f" {FULL_NAME}={quoteattr(name)}"
         lines.append(
             f'    <Resource name="{spelling[name]}"{full} limit="{-1 if operator.limit is None else operator.limit}" '
-            f'latency="{operator.latency}" blockingTime="{operator.busy}" physicalDelay="{operator.delay}"/>'
+            f'latency="{operator.latency}" blockingTime="{operator.blocking_time}" physicalDelay="{operator.delay}"/>'
         )
     return "\n".join([*lines, "  </Resources>", "</ModelInformation>\n"])
 
 
-def _plain_names(names: list[str]) -> dict[str, str]:
-    """For each name a distinct one without spaces, and without characters that XML would escape."""
+def _sanitized_names(names: list[str]) -> dict[str, str]:
+    """Map each name to a distinct one without spaces, and without characters that XML would escape."""
     spelling, taken = {}, set(names)
     for name in names:
-        plain = re.sub(r"[^A-Za-z0-9_.:+*/-]", "_", name)
-        while plain != name and plain in taken:
-            plain += "_"
-        spelling[name] = plain
-        taken.add(plain)
+        sanitized = re.sub(r"[^A-Za-z0-9_.:+*/-]", "_", name)
+        while sanitized != name and sanitized in taken:
+            sanitized += "_"
+        spelling[name] = sanitized
+        taken.add(sanitized)
     return spelling
 
 
@@ -89,7 +89,7 @@ def _data(**fields: object) -> str:
     return "".join(f'<data key="{key}">{escape(str(value))}</data>' for key, value in fields.items())
 
 
-def _operator_of(operation: Operation, loop: Instance, losses: Losses) -> Operator:
+def _operator_of(operation: Operation, loop: Instance, losses: Losses) -> OperatorType:
     delay = operation.delay.incoming
     if delay != operation.delay.outgoing:
         losses.refuse(f"the two different delays of {shown(operation.name)}")
@@ -97,8 +97,8 @@ def _operator_of(operation: Operation, loop: Instance, losses: Losses) -> Operat
         name = f"unlimited_{operation.duration}" + (f"_{delay}" if delay else "")
         while name in loop.resources:
             name += "_"
-        return Operator(name, operation.duration, None, 0, delay)
+        return OperatorType(name, operation.duration, None, 0, delay)
     (name, row), *others = operation.uses.items()
     if others or row.blocks != (Block(0, len(row), 1),):
         losses.refuse(f"the uses of {shown(operation.name)}: an operation holds one unit of one resource, without gaps")
-    return Operator(name, operation.duration, loop.resources[name], len(row), delay)
+    return OperatorType(name, operation.duration, loop.resources[name], len(row), delay)

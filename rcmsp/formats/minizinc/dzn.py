@@ -1,9 +1,9 @@
-"""The syntax of .dzn files: numbers, sets, and arrays in each of MiniZinc's literal spellings."""
+"""A recursive-descent parser for .dzn files: numbers, sets, and arrays in each of MiniZinc's literal spellings."""
 
 import re
 from functools import partial
 
-from rcmsp.formats.minizinc.models import FIELDS, Entry, Field, Place, Row, model_of
+from rcmsp.formats.minizinc.models import FIELDS, ArrayRow, Entry, Field, LazyPlace, model_of
 from rcmsp.formats.text import position
 from rcmsp.formats.tokens import TokenParser
 
@@ -29,10 +29,10 @@ def parse_fields(text: str) -> dict[str, Field]:
     return fields
 
 
-def _first_pass(text: str) -> tuple[dict[str, Place], dict[str, int]]:
-    """Where each field is, and the counts. Fields come in any order, so a range may name a later count."""
+def _first_pass(text: str) -> tuple[dict[str, LazyPlace], dict[str, int]]:
+    """Find the place of each field, and the counts. Fields come in any order, so a range may name a later count."""
     tokens = TokenParser(text, _PATTERN)
-    places: dict[str, Place] = {}
+    places: dict[str, LazyPlace] = {}
     counts = {}
     while tokens.next.kind != "end":
         _, name, offset = tokens.of_kind("word", "a field name")
@@ -54,14 +54,14 @@ class _DznParser(TokenParser):
         super().__init__(text, _PATTERN)
         self._counts, self._field = counts, ""
 
-    def _here(self) -> Place:
+    def _here(self) -> LazyPlace:
         return partial(position, self.text, self.next.offset)
 
-    def value(self, name: str, dimensions: int) -> list[Row]:
+    def value(self, name: str, dimensions: int) -> list[ArrayRow]:
         place, offset = self._here(), self.next.offset
         self._field = name
         if dimensions == 0:
-            return [Row([self._number()], place)]
+            return [ArrayRow([self._number()], place)]
         if not self.accept(f"array{dimensions}d"):
             return self._literal(dimensions)
         self.expect("(")
@@ -77,11 +77,11 @@ class _DznParser(TokenParser):
         if height * width != len(entries):
             self.fail(f"{name} has {len(entries)} entries, but its ranges hold {height * width}", offset)
         if dimensions == 1:
-            return [Row(entries, place)]
-        return [Row(entries[k : k + width], place) for k in range(0, len(entries), width or 1)]
+            return [ArrayRow(entries, place)]
+        return [ArrayRow(entries[k : k + width], place) for k in range(0, len(entries), width or 1)]
 
     def _index_set(self) -> int:
-        """Its size. The models count from 1."""
+        """Parse an index set, which must count from 1 as the models do, and return its size."""
         offset = self.next.offset
         if _INDEX_SETS.get(self.next.text) in self._counts:
             return self._counts[_INDEX_SETS[self.take().text]]
@@ -95,8 +95,8 @@ class _DznParser(TokenParser):
             size += len(indices)
         return size
 
-    def _literal(self, dimensions: int | None) -> list[Row]:
-        """`[a, b]` or `[| a, b | c, d |]`, with or without indices. `None` takes either shape."""
+    def _literal(self, dimensions: int | None) -> list[ArrayRow]:
+        """Parse `[a, b]` or `[| a, b | c, d |]`, with or without indices. The dimensions `None` take either shape."""
         place = self._here()
         self.expect("[")
         if dimensions != 1 and self.accept("|"):
@@ -106,7 +106,7 @@ class _DznParser(TokenParser):
         if dimensions == 2 and self.next.text != "]":
             self.unexpected("'|'")
         entries = self._list()
-        return [Row(entries, place)] if dimensions != 2 else []
+        return [ArrayRow(entries, place)] if dimensions != 2 else []
 
     def _list(self) -> list[Entry]:
         entries: list[Entry] = []
@@ -118,9 +118,9 @@ class _DznParser(TokenParser):
             entries.append(entry)
         return entries
 
-    def _matrix(self) -> list[Row]:
-        """A row may begin with its index, and the first may hold only those of the columns."""
-        rows: list[Row] = []
+    def _matrix(self) -> list[ArrayRow]:
+        """Parse the rows of a matrix. Each may begin with its index, and the first may hold only column indices."""
+        rows: list[ArrayRow] = []
         while not self.accept("]"):
             place, offset, indices = self._here(), self.next.offset, []
             entries: list[Entry] = []
@@ -134,12 +134,12 @@ class _DznParser(TokenParser):
             for column, index in enumerate(indices, 1):
                 self._check_index(index, len(rows) + 1 if entries else column, offset)
             if entries or not indices:
-                rows.append(Row(entries, place))
+                rows.append(ArrayRow(entries, place))
         return rows if any(row.entries for row in rows) else []
 
-    def _cells(self) -> list[Row]:
-        """`[(1, 1): a, (1, 2): b, ...]`, row by row."""
-        rows: list[Row] = []
+    def _cells(self) -> list[ArrayRow]:
+        """Parse `[(1, 1): a, (1, 2): b, ...]`, which must go row by row."""
+        rows: list[ArrayRow] = []
         for offset in self.items("]"):
             place = self._here()
             self.expect("(")
@@ -150,7 +150,7 @@ class _DznParser(TokenParser):
             self.expect(":")
             if not rows or row != len(rows):
                 self._check_index(row, len(rows) + 1, offset)
-                rows.append(Row([], place))
+                rows.append(ArrayRow([], place))
             self._check_index(column, len(rows[-1].entries) + 1, offset)
             rows[-1].entries.append(self._entry())
         return rows

@@ -6,7 +6,7 @@ from typing import Any
 from rcmsp import limits
 from rcmsp.errors import InputError, located, shown
 from rcmsp.formats.jsontext import checked_object, numeric
-from rcmsp.formats.minizinc.models import FIELDS, Entry, Field, Place, Row, model_of
+from rcmsp.formats.minizinc.models import FIELDS, ArrayRow, Entry, Field, LazyPlace, model_of
 
 
 def is_data(document: Any) -> bool:
@@ -16,7 +16,7 @@ def is_data(document: Any) -> bool:
 
 def parse_fields(document: dict[str, Any]) -> dict[str, Field]:
     checked_object(document, "top level")
-    places: dict[str, Place] = {name: partial(str, name) for name in document if not name.startswith("_")}
+    places: dict[str, LazyPlace] = {name: partial(str, name) for name in document if not name.startswith("_")}
     fields = {}
     for name, dimensions in model_of(places).items():
         if dimensions == 2:
@@ -34,9 +34,9 @@ def _list(value: Any, place: str) -> list[Any]:
     return value
 
 
-def _row(value: Any, place: str) -> Row:
+def _row(value: Any, place: str) -> ArrayRow:
     with located(place):
-        return Row([_entry(entry) for entry in _list(value, place)], partial(str, place))
+        return ArrayRow([_entry(entry) for entry in _list(value, place)], partial(str, place))
 
 
 def _number(value: Any) -> int:

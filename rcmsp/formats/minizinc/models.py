@@ -1,4 +1,4 @@
-"""What the fields of cyclic-rcpsp and rcpsp mean as a loop."""
+"""The fields of MiniZinc's cyclic-rcpsp and rcpsp models, from .dzn or from JSON, and what they mean as a loop."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,25 +15,25 @@ PROJECT = {"n_res": 0, "rc": 1, "n_tasks": 0, "d": 1, "rr": 2, "suc": 1}
 FIELDS = CYCLIC | PROJECT
 MULTI_MODE_FIELDS = {"n_opt", "modes", "mdur", "mrreq"}
 
-Place = Callable[[], str]  # counting lines takes time, so it waits for an error
+LazyPlace = Callable[[], str]  # counting lines takes time, so it waits for an error
 Entry = int | list[range]  # a number, or a set as its ranges
 
 
 @dataclass(frozen=True)
-class Row:
+class ArrayRow:
     entries: list[Entry]
-    place: Place
+    place: LazyPlace
 
 
 @dataclass(frozen=True)
 class Field:
-    """A number is one row of one entry, and a list one row."""
+    """The value of a field. A number is one row of one entry, and a list one row."""
 
-    rows: list[Row]
-    place: Place
+    rows: list[ArrayRow]
+    place: LazyPlace
 
 
-def model_of(places: dict[str, Place]) -> dict[str, int]:
+def model_of(places: dict[str, LazyPlace]) -> dict[str, int]:
     """The model that these field names belong to. Raises unless they are exactly its fields."""
     if multi_mode := MULTI_MODE_FIELDS & places.keys():
         name = min(multi_mode)
@@ -73,16 +73,16 @@ class _Data:
     def count(self, name: str) -> int:
         return _numbers(self.fields[name].rows[0], name)[0]
 
-    def _check_size(self, count: str, found: int, owner: str, unit: str, place: Place) -> None:
+    def _check_size(self, count: str, found: int, owner: str, unit: str, place: LazyPlace) -> None:
         if found != self.count(count):
             raise InputError(f"{count} is {self.count(count)}, but {owner} has {found} {unit}", place())
 
-    def row(self, name: str, length: str) -> Row:
+    def row(self, name: str, length: str) -> ArrayRow:
         [row] = self.fields[name].rows
         self._check_size(length, len(row.entries), name, "entries", self.fields[name].place)
         return row
 
-    def rows(self, name: str, height: str) -> list[Row]:
+    def rows(self, name: str, height: str) -> list[ArrayRow]:
         self._check_size(height, len(self.fields[name].rows), name, "rows", self.fields[name].place)
         return self.fields[name].rows
 
@@ -94,7 +94,7 @@ class _Data:
         return [_numbers(row, name) for row in self.fields[name].rows]
 
 
-def _numbers(row: Row, name: str, signed: bool = False) -> list[int]:
+def _numbers(row: ArrayRow, name: str, signed: bool = False) -> list[int]:
     numbers = [entry for entry in row.entries if isinstance(entry, int)]
     if len(numbers) < len(row.entries):
         raise InputError(f"an entry of {name} must be a whole number, not a set", row.place())

@@ -6,7 +6,7 @@ from rcmsp.instance import Instance, latency_of
 
 
 def render(loop: Instance) -> str:
-    """Tasks last one cycle between two dummies, which are added where the loop lacks them."""
+    """Write a loop whose tasks last one cycle, between two dummies that are added where it lacks them."""
     losses = Losses(loop, ".dzn")
     operations = loop.operations
     framed = len(operations) > 1 and not operations[0].duration and not operations[-1].duration

@@ -51,7 +51,7 @@ class _NumberStream:
         return found
 
     def expect_row(self, job: int) -> None:
-        """The job's number and its one mode, with which each row of a .sch file begins."""
+        """Take the job's number and its one mode, with which each row of a .sch file begins."""
         if (found := self.take(f"the row of job {job}")) != job:
             raise InputError(f"expected the row of job {job}, found {found}", self.place)
         if (modes := self.take(f"the modes of job {job}")) != 1:
@@ -82,7 +82,7 @@ def parse_patterson(text: str, name: str) -> Instance:
 
 
 def parse_rcpsp_max(text: str, name: str) -> Instance:
-    """Arcs are lags between starts. Job 0 is the start of the project, and the makespan is the last end."""
+    """Parse a project with minimal and maximal time lags between starts. Job 0 is the project's start."""
     numbers, project = _NumberStream(text), ProjectBuilder()
     jobs = range(numbers.count_jobs(least=0, dummies=2))
     resources = numbers.take("the number of resources", 1)

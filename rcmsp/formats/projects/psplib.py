@@ -1,4 +1,4 @@
-"""Single-mode PSPLIB projects (.sm)."""
+"""The reader and the writer of single-mode PSPLIB projects (.sm; Kolisch and Sprecher)."""
 
 import heapq
 import re
@@ -93,7 +93,7 @@ def _in_job_order(rows: list[_Row], jobs: int) -> list[_Row]:
 
 
 def _layout(successors: list[list[int]], requests: list[list[int]], capacities: list[int], longest: int) -> str:
-    """PSPLIB's own layout: other readers find the counts by their line or their label."""
+    """Print the tables in PSPLIB's own layout, since other readers find the counts by their line or their label."""
 
     def table(rows: list[list[int]]) -> list[str]:
         return [" ".join(f"{entry:4}" for entry in row) for row in rows]
@@ -151,7 +151,7 @@ def render(loop: Instance) -> str:
 
 
 def _topological_order(loop: Instance, losses: Losses) -> list[Operation]:
-    """PSPLIB numbers each job after its predecessors. The loop's own order stays where it can."""
+    """Sort each job after its predecessors, as PSPLIB does. The loop's own order stays where it can."""
     position = {operation.name: k for k, operation in enumerate(loop.operations)}
     sorter: TopologicalSorter[int] = TopologicalSorter(dict.fromkeys(position.values(), ()))
     for d in loop.dependences:

@@ -1,1 +1,1 @@
-"""CIRCT's SSP dialect."""
+"""CIRCT's SSP (static scheduling problem) dialect of MLIR."""

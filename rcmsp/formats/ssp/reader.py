@@ -6,45 +6,45 @@ from typing import NamedTuple, NoReturn
 
 from rcmsp.errors import InputError, shown, unknown
 from rcmsp.formats.losses import numbered_results
-from rcmsp.formats.ssp.syntax import Node, Properties, Reference, SspParser
+from rcmsp.formats.ssp.syntax import Properties, Reference, SspNode, SspParser
 from rcmsp.formats.text import position
 from rcmsp.instance import Dependence, Instance
 from rcmsp.operation import Operation
 from rcmsp.schedule import Schedule
 
 
-class Kind(NamedTuple):
+class ProblemKind(NamedTuple):
     cyclic: bool = False
     limits: bool = False
     chaining: bool = False
 
 
 _PROBLEMS = {
-    "Problem": Kind(),
-    "CyclicProblem": Kind(cyclic=True),
-    "SharedOperatorsProblem": Kind(limits=True),
-    "SharedResourcesProblem": Kind(limits=True),
-    "ModuloProblem": Kind(cyclic=True, limits=True),
-    "ChainingProblem": Kind(chaining=True),
-    "ChainingCyclicProblem": Kind(cyclic=True, chaining=True),
+    "Problem": ProblemKind(),
+    "CyclicProblem": ProblemKind(cyclic=True),
+    "SharedOperatorsProblem": ProblemKind(limits=True),
+    "SharedResourcesProblem": ProblemKind(limits=True),
+    "ModuloProblem": ProblemKind(cyclic=True, limits=True),
+    "ChainingProblem": ProblemKind(chaining=True),
+    "ChainingCyclicProblem": ProblemKind(cyclic=True, chaining=True),
 }
 
 
-class Entry:
+class SspInstance:
     """One `ssp.instance` in a file, interpreted on demand so that one refusal leaves the others readable."""
 
-    def __init__(self, text: str, node: Node, scope: Node, name: str) -> None:
+    def __init__(self, text: str, node: SspNode, scope: SspNode, name: str) -> None:
         self._text, self._node, self._scope, self.name = text, node, scope, name
 
     def _fail(self, cause: str, offset: int) -> NoReturn:
         raise InputError(cause, position(self._text, offset))
 
-    def _operations(self) -> dict[str, Node]:
-        """By name: the symbol, else the result such as `%0`, else `op` and the position."""
+    def _operations(self) -> dict[str, SspNode]:
+        """The operations by name, which is the symbol, else the result such as `%0`, else `op` and the position."""
         graphs = [child for child in self._node.children if child.kind == "graph"]
         if len(graphs) != 1 or not graphs[0].children:
             self._fail(f"instance {shown(self.name)} needs one graph with at least one operation", self._node.offset)
-        named: dict[str, Node] = {}
+        named: dict[str, SspNode] = {}
         for k, node in enumerate(graphs[0].children):
             name = node.results[0][0] if node.results else f"op{k}"
             if node.name is not None:
@@ -57,7 +57,7 @@ class Entry:
         return named
 
     @property
-    def kind(self) -> Kind:
+    def kind(self) -> ProblemKind:
         if self._node.problem not in _PROBLEMS:
             self._fail(
                 f"instance {shown(self.name)} is a {shown(self._node.problem)}, which cpmod does not model; "
@@ -73,7 +73,7 @@ class Entry:
         labels: dict[int, str] = {}  # by identity, since two libraries may use one name
         operations = []
         for name, node in nodes.items():
-            operator, limited = self._needs(node)
+            operator, limited = self._operator_and_resources(node)
             uses: Counter[str] = Counter()
             for reference, holder in limited:
                 if id(holder) not in labels:
@@ -87,7 +87,7 @@ class Entry:
             operations.append(Operation(name, uses, latency, results=results, delay=self._delay(operator)))
         return Instance(resources, operations, self._dependences(nodes), name=self.name, acyclic=acyclic)
 
-    def _needs(self, node: Node) -> tuple[Node, list[tuple[Reference, Node]]]:
+    def _operator_and_resources(self, node: SspNode) -> tuple[SspNode, list[tuple[Reference, SspNode]]]:
         """An operation's operator type, and what it holds that has a limit."""
         if node.operator is None:
             self._fail("the operation has no operator type", node.offset)
@@ -107,11 +107,11 @@ class Entry:
                 self._fail("limit<0> is ambiguous: leave the limit out for an unlimited resource", holder.offset)
         return operator, limited
 
-    def _resolve(self, reference: Reference, kind: str, container: str) -> Node:
+    def _resolve(self, reference: Reference, kind: str, container: str) -> SspNode:
         """Look in the instance's own library, then in the instance, then around it, as CIRCT does."""
         own = [child for child in self._node.children if child.kind == container]
         for scope in [*own, self._node, self._scope]:
-            node: Node | None = scope
+            node: SspNode | None = scope
             for name in reference.path:
                 node = node.symbols.get(name) if node else None
             if node and node.kind == kind:
@@ -119,7 +119,7 @@ class Entry:
         known = [name for child in own for name in child.symbols]
         self._fail(unknown(kind.replace("_", " "), "::".join(reference.path), known), reference.offset)
 
-    def _delay(self, operator: Node) -> tuple[float, float]:
+    def _delay(self, operator: SspNode) -> tuple[float, float]:
         times, name = operator.properties.times, shown(operator.name)
         if not self.kind.chaining:
             if times:
@@ -131,7 +131,7 @@ class Entry:
             self._fail(f"operator type {name} has latency 0, so its two delays must be equal", operator.offset)
         return times["incDelay"], times["outDelay"]
 
-    def _dependences(self, nodes: dict[str, Node]) -> Iterator[Dependence]:
+    def _dependences(self, nodes: dict[str, SspNode]) -> Iterator[Dependence]:
         symbols = {node.name: name for name, node in nodes.items() if node.name is not None}
         values: dict[str, tuple[str, range]] = {}  # the operation, and which of its results
         for name, node in nodes.items():
@@ -179,23 +179,23 @@ class Entry:
             yield node.properties, solutions[name]
 
 
-def _result_count(node: Node) -> int:
+def _result_count(node: SspNode) -> int:
     return sum(count for _, count in node.results)
 
 
-def entries(text: str, name: str) -> list[Entry]:
+def parse_instances(text: str, name: str) -> list[SspInstance]:
     """The instances in a file. One without a name takes `name`; a repeated name gets `#2`, `#3` and so on."""
-    found: list[Entry] = []
+    found: list[SspInstance] = []
     seen: Counter[str] = Counter()
 
-    def collect(module: Node) -> None:
+    def collect(module: SspNode) -> None:
         for node in module.children:
             if node.kind == "module":
                 collect(node)
             elif node.kind == "instance":
                 base = node.name or name
                 seen[base] += 1
-                found.append(Entry(text, node, module, base if seen[base] == 1 else f"{base}#{seen[base]}"))
+                found.append(SspInstance(text, node, module, base if seen[base] == 1 else f"{base}#{seen[base]}"))
 
     for part in SspParser(text).parts():
         collect(part)

@@ -1,4 +1,4 @@
-"""The syntax of CIRCT's SSP dialect: text to a tree of symbols and operations."""
+"""A recursive-descent parser for CIRCT's SSP dialect, which builds a syntax tree with symbol tables."""
 
 import re
 from dataclasses import dataclass, field
@@ -15,12 +15,12 @@ _PATTERN = re.compile(
 )
 _ESCAPES = {b"n": b"\n", b"t": b"\t", b'"': b'"', b"\\": b"\\"}
 _CHAINING = ("incDelay", "outDelay", "z")
-MOST_RESULTS = 100
+MAX_RESULTS = 100
 
 
 @dataclass
 class Properties:
-    """`[name<number>, ...]`, and where it stands or would stand in the text."""
+    """A property list `[name<number>, ...]`, and where it stands or would stand in the text."""
 
     begin: int = 0
     end: int = 0
@@ -40,15 +40,15 @@ class Reference:
 
 
 @dataclass
-class Node:
+class SspNode:
     """A module, instance, library, graph, operator type, resource type or operation."""
 
     kind: str
     name: str | None
     offset: int
     properties: Properties = field(default_factory=Properties)
-    children: list["Node"] = field(default_factory=list)
-    symbols: dict[str, "Node"] = field(default_factory=dict)
+    children: list["SspNode"] = field(default_factory=list)
+    symbols: dict[str, "SspNode"] = field(default_factory=dict)
     problem: str = ""
     results: list[tuple[str, int]] = field(default_factory=list)  # each name stands for so many
     operator: Reference | None = None
@@ -76,11 +76,11 @@ class SspParser(TokenParser):
     def __init__(self, text: str) -> None:
         super().__init__(text, _PATTERN)
 
-    def parts(self) -> list[Node]:
-        """One unnamed module for each part of the file; `// -----` parts them, as in MLIR's tests."""
+    def parts(self) -> list[SspNode]:
+        """Parse each part of the file as an unnamed module. `// -----` separates parts, as in MLIR's tests."""
         parts = []
         while self.next.kind != "end":
-            parts.append(Node("module", None, 0))
+            parts.append(SspNode("module", None, 0))
             while self.next.kind not in ("end", "split"):
                 if self.accept("#"):
                     self._skip_alias()
@@ -89,7 +89,7 @@ class SspParser(TokenParser):
             self.take()
         return parts
 
-    def _add_child(self, parent: Node, depth: int) -> None:
+    def _add_child(self, parent: SspNode, depth: int) -> None:
         offset = self.next.offset
         if depth > limits.NESTING:
             self.fail(f"nesting is deeper than the limit of {limits.NESTING}", offset)
@@ -99,7 +99,7 @@ class SspParser(TokenParser):
         kind = word.removeprefix("ssp.").removeprefix("builtin.")
         if kind not in _CONTENTS[parent.kind]:
             self.fail(unknown("keyword", word, _CONTENTS[parent.kind]), offset)
-        node = Node(kind, None, offset, results=results)
+        node = SspNode(kind, None, offset, results=results)
         if kind == "operation":
             self._operation(node)
         else:
@@ -122,7 +122,7 @@ class SspParser(TokenParser):
         if node.name is not None and parent.symbols.setdefault(node.name, node) is not node:
             self.fail(f"duplicate name {shown('@' + node.name)}", offset)
 
-    def _instance_head(self, node: Node) -> None:
+    def _instance_head(self, node: SspNode) -> None:
         if node.name is None and self.next.kind == "string":  # an older spelling of the name
             node.name = self._unquoted(*self.take()[1:])
         self.expect("of")
@@ -130,9 +130,9 @@ class SspParser(TokenParser):
 
     def _result(self) -> tuple[str, int]:
         name = self.of_kind("value", "a value such as %0").text
-        return name, self.integer("the number of results", 1, MOST_RESULTS) if self.accept(":") else 1
+        return name, self.integer("the number of results", 1, MAX_RESULTS) if self.accept(":") else 1
 
-    def _operation(self, node: Node) -> None:
+    def _operation(self, node: SspNode) -> None:
         self.expect("<")
         node.operator = None if self.next.text == ">" else self._reference()
         self.expect(">")
@@ -143,7 +143,7 @@ class SspParser(TokenParser):
         node.properties = self._properties("operation")
         self._uses(node)
 
-    def _uses(self, node: Node) -> None:
+    def _uses(self, node: SspNode) -> None:
         if not node.uses and self.accept("uses"):
             self.expect("[")
             node.uses = [self._reference() for _ in self.items("]")]
@@ -205,14 +205,14 @@ class SspParser(TokenParser):
         return found
 
     def _skip_alias(self) -> None:
-        """`#name = loc(...)`, as MLIR prints locations around a module."""
+        """Skip `#name = loc(...)`, as MLIR prints locations around a module."""
         self.of_kind("word", "the name of a location")
         self.expect("=")
         self.expect("loc")
         self._skip_group("(", ")")
 
     def _skip_group(self, opener: str, closer: str) -> None:
-        """Attributes and source locations mean nothing to a scheduler."""
+        """Skip a bracketed group, since attributes and source locations mean nothing to a scheduler."""
         depth = int(self.accept(opener))
         while depth:
             if self.next.kind == "end":

@@ -7,18 +7,18 @@ from typing import Any
 from rcmsp.checking.delays import arrivals, chained, has_delays
 from rcmsp.errors import InputError, shown
 from rcmsp.formats.losses import Losses
-from rcmsp.formats.ssp.reader import entries
-from rcmsp.formats.ssp.syntax import MOST_RESULTS
+from rcmsp.formats.ssp.reader import parse_instances
+from rcmsp.formats.ssp.syntax import MAX_RESULTS
 from rcmsp.instance import Dependence, Instance
 from rcmsp.schedule import Schedule
 
-LATEST_TIME = 2**32 - 1  # CIRCT holds times in 32 bits, without a sign
+MAX_TIME = 2**32 - 1  # CIRCT holds times in 32 bits, without a sign
 
 
 def fill(text: str, name: str, schedules: Mapping[str, Schedule]) -> str:
     """The text with these instances' solutions filled in, and all else as it was."""
     pieces, done = [], 0
-    for entry in entries(text, name):
+    for entry in parse_instances(text, name):
         if entry.name not in schedules:
             continue
         schedule = schedules[entry.name]
@@ -81,7 +81,7 @@ def _check_expressible(loop: Instance, acyclic: bool, losses: Losses) -> None:
             losses.refuse(f"the uses of {shown(op.name)}: an operation holds one unit of a resource for one cycle")
         if op.uses and chaining:
             losses.refuse(f"the uses of {shown(op.name)} together with delays")
-        if len(op.results) > MOST_RESULTS:
+        if len(op.results) > MAX_RESULTS:
             losses.refuse(f"the {len(op.results)} results of {shown(op.name)}")
         if op.uses and not op.duration:
             losses.note("CIRCT's rule that an operation with a limited resource has a latency")
@@ -128,7 +128,7 @@ def _solutions(loop: Instance, schedule: Schedule, chaining: bool) -> dict[str, 
 
 
 def _as_circt_keeps_them(loop: Instance) -> list[Dependence]:
-    """Values come first. Of the order dependences of one pair CIRCT keeps one, so only the tightest is written."""
+    """The data dependences, then the tightest order dependence of each pair, since CIRCT keeps only one."""
     tightest: dict[tuple[str, str], Dependence] = {}
     for d in loop.dependences:
         if d.kind == "order" and d.distance <= tightest.get((d.source, d.target), d).distance:
@@ -137,10 +137,10 @@ def _as_circt_keeps_them(loop: Instance) -> list[Dependence]:
 
 
 def _check_times(loop: Instance, schedule: Schedule) -> None:
-    """CIRCT adds latencies and whole periods to the starts when it verifies them, and would overflow."""
+    """Refuse times that would overflow when CIRCT's verifier adds latencies and whole periods to the starts."""
     period, start = schedule.period or 0, schedule.start
     times = [period, *start.values(), *(start[op.name] + op.duration for op in loop.operations)]
     times += [start[d.target] + d.distance * period for d in loop.dependences]
-    if min(times) < 0 or max(times) > LATEST_TIME:
+    if min(times) < 0 or max(times) > MAX_TIME:
         time = min(times) if min(times) < 0 else max(times)
-        raise InputError(f"SSP cannot express the time {time:,}: CIRCT's times are 0 to {LATEST_TIME:,}")
+        raise InputError(f"SSP cannot express the time {time:,}: CIRCT's times are 0 to {MAX_TIME:,}")
