@@ -1,7 +1,13 @@
-"""The formulations of the paper: two sets of variables, two forms of dependence, two forms of resource."""
+"""The paper's ILP formulations of modulo scheduling, with one function for each family of constraints.
+
+There are two sets of variables (`variables.py`), two forms of dependence and two forms of resource constraint, of which
+that by feasible sets is in `pricing/`. Equations are numbered as in the paper and in docs/formulations.md, which also
+states our extensions to stages and registers.
+"""
 
 import math
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from ilp import budgets
@@ -9,10 +15,11 @@ from ilp.backends.compat import Variable, linear
 from ilp.backends.program import Program, total
 from ilp.layout import Layout
 from ilp.variables import SlotVariables, TimeVariables, Variables
-from rcmsp.errors import InputError, ModelTooLarge, unknown
+from rcmsp.errors import InputError, unknown
 from rcmsp.runtime.clock import Clock
 from rcmsp.search.problem import Value
-from rcmsp.search.tables import holds_of
+
+Load = Counter[tuple[int, int, int | None]]  # the demands on one resource in one slot, by node, its slot and its choice
 
 
 @dataclass(frozen=True)
@@ -42,17 +49,23 @@ def named(name: str, disaggregated: bool = False) -> Formulation:
 
 
 def build(layout: Layout, formulation: Formulation, clock: Clock, integral: bool = True) -> Variables:
-    """Variables, dependences, registers and objective. The caller adds the resources in one of their forms."""
-    check_size(layout, formulation)
+    """Build a formulation but for its resource constraints, which the caller adds in one of their two forms."""
     variables = formulation.variables(Program(clock, integral), layout)
-    if layout.paired:
-        variables.pairs.add_resources(layout.paired, layout.choices, layout.capacities)
+    for i in layout.windows:
+        variables.add_start(i)
+    for i in layout.choices:
+        variables.add_choices(i)
     for i, j, lag in layout.arcs:
-        if formulation.structured and i not in layout.loose and j not in layout.loose:
-            add_structured_dependence(variables, i, j, lag)
+        if formulation.structured:
+            add_structured_dependence(variables, i, j, lag, variables.times(i))
         else:
             add_aggregated_dependence(variables, i, j, lag)
-    add_objective(variables)
+    add_weighted_sum(variables)
+    if layout.counts_stages:
+        add_stage_count(variables)
+    for file, values in layout.register_files().items():
+        need, _ = add_register_need(variables, file, values.values())
+        add_max_live(variables, values, need)
     return variables
 
 
@@ -61,151 +74,100 @@ def add_aggregated_dependence(variables: Variables, i: int, j: int, lag: int) ->
     variables.program.add(variables.start(i) + lag <= variables.start(j))
 
 
-def add_structured_dependence(variables: Variables, i: int, j: int, lag: int) -> None:
-    """If i starts at t or later, j starts at t + θ − ωλ or later.
+def add_structured_dependence(variables: Variables, i: int, j: int, lag: int, times: Iterable[int]) -> None:
+    """For each time t: if i starts at t or later, j starts at t + θ − ωλ or later (equations 8 and 13).
 
-    With slot variables these are Eichenberger and Davidson's rows (equation 8), and with time-indexed ones the
-    disaggregated rows (equation 13), each with j's sum turned round by equation 5 or 10. They imply 6 and 11.
+    With slot variables these are Eichenberger and Davidson's structured constraints, and with time-indexed ones
+    Christofides's disaggregated constraints, each with j's sum complemented by equation 5 or 10. They imply 6 and 11.
     """
-    layout = variables.layout
-    source, target = layout.windows[i], layout.windows[j]
-    for time in source[: len(variables.binaries[i])]:
-        if not layout.reduced or variables.step(source[-1] - time) > variables.step(target[0] - time - lag):
-            variables.program.add(variables.later(i, time) <= variables.later(j, time + lag))
+    for time in times:
+        variables.program.add(variables.later(i, time) <= variables.later(j, time + lag))
 
 
 def add_resources(variables: Variables) -> None:
     """The uses that fall on a slot fit each capacity (equations 7 and 12, for whole reservation tables)."""
+    for capacity, load in slot_loads(variables):
+        add_capacity(variables, capacity, load)
+
+
+def slot_loads(variables: Variables) -> list[tuple[int, Load]]:
+    """The capacity B_s and the demands b_i^s(c) of equations 7 and 12, for each resource and slot."""
     layout = variables.layout
-    if layout.pairs_only:
-        return
-    if layout.long_holds:
-        add_resources_by_sums(variables)
-        return
-    rows: dict[tuple[int, int], Counter[tuple[int, int, int | None]]] = defaultdict(
-        Counter
-    )  # by node, its slot and choice
+    loads: dict[tuple[int, int], Load] = defaultdict(Counter)
     for i, window in layout.windows.items():
         variables.program.clock.check()
         for choice, table in [(None, layout.tables.get(i, ())), *enumerate(layout.choices.get(i, ()))]:
             for resource, offset, amount in table:
                 for time in window[: layout.period]:
-                    rows[resource, (time + offset) % layout.period][i, time % layout.period, choice] += amount
-    for (resource, _), amounts in sorted(rows.items()):
-        capacity, unit = layout.capacities[resource], 1
-        if layout.reduced and sum(amounts.values()) <= capacity:
-            continue
-        if max(amounts.values()) > budgets.LARGEST_PLAIN_DEMAND:
-            unit = math.gcd(*amounts.values())
-        variables.program.note_coefficient(max(amounts.values()) // unit)
-        terms = ((binary, a // unit) for place, a in amounts.items() for binary in variables.in_slot(*place))
-        variables.program.add(linear(terms) <= (capacity // unit if variables.program.integral else capacity / unit))
+                    loads[resource, (time + offset) % layout.period][i, time % layout.period, choice] += amount
+    return [(layout.capacities[resource], load) for (resource, _), load in sorted(loads.items())]
 
 
-def add_resources_by_sums(variables: Variables) -> None:
-    """The same rows, where a hold of any length takes two running sums: it has begun, and has not yet ended."""
-    layout = variables.layout
-    rows = defaultdict(list)
-    for i, table in layout.tables.items():
-        variables.program.clock.check()
-        for resource, offset, length, amount in holds_of(table):
-            variables.program.note_coefficient(amount)
-            for slot in range(layout.period):
-                if length == 1:
-                    copies = linear((binary, 1) for binary in variables.in_slot(i, slot - offset))
-                else:
-                    copies = variables.turns(i, slot - offset - length) - variables.turns(i, slot - offset)
-                rows[resource, slot].append(amount * copies)
-    for (resource, _), terms in sorted(rows.items()):
-        variables.program.add(total(terms) <= layout.capacities[resource])
+def add_capacity(variables: Variables, capacity: int, load: Load) -> None:
+    """Σ b_i^s(c) y_i^(τ − c) ≤ B_s: one row of equation 7 or 12. Large demands are divided by their common divisor."""
+    program = variables.program
+    unit = math.gcd(*load.values()) if max(load.values()) > budgets.LARGEST_PLAIN_DEMAND else 1
+    program.note_coefficient(max(load.values()) // unit)
+    terms = ((binary, amount // unit) for place, amount in load.items() for binary in variables.in_slot(*place))
+    program.add(linear(terms) <= (capacity // unit if program.integral else capacity / unit))
 
 
-def add_objective(variables: Variables) -> None:
-    """Σ w_i σ_i (equations 4, 9 and 14), where Cmax is the start of the last node; or the stages or registers."""
+def add_weighted_sum(variables: Variables) -> None:
+    """Minimise Σ w_i σ_i (equations 4, 9 and 14). Cmax is the start of the node n + 1."""
     layout, program = variables.layout, variables.program
     costs = [(i, cost, layout.windows[i]) for i, cost in layout.costs.items() if cost]
     program.objective = total(cost * (variables.start(i) - window.start) for i, cost, window in costs)
     program.constant = sum(cost * window.start for _, cost, window in costs)
     program.objective_range = sum(cost * (len(window) - 1) for _, cost, window in costs)
-    if layout.counts_stages:
-        program.objective_range = layout.windows[layout.end][-1] // layout.period + 1
-        program.objective = linear([(program.variable("stages", program.objective_range), 1)])
-        program.add(variables.start(layout.end) <= layout.period * program.objective)
-        program.note_coefficient(layout.period)
-    if layout.caps or layout.counts_registers:
-        files = sorted({value.file for value in layout.problem.values})
-        needs = {file: add_register_file(variables, file) for file in files}
-        if layout.counts_registers:
-            program.objective = linear((need, 1) for need, _ in needs.values())
-            program.objective_range = sum(most for _, most in needs.values())
     if layout.cutoff is not None:
         program.cutoff = layout.cutoff - program.constant
 
 
-def add_register_file(variables: Variables, file: int) -> tuple[Variable, int]:
-    """The need of one file, and its upper bound. Some readers of MPS take an integer without one for a binary."""
+def add_stage_count(variables: Variables) -> None:
+    """Minimise the number of stages S, with σ_{n+1} ≤ λ S."""
     layout, program = variables.layout, variables.program
-    values = {number: value for number, value in enumerate(layout.problem.values) if value.file == file}
-    most = sum(value.size * most_live(layout, value) for value in values.values())
+    program.objective_range = layout.windows[layout.end][-1] // layout.period + 1
+    program.objective = linear([(program.variable("stages", program.objective_range), 1)])
+    program.add(variables.start(layout.end) <= layout.period * program.objective)
+    program.note_coefficient(layout.period)
+
+
+def add_register_need(variables: Variables, file: int, values: Iterable[Value]) -> tuple[Variable, int]:
+    """Add the need R of one register file, within its limit, and return it with its upper bound.
+
+    It has a bound even without a limit, since some readers of MPS take an unbounded integer for a binary.
+    """
+    layout, program = variables.layout, variables.program
+    most = 0
+    for value in values:
+        most += value.size * _most_copies(layout, value)
+        program.note_coefficient(value.size)
     limit = layout.caps.by_file[file] if layout.caps else None
     most = most if limit is None else min(most, limit)
     need = program.variable(f"registers_{file}", most)
-    program.note_coefficient(max(value.size for value in values.values()))
-    if layout.pairs_only:
-        variables.pairs.add_file(values.values(), need, most)
-        return need, most
-    for slot in range(layout.slots):
-        program.add(
-            total(value.size * live_copies(variables, number, slot) for number, value in values.items()) <= need
-        )
+    if layout.counts_registers:
+        program.objective = program.objective + need
+        program.objective_range += most
     return need, most
 
 
-def most_live(layout: Layout, value: Value) -> int:
-    last_read = max(layout.windows[j][-1] + distance * layout.period for j, distance in value.reads)
-    return max(0, -(-(last_read - layout.windows[value.producer][0]) // layout.period))
+def add_max_live(variables: Variables, values: dict[int, Value], need: Variable) -> None:
+    """Σ_v size_v live_v^τ ≤ R in each slot τ, so that the need of a register file is at least its MaxLive."""
+    for slot in range(variables.layout.slots):
+        live = total(value.size * add_live_copies(variables, number, slot) for number, value in values.items())
+        variables.program.add(live <= need)
 
 
-def live_copies(variables: Variables, number: int, slot: int) -> Variable:
-    """How many copies of a value are live in a slot: as often as it passes between the birth and the last read."""
+def add_live_copies(variables: Variables, number: int, slot: int) -> Variable:
+    """live_v^τ ≥ N_j(τ) + ω − N_i(τ) for each read: a copy is live for each time that τ passes before the last one."""
     value = variables.layout.problem.values[number]
-    live = variables.program.variable(f"live_{number}_{slot}", most_live(variables.layout, value), integer=False)
+    live = variables.program.variable(f"live_{number}_{slot}", _most_copies(variables.layout, value), integer=False)
     born = variables.turns(value.producer, slot)
     for j, distance in value.reads:
         variables.program.add(variables.turns(j, slot) + distance - born <= live)
     return live
 
 
-def estimated_size(layout: Layout, formulation: Formulation) -> tuple[int, int]:
-    """Variables and nonzeros, by an estimate that takes no time."""
-    width = {
-        i: 1 if i in layout.loose else formulation.variables.width(len(window), layout.period)
-        for i, window in layout.windows.items()
-    }
-
-    def summed(i: int) -> int:
-        return width[i] // 2 + 1 if width[i] <= budgets.LONGEST_SUM else 2
-
-    # Beside its resource rows, a binary stands in its node's assignment, in the objective and in a running sum.
-    rows_of_a_binary = 4
-    uses = {i: 0 if i in layout.loose else sum(map(len, layout.all_tables(i))) for i in width}
-    nonzeros = sum(size * (rows_of_a_binary + uses[i]) for i, size in width.items())
-    for i, j, _ in layout.arcs:
-        rowwise = formulation.structured and i not in layout.loose and j not in layout.loose
-        nonzeros += width[i] * (summed(i) + summed(j)) if rowwise else width[i] + width[j]
-    if (layout.caps or layout.counts_registers) and not layout.pairs_only:
-        cost = summed if formulation.variables is SlotVariables else width.__getitem__
-        nonzeros += layout.slots * sum(cost(i) + cost(j) for i, _, _, reads in layout.problem.values for j, _ in reads)
-    return sum(width.values()), nonzeros
-
-
-def check_size(layout: Layout, formulation: Formulation) -> None:
-    """Refuse what would take minutes and gigabytes to build."""
-    variables, nonzeros = estimated_size(layout, formulation)
-    if nonzeros > budgets.MOST_NONZEROS:
-        smaller = "" if formulation.variables is SlotVariables else "the formulation fds, "
-        raise ModelTooLarge(
-            f"the ILP would have about {variables:,} variables and {nonzeros:,} nonzeros, above the limit "
-            f"of {budgets.MOST_NONZEROS:,}; try {smaller}{'' if layout.reduced else 'the reductions (no plain), '}"
-            "a stage limit, or the cp engine"
-        )
+def _most_copies(layout: Layout, value: Value) -> int:
+    last_read = max(layout.windows[j][-1] + distance * layout.period for j, distance in value.reads)
+    return max(0, -(-(last_read - layout.windows[value.producer][0]) // layout.period))

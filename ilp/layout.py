@@ -1,11 +1,10 @@
 """What a formulation is written over: nodes with windows, arcs and an objective, at one period."""
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from rcmsp.search.horizon import latest_starts
-from rcmsp.search.problem import Caps, Problem
+from rcmsp.search.problem import Caps, Problem, Value
 from rcmsp.search.tables import Table, last_offset
 
 
@@ -29,19 +28,16 @@ class Layout:
     counts_stages: bool = False  # as the objective: the periods that it takes to reach the end
     caps: Caps | None = None
     cutoff: int | None = None  # the objective may not be greater
-    loose: frozenset[int] = frozenset()  # nodes that need a start but no slot
-    by_recurrence: bool = False  # arcs between strongly connected components are left out
-    reduced: bool = False  # rows that the windows imply may be left out
-    long_holds: bool = False  # whether the rows of resources, and the branching, use running sums of the binaries
-    cliques: bool = False  # whether conflicts between two operations get rows of their own
-    paired: Mapping[int, Table] = field(default_factory=dict)  # beside the tables: what rows between pairs keep
-    pairs_only: bool = False  # whether those also keep the choices and the register files, so that all nodes are loose
-    lag: Callable[[int, int], float] = lambda i, j: -math.inf  # a known lower bound on σ_j − σ_i
-    shared: list[list[list[int]]] = field(default_factory=list)  # if given, by slot: all sets of several that fit
 
     def all_tables(self, i: int) -> list[Table]:
         """The table of a node, and what each of its choices adds."""
         return [self.tables.get(i, ()), *self.choices.get(i, ())]
+
+    def register_files(self) -> dict[int, dict[int, Value]]:
+        """The values of each register file by their numbers, or nothing if the model does not count registers."""
+        values = self.problem.values if self.caps or self.counts_registers else []
+        files = sorted({value.file for value in values})
+        return {file: {number: value for number, value in enumerate(values) if value.file == file} for file in files}
 
     @property
     def end(self) -> int:

@@ -1,17 +1,18 @@
 """The ILP engine without shortcuts: it builds a formulation, has it solved, and records what that proves."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 from ilp.backends.solvers import Outcome, Solver, whole_bound
 from ilp.backends.trust import HIGHS
-from ilp.formulations import Formulation, add_resources, build, check_size
+from ilp.formulations import Formulation, add_resources, build
 from ilp.layout import Layout, published
 from ilp.pricing.branching import BranchAndPrice
 from ilp.pricing.feasible_sets import FeasibleSets, add_feasible_sets
-from ilp.shortcuts.conflicts import Conflicts
-from ilp.shortcuts.sharing import add_sharing
+from ilp.size import check_size
+from ilp.variables import Variables
 from rcmsp.runtime.credits import method
 from rcmsp.search.engine import Engine
 from rcmsp.search.ledger import Ledger
@@ -38,9 +39,6 @@ class PlainEngine(Engine):
         super().__init__(ledger)
         self.options = options
 
-    def layout(self, period: int, cutoff: int | None) -> Layout | None:
-        return published(self.problem, period, cutoff)
-
     def optimise(self, period: int) -> None:
         while not self.ledger.closed(period) and self.improve(period):
             pass
@@ -51,8 +49,7 @@ class PlainEngine(Engine):
         ledger = self.ledger
         before = ledger.period, ledger.value, ledger.bound(period)
         cutoff = int(ledger.value) - 1 if target is None and ledger.scheduled(period) else target
-        layout = self.layout(period, cutoff)
-        outcome = self.solve(layout) if layout else Outcome(math.inf)
+        outcome = self.solve_up_to(period, cutoff)
         if outcome.bound == math.inf and cutoff is None:
             ledger.refute(period)
             return True
@@ -67,22 +64,27 @@ class PlainEngine(Engine):
         self.clock.check()
         self.ledger.message = outcome.doubt or "the solver stopped without a proof, at its own limit or tolerance"
 
-    def solve(self, layout: Layout) -> Outcome:
-        """Its bound is a whole number, or infinite."""
-        ledger, problem, formulation = self.ledger, self.problem, self.options.formulation
+    def solve_up_to(self, period: int, cutoff: int | None) -> Outcome:
+        layout, formulation = published(self.problem, period, cutoff), self.options.formulation
         check_size(layout, formulation)
+        return self.solve_model(layout, partial(build, layout, formulation, self.clock), add_resources)
+
+    def solve_model(
+        self, layout: Layout, build_model: Callable[[bool], Variables], add_resource_rows: Callable[[Variables], None]
+    ) -> Outcome:
+        """Build and solve one model, and offer its schedules to the ledger. The bound is an integer, or infinite.
+
+        `build_model` takes whether the variables are integers. They are not for branch and price, which `me` gets
+        where its feasible sets are too many to list.
+        """
+        ledger, problem, formulation = self.ledger, self.problem, self.options.formulation
         family = FeasibleSets(layout, self.clock) if formulation.feasible_sets else None
         if family and family.impossible:
             return Outcome(math.inf)
         sets = family.few(self.options.most_sets) if family else None
         pricing = family is not None and sets is None
-        variables = build(layout, formulation, self.clock, integral=not pricing)
+        variables = build_model(not pricing)
         program, optimising = variables.program, bool(layout.costs or layout.counts_registers or layout.counts_stages)
-        # The LP of a weighted sum is nearly whole, so probing takes longer than all the rest.
-        program.probing = not (layout.reduced and problem.objective == "weighted-sum" and not layout.paired)
-
-        # There the LP is slow and weak, while annealing has mostly found the best schedule already.
-        program.branches_early = ledger.scheduled(layout.period) and (layout.long_holds or layout.by_recurrence)
 
         def found(values: Sequence[float]) -> int:
             start, picks = layout.complete(variables.read(values)), variables.read_picks(values)
@@ -94,15 +96,13 @@ class PlainEngine(Engine):
             return problem.value(layout.period, start) - program.constant if optimising else 0
 
         if family is None:
-            add_resources(variables)
-            add_sharing(variables)
-            if layout.cliques:
-                Conflicts(layout, self.clock).add_to(variables)
+            add_resource_rows(variables)
         elif sets is not None:
             add_feasible_sets(variables, family, sets)
         doubted = (HIGHS if pricing else self.options.solver.trust).doubt_about_rows(program)
         ledger.count_model(len(program.variables), len(program.constraints))
         if family and pricing:
+            add_resource_rows(variables)
             outcome = BranchAndPrice(variables, family, found).run(ledger)
         else:
             outcome = self.options.solver.run(program, found, ledger.watched)

@@ -7,10 +7,11 @@ from dataclasses import dataclass, field
 from ilp.backends.program import Program
 from ilp.backends.solvers import Solver
 from ilp.backends.trust import HIGHS, Trust
-from ilp.formulations import Formulation, add_resources, build, check_size
+from ilp.formulations import Formulation, add_resources, build
 from ilp.layout import Layout, published
 from ilp.pricing.columns import Master
 from ilp.pricing.feasible_sets import FeasibleSets
+from ilp.size import check_size
 from rcmsp.errors import InputError, ModelTooLarge
 from rcmsp.runtime.clock import Clock, OutOfTime
 from rcmsp.search.bounds import oversized_demand
@@ -45,6 +46,7 @@ def solve_relaxation(
     if not formulation.feasible_sets:
         solver.check_relaxations()
     layout = published(problem, problem.period)
+    check_size(layout, formulation)
     statistics: dict[str, float] = {}
     bound, complete = -math.inf, False
     try:
@@ -72,11 +74,12 @@ def solve_relaxation(
 def _generate(
     layout: Layout, formulation: Formulation, clock: Clock, iterations: int | None, statistics: dict[str, float]
 ) -> tuple[float, bool]:
-    check_size(layout, formulation)
     family = FeasibleSets(layout, clock)
     if family.impossible or oversized_demand(layout.problem):
         return math.inf, True
-    master = Master(build(layout, formulation, clock, integral=False), family)
+    variables = build(layout, formulation, clock, integral=False)
+    add_resources(variables)
+    master = Master(variables, family)
     _check_numbers(master.program, HIGHS)
     try:
         complete = master.solve(iterations=math.inf if iterations is None else iterations)

@@ -6,13 +6,13 @@ from dataclasses import replace
 from ilp import budgets
 from ilp.backends.program import Program
 from ilp.backends.solvers import Outcome
-from ilp.layout import Layout
 from ilp.modelling import Modeller
 from ilp.plain import PlainEngine
 from ilp.shortcuts.conflicts import Conflicts, has_weak_rows
 from ilp.shortcuts.counting import counted_end
 from ilp.shortcuts.greedy import Lists
 from ilp.shortcuts.lifetimes import LifetimeProgram, search_shares
+from ilp.shortcuts.reduction import PresolvedData
 from ilp.shortcuts.sharing import partition
 from rcmsp.search.cover import Cover
 from rcmsp.search.galloping import galloping
@@ -37,7 +37,7 @@ def refute_by_pairs(engine: Modeller, period: int) -> None:
         engine.passed_pairs.add(period)
 
 
-def _is_worth_pairs(engine: Modeller, layout: Layout | None) -> bool:
+def _is_worth_pairs(engine: Modeller, layout: PresolvedData | None) -> bool:
     if layout is None or engine.problem.counts_registers:
         return False
     reduction = engine.reduction(layout.period)
@@ -74,7 +74,7 @@ def solve_for_any(engine: Modeller, period: int) -> None:
         return
     if ledger.is_above_least(period) and effort < engine.annealing_rounds(engine.any_schedule(ledger.least)):
         return  # a solver would spend the time here that the least period needs
-    outcome = engine.solve(layout) if layout else Outcome(math.inf)
+    outcome = engine.solve(layout)
     if outcome.bound == math.inf:
         ledger.refute(period)
     elif not outcome.solved:

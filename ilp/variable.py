@@ -41,11 +41,7 @@ class VariableModel:
             program.variable(f"s_{i}", last - first, integer=editable) for i, (first, last) in enumerate(windows)
         ]
         self.start = [linear([(delay, 1)], first) for delay, first in zip(self._delays, frame.first, strict=True)]
-        self.picked = {
-            i: [program.variable(f"c_{i}_{k}", 1) for k in range(len(each))] for i, each in problem.choices.items()
-        }
-        for picked in self.picked.values():
-            program.add(linear((binary, 1) for binary in picked) == 1)
+        self.picked = {i: program.exactly_one(f"c_{i}", len(tables)) for i, tables in problem.choices.items()}
         for i, j, latency, distance in frame.arcs:
             program.add(self.start[i] + latency - distance * self.period.value <= self.start[j])
             program.note_coefficient(distance)
@@ -66,9 +62,8 @@ class VariableModel:
         """The period, starts and picks. All rows are differences of starts, so rounding these down keeps them."""
         column, frame, period = self.program.column, self.frame, self.period.value
         delays = [math.floor(values[column[delay.name]] + budgets.ROUNDED_UP_FROM) for delay in self._delays]
-        shares = {i: [values[column[binary.name]] for binary in picked] for i, picked in self.picked.items()}
         return (
             period if isinstance(period, int) else round(values[column[period.name]]),
             [first + delay for first, delay in zip(frame.first, delays[: frame.origin], strict=False)],
-            {i: each.index(max(each)) for i, each in shares.items()},
+            {i: self.program.chosen(picked, values) for i, picked in self.picked.items()},
         )

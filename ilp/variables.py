@@ -2,13 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from functools import cached_property
 
 from ilp import budgets
 from ilp.backends.compat import Expression, Variable, linear
 from ilp.backends.program import Program
 from ilp.layout import Layout
-from ilp.pairwise import PairRows, PeriodTerm
 
 
 class Variables(ABC):
@@ -16,37 +14,34 @@ class Variables(ABC):
 
     letter = ""
 
-    def __init__(self, program: Program, layout: Layout) -> None:
-        self.program, self.layout, self.period = program, layout, layout.period
+    def __init__(self, program: Program, layout: Layout, integer_sums: bool = False) -> None:
+        """With `integer_sums` the running sums are declared integers, so that a solver may branch on them."""
+        self.program, self.layout, self.period, self._integer_sums = program, layout, layout.period, integer_sums
         self.binaries: dict[int, list[Variable]] = {}
-        self.integers: dict[int, tuple[Variable, int]] = {}  # with the cycles that one unit stands for
+        self.integers: dict[int, tuple[Variable, int]] = {}  # the general integer in σ_i and its coefficient: k_i and λ
+        self.picked: dict[int, list[Variable]] = {}  # c_i^k
+        self._picked_in_slot: dict[int, list[dict[int, Variable]]] = {}  # u_i^{k,τ}
         self._sums: dict[int, list[Expression]] = {}
         self._starts: dict[int, Expression] = {}
-        for i, window in layout.windows.items():
-            program.clock.check()
-            if i in layout.loose:
-                self.binaries[i], self.integers[i] = [], (program.variable(f"s_{i}", len(window) - 1), 1)
-                continue
-            width = self.width(len(window), self.period)
-            program.note_coefficient(width)
-            self.binaries[i] = [program.variable(f"{self.letter}_{i}_{t}", 1) for t in range(width)]
-            program.add(linear((binary, 1) for binary in self.binaries[i]) == 1)  # equations 5, 10 and 15
-            if len(window) > width:
-                self.integers[i] = program.variable(f"k_{i}", (len(window) - 1) // self.period), self.period
-                if len(window) % self.period:  # the last stage is a partial one
-                    program.add(self.later(i, window.stop) <= 0)
-        self.picked: dict[int, list[Variable]] = {}
-        self.picked_in_slot: dict[int, list[dict[int, Variable]]] = {}  # by node, choice and slot
-        for i, tables in layout.choices.items():
-            self._add_choices(i, len(tables))
 
-    def _add_choices(self, i: int, count: int) -> None:
-        """u_i^{k,τ} is 1 if i starts in slot τ with choice k. Whole starts and whole picks make it whole."""
-        program = self.program
+    def add_start(self, i: int) -> None:
+        """Add the binaries of node i, which sum to 1 (equations 5, 10 and 15), and its stage k_i if it needs one."""
+        program, window = self.program, self.layout.windows[i]
+        width = self.width(len(window), self.period)
+        program.note_coefficient(width)
+        self.binaries[i] = program.exactly_one(f"{self.letter}_{i}", width)
+        if len(window) > width:
+            self.integers[i] = program.variable(f"k_{i}", (len(window) - 1) // self.period), self.period
+            if len(window) % self.period:  # the last stage is a partial one
+                program.add(self.later(i, window.stop) <= 0)
+
+    def add_choices(self, i: int) -> None:
+        """Σ_k u_i^{k,τ} = y_i^τ and Σ_τ u_i^{k,τ} = c_i^k, where u is 1 if i starts in slot τ with choice k.
+
+        Integral y and c make u integral.
+        """
+        program, count = self.program, len(self.layout.choices[i])
         self.picked[i] = [program.variable(f"c_{i}_{k}", 1) for k in range(count)]
-        if i in self.layout.loose:
-            program.add(linear((picked, 1) for picked in self.picked[i]) == 1)
-            return
         slots = [time % self.period for time in self.layout.windows[i][: self.period]]
         shares = [
             {slot: program.variable(f"u_{i}_{k}_{slot}", 1, integer=False) for slot in slots} for k in range(count)
@@ -56,17 +51,7 @@ class Variables(ABC):
             program.add(linear((share[slot], 1) for share in shares) == in_slot)
         for picked, share in zip(self.picked[i], shares, strict=True):
             program.add(linear((variable, 1) for variable in share.values()) == picked)
-        self.picked_in_slot[i] = shares
-
-    @cached_property
-    def pairs(self) -> PairRows:
-        windows, period = self.layout.windows, PeriodTerm(self.program, self.period, self.period, varies=False)
-        known = self.layout.lag
-
-        def lag(i: int, j: int) -> int:
-            return int(max(windows[j][0] - windows[i][-1], known(i, j))) if i != j else 0
-
-        return PairRows(self.program, period, self.start, lag, self.picked)
+        self._picked_in_slot[i] = shares
 
     @staticmethod
     @abstractmethod
@@ -78,12 +63,12 @@ class Variables(ABC):
         """A step function of σ_i − time that never falls, and is at least 1 just when σ_i ≥ time."""
 
     @abstractmethod
-    def step(self, difference: int) -> int:
-        """The value of `later` when σ_i − time is this difference."""
-
-    @abstractmethod
     def turns(self, i: int, slot: int) -> Expression:
         """⌈(σ_i − slot) / λ⌉: how often this slot has passed when i starts."""
+
+    def times(self, i: int) -> range:
+        """The times that the binaries of node i stand for."""
+        return self.layout.windows[i][: len(self.binaries[i])]
 
     def start(self, i: int) -> Expression:
         """σ_i."""
@@ -96,7 +81,7 @@ class Variables(ABC):
     def in_slot(self, i: int, slot: int, choice: int | None = None) -> list[Variable]:
         """The variables that put node i into a slot: with any choice, or with this one."""
         if choice is not None:
-            shares = self.picked_in_slot[i][choice]
+            shares = self._picked_in_slot[i][choice]
             return [shares[slot % self.period]] if slot % self.period in shares else []
         return self.binaries[i][(slot - self.layout.windows[i].start) % self.period :: self.period]
 
@@ -110,23 +95,19 @@ class Variables(ABC):
             for t in reversed(range(1, len(binaries))):
                 sums[t] = sums[t + 1] + binaries[t]
                 if len(binaries) > budgets.LONGEST_SUM:
-                    name = self.program.variable(f"from_{i}_{t}", 1, integer=self.layout.long_holds)
+                    name = self.program.variable(f"from_{i}_{t}", 1, integer=self._integer_sums)
                     self.program.add(sums[t] == name)
                     sums[t] = linear([(name, 1)])
         return self._sums[i][first]
 
     def read_picks(self, values: Sequence[float]) -> dict[int, int]:
-        shares = {i: [values[self.program.column[each.name]] for each in picked] for i, picked in self.picked.items()}
-        return {i: each.index(max(each)) for i, each in shares.items()}
+        return {i: self.program.chosen(picked, values) for i, picked in self.picked.items()}
 
     def read(self, values: Sequence[float]) -> dict[int, int]:
         """The start of each node in an integer solution."""
-        column, starts = self.program.column, {}
-        for i, binaries in self.binaries.items():
-            chosen = [values[column[binary.name]] for binary in binaries]
-            starts[i] = self.layout.windows[i].start + (chosen.index(max(chosen)) if chosen else 0)
-            if i in self.integers:
-                starts[i] += round(values[column[self.integers[i][0].name]]) * self.integers[i][1]
+        starts = {i: self.layout.windows[i][self.program.chosen(each, values)] for i, each in self.binaries.items()}
+        for i, (integer, coefficient) in self.integers.items():
+            starts[i] += coefficient * round(values[self.program.column[integer.name]])
         return starts
 
 
@@ -145,9 +126,6 @@ class SlotVariables(Variables):
         expression = self.sum_from(i, slot) - stages
         return expression + self.integers[i][0] if i in self.integers else expression
 
-    def step(self, difference: int) -> int:
-        return difference // self.period + 1
-
     def turns(self, i: int, slot: int) -> Expression:
         return self.later(i, slot + 1)
 
@@ -164,9 +142,6 @@ class TimeVariables(Variables):
     def later(self, i: int, time: int) -> Expression:
         """Σ_{h ≥ time} x_i^h, clipped to the horizon."""
         return self.sum_from(i, time - self.layout.windows[i].start)
-
-    def step(self, difference: int) -> int:
-        return int(difference >= 0)
 
     def turns(self, i: int, slot: int) -> Expression:
         times = zip(self.binaries[i], self.layout.windows[i], strict=True)

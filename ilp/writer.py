@@ -6,6 +6,7 @@ from ilp import budgets
 from ilp.formulations import Formulation, add_resources, build
 from ilp.layout import Layout, published
 from ilp.pricing.feasible_sets import FeasibleSets, add_feasible_sets
+from ilp.size import check_size
 from ilp.variables import Variables
 from rcmsp.errors import InputError, ModelTooLarge
 from rcmsp.formats.text import replacing
@@ -18,6 +19,7 @@ LARGEST_WRITTEN = 10**12 - 1  # PuLP writes 12 significant digits
 
 def whole_model(layout: Layout, formulation: Formulation) -> Variables:
     """A formulation with all of its columns, so that it needs no pricing."""
+    check_size(layout, formulation)
     clock = Clock()
     variables = build(layout, formulation, clock)
     if formulation.feasible_sets:

@@ -43,9 +43,7 @@ class Program:
         self.cutoff: int | None = None  # greater values of the objective are not wanted
         self.objective_range = 0
         self.probing = True  # whether HiGHS's presolve tries both values of each binary
-        self.branches_early = (
-            False  # whether HiGHS leaves out what mostly serves to find a solution, or to strengthen an LP
-        )
+        self.branches_early = False  # whether HiGHS skips primal heuristics, strong branching and most cuts
         self.most_nodes: int | None = None  # of the branch-and-bound tree, for a solver that `counts_nodes`
         self.mip_start: Sequence[float] | None = None  # a value for each variable
         self.largest_coefficient = 1
@@ -64,6 +62,17 @@ class Program:
         self._uppers.append(math.inf if upper is None else upper)
         self.variables.append(new_variable(self._problem, name, upper, "Integer" if integer else "Continuous"))
         return self.variables[-1]
+
+    def exactly_one(self, prefix: str, count: int) -> list[Variable]:
+        """Add `count` binaries, and the row that they sum to 1."""
+        binaries = [self.variable(f"{prefix}_{k}", 1) for k in range(count)]
+        self.add(linear((binary, 1) for binary in binaries) == 1)
+        return binaries
+
+    def chosen(self, binaries: Iterable[Variable], values: Sequence[float]) -> int:
+        """The position of the binary that is 1 in a solution, or 0 if there are no binaries."""
+        shares = [values[self.column[binary.name]] for binary in binaries]
+        return shares.index(max(shares)) if shares else 0
 
     def add(self, constraint: Constraint) -> int:
         """Add a row, and return its number."""

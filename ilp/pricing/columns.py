@@ -15,7 +15,6 @@ import numpy as np
 
 from ilp import budgets
 from ilp.backends.compat import linear
-from ilp.formulations import add_resources
 from ilp.pricing.feasible_sets import FeasibleSets
 from ilp.variables import Variables
 from rcmsp.runtime.clock import OutOfTime
@@ -30,12 +29,15 @@ LARGEST_COST = 2**16
 
 
 class Master:
-    """The restricted master, kept in one HiGHS object so that each solve starts from the last basis."""
+    """The restricted master problem, kept in one HiGHS object so that each solve starts from the last basis.
+
+    Its program must hold the resource rows (equation 12) already. The sets imply them, but they steer the dual values
+    while sets are missing.
+    """
 
     def __init__(self, variables: Variables, family: FeasibleSets) -> None:
         self.family, self.program, self.clock = family, variables.program, variables.program.clock
         program, slots = self.program, range(variables.layout.slots)
-        add_resources(variables)  # implied by the sets, but they steer the duals while sets are missing
         family.forbid_collisions(variables)
         excess = [program.variable(f"excess_{slot}", None, integer=False) for slot in slots]
         self._excess = np.array([program.column[variable.name] for variable in excess], dtype=np.int32)

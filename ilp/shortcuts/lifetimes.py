@@ -13,8 +13,7 @@ import numpy as np
 from ilp import budgets
 from ilp.backends.solvers import whole_bound
 from ilp.backends.trust import HIGHS
-from ilp.layout import Layout
-from ilp.shortcuts.reduction import Reduction
+from ilp.shortcuts.reduction import PresolvedData, Reduction
 from rcmsp.runtime.clock import Clock
 from rcmsp.runtime.highs import in_one_thread, with_free_columns
 from rcmsp.search.ledger import Ledger
@@ -91,13 +90,13 @@ class LifetimeProgram:
         return Reduction(self._problem, self._period, self._clock, caps, arcs)
 
 
-def within_caps(ledger: Ledger, period: int, caps: Caps) -> Layout | None:
+def within_caps(ledger: Ledger, period: int, caps: Caps) -> PresolvedData | None:
     """For any schedule that keeps these limits; `None` if the LP shows that there is none."""
     reduction = LifetimeProgram(ledger.problem, period, ledger.clock).reduction(caps)
     return reduction.by_recurrence(ledger.cover) if reduction else None
 
 
-def search_shares(ledger: Ledger, period: int, least: list[int], refutes: Callable[[Layout], bool]) -> None:
+def search_shares(ledger: Ledger, period: int, least: list[int], refutes: Callable[[PresolvedData], bool]) -> None:
     """A limit on each file narrows the windows far more than one on their sum. So each share gets a model."""
     files, refuted = len({value.file for value in ledger.problem.values}), set()
     while not ledger.closed(period):

@@ -5,11 +5,11 @@ from dataclasses import replace
 from math import comb
 
 from ilp import budgets
-from ilp.layout import Layout
+from ilp.shortcuts.reduction import PresolvedData
 from rcmsp.search.tables import Table, holds_by_resource, holds_of, table_of
 
 
-def with_pairs(layout: Layout) -> Layout:
+def with_pairs(layout: PresolvedData) -> PresolvedData:
     """The same problem, with the resources that suit pairs out of the tables. A node without a table needs no slot.
 
     Where holds are long, those are all resources and the register files. Otherwise they are the resources whose own

@@ -7,7 +7,8 @@ That could lengthen a lifetime, so with registers none is eliminated.
 
 import heapq
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any
 
@@ -24,6 +25,20 @@ from rcmsp.search.problem import Caps, Problem
 from rcmsp.search.tables import Table
 
 EXACT_IN_FLOATS = 2**52
+
+
+@dataclass
+class PresolvedData(Layout):
+    """The data of a model after presolve, with the refinements that the engine has chosen for it."""
+
+    loose: frozenset[int] = frozenset()  # nodes that need a start but no slot
+    by_recurrence: bool = False  # arcs between strongly connected components are left out
+    lag: Callable[[int, int], float] = lambda i, j: -np.inf  # a known lower bound on σ_j − σ_i
+    paired: Mapping[int, Table] = field(default_factory=dict)  # the holds that get disjunctive constraints
+    pairs_only: bool = False  # whether choices and register files get them too, so that no node needs a slot
+    long_holds: bool = False  # whether the resource rows, and the branching, use running sums of the binaries
+    cliques: bool = False  # whether clique inequalities are added
+    shared: Sequence[list[list[int]]] = ()  # if given, by slot: all feasible sets of two or more nodes
 
 
 class Reduction:
@@ -201,21 +216,14 @@ class Reduction:
             tables = {i: cover.widened(table, extra) for i, table in tables.items()}
         return tables, problem.capacities + ([cover.capacity] if cover else [])
 
-    def _layout(self, windows: dict[int, range], arcs: list[tuple[int, int, int]], cover: Cover | None) -> Layout:
+    def _layout(
+        self, windows: dict[int, range], arcs: list[tuple[int, int, int]], cover: Cover | None
+    ) -> PresolvedData:
         problem = self.problem
         tables, capacities = self.resources(cover)
         binding = [(i, j, lag) for i, j, lag in arcs if windows[i][-1] + lag > windows[j][0]]
-        return Layout(
-            problem,
-            self.period,
-            windows,
-            binding,
-            tables,
-            capacities,
-            self.complete,
-            problem.choices,
-            caps=self.caps,
-            reduced=True,
+        return PresolvedData(
+            problem, self.period, windows, binding, tables, capacities, self.complete, problem.choices, caps=self.caps
         )
 
     def lag(self, i: int, j: int) -> float:
@@ -234,7 +242,7 @@ class Reduction:
                 return [starts[i] - first for i in self.nodes]
             starts = {i: time - (-late[component[i]] // self.period) * self.period for i, time in starts.items()}
 
-    def by_recurrence(self, cover: Cover | None) -> Layout | None:
+    def by_recurrence(self, cover: Cover | None) -> PresolvedData | None:
         """A layout for questions that do not care about stages; `None` if the register limit breaks a recurrence.
 
         Whole periods can be added to a strongly connected component, so arcs between components are left out,
@@ -252,7 +260,7 @@ class Reduction:
         layout.complete = partial(self.complete_components, component) if registers else self.complete_slots
         return layout
 
-    def within(self, cover: Cover | None, least: int | None, cutoff: int | None) -> Layout | None:
+    def within(self, cover: Cover | None, least: int | None, cutoff: int | None) -> PresolvedData | None:
         """A layout for the values from `least` to `cutoff`, or for feasibility if `least` is `None`.
 
         It is `None` itself when some window is empty.

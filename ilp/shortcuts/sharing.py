@@ -5,6 +5,7 @@ the sets with node i add up to at most x_i. Every schedule obeys that, with z = 
 """
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
 from typing import Any
@@ -14,7 +15,7 @@ import numpy as np
 from ilp import budgets
 from ilp.backends.compat import linear
 from ilp.backends.program import Program
-from ilp.layout import Layout
+from ilp.shortcuts.reduction import PresolvedData
 from ilp.variables import Variables
 from rcmsp.runtime.clock import Clock
 from rcmsp.search.cover import first_demand
@@ -22,7 +23,7 @@ from rcmsp.search.knapsack import Knapsack
 from rcmsp.search.tables import last_offset
 
 
-def _listed(layout: Layout, nodes: list[int], paths: Any) -> tuple[list[list[int]], Any, Any, Any] | None:
+def _listed(layout: PresolvedData, nodes: list[int], paths: Any) -> tuple[list[list[int]], Any, Any, Any] | None:
     """The sets by positions among the nodes, the windows, and the least gap between any two; `None` if too many."""
     tables, period = [layout.tables.get(i, ()) for i in nodes], layout.period
     if layout.choices or not max(period, budgets.SHARING_FROM) <= len(nodes) <= budgets.SHARING_PER_SLOT * period:
@@ -40,7 +41,7 @@ def _listed(layout: Layout, nodes: list[int], paths: Any) -> tuple[list[list[int
     return None if sets is None else (sets, first, last, gaps)
 
 
-def partition(layout: Layout, nodes: list[int], paths: Any, clock: Clock) -> Program | None:
+def partition(layout: PresolvedData, nodes: list[int], paths: Any, clock: Clock) -> Program | None:
     """A relaxation without times: at most λ of the sets must partition the nodes."""
     if (listed := _listed(layout, nodes, paths)) is None:
         return None
@@ -52,7 +53,7 @@ def partition(layout: Layout, nodes: list[int], paths: Any, clock: Clock) -> Pro
     return program
 
 
-def with_sharing(layout: Layout, nodes: list[int], paths: Any) -> Layout:
+def with_sharing(layout: PresolvedData, nodes: list[int], paths: Any) -> PresolvedData:
     """The same problem, with the sets that can share each slot if they are few."""
     if (listed := _listed(layout, nodes, paths)) is None:
         return layout
@@ -68,9 +69,9 @@ def with_sharing(layout: Layout, nodes: list[int], paths: Any) -> Layout:
     return replace(layout, shared=shared)
 
 
-def add_sharing(variables: Variables) -> None:
+def add_sharing(variables: Variables, sets_by_slot: Sequence[list[list[int]]]) -> None:
     layout, program = variables.layout, variables.program
-    for slot, sets in enumerate(layout.shared):
+    for slot, sets in enumerate(sets_by_slot):
         savings, holding = [], defaultdict(list)
         for number, members in enumerate(sets):
             together = program.variable(f"z_{slot}_{number}", 1, integer=False)
