@@ -3,6 +3,7 @@
 The names in `__all__` are public. Submodules are internal.
 """
 
+import math
 from collections.abc import Callable, Iterable
 from functools import partial
 from os import PathLike
@@ -12,7 +13,7 @@ from ilp.backends.solvers import Solver
 from ilp.editable import EditableModel
 from ilp.engine import RangeEngine, TunedEngine
 from ilp.formulations import named
-from ilp.plain import Options
+from ilp.options import IlpMethod, Options
 from ilp.relaxation import Relaxation, solve_relaxation
 from ilp.strategy import METHODS
 from ilp.writer import write_model
@@ -57,7 +58,7 @@ def solve(
     """
     clock = Clock(time_limit)
     backend = Solver(solver, checked_workers(workers), checked_seed(seed))
-    off = checked_methods(without, METHODS, variable_period)
+    off = frozenset(map(IlpMethod, checked_methods(without, METHODS, variable_period)))
     options = Options(named(formulation, disaggregated), backend, off, variable_period=bool(variable_period))
     options.solver.check()
     problem = Problem(loop, Question(objective, period, acyclic, max_stages, max_registers), plain)
@@ -78,17 +79,8 @@ def relax(
     disaggregated: bool = False,
 ) -> float | None:
     """The LP bound of a formulation as published; `None` if the LP is infeasible. It has no time limit."""
-    return solve_lp(
-        loop,
-        period,
-        formulation,
-        objective,
-        solver,
-        acyclic=acyclic,
-        max_stages=max_stages,
-        max_registers=max_registers,
-        disaggregated=disaggregated,
-    ).bound
+    question = Question(objective, period, acyclic, max_stages, max_registers)
+    return solve_relaxation(loop, question, named(formulation, disaggregated), Solver(solver), Clock()).bound
 
 
 def solve_lp(
@@ -106,11 +98,9 @@ def solve_lp(
     max_iterations: int | None = None,
 ) -> Relaxation:
     """`relax` with limits and statistics. Stopped early, column generation still gives a valid bound."""
-    clock, backend = Clock(time_limit), Solver(solver)
-    backend.check()
-    problem = Problem(loop, Question(objective, period, acyclic, max_stages, max_registers), plain=True)
-    iterations = None if max_iterations is None else whole(max_iterations, "max_iterations", 1)
-    return solve_relaxation(problem, named(formulation, disaggregated), backend, clock, iterations)
+    clock, question = Clock(time_limit), Question(objective, period, acyclic, max_stages, max_registers)
+    iterations = math.inf if max_iterations is None else whole(max_iterations, "max_iterations", 1)
+    return solve_relaxation(loop, question, named(formulation, disaggregated), Solver(solver), clock, iterations)
 
 
 def model(

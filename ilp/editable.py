@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from ilp.backends.compat import Expression, linear
@@ -13,7 +12,7 @@ from ilp.backends.solvers import Outcome, Solver, whole_bound
 from ilp.engine import RangeEngine
 from ilp.formulations import Formulation, named
 from ilp.layout import published
-from ilp.plain import Options
+from ilp.options import Options
 from ilp.variable import VariableModel
 from ilp.variables import Variables
 from ilp.writer import whole_model
@@ -40,9 +39,18 @@ def _violates_a_row(program: Adopted, values: Sequence[float]) -> bool:
     return False
 
 
-def _keep(found: list[Sequence[float]], values: Sequence[float]) -> int:
-    found.append(list(values))
-    return 0
+def _solutions(solver: Solver, program: Adopted) -> tuple[list[Sequence[float]], Outcome]:
+    """Solve a program, and collect the solutions that are known of it, beginning with its MIP start."""
+    found: list[Sequence[float]] = [] if program.mip_start is None else [program.mip_start]
+
+    def keep(values: Sequence[float]) -> int:
+        found.append(list(values))
+        return 0
+
+    try:
+        return found, solver.run(program, keep)
+    except OutOfTime:
+        return found, Outcome(-math.inf)
 
 
 class EditableModel:
@@ -108,21 +116,16 @@ class EditableModel:
         program = Adopted(self.problem, Clock(time_limit))
         if program.unbounded:
             raise InputError(f"give the objective's variable {program.unbounded[0]} a lower and an upper bound")
-        scope, is_unsteered = self._scope, not parameters and start is None
+        scope, is_steered = self._scope, parameters or start is not None
         if (
             isinstance(scope, PeriodScope)
-            and is_unsteered
-            and not scope.is_chosen
+            and not (is_steered or scope.is_chosen)
             and self._shape(program) == self._built
         ):
             return scope.result(self._least_period(scope, backend, program.clock), False, False)
         if start is not None and not program.has_empty_domain:
             program.mip_start = self._completed(checked_start(start, self._scope.problem), program.clock)
-        found: list[Sequence[float]] = [] if program.mip_start is None else [program.mip_start]
-        try:
-            outcome = Outcome(math.inf) if program.has_empty_domain else backend.run(program, partial(_keep, found))
-        except OutOfTime:
-            outcome = Outcome(-math.inf)
+        found, outcome = ([], Outcome(math.inf)) if program.has_empty_domain else _solutions(backend, program)
         if not outcome.doubt and not program.clock.left():
             outcome = replace(outcome, doubt=TIME_IS_UP)
         if found and _violates_a_row(program, found[-1]):
@@ -142,11 +145,7 @@ class EditableModel:
         # PuLP lists no variable that is in no row, such as the start of an operation without constraints.
         known = [row for row in fixed if all(variable.name in program.column for variable, _ in row.items())]
         program.constraints = [*program.constraints, *known]
-        found: list[Sequence[float]] = []
-        try:
-            outcome = Solver(parameters={"mip_max_improving_sols": 1}).run(program, partial(_keep, found))
-        except OutOfTime:
-            outcome = Outcome(-math.inf)
+        found, outcome = _solutions(Solver(parameters={"mip_max_improving_sols": 1}), program)
         if not found:
             warn_of_input(f"{NO_SOLUTION}, so it is not used" if outcome.bound == math.inf else NOT_COMPLETED)
         return found[-1] if found else None
@@ -195,13 +194,7 @@ class EditableModel:
             elif not outcome.doubt:
                 solution = replace(solution, message="an objective that is not whole is only minimised to a tolerance")
             start, picks = self._schedule(ours)
-            solution = replace(
-                solution,
-                start=start,
-                picks=picks,
-                is_closed=bound is not None and bound >= value,
-                bound=bound,
-                custom_value=program.sign * value,
-            )
+            solution = replace(solution, start=start, picks=picks, custom_value=program.sign * value)
+            solution = replace(solution, bound=bound, is_closed=bound is not None and bound >= value)
         rules, objective = self._shape(program)
         return self._scope.result(solution, rules != self._built[0], objective != self._built[1])

@@ -1,8 +1,9 @@
 """The ILP engine with its shortcuts, as the period search sees it. `strategy.py` says what it runs."""
 
 from ilp import budgets
-from ilp.modelling import Modeller, Round
-from ilp.plain import Options, PlainEngine
+from ilp.modelling import Modeller
+from ilp.options import IlpMethod, Options
+from ilp.plain import PlainEngine
 from ilp.strategy import RANGE_STEP, STEPS
 from rcmsp.search.engine import Phase
 from rcmsp.search.ledger import Ledger
@@ -16,7 +17,7 @@ class RangeEngine(PlainEngine):
     def __init__(self, ledger: Ledger, options: Options) -> None:
         super().__init__(ledger, options)
         self.only_ranges = options.variable_period
-        self.range_step = None if RANGE_STEP.name in options.without else RANGE_STEP
+        self.range_step = None if IlpMethod.VARIABLE_PERIOD in options.without else RANGE_STEP
 
 
 class TunedEngine(Modeller, RangeEngine):
@@ -24,9 +25,9 @@ class TunedEngine(Modeller, RangeEngine):
 
     def take_steps(self, phase: Phase, period: int) -> None:
         for step in STEPS:
-            applies = step.phase is phase and self.problem.objective in step.objectives and self.uses(step.name)
+            applies = step.phase is phase and self.problem.objective in step.objectives and self.uses(step.method)
             if applies and not self.ledger.closed(period):
-                with self.ledger.credits.turn(step.name):
+                with self.ledger.credits.turn(step.method.value):
                     step.run(self, period)
 
     def guess(self, period: int) -> None:
@@ -38,9 +39,10 @@ class TunedEngine(Modeller, RangeEngine):
     def decide(self, period: int, effort: int) -> None:
         if self.problem.has_long_holds and self.decide_range(period, period, effort):
             return
-        if period not in self.given_up:
+        if period not in self.state.abandoned:
             self.screen(period)
-            self.round = Round(effort, None if self.ledger.refuted(period) else self.any_schedule(period))
+            self.state.effort = effort
+            self.state.feasibility_model = None if self.ledger.refuted(period) else self.any_schedule(period)
             self.take_steps(Phase.DECIDE, period)
 
     def optimise(self, period: int) -> None:

@@ -126,9 +126,10 @@ def add_weighted_sum(variables: Variables) -> None:
 def add_stage_count(variables: Variables) -> None:
     """Minimise the number of stages S, with σ_{n+1} ≤ λ S."""
     layout, program = variables.layout, variables.program
-    program.objective_range = layout.windows[layout.end][-1] // layout.period + 1
+    end = len(layout.problem.names)
+    program.objective_range = layout.windows[end][-1] // layout.period + 1
     program.objective = linear([(program.variable("stages", program.objective_range), 1)])
-    program.add(variables.start(layout.end) <= layout.period * program.objective)
+    program.add(variables.start(end) <= layout.period * program.objective)
     program.note_coefficient(layout.period)
 
 

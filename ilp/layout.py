@@ -22,7 +22,6 @@ class Layout:
     tables: Mapping[int, Table]
     capacities: list[int]
     complete: Callable[[dict[int, int]], list[int]]  # from the starts of the nodes to a whole schedule
-    choices: Mapping[int, tuple[Table, ...]] = field(default_factory=dict)  # what each open choice adds to a table
     costs: dict[int, int] = field(default_factory=dict)
     counts_registers: bool = False  # as the objective
     counts_stages: bool = False  # as the objective: the periods that it takes to reach the end
@@ -40,8 +39,9 @@ class Layout:
         return {file: {number: value for number, value in enumerate(values) if value.file == file} for file in files}
 
     @property
-    def end(self) -> int:
-        return len(self.problem.names)
+    def choices(self) -> Mapping[int, tuple[Table, ...]]:
+        """For each node with open choices, what each of them adds to its table."""
+        return self.problem.choices
 
     @property
     def slots(self) -> int:
@@ -70,7 +70,6 @@ def published(problem: Problem, period: int, cutoff: int | None = None, horizon:
         tables=dict(enumerate(problem.tables)),
         capacities=problem.capacities,
         complete=lambda starts: [starts[i] for i in range(size)],
-        choices=problem.choices,
         counts_registers=problem.objective == "registers",
         counts_stages=problem.objective == "stages",
         caps=problem.caps(),

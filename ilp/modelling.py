@@ -1,32 +1,36 @@
 """Which model the tuned engine builds for a question: its windows, its refinements, and what it is worth."""
 
 import math
-from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import NamedTuple
 
+from ilp import budgets
 from ilp.backends.solvers import Outcome
-from ilp.plain import Options, PlainEngine
+from ilp.options import IlpMethod, Options
+from ilp.plain import PlainEngine
 from ilp.shortcuts import tuned_model
-from ilp.shortcuts.conflicts import has_weak_rows
 from ilp.shortcuts.lifetimes import LifetimeProgram, within_caps
-from ilp.shortcuts.pairs import with_pairs
 from ilp.shortcuts.reduction import PresolvedData, Reduction
-from ilp.shortcuts.sharing import with_sharing
-from ilp.shortcuts.warm_start import WarmStart, rounds_before
+from ilp.shortcuts.tuned_model import REFINEMENTS
+from ilp.shortcuts.warm_start import WarmStart
 from ilp.size import check_nonzeros
 from ilp.variables import Variables
 from rcmsp.runtime.remembering import Recent
+from rcmsp.search.budgets import annealing_moves
 from rcmsp.search.ledger import Ledger
 from rcmsp.search.tabu import TabuSearch
 
 
-class Round(NamedTuple):
-    """One try at deciding a period: its effort, and the model of any schedule, unless its windows are empty."""
+@dataclass
+class StepState:
+    """What the steps of one solve remember between their calls."""
 
-    effort: int
-    layout: PresolvedData | None
+    effort: int = 0  # of the current attempt to decide a period
+    feasibility_model: PresolvedData | None = None  # of that attempt, unless presolve has refuted the period
+    abandoned: set[int] = field(default_factory=set)  # the periods at which the solver stopped without an answer
+    energetic_done: set[int] = field(default_factory=set)  # the periods that have had all-pairs energetic reasoning
+    aggregate_done: set[int] = field(default_factory=set)  # the periods whose aggregate relaxation has been solved
+    relaxes_registers: bool = True  # until the model without register limits has a schedule, and so bounds nothing
 
 
 class Modeller(PlainEngine):
@@ -36,14 +40,10 @@ class Modeller(PlainEngine):
         super().__init__(ledger, options)
         self._reduction: Reduction | None = None
         self._warm_starts, self._capped = Recent[WarmStart](), Recent[PresolvedData | None]()
-        self.round, self.tabu = Round(0, None), TabuSearch(ledger, options.solver.seed)
-        self.given_up: set[int] = set()  # periods, as in the next two
-        self.passed_pattern: set[int] = set()
-        self.passed_pairs: set[int] = set()
-        self.registers_may_be_idle = True  # until the model without them has a schedule
+        self.state, self.tabu = StepState(), TabuSearch(ledger, options.solver.seed)
 
-    def uses(self, name: str) -> bool:
-        return name not in self.options.without
+    def uses(self, method: IlpMethod) -> bool:
+        return method not in self.options.without
 
     def reduction(self, period: int) -> Reduction:
         if self._reduction is None or self._reduction.period != period:
@@ -58,7 +58,7 @@ class Modeller(PlainEngine):
         return self.reduction(period).small and not self.problem.acyclic and self.problem.max_stages is None
 
     def limits_lifetimes(self, period: int) -> bool:
-        usable = self.uses("lifetimes") and self._any_stages(period) and bool(self.problem.values)
+        usable = self.uses(IlpMethod.LIFETIME_LP) and self._any_stages(period) and bool(self.problem.values)
         return usable and LifetimeProgram.is_trusted(self.problem, period)
 
     def layout(self, period: int, cutoff: int | None) -> PresolvedData | None:
@@ -80,11 +80,11 @@ class Modeller(PlainEngine):
             return Reduction(problem, period, self.clock, problem.caps()).by_recurrence(cover)
         return reduction.by_recurrence(cover)
 
-    def refined(self, layout: PresolvedData, *names: str) -> PresolvedData:
+    def refined(self, layout: PresolvedData, *methods: IlpMethod) -> PresolvedData:
         """All refinements concern the rows of slots, which feasible sets and rows between pairs replace."""
-        for name in names:
-            if self.uses(name) and not self.options.formulation.feasible_sets and not layout.paired:
-                layout = REFINEMENTS[name](layout, self.reduction(layout.period))
+        for method in methods:
+            if self.uses(method) and not self.options.formulation.feasible_sets and not layout.paired:
+                layout = REFINEMENTS[method](layout, self.reduction(layout.period))
         return layout
 
     def solve_up_to(self, period: int, cutoff: int | None) -> Outcome:
@@ -107,21 +107,18 @@ class Modeller(PlainEngine):
         return variables
 
     def nonzeros(self, layout: PresolvedData) -> int:
-        return tuned_model.estimated_size(self.refined(layout, "pairs"), self.options.formulation)[1]
+        return tuned_model.estimated_size(self.refined(layout, IlpMethod.DISJUNCTIVE), self.options.formulation)[1]
 
     def is_paired(self, layout: PresolvedData | None) -> bool:
-        return layout is not None and bool(self.refined(layout, "pairs").paired)
+        return layout is not None and bool(self.refined(layout, IlpMethod.DISJUNCTIVE).paired)
 
     def annealing_rounds(self, layout: PresolvedData | None) -> int:
         """How many take about as long as this model would to start."""
-        if layout is None or not self.uses("annealing"):
+        if layout is None or not self.uses(IlpMethod.ANNEALING):
             return 0
-        return rounds_before(self.nonzeros(layout), self.reduction(layout.period))
-
-
-REFINEMENTS: dict[str, Callable[[PresolvedData, Reduction], PresolvedData]] = {
-    "pairs": lambda layout, _: with_pairs(layout),
-    "sharing": lambda layout, loop: with_sharing(layout, loop.nodes, loop.paths) if loop.small else layout,
-    "cliques": lambda layout, _: replace(layout, cliques=has_weak_rows(layout)),
-    "sums": lambda layout, _: tuned_model.with_running_sums(layout),
-}
+        nonzeros, nodes = self.nonzeros(layout), len(self.reduction(layout.period).nodes)
+        if nonzeros < budgets.ANNEALED_FROM:
+            return 0
+        rate = budgets.REGISTER_MOVES_PER_NONZERO if self.problem.counts_registers else budgets.MOVES_PER_NONZERO
+        efforts = range(1, budgets.MOST_ANNEALING_ROUNDS)
+        return 1 + sum(annealing_moves(nodes, effort) <= rate * nonzeros for effort in efforts)

@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
-from ilp.backends.solvers import Outcome, Solver, whole_bound
+from ilp.backends.program import Program
+from ilp.backends.solvers import Found, Outcome, whole_bound
 from ilp.backends.trust import HIGHS
-from ilp.formulations import Formulation, add_resources, build
+from ilp.formulations import add_resources, build
 from ilp.layout import Layout, published
+from ilp.options import IlpMethod, Options
 from ilp.pricing.branching import BranchAndPrice
 from ilp.pricing.feasible_sets import FeasibleSets, add_feasible_sets
 from ilp.size import check_size
@@ -16,20 +18,6 @@ from ilp.variables import Variables
 from rcmsp.runtime.credits import method
 from rcmsp.search.engine import Engine
 from rcmsp.search.ledger import Ledger
-
-
-@dataclass(frozen=True)
-class Options:
-    """The options of one solve.
-
-    `without` names the methods that are switched off. With `most_sets`, tests force branch and price.
-    """
-
-    formulation: Formulation
-    solver: Solver
-    without: frozenset[str] = frozenset()
-    most_sets: int | None = None
-    variable_period: bool = False  # whether that model alone seeks the period
 
 
 class PlainEngine(Engine):
@@ -43,7 +31,7 @@ class PlainEngine(Engine):
         while not self.ledger.closed(period) and self.improve(period):
             pass
 
-    @method("model")
+    @method(IlpMethod.MODEL.value)
     def improve(self, period: int, target: int | None = None) -> bool:
         """Look for the best schedule up to a target, or below the best value so far. False if nothing came of it."""
         ledger = self.ledger
@@ -81,7 +69,7 @@ class PlainEngine(Engine):
         family = FeasibleSets(layout, self.clock) if formulation.feasible_sets else None
         if family and family.impossible:
             return Outcome(math.inf)
-        sets = family.few(self.options.most_sets) if family else None
+        sets = family.few() if family else None
         pricing = family is not None and sets is None
         variables = build_model(not pricing)
         program, optimising = variables.program, bool(layout.costs or layout.counts_registers or layout.counts_stages)
@@ -100,12 +88,17 @@ class PlainEngine(Engine):
         elif sets is not None:
             add_feasible_sets(variables, family, sets)
         doubted = (HIGHS if pricing else self.options.solver.trust).doubt_about_rows(program)
-        ledger.count_model(len(program.variables), len(program.constraints))
         if family and pricing:
+            ledger.count_model(len(program.variables), len(program.constraints))
             add_resource_rows(variables)
             outcome = BranchAndPrice(variables, family, found).run(ledger)
-        else:
-            outcome = self.options.solver.run(program, found, ledger.watched)
-            ledger.count(**outcome.effort)
-            outcome = replace(outcome, bound=whole_bound(outcome.bound))
-        return replace(outcome, bound=program.constant + outcome.bound)
+            return replace(outcome, bound=program.constant + outcome.bound)
+        outcome = self.run_solver(program, found, ledger.watched)
+        return replace(outcome, bound=program.constant + whole_bound(outcome.bound))
+
+    def run_solver(self, program: Program, found: Found = lambda _: 0, watch: bool = False) -> Outcome:
+        """Run the solver on a program, and add its size and effort to the statistics."""
+        self.ledger.count_model(len(program.variables), len(program.constraints))
+        outcome = self.options.solver.run(program, found, watch)
+        self.ledger.count(**outcome.effort)
+        return outcome

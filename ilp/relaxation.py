@@ -1,18 +1,21 @@
 """LP bounds of the formulations as published."""
 
-import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
+from math import inf
 
 from ilp.backends.program import Program
 from ilp.backends.solvers import Solver
 from ilp.backends.trust import HIGHS, Trust
 from ilp.formulations import Formulation, add_resources, build
-from ilp.layout import Layout, published
+from ilp.layout import published
 from ilp.pricing.columns import Master
 from ilp.pricing.feasible_sets import FeasibleSets
 from ilp.size import check_size
 from rcmsp.errors import InputError, ModelTooLarge
+from rcmsp.instance import Instance
+from rcmsp.question import Question
 from rcmsp.runtime.clock import Clock, OutOfTime
 from rcmsp.search.bounds import oversized_demand
 from rcmsp.search.paths import PositiveCycle
@@ -35,8 +38,10 @@ class Relaxation:
 
 
 def solve_relaxation(
-    problem: Problem, formulation: Formulation, solver: Solver, clock: Clock, iterations: int | None
+    loop: Instance, question: Question, formulation: Formulation, solver: Solver, clock: Clock, iterations: float = inf
 ) -> Relaxation:
+    solver.check()
+    problem = Problem(loop, question, plain=True)
     if problem.period is None:
         raise InputError("a relaxation belongs to one period: give a period, or ask for an acyclic schedule")
     try:
@@ -48,45 +53,30 @@ def solve_relaxation(
     layout = published(problem, problem.period)
     check_size(layout, formulation)
     statistics: dict[str, float] = {}
-    bound, complete = -math.inf, False
-    try:
-        if formulation.feasible_sets:
-            bound, complete = _generate(layout, formulation, clock, iterations, statistics)
+    bound, complete = -inf, False
+    with suppress(OutOfTime):
+        family = FeasibleSets(layout, clock) if formulation.feasible_sets else None
+        if family and (family.impossible or oversized_demand(problem)):
+            return Relaxation(None, True, clock.elapsed())
+        variables = build(layout, formulation, clock, integral=False)
+        add_resources(variables)
+        program = variables.program
+        if family:
+            master = Master(variables, family)
+            _check_numbers(program, HIGHS)
+            with suppress(OutOfTime):
+                complete = master.solve(iterations=iterations)
+            bound, statistics = master.bound, master.statistics
         else:
-            variables = build(layout, formulation, clock, integral=False)
-            add_resources(variables)
-            statistics.update(
-                variables=len(variables.program.variables), constraints=len(variables.program.constraints)
-            )
-            _check_numbers(variables.program, solver.trust)
-            bound = solver.run(variables.program, lambda _: 0).bound
-            complete = bound > -math.inf
+            statistics = {"variables": len(program.variables), "constraints": len(program.constraints)}
+            _check_numbers(program, solver.trust)
+            bound = solver.run(program, lambda _: 0).bound
+            complete = bound > -inf
             if not complete and clock.left() > clock.elapsed():
                 raise InputError(f"the solver {solver.name!r} stopped without an answer, well before any time limit")
-    except OutOfTime:
-        pass
     # No objective is negative. Rounding only hides the solver's last digits, as in 29.499999999999996.
-    return Relaxation(
-        None if bound == math.inf else round(max(bound, 0.0), DECIMALS), complete, clock.elapsed(), statistics
-    )
-
-
-def _generate(
-    layout: Layout, formulation: Formulation, clock: Clock, iterations: int | None, statistics: dict[str, float]
-) -> tuple[float, bool]:
-    family = FeasibleSets(layout, clock)
-    if family.impossible or oversized_demand(layout.problem):
-        return math.inf, True
-    variables = build(layout, formulation, clock, integral=False)
-    add_resources(variables)
-    master = Master(variables, family)
-    _check_numbers(master.program, HIGHS)
-    try:
-        complete = master.solve(iterations=math.inf if iterations is None else iterations)
-    except OutOfTime:
-        complete = False
-    statistics.update(master.statistics)
-    return master.bound, complete
+    rounded = None if bound == inf else round(max(bound, 0.0), DECIMALS)
+    return Relaxation(rounded, complete, clock.elapsed(), statistics)
 
 
 def _check_numbers(program: Program, trust: Trust) -> None:

@@ -1,21 +1,23 @@
 """The steps of `strategy.py`. Each writes what it finds into the engine's ledger."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 from ilp import budgets
-from ilp.backends.program import Program
-from ilp.backends.solvers import Outcome
 from ilp.modelling import Modeller
+from ilp.options import IlpMethod
 from ilp.plain import PlainEngine
 from ilp.shortcuts.conflicts import Conflicts, has_weak_rows
-from ilp.shortcuts.counting import counted_end
 from ilp.shortcuts.greedy import Lists
 from ilp.shortcuts.lifetimes import LifetimeProgram, search_shares
 from ilp.shortcuts.reduction import PresolvedData
 from ilp.shortcuts.sharing import partition
+from ilp.variable import VariableModel
+from rcmsp.search.budgets import GROWTH
 from rcmsp.search.cover import Cover
 from rcmsp.search.galloping import galloping
+from rcmsp.search.paths import PositiveCycle
 
 
 def schedule_by_lists(engine: Modeller, period: int) -> None:
@@ -31,10 +33,11 @@ def refute_by_counting(engine: Modeller, period: int) -> None:
 
 def refute_by_pairs(engine: Modeller, period: int) -> None:
     """Count the work between all pairs of nodes: once for each period, and not in its first round."""
-    if engine.round.effort and period not in engine.passed_pairs and _is_worth_pairs(engine, engine.round.layout):
+    state = engine.state
+    if state.effort and period not in state.energetic_done and _is_worth_pairs(engine, state.feasibility_model):
         if not engine.reduction(period).count_pairs(engine.ledger.cover):
             engine.ledger.refute(period)
-        engine.passed_pairs.add(period)
+        state.energetic_done.add(period)
 
 
 def _is_worth_pairs(engine: Modeller, layout: PresolvedData | None) -> bool:
@@ -47,29 +50,22 @@ def _is_worth_pairs(engine: Modeller, layout: PresolvedData | None) -> bool:
 
 def refute_by_pattern(engine: Modeller, period: int) -> None:
     """Count the operations by kind and slot: once for each period, and only for the least that is open."""
-    layout = engine.round.layout
-    is_due = not engine.ledger.is_above_least(period) and period not in engine.passed_pattern
+    layout = engine.state.feasibility_model
+    is_due = not engine.ledger.is_above_least(period) and period not in engine.state.aggregate_done
     if layout and is_due and not engine.problem.acyclic and has_weak_rows(layout):
-        if _solve_relaxation(engine, Conflicts(layout, engine.clock).pattern()).bound == math.inf:
+        if engine.run_solver(Conflicts(layout, engine.clock).pattern()).bound == math.inf:
             engine.ledger.refute(period)
-        engine.passed_pattern.add(period)
-
-
-def _solve_relaxation(engine: Modeller, program: Program) -> Outcome:
-    engine.ledger.count_model(len(program.variables), len(program.constraints))
-    outcome = engine.options.solver.run(program, lambda _: 0)
-    engine.ledger.count(**outcome.effort)
-    return outcome
+        engine.state.aggregate_done.add(period)
 
 
 def anneal_for_any(engine: Modeller, period: int) -> None:
-    if engine.round.effort < engine.annealing_rounds(engine.round.layout):
-        engine.warm_start(period).find(engine.round.effort)
+    if engine.state.effort < engine.annealing_rounds(engine.state.feasibility_model):
+        engine.warm_start(period).find(engine.state.effort)
 
 
 def solve_for_any(engine: Modeller, period: int) -> None:
     """After the rounds of annealing, a solver gets all the time that is left, once for each period."""
-    ledger, (effort, layout) = engine.ledger, engine.round
+    ledger, effort, layout = engine.ledger, engine.state.effort, engine.state.feasibility_model
     if effort < engine.annealing_rounds(layout):
         return
     if ledger.is_above_least(period) and effort < engine.annealing_rounds(engine.any_schedule(ledger.least)):
@@ -79,7 +75,7 @@ def solve_for_any(engine: Modeller, period: int) -> None:
         ledger.refute(period)
     elif not outcome.solved:
         engine.give_up(outcome)  # if only time ran out, this raises, and the period may be tried again
-        engine.given_up.add(period)
+        engine.state.abandoned.add(period)
 
 
 def search_by_tabu(engine: Modeller, period: int) -> None:
@@ -89,7 +85,7 @@ def search_by_tabu(engine: Modeller, period: int) -> None:
 
 def count_end(engine: Modeller, period: int, cover: Cover | None = None) -> None:
     if engine.problem.objective in ("cmax", "stages"):
-        end = counted_end(engine.reduction(period), cover)
+        end = engine.reduction(period).least_end(cover)
         engine.ledger.raise_bound(period, engine.problem.value_at_end(period, end))
 
 
@@ -116,11 +112,9 @@ def count_along_paths(engine: Modeller, period: int) -> None:
 def _refute_bound(engine: Modeller, period: int, bound: int) -> None:
     """By empty windows, by the sets that can share a slot, or by the work before the end."""
     reduction, layout = engine.reduction(period), engine.layout(period, bound)
-    sets = layout and engine.uses("sharing") and partition(layout, reduction.nodes, reduction.paths, engine.clock)
-    outcome = _solve_relaxation(engine, sets) if sets else Outcome(-math.inf if layout else math.inf)
-    if outcome.bound == math.inf or not reduction.may_end_by(
-        engine.problem.latest_end(period, bound), engine.ledger.cover
-    ):
+    program = partition(layout, reduction) if layout and engine.uses(IlpMethod.SET_PARTITIONING) else None
+    is_refuted = layout is None or (program is not None and engine.run_solver(program).bound == math.inf)
+    if is_refuted or not reduction.may_end_by(engine.problem.latest_end(period, bound), engine.ledger.cover):
         engine.ledger.raise_bound(period, bound + 1)
 
 
@@ -133,14 +127,10 @@ def widen_end(engine: Modeller, period: int) -> None:
             engine.warm_start(period).squeeze(effort)
             effort += 1
         target, bound = min(target, int(ledger.value) - 1), ledger.bound(period)
-        if engine.registers_may_be_idle and not ledger.closed(period):
+        if engine.state.relaxes_registers and not ledger.closed(period):
             _bound_without_registers(engine, period, target)
-        if ledger.closed(period):
+        if ledger.closed(period) or (ledger.bound(period) == bound and not engine.improve(period, target)):
             return
-        if ledger.bound(period) == bound:
-            has_gained = engine.improve(period, target)
-            if not has_gained:
-                return
 
 
 def _first_stride(engine: Modeller, period: int) -> int:
@@ -151,7 +141,7 @@ def _first_stride(engine: Modeller, period: int) -> int:
         return 1 + period // budgets.PAIRED_STEPS
     if not (layout := engine.layout(period, engine.ledger.bound(period))):
         return 1
-    steps = 1 if engine.refined(layout, "sums").long_holds else budgets.WIDENING_STEPS
+    steps = 1 if engine.refined(layout, IlpMethod.RUNNING_SUMS).long_holds else budgets.WIDENING_STEPS
     return 1 + sum(map(len, layout.windows.values())) // len(layout.windows) // steps
 
 
@@ -161,7 +151,7 @@ def _bound_without_registers(engine: Modeller, period: int, target: int) -> None
     if layout and layout.caps:
         outcome = engine.solve(replace(layout, caps=None))
         engine.ledger.raise_bound(period, int(max(0, min(outcome.bound, target + 1))))
-        engine.registers_may_be_idle = not outcome.solved
+        engine.state.relaxes_registers = not outcome.solved
 
 
 def anneal_sum(engine: Modeller, period: int) -> None:
@@ -175,10 +165,9 @@ def anneal_sum(engine: Modeller, period: int) -> None:
 def climb_sum(engine: Modeller, period: int) -> None:
     """Rows between pairs relax badly, so they need the narrow windows of a target near the bound."""
     ledger, goes_on = engine.ledger, engine.is_paired(engine.any_better(period))
-    while (
-        goes_on and (target := ledger.bound(period) + 1 + ledger.bound(period) // budgets.PAIRED_STEPS) < ledger.value
-    ):
-        goes_on = engine.improve(period, target)
+    while goes_on:
+        target = ledger.bound(period) + 1 + ledger.bound(period) // budgets.PAIRED_STEPS
+        goes_on = target < ledger.value and engine.improve(period, target)
 
 
 def lower_registers(engine: Modeller, period: int) -> None:
@@ -191,5 +180,31 @@ def lower_registers(engine: Modeller, period: int) -> None:
     search_shares(engine.ledger, period, least, refutes=lambda layout: engine.solve(layout).bound == math.inf)
 
 
-def close_gap(engine: Modeller, period: int) -> None:
-    PlainEngine.optimise(engine, period)
+def decide_range(engine: PlainEngine, low: int, high: int, effort: int) -> None:
+    """Offer a schedule with a period from `low` to `high`, or refute them all."""
+    ledger, problem = engine.ledger, engine.problem
+    try:
+        model = VariableModel(ledger.components.frame(low, high), ledger.clock)
+    except PositiveCycle:
+        ledger.refute_below(high + 1)
+        return
+
+    def found(values: Sequence[float]) -> int:
+        period, times, picks = model.read(values)
+        start = ledger.components.schedule(period, times)
+        if not problem.violations(problem.schedule(period, start, picks)):  # a tolerance may have let it pass
+            ledger.offer(period, start, picks)
+        return 0
+
+    seconds = math.inf
+    if effort < engine.most_effort and engine.options.solver.is_highs:  # unlike a time limit, this repeats exactly
+        model.program.most_nodes = budgets.FIRST_RANGE_NODES * GROWTH**effort
+    elif effort < engine.most_effort:
+        seconds = budgets.FIRST_RANGE_SECONDS * GROWTH**effort
+    model.program.branches_early = True
+    with ledger.clock.at_most(seconds):
+        outcome = engine.run_solver(model.program, found)
+        ledger.message = outcome.doubt or ledger.message
+        if outcome.bound == math.inf:
+            ledger.refute_range(low, high)
+    ledger.clock.check()

@@ -9,15 +9,8 @@ from typing import Any
 import numpy as np
 import pulp
 
-from ilp.backends.compat import (
-    Constraint,
-    Expression,
-    Variable,
-    linear,
-    new_variable,
-    rows_of,
-    without_unused_variables,
-)
+from ilp.backends import compat
+from ilp.backends.compat import Constraint, Expression, Variable, linear, new_variable
 from rcmsp.errors import InputError, shown
 from rcmsp.runtime.clock import Clock
 from rcmsp.runtime.highs import new_highs
@@ -44,7 +37,7 @@ class Program:
         self.objective_range = 0
         self.probing = True  # whether HiGHS's presolve tries both values of each binary
         self.branches_early = False  # whether HiGHS skips primal heuristics, strong branching and most cuts
-        self.most_nodes: int | None = None  # of the branch-and-bound tree, for a solver that `counts_nodes`
+        self.most_nodes: int | None = None  # of the branch-and-bound tree; only HiGHS heeds it
         self.mip_start: Sequence[float] | None = None  # a value for each variable
         self.largest_coefficient = 1
         self._problem = pulp.LpProblem("rcmsp", pulp.LpMinimize)
@@ -132,7 +125,7 @@ class Adopted(Program):
 
     def __init__(self, problem: Any, clock: Clock) -> None:
         super().__init__(clock)
-        self._problem, self.variables, self.constraints = problem, list(problem.variables()), rows_of(problem)
+        self._problem, self.variables, self.constraints = problem, list(problem.variables()), compat.rows_of(problem)
         self.column = {variable.name: k for k, variable in enumerate(self.variables)}
         if len(self.column) < len(self.variables):  # the solvers' files and our matrix know a variable by its name
             [(name, times)] = Counter(variable.name for variable in self.variables).most_common(1)
@@ -157,4 +150,4 @@ class Adopted(Program):
         self.has_empty_domain = any(map(operator.gt, self._lowers, self._uppers))
 
     def to_pulp(self) -> Any:
-        return without_unused_variables(self._problem)
+        return compat.without_unused_variables(self._problem)

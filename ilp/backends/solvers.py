@@ -69,7 +69,7 @@ class Solver:
 
     def check(self) -> None:
         """Raise `InputError` unless the solver can be used here."""
-        if self.name.lower() != "highs" and not self._pulp_solver(1).available():
+        if not self.is_highs and not self._pulp_solver(1).available():
             hint = "; get it with: pip install 'pulp[cbc]'" if self.name.lower() == "cbc" else ""
             raise InputError(f"the solver {self.name!r} is not installed{hint}")
 
@@ -78,18 +78,17 @@ class Solver:
         return trust_in(self.name)
 
     @property
-    def counts_nodes(self) -> bool:
-        """Whether it can be stopped after some nodes. Unlike a time limit, that repeats exactly."""
+    def is_highs(self) -> bool:
         return self.name.lower() == "highs"
 
     def check_relaxations(self) -> None:
         """Raise `InputError` unless it solves LPs. Some back ends make every variable an integer, in silence."""
-        if self.name.lower() != "highs" and not _has_continuous_variables(self):
+        if not self.is_highs and not _has_continuous_variables(self):
             raise InputError(f"the solver {self.name!r} has no continuous variables, so it cannot give an LP bound")
 
     def run(self, program: Program, found: Found, watch: bool = False) -> Outcome:
         """Solve within the program's clock. `found` gets the best solution, and with `watch` those before it."""
-        if doubt := doubt_about(self.parameters, self.name.lower() == "highs"):
+        if doubt := doubt_about(self.parameters, self.is_highs):
             return replace(self._run(program, found, watch), bound=-math.inf, doubt=doubt)
         doubt = self.trust.doubt(program)
         if not doubt:
@@ -105,9 +104,7 @@ class Solver:
         return Outcome(-math.inf, outcome.solved, doubt, outcome.effort)
 
     def _run(self, program: Program, found: Found, watch: bool) -> Outcome:
-        if self.name.lower() == "highs":
-            return self._run_highs(program, found, watch)
-        return self._run_pulp(program, found)
+        return self._run_highs(program, found, watch) if self.is_highs else self._run_pulp(program, found)
 
     def _run_highs(self, program: Program, found: Found, watch: bool) -> Outcome:
         highs = program.to_highs()

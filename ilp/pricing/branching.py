@@ -43,9 +43,7 @@ class BranchAndPrice:
     def __init__(self, variables: Variables, family: FeasibleSets, found: Found) -> None:
         self._master, self._found = Master(variables, family), found
         column = variables.program.column
-        self._columns = {
-            i: [column[b.name] for b in binaries] for i, binaries in variables.binaries.items() if binaries
-        }
+        self._columns = {i: [column[binary.name] for binary in each] for i, each in variables.binaries.items() if each}
         # The choice of a node is branched on like a start, under a number below 0.
         self._columns |= {-1 - i: [column[each.name] for each in picked] for i, picked in variables.picked.items()}
         self._binaries = np.array([c for columns in self._columns.values() for c in columns], dtype=np.int32)

@@ -34,11 +34,8 @@ def _weak_resources(layout: Layout) -> set[int]:
     for table in layout.tables.values():
         for resource, _, _, amount in holds_of(table):
             amounts[resource].add(amount)
-    return {
-        r
-        for r, each in amounts.items()
-        if 2 * min(each) <= max(each) == layout.capacities[r] and r < len(layout.problem.capacities)
-    }
+    real = amounts.keys() & range(len(layout.problem.capacities))  # beyond these is the feasible-set certificate
+    return {r for r in real if 2 * min(amounts[r]) <= max(amounts[r]) == layout.capacities[r]}
 
 
 class Conflicts:

@@ -64,9 +64,8 @@ class LifetimeProgram:
         return in_one_thread(self._lp, lambda: list(map(minimise, costs)))
 
     def least_needs(self) -> list[int]:
-        return [
-            -(-int(cycles) // self._period) if math.isfinite(cycles) else 0 for cycles in self._least(list(self._sizes))
-        ]
+        totals = self._least(list(self._sizes))
+        return [-(-int(cycles) // self._period) if math.isfinite(cycles) else 0 for cycles in totals]
 
     def _arcs(self, pairs: list[tuple[int, int]]) -> list[Arc]:
         unit = np.eye(self._sizes.shape[1])

@@ -17,7 +17,7 @@ import rustworkx
 
 from ilp import budgets
 from ilp.layout import Layout
-from ilp.shortcuts.work import Work
+from ilp.shortcuts.work import Work, end_bound
 from rcmsp.runtime.clock import Clock
 from rcmsp.search.cover import Cover
 from rcmsp.search.horizon import latest_starts
@@ -25,6 +25,15 @@ from rcmsp.search.problem import Caps, Problem
 from rcmsp.search.tables import Table
 
 EXACT_IN_FLOATS = 2**52
+
+
+def _floyd_warshall(paths: Any) -> bool:
+    """Close a matrix of longest paths in place. Return False as soon as a cycle is positive."""
+    for k in range(len(paths)):
+        np.maximum(paths, np.add.outer(paths[:, k], paths[k]), out=paths)
+        if paths.diagonal().any():
+            return False
+    return True
 
 
 @dataclass
@@ -75,10 +84,7 @@ class Reduction:
         for i, successors in self._eliminate().items():
             paths[position[i], [position[j] for j in successors]] = list(successors.values())
         np.fill_diagonal(paths, 0)
-        for k in range(len(paths)):
-            np.maximum(paths, np.add.outer(paths[:, k], paths[k]), out=paths)
-            if paths.diagonal().any():  # a positive cycle, which only a register limit can close
-                break
+        _floyd_warshall(paths)  # only a register limit can close a positive cycle
         return paths
 
     def _eliminate(self) -> dict[int, dict[int, int]]:
@@ -121,17 +127,23 @@ class Reduction:
             needed &= np.add.outer(flexible[:, k], flexible[k]) < paths
         return [(self.nodes[a], self.nodes[b], int(paths[a, b])) for a, b in zip(*np.nonzero(needed), strict=True)]
 
+    def _energetic(self, cover: Cover | None) -> Work:
+        return Work(self.nodes, *self.resources(cover), self.clock)
+
+    def least_end(self, cover: Cover | None = None) -> int:
+        return end_bound(*self.resources(cover), self.earliest, self.tails)
+
     def count(self) -> bool:
         """Lengthen `paths` by the work around the largest recurrence. False if the period is too short for it."""
         if self._counted is None:
             members = self._recurrences()[0]  # this fixes `arcs` first, which counted paths would make many
-            anchor, work = self._anchor(members), Work(self.nodes, *self.resources(None), self.clock)
+            anchor, work = self._anchor(members), self._energetic(None)
             self._counted = len(members) < budgets.COUNTED_FROM or work.around(self.paths, anchor)
         return self._counted
 
     def count_ends(self, cover: Cover | None) -> None:
         """Move the earliest starts and the tails by the work that must come before and after each node."""
-        work = Work(self.nodes, *self.resources(cover), self.clock)
+        work = self._energetic(cover)
         heads = work.after(self.paths, np.array(self.earliest, dtype=np.float64)[self.nodes])
         tails = work.before(self.paths, np.array(self.tails, dtype=np.float64)[self.nodes])
         self.earliest = list(self.earliest)
@@ -143,9 +155,7 @@ class Reduction:
     def count_pairs(self, cover: Cover | None) -> bool:
         """Lengthen `paths` by the work between any two nodes. False if the period is too short for it."""
         if self._counted_pairs is None:
-            self._counted_pairs = self.count() and Work(self.nodes, *self.resources(cover), self.clock).between_all(
-                self.paths
-            )
+            self._counted_pairs = self.count() and self._energetic(cover).between_all(self.paths)
         return self._counted_pairs
 
     def may_end_by(self, end: int, cover: Cover | None) -> bool:
@@ -156,9 +166,7 @@ class Reduction:
         paths = first - last[:, None]
         np.maximum(paths[:size, :size], self.paths, out=paths[:size, :size])
         paths[:size, -1] = np.array(self.tails)[self.nodes]
-        for k in range(len(paths)):
-            np.maximum(paths, np.add.outer(paths[:, k], paths[k]), out=paths)
-        return not paths.diagonal().any() and Work(self.nodes, *self.resources(cover), self.clock).between_all(paths)
+        return _floyd_warshall(paths) and self._energetic(cover).between_all(paths)
 
     def _recurrences(self) -> list[list[int]]:
         """By positions in `nodes`."""
@@ -219,12 +227,9 @@ class Reduction:
     def _layout(
         self, windows: dict[int, range], arcs: list[tuple[int, int, int]], cover: Cover | None
     ) -> PresolvedData:
-        problem = self.problem
-        tables, capacities = self.resources(cover)
+        problem, (tables, capacities) = self.problem, self.resources(cover)
         binding = [(i, j, lag) for i, j, lag in arcs if windows[i][-1] + lag > windows[j][0]]
-        return PresolvedData(
-            problem, self.period, windows, binding, tables, capacities, self.complete, problem.choices, caps=self.caps
-        )
+        return PresolvedData(problem, self.period, windows, binding, tables, capacities, self.complete, caps=self.caps)
 
     def lag(self, i: int, j: int) -> float:
         """The longest path between two nodes."""

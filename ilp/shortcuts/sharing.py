@@ -15,20 +15,21 @@ import numpy as np
 from ilp import budgets
 from ilp.backends.compat import linear
 from ilp.backends.program import Program
-from ilp.shortcuts.reduction import PresolvedData
+from ilp.shortcuts.reduction import PresolvedData, Reduction
 from ilp.variables import Variables
-from rcmsp.runtime.clock import Clock
 from rcmsp.search.cover import first_demand
 from rcmsp.search.knapsack import Knapsack
 from rcmsp.search.tables import last_offset
 
 
-def _listed(layout: PresolvedData, nodes: list[int], paths: Any) -> tuple[list[list[int]], Any, Any, Any] | None:
+def _listed(layout: PresolvedData, loop: Reduction) -> tuple[list[list[int]], Any, Any, Any] | None:
     """The sets by positions among the nodes, the windows, and the least gap between any two; `None` if too many."""
-    tables, period = [layout.tables.get(i, ()) for i in nodes], layout.period
-    if layout.choices or not max(period, budgets.SHARING_FROM) <= len(nodes) <= budgets.SHARING_PER_SLOT * period:
+    if not loop.small:
         return None
-    if not all(tables) or last_offset(tables):
+    nodes, paths = loop.nodes, loop.paths
+    tables, period = [layout.tables.get(i, ()) for i in nodes], layout.period
+    are_few_in_a_slot = max(period, budgets.SHARING_FROM) <= len(nodes) <= budgets.SHARING_PER_SLOT * period
+    if layout.choices or not are_few_in_a_slot or not all(tables) or last_offset(tables):
         return None
     first, last = (np.array([layout.windows[i][end] for i in nodes]) for end in (0, -1))
     if layout.by_recurrence:  # it has no arcs between components, so the paths between those do not bind it
@@ -41,31 +42,29 @@ def _listed(layout: PresolvedData, nodes: list[int], paths: Any) -> tuple[list[l
     return None if sets is None else (sets, first, last, gaps)
 
 
-def partition(layout: PresolvedData, nodes: list[int], paths: Any, clock: Clock) -> Program | None:
+def partition(layout: PresolvedData, loop: Reduction) -> Program | None:
     """A relaxation without times: at most λ of the sets must partition the nodes."""
-    if (listed := _listed(layout, nodes, paths)) is None:
+    if (listed := _listed(layout, loop)) is None:
         return None
-    program, sets = Program(clock), listed[0]
+    program, sets = Program(loop.clock), listed[0]
     used = [program.variable(f"z_{number}", 1) for number in range(len(sets))]
-    for k in range(len(nodes)):
+    for k in range(len(loop.nodes)):
         program.add(linear((chosen, 1) for chosen, members in zip(used, sets, strict=True) if k in members) == 1)
     program.add(linear((chosen, 1) for chosen in used) <= layout.period)
     return program
 
 
-def with_sharing(layout: PresolvedData, nodes: list[int], paths: Any) -> PresolvedData:
+def with_sharing(layout: PresolvedData, loop: Reduction) -> PresolvedData:
     """The same problem, with the sets that can share each slot if they are few."""
-    if (listed := _listed(layout, nodes, paths)) is None:
+    if (listed := _listed(layout, loop)) is None:
         return layout
     (sets, first, last, gaps), period = listed, layout.period
     shared: list[list[list[int]]] = []
     for slot in range(period):
         earliest, latest = first + (slot - first) % period, last - (last - slot) % period
         fits = (earliest[:, None] + gaps <= latest) & (earliest <= latest)
-        possible = (
-            each for each in sets if len(each) > 1 and all(fits[a, b] and fits[b, a] for a, b in combinations(each, 2))
-        )
-        shared.append([[nodes[k] for k in members] for members in possible])
+        possible = (each for each in sets if all(fits[a, b] and fits[b, a] for a, b in combinations(each, 2)))
+        shared.append([[loop.nodes[k] for k in members] for members in possible if len(members) > 1])
     return replace(layout, shared=shared)
 
 
@@ -80,6 +79,5 @@ def add_sharing(variables: Variables, sets_by_slot: Sequence[list[list[int]]]) -
                 holding[i].append((together, 1))
         for i, terms in holding.items():
             program.add(linear(terms + [(binary, -1) for binary in variables.in_slot(i, slot)]) <= 0)
-        program.add(
-            linear(savings + [(binary, 1) for i in layout.tables for binary in variables.in_slot(i, slot)]) <= 1
-        )
+        starts = [(binary, 1) for i in layout.tables for binary in variables.in_slot(i, slot)]
+        program.add(linear(savings + starts) <= 1)

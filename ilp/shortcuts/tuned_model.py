@@ -5,20 +5,23 @@ Disjunctive constraints or running sums may replace the resource rows, and valid
 """
 
 from collections import defaultdict
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
+from math import comb
 
 from ilp import budgets, formulations, size
 from ilp.backends.compat import linear
 from ilp.backends.program import Program, total
 from ilp.formulations import Formulation
+from ilp.options import IlpMethod
 from ilp.pairwise import PairRows, PeriodTerm
-from ilp.shortcuts.conflicts import Conflicts
-from ilp.shortcuts.reduction import PresolvedData
-from ilp.shortcuts.sharing import add_sharing
+from ilp.shortcuts.conflicts import Conflicts, has_weak_rows
+from ilp.shortcuts.reduction import PresolvedData, Reduction
+from ilp.shortcuts.sharing import add_sharing, with_sharing
 from ilp.variables import SlotVariables, Variables
 from rcmsp.runtime.clock import Clock
-from rcmsp.search.tables import holds_of
+from rcmsp.search.tables import Table, holds_by_resource, holds_of, table_of
 
 
 def build(layout: PresolvedData, formulation: Formulation, clock: Clock, integral: bool) -> Variables:
@@ -80,12 +83,6 @@ def add_resources(layout: PresolvedData, variables: Variables) -> None:
         Conflicts(layout, variables.program.clock).add_to(variables)
 
 
-def with_running_sums(layout: PresolvedData) -> PresolvedData:
-    """Choose running sums where long holds share a resource, which disjunctive constraints cannot say."""
-    lengths = (length for table in layout.tables.values() for _, _, length, _ in holds_of(table))
-    return replace(layout, long_holds=not layout.choices and max(lengths, default=0) >= budgets.PAIRED_FROM_CYCLES)
-
-
 def add_resources_by_sums(variables: Variables) -> None:
     """Write equations 7 and 12 in step variables: a hold of any length has begun, and has not yet ended."""
     layout = variables.layout
@@ -114,3 +111,47 @@ def estimated_size(layout: PresolvedData, formulation: Formulation) -> tuple[int
     ends = (i for arc in layout.arcs if not layout.loose.isdisjoint(arc[:2]) for i in arc[:2])
     nonzeros += sum(formulation.variables.width(len(windows[i]), layout.period) if i in windows else 1 for i in ends)
     return variables + len(layout.loose), nonzeros + size.ROWS_OF_A_BINARY * len(layout.loose)
+
+
+def with_pairs(layout: PresolvedData, _: Reduction) -> PresolvedData:
+    """The same problem, with the resources that suit pairs out of the tables. A node without a table needs no slot.
+
+    Where holds are long, those are all resources and the register files. Otherwise they are the resources whose own
+    holds are long and exclude each other.
+    """
+    real = len(layout.problem.capacities)  # beyond these is the feasible-set certificate, which the others imply
+    choices = [table for each in layout.choices.values() for table in each]
+    holds = {r: each for r, each in holds_by_resource([*layout.tables.values(), *choices]).items() if r < real}
+    paired, everything = set(holds), layout.problem.has_long_holds
+    if not everything:
+        if layout.choices or layout.caps or layout.counts_registers:
+            return layout
+        paired = {r for r, each in holds.items() if 2 * min(hold[3] for hold in each) > layout.capacities[r]}
+        lengths = [cycles for r in paired for _, _, cycles, _ in holds[r]]
+        if sum(lengths) < budgets.PAIRED_FROM_CYCLES * len(lengths):
+            return layout
+    pairs = sum(comb(len(holds[r]), 2) for r in paired) + everything * comb(len(layout.problem.values), 2)
+    if not paired or pairs > budgets.MOST_PAIRS:
+        return layout
+    tables = _on(layout.tables, holds.keys() - paired)
+    loose = frozenset(i for i in layout.windows if not tables.get(i))
+    return replace(layout, tables=tables, loose=loose, paired=_on(layout.tables, paired), pairs_only=everything)
+
+
+def _on(tables: Mapping[int, Table], resources: set[int]) -> dict[int, Table]:
+    return {i: table_of(tuple(hold for hold in holds_of(table) if hold[0] in resources)) for i, table in tables.items()}
+
+
+def with_running_sums(layout: PresolvedData, _: Reduction) -> PresolvedData:
+    """Choose running sums where long holds share a resource, which a disjunction cannot express."""
+    lengths = (length for table in layout.tables.values() for _, _, length, _ in holds_of(table))
+    return replace(layout, long_holds=not layout.choices and max(lengths, default=0) >= budgets.PAIRED_FROM_CYCLES)
+
+
+# Each gives the same problem with another choice of rows. They are applied in this order.
+REFINEMENTS: dict[IlpMethod, Callable[[PresolvedData, Reduction], PresolvedData]] = {
+    IlpMethod.DISJUNCTIVE: with_pairs,
+    IlpMethod.SET_PARTITIONING: with_sharing,
+    IlpMethod.CLIQUES: lambda layout, _: replace(layout, cliques=has_weak_rows(layout)),
+    IlpMethod.RUNNING_SUMS: with_running_sums,
+}

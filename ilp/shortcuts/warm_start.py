@@ -3,24 +3,15 @@
 import numpy as np
 
 from ilp import budgets
-from ilp.shortcuts.counting import counted_end
+from ilp.options import IlpMethod
 from ilp.shortcuts.reduction import Reduction
 from rcmsp.runtime.credits import method
 from rcmsp.search.annealing.local_search import LocalSearch, Timing
 from rcmsp.search.annealing.packer import Packer, is_dense
 from rcmsp.search.annealing.squeezing import squeeze
-from rcmsp.search.budgets import annealing_moves, packing_moves
+from rcmsp.search.budgets import packing_moves
 from rcmsp.search.ledger import Ledger
 from rcmsp.search.problem import Caps
-
-
-def rounds_before(nonzeros: int, reduction: Reduction) -> int:
-    """How many rounds of annealing a model of this size is worth."""
-    if nonzeros < budgets.ANNEALED_FROM:
-        return 0
-    rate = budgets.REGISTER_MOVES_PER_NONZERO if reduction.problem.counts_registers else budgets.MOVES_PER_NONZERO
-    efforts = range(1, budgets.MOST_ANNEALING_ROUNDS)
-    return 1 + sum(annealing_moves(len(reduction.nodes), effort) <= rate * nonzeros for effort in efforts)
 
 
 class WarmStart:
@@ -47,11 +38,10 @@ class WarmStart:
             start[i] = time
         return self._problem.graph.forward(self._period, start)
 
-    @method("annealing")
     def find(self, effort: int) -> None:
         problem = self._problem
         if problem.register_limits:
-            least = counted_end(self._reduction)
+            least = self._reduction.least_end()
             if any(self._within(least + 1 + int(slack * self._period), effort) for slack in budgets.SHORT_END_SLACKS):
                 return
         if problem.max_stages is not None or problem.acyclic:
@@ -64,11 +54,11 @@ class WarmStart:
             delay = max(self._reduction.earliest[i] - time for i, time in zip(self._nodes, found[0], strict=True))
             self._offer(([time + delay for time in found[0]], found[1]))
 
-    @method("annealing")
+    @method(IlpMethod.ANNEALING.value)
     def squeeze(self, effort: int) -> None:
         squeeze(self.ledger, self._period, lambda end: self._within(end, effort))
 
-    @method("annealing")
+    @method(IlpMethod.ANNEALING.value)
     def take_registers(self, effort: int) -> None:
         """One at a time from each file, for as long as that works."""
         ledger, problem = self.ledger, self._problem
@@ -81,17 +71,15 @@ class WarmStart:
                 if ledger.value == before:
                     break
 
-    @method("annealing")
     def shorten(self) -> None:
         """A schedule found for feasibility alone may sprawl over many stages. A short one has a small sum too."""
-        problem, least = self._problem, counted_end(self._reduction)
+        problem, least = self._problem, self._reduction.least_end()
         length = problem.timing(self._period, self.ledger.start or []).value(problem.loop, "cmax")
         for slack in budgets.SHORT_END_SLACKS:
             end = least + 1 + int(slack * self._period)
             if end >= length or self._within(end, 0):
                 return
 
-    @method("annealing")
     def lower_sum(self, effort: int) -> None:
         """An operation that is no node counts for the node behind the arc that now holds it back."""
         problem, start = self._problem, self.ledger.start or []

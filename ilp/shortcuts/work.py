@@ -5,6 +5,7 @@ together. So that node starts no earlier than a + c − 1 + b.
 """
 
 from collections.abc import Mapping
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -93,3 +94,24 @@ class Work:
                 work = np.where(a >= thresholds, amounts[counted], 0).cumsum(axis=1)
                 earliest = max(earliest, (thresholds + (work - 1) // capacity + b)[work > 0].max())
         return float(earliest)
+
+
+def end_bound(tables: Mapping[int, Table], capacities: list[int], heads: list[int], tails: list[int]) -> int:
+    """A lower bound on the end of the iteration, from each operation's head (its earliest start) and tail.
+
+    Take the holds of a resource that begin at time a or later, and finish at least b before the end. They fill some
+    number c of cycles, so the end is at least a + c − 1 + b. Other iterations only add load.
+    """
+    end, nodes = max(map(add, heads, tails)), list(tables)
+    for resource, holds in jobs_by_resource(tables.values()).items():
+        jobs = [
+            (heads[nodes[k]] + offset, tails[nodes[k]] - offset - cycles + 1, cycles * amount)
+            for k, offset, cycles, amount in holds
+        ]
+        begins, gaps, energies = np.array(sorted(jobs, key=lambda job: -job[1])).T
+        thresholds = np.unique(begins)
+        for a in thresholds[:: 1 + len(thresholds) * len(jobs) // budgets.COUNTED_PAIRS]:
+            late = begins >= a
+            cycles = -(-energies[late].cumsum() // capacities[resource])
+            end = max(end, int((a + cycles - 1 + gaps[late]).max()))
+    return int(end)

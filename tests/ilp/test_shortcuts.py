@@ -15,34 +15,34 @@ from ilp import budgets
 from ilp.backends.solvers import Solver
 from ilp.engine import TunedEngine
 from ilp.formulations import named
-from ilp.plain import Options, PlainEngine
+from ilp.options import IlpMethod, Options
+from ilp.plain import PlainEngine
 from rcmsp import Dependence, Instance, Operation
 from rcmsp.question import Question
 from tests.support import DATA, case, same_answer, solve_with, tiny_problems
 
 EXPECTED = json.loads((DATA / "cases" / "expected.json").read_text())
+HEURISTICS = frozenset({IlpMethod.LIST_SCHEDULING, IlpMethod.ANNEALING})
+branch_and_price = patch.object(budgets, "LISTED_SETS", 0)
 
 
-def forced(name, disaggregated=False, **switches):
-    return Options(
-        named(name, disaggregated), Solver(), frozenset({"lists", "annealing", "counting", "sharing"}), **switches
-    )
+def forced(name, disaggregated=False):
+    without = HEURISTICS | {IlpMethod.ENERGETIC_REASONING, IlpMethod.SET_PARTITIONING}
+    return Options(named(name, disaggregated), Solver(), without)
 
 
 @pytest.mark.parametrize("name", FORMULATIONS)
 @given(tiny_problems())
 def test_reductions_and_running_sums_with_the_solver_forced(name, problem):
     loop, question, truth = problem
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(budgets, "LONGEST_SUM", 1)
+    with patch.object(budgets, "LONGEST_SUM", 1):
         same_answer(solve_with(TunedEngine, forced(name), loop, question), truth)
 
 
 @given(tiny_problems())
 def test_loops_too_large_to_reduce(problem):
     loop, question, truth = problem
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(budgets, "REDUCED_NODES", 0)
+    with patch.object(budgets, "REDUCED_NODES", 0):
         same_answer(solve_with(TunedEngine, forced("fds"), loop, question), truth)
 
 
@@ -50,17 +50,17 @@ def test_loops_too_large_to_reduce(problem):
 @given(tiny_problems())
 def test_branch_and_price_against_brute_force(engine, disaggregated, problem):
     loop, question, truth = problem
-    same_answer(
-        solve_with(engine, forced("me", disaggregated, most_sets=0), loop, question, engine is PlainEngine), truth
-    )
+    with branch_and_price:
+        same_answer(solve_with(engine, forced("me", disaggregated), loop, question, engine is PlainEngine), truth)
 
 
 @pytest.mark.parametrize("name", EXPECTED)
+@branch_and_price
 def test_branch_and_price_on_the_traps(name):
     nodes = 0
     for objective in ("cmax", "weighted-sum"):
         for period, expected in EXPECTED[name].items():
-            result = solve_with(TunedEngine, forced("me", most_sets=0), case(name), Question(objective, int(period)))
+            result = solve_with(TunedEngine, forced("me"), case(name), Question(objective, int(period)))
             assert result.proved and result.value == (None if expected == "infeasible" else expected[objective])
             nodes += result.statistics["nodes"] if "columns" in result.statistics else 0
     assert nodes
@@ -72,8 +72,10 @@ def test_against_the_published_model(family, objective):
     loop = instances.generate(family, 10 if family in ("vliw", "recurrence", "chains") else 6, seed=5)
     truth = ilp.solve(loop, objective=objective, plain=True)
     assert truth.proved
-    for options in [*map(forced, FORMULATIONS), forced("me", most_sets=0)]:
+    for options in map(forced, FORMULATIONS):
         same_answer(solve_with(TunedEngine, options, loop, Question(objective)), truth)
+    with branch_and_price:
+        same_answer(solve_with(TunedEngine, forced("me"), loop, Question(objective)), truth)
 
 
 @pytest.mark.parametrize("name", FORMULATIONS)
@@ -100,9 +102,10 @@ def test_demands_finer_than_the_tolerance_prove_nothing():
 
 
 @pytest.mark.parametrize("engine", [TunedEngine, PlainEngine])
+@branch_and_price
 def test_branch_and_price_with_weights_near_the_limit(engine):
     loop = Instance({"bus": 1}, [Operation(f"o{k}", {"bus": 1}, weight=10**9 - k) for k in range(3)])
-    result = solve_with(engine, forced("me", most_sets=0), loop, Question("weighted-sum", 3), engine is PlainEngine)
+    result = solve_with(engine, forced("me"), loop, Question("weighted-sum", 3), engine is PlainEngine)
     assert (result.status, result.value) == ("optimal", (10**9 - 1) + 2 * (10**9 - 2))
 
 
@@ -126,7 +129,7 @@ def test_counting_and_pairs_where_they_decide(family, size):
 @pytest.mark.parametrize(("family", "size"), [("packing", 8), ("dense", 7), ("recurrence", 12), ("tables", 6)])
 def test_counting_between_pairs_and_shared_slots_where_they_decide(family, size):
     lowered = {"PAIRWISE_FROM": 0, "COUNTED_FROM": 0, "SHARING_FROM": 0, "SHARED_SETS_PER_NODE": 50}
-    options = Options(named("fds"), Solver(), frozenset({"lists", "annealing"}))
+    options = Options(named("fds"), Solver(), HEURISTICS)
     for seed in range(6):
         loop = instances.generate(family, size, seed)
         for objective in ("cmax", "weighted-sum"):
