@@ -11,9 +11,9 @@ from pathlib import Path
 
 from ilp.backends.solvers import Solver
 from ilp.editable import EditableModel
-from ilp.engine import RangeEngine, TunedEngine
+from ilp.engine import RangeIlpEngine, TunedIlpEngine
 from ilp.formulations import named
-from ilp.options import IlpMethod, Options
+from ilp.options import IlpMethod, IlpOptions
 from ilp.relaxation import Relaxation, solve_relaxation
 from ilp.strategy import METHODS
 from ilp.writer import write_model
@@ -59,10 +59,10 @@ def solve(
     clock = Clock(time_limit)
     backend = Solver(solver, checked_workers(workers), checked_seed(seed))
     off = frozenset(map(IlpMethod, checked_methods(without, METHODS, variable_period)))
-    options = Options(named(formulation, disaggregated), backend, off, variable_period=bool(variable_period))
+    options = IlpOptions(named(formulation, disaggregated), backend, off, variable_period=bool(variable_period))
     options.solver.check()
     problem = Problem(loop, Question(objective, period, acyclic, max_stages, max_registers), plain)
-    engine = partial(RangeEngine if plain else TunedEngine, options=options)
+    engine = partial(RangeIlpEngine if plain else TunedIlpEngine, options=options)
     return answer(engine, Ledger(problem, formulation, clock, progress))
 
 

@@ -7,15 +7,15 @@ from typing import Any
 
 from ilp.backends.compat import Expression, linear
 from ilp.backends.parameters import check_parameters
-from ilp.backends.program import Adopted
-from ilp.backends.solvers import Outcome, Solver, whole_bound
-from ilp.engine import RangeEngine
+from ilp.backends.program import EditedProgram
+from ilp.backends.solvers import IlpOutcome, Solver, integer_bound
+from ilp.engine import RangeIlpEngine
 from ilp.formulations import Formulation, named
-from ilp.layout import published
-from ilp.options import Options
-from ilp.variable import VariableModel
-from ilp.variables import Variables
-from ilp.writer import whole_model
+from ilp.model_data import published
+from ilp.options import IlpOptions
+from ilp.variable_period import VariablePeriodIlp
+from ilp.variables import StartVariables
+from ilp.writer import explicit_model
 from rcmsp import InputError, Result, Schedule
 from rcmsp.errors import warn_of_input
 from rcmsp.limits import checked_seed, checked_workers
@@ -29,7 +29,7 @@ from rcmsp.search.warm_start import COMPLETION_SECONDS, NO_SOLUTION, NOT_COMPLET
 ROW_TOLERANCE = 1e-4  # by which a solver's values may miss a row
 
 
-def _violates_a_row(program: Adopted, values: Sequence[float]) -> bool:
+def _violates_a_row(program: EditedProgram, values: Sequence[float]) -> bool:
     """The tolerance is relative for a row of tiny coefficients, which a solver takes for satisfied."""
     for row in program.constraints:
         excess = row.constant + sum(value * values[program.column[each.name]] for each, value in row.items())
@@ -39,7 +39,7 @@ def _violates_a_row(program: Adopted, values: Sequence[float]) -> bool:
     return False
 
 
-def _solutions(solver: Solver, program: Adopted) -> tuple[list[Sequence[float]], Outcome]:
+def _solutions(solver: Solver, program: EditedProgram) -> tuple[list[Sequence[float]], IlpOutcome]:
     """Solve a program, and collect the solutions that are known of it, beginning with its MIP start."""
     found: list[Sequence[float]] = [] if program.mip_start is None else [program.mip_start]
 
@@ -50,7 +50,7 @@ def _solutions(solver: Solver, program: Adopted) -> tuple[list[Sequence[float]],
     try:
         return found, solver.run(program, keep)
     except OutOfTime:
-        return found, Outcome(-math.inf)
+        return found, IlpOutcome(-math.inf)
 
 
 class EditableModel:
@@ -62,18 +62,18 @@ class EditableModel:
 
     def __init__(self, scope: Scope | PeriodScope, formulation: Formulation) -> None:
         self._scope, self.horizon, names = scope, scope.horizon, scope.problem.names
-        self._variables: Variables | VariableModel
+        self._variables: StartVariables | VariablePeriodIlp
         if isinstance(scope, PeriodScope):
-            self._variables = VariableModel(scope.frame, Clock(), editable=True)
+            self._variables = VariablePeriodIlp(scope.frame, Clock(), editable=True)
             self.period = self._variables.period.value
             self._variables.program.objective = linear([(self.period, 1)])
             self.start = dict(zip(names, self._variables.start, strict=False))
         else:
-            layout = published(scope.problem, scope.period, horizon=scope.horizon)
-            variables = self._variables = whole_model(layout, formulation)
+            data = published(scope.problem, scope.period, horizon=scope.horizon)
+            variables = self._variables = explicit_model(data, formulation)
             self.period, self.start = scope.period, {name: variables.start(i) for i, name in enumerate(names)}
             self.in_slot = {
-                name: [linear((binary, 1) for binary in variables.in_slot(i, slot)) for slot in range(layout.slots)]
+                name: [linear((binary, 1) for binary in variables.in_slot(i, slot)) for slot in range(data.slots)]
                 for i, name in enumerate(names)
             }
             self.slot = {
@@ -82,10 +82,10 @@ class EditableModel:
             }
         self.problem, self.objective = self._variables.program.to_pulp(), self._variables.program.objective
         self.choice = {names[i]: binaries for i, binaries in self._variables.picked.items()}
-        self._built = self._shape(Adopted(self.problem, Clock()))
+        self._built = self._shape(EditedProgram(self.problem, Clock()))
 
     @staticmethod
-    def _shape(program: Adopted) -> tuple[int, object]:
+    def _shape(program: EditedProgram) -> tuple[int, object]:
         """A hash of the rows and bounds, and the objective, by which to see what has been changed."""
 
         def terms(expression: Expression) -> tuple[object, ...]:
@@ -113,7 +113,7 @@ class EditableModel:
         check_parameters(parameters or {})
         backend = Solver(solver, checked_workers(workers), checked_seed(seed), parameters or {})
         backend.check()
-        program = Adopted(self.problem, Clock(time_limit))
+        program = EditedProgram(self.problem, Clock(time_limit))
         if program.unbounded:
             raise InputError(f"give the objective's variable {program.unbounded[0]} a lower and an upper bound")
         scope, is_steered = self._scope, parameters or start is not None
@@ -125,19 +125,22 @@ class EditableModel:
             return scope.result(self._least_period(scope, backend, program.clock), False, False)
         if start is not None and not program.has_empty_domain:
             program.mip_start = self._completed(checked_start(start, self._scope.problem), program.clock)
-        found, outcome = ([], Outcome(math.inf)) if program.has_empty_domain else _solutions(backend, program)
+        found, outcome = ([], IlpOutcome(math.inf)) if program.has_empty_domain else _solutions(backend, program)
         if not outcome.doubt and not program.clock.left():
             outcome = replace(outcome, doubt=TIME_IS_UP)
         if found and _violates_a_row(program, found[-1]):
-            found, outcome = [], Outcome(-math.inf, doubt="the solver's values violate a row; scale its coefficients")
+            found, outcome = (
+                [],
+                IlpOutcome(-math.inf, doubt="the solver's values violate a row; scale its coefficients"),
+            )
         if found and outcome.bound == math.inf:
-            outcome = Outcome(-math.inf, doubt="the solver calls the model infeasible, though it has a solution")
+            outcome = IlpOutcome(-math.inf, doubt="the solver calls the model infeasible, though it has a solution")
         best = min(reversed(found), key=lambda values: program.costs() @ values, default=None)
-        return self._result(Adopted(self.problem, program.clock), best, outcome)
+        return self._result(EditedProgram(self.problem, program.clock), best, outcome)
 
     def _completed(self, start: Schedule, clock: Clock) -> Sequence[float] | None:
         """The values of all variables under this schedule, which HiGHS finds with the starts fixed."""
-        program = Adopted(self.problem, Clock(max(clock.left(), COMPLETION_SECONDS)))
+        program = EditedProgram(self.problem, Clock(max(clock.left(), COMPLETION_SECONDS)))
         fixed = [self.start[name] == time for name, time in start.start.items()]
         fixed += [self.choice[name][k] == 1 for name, k in start.choice.items() if name in self.choice]
         if isinstance(self._scope, PeriodScope) and start.period:
@@ -154,14 +157,14 @@ class EditableModel:
     def _least_period(scope: PeriodScope, backend: Solver, clock: Clock) -> Solution:
         """An unchanged model is built again for each range of a bisection, within far narrower windows."""
         ledger = Ledger(scope.problem, scope.engine, clock)
-        return scope.least_period(RangeEngine(ledger, Options(named("fds"), backend, variable_period=True)))
+        return scope.least_period(RangeIlpEngine(ledger, IlpOptions(named("fds"), backend, variable_period=True)))
 
     def result(self) -> Result:
         """The verified schedule that the variables hold after your own `problem.solve(...)`.
 
         PuLP's status is not taken for a proof, since it reads "optimal" at a time limit or within a gap too.
         """
-        program = Adopted(self.problem, Clock())
+        program = EditedProgram(self.problem, Clock())
         if all(variable.varValue is None for variable in program.variables):
             raise InputError("the variables hold no solution; solve the problem first")
         values = [variable.varValue or 0.0 for variable in program.variables]
@@ -170,16 +173,16 @@ class EditableModel:
         for variable in (each for each in program.variables if each.varValue is not None):
             if not variable.valid(ROW_TOLERANCE):
                 raise InputError(f"the variables hold no solution: {variable.name} is outside its domain")
-        return self._result(program, values, Outcome(-math.inf, doubt="only solve() takes the solver's proof"))
+        return self._result(program, values, IlpOutcome(-math.inf, doubt="only solve() takes the solver's proof"))
 
     def _schedule(self, values: Sequence[float]) -> tuple[list[int], Picks]:
         """A variable period follows the starts."""
-        if isinstance(self._variables, VariableModel):
+        if isinstance(self._variables, VariablePeriodIlp):
             period, start, picks = self._variables.read(values)
             return [*start, period], picks
-        return self._variables.layout.complete(self._variables.read(values)), self._variables.read_picks(values)
+        return self._variables.data.complete(self._variables.read(values)), self._variables.read_picks(values)
 
-    def _result(self, program: Adopted, values: Sequence[float] | None, outcome: Outcome) -> Result:
+    def _result(self, program: EditedProgram, values: Sequence[float] | None, outcome: IlpOutcome) -> Result:
         solution = Solution(None, {}, outcome.bound == math.inf, program.clock.elapsed(), message=outcome.doubt)
         size = {"variables": len(program.variables), "constraints": len(program.constraints)}
         solution = replace(solution, statistics={"solver_calls": 1, **size, **outcome.effort})
@@ -188,9 +191,9 @@ class EditableModel:
             ours = [values[program.column[each.name]] if each.name in program.column else 0.0 for each in own]
             value = program.constant + float(program.costs() @ values)
             bound = None
-            if program.has_whole_values:  # else a bound could not be rounded to a proof
+            if program.has_integer_values:  # else a bound could not be rounded to a proof
                 value = round(value)
-                bound = None if math.isinf(outcome.bound) else int(program.constant + whole_bound(outcome.bound))
+                bound = None if math.isinf(outcome.bound) else int(program.constant + integer_bound(outcome.bound))
             elif not outcome.doubt:
                 solution = replace(solution, message="an objective that is not whole is only minimised to a tolerance")
             start, picks = self._schedule(ours)

@@ -1,26 +1,26 @@
 """The ILP engine with its shortcuts, as the period search sees it. `strategy.py` says what it runs."""
 
 from ilp import budgets
-from ilp.modelling import Modeller
-from ilp.options import IlpMethod, Options
-from ilp.plain import PlainEngine
+from ilp.options import IlpMethod, IlpOptions
+from ilp.plain import PlainIlpEngine
+from ilp.presolve_engine import PresolveEngine
 from ilp.strategy import RANGE_STEP, STEPS
 from rcmsp.search.engine import Phase
 from rcmsp.search.ledger import Ledger
 
 
-class RangeEngine(PlainEngine):
+class RangeIlpEngine(PlainIlpEngine):
     """The plain engine, which can also decide ranges of periods."""
 
     most_effort = budgets.MOST_ANNEALING_ROUNDS
 
-    def __init__(self, ledger: Ledger, options: Options) -> None:
+    def __init__(self, ledger: Ledger, options: IlpOptions) -> None:
         super().__init__(ledger, options)
         self.only_ranges = options.variable_period
         self.range_step = None if IlpMethod.VARIABLE_PERIOD in options.without else RANGE_STEP
 
 
-class TunedEngine(Modeller, RangeEngine):
+class TunedIlpEngine(PresolveEngine, RangeIlpEngine):
     """The default engine. It takes the steps of the strategy, on models over the reduced loop."""
 
     def take_steps(self, phase: Phase, period: int) -> None:
@@ -42,7 +42,7 @@ class TunedEngine(Modeller, RangeEngine):
         if period not in self.state.abandoned:
             self.screen(period)
             self.state.effort = effort
-            self.state.feasibility_model = None if self.ledger.refuted(period) else self.any_schedule(period)
+            self.state.feasibility_data = None if self.ledger.refuted(period) else self.feasibility_data(period)
             self.take_steps(Phase.DECIDE, period)
 
     def optimise(self, period: int) -> None:

@@ -26,7 +26,7 @@ class IlpMethod(Enum):
 
 
 @dataclass(frozen=True)
-class Options:
+class IlpOptions:
     """The formulation and the solver of one solve, and the methods that it does without."""
 
     formulation: Formulation

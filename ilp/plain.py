@@ -5,25 +5,25 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
-from ilp.backends.program import Program
-from ilp.backends.solvers import Found, Outcome, whole_bound
-from ilp.backends.trust import HIGHS
+from ilp.backends.numerics import HIGHS
+from ilp.backends.program import IntegerProgram
+from ilp.backends.solvers import IlpOutcome, OnSolution, integer_bound
 from ilp.formulations import add_resources, build
-from ilp.layout import Layout, published
-from ilp.options import IlpMethod, Options
-from ilp.pricing.branching import BranchAndPrice
+from ilp.model_data import ModelData, published
+from ilp.options import IlpMethod, IlpOptions
+from ilp.pricing.branch_and_price import BranchAndPrice
 from ilp.pricing.feasible_sets import FeasibleSets, add_feasible_sets
 from ilp.size import check_size
-from ilp.variables import Variables
+from ilp.variables import StartVariables
 from rcmsp.runtime.credits import method
 from rcmsp.search.engine import Engine
 from rcmsp.search.ledger import Ledger
 
 
-class PlainEngine(Engine):
+class PlainIlpEngine(Engine):
     """The formulation as published, once for each period."""
 
-    def __init__(self, ledger: Ledger, options: Options) -> None:
+    def __init__(self, ledger: Ledger, options: IlpOptions) -> None:
         super().__init__(ledger)
         self.options = options
 
@@ -48,55 +48,58 @@ class PlainEngine(Engine):
         self.give_up(outcome)
         return False
 
-    def give_up(self, outcome: Outcome) -> None:
+    def give_up(self, outcome: IlpOutcome) -> None:
         self.clock.check()
         self.ledger.message = outcome.doubt or "the solver stopped without a proof, at its own limit or tolerance"
 
-    def solve_up_to(self, period: int, cutoff: int | None) -> Outcome:
-        layout, formulation = published(self.problem, period, cutoff), self.options.formulation
-        check_size(layout, formulation)
-        return self.solve_model(layout, partial(build, layout, formulation, self.clock), add_resources)
+    def solve_up_to(self, period: int, cutoff: int | None) -> IlpOutcome:
+        data, formulation = published(self.problem, period, cutoff), self.options.formulation
+        check_size(data, formulation)
+        return self.solve_model(data, partial(build, data, formulation, self.clock), add_resources)
 
     def solve_model(
-        self, layout: Layout, build_model: Callable[[bool], Variables], add_resource_rows: Callable[[Variables], None]
-    ) -> Outcome:
+        self,
+        data: ModelData,
+        build_model: Callable[[bool], StartVariables],
+        add_resource_rows: Callable[[StartVariables], None],
+    ) -> IlpOutcome:
         """Build and solve one model, and offer its schedules to the ledger. The bound is an integer, or infinite.
 
         `build_model` takes whether the variables are integers. They are not for branch and price, which `me` gets
         where its feasible sets are too many to list.
         """
         ledger, problem, formulation = self.ledger, self.problem, self.options.formulation
-        family = FeasibleSets(layout, self.clock) if formulation.feasible_sets else None
+        family = FeasibleSets(data, self.clock) if formulation.feasible_sets else None
         if family and family.impossible:
-            return Outcome(math.inf)
-        sets = family.few() if family else None
+            return IlpOutcome(math.inf)
+        sets = family.maximal_sets() if family else None
         pricing = family is not None and sets is None
         variables = build_model(not pricing)
-        program, optimising = variables.program, bool(layout.costs or layout.counts_registers or layout.counts_stages)
+        program, optimising = variables.program, bool(data.costs or data.counts_registers or data.counts_stages)
 
         def found(values: Sequence[float]) -> int:
-            start, picks = layout.complete(variables.read(values)), variables.read_picks(values)
-            if doubted and problem.violations(problem.schedule(layout.period, start, picks)):
+            start, picks = data.complete(variables.read(values)), variables.read_picks(values)
+            if doubted and problem.violations(problem.schedule(data.period, start, picks)):
                 return program.objective_range + 1
-            registers_left_out = problem.register_limits and layout.caps is None
-            if not registers_left_out or problem.within_limits(layout.period, start):
-                ledger.offer(layout.period, start, picks)
-            return problem.value(layout.period, start) - program.constant if optimising else 0
+            registers_left_out = problem.register_limits and data.caps is None
+            if not registers_left_out or problem.within_limits(data.period, start):
+                ledger.offer(data.period, start, picks)
+            return problem.value(data.period, start) - program.constant if optimising else 0
 
         if family is None:
             add_resource_rows(variables)
         elif sets is not None:
             add_feasible_sets(variables, family, sets)
-        doubted = (HIGHS if pricing else self.options.solver.trust).doubt_about_rows(program)
+        doubted = (HIGHS if pricing else self.options.solver.limits).doubt_about_rows(program)
         if family and pricing:
             ledger.count_model(len(program.variables), len(program.constraints))
             add_resource_rows(variables)
             outcome = BranchAndPrice(variables, family, found).run(ledger)
             return replace(outcome, bound=program.constant + outcome.bound)
         outcome = self.run_solver(program, found, ledger.watched)
-        return replace(outcome, bound=program.constant + whole_bound(outcome.bound))
+        return replace(outcome, bound=program.constant + integer_bound(outcome.bound))
 
-    def run_solver(self, program: Program, found: Found = lambda _: 0, watch: bool = False) -> Outcome:
+    def run_solver(self, program: IntegerProgram, found: OnSolution = lambda _: 0, watch: bool = False) -> IlpOutcome:
         """Run the solver on a program, and add its size and effort to the statistics."""
         self.ledger.count_model(len(program.variables), len(program.constraints))
         outcome = self.options.solver.run(program, found, watch)

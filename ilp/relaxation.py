@@ -5,12 +5,12 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from math import inf
 
-from ilp.backends.program import Program
+from ilp.backends.numerics import HIGHS, NumericalLimits
+from ilp.backends.program import IntegerProgram
 from ilp.backends.solvers import Solver
-from ilp.backends.trust import HIGHS, Trust
 from ilp.formulations import Formulation, add_resources, build
-from ilp.layout import published
-from ilp.pricing.columns import Master
+from ilp.model_data import published
+from ilp.pricing.column_generation import RestrictedMaster
 from ilp.pricing.feasible_sets import FeasibleSets
 from ilp.size import check_size
 from rcmsp.errors import InputError, ModelTooLarge
@@ -50,26 +50,26 @@ def solve_relaxation(
         return Relaxation(None, True, clock.elapsed())
     if not formulation.feasible_sets:
         solver.check_relaxations()
-    layout = published(problem, problem.period)
-    check_size(layout, formulation)
+    data = published(problem, problem.period)
+    check_size(data, formulation)
     statistics: dict[str, float] = {}
     bound, complete = -inf, False
     with suppress(OutOfTime):
-        family = FeasibleSets(layout, clock) if formulation.feasible_sets else None
+        family = FeasibleSets(data, clock) if formulation.feasible_sets else None
         if family and (family.impossible or oversized_demand(problem)):
             return Relaxation(None, True, clock.elapsed())
-        variables = build(layout, formulation, clock, integral=False)
+        variables = build(data, formulation, clock, integral=False)
         add_resources(variables)
         program = variables.program
         if family:
-            master = Master(variables, family)
+            master = RestrictedMaster(variables, family)
             _check_numbers(program, HIGHS)
             with suppress(OutOfTime):
                 complete = master.solve(iterations=iterations)
             bound, statistics = master.bound, master.statistics
         else:
             statistics = {"variables": len(program.variables), "constraints": len(program.constraints)}
-            _check_numbers(program, solver.trust)
+            _check_numbers(program, solver.limits)
             bound = solver.run(program, lambda _: 0).bound
             complete = bound > -inf
             if not complete and clock.left() > clock.elapsed():
@@ -79,6 +79,6 @@ def solve_relaxation(
     return Relaxation(rounded, complete, clock.elapsed(), statistics)
 
 
-def _check_numbers(program: Program, trust: Trust) -> None:
-    if doubt := trust.doubt(program):
+def _check_numbers(program: IntegerProgram, limits: NumericalLimits) -> None:
+    if doubt := limits.doubt(program):
         raise ModelTooLarge(doubt)

@@ -2,28 +2,28 @@
 
 from ilp import budgets
 from ilp.formulations import Formulation
-from ilp.layout import Layout
+from ilp.model_data import ModelData
 from ilp.variables import SlotVariables
 from rcmsp.errors import ModelTooLarge
 
 ROWS_OF_A_BINARY = 4  # beside its resource rows, it stands in its node's assignment, the objective and a running sum
 
 
-def estimated_size(layout: Layout, formulation: Formulation) -> tuple[int, int]:
+def estimated_size(data: ModelData, formulation: Formulation) -> tuple[int, int]:
     """Estimate the numbers of variables and nonzeros, without building anything."""
-    width = {i: formulation.variables.width(len(window), layout.period) for i, window in layout.windows.items()}
+    width = {i: formulation.variables.width(len(window), data.period) for i, window in data.windows.items()}
     summed = {i: size // 2 + 1 if size <= budgets.LONGEST_SUM else 2 for i, size in width.items()}
-    nonzeros = sum(size * (ROWS_OF_A_BINARY + sum(map(len, layout.all_tables(i)))) for i, size in width.items())
-    for i, j, _ in layout.arcs:
+    nonzeros = sum(size * (ROWS_OF_A_BINARY + sum(map(len, data.all_tables(i)))) for i, size in width.items())
+    for i, j, _ in data.arcs:
         nonzeros += width[i] * (summed[i] + summed[j]) if formulation.structured else width[i] + width[j]
-    if layout.caps or layout.counts_registers:
+    if data.caps or data.counts_registers:
         terms = summed if formulation.variables is SlotVariables else width
-        nonzeros += layout.slots * sum(terms[i] + terms[j] for i, *_, reads in layout.problem.values for j, _ in reads)
+        nonzeros += data.slots * sum(terms[i] + terms[j] for i, *_, reads in data.problem.values for j, _ in reads)
     return sum(width.values()), nonzeros
 
 
-def check_size(layout: Layout, formulation: Formulation) -> None:
-    check_nonzeros(*estimated_size(layout, formulation), formulation, advice="the reductions (no plain), ")
+def check_size(data: ModelData, formulation: Formulation) -> None:
+    check_nonzeros(*estimated_size(data, formulation), formulation, advice="the reductions (no plain), ")
 
 
 def check_nonzeros(variables: int, nonzeros: int, formulation: Formulation, advice: str = "") -> None:

@@ -5,18 +5,18 @@ from collections.abc import Sequence
 
 from ilp import budgets
 from ilp.backends.compat import Expression, Variable, linear
-from ilp.backends.program import Program
-from ilp.layout import Layout
+from ilp.backends.program import IntegerProgram
+from ilp.model_data import ModelData
 
 
-class Variables(ABC):
+class StartVariables(ABC):
     """Binaries that choose a time in each node's window. Times count from the window's first, 0 in the paper."""
 
     letter = ""
 
-    def __init__(self, program: Program, layout: Layout, integer_sums: bool = False) -> None:
+    def __init__(self, program: IntegerProgram, data: ModelData, integer_sums: bool = False) -> None:
         """With `integer_sums` the running sums are declared integers, so that a solver may branch on them."""
-        self.program, self.layout, self.period, self._integer_sums = program, layout, layout.period, integer_sums
+        self.program, self.data, self.period, self._integer_sums = program, data, data.period, integer_sums
         self.binaries: dict[int, list[Variable]] = {}
         self.integers: dict[int, tuple[Variable, int]] = {}  # the general integer in σ_i and its coefficient: k_i and λ
         self.picked: dict[int, list[Variable]] = {}  # c_i^k
@@ -26,7 +26,7 @@ class Variables(ABC):
 
     def add_start(self, i: int) -> None:
         """Add the binaries of node i, which sum to 1 (equations 5, 10 and 15), and its stage k_i if it needs one."""
-        program, window = self.program, self.layout.windows[i]
+        program, window = self.program, self.data.windows[i]
         width = self.width(len(window), self.period)
         program.note_coefficient(width)
         self.binaries[i] = program.exactly_one(f"{self.letter}_{i}", width)
@@ -40,9 +40,9 @@ class Variables(ABC):
 
         Integral y and c make u integral.
         """
-        program, count = self.program, len(self.layout.choices[i])
+        program, count = self.program, len(self.data.choices[i])
         self.picked[i] = [program.variable(f"c_{i}_{k}", 1) for k in range(count)]
-        slots = [time % self.period for time in self.layout.windows[i][: self.period]]
+        slots = [time % self.period for time in self.data.windows[i][: self.period]]
         shares = [
             {slot: program.variable(f"u_{i}_{k}_{slot}", 1, integer=False) for slot in slots} for k in range(count)
         ]
@@ -63,19 +63,19 @@ class Variables(ABC):
         """A step function of σ_i − time that never falls, and is at least 1 just when σ_i ≥ time."""
 
     @abstractmethod
-    def turns(self, i: int, slot: int) -> Expression:
+    def wraps(self, i: int, slot: int) -> Expression:
         """⌈(σ_i − slot) / λ⌉: how often this slot has passed when i starts."""
 
     def times(self, i: int) -> range:
         """The times that the binaries of node i stand for."""
-        return self.layout.windows[i][: len(self.binaries[i])]
+        return self.data.windows[i][: len(self.binaries[i])]
 
     def start(self, i: int) -> Expression:
         """σ_i."""
         if i not in self._starts:
             terms = [(binary, t) for t, binary in enumerate(self.binaries[i]) if t]
             stage = [self.integers[i]] if i in self.integers else []
-            self._starts[i] = linear(terms + stage, self.layout.windows[i].start)
+            self._starts[i] = linear(terms + stage, self.data.windows[i].start)
         return self._starts[i]
 
     def in_slot(self, i: int, slot: int, choice: int | None = None) -> list[Variable]:
@@ -83,7 +83,7 @@ class Variables(ABC):
         if choice is not None:
             shares = self._picked_in_slot[i][choice]
             return [shares[slot % self.period]] if slot % self.period in shares else []
-        return self.binaries[i][(slot - self.layout.windows[i].start) % self.period :: self.period]
+        return self.binaries[i][(slot - self.data.windows[i].start) % self.period :: self.period]
 
     def sum_from(self, i: int, first: int) -> Expression:
         """The sum of node i's binaries from this one on."""
@@ -105,13 +105,13 @@ class Variables(ABC):
 
     def read(self, values: Sequence[float]) -> dict[int, int]:
         """The start of each node in an integer solution."""
-        starts = {i: self.layout.windows[i][self.program.chosen(each, values)] for i, each in self.binaries.items()}
+        starts = {i: self.data.windows[i][self.program.chosen(each, values)] for i, each in self.binaries.items()}
         for i, (integer, coefficient) in self.integers.items():
             starts[i] += coefficient * round(values[self.program.column[integer.name]])
         return starts
 
 
-class SlotVariables(Variables):
+class SlotVariables(StartVariables):
     """Eichenberger and Davidson's decomposition σ_i = k_i λ + Σ τ y_i^τ."""
 
     letter = "y"
@@ -122,15 +122,15 @@ class SlotVariables(Variables):
 
     def later(self, i: int, time: int) -> Expression:
         """⌊(σ_i − time) / λ⌋ + 1, which is k_i + Σ_{x ≥ τ} y_i^x for a time τ in the first stage."""
-        stages, slot = divmod(time - self.layout.windows[i].start, self.period)
+        stages, slot = divmod(time - self.data.windows[i].start, self.period)
         expression = self.sum_from(i, slot) - stages
         return expression + self.integers[i][0] if i in self.integers else expression
 
-    def turns(self, i: int, slot: int) -> Expression:
+    def wraps(self, i: int, slot: int) -> Expression:
         return self.later(i, slot + 1)
 
 
-class TimeVariables(Variables):
+class TimeIndexedVariables(StartVariables):
     """Dupont de Dinechin's time-indexed binaries, σ_i = Σ t x_i^t."""
 
     letter = "x"
@@ -141,8 +141,8 @@ class TimeVariables(Variables):
 
     def later(self, i: int, time: int) -> Expression:
         """Σ_{h ≥ time} x_i^h, clipped to the horizon."""
-        return self.sum_from(i, time - self.layout.windows[i].start)
+        return self.sum_from(i, time - self.data.windows[i].start)
 
-    def turns(self, i: int, slot: int) -> Expression:
-        times = zip(self.binaries[i], self.layout.windows[i], strict=True)
+    def wraps(self, i: int, slot: int) -> Expression:
+        times = zip(self.binaries[i], self.data.windows[i], strict=True)
         return linear((binary, -((slot - time) // self.period)) for binary, time in times)

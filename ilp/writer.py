@@ -4,10 +4,10 @@ from pathlib import Path
 
 from ilp import budgets
 from ilp.formulations import Formulation, add_resources, build
-from ilp.layout import Layout, published
+from ilp.model_data import ModelData, published
 from ilp.pricing.feasible_sets import FeasibleSets, add_feasible_sets
 from ilp.size import check_size
-from ilp.variables import Variables
+from ilp.variables import StartVariables
 from rcmsp.errors import InputError, ModelTooLarge
 from rcmsp.formats.text import replacing
 from rcmsp.runtime.clock import Clock
@@ -17,14 +17,14 @@ from rcmsp.search.problem import Problem
 LARGEST_WRITTEN = 10**12 - 1  # PuLP writes 12 significant digits
 
 
-def whole_model(layout: Layout, formulation: Formulation) -> Variables:
+def explicit_model(data: ModelData, formulation: Formulation) -> StartVariables:
     """A formulation with all of its columns, so that it needs no pricing."""
-    check_size(layout, formulation)
+    check_size(data, formulation)
     clock = Clock()
-    variables = build(layout, formulation, clock)
+    variables = build(data, formulation, clock)
     if formulation.feasible_sets:
-        family, most = FeasibleSets(layout, clock), budgets.MOST_NONZEROS // (budgets.NONZEROS_PER_SET * layout.slots)
-        sets = family.few(most)
+        family, most = FeasibleSets(data, clock), budgets.MOST_NONZEROS // (budgets.NONZEROS_PER_SET * data.slots)
+        sets = family.maximal_sets(most)
         if sets is None:
             raise ModelTooLarge(f"me has more than {most:,} maximal feasible sets, too many to write; take fdi")
         add_feasible_sets(variables, family, sets)
@@ -36,9 +36,9 @@ def whole_model(layout: Layout, formulation: Formulation) -> Variables:
 def write_model(problem: Problem, formulation: Formulation, path: Path) -> None:
     if path.suffix.lower() not in (".lp", ".mps"):
         raise InputError("an ILP needs the extension .lp or .mps", file=str(path))
-    layout = published(problem, fixed_period(problem))
-    variables = whole_model(layout, formulation)
-    largest = max(variables.program.costs().max(initial=0), *(abs(lag) for _, _, lag in layout.arcs), 0)
+    data = published(problem, fixed_period(problem))
+    variables = explicit_model(data, formulation)
+    largest = max(variables.program.costs().max(initial=0), *(abs(lag) for _, _, lag in data.arcs), 0)
     if largest > LARGEST_WRITTEN:
         raise ModelTooLarge(f"the file would round the number {largest:,.0f} to 12 digits; export the cp model")
     model = variables.program.to_pulp()

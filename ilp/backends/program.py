@@ -20,7 +20,7 @@ def total(parts: Iterable[Expression]) -> Expression:
     return pulp.lpSum(parts)
 
 
-class Program:
+class IntegerProgram:
     """A minimisation. With `integral` false it is the linear relaxation.
 
     The objective's constant stays outside the solver, as an exact integer. `cutoff` and all bounds are without it.
@@ -120,7 +120,7 @@ class Program:
         return highs
 
 
-class Adopted(Program):
+class EditedProgram(IntegerProgram):
     """A finished PuLP problem that a user may have changed. A maximum is sought as the minimum of its negative."""
 
     def __init__(self, problem: Any, clock: Clock) -> None:
@@ -141,7 +141,7 @@ class Adopted(Program):
         costs = self.costs()
         priced = [int(k) for k in np.flatnonzero(costs) if self._lowers[k] or self._uppers[k]]
         self.unbounded = [self.variables[k].name for k in priced if math.isinf(self._uppers[k] - self._lowers[k])]
-        self.has_whole_values = set(priced) <= set(self._integers) and not any(costs % 1) and not self.constant % 1
+        self.has_integer_values = set(priced) <= set(self._integers) and not any(costs % 1) and not self.constant % 1
         if not self.unbounded:
             self.objective_range = math.ceil(sum(abs(costs[k]) * (self._uppers[k] - self._lowers[k]) for k in priced))
         for row in self.constraints:

@@ -12,14 +12,14 @@ import pulp
 
 from ilp import budgets
 from ilp.backends import compat
+from ilp.backends.numerics import NumericalLimits, limits_of
 from ilp.backends.parameters import doubt_about, set_highs_options
-from ilp.backends.program import Program
-from ilp.backends.trust import Trust, trust_in
+from ilp.backends.program import IntegerProgram
 from rcmsp.errors import InputError, shown, unknown
 from rcmsp.runtime.clock import Clock
 from rcmsp.runtime.highs import has_solution, run_highs
 
-Found = Callable[[Sequence[float]], int]  # takes a solution, and returns the exact value of its schedule
+OnSolution = Callable[[Sequence[float]], int]  # takes a solution, and returns the exact value of its schedule
 
 BOUND_ERROR = 1e-4  # by which a solver's lower bound may be too high
 SPARE_AFTER_OPTIMUM = 0.02  # the share of its time that a solver must leave for its claim to count
@@ -41,7 +41,7 @@ PRINTED_DIGITS = 8  # of each value in CBC's solution files; the last digit of t
 
 
 @dataclass(frozen=True)
-class Outcome:
+class IlpOutcome:
     """The outcome of one call of a solver.
 
     `bound` is a lower bound on the objective: +inf if the program is infeasible, −inf if nothing is known.
@@ -53,7 +53,7 @@ class Outcome:
     effort: Mapping[str, int] = field(default_factory=dict)  # the `nodes` of branch and bound, if the solver says
 
 
-def whole_bound(bound: float, error: float = BOUND_ERROR) -> float:
+def integer_bound(bound: float, error: float = BOUND_ERROR) -> float:
     """The least integer that a floating-point lower bound still proves, leaving room for its error."""
     return bound if math.isinf(bound) else math.ceil(bound - error - 1e-9 * abs(bound))
 
@@ -74,8 +74,8 @@ class Solver:
             raise InputError(f"the solver {self.name!r} is not installed{hint}")
 
     @property
-    def trust(self) -> Trust:
-        return trust_in(self.name)
+    def limits(self) -> NumericalLimits:
+        return limits_of(self.name)
 
     @property
     def is_highs(self) -> bool:
@@ -86,27 +86,27 @@ class Solver:
         if not self.is_highs and not _has_continuous_variables(self):
             raise InputError(f"the solver {self.name!r} has no continuous variables, so it cannot give an LP bound")
 
-    def run(self, program: Program, found: Found, watch: bool = False) -> Outcome:
+    def run(self, program: IntegerProgram, found: OnSolution, watch: bool = False) -> IlpOutcome:
         """Solve within the program's clock. `found` gets the best solution, and with `watch` those before it."""
         if doubt := doubt_about(self.parameters, self.is_highs):
             return replace(self._run(program, found, watch), bound=-math.inf, doubt=doubt)
-        doubt = self.trust.doubt(program)
+        doubt = self.limits.doubt(program)
         if not doubt:
             if program.cutoff is not None:
                 program.add(program.objective <= program.cutoff)
             return self._run(program, found, watch)
         # Scaled down and without the cutoff, the objective cannot upset the rows, so their refutation stands.
-        if program.objective_range > self.trust.objective:
-            program.objective = program.objective * (self.trust.objective / program.objective_range)
+        if program.objective_range > self.limits.objective:
+            program.objective = program.objective * (self.limits.objective / program.objective_range)
         outcome = self._run(program, found, watch)
-        if outcome.bound == math.inf and not self.trust.doubt_about_rows(program):
+        if outcome.bound == math.inf and not self.limits.doubt_about_rows(program):
             return outcome
-        return Outcome(-math.inf, outcome.solved, doubt, outcome.effort)
+        return IlpOutcome(-math.inf, outcome.solved, doubt, outcome.effort)
 
-    def _run(self, program: Program, found: Found, watch: bool) -> Outcome:
+    def _run(self, program: IntegerProgram, found: OnSolution, watch: bool) -> IlpOutcome:
         return self._run_highs(program, found, watch) if self.is_highs else self._run_pulp(program, found)
 
-    def _run_highs(self, program: Program, found: Found, watch: bool) -> Outcome:
+    def _run_highs(self, program: IntegerProgram, found: OnSolution, watch: bool) -> IlpOutcome:
         highs = program.to_highs()
         highs.setOptionValue("mip_rel_gap", 0.0)  # by default HiGHS calls a gap of 1e-4 optimal
         highs.setOptionValue("random_seed", self.seed)
@@ -127,17 +127,19 @@ class Solver:
         info = highs.getInfo()
         effort = {"nodes": max(0, info.mip_node_count)}  # it is -1 for an LP
         if status in ("kInfeasible", "kUnboundedOrInfeasible"):  # no cost and no variable is negative
-            return Outcome(math.inf, effort=effort)
+            return IlpOutcome(math.inf, effort=effort)
         if status not in ("kOptimal", *STOPPED_AT_A_LIMIT):
             raise RuntimeError(f"HiGHS stopped with the status {status}")
         solved = has_solution(highs)
         if solved:
             found(highs.getSolution().col_value)
         if program.integral:
-            return Outcome(info.mip_dual_bound if info.mip_dual_bound < math.inf else -math.inf, solved, effort=effort)
-        return Outcome(info.objective_function_value if status == "kOptimal" else -math.inf, solved)
+            return IlpOutcome(
+                info.mip_dual_bound if info.mip_dual_bound < math.inf else -math.inf, solved, effort=effort
+            )
+        return IlpOutcome(info.objective_function_value if status == "kOptimal" else -math.inf, solved)
 
-    def _run_pulp(self, program: Program, found: Found) -> Outcome:
+    def _run_pulp(self, program: IntegerProgram, found: OnSolution) -> IlpOutcome:
         problem, clock = program.to_pulp(), program.clock
         clock.check()
         given = clock.left()
@@ -160,12 +162,12 @@ class Solver:
         if solved:
             found(values)
         if finished and not solved:
-            return Outcome(math.inf)
+            return IlpOutcome(math.inf)
         if finished and not program.integral:
-            return Outcome(float(f"{program.costs() @ values:.{PRINTED_DIGITS - 1}g}"), solved)
-        if finished and self.trust.optimum:
-            return Outcome(float(program.costs() @ values), solved)
-        return Outcome(-math.inf, solved)
+            return IlpOutcome(float(f"{program.costs() @ values:.{PRINTED_DIGITS - 1}g}"), solved)
+        if finished and self.limits.optimum:
+            return IlpOutcome(float(program.costs() @ values), solved)
+        return IlpOutcome(-math.inf, solved)
 
     def _pulp_solver(self, seconds: float, integral: bool = True, warm_start: bool = False) -> Any:
         limit = None if math.isinf(seconds) else seconds
@@ -196,7 +198,7 @@ class Solver:
 @cache
 def _has_continuous_variables(solver: Solver) -> bool:
     """Whether the least x with 2 x ≥ 1 comes out as a half."""
-    program = Program(Clock(), integral=False)
+    program = IntegerProgram(Clock(), integral=False)
     program.objective = compat.linear([(program.variable("x", 1), 1)])
     program.add(2 * program.objective >= 1)
     return math.isclose(solver.run(program, lambda _: 0).bound, 0.5, abs_tol=1e-6)

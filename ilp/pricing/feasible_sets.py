@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from ilp import budgets
 from ilp.backends.compat import Expression, linear
-from ilp.layout import Layout
-from ilp.variables import Variables
+from ilp.model_data import ModelData
+from ilp.variables import StartVariables
 from rcmsp.errors import ModelTooLarge
 from rcmsp.runtime.clock import Clock
 from rcmsp.search.knapsack import Knapsack
@@ -30,27 +30,27 @@ class Part:
 class FeasibleSets:
     """The family of all sets that fit one slot, which can be listed or priced."""
 
-    def __init__(self, layout: Layout, clock: Clock) -> None:
-        self.layout = layout
+    def __init__(self, data: ModelData, clock: Clock) -> None:
+        self.data = data
         self.parts: list[Part] = []
         self.ruled_out: list[tuple[int, int]] = []  # nodes and choices whose table collides with itself
         self.impossible = False  # some node has no other table
-        for i in layout.windows:
+        for i in data.windows:
             self._add_parts(i)
-        if len(self.parts) * max(layout.slots, len(self.parts) // budgets.PAIRS_PER_LINK) > budgets.MOST_LINKS:
+        if len(self.parts) * max(data.slots, len(self.parts) // budgets.PAIRS_PER_LINK) > budgets.MOST_LINKS:
             raise ModelTooLarge(
-                f"me would link {len(self.parts):,} operations to {layout.slots:,} slots, above the limit of "
+                f"me would link {len(self.parts):,} operations to {data.slots:,} slots, above the limit of "
                 f"{budgets.MOST_LINKS:,} rows; try the formulation fds, or the cp engine"
             )
         demands = [part.demand for part in self.parts]
-        self.knapsack = Knapsack(demands, layout.capacities, self._excludes(clock))
+        self.knapsack = Knapsack(demands, data.capacities, self._excludes(clock))
 
     def _add_parts(self, i: int) -> None:
-        choices = range(len(self.layout.choices[i])) if i in self.layout.choices else [None]
+        choices = range(len(self.data.choices[i])) if i in self.data.choices else [None]
         possible = False
         for choice in choices:
-            parts = _parts(self.layout, i, choice)
-            if all(a <= cap for part in parts for a, cap in zip(part.demand, self.layout.capacities, strict=True)):
+            parts = _parts(self.data, i, choice)
+            if all(a <= cap for part in parts for a, cap in zip(part.demand, self.data.capacities, strict=True)):
                 self.parts += parts
                 possible = True
             elif choice is not None:
@@ -62,31 +62,31 @@ class FeasibleSets:
 
         In a pipeline dependent operations may share a slot, from different iterations.
         """
-        problem, masks = self.layout.problem, [0] * len(self.parts)
+        problem, masks = self.data.problem, [0] * len(self.parts)
         for p, part in enumerate(self.parts):
             clock.check()
             lengths = [-math.inf] * len(problem.names)
             if problem.acyclic:
                 lengths[part.node] = 0
-                lengths = problem.graph.forward(self.layout.period, lengths)
+                lengths = problem.graph.forward(self.data.period, lengths)
             for q, other in enumerate(self.parts):
                 if p != q and (other.node == part.node or lengths[other.node] + other.offsets[0] > part.offsets[-1]):
                     masks[p] |= 1 << q
                     masks[q] |= 1 << p
         return masks
 
-    def few(self, most: int | None = None) -> list[list[int]] | None:
+    def maximal_sets(self, most: int | None = None) -> list[list[int]] | None:
         """The maximal sets, unless there are too many to list."""
-        most = min(budgets.LISTED_SETS, budgets.LISTED_SET_VARIABLES // self.layout.slots) if most is None else most
+        most = min(budgets.LISTED_SETS, budgets.LISTED_SET_VARIABLES // self.data.slots) if most is None else most
         return self.knapsack.sets(most, maximal=True)
 
-    def forbid_collisions(self, variables: Variables) -> None:
+    def forbid_collisions(self, variables: StartVariables) -> None:
         if self.impossible:
             variables.program.add(linear([]) >= 1)
         for i, choice in self.ruled_out:
             variables.program.add(variables.picked[i][choice] <= 0)
 
-    def presence(self, variables: Variables, p: int, slot: int) -> Expression:
+    def presence(self, variables: StartVariables, p: int, slot: int) -> Expression:
         """1 if part p falls on the slot: the right side of equation 19."""
         part = self.parts[p]
         return linear(
@@ -96,17 +96,17 @@ class FeasibleSets:
         )
 
 
-def _parts(layout: Layout, i: int, choice: int | None) -> list[Part]:
+def _parts(data: ModelData, i: int, choice: int | None) -> list[Part]:
     folded: dict[int, list[int]] = {}
-    for resource, offset, amount in (*layout.tables.get(i, ()), *(() if choice is None else layout.choices[i][choice])):
-        folded.setdefault(offset % layout.period, [0] * len(layout.capacities))[resource] += amount
+    for resource, offset, amount in (*data.tables.get(i, ()), *(() if choice is None else data.choices[i][choice])):
+        folded.setdefault(offset % data.period, [0] * len(data.capacities))[resource] += amount
     offsets = defaultdict(list)
     for offset, demand in sorted(folded.items()):
         offsets[tuple(demand)].append(offset)
     return [Part(i, choice, demand, tuple(each)) for demand, each in offsets.items()]
 
 
-def add_feasible_sets(variables: Variables, family: FeasibleSets, sets: list[list[int]]) -> None:
+def add_feasible_sets(variables: StartVariables, family: FeasibleSets, sets: list[list[int]]) -> None:
     """A slot runs at most one set (equation 17), which holds every part that falls on it (equation 19).
 
     A subset of a feasible set is feasible, so maximal sets with ≥ say what all sets say with =.
@@ -118,7 +118,7 @@ def add_feasible_sets(variables: Variables, family: FeasibleSets, sets: list[lis
     for number, members in enumerate(sets):
         for p in members:
             holding[p].append(number)
-    for slot in range(variables.layout.slots):
+    for slot in range(variables.data.slots):
         runs = [program.variable(f"y_{number}_{slot}", 1) for number in range(len(sets))]
         program.add(linear((run, 1) for run in runs) <= 1)
         for p in range(len(family.parts)):

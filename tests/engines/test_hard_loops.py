@@ -83,7 +83,7 @@ def test_the_splits_of_a_target_hold_all_needs_and_nothing_more(total, ranges):
 @given(tiny_problems())
 def test_rows_of_running_sums_against_brute_force(problem):
     loop, question, truth = problem
-    with patch("ilp.budgets.PAIRED_FROM_CYCLES", 1), patch("ilp.budgets.LONGEST_SUM", 1):
+    with patch("ilp.budgets.LONG_HOLD_CYCLES", 1), patch("ilp.budgets.LONGEST_SUM", 1):
         same_answer(ilp.solve(loop, **asdict(question), without=[*UNAIDED, "pairs"]), truth)
 
 

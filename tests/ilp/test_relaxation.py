@@ -12,7 +12,7 @@ from crosscheck.fuzz.brute import brute_force
 from ilp.backends.compat import linear
 from ilp.backends.solvers import Solver
 from ilp.formulations import build, named
-from ilp.layout import published
+from ilp.model_data import published
 from ilp.pricing.feasible_sets import FeasibleSets
 from rcmsp import Dependence, Instance, Operation
 from rcmsp.question import Question
@@ -31,18 +31,18 @@ def value(bound):
 def over_all_sets(problem, disaggregated):
     """Equations 17 and 19 to the letter: every feasible set, and equalities."""
     try:
-        layout = published(problem, problem.period)
+        data = published(problem, problem.period)
     except PositiveCycle:
         return math.inf
-    family = FeasibleSets(layout, Clock())
+    family = FeasibleSets(data, Clock())
     if family.impossible:
         return math.inf
     variables, sets = (
-        build(layout, named("me", disaggregated), Clock(), integral=False),
+        build(data, named("me", disaggregated), Clock(), integral=False),
         family.knapsack.sets(9999, False),
     )
     program = variables.program
-    for slot in range(layout.slots):
+    for slot in range(data.slots):
         runs = [(program.variable(f"y_{k}_{slot}", None), members) for k, members in enumerate(sets)]
         program.add(linear((run, 1) for run, _ in runs) <= 1)
         for p in range(len(family.parts)):
@@ -96,7 +96,7 @@ def test_only_acyclic_sets_exclude_dependent_operations():
         (Problem(loop, Question(period=1)), [[0, 1, 2]]),
         (Problem(loop, Question(acyclic=True)), [[0], [1], [2]]),
     ):
-        assert sorted(FeasibleSets(published(problem, problem.period), Clock()).few()) == sets
+        assert sorted(FeasibleSets(published(problem, problem.period), Clock()).maximal_sets()) == sets
 
 
 @pytest.mark.parametrize("name", ["fds", "me"])

@@ -13,10 +13,10 @@ import instances
 from crosscheck.engines import FORMULATIONS
 from ilp import budgets
 from ilp.backends.solvers import Solver
-from ilp.engine import TunedEngine
+from ilp.engine import TunedIlpEngine
 from ilp.formulations import named
-from ilp.options import IlpMethod, Options
-from ilp.plain import PlainEngine
+from ilp.options import IlpMethod, IlpOptions
+from ilp.plain import PlainIlpEngine
 from rcmsp import Dependence, Instance, Operation
 from rcmsp.question import Question
 from tests.support import DATA, case, same_answer, solve_with, tiny_problems
@@ -28,7 +28,7 @@ branch_and_price = patch.object(budgets, "LISTED_SETS", 0)
 
 def forced(name, disaggregated=False):
     without = HEURISTICS | {IlpMethod.ENERGETIC_REASONING, IlpMethod.SET_PARTITIONING}
-    return Options(named(name, disaggregated), Solver(), without)
+    return IlpOptions(named(name, disaggregated), Solver(), without)
 
 
 @pytest.mark.parametrize("name", FORMULATIONS)
@@ -36,22 +36,24 @@ def forced(name, disaggregated=False):
 def test_reductions_and_running_sums_with_the_solver_forced(name, problem):
     loop, question, truth = problem
     with patch.object(budgets, "LONGEST_SUM", 1):
-        same_answer(solve_with(TunedEngine, forced(name), loop, question), truth)
+        same_answer(solve_with(TunedIlpEngine, forced(name), loop, question), truth)
 
 
 @given(tiny_problems())
 def test_loops_too_large_to_reduce(problem):
     loop, question, truth = problem
     with patch.object(budgets, "REDUCED_NODES", 0):
-        same_answer(solve_with(TunedEngine, forced("fds"), loop, question), truth)
+        same_answer(solve_with(TunedIlpEngine, forced("fds"), loop, question), truth)
 
 
-@pytest.mark.parametrize(("engine", "disaggregated"), [(TunedEngine, False), (TunedEngine, True), (PlainEngine, False)])
+@pytest.mark.parametrize(
+    ("engine", "disaggregated"), [(TunedIlpEngine, False), (TunedIlpEngine, True), (PlainIlpEngine, False)]
+)
 @given(tiny_problems())
 def test_branch_and_price_against_brute_force(engine, disaggregated, problem):
     loop, question, truth = problem
     with branch_and_price:
-        same_answer(solve_with(engine, forced("me", disaggregated), loop, question, engine is PlainEngine), truth)
+        same_answer(solve_with(engine, forced("me", disaggregated), loop, question, engine is PlainIlpEngine), truth)
 
 
 @pytest.mark.parametrize("name", EXPECTED)
@@ -60,7 +62,7 @@ def test_branch_and_price_on_the_traps(name):
     nodes = 0
     for objective in ("cmax", "weighted-sum"):
         for period, expected in EXPECTED[name].items():
-            result = solve_with(TunedEngine, forced("me"), case(name), Question(objective, int(period)))
+            result = solve_with(TunedIlpEngine, forced("me"), case(name), Question(objective, int(period)))
             assert result.proved and result.value == (None if expected == "infeasible" else expected[objective])
             nodes += result.statistics["nodes"] if "columns" in result.statistics else 0
     assert nodes
@@ -73,9 +75,9 @@ def test_against_the_published_model(family, objective):
     truth = ilp.solve(loop, objective=objective, plain=True)
     assert truth.proved
     for options in map(forced, FORMULATIONS):
-        same_answer(solve_with(TunedEngine, options, loop, Question(objective)), truth)
+        same_answer(solve_with(TunedIlpEngine, options, loop, Question(objective)), truth)
     with branch_and_price:
-        same_answer(solve_with(TunedEngine, forced("me"), loop, Question(objective)), truth)
+        same_answer(solve_with(TunedIlpEngine, forced("me"), loop, Question(objective)), truth)
 
 
 @pytest.mark.parametrize("name", FORMULATIONS)
@@ -101,11 +103,11 @@ def test_demands_finer_than_the_tolerance_prove_nothing():
     assert ilp.solve(loop(6 * 10**8, 6 * 10**8), plain=True).period == 2
 
 
-@pytest.mark.parametrize("engine", [TunedEngine, PlainEngine])
+@pytest.mark.parametrize("engine", [TunedIlpEngine, PlainIlpEngine])
 @branch_and_price
 def test_branch_and_price_with_weights_near_the_limit(engine):
     loop = Instance({"bus": 1}, [Operation(f"o{k}", {"bus": 1}, weight=10**9 - k) for k in range(3)])
-    result = solve_with(engine, forced("me"), loop, Question("weighted-sum", 3), engine is PlainEngine)
+    result = solve_with(engine, forced("me"), loop, Question("weighted-sum", 3), engine is PlainIlpEngine)
     assert (result.status, result.value) == ("optimal", (10**9 - 1) + 2 * (10**9 - 2))
 
 
@@ -122,17 +124,17 @@ def test_counting_and_pairs_where_they_decide(family, size):
     for seed in range(10):
         loop = instances.generate(family, size, seed)
         for objective in ("cmax", "weighted-sum"):
-            with patch.dict(vars(budgets), {"COUNTED_FROM": 0, "PAIRED_FROM_CYCLES": 0}):
+            with patch.dict(vars(budgets), {"ENERGETIC_FROM": 0, "LONG_HOLD_CYCLES": 0}):
                 same_answer(ilp.solve(loop, objective=objective), cpmod.solve(loop, objective=objective, plain=True))
 
 
 @pytest.mark.parametrize(("family", "size"), [("packing", 8), ("dense", 7), ("recurrence", 12), ("tables", 6)])
 def test_counting_between_pairs_and_shared_slots_where_they_decide(family, size):
-    lowered = {"PAIRWISE_FROM": 0, "COUNTED_FROM": 0, "SHARING_FROM": 0, "SHARED_SETS_PER_NODE": 50}
-    options = Options(named("fds"), Solver(), HEURISTICS)
+    lowered = {"ALL_PAIRS_FROM": 0, "ENERGETIC_FROM": 0, "PARTITIONING_FROM": 0, "SETS_PER_NODE": 50}
+    options = IlpOptions(named("fds"), Solver(), HEURISTICS)
     for seed in range(6):
         loop = instances.generate(family, size, seed)
         for objective in ("cmax", "weighted-sum"):
             with patch.dict(vars(budgets), lowered):
-                result = solve_with(TunedEngine, options, loop, Question(objective))
+                result = solve_with(TunedIlpEngine, options, loop, Question(objective))
             same_answer(result, cpmod.solve(loop, objective=objective, plain=True))

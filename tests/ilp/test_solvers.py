@@ -13,8 +13,8 @@ import rcmsp
 from crosscheck.engines import FORMULATIONS
 from crosscheck.fuzz.brute import brute_force
 from ilp.backends import compat, solvers
-from ilp.backends.program import Program
-from ilp.backends.solvers import Solver, whole_bound
+from ilp.backends.program import IntegerProgram
+from ilp.backends.solvers import Solver, integer_bound
 from rcmsp import Dependence, InputError, Instance, Operation
 from rcmsp.question import Question
 from rcmsp.runtime.clock import Clock
@@ -56,7 +56,7 @@ def test_unknown_and_missing_solvers():
 
 @pytest.mark.parametrize("has_solution", [False, True])
 def test_a_claim_made_at_the_time_limit_is_no_proof(monkeypatch, has_solution):
-    program = Program(Clock(100))
+    program = IntegerProgram(Clock(100))
     program.objective = compat.linear([(program.variable("x", 1), 1)])
 
     def late(problem, solver):
@@ -75,7 +75,7 @@ def test_an_incumbent_is_not_an_optimum(monkeypatch):
 
 
 def test_bounds_are_rounded_with_room_for_error():
-    assert [whole_bound(bound) for bound in (29.5, 30.0, 30.000001, 29.999999)] == [30] * 4
+    assert [integer_bound(bound) for bound in (29.5, 30.0, 30.000001, 29.999999)] == [30] * 4
 
 
 @pytest.mark.parametrize("name", FORMULATIONS)

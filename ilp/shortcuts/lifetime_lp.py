@@ -11,9 +11,9 @@ from itertools import product
 import numpy as np
 
 from ilp import budgets
-from ilp.backends.solvers import whole_bound
-from ilp.backends.trust import HIGHS
-from ilp.shortcuts.reduction import PresolvedData, Reduction
+from ilp.backends.numerics import HIGHS
+from ilp.backends.solvers import integer_bound
+from ilp.shortcuts.presolve import PresolvedData, PresolvedLoop
 from rcmsp.runtime.clock import Clock
 from rcmsp.runtime.highs import in_one_thread, with_free_columns
 from rcmsp.search.ledger import Ledger
@@ -22,7 +22,7 @@ from rcmsp.search.problem import Caps, Problem
 Arc = tuple[int, int, int]
 
 
-class LifetimeProgram:
+class LifetimeLp:
     """The LP that bounds the registers of one period.
 
     Its columns are the starts of the operations, and then a lifetime for each value.
@@ -44,7 +44,7 @@ class LifetimeProgram:
                 lp.addRow(distance * period, math.inf, len(terms), list(terms), list(terms.values()))
 
     @staticmethod
-    def is_trusted(problem: Problem, period: int) -> bool:
+    def is_within_limits(problem: Problem, period: int) -> bool:
         """Whether its numbers stay within those up to which HiGHS counts as a proof."""
         longest = max((abs(latency) + distance * period for _, _, latency, distance in problem.arcs), default=0)
         return max((value.size for value in problem.values), default=0) * (longest + period) <= HIGHS.coefficient
@@ -58,7 +58,7 @@ class LifetimeProgram:
             self._lp.run()
             status = self._lp.getModelStatus().name
             if status == "kOptimal":
-                return whole_bound(self._lp.getObjectiveValue())
+                return integer_bound(self._lp.getObjectiveValue())
             return math.inf if status == "kInfeasible" else -math.inf
 
         return in_one_thread(self._lp, lambda: list(map(minimise, costs)))
@@ -72,7 +72,7 @@ class LifetimeProgram:
         lags = self._least([unit[j] - unit[i] for i, j in pairs])
         return [(i, j, int(lag)) for (i, j), lag in zip(pairs, lags, strict=True) if math.isfinite(lag)]
 
-    def reduction(self, caps: Caps) -> Reduction | None:
+    def presolved(self, caps: Caps) -> PresolvedLoop | None:
         """With the arcs that these limits imply; `None` if they cannot be kept. It is to be asked once."""
         for sizes, limit in zip(self._sizes, caps.by_file, strict=True):
             if limit is not None and (columns := np.flatnonzero(sizes)).size:
@@ -81,37 +81,39 @@ class LifetimeProgram:
             return None
         reads = {(j, value.producer) for value in self._problem.values for j, _ in value.reads if j != value.producer}
         arcs = self._arcs(sorted(reads))
-        loosely = Reduction(self._problem, self._period, self._clock, caps, arcs)
+        loosely = PresolvedLoop(self._problem, self._period, self._clock, caps, arcs)
         if loosely.paths.diagonal().any():
             return None
         pairs = [(anchor, i) for anchor, members in loosely.anchored() for i in members if i != anchor]
         arcs += self._arcs([*pairs, *((i, anchor) for anchor, i in pairs)])
-        return Reduction(self._problem, self._period, self._clock, caps, arcs)
+        return PresolvedLoop(self._problem, self._period, self._clock, caps, arcs)
 
 
 def within_caps(ledger: Ledger, period: int, caps: Caps) -> PresolvedData | None:
     """For any schedule that keeps these limits; `None` if the LP shows that there is none."""
-    reduction = LifetimeProgram(ledger.problem, period, ledger.clock).reduction(caps)
-    return reduction.by_recurrence(ledger.cover) if reduction else None
+    presolved = LifetimeLp(ledger.problem, period, ledger.clock).presolved(caps)
+    return presolved.by_recurrence(ledger.cover) if presolved else None
 
 
-def search_shares(ledger: Ledger, period: int, least: list[int], refutes: Callable[[PresolvedData], bool]) -> None:
+def search_register_splits(
+    ledger: Ledger, period: int, least: list[int], refutes: Callable[[PresolvedData], bool]
+) -> None:
     """A limit on each file narrows the windows far more than one on their sum. So each share gets a model."""
     files, refuted = len({value.file for value in ledger.problem.values}), set()
     while not ledger.closed(period):
         target = int(ledger.value) - 1
-        if (target - sum(least) + 1) ** (files - 1) > budgets.MOST_SHARES:
+        if (target - sum(least) + 1) ** (files - 1) > budgets.MOST_SPLITS:
             return
-        caps = next((caps for caps in _shares(ledger.problem, target, least) if caps not in refuted), None)
+        caps = next((caps for caps in _splits(ledger.problem, target, least) if caps not in refuted), None)
         if caps is None:
             ledger.raise_bound(period, target + 1)
-        elif not (layout := within_caps(ledger, period, caps)) or refutes(layout):
+        elif not (data := within_caps(ledger, period, caps)) or refutes(data):
             refuted.add(caps)
         elif ledger.value > target:  # the solver has stopped without an answer
             return
 
 
-def _shares(problem: Problem, total: int, least: list[int]) -> Iterator[Caps]:
+def _splits(problem: Problem, total: int, least: list[int]) -> Iterator[Caps]:
     """Each way to hand out a total to the files, from their least needs up. A file may get more than its limit."""
     used = sorted({value.file for value in problem.values})
     spare, limits = total - sum(least), problem.caps(total)

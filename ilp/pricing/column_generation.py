@@ -16,7 +16,7 @@ import numpy as np
 from ilp import budgets
 from ilp.backends.compat import linear
 from ilp.pricing.feasible_sets import FeasibleSets
-from ilp.variables import Variables
+from ilp.variables import StartVariables
 from rcmsp.runtime.clock import OutOfTime
 from rcmsp.runtime.highs import run_highs
 
@@ -28,16 +28,16 @@ NEGLIGIBLE_DUAL = 1e-12
 LARGEST_COST = 2**16
 
 
-class Master:
+class RestrictedMaster:
     """The restricted master problem, kept in one HiGHS object so that each solve starts from the last basis.
 
     Its program must hold the resource rows (equation 12) already. The sets imply them, but they steer the dual values
     while sets are missing.
     """
 
-    def __init__(self, variables: Variables, family: FeasibleSets) -> None:
+    def __init__(self, variables: StartVariables, family: FeasibleSets) -> None:
         self.family, self.program, self.clock = family, variables.program, variables.program.clock
-        program, slots = self.program, range(variables.layout.slots)
+        program, slots = self.program, range(variables.data.slots)
         family.forbid_collisions(variables)
         excess = [program.variable(f"excess_{slot}", None, integer=False) for slot in slots]
         self._excess = np.array([program.column[variable.name] for variable in excess], dtype=np.int32)
@@ -63,14 +63,14 @@ class Master:
         self.bound, self.values = -math.inf, None
         last = self.statistics["iterations"] + iterations
         # With any number of sets allowed in a slot the master is `fdi`, which gives a first bound.
-        self._aim(self._costs, math.inf)
+        self._set_objective(self._costs, math.inf)
         self.bound = self.scale * self._solve_master()
         if enough(self.bound):
             return True
         # Phase 1 minimises the excess. It tells an infeasible period from a lack of columns.
         shortage = np.zeros(len(self._costs))
         shortage[self._excess] = 1
-        self._aim(shortage, math.inf)
+        self._set_objective(shortage, math.inf)
         while (value := self._solve_master()) > TOLERANCE:
             gain, added = self._price()
             if value - gain > CLEAR_SHORTAGE:
@@ -81,7 +81,7 @@ class Master:
             if self.statistics["iterations"] >= last:
                 return False
         # Phase 2 keeps what excess is left within the tolerance, which can only lower the bound.
-        self._aim(self._costs, np.maximum(0, np.array(self.highs.getSolution().col_value)[self._excess]))
+        self._set_objective(self._costs, np.maximum(0, np.array(self.highs.getSolution().col_value)[self._excess]))
         while True:
             value = self.scale * self._solve_master()
             if math.isinf(value):
@@ -96,7 +96,7 @@ class Master:
             if self.statistics["iterations"] >= last:
                 return False
 
-    def _aim(self, costs: Any, most_excess: Any) -> None:
+    def _set_objective(self, costs: Any, most_excess: Any) -> None:
         self.highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
         zeros = np.zeros(len(self._excess))
         self.highs.changeColsBounds(len(zeros), self._excess, zeros, zeros + most_excess)
@@ -122,16 +122,16 @@ class Master:
             values = [0] * len(self.family.parts)
             for p, row in links.items():
                 values[p] = math.ceil(duals[row] * SCALE) if duals[row] > NEGLIGIBLE_DUAL else 0
-            price = -duals[self._one_set[slot]]
+            slot_dual = -duals[self._one_set[slot]]
             ranked = sorted(links, key=lambda p: -values[p])
             greedy = (knapsack.fill(ranked[k:] + ranked[:k]) for k in range(min(budgets.GREEDY_PRICINGS, len(ranked))))
-            good = [s for s in greedy if sum(values[p] for p in s) / SCALE > price + TOLERANCE]
+            good = [s for s in greedy if sum(values[p] for p in s) / SCALE > slot_dual + TOLERANCE]
             if good := [s for s in good if (slot, frozenset(s)) not in self._known]:
                 most = knapsack.ceiling(values)
             else:
                 most, best = knapsack.best(values, self.clock)
-                good = [knapsack.fill(best + ranked)] if most / SCALE > price + TOLERANCE else []
-            gain += max(0.0, most / SCALE - price)
+                good = [knapsack.fill(best + ranked)] if most / SCALE > slot_dual + TOLERANCE else []
+            gain += max(0.0, most / SCALE - slot_dual)
             fresh += [(slot, members) for members in good]
         self.statistics["iterations"] += 1
         self.statistics["pricing_seconds"] += time.monotonic() - began

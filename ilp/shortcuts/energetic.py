@@ -15,7 +15,7 @@ from rcmsp.runtime.clock import Clock
 from rcmsp.search.tables import Table, jobs_by_resource
 
 
-class Work:
+class EnergeticReasoning:
     """The work that must lie before, after and between some operations.
 
     For some operations, by their positions. `paths` are the longest between them, and −inf where there is none.
@@ -27,7 +27,7 @@ class Work:
         self._resources: list[Any] = []  # the capacity, and by job: its owner, first and last offset, and work
         for resource, each in jobs.items():
             owners, offsets, cycles, amounts = np.array(each).T
-            if capacities[resource] < (cycles * amounts).sum() and len(each) <= budgets.COUNTED_USES:
+            if capacities[resource] < (cycles * amounts).sum() and len(each) <= budgets.ENERGETIC_HOLDS:
                 self._resources.append((capacities[resource], owners, offsets, offsets + cycles - 1, cycles * amounts))
 
     def after(self, paths: Any, times: Any, sign: int = 1) -> Any:
@@ -53,7 +53,7 @@ class Work:
 
     def between_all(self, paths: Any) -> bool:
         """Lengthen the paths between all positions, which may include some without uses. False on a positive cycle."""
-        for _ in range(budgets.PAIRWISE_SWEEPS):
+        for _ in range(budgets.ALL_PAIRS_SWEEPS):
             before = paths.sum(where=np.isfinite(paths))
             for k in np.argsort(paths.max(axis=0, where=np.isfinite(paths), initial=0), kind="stable"):
                 self._clock.check()
@@ -70,29 +70,29 @@ class Work:
     def _from_all(self, paths: Any, to_node: Any) -> Any:
         """`_earliest` with each row of `paths` for the times, and only the least few values of b."""
         earliest = to_node.copy()
-        for capacity, owners, offsets, last_offsets, amounts in self._resources:
+        for capacity, owners, offsets, last_offsets, energies in self._resources:
             b = to_node[owners] - last_offsets
-            for gap in np.unique(b[b >= 0])[: budgets.PAIRWISE_GAPS]:
-                counted = np.flatnonzero(b >= gap)
-                if amounts[counted].sum() > capacity:
-                    a = paths[:, owners[counted]] + offsets[counted]
+            for gap in np.unique(b[b >= 0])[: budgets.ALL_PAIRS_GAPS]:
+                included = np.flatnonzero(b >= gap)
+                if energies[included].sum() > capacity:
+                    a = paths[:, owners[included]] + offsets[included]
                     latest_first = np.argsort(-a, axis=1)
-                    work = amounts[counted][latest_first].cumsum(axis=1)
-                    ends = np.take_along_axis(a, latest_first, axis=1) + (work - 1) // capacity + gap
+                    energy = energies[included][latest_first].cumsum(axis=1)
+                    ends = np.take_along_axis(a, latest_first, axis=1) + (energy - 1) // capacity + gap
                     np.maximum(earliest, ends.max(axis=1), out=earliest)
         return earliest
 
     def _earliest(self, times: Any, to_node: Any, sign: int, least_gap: float) -> float:
         earliest = (times + to_node).max()
-        for capacity, owners, offsets, last_offsets, amounts in self._resources:
+        for capacity, owners, offsets, last_offsets, energies in self._resources:
             begins, ends = (offsets, last_offsets) if sign > 0 else (-last_offsets, -offsets)
             a, b = times[owners] + begins, to_node[owners] - ends
-            counted = np.flatnonzero(np.isfinite(a + b) & (b >= least_gap))
-            if len(counted) > 1:
-                counted = counted[b[counted].argsort()[::-1]]  # each b takes the uses up to itself
-                a, b, thresholds = a[counted], b[counted], np.unique(a[counted])[:, None]
-                work = np.where(a >= thresholds, amounts[counted], 0).cumsum(axis=1)
-                earliest = max(earliest, (thresholds + (work - 1) // capacity + b)[work > 0].max())
+            included = np.flatnonzero(np.isfinite(a + b) & (b >= least_gap))
+            if len(included) > 1:
+                included = included[b[included].argsort()[::-1]]  # each b takes the uses up to itself
+                a, b, thresholds = a[included], b[included], np.unique(a[included])[:, None]
+                energy = np.where(a >= thresholds, energies[included], 0).cumsum(axis=1)
+                earliest = max(earliest, (thresholds + (energy - 1) // capacity + b)[energy > 0].max())
         return float(earliest)
 
 
@@ -110,7 +110,7 @@ def end_bound(tables: Mapping[int, Table], capacities: list[int], heads: list[in
         ]
         begins, gaps, energies = np.array(sorted(jobs, key=lambda job: -job[1])).T
         thresholds = np.unique(begins)
-        for a in thresholds[:: 1 + len(thresholds) * len(jobs) // budgets.COUNTED_PAIRS]:
+        for a in thresholds[:: 1 + len(thresholds) * len(jobs) // budgets.ENERGETIC_TERMS]:
             late = begins >= a
             cycles = -(-energies[late].cumsum() // capacities[resource])
             end = max(end, int((a + cycles - 1 + gaps[late]).max()))

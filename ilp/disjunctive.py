@@ -16,7 +16,7 @@ from itertools import combinations, count
 from typing import Any, NamedTuple
 
 from ilp.backends.compat import Expression, Variable, linear
-from ilp.backends.program import Program, total
+from ilp.backends.program import IntegerProgram, total
 from rcmsp.search.problem import Value
 from rcmsp.search.tables import Table, holds_of
 
@@ -26,7 +26,7 @@ Begin = tuple[int, int]  # a node and an offset from its start
 class PeriodTerm:
     """The period of a program: a constant, or a whole variable in a range."""
 
-    def __init__(self, program: Program, low: int, high: int, varies: bool) -> None:
+    def __init__(self, program: IntegerProgram, low: int, high: int, varies: bool) -> None:
         self.low, self.high, self._program, self._numbers = low, high, program, count()
         self.value: Any = program.variable("period", high) if varies else high
         if varies:
@@ -54,7 +54,7 @@ class PeriodTerm:
         return factor, product
 
 
-class Claim(NamedTuple):
+class Interval(NamedTuple):
     """A hold of some cycles, which may belong to a choice; or a lifetime, which lasts up to its reads."""
 
     begin: Begin
@@ -63,12 +63,12 @@ class Claim(NamedTuple):
     reads: tuple[tuple[int, int], ...] = ()
 
 
-class PairRows:
+class DisjunctiveConstraints:
     """The rows of one program. `start` gives the start of a node, and `lag` a lower bound on σ_j − σ_i."""
 
     def __init__(
         self,
-        program: Program,
+        program: IntegerProgram,
         period: PeriodTerm,
         start: Callable[[int], Expression],
         lag: Callable[[int, int], int],
@@ -77,18 +77,18 @@ class PairRows:
         self._program, self._period, self._start, self._lag, self._picked = program, period, start, lag, picked
         self._gaps: dict[tuple[Begin, Begin], Expression] = {}
         self._clearances: dict[tuple[Begin, Begin], int] = defaultdict(int)  # the least gap from one to the other
-        self._copies: dict[tuple[Claim, Begin], Expression] = {}
+        self._copies: dict[tuple[Interval, Begin], Expression] = {}
 
     def add_resources(
         self, tables: Mapping[int, Table], choices: Mapping[int, Sequence[Table]], capacities: Sequence[int]
     ) -> None:
-        claims = defaultdict(list)
+        intervals = defaultdict(list)
         for i, table in tables.items():
             for choice, each in [(None, table), *enumerate(choices.get(i, ()))]:
                 for resource, offset, cycles, amount in holds_of(each):
-                    claims[resource].append((Claim((i, offset), cycles, choice), amount))
-        for resource, held in claims.items():
-            certain = [(claim, amount) for claim, amount in held if claim.choice is None]
+                    intervals[resource].append((Interval((i, offset), cycles, choice), amount))
+        for resource, held in intervals.items():
+            certain = [(interval, amount) for interval, amount in held if interval.choice is None]
             for (a, amount), (b, its_amount) in combinations(certain, 2):
                 if amount + its_amount > capacities[resource]:
                     for first, second in ((a, b), (b, a)):
@@ -96,22 +96,22 @@ class PairRows:
                         self._clearances[pair] = max(self._clearances[pair], first.cycles)
         for pair in list(self._clearances):
             self._gap(*pair)
-        for resource, held in claims.items():
+        for resource, held in intervals.items():
             self._add_capacity(held, capacities[resource], capacities[resource])
 
-    def add_file(self, values: Iterable[Value], need: Any, most: int) -> None:
+    def add_register_file(self, values: Iterable[Value], need: Any, most: int) -> None:
         """What is live stays within `need`, which is at most `most`."""
-        self._add_capacity([(Claim((i, 0), reads=reads), size) for i, _, size, reads in values], need, most)
+        self._add_capacity([(Interval((i, 0), reads=reads), size) for i, _, size, reads in values], need, most)
 
-    def _add_capacity(self, held: list[tuple[Claim, int]], capacity: Any, most: int) -> None:
+    def _add_capacity(self, held: list[tuple[Interval, int]], capacity: Any, most: int) -> None:
         low = self._period.low
-        if all(not claim.reads for claim, _ in held) and sum(-(-c.cycles // low) * a for c, a in held) <= most:
+        if all(not interval.reads for interval, _ in held) and sum(-(-c.cycles // low) * a for c, a in held) <= most:
             return
-        for begin in dict.fromkeys(claim.begin for claim, _ in held):
+        for begin in dict.fromkeys(interval.begin for interval, _ in held):
             covering = [(c, a) for c, a in held if c.reads or self._clearances.get((c.begin, begin), 0) < c.cycles]
             self._program.note_coefficient(max(amount for _, amount in covering))
             self._program.add(
-                total(a * self._copies_over(claim, begin, most // a) for claim, a in covering) <= capacity
+                total(a * self._copies_over(interval, begin, most // a) for interval, a in covering) <= capacity
             )
 
     def _gap(self, a: Begin, b: Begin) -> Expression:
@@ -124,38 +124,38 @@ class PairRows:
             ahead, behind = self._clearances.get((a, b), 0), self._clearances.get((b, a), 1)
             least, most = self._lag(i, j) + its_offset - offset, its_offset - offset - self._lag(j, i)
             periods = period.low, period.high
-            turns = (
+            wraps = (
                 min((least + behind - 1) // each for each in periods),
                 max((most - ahead) // each for each in periods),
             )
-            gap = self._start(j) - self._start(i) + (its_offset - offset) - period.multiple(*turns)[1]
+            gap = self._start(j) - self._start(i) + (its_offset - offset) - period.multiple(*wraps)[1]
             self._program.add(gap >= ahead)
             self._program.add(gap <= period.value - behind)
             self._gaps[a, b] = gap
         return self._gaps[a, b]
 
-    def _copies_over(self, claim: Claim, begin: Begin, most: int) -> Expression:
+    def _copies_over(self, interval: Interval, begin: Begin, most: int) -> Expression:
         """An upper bound on the copies of a claim that hold the slot of this begin. More than `most` never fit."""
-        if (claim, begin) not in self._copies:
-            self._copies[claim, begin] = self._new_copies(claim, begin, most)
-        return self._copies[claim, begin]
+        if (interval, begin) not in self._copies:
+            self._copies[interval, begin] = self._new_copies(interval, begin, most)
+        return self._copies[interval, begin]
 
-    def _new_copies(self, claim: Claim, begin: Begin, most: int) -> Expression:
-        program, period, node = self._program, self._period, claim.begin[0]
-        gap = self._gap(claim.begin, begin)
-        present = linear([], 1) if claim.choice is None else linear([(self._picked[node][claim.choice], 1)])
-        if claim.reads:
+    def _new_copies(self, interval: Interval, begin: Begin, most: int) -> Expression:
+        program, period, node = self._program, self._period, interval.begin[0]
+        gap = self._gap(interval.begin, begin)
+        present = linear([], 1) if interval.choice is None else linear([(self._picked[node][interval.choice], 1)])
+        if interval.reads:
             copies, reach = period.multiple(0, most)
-            for reader, distance in claim.reads:
+            for reader, distance in interval.reads:
                 program.add(gap + reach >= self._start(reader) + distance * period.value - self._start(node))
             return copies
-        if claim.cycles <= period.low and claim.begin == begin:
+        if interval.cycles <= period.low and interval.begin == begin:
             return present
-        program.note_coefficient(claim.cycles)
-        if claim.cycles <= period.low:  # one copy is enough, and the length is a smaller constant than λ
+        program.note_coefficient(interval.cycles)
+        if interval.cycles <= period.low:  # one copy is enough, and the length is a smaller constant than λ
             copies = linear([(program.variable(f"covers_{len(self._copies)}", 1), 1)])
-            reach = claim.cycles * copies
+            reach = interval.cycles * copies
         else:
-            copies, reach = period.multiple(0, -(-claim.cycles // period.low))
-        program.add(gap + reach >= claim.cycles * present)
+            copies, reach = period.multiple(0, -(-interval.cycles // period.low))
+        program.add(gap + reach >= interval.cycles * present)
         return copies

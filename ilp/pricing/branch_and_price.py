@@ -11,12 +11,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from ilp import budgets
-from ilp.backends.solvers import BOUND_ERROR, Found, Outcome, whole_bound
-from ilp.backends.trust import HIGHS
-from ilp.layout import Layout
-from ilp.pricing.columns import Master
+from ilp.backends.numerics import HIGHS
+from ilp.backends.solvers import BOUND_ERROR, IlpOutcome, OnSolution, integer_bound
+from ilp.model_data import ModelData
+from ilp.pricing.column_generation import RestrictedMaster
 from ilp.pricing.feasible_sets import FeasibleSets
-from ilp.variables import Variables
+from ilp.variables import StartVariables
 from rcmsp.runtime.clock import OutOfTime
 from rcmsp.runtime.highs import has_solution, new_highs, run_highs
 from rcmsp.search.ledger import Ledger
@@ -25,23 +25,23 @@ Windows = dict[int, tuple[int, int]]  # the first and last binary that a node ma
 INTEGRALITY = 1e-6
 
 
-def _pressure(layout: Layout) -> dict[int, float]:
+def _pressure(data: ModelData) -> dict[int, float]:
     """For each node, its largest share of a resource, weighed by how busy that resource is."""
     load: Counter[int] = Counter()
-    for table in layout.tables.values():
+    for table in data.tables.values():
         for resource, _, amount in table:
             load[resource] += amount
     return {
-        i: max((amount * load[r] / layout.capacities[r] ** 2 for r, _, amount in table), default=0)
-        for i, table in layout.tables.items()
+        i: max((amount * load[r] / data.capacities[r] ** 2 for r, _, amount in table), default=0)
+        for i, table in data.tables.items()
     }
 
 
 class BranchAndPrice:
     """A branch-and-bound search whose LP at each node is solved by column generation."""
 
-    def __init__(self, variables: Variables, family: FeasibleSets, found: Found) -> None:
-        self._master, self._found = Master(variables, family), found
+    def __init__(self, variables: StartVariables, family: FeasibleSets, found: OnSolution) -> None:
+        self._master, self._found = RestrictedMaster(variables, family), found
         column = variables.program.column
         self._columns = {i: [column[binary.name] for binary in each] for i, each in variables.binaries.items() if each}
         # The choice of a node is branched on like a start, under a number below 0.
@@ -50,15 +50,15 @@ class BranchAndPrice:
         # The cutoff prunes nodes. As a row, with weights near 10^9, it would spoil the scaling of the master.
         self._best = math.inf if variables.program.cutoff is None else variables.program.cutoff + 1
         self._solved = False
-        self._pressure = _pressure(variables.layout)
-        origin = {i: variables.layout.windows[i].start for i in self._columns if i >= 0}
+        self._pressure = _pressure(variables.data)
+        origin = {i: variables.data.windows[i].start for i in self._columns if i >= 0}
         self._arcs = [  # between positions in the windows
             (i, j, origin[i] + lag - origin[j])
-            for i, j, lag in variables.layout.arcs
+            for i, j, lag in variables.data.arcs
             if i != j and {i, j} <= origin.keys()
         ]
 
-    def run(self, ledger: Ledger) -> Outcome:
+    def run(self, ledger: Ledger) -> IlpOutcome:
         """Search depth first. At the time limit the bound is that of the weakest open node."""
         master = self._master
         stack: list[tuple[float, Windows]] = [(-math.inf, {i: (0, len(c) - 1) for i, c in self._columns.items()})]
@@ -79,14 +79,14 @@ class BranchAndPrice:
             pass
         ledger.count(nodes=nodes, **master.statistics)
         if doubt := HIGHS.doubt(master.program):
-            return Outcome(-math.inf, self._solved, doubt)
-        return Outcome(min([self._best, *(self._whole(bound) for bound, _ in stack)]), self._solved)
+            return IlpOutcome(-math.inf, self._solved, doubt)
+        return IlpOutcome(min([self._best, *(self._rounded(bound) for bound, _ in stack)]), self._solved)
 
-    def _whole(self, bound: float) -> float:
-        return whole_bound(bound, BOUND_ERROR * self._master.scale)
+    def _rounded(self, bound: float) -> float:
+        return integer_bound(bound, BOUND_ERROR * self._master.scale)
 
     def _pruned(self, bound: float) -> bool:
-        return self._whole(bound) >= self._best
+        return self._rounded(bound) >= self._best
 
     def _propagate(self, windows: Windows) -> bool:
         """Narrow the windows in place along the dependences, which aggregated rows would not. False if one empties."""

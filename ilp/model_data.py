@@ -9,7 +9,7 @@ from rcmsp.search.tables import Table, last_offset
 
 
 @dataclass
-class Layout:
+class ModelData:
     """The input of one model: windows, arcs, tables and costs.
 
     Nodes keep the numbers of their operations; the end of the iteration is the paper's operation n + 1.
@@ -52,7 +52,7 @@ class Layout:
         return min(self.period, max(ends) + 1)
 
 
-def published(problem: Problem, period: int, cutoff: int | None = None, horizon: int | None = None) -> Layout:
+def published(problem: Problem, period: int, cutoff: int | None = None, horizon: int | None = None) -> ModelData:
     """The paper's model: every operation and dependence, from time 0 to one safe Tmax that ends a stage.
 
     A `horizon` is the last start in its place.
@@ -62,7 +62,7 @@ def published(problem: Problem, period: int, cutoff: int | None = None, horizon:
     def up_to(time: int) -> range:
         return range(time + 1 if problem.acyclic else (time // period + 1) * period)
 
-    layout = Layout(
+    data = ModelData(
         problem,
         period,
         windows=dict.fromkeys(range(size), up_to(latest) if horizon is None else range(horizon + 1)),
@@ -76,9 +76,9 @@ def published(problem: Problem, period: int, cutoff: int | None = None, horizon:
         cutoff=cutoff,
     )
     if problem.objective in ("cmax", "stages"):
-        layout.windows[size] = up_to(layout.windows[0][-1] + max(problem.durations))
-        layout.arcs += [(i, size, duration) for i, duration in enumerate(problem.durations)]
-        layout.costs = {} if layout.counts_stages else {size: 1}
+        data.windows[size] = up_to(data.windows[0][-1] + max(problem.durations))
+        data.arcs += [(i, size, duration) for i, duration in enumerate(problem.durations)]
+        data.costs = {} if data.counts_stages else {size: 1}
     elif problem.objective == "weighted-sum":
-        layout.costs = dict(enumerate(problem.weights))
-    return layout
+        data.costs = dict(enumerate(problem.weights))
+    return data

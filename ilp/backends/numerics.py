@@ -7,11 +7,11 @@ these limits a solver still looks for schedules, which the verifier checks, but 
 
 from dataclasses import dataclass
 
-from ilp.backends.program import Program
+from ilp.backends.program import IntegerProgram
 
 
 @dataclass(frozen=True)
-class Trust:
+class NumericalLimits:
     """The sizes of numbers up to which one solver's claims are proofs."""
 
     solver: str
@@ -19,7 +19,7 @@ class Trust:
     objective: int  # the widest range of the objective, above its value at the earliest starts
     optimum: bool  # whether its optimum is a bound; else a second solve must refute every better value
 
-    def doubt_about_rows(self, program: Program) -> str:
+    def doubt_about_rows(self, program: IntegerProgram) -> str:
         """Why even "infeasible" proves nothing; empty if it does."""
         if program.largest_coefficient <= self.coefficient:
             return ""
@@ -28,7 +28,7 @@ class Trust:
             f"whose proofs are trusted up to {self.coefficient:,}; the cp engine is exact"
         )
 
-    def doubt(self, program: Program) -> str:
+    def doubt(self, program: IntegerProgram) -> str:
         """Why a bound on the objective proves nothing; empty if it does."""
         if program.objective_range <= self.objective:
             return self.doubt_about_rows(program)
@@ -39,14 +39,14 @@ class Trust:
 
 
 # Integers within 1e-6. Its bound is rounded with room for error, and what that leaves open is refuted.
-HIGHS = Trust("HiGHS", coefficient=200_000, objective=10**13, optimum=True)
+HIGHS = NumericalLimits("HiGHS", coefficient=200_000, objective=10**13, optimum=True)
 # Integers within 1e-6 or less, and solutions printed with eight digits. It misses optima near 10^8.
-CBC = Trust("CBC", coefficient=100_000, objective=10**6, optimum=True)
+CBC = NumericalLimits("CBC", coefficient=100_000, objective=10**6, optimum=True)
 # Integers within 1e-5, and objectives within 1e-7. PuLP reads its incumbent at a time limit as optimal.
-GLPK = Trust("GLPK", coefficient=10_000, objective=10**6, optimum=False)
+GLPK = NumericalLimits("GLPK", coefficient=10_000, objective=10**6, optimum=False)
 
 
-def trust_in(solver: str) -> Trust:
+def limits_of(solver: str) -> NumericalLimits:
     """An unknown solver is assumed to have tolerances of 1e-5, and a gap of its own."""
     known = {"highs": HIGHS, "cbc": CBC, "glpk_cmd": GLPK, "pyglpk": GLPK}
-    return known.get(solver.lower(), Trust(solver, coefficient=10_000, objective=10**5, optimum=False))
+    return known.get(solver.lower(), NumericalLimits(solver, coefficient=10_000, objective=10**5, optimum=False))

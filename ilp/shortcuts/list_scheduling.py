@@ -3,21 +3,21 @@
 import numpy as np
 
 from ilp import budgets
-from ilp.shortcuts.reduction import Reduction
+from ilp.shortcuts.presolve import PresolvedLoop
 from rcmsp.search.tables import fits, fold, holds_of
 from rcmsp.search.timetable import Timetable
 from rcmsp.search.units import Picks
 
 
-class Lists:
+class ListScheduler:
     """A list scheduler with retries.
 
     Each node in turn takes its earliest free time. One that finds no room is moved up the list for the next try.
     """
 
-    def __init__(self, reduction: Reduction) -> None:
-        self._reduction, self._period, self._nodes = reduction, reduction.period, reduction.nodes
-        problem = reduction.problem
+    def __init__(self, presolved: PresolvedLoop) -> None:
+        self._presolved, self._period, self._nodes = presolved, presolved.period, presolved.nodes
+        problem = presolved.problem
         folded = [[fold(table, self._period) for table in problem.options(i)] for i in self._nodes]
         self._options = [
             {pick: holds_of(table) for pick, table in enumerate(tables) if fits(table, problem.capacities)}
@@ -25,23 +25,23 @@ class Lists:
         ]
 
     def by_longest_tail(self) -> tuple[list[int], Picks] | None:
-        order = sorted(range(len(self._nodes)), key=lambda k: -self._reduction.tails[self._nodes[k]])
-        for _ in range(budgets.GREEDY_RETRIES):
+        order = sorted(range(len(self._nodes)), key=lambda k: -self._presolved.tails[self._nodes[k]])
+        for _ in range(budgets.LIST_RETRIES):
             times, picks = self._place(order)
             if len(times) == len(order):
                 starts = {self._nodes[k]: time for k, time in zip(order, times, strict=True)}
-                return self._reduction.complete(starts), picks
+                return self._presolved.complete(starts), picks
             stuck = len(times)
-            if stuck == 0 or not self._reduction.clock.left():
+            if stuck == 0 or not self._presolved.clock.left():
                 break
             order.insert(stuck // 2, order.pop(stuck))
         return None
 
     def _place(self, order: list[int]) -> tuple[list[int], Picks]:
         """The starts in this order, up to the first node that finds no room."""
-        reduction, period = self._reduction, self._period
-        timetable = Timetable(reduction.problem.capacities, period)
-        first = np.array([reduction.earliest[i] for i in self._nodes], dtype=np.float64)
+        presolved, period = self._presolved, self._period
+        timetable = Timetable(presolved.problem.capacities, period)
+        first = np.array([presolved.earliest[i] for i in self._nodes], dtype=np.float64)
         last = np.full(len(first), np.inf)
         times, picks = [], {}
         for k in order:
@@ -54,6 +54,6 @@ class Lists:
             timetable.add(self._options[k][pick], time)
             times.append(time)
             picks[self._nodes[k]] = pick
-            np.maximum(first, time + reduction.paths[k], out=first)
-            np.minimum(last, time - reduction.paths[:, k], out=last)
+            np.maximum(first, time + presolved.paths[k], out=first)
+            np.minimum(last, time - presolved.paths[:, k], out=last)
         return times, picks

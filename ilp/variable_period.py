@@ -7,8 +7,8 @@ from math import comb
 
 from ilp import budgets
 from ilp.backends.compat import linear
-from ilp.backends.program import Program
-from ilp.pairwise import PairRows, PeriodTerm
+from ilp.backends.program import IntegerProgram
+from ilp.disjunctive import DisjunctiveConstraints, PeriodTerm
 from rcmsp.errors import ModelTooLarge
 from rcmsp.runtime.clock import Clock
 from rcmsp.search.frames import Frame
@@ -18,19 +18,19 @@ from rcmsp.search.tables import holds_by_resource
 from rcmsp.search.units import Picks
 
 
-def pairs_of(problem: Problem) -> int:
+def _pair_count(problem: Problem) -> int:
     """The pairs of holds on one resource, and of values in one file."""
     holds = holds_by_resource([*problem.tables, *(table for each in problem.choices.values() for table in each)])
     values = [sum(value.file == file for value in problem.values) for file in range(len(problem.files))]
     return sum(comb(count, 2) for count in [*map(len, holds.values()), *values])
 
 
-class VariableModel:
+class VariablePeriodIlp:
     """The program over a frame. Where that has one period, the period is a constant unless the model is `editable`."""
 
     def __init__(self, frame: Frame, clock: Clock, editable: bool = False) -> None:
-        problem, program = frame.problem, Program(clock)
-        if (pairs := pairs_of(problem)) > budgets.MOST_PAIRS:
+        problem, program = frame.problem, IntegerProgram(clock)
+        if (pairs := _pair_count(problem)) > budgets.MOST_PAIRS:
             raise ModelTooLarge(
                 f"the ILP would have {pairs:,} pairs of holds, above the limit of {budgets.MOST_PAIRS:,}"
             )
@@ -45,12 +45,12 @@ class VariableModel:
         for i, j, latency, distance in frame.arcs:
             program.add(self.start[i] + latency - distance * self.period.value <= self.start[j])
             program.note_coefficient(distance)
-        rows = PairRows(program, self.period, self.start.__getitem__, self._lag, self.picked)
+        rows = DisjunctiveConstraints(program, self.period, self.start.__getitem__, self._lag, self.picked)
         self._paths_from = cache(self._longest_paths)
         self._graph = Graph(len(frame.first), frame.arcs)
         rows.add_resources({i: problem.tables[i] for i in problem.users}, problem.choices, problem.capacities)
         for values, limit in problem.values_within(problem.caps()):
-            rows.add_file(values, limit, limit)
+            rows.add_register_file(values, limit, limit)
 
     def _longest_paths(self, source: int) -> list[float]:
         return self._graph.forward(self.frame.high, [0 if i == source else -math.inf for i in range(self._graph.size)])

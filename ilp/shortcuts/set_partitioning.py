@@ -14,62 +14,62 @@ import numpy as np
 
 from ilp import budgets
 from ilp.backends.compat import linear
-from ilp.backends.program import Program
-from ilp.shortcuts.reduction import PresolvedData, Reduction
-from ilp.variables import Variables
+from ilp.backends.program import IntegerProgram
+from ilp.shortcuts.presolve import PresolvedData, PresolvedLoop
+from ilp.variables import StartVariables
 from rcmsp.search.cover import first_demand
 from rcmsp.search.knapsack import Knapsack
 from rcmsp.search.tables import last_offset
 
 
-def _listed(layout: PresolvedData, loop: Reduction) -> tuple[list[list[int]], Any, Any, Any] | None:
+def _feasible_sets(data: PresolvedData, loop: PresolvedLoop) -> tuple[list[list[int]], Any, Any, Any] | None:
     """The sets by positions among the nodes, the windows, and the least gap between any two; `None` if too many."""
     if not loop.small:
         return None
     nodes, paths = loop.nodes, loop.paths
-    tables, period = [layout.tables.get(i, ()) for i in nodes], layout.period
-    are_few_in_a_slot = max(period, budgets.SHARING_FROM) <= len(nodes) <= budgets.SHARING_PER_SLOT * period
-    if layout.choices or not are_few_in_a_slot or not all(tables) or last_offset(tables):
+    tables, period = [data.tables.get(i, ()) for i in nodes], data.period
+    are_few_in_a_slot = max(period, budgets.PARTITIONING_FROM) <= len(nodes) <= budgets.NODES_PER_SLOT * period
+    if data.choices or not are_few_in_a_slot or not all(tables) or last_offset(tables):
         return None
-    first, last = (np.array([layout.windows[i][end] for i in nodes]) for end in (0, -1))
-    if layout.by_recurrence:  # it has no arcs between components, so the paths between those do not bind it
+    first, last = (np.array([data.windows[i][end] for i in nodes]) for end in (0, -1))
+    if data.by_recurrence:  # it has no arcs between components, so the paths between those do not bind it
         paths = np.where(np.isfinite(paths.T), paths, -np.inf)
     gaps = np.maximum(paths, first - last[:, None])
     together = np.floor(-gaps.T / period) * period >= gaps  # one slot means whole periods between the two starts
     excludes = [sum(1 << k for k, possible in enumerate(row) if not possible) for row in together.tolist()]
-    demands = [first_demand(table, len(layout.capacities)) for table in tables]
-    sets = Knapsack(demands, layout.capacities, excludes).sets(budgets.SHARED_SETS_PER_NODE * len(nodes), maximal=False)
+    demands = [first_demand(table, len(data.capacities)) for table in tables]
+    sets = Knapsack(demands, data.capacities, excludes).sets(budgets.SETS_PER_NODE * len(nodes), maximal=False)
     return None if sets is None else (sets, first, last, gaps)
 
 
-def partition(layout: PresolvedData, loop: Reduction) -> Program | None:
+def partitioning_relaxation(data: PresolvedData, loop: PresolvedLoop) -> IntegerProgram | None:
     """A relaxation without times: at most λ of the sets must partition the nodes."""
-    if (listed := _listed(layout, loop)) is None:
+    if (listed := _feasible_sets(data, loop)) is None:
         return None
-    program, sets = Program(loop.clock), listed[0]
+    program, sets = IntegerProgram(loop.clock), listed[0]
     used = [program.variable(f"z_{number}", 1) for number in range(len(sets))]
     for k in range(len(loop.nodes)):
         program.add(linear((chosen, 1) for chosen, members in zip(used, sets, strict=True) if k in members) == 1)
-    program.add(linear((chosen, 1) for chosen in used) <= layout.period)
+    program.add(linear((chosen, 1) for chosen in used) <= data.period)
     return program
 
 
-def with_sharing(layout: PresolvedData, loop: Reduction) -> PresolvedData:
+def with_slot_sets(data: PresolvedData, loop: PresolvedLoop) -> PresolvedData:
     """The same problem, with the sets that can share each slot if they are few."""
-    if (listed := _listed(layout, loop)) is None:
-        return layout
-    (sets, first, last, gaps), period = listed, layout.period
-    shared: list[list[list[int]]] = []
+    if (listed := _feasible_sets(data, loop)) is None:
+        return data
+    (sets, first, last, gaps), period = listed, data.period
+    slot_sets: list[list[list[int]]] = []
     for slot in range(period):
         earliest, latest = first + (slot - first) % period, last - (last - slot) % period
         fits = (earliest[:, None] + gaps <= latest) & (earliest <= latest)
         possible = (each for each in sets if all(fits[a, b] and fits[b, a] for a, b in combinations(each, 2)))
-        shared.append([[loop.nodes[k] for k in members] for members in possible if len(members) > 1])
-    return replace(layout, shared=shared)
+        slot_sets.append([[loop.nodes[k] for k in members] for members in possible if len(members) > 1])
+    return replace(data, slot_sets=slot_sets)
 
 
-def add_sharing(variables: Variables, sets_by_slot: Sequence[list[list[int]]]) -> None:
-    layout, program = variables.layout, variables.program
+def add_slot_set_cuts(variables: StartVariables, sets_by_slot: Sequence[list[list[int]]]) -> None:
+    data, program = variables.data, variables.program
     for slot, sets in enumerate(sets_by_slot):
         savings, holding = [], defaultdict(list)
         for number, members in enumerate(sets):
@@ -79,5 +79,5 @@ def add_sharing(variables: Variables, sets_by_slot: Sequence[list[list[int]]]) -
                 holding[i].append((together, 1))
         for i, terms in holding.items():
             program.add(linear(terms + [(binary, -1) for binary in variables.in_slot(i, slot)]) <= 0)
-        starts = [(binary, 1) for i in layout.tables for binary in variables.in_slot(i, slot)]
+        starts = [(binary, 1) for i in data.tables for binary in variables.in_slot(i, slot)]
         program.add(linear(savings + starts) <= 1)

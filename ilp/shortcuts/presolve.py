@@ -16,8 +16,8 @@ import numpy as np
 import rustworkx
 
 from ilp import budgets
-from ilp.layout import Layout
-from ilp.shortcuts.work import Work, end_bound
+from ilp.model_data import ModelData
+from ilp.shortcuts.energetic import EnergeticReasoning, end_bound
 from rcmsp.runtime.clock import Clock
 from rcmsp.search.cover import Cover
 from rcmsp.search.horizon import latest_starts
@@ -37,20 +37,20 @@ def _floyd_warshall(paths: Any) -> bool:
 
 
 @dataclass
-class PresolvedData(Layout):
+class PresolvedData(ModelData):
     """The data of a model after presolve, with the refinements that the engine has chosen for it."""
 
-    loose: frozenset[int] = frozenset()  # nodes that need a start but no slot
+    slotless: frozenset[int] = frozenset()  # nodes that need a start but no slot
     by_recurrence: bool = False  # arcs between strongly connected components are left out
     lag: Callable[[int, int], float] = lambda i, j: -np.inf  # a known lower bound on σ_j − σ_i
-    paired: Mapping[int, Table] = field(default_factory=dict)  # the holds that get disjunctive constraints
-    pairs_only: bool = False  # whether choices and register files get them too, so that no node needs a slot
-    long_holds: bool = False  # whether the resource rows, and the branching, use running sums of the binaries
+    disjunctive: Mapping[int, Table] = field(default_factory=dict)  # the holds that get disjunctive constraints
+    only_disjunctive: bool = False  # whether choices and register files get them too, so that no node needs a slot
+    running_sums: bool = False  # whether the resource rows, and the branching, use running sums of the binaries
     cliques: bool = False  # whether clique inequalities are added
-    shared: Sequence[list[list[int]]] = ()  # if given, by slot: all feasible sets of two or more nodes
+    slot_sets: Sequence[list[list[int]]] = ()  # if given, by slot: all feasible sets of two or more nodes
 
 
-class Reduction:
+class PresolvedLoop:
     """The loop at one period as nodes with longest paths between them, from which layouts are made."""
 
     def __init__(
@@ -69,8 +69,8 @@ class Reduction:
         self.small = len(self.nodes) <= budgets.REDUCED_NODES
         self._arcs = [(i, j, latency - distance * period) for i, j, latency, distance in problem.arcs if i != j]
         self._arcs += implied
-        self._counted: bool | None = None
-        self._counted_pairs: bool | None = None
+        self._recurrence_fits: bool | None = None
+        self._pairs_fit: bool | None = None
         self.caps = caps or problem.caps()
         for i, file, size, reads in problem.values if caps else ():
             if caps and (limit := caps.by_file[file]) is not None:  # no value lives longer than its file holds copies
@@ -127,21 +127,21 @@ class Reduction:
             needed &= np.add.outer(flexible[:, k], flexible[k]) < paths
         return [(self.nodes[a], self.nodes[b], int(paths[a, b])) for a, b in zip(*np.nonzero(needed), strict=True)]
 
-    def _energetic(self, cover: Cover | None) -> Work:
-        return Work(self.nodes, *self.resources(cover), self.clock)
+    def _energetic(self, cover: Cover | None) -> EnergeticReasoning:
+        return EnergeticReasoning(self.nodes, *self.resources(cover), self.clock)
 
     def least_end(self, cover: Cover | None = None) -> int:
         return end_bound(*self.resources(cover), self.earliest, self.tails)
 
-    def count(self) -> bool:
+    def tighten_recurrence(self) -> bool:
         """Lengthen `paths` by the work around the largest recurrence. False if the period is too short for it."""
-        if self._counted is None:
-            members = self._recurrences()[0]  # this fixes `arcs` first, which counted paths would make many
+        if self._recurrence_fits is None:
+            members = self._components()[0]  # this fixes `arcs` first, which counted paths would make many
             anchor, work = self._anchor(members), self._energetic(None)
-            self._counted = len(members) < budgets.COUNTED_FROM or work.around(self.paths, anchor)
-        return self._counted
+            self._recurrence_fits = len(members) < budgets.ENERGETIC_FROM or work.around(self.paths, anchor)
+        return self._recurrence_fits
 
-    def count_ends(self, cover: Cover | None) -> None:
+    def tighten_windows(self, cover: Cover | None) -> None:
         """Move the earliest starts and the tails by the work that must come before and after each node."""
         work = self._energetic(cover)
         heads = work.after(self.paths, np.array(self.earliest, dtype=np.float64)[self.nodes])
@@ -152,11 +152,11 @@ class Reduction:
         self.earliest = self.problem.graph.forward(self.period, self.earliest)
         self.tails = self.problem.graph.backward(self.period, self.tails)
 
-    def count_pairs(self, cover: Cover | None) -> bool:
+    def tighten_all_pairs(self, cover: Cover | None) -> bool:
         """Lengthen `paths` by the work between any two nodes. False if the period is too short for it."""
-        if self._counted_pairs is None:
-            self._counted_pairs = self.count() and self._energetic(cover).between_all(self.paths)
-        return self._counted_pairs
+        if self._pairs_fit is None:
+            self._pairs_fit = self.tighten_recurrence() and self._energetic(cover).between_all(self.paths)
+        return self._pairs_fit
 
     def may_end_by(self, end: int, cover: Cover | None) -> bool:
         """The same on a copy, with time 0 and this end as two more nodes."""
@@ -168,7 +168,7 @@ class Reduction:
         paths[:size, -1] = np.array(self.tails)[self.nodes]
         return _floyd_warshall(paths) and self._energetic(cover).between_all(paths)
 
-    def _recurrences(self) -> list[list[int]]:
+    def _components(self) -> list[list[int]]:
         """By positions in `nodes`."""
         graph: Any = rustworkx.PyDiGraph()
         graph.add_nodes_from(self.nodes)
@@ -182,7 +182,7 @@ class Reduction:
 
     def anchored(self) -> list[tuple[int, list[int]]]:
         """Each strongly connected component with its anchor, the largest first."""
-        return [(self._anchor(members), sorted(members)) for members in self._recurrences()]
+        return [(self._anchor(members), sorted(members)) for members in self._components()]
 
     def graph(self) -> tuple[list[int], list[tuple[int, int, int]]]:
         """The nodes and their arcs, or the whole loop where it is too large to reduce."""
@@ -224,9 +224,7 @@ class Reduction:
             tables = {i: cover.widened(table, extra) for i, table in tables.items()}
         return tables, problem.capacities + ([cover.capacity] if cover else [])
 
-    def _layout(
-        self, windows: dict[int, range], arcs: list[tuple[int, int, int]], cover: Cover | None
-    ) -> PresolvedData:
+    def _data(self, windows: dict[int, range], arcs: list[tuple[int, int, int]], cover: Cover | None) -> PresolvedData:
         problem, (tables, capacities) = self.problem, self.resources(cover)
         binding = [(i, j, lag) for i, j, lag in arcs if windows[i][-1] + lag > windows[j][0]]
         return PresolvedData(problem, self.period, windows, binding, tables, capacities, self.complete, caps=self.caps)
@@ -260,10 +258,10 @@ class Reduction:
             for k in members:
                 stop = int(-self.paths[k, anchor]) + (self.period if rank else 1)
                 windows[self.nodes[k]], component[self.nodes[k]] = range(int(self.paths[anchor, k]), stop), rank
-        layout = self._layout(windows, [arc for arc in self.arcs if component[arc[0]] == component[arc[1]]], cover)
-        layout.by_recurrence, registers = True, self.problem.counts_registers
-        layout.complete = partial(self.complete_components, component) if registers else self.complete_slots
-        return layout
+        data = self._data(windows, [arc for arc in self.arcs if component[arc[0]] == component[arc[1]]], cover)
+        data.by_recurrence, registers = True, self.problem.counts_registers
+        data.complete = partial(self.complete_components, component) if registers else self.complete_slots
+        return data
 
     def within(self, cover: Cover | None, least: int | None, cutoff: int | None) -> PresolvedData | None:
         """A layout for the values from `least` to `cutoff`, or for feasibility if `least` is `None`.
@@ -283,25 +281,25 @@ class Reduction:
             return None
         nodes, arcs = self.graph()
         objective = None if least is None else problem.objective
-        loose = frozenset(windows.keys() - nodes if objective == "weighted-sum" else ())
-        arcs = arcs + [arc for arc in self._arcs if arc[1] in loose]
-        windows = {i: windows[i] for i in [*nodes, *sorted(loose)]}
+        slotless = frozenset(windows.keys() - nodes if objective == "weighted-sum" else ())
+        arcs = arcs + [arc for arc in self._arcs if arc[1] in slotless]
+        windows = {i: windows[i] for i in [*nodes, *sorted(slotless)]}
         if least is not None and objective in ("cmax", "stages"):
             first = problem.latest_end(self.period, least - 1) + 1
             last = max(time + duration for time, duration in zip(latest, problem.durations, strict=True))
             windows[size] = range(first, max(first, last) + 1)
             arcs += [(i, size, self.tails[i]) for i in self._last_nodes(nodes, arcs)]
-        layout = self._layout(windows, arcs, cover)
-        layout.loose, layout.counts_registers = loose, objective == "registers"
-        layout.counts_stages = objective == "stages"
+        data = self._data(windows, arcs, cover)
+        data.slotless, data.counts_registers = slotless, objective == "registers"
+        data.counts_stages = objective == "stages"
         if self.small:
-            layout.lag = self.lag
+            data.lag = self.lag
         if objective == "cmax":
-            layout.costs = {size: 1}
+            data.costs = {size: 1}
         elif objective:
-            layout.cutoff = cutoff
-            layout.costs = dict(enumerate(problem.weights)) if objective == "weighted-sum" else {}
-        return layout
+            data.cutoff = cutoff
+            data.costs = dict(enumerate(problem.weights)) if objective == "weighted-sum" else {}
+        return data
 
     def _affordable(self, slack: int) -> list[int]:
         """The last starts whose delay, with that of the nodes which it pushes, costs no more than the slack."""

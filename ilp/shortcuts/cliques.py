@@ -10,42 +10,42 @@ from itertools import permutations, product
 from typing import NamedTuple
 
 from ilp.backends.compat import Expression, linear
-from ilp.backends.program import Program, total
-from ilp.layout import Layout
-from ilp.variables import Variables
+from ilp.backends.program import IntegerProgram, total
+from ilp.model_data import ModelData
+from ilp.variables import StartVariables
 from rcmsp.runtime.clock import Clock
 from rcmsp.search.tables import Table, holds_of, last_offset
 
 
-class Item(NamedTuple):
+class Vertex(NamedTuple):
     """A member of a clique row: some operation of this kind starts so many slots after the row's own."""
 
     kind: int
     offset: int
 
 
-def has_weak_rows(layout: Layout) -> bool:
-    return bool(_weak_resources(layout)) and last_offset(layout.tables.values()) > 0
+def has_weak_rows(data: ModelData) -> bool:
+    return bool(_weak_resources(data)) and last_offset(data.tables.values()) > 0
 
 
-def _weak_resources(layout: Layout) -> set[int]:
+def _weak_resources(data: ModelData) -> set[int]:
     """One use takes all of such a resource, while others can share it."""
     amounts = defaultdict(set)
-    for table in layout.tables.values():
+    for table in data.tables.values():
         for resource, _, _, amount in holds_of(table):
             amounts[resource].add(amount)
-    real = amounts.keys() & range(len(layout.problem.capacities))  # beyond these is the feasible-set certificate
-    return {r for r in real if 2 * min(amounts[r]) <= max(amounts[r]) == layout.capacities[r]}
+    real = amounts.keys() & range(len(data.problem.capacities))  # beyond these is the feasible-set certificate
+    return {r for r in real if 2 * min(amounts[r]) <= max(amounts[r]) == data.capacities[r]}
 
 
-class Conflicts:
+class ConflictGraph:
     """The conflict graph of a layout, and the rows of its cliques."""
 
-    def __init__(self, layout: Layout, clock: Clock) -> None:
-        self._layout, self._period, self._clock = layout, layout.period, clock
-        weak, between = _weak_resources(layout), self._forbidden_distances()
+    def __init__(self, data: ModelData, clock: Clock) -> None:
+        self._data, self._period, self._clock = data, data.period, clock
+        weak, between = _weak_resources(data), self._forbidden_distances()
         self._tables: dict[int, Table] = {
-            i: tuple(use for use in table if use[0] not in weak) for i, table in layout.tables.items() if table
+            i: tuple(use for use in table if use[0] not in weak) for i, table in data.tables.items() if table
         }
         alike = defaultdict(list)
         for i, table in self._tables.items():
@@ -62,25 +62,25 @@ class Conflicts:
     def _forbidden_distances(self) -> dict[tuple[int, int], set[int]]:
         """By two nodes: the slots after the first in which the second would overload some resource with it."""
         uses, distances = defaultdict(list), defaultdict(set)
-        for i, table in self._layout.tables.items():
+        for i, table in self._data.tables.items():
             for resource, offset, amount in table:
                 uses[resource].append((i, offset, amount))
         for resource, each in uses.items():
             self._clock.check()
             for (i, of_i, amount), (j, of_j, other) in permutations(each, 2):
-                if i != j and amount + other > self._layout.capacities[resource]:
+                if i != j and amount + other > self._data.capacities[resource]:
                     distances[i, j].add((of_i - of_j) % self._period)
         return distances
 
-    def _conflict(self, one: Item, other: Item) -> bool:
+    def _conflict(self, one: Vertex, other: Vertex) -> bool:
         return one != other and (other.offset - one.offset) % self._period in self._forbidden[one.kind, other.kind]
 
-    def _cover(self) -> list[list[Item]]:
+    def _cover(self) -> list[list[Vertex]]:
         """Maximal cliques that hold every conflict, each grown greedily from one, the largest kinds first."""
         by_size = sorted(range(len(self._kinds)), key=lambda kind: -len(self._kinds[kind]))
-        items = [Item(kind, offset) for kind in by_size for offset in range(self._period)]
+        items = [Vertex(kind, offset) for kind in by_size for offset in range(self._period)]
         cliques, covered = [], set()
-        for first, second in product((Item(kind, 0) for kind in by_size), items):
+        for first, second in product((Vertex(kind, 0) for kind in by_size), items):
             only_itself = first.kind == second.kind and len(self._kinds[first.kind]) == 1
             if (first.kind, *second) in covered or only_itself or not self._conflict(first, second):
                 continue
@@ -95,10 +95,10 @@ class Conflicts:
 
     def _most_in_slot(self, kind: int) -> int:
         members = self._kinds[kind]
-        by_resources = (self._layout.capacities[r] // amount for r, _, amount in self._tables[members[0]])
+        by_resources = (self._data.capacities[r] // amount for r, _, amount in self._tables[members[0]])
         return 1 if 0 in self._forbidden[kind, kind] else min([len(members), *by_resources])
 
-    def _add_cliques(self, program: Program, counts: list[list[Expression]]) -> None:
+    def _add_cliques(self, program: IntegerProgram, counts: list[list[Expression]]) -> None:
         """`counts` says how many of each kind start in each slot."""
         present = [list(by_slot) for by_slot in counts]
         for kind, slot in product(range(len(counts)), range(self._period)):
@@ -108,16 +108,16 @@ class Conflicts:
         for clique, slot in product(self._cliques, range(self._period)):
             program.add(total(present[kind][(slot + offset) % self._period] for kind, offset in clique) <= 1)
 
-    def add_to(self, variables: Variables) -> None:
+    def add_to(self, variables: StartVariables) -> None:
         def count(members: list[int], slot: int) -> Expression:
             return linear((binary, 1) for i in members for binary in variables.in_slot(i, slot))
 
         counts = [[count(members, slot) for slot in range(self._period)] for members in self._kinds]
         self._add_cliques(variables.program, counts)
 
-    def pattern(self) -> Program:
+    def aggregate_relaxation(self) -> IntegerProgram:
         """The counts alone, without dependences. It has no symmetry within a kind, and every schedule gives one."""
-        program, slots = Program(self._clock), range(self._period)
+        program, slots = IntegerProgram(self._clock), range(self._period)
         counts, loads = [], defaultdict(list)
         for kind, members in enumerate(self._kinds):
             most = self._most_in_slot(kind)
@@ -127,7 +127,7 @@ class Conflicts:
                 program.note_coefficient(amount)
                 loads[resource, (slot + offset) % self._period].append(amount * counts[kind][slot])
         for (resource, _), terms in loads.items():
-            program.add(total(terms) <= self._layout.capacities[resource])
+            program.add(total(terms) <= self._data.capacities[resource])
         self._add_cliques(program, counts)
         rarest = min(range(len(counts)), key=lambda kind: len(self._kinds[kind]))
         program.add(counts[rarest][0] >= 1)  # any pattern can be turned round the period

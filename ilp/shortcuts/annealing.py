@@ -4,7 +4,7 @@ import numpy as np
 
 from ilp import budgets
 from ilp.options import IlpMethod
-from ilp.shortcuts.reduction import Reduction
+from ilp.shortcuts.presolve import PresolvedLoop
 from rcmsp.runtime.credits import method
 from rcmsp.search.annealing.local_search import LocalSearch, Timing
 from rcmsp.search.annealing.packer import Packer, is_dense
@@ -14,12 +14,12 @@ from rcmsp.search.ledger import Ledger
 from rcmsp.search.problem import Caps
 
 
-class WarmStart:
+class AnnealingHeuristic:
     """The annealing of one period, which offers its schedules to the ledger."""
 
-    def __init__(self, reduction: Reduction, ledger: Ledger, seed: int) -> None:
-        self._reduction, self.ledger, self._problem, self._period = reduction, ledger, ledger.problem, reduction.period
-        self._nodes, arcs = reduction.graph()
+    def __init__(self, presolved: PresolvedLoop, ledger: Ledger, seed: int) -> None:
+        self._presolved, self.ledger, self._problem, self._period = presolved, ledger, ledger.problem, presolved.period
+        self._nodes, arcs = presolved.graph()
         position = {i: k for k, i in enumerate(self._nodes)}
         self._arcs = [(position[i], position[j], lag) for i, j, lag in arcs]
         self._search = LocalSearch(ledger, self._period, self._nodes, self._arcs, self._pushed, seed)
@@ -41,7 +41,7 @@ class WarmStart:
     def find(self, effort: int) -> None:
         problem = self._problem
         if problem.register_limits:
-            least = self._reduction.least_end()
+            least = self._presolved.least_end()
             if any(self._within(least + 1 + int(slack * self._period), effort) for slack in budgets.SHORT_END_SLACKS):
                 return
         if problem.max_stages is not None or problem.acyclic:
@@ -51,7 +51,7 @@ class WarmStart:
 
     def _anywhere(self, caps: Caps | None, effort: int) -> None:
         if found := self._search.find_anywhere(caps, effort):
-            delay = max(self._reduction.earliest[i] - time for i, time in zip(self._nodes, found[0], strict=True))
+            delay = max(self._presolved.earliest[i] - time for i, time in zip(self._nodes, found[0], strict=True))
             self._offer(([time + delay for time in found[0]], found[1]))
 
     @method(IlpMethod.ANNEALING.value)
@@ -59,7 +59,7 @@ class WarmStart:
         squeeze(self.ledger, self._period, lambda end: self._within(end, effort))
 
     @method(IlpMethod.ANNEALING.value)
-    def take_registers(self, effort: int) -> None:
+    def lower_registers(self, effort: int) -> None:
         """One at a time from each file, for as long as that works."""
         ledger, problem = self.ledger, self._problem
         for file in range(len(problem.files)):
@@ -73,7 +73,7 @@ class WarmStart:
 
     def shorten(self) -> None:
         """A schedule found for feasibility alone may sprawl over many stages. A short one has a small sum too."""
-        problem, least = self._problem, self._reduction.least_end()
+        problem, least = self._problem, self._presolved.least_end()
         length = problem.timing(self._period, self.ledger.start or []).value(problem.loop, "cmax")
         for slack in budgets.SHORT_END_SLACKS:
             end = least + 1 + int(slack * self._period)
@@ -94,7 +94,7 @@ class WarmStart:
             self._offer(found)
 
     def _windows(self, end: int | None) -> tuple[np.ndarray, np.ndarray]:
-        return np.array(self._reduction.earliest)[self._nodes], np.array(self._reduction.latest(end))[self._nodes]
+        return np.array(self._presolved.earliest)[self._nodes], np.array(self._presolved.latest(end))[self._nodes]
 
     def _within(self, end: int | None, effort: int) -> bool:
         first, last = self._windows(end)
