@@ -1,4 +1,4 @@
-"""The ILP engine: the five formulations of Ayala's paper.
+"""The ILP engine: the five integer programming formulations of modulo scheduling in Ayala's paper.
 
 The names in `__all__` are public. Submodules are internal.
 """
@@ -78,7 +78,7 @@ def relax(
     max_registers: MaxRegisters = None,
     disaggregated: bool = False,
 ) -> float | None:
-    """The LP bound of a formulation as published; `None` if the LP is infeasible. It has no time limit."""
+    """Compute the LP bound of a published formulation, or `None` if the LP is infeasible. There is no time limit."""
     question = Question(objective, period, acyclic, max_stages, max_registers)
     return solve_relaxation(loop, question, named(formulation, disaggregated), Solver(solver), Clock()).bound
 
@@ -97,7 +97,7 @@ def solve_lp(
     time_limit: float | None = None,
     max_iterations: int | None = None,
 ) -> Relaxation:
-    """`relax` with limits and statistics. Stopped early, column generation still gives a valid bound."""
+    """Solve the LP relaxation, with limits and statistics. Column generation that stops early still gives a bound."""
     clock, question = Clock(time_limit), Question(objective, period, acyclic, max_stages, max_registers)
     iterations = math.inf if max_iterations is None else whole(max_iterations, "max_iterations", 1)
     return solve_relaxation(loop, question, named(formulation, disaggregated), Solver(solver), clock, iterations)
@@ -115,10 +115,9 @@ def model(
     disaggregated: bool = False,
     horizon: int | None = None,
 ) -> EditableModel:
-    """The published model of one period, to be changed and solved. No operation starts after `horizon`.
+    """Build the published model of one period, to be changed and solved. No operation starts after `horizon`.
 
-    Without a period it is the ILP over pairs of holds, in which that is the variable `period`, which is minimised.
-    See docs/models.md.
+    Without a period it is the disjunctive ILP, in which the variable `period` is minimised. See docs/models.md.
     """
     question = Question(objective, period, acyclic, max_stages, max_registers)
     return EditableModel(scope_of(loop, question, formulation, horizon), named(formulation, disaggregated))

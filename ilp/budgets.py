@@ -1,6 +1,6 @@
 """How much work the ILP engine spends on each step, and at what sizes it changes its methods.
 
-No value here can change a proved answer. The numbers up to which solvers are trusted are in `backends/trust.py`.
+No value here can change a proved answer. The numbers up to which solvers are trusted are in `backends/numerics.py`.
 """
 
 # Models
@@ -10,7 +10,7 @@ LONGEST_SUM = 24  # longer sums of binaries get a variable of their own, which l
 LARGEST_UNSCALED_DEMAND = 10_000  # a row with a larger one is divided by the common divisor of its demands
 SIMPLEX_ROWS = 20_000  # larger relaxations solve several times faster by the interior-point method
 
-# Shortcuts
+# Presolve, heuristics and valid inequalities
 
 REDUCED_NODES = 600  # beyond these the cubic steps, and the list scheduler that needs them, are left out
 LIST_RETRIES = 30  # of the list scheduler, each with one operation moved up its list
@@ -21,24 +21,24 @@ MOST_ANNEALING_ROUNDS = 6  # each three times as long as the last
 SUM_ANNEALING_ROUNDS = 1  # the LP of a weighted sum is tight, so the solver needs only a fair start
 REGISTER_ANNEALING_ROUNDS = 3  # HiGHS refutes a number of registers far sooner than it finds a schedule with it
 SHORT_END_SLACKS = (0.25, 1)  # in periods above the bound: where schedules are sought first for sums and registers
-LONG_HOLD_CYCLES = 8  # the mean length of a hold, from which rows between pairs beat a row for each slot
+LONG_HOLD_CYCLES = 8  # the mean length of a hold, from which disjunctive constraints beat a row for each slot
 DISJUNCTIVE_STEPS = 12  # with them Cmax is first widened by the period over this, and a sum by its bound over this
 WIDENING_STEPS = 16  # otherwise Cmax is first widened by the mean width of a window over this
-MOST_PAIRS = 20_000  # beyond these neither form is solved, and the slots at least have a tight relaxation
-FIRST_RANGE_NODES = 300  # for a model over pairs in the first round of the period search
+MOST_PAIRS = 20_000  # of holds; beyond these neither form is solved, and the slots at least have a tight relaxation
+FIRST_RANGE_NODES = 300  # of branch and bound, for a disjunctive model in the first round of the period search
 FIRST_RANGE_SECONDS = 0.25  # the same, for a solver that does not count nodes
-ROUNDED_UP_FROM = 0.3  # a continuous start this close below a whole number is read as that number
-ENERGETIC_FROM = 25  # nodes; a model of fewer is solved sooner than the work along its paths is counted
-ALL_PAIRS_NODES = 120  # up to which the work between all pairs is counted, which is cubic in them
+ROUNDED_UP_FROM = 0.3  # a continuous start this close below an integer is read as that integer
+ENERGETIC_FROM = 25  # nodes; a model of fewer is solved sooner than energetic reasoning ends
+ALL_PAIRS_NODES = 120  # up to which energetic reasoning runs between all pairs, which is cubic in them
 ALL_PAIRS_FROM = 8_000  # estimated nonzeros; a smaller model is solved sooner
 ALL_PAIRS_SWEEPS = 3  # later ones hardly lengthen a path
-ALL_PAIRS_GAPS = 3  # the least distances before a node; work that ends earlier is counted for the nodes in between
-PARTITIONING_FROM = 24  # nodes, from which the sets that can share a slot are listed for cuts
-NODES_PER_SLOT = 3  # nodes on average; with more, those sets are countless
+ALL_PAIRS_GAPS = 3  # the least distances before a node; energy that ends earlier counts for the nodes in between
+PARTITIONING_FROM = 24  # nodes, from which the feasible sets are enumerated for set partitioning
+NODES_PER_SLOT = 3  # on average; with more, those sets are countless
 SETS_PER_NODE = 2  # on average; more slow the LP down by more than they tighten it
-MOST_SPLITS = 100  # of a number of registers among the files, each of which takes a model
+MOST_SPLITS = 100  # of a number of registers among the register files, each of which takes a model
 ENERGETIC_HOLDS = 600  # of one resource, since each node then takes work quadratic in them
-ENERGETIC_TERMS = 2_000_000  # thresholds × uses of one resource; beyond these some thresholds are skipped
+ENERGETIC_TERMS = 2_000_000  # thresholds × holds of one resource; beyond these some thresholds are skipped
 
 # Feasible sets
 

@@ -1,8 +1,8 @@
-"""Capacities as rows over pairs of holds, whose number does not depend on the unit of time.
+"""Disjunctive constraints: capacities as rows over pairs of holds, whose number does not depend on the unit of time.
 
-For two begins a and b, a whole k counts the periods between them, as in Hanen's model of the recurrent job shop. The
-*gap* b − a − kλ then lies in [0, λ − 1], and that from b round to a is λ less this. A hold of length p from a has c
-copies over the begin of b if gap + cλ ≥ p. A load is greatest at some begin, so one row for each begin keeps a
+For two begins a and b, an integer k counts the periods between them, as in Hanen's model of the recurrent job shop.
+The *gap* b − a − kλ then lies in [0, λ − 1], and that from b round to a is λ less this. A hold of length p from a has
+c copies over the begin of b if gap + cλ ≥ p. A load is greatest at some begin, so one row for each begin keeps a
 capacity. Of two begins in one slot the first in a fixed order counts as earlier, so the last of them sees all.
 
 Two holds that overload a resource together have c = 0, which leaves p_a ≤ gap ≤ λ − p_b. A lifetime is a hold whose
@@ -24,7 +24,7 @@ Begin = tuple[int, int]  # a node and an offset from its start
 
 
 class PeriodTerm:
-    """The period of a program: a constant, or a whole variable in a range."""
+    """The period of a program: a constant, or an integer variable in a range."""
 
     def __init__(self, program: IntegerProgram, low: int, high: int, varies: bool) -> None:
         self.low, self.high, self._program, self._numbers = low, high, program, count()
@@ -33,7 +33,7 @@ class PeriodTerm:
             program.add(self.value >= low)
 
     def multiple(self, least: int, most: int) -> tuple[Expression, Expression]:
-        """A new whole k that can take each value in this range, and kλ."""
+        """Add an integer k that can take each value in a range, and return k and the linearised product kλ."""
         program, name, width = self._program, f"turns_{next(self._numbers)}", self.high - self.low
         factor = linear([], least)
         if least >= most:
@@ -54,7 +54,7 @@ class PeriodTerm:
         return factor, product
 
 
-class Interval(NamedTuple):
+class CyclicInterval(NamedTuple):
     """A hold of some cycles, which may belong to a choice; or a lifetime, which lasts up to its reads."""
 
     begin: Begin
@@ -64,7 +64,7 @@ class Interval(NamedTuple):
 
 
 class DisjunctiveConstraints:
-    """The rows of one program. `start` gives the start of a node, and `lag` a lower bound on σ_j − σ_i."""
+    """The disjunctive rows of one program. `start` gives the start of a node, and `lag` a lower bound on σ_j − σ_i."""
 
     def __init__(
         self,
@@ -77,7 +77,7 @@ class DisjunctiveConstraints:
         self._program, self._period, self._start, self._lag, self._picked = program, period, start, lag, picked
         self._gaps: dict[tuple[Begin, Begin], Expression] = {}
         self._clearances: dict[tuple[Begin, Begin], int] = defaultdict(int)  # the least gap from one to the other
-        self._copies: dict[tuple[Interval, Begin], Expression] = {}
+        self._copies: dict[tuple[CyclicInterval, Begin], Expression] = {}
 
     def add_resources(
         self, tables: Mapping[int, Table], choices: Mapping[int, Sequence[Table]], capacities: Sequence[int]
@@ -86,7 +86,7 @@ class DisjunctiveConstraints:
         for i, table in tables.items():
             for choice, each in [(None, table), *enumerate(choices.get(i, ()))]:
                 for resource, offset, cycles, amount in holds_of(each):
-                    intervals[resource].append((Interval((i, offset), cycles, choice), amount))
+                    intervals[resource].append((CyclicInterval((i, offset), cycles, choice), amount))
         for resource, held in intervals.items():
             certain = [(interval, amount) for interval, amount in held if interval.choice is None]
             for (a, amount), (b, its_amount) in combinations(certain, 2):
@@ -100,19 +100,18 @@ class DisjunctiveConstraints:
             self._add_capacity(held, capacities[resource], capacities[resource])
 
     def add_register_file(self, values: Iterable[Value], need: Any, most: int) -> None:
-        """What is live stays within `need`, which is at most `most`."""
-        self._add_capacity([(Interval((i, 0), reads=reads), size) for i, _, size, reads in values], need, most)
+        """Keep the live values of a register file within `need`, whose upper bound is `most`."""
+        self._add_capacity([(CyclicInterval((i, 0), reads=reads), size) for i, _, size, reads in values], need, most)
 
-    def _add_capacity(self, held: list[tuple[Interval, int]], capacity: Any, most: int) -> None:
+    def _add_capacity(self, held: list[tuple[CyclicInterval, int]], capacity: Any, most: int) -> None:
         low = self._period.low
-        if all(not interval.reads for interval, _ in held) and sum(-(-c.cycles // low) * a for c, a in held) <= most:
+        if not any(each.reads for each, _ in held) and sum(-(-each.cycles // low) * a for each, a in held) <= most:
             return
-        for begin in dict.fromkeys(interval.begin for interval, _ in held):
+        for begin in dict.fromkeys(each.begin for each, _ in held):
             covering = [(c, a) for c, a in held if c.reads or self._clearances.get((c.begin, begin), 0) < c.cycles]
             self._program.note_coefficient(max(amount for _, amount in covering))
-            self._program.add(
-                total(a * self._copies_over(interval, begin, most // a) for interval, a in covering) <= capacity
-            )
+            load = total(amount * self._copies_over(each, begin, most // amount) for each, amount in covering)
+            self._program.add(load <= capacity)
 
     def _gap(self, a: Begin, b: Begin) -> Expression:
         if a == b:
@@ -124,23 +123,21 @@ class DisjunctiveConstraints:
             ahead, behind = self._clearances.get((a, b), 0), self._clearances.get((b, a), 1)
             least, most = self._lag(i, j) + its_offset - offset, its_offset - offset - self._lag(j, i)
             periods = period.low, period.high
-            wraps = (
-                min((least + behind - 1) // each for each in periods),
-                max((most - ahead) // each for each in periods),
-            )
-            gap = self._start(j) - self._start(i) + (its_offset - offset) - period.multiple(*wraps)[1]
+            least_k = min((least + behind - 1) // each for each in periods)
+            most_k = max((most - ahead) // each for each in periods)
+            gap = self._start(j) - self._start(i) + (its_offset - offset) - period.multiple(least_k, most_k)[1]
             self._program.add(gap >= ahead)
             self._program.add(gap <= period.value - behind)
             self._gaps[a, b] = gap
         return self._gaps[a, b]
 
-    def _copies_over(self, interval: Interval, begin: Begin, most: int) -> Expression:
-        """An upper bound on the copies of a claim that hold the slot of this begin. More than `most` never fit."""
+    def _copies_over(self, interval: CyclicInterval, begin: Begin, most: int) -> Expression:
+        """An upper bound on the copies of an interval that cover the slot of a begin. More than `most` never fit."""
         if (interval, begin) not in self._copies:
             self._copies[interval, begin] = self._new_copies(interval, begin, most)
         return self._copies[interval, begin]
 
-    def _new_copies(self, interval: Interval, begin: Begin, most: int) -> Expression:
+    def _new_copies(self, interval: CyclicInterval, begin: Begin, most: int) -> Expression:
         program, period, node = self._program, self._period, interval.begin[0]
         gap = self._gap(interval.begin, begin)
         present = linear([], 1) if interval.choice is None else linear([(self._picked[node][interval.choice], 1)])

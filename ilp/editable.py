@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ilp.backends.compat import Expression, linear
+from ilp.backends.compat import Expression, linear, sum_of
 from ilp.backends.parameters import check_parameters
 from ilp.backends.program import EditedProgram
 from ilp.backends.solvers import IlpOutcome, Solver, integer_bound
@@ -30,7 +30,7 @@ ROW_TOLERANCE = 1e-4  # by which a solver's values may miss a row
 
 
 def _violates_a_row(program: EditedProgram, values: Sequence[float]) -> bool:
-    """The tolerance is relative for a row of tiny coefficients, which a solver takes for satisfied."""
+    """Whether some values violate a row. Tiny coefficients, which a solver would overlook, shrink the tolerance."""
     for row in program.constraints:
         excess = row.constant + sum(value * values[program.column[each.name]] for each, value in row.items())
         scale = min(1, max((abs(value) for _, value in row.items()), default=1) or 1)
@@ -72,10 +72,8 @@ class EditableModel:
             data = published(scope.problem, scope.period, horizon=scope.horizon)
             variables = self._variables = explicit_model(data, formulation)
             self.period, self.start = scope.period, {name: variables.start(i) for i, name in enumerate(names)}
-            self.in_slot = {
-                name: [linear((binary, 1) for binary in variables.in_slot(i, slot)) for slot in range(data.slots)]
-                for i, name in enumerate(names)
-            }
+            slots = range(data.slots)
+            self.in_slot = {name: [sum_of(variables.in_slot(i, t)) for t in slots] for i, name in enumerate(names)}
             self.slot = {
                 name: linear((binary, time % scope.period) for time, binary in enumerate(variables.binaries[i]))
                 for i, name in enumerate(names)
@@ -86,7 +84,7 @@ class EditableModel:
 
     @staticmethod
     def _shape(program: EditedProgram) -> tuple[int, object]:
-        """A hash of the rows and bounds, and the objective, by which to see what has been changed."""
+        """A hash of the rows and bounds, and the terms of the objective, which show what the user has changed."""
 
         def terms(expression: Expression) -> tuple[object, ...]:
             return expression.constant, *((variable.name, value) for variable, value in expression.items() if value)
@@ -116,30 +114,27 @@ class EditableModel:
         program = EditedProgram(self.problem, Clock(time_limit))
         if program.unbounded:
             raise InputError(f"give the objective's variable {program.unbounded[0]} a lower and an upper bound")
-        scope, is_steered = self._scope, parameters or start is not None
-        if (
-            isinstance(scope, PeriodScope)
-            and not (is_steered or scope.is_chosen)
-            and self._shape(program) == self._built
-        ):
-            return scope.result(self._least_period(scope, backend, program.clock), False, False)
+        scope, steered = self._scope, parameters or start is not None
+        if isinstance(scope, PeriodScope) and not (steered or scope.is_chosen) and self._shape(program) == self._built:
+            # An unchanged model is built again for each range of a bisection, within far narrower windows.
+            ledger = Ledger(scope.problem, scope.engine, program.clock)
+            engine = RangeIlpEngine(ledger, IlpOptions(named("fds"), backend, variable_period=True))
+            return scope.result(scope.least_period(engine), False, False)
         if start is not None and not program.has_empty_domain:
             program.mip_start = self._completed(checked_start(start, self._scope.problem), program.clock)
         found, outcome = ([], IlpOutcome(math.inf)) if program.has_empty_domain else _solutions(backend, program)
         if not outcome.doubt and not program.clock.left():
             outcome = replace(outcome, doubt=TIME_IS_UP)
         if found and _violates_a_row(program, found[-1]):
-            found, outcome = (
-                [],
-                IlpOutcome(-math.inf, doubt="the solver's values violate a row; scale its coefficients"),
-            )
+            doubt = "the solver's values violate a row; scale its coefficients"
+            found, outcome = [], IlpOutcome(-math.inf, doubt=doubt)
         if found and outcome.bound == math.inf:
             outcome = IlpOutcome(-math.inf, doubt="the solver calls the model infeasible, though it has a solution")
         best = min(reversed(found), key=lambda values: program.costs() @ values, default=None)
         return self._result(EditedProgram(self.problem, program.clock), best, outcome)
 
     def _completed(self, start: Schedule, clock: Clock) -> Sequence[float] | None:
-        """The values of all variables under this schedule, which HiGHS finds with the starts fixed."""
+        """Extend a schedule to values for all variables, by solving with HiGHS while its starts are fixed."""
         program = EditedProgram(self.problem, Clock(max(clock.left(), COMPLETION_SECONDS)))
         fixed = [self.start[name] == time for name, time in start.start.items()]
         fixed += [self.choice[name][k] == 1 for name, k in start.choice.items() if name in self.choice]
@@ -153,12 +148,6 @@ class EditableModel:
             warn_of_input(f"{NO_SOLUTION}, so it is not used" if outcome.bound == math.inf else NOT_COMPLETED)
         return found[-1] if found else None
 
-    @staticmethod
-    def _least_period(scope: PeriodScope, backend: Solver, clock: Clock) -> Solution:
-        """An unchanged model is built again for each range of a bisection, within far narrower windows."""
-        ledger = Ledger(scope.problem, scope.engine, clock)
-        return scope.least_period(RangeIlpEngine(ledger, IlpOptions(named("fds"), backend, variable_period=True)))
-
     def result(self) -> Result:
         """The verified schedule that the variables hold after your own `problem.solve(...)`.
 
@@ -170,13 +159,13 @@ class EditableModel:
         values = [variable.varValue or 0.0 for variable in program.variables]
         if _violates_a_row(program, values):
             raise InputError("the variables hold no solution: a row of the problem is violated")
-        for variable in (each for each in program.variables if each.varValue is not None):
-            if not variable.valid(ROW_TOLERANCE):
+        for variable in program.variables:
+            if variable.varValue is not None and not variable.valid(ROW_TOLERANCE):
                 raise InputError(f"the variables hold no solution: {variable.name} is outside its domain")
         return self._result(program, values, IlpOutcome(-math.inf, doubt="only solve() takes the solver's proof"))
 
     def _schedule(self, values: Sequence[float]) -> tuple[list[int], Picks]:
-        """A variable period follows the starts."""
+        """Read the starts and picks of a solution. A variable period is appended to the starts."""
         if isinstance(self._variables, VariablePeriodIlp):
             period, start, picks = self._variables.read(values)
             return [*start, period], picks

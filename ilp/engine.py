@@ -1,4 +1,4 @@
-"""The ILP engine with its shortcuts, as the period search sees it. `strategy.py` says what it runs."""
+"""The ILP engine as the period search sees it. `strategy.py` lists the steps that it runs in each phase."""
 
 from ilp import budgets
 from ilp.options import IlpMethod, IlpOptions
@@ -10,7 +10,7 @@ from rcmsp.search.ledger import Ledger
 
 
 class RangeIlpEngine(PlainIlpEngine):
-    """The plain engine, which can also decide ranges of periods."""
+    """The plain engine, extended to decide ranges of periods by the ILP with a variable period."""
 
     most_effort = budgets.MOST_ANNEALING_ROUNDS
 
@@ -21,7 +21,7 @@ class RangeIlpEngine(PlainIlpEngine):
 
 
 class TunedIlpEngine(PresolveEngine, RangeIlpEngine):
-    """The default engine. It takes the steps of the strategy, on models over the reduced loop."""
+    """The default engine, which runs the steps of the strategy on models of the presolved loop."""
 
     def take_steps(self, phase: Phase, period: int) -> None:
         for step in STEPS:

@@ -75,7 +75,7 @@ def add_aggregated_dependence(variables: StartVariables, i: int, j: int, lag: in
 
 
 def add_structured_dependence(variables: StartVariables, i: int, j: int, lag: int, times: Iterable[int]) -> None:
-    """For each time t: if i starts at t or later, j starts at t + θ − ωλ or later (equations 8 and 13).
+    """If i starts at a time t or later, j starts at t + θ − ωλ or later (equations 8 and 13).
 
     With slot variables these are Eichenberger and Davidson's structured constraints, and with time-indexed ones
     Christofides's disaggregated constraints, each with j's sum complemented by equation 5 or 10. They imply 6 and 11.
@@ -160,7 +160,10 @@ def add_max_live(variables: StartVariables, values: dict[int, Value], need: Vari
 
 
 def add_live_copies(variables: StartVariables, number: int, slot: int) -> Variable:
-    """live_v^τ ≥ N_j(τ) + ω − N_i(τ) for each read: a copy is live for each time that τ passes before the last one."""
+    """live_v^τ ≥ N_j(τ) + ω − N_i(τ) for each read j of the value v that i produces.
+
+    As many copies are live in slot τ as that slot passes between the value's birth and its last read.
+    """
     value = variables.data.problem.values[number]
     live = variables.program.variable(f"live_{number}_{slot}", _most_copies(variables.data, value), integer=False)
     born = variables.wraps(value.producer, slot)

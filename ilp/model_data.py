@@ -1,4 +1,4 @@
-"""What a formulation is written over: nodes with windows, arcs and an objective, at one period."""
+"""The sets and parameters of an ILP at one period: time windows, arcs, reservation tables and costs."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -10,7 +10,7 @@ from rcmsp.search.tables import Table, last_offset
 
 @dataclass
 class ModelData:
-    """The input of one model: windows, arcs, tables and costs.
+    """The data that a formulation is instantiated with.
 
     Nodes keep the numbers of their operations; the end of the iteration is the paper's operation n + 1.
     """
@@ -29,7 +29,7 @@ class ModelData:
     cutoff: int | None = None  # the objective may not be greater
 
     def all_tables(self, i: int) -> list[Table]:
-        """The table of a node, and what each of its choices adds."""
+        """The reservation table of a node, followed by what each of its choices adds."""
         return [self.tables.get(i, ()), *self.choices.get(i, ())]
 
     def register_files(self) -> dict[int, dict[int, Value]]:
@@ -40,12 +40,12 @@ class ModelData:
 
     @property
     def choices(self) -> Mapping[int, tuple[Table, ...]]:
-        """For each node with open choices, what each of them adds to its table."""
+        """The tables that the open choices of each node add to its own."""
         return self.problem.choices
 
     @property
     def slots(self) -> int:
-        """The slots that can hold anything. Without overlap they end with the longest table of the last start."""
+        """The number of slots that can be used. In an acyclic schedule they end with the last use of any table."""
         if not self.problem.acyclic:
             return self.period
         ends = (window[-1] + last_offset(self.all_tables(i)) for i, window in self.windows.items())
@@ -53,9 +53,9 @@ class ModelData:
 
 
 def published(problem: Problem, period: int, cutoff: int | None = None, horizon: int | None = None) -> ModelData:
-    """The paper's model: every operation and dependence, from time 0 to one safe Tmax that ends a stage.
+    """The data of the paper's model: every operation and dependence, from time 0 to a safe Tmax that ends a stage.
 
-    A `horizon` is the last start in its place.
+    A given `horizon` replaces Tmax as the last start.
     """
     size, latest = len(problem.names), max(latest_starts(problem, period))
 

@@ -1,4 +1,4 @@
-"""The ILP engine without shortcuts: it builds a formulation, has it solved, and records what that proves."""
+"""The plain ILP engine: it builds a formulation as published, has it solved, and records what that proves."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -21,7 +21,7 @@ from rcmsp.search.ledger import Ledger
 
 
 class PlainIlpEngine(Engine):
-    """The formulation as published, once for each period."""
+    """An engine that solves the published formulation at each period, without presolve, heuristics or cuts."""
 
     def __init__(self, ledger: Ledger, options: IlpOptions) -> None:
         super().__init__(ledger)
@@ -33,7 +33,7 @@ class PlainIlpEngine(Engine):
 
     @method(IlpMethod.MODEL.value)
     def improve(self, period: int, target: int | None = None) -> bool:
-        """Look for the best schedule up to a target, or below the best value so far. False if nothing came of it."""
+        """Seek the best schedule up to a target, or below the incumbent. Return whether the value or a bound moved."""
         ledger = self.ledger
         before = ledger.period, ledger.value, ledger.bound(period)
         cutoff = int(ledger.value) - 1 if target is None and ledger.scheduled(period) else target
@@ -58,15 +58,12 @@ class PlainIlpEngine(Engine):
         return self.solve_model(data, partial(build, data, formulation, self.clock), add_resources)
 
     def solve_model(
-        self,
-        data: ModelData,
-        build_model: Callable[[bool], StartVariables],
-        add_resource_rows: Callable[[StartVariables], None],
+        self, data: ModelData, make: Callable[[bool], StartVariables], add_rows: Callable[[StartVariables], None]
     ) -> IlpOutcome:
         """Build and solve one model, and offer its schedules to the ledger. The bound is an integer, or infinite.
 
-        `build_model` takes whether the variables are integers. They are not for branch and price, which `me` gets
-        where its feasible sets are too many to list.
+        `make` builds it without resource constraints, and `add_rows` adds equation 7 or 12. `make` is told whether the
+        variables are integers: they are not for branch and price, which `me` gets where its sets are too many to list.
         """
         ledger, problem, formulation = self.ledger, self.problem, self.options.formulation
         family = FeasibleSets(data, self.clock) if formulation.feasible_sets else None
@@ -74,7 +71,7 @@ class PlainIlpEngine(Engine):
             return IlpOutcome(math.inf)
         sets = family.maximal_sets() if family else None
         pricing = family is not None and sets is None
-        variables = build_model(not pricing)
+        variables = make(not pricing)
         program, optimising = variables.program, bool(data.costs or data.counts_registers or data.counts_stages)
 
         def found(values: Sequence[float]) -> int:
@@ -87,13 +84,13 @@ class PlainIlpEngine(Engine):
             return problem.value(data.period, start) - program.constant if optimising else 0
 
         if family is None:
-            add_resource_rows(variables)
+            add_rows(variables)
         elif sets is not None:
             add_feasible_sets(variables, family, sets)
         doubted = (HIGHS if pricing else self.options.solver.limits).doubt_about_rows(program)
         if family and pricing:
             ledger.count_model(len(program.variables), len(program.constraints))
-            add_resource_rows(variables)
+            add_rows(variables)
             outcome = BranchAndPrice(variables, family, found).run(ledger)
             return replace(outcome, bound=program.constant + outcome.bound)
         outcome = self.run_solver(program, found, ledger.watched)

@@ -1,4 +1,4 @@
-"""Which model the tuned engine builds for a question: its windows, its refinements, and what it is worth."""
+"""The base of the tuned engine: it chooses the presolved model for each question, refines it and has it solved."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -10,7 +10,7 @@ from ilp.options import IlpMethod, IlpOptions
 from ilp.plain import PlainIlpEngine
 from ilp.shortcuts import tuned_model
 from ilp.shortcuts.annealing import AnnealingHeuristic
-from ilp.shortcuts.lifetime_lp import LifetimeLp, within_caps
+from ilp.shortcuts.lifetime_lp import RegisterLp, within_caps
 from ilp.shortcuts.presolve import PresolvedData, PresolvedLoop
 from ilp.shortcuts.tuned_model import REFINEMENTS
 from ilp.size import check_nonzeros
@@ -34,7 +34,7 @@ class StepState:
 
 
 class PresolveEngine(PlainIlpEngine):
-    """The part of the tuned engine that its steps work on: the models, and what is remembered between steps."""
+    """The part of the tuned engine that its steps work on: presolved models, heuristics and the steps' state."""
 
     def __init__(self, ledger: Ledger, options: IlpOptions) -> None:
         super().__init__(ledger, options)
@@ -59,20 +59,22 @@ class PresolveEngine(PlainIlpEngine):
 
     def limits_lifetimes(self, period: int) -> bool:
         usable = self.uses(IlpMethod.LIFETIME_LP) and self._any_stages(period) and bool(self.problem.values)
-        return usable and LifetimeLp.is_within_limits(self.problem, period)
+        return usable and RegisterLp.is_within_limits(self.problem, period)
 
     def model_data(self, period: int, cutoff: int | None) -> PresolvedData | None:
+        """The data for the schedules whose value is at most `cutoff`, or `None` if presolve shows there are none."""
         if self.problem.objective != "registers" or cutoff is None or not self._any_stages(period):
             return self.presolved(period).within(self.ledger.cover, self.ledger.bound(period), cutoff)
-        data = PresolvedLoop(self.problem, period, self.clock, self.problem.caps(cutoff)).by_recurrence(
-            self.ledger.cover
-        )
+        capped = PresolvedLoop(self.problem, period, self.clock, self.problem.caps(cutoff))
+        data = capped.by_recurrence(self.ledger.cover)
         return None if data is None else replace(data, counts_registers=True, cutoff=cutoff)
 
     def improvement_data(self, period: int) -> PresolvedData | None:
+        """The data for the schedules that beat the incumbent, or `None` if presolve shows there are none."""
         return self.model_data(period, int(self.ledger.value) - 1)
 
     def feasibility_data(self, period: int) -> PresolvedData | None:
+        """The data of a model without an objective, or `None` if presolve refutes the period."""
         problem, presolved, cover = self.problem, self.presolved(period), self.ledger.cover
         if not self._any_stages(period):
             return presolved.within(cover, None, None)
@@ -83,7 +85,7 @@ class PresolveEngine(PlainIlpEngine):
         return presolved.by_recurrence(cover)
 
     def refined(self, data: PresolvedData, *methods: IlpMethod) -> PresolvedData:
-        """All refinements concern the rows of slots, which feasible sets and rows between pairs replace."""
+        """Apply refinements. All concern the rows of slots, so none applies beside feasible sets or disjunctions."""
         for method in methods:
             if self.uses(method) and not self.options.formulation.feasible_sets and not data.disjunctive:
                 data = REFINEMENTS[method](data, self.presolved(data.period))
@@ -115,7 +117,7 @@ class PresolveEngine(PlainIlpEngine):
         return data is not None and bool(self.refined(data, IlpMethod.DISJUNCTIVE).disjunctive)
 
     def annealing_rounds(self, data: PresolvedData | None) -> int:
-        """How many take about as long as this model would to start."""
+        """The number of annealing rounds that take about as long as building this model and its first LP."""
         if data is None or not self.uses(IlpMethod.ANNEALING):
             return 0
         nonzeros, nodes = self.nonzeros(data), len(self.presolved(data.period).nodes)

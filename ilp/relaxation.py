@@ -1,12 +1,11 @@
-"""LP bounds of the formulations as published."""
+"""LP relaxations of the published formulations. That of `me` is solved by column generation."""
 
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from math import inf
 
-from ilp.backends.numerics import HIGHS, NumericalLimits
-from ilp.backends.program import IntegerProgram
+from ilp.backends.numerics import HIGHS
 from ilp.backends.solvers import Solver
 from ilp.formulations import Formulation, add_resources, build
 from ilp.model_data import published
@@ -61,15 +60,15 @@ def solve_relaxation(
         variables = build(data, formulation, clock, integral=False)
         add_resources(variables)
         program = variables.program
-        if family:
-            master = RestrictedMaster(variables, family)
-            _check_numbers(program, HIGHS)
+        master = RestrictedMaster(variables, family) if family else None
+        if doubt := (HIGHS if master else solver.limits).doubt(program):
+            raise ModelTooLarge(doubt)
+        if master:
             with suppress(OutOfTime):
                 complete = master.solve(iterations=iterations)
             bound, statistics = master.bound, master.statistics
         else:
             statistics = {"variables": len(program.variables), "constraints": len(program.constraints)}
-            _check_numbers(program, solver.limits)
             bound = solver.run(program, lambda _: 0).bound
             complete = bound > -inf
             if not complete and clock.left() > clock.elapsed():
@@ -77,8 +76,3 @@ def solve_relaxation(
     # No objective is negative. Rounding only hides the solver's last digits, as in 29.499999999999996.
     rounded = None if bound == inf else round(max(bound, 0.0), DECIMALS)
     return Relaxation(rounded, complete, clock.elapsed(), statistics)
-
-
-def _check_numbers(program: IntegerProgram, limits: NumericalLimits) -> None:
-    if doubt := limits.doubt(program):
-        raise ModelTooLarge(doubt)

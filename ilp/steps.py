@@ -1,4 +1,4 @@
-"""The steps of `strategy.py`. Each writes what it finds into the engine's ledger."""
+"""The steps of `strategy.py`: heuristics, bounds and solver calls. Each writes what it finds into the ledger."""
 
 import math
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ from ilp.options import IlpMethod
 from ilp.plain import PlainIlpEngine
 from ilp.presolve_engine import PresolveEngine
 from ilp.shortcuts.cliques import ConflictGraph, has_weak_rows
-from ilp.shortcuts.lifetime_lp import LifetimeLp, search_register_splits
+from ilp.shortcuts.lifetime_lp import RegisterLp, search_register_splits
 from ilp.shortcuts.list_scheduling import ListScheduler
 from ilp.shortcuts.presolve import PresolvedData
 from ilp.shortcuts.set_partitioning import partitioning_relaxation
@@ -32,7 +32,7 @@ def refute_by_energy(engine: PresolveEngine, period: int) -> None:
 
 
 def refute_by_all_pairs_energy(engine: PresolveEngine, period: int) -> None:
-    """Count the work between all pairs of nodes: once for each period, and not in its first round."""
+    """Try energetic reasoning between all pairs of nodes: once for each period, but not in its first attempt."""
     state = engine.state
     if state.effort and period not in state.energetic_done and _is_worth_all_pairs(engine, state.feasibility_data):
         if not engine.presolved(period).tighten_all_pairs(engine.ledger.cover):
@@ -49,7 +49,7 @@ def _is_worth_all_pairs(engine: PresolveEngine, data: PresolvedData | None) -> b
 
 
 def refute_by_aggregation(engine: PresolveEngine, period: int) -> None:
-    """Count the operations by kind and slot: once for each period, and only for the least that is open."""
+    """Solve the aggregate relaxation of the conflict graph: once for each period, and only for the least open one."""
     data = engine.state.feasibility_data
     is_due = not engine.ledger.is_above_least(period) and period not in engine.state.aggregate_done
     if data and is_due and not engine.problem.acyclic and has_weak_rows(data):
@@ -64,7 +64,7 @@ def anneal_for_feasibility(engine: PresolveEngine, period: int) -> None:
 
 
 def solve_for_feasibility(engine: PresolveEngine, period: int) -> None:
-    """After the rounds of annealing, a solver gets all the time that is left, once for each period."""
+    """After the rounds of annealing, give the solver all the time that is left, once for each period."""
     ledger, effort, data = engine.ledger, engine.state.effort, engine.state.feasibility_data
     if effort < engine.annealing_rounds(data):
         return
@@ -90,7 +90,7 @@ def bound_end_by_energy(engine: PresolveEngine, period: int, cover: Cover | None
 
 
 def tighten_by_energy(engine: PresolveEngine, period: int) -> None:
-    """Narrow the windows, and raise the bound on Cmax or the stages for as long as counting refutes it."""
+    """Narrow the windows by energetic reasoning, and raise the bound on Cmax or the stages while it is refuted."""
     ledger, presolved = engine.ledger, engine.presolved(period)
     if not presolved.small or len(presolved.nodes) < budgets.ENERGETIC_FROM:
         return
@@ -103,23 +103,24 @@ def tighten_by_energy(engine: PresolveEngine, period: int) -> None:
     presolved.tighten_windows(ledger.cover)
     bound_end_by_energy(engine, period, ledger.cover)
     while engine.problem.objective in ("cmax", "stages") and not ledger.closed(period):
-        bound = ledger.bound(period)
-        _refute_bound(engine, period, bound)
-        if ledger.bound(period) == bound:
+        if not _is_refuted(engine, period, ledger.bound(period)):
             return
+        ledger.raise_bound(period, ledger.bound(period) + 1)
 
 
-def _refute_bound(engine: PresolveEngine, period: int, bound: int) -> None:
-    """By empty windows, by the sets that can share a slot, or by the work before the end."""
+def _is_refuted(engine: PresolveEngine, period: int, bound: int) -> bool:
+    """Whether presolve, set partitioning or energetic reasoning refutes a value: a step of destructive improvement."""
     presolved, data = engine.presolved(period), engine.model_data(period, bound)
     program = partitioning_relaxation(data, presolved) if data and engine.uses(IlpMethod.SET_PARTITIONING) else None
-    is_refuted = data is None or (program is not None and engine.run_solver(program).bound == math.inf)
-    if is_refuted or not presolved.may_end_by(engine.problem.latest_end(period, bound), engine.ledger.cover):
-        engine.ledger.raise_bound(period, bound + 1)
+    is_infeasible = data is None or (program is not None and engine.run_solver(program).bound == math.inf)
+    return is_infeasible or not presolved.may_end_by(engine.problem.latest_end(period, bound), engine.ledger.cover)
 
 
 def search_end_upward(engine: PresolveEngine, period: int) -> None:
-    """Narrow windows make a small model with a tight relaxation, so begin at the bound and widen."""
+    """Minimise Cmax or the stages by galloping upward from the lower bound.
+
+    A target near the bound gives narrow windows, and so a small model with a tight relaxation.
+    """
     ledger, effort, stride = engine.ledger, 0, _first_stride(engine, period)
     for width in galloping(standing=0):
         target = min(ledger.bound(period) + width * stride, int(ledger.value)) - 1
@@ -134,7 +135,10 @@ def search_end_upward(engine: PresolveEngine, period: int) -> None:
 
 
 def _first_stride(engine: PresolveEngine, period: int) -> int:
-    """A model hardly changes from cycle to cycle if it has rows between pairs, or windows that are wide already."""
+    """The first step above the bound. It is long where a model hardly changes from one cycle to the next.
+
+    That is so with disjunctive constraints, and with windows that are wide already.
+    """
     if engine.problem.objective != "cmax":
         return 1
     if engine.is_disjunctive(engine.improvement_data(period)):
@@ -146,7 +150,7 @@ def _first_stride(engine: PresolveEngine, period: int) -> int:
 
 
 def _bound_without_registers(engine: PresolveEngine, period: int, target: int) -> None:
-    """Without the rows of the lifetimes a model is far smaller, and its bound holds for the whole."""
+    """Relax the register limits. The model is then far smaller, and its bound holds for the full one."""
     data = engine.model_data(period, target)
     if data and data.caps:
         outcome = engine.solve(replace(data, caps=None))
@@ -163,7 +167,7 @@ def anneal_sum(engine: PresolveEngine, period: int) -> None:
 
 
 def search_sum_upward(engine: PresolveEngine, period: int) -> None:
-    """Rows between pairs relax badly, so they need the narrow windows of a target near the bound."""
+    """Raise a target from the bound on the weighted sum: a disjunctive model relaxes badly in wide windows."""
     ledger, goes_on = engine.ledger, engine.is_disjunctive(engine.improvement_data(period))
     while goes_on:
         target = ledger.bound(period) + 1 + ledger.bound(period) // budgets.DISJUNCTIVE_STEPS
@@ -173,11 +177,10 @@ def search_sum_upward(engine: PresolveEngine, period: int) -> None:
 def minimise_registers(engine: PresolveEngine, period: int) -> None:
     if not engine.limits_lifetimes(period):
         return
-    least = LifetimeLp(engine.problem, period, engine.clock).least_needs()
+    least = RegisterLp(engine.problem, period, engine.clock).least_needs()
     engine.ledger.raise_bound(period, sum(least))
-    for effort in range(
-        min(engine.annealing_rounds(engine.improvement_data(period)), budgets.REGISTER_ANNEALING_ROUNDS)
-    ):
+    rounds = engine.annealing_rounds(engine.improvement_data(period))
+    for effort in range(min(rounds, budgets.REGISTER_ANNEALING_ROUNDS)):
         engine.annealer(period).lower_registers(effort)
     search_register_splits(engine.ledger, period, least, refutes=lambda data: engine.solve(data).bound == math.inf)
 

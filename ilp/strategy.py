@@ -15,7 +15,7 @@ END_OBJECTIVES = ("cmax", "stages")
 
 
 class IlpStep(NamedTuple):
-    """One step at one period, for some objectives. What it gains is credited to its name."""
+    """One step at one period, for some objectives. What it gains is credited to its method."""
 
     method: IlpMethod
     phase: Phase

@@ -1,4 +1,4 @@
-"""The ILP in which the period λ is a variable: whole starts, equation 2, and the rows of `pairwise.py`."""
+"""The ILP with the period λ as a variable: one start for each operation, equation 2, and disjunctive constraints."""
 
 import math
 from collections.abc import Sequence
@@ -19,14 +19,14 @@ from rcmsp.search.units import Picks
 
 
 def _pair_count(problem: Problem) -> int:
-    """The pairs of holds on one resource, and of values in one file."""
+    """Count the pairs of holds on one resource, and of values in one register file."""
     holds = holds_by_resource([*problem.tables, *(table for each in problem.choices.values() for table in each)])
     values = [sum(value.file == file for value in problem.values) for file in range(len(problem.files))]
     return sum(comb(count, 2) for count in [*map(len, holds.values()), *values])
 
 
 class VariablePeriodIlp:
-    """The program over a frame. Where that has one period, the period is a constant unless the model is `editable`."""
+    """The ILP for a frame's range of periods. A single period is a constant, unless the model is `editable`."""
 
     def __init__(self, frame: Frame, clock: Clock, editable: bool = False) -> None:
         problem, program = frame.problem, IntegerProgram(clock)
@@ -59,11 +59,9 @@ class VariablePeriodIlp:
         return int(max(self._paths_from(i)[j], self.frame.first[j] - self.frame.last[i]))
 
     def read(self, values: Sequence[float]) -> tuple[int, list[int], Picks]:
-        """The period, starts and picks. All rows are differences of starts, so rounding these down keeps them."""
+        """Read the period, starts and picks. All rows are difference constraints, which rounding down preserves."""
         column, frame, period = self.program.column, self.frame, self.period.value
         delays = [math.floor(values[column[delay.name]] + budgets.ROUNDED_UP_FROM) for delay in self._delays]
-        return (
-            period if isinstance(period, int) else round(values[column[period.name]]),
-            [first + delay for first, delay in zip(frame.first, delays[: frame.origin], strict=False)],
-            {i: self.program.chosen(picked, values) for i, picked in self.picked.items()},
-        )
+        starts = [first + delay for first, delay in zip(frame.first, delays[: frame.origin], strict=False)]
+        picks = {i: self.program.chosen(picked, values) for i, picked in self.picked.items()}
+        return period if isinstance(period, int) else round(values[column[period.name]]), starts, picks

@@ -1,21 +1,21 @@
-"""The paper's two sets of variables, behind one interface."""
+"""The paper's two encodings of a start time σ_i: slot binaries with an integer stage, and time-indexed binaries."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 from ilp import budgets
-from ilp.backends.compat import Expression, Variable, linear
+from ilp.backends.compat import Expression, Variable, linear, sum_of
 from ilp.backends.program import IntegerProgram
 from ilp.model_data import ModelData
 
 
 class StartVariables(ABC):
-    """Binaries that choose a time in each node's window. Times count from the window's first, 0 in the paper."""
+    """The variables that choose a start in each node's window. Times count from the window's first, 0 in the paper."""
 
     letter = ""
 
     def __init__(self, program: IntegerProgram, data: ModelData, integer_sums: bool = False) -> None:
-        """With `integer_sums` the running sums are declared integers, so that a solver may branch on them."""
+        """Begin without variables. `integer_sums` makes running sums integers, on which a solver may branch."""
         self.program, self.data, self.period, self._integer_sums = program, data, data.period, integer_sums
         self.binaries: dict[int, list[Variable]] = {}
         self.integers: dict[int, tuple[Variable, int]] = {}  # the general integer in σ_i and its coefficient: k_i and λ
@@ -43,35 +43,32 @@ class StartVariables(ABC):
         program, count = self.program, len(self.data.choices[i])
         self.picked[i] = [program.variable(f"c_{i}_{k}", 1) for k in range(count)]
         slots = [time % self.period for time in self.data.windows[i][: self.period]]
-        shares = [
-            {slot: program.variable(f"u_{i}_{k}_{slot}", 1, integer=False) for slot in slots} for k in range(count)
-        ]
+        u = [{slot: program.variable(f"u_{i}_{k}_{slot}", 1, integer=False) for slot in slots} for k in range(count)]
         for slot in slots:
-            in_slot = linear((binary, 1) for binary in self.in_slot(i, slot))
-            program.add(linear((share[slot], 1) for share in shares) == in_slot)
-        for picked, share in zip(self.picked[i], shares, strict=True):
-            program.add(linear((variable, 1) for variable in share.values()) == picked)
-        self._picked_in_slot[i] = shares
+            program.add(sum_of(by_slot[slot] for by_slot in u) == sum_of(self.in_slot(i, slot)))
+        for picked, by_slot in zip(self.picked[i], u, strict=True):
+            program.add(sum_of(by_slot.values()) == picked)
+        self._picked_in_slot[i] = u
 
     @staticmethod
     @abstractmethod
     def width(window: int, period: int) -> int:
-        """How many binaries a window of this length needs."""
+        """The number of binaries that a window of this length needs."""
 
     @abstractmethod
     def later(self, i: int, time: int) -> Expression:
-        """A step function of σ_i − time that never falls, and is at least 1 just when σ_i ≥ time."""
+        """A non-decreasing step function of σ_i − time, which is at least 1 if and only if σ_i ≥ time."""
 
     @abstractmethod
     def wraps(self, i: int, slot: int) -> Expression:
-        """⌈(σ_i − slot) / λ⌉: how often this slot has passed when i starts."""
+        """N_i(τ) = ⌈(σ_i − τ) / λ⌉, the number of times that the slot τ has passed when i starts."""
 
     def times(self, i: int) -> range:
         """The times that the binaries of node i stand for."""
         return self.data.windows[i][: len(self.binaries[i])]
 
     def start(self, i: int) -> Expression:
-        """σ_i."""
+        """The start σ_i as a linear expression."""
         if i not in self._starts:
             terms = [(binary, t) for t, binary in enumerate(self.binaries[i]) if t]
             stage = [self.integers[i]] if i in self.integers else []
@@ -79,14 +76,14 @@ class StartVariables(ABC):
         return self._starts[i]
 
     def in_slot(self, i: int, slot: int, choice: int | None = None) -> list[Variable]:
-        """The variables that put node i into a slot: with any choice, or with this one."""
+        """The variables whose sum y_i^τ is 1 if node i starts in a slot: with any choice, or with the given one."""
         if choice is not None:
             shares = self._picked_in_slot[i][choice]
             return [shares[slot % self.period]] if slot % self.period in shares else []
         return self.binaries[i][(slot - self.data.windows[i].start) % self.period :: self.period]
 
     def sum_from(self, i: int, first: int) -> Expression:
-        """The sum of node i's binaries from this one on."""
+        """The sum of node i's binaries from `first` on. Long sums get a running-sum variable for each term."""
         binaries = self.binaries[i]
         if not 0 < first < len(binaries):
             return linear([], int(first <= 0))

@@ -1,4 +1,4 @@
-"""A published formulation in one piece, and as an LP or MPS file."""
+"""A published formulation with all of its columns, and its export as an LP or MPS file."""
 
 from pathlib import Path
 
@@ -18,7 +18,7 @@ LARGEST_WRITTEN = 10**12 - 1  # PuLP writes 12 significant digits
 
 
 def explicit_model(data: ModelData, formulation: Formulation) -> StartVariables:
-    """A formulation with all of its columns, so that it needs no pricing."""
+    """Build a formulation with all of its columns, so that it needs no pricing."""
     check_size(data, formulation)
     clock = Clock()
     variables = build(data, formulation, clock)

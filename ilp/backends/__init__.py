@@ -1,1 +1,1 @@
-"""HiGHS, CBC and PuLP's other solvers: how a program reaches them, and how far their answers are trusted."""
+"""The MIP solvers HiGHS, CBC and PuLP's others: how a program reaches them, and how far their answers are trusted."""

@@ -1,4 +1,4 @@
-"""Everything that differs between PuLP 3.3 and PuLP 4."""
+"""A compatibility layer over everything that differs between PuLP 3.3 and PuLP 4."""
 
 import warnings
 from collections.abc import Iterable
@@ -13,7 +13,7 @@ PULP_4 = not hasattr(pulp, "LpStatus")
 
 
 def new_variable(problem: Any, name: str, upper: int | None, category: str = "Continuous") -> Variable:
-    """A variable from 0. In PuLP 4 it belongs to a problem; 3.3.0 does not have that call yet."""
+    """Create a variable with the lower bound 0. In PuLP 4 it belongs to a problem; 3.3.0 lacks that call."""
     return getattr(problem, "add_variable", pulp.LpVariable)(name, 0, upper, category)
 
 
@@ -22,6 +22,10 @@ def linear(terms: Iterable[tuple[Variable, int]], constant: int = 0) -> Expressi
     if PULP_4:
         return pulp.LpAffineExpression.from_list(list(terms), constant)
     return pulp.LpAffineExpression(terms, constant)
+
+
+def sum_of(variables: Iterable[Variable]) -> Expression:
+    return linear((variable, 1) for variable in variables)
 
 
 def rows_of(problem: Any) -> list[Constraint]:
@@ -44,7 +48,7 @@ def cbc(**options: Any) -> Any:
 
 
 def solve(problem: Any, solver: Any) -> tuple[bool, bool]:
-    """Whether the solver says that it finished its search, and whether it has a solution."""
+    """Solve a problem. Return whether the solver claims to have finished its search, and whether it has a solution."""
     if PULP_4:
         statistics = problem.solve(solver)
         finished = statistics.status in (pulp.LpSolveStatus.Optimal, pulp.LpSolveStatus.Infeasible)

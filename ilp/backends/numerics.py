@@ -1,8 +1,8 @@
-"""Up to what numbers the "optimal" and "infeasible" of each floating-point solver count as proofs.
+"""Numerical limits: up to what coefficients the "optimal" and "infeasible" of a floating-point solver are proofs.
 
-A solver takes a value within its tolerance of an integer for that integer, so a row is only as exact as that
-tolerance times its largest coefficient. It compares objective values within a relative tolerance too. Past
-these limits a solver still looks for schedules, which the verifier checks, but it proves nothing.
+A solver takes a value within its integrality tolerance of an integer for that integer, so a row is only as exact as
+that tolerance times its largest coefficient. It compares objective values within a relative tolerance too. Past these
+limits a solver still looks for schedules, which the verifier checks, but it proves nothing.
 """
 
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ class NumericalLimits:
     optimum: bool  # whether its optimum is a bound; else a second solve must refute every better value
 
     def doubt_about_rows(self, program: IntegerProgram) -> str:
-        """Why even "infeasible" proves nothing; empty if it does."""
+        """The reason why even "infeasible" proves nothing about a program, or "" if it is a proof."""
         if program.largest_coefficient <= self.coefficient:
             return ""
         return (
@@ -29,7 +29,7 @@ class NumericalLimits:
         )
 
     def doubt(self, program: IntegerProgram) -> str:
-        """Why a bound on the objective proves nothing; empty if it does."""
+        """The reason why a bound on a program's objective proves nothing, or "" if it is a proof."""
         if program.objective_range <= self.objective:
             return self.doubt_about_rows(program)
         return (
@@ -47,6 +47,6 @@ GLPK = NumericalLimits("GLPK", coefficient=10_000, objective=10**6, optimum=Fals
 
 
 def limits_of(solver: str) -> NumericalLimits:
-    """An unknown solver is assumed to have tolerances of 1e-5, and a gap of its own."""
+    """The limits of a solver. An unknown one is assumed to have tolerances of 1e-5, and a MIP gap of its own."""
     known = {"highs": HIGHS, "cbc": CBC, "glpk_cmd": GLPK, "pyglpk": GLPK}
     return known.get(solver.lower(), NumericalLimits(solver, coefficient=10_000, objective=10**5, optimum=False))

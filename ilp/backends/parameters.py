@@ -27,7 +27,7 @@ def check_parameters(parameters: Mapping[str, Any]) -> None:
 
 
 def doubt_about(parameters: Mapping[str, Any], is_highs: bool) -> str:
-    """Why no claim of the solver is a proof under these parameters; empty if its claims count as usual."""
+    """The reason why the solver's claims are no proofs under these parameters, or "" if they count as usual."""
     patterns = _STEERING_HIGHS if is_highs else _STEERING_PULP
     others = [name for name in parameters if not any(fnmatchcase(str(name), pattern) for pattern in patterns)]
     # PuLP puts these values on the solver's command line, where a text could hold any other option.

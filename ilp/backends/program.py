@@ -1,4 +1,4 @@
-"""A PuLP model under construction, which can also hand its matrix to HiGHS in one piece."""
+"""A mixed-integer program under construction in PuLP, which can also hand its matrix to HiGHS in one piece."""
 
 import math
 import operator
@@ -10,7 +10,7 @@ import numpy as np
 import pulp
 
 from ilp.backends import compat
-from ilp.backends.compat import Constraint, Expression, Variable, linear, new_variable
+from ilp.backends.compat import Constraint, Expression, Variable, linear, new_variable, sum_of
 from rcmsp.errors import InputError, shown
 from rcmsp.runtime.clock import Clock
 from rcmsp.runtime.highs import new_highs
@@ -21,7 +21,7 @@ def total(parts: Iterable[Expression]) -> Expression:
 
 
 class IntegerProgram:
-    """A minimisation. With `integral` false it is the linear relaxation.
+    """A mixed-integer minimisation problem, or with `integral` false its LP relaxation.
 
     The objective's constant stays outside the solver, as an exact integer. `cutoff` and all bounds are without it.
     """
@@ -46,7 +46,7 @@ class IntegerProgram:
         self._integers: list[int] = []
 
     def variable(self, name: str, upper: int | None, integer: bool = True) -> Variable:
-        """A variable from 0 to `upper`."""
+        """Add a variable with the bounds 0 and `upper`."""
         integer = integer and self.integral
         if integer:
             self._integers.append(len(self.variables))
@@ -59,7 +59,7 @@ class IntegerProgram:
     def exactly_one(self, prefix: str, count: int) -> list[Variable]:
         """Add `count` binaries, and the row that they sum to 1."""
         binaries = [self.variable(f"{prefix}_{k}", 1) for k in range(count)]
-        self.add(linear((binary, 1) for binary in binaries) == 1)
+        self.add(sum_of(binaries) == 1)
         return binaries
 
     def chosen(self, binaries: Iterable[Variable], values: Sequence[float]) -> int:
@@ -77,7 +77,7 @@ class IntegerProgram:
         self.largest_coefficient = max(self.largest_coefficient, coefficient)
 
     def to_pulp(self) -> Any:
-        """The finished model, to be asked for once.
+        """Finish the model and return it as a PuLP problem. This may be called only once.
 
         A variable fixed at 0 stands in for empty rows and objectives, which file formats cannot hold.
         """
@@ -98,7 +98,7 @@ class IntegerProgram:
         return costs
 
     def to_highs(self) -> Any:
-        """A HiGHS object with this model."""
+        """Load the model into a new HiGHS object."""
         highs, size, column = new_highs(), len(self.variables), self.column
         values: list[float] = []
         starts, columns, lower, upper = [], [], [], []

@@ -5,7 +5,7 @@ import math
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import pulp
@@ -42,14 +42,14 @@ PRINTED_DIGITS = 8  # of each value in CBC's solution files; the last digit of t
 
 @dataclass(frozen=True)
 class IlpOutcome:
-    """The outcome of one call of a solver.
+    """The outcome of one call of a MIP or LP solver.
 
     `bound` is a lower bound on the objective: +inf if the program is infeasible, −inf if nothing is known.
     """
 
     bound: float
     solved: bool = False
-    doubt: str = ""  # why the solver's word is not taken
+    doubt: str = ""  # why the solver's claim is no proof
     effort: Mapping[str, int] = field(default_factory=dict)  # the `nodes` of branch and bound, if the solver says
 
 
@@ -82,29 +82,27 @@ class Solver:
         return self.name.lower() == "highs"
 
     def check_relaxations(self) -> None:
-        """Raise `InputError` unless it solves LPs. Some back ends make every variable an integer, in silence."""
+        """Raise `InputError` unless the solver can solve LPs. Some silently make every variable an integer."""
         if not self.is_highs and not _has_continuous_variables(self):
             raise InputError(f"the solver {self.name!r} has no continuous variables, so it cannot give an LP bound")
 
     def run(self, program: IntegerProgram, found: OnSolution, watch: bool = False) -> IlpOutcome:
-        """Solve within the program's clock. `found` gets the best solution, and with `watch` those before it."""
+        """Solve a program within its clock. `found` gets the best solution, and with `watch` every incumbent."""
+        run = partial(self._run_highs, watch=watch) if self.is_highs else self._run_pulp
         if doubt := doubt_about(self.parameters, self.is_highs):
-            return replace(self._run(program, found, watch), bound=-math.inf, doubt=doubt)
+            return replace(run(program, found), bound=-math.inf, doubt=doubt)
         doubt = self.limits.doubt(program)
         if not doubt:
             if program.cutoff is not None:
                 program.add(program.objective <= program.cutoff)
-            return self._run(program, found, watch)
+            return run(program, found)
         # Scaled down and without the cutoff, the objective cannot upset the rows, so their refutation stands.
         if program.objective_range > self.limits.objective:
             program.objective = program.objective * (self.limits.objective / program.objective_range)
-        outcome = self._run(program, found, watch)
+        outcome = run(program, found)
         if outcome.bound == math.inf and not self.limits.doubt_about_rows(program):
             return outcome
         return IlpOutcome(-math.inf, outcome.solved, doubt, outcome.effort)
-
-    def _run(self, program: IntegerProgram, found: OnSolution, watch: bool) -> IlpOutcome:
-        return self._run_highs(program, found, watch) if self.is_highs else self._run_pulp(program, found)
 
     def _run_highs(self, program: IntegerProgram, found: OnSolution, watch: bool) -> IlpOutcome:
         highs = program.to_highs()
@@ -134,9 +132,8 @@ class Solver:
         if solved:
             found(highs.getSolution().col_value)
         if program.integral:
-            return IlpOutcome(
-                info.mip_dual_bound if info.mip_dual_bound < math.inf else -math.inf, solved, effort=effort
-            )
+            bound = info.mip_dual_bound if info.mip_dual_bound < math.inf else -math.inf
+            return IlpOutcome(bound, solved, effort=effort)
         return IlpOutcome(info.objective_function_value if status == "kOptimal" else -math.inf, solved)
 
     def _run_pulp(self, program: IntegerProgram, found: OnSolution) -> IlpOutcome:
@@ -188,7 +185,7 @@ class Solver:
         return self._with_parameters(kind, {"msg": False} | {key: wanted[key] for key in wanted if key in accepted})
 
     def _with_parameters(self, make_solver: Callable[..., Any], ours: dict[str, Any]) -> Any:
-        """A user's parameters are keywords of PuLP's class for the solver."""
+        """Create a PuLP solver, with the user's parameters as further keywords of its class."""
         try:
             return make_solver(**ours | dict(self.parameters))
         except TypeError as error:

@@ -1,7 +1,7 @@
-"""Branch and price for `me`.
+"""Branch and price for the feasible-set formulation `me`.
 
-It branches on start times and choices only, which leaves pricing as it is. Once they are integral, every set that a
-slot runs holds all its operations, so the schedule is valid whatever the set variables are.
+It branches on start times and choices only, which leaves the pricing problem as it is. Once they are integral, every
+set that a slot runs holds all its operations, so the schedule is valid whatever the set variables are.
 """
 
 import math
@@ -26,7 +26,7 @@ INTEGRALITY = 1e-6
 
 
 def _pressure(data: ModelData) -> dict[int, float]:
-    """For each node, its largest share of a resource, weighed by how busy that resource is."""
+    """The branching priority of each node: its largest share of a resource, weighted by that resource's load."""
     load: Counter[int] = Counter()
     for table in data.tables.values():
         for resource, _, amount in table:
@@ -89,7 +89,7 @@ class BranchAndPrice:
         return self._rounded(bound) >= self._best
 
     def _propagate(self, windows: Windows) -> bool:
-        """Narrow the windows in place along the dependences, which aggregated rows would not. False if one empties."""
+        """Propagate the windows in place along the arcs, as aggregated rows would not. Return False if one empties."""
         changed = True
         while changed:
             self._master.clock.check()
@@ -112,7 +112,7 @@ class BranchAndPrice:
         self._master.highs.changeColsBounds(count, self._binaries, np.zeros(count), upper[self._binaries])
 
     def _branch(self, windows: Windows) -> list[Windows]:
-        """Split an undecided node at its median start, the scarcest and earliest first; or record the schedule."""
+        """Branch on a fractional start at its median, the scarcest and earliest first; or record the schedule."""
         values = self._master.values
         undecided = [i for i, columns in self._columns.items() if values[columns].max() < 1 - INTEGRALITY]
         if not undecided:
@@ -132,7 +132,10 @@ class BranchAndPrice:
         return [windows | {i: (split + 1, last)}, windows | {i: (first, split)}]
 
     def _halves(self, windows: Windows) -> list[Windows]:
-        """For an integral node whose bound, less its error, leaves a gap. With all starts fixed its value is exact."""
+        """Bisect a window of an integral solution whose bound, less its error, still leaves a gap.
+
+        With all starts fixed the value is exact.
+        """
         for i, (first, last) in windows.items():
             if first < last:
                 middle = (first + last) // 2
@@ -144,7 +147,7 @@ class BranchAndPrice:
         self._best = min(self._best, self._found(values))
 
     def _solve_restricted_master(self) -> None:
-        """The columns so far, as a MIP. That may give a schedule; its failure or bound proves nothing."""
+        """Solve the restricted master as a MIP heuristic. It may give a schedule, but it proves nothing."""
         highs, count = new_highs(), len(self._binaries)
         highs.passModel(self._master.highs.getLp())
         highs.changeColsIntegrality(count, self._binaries, np.ones(count, np.uint8))

@@ -1,8 +1,8 @@
-"""Column generation for the relaxation of `me`.
+"""Column generation for the LP relaxation of the feasible-set formulation `me`.
 
-With δ ≥ 0 the dual of a part's row 19 and β ≤ 0 that of row 17, a set's reduced cost in a slot is −β − Σ δ.
-Pricing is thus one multidimensional knapsack for each slot (equations 21 to 23). A slot runs at most one set,
-so the master's value plus each slot's most negative reduced cost is a lower bound at every iteration.
+With δ ≥ 0 the dual value of a part's row 19 and β ≤ 0 that of row 17, a set's reduced cost in a slot is −β − Σ δ.
+Pricing is thus one multidimensional knapsack for each slot (equations 21 to 23). A slot runs at most one set, so the
+master's value plus each slot's most negative reduced cost is a lower bound at every iteration: the Lagrangian bound.
 """
 
 import math
@@ -59,7 +59,10 @@ class RestrictedMaster:
         self._add((slot, family.knapsack.fill([p, *links])) for slot, links in self._links.items() for p in links)
 
     def solve(self, enough: Callable[[float], bool] = math.isinf, iterations: float = math.inf) -> bool:
-        """Raise `bound` to the LP's value, or until it is `enough`, as +inf (infeasible) must be. False if stopped."""
+        """Raise `bound` to the LP's value, or until it is `enough`, as +inf (infeasible) must be.
+
+        Return False if the limit on iterations stopped it before that.
+        """
         self.bound, self.values = -math.inf, None
         last = self.statistics["iterations"] + iterations
         # With any number of sets allowed in a slot the master is `fdi`, which gives a first bound.
@@ -114,7 +117,7 @@ class RestrictedMaster:
         return float(self.highs.getInfo().objective_function_value)
 
     def _price(self) -> tuple[float, int]:
-        """The most that new sets could lower the master's value, and how many were added."""
+        """Add sets of negative reduced cost. Return the most that any could lower the master's value, and how many."""
         began, knapsack = time.monotonic(), self.family.knapsack
         duals = self.highs.getSolution().row_dual
         gain, fresh = 0.0, []

@@ -1,11 +1,11 @@
-"""Mingozzi's feasible sets (sections 3.3 and 4): which parts of which operations can share a slot."""
+"""Mingozzi's feasible sets (sections 3.3 and 4 of the paper): which parts of which operations can share a slot."""
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from ilp import budgets
-from ilp.backends.compat import Expression, linear
+from ilp.backends.compat import Expression, linear, sum_of
 from ilp.model_data import ModelData
 from ilp.variables import StartVariables
 from rcmsp.errors import ModelTooLarge
@@ -14,8 +14,7 @@ from rcmsp.search.knapsack import Knapsack
 from rcmsp.search.tables import Demand
 
 
-@dataclass(frozen=True)
-class Part:
+class Part(NamedTuple):
     """The cycles of one node's table, folded modulo λ, that have one demand. Most operations have one part.
 
     A node with open choices has parts for each, so a set also says which choice runs.
@@ -58,9 +57,10 @@ class FeasibleSets:
         self.impossible |= not possible
 
     def _excludes(self, clock: Clock) -> list[int]:
-        """Two parts of one operation never share a slot. Without overlap, nor do those that a path keeps apart.
+        """For each part, the bit mask of the parts that can never share a slot with it.
 
-        In a pipeline dependent operations may share a slot, from different iterations.
+        Those are the other parts of its operation, and in an acyclic schedule the parts that a path keeps apart from
+        it. In a pipeline dependent operations may share a slot, from different iterations.
         """
         problem, masks = self.data.problem, [0] * len(self.parts)
         for p, part in enumerate(self.parts):
@@ -76,7 +76,7 @@ class FeasibleSets:
         return masks
 
     def maximal_sets(self, most: int | None = None) -> list[list[int]] | None:
-        """The maximal sets, unless there are too many to list."""
+        """Enumerate the maximal feasible sets, or return `None` if there are too many."""
         most = min(budgets.LISTED_SETS, budgets.LISTED_SET_VARIABLES // self.data.slots) if most is None else most
         return self.knapsack.sets(most, maximal=True)
 
@@ -87,13 +87,9 @@ class FeasibleSets:
             variables.program.add(variables.picked[i][choice] <= 0)
 
     def presence(self, variables: StartVariables, p: int, slot: int) -> Expression:
-        """1 if part p falls on the slot: the right side of equation 19."""
-        part = self.parts[p]
-        return linear(
-            (binary, 1)
-            for offset in part.offsets
-            for binary in variables.in_slot(part.node, slot - offset, part.choice)
-        )
+        """The right side of equation 19, which is 1 if part p falls on the slot."""
+        node, choice, _, offsets = self.parts[p]
+        return sum_of(binary for offset in offsets for binary in variables.in_slot(node, slot - offset, choice))
 
 
 def _parts(data: ModelData, i: int, choice: int | None) -> list[Part]:
@@ -120,7 +116,7 @@ def add_feasible_sets(variables: StartVariables, family: FeasibleSets, sets: lis
             holding[p].append(number)
     for slot in range(variables.data.slots):
         runs = [program.variable(f"y_{number}_{slot}", 1) for number in range(len(sets))]
-        program.add(linear((run, 1) for run in runs) <= 1)
+        program.add(sum_of(runs) <= 1)
         for p in range(len(family.parts)):
             if len(present := family.presence(variables, p, slot)):
-                program.add(linear((runs[number], 1) for number in holding[p]) >= present)
+                program.add(sum_of(runs[number] for number in holding[p]) >= present)

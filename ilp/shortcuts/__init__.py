@@ -1,1 +1,1 @@
-"""What the ILP engine does around the formulations unless it is plain."""
+"""What the tuned engine adds to the published formulations: presolve, heuristics, bounds and valid inequalities."""

@@ -1,4 +1,4 @@
-"""Schedules by annealing, before a large model is built. A good one narrows its windows."""
+"""Simulated annealing as a primal heuristic, before a large model is built. A good incumbent narrows its windows."""
 
 import numpy as np
 
@@ -39,6 +39,7 @@ class AnnealingHeuristic:
         return self._problem.graph.forward(self._period, start)
 
     def find(self, effort: int) -> None:
+        """Look for any schedule. Under register limits, short ones are tried first."""
         problem = self._problem
         if problem.register_limits:
             least = self._presolved.least_end()
@@ -60,7 +61,7 @@ class AnnealingHeuristic:
 
     @method(IlpMethod.ANNEALING.value)
     def lower_registers(self, effort: int) -> None:
-        """One at a time from each file, for as long as that works."""
+        """Take one register at a time from each file, for as long as a schedule is found."""
         ledger, problem = self.ledger, self._problem
         for file in range(len(problem.files)):
             while ledger.start and not ledger.closed(self._period):
@@ -72,7 +73,7 @@ class AnnealingHeuristic:
                     break
 
     def shorten(self) -> None:
-        """A schedule found for feasibility alone may sprawl over many stages. A short one has a small sum too."""
+        """Look for a short schedule, which has a small sum too. One found for feasibility may span many stages."""
         problem, least = self._problem, self._presolved.least_end()
         length = problem.timing(self._period, self.ledger.start or []).value(problem.loop, "cmax")
         for slack in budgets.SHORT_END_SLACKS:
@@ -81,7 +82,7 @@ class AnnealingHeuristic:
                 return
 
     def lower_sum(self, effort: int) -> None:
-        """An operation that is no node counts for the node behind the arc that now holds it back."""
+        """Anneal the weighted sum. An eliminated operation's weight goes to the node whose tight arcs hold it back."""
         problem, start = self._problem, self.ledger.start or []
         owner = {i: k for k, i in enumerate(self._nodes)}
         for i, j, latency, distance in problem.graph.arcs:

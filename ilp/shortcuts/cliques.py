@@ -1,15 +1,15 @@
-"""Clique rows for operations that exclude each other at fixed distances, as under in-order write-back.
+"""Clique inequalities for operations that exclude each other at fixed distances, as under in-order write-back.
 
-Such a machine is written with rows like 64 x + Σ y ≤ 64, whose LP says next to nothing. What they mean is a conflict
-graph: two operations may not start some number of slots apart. Operations that conflict alike form a *kind*, and
-each clique of kinds and offsets gives a row for each slot.
+Such a machine is written with big-M rows like 64 x + Σ y ≤ 64, whose LP relaxation says next to nothing. What they mean
+is a conflict graph: two operations may not start some number of slots apart. Operations with the same conflicts form a
+*kind*, and each clique of kinds and offsets gives an inequality for each slot.
 """
 
 from collections import defaultdict
 from itertools import permutations, product
 from typing import NamedTuple
 
-from ilp.backends.compat import Expression, linear
+from ilp.backends.compat import Expression, linear, sum_of
 from ilp.backends.program import IntegerProgram, total
 from ilp.model_data import ModelData
 from ilp.variables import StartVariables
@@ -18,7 +18,7 @@ from rcmsp.search.tables import Table, holds_of, last_offset
 
 
 class Vertex(NamedTuple):
-    """A member of a clique row: some operation of this kind starts so many slots after the row's own."""
+    """A vertex of the conflict graph: an operation of this kind starts `offset` slots after a reference slot."""
 
     kind: int
     offset: int
@@ -29,7 +29,7 @@ def has_weak_rows(data: ModelData) -> bool:
 
 
 def _weak_resources(data: ModelData) -> set[int]:
-    """One use takes all of such a resource, while others can share it."""
+    """The resources with big-M rows: one use takes all of such a resource, while others can share it."""
     amounts = defaultdict(set)
     for table in data.tables.values():
         for resource, _, _, amount in holds_of(table):
@@ -39,7 +39,7 @@ def _weak_resources(data: ModelData) -> set[int]:
 
 
 class ConflictGraph:
-    """The conflict graph of a layout, and the rows of its cliques."""
+    """The conflict graph between kinds of operations, with a clique cover of its edges."""
 
     def __init__(self, data: ModelData, clock: Clock) -> None:
         self._data, self._period, self._clock = data, data.period, clock
@@ -60,7 +60,7 @@ class ConflictGraph:
         self._cliques = self._cover()
 
     def _forbidden_distances(self) -> dict[tuple[int, int], set[int]]:
-        """By two nodes: the slots after the first in which the second would overload some resource with it."""
+        """For each pair of nodes, the distances in slots at which the two would overload some resource."""
         uses, distances = defaultdict(list), defaultdict(set)
         for i, table in self._data.tables.items():
             for resource, offset, amount in table:
@@ -76,7 +76,7 @@ class ConflictGraph:
         return one != other and (other.offset - one.offset) % self._period in self._forbidden[one.kind, other.kind]
 
     def _cover(self) -> list[list[Vertex]]:
-        """Maximal cliques that hold every conflict, each grown greedily from one, the largest kinds first."""
+        """Cover every edge by a maximal clique, which is grown greedily from it, the largest kinds first."""
         by_size = sorted(range(len(self._kinds)), key=lambda kind: -len(self._kinds[kind]))
         items = [Vertex(kind, offset) for kind in by_size for offset in range(self._period)]
         cliques, covered = [], set()
@@ -99,7 +99,7 @@ class ConflictGraph:
         return 1 if 0 in self._forbidden[kind, kind] else min([len(members), *by_resources])
 
     def _add_cliques(self, program: IntegerProgram, counts: list[list[Expression]]) -> None:
-        """`counts` says how many of each kind start in each slot."""
+        """Add the clique inequalities, given the number of operations of each kind that start in each slot."""
         present = [list(by_slot) for by_slot in counts]
         for kind, slot in product(range(len(counts)), range(self._period)):
             if (most := self._most_in_slot(kind)) > 1:
@@ -109,14 +109,15 @@ class ConflictGraph:
             program.add(total(present[kind][(slot + offset) % self._period] for kind, offset in clique) <= 1)
 
     def add_to(self, variables: StartVariables) -> None:
-        def count(members: list[int], slot: int) -> Expression:
-            return linear((binary, 1) for i in members for binary in variables.in_slot(i, slot))
-
-        counts = [[count(members, slot) for slot in range(self._period)] for members in self._kinds]
+        slots = range(self._period)
+        counts = [[sum_of(y for i in kind for y in variables.in_slot(i, t)) for t in slots] for kind in self._kinds]
         self._add_cliques(variables.program, counts)
 
     def aggregate_relaxation(self) -> IntegerProgram:
-        """The counts alone, without dependences. It has no symmetry within a kind, and every schedule gives one."""
+        """Build a relaxation without dependences, which only counts the operations of each kind in each slot.
+
+        Every schedule gives a solution of it, and it has no symmetry within a kind.
+        """
         program, slots = IntegerProgram(self._clock), range(self._period)
         counts, loads = [], defaultdict(list)
         for kind, members in enumerate(self._kinds):
@@ -130,5 +131,5 @@ class ConflictGraph:
             program.add(total(terms) <= self._data.capacities[resource])
         self._add_cliques(program, counts)
         rarest = min(range(len(counts)), key=lambda kind: len(self._kinds[kind]))
-        program.add(counts[rarest][0] >= 1)  # any pattern can be turned round the period
+        program.add(counts[rarest][0] >= 1)  # symmetry breaking: any solution can be rotated round the period
         return program

@@ -1,7 +1,8 @@
-"""The ILP engine's counting along paths: a node waits for all the work that must come before it.
+"""Energetic reasoning along longest paths: a node waits for all the resource use that must come before it.
 
-Uses of one resource that come no earlier than time a, and at least b cycles before a node, take c cycles of it
-together. So that node starts no earlier than a + c − 1 + b.
+The energy of a hold is its length times its amount. Holds of one resource that begin no earlier than time a, and end at
+least b cycles before a node, need c = ⌈energy / capacity⌉ cycles together. So that node starts no earlier than a + c −
+1 + b.
 """
 
 from collections.abc import Mapping
@@ -15,23 +16,23 @@ from rcmsp.runtime.clock import Clock
 from rcmsp.search.tables import Table, jobs_by_resource
 
 
-class EnergeticReasoning:
-    """The work that must lie before, after and between some operations.
+class EnergeticPaths:
+    """Tightens heads, tails and longest paths by the energy that must lie before, after and between some nodes.
 
-    For some operations, by their positions. `paths` are the longest between them, and −inf where there is none.
+    Nodes go by their positions. `paths` holds the longest paths between them, and −inf where there is none.
     """
 
     def __init__(self, nodes: list[int], tables: Mapping[int, Table], capacities: list[int], clock: Clock) -> None:
         jobs = jobs_by_resource(tables.get(i, ()) for i in nodes)
         self._clock = clock
-        self._resources: list[Any] = []  # the capacity, and by job: its owner, first and last offset, and work
+        self._resources: list[Any] = []  # the capacity, and by hold: its node, first and last offset, and energy
         for resource, each in jobs.items():
             owners, offsets, cycles, amounts = np.array(each).T
             if capacities[resource] < (cycles * amounts).sum() and len(each) <= budgets.ENERGETIC_HOLDS:
                 self._resources.append((capacities[resource], owners, offsets, offsets + cycles - 1, cycles * amounts))
 
     def after(self, paths: Any, times: Any, sign: int = 1) -> Any:
-        """Better earliest times than these, node by node in their order."""
+        """Raise the given earliest times, node by node in their order. With `sign` −1, time runs backward."""
         times = times.copy()
         for k in times.argsort(kind="stable"):
             self._clock.check()
@@ -40,11 +41,11 @@ class EnergeticReasoning:
         return (times[:, None] + paths).max(axis=0)
 
     def before(self, paths: Any, times: Any) -> Any:
-        """The same with time running backward, for tails."""
+        """Raise the given tails, as `after` does the earliest times."""
         return self.after(paths.T, times, sign=-1)
 
     def around(self, paths: Any, anchor: int) -> bool:
-        """Lengthen the paths from and to an anchor. False if the anchor would have to wait for itself."""
+        """Lengthen the paths from and to an anchor. Return False if the anchor would have to wait for itself."""
         since, until = self.after(paths, paths[anchor]), self.before(paths, paths[:, anchor])
         if max(self._earliest(since, until, 1, least_gap=-np.inf), (since + until).max()) > 0:
             return False
@@ -52,7 +53,7 @@ class EnergeticReasoning:
         return True
 
     def between_all(self, paths: Any) -> bool:
-        """Lengthen the paths between all positions, which may include some without uses. False on a positive cycle."""
+        """Lengthen the paths between all positions, also those without holds. Return False on a positive cycle."""
         for _ in range(budgets.ALL_PAIRS_SWEEPS):
             before = paths.sum(where=np.isfinite(paths))
             for k in np.argsort(paths.max(axis=0, where=np.isfinite(paths), initial=0), kind="stable"):
@@ -68,7 +69,7 @@ class EnergeticReasoning:
         return True
 
     def _from_all(self, paths: Any, to_node: Any) -> Any:
-        """`_earliest` with each row of `paths` for the times, and only the least few values of b."""
+        """Compute `_earliest` for each row of `paths` as the times at once, for only the least few values of b."""
         earliest = to_node.copy()
         for capacity, owners, offsets, last_offsets, energies in self._resources:
             b = to_node[owners] - last_offsets
@@ -83,13 +84,14 @@ class EnergeticReasoning:
         return earliest
 
     def _earliest(self, times: Any, to_node: Any, sign: int, least_gap: float) -> float:
+        """The earliest time of one node, as the greatest a + c − 1 + b over all thresholds a and b."""
         earliest = (times + to_node).max()
         for capacity, owners, offsets, last_offsets, energies in self._resources:
             begins, ends = (offsets, last_offsets) if sign > 0 else (-last_offsets, -offsets)
             a, b = times[owners] + begins, to_node[owners] - ends
             included = np.flatnonzero(np.isfinite(a + b) & (b >= least_gap))
             if len(included) > 1:
-                included = included[b[included].argsort()[::-1]]  # each b takes the uses up to itself
+                included = included[b[included].argsort()[::-1]]  # each b takes the holds up to itself
                 a, b, thresholds = a[included], b[included], np.unique(a[included])[:, None]
                 energy = np.where(a >= thresholds, energies[included], 0).cumsum(axis=1)
                 earliest = max(earliest, (thresholds + (energy - 1) // capacity + b)[energy > 0].max())

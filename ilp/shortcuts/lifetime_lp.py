@@ -1,7 +1,7 @@
-"""Narrow windows from register limits, by the LP of the dependences and lifetimes alone.
+"""Register bounds and narrower time windows, from the LP that minimises lifetimes under the dependences alone.
 
-A value is live for (death − birth) cycles, and a file of R registers offers R λ of those. That bounds each file's
-need from below, and under a limit, how far any two operations can move apart.
+A value is live for (death − birth) cycles, and a file of R registers offers R λ of those. That bounds each file's need
+from below, and under a limit, how far any two operations can move apart.
 """
 
 import math
@@ -22,7 +22,7 @@ from rcmsp.search.problem import Caps, Problem
 Arc = tuple[int, int, int]
 
 
-class LifetimeLp:
+class RegisterLp:
     """The LP that bounds the registers of one period.
 
     Its columns are the starts of the operations, and then a lifetime for each value.
@@ -45,12 +45,12 @@ class LifetimeLp:
 
     @staticmethod
     def is_within_limits(problem: Problem, period: int) -> bool:
-        """Whether its numbers stay within those up to which HiGHS counts as a proof."""
+        """Whether the LP's numbers stay within those up to which HiGHS's answers count as proofs."""
         longest = max((abs(latency) + distance * period for _, _, latency, distance in problem.arcs), default=0)
         return max((value.size for value in problem.values), default=0) * (longest + period) <= HIGHS.coefficient
 
     def _least(self, costs: Sequence[np.ndarray]) -> list[float]:
-        """For each objective, in whole numbers: +∞ if the program is infeasible, and −∞ if nothing is known."""
+        """An integer lower bound for each objective: +∞ if the LP is infeasible, and −∞ if nothing is known."""
 
         def minimise(of_columns: np.ndarray) -> float:
             self._clock.check()
@@ -73,7 +73,10 @@ class LifetimeLp:
         return [(i, j, int(lag)) for (i, j), lag in zip(pairs, lags, strict=True) if math.isfinite(lag)]
 
     def presolved(self, caps: Caps) -> PresolvedLoop | None:
-        """With the arcs that these limits imply; `None` if they cannot be kept. It is to be asked once."""
+        """Presolve the loop with the arcs that register limits imply, or return `None` if they cannot be kept.
+
+        This adds rows to the LP, so it may be called only once.
+        """
         for sizes, limit in zip(self._sizes, caps.by_file, strict=True):
             if limit is not None and (columns := np.flatnonzero(sizes)).size:
                 self._lp.addRow(-math.inf, limit * self._period, len(columns), columns, sizes[columns])
@@ -90,15 +93,18 @@ class LifetimeLp:
 
 
 def within_caps(ledger: Ledger, period: int, caps: Caps) -> PresolvedData | None:
-    """For any schedule that keeps these limits; `None` if the LP shows that there is none."""
-    presolved = LifetimeLp(ledger.problem, period, ledger.clock).presolved(caps)
+    """The data of a feasibility model under register limits, or `None` if the LP shows that it has no solution."""
+    presolved = RegisterLp(ledger.problem, period, ledger.clock).presolved(caps)
     return presolved.by_recurrence(ledger.cover) if presolved else None
 
 
 def search_register_splits(
     ledger: Ledger, period: int, least: list[int], refutes: Callable[[PresolvedData], bool]
 ) -> None:
-    """A limit on each file narrows the windows far more than one on their sum. So each share gets a model."""
+    """Minimise the registers by solving a model for each split of a target among the register files.
+
+    A limit on each file narrows the windows far more than one on their sum.
+    """
     files, refuted = len({value.file for value in ledger.problem.values}), set()
     while not ledger.closed(period):
         target = int(ledger.value) - 1
@@ -114,7 +120,7 @@ def search_register_splits(
 
 
 def _splits(problem: Problem, total: int, least: list[int]) -> Iterator[Caps]:
-    """Each way to hand out a total to the files, from their least needs up. A file may get more than its limit."""
+    """Enumerate the splits of a total among the files, from their least needs up. Each is cut to its file's limit."""
     used = sorted({value.file for value in problem.values})
     spare, limits = total - sum(least), problem.caps(total)
     assert limits

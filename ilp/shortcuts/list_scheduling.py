@@ -1,4 +1,4 @@
-"""First schedules for the ILP engine, by list scheduling. Their values are what bounds the windows."""
+"""List scheduling on the modulo reservation table, by longest tail. The first schedule's value bounds the windows."""
 
 import numpy as np
 
@@ -25,6 +25,7 @@ class ListScheduler:
         ]
 
     def by_longest_tail(self) -> tuple[list[int], Picks] | None:
+        """Find the starts and picks of a schedule, or `None` if every try fails."""
         order = sorted(range(len(self._nodes)), key=lambda k: -self._presolved.tails[self._nodes[k]])
         for _ in range(budgets.LIST_RETRIES):
             times, picks = self._place(order)
@@ -38,7 +39,7 @@ class ListScheduler:
         return None
 
     def _place(self, order: list[int]) -> tuple[list[int], Picks]:
-        """The starts in this order, up to the first node that finds no room."""
+        """Place the nodes in this order, and return their starts and picks up to the first that finds no room."""
         presolved, period = self._presolved, self._period
         timetable = Timetable(presolved.problem.capacities, period)
         first = np.array([presolved.earliest[i] for i in self._nodes], dtype=np.float64)

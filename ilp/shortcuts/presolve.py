@@ -1,8 +1,8 @@
-"""The ILP engine's own reductions: fewer nodes, fewer arcs and narrower windows, at one period.
+"""The ILP engine's presolve at one period: node elimination, transitive reduction and time window tightening.
 
-An operation without resources can start as early as the others let it, which is best for Cmax, a weighted sum
-and a stage limit. So it is eliminated like a variable from inequalities: each path through it becomes an arc.
-That could lengthen a lifetime, so with registers none is eliminated.
+An operation without resources can start as early as the others let it, which is best for Cmax, a weighted sum and a
+stage limit. So it is projected out by Fourier–Motzkin elimination: each path through it becomes an arc. That could
+lengthen a lifetime, so with registers none is eliminated. The operations that remain are the *nodes*.
 """
 
 import heapq
@@ -17,7 +17,7 @@ import rustworkx
 
 from ilp import budgets
 from ilp.model_data import ModelData
-from ilp.shortcuts.energetic import EnergeticReasoning, end_bound
+from ilp.shortcuts.energetic import EnergeticPaths, end_bound
 from rcmsp.runtime.clock import Clock
 from rcmsp.search.cover import Cover
 from rcmsp.search.horizon import latest_starts
@@ -51,7 +51,7 @@ class PresolvedData(ModelData):
 
 
 class PresolvedLoop:
-    """The loop at one period as nodes with longest paths between them, from which layouts are made."""
+    """The loop at one period as nodes with the longest paths between them, from which the data of models are made."""
 
     def __init__(
         self,
@@ -61,7 +61,7 @@ class PresolvedLoop:
         caps: Caps | None = None,
         implied: Sequence[tuple[int, int, int]] = (),
     ) -> None:
-        """`implied` has arcs that follow from the caps."""
+        """Prepare the presolve. `implied` holds further arcs, which follow from the register limits `caps`."""
         self.problem, self.period, self.clock = problem, period, clock
         self.nodes = list(range(len(problem.names))) if problem.counts_registers else problem.users or [0]
         self.earliest = problem.graph.earliest(period)
@@ -78,7 +78,7 @@ class PresolvedLoop:
 
     @cached_property
     def paths(self) -> Any:
-        """The longest path between any two nodes, by their positions in `nodes`; −inf for none."""
+        """The matrix of longest paths between the nodes, by their positions in `nodes`, with −inf for no path."""
         position = {i: k for k, i in enumerate(self.nodes)}
         paths = np.full((len(position), len(position)), -np.inf)
         for i, successors in self._eliminate().items():
@@ -88,7 +88,10 @@ class PresolvedLoop:
         return paths
 
     def _eliminate(self) -> dict[int, dict[int, int]]:
-        """Remove first whatever makes the fewest new arcs. No cycle is positive, so loops can be dropped."""
+        """Eliminate the other operations, always one that makes the fewest new arcs. Return the lags that remain.
+
+        No cycle is positive, so self-loops can be dropped.
+        """
         after: dict[int, dict[int, int]] = {i: {} for i in range(len(self.earliest))}
         before: dict[int, set[int]] = {i: set() for i in after}
 
@@ -116,7 +119,7 @@ class PresolvedLoop:
 
     @cached_property
     def arcs(self) -> list[tuple[int, int, int]]:
-        """Arcs between nodes that imply all paths. Each is dropped only while the two that imply it remain implied."""
+        """The transitive reduction of `paths`. An arc is dropped only while the two that imply it remain implied."""
         paths = self.paths.copy()
         np.fill_diagonal(paths, -np.inf)
         # Going through a node that is rigidly tied to one end does not count: the two arcs would drop each other.
@@ -127,25 +130,25 @@ class PresolvedLoop:
             needed &= np.add.outer(flexible[:, k], flexible[k]) < paths
         return [(self.nodes[a], self.nodes[b], int(paths[a, b])) for a, b in zip(*np.nonzero(needed), strict=True)]
 
-    def _energetic(self, cover: Cover | None) -> EnergeticReasoning:
-        return EnergeticReasoning(self.nodes, *self.resources(cover), self.clock)
+    def _energetic(self, cover: Cover | None) -> EnergeticPaths:
+        return EnergeticPaths(self.nodes, *self.resources(cover), self.clock)
 
     def least_end(self, cover: Cover | None = None) -> int:
         return end_bound(*self.resources(cover), self.earliest, self.tails)
 
     def tighten_recurrence(self) -> bool:
-        """Lengthen `paths` by the work around the largest recurrence. False if the period is too short for it."""
+        """Lengthen `paths` by energetic reasoning around the largest recurrence. Return False if it cannot fit."""
         if self._recurrence_fits is None:
-            members = self._components()[0]  # this fixes `arcs` first, which counted paths would make many
-            anchor, work = self._anchor(members), self._energetic(None)
-            self._recurrence_fits = len(members) < budgets.ENERGETIC_FROM or work.around(self.paths, anchor)
+            members = self._components()[0]  # this fixes `arcs` first, which tightened paths would make many
+            anchor, energy = self._anchor(members), self._energetic(None)
+            self._recurrence_fits = len(members) < budgets.ENERGETIC_FROM or energy.around(self.paths, anchor)
         return self._recurrence_fits
 
     def tighten_windows(self, cover: Cover | None) -> None:
-        """Move the earliest starts and the tails by the work that must come before and after each node."""
-        work = self._energetic(cover)
-        heads = work.after(self.paths, np.array(self.earliest, dtype=np.float64)[self.nodes])
-        tails = work.before(self.paths, np.array(self.tails, dtype=np.float64)[self.nodes])
+        """Raise the earliest starts and the tails by the energy that must come before and after each node."""
+        energy = self._energetic(cover)
+        heads = energy.after(self.paths, np.array(self.earliest, dtype=np.float64)[self.nodes])
+        tails = energy.before(self.paths, np.array(self.tails, dtype=np.float64)[self.nodes])
         self.earliest = list(self.earliest)
         for i, head, tail in zip(self.nodes, heads, tails, strict=True):
             self.earliest[i], self.tails[i] = int(head), int(tail)
@@ -153,13 +156,13 @@ class PresolvedLoop:
         self.tails = self.problem.graph.backward(self.period, self.tails)
 
     def tighten_all_pairs(self, cover: Cover | None) -> bool:
-        """Lengthen `paths` by the work between any two nodes. False if the period is too short for it."""
+        """Lengthen `paths` by energetic reasoning between all nodes. Return False if that refutes the period."""
         if self._pairs_fit is None:
             self._pairs_fit = self.tighten_recurrence() and self._energetic(cover).between_all(self.paths)
         return self._pairs_fit
 
     def may_end_by(self, end: int, cover: Cover | None) -> bool:
-        """The same on a copy, with time 0 and this end as two more nodes."""
+        """Test a deadline by all-pairs energetic reasoning, with time 0 and the deadline as two more nodes."""
         size = len(self.nodes)
         first = np.append(np.array(self.earliest, dtype=np.float64)[self.nodes], [0, end])
         last = np.append(np.array(self.latest(end), dtype=np.float64)[self.nodes], [0, end])
@@ -169,7 +172,7 @@ class PresolvedLoop:
         return _floyd_warshall(paths) and self._energetic(cover).between_all(paths)
 
     def _components(self) -> list[list[int]]:
-        """By positions in `nodes`."""
+        """The strongly connected components, by positions in `nodes`, the largest first."""
         graph: Any = rustworkx.PyDiGraph()
         graph.add_nodes_from(self.nodes)
         position = {i: k for k, i in enumerate(self.nodes)}
@@ -177,7 +180,7 @@ class PresolvedLoop:
         return sorted(rustworkx.strongly_connected_components(graph), key=len, reverse=True)
 
     def _anchor(self, members: list[int]) -> int:
-        """The one that leaves the others the narrowest windows."""
+        """The member of a component which, once fixed, leaves the others the narrowest windows."""
         return max(sorted(members), key=lambda k: (self.paths[k, members] + self.paths[members, k]).sum())
 
     def anchored(self) -> list[tuple[int, list[int]]]:
@@ -185,7 +188,7 @@ class PresolvedLoop:
         return [(self._anchor(members), sorted(members)) for members in self._components()]
 
     def graph(self) -> tuple[list[int], list[tuple[int, int, int]]]:
-        """The nodes and their arcs, or the whole loop where it is too large to reduce."""
+        """The nodes and their arcs, or the whole loop where it is too large to presolve."""
         return (self.nodes, self.arcs) if self.small else (list(range(len(self.earliest))), self._arcs)
 
     def latest(self, end: int | None = None, limits: Sequence[int] | None = None) -> list[int]:
@@ -200,7 +203,10 @@ class PresolvedLoop:
         return latest_starts(self.problem, self.period)
 
     def complete(self, starts: dict[int, int]) -> list[int]:
-        """All other operations start as early as they can: a loose node left late could push a node off its slot."""
+        """Extend the nodes' starts to a schedule, with all other operations as early as they can be.
+
+        An operation without a slot that was left late could push a node off its own.
+        """
         times = [0] * len(self.earliest)
         for i in self.nodes:
             times[i] = starts[i]
@@ -217,7 +223,7 @@ class PresolvedLoop:
             times = {i: start[i] + (time - start[i]) % self.period for i, time in times.items()}
 
     def resources(self, cover: Cover | None) -> tuple[dict[int, Table], list[int]]:
-        """Tables and capacities, with the feasible-set certificate as one more resource."""
+        """The reservation tables and capacities, with the feasible-set certificate as one more resource."""
         problem, extra = self.problem, len(self.problem.capacities)
         tables = {i: problem.tables[i] for i in problem.users}
         if cover:
@@ -246,10 +252,10 @@ class PresolvedLoop:
             starts = {i: time - (-late[component[i]] // self.period) * self.period for i, time in starts.items()}
 
     def by_recurrence(self, cover: Cover | None) -> PresolvedData | None:
-        """A layout for questions that do not care about stages; `None` if the register limit breaks a recurrence.
+        """The data for questions that do not care about stages, or `None` if a register limit breaks a recurrence.
 
-        Whole periods can be added to a strongly connected component, so arcs between components are left out,
-        and one node of each stays in the first stage. Turning the kernel puts one of them into slot 0.
+        Whole periods can be added to a strongly connected component, so arcs between components are left out, and one
+        node of each stays in the first stage. Rotating the kernel puts one of them into slot 0.
         """
         if self.paths.diagonal().any():
             return None
@@ -264,9 +270,9 @@ class PresolvedLoop:
         return data
 
     def within(self, cover: Cover | None, least: int | None, cutoff: int | None) -> PresolvedData | None:
-        """A layout for the values from `least` to `cutoff`, or for feasibility if `least` is `None`.
+        """The data for the objective values from `least` to `cutoff`, or for feasibility if `least` is `None`.
 
-        It is `None` itself when some window is empty.
+        The result is `None` if some window is empty.
         """
         problem, size = self.problem, len(self.earliest)
         if cutoff is None or problem.objective == "registers":

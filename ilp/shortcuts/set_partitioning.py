@@ -1,7 +1,8 @@
-"""Cuts for loops in which few nodes can share a slot, and each holds its resources for one cycle.
+"""A set partitioning relaxation, and cuts from it, for loops of single-cycle holds in which few nodes share a slot.
 
-A slot holds at most one node, and more only as one of the listed sets: Σ_i x_i ≤ 1 + Σ_S (|S| − 1) z_S, where the z of
-the sets with node i add up to at most x_i. Every schedule obeys that, with z = 1 for the set in its slot.
+A slot holds at most one node, and more only as one of the enumerated feasible sets: Σ_i x_i ≤ 1 + Σ_S (|S| − 1) z_S,
+where the z of the sets with node i add up to at most x_i. Every schedule obeys that, with z = 1 for the set in its
+slot.
 """
 
 from collections import defaultdict
@@ -13,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ilp import budgets
-from ilp.backends.compat import linear
+from ilp.backends.compat import linear, sum_of
 from ilp.backends.program import IntegerProgram
 from ilp.shortcuts.presolve import PresolvedData, PresolvedLoop
 from ilp.variables import StartVariables
@@ -23,7 +24,10 @@ from rcmsp.search.tables import last_offset
 
 
 def _feasible_sets(data: PresolvedData, loop: PresolvedLoop) -> tuple[list[list[int]], Any, Any, Any] | None:
-    """The sets by positions among the nodes, the windows, and the least gap between any two; `None` if too many."""
+    """Enumerate the feasible sets by positions among the nodes, or return `None` if there are too many.
+
+    They come with the first and last start of each node, and the least lag between any two.
+    """
     if not loop.small:
         return None
     nodes, paths = loop.nodes, loop.paths
@@ -43,19 +47,19 @@ def _feasible_sets(data: PresolvedData, loop: PresolvedLoop) -> tuple[list[list[
 
 
 def partitioning_relaxation(data: PresolvedData, loop: PresolvedLoop) -> IntegerProgram | None:
-    """A relaxation without times: at most λ of the sets must partition the nodes."""
+    """Build a relaxation without times: at most λ feasible sets must partition the nodes."""
     if (listed := _feasible_sets(data, loop)) is None:
         return None
     program, sets = IntegerProgram(loop.clock), listed[0]
     used = [program.variable(f"z_{number}", 1) for number in range(len(sets))]
     for k in range(len(loop.nodes)):
         program.add(linear((chosen, 1) for chosen, members in zip(used, sets, strict=True) if k in members) == 1)
-    program.add(linear((chosen, 1) for chosen in used) <= data.period)
+    program.add(sum_of(used) <= data.period)
     return program
 
 
 def with_slot_sets(data: PresolvedData, loop: PresolvedLoop) -> PresolvedData:
-    """The same problem, with the sets that can share each slot if they are few."""
+    """Choose the cuts if the feasible sets are few, and list those that the windows allow in each slot."""
     if (listed := _feasible_sets(data, loop)) is None:
         return data
     (sets, first, last, gaps), period = listed, data.period

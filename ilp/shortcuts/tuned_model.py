@@ -11,7 +11,7 @@ from functools import partial
 from math import comb
 
 from ilp import budgets, formulations, size
-from ilp.backends.compat import linear
+from ilp.backends.compat import sum_of
 from ilp.backends.program import IntegerProgram, total
 from ilp.disjunctive import DisjunctiveConstraints, PeriodTerm
 from ilp.formulations import Formulation
@@ -93,7 +93,7 @@ def add_resources_by_sums(variables: StartVariables) -> None:
             variables.program.note_coefficient(amount)
             for slot in range(data.period):
                 if length == 1:
-                    copies = linear((binary, 1) for binary in variables.in_slot(i, slot - offset))
+                    copies = sum_of(variables.in_slot(i, slot - offset))
                 else:
                     copies = variables.wraps(i, slot - offset - length) - variables.wraps(i, slot - offset)
                 rows[resource, slot].append(amount * copies)
@@ -114,7 +114,7 @@ def estimated_size(data: PresolvedData, formulation: Formulation) -> tuple[int, 
 
 
 def with_disjunctions(data: PresolvedData, _: PresolvedLoop) -> PresolvedData:
-    """The same problem, with the resources that suit pairs out of the tables. A node without a table needs no slot.
+    """Move the resources that suit disjunctive constraints out of the tables. A node without a table needs no slot.
 
     Where holds are long, those are all resources and the register files. Otherwise they are the resources whose own
     holds are long and exclude each other.
@@ -135,13 +135,8 @@ def with_disjunctions(data: PresolvedData, _: PresolvedLoop) -> PresolvedData:
         return data
     tables = _restricted(data.tables, holds.keys() - disjunctive)
     slotless = frozenset(i for i in data.windows if not tables.get(i))
-    return replace(
-        data,
-        tables=tables,
-        slotless=slotless,
-        disjunctive=_restricted(data.tables, disjunctive),
-        only_disjunctive=everything,
-    )
+    disjunctions = _restricted(data.tables, disjunctive)
+    return replace(data, tables=tables, slotless=slotless, disjunctive=disjunctions, only_disjunctive=everything)
 
 
 def _restricted(tables: Mapping[int, Table], resources: set[int]) -> dict[int, Table]:

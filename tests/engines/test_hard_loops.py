@@ -28,7 +28,7 @@ def credits(result):
 
 
 def with_turns(random):
-    """Any offsets in the resources that one operation takes whole, so that only some operations conflict alike."""
+    """Draw a loop with any offsets in the big-M resources, so that only some operations conflict alike."""
     size = random.randint(2, 4)
     waits = [[random.choice([[], [], [1], [0, 1], [0, 1, 1]]) for _ in range(size)] for _ in range(2)]
     operations = []
@@ -40,7 +40,7 @@ def with_turns(random):
     return Instance(resources, operations, [Dependence(f"o{i}", f"o{j}") for i, j in pairs])
 
 
-def test_conflicts_between_pairs_against_brute_force():
+def test_clique_inequalities_against_brute_force():
     random, used = Random(0), set()
     for _ in range(60):
         loop = with_turns(random)

@@ -31,7 +31,7 @@ ENGINES = pytest.mark.parametrize("engine", [cpmod, ilp])
 
 
 def shop(height):
-    """Three jobs on three machines."""
+    """A cyclic job shop of three jobs on three machines."""
     jobs = [[(0, 311), (1, 207), (2, 198)], [(0, 203), (2, 109), (1, 437)], [(1, 311), (2, 293), (0, 101)]]
     operations, dependences = [Operation("begin", duration=0), Operation("end", duration=0)], []
     for j, job in enumerate(jobs):

@@ -15,7 +15,7 @@ LOOP = instances.load("complex_multiply")  # its optimum is Cmax 11 at period 6
 
 
 def delayed(schedule):
-    """One period later, so that it is valid but not optimal."""
+    """Delay a schedule by one period, so that it is valid but not optimal."""
     start = {name: time + schedule.period for name, time in schedule.start.items()}
     return Schedule(schedule.period, start, schedule.choice)
 

@@ -97,7 +97,7 @@ def test_explanations(real_loops, path, least, kind):
 
 
 @pytest.mark.parametrize("solve", [cpmod.solve, ilp.solve])
-def test_counting_closes_a_large_recurrence(real_loops, solve):
+def test_energetic_reasoning_closes_a_large_recurrence(real_loops, solve):
     result = solve(rcmsp.read(real_loops / "chstone/aes/graph4.200MHz.graphml"), time_limit=None)
     assert (result.status, result.period, result.value) == ("optimal", 82, 83)
 

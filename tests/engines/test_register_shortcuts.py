@@ -36,7 +36,7 @@ def obeys(arcs, period, start):
 
 
 def schedules(problem, period, horizon):
-    """All that obey the dependences and resources, each with its register need."""
+    """Enumerate the schedules that obey the dependences and resources, each with its register need."""
     for start in product(range(horizon), repeat=len(problem.names)):
         if min(start) < period and obeys(problem.arcs, period, start):
             schedule = Schedule(period, dict(zip(problem.names, start, strict=True)))

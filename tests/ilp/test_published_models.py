@@ -20,5 +20,5 @@ def reachable(path, seen):
 @pytest.mark.parametrize("module", ["formulations", "plain", "relaxation", "writer"])
 def test_no_shortcut_is_imported(module):
     shortcuts = {ROOT / "ilp" / "disjunctive.py", *(ROOT / "ilp" / "shortcuts").glob("*.py")}
-    assert shortcuts & reachable(ROOT / "ilp" / "engine.py", set()) >= {ROOT / "ilp" / "disjunctive.py"}
+    assert ROOT / "ilp" / "disjunctive.py" in reachable(ROOT / "ilp" / "engine.py", set())
     assert not shortcuts & reachable(ROOT / "ilp" / f"{module}.py", set())

@@ -1,3 +1,5 @@
+"""The LP bounds of the formulations, and column generation against the LP over all feasible sets."""
+
 import math
 
 import pytest
@@ -9,7 +11,7 @@ import instances
 import rcmsp
 from crosscheck.engines import FORMULATIONS
 from crosscheck.fuzz.brute import brute_force
-from ilp.backends.compat import linear
+from ilp.backends.compat import sum_of
 from ilp.backends.solvers import Solver
 from ilp.formulations import build, named
 from ilp.model_data import published
@@ -29,7 +31,7 @@ def value(bound):
 
 
 def over_all_sets(problem, disaggregated):
-    """Equations 17 and 19 to the letter: every feasible set, and equalities."""
+    """Solve the LP of equations 17 and 19 to the letter: with every feasible set, and with equalities."""
     try:
         data = published(problem, problem.period)
     except PositiveCycle:
@@ -37,18 +39,14 @@ def over_all_sets(problem, disaggregated):
     family = FeasibleSets(data, Clock())
     if family.impossible:
         return math.inf
-    variables, sets = (
-        build(data, named("me", disaggregated), Clock(), integral=False),
-        family.knapsack.sets(9999, False),
-    )
+    variables = build(data, named("me", disaggregated), Clock(), integral=False)
+    sets = family.knapsack.sets(9999, False)
     program = variables.program
     for slot in range(data.slots):
         runs = [(program.variable(f"y_{k}_{slot}", None), members) for k, members in enumerate(sets)]
-        program.add(linear((run, 1) for run, _ in runs) <= 1)
+        program.add(sum_of(run for run, _ in runs) <= 1)
         for p in range(len(family.parts)):
-            program.add(
-                linear((run, 1) for run, members in runs if p in members) == family.presence(variables, p, slot)
-            )
+            program.add(sum_of(run for run, members in runs if p in members) == family.presence(variables, p, slot))
     return Solver().run(program, lambda _: 0).bound
 
 
@@ -65,9 +63,8 @@ def test_column_generation_on_packing_loops(seed):
     loop = instances.generate("packing", 8, seed)
     period = max(rcmsp.feasible_set_bound(loop), rcmsp.recurrence_bound(loop))
     full = ilp.solve_lp(loop, period, "me", "weighted-sum")
-    assert full.complete and full.bound == pytest.approx(
-        over_all_sets(Problem(loop, Question("weighted-sum", period)), False)
-    )
+    expected = over_all_sets(Problem(loop, Question("weighted-sum", period)), False)
+    assert full.complete and full.bound == pytest.approx(expected)
     assert full.statistics.keys() == {"iterations", "columns", "master_seconds", "pricing_seconds"}
     for iterations in range(1, min(3, full.statistics["iterations"])):
         early = ilp.solve_lp(loop, period, "me", "weighted-sum", max_iterations=iterations)

@@ -1,4 +1,4 @@
-"""The ILP engine's reductions, running sums, and branch and price."""
+"""The ILP engine's presolve, valid inequalities, running sums, and branch and price."""
 
 import json
 from dataclasses import asdict
@@ -33,14 +33,14 @@ def forced(name, disaggregated=False):
 
 @pytest.mark.parametrize("name", FORMULATIONS)
 @given(tiny_problems())
-def test_reductions_and_running_sums_with_the_solver_forced(name, problem):
+def test_presolve_and_running_sums_with_the_solver_forced(name, problem):
     loop, question, truth = problem
     with patch.object(budgets, "LONGEST_SUM", 1):
         same_answer(solve_with(TunedIlpEngine, forced(name), loop, question), truth)
 
 
 @given(tiny_problems())
-def test_loops_too_large_to_reduce(problem):
+def test_loops_too_large_to_presolve(problem):
     loop, question, truth = problem
     with patch.object(budgets, "REDUCED_NODES", 0):
         same_answer(solve_with(TunedIlpEngine, forced("fds"), loop, question), truth)
@@ -120,7 +120,7 @@ def test_the_methods_for_large_loops_against_brute_force(lowered, problem):
 
 
 @pytest.mark.parametrize(("family", "size"), [("recurrence", 12), ("vliw", 10), ("tables", 6), ("holds", 6)])
-def test_counting_and_pairs_where_they_decide(family, size):
+def test_energetic_reasoning_and_disjunctions_where_they_decide(family, size):
     for seed in range(10):
         loop = instances.generate(family, size, seed)
         for objective in ("cmax", "weighted-sum"):
@@ -129,7 +129,7 @@ def test_counting_and_pairs_where_they_decide(family, size):
 
 
 @pytest.mark.parametrize(("family", "size"), [("packing", 8), ("dense", 7), ("recurrence", 12), ("tables", 6)])
-def test_counting_between_pairs_and_shared_slots_where_they_decide(family, size):
+def test_all_pairs_energy_and_set_partitioning_where_they_decide(family, size):
     lowered = {"ALL_PAIRS_FROM": 0, "ENERGETIC_FROM": 0, "PARTITIONING_FROM": 0, "SETS_PER_NODE": 50}
     options = IlpOptions(named("fds"), Solver(), HEURISTICS)
     for seed in range(6):

@@ -1,3 +1,5 @@
+"""The solver back ends: exports, time limits, numerical limits, and faults of the solvers themselves."""
+
 import math
 from random import Random
 
