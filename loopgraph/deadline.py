@@ -17,6 +17,7 @@ _clock: ContextVar[Clock | None] = ContextVar("clock", default=None)
 
 @contextmanager
 def reading_within(seconds: float) -> Iterator[None]:
+    """Set the time limit for each step of reading within this block."""
     token = _allowed.set(max(seconds, LEAST_SECONDS))
     try:
         yield
@@ -26,6 +27,7 @@ def reading_within(seconds: float) -> Iterator[None]:
 
 @contextmanager
 def one_step() -> Iterator[None]:
+    """Start the clock for one step of reading, and turn a time-out into an `InputError`."""
     token = _clock.set(Clock(_allowed.get()))
     try:
         yield
@@ -41,7 +43,7 @@ def check() -> None:
 
 
 def run(command: list[str], given: bytes) -> "subprocess.CompletedProcess[bytes]":
-    """The program is killed when the time is up, and on Ctrl-C."""
+    """Run a subprocess on this input. It is killed when the time is up, and on Ctrl-C."""
     clock = _clock.get()
     seconds = clock.left() if clock and clock.limit < LONGEST_WAIT else None
     try:

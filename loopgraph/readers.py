@@ -40,7 +40,7 @@ def _machine(options: ReadOptions) -> Machine:
 
 
 def flags_of(cflags: str | Sequence[str]) -> Sequence[str]:
-    """A compiler's flags as words. One text is split as by a POSIX shell, but nothing is expanded."""
+    """Split a compiler's flags into words. A string is split as by a POSIX shell, but nothing is expanded."""
     try:
         return shlex.split(cflags) if isinstance(cflags, str) else cflags
     except ValueError as error:

@@ -1,4 +1,4 @@
-"""The loops of C, C++ and LLVM IR on a machine, each with what its source has said of it."""
+"""Reading a file of C, C++ or LLVM IR: each innermost loop becomes an `Instance` on a machine, with its provenance."""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -95,6 +95,7 @@ class Program:
 
 
 def _waived(builder: BodyBuilder) -> tuple[str, ...]:
+    """A sentence for each pragma that has dropped or lengthened dependences."""
     pairs: dict[Waiver, dict[str, None]] = defaultdict(dict)
     for waiver, conflict in builder.waived:
         ends = " -> ".join(shown(builder.names[place.node]) for place in (conflict.first, conflict.second))

@@ -1,4 +1,5 @@
-"""A partition follows its array into the functions that get it as an argument."""
+"""Interprocedural propagation of `array_partition`: a partition follows its array into the functions it is passed to.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -13,9 +14,10 @@ Argument = tuple[Declaration | None, int]  # a variable, and how many indices fo
 
 
 def followed_into_callees(module: Module, partitions: Sequence[Partition]) -> tuple[list[Partition], list[str]]:
-    """The partitions with those of parameters, and a note on each that cannot have one. From unoptimised IR.
+    """Add the partitions that parameters inherit, and give a note on each that cannot. `module` is unoptimised IR.
 
-    A function has one graph here, so its callers must agree. An inlined copy has its caller's partition either way.
+    The analysis is context-insensitive: a function has one graph, so its callers must agree. An inlined copy has its
+    caller's partition either way.
     """
     passed: dict[Declaration, set[Argument]] = defaultdict(set)
     for parameter, argument in _arguments(module):
@@ -50,7 +52,7 @@ def followed_into_callees(module: Module, partitions: Sequence[Partition]) -> tu
 
 
 def _as_seen(parameter: Declaration, partitions: frozenset[Partition], indices: int) -> Iterator[Partition]:
-    """A row of an array has the partitions of the dimensions that are left."""
+    """The partitions as the parameter sees them. A row of an array has those of the dimensions that are left."""
     for each in partitions if indices != MOVED else ():
         if each.member:
             yield each._replace(variable=parameter)
@@ -59,7 +61,7 @@ def _as_seen(parameter: Declaration, partitions: frozenset[Partition], indices: 
 
 
 def _arguments(module: Module) -> Iterator[tuple[Declaration, Argument]]:
-    """For the pointer parameters of the functions that have a loop, or call one that has."""
+    """Each pointer parameter with an argument for it, in the functions that have a loop or call one that has."""
     debug, functions = module.debug, {each.name: each for each in module.functions}
     calls = [(f, each) for f in module.functions for each in f.instructions if each.opcode == "call"]
     looping = {f.name for f in module.functions if any("!llvm.loop" in each.text for each in f.instructions)}
@@ -78,7 +80,10 @@ def _arguments(module: Module) -> Iterator[tuple[Declaration, Argument]]:
 
 
 def _traced(module: Module, function: Function, pointer: str) -> Argument:
-    """clang makes one step for each index, and one more where an array turns into a pointer to its first element."""
+    """Trace a pointer back to its variable, and count the subscripts on the way.
+
+    clang emits one `getelementptr` for each subscript, and one more where an array decays to a pointer.
+    """
     variables = module.global_variables | {binding.value: binding.variable for binding in function.bindings}
     indices, is_moved = 0, False
     while pointer not in variables and (made := function.definitions.get(pointer)):

@@ -39,7 +39,7 @@ class Clang:
         return cls((*binary.command, *flags, *binary.header_flags(language, _target(flags))), language)
 
     def run(self, *arguments: str, given: str = "") -> Output:
-        """Text is passed on byte for byte, whatever its encoding."""
+        """Run clang with `given` on its standard input. Text is passed on byte for byte, whatever its encoding."""
         with tempfile.TemporaryDirectory() as folder:
             output = Path(folder, "output")
             command = [*self.command, "-Wno-unused-command-line-argument", "-o", str(output), *arguments]
@@ -69,19 +69,19 @@ class Clang:
 
 
 def is_wide(data: bytes) -> bool:
-    """Whether it is UTF-16 or UTF-32, which clang does not read."""
+    """Whether a file's bytes are UTF-16 or UTF-32, which clang does not read."""
     return data.startswith(_WIDE_MARKS) or b"\0" in data[:2]
 
 
 def renamed_source(path: Path) -> str:
-    """Its text, which keeps the file's name wherever clang reads it from."""
+    """The file's text behind a `#line` directive, so that it keeps its name wherever clang reads it from."""
     name = str(path).replace("\\", "\\\\").replace('"', '\\"')
     return f'#line 1 "{name}"\n{read_text(path)}'
 
 
 @lru_cache(REMEMBERED_RUNS)
 def _remembered(clang: Clang, text: str, *arguments: str) -> Output:
-    """For input that includes no files. `explain` reads a source many times, often with the same IR."""
+    """Run clang on input that includes no files. `explain` reads a source many times, often with the same IR."""
     return clang.run(*arguments, "-", given=text)
 
 

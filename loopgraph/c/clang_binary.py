@@ -1,4 +1,4 @@
-"""Which clang is run: the one that the user names, the one on the path, or the one inside ziglang."""
+"""Finding clang: the one that the user names, the one on the path, or the one inside ziglang."""
 
 import importlib.util
 import os
@@ -19,7 +19,7 @@ _LINUX_TARGET = re.compile(r"(\w+)-(?:\w+-)?(linux-\w+)")
 
 
 class ClangBinary(NamedTuple):
-    """The words that start a clang's driver."""
+    """The command that starts a clang driver."""
 
     command: tuple[str, ...]
     is_bundled: bool = False

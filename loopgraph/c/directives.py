@@ -1,4 +1,7 @@
-"""What the pragmas of a file ask, of which loops and variables. Each one that is not followed gets a note."""
+"""The semantics of the HLS directives `pipeline`, `unroll`, `array_partition` and `dependence`, and of `ivdep`.
+
+Each pragma is resolved to the loops and variables that it is about. Each one that is not followed gets a note.
+"""
 
 from collections.abc import Callable
 
@@ -81,7 +84,7 @@ class Directives:
             self.note(pragma, "is read without 'skip_exit_check'")
 
     def _ivdep(self, pragma: Pragma, _: Options) -> None:
-        """It holds for the next loop, in every instance of a template."""
+        """Apply `ivdep` to the loop that follows it, in every instance of a template."""
         position = pragma.position
         later = [loop for loop in self.loops if loop.start.file == position.file and loop.start >= position]
         if not later or not self._source.is_blank_between(position, min(later).start):
@@ -168,7 +171,7 @@ class Directives:
         raise _Ignored("it stands in no loop, and only loops are scheduled")
 
     def _variable(self, pragma: Pragma, options: Options) -> tuple[str, Member | None]:
-        """With the member array in it, for `s.a`, `s->a`, or `a` in a method."""
+        """The variable that a pragma names, and for `s.a`, `s->a`, or `a` in a method, the member array within it."""
         if "variable" not in options:
             raise _Ignored("it names no variable")
         written, debug = options["variable"], self.debug

@@ -17,7 +17,7 @@ _STORE = re.compile(rf"  store {_POINTER} (.+), (?:ptr|\S.*\*) (%{NAME}), align.
 _LOAD = re.compile(rf"  (%{NAME}) = load {_POINTER}, (?:ptr|\S.*\*) ([%@]{NAME}), align.*")
 _FIELD = re.compile(rf"  (%{NAME}) = getelementptr inbounds (?:nuw )?(%{NAME}), [^,]*, i32 0, i32 \d+")
 _GLOBAL = re.compile(rf"^(@{NAME}) = .*!dbg (!\d+)", re.MULTILINE)
-# Those of C, and `operator<<` of std::ostream as libstdc++, libc++ and our headers mangle it
+# C's printing functions, and `operator<<` of std::ostream as libstdc++, libc++ and our headers mangle it
 _PRINTS = re.compile(
     r"@(?:f?printf|f?puts|putchar|fflush|_ZNSols\w+|_ZNSt\w*13basic_ostream\w*EEls\w+"
     r"|_Z(?:St|NSt3__1|N5cpmod)ls\w*(?:13basic_ostream|ISo)\w+)"
@@ -27,7 +27,7 @@ _COMPLETELY = '!{!"llvm.loop.unroll.full"}'
 
 
 def source_loops(text: str, debug: DebugInfo) -> list[SourceLoop]:
-    """clang gives each loop a node that lists its first and last position, and then its hints."""
+    """The loops of the source. clang's `llvm.loop` node lists a loop's first and last position, and then its hints."""
     found = set()
     for _, node in _LATCH.findall(text):
         positions = list(filter(None, map(debug.position, debug.members(node))))
@@ -39,7 +39,7 @@ def source_loops(text: str, debug: DebugInfo) -> list[SourceLoop]:
 
 
 def latches(text: str, debug: DebugInfo) -> Iterator[tuple[str, list[Position]]]:
-    """The node of each loop, with its position and those of the inlined calls that lead to it."""
+    """The `llvm.loop` node of each loop, with its position and those of the inlined calls that lead to it."""
     for location, node in _LATCH.findall(text):
         first = next((member for member in debug.members(node) if debug.position(member)), location)
         if positions := debug.positions(first):
@@ -65,6 +65,7 @@ def with_unrolling(text: str, debug: DebugInfo, factors: Mapping[str, int | None
 
 
 def with_calls_inlined(text: str, debug: DebugInfo, loops: Collection[SourceLoop]) -> str:
+    """Mark the calls within these loops `alwaysinline`."""
     defined = defined_names(text)
 
     def forced(call: re.Match[str]) -> str:
@@ -75,7 +76,7 @@ def with_calls_inlined(text: str, debug: DebugInfo, loops: Collection[SourceLoop
 
 
 def without_printing(text: str, debug: DebugInfo) -> tuple[str, list[Position]]:
-    """Synthesis drops the calls that only display data. Also gives where they stood."""
+    """Drop the calls that only display data, as synthesis does. Returns the IR and where the calls stood."""
     places = []
 
     def dropped(call: re.Match[str]) -> str:
@@ -108,9 +109,11 @@ def with_parameters_apart(text: str, debug: DebugInfo, chosen: Callable[[Functio
 
 
 class RestrictMarker:
-    """Passes each `restrict` local, field and global through a call that the optimiser cannot see through.
+    """A rewrite that passes each `restrict` local, field and global through a call that the optimiser cannot see
+    through.
 
-    Afterwards it can still be told which accesses are based on that pointer. `declared` adds to those of the source.
+    Alias analysis can then still tell which accesses are based on that pointer. The variables in `declared` count as
+    `restrict` too.
     """
 
     def __init__(self, text: str, debug: DebugInfo, own_files: Collection[str], declared: Collection[Declaration]):
@@ -137,7 +140,7 @@ class RestrictMarker:
         return f"call {type} {self._callees.setdefault(key, f'{RESTRICT_MARKER}{len(self._callees)}')}({type} {value})"
 
     def _field(self, address: str, structure: str) -> str:
-        """clang names the address of a field after it, and adds digits to keep names apart."""
+        """The `restrict` field at this address, if any. clang names the address after the field, and may add digits."""
         debug, name = self._debug, plain(address)
         named = [each for each in self._fields[name.rstrip("0123456789")] if name.startswith(debug.name(each))]
         owner = re.split(r"[.:]", re.sub(r"\.\d+$", "", plain(structure)))[-1]

@@ -1,4 +1,4 @@
-"""From a source file to optimised IR: preprocess, translate, edit the IR as the source asks, and optimise."""
+"""The C and C++ front end: preprocess, compile to unoptimised IR, apply the pragmas and `restrict`, and optimise."""
 
 import re
 from collections.abc import Collection, Sequence
@@ -73,7 +73,7 @@ NO_CHANGES = Changes()
 def translate(
     path: Path, cflags: Sequence[str], restrict: bool = False, changes: Changes = NO_CHANGES, synthesis: bool = False
 ) -> Unit:
-    """With `synthesis` it follows the rules of docs/hls.md."""
+    """Compile a source file to optimised IR. With `synthesis`, the rules of docs/hls.md apply."""
     flags = [*_FLAGS, *headers.FLAGS, *(_FOR_SYNTHESIS if synthesis else ()), *cflags, *changes.cflags]
     clang, text, of_headers = headers.preprocess(path, flags)
     source = Preprocessed(text, pragmas.is_for_clang, pragmas.assumes_safety)
@@ -157,7 +157,7 @@ def _keep_unused(source: Preprocessed, diagnostics: str, file: str) -> bool:
 
 
 def with_restrict(text: str, debug: DebugInfo, files: Collection[str], declared: Collection[Declaration] = ()) -> str:
-    """For the declared parameters, and for all those of the kernels in these files.
+    """Make the `declared` parameters `restrict`, and all pointer parameters of the kernels in these files.
 
     A kernel has a loop, or is called by nothing. A helper such as `swap(&a[i], &a[j])` is left as it is.
     """
@@ -173,7 +173,11 @@ def with_restrict(text: str, debug: DebugInfo, files: Collection[str], declared:
 
 
 def _optimised(clang: Clang, text: str, directives: Directives, is_first: bool = True) -> str:
-    """The loops within a pipelined loop are unrolled. Those behind calls show only once the calls are inlined."""
+    """Run LLVM's optimiser, with the unrolling that the pragmas ask for.
+
+    The loops within a pipelined loop are unrolled completely. Those behind calls show only once the calls are inlined,
+    so this may take several rounds.
+    """
     debug, loops, pipelined = DebugInfo(text), directives.loops, directives.pipelined
     at = {node: innermost(loops, positions[0]) for node, positions in edits.latches(text, debug) if is_first}
     factors = {node: directives.unrolled[loop][1] for node, loop in at.items() if loop in directives.unrolled}
@@ -189,7 +193,10 @@ def _optimised(clang: Clang, text: str, directives: Directives, is_first: bool =
 
 
 def _note_loops_left(text: str, directives: Directives) -> None:
-    """Only a cycle in the control flow counts. A loop's mark can outlive it, on a branch that was once its way back."""
+    """Add a note for each loop that should have been unrolled completely, and is still there.
+
+    Only a cycle in the control flow counts. A loop's metadata can outlive it, on a branch that was once its back edge.
+    """
     if not directives.pipelined and not directives.unrolled:
         return
     found = find_loops_of(Module(text, ""), Unit(text, loops=directives.loops))

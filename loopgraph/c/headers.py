@@ -1,4 +1,5 @@
-"""Our own `ap_int.h`, `hls_stream.h` and their kin, which stand in for the vendor's models for simulation."""
+"""Preprocessing with our own `ap_int.h`, `hls_stream.h` and so on, which stand in for the vendor's simulation models.
+"""
 
 import re
 from collections.abc import Sequence
@@ -27,6 +28,7 @@ class Expanded(NamedTuple):
 
 
 def preprocess(path: Path, flags: Sequence[str]) -> Expanded:
+    """Preprocess a file. If the clang on the path is too old for our headers, the bundled one takes over."""
     binary = find_clang(searches_path=True)
     try:
         return _with_ours(Clang.for_file(path, flags, binary), path)
@@ -37,7 +39,7 @@ def preprocess(path: Path, flags: Sequence[str]) -> Expanded:
 
 
 def _with_ours(clang: Clang, path: Path) -> Expanded:
-    """A copy of the vendor's header beside the source is found before any `-I`. Then ours is read under its name."""
+    """Preprocess, and remap each vendor's header to ours, since a copy beside the source is found before any `-I`."""
     replaced: dict[str, str] = {}
     while True:
         remapping = [

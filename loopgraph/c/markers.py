@@ -1,4 +1,4 @@
-"""Which pragmas clang compiles, in which instances of a template, and with which numbers.
+"""Instrumenting the source to learn which HLS pragmas are compiled, in which template instances, with which constants.
 
 clang drops a pragma that it does not know. So each becomes a call of a marker, with the pragma's constant expressions
 as arguments. A marker in dead code or in an unused template never reaches the IR, and any other is there once for each
@@ -23,7 +23,7 @@ _DECIMAL = re.compile(r"0|[1-9][0-9]{0,17}")
 
 
 class Markers:
-    """The markers of one file. `refused` gives clang's objection to each pragma that can have none."""
+    """The marker calls of one file. `refused` gives clang's objection to each pragma that can have none."""
 
     def __init__(self, clang: Clang, source: Preprocessed) -> None:
         self._clang, self._source = clang, source
@@ -73,14 +73,14 @@ class Markers:
         return f"if ({call}, 0) {{}} else" if spot.before_lone_statement else f"{call};"
 
     def drop_refused(self, diagnostics: str) -> bool:
-        """Returns whether clang objects to any marker."""
+        """Remove the markers that clang's diagnostics object to. Returns whether there are any."""
         objections = dict(reversed(_ERROR.findall(diagnostics)))
         for number, objection in objections.items():
             self.refused[self._marked.pop(int(number))] = objection
         return bool(objections)
 
     def compiled(self, ir: str, debug: DebugInfo) -> Iterator[Pragma]:
-        """Each pragma once for every function that holds it, in the order of the source."""
+        """The pragmas that have reached the IR, each once for every function that holds it, in source order."""
         calls = [(re.findall(r"(\S+)(?:,|$)", arguments), location) for arguments, location in _CALL.findall(ir)]
         for (number, *given), location in sorted(calls, key=lambda call: int(call[0][0])):
             pragma, scope = self._marked[int(number)], debug.field(location, "scope")

@@ -1,9 +1,9 @@
-"""The words of a pragma, in the spellings of Vivado HLS, Vitis HLS, GCC, clang and Intel's compilers."""
+"""The parser of pragmas, in the spellings of Vivado HLS, Vitis HLS, GCC, clang and Intel's compilers."""
 
 import re
 from dataclasses import dataclass, field
 
-# Those that clang obeys itself, and those that cannot change a schedule
+# The pragmas that clang obeys itself, and those that cannot change a schedule
 _FOR_CLANG = re.compile(
     r"(?:once|pack|STDC|message|warning|weak|comment|ms_struct|redefine_extname|float_control|(?:push|pop)_macro"
     r"|(?:end)?region|mark|(?:end)?scop|(?:no)?unroll|GCC\s+(?:diagnostic|visibility|system_header|poison|warning"
@@ -59,7 +59,7 @@ def is_ivdep(text: str) -> bool:
 
 
 def forbids_pipelining(text: str) -> bool:
-    """Whether it forbids software pipelining, or the unrolling that a prologue amounts to."""
+    """Whether a pragma forbids software pipelining, or the unrolling that a prologue amounts to."""
     return bool(_FORBIDS_PIPELINING.match(text))
 
 
@@ -68,7 +68,7 @@ def steers_vectoriser(text: str) -> bool:
 
 
 def needs_machine(text: str) -> bool:
-    """Whether it directs synthesis or asks for a period, which means nothing to code for a core."""
+    """Whether a pragma directs synthesis or asks for a period, which means nothing to code for a core."""
     return bool(_ONLY_ON_A_MACHINE.match(text))
 
 

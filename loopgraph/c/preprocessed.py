@@ -1,4 +1,4 @@
-"""The preprocessor's output, line by line with its places in the source. Pragmas and macros are taken out of it."""
+"""A scanner of the preprocessor's output, which follows its line markers and picks out the pragmas and macros."""
 
 import re
 from bisect import bisect
@@ -77,11 +77,10 @@ def scan(preprocessed: str) -> Iterator[ScannedRow]:
 
 
 class Preprocessed:
-    """A preprocessed file that can be edited line by line.
+    """The output of `clang -E -dD`, which can be edited row by row.
 
-    From the output of `clang -E -dD`. A pragma is left to clang if `keeps` says so, and else is listed instead.
-
-    Those that `shares` names are listed either way.
+    A pragma stays in the text for clang if `keeps` says so, and else moves to `pragmas`. One that `shares` accepts is
+    listed there either way.
     """
 
     def __init__(self, text: str, keeps: Callable[[str], bool], shares: Callable[[str], bool]) -> None:
@@ -132,7 +131,7 @@ class Preprocessed:
         return bool(re.fullmatch(r"\s*(?:\w+\s*:\s*)?", text))
 
     def insert(self, position: Position, code: str) -> None:
-        """Later columns of that line move, so insert from right to left."""
+        """Insert code at a position. Later columns of that line move, so insert from right to left."""
         for number in self._places.get((position.file, position.line), ()):
             row = self.rows[number].encode(errors="surrogateescape")
             if position.column <= len(row):
@@ -142,7 +141,7 @@ class Preprocessed:
 
     @cached_property
     def _states(self) -> list[tuple[bool, str]]:
-        """After each row of code: whether that is within a function, and the statement that has begun."""
+        """For each row of code, whether its end lies within a function, and the statement that is open there."""
         states, are_code, statement = [], [False], list[str]()
         for number in self._code:
             for token in _TOKEN.findall(self.rows[number]):
@@ -156,7 +155,7 @@ class Preprocessed:
         return states
 
     def spot(self, pragma: Pragma) -> Spot:
-        """It lies before any pragmas in between, since those of clang must be followed by their loop."""
+        """Where code can stand for a pragma: before adjacent pragmas, since clang's must be followed by their loop."""
         following = bisect(self._code, pragma.row)
         in_function, begun = self._states[following - 1] if following else (False, "")
         between = range(self._code[following - 1] + 1 if following else 0, pragma.row)

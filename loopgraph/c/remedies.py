@@ -1,4 +1,4 @@
-"""The edits of a C source that might shorten a loop's period. None is advised before it has been tried."""
+"""Candidate edits of a C source that might shorten a loop's period. `explain` advises none before it has tried it."""
 
 from collections.abc import Iterator
 
@@ -18,7 +18,7 @@ MOST_FACTOR = 64  # of a partition that is tried
 
 
 def remedies(built: BodyBuilder, debug: DebugInfo, loop: SourceLoop | None) -> Iterator[Remedy]:
-    """The mildest come first."""
+    """The edits that may remove an assumed dependence or add memory ports, the mildest first."""
     assumed = {conflict.edge().assumed: conflict for conflict in built.conflicts if not conflict.exact}
     if any(plain(each.callee) in COMPLEX_ROUTINES for each in built.positions):
         claims = frozenset(claim for claim, c in assumed.items() if c.uncertainty is Uncertainty.COMPLEX_ROUTINE)
@@ -92,7 +92,7 @@ def _restrict(claims: dict[str, Conflict], debug: DebugInfo) -> Iterator[Remedy]
 
 
 def _partitions(shape: list[Dimension], accesses: int) -> Iterator[str]:
-    """More banks than twice the accesses would not keep those further apart."""
+    """The options of `array_partition` to try. More banks than twice the accesses would separate them no further."""
     factors = [2**k for k in range(1, min(MOST_FACTOR, 2 * accesses).bit_length())]
     factors = sorted({*factors, *([accesses] if accesses <= MOST_FACTOR else [])} - {1})
     for factor in factors if accesses > 1 else ():

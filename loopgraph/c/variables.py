@@ -1,4 +1,4 @@
-"""The variable that a pragma names, and what its declaration says beyond its type."""
+"""Name lookup for the variables that pragmas name, by the scopes of the debug information."""
 
 import re
 
@@ -17,11 +17,11 @@ class Variables:
         self._all = [*debug.by_kind["DILocalVariable"], *debug.by_kind["DIGlobalVariable"]]
 
     def visible(self, pragma: Pragma) -> list[str]:
-        """Those of the pragma's function, and the global ones."""
+        """The variables of the pragma's function, and the global ones."""
         return [each for each in self._all if self._debug.symbol(each) in ("", pragma.position.function)]
 
     def named(self, pragma: Pragma, name: str) -> str | None:
-        """The one that C++ would find there. Failing that, one that its function declares elsewhere."""
+        """The variable that C++ name lookup finds at the pragma, or else one that its function declares elsewhere."""
         debug = self._debug
 
         def remoteness(variable: str) -> tuple[bool, int, int]:
@@ -34,13 +34,13 @@ class Variables:
         return min((each for each in self.visible(pragma) if debug.name(each) == name), key=remoteness, default=None)
 
     def is_array(self, variable: str) -> bool:
-        """As it is written. A parameter `a[64]` has the type of a pointer."""
+        """Whether a variable is declared as an array, as a parameter `a[64]` is, although its type is a pointer."""
         if self._debug.is_pointer(variable):
             return self.written_length(variable) is not None or self._debug.refers_to_array(variable)
         return bool(self._debug.shape(variable))
 
     def written_length(self, parameter: str) -> str | None:
-        """What stands in its first brackets, which its type has lost; `None` without any."""
+        """The text in a parameter's first brackets, which its type has lost; `None` if it has no brackets."""
         if not self._debug.number(parameter, "arg"):
             return None
         name, file, line, _ = self._debug.declaration(parameter)

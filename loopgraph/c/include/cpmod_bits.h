@@ -53,7 +53,7 @@ template <int W, bool S> CPMOD_PURE bits<W> wired_right(bits<W> raw, unsigned co
   if constexpr (S) return bits<W>(extended<signed_bits<W>, W, S>(raw) >> (count < W ? count : W - 1));
   else return count < W ? bits<W>(raw >> count) : bits<W>(0);
 }
-// To the left, or with a negative count to the right.
+// Shifts to the left, or with a negative count to the right.
 template <int W, bool S> CPMOD_PURE bits<W> wired_shift(bits<W> raw, int count) {
   return count >= 0 ? wired_left<W>(raw, count) : wired_right<W, S>(raw, -unsigned(count));
 }

@@ -22,7 +22,7 @@ template <ap_q_mode Q> CPMOD_PURE bool rounds_up(bool negative, bool odd, bool h
   }
 }
 
-// Without its last `Lost` bits. A negative number of them appends zeros.
+// Quantises a number by dropping its last `Lost` bits. A negative `Lost` appends zeros.
 template <int Lost, ap_q_mode Q, class Wide> CPMOD_PURE Wide quantised(Wide value) {
   if constexpr (Lost <= 0) {
     return value * (Wide(1) << -Lost);
@@ -43,7 +43,7 @@ template <int W, bool S, ap_o_mode O, class Wide> CPMOD_PURE bits<W> limited(Wid
   }
 }
 
-// From `FromW` bits with `FromF` behind the point.
+// Converts a number of `FromW` bits, with `FromF` behind the point, to another format.
 template <int W, int F, bool S, ap_q_mode Q, ap_o_mode O, int FromW, int FromF, bool FromS>
 CPMOD_PURE bits<W> converted(bits<FromW> raw) {
   constexpr int lost = FromF - F, for_sign_and_carry = Q == AP_TRN && O == AP_WRAP ? !FromS : 2;
@@ -59,7 +59,7 @@ constexpr double power_of_two(int exponent) {
   return power;
 }
 
-// By way of a number with two more bits behind the point, the last of which says whether anything else is left.
+// Converts a floating-point number by way of two more fraction bits: a guard bit and a sticky bit.
 template <int W, int F, bool S, ap_q_mode Q, ap_o_mode O> CPMOD_PURE bits<W> from_double(double value) {
   constexpr int headroom = 24, Wide = larger(64, W + headroom);
   constexpr double scale = power_of_two(F + 1), limit = power_of_two(Wide - 3);

@@ -1,2 +1,2 @@
-// The vendor has it under both names.
+// The vendor has ap_utils.h under both names.
 #include <ap_utils.h>
