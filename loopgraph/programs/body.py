@@ -1,4 +1,4 @@
-"""A loop body before a machine gives it timing."""
+"""The dependence graph of a loop body, before a machine gives it timing."""
 
 from collections import Counter
 from collections.abc import Callable, Mapping
@@ -26,7 +26,7 @@ class BlockMove(NamedTuple):
 
 
 class Step(NamedTuple):
-    """One of several instructions that stand for another. It reads earlier steps, and `None` for the operand."""
+    """One instruction in the expansion of another. It reads earlier steps, and with `None` the original operand."""
 
     keys: tuple[str, ...]
     reads: tuple[int | None, ...]
@@ -35,9 +35,9 @@ class Step(NamedTuple):
 class Node(NamedTuple):
     """An instruction of a body.
 
-    `keys` are the machine entries that suit it, the narrowest first. A `free` one costs nothing without its own.
-
-    `banks` are those that it may reach of each partitioned array. `steps` replace it, unless its first key is listed.
+    `keys` are the machine entries that suit it, the most specific first. A `free` node costs nothing unless the machine
+    lists one of them. `banks` are those that it may reach of each partitioned array. `steps` replace the node, unless
+    the machine lists its first key.
     """
 
     name: str
@@ -54,7 +54,8 @@ class Node(NamedTuple):
 
 
 class Edge(NamedTuple):
-    """A dependence of a body. Between positions in the list of nodes. `latency` is found from the source's duration."""
+    """A dependence between two positions in a body's list of nodes. `latency` is a function of the source's duration.
+    """
 
     source: int
     target: int
@@ -81,7 +82,7 @@ class Body:
 
 
 class Namer:
-    """Keeps names apart by `#2`, `#3` and so on."""
+    """A function that makes names unique, by appending `#2`, `#3` and so on."""
 
     def __init__(self) -> None:
         self._counts: Counter[str] = Counter()

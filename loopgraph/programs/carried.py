@@ -1,6 +1,6 @@
-"""Which edges of a data-flow graph lead into the next iteration, where its file does not say.
+"""Inferring the loop-carried edges of a data-flow graph, where its file gives no distances.
 
-A phi is either at the head of the loop, and then takes its value from the last iteration, or it joins two branches.
+A phi is either in the loop's header, and then takes its value from the last iteration, or it joins two branches.
 The rules that tell them apart look only at the shape of the graph, never at the order of the file.
 """
 
@@ -15,7 +15,7 @@ from rcmsp.errors import InputError, listed, shown
 
 
 def guess_distances(nodes: list[Node], edges: list[Edge], unstated: set[int]) -> Iterator[str]:
-    """Sets them in `edges`, and gives a note on each rule that is not certain."""
+    """Set the distances of the `unstated` edges in place, and yield a note on each rule that is not certain."""
     graph = _Graph(nodes, edges, unstated)
     for k in unstated:
         if edges[k].source == edges[k].target:
@@ -63,12 +63,12 @@ class _Graph:
         return graph
 
     def cycles(self, without: Collection[int] = ()) -> list[set[int]]:
-        """The strongly connected parts of one iteration."""
+        """The strongly connected components within one iteration, without the edges into `without`."""
         parts = rustworkx.strongly_connected_components(self._within_iteration(without))
         return [set(part) for part in parts if len(part) > 1]
 
     def alone_on_a_cycle(self, phis: set[int]) -> set[int]:
-        """Some phi of each cycle is at the head of the loop. So one that is the only candidate is."""
+        """The phis that are the only candidate on some cycle. Each cycle has a header phi, so these are header phis."""
         candidates = phis & set().union(*self.cycles())
         return {phi for phi in candidates if any(phi in part for part in self.cycles(candidates - {phi}))}
 

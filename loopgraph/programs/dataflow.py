@@ -1,4 +1,4 @@
-"""Data-flow graphs in DOT, as CGRA mappers and the benchmark sets of high-level synthesis keep them."""
+"""The reader of data-flow graphs in DOT, as CGRA mappers and the benchmark sets of high-level synthesis keep them."""
 
 import difflib
 import re
@@ -52,7 +52,7 @@ def _value(attributes: Attributes, spellings: tuple[str, ...]) -> str | None:
 
 
 def _opcode(attributes: Attributes, known: Collection[str]) -> str:
-    """A label often adds a number or an operand, as in `ADD_3`; and a `type` may be that of the data."""
+    """Find a node's opcode. A label often adds a number or an operand, as in `ADD_3`; a `type` may be the data's."""
     if attributes.get("opcode"):
         return attributes["opcode"]
     given = [attributes[key] for key in OPCODE if attributes.get(key)]

@@ -1,4 +1,4 @@
-"""The nodes and edges of a DOT file, with their attributes, by the grammar in Graphviz's manual.
+"""A recursive-descent parser of DOT, by the grammar in Graphviz's manual.
 
 Graphviz's own parser is not used here. It forgets a value that a later statement replaces, which must be reported,
 and it writes its errors to the process's standard error, without a column. A test holds the two parsers together.
@@ -20,7 +20,7 @@ _NAME = re.compile(r'(?!(?i:node|edge|graph|digraph|subgraph|strict)$)(?:["<].|-
 
 
 def _tokens(text: str) -> Iterator[tuple[str, int]]:
-    """Each with its offset, and an empty one at the end. An HTML string is one token."""
+    """The tokens with their offsets, and an empty one at the end. An HTML string is one token."""
     end = 0
     while (space := _SPACE.match(text, end)) and (token := _TOKEN.match(text, space.end())):
         end, depth = token.end(), int(token[0] == "<")
@@ -72,7 +72,7 @@ class Statements:
         return found
 
     def _graph(self, of_nodes: Attributes, of_edges: Attributes, depth: int) -> list[str]:
-        """Returns the nodes that it names. Defaults hold for what is created after them."""
+        """Parse a graph or a subgraph, and return the nodes that it names. Defaults hold for what is created later."""
         if depth > NESTING:
             raise InputError("the subgraphs are nested too deeply")
         if not self._take("{") and not (self._name() and self._take("{")):

@@ -46,7 +46,7 @@ COMPLEX_ROUTINES = {
 }
 # Nodes of a data-flow graph that are no instructions
 NO_INSTRUCTION = _names("phi const input output nop")
-# The words of CGRA mappers and of the ExPRESS benchmarks
+# The opcodes of CGRA mappers and of the ExPRESS benchmarks
 SYNONYMS = _like(
     load="lod ld memr",
     store="str st memw",
@@ -81,12 +81,12 @@ def is_wide(type: str) -> bool:
 
 
 def is_math(function: str) -> bool:
-    """Also in the versions for float and long double, such as `sinf`."""
+    """Whether a function is in the mathematical library, also in its version for float or long double, as `sinf`."""
     return function in MATH or (function[-1:] in ("f", "l") and function[:-1] in MATH)
 
 
 def typed_keys(opcode: str, type: str) -> list[str]:
-    """The entries for an opcode on a type, the narrowest first. A vector also has those of its elements."""
+    """The entries for an opcode on a type, the most specific first. A vector also has those of its elements."""
     element = type.rstrip(">").rpartition(" ")[2] if type.startswith("<") else type
     kinds = [VECTOR] if element != type else []
     kinds += [element] if is_type(element) else []

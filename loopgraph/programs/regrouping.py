@@ -13,7 +13,10 @@ Operand = tuple[tuple[int, int], ...]  # the nodes behind a value, each with its
 
 
 class Tree(NamedTuple):
-    """Nodes of one associative operation, the root last, and the operands that they combine. Only the root is read."""
+    """An expression tree of one associative operation: its nodes with the root last, and its leaves.
+
+    Only the root has users outside the tree.
+    """
 
     nodes: Sequence[int]
     leaves: Sequence[Operand]
@@ -27,7 +30,7 @@ def _graph(body: Body, edges: Iterable[Edge]) -> "rustworkx.PyDiGraph[int, None]
 
 
 def balanced(body: Body, trees: Sequence[Tree]) -> Body:
-    """Tree-height reduction: the two operands that are ready first are combined first, and a recurrence's last."""
+    """Rebuild each tree: the two operands that are ready first are combined first, and one on a recurrence last."""
     if not trees:
         return body
     parts = rustworkx.strongly_connected_components(_graph(body, body.edges))
@@ -50,7 +53,7 @@ def balanced(body: Body, trees: Sequence[Tree]) -> Body:
 
 
 def merged(body: Body, groups: Iterable[Sequence[int]]) -> tuple[Body, Mapping[int, int]]:
-    """The nodes of each group become one, unless one must wait for another. Also gives each node's new place."""
+    """Coalesce the nodes of each group, unless one depends on another. Also returns each node's new position."""
     graph = _graph(body, (edge for edge in body.edges if not edge.distance))
     first_of = {node: node for node in range(len(body.nodes))}
     for group in groups:

@@ -1,4 +1,4 @@
-"""The loop that a body and a machine make, and a note on every time that rests on a fall-back."""
+"""Timing a dependence graph: a machine's table gives each node its duration and its reservation table."""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -18,6 +18,7 @@ MOST_WORDS = limits.LISTED_CYCLES // 4  # of a block move that is timed word by 
 
 
 def on_machine(body: Body, machine: Machine) -> tuple[Instance, list[str]]:
+    """The scheduling problem of a body on a machine, and notes, such as on every time that rests on a fall-back."""
     body = _in_steps(body, machine)
     timer = _Timer(machine)
     producers = {edge.source for edge in body.edges if edge.kind == "data"}
@@ -47,7 +48,7 @@ def on_machine(body: Body, machine: Machine) -> tuple[Instance, list[str]]:
 
 
 def _in_steps(body: Body, machine: Machine) -> Body:
-    """The last step takes the node's place, so what reads the node is not changed."""
+    """Replace nodes by their expansions. The last step takes the node's position, so its users need no change."""
     nodes, edges, distinct = list(body.nodes), list(body.edges), Namer()
     for position, node in enumerate(body.nodes):
         if not node.steps or node.keys[0] in machine.instructions:
@@ -68,7 +69,7 @@ def _in_steps(body: Body, machine: Machine) -> Body:
 
 
 class _Timer:
-    """The timer turns nodes into operations of one machine, and notes each fall-back."""
+    """The builder of one machine's operations from nodes, which collects the resources and notes each fall-back."""
 
     def __init__(self, machine: Machine) -> None:
         self._machine = machine
@@ -112,7 +113,7 @@ class _Timer:
         return replace(entry, name=node.name, origin=node.origin, uses=uses, choices=tuple(choices))
 
     def _block_move(self, node: Node) -> Operation | None:
-        """One word a cycle: first all loads, then all stores."""
+        """Time a block move word by word, first all loads and then all stores, if the machine has no entry for it."""
         machine, move = self._machine, node.move
         if move is None or node.guess is None or not machine.instructions.keys().isdisjoint(node.guess.settled_by):
             return None
@@ -136,7 +137,7 @@ class _Timer:
         return Operation(node.name, uses, duration, origin=node.origin)
 
     def _for_arrays(self, table: Uses, node: Node, arrays: tuple[str, ...]) -> Uses:
-        """An access that may reach several arrays or banks holds the resource of each."""
+        """Instantiate per-array resources. An access that may reach several arrays or banks holds those of each."""
         uses: dict[str, Row] = {}
         sizes = self._machine.resources
         for resource, row in table.items():

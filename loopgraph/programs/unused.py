@@ -1,4 +1,4 @@
-"""The parts of a machine that have no effect on a file, and look like mistakes."""
+"""A lint for machine descriptions: keys and resources that have no effect on a file, and look like misspellings."""
 
 import difflib
 import re
@@ -15,7 +15,8 @@ _UNTYPED = ("getelementptr", "call", "br", "fence", DEFAULT_ENTRY)
 
 
 def unused_parts(machine: Machine, vocabulary: Collection[str]) -> Iterator[str]:
-    """A key that is like no opcode may name a function of another file, so it passes."""
+    """Yield a warning for each suspect. A key that is like no opcode may name a function of another file, and passes.
+    """
     for key in machine.instructions:
         if key not in vocabulary and (meant := _repair(key, vocabulary)) is not None:
             advice = f"; did you mean {shown(meant)}?" if meant else ""
@@ -30,7 +31,7 @@ def unused_parts(machine: Machine, vocabulary: Collection[str]) -> Iterator[str]
 
 
 def _repair(key: str, vocabulary: Collection[str]) -> str | None:
-    """`None` for a good key; else the likely spelling, or an empty one."""
+    """The likely spelling of a misspelt key, which is empty if there is none; `None` for a good key."""
     known = {*opcodes.KNOWN, DEFAULT_ENTRY}
     if key.startswith("llvm."):
         name = key.split(".")[1]
