@@ -1,4 +1,4 @@
-"""What an instruction does to memory."""
+"""The memory effects of an instruction, which LLVM calls mod/ref information: what it reads and writes, and where."""
 
 import re
 from typing import NamedTuple
@@ -59,7 +59,7 @@ def accesses(module: Module, instruction: Instruction) -> list[Access]:
 
 
 def _bytes_of(module: Module, type: str) -> int | None:
-    """An access to an integer of odd width leaves its padding alone."""
+    """The store size of a type. An access to an integer of odd width leaves its padding alone."""
     return -(-int(type[1:]) // BITS_IN_BYTE) if type.startswith("i") else module.size(type)
 
 
@@ -85,6 +85,6 @@ def _of_call(module: Module, call: Instruction) -> list[Access]:
 
 
 def _bytes_of_vectors(call: Instruction) -> int | None:
-    """For Neon's loads and stores of several registers."""
+    """The size of a Neon load or store of several registers; `None` for any other call."""
     match = _WHOLE_VECTORS.fullmatch(call.callee)
     return int(match[1]) * int(match[2]) * int(match[3]) // BITS_IN_BYTE if match else None

@@ -1,10 +1,10 @@
-"""The integers and pointers of a loop as polynomials in the iteration, in invariants, and in unknown values.
+"""Scalar evolution: a loop's integers and pointers as polynomials in the iteration, invariants and unknown values.
 
 A rule applies only where it is exact. At the width of a pointer, arithmetic is exact modulo 2^width, and so are
 addresses. A narrower value is extended first, so its arithmetic must promise not to overflow, by `nsw` or `nuw`.
 Whatever no rule covers is a symbol, which is `varying` if the loop defines it.
 
-LLVM's scalar evolution does the same, but llvmlite does not expose it. Only `opt` prints it, as text without a stable
+LLVM's own analysis does the same, but llvmlite does not expose it. Only `opt` prints it, as text without a stable
 format, and reading C or IR for a machine must work without LLVM's tools.
 """
 
@@ -22,7 +22,7 @@ MOST_FACTORS = 4  # of a term; repeated squaring would otherwise grow without bo
 
 
 class View(Enum):
-    """How bits are read as a number. The value is the flag that keeps arithmetic exact."""
+    """How bits are interpreted as an integer. The value is the no-wrap flag that keeps arithmetic exact."""
 
     WRAPPING = ""
     SIGNED = "nsw"
@@ -50,13 +50,13 @@ class Addresses:
         self._find_inductions()
 
     def of(self, pointer: str) -> Polynomial:
-        """With coefficients in the signed range of a pointer."""
+        """The polynomial of a pointer, with its coefficients reduced to the signed range of a pointer."""
         half = 1 << (self._module.pointer_bits - 1)
         polynomial = self.value(Operand("ptr", pointer), View.WRAPPING)
         return plus({}, {term: (factor + half) % (2 * half) - half for term, factor in polynomial.items()})
 
     def is_induction(self, phi: Instruction) -> bool:
-        """Whether it counts, even if it may overflow."""
+        """Whether a phi is an induction variable, even one that may overflow."""
         return (phi.name, View.WRAPPING) in self._inductions
 
     def induction(self, phi: str, view: View) -> Polynomial | None:
@@ -83,7 +83,7 @@ class Addresses:
         return self._known[name, view]
 
     def _find_inductions(self) -> None:
-        """Until none is new, since one phi may follow another."""
+        """Find the induction variables by iterating to a fixed point, since one phi may be derived from another."""
         phis = [each for each in self._loop.function.blocks[self._loop.header] if each.opcode == "phi"]
         wanted = [(phi, view) for phi in phis if phi.type == "ptr" or bits_of(phi.type) for view in View]
         self._inductions: dict[tuple[str, View], Polynomial] = {}
@@ -99,6 +99,8 @@ class Addresses:
             self._inductions |= found
 
     def _induction(self, phi: Instruction, view: View) -> Polynomial | None:
+        """The closed form start + step × iteration of a header phi, if it is an add recurrence with an invariant step.
+        """
         back = self._common([value for value, block in phi.incoming if block in self._loop.members], phi.type, view)
         if back is None:
             return None

@@ -1,4 +1,8 @@
-"""Where in hardware an access goes: to which member array and which of its banks, or to registers."""
+"""Memory bank analysis under array partitioning: which member arrays and banks an access may reach, or registers.
+
+A cyclic, block or complete partition maps addresses to banks by a quasi-affine function. isl gives its image over the
+loop's iteration domain. Where isl cannot, the access may reach every bank.
+"""
 
 import re
 from collections import defaultdict
@@ -36,7 +40,7 @@ class Location(NamedTuple):
 
     @property
     def is_fixed(self) -> bool:
-        """Whether it is the same place in every run of the loop."""
+        """Whether the offset is a constant, so that the place is the same in every run of the loop."""
         return self.offset is not None and self.offset.keys() <= {()}
 
 
@@ -115,7 +119,7 @@ class Banks:
         return [found[dimension] for dimension in sorted(found)]
 
     def is_register(self, access: Access) -> bool:
-        """Whether all that it may reach is a scalar, or an array with a bank for each element."""
+        """Whether all that an access may reach is a scalar, or an array with a bank for each element."""
 
         def is_split(location: Location, member: Member | None) -> bool:
             if member and location.layout.shape:
@@ -130,7 +134,7 @@ class Banks:
         return bool(locations) and all(is_split(each, member) for each in locations for member in each.members)
 
     def are_apart(self, one: Access, other: Access) -> bool:
-        """Whether they lead into different member arrays of one object."""
+        """Whether two accesses lead into different member arrays of one object."""
         first, second = self.locations(one), self.locations(other)
         if len(first) != 1 or len(second) != 1 or first[0].base != second[0].base:
             return False
@@ -142,7 +146,7 @@ class Banks:
         return sizes.pop() if len(sizes) == 1 else 0
 
     def word(self, access: Access) -> Hashable | None:
-        """The same for all accesses of an iteration that lie within one word."""
+        """A key that is equal for the accesses of an iteration that lie within one memory word; `None` if unknown."""
         size, locations = self.word_bytes(access), self.locations(access)
         if not size or len(locations) != 1 or len(locations[0].members) != 1 or locations[0].offset is None:
             return None
@@ -155,7 +159,7 @@ class Banks:
         return base, member, frozenset(plus(offset, constant(-(within % size))).items())
 
     def reached(self, accesses: Sequence[tuple[int, Access]]) -> dict[int, dict[str, tuple[str, ...]]]:
-        """For each node and each array, the names of the banks, such as `[1]` or `.a[1]`."""
+        """The names of the banks that each node may reach in each array, such as `[1]` or `.a[1]`."""
         users: dict[str, dict[Bank, set[int]]] = defaultdict(lambda: defaultdict(set))
         for node, access in accesses:
             for root in self._objects.roots(access.pointer) if access.pointer else ():

@@ -1,4 +1,8 @@
-"""One loop of the IR as nodes and edges. docs/programs.md says what is assumed about exits and speculation."""
+"""Construction of a loop's dependence graph from its IR: data, control and memory dependences.
+
+Branches within the body are if-converted: a phi becomes a select, an effect waits for its predicates, and all else is
+speculated. docs/programs.md says what is assumed about exits and speculation.
+"""
 
 import heapq
 from collections import Counter
@@ -66,7 +70,7 @@ class BodyBuilder:
         return body
 
     def _touching(self, unrolled: int) -> list[tuple[int, Access]]:
-        """The accesses with their nodes.
+        """The memory accesses with their nodes, each marked with its copy of the unrolled body.
 
         Unrolling keeps the order of the copies. So if each access of the source stands once for each copy, its count
         says to which copy it belongs. Otherwise all are left in the first.
@@ -87,7 +91,7 @@ class BodyBuilder:
         return Counter(root for pointer in pointers for root in self._objects.roots(pointer))
 
     def causes(self) -> dict[tuple[str, str], str]:
-        """Why the orders that are not assumed stand, by the names of their ends."""
+        """The reason for each order edge that is certain, in words, by the names of its ends."""
         found = {(edge.source, edge.target): _EXIT for edge in self._exit_edges()}
         for conflict in self.conflicts:
             ends = conflict.first.node, conflict.second.node
@@ -108,7 +112,7 @@ class BodyBuilder:
         return instruction.opcode == "phi" and instruction.block == self._loop.header
 
     def _inputs(self, phi: Instruction) -> list[str]:
-        """Without what enters the loop."""
+        """The incoming values of a phi from within the loop."""
         return list(dict.fromkeys(value for value, block in phi.incoming if block in self._loop.members))
 
     def _is_issued(self, instruction: Instruction) -> bool:
@@ -124,7 +128,7 @@ class BodyBuilder:
         return opcode not in FREE_CASTS and not instruction.callee.startswith((*VANISHING, RESTRICT_MARKER))
 
     def _picks_field(self, address: Instruction) -> bool:
-        """In hardware all fields of an element have one address."""
+        """Whether a `getelementptr` only selects a field. In hardware all fields of an element have one address."""
         base, offset = address.operands[0].value, address.operands[-1].value
         if not self._unit.synthesis or address.type != "i8" or not offset.isdecimal():
             return False
@@ -141,7 +145,7 @@ class BodyBuilder:
     # Edges
 
     def _producers(self, value: str) -> Operand:
-        """The nodes behind a value, each with how many iterations ago it ran. Only wires can lead to several."""
+        """The nodes that produce a value, each with its iteration distance. Only wiring can lead to several."""
         found: dict[int, int] = {}
         seen, waiting = set(), [(0, value)]
         while waiting:
@@ -159,7 +163,7 @@ class BodyBuilder:
         return tuple(found.items())
 
     def _trees(self) -> Iterator[Tree]:
-        """The expressions of one associative operation on integers. A part that anything else reads is a leaf."""
+        """The expression trees of one associative operation on integers. A subexpression with other users is a leaf."""
         families = {each: family for each in self.positions if (family := _family(each))}
 
         def is_part(instruction: Instruction) -> bool:
@@ -179,7 +183,7 @@ class BodyBuilder:
                 yield Tree(sorted(self.positions[each] for each in nodes), leaves)
 
     def _has_effect(self, instruction: Instruction) -> bool:
-        """Whether it must not run unless the program would run it. Everything else is speculated."""
+        """Whether an instruction has a side effect, so that it may not be speculated. Everything else is."""
         if instruction.opcode in ("br", "switch") or is_volatile(instruction):
             return True
         return any(access.writes or access.pointer is None for access in self._accesses[instruction])
@@ -188,7 +192,7 @@ class BodyBuilder:
         return [value for block in sorted(blocks) for value in self._loop.branch(block).reads]
 
     def _needs(self, instruction: Instruction) -> list[str]:
-        """Its operands and its predicates."""
+        """The values that an instruction waits for: its operands and its predicates."""
         if instruction.opcode == "phi":
             return self._inputs(instruction) + self._conditions(self._loop.deciders(instruction.block))
         guards = self._loop.guards[instruction.block] if self._has_effect(instruction) else ()
@@ -200,7 +204,7 @@ class BodyBuilder:
                 yield from (Edge(source, target, distance) for source, distance in self._producers(value))
 
     def _is_counted(self, branch: Instruction) -> bool:
-        """Whether an exit follows from counters and invariants alone, so that it can be known ahead."""
+        """Whether an exit depends on induction variables and invariants alone, so that it can be known ahead."""
         seen, waiting = set(), self._needs(branch)
         while waiting:
             instruction = self._defined.get(waiting.pop())
@@ -216,7 +220,7 @@ class BodyBuilder:
         return True
 
     def _exit_edges(self) -> Iterator[Edge]:
-        """No effect passes an exit that depends on data."""
+        """The control dependences that keep every side effect behind each exit that depends on data."""
         effects = [each for each in self.positions if self._has_effect(each)]
         for branch in effects:
             if branch.opcode in ("br", "switch") and not self._is_counted(branch):
@@ -227,7 +231,7 @@ class BodyBuilder:
 
 
 def _family(instruction: Instruction) -> str:
-    """The operations that may be regrouped with each other have the same. Floating point has none."""
+    """A key that is equal for operations that may be reassociated with each other. Floating point has none."""
     if instruction.callee.startswith(("@llvm.smin.", "@llvm.smax.", "@llvm.umin.", "@llvm.umax.")):
         return instruction.callee
     return {"add": "add", "sub": "add", "mul": "mul", "and": "and", "or": "or", "xor": "xor"}.get(

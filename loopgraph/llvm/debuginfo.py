@@ -1,4 +1,4 @@
-"""What the metadata of a module says about its source: positions, scopes, variables and their types.
+"""The reader of LLVM's debug metadata: source positions, scopes, variables and their types.
 
 It reads the text of any recent LLVM, so it serves for clang's own output too.
 """
@@ -35,7 +35,7 @@ class Position(NamedTuple):
 
 
 class Declaration(NamedTuple):
-    """A variable or a field. This stays the same from one compilation of a file to the next."""
+    """The identity of a variable or a field, which stays the same from one compilation of a file to the next."""
 
     name: str
     file: str
@@ -44,7 +44,7 @@ class Declaration(NamedTuple):
 
 
 class Binding(NamedTuple):
-    """A variable holds this pointer, or with `in_memory` lies where it points."""
+    """A debug record: the variable holds this pointer, or with `in_memory` lies where it points."""
 
     variable: str
     value: str
@@ -104,7 +104,7 @@ class DebugInfo:
         return found
 
     def chain(self, node: str, key: str) -> list[str]:
-        """The node and those that one field leads to, again and again."""
+        """The node, and the nodes that are reached by following the field `key` repeatedly."""
         found: list[str] = []
         while node in self.nodes and node not in found:
             found.append(node)
@@ -123,7 +123,7 @@ class DebugInfo:
         return Position(file, self.number(location, "line"), self.number(location, "column"), self.symbol(location))
 
     def positions(self, location: str) -> list[Position]:
-        """Its own, then those of the calls that were inlined to bring it here."""
+        """The position of a location, then those of the calls through which it was inlined."""
         return list(filter(None, map(self.position, self.chain(location, "inlinedAt"))))
 
     def scopes(self, location: str) -> set[str]:
@@ -134,7 +134,7 @@ class DebugInfo:
         return next((scope for scope in self.chain(node, "scope") if self.kind(scope) == "DISubprogram"), "")
 
     def symbol(self, node: str) -> str:
-        """Of the function that holds it."""
+        """The linkage name of the function that holds a node; empty for a global."""
         if node not in self._symbols:
             function = self.function_of(node)
             self._symbols[node] = plain(self.field(function, "linkageName")) or self.name(function)
@@ -145,10 +145,10 @@ class DebugInfo:
         return "::".join(map(self.name, reversed(named)))
 
     def copies(self, location: str) -> int:
-        """Into how many copies unrolling and vectorising have turned its code.
+        """The duplication factor of a location: into how many copies unrolling and vectorising have turned its code.
 
-        LLVM's discriminator holds three numbers, of which this is the second. A zero takes one set bit. Any other
-        takes a clear bit, five low bits and a flag, and if that is set, seven high bits.
+        LLVM's discriminator holds three numbers, of which this is the second. A zero takes one set bit. Any other takes
+        a clear bit, five low bits and a flag, and if that is set, seven high bits.
         """
         code, number = self.number(self.field(location, "scope"), "discriminator"), 0
         for _ in range(2):
@@ -168,7 +168,7 @@ class DebugInfo:
         )
 
     def _types(self, variable: str) -> list[str]:
-        """Its type, and all that this is derived from."""
+        """The type of a variable, and the chain of types from which that is derived."""
         return self.chain(self.field(variable, "type") or self.field(variable, "baseType"), "baseType")
 
     def _unqualified(self, variable: str) -> list[str]:
@@ -186,17 +186,17 @@ class DebugInfo:
         return tags == ["DW_TAG_reference_type", "DW_TAG_array_type"]
 
     def is_indexed(self, variable: str) -> bool:
-        """Whether it is an array, a reference to one, or a pointer."""
+        """Whether a variable is an array, a reference to one, or a pointer."""
         tags = [self.field(type, "tag") for type in self._unqualified(variable)[:1]]
         return tags in (["DW_TAG_pointer_type"], ["DW_TAG_array_type"]) or self.refers_to_array(variable)
 
     def element(self, variable: str) -> str:
-        """The type of one element of an array, or of what a pointer leads to. For anything else, its own."""
+        """The element type of an array, the type that a pointer points to, or else the variable's own type."""
         types = self._unqualified(variable)[self.is_pointer(variable) :]
         return next((type for type in types if self.field(type, "tag") != "DW_TAG_array_type"), "")
 
     def shape(self, variable: str) -> list[Dimension]:
-        """Of an array, or of what a pointer leads into. It is empty for anything else, and where rows vary in size."""
+        """The dimensions of an array or of a pointer's target; empty for other types, and where rows vary in size."""
         types, extents = self._unqualified(variable), list[int | None]()
         if self.is_pointer(variable):
             extents += [None] if self.field(types[0], "tag") == "DW_TAG_pointer_type" else []

@@ -1,7 +1,7 @@
-"""After how many iterations one access can first touch the bytes of another.
+"""The classical dependence tests for two affine addresses in a loop without bounds: ZIV, SIV and the GCD test.
 
-Both take the difference c of the two addresses, second minus first. They overlap where −second size < c < first size.
-No loop is taken to run so long that its addresses go round the address space.
+All take the difference c of the two addresses, second minus first. The accesses overlap where −second size < c < first
+size. No loop is taken to run so long that its addresses go round the address space.
 """
 
 from math import gcd
@@ -28,7 +28,7 @@ def least_distance(offset: int, strides: tuple[int, int], sizes: tuple[int, int]
 
 
 def _least_solution(drift: int, stride: int, total: int, least: int) -> int | None:
-    """The least d from `least` on with drift × n + stride × d = total, for a whole n ≥ 0."""
+    """Solve a linear Diophantine equation: the least d ≥ `least` with drift × n + stride × d = total and n ≥ 0."""
     if drift < 0:
         drift, stride, total = -drift, -stride, -total
     common = gcd(drift, stride)
@@ -43,6 +43,6 @@ def _least_solution(drift: int, stride: int, total: int, least: int) -> int | No
 
 
 def may_meet(offset: int, step: int, sizes: tuple[int, int]) -> bool:
-    """Whether they overlap for some c = offset + any multiple of `step`."""
+    """The GCD test: whether the accesses overlap for some c = offset + any multiple of `step`."""
     nearest = offset if not step else (offset + sizes[1] - 1) % step + 1 - sizes[1]
     return -sizes[1] < nearest < sizes[0]

@@ -1,4 +1,4 @@
-"""What is known of a loop's integers beyond their polynomials: the comparisons that hold, and divisions and masks."""
+"""Presburger constraints on a loop's integers: the branch conditions that hold, and divisions, masks, min and max."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -16,7 +16,7 @@ _VIEWS = {"s": View.SIGNED, "a": View.SIGNED, "u": View.UNSIGNED, "l": View.UNSI
 
 
 class Comparison(NamedTuple):
-    """A comparison of two integers that is known to hold, or with `negated`, to fail."""
+    """A comparison of two integers that is known to hold."""
 
     left: Operand
     relation: str
@@ -36,7 +36,7 @@ class Definition(NamedTuple):
 
 
 def comparisons(function: Function, condition: str, truth: bool, depth: int = MOST_DEPTH) -> Iterator[Comparison]:
-    """Some that hold where a condition has this truth value."""
+    """Comparisons that are implied by a condition having this truth value. The list need not be complete."""
     made = function.definitions.get(condition)
     if made is None or not depth:
         return
@@ -60,6 +60,7 @@ def comparisons(function: Function, condition: str, truth: bool, depth: int = MO
 
 
 def on_edge(function: Function, source: str, target: str) -> list[Comparison]:
+    """The comparisons that hold on an edge of the control-flow graph."""
     branch = function.blocks[source][-1]
     if branch.opcode != "br" or len(branch.successors) != 2:
         return []
@@ -67,29 +68,33 @@ def on_edge(function: Function, source: str, target: str) -> list[Comparison]:
 
 
 def on_the_way(flow: Flow, block: str) -> Iterator[Comparison]:
-    """Those of the branches that every way to a block takes, the nearest first."""
+    """The comparisons that hold on every path to a block, from the nearest dominator outward."""
     for dominator in flow.dominators(block):
         entering = _entering(flow, dominator)
         if len(entering) == 1:
             yield from on_edge(flow.function, entering[0], dominator)
-        elif entering:  # jump threading leaves joins all of whose ways have passed the same test
+        elif entering:  # jump threading leaves joins all of whose paths have passed the same test
             first, *others = (_on_entry(flow, source, dominator) for source in entering)
             yield from (each for each in first if all(each in way for way in others))
 
 
 def _entering(flow: Flow, block: str) -> list[str]:
+    """The predecessors of a block, without those of back edges."""
     return [each for each in flow.predecessors[block] if block not in flow.dominators(each)]
 
 
 def _on_entry(flow: Flow, source: str, target: str) -> list[Comparison]:
-    """On an edge, and on the one before it if there is only one."""
+    """The comparisons that hold on an edge, and on the edge before it if there is only one."""
     earlier = _entering(flow, source)
     before = on_edge(flow.function, earlier[0], source) if len(earlier) == 1 else []
     return on_edge(flow.function, source, target) + before
 
 
 def definition(addresses: Addresses, made: Instruction | None, operand: Operand, view: View) -> Definition | None:
-    """Of a value that is only a symbol in this view. A symbol that may wrap stands for the signed number."""
+    """The constraint that defines a value which is only a symbol in this view.
+
+    A symbol that may wrap stands for the signed number.
+    """
     bits = bits_of(operand.type)
     if not bits:
         return None
@@ -113,7 +118,7 @@ def definition(addresses: Addresses, made: Instruction | None, operand: Operand,
 
 
 def _masked(given: Polynomial, mask: int, bits: int) -> Definition | None:
-    """A run of ones keeps the remainder by the bit above it, less the remainder by its lowest bit."""
+    """The constraint for `and` with a constant. A run of ones from bit j below bit k gives x mod 2^k − x mod 2^j."""
     lowest = mask & -mask
     above = mask + lowest
     if mask > 0 and above & (above - 1) == 0:

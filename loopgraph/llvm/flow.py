@@ -1,4 +1,8 @@
-"""The innermost loops of a function, and the branches that decide what runs within one."""
+"""Control-flow analysis: dominators, the loop nesting forest, and control dependence within an innermost loop.
+
+The loops are the strongly connected components, and inner loops those that remain without the edges into a component's
+entries, as in Steensgaard's forest. So irreducible loops are found too.
+"""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -18,7 +22,7 @@ _UNMODELLED = {
 
 
 def _graph(blocks: list[str], successors: dict[str, list[str]], cut: set[str]) -> "rustworkx.PyDiGraph[str, None]":
-    """Without the edges into `cut`."""
+    """The subgraph of these blocks, without the edges into `cut`."""
     graph: rustworkx.PyDiGraph[str, None] = rustworkx.PyDiGraph()
     node = {block: graph.add_node(block) for block in blocks}
     graph.add_edges_from_no_data(
@@ -28,7 +32,7 @@ def _graph(blocks: list[str], successors: dict[str, list[str]], cut: set[str]) -
 
 
 class Flow:
-    """The blocks of a function that can be reached, with their dominators."""
+    """The control-flow graph of a function, with its dominator tree. Unreachable blocks are nobody's predecessors."""
 
     def __init__(self, function: Function) -> None:
         self.function = function
@@ -46,7 +50,7 @@ class Flow:
         return {self._whole[k]: self._whole[above] for k, above in pairs if k != above}
 
     def dominators(self, block: str) -> list[str]:
-        """The blocks on every way to this one, from itself back to the entry."""
+        """The dominators of a block, from itself back to the entry."""
         found = [block]
         while found[-1] in self._immediate_dominators:
             found.append(self._immediate_dominators[found[-1]])
@@ -76,9 +80,9 @@ class Flow:
 
 
 class Loop:
-    """An innermost loop of a function, as a set of blocks with a header.
+    """A loop of the control-flow graph, as a set of blocks with a header. With one entry it is a natural loop.
 
-    With its exits and its way back left out, the body of an innermost loop is a graph without cycles.
+    The order of blocks and control dependence are for innermost loops, which are acyclic without their back edges.
     """
 
     def __init__(self, flow: Flow, blocks: list[str], entries: set[str], parent: "Loop | None") -> None:
@@ -95,6 +99,7 @@ class Loop:
         return self.function.blocks[block][-1]
 
     def check(self) -> None:
+        """Raise an `InputError` if the loop is irreducible, or has a terminator that cannot be if-converted."""
         for block in self._given:
             if cause := _UNMODELLED.get(self.branch(block).opcode):
                 raise InputError(f"cannot be modelled: {cause}")
@@ -114,7 +119,7 @@ class Loop:
 
     @cached_property
     def blocks(self) -> list[str]:
-        """Each after all that can run before it in one iteration."""
+        """The blocks in topological order, with the back edges left out."""
         position = {block: f"{k:09}" for k, block in enumerate(self._given)}
         return rustworkx.lexicographical_topological_sort(_graph(self._given, self._next, set()), position.__getitem__)
 
@@ -127,7 +132,7 @@ class Loop:
 
     @cached_property
     def later(self) -> dict[str, set[str]]:
-        """For each block, itself and those that can follow it in one iteration."""
+        """For each block, the blocks that are reachable from it within one iteration, itself included."""
         later = {_END: {_END}}
         for block in reversed(self.blocks):
             later[block] = {block}.union(*(later[each] for each in self._next[block]))
@@ -143,8 +148,8 @@ class Loop:
 
     @cached_property
     def guards(self) -> dict[str, set[str]]:
-        """For each block, those whose branches decide whether it runs."""
-        certain = {_END: {_END}}  # the blocks on every way from here to the end
+        """For each block, the blocks on whose branches it is control dependent, directly or transitively."""
+        certain = {_END: {_END}}
         for block in reversed(self.blocks):
             certain[block] = {block} | set.intersection(*(certain[each] for each in self._next[block]))
         guards: dict[str, set[str]] = {}
@@ -158,14 +163,15 @@ class Loop:
 
     @cached_property
     def _dominators(self) -> dict[str, set[str]]:
-        """The blocks on every way from the header to each block, without that block."""
+        """The strict dominators of each block within one iteration."""
         found: dict[str, set[str]] = {self.header: set()}
         for block in [*self.blocks[1:], _END]:
             found[block] = set.intersection(*(found[each] | {each} for each in self._before[block]))
         return found
 
     def deciders(self, block: str) -> set[str]:
-        """The blocks whose branches decide from where this one is reached; the header, from which latch."""
+        """The blocks whose branches choose the edge into this block, and so gate its phis. The header's are back edges.
+        """
         block = _END if block == self.header else block
         fork = max(self._dominators[block], key=lambda each: len(self._dominators[each]))
         return self._on_the_way(block, self.guards) & self.later[fork]

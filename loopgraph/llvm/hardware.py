@@ -1,4 +1,5 @@
-"""What an instruction of our HLS headers is in hardware: an end of a FIFO, or only wires."""
+"""Recognising, by their debug locations, the instructions that were inlined from the stand-in headers in hls/include.
+"""
 
 import re
 
@@ -16,7 +17,7 @@ _PUBLIC = (
     "hls_streamofblocks.h",
     "hls_vector.h",
 )
-# In the names that LLVM gives to taking a structure apart and joining it, and clang to padding a number in memory
+# In the names that LLVM's SROA gives to splitting and joining a structure, and clang to padding a number in memory
 _PACKING = re.compile(r"\.(?:extract|insert)\.|^%(?:stored|loaded)v")
 _SHIFTS = ("shl", "lshr", "ashr")
 _MAY_BE_WIRES = ("zext", "sext", "and", "or", "xor", "sub", "icmp", "select", "call", *_SHIFTS)
@@ -30,7 +31,7 @@ def is_ours(file: str) -> bool:
 
 
 def _function(debug: DebugInfo, instruction: Instruction) -> str:
-    """The name of the function of those headers that it comes from."""
+    """The name of the function in our private headers from which an instruction comes; empty for other code."""
     function = debug.function_of(instruction.attachments.get("dbg", ""))
     return debug.name(function) if debug.file(function).startswith(PRIVATE) else ""
 
@@ -43,7 +44,7 @@ def fifo_role(debug: DebugInfo, instruction: Instruction) -> str:
 
 
 def is_wiring(debug: DebugInfo, instruction: Instruction, synthesis: bool) -> bool:
-    """Whether it only moves bits to places that are known, or is the check of a shift's count."""
+    """Whether an instruction only moves bits to constant places, or is the check of a shift's count."""
     function, opcode = _function(debug, instruction), instruction.opcode
     is_packing = synthesis and _PACKING.search(instruction.name)
     if not (function or is_packing) or opcode not in _MAY_BE_WIRES:

@@ -1,6 +1,7 @@
-"""The iterations that a loop can run, as integer sets, and what its accesses can touch in them. isl solves the sets.
+"""The polyhedral dependence test: a loop's iteration domain and its accesses as Presburger sets, which isl solves.
 
-Every constraint is one that all executions obey. So whatever is left out only makes an answer more cautious.
+It gives least dependence distances, bounds on trip counts, and the banks that an access reaches. Every constraint is
+one that all executions obey. So whatever is left out only makes an answer more conservative.
 """
 
 from collections import Counter
@@ -21,17 +22,17 @@ from loopgraph.llvm.polynomials import ITERATION, Polynomial, constant, plus, sy
 from loopgraph.llvm.syntax import Operand
 
 T = TypeVar("T")
-MOST_OPERATIONS = 50_000  # of isl for one question
+MOST_OPERATIONS = 50_000  # of isl for one query
 MOST_QUESTIONS = 400  # for one loop
 REMEMBERED_ANSWERS = 20_000  # inlined and unrolled copies of a loop ask the same again
-MOST_DEFINITIONS = 12  # in one question
+MOST_DEFINITIONS = 12  # in one query
 MOST_COMPARISONS = 8  # for one block
 MANY_TRIPS = 1024  # a bound from here on tells nothing
 MOST_TRIPS = 2**48  # a loop that walks through memory ends before this
 
 
 class Touch(NamedTuple):
-    """So many bytes at an address, whenever a block runs."""
+    """The `size` bytes at an address that are accessed whenever a block runs."""
 
     address: Polynomial
     size: int
@@ -39,7 +40,7 @@ class Touch(NamedTuple):
 
 
 class Moment(NamedTuple):
-    """An iteration of a loop, in a question's variables. `tag` keeps the values of different iterations apart."""
+    """An iteration of a loop, in a query's variables. `tag` keeps the values of different iterations apart."""
 
     addresses: Addresses
     iteration: Polynomial
@@ -47,7 +48,7 @@ class Moment(NamedTuple):
 
 
 class _TooHard:
-    """This is raised in place of an answer, where isl has used up its operations."""
+    """A sentinel that is returned in place of an answer, where isl has used up its operations."""
 
 
 def _points(text: str) -> Any:
@@ -78,12 +79,12 @@ def _first_coordinates(text: str, count: int) -> frozenset[tuple[int, ...]] | ty
 
 
 class Iterations:
-    """The iteration domain of a loop, which answers at what distance two accesses can meet."""
+    """The iteration domain of a loop, with a budget of queries to isl."""
 
     def __init__(self, module: Module, loop: Loop, addresses: Addresses) -> None:
         self.module, self.loop, self.addresses = module, loop, addresses
         self._asked: set[str] = set()
-        self.patience = MOST_QUESTIONS  # how many more questions may tell nothing new
+        self.patience = MOST_QUESTIONS  # the budget of further queries that give only the conservative answer
         self._comparisons: dict[str, list[Comparison]] = {}
 
     @cached_property
@@ -102,7 +103,7 @@ class Iterations:
         return self._comparisons[block]
 
     def least_distance(self, first: Touch, second: Touch, least: int, may_wrap: bool) -> int | None:
-        """No distance from `least` up to this one lets them overlap; `None` if none does at all."""
+        """A lower bound on the dependence distances from `least` on; `None` if the accesses overlap at none of them."""
         if not self.patience:
             return least
         if not least:
@@ -112,7 +113,7 @@ class Iterations:
         return self._least_from(first, second, least, may_wrap)
 
     def _least_from(self, first: Touch, second: Touch, least: int, may_wrap: bool) -> int | None:
-        """With `least` 0 it asks about one iteration alone."""
+        """Ask isl for the least distance from `least` on. With `least` 0, only distance 0 is asked about."""
         question = _Question(self)
         early = Moment(self.addresses, symbol("n"), "early")
         late = Moment(self.addresses, plus(symbol("n"), symbol("d")), "late") if least else early
@@ -137,14 +138,14 @@ class Iterations:
         question.add_run(self.loop, last)
         question.add_block(self.loop.header, last)
         spare = self._ask(question.text(["spare", "n"]), _least_first, cast(int | None, 0))
-        if spare is None:  # no branch on the way lets it begin
+        if spare is None:  # the dominating conditions never let the loop begin
             return 0
         return MANY_TRIPS - spare if spare else None
 
     def indices(self, touch: Touch, formulas: Sequence[str], limits: str, count: int) -> set[tuple[int, ...]] | None:
-        """The values of `index0`, `index1` and so on for each `byte` that is touched, if isl can tell.
+        """The values of `index0`, `index1` and so on over all the `byte`s that are accessed, if isl can tell.
 
-        The formulas give the first of them, and the limits hold too.
+        The formulas define the first of these indices, and the constraint `limits` holds too.
         """
         question, now = _Question(self), Moment(self.addresses, symbol("n"), "now")
         address = question.linear(question.renamed(touch.address, now))
@@ -158,6 +159,7 @@ class Iterations:
         return None if found is None else set(found)
 
     def _ask(self, text: str, solve: Callable[[str], T | type[_TooHard]], otherwise: T) -> T:
+        """Solve a query, or give the conservative answer `otherwise` if it is too hard or the budget is spent."""
         deadline.check()
         is_new = text not in self._asked
         if (is_new and len(self._asked) >= MOST_QUESTIONS) or not self.patience:
@@ -177,7 +179,7 @@ class Iterations:
         return next((table.meanings[name] for table in tables if name in table.meanings), None)
 
     def follows_from_iteration(self, polynomial: Polynomial, depth: int = MOST_DEFINITIONS) -> bool:
-        """Whether nothing but the number of the iteration decides its value."""
+        """Whether a polynomial is a quasi-affine function of the iteration number alone."""
         for name in symbols(polynomial) - {ITERATION}:
             known = self.definition(name) if depth else None
             if not known or not known.exact or not all(self.follows_from_iteration(p, depth - 1) for p in known.inputs):
@@ -186,7 +188,7 @@ class Iterations:
 
 
 class _Question:
-    """One integer set in the making."""
+    """The builder of one Presburger set in isl's notation."""
 
     def __init__(self, iterations: Iterations) -> None:
         self._iterations = iterations
@@ -204,6 +206,7 @@ class _Question:
     # Symbols
 
     def renamed(self, polynomial: Polynomial, moment: Moment) -> Polynomial:
+        """The polynomial at this iteration, in the variables of the query."""
         total: Polynomial = {}
         for term, coefficient in polynomial.items():
             product = constant(coefficient)
@@ -213,7 +216,8 @@ class _Question:
         return total
 
     def _key(self, name: str, moment: Moment) -> object:
-        """A symbol that may wrap is taken to be the signed number, so those two views share a variable."""
+        """The identity of a symbol's variable. A symbol that may wrap is the signed number, so those views share one.
+        """
         meaning = self._iterations.meaning(name)
         tag = moment.tag if name in self._iterations.addresses.varying else ""
         return (meaning[0].value, meaning[1] is View.UNSIGNED, tag) if meaning else (name, tag)
@@ -255,7 +259,7 @@ class _Question:
             self.add_run(loop, moment)
 
     def linear(self, polynomial: Polynomial) -> str:
-        """In isl's notation. A product w × A becomes a variable that is 0 with A, and else at least as large as w.
+        """Linearise a polynomial for isl. A product w × A becomes a variable that is 0 with A, else at least w in size.
 
         That is enough to keep rows of width w apart, which compilers call delinearisation.
         """
@@ -278,7 +282,7 @@ class _Question:
     # Control flow
 
     def add_block(self, block: str, moment: Moment) -> None:
-        """The branches on the way to it, as far as they speak of anything in this question."""
+        """Add the branch conditions that dominate a block, as far as they share a variable with this query."""
         waiting, added = list(self._iterations.comparisons_at(block)), 0
         while added < MOST_COMPARISONS and (found := next((c for c in waiting if self._matters(c, moment)), None)):
             waiting.remove(found)
@@ -293,14 +297,14 @@ class _Question:
         return any(name == ITERATION or self._key(name, moment) in self._variables for name in names)
 
     def add_run(self, loop: Loop, moment: Moment) -> None:
-        """An iteration runs only if no earlier one has left the loop."""
+        """Add the loop's bounds: an iteration runs only if no earlier one has left the loop."""
         for comparison in _staying(loop):
             # Numbers that differ modulo a power of two differ as whole numbers too, which is simpler for isl.
             if leaves := self._in_trip(comparison.negated(), moment.addresses, wraps=comparison.relation != "!="):
                 self.constraints.append(f"not (exists m : 0 <= m < {self.linear(moment.iteration)} and {leaves})")
 
     def add_end(self, loop: Loop, addresses: Addresses) -> None:
-        """A loop with one exit takes it before its addresses go round the address space."""
+        """Add that a loop with one exit takes it before its addresses go round the address space."""
         exits = [block for block in loop.members if loop.exits(block)]
         staying = list(_staying(loop))
         if len(exits) != 1 or len(staying) != 1:
@@ -330,7 +334,7 @@ class _Question:
 
 
 def _staying(loop: Loop) -> Iterator[Comparison]:
-    """What holds in every iteration that is followed by another."""
+    """The comparisons that hold in every iteration that is followed by another."""
     always = set.intersection(*(set(loop.flow.dominators(latch)) for latch in loop.latches))
     for block in sorted(always & loop.members):
         inside = [successor for successor in loop.branch(block).successors if successor in loop.members]

@@ -1,4 +1,4 @@
-"""How synthesis lays a variable out: which of its bytes are one word, and which are memories of their own."""
+"""The memory layout of a variable under synthesis: scalar fields aggregate into a word, member arrays are split off."""
 
 from collections.abc import Iterator
 from typing import NamedTuple

@@ -1,4 +1,8 @@
-"""The dependences through memory: exact between affine addresses, none between distinct objects, else assumed."""
+"""Memory dependence analysis: the flow, anti and output dependences of a loop, with their least distances.
+
+Alias analysis first separates accesses to distinct objects. The SIV and GCD tests then compare the addresses, and the
+polyhedral test adds the loop's bounds and branches. A dependence that none of them decides is assumed.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -26,13 +30,13 @@ _FIXED_TERMS = ((), (ITERATION,))
 
 @dataclass(frozen=True)
 class Place:
-    """An access with its node."""
+    """A memory access with its node, its address, and its `alias.scope` and `noalias` metadata."""
 
     node: int
     access: Access
     roots: tuple[Root, ...]
     address: Polynomial
-    scopes: tuple[frozenset[str], ...]  # those that it is in, by domain
+    scopes: tuple[frozenset[str], ...]  # its alias scopes, by domain
     apart_from: frozenset[str]
 
 
@@ -46,7 +50,10 @@ class Uncertainty(Enum):
 
 
 class Conflict(NamedTuple):
-    """The second access follows the first, so many iterations later. The least distance implies all greater ones."""
+    """A memory dependence: the second access follows the first, `distance` iterations later.
+
+    The least distance implies all greater ones. A dependence that is not `exact` is only assumed.
+    """
 
     first: Place
     second: Place
@@ -91,7 +98,7 @@ class Memory:
         self._wrapped: set[str] = set()
 
     def conflicts(self, accesses: list[tuple[int, Access]]) -> Iterator[Conflict]:
-        """From accesses with their nodes, in the order of the body."""
+        """All dependences between these accesses, which come with their nodes and in program order."""
         places = [self._place(node, access) for node, access in accesses]
         self._wrapped = self._addresses.wrapped - {ITERATION}  # before comparisons add theirs
         for k, first in enumerate(places):
@@ -134,7 +141,7 @@ class Memory:
         return any(self._objects.may_overlap(a, b) for a in one.roots for b in other.roots)
 
     def between(self, first: Place, second: Place, least: int) -> Iterator[Conflict]:
-        """The nearest from this distance on. If that is assumed, also the nearest that is certain."""
+        """The dependence of least distance from `least` on. If that is assumed, also the nearest that is certain."""
         if _both_volatile(first, second) or first.access.size is None or second.access.size is None:
             yield Conflict(first, second, least, _both_volatile(first, second))
             return
@@ -158,7 +165,7 @@ class Memory:
         return self._objects.underlying(place.access.pointer) if place.access.pointer else []
 
     def _is_same_field(self, first: Place, second: Place) -> bool:
-        """One `restrict` field of two structures leads to the same place in both, or into separate arrays."""
+        """Whether both use the same `restrict` field of two structures, so that the bases are equal or disjoint."""
         if len(first.roots) != 1 or len(second.roots) != 1 or first.roots == second.roots:
             return False
         fixed = all(
@@ -174,7 +181,7 @@ class Memory:
         return {term: factor for term, factor in address.items() if not self._addresses.varying.isdisjoint(term)}
 
     def _unknown(self, first: Touch, second: Touch) -> set[str]:
-        """The symbols that do not cancel between the two."""
+        """The symbols that do not cancel between the two addresses."""
         parts = plus(second.address, first.address, -1), *map(self._varying_part, (first.address, second.address))
         return {name for part in parts for name in symbols(part)}
 
@@ -184,7 +191,10 @@ class Memory:
         ) and all(len(term) == 1 for touch in (first, second) for term in self._varying_part(touch.address))
 
     def _certain_distance(self, first: Touch, second: Touch, least: int) -> int | None:
-        """With the same stride s of unknown size, as down a column, addresses that are d × s apart meet for any s."""
+        """The distance d at which two addresses with one symbolic stride s meet for any s, being d × s apart.
+
+        A walk down a column of a matrix of unknown width has such a stride.
+        """
         stride, apart = step_of(first.address), plus(first.address, second.address, -1)
         unknown = [term for term in stride if term]
         if not unknown or not self._addresses.varying.isdisjoint(symbols(stride) | symbols(apart)):
@@ -197,7 +207,7 @@ class Memory:
         return distance if meet and distance >= least else None
 
     def _without_bounds(self, first: Touch, second: Touch, least: int) -> tuple[int | None, bool]:
-        """The least distance at which they may conflict in an endless loop, if any, and whether that is exact."""
+        """The least distance by the SIV and GCD tests, which ignore the loop's bounds, and whether it is exact."""
         rests = [
             {t: factor for t, factor in touch.address.items() if t not in _FIXED_TERMS} for touch in (first, second)
         ]
@@ -216,7 +226,7 @@ class Memory:
         return (max(least, 1) if may_meet(offset, step, sizes) else None), False
 
     def _step(self, terms: Polynomial, factors: list[int]) -> int:
-        """What divides every value of the terms. An overflow keeps only powers of two."""
+        """A common divisor of all values of the terms, and of the factors. An overflow keeps only powers of two."""
         step = gcd(*terms.values(), *factors)
         return step if symbols(terms).isdisjoint(self._wrapped) else step & -step
 
@@ -226,7 +236,10 @@ def _both_volatile(one: Place, other: Place) -> bool:
 
 
 def _latency(first: Access, second: Access) -> Callable[[int], int]:
-    """A load reads and a store writes as it starts, but a call may do so until it ends."""
+    """A dependence's latency as a function of its source's duration.
+
+    A load reads and a store writes as it starts, but a call may do so until it ends.
+    """
     if first.fifo and first.reads:  # the next element, and the new state, are there a cycle after a read
         return lambda _: int(first.fifo != FIFO_STATE and second.reads)
     waits = first.instruction.opcode != "load" and (second.reads or first.instruction.opcode != "store")

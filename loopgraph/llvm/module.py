@@ -1,4 +1,4 @@
-"""The functions of a module, with what it says of types, calls and source lines."""
+"""The parser of a module of textual LLVM IR: functions and their blocks, type layouts, attributes and source lines."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -36,7 +36,7 @@ class Function:
 
     @cached_property
     def scope(self) -> str:
-        """Its node in the debug information."""
+        """The function's `DISubprogram` node, if it has one."""
         attached = re.search(r"!dbg (!\d+)", self.header)
         return attached[1] if attached else ""
 
@@ -85,7 +85,8 @@ class Module:
     # Types
 
     def _measure(self, type: str) -> tuple[int, list[int]]:
-        """Its size, and the offsets of any fields. LLVM crashes unless its objects are freed in this order."""
+        """The size of a type, and the offsets of any fields. LLVM crashes unless its objects are freed in this order.
+        """
         from llvmlite import binding
 
         text = "\n".join([*(self._types.values() if "%" in type else []), f"@probe = external global {type}"])
@@ -99,7 +100,7 @@ class Module:
             return target.get_abi_size(found), [target.get_element_offset(found, k) for k in fields]
 
     def size(self, type: str) -> int | None:
-        """In bytes, with padding; `None` for a scalable vector."""
+        """The size of a type in bytes, with padding; `None` for a scalable vector."""
         return None if "vscale" in type else self._measured(type)[0]
 
     def member(self, type: str, position: int) -> tuple[str, int] | None:
@@ -117,12 +118,12 @@ class Module:
     # Globals and calls
 
     def about_global(self, name: str) -> list[str]:
-        """The words before its type, such as `constant` or `alias`."""
+        """The keywords before the type of a global, such as `constant` or `alias`."""
         match = re.match(r"(?:[a-z_]+(?:\(\w+\))? )*", self._entities.get(name, ""))
         return match[0].split() if match else []
 
     def attributes(self, call: Instruction) -> list[str]:
-        """Those of the call and of its callee."""
+        """The attribute groups of a call and of its callee."""
         header = self._headers.get(call.callee, "").rstrip("{ ")
         of_call = [word for part in call.parts for word in part]  # inline assembly has a comma before them
         groups = [word for word in [*words(header), *of_call] if word.startswith("#")]
@@ -136,7 +137,7 @@ class Module:
 
     @cached_property
     def vocabulary(self) -> set[str]:
-        """The names of its functions, variables and fields."""
+        """The names of the module's functions, variables and fields."""
         symbols = [*self._headers, *self._entities, *(name for each in self.functions for name in each.arguments)]
         named = ("DILocalVariable", "DIGlobalVariable", "DIDerivedType")
         of_source = [self.debug.name(node) for kind in named for node in self.debug.by_kind[kind]]
@@ -150,7 +151,7 @@ class Module:
         return (position.file or self._file, position.line) if position else None
 
     def source_name(self, function: str, qualified: bool) -> str:
-        """With `qualified` a C++ function is named as in its source, such as `dsp::fir`."""
+        """The name of a function. With `qualified`, a C++ function is named as in its source, such as `dsp::fir`."""
         attached = re.search(r"!dbg (!\d+)", self._headers.get(function, "")) if qualified else None
         return (self.debug.qualified_name(attached[1]) if attached else "") or plain(function)
 

@@ -1,4 +1,7 @@
-"""An instruction as a node: the entries of a machine that suit it, and what is a guess without the narrowest."""
+"""Instruction selection against a machine's table: the entries that may time each IR instruction, best match first.
+
+A node also records what about its timing is a guess, and the expansion of a division by a constant.
+"""
 
 from loopgraph.llvm.accesses import Access, is_block_move
 from loopgraph.llvm.objects import Objects
@@ -22,7 +25,7 @@ _BY_RECIPROCAL: dict[str, _Recipe] = {
 
 
 def node_of(instruction: Instruction, accesses: list[Access], objects: Objects, callee: str) -> Node:
-    """Its name is not yet unique. `callee` is the name of the function that it calls, as the source has it."""
+    """The node of an instruction, with a name that is not yet unique. `callee` is spelt as in the source."""
     arrays = _arrays(accesses, objects)
     node = _call(instruction, accesses, objects, callee) if instruction.opcode == "call" else _plain(instruction)
     word = node.name
@@ -65,7 +68,7 @@ def _guess_of_type(opcode: str, type: str, keys: tuple[str, ...]) -> Guess | Non
 
 
 def _division(instruction: Instruction) -> tuple[Step, ...]:
-    """No compiler uses a divider for a constant. It shifts, or multiplies by the reciprocal."""
+    """Strength reduction of a division by a constant: shifts and masks, or a multiplication by the reciprocal."""
     opcode, divisor = instruction.opcode, instruction.operands[1].value.removeprefix("-")
     if not divisor.isdecimal() or opcodes.is_wide(instruction.type) or not int(divisor):
         return ()

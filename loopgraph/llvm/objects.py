@@ -1,4 +1,8 @@
-"""The objects that a pointer may lead into, and whether two of them can overlap."""
+"""Alias analysis by underlying objects, with escape analysis, in the manner of LLVM's BasicAA.
+
+A pointer is traced back to the objects that it may be based on. Two distinct identified objects never overlap, and a
+pointer of unknown origin reaches a local or `restrict` object only if its address has escaped.
+"""
 
 import re
 from collections import defaultdict
@@ -30,7 +34,7 @@ class Kind(Enum):
 
 
 class Root(NamedTuple):
-    """An object from which pointers are derived.
+    """An underlying object, on which pointers are based.
 
     `variable` is the node of the source variable that names it. `field` is set for a `restrict` field or global.
     """
@@ -43,7 +47,7 @@ class Root(NamedTuple):
 
 
 def _sources(instruction: Instruction) -> list[str]:
-    """The pointers whose object its result keeps."""
+    """The pointers on which an instruction's result is based."""
     if instruction.opcode in ("getelementptr", "bitcast", "addrspacecast", "freeze"):
         return [instruction.operands[0].value]
     if instruction.opcode in ("phi", "select"):
@@ -67,10 +71,11 @@ class Objects:
         self._distinct = Namer()
 
     def roots(self, pointer: str) -> tuple[Root, ...]:
+        """The objects that a pointer may be based on. A `restrict` pointer counts as an object of its own."""
         return tuple(map(self._root, self._origins(pointer, self._markers)))
 
     def underlying(self, pointer: str) -> list[str]:
-        """The values of its roots, were there no `restrict`."""
+        """The values of the objects that a pointer may be based on, looking through `restrict` markers."""
         return self._origins(pointer, {})
 
     def _origins(self, pointer: str, markers: Mapping[str, Restricted]) -> list[str]:
@@ -95,24 +100,25 @@ class Objects:
         return self._layouts[base]
 
     def holder(self, root: Root) -> tuple[str, bool]:
-        """The same for two loads of one pointer variable or field: its address, and whether it was loaded."""
+        """A key that is equal for two loads of one pointer variable or field: its address, and whether it was loaded.
+        """
         made = self._function.definitions.get(root.value)
         return (made.operands[-1].value, True) if made and made.opcode == "load" else (root.value, False)
 
     def steps_to(self, pointer: str) -> list[str]:
-        """The pointers from this one back to its object, as far as there is one way."""
+        """The chain of pointers from this one back to its object, as far as each has a single source."""
         made = self._function.definitions.get(pointer)
         sources = _sources(made) if made and made.opcode != "phi" else []
         return [pointer, *(self.steps_to(sources[0]) if len(sources) == 1 else [])]
 
     def is_private(self, pointer: str) -> bool:
-        """Whether it leads only into local variables whose addresses stay in the function."""
+        """Whether a pointer leads only into local variables whose addresses do not escape."""
         made = [self._function.definitions.get(base) for base in self.underlying(pointer)]
         return all(each and each.opcode == "alloca" and not self._escaped(each.name) for each in made)
 
     @cached_property
     def _bound(self) -> dict[Declaration, list[tuple[str, str]]]:
-        """The nodes of each variable, with their values."""
+        """The debug nodes of each variable, with the values that they are bound to."""
         bound = [(binding.variable, binding.value) for binding in self._function.bindings]
         found = defaultdict(list)
         for variable, value in [*bound, *((node, name) for name, node in self._module.global_variables.items())]:
@@ -151,7 +157,7 @@ class Objects:
 
     @cached_property
     def _variables_by_value(self) -> dict[str, str]:
-        """The function's own variables go before those of inlined functions, and earlier ones before later ones."""
+        """The variable that holds each pointer. The function's own go before inlined ones, and earlier before later."""
         debug, scope = self._module.debug, self._function.scope
         held = [each for each in self._function.bindings if not each.in_memory and debug.name(each.variable)]
         held = [each for each in held if not debug.file(debug.function_of(each.variable)).startswith(PRIVATE)]
@@ -180,7 +186,7 @@ class Objects:
         return Kind.UNKNOWN
 
     def _name(self, value: str) -> str:
-        """As near to the source as the IR allows, which adds suffixes after a point."""
+        """A name for an object that has no debug variable, without the suffixes that the IR adds after a point."""
         function, name = self._function, plain(value)
         made = function.definitions.get(value)
         if made and made.opcode == "load":
@@ -194,7 +200,7 @@ class Objects:
         return name if value.startswith("@") else name.partition(".")[0] or name
 
     def _loaded_name(self, address: str) -> str:
-        """A field keeps its name in that of its address."""
+        """A name for the pointer loaded from this address. clang names a field's address after the field."""
         made, name = self._function.definitions.get(address), plain(address).partition(".")[0]
         if made is None:
             return (name if address.startswith("@") else f"*{name}") if name.isidentifier() else "pointer"
@@ -222,7 +228,7 @@ class Objects:
 
     @cached_property
     def users(self) -> dict[str, list[Instruction]]:
-        """By text, which finds no fewer than parsing every instruction would."""
+        """The def-use chains. They are found in the text, which gives no fewer than parsing each instruction would."""
         users = defaultdict(list)
         for instruction in self._function.instructions:
             for name in re.findall(r'%(?:"[^"]*"|[-\w$.]+)', instruction.text):
@@ -230,7 +236,7 @@ class Objects:
         return users
 
     def _escaped(self, root: str) -> bool:
-        """Whether a pointer into it may come back through memory, a call or a number."""
+        """Whether a pointer into this object is captured, and so may come back through memory, a call or an integer."""
         if root not in self._escapes:
             seen, waiting, escaped = {root}, [root], False
             while waiting and not escaped:

@@ -1,4 +1,4 @@
-"""Polynomials with whole coefficients, in which addresses are written."""
+"""Sparse multivariate polynomials with integer coefficients, in which addresses are written."""
 
 from collections import Counter
 
@@ -35,5 +35,5 @@ def times(left: Polynomial, right: Polynomial) -> Polynomial:
 
 
 def step_of(polynomial: Polynomial) -> Polynomial:
-    """The factor of `ITERATION`, which sorts before every other symbol."""
+    """The coefficient of `ITERATION`, which sorts before every other symbol."""
     return {term[1:]: coefficient for term, coefficient in polynomial.items() if term[:1] == (ITERATION,)}

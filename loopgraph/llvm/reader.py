@@ -1,4 +1,4 @@
-"""The innermost loops of a file, each named by its function and line."""
+"""The innermost loops of a module, each matched to its source loop by debug information, with its unroll factor."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -33,7 +33,7 @@ class FoundLoop:
 
     @cached_property
     def _latch_locations(self) -> list[str]:
-        """Where its `for` or `while` stands, or else its way back."""
+        """The debug locations of the loop's `for` or `while`, and then those of its back edges."""
         latches = [self.loop.branch(block).attachments for block in self.loop.latches]
         listed = [node for attached in latches for node in self.module.debug.members(attached.get("llvm.loop", ""))]
         return [
@@ -42,7 +42,7 @@ class FoundLoop:
 
     @cached_property
     def positions(self) -> list[Position]:
-        """Its own, and those of the inlined calls that lead to it."""
+        """The loop's own position, and those of the inlined calls that lead to it."""
         debug, latch = self.module.debug, self.loop.branch(self.loop.latches[0]).attachments.get("dbg", "")
         return (
             debug.positions(self._latch_locations[0])[:1] + debug.positions(latch)[1:] if self._latch_locations else []
@@ -71,13 +71,13 @@ class FoundLoop:
 
     @cached_property
     def unrolled(self) -> int:
-        """The iterations of the source in its body. Unrolling a loop around it copies it, but adds none."""
+        """The number of source iterations in the body. Unrolling an outer loop copies this one, but adds none."""
         if self.source and not self.source.widened and self.source not in self.unit.unrolled:
             return 1
         return self._copies(self.loop) // gcd(self._copies(self.loop), self._copies_by_outer_loops())
 
     def _copies_by_outer_loops(self) -> int:
-        """The part of its duplication factor that comes from unrolling loops around it, which may be gone by now.
+        """The part of the duplication factor that comes from unrolling outer loops, which may be gone by now.
 
         The scalar remainder of a vector loop has just that factor. Without one, we count the copies in a row.
         """
@@ -134,7 +134,8 @@ class FoundLoop:
         return builder, body
 
     def _line(self, location: str) -> tuple[str, int] | None:
-        """Of code that the user did not write, such as an operator of `ap_int`, the line that uses it."""
+        """The source line of a location. For code that the user did not write, as in `ap_int`, the line that uses it.
+        """
         debug = self.module.debug
         for frame in debug.chain(location, "inlinedAt"):
             function = debug.function_of(frame)
@@ -157,7 +158,7 @@ def find_loops_of(module: Module, unit: Unit) -> Iterator[FoundLoop]:
 
 
 def find_loops(unit: Unit, file: str) -> dict[str, FoundLoop]:
-    """Of several loops from one line, the main one comes before its remainder."""
+    """The loops by name, as `function:line`. Of several from one line, the main loop comes before its remainder."""
     distinct = Namer()
     return {
         distinct(f"{found.function_name}:{found.start[1] if found.start else plain(found.loop.header)}"): found

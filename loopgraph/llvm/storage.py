@@ -1,4 +1,4 @@
-"""The accesses of a loop as synthesis builds them: ports of memories, ends of FIFOs, and registers."""
+"""Storage binding: each access of a loop goes to ports of memory banks, to an end of a FIFO, or to registers."""
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
@@ -24,6 +24,7 @@ class Storage:
         self._in_memory = [(k, each) for k, each in accesses if k not in self._fifos and k not in self._registers]
 
     def placed(self, nodes: Sequence[Node]) -> list[Node]:
+        """The nodes with each access bound to its banks, its FIFO or its registers."""
         placed = list(nodes)
         for k, banks in self._banks.reached(self._in_memory).items():
             placed[k] = nodes[k]._replace(banks=banks)
@@ -49,7 +50,8 @@ class Storage:
         return conflict.exact or not self._banks.are_apart(conflict.first.access, conflict.second.access)
 
     def edge(self, conflict: Conflict) -> Edge:
-        """What is written to a register goes on like any other value, within the same cycle if there is time."""
+        """The edge of a dependence. A register forwards what is written to it, within the same cycle if there is time.
+        """
         edge = conflict.edge()
         if conflict.is_volatile or not {edge.source, edge.target} <= self._registers.keys():
             return edge
@@ -60,7 +62,7 @@ class Storage:
         )
 
     def words(self) -> Iterable[list[int]]:
-        """The loads that read one word, and the stores that write one."""
+        """The groups of loads that read one memory word, and of stores that write one."""
         groups: dict[Hashable, list[int]] = defaultdict(list)
         for k, access in self._in_memory:
             instruction = access.instruction
@@ -70,7 +72,7 @@ class Storage:
 
 
 def _within(location: Location) -> str:
-    """Which FIFO of an array or a structure it is: by its index, or else by its byte."""
+    """The name of a FIFO within an array or a structure: its index, or else its byte offset."""
     byte, layout = (location.offset or {}).get((), 0), location.layout
     if layout.shape and byte % layout.size == 0:
         return f"[{byte // layout.size}]"

@@ -1,4 +1,4 @@
-"""One instruction, as LLVM prints it.
+"""The tokeniser of textual LLVM IR, and the parser of one instruction.
 
 llvmlite verifies the IR, but shows neither flags nor debug locations. So they are read from its text.
 """
@@ -34,7 +34,7 @@ _CLOSERS = {"(": ")", "[": "]", "{": "}", "<": ">"}
 
 
 def words(text: str) -> list[str]:
-    """Its tokens, where all within a pair of brackets is one."""
+    """Split text into tokens, where all within a pair of brackets is one."""
     found, depth, begin = [], 0, 0
     for match in _TOKEN.finditer(text):
         token = match[0]
@@ -47,7 +47,7 @@ def words(text: str) -> list[str]:
 
 
 def parts(text: str) -> list[list[str]]:
-    """Its words, split at the commas."""
+    """Split text at its commas, and each part into words."""
     found: list[list[str]] = [[]]
     for word in words(text):
         if word == ",":
@@ -58,7 +58,7 @@ def parts(text: str) -> list[list[str]]:
 
 
 def plain(name: str) -> str:
-    """Without its sigil, quotes and escapes."""
+    """An identifier of the IR without its sigil, quotes and escapes."""
     text = name.lstrip("%@").strip('"').encode()
     return re.sub(rb"\\(\\|[0-9A-F]{2})", _unescaped, text).decode(errors="replace")
 
@@ -115,7 +115,7 @@ class Instruction:
 
     @cached_property
     def parts(self) -> list[list[str]]:
-        """Without the metadata and the alignment that follow its operands."""
+        """The comma-separated parts, without the metadata and the alignment that follow the operands."""
         listed = parts(self.text)
         return listed[:1] + [part for part in listed[1:] if not part[0].startswith("!") and part[0] != "align"]
 
@@ -125,14 +125,14 @@ class Instruction:
 
     @cached_property
     def type(self) -> str:
-        """The first that it names: that of a load's result, of a stored value, or of the operands of arithmetic."""
+        """The type of a load's or a cast's result, of a stored value, or of the operands of arithmetic."""
         if self.opcode in CASTS:
             return type_in(self.parts[0][self.parts[0].index("to") :])
         return type_in(self.parts[-1 if self.opcode == "select" else 0]) if self.parts else ""
 
     @cached_property
     def _call(self) -> int:
-        """Where the arguments of a call stand: they follow a name, or the constraints of inline assembly."""
+        """The index of a call's argument list, which follows a name or the constraints of inline assembly."""
         part = [word for part in self.parts for word in part]
         pairs = [k for k in range(1, len(part)) if part[k][0] == "(" and part[k - 1][0] in '@%"(']
         return pairs[-1] if pairs else max(k for k, word in enumerate(part) if word[0] == "(")
@@ -145,7 +145,7 @@ class Instruction:
 
     @cached_property
     def operands(self) -> list[Operand]:
-        """Of a call its arguments, and of a phi the incoming values."""
+        """The operands: for a call its arguments, and for a phi the incoming values."""
         if self.opcode == "call":
             return [operand(part) for part in parts([w for part in self.parts for w in part][self._call][1:-1])]
         if self.opcode == "phi":
@@ -157,13 +157,13 @@ class Instruction:
 
     @cached_property
     def incoming(self) -> list[tuple[str, str]]:
-        """Of a phi: each value with the block that it comes from."""
+        """The incoming values of a phi, each with the block that it comes from."""
         pairs = (parts(part[-1][1:-1]) for part in self.parts)
         return [(" ".join(value), block[0]) for value, block in pairs]
 
     @cached_property
     def reads(self) -> list[str]:
-        """The results of other instructions, and the arguments of the function, that it needs."""
+        """The SSA values that the instruction uses: results of other instructions, and arguments of the function."""
         return [value for value in [self.callee, *(each.value for each in self.operands)] if value.startswith("%")]
 
     @cached_property
@@ -172,6 +172,6 @@ class Instruction:
 
 
 def _before_ordering(part: list[str]) -> list[str]:
-    """An atomic instruction ends with its scope and ordering."""
+    """Cut off the scope and the ordering with which an atomic instruction ends."""
     ends = ("syncscope", "unordered", "monotonic", "acquire", "release", "acq_rel", "seq_cst")
     return next((part[:k] for k, word in enumerate(part) if k and word in ends), part)

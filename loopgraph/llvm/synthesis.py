@@ -1,4 +1,4 @@
-"""Changes to optimised IR that make it say what a synthesis tool would build."""
+"""Rewrites of the IR that follow a synthesis tool: no printing, no local `volatile`, and block moves word by word."""
 
 from collections.abc import Callable, Iterator
 from itertools import count
@@ -14,7 +14,7 @@ MOST_WORDS = 64  # of a block move that becomes loads and stores
 
 
 def without_local_volatiles(text: str) -> str:
-    """Nothing can watch a local variable whose address stays in its function, so `volatile` means nothing there."""
+    """Drop `volatile` from accesses to local variables that do not escape, since nothing can observe those."""
     if " volatile " not in text:
         return text
     module = Module(text, "")
@@ -30,13 +30,13 @@ def without_local_volatiles(text: str) -> str:
 
 
 def with_whole_words(text: str) -> str:
-    """The copy of a structure is a block move in the IR. In hardware it is one load and one store for each element."""
+    """Expand each small block move, such as the copy of a structure, into a load and a store for each element."""
     if " @llvm.mem" not in text:
         return text
     module, fresh = Module(text, ""), count()
 
     def word_bytes(pointer: str, objects: Objects) -> int | None:
-        """`None` for a temporary, which takes what it is given."""
+        """The word size behind a pointer; 0 if unknown, and `None` for a temporary, which takes any."""
         layouts = [objects.layout(base) for base in objects.underlying(pointer)]
         if objects.is_private(pointer) and not any(each.size for each in layouts):
             return None
@@ -61,7 +61,10 @@ def with_whole_words(text: str) -> str:
 
 
 def _moved(target: str, source: str | None, length: int, word: int, fresh: Iterator[int]) -> Iterator[str]:
-    """All loads come before the stores, since the two may overlap. What a fill stores does not matter to a schedule."""
+    """The IR of an expanded block move. All loads come before the stores, since source and target may overlap.
+
+    What a fill stores does not matter to a schedule.
+    """
     type, names = f"[{word} x i8]", {offset: f"%word.{next(fresh)}" for offset in range(0, length, word)}
     for offset, name in names.items() if source else ():
         yield f"  {name}.from = getelementptr inbounds i8, ptr {source}, i64 {offset}"
@@ -72,7 +75,7 @@ def _moved(target: str, source: str | None, length: int, word: int, fresh: Itera
 
 
 def _edited(module: Module, text: str, sign: str, edit: Callable[[Instruction, Objects], str | None]) -> str:
-    """`edit` may give new lines for each instruction whose line holds `sign`."""
+    """Rewrite the IR: `edit` may give new lines for each instruction whose line holds `sign`."""
     functions = iter(module.functions)
 
     def edited(_: Function, definition: str) -> str:

@@ -1,4 +1,4 @@
-"""A file's IR, with what the source said that the IR cannot hold."""
+"""A translation unit: a file's IR, with the loops, pragmas and `restrict` of its source that the IR cannot hold."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -45,9 +45,10 @@ class Waiver(NamedTuple):
 
 
 class Partition(NamedTuple):
-    """An array in banks. `dimension` counts from 1, and `extent` is its length where that is known.
+    """The partitioning of one dimension of an array into banks.
 
-    With a `member` it is about that array within the variable, and without a variable, within any object of its class.
+    `dimension` counts from 1, and `extent` is its length where that is known. With a `member` the partition is about
+    that array within the variable, and without a variable, within any object of its class.
     """
 
     line: int

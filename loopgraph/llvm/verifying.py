@@ -1,4 +1,4 @@
-"""From a .ll or .bc file, or from a compiler's output, to verified IR in one spelling."""
+"""Running LLVM's parser and verifier on a .ll or .bc file or on clang's output, which gives IR in one spelling."""
 
 import re
 import sys

@@ -1,4 +1,4 @@
-"""The dependences that are dropped or lengthened on the user's word."""
+"""False dependences: those that a `dependence` or `ivdep` pragma drops, or lengthens to a declared distance."""
 
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -24,7 +24,7 @@ class Waivers:
             yield from self._remaining(conflict, unrolled, list(self._waivers))
 
     def _remaining(self, conflict: Conflict, unrolled: int, waivers: list[Waiver]) -> Iterator[Conflict]:
-        """An order within an iteration also stands for those across iterations, which may have to take its place."""
+        """What is left of one dependence. It also stands for those at greater distances, which may take its place."""
         waiver = next((each for each in waivers if self._covers(each, conflict, unrolled)), None)
         if waiver is None:
             yield conflict
@@ -46,7 +46,10 @@ class Waivers:
         return all(self._leads_into(place, waiver) for place in (conflict.first, conflict.second))
 
     def _is_carried(self, conflict: Conflict, unrolled: int, waiver: Waiver) -> bool:
-        """Whether it is of the waiver's type. An unrolled body holds both types, so `intra` cannot apply to it."""
+        """Whether a dependence has the waiver's type, inter or intra.
+
+        An unrolled body mixes the two types, so `intra` cannot apply to it.
+        """
         if waiver.carried:
             return conflict.distance > 0 or (unrolled > 1 and waiver.distance is None and _in_two_copies(conflict))
         return conflict.distance == 0 and unrolled == 1
