@@ -64,8 +64,8 @@ class Program:
     def _load(self, name: str, warn: Callable[[str], object]) -> Instance:
         found = self._loops[name]
         with located(f"loop {name}"), deadline.one_step():
-            builder, body = found.built(name, apart=self.restrict and not self._is_source)
-            loop, notes = on_machine(body, self.machine)
+            builder = BodyBuilder(found, apart=self.restrict and not self._is_source)
+            loop, notes = on_machine(builder.body(name), self.machine)
         for note in notes:
             warn(f"loop {name}: {note}")
         real = sorted({waiver.line for waiver, conflict in builder.waived if conflict.exact})
@@ -80,9 +80,8 @@ class Program:
             remedies=tuple(remedies(builder, found.module.debug, found.source)) if self._is_source else (),
             reread=partial(replace(self)._reread, name) if self._is_source else None,  # a copy without the parsed IR
         )
-        return with_provenance(
-            replace(loop, description=" ".join([f"{loop.description}.", *waived]).removesuffix(".")), provenance
-        )
+        description = " ".join([f"{loop.description}.", *waived]).removesuffix(".")
+        return with_provenance(replace(loop, description=description), provenance)
 
     def _reread(self, name: str, chosen: Sequence[Remedy]) -> Instance | None:
         changes = sum((remedy.change for remedy in chosen), self.changes)

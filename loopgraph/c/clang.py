@@ -14,6 +14,7 @@ from rcmsp.errors import COMPILER_FAILED, InputError, option
 from rcmsp.formats.text import read_bytes, read_text
 
 LANGUAGES = {".c": "c", ".cpp": "c++", ".cc": "c++", ".cxx": "c++"}
+AS_IR = ("-S", "-emit-llvm")
 REMEMBERED_RUNS = 4
 _WIDE_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 

@@ -5,17 +5,18 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from loopgraph.c import edits, headers, pragmas
+from loopgraph.c import headers, pragmas
 from loopgraph.c.callees import followed_into_callees
-from loopgraph.c.clang import Clang, Output
+from loopgraph.c.clang import AS_IR, Clang, Output
 from loopgraph.c.directives import Directives
+from loopgraph.c.edits import RestrictMarker, with_parameters_apart
 from loopgraph.c.markers import Markers, without_markers
 from loopgraph.c.preprocessed import Pragma, Preprocessed
+from loopgraph.hls.unrolling import note_loops_left, optimised
 from loopgraph.llvm.debuginfo import DebugInfo, Declaration, Position
 from loopgraph.llvm.module import Function, Module
-from loopgraph.llvm.reader import find_loops_of
-from loopgraph.llvm.synthesis import with_whole_words, without_local_volatiles
-from loopgraph.llvm.unit import Unit, innermost
+from loopgraph.llvm.synthesis import with_whole_words, without_local_volatiles, without_printing
+from loopgraph.llvm.unit import Unit, source_loops
 from loopgraph.llvm.verifying import normalised
 from rcmsp.errors import InputError, in_a_list
 
@@ -27,7 +28,6 @@ FOR_READING = (
     "-fno-discard-value-names",
     "-fdebug-info-for-profiling",  # it records how often a loop was unrolled
 )
-AS_IR = ("-S", "-emit-llvm")
 UNOPTIMISED = (*AS_IR, "-Xclang", "-disable-llvm-passes")
 _FLAGS = (
     *("-O2", "-fno-vectorize", "-fno-slp-vectorize", "-fno-unroll-loops", "-g", *SAME_RESULTS, *FOR_READING),
@@ -46,7 +46,6 @@ _UNKNOWN_ATTRIBUTE = re.compile(
 )
 MOST_NAMED = 8  # places in a note
 _UNUSED = re.compile(r"^(.*):(\d+):(\d+): warning: unused function '[^']*' \[-Wunused-function\]", re.MULTILINE)
-MOST_ROUNDS = 4  # of inlining and unrolling within a pipelined loop
 
 
 @dataclass(frozen=True)
@@ -83,19 +82,19 @@ def translate(
     if partitions and synthesis:
         partitions, notes = followed_into_callees(Module(text, path.name), partitions)
     if synthesis:
-        text, places = edits.without_printing(text, debug)
+        text, places = without_printing(text, debug)
         if lines := list(dict.fromkeys(f"{each.file}:{each.line}" for each in places if each.file in source.own_files)):
             notes.append(f"printing is no hardware, and is left out: {in_a_list(lines, MOST_NAMED)}")
 
     text = with_restrict(text, debug, source.own_files if restrict or changes.all_restrict else (), changes.restrict)
-    marked = edits.RestrictMarker(text, debug, source.own_files, changes.restrict)
-    text = _optimised(clang, marked.text, directives)
+    marked = RestrictMarker(text, debug, source.own_files, changes.restrict)
+    text = optimised(clang, marked.text, directives)
     # LLVM unrolls late, so the copies of a body may have yet to share their loads.
     has_copies = directives.unrolled or directives.pipelined
     if synthesis and ((unchained := without_local_volatiles(text)) != text or has_copies):
-        text = _optimised(clang, unchained, directives, is_first=False)
+        text = optimised(clang, unchained, directives, is_first=False)
     text = normalised(text.encode(errors="replace"), "clang's output")
-    _note_loops_left(text, directives)
+    note_loops_left(text, directives)
     return Unit(
         with_whole_words(text) if synthesis else text,
         source_names=clang.language == "c++",
@@ -124,7 +123,7 @@ def _with_directives(clang: Clang, source: Preprocessed, file: str, added: Seque
 
     def directives_of(text: str) -> Directives:
         debug = DebugInfo(text)
-        directives = Directives(source, debug, edits.source_loops(text, debug))
+        directives = Directives(source, debug, source_loops(text, debug))
         others = (each for each in source.pragmas if not pragmas.parse(each.text).is_hls)
         for pragma in [*markers.compiled(text, debug), *others, *added]:
             directives.add(pragma)
@@ -169,42 +168,4 @@ def with_restrict(text: str, debug: DebugInfo, files: Collection[str], declared:
             return False
         return "!llvm.loop" in body or text.count(f"{function.name}(") == 1
 
-    return edits.with_parameters_apart(text, debug, chosen) if files or declared else text
-
-
-def _optimised(clang: Clang, text: str, directives: Directives, is_first: bool = True) -> str:
-    """Run LLVM's optimiser, with the unrolling that the pragmas ask for.
-
-    The loops within a pipelined loop are unrolled completely. Those behind calls show only once the calls are inlined,
-    so this may take several rounds.
-    """
-    debug, loops, pipelined = DebugInfo(text), directives.loops, directives.pipelined
-    at = {node: innermost(loops, positions[0]) for node, positions in edits.latches(text, debug) if is_first}
-    factors = {node: directives.unrolled[loop][1] for node, loop in at.items() if loop in directives.unrolled}
-    text = edits.with_unrolling(text, debug, factors)
-    for attempt in range(MOST_ROUNDS if pipelined else 1):
-        debug = DebugInfo(text)
-        inner = [n for n, at in edits.latches(text, debug) if any(edits.is_inside(o, loops, at) for o in pipelined)]
-        edited = edits.with_calls_inlined(edits.with_unrolling(text, debug, dict.fromkeys(inner)), debug, pipelined)
-        if attempt and edited == text:
-            break
-        text = clang.on_ir(edited, *AS_IR).text
-    return text
-
-
-def _note_loops_left(text: str, directives: Directives) -> None:
-    """Add a note for each loop that should have been unrolled completely, and is still there.
-
-    Only a cycle in the control flow counts. A loop's metadata can outlive it, on a branch that was once its back edge.
-    """
-    if not directives.pipelined and not directives.unrolled:
-        return
-    found = find_loops_of(Module(text, ""), Unit(text, loops=directives.loops))
-    loops, left = directives.loops, [each.positions for each in found if each.positions]
-    for outer, pragma in directives.pipelined.items():
-        if lines := sorted({positions[0].line for positions in left if edits.is_inside(outer, loops, positions)}):
-            cause = f"the loop in line {lines[0]} has no small constant trip count, so it is scheduled instead"
-            directives.note(pragma, f"cannot be followed: {cause}")
-    for loop, (pragma, factor) in directives.unrolled.items():
-        if factor is None and any(innermost(loops, positions[0]) == loop for positions in left):
-            directives.note(pragma, "cannot be followed: the loop has no small constant trip count; give a factor")
+    return with_parameters_apart(text, debug, chosen) if files or declared else text

@@ -1,5 +1,4 @@
-"""Preprocessing with our own `ap_int.h`, `hls_stream.h` and so on, which stand in for the vendor's simulation models.
-"""
+"""Preprocessing with our own `ap_int.h`, `hls_stream.h` and so on, which stand in for the vendor's simulation models."""
 
 import re
 from collections.abc import Sequence

@@ -7,7 +7,7 @@ loop's iteration domain. Where isl cannot, the access may reach every bank.
 import re
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
-from functools import cache
+from functools import cache, partial
 from itertools import product
 from math import prod
 from typing import NamedTuple
@@ -69,6 +69,7 @@ class Banks:
         self, partitions: Sequence[Partition], objects: Objects, addresses: Addresses, iterations: Iterations
     ) -> None:
         self._objects, self._addresses, self._iterations = objects, addresses, iterations
+        self._layout = cache(partial(layout_of, iterations.module.debug))
         self._starts: dict[str, tuple[str, Layout]] = {}  # of the variable that a pragma names, by base
         self._partitions: dict[tuple[str, str], dict[int, Partition]] = defaultdict(dict)  # by base and member
         for partition in partitions:
@@ -77,7 +78,7 @@ class Banks:
                 continue
             for start in objects.pointers_of(partition.variable):
                 if len(bases := objects.underlying(start)) == 1:
-                    layout = layout_of(iterations.module.debug, objects.declared(partition.variable))
+                    layout = self._layout(objects.declared(partition.variable))
                     first, _ = self._starts.setdefault(bases[0], (start, layout))
                     if first == start:
                         self._partitions[bases[0], partition.member][partition.dimension] = partition
@@ -86,7 +87,8 @@ class Banks:
     def _locations(self, access: Access) -> list[Location]:
         bases, found = self._objects.underlying(access.pointer) if access.pointer else [], []
         for base in bases:
-            (start, layout), offset = self._starts.get(base) or (base, self._objects.layout(base)), None
+            start, layout = self._starts.get(base) or (base, self._layout(self._objects.describing_variable(base)))
+            offset = None
             if access.pointer and access.size and len(bases) == 1:
                 offset = plus(self._addresses.of(access.pointer), self._addresses.of(start), -1)
             found.append(Location(base, layout, offset, self._members(access, layout, offset)))
@@ -140,18 +142,15 @@ class Banks:
             return False
         return set(first[0].members).isdisjoint(second[0].members)
 
-    def word_bytes(self, access: Access) -> int:
-        """0 where that is not known."""
-        sizes = {m.word if m else each.layout.size for each in self.locations(access) for m in each.members}
-        return sizes.pop() if len(sizes) == 1 else 0
-
     def word(self, access: Access) -> Hashable | None:
         """A key that is equal for the accesses of an iteration that lie within one memory word; `None` if unknown."""
-        size, locations = self.word_bytes(access), self.locations(access)
-        if not size or len(locations) != 1 or len(locations[0].members) != 1 or locations[0].offset is None:
+        locations = self.locations(access)
+        if len(locations) != 1 or len(locations[0].members) != 1:
             return None
         base, layout, offset, (member,) = locations[0]
-        assert offset is not None and access.size
+        size = member.word if member else layout.size
+        if not size or offset is None or not access.size:
+            return None
         within = offset.get((), 0) % layout.size - member.begin if member else offset.get((), 0)
         steps = (factor % layout.size for term, factor in offset.items() if term)
         if any(step % size for step in steps) or within % size + access.size > size:

@@ -6,37 +6,40 @@ speculated. docs/programs.md says what is assumed about exits and speculation.
 
 import heapq
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator
+from functools import cache, partial
 
+from loopgraph.hls.wiring import is_wiring
 from loopgraph.llvm.accesses import VANISHING, Access, accesses, is_volatile
 from loopgraph.llvm.addresses import Addresses
 from loopgraph.llvm.banks import Banks
-from loopgraph.llvm.flow import Loop
-from loopgraph.llvm.hardware import is_wiring
+from loopgraph.llvm.layouts import layout_of
 from loopgraph.llvm.memory import Conflict, Memory
-from loopgraph.llvm.module import Module
 from loopgraph.llvm.nodes import node_of
-from loopgraph.llvm.objects import Objects, Root
-from loopgraph.llvm.storage import Storage
+from loopgraph.llvm.objects import Root
+from loopgraph.llvm.reader import FoundLoop
+from loopgraph.llvm.storage import Storage, merged
 from loopgraph.llvm.syntax import Instruction
-from loopgraph.llvm.unit import RESTRICT_MARKER, Unit, Waiver
+from loopgraph.llvm.unit import RESTRICT_MARKER, Waiver
 from loopgraph.llvm.waivers import Waivers
 from loopgraph.programs.body import Body, Edge, Namer, Node
 from loopgraph.programs.opcodes import FREE_CASTS
-from loopgraph.programs.regrouping import Operand, Tree, balanced, merged
+from loopgraph.programs.regrouping import Operand, balanced, expression_trees
 from rcmsp.errors import InputError
 
 _EXIT = "Stores and other effects wait until the loop is known to go on, and that depends on data."
-Lines = Mapping[Instruction, tuple[str, int]]
+_VECTORISED = "it is vectorised, and the IR does not say by how much: the period is that of its whole body"
 
 
 class BodyBuilder:
     """The builder of one loop's body, with a node for each instruction and an edge for each dependence."""
 
-    def __init__(self, module: Module, loop: Loop, objects: Objects, lines: Lines, unit: Unit) -> None:
-        self._module, self._loop, self._objects, self._lines = module, loop, objects, lines
-        self._unit = unit
-        self._addresses = Addresses(module, loop)
+    def __init__(self, found: FoundLoop, apart: bool) -> None:
+        module, loop = found.module, found.loop
+        loop.check()
+        self._found, self._module, self._loop, self._unit = found, module, loop, found.unit
+        self._objects, self._addresses = found.objects(apart), Addresses(module, loop)
+        self._lines, self._layout = found.source_lines(), cache(partial(layout_of, module.debug))
         self._defined = {each.name: each for each in loop.instructions if each.name}
         self._accesses = {each: accesses(module, each) for each in loop.instructions}
         # A phi of the header that joins several latches selects at the end of the body.
@@ -48,24 +51,29 @@ class BodyBuilder:
         self.waived: list[tuple[Waiver, Conflict]] = []
         self.names: list[str] = []  # of the node that each position has become
 
-    def body(self, name: str, description: str, unrolled: int, waivers: Sequence[Waiver]) -> Body:
-        touching = self._touching(unrolled)
+    def body(self, name: str) -> Body:
+        found, touching = self._found, self._touching(self._found.unrolled)
         memory = Memory(self._module, self._loop, self._objects, self._addresses)
         distinct = Namer()
         nodes = [self._node(each, distinct) for each in self.positions]
-        body = Body(name, description, nodes, [*self._data_edges(), *self._exit_edges()], unrolled)
-        conflicts, declared = memory.conflicts(touching), Waivers(waivers, memory, self._objects)
+        where = f" at {found.start[0]}:{found.start[1]}" if found.start else ""
+        edges = [*self._data_edges(), *self._exit_edges()]
+        body = Body(name, f"The loop of {found.function_name}{where}", nodes, edges, found.unrolled)
+        if found.unrolled == 1 and not found.source and found.is_vectorised:
+            body.notes.append(_VECTORISED)
+        declared = Waivers([each for each in self._unit.waivers if each.loop == found.source], memory, self._objects)
+        conflicts, self.waived = memory.conflicts(touching), declared.waived
         if not self._unit.synthesis:
-            self.conflicts, self.waived = list(declared.remaining(conflicts, unrolled)), declared.waived
+            self.conflicts = list(declared.remaining(conflicts, found.unrolled))
             body.edges += [conflict.edge() for conflict in self.conflicts]
             self.names = [node.name for node in nodes]
             return body
         storage = Storage(Banks(self._unit.partitions, self._objects, self._addresses, memory.iterations), touching)
-        self.conflicts = list(declared.remaining(filter(storage.is_possible, conflicts), unrolled))
-        self.waived = declared.waived
+        self.conflicts = list(declared.remaining(filter(storage.is_possible, conflicts), found.unrolled))
         body.nodes = storage.placed(nodes)
         body.edges += map(storage.edge, self.conflicts)
-        body, places = merged(balanced(body, list(self._trees())), storage.words())
+        trees = list(expression_trees(self.positions, self._objects.users, self._producers))
+        body, places = merged(balanced(body, trees), storage.words())
         self.names = [body.nodes[places[k]].name for k in range(len(nodes))]
         return body
 
@@ -132,7 +140,8 @@ class BodyBuilder:
         base, offset = address.operands[0].value, address.operands[-1].value
         if not self._unit.synthesis or address.type != "i8" or not offset.isdecimal():
             return False
-        return all(int(offset) < self._objects.layout(each).size for each in self._objects.underlying(base))
+        variables = map(self._objects.describing_variable, self._objects.underlying(base))
+        return all(int(offset) < self._layout(each).size for each in variables)
 
     def _node(self, instruction: Instruction, distinct: Namer) -> Node:
         callee = self._module.source_name(instruction.callee, self._unit.source_names)
@@ -161,26 +170,6 @@ class BodyBuilder:
             for read in self._inputs(instruction) if instruction.opcode == "phi" else instruction.reads:
                 heapq.heappush(waiting, (distance, read))
         return tuple(found.items())
-
-    def _trees(self) -> Iterator[Tree]:
-        """The expression trees of one associative operation on integers. A subexpression with other users is a leaf."""
-        families = {each: family for each in self.positions if (family := _family(each))}
-
-        def is_part(instruction: Instruction) -> bool:
-            users = self._objects.users[instruction.name]
-            return len(users) == 1 and instruction in families and families.get(users[0]) == families[instruction]
-
-        for root in (each for each in families if not is_part(each)):
-            nodes, leaves = [root], []
-            for node in nodes:  # it grows meanwhile
-                for operand in node.operands:
-                    made = self._defined.get(operand.value)
-                    if made and is_part(made):
-                        nodes.append(made)
-                    else:
-                        leaves.append(self._producers(operand.value))
-            if len(nodes) > 1:
-                yield Tree(sorted(self.positions[each] for each in nodes), leaves)
 
     def _has_effect(self, instruction: Instruction) -> bool:
         """Whether an instruction has a side effect, so that it may not be speculated. Everything else is."""
@@ -228,12 +217,3 @@ class BodyBuilder:
                     follows = effect.block != branch.block and effect.block in self._loop.later[branch.block]
                     if effect is not branch:
                         yield Edge(self.positions[branch], self.positions[effect], int(not follows), "order")
-
-
-def _family(instruction: Instruction) -> str:
-    """A key that is equal for operations that may be reassociated with each other. Floating point has none."""
-    if instruction.callee.startswith(("@llvm.smin.", "@llvm.smax.", "@llvm.umin.", "@llvm.umax.")):
-        return instruction.callee
-    return {"add": "add", "sub": "add", "mul": "mul", "and": "and", "or": "or", "xor": "xor"}.get(
-        instruction.opcode, ""
-    )

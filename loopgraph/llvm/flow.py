@@ -170,8 +170,7 @@ class Loop:
         return found
 
     def deciders(self, block: str) -> set[str]:
-        """The blocks whose branches choose the edge into this block, and so gate its phis. The header's are back edges.
-        """
+        """The blocks whose branches choose the edge into this block, and so gate its phis. The header's are back edges."""
         block = _END if block == self.header else block
         fork = max(self._dominators[block], key=lambda each: len(self._dominators[each]))
         return self._on_the_way(block, self.guards) & self.later[fork]

@@ -216,8 +216,7 @@ class _Question:
         return total
 
     def _key(self, name: str, moment: Moment) -> object:
-        """The identity of a symbol's variable. A symbol that may wrap is the signed number, so those views share one.
-        """
+        """The identity of a symbol's variable. A symbol that may wrap is the signed number, so those views share one."""
         meaning = self._iterations.meaning(name)
         tag = moment.tag if name in self._iterations.addresses.varying else ""
         return (meaning[0].value, meaning[1] is View.UNSIGNED, tag) if meaning else (name, tag)

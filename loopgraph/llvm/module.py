@@ -85,8 +85,7 @@ class Module:
     # Types
 
     def _measure(self, type: str) -> tuple[int, list[int]]:
-        """The size of a type, and the offsets of any fields. LLVM crashes unless its objects are freed in this order.
-        """
+        """The size of a type, and the offsets of any fields. LLVM crashes unless its objects are freed in this order."""
         from llvmlite import binding
 
         text = "\n".join([*(self._types.values() if "%" in type else []), f"@probe = external global {type}"])

@@ -8,12 +8,11 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping
 from enum import Enum, auto
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 from loopgraph.llvm.debuginfo import Declaration
 from loopgraph.llvm.hardware import PRIVATE
-from loopgraph.llvm.layouts import Layout, layout_of
 from loopgraph.llvm.module import Function, Module
 from loopgraph.llvm.syntax import Instruction, plain
 from loopgraph.llvm.unit import RESTRICT_MARKER, Restricted
@@ -66,8 +65,7 @@ class Objects:
     ) -> None:
         self._module, self._function, self._markers, self._apart = module, function, markers or {}, apart
         self._roots: dict[str, Root] = {}
-        self._layouts: dict[str, Layout] = {}
-        self._escapes: dict[str, bool] = {}
+        self._escaped = cache(self._may_escape)
         self._distinct = Namer()
 
     def roots(self, pointer: str) -> tuple[Root, ...]:
@@ -91,17 +89,13 @@ class Objects:
         real = [value for value in found if value not in ("undef", "poison")]
         return sorted(real or found)
 
-    def layout(self, base: str) -> Layout:
-        """Of the object that begins there. A structure that only holds the pointer says nothing of it."""
-        if base not in self._layouts:
-            debug, variable = self._module.debug, self.variable(base)
-            is_about_object = debug.is_pointer(variable) != (base in self._variables_in_memory)
-            self._layouts[base] = layout_of(debug, variable) if is_about_object else Layout()
-        return self._layouts[base]
+    def describing_variable(self, base: str) -> str:
+        """The variable whose type describes the object at `base`, if any. One that only holds the pointer does not."""
+        variable = self.variable(base)
+        return variable if self._module.debug.is_pointer(variable) != (base in self._variables_in_memory) else ""
 
     def holder(self, root: Root) -> tuple[str, bool]:
-        """A key that is equal for two loads of one pointer variable or field: its address, and whether it was loaded.
-        """
+        """A key that is equal for two loads of one pointer variable or field: its address, and whether it was loaded."""
         made = self._function.definitions.get(root.value)
         return (made.operands[-1].value, True) if made and made.opcode == "load" else (root.value, False)
 
@@ -142,8 +136,7 @@ class Objects:
 
     def _root(self, value: str) -> Root:
         if value not in self._roots:
-            made, variable = self._function.definitions.get(value), self.variable(value)
-            restricted = self._markers.get(made.callee) if made else None
+            variable, restricted = self.variable(value), self._marker(value)
             name = self._module.debug.name(variable) or (restricted.variable.name if restricted else self._name(value))
             field = restricted.variable if restricted and not restricted.local else None
             kind = Kind.OWN if restricted else self._kind(value)
@@ -212,18 +205,18 @@ class Objects:
             return False
         if one == other:
             return True
-        if self._marker(other):
+        if self._marker(other.value):
             one, other = other, one
-        if self._marker(one):  # two structures with one field may be the same structure
-            return self._marker(one) == self._marker(other) or (other.kind is Kind.UNKNOWN and self._escaped(one.value))
+        if marker := self._marker(one.value):  # two structures with one field may be the same structure
+            return marker == self._marker(other.value) or (other.kind is Kind.UNKNOWN and self._escaped(one.value))
         if other.kind is Kind.OWN:
             one, other = other, one
         if one.kind is Kind.OWN:
             return other.kind is Kind.UNKNOWN and self._escaped(one.value)
         return not one.kind is other.kind is Kind.GLOBAL
 
-    def _marker(self, root: Root) -> Restricted | None:
-        made = self._function.definitions.get(root.value)
+    def _marker(self, value: str) -> Restricted | None:
+        made = self._function.definitions.get(value)
         return self._markers.get(made.callee) if made else None
 
     @cached_property
@@ -235,20 +228,19 @@ class Objects:
                 users[name].append(instruction)
         return users
 
-    def _escaped(self, root: str) -> bool:
+    def _may_escape(self, root: str) -> bool:
         """Whether a pointer into this object is captured, and so may come back through memory, a call or an integer."""
-        if root not in self._escapes:
-            seen, waiting, escaped = {root}, [root], False
-            while waiting and not escaped:
-                value = waiting.pop()
-                for user in self.users[value]:
-                    if not _sources(user):
-                        escaped |= _may_keep(user, value)
-                    elif user.name not in seen:
-                        seen.add(user.name)
-                        waiting.append(user.name)
-            self._escapes[root] = escaped
-        return self._escapes[root]
+        seen, waiting = {root}, [root]
+        while waiting:
+            value = waiting.pop()
+            for user in self.users[value]:
+                if not _sources(user):
+                    if _may_keep(user, value):
+                        return True
+                elif user.name not in seen:
+                    seen.add(user.name)
+                    waiting.append(user.name)
+        return False
 
 
 def _may_keep(user: Instruction, pointer: str) -> bool:

@@ -1,20 +1,20 @@
 """The innermost loops of a module, each matched to its source loop by debug information, with its unroll factor."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from math import gcd, lcm
 
-from loopgraph.llvm.bodies import BodyBuilder, Lines
 from loopgraph.llvm.debuginfo import Position
 from loopgraph.llvm.flow import Flow, Loop
 from loopgraph.llvm.hardware import is_ours
 from loopgraph.llvm.module import Module
 from loopgraph.llvm.objects import Objects
-from loopgraph.llvm.syntax import plain
+from loopgraph.llvm.syntax import Instruction, plain
 from loopgraph.llvm.unit import SourceLoop, Unit, innermost
-from loopgraph.programs.body import Body, Namer
+from loopgraph.programs.body import Namer
 
+Lines = Mapping[Instruction, tuple[str, int]]
 NO_LOOP = (
     "holds no loop. An optimising compiler drops loops whose result it can compute or that nothing uses, and inline "
     "functions and templates that nothing calls"
@@ -84,9 +84,9 @@ class FoundLoop:
         parent = self.loop.parent
         twins = [each for each in self.neighbours if each.loop.parent is parent and each.positions == self.positions]
         for each in twins:
-            if not each._is_vectorised and each.has_hint("llvm.loop.unroll.runtime.disable"):
+            if not each.is_vectorised and each.has_hint("llvm.loop.unroll.runtime.disable"):
                 return self._copies(each.loop)
-        alike = (each for each in twins if each._is_vectorised == self._is_vectorised)
+        alike = (each for each in twins if each.is_vectorised == self.is_vectorised)
         headers = {each.loop.header for each in alike if self._copies(each.loop) == self._copies(self.loop)}
 
         @cache
@@ -116,26 +116,17 @@ class FoundLoop:
         holding = {callee: m for callee, m in self.unit.markers.items() if not m.local or m.variable in in_scope}
         return Objects(self.module, self.loop.function, holding, apart)
 
-    def built(self, name: str, apart: bool = False) -> tuple[BodyBuilder, Body]:
-        self.loop.check()
+    def source_lines(self) -> Lines:
+        """The file and line of each instruction. One that the optimiser made has none, and takes the one before."""
         lines, last = {}, self.start
-        for instruction in self.loop.instructions:  # one that the optimiser made has no line, and takes the one before
+        for instruction in self.loop.instructions:
             last = self._line(instruction.attachments.get("dbg", "")) or self.written.get(instruction) or last
             if last:
                 lines[instruction] = last
-        builder = BodyBuilder(self.module, self.loop, self.objects(apart), lines, self.unit)
-        where = f" at {self.start[0]}:{self.start[1]}" if self.start else ""
-        waivers = [waiver for waiver in self.unit.waivers if waiver.loop == self.source]
-        body = builder.body(name, f"The loop of {self.function_name}{where}", self.unrolled, waivers)
-        if self.unrolled == 1 and not self.source and self._is_vectorised:
-            body.notes.append(
-                "it is vectorised, and the IR does not say by how much: the period is that of its whole body"
-            )
-        return builder, body
+        return lines
 
     def _line(self, location: str) -> tuple[str, int] | None:
-        """The source line of a location. For code that the user did not write, as in `ap_int`, the line that uses it.
-        """
+        """The source line of a location. For code that the user did not write, as in `ap_int`, the line that uses it."""
         debug = self.module.debug
         for frame in debug.chain(location, "inlinedAt"):
             function = debug.function_of(frame)
@@ -144,7 +135,7 @@ class FoundLoop:
         return None
 
     @property
-    def _is_vectorised(self) -> bool:
+    def is_vectorised(self) -> bool:
         return plain(self.loop.header).startswith(("vector.body", "vec.epilog.vector.body"))
 
 

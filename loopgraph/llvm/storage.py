@@ -1,13 +1,20 @@
-"""Storage binding: each access of a loop goes to ports of memory banks, to an end of a FIFO, or to registers."""
+"""Storage binding: each access of a loop goes to ports of memory banks, to an end of a FIFO, or to registers.
+
+Accesses to one memory word are coalesced, so that they take one port.
+"""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
+
+import rustworkx
 
 from loopgraph.llvm.accesses import Access, is_volatile
 from loopgraph.llvm.banks import Banks, Location
 from loopgraph.llvm.hardware import FIFO_READ, FIFO_STATE, FIFO_WRITE
 from loopgraph.llvm.memory import Conflict
-from loopgraph.programs.body import Edge, Node
+from loopgraph.programs.body import Body, Edge, Node
+from loopgraph.programs.digraph import digraph
 
 _FIFO_NAMES = {FIFO_READ: "read", FIFO_WRITE: "write", FIFO_STATE: "state of"}
 _FIFO_ENDS = {FIFO_READ: "reading end", FIFO_WRITE: "writing end"}
@@ -50,16 +57,13 @@ class Storage:
         return conflict.exact or not self._banks.are_apart(conflict.first.access, conflict.second.access)
 
     def edge(self, conflict: Conflict) -> Edge:
-        """The edge of a dependence. A register forwards what is written to it, within the same cycle if there is time.
-        """
+        """The edge of a dependence. A register forwards what is written to it, within the same cycle if there is time."""
         edge = conflict.edge()
         if conflict.is_volatile or not {edge.source, edge.target} <= self._registers.keys():
             return edge
-        return (
-            edge._replace(kind="data", latency=int)
-            if conflict.direction == "RAW"
-            else edge._replace(latency=lambda _: 0)
-        )
+        if conflict.direction == "RAW":
+            return edge._replace(kind="data", latency=int)
+        return edge._replace(latency=lambda _: 0)
 
     def words(self) -> Iterable[list[int]]:
         """The groups of loads that read one memory word, and of stores that write one."""
@@ -69,6 +73,27 @@ class Storage:
             if instruction.opcode in ("load", "store") and not is_volatile(instruction):
                 groups[instruction.opcode, self._banks.word(access) or k].append(k)
         return groups.values()
+
+
+def merged(body: Body, groups: Iterable[Sequence[int]]) -> tuple[Body, Mapping[int, int]]:
+    """Coalesce the nodes of each group, unless one depends on another. Also returns each node's new position."""
+    graph = digraph(len(body.nodes), (edge for edge in body.edges if not edge.distance))
+    first_of = {node: node for node in range(len(body.nodes))}
+    for group in groups:
+        first = group[0]
+        for node in group[1:]:
+            if rustworkx.has_path(graph, first, node) or rustworkx.has_path(graph, node, first):
+                first = node
+                continue
+            graph.add_edges_from_no_data([(before, first) for before in graph.predecessor_indices(node)])
+            graph.add_edges_from_no_data([(first, after) for after in graph.successor_indices(node)])
+            graph.remove_node(node)
+            first_of[node] = first
+    kept = [node for node, first in first_of.items() if node == first]
+    places = {node: k for k, node in enumerate(kept)}
+    places.update({node: places[first] for node, first in first_of.items()})
+    edges = [edge._replace(source=places[edge.source], target=places[edge.target]) for edge in body.edges]
+    return replace(body, nodes=[body.nodes[node] for node in kept], edges=edges), places
 
 
 def _within(location: Location) -> str:

@@ -8,24 +8,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 NAME = r'(?:"[^"]*"|[-\w$.]+)'
-CASTS = frozenset(
-    [
-        "trunc",
-        "zext",
-        "sext",
-        "fptrunc",
-        "fpext",
-        "fptoui",
-        "fptosi",
-        "uitofp",
-        "sitofp",
-        "ptrtoint",
-        "ptrtoaddr",
-        "inttoptr",
-        "bitcast",
-        "addrspacecast",
-    ]
-)
+_INTEGER_CASTS = ("trunc", "zext", "sext")
+_FLOAT_CASTS = ("fptrunc", "fpext", "fptoui", "fptosi", "uitofp", "sitofp")
+_POINTER_CASTS = ("ptrtoint", "ptrtoaddr", "inttoptr", "addrspacecast")
+CASTS = frozenset([*_INTEGER_CASTS, *_FLOAT_CASTS, *_POINTER_CASTS, "bitcast"])
 _TOKEN = re.compile(r'[%@!#]?"[^"]*"|[%@!#]?[-+\w$.]+|\S')
 _HEAD = re.compile(rf"\s*(?:(%{NAME}) = )?(?:(?:tail|musttail|notail) )?(\w+)")
 _ATTACHMENT = re.compile(r", !([\w.]+) (!\d+)")

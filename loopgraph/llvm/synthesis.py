@@ -1,16 +1,56 @@
-"""Rewrites of the IR that follow a synthesis tool: no printing, no local `volatile`, and block moves word by word."""
+"""Rewrites of the IR that follow a synthesis tool.
 
-from collections.abc import Callable, Iterator
+Calls in pipelined loops are inlined, printing and local `volatile` are dropped, and block moves go word by word.
+"""
+
+import re
+from collections.abc import Callable, Collection, Iterator
+from functools import cache, partial
 from itertools import count
 
 from loopgraph import deadline
 from loopgraph.llvm.accesses import is_block_move, is_volatile
+from loopgraph.llvm.debuginfo import DebugInfo, Position
 from loopgraph.llvm.hardware import fifo_role
-from loopgraph.llvm.module import Function, Module, with_functions_edited
+from loopgraph.llvm.layouts import layout_of
+from loopgraph.llvm.module import Function, Module, defined_names, with_functions_edited
 from loopgraph.llvm.objects import Objects
-from loopgraph.llvm.syntax import Instruction
+from loopgraph.llvm.syntax import NAME, Instruction
+from loopgraph.llvm.unit import SourceLoop
 
 MOST_WORDS = 64  # of a block move that becomes loads and stores
+_CALL = re.compile(rf"^(  (?:%{NAME} = )?(?:tail )?call [^@\n]*(@{NAME})\(.*?)(, !dbg (!\d+).*)", re.MULTILINE)
+# C's printing functions, and `operator<<` of std::ostream as libstdc++, libc++ and our headers mangle it
+_PRINTS = re.compile(
+    r"@(?:f?printf|f?puts|putchar|fflush|_ZNSols\w+|_ZNSt\w*13basic_ostream\w*EEls\w+"
+    r"|_Z(?:St|NSt3__1|N5cpmod)ls\w*(?:13basic_ostream|ISo)\w+)"
+)
+
+
+def with_calls_inlined(text: str, debug: DebugInfo, loops: Collection[SourceLoop]) -> str:
+    """Mark the calls within these loops `alwaysinline`."""
+    defined = defined_names(text)
+
+    def forced(call: re.Match[str]) -> str:
+        within = any(loop.holds(position) for loop in loops for position in debug.positions(call[4]))
+        return f"{call[1]} alwaysinline{call[3]}" if within and call[2] in defined else call[0]
+
+    return _CALL.sub(forced, text) if loops else text
+
+
+def without_printing(text: str, debug: DebugInfo) -> tuple[str, list[Position]]:
+    """Drop the calls that only display data, as synthesis does. Returns the IR and where the calls stood."""
+    places = []
+
+    def dropped(call: re.Match[str]) -> str:
+        if not _PRINTS.fullmatch(call[2]):
+            return call[0]
+        places.append(debug.position(call[4]))
+        made = Instruction(call[1])
+        result = made.operands[0].value if made.type == "ptr" else "0"  # `<<` returns its stream
+        return f"  {made.name} = bitcast {made.type} {result} to {made.type}" if made.name else ""
+
+    return _CALL.sub(dropped, text), list(filter(None, places))
 
 
 def without_local_volatiles(text: str) -> str:
@@ -34,10 +74,11 @@ def with_whole_words(text: str) -> str:
     if " @llvm.mem" not in text:
         return text
     module, fresh = Module(text, ""), count()
+    layout = cache(partial(layout_of, module.debug))
 
     def word_bytes(pointer: str, objects: Objects) -> int | None:
         """The word size behind a pointer; 0 if unknown, and `None` for a temporary, which takes any."""
-        layouts = [objects.layout(base) for base in objects.underlying(pointer)]
+        layouts = [layout(objects.describing_variable(base)) for base in objects.underlying(pointer)]
         if objects.is_private(pointer) and not any(each.size for each in layouts):
             return None
         sizes = {size for each in layouts for size in [member.word for member in each.members] or [each.size]}

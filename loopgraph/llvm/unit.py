@@ -1,12 +1,14 @@
 """A translation unit: a file's IR, with the loops, pragmas and `restrict` of its source that the IR cannot hold."""
 
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from loopgraph.llvm.debuginfo import Declaration, Position
+from loopgraph.llvm.debuginfo import DebugInfo, Declaration, Position
 
 RESTRICT_MARKER = "@cpmod.restrict."  # and a number: a call that returns its argument, to tell what is based on it
+_LATCH = re.compile(r"^  br .*?(?:!dbg (!\d+).*)?!llvm\.loop (!\d+)", re.MULTILINE)
 
 
 class SourceLoop(NamedTuple):
@@ -26,6 +28,26 @@ class SourceLoop(NamedTuple):
 
 def innermost(loops: Iterable[SourceLoop], position: Position) -> SourceLoop | None:
     return max((loop for loop in loops if loop.holds(position)), default=None)
+
+
+def source_loops(text: str, debug: DebugInfo) -> list[SourceLoop]:
+    """The loops of the source. clang's `llvm.loop` node lists a loop's first and last position, and then its hints."""
+    found = set()
+    for _, node in _LATCH.findall(text):
+        positions = list(filter(None, map(debug.position, debug.members(node))))
+        hints = " ".join(debug.nodes.get(member, "") for member in debug.members(node))
+        if positions:
+            widened = "llvm.loop.unroll.disable" not in hints or "llvm.loop.vectorize" in hints
+            found.add(SourceLoop(positions[0], positions[-1], widened))
+    return sorted(found)
+
+
+def latches(text: str, debug: DebugInfo) -> Iterator[tuple[str, list[Position]]]:
+    """The `llvm.loop` node of each loop, with its position and those of the inlined calls that lead to it."""
+    for location, node in _LATCH.findall(text):
+        first = next((member for member in debug.members(node) if debug.position(member)), location)
+        if positions := debug.positions(first):
+            yield node, positions
 
 
 class Waiver(NamedTuple):

@@ -10,6 +10,7 @@ from collections.abc import Collection, Iterator
 import rustworkx
 
 from loopgraph.programs.body import Edge, Node
+from loopgraph.programs.digraph import digraph
 from loopgraph.programs.timing import MOST_NAMED
 from rcmsp.errors import InputError, listed, shown
 
@@ -56,11 +57,8 @@ class _Graph:
                 self.inputs[edge.target].add(edge.source)
 
     def _within_iteration(self, without: Collection[int] = ()) -> "rustworkx.PyDiGraph[int, None]":
-        graph: rustworkx.PyDiGraph[int, None] = rustworkx.PyDiGraph()
-        graph.add_nodes_from(range(len(self._nodes)))
-        pairs = [(edge.source, edge.target) for edge in self._edges if not edge.distance and edge.target not in without]
-        graph.add_edges_from_no_data(pairs)
-        return graph
+        within = (edge for edge in self._edges if not edge.distance and edge.target not in without)
+        return digraph(len(self._nodes), within)
 
     def cycles(self, without: Collection[int] = ()) -> list[set[int]]:
         """The strongly connected components within one iteration, without the edges into `without`."""

@@ -1,14 +1,17 @@
-"""Two changes that synthesis makes to a body's graph: accesses to one word merge, and sums are balanced."""
+"""Tree-height reduction, or expression balancing: integer sums and the like are reassociated to shorten paths."""
 
 import heapq
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import rustworkx
 
+from loopgraph.llvm.syntax import Instruction
 from loopgraph.programs.body import Body, Edge
+from loopgraph.programs.digraph import digraph
 
+_FAMILIES = {"add": "add", "sub": "add", "mul": "mul", "and": "and", "or": "or", "xor": "xor"}
 Operand = tuple[tuple[int, int], ...]  # the nodes behind a value, each with its distance; an invariant has none
 
 
@@ -22,20 +25,39 @@ class Tree(NamedTuple):
     leaves: Sequence[Operand]
 
 
-def _graph(body: Body, edges: Iterable[Edge]) -> "rustworkx.PyDiGraph[int, None]":
-    graph: rustworkx.PyDiGraph[int, None] = rustworkx.PyDiGraph()
-    graph.add_nodes_from(range(len(body.nodes)))
-    graph.add_edges_from_no_data([(edge.source, edge.target) for edge in edges])
-    return graph
+def expression_trees(
+    positions: Mapping[Instruction, int], users: Mapping[str, list[Instruction]], producers: Callable[[str], Operand]
+) -> Iterator[Tree]:
+    """The largest trees among the instructions at these positions. A subexpression with other users is a leaf."""
+    families = {each: family for each in positions if (family := _family(each))}
+    inner = {
+        each.name: each
+        for each, family in families.items()
+        if len(users[each.name]) == 1 and families.get(users[each.name][0]) == family
+    }
+    for root in (each for each in families if each.name not in inner):
+        nodes, leaves = [root], []
+        for node in nodes:  # it grows meanwhile
+            nodes += [inner[each.value] for each in node.operands if each.value in inner]
+            leaves += [producers(each.value) for each in node.operands if each.value not in inner]
+        if len(nodes) > 1:
+            yield Tree(sorted(positions[each] for each in nodes), leaves)
+
+
+def _family(instruction: Instruction) -> str:
+    """A key that is equal for operations that may be reassociated with each other. Floating point has none."""
+    if instruction.callee.startswith(("@llvm.smin.", "@llvm.smax.", "@llvm.umin.", "@llvm.umax.")):
+        return instruction.callee
+    return _FAMILIES.get(instruction.opcode, "")
 
 
 def balanced(body: Body, trees: Sequence[Tree]) -> Body:
     """Rebuild each tree: the two operands that are ready first are combined first, and one on a recurrence last."""
     if not trees:
         return body
-    parts = rustworkx.strongly_connected_components(_graph(body, body.edges))
+    parts = rustworkx.strongly_connected_components(digraph(len(body.nodes), body.edges))
     cycle_of = {node: k for k, part in enumerate(parts) for node in part}
-    within = _graph(body, (edge for edge in body.edges if not edge.distance))
+    within = digraph(len(body.nodes), (edge for edge in body.edges if not edge.distance))
     depth = {node: k for k, generation in enumerate(rustworkx.topological_generations(within)) for node in generation}
     inner = {node for tree in trees for node in tree.nodes}
     edges = [edge for edge in body.edges if edge.target not in inner]
@@ -50,24 +72,3 @@ def balanced(body: Body, trees: Sequence[Tree]) -> Body:
             depth[node] = max(first[1], second[1]) + 1
             heapq.heappush(ready, (second[0], depth[node], ((node, 0),)))
     return replace(body, edges=edges)
-
-
-def merged(body: Body, groups: Iterable[Sequence[int]]) -> tuple[Body, Mapping[int, int]]:
-    """Coalesce the nodes of each group, unless one depends on another. Also returns each node's new position."""
-    graph = _graph(body, (edge for edge in body.edges if not edge.distance))
-    first_of = {node: node for node in range(len(body.nodes))}
-    for group in groups:
-        first = group[0]
-        for node in group[1:]:
-            if rustworkx.has_path(graph, first, node) or rustworkx.has_path(graph, node, first):
-                first = node
-                continue
-            graph.add_edges_from_no_data([(before, first) for before in graph.predecessor_indices(node)])
-            graph.add_edges_from_no_data([(first, after) for after in graph.successor_indices(node)])
-            graph.remove_node(node)
-            first_of[node] = first
-    kept = [node for node, first in first_of.items() if node == first]
-    places = {node: k for k, node in enumerate(kept)}
-    places.update({node: places[first] for node, first in first_of.items()})
-    edges = [edge._replace(source=places[edge.source], target=places[edge.target]) for edge in body.edges]
-    return replace(body, nodes=[body.nodes[node] for node in kept], edges=edges), places

@@ -15,8 +15,7 @@ _UNTYPED = ("getelementptr", "call", "br", "fence", DEFAULT_ENTRY)
 
 
 def unused_parts(machine: Machine, vocabulary: Collection[str]) -> Iterator[str]:
-    """Yield a warning for each suspect. A key that is like no opcode may name a function of another file, and passes.
-    """
+    """Yield a warning for each suspect. A key that is like no opcode may name a function of another file, and passes."""
     for key in machine.instructions:
         if key not in vocabulary and (meant := _repair(key, vocabulary)) is not None:
             advice = f"; did you mean {shown(meant)}?" if meant else ""

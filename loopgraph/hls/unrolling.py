@@ -1,0 +1,72 @@
+"""Loop unrolling for the `unroll` and `pipeline` directives, by writing `llvm.loop` hints for LLVM's own unroller."""
+
+from collections.abc import Collection, Mapping
+from itertools import count
+
+from loopgraph.c.clang import AS_IR, Clang
+from loopgraph.c.directives import Directives
+from loopgraph.llvm.debuginfo import DebugInfo, Position
+from loopgraph.llvm.module import Module
+from loopgraph.llvm.reader import find_loops_of
+from loopgraph.llvm.synthesis import with_calls_inlined
+from loopgraph.llvm.unit import SourceLoop, Unit, innermost, latches
+
+MOST_ROUNDS = 4  # of inlining and unrolling within a pipelined loop
+_UNROLLING = '"llvm.loop.unroll.'
+_COMPLETELY = '!{!"llvm.loop.unroll.full"}'
+
+
+def optimised(clang: Clang, text: str, directives: Directives, is_first: bool = True) -> str:
+    """Run LLVM's optimiser, with the unrolling that the pragmas ask for.
+
+    The loops within a pipelined loop are unrolled completely. Those behind calls show only once the calls are inlined,
+    so this may take several rounds.
+    """
+    debug, loops, pipelined = DebugInfo(text), directives.loops, directives.pipelined
+    at = {node: innermost(loops, positions[0]) for node, positions in latches(text, debug) if is_first}
+    factors = {node: directives.unrolled[loop][1] for node, loop in at.items() if loop in directives.unrolled}
+    text = _with_hints(text, debug, factors)
+    for attempt in range(MOST_ROUNDS if pipelined else 1):
+        debug = DebugInfo(text)
+        inner = [n for n, at in latches(text, debug) if any(_is_inside(o, loops, at) for o in pipelined)]
+        edited = with_calls_inlined(_with_hints(text, debug, dict.fromkeys(inner)), debug, pipelined)
+        if attempt and edited == text:
+            break
+        text = clang.on_ir(edited, *AS_IR).text
+    return text
+
+
+def note_loops_left(text: str, directives: Directives) -> None:
+    """Add a note for each loop that should have been unrolled completely, and is still there.
+
+    Only a cycle in the control flow counts. A loop's metadata can outlive it, on a branch that was once its back edge.
+    """
+    if not directives.pipelined and not directives.unrolled:
+        return
+    found = find_loops_of(Module(text, ""), Unit(text, loops=directives.loops))
+    loops, left = directives.loops, [each.positions for each in found if each.positions]
+    for outer, pragma in directives.pipelined.items():
+        if lines := sorted({positions[0].line for positions in left if _is_inside(outer, loops, positions)}):
+            cause = f"the loop in line {lines[0]} has no small constant trip count, so it is scheduled instead"
+            directives.note(pragma, f"cannot be followed: {cause}")
+    for loop, (pragma, factor) in directives.unrolled.items():
+        if factor is None and any(innermost(loops, positions[0]) == loop for positions in left):
+            directives.note(pragma, "cannot be followed: the loop has no small constant trip count; give a factor")
+
+
+def _is_inside(outer: SourceLoop, loops: Collection[SourceLoop], positions: list[Position]) -> bool:
+    """Whether the loop at these positions is nested in `outer`, directly or through calls."""
+    return innermost(loops, positions[0]) != outer and any(map(outer.holds, positions))
+
+
+def _with_hints(text: str, debug: DebugInfo, factors: Mapping[str, int | None]) -> str:
+    """Replace the hints on unrolling in these loops' nodes. Without a factor a loop is unrolled completely."""
+    fresh = count(1 + max(int(node[1:]) for node in debug.nodes)) if factors else count()
+    for node, factor in factors.items():
+        hint = f'!{{!"llvm.loop.unroll.count", i32 {factor}}}' if factor else _COMPLETELY
+        if hint not in (debug.nodes.get(member) for member in debug.members(node)):
+            kept = [member for member in debug.members(node) if _UNROLLING not in debug.nodes.get(member, "")]
+            added = f"!{next(fresh)}"
+            listed = f"{node} = distinct !{{{', '.join([*kept, added])}}}\n{added} = {hint}"
+            text = text.replace(f"\n{node} = {debug.nodes[node]}\n", f"\n{listed}\n")
+    return text
