@@ -14,7 +14,6 @@ from rcmsp.readers import Loaders, ReadOptions
 # The entry points in pyproject.toml have the same extensions.
 SOURCES = (".c", ".cpp", ".cc", ".cxx")
 IR = (".ll", ".bc")
-GRAPHS = (".dot", ".gv")
 
 
 def read_program(path: Path, options: ReadOptions) -> Loaders:

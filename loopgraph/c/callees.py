@@ -1,4 +1,4 @@
-"""Interprocedural propagation of `array_partition`: a partition follows its array into the functions it is passed to."""
+"""Interprocedural propagation of `array_partition`, from an array to the parameters that it is passed to."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence

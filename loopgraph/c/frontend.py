@@ -24,13 +24,13 @@ SAME_RESULTS = (
     "-fno-math-errno",  # or `sqrt` would write to memory
     "-ffp-contract=off",  # versions differ in whether they fuse a multiplication with an addition
 )
-FOR_READING = (
+_FOR_READING = (
     "-fno-discard-value-names",
     "-fdebug-info-for-profiling",  # it records how often a loop was unrolled
 )
-UNOPTIMISED = (*AS_IR, "-Xclang", "-disable-llvm-passes")
+_UNOPTIMISED = (*AS_IR, "-Xclang", "-disable-llvm-passes")
 _FLAGS = (
-    *("-O2", "-fno-vectorize", "-fno-slp-vectorize", "-fno-unroll-loops", "-g", *SAME_RESULTS, *FOR_READING),
+    *("-O2", "-fno-vectorize", "-fno-slp-vectorize", "-fno-unroll-loops", "-g", *SAME_RESULTS, *_FOR_READING),
     *("-mllvm", "-disable-loop-idiom-all"),  # or a loop that copies would become a call
 )
 _FOR_SYNTHESIS = (
@@ -116,7 +116,7 @@ def _with_directives(clang: Clang, source: Preprocessed, file: str, added: Seque
     def compiled() -> Output:
         while True:
             try:
-                return clang.on_preprocessed(markers.text, *UNOPTIMISED, *_DIAGNOSTICS)
+                return clang.on_preprocessed(markers.text, *_UNOPTIMISED, *_DIAGNOSTICS)
             except InputError as error:
                 if not markers.drop_refused(error.cause):
                     raise

@@ -1,9 +1,8 @@
-"""Preprocessing with our own `ap_int.h`, `hls_stream.h` and so on, which stand in for the vendor's simulation models."""
+"""Preprocessing with our stand-ins for the vendor's simulation models: `ap_int.h`, `hls_stream.h` and others."""
 
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 from loopgraph.c.clang import Clang
 from loopgraph.c.clang_binary import find_clang
@@ -18,16 +17,11 @@ _ANY_WIDTH = ("-Xclang", "-fexperimental-max-bitint-width=1048576")  # for Arm, 
 _MISSING = re.compile(r"'((?:hls|ap)_\w+\.h)' file not found")
 
 
-class Expanded(NamedTuple):
-    """A preprocessed file, with the compiler that can read it and notes on the headers that ours have replaced."""
+def preprocess(path: Path, flags: Sequence[str]) -> tuple[Clang, str, list[str]]:
+    """Preprocess a file. Returns the compiler that can read the text, the text, and notes on replaced headers.
 
-    clang: Clang
-    text: str
-    notes: list[str]
-
-
-def preprocess(path: Path, flags: Sequence[str]) -> Expanded:
-    """Preprocess a file. If the clang on the path is too old for our headers, the bundled one takes over."""
+    If the clang on the path is too old for our headers, the bundled one takes over.
+    """
     binary = find_clang(searches_path=True)
     try:
         return _with_ours(Clang.for_file(path, flags, binary), path)
@@ -37,7 +31,7 @@ def preprocess(path: Path, flags: Sequence[str]) -> Expanded:
         return _with_ours(Clang.for_file(path, [*_ANY_WIDTH, *flags], fallback), path)
 
 
-def _with_ours(clang: Clang, path: Path) -> Expanded:
+def _with_ours(clang: Clang, path: Path) -> tuple[Clang, str, list[str]]:
     """Preprocess, and remap each vendor's header to ours, since a copy beside the source is found before any `-I`."""
     replaced: dict[str, str] = {}
     while True:
@@ -56,7 +50,7 @@ def _with_ours(clang: Clang, path: Path) -> Expanded:
         raise InputError(f"{failure.cause}\ncpmod has no {missing[1]}. Its headers are {', '.join(_PUBLIC)}.")
     if failure:
         raise failure
-    return Expanded(clang, output, [f"cpmod's own header is read in place of {name}" for name in replaced])
+    return clang, output, [f"cpmod's own header is read in place of {name}" for name in replaced]
 
 
 def _is_vendors(found: str) -> bool:

@@ -57,9 +57,8 @@ class Markers:
         for row, markers in before.items():
             rows[row] = markers + rows[row]
         linkage = 'extern "C"' if self._clang.language == "c++" else ""
-        rows[0] += (
-            f"\n{linkage} void {_MARKER}(int, ...) __attribute__((nothrow));"  # after the line that names the file
-        )
+        # The first row names the file, so the declaration follows it.
+        rows[0] += f"\n{linkage} void {_MARKER}(int, ...) __attribute__((nothrow));"
         return "\n".join(rows)
 
     def _marker(self, number: int, spot: Spot) -> str:

@@ -63,12 +63,8 @@ def scan(preprocessed: str) -> Iterator[ScannedRow]:
     file, quoted, line, is_system = "", "", 1, False
     for text in preprocessed.split("\n"):
         if marker := _MARKER.fullmatch(text):
-            file, quoted, line, is_system = (
-                _file_name(marker[2]),
-                marker[2],
-                int(marker[1]),
-                _SYSTEM_HEADER in marker[3],
-            )
+            line, quoted = int(marker[1]), marker[2]
+            file, is_system = _file_name(quoted), _SYSTEM_HEADER in marker[3]
             yield ScannedRow(text, file, quoted, line, is_system, marker_flags=marker[3])
         else:
             pragma = _PRAGMA.fullmatch(text)

@@ -7,7 +7,6 @@ from loopgraph.c.preprocessed import Pragma
 from loopgraph.llvm.bodies import BodyBuilder
 from loopgraph.llvm.debuginfo import DebugInfo, Dimension
 from loopgraph.llvm.memory import Conflict, Uncertainty
-from loopgraph.llvm.objects import Root
 from loopgraph.llvm.syntax import plain
 from loopgraph.llvm.unit import SourceLoop
 from loopgraph.programs.opcodes import COMPLEX_ROUTINES
@@ -34,12 +33,8 @@ def remedies(built: BodyBuilder, debug: DebugInfo, loop: SourceLoop | None) -> I
         return
     inside = loop.start._replace(column=loop.start.column + 1)
     for claim, conflict in assumed.items():
-        roots = {*conflict.first.roots, *conflict.second.roots}
-        if (
-            len(roots) == 1
-            and conflict.first.roots == conflict.second.roots
-            and (name := debug.name(roots.pop().variable))
-        ):
+        roots = conflict.first.roots
+        if len(roots) == 1 and roots == conflict.second.roots and (name := debug.name(roots[0].variable)):
             text = f"HLS dependence variable={name} inter false"
             yield Remedy(
                 RemedyKind.DEPENDENCE_PRAGMA,
@@ -60,21 +55,14 @@ def remedies(built: BodyBuilder, debug: DebugInfo, loop: SourceLoop | None) -> I
     for root, accesses in built.accesses_by_root().items():
         for options in _partitions(debug.shape(root.variable), accesses):
             text = f"HLS array_partition variable={debug.name(root.variable)} {options}"
-            yield Remedy(
-                RemedyKind.ARRAY_PARTITION,
-                f"`#pragma {text}`",
-                Changes(pragmas=(Pragma(text, inside),)),
-                array=root.name,
-            )
+            changes = Changes(pragmas=(Pragma(text, inside),))
+            yield Remedy(RemedyKind.ARRAY_PARTITION, f"`#pragma {text}`", changes, array=root.name)
 
 
 def _restrict(claims: dict[str, Conflict], debug: DebugInfo) -> Iterator[Remedy]:
-    roots: dict[Root, None] = {}
-    for conflict in claims.values():
-        roots |= dict.fromkeys(root for root in (*conflict.first.roots, *conflict.second.roots))
-    pointers = [
-        root.variable for root in roots if debug.is_pointer(root.variable) and not debug.is_restrict(root.variable)
-    ]
+    roots = dict.fromkeys(root for each in claims.values() for root in (*each.first.roots, *each.second.roots))
+    variables = (root.variable for root in roots)
+    pointers = [each for each in variables if debug.is_pointer(each) and not debug.is_restrict(each)]
     if pointers:
         names = sorted(set(map(debug.name, pointers)))
         named = "these pointers" if len(claims) == 1 and len(names) == len(roots) else in_a_list(names)
@@ -93,12 +81,14 @@ def _restrict(claims: dict[str, Conflict], debug: DebugInfo) -> Iterator[Remedy]
 
 def _partitions(shape: list[Dimension], accesses: int) -> Iterator[str]:
     """The options of `array_partition` to try. More banks than twice the accesses would separate them no further."""
+    if accesses <= 1:
+        return
     factors = [2**k for k in range(1, min(MOST_FACTOR, 2 * accesses).bit_length())]
     factors = sorted({*factors, *([accesses] if accesses <= MOST_FACTOR else [])} - {1})
-    for factor in factors if accesses > 1 else ():
+    for factor in factors:
         for number, (_, extent) in enumerate(shape, 1):
             if extent is None or factor < extent:
                 yield from (f"{kind} factor={factor} dim={number}" for kind in ("cyclic", "block"))
-    for number, (_, extent) in enumerate(shape if accesses > 1 else (), 1):
+    for number, (_, extent) in enumerate(shape, 1):
         if extent and extent <= MOST_FACTOR:
             yield f"complete dim={number}"

@@ -99,7 +99,7 @@ class Addresses:
             self._inductions |= found
 
     def _induction(self, phi: Instruction, view: View) -> Polynomial | None:
-        """The closed form start + step × iteration of a header phi, if it is an add recurrence with an invariant step."""
+        """The closed form start + step × iteration of a header phi, if its step is loop-invariant."""
         back = self._common([value for value, block in phi.incoming if block in self._loop.members], phi.type, view)
         if back is None:
             return None

@@ -110,9 +110,8 @@ class Banks:
                 return (member,)
         byte = f"(byte mod {layout.size})"
         cases = [f"({m.begin} <= {byte} < {m.end} and index0 = {k})" for k, m in enumerate(layout.members, 1)]
-        reached = self._iterations.indices(
-            Touch(offset, access.size, access.instruction.block), [], " or ".join(cases), 1
-        )
+        touch = Touch(offset, access.size, access.instruction.block)
+        reached = self._iterations.indices(touch, [], " or ".join(cases), 1)
         return tuple(parts[k] for (k,) in sorted(reached)) if reached else parts
 
     def _partitions_of(self, location: Location, member: Member | None) -> list[Partition]:

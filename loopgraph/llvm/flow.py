@@ -25,9 +25,8 @@ def _graph(blocks: list[str], successors: dict[str, list[str]], cut: set[str]) -
     """The subgraph of these blocks, without the edges into `cut`."""
     graph: rustworkx.PyDiGraph[str, None] = rustworkx.PyDiGraph()
     node = {block: graph.add_node(block) for block in blocks}
-    graph.add_edges_from_no_data(
-        [(node[a], node[b]) for a in blocks for b in successors[a] if b in node and b not in cut]
-    )
+    edges = [(node[a], node[b]) for a in blocks for b in successors[a] if b in node and b not in cut]
+    graph.add_edges_from_no_data(edges)
     return graph
 
 
@@ -170,7 +169,7 @@ class Loop:
         return found
 
     def deciders(self, block: str) -> set[str]:
-        """The blocks whose branches choose the edge into this block, and so gate its phis. The header's are back edges."""
+        """The blocks whose branches choose the edge into this block, or for the header the back edge."""
         block = _END if block == self.header else block
         fork = max(self._dominators[block], key=lambda each: len(self._dominators[each]))
         return self._on_the_way(block, self.guards) & self.later[fork]

@@ -1,4 +1,4 @@
-"""Recognising, by their debug locations, the instructions that were inlined from the stand-in headers in hls/include."""
+"""Recognising, by debug locations, the instructions that were inlined from the stand-in headers in hls/include."""
 
 from loopgraph.llvm.debuginfo import DebugInfo
 from loopgraph.llvm.syntax import Instruction

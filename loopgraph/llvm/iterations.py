@@ -6,7 +6,7 @@ one that all executions obey. So whatever is left out only makes an answer more 
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property, lru_cache, partial
+from functools import cache, cached_property, lru_cache, partial
 from math import gcd
 from typing import Any, NamedTuple, TypeVar, cast
 
@@ -85,7 +85,7 @@ class Iterations:
         self.module, self.loop, self.addresses = module, loop, addresses
         self._asked: set[str] = set()
         self.patience = MOST_QUESTIONS  # the budget of further queries that give only the conservative answer
-        self._comparisons: dict[str, list[Comparison]] = {}
+        self.comparisons_at = cache(lambda block: list(facts.on_the_way(loop.flow, block)))
 
     @cached_property
     def around(self) -> dict[str, tuple[Loop, Addresses]]:
@@ -96,11 +96,6 @@ class Iterations:
                 found[loop.header] = loop, Addresses(self.module, loop)
             loop = loop.parent
         return found
-
-    def comparisons_at(self, block: str) -> list[Comparison]:
-        if block not in self._comparisons:
-            self._comparisons[block] = list(facts.on_the_way(self.loop.flow, block))
-        return self._comparisons[block]
 
     def least_distance(self, first: Touch, second: Touch, least: int, may_wrap: bool) -> int | None:
         """A lower bound on the dependence distances from `least` on; `None` if the accesses overlap at none of them."""
@@ -216,7 +211,7 @@ class _Question:
         return total
 
     def _key(self, name: str, moment: Moment) -> object:
-        """The identity of a symbol's variable. A symbol that may wrap is the signed number, so those views share one."""
+        """The identity of a symbol's variable. The wrapping and the signed view of a value share one."""
         meaning = self._iterations.meaning(name)
         tag = moment.tag if name in self._iterations.addresses.varying else ""
         return (meaning[0].value, meaning[1] is View.UNSIGNED, tag) if meaning else (name, tag)
@@ -250,9 +245,8 @@ class _Question:
         is_new = loop.header not in self._variables
         moment = Moment(addresses, symbol(self.variable(loop.header)), "")
         difference = f"{variable} - {self.linear(self.renamed(polynomial, moment))}"
-        self.constraints.append(
-            f"{difference} = 0" if exact else f"({difference}) mod {2 ** (bits_of(phi.type) or 0)} = 0"
-        )
+        span = 2 ** (bits_of(phi.type) or 0)
+        self.constraints.append(f"{difference} = 0" if exact else f"({difference}) mod {span} = 0")
         if is_new:
             self.constraints.append(f"{self.variable(loop.header)} >= 0")
             self.add_run(loop, moment)

@@ -19,7 +19,7 @@ from loopgraph.llvm.hardware import FIFO_STATE
 from loopgraph.llvm.iterations import Iterations, Touch
 from loopgraph.llvm.module import Module
 from loopgraph.llvm.objects import Objects, Root
-from loopgraph.llvm.polynomials import ITERATION, Polynomial, constant, plus, step_of, symbols
+from loopgraph.llvm.polynomials import ITERATION, Polynomial, constant, plus, step_of, symbol, symbols
 from loopgraph.llvm.syntax import plain
 from loopgraph.programs.body import Edge
 from loopgraph.programs.opcodes import COMPLEX_ROUTINES
@@ -168,9 +168,8 @@ class Memory:
         """Whether both use the same `restrict` field of two structures, so that the bases are equal or disjoint."""
         if len(first.roots) != 1 or len(second.roots) != 1 or first.roots == second.roots:
             return False
-        fixed = all(
-            symbols(self._addresses.of(p.roots[0].value)).isdisjoint(self._addresses.varying) for p in (first, second)
-        )
+        bases = (self._addresses.of(place.roots[0].value) for place in (first, second))
+        fixed = all(symbols(base).isdisjoint(self._addresses.varying) for base in bases)
         return fixed and first.roots[0].field is not None and first.roots[0].field == second.roots[0].field
 
     def _touch(self, place: Place, from_root: bool) -> Touch:
@@ -186,9 +185,10 @@ class Memory:
         return {name for part in parts for name in symbols(part)}
 
     def _are_determined(self, first: Touch, second: Touch) -> bool:
-        return all(
-            self.iterations.follows_from_iteration({(name,): 1}) for name in self._unknown(first, second)
-        ) and all(len(term) == 1 for touch in (first, second) for term in self._varying_part(touch.address))
+        """Whether both addresses are quasi-affine in the iteration, so that the polyhedral test is exact."""
+        unknown = map(symbol, self._unknown(first, second))
+        is_linear = all(len(term) == 1 for touch in (first, second) for term in self._varying_part(touch.address))
+        return all(map(self.iterations.follows_from_iteration, unknown)) and is_linear
 
     def _certain_distance(self, first: Touch, second: Touch, least: int) -> int | None:
         """The distance d at which two addresses with one symbolic stride s meet for any s, being d × s apart.

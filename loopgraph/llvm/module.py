@@ -37,8 +37,7 @@ class Function:
     @cached_property
     def scope(self) -> str:
         """The function's `DISubprogram` node, if it has one."""
-        attached = re.search(r"!dbg (!\d+)", self.header)
-        return attached[1] if attached else ""
+        return _debug_node(self.header)
 
     @cached_property
     def instructions(self) -> list[Instruction]:
@@ -85,7 +84,7 @@ class Module:
     # Types
 
     def _measure(self, type: str) -> tuple[int, list[int]]:
-        """The size of a type, and the offsets of any fields. LLVM crashes unless its objects are freed in this order."""
+        """The size of a type and the offsets of its fields. LLVM crashes unless its objects are freed in this order."""
         from llvmlite import binding
 
         text = "\n".join([*(self._types.values() if "%" in type else []), f"@probe = external global {type}"])
@@ -151,17 +150,14 @@ class Module:
 
     def source_name(self, function: str, qualified: bool) -> str:
         """The name of a function. With `qualified`, a C++ function is named as in its source, such as `dsp::fir`."""
-        attached = re.search(r"!dbg (!\d+)", self._headers.get(function, "")) if qualified else None
-        return (self.debug.qualified_name(attached[1]) if attached else "") or plain(function)
-
-    def variable_of_global(self, name: str) -> str:
-        attached = re.search(r"!dbg (!\d+)", self._entities.get(name, ""))
-        return self.debug.field(attached[1], "var") if attached else ""
+        node = _debug_node(self._headers.get(function, "")) if qualified else ""
+        return self.debug.qualified_name(node) or plain(function)
 
     @cached_property
     def global_variables(self) -> dict[str, str]:
         """The node of each global that has one."""
-        return {name: node for name in self._entities if name[0] == "@" and (node := self.variable_of_global(name))}
+        nodes = {name: _debug_node(text) for name, text in self._entities.items() if name[0] == "@"}
+        return {name: variable for name, node in nodes.items() if (variable := self.debug.field(node, "var"))}
 
     def written_lines(self, function: Function) -> dict[Instruction, tuple[str, int]]:
         """Where the instructions stand in the user's file, if it has one on each line."""
@@ -195,6 +191,11 @@ def label_in(line: str) -> str:
     """The name of the block that this line begins, or an empty text."""
     label = _LABEL.match(line)
     return f"%{label[1]}" if label else ""
+
+
+def _debug_node(text: str) -> str:
+    attached = re.search(r"!dbg (!\d+)", text)
+    return attached[1] if attached else ""
 
 
 def _read_function(function: Function, lines: Iterator[str]) -> Function:

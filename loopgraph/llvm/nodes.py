@@ -27,7 +27,7 @@ _BY_RECIPROCAL: dict[str, _Recipe] = {
 def node_of(instruction: Instruction, accesses: list[Access], objects: Objects, callee: str) -> Node:
     """The node of an instruction, with a name that is not yet unique. `callee` is spelt as in the source."""
     arrays = _arrays(accesses, objects)
-    node = _call(instruction, accesses, objects, callee) if instruction.opcode == "call" else _plain(instruction)
+    node = _call(instruction, accesses, objects, callee) if instruction.opcode == "call" else _non_call(instruction)
     word = node.name
     if instruction.opcode == "getelementptr" and instruction.operands[0].type == "ptr":
         word = f"address {'|'.join(root.name for root in objects.roots(instruction.name))}"
@@ -38,7 +38,7 @@ def _arrays(accesses: list[Access], objects: Objects) -> tuple[str, ...]:
     return tuple(dict.fromkeys(root.name for each in accesses if each.pointer for root in objects.roots(each.pointer)))
 
 
-def _plain(instruction: Instruction) -> Node:
+def _non_call(instruction: Instruction) -> Node:
     opcode, type = "select" if instruction.opcode == "phi" else instruction.opcode, instruction.type
     if opcode in CASTS and opcodes.is_wide(instruction.operands[0].type):
         type = instruction.operands[0].type

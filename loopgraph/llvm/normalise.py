@@ -13,9 +13,8 @@ def main() -> None:
 
     data = sys.stdin.buffer.read()
     try:
-        module = (
-            binding.parse_bitcode(data) if data.startswith(BITCODE_MARKS) else binding.parse_assembly(data.decode())
-        )
+        is_bitcode = data.startswith(BITCODE_MARKS)
+        module = binding.parse_bitcode(data) if is_bitcode else binding.parse_assembly(data.decode())
         module.verify()
     except RuntimeError as error:
         sys.exit(str(error))

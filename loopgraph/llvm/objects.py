@@ -95,7 +95,7 @@ class Objects:
         return variable if self._module.debug.is_pointer(variable) != (base in self._variables_in_memory) else ""
 
     def holder(self, root: Root) -> tuple[str, bool]:
-        """A key that is equal for two loads of one pointer variable or field: its address, and whether it was loaded."""
+        """A key that is equal for two loads of one pointer variable or field: its address, and whether it is loaded."""
         made = self._function.definitions.get(root.value)
         return (made.operands[-1].value, True) if made and made.opcode == "load" else (root.value, False)
 

@@ -36,17 +36,15 @@ class FoundLoop:
         """The debug locations of the loop's `for` or `while`, and then those of its back edges."""
         latches = [self.loop.branch(block).attachments for block in self.loop.latches]
         listed = [node for attached in latches for node in self.module.debug.members(attached.get("llvm.loop", ""))]
-        return [
-            node for node in [*listed, *(attached.get("dbg", "") for attached in latches)] if self.module.location(node)
-        ]
+        nodes = [*listed, *(attached.get("dbg", "") for attached in latches)]
+        return [node for node in nodes if self.module.location(node)]
 
     @cached_property
     def positions(self) -> list[Position]:
         """The loop's own position, and those of the inlined calls that lead to it."""
         debug, latch = self.module.debug, self.loop.branch(self.loop.latches[0]).attachments.get("dbg", "")
-        return (
-            debug.positions(self._latch_locations[0])[:1] + debug.positions(latch)[1:] if self._latch_locations else []
-        )
+        locations = self._latch_locations
+        return debug.positions(locations[0])[:1] + debug.positions(latch)[1:] if locations else []
 
     @property
     def is_inlined(self) -> bool:
@@ -126,7 +124,7 @@ class FoundLoop:
         return lines
 
     def _line(self, location: str) -> tuple[str, int] | None:
-        """The source line of a location. For code that the user did not write, as in `ap_int`, the line that uses it."""
+        """The source line of a location. For code that the user did not write, as in `ap_int`, that of its use."""
         debug = self.module.debug
         for frame in debug.chain(location, "inlinedAt"):
             function = debug.function_of(frame)

@@ -25,9 +25,9 @@ class Storage:
 
     def __init__(self, banks: Banks, accesses: Sequence[tuple[int, Access]]) -> None:
         self._banks = banks
-        plain = {k: each for k, each in accesses if each.instruction.opcode in ("load", "store")}
-        self._fifos = {k: each for k, each in plain.items() if each.fifo}
-        self._registers = {k: each for k, each in plain.items() if not each.fifo and banks.is_register(each)}
+        scalar = {k: each for k, each in accesses if each.instruction.opcode in ("load", "store")}
+        self._fifos = {k: each for k, each in scalar.items() if each.fifo}
+        self._registers = {k: each for k, each in scalar.items() if not each.fifo and banks.is_register(each)}
         self._in_memory = [(k, each) for k, each in accesses if k not in self._fifos and k not in self._registers]
 
     def placed(self, nodes: Sequence[Node]) -> list[Node]:
@@ -57,7 +57,7 @@ class Storage:
         return conflict.exact or not self._banks.are_apart(conflict.first.access, conflict.second.access)
 
     def edge(self, conflict: Conflict) -> Edge:
-        """The edge of a dependence. A register forwards what is written to it, within the same cycle if there is time."""
+        """The edge of a dependence. A register forwards what is written to it, in the same cycle if there is time."""
         edge = conflict.edge()
         if conflict.is_volatile or not {edge.source, edge.target} <= self._registers.keys():
             return edge

@@ -59,14 +59,14 @@ def without_local_volatiles(text: str) -> str:
         return text
     module = Module(text, "")
 
-    def plain(instruction: Instruction, objects: Objects) -> str | None:
+    def non_volatile(instruction: Instruction, objects: Objects) -> str | None:
         if instruction.opcode not in ("load", "store") or not is_volatile(instruction):
             return None
         if fifo_role(module.debug, instruction) or not objects.is_private(instruction.operands[-1].value):
             return None
         return instruction.line.replace(" volatile ", " ", 1)
 
-    return _edited(module, text, " volatile ", plain)
+    return _edited(module, text, " volatile ", non_volatile)
 
 
 def with_whole_words(text: str) -> str:
@@ -94,9 +94,8 @@ def with_whole_words(text: str) -> str:
         if not word or int(length) % word or int(length) // word > MOST_WORDS or (is_fill and source.startswith("%")):
             return None
         location = f", !dbg {move.attachments['dbg']}" if "dbg" in move.attachments else ""
-        return "\n".join(
-            line + location for line in _moved(target, None if is_fill else source, int(length), word, fresh)
-        )
+        lines = _moved(target, None if is_fill else source, int(length), word, fresh)
+        return "\n".join(line + location for line in lines)
 
     return _edited(module, text, " @llvm.mem", words)
 

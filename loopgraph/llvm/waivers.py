@@ -51,7 +51,8 @@ class Waivers:
         An unrolled body mixes the two types, so `intra` cannot apply to it.
         """
         if waiver.carried:
-            return conflict.distance > 0 or (unrolled > 1 and waiver.distance is None and _in_two_copies(conflict))
+            in_two_copies = conflict.first.access.copy != conflict.second.access.copy
+            return conflict.distance > 0 or (unrolled > 1 and waiver.distance is None and in_two_copies)
         return conflict.distance == 0 and unrolled == 1
 
     def _leads_into(self, place: Place, waiver: Waiver) -> bool:
@@ -59,7 +60,3 @@ class Waivers:
             return True
         pointer = place.access.pointer
         return pointer is not None and self._bases[waiver].issuperset(self._objects.underlying(pointer))
-
-
-def _in_two_copies(conflict: Conflict) -> bool:
-    return conflict.first.access.copy != conflict.second.access.copy

@@ -54,7 +54,7 @@ class Node(NamedTuple):
 
 
 class Edge(NamedTuple):
-    """A dependence between two positions in a body's list of nodes. `latency` is a function of the source's duration."""
+    """A dependence between two positions in a body's nodes. `latency` is a function of the source's duration."""
 
     source: int
     target: int

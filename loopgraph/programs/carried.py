@@ -82,6 +82,5 @@ class _Graph:
         path = " -> ".join(shown(self._nodes[i].name) for i in [*cycle, cycle[0]])
         if self.phis.isdisjoint(cycle):
             return f"the cycle {path} has no phi and no distance; give its loop-carried edge [distance=1]"
-        return (
-            f"the cycle {path} has several phis, which may only join branches; give each loop-carried edge [distance=1]"
-        )
+        advice = "give each loop-carried edge [distance=1]"
+        return f"the cycle {path} has several phis, which may only join branches; {advice}"

@@ -16,13 +16,10 @@ from rcmsp.instance import KINDS, Instance
 from rcmsp.machine import Machine
 
 # The spellings of each attribute that is read, in lower case
-OPCODE, ARRAY, LATENCY, DISTANCE, KIND = (
-    ("opcode", "op", "type", "label"),
-    ("array", "memname"),
-    ("latency",),
-    ("distance", "dist"),
-    ("kind",),
-)
+OPCODE = ("opcode", "op", "type", "label")
+ARRAY = ("array", "memname")
+LATENCY = ("latency",)
+DISTANCE = ("distance", "dist")
 _LIKE_TIMING = re.compile(r"lat|delay|dist|cycle|dur|time|timing|stage|iter|omega|carried|back|lag|^ii$|^deptype$")
 _OF_GRAPHVIZ = ("labeldistance", "distortion", "_background")
 
@@ -78,9 +75,8 @@ def _node(name: str, attributes: Attributes, known: Collection[str]) -> Node:
         keys.append(opcodes.LIKE[meant])
     elif meant not in opcodes.KNOWN:
         close = difflib.get_close_matches(word, sorted(known), 1)
-        guess = Guess(
-            f"the unknown opcode {shown(opcode)}" + (f" (did you mean {shown(close[0])}?)" if close else ""), own
-        )
+        hint = f" (did you mean {shown(close[0])}?)" if close else ""
+        guess = Guess(f"the unknown opcode {shown(opcode)}{hint}", own)
     arrays, free = (array,) if array else (), meant in opcodes.NO_INSTRUCTION
     return Node(name, tuple(dict.fromkeys(keys)), arrays=arrays, free=free, duration=duration, guess=guess)
 

@@ -88,9 +88,8 @@ class _Timer:
         if files and not operation.results and has_readers:
             operation = replace(operation, results={"value": Value(files[0])})
             if len(files) > 1 and not node.free:
-                self.guesses["an entry without results"][f"with a value in the file {shown(files[0])}"].append(
-                    node.name
-                )
+                how = f"with a value in the file {shown(files[0])}"
+                self.guesses["an entry without results"][how].append(node.name)
         return operation
 
     def _single(self, node: Node) -> Operation:
@@ -104,9 +103,8 @@ class _Timer:
             raise InputError(f"{cause}; add {wanted}, or {DEFAULT_ENTRY!r}", node.origin)
         entry = machine.instructions[key]
         if node.duration is not None:
-            entry = replace(
-                entry, duration=node.duration, delay=entry.delay if node.duration else Delay(*[max(entry.delay)] * 2)
-            )
+            delay = entry.delay if node.duration else Delay(max(entry.delay), max(entry.delay))
+            entry = replace(entry, duration=node.duration, delay=delay)
         if node.guess and key not in node.guess.settled_by:
             self.guesses[node.guess.what][f"as {shown(key)} of {entry.duration} cycle(s)"].append(node.name)
         uses, *choices = (self._for_arrays(table, node, node.arrays) for table in (entry.uses, *entry.choices))

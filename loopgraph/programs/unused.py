@@ -15,7 +15,7 @@ _UNTYPED = ("getelementptr", "call", "br", "fence", DEFAULT_ENTRY)
 
 
 def unused_parts(machine: Machine, vocabulary: Collection[str]) -> Iterator[str]:
-    """Yield a warning for each suspect. A key that is like no opcode may name a function of another file, and passes."""
+    """Yield a warning for each suspect. A key that is like no opcode passes, as it may name a function elsewhere."""
     for key in machine.instructions:
         if key not in vocabulary and (meant := _repair(key, vocabulary)) is not None:
             advice = f"; did you mean {shown(meant)}?" if meant else ""
@@ -44,9 +44,8 @@ def _repair(key: str, vocabulary: Collection[str]) -> str | None:
         return None
     if name in _UNTYPED:
         return name
-    meant = opcodes.FLOATS.get(type.lower()) or _nearest(
-        type, [*opcodes.FLOATS.values(), "i32", "i64", "ptr", "vector"]
-    )
+    usual_types = [*opcodes.FLOATS.values(), "i32", "i64", "ptr", "vector"]
+    meant = opcodes.FLOATS.get(type.lower()) or _nearest(type, usual_types)
     return f"{name}.{meant}" if meant else ""
 
 
