@@ -11,7 +11,7 @@ from loopgraph.c.variables import Variables
 from loopgraph.llvm.debuginfo import DebugInfo, Declaration, Dimension
 from loopgraph.llvm.layouts import Member, layout_of
 from loopgraph.llvm.unit import Partition, SourceLoop, Waiver, innermost
-from rcmsp.errors import shown
+from rcmsp.errors import option, shown
 
 MOST_COPIES = 4096  # that `unroll` may ask for
 _WITHOUT_EFFECT = ("loop_tripcount", "top")
@@ -60,7 +60,8 @@ class Directives:
             if options.get("off") != "true":
                 handle(pragma, options)
             elif words.name == "pipeline":
-                raise _Ignored("the least period is sought all the same; --acyclic schedules without overlap")
+                acyclic = option("acyclic", True)
+                raise _Ignored(f"the least period is sought all the same; {acyclic} schedules without overlap")
             if others:
                 self.note(pragma, f"is read without {', '.join(map(shown, others))}")
         except _Ignored as reason:

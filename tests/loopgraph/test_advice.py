@@ -29,7 +29,7 @@ KERNELS = {
 
 
 def followed(code, advice, claims):
-    """As a user would do it."""
+    """The source and the compiler's flags after following the advice as a user would."""
     flags = []
     for step in advice:
         quoted = step.split("`")[1]
@@ -37,7 +37,7 @@ def followed(code, advice, claims):
             named = step.partition(" on ")[2].replace("these pointers", " ".join(claims))
             for name in set(re.findall(r"\b\w\b", named)):
                 code = re.sub(rf"(float|int) \*{name}\b", rf"\1 *restrict {name}", code)
-        elif quoted.startswith("--cflags="):
+        elif quoted.startswith("cflags="):
             flags.append(quoted.partition("=")[2])
         else:
             code = code.replace(LOOP, f"\n{quoted}\n{LOOP}" if "before the loop" in step else f"{LOOP}\n{quoted}\n")
@@ -54,7 +54,7 @@ def test_advice_gains_when_it_is_followed(name, save):
         changed, flags = followed(code, each.advice, claims)
         assert cpmod.solve(rcmsp.read(save("b.c", changed), machine=HLS, cflags=flags)).period == each.period
         assert each.period < found.least_period
-        if "So does --restrict" in each.text:
+        if "So does restrict=True" in each.text:
             assert cpmod.solve(rcmsp.read(save("a.c", code), machine=HLS, restrict=True)).period == each.period
 
 

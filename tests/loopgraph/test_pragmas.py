@@ -45,6 +45,7 @@ CASES = [
     (SCATTER, "", "#pragma HLS loop_tripcount min=1 max=9", 7, ""),
     (SCATTER, "#pragma HLS pipeline", "", 7, "it stands in no loop"),
     (SCATTER, "", "#pragma HLS pipeline II=7 rewind", 7, "is read without 'rewind'"),
+    (SCATTER, "", "#pragma HLS pipeline off", 7, "acyclic=True schedules without overlap"),
     (TAPS, "#pragma HLS array_partition variable=w type=cyclic factor=4", "", 1, ""),
     (TAPS, "#pragma HLS array_partition variable=w cyclic factor=2", "", 2, ""),
     (TAPS, "#pragma HLS array_partition variable=w cyclic factor=1", "", 3, ""),
