@@ -27,10 +27,10 @@ def read_program(path: Path, options: ReadOptions) -> Loaders:
 
 def read_graph(path: Path, options: ReadOptions) -> Loaders:
     """The loop of a data-flow graph in DOT."""
-    from loopgraph.programs import dataflow
+    from loopgraph.dot import reader
 
     machine = _machine(options)
-    return {stem(path): partial(dataflow.read, read_text(path), stem(path), machine, options.warn)}
+    return {stem(path): partial(reader.read, read_text(path), stem(path), machine, options.warn)}
 
 
 def _machine(options: ReadOptions) -> Machine:

@@ -9,13 +9,13 @@ from pathlib import Path
 from loopgraph import deadline
 from loopgraph.c import frontend
 from loopgraph.c.clang import LANGUAGES
-from loopgraph.c.remedies import remedies
-from loopgraph.llvm.bodies import BodyBuilder
 from loopgraph.llvm.reader import NO_LOOP, FoundLoop, find_loops
 from loopgraph.llvm.unit import Unit, Waiver
-from loopgraph.llvm.verifying import read_ir
+from loopgraph.llvm.verifier import read_ir
+from loopgraph.lowering.builder import BodyBuilder
+from loopgraph.programs.machine_lint import unused_parts
 from loopgraph.programs.timing import on_machine
-from loopgraph.programs.unused import unused_parts
+from loopgraph.remedies import remedies
 from rcmsp.errors import InputError, in_a_list, located, shown
 from rcmsp.formats.text import stem
 from rcmsp.instance import Instance

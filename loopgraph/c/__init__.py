@@ -1,5 +1,1 @@
-"""C and C++ to LLVM IR through clang, with the pragmas and the `restrict` that clang ignores. No code is run.
-
-In the order of the work: `clang`, `headers`, `preprocessed`, `pragmas`, `markers`, `directives`, `callees`, `edits`.
-`frontend` runs them all.
-"""
+"""Running clang on C and C++, and recovering the pragmas and the `restrict` that it ignores. No code is run."""

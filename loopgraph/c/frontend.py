@@ -5,19 +5,20 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from loopgraph.c import headers, pragmas
-from loopgraph.c.callees import followed_into_callees
+from loopgraph.c import pragmas
 from loopgraph.c.clang import AS_IR, Clang, Output
-from loopgraph.c.directives import Directives
-from loopgraph.c.edits import RestrictMarker, with_parameters_apart
-from loopgraph.c.markers import Markers, without_markers
 from loopgraph.c.preprocessed import Pragma, Preprocessed
+from loopgraph.c.restrict import RestrictMarker, with_parameters_apart
+from loopgraph.hls import headers
+from loopgraph.hls.directives import Directives
+from loopgraph.hls.ir_rewrites import with_whole_words, without_local_volatiles, without_printing
+from loopgraph.hls.partition_propagation import followed_into_callees
+from loopgraph.hls.pragma_markers import Markers, without_markers
 from loopgraph.hls.unrolling import note_loops_left, optimised
 from loopgraph.llvm.debuginfo import DebugInfo, Declaration, Position
 from loopgraph.llvm.module import Function, Module
-from loopgraph.llvm.synthesis import with_whole_words, without_local_volatiles, without_printing
 from loopgraph.llvm.unit import Unit, source_loops
-from loopgraph.llvm.verifying import normalised
+from loopgraph.llvm.verifier import normalised
 from rcmsp.errors import InputError, in_a_list
 
 SAME_RESULTS = (

@@ -4,11 +4,11 @@ from collections.abc import Collection, Mapping
 from itertools import count
 
 from loopgraph.c.clang import AS_IR, Clang
-from loopgraph.c.directives import Directives
+from loopgraph.hls.directives import Directives
+from loopgraph.hls.ir_rewrites import with_calls_inlined
 from loopgraph.llvm.debuginfo import DebugInfo, Position
 from loopgraph.llvm.module import Module
 from loopgraph.llvm.reader import find_loops_of
-from loopgraph.llvm.synthesis import with_calls_inlined
 from loopgraph.llvm.unit import SourceLoop, Unit, innermost, latches
 
 MOST_ROUNDS = 4  # of inlining and unrolling within a pipelined loop

@@ -3,7 +3,7 @@
 import re
 
 from loopgraph.llvm.debuginfo import DebugInfo
-from loopgraph.llvm.hardware import header_function
+from loopgraph.llvm.stand_in_headers import header_function
 from loopgraph.llvm.syntax import Instruction
 
 # In the names that LLVM's SROA gives to splitting and joining a structure, and clang to padding a number in memory

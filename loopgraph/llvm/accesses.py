@@ -4,8 +4,8 @@ import re
 from typing import NamedTuple
 
 from loopgraph.llvm.debuginfo import BITS_IN_BYTE
-from loopgraph.llvm.hardware import fifo_role
 from loopgraph.llvm.module import Module
+from loopgraph.llvm.stand_in_headers import fifo_role
 from loopgraph.llvm.syntax import Instruction
 from loopgraph.llvm.unit import RESTRICT_MARKER
 

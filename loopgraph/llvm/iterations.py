@@ -13,9 +13,9 @@ from typing import Any, NamedTuple, TypeVar, cast
 import islpy
 
 from loopgraph import deadline
-from loopgraph.llvm import facts
+from loopgraph.analysis import constraints
+from loopgraph.analysis.constraints import Comparison
 from loopgraph.llvm.addresses import Addresses, View, bits_of
-from loopgraph.llvm.facts import Comparison
 from loopgraph.llvm.flow import Loop
 from loopgraph.llvm.module import Module
 from loopgraph.llvm.polynomials import ITERATION, Polynomial, constant, plus, symbol, symbols, times
@@ -85,7 +85,7 @@ class Iterations:
         self.module, self.loop, self.addresses = module, loop, addresses
         self._asked: set[str] = set()
         self.patience = MOST_QUESTIONS  # the budget of further queries that give only the conservative answer
-        self.comparisons_at = cache(lambda block: list(facts.on_the_way(loop.flow, block)))
+        self.comparisons_at = cache(lambda block: list(constraints.on_the_way(loop.flow, block)))
 
     @cached_property
     def around(self) -> dict[str, tuple[Loop, Addresses]]:
@@ -164,10 +164,10 @@ class Iterations:
         self.patience -= is_new and answer in (_TooHard, otherwise)
         return otherwise if answer is _TooHard else cast(T, answer)
 
-    def definition(self, name: str) -> facts.Definition | None:
+    def definition(self, name: str) -> constraints.Definition | None:
         if (meaning := self.meaning(name)) is None:
             return None
-        return facts.definition(self.addresses, self.loop.function.definitions.get(meaning[0].value), *meaning)
+        return constraints.definition(self.addresses, self.loop.function.definitions.get(meaning[0].value), *meaning)
 
     def meaning(self, name: str) -> tuple[Operand, View] | None:
         tables = [self.addresses, *(addresses for _, addresses in self.around.values())]
@@ -332,4 +332,4 @@ def _staying(loop: Loop) -> Iterator[Comparison]:
     for block in sorted(always & loop.members):
         inside = [successor for successor in loop.branch(block).successors if successor in loop.members]
         if loop.exits(block) and len(inside) == 1:
-            yield from facts.on_edge(loop.function, block, inside[0])
+            yield from constraints.on_edge(loop.function, block, inside[0])

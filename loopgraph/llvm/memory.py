@@ -15,11 +15,11 @@ from loopgraph.llvm.accesses import Access, is_volatile
 from loopgraph.llvm.addresses import Addresses
 from loopgraph.llvm.distances import least_distance, may_meet
 from loopgraph.llvm.flow import Loop
-from loopgraph.llvm.hardware import FIFO_STATE
 from loopgraph.llvm.iterations import Iterations, Touch
 from loopgraph.llvm.module import Module
 from loopgraph.llvm.objects import Objects, Root
 from loopgraph.llvm.polynomials import ITERATION, Polynomial, constant, plus, step_of, symbol, symbols
+from loopgraph.llvm.stand_in_headers import FIFO_STATE
 from loopgraph.llvm.syntax import plain
 from loopgraph.programs.body import Edge
 from loopgraph.programs.opcodes import COMPLEX_ROUTINES

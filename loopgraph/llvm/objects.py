@@ -12,8 +12,8 @@ from functools import cache, cached_property
 from typing import NamedTuple
 
 from loopgraph.llvm.debuginfo import Declaration
-from loopgraph.llvm.hardware import PRIVATE
 from loopgraph.llvm.module import Function, Module
+from loopgraph.llvm.stand_in_headers import PRIVATE
 from loopgraph.llvm.syntax import Instruction, plain
 from loopgraph.llvm.unit import RESTRICT_MARKER, Restricted
 from loopgraph.programs.body import Namer

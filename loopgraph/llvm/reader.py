@@ -7,9 +7,9 @@ from math import gcd, lcm
 
 from loopgraph.llvm.debuginfo import Position
 from loopgraph.llvm.flow import Flow, Loop
-from loopgraph.llvm.hardware import is_ours
 from loopgraph.llvm.module import Module
 from loopgraph.llvm.objects import Objects
+from loopgraph.llvm.stand_in_headers import is_ours
 from loopgraph.llvm.syntax import Instruction, plain
 from loopgraph.llvm.unit import SourceLoop, Unit, innermost
 from loopgraph.programs.body import Namer

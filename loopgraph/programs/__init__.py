@@ -1,1 +1,1 @@
-"""Loops whose operations are only opcodes, which a machine turns into timing and units."""
+"""The untimed dependence graph, whose nodes are only opcodes, and its timing by a machine description."""

@@ -9,7 +9,7 @@ import pytest
 import cpmod
 import instances
 import rcmsp
-from loopgraph.programs.graphviz import Statements
+from loopgraph.dot.parser import Statements
 from tests.support import FAULTS
 
 ST200 = instances.machine("st200")

@@ -12,7 +12,7 @@ import pytest
 
 import cpmod
 from loopgraph.c.frontend import translate
-from loopgraph.c.headers import FOLDER
+from loopgraph.hls.headers import FOLDER
 from rcmsp import InputError
 from tests.loopgraph.test_execution import compiled
 from tests.loopgraph.test_timing import read

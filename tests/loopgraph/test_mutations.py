@@ -9,7 +9,7 @@ from contextlib import suppress
 import instances
 import rcmsp
 from loopgraph.c.frontend import translate
-from loopgraph.llvm import verifying
+from loopgraph.llvm import verifier
 from rcmsp.formats.certificates import read_certificate
 from tests.support import DATA, FAULTS, normalised_here
 
@@ -52,7 +52,7 @@ def test_ir(save, monkeypatch):
     void f(struct s *s, volatile char *c, int w, int n) { for (int j = 1; j < n; j++) for (int i = 0; i < w; i++) {
       if (s->a[i & 3] / 7 > *c) break; s->p[j * w + i] = s->p[(j - 1) * w + i / 2]; s[i] = s[g(i % 5)]; } }"""
     text = translate(save("a.c", code), ["-g0"]).text
-    monkeypatch.setattr(verifying, "normalised", normalised_here)
+    monkeypatch.setattr(verifier, "normalised", normalised_here)
     body = range(text.index("define"), text.index("\n}"))
     texts = mutants(text, 1, within=lambda word: word.start() in body)
     assert count_read(lambda text: rcmsp.read_all(save("a.ll", text), machine=HLS), texts) >= ROUNDS // 20

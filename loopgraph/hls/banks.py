@@ -12,10 +12,10 @@ from itertools import product
 from math import prod
 from typing import NamedTuple
 
+from loopgraph.hls.layouts import Layout, Member, layout_of
 from loopgraph.llvm.accesses import Access
 from loopgraph.llvm.addresses import Addresses
 from loopgraph.llvm.iterations import Iterations, Touch
-from loopgraph.llvm.layouts import Layout, Member, layout_of
 from loopgraph.llvm.objects import Objects, Root
 from loopgraph.llvm.polynomials import Polynomial, constant, plus
 from loopgraph.llvm.syntax import plain

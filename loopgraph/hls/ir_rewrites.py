@@ -9,12 +9,12 @@ from functools import cache, partial
 from itertools import count
 
 from loopgraph import deadline
+from loopgraph.hls.layouts import layout_of
 from loopgraph.llvm.accesses import is_block_move, is_volatile
 from loopgraph.llvm.debuginfo import DebugInfo, Position
-from loopgraph.llvm.hardware import fifo_role
-from loopgraph.llvm.layouts import layout_of
 from loopgraph.llvm.module import Function, Module, defined_names, with_functions_edited
 from loopgraph.llvm.objects import Objects
+from loopgraph.llvm.stand_in_headers import fifo_role
 from loopgraph.llvm.syntax import NAME, Instruction
 from loopgraph.llvm.unit import SourceLoop
 

@@ -4,12 +4,13 @@ import difflib
 import re
 from collections.abc import Callable, Collection, Iterator
 
-from loopgraph.programs import graphviz, opcodes
+from loopgraph.dot import parser
+from loopgraph.dot.loop_carried import guess_distances
+from loopgraph.dot.parser import Attributes
+from loopgraph.programs import opcodes
 from loopgraph.programs.body import Body, Edge, Guess, Node
-from loopgraph.programs.carried import guess_distances
-from loopgraph.programs.graphviz import Attributes
+from loopgraph.programs.machine_lint import unused_parts
 from loopgraph.programs.timing import MOST_NAMED, on_machine
-from loopgraph.programs.unused import unused_parts
 from rcmsp.errors import InputError, listed, located, shown
 from rcmsp.formats.text import number
 from rcmsp.instance import KINDS, Instance
@@ -25,7 +26,7 @@ _OF_GRAPHVIZ = ("labeldistance", "distortion", "_background")
 
 
 def read(text: str, name: str, machine: Machine, warn: Callable[[str], object]) -> Instance:
-    graph = graphviz.Statements(text)
+    graph = parser.Statements(text)
     for (node, key), values in graph.stated.items():
         if len(values) > 1 and key in (*OPCODE[:2], *ARRAY, *LATENCY):
             raise InputError(f"has two values of {key}: {listed(sorted(values), 2)}", f"node {shown(node)}")
@@ -92,7 +93,7 @@ def _edge(source: str, target: str, attributes: Attributes, position: dict[str, 
         return edge._replace(latency=lambda _: latency)
 
 
-def _unread(graph: graphviz.Statements) -> Iterator[str]:
+def _unread(graph: parser.Statements) -> Iterator[str]:
     of_edges = [attributes for _, _, attributes in graph.edges]
     for owners, all_attributes, read in (
         ("nodes", graph.nodes.values(), LATENCY),

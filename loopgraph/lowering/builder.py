@@ -9,22 +9,22 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from functools import cache, partial
 
+from loopgraph.hls.banks import Banks
+from loopgraph.hls.layouts import layout_of
+from loopgraph.hls.storage import Storage, merged
+from loopgraph.hls.tree_height import Operand, balanced, expression_trees
+from loopgraph.hls.waivers import Waivers
 from loopgraph.hls.wiring import is_wiring
 from loopgraph.llvm.accesses import VANISHING, Access, accesses, is_volatile
 from loopgraph.llvm.addresses import Addresses
-from loopgraph.llvm.banks import Banks
-from loopgraph.llvm.layouts import layout_of
 from loopgraph.llvm.memory import Conflict, Memory
-from loopgraph.llvm.nodes import node_of
 from loopgraph.llvm.objects import Root
 from loopgraph.llvm.reader import FoundLoop
-from loopgraph.llvm.storage import Storage, merged
 from loopgraph.llvm.syntax import Instruction
 from loopgraph.llvm.unit import RESTRICT_MARKER, Waiver
-from loopgraph.llvm.waivers import Waivers
+from loopgraph.lowering.instruction_selection import node_of
 from loopgraph.programs.body import Body, Edge, Namer, Node
 from loopgraph.programs.opcodes import FREE_CASTS
-from loopgraph.programs.regrouping import Operand, balanced, expression_trees
 from rcmsp.errors import InputError
 
 _EXIT = "Stores and other effects wait until the loop is known to go on, and that depends on data."

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 from loopgraph.c.frontend import Changes
 from loopgraph.c.preprocessed import Pragma
-from loopgraph.llvm.bodies import BodyBuilder
 from loopgraph.llvm.debuginfo import DebugInfo, Dimension
 from loopgraph.llvm.memory import Conflict, Uncertainty
 from loopgraph.llvm.syntax import plain
 from loopgraph.llvm.unit import SourceLoop
+from loopgraph.lowering.builder import BodyBuilder
 from loopgraph.programs.opcodes import COMPLEX_ROUTINES
 from rcmsp.errors import in_a_list, option
 from rcmsp.provenance import Remedy, RemedyKind

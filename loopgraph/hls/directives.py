@@ -6,10 +6,10 @@ Each pragma is resolved to the loops and variables that it is about. Each one th
 from collections.abc import Callable
 
 from loopgraph.c import pragmas
+from loopgraph.c.name_lookup import Variables
 from loopgraph.c.preprocessed import Pragma, Preprocessed
-from loopgraph.c.variables import Variables
+from loopgraph.hls.layouts import Member, layout_of
 from loopgraph.llvm.debuginfo import DebugInfo, Declaration, Dimension
-from loopgraph.llvm.layouts import Member, layout_of
 from loopgraph.llvm.unit import Partition, SourceLoop, Waiver, innermost
 from rcmsp.errors import option, shown
 

@@ -9,10 +9,10 @@ from dataclasses import replace
 
 import rustworkx
 
+from loopgraph.hls.banks import Banks, Location
 from loopgraph.llvm.accesses import Access, is_volatile
-from loopgraph.llvm.banks import Banks, Location
-from loopgraph.llvm.hardware import FIFO_READ, FIFO_STATE, FIFO_WRITE
 from loopgraph.llvm.memory import Conflict
+from loopgraph.llvm.stand_in_headers import FIFO_READ, FIFO_STATE, FIFO_WRITE
 from loopgraph.programs.body import Body, Edge, Node
 from loopgraph.programs.digraph import digraph
 

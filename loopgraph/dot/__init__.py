@@ -1,0 +1,1 @@
+"""Reading a loop from a data-flow graph in Graphviz's DOT."""

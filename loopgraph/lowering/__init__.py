@@ -1,0 +1,1 @@
+"""Lowering a loop of LLVM IR to an untimed dependence graph."""
