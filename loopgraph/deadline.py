@@ -26,7 +26,7 @@ def reading_within(seconds: float) -> Iterator[None]:
 
 
 @contextmanager
-def one_step() -> Iterator[None]:
+def timed_step() -> Iterator[None]:
     """Start the clock for one step of reading, and turn a time-out into an `InputError`."""
     token = _clock.set(Clock(_allowed.get()))
     try:

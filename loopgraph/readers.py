@@ -20,9 +20,9 @@ def read_program(path: Path, options: ReadOptions) -> Loaders:
     """The innermost loops of a file of C, C++ or LLVM IR."""
     flags, machine = flags_of(options.cflags), _machine(options)
     require_packages("c" if path.suffix.lower() in SOURCES else "llvm")
-    from loopgraph.sources import Program
+    from loopgraph.sources import SourceFile
 
-    return Program(path, machine, flags, options.restrict).loaders(options.warn)
+    return SourceFile(path, machine, flags, options.restrict).loaders(options.warn)
 
 
 def read_graph(path: Path, options: ReadOptions) -> Loaders:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from loopgraph.c.frontend import Changes
+from loopgraph.c.frontend import SourceEdits
 from loopgraph.c.preprocessed import Pragma
 from loopgraph.llvm.debuginfo import DebugInfo, Dimension
 from loopgraph.llvm.memory import Conflict, Uncertainty
@@ -16,15 +16,15 @@ from rcmsp.provenance import Remedy, RemedyKind
 MOST_FACTOR = 64  # of a partition that is tried
 
 
-def remedies(built: BodyBuilder, debug: DebugInfo, loop: SourceLoop | None) -> Iterator[Remedy]:
+def remedies(builder: BodyBuilder, debug: DebugInfo, loop: SourceLoop | None) -> Iterator[Remedy]:
     """The edits that may remove an assumed dependence or add memory ports, the mildest first."""
-    assumed = {conflict.edge().assumed: conflict for conflict in built.conflicts if not conflict.exact}
-    if any(plain(each.callee) in COMPLEX_ROUTINES for each in built.positions):
+    assumed = {conflict.edge().assumed: conflict for conflict in builder.conflicts if not conflict.exact}
+    if any(plain(each.callee) in COMPLEX_ROUTINES for each in builder.positions):
         claims = frozenset(claim for claim, c in assumed.items() if c.uncertainty is Uncertainty.COMPLEX_ROUTINE)
         yield Remedy(
             RemedyKind.COMPILER_FLAG,
             f"`{option('cflags')}=-fcx-limited-range`",
-            Changes(cflags=("-fcx-limited-range",)),
+            SourceEdits(cflags=("-fcx-limited-range",)),
             claims,
             condition="no part is infinite or NaN",
         )
@@ -39,7 +39,7 @@ def remedies(built: BodyBuilder, debug: DebugInfo, loop: SourceLoop | None) -> I
             yield Remedy(
                 RemedyKind.DEPENDENCE_PRAGMA,
                 f"`#pragma {text}` in the loop",
-                Changes(pragmas=(Pragma(text, inside),)),
+                SourceEdits(pragmas=(Pragma(text, inside),)),
                 frozenset([claim]),
                 condition="no two iterations touch the same element",
             )
@@ -48,15 +48,15 @@ def remedies(built: BodyBuilder, debug: DebugInfo, loop: SourceLoop | None) -> I
         yield Remedy(
             RemedyKind.IVDEP,
             "`#pragma GCC ivdep` before the loop",
-            Changes(pragmas=(before,)),
+            SourceEdits(pragmas=(before,)),
             frozenset(assumed),
             condition="no iteration touches what another writes",
         )
-    for root, accesses in built.accesses_by_root().items():
+    for root, accesses in builder.accesses_by_root().items():
         for options in _partitions(debug.shape(root.variable), accesses):
             text = f"HLS array_partition variable={debug.name(root.variable)} {options}"
-            changes = Changes(pragmas=(Pragma(text, inside),))
-            yield Remedy(RemedyKind.ARRAY_PARTITION, f"`#pragma {text}`", changes, array=root.name)
+            edits = SourceEdits(pragmas=(Pragma(text, inside),))
+            yield Remedy(RemedyKind.ARRAY_PARTITION, f"`#pragma {text}`", edits, array=root.name)
 
 
 def _restrict(claims: dict[str, Conflict], debug: DebugInfo) -> Iterator[Remedy]:
@@ -66,8 +66,8 @@ def _restrict(claims: dict[str, Conflict], debug: DebugInfo) -> Iterator[Remedy]
     if pointers:
         names = sorted(set(map(debug.name, pointers)))
         named = "these pointers" if len(claims) == 1 and len(names) == len(roots) else in_a_list(names)
-        declared = Changes(restrict=tuple(map(debug.declaration, pointers)))
-        flag = Remedy(RemedyKind.RESTRICT, option("restrict", True), Changes(all_restrict=True))
+        declared = SourceEdits(restrict=tuple(map(debug.declaration, pointers)))
+        flag = Remedy(RemedyKind.RESTRICT, option("restrict", True), SourceEdits(all_restrict=True))
         alternative = flag if any(debug.number(pointer, "arg") for pointer in pointers) else None
         yield Remedy(
             RemedyKind.RESTRICT,

@@ -26,14 +26,14 @@ MOST_NAMED = 4  # dependences in a sentence
 
 
 @dataclass(frozen=True)
-class Program:
+class SourceFile:
     """A file of C, C++ or LLVM IR, with the options under which its loops are read."""
 
     path: Path
     machine: Machine
     cflags: Sequence[str]
     restrict: bool
-    changes: frontend.Changes = frontend.NO_CHANGES
+    edits: frontend.SourceEdits = frontend.NO_EDITS
 
     @property
     def _is_source(self) -> bool:
@@ -43,7 +43,7 @@ class Program:
     def _unit(self) -> Unit:
         synthesis = bool(self.machine.per_array)  # only hardware gives each array its own memory
         if self._is_source:
-            return frontend.translate(self.path, self.cflags, self.restrict, self.changes, synthesis)
+            return frontend.translate(self.path, self.cflags, self.restrict, self.edits, synthesis)
         return replace(read_ir(self.path), synthesis=synthesis)
 
     @cached_property
@@ -51,7 +51,7 @@ class Program:
         return find_loops(self._unit, stem(self.path) + self.path.suffix)
 
     def loaders(self, warn: Callable[[str], object]) -> dict[str, Callable[[], Instance]]:
-        with deadline.one_step():
+        with deadline.timed_step():
             notes, loops = self._unit.notes, self._loops
         for note in notes:
             warn(note)
@@ -63,8 +63,8 @@ class Program:
 
     def _load(self, name: str, warn: Callable[[str], object]) -> Instance:
         found = self._loops[name]
-        with located(f"loop {name}"), deadline.one_step():
-            builder = BodyBuilder(found, apart=self.restrict and not self._is_source)
+        with located(f"loop {name}"), deadline.timed_step():
+            builder = BodyBuilder(found, noalias_arguments=self.restrict and not self._is_source)
             loop, notes = on_machine(builder.body(name), self.machine)
         for note in notes:
             warn(f"loop {name}: {note}")
@@ -84,10 +84,10 @@ class Program:
         return with_provenance(replace(loop, description=description), provenance)
 
     def _reread(self, name: str, chosen: Sequence[Remedy]) -> Instance | None:
-        changes = sum((remedy.change for remedy in chosen), self.changes)
-        again = replace(self, changes=changes)
+        edits = sum((remedy.change for remedy in chosen), self.edits)
+        again = replace(self, edits=edits)
         try:
-            with deadline.one_step():
+            with deadline.timed_step():
                 return again._load(name, warn=lambda _: None) if name in again._loops else None
         except InputError:
             return None

@@ -15,7 +15,7 @@ _OPPOSITES = {"=": "!=", "!=": "=", "<": ">=", "<=": ">", ">": "<=", ">=": "<"}
 _VIEWS = {"s": View.SIGNED, "a": View.SIGNED, "u": View.UNSIGNED, "l": View.UNSIGNED}  # by an opcode's first letter
 
 
-class Comparison(NamedTuple):
+class IntegerComparison(NamedTuple):
     """A comparison of two integers that is known to hold."""
 
     left: Operand
@@ -23,7 +23,7 @@ class Comparison(NamedTuple):
     right: Operand
     view: View
 
-    def negated(self) -> "Comparison":
+    def negated(self) -> "IntegerComparison":
         return self._replace(relation=_OPPOSITES[self.relation])
 
 
@@ -35,7 +35,9 @@ class Definition(NamedTuple):
     exact: bool = True
 
 
-def comparisons(function: Function, condition: str, truth: bool, depth: int = MOST_DEPTH) -> Iterator[Comparison]:
+def comparisons(
+    function: Function, condition: str, truth: bool, depth: int = MOST_DEPTH
+) -> Iterator[IntegerComparison]:
     """Comparisons that are implied by a condition having this truth value. The list need not be complete."""
     made = function.definitions.get(condition)
     if made is None or not depth:
@@ -45,7 +47,7 @@ def comparisons(function: Function, condition: str, truth: bool, depth: int = MO
         predicate = made.parts[0][made.parts[0].index(made.type) - 1]
         unsigned = predicate.startswith("u") and "samesign" not in made.flags
         left, right = (Operand(made.type, value) for value in values)
-        found = Comparison(left, _RELATIONS[predicate[-2:]], right, View.UNSIGNED if unsigned else View.SIGNED)
+        found = IntegerComparison(left, _RELATIONS[predicate[-2:]], right, View.UNSIGNED if unsigned else View.SIGNED)
         yield found if truth else found.negated()
         return
     both: list[str] = []
@@ -59,7 +61,7 @@ def comparisons(function: Function, condition: str, truth: bool, depth: int = MO
         yield from comparisons(function, value, truth, depth - 1)
 
 
-def on_edge(function: Function, source: str, target: str) -> list[Comparison]:
+def edge_conditions(function: Function, source: str, target: str) -> list[IntegerComparison]:
     """The comparisons that hold on an edge of the control-flow graph."""
     branch = function.blocks[source][-1]
     if branch.opcode != "br" or len(branch.successors) != 2:
@@ -67,27 +69,27 @@ def on_edge(function: Function, source: str, target: str) -> list[Comparison]:
     return list(comparisons(function, branch.operands[0].value, target == branch.successors[0]))
 
 
-def on_the_way(flow: Flow, block: str) -> Iterator[Comparison]:
+def dominating_conditions(flow: Flow, block: str) -> Iterator[IntegerComparison]:
     """The comparisons that hold on every path to a block, from the nearest dominator outward."""
     for dominator in flow.dominators(block):
-        entering = _entering(flow, dominator)
+        entering = _forward_predecessors(flow, dominator)
         if len(entering) == 1:
-            yield from on_edge(flow.function, entering[0], dominator)
+            yield from edge_conditions(flow.function, entering[0], dominator)
         elif entering:  # jump threading leaves joins all of whose paths have passed the same test
             first, *others = (_on_entry(flow, source, dominator) for source in entering)
             yield from (each for each in first if all(each in way for way in others))
 
 
-def _entering(flow: Flow, block: str) -> list[str]:
+def _forward_predecessors(flow: Flow, block: str) -> list[str]:
     """The predecessors of a block, without those of back edges."""
     return [each for each in flow.predecessors[block] if block not in flow.dominators(each)]
 
 
-def _on_entry(flow: Flow, source: str, target: str) -> list[Comparison]:
+def _on_entry(flow: Flow, source: str, target: str) -> list[IntegerComparison]:
     """The comparisons that hold on an edge, and on the edge before it if there is only one."""
-    earlier = _entering(flow, source)
-    before = on_edge(flow.function, earlier[0], source) if len(earlier) == 1 else []
-    return on_edge(flow.function, source, target) + before
+    earlier = _forward_predecessors(flow, source)
+    before = edge_conditions(flow.function, earlier[0], source) if len(earlier) == 1 else []
+    return edge_conditions(flow.function, source, target) + before
 
 
 def definition(addresses: Addresses, made: Instruction | None, operand: Operand, view: View) -> Definition | None:

@@ -15,12 +15,12 @@ from rcmsp.formats.text import read_bytes, read_text
 
 LANGUAGES = {".c": "c", ".cpp": "c++", ".cc": "c++", ".cxx": "c++"}
 AS_IR = ("-S", "-emit-llvm")
-REMEMBERED_RUNS = 4
-_WIDE_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+CACHED_RUNS = 4
+_BYTE_ORDER_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 
 
 @dataclass(frozen=True)
-class Output:
+class ClangOutput:
     """What one run of clang wrote: its output and its diagnostics."""
 
     text: str
@@ -39,7 +39,7 @@ class Clang:
         language = LANGUAGES[path.suffix.lower()]
         return cls((*binary.command, *flags, *binary.header_flags(language, _target(flags))), language)
 
-    def run(self, *arguments: str, given: str = "") -> Output:
+    def run(self, *arguments: str, given: str = "") -> ClangOutput:
         """Run clang with `given` on its standard input. Text is passed on byte for byte, whatever its encoding."""
         with tempfile.TemporaryDirectory() as folder:
             output = Path(folder, "output")
@@ -53,25 +53,25 @@ class Clang:
             diagnostics = done.stderr.decode(errors="replace").rstrip()
             if done.returncode or not output.exists():
                 raise InputError(COMPILER_FAILED + (diagnostics or "it wrote no IR"))
-            return Output(output.read_bytes().decode(errors="surrogateescape").replace("\r\n", "\n"), diagnostics)
+            return ClangOutput(output.read_bytes().decode(errors="surrogateescape").replace("\r\n", "\n"), diagnostics)
 
-    def on_file(self, path: Path, *arguments: str) -> Output:
+    def on_file(self, path: Path, *arguments: str) -> ClangOutput:
         if is_wide(read_bytes(path)):
             beside = ("-iquote", str(path.absolute().parent))
             return self.run(*arguments, *beside, "-x", self.language, "-", given=renamed_source(path))
         source = f"./{path}" if str(path).startswith(("-", "@")) else str(path)  # not an option, nor a file of options
         return self.run(*arguments, "-x", self.language, source)
 
-    def on_preprocessed(self, text: str, *arguments: str) -> Output:
-        return _remembered(self, text, *arguments, "-x", "cpp-output" if self.language == "c" else "c++-cpp-output")
+    def on_preprocessed(self, text: str, *arguments: str) -> ClangOutput:
+        return _run_cached(self, text, *arguments, "-x", "cpp-output" if self.language == "c" else "c++-cpp-output")
 
-    def on_ir(self, text: str, *arguments: str) -> Output:
-        return _remembered(self, text, *arguments, "-w", "-x", "ir")
+    def on_ir(self, text: str, *arguments: str) -> ClangOutput:
+        return _run_cached(self, text, *arguments, "-w", "-x", "ir")
 
 
 def is_wide(data: bytes) -> bool:
     """Whether a file's bytes are UTF-16 or UTF-32, which clang does not read."""
-    return data.startswith(_WIDE_MARKS) or b"\0" in data[:2]
+    return data.startswith(_BYTE_ORDER_MARKS) or b"\0" in data[:2]
 
 
 def renamed_source(path: Path) -> str:
@@ -80,8 +80,8 @@ def renamed_source(path: Path) -> str:
     return f'#line 1 "{name}"\n{read_text(path)}'
 
 
-@lru_cache(REMEMBERED_RUNS)
-def _remembered(clang: Clang, text: str, *arguments: str) -> Output:
+@lru_cache(CACHED_RUNS)
+def _run_cached(clang: Clang, text: str, *arguments: str) -> ClangOutput:
     """Run clang on input that includes no files. `explain` reads a source many times, often with the same IR."""
     return clang.run(*arguments, "-", given=text)
 

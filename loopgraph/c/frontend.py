@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from loopgraph.c import pragmas
-from loopgraph.c.clang import AS_IR, Clang, Output
+from loopgraph.c.clang import AS_IR, Clang, ClangOutput
 from loopgraph.c.preprocessed import Pragma, Preprocessed
-from loopgraph.c.restrict import RestrictMarker, with_parameters_apart
+from loopgraph.c.restrict import RestrictMarker, with_noalias_parameters
 from loopgraph.hls import headers
 from loopgraph.hls.directives import Directives
-from loopgraph.hls.ir_rewrites import with_whole_words, without_local_volatiles, without_printing
-from loopgraph.hls.partition_propagation import followed_into_callees
-from loopgraph.hls.pragma_markers import Markers, without_markers
+from loopgraph.hls.ir_rewrites import with_block_moves_expanded, without_local_volatiles, without_printing
+from loopgraph.hls.partition_propagation import propagate_partitions
+from loopgraph.hls.pragma_markers import PragmaMarkers, without_markers
 from loopgraph.hls.unrolling import note_loops_left, optimised
 from loopgraph.llvm.debuginfo import DebugInfo, Declaration, Position
 from loopgraph.llvm.module import Function, Module
@@ -50,7 +50,7 @@ _UNUSED = re.compile(r"^(.*):(\d+):(\d+): warning: unused function '[^']*' \[-Wu
 
 
 @dataclass(frozen=True)
-class Changes:
+class SourceEdits:
     """Edits that the user could make to the source. `explain` tries them before it recommends them."""
 
     restrict: tuple[Declaration, ...] = ()
@@ -58,8 +58,8 @@ class Changes:
     cflags: tuple[str, ...] = ()
     all_restrict: bool = False
 
-    def __add__(self, other: "Changes") -> "Changes":
-        return Changes(
+    def __add__(self, other: "SourceEdits") -> "SourceEdits":
+        return SourceEdits(
             self.restrict + other.restrict,
             self.pragmas + other.pragmas,
             self.cflags + other.cflags,
@@ -67,28 +67,28 @@ class Changes:
         )
 
 
-NO_CHANGES = Changes()
+NO_EDITS = SourceEdits()
 
 
 def translate(
-    path: Path, cflags: Sequence[str], restrict: bool = False, changes: Changes = NO_CHANGES, synthesis: bool = False
+    path: Path, cflags: Sequence[str], restrict: bool = False, edits: SourceEdits = NO_EDITS, synthesis: bool = False
 ) -> Unit:
     """Compile a source file to optimised IR. With `synthesis`, the rules of docs/hls.md apply."""
-    flags = [*_FLAGS, *headers.FLAGS, *(_FOR_SYNTHESIS if synthesis else ()), *cflags, *changes.cflags]
+    flags = [*_FLAGS, *headers.FLAGS, *(_FOR_SYNTHESIS if synthesis else ()), *cflags, *edits.cflags]
     clang, text, of_headers = headers.preprocess(path, flags)
     source = Preprocessed(text, pragmas.is_for_clang, pragmas.assumes_safety)
-    text, directives = _with_directives(clang, source, path.name, changes.pragmas)
+    text, directives = _with_directives(clang, source, path.name, edits.pragmas)
     debug = directives.debug
     partitions, notes = directives.partitions, list[str]()
     if partitions and synthesis:
-        partitions, notes = followed_into_callees(Module(text, path.name), partitions)
+        partitions, notes = propagate_partitions(Module(text, path.name), partitions)
     if synthesis:
         text, places = without_printing(text, debug)
         if lines := list(dict.fromkeys(f"{each.file}:{each.line}" for each in places if each.file in source.own_files)):
             notes.append(f"printing is no hardware, and is left out: {in_a_list(lines, MOST_NAMED)}")
 
-    text = with_restrict(text, debug, source.own_files if restrict or changes.all_restrict else (), changes.restrict)
-    marked = RestrictMarker(text, debug, source.own_files, changes.restrict)
+    text = with_restrict(text, debug, source.own_files if restrict or edits.all_restrict else (), edits.restrict)
+    marked = RestrictMarker(text, debug, source.own_files, edits.restrict)
     text = optimised(clang, marked.text, directives)
     # LLVM unrolls late, so the copies of a body may have yet to share their loads.
     has_copies = directives.unrolled or directives.pipelined
@@ -97,7 +97,7 @@ def translate(
     text = normalised(text.encode(errors="replace"), "clang's output")
     note_loops_left(text, directives)
     return Unit(
-        with_whole_words(text) if synthesis else text,
+        with_block_moves_expanded(text) if synthesis else text,
         source_names=clang.language == "c++",
         synthesis=synthesis,
         loops=directives.loops,
@@ -112,9 +112,9 @@ def translate(
 
 def _with_directives(clang: Clang, source: Preprocessed, file: str, added: Sequence[Pragma]) -> tuple[str, Directives]:
     """The IR as clang first writes it, and what its pragmas ask."""
-    markers = Markers(clang, source)
+    markers = PragmaMarkers(clang, source)
 
-    def compiled() -> Output:
+    def compiled() -> ClangOutput:
         while True:
             try:
                 return clang.on_preprocessed(markers.text, *_UNOPTIMISED, *_DIAGNOSTICS)
@@ -169,4 +169,4 @@ def with_restrict(text: str, debug: DebugInfo, files: Collection[str], declared:
             return False
         return "!llvm.loop" in body or text.count(f"{function.name}(") == 1
 
-    return with_parameters_apart(text, debug, chosen) if files or declared else text
+    return with_noalias_parameters(text, debug, chosen) if files or declared else text

@@ -9,7 +9,7 @@ _LINES_OF_PARAMETER = 3  # over which the declaration of one may run
 _QUALIFIERS = r"(?:(?:_*restrict_*|static|const|volatile)\b\s*)*"
 
 
-class Variables:
+class NameLookup:
     """The variables of a file, as nodes of its debug information."""
 
     def __init__(self, source: Preprocessed, debug: DebugInfo) -> None:

@@ -32,7 +32,7 @@ LENGTH = "length"  # one more number of a partition: what the declaration of its
 
 
 @dataclass(frozen=True)
-class Words:
+class ParsedPragma:
     """A pragma split into its name and its options.
 
     `name` is that of an HLS directive in lower case, `ivdep`, or empty for any other pragma.
@@ -72,15 +72,15 @@ def needs_machine(text: str) -> bool:
     return bool(_ONLY_ON_A_MACHINE.match(text))
 
 
-def parse(text: str) -> Words:
+def parse(text: str) -> ParsedPragma:
     if _IVDEP.fullmatch(text) or assumes_safety(text):
-        return Words("ivdep")
+        return ParsedPragma("ivdep")
     if not (hls := _HLS.fullmatch(text)):
-        return Words()
+        return ParsedPragma()
     options = {"if": hls[1]} if hls[1] else {}
     for word, value in _OPTION.findall(hls[3].rstrip("; ")):
         key = word.lower()
         if not value:
             key, value = next(((k, key) for k, words in _KEYS_OF_WORDS.items() if key in words), (key, "true"))
         options[key] = value if key == "variable" or key in NUMBERS else value.lower()
-    return Words(hls[2].lower(), options)
+    return ParsedPragma(hls[2].lower(), options)

@@ -37,7 +37,7 @@ class Pragma:
     numbers: tuple[tuple[str, int], ...] = ()
 
 
-class Spot(NamedTuple):
+class InsertionPoint(NamedTuple):
     """Where code can stand for a pragma: before a row, after which the line marker `resumption` restores the place."""
 
     row: int
@@ -150,14 +150,14 @@ class Preprocessed:
             states.append((are_code[-1], " ".join(statement)))
         return states
 
-    def spot(self, pragma: Pragma) -> Spot:
+    def insertion_point(self, pragma: Pragma) -> InsertionPoint:
         """Where code can stand for a pragma: before adjacent pragmas, since clang's must be followed by their loop."""
         following = bisect(self._code, pragma.row)
         in_function, begun = self._states[following - 1] if following else (False, "")
         between = range(self._code[following - 1] + 1 if following else 0, pragma.row)
         row = next((k for k in between if k in self._line_markers and self.rows[k] and in_function), pragma.row)
         is_lone = bool(begun) and not re.fullmatch(r"(?:(?:case .*|\w+) : ?)+", begun)
-        return Spot(row, self._line_markers[row], in_function, is_lone)
+        return InsertionPoint(row, self._line_markers[row], in_function, is_lone)
 
 
 def _file_name(quoted: str) -> str:

@@ -17,7 +17,7 @@ _FIELD = re.compile(rf"  (%{NAME}) = getelementptr inbounds (?:nuw )?(%{NAME}), 
 _GLOBAL = re.compile(rf"^(@{NAME}) = .*!dbg (!\d+)", re.MULTILINE)
 
 
-def with_parameters_apart(text: str, debug: DebugInfo, chosen: Callable[[Function, str, str], bool]) -> str:
+def with_noalias_parameters(text: str, debug: DebugInfo, chosen: Callable[[Function, str, str], bool]) -> str:
     """Give `noalias`, which is what `restrict` becomes, to each pointer parameter that is chosen.
 
     `chosen` gets the function, its body and the parameter's node.

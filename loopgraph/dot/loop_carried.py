@@ -9,15 +9,15 @@ from collections.abc import Collection, Iterator
 
 import rustworkx
 
-from loopgraph.programs.body import Edge, Node
+from loopgraph.programs.body import BodyNode, Edge
 from loopgraph.programs.digraph import digraph
 from loopgraph.programs.timing import MOST_NAMED
 from rcmsp.errors import InputError, listed, shown
 
 
-def guess_distances(nodes: list[Node], edges: list[Edge], unstated: set[int]) -> Iterator[str]:
+def guess_distances(nodes: list[BodyNode], edges: list[Edge], unstated: set[int]) -> Iterator[str]:
     """Set the distances of the `unstated` edges in place, and yield a note on each rule that is not certain."""
-    graph = _Graph(nodes, edges, unstated)
+    graph = _IterationGraph(nodes, edges, unstated)
     for k in unstated:
         if edges[k].source == edges[k].target:
             edges[k] = edges[k]._replace(distance=1)
@@ -27,26 +27,26 @@ def guess_distances(nodes: list[Node], edges: list[Edge], unstated: set[int]) ->
     graph.carry(certain)
     # Phis in a row delay a value by several iterations.
     rows = {phi for phi in single if graph.inputs[phi] <= single & set().union(*graph.cycles())}
-    heads = rows | {source for phi in rows for source in graph.inputs[phi]}
-    graph.carry(heads)
-    heads |= (likely := graph.alone_on_a_cycle(single - heads))
+    headers = rows | {source for phi in rows for source in graph.inputs[phi]}
+    graph.carry(headers)
+    headers |= (likely := graph.alone_on_a_cycle(single - headers))
     graph.carry(likely)
-    while delays := {phi for phi in single - heads - certain if graph.inputs[phi] <= heads | certain}:
+    while delays := {phi for phi in single - headers - certain if graph.inputs[phi] <= headers | certain}:
         graph.carry(delays)
-        heads |= delays
+        headers |= delays
     if cycles := graph.cycles():
-        raise InputError(graph.about(min(cycles, key=lambda part: min(nodes[i].name for i in part))))
-    joins = {phi for phi in graph.phis - heads - certain if graph.inputs[phi] and (phi in single or phi in on_cycles)}
-    for guessed, meaning in ((heads, "to take its value from the last iteration"), (joins, "to join two branches")):
+        raise InputError(graph.describe_cycle(min(cycles, key=lambda part: min(nodes[i].name for i in part))))
+    joins = {phi for phi in graph.phis - headers - certain if graph.inputs[phi] and (phi in single or phi in on_cycles)}
+    for guessed, meaning in ((headers, "to take its value from the last iteration"), (joins, "to join two branches")):
         if guessed:
             names = listed(sorted(nodes[phi].name for phi in guessed), MOST_NAMED)
             yield f"each phi of {names} is guessed {meaning}; a distance on the edges into it settles that"
 
 
-class _Graph:
+class _IterationGraph:
     """The edges that still lie within one iteration, and their cycles."""
 
-    def __init__(self, nodes: list[Node], edges: list[Edge], unstated: set[int]) -> None:
+    def __init__(self, nodes: list[BodyNode], edges: list[Edge], unstated: set[int]) -> None:
         self._nodes, self._edges, self._unstated = nodes, edges, unstated
         settled = {edge.target for k, edge in enumerate(edges) if k not in unstated and edge.distance}
         open_edges = [edge for k, edge in enumerate(edges) if k in unstated and edge.source != edge.target]
@@ -76,7 +76,7 @@ class _Graph:
             if edge.target in phis and edge.source in self.inputs[edge.target]:
                 self._edges[k] = edge._replace(distance=1)
 
-    def about(self, part: set[int]) -> str:
+    def describe_cycle(self, part: set[int]) -> str:
         graph = self._within_iteration().subgraph(sorted(part))
         cycle = [graph[i] for i, _ in rustworkx.digraph_find_cycle(graph, 0)]
         path = " -> ".join(shown(self._nodes[i].name) for i in [*cycle, cycle[0]])

@@ -30,7 +30,7 @@ def _tokens(text: str) -> Iterator[tuple[str, int]]:
     yield "", len(text)
 
 
-class Statements:
+class DotGraph:
     """The nodes and edges of a graph, with defaults and subgraphs resolved as Graphviz does."""
 
     def __init__(self, text: str) -> None:

@@ -8,7 +8,7 @@ from loopgraph.dot import parser
 from loopgraph.dot.loop_carried import guess_distances
 from loopgraph.dot.parser import Attributes
 from loopgraph.programs import opcodes
-from loopgraph.programs.body import Body, Edge, Guess, Node
+from loopgraph.programs.body import Body, BodyNode, Edge, Guess
 from loopgraph.programs.machine_lint import unused_parts
 from loopgraph.programs.timing import MOST_NAMED, on_machine
 from rcmsp.errors import InputError, listed, located, shown
@@ -26,7 +26,7 @@ _OF_GRAPHVIZ = ("labeldistance", "distortion", "_background")
 
 
 def read(text: str, name: str, machine: Machine, warn: Callable[[str], object]) -> Instance:
-    graph = parser.Statements(text)
+    graph = parser.DotGraph(text)
     for (node, key), values in graph.stated.items():
         if len(values) > 1 and key in (*OPCODE[:2], *ARRAY, *LATENCY):
             raise InputError(f"has two values of {key}: {listed(sorted(values), 2)}", f"node {shown(node)}")
@@ -60,7 +60,7 @@ def _opcode(attributes: Attributes, known: Collection[str]) -> str:
     return next((word for word in words if word in known or word.lower() in known), given[0])
 
 
-def _node(name: str, attributes: Attributes, known: Collection[str]) -> Node:
+def _node(name: str, attributes: Attributes, known: Collection[str]) -> BodyNode:
     with located(f"node {shown(name)}"):
         opcode, array, latency = _opcode(attributes, known), _value(attributes, ARRAY), _value(attributes, LATENCY)
         duration = None if latency is None else number(latency, "latency", 0)
@@ -79,7 +79,7 @@ def _node(name: str, attributes: Attributes, known: Collection[str]) -> Node:
         hint = f" (did you mean {shown(close[0])}?)" if close else ""
         guess = Guess(f"the unknown opcode {shown(opcode)}{hint}", own)
     arrays, free = (array,) if array else (), meant in opcodes.NO_INSTRUCTION
-    return Node(name, tuple(dict.fromkeys(keys)), arrays=arrays, free=free, duration=duration, guess=guess)
+    return BodyNode(name, tuple(dict.fromkeys(keys)), arrays=arrays, free=free, duration=duration, guess=guess)
 
 
 def _edge(source: str, target: str, attributes: Attributes, position: dict[str, int]) -> Edge:
@@ -93,7 +93,7 @@ def _edge(source: str, target: str, attributes: Attributes, position: dict[str, 
         return edge._replace(latency=lambda _: latency)
 
 
-def _unread(graph: parser.Statements) -> Iterator[str]:
+def _unread(graph: parser.DotGraph) -> Iterator[str]:
     of_edges = [attributes for _, _, attributes in graph.edges]
     for owners, all_attributes, read in (
         ("nodes", graph.nodes.values(), LATENCY),

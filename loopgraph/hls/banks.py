@@ -12,14 +12,14 @@ from itertools import product
 from math import prod
 from typing import NamedTuple
 
-from loopgraph.hls.layouts import Layout, Member, layout_of
+from loopgraph.hls.layouts import MemberArray, MemoryLayout, layout_of
 from loopgraph.llvm.accesses import Access
 from loopgraph.llvm.addresses import Addresses
-from loopgraph.llvm.iterations import Iterations, Touch
+from loopgraph.llvm.iterations import Footprint, Iterations
 from loopgraph.llvm.objects import Objects, Root
 from loopgraph.llvm.polynomials import Polynomial, constant, plus
 from loopgraph.llvm.syntax import plain
-from loopgraph.llvm.unit import Partition
+from loopgraph.llvm.unit import ArrayPartition
 from rcmsp.errors import InputError
 
 MOST_BANKS = 4096  # of one array
@@ -34,9 +34,9 @@ class Location(NamedTuple):
     """
 
     base: str
-    layout: Layout
+    layout: MemoryLayout
     offset: Polynomial | None
-    members: tuple[Member | None, ...]
+    members: tuple[MemberArray | None, ...]
 
     @property
     def is_fixed(self) -> bool:
@@ -44,13 +44,13 @@ class Location(NamedTuple):
         return self.offset is not None and self.offset.keys() <= {()}
 
 
-def _count(partition: Partition) -> int:
+def _bank_count(partition: ArrayPartition) -> int:
     if partition.kind == "complete":
         return partition.extent or 1
     return min(partition.factor, partition.extent or partition.factor)
 
 
-def _formula(partition: Partition, byte: str) -> str:
+def _bank_formula(partition: ArrayPartition, byte: str) -> str:
     """The bank of the array's `byte`, in isl's notation. The last block also takes what is left over."""
     index = f"floor({byte} / {partition.stride})"
     if partition.dimension > 1:
@@ -59,19 +59,19 @@ def _formula(partition: Partition, byte: str) -> str:
         return f"({index} mod {partition.factor})"
     if partition.kind == "complete":
         return index
-    return f"min(floor({index} / {(partition.extent or 1) // _count(partition)}), {_count(partition) - 1})"
+    return f"min(floor({index} / {(partition.extent or 1) // _bank_count(partition)}), {_bank_count(partition) - 1})"
 
 
-class Banks:
+class BankAnalysis:
     """The analysis that says which memories each access of a loop may reach."""
 
     def __init__(
-        self, partitions: Sequence[Partition], objects: Objects, addresses: Addresses, iterations: Iterations
+        self, partitions: Sequence[ArrayPartition], objects: Objects, addresses: Addresses, iterations: Iterations
     ) -> None:
         self._objects, self._addresses, self._iterations = objects, addresses, iterations
         self._layout = cache(partial(layout_of, iterations.module.debug))
-        self._starts: dict[str, tuple[str, Layout]] = {}  # of the variable that a pragma names, by base
-        self._partitions: dict[tuple[str, str], dict[int, Partition]] = defaultdict(dict)  # by base and member
+        self._starts: dict[str, tuple[str, MemoryLayout]] = {}  # of the variable that a pragma names, by base
+        self._partitions: dict[tuple[str, str], dict[int, ArrayPartition]] = defaultdict(dict)  # by base and member
         for partition in partitions:
             if partition.variable is None:
                 self._partitions["", partition.member][partition.dimension] = partition
@@ -94,7 +94,9 @@ class Banks:
             found.append(Location(base, layout, offset, self._members(access, layout, offset)))
         return found
 
-    def _members(self, access: Access, layout: Layout, offset: Polynomial | None) -> tuple[Member | None, ...]:
+    def _members(
+        self, access: Access, layout: MemoryLayout, offset: Polynomial | None
+    ) -> tuple[MemberArray | None, ...]:
         if not layout.members or offset is None or not access.size:
             return (*layout.members, None)
         at, parts = offset.get((), 0) % layout.size, (None, *layout.members)
@@ -110,11 +112,11 @@ class Banks:
                 return (member,)
         byte = f"(byte mod {layout.size})"
         cases = [f"({m.begin} <= {byte} < {m.end} and index0 = {k})" for k, m in enumerate(layout.members, 1)]
-        touch = Touch(offset, access.size, access.instruction.block)
-        reached = self._iterations.indices(touch, [], " or ".join(cases), 1)
+        footprint = Footprint(offset, access.size, access.instruction.block)
+        reached = self._iterations.indices(footprint, [], " or ".join(cases), 1)
         return tuple(parts[k] for (k,) in sorted(reached)) if reached else parts
 
-    def _partitions_of(self, location: Location, member: Member | None) -> list[Partition]:
+    def _partitions_of(self, location: Location, member: MemberArray | None) -> list[ArrayPartition]:
         identity = member.identity if member else ""
         found = self._partitions[location.base, identity] or self._partitions["", identity]
         return [found[dimension] for dimension in sorted(found)]
@@ -122,19 +124,19 @@ class Banks:
     def is_register(self, access: Access) -> bool:
         """Whether all that an access may reach is a scalar, or an array with a bank for each element."""
 
-        def is_split(location: Location, member: Member | None) -> bool:
+        def is_split(location: Location, member: MemberArray | None) -> bool:
             if member and location.layout.shape:
                 return False
             if not member and not location.layout.shape and not location.is_fixed:  # a reference may lead into an array
                 return False
             dimensions = len(member.shape if member else location.layout.shape)
-            complete = [each for each in self._partitions_of(location, member) if _count(each) == each.extent]
+            complete = [each for each in self._partitions_of(location, member) if _bank_count(each) == each.extent]
             return bool(location.layout.size) and len(complete) == dimensions
 
         locations = self.locations(access)
         return bool(locations) and all(is_split(each, member) for each in locations for member in each.members)
 
-    def are_apart(self, one: Access, other: Access) -> bool:
+    def are_disjoint(self, one: Access, other: Access) -> bool:
         """Whether two accesses lead into different member arrays of one object."""
         first, second = self.locations(one), self.locations(other)
         if len(first) != 1 or len(second) != 1 or first[0].base != second[0].base:
@@ -161,7 +163,7 @@ class Banks:
         users: dict[str, dict[Bank, set[int]]] = defaultdict(lambda: defaultdict(set))
         for node, access in accesses:
             for root in self._objects.roots(access.pointer) if access.pointer else ():
-                for bank in self._of(access, root):
+                for bank in self._banks_of(access, root):
                     users[root.name][bank].add(node)
         found: dict[int, dict[str, tuple[str, ...]]] = defaultdict(dict)
         for array, by_bank in users.items():
@@ -174,24 +176,26 @@ class Banks:
                     found[node][array] = (*found[node].get(array, ()), name)
         return found
 
-    def _of(self, access: Access, root: Root) -> Iterator[Bank]:
+    def _banks_of(self, access: Access, root: Root) -> Iterator[Bank]:
         for location in self.locations(access):
             for member in location.members if [location.base] == self._objects.underlying(root.value) else ():
                 suffix = member.suffix if member else ""
                 yield from ((suffix, indices) for indices in self._indices(access, root, location, member))
 
-    def _indices(self, access: Access, root: Root, location: Location, member: Member | None) -> set[tuple[int, ...]]:
+    def _indices(
+        self, access: Access, root: Root, location: Location, member: MemberArray | None
+    ) -> set[tuple[int, ...]]:
         partitions, formulas = [], []
         for part in dict.fromkeys([None, member]):  # a partition of an array of structures cuts their members too
             byte = f"((byte mod {location.layout.size}) - {part.begin})" if part else "byte"
             partitions += self._partitions_of(location, part)
-            formulas += [_formula(each, byte) for each in self._partitions_of(location, part)]
-        counts, reached = list(map(_count, partitions)), None
+            formulas += [_bank_formula(each, byte) for each in self._partitions_of(location, part)]
+        counts, reached = list(map(_bank_count, partitions)), None
         if prod(counts) > MOST_BANKS:
             cause = f"the pragma in line {partitions[0].line} makes more than {MOST_BANKS} banks of {root.name}"
             raise InputError(cause)
         if partitions and access.size and location.offset is not None:
             limits = " and ".join(f"0 <= index{k} < {count}" for k, count in enumerate(counts))
-            touch = Touch(location.offset, access.size, access.instruction.block)
-            reached = self._iterations.indices(touch, formulas, limits, len(formulas))
+            footprint = Footprint(location.offset, access.size, access.instruction.block)
+            reached = self._iterations.indices(footprint, formulas, limits, len(formulas))
         return reached or set(product(*map(range, counts)))

@@ -6,11 +6,11 @@ Each pragma is resolved to the loops and variables that it is about. Each one th
 from collections.abc import Callable
 
 from loopgraph.c import pragmas
-from loopgraph.c.name_lookup import Variables
+from loopgraph.c.name_lookup import NameLookup
 from loopgraph.c.preprocessed import Pragma, Preprocessed
-from loopgraph.hls.layouts import Member, layout_of
+from loopgraph.hls.layouts import MemberArray, layout_of
 from loopgraph.llvm.debuginfo import DebugInfo, Declaration, Dimension
-from loopgraph.llvm.unit import Partition, SourceLoop, Waiver, innermost
+from loopgraph.llvm.unit import ArrayPartition, SourceLoop, Waiver, innermost
 from rcmsp.errors import option, shown
 
 MOST_COPIES = 4096  # that `unroll` may ask for
@@ -27,12 +27,12 @@ class Directives:
 
     def __init__(self, source: Preprocessed, debug: DebugInfo, loops: list[SourceLoop]) -> None:
         self._source, self.debug, self.loops = source, debug, loops
-        self._variables = Variables(source, debug)
+        self._lookup = NameLookup(source, debug)
         self.pipelined: dict[SourceLoop, Pragma] = {}
         self.unrolled: dict[SourceLoop, tuple[Pragma, int | None]] = {}  # without a factor, completely
         self.targets: dict[SourceLoop, int] = {}
         self.waivers: list[Waiver] = []
-        self.partitions: list[Partition] = []
+        self.partitions: list[ArrayPartition] = []
         self.notes: list[str] = []
         self.wanted_lengths: dict[int, str] = {}  # expressions that clang has yet to evaluate, by the pragma's row
 
@@ -128,8 +128,8 @@ class Directives:
             return (debug.declaration(variable),)
         if options.get("class") not in ("array", "pointer"):
             raise _Ignored("it names neither a variable nor the class array or pointer")
-        visible = self._variables.visible(pragma)
-        chosen = list(filter(self._variables.is_array, visible))
+        visible = self._lookup.visible(pragma)
+        chosen = list(filter(self._lookup.is_array, visible))
         if options["class"] == "pointer":  # a local one leads into something else, which has its own class
             given = (each for each in visible if debug.number(each, "arg") or not debug.symbol(each))
             chosen = [each for each in given if debug.is_pointer(each) and each not in chosen]
@@ -156,10 +156,10 @@ class Directives:
         owner = None if self.debug.name(variable) == "this" else self.debug.declaration(variable)
         for dimension in [chosen] if chosen else range(1, len(shape) + 1):
             how = kind, dimension, factor, *shape[dimension - 1]
-            self.partitions.append(Partition(pragma.position.line, owner, *how, member.identity if member else ""))
+            self.partitions.append(ArrayPartition(pragma.position.line, owner, *how, member.identity if member else ""))
 
     def _declared_length(self, pragma: Pragma, parameter: str) -> int:
-        written = self._variables.written_length(parameter)
+        written = self._lookup.written_length(parameter)
         if not written:
             raise _Ignored(f"the length of {self.debug.name(parameter)} is not declared")
         if not written.isdecimal():
@@ -171,16 +171,16 @@ class Directives:
             return loop
         raise _Ignored("it stands in no loop, and only loops are scheduled")
 
-    def _variable(self, pragma: Pragma, options: Options) -> tuple[str, Member | None]:
+    def _variable(self, pragma: Pragma, options: Options) -> tuple[str, MemberArray | None]:
         """The variable that a pragma names, and for `s.a`, `s->a`, or `a` in a method, the member array within it."""
         if "variable" not in options:
             raise _Ignored("it names no variable")
         written, debug = options["variable"], self.debug
         name, point, path = written.replace("->", ".").partition(".")
-        found = self._variables.named(pragma, name)
+        found = self._lookup.named(pragma, name)
         if found is not None and not point and debug.symbol(found):
             return found, None
-        for variable, suffix in ((self._variables.named(pragma, "this"), f".{name}{point}{path}"), (found, f".{path}")):
+        for variable, suffix in ((self._lookup.named(pragma, "this"), f".{name}{point}{path}"), (found, f".{path}")):
             for member in layout_of(debug, variable).members if variable else ():
                 if variable and member.suffix == suffix:
                     return variable, member

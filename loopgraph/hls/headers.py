@@ -24,14 +24,14 @@ def preprocess(path: Path, flags: Sequence[str]) -> tuple[Clang, str, list[str]]
     """
     binary = find_clang(searches_path=True)
     try:
-        return _with_ours(Clang.for_file(path, flags, binary), path)
+        return _with_stand_ins(Clang.for_file(path, flags, binary), path)
     except InputError as error:
         if _TOO_OLD not in error.cause or not (fallback := find_clang(searches_path=False)).is_bundled:
             raise
-        return _with_ours(Clang.for_file(path, [*_ANY_WIDTH, *flags], fallback), path)
+        return _with_stand_ins(Clang.for_file(path, [*_ANY_WIDTH, *flags], fallback), path)
 
 
-def _with_ours(clang: Clang, path: Path) -> tuple[Clang, str, list[str]]:
+def _with_stand_ins(clang: Clang, path: Path) -> tuple[Clang, str, list[str]]:
     """Preprocess, and remap each vendor's header to ours, since a copy beside the source is found before any `-I`."""
     replaced: dict[str, str] = {}
     while True:

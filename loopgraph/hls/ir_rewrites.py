@@ -69,7 +69,7 @@ def without_local_volatiles(text: str) -> str:
     return _edited(module, text, " volatile ", non_volatile)
 
 
-def with_whole_words(text: str) -> str:
+def with_block_moves_expanded(text: str) -> str:
     """Expand each small block move, such as the copy of a structure, into a load and a store for each element."""
     if " @llvm.mem" not in text:
         return text
@@ -94,13 +94,13 @@ def with_whole_words(text: str) -> str:
         if not word or int(length) % word or int(length) // word > MOST_WORDS or (is_fill and source.startswith("%")):
             return None
         location = f", !dbg {move.attachments['dbg']}" if "dbg" in move.attachments else ""
-        lines = _moved(target, None if is_fill else source, int(length), word, fresh)
+        lines = _loads_and_stores(target, None if is_fill else source, int(length), word, fresh)
         return "\n".join(line + location for line in lines)
 
     return _edited(module, text, " @llvm.mem", words)
 
 
-def _moved(target: str, source: str | None, length: int, word: int, fresh: Iterator[int]) -> Iterator[str]:
+def _loads_and_stores(target: str, source: str | None, length: int, word: int, fresh: Iterator[int]) -> Iterator[str]:
     """The IR of an expanded block move. All loads come before the stores, since source and target may overlap.
 
     What a fill stores does not matter to a schedule.

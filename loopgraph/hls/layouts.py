@@ -9,7 +9,7 @@ _AGGREGATES = ("DW_TAG_structure_type", "DW_TAG_class_type")
 _ONE_WORD = "hls_vector.h"  # its lanes are an array, and yet one word
 
 
-class Member(NamedTuple):
+class MemberArray(NamedTuple):
     """An array within a structure, from the byte `begin` on. `suffix` is such as `.a`; `identity` has its class too."""
 
     suffix: str
@@ -23,7 +23,7 @@ class Member(NamedTuple):
         return self.begin + self.shape[0].stride * (self.shape[0].extent or 0)
 
 
-class Layout(NamedTuple):
+class MemoryLayout(NamedTuple):
     """A variable, or what it points to, as an array of elements of `size` bytes. Without a `shape` it is one element.
 
     An element without its `members` is one word. `size` is 0 where the type is not known.
@@ -31,22 +31,22 @@ class Layout(NamedTuple):
 
     shape: tuple[Dimension, ...] = ()
     size: int = 0
-    members: tuple[Member, ...] = ()
+    members: tuple[MemberArray, ...] = ()
 
 
-def layout_of(debug: DebugInfo, variable: str) -> Layout:
+def layout_of(debug: DebugInfo, variable: str) -> MemoryLayout:
     shape, element = tuple(debug.shape(variable)), debug.element(variable)
     size, members = debug.number(element, "size") // BITS_IN_BYTE, tuple(_members(debug, element, "", 0))
     if not shape and debug.is_indexed(variable):  # its rows vary in size
-        return Layout()
+        return MemoryLayout()
     if debug.name(variable) == "this":
         shape = ()
     if not shape and len(members) == 1 and debug.name(element).startswith("array<"):  # std::array is its one member
-        return Layout(members[0].shape, members[0].word)
-    return Layout(shape, size, members)
+        return MemoryLayout(members[0].shape, members[0].word)
+    return MemoryLayout(shape, size, members)
 
 
-def _members(debug: DebugInfo, type: str, path: str, offset: int) -> Iterator[Member]:
+def _members(debug: DebugInfo, type: str, path: str, offset: int) -> Iterator[MemberArray]:
     if debug.field(type, "tag") not in _AGGREGATES or debug.file(type) == _ONE_WORD:
         return
     for field in debug.members(debug.field(type, "elements")):
@@ -61,4 +61,4 @@ def _members(debug: DebugInfo, type: str, path: str, offset: int) -> Iterator[Me
         elif shape[0].extent:
             # Arrays that lie deeper still share this memory, and each access to them is one of its own.
             word = 0 if any(_members(debug, element, "", 0)) else shape[-1].stride
-            yield Member(suffix, f"{debug.qualified_name(type)}.{debug.name(field)}", begin, shape, word)
+            yield MemberArray(suffix, f"{debug.qualified_name(type)}.{debug.name(field)}", begin, shape, word)

@@ -5,14 +5,16 @@ from collections.abc import Iterator, Sequence
 
 from loopgraph.llvm.debuginfo import Declaration
 from loopgraph.llvm.module import Function, Module
-from loopgraph.llvm.unit import Partition
+from loopgraph.llvm.unit import ArrayPartition
 
 MOST_DEPTH = 16  # of calls within calls
 MOVED = -1  # in place of a number of indices, for a pointer to some place within the array
 Argument = tuple[Declaration | None, int]  # a variable, and how many indices follow it
 
 
-def followed_into_callees(module: Module, partitions: Sequence[Partition]) -> tuple[list[Partition], list[str]]:
+def propagate_partitions(
+    module: Module, partitions: Sequence[ArrayPartition]
+) -> tuple[list[ArrayPartition], list[str]]:
     """Add the partitions that parameters inherit, and give a note on each that cannot. `module` is unoptimised IR.
 
     The analysis is context-insensitive: a function has one graph, so its callers must agree. An inlined copy has its
@@ -21,18 +23,18 @@ def followed_into_callees(module: Module, partitions: Sequence[Partition]) -> tu
     passed: dict[Declaration, set[Argument]] = defaultdict(set)
     for parameter, argument in _arguments(module):
         passed[parameter].add(argument)
-    own: dict[Declaration | None, frozenset[Partition]] = defaultdict(frozenset)
+    own: dict[Declaration | None, frozenset[ArrayPartition]] = defaultdict(frozenset)
     for partition in partitions:
         own[partition.variable] |= {partition}
-    inherited: dict[Declaration | None, frozenset[Partition]] = defaultdict(frozenset)
+    inherited: dict[Declaration | None, frozenset[ArrayPartition]] = defaultdict(frozenset)
 
-    def offers(parameter: Declaration) -> list[frozenset[Partition]]:
+    def offers(parameter: Declaration) -> list[frozenset[ArrayPartition]]:
         return [
-            frozenset(_as_seen(parameter, own[variable] | inherited[variable], indices) if variable else ())
+            frozenset(_seen_by(parameter, own[variable] | inherited[variable], indices) if variable else ())
             for variable, indices in passed[parameter]
         ]
 
-    def is_agreed(offered: list[frozenset[Partition]]) -> bool:
+    def is_agreed(offered: list[frozenset[ArrayPartition]]) -> bool:
         return len({frozenset(each._replace(line=0) for each in offer) for offer in offered}) == 1
 
     for _ in range(MOST_DEPTH):
@@ -50,7 +52,7 @@ def followed_into_callees(module: Module, partitions: Sequence[Partition]) -> tu
     return [*(each for found in inherited.values() for each in sorted(found)), *partitions], notes
 
 
-def _as_seen(parameter: Declaration, partitions: frozenset[Partition], indices: int) -> Iterator[Partition]:
+def _seen_by(parameter: Declaration, partitions: frozenset[ArrayPartition], indices: int) -> Iterator[ArrayPartition]:
     """The partitions as the parameter sees them. A row of an array has those of the dimensions that are left."""
     for each in partitions if indices != MOVED else ():
         if each.member:
@@ -75,10 +77,10 @@ def _arguments(module: Module) -> Iterator[tuple[Declaration, Argument]]:
             slots = {store.operands[0].value: store.operands[1].value for store in stores}
             for name, operand in zip(callee.arguments, call.operands, strict=False):
                 if debug.is_pointer(variable := variables.get(slots.get(name, ""), "")):
-                    yield debug.declaration(variable), _traced(module, caller, operand.value)
+                    yield debug.declaration(variable), _trace_pointer(module, caller, operand.value)
 
 
-def _traced(module: Module, function: Function, pointer: str) -> Argument:
+def _trace_pointer(module: Module, function: Function, pointer: str) -> Argument:
     """Trace a pointer back to its variable, and count the subscripts on the way.
 
     clang emits one `getelementptr` for each subscript, and one more where an array decays to a pointer.

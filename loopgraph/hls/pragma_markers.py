@@ -11,7 +11,7 @@ from dataclasses import replace
 
 from loopgraph.c import pragmas
 from loopgraph.c.clang import Clang
-from loopgraph.c.preprocessed import Pragma, Preprocessed, Spot
+from loopgraph.c.preprocessed import InsertionPoint, Pragma, Preprocessed
 from loopgraph.llvm.debuginfo import DebugInfo
 
 _MARKER, _FILE = "cpmod_pragma", "cpmod pragma "  # each marker has a file name of its own, for clang's errors
@@ -22,7 +22,7 @@ _EXPANDED = re.compile(rf"^{_MARKER} (\d+) (\w+) (.*)", re.MULTILINE)
 _DECIMAL = re.compile(r"0|[1-9][0-9]{0,17}")
 
 
-class Markers:
+class PragmaMarkers:
     """The marker calls of one file. `refused` gives clang's objection to each pragma that can have none."""
 
     def __init__(self, clang: Clang, source: Preprocessed) -> None:
@@ -51,9 +51,9 @@ class Markers:
             return self._source.text
         rows, before = list(self._source.rows), dict[int, str]()
         for number, pragma in self._marked.items():
-            spot = self._source.spot(pragma)
-            marker = f'# 1 "{_FILE}{number}"\n{self._marker(number, spot)}\n{spot.resumption}\n'
-            before[spot.row] = before.get(spot.row, "") + marker
+            point = self._source.insertion_point(pragma)
+            marker = f'# 1 "{_FILE}{number}"\n{self._marker(number, point)}\n{point.resumption}\n'
+            before[point.row] = before.get(point.row, "") + marker
         for row, markers in before.items():
             rows[row] = markers + rows[row]
         linkage = 'extern "C"' if self._clang.language == "c++" else ""
@@ -61,15 +61,15 @@ class Markers:
         rows[0] += f"\n{linkage} void {_MARKER}(int, ...) __attribute__((nothrow));"
         return "\n".join(rows)
 
-    def _marker(self, number: int, spot: Spot) -> str:
+    def _marker(self, number: int, point: InsertionPoint) -> str:
         # The length of an array is a constant expression in C and in C++ alike.
         values = (f"(long long)sizeof(char[({each}) + 1]) - 1" for each in self._expressions[number].values())
         call = f"{_MARKER}({', '.join([str(number), *values])})"
         if self._clang.language == "c++":  # it may stand in a constexpr function
             call = f"(__builtin_is_constant_evaluated() ? (void)0 : {call})"
-        if not spot.in_function:
+        if not point.in_function:
             return f"__attribute__((used)) static void {_MARKER}_holder{number}(void) {{ {call}; }}"
-        return f"if ({call}, 0) {{}} else" if spot.before_lone_statement else f"{call};"
+        return f"if ({call}, 0) {{}} else" if point.before_lone_statement else f"{call};"
 
     def drop_refused(self, diagnostics: str) -> bool:
         """Remove the markers that clang's diagnostics object to. Returns whether there are any."""

@@ -9,28 +9,28 @@ from dataclasses import replace
 
 import rustworkx
 
-from loopgraph.hls.banks import Banks, Location
+from loopgraph.hls.banks import BankAnalysis, Location
 from loopgraph.llvm.accesses import Access, is_volatile
 from loopgraph.llvm.memory import Conflict
 from loopgraph.llvm.stand_in_headers import FIFO_READ, FIFO_STATE, FIFO_WRITE
-from loopgraph.programs.body import Body, Edge, Node
+from loopgraph.programs.body import Body, BodyNode, Edge
 from loopgraph.programs.digraph import digraph
 
 _FIFO_NAMES = {FIFO_READ: "read", FIFO_WRITE: "write", FIFO_STATE: "state of"}
 _FIFO_ENDS = {FIFO_READ: "reading end", FIFO_WRITE: "writing end"}
 
 
-class Storage:
+class StorageBinding:
     """The hardware behind the accesses of one loop. Each access comes with the position of its node."""
 
-    def __init__(self, banks: Banks, accesses: Sequence[tuple[int, Access]]) -> None:
+    def __init__(self, banks: BankAnalysis, accesses: Sequence[tuple[int, Access]]) -> None:
         self._banks = banks
         scalar = {k: each for k, each in accesses if each.instruction.opcode in ("load", "store")}
         self._fifos = {k: each for k, each in scalar.items() if each.fifo}
         self._registers = {k: each for k, each in scalar.items() if not each.fifo and banks.is_register(each)}
         self._in_memory = [(k, each) for k, each in accesses if k not in self._fifos and k not in self._registers]
 
-    def placed(self, nodes: Sequence[Node]) -> list[Node]:
+    def placed(self, nodes: Sequence[BodyNode]) -> list[BodyNode]:
         """The nodes with each access bound to its banks, its FIFO or its registers."""
         placed = list(nodes)
         for k, banks in self._banks.reached(self._in_memory).items():
@@ -40,21 +40,21 @@ class Storage:
         for k, access in self._registers.items():
             # A variable index needs a multiplexer, and a constant one nothing.
             is_fixed = all(each.is_fixed for each in self._banks.locations(access))
-            placed[k] = Node(nodes[k].name, () if is_fixed else ("select",), nodes[k].origin, free=is_fixed)
+            placed[k] = BodyNode(nodes[k].name, () if is_fixed else ("select",), nodes[k].origin, free=is_fixed)
         return placed
 
-    def _at_fifo(self, node: Node, access: Access) -> Node:
+    def _at_fifo(self, node: BodyNode, access: Access) -> BodyNode:
         name = f"{_FIFO_NAMES[access.fifo]} {node.name.partition(' ')[2]}"
         if access.fifo == FIFO_STATE:
-            return Node(name, (FIFO_STATE,), node.origin, free=True)
+            return BodyNode(name, (FIFO_STATE,), node.origin, free=True)
         # Of an array of FIFOs, one that is chosen as the loop runs has no resource. The order of accesses limits it.
         location, *_ = self._banks.locations(access)
-        ends = (f"{_within(location)}, {_FIFO_ENDS[access.fifo]}",) if location.is_fixed else ()
+        ends = (f"{_fifo_suffix(location)}, {_FIFO_ENDS[access.fifo]}",) if location.is_fixed else ()
         keys = (access.fifo, access.instruction.opcode)
-        return Node(name, keys, node.origin, node.arrays, banks=dict.fromkeys(node.arrays, ends), has_one_port=True)
+        return BodyNode(name, keys, node.origin, node.arrays, banks=dict.fromkeys(node.arrays, ends), has_one_port=True)
 
     def is_possible(self, conflict: Conflict) -> bool:
-        return conflict.exact or not self._banks.are_apart(conflict.first.access, conflict.second.access)
+        return conflict.exact or not self._banks.are_disjoint(conflict.first.access, conflict.second.access)
 
     def edge(self, conflict: Conflict) -> Edge:
         """The edge of a dependence. A register forwards what is written to it, in the same cycle if there is time."""
@@ -75,7 +75,7 @@ class Storage:
         return groups.values()
 
 
-def merged(body: Body, groups: Iterable[Sequence[int]]) -> tuple[Body, Mapping[int, int]]:
+def coalesced(body: Body, groups: Iterable[Sequence[int]]) -> tuple[Body, Mapping[int, int]]:
     """Coalesce the nodes of each group, unless one depends on another. Also returns each node's new position."""
     graph = digraph(len(body.nodes), (edge for edge in body.edges if not edge.distance))
     first_of = {node: node for node in range(len(body.nodes))}
@@ -96,7 +96,7 @@ def merged(body: Body, groups: Iterable[Sequence[int]]) -> tuple[Body, Mapping[i
     return replace(body, nodes=[body.nodes[node] for node in kept], edges=edges), places
 
 
-def _within(location: Location) -> str:
+def _fifo_suffix(location: Location) -> str:
     """The name of a FIFO within an array or a structure: its index, or else its byte offset."""
     byte, layout = (location.offset or {}).get((), 0), location.layout
     if layout.shape and byte % layout.size == 0:

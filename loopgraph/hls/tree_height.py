@@ -12,22 +12,22 @@ from loopgraph.programs.body import Body, Edge
 from loopgraph.programs.digraph import digraph
 
 _FAMILIES = {"add": "add", "sub": "add", "mul": "mul", "and": "and", "or": "or", "xor": "xor"}
-Operand = tuple[tuple[int, int], ...]  # the nodes behind a value, each with its distance; an invariant has none
+Producers = tuple[tuple[int, int], ...]  # the nodes behind a value, each with its distance; an invariant has none
 
 
-class Tree(NamedTuple):
+class ExpressionTree(NamedTuple):
     """An expression tree of one associative operation: its nodes with the root last, and its leaves.
 
     Only the root has users outside the tree.
     """
 
     nodes: Sequence[int]
-    leaves: Sequence[Operand]
+    leaves: Sequence[Producers]
 
 
 def expression_trees(
-    positions: Mapping[Instruction, int], users: Mapping[str, list[Instruction]], producers: Callable[[str], Operand]
-) -> Iterator[Tree]:
+    positions: Mapping[Instruction, int], users: Mapping[str, list[Instruction]], producers: Callable[[str], Producers]
+) -> Iterator[ExpressionTree]:
     """The largest trees among the instructions at these positions. A subexpression with other users is a leaf."""
     families = {each: family for each in positions if (family := _family(each))}
     inner = {
@@ -41,7 +41,7 @@ def expression_trees(
             nodes += [inner[each.value] for each in node.operands if each.value in inner]
             leaves += [producers(each.value) for each in node.operands if each.value not in inner]
         if len(nodes) > 1:
-            yield Tree(sorted(positions[each] for each in nodes), leaves)
+            yield ExpressionTree(sorted(positions[each] for each in nodes), leaves)
 
 
 def _family(instruction: Instruction) -> str:
@@ -51,7 +51,7 @@ def _family(instruction: Instruction) -> str:
     return _FAMILIES.get(instruction.opcode, "")
 
 
-def balanced(body: Body, trees: Sequence[Tree]) -> Body:
+def balanced(body: Body, trees: Sequence[ExpressionTree]) -> Body:
     """Rebuild each tree: the two operands that are ready first are combined first, and one on a recurrence last."""
     if not trees:
         return body
@@ -62,7 +62,7 @@ def balanced(body: Body, trees: Sequence[Tree]) -> Body:
     inner = {node for tree in trees for node in tree.nodes}
     edges = [edge for edge in body.edges if edge.target not in inner]
     for tree in trees:
-        ready: list[tuple[bool, int, Operand]] = []
+        ready: list[tuple[bool, int, Producers]] = []
         for leaf in tree.leaves:
             recurs = any(cycle_of[node] == cycle_of[tree.nodes[-1]] for node, _ in leaf)
             heapq.heappush(ready, (recurs, max((depth[node] for node, back in leaf if not back), default=-1), leaf))

@@ -39,13 +39,13 @@ class Waivers:
     def _covers(self, waiver: Waiver, conflict: Conflict, unrolled: int) -> bool:
         if conflict.is_volatile or conflict.first.access.fifo or (waiver.only_assumed and conflict.exact):
             return False
-        if waiver.direction not in ("", conflict.direction) or not self._is_carried(conflict, unrolled, waiver):
+        if waiver.direction not in ("", conflict.direction) or not self._matches_type(conflict, unrolled, waiver):
             return False
         if waiver.distance is not None and conflict.distance >= waiver.distance // unrolled:
             return False
         return all(self._leads_into(place, waiver) for place in (conflict.first, conflict.second))
 
-    def _is_carried(self, conflict: Conflict, unrolled: int, waiver: Waiver) -> bool:
+    def _matches_type(self, conflict: Conflict, unrolled: int, waiver: Waiver) -> bool:
         """Whether a dependence has the waiver's type, inter or intra.
 
         An unrolled body mixes the two types, so `intra` cannot apply to it.

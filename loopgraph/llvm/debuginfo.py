@@ -144,7 +144,7 @@ class DebugInfo:
         named = [scope for scope in self.chain(function, "scope") if self.name(scope)]
         return "::".join(map(self.name, reversed(named)))
 
-    def copies(self, location: str) -> int:
+    def duplication_factor(self, location: str) -> int:
         """The duplication factor of a location: into how many copies unrolling and vectorising have turned its code.
 
         LLVM's discriminator holds three numbers, of which this is the second. A zero takes one set bit. Any other takes

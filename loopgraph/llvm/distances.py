@@ -42,7 +42,7 @@ def _least_solution(drift: int, stride: int, total: int, least: int) -> int | No
     return distance if stride * distance <= total else None
 
 
-def may_meet(offset: int, step: int, sizes: tuple[int, int]) -> bool:
+def gcd_test(offset: int, step: int, sizes: tuple[int, int]) -> bool:
     """The GCD test: whether the accesses overlap for some c = offset + any multiple of `step`."""
     nearest = offset if not step else (offset + sizes[1] - 1) % step + 1 - sizes[1]
     return -sizes[1] < nearest < sizes[0]

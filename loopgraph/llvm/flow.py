@@ -110,7 +110,7 @@ class Loop:
         return [block for block in self._given if self.header in self.branch(block).successors]
 
     @cached_property
-    def _next(self) -> dict[str, list[str]]:
+    def _successors(self) -> dict[str, list[str]]:
         return {
             a: [_END if b == self.header else b for b in self.branch(a).successors if b in self.members]
             for a in self._given
@@ -120,7 +120,9 @@ class Loop:
     def blocks(self) -> list[str]:
         """The blocks in topological order, with the back edges left out."""
         position = {block: f"{k:09}" for k, block in enumerate(self._given)}
-        return rustworkx.lexicographical_topological_sort(_graph(self._given, self._next, set()), position.__getitem__)
+        return rustworkx.lexicographical_topological_sort(
+            _graph(self._given, self._successors, set()), position.__getitem__
+        )
 
     @cached_property
     def instructions(self) -> list[Instruction]:
@@ -130,46 +132,50 @@ class Loop:
         return not self.members.issuperset(self.branch(block).successors)
 
     @cached_property
-    def later(self) -> dict[str, set[str]]:
+    def reachable(self) -> dict[str, set[str]]:
         """For each block, the blocks that are reachable from it within one iteration, itself included."""
-        later = {_END: {_END}}
+        reachable = {_END: {_END}}
         for block in reversed(self.blocks):
-            later[block] = {block}.union(*(later[each] for each in self._next[block]))
-        return later
+            reachable[block] = {block}.union(*(reachable[each] for each in self._successors[block]))
+        return reachable
 
     @cached_property
-    def _before(self) -> dict[str, list[str]]:
+    def _predecessors(self) -> dict[str, list[str]]:
         before: dict[str, list[str]] = {block: [] for block in [*self.blocks, _END]}
         for block in self.blocks:
-            for each in self._next[block]:
+            for each in self._successors[block]:
                 before[each].append(block)
         return before
 
     @cached_property
     def guards(self) -> dict[str, set[str]]:
         """For each block, the blocks on whose branches it is control dependent, directly or transitively."""
-        certain = {_END: {_END}}
+        post_dominators = {_END: {_END}}
         for block in reversed(self.blocks):
-            certain[block] = {block} | set.intersection(*(certain[each] for each in self._next[block]))
+            post_dominators[block] = {block} | set.intersection(
+                *(post_dominators[each] for each in self._successors[block])
+            )
         guards: dict[str, set[str]] = {}
         for block in self.blocks:
-            guards[block] = {each for each in self._on_the_way(block, guards) if block not in certain[each]}
+            guards[block] = {
+                each for each in self._branches_before(block, guards) if block not in post_dominators[each]
+            }
         return guards
 
-    def _on_the_way(self, block: str, guards: dict[str, set[str]]) -> set[str]:
-        before = self._before[block]
-        return {each for each in before if len(self._next[each]) > 1}.union(*(guards[each] for each in before))
+    def _branches_before(self, block: str, guards: dict[str, set[str]]) -> set[str]:
+        before = self._predecessors[block]
+        return {each for each in before if len(self._successors[each]) > 1}.union(*(guards[each] for each in before))
 
     @cached_property
     def _dominators(self) -> dict[str, set[str]]:
         """The strict dominators of each block within one iteration."""
         found: dict[str, set[str]] = {self.header: set()}
         for block in [*self.blocks[1:], _END]:
-            found[block] = set.intersection(*(found[each] | {each} for each in self._before[block]))
+            found[block] = set.intersection(*(found[each] | {each} for each in self._predecessors[block]))
         return found
 
-    def deciders(self, block: str) -> set[str]:
+    def gating_blocks(self, block: str) -> set[str]:
         """The blocks whose branches choose the edge into this block, or for the header the back edge."""
         block = _END if block == self.header else block
         fork = max(self._dominators[block], key=lambda each: len(self._dominators[each]))
-        return self._on_the_way(block, self.guards) & self.later[fork]
+        return self._branches_before(block, self.guards) & self.reachable[fork]

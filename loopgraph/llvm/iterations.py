@@ -14,7 +14,7 @@ import islpy
 
 from loopgraph import deadline
 from loopgraph.analysis import constraints
-from loopgraph.analysis.constraints import Comparison
+from loopgraph.analysis.constraints import IntegerComparison
 from loopgraph.llvm.addresses import Addresses, View, bits_of
 from loopgraph.llvm.flow import Loop
 from loopgraph.llvm.module import Module
@@ -23,15 +23,15 @@ from loopgraph.llvm.syntax import Operand
 
 T = TypeVar("T")
 MOST_OPERATIONS = 50_000  # of isl for one query
-MOST_QUESTIONS = 400  # for one loop
-REMEMBERED_ANSWERS = 20_000  # inlined and unrolled copies of a loop ask the same again
+MOST_QUERIES = 400  # for one loop
+CACHED_ANSWERS = 20_000  # inlined and unrolled copies of a loop ask the same again
 MOST_DEFINITIONS = 12  # in one query
 MOST_COMPARISONS = 8  # for one block
 MANY_TRIPS = 1024  # a bound from here on tells nothing
 MOST_TRIPS = 2**48  # a loop that walks through memory ends before this
 
 
-class Touch(NamedTuple):
+class Footprint(NamedTuple):
     """The `size` bytes at an address that are accessed whenever a block runs."""
 
     address: Polynomial
@@ -39,7 +39,7 @@ class Touch(NamedTuple):
     block: str
 
 
-class Moment(NamedTuple):
+class SymbolicIteration(NamedTuple):
     """An iteration of a loop, in a query's variables. `tag` keeps the values of different iterations apart."""
 
     addresses: Addresses
@@ -51,27 +51,27 @@ class _TooHard:
     """A sentinel that is returned in place of an answer, where isl has used up its operations."""
 
 
-def _points(text: str) -> Any:
+def _isl_set(text: str) -> Any:
     context = islpy.Context()
     context.set_max_operations(MOST_OPERATIONS)
     return islpy.Set(text, context=context)
 
 
-@lru_cache(REMEMBERED_ANSWERS)
-def _least_first(text: str) -> int | type[_TooHard] | None:
+@lru_cache(CACHED_ANSWERS)
+def _minimum(text: str) -> int | type[_TooHard] | None:
     """The least first coordinate in a set; `None` if it is empty."""
     try:
-        points = _points(text)
+        points = _isl_set(text)
         return None if points.is_empty() else int(points.dim_min_val(0).to_python())
     except islpy.Error:
         return _TooHard
 
 
-@lru_cache(REMEMBERED_ANSWERS)
+@lru_cache(CACHED_ANSWERS)
 def _first_coordinates(text: str, count: int) -> frozenset[tuple[int, ...]] | type[_TooHard]:
     found, kind = list[Any](), islpy.dim_type.set
     try:
-        points = _points(text)
+        points = _isl_set(text)
         points.project_out(kind, count, points.dim(kind) - count).foreach_point(found.append)
         return frozenset(tuple(int(p.get_coordinate_val(kind, k).to_python()) for k in range(count)) for p in found)
     except islpy.Error:
@@ -84,11 +84,11 @@ class Iterations:
     def __init__(self, module: Module, loop: Loop, addresses: Addresses) -> None:
         self.module, self.loop, self.addresses = module, loop, addresses
         self._asked: set[str] = set()
-        self.patience = MOST_QUESTIONS  # the budget of further queries that give only the conservative answer
-        self.comparisons_at = cache(lambda block: list(constraints.on_the_way(loop.flow, block)))
+        self.patience = MOST_QUERIES  # the budget of further queries that give only the conservative answer
+        self.comparisons_at = cache(lambda block: list(constraints.dominating_conditions(loop.flow, block)))
 
     @cached_property
-    def around(self) -> dict[str, tuple[Loop, Addresses]]:
+    def outer_loops(self) -> dict[str, tuple[Loop, Addresses]]:
         """The enclosing loops, by their headers."""
         found, loop = {}, self.loop.parent
         while loop:
@@ -97,7 +97,7 @@ class Iterations:
             loop = loop.parent
         return found
 
-    def least_distance(self, first: Touch, second: Touch, least: int, may_wrap: bool) -> int | None:
+    def least_distance(self, first: Footprint, second: Footprint, least: int, may_wrap: bool) -> int | None:
         """A lower bound on the dependence distances from `least` on; `None` if the accesses overlap at none of them."""
         if not self.patience:
             return least
@@ -107,57 +107,59 @@ class Iterations:
             least = 1
         return self._least_from(first, second, least, may_wrap)
 
-    def _least_from(self, first: Touch, second: Touch, least: int, may_wrap: bool) -> int | None:
+    def _least_from(self, first: Footprint, second: Footprint, least: int, may_wrap: bool) -> int | None:
         """Ask isl for the least distance from `least` on. With `least` 0, only distance 0 is asked about."""
-        question = _Question(self)
-        early = Moment(self.addresses, symbol("n"), "early")
-        late = Moment(self.addresses, plus(symbol("n"), symbol("d")), "late") if least else early
-        apart = plus(question.renamed(second.address, late), question.renamed(first.address, early), -1)
+        query = _Query(self)
+        early = SymbolicIteration(self.addresses, symbol("n"), "early")
+        late = SymbolicIteration(self.addresses, plus(symbol("n"), symbol("d")), "late") if least else early
+        difference = plus(query.renamed(second.address, late), query.renamed(first.address, early), -1)
         if may_wrap:
-            apart = plus(apart, symbol(question.variable("laps")), 2**self.module.pointer_bits)
-            if any((ITERATION,) in touch.address for touch in (first, second)):
-                question.add_end(self.loop, self.addresses)
-        question.constraints += [f"{-second.size} < {question.linear(apart)} < {first.size}"]
-        question.constraints += [f"n >= 0 and d {'>=' if least else '='} {least}"]
-        question.add_run(self.loop, late)
-        question.add_block(first.block, early)
-        question.add_block(second.block, late)
+            difference = plus(difference, symbol(query.variable("laps")), 2**self.module.pointer_bits)
+            if any((ITERATION,) in footprint.address for footprint in (first, second)):
+                query.add_termination(self.loop, self.addresses)
+        query.constraints += [f"{-second.size} < {query.linearised(difference)} < {first.size}"]
+        query.constraints += [f"n >= 0 and d {'>=' if least else '='} {least}"]
+        query.add_loop_bounds(self.loop, late)
+        query.add_guards(first.block, early)
+        query.add_guards(second.block, late)
 
         distance: int | None = least
-        return self._ask(question.text(["d", "n"]), _least_first, distance)
+        return self._ask(query.text(["d", "n"]), _minimum, distance)
 
     def most_trips(self) -> int | None:
         """An upper bound on the trip count, if isl finds one below `MANY_TRIPS`."""
-        question, last = _Question(self), Moment(self.addresses, symbol("n"), "last")
-        question.constraints += [f"0 <= n < {MANY_TRIPS} and spare = {MANY_TRIPS - 1} - n"]
-        question.add_run(self.loop, last)
-        question.add_block(self.loop.header, last)
-        spare = self._ask(question.text(["spare", "n"]), _least_first, cast(int | None, 0))
+        query, last = _Query(self), SymbolicIteration(self.addresses, symbol("n"), "last")
+        query.constraints += [f"0 <= n < {MANY_TRIPS} and spare = {MANY_TRIPS - 1} - n"]
+        query.add_loop_bounds(self.loop, last)
+        query.add_guards(self.loop.header, last)
+        spare = self._ask(query.text(["spare", "n"]), _minimum, cast(int | None, 0))
         if spare is None:  # the dominating conditions never let the loop begin
             return 0
         return MANY_TRIPS - spare if spare else None
 
-    def indices(self, touch: Touch, formulas: Sequence[str], limits: str, count: int) -> set[tuple[int, ...]] | None:
+    def indices(
+        self, footprint: Footprint, formulas: Sequence[str], limits: str, count: int
+    ) -> set[tuple[int, ...]] | None:
         """The values of `index0`, `index1` and so on over all the `byte`s that are accessed, if isl can tell.
 
         The formulas define the first of these indices, and the constraint `limits` holds too.
         """
-        question, now = _Question(self), Moment(self.addresses, symbol("n"), "now")
-        address = question.linear(question.renamed(touch.address, now))
+        query, now = _Query(self), SymbolicIteration(self.addresses, symbol("n"), "now")
+        address = query.linearised(query.renamed(footprint.address, now))
         names = [f"index{k}" for k in range(count)]
-        question.constraints += [f"n >= 0 and {address} <= byte < {address} + {touch.size}", limits]
-        question.constraints += [f"{name} = {formula}" for name, formula in zip(names, formulas, strict=False)]
-        question.add_run(self.loop, now)
-        question.add_block(touch.block, now)
+        query.constraints += [f"n >= 0 and {address} <= byte < {address} + {footprint.size}", limits]
+        query.constraints += [f"{name} = {formula}" for name, formula in zip(names, formulas, strict=False)]
+        query.add_loop_bounds(self.loop, now)
+        query.add_guards(footprint.block, now)
 
-        found = self._ask(question.text([*names, "byte", "n"]), partial(_first_coordinates, count=len(names)), None)
+        found = self._ask(query.text([*names, "byte", "n"]), partial(_first_coordinates, count=len(names)), None)
         return None if found is None else set(found)
 
     def _ask(self, text: str, solve: Callable[[str], T | type[_TooHard]], otherwise: T) -> T:
         """Solve a query, or give the conservative answer `otherwise` if it is too hard or the budget is spent."""
         deadline.check()
         is_new = text not in self._asked
-        if (is_new and len(self._asked) >= MOST_QUESTIONS) or not self.patience:
+        if (is_new and len(self._asked) >= MOST_QUERIES) or not self.patience:
             return otherwise
         self._asked.add(text)
         answer = solve(text)
@@ -170,19 +172,19 @@ class Iterations:
         return constraints.definition(self.addresses, self.loop.function.definitions.get(meaning[0].value), *meaning)
 
     def meaning(self, name: str) -> tuple[Operand, View] | None:
-        tables = [self.addresses, *(addresses for _, addresses in self.around.values())]
+        tables = [self.addresses, *(addresses for _, addresses in self.outer_loops.values())]
         return next((table.meanings[name] for table in tables if name in table.meanings), None)
 
-    def follows_from_iteration(self, polynomial: Polynomial, depth: int = MOST_DEFINITIONS) -> bool:
+    def is_quasi_affine(self, polynomial: Polynomial, depth: int = MOST_DEFINITIONS) -> bool:
         """Whether a polynomial is a quasi-affine function of the iteration number alone."""
         for name in symbols(polynomial) - {ITERATION}:
             known = self.definition(name) if depth else None
-            if not known or not known.exact or not all(self.follows_from_iteration(p, depth - 1) for p in known.inputs):
+            if not known or not known.exact or not all(self.is_quasi_affine(p, depth - 1) for p in known.inputs):
                 return False
         return all(len(term) <= 1 for term in polynomial)
 
 
-class _Question:
+class _Query:
     """The builder of one Presburger set in isl's notation."""
 
     def __init__(self, iterations: Iterations) -> None:
@@ -200,29 +202,29 @@ class _Question:
 
     # Symbols
 
-    def renamed(self, polynomial: Polynomial, moment: Moment) -> Polynomial:
+    def renamed(self, polynomial: Polynomial, at: SymbolicIteration) -> Polynomial:
         """The polynomial at this iteration, in the variables of the query."""
         total: Polynomial = {}
         for term, coefficient in polynomial.items():
             product = constant(coefficient)
             for name in term:
-                product = times(product, moment.iteration if name == ITERATION else symbol(self._of(name, moment)))
+                product = times(product, at.iteration if name == ITERATION else symbol(self._of(name, at)))
             total = plus(total, product)
         return total
 
-    def _key(self, name: str, moment: Moment) -> object:
+    def _key(self, name: str, at: SymbolicIteration) -> object:
         """The identity of a symbol's variable. The wrapping and the signed view of a value share one."""
         meaning = self._iterations.meaning(name)
-        tag = moment.tag if name in self._iterations.addresses.varying else ""
+        tag = at.tag if name in self._iterations.addresses.varying else ""
         return (meaning[0].value, meaning[1] is View.UNSIGNED, tag) if meaning else (name, tag)
 
-    def _of(self, name: str, moment: Moment) -> str:
-        key = self._key(name, moment)
+    def _of(self, name: str, at: SymbolicIteration) -> str:
+        key = self._key(name, at)
         if key not in self._variables:
-            self._describe(name, self.variable(key), moment)
+            self._describe(name, self.variable(key), at)
         return self._variables[key]
 
-    def _describe(self, name: str, variable: str, moment: Moment) -> None:
+    def _describe(self, name: str, variable: str, at: SymbolicIteration) -> None:
         iterations = self._iterations
         meaning = iterations.meaning(name)
         if meaning is None or not (bits := bits_of(meaning[0].type)):
@@ -231,11 +233,11 @@ class _Question:
         lowest = 0 if view is View.UNSIGNED else -(2 ** (bits - 1))
         self.constraints.append(f"{lowest} <= {variable} < {lowest + 2**bits}")
         made = iterations.loop.function.definitions.get(operand.value)
-        if made and made.opcode == "phi" and made.block in iterations.around and view is not View.UNSIGNED:
-            self._add_outer_counter(variable, operand, *iterations.around[made.block])
+        if made and made.opcode == "phi" and made.block in iterations.outer_loops and view is not View.UNSIGNED:
+            self._add_outer_counter(variable, operand, *iterations.outer_loops[made.block])
         elif self._definitions_left and (known := iterations.definition(name)):
             self._definitions_left -= 1
-            inputs = [self.linear(self.renamed(polynomial, moment)) for polynomial in known.inputs]
+            inputs = [self.linearised(self.renamed(polynomial, at)) for polynomial in known.inputs]
             self.constraints.append(known.text.format(variable, *inputs))
 
     def _add_outer_counter(self, variable: str, phi: Operand, loop: Loop, addresses: Addresses) -> None:
@@ -243,15 +245,15 @@ class _Question:
         if (polynomial := exact or addresses.induction(phi.value, View.WRAPPING)) is None:
             return
         is_new = loop.header not in self._variables
-        moment = Moment(addresses, symbol(self.variable(loop.header)), "")
-        difference = f"{variable} - {self.linear(self.renamed(polynomial, moment))}"
+        at = SymbolicIteration(addresses, symbol(self.variable(loop.header)), "")
+        difference = f"{variable} - {self.linearised(self.renamed(polynomial, at))}"
         span = 2 ** (bits_of(phi.type) or 0)
         self.constraints.append(f"{difference} = 0" if exact else f"({difference}) mod {span} = 0")
         if is_new:
             self.constraints.append(f"{self.variable(loop.header)} >= 0")
-            self.add_run(loop, moment)
+            self.add_loop_bounds(loop, at)
 
-    def linear(self, polynomial: Polynomial) -> str:
+    def linearised(self, polynomial: Polynomial) -> str:
         """Linearise a polynomial for isl. A product w × A becomes a variable that is 0 with A, else at least w in size.
 
         That is enough to keep rows of width w apart, which compilers call delinearisation.
@@ -264,61 +266,61 @@ class _Question:
         with_width = {term: c for term, c in polynomial.items() if width in term}
         scale = gcd(*with_width.values())
         rows = {term[: term.index(width)] + term[term.index(width) + 1 :]: c // scale for term, c in with_width.items()}
-        count, product = self.linear(rows), self.variable((width, *sorted(rows.items())))
+        count, product = self.linearised(rows), self.variable((width, *sorted(rows.items())))
         cases = [f"({count} = 0 and {product} = 0)"]
         for sign in ("", "-"):
             beyond = f"{sign}{product} >= {width} >= 0 or {sign}{product} <= {width} < 0"
             cases.append(f"({sign}{count} >= 1 and ({beyond}))")
         self.constraints.append(" or ".join(cases))
-        return self.linear(plus(plus(polynomial, with_width, -1), symbol(product), scale))
+        return self.linearised(plus(plus(polynomial, with_width, -1), symbol(product), scale))
 
     # Control flow
 
-    def add_block(self, block: str, moment: Moment) -> None:
+    def add_guards(self, block: str, at: SymbolicIteration) -> None:
         """Add the branch conditions that dominate a block, as far as they share a variable with this query."""
         waiting, added = list(self._iterations.comparisons_at(block)), 0
-        while added < MOST_COMPARISONS and (found := next((c for c in waiting if self._matters(c, moment)), None)):
+        while added < MOST_COMPARISONS and (found := next((c for c in waiting if self._matters(c, at)), None)):
             waiting.remove(found)
-            left, right = (moment.addresses.value(side, found.view) for side in (found.left, found.right))
-            self.constraints.append(f"{self.linear(self.renamed(plus(left, right, -1), moment))} {found.relation} 0")
+            left, right = (at.addresses.value(side, found.view) for side in (found.left, found.right))
+            self.constraints.append(f"{self.linearised(self.renamed(plus(left, right, -1), at))} {found.relation} 0")
             added += 1
 
-    def _matters(self, comparison: Comparison, moment: Moment) -> bool:
+    def _matters(self, comparison: IntegerComparison, at: SymbolicIteration) -> bool:
         sides = (comparison.left, comparison.right)
         views = (comparison.view, View.WRAPPING)
-        names = {name for side in sides for view in views for name in symbols(moment.addresses.value(side, view))}
-        return any(name == ITERATION or self._key(name, moment) in self._variables for name in names)
+        names = {name for side in sides for view in views for name in symbols(at.addresses.value(side, view))}
+        return any(name == ITERATION or self._key(name, at) in self._variables for name in names)
 
-    def add_run(self, loop: Loop, moment: Moment) -> None:
+    def add_loop_bounds(self, loop: Loop, at: SymbolicIteration) -> None:
         """Add the loop's bounds: an iteration runs only if no earlier one has left the loop."""
-        for comparison in _staying(loop):
+        for comparison in _continuation_conditions(loop):
             # Numbers that differ modulo a power of two differ as whole numbers too, which is simpler for isl.
-            if leaves := self._in_trip(comparison.negated(), moment.addresses, wraps=comparison.relation != "!="):
-                self.constraints.append(f"not (exists m : 0 <= m < {self.linear(moment.iteration)} and {leaves})")
+            if leaves := self._in_trip(comparison.negated(), at.addresses, wraps=comparison.relation != "!="):
+                self.constraints.append(f"not (exists m : 0 <= m < {self.linearised(at.iteration)} and {leaves})")
 
-    def add_end(self, loop: Loop, addresses: Addresses) -> None:
+    def add_termination(self, loop: Loop, addresses: Addresses) -> None:
         """Add that a loop with one exit takes it before its addresses go round the address space."""
         exits = [block for block in loop.members if loop.exits(block)]
-        staying = list(_staying(loop))
+        staying = list(_continuation_conditions(loop))
         if len(exits) != 1 or len(staying) != 1:
             return
         condition = loop.function.definitions[loop.branch(exits[0]).operands[0].value]
         if condition.opcode == "icmp" and (leaves := self._in_trip(staying[0].negated(), addresses, wraps=True)):
             self.constraints.append(f"exists m : 0 <= m < {MOST_TRIPS} and {leaves}")
 
-    def _in_trip(self, comparison: Comparison, addresses: Addresses, wraps: bool) -> str:
+    def _in_trip(self, comparison: IntegerComparison, addresses: Addresses, wraps: bool) -> str:
         """The comparison in iteration `m`, if that and the invariants decide it."""
 
         def is_affine(polynomial: Polynomial) -> bool:
             return all(len(term) <= 1 for term in polynomial) and symbols(polynomial) & addresses.varying <= {ITERATION}
 
-        moment, sides = Moment(addresses, symbol("m"), ""), []
+        at, sides = SymbolicIteration(addresses, symbol("m"), ""), []
         for side in (comparison.left, comparison.right):
             exact, wrapping = addresses.value(side, comparison.view), addresses.value(side, View.WRAPPING)
             if is_affine(exact) and (wraps or not is_affine(wrapping)):
-                sides.append(self.linear(self.renamed(exact, moment)))
+                sides.append(self.linearised(self.renamed(exact, at)))
             elif is_affine(wrapping):
-                text, span = self.linear(self.renamed(wrapping, moment)), 2 ** (bits_of(side.type) or 0)
+                text, span = self.linearised(self.renamed(wrapping, at)), 2 ** (bits_of(side.type) or 0)
                 shift = 0 if comparison.view is View.UNSIGNED else span // 2
                 sides.append(f"((({text} + {shift}) mod {span}) - {shift})" if wraps else text)
             else:
@@ -326,10 +328,10 @@ class _Question:
         return f" {comparison.relation} ".join(sides)
 
 
-def _staying(loop: Loop) -> Iterator[Comparison]:
+def _continuation_conditions(loop: Loop) -> Iterator[IntegerComparison]:
     """The comparisons that hold in every iteration that is followed by another."""
     always = set.intersection(*(set(loop.flow.dominators(latch)) for latch in loop.latches))
     for block in sorted(always & loop.members):
         inside = [successor for successor in loop.branch(block).successors if successor in loop.members]
         if loop.exits(block) and len(inside) == 1:
-            yield from constraints.on_edge(loop.function, block, inside[0])
+            yield from constraints.edge_conditions(loop.function, block, inside[0])

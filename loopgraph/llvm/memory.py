@@ -13,9 +13,9 @@ from typing import NamedTuple
 from loopgraph import deadline
 from loopgraph.llvm.accesses import Access, is_volatile
 from loopgraph.llvm.addresses import Addresses
-from loopgraph.llvm.distances import least_distance, may_meet
+from loopgraph.llvm.distances import gcd_test, least_distance
 from loopgraph.llvm.flow import Loop
-from loopgraph.llvm.iterations import Iterations, Touch
+from loopgraph.llvm.iterations import Footprint, Iterations
 from loopgraph.llvm.module import Module
 from loopgraph.llvm.objects import Objects, Root
 from loopgraph.llvm.polynomials import ITERATION, Polynomial, constant, plus, step_of, symbol, symbols
@@ -37,7 +37,7 @@ class Place:
     roots: tuple[Root, ...]
     address: Polynomial
     scopes: tuple[frozenset[str], ...]  # its alias scopes, by domain
-    apart_from: frozenset[str]
+    noalias_scopes: frozenset[str]
 
 
 class Uncertainty(Enum):
@@ -107,7 +107,7 @@ class Memory:
                 if not self._may_conflict(first, second):
                     continue
                 blocks = first.access.instruction.block, second.access.instruction.block
-                in_one_iteration = first.node != second.node and blocks[1] in self._loop.later[blocks[0]]
+                in_one_iteration = first.node != second.node and blocks[1] in self._loop.reachable[blocks[0]]
                 yield from self.between(first, second, 0 if in_one_iteration else 1)
                 if first is not second:
                     yield from self.between(second, first, 1)
@@ -120,8 +120,8 @@ class Memory:
         for scope in members(attached.get("alias.scope", "")):
             domain = (members(scope) or [scope])[-1]
             by_domain[domain] = by_domain.get(domain, frozenset()) | {scope}
-        apart_from = frozenset(members(attached.get("noalias", ""))) - self._renewed
-        return Place(node, access, roots, address, tuple(by_domain.values()), apart_from)
+        noalias_scopes = frozenset(members(attached.get("noalias", ""))) - self._renewed
+        return Place(node, access, roots, address, tuple(by_domain.values()), noalias_scopes)
 
     def _may_conflict(self, one: Place, other: Place) -> bool:
         roles = {one.access.fifo, other.access.fifo}
@@ -136,7 +136,7 @@ class Memory:
             return False
         if not one.roots or not other.roots:
             return True
-        if any(scopes <= b.apart_from for a, b in ((one, other), (other, one)) for scopes in a.scopes):
+        if any(scopes <= b.noalias_scopes for a, b in ((one, other), (other, one)) for scopes in a.scopes):
             return False
         return any(self._objects.may_overlap(a, b) for a in one.roots for b in other.roots)
 
@@ -146,13 +146,13 @@ class Memory:
             yield Conflict(first, second, least, _both_volatile(first, second))
             return
         same_field = self._is_same_field(first, second)
-        early, late = (self._touch(place, from_root=same_field) for place in (first, second))
-        distance, exact = self._without_bounds(early, late, least)
+        early, late = (self._footprint(place, from_root=same_field) for place in (first, second))
+        distance, exact = self._classical_test(early, late, least)
         shares_base = same_field or not set(self._bases(first)).isdisjoint(self._bases(second))
         if distance is not None and shares_base:
             may_wrap = not self._wrapped.isdisjoint(self._unknown(early, late))
             distance = self.iterations.least_distance(early, late, distance, may_wrap)
-            exact = exact or self._are_determined(early, late)
+            exact = exact or self._are_quasi_affine(early, late)
         if distance is None:
             return
         certain = None if exact or same_field else self._certain_distance(early, late, distance)
@@ -172,60 +172,66 @@ class Memory:
         fixed = all(symbols(base).isdisjoint(self._addresses.varying) for base in bases)
         return fixed and first.roots[0].field is not None and first.roots[0].field == second.roots[0].field
 
-    def _touch(self, place: Place, from_root: bool) -> Touch:
+    def _footprint(self, place: Place, from_root: bool) -> Footprint:
         address = plus(place.address, self._addresses.of(place.roots[0].value), -1) if from_root else place.address
-        return Touch(address, place.access.size or 0, place.access.instruction.block)
+        return Footprint(address, place.access.size or 0, place.access.instruction.block)
 
     def _varying_part(self, address: Polynomial) -> Polynomial:
         return {term: factor for term, factor in address.items() if not self._addresses.varying.isdisjoint(term)}
 
-    def _unknown(self, first: Touch, second: Touch) -> set[str]:
+    def _unknown(self, first: Footprint, second: Footprint) -> set[str]:
         """The symbols that do not cancel between the two addresses."""
         parts = plus(second.address, first.address, -1), *map(self._varying_part, (first.address, second.address))
         return {name for part in parts for name in symbols(part)}
 
-    def _are_determined(self, first: Touch, second: Touch) -> bool:
+    def _are_quasi_affine(self, first: Footprint, second: Footprint) -> bool:
         """Whether both addresses are quasi-affine in the iteration, so that the polyhedral test is exact."""
         unknown = map(symbol, self._unknown(first, second))
-        is_linear = all(len(term) == 1 for touch in (first, second) for term in self._varying_part(touch.address))
-        return all(map(self.iterations.follows_from_iteration, unknown)) and is_linear
+        is_linear = all(
+            len(term) == 1 for footprint in (first, second) for term in self._varying_part(footprint.address)
+        )
+        return all(map(self.iterations.is_quasi_affine, unknown)) and is_linear
 
-    def _certain_distance(self, first: Touch, second: Touch, least: int) -> int | None:
+    def _certain_distance(self, first: Footprint, second: Footprint, least: int) -> int | None:
         """The distance d at which two addresses with one symbolic stride s meet for any s, being d × s apart.
 
         A walk down a column of a matrix of unknown width has such a stride.
         """
-        stride, apart = step_of(first.address), plus(first.address, second.address, -1)
+        stride, difference = step_of(first.address), plus(first.address, second.address, -1)
         unknown = [term for term in stride if term]
-        if not unknown or not self._addresses.varying.isdisjoint(symbols(stride) | symbols(apart)):
+        if not unknown or not self._addresses.varying.isdisjoint(symbols(stride) | symbols(difference)):
             return None
         if symbols(first.address) & self._addresses.varying != {ITERATION}:
             return None
-        distance = apart.get(unknown[0], 0) // stride[unknown[0]]
-        rest = plus(apart, stride, -distance)
+        distance = difference.get(unknown[0], 0) // stride[unknown[0]]
+        rest = plus(difference, stride, -distance)
         meet = rest.keys() <= {()} and -first.size < rest.get((), 0) < second.size
         return distance if meet and distance >= least else None
 
-    def _without_bounds(self, first: Touch, second: Touch, least: int) -> tuple[int | None, bool]:
+    def _classical_test(self, first: Footprint, second: Footprint, least: int) -> tuple[int | None, bool]:
         """The least distance by the SIV and GCD tests, which ignore the loop's bounds, and whether it is exact."""
         rests = [
-            {t: factor for t, factor in touch.address.items() if t not in _FIXED_TERMS} for touch in (first, second)
+            {t: factor for t, factor in footprint.address.items() if t not in _FIXED_TERMS}
+            for footprint in (first, second)
         ]
         offset = second.address.get((), 0) - first.address.get((), 0)
         sizes = first.size, second.size
         strides = first.address.get((ITERATION,), 0), second.address.get((ITERATION,), 0)
         if rests[0] == rests[1] and symbols(rests[0]).isdisjoint(self._addresses.varying):
             return least_distance(offset, strides, sizes, least), True
-        apart = plus(rests[1], rests[0], -1)
+        difference = plus(rests[1], rests[0], -1)
         if not least:  # within one iteration even unknown values are the same in both addresses
             drift = strides[1] - strides[0]
-            if may_meet(offset, self._step(apart, [drift]), sizes):
-                return 0, not apart and not drift
+            if gcd_test(offset, self._common_divisor(difference, [drift]), sizes):
+                return 0, not difference and not drift
         # Two iterations give a varying term two values, so both of its factors count, and not their difference.
-        step = gcd(self._step(apart, list(strides)), *(self._step(self._varying_part(rest), []) for rest in rests))
-        return (max(least, 1) if may_meet(offset, step, sizes) else None), False
+        step = gcd(
+            self._common_divisor(difference, list(strides)),
+            *(self._common_divisor(self._varying_part(rest), []) for rest in rests),
+        )
+        return (max(least, 1) if gcd_test(offset, step, sizes) else None), False
 
-    def _step(self, terms: Polynomial, factors: list[int]) -> int:
+    def _common_divisor(self, terms: Polynomial, factors: list[int]) -> int:
         """A common divisor of all values of the terms, and of the factors. An overflow keeps only powers of two."""
         step = gcd(*terms.values(), *factors)
         return step if symbols(terms).isdisjoint(self._wrapped) else step & -step

@@ -18,11 +18,11 @@ from loopgraph.llvm.syntax import Instruction, plain
 from loopgraph.llvm.unit import RESTRICT_MARKER, Restricted
 from loopgraph.programs.body import Namer
 
-_KEEPS_NO_POINTER = ("@llvm.lifetime.", "@llvm.mem", "@llvm.prefetch")
+_NEVER_CAPTURE = ("@llvm.lifetime.", "@llvm.mem", "@llvm.prefetch")
 _RETURNS_ITS_OBJECT = (RESTRICT_MARKER, "@llvm.threadlocal.address", "@llvm.ptrmask")
 
 
-class Kind(Enum):
+class ObjectKind(Enum):
     """The kind of an object in memory, which decides what it may overlap."""
 
     CONSTANT = auto()  # a global that nothing writes
@@ -39,7 +39,7 @@ class Root(NamedTuple):
     """
 
     value: str
-    kind: Kind
+    kind: ObjectKind
     name: str
     variable: str = ""
     field: Declaration | None = None
@@ -57,13 +57,23 @@ def _sources(instruction: Instruction) -> list[str]:
 class Objects:
     """The alias analysis of one loop.
 
-    `markers` are those whose `restrict` holds throughout the loop. With `apart`, all arguments are `restrict`.
+    `markers` are those whose `restrict` holds throughout the loop. With `noalias_arguments`, all arguments are
+    `restrict`.
     """
 
     def __init__(
-        self, module: Module, function: Function, markers: Mapping[str, Restricted] | None = None, apart: bool = False
+        self,
+        module: Module,
+        function: Function,
+        markers: Mapping[str, Restricted] | None = None,
+        noalias_arguments: bool = False,
     ) -> None:
-        self._module, self._function, self._markers, self._apart = module, function, markers or {}, apart
+        self._module, self._function, self._markers, self._noalias_arguments = (
+            module,
+            function,
+            markers or {},
+            noalias_arguments,
+        )
         self._roots: dict[str, Root] = {}
         self._escaped = cache(self._may_escape)
         self._distinct = Namer()
@@ -139,7 +149,7 @@ class Objects:
             variable, restricted = self.variable(value), self._marker(value)
             name = self._module.debug.name(variable) or (restricted.variable.name if restricted else self._name(value))
             field = restricted.variable if restricted and not restricted.local else None
-            kind = Kind.OWN if restricted else self._kind(value)
+            kind = ObjectKind.OWN if restricted else self._kind(value)
             self._roots[value] = Root(value, kind, self._distinct(name), variable, field)
         return self._roots[value]
 
@@ -167,16 +177,26 @@ class Objects:
             return self._variables_in_memory[holder]
         return self._variables_by_value.get(value, "")
 
-    def _kind(self, value: str) -> Kind:
+    def _kind(self, value: str) -> ObjectKind:
         if argument := self._function.arguments.get(value):
-            return Kind.OWN if self._apart or {"noalias", "byval"} & set(argument.attributes) else Kind.ARGUMENT
+            return (
+                ObjectKind.OWN
+                if self._noalias_arguments or {"noalias", "byval"} & set(argument.attributes)
+                else ObjectKind.ARGUMENT
+            )
         if value.startswith("@"):
             about = self._module.about_global(value)
-            return Kind.CONSTANT if "constant" in about else Kind.GLOBAL if "global" in about else Kind.UNKNOWN
+            return (
+                ObjectKind.CONSTANT
+                if "constant" in about
+                else ObjectKind.GLOBAL
+                if "global" in about
+                else ObjectKind.UNKNOWN
+            )
         made = self._function.definitions.get(value)
         if made and (made.opcode == "alloca" or (made.opcode == "call" and self._module.returns_new_object(made))):
-            return Kind.OWN
-        return Kind.UNKNOWN
+            return ObjectKind.OWN
+        return ObjectKind.UNKNOWN
 
     def _name(self, value: str) -> str:
         """A name for an object that has no debug variable, without the suffixes that the IR adds after a point."""
@@ -201,19 +221,21 @@ class Objects:
         return f"->{name.rstrip('0123456789') or name}" if is_field else "pointer"
 
     def may_overlap(self, one: Root, other: Root) -> bool:
-        if Kind.CONSTANT in (one.kind, other.kind):
+        if ObjectKind.CONSTANT in (one.kind, other.kind):
             return False
         if one == other:
             return True
         if self._marker(other.value):
             one, other = other, one
         if marker := self._marker(one.value):  # two structures with one field may be the same structure
-            return marker == self._marker(other.value) or (other.kind is Kind.UNKNOWN and self._escaped(one.value))
-        if other.kind is Kind.OWN:
+            return marker == self._marker(other.value) or (
+                other.kind is ObjectKind.UNKNOWN and self._escaped(one.value)
+            )
+        if other.kind is ObjectKind.OWN:
             one, other = other, one
-        if one.kind is Kind.OWN:
-            return other.kind is Kind.UNKNOWN and self._escaped(one.value)
-        return not one.kind is other.kind is Kind.GLOBAL
+        if one.kind is ObjectKind.OWN:
+            return other.kind is ObjectKind.UNKNOWN and self._escaped(one.value)
+        return not one.kind is other.kind is ObjectKind.GLOBAL
 
     def _marker(self, value: str) -> Restricted | None:
         made = self._function.definitions.get(value)
@@ -235,7 +257,7 @@ class Objects:
             value = waiting.pop()
             for user in self.users[value]:
                 if not _sources(user):
-                    if _may_keep(user, value):
+                    if _may_capture(user, value):
                         return True
                 elif user.name not in seen:
                     seen.add(user.name)
@@ -243,11 +265,11 @@ class Objects:
         return False
 
 
-def _may_keep(user: Instruction, pointer: str) -> bool:
+def _may_capture(user: Instruction, pointer: str) -> bool:
     if user.opcode == "store":
         return user.operands[0].value == pointer
     if user.opcode == "call":
         passed = (each.attributes for each in user.operands if each.value == pointer)
         promised = all("nocapture" in each or "captures (none)" in " ".join(each) for each in passed)
-        return not promised and user.callee != "@free" and not user.callee.startswith(_KEEPS_NO_POINTER)
+        return not promised and user.callee != "@free" and not user.callee.startswith(_NEVER_CAPTURE)
     return user.opcode not in ("load", "icmp", "ret")

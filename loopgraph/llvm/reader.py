@@ -9,7 +9,7 @@ from loopgraph.llvm.debuginfo import Position
 from loopgraph.llvm.flow import Flow, Loop
 from loopgraph.llvm.module import Module
 from loopgraph.llvm.objects import Objects
-from loopgraph.llvm.stand_in_headers import is_ours
+from loopgraph.llvm.stand_in_headers import is_stand_in
 from loopgraph.llvm.syntax import Instruction, plain
 from loopgraph.llvm.unit import SourceLoop, Unit, innermost
 from loopgraph.programs.body import Namer
@@ -103,16 +103,19 @@ class FoundLoop:
         return any(f'"{name}"' in debug.nodes.get(member, "") for node in nodes for member in debug.members(node))
 
     def _copies(self, loop: Loop) -> int:
-        return max(self.module.debug.copies(loop.branch(block).attachments.get("dbg", "")) for block in loop.latches)
+        return max(
+            self.module.debug.duplication_factor(loop.branch(block).attachments.get("dbg", ""))
+            for block in loop.latches
+        )
 
-    def objects(self, apart: bool = False) -> Objects:
+    def objects(self, noalias_arguments: bool = False) -> Objects:
         debug = self.module.debug
         scopes = debug.scopes(self._latch_locations[0]) if self._latch_locations else set()
         # A variable of the loop's own body is `restrict` for one iteration only, and its scope does not hold the latch.
         variables = debug.by_kind["DILocalVariable"] if self.unit.markers else []
         in_scope = {debug.declaration(each) for each in variables if debug.field(each, "scope") in scopes}
         holding = {callee: m for callee, m in self.unit.markers.items() if not m.local or m.variable in in_scope}
-        return Objects(self.module, self.loop.function, holding, apart)
+        return Objects(self.module, self.loop.function, holding, noalias_arguments)
 
     def source_lines(self) -> Lines:
         """The file and line of each instruction. One that the optimiser made has none, and takes the one before."""
@@ -128,7 +131,7 @@ class FoundLoop:
         debug = self.module.debug
         for frame in debug.chain(location, "inlinedAt"):
             function = debug.function_of(frame)
-            if not is_ours(debug.file(function)) and "DIFlagArtificial" not in debug.field(function, "flags"):
+            if not is_stand_in(debug.file(function)) and "DIFlagArtificial" not in debug.field(function, "flags"):
                 return self.module.location(frame)
         return None
 

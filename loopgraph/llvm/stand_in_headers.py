@@ -11,7 +11,7 @@ _PUBLIC = (
 )
 
 
-def is_ours(file: str) -> bool:
+def is_stand_in(file: str) -> bool:
     return file.startswith(PRIVATE) or file in _PUBLIC
 
 

@@ -66,7 +66,7 @@ class Waiver(NamedTuple):
     only_assumed: bool = False
 
 
-class Partition(NamedTuple):
+class ArrayPartition(NamedTuple):
     """The partitioning of one dimension of an array into banks.
 
     `dimension` counts from 1, and `extent` is its length where that is known. With a `member` the partition is about
@@ -105,6 +105,6 @@ class Unit:
     unrolled: set[SourceLoop] = field(default_factory=set)  # by a pragma that clang does not know
     targets: dict[SourceLoop, int] = field(default_factory=dict)  # the periods that `pipeline II=` asks for
     waivers: list[Waiver] = field(default_factory=list)
-    partitions: list[Partition] = field(default_factory=list)
+    partitions: list[ArrayPartition] = field(default_factory=list)
     markers: Mapping[str, Restricted] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)  # on what was ignored

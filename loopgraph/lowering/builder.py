@@ -9,10 +9,10 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from functools import cache, partial
 
-from loopgraph.hls.banks import Banks
+from loopgraph.hls.banks import BankAnalysis
 from loopgraph.hls.layouts import layout_of
-from loopgraph.hls.storage import Storage, merged
-from loopgraph.hls.tree_height import Operand, balanced, expression_trees
+from loopgraph.hls.storage import StorageBinding, coalesced
+from loopgraph.hls.tree_height import Producers, balanced, expression_trees
 from loopgraph.hls.waivers import Waivers
 from loopgraph.hls.wiring import is_wiring
 from loopgraph.llvm.accesses import VANISHING, Access, accesses, is_volatile
@@ -23,7 +23,7 @@ from loopgraph.llvm.reader import FoundLoop
 from loopgraph.llvm.syntax import Instruction
 from loopgraph.llvm.unit import RESTRICT_MARKER, Waiver
 from loopgraph.lowering.instruction_selection import node_of
-from loopgraph.programs.body import Body, Edge, Namer, Node
+from loopgraph.programs.body import Body, BodyNode, Edge, Namer
 from loopgraph.programs.opcodes import FREE_CASTS
 from rcmsp.errors import InputError
 
@@ -34,16 +34,16 @@ _VECTORISED = "it is vectorised, and the IR does not say by how much: the period
 class BodyBuilder:
     """The builder of one loop's body, with a node for each instruction and an edge for each dependence."""
 
-    def __init__(self, found: FoundLoop, apart: bool) -> None:
+    def __init__(self, found: FoundLoop, noalias_arguments: bool) -> None:
         module, loop = found.module, found.loop
         loop.check()
         self._found, self._module, self._loop, self._unit = found, module, loop, found.unit
-        self._objects, self._addresses = found.objects(apart), Addresses(module, loop)
+        self._objects, self._addresses = found.objects(noalias_arguments), Addresses(module, loop)
         self._lines, self._layout = found.source_lines(), cache(partial(layout_of, module.debug))
         self._defined = {each.name: each for each in loop.instructions if each.name}
         self._accesses = {each: accesses(module, each) for each in loop.instructions}
         # A phi of the header that joins several latches selects at the end of the body.
-        issued = sorted(filter(self._is_issued, loop.instructions), key=self._is_carried)
+        issued = sorted(filter(self._is_issued, loop.instructions), key=self._is_header_phi)
         self.positions = {instruction: k for k, instruction in enumerate(issued)}
         if not issued:
             raise InputError("cannot be modelled: it does nothing")
@@ -52,7 +52,7 @@ class BodyBuilder:
         self.names: list[str] = []  # of the node that each position has become
 
     def body(self, name: str) -> Body:
-        found, touching = self._found, self._touching(self._found.unrolled)
+        found, by_node = self._found, self._accesses_by_node(self._found.unrolled)
         memory = Memory(self._module, self._loop, self._objects, self._addresses)
         distinct = Namer()
         nodes = [self._node(each, distinct) for each in self.positions]
@@ -62,22 +62,24 @@ class BodyBuilder:
         if found.unrolled == 1 and not found.source and found.is_vectorised:
             body.notes.append(_VECTORISED)
         declared = Waivers([each for each in self._unit.waivers if each.loop == found.source], memory, self._objects)
-        conflicts, self.waived = memory.conflicts(touching), declared.waived
+        conflicts, self.waived = memory.conflicts(by_node), declared.waived
         if not self._unit.synthesis:
             self.conflicts = list(declared.remaining(conflicts, found.unrolled))
             body.edges += [conflict.edge() for conflict in self.conflicts]
             self.names = [node.name for node in nodes]
             return body
-        storage = Storage(Banks(self._unit.partitions, self._objects, self._addresses, memory.iterations), touching)
+        storage = StorageBinding(
+            BankAnalysis(self._unit.partitions, self._objects, self._addresses, memory.iterations), by_node
+        )
         self.conflicts = list(declared.remaining(filter(storage.is_possible, conflicts), found.unrolled))
         body.nodes = storage.placed(nodes)
         body.edges += map(storage.edge, self.conflicts)
         trees = list(expression_trees(self.positions, self._objects.users, self._producers))
-        body, places = merged(balanced(body, trees), storage.words())
+        body, places = coalesced(balanced(body, trees), storage.words())
         self.names = [body.nodes[places[k]].name for k in range(len(nodes))]
         return body
 
-    def _touching(self, unrolled: int) -> list[tuple[int, Access]]:
+    def _accesses_by_node(self, unrolled: int) -> list[tuple[int, Access]]:
         """The memory accesses with their nodes, each marked with its copy of the unrolled body.
 
         Unrolling keeps the order of the copies. So if each access of the source stands once for each copy, its count
@@ -116,7 +118,7 @@ class BodyBuilder:
 
     # Nodes
 
-    def _is_carried(self, instruction: Instruction) -> bool:
+    def _is_header_phi(self, instruction: Instruction) -> bool:
         return instruction.opcode == "phi" and instruction.block == self._loop.header
 
     def _inputs(self, phi: Instruction) -> list[str]:
@@ -143,7 +145,7 @@ class BodyBuilder:
         variables = map(self._objects.describing_variable, self._objects.underlying(base))
         return all(int(offset) < self._layout(each).size for each in variables)
 
-    def _node(self, instruction: Instruction, distinct: Namer) -> Node:
+    def _node(self, instruction: Instruction, distinct: Namer) -> BodyNode:
         callee = self._module.source_name(instruction.callee, self._unit.source_names)
         node = node_of(instruction, self._accesses[instruction], self._objects, callee)
         if instruction not in self._lines:
@@ -153,7 +155,7 @@ class BodyBuilder:
 
     # Edges
 
-    def _producers(self, value: str) -> Operand:
+    def _producers(self, value: str) -> Producers:
         """The nodes that produce a value, each with its iteration distance. Only wiring can lead to several."""
         found: dict[int, int] = {}
         seen, waiting = set(), [(0, value)]
@@ -163,7 +165,7 @@ class BodyBuilder:
             if instruction is None or value in seen or instruction.callee.startswith(VANISHING):
                 continue
             seen.add(value)
-            distance += self._is_carried(instruction)
+            distance += self._is_header_phi(instruction)
             if instruction in self.positions:
                 found[self.positions[instruction]] = distance
                 continue
@@ -171,7 +173,7 @@ class BodyBuilder:
                 heapq.heappush(waiting, (distance, read))
         return tuple(found.items())
 
-    def _has_effect(self, instruction: Instruction) -> bool:
+    def _has_side_effect(self, instruction: Instruction) -> bool:
         """Whether an instruction has a side effect, so that it may not be speculated. Everything else is."""
         if instruction.opcode in ("br", "switch") or is_volatile(instruction):
             return True
@@ -180,21 +182,21 @@ class BodyBuilder:
     def _conditions(self, blocks: Iterable[str]) -> list[str]:
         return [value for block in sorted(blocks) for value in self._loop.branch(block).reads]
 
-    def _needs(self, instruction: Instruction) -> list[str]:
+    def _uses(self, instruction: Instruction) -> list[str]:
         """The values that an instruction waits for: its operands and its predicates."""
         if instruction.opcode == "phi":
-            return self._inputs(instruction) + self._conditions(self._loop.deciders(instruction.block))
-        guards = self._loop.guards[instruction.block] if self._has_effect(instruction) else ()
+            return self._inputs(instruction) + self._conditions(self._loop.gating_blocks(instruction.block))
+        guards = self._loop.guards[instruction.block] if self._has_side_effect(instruction) else ()
         return instruction.reads + self._conditions(guards)
 
     def _data_edges(self) -> Iterator[Edge]:
         for instruction, target in self.positions.items():
-            for value in self._needs(instruction):
+            for value in self._uses(instruction):
                 yield from (Edge(source, target, distance) for source, distance in self._producers(value))
 
     def _is_counted(self, branch: Instruction) -> bool:
         """Whether an exit depends on induction variables and invariants alone, so that it can be known ahead."""
-        seen, waiting = set(), self._needs(branch)
+        seen, waiting = set(), self._uses(branch)
         while waiting:
             instruction = self._defined.get(waiting.pop())
             if instruction is None or instruction in seen:
@@ -202,18 +204,18 @@ class BodyBuilder:
             seen.add(instruction)
             if self._accesses[instruction]:
                 return False
-            if not self._is_carried(instruction):
-                waiting += self._needs(instruction)
+            if not self._is_header_phi(instruction):
+                waiting += self._uses(instruction)
             elif not self._addresses.is_induction(instruction):
                 return False
         return True
 
     def _exit_edges(self) -> Iterator[Edge]:
         """The control dependences that keep every side effect behind each exit that depends on data."""
-        effects = [each for each in self.positions if self._has_effect(each)]
+        effects = [each for each in self.positions if self._has_side_effect(each)]
         for branch in effects:
             if branch.opcode in ("br", "switch") and not self._is_counted(branch):
                 for effect in effects:
-                    follows = effect.block != branch.block and effect.block in self._loop.later[branch.block]
+                    follows = effect.block != branch.block and effect.block in self._loop.reachable[branch.block]
                     if effect is not branch:
                         yield Edge(self.positions[branch], self.positions[effect], int(not follows), "order")

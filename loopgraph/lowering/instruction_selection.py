@@ -7,7 +7,7 @@ from loopgraph.llvm.accesses import Access, is_block_move
 from loopgraph.llvm.objects import Objects
 from loopgraph.llvm.syntax import CASTS, Instruction, plain
 from loopgraph.programs import opcodes
-from loopgraph.programs.body import BlockMove, Guess, Node, Step
+from loopgraph.programs.body import BlockMove, BodyNode, ExpansionStep, Guess
 from loopgraph.programs.opcodes import typed_keys
 
 WORD_BYTES, LONG_WORD_BYTES = 4, 8  # of a block move; the second where both sides are aligned to it
@@ -24,7 +24,7 @@ _BY_RECIPROCAL: dict[str, _Recipe] = {
 }
 
 
-def node_of(instruction: Instruction, accesses: list[Access], objects: Objects, callee: str) -> Node:
+def node_of(instruction: Instruction, accesses: list[Access], objects: Objects, callee: str) -> BodyNode:
     """The node of an instruction, with a name that is not yet unique. `callee` is spelt as in the source."""
     arrays = _arrays(accesses, objects)
     node = _call(instruction, accesses, objects, callee) if instruction.opcode == "call" else _non_call(instruction)
@@ -38,17 +38,17 @@ def _arrays(accesses: list[Access], objects: Objects) -> tuple[str, ...]:
     return tuple(dict.fromkeys(root.name for each in accesses if each.pointer for root in objects.roots(each.pointer)))
 
 
-def _non_call(instruction: Instruction) -> Node:
+def _non_call(instruction: Instruction) -> BodyNode:
     opcode, type = "select" if instruction.opcode == "phi" else instruction.opcode, instruction.type
     if opcode in CASTS and opcodes.is_wide(instruction.operands[0].type):
         type = instruction.operands[0].type
     keys = _with_stand_in(opcode, "" if opcode == "getelementptr" else type)
     if opcode not in opcodes.KNOWN:
-        return Node(opcode, keys, guess=Guess("an unknown opcode", keys))
-    steps = _division(instruction) if opcode in _DIVISIONS else ()
+        return BodyNode(opcode, keys, guess=Guess("an unknown opcode", keys))
+    steps = _division_by_constant(instruction) if opcode in _DIVISIONS else ()
     if steps:
         keys = (f"{opcode}.{opcodes.CONSTANT}", *keys)
-    return Node(opcode, keys, guess=_guess_of_type(opcode, type, keys), steps=steps)
+    return BodyNode(opcode, keys, guess=_guess_of_type(opcode, type, keys), steps=steps)
 
 
 def _with_stand_in(opcode: str, type: str) -> tuple[str, ...]:
@@ -67,7 +67,7 @@ def _guess_of_type(opcode: str, type: str, keys: tuple[str, ...]) -> Guess | Non
     return None
 
 
-def _division(instruction: Instruction) -> tuple[Step, ...]:
+def _division_by_constant(instruction: Instruction) -> tuple[ExpansionStep, ...]:
     """Strength reduction of a division by a constant: shifts and masks, or a multiplication by the reciprocal."""
     opcode, divisor = instruction.opcode, instruction.operands[1].value.removeprefix("-")
     if not divisor.isdecimal() or opcodes.is_wide(instruction.type) or not int(divisor):
@@ -81,28 +81,28 @@ def _division(instruction: Instruction) -> tuple[Step, ...]:
         recipe = [("and" if opcode == "urem" else "lshr", (_OPERAND,))]
     else:
         recipe = _ROUNDED_TO_ZERO if opcode == "sdiv" else _MASKED_BY_SIGN
-    return tuple(Step(tuple(typed_keys(step, instruction.type)), reads) for step, reads in recipe)
+    return tuple(ExpansionStep(tuple(typed_keys(step, instruction.type)), reads) for step, reads in recipe)
 
 
-def _call(call: Instruction, accesses: list[Access], objects: Objects, callee: str) -> Node:
+def _call(call: Instruction, accesses: list[Access], objects: Objects, callee: str) -> BodyNode:
     symbol = plain(call.callee)
     if not call.callee.startswith("@"):
         if symbol == "asm":
-            return Node("asm", ("asm", "call"), guess=Guess("inline assembly", ("asm",)))
-        return Node("call", ("call",), guess=Guess("a call through a pointer", ()))
+            return BodyNode("asm", ("asm", "call"), guess=Guess("inline assembly", ("asm",)))
+        return BodyNode("call", ("call",), guess=Guess("a call through a pointer", ()))
     if symbol.startswith("llvm."):
         return _intrinsic(call, accesses, objects)
     own = tuple(dict.fromkeys([symbol, callee]))
     if symbol in opcodes.COMPLEX_ROUTINES:
         what = "a library routine for infinite parts, which -fcx-limited-range avoids"
-        return Node(opcodes.COMPLEX_ROUTINES[symbol], (*own, "call"), guess=Guess(what, own))
+        return BodyNode(opcodes.COMPLEX_ROUTINES[symbol], (*own, "call"), guess=Guess(what, own))
     if opcodes.is_math(symbol):
         own = (*own, *([symbol[:-1]] if symbol not in opcodes.MATH else []))
-        return Node(symbol, (*own, "math", "call"), guess=Guess("a mathematical routine", own))
-    return Node(callee, (*own, "call"), guess=Guess(f"a call of {callee}, whose body is not counted", own))
+        return BodyNode(symbol, (*own, "math", "call"), guess=Guess("a mathematical routine", own))
+    return BodyNode(callee, (*own, "call"), guess=Guess(f"a call of {callee}, whose body is not counted", own))
 
 
-def _intrinsic(call: Instruction, accesses: list[Access], objects: Objects) -> Node:
+def _intrinsic(call: Instruction, accesses: list[Access], objects: Objects) -> BodyNode:
     pieces = plain(call.callee).split(".")  # llvm.sqrt.f64 is also llvm.sqrt, sqrt.double and sqrt
     name = pieces[1]
     type = next((each.type for each in call.operands[:1] if name not in opcodes.BLOCK_MOVES), "")
@@ -112,13 +112,13 @@ def _intrinsic(call: Instruction, accesses: list[Access], objects: Objects) -> N
     own = (*spelt, *typed_keys(name, type))
     if is_block_move(call):
         guess = Guess("a block fill" if name == "memset" else "a block copy", own)
-        return Node(name, (*own, "call"), guess=guess, move=_block_move(call, accesses, objects))
+        return BodyNode(name, (*own, "call"), guess=guess, move=_block_move(call, accesses, objects))
     if name in opcodes.MATH:
-        return Node(name, (*own, "math", "call"), guess=Guess("a mathematical routine", own))
+        return BodyNode(name, (*own, "math", "call"), guess=Guess("a mathematical routine", own))
     if name in opcodes.KNOWN:
         keys = (*spelt, *_with_stand_in(name, type), *(["call"] if accesses else []))
-        return Node(name, keys, guess=_guess_of_type(name, type, keys))
-    return Node(name, (*own, *(["call"] if accesses else [])), guess=Guess(f"the intrinsic {spelt[0]}", own))
+        return BodyNode(name, keys, guess=_guess_of_type(name, type, keys))
+    return BodyNode(name, (*own, *(["call"] if accesses else [])), guess=Guess(f"the intrinsic {spelt[0]}", own))
 
 
 def _block_move(call: Instruction, accesses: list[Access], objects: Objects) -> BlockMove | None:

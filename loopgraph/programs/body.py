@@ -25,14 +25,14 @@ class BlockMove(NamedTuple):
     targets: tuple[str, ...]
 
 
-class Step(NamedTuple):
+class ExpansionStep(NamedTuple):
     """One instruction in the expansion of another. It reads earlier steps, and with `None` the original operand."""
 
     keys: tuple[str, ...]
     reads: tuple[int | None, ...]
 
 
-class Node(NamedTuple):
+class BodyNode(NamedTuple):
     """An instruction of a body.
 
     `keys` are the machine entries that suit it, the most specific first. A `free` node costs nothing unless the machine
@@ -49,7 +49,7 @@ class Node(NamedTuple):
     duration: int | None = None
     guess: Guess | None = None
     move: BlockMove | None = None
-    steps: tuple[Step, ...] = ()
+    steps: tuple[ExpansionStep, ...] = ()
     has_one_port: bool = False  # whatever the machine gives an array
 
 
@@ -74,7 +74,7 @@ class Body:
 
     name: str
     description: str = ""
-    nodes: list[Node] = field(default_factory=list)
+    nodes: list[BodyNode] = field(default_factory=list)
     edges: list[Edge] = field(default_factory=list)
     unrolled: int = 1
     notes: list[str] = field(default_factory=list)

@@ -17,7 +17,7 @@ _UNTYPED = ("getelementptr", "call", "br", "fence", DEFAULT_ENTRY)
 def unused_parts(machine: Machine, vocabulary: Collection[str]) -> Iterator[str]:
     """Yield a warning for each suspect. A key that is like no opcode passes, as it may name a function elsewhere."""
     for key in machine.instructions:
-        if key not in vocabulary and (meant := _repair(key, vocabulary)) is not None:
+        if key not in vocabulary and (meant := _corrected(key, vocabulary)) is not None:
             advice = f"; did you mean {shown(meant)}?" if meant else ""
             yield f"the key {shown(key)} of the machine {shown(machine.name)} matches nothing{advice}"
     held = {resource for entry in machine.instructions.values() for resource in resources_of(entry)}
@@ -29,7 +29,7 @@ def unused_parts(machine: Machine, vocabulary: Collection[str]) -> Iterator[str]
         yield f"the resource {shown(resource)} of the machine {shown(machine.name)} is unused: {cause}"
 
 
-def _repair(key: str, vocabulary: Collection[str]) -> str | None:
+def _corrected(key: str, vocabulary: Collection[str]) -> str | None:
     """The likely spelling of a misspelt key, which is empty if there is none; `None` for a good key."""
     known = {*opcodes.KNOWN, DEFAULT_ENTRY}
     if key.startswith("llvm."):

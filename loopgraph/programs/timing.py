@@ -4,7 +4,7 @@ from collections import defaultdict
 from dataclasses import replace
 from itertools import zip_longest
 
-from loopgraph.programs.body import Body, Edge, Namer, Node
+from loopgraph.programs.body import Body, BodyNode, Edge, Namer
 from rcmsp import limits
 from rcmsp.errors import InputError, listed, shown
 from rcmsp.instance import Dependence, Instance
@@ -19,10 +19,10 @@ MOST_WORDS = limits.LISTED_CYCLES // 4  # of a block move that is timed word by 
 
 def on_machine(body: Body, machine: Machine) -> tuple[Instance, list[str]]:
     """The scheduling problem of a body on a machine, and notes, such as on every time that rests on a fall-back."""
-    body = _in_steps(body, machine)
-    timer = _Timer(machine)
+    body = _expanded(body, machine)
+    builder = _OperationBuilder(machine)
     producers = {edge.source for edge in body.edges if edge.kind == "data"}
-    operations = [timer.operation(node, position in producers) for position, node in enumerate(body.nodes)]
+    operations = [builder.operation(node, position in producers) for position, node in enumerate(body.nodes)]
     dependences = []
     for edge in body.edges:
         source, target = operations[edge.source], operations[edge.target]
@@ -31,7 +31,7 @@ def on_machine(body: Body, machine: Machine) -> tuple[Instance, list[str]]:
         arc = source.name, target.name, latency, edge.distance
         dependences.append(Dependence(*arc, edge.kind, value, edge.assumed, edge.may_alias))
     loop = Instance(
-        timer.resources,
+        builder.resources,
         operations,
         dict.fromkeys(dependences),
         name=body.name,
@@ -42,12 +42,12 @@ def on_machine(body: Body, machine: Machine) -> tuple[Instance, list[str]]:
     )
     guesses = [
         f"{what}: {', '.join(f'{listed(names, MOST_NAMED)} {how}' for how, names in by_how.items())}"
-        for what, by_how in timer.guesses.items()
+        for what, by_how in builder.guesses.items()
     ]
     return loop, [*body.notes, *([f"timing is guessed for {'; for '.join(guesses)}"] if guesses else [])]
 
 
-def _in_steps(body: Body, machine: Machine) -> Body:
+def _expanded(body: Body, machine: Machine) -> Body:
     """Replace nodes by their expansions. The last step takes the node's position, so its users need no change."""
     nodes, edges, distinct = list(body.nodes), list(body.edges), Namer()
     for position, node in enumerate(body.nodes):
@@ -62,13 +62,13 @@ def _in_steps(body: Body, machine: Machine) -> Body:
             for read in step.reads:
                 edges += [e._replace(target=place) for e in inputs] if read is None else [Edge(places[read], place)]
         nodes += [
-            Node(distinct(f"{step.keys[-1]} for {node.name}"), step.keys, node.origin) for step in node.steps[:-1]
+            BodyNode(distinct(f"{step.keys[-1]} for {node.name}"), step.keys, node.origin) for step in node.steps[:-1]
         ]
-        nodes[position] = Node(node.name, node.steps[-1].keys, node.origin)
+        nodes[position] = BodyNode(node.name, node.steps[-1].keys, node.origin)
     return replace(body, nodes=nodes, edges=edges)
 
 
-class _Timer:
+class _OperationBuilder:
     """The builder of one machine's operations from nodes, which collects the resources and notes each fall-back."""
 
     def __init__(self, machine: Machine) -> None:
@@ -82,7 +82,7 @@ class _Timer:
         }
         self.guesses: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))  # what, how and who
 
-    def operation(self, node: Node, has_readers: bool) -> Operation:
+    def operation(self, node: BodyNode, has_readers: bool) -> Operation:
         operation = self._block_move(node) or self._single(node)
         files = list(self._machine.registers)
         if files and not operation.results and has_readers:
@@ -92,7 +92,7 @@ class _Timer:
                 self.guesses["an entry without results"][how].append(node.name)
         return operation
 
-    def _single(self, node: Node) -> Operation:
+    def _single(self, node: BodyNode) -> Operation:
         machine = self._machine
         if node.free and machine.instructions.keys().isdisjoint(node.keys):
             return Operation(node.name, duration=node.duration or 0, origin=node.origin)
@@ -110,7 +110,7 @@ class _Timer:
         uses, *choices = (self._for_arrays(table, node, node.arrays) for table in (entry.uses, *entry.choices))
         return replace(entry, name=node.name, origin=node.origin, uses=uses, choices=tuple(choices))
 
-    def _block_move(self, node: Node) -> Operation | None:
+    def _block_move(self, node: BodyNode) -> Operation | None:
         """Time a block move word by word, first all loads and then all stores, if the machine has no entry for it."""
         machine, move = self._machine, node.move
         if move is None or node.guess is None or not machine.instructions.keys().isdisjoint(node.guess.settled_by):
@@ -134,7 +134,7 @@ class _Timer:
         self.guesses[node.guess.what][f"as {how}, one after another"].append(node.name)
         return Operation(node.name, uses, duration, origin=node.origin)
 
-    def _for_arrays(self, table: Uses, node: Node, arrays: tuple[str, ...]) -> Uses:
+    def _for_arrays(self, table: Uses, node: BodyNode, arrays: tuple[str, ...]) -> Uses:
         """Instantiate per-array resources. An access that may reach several arrays or banks holds those of each."""
         uses: dict[str, Row] = {}
         sizes = self._machine.resources

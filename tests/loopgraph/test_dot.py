@@ -9,7 +9,7 @@ import pytest
 import cpmod
 import instances
 import rcmsp
-from loopgraph.dot.parser import Statements
+from loopgraph.dot.parser import DotGraph
 from tests.support import FAULTS
 
 ST200 = instances.machine("st200")
@@ -99,6 +99,6 @@ def test_the_parser_reads_what_graphviz_reads(statements):
         )
 
     text = f"digraph g {{ {statements}\n}}"
-    ours, theirs = Statements(text), pygraphviz.AGraph(string=text)
+    ours, theirs = DotGraph(text), pygraphviz.AGraph(string=text)
     assert {n: given(a) for n, a in ours.nodes.items()} == {n: given(n.attr.to_dict()) for n in theirs.nodes()}
     assert sorted((i, j, given(a)) for i, j, a in ours.edges) == sorted((*e, given(e.attr)) for e in theirs.edges())

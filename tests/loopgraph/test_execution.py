@@ -13,7 +13,7 @@ from llvmlite import binding
 import instances
 import rcmsp
 from loopgraph.c.frontend import translate
-from loopgraph.llvm.distances import least_distance, may_meet
+from loopgraph.llvm.distances import gcd_test, least_distance
 from loopgraph.llvm.iterations import Iterations
 from loopgraph.llvm.reader import find_loops
 from loopgraph.llvm.unit import Unit
@@ -49,13 +49,13 @@ def random_function(rng, name):
         )
 
     def statement():
-        plain = f"{place()} {rng.choice(['=', '+='])} {place()} + i;"
+        simple = f"{place()} {rng.choice(['=', '+='])} {place()} + i;"
         return rng.choice(
             [
-                *[plain] * 5,
-                f"if (pick[i & 15] & 1) {plain}",
-                f"if (pick[i & 15] & 2) {{ {plain} }} else {{ {place()} = 7; }}",
-                f"if (pick[i & 15] > 6) continue; {plain}",
+                *[simple] * 5,
+                f"if (pick[i & 15] & 1) {simple}",
+                f"if (pick[i & 15] & 2) {{ {simple} }} else {{ {place()} = 7; }}",
+                f"if (pick[i & 15] > 6) continue; {simple}",
                 "add((u32 *)a + 4 * (i & 1), (u32 *)a + 4 - 4 * (i & 1));",
                 f"__builtin_memmove(&{place()}, &{place()}, 24);",
             ]
@@ -230,20 +230,20 @@ def test_bounds_of_nests_hide_no_conflict_and_remove_many(seed, tmp_path, monkey
 def test_every_bank_that_a_run_touches_is_held(seed, tmp_path):
     """Each access has a line of its own, and a second build reports the elements that each line reads."""
     rng, rows, columns = random.Random(seed), 12, 10
-    plain, reporting, cases = [], [], []
+    simple, reporting, cases = [], [], []
     for k in range(FUNCTIONS // 2):
         kind, factor, dim = rng.choice(["cyclic", "block", "complete"]), rng.choice([2, 3, 4]), rng.choice([0, 1, 2])
         indices = ["i", "j", "j + 1", "2 * j", "2 * j + 1", "9 - j", "j + 5", "j / 2", "(j * 3) % 10", "3", "pick[j]"]
         elements = rng.sample(list(product(indices, repeat=2)), 3)
         dim = dim or int(kind == "complete")  # complete in both dimensions, it would be registers
         pragma = f"#pragma HLS array_partition variable=a {kind} dim={dim}" + f" factor={factor}" * (kind != "complete")
-        for lines, read in ((plain, "a[{1}][{2}]"), (reporting, "(touch({0}, (void *)(long)({1} + 1), {2}), 0)")):
+        for lines, read in ((simple, "a[{1}][{2}]"), (reporting, "(touch({0}, (void *)(long)({1} + 1), {2}), 0)")):
             lines += [f"int f{k}(volatile int a[{rows}][{columns}], const int *pick) {{ int s = 0;", pragma]
             lines += ["for (int i = 0; i < 10; i++) for (int j = 0; j < 5; j++) {"]
             lines += [f"s += {read.format(len(lines) + 1 + n, *element)};" for n, element in enumerate(elements)]
             lines += ["} return s; }"]
         cases.append((kind, factor, dim))
-    (tmp_path / "a.c").write_text("\n".join(plain))
+    (tmp_path / "a.c").write_text("\n".join(simple))
     (tmp_path / "b.c").write_text("void touch(int, void *, long);" + "\n".join(reporting))
     loops = rcmsp.read_all(tmp_path / "a.c", machine=instances.machine("hls"))
     engine, exact = compiled(translate(tmp_path / "b.c", ["-g0", "-fPIC"]).text), 0
@@ -270,7 +270,7 @@ def test_every_bank_that_a_run_touches_is_held(seed, tmp_path):
     assert exact >= len(loops) // 5
 
 
-def test_distances_against_counting():
+def test_distances_against_enumeration():
     for offset, *strides, first, second, least in product(range(-9, 10), *[range(-4, 5)] * 2, (1, 4), (2, 3), (0, 1)):
         meeting = (
             d
@@ -280,4 +280,4 @@ def test_distances_against_counting():
         assert least_distance(offset, tuple(strides), (first, second), least) == next(meeting, None)
     for offset, step, first, second in product(range(-9, 10), range(9), (1, 4), (2, 3)):
         expected = any(-second < offset + step * k < first for k in range(-15, 15))
-        assert may_meet(offset, step, (first, second)) == expected
+        assert gcd_test(offset, step, (first, second)) == expected

@@ -78,16 +78,16 @@ def expressions(a, b):
     }
     if a.rounding or b.rounding:
         return exact
-    plain_a, plain_b = (each._replace(signed=False) for each in (a, b))
+    unsigned_a, unsigned_b = (each._replace(signed=False) for each in (a, b))
     return exact | {
         "b != 0 ? decltype(a / b)(a / b) : decltype(a / b)(0)": lambda x, y: y and math.trunc(x / y),
         "b != 0 ? decltype(a % b)(a % b) : decltype(a % b)(0)": lambda x, y: y and x - y * math.trunc(x / y),
         "a ^ b": lambda x, y: int(x) ^ int(y),
         "a >> int(y & 63)": None,
-        "(a, b)": lambda x, y: plain_a.bits(x) << b.width | plain_b.bits(y),
-        f"a.range({a.width - 1}, {a.width // 2})": lambda x, y: plain_a.bits(x) >> a.width // 2,
+        "(a, b)": lambda x, y: unsigned_a.bits(x) << b.width | unsigned_b.bits(y),
+        f"a.range({a.width - 1}, {a.width // 2})": lambda x, y: unsigned_a.bits(x) >> a.width // 2,
         "a[0]": lambda x, y: int(x) & 1,
-        "a.xor_reduce()": lambda x, y: plain_a.bits(x).bit_count() & 1,
+        "a.xor_reduce()": lambda x, y: unsigned_a.bits(x).bit_count() & 1,
     }
 
 
