@@ -25,13 +25,11 @@ SAME_RESULTS = (
     "-fno-math-errno",  # or `sqrt` would write to memory
     "-ffp-contract=off",  # versions differ in whether they fuse a multiplication with an addition
 )
-_FOR_READING = (
-    "-fno-discard-value-names",
-    "-fdebug-info-for-profiling",  # it records how often a loop was unrolled
-)
 _UNOPTIMISED = (*AS_IR, "-Xclang", "-disable-llvm-passes")
 _FLAGS = (
-    *("-O2", "-fno-vectorize", "-fno-slp-vectorize", "-fno-unroll-loops", "-g", *SAME_RESULTS, *_FOR_READING),
+    *("-O2", "-fno-vectorize", "-fno-slp-vectorize", "-fno-unroll-loops", "-g", *SAME_RESULTS),
+    "-fno-discard-value-names",
+    "-fdebug-info-for-profiling",  # it records how often a loop was unrolled
     *("-mllvm", "-disable-loop-idiom-all"),  # or a loop that copies would become a call
 )
 _FOR_SYNTHESIS = (
@@ -149,7 +147,8 @@ def _with_directives(clang: Clang, source: Preprocessed, file: str, added: Seque
 
 def _keep_unused(source: Preprocessed, diagnostics: str, file: str) -> bool:
     """Mark as used each static function of the file itself that nothing calls. Returns whether there is any."""
-    unused = {Position(Path(name).name, int(line), int(column)) for name, line, column in _UNUSED.findall(diagnostics)}
+    warnings = _UNUSED.findall(diagnostics)
+    unused = {Position(Path(name).name, int(line), int(column)) for name, line, column in warnings}
     own = sorted((position for position in unused if position.file == file), reverse=True)
     for position in own:
         source.insert(position, "__attribute__((used)) ")

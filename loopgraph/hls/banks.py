@@ -14,8 +14,7 @@ from typing import NamedTuple
 
 from loopgraph.hls.layouts import MemberArray, MemoryLayout, layout_of
 from loopgraph.llvm.accesses import Access
-from loopgraph.llvm.addresses import Addresses
-from loopgraph.llvm.iterations import Footprint, Iterations
+from loopgraph.llvm.iterations import Footprint, Indices, Iterations
 from loopgraph.llvm.objects import Objects, Root
 from loopgraph.llvm.polynomials import Polynomial, constant, plus
 from loopgraph.llvm.syntax import plain
@@ -24,19 +23,17 @@ from rcmsp.errors import InputError
 
 MOST_BANKS = 4096  # of one array
 MOST_LISTED = 16  # of more banks than this, those that the same accesses reach are one resource
-Bank = tuple[str, tuple[int, ...]]  # the suffix of a member array, and an index for each dimension that is partitioned
+Part = MemberArray | None  # of an element; None stands for the element itself, without its member arrays
+Bank = tuple[str, Indices]  # the suffix of a member array, and an index for each dimension that is partitioned
 
 
 class Location(NamedTuple):
-    """An access to one object, `offset` bytes after its start, and the member arrays that it may reach.
-
-    `None` among these stands for the elements themselves.
-    """
+    """An access to one object, `offset` bytes after its start, and the parts of an element that it may reach."""
 
     base: str
     layout: MemoryLayout
     offset: Polynomial | None
-    members: tuple[MemberArray | None, ...]
+    members: tuple[Part, ...]
 
     @property
     def is_fixed(self) -> bool:
@@ -65,10 +62,8 @@ def _bank_formula(partition: ArrayPartition, byte: str) -> str:
 class BankAnalysis:
     """The analysis that says which memories each access of a loop may reach."""
 
-    def __init__(
-        self, partitions: Sequence[ArrayPartition], objects: Objects, addresses: Addresses, iterations: Iterations
-    ) -> None:
-        self._objects, self._addresses, self._iterations = objects, addresses, iterations
+    def __init__(self, partitions: Sequence[ArrayPartition], objects: Objects, iterations: Iterations) -> None:
+        self._objects, self._addresses, self._iterations = objects, iterations.addresses, iterations
         self._layout = cache(partial(layout_of, iterations.module.debug))
         self._starts: dict[str, tuple[str, MemoryLayout]] = {}  # of the variable that a pragma names, by base
         self._partitions: dict[tuple[str, str], dict[int, ArrayPartition]] = defaultdict(dict)  # by base and member
@@ -94,9 +89,7 @@ class BankAnalysis:
             found.append(Location(base, layout, offset, self._members(access, layout, offset)))
         return found
 
-    def _members(
-        self, access: Access, layout: MemoryLayout, offset: Polynomial | None
-    ) -> tuple[MemberArray | None, ...]:
+    def _members(self, access: Access, layout: MemoryLayout, offset: Polynomial | None) -> tuple[Part, ...]:
         if not layout.members or offset is None or not access.size:
             return (*layout.members, None)
         at, parts = offset.get((), 0) % layout.size, (None, *layout.members)
@@ -116,7 +109,7 @@ class BankAnalysis:
         reached = self._iterations.indices(footprint, [], " or ".join(cases), 1)
         return tuple(parts[k] for (k,) in sorted(reached)) if reached else parts
 
-    def _partitions_of(self, location: Location, member: MemberArray | None) -> list[ArrayPartition]:
+    def _partitions_of(self, location: Location, member: Part) -> list[ArrayPartition]:
         identity = member.identity if member else ""
         found = self._partitions[location.base, identity] or self._partitions["", identity]
         return [found[dimension] for dimension in sorted(found)]
@@ -124,7 +117,7 @@ class BankAnalysis:
     def is_register(self, access: Access) -> bool:
         """Whether all that an access may reach is a scalar, or an array with a bank for each element."""
 
-        def is_split(location: Location, member: MemberArray | None) -> bool:
+        def is_split(location: Location, member: Part) -> bool:
             if member and location.layout.shape:
                 return False
             if not member and not location.layout.shape and not location.is_fixed:  # a reference may lead into an array
@@ -182,9 +175,7 @@ class BankAnalysis:
                 suffix = member.suffix if member else ""
                 yield from ((suffix, indices) for indices in self._indices(access, root, location, member))
 
-    def _indices(
-        self, access: Access, root: Root, location: Location, member: MemberArray | None
-    ) -> set[tuple[int, ...]]:
+    def _indices(self, access: Access, root: Root, location: Location, member: Part) -> set[Indices]:
         partitions, formulas = [], []
         for part in dict.fromkeys([None, member]):  # a partition of an array of structures cuts their members too
             byte = f"((byte mod {location.layout.size}) - {part.begin})" if part else "byte"

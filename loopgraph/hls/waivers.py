@@ -1,59 +1,61 @@
 """False dependences: those that a `dependence` or `ivdep` pragma drops, or lengthens to a declared distance."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 
 from loopgraph.llvm.memory import Conflict, Memory, Place
 from loopgraph.llvm.objects import Objects
+from loopgraph.llvm.reader import FoundLoop
 from loopgraph.llvm.unit import Waiver
 
 
 class Waivers:
     """The user's declarations about one loop's dependences, and their effect."""
 
-    def __init__(self, waivers: Sequence[Waiver], memory: Memory, objects: Objects) -> None:
-        self._waivers, self._memory, self._objects = waivers, memory, objects
+    def __init__(self, found: FoundLoop, memory: Memory, objects: Objects) -> None:
+        self._waivers = [waiver for waiver in found.unit.waivers if waiver.loop == found.source]
+        self._unrolled, self._memory, self._objects = found.unrolled, memory, objects
         self.waived: list[tuple[Waiver, Conflict]] = []
         self._bases = {
             waiver: {base for v in waiver.variables for p in objects.pointers_of(v) for base in objects.underlying(p)}
-            for waiver in waivers
+            for waiver in self._waivers
             if waiver.variables is not None
         }
 
-    def remaining(self, conflicts: Iterable[Conflict], unrolled: int) -> Iterator[Conflict]:
+    def remaining(self, conflicts: Iterable[Conflict]) -> Iterator[Conflict]:
         for conflict in conflicts:
-            yield from self._remaining(conflict, unrolled, list(self._waivers))
+            yield from self._remaining(conflict, self._waivers)
 
-    def _remaining(self, conflict: Conflict, unrolled: int, waivers: list[Waiver]) -> Iterator[Conflict]:
+    def _remaining(self, conflict: Conflict, waivers: list[Waiver]) -> Iterator[Conflict]:
         """What is left of one dependence. It also stands for those at greater distances, which may take its place."""
-        waiver = next((each for each in waivers if self._covers(each, conflict, unrolled)), None)
+        waiver = next((each for each in waivers if self._covers(each, conflict)), None)
         if waiver is None:
             yield conflict
             return
         self.waived.append((waiver, conflict))
         if waiver.carried and waiver.distance is None:
             return
-        least = waiver.distance // unrolled if waiver.distance else 1
+        least = waiver.distance // self._unrolled if waiver.distance else 1
         for later in self._memory.between(conflict.first, conflict.second, least):
-            yield from self._remaining(later, unrolled, [each for each in waivers if each != waiver])
+            yield from self._remaining(later, [each for each in waivers if each != waiver])
 
-    def _covers(self, waiver: Waiver, conflict: Conflict, unrolled: int) -> bool:
+    def _covers(self, waiver: Waiver, conflict: Conflict) -> bool:
         if conflict.is_volatile or conflict.first.access.fifo or (waiver.only_assumed and conflict.exact):
             return False
-        if waiver.direction not in ("", conflict.direction) or not self._matches_type(conflict, unrolled, waiver):
+        if waiver.direction not in ("", conflict.direction) or not self._matches_type(conflict, waiver):
             return False
-        if waiver.distance is not None and conflict.distance >= waiver.distance // unrolled:
+        if waiver.distance is not None and conflict.distance >= waiver.distance // self._unrolled:
             return False
         return all(self._leads_into(place, waiver) for place in (conflict.first, conflict.second))
 
-    def _matches_type(self, conflict: Conflict, unrolled: int, waiver: Waiver) -> bool:
+    def _matches_type(self, conflict: Conflict, waiver: Waiver) -> bool:
         """Whether a dependence has the waiver's type, inter or intra.
 
         An unrolled body mixes the two types, so `intra` cannot apply to it.
         """
         if waiver.carried:
             in_two_copies = conflict.first.access.copy != conflict.second.access.copy
-            return conflict.distance > 0 or (unrolled > 1 and waiver.distance is None and in_two_copies)
-        return conflict.distance == 0 and unrolled == 1
+            return conflict.distance > 0 or (self._unrolled > 1 and waiver.distance is None and in_two_copies)
+        return conflict.distance == 0 and self._unrolled == 1
 
     def _leads_into(self, place: Place, waiver: Waiver) -> bool:
         if waiver.variables is None:

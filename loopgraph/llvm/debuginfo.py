@@ -119,8 +119,8 @@ class DebugInfo:
     def position(self, location: str) -> Position | None:
         if self.kind(location) != "DILocation" or not self.number(location, "line"):
             return None
-        file = self.file(self.field(location, "scope"))
-        return Position(file, self.number(location, "line"), self.number(location, "column"), self.symbol(location))
+        file, line = self.file(self.field(location, "scope")), self.number(location, "line")
+        return Position(file, line, self.number(location, "column"), self.symbol(location))
 
     def positions(self, location: str) -> list[Position]:
         """The position of a location, then those of the calls through which it was inlined."""
@@ -163,9 +163,8 @@ class DebugInfo:
     # Variables and types
 
     def declaration(self, variable: str) -> Declaration:
-        return Declaration(
-            self.name(variable), self.file(variable), self.number(variable, "line"), self.symbol(variable)
-        )
+        line = self.number(variable, "line")
+        return Declaration(self.name(variable), self.file(variable), line, self.symbol(variable))
 
     def _types(self, variable: str) -> list[str]:
         """The type of a variable, and the chain of types from which that is derived."""

@@ -120,9 +120,8 @@ class Loop:
     def blocks(self) -> list[str]:
         """The blocks in topological order, with the back edges left out."""
         position = {block: f"{k:09}" for k, block in enumerate(self._given)}
-        return rustworkx.lexicographical_topological_sort(
-            _graph(self._given, self._successors, set()), position.__getitem__
-        )
+        graph = _graph(self._given, self._successors, set())
+        return rustworkx.lexicographical_topological_sort(graph, position.__getitem__)
 
     @cached_property
     def instructions(self) -> list[Instruction]:
@@ -152,14 +151,12 @@ class Loop:
         """For each block, the blocks on whose branches it is control dependent, directly or transitively."""
         post_dominators = {_END: {_END}}
         for block in reversed(self.blocks):
-            post_dominators[block] = {block} | set.intersection(
-                *(post_dominators[each] for each in self._successors[block])
-            )
+            of_successors = (post_dominators[each] for each in self._successors[block])
+            post_dominators[block] = {block} | set.intersection(*of_successors)
         guards: dict[str, set[str]] = {}
         for block in self.blocks:
-            guards[block] = {
-                each for each in self._branches_before(block, guards) if block not in post_dominators[each]
-            }
+            branches = self._branches_before(block, guards)
+            guards[block] = {each for each in branches if block not in post_dominators[each]}
         return guards
 
     def _branches_before(self, block: str, guards: dict[str, set[str]]) -> set[str]:

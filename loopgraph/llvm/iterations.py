@@ -22,6 +22,7 @@ from loopgraph.llvm.polynomials import ITERATION, Polynomial, constant, plus, sy
 from loopgraph.llvm.syntax import Operand
 
 T = TypeVar("T")
+Indices = tuple[int, ...]
 MOST_OPERATIONS = 50_000  # of isl for one query
 MOST_QUERIES = 400  # for one loop
 CACHED_ANSWERS = 20_000  # inlined and unrolled copies of a loop ask the same again
@@ -68,7 +69,7 @@ def _minimum(text: str) -> int | type[_TooHard] | None:
 
 
 @lru_cache(CACHED_ANSWERS)
-def _first_coordinates(text: str, count: int) -> frozenset[tuple[int, ...]] | type[_TooHard]:
+def _first_coordinates(text: str, count: int) -> frozenset[Indices] | type[_TooHard]:
     found, kind = list[Any](), islpy.dim_type.set
     try:
         points = _isl_set(text)
@@ -122,9 +123,7 @@ class Iterations:
         query.add_loop_bounds(self.loop, late)
         query.add_guards(first.block, early)
         query.add_guards(second.block, late)
-
-        distance: int | None = least
-        return self._ask(query.text(["d", "n"]), _minimum, distance)
+        return self._ask(query.text(["d", "n"]), _minimum, cast(int | None, least))
 
     def most_trips(self) -> int | None:
         """An upper bound on the trip count, if isl finds one below `MANY_TRIPS`."""
@@ -137,9 +136,7 @@ class Iterations:
             return 0
         return MANY_TRIPS - spare if spare else None
 
-    def indices(
-        self, footprint: Footprint, formulas: Sequence[str], limits: str, count: int
-    ) -> set[tuple[int, ...]] | None:
+    def indices(self, footprint: Footprint, formulas: Sequence[str], limits: str, count: int) -> set[Indices] | None:
         """The values of `index0`, `index1` and so on over all the `byte`s that are accessed, if isl can tell.
 
         The formulas define the first of these indices, and the constraint `limits` holds too.

@@ -50,7 +50,7 @@ class Uncertainty(Enum):
 
 
 class Conflict(NamedTuple):
-    """A memory dependence: the second access follows the first, `distance` iterations later.
+    """A memory dependence between two conflicting accesses: the second follows `distance` iterations after the first.
 
     The least distance implies all greater ones. A dependence that is not `exact` is only assumed.
     """
@@ -187,9 +187,7 @@ class Memory:
     def _are_quasi_affine(self, first: Footprint, second: Footprint) -> bool:
         """Whether both addresses are quasi-affine in the iteration, so that the polyhedral test is exact."""
         unknown = map(symbol, self._unknown(first, second))
-        is_linear = all(
-            len(term) == 1 for footprint in (first, second) for term in self._varying_part(footprint.address)
-        )
+        is_linear = all(len(term) == 1 for each in (first, second) for term in self._varying_part(each.address))
         return all(map(self.iterations.is_quasi_affine, unknown)) and is_linear
 
     def _certain_distance(self, first: Footprint, second: Footprint, least: int) -> int | None:
@@ -210,10 +208,7 @@ class Memory:
 
     def _classical_test(self, first: Footprint, second: Footprint, least: int) -> tuple[int | None, bool]:
         """The least distance by the SIV and GCD tests, which ignore the loop's bounds, and whether it is exact."""
-        rests = [
-            {t: factor for t, factor in footprint.address.items() if t not in _FIXED_TERMS}
-            for footprint in (first, second)
-        ]
+        rests = [{t: factor for t, factor in each.address.items() if t not in _FIXED_TERMS} for each in (first, second)]
         offset = second.address.get((), 0) - first.address.get((), 0)
         sizes = first.size, second.size
         strides = first.address.get((ITERATION,), 0), second.address.get((ITERATION,), 0)
@@ -225,10 +220,8 @@ class Memory:
             if gcd_test(offset, self._common_divisor(difference, [drift]), sizes):
                 return 0, not difference and not drift
         # Two iterations give a varying term two values, so both of its factors count, and not their difference.
-        step = gcd(
-            self._common_divisor(difference, list(strides)),
-            *(self._common_divisor(self._varying_part(rest), []) for rest in rests),
-        )
+        of_varying = [self._common_divisor(self._varying_part(rest), []) for rest in rests]
+        step = gcd(self._common_divisor(difference, list(strides)), *of_varying)
         return (max(least, 1) if gcd_test(offset, step, sizes) else None), False
 
     def _common_divisor(self, terms: Polynomial, factors: list[int]) -> int:

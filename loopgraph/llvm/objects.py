@@ -18,6 +18,7 @@ from loopgraph.llvm.syntax import Instruction, plain
 from loopgraph.llvm.unit import RESTRICT_MARKER, Restricted
 from loopgraph.programs.body import Namer
 
+Markers = Mapping[str, Restricted]  # by the name of the marker function
 _NEVER_CAPTURE = ("@llvm.lifetime.", "@llvm.mem", "@llvm.prefetch")
 _RETURNS_ITS_OBJECT = (RESTRICT_MARKER, "@llvm.threadlocal.address", "@llvm.ptrmask")
 
@@ -62,21 +63,11 @@ class Objects:
     """
 
     def __init__(
-        self,
-        module: Module,
-        function: Function,
-        markers: Mapping[str, Restricted] | None = None,
-        noalias_arguments: bool = False,
+        self, module: Module, function: Function, markers: Markers | None = None, noalias_arguments: bool = False
     ) -> None:
-        self._module, self._function, self._markers, self._noalias_arguments = (
-            module,
-            function,
-            markers or {},
-            noalias_arguments,
-        )
-        self._roots: dict[str, Root] = {}
-        self._escaped = cache(self._may_escape)
-        self._distinct = Namer()
+        self._module, self._function, self._markers = module, function, markers or {}
+        self._noalias_arguments, self._distinct = noalias_arguments, Namer()
+        self._root, self._escaped = cache(self._new_root), cache(self._may_escape)
 
     def roots(self, pointer: str) -> tuple[Root, ...]:
         """The objects that a pointer may be based on. A `restrict` pointer counts as an object of its own."""
@@ -86,7 +77,7 @@ class Objects:
         """The values of the objects that a pointer may be based on, looking through `restrict` markers."""
         return self._origins(pointer, {})
 
-    def _origins(self, pointer: str, markers: Mapping[str, Restricted]) -> list[str]:
+    def _origins(self, pointer: str, markers: Markers) -> list[str]:
         found, seen, waiting = [], {pointer}, [pointer]
         while waiting:
             value = waiting.pop()
@@ -144,14 +135,12 @@ class Objects:
         """Whether the value is the address of a pointer variable, and not that pointer."""
         return self._module.debug.is_pointer(variable) and self._variables_in_memory.get(value) == variable
 
-    def _root(self, value: str) -> Root:
-        if value not in self._roots:
-            variable, restricted = self.variable(value), self._marker(value)
-            name = self._module.debug.name(variable) or (restricted.variable.name if restricted else self._name(value))
-            field = restricted.variable if restricted and not restricted.local else None
-            kind = ObjectKind.OWN if restricted else self._kind(value)
-            self._roots[value] = Root(value, kind, self._distinct(name), variable, field)
-        return self._roots[value]
+    def _new_root(self, value: str) -> Root:
+        variable, restricted = self.variable(value), self._marker(value)
+        name = self._module.debug.name(variable) or (restricted.variable.name if restricted else self._name(value))
+        field = restricted.variable if restricted and not restricted.local else None
+        kind = ObjectKind.OWN if restricted else self._kind(value)
+        return Root(value, kind, self._distinct(name), variable, field)
 
     @cached_property
     def _variables_in_memory(self) -> dict[str, str]:
@@ -179,20 +168,13 @@ class Objects:
 
     def _kind(self, value: str) -> ObjectKind:
         if argument := self._function.arguments.get(value):
-            return (
-                ObjectKind.OWN
-                if self._noalias_arguments or {"noalias", "byval"} & set(argument.attributes)
-                else ObjectKind.ARGUMENT
-            )
+            is_noalias = self._noalias_arguments or {"noalias", "byval"} & set(argument.attributes)
+            return ObjectKind.OWN if is_noalias else ObjectKind.ARGUMENT
         if value.startswith("@"):
-            about = self._module.about_global(value)
-            return (
-                ObjectKind.CONSTANT
-                if "constant" in about
-                else ObjectKind.GLOBAL
-                if "global" in about
-                else ObjectKind.UNKNOWN
-            )
+            keywords = self._module.about_global(value)
+            if "constant" in keywords:
+                return ObjectKind.CONSTANT
+            return ObjectKind.GLOBAL if "global" in keywords else ObjectKind.UNKNOWN
         made = self._function.definitions.get(value)
         if made and (made.opcode == "alloca" or (made.opcode == "call" and self._module.returns_new_object(made))):
             return ObjectKind.OWN
@@ -227,10 +209,9 @@ class Objects:
             return True
         if self._marker(other.value):
             one, other = other, one
-        if marker := self._marker(one.value):  # two structures with one field may be the same structure
-            return marker == self._marker(other.value) or (
-                other.kind is ObjectKind.UNKNOWN and self._escaped(one.value)
-            )
+        if marker := self._marker(one.value):
+            has_same_marker = marker == self._marker(other.value)  # two structures with one field may be the same
+            return has_same_marker or (other.kind is ObjectKind.UNKNOWN and self._escaped(one.value))
         if other.kind is ObjectKind.OWN:
             one, other = other, one
         if one.kind is ObjectKind.OWN:

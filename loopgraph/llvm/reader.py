@@ -29,7 +29,7 @@ class FoundLoop:
     unit: Unit
     loop: Loop
     written: Lines
-    neighbours: list["FoundLoop"] = field(default_factory=list, repr=False, compare=False)
+    neighbours: "list[FoundLoop]" = field(default_factory=list, repr=False, compare=False)
 
     @cached_property
     def _latch_locations(self) -> list[str]:
@@ -103,10 +103,8 @@ class FoundLoop:
         return any(f'"{name}"' in debug.nodes.get(member, "") for node in nodes for member in debug.members(node))
 
     def _copies(self, loop: Loop) -> int:
-        return max(
-            self.module.debug.duplication_factor(loop.branch(block).attachments.get("dbg", ""))
-            for block in loop.latches
-        )
+        locations = (loop.branch(block).attachments.get("dbg", "") for block in loop.latches)
+        return max(map(self.module.debug.duplication_factor, locations))
 
     def objects(self, noalias_arguments: bool = False) -> Objects:
         debug = self.module.debug

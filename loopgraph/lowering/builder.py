@@ -61,17 +61,15 @@ class BodyBuilder:
         body = Body(name, f"The loop of {found.function_name}{where}", nodes, edges, found.unrolled)
         if found.unrolled == 1 and not found.source and found.is_vectorised:
             body.notes.append(_VECTORISED)
-        declared = Waivers([each for each in self._unit.waivers if each.loop == found.source], memory, self._objects)
+        declared = Waivers(found, memory, self._objects)
         conflicts, self.waived = memory.conflicts(by_node), declared.waived
         if not self._unit.synthesis:
-            self.conflicts = list(declared.remaining(conflicts, found.unrolled))
+            self.conflicts = list(declared.remaining(conflicts))
             body.edges += [conflict.edge() for conflict in self.conflicts]
             self.names = [node.name for node in nodes]
             return body
-        storage = StorageBinding(
-            BankAnalysis(self._unit.partitions, self._objects, self._addresses, memory.iterations), by_node
-        )
-        self.conflicts = list(declared.remaining(filter(storage.is_possible, conflicts), found.unrolled))
+        storage = StorageBinding(BankAnalysis(self._unit.partitions, self._objects, memory.iterations), by_node)
+        self.conflicts = list(declared.remaining(filter(storage.is_possible, conflicts)))
         body.nodes = storage.placed(nodes)
         body.edges += map(storage.edge, self.conflicts)
         trees = list(expression_trees(self.positions, self._objects.users, self._producers))
@@ -110,10 +108,8 @@ class BodyBuilder:
             elif conflict.is_volatile:
                 found[ends] = "Volatile accesses keep their order, even those to different addresses."
             elif conflict.exact and conflict.distance and conflict.direction == "RAW" and conflict.first.roots:
-                array = conflict.first.roots[0].name
-                found[ends] = (
-                    f"The loop reads from {array} what was stored there {conflict.distance} iteration(s) before."
-                )
+                array, distance = conflict.first.roots[0].name, conflict.distance
+                found[ends] = f"The loop reads from {array} what was stored there {distance} iteration(s) before."
         return {(self.names[i], self.names[j]): cause for (i, j), cause in found.items()}
 
     # Nodes
