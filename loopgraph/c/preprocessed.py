@@ -137,7 +137,7 @@ class Preprocessed:
 
     @cached_property
     def _states(self) -> list[tuple[bool, str]]:
-        """For each row of code, whether its end lies within a function, and the statement that is open there."""
+        """The scanner's state after each row of code: whether it is within a function, and the open statement."""
         states, are_code, statement = [], [False], list[str]()
         for number in self._code:
             for token in _TOKEN.findall(self.rows[number]):

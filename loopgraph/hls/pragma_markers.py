@@ -99,7 +99,7 @@ class PragmaMarkers:
         return [pragma for number, pragma in self._marked.items() if number not in found]
 
     def want_lengths(self, lengths: dict[int, str]) -> bool:
-        """Also evaluate the declared length of the array of the pragma in each row. Returns whether there is any."""
+        """Have clang evaluate these declared array lengths, given by the pragma's row. Returns whether there is any."""
         wanted = {k: lengths[each.row] for k, each in self._marked.items() if each.row in lengths}
         for number, expression in wanted.items():
             self._expressions[number][pragmas.LENGTH] = expression

@@ -132,7 +132,7 @@ class Loop:
 
     @cached_property
     def reachable(self) -> dict[str, set[str]]:
-        """For each block, the blocks that are reachable from it within one iteration, itself included."""
+        """The blocks that are reachable from each block within one iteration, itself included."""
         reachable = {_END: {_END}}
         for block in reversed(self.blocks):
             reachable[block] = {block}.union(*(reachable[each] for each in self._successors[block]))
@@ -148,7 +148,7 @@ class Loop:
 
     @cached_property
     def guards(self) -> dict[str, set[str]]:
-        """For each block, the blocks on whose branches it is control dependent, directly or transitively."""
+        """The transitive control dependences: for each block, the blocks whose branches decide whether it runs."""
         post_dominators = {_END: {_END}}
         for block in reversed(self.blocks):
             of_successors = (post_dominators[each] for each in self._successors[block])

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from math import gcd, lcm
+from typing import Self
 
 from loopgraph.llvm.debuginfo import Position
 from loopgraph.llvm.flow import Flow, Loop
@@ -29,7 +30,7 @@ class FoundLoop:
     unit: Unit
     loop: Loop
     written: Lines
-    neighbours: "list[FoundLoop]" = field(default_factory=list, repr=False, compare=False)
+    neighbours: list[Self] = field(default_factory=list, repr=False, compare=False)
 
     @cached_property
     def _latch_locations(self) -> list[str]:
