@@ -111,6 +111,6 @@ def export(
     max_registers: MaxRegisters = None,
 ) -> None:
     """Write the plain model of one period as a CP-SAT proto: binary for `.pb`, text for `.pbtxt` or `.txt`."""
-    from cpmod.cpsat.plain import write_model
+    from cpmod.editable import write_model
 
     write_model(Problem(loop, Question(objective, period, acyclic, max_stages, max_registers), plain=True), Path(path))

@@ -4,25 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from cpmod.cpsat.input import ModelInput
 from cpmod.cpsat.intervals import Model
 from cpmod.cpsat.parameters import set_parameters
-from cpmod.cpsat.plain import add_whole_loop
+from cpmod.cpsat.plain import add_formulation, plain_model
 from cpmod.cpsat.sat import cp_model
 from cpmod.cpsat.solver import LARGEST_EXACT_FLOAT, new_solver, read_solution, search_effort, solve_safely
 from cpmod.cpsat.variable import VariableModel, variable_model
-from cpmod.deductions.folded import FoldedLoop
 from cpmod.engine import PlainEngine
 from cpmod.options import Options
 from rcmsp import InputError, Result, Schedule
 from rcmsp.errors import warn_of_input
+from rcmsp.formats.text import replacing
 from rcmsp.limits import checked_seed, checked_workers
 from rcmsp.runtime.clock import Clock
+from rcmsp.search.bounds import fixed_period
 from rcmsp.search.edited import Scope, Solution
 from rcmsp.search.edited_period import PeriodScope
 from rcmsp.search.ledger import Ledger
+from rcmsp.search.problem import Problem
 from rcmsp.search.warm_start import COMPLETION_SECONDS, NO_SOLUTION, NOT_COMPLETED, checked_start
 
 # A second solve, which confirms the user's, may take these seconds and this multiple of the first one's time.
@@ -44,9 +47,9 @@ class EditableModel:
             self.period = self.objective = self._model.period
             self._model.cp.minimize(self.period)
         else:
-            whole = ModelInput.whole(FoldedLoop(scope.problem, scope.period))
+            whole = ModelInput.of(scope.problem, scope.period)
             self._model, self.period = Model(replace(whole, last=[scope.horizon] * len(names))), scope.period
-            self.objective = add_whole_loop(self._model, scope.problem, Clock())
+            self.objective = add_formulation(self._model, scope.problem, Clock())
         self.cp = self._model.cp
         self.start = dict(zip(names, self._model.start, strict=False))
         self.slot = {name: self._model.slot(i) for i, name in enumerate(names)}
@@ -188,3 +191,15 @@ class EditableModel:
 
     def _result(self, solution: Solution) -> Result:
         return self._scope.result(solution, self._rules() != self._built[0], self._goal() != self._built[1])
+
+
+def write_model(problem: Problem, path: Path) -> None:
+    """Export the plain model of the problem's one period as a CP-SAT proto."""
+    if path.suffix not in (".pb", ".pbtxt", ".txt"):
+        raise InputError("a CP-SAT proto needs the extension .pb, .pbtxt or .txt", file=str(path))
+    model = plain_model(problem, fixed_period(problem), Clock())
+    for i, start in enumerate(model.start):
+        start.name = f"start_{i}"
+    with replacing(path) as scratch:
+        if not model.cp.export_to_file(str(scratch)):
+            raise OSError("check that its folder exists and may be written")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from cpmod.deductions.folded import FoldedLoop
+from cpmod.cpsat.solver import solve_period
 from cpmod.opening import Opening
 from cpmod.options import Options
 from cpmod.strategy import NAMES, RANGE_LEAD, RANGE_STEP, ROWS, STEPS
@@ -35,11 +35,11 @@ class PlainEngine(RangeEngine):
     """The whole loop in one model for each period."""
 
     def optimise(self, period: int) -> None:
-        from cpmod.cpsat.plain import solve_whole
+        from cpmod.cpsat.plain import plain_model
 
         with self.ledger.credits.turn("plain"):
-            folded = FoldedLoop(self.problem, period)
-            solve_whole(folded, self.ledger, num_workers=self.options.workers, random_seed=self.options.seed)
+            model = plain_model(self.problem, period, self.clock)
+            solve_period(model, period, self.ledger, num_workers=self.options.workers, random_seed=self.options.seed)
 
 
 class TunedEngine(RangeEngine):

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cpmod.cpsat.input import essential
+from cpmod.cpsat.reduction import essential
 from cpmod.deductions.folded import FoldedLoop, reducible
 from cpmod.deductions.lags import COUNTED_NODES, END, ORIGIN, ImpliedLags
 from cpmod.deductions.recurrences import Recurrences

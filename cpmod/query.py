@@ -6,7 +6,8 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from cpmod.cpsat.input import ModelInput, essential
+from cpmod.cpsat.input import ModelInput
+from cpmod.cpsat.reduction import essential, reduced_input
 from cpmod.deductions.lags import ImpliedLags
 from cpmod.deductions.recurrences import Recurrences
 from cpmod.deductions.reduced import Matrix
@@ -127,7 +128,7 @@ class Query:
     def _input(self, lags: ImpliedLags | Recurrences, arcs: Callable[[], list[Lag]] | None = None) -> ModelInput:
         """Finding few arcs that imply the lags takes time, so a caller may name some that are known."""
         known = arcs() if arcs else essential(lags.lag, self.period.clock)
-        return ModelInput.within(self.period.reduced, lags.first, lags.last, known)
+        return reduced_input(self.period.reduced, lags.first, lags.last, known)
 
     def _by_recurrence(self, lags: ImpliedLags) -> Windows:
         period = self.period

@@ -14,8 +14,7 @@ from collections.abc import Mapping, Sequence
 from itertools import combinations_with_replacement, pairwise, permutations
 
 from cpmod.cpsat.intervals import Model
-from cpmod.cpsat.sat import cp_model
-from cpmod.cpsat.solver import Solvable
+from cpmod.cpsat.sat import BaseModel, cp_model
 from rcmsp.search.tables import Table, uses_by_resource
 
 Differences = Mapping[tuple[int, int], frozenset[int]]  # by two nodes: the second's slot less the first's
@@ -64,9 +63,9 @@ class Classes:
         others = set(range(len(self._tables))) - {node, *members}
         return all(forbidden[node, other] == forbidden[first, other] for other in others)
 
-    def pattern(self) -> Solvable:
+    def pattern(self) -> BaseModel:
         """Turning a pattern round the period gives another, so the smallest class may be put into slot 0."""
-        pattern = Solvable()
+        pattern = BaseModel()
         counts = self._add_counts(pattern.cp)
         if counts:
             smallest = min(range(len(counts)), key=lambda k: len(self.members[k]))

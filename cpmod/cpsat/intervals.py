@@ -5,15 +5,14 @@ from __future__ import annotations
 from collections import defaultdict
 
 from cpmod.cpsat.input import ModelInput
-from cpmod.cpsat.sat import cp_model
-from cpmod.cpsat.solver import Solvable
+from cpmod.cpsat.sat import BaseModel, cp_model
 from rcmsp.errors import ModelTooLarge
 from rcmsp.search.tables import Table, holds_of
 
 LATEST_START = 2**50  # CP-SAT's sums of times must stay within 64 bits
 
 
-class Model(Solvable):
+class Model(BaseModel):
     """A start σ for each given operation, and its slot τ = σ mod λ where one is needed."""
 
     def __init__(self, given: ModelInput) -> None:
@@ -25,26 +24,27 @@ class Model(Solvable):
         self.add_choices(given.choices)
         self._slots: dict[int, cp_model.LinearExpr] = {}
 
-    def wraps(self, i: int) -> bool:
-        """Whether the window reaches into more than one stage."""
-        return self.given.first[i] // self.given.period != self.given.last[i] // self.given.period
+    def _stages(self, i: int) -> tuple[int, int]:
+        return self.given.first[i] // self.given.period, self.given.last[i] // self.given.period
 
     def slot(self, i: int) -> cp_model.LinearExpr:
         if i not in self._slots:
-            period, first, last = self.given.period, self.given.first[i], self.given.last[i]
-            if not self.wraps(i):
-                self._slots[i] = self.start[i] - first // period * period
+            period, (first_stage, last_stage) = self.given.period, self._stages(i)
+            if first_stage == last_stage:
+                self._slots[i] = self.start[i] - period * first_stage
             else:
-                slots = [[0, period - 1]]
-                if last - first + 1 < period:  # the window misses some slots
-                    slots = [[0, last % period], [first % period, period - 1]]
-                self._slots[i] = self.cp.new_int_var_from_domain(cp_model.Domain.from_intervals(slots), "")
-                stage = self.cp.new_int_var(first // period, last // period, "")
+                self._slots[i] = self.cp.new_int_var_from_domain(self.slot_domain(i), "")
+                stage = self.cp.new_int_var(first_stage, last_stage, "")
                 self.cp.add(self.start[i] == period * stage + self._slots[i])
         return self._slots[i]
 
+    def slot_domain(self, i: int) -> cp_model.Domain:
+        """0 ≤ τ_i < λ."""
+        return cp_model.Domain(0, self.given.period - 1)
+
     def last_slot(self, i: int) -> int:
-        return self.given.period - 1 if self.wraps(i) else self.given.last[i] % self.given.period
+        first_stage, last_stage = self._stages(i)
+        return self.given.last[i] % self.given.period if first_stage == last_stage else self.given.period - 1
 
 
 def add_dependences(model: Model) -> None:
@@ -69,11 +69,7 @@ def add_wrapped_intervals(model: Model) -> None:
         for resource, offset, length, amount in holds_of(table):
             may_wrap = model.last_slot(i) + offset + length > given.period
             for shift in (offset, offset - given.period) if may_wrap else (offset,):
-                if picked is None:
-                    interval = model.cp.new_fixed_size_interval_var(model.slot(i) + shift, length, "")
-                else:
-                    interval = model.cp.new_optional_fixed_size_interval_var(model.slot(i) + shift, length, picked, "")
-                held[resource].append((interval, amount))
+                held[resource].append((model.new_interval(model.slot(i) + shift, length, picked), amount))
     for resource, pairs in held.items():
         add_capacity(model.cp, pairs, given.capacities[resource])
 

@@ -15,8 +15,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import combinations, islice
 from typing import Any, NamedTuple
 
-from cpmod.cpsat.sat import cp_model
-from cpmod.cpsat.solver import Solvable
+from cpmod.cpsat.sat import BaseModel, cp_model
 from rcmsp.search.problem import Value
 from rcmsp.search.tables import Table, holds_of
 
@@ -72,7 +71,7 @@ def groups_of(
 class Orders:
     """The literals of one model. Its windows at the `longest` period say which iterations of two claims can meet."""
 
-    def __init__(self, model: Solvable, period: Any, longest: int, first: Sequence[int], last: Sequence[int]) -> None:
+    def __init__(self, model: BaseModel, period: Any, longest: int, first: Sequence[int], last: Sequence[int]) -> None:
         self._model, self._period, self._longest, self._first, self._last = model, period, longest, first, last
         self._no_later: dict[tuple[Begin, Begin, int], Any] = {}
         self._covers: dict[tuple[Claim, Begin, int], Any] = {}

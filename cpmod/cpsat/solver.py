@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sized
-from dataclasses import dataclass
+from collections.abc import Callable
 from enum import Enum, auto
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
-from cpmod.cpsat.sat import cp_model
+from cpmod.cpsat.sat import BaseModel, cp_model
 from rcmsp.runtime.clock import Clock
 from rcmsp.runtime.credits import method_at_work, on_behalf_of
 from rcmsp.runtime.threads import interruptibly
@@ -26,21 +25,6 @@ LAZY_LP = {"linearization_level": 1}
 WHOLE_LP = {"linearization_level": 2, "add_lp_constraints_lazily": False, "root_lp_iterations": 100_000}
 
 
-class Solvable:
-    """A model, and the variables that are read from its solutions. A relaxation has none, as it gives no schedule."""
-
-    def __init__(self) -> None:
-        self.cp = cp_model.CpModel()
-        self.start: list[Any] = []
-        self.picked: dict[int, list[cp_model.IntVar]] = {}  # a literal for each open choice of an operation
-        self.parameters: dict[str, Any] = {}  # those of CP-SAT that suit this model
-
-    def add_choices(self, choices: Mapping[int, Sized]) -> None:
-        for i, tables in choices.items():
-            self.picked[i] = [self.cp.new_bool_var("") for _ in range(len(tables))]
-            self.cp.add_exactly_one(self.picked[i])
-
-
 class Verdict(Enum):
     """The answer to whether a schedule exists."""
 
@@ -49,8 +33,7 @@ class Verdict(Enum):
     UNDECIDED = auto()
 
 
-@dataclass(frozen=True)
-class Outcome:
+class Outcome(NamedTuple):
     """The outcome of one call of CP-SAT.
 
     `complete` is set when the search ended: the model is infeasible, or its last solution is optimal.
@@ -68,7 +51,7 @@ class Outcome:
         return Verdict.REFUTED if self.complete else Verdict.UNDECIDED
 
 
-def _reporter(model: Solvable, found: Found) -> cp_model.CpSolverSolutionCallback:
+def _reporter(model: BaseModel, found: Found) -> cp_model.CpSolverSolutionCallback:
     method = method_at_work()  # CP-SAT may call back from threads of its own
 
     class Reporter(cp_model.CpSolverSolutionCallback):
@@ -81,12 +64,12 @@ def _reporter(model: Solvable, found: Found) -> cp_model.CpSolverSolutionCallbac
     return Reporter()
 
 
-def read_solution(model: Solvable, value: Callable[[Any], int]) -> tuple[list[int], Picks]:
+def read_solution(model: BaseModel, value: Callable[[Any], int]) -> tuple[list[int], Picks]:
     picks = {i: [value(literal) for literal in literals].index(1) for i, literals in model.picked.items()}
     return [value(start) for start in model.start], picks
 
 
-def decide(relaxation: Solvable, ledger: Ledger, work: float, **parameters: Any) -> Verdict:
+def decide(relaxation: BaseModel, ledger: Ledger, work: float, **parameters: Any) -> Verdict:
     """For a model whose solutions are no schedules."""
     return run(relaxation, ledger, lambda *_: None, work, num_workers=1, **BARE, **parameters).verdict
 
@@ -121,7 +104,7 @@ def search_effort(solver: cp_model.CpSolver) -> dict[str, int]:
     return {"conflicts": solver.num_conflicts, "branches": solver.num_branches}
 
 
-def run(model: Solvable, ledger: Ledger, found: Found, work: float = math.inf, **parameters: Any) -> Outcome:
+def run(model: BaseModel, ledger: Ledger, found: Found, work: float = math.inf, **parameters: Any) -> Outcome:
     """Solve within the clock and `work`, CP-SAT's deterministic seconds, and pass solutions to `found`."""
     ledger.clock.check()
     ledger.count_model(len(model.cp.proto.variables), len(model.cp.proto.constraints))
@@ -137,6 +120,15 @@ def run(model: Solvable, ledger: Ledger, found: Found, work: float = math.inf, *
     if model.cp.has_objective() and status != cp_model.INFEASIBLE:
         bound = solver.response_proto.inner_objective_lower_bound if solved else _exact(solver.best_objective_bound)
     return Outcome(status in (cp_model.OPTIMAL, cp_model.INFEASIBLE), solved, bound, solver.deterministic_time)
+
+
+def solve_period(model: BaseModel, period: int, ledger: Ledger, **parameters: Any) -> None:
+    """Minimise over a model of the whole loop at one period, and record its schedules and what it proves."""
+    outcome = run(model, ledger, partial(ledger.offer, period), **parameters)
+    if outcome.verdict is Verdict.REFUTED:
+        ledger.refute(period)
+    elif outcome.bound is not None:
+        ledger.raise_bound(period, outcome.bound)
 
 
 def _exact(bound: float) -> int:

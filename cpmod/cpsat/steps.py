@@ -10,13 +10,12 @@ from typing import Any
 
 from cpmod.cpsat.cuts import add_slot_rows
 from cpmod.cpsat.input import ModelInput
-from cpmod.cpsat.sat import cp_model
-from cpmod.cpsat.solver import Solvable
+from cpmod.cpsat.sat import BaseModel, cp_model
 from rcmsp.runtime.clock import Clock
 from rcmsp.search.problem import Caps, Value
 
 
-class Steps(Solvable):
+class Steps(BaseModel):
     """A literal for "starts at t or later", for each operation and each of some times."""
 
     def __init__(self, given: ModelInput, times: list[int]) -> None:

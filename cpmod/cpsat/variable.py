@@ -13,8 +13,7 @@ from typing import Any, NamedTuple
 
 from cpmod.cpsat.intervals import LATEST_START, add_capacity
 from cpmod.cpsat.orders import Orders, groups_of
-from cpmod.cpsat.sat import cp_model
-from cpmod.cpsat.solver import Solvable
+from cpmod.cpsat.sat import BaseModel, cp_model
 from rcmsp.errors import ModelTooLarge
 from rcmsp.runtime.clock import Clock
 from rcmsp.search.frames import Components, Frame
@@ -35,7 +34,7 @@ class Position(NamedTuple):
     last: int
 
 
-class VariableModel(Solvable):
+class VariableModel(BaseModel):
     """A start for each operation, and the period, under the arcs of a frame. The period comes last in `start`.
 
     Where a frame has one period, that is a constant unless the model is `editable`.
@@ -140,11 +139,7 @@ def _add_resources(model: VariableModel) -> None:
                 for turns in iterations:
                     if turns not in copies:
                         copies[turns] = model.earlier(position, turns)
-                    if picked is None:
-                        interval = cp.new_fixed_size_interval_var(copies[turns] + offset, cycles, "")
-                    else:
-                        interval = cp.new_optional_fixed_size_interval_var(copies[turns] + offset, cycles, picked, "")
-                    held[resource].append((interval, amount))
+                    held[resource].append((model.new_interval(copies[turns] + offset, cycles, picked), amount))
     for resource, pairs in held.items():
         add_capacity(cp, pairs, problem.capacities[resource])
 

@@ -4,7 +4,8 @@ Moving a whole schedule changes no load and no lag, so no schedule is lost. But 
 gaps of a tight recurrence with a mixture of moved copies. Neither of the two relaxations is always the stronger.
 """
 
-from cpmod.cpsat.input import ModelInput, essential
+from cpmod.cpsat.input import ModelInput
+from cpmod.cpsat.reduction import essential, reduced_input
 from cpmod.deductions.recurrences import Recurrences
 from cpmod.methods.relaxation import Relaxation
 from cpmod.query import Windows
@@ -23,4 +24,4 @@ class Pinning(Relaxation):
         """The latest end closes a cycle through all nodes, so they count as one recurrence."""
         assert windows.lag is not None
         whole = Recurrences(windows.lag, self.period.period)
-        return ModelInput.within(self.period.reduced, whole.first, whole.last, essential(whole.lag, self.clock))
+        return reduced_input(self.period.reduced, whole.first, whole.last, essential(whole.lag, self.clock))

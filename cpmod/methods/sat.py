@@ -6,25 +6,15 @@ import math
 from contextlib import suppress
 from typing import Any
 
-from cpmod.cpsat import cuts, goals
+from cpmod.cpsat import cuts, objectives
 from cpmod.cpsat.input import ModelInput
 from cpmod.cpsat.intervals import Model, add_dependences, add_wrapped_intervals
 from cpmod.cpsat.orders import Orders, groups_of
-from cpmod.cpsat.plain import solve_whole
+from cpmod.cpsat.plain import plain_model
+from cpmod.cpsat.reduction import ReducedModel, reduced_sum
 from cpmod.cpsat.registers import add_registers
-from cpmod.cpsat.sat import cp_model
-from cpmod.cpsat.solver import (
-    BARE,
-    LAZY_LP,
-    LIGHT_PRESOLVE,
-    NO_LP,
-    WHOLE_LP,
-    Outcome,
-    Solvable,
-    Verdict,
-    run,
-)
-from cpmod.deductions.folded import FoldedLoop
+from cpmod.cpsat.sat import BaseModel, cp_model
+from cpmod.cpsat.solver import BARE, LAZY_LP, LIGHT_PRESOLVE, NO_LP, WHOLE_LP, Outcome, Verdict, run, solve_period
 from cpmod.methods.base import Method
 from cpmod.query import Query, Windows
 from cpmod.work import LOADING, PER_DETERMINISTIC_SECOND
@@ -63,7 +53,7 @@ class Intervals(Method):
 
     def model(self, given: ModelInput, query: Query, effort: int = 0) -> tuple[Model, cp_model.LinearExpr | None]:
         """With the registers that it needs, if those are limited."""
-        model = Model(given)
+        model = ReducedModel(given)
         add_dependences(model)
         is_ordered = False
         if self.problem.has_long_holds:
@@ -78,7 +68,7 @@ class Intervals(Method):
         """A search is given as long as the model took to build, besides its own budget."""
         return self.first_search + building / PER_DETERMINISTIC_SECOND
 
-    def solve(self, model: Solvable, windows: Windows, effort: int, parameters: dict[str, Any]) -> Outcome:
+    def solve(self, model: BaseModel, windows: Windows, effort: int, parameters: dict[str, Any]) -> Outcome:
         building = self.period.size.of_model(self.period.nodes)
         search = self.budget(building) * GROWTH**effort
         settings = BARE | parameters | {"random_seed": self.seed + effort, "num_workers": 1}
@@ -89,7 +79,7 @@ class Intervals(Method):
         return outcome
 
     def minimise_sum(self, model: Model, query: Query) -> None:
-        total = goals.reduced_sum(model, self.period.weighted_sum)
+        total = reduced_sum(model, self.period.weighted_sum)
         model.cp.minimize(total)
         model.cp.add(total <= query.most_without_constant)
 
@@ -141,7 +131,7 @@ class Descent(Intervals):
             most, least = self.problem.value_at_end(period, query.end), self.ledger.bound(period)
             tails = query.lags.tails if self.period.is_reduced and query.lags else self.period.folded.tails
             earliest = min(query.end, self.problem.latest_end(period, least - 1) + 1)
-            model.cp.minimize(goals.cmax(model, map(int, tails), earliest, query.end))
+            model.cp.minimize(objectives.cmax(model, map(int, tails), earliest, query.end))
         else:
             assert registers is not None and query.caps and query.caps.total is not None
             most = query.caps.total
@@ -208,7 +198,8 @@ class Plain(Method):
 
     def step(self, query: Query, effort: int) -> bool:
         search = self.first_work(query) / PER_DETERMINISTIC_SECOND * GROWTH**effort
-        solve_whole(self.period.folded, self.ledger, work=search, num_workers=1, random_seed=self.seed + effort)
+        model = plain_model(self.problem, self.period.period, self.clock)
+        solve_period(model, self.period.period, self.ledger, work=search, num_workers=1, random_seed=self.seed + effort)
         return False
 
     def take_long_turn(self, workers: int) -> None:
@@ -217,6 +208,7 @@ class Plain(Method):
         with suppress(ModelTooLarge):
             for period in [fixed] if fixed else range(ledger.least, self.problem.ceiling + 1):
                 if not ledger.closed(period):
-                    solve_whole(FoldedLoop(self.problem, period), ledger, num_workers=workers, random_seed=self.seed)
+                    model = plain_model(self.problem, period, self.clock)
+                    solve_period(model, period, ledger, num_workers=workers, random_seed=self.seed)
                 if not ledger.refuted(period):
                     return

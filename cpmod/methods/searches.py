@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cpmod.cpsat.input import essential
+from cpmod.cpsat.reduction import essential
 from cpmod.deductions.reduced import Matrix
 from cpmod.period import Period
 from cpmod.query import Query

@@ -6,7 +6,8 @@ import math
 
 from cpmod.cpsat import cuts
 from cpmod.cpsat.classes import Classes, resources_by_pairs
-from cpmod.cpsat.intervals import Model, add_dependences, add_wrapped_intervals
+from cpmod.cpsat.intervals import add_dependences, add_wrapped_intervals
+from cpmod.cpsat.reduction import ReducedModel
 from cpmod.cpsat.registers import add_registers
 from cpmod.cpsat.solver import LAZY_LP, NO_LP, Verdict, decide
 from cpmod.methods.sat import PER_BINARY, SEARCH, Intervals
@@ -47,7 +48,7 @@ class Slots(Intervals):
             if verdict is Verdict.REFUTED:
                 return True
             self._pattern_exists = verdict is Verdict.FOUND
-        model = Model(given)
+        model = ReducedModel(given)
         add_dependences(model)
         if given.choices:
             add_wrapped_intervals(model)

@@ -31,6 +31,7 @@ from rcmsp.search.bounds import oversized_demand
 from rcmsp.search.ledger import Ledger
 from rcmsp.search.problem import Problem
 from tests.support import ROOT, machine_loops, period_of, same_answer, solve_by, tiny_loops, tiny_problems
+from tests.test_layers import imports
 
 FINDERS = ("iterative", "passes", "annealing", "packer", "rounding", "nearby-partition")
 
@@ -276,3 +277,10 @@ def test_a_crash_in_the_symmetries_of_cp_sat_costs_no_answer(monkeypatch):
     monkeypatch.setattr(cp_model.CpSolver, "solve", crashing)
     same_answer(cpmod.solve(loop, objective="registers", plain=True), truth)
     same_answer(solve_by(["descent"], loop, Question("registers")), truth)
+
+
+def test_the_plain_model_imports_no_shortcut():
+    own = ("plain", "intervals", "objectives", "registers", "input", "sat")
+    for name in own:
+        imported = [each for each in imports(ROOT / f"cpmod/cpsat/{name}.py") if each.startswith("cpmod.")]
+        assert all(each.startswith("cpmod.cpsat.") and each.split(".")[2] in own for each in imported), name

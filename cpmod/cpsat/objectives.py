@@ -6,7 +6,6 @@ from collections.abc import Iterable, Sequence
 
 from cpmod.cpsat.intervals import Model
 from cpmod.cpsat.sat import cp_model
-from cpmod.deductions.sums import Sum
 from rcmsp.errors import ModelTooLarge
 
 LARGEST_SUM = 2**60  # CP-SAT rejects a model whose sums could leave 64 bits
@@ -19,23 +18,15 @@ def cmax(model: Model, tails: Iterable[int], least: int, most: int) -> cp_model.
     return end
 
 
-def weighted_sum(
-    model: Model, weights: Sequence[int], followers: Sequence[cp_model.IntVar] = ()
-) -> cp_model.LinearExpr:
+def weighted_sum(model: Model, weights: Sequence[int]) -> cp_model.LinearExpr:
+    """The sum Σ w_i σ_i."""
+    check_weights(model, weights)
+    return cp_model.LinearExpr.weighted_sum(model.start, weights)
+
+
+def check_weights(model: Model, weights: Sequence[int]) -> None:
     if max(weights) * sum(model.given.last) > LARGEST_SUM:
         raise ModelTooLarge("the weighted sum may pass 2^60; use smaller weights")
-    return cp_model.LinearExpr.weighted_sum([*model.start, *followers], weights)
-
-
-def reduced_sum(model: Model, total: Sum) -> cp_model.LinearExpr:
-    """Without its constant."""
-    first, last = total.follow(model.given.first), total.follow(model.given.last)
-    followers = [model.cp.new_int_var(first[k], last[k], "") for k in range(len(model.start), len(first))]
-    variables = model.start + followers
-    for i, j, lag in total.arcs:
-        if last[i] + lag > first[j]:
-            model.cp.add(variables[i] + lag <= variables[j])
-    return weighted_sum(model, total.weights, followers)
 
 
 def stages(model: Model, end: cp_model.IntVar) -> cp_model.IntVar:
