@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import importlib
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
-from cpmod import opening, ranges
+from cpmod import methods, opening, ranges
 from cpmod.targets import Turn
 from rcmsp.limits import VARIABLE_PERIOD
 from rcmsp.search.engine import Phase, RangeStep
@@ -23,6 +22,7 @@ class Step(NamedTuple):
     name: str
     phase: Phase
     run: Callable[[opening.Opening, int], None]
+    is_shared: bool = False  # whether the ILP engine runs the same code
 
 
 class LongTurn(NamedTuple):
@@ -44,7 +44,7 @@ class Row(NamedTuple):
     """
 
     name: str
-    where: str
+    load: Callable[[], type[Method]]
     order: Callable[[Turn], None]
     share: float = 1
     waits: int = 0
@@ -53,9 +53,7 @@ class Row(NamedTuple):
     long_turn: LongTurn | None = None
 
     def make(self, period: Period, seed: int) -> Method:
-        file, _, name = self.where.partition(".")
-        method: Method = getattr(importlib.import_module(f"cpmod.methods.{file}"), name)(period, seed)
-        return method
+        return self.load()(period, seed)
 
 
 STEPS = (
@@ -63,39 +61,32 @@ STEPS = (
     Step("reuse", Phase.GUESS, opening.reuse_registers),
     Step("clashes", Phase.SCREEN, opening.find_clashes),
     Step("tabu", Phase.SHORTEN, opening.search_by_tabu),
-    Step("rotation", Phase.SYMMETRY, break_rotation),
+    Step("rotation", Phase.SYMMETRY, break_rotation, is_shared=True),
     Step("counting", Phase.BOUND, opening.count_work),
 )
 # Where holds are long this step also goes first at each single period, and the `ROWS` sit out so many rounds.
 RANGE_STEP, RANGE_LEAD = RangeStep(VARIABLE_PERIOD, ranges.decide_range), 2
 ROWS = (
-    Row("passes", "passes.ListPasses", Turn.once, share=0.2, cheap=True),
-    Row("counting", "counting.Counting", Turn.bisecting, cheap=True),
-    Row("relaxation", "relaxation.Relaxation", Turn.bisecting, share=2),
-    Row("pinning", "pinning.Pinning", Turn.bisecting),
-    Row("annealing", "annealing.Annealing", Turn.squeezing, parallel=True),
-    Row("packer", "annealing.Packing", Turn.squeezing, share=3, waits=2, parallel=True),
-    Row("rounding", "rounding.Rounding", Turn.widening, share=2, parallel=True),
-    Row("rounding", "rounding.RoundingNearBest", Turn.squeezing, share=2, parallel=True),
-    Row("partition", "partition.Partition", Turn.shortening, share=8, parallel=True),
-    Row("nearby-partition", "partition.NearbyPartition", Turn.downward, share=3, parallel=True),
-    Row("lifetimes", "lifetimes.Splits", Turn.upward, share=8),
-    Row("lifetimes", "lifetimes.Limits", Turn.upward),
-    Row("descent", "sat.Descent", Turn.by_periods, waits=3),
-    Row("intervals", "sat.Probe", Turn.upward, share=2),
-    Row("intervals", "sat.Intervals", Turn.upward, share=0.7),
-    Row("binaries", "sat.Binaries", Turn.upward, share=2),
-    Row("slots", "slots.Slots", Turn.upward, share=2),
-    Row("ends", "ends.Ends", Turn.upward),
-    Row("plain", "sat.Plain", Turn.once, share=0.3, long_turn=LongTurn(after=0.55, by=0.8, length=0.25)),
+    Row("passes", lambda: methods.passes.ListPasses, Turn.once, share=0.2, cheap=True),
+    Row("counting", lambda: methods.counting.Counting, Turn.bisecting, cheap=True),
+    Row("relaxation", lambda: methods.relaxation.Relaxation, Turn.bisecting, share=2),
+    Row("pinning", lambda: methods.pinning.Pinning, Turn.bisecting),
+    Row("annealing", lambda: methods.annealing.Annealing, Turn.squeezing, parallel=True),
+    Row("packer", lambda: methods.annealing.Packing, Turn.squeezing, share=3, waits=2, parallel=True),
+    Row("rounding", lambda: methods.rounding.Rounding, Turn.widening, share=2, parallel=True),
+    Row("rounding", lambda: methods.rounding.RoundingNearBest, Turn.squeezing, share=2, parallel=True),
+    Row("partition", lambda: methods.partition.Partition, Turn.shortening, share=8, parallel=True),
+    Row("nearby-partition", lambda: methods.partition.NearbyPartition, Turn.downward, share=3, parallel=True),
+    Row("lifetimes", lambda: methods.lifetimes.Splits, Turn.upward, share=8),
+    Row("lifetimes", lambda: methods.lifetimes.Limits, Turn.upward),
+    Row("descent", lambda: methods.sat.Descent, Turn.by_periods, waits=3),
+    Row("intervals", lambda: methods.sat.Probe, Turn.upward, share=2),
+    Row("intervals", lambda: methods.sat.Intervals, Turn.upward, share=0.7),
+    Row("binaries", lambda: methods.sat.Binaries, Turn.upward, share=2),
+    Row("slots", lambda: methods.slots.Slots, Turn.upward, share=2),
+    Row("ends", lambda: methods.ends.Ends, Turn.upward),
+    Row("plain", lambda: methods.sat.Plain, Turn.once, share=0.3, long_turn=LongTurn(after=0.55, by=0.8, length=0.25)),
 )
 NAMES = tuple(dict.fromkeys(each.name for each in (*STEPS, RANGE_STEP, *ROWS)))
 # The methods whose proofs rest on this engine's own code. The cross-check takes any other for shared.
-OWN_METHODS = frozenset(
-    [
-        "model",
-        RANGE_STEP.name,
-        *(row.name for row in ROWS),
-        *(step.name for step in STEPS if step.run.__module__.startswith("cpmod.")),
-    ]
-)
+OWN_METHODS = frozenset(["model", *NAMES]) - {step.name for step in STEPS if step.is_shared}

@@ -1,1 +1,27 @@
-"""The methods that take turns. To add one, write a `Method` here, and a row in `strategy.py` and in docs/engines.md."""
+"""The methods of the portfolio. To add one, write a `Method` here, and list it in `strategy.py` and docs/engines.md.
+
+Every method needs numpy, so each submodule is imported at its first use as an attribute of this package (PEP 562).
+"""
+
+from importlib import import_module
+from importlib.util import find_spec
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from cpmod.methods import annealing as annealing
+    from cpmod.methods import counting as counting
+    from cpmod.methods import ends as ends
+    from cpmod.methods import lifetimes as lifetimes
+    from cpmod.methods import partition as partition
+    from cpmod.methods import passes as passes
+    from cpmod.methods import pinning as pinning
+    from cpmod.methods import relaxation as relaxation
+    from cpmod.methods import rounding as rounding
+    from cpmod.methods import sat as sat
+    from cpmod.methods import slots as slots
+else:
+
+    def __getattr__(name: str) -> object:
+        if find_spec(f"{__name__}.{name}") is None:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return import_module(f"{__name__}.{name}")
