@@ -54,9 +54,8 @@ def solve(
     off = checked_methods(without, METHODS, variable_period)
     options = Options(checked_workers(workers), checked_seed(seed), off, bool(variable_period))
     problem = Problem(loop, Question(objective, period, acyclic, max_stages, max_registers), plain)
-    return answer(
-        partial(PlainEngine if plain else TunedEngine, options=options), Ledger(problem, "cp", clock, progress)
-    )
+    engine = PlainEngine if plain else TunedEngine
+    return answer(partial(engine, options=options), Ledger(problem, "cp", clock, progress))
 
 
 def heuristic(
@@ -73,9 +72,8 @@ def heuristic(
 ) -> Result:
     """Iterative modulo scheduling and list passes, without a solver. It is `optimal` only where it meets a bound."""
     clock = Clock(time_limit)
-    ledger = Ledger(
-        Problem(loop, Question(objective, period, acyclic, max_stages, max_registers)), "heuristic", clock, progress
-    )
+    problem = Problem(loop, Question(objective, period, acyclic, max_stages, max_registers))
+    ledger = Ledger(problem, "heuristic", clock, progress)
     return answer(partial(HeuristicEngine, seed=checked_seed(seed)), ledger)
 
 

@@ -57,9 +57,8 @@ class EditableModel:
         self._built = self._rules(), self._goal()
 
     def _rules(self) -> list[str]:
-        return [
-            str(part) for part in [*self.cp.proto.variables, *self.cp.proto.constraints, *self.cp.proto.assumptions]
-        ]
+        proto = self.cp.proto
+        return [str(part) for part in [*proto.variables, *proto.constraints, *proto.assumptions]]
 
     def _goal(self) -> str:
         """The objective as text. Merely reading an absent field of the proto would create it."""
@@ -84,12 +83,7 @@ class EditableModel:
         clock = Clock(time_limit)
         workers, seed, scope = checked_workers(workers), checked_seed(seed), self._scope
         is_unsteered = not parameters and start is None
-        if (
-            isinstance(scope, PeriodScope)
-            and is_unsteered
-            and not scope.is_chosen
-            and (self._rules(), self._goal()) == self._built
-        ):
+        if isinstance(scope, PeriodScope) and is_unsteered and not scope.is_chosen and not any(self._edits()):
             options = Options(workers, seed, variable_period=True)
             return self._result(scope.least_period(PlainEngine(Ledger(scope.problem, scope.engine, clock), options)))
         model, first = (self.cp, None) if start is None else self._hinted(checked_start(start, scope.problem), clock)
@@ -189,8 +183,12 @@ class EditableModel:
         size = {"variables": len(self.cp.proto.variables), "constraints": len(self.cp.proto.constraints)}
         return {"solver_calls": 1, **size, **search_effort(solver)}
 
+    def _edits(self) -> tuple[bool, bool]:
+        """Whether the user has changed the constraints, and whether the objective."""
+        return self._rules() != self._built[0], self._goal() != self._built[1]
+
     def _result(self, solution: Solution) -> Result:
-        return self._scope.result(solution, self._rules() != self._built[0], self._goal() != self._built[1])
+        return self._scope.result(solution, *self._edits())
 
 
 def write_model(problem: Problem, path: Path) -> None:

@@ -2,6 +2,7 @@
 
 from functools import cached_property
 
+from cpmod.cpsat.solver import BARE, NO_LP, Verdict, run
 from cpmod.deductions.counting import cmax_bound, delay_bound
 from cpmod.deductions.folded import FoldedLoop
 from cpmod.heuristics.iterative import iterative_schedule
@@ -10,11 +11,17 @@ from cpmod.options import Options
 from cpmod.work import Size
 from rcmsp.runtime.clock import Clock, OutOfTime
 from rcmsp.runtime.remembering import Recent
+from rcmsp.search.budgets import GROWTH
 from rcmsp.search.engine import Engine
 from rcmsp.search.ledger import Ledger
+from rcmsp.search.paths import PositiveCycle
 from rcmsp.search.tabu import TabuSearch
+from rcmsp.search.units import Picks
 
 FIRST_GUESS_SECONDS = 1  # that a guess with long holds may take under any time limit
+FIRST_SEARCH = 0.1  # CP-SAT's deterministic seconds at effort 0
+SEARCH_PER_HOLD = 1e-4  # more of them, so that a large model gets as far as its first descent
+MOST_WORKERS = 8  # without presolve, CP-SAT 9.15 has called a feasible model infeasible with ten
 
 
 class Opening(Engine):
@@ -97,3 +104,26 @@ def count_work(engine: Opening, period: int) -> None:
     elif problem.objective == "weighted-sum":
         delays = delay_bound(folded.tables, folded.capacities, folded.heads, problem.weights)
         ledger.raise_bound(period, problem.value(period, folded.heads) + delays)
+
+
+def decide_range(engine: Opening, low: int, high: int, effort: int) -> None:
+    """Offer a schedule with a period from `low` to `high`, or refute them all.
+
+    Either the two are equal, or `low` is the least open period.
+    """
+    from cpmod.cpsat.variable import variable_model
+
+    ledger, options = engine.ledger, engine.options
+    search = (FIRST_SEARCH + SEARCH_PER_HOLD * engine.size.intervals) * GROWTH**effort
+    try:
+        model = variable_model(ledger.components.frame(low, high), ledger.clock, effort)
+    except PositiveCycle:
+        return ledger.refute_below(high + 1)
+
+    def found(values: list[int], picks: Picks) -> None:
+        *times, period = values
+        ledger.offer(period, ledger.components.schedule(period, times), picks)
+
+    threads = {"random_seed": options.seed + effort, "num_workers": min(options.workers, MOST_WORKERS)}
+    if run(model, ledger, found, search, **BARE, **NO_LP, **threads).verdict is Verdict.REFUTED:
+        ledger.refute_range(low, high)

@@ -126,9 +126,8 @@ class Period:
             heads, paths = list(map(int, lags.first[self.nodes :])), lags.lag[: self.nodes, self.nodes :]
             return Sum(constant, weights, heads, paths, essential(lags.lag, self.clock))
         arcs = [(k, f, lag) for f, each in enumerate(followers, self.nodes) for k, lag in each.leaders]
-        return Sum(
-            constant, weights, [self.folded.heads[i] for i in operations], self.reduced.reach[operations].T, arcs
-        )
+        heads = [self.folded.heads[i] for i in operations]
+        return Sum(constant, weights, heads, self.reduced.reach[operations].T, arcs)
 
     def _learn(self, wider: ImpliedLags) -> None:
         """Take over what is known with more nodes."""

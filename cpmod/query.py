@@ -137,7 +137,8 @@ class Query:
         def offer(times: list[int], picks: Picks) -> None:
             times = parts.assemble(times)
             if self.caps is None:  # with registers, moving an operation to an earlier stage could lengthen a lifetime
-                times = period.reduced.times_in(period.folded.settle(dict(zip(period.operations, times, strict=True))))
+                start = period.folded.settle(dict(zip(period.operations, times, strict=True)))
+                times = [start[i] for i in period.operations]
             period.offer(times, picks)
 
         return Windows(parts.first, parts.last, parts.lag, offer, partial(self._input, parts))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
-from cpmod import methods, opening, ranges
+from cpmod import methods, opening
 from cpmod.targets import Turn
 from rcmsp.limits import VARIABLE_PERIOD
 from rcmsp.search.engine import Phase, RangeStep
@@ -65,7 +65,7 @@ STEPS = (
     Step("counting", Phase.BOUND, opening.count_work),
 )
 # Where holds are long this step also goes first at each single period, and the `ROWS` sit out so many rounds.
-RANGE_STEP, RANGE_LEAD = RangeStep(VARIABLE_PERIOD, ranges.decide_range), 2
+RANGE_STEP, RANGE_LEAD = RangeStep(VARIABLE_PERIOD, opening.decide_range), 2
 ROWS = (
     Row("passes", lambda: methods.passes.ListPasses, Turn.once, share=0.2, cheap=True),
     Row("counting", lambda: methods.counting.Counting, Turn.bisecting, cheap=True),

@@ -41,9 +41,8 @@ class Classes:
             for (i, early, amount), (j, late, other) in permutations(uses, 2):
                 if i != j and amount + other > capacities[resource]:
                     forbidden[i, j].add((early - late) % period)
-        self._forbidden: Differences = defaultdict(
-            frozenset, {pair: frozenset(each) for pair, each in forbidden.items()}
-        )
+        frozen = {pair: frozenset(each) for pair, each in forbidden.items()}
+        self._forbidden: Differences = defaultdict(frozenset, frozen)
         self._tables = [tuple(use for use in table if use[0] not in by_pairs) for table in tables]
         self.members: list[list[int]] = []
         for node in (node for node, table in enumerate(tables) if table):
@@ -108,6 +107,5 @@ class Classes:
     def _most_in_slot(self, members: list[int]) -> int:
         if 0 in self._forbidden[members[0], members[-1]]:
             return 1
-        return max(
-            1, min([len(members), *(self._capacities[r] // amount for r, _, amount in self._tables[members[0]])])
-        )
+        fitting = (self._capacities[r] // amount for r, _, amount in self._tables[members[0]])
+        return max(1, min([len(members), *fitting]))

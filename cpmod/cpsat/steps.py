@@ -111,6 +111,5 @@ def literals_needed(given: ModelInput, values: Sequence[Value]) -> int:
     """For `WholeSteps`: about two for each start, and one for each cycle in which a value may be live."""
     starts = sum(last - first + 1 for first, last in zip(given.first, given.last, strict=True))
     deaths = (max(given.last[j] + distance * given.period for j, distance in value.reads) for value in values)
-    return 2 * starts + sum(
-        max(0, death - given.first[value.producer]) for death, value in zip(deaths, values, strict=True)
-    )
+    lives = (max(0, death - given.first[value.producer]) for death, value in zip(deaths, values, strict=True))
+    return 2 * starts + sum(lives)

@@ -109,9 +109,8 @@ def variable_model(frame: Frame, clock: Clock, effort: int = 0, editable: bool =
     with suppress(PositiveCycle):  # the windows of an editable model say little about which holds can meet
         narrow = Components(problem, frame.low).frame(frame.low, frame.high) if editable else frame
         groups = groups_of(problem.tables, problem.choices, problem.capacities, files)
-        is_ordered = Orders(model, model.period, frame.high, narrow.first, narrow.last).add(
-            groups, effort, frame.is_tight
-        )
+        orders = Orders(model, model.period, frame.high, narrow.first, narrow.last)
+        is_ordered = orders.add(groups, effort, frame.is_tight)
     clock.check()
     if not (is_ordered and isinstance(model.period, int)):
         _add_resources(model)

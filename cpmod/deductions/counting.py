@@ -60,9 +60,8 @@ def delay_bound(
             weight, release = weights[i] * SCALE // units[i], heads[i] + offset
             jobs.append((release, -weight, cycles * amount))
             undelayed += weight * _sum_of_cycles(release * amount, (release + cycles) * amount, amount)
-        served = sum(
-            -urgency * _sum_of_cycles(first, stop, capacity) for urgency, first, stop in _serve(jobs, capacity)
-        )
+        pieces = _serve(jobs, capacity)
+        served = sum(-urgency * _sum_of_cycles(first, stop, capacity) for urgency, first, stop in pieces)
         cost = max(cost, served - undelayed)
     return -(-cost // SCALE)
 

@@ -7,19 +7,16 @@ from functools import cached_property
 
 import numpy as np
 
-from cpmod.deductions.anchored import Uses, count_from, count_to
-from cpmod.deductions.blas import product
 from cpmod.deductions.counting import cmax_bound
+from cpmod.deductions.energetic import Uses, count_from, count_to, crowded, tighten_pairs
 from cpmod.deductions.recurrences import Recurrences
-from cpmod.deductions.reduced import EXACT_IN_SINGLES, Matrix, ReducedLoop
-from cpmod.deductions.slots import crowded
+from cpmod.deductions.reduced import Matrix, ReducedLoop
 from rcmsp.search.problem import Caps, Value
 from rcmsp.search.tables import uses_by_resource
 
 COUNTED_USES = 1200  # of one resource, since the matrices of the count are quadratic in them
 COUNTED_NODES = 120  # counting between all pairs costs a matrix product for each resource and threshold
 COUNTING_ROUNDS = 8  # later rounds hardly lengthen a lag
-COUNTING_THRESHOLDS = 6  # the shortest lags that occur; longer ones are reached through the nodes on the way
 
 ORIGIN, END = -2, -1  # the last two rows and columns
 
@@ -86,15 +83,13 @@ class ImpliedLags:
     def least_end(self) -> int:
         """By the longest path, and by the work of each resource between heads and tails."""
         first, tails = list(map(int, self.first)), list(map(int, self.tails))
-        return max(
-            cmax_bound(self.reduced.tables, self.reduced.capacities, first, tails), int(self.matrix[ORIGIN, END])
-        )
+        longest_path = int(self.matrix[ORIGIN, END])
+        return max(longest_path, cmax_bound(self.reduced.tables, self.reduced.capacities, first, tails))
 
     def _shortest_lifetime(self, value: Value) -> int:
         """With registers the nodes are the operations, and a value lives at least until its furthest consumer."""
-        return max(
-            0, *(int(self.lag[value.producer, j]) + distance * self.reduced.period for j, distance in value.reads)
-        )
+        period = self.reduced.period
+        return max(0, *(int(self.lag[value.producer, j]) + distance * period for j, distance in value.reads))
 
     def least_register_cycles(self) -> Counter[int]:
         """For each file, the least that the sizes times the lifetimes add up to."""
@@ -155,33 +150,12 @@ class ImpliedLags:
         for _ in range(COUNTING_ROUNDS):
             before = self.matrix.copy()
             for uses in self._contested:
-                self._count_one_resource(uses)
+                tighten_pairs(self.matrix, uses, self.reduced.clock)
             if np.array_equal(self.matrix, before):
                 break
             if not self.close():
                 return False
         return True
-
-    def _count_one_resource(self, uses: Uses) -> None:
-        """Take the uses that come at least a cycles after i and at least b before j.
-
-        They fill some number c of cycles, so j is at least a + c − 1 + b after i.
-        """
-        nodes, offsets, amounts, capacity = uses
-        matrix = self.matrix
-        since_i = matrix[:, nodes] + offsets  # by i and use
-        until_j = matrix[nodes] - offsets[:, None]  # by use and j
-        all_a, b = _thresholds(since_i), _thresholds(until_j)[:, None, None]
-        exact = np.float32 if amounts.sum() + all_a[-1] + b[-1] < EXACT_IN_SINGLES else np.float64
-        early_enough, b = (until_j >= b).astype(exact), b.astype(exact)  # by b, use and j
-        for a in all_a:
-            self.reduced.clock.check()
-            late_amounts = (since_i >= a) * amounts.astype(exact)  # by i and use
-            if late_amounts.sum(axis=1).max() <= capacity:
-                break
-            c = np.ceil(product(late_amounts, early_enough) / exact(capacity))  # by b, i and j
-            lag = ((c + b) * (c > 1)).max(axis=0)
-            np.maximum(matrix, lag + exact(a - 1), out=matrix, where=lag > 0)
 
     def order_twins(self, weights: list[int] | None = None) -> bool:
         """Let a start no later than b where swapping the two can only help. Lifetimes must not matter.
@@ -216,7 +190,3 @@ class ImpliedLags:
             for b in members[~greater.any(axis=1)].tolist():
                 if matrix[b, a] <= matrix[a, b] < 0:
                     yield a, b
-
-
-def _thresholds(lags: Matrix) -> Matrix:
-    return np.unique(np.append(lags[lags >= 0], 0))[:COUNTING_THRESHOLDS]

@@ -45,10 +45,6 @@ class ReducedLoop:
     def latest(self) -> Matrix:
         return self._pick(self.folded.latest)
 
-    def times_in(self, start: Sequence[int]) -> list[int]:
-        """The times of the nodes in a whole schedule."""
-        return [start[i] for i in self.operations]
-
     def expand(self, times: Sequence[int]) -> list[int]:
         """The start of every operation, given those of the nodes."""
         start = np.maximum(self.folded.heads, (self.reach + np.array(times)).max(axis=1))

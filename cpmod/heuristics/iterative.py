@@ -4,7 +4,7 @@ import heapq
 from functools import cache
 
 from cpmod.deductions.folded import FoldedLoop
-from cpmod.heuristics.reservations import reservations_for
+from cpmod.heuristics.reservations import first_option, reservations_for
 from rcmsp.runtime.clock import Clock
 from rcmsp.search.units import Picks
 
@@ -16,7 +16,7 @@ SPARE_EVICTIONS, OPERATIONS_PER_EVICTION = 60, 20
 def iterative_schedule(folded: FoldedLoop, clock: Clock) -> tuple[list[int], Picks] | None:
     """Place the most urgent operation in its first free cycle, and take back whatever that disturbs."""
     problem, period = folded.problem, folded.period
-    table = reservations_for(folded)
+    table = reservations_for(folded, folded.capacities)
     pack = cache(table.pack)
     packed = {i: {pick: pack(uses) for pick, uses in folded.options[i].items()} for i in problem.users}
     picks, leaving = {}, problem.graph.leaving
@@ -39,7 +39,7 @@ def iterative_schedule(folded: FoldedLoop, clock: Clock) -> tuple[list[int], Pic
         i = order[heapq.heappop(queue)]
         if i in packed:
             clock.check()
-            free = table.first_option(packed[i], time[i], time[i] + period)
+            free = first_option(table, packed[i], time[i], time[i] + period)
             evictions -= free is None
             if evictions < 0:
                 return None

@@ -1,12 +1,12 @@
 """List scheduling of the reduced loop with forward-backward improvement: each pass is ordered by the last."""
 
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from cpmod.deductions.reduced import FAR, Matrix, ReducedLoop
-from cpmod.heuristics.reservations import Packed, reservations_for
+from cpmod.heuristics.reservations import Packed, first_option, reservations_for
 from rcmsp.search.units import Picks
 
 PASS_NOISES = (1, 1, 2, 4)  # cycles of noise on the priorities at a fresh start; mostly a little
@@ -24,7 +24,7 @@ class Passes:
     def __init__(self, reduced: ReducedLoop, seed: int) -> None:
         self._reduced = reduced
         self._random = np.random.default_rng(seed)
-        self._table = reservations_for(reduced.folded, reduced.capacities)
+        self._new_table = partial(reservations_for, reduced.folded, reduced.capacities)
         self._packed = {backward: self._options(backward) for backward in (False, True)}
         self._picks: dict[int, int] = {}
         self._lags = {False: reduced.lag, True: reduced.lag.T.copy()}
@@ -35,7 +35,7 @@ class Passes:
             reduced.folded.options[i] if k in reduced.choices else {0: reduced.tables[k]}
             for k, i in enumerate(reduced.operations)
         ]
-        pack = cache(self._table.pack)
+        pack = cache(self._new_table().pack)
         return [{pick: pack(table, backward) for pick, table in options.items()} for options in tables]
 
     def schedules(self, passes: int) -> Iterator[tuple[list[int], Picks]]:
@@ -65,13 +65,12 @@ class Passes:
 
     def _place(self, priority: Matrix, backward: bool) -> Matrix | int:
         """The times in this direction, or the node that found no room."""
-        table, packed = self._table, self._packed[backward]
+        table, packed = self._new_table(), self._packed[backward]
         after, before = self._lags[backward], self._lags[not backward]
         first = (self._reduced.tails if backward else self._reduced.heads).copy()
         last = np.full(len(first), float(FAR))
-        table.clear()
         for k in priority.argsort().tolist():
-            free = table.first_option(packed[k], int(first[k]), int(last[k]))
+            free = first_option(table, packed[k], int(first[k]), int(last[k]))
             if free is None:
                 return int(k)
             time, self._picks[k] = free

@@ -44,10 +44,6 @@ class Reservations:
             amounts[offset] = amounts.get(offset, 0) + (amount << self._width * resource)
         return Packed(_holds(table, backward), tuple(amounts.items()), uses)
 
-    def clear(self) -> None:
-        for record in (self._load, self._holders, self._placed, self._rooms):
-            record.clear()
-
     def first_fit(self, packed: Packed, first: int, last: int) -> int | None:
         load, period, guard, empty = self._load.get, self.period, self._guard, self._empty
         stop = min(last + 1, first + period)
@@ -75,14 +71,6 @@ class Reservations:
         ahead = np.concatenate([fits[first % period :], fits[: first % period]])[: stop - first]
         wait = int(ahead.argmax())
         return first + wait if ahead[wait] else None
-
-    def first_option(self, options: Mapping[int, Packed], first: int, last: int) -> tuple[int, int] | None:
-        """The earliest time at which any of these tables fits, and its pick."""
-        best = None
-        for pick, packed in options.items():
-            if (time := self.first_fit(packed, first, last)) is not None:
-                best, last = (time, pick), time - 1
-        return best
 
     def _room(self, resource: int) -> Any:
         import numpy as np
@@ -127,18 +115,15 @@ class Reservations:
         return None
 
 
-class BlockReservations(Reservations):
+class BlockReservations:
     """The same interface on a timetable, whose cost does not grow with the lengths of the holds."""
 
     def __init__(self, capacities: Sequence[int], period: int) -> None:
-        super().__init__(capacities, period)
-        self._timetable = Timetable(capacities, period)
+        self.period, self._timetable = period, Timetable(capacities, period)
+        self._placed: dict[int, tuple[Packed, int]] = {}
 
     def pack(self, table: Table, backward: bool = False) -> Packed:
         return Packed(_holds(table, backward))
-
-    def clear(self) -> None:
-        self._placed, self._timetable = {}, Timetable(self.capacities, self.period)
 
     def first_fit(self, packed: Packed, first: int, last: int) -> int | None:
         return self._timetable.first_fit(packed.holds, first, last)
@@ -163,6 +148,20 @@ class BlockReservations(Reservations):
         )
 
 
-def reservations_for(folded: FoldedLoop, capacities: Sequence[int] | None = None) -> Reservations:
+AnyReservations = Reservations | BlockReservations
+
+
+def reservations_for(folded: FoldedLoop, capacities: Sequence[int]) -> AnyReservations:
     kind = BlockReservations if folded.problem.has_long_holds else Reservations
-    return kind(capacities or folded.capacities, folded.period)
+    return kind(capacities, folded.period)
+
+
+def first_option(
+    table: AnyReservations, options: Mapping[int, Packed], first: int, last: int
+) -> tuple[int, int] | None:
+    """The earliest time at which any of these tables fits, and its pick."""
+    best = None
+    for pick, packed in options.items():
+        if (time := table.first_fit(packed, first, last)) is not None:
+            best, last = (time, pick), time - 1
+    return best

@@ -37,6 +37,5 @@ class Counting(Method):
         if self.objective != "weighted-sum":
             return self.problem.value_at_end(period, lags.least_end())
         first, (_, weights, _) = list(map(int, lags.first)), self.period.split_sum
-        return self.problem.value(period, reduced.expand(first)) + delay_bound(
-            reduced.tables, reduced.capacities, first, weights
-        )
+        delays = delay_bound(reduced.tables, reduced.capacities, first, weights)
+        return self.problem.value(period, reduced.expand(first)) + delays

@@ -50,7 +50,7 @@ class Partition(Method):
         return SumGoal(total, lambda: int(self.ledger.value) - 1 - total.constant, self.period.offer)
 
     def _search(self, tree: Tree, query: Query, windows: Windows, work: float) -> Verdict:
-        outdated = bool if tree.goal else query.is_met  # by another worker's schedule
+        outdated = (lambda: False) if tree.goal else query.is_met  # by another worker's schedule
         verdict = self._worker.search(tree, work / PER_UNIT, outdated)
         if tree.schedule is not None:
             windows.offer(tree.schedule, {})

@@ -81,9 +81,8 @@ class Rounding(Method):
             if solver is None:
                 return
             solver.advance(STEPS if afresh else STEPS // 5)
-            overload, times = self._searches.suited_to(query).mend(
-                windows.first, windows.last, solver.harden(self._random)
-            )
+            search = self._searches.suited_to(query)
+            overload, times = search.mend(windows.first, windows.last, solver.harden(self._random))
             self._times, self._failures = times, self._failures + 1 if overload else 0
             if not overload:
                 windows.offer(times, {})

@@ -47,9 +47,8 @@ class Intervals(Method):
     def step(self, query: Query, effort: int) -> bool:
         if not (windows := query.tight_windows):
             return True
-        return (
-            self.solve(self.model(windows.given, query, effort)[0], windows, effort, NO_LP).verdict is Verdict.REFUTED
-        )
+        model, _ = self.model(windows.given, query, effort)
+        return self.solve(model, windows, effort, NO_LP).verdict is Verdict.REFUTED
 
     def model(self, given: ModelInput, query: Query, effort: int = 0) -> tuple[Model, cp_model.LinearExpr | None]:
         """With the registers that it needs, if those are limited."""
@@ -73,9 +72,8 @@ class Intervals(Method):
         search = self.budget(building) * GROWTH**effort
         settings = BARE | parameters | {"random_seed": self.seed + effort, "num_workers": 1}
         outcome = run(model, self.ledger, windows.offer, search, **settings)
-        self.used += (
-            PER_CONSTRAINT * len(model.cp.proto.constraints) + building + PER_DETERMINISTIC_SECOND * outcome.work
-        )
+        loading = PER_CONSTRAINT * len(model.cp.proto.constraints)
+        self.used += loading + building + PER_DETERMINISTIC_SECOND * outcome.work
         return outcome
 
     def minimise_sum(self, model: Model, query: Query) -> None:
@@ -90,9 +88,8 @@ class Intervals(Method):
         if outcome.complete:
             self.ledger.raise_bound(period, unsearched)
         elif outcome.bound is not None:
-            self.ledger.raise_bound(
-                period, min(unsearched, self.problem.value_at_end(period, constant + outcome.bound))
-            )
+            bound = self.problem.value_at_end(period, constant + outcome.bound)
+            self.ledger.raise_bound(period, min(unsearched, bound))
 
 
 class Probe(Intervals):

@@ -1,6 +1,8 @@
 """The shared annealer, set up for the nodes of a period. Annealing runs it at length, and rounding briefly."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from cpmod.deductions.reduced import Matrix
 from cpmod.period import Period
 from cpmod.query import Query
 from rcmsp.search.annealing.local_search import LocalSearch
+from rcmsp.search.paths import Lag
 
 
 class Searches:
@@ -30,21 +33,14 @@ class Searches:
         period = self._period
         if period.is_reduced:
             return self._under(period.reduced.lag)
-
-        def push(times: Matrix) -> list[int]:
-            return period.problem.graph.forward(period.period, times.astype(np.int64).tolist())
-
-        return LocalSearch(period.ledger, period.period, period.operations, period.folded.lags(), push, self._seed)
+        forward = partial(period.problem.graph.forward, period.period)
+        return self._new(period.folded.lags(), lambda times: forward(times.astype(np.int64).tolist()))
 
     def _under(self, lag: Matrix) -> LocalSearch:
-        def push(times: Matrix) -> Matrix:
-            pushed: Matrix = (times + lag.T).max(axis=1)
-            return pushed
+        return self._new(essential(lag, self._period.clock), lambda times: (times + lag.T).max(axis=1))
 
-        period = self._period
-        return LocalSearch(
-            period.ledger, period.period, period.operations, essential(lag, period.clock), push, self._seed
-        )
+    def _new(self, arcs: list[Lag], push: Callable[[Matrix], Any]) -> LocalSearch:
+        return LocalSearch(self._period.ledger, self._period.period, self._period.operations, arcs, push, self._seed)
 
     def leading_weights(self, first: Matrix) -> list[int]:
         """A follower's weight goes to the node that it most likely waits for."""

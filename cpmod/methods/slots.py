@@ -21,7 +21,6 @@ class Slots(Intervals):
     Both of its models are relaxations, so a refutation holds. A schedule counts if it also keeps the registers.
     """
 
-    first_search = SEARCH
     _pattern_exists = False
     _needs_lifetimes = False
 

@@ -13,7 +13,7 @@ import numba
 from cpmod.partition import records
 from cpmod.partition.narrowing import add_lag, narrow, relate
 from cpmod.partition.records import APART, BYTE, LAST_BYTE, OPEN, ORIGIN, SPARE_CASES, TIED, Record
-from cpmod.partition.simplex import NEGLIGIBLE
+from cpmod.partition.simplex import NEGLIGIBLE, NONE
 from rcmsp.runtime.jit import compiled, inlined, subroutine
 
 # By depth: how many splits are tried that never were, and how many of those that have gained most so far
@@ -23,7 +23,6 @@ REFUTED_GAIN = 4.0  # of freedom, for a half that is refuted
 LEAST_GAIN = 1e-3  # so that the product of two gains still tells apart those where one is 0
 RECENT_SHARE = 0.2  # of a split's history that its last trial makes up, at least
 TAKEN = -1.0  # the promise of a split that this case has tried
-NONE = -1
 
 
 @subroutine()

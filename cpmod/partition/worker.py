@@ -48,12 +48,10 @@ class Worker:
         if self._height + records.SPARE_CASES > len(self._order):
             self._cases = np.concatenate([self._cases, np.zeros_like(self._cases)])
             self._order = np.concatenate([self._order, len(self._order) + np.arange(len(self._order))])
+        self._scratch["sum"] = tree.goal.record if tree.goal else _NO_SUM
         if tree.goal:
-            self._scratch["sum"] = tree.goal.record
             beyond_every_sum = 2 * records.LARGEST_SUM  # a higher limit says no more, and may not fit 64 bits
             self._scratch["sum"]["most"] = min(tree.goal.most(), beyond_every_sum)
-        else:
-            self._scratch["sum"] = _NO_SUM
         self._scratch["work"] = allowed = int(work) + 1
         self._height, solved = kernel.search(self._cases, self._order, self._height, self._scratch, self._history)
         if solved:

@@ -105,12 +105,8 @@ class Pdhg:
             self.balance = math.sqrt(self.balance * prices / shares)
 
     def proof(self) -> Proof:
-        return Proof(
-            self.program,
-            self._unit * self._state.arc_price[ANSWER],
-            self._unit * self._state.slot_price[ANSWER],
-            self._allowed,
-        )
+        arc_duals, slot_duals = self._state.arc_price[ANSWER], self._state.slot_price[ANSWER]
+        return Proof(self.program, self._unit * arc_duals, self._unit * slot_duals, self._allowed)
 
     def overload(self, later: Array) -> float:
         """In typical demands."""

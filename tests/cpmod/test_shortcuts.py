@@ -17,9 +17,9 @@ import ilp
 import instances
 import rcmsp
 from cpmod.cpsat.clashes import maximum_lags_clash
-from cpmod.deductions import blas, folded, lags
-from cpmod.deductions.anchored import Uses
-from cpmod.deductions.slots import crowded
+from cpmod.deductions import blas
+from cpmod.deductions.energetic import Uses, crowded
+from cpmod.deductions.folded import REDUCED_NODES
 from cpmod.engine import TunedEngine
 from cpmod.heuristics import reservations
 from cpmod.options import Options
@@ -51,12 +51,12 @@ def test_all_methods_against_brute_force(options, problem):
     same_answer(cpmod.solve(loop, **asdict(question), **options), truth)
 
 
-@pytest.mark.parametrize(("module", "size"), [(folded, "REDUCED_NODES"), (lags, "COUNTED_NODES")])
+@pytest.mark.parametrize("size", ["cpmod.deductions.folded.REDUCED_NODES", "cpmod.deductions.lags.COUNTED_NODES"])
 @pytest.mark.parametrize("without", [(), FINDERS])
 @given(tiny_problems())
-def test_the_paths_of_large_loops(module, size, without, problem):
+def test_the_paths_of_large_loops(size, without, problem):
     loop, question, truth = problem
-    with patch.object(module, size, 0):
+    with patch(size, 0):
         same_answer(cpmod.solve(loop, **asdict(question), without=without), truth)
 
 
@@ -64,7 +64,7 @@ def test_the_paths_of_large_loops(module, size, without, problem):
 def test_counting_from_anchors_where_it_decides(family, size):
     for seed in range(12):
         loop = instances.generate(family, size, seed)
-        with patch.object(lags, "COUNTED_NODES", 0):
+        with patch("cpmod.deductions.lags.COUNTED_NODES", 0):
             counted = solve_by(["counting", "intervals"], loop, Question())
         same_answer(counted, solve_by(["intervals"], loop, Question()))
 
@@ -108,14 +108,14 @@ def test_followers_wait_for_the_work_between_them():
     same_answer(cpmod.solve(loop, objective="weighted-sum"), cpmod.solve(loop, objective="weighted-sum", plain=True))
 
 
-@pytest.mark.parametrize("reduced_nodes", [0, folded.REDUCED_NODES])
+@pytest.mark.parametrize("reduced_nodes", [0, REDUCED_NODES])
 def test_the_packer_shortens_the_period_of_a_large_loop_without_sprawling(reduced_nodes):
     loop = instances.generate("dense", 200)
     first, problem = cpmod.solve(loop, time_limit=0), Problem(loop)
     ledger = Ledger(problem, "cp", Clock())
     ledger.offer(first.period, [first.start[name] for name in problem.names])
     period = int(0.9 * first.period)
-    with patch.object(folded, "REDUCED_NODES", reduced_nodes):
+    with patch("cpmod.deductions.folded.REDUCED_NODES", reduced_nodes):
         TunedEngine(ledger, Options()).decide(period, 0)
     assert ledger.result().period == period and ledger.value < 1.5 * period
 
