@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from cpmod.cpsat.input import ModelInput
-from cpmod.cpsat.intervals import Model
+from cpmod.cpsat.intervals import IntervalModel
 from cpmod.cpsat.parameters import set_parameters
 from cpmod.cpsat.plain import add_formulation, plain_model
 from cpmod.cpsat.sat import cp_model
 from cpmod.cpsat.solver import LARGEST_EXACT_FLOAT, new_solver, read_solution, search_effort, solve_safely
-from cpmod.cpsat.variable import VariableModel, variable_model
+from cpmod.cpsat.variable import VariablePeriodCpModel, variable_model
 from cpmod.engine import PlainEngine
 from cpmod.options import Options
 from rcmsp import InputError, Result, Schedule
@@ -41,14 +41,14 @@ class EditableModel:
 
     def __init__(self, scope: Scope | PeriodScope) -> None:
         self._scope, self.horizon, names = scope, scope.horizon, scope.problem.names
-        self._model: Model | VariableModel
+        self._model: IntervalModel | VariablePeriodCpModel
         if isinstance(scope, PeriodScope):
             self._model = variable_model(scope.frame, Clock(), editable=True)
             self.period = self.objective = self._model.period
             self._model.cp.minimize(self.period)
         else:
             whole = ModelInput.of(scope.problem, scope.period)
-            self._model, self.period = Model(replace(whole, last=[scope.horizon] * len(names))), scope.period
+            self._model, self.period = IntervalModel(replace(whole, last=[scope.horizon] * len(names))), scope.period
             self.objective = add_formulation(self._model, scope.problem, Clock())
         self.cp = self._model.cp
         self.start = dict(zip(names, self._model.start, strict=False))

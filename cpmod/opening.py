@@ -84,10 +84,10 @@ def find_clashes(engine: Opening, period: int) -> None:
     """Once, while no period has a schedule. A clash refutes them all."""
     has_maximum_lag = any(latency < 0 and not distance for _, _, latency, distance in engine.problem.arcs)
     if has_maximum_lag and engine.ledger.start is None and not engine.has_sought_clashes:
-        from cpmod.cpsat.clashes import maximum_lags_clash
+        from cpmod.cpsat.cycle_structures import has_infeasible_cycle_structure
 
         engine.has_sought_clashes = True
-        if maximum_lags_clash(engine.ledger, engine.options.seed):
+        if has_infeasible_cycle_structure(engine.ledger, engine.options.seed):
             engine.ledger.refute_below(engine.problem.ceiling + 1)
 
 

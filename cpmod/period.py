@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cpmod.cpsat.reduction import essential
+from cpmod.cpsat.reduction import transitive_reduction
 from cpmod.deductions.folded import FoldedLoop, reducible
 from cpmod.deductions.lags import COUNTED_NODES, END, ORIGIN, ImpliedLags
 from cpmod.deductions.recurrences import Recurrences
@@ -84,7 +84,7 @@ class Period:
     def arcs(self) -> list[Lag]:
         """A few that imply all of `lags`."""
         assert self.lags
-        return essential(self.lags.lag, self.clock)
+        return transitive_reduction(self.lags.lag, self.clock)
 
     def with_lifetimes(self, caps: Caps | None) -> ImpliedLags | None:
         """A copy of the lags, with those that register limits imply."""
@@ -124,7 +124,7 @@ class Period:
             assert consistent, "counting refuted a period that has a schedule"
             self._learn(lags)
             heads, paths = list(map(int, lags.first[self.nodes :])), lags.lag[: self.nodes, self.nodes :]
-            return Sum(constant, weights, heads, paths, essential(lags.lag, self.clock))
+            return Sum(constant, weights, heads, paths, transitive_reduction(lags.lag, self.clock))
         arcs = [(k, f, lag) for f, each in enumerate(followers, self.nodes) for k, lag in each.leaders]
         heads = [self.folded.heads[i] for i in operations]
         return Sum(constant, weights, heads, self.reduced.reach[operations].T, arcs)

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from cpmod.cpsat.input import ModelInput
-from cpmod.cpsat.reduction import essential, reduced_input
+from cpmod.cpsat.reduction import reduced_input, transitive_reduction
 from cpmod.deductions.lags import ImpliedLags
 from cpmod.deductions.recurrences import Recurrences
 from cpmod.deductions.reduced import Matrix
@@ -34,7 +34,7 @@ class Windows:
     make_input: Callable[[], ModelInput]
 
     @cached_property
-    def given(self) -> ModelInput:
+    def data(self) -> ModelInput:
         return self.make_input()
 
 
@@ -127,7 +127,7 @@ class Query:
 
     def _input(self, lags: ImpliedLags | Recurrences, arcs: Callable[[], list[Lag]] | None = None) -> ModelInput:
         """Finding few arcs that imply the lags takes time, so a caller may name some that are known."""
-        known = arcs() if arcs else essential(lags.lag, self.period.clock)
+        known = arcs() if arcs else transitive_reduction(lags.lag, self.period.clock)
         return reduced_input(self.period.reduced, lags.first, lags.last, known)
 
     def _by_recurrence(self, lags: ImpliedLags) -> Windows:

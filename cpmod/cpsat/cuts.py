@@ -9,7 +9,7 @@ from itertools import pairwise
 from typing import Any
 
 from cpmod.cpsat.input import ModelInput
-from cpmod.cpsat.intervals import Model
+from cpmod.cpsat.intervals import IntervalModel
 from cpmod.cpsat.sat import cp_model
 from rcmsp.runtime.clock import Clock
 from rcmsp.search.cover import first_demand
@@ -20,24 +20,24 @@ MOST_BINARIES = 60_000  # more take longer to build than they save
 SETS_PER_NODE = 6  # feasible sets on average, up to which the partition into slots is modelled
 
 
-def binaries_needed(given: ModelInput, by_start: bool) -> int:
+def binaries_needed(data: ModelInput, by_start: bool) -> int:
     """Each counts once for every cycle of its table, since it stands in that many rows."""
     needed = 0
-    cycles = {table: sum(run[1] for run in segments(table, len(given.capacities))) for table in set(given.tables)}
-    for first, last, table in zip(given.first, given.last, given.tables, strict=True):
-        times = last - first + 1 if by_start else min(last - first + 1, given.period)
+    cycles = {table: sum(run[1] for run in segments(table, len(data.capacities))) for table in set(data.tables)}
+    for first, last, table in zip(data.first, data.last, data.tables, strict=True):
+        times = last - first + 1 if by_start else min(last - first + 1, data.period)
         needed += times * max(1, cycles[table])
     return needed
 
 
-def add_binaries(model: Model, by_start: bool, clock: Clock) -> list[dict[int, cp_model.IntVar]]:
+def add_binaries(model: IntervalModel, by_start: bool, clock: Clock) -> list[dict[int, cp_model.IntVar]]:
     """A binary for each start time, or for each slot, and a row for each resource and slot. Choices are left out."""
-    cp, given, period = model.cp, model.given, model.given.period
+    cp, data, period = model.cp, model.data, model.data.period
     rows: dict[tuple[int, int], list[tuple[cp_model.IntVar, int]]] = defaultdict(list)
     encodings = []
-    for i, table in enumerate(given.tables):
+    for i, table in enumerate(data.tables):
         clock.check()
-        times = range(given.first[i], given.last[i] + 1)
+        times = range(data.first[i], data.last[i] + 1)
         direct = by_start or len(times) <= period
         at = {}
         if table or by_start:
@@ -51,24 +51,26 @@ def add_binaries(model: Model, by_start: bool, clock: Clock) -> list[dict[int, c
         if at:
             cp.add_exactly_one(at.values())
         encodings.append(at)
-    add_slot_rows(cp, given, rows)
+    add_slot_rows(cp, data, rows)
     return encodings
 
 
-def add_slot_rows(cp: cp_model.CpModel, given: ModelInput, rows: Mapping[tuple[int, int], list[Any]]) -> None:
+def add_slot_rows(cp: cp_model.CpModel, data: ModelInput, rows: Mapping[tuple[int, int], list[Any]]) -> None:
     """`rows` has binaries with their amounts, by resource and slot."""
-    loads = loads_of(given.tables)
+    loads = loads_of(data.tables)
     for (resource, _), terms in rows.items():
         binaries, amounts = zip(*terms, strict=True)
-        capacity = given.capacities[resource]
-        least = loads[resource] - (given.period - 1) * capacity  # what the other slots have no room for
+        capacity = data.capacities[resource]
+        least = loads[resource] - (data.period - 1) * capacity  # what the other slots have no room for
         if sum(amounts) > capacity or least > 0:
             cp.add_linear_constraint(cp_model.LinearExpr.weighted_sum(binaries, amounts), least, capacity)
 
 
-def add_step_dependences(model: Model, encodings: list[dict[int, cp_model.IntVar]], clock: Clock) -> None:
+def add_disaggregated_dependences(
+    model: IntervalModel, encodings: list[dict[int, cp_model.IntVar]], clock: Clock
+) -> None:
     """If i starts at t or later, j starts at t + lag or later: dependences in their disaggregated form."""
-    cp, given = model.cp, model.given
+    cp, data = model.cp, model.data
     later: list[dict[int, cp_model.IntVar]] = []
     for start, at in zip(model.start, encodings, strict=True):
         clock.check()
@@ -79,7 +81,7 @@ def add_step_dependences(model: Model, encodings: list[dict[int, cp_model.IntVar
         for time, chosen in at.items():
             cp.add(chosen == steps.get(time, 1) - steps.get(time + 1, 0))
         later.append(steps)
-    for i, j, lag in given.lags:
+    for i, j, lag in data.lags:
         clock.check()
         for time, step in later[i].items():
             if time + lag in later[j]:
@@ -87,7 +89,7 @@ def add_step_dependences(model: Model, encodings: list[dict[int, cp_model.IntVar
 
 
 @lru_cache(maxsize=8)
-def _few_sets(
+def _few_feasible_sets(
     tables: tuple[Table, ...], capacities: tuple[int, ...], period: int, per_node: int
 ) -> list[list[int]] | None:
     """All sets of nodes that can share a slot, where some must share and few can, and all uses last one cycle."""
@@ -101,14 +103,14 @@ def _few_sets(
     return None if sets is None else [[users[k] for k in members] for members in sets]
 
 
-def few_sets(tables: Sequence[Table], capacities: Sequence[int], period: int) -> list[list[int]] | None:
-    return _few_sets(tuple(tables), tuple(capacities), period, SETS_PER_NODE)
+def few_feasible_sets(tables: Sequence[Table], capacities: Sequence[int], period: int) -> list[list[int]] | None:
+    return _few_feasible_sets(tuple(tables), tuple(capacities), period, SETS_PER_NODE)
 
 
-def add_partition(model: Model) -> None:
+def add_set_partitioning(model: IntervalModel) -> None:
     """Choose which nodes share a slot: feasible sets partition them, and no more sets than slots can be used."""
-    cp, given = model.cp, model.given
-    sets = few_sets(given.tables, given.capacities, given.period)
+    cp, data = model.cp, model.data
+    sets = few_feasible_sets(data.tables, data.capacities, data.period)
     if not sets:
         return
     used = [cp.new_bool_var("") for _ in sets]
@@ -120,5 +122,5 @@ def add_partition(model: Model) -> None:
             cp.add(model.slot(i) == model.slot(j)).only_enforce_if(chosen)
     for choices in containing.values():
         cp.add_exactly_one(choices)
-    span = max(given.last[i] for i in containing) - min(given.first[i] for i in containing) + 1
-    cp.add(sum(used) <= min(given.period, span))
+    span = max(data.last[i] for i in containing) - min(data.first[i] for i in containing) + 1
+    cp.add(sum(used) <= min(data.period, span))

@@ -12,24 +12,24 @@ from rcmsp.search.tables import Table, holds_of
 LATEST_START = 2**50  # CP-SAT's sums of times must stay within 64 bits
 
 
-class Model(BaseModel):
+class IntervalModel(BaseModel):
     """A start σ for each given operation, and its slot τ = σ mod λ where one is needed."""
 
-    def __init__(self, given: ModelInput) -> None:
-        if max(given.last) > LATEST_START:
-            raise ModelTooLarge(f"start times may reach {max(given.last):.2g}; use smaller latencies or max_stages")
+    def __init__(self, data: ModelInput) -> None:
+        if max(data.last) > LATEST_START:
+            raise ModelTooLarge(f"start times may reach {max(data.last):.2g}; use smaller latencies or max_stages")
         super().__init__()
-        self.given = given
-        self.start = [self.cp.new_int_var(*window, "") for window in zip(given.first, given.last, strict=True)]
-        self.add_choices(given.choices)
+        self.data = data
+        self.start = [self.cp.new_int_var(*window, "") for window in zip(data.first, data.last, strict=True)]
+        self.add_choices(data.choices)
         self._slots: dict[int, cp_model.LinearExpr] = {}
 
     def _stages(self, i: int) -> tuple[int, int]:
-        return self.given.first[i] // self.given.period, self.given.last[i] // self.given.period
+        return self.data.first[i] // self.data.period, self.data.last[i] // self.data.period
 
     def slot(self, i: int) -> cp_model.LinearExpr:
         if i not in self._slots:
-            period, (first_stage, last_stage) = self.given.period, self._stages(i)
+            period, (first_stage, last_stage) = self.data.period, self._stages(i)
             if first_stage == last_stage:
                 self._slots[i] = self.start[i] - period * first_stage
             else:
@@ -40,38 +40,38 @@ class Model(BaseModel):
 
     def slot_domain(self, i: int) -> cp_model.Domain:
         """0 ≤ τ_i < λ."""
-        return cp_model.Domain(0, self.given.period - 1)
+        return cp_model.Domain(0, self.data.period - 1)
 
     def last_slot(self, i: int) -> int:
         first_stage, last_stage = self._stages(i)
-        return self.given.last[i] % self.given.period if first_stage == last_stage else self.given.period - 1
+        return self.data.last[i] % self.data.period if first_stage == last_stage else self.data.period - 1
 
 
-def add_dependences(model: Model) -> None:
+def add_dependences(model: IntervalModel) -> None:
     """σ_i + θ − ωλ ≤ σ_j (equation 2)."""
-    for i, j, lag in model.given.lags:
+    for i, j, lag in model.data.lags:
         model.cp.add(model.start[i] + lag <= model.start[j])
 
 
-def add_wrapped_intervals(model: Model) -> None:
+def add_wrapped_intervals(model: IntervalModel) -> None:
     """No slot holds more than a capacity (equation 3).
 
     A block of a folded table ends before 2λ. Where it can pass λ, a copy lies one period earlier. Cycles
     0 to λ − 1 then carry exactly the load of their slots, and any other cycle a part of its slot's load.
     The intervals of a choice are optional, and present just when it is picked.
     """
-    given = model.given
+    data = model.data
     held: dict[int, list[tuple[cp_model.IntervalVar, int]]] = defaultdict(list)
-    tables: list[tuple[int, Table, cp_model.IntVar | None]] = [(i, table, None) for i, table in enumerate(given.tables)]
-    for i, choices in given.choices.items():
+    tables: list[tuple[int, Table, cp_model.IntVar | None]] = [(i, table, None) for i, table in enumerate(data.tables)]
+    for i, choices in data.choices.items():
         tables += [(i, table, picked) for table, picked in zip(choices, model.picked[i], strict=True)]
     for i, table, picked in tables:
         for resource, offset, length, amount in holds_of(table):
-            may_wrap = model.last_slot(i) + offset + length > given.period
-            for shift in (offset, offset - given.period) if may_wrap else (offset,):
+            may_wrap = model.last_slot(i) + offset + length > data.period
+            for shift in (offset, offset - data.period) if may_wrap else (offset,):
                 held[resource].append((model.new_interval(model.slot(i) + shift, length, picked), amount))
     for resource, pairs in held.items():
-        add_capacity(model.cp, pairs, given.capacities[resource])
+        add_capacity(model.cp, pairs, data.capacities[resource])
 
 
 def add_capacity(cp: cp_model.CpModel, pairs: list[tuple[cp_model.IntervalVar, int]], capacity: int) -> None:

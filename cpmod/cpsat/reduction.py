@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from cpmod.cpsat.input import ModelInput
-from cpmod.cpsat.intervals import Model
+from cpmod.cpsat.intervals import IntervalModel
 from cpmod.cpsat.objectives import check_weights
 from cpmod.cpsat.sat import cp_model
 from cpmod.deductions.reduced import EXACT_IN_SINGLES, Matrix, ReducedLoop
@@ -18,11 +18,11 @@ from rcmsp.runtime.clock import Clock
 from rcmsp.search.paths import Lag
 
 
-class ReducedModel(Model):
+class ReducedModel(IntervalModel):
     """The interval model for narrow windows, where one that wraps round the period may still miss some slots."""
 
     def slot_domain(self, i: int) -> cp_model.Domain:
-        period, first, last = self.given.period, self.given.first[i], self.given.last[i]
+        period, first, last = self.data.period, self.data.first[i], self.data.last[i]
         if last - first + 1 >= period:
             return super().slot_domain(i)
         return cp_model.Domain.from_intervals([[0, last % period], [first % period, period - 1]])
@@ -35,10 +35,10 @@ def reduced_input(reduced: ReducedLoop, first: Matrix, last: Matrix, arcs: list[
     return ModelInput(reduced.period, reduced.capacities, reduced.tables, *windows, binding, reduced.choices)
 
 
-def reduced_sum(model: Model, total: Sum) -> cp_model.LinearExpr:
+def reduced_sum(model: IntervalModel, total: Sum) -> cp_model.LinearExpr:
     """The weighted sum less its constant, over the starts of the nodes and a new variable for each follower."""
     check_weights(model, total.weights)
-    first, last = total.follow(model.given.first), total.follow(model.given.last)
+    first, last = total.follow(model.data.first), total.follow(model.data.last)
     starts = model.start + [model.cp.new_int_var(first[k], last[k], "") for k in range(len(model.start), len(first))]
     for i, j, lag in total.arcs:
         if last[i] + lag > first[j]:
@@ -46,7 +46,7 @@ def reduced_sum(model: Model, total: Sum) -> cp_model.LinearExpr:
     return cp_model.LinearExpr.weighted_sum(starts, total.weights)
 
 
-def essential(lag: Matrix, clock: Clock) -> list[Lag]:
+def transitive_reduction(lag: Matrix, clock: Clock) -> list[Lag]:
     """Arcs that imply all of a closed lag matrix.
 
     Nodes on a cycle of length 0 would each seem implied by the others, so they are tied to the first of

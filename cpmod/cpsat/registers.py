@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from cpmod.cpsat.intervals import Model
+from cpmod.cpsat.intervals import IntervalModel
 from cpmod.cpsat.objectives import LARGEST_SUM
 from cpmod.cpsat.sat import cp_model
 from rcmsp.errors import ModelTooLarge
 from rcmsp.search.problem import Caps, Value
 
 
-def add_registers(model: Model, values: Sequence[Value], caps: Caps | None) -> cp_model.LinearExpr:
+def add_registers(model: IntervalModel, values: Sequence[Value], caps: Caps | None) -> cp_model.LinearExpr:
     """An expression that is at least the needs of all files together. Each file stays within its cap."""
     needs = [
         _add_register_need(model, [v for v in values if v.file == file], caps.by_file[file] if caps else None)
@@ -23,27 +23,27 @@ def add_registers(model: Model, values: Sequence[Value], caps: Caps | None) -> c
     return total
 
 
-def _longest_lifetime(model: Model, value: Value) -> int:
-    given = model.given
-    return max(0, *(given.last[j] + omega * given.period - given.first[value.producer] for j, omega in value.reads))
+def _longest_lifetime(model: IntervalModel, value: Value) -> int:
+    data = model.data
+    return max(0, *(data.last[j] + omega * data.period - data.first[value.producer] for j, omega in value.reads))
 
 
-def _add_lifetime(model: Model, value: Value) -> tuple[cp_model.IntVar, cp_model.IntVar]:
+def _add_lifetime(model: IntervalModel, value: Value) -> tuple[cp_model.IntVar, cp_model.IntVar]:
     """A value of i lives for λq + r cycles, with 0 ≤ r < λ: σ_i + λq + r ≥ σ_j + ωλ for each read. Returns q and r."""
-    cp, period, longest = model.cp, model.given.period, _longest_lifetime(model, value)
+    cp, period, longest = model.cp, model.data.period, _longest_lifetime(model, value)
     q, r = cp.new_int_var(0, longest // period, ""), cp.new_int_var(0, min(longest, period - 1), "")
     for j, distance in value.reads:
         cp.add(model.start[value.producer] + period * q + r >= model.start[j] + distance * period)
     return q, r
 
 
-def _add_register_need(model: Model, values: Sequence[Value], limit: int | None) -> cp_model.IntVar:
+def _add_register_need(model: IntervalModel, values: Sequence[Value], limit: int | None) -> cp_model.IntVar:
     """The need R of one file: cumulative({(I(τ_i − mλ, r_v), size_v): m ∈ {0, 1}}, R − Σ size_v q_v).
 
     A lifetime of λq + r cycles takes its size q times in every slot, and once more for a wrapped interval of r.
     The mean over the slots is at most the peak, so Σ size_v (λ q_v + r_v) ≤ λR.
     """
-    cp, period = model.cp, model.given.period
+    cp, period = model.cp, model.data.period
     most = sum(value.size * (_longest_lifetime(model, value) // period + 1) for value in values)
     if most * period > LARGEST_SUM:
         raise ModelTooLarge("sizes times lifetimes may pass 2^60; use smaller sizes, or max_stages")

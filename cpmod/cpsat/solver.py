@@ -15,7 +15,7 @@ from rcmsp.runtime.threads import interruptibly
 from rcmsp.search.ledger import Ledger
 from rcmsp.search.units import Picks
 
-Found = Callable[[list[int], Picks], object]
+OnSolution = Callable[[list[int], Picks], object]
 LARGEST_EXACT_FLOAT = 2**53 - 1
 # Presolve and probing cost more than they save on models that are reduced already.
 BARE: dict[str, Any] = {"cp_model_presolve": False, "cp_model_probing_level": 0, "symmetry_level": 0}
@@ -33,7 +33,7 @@ class Verdict(Enum):
     UNDECIDED = auto()
 
 
-class Outcome(NamedTuple):
+class SatOutcome(NamedTuple):
     """The outcome of one call of CP-SAT.
 
     `complete` is set when the search ended: the model is infeasible, or its last solution is optimal.
@@ -51,7 +51,7 @@ class Outcome(NamedTuple):
         return Verdict.REFUTED if self.complete else Verdict.UNDECIDED
 
 
-def _reporter(model: BaseModel, found: Found) -> cp_model.CpSolverSolutionCallback:
+def _reporter(model: BaseModel, found: OnSolution) -> cp_model.CpSolverSolutionCallback:
     method = method_at_work()  # CP-SAT may call back from threads of its own
 
     class Reporter(cp_model.CpSolverSolutionCallback):
@@ -104,7 +104,7 @@ def search_effort(solver: cp_model.CpSolver) -> dict[str, int]:
     return {"conflicts": solver.num_conflicts, "branches": solver.num_branches}
 
 
-def run(model: BaseModel, ledger: Ledger, found: Found, work: float = math.inf, **parameters: Any) -> Outcome:
+def run(model: BaseModel, ledger: Ledger, found: OnSolution, work: float = math.inf, **parameters: Any) -> SatOutcome:
     """Solve within the clock and `work`, CP-SAT's deterministic seconds, and pass solutions to `found`."""
     ledger.clock.check()
     ledger.count_model(len(model.cp.proto.variables), len(model.cp.proto.constraints))
@@ -119,7 +119,7 @@ def run(model: BaseModel, ledger: Ledger, found: Found, work: float = math.inf, 
     bound = None
     if model.cp.has_objective() and status != cp_model.INFEASIBLE:
         bound = solver.response_proto.inner_objective_lower_bound if solved else _exact(solver.best_objective_bound)
-    return Outcome(status in (cp_model.OPTIMAL, cp_model.INFEASIBLE), solved, bound, solver.deterministic_time)
+    return SatOutcome(status in (cp_model.OPTIMAL, cp_model.INFEASIBLE), solved, bound, solver.deterministic_time)
 
 
 def solve_period(model: BaseModel, period: int, ledger: Ledger, **parameters: Any) -> None:

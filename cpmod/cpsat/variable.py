@@ -12,7 +12,7 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from cpmod.cpsat.intervals import LATEST_START, add_capacity
-from cpmod.cpsat.orders import Orders, groups_of
+from cpmod.cpsat.orders import PrecedenceLiterals, cumulatives_of
 from cpmod.cpsat.sat import BaseModel, cp_model
 from rcmsp.errors import ModelTooLarge
 from rcmsp.runtime.clock import Clock
@@ -26,7 +26,7 @@ STAGE_LITERALS = 16  # up to so many, each has a literal; beyond them kλ is a p
 MOST_INTERVALS = 200_000
 
 
-class Position(NamedTuple):
+class TimeVariable(NamedTuple):
     """A start or a slot, with the least and the greatest value that it can take."""
 
     time: Any
@@ -34,7 +34,7 @@ class Position(NamedTuple):
     last: int
 
 
-class VariableModel(BaseModel):
+class VariablePeriodCpModel(BaseModel):
     """A start for each operation, and the period, under the arcs of a frame. The period comes last in `start`.
 
     Where a frame has one period, that is a constant unless the model is `editable`.
@@ -55,14 +55,14 @@ class VariableModel(BaseModel):
             if editable or frame.last[i] + latency - distance * frame.low > frame.first[j]:
                 cp.add(times[i] + latency - distance * self.period <= times[j])
 
-    def turns(self, first: int, last: int) -> range:
+    def stages(self, first: int, last: int) -> range:
         """The values that ⌊t / λ⌋ can take for a time t in this window."""
         low, high = self.frame.low, self.frame.high
         return range(min(first // low, first // high), max(last // low, last // high) + 1)
 
     def slot(self, i: int) -> cp_model.IntVar:
         if i not in self._slots:
-            cp, stages = self.cp, self.turns(self.frame.first[i], self.frame.last[i])
+            cp, stages = self.cp, self.stages(self.frame.first[i], self.frame.last[i])
             slot = self._slots[i] = cp.new_int_var(0, self.frame.high - 1, "")
             cp.add(slot < self.period)
             if isinstance(self.period, int) or stages.stop - stages.start > STAGE_LITERALS:
@@ -84,42 +84,42 @@ class VariableModel(BaseModel):
         self.cp.add_multiplication_equality(product, [factor, self.period])
         return factor, product
 
-    def position(self, i: int) -> Position:
+    def position(self, i: int) -> TimeVariable:
         """Where the copies of an operation's holds are laid out from."""
         first, last = self.frame.first[i], self.frame.last[i]
-        stages = self.turns(first, last)
+        stages = self.stages(first, last)
         if stages.stop - stages.start <= COPIED_STAGES:
-            return Position(self.start[i], first, last)
-        return Position(self.slot(i), 0, self.frame.high - 1)
+            return TimeVariable(self.start[i], first, last)
+        return TimeVariable(self.slot(i), 0, self.frame.high - 1)
 
-    def earlier(self, position: Position, turns: int) -> Any:
+    def earlier(self, position: TimeVariable, m: int) -> Any:
         """The same time in an earlier iteration. An interval takes only a term of one variable for its start."""
-        if isinstance(self.period, int) or not turns:
-            return position.time - turns * self.period
-        shifts = turns * self.frame.low, turns * self.frame.high
+        if isinstance(self.period, int) or not m:
+            return position.time - m * self.period
+        shifts = m * self.frame.low, m * self.frame.high
         time = self.cp.new_int_var(position.first - max(shifts), position.last - min(shifts), "")
-        self.cp.add(time == position.time - turns * self.period)
+        self.cp.add(time == position.time - m * self.period)
         return time
 
 
-def variable_model(frame: Frame, clock: Clock, effort: int = 0, editable: bool = False) -> VariableModel:
-    model, problem = VariableModel(frame, editable), frame.problem
+def variable_model(frame: Frame, clock: Clock, effort: int = 0, editable: bool = False) -> VariablePeriodCpModel:
+    model, problem = VariablePeriodCpModel(frame, editable), frame.problem
     clock.check()
     files, is_ordered = problem.values_within(problem.caps()), False
     with suppress(PositiveCycle):  # the windows of an editable model say little about which holds can meet
         narrow = Components(problem, frame.low).frame(frame.low, frame.high) if editable else frame
-        groups = groups_of(problem.tables, problem.choices, problem.capacities, files)
-        orders = Orders(model, model.period, frame.high, narrow.first, narrow.last)
+        groups = cumulatives_of(problem.tables, problem.choices, problem.capacities, files)
+        orders = PrecedenceLiterals(model, model.period, frame.high, narrow.first, narrow.last)
         is_ordered = orders.add(groups, effort, frame.is_tight)
     clock.check()
     if not (is_ordered and isinstance(model.period, int)):
         _add_resources(model)
         for values, limit in files:
-            _add_file(model, values, limit)
+            _add_register_limit(model, values, limit)
     return model
 
 
-def _add_resources(model: VariableModel) -> None:
+def _add_resources(model: VariablePeriodCpModel) -> None:
     """No slot holds more than a capacity. The intervals of a choice are present just when it is picked."""
     problem, cp = model.frame.problem, model.cp
     held: dict[int, list[tuple[cp_model.IntervalVar, int]]] = defaultdict(list)
@@ -130,32 +130,32 @@ def _add_resources(model: VariableModel) -> None:
         tables += zip(problem.choices.get(i, ()), model.picked.get(i, ()), strict=True)
         for table, picked in tables:
             for resource, offset, cycles, amount in holds_of(table):
-                iterations = model.turns(position.first + offset, position.last + offset + cycles - 1)
+                iterations = model.stages(position.first + offset, position.last + offset + cycles - 1)
                 if position.time is not model.start[i]:  # a slot is below λ, whatever that is
-                    iterations = range(iterations.start, model.turns(0, offset + cycles - 2).stop + 1)
+                    iterations = range(iterations.start, model.stages(0, offset + cycles - 2).stop + 1)
                 if (intervals := intervals + iterations.stop - iterations.start) > MOST_INTERVALS:
                     raise ModelTooLarge("the holds span too many of the shortest periods; give a period")
-                for turns in iterations:
-                    if turns not in copies:
-                        copies[turns] = model.earlier(position, turns)
-                    held[resource].append((model.new_interval(copies[turns] + offset, cycles, picked), amount))
+                for m in iterations:
+                    if m not in copies:
+                        copies[m] = model.earlier(position, m)
+                    held[resource].append((model.new_interval(copies[m] + offset, cycles, picked), amount))
     for resource, pairs in held.items():
         add_capacity(cp, pairs, problem.capacities[resource])
 
 
-def _add_file(model: VariableModel, values: list[Value], limit: int) -> None:
+def _add_register_limit(model: VariablePeriodCpModel, values: list[Value], limit: int) -> None:
     """A lifetime of qλ + r cycles takes its size q times throughout, and once more for a wrapped interval of r."""
     cp, high = model.cp, model.frame.high
     intervals, sizes, throughout = [], [], []
     for i, _, size, reads in values:
-        (turns, whole_periods), rest = model.multiple(range(limit // size + 1)), cp.new_int_var(0, high - 1, "")
+        (q, whole_periods), rest = model.multiple(range(limit // size + 1)), cp.new_int_var(0, high - 1, "")
         cp.add(rest < model.period)
         for j, distance in reads:
             cp.add(model.start[i] + whole_periods + rest >= model.start[j] + distance * model.period)
-        for begin in (model.earlier(Position(model.slot(i), 0, high - 1), copy) for copy in (0, 1)):
+        for begin in (model.earlier(TimeVariable(model.slot(i), 0, high - 1), copy) for copy in (0, 1)):
             intervals.append(cp.new_interval_var(begin, rest, cp.new_int_var(-high, 2 * high, ""), ""))
             sizes.append(size)
-        throughout.append(size * turns)
+        throughout.append(size * q)
     spare = cp.new_int_var(0, limit, "")
     cp.add(spare + sum(throughout) == limit)
     cp.add_cumulative(intervals, sizes, spare)

@@ -89,6 +89,6 @@ class Packing(Method):
 
     def _pack(self, query: Query, find: Callable[..., list[int] | None], begin: object, effort: int) -> None:
         if windows := query.windows:
-            given = windows.given
-            if times := find(given.first, given.last, given.lags, begin, packing_moves(self.period.nodes, effort)):
+            data = windows.data
+            if times := find(data.first, data.last, data.lags, begin, packing_moves(self.period.nodes, effort)):
                 windows.offer(times, {})

@@ -1,8 +1,8 @@
 """A relaxation for CP-SAT that models only the first and last cycles of an iteration; see `cpsat/ends.py`."""
 
 from cpmod.cpsat import cuts
-from cpmod.cpsat.ends import ends_model, horizon
 from cpmod.cpsat.solver import NO_LP, Verdict, decide
+from cpmod.cpsat.surrogate import horizon, surrogate_model
 from cpmod.methods.sat import SEARCH_WITH_LP, Intervals
 from cpmod.query import Query
 from rcmsp.search.budgets import GROWTH
@@ -22,13 +22,13 @@ class Ends(Intervals):
     def step(self, query: Query, effort: int) -> bool:
         if not (windows := Query(self.period, None, query.end).tight_windows):
             return True
-        given = windows.given
-        while horizon(given) <= 2 * given.period:
-            width = max(0, horizon(given) - given.period + 1) // 2 + self._overlap
-            if BINARIES_PER_CYCLE * width * len(given.tables) > cuts.MOST_BINARIES:
+        data = windows.data
+        while horizon(data) <= 2 * data.period:
+            width = max(0, horizon(data) - data.period + 1) // 2 + self._overlap
+            if BINARIES_PER_CYCLE * width * len(data.tables) > cuts.MOST_BINARIES:
                 break
-            verdict = decide(ends_model(given, width), self.ledger, self.first_search * GROWTH**effort, **NO_LP)
-            if verdict is not Verdict.FOUND or 2 * width >= horizon(given):
+            verdict = decide(surrogate_model(data, width), self.ledger, self.first_search * GROWTH**effort, **NO_LP)
+            if verdict is not Verdict.FOUND or 2 * width >= horizon(data):
                 return verdict is Verdict.REFUTED
             self._overlap *= 2
         return False

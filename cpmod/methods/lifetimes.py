@@ -12,8 +12,8 @@ from itertools import islice
 from operator import le
 
 from cpmod.cpsat.cuts import MOST_BINARIES
+from cpmod.cpsat.order_encoding import FullOrderEncoding, literals_needed
 from cpmod.cpsat.solver import NO_LP, Verdict
-from cpmod.cpsat.steps import WholeSteps, literals_needed
 from cpmod.deductions.lags import ImpliedLags
 from cpmod.deductions.lifetimes import SPLITS, Lifetimes, splits
 from cpmod.methods.sat import PER_BINARY, SEARCH_WITH_LP, Intervals
@@ -33,7 +33,7 @@ class Limits(Intervals):
     def __init__(self, period: Period, seed: int) -> None:
         super().__init__(period, seed)
         self._lags = Recent[ImpliedLags | None]()
-        self._models = Recent[tuple[Windows | None, WholeSteps | None]]()
+        self._models = Recent[tuple[Windows | None, FullOrderEncoding | None]]()
 
     def applies(self) -> bool:
         is_limited = bool(self.problem.register_limits) and self.objective in (None, "cmax", "stages")
@@ -50,15 +50,15 @@ class Limits(Intervals):
         program = Lifetimes(lags, self.period.arcs)
         return lags if program.limit(caps.by_file) and program.lengthen() else None
 
-    def _model(self, query: Query) -> tuple[Windows | None, WholeSteps | None]:
+    def _model(self, query: Query) -> tuple[Windows | None, FullOrderEncoding | None]:
         """Without windows the answer is no, and without a model they are too wide."""
         caps, values = query.caps, self.problem.values
         assert caps
         lags = self._lags.get(caps, lambda: self._lengthened(caps))
         windows = query.with_lags(lags).tight_windows if lags else None
-        if not windows or literals_needed(windows.given, values) > MOST_BINARIES:
+        if not windows or literals_needed(windows.data, values) > MOST_BINARIES:
             return windows, None
-        return windows, WholeSteps(windows.given, values, caps, self.clock)
+        return windows, FullOrderEncoding(windows.data, values, caps, self.clock)
 
     def step(self, query: Query, effort: int) -> bool:
         windows, model = self._models.get((query.caps, query.end), lambda: self._model(query))

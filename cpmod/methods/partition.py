@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cpmod.cpsat.cuts import few_sets
+from cpmod.cpsat.cuts import few_feasible_sets
 from cpmod.cpsat.solver import Verdict
 from cpmod.methods.base import Method
 from cpmod.partition.tree import SumGoal, Tree
@@ -35,7 +35,9 @@ class Partition(Method):
         if self.objective != "weighted-sum":
             return True
         # Its bound on a sum is weak. Where the sets are few, CP-SAT has them in its LP, beside the sum.
-        return SumGoal.fits(period.weighted_sum) and not few_sets(period.tables, period.capacities, period.period)
+        return SumGoal.fits(period.weighted_sum) and not few_feasible_sets(
+            period.tables, period.capacities, period.period
+        )
 
     def first_work(self, query: Query) -> float:
         return FIRST_WORK

@@ -5,7 +5,7 @@ gaps of a tight recurrence with a mixture of moved copies. Neither of the two re
 """
 
 from cpmod.cpsat.input import ModelInput
-from cpmod.cpsat.reduction import essential, reduced_input
+from cpmod.cpsat.reduction import reduced_input, transitive_reduction
 from cpmod.deductions.recurrences import Recurrences
 from cpmod.methods.relaxation import Relaxation
 from cpmod.query import Windows
@@ -24,4 +24,4 @@ class Pinning(Relaxation):
         """The latest end closes a cycle through all nodes, so they count as one recurrence."""
         assert windows.lag is not None
         whole = Recurrences(windows.lag, self.period.period)
-        return reduced_input(self.period.reduced, whole.first, whole.last, essential(whole.lag, self.clock))
+        return reduced_input(self.period.reduced, whole.first, whole.last, transitive_reduction(whole.lag, self.clock))

@@ -45,11 +45,11 @@ class Relaxation(Method):
     def first_work(self, query: Query) -> float:
         if not (windows := query.windows):
             return work_of_steps(0, FIRST_STEPS)
-        size = entries(windows.given, self._cut(windows) if query.most is not None else None)
+        size = entries(windows.data, self._cut(windows) if query.most is not None else None)
         return work_of_steps(size, FIRST_STEPS) if size <= MOST_ENTRIES else math.inf
 
     def _input(self, windows: Windows) -> ModelInput:
-        return windows.given
+        return windows.data
 
     def _solver(self, query: Query, windows: Windows) -> Pdhg | None:
         key = query.end, query.caps
@@ -73,7 +73,7 @@ class Relaxation(Method):
         """Windows are cut short at first, and the cut moves out while the relaxation makes use of it."""
         priced, most = self.period.priced_sum, query.most_without_constant
         constant = self.period.weighted_sum.constant
-        root = priced.root or priced.relax(windows.given, self.clock, self._cut(windows))
+        root = priced.root or priced.relax(windows.data, self.clock, self._cut(windows))
         while root:
             proof = root.minimise(root.steps + 2 * steps, most)
             priced.root = root
@@ -85,5 +85,5 @@ class Relaxation(Method):
             if proof.bound > most or cut_is_idle or self._widenings > effort + 1:
                 break
             self._widenings, self._reach = self._widenings + 1, 2 * self._reach
-            root = priced.relax(windows.given, self.clock, self._cut(windows))
+            root = priced.relax(windows.data, self.clock, self._cut(windows))
         return False

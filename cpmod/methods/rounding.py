@@ -54,9 +54,9 @@ class Rounding(Method):
     def first_work(self, query: Query) -> float:
         if not (windows := query.windows):
             return work_of_steps(0, STEPS_OF_ATTEMPT)
-        narrow = entries(windows.given, cut=[first + 2 * max(REACHES) for first in windows.given.first])
+        narrow = entries(windows.data, cut=[first + 2 * max(REACHES) for first in windows.data.first])
         mending = MENDING_BATCHES * MENDING_MOVES * self.period.nodes * self.period.size.of_move
-        afresh = work_of_steps(entries(windows.given), STEPS) if query.most is None else 0
+        afresh = work_of_steps(entries(windows.data), STEPS) if query.most is None else 0
         return afresh + FIRST_ATTEMPTS * (work_of_steps(narrow, STEPS_OF_ATTEMPT) + mending)
 
     def step(self, query: Query, effort: int) -> bool:
@@ -77,7 +77,7 @@ class Rounding(Method):
         least = math.inf
         for _ in range(attempts):
             afresh = self._times is None or (self._failures + 1) % PATIENCE == 0
-            solver = relax(windows.given if afresh else self._around(windows, self._times), self.clock)
+            solver = relax(windows.data if afresh else self._around(windows, self._times), self.clock)
             if solver is None:
                 return
             solver.advance(STEPS if afresh else STEPS // 5)
@@ -96,7 +96,7 @@ class Rounding(Method):
         inside, reach = np.clip(times, windows.first, windows.last), self._random.choice(REACHES)
         first = np.maximum(windows.first, (inside - windows.lag).min(axis=1) - reach)
         last = np.minimum(windows.last, (inside + windows.lag.T).max(axis=1) + reach)
-        return replace(windows.given, first=list(map(int, first)), last=list(map(int, last)))
+        return replace(windows.data, first=list(map(int, first)), last=list(map(int, last)))
 
     def _lower_sum(self, query: Query, windows: Windows, effort: int) -> None:
         """From the shares of the relaxation that has bounded the sum."""

@@ -8,13 +8,13 @@ from typing import Any
 
 from cpmod.cpsat import cuts, objectives
 from cpmod.cpsat.input import ModelInput
-from cpmod.cpsat.intervals import Model, add_dependences, add_wrapped_intervals
-from cpmod.cpsat.orders import Orders, groups_of
+from cpmod.cpsat.intervals import IntervalModel, add_dependences, add_wrapped_intervals
+from cpmod.cpsat.orders import PrecedenceLiterals, cumulatives_of
 from cpmod.cpsat.plain import plain_model
 from cpmod.cpsat.reduction import ReducedModel, reduced_sum
 from cpmod.cpsat.registers import add_registers
 from cpmod.cpsat.sat import BaseModel, cp_model
-from cpmod.cpsat.solver import BARE, LAZY_LP, LIGHT_PRESOLVE, NO_LP, WHOLE_LP, Outcome, Verdict, run, solve_period
+from cpmod.cpsat.solver import BARE, LAZY_LP, LIGHT_PRESOLVE, NO_LP, WHOLE_LP, SatOutcome, Verdict, run, solve_period
 from cpmod.methods.base import Method
 from cpmod.query import Query, Windows
 from cpmod.work import LOADING, PER_DETERMINISTIC_SECOND
@@ -47,27 +47,29 @@ class Intervals(Method):
     def step(self, query: Query, effort: int) -> bool:
         if not (windows := query.tight_windows):
             return True
-        model, _ = self.model(windows.given, query, effort)
+        model, _ = self.model(windows.data, query, effort)
         return self.solve(model, windows, effort, NO_LP).verdict is Verdict.REFUTED
 
-    def model(self, given: ModelInput, query: Query, effort: int = 0) -> tuple[Model, cp_model.LinearExpr | None]:
+    def model(
+        self, data: ModelInput, query: Query, effort: int = 0
+    ) -> tuple[IntervalModel, cp_model.LinearExpr | None]:
         """With the registers that it needs, if those are limited."""
-        model = ReducedModel(given)
+        model = ReducedModel(data)
         add_dependences(model)
         is_ordered = False
         if self.problem.has_long_holds:
-            groups = groups_of(given.tables, given.choices, given.capacities, self.problem.values_within(query.caps))
-            is_ordered = Orders(model, given.period, given.period, given.first, given.last).add(groups, effort)
+            groups = cumulatives_of(data.tables, data.choices, data.capacities, self.problem.values_within(query.caps))
+            is_ordered = PrecedenceLiterals(model, data.period, data.period, data.first, data.last).add(groups, effort)
         if not is_ordered:
             add_wrapped_intervals(model)
-        cuts.add_partition(model)
+        cuts.add_set_partitioning(model)
         return model, add_registers(model, self.problem.values, query.caps) if query.caps else None
 
     def budget(self, building: float) -> float:
         """A search is given as long as the model took to build, besides its own budget."""
         return self.first_search + building / PER_DETERMINISTIC_SECOND
 
-    def solve(self, model: BaseModel, windows: Windows, effort: int, parameters: dict[str, Any]) -> Outcome:
+    def solve(self, model: BaseModel, windows: Windows, effort: int, parameters: dict[str, Any]) -> SatOutcome:
         building = self.period.size.of_model(self.period.nodes)
         search = self.budget(building) * GROWTH**effort
         settings = BARE | parameters | {"random_seed": self.seed + effort, "num_workers": 1}
@@ -76,12 +78,12 @@ class Intervals(Method):
         self.used += loading + building + PER_DETERMINISTIC_SECOND * outcome.work
         return outcome
 
-    def minimise_sum(self, model: Model, query: Query) -> None:
+    def minimise_sum(self, model: IntervalModel, query: Query) -> None:
         total = reduced_sum(model, self.period.weighted_sum)
         model.cp.minimize(total)
         model.cp.add(total <= query.most_without_constant)
 
-    def record(self, outcome: Outcome, most: int, constant: int = 0) -> None:
+    def record(self, outcome: SatOutcome, most: int, constant: int = 0) -> None:
         """Of minimising over the schedules with a value up to `most`."""
         period = self.period.period
         unsearched = int(min(self.ledger.value, most + 1))
@@ -114,13 +116,13 @@ class Descent(Intervals):
     def is_outdone(self, query: Query) -> bool:
         """For a weighted sum, `Binaries` has the same model and a far better LP, unless that is too large."""
         windows = query.windows if query.most is not None else None
-        return windows is not None and cuts.binaries_needed(windows.given, by_start=True) <= cuts.MOST_BINARIES
+        return windows is not None and cuts.binaries_needed(windows.data, by_start=True) <= cuts.MOST_BINARIES
 
     def step(self, query: Query, effort: int) -> bool:
         if not (windows := query.tight_windows):
             return True
         period, constant = self.period.period, 0
-        model, registers = self.model(windows.given, query, effort)
+        model, registers = self.model(windows.data, query, effort)
         if query.most is not None:
             most, constant = query.most, self.period.weighted_sum.constant
             self.minimise_sum(model, query)
@@ -154,19 +156,19 @@ class Binaries(Intervals):
         if not windows:
             return super().first_work(query)
         longest = SEARCH_OF_SUM if by_start else SEARCH_WITH_LP
-        self.first_search = min(longest, SEARCH_PER_BINARY * (1 + cuts.binaries_needed(windows.given, by_start)))
-        binaries = cuts.binaries_needed(windows.given, by_start=False)
+        self.first_search = min(longest, SEARCH_PER_BINARY * (1 + cuts.binaries_needed(windows.data, by_start)))
+        binaries = cuts.binaries_needed(windows.data, by_start=False)
         return super().first_work(query) + PER_BINARY * binaries if binaries <= cuts.MOST_BINARIES else math.inf
 
-    def with_binaries(self, given: ModelInput, query: Query) -> Model | None:
+    def with_binaries(self, data: ModelInput, query: Query) -> IntervalModel | None:
         """`None` where that would be too large."""
-        by_start = query.most is not None and cuts.binaries_needed(given, by_start=True) <= cuts.MOST_BINARIES
-        if cuts.binaries_needed(given, by_start) > cuts.MOST_BINARIES:
+        by_start = query.most is not None and cuts.binaries_needed(data, by_start=True) <= cuts.MOST_BINARIES
+        if cuts.binaries_needed(data, by_start) > cuts.MOST_BINARIES:
             return None
-        model, _ = self.model(given, query)
+        model, _ = self.model(data, query)
         encodings = cuts.add_binaries(model, by_start, self.clock)
         if by_start:
-            cuts.add_step_dependences(model, encodings, self.clock)
+            cuts.add_disaggregated_dependences(model, encodings, self.clock)
         if query.most is not None:
             self.minimise_sum(model, query)
         return model
@@ -174,7 +176,7 @@ class Binaries(Intervals):
     def step(self, query: Query, effort: int) -> bool:
         if not (windows := query.tight_windows):
             return True
-        if not (model := self.with_binaries(windows.given, query)):
+        if not (model := self.with_binaries(windows.data, query)):
             return False
         if query.most is None:  # the whole LP refutes sooner and the lazy one finds sooner, so they take turns
             return self.solve(model, windows, effort, WHOLE_LP if effort % 2 else LAZY_LP).verdict is Verdict.REFUTED

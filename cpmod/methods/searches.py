@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cpmod.cpsat.reduction import essential
+from cpmod.cpsat.reduction import transitive_reduction
 from cpmod.deductions.reduced import Matrix
 from cpmod.period import Period
 from cpmod.query import Query
@@ -37,7 +37,7 @@ class Searches:
         return self._new(period.folded.lags(), lambda times: forward(times.astype(np.int64).tolist()))
 
     def _under(self, lag: Matrix) -> LocalSearch:
-        return self._new(essential(lag, self._period.clock), lambda times: (times + lag.T).max(axis=1))
+        return self._new(transitive_reduction(lag, self._period.clock), lambda times: (times + lag.T).max(axis=1))
 
     def _new(self, arcs: list[Lag], push: Callable[[Matrix], Any]) -> LocalSearch:
         return LocalSearch(self._period.ledger, self._period.period, self._period.operations, arcs, push, self._seed)

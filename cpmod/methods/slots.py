@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from cpmod.cpsat import cuts
-from cpmod.cpsat.classes import Classes, resources_by_pairs
+from cpmod.cpsat.aggregation import OperationClasses, conflict_resources
 from cpmod.cpsat.intervals import add_dependences, add_wrapped_intervals
 from cpmod.cpsat.reduction import ReducedModel
 from cpmod.cpsat.registers import add_registers
@@ -28,28 +28,28 @@ class Slots(Intervals):
         period = self.period
         if not period.is_reduced or period.is_packing or self.objective not in (None, "cmax", "stages"):
             return False
-        return not self.problem.has_long_holds and bool(resources_by_pairs(period.tables, period.capacities))
+        return not self.problem.has_long_holds and bool(conflict_resources(period.tables, period.capacities))
 
     def first_work(self, query: Query) -> float:
         windows = query.windows
-        binaries = cuts.binaries_needed(windows.given, by_start=False) if windows else 0
+        binaries = cuts.binaries_needed(windows.data, by_start=False) if windows else 0
         return super().first_work(query) + PER_BINARY * binaries if binaries <= cuts.MOST_BINARIES else math.inf
 
     def step(self, query: Query, effort: int) -> bool:
         relaxed = query if self._needs_lifetimes else Query(self.period, None, query.end)
         if not (windows := relaxed.tight_windows):
             return True
-        given = windows.given
-        classes = Classes(given.tables, given.capacities, given.period)
+        data = windows.data
+        classes = OperationClasses(data.tables, data.capacities, data.period)
         if self.objective is None and not self._pattern_exists:
             search = SEARCH * GROWTH**effort
             verdict = decide(classes.pattern(), self.ledger, search, random_seed=self.seed + effort, **LAZY_LP)
             if verdict is Verdict.REFUTED:
                 return True
             self._pattern_exists = verdict is Verdict.FOUND
-        model = ReducedModel(given)
+        model = ReducedModel(data)
         add_dependences(model)
-        if given.choices:
+        if data.choices:
             add_wrapped_intervals(model)
         classes.add_to(model, cuts.add_binaries(model, by_start=False, clock=self.clock))
         if relaxed.caps:

@@ -20,14 +20,14 @@ KERNEL = "cpmod.relaxation.kernel"
 
 
 def relax(
-    given: ModelInput, clock: Clock, weights: Sequence[int] | None = None, cut: Sequence[int] | None = None
+    data: ModelInput, clock: Clock, weights: Sequence[int] | None = None, cut: Sequence[int] | None = None
 ) -> Pdhg | None:
     """The method, ready for its first step; `None` if the program is too large, or the code is still compiling."""
-    if entries(given, cut) > MOST_ENTRIES or not jit.is_ready(KERNEL, clock):
+    if entries(data, cut) > MOST_ENTRIES or not jit.is_ready(KERNEL, clock):
         return None
     from cpmod.relaxation.pdhg import Pdhg
 
-    return Pdhg(Program(given, weights, cut), clock)
+    return Pdhg(Program(data, weights, cut), clock)
 
 
 def work_of_steps(size: int, steps: int) -> float:

@@ -31,12 +31,12 @@ class PricedSum:
         self.proof: Proof | None = None  # the best from that
         self._windows: tuple[Matrix, Matrix] | None = None  # what the proofs so far have left
 
-    def relax(self, given: ModelInput, clock: Clock, cut: Sequence[int] | None = None) -> Pdhg | None:
+    def relax(self, data: ModelInput, clock: Clock, cut: Sequence[int] | None = None) -> Pdhg | None:
         """Each follower is one more node, which holds nothing."""
         total = self._total
-        tables, arcs = given.tables + [()] * len(total.heads), sorted({*given.lags, *total.arcs})
-        whole = replace(given, first=total.follow(given.first), last=total.follow(given.last), lags=arcs, tables=tables)
-        cuts = None if cut is None else total.follow(list(map(min, cut, given.last)))
+        tables, arcs = data.tables + [()] * len(total.heads), sorted({*data.lags, *total.arcs})
+        whole = replace(data, first=total.follow(data.first), last=total.follow(data.last), lags=arcs, tables=tables)
+        cuts = None if cut is None else total.follow(list(map(min, cut, data.last)))
         return relax(whole, clock, total.weights, cuts)
 
     def narrow(self, lags: ImpliedLags, most: int) -> bool:

@@ -48,38 +48,38 @@ def questions(count, heaviest=4):
         ]
         arcs = [(i, j, int(lag[i, j])) for i in range(size) for j in range(size) if i != j]
         first, last = list(map(int, lag[size, :size])), list(map(int, -lag[:size, size]))
-        given, weights = (
+        data, weights = (
             ModelInput(period, [2, 2], tables, first, last, arcs, {}),
             [random.randint(1, heaviest) for _ in range(size)],
         )
         starts = product(*(range(a, b + 1) for a, b in zip(first, last, strict=True)))
         count -= 1
         yield (
-            given,
+            data,
             lag[:size, :size],
             weights,
-            {times: sum(map(int.__mul__, weights, times)) for times in starts if fits(given, times)},
+            {times: sum(map(int.__mul__, weights, times)) for times in starts if fits(data, times)},
         )
 
 
-def fits(given, times):
+def fits(data, times):
     load = Counter()
-    for time, table in zip(times, given.tables, strict=True):
+    for time, table in zip(times, data.tables, strict=True):
         for resource, offset, amount in table:
-            load[resource, (time + offset) % given.period] += amount
-    return max(load.values(), default=0) <= 2 and all(times[i] + lag <= times[j] for i, j, lag in given.lags)
+            load[resource, (time + offset) % data.period] += amount
+    return max(load.values(), default=0) <= 2 and all(times[i] + lag <= times[j] for i, j, lag in data.lags)
 
 
-def windows(given):
-    return np.array(given.first, dtype=float), np.array(given.last, dtype=float)
+def windows(data):
+    return np.array(data.first, dtype=float), np.array(data.last, dtype=float)
 
 
-def check(proof, given, lag, schedules):
+def check(proof, data, lag, schedules):
     if schedules:
         best = min(schedules.values())
         assert proof.bound <= best
         for most in (best, best + 3):
-            first, last = proof.narrowed(*windows(given), lag, most)
+            first, last = proof.narrowed(*windows(data), lag, most)
             assert all(
                 (first <= times).all() and (times <= last).all() for times, value in schedules.items() if value <= most
             )
@@ -88,28 +88,28 @@ def check(proof, given, lag, schedules):
 @pytest.mark.parametrize("size", [1, 1e9, 1e30, math.inf, math.nan])
 def test_no_prices_prove_anything_false(size):
     random = np.random.default_rng(0)
-    for given, lag, weights, schedules in questions(40):
-        program = Program(given, weights, cut=[time + int(random.integers(4)) for time in given.first])
+    for data, lag, weights, schedules in questions(40):
+        program = Program(data, weights, cut=[time + int(random.integers(4)) for time in data.first])
         allowed = program.time <= (program.last + program.is_cut)[program.node]
         prices = (size * random.normal(0.5, 1, len(rows)) for rows in (program.source, program.capacity))
-        check(Proof(program, *prices, allowed), given, lag, schedules)
+        check(Proof(program, *prices, allowed), data, lag, schedules)
 
 
 @pytest.mark.parametrize("heaviest", [4, 10**9])
 @pytest.mark.parametrize("reach", [1, 9])
 def test_bounds_hold_and_are_mostly_exact(heaviest, reach):
     exact = []
-    for given, lag, weights, schedules in questions(80, heaviest):
+    for data, lag, weights, schedules in questions(80, heaviest):
         if schedules:
-            method = relax(given, Clock(), weights, [time + reach for time in given.first])
+            method = relax(data, Clock(), weights, [time + reach for time in data.first])
             proof = method.minimise(2000, min(schedules.values()))
-            check(proof, given, lag, schedules)
+            check(proof, data, lag, schedules)
             exact.append(proof.bound >= min(schedules.values()) - heaviest // 1000)
     assert 0.6 * len(exact) < sum(exact) < len(exact)
 
 
 def test_refutations_against_trying_every_start():
-    seen = Counter((relax(given, Clock()).refutes(1600), bool(schedules)) for given, _, _, schedules in questions(400))
+    seen = Counter((relax(data, Clock()).refutes(1600), bool(schedules)) for data, _, _, schedules in questions(400))
     assert seen.keys() == {(True, False), (False, True), (False, False)}
 
 

@@ -16,7 +16,7 @@ import cpmod
 import ilp
 import instances
 import rcmsp
-from cpmod.cpsat.clashes import maximum_lags_clash
+from cpmod.cpsat.cycle_structures import has_infeasible_cycle_structure
 from cpmod.deductions import blas
 from cpmod.deductions.energetic import Uses, crowded
 from cpmod.deductions.folded import REDUCED_NODES
@@ -138,7 +138,7 @@ def test_a_clash_of_maximum_lags_against_brute_force(loop, lag, slack):
     problem = Problem(loop)
     assume(len(problem.users) > 1 and not oversized_demand(problem))
     fits = brute_force(loop, Question(period=2 * lag + slack + 3, acyclic=False, max_stages=1)).start is not None
-    assert maximum_lags_clash(Ledger(problem, "cp", Clock()), 0) != fits
+    assert has_infeasible_cycle_structure(Ledger(problem, "cp", Clock()), 0) != fits
 
 
 @pytest.mark.parametrize("seed", [910, 912])

@@ -10,34 +10,34 @@ from __future__ import annotations
 from collections import defaultdict
 
 from cpmod.cpsat.input import ModelInput
+from cpmod.cpsat.order_encoding import OrderEncoding
 from cpmod.cpsat.sat import cp_model
-from cpmod.cpsat.steps import Steps
 from rcmsp.search.tables import holds_of, last_offset, loads_of
 
 
-def horizon(given: ModelInput) -> int:
+def horizon(data: ModelInput) -> int:
     """The cycle after the last that anything can hold."""
-    return 1 + max(last + last_offset([table]) for last, table in zip(given.last, given.tables, strict=True))
+    return 1 + max(last + last_offset([table]) for last, table in zip(data.last, data.tables, strict=True))
 
 
-def ends_model(given: ModelInput, width: int) -> Steps:
+def surrogate_model(data: ModelInput, width: int) -> OrderEncoding:
     """For `width` cycles at either end. Choices and registers are left out."""
-    end, longest = horizon(given), last_offset(given.tables)
+    end, longest = horizon(data), last_offset(data.tables)
     cycles = sorted({*range(min(width, end)), *range(max(0, end - width), end)})
-    steps = Steps(given, sorted({*range(width + 1), *range(end - width - longest, end + 1)}))
+    steps = OrderEncoding(data, sorted({*range(width + 1), *range(end - width - longest, end + 1)}))
     held: dict[tuple[int, int], list[cp_model.LinearExpr]] = defaultdict(list)  # by resource and slot
-    for i, table in enumerate(given.tables):
+    for i, table in enumerate(data.tables):
         for resource, offset, length, amount in holds_of(table):
             for cycle in cycles:
-                if given.first[i] + offset <= cycle < given.last[i] + offset + length:
+                if data.first[i] + offset <= cycle < data.last[i] + offset + length:
                     holding = steps.within(i, cycle - offset - length + 1, cycle - offset + 1)
-                    held[resource, cycle % given.period].append(amount * holding)
+                    held[resource, cycle % data.period].append(amount * holding)
     cp = steps.cp
-    between = {cycle % given.period for cycle in range(width, min(end - width, width + given.period))}
-    for resource, load in loads_of(given.tables).items():
-        capacity = given.capacities[resource]
+    between = {cycle % data.period for cycle in range(width, min(end - width, width + data.period))}
+    for resource, load in loads_of(data.tables).items():
+        capacity = data.capacities[resource]
         idle = []
-        for slot in {cycle % given.period for cycle in cycles}:
+        for slot in {cycle % data.period for cycle in cycles}:
             room = cp.new_int_var(0, capacity, "")
             cp.add(sum(held[resource, slot]) + room == capacity)
             if slot not in between:  # no other cycle can fill it

@@ -13,14 +13,14 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import combinations_with_replacement, pairwise, permutations
 
-from cpmod.cpsat.intervals import Model
+from cpmod.cpsat.intervals import IntervalModel
 from cpmod.cpsat.sat import BaseModel, cp_model
 from rcmsp.search.tables import Table, uses_by_resource
 
 Differences = Mapping[tuple[int, int], frozenset[int]]  # by two nodes: the second's slot less the first's
 
 
-def resources_by_pairs(tables: Sequence[Table], capacities: Sequence[int]) -> dict[int, list[tuple[int, int, int]]]:
+def conflict_resources(tables: Sequence[Table], capacities: Sequence[int]) -> dict[int, list[tuple[int, int, int]]]:
     """Those whose largest use fits beside no other, while the smallest ones fit. A use is node, offset and amount."""
     found = {}
     for resource, each in uses_by_resource(tables).items():
@@ -30,12 +30,12 @@ def resources_by_pairs(tables: Sequence[Table], capacities: Sequence[int]) -> di
     return found
 
 
-class Classes:
+class OperationClasses:
     """The classes of interchangeable operations, with a model that counts each class by slot."""
 
     def __init__(self, tables: Sequence[Table], capacities: Sequence[int], period: int) -> None:
         self._capacities, self._period = capacities, period
-        by_pairs = resources_by_pairs(tables, capacities)  # only their pairs are kept, which is a relaxation
+        by_pairs = conflict_resources(tables, capacities)  # only their pairs are kept, which is a relaxation
         forbidden: dict[tuple[int, int], set[int]] = defaultdict(set)
         for resource, uses in by_pairs.items():
             for (i, early, amount), (j, late, other) in permutations(uses, 2):
@@ -71,7 +71,7 @@ class Classes:
             pattern.cp.add(counts[smallest][0] >= 1)
         return pattern
 
-    def add_to(self, model: Model, starts: Sequence[Mapping[int, cp_model.IntVar]]) -> None:
+    def add_to(self, model: IntervalModel, starts: Sequence[Mapping[int, cp_model.IntVar]]) -> None:
         """`starts` has each node's binaries, by time or by slot."""
         for members, by_slot in zip(self.members, self._add_counts(model.cp), strict=True):
             chosen = defaultdict(list)

@@ -15,24 +15,24 @@ from rcmsp.runtime.clock import Clock
 from rcmsp.search.problem import Caps, Value
 
 
-class Steps(BaseModel):
+class OrderEncoding(BaseModel):
     """A literal for "starts at t or later", for each operation and each of some times."""
 
-    def __init__(self, given: ModelInput, times: list[int]) -> None:
+    def __init__(self, data: ModelInput, times: list[int]) -> None:
         super().__init__()
-        self._given = given
+        self._given = data
         self._always = self.cp.new_constant(1)
         self._never = ~self._always
         self._later = [
             {time: self.cp.new_bool_var("") for time in times if first < time <= last}
-            for first, last in zip(given.first, given.last, strict=True)
+            for first, last in zip(data.first, data.last, strict=True)
         ]
         self._within: dict[tuple[int, int, int], Any] = {}
         for steps in self._later:
             for earlier, later in pairwise(steps.values()):
                 self.cp.add_implication(later, earlier)
-        for i, j, lag in given.lags:
-            reached = given.first[j]
+        for i, j, lag in data.lags:
+            reached = data.first[j]
             for time, step in self._later[i].items():
                 known_times = bisect_right(times, time + lag)  # j starts no earlier than the last of these
                 if known_times and times[known_times - 1] > reached:
@@ -53,31 +53,31 @@ class Steps(BaseModel):
         return self._within[i, first, stop]
 
 
-class WholeSteps(Steps):
+class FullOrderEncoding(OrderEncoding):
     """The complete order encoding: a literal for every time of every window, under all constraints."""
 
-    def __init__(self, given: ModelInput, values: Sequence[Value], caps: Caps, clock: Clock) -> None:
-        super().__init__(given, list(range(min(given.first), max(given.last) + 1)))
+    def __init__(self, data: ModelInput, values: Sequence[Value], caps: Caps, clock: Clock) -> None:
+        super().__init__(data, list(range(min(data.first), max(data.last) + 1)))
         self._clock = clock
-        self.start = [first + sum(steps.values()) for first, steps in zip(given.first, self._later, strict=True)]
+        self.start = [first + sum(steps.values()) for first, steps in zip(data.first, self._later, strict=True)]
         self._add_resources()
         self._add_registers(values, caps)
 
     def _in_slots(self, i: int) -> dict[int, list[Any]]:
         """A literal for each start, by its slot."""
-        given, by_slot = self._given, defaultdict(list)
-        for time in range(given.first[i], given.last[i] + 1):
-            by_slot[time % given.period].append(self.within(i, time, time + 1))
+        data, by_slot = self._given, defaultdict(list)
+        for time in range(data.first[i], data.last[i] + 1):
+            by_slot[time % data.period].append(self.within(i, time, time + 1))
         self.cp.add_exactly_one(chain(*by_slot.values()))
         return by_slot
 
     def _add_resources(self) -> None:
-        cp, given, period = self.cp, self._given, self._given.period
+        cp, data, period = self.cp, self._given, self._given.period
         held: dict[tuple[int, int], list[tuple[Any, int]]] = defaultdict(list)  # by resource and slot
-        self.add_choices(given.choices)
-        for i, table in enumerate(given.tables):
+        self.add_choices(data.choices)
+        for i, table in enumerate(data.tables):
             self._clock.check()
-            choices = given.choices.get(i, ())
+            choices = data.choices.get(i, ())
             for slot, starts in self._in_slots(i).items() if table or choices else ():
                 for resource, offset, amount in table:
                     held[resource, (slot + offset) % period] += [(start, amount) for start in starts]
@@ -87,16 +87,16 @@ class WholeSteps(Steps):
                         cp.add_bool_or([~start, ~picked, both])
                     for resource, offset, amount in choice:
                         held[resource, (slot + offset) % period].append((both, amount))
-        add_slot_rows(cp, given, held)
+        add_slot_rows(cp, data, held)
 
     def _add_registers(self, values: Sequence[Value], caps: Caps) -> None:
         """A value is live in a cycle if it has been born, and some reader is still to come."""
-        cp, given, period = self.cp, self._given, self._given.period
+        cp, data, period = self.cp, self._given, self._given.period
         live_in: dict[tuple[int, int], list[Any]] = defaultdict(list)  # by file and slot
         for producer, file, size, reads in values:
             self._clock.check()
-            last_read = max(given.last[reader] + distance * period for reader, distance in reads)
-            for time in range(given.first[producer], last_read):
+            last_read = max(data.last[reader] + distance * period for reader, distance in reads)
+            for time in range(data.first[producer], last_read):
                 live = cp.new_bool_var("")
                 live_in[file, time % period].append(size * live)
                 for reader, distance in reads:
@@ -107,9 +107,9 @@ class WholeSteps(Steps):
                 cp.add(cp_model.LinearExpr.sum(sizes) <= limit)
 
 
-def literals_needed(given: ModelInput, values: Sequence[Value]) -> int:
-    """For `WholeSteps`: about two for each start, and one for each cycle in which a value may be live."""
-    starts = sum(last - first + 1 for first, last in zip(given.first, given.last, strict=True))
-    deaths = (max(given.last[j] + distance * given.period for j, distance in value.reads) for value in values)
-    lives = (max(0, death - given.first[value.producer]) for death, value in zip(deaths, values, strict=True))
+def literals_needed(data: ModelInput, values: Sequence[Value]) -> int:
+    """For `FullOrderEncoding`: about two for each start, and one for each cycle in which a value may be live."""
+    starts = sum(last - first + 1 for first, last in zip(data.first, data.last, strict=True))
+    deaths = (max(data.last[j] + distance * data.period for j, distance in value.reads) for value in values)
+    lives = (max(0, death - data.first[value.producer]) for death, value in zip(deaths, values, strict=True))
     return 2 * starts + sum(lives)

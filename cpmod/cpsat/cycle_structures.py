@@ -9,7 +9,7 @@ from typing import Any
 import rustworkx
 
 from cpmod.cpsat.input import ModelInput
-from cpmod.cpsat.intervals import Model, add_dependences, add_wrapped_intervals
+from cpmod.cpsat.intervals import IntervalModel, add_dependences, add_wrapped_intervals
 from cpmod.cpsat.solver import NO_LP, Verdict, decide
 from rcmsp.search.ledger import Ledger
 from rcmsp.search.paths import Lag
@@ -19,7 +19,7 @@ from rcmsp.search.tables import last_offset
 SEARCH = 0.1  # CP-SAT's deterministic seconds for each group
 
 
-def maximum_lags_clash(ledger: Ledger, seed: int) -> bool:
+def has_infeasible_cycle_structure(ledger: Ledger, seed: int) -> bool:
     """One short search for each group that reaches all its members by arcs within an iteration."""
     problem, users = ledger.problem, set(ledger.problem.users)
     arcs = [(i, j, latency) for i, j, latency, distance in problem.arcs if not distance and i != j]
@@ -27,7 +27,7 @@ def maximum_lags_clash(ledger: Ledger, seed: int) -> bool:
     graph.extend_from_edge_list([(i, j) for i, j, _ in arcs])
     for group in rustworkx.strongly_connected_components(graph):
         if len(users.intersection(group)) > 1:
-            model = Model(_alone(problem, sorted(group), arcs))
+            model = IntervalModel(_input_of(problem, sorted(group), arcs))
             add_dependences(model)
             add_wrapped_intervals(model)
             if decide(model, ledger, SEARCH, random_seed=seed, **NO_LP) is Verdict.REFUTED:
@@ -35,7 +35,7 @@ def maximum_lags_clash(ledger: Ledger, seed: int) -> bool:
     return False
 
 
-def _alone(problem: Problem, group: list[int], arcs: list[Lag]) -> ModelInput:
+def _input_of(problem: Problem, group: list[int], arcs: list[Lag]) -> ModelInput:
     """No two starts lie further apart than all maximum lags together, and the period is too long for a wrap."""
     node = {i: k for k, i in enumerate(group)}
     lags = [(node[i], node[j], latency) for i, j, latency in arcs if i in node and j in node]
