@@ -62,8 +62,8 @@ class TunedEngine(RangeEngine):
     def period(self, period: int) -> Period:
         from cpmod.period import Period
 
-        counts = "counting" not in self.options.without and self.size.cycles_are_cheap
-        return self._periods.get(period, lambda: Period(self.folded(period), self.ledger, self.size, counts))
+        is_energetic = "counting" not in self.options.without and self.size.cycles_are_cheap
+        return self._periods.get(period, lambda: Period(self.loop_at(period), self.ledger, self.size, is_energetic))
 
     def _scheduler(self, period: int) -> Scheduler:
         from cpmod.scheduler import Scheduler
@@ -74,7 +74,7 @@ class TunedEngine(RangeEngine):
         )
 
     def _refute_self_overlap(self, period: int) -> None:
-        if self.folded(period).overlaps_itself:
+        if self.loop_at(period).overlaps_itself:
             with self.ledger.credits.turn("resources"):
                 self.ledger.refute(period)
 

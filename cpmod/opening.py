@@ -3,10 +3,10 @@
 from functools import cached_property
 
 from cpmod.cpsat.solver import BARE, NO_LP, Verdict, run
-from cpmod.deductions.counting import cmax_bound, delay_bound
 from cpmod.deductions.folded import FoldedLoop
+from cpmod.deductions.preemptive import jackson_bound, mean_busy_time_bound
 from cpmod.heuristics.iterative import iterative_schedule
-from cpmod.heuristics.reuse import Found, Reuse
+from cpmod.heuristics.reuse import Placement, RegisterReuse
 from cpmod.options import Options
 from cpmod.work import Size
 from rcmsp.runtime.clock import Clock, OutOfTime
@@ -29,22 +29,22 @@ class Opening(Engine):
 
     def __init__(self, ledger: Ledger, options: Options) -> None:
         super().__init__(ledger)
-        self.options, self._folded = options, Recent[FoldedLoop]()
-        self.beyond_limits: dict[int, Found] = {}  # by period: a first schedule that breaks a limit
+        self.options, self._loops = options, Recent[FoldedLoop]()
+        self.beyond_limits: dict[int, Placement] = {}  # by period: a first schedule that breaks a limit
         self.has_sought_clashes, self.tabu = False, TabuSearch(ledger, options.seed)
 
     @cached_property
     def size(self) -> Size:
         return Size(self.problem)
 
-    def folded(self, period: int) -> FoldedLoop:
-        return self._folded.get(period, lambda: FoldedLoop(self.problem, period))
+    def loop_at(self, period: int) -> FoldedLoop:
+        return self._loops.get(period, lambda: FoldedLoop(self.problem, period))
 
     @cached_property
-    def reuse(self) -> Reuse | None:
+    def reuse(self) -> RegisterReuse | None:
         """`None` unless the serial schedule keeps the limits."""
         serial = self.ledger.serial
-        return Reuse(self.problem, *serial[:2]) if serial and self.problem.within_limits(*serial[:2]) else None
+        return RegisterReuse(self.problem, *serial[:2]) if serial and self.problem.within_limits(*serial[:2]) else None
 
 
 def schedule_iteratively(engine: Opening, period: int) -> None:
@@ -52,11 +52,11 @@ def schedule_iteratively(engine: Opening, period: int) -> None:
 
     Those leave gaps that each later search must pass, so its work is quadratic. The serial schedule then stands in.
     """
-    ledger, folded, clock = engine.ledger, engine.folded(period), engine.clock
+    ledger, whole, clock = engine.ledger, engine.loop_at(period), engine.clock
     if ledger.start is None:
         clock = Clock(max(FIRST_GUESS_SECONDS, clock.left() / 2) if engine.problem.has_long_holds else None)
     try:
-        found = None if folded.overlaps_itself else iterative_schedule(folded, clock)
+        found = None if whole.overlaps_itself else iterative_schedule(whole, clock)
     except OutOfTime:
         if ledger.start is not None:
             raise
@@ -66,14 +66,14 @@ def schedule_iteratively(engine: Opening, period: int) -> None:
 
 
 def reuse_registers(engine: Opening, period: int) -> None:
-    crowded = engine.beyond_limits.pop(period, None)
-    if crowded and engine.problem.register_limits:
+    first = engine.beyond_limits.pop(period, None)
+    if first and engine.problem.register_limits:
         engine.ledger.fall_back()
-        if engine.reuse and (found := engine.reuse.keeping_registers(period, crowded, engine.clock)):
+        if engine.reuse and (found := engine.reuse.keeping_registers(period, first, engine.clock)):
             _offer(engine, period, found)
 
 
-def _offer(engine: Opening, period: int, found: Found) -> None:
+def _offer(engine: Opening, period: int, found: Placement) -> None:
     if engine.problem.within_limits(period, found[0]):
         engine.ledger.offer(period, *found)
     else:
@@ -97,13 +97,13 @@ def search_by_tabu(engine: Opening, period: int) -> None:
 
 
 def count_work(engine: Opening, period: int) -> None:
-    ledger, folded, problem = engine.ledger, engine.folded(period), engine.problem
+    ledger, whole, problem = engine.ledger, engine.loop_at(period), engine.problem
     if problem.objective in ("cmax", "stages"):
-        end = cmax_bound(folded.tables, folded.capacities, folded.heads, folded.tails)
+        end = jackson_bound(whole.tables, whole.capacities, whole.heads, whole.tails)
         ledger.raise_bound(period, problem.value_at_end(period, end))
     elif problem.objective == "weighted-sum":
-        delays = delay_bound(folded.tables, folded.capacities, folded.heads, problem.weights)
-        ledger.raise_bound(period, problem.value(period, folded.heads) + delays)
+        delays = mean_busy_time_bound(whole.tables, whole.capacities, whole.heads, problem.weights)
+        ledger.raise_bound(period, problem.value(period, whole.heads) + delays)
 
 
 def decide_range(engine: Opening, low: int, high: int, effort: int) -> None:

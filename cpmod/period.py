@@ -5,11 +5,11 @@ from functools import cached_property
 import numpy as np
 
 from cpmod.cpsat.reduction import transitive_reduction
-from cpmod.deductions.folded import FoldedLoop, reducible
-from cpmod.deductions.lags import COUNTED_NODES, END, ORIGIN, ImpliedLags
+from cpmod.deductions.folded import FoldedLoop, is_reducible
+from cpmod.deductions.lags import COUNTED_NODES, END, ORIGIN, LagMatrix
 from cpmod.deductions.recurrences import Recurrences
 from cpmod.deductions.reduced import ReducedLoop
-from cpmod.deductions.sums import Follower, Sum, split_sum
+from cpmod.deductions.sums import Follower, ReducedSum, split_sum
 from cpmod.partition.tree import Partitions
 from cpmod.relaxation.sums import PricedSum
 from cpmod.work import Size
@@ -20,7 +20,7 @@ from rcmsp.search.paths import Lag
 from rcmsp.search.problem import Caps
 from rcmsp.search.units import Picks
 
-COUNTED_WITH_FOLLOWERS = 300  # nodes and followers, between all of which the work is counted for a weighted sum
+MOST_WITH_FOLLOWERS = 300  # nodes and followers, between all of which the work is counted for a weighted sum
 
 
 class Period:
@@ -28,23 +28,23 @@ class Period:
 
     Its *nodes* are those of the reduced loop, or all operations where the loop is too large to reduce.
 
-    `counts` says whether lags are lengthened by energetic reasoning.
+    `is_energetic` says whether lags are lengthened by energetic reasoning.
     """
 
-    def __init__(self, folded: FoldedLoop, ledger: Ledger, size: Size, counts: bool) -> None:
-        self.folded, self.ledger, self.size, self.counts = folded, ledger, size, counts
-        self.problem, self.period, self.clock = folded.problem, folded.period, ledger.clock
-        self.is_reduced = reducible(folded)
-        self.operations = self.reduced.operations if self.is_reduced else list(range(len(folded.tables)))
-        self.tables = self.reduced.tables if self.is_reduced else folded.tables
-        self.capacities = self.reduced.capacities if self.is_reduced else folded.capacities
+    def __init__(self, whole: FoldedLoop, ledger: Ledger, size: Size, is_energetic: bool) -> None:
+        self.whole, self.ledger, self.size, self.is_energetic = whole, ledger, size, is_energetic
+        self.problem, self.period, self.clock = whole.problem, whole.period, ledger.clock
+        self.is_reduced = is_reducible(whole)
+        self.operations = self.reduced.operations if self.is_reduced else list(range(len(whole.tables)))
+        self.tables = self.reduced.tables if self.is_reduced else whole.tables
+        self.capacities = self.reduced.capacities if self.is_reduced else whole.capacities
         self.nodes = len(self.operations)
-        self.times_decide = not folded.choices and not self.problem.counts_registers  # all that a schedule is
-        self._with_lifetimes = Recent[ImpliedLags | None]()
+        self.times_decide = not whole.choices and not self.problem.counts_registers  # all that a schedule is
+        self._with_lifetimes = Recent[LagMatrix | None]()
 
     @cached_property
     def reduced(self) -> ReducedLoop:
-        return ReducedLoop(self.folded, self.ledger.cover, self.clock)
+        return ReducedLoop(self.whole, self.ledger.cover, self.clock)
 
     @cached_property
     def is_packing(self) -> bool:
@@ -70,10 +70,10 @@ class Period:
     # Lags, of a reduced loop
 
     @cached_property
-    def lags(self) -> ImpliedLags | None:
+    def lags(self) -> LagMatrix | None:
         """What every schedule of this period obeys; `None` if that is a contradiction."""
-        lags = ImpliedLags.of(self.reduced)
-        return lags if not self.counts or lags.count() else None
+        lags = LagMatrix.of(self.reduced)
+        return lags if not self.is_energetic or lags.tighten_by_energy() else None
 
     @cached_property
     def recurrences(self) -> Recurrences:
@@ -86,26 +86,30 @@ class Period:
         assert self.lags
         return transitive_reduction(self.lags.lag, self.clock)
 
-    def with_lifetimes(self, caps: Caps | None) -> ImpliedLags | None:
+    def with_lifetimes(self, caps: Caps | None) -> LagMatrix | None:
         """A copy of the lags, with those that register limits imply."""
 
-        def limited() -> ImpliedLags | None:
+        def limited() -> LagMatrix | None:
             lags = self.lags and self.lags.copy()
             return lags if lags and caps and lags.limit_lifetimes(caps) else None
 
         lags = self.lags if caps is None else self._with_lifetimes.get(caps, limited)
         return lags and lags.copy()
 
-    def windows(self, caps: Caps | None, end: int | None = None) -> ImpliedLags | None:
+    def windows(self, caps: Caps | None, end: int | None = None) -> LagMatrix | None:
         """The lags within the horizon and these limits; `None` if they contradict each other."""
         lags = self.with_lifetimes(caps)
         if lags is None or not lags.limit(self.reduced.latest, np.inf if end is None else end):
             return None
-        return None if end is not None and self.counts and lags.crowded(lags.first, lags.last) else lags
+        return None if end is not None and self.is_energetic and lags.is_overloaded(lags.first, lags.last) else lags
 
-    def recount(self, lags: ImpliedLags) -> bool:
+    def tighten_in_windows(self, lags: LagMatrix) -> bool:
         """Energetic reasoning once more, within windows. From a few anchors alone it would find little more."""
-        return not self.counts or (self.nodes > COUNTED_NODES and not self.problem.counts_registers) or lags.count()
+        return (
+            not self.is_energetic
+            or (self.nodes > COUNTED_NODES and not self.problem.counts_registers)
+            or lags.tighten_by_energy()
+        )
 
     # The weighted sum, of a reduced loop
 
@@ -114,22 +118,22 @@ class Period:
         return split_sum(self.reduced)
 
     @cached_property
-    def weighted_sum(self) -> Sum:
+    def weighted_sum(self) -> ReducedSum:
         """A follower marks where paths meet. The work between two such points is more than any two nodes show."""
         constant, own, followers = self.split_sum
         operations, weights = [each.operation for each in followers], own + [each.weight for each in followers]
-        if self.lags and self.counts and followers and len(weights) <= COUNTED_WITH_FOLLOWERS:
-            lags = ImpliedLags.of(ReducedLoop(self.folded, self.ledger.cover, self.clock, operations))
-            consistent = lags.count_between_all()
+        if self.lags and self.is_energetic and followers and len(weights) <= MOST_WITH_FOLLOWERS:
+            lags = LagMatrix.of(ReducedLoop(self.whole, self.ledger.cover, self.clock, operations))
+            consistent = lags.tighten_all_pairs()
             assert consistent, "counting refuted a period that has a schedule"
             self._learn(lags)
             heads, paths = list(map(int, lags.first[self.nodes :])), lags.lag[: self.nodes, self.nodes :]
-            return Sum(constant, weights, heads, paths, transitive_reduction(lags.lag, self.clock))
+            return ReducedSum(constant, weights, heads, paths, transitive_reduction(lags.lag, self.clock))
         arcs = [(k, f, lag) for f, each in enumerate(followers, self.nodes) for k, lag in each.leaders]
-        heads = [self.folded.heads[i] for i in operations]
-        return Sum(constant, weights, heads, self.reduced.reach[operations].T, arcs)
+        heads = [self.whole.heads[i] for i in operations]
+        return ReducedSum(constant, weights, heads, self.reduced.reach[operations].T, arcs)
 
-    def _learn(self, wider: ImpliedLags) -> None:
+    def _learn(self, wider: LagMatrix) -> None:
         """Take over what is known with more nodes."""
         assert self.lags
         own = [*range(self.nodes), ORIGIN, END]

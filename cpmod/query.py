@@ -8,7 +8,7 @@ import numpy as np
 
 from cpmod.cpsat.input import ModelInput
 from cpmod.cpsat.reduction import reduced_input, transitive_reduction
-from cpmod.deductions.lags import ImpliedLags
+from cpmod.deductions.lags import LagMatrix
 from cpmod.deductions.recurrences import Recurrences
 from cpmod.deductions.reduced import Matrix
 from cpmod.period import Period
@@ -64,10 +64,10 @@ class Query:
 
     def from_time_zero(self) -> "Query":
         """Any schedule within the horizon, with times that count from the start of the iteration."""
-        folded = self.period.folded
-        return Query(self.period, self.caps, end=max(folded.latest) + max(folded.tails))
+        whole = self.period.whole
+        return Query(self.period, self.caps, end=max(whole.latest) + max(whole.tails))
 
-    def with_lags(self, known: ImpliedLags) -> "Query":
+    def with_lags(self, known: LagMatrix) -> "Query":
         """The same query, where all schedules within the caps are known to obey these lags."""
         query, lags = Query(self.period, self.caps, self.end), known.copy()
         end = np.inf if self.end is None else self.end
@@ -88,14 +88,18 @@ class Query:
         return self.most is None or ledger.value <= self.most
 
     @cached_property
-    def lags(self) -> ImpliedLags | None:
+    def lags(self) -> LagMatrix | None:
         """Of a reduced loop; `None` if they show that the answer is no."""
         period = self.period
         if self.is_free:
             return period.with_lifetimes(self.caps)
         lags = period.windows(self.caps, self.end)
         if lags and self.most is not None:
-            return lags if period.recount(lags) and period.priced_sum.narrow(lags, self.most_without_constant) else None
+            return (
+                lags
+                if period.tighten_in_windows(lags) and period.priced_sum.narrow(lags, self.most_without_constant)
+                else None
+            )
         return lags
 
     @cached_property
@@ -117,43 +121,43 @@ class Query:
         if not period.is_reduced or self.is_free or self.lags is None:
             return self.windows
         lags = self.lags.copy()
-        if self.most is None and not period.recount(lags):
+        if self.most is None and not period.tighten_in_windows(lags):
             return None
         _, weights, followers = period.split_sum if self.most is not None else (0, None, [])
         # A swap of two nodes could lengthen a lifetime, or delay a follower, and the lags see neither.
-        if self.caps is None and not followers and not lags.order_twins(weights):
+        if self.caps is None and not followers and not lags.break_symmetry(weights):
             return None
         return Windows(lags.first, lags.last, lags.lag, period.offer, partial(self._input, lags))
 
-    def _input(self, lags: ImpliedLags | Recurrences, arcs: Callable[[], list[Lag]] | None = None) -> ModelInput:
+    def _input(self, lags: LagMatrix | Recurrences, arcs: Callable[[], list[Lag]] | None = None) -> ModelInput:
         """Finding few arcs that imply the lags takes time, so a caller may name some that are known."""
         known = arcs() if arcs else transitive_reduction(lags.lag, self.period.clock)
         return reduced_input(self.period.reduced, lags.first, lags.last, known)
 
-    def _by_recurrence(self, lags: ImpliedLags) -> Windows:
+    def _by_recurrence(self, lags: LagMatrix) -> Windows:
         period = self.period
         parts = period.recurrences if self.caps is None else Recurrences(lags.lag, period.period)
 
         def offer(times: list[int], picks: Picks) -> None:
             times = parts.assemble(times)
             if self.caps is None:  # with registers, moving an operation to an earlier stage could lengthen a lifetime
-                start = period.folded.settle(dict(zip(period.operations, times, strict=True)))
+                start = period.whole.earliest_in_slots(dict(zip(period.operations, times, strict=True)))
                 times = [start[i] for i in period.operations]
             period.offer(times, picks)
 
         return Windows(parts.first, parts.last, parts.lag, offer, partial(self._input, parts))
 
     def _of_whole_loop(self) -> Windows | None:
-        period, folded = self.period, self.period.folded
-        first, last = np.array(folded.heads, dtype=np.float64), np.array(folded.latest, dtype=np.float64)
+        period, whole = self.period, self.period.whole
+        first, last = np.array(whole.heads, dtype=np.float64), np.array(whole.latest, dtype=np.float64)
         if self.end is not None:
-            last = np.minimum(last, self.end - np.array(folded.tails))
+            last = np.minimum(last, self.end - np.array(whole.tails))
         if (first > last).any():
             return None
 
         def make_input() -> ModelInput:
             starts = list(map(int, first)), list(map(int, last))
-            return ModelInput(period.period, folded.capacities, folded.tables, *starts, folded.lags(), folded.choices)
+            return ModelInput(period.period, whole.capacities, whole.tables, *starts, whole.lags(), whole.choices)
 
         return Windows(first, last, None, period.offer, make_input)
 

@@ -13,7 +13,7 @@ from cpmod.cpsat.intervals import IntervalModel
 from cpmod.cpsat.objectives import check_weights
 from cpmod.cpsat.sat import cp_model
 from cpmod.deductions.reduced import EXACT_IN_SINGLES, Matrix, ReducedLoop
-from cpmod.deductions.sums import Sum
+from cpmod.deductions.sums import ReducedSum
 from rcmsp.runtime.clock import Clock
 from rcmsp.search.paths import Lag
 
@@ -35,7 +35,7 @@ def reduced_input(reduced: ReducedLoop, first: Matrix, last: Matrix, arcs: list[
     return ModelInput(reduced.period, reduced.capacities, reduced.tables, *windows, binding, reduced.choices)
 
 
-def reduced_sum(model: IntervalModel, total: Sum) -> cp_model.LinearExpr:
+def reduced_sum(model: IntervalModel, total: ReducedSum) -> cp_model.LinearExpr:
     """The weighted sum less its constant, over the starts of the nodes and a new variable for each follower."""
     check_weights(model, total.weights)
     first, last = total.follow(model.data.first), total.follow(model.data.last)

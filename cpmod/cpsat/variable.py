@@ -108,9 +108,9 @@ def variable_model(frame: Frame, clock: Clock, effort: int = 0, editable: bool =
     files, is_ordered = problem.values_within(problem.caps()), False
     with suppress(PositiveCycle):  # the windows of an editable model say little about which holds can meet
         narrow = Components(problem, frame.low).frame(frame.low, frame.high) if editable else frame
-        groups = cumulatives_of(problem.tables, problem.choices, problem.capacities, files)
+        cumulatives = cumulatives_of(problem.tables, problem.choices, problem.capacities, files)
         orders = PrecedenceLiterals(model, model.period, frame.high, narrow.first, narrow.last)
-        is_ordered = orders.add(groups, effort, frame.is_tight)
+        is_ordered = orders.add(cumulatives, effort, frame.is_tight)
     clock.check()
     if not (is_ordered and isinstance(model.period, int)):
         _add_resources(model)

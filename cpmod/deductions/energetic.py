@@ -14,12 +14,12 @@ from cpmod.deductions.blas import product
 from cpmod.deductions.reduced import EXACT_IN_SINGLES, Matrix
 from rcmsp.runtime.clock import Clock
 
-COUNTING_THRESHOLDS = 6  # the shortest lags that occur; longer ones are reached through the nodes on the way
-CIRCLED_PERIOD = 600  # the overload check takes memory and time quadratic in the period
+PAIR_THRESHOLDS = 6  # the shortest lags that occur; longer ones are reached through the nodes on the way
+LONGEST_CHECKED_PERIOD = 600  # the overload check takes memory and time quadratic in the period
 ANCHORED_THRESHOLDS = 4  # how many cycles before a node the counted uses may end; longer gaps pass through other nodes
 
 
-class Uses(NamedTuple):
+class ResourceUses(NamedTuple):
     """The uses of one resource, as arrays with an entry for each use."""
 
     nodes: Any
@@ -28,7 +28,7 @@ class Uses(NamedTuple):
     capacity: int
 
 
-def tighten_pairs(matrix: Matrix, uses: Uses, clock: Clock) -> None:
+def tighten_pairs(matrix: Matrix, uses: ResourceUses, clock: Clock) -> None:
     """Take the uses that come at least a cycles after i and at least b before j.
 
     They fill some number c of cycles, so j is at least a + c − 1 + b after i.
@@ -50,10 +50,10 @@ def tighten_pairs(matrix: Matrix, uses: Uses, clock: Clock) -> None:
 
 
 def _thresholds(lags: Matrix) -> Matrix:
-    return np.unique(np.append(lags[lags >= 0], 0))[:COUNTING_THRESHOLDS]
+    return np.unique(np.append(lags[lags >= 0], 0))[:PAIR_THRESHOLDS]
 
 
-def count_from(matrix: Matrix, anchor: int, resources: Sequence[Uses]) -> bool:
+def tighten_from(matrix: Matrix, anchor: int, resources: Sequence[ResourceUses]) -> bool:
     """Lengthen the lags from the anchor, and keep the matrix closed. False if a cycle becomes positive."""
     heads, entering = matrix[anchor].copy(), matrix.T.copy()
     near = np.arange(ANCHORED_THRESHOLDS)[:, None]
@@ -78,16 +78,16 @@ def count_from(matrix: Matrix, anchor: int, resources: Sequence[Uses]) -> bool:
     return bool(matrix.diagonal().max() <= 0)
 
 
-def count_to(matrix: Matrix, anchor: int, resources: Sequence[Uses]) -> bool:
+def tighten_to(matrix: Matrix, anchor: int, resources: Sequence[ResourceUses]) -> bool:
     """The same for the lags to the anchor, with time running backward."""
-    return count_from(matrix.T, anchor, [uses._replace(offsets=-uses.offsets) for uses in resources])
+    return tighten_from(matrix.T, anchor, [uses._replace(offsets=-uses.offsets) for uses in resources])
 
 
-def crowded(uses: Uses, first: Matrix, last: Matrix, period: int) -> bool:
+def is_overloaded(uses: ResourceUses, first: Matrix, last: Matrix, period: int) -> bool:
     """Whether the uses whose windows lie within some run of slots need more than it offers (Hall's condition)."""
     widths = (last - first)[uses.nodes] + 1
     narrow = widths < period  # any other window reaches every slot
-    if period > CIRCLED_PERIOD or not narrow.any():
+    if period > LONGEST_CHECKED_PERIOD or not narrow.any():
         return False
     slots = (first[uses.nodes] + uses.offsets)[narrow].astype(np.int64) % period
     exactly = np.zeros((period, period), dtype=np.int64)  # by the width and the first slot of a window

@@ -19,16 +19,16 @@ class FoldedLoop:
     def __init__(self, problem: Problem, period: int) -> None:
         self.problem, self.period = problem, period
         self.capacities = problem.capacities
-        folded = {table: fold(table, period) for table in set(problem.tables)}
-        self.tables = [folded[table] for table in problem.tables]
+        modulo = {table: fold(table, period) for table in set(problem.tables)}
+        self.tables = [modulo[table] for table in problem.tables]
         self.choices = {i: tuple(fold(table, period) for table in each) for i, each in problem.choices.items()}
         self.heads = problem.graph.earliest(period)
         # The whole tables that an operation may hold, by pick. A table that collides with itself is no option.
-        alone = {table: {0: table} if fits(table, self.capacities) else {} for table in folded.values()}
+        alone = {table: {0: table} if fits(table, self.capacities) else {} for table in modulo.values()}
         self.options = [alone[table] for table in self.tables]
         for i, each in self.choices.items():
-            whole = (joined(self.tables[i], choice) for choice in each)
-            self.options[i] = {pick: table for pick, table in enumerate(whole) if fits(table, self.capacities)}
+            picked = (joined(self.tables[i], choice) for choice in each)
+            self.options[i] = {pick: table for pick, table in enumerate(picked) if fits(table, self.capacities)}
         self.overlaps_itself = not all(self.options)
 
     @cached_property
@@ -53,7 +53,7 @@ class FoldedLoop:
         widened = {table: fold(cover.widened(table, extra), self.period) for table in set(self.problem.tables)}
         return [*self.capacities, cover.capacity], [widened[table] for table in self.problem.tables]
 
-    def settle(self, times: dict[int, int]) -> list[int]:
+    def earliest_in_slots(self, times: dict[int, int]) -> list[int]:
         """The earliest schedule that keeps these operations in their slots. One must exist."""
         period = self.period
         start = [0] * len(self.tables)
@@ -71,11 +71,11 @@ class FoldedLoop:
         return start
 
 
-def kept(folded: FoldedLoop) -> Sequence[int]:
+def nodes_of(whole: FoldedLoop) -> Sequence[int]:
     """The operations that `reduced.py` keeps."""
-    return range(len(folded.tables)) if folded.problem.counts_registers else folded.problem.users
+    return range(len(whole.tables)) if whole.problem.counts_registers else whole.problem.users
 
 
-def reducible(folded: FoldedLoop) -> bool:
-    nodes = len(kept(folded))
-    return 0 < nodes <= REDUCED_NODES and nodes * len(folded.tables) <= REDUCED_CELLS
+def is_reducible(whole: FoldedLoop) -> bool:
+    nodes = len(nodes_of(whole))
+    return 0 < nodes <= REDUCED_NODES and nodes * len(whole.tables) <= REDUCED_CELLS

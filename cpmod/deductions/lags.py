@@ -7,40 +7,40 @@ from functools import cached_property
 
 import numpy as np
 
-from cpmod.deductions.counting import cmax_bound
-from cpmod.deductions.energetic import Uses, count_from, count_to, crowded, tighten_pairs
+from cpmod.deductions.energetic import ResourceUses, is_overloaded, tighten_from, tighten_pairs, tighten_to
+from cpmod.deductions.preemptive import jackson_bound
 from cpmod.deductions.recurrences import Recurrences
 from cpmod.deductions.reduced import Matrix, ReducedLoop
 from rcmsp.search.problem import Caps, Value
 from rcmsp.search.tables import uses_by_resource
 
-COUNTED_USES = 1200  # of one resource, since the matrices of the count are quadratic in them
+MOST_USES = 1200  # of one resource, since the matrices of the count are quadratic in them
 COUNTED_NODES = 120  # counting between all pairs costs a matrix product for each resource and threshold
-COUNTING_ROUNDS = 8  # later rounds hardly lengthen a lag
+ENERGETIC_ROUNDS = 8  # later rounds hardly lengthen a lag
 
 ORIGIN, END = -2, -1  # the last two rows and columns
 
 
 @dataclass
-class ImpliedLags:
+class LagMatrix:
     """A closed matrix of lags that some wanted schedule obeys. Its methods return False when none can."""
 
     reduced: ReducedLoop
     matrix: Matrix
 
     @classmethod
-    def of(cls, reduced: ReducedLoop) -> "ImpliedLags":
+    def of(cls, reduced: ReducedLoop) -> "LagMatrix":
         size = len(reduced.lag)
         matrix = np.full((size + 2, size + 2), -np.inf)
         matrix[:size, :size] = reduced.lag
         matrix[ORIGIN, :size] = reduced.heads
         matrix[:size, END] = reduced.tails
-        matrix[ORIGIN, END] = max(reduced.folded.tails)
+        matrix[ORIGIN, END] = max(reduced.whole.tails)
         matrix[ORIGIN, ORIGIN] = matrix[END, END] = 0
         return cls(reduced, matrix)
 
-    def copy(self) -> "ImpliedLags":
-        return ImpliedLags(self.reduced, self.matrix.copy())
+    def copy(self) -> "LagMatrix":
+        return LagMatrix(self.reduced, self.matrix.copy())
 
     @property
     def lag(self) -> Matrix:
@@ -84,7 +84,7 @@ class ImpliedLags:
         """By the longest path, and by the work of each resource between heads and tails."""
         first, tails = list(map(int, self.first)), list(map(int, self.tails))
         longest_path = int(self.matrix[ORIGIN, END])
-        return max(longest_path, cmax_bound(self.reduced.tables, self.reduced.capacities, first, tails))
+        return max(longest_path, jackson_bound(self.reduced.tables, self.reduced.capacities, first, tails))
 
     def _shortest_lifetime(self, value: Value) -> int:
         """With registers the nodes are the operations, and a value lives at least until its furthest consumer."""
@@ -94,7 +94,7 @@ class ImpliedLags:
     def least_register_cycles(self) -> Counter[int]:
         """For each file, the least that the sizes times the lifetimes add up to."""
         cycles: Counter[int] = Counter()
-        for value in self.reduced.folded.problem.values:
+        for value in self.reduced.whole.problem.values:
             cycles[value.file] += value.size * self._shortest_lifetime(value)
         return cycles
 
@@ -104,7 +104,7 @@ class ImpliedLags:
         if caps.total is not None and sum(-(-each // period) for each in cycles.values()) > caps.total:
             return False
         back_arcs = []
-        for value in self.reduced.folded.problem.values:
+        for value in self.reduced.whole.problem.values:
             if (limit := caps.by_file[value.file]) is None:
                 continue
             slack = limit * period - cycles[value.file]
@@ -117,37 +117,37 @@ class ImpliedLags:
         return self.close()
 
     @cached_property
-    def _contested(self) -> list[Uses]:
+    def _contested(self) -> list[ResourceUses]:
         found = []
         for resource, each in uses_by_resource(self.reduced.tables).items():
             nodes, offsets, amounts = np.array(each).T
-            if amounts.sum() > self.reduced.capacities[resource] and len(each) <= COUNTED_USES:
-                found.append(Uses(nodes, offsets, amounts, self.reduced.capacities[resource]))
+            if amounts.sum() > self.reduced.capacities[resource] and len(each) <= MOST_USES:
+                found.append(ResourceUses(nodes, offsets, amounts, self.reduced.capacities[resource]))
         return found
 
-    def crowded(self, first: Matrix, last: Matrix) -> bool:
+    def is_overloaded(self, first: Matrix, last: Matrix) -> bool:
         """Whether these windows leave some run of slots too much work."""
-        return any(crowded(uses, first, last, self.reduced.period) for uses in self._contested)
+        return any(is_overloaded(uses, first, last, self.reduced.period) for uses in self._contested)
 
-    def count(self) -> bool:
+    def tighten_by_energy(self) -> bool:
         """Lengthen lags by the work that must fit between two nodes: any two, or in a large loop a few anchors."""
         resources = self._contested
         if len(self.matrix) <= COUNTED_NODES:
-            return self.count_between_all()
+            return self.tighten_all_pairs()
         origin, end = len(self.matrix) + ORIGIN, len(self.matrix) + END
-        sweeps = [(count_from, origin), (count_to, end)]
+        sweeps = [(tighten_from, origin), (tighten_to, end)]
         if np.isinf(self.matrix[END, ORIGIN]):  # else the windows say more than any recurrence
             parts = Recurrences(self.lag, self.reduced.period)
-            if len(parts.groups[0]) > 1:
-                sweeps = [(count_to, parts.pivots[0]), (count_from, parts.pivots[0]), *sweeps]
+            if len(parts.components[0]) > 1:
+                sweeps = [(tighten_to, parts.pivots[0]), (tighten_from, parts.pivots[0]), *sweeps]
         for sweep, anchor in sweeps:
             self.reduced.clock.check()
             if not sweep(self.matrix, anchor, resources):
                 return False
         return True
 
-    def count_between_all(self) -> bool:
-        for _ in range(COUNTING_ROUNDS):
+    def tighten_all_pairs(self) -> bool:
+        for _ in range(ENERGETIC_ROUNDS):
             before = self.matrix.copy()
             for uses in self._contested:
                 tighten_pairs(self.matrix, uses, self.reduced.clock)
@@ -157,7 +157,7 @@ class ImpliedLags:
                 return False
         return True
 
-    def order_twins(self, weights: list[int] | None = None) -> bool:
+    def break_symmetry(self, weights: list[int] | None = None) -> bool:
         """Let a start no later than b where swapping the two can only help. Lifetimes must not matter.
 
         They need the same table and choices, and a must be as free from earlier nodes and time 0, as binding on
@@ -170,13 +170,13 @@ class ImpliedLags:
         lightness = np.zeros(len(self.lag)) if weights is None else -np.array(weights)
         entering, leaving = self.matrix.T[:ORIGIN], self.matrix[:ORIGIN]
         profiles = np.column_stack([entering, -leaving, lightness])  # smaller is a reason to go first
-        pairs = {pair for group in same_table.values() for pair in self._may_go_first(group, profiles[group])}
+        pairs = {pair for group in same_table.values() for pair in self._dominant_pairs(group, profiles[group])}
         for a, b in pairs:
             if a < b or (b, a) not in pairs:
                 self.matrix[a, b] = 0
         return not pairs or self.close()
 
-    def _may_go_first(self, group: list[int], profiles: Matrix) -> Iterator[tuple[int, int]]:
+    def _dominant_pairs(self, group: list[int], profiles: Matrix) -> Iterator[tuple[int, int]]:
         """The pairs a, b not yet in order, where a's profile is nowhere greater than b's."""
         matrix, size = self.matrix, len(self.matrix)
         members, rows = np.array(group), np.arange(len(group))

@@ -12,27 +12,27 @@ from typing import Any
 
 import numpy as np
 
-from cpmod.deductions.lags import ImpliedLags
+from cpmod.deductions.lags import LagMatrix
 from cpmod.deductions.recurrences import Recurrences
 from rcmsp.runtime.highs import in_one_thread, with_free_columns
 from rcmsp.search.paths import Lag
 
 Terms = dict[int, int]  # factors by column: first the starts of the operations, then the deaths of the values
 LARGEST_DENOMINATOR = 10_000  # of a dual; with a larger one the check fails, and nothing is deduced
-SPLITS = 100  # of a target among the files; beyond these the search of each would get too little time
+MOST_SPLITS = 100  # of a target among the files; beyond these the search of each would get too little time
 
 
 def _difference(later: int, earlier: int) -> Terms:
     return {} if later == earlier else {later: 1, earlier: -1}
 
 
-class Lifetimes:
+class LifetimeLp:
     """The LP of one loop's lifetimes, which bounds the need of registers and lengthens lags."""
 
-    def __init__(self, lags: ImpliedLags, arcs: Sequence[Lag]) -> None:
+    def __init__(self, lags: LagMatrix, arcs: Sequence[Lag]) -> None:
         """The arcs imply the lags, which `lengthen` changes."""
         self._lags, self._period, self._clock = lags, lags.reduced.period, lags.reduced.clock
-        self._values, operations = lags.reduced.folded.problem.values, len(lags.lag)
+        self._values, operations = lags.reduced.whole.problem.values, len(lags.lag)
         self._columns = operations + len(self._values)
         self._rows: list[tuple[Terms, int]] = []  # each is at least its number
         self._lp = with_free_columns(self._columns)
@@ -95,8 +95,8 @@ class Lifetimes:
         if not self._lags.close():
             return False
         recurrences = Recurrences(self._lags.lag, self._period)
-        for pivot, group in zip(recurrences.pivots, recurrences.groups, strict=True):
-            for member in group:
+        for pivot, component in zip(recurrences.pivots, recurrences.components, strict=True):
+            for member in component:
                 self._lengthen(pivot, member)
                 self._lengthen(member, pivot)
         return self._lags.close()

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from cpmod.deductions.folded import FoldedLoop, kept
+from cpmod.deductions.folded import FoldedLoop, nodes_of
 from rcmsp.runtime.clock import Clock
 from rcmsp.search.cover import Cover
 
@@ -27,43 +27,43 @@ class ReducedLoop:
     Node k is operation `operations[k]`, and `lag[k, l]` the longest path between two nodes.
     """
 
-    def __init__(self, folded: FoldedLoop, cover: Cover | None, clock: Clock, more: Sequence[int] = ()) -> None:
-        self.folded, self.period, self.clock = folded, folded.period, clock
-        self.operations = [*kept(folded), *more]
-        self.capacities, tables = folded.with_cover(cover)
+    def __init__(self, whole: FoldedLoop, cover: Cover | None, clock: Clock, more: Sequence[int] = ()) -> None:
+        self.whole, self.period, self.clock = whole, whole.period, clock
+        self.operations = [*nodes_of(whole), *more]
+        self.capacities, tables = whole.with_cover(cover)
         self.tables = [tables[i] for i in self.operations]
-        self.choices = {k: folded.choices[i] for k, i in enumerate(self.operations) if i in folded.choices}
-        self.reach = _longest_paths(folded, self.operations, clock)
+        self.choices = {k: whole.choices[i] for k, i in enumerate(self.operations) if i in whole.choices}
+        self.reach = _longest_paths(whole, self.operations, clock)
         self.lag: Matrix = self.reach[self.operations].T.copy()
-        self.heads = self._pick(folded.heads)
-        self.tails = self._pick(folded.tails)
+        self.heads = self._pick(whole.heads)
+        self.tails = self._pick(whole.tails)
 
     def _pick(self, values: Sequence[int]) -> Matrix:
         return np.array([values[i] for i in self.operations], dtype=np.float64)
 
     @cached_property
     def latest(self) -> Matrix:
-        return self._pick(self.folded.latest)
+        return self._pick(self.whole.latest)
 
     def expand(self, times: Sequence[int]) -> list[int]:
         """The start of every operation, given those of the nodes."""
-        start = np.maximum(self.folded.heads, (self.reach + np.array(times)).max(axis=1))
+        start = np.maximum(self.whole.heads, (self.reach + np.array(times)).max(axis=1))
         return list(map(int, start))
 
 
-def _longest_paths(folded: FoldedLoop, sources: list[int], clock: Clock) -> Matrix:
+def _longest_paths(whole: FoldedLoop, sources: list[int], clock: Clock) -> Matrix:
     """[j, k] is the longest path from sources[k] to operation j."""
-    graph, period = folded.problem.graph, folded.period
-    reach = np.full((len(folded.tables), len(sources)), -np.inf)
+    graph, period = whole.problem.graph, whole.period
+    reach = np.full((len(whole.tables), len(sources)), -np.inf)
     reach[sources, range(len(sources))] = 0
-    news: dict[int, dict[int, int]] = defaultdict(dict)  # by target: the sources whose row has changed, and the lag
+    pending: dict[int, dict[int, int]] = defaultdict(dict)  # by target: the sources whose row has changed, and the lag
     unseen = set(sources)  # their rows are news from the start
-    while news or unseen:
+    while pending or unseen:
         clock.check()
         for j in graph.order:
-            if j not in news and j not in unseen:
+            if j not in pending and j not in unseen:
                 continue
-            row, arcs = reach[j], news.pop(j, {})
+            row, arcs = reach[j], pending.pop(j, {})
             before = row.tobytes()
             if len(arcs) > FEW_ARCS:
                 np.maximum(row, (reach[list(arcs)].T + list(arcs.values())).max(axis=1), out=row)
@@ -73,7 +73,7 @@ def _longest_paths(folded: FoldedLoop, sources: list[int], clock: Clock) -> Matr
             if j in unseen or row.tobytes() != before:
                 unseen.discard(j)
                 for _, target, latency, distance in graph.leaving[j]:
-                    lag, entering = latency - distance * period, news[target]
+                    lag, entering = latency - distance * period, pending[target]
                     if lag >= entering.get(j, lag):
                         entering[j] = lag
     return reach

@@ -21,7 +21,7 @@ class Follower(NamedTuple):
     leaders: tuple[tuple[int, int], ...]  # the nodes that it may wait for, and by how much
 
 
-class Sum(NamedTuple):
+class ReducedSum(NamedTuple):
     """The constant, plus the weights times the starts of the nodes and then of the followers."""
 
     constant: int
@@ -38,7 +38,7 @@ class Sum(NamedTuple):
 
 def split_sum(reduced: ReducedLoop) -> tuple[int, list[int], list[Follower]]:
     """The constant, the weights of the nodes, and the followers."""
-    weights, heads = reduced.folded.problem.weights, reduced.folded.heads
+    weights, heads = reduced.whole.problem.weights, reduced.whole.heads
     constant, own = 0, [weights[i] for i in reduced.operations]
     shared: Counter[object] = Counter()
     firsts: dict[object, tuple[int, list[tuple[int, int]]]] = {}

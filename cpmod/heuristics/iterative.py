@@ -4,7 +4,7 @@ import heapq
 from functools import cache
 
 from cpmod.deductions.folded import FoldedLoop
-from cpmod.heuristics.reservations import first_option, reservations_for
+from cpmod.heuristics.reservations import empty_mrt, first_option
 from rcmsp.runtime.clock import Clock
 from rcmsp.search.units import Picks
 
@@ -13,20 +13,20 @@ BUDGET_RATIO = 3  # placements for each operation, as Rau advises
 SPARE_EVICTIONS, OPERATIONS_PER_EVICTION = 60, 20
 
 
-def iterative_schedule(folded: FoldedLoop, clock: Clock) -> tuple[list[int], Picks] | None:
+def iterative_schedule(whole: FoldedLoop, clock: Clock) -> tuple[list[int], Picks] | None:
     """Place the most urgent operation in its first free cycle, and take back whatever that disturbs."""
-    problem, period = folded.problem, folded.period
-    table = reservations_for(folded, folded.capacities)
+    problem, period = whole.problem, whole.period
+    table = empty_mrt(whole, whole.capacities)
     pack = cache(table.pack)
-    packed = {i: {pick: pack(uses) for pick, uses in folded.options[i].items()} for i in problem.users}
+    packed = {i: {pick: pack(uses) for pick, uses in whole.options[i].items()} for i in problem.users}
     picks, leaving = {}, problem.graph.leaving
-    order = sorted(problem.graph.order, key=folded.tails.__getitem__, reverse=True)
+    order = sorted(problem.graph.order, key=whole.tails.__getitem__, reverse=True)
     rank = {i: k for k, i in enumerate(order)}
     queue = list(range(len(order)))
-    time, placed = list(folded.heads), [False] * len(order)
+    time, placed = list(whole.heads), [False] * len(order)
     disturbed, evictions = False, SPARE_EVICTIONS + len(order) // OPERATIONS_PER_EVICTION
 
-    def take_back(i: int) -> None:
+    def evict(i: int) -> None:
         nonlocal disturbed
         disturbed, placed[i] = True, False
         if i in packed:
@@ -44,9 +44,9 @@ def iterative_schedule(folded: FoldedLoop, clock: Clock) -> tuple[list[int], Pic
             if evictions < 0:
                 return None
             time[i], picks[i] = free or (time[i], min(packed[i]))
-            while free is None and (rival := table.rival(packed[i][picks[i]], time[i])) is not None:
-                take_back(rival)
-                time[rival] += 1  # or the two would trade this cycle for ever
+            while free is None and (conflicting := table.conflicting(packed[i][picks[i]], time[i])) is not None:
+                evict(conflicting)
+                time[conflicting] += 1  # or the two would trade this cycle for ever
             table.hold(i, packed[i][picks[i]], time[i])
         placed[i] = True
         start = time[i]
@@ -54,11 +54,11 @@ def iterative_schedule(folded: FoldedLoop, clock: Clock) -> tuple[list[int], Pic
             ready = start + latency - distance * period
             if ready > time[j]:
                 if placed[j]:
-                    take_back(j)
+                    evict(j)
                 time[j] = ready
     if queue:
         return None
     if not disturbed:
         return time, picks
-    drift = min((time[i] - folded.heads[i] for i in problem.users), default=0)
-    return folded.settle({i: time[i] - drift for i in problem.users}), picks
+    drift = min((time[i] - whole.heads[i] for i in problem.users), default=0)
+    return whole.earliest_in_slots({i: time[i] - drift for i in problem.users}), picks

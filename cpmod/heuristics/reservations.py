@@ -25,7 +25,7 @@ def _holds(table: Table, backward: bool) -> Holds:
     return tuple((r, 1 - offset - cycles, cycles, amount) for r, offset, cycles, amount in holds) if backward else holds
 
 
-class Reservations:
+class BitFieldMrt:
     """The load of each slot, with all resources in one integer; see `bit_fields`."""
 
     def __init__(self, capacities: Sequence[int], period: int) -> None:
@@ -105,7 +105,7 @@ class Reservations:
             self._load[slot] -= amount
             del self._holders[slot][owner]
 
-    def rival(self, packed: Packed, time: int) -> int | None:
+    def conflicting(self, packed: Packed, time: int) -> int | None:
         """The earliest placed owner that holds a resource which this table would overload."""
         for offset, amount in packed.cells:
             slot = (time + offset) % self.period
@@ -115,7 +115,7 @@ class Reservations:
         return None
 
 
-class BlockReservations:
+class TimetableMrt:
     """The same interface on a timetable, whose cost does not grow with the lengths of the holds."""
 
     def __init__(self, capacities: Sequence[int], period: int) -> None:
@@ -136,7 +136,7 @@ class BlockReservations:
         packed, time = self._placed.pop(owner)
         self._timetable.add(packed.holds, time, -1)
 
-    def rival(self, packed: Packed, time: int) -> int | None:
+    def conflicting(self, packed: Packed, time: int) -> int | None:
         if (conflict := self._timetable.conflict(packed.holds, time)) is None:
             return None
         resource, slot, _ = conflict
@@ -148,17 +148,15 @@ class BlockReservations:
         )
 
 
-AnyReservations = Reservations | BlockReservations
+Mrt = BitFieldMrt | TimetableMrt
 
 
-def reservations_for(folded: FoldedLoop, capacities: Sequence[int]) -> AnyReservations:
-    kind = BlockReservations if folded.problem.has_long_holds else Reservations
-    return kind(capacities, folded.period)
+def empty_mrt(whole: FoldedLoop, capacities: Sequence[int]) -> Mrt:
+    kind = TimetableMrt if whole.problem.has_long_holds else BitFieldMrt
+    return kind(capacities, whole.period)
 
 
-def first_option(
-    table: AnyReservations, options: Mapping[int, Packed], first: int, last: int
-) -> tuple[int, int] | None:
+def first_option(table: Mrt, options: Mapping[int, Packed], first: int, last: int) -> tuple[int, int] | None:
     """The earliest time at which any of these tables fits, and its pick."""
     best = None
     for pick, packed in options.items():

@@ -15,7 +15,7 @@ from rcmsp.search.paths import Arc, PositiveCycle
 from rcmsp.search.problem import Problem, Value
 from rcmsp.search.units import Picks
 
-Found = tuple[list[int], Picks]
+Placement = tuple[list[int], Picks]
 
 
 def anti_dependences(problem: Problem, file: str, period: int, start: Sequence[int]) -> Iterator[Arc]:
@@ -35,17 +35,17 @@ def anti_dependences(problem: Problem, file: str, period: int, start: Sequence[i
             yield reader, by_birth[heir].producer, 0, laps + death(old) // period - distance
 
 
-class Reuse:
+class RegisterReuse:
     """The arcs come from the serial schedule alone, so they serve every period."""
 
     def __init__(self, problem: Problem, serial_period: int, serial_start: Sequence[int]) -> None:
         self._problem, self._serial = problem, (serial_period, serial_start)
         self._with_arcs = Recent[Problem]()
 
-    def keeping_registers(self, period: int, crowded: Found, clock: Clock) -> Found | None:
+    def keeping_registers(self, period: int, first: Placement, clock: Clock) -> Placement | None:
         """A schedule in place of one that overfills some files. Only those get arcs, since arcs also cost freedom."""
         problem, assigned = self._problem, list[str]()
-        found: Found | None = crowded
+        found: Placement | None = first
         while found and len(assigned) <= len(problem.register_limits):
             needs = problem.timing(period, found[0]).register_needs(problem.loop)
             overfull = [file for file, limit in problem.register_limits.items() if needs[file] > limit]

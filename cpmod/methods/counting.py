@@ -1,6 +1,6 @@
 """Energetic reasoning: the work that must fit between two operations, or into a run of slots."""
 
-from cpmod.deductions.counting import delay_bound
+from cpmod.deductions.preemptive import mean_busy_time_bound
 from cpmod.methods.base import Method
 from cpmod.query import Query
 
@@ -12,7 +12,7 @@ class Counting(Method):
     _has_bounded = False
 
     def applies(self) -> bool:
-        return self.period.is_reduced and self.period.counts
+        return self.period.is_reduced and self.period.is_energetic
 
     def first_work(self, query: Query) -> float:
         return self.period.size.of_pass
@@ -23,7 +23,7 @@ class Counting(Method):
             return True
         if self.objective is None:
             parts = self.period.recurrences
-            return query.lags is None or (len(parts.groups[0]) > 1 and lags.crowded(parts.first, parts.last))
+            return query.lags is None or (len(parts.components[0]) > 1 and lags.is_overloaded(parts.first, parts.last))
         if not self._has_bounded:
             self._has_bounded = True
             self.ledger.raise_bound(self.period.period, self._bound())
@@ -37,5 +37,5 @@ class Counting(Method):
         if self.objective != "weighted-sum":
             return self.problem.value_at_end(period, lags.least_end())
         first, (_, weights, _) = list(map(int, lags.first)), self.period.split_sum
-        delays = delay_bound(reduced.tables, reduced.capacities, first, weights)
+        delays = mean_busy_time_bound(reduced.tables, reduced.capacities, first, weights)
         return self.problem.value(period, reduced.expand(first)) + delays

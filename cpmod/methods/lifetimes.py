@@ -14,8 +14,8 @@ from operator import le
 from cpmod.cpsat.cuts import MOST_BINARIES
 from cpmod.cpsat.order_encoding import FullOrderEncoding, literals_needed
 from cpmod.cpsat.solver import NO_LP, Verdict
-from cpmod.deductions.lags import ImpliedLags
-from cpmod.deductions.lifetimes import SPLITS, Lifetimes, splits
+from cpmod.deductions.lags import LagMatrix
+from cpmod.deductions.lifetimes import MOST_SPLITS, LifetimeLp, splits
 from cpmod.methods.sat import PER_BINARY, SEARCH_WITH_LP, Intervals
 from cpmod.period import Period
 from cpmod.query import Query, Windows
@@ -32,7 +32,7 @@ class Limits(Intervals):
 
     def __init__(self, period: Period, seed: int) -> None:
         super().__init__(period, seed)
-        self._lags = Recent[ImpliedLags | None]()
+        self._lags = Recent[LagMatrix | None]()
         self._models = Recent[tuple[Windows | None, FullOrderEncoding | None]]()
 
     def applies(self) -> bool:
@@ -43,11 +43,11 @@ class Limits(Intervals):
         nodes = self.period.nodes
         return super().first_work(query) + PER_PAIR * nodes**2 + PER_BINARY * nodes * self.period.period
 
-    def _lengthened(self, caps: Caps) -> ImpliedLags | None:
+    def _lengthened(self, caps: Caps) -> LagMatrix | None:
         lags = self.period.with_lifetimes(caps)
         if lags is None:
             return None
-        program = Lifetimes(lags, self.period.arcs)
+        program = LifetimeLp(lags, self.period.arcs)
         return lags if program.limit(caps.by_file) and program.lengthen() else None
 
     def _model(self, query: Query) -> tuple[Windows | None, FullOrderEncoding | None]:
@@ -80,7 +80,7 @@ class Splits(Limits):
     @cached_property
     def _least_needs(self) -> list[int]:
         assert self.period.lags
-        program = Lifetimes(self.period.lags, self.period.arcs)
+        program = LifetimeLp(self.period.lags, self.period.arcs)
         return [program.least_need(file) for file in range(len(self.problem.files))]
 
     def step(self, query: Query, effort: int) -> bool:
@@ -88,8 +88,8 @@ class Splits(Limits):
         assert caps and caps.total is not None
         used, least = {value.file for value in self.problem.values}, self._least_needs
         most = [limit or 0 if file in used else 0 for file, limit in enumerate(caps.by_file)]
-        all_splits = list(islice(splits(caps.total, least, most), SPLITS + 1))
-        if len(all_splits) > SPLITS:
+        all_splits = list(islice(splits(caps.total, least, most), MOST_SPLITS + 1))
+        if len(all_splits) > MOST_SPLITS:
             return False
         for split in all_splits:
             if query.is_met():

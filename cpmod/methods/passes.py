@@ -2,7 +2,7 @@
 
 from functools import cached_property
 
-from cpmod.heuristics.passes import Passes
+from cpmod.heuristics.forward_backward import ForwardBackward
 from cpmod.methods.base import Method
 from cpmod.query import Query
 from rcmsp.search.budgets import GROWTH
@@ -14,8 +14,8 @@ class ListPasses(Method):
     """The method that runs more passes of list scheduling in each turn."""
 
     @cached_property
-    def _passes(self) -> Passes:
-        return Passes(self.period.reduced, self.seed)
+    def _passes(self) -> ForwardBackward:
+        return ForwardBackward(self.period.reduced, self.seed)
 
     def first_work(self, query: Query) -> float:
         return FIRST_PASSES * self.period.size.of_pass

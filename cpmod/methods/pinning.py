@@ -18,10 +18,12 @@ class Pinning(Relaxation):
         """The windows of nodes outside the recurrence only get wider, so it pays where that holds most of them."""
         if self.objective not in ("cmax", "stages") or not super().applies():
             return False
-        return 2 * len(self.period.recurrences.groups[0]) > self.period.nodes
+        return 2 * len(self.period.recurrences.components[0]) > self.period.nodes
 
     def _input(self, windows: Windows) -> ModelInput:
         """The latest end closes a cycle through all nodes, so they count as one recurrence."""
         assert windows.lag is not None
-        whole = Recurrences(windows.lag, self.period.period)
-        return reduced_input(self.period.reduced, whole.first, whole.last, transitive_reduction(whole.lag, self.clock))
+        pinned = Recurrences(windows.lag, self.period.period)
+        return reduced_input(
+            self.period.reduced, pinned.first, pinned.last, transitive_reduction(pinned.lag, self.clock)
+        )

@@ -40,7 +40,7 @@ class Relaxation(Method):
         period = self.period
         if not period.is_reduced or period.lags is None or self.objective == "registers":
             return False
-        return self.objective is not None or len(period.recurrences.groups[0]) > 1
+        return self.objective is not None or len(period.recurrences.components[0]) > 1
 
     def first_work(self, query: Query) -> float:
         if not (windows := query.windows):

@@ -58,8 +58,12 @@ class Intervals(Method):
         add_dependences(model)
         is_ordered = False
         if self.problem.has_long_holds:
-            groups = cumulatives_of(data.tables, data.choices, data.capacities, self.problem.values_within(query.caps))
-            is_ordered = PrecedenceLiterals(model, data.period, data.period, data.first, data.last).add(groups, effort)
+            cumulatives = cumulatives_of(
+                data.tables, data.choices, data.capacities, self.problem.values_within(query.caps)
+            )
+            is_ordered = PrecedenceLiterals(model, data.period, data.period, data.first, data.last).add(
+                cumulatives, effort
+            )
         if not is_ordered:
             add_wrapped_intervals(model)
         cuts.add_set_partitioning(model)
@@ -128,7 +132,7 @@ class Descent(Intervals):
             self.minimise_sum(model, query)
         elif query.end is not None:
             most, least = self.problem.value_at_end(period, query.end), self.ledger.bound(period)
-            tails = query.lags.tails if self.period.is_reduced and query.lags else self.period.folded.tails
+            tails = query.lags.tails if self.period.is_reduced and query.lags else self.period.whole.tails
             earliest = min(query.end, self.problem.latest_end(period, least - 1) + 1)
             model.cp.minimize(objectives.cmax(model, map(int, tails), earliest, query.end))
         else:

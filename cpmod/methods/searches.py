@@ -34,7 +34,7 @@ class Searches:
         if period.is_reduced:
             return self._under(period.reduced.lag)
         forward = partial(period.problem.graph.forward, period.period)
-        return self._new(period.folded.lags(), lambda times: forward(times.astype(np.int64).tolist()))
+        return self._new(period.whole.lags(), lambda times: forward(times.astype(np.int64).tolist()))
 
     def _under(self, lag: Matrix) -> LocalSearch:
         return self._new(transitive_reduction(lag, self._period.clock), lambda times: (times + lag.T).max(axis=1))

@@ -9,7 +9,7 @@ import numpy as np
 
 from cpmod.cpsat.solver import Verdict
 from cpmod.deductions.reduced import Matrix, ReducedLoop
-from cpmod.deductions.sums import Sum
+from cpmod.deductions.sums import ReducedSum
 from cpmod.partition import records
 from cpmod.partition.records import Record
 from rcmsp.runtime import jit
@@ -33,7 +33,7 @@ class Windows(Protocol):
 class SumGoal:
     """A weighted sum, a limit on it that may only fall, and what takes each schedule within that."""
 
-    def __init__(self, total: Sum, most: Callable[[], int], found: Callable[[list[int]], object]) -> None:
+    def __init__(self, total: ReducedSum, most: Callable[[], int], found: Callable[[list[int]], object]) -> None:
         self.most, self.found = most, found
         self.record = record = np.zeros(1, records.SUM)[0]
         nodes, followers = len(total.to_followers), len(total.heads)
@@ -43,7 +43,7 @@ class SumGoal:
         record["to_follower"][:followers, : nodes + 1] = np.maximum(paths, -records.LATEST)
 
     @staticmethod
-    def fits(total: Sum) -> bool:
+    def fits(total: ReducedSum) -> bool:
         longest = max([records.LATEST, *total.heads, total.to_followers.max(initial=0)])
         few = len(total.to_followers) < records.NODES and len(total.heads) <= records.FOLLOWERS
         return few and sum(total.weights) * int(longest) <= records.LARGEST_SUM

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from cpmod.cpsat.input import ModelInput
 from cpmod.deductions.blas import product
-from cpmod.deductions.lags import ImpliedLags
+from cpmod.deductions.lags import LagMatrix
 from cpmod.deductions.reduced import FAR, Matrix
-from cpmod.deductions.sums import Sum
+from cpmod.deductions.sums import ReducedSum
 from cpmod.relaxation import relax
 from cpmod.relaxation.proof import Proof, furthest
 from rcmsp.runtime.clock import Clock
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 class PricedSum:
     """The methods of one period share it. Sums are without their constant here."""
 
-    def __init__(self, total: Sum) -> None:
+    def __init__(self, total: ReducedSum) -> None:
         self._total = total
         self.root: Pdhg | None = None  # the relaxation of all schedules
         self.proof: Proof | None = None  # the best from that
@@ -39,7 +39,7 @@ class PricedSum:
         cuts = None if cut is None else total.follow(list(map(min, cut, data.last)))
         return relax(whole, clock, total.weights, cuts)
 
-    def narrow(self, lags: ImpliedLags, most: int) -> bool:
+    def narrow(self, lags: LagMatrix, most: int) -> bool:
         """To the schedules with a sum up to `most`, which must never rise from call to call. False if none is left."""
         if not lags.limit(self._affordable(lags, most)) or (self._windows and not lags.confine(*self._windows)):
             return False
@@ -48,7 +48,7 @@ class PricedSum:
             return proof.bound <= most and lags.confine(*windows)
         return True
 
-    def _affordable(self, lags: ImpliedLags, most: int) -> Matrix:
+    def _affordable(self, lags: LagMatrix, most: int) -> Matrix:
         """The latest start of each node at which it and the nodes that it pushes stay within the sum."""
         if most >= FAR:  # floats are no longer exact
             return lags.last

@@ -18,7 +18,7 @@ import instances
 import rcmsp
 from cpmod.cpsat.cycle_structures import has_infeasible_cycle_structure
 from cpmod.deductions import blas
-from cpmod.deductions.energetic import Uses, crowded
+from cpmod.deductions.energetic import ResourceUses, is_overloaded
 from cpmod.deductions.folded import REDUCED_NODES
 from cpmod.engine import TunedEngine
 from cpmod.heuristics import reservations
@@ -155,7 +155,9 @@ def test_crowded_slots_against_trying_every_start():
         last = first + [random.randint(0, 2) for _ in range(count)]
         starts = product(*(range(a, b + 1) for a, b in zip(first, last, strict=True)))
         fits = any(len(set((times + offsets) % period)) == count for times in starts)
-        verdict = crowded(Uses(np.arange(count), offsets, np.ones(count, dtype=int), 1), first, last, period)
+        verdict = is_overloaded(
+            ResourceUses(np.arange(count), offsets, np.ones(count, dtype=int), 1), first, last, period
+        )
         assert verdict != fits or count > period  # too much work for all slots is the resource bound's to find
         verdicts.add(verdict)
     assert verdicts == {True, False}
@@ -201,7 +203,7 @@ def test_a_large_loop_gets_a_schedule_and_a_gap_without_any_time(family):
 
 
 def test_searching_all_slots_at_once_finds_the_same_cycle(monkeypatch):
-    random, table, held = Random(1), reservations.Reservations([3, 2], 40), []
+    random, table, held = Random(1), reservations.BitFieldMrt([3, 2], 40), []
     for owner in range(300):
         packed = table.pack(
             ((0, 0, random.randint(1, 3)), *((1, 2 + k, 1) for k in range(random.randint(1, 6)))),

@@ -15,7 +15,7 @@ Job = tuple[int, int, int]  # release, urgency (least first), unit-cycles
 SCALE = 720_720 * 10**12  # a multiple of 1 to 16, so that most weights spread over their units without rounding
 
 
-def _serve(jobs: list[Job], capacity: int) -> Iterator[tuple[int, int, int]]:
+def _preemptive_schedule(jobs: list[Job], capacity: int) -> Iterator[tuple[int, int, int]]:
     """Always serve the most urgent released job. Yields each piece as its urgency and its range of unit-cycles."""
     jobs = sorted(jobs, reverse=True)
     ready: list[tuple[int, int]] = []
@@ -32,17 +32,19 @@ def _serve(jobs: list[Job], capacity: int) -> Iterator[tuple[int, int, int]]:
         position += served
 
 
-def cmax_bound(tables: Sequence[Table], capacities: Sequence[int], heads: Sequence[int], tails: Sequence[int]) -> int:
+def jackson_bound(
+    tables: Sequence[Table], capacities: Sequence[int], heads: Sequence[int], tails: Sequence[int]
+) -> int:
     """Serving the longest tail first is optimal for the relaxation (Jackson's rule)."""
     end = 0
     for resource, holds in jobs_by_resource(tables).items():
         capacity = capacities[resource]
         jobs = [(heads[i] + offset, offset + cycles - tails[i], cycles * amount) for i, offset, cycles, amount in holds]
-        end = max(end, *(-(-stop // capacity) - urgency for urgency, _, stop in _serve(jobs, capacity)))
+        end = max(end, *(-(-stop // capacity) - urgency for urgency, _, stop in _preemptive_schedule(jobs, capacity)))
     return end
 
 
-def delay_bound(
+def mean_busy_time_bound(
     tables: Sequence[Table], capacities: Sequence[int], heads: Sequence[int], weights: Sequence[int]
 ) -> int:
     """A lower bound on Σ weight × (start − head), by mean busy times.
@@ -60,7 +62,7 @@ def delay_bound(
             weight, release = weights[i] * SCALE // units[i], heads[i] + offset
             jobs.append((release, -weight, cycles * amount))
             undelayed += weight * _sum_of_cycles(release * amount, (release + cycles) * amount, amount)
-        pieces = _serve(jobs, capacity)
+        pieces = _preemptive_schedule(jobs, capacity)
         served = sum(-urgency * _sum_of_cycles(first, stop, capacity) for urgency, first, stop in pieces)
         cost = max(cost, served - undelayed)
     return -(-cost // SCALE)

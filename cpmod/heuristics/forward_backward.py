@@ -6,7 +6,7 @@ from functools import cache, partial
 import numpy as np
 
 from cpmod.deductions.reduced import FAR, Matrix, ReducedLoop
-from cpmod.heuristics.reservations import Packed, first_option, reservations_for
+from cpmod.heuristics.reservations import Packed, empty_mrt, first_option
 from rcmsp.search.units import Picks
 
 PASS_NOISES = (1, 1, 2, 4)  # cycles of noise on the priorities at a fresh start; mostly a little
@@ -15,7 +15,7 @@ PASS_PROMOTION = 4  # a node that finds no room moves up by at most the period o
 PASS_FAILURE_REFUND = 0.8  # a pass that finds no room costs only the rest of a unit of patience
 
 
-class Passes:
+class ForwardBackward:
     """A list scheduler that runs forward and backward in turn.
 
     Each placement narrows the windows of all other nodes, so a finished pass is a valid schedule.
@@ -24,7 +24,7 @@ class Passes:
     def __init__(self, reduced: ReducedLoop, seed: int) -> None:
         self._reduced = reduced
         self._random = np.random.default_rng(seed)
-        self._new_table = partial(reservations_for, reduced.folded, reduced.capacities)
+        self._new_table = partial(empty_mrt, reduced.whole, reduced.capacities)
         self._packed = {backward: self._options(backward) for backward in (False, True)}
         self._picks: dict[int, int] = {}
         self._lags = {False: reduced.lag, True: reduced.lag.T.copy()}
@@ -32,7 +32,7 @@ class Passes:
     def _options(self, backward: bool) -> list[dict[int, Packed]]:
         reduced = self._reduced
         tables = [
-            reduced.folded.options[i] if k in reduced.choices else {0: reduced.tables[k]}
+            reduced.whole.options[i] if k in reduced.choices else {0: reduced.tables[k]}
             for k, i in enumerate(reduced.operations)
         ]
         pack = cache(self._new_table().pack)
