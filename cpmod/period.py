@@ -10,7 +10,7 @@ from cpmod.deductions.lags import COUNTED_NODES, END, ORIGIN, LagMatrix
 from cpmod.deductions.recurrences import Recurrences
 from cpmod.deductions.reduced import ReducedLoop
 from cpmod.deductions.sums import Follower, ReducedSum, split_sum
-from cpmod.partition.tree import Partitions
+from cpmod.partition.tree import PartitionTrees
 from cpmod.relaxation.sums import PricedSum
 from cpmod.work import Size
 from rcmsp.runtime.remembering import Recent
@@ -51,8 +51,8 @@ class Period:
         return self.times_decide and is_dense(self.tables, self.capacities, self.period)
 
     @cached_property
-    def partitions(self) -> Partitions:
-        return Partitions(self.reduced)
+    def partitions(self) -> PartitionTrees:
+        return PartitionTrees(self.reduced)
 
     # Schedules
 

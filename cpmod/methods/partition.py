@@ -7,8 +7,8 @@ import numpy as np
 from cpmod.cpsat.cuts import few_feasible_sets
 from cpmod.cpsat.solver import Verdict
 from cpmod.methods.base import Method
-from cpmod.partition.tree import SumGoal, Tree
-from cpmod.partition.worker import Worker
+from cpmod.partition.tree import SearchTree, SumCutoff
+from cpmod.partition.worker import TreeWorker
 from cpmod.query import Query, Windows
 from cpmod.work import LOADING
 from rcmsp.search.budgets import GROWTH
@@ -35,7 +35,7 @@ class Partition(Method):
         if self.objective != "weighted-sum":
             return True
         # Its bound on a sum is weak. Where the sets are few, CP-SAT has them in its LP, beside the sum.
-        return SumGoal.fits(period.weighted_sum) and not few_feasible_sets(
+        return SumCutoff.fits(period.weighted_sum) and not few_feasible_sets(
             period.tables, period.capacities, period.period
         )
 
@@ -43,16 +43,16 @@ class Partition(Method):
         return FIRST_WORK
 
     @cached_property
-    def _worker(self) -> Worker:
-        return Worker(self.period.partitions, self.seed)
+    def _worker(self) -> TreeWorker:
+        return TreeWorker(self.period.partitions, self.seed)
 
     @cached_property
-    def _sum(self) -> SumGoal:
+    def _sum(self) -> SumCutoff:
         total = self.period.weighted_sum
-        return SumGoal(total, lambda: int(self.ledger.value) - 1 - total.constant, self.period.offer)
+        return SumCutoff(total, lambda: int(self.ledger.value) - 1 - total.constant, self.period.offer)
 
-    def _search(self, tree: Tree, query: Query, windows: Windows, work: float) -> Verdict:
-        outdated = (lambda: False) if tree.goal else query.is_met  # by another worker's schedule
+    def _search(self, tree: SearchTree, query: Query, windows: Windows, work: float) -> Verdict:
+        outdated = (lambda: False) if tree.cutoff else query.is_met  # by another worker's schedule
         verdict = self._worker.search(tree, work / PER_UNIT, outdated)
         if tree.schedule is not None:
             windows.offer(tree.schedule, {})
@@ -88,13 +88,13 @@ class NearbyPartition(Partition):
         return np.random.default_rng(self.seed)
 
     def step(self, query: Query, effort: int) -> bool:
-        partitions, goal = self.period.partitions, None if query.most is None else self._sum
+        partitions, cutoff = self.period.partitions, None if query.most is None else self._sum
         for _ in range(FIRST_FAILURES * GROWTH**effort):
-            windows = self._near_best(query) if goal else query.windows
+            windows = self._near_best(query) if cutoff else query.windows
             if query.windows is None or query.is_met():
                 break
             if windows and partitions.can_search(windows):
-                tree = partitions.tree_near(windows, self.period.best_times(), self._random, goal)
+                tree = partitions.tree_near(windows, self.period.best_times(), self._random, cutoff)
                 self._search(tree, query, windows, NEARBY_WORK)
         return False
 

@@ -9,7 +9,7 @@ a whole case takes here, with all its propagation.
 
 from typing import Any
 
-from cpmod.partition.records import BYTE, LAST_BYTE, Record
+from cpmod.partition.dtypes import BYTE, LAST_BYTE, Record
 from rcmsp.runtime.jit import inlined, subroutine
 
 NOISE = 1e-4  # each set costs 1 and up to this much more, against the many ties
@@ -43,76 +43,76 @@ def _cost(scratch: Record, members: int) -> float:
 
 
 @inlined
-def _leaving(case: Record, scratch: Record) -> int:
+def _leaving_row(sub: Record, scratch: Record) -> int:
     """The row whose share is most wrong, by the steepest edge. A row without a set must have none."""
     worst, steepest = NONE, 0.0
     for row in range(1, scratch.size):
-        share = case.share[row]
-        if share < -NEGLIGIBLE or (share > NEGLIGIBLE and not case.basis[row]):
+        primal = sub.primal[row]
+        if primal < -NEGLIGIBLE or (primal > NEGLIGIBLE and not sub.basis[row]):
             length = ZERO
             for node in range(scratch.size):
-                length += case.inverse[row, node] ** 2
-            if share**2 > steepest * length:
-                worst, steepest = row, share**2 / length
+                length += sub.inverse[row, node] ** 2
+            if primal**2 > steepest * length:
+                worst, steepest = row, primal**2 / length
     return worst
 
 
 @subroutine(fastmath=True)
-def _entering(case: Record, scratch: Record, longest: float) -> tuple[int, float]:
+def _ratio_test(sub: Record, scratch: Record, longest: float) -> tuple[int, float]:
     """The first set whose reduced cost falls to 0 as the prices move, and the length of that step."""
-    for k in range(case.count):
-        scratch.slope[k] = total(scratch.direction, case.sets[k])
+    for k in range(sub.count):
+        scratch.slope[k] = total(scratch.direction, sub.sets[k])
     fastest = 0.0
-    for k in range(case.count):  # the simple loops work on several sets at once
+    for k in range(sub.count):  # the simple loops work on several sets at once
         speed = scratch.speed[k] = (scratch.slope[k] - LEAST_PIVOT) / (abs(scratch.reduced_cost[k]) + LEAST_COST)
         fastest = speed if speed > fastest else fastest
-    for k in range(case.count if fastest * longest > 1 else 0):
+    for k in range(sub.count if fastest * longest > 1 else 0):
         if scratch.speed[k] >= fastest:
             return k, max(0.0, scratch.reduced_cost[k] / scratch.slope[k])
     return NONE, longest
 
 
 @inlined
-def _pivot(case: Record, scratch: Record, leaving: int, members: int) -> None:
+def _pivot(sub: Record, scratch: Record, leaving: int, members: int) -> None:
     size, scaled = scratch.size, scratch.direction
-    scale = 1 / total(case.inverse[leaving], members)
-    share = case.share[leaving] * scale
+    scale = 1 / total(sub.inverse[leaving], members)
+    primal = sub.primal[leaving] * scale
     for node in range(size):
-        scaled[node] = case.inverse[leaving, node] * scale
+        scaled[node] = sub.inverse[leaving, node] * scale
     for row in range(1, size):
-        inverse = case.inverse[row]
+        inverse = sub.inverse[row]
         factor = total(inverse, members)
         if abs(factor) > ZERO:
-            case.share[row] -= factor * share
+            sub.primal[row] -= factor * primal
             for node in range(size):
                 inverse[node] -= factor * scaled[node]
     for node in range(size):
-        case.inverse[leaving, node] = scaled[node]
-    case.basis[leaving], case.share[leaving] = members, share
+        sub.inverse[leaving, node] = scaled[node]
+    sub.basis[leaving], sub.primal[leaving] = members, primal
 
 
 @subroutine(fastmath=True)
-def improve_prices(case: Record, scratch: Record) -> None:
+def dual_simplex(sub: Record, scratch: Record) -> None:
     """Until they are optimal, or add up to more than the slots can cost."""
     size, enough = scratch.size, scratch.period * (1 + 2 * NOISE)
-    for k in range(case.count):
-        scratch.reduced_cost[k] = _cost(scratch, case.sets[k]) - total(case.price, case.sets[k])
+    for k in range(sub.count):
+        scratch.reduced_cost[k] = _cost(scratch, sub.sets[k]) - total(sub.dual, sub.sets[k])
     for _ in range(PIVOTS_PER_ROW * size):
         missing = enough
         for node in range(size):
-            missing -= case.price[node]
-        leaving = _leaving(case, scratch)
+            missing -= sub.dual[node]
+        leaving = _leaving_row(sub, scratch)
         if missing < 0 or leaving == NONE:
             return
-        scratch.work -= 2 * case.count + size * size // 3
-        sign = 1 if case.share[leaving] > 0 else -1
+        scratch.work -= 2 * sub.count + size * size // 3
+        sign = 1 if sub.primal[leaving] > 0 else -1
         for node in range(size):
-            scratch.direction[node] = sign * case.inverse[leaving, node]
-        entering, step = _entering(case, scratch, (missing + NOISE) / abs(case.share[leaving]))
+            scratch.direction[node] = sign * sub.inverse[leaving, node]
+        entering, step = _ratio_test(sub, scratch, (missing + NOISE) / abs(sub.primal[leaving]))
         for node in range(size):
-            case.price[node] += step * scratch.direction[node]
+            sub.dual[node] += step * scratch.direction[node]
         if entering == NONE:
             return
-        for k in range(case.count):
+        for k in range(sub.count):
             scratch.reduced_cost[k] -= step * scratch.slope[k]
-        _pivot(case, scratch, leaving, case.sets[entering])
+        _pivot(sub, scratch, leaving, sub.sets[entering])

@@ -10,19 +10,19 @@ import numpy as np
 from cpmod.cpsat.solver import Verdict
 from cpmod.deductions.reduced import Matrix, ReducedLoop
 from cpmod.deductions.sums import ReducedSum
-from cpmod.partition import records
-from cpmod.partition.records import Record
+from cpmod.partition import dtypes
+from cpmod.partition.dtypes import Record
 from rcmsp.runtime import jit
 from rcmsp.runtime.remembering import Recent
 from rcmsp.search.cover import first_demand
 from rcmsp.search.knapsack import Knapsack
 
 FREED = (0.5, 0.9)  # the share of the slots that a neighbourhood frees, at random in this range
-KERNEL = "cpmod.partition.kernel"
+KERNEL = "cpmod.partition.branch_and_bound"
 WAIT_SECONDS = 0.01  # for another worker to give up a case, between two looks at the clock
 
 
-class Windows(Protocol):
+class HasWindows(Protocol):
     """The earliest and latest start of each node, and the lags between the nodes."""
 
     first: Matrix
@@ -30,32 +30,32 @@ class Windows(Protocol):
     lag: Matrix | None
 
 
-class SumGoal:
+class SumCutoff:
     """A weighted sum, a limit on it that may only fall, and what takes each schedule within that."""
 
     def __init__(self, total: ReducedSum, most: Callable[[], int], found: Callable[[list[int]], object]) -> None:
         self.most, self.found = most, found
-        self.record = record = np.zeros(1, records.SUM)[0]
+        self.record = record = np.zeros(1, dtypes.SUM)[0]
         nodes, followers = len(total.to_followers), len(total.heads)
         record["weight"][1 : nodes + 1], record["followers"] = total.weights[:nodes], followers
         record["follower_weight"][:followers] = total.weights[nodes:]
         paths = np.vstack([total.heads, total.to_followers]).T
-        record["to_follower"][:followers, : nodes + 1] = np.maximum(paths, -records.LATEST)
+        record["to_follower"][:followers, : nodes + 1] = np.maximum(paths, -dtypes.LATEST)
 
     @staticmethod
     def fits(total: ReducedSum) -> bool:
-        longest = max([records.LATEST, *total.heads, total.to_followers.max(initial=0)])
-        few = len(total.to_followers) < records.NODES and len(total.heads) <= records.FOLLOWERS
-        return few and sum(total.weights) * int(longest) <= records.LARGEST_SUM
+        longest = max([dtypes.LATEST, *total.heads, total.to_followers.max(initial=0)])
+        few = len(total.to_followers) < dtypes.NODES and len(total.heads) <= dtypes.FOLLOWERS
+        return few and sum(total.weights) * int(longest) <= dtypes.LARGEST_SUM
 
 
-class Tree:
+class SearchTree:
     """The search tree that decides whether some windows hold a schedule. Each open case is here or with a worker."""
 
-    def __init__(self, root: Record, goal: SumGoal | None = None) -> None:
-        self.goal = goal
+    def __init__(self, root: Record, cutoff: SumCutoff | None = None) -> None:
+        self.cutoff = cutoff
         self.schedule: list[int] | None = None
-        self._cases, self._workers = [root], 0
+        self._open, self._workers = [root], 0
         self._changed = threading.Condition()
 
     @property
@@ -63,25 +63,25 @@ class Tree:
         with self._changed:
             if self.schedule is not None:
                 return Verdict.FOUND
-            return Verdict.UNDECIDED if self._cases or self._workers else Verdict.REFUTED
+            return Verdict.UNDECIDED if self._open or self._workers else Verdict.REFUTED
 
     @property
-    def runs_short(self) -> bool:
-        return not self._cases
+    def is_empty(self) -> bool:
+        return not self._open
 
     def take(self) -> Record | None:
         """The deepest case. The worker must then `leave`."""
         with self._changed:
-            if not self._cases and self._workers:
+            if not self._open and self._workers:
                 self._changed.wait(WAIT_SECONDS)
-            if not self._cases:
+            if not self._open:
                 return None
             self._workers += 1
-            return self._cases.pop()
+            return self._open.pop()
 
-    def give(self, cases: list[Record]) -> None:
+    def give(self, subproblems: list[Record]) -> None:
         with self._changed:
-            self._cases += cases
+            self._open += subproblems
             self._changed.notify_all()
 
     def leave(self, unfinished: list[Record]) -> None:
@@ -90,77 +90,79 @@ class Tree:
             self.give(unfinished)
 
 
-class Partitions:
+class PartitionTrees:
     """What all workers share: the sets that fit a slot, the last few trees, and the history of the splits."""
 
     def __init__(self, reduced: ReducedLoop) -> None:
         self.reduced = reduced
-        self.history = np.zeros(1, records.HISTORY)[0]
-        self._trees = Recent[Tree]()
-        self._tree_of_sum: Tree | None = None
+        self.pseudocosts = np.zeros(1, dtypes.PSEUDOCOSTS)[0]
+        self._trees = Recent[SearchTree]()
+        self._tree_of_sum: SearchTree | None = None
         self._lock = threading.Lock()
 
     @cached_property
     def _sets(self) -> list[int] | None:
         """`None` if they do not fit the records. Sets of one size stay together, which makes loops over them faster."""
         reduced, lag = self.reduced, self.reduced.lag
-        if max(len(reduced.tables), reduced.period) >= records.NODES:
+        if max(len(reduced.tables), reduced.period) >= dtypes.NODES:
             return None
         apart = np.ceil(lag / reduced.period) > np.floor(-lag.T / reduced.period)
         excludes = [sum(1 << int(j) for j in np.flatnonzero(row)) for row in apart]
         demands = [first_demand(table, len(reduced.capacities)) for table in reduced.tables]
-        sets = Knapsack(demands, reduced.capacities, excludes).sets(records.SETS, maximal=False)
-        if sets is None or max(map(len, sets)) > records.MEMBERS:
+        sets = Knapsack(demands, reduced.capacities, excludes).sets(dtypes.SETS, maximal=False)
+        if sets is None or max(map(len, sets)) > dtypes.MEMBERS:
             return None
-        return [records.packed(node + 1 for node in members) for members in sorted(sets, key=len)]
+        return [dtypes.packed(node + 1 for node in members) for members in sorted(sets, key=len)]
 
     @property
     def has_sets(self) -> bool:
         return self._sets is not None
 
-    def can_search(self, windows: Windows) -> bool:
+    def can_search(self, windows: HasWindows) -> bool:
         """Not if the windows are too long, the sets are too many, or the code is still compiling."""
-        return windows.last.max() <= records.LATEST and self.has_sets and jit.is_ready(KERNEL, self.reduced.clock)
+        return windows.last.max() <= dtypes.LATEST and self.has_sets and jit.is_ready(KERNEL, self.reduced.clock)
 
-    def tree(self, windows: Windows) -> Tree:
+    def tree(self, windows: HasWindows) -> SearchTree:
         """The one that an earlier round or another worker has begun, if there is one."""
         lags, sets = _with_origin(windows), self._sets
         assert sets
-        return self._trees.get(lags.tobytes(), lambda: Tree(_root(lags, sets)))
+        return self._trees.get(lags.tobytes(), lambda: SearchTree(_root(lags, sets)))
 
-    def tree_of_sum(self, windows: Windows, goal: SumGoal) -> Tree:
+    def tree_of_sum(self, windows: HasWindows, cutoff: SumCutoff) -> SearchTree:
         """The windows hold some best schedule if any beats the goal. That stays so, and one tree serves all rounds."""
         assert self._sets
         with self._lock:
-            self._tree_of_sum = self._tree_of_sum or Tree(_root(_with_origin(windows), self._sets), goal)
+            self._tree_of_sum = self._tree_of_sum or SearchTree(_root(_with_origin(windows), self._sets), cutoff)
             return self._tree_of_sum
 
-    def tree_near(self, windows: Windows, times: Any, random: np.random.Generator, goal: SumGoal | None = None) -> Tree:
+    def tree_near(
+        self, windows: HasWindows, times: Any, random: np.random.Generator, cutoff: SumCutoff | None = None
+    ) -> SearchTree:
         """Only the nodes of some slots of this schedule may form new sets. So its refutation proves nothing."""
         period = self.reduced.period
         slots, freed = np.array(times) % period, random.permutation(period) < random.uniform(*FREED) * period
         sets = np.array(self._sets, dtype=np.int64)
         is_free = np.append(True, freed[slots])
-        new = sets[is_free[sets.view(np.uint8)].reshape(len(sets), records.MEMBERS).all(axis=1)]
-        kept = [records.packed((np.flatnonzero(slots == slot) + 1).tolist()) for slot in set(slots) if not freed[slot]]
-        return Tree(_root(_with_origin(windows), [*new.tolist(), *kept], records.LATE_DEPTH), goal)
+        new = sets[is_free[sets.view(np.uint8)].reshape(len(sets), dtypes.MEMBERS).all(axis=1)]
+        kept = [dtypes.packed((np.flatnonzero(slots == slot) + 1).tolist()) for slot in set(slots) if not freed[slot]]
+        return SearchTree(_root(_with_origin(windows), [*new.tolist(), *kept], dtypes.LATE_DEPTH), cutoff)
 
 
-def _with_origin(windows: Windows) -> Any:
+def _with_origin(windows: HasWindows) -> Any:
     assert windows.lag is not None
     first, last = windows.first[None], windows.last[:, None]
-    assert first.min() >= 0 and last.max() <= records.LATEST, "the windows are too long for the records"
+    assert first.min() >= 0 and last.max() <= dtypes.LATEST, "the windows are too long for the records"
     return np.block([[np.zeros((1, 1)), first], [-last, np.maximum(windows.lag, first - last)]]).astype(np.int16)
 
 
 def _root(lags: Any, sets: list[int], depth: int = 0) -> Record:
-    size, case = len(lags), np.zeros(1, records.CASE)[0]
-    case["lag"][:size, :size] = lags
-    case["watched_lag"][...] = records.NEVER
-    case["watched_lag"][1:size, 1:size] = records.AT_ONCE
-    case["relation"][:, size:] = records.APART
-    np.fill_diagonal(case["relation"], records.TIED)
-    case["sets"][: len(sets)], case["count"], case["depth"] = sets, len(sets), depth
-    case["share"][1:size] = 1
-    np.fill_diagonal(case["inverse"][1:size, 1:size], 1)
-    return case
+    size, sub = len(lags), np.zeros(1, dtypes.SUBPROBLEM)[0]
+    sub["lag"][:size, :size] = lags
+    sub["watched_lag"][...] = dtypes.NEVER
+    sub["watched_lag"][1:size, 1:size] = dtypes.AT_ONCE
+    sub["relation"][:, size:] = dtypes.APART
+    np.fill_diagonal(sub["relation"], dtypes.TOGETHER)
+    sub["sets"][: len(sets)], sub["count"], sub["depth"] = sets, len(sets), depth
+    sub["primal"][1:size] = 1
+    np.fill_diagonal(sub["inverse"][1:size, 1:size], 1)
+    return sub

@@ -16,9 +16,9 @@ import instances
 import rcmsp
 from cpmod.cpsat.solver import Verdict
 from cpmod.methods.partition import NearbyPartition
-from cpmod.partition import records
-from cpmod.partition.tree import Partitions, SumGoal
-from cpmod.partition.worker import Worker
+from cpmod.partition import dtypes
+from cpmod.partition.tree import PartitionTrees, SumCutoff
+from cpmod.partition.worker import TreeWorker
 from cpmod.query import Queries
 from cpmod.targets import Turn
 from rcmsp import Dependence, Instance, Operation
@@ -59,7 +59,7 @@ def tree_of(loop, period, end):
     windows = known and (known.recurrences if end is None else known.windows(None, end))
     if not windows:
         return None
-    shared = Partitions(known.reduced)
+    shared = PartitionTrees(known.reduced)
     assert shared.can_search(windows)
     return shared.tree(windows), shared
 
@@ -71,7 +71,7 @@ def test_against_trying_every_start():
         if not (question := tree_of(loop, period, end)):
             continue
         tree, shared = question
-        verdicts.append(Worker(shared, seed).search(tree, ENDLESS))
+        verdicts.append(TreeWorker(shared, seed).search(tree, ENDLESS))
         schedules = all_schedules(loop, period, end).tolist()
         assert verdicts[-1] is (Verdict.FOUND if schedules else Verdict.REFUTED)
         assert not schedules or shared.reduced.expand(tree.schedule) in schedules
@@ -89,9 +89,9 @@ def test_weighted_sums_against_trying_every_start():
         known = period_of(loop, period, "weighted-sum", counts=False)
         if not known or not (windows := known.windows(None, end)):
             continue
-        ledger, total, shared = known.ledger, known.weighted_sum, Partitions(known.reduced)
-        goal = SumGoal(total, partial(below_best, ledger, total.constant), partial(known.offer, picks={}))
-        assert Worker(shared, seed).search(shared.tree_of_sum(windows, goal), ENDLESS) is Verdict.REFUTED
+        ledger, total, shared = known.ledger, known.weighted_sum, PartitionTrees(known.reduced)
+        goal = SumCutoff(total, partial(below_best, ledger, total.constant), partial(known.offer, picks={}))
+        assert TreeWorker(shared, seed).search(shared.tree_of_sum(windows, goal), ENDLESS) is Verdict.REFUTED
         sums = all_schedules(loop, period, end) @ [op.weight for op in operations]
         assert ledger.value == min(sums, default=math.inf)
         asked += len(sums) > 0
@@ -117,12 +117,12 @@ def test_weighted_sums_against_the_plain_model(workers, weight):
 
 
 def in_one_go(tree, shared):
-    return Worker(shared, 0).search(tree, ENDLESS)
+    return TreeWorker(shared, 0).search(tree, ENDLESS)
 
 
 def in_small_steps(tree, shared):
     """Each step hands all its open cases back, and the next is taken by a worker with other costs."""
-    workers = [Worker(shared, seed) for seed in range(2)]
+    workers = [TreeWorker(shared, seed) for seed in range(2)]
     while workers[0].search(tree, 1) is Verdict.UNDECIDED:
         workers.reverse()
     return tree.verdict
@@ -130,12 +130,12 @@ def in_small_steps(tree, shared):
 
 def in_threads(tree, shared):
     with patch("cpmod.partition.worker.WORK_BETWEEN_CLOCKS", 1), ThreadPoolExecutor(3) as pool:
-        (verdict,) = set(pool.map(lambda seed: Worker(shared, seed).search(tree, ENDLESS), range(3)))
+        (verdict,) = set(pool.map(lambda seed: TreeWorker(shared, seed).search(tree, ENDLESS), range(3)))
     return verdict
 
 
 def on_a_short_stack(tree, shared):
-    with patch("cpmod.partition.worker.FIRST_HEIGHT", 1 + records.SPARE_CASES):
+    with patch("cpmod.partition.worker.FIRST_HEIGHT", 1 + dtypes.SPARE_ENTRIES):
         return in_one_go(tree, shared)
 
 
@@ -185,7 +185,7 @@ def test_the_search_near_a_schedule_lowers_it_and_proves_nothing():
     assert ledger.result().value < value and ledger.bound(first.period) == bound
 
 
-@pytest.mark.parametrize("latency", [records.LATEST - 50, records.LATEST + 50, 2**16])
+@pytest.mark.parametrize("latency", [dtypes.LATEST - 50, dtypes.LATEST + 50, 2**16])
 def test_times_near_and_beyond_the_limit_of_the_records(latency):
     short = instances.generate("dense", 9, 1)
     first, *_, last = (op.name for op in short.operations)
@@ -195,7 +195,7 @@ def test_times_near_and_beyond_the_limit_of_the_records(latency):
 
 
 def test_sets_that_are_too_large_are_left_to_the_other_steps():
-    small = [Operation(f"small{k}", {"a": 1, "b": 1}) for k in range(records.MEMBERS + 1)]
+    small = [Operation(f"small{k}", {"a": 1, "b": 1}) for k in range(dtypes.MEMBERS + 1)]
     large = [Operation(f"large{k}", {"a": 8, "b": 2}) for k in range(4)]
     loop = Instance({"a": 9, "b": 9}, small + large, [])
     period = period_of(loop, 5, counts=False)

@@ -8,19 +8,19 @@ import math
 
 import numpy as np
 
-from cpmod.partition.records import APART, AT_ONCE, BYTE, LAST_BYTE, NODES, OPEN, ORIGIN, TIED, Record
-from cpmod.partition.simplex import improve_prices, total
+from cpmod.partition.dtypes import APART, AT_ONCE, BYTE, LAST_BYTE, NODES, OPEN, ORIGIN, TOGETHER, Record
+from cpmod.partition.simplex import dual_simplex, total
 from rcmsp.runtime.jit import inlined, subroutine
 
 SLOT_WEIGHT = 2**24  # what a price of 1 is scaled to
-HIGHEST_PRICE = 1e6  # keeps the sums of weights within 64 bits
+LARGEST_DUAL = 1e6  # keeps the sums of weights within 64 bits
 BLOCK = 16  # entries of a row that a few instructions test at once; mostly none of them needs a closer look
 MANTISSA_BITS, EXPONENT_BIAS = 23, 127
 # Freedom is the mean logarithm of the choices of a node, plus these times that of its window, the spare in slots, and
 # the logarithm of what a weighted sum may still gain.
-WINDOW_FREEDOM = 0.3
-SPARE_FREEDOM = 4.0
-SUM_FREEDOM = 1.0
+WINDOW_FACTOR = 0.3
+GAP_FACTOR = 4.0
+SUM_FACTOR = 1.0
 
 
 @inlined
@@ -40,17 +40,17 @@ def _lowest_bit(bits: int) -> int:
 
 
 @subroutine()
-def add_lag(case: Record, scratch: Record, i: int, j: int, lag: int) -> bool:
+def add_lag(sub: Record, scratch: Record, i: int, j: int, lag: int) -> bool:
     """Start j at least so long after i, and keep the lags closed."""
-    if lag <= case.lag[i, j]:
+    if lag <= sub.lag[i, j]:
         return True
-    if lag + case.lag[j, i] > 0:
+    if lag + sub.lag[j, i] > 0:
         return False
     onward = scratch.lag_row
     for b in range(NODES):  # a loop of constant length is faster than a shorter one
-        onward[b] = case.lag[j, b]
+        onward[b] = sub.lag[j, b]
     for a in range(scratch.size):
-        row = case.lag[a]
+        row = sub.lag[a]
         to_j = np.int16(row[i] + lag)
         if to_j > row[j]:
             scratch.changed[a] = True
@@ -60,40 +60,40 @@ def add_lag(case: Record, scratch: Record, i: int, j: int, lag: int) -> bool:
 
 
 @inlined
-def relate(case: Record, scratch: Record, i: int, j: int, relation: int) -> None:
+def relate(sub: Record, scratch: Record, i: int, j: int, relation: int) -> None:
     """For two nodes whose relation was open."""
-    case.relation[i, j] = case.relation[j, i] = relation
-    case.watched_lag[i, j] = case.watched_lag[j, i] = AT_ONCE
+    sub.relation[i, j] = sub.relation[j, i] = relation
+    sub.watched_lag[i, j] = sub.watched_lag[j, i] = AT_ONCE
     scratch.changed[i] = scratch.changed[j] = True
-    if relation == TIED:
-        case.ties[i] += 1
-        case.ties[j] += 1
+    if relation == TOGETHER:
+        sub.partners[i] += 1
+        sub.partners[j] += 1
 
 
 @inlined
-def _follow_lag(case: Record, scratch: Record, i: int, j: int) -> bool:
+def _propagate_lag(sub: Record, scratch: Record, i: int, j: int) -> bool:
     """Two nodes share a slot just when they start whole periods apart.
 
     So nothing more follows until their lag reaches or passes the next whole period.
     """
-    lag = int(case.lag[i, j])
-    whole, relation = _rounded_up(scratch, lag), case.relation[i, j]
-    case.watched_lag[i, j] = next_lag = max(whole, lag + 1)
+    lag = int(sub.lag[i, j])
+    whole, relation = _rounded_up(scratch, lag), sub.relation[i, j]
+    sub.watched_lag[i, j] = next_lag = max(whole, lag + 1)
     if relation == OPEN:
-        longest = -case.lag[j, i]
+        longest = -sub.lag[j, i]
         if whole > longest or lag == longest:  # no whole period is within their reach, or nothing else is
-            relate(case, scratch, i, j, APART if whole > longest else TIED)
+            relate(sub, scratch, i, j, APART if whole > longest else TOGETHER)
             scratch.sets_outdated = True
         return True
-    if relation == TIED and lag == whole:  # they can share a slot at this lag
+    if relation == TOGETHER and lag == whole:  # they can share a slot at this lag
         return True
     if relation == APART and lag != whole:  # they can be in different slots at this lag
         return True
-    return add_lag(case, scratch, i, j, next_lag)
+    return add_lag(sub, scratch, i, j, next_lag)
 
 
 @subroutine()
-def _follow_lags(case: Record, scratch: Record) -> bool:
+def _propagate_lags(sub: Record, scratch: Record) -> bool:
     again = True
     while again:
         again = False
@@ -104,116 +104,116 @@ def _follow_lags(case: Record, scratch: Record) -> bool:
             for block in range(0, scratch.size, BLOCK):
                 due = 0
                 for k in range(BLOCK):
-                    due |= (case.lag[i, np.uint64(block + k)] >= case.watched_lag[i, np.uint64(block + k)]) << k
+                    due |= (sub.lag[i, np.uint64(block + k)] >= sub.watched_lag[i, np.uint64(block + k)]) << k
                 while due:
                     j, due = block + _lowest_bit(due), due & (due - 1)
-                    if j < scratch.size and not _follow_lag(case, scratch, i, j):
+                    if j < scratch.size and not _propagate_lag(sub, scratch, i, j):
                         return False
     return True
 
 
 @inlined
-def _conflicts(case: Record, members: int) -> int:
+def _conflicts(sub: Record, members: int) -> int:
     """0 just when no two members are apart, and each tie of a member is to another. Both ends count such a tie."""
     conflicts = 0
     while members:
         node, members = members & LAST_BYTE, members >> BYTE
-        conflicts += case.ties[node]
+        conflicts += sub.partners[node]
         if members:
-            conflicts += total(case.relation[node], members)
+            conflicts += total(sub.relation[node], members)
     return conflicts
 
 
 @inlined
-def _drop_conflicting_sets(case: Record, scratch: Record) -> None:
+def _drop_conflicting_sets(sub: Record, scratch: Record) -> None:
     kept = 0
-    for k in range(case.count):
-        members = case.sets[kept] = case.sets[k]
-        kept += _conflicts(case, members) == 0
-    case.count = kept
+    for k in range(sub.count):
+        members = sub.sets[kept] = sub.sets[k]
+        kept += _conflicts(sub, members) == 0
+    sub.count = kept
     for row in range(1, scratch.size):
-        if _conflicts(case, case.basis[row]):
-            case.basis[row] = 0
+        if _conflicts(sub, sub.basis[row]):
+            sub.basis[row] = 0
 
 
 @inlined
-def _heaviest(case: Record, scratch: Record) -> int:
+def _heaviest(sub: Record, scratch: Record) -> int:
     """Of the sets, or an empty slot."""
     heaviest = 0
-    for k in range(case.count):
-        load = scratch.load[k] = total(scratch.weight, case.sets[k])
+    for k in range(sub.count):
+        load = scratch.load[k] = total(scratch.weight, sub.sets[k])
         heaviest = max(heaviest, load)
     return heaviest
 
 
 @inlined
-def _drop_wasteful(case: Record, scratch: Record) -> int:
+def _fix_by_reduced_cost(sub: Record, scratch: Record) -> int:
     """Give the nodes any weights, and let W be that of the heaviest set. Returns the spare: λ W less all weights.
 
     The λ slots of a schedule together fall short of W by just the spare. So a set that falls short by more is in no
     schedule, and with a negative spare there is none.
     """
-    spare = 0
+    gap = 0
     for node in range(scratch.size):
-        price = case.price[node]
-        scratch.weight[node] = int(price * SLOT_WEIGHT) if node != ORIGIN and abs(price) < HIGHEST_PRICE else 0
-        spare -= scratch.weight[node]
-    heaviest, kept = _heaviest(case, scratch), 0
-    spare += int(scratch.period) * heaviest
-    for k in range(case.count):
-        case.sets[kept] = case.sets[k]
-        kept += heaviest - scratch.load[k] <= spare
-    case.count = kept
-    return spare
+        dual = sub.dual[node]
+        scratch.weight[node] = int(dual * SLOT_WEIGHT) if node != ORIGIN and abs(dual) < LARGEST_DUAL else 0
+        gap -= scratch.weight[node]
+    heaviest, kept = _heaviest(sub, scratch), 0
+    gap += int(scratch.period) * heaviest
+    for k in range(sub.count):
+        sub.sets[kept] = sub.sets[k]
+        kept += heaviest - scratch.load[k] <= gap
+    sub.count = kept
+    return gap
 
 
 @inlined
-def _count_sets(case: Record, scratch: Record) -> None:
+def _count_sets(sub: Record, scratch: Record) -> None:
     for i in range(scratch.size):
-        case.choices[i] = 0
+        sub.set_count[i] = 0
         for j in range(NODES):
-            scratch.together[i, j] = 0
-    for k in range(case.count):
-        members = case.sets[k]
+            scratch.pair_count[i, j] = 0
+    for k in range(sub.count):
+        members = sub.sets[k]
         while members:
             node, members = members & LAST_BYTE, members >> BYTE
-            case.choices[node] += 1
+            sub.set_count[node] += 1
             later = members
             while later:
-                scratch.together[node, later & LAST_BYTE] += 1
+                scratch.pair_count[node, later & LAST_BYTE] += 1
                 later >>= BYTE
 
 
 @inlined
-def _follow_sets(case: Record, scratch: Record) -> bool:
+def _propagate_sets(sub: Record, scratch: Record) -> bool:
     """Two nodes in no set are apart, and a node is tied to one that all its sets hold."""
-    _count_sets(case, scratch)
+    _count_sets(sub, scratch)
     for i in range(1, scratch.size):
-        own = case.choices[i]
+        own = sub.set_count[i]
         if not own:
             return False
         for block in range(i + 1, scratch.size, BLOCK):
             first, due = min(block, NODES - BLOCK), 0
             for k in range(BLOCK):
                 j = np.uint64(first + k)
-                both = scratch.together[i, j]
-                is_decided = (both == 0) | (both == own) | (both == case.choices[j])
-                due |= ((case.relation[i, j] == OPEN) & is_decided) << k
+                both = scratch.pair_count[i, j]
+                is_decided = (both == 0) | (both == own) | (both == sub.set_count[j])
+                due |= ((sub.relation[i, j] == OPEN) & is_decided) << k
             while due:
                 other, due = first + _lowest_bit(due), due & (due - 1)
                 if i < other < scratch.size:
-                    tied = scratch.together[i, other] > 0
-                    relate(case, scratch, i, other, TIED if tied else APART)
-                    scratch.sets_outdated |= tied and own != case.choices[other]
+                    together = scratch.pair_count[i, other] > 0
+                    relate(sub, scratch, i, other, TOGETHER if together else APART)
+                    scratch.sets_outdated |= together and own != sub.set_count[other]
     return True
 
 
 @inlined
-def _weigh_groups(case: Record, scratch: Record) -> None:
+def _weigh_groups(sub: Record, scratch: Record) -> None:
     """Weights from 0 up. Tied nodes pool theirs first, since only their sum means anything."""
     for node in range(1, scratch.size):
-        for leader in range(1, node if case.ties[node] else 1):
-            if case.relation[node, leader] == TIED:
+        for leader in range(1, node if sub.partners[node] else 1):
+            if sub.relation[node, leader] == TOGETHER:
                 scratch.weight[leader] += scratch.weight[node]
                 scratch.weight[node] = 0
                 break
@@ -222,107 +222,107 @@ def _weigh_groups(case: Record, scratch: Record) -> None:
 
 
 @inlined
-def _keep_out(case: Record, scratch: Record, start: int, length: int, room: int) -> bool:
+def _keep_out(sub: Record, scratch: Record, start: int, length: int, room: int) -> bool:
     """A node that need not be in this run of slots, and weighs more than its room, is not in it."""
     for node in range(1, scratch.size):
         if scratch.weight[node] > room:
-            first, last = int(case.lag[ORIGIN, node]), -int(case.lag[node, ORIGIN])
+            first, last = int(sub.lag[ORIGIN, node]), -int(sub.lag[node, ORIGIN])
             first_place, last_place = _slot(scratch, first - start), _slot(scratch, last - start)
             if first_place + last - first < length:
                 continue
-            if first_place < length and not add_lag(case, scratch, ORIGIN, node, first + length - first_place):
+            if first_place < length and not add_lag(sub, scratch, ORIGIN, node, first + length - first_place):
                 return False
-            if last_place < length and not add_lag(case, scratch, node, ORIGIN, last_place + 1 - last):
+            if last_place < length and not add_lag(sub, scratch, node, ORIGIN, last_place + 1 - last):
                 return False
     return True
 
 
 @inlined
-def _count_runs(case: Record, scratch: Record) -> bool:
+def _check_overload(sub: Record, scratch: Record) -> bool:
     """The nodes whose windows lie within a run of slots weigh no more than the heaviest set in each of them."""
-    _weigh_groups(case, scratch)
-    period, heaviest = scratch.period, _heaviest(case, scratch)
+    _weigh_groups(sub, scratch)
+    period, heaviest = scratch.period, _heaviest(sub, scratch)
     for start in range(period):
         for length in range(period):
             scratch.run_load[start, length] = 0
     for node in range(1, scratch.size):
-        first, last = int(case.lag[ORIGIN, node]), -int(case.lag[node, ORIGIN])
+        first, last = int(sub.lag[ORIGIN, node]), -int(sub.lag[node, ORIGIN])
         for length in range(last - first + 1, period):  # the runs that end where the window does
             scratch.run_load[_slot(scratch, last + 1 - length), length] += scratch.weight[node]
     for start in range(period):
         room = 0
         for length in range(1, period):
             room += heaviest - scratch.run_load[start, length]
-            if room < 0 or (room < heaviest and not _keep_out(case, scratch, start, length, room)):
+            if room < 0 or (room < heaviest and not _keep_out(sub, scratch, start, length, room)):
                 return False
     return True
 
 
 @inlined
-def _sum_slack(case: Record, scratch: Record) -> int:
+def _sum_slack(sub: Record, scratch: Record) -> int:
     """What is left of the limit on the weighted sum when all start at their earliest."""
     slack = int(scratch.sum.most)
     for node in range(1, scratch.size):
-        slack -= scratch.sum.weight[node] * case.lag[ORIGIN, node]
+        slack -= scratch.sum.weight[node] * sub.lag[ORIGIN, node]
     for follower in range(scratch.sum.followers):
         start = 0
         for node in range(scratch.size):
-            start = max(start, case.lag[ORIGIN, node] + scratch.sum.to_follower[follower, node])
+            start = max(start, sub.lag[ORIGIN, node] + scratch.sum.to_follower[follower, node])
         slack -= scratch.sum.follower_weight[follower] * start
     return slack
 
 
 @inlined
-def _limit_sum(case: Record, scratch: Record) -> bool:
+def _propagate_sum(sub: Record, scratch: Record) -> bool:
     """No node starts so late that it and the nodes that it pushes pass the limit on the weighted sum."""
-    slack = _sum_slack(case, scratch)
+    slack = _sum_slack(sub, scratch)
     if slack < 0 or not scratch.sum.most:
         return slack >= 0
     scratch.work -= 3 * scratch.size**2
     for node in range(1, scratch.size):
-        first, last = int(case.lag[ORIGIN, node]), -int(case.lag[node, ORIGIN])
+        first, last = int(sub.lag[ORIGIN, node]), -int(sub.lag[node, ORIGIN])
         while last > first:
             cost = rate = 0
             for other in range(1, scratch.size):
-                delay = last + case.lag[node, other] - case.lag[ORIGIN, other]
+                delay = last + sub.lag[node, other] - sub.lag[ORIGIN, other]
                 cost += scratch.sum.weight[other] * max(0, delay)
                 rate += scratch.sum.weight[other] * (delay > 0)
             if cost <= slack:
                 break
             last += (slack - cost) // rate  # each cycle back saves at most this rate
-        if not add_lag(case, scratch, node, ORIGIN, -last):
+        if not add_lag(sub, scratch, node, ORIGIN, -last):
             return False
     return True
 
 
 @inlined
-def _freedom(case: Record, scratch: Record, spare: int) -> float:
+def _log_size(sub: Record, scratch: Record, gap: int) -> float:
     logarithms = 0.0
     for node in range(1, scratch.size):
-        times = 1 - case.lag[ORIGIN, node] - case.lag[node, ORIGIN]
-        logarithms += math.log(case.choices[node]) + WINDOW_FREEDOM * math.log(times)
-    of_sum = SUM_FREEDOM * math.log(1 + max(0, _sum_slack(case, scratch)))
-    return float(logarithms / scratch.size + SPARE_FREEDOM * spare / SLOT_WEIGHT + of_sum)
+        times = 1 - sub.lag[ORIGIN, node] - sub.lag[node, ORIGIN]
+        logarithms += math.log(sub.set_count[node]) + WINDOW_FACTOR * math.log(times)
+    of_sum = SUM_FACTOR * math.log(1 + max(0, _sum_slack(sub, scratch)))
+    return float(logarithms / scratch.size + GAP_FACTOR * gap / SLOT_WEIGHT + of_sum)
 
 
 @subroutine()
-def narrow(case: Record, scratch: Record) -> bool:
+def propagate(sub: Record, scratch: Record) -> bool:
     """Until the lags, the relations and the sets agree. Runs are counted once, since a second time seldom gains."""
-    scratch.sets_outdated, counted, spare = True, False, 0
-    while _follow_lags(case, scratch):
+    scratch.sets_outdated, checked, gap = True, False, 0
+    while _propagate_lags(sub, scratch):
         if scratch.sets_outdated:
             scratch.sets_outdated = False
-            scratch.work -= 15 * case.count + 3 * scratch.size**2
-            _drop_conflicting_sets(case, scratch)
-            improve_prices(case, scratch)
-            spare = _drop_wasteful(case, scratch)
-            if not _follow_sets(case, scratch):
+            scratch.work -= 15 * sub.count + 3 * scratch.size**2
+            _drop_conflicting_sets(sub, scratch)
+            dual_simplex(sub, scratch)
+            gap = _fix_by_reduced_cost(sub, scratch)
+            if not _propagate_sets(sub, scratch):
                 return False
-        elif counted:
-            case.freedom = _freedom(case, scratch, spare)
+        elif checked:
+            sub.log_size = _log_size(sub, scratch, gap)
             return True
-        elif _count_runs(case, scratch) and _limit_sum(case, scratch):
-            counted = True
+        elif _check_overload(sub, scratch) and _propagate_sum(sub, scratch):
+            checked = True
         else:
             return False
     return False

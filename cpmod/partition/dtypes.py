@@ -22,24 +22,24 @@ ORIGIN = 0
 AT_ONCE, NEVER = np.iinfo(np.int16).min, np.iinfo(np.int16).max  # as watched lags
 
 # Whether two nodes share a slot. The numbers are what `narrowing._conflicts` adds up.
-OPEN, TIED, APART = 0, -2, 127
+OPEN, TOGETHER, APART = 0, -2, 127
 
-CASE = np.dtype(
+SUBPROBLEM = np.dtype(
     [
         ("lag", np.int16, (NODES, NODES)),  # closed: the least that the second node starts after the first
         ("watched_lag", np.int16, (NODES, NODES)),  # the lag at which two nodes must be looked at again
         ("relation", np.int8, (NODES, NODES)),
-        ("ties", np.int64, (NODES,)),  # how many others a node is tied to
+        ("partners", np.int64, (NODES,)),  # how many others a node is tied to
         ("sets", np.int64, (SETS,)),  # those that are left
         ("count", np.int64),  # of those
-        ("choices", np.int16, (NODES,)),  # how many of them hold a node
-        ("narrowed", np.int8),
+        ("set_count", np.int16, (NODES,)),  # how many of them hold a node
+        ("propagated", np.int8),
         ("depth", np.int64),
-        ("freedom", np.float64),  # a measure of how much is left to search
+        ("log_size", np.float64),  # a measure of how much is left to search
         # The simplex method, by row or node
         ("basis", np.int64, (NODES,)),  # a set, or 0 where the row has none yet
-        ("share", np.float64, (NODES,)),
-        ("price", np.float64, (NODES,)),
+        ("primal", np.float64, (NODES,)),
+        ("dual", np.float64, (NODES,)),
         ("inverse", np.float64, (NODES, PADDED)),
     ],
     align=True,
@@ -68,7 +68,7 @@ SCRATCH = np.dtype(
         ("rounded_up", np.int16, (2**16,)),  # to whole periods, by the bits of a lag
         ("changed", np.int8, (NODES,)),  # the rows of lags that are still to be looked at
         ("sets_outdated", np.int8),  # whether some sets may go against a new relation
-        ("together", np.int16, (NODES, NODES)),  # how many sets hold two nodes
+        ("pair_count", np.int16, (NODES, NODES)),  # how many sets hold two nodes
         ("weight", np.int64, (NODES,)),
         ("load", np.int64, (SETS,)),
         ("run_load", np.int64, (NODES, PADDED)),  # by the first slot and the length of a run
@@ -77,18 +77,18 @@ SCRATCH = np.dtype(
         ("speed", np.float64, (SETS,)),
         ("direction", np.float64, (NODES,)),
         ("lag_row", np.int16, (NODES,)),
-        ("shared", np.float32, (NODES, NODES)),  # the share of the LP's sets that hold two nodes
-        ("splits", np.int64, (NODES * NODES, 2)),
-        ("promise", np.float64, (NODES * NODES,)),
+        ("pair_value", np.float32, (NODES, NODES)),  # the share of the LP's sets that hold two nodes
+        ("candidates", np.int64, (NODES * NODES, 2)),
+        ("score", np.float64, (NODES * NODES,)),
     ],
     align=True,
 )
 
 # How much freedom each split has taken from its two halves. All searches of one period learn from each other.
-HISTORY = np.dtype([("gain", np.float64, (NODES, NODES, 2)), ("trials", np.int64, (NODES, NODES))], align=True)
+PSEUDOCOSTS = np.dtype([("gain", np.float64, (NODES, NODES, 2)), ("trials", np.int64, (NODES, NODES))], align=True)
 
 EARLY_DEPTH, LATE_DEPTH = 5, 30  # more splits are tried above the first, and fewer from the second on
-SPARE_CASES = 4  # above the top of a stack: the halves of the split being tried, and those of the best one
+SPARE_ENTRIES = 4  # above the top of a stack: the halves of the split being tried, and those of the best one
 
 
 def packed(members: Iterable[int]) -> int:
