@@ -11,7 +11,7 @@ from cpmod.deductions.recurrences import Recurrences
 from cpmod.deductions.reduced import ReducedLoop
 from cpmod.deductions.sums import Follower, ReducedSum, split_sum
 from cpmod.partition.tree import PartitionTrees
-from cpmod.relaxation.sums import PricedSum
+from cpmod.relaxation.sums import SumRelaxation
 from cpmod.work import Size
 from rcmsp.runtime.remembering import Recent
 from rcmsp.search.annealing.packer import is_dense
@@ -141,5 +141,5 @@ class Period:
         self.lags.close()
 
     @cached_property
-    def priced_sum(self) -> PricedSum:
-        return PricedSum(self.weighted_sum)
+    def sum_relaxation(self) -> SumRelaxation:
+        return SumRelaxation(self.weighted_sum)

@@ -97,7 +97,7 @@ class Query:
         if lags and self.most is not None:
             return (
                 lags
-                if period.tighten_in_windows(lags) and period.priced_sum.narrow(lags, self.most_without_constant)
+                if period.tighten_in_windows(lags) and period.sum_relaxation.narrow(lags, self.most_without_constant)
                 else None
             )
         return lags

@@ -47,8 +47,8 @@ class Limits(Intervals):
         lags = self.period.with_lifetimes(caps)
         if lags is None:
             return None
-        program = LifetimeLp(lags, self.period.arcs)
-        return lags if program.limit(caps.by_file) and program.lengthen() else None
+        lp = LifetimeLp(lags, self.period.arcs)
+        return lags if lp.limit(caps.by_file) and lp.lengthen() else None
 
     def _model(self, query: Query) -> tuple[Windows | None, FullOrderEncoding | None]:
         """Without windows the answer is no, and without a model they are too wide."""
@@ -80,8 +80,8 @@ class Splits(Limits):
     @cached_property
     def _least_needs(self) -> list[int]:
         assert self.period.lags
-        program = LifetimeLp(self.period.lags, self.period.arcs)
-        return [program.least_need(file) for file in range(len(self.problem.files))]
+        lp = LifetimeLp(self.period.lags, self.period.arcs)
+        return [lp.least_need(file) for file in range(len(self.problem.files))]
 
     def step(self, query: Query, effort: int) -> bool:
         caps = query.caps

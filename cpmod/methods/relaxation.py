@@ -11,8 +11,8 @@ from cpmod.cpsat.input import ModelInput
 from cpmod.methods.base import Method
 from cpmod.period import Period
 from cpmod.query import Query, Windows
-from cpmod.relaxation import MOST_ENTRIES, relax, work_of_steps
-from cpmod.relaxation.program import entries
+from cpmod.relaxation import MOST_NONZEROS, relax, work_of_steps
+from cpmod.relaxation.time_indexed import nonzeros
 from cpmod.work import LOADING
 from rcmsp.runtime.remembering import Recent
 from rcmsp.search.budgets import GROWTH
@@ -45,8 +45,8 @@ class Relaxation(Method):
     def first_work(self, query: Query) -> float:
         if not (windows := query.windows):
             return work_of_steps(0, FIRST_STEPS)
-        size = entries(windows.data, self._cut(windows) if query.most is not None else None)
-        return work_of_steps(size, FIRST_STEPS) if size <= MOST_ENTRIES else math.inf
+        size = nonzeros(windows.data, self._horizons(windows) if query.most is not None else None)
+        return work_of_steps(size, FIRST_STEPS) if size <= MOST_NONZEROS else math.inf
 
     def _input(self, windows: Windows) -> ModelInput:
         return windows.data
@@ -66,24 +66,24 @@ class Relaxation(Method):
         solver = self._solver(query, windows)
         return solver is not None and solver.refutes(steps)
 
-    def _cut(self, windows: Windows) -> list[int]:
+    def _horizons(self, windows: Windows) -> list[int]:
         return list(map(int, np.maximum(windows.first, self.period.best_times()) + self._reach))
 
     def _bound_sum(self, query: Query, windows: Windows, steps: int, effort: int) -> bool:
         """Windows are cut short at first, and the cut moves out while the relaxation makes use of it."""
-        priced, most = self.period.priced_sum, query.most_without_constant
+        relaxation, most = self.period.sum_relaxation, query.most_without_constant
         constant = self.period.weighted_sum.constant
-        root = priced.root or priced.relax(windows.data, self.clock, self._cut(windows))
+        root = relaxation.root or relaxation.relax(windows.data, self.clock, self._horizons(windows))
         while root:
             proof = root.minimise(root.steps + 2 * steps, most)
-            priced.root = root
-            if priced.proof is None or proof.estimate > priced.proof.estimate:
-                priced.proof = proof
+            relaxation.root = root
+            if relaxation.proof is None or proof.estimate > relaxation.proof.estimate:
+                relaxation.proof = proof
             # The windows hold only the schedules that beat the best one.
             self.ledger.raise_bound(self.period.period, constant + min(most + 1, proof.bound))
-            cut_is_idle = root.later[root.program.last_column].max() < HARDLY_USED
-            if proof.bound > most or cut_is_idle or self._widenings > effort + 1:
+            is_wide_enough = root.later[root.lp.last_column].max() < HARDLY_USED
+            if proof.bound > most or is_wide_enough or self._widenings > effort + 1:
                 break
             self._widenings, self._reach = self._widenings + 1, 2 * self._reach
-            root = priced.relax(windows.data, self.clock, self._cut(windows))
+            root = relaxation.relax(windows.data, self.clock, self._horizons(windows))
         return False

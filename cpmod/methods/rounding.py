@@ -20,7 +20,7 @@ from cpmod.methods.searches import Searches
 from cpmod.period import Period
 from cpmod.query import Query, Windows
 from cpmod.relaxation import relax, work_of_steps
-from cpmod.relaxation.program import entries
+from cpmod.relaxation.time_indexed import nonzeros
 from cpmod.work import LOADING
 from rcmsp.search.annealing.local_search import best_shift
 from rcmsp.search.budgets import GROWTH, MENDING_BATCHES, MENDING_MOVES
@@ -54,9 +54,9 @@ class Rounding(Method):
     def first_work(self, query: Query) -> float:
         if not (windows := query.windows):
             return work_of_steps(0, STEPS_OF_ATTEMPT)
-        narrow = entries(windows.data, cut=[first + 2 * max(REACHES) for first in windows.data.first])
+        narrow = nonzeros(windows.data, horizons=[first + 2 * max(REACHES) for first in windows.data.first])
         mending = MENDING_BATCHES * MENDING_MOVES * self.period.nodes * self.period.size.of_move
-        afresh = work_of_steps(entries(windows.data), STEPS) if query.most is None else 0
+        afresh = work_of_steps(nonzeros(windows.data), STEPS) if query.most is None else 0
         return afresh + FIRST_ATTEMPTS * (work_of_steps(narrow, STEPS_OF_ATTEMPT) + mending)
 
     def step(self, query: Query, effort: int) -> bool:
@@ -82,7 +82,7 @@ class Rounding(Method):
                 return
             solver.advance(STEPS if afresh else STEPS // 5)
             search = self._searches.suited_to(query)
-            overload, times = search.mend(windows.first, windows.last, solver.harden(self._random))
+            overload, times = search.mend(windows.first, windows.last, solver.pump(self._random))
             self._times, self._failures = times, self._failures + 1 if overload else 0
             if not overload:
                 windows.offer(times, {})
@@ -100,8 +100,8 @@ class Rounding(Method):
 
     def _lower_sum(self, query: Query, windows: Windows, effort: int) -> None:
         """From the shares of the relaxation that has bounded the sum."""
-        if root := self.period.priced_sum.root:
-            self._mend_sum(query, windows, root.copy().harden(self._random))
+        if root := self.period.sum_relaxation.root:
+            self._mend_sum(query, windows, root.copy().pump(self._random))
 
     def _mend_sum(self, query: Query, windows: Windows, times: Matrix) -> None:
         search, weights = self._searches.suited_to(query), self._searches.leading_weights(windows.first)
@@ -131,9 +131,9 @@ class RoundingNearBest(Rounding):
                 return
             self.used += work_of_attempt
             before = int(self.ledger.value)
-            solver = self.period.priced_sum.relax(self._around(windows, self.period.best_times()), self.clock)
+            solver = self.period.sum_relaxation.relax(self._around(windows, self.period.best_times()), self.clock)
             if solver is None:
                 return
             if solver.minimise(STEPS, before - 1 - constant).bound < before - constant:
-                self._mend_sum(query, windows, solver.harden(self._random))
+                self._mend_sum(query, windows, solver.pump(self._random))
             failures += self.ledger.value == before

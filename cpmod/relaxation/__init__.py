@@ -6,30 +6,30 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from cpmod.cpsat.input import ModelInput
-from cpmod.relaxation.program import Program, entries
+from cpmod.relaxation.time_indexed import TimeIndexedLp, nonzeros
 from rcmsp.runtime import jit
 from rcmsp.runtime.clock import Clock
 
 if TYPE_CHECKING:
     from cpmod.relaxation.pdhg import Pdhg
 
-MOST_ENTRIES = 2_000_000  # beyond these, the thousands of steps that wide windows need take too long
+MOST_NONZEROS = 2_000_000  # beyond these, the thousands of steps that wide windows need take too long
 STEP_OVERHEAD = 6000  # in entries: what checking the prices costs for each step of a small program
-PER_ENTRY = 1e-9  # the work of one step
-KERNEL = "cpmod.relaxation.kernel"
+PER_NONZERO = 1e-9  # the work of one step
+KERNEL = "cpmod.relaxation.iteration"
 
 
 def relax(
-    data: ModelInput, clock: Clock, weights: Sequence[int] | None = None, cut: Sequence[int] | None = None
+    data: ModelInput, clock: Clock, weights: Sequence[int] | None = None, horizons: Sequence[int] | None = None
 ) -> Pdhg | None:
     """The method, ready for its first step; `None` if the program is too large, or the code is still compiling."""
-    if entries(data, cut) > MOST_ENTRIES or not jit.is_ready(KERNEL, clock):
+    if nonzeros(data, horizons) > MOST_NONZEROS or not jit.is_ready(KERNEL, clock):
         return None
     from cpmod.relaxation.pdhg import Pdhg
 
-    return Pdhg(Program(data, weights, cut), clock)
+    return Pdhg(TimeIndexedLp(data, weights, horizons), clock)
 
 
 def work_of_steps(size: int, steps: int) -> float:
     """Of a program with so many entries."""
-    return steps * (size + STEP_OVERHEAD) * PER_ENTRY
+    return steps * (size + STEP_OVERHEAD) * PER_NONZERO

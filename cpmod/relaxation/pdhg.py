@@ -4,27 +4,27 @@ import math
 
 import numpy as np
 
-from cpmod.relaxation import kernel
-from cpmod.relaxation.kernel import ANCHOR, ANSWER, CURRENT, STEP, WORK, Real
-from cpmod.relaxation.program import Array, Program
-from cpmod.relaxation.proof import Proof
+from cpmod.relaxation import iteration
+from cpmod.relaxation.iteration import ANCHOR, ANSWER, CURRENT, STEP, WORK, Real
+from cpmod.relaxation.lagrangian import LagrangianBound
+from cpmod.relaxation.time_indexed import Array, TimeIndexedLp
 from rcmsp.runtime.clock import Clock
 
-BALANCE = 1.5  # between the steps of prices and of shares; without weights it is best left there
+PRIMAL_WEIGHT = 1.5  # between the steps of prices and of shares; without weights it is best left there
 RESOURCE_ROW_SCALE = 2.0  # of a typical demand, against the 1 of an arc's row
-SUM_PRICE = 1e6  # the highest price of a slot, in mean weights: in effect none
+SUM_DUAL_LIMIT = 1e6  # the highest price of a slot, in mean weights: in effect none
 RESTART_STEPS = 128  # after which the method starts again from its answer, and the prices are checked
-STILL = 1e-4  # a movement so small that it says nothing about the balance
-NEARLY_KEPT = 0.005  # the share by which an arc's row may be broken, when the method stops looking for a refutation
-NEARLY_FITTING = 0.1  # the overload in typical demands, for the same
-SURE_UNITS = 0.1  # a bound on a sum is left alone once it can hardly rise by this,
-SURE_SHARE = 0.01  # or by this share of the gap
-SUM_BALANCE = 5.0  # in place of BALANCE with weights, once the prices are near their final size
-HARDENING_REWARDS = (0.02, 0.5)  # in the first and the last round, against 1 for a typical overload
+LEAST_MOVEMENT = 1e-4  # a movement so small that it says nothing about the balance
+ARC_TOLERANCE = 0.005  # the share by which an arc's row may be broken, when the method stops looking for a refutation
+OVERLOAD_TOLERANCE = 0.1  # the overload in typical demands, for the same
+ABSOLUTE_TOLERANCE = 0.1  # a bound on a sum is left alone once it can hardly rise by this,
+RELATIVE_TOLERANCE = 0.01  # or by this share of the gap
+SUM_PRIMAL_WEIGHT = 5.0  # in place of BALANCE with weights, once the prices are near their final size
+PUMP_REWARDS = (0.02, 0.5)  # in the first and the last round, against 1 for a typical overload
 SUM_REWARDS = (0.03, 5.0)  # in their place with weights, against 1 for a cycle at the mean weight
-HARDENING_ROUNDS = 60
-HARDENING_NOISE = 0.3  # as a share of the reward
-HARDENING_STEPS = 32  # in each round
+PUMP_ROUNDS = 60
+PUMP_NOISE = 0.3  # as a share of the reward
+PUMP_STEPS = 32  # in each round
 
 
 def _iterate(steps: Array) -> Array:
@@ -39,90 +39,90 @@ class Pdhg:
     Without weights it minimises the overload, which is what the limit on each price says.
     """
 
-    def __init__(self, program: Program, clock: Clock) -> None:
-        self.program, self._clock, self.balance = program, clock, BALANCE
+    def __init__(self, lp: TimeIndexedLp, clock: Clock) -> None:
+        self.lp, self._clock, self.primal_weight = lp, clock, PRIMAL_WEIGHT
         self.steps = 0
-        columns, slots = len(program.node), len(program.capacity)
-        self._unit = program.weights.mean() or 1.0  # of cost, so that the same steps suit any weights
+        columns, slots = len(lp.node), len(lp.capacity)
+        self._unit = lp.weights.mean() or 1.0  # of cost, so that the same steps suit any weights
         lower, upper, signs = np.zeros(columns, dtype=Real), np.ones(columns, dtype=Real), np.full(columns, 0.5)
-        lower[program.first_column], upper[program.last_column], signs[program.last_column] = 1, program.is_cut, 0
+        lower[lp.first_column], upper[lp.last_column], signs[lp.last_column] = 1, lp.is_truncated, 0
         # Each step is 1 over the sum of its row or column (Pock and Chambolle), once resource rows are scaled.
-        scale = RESOURCE_ROW_SCALE / program.typical_demand
-        in_rows = 2.0 + 2 * np.bincount(program.holder, program.amount * scale[program.slot], columns)
-        in_rows += np.bincount(program.source, minlength=columns) + np.bincount(program.target, minlength=columns)
-        self._state = kernel.State(
+        scale = RESOURCE_ROW_SCALE / lp.typical_demand
+        in_rows = 2.0 + 2 * np.bincount(lp.holder, lp.amount * scale[lp.slot], columns)
+        in_rows += np.bincount(lp.source, minlength=columns) + np.bincount(lp.target, minlength=columns)
+        self._state = iteration.PdhgState(
             later=_iterate(1 / in_rows),
-            sign_price=_iterate(signs),
-            arc_price=_iterate(np.full(len(program.source), 0.5)),
-            slot_price=_iterate(scale / np.maximum(1, 2 * np.bincount(program.slot, program.amount, slots))),
+            sign_dual=_iterate(signs),
+            arc_dual=_iterate(np.full(len(lp.source), 0.5)),
+            slot_dual=_iterate(scale / np.maximum(1, 2 * np.bincount(lp.slot, lp.amount, slots))),
             lower=lower,
             upper=upper,
-            cost=(program.weights[program.node] / self._unit).astype(Real),
-            arcs=program.arcs.astype(np.uint64),
-            uses=program.uses.astype(np.uint64),
-            timeline=np.zeros(len(program.slot_of), dtype=Real),
-            slot_of=program.slot_of.astype(np.uint64),
-            capacity=program.capacity.astype(Real),
-            highest_price=((SUM_PRICE if program.weights.any() else 1) / program.typical_demand).astype(Real),
+            cost=(lp.weights[lp.node] / self._unit).astype(Real),
+            arcs=lp.arcs.astype(np.uint64),
+            uses=lp.uses.astype(np.uint64),
+            timeline=np.zeros(len(lp.slot_of), dtype=Real),
+            slot_of=lp.slot_of.astype(np.uint64),
+            capacity=lp.capacity.astype(Real),
+            dual_limit=((SUM_DUAL_LIMIT if lp.weights.any() else 1) / lp.typical_demand).astype(Real),
         )
         # The last column of a window that was cut short stands for all later times.
-        self._allowed = program.time <= (program.last + program.is_cut)[program.node]
-        width = (program.last - program.first + 1)[program.node]
-        self.later[:] = (program.last[program.node] + 1 - program.time) / width  # even shares
+        self._allowed = lp.time <= (lp.last + lp.is_truncated)[lp.node]
+        width = (lp.last - lp.first + 1)[lp.node]
+        self.later[:] = (lp.last[lp.node] + 1 - lp.time) / width  # even shares
 
     @property
     def later(self) -> Array:
         return self._state.later[ANSWER]
 
     @property
-    def _prices(self) -> tuple[Array, ...]:
-        return self._state.sign_price, self._state.arc_price, self._state.slot_price
+    def _duals(self) -> tuple[Array, ...]:
+        return self._state.sign_dual, self._state.arc_dual, self._state.slot_dual
 
     def copy(self) -> "Pdhg":
-        other = Pdhg(self.program, self._clock)
-        for own, others in zip((self._state.later, *self._prices), (other._state.later, *other._prices), strict=True):
+        other = Pdhg(self.lp, self._clock)
+        for own, others in zip((self._state.later, *self._duals), (other._state.later, *other._duals), strict=True):
             others[ANSWER] = own[ANSWER]
         return other
 
     def advance(self, steps: int) -> None:
         """Start again from the answer so far."""
-        for iterate in (self._state.later, *self._prices):
+        for iterate in (self._state.later, *self._duals):
             iterate[CURRENT] = iterate[ANCHOR] = iterate[ANSWER]
         for first in range(0, steps, RESTART_STEPS):
             self._clock.check()
-            kernel.advance(self._state, first, min(steps, first + RESTART_STEPS), self.balance)
+            iteration.advance(self._state, first, min(steps, first + RESTART_STEPS), self.primal_weight)
         self.steps += steps
 
-    def _rebalance(self) -> None:
+    def _update_primal_weight(self) -> None:
         """Halfway to the balance at which shares and prices would have moved equally far."""
 
         def moved(*iterates: Array) -> float:
             squares = ((each[ANSWER] - each[ANCHOR]) ** 2 / np.where(each[STEP], each[STEP], 1) for each in iterates)
             return math.sqrt(sum(each.sum() for each in squares))
 
-        shares, prices = moved(self._state.later), moved(*self._prices)
-        if min(shares, prices) > STILL:
-            self.balance = math.sqrt(self.balance * prices / shares)
+        primal, duals = moved(self._state.later), moved(*self._duals)
+        if min(primal, duals) > LEAST_MOVEMENT:
+            self.primal_weight = math.sqrt(self.primal_weight * duals / primal)
 
-    def proof(self) -> Proof:
-        arc_duals, slot_duals = self._state.arc_price[ANSWER], self._state.slot_price[ANSWER]
-        return Proof(self.program, self._unit * arc_duals, self._unit * slot_duals, self._allowed)
+    def proof(self) -> LagrangianBound:
+        arc_duals, slot_duals = self._state.arc_dual[ANSWER], self._state.slot_dual[ANSWER]
+        return LagrangianBound(self.lp, self._unit * arc_duals, self._unit * slot_duals, self._allowed)
 
     def overload(self, later: Array) -> float:
         """In typical demands."""
-        program = self.program
-        shares = later[program.holder] - later[program.holder + 1]
-        load = np.bincount(program.slot, shares * program.amount, len(program.capacity))
-        return float((np.maximum(0, load - program.capacity) / program.typical_demand).sum())
+        lp = self.lp
+        primal = later[lp.holder] - later[lp.holder + 1]
+        load = np.bincount(lp.slot, primal * lp.amount, len(lp.capacity))
+        return float((np.maximum(0, load - lp.capacity) / lp.typical_demand).sum())
 
     def nearly_feasible(self) -> bool:
-        broken = (self.later[self.program.source] - self.later[self.program.target]).max(initial=0)
-        return bool(broken < NEARLY_KEPT and self.overload(self.later) < NEARLY_FITTING)
+        broken = (self.later[self.lp.source] - self.later[self.lp.target]).max(initial=0)
+        return bool(broken < ARC_TOLERANCE and self.overload(self.later) < OVERLOAD_TOLERANCE)
 
     def estimate(self) -> float:
         """The weighted sum of the shares."""
-        program = self.program
-        return float((program.weights[program.node] * self.later).sum() + program.weights @ (program.first - 1.0))
+        lp = self.lp
+        return float((lp.weights[lp.node] * self.later).sum() + lp.weights @ (lp.first - 1.0))
 
     def refutes(self, steps: int) -> bool:
         """Whether prices are found, up to this step, which prove that there is no schedule."""
@@ -132,47 +132,47 @@ class Pdhg:
             self.advance(RESTART_STEPS)
         return True
 
-    def minimise(self, steps: int, most: int) -> Proof:
+    def minimise(self, steps: int, most: int) -> LagrangianBound:
         """Go on up to this step, until the bound is above `most`, or it has nothing left to gain."""
         best = self.proof()
         while self.steps < steps and best.bound <= most:
             self.advance(2 * RESTART_STEPS)
-            self._rebalance()
+            self._update_primal_weight()
             before, proof = best, self.proof()
             best = max(best, proof, key=lambda each: each.estimate)
             unsure = max(abs(self.estimate() - proof.estimate), abs(proof.estimate - before.estimate))
-            if unsure < max(SURE_UNITS, SURE_SHARE * (most - best.estimate)):
+            if unsure < max(ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE * (most - best.estimate)):
                 break
         return best
 
     def medians(self) -> Array:
         """The time by which half of each node has started. Where the shares obey the arcs, so do these."""
-        program = self.program
-        return np.minimum(program.last, program.first - 1 + np.bincount(program.node, self.later > 0.5))
+        lp = self.lp
+        return np.minimum(lp.last, lp.first - 1 + np.bincount(lp.node, self.later > 0.5))
 
-    def faults(self, times: Array) -> float:
+    def violation(self, times: Array) -> float:
         """The overload of these times, and the rows of arcs that they break. It is 0 just for a schedule."""
-        program = self.program
-        whole = (program.time <= times[program.node]).astype(np.float64)
-        return self.overload(whole) + int(np.count_nonzero(whole[program.source] > whole[program.target]))
+        lp = self.lp
+        whole = (lp.time <= times[lp.node]).astype(np.float64)
+        return self.overload(whole) + int(np.count_nonzero(whole[lp.source] > whole[lp.target]))
 
-    def harden(self, random: np.random.Generator) -> Array:
+    def pump(self, random: np.random.Generator) -> Array:
         """Times with few faults. An ever greater reward draws each column to the nearer of 0 and 1.
 
         Noise parts the nodes that the relaxation treats alike.
         """
-        program, state = self.program, self._state
+        lp, state = self.lp, self._state
         cost, best = state.cost.copy(), (math.inf, self.medians())
         if cost.any():
-            self.balance = SUM_BALANCE
-        for reward in np.geomspace(*(SUM_REWARDS if cost.any() else HARDENING_REWARDS), HARDENING_ROUNDS):
-            noise = random.normal(0, HARDENING_NOISE, len(program.first))[program.node]
+            self.primal_weight = SUM_PRIMAL_WEIGHT
+        for reward in np.geomspace(*(SUM_REWARDS if cost.any() else PUMP_REWARDS), PUMP_ROUNDS):
+            noise = random.normal(0, PUMP_NOISE, len(lp.first))[lp.node]
             state.cost[:] = cost + reward * (0.5 - self.later + noise)
-            self.advance(HARDENING_STEPS)
+            self.advance(PUMP_STEPS)
             times = self.medians()
-            if (faults := self.faults(times)) <= best[0]:
-                best = faults, times
-            if not faults:
+            if (violation := self.violation(times)) <= best[0]:
+                best = violation, times
+            if not violation:
                 break
         state.cost[:] = cost
         return best[1]

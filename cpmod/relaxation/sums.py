@@ -15,36 +15,36 @@ from cpmod.deductions.lags import LagMatrix
 from cpmod.deductions.reduced import FAR, Matrix
 from cpmod.deductions.sums import ReducedSum
 from cpmod.relaxation import relax
-from cpmod.relaxation.proof import Proof, furthest
+from cpmod.relaxation.lagrangian import LagrangianBound, bisect_all
 from rcmsp.runtime.clock import Clock
 
 if TYPE_CHECKING:
     from cpmod.relaxation.pdhg import Pdhg
 
 
-class PricedSum:
+class SumRelaxation:
     """The methods of one period share it. Sums are without their constant here."""
 
     def __init__(self, total: ReducedSum) -> None:
         self._total = total
         self.root: Pdhg | None = None  # the relaxation of all schedules
-        self.proof: Proof | None = None  # the best from that
+        self.proof: LagrangianBound | None = None  # the best from that
         self._windows: tuple[Matrix, Matrix] | None = None  # what the proofs so far have left
 
-    def relax(self, data: ModelInput, clock: Clock, cut: Sequence[int] | None = None) -> Pdhg | None:
+    def relax(self, data: ModelInput, clock: Clock, horizons: Sequence[int] | None = None) -> Pdhg | None:
         """Each follower is one more node, which holds nothing."""
         total = self._total
         tables, arcs = data.tables + [()] * len(total.heads), sorted({*data.lags, *total.arcs})
         whole = replace(data, first=total.follow(data.first), last=total.follow(data.last), lags=arcs, tables=tables)
-        cuts = None if cut is None else total.follow(list(map(min, cut, data.last)))
-        return relax(whole, clock, total.weights, cuts)
+        all_horizons = None if horizons is None else total.follow(list(map(min, horizons, data.last)))
+        return relax(whole, clock, total.weights, all_horizons)
 
     def narrow(self, lags: LagMatrix, most: int) -> bool:
         """To the schedules with a sum up to `most`, which must never rise from call to call. False if none is left."""
         if not lags.limit(self._affordable(lags, most)) or (self._windows and not lags.confine(*self._windows)):
             return False
         if proof := self.proof:
-            self._windows = windows = proof.narrowed(lags.first, lags.last, lags.lag, most)
+            self._windows = windows = proof.fix_by_reduced_cost(lags.first, lags.last, lags.lag, most)
             return proof.bound <= most and lags.confine(*windows)
         return True
 
@@ -60,5 +60,5 @@ class PricedSum:
             pushed = np.maximum(earliest, times[:, None] + paths)
             return product(pushed, weights) <= most
 
-        latest: Matrix = furthest(lags.first, lags.last, is_affordable)
+        latest: Matrix = bisect_all(lags.first, lags.last, is_affordable)
         return latest

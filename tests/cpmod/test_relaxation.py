@@ -16,8 +16,8 @@ from cpmod.methods.relaxation import Relaxation
 from cpmod.methods.rounding import Rounding
 from cpmod.query import Query
 from cpmod.relaxation import relax
-from cpmod.relaxation.program import Program
-from cpmod.relaxation.proof import Proof
+from cpmod.relaxation.lagrangian import LagrangianBound
+from cpmod.relaxation.time_indexed import TimeIndexedLp
 from crosscheck.fuzz.brute import brute_force
 from rcmsp import Dependence, Instance, Operation
 from rcmsp.question import Question as LoopQuestion
@@ -79,20 +79,20 @@ def check(proof, data, lag, schedules):
         best = min(schedules.values())
         assert proof.bound <= best
         for most in (best, best + 3):
-            first, last = proof.narrowed(*windows(data), lag, most)
+            first, last = proof.fix_by_reduced_cost(*windows(data), lag, most)
             assert all(
                 (first <= times).all() and (times <= last).all() for times, value in schedules.items() if value <= most
             )
 
 
 @pytest.mark.parametrize("size", [1, 1e9, 1e30, math.inf, math.nan])
-def test_no_prices_prove_anything_false(size):
+def test_no_duals_prove_anything_false(size):
     random = np.random.default_rng(0)
     for data, lag, weights, schedules in questions(40):
-        program = Program(data, weights, cut=[time + int(random.integers(4)) for time in data.first])
-        allowed = program.time <= (program.last + program.is_cut)[program.node]
-        prices = (size * random.normal(0.5, 1, len(rows)) for rows in (program.source, program.capacity))
-        check(Proof(program, *prices, allowed), data, lag, schedules)
+        lp = TimeIndexedLp(data, weights, horizons=[time + int(random.integers(4)) for time in data.first])
+        allowed = lp.time <= (lp.last + lp.is_truncated)[lp.node]
+        duals = (size * random.normal(0.5, 1, len(rows)) for rows in (lp.source, lp.capacity))
+        check(LagrangianBound(lp, *duals, allowed), data, lag, schedules)
 
 
 @pytest.mark.parametrize("heaviest", [4, 10**9])

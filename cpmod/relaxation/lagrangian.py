@@ -10,34 +10,34 @@ from collections.abc import Callable
 import numpy as np
 
 from cpmod.deductions.reduced import Matrix
-from cpmod.relaxation.program import Array, Program
+from cpmod.relaxation.time_indexed import Array, TimeIndexedLp
 
 FINEST_SCALE = 2**24  # units of price in a unit of the objective
 EXACT_IN_DOUBLES = 2**52  # numpy adds some of these whole numbers as doubles, which is exact up to twice this
 
 
-class Proof:
+class LagrangianBound:
     """The Lagrangian bound of some prices, and the windows that it narrows."""
 
-    def __init__(self, program: Program, arc_prices: Array, slot_prices: Array, allowed: Array) -> None:
-        self._program = program
-        prices = [np.nan_to_num(each.astype(np.float64), posinf=0).clip(min=0) for each in (arc_prices, slot_prices)]
-        delay_costs = program.weights[program.node] * (program.time - program.first[program.node])
+    def __init__(self, lp: TimeIndexedLp, arc_duals: Array, slot_duals: Array, allowed: Array) -> None:
+        self._lp = lp
+        duals = [np.nan_to_num(each.astype(np.float64), posinf=0).clip(min=0) for each in (arc_duals, slot_duals)]
+        delay_costs = lp.weights[lp.node] * (lp.time - lp.first[lp.node])
         # No sum below is larger than this before scaling.
-        size = 2 * prices[0].sum() + (prices[1][program.slot] * program.amount).sum() + prices[1] @ program.capacity
-        size += program.weights @ (program.last - program.first + 1.0)
+        size = 2 * duals[0].sum() + (duals[1][lp.slot] * lp.amount).sum() + duals[1] @ lp.capacity
+        size += lp.weights @ (lp.last - lp.first + 1.0)
         self._scale = int(min(FINEST_SCALE, EXACT_IN_DOUBLES / (1 + size)))
-        arc_prices, slot_prices = (np.floor(each * self._scale) for each in prices)
-        columns = len(program.node)
-        steps = np.bincount(program.source, arc_prices, columns) - np.bincount(program.target, arc_prices, columns)
+        arc_duals, slot_duals = (np.floor(each * self._scale) for each in duals)
+        columns = len(lp.node)
+        steps = np.bincount(lp.source, arc_duals, columns) - np.bincount(lp.target, arc_duals, columns)
         so_far = steps.cumsum(dtype=np.float64)
-        charge = so_far - (so_far - steps)[program.first_column][program.node] + self._scale * delay_costs
-        charge += np.bincount(program.holder, slot_prices[program.slot] * program.amount, columns)
+        charge = so_far - (so_far - steps)[lp.first_column][lp.node] + self._scale * delay_costs
+        charge += np.bincount(lp.holder, slot_duals[lp.slot] * lp.amount, columns)
         charge[~allowed] = np.inf
-        least = np.minimum.reduceat(charge, program.first_column)
-        self._extra = charge - least[program.node]
-        self._least_delay_cost = int(least.sum()) - int(slot_prices @ program.capacity)
-        self._at_first = sum(map(int.__mul__, program.weights.tolist(), program.first.tolist()))
+        least = np.minimum.reduceat(charge, lp.first_column)
+        self._extra = charge - least[lp.node]
+        self._least_delay_cost = int(least.sum()) - int(slot_duals @ lp.capacity)
+        self._at_first = sum(map(int.__mul__, lp.weights.tolist(), lp.first.tolist()))
 
     @property
     def bound(self) -> int:
@@ -48,17 +48,17 @@ class Proof:
         """The bound before it is rounded up."""
         return self._at_first + self._least_delay_cost / max(1, self._scale)
 
-    def narrowed(self, first: Matrix, last: Matrix, lag: Matrix, most: int) -> tuple[Matrix, Matrix]:
+    def fix_by_reduced_cost(self, first: Matrix, last: Matrix, lag: Matrix, most: int) -> tuple[Matrix, Matrix]:
         """These windows of the first nodes, less what no schedule up to this value uses. Some may come out empty.
 
         A late node pushes others, and each pays at least its least extra charge from there on. An early one pulls.
         """
-        program, size = self._program, len(lag)
+        lp, size = self._lp, len(lag)
         slack = min(2 * EXACT_IN_DOUBLES, (most - self._at_first) * self._scale - self._least_delay_cost)
-        begin, end = program.first[:size], (program.last + program.is_cut)[:size]
+        begin, end = lp.first[:size], (lp.last + lp.is_truncated)[:size]
         extra = np.full((size, int((end - begin).max()) + 2), np.inf)  # by node and delay
-        own = program.node < size
-        extra[program.node[own], (program.time - program.first[program.node])[own]] = self._extra[own]
+        own = lp.node < size
+        extra[lp.node[own], (lp.time - lp.first[lp.node])[own]] = self._extra[own]
         from_here = np.minimum.accumulate(extra[:, ::-1], axis=1)[:, ::-1]
         up_to_here = np.minimum.accumulate(extra, axis=1)
 
@@ -66,12 +66,12 @@ class Proof:
             delays = np.clip(times, begin, end).astype(np.int64) - begin
             return charges[np.arange(size), delays].sum(axis=1) <= slack
 
-        latest = furthest(first, last, lambda times: affordable(from_here, times[:, None] + lag))
-        earliest = -furthest(-last, -first, lambda times: affordable(up_to_here, -times[:, None] - lag.T))
+        latest = bisect_all(first, last, lambda times: affordable(from_here, times[:, None] + lag))
+        earliest = -bisect_all(-last, -first, lambda times: affordable(up_to_here, -times[:, None] - lag.T))
         return (earliest + lag.T).max(axis=1), (latest - lag).min(axis=1)
 
 
-def furthest(low: Array, high: Array, fits: Callable[[Array], Array]) -> Array:
+def bisect_all(low: Array, high: Array, fits: Callable[[Array], Array]) -> Array:
     """The greatest numbers up to `high` that fit, by bisection for all at once; `low` where none does."""
     while (low < high).any():
         middle = (low + high + 1) // 2

@@ -19,14 +19,14 @@ from rcmsp.search.tables import contested, loads_of
 Array = Any
 
 
-def spread(firsts: Array, lengths: Array) -> Array:
+def _concatenated_ranges(firsts: Array, lengths: Array) -> Array:
     """The numbers in all of these runs, one run after another."""
     return np.repeat(firsts - lengths.cumsum() + lengths, lengths) + np.arange(lengths.sum())
 
 
-def entries(data: ModelInput, cut: Sequence[int] | None = None) -> int:
+def nonzeros(data: ModelInput, horizons: Sequence[int] | None = None) -> int:
     """The size of a program: each column, each use and each arc at it, and the timeline."""
-    last = data.last if cut is None else list(map(min, data.last, cut))
+    last = data.last if horizons is None else list(map(min, data.last, horizons))
     widths = [end - first + 2 for first, end in zip(data.first, last, strict=True)]
     cycles = max(last) - min(data.first) + 2 * data.period
     resources = loads_of(data.tables)
@@ -34,23 +34,25 @@ def entries(data: ModelInput, cut: Sequence[int] | None = None) -> int:
     return in_uses + sum(widths[i] for i, _, _ in data.lags) + cycles * len(resources)
 
 
-class Program:
+class TimeIndexedLp:
     """The time-indexed LP of some windows, with a column for each node and start time."""
 
     def __init__(
-        self, data: ModelInput, weights: Sequence[int] | None = None, cut: Sequence[int] | None = None
+        self, data: ModelInput, weights: Sequence[int] | None = None, horizons: Sequence[int] | None = None
     ) -> None:
         self.period = data.period
         self.first = np.array(data.first)
-        self.last = np.array(data.last) if cut is None else np.minimum(data.last, cut)
-        self.is_cut = self.last < data.last
+        self.last = np.array(data.last) if horizons is None else np.minimum(data.last, horizons)
+        self.is_truncated = self.last < data.last
         self.weights = np.array([0] * len(self.first) if weights is None else weights, dtype=np.int64)
         widths = self.last - self.first + 2
         self.first_column, self.last_column = widths.cumsum() - widths, widths.cumsum() - 1
         self.node = np.repeat(np.arange(len(widths)), widths)  # by column
-        self.time = spread(self.first, widths)
+        self.time = _concatenated_ranges(self.first, widths)
         self.arcs = self._arc_runs(data)
-        self.source, self.target = (spread(self.arcs[:, side], self.arcs[:, 3]) for side in (0, 1))  # by row
+        self.source, self.target = (
+            _concatenated_ranges(self.arcs[:, side], self.arcs[:, 3]) for side in (0, 1)
+        )  # by row
         self._add_resources(data)
 
     def column(self, nodes: Array, times: Array) -> Array:
@@ -60,7 +62,7 @@ class Program:
         """Earlier rows hold by the target's window, and later ones follow from the last."""
         i, j, lag = np.array(data.lags, dtype=np.int64).reshape(-1, 3).T
         first = np.maximum(self.first[i], self.first[j] - lag + 1)
-        lengths = np.maximum(0, np.minimum(self.last[i] + self.is_cut[i], self.last[j] + 1 - lag) - first + 1)
+        lengths = np.maximum(0, np.minimum(self.last[i] + self.is_truncated[i], self.last[j] + 1 - lag) - first + 1)
         runs = [self.column(i, first), self.column(j, first + lag), lengths.cumsum() - lengths, lengths]
         return np.column_stack(runs)[lengths > 0]
 
@@ -77,5 +79,8 @@ class Program:
         self.capacity = np.repeat(np.array([data.capacities[r] for r in resources], dtype=np.int64), self.period)
         self.typical_demand = np.repeat(np.bincount(ranks, amounts) / np.bincount(ranks), self.period)
         # By entry of the resource rows
-        self.holder, self.slot = spread(self.first_column[nodes], lengths), self.slot_of[spread(places, lengths)]
+        self.holder, self.slot = (
+            _concatenated_ranges(self.first_column[nodes], lengths),
+            self.slot_of[_concatenated_ranges(places, lengths)],
+        )
         self.amount = np.repeat(amounts, lengths)

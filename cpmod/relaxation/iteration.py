@@ -21,14 +21,14 @@ Index = numba.uint64  # a signed index could count from the end, which keeps a l
 ANSWER, CURRENT, ANCHOR, STEP, WORK = range(5)
 
 
-class State(NamedTuple):
+class PdhgState(NamedTuple):
     """The arrays of PDHG: the program, and its current primal and dual values."""
 
     # Iterates
     later: Array  # by column
-    sign_price: Array  # by column, of "no share is negative"
-    arc_price: Array  # by row of an arc
-    slot_price: Array  # by contested resource and slot
+    sign_dual: Array  # by column, of "no share is negative"
+    arc_dual: Array  # by row of an arc
+    slot_dual: Array  # by contested resource and slot
     # By column
     lower: Array
     upper: Array
@@ -41,42 +41,44 @@ class State(NamedTuple):
     slot_of: Array
     # By contested resource and slot
     capacity: Array
-    highest_price: Array
+    dual_limit: Array
 
 
-_ITERATES = dict.fromkeys(("later", "sign_price", "arc_price", "slot_price"), numba.float32[:, ::1])
-_STATE = tuple_type(State, numba.float32[::1], arcs=Index[:, ::1], uses=Index[:, ::1], slot_of=Index[::1], **_ITERATES)
+_ITERATES = dict.fromkeys(("later", "sign_dual", "arc_dual", "slot_dual"), numba.float32[:, ::1])
+_STATE = tuple_type(
+    PdhgState, numba.float32[::1], arcs=Index[:, ::1], uses=Index[:, ::1], slot_of=Index[::1], **_ITERATES
+)
 
 
 @compiled(_STATE, fastmath=True)
-def _gradient(s: State) -> None:
+def _gradient(s: PdhgState) -> None:
     """What the costs and the current prices charge for each column, into the work row of `later`."""
-    gradient, per_share = s.later[WORK], s.sign_price[WORK]
-    sign_price, arc_price, timeline = s.sign_price[CURRENT], s.arc_price[CURRENT], s.timeline
+    gradient, start_cost = s.later[WORK], s.sign_dual[WORK]
+    sign_dual, arc_dual, timeline = s.sign_dual[CURRENT], s.arc_dual[CURRENT], s.timeline
     for place in range(len(timeline)):
-        timeline[place] = s.slot_price[CURRENT, s.slot_of[place]]
-    for k in range(len(per_share)):
-        per_share[k] = -sign_price[k]
+        timeline[place] = s.slot_dual[CURRENT, s.slot_of[place]]
+    for k in range(len(start_cost)):
+        start_cost[k] = -sign_dual[k]
     for use in range(len(s.uses)):
         column, place, amount = s.uses[use, 0], s.uses[use, 1], Real(s.uses[use, 3])
         for k in range(s.uses[use, 2]):
-            per_share[column + k] += amount * timeline[place + k]
+            start_cost[column + k] += amount * timeline[place + k]
     for k in range(Index(1), Index(len(gradient))):
-        gradient[k] = s.cost[k] + per_share[k] - per_share[k - Index(1)]
+        gradient[k] = s.cost[k] + start_cost[k] - start_cost[k - Index(1)]
     for arc in range(len(s.arcs)):
         source, target, row, length = s.arcs[arc, 0], s.arcs[arc, 1], s.arcs[arc, 2], s.arcs[arc, 3]
         for k in range(length):
-            gradient[source + k] += arc_price[row + k]
+            gradient[source + k] += arc_dual[row + k]
         for k in range(length):
-            gradient[target + k] -= arc_price[row + k]
+            gradient[target + k] -= arc_dual[row + k]
 
 
 @compiled(_STATE, fastmath=True)
-def _excess(s: State) -> None:
+def _residuals(s: PdhgState) -> None:
     """By how much the work row of `later` breaks each row, into the work rows of the prices."""
-    later, negative_share, arc_excess, timeline = s.later[WORK], s.sign_price[WORK], s.arc_price[WORK], s.timeline
+    later, sign_excess, arc_excess, timeline = s.later[WORK], s.sign_dual[WORK], s.arc_dual[WORK], s.timeline
     for k in range(Index(len(later) - 1)):
-        negative_share[k] = later[k + Index(1)] - later[k]
+        sign_excess[k] = later[k + Index(1)] - later[k]
     for arc in range(len(s.arcs)):
         source, target, row = s.arcs[arc, 0], s.arcs[arc, 1], s.arcs[arc, 2]
         for k in range(s.arcs[arc, 3]):
@@ -86,24 +88,24 @@ def _excess(s: State) -> None:
     for use in range(len(s.uses)):
         column, place, amount = s.uses[use, 0], s.uses[use, 1], Real(s.uses[use, 3])
         for k in range(s.uses[use, 2]):
-            timeline[place + k] -= amount * negative_share[column + k]
+            timeline[place + k] -= amount * sign_excess[column + k]
     for slot in range(len(s.capacity)):
-        s.slot_price[WORK, slot] = -s.capacity[slot]
+        s.slot_dual[WORK, slot] = -s.capacity[slot]
     for place in range(len(timeline)):
-        s.slot_price[WORK, s.slot_of[place]] += timeline[place]
+        s.slot_dual[WORK, s.slot_of[place]] += timeline[place]
 
 
 @compiled(numba.float32[:, ::1], numba.float32, numba.float32, fastmath=True)
-def _raise_prices(prices: Array, stride: Any, pull: Any) -> None:
-    answer, current, anchor, step, excess = prices[ANSWER], prices[CURRENT], prices[ANCHOR], prices[STEP], prices[WORK]
+def _dual_step(duals: Array, stride: Any, pull: Any) -> None:
+    answer, current, anchor, step, excess = duals[ANSWER], duals[CURRENT], duals[ANCHOR], duals[STEP], duals[WORK]
     for k in range(len(answer)):
-        price = max(current[k] + stride * step[k] * excess[k], Real(0))
-        reflected = price + price - current[k]
-        answer[k], current[k] = price, reflected + pull * (anchor[k] - reflected)
+        dual = max(current[k] + stride * step[k] * excess[k], Real(0))
+        reflected = dual + dual - current[k]
+        answer[k], current[k] = dual, reflected + pull * (anchor[k] - reflected)
 
 
 @compiled(numba.float32[:, ::1], numba.float32[::1], numba.float32[::1], numba.float32, numba.float32, fastmath=True)
-def _descend(iterate: Array, lower: Array, upper: Array, stride: Any, pull: Any) -> None:
+def _primal_step(iterate: Array, lower: Array, upper: Array, stride: Any, pull: Any) -> None:
     """From the gradient in the work row, which then holds the reflected point."""
     answer, current, anchor = iterate[ANSWER], iterate[CURRENT], iterate[ANCHOR]
     step, work = iterate[STEP], iterate[WORK]
@@ -114,17 +116,17 @@ def _descend(iterate: Array, lower: Array, upper: Array, stride: Any, pull: Any)
 
 
 @compiled(_STATE, numba.int64, numba.int64, numba.float64)
-def advance(s: State, first: int, stop: int, balance: float) -> None:
+def advance(s: PdhgState, first: int, stop: int, primal_weight: float) -> None:
     """Take these steps, counted from when the anchors were set. A greater balance moves prices faster."""
-    slots = s.slot_price
+    slots = s.slot_dual
     for step in range(first, stop):
         pull = Real(1 / (step + 2))
         _gradient(s)
-        _descend(s.later, s.lower, s.upper, Real(1 / balance), pull)
-        _excess(s)
-        _raise_prices(s.sign_price, Real(balance), pull)
-        _raise_prices(s.arc_price, Real(balance), pull)
+        _primal_step(s.later, s.lower, s.upper, Real(1 / primal_weight), pull)
+        _residuals(s)
+        _dual_step(s.sign_dual, Real(primal_weight), pull)
+        _dual_step(s.arc_dual, Real(primal_weight), pull)
         for k in range(len(s.capacity)):  # no further than to the highest price
-            room = (s.highest_price[k] - slots[CURRENT, k]) / (balance * slots[STEP, k])
+            room = (s.dual_limit[k] - slots[CURRENT, k]) / (primal_weight * slots[STEP, k])
             slots[WORK, k] = min(slots[WORK, k], room)
-        _raise_prices(slots, Real(balance), pull)
+        _dual_step(slots, Real(primal_weight), pull)
