@@ -9,7 +9,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from cpmod.engine import HeuristicEngine, PlainEngine, TunedEngine
+from cpmod.engine import HeuristicEngine, PlainCpEngine, TunedEngine
 from cpmod.options import Options
 from cpmod.strategy import NAMES as METHODS
 from rcmsp import Instance, Result
@@ -54,7 +54,7 @@ def solve(
     off = checked_methods(without, METHODS, variable_period)
     options = Options(checked_workers(workers), checked_seed(seed), off, bool(variable_period))
     problem = Problem(loop, Question(objective, period, acyclic, max_stages, max_registers), plain)
-    engine = PlainEngine if plain else TunedEngine
+    engine = PlainCpEngine if plain else TunedEngine
     return answer(partial(engine, options=options), Ledger(problem, "cp", clock, progress))
 
 

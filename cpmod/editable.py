@@ -14,7 +14,7 @@ from cpmod.cpsat.plain import add_formulation, plain_model
 from cpmod.cpsat.sat import cp_model
 from cpmod.cpsat.solver import LARGEST_EXACT_FLOAT, new_solver, read_solution, search_effort, solve_safely
 from cpmod.cpsat.variable import VariablePeriodCpModel, variable_model
-from cpmod.engine import PlainEngine
+from cpmod.engine import PlainCpEngine
 from cpmod.options import Options
 from rcmsp import InputError, Result, Schedule
 from rcmsp.errors import warn_of_input
@@ -85,7 +85,7 @@ class EditableModel:
         is_unsteered = not parameters and start is None
         if isinstance(scope, PeriodScope) and is_unsteered and not scope.is_chosen and not any(self._edits()):
             options = Options(workers, seed, variable_period=True)
-            return self._result(scope.least_period(PlainEngine(Ledger(scope.problem, scope.engine, clock), options)))
+            return self._result(scope.least_period(PlainCpEngine(Ledger(scope.problem, scope.engine, clock), options)))
         model, first = (self.cp, None) if start is None else self._hinted(checked_start(start, scope.problem), clock)
         solver = new_solver(clock, num_workers=workers, random_seed=seed)
         if isinstance(scope, PeriodScope):

@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from cpmod.cpsat.solver import solve_period
-from cpmod.opening import Opening
 from cpmod.options import Options
+from cpmod.steps import BaseCpEngine
 from cpmod.strategy import NAMES, RANGE_LEAD, RANGE_STEP, ROWS, STEPS
 from cpmod.work import History
 from rcmsp.runtime.remembering import Recent
@@ -20,7 +20,7 @@ if TYPE_CHECKING:  # they need numpy, so they are imported later
 HEURISTIC_ROUND = 0  # the only one that `cpmod.heuristic` gives a period
 
 
-class RangeEngine(Opening):
+class CpRangeEngine(BaseCpEngine):
     """The part of both engines that decides ranges of periods."""
 
     most_effort = 40  # more rounds than any clock allows
@@ -31,7 +31,7 @@ class RangeEngine(Opening):
         self.range_step = None if RANGE_STEP.name in options.without else RANGE_STEP
 
 
-class PlainEngine(RangeEngine):
+class PlainCpEngine(CpRangeEngine):
     """The whole loop in one model for each period."""
 
     def optimise(self, period: int) -> None:
@@ -42,16 +42,20 @@ class PlainEngine(RangeEngine):
             solve_period(model, period, self.ledger, num_workers=self.options.workers, random_seed=self.options.seed)
 
 
-class TunedEngine(RangeEngine):
+class TunedEngine(CpRangeEngine):
     """The default engine. It takes the opening steps, and leaves each period that stays open to a scheduler."""
 
     def __init__(self, ledger: Ledger, options: Options) -> None:
         super().__init__(ledger, options)
-        self._rows = [row for row in ROWS if row.name not in options.without]
-        self._periods, self._schedulers, self._history = Recent["Period"](), Recent["Scheduler"](), History()
+        self._subsolvers = [subsolver for subsolver in ROWS if subsolver.name not in options.without]
+        self._states, self._schedulers, self._history = Recent["Period"](), Recent["Scheduler"](), History()
         # An engine that takes over late, as after `rotation`, follows one that has given the long turns.
-        late = (row for row in ROWS if row.long_turn and self.clock.elapsed() > row.long_turn.by * self.clock.limit)
-        self._history.long_turns.update(row.name for row in late)
+        late = (
+            subsolver
+            for subsolver in ROWS
+            if subsolver.long_turn and self.clock.elapsed() > subsolver.long_turn.by * self.clock.limit
+        )
+        self._history.long_turns.update(subsolver.name for subsolver in late)
 
     def take_steps(self, phase: Phase, period: int) -> None:
         for step in STEPS:
@@ -59,18 +63,18 @@ class TunedEngine(RangeEngine):
                 with self.ledger.credits.turn(step.name):
                     step.run(self, period)
 
-    def period(self, period: int) -> Period:
+    def _state(self, period: int) -> Period:
         from cpmod.period import Period
 
         is_energetic = "counting" not in self.options.without and self.size.cycles_are_cheap
-        return self._periods.get(period, lambda: Period(self.loop_at(period), self.ledger, self.size, is_energetic))
+        return self._states.get(period, lambda: Period(self.loop_at(period), self.ledger, self.size, is_energetic))
 
     def _scheduler(self, period: int) -> Scheduler:
         from cpmod.scheduler import Scheduler
 
         aim = period, self.ledger.scheduled(period)
         return self._schedulers.get(
-            aim, lambda: Scheduler(self.period(period), self._rows, self.options, self._history)
+            aim, lambda: Scheduler(self._state(period), self._subsolvers, self.options, self._history)
         )
 
     def _refute_self_overlap(self, period: int) -> None:

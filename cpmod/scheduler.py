@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from cpmod.methods.base import Method
+from cpmod.objective_search import Turn
 from cpmod.options import Options
 from cpmod.period import Period
 from cpmod.query import Queries
-from cpmod.strategy import Row
-from cpmod.targets import Turn
+from cpmod.strategy import Subsolver
 from cpmod.work import History
 from rcmsp.runtime.clock import OutOfTime
 from rcmsp.runtime.threads import in_thread
@@ -30,7 +30,7 @@ MOST_TURNS = 20
 class _Account:
     """The work that one method has had. `effort` counts the method's turns."""
 
-    row: Row
+    subsolver: Subsolver
     method: Method
     first_work: float
     spent: float = 0
@@ -54,79 +54,81 @@ class Scheduler:
     turn as a head start.
     """
 
-    def __init__(self, period: Period, rows: Sequence[Row], options: Options, history: History) -> None:
-        self._period, self._rows, self._history = period, rows, history
+    def __init__(self, state: Period, subsolvers: Sequence[Subsolver], options: Options, history: History) -> None:
+        self._state, self._subsolvers, self._history = state, subsolvers, history
         self._seed, self._workers = options.seed, options.workers
-        self._ledger, self._queries = period.ledger, Queries(period)
-        self._aims_at_objective = self._ledger.scheduled(period.period)
-        self._cheap = [row for row in rows if row.cheap]
+        self._ledger, self._queries = state.ledger, Queries(state)
+        self._aims_at_objective = self._ledger.scheduled(state.period)
+        self._cheap = [subsolver for subsolver in subsolvers if subsolver.cheap]
         self._lock = threading.Lock()
 
     def _is_done(self) -> bool:
-        ledger, period = self._ledger, self._period.period
+        ledger, period = self._ledger, self._state.period
         return ledger.closed(period) or (ledger.scheduled(period) and not self._aims_at_objective)
 
     def _gap(self) -> float:
-        return self._ledger.value - self._ledger.bound(self._period.period) if self._aims_at_objective else math.inf
+        return self._ledger.value - self._ledger.bound(self._state.period) if self._aims_at_objective else math.inf
 
     def _due(self, account: _Account) -> float:
         """The work that it will have had after its next turn, for each unit of its share, and its time to load."""
-        share = account.row.share
+        share = account.subsolver.share
         if account.has_halved_gap:
             share *= FAVOUR
-        elif self._aims_at_objective and account.row.name in self._ledger.leaders(self._period.period):
+        elif self._aims_at_objective and account.subsolver.name in self._ledger.leaders(self._state.period):
             share *= LEAD
         if self._only_a_schedule_helps():
             return (account.spent + account.next_work) / share
-        head_start = 0 if self._aims_at_objective else GROWTH * self._history.refuters.get(account.row.name, 0)
+        head_start = 0 if self._aims_at_objective else GROWTH * self._history.refuters.get(account.subsolver.name, 0)
         return account.method.loading + (account.spent + account.next_work - head_start) / share
 
     def _only_a_schedule_helps(self) -> bool:
         """Whether a shorter period has stayed open, and a refutation of this one would say nothing about it."""
-        above_least = self._ledger.is_above_least(self._period.period)
-        return above_least and not self._period.problem.monotone and not self._aims_at_objective
+        above_least = self._ledger.is_above_least(self._state.period)
+        return above_least and not self._state.problem.monotone and not self._aims_at_objective
 
     def take_cheap_steps(self) -> None:
         """Once, and in the order of the table. Most loops need no more."""
         while self._cheap and not self._is_done():
-            row = self._cheap.pop(0)
-            method = row.make(self._period, self._seed)
+            subsolver = self._cheap.pop(0)
+            method = subsolver.make(self._state, self._seed)
             if method.applies():
-                self._take_turn(_Account(row, method, first_work=0))
+                self._take_turn(_Account(subsolver, method, first_work=0))
 
     @cached_property
     def _accounts(self) -> list[_Account]:
         accounts, query = [], self._queries.nearest()
-        for row in self._rows:
-            for number in range(self._workers if row.parallel else 1):
-                method = row.make(self._period, self._seed + number + int(row.cheap))
-                if method.applies() and (method.repeats or not row.cheap):
-                    work = method.first_work(query) * (GROWTH**row.waits if method.is_outdone(query) else 1)
-                    accounts.append(_Account(row, method, work, effort=int(row.cheap)))
+        for subsolver in self._subsolvers:
+            for number in range(self._workers if subsolver.parallel else 1):
+                method = subsolver.make(self._state, self._seed + number + int(subsolver.cheap))
+                if method.applies() and (method.repeats or not subsolver.cheap):
+                    work = method.first_work(query) * (GROWTH**subsolver.waits if method.is_outdone(query) else 1)
+                    accounts.append(_Account(subsolver, method, work, effort=int(subsolver.cheap)))
         return [account for account in accounts if account.first_work < math.inf]
 
     @cached_property
     def _first_round(self) -> float:
         """In a large loop it is as long as it takes to reach some method beyond the cheap ones."""
-        return max(FIRST_ROUND, min((self._due(each) for each in self._accounts if not each.row.cheap), default=0))
+        return max(
+            FIRST_ROUND, min((self._due(each) for each in self._accounts if not each.subsolver.cheap), default=0)
+        )
 
     def run(self, round_number: int | None = None) -> None:
         """Up to the end of a round, or else until the aim is reached. A long turn that falls due is given between."""
-        clock, size = self._ledger.clock, self._period.size
+        clock, size = self._ledger.clock, self._state.size
         self.take_cheap_steps()
-        for row in self._rows:
-            if not (turn := row.long_turn) or row.name in self._history.long_turns:
+        for subsolver in self._subsolvers:
+            if not (turn := subsolver.long_turn) or subsolver.name in self._history.long_turns:
                 continue
-            if size.of_model(len(self._period.problem.names)) < turn.length * clock.limit < math.inf:
+            if size.of_model(len(self._state.problem.names)) < turn.length * clock.limit < math.inf:
                 with clock.at_most(turn.by * clock.limit - clock.elapsed()):
                     self._hand_out_turns(round_number, until=turn.after * clock.limit)
                     if self._is_done() or clock.elapsed() < turn.after * clock.limit:
                         return
                 clock.check()  # if this part of the search has no time left, the turn comes in the next
-                self._history.long_turns.add(row.name)
-                with clock.at_most(turn.length * clock.limit), self._ledger.credits.turn(row.name):
-                    row.make(self._period, self._seed).take_long_turn(self._workers)
-        if self._ledger.period >= self._period.period:
+                self._history.long_turns.add(subsolver.name)
+                with clock.at_most(turn.length * clock.limit), self._ledger.credits.turn(subsolver.name):
+                    subsolver.make(self._state, self._seed).take_long_turn(self._workers)
+        if self._ledger.period >= self._state.period:
             self._hand_out_turns(round_number, until=math.inf)
 
     def _hand_out_turns(self, round_number: int | None, until: float) -> None:
@@ -182,10 +184,10 @@ class Scheduler:
             step=lambda query: method.step(query, account.effort),
             is_over=lambda: method.used - used_before > GROWTH * account.next_work,
         )
-        with ledger.credits.turn(account.row.name):
-            account.row.order(turn)
+        with ledger.credits.turn(account.subsolver.name):
+            account.subsolver.order(turn)
         account.spent += max(account.next_work * max(1, turn.undecided), method.used - used_before)
         account.effort += 1
         account.has_halved_gap = 2 * self._gap() <= gap_before < math.inf
-        if ledger.refuted(self._period.period):
-            self._history.refuters[account.row.name] = account.spent
+        if ledger.refuted(self._state.period):
+            self._history.refuters[account.subsolver.name] = account.spent

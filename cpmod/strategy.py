@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
-from cpmod import methods, opening
-from cpmod.targets import Turn
+from cpmod import methods, steps
+from cpmod.objective_search import Turn
 from rcmsp.limits import VARIABLE_PERIOD
 from rcmsp.search.engine import Phase, RangeStep
 from rcmsp.search.rotation import break_rotation
@@ -16,12 +16,12 @@ if TYPE_CHECKING:
     from cpmod.period import Period
 
 
-class Step(NamedTuple):
+class CpStep(NamedTuple):
     """A step that runs whole, in a phase of the period search. Most loops need no more than these and no numpy."""
 
     name: str
     phase: Phase
-    run: Callable[[opening.Opening, int], None]
+    run: Callable[[steps.BaseCpEngine, int], None]
     is_shared: bool = False  # whether the ILP engine runs the same code
 
 
@@ -36,7 +36,7 @@ class LongTurn(NamedTuple):
     length: float
 
 
-class Row(NamedTuple):
+class Subsolver(NamedTuple):
     """A method that takes turns. `where` is its file in `methods/` and its class, and `order` chooses its queries.
 
     It gets work in proportion to its `share`, and sits out `waits` rounds wherever it says that another method
@@ -52,40 +52,41 @@ class Row(NamedTuple):
     parallel: bool = False
     long_turn: LongTurn | None = None
 
-    def make(self, period: Period, seed: int) -> Method:
-        return self.load()(period, seed)
+    def make(self, state: Period, seed: int) -> Method:
+        return self.load()(state, seed)
 
 
 STEPS = (
-    Step("iterative", Phase.GUESS, opening.schedule_iteratively),
-    Step("reuse", Phase.GUESS, opening.reuse_registers),
-    Step("clashes", Phase.SCREEN, opening.find_clashes),
-    Step("tabu", Phase.SHORTEN, opening.search_by_tabu),
-    Step("rotation", Phase.SYMMETRY, break_rotation, is_shared=True),
-    Step("counting", Phase.BOUND, opening.count_work),
+    CpStep("iterative", Phase.GUESS, steps.schedule_iteratively),
+    CpStep("reuse", Phase.GUESS, steps.reuse_registers),
+    CpStep("clashes", Phase.SCREEN, steps.check_cycle_structures),
+    CpStep("tabu", Phase.SHORTEN, steps.search_by_tabu),
+    CpStep("rotation", Phase.SYMMETRY, break_rotation, is_shared=True),
+    CpStep("counting", Phase.BOUND, steps.bound_by_preemption),
 )
 # Where holds are long this step also goes first at each single period, and the `ROWS` sit out so many rounds.
-RANGE_STEP, RANGE_LEAD = RangeStep(VARIABLE_PERIOD, opening.decide_range), 2
+RANGE_STEP, RANGE_LEAD = RangeStep(VARIABLE_PERIOD, steps.decide_range), 2
+PLAIN_TURN = LongTurn(after=0.55, by=0.8, length=0.25)
 ROWS = (
-    Row("passes", lambda: methods.passes.ListPasses, Turn.once, share=0.2, cheap=True),
-    Row("counting", lambda: methods.counting.Counting, Turn.bisecting, cheap=True),
-    Row("relaxation", lambda: methods.relaxation.Relaxation, Turn.bisecting, share=2),
-    Row("pinning", lambda: methods.pinning.Pinning, Turn.bisecting),
-    Row("annealing", lambda: methods.annealing.Annealing, Turn.squeezing, parallel=True),
-    Row("packer", lambda: methods.annealing.Packing, Turn.squeezing, share=3, waits=2, parallel=True),
-    Row("rounding", lambda: methods.rounding.Rounding, Turn.widening, share=2, parallel=True),
-    Row("rounding", lambda: methods.rounding.RoundingNearBest, Turn.squeezing, share=2, parallel=True),
-    Row("partition", lambda: methods.partition.Partition, Turn.shortening, share=8, parallel=True),
-    Row("nearby-partition", lambda: methods.partition.NearbyPartition, Turn.downward, share=3, parallel=True),
-    Row("lifetimes", lambda: methods.lifetimes.Splits, Turn.upward, share=8),
-    Row("lifetimes", lambda: methods.lifetimes.Limits, Turn.upward),
-    Row("descent", lambda: methods.sat.Descent, Turn.by_periods, waits=3),
-    Row("intervals", lambda: methods.sat.Probe, Turn.upward, share=2),
-    Row("intervals", lambda: methods.sat.Intervals, Turn.upward, share=0.7),
-    Row("binaries", lambda: methods.sat.Binaries, Turn.upward, share=2),
-    Row("slots", lambda: methods.slots.Slots, Turn.upward, share=2),
-    Row("ends", lambda: methods.ends.Ends, Turn.upward),
-    Row("plain", lambda: methods.sat.Plain, Turn.once, share=0.3, long_turn=LongTurn(after=0.55, by=0.8, length=0.25)),
+    Subsolver("passes", lambda: methods.list_scheduling.ListScheduling, Turn.once, share=0.2, cheap=True),
+    Subsolver("counting", lambda: methods.energetic.EnergeticReasoning, Turn.bisect, cheap=True),
+    Subsolver("relaxation", lambda: methods.relaxation.LpRelaxation, Turn.bisect, share=2),
+    Subsolver("pinning", lambda: methods.pinning.PinnedRelaxation, Turn.bisect),
+    Subsolver("annealing", lambda: methods.annealing.Annealing, Turn.squeeze, parallel=True),
+    Subsolver("packer", lambda: methods.annealing.Packing, Turn.squeeze, share=3, waits=2, parallel=True),
+    Subsolver("rounding", lambda: methods.pump.FeasibilityPump, Turn.widen, share=2, parallel=True),
+    Subsolver("rounding", lambda: methods.pump.PumpNearBest, Turn.squeeze, share=2, parallel=True),
+    Subsolver("partition", lambda: methods.partition.SetPartitioning, Turn.descend_from_short, share=8, parallel=True),
+    Subsolver("nearby-partition", lambda: methods.partition.PartitioningLns, Turn.descend, share=3, parallel=True),
+    Subsolver("lifetimes", lambda: methods.lifetimes.RegisterSplits, Turn.ascend, share=8),
+    Subsolver("lifetimes", lambda: methods.lifetimes.RegisterLimits, Turn.ascend),
+    Subsolver("descent", lambda: methods.sat.Minimisation, Turn.ascend_by_periods, waits=3),
+    Subsolver("intervals", lambda: methods.sat.Probe, Turn.ascend, share=2),
+    Subsolver("intervals", lambda: methods.sat.IntervalSearch, Turn.ascend, share=0.7),
+    Subsolver("binaries", lambda: methods.sat.TimeIndexedSearch, Turn.ascend, share=2),
+    Subsolver("slots", lambda: methods.aggregation.SlotAggregation, Turn.ascend, share=2),
+    Subsolver("ends", lambda: methods.surrogate.SurrogateRelaxation, Turn.ascend),
+    Subsolver("plain", lambda: methods.sat.PlainSearch, Turn.once, share=0.3, long_turn=PLAIN_TURN),
 )
 NAMES = tuple(dict.fromkeys(each.name for each in (*STEPS, RANGE_STEP, *ROWS)))
 # The methods whose proofs rest on this engine's own code. The cross-check takes any other for shared.

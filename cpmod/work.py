@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from rcmsp.search.problem import Problem
 from rcmsp.search.tables import holds_of
 
-LOADING = 0.06  # counted against JIT code before its first turn, so that CP-SAT is first on a small loop
+JIT_LOADING = 0.06  # counted against JIT code before its first turn, so that CP-SAT is first on a small loop
 PER_CYCLE = 2e-5  # to place an operation, for each cycle of its table
 PER_MOVED_CYCLE = 1.5e-7  # to move one in the annealer, for each cycle of its table
 # To build and start a CP-SAT model: for itself, for each interval, and for each pair of operations

@@ -8,17 +8,17 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from cpmod.methods import aggregation as aggregation
     from cpmod.methods import annealing as annealing
-    from cpmod.methods import counting as counting
-    from cpmod.methods import ends as ends
+    from cpmod.methods import energetic as energetic
     from cpmod.methods import lifetimes as lifetimes
+    from cpmod.methods import list_scheduling as list_scheduling
     from cpmod.methods import partition as partition
-    from cpmod.methods import passes as passes
     from cpmod.methods import pinning as pinning
+    from cpmod.methods import pump as pump
     from cpmod.methods import relaxation as relaxation
-    from cpmod.methods import rounding as rounding
     from cpmod.methods import sat as sat
-    from cpmod.methods import slots as slots
+    from cpmod.methods import surrogate as surrogate
 else:
 
     def __getattr__(name: str) -> object:

@@ -15,18 +15,18 @@ class Method(ABC):
     loading = 0.0  # the work that is counted against it before its first turn
     repeats = True  # whether a second turn can find what the first did not
 
-    def __init__(self, period: Period, seed: int) -> None:
-        self.period, self.seed = period, seed
-        self.ledger, self.problem, self.clock = period.ledger, period.problem, period.clock
+    def __init__(self, state: Period, seed: int) -> None:
+        self.state, self.seed = state, seed
+        self.ledger, self.problem, self.clock = state.ledger, state.problem, state.clock
         self.used = 0.0  # work so far, if the method counts it; see `Scheduler._take_turn`
 
     @property
     def objective(self) -> str | None:
         """`None` while any schedule would do."""
-        return self.problem.objective if self.ledger.scheduled(self.period.period) else None
+        return self.problem.objective if self.ledger.scheduled(self.state.period) else None
 
     def applies(self) -> bool:
-        return self.period.is_reduced
+        return self.state.is_reduced
 
     def is_outdone(self, query: Query) -> bool:
         """Whether another method suits such a query better. Its row says how long it then waits."""

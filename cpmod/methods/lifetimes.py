@@ -16,41 +16,41 @@ from cpmod.cpsat.order_encoding import FullOrderEncoding, literals_needed
 from cpmod.cpsat.solver import NO_LP, Verdict
 from cpmod.deductions.lags import LagMatrix
 from cpmod.deductions.lifetimes import MOST_SPLITS, LifetimeLp, splits
-from cpmod.methods.sat import PER_BINARY, SEARCH_WITH_LP, Intervals
+from cpmod.methods.sat import PER_BINARY, SEARCH_WITH_LP, IntervalSearch
 from cpmod.period import Period
-from cpmod.query import Query, Windows
+from cpmod.query import Query, TimeWindows
 from rcmsp.runtime.remembering import Recent
 from rcmsp.search.problem import Caps
 
 PER_PAIR = 2e-5  # the work of all LPs for one split, for each pair of operations
 
 
-class Limits(Intervals):
+class RegisterLimits(IntervalSearch):
     """The method that decides a query with a limit on each register file."""
 
     first_search = SEARCH_WITH_LP
 
-    def __init__(self, period: Period, seed: int) -> None:
-        super().__init__(period, seed)
+    def __init__(self, state: Period, seed: int) -> None:
+        super().__init__(state, seed)
         self._lags = Recent[LagMatrix | None]()
-        self._models = Recent[tuple[Windows | None, FullOrderEncoding | None]]()
+        self._models = Recent[tuple[TimeWindows | None, FullOrderEncoding | None]]()
 
     def applies(self) -> bool:
         is_limited = bool(self.problem.register_limits) and self.objective in (None, "cmax", "stages")
-        return is_limited and self.period.is_reduced and bool(self.problem.values and self.period.lags)
+        return is_limited and self.state.is_reduced and bool(self.problem.values and self.state.lags)
 
     def first_work(self, query: Query) -> float:
-        nodes = self.period.nodes
-        return super().first_work(query) + PER_PAIR * nodes**2 + PER_BINARY * nodes * self.period.period
+        nodes = self.state.nodes
+        return super().first_work(query) + PER_PAIR * nodes**2 + PER_BINARY * nodes * self.state.period
 
     def _lengthened(self, caps: Caps) -> LagMatrix | None:
-        lags = self.period.with_lifetimes(caps)
+        lags = self.state.with_lifetimes(caps)
         if lags is None:
             return None
-        lp = LifetimeLp(lags, self.period.arcs)
+        lp = LifetimeLp(lags, self.state.arcs)
         return lags if lp.limit(caps.by_file) and lp.lengthen() else None
 
-    def _model(self, query: Query) -> tuple[Windows | None, FullOrderEncoding | None]:
+    def _model(self, query: Query) -> tuple[TimeWindows | None, FullOrderEncoding | None]:
         """Without windows the answer is no, and without a model they are too wide."""
         caps, values = query.caps, self.problem.values
         assert caps
@@ -67,20 +67,20 @@ class Limits(Intervals):
         return windows is None
 
 
-class Splits(Limits):
+class RegisterSplits(RegisterLimits):
     """The method for the objective `registers`, which tries each split of a total among the files."""
 
-    def __init__(self, period: Period, seed: int) -> None:
-        super().__init__(period, seed)
+    def __init__(self, state: Period, seed: int) -> None:
+        super().__init__(state, seed)
         self._refuted: list[tuple[int, ...]] = []
 
     def applies(self) -> bool:
-        return self.period.is_reduced and self.objective == "registers"
+        return self.state.is_reduced and self.objective == "registers"
 
     @cached_property
     def _least_needs(self) -> list[int]:
-        assert self.period.lags
-        lp = LifetimeLp(self.period.lags, self.period.arcs)
+        assert self.state.lags
+        lp = LifetimeLp(self.state.lags, self.state.arcs)
         return [lp.least_need(file) for file in range(len(self.problem.files))]
 
     def step(self, query: Query, effort: int) -> bool:

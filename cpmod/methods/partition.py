@@ -9,8 +9,8 @@ from cpmod.cpsat.solver import Verdict
 from cpmod.methods.base import Method
 from cpmod.partition.tree import SearchTree, SumCutoff
 from cpmod.partition.worker import TreeWorker
-from cpmod.query import Query, Windows
-from cpmod.work import LOADING
+from cpmod.query import Query, TimeWindows
+from cpmod.work import JIT_LOADING
 from rcmsp.search.budgets import GROWTH
 
 FIRST_WORK = 0.1
@@ -20,23 +20,23 @@ FIRST_FAILURES = 10  # of such searches in a row
 SUM_REACHES = (1, 2, 4, 8, 16)  # cycles by which a node may start later there, for a weighted sum; one at random
 
 
-class Partition(Method):
+class SetPartitioning(Method):
     """The exact search over the sets of operations that share a slot.
 
     All workers take their cases from the same trees.
     """
 
-    loading = LOADING
+    loading = JIT_LOADING
 
     def applies(self) -> bool:
-        period = self.period
-        if not period.is_reduced or not period.is_packing or period.lags is None or not period.partitions.has_sets:
+        state = self.state
+        if not state.is_reduced or not state.is_packing or state.lags is None or not state.partitions.has_sets:
             return False
         if self.objective != "weighted-sum":
             return True
         # Its bound on a sum is weak. Where the sets are few, CP-SAT has them in its LP, beside the sum.
-        return SumCutoff.fits(period.weighted_sum) and not few_feasible_sets(
-            period.tables, period.capacities, period.period
+        return SumCutoff.fits(state.weighted_sum) and not few_feasible_sets(
+            state.tables, state.capacities, state.period
         )
 
     def first_work(self, query: Query) -> float:
@@ -44,14 +44,14 @@ class Partition(Method):
 
     @cached_property
     def _worker(self) -> TreeWorker:
-        return TreeWorker(self.period.partitions, self.seed)
+        return TreeWorker(self.state.partitions, self.seed)
 
     @cached_property
     def _sum(self) -> SumCutoff:
-        total = self.period.weighted_sum
-        return SumCutoff(total, lambda: int(self.ledger.value) - 1 - total.constant, self.period.offer)
+        total = self.state.weighted_sum
+        return SumCutoff(total, lambda: int(self.ledger.value) - 1 - total.constant, self.state.offer)
 
-    def _search(self, tree: SearchTree, query: Query, windows: Windows, work: float) -> Verdict:
+    def _search(self, tree: SearchTree, query: Query, windows: TimeWindows, work: float) -> Verdict:
         outdated = (lambda: False) if tree.cutoff else query.is_met  # by another worker's schedule
         verdict = self._worker.search(tree, work / PER_UNIT, outdated)
         if tree.schedule is not None:
@@ -61,17 +61,17 @@ class Partition(Method):
     def step(self, query: Query, effort: int) -> bool:
         if not (windows := query.tight_windows):
             return True
-        partitions, work = self.period.partitions, FIRST_WORK * GROWTH**effort
+        partitions, work = self.state.partitions, FIRST_WORK * GROWTH**effort
         if not partitions.can_search(windows):
             return False
         if query.most is None:
             return self._search(partitions.tree(windows), query, windows, work) is Verdict.REFUTED
         if self._search(partitions.tree_of_sum(windows, self._sum), query, windows, work) is Verdict.REFUTED:
-            self.ledger.raise_bound(self.period.period, int(self.ledger.value))
+            self.ledger.raise_bound(self.state.period, int(self.ledger.value))
         return False
 
 
-class NearbyPartition(Partition):
+class PartitioningLns(SetPartitioning):
     """A large-neighbourhood search over such sets.
 
     Only the nodes of some slots of the best schedule may form new sets. So it proves nothing.
@@ -88,20 +88,20 @@ class NearbyPartition(Partition):
         return np.random.default_rng(self.seed)
 
     def step(self, query: Query, effort: int) -> bool:
-        partitions, cutoff = self.period.partitions, None if query.most is None else self._sum
+        partitions, cutoff = self.state.partitions, None if query.most is None else self._sum
         for _ in range(FIRST_FAILURES * GROWTH**effort):
             windows = self._near_best(query) if cutoff else query.windows
             if query.windows is None or query.is_met():
                 break
             if windows and partitions.can_search(windows):
-                tree = partitions.tree_near(windows, self.period.best_times(), self._random, cutoff)
+                tree = partitions.tree_near(windows, self.state.best_times(), self._random, cutoff)
                 self._search(tree, query, windows, NEARBY_WORK)
         return False
 
-    def _near_best(self, query: Query) -> Windows | None:
+    def _near_best(self, query: Query) -> TimeWindows | None:
         if not query.lags or not query.windows:
             return None
         lags = query.lags.copy()
-        if not lags.limit(np.add(self.period.best_times(), self._random.choice(SUM_REACHES))):
+        if not lags.limit(np.add(self.state.best_times(), self._random.choice(SUM_REACHES))):
             return None
-        return Windows(lags.first, lags.last, lags.lag, self.period.offer, query.windows.make_input)
+        return TimeWindows(lags.first, lags.last, lags.lag, self.state.offer, query.windows.make_input)

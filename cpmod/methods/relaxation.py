@@ -10,10 +10,10 @@ import numpy as np
 from cpmod.cpsat.input import ModelInput
 from cpmod.methods.base import Method
 from cpmod.period import Period
-from cpmod.query import Query, Windows
+from cpmod.query import Query, TimeWindows
 from cpmod.relaxation import MOST_NONZEROS, relax, work_of_steps
 from cpmod.relaxation.time_indexed import nonzeros
-from cpmod.work import LOADING
+from cpmod.work import JIT_LOADING
 from rcmsp.runtime.remembering import Recent
 from rcmsp.search.budgets import GROWTH
 
@@ -25,22 +25,22 @@ FIRST_REACH = 8  # cycles, and half a period more: how far past the best schedul
 HARDLY_USED = 0.005  # the share of a node that may start after such a cut
 
 
-class Relaxation(Method):
+class LpRelaxation(Method):
     """The method that refutes queries by the prices of the linear relaxation."""
 
-    loading = LOADING
+    loading = JIT_LOADING
 
-    def __init__(self, period: Period, seed: int) -> None:
-        super().__init__(period, seed)
+    def __init__(self, state: Period, seed: int) -> None:
+        super().__init__(state, seed)
         self._solvers = Recent["Pdhg | None"]()
-        self._reach, self._widenings = FIRST_REACH + period.period // 2, 0
+        self._reach, self._widenings = FIRST_REACH + state.period // 2, 0
 
     def applies(self) -> bool:
         """It leaves out lifetimes, and refutes a period only through its recurrences."""
-        period = self.period
-        if not period.is_reduced or period.lags is None or self.objective == "registers":
+        state = self.state
+        if not state.is_reduced or state.lags is None or self.objective == "registers":
             return False
-        return self.objective is not None or len(period.recurrences.components[0]) > 1
+        return self.objective is not None or len(state.recurrences.components[0]) > 1
 
     def first_work(self, query: Query) -> float:
         if not (windows := query.windows):
@@ -48,10 +48,10 @@ class Relaxation(Method):
         size = nonzeros(windows.data, self._horizons(windows) if query.most is not None else None)
         return work_of_steps(size, FIRST_STEPS) if size <= MOST_NONZEROS else math.inf
 
-    def _input(self, windows: Windows) -> ModelInput:
+    def _input(self, windows: TimeWindows) -> ModelInput:
         return windows.data
 
-    def _solver(self, query: Query, windows: Windows) -> Pdhg | None:
+    def _solver(self, query: Query, windows: TimeWindows) -> Pdhg | None:
         key = query.end, query.caps
         if (solver := self._solvers.get(key, lambda: relax(self._input(windows), self.clock))) is None:
             self._solvers.forget(key)  # the code may still be compiling
@@ -66,13 +66,13 @@ class Relaxation(Method):
         solver = self._solver(query, windows)
         return solver is not None and solver.refutes(steps)
 
-    def _horizons(self, windows: Windows) -> list[int]:
-        return list(map(int, np.maximum(windows.first, self.period.best_times()) + self._reach))
+    def _horizons(self, windows: TimeWindows) -> list[int]:
+        return list(map(int, np.maximum(windows.first, self.state.best_times()) + self._reach))
 
-    def _bound_sum(self, query: Query, windows: Windows, steps: int, effort: int) -> bool:
+    def _bound_sum(self, query: Query, windows: TimeWindows, steps: int, effort: int) -> bool:
         """Windows are cut short at first, and the cut moves out while the relaxation makes use of it."""
-        relaxation, most = self.period.sum_relaxation, query.most_without_constant
-        constant = self.period.weighted_sum.constant
+        relaxation, most = self.state.sum_relaxation, query.most_without_constant
+        constant = self.state.weighted_sum.constant
         root = relaxation.root or relaxation.relax(windows.data, self.clock, self._horizons(windows))
         while root:
             proof = root.minimise(root.steps + 2 * steps, most)
@@ -80,7 +80,7 @@ class Relaxation(Method):
             if relaxation.proof is None or proof.estimate > relaxation.proof.estimate:
                 relaxation.proof = proof
             # The windows hold only the schedules that beat the best one.
-            self.ledger.raise_bound(self.period.period, constant + min(most + 1, proof.bound))
+            self.ledger.raise_bound(self.state.period, constant + min(most + 1, proof.bound))
             is_wide_enough = root.later[root.lp.last_column].max() < HARDLY_USED
             if proof.bound > most or is_wide_enough or self._widenings > effort + 1:
                 break

@@ -16,8 +16,8 @@ from cpmod.cpsat.registers import add_registers
 from cpmod.cpsat.sat import BaseModel, cp_model
 from cpmod.cpsat.solver import BARE, LAZY_LP, LIGHT_PRESOLVE, NO_LP, WHOLE_LP, SatOutcome, Verdict, run, solve_period
 from cpmod.methods.base import Method
-from cpmod.query import Query, Windows
-from cpmod.work import LOADING, PER_DETERMINISTIC_SECOND
+from cpmod.query import Query, TimeWindows
+from cpmod.work import JIT_LOADING, PER_DETERMINISTIC_SECOND
 from rcmsp.errors import ModelTooLarge
 from rcmsp.search.budgets import GROWTH
 
@@ -30,7 +30,7 @@ PER_BINARY = 2e-5  # the work to build one
 PER_CONSTRAINT = 5e-6
 
 
-class Intervals(Method):
+class IntervalSearch(Method):
     """CP-SAT on the wrapped intervals by clause learning alone, which searches fastest."""
 
     first_search = SEARCH
@@ -38,11 +38,11 @@ class Intervals(Method):
     def applies(self) -> bool:
         """A weighted sum has too many values to decide them in turn, and so has Cmax where holds are long."""
         if self.objective == "cmax":
-            return self.period.size.cycles_are_cheap
+            return self.state.size.cycles_are_cheap
         return self.objective != "weighted-sum"
 
     def first_work(self, query: Query) -> float:
-        return 2 * self.period.size.of_model(self.period.nodes) + PER_DETERMINISTIC_SECOND * self.first_search
+        return 2 * self.state.size.of_model(self.state.nodes) + PER_DETERMINISTIC_SECOND * self.first_search
 
     def step(self, query: Query, effort: int) -> bool:
         if not (windows := query.tight_windows):
@@ -73,8 +73,8 @@ class Intervals(Method):
         """A search is given as long as the model took to build, besides its own budget."""
         return self.first_search + building / PER_DETERMINISTIC_SECOND
 
-    def solve(self, model: BaseModel, windows: Windows, effort: int, parameters: dict[str, Any]) -> SatOutcome:
-        building = self.period.size.of_model(self.period.nodes)
+    def solve(self, model: BaseModel, windows: TimeWindows, effort: int, parameters: dict[str, Any]) -> SatOutcome:
+        building = self.state.size.of_model(self.state.nodes)
         search = self.budget(building) * GROWTH**effort
         settings = BARE | parameters | {"random_seed": self.seed + effort, "num_workers": 1}
         outcome = run(model, self.ledger, windows.offer, search, **settings)
@@ -83,13 +83,13 @@ class Intervals(Method):
         return outcome
 
     def minimise_sum(self, model: IntervalModel, query: Query) -> None:
-        total = reduced_sum(model, self.period.weighted_sum)
+        total = reduced_sum(model, self.state.weighted_sum)
         model.cp.minimize(total)
         model.cp.add(total <= query.most_without_constant)
 
     def record(self, outcome: SatOutcome, most: int, constant: int = 0) -> None:
         """Of minimising over the schedules with a value up to `most`."""
-        period = self.period.period
+        period = self.state.period
         unsearched = int(min(self.ledger.value, most + 1))
         if outcome.complete:
             self.ledger.raise_bound(period, unsearched)
@@ -98,41 +98,41 @@ class Intervals(Method):
             self.ledger.raise_bound(period, min(unsearched, bound))
 
 
-class Probe(Intervals):
+class Probe(IntervalSearch):
     """One very short search, before the larger models. Clause learning decides many targets at once."""
 
     first_search, repeats = SHORT_SEARCH, False
 
     def applies(self) -> bool:
         """It is there to end a query before JIT code is loaded, so its model must take less work than that."""
-        return super().applies() and self.period.size.of_model(self.period.nodes) < LOADING
+        return super().applies() and self.state.size.of_model(self.state.nodes) < JIT_LOADING
 
     def budget(self, building: float) -> float:
         return self.first_search
 
 
-class Descent(Intervals):
+class Minimisation(IntervalSearch):
     """The same model with the objective, over the wide windows of all values up to a target."""
 
     def applies(self) -> bool:
-        return self.objective is not None and (self.period.is_reduced or self.objective != "weighted-sum")
+        return self.objective is not None and (self.state.is_reduced or self.objective != "weighted-sum")
 
     def is_outdone(self, query: Query) -> bool:
-        """For a weighted sum, `Binaries` has the same model and a far better LP, unless that is too large."""
+        """For a weighted sum, `TimeIndexedSearch` has the same model and a far better LP, unless that is too large."""
         windows = query.windows if query.most is not None else None
         return windows is not None and cuts.binaries_needed(windows.data, by_start=True) <= cuts.MOST_BINARIES
 
     def step(self, query: Query, effort: int) -> bool:
         if not (windows := query.tight_windows):
             return True
-        period, constant = self.period.period, 0
+        period, constant = self.state.period, 0
         model, registers = self.model(windows.data, query, effort)
         if query.most is not None:
-            most, constant = query.most, self.period.weighted_sum.constant
+            most, constant = query.most, self.state.weighted_sum.constant
             self.minimise_sum(model, query)
         elif query.end is not None:
             most, least = self.problem.value_at_end(period, query.end), self.ledger.bound(period)
-            tails = query.lags.tails if self.period.is_reduced and query.lags else self.period.whole.tails
+            tails = query.lags.tails if self.state.is_reduced and query.lags else self.state.whole.tails
             earliest = min(query.end, self.problem.latest_end(period, least - 1) + 1)
             model.cp.minimize(objectives.cmax(model, map(int, tails), earliest, query.end))
         else:
@@ -145,14 +145,14 @@ class Descent(Intervals):
         return outcome.verdict is Verdict.REFUTED
 
 
-class Binaries(Intervals):
+class TimeIndexedSearch(IntervalSearch):
     """CP-SAT with a binary for each slot or start.
 
     Its LP sees the pigeonhole arguments that clause learning does not.
     """
 
     def applies(self) -> bool:
-        return self.period.is_reduced and self.objective != "registers"
+        return self.state.is_reduced and self.objective != "registers"
 
     def first_work(self, query: Query) -> float:
         """The first search is short on a small model, which so ends before any JIT code is loaded."""
@@ -186,23 +186,23 @@ class Binaries(Intervals):
             return self.solve(model, windows, effort, WHOLE_LP if effort % 2 else LAZY_LP).verdict is Verdict.REFUTED
         # A longer search repays one round of presolve, and the symmetries that it finds.
         outcome = self.solve(model, windows, effort, WHOLE_LP | (LIGHT_PRESOLVE if effort else {}))
-        self.record(outcome, query.most, self.period.weighted_sum.constant)
+        self.record(outcome, query.most, self.state.weighted_sum.constant)
         return False
 
 
-class Plain(Method):
+class PlainSearch(Method):
     """The whole loop as one model with CP-SAT's own settings, as `plain=True` has it."""
 
     def applies(self) -> bool:
         return True
 
     def first_work(self, query: Query) -> float:
-        return self.period.size.of_model(len(self.problem.names)) + PER_DETERMINISTIC_SECOND * SEARCH
+        return self.state.size.of_model(len(self.problem.names)) + PER_DETERMINISTIC_SECOND * SEARCH
 
     def step(self, query: Query, effort: int) -> bool:
         search = self.first_work(query) / PER_DETERMINISTIC_SECOND * GROWTH**effort
-        model = plain_model(self.problem, self.period.period, self.clock)
-        solve_period(model, self.period.period, self.ledger, work=search, num_workers=1, random_seed=self.seed + effort)
+        model = plain_model(self.problem, self.state.period, self.clock)
+        solve_period(model, self.state.period, self.ledger, work=search, num_workers=1, random_seed=self.seed + effort)
         return False
 
     def take_long_turn(self, workers: int) -> None:

@@ -15,12 +15,12 @@ import cpmod
 import instances
 import rcmsp
 from cpmod.cpsat.solver import Verdict
-from cpmod.methods.partition import NearbyPartition
+from cpmod.methods.partition import PartitioningLns
+from cpmod.objective_search import Turn
 from cpmod.partition import dtypes
 from cpmod.partition.tree import PartitionTrees, SumCutoff
 from cpmod.partition.worker import TreeWorker
 from cpmod.query import Queries
-from cpmod.targets import Turn
 from rcmsp import Dependence, Instance, Operation
 from rcmsp.question import Question
 from tests.support import period_of, same_answer, solve_by
@@ -180,7 +180,7 @@ def test_the_search_near_a_schedule_lowers_it_and_proves_nothing():
     period = period_of(loop, first.period)
     ledger = period.ledger
     ledger.offer(first.period, [first.start[name] + first.period for name in ledger.problem.names])
-    value, bound, method = ledger.value, ledger.bound(first.period), NearbyPartition(period, 0)
+    value, bound, method = ledger.value, ledger.bound(first.period), PartitioningLns(period, 0)
     Turn(Queries(period), lambda question: method.step(question, 0), is_over=lambda: False).once()
     assert ledger.result().value < value and ledger.bound(first.period) == bound
 

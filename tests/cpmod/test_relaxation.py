@@ -11,9 +11,9 @@ import pytest
 import cpmod
 import instances
 from cpmod.cpsat.input import ModelInput
-from cpmod.methods.pinning import Pinning
-from cpmod.methods.relaxation import Relaxation
-from cpmod.methods.rounding import Rounding
+from cpmod.methods.pinning import PinnedRelaxation
+from cpmod.methods.pump import FeasibilityPump
+from cpmod.methods.relaxation import LpRelaxation
 from cpmod.query import Query
 from cpmod.relaxation import relax
 from cpmod.relaxation.lagrangian import LagrangianBound
@@ -125,7 +125,7 @@ def test_pinning_against_brute_force():
         loop = ring_and_one_more(random.choices([1, 2], k=4), *random.choices([-1, 1, 2, 3], k=3))
         best = brute_force(loop, LoopQuestion())
         period = period_of(loop, best.period, counts=False)
-        assert not Pinning(period, 0).step(Query(period, None, end=best.value), effort=0)
+        assert not PinnedRelaxation(period, 0).step(Query(period, None, end=best.value), effort=0)
 
 
 def test_pinning_refutes_what_the_relaxation_cannot():
@@ -133,7 +133,7 @@ def test_pinning_refutes_what_the_relaxation_cannot():
     best = brute_force(loop, LoopQuestion())
     period = period_of(loop, best.period)
     shorter = Query(period, None, end=best.value - 1)
-    assert Pinning(period, 0).step(shorter, effort=0) and not Relaxation(period, 0).step(shorter, effort=1)
+    assert PinnedRelaxation(period, 0).step(shorter, effort=0) and not LpRelaxation(period, 0).step(shorter, effort=1)
     assert solve_by(["pinning"], loop, LoopQuestion()).bound_proved_by == "pinning"
 
 
@@ -143,4 +143,4 @@ def test_rounding_reaches_the_optimum(family):
     best = cpmod.solve(loop)
     period = period_of(loop, best.period)
     question = Query(period, None, end=best.value)
-    assert not Rounding(period, 0).step(question, effort=3) and question.is_met()
+    assert not FeasibilityPump(period, 0).step(question, effort=3) and question.is_met()

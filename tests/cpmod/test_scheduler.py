@@ -14,11 +14,11 @@ import ilp
 import instances
 from cpmod.methods.annealing import Packing
 from cpmod.methods.base import Method
+from cpmod.objective_search import Turn
 from cpmod.options import Options
 from cpmod.query import Queries
 from cpmod.scheduler import MOST_TURNS, Scheduler
 from cpmod.strategy import ROWS
-from cpmod.targets import Turn
 from cpmod.work import History
 from rcmsp import InputError
 from rcmsp.runtime.clock import Clock, OutOfTime

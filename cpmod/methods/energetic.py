@@ -5,37 +5,37 @@ from cpmod.methods.base import Method
 from cpmod.query import Query
 
 
-class Counting(Method):
+class EnergeticReasoning(Method):
     """The period's lags are counted once, and the other methods build on them."""
 
     repeats = False
     _has_bounded = False
 
     def applies(self) -> bool:
-        return self.period.is_reduced and self.period.is_energetic
+        return self.state.is_reduced and self.state.is_energetic
 
     def first_work(self, query: Query) -> float:
-        return self.period.size.of_pass
+        return self.state.size.of_pass
 
     def step(self, query: Query, effort: int) -> bool:
-        lags = self.period.lags
+        lags = self.state.lags
         if lags is None:
             return True
         if self.objective is None:
-            parts = self.period.recurrences
+            parts = self.state.recurrences
             return query.lags is None or (len(parts.components[0]) > 1 and lags.is_overloaded(parts.first, parts.last))
         if not self._has_bounded:
             self._has_bounded = True
-            self.ledger.raise_bound(self.period.period, self._bound())
-        return not self.ledger.closed(self.period.period) and query.lags is None
+            self.ledger.raise_bound(self.state.period, self._bound())
+        return not self.ledger.closed(self.state.period) and query.lags is None
 
     def _bound(self) -> int:
-        lags, reduced, period = self.period.lags, self.period.reduced, self.period.period
+        lags, reduced, period = self.state.lags, self.state.reduced, self.state.period
         assert lags
         if self.objective == "registers":
             return sum(-(-cycles // period) for cycles in lags.least_register_cycles().values())
         if self.objective != "weighted-sum":
             return self.problem.value_at_end(period, lags.least_end())
-        first, (_, weights, _) = list(map(int, lags.first)), self.period.split_sum
+        first, (_, weights, _) = list(map(int, lags.first)), self.state.split_sum
         delays = mean_busy_time_bound(reduced.tables, reduced.capacities, first, weights)
         return self.problem.value(period, reduced.expand(first)) + delays

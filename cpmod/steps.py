@@ -24,14 +24,14 @@ SEARCH_PER_HOLD = 1e-4  # more of them, so that a large model gets as far as its
 MOST_WORKERS = 8  # without presolve, CP-SAT 9.15 has called a feasible model infeasible with ten
 
 
-class Opening(Engine):
+class BaseCpEngine(Engine):
     """The part of the CP engine that these steps work on, with what they remember from period to period."""
 
     def __init__(self, ledger: Ledger, options: Options) -> None:
         super().__init__(ledger)
         self.options, self._loops = options, Recent[FoldedLoop]()
         self.beyond_limits: dict[int, Placement] = {}  # by period: a first schedule that breaks a limit
-        self.has_sought_clashes, self.tabu = False, TabuSearch(ledger, options.seed)
+        self.has_checked_cycles, self.tabu = False, TabuSearch(ledger, options.seed)
 
     @cached_property
     def size(self) -> Size:
@@ -47,7 +47,7 @@ class Opening(Engine):
         return RegisterReuse(self.problem, *serial[:2]) if serial and self.problem.within_limits(*serial[:2]) else None
 
 
-def schedule_iteratively(engine: Opening, period: int) -> None:
+def schedule_iteratively(engine: BaseCpEngine, period: int) -> None:
     """Rau's iterative modulo scheduling. Until there is a schedule it ignores the clock, unless holds are long.
 
     Those leave gaps that each later search must pass, so its work is quadratic. The serial schedule then stands in.
@@ -65,7 +65,7 @@ def schedule_iteratively(engine: Opening, period: int) -> None:
         _offer(engine, period, found)
 
 
-def reuse_registers(engine: Opening, period: int) -> None:
+def reuse_registers(engine: BaseCpEngine, period: int) -> None:
     first = engine.beyond_limits.pop(period, None)
     if first and engine.problem.register_limits:
         engine.ledger.fall_back()
@@ -73,30 +73,30 @@ def reuse_registers(engine: Opening, period: int) -> None:
             _offer(engine, period, found)
 
 
-def _offer(engine: Opening, period: int, found: Placement) -> None:
+def _offer(engine: BaseCpEngine, period: int, found: Placement) -> None:
     if engine.problem.within_limits(period, found[0]):
         engine.ledger.offer(period, *found)
     else:
         engine.beyond_limits = {period: found}
 
 
-def find_clashes(engine: Opening, period: int) -> None:
+def check_cycle_structures(engine: BaseCpEngine, period: int) -> None:
     """Once, while no period has a schedule. A clash refutes them all."""
     has_maximum_lag = any(latency < 0 and not distance for _, _, latency, distance in engine.problem.arcs)
-    if has_maximum_lag and engine.ledger.start is None and not engine.has_sought_clashes:
+    if has_maximum_lag and engine.ledger.start is None and not engine.has_checked_cycles:
         from cpmod.cpsat.cycle_structures import has_infeasible_cycle_structure
 
-        engine.has_sought_clashes = True
+        engine.has_checked_cycles = True
         if has_infeasible_cycle_structure(engine.ledger, engine.options.seed):
             engine.ledger.refute_below(engine.problem.ceiling + 1)
 
 
-def search_by_tabu(engine: Opening, period: int) -> None:
+def search_by_tabu(engine: BaseCpEngine, period: int) -> None:
     if engine.problem.has_long_holds:
         engine.tabu.take_turn()
 
 
-def count_work(engine: Opening, period: int) -> None:
+def bound_by_preemption(engine: BaseCpEngine, period: int) -> None:
     ledger, whole, problem = engine.ledger, engine.loop_at(period), engine.problem
     if problem.objective in ("cmax", "stages"):
         end = jackson_bound(whole.tables, whole.capacities, whole.heads, whole.tails)
@@ -106,7 +106,7 @@ def count_work(engine: Opening, period: int) -> None:
         ledger.raise_bound(period, problem.value(period, whole.heads) + delays)
 
 
-def decide_range(engine: Opening, low: int, high: int, effort: int) -> None:
+def decide_range(engine: BaseCpEngine, low: int, high: int, effort: int) -> None:
     """Offer a schedule with a period from `low` to `high`, or refute them all.
 
     Either the two are equal, or `low` is the least open period.

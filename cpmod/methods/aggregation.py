@@ -10,12 +10,12 @@ from cpmod.cpsat.intervals import add_dependences, add_wrapped_intervals
 from cpmod.cpsat.reduction import ReducedModel
 from cpmod.cpsat.registers import add_registers
 from cpmod.cpsat.solver import LAZY_LP, NO_LP, Verdict, decide
-from cpmod.methods.sat import PER_BINARY, SEARCH, Intervals
+from cpmod.methods.sat import PER_BINARY, SEARCH, IntervalSearch
 from cpmod.query import Query
 from rcmsp.search.budgets import GROWTH
 
 
-class Slots(Intervals):
+class SlotAggregation(IntervalSearch):
     """The method that counts operations by class and slot.
 
     Both of its models are relaxations, so a refutation holds. A schedule counts if it also keeps the registers.
@@ -25,10 +25,10 @@ class Slots(Intervals):
     _needs_lifetimes = False
 
     def applies(self) -> bool:
-        period = self.period
-        if not period.is_reduced or period.is_packing or self.objective not in (None, "cmax", "stages"):
+        state = self.state
+        if not state.is_reduced or state.is_packing or self.objective not in (None, "cmax", "stages"):
             return False
-        return not self.problem.has_long_holds and bool(conflict_resources(period.tables, period.capacities))
+        return not self.problem.has_long_holds and bool(conflict_resources(state.tables, state.capacities))
 
     def first_work(self, query: Query) -> float:
         windows = query.windows
@@ -36,7 +36,7 @@ class Slots(Intervals):
         return super().first_work(query) + PER_BINARY * binaries if binaries <= cuts.MOST_BINARIES else math.inf
 
     def step(self, query: Query, effort: int) -> bool:
-        relaxed = query if self._needs_lifetimes else Query(self.period, None, query.end)
+        relaxed = query if self._needs_lifetimes else Query(self.state, None, query.end)
         if not (windows := relaxed.tight_windows):
             return True
         data = windows.data

@@ -15,13 +15,13 @@ import numpy as np
 
 from cpmod.cpsat.input import ModelInput
 from cpmod.deductions.reduced import Matrix
+from cpmod.methods.annealers import Annealers
 from cpmod.methods.base import Method
-from cpmod.methods.searches import Searches
 from cpmod.period import Period
-from cpmod.query import Query, Windows
+from cpmod.query import Query, TimeWindows
 from cpmod.relaxation import relax, work_of_steps
 from cpmod.relaxation.time_indexed import nonzeros
-from cpmod.work import LOADING
+from cpmod.work import JIT_LOADING
 from rcmsp.search.annealing.local_search import best_shift
 from rcmsp.search.budgets import GROWTH, MENDING_BATCHES, MENDING_MOVES
 
@@ -33,29 +33,29 @@ STEPS_OF_ATTEMPT = 3000  # about, all in all
 NEAR_MISS = 4  # an overload so small that the same windows are worth another attempt
 
 
-class Rounding(Method):
+class FeasibilityPump(Method):
     """A feasibility pump that rounds the relaxation to a schedule.
 
     It begins afresh in each turn, and goes on from its last times as the windows widen.
     """
 
-    loading = LOADING
+    loading = JIT_LOADING
 
-    def __init__(self, period: Period, seed: int) -> None:
-        super().__init__(period, seed)
-        self._random, self._searches = np.random.default_rng(seed), Searches(period, seed)
+    def __init__(self, state: Period, seed: int) -> None:
+        super().__init__(state, seed)
+        self._random, self._annealers = np.random.default_rng(seed), Annealers(state, seed)
         self._times: Sequence[int] | None = None  # where the last attempt ended
         self._failures, self._effort = 0, -1
 
     def applies(self) -> bool:
-        period = self.period
-        return period.is_reduced and period.times_decide and (not period.is_packing or self.objective == "weighted-sum")
+        state = self.state
+        return state.is_reduced and state.times_decide and (not state.is_packing or self.objective == "weighted-sum")
 
     def first_work(self, query: Query) -> float:
         if not (windows := query.windows):
             return work_of_steps(0, STEPS_OF_ATTEMPT)
         narrow = nonzeros(windows.data, horizons=[first + 2 * max(REACHES) for first in windows.data.first])
-        mending = MENDING_BATCHES * MENDING_MOVES * self.period.nodes * self.period.size.of_move
+        mending = MENDING_BATCHES * MENDING_MOVES * self.state.nodes * self.state.size.of_move
         afresh = work_of_steps(nonzeros(windows.data), STEPS) if query.most is None else 0
         return afresh + FIRST_ATTEMPTS * (work_of_steps(narrow, STEPS_OF_ATTEMPT) + mending)
 
@@ -68,11 +68,11 @@ class Rounding(Method):
                 self._find(query, windows, FIRST_ATTEMPTS * GROWTH**effort)
         return False
 
-    def _begin(self, windows: Windows, effort: int) -> None:
+    def _begin(self, windows: TimeWindows, effort: int) -> None:
         if effort != self._effort:
             self._times, self._failures, self._effort = None, 0, effort
 
-    def _find(self, query: Query, windows: Windows, attempts: int) -> None:
+    def _find(self, query: Query, windows: TimeWindows, attempts: int) -> None:
         """The attempts end early when they stall far from a schedule."""
         least = math.inf
         for _ in range(attempts):
@@ -81,7 +81,7 @@ class Rounding(Method):
             if solver is None:
                 return
             solver.advance(STEPS if afresh else STEPS // 5)
-            search = self._searches.suited_to(query)
+            search = self._annealers.suited_to(query)
             overload, times = search.mend(windows.first, windows.last, solver.pump(self._random))
             self._times, self._failures = times, self._failures + 1 if overload else 0
             if not overload:
@@ -90,7 +90,7 @@ class Rounding(Method):
                 return
             least = min(least, overload)
 
-    def _around(self, windows: Windows, times: Sequence[int] | None) -> ModelInput:
+    def _around(self, windows: TimeWindows, times: Sequence[int] | None) -> ModelInput:
         """The windows within reach of some times, and as much wider as it takes to obey the lags."""
         assert times is not None and windows.lag is not None
         inside, reach = np.clip(times, windows.first, windows.last), self._random.choice(REACHES)
@@ -98,40 +98,40 @@ class Rounding(Method):
         last = np.minimum(windows.last, (inside + windows.lag.T).max(axis=1) + reach)
         return replace(windows.data, first=list(map(int, first)), last=list(map(int, last)))
 
-    def _lower_sum(self, query: Query, windows: Windows, effort: int) -> None:
+    def _lower_sum(self, query: Query, windows: TimeWindows, effort: int) -> None:
         """From the shares of the relaxation that has bounded the sum."""
-        if root := self.period.sum_relaxation.root:
+        if root := self.state.sum_relaxation.root:
             self._mend_sum(query, windows, root.copy().pump(self._random))
 
-    def _mend_sum(self, query: Query, windows: Windows, times: Matrix) -> None:
-        search, weights = self._searches.suited_to(query), self._searches.leading_weights(windows.first)
-        overload, mended = search.mend(windows.first, windows.last, times[: self.period.nodes], weights)
+    def _mend_sum(self, query: Query, windows: TimeWindows, times: Matrix) -> None:
+        search, weights = self._annealers.suited_to(query), self._annealers.leading_weights(windows.first)
+        overload, mended = search.mend(windows.first, windows.last, times[: self.state.nodes], weights)
         if not overload:
-            self.period.offer(mended)
+            self.state.offer(mended)
 
 
-class RoundingNearBest(Rounding):
+class PumpNearBest(FeasibilityPump):
     """The same pump, which starts each query from the best schedule."""
 
     def applies(self) -> bool:
         return super().applies() and self.objective is not None
 
-    def _begin(self, windows: Windows, effort: int) -> None:
-        best = np.array(self.period.best_times())
+    def _begin(self, windows: TimeWindows, effort: int) -> None:
+        best = np.array(self.state.best_times())
         if (best - windows.last).max() > max(REACHES):  # it may be tight in itself, and only late
             best -= int(best_shift(best - windows.last, best - windows.first)[0])
         self._times, self._failures = best.tolist(), 0
 
-    def _lower_sum(self, query: Query, windows: Windows, effort: int) -> None:
+    def _lower_sum(self, query: Query, windows: TimeWindows, effort: int) -> None:
         """Until so many attempts have failed. Small gains could go on for long, so all attempts have a limit too."""
-        failures, allowed, constant = 0, FIRST_ATTEMPTS * GROWTH**effort, self.period.weighted_sum.constant
+        failures, allowed, constant = 0, FIRST_ATTEMPTS * GROWTH**effort, self.state.weighted_sum.constant
         work_of_attempt = self.first_work(query) / FIRST_ATTEMPTS
         for _ in range(GROWTH * allowed):
-            if failures == allowed or self.ledger.closed(self.period.period):
+            if failures == allowed or self.ledger.closed(self.state.period):
                 return
             self.used += work_of_attempt
             before = int(self.ledger.value)
-            solver = self.period.sum_relaxation.relax(self._around(windows, self.period.best_times()), self.clock)
+            solver = self.state.sum_relaxation.relax(self._around(windows, self.state.best_times()), self.clock)
             if solver is None:
                 return
             if solver.minimise(STEPS, before - 1 - constant).bound < before - constant:

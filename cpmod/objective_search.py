@@ -28,7 +28,7 @@ class Turn:
 
     def __init__(self, queries: Queries, step: Callable[[Query], bool], is_over: Callable[[], bool]) -> None:
         self._queries, self._step, self._is_over = queries, step, is_over
-        self._period, self._ledger = queries.period.period, queries.period.ledger
+        self._period, self._ledger = queries.state.period, queries.state.ledger
         self._problem = self._ledger.problem
         self.undecided = 0  # how many queries have used up their work
 
@@ -70,7 +70,7 @@ class Turn:
         """For any schedule, or for one that beats the best."""
         self._ask(None if self._is_open else int(self._ledger.value) - 1)
 
-    def downward(self) -> None:
+    def descend(self) -> None:
         """To beat the best again and again, by twice as much after each success."""
         if self._is_open:
             return self.once()
@@ -81,13 +81,13 @@ class Turn:
                 return
             step = max(1, min(2 * step, self._gap // 4)) if found and not self._has_one_target else 1
 
-    def shortening(self) -> None:
+    def descend_from_short(self) -> None:
         """Downward, from a short schedule."""
         if not self._is_open and self._problem.objective != "registers":
             self._find_short()
-        self.downward()
+        self.descend()
 
-    def upward(self, bisecting: bool = False) -> None:
+    def ascend(self, bisect: bool = False) -> None:
         """From the bound, where windows are narrowest, in growing steps until a target stays undecided."""
         if self._has_one_target:
             return self.once()
@@ -99,15 +99,15 @@ class Turn:
                 return
             target = bound + min(distance, (room - 1) // 2)
             if self._ask(target) is Verdict.UNDECIDED:
-                if not bisecting:
+                if not bisect:
                     return
                 undecided = target
 
-    def bisecting(self) -> None:
+    def bisect(self) -> None:
         """Upward, and then below the target that stays undecided. It suits a method that fails quickly."""
-        self.upward(bisecting=True)
+        self.ascend(bisect=True)
 
-    def by_periods(self) -> None:
+    def ascend_by_periods(self) -> None:
         """For a method that minimises: up to a period above the bound, then two, and so on."""
         if self._has_one_target:
             return self.once()
@@ -119,7 +119,7 @@ class Turn:
 
     # For heuristics
 
-    def squeezing(self) -> None:
+    def squeeze(self) -> None:
         """From the best schedule: first to the bound, and in smaller steps after each failure."""
         if self._is_open:
             if not self._find_short():
@@ -133,7 +133,7 @@ class Turn:
         else:
             squeeze(self._ledger, self._period, self._find_by)
 
-    def widening(self) -> None:
+    def widen(self) -> None:
         """From the bound, in growing steps until a schedule is found."""
         if self._has_one_target:
             return self.once()
@@ -146,11 +146,11 @@ class Turn:
 
     def _find_short(self) -> bool:
         """A schedule that was found for its period alone may sprawl over many stages, and is hard to shorten later."""
-        period = self._queries.period
-        if not period.is_reduced or period.lags is None:
+        state = self._queries.state
+        if not state.is_reduced or state.lags is None:
             return False
         for slack in SHORT_SLACKS:
-            end = period.lags.least_end() + 1 + int(slack * self._period)
+            end = state.lags.least_end() + 1 + int(slack * self._period)
             if self._queries.within(self._problem.caps(), end).is_met() or self._find_by(end):
                 return True
         return False

@@ -14,39 +14,39 @@ from rcmsp.search.annealing.local_search import LocalSearch
 from rcmsp.search.paths import Lag
 
 
-class Searches:
+class Annealers:
     """The local searches of one period: one over its recurrences alone, and one over all arcs."""
 
-    def __init__(self, period: Period, seed: int) -> None:
-        self._period, self._seed = period, seed
+    def __init__(self, state: Period, seed: int) -> None:
+        self._state, self._seed = state, seed
 
     def suited_to(self, query: Query) -> LocalSearch:
-        by_recurrence = query.is_free and query.caps is None and self._period.is_reduced
+        by_recurrence = query.is_free and query.caps is None and self._state.is_reduced
         return self._by_recurrence if by_recurrence else self._with_all_arcs
 
     @cached_property
     def _by_recurrence(self) -> LocalSearch:
-        return self._under(self._period.recurrences.lag)
+        return self._under(self._state.recurrences.lag)
 
     @cached_property
     def _with_all_arcs(self) -> LocalSearch:
-        period = self._period
-        if period.is_reduced:
-            return self._under(period.reduced.lag)
-        forward = partial(period.problem.graph.forward, period.period)
-        return self._new(period.whole.lags(), lambda times: forward(times.astype(np.int64).tolist()))
+        state = self._state
+        if state.is_reduced:
+            return self._under(state.reduced.lag)
+        forward = partial(state.problem.graph.forward, state.period)
+        return self._new(state.whole.lags(), lambda times: forward(times.astype(np.int64).tolist()))
 
     def _under(self, lag: Matrix) -> LocalSearch:
-        return self._new(transitive_reduction(lag, self._period.clock), lambda times: (times + lag.T).max(axis=1))
+        return self._new(transitive_reduction(lag, self._state.clock), lambda times: (times + lag.T).max(axis=1))
 
     def _new(self, arcs: list[Lag], push: Callable[[Matrix], Any]) -> LocalSearch:
-        return LocalSearch(self._period.ledger, self._period.period, self._period.operations, arcs, push, self._seed)
+        return LocalSearch(self._state.ledger, self._state.period, self._state.operations, arcs, push, self._seed)
 
     def leading_weights(self, first: Matrix) -> list[int]:
         """A follower's weight goes to the node that it most likely waits for."""
-        if not self._period.is_reduced:
-            return self._period.problem.weights
-        _, own, followers = self._period.split_sum
+        if not self._state.is_reduced:
+            return self._state.problem.weights
+        _, own, followers = self._state.split_sum
         weights = list(own)
         for _, weight, leaders in followers:
             latest, _ = max(leaders, key=lambda leader: first[leader[0]] + leader[1])
