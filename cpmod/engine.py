@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from cpmod.cpsat.plain import plain_model
 from cpmod.cpsat.solver import solve_period
 from cpmod.options import Options
 from cpmod.steps import BaseCpEngine
@@ -17,7 +18,7 @@ if TYPE_CHECKING:  # they need numpy, so they are imported later
     from cpmod.period import Period
     from cpmod.scheduler import Scheduler
 
-HEURISTIC_ROUND = 0  # the only one that `cpmod.heuristic` gives a period
+HEURISTIC_ROUND = 0  # the only round that `cpmod.heuristic` gives a period
 
 
 class CpRangeEngine(BaseCpEngine):
@@ -35,8 +36,6 @@ class PlainCpEngine(CpRangeEngine):
     """The whole loop in one model for each period."""
 
     def optimise(self, period: int) -> None:
-        from cpmod.cpsat.plain import plain_model
-
         with self.ledger.credits.turn("plain"):
             model = plain_model(self.problem, period, self.clock)
             solve_period(model, period, self.ledger, num_workers=self.options.workers, random_seed=self.options.seed)
@@ -50,12 +49,9 @@ class TunedEngine(CpRangeEngine):
         self._subsolvers = [subsolver for subsolver in ROWS if subsolver.name not in options.without]
         self._states, self._schedulers, self._history = Recent["Period"](), Recent["Scheduler"](), History()
         # An engine that takes over late, as after `rotation`, follows one that has given the long turns.
-        late = (
-            subsolver
-            for subsolver in ROWS
-            if subsolver.long_turn and self.clock.elapsed() > subsolver.long_turn.by * self.clock.limit
-        )
-        self._history.long_turns.update(subsolver.name for subsolver in late)
+        for subsolver in ROWS:
+            if subsolver.long_turn and self.clock.elapsed() > subsolver.long_turn.by * self.clock.limit:
+                self._history.long_turns.add(subsolver.name)
 
     def take_steps(self, phase: Phase, period: int) -> None:
         for step in STEPS:

@@ -20,7 +20,7 @@ from rcmsp.search.paths import Lag
 from rcmsp.search.problem import Caps
 from rcmsp.search.units import Picks
 
-MOST_WITH_FOLLOWERS = 300  # nodes and followers, between all of which the work is counted for a weighted sum
+MOST_WITH_FOLLOWERS = 300  # nodes and followers, for energetic reasoning between all of them
 
 
 class Period:
@@ -39,7 +39,7 @@ class Period:
         self.tables = self.reduced.tables if self.is_reduced else whole.tables
         self.capacities = self.reduced.capacities if self.is_reduced else whole.capacities
         self.nodes = len(self.operations)
-        self.times_decide = not whole.choices and not self.problem.counts_registers  # all that a schedule is
+        self.times_decide = not whole.choices and not self.problem.counts_registers  # no picks or lifetimes
         self._with_lifetimes = Recent[LagMatrix | None]()
 
     @cached_property
@@ -105,11 +105,8 @@ class Period:
 
     def tighten_in_windows(self, lags: LagMatrix) -> bool:
         """Energetic reasoning once more, within windows. From a few anchors alone it would find little more."""
-        return (
-            not self.is_energetic
-            or (self.nodes > COUNTED_NODES and not self.problem.counts_registers)
-            or lags.tighten_by_energy()
-        )
+        is_futile = self.nodes > COUNTED_NODES and not self.problem.counts_registers
+        return not self.is_energetic or is_futile or lags.tighten_by_energy()
 
     # The weighted sum, of a reduced loop
 
@@ -125,7 +122,7 @@ class Period:
         if self.lags and self.is_energetic and followers and len(weights) <= MOST_WITH_FOLLOWERS:
             lags = LagMatrix.of(ReducedLoop(self.whole, self.ledger.cover, self.clock, operations))
             consistent = lags.tighten_all_pairs()
-            assert consistent, "counting refuted a period that has a schedule"
+            assert consistent, "energetic reasoning refuted a period that has a schedule"
             self._learn(lags)
             heads, paths = list(map(int, lags.first[self.nodes :])), lags.lag[: self.nodes, self.nodes :]
             return ReducedSum(constant, weights, heads, paths, transitive_reduction(lags.lag, self.clock))

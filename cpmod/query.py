@@ -94,13 +94,10 @@ class Query:
         if self.is_free:
             return state.with_lifetimes(self.caps)
         lags = state.windows(self.caps, self.end)
-        if lags and self.most is not None:
-            return (
-                lags
-                if state.tighten_in_windows(lags) and state.sum_relaxation.narrow(lags, self.most_without_constant)
-                else None
-            )
-        return lags
+        if lags is None or self.most is None:
+            return lags
+        is_consistent = state.tighten_in_windows(lags) and state.sum_relaxation.narrow(lags, self.most_without_constant)
+        return lags if is_consistent else None
 
     @cached_property
     def windows(self) -> TimeWindows | None:

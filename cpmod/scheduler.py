@@ -108,9 +108,8 @@ class Scheduler:
     @cached_property
     def _first_round(self) -> float:
         """In a large loop it is as long as it takes to reach some method beyond the cheap ones."""
-        return max(
-            FIRST_ROUND, min((self._due(each) for each in self._accounts if not each.subsolver.cheap), default=0)
-        )
+        soonest = min((self._due(each) for each in self._accounts if not each.subsolver.cheap), default=0)
+        return max(FIRST_ROUND, soonest)
 
     def run(self, round_number: int | None = None) -> None:
         """Up to the end of a round, or else until the aim is reached. A long turn that falls due is given between."""

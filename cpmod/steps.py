@@ -18,7 +18,7 @@ from rcmsp.search.paths import PositiveCycle
 from rcmsp.search.tabu import TabuSearch
 from rcmsp.search.units import Picks
 
-FIRST_GUESS_SECONDS = 1  # that a guess with long holds may take under any time limit
+FIRST_GUESS_SECONDS = 1  # what a first schedule with long holds may take under any time limit
 FIRST_SEARCH = 0.1  # CP-SAT's deterministic seconds at effort 0
 SEARCH_PER_HOLD = 1e-4  # more of them, so that a large model gets as far as its first descent
 MOST_WORKERS = 8  # without presolve, CP-SAT 9.15 has called a feasible model infeasible with ten

@@ -64,7 +64,7 @@ STEPS = (
     CpStep("rotation", Phase.SYMMETRY, break_rotation, is_shared=True),
     CpStep("counting", Phase.BOUND, steps.bound_by_preemption),
 )
-# Where holds are long this step also goes first at each single period, and the `ROWS` sit out so many rounds.
+# Where holds are long this step also goes first at each single period, `RANGE_LEAD` rounds ahead of the subsolvers.
 RANGE_STEP, RANGE_LEAD = RangeStep(VARIABLE_PERIOD, steps.decide_range), 2
 PLAIN_TURN = LongTurn(after=0.55, by=0.8, length=0.25)
 ROWS = (

@@ -66,9 +66,7 @@ def add_slot_rows(cp: cp_model.CpModel, data: ModelInput, rows: Mapping[tuple[in
             cp.add_linear_constraint(cp_model.LinearExpr.weighted_sum(binaries, amounts), least, capacity)
 
 
-def add_disaggregated_dependences(
-    model: IntervalModel, encodings: list[dict[int, cp_model.IntVar]], clock: Clock
-) -> None:
+def add_disaggregated_lags(model: IntervalModel, encodings: list[dict[int, cp_model.IntVar]], clock: Clock) -> None:
     """If i starts at t or later, j starts at t + lag or later: dependences in their disaggregated form."""
     cp, data = model.cp, model.data
     later: list[dict[int, cp_model.IntVar]] = []
@@ -89,7 +87,7 @@ def add_disaggregated_dependences(
 
 
 @lru_cache(maxsize=8)
-def _few_feasible_sets(
+def _feasible_sets(
     tables: tuple[Table, ...], capacities: tuple[int, ...], period: int, per_node: int
 ) -> list[list[int]] | None:
     """All sets of nodes that can share a slot, where some must share and few can, and all uses last one cycle."""
@@ -103,14 +101,14 @@ def _few_feasible_sets(
     return None if sets is None else [[users[k] for k in members] for members in sets]
 
 
-def few_feasible_sets(tables: Sequence[Table], capacities: Sequence[int], period: int) -> list[list[int]] | None:
-    return _few_feasible_sets(tuple(tables), tuple(capacities), period, SETS_PER_NODE)
+def feasible_sets(tables: Sequence[Table], capacities: Sequence[int], period: int) -> list[list[int]] | None:
+    return _feasible_sets(tuple(tables), tuple(capacities), period, SETS_PER_NODE)
 
 
 def add_set_partitioning(model: IntervalModel) -> None:
     """Choose which nodes share a slot: feasible sets partition them, and no more sets than slots can be used."""
     cp, data = model.cp, model.data
-    sets = few_feasible_sets(data.tables, data.capacities, data.period)
+    sets = feasible_sets(data.tables, data.capacities, data.period)
     if not sets:
         return
     used = [cp.new_bool_var("") for _ in sets]

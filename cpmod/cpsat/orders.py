@@ -12,7 +12,7 @@ cycle in steps of one, where the linear propagator would see that cycle. So some
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import combinations, islice
+from itertools import chain, combinations, islice
 from typing import Any, NamedTuple
 
 from cpmod.cpsat.sat import BaseModel, cp_model
@@ -22,7 +22,7 @@ from rcmsp.search.tables import Table, holds_of
 TINY_LITERALS = 300  # up to so many are built at once, and need no intervals beside them
 FEW_LITERALS = 2_500  # more slow down a search with much room, so that only every other try of it has them
 MOST_LITERALS = 30_000  # more take longer to build than they save
-# Where orders have literals of their own, CP-SAT's ways of finding and using them cost more than they gain.
+# Where precedences have literals of their own, CP-SAT's ways of finding and using them cost more than they gain.
 NO_OWN_PRECEDENCES = {
     "use_precedences_in_disjunctive_constraint": False,
     "max_size_to_create_precedence_literals_in_disjunctive": 0,
@@ -63,11 +63,10 @@ def cumulatives_of(
         for choice, each in [(None, table), *enumerate(choices.get(i, ()))]:
             for resource, offset, cycles, amount in holds_of(each):
                 tasks[resource].append((Task((i, offset), cycles, choice), amount))
-    groups = [Cumulative(held, capacities[resource]) for resource, held in tasks.items()]
-    groups += [
-        Cumulative([(Task((v.producer, 0), reads=v.reads), v.size) for v in values], most) for values, most in files
-    ]
-    return groups
+    cumulatives = [Cumulative(held, capacities[resource]) for resource, held in tasks.items()]
+    for values, limit in files:
+        cumulatives.append(Cumulative([(Task((v.producer, 0), reads=v.reads), v.size) for v in values], limit))
+    return cumulatives
 
 
 class PrecedenceLiterals:
@@ -78,12 +77,12 @@ class PrecedenceLiterals:
         self._no_later: dict[tuple[Begin, Begin, int], Any] = {}
         self._covers: dict[tuple[Task, Begin, int], Any] = {}
 
-    def add(self, groups: list[Cumulative], effort: int, is_tight: bool = False) -> bool:
+    def add(self, cumulatives: list[Cumulative], effort: int, is_tight: bool = False) -> bool:
         """Add what this effort affords. True if that is complete, and should replace a fixed period's intervals."""
         most = MOST_LITERALS if is_tight or effort % 2 else FEW_LITERALS
-        if any(len(group.tasks) ** 2 > 2 * MOST_LITERALS for group in groups):
+        if any(len(cumulative.tasks) ** 2 > 2 * MOST_LITERALS for cumulative in cumulatives):
             return False
-        disjunctions = list(islice((each for group in groups for each in self._disjunctions(group)), most + 1))
+        disjunctions = list(islice(chain.from_iterable(map(self._disjunctions, cumulatives)), most + 1))
         if len(disjunctions) > most:
             return False
         self._model.parameters |= NO_OWN_PRECEDENCES
@@ -92,7 +91,7 @@ class PrecedenceLiterals:
             self._at_least(gap, a.cycles, [follows])
             self._at_least(-gap, b.cycles, [~follows])
         rows, literals = [], set[object](disjunctions)
-        for begin, terms, capacity in (row for group in groups for row in self._rows(group)):
+        for begin, terms, capacity in chain.from_iterable(map(self._rows, cumulatives)):
             literals.update((task, begin, k) for task, _, k in terms)
             if len(literals) > (most if effort else TINY_LITERALS):
                 return False
@@ -108,24 +107,24 @@ class PrecedenceLiterals:
         shift = its_offset - offset
         return range(-((most + behind - shift) // self._longest), (ahead + shift - least) // self._longest + 1)
 
-    def _disjunctions(self, group: Cumulative) -> Iterator[tuple[Task, Task, int]]:
-        certain = [(task, amount) for task, amount in group.tasks if task.is_certain_hold]
+    def _disjunctions(self, cumulative: Cumulative) -> Iterator[tuple[Task, Task, int]]:
+        certain = [(task, amount) for task, amount in cumulative.tasks if task.is_certain_hold]
         for (a, amount), (b, its_amount) in combinations(certain, 2):
-            if amount + its_amount > group.capacity:
+            if amount + its_amount > cumulative.capacity:
                 yield from ((a, b, k) for k in self._distances(a.begin, b.begin, 1 - b.cycles, a.cycles - 1))
 
-    def _rows(self, group: Cumulative) -> Iterator[tuple[Begin, list[tuple[Task, int, int]], int]]:
+    def _rows(self, cumulative: Cumulative) -> Iterator[tuple[Begin, list[tuple[Task, int, int]], int]]:
         """A begin that could be overloaded has a row of the claims that may cover it, with their amounts and k."""
-        certain = {task.begin: amount for task, amount in group.tasks if task.is_certain_hold}
-        for begin in dict.fromkeys(task.begin for task, _ in group.tasks):
+        certain = {task.begin: amount for task, amount in cumulative.tasks if task.is_certain_hold}
+        for begin in dict.fromkeys(task.begin for task, _ in cumulative.tasks):
             terms = []
-            for task, amount in group.tasks:
-                is_apart = task.is_certain_hold and amount + certain.get(begin, 0) > group.capacity
+            for task, amount in cumulative.tasks:
+                is_apart = task.is_certain_hold and amount + certain.get(begin, 0) > cumulative.capacity
                 if task.begin == begin or not is_apart:
                     distances = self._distances(task.begin, begin, 0, self._longest_length(task) - 1)
                     terms += [(task, amount, k) for k in distances[: MOST_LITERALS + 1]]
-            if sum(amount for _, amount, _ in terms) > group.capacity:
-                yield begin, terms, group.capacity
+            if sum(amount for _, amount, _ in terms) > cumulative.capacity:
+                yield begin, terms, cumulative.capacity
 
     def _longest_length(self, task: Task) -> int:
         ends = (self._last[j] + distance * self._longest for j, distance in task.reads)

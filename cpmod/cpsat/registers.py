@@ -13,10 +13,10 @@ from rcmsp.search.problem import Caps, Value
 
 def add_registers(model: IntervalModel, values: Sequence[Value], caps: Caps | None) -> cp_model.LinearExpr:
     """An expression that is at least the needs of all files together. Each file stays within its cap."""
-    needs = [
-        _add_register_need(model, [v for v in values if v.file == file], caps.by_file[file] if caps else None)
-        for file in sorted({value.file for value in values})
-    ]
+    needs = []
+    for file in sorted({value.file for value in values}):
+        limit = caps.by_file[file] if caps else None
+        needs.append(_add_register_need(model, [value for value in values if value.file == file], limit))
     total = cp_model.LinearExpr.sum(needs)
     if caps and caps.total is not None and len(needs) > 1:
         model.cp.add(total <= caps.total)

@@ -41,7 +41,7 @@ class SatOutcome(NamedTuple):
 
     complete: bool
     solved: bool
-    bound: int | None = None  # on the objective, less its constant
+    bound: int | None = None  # a lower bound on the objective, less its constant
     work: float = 0  # in deterministic seconds
 
     @property

@@ -14,8 +14,8 @@ from cpmod.deductions.reduced import Matrix, ReducedLoop
 from rcmsp.search.problem import Caps, Value
 from rcmsp.search.tables import uses_by_resource
 
-MOST_USES = 1200  # of one resource, since the matrices of the count are quadratic in them
-COUNTED_NODES = 120  # counting between all pairs costs a matrix product for each resource and threshold
+MOST_USES = 1200  # of one resource, since the matrices of energetic reasoning are quadratic in them
+COUNTED_NODES = 120  # reasoning between all pairs costs a matrix product for each resource and threshold
 ENERGETIC_ROUNDS = 8  # later rounds hardly lengthen a lag
 
 ORIGIN, END = -2, -1  # the last two rows and columns
@@ -131,7 +131,6 @@ class LagMatrix:
 
     def tighten_by_energy(self) -> bool:
         """Lengthen lags by the work that must fit between two nodes: any two, or in a large loop a few anchors."""
-        resources = self._contested
         if len(self.matrix) <= COUNTED_NODES:
             return self.tighten_all_pairs()
         origin, end = len(self.matrix) + ORIGIN, len(self.matrix) + END
@@ -142,7 +141,7 @@ class LagMatrix:
                 sweeps = [(tighten_to, parts.pivots[0]), (tighten_from, parts.pivots[0]), *sweeps]
         for sweep, anchor in sweeps:
             self.reduced.clock.check()
-            if not sweep(self.matrix, anchor, resources):
+            if not sweep(self.matrix, anchor, self._contested):
                 return False
         return True
 

@@ -57,7 +57,7 @@ def _longest_paths(whole: FoldedLoop, sources: list[int], clock: Clock) -> Matri
     reach = np.full((len(whole.tables), len(sources)), -np.inf)
     reach[sources, range(len(sources))] = 0
     pending: dict[int, dict[int, int]] = defaultdict(dict)  # by target: the sources whose row has changed, and the lag
-    unseen = set(sources)  # their rows are news from the start
+    unseen = set(sources)  # their rows count as changed from the start
     while pending or unseen:
         clock.check()
         for j in graph.order:

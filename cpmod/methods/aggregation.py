@@ -1,16 +1,12 @@
 """CP-SAT on slots alone, with interchangeable operations counted together and lifetimes left out."""
 
-from __future__ import annotations
-
-import math
-
 from cpmod.cpsat import cuts
 from cpmod.cpsat.aggregation import OperationClasses, conflict_resources
 from cpmod.cpsat.intervals import add_dependences, add_wrapped_intervals
 from cpmod.cpsat.reduction import ReducedModel
 from cpmod.cpsat.registers import add_registers
 from cpmod.cpsat.solver import LAZY_LP, NO_LP, Verdict, decide
-from cpmod.methods.sat import PER_BINARY, SEARCH, IntervalSearch
+from cpmod.methods.sat import SEARCH, IntervalSearch, work_of_binaries
 from cpmod.query import Query
 from rcmsp.search.budgets import GROWTH
 
@@ -31,9 +27,7 @@ class SlotAggregation(IntervalSearch):
         return not self.problem.has_long_holds and bool(conflict_resources(state.tables, state.capacities))
 
     def first_work(self, query: Query) -> float:
-        windows = query.windows
-        binaries = cuts.binaries_needed(windows.data, by_start=False) if windows else 0
-        return super().first_work(query) + PER_BINARY * binaries if binaries <= cuts.MOST_BINARIES else math.inf
+        return super().first_work(query) + work_of_binaries(query.windows)
 
     def step(self, query: Query, effort: int) -> bool:
         relaxed = query if self._needs_lifetimes else Query(self.state, None, query.end)

@@ -12,7 +12,7 @@ class Method(ABC):
     It works on one period, keeps its state from turn to turn, and calls no other method.
     """
 
-    loading = 0.0  # the work that is counted against it before its first turn
+    loading = 0.0  # the work that is counted against the method before its first turn
     repeats = True  # whether a second turn can find what the first did not
 
     def __init__(self, state: Period, seed: int) -> None:

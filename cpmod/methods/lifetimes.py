@@ -4,8 +4,6 @@ A target for all files together says little about any lifetime. So it is split a
 LP allows, and each split is a query of its own.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import cached_property
 from itertools import islice

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cpmod.cpsat.cuts import few_feasible_sets
+from cpmod.cpsat.cuts import feasible_sets
 from cpmod.cpsat.solver import Verdict
 from cpmod.methods.base import Method
 from cpmod.partition.tree import SearchTree, SumCutoff
@@ -34,10 +34,8 @@ class SetPartitioning(Method):
             return False
         if self.objective != "weighted-sum":
             return True
-        # Its bound on a sum is weak. Where the sets are few, CP-SAT has them in its LP, beside the sum.
-        return SumCutoff.fits(state.weighted_sum) and not few_feasible_sets(
-            state.tables, state.capacities, state.period
-        )
+        # This search's bound on a sum is weak. Where the sets are few, CP-SAT has them in its LP, beside the sum.
+        return SumCutoff.fits(state.weighted_sum) and not feasible_sets(state.tables, state.capacities, state.period)
 
     def first_work(self, query: Query) -> float:
         return FIRST_WORK

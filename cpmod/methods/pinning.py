@@ -24,6 +24,5 @@ class PinnedRelaxation(LpRelaxation):
         """The latest end closes a cycle through all nodes, so they count as one recurrence."""
         assert windows.lag is not None
         pinned = Recurrences(windows.lag, self.state.period)
-        return reduced_input(
-            self.state.reduced, pinned.first, pinned.last, transitive_reduction(pinned.lag, self.clock)
-        )
+        arcs = transitive_reduction(pinned.lag, self.clock)
+        return reduced_input(self.state.reduced, pinned.first, pinned.last, arcs)

@@ -5,8 +5,6 @@ nodes at once, and is bad at the last few conflicts. So its shares are drawn to 
 the annealer mends the rest, and the next attempt relaxes the windows around that.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -28,8 +26,8 @@ from rcmsp.search.budgets import GROWTH, MENDING_BATCHES, MENDING_MOVES
 FIRST_ATTEMPTS = 2
 REACHES = (2, 3, 4, 6, 8)  # cycles around the last times, one at random for each attempt
 PATIENCE = 20  # failed attempts, after which one starts afresh
-STEPS = 640  # of the relaxation, before its shares are drawn to whole numbers; around known times a fifth of that
-STEPS_OF_ATTEMPT = 3000  # about, all in all
+STEPS = 640  # of the relaxation, before the pump begins; around known times a fifth of that
+STEPS_OF_ATTEMPT = 3000  # about how many steps of PDHG one attempt takes
 NEAR_MISS = 4  # an overload so small that the same windows are worth another attempt
 
 
@@ -118,7 +116,7 @@ class PumpNearBest(FeasibilityPump):
 
     def _begin(self, windows: TimeWindows, effort: int) -> None:
         best = np.array(self.state.best_times())
-        if (best - windows.last).max() > max(REACHES):  # it may be tight in itself, and only late
+        if (best - windows.last).max() > max(REACHES):  # the schedule may be tight in itself, and only late
             best -= int(best_shift(best - windows.last, best - windows.first)[0])
         self._times, self._failures = best.tolist(), 0
 

@@ -21,8 +21,8 @@ if TYPE_CHECKING:
     from cpmod.relaxation.pdhg import Pdhg
 
 FIRST_STEPS = 1600  # narrow windows are refuted in 200 steps; those of 150 cycles need 3,000
-FIRST_REACH = 8  # cycles, and half a period more: how far past the best schedule the windows of a sum are first cut
-HARDLY_USED = 0.005  # the share of a node that may start after such a cut
+FIRST_REACH = 8  # cycles, and half a period more: how far past the best schedule the windows of a sum first end
+HARDLY_USED = 0.005  # the fraction of a node that may start after such a truncated window
 
 
 class LpRelaxation(Method):

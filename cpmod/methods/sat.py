@@ -24,10 +24,16 @@ from rcmsp.search.budgets import GROWTH
 SEARCH = 0.02  # the first budget without an LP
 SHORT_SEARCH = 0.005  # the only budget of `Probe`
 SEARCH_WITH_LP = 0.1
-SEARCH_OF_SUM = 0.3  # its LP is worth solving to the end
+SEARCH_OF_SUM = 0.3  # the LP of a weighted sum is worth solving to the end
 SEARCH_PER_BINARY = 1e-4
-PER_BINARY = 2e-5  # the work to build one
+PER_BINARY = 2e-5  # the work to build one binary
 PER_CONSTRAINT = 5e-6
+
+
+def work_of_binaries(windows: TimeWindows | None) -> float:
+    """The work of building a binary for each slot, which is infinite if there would be too many."""
+    binaries = cuts.binaries_needed(windows.data, by_start=False) if windows else 0
+    return PER_BINARY * binaries if binaries <= cuts.MOST_BINARIES else math.inf
 
 
 class IntervalSearch(Method):
@@ -58,12 +64,9 @@ class IntervalSearch(Method):
         add_dependences(model)
         is_ordered = False
         if self.problem.has_long_holds:
-            cumulatives = cumulatives_of(
-                data.tables, data.choices, data.capacities, self.problem.values_within(query.caps)
-            )
-            is_ordered = PrecedenceLiterals(model, data.period, data.period, data.first, data.last).add(
-                cumulatives, effort
-            )
+            files = self.problem.values_within(query.caps)
+            literals = PrecedenceLiterals(model, data.period, data.period, data.first, data.last)
+            is_ordered = literals.add(cumulatives_of(data.tables, data.choices, data.capacities, files), effort)
         if not is_ordered:
             add_wrapped_intervals(model)
         cuts.add_set_partitioning(model)
@@ -156,13 +159,11 @@ class TimeIndexedSearch(IntervalSearch):
 
     def first_work(self, query: Query) -> float:
         """The first search is short on a small model, which so ends before any JIT code is loaded."""
-        windows, by_start = query.windows, query.most is not None
-        if not windows:
-            return super().first_work(query)
-        longest = SEARCH_OF_SUM if by_start else SEARCH_WITH_LP
-        self.first_search = min(longest, SEARCH_PER_BINARY * (1 + cuts.binaries_needed(windows.data, by_start)))
-        binaries = cuts.binaries_needed(windows.data, by_start=False)
-        return super().first_work(query) + PER_BINARY * binaries if binaries <= cuts.MOST_BINARIES else math.inf
+        if windows := query.windows:
+            by_start = query.most is not None
+            longest = SEARCH_OF_SUM if by_start else SEARCH_WITH_LP
+            self.first_search = min(longest, SEARCH_PER_BINARY * (1 + cuts.binaries_needed(windows.data, by_start)))
+        return super().first_work(query) + work_of_binaries(windows)
 
     def with_binaries(self, data: ModelInput, query: Query) -> IntervalModel | None:
         """`None` where that would be too large."""
@@ -172,7 +173,7 @@ class TimeIndexedSearch(IntervalSearch):
         model, _ = self.model(data, query)
         encodings = cuts.add_binaries(model, by_start, self.clock)
         if by_start:
-            cuts.add_disaggregated_dependences(model, encodings, self.clock)
+            cuts.add_disaggregated_lags(model, encodings, self.clock)
         if query.most is not None:
             self.minimise_sum(model, query)
         return model

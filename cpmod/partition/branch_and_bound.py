@@ -16,13 +16,13 @@ from cpmod.partition.propagation import add_lag, propagate, relate
 from cpmod.partition.simplex import NEGLIGIBLE, NONE
 from rcmsp.runtime.jit import compiled, inlined, subroutine
 
-# By depth: how many splits are tried that never were, and how many of those that have gained most so far
+# By depth: how many candidates without pseudocosts get strong branching, and how many of those with the best ones
 EARLY_TRIALS, TRIALS, LATE_TRIALS = (30, 3), (2, 3), (1, 1)
-LIKELY = 0.5  # the share of the LP's sets from which two nodes are tied first
-REFUTED_GAIN = 4.0  # of freedom, for a half that is refuted
+LIKELY = 0.5  # the LP's value of a pair from which the branch "together" is searched first
+REFUTED_GAIN = 4.0  # the gain in `log_size` that is recorded for an infeasible child
 LEAST_GAIN = 1e-3  # so that the product of two gains still tells apart those where one is 0
-RECENT_WEIGHT = 0.2  # of a split's history that its last trial makes up, at least
-TAKEN = -1.0  # the promise of a split that this case has tried
+RECENT_WEIGHT = 0.2  # the least weight of the last trial in the moving average of a pseudocost
+TAKEN = -1.0  # the score of a candidate that this subproblem has tried
 
 
 @subroutine()
@@ -74,7 +74,7 @@ def _list_candidates(sub: Record, scratch: Record) -> int:
                 j, later = later & LAST_BYTE, later >> BYTE
                 if sub.lag[i, j] + sub.lag[j, i] < 0 and sub.relation[i, j] != APART:
                     if not scratch.pair_value[i, j]:
-                        # Tied nodes change places, which gives their split a history of its own.
+                        # A pair that is together is reversed, which gives it pseudocosts of its own.
                         is_open = sub.relation[i, j] == OPEN
                         scratch.candidates[count, 0], scratch.candidates[count, 1] = (i, j) if is_open else (j, i)
                         count += 1
@@ -106,9 +106,8 @@ def _score_candidates(sub: Record, scratch: Record, pseudocosts: Record, count: 
 def _take_candidate(scratch: Record, pseudocosts: Record, count: int, fresh: bool) -> int:
     best, most = NONE, TAKEN
     for k in range(count):
-        if scratch.score[k] > most and fresh == (
-            pseudocosts.trials[scratch.candidates[k, 0], scratch.candidates[k, 1]] == 0
-        ):
+        i, j = scratch.candidates[k, 0], scratch.candidates[k, 1]
+        if scratch.score[k] > most and fresh == (pseudocosts.trials[i, j] == 0):
             best, most = k, scratch.score[k]
     if best != NONE:
         scratch.score[best] = TAKEN
@@ -154,7 +153,7 @@ def _branch(stack: Any, order: Any, top: int, scratch: Record, pseudocosts: Reco
         if max(first, second) == math.inf:
             _exchange(order, top, tried + (first == math.inf))
             return int(min(first, second) < math.inf)
-        if first < second or scratch.pair_value[i, j] >= LIKELY:  # the likelier half goes on top
+        if first < second or scratch.pair_value[i, j] >= LIKELY:  # the likelier child goes on top
             _exchange(order, tried, tried + 1)
         if _product_score(first, second) > most:
             most = _product_score(first, second)
@@ -166,10 +165,10 @@ def _branch(stack: Any, order: Any, top: int, scratch: Record, pseudocosts: Reco
     return 2
 
 
-_CASES, _ORDER = numba.from_dtype(dtypes.SUBPROBLEM)[::1], numba.int64[::1]
+_STACK, _ORDER = numba.from_dtype(dtypes.SUBPROBLEM)[::1], numba.int64[::1]
 
 
-@compiled(_CASES, _ORDER, numba.int64, numba.from_dtype(dtypes.SCRATCH), numba.from_dtype(dtypes.PSEUDOCOSTS))
+@compiled(_STACK, _ORDER, numba.int64, numba.from_dtype(dtypes.SCRATCH), numba.from_dtype(dtypes.PSEUDOCOSTS))
 def search(stack: Any, order: Any, height: int, scratch: Record, pseudocosts: Record) -> tuple[int, bool]:
     """The stack is the first `height` cases in this order. Go on until it is empty or full, or the work is spent.
 

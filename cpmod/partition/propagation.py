@@ -12,12 +12,12 @@ from cpmod.partition.dtypes import APART, AT_ONCE, BYTE, LAST_BYTE, NODES, OPEN,
 from cpmod.partition.simplex import dual_simplex, total
 from rcmsp.runtime.jit import inlined, subroutine
 
-SLOT_WEIGHT = 2**24  # what a price of 1 is scaled to
+SLOT_WEIGHT = 2**24  # what a dual value of 1 is scaled to
 LARGEST_DUAL = 1e6  # keeps the sums of weights within 64 bits
 BLOCK = 16  # entries of a row that a few instructions test at once; mostly none of them needs a closer look
 MANTISSA_BITS, EXPONENT_BIAS = 23, 127
-# Freedom is the mean logarithm of the choices of a node, plus these times that of its window, the spare in slots, and
-# the logarithm of what a weighted sum may still gain.
+# `log_size` is the mean logarithm of the number of sets of a node, plus these factors times that of its window, the
+# LP's gap in slots, and the logarithm of the slack of a weighted sum.
 WINDOW_FACTOR = 0.3
 GAP_FACTOR = 4.0
 SUM_FACTOR = 1.0

@@ -12,14 +12,14 @@ from typing import Any
 from cpmod.partition.dtypes import BYTE, LAST_BYTE, Record
 from rcmsp.runtime.jit import inlined, subroutine
 
-NOISE = 1e-4  # each set costs 1 and up to this much more, against the many ties
+NOISE = 1e-4  # each set costs 1 and up to this much more, a perturbation against degeneracy
 NOISE_STEPS = 2**20
 SCRAMBLE = 0x5851F42D4C957F2D  # any large odd number
-NEGLIGIBLE = 1e-7  # a share
+NEGLIGIBLE = 1e-7  # as a primal value
 LEAST_PIVOT = 1e-6
 LEAST_COST = 1e-9  # added to a reduced cost, so that a tie goes to the larger pivot
 ZERO = 1e-11
-PIVOTS_PER_ROW = 20  # after which it gives up, and the prices are merely weaker
+PIVOTS_PER_ROW = 20  # after which the method gives up, and the dual values are merely weaker
 NONE = -1
 
 

@@ -19,7 +19,7 @@ from rcmsp.search.knapsack import Knapsack
 
 FREED = (0.5, 0.9)  # the share of the slots that a neighbourhood frees, at random in this range
 KERNEL = "cpmod.partition.branch_and_bound"
-WAIT_SECONDS = 0.01  # for another worker to give up a case, between two looks at the clock
+WAIT_SECONDS = 0.01  # for another worker to give up a subproblem, between two looks at the clock
 
 
 class HasWindows(Protocol):

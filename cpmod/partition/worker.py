@@ -6,7 +6,6 @@ import numpy as np
 
 from cpmod.cpsat.solver import Verdict
 from cpmod.partition import dtypes
-from cpmod.partition.dtypes import ORIGIN
 from cpmod.partition.tree import PartitionTrees, SearchTree
 
 WORK_BETWEEN_CLOCKS = 5_000_000
@@ -43,7 +42,7 @@ class TreeWorker:
 
     def _advance(self, tree: SearchTree, work: float) -> float:
         """Returns the work that it took."""
-        from cpmod.partition import branch_and_bound
+        from cpmod.partition.branch_and_bound import search
 
         if self._height + dtypes.SPARE_ENTRIES > len(self._order):
             self._stack = np.concatenate([self._stack, np.zeros_like(self._stack)])
@@ -53,18 +52,16 @@ class TreeWorker:
             beyond_every_sum = 2 * dtypes.LARGEST_SUM  # a higher limit says no more, and may not fit 64 bits
             self._scratch["sum"]["most"] = min(tree.cutoff.most(), beyond_every_sum)
         self._scratch["work"] = allowed = int(work) + 1
-        self._height, solved = branch_and_bound.search(
-            self._stack, self._order, self._height, self._scratch, self._pseudocosts
-        )
+        self._height, solved = search(self._stack, self._order, self._height, self._scratch, self._pseudocosts)
         if solved:
             top = self._stack[self._order[self._height - 1]]
-            times = top["lag"][ORIGIN, 1 : self._scratch["size"]].tolist()
+            times = top["lag"][dtypes.ORIGIN, 1 : self._scratch["size"]].tolist()
             if tree.cutoff:
                 tree.cutoff.found(times)
                 self._height -= 1
             else:
                 tree.schedule = times
-        elif tree.is_empty and self._height > 1:  # the lowest case is the largest, so another worker may have it
+        elif tree.is_empty and self._height > 1:  # the lowest subproblem is the largest, so another worker may have it
             tree.give([self._stack[self._order[0]].copy()])
             self._order, self._height = np.roll(self._order, -1), self._height - 1
         return float(allowed - self._scratch["work"])

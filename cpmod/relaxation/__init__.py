@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from cpmod.relaxation.pdhg import Pdhg
 
 MOST_NONZEROS = 2_000_000  # beyond these, the thousands of steps that wide windows need take too long
-STEP_OVERHEAD = 6000  # in entries: what checking the prices costs for each step of a small program
-PER_NONZERO = 1e-9  # the work of one step
+STEP_OVERHEAD = 6000  # in nonzeros: what checking the dual values costs for each step of a small LP
+PER_NONZERO = 1e-9  # the work of one step, for each nonzero
 KERNEL = "cpmod.relaxation.iteration"
 
 

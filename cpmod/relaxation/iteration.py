@@ -17,7 +17,7 @@ Array = Any
 Real = np.float32  # twice as fast as doubles, and no proof rests on these numbers
 Index = numba.uint64  # a signed index could count from the end, which keeps a loop from being vectorised
 
-# The rows of an iterate: the answer so far, where the method stands, its anchor, the step sizes, and room for work
+# The rows of an iterate: the last PDHG point, the Halpern iterate, its anchor, the step sizes, and scratch space
 ANSWER, CURRENT, ANCHOR, STEP, WORK = range(5)
 
 
@@ -26,7 +26,7 @@ class PdhgState(NamedTuple):
 
     # Iterates
     later: Array  # by column
-    sign_dual: Array  # by column, of "no share is negative"
+    sign_dual: Array  # by column, of "no fraction is negative"
     arc_dual: Array  # by row of an arc
     slot_dual: Array  # by contested resource and slot
     # By column
@@ -45,9 +45,8 @@ class PdhgState(NamedTuple):
 
 
 _ITERATES = dict.fromkeys(("later", "sign_dual", "arc_dual", "slot_dual"), numba.float32[:, ::1])
-_STATE = tuple_type(
-    PdhgState, numba.float32[::1], arcs=Index[:, ::1], uses=Index[:, ::1], slot_of=Index[::1], **_ITERATES
-)
+_INDICES = {"arcs": Index[:, ::1], "uses": Index[:, ::1], "slot_of": Index[::1]}
+_STATE = tuple_type(PdhgState, numba.float32[::1], **_INDICES, **_ITERATES)
 
 
 @compiled(_STATE, fastmath=True)
@@ -126,7 +125,7 @@ def advance(s: PdhgState, first: int, stop: int, primal_weight: float) -> None:
         _residuals(s)
         _dual_step(s.sign_dual, Real(primal_weight), pull)
         _dual_step(s.arc_dual, Real(primal_weight), pull)
-        for k in range(len(s.capacity)):  # no further than to the highest price
+        for k in range(len(s.capacity)):  # no further than to the dual's limit
             room = (s.dual_limit[k] - slots[CURRENT, k]) / (primal_weight * slots[STEP, k])
             slots[WORK, k] = min(slots[WORK, k], room)
         _dual_step(slots, Real(primal_weight), pull)

@@ -12,7 +12,7 @@ import numpy as np
 from cpmod.deductions.reduced import Matrix
 from cpmod.relaxation.time_indexed import Array, TimeIndexedLp
 
-FINEST_SCALE = 2**24  # units of price in a unit of the objective
+FINEST_SCALE = 2**24  # fixed-point units in a unit of the objective
 EXACT_IN_DOUBLES = 2**52  # numpy adds some of these whole numbers as doubles, which is exact up to twice this
 
 
@@ -71,7 +71,7 @@ class LagrangianBound:
         return (earliest + lag.T).max(axis=1), (latest - lag).min(axis=1)
 
 
-def bisect_all(low: Array, high: Array, fits: Callable[[Array], Array]) -> Array:
+def bisect_all(low: Matrix, high: Matrix, fits: Callable[[Matrix], Array]) -> Matrix:
     """The greatest numbers up to `high` that fit, by bisection for all at once; `low` where none does."""
     while (low < high).any():
         middle = (low + high + 1) // 2

@@ -10,16 +10,16 @@ from cpmod.relaxation.lagrangian import LagrangianBound
 from cpmod.relaxation.time_indexed import Array, TimeIndexedLp
 from rcmsp.runtime.clock import Clock
 
-PRIMAL_WEIGHT = 1.5  # between the steps of prices and of shares; without weights it is best left there
+PRIMAL_WEIGHT = 1.5  # the ratio of dual to primal steps; without an objective it is best left there
 RESOURCE_ROW_SCALE = 2.0  # of a typical demand, against the 1 of an arc's row
-SUM_DUAL_LIMIT = 1e6  # the highest price of a slot, in mean weights: in effect none
-RESTART_STEPS = 128  # after which the method starts again from its answer, and the prices are checked
-LEAST_MOVEMENT = 1e-4  # a movement so small that it says nothing about the balance
-ARC_TOLERANCE = 0.005  # the share by which an arc's row may be broken, when the method stops looking for a refutation
+SUM_DUAL_LIMIT = 1e6  # the limit on a slot's dual value, in mean weights: in effect none
+RESTART_STEPS = 128  # after which the method restarts from its last point, and the dual values are checked
+LEAST_MOVEMENT = 1e-4  # a movement so small that it says nothing about the primal weight
+ARC_TOLERANCE = 0.005  # the violation of an arc's row below which the method stops looking for a refutation
 OVERLOAD_TOLERANCE = 0.1  # the overload in typical demands, for the same
 ABSOLUTE_TOLERANCE = 0.1  # a bound on a sum is left alone once it can hardly rise by this,
 RELATIVE_TOLERANCE = 0.01  # or by this share of the gap
-SUM_PRIMAL_WEIGHT = 5.0  # in place of BALANCE with weights, once the prices are near their final size
+SUM_PRIMAL_WEIGHT = 5.0  # for a weighted sum, once the dual values are near their final size
 PUMP_REWARDS = (0.02, 0.5)  # in the first and the last round, against 1 for a typical overload
 SUM_REWARDS = (0.03, 5.0)  # in their place with weights, against 1 for a cycle at the mean weight
 PUMP_ROUNDS = 60
@@ -65,10 +65,10 @@ class Pdhg:
             capacity=lp.capacity.astype(Real),
             dual_limit=((SUM_DUAL_LIMIT if lp.weights.any() else 1) / lp.typical_demand).astype(Real),
         )
-        # The last column of a window that was cut short stands for all later times.
+        # The last column of a window that was truncated stands for all later times.
         self._allowed = lp.time <= (lp.last + lp.is_truncated)[lp.node]
         width = (lp.last - lp.first + 1)[lp.node]
-        self.later[:] = (lp.last[lp.node] + 1 - lp.time) / width  # even shares
+        self.later[:] = (lp.last[lp.node] + 1 - lp.time) / width  # uniform over the window
 
     @property
     def later(self) -> Array:

@@ -28,7 +28,7 @@ class SumRelaxation:
     def __init__(self, total: ReducedSum) -> None:
         self._total = total
         self.root: Pdhg | None = None  # the relaxation of all schedules
-        self.proof: LagrangianBound | None = None  # the best from that
+        self.proof: LagrangianBound | None = None  # the best bound that the root has given
         self._windows: tuple[Matrix, Matrix] | None = None  # what the proofs so far have left
 
     def relax(self, data: ModelInput, clock: Clock, horizons: Sequence[int] | None = None) -> Pdhg | None:
@@ -57,8 +57,6 @@ class SumRelaxation:
         paths = np.hstack([lags.lag, self._total.to_followers])
 
         def is_affordable(times: Matrix) -> NDArray[np.bool_]:
-            pushed = np.maximum(earliest, times[:, None] + paths)
-            return product(pushed, weights) <= most
+            return product(np.maximum(earliest, times[:, None] + paths), weights) <= most
 
-        latest: Matrix = bisect_all(lags.first, lags.last, is_affordable)
-        return latest
+        return bisect_all(lags.first, lags.last, is_affordable)

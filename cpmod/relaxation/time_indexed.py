@@ -19,7 +19,7 @@ from rcmsp.search.tables import contested, loads_of
 Array = Any
 
 
-def _concatenated_ranges(firsts: Array, lengths: Array) -> Array:
+def _ranges(firsts: Array, lengths: Array) -> Array:
     """The numbers in all of these runs, one run after another."""
     return np.repeat(firsts - lengths.cumsum() + lengths, lengths) + np.arange(lengths.sum())
 
@@ -48,11 +48,9 @@ class TimeIndexedLp:
         widths = self.last - self.first + 2
         self.first_column, self.last_column = widths.cumsum() - widths, widths.cumsum() - 1
         self.node = np.repeat(np.arange(len(widths)), widths)  # by column
-        self.time = _concatenated_ranges(self.first, widths)
+        self.time = _ranges(self.first, widths)
         self.arcs = self._arc_runs(data)
-        self.source, self.target = (
-            _concatenated_ranges(self.arcs[:, side], self.arcs[:, 3]) for side in (0, 1)
-        )  # by row
+        self.source, self.target = (_ranges(self.arcs[:, side], self.arcs[:, 3]) for side in (0, 1))  # by row
         self._add_resources(data)
 
     def column(self, nodes: Array, times: Array) -> Array:
@@ -79,8 +77,5 @@ class TimeIndexedLp:
         self.capacity = np.repeat(np.array([data.capacities[r] for r in resources], dtype=np.int64), self.period)
         self.typical_demand = np.repeat(np.bincount(ranks, amounts) / np.bincount(ranks), self.period)
         # By entry of the resource rows
-        self.holder, self.slot = (
-            _concatenated_ranges(self.first_column[nodes], lengths),
-            self.slot_of[_concatenated_ranges(places, lengths)],
-        )
+        self.holder, self.slot = _ranges(self.first_column[nodes], lengths), self.slot_of[_ranges(places, lengths)]
         self.amount = np.repeat(amounts, lengths)
