@@ -70,7 +70,7 @@ def heuristic(
     seed: int = 0,
     progress: Callable[[Result], None] | None = None,
 ) -> Result:
-    """Iterative modulo scheduling and list passes, without a solver. It is `optimal` only where it meets a bound."""
+    """Iterative modulo scheduling and list scheduling, without a solver. Only meeting a bound makes it `optimal`."""
     clock = Clock(time_limit)
     problem = Problem(loop, Question(objective, period, acyclic, max_stages, max_registers))
     ledger = Ledger(problem, "heuristic", clock, progress)

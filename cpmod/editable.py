@@ -1,4 +1,4 @@
-"""The plain CP-SAT model as an object that a user can change and solve."""
+"""The plain CP-SAT model in the user's hands: as an object to change and solve, or exported to a file."""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""The CP engine, as the search for the least period sees it. `strategy.py` says what it runs."""
+"""The CP engines (plain, tuned and heuristic), as the search for the least period calls them.
+
+`strategy.py` lists the steps and methods that the tuned engine runs.
+"""
 
 from __future__ import annotations
 
@@ -22,7 +25,7 @@ HEURISTIC_ROUND = 0  # the only round that `cpmod.heuristic` gives a period
 
 
 class CpRangeEngine(BaseCpEngine):
-    """The part of both engines that decides ranges of periods."""
+    """The base of the CP engines, which decides ranges of periods by the model with a variable period."""
 
     most_effort = 40  # more rounds than any clock allows
 
@@ -33,7 +36,7 @@ class CpRangeEngine(BaseCpEngine):
 
 
 class PlainCpEngine(CpRangeEngine):
-    """The whole loop in one model for each period."""
+    """The engine of `plain=True`: one model of the whole loop for each period, with CP-SAT's own settings."""
 
     def optimise(self, period: int) -> None:
         with self.ledger.credits.turn("plain"):
@@ -42,7 +45,7 @@ class PlainCpEngine(CpRangeEngine):
 
 
 class TunedEngine(CpRangeEngine):
-    """The default engine. It takes the opening steps, and leaves each period that stays open to a scheduler."""
+    """The default engine. It takes the `STEPS`, and leaves each period that stays open to the portfolio's scheduler."""
 
     def __init__(self, ledger: Ledger, options: Options) -> None:
         super().__init__(ledger, options)
@@ -90,7 +93,7 @@ class TunedEngine(CpRangeEngine):
             self._scheduler(period).take_cheap_steps()
 
     def decide(self, period: int, effort: int | None) -> None:
-        """Without an effort, until the period is decided, or if it has a schedule, closed."""
+        """Work on a period for this effort. Without one, go on until it is decided, or if it has a schedule, closed."""
         self._refute_self_overlap(period)
         if self.problem.has_long_holds and not self.ledger.scheduled(period) and not self.ledger.refuted(period):
             if effort is None:
@@ -111,7 +114,7 @@ class TunedEngine(CpRangeEngine):
 
 
 class HeuristicEngine(TunedEngine):
-    """The heuristics and the cheap bounds, with a fixed amount of work and no solver."""
+    """The engine of `cpmod.heuristic`: heuristics and cheap bounds, with a fixed amount of work and no solver."""
 
     most_effort = 0
 

@@ -1,6 +1,8 @@
-"""The orders in which a method is asked queries during one turn. This is all that differs between the objectives.
+"""Optimisation as a sequence of decision problems: linear, galloping and binary search on the objective.
 
-A *target* is a value of the objective that a schedule is to reach. While a period has no schedule, there is none.
+Refuting values from below is destructive lower bounding (Klein and Scholl). Nothing else differs between the
+objectives. A *target* is a value of the objective that a schedule is to reach. While a period has no schedule, there is
+none.
 """
 
 from __future__ import annotations
@@ -42,7 +44,7 @@ class Turn:
 
     @property
     def _has_one_target(self) -> bool:
-        """A weighted sum has too many values to try them in turn, so a method is asked to beat the best."""
+        """Whether there is just one query: for any schedule, or to beat a weighted sum, which has too many values."""
         return self._is_open or self._problem.objective == "weighted-sum"
 
     def _answer(self, query: Query) -> Verdict:
@@ -67,11 +69,11 @@ class Turn:
     # For exact methods
 
     def once(self) -> None:
-        """For any schedule, or for one that beats the best."""
+        """Ask for any schedule, or for one that beats the incumbent."""
         self._ask(None if self._is_open else int(self._ledger.value) - 1)
 
     def descend(self) -> None:
-        """To beat the best again and again, by twice as much after each success."""
+        """Ask to beat the incumbent again and again, by twice as much after each success."""
         if self._is_open:
             return self.once()
         step = 1
@@ -82,13 +84,13 @@ class Turn:
             step = max(1, min(2 * step, self._gap // 4)) if found and not self._has_one_target else 1
 
     def descend_from_short(self) -> None:
-        """Downward, from a short schedule."""
+        """Look for a short schedule first, and then descend."""
         if not self._is_open and self._problem.objective != "registers":
             self._find_short()
         self.descend()
 
     def ascend(self, bisect: bool = False) -> None:
-        """From the bound, where windows are narrowest, in growing steps until a target stays undecided."""
+        """Gallop upward from the lower bound, where windows are narrowest, until a target stays undecided."""
         if self._has_one_target:
             return self.once()
         undecided = math.inf
@@ -104,11 +106,11 @@ class Turn:
                 undecided = target
 
     def bisect(self) -> None:
-        """Upward, and then below the target that stays undecided. It suits a method that fails quickly."""
+        """Ascend, and then bisect below the target that stays undecided. This suits a method that fails quickly."""
         self.ascend(bisect=True)
 
     def ascend_by_periods(self) -> None:
-        """For a method that minimises: up to a period above the bound, then two, and so on."""
+        """Have a method that minimises search up to one period above the bound, then two, and so on."""
         if self._has_one_target:
             return self.once()
         for periods in galloping(standing=0):
@@ -120,7 +122,7 @@ class Turn:
     # For heuristics
 
     def squeeze(self) -> None:
-        """From the best schedule: first to the bound, and in smaller steps after each failure."""
+        """Improve the incumbent: aim at the bound first, and take smaller steps after each failure."""
         if self._is_open:
             if not self._find_short():
                 self.once()
@@ -134,7 +136,7 @@ class Turn:
             squeeze(self._ledger, self._period, self._find_by)
 
     def widen(self) -> None:
-        """From the bound, in growing steps until a schedule is found."""
+        """Gallop upward from the lower bound until a schedule is found."""
         if self._has_one_target:
             return self.once()
         for slack in galloping():
@@ -145,7 +147,7 @@ class Turn:
         return self._answer(self._queries.within(self._problem.caps(), end)) is Verdict.FOUND
 
     def _find_short(self) -> bool:
-        """A schedule that was found for its period alone may sprawl over many stages, and is hard to shorten later."""
+        """Look for a schedule near the bound on Cmax. One that sprawls over many stages is hard to shorten later."""
         state = self._queries.state
         if not state.is_reduced or state.lags is None:
             return False
@@ -156,7 +158,7 @@ class Turn:
         return False
 
     def _take_registers(self) -> None:
-        """From one file at a time."""
+        """Lower the incumbent's register need, one file at a time."""
         for file in range(len(self._problem.files)):
             step = max(1, self._gap // 2)
             while step and self._gap > 0:

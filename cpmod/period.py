@@ -1,4 +1,4 @@
-"""What is known of one period: its reduced loop, the lags that its schedules obey, and their windows."""
+"""The state that all methods share at one period: the reduced loop, its longest-path matrix and its time windows."""
 
 from functools import cached_property
 
@@ -26,9 +26,8 @@ MOST_WITH_FOLLOWERS = 300  # nodes and followers, for energetic reasoning betwee
 class Period:
     """One period of a loop, with all that the methods have deduced about it.
 
-    Its *nodes* are those of the reduced loop, or all operations where the loop is too large to reduce.
-
-    `is_energetic` says whether lags are lengthened by energetic reasoning.
+    Its *nodes* are those of the reduced loop, or all operations where the loop is too large to reduce. `is_energetic`
+    says whether lags are tightened by energetic reasoning.
     """
 
     def __init__(self, whole: FoldedLoop, ledger: Ledger, size: Size, is_energetic: bool) -> None:
@@ -57,7 +56,7 @@ class Period:
     # Schedules
 
     def offer(self, times: list[int], picks: Picks | None = None) -> None:
-        """From the times and picks of the nodes. It is dropped if it breaks a limit on stages or registers."""
+        """Offer the schedule of these times and picks of the nodes, unless it breaks a stage or register limit."""
         start = self.reduced.expand(times) if self.is_reduced else times
         if self.problem.within_limits(self.period, start):
             self.ledger.offer(self.period, start, {self.operations[node]: pick for node, pick in (picks or {}).items()})
@@ -71,7 +70,7 @@ class Period:
 
     @cached_property
     def lags(self) -> LagMatrix | None:
-        """What every schedule of this period obeys; `None` if that is a contradiction."""
+        """The time lags that every schedule of this period obeys; `None` if they contradict each other."""
         lags = LagMatrix.of(self.reduced)
         return lags if not self.is_energetic or lags.tighten_by_energy() else None
 
@@ -82,7 +81,7 @@ class Period:
 
     @cached_property
     def arcs(self) -> list[Lag]:
-        """A few that imply all of `lags`."""
+        """The transitive reduction of `lags`."""
         assert self.lags
         return transitive_reduction(self.lags.lag, self.clock)
 
@@ -104,7 +103,10 @@ class Period:
         return None if end is not None and self.is_energetic and lags.is_overloaded(lags.first, lags.last) else lags
 
     def tighten_in_windows(self, lags: LagMatrix) -> bool:
-        """Energetic reasoning once more, within windows. From a few anchors alone it would find little more."""
+        """Repeat energetic reasoning within windows, and return False on a contradiction.
+
+        A large loop is skipped, since its few anchors would find little more.
+        """
         is_futile = self.nodes > COUNTED_NODES and not self.problem.counts_registers
         return not self.is_energetic or is_futile or lags.tighten_by_energy()
 
@@ -116,7 +118,10 @@ class Period:
 
     @cached_property
     def weighted_sum(self) -> ReducedSum:
-        """A follower marks where paths meet. The work between two such points is more than any two nodes show."""
+        """The weighted sum over the nodes and followers, with energetic reasoning between all of them if they are few.
+
+        A follower marks where paths meet. The work between two such points is more than any two nodes show.
+        """
         constant, own, followers = self.split_sum
         operations, weights = [each.operation for each in followers], own + [each.weight for each in followers]
         if self.lags and self.is_energetic and followers and len(weights) <= MOST_WITH_FOLLOWERS:
@@ -131,7 +136,7 @@ class Period:
         return ReducedSum(constant, weights, heads, self.reduced.reach[operations].T, arcs)
 
     def _learn(self, wider: LagMatrix) -> None:
-        """Take over what is known with more nodes."""
+        """Take over the lags between the nodes from a matrix that has more nodes."""
         assert self.lags
         own = [*range(self.nodes), ORIGIN, END]
         np.maximum(self.lags.matrix, wider.matrix[np.ix_(own, own)], out=self.lags.matrix)

@@ -20,11 +20,10 @@ from rcmsp.search.units import Picks
 
 @dataclass
 class TimeWindows:
-    """The start times that are left to each node under a query.
+    """The earliest and the latest start of each node under a query.
 
-    If the answer to a query is yes, then some times within these windows show it, and go to `offer`.
-
-    `lag` is the closed matrix of lags between the nodes, unless the loop is too large to reduce.
+    If the answer to the query is yes, then some times within these windows show it, and go to `offer`. `lag` is the
+    longest-path matrix of the nodes, unless the loop is too large to reduce.
     """
 
     first: Matrix
@@ -63,7 +62,7 @@ class Query:
         return self.most - self.state.weighted_sum.constant
 
     def from_time_zero(self) -> "Query":
-        """Any schedule within the horizon, with times that count from the start of the iteration."""
+        """The query for any schedule within the horizon, with times that count from the start of the iteration."""
         whole = self.state.whole
         return Query(self.state, self.caps, end=max(whole.latest) + max(whole.tails))
 
@@ -75,7 +74,7 @@ class Query:
         return query
 
     def is_met(self) -> bool:
-        """By the best schedule."""
+        """Whether the incumbent schedule answers the query with yes."""
         ledger, problem, start = self.state.ledger, self.state.problem, self.state.ledger.start
         if start is None or not ledger.scheduled(self.state.period):
             return False
@@ -89,7 +88,7 @@ class Query:
 
     @cached_property
     def lags(self) -> LagMatrix | None:
-        """Of a reduced loop; `None` if they show that the answer is no."""
+        """The lags of the reduced loop under this query; `None` if they show that the answer is no."""
         state = self.state
         if self.is_free:
             return state.with_lifetimes(self.caps)
@@ -101,7 +100,7 @@ class Query:
 
     @cached_property
     def windows(self) -> TimeWindows | None:
-        """Those that cost least to find; `None` if they show that the answer is no."""
+        """The windows that cost least to find; `None` if they show that the answer is no."""
         state = self.state
         if not state.is_reduced:
             return self._of_whole_loop()
@@ -113,7 +112,7 @@ class Query:
 
     @cached_property
     def tight_windows(self) -> TimeWindows | None:
-        """For an exact search: counted once more, and with interchangeable nodes in order, which breaks symmetry."""
+        """The windows for an exact search, after more energetic reasoning and symmetry breaking."""
         state = self.state
         if not state.is_reduced or self.is_free or self.lags is None:
             return self.windows
@@ -127,7 +126,7 @@ class Query:
         return TimeWindows(lags.first, lags.last, lags.lag, state.offer, partial(self._input, lags))
 
     def _input(self, lags: LagMatrix | Recurrences, arcs: Callable[[], list[Lag]] | None = None) -> ModelInput:
-        """Finding few arcs that imply the lags takes time, so a caller may name some that are known."""
+        """A model's input within the lags. The transitive reduction takes time, so a caller may give known arcs."""
         known = arcs() if arcs else transitive_reduction(lags.lag, self.state.clock)
         return reduced_input(self.state.reduced, lags.first, lags.last, known)
 
@@ -169,6 +168,7 @@ class Queries:
         return self._recent.get((caps, end), lambda: Query(self.state, caps, end))
 
     def about(self, target: int | None) -> Query:
+        """The query for a schedule that reaches this value of the objective, or without a target, for any schedule."""
         problem = self.state.problem
         if target is None:
             return self.within(problem.caps())
@@ -179,7 +179,7 @@ class Queries:
         return self.within(problem.caps(), problem.latest_end(self.state.period, target))
 
     def nearest(self) -> Query:
-        """The first that an exact method would be asked."""
+        """The first query that an exact method would be asked."""
         ledger, period = self.state.ledger, self.state.period
         if not ledger.scheduled(period):
             return self.about(None)

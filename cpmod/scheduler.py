@@ -1,4 +1,8 @@
-"""The scheduler: at one period, the next turn goes to the method that will have had the least work after it."""
+"""The scheduler of the algorithm portfolio, which interleaves the methods at one period with geometric budgets.
+
+It is weighted fair queueing on deterministic work: the next turn goes to the method that will have had the least work
+for its share after that turn.
+"""
 
 import math
 import threading
@@ -70,7 +74,7 @@ class Scheduler:
         return self._ledger.value - self._ledger.bound(self._state.period) if self._aims_at_objective else math.inf
 
     def _due(self, account: _Account) -> float:
-        """The work that it will have had after its next turn, for each unit of its share, and its time to load."""
+        """A method's virtual finish time: its work after its next turn for each unit of its share, plus loading."""
         share = account.subsolver.share
         if account.has_halved_gap:
             share *= FAVOUR
@@ -87,7 +91,7 @@ class Scheduler:
         return above_least and not self._state.problem.monotone and not self._aims_at_objective
 
     def take_cheap_steps(self) -> None:
-        """Once, and in the order of the table. Most loops need no more."""
+        """Give each cheap method its first turn, in the order of the table. Most loops need no more."""
         while self._cheap and not self._is_done():
             subsolver = self._cheap.pop(0)
             method = subsolver.make(self._state, self._seed)
@@ -107,12 +111,12 @@ class Scheduler:
 
     @cached_property
     def _first_round(self) -> float:
-        """In a large loop it is as long as it takes to reach some method beyond the cheap ones."""
+        """The length of the first round. In a large loop it reaches at least one method beyond the cheap ones."""
         soonest = min((self._due(each) for each in self._accounts if not each.subsolver.cheap), default=0)
         return max(FIRST_ROUND, soonest)
 
     def run(self, round_number: int | None = None) -> None:
-        """Up to the end of a round, or else until the aim is reached. A long turn that falls due is given between."""
+        """Hand out turns up to the end of a round, or else until the aim is reached, with any long turn that is due."""
         clock, size = self._ledger.clock, self._state.size
         self.take_cheap_steps()
         for subsolver in self._subsolvers:
@@ -149,7 +153,7 @@ class Scheduler:
                 account.busy = False
 
     def _work_in_threads(self, limit: float, until: float) -> None:
-        """CP-SAT and the JIT code release Python's lock. The worker that reaches the aim stops the clock."""
+        """Run turns in parallel, as CP-SAT and JIT code release the GIL. Reaching the aim stops the clock."""
         clock = self._ledger.clock
 
         def work() -> None:
@@ -175,7 +179,7 @@ class Scheduler:
             clock.check()
 
     def _take_turn(self, account: _Account) -> None:
-        """A query that stays undecided has taken all its work. Any other costs what the method has counted."""
+        """Run one turn and charge it: the whole budget for each undecided query, or what the method has counted."""
         ledger, method = self._ledger, account.method
         used_before, gap_before = method.used, self._gap()
         turn = Turn(

@@ -1,4 +1,8 @@
-"""The steps that open a period: a first schedule, a refutation without a search of the whole loop, and a count."""
+"""The steps that the search for the least period has the CP engine take, apart from its portfolio of methods.
+
+They are iterative modulo scheduling for a first schedule, the check of cycle structures, tabu search, the preemptive
+one-resource bounds, and CP-SAT on a range of periods. `strategy.py` says when each runs.
+"""
 
 from functools import cached_property
 
@@ -25,7 +29,7 @@ MOST_WORKERS = 8  # without presolve, CP-SAT 9.15 has called a feasible model in
 
 
 class BaseCpEngine(Engine):
-    """The part of the CP engine that these steps work on, with what they remember from period to period."""
+    """The state that the steps work on, and keep from period to period."""
 
     def __init__(self, ledger: Ledger, options: Options) -> None:
         super().__init__(ledger)
@@ -42,7 +46,7 @@ class BaseCpEngine(Engine):
 
     @cached_property
     def reuse(self) -> RegisterReuse | None:
-        """`None` unless the serial schedule keeps the limits."""
+        """The register assignment of the serial schedule; `None` unless that keeps the limits."""
         serial = self.ledger.serial
         return RegisterReuse(self.problem, *serial[:2]) if serial and self.problem.within_limits(*serial[:2]) else None
 
@@ -50,7 +54,8 @@ class BaseCpEngine(Engine):
 def schedule_iteratively(engine: BaseCpEngine, period: int) -> None:
     """Rau's iterative modulo scheduling. Until there is a schedule it ignores the clock, unless holds are long.
 
-    Those leave gaps that each later search must pass, so its work is quadratic. The serial schedule then stands in.
+    Long holds leave gaps that each later search must pass, so the work is quadratic. The serial schedule then stands
+    in.
     """
     ledger, whole, clock = engine.ledger, engine.loop_at(period), engine.clock
     if ledger.start is None:
@@ -66,6 +71,7 @@ def schedule_iteratively(engine: BaseCpEngine, period: int) -> None:
 
 
 def reuse_registers(engine: BaseCpEngine, period: int) -> None:
+    """Where the first schedule broke a register limit, schedule again under anti-dependences that keep it."""
     first = engine.beyond_limits.pop(period, None)
     if first and engine.problem.register_limits:
         engine.ledger.fall_back()
@@ -81,7 +87,7 @@ def _offer(engine: BaseCpEngine, period: int, found: Placement) -> None:
 
 
 def check_cycle_structures(engine: BaseCpEngine, period: int) -> None:
-    """Once, while no period has a schedule. A clash refutes them all."""
+    """Refute all periods if a cycle structure is infeasible. This runs once, while no period has a schedule."""
     has_maximum_lag = any(latency < 0 and not distance for _, _, latency, distance in engine.problem.arcs)
     if has_maximum_lag and engine.ledger.start is None and not engine.has_checked_cycles:
         from cpmod.cpsat.cycle_structures import has_infeasible_cycle_structure
@@ -97,6 +103,7 @@ def search_by_tabu(engine: BaseCpEngine, period: int) -> None:
 
 
 def bound_by_preemption(engine: BaseCpEngine, period: int) -> None:
+    """Bound the objective from below by the preemptive relaxation of each resource."""
     ledger, whole, problem = engine.ledger, engine.loop_at(period), engine.problem
     if problem.objective in ("cmax", "stages"):
         end = jackson_bound(whole.tables, whole.capacities, whole.heads, whole.tails)
@@ -107,7 +114,7 @@ def bound_by_preemption(engine: BaseCpEngine, period: int) -> None:
 
 
 def decide_range(engine: BaseCpEngine, low: int, high: int, effort: int) -> None:
-    """Offer a schedule with a period from `low` to `high`, or refute them all.
+    """Offer a schedule with a period from `low` to `high`, or refute them all, by the model with a variable period.
 
     Either the two are equal, or `low` is the least open period.
     """

@@ -1,4 +1,4 @@
-"""The CP engine's whole strategy: the steps that open a period, and the methods that then take turns at it."""
+"""The CP engine's whole strategy: the steps of the period search, and the portfolio of methods that take turns."""
 
 from __future__ import annotations
 
@@ -26,9 +26,13 @@ class CpStep(NamedTuple):
 
 
 class LongTurn(NamedTuple):
-    """One unbroken turn in a solve, for a method that forgets at each restart. The numbers are shares of the limit.
+    """One unbroken turn in a solve, for a method that loses its learnt clauses at each restart.
 
-    It begins `after` some time, and takes its `length`. Another turn that keeps it waiting is cut short `by` then.
+    The numbers are shares of the time limit. The turn begins `after` some time, and takes its `length`. Another turn
+    that keeps it waiting is cut short `by` then.
+
+    The plain model has one so that the default engine loses no proof that `plain=True` finds in a fraction of the
+    limit. Short restarted turns do not ensure that: without the long turn, some such loops stay open.
     """
 
     after: float
@@ -37,10 +41,10 @@ class LongTurn(NamedTuple):
 
 
 class Subsolver(NamedTuple):
-    """A method that takes turns. `where` is its file in `methods/` and its class, and `order` chooses its queries.
+    """A member of the portfolio. `load` imports the class of its method, and `order` chooses its queries.
 
-    It gets work in proportion to its `share`, and sits out `waits` rounds wherever it says that another method
-    suits better. A `cheap` one has its first turn before any other. Of a `parallel` one each worker has a copy.
+    It gets work in proportion to its `share`, and sits out `waits` rounds wherever it says that another method suits
+    better. A `cheap` one has its first turn before any other. Of a `parallel` one each worker has a copy.
     """
 
     name: str

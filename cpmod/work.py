@@ -1,4 +1,4 @@
-"""Estimates of work, by which the scheduler shares out its time.
+"""Deterministic time: the estimates of work by which the scheduler shares out its turns.
 
 Work is counted in nominal seconds, and never measured. So one worker and a seed always take the same path. No value
 here can change a proved answer.
@@ -20,8 +20,7 @@ PER_DETERMINISTIC_SECOND = 2  # of CP-SAT
 
 @dataclass
 class History:
-    """What the schedulers of all periods share: the work with which each method has last refuted a period, and the
-    methods that have had their long turn."""
+    """What the schedulers of all periods share: each method's work at its last refutation, and the long turns taken."""
 
     refuters: dict[str, float] = field(default_factory=dict)
     long_turns: set[str] = field(default_factory=set)
@@ -43,15 +42,16 @@ class Size:
 
     @property
     def of_pass(self) -> float:
-        """To place every operation once."""
+        """The work of placing every operation once."""
         return PER_CYCLE * (self.operations + (self.intervals if self._by_blocks else self.cycles))
 
     @property
     def of_move(self) -> float:
-        """Of the annealer."""
+        """The work of one move of the annealer."""
         return PER_MOVED_CYCLE * (1 + self.cycles / max(1, self.operations))
 
     def of_model(self, operations: int | None = None) -> float:
+        """The work of building and starting a CP-SAT model."""
         fixed, per_interval, per_pair = MODEL
         return fixed + per_interval * self.intervals + per_pair * (operations or self.operations) ** 2
 

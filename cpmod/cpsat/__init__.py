@@ -1,1 +1,6 @@
-"""The CP-SAT model: intervals wrapped modulo the period, what is added to them, and the call of the solver."""
+"""The CP-SAT models, and the call of the solver.
+
+`plain.py` builds the formulation from `input.py`, `intervals.py`, `registers.py` and `objectives.py`, which hold only
+its equations. `variable.py` is the formulation with a variable period. The other files reduce, strengthen or relax
+these from outside.
+"""

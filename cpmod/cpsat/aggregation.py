@@ -1,10 +1,10 @@
-"""Operations that are interchangeable as far as resources go, counted by slot.
+"""Symmetry reduction by variable aggregation: operations that conflict alike are counted together in each slot.
 
-Two uses that overload a resource together forbid one difference between the slots of their operations. Machines that
-write back in order are described by many small resources of that kind, one for each operation, which hides that most
-operations conflict alike. A *class* holds operations with the same forbidden differences to all others, and the same
-use of the remaining resources. How many of a class start in each slot is a *pattern*. Every schedule has one, and what
-CP-SAT learns about a pattern holds for all the schedules that differ only within classes.
+Two uses that overload a resource together forbid one difference between the slots of their operations, a *forbidden
+latency*. Machines that write back in order are described by many small resources of that kind, one for each operation,
+which hides that most operations conflict alike. A *class* holds operations with the same forbidden latencies to all
+others, and the same use of the remaining resources. How many of a class start in each slot is a *pattern*. Every
+schedule has one, and what CP-SAT learns about a pattern holds for all the schedules that differ only within classes.
 """
 
 from __future__ import annotations
@@ -21,7 +21,10 @@ Differences = Mapping[tuple[int, int], frozenset[int]]  # by two nodes: the seco
 
 
 def conflict_resources(tables: Sequence[Table], capacities: Sequence[int]) -> dict[int, list[tuple[int, int, int]]]:
-    """Those whose largest use fits beside no other, while the smallest ones fit. A use is node, offset and amount."""
+    """The resources whose largest use fits beside no other, while the smallest ones fit together.
+
+    Each comes with its uses, as node, offset and amount.
+    """
     found = {}
     for resource, each in uses_by_resource(tables).items():
         amounts = [amount for _, _, amount in each]
@@ -63,7 +66,7 @@ class OperationClasses:
         return all(forbidden[node, other] == forbidden[first, other] for other in others)
 
     def pattern(self) -> BaseModel:
-        """Turning a pattern round the period gives another, so the smallest class may be put into slot 0."""
+        """The relaxation of counts alone. A rotated pattern is a pattern, so the smallest class is put into slot 0."""
         pattern = BaseModel()
         counts = self._add_counts(pattern.cp)
         if counts:
@@ -72,7 +75,7 @@ class OperationClasses:
         return pattern
 
     def add_to(self, model: IntervalModel, starts: Sequence[Mapping[int, cp_model.IntVar]]) -> None:
-        """`starts` has each node's binaries, by time or by slot."""
+        """Add the counts to a model, channelled to `starts`, which has each node's binaries by time or by slot."""
         for members, by_slot in zip(self.members, self._add_counts(model.cp), strict=True):
             chosen = defaultdict(list)
             for node in members:
@@ -82,7 +85,7 @@ class OperationClasses:
                 model.cp.add(count == sum(chosen[slot]))
 
     def _add_counts(self, cp: cp_model.CpModel) -> list[list[cp_model.LinearExpr]]:
-        """By class and slot. A count is a sum of binaries, of which the first says whether there is any."""
+        """The counts by class and slot, each in unary: a sum of binaries, of which the first says if there is any."""
         period, slots = self._period, range(self._period)
         binaries = [
             [[cp.new_bool_var("") for _ in range(self._most_in_slot(each))] for _ in slots] for each in self.members

@@ -1,4 +1,8 @@
-"""Implied constraints that let CP-SAT's linear relaxation count: binaries, and the partition into slots."""
+"""Redundant constraints that strengthen CP-SAT's LP relaxation of the interval model.
+
+They are the rows of the time-indexed formulation, its disaggregated dependences, and set partitioning over the feasible
+sets of a slot.
+"""
 
 from __future__ import annotations
 
@@ -21,7 +25,7 @@ SETS_PER_NODE = 6  # feasible sets on average, up to which the partition into sl
 
 
 def binaries_needed(data: ModelInput, by_start: bool) -> int:
-    """Each counts once for every cycle of its table, since it stands in that many rows."""
+    """The size of the time-indexed rows. A binary counts once for each cycle of its table, as it has so many rows."""
     needed = 0
     cycles = {table: sum(run[1] for run in segments(table, len(data.capacities))) for table in set(data.tables)}
     for first, last, table in zip(data.first, data.last, data.tables, strict=True):
@@ -31,7 +35,7 @@ def binaries_needed(data: ModelInput, by_start: bool) -> int:
 
 
 def add_binaries(model: IntervalModel, by_start: bool, clock: Clock) -> list[dict[int, cp_model.IntVar]]:
-    """A binary for each start time, or for each slot, and a row for each resource and slot. Choices are left out."""
+    """Channel a binary to each start time, or to each slot, and add the capacity rows. Choices are left out."""
     cp, data, period = model.cp, model.data, model.data.period
     rows: dict[tuple[int, int], list[tuple[cp_model.IntVar, int]]] = defaultdict(list)
     encodings = []
@@ -56,7 +60,7 @@ def add_binaries(model: IntervalModel, by_start: bool, clock: Clock) -> list[dic
 
 
 def add_slot_rows(cp: cp_model.CpModel, data: ModelInput, rows: Mapping[tuple[int, int], list[Any]]) -> None:
-    """`rows` has binaries with their amounts, by resource and slot."""
+    """Add a capacity row for each resource and slot, for which `rows` has the binaries with their amounts."""
     loads = loads_of(data.tables)
     for (resource, _), terms in rows.items():
         binaries, amounts = zip(*terms, strict=True)
@@ -67,7 +71,7 @@ def add_slot_rows(cp: cp_model.CpModel, data: ModelInput, rows: Mapping[tuple[in
 
 
 def add_disaggregated_lags(model: IntervalModel, encodings: list[dict[int, cp_model.IntVar]], clock: Clock) -> None:
-    """If i starts at t or later, j starts at t + lag or later: dependences in their disaggregated form."""
+    """If i starts at t or later, j starts at t + lag or later (Christofides, Alvarez-Valdés and Tamarit)."""
     cp, data = model.cp, model.data
     later: list[dict[int, cp_model.IntVar]] = []
     for start, at in zip(model.start, encodings, strict=True):
@@ -90,7 +94,7 @@ def add_disaggregated_lags(model: IntervalModel, encodings: list[dict[int, cp_mo
 def _feasible_sets(
     tables: tuple[Table, ...], capacities: tuple[int, ...], period: int, per_node: int
 ) -> list[list[int]] | None:
-    """All sets of nodes that can share a slot, where some must share and few can, and all uses last one cycle."""
+    """All sets of nodes that can share a slot; `None` unless some must, few can, and all uses last one cycle."""
     users = [i for i, table in enumerate(tables) if table]
     if len(users) < period or last_offset(tables):
         return None

@@ -1,7 +1,9 @@
-"""Operations that maximum lags hold so close together that they cannot share the resources, whatever the period.
+"""Infeasibility at every period, by the cycle structures of scheduling with maximum time lags (RCPSP/max).
 
-The uses of one cycle all fall on one slot. So the starts of any schedule also fit the resources without any wrap, and
-so do those of any part of the loop. A few operations are refuted far sooner than each period of the whole.
+A cycle structure is a strongly connected component of the arcs within one iteration. Its maximum lags may hold its
+operations so close together that they cannot share the resources. The uses of one cycle all fall on one slot. So the
+starts of any schedule also fit the resources without any wrap, and so do those of any part of the loop. A few
+operations are refuted far sooner than each period of the whole.
 """
 
 from typing import Any
@@ -20,7 +22,7 @@ SEARCH = 0.1  # CP-SAT's deterministic seconds for each group
 
 
 def has_infeasible_cycle_structure(ledger: Ledger, seed: int) -> bool:
-    """One short search for each group that reaches all its members by arcs within an iteration."""
+    """Whether a short CP-SAT search refutes one of the cycle structures on its own."""
     problem, users = ledger.problem, set(ledger.problem.users)
     arcs = [(i, j, latency) for i, j, latency, distance in problem.arcs if not distance and i != j]
     graph: Any = rustworkx.PyDiGraph()
@@ -36,7 +38,7 @@ def has_infeasible_cycle_structure(ledger: Ledger, seed: int) -> bool:
 
 
 def _input_of(problem: Problem, group: list[int], arcs: list[Lag]) -> ModelInput:
-    """No two starts lie further apart than all maximum lags together, and the period is too long for a wrap."""
+    """The model of one cycle structure. Its starts span at most all maximum lags together, and nothing wraps."""
     node = {i: k for k, i in enumerate(group)}
     lags = [(node[i], node[j], latency) for i, j, latency in arcs if i in node and j in node]
     span = sum(-latency for _, _, latency in lags if latency < 0)

@@ -1,4 +1,7 @@
-"""The CP-SAT model: start times, and intervals wrapped modulo the period."""
+"""The wrapped-interval formulation of modulo scheduling: start times, dependences and `cumulative` constraints.
+
+docs/formulations.md has the equations. `registers.py` adds the lifetimes, and `objectives.py` what is minimised.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +16,7 @@ LATEST_START = 2**50  # CP-SAT's sums of times must stay within 64 bits
 
 
 class IntervalModel(BaseModel):
-    """A start σ for each given operation, and its slot τ = σ mod λ where one is needed."""
+    """The variables: a start σ_i for each operation, and its slot τ_i and stage k_i where a constraint needs them."""
 
     def __init__(self, data: ModelInput) -> None:
         if max(data.last) > LATEST_START:
@@ -25,9 +28,11 @@ class IntervalModel(BaseModel):
         self._slots: dict[int, cp_model.LinearExpr] = {}
 
     def _stages(self, i: int) -> tuple[int, int]:
+        """The least and the greatest stage k_i that the window of σ_i allows."""
         return self.data.first[i] // self.data.period, self.data.last[i] // self.data.period
 
     def slot(self, i: int) -> cp_model.LinearExpr:
+        """The slot τ_i, with σ_i = τ_i + λ k_i. Where only one stage is possible, k_i is a constant."""
         if i not in self._slots:
             period, (first_stage, last_stage) = self.data.period, self._stages(i)
             if first_stage == last_stage:
@@ -39,7 +44,7 @@ class IntervalModel(BaseModel):
         return self._slots[i]
 
     def slot_domain(self, i: int) -> cp_model.Domain:
-        """0 ≤ τ_i < λ."""
+        """The values of a slot: 0 ≤ τ_i < λ."""
         return cp_model.Domain(0, self.data.period - 1)
 
     def last_slot(self, i: int) -> int:
@@ -75,6 +80,7 @@ def add_wrapped_intervals(model: IntervalModel) -> None:
 
 
 def add_capacity(cp: cp_model.CpModel, pairs: list[tuple[cp_model.IntervalVar, int]], capacity: int) -> None:
+    """`cumulative` over intervals and their amounts, which is `no_overlap` where no two of them fit together."""
     intervals, amounts = [interval for interval, _ in pairs], [amount for _, amount in pairs]
     if 2 * min(amounts) > capacity >= max(amounts):  # each fits alone, and no two together
         cp.add_no_overlap(intervals)

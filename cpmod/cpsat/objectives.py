@@ -1,4 +1,4 @@
-"""The objectives as expressions over a model's starts."""
+"""The objectives of the interval model: the makespan, the weighted sum of the starts, and the number of stages."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ LARGEST_SUM = 2**60  # CP-SAT rejects a model whose sums could leave 64 bits
 
 
 def cmax(model: IntervalModel, tails: Iterable[int], least: int, most: int) -> cp_model.IntVar:
+    """The makespan C, with σ_i + p_i ≤ C. `tails` holds the p_i."""
     end = model.cp.new_int_var(least, most, "cmax")
     for start, tail in zip(model.start, tails, strict=True):
         model.cp.add(start + tail <= end)
@@ -30,7 +31,7 @@ def check_weights(model: IntervalModel, weights: Sequence[int]) -> None:
 
 
 def stages(model: IntervalModel, end: cp_model.IntVar) -> cp_model.IntVar:
-    """The periods that it takes to reach the end."""
+    """The stage count S, with C ≤ λS."""
     period = model.data.period
     count = model.cp.new_int_var(1, end.domain.max() // period + 1, "stages")
     model.cp.add(end <= period * count)

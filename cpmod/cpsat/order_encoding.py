@@ -16,7 +16,7 @@ from rcmsp.search.problem import Caps, Value
 
 
 class OrderEncoding(BaseModel):
-    """A literal for "starts at t or later", for each operation and each of some times."""
+    """A literal for "starts at t or later", for each operation and each of some times, under the dependences."""
 
     def __init__(self, data: ModelInput, times: list[int]) -> None:
         super().__init__()
@@ -64,7 +64,7 @@ class FullOrderEncoding(OrderEncoding):
         self._add_registers(values, caps)
 
     def _in_slots(self, i: int) -> dict[int, list[Any]]:
-        """A literal for each start, by its slot."""
+        """The literals of the direct encoding, one for each start time, grouped by slot."""
         data, by_slot = self._given, defaultdict(list)
         for time in range(data.first[i], data.last[i] + 1):
             by_slot[time % data.period].append(self.within(i, time, time + 1))
@@ -108,7 +108,7 @@ class FullOrderEncoding(OrderEncoding):
 
 
 def literals_needed(data: ModelInput, values: Sequence[Value]) -> int:
-    """For `FullOrderEncoding`: about two for each start, and one for each cycle in which a value may be live."""
+    """The size of a `FullOrderEncoding`: about two literals for each start, and one for each cycle of a lifetime."""
     starts = sum(last - first + 1 for first, last in zip(data.first, data.last, strict=True))
     deaths = (max(data.last[j] + distance * data.period for j, distance in value.reads) for value in values)
     lives = (max(0, death - data.first[value.producer]) for death, value in zip(deaths, values, strict=True))

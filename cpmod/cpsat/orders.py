@@ -1,7 +1,7 @@
-"""Literals for the order of each two holds on a resource, and the capacities once more in terms of those.
+"""Precedence literals for each two holds on a resource, and the capacities once more in terms of those.
 
 The wrapped intervals imply all of it, so any part may be left out. But clause learning on start times learns about
-single cycles, and its effort grows with the unit of time. On these literals it learns about orders.
+single cycles, and its effort grows with the unit of time. On these literals it learns about precedences.
 
 Two holds that overload a resource together get the literal of a job shop's disjunctive graph. All others, and
 lifetimes, get the task decomposition of `cumulative`: what covers the begin of a hold must fit the capacity.
@@ -33,7 +33,7 @@ Begin = tuple[int, int]  # an operation and an offset from its start
 
 
 class Task(NamedTuple):
-    """A hold of some cycles, which may belong to a choice; or a lifetime, which lasts up to its reads."""
+    """A task of a `cumulative`: a hold of some cycles, which may belong to a choice, or a lifetime up to its reads."""
 
     begin: Begin
     cycles: int = 0
@@ -46,7 +46,7 @@ class Task(NamedTuple):
 
 
 class Cumulative(NamedTuple):
-    """The claims on one resource or register file, with their amounts."""
+    """The tasks on one resource or register file, with their amounts."""
 
     tasks: list[tuple[Task, int]]
     capacity: int
@@ -70,7 +70,7 @@ def cumulatives_of(
 
 
 class PrecedenceLiterals:
-    """The literals of one model. Its windows at the `longest` period say which iterations of two claims can meet."""
+    """The literals of one model. Its windows at the `longest` period say which iterations of two tasks can meet."""
 
     def __init__(self, model: BaseModel, period: Any, longest: int, first: Sequence[int], last: Sequence[int]) -> None:
         self._model, self._period, self._longest, self._first, self._last = model, period, longest, first, last
@@ -101,7 +101,7 @@ class PrecedenceLiterals:
         return len(literals) <= TINY_LITERALS or bool(rows and effort % 2)
 
     def _distances(self, a: Begin, b: Begin, least: int, most: int) -> range:
-        """The k for which the windows let b − kλ − a lie from `least` to `most`."""
+        """The iteration distances k for which the windows let b − kλ − a lie from `least` to `most`."""
         (i, offset), (j, its_offset) = a, b
         behind, ahead = (self._last[i] - self._first[j], self._last[j] - self._first[i]) if i != j else (0, 0)
         shift = its_offset - offset
@@ -114,7 +114,7 @@ class PrecedenceLiterals:
                 yield from ((a, b, k) for k in self._distances(a.begin, b.begin, 1 - b.cycles, a.cycles - 1))
 
     def _rows(self, cumulative: Cumulative) -> Iterator[tuple[Begin, list[tuple[Task, int, int]], int]]:
-        """A begin that could be overloaded has a row of the claims that may cover it, with their amounts and k."""
+        """A begin that could be overloaded has a row of the tasks that may cover it, with their amounts and k."""
         certain = {task.begin: amount for task, amount in cumulative.tasks if task.is_certain_hold}
         for begin in dict.fromkeys(task.begin for task, _ in cumulative.tasks):
             terms = []
@@ -148,7 +148,7 @@ class PrecedenceLiterals:
         return self._no_later[a, b, k]
 
     def _cover(self, task: Task, begin: Begin, k: int) -> Any:
-        """A literal that is true if the claim holds the cycle of this begin, so many iterations earlier."""
+        """A literal that is true if the task holds the cycle of this begin, k iterations earlier."""
         if (task, begin, k) not in self._covers:
             model, node, gap = self._model, task.begin[0], self._gap(task.begin, begin, k)
             covers = self._covers[task, begin, k] = model.cp.new_bool_var("")

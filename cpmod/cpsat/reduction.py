@@ -47,10 +47,10 @@ def reduced_sum(model: IntervalModel, total: ReducedSum) -> cp_model.LinearExpr:
 
 
 def transitive_reduction(lag: Matrix, clock: Clock) -> list[Lag]:
-    """Arcs that imply all of a closed lag matrix.
+    """Few arcs whose longest paths give all of a closed lag matrix.
 
-    Nodes on a cycle of length 0 would each seem implied by the others, so they are tied to the first of
-    them, and only that one takes part in the reduction.
+    Nodes on a cycle of length 0 would each seem implied by the others, so they are tied to the first of them, and only
+    that one takes part in the reduction.
     """
     leader = (lag + lag.T == 0).argmax(axis=1).tolist()
     arcs = [(a, b, int(lag[a, b])) for k, head in enumerate(leader) if k != head for a, b in ((k, head), (head, k))]

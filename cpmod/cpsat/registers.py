@@ -1,4 +1,4 @@
-"""Lifetimes as wrapped intervals."""
+"""Register pressure (MaxLive) in the interval model: a `cumulative` over lifetimes that wrap modulo the period."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""One call of CP-SAT, with its status read strictly."""
+"""Calls of CP-SAT: presets of its parameters, guards against its crashes, and a strict reading of its status."""
 
 from __future__ import annotations
 
@@ -70,7 +70,7 @@ def read_solution(model: BaseModel, value: Callable[[Any], int]) -> tuple[list[i
 
 
 def decide(relaxation: BaseModel, ledger: Ledger, work: float, **parameters: Any) -> Verdict:
-    """For a model whose solutions are no schedules."""
+    """Decide a relaxation, whose solutions are no schedules, within `work` deterministic seconds."""
     return run(relaxation, ledger, lambda *_: None, work, num_workers=1, **BARE, **parameters).verdict
 
 
@@ -89,7 +89,7 @@ def new_solver(clock: Clock, **parameters: Any) -> cp_model.CpSolver:
 
 
 def solve_safely(solver: cp_model.CpSolver, model: cp_model.CpModel, clock: Clock, reporter: Any = None) -> Any:
-    """Returns CP-SAT's status. Ctrl-C stops it, and so does the clock, which another worker may end early."""
+    """Solve, and return the status. Ctrl-C stops the search, and so does the clock, which a worker may end early."""
     solve = partial(solver.solve, model, reporter)
     try:
         return interruptibly(solve, solver.stop_search, outdated=lambda: not clock.left())

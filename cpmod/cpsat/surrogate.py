@@ -1,8 +1,8 @@
-"""A relaxation that models only the first and last cycles of an iteration, and counts the rest.
+"""A surrogate relaxation: the first and last cycles of an iteration are modelled, and those between are summed.
 
-A short schedule must keep a busy resource working from its first cycles to its last, where few operations are
-ready. The whole model hides that behind a pigeonhole argument over all the cycles in between. Here those cycles
-are one bin with their total capacity, so what remains is small, and a refutation of it refutes the whole.
+A short schedule must keep a busy resource working from its first cycles to its last, where few operations are ready.
+The whole model hides that behind a pigeonhole argument over all the cycles in between. Here those cycles are one bin
+with their total capacity, so what remains is small, and a refutation of it refutes the whole.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ def horizon(data: ModelInput) -> int:
 
 
 def surrogate_model(data: ModelInput, width: int) -> OrderEncoding:
-    """For `width` cycles at either end. Choices and registers are left out."""
+    """The relaxation that keeps `width` cycles at either end. Choices and registers are left out."""
     end, longest = horizon(data), last_offset(data.tables)
     cycles = sorted({*range(min(width, end)), *range(max(0, end - width), end)})
     steps = OrderEncoding(data, sorted({*range(width + 1), *range(end - width - longest, end + 1)}))

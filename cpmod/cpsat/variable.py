@@ -85,7 +85,7 @@ class VariablePeriodCpModel(BaseModel):
         return factor, product
 
     def position(self, i: int) -> TimeVariable:
-        """Where the copies of an operation's holds are laid out from."""
+        """The time from which the copies of an operation's holds are laid out: its start, or else its slot."""
         first, last = self.frame.first[i], self.frame.last[i]
         stages = self.stages(first, last)
         if stages.stop - stages.start <= COPIED_STAGES:
@@ -93,7 +93,7 @@ class VariablePeriodCpModel(BaseModel):
         return TimeVariable(self.slot(i), 0, self.frame.high - 1)
 
     def earlier(self, position: TimeVariable, m: int) -> Any:
-        """The same time in an earlier iteration. An interval takes only a term of one variable for its start."""
+        """The same time m iterations earlier. An interval takes only a term of one variable for its start."""
         if isinstance(self.period, int) or not m:
             return position.time - m * self.period
         shifts = m * self.frame.low, m * self.frame.high

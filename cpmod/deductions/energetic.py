@@ -1,8 +1,9 @@
-"""Energetic reasoning from one anchor to every node, in one sweep, for loops too large for all pairs.
+"""Energetic reasoning: the work that must fit between two operations gives a time lag between them.
 
-Take the uses of a resource that come at least a cycles after the anchor, and at least b before a node. They fill
-some number c of cycles, so the node is at least a + c − 1 + b after the anchor. Nodes are taken from the earliest on,
-so that each profits from what was found for those before it (after Langevin and Cerny).
+Take the uses of a resource that come at least a cycles after node i, and at least b before node j. They fill some
+number c of cycles, so j is at least a + c − 1 + b after i. `tighten_pairs` applies that to all pairs, and
+`tighten_from` and `tighten_to` to one anchor, for large loops. `is_overloaded` checks runs of slots round the period,
+where the others reason along one iteration.
 """
 
 from collections.abc import Sequence
@@ -29,10 +30,7 @@ class ResourceUses(NamedTuple):
 
 
 def tighten_pairs(matrix: Matrix, uses: ResourceUses, clock: Clock) -> None:
-    """Take the uses that come at least a cycles after i and at least b before j.
-
-    They fill some number c of cycles, so j is at least a + c − 1 + b after i.
-    """
+    """Lengthen the lags between all pairs by the energy of one resource. The caller must close the matrix again."""
     nodes, offsets, amounts, capacity = uses
     since_i = matrix[:, nodes] + offsets  # by i and use
     until_j = matrix[nodes] - offsets[:, None]  # by use and j
@@ -54,7 +52,11 @@ def _thresholds(lags: Matrix) -> Matrix:
 
 
 def tighten_from(matrix: Matrix, anchor: int, resources: Sequence[ResourceUses]) -> bool:
-    """Lengthen the lags from the anchor, and keep the matrix closed. False if a cycle becomes positive."""
+    """Lengthen the lags from the anchor in one sweep, and keep the matrix closed. False if a cycle becomes positive.
+
+    Nodes are taken from the earliest on, so that each profits from what was found for those before it (after Langevin
+    and Cerny).
+    """
     heads, entering = matrix[anchor].copy(), matrix.T.copy()
     near = np.arange(ANCHORED_THRESHOLDS)[:, None]
     order = [j for j in np.argsort(heads, kind="stable").tolist() if np.isfinite(heads[j])]
@@ -79,7 +81,7 @@ def tighten_from(matrix: Matrix, anchor: int, resources: Sequence[ResourceUses])
 
 
 def tighten_to(matrix: Matrix, anchor: int, resources: Sequence[ResourceUses]) -> bool:
-    """The same for the lags to the anchor, with time running backward."""
+    """Lengthen the lags to the anchor, by `tighten_from` with time running backward."""
     return tighten_from(matrix.T, anchor, [uses._replace(offsets=-uses.offsets) for uses in resources])
 
 

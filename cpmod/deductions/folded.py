@@ -1,4 +1,4 @@
-"""The whole loop at one period, with its tables folded modulo that period."""
+"""The whole loop at a fixed period: its reservation tables modulo that period, and its heads, tails and horizon."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -14,7 +14,7 @@ REDUCED_CELLS = 8_000_000  # nodes × operations, for the longest paths from eac
 
 
 class FoldedLoop:
-    """The loop at one period: its folded tables, and the earliest and latest start of each operation."""
+    """The loop at one period: its tables modulo the period, and the earliest and latest start of each operation."""
 
     def __init__(self, problem: Problem, period: int) -> None:
         self.problem, self.period = problem, period
@@ -72,7 +72,7 @@ class FoldedLoop:
 
 
 def nodes_of(whole: FoldedLoop) -> Sequence[int]:
-    """The operations that `reduced.py` keeps."""
+    """The operations that a `ReducedLoop` keeps."""
     return range(len(whole.tables)) if whole.problem.counts_registers else whole.problem.users
 
 

@@ -1,4 +1,8 @@
-"""Longest paths between all nodes, time 0 and the end of the iteration, and the ways to lengthen them."""
+"""The all-pairs longest-path matrix of time lags (MinDist), between the nodes, time 0 and the end of the iteration.
+
+Time windows, energetic reasoning, register limits and symmetry breaking all lengthen its entries, and a positive cycle
+proves that there is no schedule.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -23,7 +27,7 @@ ORIGIN, END = -2, -1  # the last two rows and columns
 
 @dataclass
 class LagMatrix:
-    """A closed matrix of lags that some wanted schedule obeys. Its methods return False when none can."""
+    """A transitively closed matrix of lags that some wanted schedule obeys. Its methods return False when none can."""
 
     reduced: ReducedLoop
     matrix: Matrix
@@ -75,24 +79,24 @@ class LagMatrix:
         return bool(self.matrix.diagonal().max() <= 0)
 
     def confine(self, first: Matrix, last: Matrix) -> bool:
-        """The same for windows. The arcs for `first` all leave time 0."""
+        """Start each node within its window. The arcs for `first` all leave time 0, so one step closes them."""
         from_origin = (self.matrix[:ORIGIN].T + first).max(axis=1)
         np.maximum(self.matrix, self.matrix[:, ORIGIN, None] + from_origin, out=self.matrix)
         return bool(self.matrix.diagonal().max() <= 0) and self.limit(last)
 
     def least_end(self) -> int:
-        """By the longest path, and by the work of each resource between heads and tails."""
+        """A lower bound on Cmax: the longest path, or Jackson's preemptive bound between the heads and tails."""
         first, tails = list(map(int, self.first)), list(map(int, self.tails))
         longest_path = int(self.matrix[ORIGIN, END])
         return max(longest_path, jackson_bound(self.reduced.tables, self.reduced.capacities, first, tails))
 
     def _shortest_lifetime(self, value: Value) -> int:
-        """With registers the nodes are the operations, and a value lives at least until its furthest consumer."""
+        """A value lives at least until its furthest consumer. With registers, the nodes are the operations."""
         period = self.reduced.period
         return max(0, *(int(self.lag[value.producer, j]) + distance * period for j, distance in value.reads))
 
     def least_register_cycles(self) -> Counter[int]:
-        """For each file, the least that the sizes times the lifetimes add up to."""
+        """A lower bound for each file on the sum of sizes times lifetimes."""
         cycles: Counter[int] = Counter()
         for value in self.reduced.whole.problem.values:
             cycles[value.file] += value.size * self._shortest_lifetime(value)
@@ -130,7 +134,7 @@ class LagMatrix:
         return any(is_overloaded(uses, first, last, self.reduced.period) for uses in self._contested)
 
     def tighten_by_energy(self) -> bool:
-        """Lengthen lags by the work that must fit between two nodes: any two, or in a large loop a few anchors."""
+        """Apply energetic reasoning between all pairs of nodes, or in a large loop from and to a few anchors."""
         if len(self.matrix) <= COUNTED_NODES:
             return self.tighten_all_pairs()
         origin, end = len(self.matrix) + ORIGIN, len(self.matrix) + END
@@ -157,11 +161,11 @@ class LagMatrix:
         return True
 
     def break_symmetry(self, weights: list[int] | None = None) -> bool:
-        """Let a start no later than b where swapping the two can only help. Lifetimes must not matter.
+        """Apply a dominance rule: a starts no later than b where swapping the two can only help.
 
-        They need the same table and choices, and a must be as free from earlier nodes and time 0, as binding on
-        later nodes and the end, and as heavy. A swap then keeps every constraint and removes an inversion of one
-        fixed order, so some best schedule has none.
+        Lifetimes must not matter. The two need the same table and choices, and a must be as free from earlier nodes and
+        time 0, as binding on later nodes and the end, and as heavy. A swap then keeps every constraint and removes an
+        inversion of one fixed order, so some best schedule has none.
         """
         same_table = defaultdict(list)
         for node, table in enumerate(self.reduced.tables):

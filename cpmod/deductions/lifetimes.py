@@ -1,7 +1,7 @@
-"""What register limits say about lags, by an LP over starts and deaths without any resource.
+"""Optimisation-based bound tightening under register limits, by an LP of the lifetimes without any resource.
 
-The lifetimes in a file, times their sizes, add up to at most its registers × period. A value with several readers,
-or a recurrence, can force long lifetimes that no single lag shows. HiGHS solves the LP, and its duals are checked in
+The lifetimes in a file, times their sizes, add up to at most its registers × period. A value with several readers, or a
+recurrence, can force long lifetimes that no single lag shows. HiGHS solves the LP, and its duals are checked in
 integers, so floats decide nothing.
 """
 
@@ -30,7 +30,7 @@ class LifetimeLp:
     """The LP of one loop's lifetimes, which bounds the need of registers and lengthens lags."""
 
     def __init__(self, lags: LagMatrix, arcs: Sequence[Lag]) -> None:
-        """The arcs imply the lags, which `lengthen` changes."""
+        """Build the LP from `arcs`, which must imply `lags`. `lengthen` changes that matrix in place."""
         self._lags, self._period, self._clock = lags, lags.reduced.period, lags.reduced.clock
         self._values, operations = lags.reduced.whole.problem.values, len(lags.lag)
         self._columns = operations + len(self._values)
@@ -71,12 +71,12 @@ class LifetimeLp:
         return -math.inf if any(missing.values()) else -(-bound // scale)
 
     def least_need(self, file: int) -> int:
-        """Within the limits so far."""
+        """A lower bound on the registers of one file, under the limits that have been added so far."""
         cycles = max(0, in_one_thread(self._lp, lambda: self._minimum(self._cycles.get(file, {}))))
         return -(-int(cycles) // self._period)
 
     def limit(self, by_file: Sequence[int | None]) -> bool:
-        """False if the lifetimes cannot fit."""
+        """Add a row for each file's limit. Returns False if the lifetimes cannot fit."""
         for file, cycles in self._cycles.items():
             if (limit := by_file[file]) is not None:
                 if self.least_need(file) > limit:
@@ -85,7 +85,7 @@ class LifetimeLp:
         return True
 
     def lengthen(self) -> bool:
-        """The lags from each reader back to its producer, then those around each pivot. False on a contradiction."""
+        """Tighten the lags from each reader to its producer, then those around each pivot. False on a contradiction."""
         return in_one_thread(self._lp, self._lengthen_all)
 
     def _lengthen_all(self) -> bool:

@@ -1,4 +1,4 @@
-"""Lower bounds from heads, tails and resource counts, by preemptive scheduling of one resource.
+"""Lower bounds by the preemptive relaxation of one resource: Jackson's schedule for Cmax, mean busy times for sums.
 
 A resource is a line of unit-cycles, `capacity` of them in each cycle, and a job may be split freely over it. Work
 within one iteration is part of the load of its slots, so ignoring the wrap is a relaxation.
@@ -35,7 +35,7 @@ def _preemptive_schedule(jobs: list[Job], capacity: int) -> Iterator[tuple[int, 
 def jackson_bound(
     tables: Sequence[Table], capacities: Sequence[int], heads: Sequence[int], tails: Sequence[int]
 ) -> int:
-    """Serving the longest tail first is optimal for the relaxation (Jackson's rule)."""
+    """A lower bound on Cmax. Serving the longest tail first is optimal for the relaxation (Jackson's rule)."""
     end = 0
     for resource, holds in jobs_by_resource(tables).items():
         capacity = capacities[resource]

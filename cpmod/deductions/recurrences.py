@@ -1,7 +1,7 @@
-"""Feasibility, one recurrence at a time.
+"""Decomposition of the dependence graph into its strongly connected components, for deciding feasibility.
 
-A strongly connected component can move by whole periods without changing a slot, so arcs between components
-can always be met afterwards. Only a stage limit forbids that.
+A component can move by whole periods without changing a slot, so arcs between components can always be met afterwards.
+Only a stage limit forbids that.
 """
 
 from collections import defaultdict
@@ -12,9 +12,10 @@ from cpmod.deductions.reduced import Matrix
 
 
 class Recurrences:
-    """The strongly connected components of a loop, each of which may move by whole periods.
+    """The strongly connected components of a loop, largest first, each of which may move by whole periods.
 
-    Windows that put one pivot of each component into one period, and the lags within components.
+    The windows `first` and `last` put one pivot of each component into one period. `lag` keeps only the lags within
+    components.
     """
 
     def __init__(self, lag: Matrix, period: int) -> None:

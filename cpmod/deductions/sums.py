@@ -1,7 +1,7 @@
-"""The weighted sum of the reduced loop.
+"""The weighted sum of start times, with the operations that the reduced loop eliminates substituted out.
 
-An operation that is no node starts as early as the nodes let it. If it only ever waits for one of them, its weight
-goes to that node. Otherwise it is a follower, with a variable of its own; those that move together share one.
+An operation that is no node starts as early as the nodes let it. If it only ever waits for one of them, its weight goes
+to that node. Otherwise it is a *follower*, with a variable of its own; those that move together share one.
 """
 
 from collections import Counter
@@ -22,7 +22,7 @@ class Follower(NamedTuple):
 
 
 class ReducedSum(NamedTuple):
-    """The constant, plus the weights times the starts of the nodes and then of the followers."""
+    """A weighted sum as a constant, plus the weights times the starts of the nodes and then of the followers."""
 
     constant: int
     weights: list[int]
@@ -31,13 +31,13 @@ class ReducedSum(NamedTuple):
     arcs: list[Lag]  # between any of these variables; they imply those paths
 
     def follow(self, times: list[int]) -> list[int]:
-        """These times of the nodes, and then the earliest that they leave to the followers."""
+        """Extend times of the nodes by the earliest starts that they leave to the followers."""
         pushed = (self.to_followers.T + np.array(times)).max(axis=1)
         return [*times, *map(int, np.maximum(self.heads, pushed))]
 
 
 def split_sum(reduced: ReducedLoop) -> tuple[int, list[int], list[Follower]]:
-    """The constant, the weights of the nodes, and the followers."""
+    """Split the weighted sum into a constant, the weights of the nodes, and the followers."""
     weights, heads = reduced.whole.problem.weights, reduced.whole.heads
     constant, own = 0, [weights[i] for i in reduced.operations]
     shared: Counter[object] = Counter()

@@ -1,1 +1,1 @@
-"""Ways to find schedules. None of them proves anything."""
+"""Constructive heuristics: iterative modulo scheduling and list scheduling. None of them proves anything."""

@@ -39,7 +39,7 @@ class ForwardBackward:
         return [{pick: pack(table, backward) for pick, table in options.items()} for options in tables]
 
     def schedules(self, passes: int) -> Iterator[tuple[list[int], Picks]]:
-        """Start times and picks of the nodes, from at most this many passes."""
+        """Yield start times and picks of the nodes, from at most this many passes."""
         reduced, size = self._reduced, len(self._reduced.tables)
         while passes > 0:
             backward = bool(self._random.integers(2))
@@ -64,7 +64,7 @@ class ForwardBackward:
                 backward, priority = not backward, self._random.random(size) - times
 
     def _place(self, priority: Matrix, backward: bool) -> Matrix | int:
-        """The times in this direction, or the node that found no room."""
+        """Run serial schedule generation in one direction. Returns the times, or the node that found no room."""
         table, packed = self._new_table(), self._packed[backward]
         after, before = self._lags[backward], self._lags[not backward]
         first = (self._reduced.tails if backward else self._reduced.heads).copy()

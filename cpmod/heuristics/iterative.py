@@ -14,7 +14,7 @@ SPARE_EVICTIONS, OPERATIONS_PER_EVICTION = 60, 20
 
 
 def iterative_schedule(whole: FoldedLoop, clock: Clock) -> tuple[list[int], Picks] | None:
-    """Place the most urgent operation in its first free cycle, and take back whatever that disturbs."""
+    """Place the most urgent operation in its first free cycle, and evict whatever conflicts with it."""
     problem, period = whole.problem, whole.period
     table = empty_mrt(whole, whole.capacities)
     pack = cache(table.pack)

@@ -1,4 +1,4 @@
-"""The table of what each slot holds while a heuristic places operations."""
+"""The modulo reservation table (MRT), in which a heuristic books resources as it places operations."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -26,7 +26,7 @@ def _holds(table: Table, backward: bool) -> Holds:
 
 
 class BitFieldMrt:
-    """The load of each slot, with all resources in one integer; see `bit_fields`."""
+    """An MRT that keeps the load of each slot in one integer, with a bit field for each resource."""
 
     def __init__(self, capacities: Sequence[int], period: int) -> None:
         self.period, self.capacities = period, capacities
@@ -37,7 +37,7 @@ class BitFieldMrt:
         self._rooms: dict[int, Any] = {}  # what is free by slot, for resources that had long searches
 
     def pack(self, table: Table, backward: bool = False) -> Packed:
-        """A folded table that fits an empty machine; `backward` mirrors it in time."""
+        """Prepare a table that is folded modulo the period and fits an empty machine. `backward` mirrors it in time."""
         uses = tuple((resource, -offset, amount) for resource, offset, amount in table) if backward else table
         amounts: dict[int, int] = {}
         for resource, offset, amount in uses:
@@ -116,7 +116,7 @@ class BitFieldMrt:
 
 
 class TimetableMrt:
-    """The same interface on a timetable, whose cost does not grow with the lengths of the holds."""
+    """An MRT that keeps a resource profile, so that its cost does not grow with the lengths of the holds."""
 
     def __init__(self, capacities: Sequence[int], period: int) -> None:
         self.period, self._timetable = period, Timetable(capacities, period)

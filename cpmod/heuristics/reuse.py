@@ -36,7 +36,7 @@ def anti_dependences(problem: Problem, file: str, period: int, start: Sequence[i
 
 
 class RegisterReuse:
-    """The arcs come from the serial schedule alone, so they serve every period."""
+    """Modulo scheduling under the serial schedule's register assignment, whose arcs serve every period."""
 
     def __init__(self, problem: Problem, serial_period: int, serial_start: Sequence[int]) -> None:
         self._problem, self._serial = problem, (serial_period, serial_start)

@@ -1,4 +1,4 @@
-"""CP-SAT on slots alone, with interchangeable operations counted together and lifetimes left out."""
+"""CP-SAT on the aggregated model of `cpsat/aggregation.py`, with lifetimes left out until they prove to matter."""
 
 from cpmod.cpsat import cuts
 from cpmod.cpsat.aggregation import OperationClasses, conflict_resources

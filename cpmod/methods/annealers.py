@@ -1,4 +1,4 @@
-"""The shared annealer, set up for the nodes of a period. Annealing runs it at length, and rounding briefly."""
+"""The simulated annealer of `rcmsp`, set up for the nodes of one period. The feasibility pump also repairs with it."""
 
 from collections.abc import Callable
 from functools import cached_property, partial
@@ -43,7 +43,7 @@ class Annealers:
         return LocalSearch(self._state.ledger, self._state.period, self._state.operations, arcs, push, self._seed)
 
     def leading_weights(self, first: Matrix) -> list[int]:
-        """A follower's weight goes to the node that it most likely waits for."""
+        """The weights of the nodes, where each follower's goes to the node that it most likely waits for."""
         if not self._state.is_reduced:
             return self._state.problem.weights
         _, own, followers = self._state.split_sum

@@ -1,4 +1,4 @@
-"""The two kinds of simulated annealing that both engines share. They prove nothing."""
+"""Simulated annealing as methods of the portfolio, in the two kinds that both engines share. They prove nothing."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -42,7 +42,7 @@ class Annealing(Method):
         return False
 
     def _lower_sum(self, query: Query, effort: int) -> None:
-        """The windows of better schedules would not hold the best one, from which it starts."""
+        """Anneal the weighted sum within the whole horizon, since the query's windows exclude the incumbent."""
         everything = query.from_time_zero()
         assert everything.windows
         first, last = everything.windows.first, everything.windows.last
@@ -67,7 +67,7 @@ class Packing(Method):
         return packing_moves(self.state.nodes, 0) * PER_EXCHANGE
 
     def is_outdone(self, query: Query) -> bool:
-        """Where the sets that fit a slot can be listed, a search among those finds a tight packing far sooner.
+        """Whether set partitioning applies, which finds a tight packing far sooner.
 
         Above the least period there is room, and the LP that guides that search rules little out.
         """

@@ -1,4 +1,4 @@
-"""What the scheduler asks of a method."""
+"""The interface between the portfolio's scheduler and its methods, like CP-SAT's `SubSolver`."""
 
 from abc import ABC, abstractmethod
 
@@ -22,27 +22,27 @@ class Method(ABC):
 
     @property
     def objective(self) -> str | None:
-        """`None` while any schedule would do."""
+        """The objective to minimise; `None` while the period has no schedule, so that any would do."""
         return self.problem.objective if self.ledger.scheduled(self.state.period) else None
 
     def applies(self) -> bool:
         return self.state.is_reduced
 
     def is_outdone(self, query: Query) -> bool:
-        """Whether another method suits such a query better. Its row says how long it then waits."""
+        """Whether another method suits such a query better. `Subsolver.waits` says how long this one then waits."""
         return False
 
     def take_long_turn(self, workers: int) -> None:
-        """For a method whose row has a long turn. The clock ends it."""
+        """Search until the clock runs out. Only a method with a `LongTurn` in the strategy needs this."""
         raise NotImplementedError
 
     @abstractmethod
     def first_work(self, query: Query) -> float:
-        """About what a step at effort 0 takes on such a query; see `work.py`. It is infinite for one too large."""
+        """Estimate the work of a step at effort 0; see `work.py`. It is infinite if the query is too large."""
 
     @abstractmethod
     def step(self, query: Query, effort: int) -> bool:
-        """Offer any schedule that it finds, within `first_work` × `GROWTH` ** effort.
+        """Work on a query within `first_work` × `GROWTH` ** effort, and offer any schedule that is found.
 
-        Returns whether it has proved that the answer is no.
+        Returns whether the answer is proved to be no.
         """

@@ -1,4 +1,4 @@
-"""Energetic reasoning: the work that must fit between two operations, or into a run of slots."""
+"""Energetic reasoning and the preemptive bounds as a method of the portfolio; see `deductions/energetic.py`."""
 
 from cpmod.deductions.preemptive import mean_busy_time_bound
 from cpmod.methods.base import Method
@@ -6,7 +6,7 @@ from cpmod.query import Query
 
 
 class EnergeticReasoning(Method):
-    """The period's lags are counted once, and the other methods build on them."""
+    """The method that refutes queries by propagation alone. The other methods build on the lags that it tightens."""
 
     repeats = False
     _has_bounded = False

@@ -49,7 +49,7 @@ class RegisterLimits(IntervalSearch):
         return lags if lp.limit(caps.by_file) and lp.lengthen() else None
 
     def _model(self, query: Query) -> tuple[TimeWindows | None, FullOrderEncoding | None]:
-        """Without windows the answer is no, and without a model they are too wide."""
+        """The windows and the order encoding of a query. No windows refute it, and no model means they are too wide."""
         caps, values = query.caps, self.problem.values
         assert caps
         lags = self._lags.get(caps, lambda: self._lengthened(caps))

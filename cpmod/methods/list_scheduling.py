@@ -1,4 +1,4 @@
-"""List scheduling with forward-backward improvement. It knows nothing of registers, and proves nothing."""
+"""List scheduling with forward-backward improvement, as a method. It ignores registers, and proves nothing."""
 
 from functools import cached_property
 

@@ -21,10 +21,7 @@ SUM_REACHES = (1, 2, 4, 8, 16)  # cycles by which a node may start later there, 
 
 
 class SetPartitioning(Method):
-    """The exact search over the sets of operations that share a slot.
-
-    All workers take their cases from the same trees.
-    """
+    """Branch and bound over the sets of operations that share a slot. All workers search the same trees."""
 
     loading = JIT_LOADING
 
@@ -70,9 +67,9 @@ class SetPartitioning(Method):
 
 
 class PartitioningLns(SetPartitioning):
-    """A large-neighbourhood search over such sets.
+    """A large-neighbourhood search by the same branch and bound.
 
-    Only the nodes of some slots of the best schedule may form new sets. So it proves nothing.
+    Only the nodes of some slots of the incumbent may form new sets, so it proves nothing.
     """
 
     def applies(self) -> bool:

@@ -1,8 +1,8 @@
-"""Schedules from the linear relaxation, for loops without choices or registers. This proves nothing.
+"""A feasibility pump on the time-indexed LP, for loops without choices or registers. It proves nothing.
 
-The annealer moves a few nodes at a time, and cannot carry an overload to a free slot far away. The relaxation moves all
-nodes at once, and is bad at the last few conflicts. So its shares are drawn to whole numbers, as in a feasibility pump,
-the annealer mends the rest, and the next attempt relaxes the windows around that.
+The annealer moves a few nodes at a time, and cannot carry an overload to a free slot far away. The LP moves all nodes
+at once, and is bad at the last few conflicts. So the LP's solution is drawn towards integers, the annealer repairs the
+rest, and the next attempt solves the LP in windows around that.
 """
 
 import math
@@ -32,10 +32,7 @@ NEAR_MISS = 4  # an overload so small that the same windows are worth another at
 
 
 class FeasibilityPump(Method):
-    """A feasibility pump that rounds the relaxation to a schedule.
-
-    It begins afresh in each turn, and goes on from its last times as the windows widen.
-    """
+    """The pump, which begins afresh in each turn, and goes on from its last times as the windows widen."""
 
     loading = JIT_LOADING
 
@@ -71,7 +68,7 @@ class FeasibilityPump(Method):
             self._times, self._failures, self._effort = None, 0, effort
 
     def _find(self, query: Query, windows: TimeWindows, attempts: int) -> None:
-        """The attempts end early when they stall far from a schedule."""
+        """Pump and repair up to so many times. The attempts end early when they stall far from a schedule."""
         least = math.inf
         for _ in range(attempts):
             afresh = self._times is None or (self._failures + 1) % PATIENCE == 0
@@ -97,7 +94,7 @@ class FeasibilityPump(Method):
         return replace(windows.data, first=list(map(int, first)), last=list(map(int, last)))
 
     def _lower_sum(self, query: Query, windows: TimeWindows, effort: int) -> None:
-        """From the shares of the relaxation that has bounded the sum."""
+        """Pump from the solution of the root LP, which has bounded the weighted sum."""
         if root := self.state.sum_relaxation.root:
             self._mend_sum(query, windows, root.copy().pump(self._random))
 
@@ -109,7 +106,7 @@ class FeasibilityPump(Method):
 
 
 class PumpNearBest(FeasibilityPump):
-    """The same pump, which starts each query from the best schedule."""
+    """The same pump, which starts each query from the incumbent."""
 
     def applies(self) -> bool:
         return super().applies() and self.objective is not None
@@ -121,7 +118,7 @@ class PumpNearBest(FeasibilityPump):
         self._times, self._failures = best.tolist(), 0
 
     def _lower_sum(self, query: Query, windows: TimeWindows, effort: int) -> None:
-        """Until so many attempts have failed. Small gains could go on for long, so all attempts have a limit too."""
+        """Pump around the incumbent until some attempts have failed. Small gains could go on, so all have a limit."""
         failures, allowed, constant = 0, FIRST_ATTEMPTS * GROWTH**effort, self.state.weighted_sum.constant
         work_of_attempt = self.first_work(query) / FIRST_ATTEMPTS
         for _ in range(GROWTH * allowed):

@@ -1,4 +1,4 @@
-"""The time-indexed linear relaxation, solved roughly by PDHG. Its prices are checked in integers before they count."""
+"""Lower bounds from the time-indexed LP relaxation. PDHG solves it roughly, and its duals are checked in integers."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ HARDLY_USED = 0.005  # the fraction of a node that may start after such a trunca
 
 
 class LpRelaxation(Method):
-    """The method that refutes queries by the prices of the linear relaxation."""
+    """The method that refutes queries by the Lagrangian bound of the LP's dual values."""
 
     loading = JIT_LOADING
 
@@ -36,7 +36,7 @@ class LpRelaxation(Method):
         self._reach, self._widenings = FIRST_REACH + state.period // 2, 0
 
     def applies(self) -> bool:
-        """It leaves out lifetimes, and refutes a period only through its recurrences."""
+        """The LP leaves out lifetimes, and refutes a period only through its recurrences."""
         state = self.state
         if not state.is_reduced or state.lags is None or self.objective == "registers":
             return False
@@ -67,10 +67,11 @@ class LpRelaxation(Method):
         return solver is not None and solver.refutes(steps)
 
     def _horizons(self, windows: TimeWindows) -> list[int]:
+        """The times at which the windows are truncated: some way past the incumbent's starts."""
         return list(map(int, np.maximum(windows.first, self.state.best_times()) + self._reach))
 
     def _bound_sum(self, query: Query, windows: TimeWindows, steps: int, effort: int) -> bool:
-        """Windows are cut short at first, and the cut moves out while the relaxation makes use of it."""
+        """Bound the weighted sum on truncated windows, which are widened while the LP's solution reaches their ends."""
         relaxation, most = self.state.sum_relaxation, query.most_without_constant
         constant = self.state.weighted_sum.constant
         root = relaxation.root or relaxation.relax(windows.data, self.clock, self._horizons(windows))

@@ -1,4 +1,4 @@
-"""CP-SAT on wrapped intervals. Each turn starts it anew, with a budget in its deterministic seconds."""
+"""The methods that run CP-SAT on the interval model. Each turn restarts it, with a budget of deterministic time."""
 
 from __future__ import annotations
 
@@ -42,7 +42,7 @@ class IntervalSearch(Method):
     first_search = SEARCH
 
     def applies(self) -> bool:
-        """A weighted sum has too many values to decide them in turn, and so has Cmax where holds are long."""
+        """Whether the values are few enough to decide in turn: not for a weighted sum, or Cmax with long holds."""
         if self.objective == "cmax":
             return self.state.size.cycles_are_cheap
         return self.objective != "weighted-sum"
@@ -59,7 +59,7 @@ class IntervalSearch(Method):
     def model(
         self, data: ModelInput, query: Query, effort: int = 0
     ) -> tuple[IntervalModel, cp_model.LinearExpr | None]:
-        """With the registers that it needs, if those are limited."""
+        """The reduced model of a query, and the expression for its register need if that is limited."""
         model = ReducedModel(data)
         add_dependences(model)
         is_ordered = False
@@ -91,7 +91,7 @@ class IntervalSearch(Method):
         model.cp.add(total <= query.most_without_constant)
 
     def record(self, outcome: SatOutcome, most: int, constant: int = 0) -> None:
-        """Of minimising over the schedules with a value up to `most`."""
+        """Raise the lower bound by the outcome of minimising over the schedules with a value up to `most`."""
         period = self.state.period
         unsearched = int(min(self.ledger.value, most + 1))
         if outcome.complete:
@@ -107,7 +107,7 @@ class Probe(IntervalSearch):
     first_search, repeats = SHORT_SEARCH, False
 
     def applies(self) -> bool:
-        """It is there to end a query before JIT code is loaded, so its model must take less work than that."""
+        """A probe is to end a query before JIT code is loaded, so its model must take less work than that."""
         return super().applies() and self.state.size.of_model(self.state.nodes) < JIT_LOADING
 
     def budget(self, building: float) -> float:
@@ -115,13 +115,13 @@ class Probe(IntervalSearch):
 
 
 class Minimisation(IntervalSearch):
-    """The same model with the objective, over the wide windows of all values up to a target."""
+    """CP-SAT minimises the objective on the interval model, over the wide windows of all values up to a target."""
 
     def applies(self) -> bool:
         return self.objective is not None and (self.state.is_reduced or self.objective != "weighted-sum")
 
     def is_outdone(self, query: Query) -> bool:
-        """For a weighted sum, `TimeIndexedSearch` has the same model and a far better LP, unless that is too large."""
+        """Whether `TimeIndexedSearch` can take a weighted sum, for which it has the same model and a far better LP."""
         windows = query.windows if query.most is not None else None
         return windows is not None and cuts.binaries_needed(windows.data, by_start=True) <= cuts.MOST_BINARIES
 
@@ -149,9 +149,9 @@ class Minimisation(IntervalSearch):
 
 
 class TimeIndexedSearch(IntervalSearch):
-    """CP-SAT with a binary for each slot or start.
+    """CP-SAT on the interval model with a time-indexed binary for each slot or start.
 
-    Its LP sees the pigeonhole arguments that clause learning does not.
+    The LP of these binaries sees the pigeonhole arguments that clause learning does not.
     """
 
     def applies(self) -> bool:
@@ -166,7 +166,7 @@ class TimeIndexedSearch(IntervalSearch):
         return super().first_work(query) + work_of_binaries(windows)
 
     def with_binaries(self, data: ModelInput, query: Query) -> IntervalModel | None:
-        """`None` where that would be too large."""
+        """The interval model with time-indexed rows; `None` where that would be too large."""
         by_start = query.most is not None and cuts.binaries_needed(data, by_start=True) <= cuts.MOST_BINARIES
         if cuts.binaries_needed(data, by_start) > cuts.MOST_BINARIES:
             return None
@@ -207,7 +207,7 @@ class PlainSearch(Method):
         return False
 
     def take_long_turn(self, workers: int) -> None:
-        """It climbs from the least open period. So what `plain=True` proves in this time is proved here too."""
+        """Climb from the least open period as `plain=True` does. What that proves in this time is proved here too."""
         ledger, fixed = self.ledger, self.problem.period
         with suppress(ModelTooLarge):
             for period in [fixed] if fixed else range(ledger.least, self.problem.ceiling + 1):

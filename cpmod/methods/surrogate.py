@@ -1,4 +1,4 @@
-"""A relaxation for CP-SAT that models only the first and last cycles of an iteration; see `cpsat/ends.py`."""
+"""CP-SAT on the surrogate relaxation of `cpsat/surrogate.py`, which is refined whenever it has a solution."""
 
 from cpmod.cpsat import cuts
 from cpmod.cpsat.solver import NO_LP, Verdict, decide

@@ -1,8 +1,9 @@
-"""Depth-first search over a stack of cases, compiled by numba.
+"""Depth-first branch and bound with Ryan-Foster branching, pseudocosts and strong branching, compiled by numba.
 
-A split is a pair of nodes. While their relation is open, one half ties them and the other keeps them apart. Tied
-nodes are split by how many periods lie between them, and a node and time 0 by its start. A few splits are tried at
-each case. Mostly one half of some split is refuted at once, and then the other takes the place of the case.
+A candidate is a pair of nodes. While their relation is open, one child puts them together in a slot and the other keeps
+them apart. Nodes that are together are branched on the periods between them, and a node and time 0 on its start. A few
+candidates get strong branching at each subproblem, `sub`. Mostly one child of some candidate is infeasible at once, and
+then the other takes the place of the subproblem.
 """
 
 import math
@@ -47,7 +48,7 @@ def _copy(source: Record, target: Record, scratch: Record) -> None:
 
 @subroutine(inline="always")
 def _apply_branch(sub: Record, scratch: Record, i: int, j: int, side: int) -> bool:
-    """The two halves together hold all that the case does, and each holds less."""
+    """Restrict a subproblem to one side of a branch, and propagate. The two sides partition its schedules."""
     for node in range(scratch.size):
         scratch.changed[node] = False
     if i != ORIGIN and sub.relation[i, j] == OPEN:
@@ -60,7 +61,10 @@ def _apply_branch(sub: Record, scratch: Record, i: int, j: int, side: int) -> bo
 
 @inlined
 def _list_candidates(sub: Record, scratch: Record) -> int:
-    """Those within the sets that the LP uses, or else those by time. Returns how many; none if all times are fixed."""
+    """List the pairs within the sets that the LP uses, or else the nodes whose start is not fixed.
+
+    Returns how many there are, which is 0 if all times are fixed.
+    """
     count = 0
     for i in range(scratch.size):
         for j in range(dtypes.NODES):
@@ -93,7 +97,7 @@ def _product_score(one_gain: float, other_gain: float) -> float:
 
 @inlined
 def _score_candidates(sub: Record, scratch: Record, pseudocosts: Record, count: int) -> None:
-    """By their history. Without one, open relations come first, and nodes with few choices."""
+    """Score by pseudocosts. Of the candidates without any, open relations and nodes in few sets come first."""
     for k in range(count):
         i, j = scratch.candidates[k, 0], scratch.candidates[k, 1]
         if pseudocosts.trials[i, j]:
@@ -116,7 +120,7 @@ def _take_candidate(scratch: Record, pseudocosts: Record, count: int, fresh: boo
 
 @subroutine(inline="always")
 def _strong_branch(sub: Record, child: Record, scratch: Record, i: int, j: int, side: int) -> float:
-    """Returns the freedom that it loses, which is infinite if it is refuted."""
+    """Build one child, and return its gain in `log_size`, which is infinite if the child is infeasible."""
     _copy(sub, child, scratch)
     return max(0.0, float(sub.log_size - child.log_size)) if _apply_branch(child, scratch, i, j, side) else math.inf
 
@@ -136,7 +140,7 @@ def _exchange(order: Any, one: int, other: int) -> None:
 
 @subroutine(inline="always")
 def _branch(stack: Any, order: Any, top: int, scratch: Record, pseudocosts: Record, count: int) -> int:
-    """Put the halves of a split that are not refuted in the place of the top case. Returns how many they are."""
+    """Replace the top subproblem by the children of the best candidate that may be feasible. Returns their number."""
     sub, tried, best, most = stack[order[top]], top + 1, top + 3, -1.0
     fresh_trials, known_trials = TRIALS if sub.depth < dtypes.LATE_DEPTH else LATE_TRIALS
     if sub.depth < dtypes.EARLY_DEPTH:
@@ -170,9 +174,9 @@ _STACK, _ORDER = numba.from_dtype(dtypes.SUBPROBLEM)[::1], numba.int64[::1]
 
 @compiled(_STACK, _ORDER, numba.int64, numba.from_dtype(dtypes.SCRATCH), numba.from_dtype(dtypes.PSEUDOCOSTS))
 def search(stack: Any, order: Any, height: int, scratch: Record, pseudocosts: Record) -> tuple[int, bool]:
-    """The stack is the first `height` cases in this order. Go on until it is empty or full, or the work is spent.
+    """Search until the stack is empty or full, or the work is spent. Its entries are `order[:height]`.
 
-    Returns its new height, and whether its top is a schedule.
+    Returns the new height, and whether the top subproblem is a schedule.
     """
     while 0 < height <= len(order) - SPARE_ENTRIES and scratch.work > 0:
         sub = stack[order[height - 1]]

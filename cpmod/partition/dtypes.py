@@ -1,4 +1,4 @@
-"""The data of the search, as records of a fixed size, which JIT code can use without allocating.
+"""The data of the branch and bound, as numpy structured types, which JIT code can use without allocating.
 
 Nodes count from 1, and node 0 stands for time 0. A set is one integer, with a byte for each of its members.
 """

@@ -1,7 +1,8 @@
-"""Constraint propagation: what follows from the lags, the relations and the sets of a case. All of it is in integers.
+"""Constraint propagation between the lags, the pair relations and the sets of a subproblem, all in integers.
 
-A function returns False when the case has no schedule. Once every time is fixed, any two nodes in one slot are tied,
-so the set that is left to a node holds its whole slot. Hence a case with fixed times that passes is a schedule.
+A function returns False when the subproblem, `sub`, has no schedule. Once every time is fixed, any two nodes in one
+slot are together, so the set that is left to a node holds its whole slot. Hence a subproblem with fixed times that
+passes is a schedule.
 """
 
 import math
@@ -35,7 +36,7 @@ def _slot(scratch: Record, time: int) -> int:
 
 @inlined
 def _lowest_bit(bits: int) -> int:
-    """Its place, which is the exponent of a float."""
+    """The index of the lowest set bit, read from the exponent of a float."""
     return int(np.float32(bits & -bits).view(np.int32) >> MANTISSA_BITS) - EXPONENT_BIAS
 
 
@@ -61,7 +62,7 @@ def add_lag(sub: Record, scratch: Record, i: int, j: int, lag: int) -> bool:
 
 @inlined
 def relate(sub: Record, scratch: Record, i: int, j: int, relation: int) -> None:
-    """For two nodes whose relation was open."""
+    """Fix the relation of two nodes, which must have been open."""
     sub.relation[i, j] = sub.relation[j, i] = relation
     sub.watched_lag[i, j] = sub.watched_lag[j, i] = AT_ONCE
     scratch.changed[i] = scratch.changed[j] = True
@@ -114,7 +115,10 @@ def _propagate_lags(sub: Record, scratch: Record) -> bool:
 
 @inlined
 def _conflicts(sub: Record, members: int) -> int:
-    """0 just when no two members are apart, and each tie of a member is to another. Both ends count such a tie."""
+    """A number that is 0 just when the set obeys all relations: no two members apart, and no partner outside it.
+
+    A pair that is together counts as a partner at both ends, which its relation's value cancels.
+    """
     conflicts = 0
     while members:
         node, members = members & LAST_BYTE, members >> BYTE
@@ -138,7 +142,7 @@ def _drop_conflicting_sets(sub: Record, scratch: Record) -> None:
 
 @inlined
 def _heaviest(sub: Record, scratch: Record) -> int:
-    """Of the sets, or an empty slot."""
+    """Weigh every set, and return the greatest weight, or 0 for an empty slot."""
     heaviest = 0
     for k in range(sub.count):
         load = scratch.load[k] = total(scratch.weight, sub.sets[k])
@@ -148,10 +152,11 @@ def _heaviest(sub: Record, scratch: Record) -> int:
 
 @inlined
 def _fix_by_reduced_cost(sub: Record, scratch: Record) -> int:
-    """Give the nodes any weights, and let W be that of the heaviest set. Returns the spare: λ W less all weights.
+    """Drop sets by reduced-cost fixing, with the dual values rounded to integer weights. Returns the gap.
 
-    The λ slots of a schedule together fall short of W by just the spare. So a set that falls short by more is in no
-    schedule, and with a negative spare there is none.
+    For any weights of the nodes, let W be that of the heaviest set. The gap is λ W less all weights. The λ slots of a
+    schedule together fall short of W by just the gap. So a set that falls short by more is in no schedule, and with a
+    negative gap there is none.
     """
     gap = 0
     for node in range(scratch.size):
@@ -186,7 +191,7 @@ def _count_sets(sub: Record, scratch: Record) -> None:
 
 @inlined
 def _propagate_sets(sub: Record, scratch: Record) -> bool:
-    """Two nodes in no set are apart, and a node is tied to one that all its sets hold."""
+    """Two nodes that share no set are apart, and a node is together with any that all its sets hold."""
     _count_sets(sub, scratch)
     for i in range(1, scratch.size):
         own = sub.set_count[i]
@@ -210,7 +215,7 @@ def _propagate_sets(sub: Record, scratch: Record) -> bool:
 
 @inlined
 def _weigh_groups(sub: Record, scratch: Record) -> None:
-    """Weights from 0 up. Tied nodes pool theirs first, since only their sum means anything."""
+    """Make the weights non-negative. Nodes that are together pool theirs first, as only their sum means anything."""
     for node in range(1, scratch.size):
         for leader in range(1, node if sub.partners[node] else 1):
             if sub.relation[node, leader] == TOGETHER:
@@ -239,7 +244,7 @@ def _keep_out(sub: Record, scratch: Record, start: int, length: int, room: int) 
 
 @inlined
 def _check_overload(sub: Record, scratch: Record) -> bool:
-    """The nodes whose windows lie within a run of slots weigh no more than the heaviest set in each of them."""
+    """Overload checking: the nodes confined to a run of slots weigh no more than the heaviest set in each slot."""
     _weigh_groups(sub, scratch)
     period, heaviest = scratch.period, _heaviest(sub, scratch)
     for start in range(period):
@@ -307,7 +312,7 @@ def _log_size(sub: Record, scratch: Record, gap: int) -> float:
 
 @subroutine()
 def propagate(sub: Record, scratch: Record) -> bool:
-    """Until the lags, the relations and the sets agree. Runs are counted once, since a second time seldom gains."""
+    """Propagate to a fixed point. The overload check runs only once, since a second time seldom gains."""
     scratch.sets_outdated, checked, gap = True, False, 0
     while _propagate_lags(sub, scratch):
         if scratch.sets_outdated:

@@ -1,10 +1,10 @@
-"""The dual simplex method, on the fewest sets that part the nodes when fractions are allowed.
+"""The dual simplex method with steepest-edge pricing, on the LP relaxation of set partitioning.
 
-It goes on from the basis of the case before, so a few pivots are enough. Nothing rests on its floats: its prices
-suggest the weights of `narrowing.py`, and its shares the splits of `kernel.py`.
+It is warm-started from the parent's basis, so a few pivots are enough. Nothing rests on its floats: its dual values
+suggest the weights of `propagation.py`, and its primal values the candidates of `branch_and_bound.py`.
 
-With 2,000 to 2,500 sets, HiGHS takes 1.3 to 1.7 ms to solve again after one split. That is about 20 times as long as
-a whole case takes here, with all its propagation.
+With 2,000 to 2,500 sets, HiGHS takes 1.3 to 1.7 ms to solve again after one branch. That is about 20 times as long as a
+whole subproblem takes here, with all its propagation.
 """
 
 from typing import Any
@@ -25,7 +25,7 @@ NONE = -1
 
 @inlined
 def total(values: Any, members: int) -> Any:
-    """Over the members of a set. The value of node 0 is 0, so the first three need no test."""
+    """The sum of the values of a set's members. The value of node 0 is 0, so the first three need no test."""
     result = values[members & LAST_BYTE] + values[(members >> BYTE) & LAST_BYTE]
     result += values[(members >> 2 * BYTE) & LAST_BYTE]
     rest = members >> 3 * BYTE
@@ -44,7 +44,7 @@ def _cost(scratch: Record, members: int) -> float:
 
 @inlined
 def _leaving_row(sub: Record, scratch: Record) -> int:
-    """The row whose share is most wrong, by the steepest edge. A row without a set must have none."""
+    """The most infeasible row, by the steepest edge. A row without a set is artificial, and must have the value 0."""
     worst, steepest = NONE, 0.0
     for row in range(1, scratch.size):
         primal = sub.primal[row]
@@ -59,7 +59,7 @@ def _leaving_row(sub: Record, scratch: Record) -> int:
 
 @subroutine(fastmath=True)
 def _ratio_test(sub: Record, scratch: Record, longest: float) -> tuple[int, float]:
-    """The first set whose reduced cost falls to 0 as the prices move, and the length of that step."""
+    """The entering set, whose reduced cost is the first to fall to 0, and the length of the dual step."""
     for k in range(sub.count):
         scratch.slope[k] = total(scratch.direction, sub.sets[k])
     fastest = 0.0
@@ -93,7 +93,7 @@ def _pivot(sub: Record, scratch: Record, leaving: int, members: int) -> None:
 
 @subroutine(fastmath=True)
 def dual_simplex(sub: Record, scratch: Record) -> None:
-    """Until they are optimal, or add up to more than the slots can cost."""
+    """Pivot until the dual values are optimal, or their sum is more than λ sets can cost."""
     size, enough = scratch.size, scratch.period * (1 + 2 * NOISE)
     for k in range(sub.count):
         scratch.reduced_cost[k] = _cost(scratch, sub.sets[k]) - total(sub.dual, sub.sets[k])

@@ -1,4 +1,4 @@
-"""The open cases of each query at one period."""
+"""The branch-and-bound trees of one period: the enumerated sets, the roots, and the subproblems that workers share."""
 
 import threading
 from collections.abc import Callable
@@ -31,7 +31,7 @@ class HasWindows(Protocol):
 
 
 class SumCutoff:
-    """A weighted sum, a limit on it that may only fall, and what takes each schedule within that."""
+    """An objective cutoff on a weighted sum, which may only fall, and the callback for each schedule within it."""
 
     def __init__(self, total: ReducedSum, most: Callable[[], int], found: Callable[[list[int]], object]) -> None:
         self.most, self.found = most, found
@@ -50,7 +50,7 @@ class SumCutoff:
 
 
 class SearchTree:
-    """The search tree that decides whether some windows hold a schedule. Each open case is here or with a worker."""
+    """The tree that decides whether some windows hold a schedule. Each open subproblem is here or with a worker."""
 
     def __init__(self, root: Record, cutoff: SumCutoff | None = None) -> None:
         self.cutoff = cutoff
@@ -70,7 +70,7 @@ class SearchTree:
         return not self._open
 
     def take(self) -> Record | None:
-        """The deepest case. The worker must then `leave`."""
+        """Hand out the deepest open subproblem, if there is one. The worker that gets it must then `leave`."""
         with self._changed:
             if not self._open and self._workers:
                 self._changed.wait(WAIT_SECONDS)
@@ -91,7 +91,7 @@ class SearchTree:
 
 
 class PartitionTrees:
-    """What all workers share: the sets that fit a slot, the last few trees, and the history of the splits."""
+    """What all workers share: the sets that fit a slot, the last few trees, and the pseudocosts."""
 
     def __init__(self, reduced: ReducedLoop) -> None:
         self.reduced = reduced
@@ -102,7 +102,7 @@ class PartitionTrees:
 
     @cached_property
     def _sets(self) -> list[int] | None:
-        """`None` if they do not fit the records. Sets of one size stay together, which makes loops over them faster."""
+        """All feasible sets, sorted by size, which makes loops over them faster; `None` if they exceed the dtypes."""
         reduced, lag = self.reduced, self.reduced.lag
         if max(len(reduced.tables), reduced.period) >= dtypes.NODES:
             return None
@@ -119,17 +119,17 @@ class PartitionTrees:
         return self._sets is not None
 
     def can_search(self, windows: HasWindows) -> bool:
-        """Not if the windows are too long, the sets are too many, or the code is still compiling."""
+        """Whether the windows and the sets fit the dtypes, and the JIT code has been compiled."""
         return windows.last.max() <= dtypes.LATEST and self.has_sets and jit.is_ready(KERNEL, self.reduced.clock)
 
     def tree(self, windows: HasWindows) -> SearchTree:
-        """The one that an earlier round or another worker has begun, if there is one."""
+        """The tree for these windows. One that an earlier round or another worker has begun is continued."""
         lags, sets = _with_origin(windows), self._sets
         assert sets
         return self._trees.get(lags.tobytes(), lambda: SearchTree(_root(lags, sets)))
 
     def tree_of_sum(self, windows: HasWindows, cutoff: SumCutoff) -> SearchTree:
-        """The windows hold some best schedule if any beats the goal. That stays so, and one tree serves all rounds."""
+        """The one tree for a weighted sum. Its windows hold some best schedule if any beats the falling cutoff."""
         assert self._sets
         with self._lock:
             self._tree_of_sum = self._tree_of_sum or SearchTree(_root(_with_origin(windows), self._sets), cutoff)
@@ -138,7 +138,7 @@ class PartitionTrees:
     def tree_near(
         self, windows: HasWindows, times: Any, random: np.random.Generator, cutoff: SumCutoff | None = None
     ) -> SearchTree:
-        """Only the nodes of some slots of this schedule may form new sets. So its refutation proves nothing."""
+        """The tree of a neighbourhood, in which only the nodes of some slots of this schedule may form new sets."""
         period = self.reduced.period
         slots, freed = np.array(times) % period, random.permutation(period) < random.uniform(*FREED) * period
         sets = np.array(self._sets, dtype=np.int64)
@@ -151,7 +151,7 @@ class PartitionTrees:
 def _with_origin(windows: HasWindows) -> Any:
     assert windows.lag is not None
     first, last = windows.first[None], windows.last[:, None]
-    assert first.min() >= 0 and last.max() <= dtypes.LATEST, "the windows are too long for the records"
+    assert first.min() >= 0 and last.max() <= dtypes.LATEST, "the windows are too long for the dtypes"
     return np.block([[np.zeros((1, 1)), first], [-last, np.maximum(windows.lag, first - last)]]).astype(np.int16)
 
 

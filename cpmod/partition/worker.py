@@ -1,4 +1,4 @@
-"""One thread's share of the search: it takes cases from a tree, and gives back those that it has not finished."""
+"""One thread of the parallel branch and bound: it takes subproblems from a tree, and returns the unfinished ones."""
 
 from collections.abc import Callable
 
@@ -14,7 +14,7 @@ _NO_SUM = np.zeros(1, dtypes.SUM)[0]
 
 
 class TreeWorker:
-    """A worker searches the cases of a tree depth first, with arrays of its own."""
+    """A worker searches the subproblems of a tree depth first, with arrays of its own."""
 
     def __init__(self, shared: PartitionTrees, seed: int) -> None:
         self._pseudocosts, self._clock, period = shared.pseudocosts, shared.reduced.clock, shared.reduced.period
@@ -41,7 +41,7 @@ class TreeWorker:
         return tree.verdict
 
     def _advance(self, tree: SearchTree, work: float) -> float:
-        """Returns the work that it took."""
+        """Run the compiled search for about this much work, and return the work that it took."""
         from cpmod.partition.branch_and_bound import search
 
         if self._height + dtypes.SPARE_ENTRIES > len(self._order):

@@ -1,4 +1,4 @@
-"""The linear relaxation by start times, solved roughly and fast. Its prices are checked in integers."""
+"""The time-indexed LP relaxation, solved roughly by PDHG. Its dual values give a Lagrangian bound, in integers."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ KERNEL = "cpmod.relaxation.iteration"
 def relax(
     data: ModelInput, clock: Clock, weights: Sequence[int] | None = None, horizons: Sequence[int] | None = None
 ) -> Pdhg | None:
-    """The method, ready for its first step; `None` if the program is too large, or the code is still compiling."""
+    """PDHG on the LP of these windows, before its first step; `None` if that is too large or still compiling."""
     if nonzeros(data, horizons) > MOST_NONZEROS or not jit.is_ready(KERNEL, clock):
         return None
     from cpmod.relaxation.pdhg import Pdhg
@@ -31,5 +31,5 @@ def relax(
 
 
 def work_of_steps(size: int, steps: int) -> float:
-    """Of a program with so many entries."""
+    """The work of some steps of PDHG on an LP with `size` nonzeros."""
     return steps * (size + STEP_OVERHEAD) * PER_NONZERO

@@ -1,7 +1,7 @@
-"""The inner loop of the relaxation, compiled by numba. `program.py` states the program and fills these arrays.
+"""The iteration of the primal-dual hybrid gradient method (PDHG), compiled by numba.
 
-It is the primal-dual hybrid gradient method, with reflection and Halpern's anchor (Lu and Yang). The rows come in
-runs over neighbouring columns, so it needs no sparse matrix. It also stops as soon as its prices prove something.
+It uses reflection and Halpern's anchor (Lu and Yang). `time_indexed.py` states the LP, whose rows come in runs over
+neighbouring columns, so no sparse matrix is needed. The caller also stops as soon as the dual values prove something.
 On refutations with 2,000 to 15,000 columns, OR-Tools' PDLP at a tolerance of 0.01 took 23 to 45 times as long, and
 HiGHS, by either of its methods, over 100 times.
 """
@@ -22,7 +22,7 @@ ANSWER, CURRENT, ANCHOR, STEP, WORK = range(5)
 
 
 class PdhgState(NamedTuple):
-    """The arrays of PDHG: the program, and its current primal and dual values."""
+    """The arrays of PDHG: the LP, and its current primal and dual values."""
 
     # Iterates
     later: Array  # by column
@@ -51,7 +51,7 @@ _STATE = tuple_type(PdhgState, numba.float32[::1], **_INDICES, **_ITERATES)
 
 @compiled(_STATE, fastmath=True)
 def _gradient(s: PdhgState) -> None:
-    """What the costs and the current prices charge for each column, into the work row of `later`."""
+    """Write the reduced costs c + Aᵀy of the current dual values into the work row of `later`."""
     gradient, start_cost = s.later[WORK], s.sign_dual[WORK]
     sign_dual, arc_dual, timeline = s.sign_dual[CURRENT], s.arc_dual[CURRENT], s.timeline
     for place in range(len(timeline)):
@@ -74,7 +74,7 @@ def _gradient(s: PdhgState) -> None:
 
 @compiled(_STATE, fastmath=True)
 def _residuals(s: PdhgState) -> None:
-    """By how much the work row of `later` breaks each row, into the work rows of the prices."""
+    """Write the residuals Ax − b of the work row of `later` into the work rows of the dual values."""
     later, sign_excess, arc_excess, timeline = s.later[WORK], s.sign_dual[WORK], s.arc_dual[WORK], s.timeline
     for k in range(Index(len(later) - 1)):
         sign_excess[k] = later[k + Index(1)] - later[k]
@@ -105,7 +105,7 @@ def _dual_step(duals: Array, stride: Any, pull: Any) -> None:
 
 @compiled(numba.float32[:, ::1], numba.float32[::1], numba.float32[::1], numba.float32, numba.float32, fastmath=True)
 def _primal_step(iterate: Array, lower: Array, upper: Array, stride: Any, pull: Any) -> None:
-    """From the gradient in the work row, which then holds the reflected point."""
+    """Take a projected gradient step. The work row holds the gradient before, and the reflected point after."""
     answer, current, anchor = iterate[ANSWER], iterate[CURRENT], iterate[ANCHOR]
     step, work = iterate[STEP], iterate[WORK]
     for k in range(len(answer)):
@@ -116,7 +116,7 @@ def _primal_step(iterate: Array, lower: Array, upper: Array, stride: Any, pull: 
 
 @compiled(_STATE, numba.int64, numba.int64, numba.float64)
 def advance(s: PdhgState, first: int, stop: int, primal_weight: float) -> None:
-    """Take these steps, counted from when the anchors were set. A greater balance moves prices faster."""
+    """Take these steps, counted from the last restart. A greater primal weight moves the dual values faster."""
     slots = s.slot_dual
     for step in range(first, stop):
         pull = Real(1 / (step + 2))

@@ -1,8 +1,9 @@
-"""What any prices prove, computed in integers. Floats only choose the prices.
+"""The Lagrangian bound of any dual values, computed exactly in integers, and reduced-cost fixing by it.
 
-Add to the weighted sum, or to 0, each row of an arc or a slot times its price. A schedule obeys the rows, so that can
-only lower its value. The total falls apart into a charge for each node and time, less the price of all capacity.
-So no schedule is below the sum of the least charges, and where that is above 0 without weights, there is none.
+Add to the weighted sum, or to 0, each row of an arc or a slot times its multiplier. A schedule obeys the rows, so that
+can only lower its value. The total separates into a charge for each node and time, less the multipliers times all
+capacity. So no schedule is below the sum of the least charges, and where that is above 0 without weights, there is
+none. Floats only choose the multipliers.
 """
 
 from collections.abc import Callable
@@ -17,7 +18,7 @@ EXACT_IN_DOUBLES = 2**52  # numpy adds some of these whole numbers as doubles, w
 
 
 class LagrangianBound:
-    """The Lagrangian bound of some prices, and the windows that it narrows."""
+    """The Lagrangian bound of some dual values, and the windows that it narrows."""
 
     def __init__(self, lp: TimeIndexedLp, arc_duals: Array, slot_duals: Array, allowed: Array) -> None:
         self._lp = lp
@@ -49,7 +50,7 @@ class LagrangianBound:
         return self._at_first + self._least_delay_cost / max(1, self._scale)
 
     def fix_by_reduced_cost(self, first: Matrix, last: Matrix, lag: Matrix, most: int) -> tuple[Matrix, Matrix]:
-        """These windows of the first nodes, less what no schedule up to this value uses. Some may come out empty.
+        """Narrow the windows of the first nodes to what a schedule up to this value can use. Some may become empty.
 
         A late node pushes others, and each pays at least its least extra charge from there on. An early one pulls.
         """

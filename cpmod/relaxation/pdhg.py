@@ -1,4 +1,4 @@
-"""The primal-dual hybrid gradient method (PDHG) on a program: for prices that prove, and times to start from."""
+"""Restarted PDHG on the time-indexed LP: dual values for bounds, and a feasibility pump for start times."""
 
 import math
 
@@ -34,9 +34,9 @@ def _iterate(steps: Array) -> Array:
 
 
 class Pdhg:
-    """A run of PDHG that can be continued.
+    """A run of the primal-dual hybrid gradient method that can be continued.
 
-    Without weights it minimises the overload, which is what the limit on each price says.
+    Without weights it minimises the overload: a limit on a slot's dual value makes its row elastic.
     """
 
     def __init__(self, lp: TimeIndexedLp, clock: Clock) -> None:
@@ -85,7 +85,7 @@ class Pdhg:
         return other
 
     def advance(self, steps: int) -> None:
-        """Start again from the answer so far."""
+        """Restart from the last point, and take this many steps."""
         for iterate in (self._state.later, *self._duals):
             iterate[CURRENT] = iterate[ANCHOR] = iterate[ANSWER]
         for first in range(0, steps, RESTART_STEPS):
@@ -94,7 +94,7 @@ class Pdhg:
         self.steps += steps
 
     def _update_primal_weight(self) -> None:
-        """Halfway to the balance at which shares and prices would have moved equally far."""
+        """PDLP's primal weight update: the geometric mean of the old one and the ratio of dual to primal movement."""
 
         def moved(*iterates: Array) -> float:
             squares = ((each[ANSWER] - each[ANCHOR]) ** 2 / np.where(each[STEP], each[STEP], 1) for each in iterates)
@@ -109,7 +109,7 @@ class Pdhg:
         return LagrangianBound(self.lp, self._unit * arc_duals, self._unit * slot_duals, self._allowed)
 
     def overload(self, later: Array) -> float:
-        """In typical demands."""
+        """The total violation of the resource rows, in typical demands."""
         lp = self.lp
         primal = later[lp.holder] - later[lp.holder + 1]
         load = np.bincount(lp.slot, primal * lp.amount, len(lp.capacity))
@@ -120,12 +120,12 @@ class Pdhg:
         return bool(broken < ARC_TOLERANCE and self.overload(self.later) < OVERLOAD_TOLERANCE)
 
     def estimate(self) -> float:
-        """The weighted sum of the shares."""
+        """The objective value of the primal solution."""
         lp = self.lp
         return float((lp.weights[lp.node] * self.later).sum() + lp.weights @ (lp.first - 1.0))
 
     def refutes(self, steps: int) -> bool:
-        """Whether prices are found, up to this step, which prove that there is no schedule."""
+        """Whether dual values are found, up to this step, which prove that there is no schedule."""
         while self.proof().bound <= 0:
             if self.steps >= steps or self.nearly_feasible():
                 return False
@@ -133,7 +133,7 @@ class Pdhg:
         return True
 
     def minimise(self, steps: int, most: int) -> LagrangianBound:
-        """Go on up to this step, until the bound is above `most`, or it has nothing left to gain."""
+        """The best bound up to this step. The run ends early once that is above `most`, or has converged."""
         best = self.proof()
         while self.steps < steps and best.bound <= most:
             self.advance(2 * RESTART_STEPS)
@@ -146,20 +146,20 @@ class Pdhg:
         return best
 
     def medians(self) -> Array:
-        """The time by which half of each node has started. Where the shares obey the arcs, so do these."""
+        """The time by which half of each node has started. Where the LP's solution obeys the arcs, so do these."""
         lp = self.lp
         return np.minimum(lp.last, lp.first - 1 + np.bincount(lp.node, self.later > 0.5))
 
     def violation(self, times: Array) -> float:
-        """The overload of these times, and the rows of arcs that they break. It is 0 just for a schedule."""
+        """The overload of these times plus the rows of arcs that they break, which is 0 just for a schedule."""
         lp = self.lp
         whole = (lp.time <= times[lp.node]).astype(np.float64)
         return self.overload(whole) + int(np.count_nonzero(whole[lp.source] > whole[lp.target]))
 
     def pump(self, random: np.random.Generator) -> Array:
-        """Times with few faults. An ever greater reward draws each column to the nearer of 0 and 1.
+        """Round to times with little violation: an ever greater reward draws each column to the nearer of 0 and 1.
 
-        Noise parts the nodes that the relaxation treats alike.
+        Noise breaks the symmetry between nodes that the relaxation treats alike.
         """
         lp, state = self.lp, self._state
         cost, best = state.cost.copy(), (math.inf, self.medians())

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 
 class SumRelaxation:
-    """The methods of one period share it. Sums are without their constant here."""
+    """The LP relaxation of the weighted sum, which the methods of one period share. Sums lack their constant here."""
 
     def __init__(self, total: ReducedSum) -> None:
         self._total = total
@@ -32,7 +32,7 @@ class SumRelaxation:
         self._windows: tuple[Matrix, Matrix] | None = None  # what the proofs so far have left
 
     def relax(self, data: ModelInput, clock: Clock, horizons: Sequence[int] | None = None) -> Pdhg | None:
-        """Each follower is one more node, which holds nothing."""
+        """PDHG on the LP of the sum, in which each follower is one more node that holds nothing."""
         total = self._total
         tables, arcs = data.tables + [()] * len(total.heads), sorted({*data.lags, *total.arcs})
         whole = replace(data, first=total.follow(data.first), last=total.follow(data.last), lags=arcs, tables=tables)
@@ -40,7 +40,7 @@ class SumRelaxation:
         return relax(whole, clock, total.weights, all_horizons)
 
     def narrow(self, lags: LagMatrix, most: int) -> bool:
-        """To the schedules with a sum up to `most`, which must never rise from call to call. False if none is left."""
+        """Narrow the lags to sums up to `most`, which must never rise between calls. False if no schedule is left."""
         if not lags.limit(self._affordable(lags, most)) or (self._windows and not lags.confine(*self._windows)):
             return False
         if proof := self.proof:

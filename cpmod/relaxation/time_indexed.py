@@ -1,11 +1,12 @@
-"""The relaxation by start times, as runs of columns.
+"""The time-indexed LP relaxation in step variables, with disaggregated dependences, stored as runs of columns.
 
-A node has a column for each time t from the first of its window to one after the last: how much of it starts at t or
-later. The difference between two neighbours is its share at t. No share is negative; for each arc, as much of the
-target starts at t + lag or later as of the source at t or later; and the shares fit each resource in each slot.
+A node has a column for each time t from the first of its window to one after the last: the fraction of it that starts
+at t or later. The difference between two neighbours is the fraction that starts at t. No fraction is negative; for each
+arc, as much of the target starts at t + lag or later as of the source at t or later; and the fractions fit each
+resource in each slot.
 
-A window may be cut short. What starts after it then holds no resource, so that is still a relaxation.
-Choices and registers are left out.
+`horizons` may truncate the windows. What starts after its horizon then holds no resource, so that is still a
+relaxation. Choices and registers are left out.
 """
 
 from collections.abc import Sequence
@@ -20,12 +21,12 @@ Array = Any
 
 
 def _ranges(firsts: Array, lengths: Array) -> Array:
-    """The numbers in all of these runs, one run after another."""
+    """Concatenate the ranges with these first numbers and lengths."""
     return np.repeat(firsts - lengths.cumsum() + lengths, lengths) + np.arange(lengths.sum())
 
 
 def nonzeros(data: ModelInput, horizons: Sequence[int] | None = None) -> int:
-    """The size of a program: each column, each use and each arc at it, and the timeline."""
+    """The size of the LP: each column, each use and each arc at it, and the timeline."""
     last = data.last if horizons is None else list(map(min, data.last, horizons))
     widths = [end - first + 2 for first, end in zip(data.first, last, strict=True)]
     cycles = max(last) - min(data.first) + 2 * data.period
@@ -57,7 +58,7 @@ class TimeIndexedLp:
         return self.first_column[nodes] + times - self.first[nodes]
 
     def _arc_runs(self, data: ModelInput) -> Array:
-        """Earlier rows hold by the target's window, and later ones follow from the last."""
+        """Each arc's run of rows. Earlier rows hold by the target's window, and later ones follow from the last."""
         i, j, lag = np.array(data.lags, dtype=np.int64).reshape(-1, 3).T
         first = np.maximum(self.first[i], self.first[j] - lag + 1)
         lengths = np.maximum(0, np.minimum(self.last[i] + self.is_truncated[i], self.last[j] + 1 - lag) - first + 1)

@@ -1,4 +1,4 @@
-"""The search for a partition on its own, against trying every start and against the plain model."""
+"""The branch and bound on set partitioning alone, against trying every start and against the plain model."""
 
 import math
 from concurrent.futures import ThreadPoolExecutor
@@ -54,8 +54,8 @@ def all_schedules(loop, period, end):
 
 
 def tree_of(loop, period, end):
-    """With what its workers share; `None` where the lags alone refute the question."""
-    known = period_of(loop, period, counts=False)  # or counting would refute most of the questions first
+    """The tree of a question, and what its workers share; `None` where the lags alone refute the question."""
+    known = period_of(loop, period, counts=False)  # or energetic reasoning would refute most of the questions first
     windows = known and (known.recurrences if end is None else known.windows(None, end))
     if not windows:
         return None
@@ -90,8 +90,8 @@ def test_weighted_sums_against_trying_every_start():
         if not known or not (windows := known.windows(None, end)):
             continue
         ledger, total, shared = known.ledger, known.weighted_sum, PartitionTrees(known.reduced)
-        goal = SumCutoff(total, partial(below_best, ledger, total.constant), partial(known.offer, picks={}))
-        assert TreeWorker(shared, seed).search(shared.tree_of_sum(windows, goal), ENDLESS) is Verdict.REFUTED
+        cutoff = SumCutoff(total, partial(below_best, ledger, total.constant), partial(known.offer, picks={}))
+        assert TreeWorker(shared, seed).search(shared.tree_of_sum(windows, cutoff), ENDLESS) is Verdict.REFUTED
         sums = all_schedules(loop, period, end) @ [op.weight for op in operations]
         assert ledger.value == min(sums, default=math.inf)
         asked += len(sums) > 0
@@ -121,7 +121,7 @@ def in_one_go(tree, shared):
 
 
 def in_small_steps(tree, shared):
-    """Each step hands all its open cases back, and the next is taken by a worker with other costs."""
+    """Each step hands all its open subproblems back, and the next is taken by a worker with other costs."""
     workers = [TreeWorker(shared, seed) for seed in range(2)]
     while workers[0].search(tree, 1) is Verdict.UNDECIDED:
         workers.reverse()
@@ -166,11 +166,11 @@ def test_against_the_other_methods_on_larger_loops(workers, objective):
         same_answer(solve_by(["partition"], loop, Question(objective), workers), others)
 
 
-def test_a_case_that_a_worker_holds_is_not_refuted():
+def test_a_subproblem_that_a_worker_holds_is_not_refuted():
     tree, _ = tree_of(instances.generate("dense", 10), 10, None)
-    case = tree.take()
+    subproblem = tree.take()
     assert tree.take() is None and tree.verdict is Verdict.UNDECIDED
-    tree.leave([case])
+    tree.leave([subproblem])
     assert tree.verdict is Verdict.UNDECIDED
 
 
@@ -186,7 +186,7 @@ def test_the_search_near_a_schedule_lowers_it_and_proves_nothing():
 
 
 @pytest.mark.parametrize("latency", [dtypes.LATEST - 50, dtypes.LATEST + 50, 2**16])
-def test_times_near_and_beyond_the_limit_of_the_records(latency):
+def test_times_near_and_beyond_the_limit_of_the_dtypes(latency):
     short = instances.generate("dense", 9, 1)
     first, *_, last = (op.name for op in short.operations)
     forward = [arc for arc in short.dependences if not arc.distance]

@@ -26,7 +26,7 @@ from tests.support import ROOT, period_of
 
 
 class Scripted(NamedTuple):
-    """A row whose method calls a function of the test."""
+    """A subsolver whose method calls a function of the test."""
 
     name: str
     act: object

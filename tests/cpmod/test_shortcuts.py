@@ -61,7 +61,7 @@ def test_the_paths_of_large_loops(size, without, problem):
 
 
 @pytest.mark.parametrize(("family", "size"), [("recurrence", 14), ("packing", 9), ("dense", 9), ("vliw", 12)])
-def test_counting_from_anchors_where_it_decides(family, size):
+def test_energetic_reasoning_from_anchors_where_it_decides(family, size):
     for seed in range(12):
         loop = instances.generate(family, size, seed)
         with patch("cpmod.deductions.lags.COUNTED_NODES", 0):
@@ -127,8 +127,8 @@ def test_a_tight_period_of_tables_with_gaps_gets_a_short_schedule():
 
 
 @given(tiny_loops(3) | machine_loops(), st.integers(0, 2), st.integers(0, 2))
-def test_a_clash_of_maximum_lags_against_brute_force(loop, lag, slack):
-    """In a ring of arcs within one iteration, the group is the whole loop, so a long period decides the same."""
+def test_cycle_structures_against_brute_force(loop, lag, slack):
+    """A ring of arcs within one iteration is one cycle structure, so a long period decides the same."""
     names = [op.name for op in loop.operations]
     ring = [
         *(Dependence(a, b, lag) for a, b in pairwise(names)),
@@ -142,12 +142,12 @@ def test_a_clash_of_maximum_lags_against_brute_force(loop, lag, slack):
 
 
 @pytest.mark.parametrize("seed", [910, 912])
-def test_a_clash_in_a_large_loop_takes_a_few_small_models(seed):
+def test_an_infeasible_cycle_structure_in_a_large_loop_takes_a_few_small_models(seed):
     result = cpmod.solve(instances.generate("tables", 300, seed))
     assert result.status == "infeasible" and result.statistics["variables"] < 100
 
 
-def test_crowded_slots_against_trying_every_start():
+def test_the_overload_check_against_trying_every_start():
     random, verdicts = Random(0), set()
     for _ in range(300):
         period, count = random.randint(2, 6), random.randint(2, 5)
