@@ -5,7 +5,6 @@ import math
 import threading
 from collections import Counter
 from types import SimpleNamespace
-from typing import NamedTuple
 
 import pytest
 
@@ -18,36 +17,24 @@ from cpmod.objective_search import Turn
 from cpmod.options import Options
 from cpmod.query import Queries
 from cpmod.scheduler import MOST_TURNS, Scheduler
-from cpmod.strategy import ROWS
+from cpmod.strategy import ROWS, Subsolver
 from cpmod.work import History
 from rcmsp import InputError
 from rcmsp.runtime.clock import Clock, OutOfTime
 from tests.support import ROOT, period_of
 
 
-class Scripted(NamedTuple):
+def scripted(name, act, share=1):
     """A subsolver whose method calls a function of the test."""
 
-    name: str
-    act: object
-    share: float = 1
-    order: object = Turn.once
-    cheap: bool = False
-    parallel: bool = False
-    waits: int = 0
-    long_turn: None = None
+    class Acting(Method):
+        def first_work(self, query):
+            return 1
 
-    def make(self, period, seed):
-        act = self.act
+        def step(self, query, effort):
+            return bool(act(self, effort))
 
-        class Acting(Method):
-            def first_work(self, question):
-                return 1
-
-            def step(self, question, effort):
-                return bool(act(self, effort))
-
-        return Acting(period, seed)
+    return Subsolver(name, lambda: Acting, Turn.once, share)
 
 
 def endless(method, effort):
@@ -64,7 +51,7 @@ def scheduler_of(*rows, workers=1, seconds=None):
 def test_work_follows_the_shares_and_nobody_starves():
     work = Counter()
     rows = [
-        Scripted(f"{share}", lambda _, effort, share=share: work.update({share: 3**effort}), share) for share in (1, 9)
+        scripted(f"{share}", lambda _, effort, share=share: work.update({share: 3**effort}), share) for share in (1, 9)
     ]
     scheduler_of(*rows)[0].run(round_number=6)
     assert work[1] > 0 and 5 < work[9] / work[1] < 15
@@ -73,8 +60,8 @@ def test_work_follows_the_shares_and_nobody_starves():
 def test_the_method_that_has_refuted_a_period_goes_first_at_the_next():
     turns, history = [], History()
     rows = [
-        Scripted("idle", lambda *_: turns.append("idle")),
-        Scripted("able", lambda _, effort: turns.append("able") or effort == 1),
+        scripted("idle", lambda *_: turns.append("idle")),
+        scripted("able", lambda _, effort: turns.append("able") or effort == 1),
     ]
     for period in (20, 21):
         Scheduler(period_of(instances.load("dot_product"), period), rows, Options(), history).run()
@@ -92,7 +79,7 @@ def test_the_packer_waits_for_the_partition_only_at_the_least_period():
 
 @pytest.mark.parametrize("order", [1, -1])
 def test_a_worker_that_settles_the_question_stops_the_other(order):
-    rows = [Scripted("slow", endless), Scripted("quick", lambda _, effort: effort == 2)][::order]
+    rows = [scripted("slow", endless), scripted("quick", lambda _, effort: effort == 2)][::order]
     scheduler, ledger = scheduler_of(*rows, workers=2)
     scheduler.run()
     assert ledger.refuted(20) and ledger.clock.left() == math.inf
@@ -101,7 +88,7 @@ def test_a_worker_that_settles_the_question_stops_the_other(order):
 @pytest.mark.parametrize("order", [1, -1])
 def test_an_error_in_any_worker_reaches_the_caller(order):
     rows, threads = (
-        [Scripted("slow", endless), Scripted("broken", lambda _, effort: 1 / effort)],
+        [scripted("slow", endless), scripted("broken", lambda _, effort: 1 / effort)],
         threading.active_count(),
     )
     scheduler, ledger = scheduler_of(*rows[::order], workers=2)
@@ -118,21 +105,21 @@ def test_a_spare_worker_gives_up_a_method_that_has_nothing_to_do():
         if effort == MOST_TURNS - 1:
             has_given_up.set()
 
-    rows = [Scripted("slow", lambda *_: has_given_up.wait()), Scripted("idle", idle)]
+    rows = [scripted("slow", lambda *_: has_given_up.wait()), scripted("idle", idle)]
     scheduler, ledger = scheduler_of(*rows, workers=2)
     scheduler.run()
     assert ledger.refuted(20) and efforts == list(range(MOST_TURNS))
 
 
 def test_a_solve_ends_when_no_method_has_anything_to_do(monkeypatch):
-    monkeypatch.setattr("cpmod.engine.ROWS", [Scripted("idle", lambda *_: False)])
+    monkeypatch.setattr("cpmod.engine.ROWS", [scripted("idle", lambda *_: False)])
     result = cpmod.solve(instances.load("mandelbrot"), objective="weighted-sum", time_limit=None)
     assert result.status == "feasible" and result.bound <= 47 <= result.value
 
 
 def test_the_time_limit_ends_all_workers():
     with pytest.raises(OutOfTime):
-        scheduler_of(Scripted("a", endless), Scripted("b", endless), workers=2, seconds=0.05)[0].run()
+        scheduler_of(scripted("a", endless), scripted("b", endless), workers=2, seconds=0.05)[0].run()
 
 
 def test_a_turn_that_never_ends_leaves_the_plain_model_its_share(monkeypatch):
@@ -144,7 +131,7 @@ def test_a_turn_that_never_ends_leaves_the_plain_model_its_share(monkeypatch):
             method.clock.check()
 
     monkeypatch.setattr("rcmsp.runtime.clock.time", SimpleNamespace(monotonic=lambda: now[0]))
-    monkeypatch.setattr("cpmod.engine.ROWS", [Scripted("dawdling", dawdling), ROWS[-1]._replace(share=1e-9)])
+    monkeypatch.setattr("cpmod.engine.ROWS", [scripted("dawdling", dawdling), ROWS[-1]._replace(share=1e-9)])
     result = cpmod.solve(instances.load("mandelbrot"), objective="weighted-sum", time_limit=1000)
     assert (result.status, result.period_proved_by, result.value) == ("optimal", "plain", 47)
 

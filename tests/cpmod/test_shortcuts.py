@@ -17,6 +17,7 @@ import ilp
 import instances
 import rcmsp
 from cpmod.cpsat.cycle_structures import has_infeasible_cycle_structure
+from cpmod.cpsat.sat import BaseModel
 from cpmod.deductions import blas
 from cpmod.deductions.energetic import ResourceUses, is_overloaded
 from cpmod.deductions.folded import REDUCED_NODES
@@ -33,6 +34,7 @@ from rcmsp.search.problem import Problem
 from tests.support import ROOT, machine_loops, period_of, same_answer, solve_by, tiny_loops, tiny_problems
 from tests.test_layers import imports
 
+FORMULATION = ("plain", "input", "intervals", "registers", "objectives")
 FINDERS = ("iterative", "passes", "annealing", "packer", "rounding", "nearby-partition")
 
 
@@ -282,7 +284,7 @@ def test_a_crash_in_the_symmetries_of_cp_sat_costs_no_answer(monkeypatch):
 
 
 def test_the_plain_model_imports_no_shortcut():
-    own = ("plain", "intervals", "objectives", "registers", "input", "sat")
-    for name in own:
-        imported = [each for each in imports(ROOT / f"cpmod/cpsat/{name}.py") if each.startswith("cpmod.")]
-        assert all(each.startswith("cpmod.cpsat.") and each.split(".")[2] in own for each in imported), name
+    own = [BaseModel.__module__, *(f"cpmod.cpsat.{name}" for name in FORMULATION)]
+    for module in own:
+        for name in imports(ROOT / f"{module.replace('.', '/')}.py"):
+            assert not name.startswith("cpmod.") or name in own or name.rpartition(".")[0] in own, (module, name)
