@@ -73,7 +73,7 @@ RANGE_STEP, RANGE_LEAD = RangeStep(VARIABLE_PERIOD, steps.decide_range), 2
 PLAIN_TURN = LongTurn(after=0.55, by=0.8, length=0.25)
 ROWS = (
     Subsolver("passes", lambda: methods.list_scheduling.ListScheduling, Turn.once, share=0.2, cheap=True),
-    Subsolver("counting", lambda: methods.energetic.EnergeticReasoning, Turn.bisect, cheap=True),
+    Subsolver("counting", lambda: methods.energetic.EnergeticPropagation, Turn.bisect, cheap=True),
     Subsolver("relaxation", lambda: methods.relaxation.LpRelaxation, Turn.bisect, share=2),
     Subsolver("pinning", lambda: methods.pinning.PinnedRelaxation, Turn.bisect),
     Subsolver("annealing", lambda: methods.annealing.Annealing, Turn.squeeze, parallel=True),

@@ -32,7 +32,7 @@ NO_OWN_PRECEDENCES = {
 Begin = tuple[int, int]  # an operation and an offset from its start
 
 
-class Task(NamedTuple):
+class CyclicTask(NamedTuple):
     """A task of a `cumulative`: a hold of some cycles, which may belong to a choice, or a lifetime up to its reads."""
 
     begin: Begin
@@ -48,7 +48,7 @@ class Task(NamedTuple):
 class Cumulative(NamedTuple):
     """The tasks on one resource or register file, with their amounts."""
 
-    tasks: list[tuple[Task, int]]
+    tasks: list[tuple[CyclicTask, int]]
     capacity: int
 
 
@@ -62,10 +62,10 @@ def cumulatives_of(
     for i, table in enumerate(tables):
         for choice, each in [(None, table), *enumerate(choices.get(i, ()))]:
             for resource, offset, cycles, amount in holds_of(each):
-                tasks[resource].append((Task((i, offset), cycles, choice), amount))
+                tasks[resource].append((CyclicTask((i, offset), cycles, choice), amount))
     cumulatives = [Cumulative(held, capacities[resource]) for resource, held in tasks.items()]
     for values, limit in files:
-        cumulatives.append(Cumulative([(Task((v.producer, 0), reads=v.reads), v.size) for v in values], limit))
+        cumulatives.append(Cumulative([(CyclicTask((v.producer, 0), reads=v.reads), v.size) for v in values], limit))
     return cumulatives
 
 
@@ -75,7 +75,7 @@ class PrecedenceLiterals:
     def __init__(self, model: BaseModel, period: Any, longest: int, first: Sequence[int], last: Sequence[int]) -> None:
         self._model, self._period, self._longest, self._first, self._last = model, period, longest, first, last
         self._no_later: dict[tuple[Begin, Begin, int], Any] = {}
-        self._covers: dict[tuple[Task, Begin, int], Any] = {}
+        self._covers: dict[tuple[CyclicTask, Begin, int], Any] = {}
 
     def add(self, cumulatives: list[Cumulative], effort: int, is_tight: bool = False) -> bool:
         """Add what this effort affords. True if that is complete, and should replace a fixed period's intervals."""
@@ -107,13 +107,13 @@ class PrecedenceLiterals:
         shift = its_offset - offset
         return range(-((most + behind - shift) // self._longest), (ahead + shift - least) // self._longest + 1)
 
-    def _disjunctions(self, cumulative: Cumulative) -> Iterator[tuple[Task, Task, int]]:
+    def _disjunctions(self, cumulative: Cumulative) -> Iterator[tuple[CyclicTask, CyclicTask, int]]:
         certain = [(task, amount) for task, amount in cumulative.tasks if task.is_certain_hold]
         for (a, amount), (b, its_amount) in combinations(certain, 2):
             if amount + its_amount > cumulative.capacity:
                 yield from ((a, b, k) for k in self._distances(a.begin, b.begin, 1 - b.cycles, a.cycles - 1))
 
-    def _rows(self, cumulative: Cumulative) -> Iterator[tuple[Begin, list[tuple[Task, int, int]], int]]:
+    def _rows(self, cumulative: Cumulative) -> Iterator[tuple[Begin, list[tuple[CyclicTask, int, int]], int]]:
         """A begin that could be overloaded has a row of the tasks that may cover it, with their amounts and k."""
         certain = {task.begin: amount for task, amount in cumulative.tasks if task.is_certain_hold}
         for begin in dict.fromkeys(task.begin for task, _ in cumulative.tasks):
@@ -126,7 +126,7 @@ class PrecedenceLiterals:
             if sum(amount for _, amount, _ in terms) > cumulative.capacity:
                 yield begin, terms, cumulative.capacity
 
-    def _longest_length(self, task: Task) -> int:
+    def _longest_length(self, task: CyclicTask) -> int:
         ends = (self._last[j] + distance * self._longest for j, distance in task.reads)
         return max(ends) - self._first[task.begin[0]] if task.reads else task.cycles
 
@@ -147,7 +147,7 @@ class PrecedenceLiterals:
             self._at_least(-self._gap(a, b, k), 1, [~literal])
         return self._no_later[a, b, k]
 
-    def _cover(self, task: Task, begin: Begin, k: int) -> Any:
+    def _cover(self, task: CyclicTask, begin: Begin, k: int) -> Any:
         """A literal that is true if the task holds the cycle of this begin, k iterations earlier."""
         if (task, begin, k) not in self._covers:
             model, node, gap = self._model, task.begin[0], self._gap(task.begin, begin, k)

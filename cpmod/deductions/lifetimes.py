@@ -26,7 +26,7 @@ def _difference(later: int, earlier: int) -> Terms:
     return {} if later == earlier else {later: 1, earlier: -1}
 
 
-class LifetimeLp:
+class LifetimeBounds:
     """The LP of one loop's lifetimes, which bounds the need of registers and lengthens lags."""
 
     def __init__(self, lags: LagMatrix, arcs: Sequence[Lag]) -> None:

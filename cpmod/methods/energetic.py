@@ -5,7 +5,7 @@ from cpmod.methods.base import Method
 from cpmod.query import Query
 
 
-class EnergeticReasoning(Method):
+class EnergeticPropagation(Method):
     """The method that refutes queries by propagation alone. The other methods build on the lags that it tightens."""
 
     repeats = False

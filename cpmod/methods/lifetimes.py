@@ -13,7 +13,7 @@ from cpmod.cpsat.cuts import MOST_BINARIES
 from cpmod.cpsat.order_encoding import FullOrderEncoding, literals_needed
 from cpmod.cpsat.solver import NO_LP, Verdict
 from cpmod.deductions.lags import LagMatrix
-from cpmod.deductions.lifetimes import MOST_SPLITS, LifetimeLp, splits
+from cpmod.deductions.lifetimes import MOST_SPLITS, LifetimeBounds, splits
 from cpmod.methods.sat import PER_BINARY, SEARCH_WITH_LP, IntervalSearch
 from cpmod.period import Period
 from cpmod.query import Query, TimeWindows
@@ -45,7 +45,7 @@ class RegisterLimits(IntervalSearch):
         lags = self.state.with_lifetimes(caps)
         if lags is None:
             return None
-        lp = LifetimeLp(lags, self.state.arcs)
+        lp = LifetimeBounds(lags, self.state.arcs)
         return lags if lp.limit(caps.by_file) and lp.lengthen() else None
 
     def _model(self, query: Query) -> tuple[TimeWindows | None, FullOrderEncoding | None]:
@@ -78,7 +78,7 @@ class RegisterSplits(RegisterLimits):
     @cached_property
     def _least_needs(self) -> list[int]:
         assert self.state.lags
-        lp = LifetimeLp(self.state.lags, self.state.arcs)
+        lp = LifetimeBounds(self.state.lags, self.state.arcs)
         return [lp.least_need(file) for file in range(len(self.problem.files))]
 
     def step(self, query: Query, effort: int) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from cpmod.cpsat.input import ModelInput
-from cpmod.relaxation.time_indexed import TimeIndexedLp, nonzeros
+from cpmod.relaxation.time_indexed import StartTimeLp, nonzeros
 from rcmsp.runtime import jit
 from rcmsp.runtime.clock import Clock
 
@@ -27,7 +27,7 @@ def relax(
         return None
     from cpmod.relaxation.pdhg import Pdhg
 
-    return Pdhg(TimeIndexedLp(data, weights, horizons), clock)
+    return Pdhg(StartTimeLp(data, weights, horizons), clock)
 
 
 def work_of_steps(size: int, steps: int) -> float:

@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from cpmod.deductions.reduced import Matrix
-from cpmod.relaxation.time_indexed import Array, TimeIndexedLp
+from cpmod.relaxation.time_indexed import Array, StartTimeLp
 
 FINEST_SCALE = 2**24  # fixed-point units in a unit of the objective
 EXACT_IN_DOUBLES = 2**52  # numpy adds some of these whole numbers as doubles, which is exact up to twice this
@@ -20,7 +20,7 @@ EXACT_IN_DOUBLES = 2**52  # numpy adds some of these whole numbers as doubles, w
 class LagrangianBound:
     """The Lagrangian bound of some dual values, and the windows that it narrows."""
 
-    def __init__(self, lp: TimeIndexedLp, arc_duals: Array, slot_duals: Array, allowed: Array) -> None:
+    def __init__(self, lp: StartTimeLp, arc_duals: Array, slot_duals: Array, allowed: Array) -> None:
         self._lp = lp
         duals = [np.nan_to_num(each.astype(np.float64), posinf=0).clip(min=0) for each in (arc_duals, slot_duals)]
         delay_costs = lp.weights[lp.node] * (lp.time - lp.first[lp.node])

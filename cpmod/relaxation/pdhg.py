@@ -7,7 +7,7 @@ import numpy as np
 from cpmod.relaxation import iteration
 from cpmod.relaxation.iteration import ANCHOR, ANSWER, CURRENT, STEP, WORK, Real
 from cpmod.relaxation.lagrangian import LagrangianBound
-from cpmod.relaxation.time_indexed import Array, TimeIndexedLp
+from cpmod.relaxation.time_indexed import Array, StartTimeLp
 from rcmsp.runtime.clock import Clock
 
 PRIMAL_WEIGHT = 1.5  # the ratio of dual to primal steps; without an objective it is best left there
@@ -39,7 +39,7 @@ class Pdhg:
     Without weights it minimises the overload: a limit on a slot's dual value makes its row elastic.
     """
 
-    def __init__(self, lp: TimeIndexedLp, clock: Clock) -> None:
+    def __init__(self, lp: StartTimeLp, clock: Clock) -> None:
         self.lp, self._clock, self.primal_weight = lp, clock, PRIMAL_WEIGHT
         self.steps = 0
         columns, slots = len(lp.node), len(lp.capacity)

@@ -35,7 +35,7 @@ def nonzeros(data: ModelInput, horizons: Sequence[int] | None = None) -> int:
     return in_uses + sum(widths[i] for i, _, _ in data.lags) + cycles * len(resources)
 
 
-class TimeIndexedLp:
+class StartTimeLp:
     """The time-indexed LP of some windows, with a column for each node and start time."""
 
     def __init__(

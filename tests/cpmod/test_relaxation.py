@@ -17,7 +17,7 @@ from cpmod.methods.relaxation import LpRelaxation
 from cpmod.query import Query
 from cpmod.relaxation import relax
 from cpmod.relaxation.lagrangian import LagrangianBound
-from cpmod.relaxation.time_indexed import TimeIndexedLp
+from cpmod.relaxation.time_indexed import StartTimeLp
 from crosscheck.fuzz.brute import brute_force
 from rcmsp import Dependence, Instance, Operation
 from rcmsp.question import Question as LoopQuestion
@@ -89,7 +89,7 @@ def check(proof, data, lag, schedules):
 def test_no_duals_prove_anything_false(size):
     random = np.random.default_rng(0)
     for data, lag, weights, schedules in questions(40):
-        lp = TimeIndexedLp(data, weights, horizons=[time + int(random.integers(4)) for time in data.first])
+        lp = StartTimeLp(data, weights, horizons=[time + int(random.integers(4)) for time in data.first])
         allowed = lp.time <= (lp.last + lp.is_truncated)[lp.node]
         duals = (size * random.normal(0.5, 1, len(rows)) for rows in (lp.source, lp.capacity))
         check(LagrangianBound(lp, *duals, allowed), data, lag, schedules)
