@@ -9,8 +9,8 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from cpmod.engine import HeuristicEngine, PlainCpEngine, TunedEngine
-from cpmod.options import Options
+from cpmod.engine import HeuristicEngine, PlainCpEngine, TunedCpEngine
+from cpmod.options import CpOptions
 from cpmod.strategy import NAMES as METHODS
 from rcmsp import Instance, Result
 from rcmsp.limits import checked_methods, checked_seed, checked_workers
@@ -52,9 +52,9 @@ def solve(
     """
     clock = Clock(time_limit)
     off = checked_methods(without, METHODS, variable_period)
-    options = Options(checked_workers(workers), checked_seed(seed), off, bool(variable_period))
+    options = CpOptions(checked_workers(workers), checked_seed(seed), off, bool(variable_period))
     problem = Problem(loop, Question(objective, period, acyclic, max_stages, max_registers), plain)
-    engine = PlainCpEngine if plain else TunedEngine
+    engine = PlainCpEngine if plain else TunedCpEngine
     return answer(partial(engine, options=options), Ledger(problem, "cp", clock, progress))
 
 

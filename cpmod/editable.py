@@ -7,15 +7,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from cpmod.cpsat.base import cp_model
 from cpmod.cpsat.input import ModelInput
 from cpmod.cpsat.intervals import IntervalModel
 from cpmod.cpsat.parameters import set_parameters
 from cpmod.cpsat.plain import add_formulation, plain_model
-from cpmod.cpsat.sat import cp_model
 from cpmod.cpsat.solver import LARGEST_EXACT_FLOAT, new_solver, read_solution, search_effort, solve_safely
 from cpmod.cpsat.variable import VariablePeriodCpModel, variable_model
 from cpmod.engine import PlainCpEngine
-from cpmod.options import Options
+from cpmod.options import CpOptions
 from rcmsp import InputError, Result, Schedule
 from rcmsp.errors import warn_of_input
 from rcmsp.formats.text import replacing
@@ -84,7 +84,7 @@ class EditableModel:
         workers, seed, scope = checked_workers(workers), checked_seed(seed), self._scope
         is_unsteered = not parameters and start is None
         if isinstance(scope, PeriodScope) and is_unsteered and not scope.is_chosen and not any(self._edits()):
-            options = Options(workers, seed, variable_period=True)
+            options = CpOptions(workers, seed, variable_period=True)
             return self._result(scope.least_period(PlainCpEngine(Ledger(scope.problem, scope.engine, clock), options)))
         model, first = (self.cp, None) if start is None else self._hinted(checked_start(start, scope.problem), clock)
         solver = new_solver(clock, num_workers=workers, random_seed=seed)

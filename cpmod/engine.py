@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING
 
 from cpmod.cpsat.plain import plain_model
 from cpmod.cpsat.solver import solve_period
-from cpmod.options import Options
+from cpmod.options import CpOptions
 from cpmod.steps import BaseCpEngine
-from cpmod.strategy import NAMES, RANGE_LEAD, RANGE_STEP, ROWS, STEPS
+from cpmod.strategy import NAMES, RANGE_LEAD, RANGE_STEP, STEPS, SUBSOLVERS
 from cpmod.work import History
 from rcmsp.runtime.remembering import Recent
 from rcmsp.search.engine import Phase
 from rcmsp.search.ledger import Ledger
 
 if TYPE_CHECKING:  # they need numpy, so they are imported later
-    from cpmod.period import Period
+    from cpmod.period import PeriodState
     from cpmod.scheduler import Scheduler
 
 HEURISTIC_ROUND = 0  # the only round that `cpmod.heuristic` gives a period
@@ -29,7 +29,7 @@ class CpRangeEngine(BaseCpEngine):
 
     most_effort = 40  # more rounds than any clock allows
 
-    def __init__(self, ledger: Ledger, options: Options) -> None:
+    def __init__(self, ledger: Ledger, options: CpOptions) -> None:
         super().__init__(ledger, options)
         self.only_ranges = options.variable_period
         self.range_step = None if RANGE_STEP.name in options.without else RANGE_STEP
@@ -44,15 +44,15 @@ class PlainCpEngine(CpRangeEngine):
             solve_period(model, period, self.ledger, num_workers=self.options.workers, random_seed=self.options.seed)
 
 
-class TunedEngine(CpRangeEngine):
+class TunedCpEngine(CpRangeEngine):
     """The default engine. It takes the `STEPS`, and leaves each period that stays open to the portfolio's scheduler."""
 
-    def __init__(self, ledger: Ledger, options: Options) -> None:
+    def __init__(self, ledger: Ledger, options: CpOptions) -> None:
         super().__init__(ledger, options)
-        self._subsolvers = [subsolver for subsolver in ROWS if subsolver.name not in options.without]
-        self._states, self._schedulers, self._history = Recent["Period"](), Recent["Scheduler"](), History()
+        self._subsolvers = [subsolver for subsolver in SUBSOLVERS if subsolver.name not in options.without]
+        self._states, self._schedulers, self._history = Recent["PeriodState"](), Recent["Scheduler"](), History()
         # An engine that takes over late, as after `rotation`, follows one that has given the long turns.
-        for subsolver in ROWS:
+        for subsolver in SUBSOLVERS:
             if subsolver.long_turn and self.clock.elapsed() > subsolver.long_turn.by * self.clock.limit:
                 self._history.long_turns.add(subsolver.name)
 
@@ -62,11 +62,11 @@ class TunedEngine(CpRangeEngine):
                 with self.ledger.credits.turn(step.name):
                     step.run(self, period)
 
-    def _state(self, period: int) -> Period:
-        from cpmod.period import Period
+    def _state(self, period: int) -> PeriodState:
+        from cpmod.period import PeriodState
 
         is_energetic = "counting" not in self.options.without and self.size.cycles_are_cheap
-        return self._states.get(period, lambda: Period(self.loop_at(period), self.ledger, self.size, is_energetic))
+        return self._states.get(period, lambda: PeriodState(self.loop_at(period), self.ledger, self.size, is_energetic))
 
     def _scheduler(self, period: int) -> Scheduler:
         from cpmod.scheduler import Scheduler
@@ -113,7 +113,7 @@ class TunedEngine(CpRangeEngine):
                 self.decide(period, effort)
 
 
-class HeuristicEngine(TunedEngine):
+class HeuristicEngine(TunedCpEngine):
     """The engine of `cpmod.heuristic`: heuristics and cheap bounds, with a fixed amount of work and no solver."""
 
     most_effort = 0
@@ -121,7 +121,7 @@ class HeuristicEngine(TunedEngine):
     def __init__(self, ledger: Ledger, seed: int) -> None:
         limited = ledger.problem.register_limits or ledger.problem.max_stages  # list scheduling knows neither
         kept = {"iterative", "reuse", "passes", "counting", *(["annealing"] if limited else [])}
-        super().__init__(ledger, Options(seed=seed, without=frozenset(NAMES) - kept))
+        super().__init__(ledger, CpOptions(seed=seed, without=frozenset(NAMES) - kept))
 
     def optimise(self, period: int, effort: int | None = HEURISTIC_ROUND) -> None:
         super().optimise(period, effort)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Options:
+class CpOptions:
     """The options of one solve. `without` names the methods that are switched off."""
 
     workers: int = 1

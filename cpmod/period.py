@@ -5,14 +5,14 @@ from functools import cached_property
 import numpy as np
 
 from cpmod.cpsat.reduction import transitive_reduction
-from cpmod.deductions.folded import FoldedLoop, is_reducible
-from cpmod.deductions.lags import COUNTED_NODES, END, ORIGIN, LagMatrix
+from cpmod.deductions.fixed_period import FixedPeriodLoop, is_reducible
+from cpmod.deductions.longest_paths import ALL_PAIRS_NODES, END, ORIGIN, LagMatrix
 from cpmod.deductions.recurrences import Recurrences
 from cpmod.deductions.reduced import ReducedLoop
 from cpmod.deductions.sums import Follower, ReducedSum, split_sum
 from cpmod.partition.tree import PartitionTrees
 from cpmod.relaxation.sums import SumRelaxation
-from cpmod.work import Size
+from cpmod.work import LoopSize
 from rcmsp.runtime.remembering import Recent
 from rcmsp.search.annealing.packer import is_dense
 from rcmsp.search.ledger import Ledger
@@ -23,14 +23,14 @@ from rcmsp.search.units import Picks
 MOST_WITH_FOLLOWERS = 300  # nodes and followers, for energetic reasoning between all of them
 
 
-class Period:
+class PeriodState:
     """One period of a loop, with all that the methods have deduced about it.
 
     Its *nodes* are those of the reduced loop, or all operations where the loop is too large to reduce. `is_energetic`
     says whether lags are tightened by energetic reasoning.
     """
 
-    def __init__(self, whole: FoldedLoop, ledger: Ledger, size: Size, is_energetic: bool) -> None:
+    def __init__(self, whole: FixedPeriodLoop, ledger: Ledger, size: LoopSize, is_energetic: bool) -> None:
         self.whole, self.ledger, self.size, self.is_energetic = whole, ledger, size, is_energetic
         self.problem, self.period, self.clock = whole.problem, whole.period, ledger.clock
         self.is_reduced = is_reducible(whole)
@@ -107,7 +107,7 @@ class Period:
 
         A large loop is skipped, since its few anchors would find little more.
         """
-        is_futile = self.nodes > COUNTED_NODES and not self.problem.counts_registers
+        is_futile = self.nodes > ALL_PAIRS_NODES and not self.problem.counts_registers
         return not self.is_energetic or is_futile or lags.tighten_by_energy()
 
     # The weighted sum, of a reduced loop

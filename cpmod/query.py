@@ -8,10 +8,10 @@ import numpy as np
 
 from cpmod.cpsat.input import ModelInput
 from cpmod.cpsat.reduction import reduced_input, transitive_reduction
-from cpmod.deductions.lags import LagMatrix
+from cpmod.deductions.longest_paths import LagMatrix
 from cpmod.deductions.recurrences import Recurrences
 from cpmod.deductions.reduced import Matrix
-from cpmod.period import Period
+from cpmod.period import PeriodState
 from rcmsp.runtime.remembering import Recent
 from rcmsp.search.paths import Lag
 from rcmsp.search.problem import Caps
@@ -46,7 +46,7 @@ class Query:
     Without `end` and `most` it is *free*, unless stages are limited: then each recurrence may move by whole periods.
     """
 
-    state: Period
+    state: PeriodState
     caps: Caps | None
     end: int | None = None
     most: int | None = None
@@ -161,7 +161,7 @@ class Query:
 class Queries:
     """The queries about one period. Methods that ask the same one share its windows."""
 
-    def __init__(self, state: Period) -> None:
+    def __init__(self, state: PeriodState) -> None:
         self.state, self._recent = state, Recent[Query]()
 
     def within(self, caps: Caps | None, end: int | None = None) -> Query:

@@ -14,8 +14,8 @@ from functools import cached_property
 
 from cpmod.methods.base import Method
 from cpmod.objective_search import Turn
-from cpmod.options import Options
-from cpmod.period import Period
+from cpmod.options import CpOptions
+from cpmod.period import PeriodState
 from cpmod.query import Queries
 from cpmod.strategy import Subsolver
 from cpmod.work import History
@@ -58,7 +58,9 @@ class Scheduler:
     turn as a head start.
     """
 
-    def __init__(self, state: Period, subsolvers: Sequence[Subsolver], options: Options, history: History) -> None:
+    def __init__(
+        self, state: PeriodState, subsolvers: Sequence[Subsolver], options: CpOptions, history: History
+    ) -> None:
         self._state, self._subsolvers, self._history = state, subsolvers, history
         self._seed, self._workers = options.seed, options.workers
         self._ledger, self._queries = state.ledger, Queries(state)

@@ -6,13 +6,13 @@ one-resource bounds, and CP-SAT on a range of periods. `strategy.py` says when e
 
 from functools import cached_property
 
-from cpmod.cpsat.solver import BARE, NO_LP, Verdict, run
-from cpmod.deductions.folded import FoldedLoop
+from cpmod.cpsat.solver import NO_LP, NO_PRESOLVE, Verdict, run
+from cpmod.deductions.fixed_period import FixedPeriodLoop
 from cpmod.deductions.preemptive import jackson_bound, mean_busy_time_bound
 from cpmod.heuristics.iterative import iterative_schedule
-from cpmod.heuristics.reuse import Placement, RegisterReuse
-from cpmod.options import Options
-from cpmod.work import Size
+from cpmod.heuristics.register_reuse import Placement, RegisterReuse
+from cpmod.options import CpOptions
+from cpmod.work import LoopSize
 from rcmsp.runtime.clock import Clock, OutOfTime
 from rcmsp.runtime.remembering import Recent
 from rcmsp.search.budgets import GROWTH
@@ -31,18 +31,18 @@ MOST_WORKERS = 8  # without presolve, CP-SAT 9.15 has called a feasible model in
 class BaseCpEngine(Engine):
     """The state that the steps work on, and keep from period to period."""
 
-    def __init__(self, ledger: Ledger, options: Options) -> None:
+    def __init__(self, ledger: Ledger, options: CpOptions) -> None:
         super().__init__(ledger)
-        self.options, self._loops = options, Recent[FoldedLoop]()
+        self.options, self._loops = options, Recent[FixedPeriodLoop]()
         self.beyond_limits: dict[int, Placement] = {}  # by period: a first schedule that breaks a limit
         self.has_checked_cycles, self.tabu = False, TabuSearch(ledger, options.seed)
 
     @cached_property
-    def size(self) -> Size:
-        return Size(self.problem)
+    def size(self) -> LoopSize:
+        return LoopSize(self.problem)
 
-    def loop_at(self, period: int) -> FoldedLoop:
-        return self._loops.get(period, lambda: FoldedLoop(self.problem, period))
+    def loop_at(self, period: int) -> FixedPeriodLoop:
+        return self._loops.get(period, lambda: FixedPeriodLoop(self.problem, period))
 
     @cached_property
     def reuse(self) -> RegisterReuse | None:
@@ -132,5 +132,5 @@ def decide_range(engine: BaseCpEngine, low: int, high: int, effort: int) -> None
         ledger.offer(period, ledger.components.schedule(period, times), picks)
 
     threads = {"random_seed": options.seed + effort, "num_workers": min(options.workers, MOST_WORKERS)}
-    if run(model, ledger, found, search, **BARE, **NO_LP, **threads).verdict is Verdict.REFUTED:
+    if run(model, ledger, found, search, **NO_PRESOLVE, **NO_LP, **threads).verdict is Verdict.REFUTED:
         ledger.refute_range(low, high)

@@ -13,7 +13,7 @@ from rcmsp.search.rotation import break_rotation
 
 if TYPE_CHECKING:
     from cpmod.methods.base import Method
-    from cpmod.period import Period
+    from cpmod.period import PeriodState
 
 
 class CpStep(NamedTuple):
@@ -56,7 +56,7 @@ class Subsolver(NamedTuple):
     parallel: bool = False
     long_turn: LongTurn | None = None
 
-    def make(self, state: Period, seed: int) -> Method:
+    def make(self, state: PeriodState, seed: int) -> Method:
         return self.load()(state, seed)
 
 
@@ -71,7 +71,7 @@ STEPS = (
 # Where holds are long this step also goes first at each single period, `RANGE_LEAD` rounds ahead of the subsolvers.
 RANGE_STEP, RANGE_LEAD = RangeStep(VARIABLE_PERIOD, steps.decide_range), 2
 PLAIN_TURN = LongTurn(after=0.55, by=0.8, length=0.25)
-ROWS = (
+SUBSOLVERS = (
     Subsolver("passes", lambda: methods.list_scheduling.ListScheduling, Turn.once, share=0.2, cheap=True),
     Subsolver("counting", lambda: methods.energetic.EnergeticPropagation, Turn.bisect, cheap=True),
     Subsolver("relaxation", lambda: methods.relaxation.LpRelaxation, Turn.bisect, share=2),
@@ -92,6 +92,6 @@ ROWS = (
     Subsolver("ends", lambda: methods.surrogate.SurrogateRelaxation, Turn.ascend),
     Subsolver("plain", lambda: methods.sat.PlainSearch, Turn.once, share=0.3, long_turn=PLAIN_TURN),
 )
-NAMES = tuple(dict.fromkeys(each.name for each in (*STEPS, RANGE_STEP, *ROWS)))
+NAMES = tuple(dict.fromkeys(each.name for each in (*STEPS, RANGE_STEP, *SUBSOLVERS)))
 # The methods whose proofs rest on this engine's own code. The cross-check takes any other for shared.
 OWN_METHODS = frozenset(["model", *NAMES]) - {step.name for step in STEPS if step.is_shared}

@@ -26,7 +26,7 @@ class History:
     long_turns: set[str] = field(default_factory=set)
 
 
-class Size:
+class LoopSize:
     """The size of a loop, from which the work of a step is estimated.
 
     Methods that go cycle by cycle pay for the length of each table. CP-SAT pays only for its intervals, and so does

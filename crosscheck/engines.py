@@ -134,9 +134,9 @@ class Setup:
 
     def check_solver(self) -> None:
         if self.solver != "highs":
-            from ilp.backends.solvers import Solver
+            from ilp.backends.solvers import MipSolver
 
-            Solver(self.solver).check()
+            MipSolver(self.solver).check()
 
     def solve(self, loop: Instance, question: Question, progress: Progress | None = None) -> Result:
         options: dict[str, Any] = dict(asdict(question), time_limit=self.time_limit, seed=self.seed, progress=progress)

@@ -9,7 +9,7 @@ from functools import partial
 from os import PathLike
 from pathlib import Path
 
-from ilp.backends.solvers import Solver
+from ilp.backends.solvers import MipSolver
 from ilp.editable import EditableModel
 from ilp.engine import RangeIlpEngine, TunedIlpEngine
 from ilp.formulations import named
@@ -57,7 +57,7 @@ def solve(
     See docs/library.md.
     """
     clock = Clock(time_limit)
-    backend = Solver(solver, checked_workers(workers), checked_seed(seed))
+    backend = MipSolver(solver, checked_workers(workers), checked_seed(seed))
     off = frozenset(map(IlpMethod, checked_methods(without, METHODS, variable_period)))
     options = IlpOptions(named(formulation, disaggregated), backend, off, variable_period=bool(variable_period))
     options.solver.check()
@@ -80,7 +80,7 @@ def relax(
 ) -> float | None:
     """Compute the LP bound of a published formulation, or `None` if the LP is infeasible. There is no time limit."""
     question = Question(objective, period, acyclic, max_stages, max_registers)
-    return solve_relaxation(loop, question, named(formulation, disaggregated), Solver(solver), Clock()).bound
+    return solve_relaxation(loop, question, named(formulation, disaggregated), MipSolver(solver), Clock()).bound
 
 
 def solve_lp(
@@ -100,7 +100,7 @@ def solve_lp(
     """Solve the LP relaxation, with limits and statistics. Column generation that stops early still gives a bound."""
     clock, question = Clock(time_limit), Question(objective, period, acyclic, max_stages, max_registers)
     iterations = math.inf if max_iterations is None else whole(max_iterations, "max_iterations", 1)
-    return solve_relaxation(loop, question, named(formulation, disaggregated), Solver(solver), clock, iterations)
+    return solve_relaxation(loop, question, named(formulation, disaggregated), MipSolver(solver), clock, iterations)
 
 
 def model(

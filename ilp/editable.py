@@ -8,7 +8,7 @@ from typing import Any
 from ilp.backends.compat import Expression, linear, sum_of
 from ilp.backends.parameters import check_parameters
 from ilp.backends.program import EditedProgram
-from ilp.backends.solvers import IlpOutcome, Solver, integer_bound
+from ilp.backends.solvers import IlpOutcome, MipSolver, integer_bound
 from ilp.engine import RangeIlpEngine
 from ilp.formulations import Formulation, named
 from ilp.model_data import published
@@ -39,7 +39,7 @@ def _violates_a_row(program: EditedProgram, values: Sequence[float]) -> bool:
     return False
 
 
-def _solutions(solver: Solver, program: EditedProgram) -> tuple[list[Sequence[float]], IlpOutcome]:
+def _solutions(solver: MipSolver, program: EditedProgram) -> tuple[list[Sequence[float]], IlpOutcome]:
     """Solve a program, and collect the solutions that are known of it, beginning with its MIP start."""
     found: list[Sequence[float]] = [] if program.mip_start is None else [program.mip_start]
 
@@ -109,7 +109,7 @@ class EditableModel:
         becomes the MIP start.
         """
         check_parameters(parameters or {})
-        backend = Solver(solver, checked_workers(workers), checked_seed(seed), parameters or {})
+        backend = MipSolver(solver, checked_workers(workers), checked_seed(seed), parameters or {})
         backend.check()
         program = EditedProgram(self.problem, Clock(time_limit))
         if program.unbounded:
@@ -143,7 +143,7 @@ class EditableModel:
         # PuLP lists no variable that is in no row, such as the start of an operation without constraints.
         known = [row for row in fixed if all(variable.name in program.column for variable, _ in row.items())]
         program.constraints = [*program.constraints, *known]
-        found, outcome = _solutions(Solver(parameters={"mip_max_improving_sols": 1}), program)
+        found, outcome = _solutions(MipSolver(parameters={"mip_max_improving_sols": 1}), program)
         if not found:
             warn_of_input(f"{NO_SOLUTION}, so it is not used" if outcome.bound == math.inf else NOT_COMPLETED)
         return found[-1] if found else None

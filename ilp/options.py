@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import Enum
 
-from ilp.backends.solvers import Solver
+from ilp.backends.solvers import MipSolver
 from ilp.formulations import Formulation
 from rcmsp import limits
 
@@ -30,6 +30,6 @@ class IlpOptions:
     """The formulation and the solver of one solve, and the methods that it does without."""
 
     formulation: Formulation
-    solver: Solver
+    solver: MipSolver
     without: frozenset[IlpMethod] = frozenset()
     variable_period: bool = False  # whether that model alone seeks the period

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from math import inf
 
 from ilp.backends.numerics import HIGHS
-from ilp.backends.solvers import Solver
+from ilp.backends.solvers import MipSolver
 from ilp.formulations import Formulation, add_resources, build
 from ilp.model_data import published
 from ilp.pricing.column_generation import RestrictedMaster
@@ -37,7 +37,12 @@ class Relaxation:
 
 
 def solve_relaxation(
-    loop: Instance, question: Question, formulation: Formulation, solver: Solver, clock: Clock, iterations: float = inf
+    loop: Instance,
+    question: Question,
+    formulation: Formulation,
+    solver: MipSolver,
+    clock: Clock,
+    iterations: float = inf,
 ) -> Relaxation:
     solver.check()
     problem = Problem(loop, question, plain=True)

@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 
 import cpmod
 import rcmsp
-from cpmod.deductions.folded import FoldedLoop
-from cpmod.period import Period
-from cpmod.work import Size
+from cpmod.deductions.fixed_period import FixedPeriodLoop
+from cpmod.period import PeriodState
+from cpmod.work import LoopSize
 from crosscheck.fuzz.brute import TooBig, brute_force
 from crosscheck.fuzz.conditions import methods_first
 from rcmsp import Dependence, Instance, Operation
@@ -186,8 +186,12 @@ def period_of(loop, period, objective="cmax", counts=True, is_fixed=True):
     if period < max(rcmsp.resource_bound(loop), rcmsp.recurrence_bound(loop)):
         return None
     problem = Problem(loop, Question(objective, period if is_fixed else None))
-    folded = FoldedLoop(problem, period)
-    return None if folded.overlaps_itself else Period(folded, Ledger(problem, "cp", Clock()), Size(problem), counts)
+    folded = FixedPeriodLoop(problem, period)
+    return (
+        None
+        if folded.overlaps_itself
+        else PeriodState(folded, Ledger(problem, "cp", Clock()), LoopSize(problem), counts)
+    )
 
 
 def solve_by(names, loop, question, workers=1):

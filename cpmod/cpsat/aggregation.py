@@ -13,8 +13,8 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import combinations_with_replacement, pairwise, permutations
 
+from cpmod.cpsat.base import BaseModel, cp_model
 from cpmod.cpsat.intervals import IntervalModel
-from cpmod.cpsat.sat import BaseModel, cp_model
 from rcmsp.search.tables import Table, uses_by_resource
 
 Differences = Mapping[tuple[int, int], frozenset[int]]  # by two nodes: the second's slot less the first's

@@ -12,9 +12,9 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
+from cpmod.cpsat.base import cp_model
 from cpmod.cpsat.input import ModelInput
 from cpmod.cpsat.intervals import IntervalModel
-from cpmod.cpsat.sat import cp_model
 from rcmsp.runtime.clock import Clock
 from rcmsp.search.cover import first_demand
 from rcmsp.search.knapsack import Knapsack

@@ -7,8 +7,8 @@ from __future__ import annotations
 
 from collections import defaultdict
 
+from cpmod.cpsat.base import BaseModel, cp_model
 from cpmod.cpsat.input import ModelInput
-from cpmod.cpsat.sat import BaseModel, cp_model
 from rcmsp.errors import ModelTooLarge
 from rcmsp.search.tables import Table, holds_of
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
+from cpmod.cpsat.base import cp_model
 from cpmod.cpsat.intervals import IntervalModel
-from cpmod.cpsat.sat import cp_model
 from rcmsp.errors import ModelTooLarge
 
 LARGEST_SUM = 2**60  # CP-SAT rejects a model whose sums could leave 64 bits

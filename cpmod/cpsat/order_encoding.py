@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from itertools import chain, pairwise
 from typing import Any
 
+from cpmod.cpsat.base import BaseModel, cp_model
 from cpmod.cpsat.cuts import add_slot_rows
 from cpmod.cpsat.input import ModelInput
-from cpmod.cpsat.sat import BaseModel, cp_model
 from rcmsp.runtime.clock import Clock
 from rcmsp.search.problem import Caps, Value
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from cpmod.cpsat.sat import cp_model
+from cpmod.cpsat.base import cp_model
 from rcmsp.errors import InputError, shown, unknown
 
 _OUR_ARGUMENTS = {

@@ -8,10 +8,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from cpmod.cpsat.base import cp_model
 from cpmod.cpsat.input import ModelInput
 from cpmod.cpsat.intervals import IntervalModel
 from cpmod.cpsat.objectives import check_weights
-from cpmod.cpsat.sat import cp_model
 from cpmod.deductions.reduced import EXACT_IN_SINGLES, Matrix, ReducedLoop
 from cpmod.deductions.sums import ReducedSum
 from rcmsp.runtime.clock import Clock

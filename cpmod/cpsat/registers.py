@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from cpmod.cpsat.base import cp_model
 from cpmod.cpsat.intervals import IntervalModel
 from cpmod.cpsat.objectives import LARGEST_SUM
-from cpmod.cpsat.sat import cp_model
 from rcmsp.errors import ModelTooLarge
 from rcmsp.search.problem import Caps, Value
 

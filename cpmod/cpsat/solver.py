@@ -8,7 +8,7 @@ from enum import Enum, auto
 from functools import partial
 from typing import Any, NamedTuple
 
-from cpmod.cpsat.sat import BaseModel, cp_model
+from cpmod.cpsat.base import BaseModel, cp_model
 from rcmsp.runtime.clock import Clock
 from rcmsp.runtime.credits import method_at_work, on_behalf_of
 from rcmsp.runtime.threads import interruptibly
@@ -18,7 +18,7 @@ from rcmsp.search.units import Picks
 OnSolution = Callable[[list[int], Picks], object]
 LARGEST_EXACT_FLOAT = 2**53 - 1
 # Presolve and probing cost more than they save on models that are reduced already.
-BARE: dict[str, Any] = {"cp_model_presolve": False, "cp_model_probing_level": 0, "symmetry_level": 0}
+NO_PRESOLVE: dict[str, Any] = {"cp_model_presolve": False, "cp_model_probing_level": 0, "symmetry_level": 0}
 LIGHT_PRESOLVE = {"cp_model_presolve": True, "max_presolve_iterations": 1, "symmetry_level": 2}
 NO_LP = {"linearization_level": 0}
 LAZY_LP = {"linearization_level": 1}
@@ -71,7 +71,7 @@ def read_solution(model: BaseModel, value: Callable[[Any], int]) -> tuple[list[i
 
 def decide(relaxation: BaseModel, ledger: Ledger, work: float, **parameters: Any) -> Verdict:
     """Decide a relaxation, whose solutions are no schedules, within `work` deterministic seconds."""
-    return run(relaxation, ledger, lambda *_: None, work, num_workers=1, **BARE, **parameters).verdict
+    return run(relaxation, ledger, lambda *_: None, work, num_workers=1, **NO_PRESOLVE, **parameters).verdict
 
 
 def new_solver(clock: Clock, **parameters: Any) -> cp_model.CpSolver:

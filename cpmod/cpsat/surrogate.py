@@ -9,9 +9,9 @@ from __future__ import annotations
 
 from collections import defaultdict
 
+from cpmod.cpsat.base import cp_model
 from cpmod.cpsat.input import ModelInput
 from cpmod.cpsat.order_encoding import OrderEncoding
-from cpmod.cpsat.sat import cp_model
 from rcmsp.search.tables import holds_of, last_offset, loads_of
 
 

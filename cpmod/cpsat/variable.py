@@ -11,9 +11,9 @@ from collections import defaultdict
 from contextlib import suppress
 from typing import Any, NamedTuple
 
+from cpmod.cpsat.base import BaseModel, cp_model
 from cpmod.cpsat.intervals import LATEST_START, add_capacity
-from cpmod.cpsat.orders import PrecedenceLiterals, cumulatives_of
-from cpmod.cpsat.sat import BaseModel, cp_model
+from cpmod.cpsat.precedences import PrecedenceLiterals, cumulatives_of
 from rcmsp.errors import ModelTooLarge
 from rcmsp.runtime.clock import Clock
 from rcmsp.search.frames import Components, Frame

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from cpmod.deductions.lags import LagMatrix
+from cpmod.deductions.longest_paths import LagMatrix
 from cpmod.deductions.recurrences import Recurrences
 from rcmsp.runtime.highs import in_one_thread, with_free_columns
 from rcmsp.search.paths import Lag
@@ -106,7 +106,7 @@ class LifetimeBounds:
             self._lags.lag[i, j] = max(self._lags.lag[i, j], self._minimum(_difference(j, i)))
 
 
-def splits(total: int, least: Sequence[int], most: Sequence[int]) -> Iterator[tuple[int, ...]]:
+def register_splits(total: int, least: Sequence[int], most: Sequence[int]) -> Iterator[tuple[int, ...]]:
     """Limits for the files, such that any needs between `least` and `most` with at most this total fit one of them."""
     if not least:
         yield ()
@@ -114,5 +114,5 @@ def splits(total: int, least: Sequence[int], most: Sequence[int]) -> Iterator[tu
     highest = min(most[0], total - sum(least[1:]))
     lowest = max(least[0], min(highest, total - sum(most[1:])))  # less would leave the other files nothing to gain
     for limit in range(lowest, highest + 1):
-        for others in splits(total - limit, least[1:], most[1:]):
+        for others in register_splits(total - limit, least[1:], most[1:]):
             yield limit, *others

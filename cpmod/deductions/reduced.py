@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from cpmod.deductions.folded import FoldedLoop, nodes_of
+from cpmod.deductions.fixed_period import FixedPeriodLoop, nodes_of
 from rcmsp.runtime.clock import Clock
 from rcmsp.search.cover import Cover
 
@@ -27,7 +27,7 @@ class ReducedLoop:
     Node k is operation `operations[k]`, and `lag[k, l]` the longest path between two nodes.
     """
 
-    def __init__(self, whole: FoldedLoop, cover: Cover | None, clock: Clock, more: Sequence[int] = ()) -> None:
+    def __init__(self, whole: FixedPeriodLoop, cover: Cover | None, clock: Clock, more: Sequence[int] = ()) -> None:
         self.whole, self.period, self.clock = whole, whole.period, clock
         self.operations = [*nodes_of(whole), *more]
         self.capacities, tables = whole.with_cover(cover)
@@ -51,7 +51,7 @@ class ReducedLoop:
         return list(map(int, start))
 
 
-def _longest_paths(whole: FoldedLoop, sources: list[int], clock: Clock) -> Matrix:
+def _longest_paths(whole: FixedPeriodLoop, sources: list[int], clock: Clock) -> Matrix:
     """[j, k] is the longest path from sources[k] to operation j."""
     graph, period = whole.problem.graph, whole.period
     reach = np.full((len(whole.tables), len(sources)), -np.inf)

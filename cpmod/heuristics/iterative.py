@@ -3,7 +3,7 @@
 import heapq
 from functools import cache
 
-from cpmod.deductions.folded import FoldedLoop
+from cpmod.deductions.fixed_period import FixedPeriodLoop
 from cpmod.heuristics.reservations import empty_mrt, first_option
 from rcmsp.runtime.clock import Clock
 from rcmsp.search.units import Picks
@@ -13,7 +13,7 @@ BUDGET_RATIO = 3  # placements for each operation, as Rau advises
 SPARE_EVICTIONS, OPERATIONS_PER_EVICTION = 60, 20
 
 
-def iterative_schedule(whole: FoldedLoop, clock: Clock) -> tuple[list[int], Picks] | None:
+def iterative_schedule(whole: FixedPeriodLoop, clock: Clock) -> tuple[list[int], Picks] | None:
     """Place the most urgent operation in its first free cycle, and evict whatever conflicts with it."""
     problem, period = whole.problem, whole.period
     table = empty_mrt(whole, whole.capacities)

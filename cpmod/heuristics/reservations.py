@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from cpmod.deductions.folded import FoldedLoop
+from cpmod.deductions.fixed_period import FixedPeriodLoop
 from rcmsp.search.tables import Holds, Table, bit_fields, holds_of
 from rcmsp.search.timetable import Timetable
 
@@ -151,7 +151,7 @@ class TimetableMrt:
 Mrt = BitFieldMrt | TimetableMrt
 
 
-def empty_mrt(whole: FoldedLoop, capacities: Sequence[int]) -> Mrt:
+def empty_mrt(whole: FixedPeriodLoop, capacities: Sequence[int]) -> Mrt:
     kind = TimetableMrt if whole.problem.has_long_holds else BitFieldMrt
     return kind(capacities, whole.period)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from cpmod.cpsat.reduction import transitive_reduction
 from cpmod.deductions.reduced import Matrix
-from cpmod.period import Period
+from cpmod.period import PeriodState
 from cpmod.query import Query
 from rcmsp.search.annealing.local_search import LocalSearch
 from rcmsp.search.paths import Lag
@@ -17,7 +17,7 @@ from rcmsp.search.paths import Lag
 class Annealers:
     """The local searches of one period: one over its recurrences alone, and one over all arcs."""
 
-    def __init__(self, state: Period, seed: int) -> None:
+    def __init__(self, state: PeriodState, seed: int) -> None:
         self._state, self._seed = state, seed
 
     def suited_to(self, query: Query) -> LocalSearch:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 
-from cpmod.period import Period
+from cpmod.period import PeriodState
 from cpmod.query import Query
 
 
@@ -15,7 +15,7 @@ class Method(ABC):
     loading = 0.0  # the work that is counted against the method before its first turn
     repeats = True  # whether a second turn can find what the first did not
 
-    def __init__(self, state: Period, seed: int) -> None:
+    def __init__(self, state: PeriodState, seed: int) -> None:
         self.state, self.seed = state, seed
         self.ledger, self.problem, self.clock = state.ledger, state.problem, state.clock
         self.used = 0.0  # work so far, if the method counts it; see `Scheduler._take_turn`

@@ -12,10 +12,10 @@ from operator import le
 from cpmod.cpsat.cuts import MOST_BINARIES
 from cpmod.cpsat.order_encoding import FullOrderEncoding, literals_needed
 from cpmod.cpsat.solver import NO_LP, Verdict
-from cpmod.deductions.lags import LagMatrix
-from cpmod.deductions.lifetimes import MOST_SPLITS, LifetimeBounds, splits
+from cpmod.deductions.lifetimes import MOST_SPLITS, LifetimeBounds, register_splits
+from cpmod.deductions.longest_paths import LagMatrix
 from cpmod.methods.sat import PER_BINARY, SEARCH_WITH_LP, IntervalSearch
-from cpmod.period import Period
+from cpmod.period import PeriodState
 from cpmod.query import Query, TimeWindows
 from rcmsp.runtime.remembering import Recent
 from rcmsp.search.problem import Caps
@@ -28,7 +28,7 @@ class RegisterLimits(IntervalSearch):
 
     first_search = SEARCH_WITH_LP
 
-    def __init__(self, state: Period, seed: int) -> None:
+    def __init__(self, state: PeriodState, seed: int) -> None:
         super().__init__(state, seed)
         self._lags = Recent[LagMatrix | None]()
         self._models = Recent[tuple[TimeWindows | None, FullOrderEncoding | None]]()
@@ -68,7 +68,7 @@ class RegisterLimits(IntervalSearch):
 class RegisterSplits(RegisterLimits):
     """The method for the objective `registers`, which tries each split of a total among the files."""
 
-    def __init__(self, state: Period, seed: int) -> None:
+    def __init__(self, state: PeriodState, seed: int) -> None:
         super().__init__(state, seed)
         self._refuted: list[tuple[int, ...]] = []
 
@@ -86,7 +86,7 @@ class RegisterSplits(RegisterLimits):
         assert caps and caps.total is not None
         used, least = {value.file for value in self.problem.values}, self._least_needs
         most = [limit or 0 if file in used else 0 for file, limit in enumerate(caps.by_file)]
-        all_splits = list(islice(splits(caps.total, least, most), MOST_SPLITS + 1))
+        all_splits = list(islice(register_splits(caps.total, least, most), MOST_SPLITS + 1))
         if len(all_splits) > MOST_SPLITS:
             return False
         for split in all_splits:

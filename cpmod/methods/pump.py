@@ -15,7 +15,7 @@ from cpmod.cpsat.input import ModelInput
 from cpmod.deductions.reduced import Matrix
 from cpmod.methods.annealers import Annealers
 from cpmod.methods.base import Method
-from cpmod.period import Period
+from cpmod.period import PeriodState
 from cpmod.query import Query, TimeWindows
 from cpmod.relaxation import relax, work_of_steps
 from cpmod.relaxation.time_indexed import nonzeros
@@ -36,7 +36,7 @@ class FeasibilityPump(Method):
 
     loading = JIT_LOADING
 
-    def __init__(self, state: Period, seed: int) -> None:
+    def __init__(self, state: PeriodState, seed: int) -> None:
         super().__init__(state, seed)
         self._random, self._annealers = np.random.default_rng(seed), Annealers(state, seed)
         self._times: Sequence[int] | None = None  # where the last attempt ended

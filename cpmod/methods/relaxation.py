@@ -9,7 +9,7 @@ import numpy as np
 
 from cpmod.cpsat.input import ModelInput
 from cpmod.methods.base import Method
-from cpmod.period import Period
+from cpmod.period import PeriodState
 from cpmod.query import Query, TimeWindows
 from cpmod.relaxation import MOST_NONZEROS, relax, work_of_steps
 from cpmod.relaxation.time_indexed import nonzeros
@@ -30,7 +30,7 @@ class LpRelaxation(Method):
 
     loading = JIT_LOADING
 
-    def __init__(self, state: Period, seed: int) -> None:
+    def __init__(self, state: PeriodState, seed: int) -> None:
         super().__init__(state, seed)
         self._solvers = Recent["Pdhg | None"]()
         self._reach, self._widenings = FIRST_REACH + state.period // 2, 0

@@ -7,14 +7,24 @@ from contextlib import suppress
 from typing import Any
 
 from cpmod.cpsat import cuts, objectives
+from cpmod.cpsat.base import BaseModel, cp_model
 from cpmod.cpsat.input import ModelInput
 from cpmod.cpsat.intervals import IntervalModel, add_dependences, add_wrapped_intervals
-from cpmod.cpsat.orders import PrecedenceLiterals, cumulatives_of
 from cpmod.cpsat.plain import plain_model
+from cpmod.cpsat.precedences import PrecedenceLiterals, cumulatives_of
 from cpmod.cpsat.reduction import ReducedModel, reduced_sum
 from cpmod.cpsat.registers import add_registers
-from cpmod.cpsat.sat import BaseModel, cp_model
-from cpmod.cpsat.solver import BARE, LAZY_LP, LIGHT_PRESOLVE, NO_LP, WHOLE_LP, SatOutcome, Verdict, run, solve_period
+from cpmod.cpsat.solver import (
+    LAZY_LP,
+    LIGHT_PRESOLVE,
+    NO_LP,
+    NO_PRESOLVE,
+    WHOLE_LP,
+    SatOutcome,
+    Verdict,
+    run,
+    solve_period,
+)
 from cpmod.methods.base import Method
 from cpmod.query import Query, TimeWindows
 from cpmod.work import JIT_LOADING, PER_DETERMINISTIC_SECOND
@@ -79,7 +89,7 @@ class IntervalSearch(Method):
     def solve(self, model: BaseModel, windows: TimeWindows, effort: int, parameters: dict[str, Any]) -> SatOutcome:
         building = self.state.size.of_model(self.state.nodes)
         search = self.budget(building) * GROWTH**effort
-        settings = BARE | parameters | {"random_seed": self.seed + effort, "num_workers": 1}
+        settings = NO_PRESOLVE | parameters | {"random_seed": self.seed + effort, "num_workers": 1}
         outcome = run(model, self.ledger, windows.offer, search, **settings)
         loading = PER_CONSTRAINT * len(model.cp.proto.constraints)
         self.used += loading + building + PER_DETERMINISTIC_SECOND * outcome.work

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from cpmod.cpsat.input import ModelInput
 from cpmod.deductions.blas import product
-from cpmod.deductions.lags import LagMatrix
+from cpmod.deductions.longest_paths import LagMatrix
 from cpmod.deductions.reduced import FAR, Matrix
 from cpmod.deductions.sums import ReducedSum
 from cpmod.relaxation import relax

@@ -17,7 +17,8 @@ from crosscheck.report.mismatch import other_question
 from crosscheck.runs.exit_codes import CONTRADICTION, PROVED
 from crosscheck.runs.sources import load_all, one_loop
 from rcmsp import InputError
-from rcmsp.checking.certificate.data import SECONDS
+from rcmsp.checking.certificate.claims import check_claim
+from rcmsp.checking.certificate.data import SECONDS, Refusal
 from rcmsp.errors import located
 from rcmsp.formats.certificates import read_certificate
 from rcmsp.question import Question
@@ -98,8 +99,12 @@ def _verify_certificate(
     json: bool,
 ) -> int:
     """Check a certificate, print what it proves or why it fails, and return the exit code."""
-    wrong = rcmsp.check_certificate(loop, certificate, time_limit=seconds)
-    hints = list(hints_for_certificate(loop, height, certificate, str(wrong[0]))) if wrong else []
+    try:
+        check_claim(loop, certificate, seconds)
+        wrong, hints = [], []
+    except Refusal as refusal:
+        wrong = [rcmsp.Violation("certificate", str(refusal))]
+        hints = list(hints_for_certificate(loop, height, certificate, refusal))
     if not wrong and asked:
         wrong = [rcmsp.Violation("certificate", text) for text in other_question(loop, certificate, asked)]
     proves = [] if wrong else in_words(loop, certificate)

@@ -19,8 +19,8 @@ BY_BLOCKS = {
 CP_LOWERED: tuple[dict[str, int], ...] = (
     {},
     {},
-    {"cpmod.deductions.folded.REDUCED_NODES": 0},
-    {"cpmod.deductions.lags.COUNTED_NODES": 0},
+    {"cpmod.deductions.fixed_period.REDUCED_NODES": 0},
+    {"cpmod.deductions.longest_paths.ALL_PAIRS_NODES": 0},
 )
 
 
@@ -32,7 +32,7 @@ def random_configuration(seed: int) -> Iterator[int]:
     """
     from unittest.mock import patch
 
-    from cpmod.strategy import ROWS
+    from cpmod.strategy import SUBSOLVERS
     from ilp import budgets as ilp_budgets
 
     random = Random(f"conditions-{seed}")
@@ -43,7 +43,7 @@ def random_configuration(seed: int) -> Iterator[int]:
             for name, value in random.choice(CP_LOWERED).items():
                 changes.enter_context(patch(name, value))
         if random.random() < THINNED_SHARE:
-            changes.enter_context(methods_first([row.name for row in random.sample(ROWS, 2)]))
+            changes.enter_context(methods_first([row.name for row in random.sample(SUBSOLVERS, 2)]))
         if random.random() < BY_BLOCKS_SHARE:
             changes.enter_context(by_blocks())
         yield workers
@@ -63,8 +63,8 @@ def methods_first(names: Collection[str]) -> AbstractContextManager[object]:
     """Give these methods of the CP engine the first turns, and let only CP-SAT finish their work."""
     from unittest.mock import patch
 
-    from cpmod.strategy import ROWS
+    from cpmod.strategy import SUBSOLVERS
 
-    chosen = [row._replace(cheap=True) for row in ROWS if row.name in names]
-    finishers = [row for row in ROWS if row.name in ("intervals", "plain") and row.name not in names]
-    return patch("cpmod.engine.ROWS", chosen + finishers)
+    chosen = [row._replace(cheap=True) for row in SUBSOLVERS if row.name in names]
+    finishers = [row for row in SUBSOLVERS if row.name in ("intervals", "plain") and row.name not in names]
+    return patch("cpmod.engine.SUBSOLVERS", chosen + finishers)

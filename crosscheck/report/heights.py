@@ -5,6 +5,7 @@ from typing import Any
 
 from crosscheck.report.mismatch import missing_options
 from rcmsp import Instance
+from rcmsp.checking.certificate.data import Refusal
 from rcmsp.height import dummy_names, with_height
 
 
@@ -24,7 +25,7 @@ def height_hints(loop: Instance, height: int | None, scheduled: Collection[str])
 
 
 def hints_for_certificate(
-    loop: Instance, height: int | None, certificate: dict[str, Any], refusal: str
+    loop: Instance, height: int | None, certificate: dict[str, Any], refusal: Refusal
 ) -> Iterator[str]:
     """Yield the options that a refused certificate seems to need. A certificate does not record its height."""
     schedule, question = certificate.get("schedule"), certificate.get("question")

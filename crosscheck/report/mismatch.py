@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 from rcmsp import InputError, Instance, check_certificate, unroll
+from rcmsp.checking.certificate.data import ClockRefusal, Refusal, TimeLimitRefusal
 from rcmsp.checking.delays import has_delays
 from rcmsp.question import Question
 from rcmsp.registers import register_limits
@@ -36,9 +37,9 @@ def _option(flag: str, value: object) -> str:
     return flag if value is True else f"{flag} {value}"
 
 
-def missing_options(loop: Instance, certificate: dict[str, Any], refusal: str) -> Iterator[str]:
+def missing_options(loop: Instance, certificate: dict[str, Any], refusal: Refusal) -> Iterator[str]:
     """The options that a refused certificate seems to need."""
-    if "time limit" in refusal:
+    if isinstance(refusal, TimeLimitRefusal):
         yield "A longer --time-limit may let it pass."
         return
     schedule = certificate.get("schedule")
@@ -49,7 +50,7 @@ def missing_options(loop: Instance, certificate: dict[str, Any], refusal: str) -
             yield f"It was made with --unroll {factor}; give that here too."
     elif factor := next((k for k in range(2, MOST_FACTOR + 1) if _holds_unrolled(loop, certificate, k)), 0):
         yield f"It holds with --unroll {factor}."
-    if has_delays(loop) and ("clock" in refusal or (certificate.get("chains") and loop.clock is None)):
+    if has_delays(loop) and (isinstance(refusal, ClockRefusal) or (certificate.get("chains") and loop.clock is None)):
         yield f"It was made with {'another' if loop.clock else 'a'} clock period; give the same --clock here."
 
 

@@ -59,7 +59,7 @@ def integer_bound(bound: float, error: float = BOUND_ERROR) -> float:
 
 
 @dataclass(frozen=True)
-class Solver:
+class MipSolver:
     """An ILP solver by its name, with the threads, the seed and any parameters of a user's that it is given."""
 
     name: str = "highs"
@@ -193,7 +193,7 @@ class Solver:
 
 
 @cache
-def _has_continuous_variables(solver: Solver) -> bool:
+def _has_continuous_variables(solver: MipSolver) -> bool:
     """Whether the least x with 2 x ≥ 1 comes out as a half."""
     program = IntegerProgram(Clock(), integral=False)
     program.objective = compat.linear([(program.variable("x", 1), 1)])

@@ -14,10 +14,10 @@ import instances
 from cpmod.methods.annealing import Packing
 from cpmod.methods.base import Method
 from cpmod.objective_search import Turn
-from cpmod.options import Options
+from cpmod.options import CpOptions
 from cpmod.query import Queries
 from cpmod.scheduler import MOST_TURNS, Scheduler
-from cpmod.strategy import ROWS, Subsolver
+from cpmod.strategy import SUBSOLVERS, Subsolver
 from cpmod.work import History
 from rcmsp import InputError
 from rcmsp.runtime.clock import Clock, OutOfTime
@@ -45,7 +45,7 @@ def endless(method, effort):
 def scheduler_of(*rows, workers=1, seconds=None):
     period = period_of(instances.load("dot_product"), 20)
     period.clock = period.ledger.clock = Clock(seconds)
-    return Scheduler(period, rows, Options(workers), History()), period.ledger
+    return Scheduler(period, rows, CpOptions(workers), History()), period.ledger
 
 
 def test_work_follows_the_shares_and_nobody_starves():
@@ -64,7 +64,7 @@ def test_the_method_that_has_refuted_a_period_goes_first_at_the_next():
         scripted("able", lambda _, effort: turns.append("able") or effort == 1),
     ]
     for period in (20, 21):
-        Scheduler(period_of(instances.load("dot_product"), period), rows, Options(), history).run()
+        Scheduler(period_of(instances.load("dot_product"), period), rows, CpOptions(), history).run()
     assert turns == ["idle", "able", "idle", "able", "able", "able"]
 
 
@@ -112,7 +112,7 @@ def test_a_spare_worker_gives_up_a_method_that_has_nothing_to_do():
 
 
 def test_a_solve_ends_when_no_method_has_anything_to_do(monkeypatch):
-    monkeypatch.setattr("cpmod.engine.ROWS", [scripted("idle", lambda *_: False)])
+    monkeypatch.setattr("cpmod.engine.SUBSOLVERS", [scripted("idle", lambda *_: False)])
     result = cpmod.solve(instances.load("mandelbrot"), objective="weighted-sum", time_limit=None)
     assert result.status == "feasible" and result.bound <= 47 <= result.value
 
@@ -131,7 +131,9 @@ def test_a_turn_that_never_ends_leaves_the_plain_model_its_share(monkeypatch):
             method.clock.check()
 
     monkeypatch.setattr("rcmsp.runtime.clock.time", SimpleNamespace(monotonic=lambda: now[0]))
-    monkeypatch.setattr("cpmod.engine.ROWS", [scripted("dawdling", dawdling), ROWS[-1]._replace(share=1e-9)])
+    monkeypatch.setattr(
+        "cpmod.engine.SUBSOLVERS", [scripted("dawdling", dawdling), SUBSOLVERS[-1]._replace(share=1e-9)]
+    )
     result = cpmod.solve(instances.load("mandelbrot"), objective="weighted-sum", time_limit=1000)
     assert (result.status, result.period_proved_by, result.value) == ("optimal", "plain", 47)
 

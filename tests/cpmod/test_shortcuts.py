@@ -16,14 +16,14 @@ import cpmod
 import ilp
 import instances
 import rcmsp
+from cpmod.cpsat.base import BaseModel
 from cpmod.cpsat.cycle_structures import has_infeasible_cycle_structure
-from cpmod.cpsat.sat import BaseModel
 from cpmod.deductions import blas
 from cpmod.deductions.energetic import ResourceUses, is_overloaded
-from cpmod.deductions.folded import REDUCED_NODES
-from cpmod.engine import TunedEngine
+from cpmod.deductions.fixed_period import REDUCED_NODES
+from cpmod.engine import TunedCpEngine
 from cpmod.heuristics import reservations
-from cpmod.options import Options
+from cpmod.options import CpOptions
 from crosscheck.fuzz.brute import brute_force
 from rcmsp import Dependence, Instance, Operation
 from rcmsp.question import Question
@@ -53,7 +53,9 @@ def test_all_methods_against_brute_force(options, problem):
     same_answer(cpmod.solve(loop, **asdict(question), **options), truth)
 
 
-@pytest.mark.parametrize("size", ["cpmod.deductions.folded.REDUCED_NODES", "cpmod.deductions.lags.COUNTED_NODES"])
+@pytest.mark.parametrize(
+    "size", ["cpmod.deductions.fixed_period.REDUCED_NODES", "cpmod.deductions.longest_paths.ALL_PAIRS_NODES"]
+)
 @pytest.mark.parametrize("without", [(), FINDERS])
 @given(tiny_problems())
 def test_the_paths_of_large_loops(size, without, problem):
@@ -66,7 +68,7 @@ def test_the_paths_of_large_loops(size, without, problem):
 def test_energetic_reasoning_from_anchors_where_it_decides(family, size):
     for seed in range(12):
         loop = instances.generate(family, size, seed)
-        with patch("cpmod.deductions.lags.COUNTED_NODES", 0):
+        with patch("cpmod.deductions.longest_paths.ALL_PAIRS_NODES", 0):
             counted = solve_by(["counting", "intervals"], loop, Question())
         same_answer(counted, solve_by(["intervals"], loop, Question()))
 
@@ -117,14 +119,14 @@ def test_the_packer_shortens_the_period_of_a_large_loop_without_sprawling(reduce
     ledger = Ledger(problem, "cp", Clock())
     ledger.offer(first.period, [first.start[name] for name in problem.names])
     period = int(0.9 * first.period)
-    with patch("cpmod.deductions.folded.REDUCED_NODES", reduced_nodes):
-        TunedEngine(ledger, Options()).decide(period, 0)
+    with patch("cpmod.deductions.fixed_period.REDUCED_NODES", reduced_nodes):
+        TunedCpEngine(ledger, CpOptions()).decide(period, 0)
     assert ledger.result().period == period and ledger.value < 1.5 * period
 
 
 def test_a_tight_period_of_tables_with_gaps_gets_a_short_schedule():
     ledger = Ledger(Problem(instances.generate("tables", 150, 901)), "cp", Clock())
-    TunedEngine(ledger, Options(without=frozenset(cpmod.METHODS) - {"annealing", "counting"})).decide(150, 0)
+    TunedCpEngine(ledger, CpOptions(without=frozenset(cpmod.METHODS) - {"annealing", "counting"})).decide(150, 0)
     assert ledger.result().period == 150 and ledger.value < 1.5 * 150
 
 

@@ -97,7 +97,7 @@ def test_brute_force_catches_a_mistake_that_all_engines_share(monkeypatch):
 
 
 def test_cases_start_threads_and_take_the_paths_of_large_loops(monkeypatch):
-    seen, real, rows = set(), Scheduler.__init__, list(engine.ROWS)
+    seen, real, rows = set(), Scheduler.__init__, list(engine.SUBSOLVERS)
 
     def observed(scheduler, period, rows, options, *rest):
         seen.update({("workers", options.workers), ("reduced", period.is_reduced), ("few methods", len(rows) < 7)})
@@ -106,7 +106,7 @@ def test_cases_start_threads_and_take_the_paths_of_large_loops(monkeypatch):
     monkeypatch.setattr(Scheduler, "__init__", observed)
     for seed in range(48, 72):
         assert Case(case("maximum-lag"), Question(period=6, acyclic=False), BOTH, seed).run()
-    assert len(seen) == 6 and list(engine.ROWS) == rows
+    assert len(seen) == 6 and list(engine.SUBSOLVERS) == rows
 
 
 def test_a_long_hold_is_shrunk_in_few_steps():

@@ -13,7 +13,7 @@ import cpmod
 import ilp
 import instances
 import rcmsp
-from cpmod.deductions.lifetimes import splits
+from cpmod.deductions.lifetimes import register_splits
 from crosscheck.fuzz.brute import TooBig, brute_force
 from rcmsp import Dependence, Instance, Operation
 from rcmsp.question import Question
@@ -75,7 +75,7 @@ def test_two_readers_far_apart_keep_a_value_live():
 @given(st.integers(0, 6), st.lists(st.tuples(st.integers(0, 2), st.integers(0, 4)), min_size=1, max_size=3))
 def test_the_splits_of_a_target_hold_all_needs_and_nothing_more(total, ranges):
     least, most = zip(*ranges, strict=True)
-    found = list(splits(total, least, most))
+    found = list(register_splits(total, least, most))
     for needs in product(*(range(low, high + 1) for low, high in ranges)):
         assert any(all(map(int.__le__, needs, split)) for split in found) == (sum(needs) <= total)
 

@@ -13,8 +13,7 @@ import crosscheck
 import ilp
 import instances
 import rcmsp
-from cpmod.cpsat import orders
-from cpmod.cpsat.solver import BARE, NO_LP, new_solver
+from cpmod.cpsat.solver import NO_LP, NO_PRESOLVE, new_solver
 from cpmod.cpsat.variable import variable_model
 from crosscheck.engines import Setup
 from crosscheck.fuzz.brute import TooBig, brute_force
@@ -60,7 +59,7 @@ def test_the_paths_of_long_holds_against_brute_force(engine, problem):
 @given(tiny_problems())
 def test_intervals_with_and_without_order_literals_against_brute_force(limits, problem):
     loop, question, truth = problem
-    with by_blocks(), patch.dict(vars(orders), limits):
+    with by_blocks(), patch.dict(vars(precedences), limits):
         result = cpmod.solve(loop, **asdict(question), without=["iterative", "passes", "counting", "plain"])
     same_answer(result, truth)
 
@@ -74,7 +73,7 @@ def test_a_refutation_by_one_cycle_does_not_walk_through_the_period():
     ]
     problem, short = Problem(Instance({"r": 3}, operations)), sum(lengths) - 1
     model = variable_model(Components(problem, short).frame(short, short), Clock())
-    solver = new_solver(Clock(), max_deterministic_time=0.01, num_workers=1, **BARE, **NO_LP, **model.parameters)
+    solver = new_solver(Clock(), max_deterministic_time=0.01, num_workers=1, **NO_PRESOLVE, **NO_LP, **model.parameters)
     assert solver.status_name(solver.solve(model.cp)) == "INFEASIBLE"
 
 

@@ -10,9 +10,9 @@ import cpmod
 import ilp
 import instances
 import rcmsp
-from cpmod.engine import TunedEngine
-from cpmod.heuristics.reuse import anti_dependences
-from cpmod.options import Options
+from cpmod.engine import TunedCpEngine
+from cpmod.heuristics.register_reuse import anti_dependences
+from cpmod.options import CpOptions
 from crosscheck.fuzz.brute import brute_force
 from rcmsp import Dependence, Instance, Operation, Schedule
 from rcmsp.question import Question
@@ -115,7 +115,7 @@ def test_reuse_pipelines_a_loop_whose_flags_stop_the_other_heuristics():
     loop = Instance({"issue": 2}, operations, dependences, registers={"general": None, "flags": 1})
     ledger = Ledger(Problem(loop), "cp", Clock())
     ledger.fall_back()
-    TunedEngine(ledger, Options(without=frozenset(["reuse"]))).guess(12)
+    TunedCpEngine(ledger, CpOptions(without=frozenset(["reuse"]))).guess(12)
     assert ledger.period > 12
-    TunedEngine(ledger, Options()).guess(12)
+    TunedCpEngine(ledger, CpOptions()).guess(12)
     assert ledger.period <= 12 and ledger.result().found_by == "reuse"

@@ -12,7 +12,7 @@ import rcmsp
 from crosscheck.engines import FORMULATIONS
 from crosscheck.fuzz.brute import brute_force
 from ilp.backends.compat import sum_of
-from ilp.backends.solvers import Solver
+from ilp.backends.solvers import MipSolver
 from ilp.formulations import build, named
 from ilp.model_data import published
 from ilp.pricing.feasible_sets import FeasibleSets
@@ -47,7 +47,7 @@ def over_all_sets(problem, disaggregated):
         program.add(sum_of(run for run, _ in runs) <= 1)
         for p in range(len(family.parts)):
             program.add(sum_of(run for run, members in runs if p in members) == family.presence(variables, p, slot))
-    return Solver().run(program, lambda _: 0).bound
+    return MipSolver().run(program, lambda _: 0).bound
 
 
 @given(tiny_loops(5), st.none() | st.integers(2, 7), OBJECTIVES, st.booleans())

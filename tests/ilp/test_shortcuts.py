@@ -12,7 +12,7 @@ import ilp
 import instances
 from crosscheck.engines import FORMULATIONS
 from ilp import budgets
-from ilp.backends.solvers import Solver
+from ilp.backends.solvers import MipSolver
 from ilp.engine import TunedIlpEngine
 from ilp.formulations import named
 from ilp.options import IlpMethod, IlpOptions
@@ -28,7 +28,7 @@ branch_and_price = patch.object(budgets, "LISTED_SETS", 0)
 
 def forced(name, disaggregated=False):
     without = HEURISTICS | {IlpMethod.ENERGETIC_REASONING, IlpMethod.SET_PARTITIONING}
-    return IlpOptions(named(name, disaggregated), Solver(), without)
+    return IlpOptions(named(name, disaggregated), MipSolver(), without)
 
 
 @pytest.mark.parametrize("name", FORMULATIONS)
@@ -131,7 +131,7 @@ def test_energetic_reasoning_and_disjunctions_where_they_decide(family, size):
 @pytest.mark.parametrize(("family", "size"), [("packing", 8), ("dense", 7), ("recurrence", 12), ("tables", 6)])
 def test_all_pairs_energy_and_set_partitioning_where_they_decide(family, size):
     lowered = {"ALL_PAIRS_FROM": 0, "ENERGETIC_FROM": 0, "PARTITIONING_FROM": 0, "SETS_PER_NODE": 50}
-    options = IlpOptions(named("fds"), Solver(), HEURISTICS)
+    options = IlpOptions(named("fds"), MipSolver(), HEURISTICS)
     for seed in range(6):
         loop = instances.generate(family, size, seed)
         for objective in ("cmax", "weighted-sum"):

@@ -16,7 +16,7 @@ from crosscheck.engines import FORMULATIONS
 from crosscheck.fuzz.brute import brute_force
 from ilp.backends import compat, solvers
 from ilp.backends.program import IntegerProgram
-from ilp.backends.solvers import Solver, integer_bound
+from ilp.backends.solvers import MipSolver, integer_bound
 from rcmsp import Dependence, InputError, Instance, Operation
 from rcmsp.question import Question
 from rcmsp.runtime.clock import Clock
@@ -66,7 +66,7 @@ def test_a_claim_made_at_the_time_limit_is_no_proof(monkeypatch, has_solution):
         return True, has_solution
 
     monkeypatch.setattr(compat, "solve", late)
-    assert Solver("cbc").run(program, lambda _: 0).bound == -math.inf
+    assert MipSolver("cbc").run(program, lambda _: 0).bound == -math.inf
 
 
 def test_an_incumbent_is_not_an_optimum(monkeypatch):
@@ -169,7 +169,7 @@ def test_relax_is_right_or_refused_on_other_back_ends(solver):
 
 
 def test_an_lp_without_an_answer_does_not_blame_the_time_limit(monkeypatch):
-    Solver("cbc").check_relaxations()
+    MipSolver("cbc").check_relaxations()
     monkeypatch.setattr(compat, "solve", lambda *_: (False, False))
     with pytest.raises(InputError, match="stopped without an answer"):
         ilp.solve_lp(instances.load("mandelbrot"), 6, solver="cbc", time_limit=600)

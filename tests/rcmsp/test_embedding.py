@@ -158,7 +158,7 @@ def test_or_tools_is_not_imported_while_numba_goes_through_the_builtins():
     program = """
 import threading
 from llvmlite import binding
-from cpmod.cpsat.sat import cp_model
+from cpmod.cpsat.base import cp_model
 from rcmsp.runtime import jit
 from rcmsp.runtime.clock import Clock
 other_worker, add_symbol = threading.Thread(target=lambda: print(cp_model.CpModel.__name__)), binding.add_symbol

@@ -7,7 +7,7 @@ out. An anti-dependence from the old value's readers to the new one's producer k
 from collections.abc import Iterator, Sequence
 from functools import partial
 
-from cpmod.deductions.folded import FoldedLoop
+from cpmod.deductions.fixed_period import FixedPeriodLoop
 from cpmod.heuristics.iterative import iterative_schedule
 from rcmsp.runtime.clock import Clock
 from rcmsp.runtime.remembering import Recent
@@ -55,7 +55,7 @@ class RegisterReuse:
             arcs = (arc for file in assigned for arc in anti_dependences(problem, file, *self._serial))
             narrower = self._with_arcs.get(tuple(assigned), partial(problem.with_arcs, arcs))
             try:
-                found = iterative_schedule(FoldedLoop(narrower, period), clock)
+                found = iterative_schedule(FixedPeriodLoop(narrower, period), clock)
             except PositiveCycle:  # the new arcs close a recurrence that needs a longer period
                 return None
         return None

@@ -15,7 +15,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain, combinations, islice
 from typing import Any, NamedTuple
 
-from cpmod.cpsat.sat import BaseModel, cp_model
+from cpmod.cpsat.base import BaseModel, cp_model
 from rcmsp.search.problem import Value
 from rcmsp.search.tables import Table, holds_of
 

@@ -19,7 +19,7 @@ from rcmsp.search.problem import Caps, Value
 from rcmsp.search.tables import uses_by_resource
 
 MOST_USES = 1200  # of one resource, since the matrices of energetic reasoning are quadratic in them
-COUNTED_NODES = 120  # reasoning between all pairs costs a matrix product for each resource and threshold
+ALL_PAIRS_NODES = 120  # reasoning between all pairs costs a matrix product for each resource and threshold
 ENERGETIC_ROUNDS = 8  # later rounds hardly lengthen a lag
 
 ORIGIN, END = -2, -1  # the last two rows and columns
@@ -135,7 +135,7 @@ class LagMatrix:
 
     def tighten_by_energy(self) -> bool:
         """Apply energetic reasoning between all pairs of nodes, or in a large loop from and to a few anchors."""
-        if len(self.matrix) <= COUNTED_NODES:
+        if len(self.matrix) <= ALL_PAIRS_NODES:
             return self.tighten_all_pairs()
         origin, end = len(self.matrix) + ORIGIN, len(self.matrix) + END
         sweeps = [(tighten_from, origin), (tighten_to, end)]

@@ -13,7 +13,7 @@ REDUCED_NODES = 700  # closing the lags between nodes is cubic in their number
 REDUCED_CELLS = 8_000_000  # nodes × operations, for the longest paths from each node
 
 
-class FoldedLoop:
+class FixedPeriodLoop:
     """The loop at one period: its tables modulo the period, and the earliest and latest start of each operation."""
 
     def __init__(self, problem: Problem, period: int) -> None:
@@ -71,11 +71,11 @@ class FoldedLoop:
         return start
 
 
-def nodes_of(whole: FoldedLoop) -> Sequence[int]:
+def nodes_of(whole: FixedPeriodLoop) -> Sequence[int]:
     """The operations that a `ReducedLoop` keeps."""
     return range(len(whole.tables)) if whole.problem.counts_registers else whole.problem.users
 
 
-def is_reducible(whole: FoldedLoop) -> bool:
+def is_reducible(whole: FixedPeriodLoop) -> bool:
     nodes = len(nodes_of(whole))
     return 0 < nodes <= REDUCED_NODES and nodes * len(whole.tables) <= REDUCED_CELLS
