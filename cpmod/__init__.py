@@ -18,7 +18,7 @@ from rcmsp.question import Question
 from rcmsp.registers import MaxRegisters
 from rcmsp.runtime.clock import Clock
 from rcmsp.search.ledger import Ledger
-from rcmsp.search.periods import answer
+from rcmsp.search.period_search import answer
 from rcmsp.search.problem import Problem
 
 if TYPE_CHECKING:
@@ -92,7 +92,7 @@ def model(
     Without a period it is the model in which that is the variable `period`, which is minimised. See docs/models.md.
     """
     from cpmod.editable import EditableModel
-    from rcmsp.search.edited_period import scope_of
+    from rcmsp.search.proof_scope import scope_of
 
     question = Question(objective, period, acyclic, max_stages, max_registers)
     return EditableModel(scope_of(loop, question, "cp", horizon))

@@ -22,10 +22,9 @@ from rcmsp.formats.text import replacing
 from rcmsp.limits import checked_seed, checked_workers
 from rcmsp.runtime.clock import Clock
 from rcmsp.search.bounds import fixed_period
-from rcmsp.search.edited import Scope, Solution
-from rcmsp.search.edited_period import PeriodScope
 from rcmsp.search.ledger import Ledger
 from rcmsp.search.problem import Problem
+from rcmsp.search.proof_scope import FixedPeriodScope, SolverAnswer, VariablePeriodScope
 from rcmsp.search.warm_start import COMPLETION_SECONDS, NO_SOLUTION, NOT_COMPLETED, checked_start
 
 # A second solve, which confirms the user's, may take these seconds and this multiple of the first one's time.
@@ -39,11 +38,11 @@ class EditableModel:
     `cp` is OR-Tools' `CpModel`. `start`, `slot` and `choice` hold its variables by the names of the operations.
     """
 
-    def __init__(self, scope: Scope | PeriodScope) -> None:
+    def __init__(self, scope: FixedPeriodScope | VariablePeriodScope) -> None:
         self._scope, self.horizon, names = scope, scope.horizon, scope.problem.names
         self._model: IntervalModel | VariablePeriodCpModel
-        if isinstance(scope, PeriodScope):
-            self._model = variable_model(scope.frame, Clock(), editable=True)
+        if isinstance(scope, VariablePeriodScope):
+            self._model = variable_model(scope.period_range, Clock(), editable=True)
             self.period = self.objective = self._model.period
             self._model.cp.minimize(self.period)
         else:
@@ -83,12 +82,12 @@ class EditableModel:
         clock = Clock(time_limit)
         workers, seed, scope = checked_workers(workers), checked_seed(seed), self._scope
         is_unsteered = not parameters and start is None
-        if isinstance(scope, PeriodScope) and is_unsteered and not scope.is_chosen and not any(self._edits()):
+        if isinstance(scope, VariablePeriodScope) and is_unsteered and not scope.is_chosen and not any(self._edits()):
             options = CpOptions(workers, seed, variable_period=True)
             return self._result(scope.least_period(PlainCpEngine(Ledger(scope.problem, scope.engine, clock), options)))
         model, first = (self.cp, None) if start is None else self._hinted(checked_start(start, scope.problem), clock)
         solver = new_solver(clock, num_workers=workers, random_seed=seed)
-        if isinstance(scope, PeriodScope):
+        if isinstance(scope, VariablePeriodScope):
             solver.parameters.binary_search_num_conflicts = BISECTION_CONFLICTS
         doubt = set_parameters(solver, parameters or {})
         solve_safely(solver, model, clock)
@@ -99,14 +98,14 @@ class EditableModel:
             found = replace(found, is_closed=False, bound=None, message=doubt)
         return self._result(found if start is None else replace(found, seconds=clock.elapsed()))
 
-    def _hinted(self, start: Schedule, clock: Clock) -> tuple[cp_model.CpModel, Solution | None]:
+    def _hinted(self, start: Schedule, clock: Clock) -> tuple[cp_model.CpModel, SolverAnswer | None]:
         """A clone with the schedule as its hint, and the solution that completes the hint, if there is one.
 
         CP-SAT takes a hint as its first solution only if that has a value for every variable.
         """
         values = [(self.start[name], time) for name, time in start.start.items()]
         values += [(self.choice[name][k], 1) for name, k in start.choice.items() if name in self.choice]
-        if isinstance(self._scope, PeriodScope) and start.period:
+        if isinstance(self._scope, VariablePeriodScope) and start.period:
             values.append((self.period, start.period))
         hinted, fixed = self.cp.clone(), self.cp.clone()
         for model in (hinted, fixed):
@@ -137,7 +136,7 @@ class EditableModel:
         except RuntimeError:
             raise InputError("the solver has not solved the model yet") from None
         self._check_validity(solver)
-        found = Solution(None, {}, False, solver.wall_time, statistics=self._statistics(solver))
+        found = SolverAnswer(None, {}, False, solver.wall_time, statistics=self._statistics(solver))
         hinted = self.cp.clone()
         hinted.clear_hints()
         if response.status in (cp_model.OPTIMAL, cp_model.FEASIBLE):
@@ -154,7 +153,7 @@ class EditableModel:
             found = replace(found, message="a second solve of this model does not confirm the solver's proof")
         return self._result(found)
 
-    def _solved_again(self, model: cp_model.CpModel, first: cp_model.CpSolver, **parameters: bool) -> Solution:
+    def _solved_again(self, model: cp_model.CpModel, first: cp_model.CpSolver, **parameters: bool) -> SolverAnswer:
         clock = Clock(CONFIRMATION_SECONDS + CONFIRMATION_FACTOR * first.wall_time)
         solver = new_solver(clock, num_workers=first.parameters.num_workers, **parameters)
         solve_safely(solver, model, clock)
@@ -164,20 +163,24 @@ class EditableModel:
         if solver.response_proto.status == cp_model.MODEL_INVALID:
             raise InputError(f"CP-SAT rejected the model: {solver.solution_info() or self.cp.validate()}")
 
-    def _solution(self, solver: cp_model.CpSolver) -> Solution:
+    def _solution(self, solver: cp_model.CpSolver) -> SolverAnswer:
         """The answer of a solver that we have run ourselves, on `cp` or on a hinted clone of it."""
         self._check_validity(solver)
         response = solver.response_proto
         statistics = self._statistics(solver)
         if response.status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
-            return Solution(None, {}, response.status == cp_model.INFEASIBLE, solver.wall_time, statistics=statistics)
+            return SolverAnswer(
+                None, {}, response.status == cp_model.INFEASIBLE, solver.wall_time, statistics=statistics
+            )
         start, picks = read_solution(self._model, solver.value)
         # CP-SAT also says "optimal" of a floating-point objective that it has rounded.
         is_closed = response.status == cp_model.OPTIMAL and solver.best_objective_bound == solver.objective_value
         is_closed = is_closed and not self.cp.proto.has_floating_point_objective()
         is_closed = is_closed and abs(solver.objective_value) <= LARGEST_EXACT_FLOAT
         bound = response.inner_objective_lower_bound if self._goal() == self._built[1] else None
-        return Solution(start, picks, is_closed, solver.wall_time, bound, solver.objective_value, statistics=statistics)
+        return SolverAnswer(
+            start, picks, is_closed, solver.wall_time, bound, solver.objective_value, statistics=statistics
+        )
 
     def _statistics(self, solver: cp_model.CpSolver) -> dict[str, int]:
         size = {"variables": len(self.cp.proto.variables), "constraints": len(self.cp.proto.constraints)}
@@ -187,7 +190,7 @@ class EditableModel:
         """Whether the user has changed the constraints, and whether the objective."""
         return self._rules() != self._built[0], self._goal() != self._built[1]
 
-    def _result(self, solution: Solution) -> Result:
+    def _result(self, solution: SolverAnswer) -> Result:
         return self._scope.result(solution, *self._edits())
 
 

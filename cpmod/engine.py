@@ -13,7 +13,7 @@ from cpmod.options import CpOptions
 from cpmod.steps import BaseCpEngine
 from cpmod.strategy import NAMES, RANGE_LEAD, RANGE_STEP, STEPS, SUBSOLVERS
 from cpmod.work import History
-from rcmsp.runtime.remembering import Recent
+from rcmsp.runtime.lru_cache import LruCache
 from rcmsp.search.engine import Phase
 from rcmsp.search.ledger import Ledger
 
@@ -50,7 +50,7 @@ class TunedCpEngine(CpRangeEngine):
     def __init__(self, ledger: Ledger, options: CpOptions) -> None:
         super().__init__(ledger, options)
         self._subsolvers = [subsolver for subsolver in SUBSOLVERS if subsolver.name not in options.without]
-        self._states, self._schedulers, self._history = Recent["PeriodState"](), Recent["Scheduler"](), History()
+        self._states, self._schedulers, self._history = LruCache["PeriodState"](), LruCache["Scheduler"](), History()
         # An engine that takes over late, as after `rotation`, follows one that has given the long turns.
         for subsolver in SUBSOLVERS:
             if subsolver.long_turn and self.clock.elapsed() > subsolver.long_turn.by * self.clock.limit:

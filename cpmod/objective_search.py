@@ -12,9 +12,9 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from cpmod.cpsat.solver import Verdict
-from rcmsp.search.annealing.squeezing import retreat, squeeze
+from rcmsp.search.annealing.makespan_descent import descend_makespan, smaller_step
 from rcmsp.search.galloping import galloping
-from rcmsp.search.problem import Caps
+from rcmsp.search.problem import RegisterCaps
 
 if TYPE_CHECKING:  # they need numpy, which the table of methods must do without
     from cpmod.query import Queries, Query
@@ -121,7 +121,7 @@ class Turn:
 
     # For heuristics
 
-    def squeeze(self) -> None:
+    def descend_makespan(self) -> None:
         """Improve the incumbent: aim at the bound first, and take smaller steps after each failure."""
         if self._is_open:
             if not self._find_short():
@@ -133,7 +133,7 @@ class Turn:
             if self._gap > 0:
                 self.once()
         else:
-            squeeze(self._ledger, self._period, self._find_by)
+            descend_makespan(self._ledger, self._period, self._find_by)
 
     def widen(self) -> None:
         """Gallop upward from the lower bound until a schedule is found."""
@@ -166,5 +166,8 @@ class Turn:
                 schedule = self._problem.timing(self._period, self._ledger.start)
                 needs = list(schedule.register_needs(self._problem.loop).values())
                 needs[file] -= step
-                if needs[file] < 0 or self._answer(self._queries.within(Caps(tuple(needs)))) is not Verdict.FOUND:
-                    step = retreat(step)
+                if (
+                    needs[file] < 0
+                    or self._answer(self._queries.within(RegisterCaps(tuple(needs)))) is not Verdict.FOUND
+                ):
+                    step = smaller_step(step)

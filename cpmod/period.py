@@ -13,12 +13,12 @@ from cpmod.deductions.sums import Follower, ReducedSum, split_sum
 from cpmod.partition.tree import PartitionTrees
 from cpmod.relaxation.sums import SumRelaxation
 from cpmod.work import LoopSize
-from rcmsp.runtime.remembering import Recent
+from rcmsp.runtime.lru_cache import LruCache
 from rcmsp.search.annealing.packer import is_dense
 from rcmsp.search.ledger import Ledger
-from rcmsp.search.paths import Lag
-from rcmsp.search.problem import Caps
-from rcmsp.search.units import Picks
+from rcmsp.search.longest_paths import Lag
+from rcmsp.search.problem import RegisterCaps
+from rcmsp.search.unit_pools import Picks
 
 MOST_WITH_FOLLOWERS = 300  # nodes and followers, for energetic reasoning between all of them
 
@@ -39,7 +39,7 @@ class PeriodState:
         self.capacities = self.reduced.capacities if self.is_reduced else whole.capacities
         self.nodes = len(self.operations)
         self.times_decide = not whole.choices and not self.problem.counts_registers  # no picks or lifetimes
-        self._with_lifetimes = Recent[LagMatrix | None]()
+        self._with_lifetimes = LruCache[LagMatrix | None]()
 
     @cached_property
     def reduced(self) -> ReducedLoop:
@@ -85,7 +85,7 @@ class PeriodState:
         assert self.lags
         return transitive_reduction(self.lags.lag, self.clock)
 
-    def with_lifetimes(self, caps: Caps | None) -> LagMatrix | None:
+    def with_lifetimes(self, caps: RegisterCaps | None) -> LagMatrix | None:
         """A copy of the lags, with those that register limits imply."""
 
         def limited() -> LagMatrix | None:
@@ -95,7 +95,7 @@ class PeriodState:
         lags = self.lags if caps is None else self._with_lifetimes.get(caps, limited)
         return lags and lags.copy()
 
-    def windows(self, caps: Caps | None, end: int | None = None) -> LagMatrix | None:
+    def windows(self, caps: RegisterCaps | None, end: int | None = None) -> LagMatrix | None:
         """The lags within the horizon and these limits; `None` if they contradict each other."""
         lags = self.with_lifetimes(caps)
         if lags is None or not lags.limit(self.reduced.latest, np.inf if end is None else end):

@@ -12,10 +12,10 @@ from cpmod.deductions.longest_paths import LagMatrix
 from cpmod.deductions.recurrences import Recurrences
 from cpmod.deductions.reduced import Matrix
 from cpmod.period import PeriodState
-from rcmsp.runtime.remembering import Recent
-from rcmsp.search.paths import Lag
-from rcmsp.search.problem import Caps
-from rcmsp.search.units import Picks
+from rcmsp.runtime.lru_cache import LruCache
+from rcmsp.search.longest_paths import Lag
+from rcmsp.search.problem import RegisterCaps
+from rcmsp.search.unit_pools import Picks
 
 
 @dataclass
@@ -47,7 +47,7 @@ class Query:
     """
 
     state: PeriodState
-    caps: Caps | None
+    caps: RegisterCaps | None
     end: int | None = None
     most: int | None = None
 
@@ -162,9 +162,9 @@ class Queries:
     """The queries about one period. Methods that ask the same one share its windows."""
 
     def __init__(self, state: PeriodState) -> None:
-        self.state, self._recent = state, Recent[Query]()
+        self.state, self._recent = state, LruCache[Query]()
 
-    def within(self, caps: Caps | None, end: int | None = None) -> Query:
+    def within(self, caps: RegisterCaps | None, end: int | None = None) -> Query:
         return self._recent.get((caps, end), lambda: Query(self.state, caps, end))
 
     def about(self, target: int | None) -> Query:

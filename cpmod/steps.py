@@ -14,13 +14,13 @@ from cpmod.heuristics.register_reuse import Placement, RegisterReuse
 from cpmod.options import CpOptions
 from cpmod.work import LoopSize
 from rcmsp.runtime.clock import Clock, OutOfTime
-from rcmsp.runtime.remembering import Recent
+from rcmsp.runtime.lru_cache import LruCache
 from rcmsp.search.budgets import GROWTH
 from rcmsp.search.engine import Engine
 from rcmsp.search.ledger import Ledger
-from rcmsp.search.paths import PositiveCycle
+from rcmsp.search.longest_paths import PositiveCycle
 from rcmsp.search.tabu import TabuSearch
-from rcmsp.search.units import Picks
+from rcmsp.search.unit_pools import Picks
 
 FIRST_GUESS_SECONDS = 1  # what a first schedule with long holds may take under any time limit
 FIRST_SEARCH = 0.1  # CP-SAT's deterministic seconds at effort 0
@@ -33,7 +33,7 @@ class BaseCpEngine(Engine):
 
     def __init__(self, ledger: Ledger, options: CpOptions) -> None:
         super().__init__(ledger)
-        self.options, self._loops = options, Recent[FixedPeriodLoop]()
+        self.options, self._loops = options, LruCache[FixedPeriodLoop]()
         self.beyond_limits: dict[int, Placement] = {}  # by period: a first schedule that breaks a limit
         self.has_checked_cycles, self.tabu = False, TabuSearch(ledger, options.seed)
 
@@ -123,7 +123,7 @@ def decide_range(engine: BaseCpEngine, low: int, high: int, effort: int) -> None
     ledger, options = engine.ledger, engine.options
     search = (FIRST_SEARCH + SEARCH_PER_HOLD * engine.size.intervals) * GROWTH**effort
     try:
-        model = variable_model(ledger.components.frame(low, high), ledger.clock, effort)
+        model = variable_model(ledger.components.period_range(low, high), ledger.clock, effort)
     except PositiveCycle:
         return ledger.refute_below(high + 1)
 

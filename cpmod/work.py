@@ -8,7 +8,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from rcmsp.search.problem import Problem
-from rcmsp.search.tables import holds_of
+from rcmsp.search.reservation_tables import holds_of
 
 JIT_LOADING = 0.06  # counted against JIT code before its first turn, so that CP-SAT is first on a small loop
 PER_CYCLE = 2e-5  # to place an operation, for each cycle of its table

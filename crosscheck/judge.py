@@ -16,7 +16,7 @@ from crosscheck.own_engines import ImportFailed, NoAnswer
 from rcmsp import EngineError, InputError, Instance, Result, Schedule, verify
 from rcmsp.display import html_table
 from rcmsp.question import Question
-from rcmsp.runtime.credits import SHARED_METHODS
+from rcmsp.runtime.method_profile import SHARED_METHODS
 
 Verdict = Literal["agree", "disagree", "inconclusive"]
 Ground = Literal["certificate", "engines", "shared"]

@@ -22,10 +22,10 @@ from rcmsp.limits import checked_methods, checked_seed, checked_workers, whole
 from rcmsp.question import Question
 from rcmsp.registers import MaxRegisters
 from rcmsp.runtime.clock import Clock
-from rcmsp.search.edited_period import scope_of
 from rcmsp.search.ledger import Ledger
-from rcmsp.search.periods import answer
+from rcmsp.search.period_search import answer
 from rcmsp.search.problem import Problem
+from rcmsp.search.proof_scope import scope_of
 
 __all__ = ["METHODS", "Relaxation", "export", "model", "relax", "solve", "solve_lp"]
 

@@ -17,8 +17,8 @@ from typing import Any, NamedTuple
 
 from ilp.backends.compat import Expression, Variable, linear
 from ilp.backends.program import IntegerProgram, total
-from rcmsp.search.problem import Value
-from rcmsp.search.tables import Table, holds_of
+from rcmsp.search.problem import LiveRange
+from rcmsp.search.reservation_tables import Table, holds_of
 
 Begin = tuple[int, int]  # a node and an offset from its start
 
@@ -99,7 +99,7 @@ class DisjunctiveConstraints:
         for resource, held in intervals.items():
             self._add_capacity(held, capacities[resource], capacities[resource])
 
-    def add_register_file(self, values: Iterable[Value], need: Any, most: int) -> None:
+    def add_register_file(self, values: Iterable[LiveRange], need: Any, most: int) -> None:
         """Keep the live values of a register file within `need`, whose upper bound is `most`."""
         self._add_capacity([(CyclicInterval((i, 0), reads=reads), size) for i, _, size, reads in values], need, most)
 

@@ -20,10 +20,9 @@ from rcmsp import InputError, Result, Schedule
 from rcmsp.errors import warn_of_input
 from rcmsp.limits import checked_seed, checked_workers
 from rcmsp.runtime.clock import TIME_IS_UP, Clock, OutOfTime
-from rcmsp.search.edited import Scope, Solution
-from rcmsp.search.edited_period import PeriodScope
 from rcmsp.search.ledger import Ledger
-from rcmsp.search.units import Picks
+from rcmsp.search.proof_scope import FixedPeriodScope, SolverAnswer, VariablePeriodScope
+from rcmsp.search.unit_pools import Picks
 from rcmsp.search.warm_start import COMPLETION_SECONDS, NO_SOLUTION, NOT_COMPLETED, checked_start
 
 ROW_TOLERANCE = 1e-4  # by which a solver's values may miss a row
@@ -60,11 +59,11 @@ class EditableModel:
     the names of the operations. With a variable period there are no slots.
     """
 
-    def __init__(self, scope: Scope | PeriodScope, formulation: Formulation) -> None:
+    def __init__(self, scope: FixedPeriodScope | VariablePeriodScope, formulation: Formulation) -> None:
         self._scope, self.horizon, names = scope, scope.horizon, scope.problem.names
         self._variables: StartVariables | VariablePeriodIlp
-        if isinstance(scope, PeriodScope):
-            self._variables = VariablePeriodIlp(scope.frame, Clock(), editable=True)
+        if isinstance(scope, VariablePeriodScope):
+            self._variables = VariablePeriodIlp(scope.period_range, Clock(), editable=True)
             self.period = self._variables.period.value
             self._variables.program.objective = linear([(self.period, 1)])
             self.start = dict(zip(names, self._variables.start, strict=False))
@@ -115,7 +114,11 @@ class EditableModel:
         if program.unbounded:
             raise InputError(f"give the objective's variable {program.unbounded[0]} a lower and an upper bound")
         scope, steered = self._scope, parameters or start is not None
-        if isinstance(scope, PeriodScope) and not (steered or scope.is_chosen) and self._shape(program) == self._built:
+        if (
+            isinstance(scope, VariablePeriodScope)
+            and not (steered or scope.is_chosen)
+            and self._shape(program) == self._built
+        ):
             # An unchanged model is built again for each range of a bisection, within far narrower windows.
             ledger = Ledger(scope.problem, scope.engine, program.clock)
             engine = RangeIlpEngine(ledger, IlpOptions(named("fds"), backend, variable_period=True))
@@ -138,7 +141,7 @@ class EditableModel:
         program = EditedProgram(self.problem, Clock(max(clock.left(), COMPLETION_SECONDS)))
         fixed = [self.start[name] == time for name, time in start.start.items()]
         fixed += [self.choice[name][k] == 1 for name, k in start.choice.items() if name in self.choice]
-        if isinstance(self._scope, PeriodScope) and start.period:
+        if isinstance(self._scope, VariablePeriodScope) and start.period:
             fixed.append(self.period == start.period)
         # PuLP lists no variable that is in no row, such as the start of an operation without constraints.
         known = [row for row in fixed if all(variable.name in program.column for variable, _ in row.items())]
@@ -172,7 +175,7 @@ class EditableModel:
         return self._variables.data.complete(self._variables.read(values)), self._variables.read_picks(values)
 
     def _result(self, program: EditedProgram, values: Sequence[float] | None, outcome: IlpOutcome) -> Result:
-        solution = Solution(None, {}, outcome.bound == math.inf, program.clock.elapsed(), message=outcome.doubt)
+        solution = SolverAnswer(None, {}, outcome.bound == math.inf, program.clock.elapsed(), message=outcome.doubt)
         size = {"variables": len(program.variables), "constraints": len(program.constraints)}
         solution = replace(solution, statistics={"solver_calls": 1, **size, **outcome.effort})
         if values is not None:

@@ -17,7 +17,7 @@ from ilp.model_data import ModelData
 from ilp.variables import SlotVariables, StartVariables, TimeIndexedVariables
 from rcmsp.errors import InputError, unknown
 from rcmsp.runtime.clock import Clock
-from rcmsp.search.problem import Value
+from rcmsp.search.problem import LiveRange
 
 Load = Counter[tuple[int, int, int | None]]  # the demands on one resource in one slot, by node, its slot and its choice
 
@@ -133,7 +133,7 @@ def add_stage_count(variables: StartVariables) -> None:
     program.note_coefficient(data.period)
 
 
-def add_register_need(variables: StartVariables, file: int, values: Iterable[Value]) -> tuple[Variable, int]:
+def add_register_need(variables: StartVariables, file: int, values: Iterable[LiveRange]) -> tuple[Variable, int]:
     """Add the need R of one register file, within its limit, and return it with its upper bound.
 
     It has a bound even without a limit, since some readers of MPS take an unbounded integer for a binary.
@@ -152,7 +152,7 @@ def add_register_need(variables: StartVariables, file: int, values: Iterable[Val
     return need, most
 
 
-def add_max_live(variables: StartVariables, values: dict[int, Value], need: Variable) -> None:
+def add_max_live(variables: StartVariables, values: dict[int, LiveRange], need: Variable) -> None:
     """Σ_v size_v live_v^τ ≤ R in each slot τ, so that the need of a register file is at least its MaxLive."""
     for slot in range(variables.data.slots):
         live = total(value.size * add_live_copies(variables, number, slot) for number, value in values.items())
@@ -172,6 +172,6 @@ def add_live_copies(variables: StartVariables, number: int, slot: int) -> Variab
     return live
 
 
-def _most_copies(data: ModelData, value: Value) -> int:
+def _most_copies(data: ModelData, value: LiveRange) -> int:
     last_read = max(data.windows[j][-1] + distance * data.period for j, distance in value.reads)
     return max(0, -(-(last_read - data.windows[value.producer][0]) // data.period))

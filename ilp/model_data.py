@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from rcmsp.search.horizon import latest_starts
-from rcmsp.search.problem import Caps, Problem, Value
-from rcmsp.search.tables import Table, last_offset
+from rcmsp.search.problem import LiveRange, Problem, RegisterCaps
+from rcmsp.search.reservation_tables import Table, last_offset
 
 
 @dataclass
@@ -25,14 +25,14 @@ class ModelData:
     costs: dict[int, int] = field(default_factory=dict)
     counts_registers: bool = False  # as the objective
     counts_stages: bool = False  # as the objective: the periods that it takes to reach the end
-    caps: Caps | None = None
+    caps: RegisterCaps | None = None
     cutoff: int | None = None  # the objective may not be greater
 
     def all_tables(self, i: int) -> list[Table]:
         """The reservation table of a node, followed by what each of its choices adds."""
         return [self.tables.get(i, ()), *self.choices.get(i, ())]
 
-    def register_files(self) -> dict[int, dict[int, Value]]:
+    def register_files(self) -> dict[int, dict[int, LiveRange]]:
         """The values of each register file by their numbers, or nothing if the model does not count registers."""
         values = self.problem.values if self.caps or self.counts_registers else []
         files = sorted({value.file for value in values})

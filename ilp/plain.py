@@ -15,7 +15,7 @@ from ilp.pricing.branch_and_price import BranchAndPrice
 from ilp.pricing.feasible_sets import FeasibleSets, add_feasible_sets
 from ilp.size import check_size
 from ilp.variables import StartVariables
-from rcmsp.runtime.credits import method
+from rcmsp.runtime.method_profile import method
 from rcmsp.search.engine import Engine
 from rcmsp.search.ledger import Ledger
 

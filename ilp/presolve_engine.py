@@ -15,7 +15,7 @@ from ilp.shortcuts.presolve import PresolvedData, PresolvedLoop
 from ilp.shortcuts.tuned_model import REFINEMENTS
 from ilp.size import check_nonzeros
 from ilp.variables import StartVariables
-from rcmsp.runtime.remembering import Recent
+from rcmsp.runtime.lru_cache import LruCache
 from rcmsp.search.budgets import annealing_moves
 from rcmsp.search.ledger import Ledger
 from rcmsp.search.tabu import TabuSearch
@@ -39,7 +39,7 @@ class PresolveEngine(PlainIlpEngine):
     def __init__(self, ledger: Ledger, options: IlpOptions) -> None:
         super().__init__(ledger, options)
         self._presolved: PresolvedLoop | None = None
-        self._annealers, self._capped = Recent[AnnealingHeuristic](), Recent[PresolvedData | None]()
+        self._annealers, self._capped = LruCache[AnnealingHeuristic](), LruCache[PresolvedData | None]()
         self.state, self.tabu = StepState(), TabuSearch(ledger, options.solver.seed)
 
     def uses(self, method: IlpMethod) -> bool:

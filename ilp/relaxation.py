@@ -17,7 +17,7 @@ from rcmsp.instance import Instance
 from rcmsp.question import Question
 from rcmsp.runtime.clock import Clock, OutOfTime
 from rcmsp.search.bounds import oversized_demand
-from rcmsp.search.paths import PositiveCycle
+from rcmsp.search.longest_paths import PositiveCycle
 from rcmsp.search.problem import Problem
 
 DECIMALS = 7

@@ -15,9 +15,9 @@ from ilp.shortcuts.presolve import PresolvedData
 from ilp.shortcuts.set_partitioning import partitioning_relaxation
 from ilp.variable_period import VariablePeriodIlp
 from rcmsp.search.budgets import GROWTH
-from rcmsp.search.cover import Cover
 from rcmsp.search.galloping import galloping
-from rcmsp.search.paths import PositiveCycle
+from rcmsp.search.longest_paths import PositiveCycle
+from rcmsp.search.set_covering import FeasibleSetBound
 
 
 def list_schedule(engine: PresolveEngine, period: int) -> None:
@@ -83,7 +83,7 @@ def search_by_tabu(engine: PresolveEngine, period: int) -> None:
         engine.tabu.take_turn()
 
 
-def bound_end_by_energy(engine: PresolveEngine, period: int, cover: Cover | None = None) -> None:
+def bound_end_by_energy(engine: PresolveEngine, period: int, cover: FeasibleSetBound | None = None) -> None:
     if engine.problem.objective in ("cmax", "stages"):
         end = engine.presolved(period).least_end(cover)
         engine.ledger.raise_bound(period, engine.problem.value_at_end(period, end))
@@ -125,7 +125,7 @@ def search_end_upward(engine: PresolveEngine, period: int) -> None:
     for width in galloping(standing=0):
         target = min(ledger.bound(period) + width * stride, int(ledger.value)) - 1
         while not ledger.closed(period) and effort < engine.annealing_rounds(engine.model_data(period, target)):
-            engine.annealer(period).squeeze(effort)
+            engine.annealer(period).descend_makespan(effort)
             effort += 1
         target, bound = min(target, int(ledger.value) - 1), ledger.bound(period)
         if engine.state.relaxes_registers and not ledger.closed(period):
@@ -189,7 +189,7 @@ def decide_range(engine: PlainIlpEngine, low: int, high: int, effort: int) -> No
     """Offer a schedule with a period from `low` to `high`, or refute them all."""
     ledger, problem = engine.ledger, engine.problem
     try:
-        model = VariablePeriodIlp(ledger.components.frame(low, high), ledger.clock)
+        model = VariablePeriodIlp(ledger.components.period_range(low, high), ledger.clock)
     except PositiveCycle:
         ledger.refute_below(high + 1)
         return

@@ -15,7 +15,7 @@ from rcmsp.operation import Operation
 from rcmsp.result import Result
 from rcmsp.schedule import Schedule
 from rcmsp.search.bounds import recurrence_bound, resource_bound
-from rcmsp.search.cover import feasible_set_bound
+from rcmsp.search.set_covering import feasible_set_bound
 from rcmsp.sections import Pipeline, pipeline
 from rcmsp.unrolling import unroll
 

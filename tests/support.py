@@ -21,7 +21,7 @@ from rcmsp import Dependence, Instance, Operation
 from rcmsp.question import Question
 from rcmsp.runtime.clock import Clock
 from rcmsp.search.ledger import Ledger
-from rcmsp.search.periods import search
+from rcmsp.search.period_search import search
 from rcmsp.search.problem import Problem
 
 ROOT = Path(__file__).parents[1]

@@ -4,7 +4,7 @@ import os
 
 from crosscheck.runs import worker
 from crosscheck.runs.pool import LocalPool
-from rcmsp.runtime.credits import log
+from rcmsp.runtime.method_profile import log
 
 
 def _setting():

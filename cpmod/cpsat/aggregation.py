@@ -15,7 +15,7 @@ from itertools import combinations_with_replacement, pairwise, permutations
 
 from cpmod.cpsat.base import BaseModel, cp_model
 from cpmod.cpsat.intervals import IntervalModel
-from rcmsp.search.tables import Table, uses_by_resource
+from rcmsp.search.reservation_tables import Table, uses_by_resource
 
 Differences = Mapping[tuple[int, int], frozenset[int]]  # by two nodes: the second's slot less the first's
 

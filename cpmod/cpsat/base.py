@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping, Sized
 from typing import TYPE_CHECKING, Any
 
-from rcmsp.runtime.loading import OnDemand
+from rcmsp.runtime.lazy_imports import LazyModule
 
 if TYPE_CHECKING:
     from ortools.sat.python import cp_model
 else:
-    cp_model = OnDemand("ortools.sat.python.cp_model")
+    cp_model = LazyModule("ortools.sat.python.cp_model")
 
 __all__ = ["BaseModel", "cp_model"]
 

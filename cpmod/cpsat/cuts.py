@@ -16,9 +16,9 @@ from cpmod.cpsat.base import cp_model
 from cpmod.cpsat.input import ModelInput
 from cpmod.cpsat.intervals import IntervalModel
 from rcmsp.runtime.clock import Clock
-from rcmsp.search.cover import first_demand
 from rcmsp.search.knapsack import Knapsack
-from rcmsp.search.tables import Table, last_offset, loads_of, segments
+from rcmsp.search.reservation_tables import Table, last_offset, loads_of, segments
+from rcmsp.search.set_covering import first_demand
 
 MOST_BINARIES = 60_000  # more take longer to build than they save
 SETS_PER_NODE = 6  # feasible sets on average, up to which the partition into slots is modelled

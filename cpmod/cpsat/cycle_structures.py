@@ -14,9 +14,9 @@ from cpmod.cpsat.input import ModelInput
 from cpmod.cpsat.intervals import IntervalModel, add_dependences, add_wrapped_intervals
 from cpmod.cpsat.solver import NO_LP, Verdict, decide
 from rcmsp.search.ledger import Ledger
-from rcmsp.search.paths import Lag
+from rcmsp.search.longest_paths import Lag
 from rcmsp.search.problem import Problem
-from rcmsp.search.tables import last_offset
+from rcmsp.search.reservation_tables import last_offset
 
 SEARCH = 0.1  # CP-SAT's deterministic seconds for each group
 

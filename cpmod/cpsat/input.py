@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from rcmsp.search.horizon import latest_starts
-from rcmsp.search.paths import Lag
+from rcmsp.search.longest_paths import Lag
 from rcmsp.search.problem import Problem
-from rcmsp.search.tables import Table, fold
+from rcmsp.search.reservation_tables import Table, fold
 
 
 @dataclass

@@ -10,7 +10,7 @@ from collections import defaultdict
 from cpmod.cpsat.base import BaseModel, cp_model
 from cpmod.cpsat.input import ModelInput
 from rcmsp.errors import ModelTooLarge
-from rcmsp.search.tables import Table, holds_of
+from rcmsp.search.reservation_tables import Table, holds_of
 
 LATEST_START = 2**50  # CP-SAT's sums of times must stay within 64 bits
 

@@ -12,7 +12,7 @@ from cpmod.cpsat.base import BaseModel, cp_model
 from cpmod.cpsat.cuts import add_slot_rows
 from cpmod.cpsat.input import ModelInput
 from rcmsp.runtime.clock import Clock
-from rcmsp.search.problem import Caps, Value
+from rcmsp.search.problem import LiveRange, RegisterCaps
 
 
 class OrderEncoding(BaseModel):
@@ -56,7 +56,7 @@ class OrderEncoding(BaseModel):
 class FullOrderEncoding(OrderEncoding):
     """The complete order encoding: a literal for every time of every window, under all constraints."""
 
-    def __init__(self, data: ModelInput, values: Sequence[Value], caps: Caps, clock: Clock) -> None:
+    def __init__(self, data: ModelInput, values: Sequence[LiveRange], caps: RegisterCaps, clock: Clock) -> None:
         super().__init__(data, list(range(min(data.first), max(data.last) + 1)))
         self._clock = clock
         self.start = [first + sum(steps.values()) for first, steps in zip(data.first, self._later, strict=True)]
@@ -89,7 +89,7 @@ class FullOrderEncoding(OrderEncoding):
                         held[resource, (slot + offset) % period].append((both, amount))
         add_slot_rows(cp, data, held)
 
-    def _add_registers(self, values: Sequence[Value], caps: Caps) -> None:
+    def _add_registers(self, values: Sequence[LiveRange], caps: RegisterCaps) -> None:
         """A value is live in a cycle if it has been born, and some reader is still to come."""
         cp, data, period = self.cp, self._given, self._given.period
         live_in: dict[tuple[int, int], list[Any]] = defaultdict(list)  # by file and slot
@@ -107,7 +107,7 @@ class FullOrderEncoding(OrderEncoding):
                 cp.add(cp_model.LinearExpr.sum(sizes) <= limit)
 
 
-def literals_needed(data: ModelInput, values: Sequence[Value]) -> int:
+def literals_needed(data: ModelInput, values: Sequence[LiveRange]) -> int:
     """The size of a `FullOrderEncoding`: about two literals for each start, and one for each cycle of a lifetime."""
     starts = sum(last - first + 1 for first, last in zip(data.first, data.last, strict=True))
     deaths = (max(data.last[j] + distance * data.period for j, distance in value.reads) for value in values)

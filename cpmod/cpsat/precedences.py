@@ -16,8 +16,8 @@ from itertools import chain, combinations, islice
 from typing import Any, NamedTuple
 
 from cpmod.cpsat.base import BaseModel, cp_model
-from rcmsp.search.problem import Value
-from rcmsp.search.tables import Table, holds_of
+from rcmsp.search.problem import LiveRange
+from rcmsp.search.reservation_tables import Table, holds_of
 
 TINY_LITERALS = 300  # up to so many are built at once, and need no intervals beside them
 FEW_LITERALS = 2_500  # more slow down a search with much room, so that only every other try of it has them
@@ -56,7 +56,7 @@ def cumulatives_of(
     tables: Sequence[Table],
     choices: Mapping[int, Sequence[Table]],
     capacities: Sequence[int],
-    files: Iterable[tuple[list[Value], int]],
+    files: Iterable[tuple[list[LiveRange], int]],
 ) -> list[Cumulative]:
     tasks = defaultdict(list)
     for i, table in enumerate(tables):

@@ -15,7 +15,7 @@ from cpmod.cpsat.objectives import check_weights
 from cpmod.deductions.reduced import EXACT_IN_SINGLES, Matrix, ReducedLoop
 from cpmod.deductions.sums import ReducedSum
 from rcmsp.runtime.clock import Clock
-from rcmsp.search.paths import Lag
+from rcmsp.search.longest_paths import Lag
 
 
 class ReducedModel(IntervalModel):

@@ -8,10 +8,10 @@ from cpmod.cpsat.base import cp_model
 from cpmod.cpsat.intervals import IntervalModel
 from cpmod.cpsat.objectives import LARGEST_SUM
 from rcmsp.errors import ModelTooLarge
-from rcmsp.search.problem import Caps, Value
+from rcmsp.search.problem import LiveRange, RegisterCaps
 
 
-def add_registers(model: IntervalModel, values: Sequence[Value], caps: Caps | None) -> cp_model.LinearExpr:
+def add_registers(model: IntervalModel, values: Sequence[LiveRange], caps: RegisterCaps | None) -> cp_model.LinearExpr:
     """An expression that is at least the needs of all files together. Each file stays within its cap."""
     needs = []
     for file in sorted({value.file for value in values}):
@@ -23,12 +23,12 @@ def add_registers(model: IntervalModel, values: Sequence[Value], caps: Caps | No
     return total
 
 
-def _longest_lifetime(model: IntervalModel, value: Value) -> int:
+def _longest_lifetime(model: IntervalModel, value: LiveRange) -> int:
     data = model.data
     return max(0, *(data.last[j] + omega * data.period - data.first[value.producer] for j, omega in value.reads))
 
 
-def _add_lifetime(model: IntervalModel, value: Value) -> tuple[cp_model.IntVar, cp_model.IntVar]:
+def _add_lifetime(model: IntervalModel, value: LiveRange) -> tuple[cp_model.IntVar, cp_model.IntVar]:
     """A value of i lives for λq + r cycles, with 0 ≤ r < λ: σ_i + λq + r ≥ σ_j + ωλ for each read. Returns q and r."""
     cp, period, longest = model.cp, model.data.period, _longest_lifetime(model, value)
     q, r = cp.new_int_var(0, longest // period, ""), cp.new_int_var(0, min(longest, period - 1), "")
@@ -37,7 +37,7 @@ def _add_lifetime(model: IntervalModel, value: Value) -> tuple[cp_model.IntVar, 
     return q, r
 
 
-def _add_register_need(model: IntervalModel, values: Sequence[Value], limit: int | None) -> cp_model.IntVar:
+def _add_register_need(model: IntervalModel, values: Sequence[LiveRange], limit: int | None) -> cp_model.IntVar:
     """The need R of one file: cumulative({(I(τ_i − mλ, r_v), size_v): m ∈ {0, 1}}, R − Σ size_v q_v).
 
     A lifetime of λq + r cycles takes its size q times in every slot, and once more for a wrapped interval of r.

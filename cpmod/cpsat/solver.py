@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 from cpmod.cpsat.base import BaseModel, cp_model
 from rcmsp.runtime.clock import Clock
-from rcmsp.runtime.credits import method_at_work, on_behalf_of
+from rcmsp.runtime.method_profile import credited_to, current_method
 from rcmsp.runtime.threads import interruptibly
 from rcmsp.search.ledger import Ledger
-from rcmsp.search.units import Picks
+from rcmsp.search.unit_pools import Picks
 
 OnSolution = Callable[[list[int], Picks], object]
 LARGEST_EXACT_FLOAT = 2**53 - 1
@@ -52,13 +52,13 @@ class SatOutcome(NamedTuple):
 
 
 def _reporter(model: BaseModel, found: OnSolution) -> cp_model.CpSolverSolutionCallback:
-    method = method_at_work()  # CP-SAT may call back from threads of its own
+    method = current_method()  # CP-SAT may call back from threads of its own
 
     class Reporter(cp_model.CpSolverSolutionCallback):
         """The callback that passes on each solution while CP-SAT runs."""
 
         def on_solution_callback(self) -> None:
-            with on_behalf_of(method):
+            with credited_to(method):
                 found(*read_solution(model, self.value))
 
     return Reporter()

@@ -12,7 +12,7 @@ from collections import defaultdict
 from cpmod.cpsat.base import cp_model
 from cpmod.cpsat.input import ModelInput
 from cpmod.cpsat.order_encoding import OrderEncoding
-from rcmsp.search.tables import holds_of, last_offset, loads_of
+from rcmsp.search.reservation_tables import holds_of, last_offset, loads_of
 
 
 def horizon(data: ModelInput) -> int:

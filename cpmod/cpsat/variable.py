@@ -16,10 +16,10 @@ from cpmod.cpsat.intervals import LATEST_START, add_capacity
 from cpmod.cpsat.precedences import PrecedenceLiterals, cumulatives_of
 from rcmsp.errors import ModelTooLarge
 from rcmsp.runtime.clock import Clock
-from rcmsp.search.frames import Components, Frame
-from rcmsp.search.paths import PositiveCycle
-from rcmsp.search.problem import Value
-from rcmsp.search.tables import Table, holds_of
+from rcmsp.search.longest_paths import PositiveCycle
+from rcmsp.search.period_ranges import PeriodRange, StrongComponents
+from rcmsp.search.problem import LiveRange
+from rcmsp.search.reservation_tables import Table, holds_of
 
 COPIED_STAGES = 4  # up to so many possible stages, an operation has copies at its start, and needs no slot
 STAGE_LITERALS = 16  # up to so many, each has a literal; beyond them kλ is a product of two variables
@@ -40,30 +40,34 @@ class VariablePeriodCpModel(BaseModel):
     Where a frame has one period, that is a constant unless the model is `editable`.
     """
 
-    def __init__(self, frame: Frame, editable: bool) -> None:
-        if (reach := max(frame.high, *frame.last, *(-time for time in frame.first))) > LATEST_START:
+    def __init__(self, period_range: PeriodRange, editable: bool) -> None:
+        if (
+            reach := max(period_range.high, *period_range.last, *(-time for time in period_range.first))
+        ) > LATEST_START:
             raise ModelTooLarge(f"start times may reach {reach:.2g}; use smaller latencies or max_stages")
         super().__init__()
-        self.frame, cp = frame, self.cp
-        varies = editable or frame.low < frame.high
-        self.period: Any = cp.new_int_var(frame.low, frame.high, "period") if varies else frame.high
-        times = [cp.new_int_var(*window, "") for window in zip(frame.first, frame.last, strict=True)]
-        self.start = [*times[: frame.origin], self.period]
-        self.add_choices(frame.problem.choices)
+        self.period_range, cp = period_range, self.cp
+        varies = editable or period_range.low < period_range.high
+        self.period: Any = (
+            cp.new_int_var(period_range.low, period_range.high, "period") if varies else period_range.high
+        )
+        times = [cp.new_int_var(*window, "") for window in zip(period_range.first, period_range.last, strict=True)]
+        self.start = [*times[: period_range.origin], self.period]
+        self.add_choices(period_range.problem.choices)
         self._slots: dict[int, cp_model.IntVar] = {}
-        for i, j, latency, distance in frame.arcs:
-            if editable or frame.last[i] + latency - distance * frame.low > frame.first[j]:
+        for i, j, latency, distance in period_range.arcs:
+            if editable or period_range.last[i] + latency - distance * period_range.low > period_range.first[j]:
                 cp.add(times[i] + latency - distance * self.period <= times[j])
 
     def stages(self, first: int, last: int) -> range:
         """The values that ⌊t / λ⌋ can take for a time t in this window."""
-        low, high = self.frame.low, self.frame.high
+        low, high = self.period_range.low, self.period_range.high
         return range(min(first // low, first // high), max(last // low, last // high) + 1)
 
     def slot(self, i: int) -> cp_model.IntVar:
         if i not in self._slots:
-            cp, stages = self.cp, self.stages(self.frame.first[i], self.frame.last[i])
-            slot = self._slots[i] = cp.new_int_var(0, self.frame.high - 1, "")
+            cp, stages = self.cp, self.stages(self.period_range.first[i], self.period_range.last[i])
+            slot = self._slots[i] = cp.new_int_var(0, self.period_range.high - 1, "")
             cp.add(slot < self.period)
             if isinstance(self.period, int) or stages.stop - stages.start > STAGE_LITERALS:
                 cp.add(self.start[i] == slot + self.multiple(stages)[1])
@@ -79,38 +83,46 @@ class VariablePeriodCpModel(BaseModel):
         factor = self.cp.new_int_var(factors[0], factors[-1], "")
         if isinstance(self.period, int):
             return factor, self.period * factor
-        ends = [k * period for k in (factors[0], factors[-1]) for period in (self.frame.low, self.frame.high)]
+        ends = [
+            k * period for k in (factors[0], factors[-1]) for period in (self.period_range.low, self.period_range.high)
+        ]
         product = self.cp.new_int_var(max(min(ends), -2 * LATEST_START), min(max(ends), 2 * LATEST_START), "")
         self.cp.add_multiplication_equality(product, [factor, self.period])
         return factor, product
 
     def position(self, i: int) -> TimeVariable:
         """The time from which the copies of an operation's holds are laid out: its start, or else its slot."""
-        first, last = self.frame.first[i], self.frame.last[i]
+        first, last = self.period_range.first[i], self.period_range.last[i]
         stages = self.stages(first, last)
         if stages.stop - stages.start <= COPIED_STAGES:
             return TimeVariable(self.start[i], first, last)
-        return TimeVariable(self.slot(i), 0, self.frame.high - 1)
+        return TimeVariable(self.slot(i), 0, self.period_range.high - 1)
 
     def earlier(self, position: TimeVariable, m: int) -> Any:
         """The same time m iterations earlier. An interval takes only a term of one variable for its start."""
         if isinstance(self.period, int) or not m:
             return position.time - m * self.period
-        shifts = m * self.frame.low, m * self.frame.high
+        shifts = m * self.period_range.low, m * self.period_range.high
         time = self.cp.new_int_var(position.first - max(shifts), position.last - min(shifts), "")
         self.cp.add(time == position.time - m * self.period)
         return time
 
 
-def variable_model(frame: Frame, clock: Clock, effort: int = 0, editable: bool = False) -> VariablePeriodCpModel:
-    model, problem = VariablePeriodCpModel(frame, editable), frame.problem
+def variable_model(
+    period_range: PeriodRange, clock: Clock, effort: int = 0, editable: bool = False
+) -> VariablePeriodCpModel:
+    model, problem = VariablePeriodCpModel(period_range, editable), period_range.problem
     clock.check()
     files, is_ordered = problem.values_within(problem.caps()), False
     with suppress(PositiveCycle):  # the windows of an editable model say little about which holds can meet
-        narrow = Components(problem, frame.low).frame(frame.low, frame.high) if editable else frame
+        narrow = (
+            StrongComponents(problem, period_range.low).period_range(period_range.low, period_range.high)
+            if editable
+            else period_range
+        )
         cumulatives = cumulatives_of(problem.tables, problem.choices, problem.capacities, files)
-        orders = PrecedenceLiterals(model, model.period, frame.high, narrow.first, narrow.last)
-        is_ordered = orders.add(cumulatives, effort, frame.is_tight)
+        orders = PrecedenceLiterals(model, model.period, period_range.high, narrow.first, narrow.last)
+        is_ordered = orders.add(cumulatives, effort, period_range.is_tight)
     clock.check()
     if not (is_ordered and isinstance(model.period, int)):
         _add_resources(model)
@@ -121,7 +133,7 @@ def variable_model(frame: Frame, clock: Clock, effort: int = 0, editable: bool =
 
 def _add_resources(model: VariablePeriodCpModel) -> None:
     """No slot holds more than a capacity. The intervals of a choice are present just when it is picked."""
-    problem, cp = model.frame.problem, model.cp
+    problem, cp = model.period_range.problem, model.cp
     held: dict[int, list[tuple[cp_model.IntervalVar, int]]] = defaultdict(list)
     intervals = 0
     for i in problem.users:
@@ -143,9 +155,9 @@ def _add_resources(model: VariablePeriodCpModel) -> None:
         add_capacity(cp, pairs, problem.capacities[resource])
 
 
-def _add_register_limit(model: VariablePeriodCpModel, values: list[Value], limit: int) -> None:
+def _add_register_limit(model: VariablePeriodCpModel, values: list[LiveRange], limit: int) -> None:
     """A lifetime of qλ + r cycles takes its size q times throughout, and once more for a wrapped interval of r."""
-    cp, high = model.cp, model.frame.high
+    cp, high = model.cp, model.period_range.high
     intervals, sizes, throughout = [], [], []
     for i, _, size, reads in values:
         (q, whole_periods), rest = model.multiple(range(limit // size + 1)), cp.new_int_var(0, high - 1, "")

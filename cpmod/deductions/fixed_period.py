@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from functools import cached_property
 
-from rcmsp.search.cover import Cover
 from rcmsp.search.horizon import latest_starts
-from rcmsp.search.paths import Lag
+from rcmsp.search.longest_paths import Lag
 from rcmsp.search.problem import Problem
-from rcmsp.search.tables import Table, fits, fold, joined
+from rcmsp.search.reservation_tables import Table, fits, fold, joined
+from rcmsp.search.set_covering import FeasibleSetBound
 
 REDUCED_NODES = 700  # closing the lags between nodes is cubic in their number
 REDUCED_CELLS = 8_000_000  # nodes × operations, for the longest paths from each node
@@ -45,7 +45,7 @@ class FixedPeriodLoop:
     def lags(self) -> list[Lag]:
         return [(i, j, latency - distance * self.period) for i, j, latency, distance in self.problem.arcs if i != j]
 
-    def with_cover(self, cover: Cover | None) -> tuple[list[int], list[Table]]:
+    def with_cover(self, cover: FeasibleSetBound | None) -> tuple[list[int], list[Table]]:
         """Capacities and folded tables, with the feasible-set certificate as one more resource."""
         if cover is None:
             return self.capacities, self.tables

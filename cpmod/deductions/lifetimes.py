@@ -15,7 +15,7 @@ import numpy as np
 from cpmod.deductions.longest_paths import LagMatrix
 from cpmod.deductions.recurrences import Recurrences
 from rcmsp.runtime.highs import in_one_thread, with_free_columns
-from rcmsp.search.paths import Lag
+from rcmsp.search.longest_paths import Lag
 
 Terms = dict[int, int]  # factors by column: first the starts of the operations, then the deaths of the values
 LARGEST_DENOMINATOR = 10_000  # of a dual; with a larger one the check fails, and nothing is deduced

@@ -15,8 +15,8 @@ from cpmod.deductions.energetic import ResourceUses, is_overloaded, tighten_from
 from cpmod.deductions.preemptive import jackson_bound
 from cpmod.deductions.recurrences import Recurrences
 from cpmod.deductions.reduced import Matrix, ReducedLoop
-from rcmsp.search.problem import Caps, Value
-from rcmsp.search.tables import uses_by_resource
+from rcmsp.search.problem import LiveRange, RegisterCaps
+from rcmsp.search.reservation_tables import uses_by_resource
 
 MOST_USES = 1200  # of one resource, since the matrices of energetic reasoning are quadratic in them
 ALL_PAIRS_NODES = 120  # reasoning between all pairs costs a matrix product for each resource and threshold
@@ -90,7 +90,7 @@ class LagMatrix:
         longest_path = int(self.matrix[ORIGIN, END])
         return max(longest_path, jackson_bound(self.reduced.tables, self.reduced.capacities, first, tails))
 
-    def _shortest_lifetime(self, value: Value) -> int:
+    def _shortest_lifetime(self, value: LiveRange) -> int:
         """A value lives at least until its furthest consumer. With registers, the nodes are the operations."""
         period = self.reduced.period
         return max(0, *(int(self.lag[value.producer, j]) + distance * period for j, distance in value.reads))
@@ -102,7 +102,7 @@ class LagMatrix:
             cycles[value.file] += value.size * self._shortest_lifetime(value)
         return cycles
 
-    def limit_lifetimes(self, caps: Caps) -> bool:
+    def limit_lifetimes(self, caps: RegisterCaps) -> bool:
         """A file's lifetimes together fit its registers × period, which ties each consumer back to its producer."""
         period, cycles = self.reduced.period, self.least_register_cycles()
         if caps.total is not None and sum(-(-each // period) for each in cycles.values()) > caps.total:

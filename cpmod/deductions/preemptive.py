@@ -9,7 +9,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from rcmsp.search.tables import Table, jobs_by_resource
+from rcmsp.search.reservation_tables import Table, jobs_by_resource
 
 Job = tuple[int, int, int]  # release, urgency (least first), unit-cycles
 SCALE = 720_720 * 10**12  # a multiple of 1 to 16, so that most weights spread over their units without rounding

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from cpmod.deductions.fixed_period import FixedPeriodLoop, nodes_of
 from rcmsp.runtime.clock import Clock
-from rcmsp.search.cover import Cover
+from rcmsp.search.set_covering import FeasibleSetBound
 
 Matrix = NDArray[np.float64]  # whole numbers, and −inf where there is no path
 FAR = 2**52  # beyond every time, yet exact as a float and safe to add as an integer
@@ -27,7 +27,9 @@ class ReducedLoop:
     Node k is operation `operations[k]`, and `lag[k, l]` the longest path between two nodes.
     """
 
-    def __init__(self, whole: FixedPeriodLoop, cover: Cover | None, clock: Clock, more: Sequence[int] = ()) -> None:
+    def __init__(
+        self, whole: FixedPeriodLoop, cover: FeasibleSetBound | None, clock: Clock, more: Sequence[int] = ()
+    ) -> None:
         self.whole, self.period, self.clock = whole, whole.period, clock
         self.operations = [*nodes_of(whole), *more]
         self.capacities, tables = whole.with_cover(cover)

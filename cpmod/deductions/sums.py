@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cpmod.deductions.reduced import Matrix, ReducedLoop
-from rcmsp.search.paths import Lag
+from rcmsp.search.longest_paths import Lag
 
 
 class Follower(NamedTuple):

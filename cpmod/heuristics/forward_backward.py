@@ -7,7 +7,7 @@ import numpy as np
 
 from cpmod.deductions.reduced import FAR, Matrix, ReducedLoop
 from cpmod.heuristics.reservations import Packed, empty_mrt, first_option
-from rcmsp.search.units import Picks
+from rcmsp.search.unit_pools import Picks
 
 PASS_NOISES = (1, 1, 2, 4)  # cycles of noise on the priorities at a fresh start; mostly a little
 PASS_PATIENCE = 12.0  # list passes without a shorter schedule before a fresh start

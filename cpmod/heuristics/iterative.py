@@ -6,7 +6,7 @@ from functools import cache
 from cpmod.deductions.fixed_period import FixedPeriodLoop
 from cpmod.heuristics.reservations import empty_mrt, first_option
 from rcmsp.runtime.clock import Clock
-from rcmsp.search.units import Picks
+from rcmsp.search.unit_pools import Picks
 
 BUDGET_RATIO = 3  # placements for each operation, as Rau advises
 # How often it may find no room at all. Each such search looks at every slot.

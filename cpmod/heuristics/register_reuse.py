@@ -10,10 +10,10 @@ from functools import partial
 from cpmod.deductions.fixed_period import FixedPeriodLoop
 from cpmod.heuristics.iterative import iterative_schedule
 from rcmsp.runtime.clock import Clock
-from rcmsp.runtime.remembering import Recent
-from rcmsp.search.paths import Arc, PositiveCycle
-from rcmsp.search.problem import Problem, Value
-from rcmsp.search.units import Picks
+from rcmsp.runtime.lru_cache import LruCache
+from rcmsp.search.longest_paths import Arc, PositiveCycle
+from rcmsp.search.problem import LiveRange, Problem
+from rcmsp.search.unit_pools import Picks
 
 Placement = tuple[list[int], Picks]
 
@@ -21,7 +21,7 @@ Placement = tuple[list[int], Picks]
 def anti_dependences(problem: Problem, file: str, period: int, start: Sequence[int]) -> Iterator[Arc]:
     """Arcs that keep this file within its limit, from a schedule of one stage that is within it."""
 
-    def death(value: Value) -> int:
+    def death(value: LiveRange) -> int:
         return max(start[value.producer], *(start[reader] + distance * period for reader, distance in value.reads))
 
     number = problem.files.index(file)
@@ -40,7 +40,7 @@ class RegisterReuse:
 
     def __init__(self, problem: Problem, serial_period: int, serial_start: Sequence[int]) -> None:
         self._problem, self._serial = problem, (serial_period, serial_start)
-        self._with_arcs = Recent[Problem]()
+        self._with_arcs = LruCache[Problem]()
 
     def keeping_registers(self, period: int, first: Placement, clock: Clock) -> Placement | None:
         """A schedule in place of one that overfills some files. Only those get arcs, since arcs also cost freedom."""

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from cpmod.deductions.fixed_period import FixedPeriodLoop
-from rcmsp.search.tables import Holds, Table, bit_fields, holds_of
+from rcmsp.search.reservation_tables import Holds, Table, bit_fields, holds_of
 from rcmsp.search.timetable import Timetable
 
 SCANNED_PROBES = 10  # trying all at once pays only for windows this many times longer than the probes

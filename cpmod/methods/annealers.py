@@ -11,7 +11,7 @@ from cpmod.deductions.reduced import Matrix
 from cpmod.period import PeriodState
 from cpmod.query import Query
 from rcmsp.search.annealing.local_search import LocalSearch
-from rcmsp.search.paths import Lag
+from rcmsp.search.longest_paths import Lag
 
 
 class Annealers:

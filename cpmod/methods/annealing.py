@@ -8,7 +8,7 @@ from cpmod.methods.base import Method
 from cpmod.query import Query
 from cpmod.work import JIT_LOADING
 from rcmsp.search.annealing.packer import Packer
-from rcmsp.search.budgets import DELAY_PRICES, annealing_moves, packing_moves
+from rcmsp.search.budgets import DELAY_PENALTIES, annealing_moves, packing_moves
 
 PER_EXCHANGE = 1.3e-7  # the work of one move of the packer
 
@@ -26,7 +26,7 @@ class Annealing(Method):
         return bool(self.state.size.operations) and not (self.state.is_packing and self.objective != "weighted-sum")
 
     def first_work(self, query: Query) -> float:
-        runs = len(DELAY_PRICES) if self.objective == "weighted-sum" else 1
+        runs = len(DELAY_PENALTIES) if self.objective == "weighted-sum" else 1
         return runs * annealing_moves(self.state.nodes, 0) * self.state.size.of_move
 
     def step(self, query: Query, effort: int) -> bool:

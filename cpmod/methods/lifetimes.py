@@ -17,8 +17,8 @@ from cpmod.deductions.longest_paths import LagMatrix
 from cpmod.methods.sat import PER_BINARY, SEARCH_WITH_LP, IntervalSearch
 from cpmod.period import PeriodState
 from cpmod.query import Query, TimeWindows
-from rcmsp.runtime.remembering import Recent
-from rcmsp.search.problem import Caps
+from rcmsp.runtime.lru_cache import LruCache
+from rcmsp.search.problem import RegisterCaps
 
 PER_PAIR = 2e-5  # the work of all LPs for one split, for each pair of operations
 
@@ -30,8 +30,8 @@ class RegisterLimits(IntervalSearch):
 
     def __init__(self, state: PeriodState, seed: int) -> None:
         super().__init__(state, seed)
-        self._lags = Recent[LagMatrix | None]()
-        self._models = Recent[tuple[TimeWindows | None, FullOrderEncoding | None]]()
+        self._lags = LruCache[LagMatrix | None]()
+        self._models = LruCache[tuple[TimeWindows | None, FullOrderEncoding | None]]()
 
     def applies(self) -> bool:
         is_limited = bool(self.problem.register_limits) and self.objective in (None, "cmax", "stages")
@@ -41,7 +41,7 @@ class RegisterLimits(IntervalSearch):
         nodes = self.state.nodes
         return super().first_work(query) + PER_PAIR * nodes**2 + PER_BINARY * nodes * self.state.period
 
-    def _lengthened(self, caps: Caps) -> LagMatrix | None:
+    def _lengthened(self, caps: RegisterCaps) -> LagMatrix | None:
         lags = self.state.with_lifetimes(caps)
         if lags is None:
             return None
@@ -92,7 +92,7 @@ class RegisterSplits(RegisterLimits):
         for split in all_splits:
             if query.is_met():
                 return False
-            if not self._is_refuted(split) and super().step(replace(query, caps=Caps(split)), effort):
+            if not self._is_refuted(split) and super().step(replace(query, caps=RegisterCaps(split)), effort):
                 self._refuted.append(split)
         return all(map(self._is_refuted, all_splits))
 

@@ -21,7 +21,7 @@ from cpmod.relaxation import relax, work_of_steps
 from cpmod.relaxation.time_indexed import nonzeros
 from cpmod.work import JIT_LOADING
 from rcmsp.search.annealing.local_search import best_shift
-from rcmsp.search.budgets import GROWTH, MENDING_BATCHES, MENDING_MOVES
+from rcmsp.search.budgets import GROWTH, REPAIR_BATCHES, REPAIR_MOVES
 
 FIRST_ATTEMPTS = 2
 REACHES = (2, 3, 4, 6, 8)  # cycles around the last times, one at random for each attempt
@@ -50,7 +50,7 @@ class FeasibilityPump(Method):
         if not (windows := query.windows):
             return work_of_steps(0, STEPS_OF_ATTEMPT)
         narrow = nonzeros(windows.data, horizons=[first + 2 * max(REACHES) for first in windows.data.first])
-        mending = MENDING_BATCHES * MENDING_MOVES * self.state.nodes * self.state.size.of_move
+        mending = REPAIR_BATCHES * REPAIR_MOVES * self.state.nodes * self.state.size.of_move
         afresh = work_of_steps(nonzeros(windows.data), STEPS) if query.most is None else 0
         return afresh + FIRST_ATTEMPTS * (work_of_steps(narrow, STEPS_OF_ATTEMPT) + mending)
 
@@ -77,7 +77,7 @@ class FeasibilityPump(Method):
                 return
             solver.advance(STEPS if afresh else STEPS // 5)
             search = self._annealers.suited_to(query)
-            overload, times = search.mend(windows.first, windows.last, solver.pump(self._random))
+            overload, times = search.repair(windows.first, windows.last, solver.pump(self._random))
             self._times, self._failures = times, self._failures + 1 if overload else 0
             if not overload:
                 windows.offer(times, {})
@@ -100,7 +100,7 @@ class FeasibilityPump(Method):
 
     def _mend_sum(self, query: Query, windows: TimeWindows, times: Matrix) -> None:
         search, weights = self._annealers.suited_to(query), self._annealers.leading_weights(windows.first)
-        overload, mended = search.mend(windows.first, windows.last, times[: self.state.nodes], weights)
+        overload, mended = search.repair(windows.first, windows.last, times[: self.state.nodes], weights)
         if not overload:
             self.state.offer(mended)
 

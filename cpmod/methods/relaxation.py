@@ -14,7 +14,7 @@ from cpmod.query import Query, TimeWindows
 from cpmod.relaxation import MOST_NONZEROS, relax, work_of_steps
 from cpmod.relaxation.time_indexed import nonzeros
 from cpmod.work import JIT_LOADING
-from rcmsp.runtime.remembering import Recent
+from rcmsp.runtime.lru_cache import LruCache
 from rcmsp.search.budgets import GROWTH
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ class LpRelaxation(Method):
 
     def __init__(self, state: PeriodState, seed: int) -> None:
         super().__init__(state, seed)
-        self._solvers = Recent["Pdhg | None"]()
+        self._solvers = LruCache["Pdhg | None"]()
         self._reach, self._widenings = FIRST_REACH + state.period // 2, 0
 
     def applies(self) -> bool:

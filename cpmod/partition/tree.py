@@ -13,9 +13,9 @@ from cpmod.deductions.sums import ReducedSum
 from cpmod.partition import dtypes
 from cpmod.partition.dtypes import Record
 from rcmsp.runtime import jit
-from rcmsp.runtime.remembering import Recent
-from rcmsp.search.cover import first_demand
+from rcmsp.runtime.lru_cache import LruCache
 from rcmsp.search.knapsack import Knapsack
+from rcmsp.search.set_covering import first_demand
 
 FREED = (0.5, 0.9)  # the share of the slots that a neighbourhood frees, at random in this range
 KERNEL = "cpmod.partition.branch_and_bound"
@@ -96,7 +96,7 @@ class PartitionTrees:
     def __init__(self, reduced: ReducedLoop) -> None:
         self.reduced = reduced
         self.pseudocosts = np.zeros(1, dtypes.PSEUDOCOSTS)[0]
-        self._trees = Recent[SearchTree]()
+        self._trees = LruCache[SearchTree]()
         self._tree_of_sum: SearchTree | None = None
         self._lock = threading.Lock()
 

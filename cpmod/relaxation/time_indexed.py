@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from cpmod.cpsat.input import ModelInput
-from rcmsp.search.tables import contested, loads_of
+from rcmsp.search.reservation_tables import contested, loads_of
 
 Array = Any
 

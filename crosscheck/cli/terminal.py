@@ -16,7 +16,7 @@ from crosscheck.report.table import Table, visible
 from crosscheck.report.text import UNLIMITED, table_lines, wrapped
 from rcmsp import ConversionWarning, InputError, InputWarning
 from rcmsp.errors import COMPILER_FAILED
-from rcmsp.runtime.credits import log
+from rcmsp.runtime.method_profile import log
 
 SECONDS_BETWEEN_LINES = 2
 USUAL_WIDTH = 80  # of a terminal that does not tell its own

@@ -19,7 +19,7 @@ from rcmsp.provenance import provenance_of, transformed
 from rcmsp.question import Question
 from rcmsp.registers import MaxRegisters, register_limits
 from rcmsp.runtime.clock import Clock
-from rcmsp.search.advice import what_would_do
+from rcmsp.search.advice import sufficient_limits
 from rcmsp.search.budgets import ADVICE_SECONDS
 from rcmsp.search.problem import Problem
 
@@ -171,7 +171,7 @@ def _sufficient_limits(loop: Instance, question: Question, setup: Setup, clock: 
     def solve(other_loop: Instance, other_question: Question) -> Result:
         return replace(setup, time_limit=min(clock.left(), ADVICE_SECONDS)).solve(other_loop, other_question)
 
-    return " ".join(f"{text[0].upper()}{text[1:]}." for text in what_would_do(Problem(loop, question), solve))
+    return " ".join(f"{text[0].upper()}{text[1:]}." for text in sufficient_limits(Problem(loop, question), solve))
 
 
 def _least(result: Result) -> int | None:

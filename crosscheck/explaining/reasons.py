@@ -11,10 +11,10 @@ from rcmsp.operation import resources_of
 from rcmsp.rows import Row
 from rcmsp.runtime.clock import Clock, OutOfTime
 from rcmsp.search import bounds
-from rcmsp.search.cover import find_cover
-from rcmsp.search.paths import PositiveCycle
+from rcmsp.search.longest_paths import PositiveCycle
 from rcmsp.search.problem import Problem
-from rcmsp.search.tables import fold, holds_of, last_offset, loads_of, table_of
+from rcmsp.search.reservation_tables import fold, holds_of, last_offset, loads_of, table_of
+from rcmsp.search.set_covering import find_cover
 
 MOST_NAMES = 64
 

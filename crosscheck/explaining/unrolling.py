@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from rcmsp import InputError, Instance, Result, unroll
 from rcmsp.search import bounds
-from rcmsp.search.paths import Graph, PositiveCycle
+from rcmsp.search.longest_paths import Graph, PositiveCycle
 from rcmsp.search.problem import Problem
 
 LARGEST_FACTOR = 8  # more makes the code too long to be worth suggesting

@@ -13,7 +13,7 @@ BY_BLOCKS = {
     "rcmsp.search.budgets.LONG_HOLD": 1,
     "rcmsp.search.budgets.CLIMBED_STRIDES": 0,
     "rcmsp.search.budgets.STRIDES": 3,
-    "rcmsp.search.tables.LISTED_USES": 0,
+    "rcmsp.search.reservation_tables.LISTED_USES": 0,
 }
 # Lowered thresholds, at which the CP engine takes the code paths of large loops
 CP_LOWERED: tuple[dict[str, int], ...] = (

@@ -20,7 +20,7 @@ from crosscheck.runs.verdicts import best_known_line, certified_line, grounds, t
 from rcmsp import InputError
 from rcmsp.errors import located, option, unknown
 from rcmsp.formats.text import write_text
-from rcmsp.runtime.credits import SHARED_METHODS
+from rcmsp.runtime.method_profile import SHARED_METHODS
 
 TEXTS = {".md": as_markdown, ".tex": as_latex}
 TABLE_FILES = (".csv", *TEXTS)

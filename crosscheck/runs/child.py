@@ -10,7 +10,7 @@ import sys
 import threading
 
 from crosscheck.runs.worker import Task, kill_tree
-from rcmsp.runtime.credits import log
+from rcmsp.runtime.method_profile import log
 
 
 def serve(folder: str, log_level: int) -> None:

@@ -8,7 +8,7 @@ from crosscheck.runs.jobs import Job, Row
 from crosscheck.runs.pool import Pool, T
 from crosscheck.runs.worker import GRACE, OVERRAN, Outcome, Task
 from rcmsp.result import Status
-from rcmsp.runtime.loading import without_solvers
+from rcmsp.runtime.lazy_imports import without_solvers
 
 FAST_PATH_SECONDS = 0.25  # about what a worker takes to start
 FAST_PATH_OPERATIONS = 2000  # in a larger loop the first schedule alone takes longer, and it ignores the clock

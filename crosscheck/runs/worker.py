@@ -19,8 +19,8 @@ from pathlib import Path
 from typing import IO, Any, Protocol
 
 from crosscheck.runs.environment import environment
-from rcmsp.runtime import store
-from rcmsp.runtime.credits import log
+from rcmsp.runtime import jit_cache
+from rcmsp.runtime.method_profile import log
 
 GRACE = 1.5  # seconds past its limit at which a task is stopped
 OVERRAN = "overran its time limit"
@@ -73,8 +73,8 @@ class _Child:
             "PYTHONPATH": os.pathsep.join(filter(None, [str(Path(__file__).parents[2]), os.getenv("PYTHONPATH")]))
         }
         variables |= {"TMPDIR": self.folder.name, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
-        if code_folder := store.writable_root():  # or the child might keep JIT code in its own temporary folder
-            variables[store.FOLDER_VARIABLE] = str(code_folder)
+        if code_folder := jit_cache.writable_root():  # or the child might keep JIT code in its own temporary folder
+            variables[jit_cache.FOLDER_VARIABLE] = str(code_folder)
         with self.output.open("wb") as output:
             self.process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "crosscheck.runs.child", self.folder.name, str(log.getEffectiveLevel())],

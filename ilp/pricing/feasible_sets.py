@@ -11,7 +11,7 @@ from ilp.variables import StartVariables
 from rcmsp.errors import ModelTooLarge
 from rcmsp.runtime.clock import Clock
 from rcmsp.search.knapsack import Knapsack
-from rcmsp.search.tables import Demand
+from rcmsp.search.reservation_tables import Demand
 
 
 class Part(NamedTuple):

@@ -5,13 +5,13 @@ import numpy as np
 from ilp import budgets
 from ilp.options import IlpMethod
 from ilp.shortcuts.presolve import PresolvedLoop
-from rcmsp.runtime.credits import method
+from rcmsp.runtime.method_profile import method
 from rcmsp.search.annealing.local_search import LocalSearch, Timing
+from rcmsp.search.annealing.makespan_descent import descend_makespan
 from rcmsp.search.annealing.packer import Packer, is_dense
-from rcmsp.search.annealing.squeezing import squeeze
 from rcmsp.search.budgets import packing_moves
 from rcmsp.search.ledger import Ledger
-from rcmsp.search.problem import Caps
+from rcmsp.search.problem import RegisterCaps
 
 
 class AnnealingHeuristic:
@@ -50,14 +50,14 @@ class AnnealingHeuristic:
         else:
             self._anywhere(problem.caps(), effort)
 
-    def _anywhere(self, caps: Caps | None, effort: int) -> None:
+    def _anywhere(self, caps: RegisterCaps | None, effort: int) -> None:
         if found := self._search.find_anywhere(caps, effort):
             delay = max(self._presolved.earliest[i] - time for i, time in zip(self._nodes, found[0], strict=True))
             self._offer(([time + delay for time in found[0]], found[1]))
 
     @method(IlpMethod.ANNEALING.value)
-    def squeeze(self, effort: int) -> None:
-        squeeze(self.ledger, self._period, lambda end: self._within(end, effort))
+    def descend_makespan(self, effort: int) -> None:
+        descend_makespan(self.ledger, self._period, lambda end: self._within(end, effort))
 
     @method(IlpMethod.ANNEALING.value)
     def lower_registers(self, effort: int) -> None:
@@ -66,7 +66,7 @@ class AnnealingHeuristic:
         for file in range(len(problem.files)):
             while ledger.start and not ledger.closed(self._period):
                 before, needs = ledger.value, problem.timing(self._period, ledger.start).register_needs(problem.loop)
-                caps = Caps(tuple(need - (k == file) for k, need in enumerate(needs.values())))
+                caps = RegisterCaps(tuple(need - (k == file) for k, need in enumerate(needs.values())))
                 if needs[problem.files[file]]:
                     self._anywhere(caps, effort)
                 if ledger.value == before:

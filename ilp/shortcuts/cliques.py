@@ -14,7 +14,7 @@ from ilp.backends.program import IntegerProgram, total
 from ilp.model_data import ModelData
 from ilp.variables import StartVariables
 from rcmsp.runtime.clock import Clock
-from rcmsp.search.tables import Table, holds_of, last_offset
+from rcmsp.search.reservation_tables import Table, holds_of, last_offset
 
 
 class Vertex(NamedTuple):

@@ -13,7 +13,7 @@ import numpy as np
 
 from ilp import budgets
 from rcmsp.runtime.clock import Clock
-from rcmsp.search.tables import Table, jobs_by_resource
+from rcmsp.search.reservation_tables import Table, jobs_by_resource
 
 
 class EnergeticPaths:

@@ -17,7 +17,7 @@ from ilp.shortcuts.presolve import PresolvedData, PresolvedLoop
 from rcmsp.runtime.clock import Clock
 from rcmsp.runtime.highs import in_one_thread, with_free_columns
 from rcmsp.search.ledger import Ledger
-from rcmsp.search.problem import Caps, Problem
+from rcmsp.search.problem import Problem, RegisterCaps
 
 Arc = tuple[int, int, int]
 
@@ -72,7 +72,7 @@ class RegisterLp:
         lags = self._least([unit[j] - unit[i] for i, j in pairs])
         return [(i, j, int(lag)) for (i, j), lag in zip(pairs, lags, strict=True) if math.isfinite(lag)]
 
-    def presolved(self, caps: Caps) -> PresolvedLoop | None:
+    def presolved(self, caps: RegisterCaps) -> PresolvedLoop | None:
         """Presolve the loop with the arcs that register limits imply, or return `None` if they cannot be kept.
 
         This adds rows to the LP, so it may be called only once.
@@ -92,7 +92,7 @@ class RegisterLp:
         return PresolvedLoop(self._problem, self._period, self._clock, caps, arcs)
 
 
-def within_caps(ledger: Ledger, period: int, caps: Caps) -> PresolvedData | None:
+def within_caps(ledger: Ledger, period: int, caps: RegisterCaps) -> PresolvedData | None:
     """The data of a feasibility model under register limits, or `None` if the LP shows that it has no solution."""
     presolved = RegisterLp(ledger.problem, period, ledger.clock).presolved(caps)
     return presolved.by_recurrence(ledger.cover) if presolved else None
@@ -119,7 +119,7 @@ def search_register_splits(
             return
 
 
-def _splits(problem: Problem, total: int, least: list[int]) -> Iterator[Caps]:
+def _splits(problem: Problem, total: int, least: list[int]) -> Iterator[RegisterCaps]:
     """Enumerate the splits of a total among the files, from their least needs up. Each is cut to its file's limit."""
     used = sorted({value.file for value in problem.values})
     spare, limits = total - sum(least), problem.caps(total)
@@ -128,4 +128,4 @@ def _splits(problem: Problem, total: int, least: list[int]) -> Iterator[Caps]:
         if sum(extras) <= spare:
             of_file = dict(zip(used, [*extras, spare - sum(extras)], strict=True))
             given = (need + of_file.get(file, 0) for file, need in enumerate(least))
-            yield Caps(tuple(min(need, limit or 0) for need, limit in zip(given, limits.by_file, strict=True)))
+            yield RegisterCaps(tuple(min(need, limit or 0) for need, limit in zip(given, limits.by_file, strict=True)))

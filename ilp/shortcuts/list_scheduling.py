@@ -4,9 +4,9 @@ import numpy as np
 
 from ilp import budgets
 from ilp.shortcuts.presolve import PresolvedLoop
-from rcmsp.search.tables import fits, fold, holds_of
+from rcmsp.search.reservation_tables import fits, fold, holds_of
 from rcmsp.search.timetable import Timetable
-from rcmsp.search.units import Picks
+from rcmsp.search.unit_pools import Picks
 
 
 class ListScheduler:

@@ -19,10 +19,10 @@ from ilp import budgets
 from ilp.model_data import ModelData
 from ilp.shortcuts.energetic import EnergeticPaths, end_bound
 from rcmsp.runtime.clock import Clock
-from rcmsp.search.cover import Cover
 from rcmsp.search.horizon import latest_starts
-from rcmsp.search.problem import Caps, Problem
-from rcmsp.search.tables import Table
+from rcmsp.search.problem import Problem, RegisterCaps
+from rcmsp.search.reservation_tables import Table
+from rcmsp.search.set_covering import FeasibleSetBound
 
 EXACT_IN_FLOATS = 2**52
 
@@ -58,7 +58,7 @@ class PresolvedLoop:
         problem: Problem,
         period: int,
         clock: Clock,
-        caps: Caps | None = None,
+        caps: RegisterCaps | None = None,
         implied: Sequence[tuple[int, int, int]] = (),
     ) -> None:
         """Prepare the presolve. `implied` holds further arcs, which follow from the register limits `caps`."""
@@ -130,10 +130,10 @@ class PresolvedLoop:
             needed &= np.add.outer(flexible[:, k], flexible[k]) < paths
         return [(self.nodes[a], self.nodes[b], int(paths[a, b])) for a, b in zip(*np.nonzero(needed), strict=True)]
 
-    def _energetic(self, cover: Cover | None) -> EnergeticPaths:
+    def _energetic(self, cover: FeasibleSetBound | None) -> EnergeticPaths:
         return EnergeticPaths(self.nodes, *self.resources(cover), self.clock)
 
-    def least_end(self, cover: Cover | None = None) -> int:
+    def least_end(self, cover: FeasibleSetBound | None = None) -> int:
         return end_bound(*self.resources(cover), self.earliest, self.tails)
 
     def tighten_recurrence(self) -> bool:
@@ -144,7 +144,7 @@ class PresolvedLoop:
             self._recurrence_fits = len(members) < budgets.ENERGETIC_FROM or energy.around(self.paths, anchor)
         return self._recurrence_fits
 
-    def tighten_windows(self, cover: Cover | None) -> None:
+    def tighten_windows(self, cover: FeasibleSetBound | None) -> None:
         """Raise the earliest starts and the tails by the energy that must come before and after each node."""
         energy = self._energetic(cover)
         heads = energy.after(self.paths, np.array(self.earliest, dtype=np.float64)[self.nodes])
@@ -155,13 +155,13 @@ class PresolvedLoop:
         self.earliest = self.problem.graph.forward(self.period, self.earliest)
         self.tails = self.problem.graph.backward(self.period, self.tails)
 
-    def tighten_all_pairs(self, cover: Cover | None) -> bool:
+    def tighten_all_pairs(self, cover: FeasibleSetBound | None) -> bool:
         """Lengthen `paths` by energetic reasoning between all nodes. Return False if that refutes the period."""
         if self._pairs_fit is None:
             self._pairs_fit = self.tighten_recurrence() and self._energetic(cover).between_all(self.paths)
         return self._pairs_fit
 
-    def may_end_by(self, end: int, cover: Cover | None) -> bool:
+    def may_end_by(self, end: int, cover: FeasibleSetBound | None) -> bool:
         """Test a deadline by all-pairs energetic reasoning, with time 0 and the deadline as two more nodes."""
         size = len(self.nodes)
         first = np.append(np.array(self.earliest, dtype=np.float64)[self.nodes], [0, end])
@@ -222,7 +222,7 @@ class PresolvedLoop:
                 return start
             times = {i: start[i] + (time - start[i]) % self.period for i, time in times.items()}
 
-    def resources(self, cover: Cover | None) -> tuple[dict[int, Table], list[int]]:
+    def resources(self, cover: FeasibleSetBound | None) -> tuple[dict[int, Table], list[int]]:
         """The reservation tables and capacities, with the feasible-set certificate as one more resource."""
         problem, extra = self.problem, len(self.problem.capacities)
         tables = {i: problem.tables[i] for i in problem.users}
@@ -230,7 +230,9 @@ class PresolvedLoop:
             tables = {i: cover.widened(table, extra) for i, table in tables.items()}
         return tables, problem.capacities + ([cover.capacity] if cover else [])
 
-    def _data(self, windows: dict[int, range], arcs: list[tuple[int, int, int]], cover: Cover | None) -> PresolvedData:
+    def _data(
+        self, windows: dict[int, range], arcs: list[tuple[int, int, int]], cover: FeasibleSetBound | None
+    ) -> PresolvedData:
         problem, (tables, capacities) = self.problem, self.resources(cover)
         binding = [(i, j, lag) for i, j, lag in arcs if windows[i][-1] + lag > windows[j][0]]
         return PresolvedData(problem, self.period, windows, binding, tables, capacities, self.complete, caps=self.caps)
@@ -251,7 +253,7 @@ class PresolvedLoop:
                 return [starts[i] - first for i in self.nodes]
             starts = {i: time - (-late[component[i]] // self.period) * self.period for i, time in starts.items()}
 
-    def by_recurrence(self, cover: Cover | None) -> PresolvedData | None:
+    def by_recurrence(self, cover: FeasibleSetBound | None) -> PresolvedData | None:
         """The data for questions that do not care about stages, or `None` if a register limit breaks a recurrence.
 
         Whole periods can be added to a strongly connected component, so arcs between components are left out, and one
@@ -269,7 +271,7 @@ class PresolvedLoop:
         data.complete = partial(self.complete_components, component) if registers else self.complete_slots
         return data
 
-    def within(self, cover: Cover | None, least: int | None, cutoff: int | None) -> PresolvedData | None:
+    def within(self, cover: FeasibleSetBound | None, least: int | None, cutoff: int | None) -> PresolvedData | None:
         """The data for the objective values from `least` to `cutoff`, or for feasibility if `least` is `None`.
 
         The result is `None` if some window is empty.

@@ -18,9 +18,9 @@ from ilp.backends.compat import linear, sum_of
 from ilp.backends.program import IntegerProgram
 from ilp.shortcuts.presolve import PresolvedData, PresolvedLoop
 from ilp.variables import StartVariables
-from rcmsp.search.cover import first_demand
 from rcmsp.search.knapsack import Knapsack
-from rcmsp.search.tables import last_offset
+from rcmsp.search.reservation_tables import last_offset
+from rcmsp.search.set_covering import first_demand
 
 
 def _feasible_sets(data: PresolvedData, loop: PresolvedLoop) -> tuple[list[list[int]], Any, Any, Any] | None:

@@ -21,7 +21,7 @@ from ilp.shortcuts.presolve import PresolvedData, PresolvedLoop
 from ilp.shortcuts.set_partitioning import add_slot_set_cuts, with_slot_sets
 from ilp.variables import SlotVariables, StartVariables
 from rcmsp.runtime.clock import Clock
-from rcmsp.search.tables import Table, holds_by_resource, holds_of, table_of
+from rcmsp.search.reservation_tables import Table, holds_by_resource, holds_of, table_of
 
 
 def build(data: PresolvedData, formulation: Formulation, clock: Clock, integral: bool) -> StartVariables:

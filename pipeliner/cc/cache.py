@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import loopgraph
 import rcmsp
-from rcmsp.runtime.store import writable_root
+from rcmsp.runtime.jit_cache import writable_root
 
 FOLDER = "compiled"
 MOST_BYTES = 256 << 20  # beyond these, the entries that were used longest ago are removed

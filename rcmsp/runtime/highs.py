@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from rcmsp.runtime.clock import Clock
-from rcmsp.runtime.loading import check_allowed, load
+from rcmsp.runtime.lazy_imports import check_allowed, load
 from rcmsp.runtime.threads import T, interruptibly
 
 

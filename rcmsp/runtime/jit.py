@@ -17,9 +17,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from rcmsp.runtime import store
+from rcmsp.runtime import jit_cache
 from rcmsp.runtime.clock import Clock
-from rcmsp.runtime.loading import OnDemand, check_allowed, load
+from rcmsp.runtime.lazy_imports import LazyModule, check_allowed, load
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -29,15 +29,15 @@ COMPILING_SECONDS = 20  # for one module on a slow machine
 # Reference counts would cost more than the work, so they are off, and no JIT code may allocate.
 # numba does not document `_nrt`, which is why pyproject.toml has an upper bound on its version.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_FILL = "import pathlib, sys; from rcmsp.runtime.store import fill; fill(sys.argv[1], pathlib.Path(sys.argv[2]))"
-_numba = OnDemand("numba")
+_FILL = "import pathlib, sys; from rcmsp.runtime.jit_cache import fill; fill(sys.argv[1], pathlib.Path(sys.argv[2]))"
+_numba = LazyModule("numba")
 _loaded: set[str] = set()
 
 
 @contextmanager
 def _cache_of(module: str) -> Iterator[bool]:
     """Point numba at the module's folder, if it has one. numba reads only from a folder that it could write."""
-    folder = store.being_filled.get(module) or store.stored(module)
+    folder = jit_cache.being_filled.get(module) or jit_cache.stored(module)
     if folder is None:
         yield False
         return
@@ -84,7 +84,7 @@ def inlined(function: Function) -> Function:
 @cache
 def _compiler(module: str, process: int) -> "subprocess.Popen[bytes] | None":
     """Start a module's compiler, once in each process: a forked one cannot wait for its parent's children."""
-    root = store.writable_root()
+    root = jit_cache.writable_root()
     if root is None or not sys.executable or getattr(sys, "frozen", False):
         return None
     try:
@@ -102,14 +102,14 @@ def _compiler(module: str, process: int) -> "subprocess.Popen[bytes] | None":
 
 def _wait_until_stored(module: str, seconds: float) -> bool:
     """Whether to import the module now. Where nothing can be stored, that compiles it, if there is time."""
-    if store.stored(module):
+    if jit_cache.stored(module):
         return True
     if compiler := _compiler(module, os.getpid()):
         try:
             compiler.wait(None if math.isinf(seconds) else seconds)
         except subprocess.TimeoutExpired:
             return False
-    return bool(store.stored(module)) or seconds >= COMPILING_SECONDS
+    return bool(jit_cache.stored(module)) or seconds >= COMPILING_SECONDS
 
 
 def is_ready(module: str, clock: Clock) -> bool:

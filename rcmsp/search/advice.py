@@ -14,7 +14,7 @@ from rcmsp.search.problem import Problem
 Solve = Callable[[Instance, Question], Result]
 
 
-def what_would_do(problem: Problem, solve: Solve) -> list[str]:
+def sufficient_limits(problem: Problem, solve: Solve) -> list[str]:
     """Lift each limit in turn, and then both. Every figure in the advice comes from a verified schedule."""
     question, advice = problem.question, []
     if problem.max_stages is not None:

@@ -12,9 +12,9 @@ from rcmsp.registers import lifetimes
 from rcmsp.rows import peak_of
 from rcmsp.runtime.clock import Clock
 from rcmsp.runtime.highs import new_highs, run_highs
-from rcmsp.search.paths import PositiveCycle
+from rcmsp.search.longest_paths import PositiveCycle
 from rcmsp.search.problem import Problem
-from rcmsp.search.tables import loads_of
+from rcmsp.search.reservation_tables import loads_of
 
 MOST_NAMES_IN_A_CYCLE = 24
 

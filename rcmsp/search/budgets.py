@@ -62,10 +62,10 @@ DESCENT_BACKOFF = 3  # when local search fails to cut a value by some step, the 
 SMALL_DESCENT = 0.15  # of the period: the best schedule is a good start for windows that are this much shorter
 GUIDING_SHARE = 0.7  # so is one of which this share of the nodes fits the windows, once it is moved as a whole
 MOVES_BETWEEN_CLOCKS = 20_000  # about 10 ms
-MENDING_MOVES = 10  # for each node, between two looks at the overload of times that were nearly right
-MENDING_BATCHES = 120  # of those moves
+REPAIR_MOVES = 10  # for each node, between two looks at the overload of times that were nearly right
+REPAIR_BATCHES = 120  # of those moves
 REGISTER_PENALTY = 0.35  # one move changes a lifetime over several slots, so a slot counts for less
-DELAY_PRICES = (0.04, 0.01, 0.15)  # of one cycle at the mean weight; which is best differs from loop to loop
+DELAY_PENALTIES = (0.04, 0.01, 0.15)  # of one cycle at the mean weight; which is best differs from loop to loop
 # A last overload must travel to a free slot far away. Penalties that hardly fall keep it from turning back.
 REPAIR = {"penalty_step": 0.6, "penalty_decay": 0.0002, "focus": 0.75, "most_pushed": 12.0}
 

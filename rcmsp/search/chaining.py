@@ -13,7 +13,7 @@ from math import lcm
 
 from rcmsp.instance import Dependence, Instance
 from rcmsp.limits import exactly
-from rcmsp.search.paths import Arc
+from rcmsp.search.longest_paths import Arc
 
 
 def chain_breakers(loop: Instance, dependences: Sequence[Dependence], arcs: Sequence[Arc]) -> list[Arc]:

@@ -1,9 +1,9 @@
 """The lower bounds that every search starts from: MII = max(ResMII, RecMII), and the feasible-set bound."""
 
-from rcmsp.runtime.credits import on_behalf_of
+from rcmsp.runtime.method_profile import credited_to
 from rcmsp.search import bounds
 from rcmsp.search.ledger import Ledger
-from rcmsp.search.paths import PositiveCycle
+from rcmsp.search.longest_paths import PositiveCycle
 
 
 def apply_mii(ledger: Ledger, plain: bool) -> bool:
@@ -20,7 +20,7 @@ def apply_mii(ledger: Ledger, plain: bool) -> bool:
         except PositiveCycle as timeless:
             ledger.refute_all(bounds.describe_cycle(problem, timeless))
             return False
-    with on_behalf_of("recurrences" if cycle else "resources"):
+    with credited_to("recurrences" if cycle else "resources"):
         ledger.refute_below(least)
     if problem.period is not None and problem.period < least:
         reason = bounds.describe_cycle(problem, cycle) if cycle else "the resources are too few"
@@ -37,5 +37,5 @@ def apply_mii(ledger: Ledger, plain: bool) -> bool:
 
 def apply_feasible_set_bound(ledger: Ledger) -> None:
     if ledger.cover:
-        with on_behalf_of("feasible-sets"):
+        with credited_to("feasible-sets"):
             ledger.refute_below(ledger.cover.bound)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 from rcmsp.runtime.clock import Clock
 from rcmsp.search import budgets
-from rcmsp.search.tables import Demand, bit_fields
+from rcmsp.search.reservation_tables import Demand, bit_fields
 
 
 class WorkLimitReached(Exception):

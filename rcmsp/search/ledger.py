@@ -9,16 +9,16 @@ from functools import cached_property
 from rcmsp.errors import EngineError
 from rcmsp.result import Result, Status
 from rcmsp.runtime.clock import Clock
-from rcmsp.runtime.credits import MethodCredits, log, method_at_work, on_behalf_of
+from rcmsp.runtime.method_profile import MethodCredits, credited_to, current_method, log
 from rcmsp.schedule import Schedule
 from rcmsp.search import budgets
 from rcmsp.search.bounds import operand_bounds
-from rcmsp.search.cover import Cover, find_cover
-from rcmsp.search.frames import Components
+from rcmsp.search.period_ranges import StrongComponents
 from rcmsp.search.problem import Problem
 from rcmsp.search.resource_flows import compacted
-from rcmsp.search.serial import frugal_order, serial_schedule
-from rcmsp.search.units import Picks
+from rcmsp.search.serial import low_pressure_order, serial_schedule
+from rcmsp.search.set_covering import FeasibleSetBound, find_cover
+from rcmsp.search.unit_pools import Picks
 
 Progress = Callable[[Result], None]
 MODEL_SIZE = ("variables", "constraints")  # the statistics of the largest model; all others are sums
@@ -48,17 +48,17 @@ class Ledger:
         self._lock = threading.RLock()  # an engine may work in several threads
 
     @cached_property
-    def cover(self) -> Cover | None:
+    def cover(self) -> FeasibleSetBound | None:
         with self.credits.turn("feasible-sets"):
             return find_cover(self.problem, self.clock)
 
     @cached_property
-    def components(self) -> Components:
-        return Components(self.problem, self.least)
+    def components(self) -> StrongComponents:
+        return StrongComponents(self.problem, self.least)
 
     @cached_property
     def order(self) -> list[int]:
-        return frugal_order(self.problem)
+        return low_pressure_order(self.problem)
 
     @cached_property
     def serial(self) -> tuple[int, list[int], Picks] | None:
@@ -72,7 +72,7 @@ class Ledger:
         with self._lock:
             if (period, value) < (self.period, self.value):
                 self.period, self.value, self.start, self.picks = period, value, list(start), dict(picks or {})
-                self.finder, self._verified = method_at_work(), None
+                self.finder, self._verified = current_method(), None
                 self._gained("schedule", "schedule of period %d with %s %d", period, self.problem.objective, value)
 
     def compacted(self, period: int, start: Sequence[int], picks: Picks) -> tuple[int, Sequence[int]]:
@@ -91,7 +91,7 @@ class Ledger:
 
     def refute(self, period: int) -> None:
         """Record a proof that this period has no schedule."""
-        self._refuted.setdefault(period, method_at_work())
+        self._refuted.setdefault(period, current_method())
         self.refute_below(self.least)
 
     def refute_range(self, low: int, high: int) -> None:
@@ -108,13 +108,13 @@ class Ledger:
             while self.least in self._refuted:
                 self.least += 1
             if self.least > before or not self._least_by:
-                self._least_by = self._refuted.get(self.least - 1, method_at_work())
-                with on_behalf_of(self._least_by):
+                self._least_by = self._refuted.get(self.least - 1, current_method())
+                with credited_to(self._least_by):
                     self._gained("bound", "no period below %d", self.least)
 
     def refute_all(self, message: str) -> None:
         self.is_infeasible, self.message = True, f"no period can work: {message}"
-        self._least_by = method_at_work() or self._least_by
+        self._least_by = current_method() or self._least_by
 
     def refuted(self, period: int) -> bool:
         return self.is_infeasible or period < self.least or period in self._refuted
@@ -130,11 +130,11 @@ class Ledger:
         """Record a proof that no schedule of this period has a smaller value."""
         with self._lock:
             if bound > self.bound(period):
-                self._bounds[period], self._bound_by[period] = bound, method_at_work()
+                self._bounds[period], self._bound_by[period] = bound, current_method()
                 self._gained("bound", "%s at least %d at period %d", self.problem.objective, bound, period)
             elif bound == self.bound(period) and self.problem.plain:
                 # A plain model is told no bound, so it has proved this one again by itself.
-                self._bound_by.setdefault(period, method_at_work())
+                self._bound_by.setdefault(period, current_method())
 
     def bound(self, period: int) -> int:
         if period not in self._bounds:

@@ -15,12 +15,12 @@ from rcmsp.rows import Blocks
 from rcmsp.schedule import Schedule
 from rcmsp.search import budgets
 from rcmsp.search.chaining import chain_breakers
-from rcmsp.search.paths import Arc, Graph
-from rcmsp.search.tables import Table, joined, mean_hold
-from rcmsp.search.units import Picks, PooledUnits
+from rcmsp.search.longest_paths import Arc, Graph
+from rcmsp.search.reservation_tables import Table, joined, mean_hold
+from rcmsp.search.unit_pools import Picks, PooledUnits
 
 
-class Value(NamedTuple):
+class LiveRange(NamedTuple):
     """A value that is read, in a file that is limited or minimised."""
 
     producer: int
@@ -29,7 +29,7 @@ class Value(NamedTuple):
     reads: tuple[tuple[int, int], ...]  # consumer and distance
 
 
-class Caps(NamedTuple):
+class RegisterCaps(NamedTuple):
     """The most that may be live: in each file, and in the peaks of all files together."""
 
     by_file: tuple[int | None, ...]
@@ -85,26 +85,26 @@ class Problem:
         return [joined(self.tables[i], choice) for choice in self.choices.get(i, [()])]
 
     @cached_property
-    def values(self) -> list[Value]:
+    def values(self) -> list[LiveRange]:
         if not self.counts_registers:
             return []
         values = []
         for producer, file, size, reads in lifetimes(self.loop, cyclic=not self.acyclic):
             if size and (file in self.register_limits or self.objective == "registers"):
                 consumers = tuple(sorted({(self._index[name], distance) for name, distance in reads}))
-                values.append(Value(self._index[producer], self.files.index(file), size, consumers))
+                values.append(LiveRange(self._index[producer], self.files.index(file), size, consumers))
         return values
 
-    def caps(self, total: int | None = None) -> Caps | None:
+    def caps(self, total: int | None = None) -> RegisterCaps | None:
         """Combine the register limits with a target for all files together; `None` if nothing is limited."""
         if total is None and not self.register_limits:
             return None
         limits = [self.register_limits.get(file) for file in self.files]
         if total is not None:
             limits = [total if limit is None else min(limit, total) for limit in limits]
-        return Caps(tuple(limits), total)
+        return RegisterCaps(tuple(limits), total)
 
-    def values_within(self, caps: Caps | None) -> list[tuple[list[Value], int]]:
+    def values_within(self, caps: RegisterCaps | None) -> list[tuple[list[LiveRange], int]]:
         """The values of each register file that these caps limit, with that limit."""
         limits = [(file, limit) for file, limit in enumerate(caps.by_file if caps else ()) if limit is not None]
         by_file = (([value for value in self.values if value.file == file], limit) for file, limit in limits)

@@ -15,8 +15,8 @@ from rcmsp.search.engine import MakeEngine
 from rcmsp.search.initial_bounds import apply_mii
 from rcmsp.search.ledger import MODEL_SIZE, Ledger
 from rcmsp.search.problem import Problem
-from rcmsp.search.tables import fits
-from rcmsp.search.units import Picks
+from rcmsp.search.reservation_tables import fits
+from rcmsp.search.unit_pools import Picks
 
 
 def decide_order(ledger: Ledger, make_engine: MakeEngine) -> None:

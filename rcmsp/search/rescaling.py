@@ -23,15 +23,15 @@ from fractions import Fraction
 from rcmsp.instance import Instance, latency_of
 from rcmsp.operation import Uses
 from rcmsp.rows import Block, row_of
-from rcmsp.runtime.credits import on_behalf_of
-from rcmsp.runtime.remembering import Recent
+from rcmsp.runtime.lru_cache import LruCache
+from rcmsp.runtime.method_profile import credited_to
 from rcmsp.search import budgets
 from rcmsp.search.engine import Engine, MakeEngine, Phase
 from rcmsp.search.initial_bounds import apply_feasible_set_bound, apply_mii
 from rcmsp.search.ledger import Ledger
 from rcmsp.search.problem import Problem
-from rcmsp.search.tables import mean_hold
-from rcmsp.search.units import Picks
+from rcmsp.search.reservation_tables import mean_hold
+from rcmsp.search.unit_pools import Picks
 
 
 def in_coarsest_unit(make_engine: MakeEngine, ledger: Ledger) -> Engine:
@@ -89,7 +89,7 @@ class _CoarseLedger(Ledger):
         """Start to pass bounds on. That is sound only at the fine period and at the greatest ratio below it."""
         self._passes_bounds = True
         if period in self._bound_by:
-            with on_behalf_of(self._bound_by[period]):
+            with credited_to(self._bound_by[period]):
                 self.raise_bound(period, self.bound(period))
 
     def offer(self, period: int, start: Sequence[int], picks: Picks | None = None) -> None:
@@ -125,7 +125,7 @@ class _RescalingEngine(Engine):
 
     def __init__(self, fine: Engine, make_engine: MakeEngine, unit: int) -> None:
         super().__init__(fine.ledger)
-        self._fine, self._make_engine, self._unit, self._coarse = fine, make_engine, unit, Recent[Engine]()
+        self._fine, self._make_engine, self._unit, self._coarse = fine, make_engine, unit, LruCache[Engine]()
         self.most_effort, self.only_ranges = fine.most_effort, fine.only_ranges
 
     def guess(self, period: int) -> None:
@@ -164,7 +164,7 @@ class _RescalingEngine(Engine):
         if ratios is None:
             return self._decide(Fraction(1, self._divisor(period)), Fraction(period), period, effort)
         if not ratios:  # its greatest ratio is refuted already
-            with on_behalf_of(self.ledger.refuter(self.ledger.least - 1)):
+            with credited_to(self.ledger.refuter(self.ledger.least - 1)):
                 self.ledger.refute_below(period + 1)
         for ratio in ratios:
             covered = period if ratio == ratios[-1] else math.floor(ratio * self._unit)
@@ -180,7 +180,7 @@ class _RescalingEngine(Engine):
         if not engine.ledger.refuted(own):
             self.ledger.message = engine.ledger.message
             return
-        with on_behalf_of(engine.ledger.refuter(own)):
+        with credited_to(engine.ledger.refuter(own)):
             self.ledger.refute(covered)
             if self.problem.monotone:
                 self.ledger.refute_below(covered)
@@ -218,7 +218,7 @@ class _RescalingEngine(Engine):
             return self._fine.optimise(period)
         engine, own = self._engine(Fraction(1, divisor), Fraction(period))
         assert ledger.start is not None
-        with on_behalf_of(ledger.finder):
+        with credited_to(ledger.finder):
             engine.ledger.offer(own, [time // divisor for time in ledger.start], ledger.picks)
         self._optimise(engine, own)
 

@@ -14,10 +14,10 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from rcmsp.runtime.clock import Clock, OutOfTime
-from rcmsp.search.paths import Arc, Graph, PositiveCycle
+from rcmsp.search.longest_paths import Arc, Graph, PositiveCycle
 from rcmsp.search.problem import Problem
-from rcmsp.search.tables import holds_of
-from rcmsp.search.units import Picks
+from rcmsp.search.reservation_tables import holds_of
+from rcmsp.search.unit_pools import Picks
 
 
 class TimePoint(NamedTuple):

@@ -9,8 +9,8 @@ any copy that we like. Cmax, sums and stages tell the copies apart, so this does
 from collections.abc import Sequence
 
 from rcmsp.search.engine import Engine
-from rcmsp.search.paths import Arc
-from rcmsp.search.problem import Problem, Value
+from rcmsp.search.longest_paths import Arc
+from rcmsp.search.problem import LiveRange, Problem
 
 
 def break_rotation(engine: Engine, period: int) -> None:
@@ -33,7 +33,7 @@ def copies_rotate(problem: Problem) -> bool:
         (laps_of_i, next_i), (laps_of_j, next_j) = (divmod(k + body, len(operations)) for k in (i, j))
         return next_i, next_j, distance + laps_of_j - laps_of_i
 
-    def rotated_value(value: Value) -> Value:
+    def rotated_value(value: LiveRange) -> LiveRange:
         reads = [rotated(value.producer, reader, distance) for reader, distance in value.reads]
         return value._replace(producer=reads[0][0], reads=tuple(sorted(read[1:] for read in reads)))
 

@@ -12,9 +12,9 @@ from random import Random
 
 from rcmsp.search import budgets
 from rcmsp.search.problem import Problem
-from rcmsp.search.tables import fits, holds_of
+from rcmsp.search.reservation_tables import fits, holds_of
 from rcmsp.search.timetable import Timetable
-from rcmsp.search.units import Picks
+from rcmsp.search.unit_pools import Picks
 
 
 def serial_schedule(problem: Problem, order: list[int]) -> tuple[int, list[int], Picks] | None:
@@ -47,7 +47,7 @@ def serial_schedule(problem: Problem, order: list[int]) -> tuple[int, list[int],
     return period, start, picks
 
 
-def frugal_order(problem: Problem) -> list[int]:
+def low_pressure_order(problem: Problem) -> list[int]:
     """Return the first order found that fits the register limits, or else the one that exceeds them least."""
     if not problem.values:
         return problem.graph.order

@@ -4,7 +4,7 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from rcmsp.search.tables import Holds
+from rcmsp.search.reservation_tables import Holds
 
 
 class Timetable:

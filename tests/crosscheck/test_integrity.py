@@ -15,7 +15,7 @@ import crosscheck
 import ilp
 import instances
 import rcmsp
-from rcmsp.runtime.credits import SHARED_METHODS
+from rcmsp.runtime.method_profile import SHARED_METHODS
 from tests.support import FAULTS, ROOT
 
 LEAST_PERIOD_OF_FIR = 4

@@ -97,7 +97,7 @@ def test_the_order_of_the_operations_against_brute_force():
         except TooBig:
             truth = cpmod.solve(loop, max_registers=limit, objective="stages", plain=True)
         for solve in (cpmod.solve, ilp.solve):
-            with patch.object(Ledger, "fall_back"), patch("rcmsp.search.periods.guess_upward"):
+            with patch.object(Ledger, "fall_back"), patch("rcmsp.search.period_search.guess_upward"):
                 result = solve(loop, max_registers=limit, objective="stages")
             same_answer(result, truth)
             outcomes.add((result.status, result.period_proved_by == "orders"))

@@ -21,7 +21,7 @@ from crosscheck.fuzz.conditions import by_blocks
 from rcmsp import Dependence, InputError, Instance, Operation
 from rcmsp.question import Question
 from rcmsp.runtime.clock import Clock
-from rcmsp.search.frames import Components
+from rcmsp.search.period_ranges import StrongComponents
 from rcmsp.search.problem import Problem
 from rcmsp.search.rescaling import rescaled
 from tests.support import falling_loops, same_answer, scaled, tiny_problems
@@ -72,7 +72,7 @@ def test_a_refutation_by_one_cycle_does_not_walk_through_the_period():
         for k, (cycles, amount) in enumerate(zip(lengths, amounts, strict=True))
     ]
     problem, short = Problem(Instance({"r": 3}, operations)), sum(lengths) - 1
-    model = variable_model(Components(problem, short).frame(short, short), Clock())
+    model = variable_model(StrongComponents(problem, short).period_range(short, short), Clock())
     solver = new_solver(Clock(), max_deterministic_time=0.01, num_workers=1, **NO_PRESOLVE, **NO_LP, **model.parameters)
     assert solver.status_name(solver.solve(model.cp)) == "INFEASIBLE"
 

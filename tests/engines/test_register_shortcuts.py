@@ -20,7 +20,7 @@ from rcmsp.runtime.clock import Clock
 from rcmsp.search.ledger import Ledger
 from rcmsp.search.problem import Problem
 from rcmsp.search.rotation import copies_rotate, short_gap
-from rcmsp.search.serial import frugal_order, serial_schedule
+from rcmsp.search.serial import low_pressure_order, serial_schedule
 from tests.support import same_answer
 
 
@@ -92,7 +92,7 @@ def test_every_schedule_that_obeys_the_anti_dependences_keeps_the_limit():
     random, over_the_limit = Random(0), 0
     for _ in range(40):
         problem = Problem(small_loop(random, 3), Question(acyclic=False, max_registers=random.randint(1, 3)))
-        period, start, _ = serial_schedule(problem, frugal_order(problem))
+        period, start, _ = serial_schedule(problem, low_pressure_order(problem))
         if problem.within_limits(period, start):
             [(file, limit)] = problem.register_limits.items()
             arcs = list(anti_dependences(problem, file, period, start))

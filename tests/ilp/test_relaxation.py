@@ -19,7 +19,7 @@ from ilp.pricing.feasible_sets import FeasibleSets
 from rcmsp import Dependence, Instance, Operation
 from rcmsp.question import Question
 from rcmsp.runtime.clock import Clock
-from rcmsp.search.paths import PositiveCycle
+from rcmsp.search.longest_paths import PositiveCycle
 from rcmsp.search.problem import Problem
 from tests.support import case, tiny_loops
 

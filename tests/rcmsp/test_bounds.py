@@ -12,9 +12,9 @@ from rcmsp import Instance, Operation
 from rcmsp.question import Question
 from rcmsp.runtime.clock import Clock
 from rcmsp.runtime.highs import new_highs, run_highs
-from rcmsp.search.cover import find_cover
 from rcmsp.search.knapsack import Knapsack
 from rcmsp.search.problem import Problem
+from rcmsp.search.set_covering import find_cover
 from tests.support import case, machine_loops, tiny_loops
 
 DEMANDS = st.lists(st.tuples(st.integers(0, 6), st.integers(1, 7)), min_size=1, max_size=8)

@@ -16,10 +16,10 @@ import ilp
 import instances
 from rcmsp import Dependence, Instance, Operation
 from rcmsp.question import Question
-from rcmsp.runtime import highs, jit, store
+from rcmsp.runtime import highs, jit, jit_cache
 from rcmsp.runtime.clock import Clock
 from rcmsp.search.annealing.annealer import Annealer
-from rcmsp.search.problem import Caps, Problem
+from rcmsp.search.problem import Problem, RegisterCaps
 from tests.support import ROOT, eventually
 
 CALLEE = """from rcmsp.runtime.jit import inlined
@@ -37,10 +37,10 @@ def scaled(number):
     return factor() * number
 """
 PRELUDE = """import os, threading
-from rcmsp.runtime import jit, store
+from rcmsp.runtime import jit, jit_cache
 from rcmsp.runtime.clock import Clock
 def report():
-    was_stored = bool(store.stored("loops.caller"))
+    was_stored = bool(jit_cache.stored("loops.caller"))
     assert jit.is_ready("loops.caller", Clock())
     from loops.caller import scaled
     print(was_stored, bool(scaled.stats.cache_hits), scaled(10), flush=True)
@@ -53,7 +53,7 @@ def program(tmp_path):
     (tmp_path / "loops").mkdir()
     for name, text in (("__init__", ""), ("caller", CALLER), ("callee", CALLEE.format(2))):
         (tmp_path / "loops" / f"{name}.py").write_text(text)
-    variables = os.environ | {"PYTHONPATH": str(ROOT), store.FOLDER_VARIABLE: str(tmp_path / "code")}
+    variables = os.environ | {"PYTHONPATH": str(ROOT), jit_cache.FOLDER_VARIABLE: str(tmp_path / "code")}
 
     def run(code="report()"):
         command = [sys.executable, "-c", PRELUDE + code]
@@ -86,11 +86,11 @@ def test_neither_a_fork_nor_the_exit_waits_for_compiling(program, tmp_path):
 
 def test_without_a_writable_installation_or_home_code_goes_into_a_temporary_folder(monkeypatch, tmp_path):
     (tmp_path / "file").touch()
-    for variable in (store.FOLDER_VARIABLE, "NUMBA_CACHE_DIR", "XDG_CACHE_HOME"):
+    for variable in (jit_cache.FOLDER_VARIABLE, "NUMBA_CACHE_DIR", "XDG_CACHE_HOME"):
         monkeypatch.setenv(variable, str(tmp_path / "file" / "folder"))
-    monkeypatch.setattr(store, "__file__", str(tmp_path / "file" / "store.py"))
+    monkeypatch.setattr(jit_cache, "__file__", str(tmp_path / "file" / "store.py"))
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
-    root = store.writable_root.__wrapped__()
+    root = jit_cache.writable_root.__wrapped__()
     assert root.parent == tmp_path and root.stat().st_mode & 0o077 == 0
 
 
@@ -102,7 +102,7 @@ def test_all_waits_together_leave_half_of_the_time(monkeypatch):
         raise subprocess.TimeoutExpired("", seconds)
 
     monkeypatch.setattr("rcmsp.runtime.clock.time", SimpleNamespace(monotonic=lambda: now[0]))
-    monkeypatch.setattr(store, "stored", lambda _: None)
+    monkeypatch.setattr(jit_cache, "stored", lambda _: None)
     monkeypatch.setattr(jit, "_compiler", lambda *_: SimpleNamespace(wait=wait))
     clock = Clock(10)
     assert not any(jit.is_ready(module, clock) for module in ("one", "one", "another"))
@@ -150,7 +150,7 @@ def test_a_long_lifetime_is_counted_by_laps(distance):
     loop = Instance({}, [Operation("a"), Operation("b")], [Dependence("a", "b", 1, distance)])
     assert jit.is_ready(jit.ANNEALER, Clock())
     annealer = Annealer(Problem(loop, Question("registers")), 5, [0, 1], [], 0, Clock())
-    state = annealer.start(np.zeros(2), np.full(2, 9), [1, 3], {}, Caps((0,), None))
+    state = annealer.start(np.zeros(2), np.full(2, 9), [1, 3], {}, RegisterCaps((0,), None))
     assert state.excess.tolist() == [distance + (slot in (1, 2)) for slot in range(5)]
 
 

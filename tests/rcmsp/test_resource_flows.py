@@ -17,8 +17,8 @@ from rcmsp.runtime.clock import Clock
 from rcmsp.search.initial_bounds import apply_mii
 from rcmsp.search.ledger import Ledger
 from rcmsp.search.problem import Problem
+from rcmsp.search.reservation_tables import difference, fold, holds_of, intersection, table_of, total
 from rcmsp.search.resource_flows import FlowNetwork, compacted
-from rcmsp.search.tables import difference, fold, holds_of, intersection, table_of, total
 from rcmsp.search.tabu import TabuSearch, _swapped
 from rcmsp.search.timetable import Timetable
 from tests.support import falling_loops, tiny_problems

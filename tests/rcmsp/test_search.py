@@ -11,7 +11,7 @@ from rcmsp import Dependence, EngineError, Instance, Operation
 from rcmsp.runtime.clock import Clock, OutOfTime
 from rcmsp.search.engine import Engine
 from rcmsp.search.ledger import Ledger
-from rcmsp.search.periods import search
+from rcmsp.search.period_search import search
 from rcmsp.search.problem import Problem
 from tests.support import case
 
@@ -21,7 +21,7 @@ def _without_compaction():
     """The scripts alone say which periods work."""
     with (
         patch("rcmsp.search.ledger.compacted", lambda problem, period, start, *_: (period, start)),
-        patch("rcmsp.search.periods._shorten_last_schedule"),
+        patch("rcmsp.search.period_search._shorten_last_schedule"),
     ):
         yield
 

@@ -15,10 +15,10 @@ import numpy as np
 from rcmsp.runtime import jit
 from rcmsp.runtime.clock import Clock
 from rcmsp.search import budgets
-from rcmsp.search.paths import Lag
-from rcmsp.search.problem import Caps, Problem, Value
-from rcmsp.search.tables import Table, contested
-from rcmsp.search.units import Picks
+from rcmsp.search.longest_paths import Lag
+from rcmsp.search.problem import LiveRange, Problem, RegisterCaps
+from rcmsp.search.reservation_tables import Table, contested
+from rcmsp.search.unit_pools import Picks
 
 UNBOUNDED = 2**51  # beyond every time
 
@@ -48,7 +48,13 @@ class Annealer:
         return cells <= budgets.ANNEALED_CELLS and jit.is_ready(jit.ANNEALER, self._clock)
 
     def start(
-        self, first: Any, last: Any, times: Any, picks: Picks, caps: Caps | None, weights: Sequence[int] | None = None
+        self,
+        first: Any,
+        last: Any,
+        times: Any,
+        picks: Picks,
+        caps: RegisterCaps | None,
+        weights: Sequence[int] | None = None,
     ) -> Any:
         """Build a state to `run`, at these times. They and the windows must obey the arcs."""
         from rcmsp.search.annealing import annealer_jit
@@ -148,6 +154,6 @@ class Annealer:
         return None
 
 
-def _typical_size(values: list[Value], file: int) -> float:
+def _typical_size(values: list[LiveRange], file: int) -> float:
     sizes = [value.size for value in values if value.file == file]
     return sum(sizes) / len(sizes) if sizes else 1

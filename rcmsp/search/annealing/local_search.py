@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from rcmsp.runtime.remembering import Recent
+from rcmsp.runtime.lru_cache import LruCache
 from rcmsp.search import budgets
 from rcmsp.search.annealing.annealer import UNBOUNDED, Annealer
 from rcmsp.search.ledger import Ledger
-from rcmsp.search.paths import Lag
-from rcmsp.search.problem import Caps
-from rcmsp.search.units import Picks
+from rcmsp.search.longest_paths import Lag
+from rcmsp.search.problem import RegisterCaps
+from rcmsp.search.unit_pools import Picks
 
 Push = Callable[[Any], Any]  # from times to the least later ones that obey the arcs
 Timing = tuple[list[int], Picks]  # by position among the operations
@@ -26,9 +26,9 @@ class LocalSearch:
     ) -> None:
         self._ledger, self._period, self._operations, self._push = ledger, period, operations, push
         self._annealer = Annealer(ledger.problem, period, operations, arcs, seed, ledger.clock)
-        self._unfinished = Recent[Any]()
+        self._unfinished = LruCache[Any]()
 
-    def find(self, first: Any, last: Any, caps: Caps | None, effort: int) -> Timing | None:
+    def find(self, first: Any, last: Any, caps: RegisterCaps | None, effort: int) -> Timing | None:
         """Search within these windows, which must obey the arcs. The schedule keeps the caps, but not their total."""
         if not self._annealer.is_ready():
             return None
@@ -43,7 +43,9 @@ class LocalSearch:
             self._unfinished.forget(task)
         return found
 
-    def mend(self, first: Any, last: Any, times: Any, weights: Sequence[int] | None = None) -> tuple[float, list[int]]:
+    def repair(
+        self, first: Any, last: Any, times: Any, weights: Sequence[int] | None = None
+    ) -> tuple[float, list[int]]:
         """Repair these times by a short run without choices or registers. Return the overload left, and the times."""
         times = self._push(np.clip(times, first, last))
         if not self._annealer.is_ready():
@@ -51,11 +53,11 @@ class LocalSearch:
         if weights is None or not 0 < sum(weights) * int(np.max(last)) < UNBOUNDED:
             weights, unit = None, 0.0
         else:
-            unit = budgets.DELAY_PRICES[0] / float(np.mean(weights))
+            unit = budgets.DELAY_PENALTIES[0] / float(np.mean(weights))
         state = self._annealer.start(first, last, times, {}, None, weights)
-        batch = budgets.MENDING_MOVES * len(self._operations)
+        batch = budgets.REPAIR_MOVES * len(self._operations)
         return self._annealer.least_overloaded(
-            state, budgets.MENDING_BATCHES, batch, objective_penalty=unit, **budgets.REPAIR
+            state, budgets.REPAIR_BATCHES, batch, objective_penalty=unit, **budgets.REPAIR
         )
 
     def lower_sum(self, first: Any, last: Any, weights: Sequence[int], effort: int) -> Iterator[Timing]:
@@ -63,7 +65,7 @@ class LocalSearch:
         if not 0 < sum(weights) * int(np.max(last)) < UNBOUNDED or not self._annealer.is_ready():
             return
         ledger, moves = self._ledger, budgets.annealing_moves(len(self._operations), effort)
-        for penalty in budgets.DELAY_PRICES:
+        for penalty in budgets.DELAY_PENALTIES:
             times, picks = self._scaled(self._period, ledger.start or [], ledger.picks)
             times, unit = self._push(np.clip(times, first, last)), penalty / float(np.mean(weights))
             state = self._annealer.start(first, last, times, picks, ledger.problem.caps(), weights)
@@ -71,7 +73,7 @@ class LocalSearch:
                 times = found[0]
                 yield found
 
-    def find_anywhere(self, caps: Caps | None, effort: int) -> Timing | None:
+    def find_anywhere(self, caps: RegisterCaps | None, effort: int) -> Timing | None:
         """Search without windows, and shift the schedule so that it begins at 0."""
         far = np.full(len(self._operations), UNBOUNDED)
         found = self.find(-far, far, caps, effort)

@@ -13,8 +13,8 @@ import numpy as np
 from rcmsp.runtime import jit
 from rcmsp.runtime.clock import Clock
 from rcmsp.search import budgets
-from rcmsp.search.paths import Lag
-from rcmsp.search.tables import Table, last_offset
+from rcmsp.search.longest_paths import Lag
+from rcmsp.search.reservation_tables import Table, last_offset
 
 
 def is_dense(tables: Sequence[Table], capacities: Sequence[int], period: int) -> bool:

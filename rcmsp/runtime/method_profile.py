@@ -16,12 +16,12 @@ SHARED_METHODS = ("resources", "recurrences", "feasible-sets", "longest-paths", 
 _at_work = ContextVar("method", default="")
 
 
-def method_at_work() -> str:
+def current_method() -> str:
     return _at_work.get()
 
 
 @contextmanager
-def on_behalf_of(method: str) -> Iterator[None]:
+def credited_to(method: str) -> Iterator[None]:
     token = _at_work.set(method)
     try:
         yield
@@ -66,8 +66,8 @@ class MethodCredits:
 
     def gain(self, kind: str, seconds: float, what: str, *numbers: object) -> None:
         """Count and log an improvement. `kind` is `schedule` or `bound`, and `what` a format for the numbers."""
-        self._gains[method_at_work(), kind] += 1
-        log.info(f"%s %7.3f s  %s: {what}", self._label, seconds, method_at_work(), *numbers)
+        self._gains[current_method(), kind] += 1
+        log.info(f"%s %7.3f s  %s: {what}", self._label, seconds, current_method(), *numbers)
 
     def sum_up(self) -> None:
         if log.isEnabledFor(logging.INFO):

@@ -5,10 +5,10 @@ from collections.abc import Callable, Hashable
 from typing import Generic, TypeVar
 
 T = TypeVar("T")
-REMEMBERED = 8  # periods, or questions at one period, whose unfinished searches a later turn takes up again
+CACHE_SIZE = 8  # periods, or questions at one period, whose unfinished searches a later turn takes up again
 
 
-class Recent(Generic[T]):
+class LruCache(Generic[T]):
     """A thread-safe LRU cache that makes each missing value on demand."""
 
     def __init__(self) -> None:
@@ -18,7 +18,7 @@ class Recent(Generic[T]):
     def get(self, key: Hashable, make: Callable[[], T]) -> T:
         with self._lock:
             value = self._values[key] = self._values.pop(key) if key in self._values else make()
-            for oldest in list(self._values)[:-REMEMBERED]:
+            for oldest in list(self._values)[:-CACHE_SIZE]:
                 del self._values[oldest]
             return value
 

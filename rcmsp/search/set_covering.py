@@ -21,7 +21,7 @@ from rcmsp.search import budgets
 from rcmsp.search.bounds import least_by_resources, oversized_demand
 from rcmsp.search.knapsack import Knapsack, WorkLimitReached
 from rcmsp.search.problem import Problem
-from rcmsp.search.tables import Demand, Table, holds_of, segments, table_of, total
+from rcmsp.search.reservation_tables import Demand, Table, holds_of, segments, table_of, total
 
 SCALE = 10**9  # duals become integers at this scale, so that pricing is exact
 WORTH_ADDING = SCALE + SCALE // 10**6  # a set must beat the cost of a slot by more than the LP's error
@@ -30,7 +30,7 @@ SMALL_DENOMINATOR = 100
 
 
 @dataclass(frozen=True)
-class Cover:
+class FeasibleSetBound:
     """A redundant resource that every schedule respects: `weights` by demand vector, at most `capacity` a slot."""
 
     weights: Mapping[Demand, int]
@@ -62,7 +62,7 @@ def first_demand(table: Table, resources: int) -> Demand:
     return segments(table, resources)[0][2]
 
 
-def find_cover(problem: Problem, clock: Clock) -> Cover | None:
+def find_cover(problem: Problem, clock: Clock) -> FeasibleSetBound | None:
     """Compute the bound's certificate, or `None` where it adds nothing to ResMII or is too much work."""
     if all([amount for *_, amount in holds_of(table)] == [1] for table in set(problem.tables) if table):
         return None  # unit demands on separate resources pack without waste
@@ -93,7 +93,7 @@ def find_cover(problem: Problem, clock: Clock) -> Cover | None:
             capacity = knapsack.best([weights[k] for k in kind_of], clock, budgets.COVER_WORK)[0]
             if capacity:
                 points = sum(weight * counts[vector] for weight, vector in zip(weights, kinds, strict=True))
-                candidates.append(Cover(dict(zip(kinds, weights, strict=True)), capacity, points))
+                candidates.append(FeasibleSetBound(dict(zip(kinds, weights, strict=True)), capacity, points))
     except WorkLimitReached:
         return None
     return max(candidates, key=lambda cover: (cover.bound, -cover.capacity), default=None)

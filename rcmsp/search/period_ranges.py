@@ -9,14 +9,14 @@ from dataclasses import dataclass
 from graphlib import TopologicalSorter
 from typing import Any
 
-from rcmsp.search.paths import Arc, Graph
+from rcmsp.search.longest_paths import Arc, Graph
 from rcmsp.search.problem import Problem
 
 TRIED_ANCHORS = 8  # of a recurrence, among which the one with the narrowest windows around it is chosen
 
 
 @dataclass(frozen=True)
-class Frame:
+class PeriodRange:
     """If a period from `low` to `high` has a schedule, some times within these windows obey these arcs at it."""
 
     problem: Problem
@@ -32,10 +32,12 @@ class Frame:
         return len(self.problem.names)
 
 
-def whole_frame(problem: Problem, low: int, high: int, horizon: int) -> Frame:
+def whole_range(problem: Problem, low: int, high: int, horizon: int) -> PeriodRange:
     """Keep every dependence, with starts from time 0 to a horizon, so that times are schedules as they stand."""
     size = len(problem.names)
-    return Frame(problem, low, high, problem.arcs + _stage_limit(problem), [0] * (size + 1), [horizon] * size + [0])
+    return PeriodRange(
+        problem, low, high, problem.arcs + _stage_limit(problem), [0] * (size + 1), [horizon] * size + [0]
+    )
 
 
 def _stage_limit(problem: Problem) -> list[Arc]:
@@ -43,7 +45,7 @@ def _stage_limit(problem: Problem) -> list[Arc]:
     return [] if stages is None else [(i, origin, 1, stages) for i in range(origin)]
 
 
-class Components:
+class StrongComponents:
     """The strongly connected components of a loop, which give narrow time windows for a range of periods.
 
     A component can move by whole periods without changing a slot. So the arcs between components are left out, and
@@ -103,12 +105,12 @@ class Components:
 
         return min(targets[:: 1 + len(targets) // TRIED_ANCHORS], key=width) if len(targets) > 1 else targets[0]
 
-    def frame(self, low: int, high: int) -> Frame:
+    def period_range(self, low: int, high: int) -> PeriodRange:
         """Compute the time windows of a range. Raises `PositiveCycle` if even `high` is too short for the arcs."""
         seed = [-math.inf] * len(self._problem.names) + [0]
         first, before = self._graph.forward(high, seed), self._graph.backward(high, seed)
         windows = list(map(int, first)), [-int(lag) for lag in before]
-        return Frame(self._problem, low, high, self._arcs, *windows, self._is_tight)
+        return PeriodRange(self._problem, low, high, self._arcs, *windows, self._is_tight)
 
     def schedule(self, period: int, times: list[int]) -> list[int]:
         """Turn times in the windows into starts, by moving each component to the first stages that it can have."""

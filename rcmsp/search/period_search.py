@@ -11,9 +11,9 @@ from rcmsp.instance import Instance
 from rcmsp.question import Question
 from rcmsp.result import Result
 from rcmsp.runtime.clock import TIME_IS_UP, Clock, OutOfTime
-from rcmsp.runtime.credits import on_behalf_of
+from rcmsp.runtime.method_profile import credited_to
 from rcmsp.search import budgets
-from rcmsp.search.advice import known_to_be_enough, what_would_do
+from rcmsp.search.advice import known_to_be_enough, sufficient_limits
 from rcmsp.search.bisection import bisect_in_rounds, guess_upward, refute_beyond_ceiling, screen
 from rcmsp.search.engine import Engine, MakeEngine, Phase
 from rcmsp.search.initial_bounds import apply_feasible_set_bound, apply_mii
@@ -37,7 +37,7 @@ def answer(make_engine: MakeEngine, ledger: Ledger) -> Result:
         clock = Clock(min(seconds, ledger.clock.left()))
         return search(make_engine(Ledger(Problem(loop, question, problem.plain), ledger.engine, clock)), problem.plain)
 
-    message = "; ".join(filter(None, [result.message, *what_would_do(problem, solve)]))
+    message = "; ".join(filter(None, [result.message, *sufficient_limits(problem, solve)]))
     return replace(result, message=message, seconds=ledger.clock.elapsed())
 
 
@@ -76,7 +76,7 @@ def _shorten_last_schedule(ledger: Ledger, start: Sequence[int]) -> None:
     problem, period, picks = ledger.problem, int(ledger.period), ledger.picks
     if not ledger.is_above_least(period):
         return
-    with on_behalf_of(ledger.finder):
+    with credited_to(ledger.finder):
         if problem.plain:
             period, start = ledger.compacted(period, start, picks)
             ledger.offer(period, start, picks)

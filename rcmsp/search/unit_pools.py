@@ -15,7 +15,7 @@ from itertools import combinations
 from rcmsp.instance import Instance
 from rcmsp.operation import Uses
 from rcmsp.search import budgets
-from rcmsp.search.tables import Holds, Table, difference, intersection, table_of, total
+from rcmsp.search.reservation_tables import Holds, Table, difference, intersection, table_of, total
 
 Picks = Mapping[int, int]  # for each operation with open choices, a position among those
 Pool = frozenset[int]

@@ -17,17 +17,17 @@ from rcmsp.runtime.clock import TIME_IS_UP, Clock, OutOfTime
 from rcmsp.search.bisection import bisect_in_rounds, refute_beyond_ceiling
 from rcmsp.search.bounds import fixed_period, recurrence_bound, resource_bound
 from rcmsp.search.engine import Engine
-from rcmsp.search.frames import whole_frame
 from rcmsp.search.horizon import latest_starts
 from rcmsp.search.ledger import Ledger
+from rcmsp.search.period_ranges import whole_range
 from rcmsp.search.problem import Problem
-from rcmsp.search.units import Picks
+from rcmsp.search.unit_pools import Picks
 
 _HORIZON_HINT = ", so state its horizon with horizon="
 
 
 @dataclass(frozen=True)
-class Solution:
+class SolverAnswer:
     """A solver's answer to a model. `is_closed` says that it proved the schedule best, or that there is none."""
 
     start: Sequence[int] | None
@@ -55,7 +55,7 @@ class _ProofScope:
         stages = self.problem.max_stages
         return self.is_chosen or (stages is not None and self.horizon == stages * period - 1)
 
-    def _verified(self, solution: Solution, period: int, start: Sequence[int] | None) -> Result:
+    def _verified(self, solution: SolverAnswer, period: int, start: Sequence[int] | None) -> Result:
         """Pass the schedule through the verifier, which knows the loop's constraints and not the user's."""
         problem, ledger = self.problem, Ledger(self.problem, self.engine, Clock())
         if start is not None:
@@ -65,7 +65,7 @@ class _ProofScope:
         found = replace(ledger.result(), seconds=solution.seconds, statistics=dict(solution.statistics))
         return replace(found, found_by=None if start is None else "model", period_bound=None, period_proved_by=None)
 
-    def _with_status(self, found: Result, solution: Solution, is_proved: bool, within: str, needed: str) -> Result:
+    def _with_status(self, found: Result, solution: SolverAnswer, is_proved: bool, within: str, needed: str) -> Result:
         """Set the status and the message. `within` words the scope, and `needed` what may lie beyond it."""
         if is_proved:
             found = replace(found, proved_by="solver", message=within if self.is_chosen else "")
@@ -79,14 +79,14 @@ class _ProofScope:
         return replace(found, status="unknown" if found.start is None else "feasible", proved_by=None, message=message)
 
 
-def _with_custom_objective(found: Result, solution: Solution, is_proved: bool) -> Result:
+def _with_custom_objective(found: Result, solution: SolverAnswer, is_proved: bool) -> Result:
     assert solution.custom_value is not None
     value, statistics = round(solution.custom_value), {**found.statistics, "objective": solution.custom_value}
     bound = value if is_proved else None
     return replace(found, objective="custom", value=value, bound=bound, bound_proved_by=None, statistics=statistics)
 
 
-class Scope(_ProofScope):
+class FixedPeriodScope(_ProofScope):
     """The scope of a model with a fixed period, or of an acyclic one."""
 
     def __init__(self, loop: Instance, question: Question, engine: str, horizon: int | None) -> None:
@@ -102,7 +102,7 @@ class Scope(_ProofScope):
         if problem.acyclic:  # so that nothing within the horizon wraps
             self.period = problem.period = max(self.period, self.horizon + 1 + problem.ceiling)
 
-    def result(self, solution: Solution, has_new_rules: bool, has_new_objective: bool) -> Result:
+    def result(self, solution: SolverAnswer, has_new_rules: bool, has_new_objective: bool) -> Result:
         found = self._verified(solution, self.period, solution.start)
         covers_all = self._horizon_is_constraint(self.period) or not (has_new_rules or has_new_objective)
         bound, value = solution.bound or 0, found.value
@@ -138,7 +138,7 @@ class Scope(_ProofScope):
         return 0
 
 
-class PeriodScope(_ProofScope):
+class VariablePeriodScope(_ProofScope):
     """The scope of a model in which the period is a variable, and the last of a solution's starts."""
 
     def __init__(self, loop: Instance, question: Question, engine: str, horizon: int | None) -> None:
@@ -153,31 +153,31 @@ class PeriodScope(_ProofScope):
             raise InputError(f"the model would be infeasible on its face: {error.cause}") from None
         high = max(low, self.problem.ceiling)
         self.horizon = max(latest_starts(self.problem, high, low)) if horizon is None else whole(horizon, "horizon", 0)
-        self.frame = whole_frame(self.problem, low, high, self.horizon)
+        self.period_range = whole_range(self.problem, low, high, self.horizon)
 
-    def least_period(self, engine: Engine) -> Solution:
+    def least_period(self, engine: Engine) -> SolverAnswer:
         """Solve an unchanged model by an engine that only decides ranges.
 
         A solver that minimises the period gains about a cycle with each solution. A bisection on the upper end does
         not, and each of its ranges has far narrower windows.
         """
         ledger = engine.ledger
-        ledger.refute_below(self.frame.low)
+        ledger.refute_below(self.period_range.low)
         ledger.fall_back()
         try:
-            if self.frame.low > self.problem.ceiling:
+            if self.period_range.low > self.problem.ceiling:
                 refute_beyond_ceiling(ledger)
             bisect_in_rounds(engine, list(range(engine.most_effort + 1)))
         except OutOfTime:
             ledger.message = TIME_IS_UP
         start = None if ledger.start is None else [*ledger.start, int(ledger.period)]
         is_closed = ledger.is_infeasible or ledger.least == ledger.period
-        found = Solution(start, ledger.picks, is_closed, ledger.clock.elapsed(), ledger.least)
+        found = SolverAnswer(start, ledger.picks, is_closed, ledger.clock.elapsed(), ledger.least)
         return replace(found, message=ledger.message, statistics=ledger.statistics)
 
-    def result(self, solution: Solution, has_new_rules: bool, has_new_objective: bool) -> Result:
+    def result(self, solution: SolverAnswer, has_new_rules: bool, has_new_objective: bool) -> Result:
         period, start = (0, None) if solution.start is None else (solution.start[-1], solution.start[:-1])
-        found, least, high = self._verified(solution, period, start), self.frame.low, self.frame.high
+        found, least, high = self._verified(solution, period, start), self.period_range.low, self.period_range.high
         if (self._horizon_is_constraint(high) or not has_new_rules) and not has_new_objective:
             least = max(least, min(solution.bound or least, found.period or high + 1))
         found = replace(found, objective="period", value=found.period, bound=least, period_bound=least)
@@ -194,6 +194,8 @@ class PeriodScope(_ProofScope):
         return self._with_status(found, solution, is_proved, within, needed)
 
 
-def scope_of(loop: Instance, question: Question, engine: str, horizon: int | None) -> Scope | PeriodScope:
+def scope_of(
+    loop: Instance, question: Question, engine: str, horizon: int | None
+) -> FixedPeriodScope | VariablePeriodScope:
     has_period = question.period is not None or question.about(loop).acyclic
-    return (Scope if has_period else PeriodScope)(loop, question, engine, horizon)
+    return (FixedPeriodScope if has_period else VariablePeriodScope)(loop, question, engine, horizon)

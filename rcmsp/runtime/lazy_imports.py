@@ -45,7 +45,7 @@ def load(module: str) -> ModuleType:
         return importlib.import_module(module)
 
 
-class OnDemand:
+class LazyModule:
     """A proxy for a module, which imports it when one of its names is first used."""
 
     def __init__(self, module: str) -> None:
