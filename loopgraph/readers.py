@@ -18,7 +18,7 @@ IR = (".ll", ".bc")
 
 def read_program(path: Path, options: ReadOptions) -> Loaders:
     """The innermost loops of a file of C, C++ or LLVM IR."""
-    flags, machine = flags_of(options.cflags), _machine(options)
+    flags, machine = split_flags(options.cflags), _machine(options)
     require_packages("c" if path.suffix.lower() in SOURCES else "llvm")
     from loopgraph.sources import SourceFile
 
@@ -38,7 +38,7 @@ def _machine(options: ReadOptions) -> Machine:
     return options.machine if isinstance(options.machine, Machine) else read_machine(options.machine)
 
 
-def flags_of(cflags: str | Sequence[str]) -> Sequence[str]:
+def split_flags(cflags: str | Sequence[str]) -> Sequence[str]:
     """Split a compiler's flags into words. A string is split as by a POSIX shell, but nothing is expanded."""
     try:
         return shlex.split(cflags) if isinstance(cflags, str) else cflags

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 
-from loopgraph.c.frontend import SourceEdits
+from loopgraph.analysis.memory_dependences import MemoryDependence, Uncertainty
 from loopgraph.c.preprocessed import Pragma
+from loopgraph.frontend import SourceEdits
+from loopgraph.graph.opcodes import COMPLEX_ROUTINES
 from loopgraph.llvm.debuginfo import DebugInfo, Dimension
-from loopgraph.llvm.memory import Conflict, Uncertainty
-from loopgraph.llvm.syntax import plain
-from loopgraph.llvm.unit import SourceLoop
+from loopgraph.llvm.syntax import bare_name
+from loopgraph.llvm.translation_unit import SourceLoop
 from loopgraph.lowering.builder import BodyBuilder
-from loopgraph.programs.opcodes import COMPLEX_ROUTINES
 from rcmsp.errors import in_a_list, option
 from rcmsp.provenance import Remedy, RemedyKind
 
@@ -19,7 +19,7 @@ MOST_FACTOR = 64  # of a partition that is tried
 def remedies(builder: BodyBuilder, debug: DebugInfo, loop: SourceLoop | None) -> Iterator[Remedy]:
     """The edits that may remove an assumed dependence or add memory ports, the mildest first."""
     assumed = {conflict.edge().assumed: conflict for conflict in builder.conflicts if not conflict.exact}
-    if any(plain(each.callee) in COMPLEX_ROUTINES for each in builder.positions):
+    if any(bare_name(each.callee) in COMPLEX_ROUTINES for each in builder.positions):
         claims = frozenset(claim for claim, c in assumed.items() if c.uncertainty is Uncertainty.COMPLEX_ROUTINE)
         yield Remedy(
             RemedyKind.COMPILER_FLAG,
@@ -59,7 +59,7 @@ def remedies(builder: BodyBuilder, debug: DebugInfo, loop: SourceLoop | None) ->
             yield Remedy(RemedyKind.ARRAY_PARTITION, f"`#pragma {text}`", edits, array=root.name)
 
 
-def _restrict(claims: dict[str, Conflict], debug: DebugInfo) -> Iterator[Remedy]:
+def _restrict(claims: dict[str, MemoryDependence], debug: DebugInfo) -> Iterator[Remedy]:
     roots = dict.fromkeys(root for each in claims.values() for root in (*each.first.roots, *each.second.roots))
     variables = (root.variable for root in roots)
     pointers = [each for each in variables if debug.is_pointer(each) and not debug.is_restrict(each)]

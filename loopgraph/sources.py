@@ -6,15 +6,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
 
-from loopgraph import deadline
-from loopgraph.c import frontend
+from loopgraph import deadline, frontend
+from loopgraph.analysis.innermost_loops import NO_LOOP, InnermostLoop, find_loops
 from loopgraph.c.clang import LANGUAGES
-from loopgraph.llvm.reader import NO_LOOP, FoundLoop, find_loops
-from loopgraph.llvm.unit import Unit, Waiver
+from loopgraph.graph.machine_lint import unused_parts
+from loopgraph.graph.timing import on_machine
+from loopgraph.llvm.translation_unit import TranslationUnit, Waiver
 from loopgraph.llvm.verifier import read_ir
 from loopgraph.lowering.builder import BodyBuilder
-from loopgraph.programs.machine_lint import unused_parts
-from loopgraph.programs.timing import on_machine
 from loopgraph.remedies import remedies
 from rcmsp.errors import InputError, in_a_list, located, shown
 from rcmsp.formats.text import stem
@@ -40,14 +39,14 @@ class SourceFile:
         return self.path.suffix.lower() in LANGUAGES
 
     @cached_property
-    def _unit(self) -> Unit:
+    def _unit(self) -> TranslationUnit:
         synthesis = bool(self.machine.per_array)  # only hardware gives each array its own memory
         if self._is_source:
             return frontend.translate(self.path, self.cflags, self.restrict, self.edits, synthesis)
         return replace(read_ir(self.path), synthesis=synthesis)
 
     @cached_property
-    def _loops(self) -> dict[str, FoundLoop]:
+    def _loops(self) -> dict[str, InnermostLoop]:
         return find_loops(self._unit, stem(self.path) + self.path.suffix)
 
     def loaders(self, warn: Callable[[str], object]) -> dict[str, Callable[[], Instance]]:

@@ -5,7 +5,7 @@ from functools import partial
 from os import PathLike
 from pathlib import Path
 
-from loopgraph.readers import flags_of, require_packages
+from loopgraph.readers import require_packages, split_flags
 from pipeliner.options import MOST_GROWTH, SECONDS, CompileOptions
 from pipeliner.results import Compilation
 from rcmsp import InputError
@@ -35,7 +35,7 @@ def compile(
     """
     options = options_of(max_growth, time_limit, [functions] if isinstance(functions, str) else functions)
     target = None if out is None else Path(out)
-    return compile_to(Path(path), cpu, target, flags_of(cflags), restrict, options, warn_of_input)
+    return compile_to(Path(path), cpu, target, split_flags(cflags), restrict, options, warn_of_input)
 
 
 def options_of(max_growth: float | None, seconds: float | None, functions: Sequence[str]) -> CompileOptions:
@@ -82,9 +82,9 @@ def compile_to(
 def read_machine_loops(path: Path, options: ReadOptions) -> Loaders:
     """The reader behind the option `cpu` of `rcmsp.read`: clang's machine loops, timed by a core."""
     assert options.cpu is not None
-    flags = flags_of(options.cflags)
+    flags = split_flags(options.cflags)
     require_packages("cpu")
-    from loopgraph.llvm.reader import NO_LOOP
+    from loopgraph.analysis.innermost_loops import NO_LOOP
     from pipeliner.inputs.clang.build import built
 
     with built(path, options.cpu, flags, options.restrict, options.warn) as build:

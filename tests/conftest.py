@@ -40,7 +40,7 @@ def warm_workers():
 @pytest.fixture
 def quick_llvm(monkeypatch):
     """For tests that read many C files, and are not about how clang's output reaches LLVM."""
-    monkeypatch.setattr("loopgraph.c.frontend.normalised", normalised_here)
+    monkeypatch.setattr("loopgraph.frontend.normalised", normalised_here)
 
 
 @pytest.fixture

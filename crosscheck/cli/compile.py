@@ -11,7 +11,7 @@ from crosscheck.cli import options as o
 from crosscheck.cli.common import refuse_overwrite
 from crosscheck.cli.terminal import Progress, print_err, print_json, print_out, print_table, warn, write_lines
 from crosscheck.report.table import Table, visible
-from loopgraph.readers import flags_of
+from loopgraph.readers import split_flags
 from pipeliner.api import compile_to, options_of
 from pipeliner.options import MOST_GROWTH, SECONDS
 from pipeliner.results import Cause, Compilation, CompiledLoop
@@ -34,7 +34,7 @@ def compile_source(
 ) -> None:
     """Compile a file for an Arm core, with its loops pipelined."""
     refuse_overwrite(out, [path])
-    flags = [flag for text in cflags or () for flag in flags_of(text)]
+    flags = [flag for text in cflags or () for flag in split_flags(text)]
     options, progress = options_of(max_growth, time_limit, function or ()), Progress()
 
     def warn_above_progress(text: str) -> None:

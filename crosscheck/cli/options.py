@@ -11,7 +11,7 @@ from typer import Argument, Option
 
 from crosscheck.experiments.settings import Settings
 from crosscheck.runs.sources import LoadOptions
-from loopgraph.readers import flags_of
+from loopgraph.readers import split_flags
 from rcmsp import InputError
 from rcmsp.errors import located, shown
 from rcmsp.formats.text import number
@@ -98,7 +98,7 @@ class InputOptions(OptionGroup):
         return [*(self.resources or ()), *([Path(self.machine)] if self.machine else ())]
 
     def keywords(self) -> dict[str, Any]:
-        return asdict(self) | {"cflags": [flag for text in self.cflags or () for flag in flags_of(text)]}
+        return asdict(self) | {"cflags": [flag for text in self.cflags or () for flag in split_flags(text)]}
 
     @property
     def reading(self) -> LoadOptions:

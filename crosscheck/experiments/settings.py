@@ -14,7 +14,7 @@ from crosscheck.runs.cluster import ClusterPool
 from crosscheck.runs.environment import cores
 from crosscheck.runs.pool import LocalPool, Pool
 from crosscheck.runs.sources import LoadOptions
-from loopgraph.readers import flags_of
+from loopgraph.readers import split_flags
 from rcmsp import InputError, Machine, read_machine
 from rcmsp.errors import located, option, shown, unknown, warn_of_input
 from rcmsp.instance import checked_clock
@@ -141,7 +141,7 @@ class Settings:
             clock=clock,
             unroll=self.unroll,
             machine=self._machine(),
-            cflags=tuple(flags_of(self.cflags)),
+            cflags=tuple(split_flags(self.cflags)),
             restrict=self.restrict,
             cpu=self.cpu,
             height=self.height,

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from loopgraph.programs.timing import OF_ARRAY
+from loopgraph.graph.timing import OF_ARRAY
 
 
 class ResourceName(NamedTuple):

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from loopgraph.llvm.addresses import Addresses, View, bits_of, symbol_of
-from loopgraph.llvm.flow import Flow
-from loopgraph.llvm.module import Function
-from loopgraph.llvm.polynomials import Polynomial, symbol
-from loopgraph.llvm.syntax import Instruction, Operand
+from loopgraph.analysis.control_flow import ControlFlowGraph
+from loopgraph.analysis.polynomials import Polynomial, symbol
+from loopgraph.analysis.scalar_evolution import ScalarEvolution, View, bits_of, symbol_of
+from loopgraph.llvm.module import IrFunction
+from loopgraph.llvm.syntax import IrInstruction, IrOperand
 
 MOST_DEPTH = 4  # of conditions joined by `and` and `or`
 _RELATIONS = {"eq": "=", "ne": "!=", "lt": "<", "le": "<=", "gt": ">", "ge": ">="}
@@ -18,9 +18,9 @@ _VIEWS = {"s": View.SIGNED, "a": View.SIGNED, "u": View.UNSIGNED, "l": View.UNSI
 class IntegerComparison(NamedTuple):
     """A comparison of two integers that is known to hold."""
 
-    left: Operand
+    left: IrOperand
     relation: str
-    right: Operand
+    right: IrOperand
     view: View
 
     def negated(self) -> "IntegerComparison":
@@ -36,7 +36,7 @@ class Definition(NamedTuple):
 
 
 def comparisons(
-    function: Function, condition: str, truth: bool, depth: int = MOST_DEPTH
+    function: IrFunction, condition: str, truth: bool, depth: int = MOST_DEPTH
 ) -> Iterator[IntegerComparison]:
     """Comparisons that are implied by a condition having this truth value. The list need not be complete."""
     made = function.definitions.get(condition)
@@ -46,7 +46,7 @@ def comparisons(
     if made.opcode == "icmp" and (bits_of(made.type) or 0) > 1:
         predicate = made.parts[0][made.parts[0].index(made.type) - 1]
         unsigned = predicate.startswith("u") and "samesign" not in made.flags
-        left, right = (Operand(made.type, value) for value in values)
+        left, right = (IrOperand(made.type, value) for value in values)
         found = IntegerComparison(left, _RELATIONS[predicate[-2:]], right, View.UNSIGNED if unsigned else View.SIGNED)
         yield found if truth else found.negated()
         return
@@ -61,7 +61,7 @@ def comparisons(
         yield from comparisons(function, value, truth, depth - 1)
 
 
-def edge_conditions(function: Function, source: str, target: str) -> list[IntegerComparison]:
+def edge_conditions(function: IrFunction, source: str, target: str) -> list[IntegerComparison]:
     """The comparisons that hold on an edge of the control-flow graph."""
     branch = function.blocks[source][-1]
     if branch.opcode != "br" or len(branch.successors) != 2:
@@ -69,7 +69,7 @@ def edge_conditions(function: Function, source: str, target: str) -> list[Intege
     return list(comparisons(function, branch.operands[0].value, target == branch.successors[0]))
 
 
-def dominating_conditions(flow: Flow, block: str) -> Iterator[IntegerComparison]:
+def dominating_conditions(flow: ControlFlowGraph, block: str) -> Iterator[IntegerComparison]:
     """The comparisons that hold on every path to a block, from the nearest dominator outward."""
     for dominator in flow.dominators(block):
         entering = _forward_predecessors(flow, dominator)
@@ -80,19 +80,21 @@ def dominating_conditions(flow: Flow, block: str) -> Iterator[IntegerComparison]
             yield from (each for each in first if all(each in way for way in others))
 
 
-def _forward_predecessors(flow: Flow, block: str) -> list[str]:
+def _forward_predecessors(flow: ControlFlowGraph, block: str) -> list[str]:
     """The predecessors of a block, without those of back edges."""
     return [each for each in flow.predecessors[block] if block not in flow.dominators(each)]
 
 
-def _on_entry(flow: Flow, source: str, target: str) -> list[IntegerComparison]:
+def _on_entry(flow: ControlFlowGraph, source: str, target: str) -> list[IntegerComparison]:
     """The comparisons that hold on an edge, and on the edge before it if there is only one."""
     earlier = _forward_predecessors(flow, source)
     before = edge_conditions(flow.function, earlier[0], source) if len(earlier) == 1 else []
     return edge_conditions(flow.function, source, target) + before
 
 
-def definition(addresses: Addresses, made: Instruction | None, operand: Operand, view: View) -> Definition | None:
+def definition(
+    evolution: ScalarEvolution, made: IrInstruction | None, operand: IrOperand, view: View
+) -> Definition | None:
     """The constraint that defines a value which is only a symbol in this view.
 
     A symbol that may wrap stands for the signed number.
@@ -100,7 +102,7 @@ def definition(addresses: Addresses, made: Instruction | None, operand: Operand,
     bits = bits_of(operand.type)
     if not bits:
         return None
-    wrapping = addresses.value(operand, View.WRAPPING)
+    wrapping = evolution.value(operand, View.WRAPPING)
     if view is View.UNSIGNED or wrapping != symbol(symbol_of(operand.value, View.WRAPPING)):
         return Definition(f"({{0}} - {{1}}) mod {2**bits} = 0", [wrapping])
     if made is None:
@@ -108,14 +110,14 @@ def definition(addresses: Addresses, made: Instruction | None, operand: Operand,
     name = made.callee.split(".")[1] if made.callee.startswith("@llvm.") else made.opcode
     if name in ("smax", "smin", "umax", "umin"):
         own = "{0}" if name[0] == "s" else f"({{0}} mod {2**bits})"
-        inputs = [addresses.value(Operand(operand.type, each.value), _VIEWS[name[0]]) for each in made.operands]
+        inputs = [evolution.value(IrOperand(operand.type, each.value), _VIEWS[name[0]]) for each in made.operands]
         return Definition(f"{own} = {name[1:]}({{1}}, {{2}})", inputs)
     if name not in ("and", "sdiv", "udiv", "srem", "urem", "ashr", "lshr"):
         return None
     left, right = (each.value for each in made.operands)
     if not right.removeprefix("-").isdecimal():
         return None
-    given = addresses.value(Operand(operand.type, left), View.WRAPPING if name == "and" else _VIEWS[name[0]])
+    given = evolution.value(IrOperand(operand.type, left), View.WRAPPING if name == "and" else _VIEWS[name[0]])
     return _masked(given, int(right), bits) if name == "and" else _divided(name, given, int(right), bits)
 
 

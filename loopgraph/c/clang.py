@@ -56,7 +56,7 @@ class Clang:
             return ClangOutput(output.read_bytes().decode(errors="surrogateescape").replace("\r\n", "\n"), diagnostics)
 
     def on_file(self, path: Path, *arguments: str) -> ClangOutput:
-        if is_wide(read_bytes(path)):
+        if is_utf16_or_32(read_bytes(path)):
             beside = ("-iquote", str(path.absolute().parent))
             return self.run(*arguments, *beside, "-x", self.language, "-", given=renamed_source(path))
         source = f"./{path}" if str(path).startswith(("-", "@")) else str(path)  # not an option, nor a file of options
@@ -69,7 +69,7 @@ class Clang:
         return _run_cached(self, text, *arguments, "-w", "-x", "ir")
 
 
-def is_wide(data: bytes) -> bool:
+def is_utf16_or_32(data: bytes) -> bool:
     """Whether a file's bytes are UTF-16 or UTF-32, which clang does not read."""
     return data.startswith(_BYTE_ORDER_MARKS) or b"\0" in data[:2]
 

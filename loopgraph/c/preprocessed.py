@@ -9,7 +9,7 @@ from functools import cached_property
 from pathlib import PurePosixPath
 from typing import NamedTuple
 
-from loopgraph.llvm.debuginfo import Position
+from loopgraph.llvm.debuginfo import SourcePosition
 
 _MARKER = re.compile(r'# (\d+) "((?:[^"\\]|\\.)*)"((?: \d)*)')
 _PRAGMA = re.compile(r"\s*#\s*pragma\b\s*(.*)")
@@ -30,7 +30,7 @@ class Pragma:
     """
 
     text: str
-    position: Position
+    position: SourcePosition
     row: int = -1
     macros: int = 0
     scopes: tuple[str, ...] = ()
@@ -98,7 +98,7 @@ class Preprocessed:
                 self.macros.append(row)
                 self.rows[number] = ""
             elif pragma is not None and not system and (shares(pragma) or not keeps(pragma)):
-                position = Position(file, line, widths[file, line])
+                position = SourcePosition(file, line, widths[file, line])
                 self.pragmas.append(Pragma(" ".join(pragma.split()), position, number, len(self.macros)))
                 self.rows[number] = row if keeps(pragma) else ""
             elif row.strip() and not system and pragma is None:
@@ -116,7 +116,7 @@ class Preprocessed:
     def source_line(self, file: str, line: int) -> str:
         return " ".join(self.rows[number] for number in self._places.get((file, line), ()))
 
-    def is_blank_between(self, first: Position, last: Position) -> bool:
+    def is_blank_between(self, first: SourcePosition, last: SourcePosition) -> bool:
         """Whether at most a label stands between two positions of a file."""
         text = ""
         for line in range(first.line, last.line + 1):
@@ -126,7 +126,7 @@ class Preprocessed:
                 text += row[begin:end].decode(errors="replace")
         return bool(re.fullmatch(r"\s*(?:\w+\s*:\s*)?", text))
 
-    def insert(self, position: Position, code: str) -> None:
+    def insert(self, position: SourcePosition, code: str) -> None:
         """Insert code at a position. Later columns of that line move, so insert from right to left."""
         for number in self._places.get((position.file, position.line), ()):
             row = self.rows[number].encode(errors="surrogateescape")

@@ -6,9 +6,9 @@ from collections.abc import Callable, Collection
 from itertools import count
 
 from loopgraph.llvm.debuginfo import DebugInfo, Declaration, bindings_in
-from loopgraph.llvm.module import Function, with_functions_edited
-from loopgraph.llvm.syntax import NAME, plain
-from loopgraph.llvm.unit import RESTRICT_MARKER, Restricted
+from loopgraph.llvm.module import IrFunction, with_functions_edited
+from loopgraph.llvm.syntax import NAME, bare_name
+from loopgraph.llvm.translation_unit import RESTRICT_MARKER, Restricted
 
 _POINTER = r"(ptr|[^,=\n]*\*)"
 _STORE = re.compile(rf"  store {_POINTER} (.+), (?:ptr|\S.*\*) (%{NAME}), align.*")
@@ -17,13 +17,13 @@ _FIELD = re.compile(rf"  (%{NAME}) = getelementptr inbounds (?:nuw )?(%{NAME}), 
 _GLOBAL = re.compile(rf"^(@{NAME}) = .*!dbg (!\d+)", re.MULTILINE)
 
 
-def with_noalias_parameters(text: str, debug: DebugInfo, chosen: Callable[[Function, str, str], bool]) -> str:
+def with_noalias_parameters(text: str, debug: DebugInfo, chosen: Callable[[IrFunction, str, str], bool]) -> str:
     """Give `noalias`, which is what `restrict` becomes, to each pointer parameter that is chosen.
 
     `chosen` gets the function, its body and the parameter's node.
     """
 
-    def edited(function: Function, definition: str) -> str:
+    def edited(function: IrFunction, definition: str) -> str:
         header, _, body = definition.partition("\n")
         slots = {binding.value: binding.variable for binding in bindings_in(body)}
         for store in filter(None, map(_STORE.match, body.split("\n"))):
@@ -68,9 +68,9 @@ class RestrictMarker:
 
     def _field(self, address: str, structure: str) -> str:
         """The `restrict` field at this address, if any. clang names the address after the field, and may add digits."""
-        debug, name = self._debug, plain(address)
+        debug, name = self._debug, bare_name(address)
         named = [each for each in self._fields[name.rstrip("0123456789")] if name.startswith(debug.name(each))]
-        owner = re.split(r"[.:]", re.sub(r"\.\d+$", "", plain(structure)))[-1]
+        owner = re.split(r"[.:]", re.sub(r"\.\d+$", "", bare_name(structure)))[-1]
         named = [each for each in named if debug.name(debug.field(each, "scope")) == owner] or named
         if not named or not all(map(self._is_restrict, named)):
             return ""

@@ -9,9 +9,9 @@ from collections.abc import Collection, Iterator
 
 import rustworkx
 
-from loopgraph.programs.body import BodyNode, Edge
-from loopgraph.programs.digraph import digraph
-from loopgraph.programs.timing import MOST_NAMED
+from loopgraph.graph.body import BodyNode, Edge
+from loopgraph.graph.digraph import digraph
+from loopgraph.graph.timing import MOST_NAMED
 from rcmsp.errors import InputError, listed, shown
 
 

@@ -7,10 +7,10 @@ from collections.abc import Callable, Collection, Iterator
 from loopgraph.dot import parser
 from loopgraph.dot.loop_carried import guess_distances
 from loopgraph.dot.parser import Attributes
-from loopgraph.programs import opcodes
-from loopgraph.programs.body import Body, BodyNode, Edge, Guess
-from loopgraph.programs.machine_lint import unused_parts
-from loopgraph.programs.timing import MOST_NAMED, on_machine
+from loopgraph.graph import opcodes
+from loopgraph.graph.body import Body, BodyNode, Edge, Guess
+from loopgraph.graph.machine_lint import unused_parts
+from loopgraph.graph.timing import MOST_NAMED, on_machine
 from rcmsp.errors import InputError, listed, located, shown
 from rcmsp.formats.text import number
 from rcmsp.instance import KINDS, Instance

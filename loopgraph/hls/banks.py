@@ -12,13 +12,13 @@ from itertools import product
 from math import prod
 from typing import NamedTuple
 
+from loopgraph.analysis.alias_analysis import AliasAnalysis, Root
+from loopgraph.analysis.memory_accesses import MemoryAccess
+from loopgraph.analysis.polyhedral import Footprint, Indices, IterationDomain
+from loopgraph.analysis.polynomials import Polynomial, constant, plus
 from loopgraph.hls.layouts import MemberArray, MemoryLayout, layout_of
-from loopgraph.llvm.accesses import Access
-from loopgraph.llvm.iterations import Footprint, Indices, Iterations
-from loopgraph.llvm.objects import Objects, Root
-from loopgraph.llvm.polynomials import Polynomial, constant, plus
-from loopgraph.llvm.syntax import plain
-from loopgraph.llvm.unit import ArrayPartition
+from loopgraph.llvm.syntax import bare_name
+from loopgraph.llvm.translation_unit import ArrayPartition
 from rcmsp.errors import InputError
 
 MOST_BANKS = 4096  # of one array
@@ -62,34 +62,34 @@ def _bank_formula(partition: ArrayPartition, byte: str) -> str:
 class BankAnalysis:
     """The analysis that says which memories each access of a loop may reach."""
 
-    def __init__(self, partitions: Sequence[ArrayPartition], objects: Objects, iterations: Iterations) -> None:
-        self._objects, self._addresses, self._iterations = objects, iterations.addresses, iterations
-        self._layout = cache(partial(layout_of, iterations.module.debug))
+    def __init__(self, partitions: Sequence[ArrayPartition], aliases: AliasAnalysis, domain: IterationDomain) -> None:
+        self._aliases, self._evolution, self._domain = aliases, domain.evolution, domain
+        self._layout = cache(partial(layout_of, domain.module.debug))
         self._starts: dict[str, tuple[str, MemoryLayout]] = {}  # of the variable that a pragma names, by base
         self._partitions: dict[tuple[str, str], dict[int, ArrayPartition]] = defaultdict(dict)  # by base and member
         for partition in partitions:
             if partition.variable is None:
                 self._partitions["", partition.member][partition.dimension] = partition
                 continue
-            for start in objects.pointers_of(partition.variable):
-                if len(bases := objects.underlying(start)) == 1:
-                    layout = self._layout(objects.declared(partition.variable))
+            for start in aliases.pointers_of(partition.variable):
+                if len(bases := aliases.underlying(start)) == 1:
+                    layout = self._layout(aliases.declared(partition.variable))
                     first, _ = self._starts.setdefault(bases[0], (start, layout))
                     if first == start:
                         self._partitions[bases[0], partition.member][partition.dimension] = partition
         self.locations = cache(self._locations)
 
-    def _locations(self, access: Access) -> list[Location]:
-        bases, found = self._objects.underlying(access.pointer) if access.pointer else [], []
+    def _locations(self, access: MemoryAccess) -> list[Location]:
+        bases, found = self._aliases.underlying(access.pointer) if access.pointer else [], []
         for base in bases:
-            start, layout = self._starts.get(base) or (base, self._layout(self._objects.describing_variable(base)))
+            start, layout = self._starts.get(base) or (base, self._layout(self._aliases.describing_variable(base)))
             offset = None
             if access.pointer and access.size and len(bases) == 1:
-                offset = plus(self._addresses.of(access.pointer), self._addresses.of(start), -1)
+                offset = plus(self._evolution.of(access.pointer), self._evolution.of(start), -1)
             found.append(Location(base, layout, offset, self._members(access, layout, offset)))
         return found
 
-    def _members(self, access: Access, layout: MemoryLayout, offset: Polynomial | None) -> tuple[Part, ...]:
+    def _members(self, access: MemoryAccess, layout: MemoryLayout, offset: Polynomial | None) -> tuple[Part, ...]:
         if not layout.members or offset is None or not access.size:
             return (*layout.members, None)
         at, parts = offset.get((), 0) % layout.size, (None, *layout.members)
@@ -98,7 +98,7 @@ class BankAnalysis:
             is_within = any(each.begin <= at and at + access.size <= each.end for each in inside)
             return tuple(inside) if is_within else (*inside, None)
         # An index may not leave its array, so the member that the address starts from is the one that is meant.
-        names = {re.sub(r"\d*(\..*)?$", "", plain(step)) for step in self._objects.steps_to(access.pointer or "")}
+        names = {re.sub(r"\d*(\..*)?$", "", bare_name(step)) for step in self._aliases.steps_to(access.pointer or "")}
         for member in layout.members:
             is_named = member.suffix.rpartition(".")[2].rstrip("0123456789") in names
             if member.begin == at and (is_named or not at):
@@ -106,7 +106,7 @@ class BankAnalysis:
         byte = f"(byte mod {layout.size})"
         cases = [f"({m.begin} <= {byte} < {m.end} and index0 = {k})" for k, m in enumerate(layout.members, 1)]
         footprint = Footprint(offset, access.size, access.instruction.block)
-        reached = self._iterations.indices(footprint, [], " or ".join(cases), 1)
+        reached = self._domain.indices(footprint, [], " or ".join(cases), 1)
         return tuple(parts[k] for (k,) in sorted(reached)) if reached else parts
 
     def _partitions_of(self, location: Location, member: Part) -> list[ArrayPartition]:
@@ -114,7 +114,7 @@ class BankAnalysis:
         found = self._partitions[location.base, identity] or self._partitions["", identity]
         return [found[dimension] for dimension in sorted(found)]
 
-    def is_register(self, access: Access) -> bool:
+    def is_register(self, access: MemoryAccess) -> bool:
         """Whether all that an access may reach is a scalar, or an array with a bank for each element."""
 
         def is_split(location: Location, member: Part) -> bool:
@@ -129,14 +129,14 @@ class BankAnalysis:
         locations = self.locations(access)
         return bool(locations) and all(is_split(each, member) for each in locations for member in each.members)
 
-    def are_disjoint(self, one: Access, other: Access) -> bool:
+    def are_disjoint(self, one: MemoryAccess, other: MemoryAccess) -> bool:
         """Whether two accesses lead into different member arrays of one object."""
         first, second = self.locations(one), self.locations(other)
         if len(first) != 1 or len(second) != 1 or first[0].base != second[0].base:
             return False
         return set(first[0].members).isdisjoint(second[0].members)
 
-    def word(self, access: Access) -> Hashable | None:
+    def word(self, access: MemoryAccess) -> Hashable | None:
         """A key that is equal for the accesses of an iteration that lie within one memory word; `None` if unknown."""
         locations = self.locations(access)
         if len(locations) != 1 or len(locations[0].members) != 1:
@@ -151,11 +151,11 @@ class BankAnalysis:
             return None
         return base, member, frozenset(plus(offset, constant(-(within % size))).items())
 
-    def reached(self, accesses: Sequence[tuple[int, Access]]) -> dict[int, dict[str, tuple[str, ...]]]:
+    def reached(self, accesses: Sequence[tuple[int, MemoryAccess]]) -> dict[int, dict[str, tuple[str, ...]]]:
         """The names of the banks that each node may reach in each array, such as `[1]` or `.a[1]`."""
         users: dict[str, dict[Bank, set[int]]] = defaultdict(lambda: defaultdict(set))
         for node, access in accesses:
-            for root in self._objects.roots(access.pointer) if access.pointer else ():
+            for root in self._aliases.roots(access.pointer) if access.pointer else ():
                 for bank in self._banks_of(access, root):
                     users[root.name][bank].add(node)
         found: dict[int, dict[str, tuple[str, ...]]] = defaultdict(dict)
@@ -169,13 +169,13 @@ class BankAnalysis:
                     found[node][array] = (*found[node].get(array, ()), name)
         return found
 
-    def _banks_of(self, access: Access, root: Root) -> Iterator[Bank]:
+    def _banks_of(self, access: MemoryAccess, root: Root) -> Iterator[Bank]:
         for location in self.locations(access):
-            for member in location.members if [location.base] == self._objects.underlying(root.value) else ():
+            for member in location.members if [location.base] == self._aliases.underlying(root.value) else ():
                 suffix = member.suffix if member else ""
                 yield from ((suffix, indices) for indices in self._indices(access, root, location, member))
 
-    def _indices(self, access: Access, root: Root, location: Location, member: Part) -> set[Indices]:
+    def _indices(self, access: MemoryAccess, root: Root, location: Location, member: Part) -> set[Indices]:
         partitions, formulas = [], []
         for part in dict.fromkeys([None, member]):  # a partition of an array of structures cuts their members too
             byte = f"((byte mod {location.layout.size}) - {part.begin})" if part else "byte"
@@ -188,5 +188,5 @@ class BankAnalysis:
         if partitions and access.size and location.offset is not None:
             limits = " and ".join(f"0 <= index{k} < {count}" for k, count in enumerate(counts))
             footprint = Footprint(location.offset, access.size, access.instruction.block)
-            reached = self._iterations.indices(footprint, formulas, limits, len(formulas))
+            reached = self._domain.indices(footprint, formulas, limits, len(formulas))
         return reached or set(product(*map(range, counts)))

@@ -10,7 +10,7 @@ from loopgraph.c.name_lookup import NameLookup
 from loopgraph.c.preprocessed import Pragma, Preprocessed
 from loopgraph.hls.layouts import MemberArray, layout_of
 from loopgraph.llvm.debuginfo import DebugInfo, Declaration, Dimension
-from loopgraph.llvm.unit import ArrayPartition, SourceLoop, Waiver, innermost
+from loopgraph.llvm.translation_unit import ArrayPartition, SourceLoop, Waiver, innermost
 from rcmsp.errors import option, shown
 
 MOST_COPIES = 4096  # that `unroll` may ask for

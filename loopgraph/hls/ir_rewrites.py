@@ -9,14 +9,14 @@ from functools import cache, partial
 from itertools import count
 
 from loopgraph import deadline
+from loopgraph.analysis.alias_analysis import AliasAnalysis
+from loopgraph.analysis.memory_accesses import is_block_move, is_volatile
 from loopgraph.hls.layouts import layout_of
-from loopgraph.llvm.accesses import is_block_move, is_volatile
-from loopgraph.llvm.debuginfo import DebugInfo, Position
-from loopgraph.llvm.module import Function, Module, defined_names, with_functions_edited
-from loopgraph.llvm.objects import Objects
+from loopgraph.llvm.debuginfo import DebugInfo, SourcePosition
+from loopgraph.llvm.module import IrFunction, IrModule, defined_names, with_functions_edited
 from loopgraph.llvm.stand_in_headers import fifo_role
-from loopgraph.llvm.syntax import NAME, Instruction
-from loopgraph.llvm.unit import SourceLoop
+from loopgraph.llvm.syntax import NAME, IrInstruction
+from loopgraph.llvm.translation_unit import SourceLoop
 
 MOST_WORDS = 64  # of a block move that becomes loads and stores
 _CALL = re.compile(rf"^(  (?:%{NAME} = )?(?:tail )?call [^@\n]*(@{NAME})\(.*?)(, !dbg (!\d+).*)", re.MULTILINE)
@@ -38,7 +38,7 @@ def with_calls_inlined(text: str, debug: DebugInfo, loops: Collection[SourceLoop
     return _CALL.sub(forced, text) if loops else text
 
 
-def without_printing(text: str, debug: DebugInfo) -> tuple[str, list[Position]]:
+def without_printing(text: str, debug: DebugInfo) -> tuple[str, list[SourcePosition]]:
     """Drop the calls that only display data, as synthesis does. Returns the IR and where the calls stood."""
     places = []
 
@@ -46,7 +46,7 @@ def without_printing(text: str, debug: DebugInfo) -> tuple[str, list[Position]]:
         if not _PRINTS.fullmatch(call[2]):
             return call[0]
         places.append(debug.position(call[4]))
-        made = Instruction(call[1])
+        made = IrInstruction(call[1])
         result = made.operands[0].value if made.type == "ptr" else "0"  # `<<` returns its stream
         return f"  {made.name} = bitcast {made.type} {result} to {made.type}" if made.name else ""
 
@@ -57,12 +57,12 @@ def without_local_volatiles(text: str) -> str:
     """Drop `volatile` from accesses to local variables that do not escape, since nothing can observe those."""
     if " volatile " not in text:
         return text
-    module = Module(text, "")
+    module = IrModule(text, "")
 
-    def non_volatile(instruction: Instruction, objects: Objects) -> str | None:
+    def non_volatile(instruction: IrInstruction, aliases: AliasAnalysis) -> str | None:
         if instruction.opcode not in ("load", "store") or not is_volatile(instruction):
             return None
-        if fifo_role(module.debug, instruction) or not objects.is_private(instruction.operands[-1].value):
+        if fifo_role(module.debug, instruction) or not aliases.is_private(instruction.operands[-1].value):
             return None
         return instruction.line.replace(" volatile ", " ", 1)
 
@@ -73,23 +73,23 @@ def with_block_moves_expanded(text: str) -> str:
     """Expand each small block move, such as the copy of a structure, into a load and a store for each element."""
     if " @llvm.mem" not in text:
         return text
-    module, fresh = Module(text, ""), count()
+    module, fresh = IrModule(text, ""), count()
     layout = cache(partial(layout_of, module.debug))
 
-    def word_bytes(pointer: str, objects: Objects) -> int | None:
+    def word_bytes(pointer: str, aliases: AliasAnalysis) -> int | None:
         """The word size behind a pointer; 0 if unknown, and `None` for a temporary, which takes any."""
-        layouts = [layout(objects.describing_variable(base)) for base in objects.underlying(pointer)]
-        if objects.is_private(pointer) and not any(each.size for each in layouts):
+        layouts = [layout(aliases.describing_variable(base)) for base in aliases.underlying(pointer)]
+        if aliases.is_private(pointer) and not any(each.size for each in layouts):
             return None
         sizes = {size for each in layouts for size in [member.word for member in each.members] or [each.size]}
         return sizes.pop() if len(sizes) == 1 else 0
 
-    def words(move: Instruction, objects: Objects) -> str | None:
+    def words(move: IrInstruction, aliases: AliasAnalysis) -> str | None:
         if not is_block_move(move) or is_volatile(move) or not move.operands[2].value.isdecimal():
             return None
         target, source, length = (each.value for each in move.operands[:3])
         is_fill = "memset" in move.callee
-        sizes = {word_bytes(pointer, objects) for pointer in ([target] if is_fill else [target, source])}
+        sizes = {word_bytes(pointer, aliases) for pointer in ([target] if is_fill else [target, source])}
         word = min([int(length), *(size for size in sizes if size is not None)])
         if not word or int(length) % word or int(length) // word > MOST_WORDS or (is_fill and source.startswith("%")):
             return None
@@ -114,15 +114,15 @@ def _loads_and_stores(target: str, source: str | None, length: int, word: int, f
         yield f"  store {type} {name if source else 'zeroinitializer'}, ptr {name}.to, align 1"
 
 
-def _edited(module: Module, text: str, sign: str, edit: Callable[[Instruction, Objects], str | None]) -> str:
+def _edited(module: IrModule, text: str, sign: str, edit: Callable[[IrInstruction, AliasAnalysis], str | None]) -> str:
     """Rewrite the IR: `edit` may give new lines for each instruction whose line holds `sign`."""
     functions = iter(module.functions)
 
-    def edited(_: Function, definition: str) -> str:
+    def edited(_: IrFunction, definition: str) -> str:
         deadline.check()
         function = next(functions)
-        objects, chosen = Objects(module, function), {i.line: i for i in function.instructions if sign in i.line}
+        aliases, chosen = AliasAnalysis(module, function), {i.line: i for i in function.instructions if sign in i.line}
         lines = definition.split("\n")
-        return "\n".join((edit(chosen[line], objects) or line) if line in chosen else line for line in lines)
+        return "\n".join((edit(chosen[line], aliases) or line) if line in chosen else line for line in lines)
 
     return with_functions_edited(text, edited)

@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from loopgraph.llvm.debuginfo import Declaration
-from loopgraph.llvm.module import Function, Module
-from loopgraph.llvm.unit import ArrayPartition
+from loopgraph.llvm.module import IrFunction, IrModule
+from loopgraph.llvm.translation_unit import ArrayPartition
 
 MOST_DEPTH = 16  # of calls within calls
 MOVED = -1  # in place of a number of indices, for a pointer to some place within the array
@@ -13,7 +13,7 @@ Argument = tuple[Declaration | None, int]  # a variable, and how many indices fo
 
 
 def propagate_partitions(
-    module: Module, partitions: Sequence[ArrayPartition]
+    module: IrModule, partitions: Sequence[ArrayPartition]
 ) -> tuple[list[ArrayPartition], list[str]]:
     """Add the partitions that parameters inherit, and give a note on each that cannot. `module` is unoptimised IR.
 
@@ -61,7 +61,7 @@ def _seen_by(parameter: Declaration, partitions: frozenset[ArrayPartition], indi
             yield each._replace(variable=parameter, dimension=each.dimension - indices)
 
 
-def _arguments(module: Module) -> Iterator[tuple[Declaration, Argument]]:
+def _arguments(module: IrModule) -> Iterator[tuple[Declaration, Argument]]:
     """Each pointer parameter with an argument for it, in the functions that have a loop or call one that has."""
     debug, functions = module.debug, {each.name: each for each in module.functions}
     calls = [(f, each) for f in module.functions for each in f.instructions if each.opcode == "call"]
@@ -80,7 +80,7 @@ def _arguments(module: Module) -> Iterator[tuple[Declaration, Argument]]:
                     yield debug.declaration(variable), _trace_pointer(module, caller, operand.value)
 
 
-def _trace_pointer(module: Module, function: Function, pointer: str) -> Argument:
+def _trace_pointer(module: IrModule, function: IrFunction, pointer: str) -> Argument:
     """Trace a pointer back to its variable, and count the subscripts on the way.
 
     clang emits one `getelementptr` for each subscript, and one more where an array decays to a pointer.

@@ -9,12 +9,12 @@ from dataclasses import replace
 
 import rustworkx
 
+from loopgraph.analysis.memory_accesses import MemoryAccess, is_volatile
+from loopgraph.analysis.memory_dependences import MemoryDependence
+from loopgraph.graph.body import Body, BodyNode, Edge
+from loopgraph.graph.digraph import digraph
 from loopgraph.hls.banks import BankAnalysis, Location
-from loopgraph.llvm.accesses import Access, is_volatile
-from loopgraph.llvm.memory import Conflict
 from loopgraph.llvm.stand_in_headers import FIFO_READ, FIFO_STATE, FIFO_WRITE
-from loopgraph.programs.body import Body, BodyNode, Edge
-from loopgraph.programs.digraph import digraph
 
 _FIFO_NAMES = {FIFO_READ: "read", FIFO_WRITE: "write", FIFO_STATE: "state of"}
 _FIFO_ENDS = {FIFO_READ: "reading end", FIFO_WRITE: "writing end"}
@@ -23,7 +23,7 @@ _FIFO_ENDS = {FIFO_READ: "reading end", FIFO_WRITE: "writing end"}
 class StorageBinding:
     """The hardware behind the accesses of one loop. Each access comes with the position of its node."""
 
-    def __init__(self, banks: BankAnalysis, accesses: Sequence[tuple[int, Access]]) -> None:
+    def __init__(self, banks: BankAnalysis, accesses: Sequence[tuple[int, MemoryAccess]]) -> None:
         self._banks = banks
         scalar = {k: each for k, each in accesses if each.instruction.opcode in ("load", "store")}
         self._fifos = {k: each for k, each in scalar.items() if each.fifo}
@@ -43,7 +43,7 @@ class StorageBinding:
             placed[k] = BodyNode(nodes[k].name, () if is_fixed else ("select",), nodes[k].origin, free=is_fixed)
         return placed
 
-    def _at_fifo(self, node: BodyNode, access: Access) -> BodyNode:
+    def _at_fifo(self, node: BodyNode, access: MemoryAccess) -> BodyNode:
         name = f"{_FIFO_NAMES[access.fifo]} {node.name.partition(' ')[2]}"
         if access.fifo == FIFO_STATE:
             return BodyNode(name, (FIFO_STATE,), node.origin, free=True)
@@ -53,10 +53,10 @@ class StorageBinding:
         keys = (access.fifo, access.instruction.opcode)
         return BodyNode(name, keys, node.origin, node.arrays, banks=dict.fromkeys(node.arrays, ends), has_one_port=True)
 
-    def is_possible(self, conflict: Conflict) -> bool:
+    def is_possible(self, conflict: MemoryDependence) -> bool:
         return conflict.exact or not self._banks.are_disjoint(conflict.first.access, conflict.second.access)
 
-    def edge(self, conflict: Conflict) -> Edge:
+    def edge(self, conflict: MemoryDependence) -> Edge:
         """The edge of a dependence. A register forwards what is written to it, in the same cycle if there is time."""
         edge = conflict.edge()
         if conflict.is_volatile or not {edge.source, edge.target} <= self._registers.keys():

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import rustworkx
 
-from loopgraph.llvm.syntax import Instruction
-from loopgraph.programs.body import Body, Edge
-from loopgraph.programs.digraph import digraph
+from loopgraph.graph.body import Body, Edge
+from loopgraph.graph.digraph import digraph
+from loopgraph.llvm.syntax import IrInstruction
 
 _FAMILIES = {"add": "add", "sub": "add", "mul": "mul", "and": "and", "or": "or", "xor": "xor"}
 Producers = tuple[tuple[int, int], ...]  # the nodes behind a value, each with its distance; an invariant has none
@@ -26,7 +26,9 @@ class ExpressionTree(NamedTuple):
 
 
 def expression_trees(
-    positions: Mapping[Instruction, int], users: Mapping[str, list[Instruction]], producers: Callable[[str], Producers]
+    positions: Mapping[IrInstruction, int],
+    users: Mapping[str, list[IrInstruction]],
+    producers: Callable[[str], Producers],
 ) -> Iterator[ExpressionTree]:
     """The largest trees among the instructions at these positions. A subexpression with other users is a leaf."""
     families = {each: family for each in positions if (family := _family(each))}
@@ -44,7 +46,7 @@ def expression_trees(
             yield ExpressionTree(sorted(positions[each] for each in nodes), leaves)
 
 
-def _family(instruction: Instruction) -> str:
+def _family(instruction: IrInstruction) -> str:
     """A key that is equal for operations that may be reassociated with each other. Floating point has none."""
     if instruction.callee.startswith(("@llvm.smin.", "@llvm.smax.", "@llvm.umin.", "@llvm.umax.")):
         return instruction.callee

@@ -3,13 +3,13 @@
 from collections.abc import Collection, Mapping
 from itertools import count
 
+from loopgraph.analysis.innermost_loops import find_loops_of
 from loopgraph.c.clang import AS_IR, Clang
 from loopgraph.hls.directives import Directives
 from loopgraph.hls.ir_rewrites import with_calls_inlined
-from loopgraph.llvm.debuginfo import DebugInfo, Position
-from loopgraph.llvm.module import Module
-from loopgraph.llvm.reader import find_loops_of
-from loopgraph.llvm.unit import SourceLoop, Unit, innermost, latches
+from loopgraph.llvm.debuginfo import DebugInfo, SourcePosition
+from loopgraph.llvm.module import IrModule
+from loopgraph.llvm.translation_unit import SourceLoop, TranslationUnit, innermost, latches
 
 MOST_ROUNDS = 4  # of inlining and unrolling within a pipelined loop
 _UNROLLING = '"llvm.loop.unroll.'
@@ -43,7 +43,7 @@ def note_loops_left(text: str, directives: Directives) -> None:
     """
     if not directives.pipelined and not directives.unrolled:
         return
-    found = find_loops_of(Module(text, ""), Unit(text, loops=directives.loops))
+    found = find_loops_of(IrModule(text, ""), TranslationUnit(text, loops=directives.loops))
     loops, left = directives.loops, [each.positions for each in found if each.positions]
     for outer, pragma in directives.pipelined.items():
         if lines := sorted({positions[0].line for positions in left if _is_inside(outer, loops, positions)}):
@@ -54,7 +54,7 @@ def note_loops_left(text: str, directives: Directives) -> None:
             directives.note(pragma, "cannot be followed: the loop has no small constant trip count; give a factor")
 
 
-def _is_inside(outer: SourceLoop, loops: Collection[SourceLoop], positions: list[Position]) -> bool:
+def _is_inside(outer: SourceLoop, loops: Collection[SourceLoop], positions: list[SourcePosition]) -> bool:
     """Whether the loop at these positions is nested in `outer`, directly or through calls."""
     return innermost(loops, positions[0]) != outer and any(map(outer.holds, positions))
 

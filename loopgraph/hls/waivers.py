@@ -2,30 +2,30 @@
 
 from collections.abc import Iterable, Iterator
 
-from loopgraph.llvm.memory import Conflict, Memory, Place
-from loopgraph.llvm.objects import Objects
-from loopgraph.llvm.reader import FoundLoop
-from loopgraph.llvm.unit import Waiver
+from loopgraph.analysis.alias_analysis import AliasAnalysis
+from loopgraph.analysis.innermost_loops import InnermostLoop
+from loopgraph.analysis.memory_dependences import AccessSite, DependenceAnalysis, MemoryDependence
+from loopgraph.llvm.translation_unit import Waiver
 
 
 class Waivers:
     """The user's declarations about one loop's dependences, and their effect."""
 
-    def __init__(self, found: FoundLoop, memory: Memory, objects: Objects) -> None:
+    def __init__(self, found: InnermostLoop, memory: DependenceAnalysis, aliases: AliasAnalysis) -> None:
         self._waivers = [waiver for waiver in found.unit.waivers if waiver.loop == found.source]
-        self._unrolled, self._memory, self._objects = found.unrolled, memory, objects
-        self.waived: list[tuple[Waiver, Conflict]] = []
+        self._unrolled, self._memory, self._aliases = found.unrolled, memory, aliases
+        self.waived: list[tuple[Waiver, MemoryDependence]] = []
         self._bases = {
-            waiver: {base for v in waiver.variables for p in objects.pointers_of(v) for base in objects.underlying(p)}
+            waiver: {base for v in waiver.variables for p in aliases.pointers_of(v) for base in aliases.underlying(p)}
             for waiver in self._waivers
             if waiver.variables is not None
         }
 
-    def remaining(self, conflicts: Iterable[Conflict]) -> Iterator[Conflict]:
+    def remaining(self, conflicts: Iterable[MemoryDependence]) -> Iterator[MemoryDependence]:
         for conflict in conflicts:
             yield from self._remaining(conflict, self._waivers)
 
-    def _remaining(self, conflict: Conflict, waivers: list[Waiver]) -> Iterator[Conflict]:
+    def _remaining(self, conflict: MemoryDependence, waivers: list[Waiver]) -> Iterator[MemoryDependence]:
         """What is left of one dependence. It also stands for those at greater distances, which may take its place."""
         waiver = next((each for each in waivers if self._covers(each, conflict)), None)
         if waiver is None:
@@ -38,7 +38,7 @@ class Waivers:
         for later in self._memory.between(conflict.first, conflict.second, least):
             yield from self._remaining(later, [each for each in waivers if each != waiver])
 
-    def _covers(self, waiver: Waiver, conflict: Conflict) -> bool:
+    def _covers(self, waiver: Waiver, conflict: MemoryDependence) -> bool:
         if conflict.is_volatile or conflict.first.access.fifo or (waiver.only_assumed and conflict.exact):
             return False
         if waiver.direction not in ("", conflict.direction) or not self._matches_type(conflict, waiver):
@@ -47,7 +47,7 @@ class Waivers:
             return False
         return all(self._leads_into(place, waiver) for place in (conflict.first, conflict.second))
 
-    def _matches_type(self, conflict: Conflict, waiver: Waiver) -> bool:
+    def _matches_type(self, conflict: MemoryDependence, waiver: Waiver) -> bool:
         """Whether a dependence has the waiver's type, inter or intra.
 
         An unrolled body mixes the two types, so `intra` cannot apply to it.
@@ -57,8 +57,8 @@ class Waivers:
             return conflict.distance > 0 or (self._unrolled > 1 and waiver.distance is None and in_two_copies)
         return conflict.distance == 0 and self._unrolled == 1
 
-    def _leads_into(self, place: Place, waiver: Waiver) -> bool:
+    def _leads_into(self, place: AccessSite, waiver: Waiver) -> bool:
         if waiver.variables is None:
             return True
         pointer = place.access.pointer
-        return pointer is not None and self._bases[waiver].issuperset(self._objects.underlying(pointer))
+        return pointer is not None and self._bases[waiver].issuperset(self._aliases.underlying(pointer))

@@ -4,7 +4,7 @@ import re
 
 from loopgraph.llvm.debuginfo import DebugInfo
 from loopgraph.llvm.stand_in_headers import header_function
-from loopgraph.llvm.syntax import Instruction
+from loopgraph.llvm.syntax import IrInstruction
 
 # In the names that LLVM's SROA gives to splitting and joining a structure, and clang to padding a number in memory
 _PACKING = re.compile(r"\.(?:extract|insert)\.|^%(?:stored|loaded)v")
@@ -15,7 +15,7 @@ _REARRANGING = ("@llvm.bitreverse.", "@llvm.bswap.")
 _FUNNELS = ("@llvm.fshl.", "@llvm.fshr.")
 
 
-def is_wiring(debug: DebugInfo, instruction: Instruction, synthesis: bool) -> bool:
+def is_wiring(debug: DebugInfo, instruction: IrInstruction, synthesis: bool) -> bool:
     """Whether an instruction only moves bits to constant places, or is the check of a shift's count."""
     function, opcode = header_function(debug, instruction), instruction.opcode
     is_packing = synthesis and _PACKING.search(instruction.name)

@@ -10,7 +10,7 @@ from functools import cached_property
 from pathlib import PurePosixPath
 from typing import NamedTuple
 
-from loopgraph.llvm.syntax import NAME, plain
+from loopgraph.llvm.syntax import NAME, bare_name
 
 BITS_IN_BYTE = 8
 _NODE = re.compile(r"^(!\d+) = (.*)", re.MULTILINE)
@@ -25,7 +25,7 @@ _QUALIFIERS = ("DW_TAG_typedef", "DW_TAG_const_type", "DW_TAG_volatile_type", "D
 _POINTERS = ("DW_TAG_pointer_type", "DW_TAG_reference_type")
 
 
-class Position(NamedTuple):
+class SourcePosition(NamedTuple):
     """A place in a source file. The symbol of its `function` tells the instances of a template apart."""
 
     file: str
@@ -90,7 +90,7 @@ class DebugInfo:
         return int(text) if text.isdecimal() else 0
 
     def name(self, node: str) -> str:
-        return plain(self.field(node, "name"))
+        return bare_name(self.field(node, "name"))
 
     def kind(self, node: str) -> str:
         match = _KIND.match(self.nodes.get(node, ""))
@@ -114,15 +114,15 @@ class DebugInfo:
     # Positions and scopes
 
     def file(self, node: str) -> str:
-        return PurePosixPath(plain(self.field(self.field(node, "file"), "filename"))).name
+        return PurePosixPath(bare_name(self.field(self.field(node, "file"), "filename"))).name
 
-    def position(self, location: str) -> Position | None:
+    def position(self, location: str) -> SourcePosition | None:
         if self.kind(location) != "DILocation" or not self.number(location, "line"):
             return None
         file, line = self.file(self.field(location, "scope")), self.number(location, "line")
-        return Position(file, line, self.number(location, "column"), self.symbol(location))
+        return SourcePosition(file, line, self.number(location, "column"), self.symbol(location))
 
-    def positions(self, location: str) -> list[Position]:
+    def positions(self, location: str) -> list[SourcePosition]:
         """The position of a location, then those of the calls through which it was inlined."""
         return list(filter(None, map(self.position, self.chain(location, "inlinedAt"))))
 
@@ -137,7 +137,7 @@ class DebugInfo:
         """The linkage name of the function that holds a node; empty for a global."""
         if node not in self._symbols:
             function = self.function_of(node)
-            self._symbols[node] = plain(self.field(function, "linkageName")) or self.name(function)
+            self._symbols[node] = bare_name(self.field(function, "linkageName")) or self.name(function)
         return self._symbols[node]
 
     def qualified_name(self, function: str) -> str:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cache, cached_property
 
 from loopgraph.llvm.debuginfo import Binding, DebugInfo, bindings_in
-from loopgraph.llvm.syntax import NAME, Instruction, Operand, operand, parts, plain, words
+from loopgraph.llvm.syntax import NAME, IrInstruction, IrOperand, bare_name, operand, parts, words
 
 _FUNCTION = re.compile(rf"^(define|declare) .*?(@{NAME})\(")
 _DEFINITION = re.compile(r"^define .*?^}$", re.MULTILINE | re.DOTALL)
@@ -21,12 +21,12 @@ _WRITTEN_INSTRUCTION = re.compile(
 
 
 @dataclass
-class Function:
+class IrFunction:
     """A function of the IR, with its blocks of instructions."""
 
     name: str
     header: str
-    blocks: dict[str, list[Instruction]] = field(default_factory=dict)
+    blocks: dict[str, list[IrInstruction]] = field(default_factory=dict)
     bindings: list[Binding] = field(default_factory=list)
 
     @property
@@ -40,21 +40,21 @@ class Function:
         return _debug_node(self.header)
 
     @cached_property
-    def instructions(self) -> list[Instruction]:
+    def instructions(self) -> list[IrInstruction]:
         return [instruction for block in self.blocks.values() for instruction in block]
 
     @cached_property
-    def definitions(self) -> dict[str, Instruction]:
+    def definitions(self) -> dict[str, IrInstruction]:
         return {instruction.name: instruction for instruction in self.instructions if instruction.name}
 
     @cached_property
-    def arguments(self) -> dict[str, Operand]:
+    def arguments(self) -> dict[str, IrOperand]:
         tokens = words(self.header.rstrip("{ "))
         listed = tokens[tokens.index(self.name) + 1][1:-1]
         return {part[-1]: operand(part) for part in parts(listed) if part[-1].startswith("%")}
 
 
-class Module:
+class IrModule:
     """A parsed module of the IR.
 
     `text` is in llvmlite's spelling. `written` is the user's own .ll file, whose lines stand in for debug lines.
@@ -63,7 +63,7 @@ class Module:
     def __init__(self, text: str, file: str, written: str = "") -> None:
         self._file, self._written = file, written
         self.debug = DebugInfo(text)
-        self.functions: list[Function] = []
+        self.functions: list[IrFunction] = []
         self._headers: dict[str, str] = {}
         self._entities: dict[str, str] = {}  # groups of attributes and globals, by their names
         self._types: dict[str, str] = {}
@@ -74,7 +74,7 @@ class Module:
             if match := _FUNCTION.match(line):
                 self._headers[match[2]] = line
                 if match[1] == "define":
-                    self.functions.append(_read_function(Function(match[2], line), lines))
+                    self.functions.append(_read_function(IrFunction(match[2], line), lines))
             elif line.startswith("%"):
                 self._types[line.partition(" = type ")[0]] = line
             elif match := re.match(rf"(?:attributes )?([@#]{NAME}) = (.*)", line):
@@ -120,17 +120,17 @@ class Module:
         match = re.match(r"(?:[a-z_]+(?:\(\w+\))? )*", self._entities.get(name, ""))
         return match[0].split() if match else []
 
-    def attributes(self, call: Instruction) -> list[str]:
+    def attributes(self, call: IrInstruction) -> list[str]:
         """The attribute groups of a call and of its callee."""
         header = self._headers.get(call.callee, "").rstrip("{ ")
         of_call = [word for part in call.parts for word in part]  # inline assembly has a comma before them
         groups = [word for word in [*words(header), *of_call] if word.startswith("#")]
         return [self._entities.get(group, "") for group in groups]
 
-    def attributes_of(self, function: Function) -> str:
+    def attributes_of(self, function: IrFunction) -> str:
         return " ".join(self._entities.get(word, "") for word in words(function.header.rstrip("{ ")) if word[0] == "#")
 
-    def returns_new_object(self, call: Instruction) -> bool:
+    def returns_new_object(self, call: IrInstruction) -> bool:
         return "noalias" in call.flags or "noalias" in words(self._headers.get(call.callee, "").rstrip("{ "))
 
     @cached_property
@@ -139,7 +139,7 @@ class Module:
         symbols = [*self._headers, *self._entities, *(name for each in self.functions for name in each.arguments)]
         named = ("DILocalVariable", "DIGlobalVariable", "DIDerivedType")
         of_source = [self.debug.name(node) for kind in named for node in self.debug.by_kind[kind]]
-        return {*map(plain, symbols), *of_source, *(self.source_name(symbol, True) for symbol in self._headers)}
+        return {*map(bare_name, symbols), *of_source, *(self.source_name(symbol, True) for symbol in self._headers)}
 
     # The source
 
@@ -151,7 +151,7 @@ class Module:
     def source_name(self, function: str, qualified: bool) -> str:
         """The name of a function. With `qualified`, a C++ function is named as in its source, such as `dsp::fir`."""
         node = _debug_node(self._headers.get(function, "")) if qualified else ""
-        return self.debug.qualified_name(node) or plain(function)
+        return self.debug.qualified_name(node) or bare_name(function)
 
     @cached_property
     def global_variables(self) -> dict[str, str]:
@@ -159,7 +159,7 @@ class Module:
         nodes = {name: _debug_node(text) for name, text in self._entities.items() if name[0] == "@"}
         return {name: variable for name, node in nodes.items() if (variable := self.debug.field(node, "var"))}
 
-    def written_lines(self, function: Function) -> dict[Instruction, tuple[str, int]]:
+    def written_lines(self, function: IrFunction) -> dict[IrInstruction, tuple[str, int]]:
         """Where the instructions stand in the user's file, if it has one on each line."""
         match = re.search(rf"^\s*define\b[^@]*{re.escape(function.name)}\s*\(.*?^\s*}}", self._written, re.M | re.S)
         if not match or "!dbg" in function.header:
@@ -171,13 +171,13 @@ class Module:
         return {each: (self._file, k) for each, k in zip(function.instructions, numbers, strict=True)}
 
 
-def with_functions_edited(text: str, edit: Callable[[Function, str], str]) -> str:
+def with_functions_edited(text: str, edit: Callable[[IrFunction, str], str]) -> str:
     """Replace the text of each function's definition. `edit` gets the function, without its blocks, and that text."""
 
     def edited(definition: re.Match[str]) -> str:
         header = definition[0].partition("\n")[0]
         named = _FUNCTION.match(header)
-        return edit(Function(named[2], header), definition[0]) if named else definition[0]
+        return edit(IrFunction(named[2], header), definition[0]) if named else definition[0]
 
     return _DEFINITION.sub(edited, text)
 
@@ -198,7 +198,7 @@ def _debug_node(text: str) -> str:
     return attached[1] if attached else ""
 
 
-def _read_function(function: Function, lines: Iterator[str]) -> Function:
+def _read_function(function: IrFunction, lines: Iterator[str]) -> IrFunction:
     # An entry block without a label takes the number after the arguments.
     block = f"%{sum(name[1:].isdigit() for name in function.arguments)}"
     for line in lines:
@@ -211,5 +211,5 @@ def _read_function(function: Function, lines: Iterator[str]) -> Function:
         elif _CONTINUES.match(line):
             function.blocks[block][-1].text += line
         else:
-            function.blocks.setdefault(block, []).append(Instruction(line, block))
+            function.blocks.setdefault(block, []).append(IrInstruction(line, block))
     return function

@@ -43,7 +43,7 @@ def parts(text: str) -> list[list[str]]:
     return [part for part in found if part]
 
 
-def plain(name: str) -> str:
+def bare_name(name: str) -> str:
     """An identifier of the IR without its sigil, quotes and escapes."""
     text = name.lstrip("%@").strip('"').encode()
     return re.sub(rb"\\(\\|[0-9A-F]{2})", _unescaped, text).decode(errors="replace")
@@ -53,7 +53,7 @@ def _unescaped(match: re.Match[bytes]) -> bytes:
     return b"\\" if match[1] == b"\\" else bytes([int(match[1], 16)])
 
 
-class Operand(NamedTuple):
+class IrOperand(NamedTuple):
     """A typed operand of an instruction. `value` is a name, a number, or the text of a constant expression."""
 
     type: str
@@ -65,14 +65,14 @@ def type_in(part: list[str]) -> str:
     return next((word for word in part if _TYPE.fullmatch(word)), "")
 
 
-def operand(part: list[str]) -> Operand:
+def operand(part: list[str]) -> IrOperand:
     if part[-1].startswith("("):
         keywords = [k for k, word in enumerate(part) if word == "getelementptr" or word in CASTS]
-        return Operand(type_in(part), " ".join(part[keywords[0] if keywords else -2 :]))
-    return Operand(type_in(part), part[-1], tuple(part[:-1]))
+        return IrOperand(type_in(part), " ".join(part[keywords[0] if keywords else -2 :]))
+    return IrOperand(type_in(part), part[-1], tuple(part[:-1]))
 
 
-class Instruction:
+class IrInstruction:
     """One instruction of the IR.
 
     Most instructions lie outside loops, so operands are parsed on demand. `name` is empty without a result.
@@ -85,15 +85,15 @@ class Instruction:
         self.line, self.text = text, text[head.end() :]
 
     @classmethod
-    def of_constant(cls, value: str) -> "Instruction | None":
+    def of_constant(cls, value: str) -> "IrInstruction | None":
         """A constant expression, as the instruction that computes it."""
         *head, last = words(value)
         if head and (head[0] == "getelementptr" or head[0] in CASTS):
             return cls(" ".join([*(word for word in head if word.isalpha() and word != "inrange"), last[1:-1]]))
         return None
 
-    def moved_to(self, block: str) -> "Instruction":
-        return Instruction(f"{self.opcode}{self.text}", block)
+    def moved_to(self, block: str) -> "IrInstruction":
+        return IrInstruction(f"{self.opcode}{self.text}", block)
 
     @cached_property
     def attachments(self) -> dict[str, str]:
@@ -130,12 +130,12 @@ class Instruction:
         return "asm" if "asm" in self.flags else self.parts[0][self._call - 1]
 
     @cached_property
-    def operands(self) -> list[Operand]:
+    def operands(self) -> list[IrOperand]:
         """The operands: for a call its arguments, and for a phi the incoming values."""
         if self.opcode == "call":
             return [operand(part) for part in parts([w for part in self.parts for w in part][self._call][1:-1])]
         if self.opcode == "phi":
-            return [Operand(self.type, value) for value, _ in self.incoming]
+            return [IrOperand(self.type, value) for value, _ in self.incoming]
         if self.opcode in CASTS:
             return [operand(self.parts[0][: self.parts[0].index("to")])]
         listed = self.parts[1:] if self.opcode in ("load", "getelementptr", "alloca") else self.parts

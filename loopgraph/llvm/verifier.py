@@ -7,21 +7,21 @@ from pathlib import Path
 
 from loopgraph import deadline
 from loopgraph.llvm import normalise
-from loopgraph.llvm.unit import Unit
+from loopgraph.llvm.translation_unit import TranslationUnit
 from rcmsp.errors import InputError
 from rcmsp.formats.text import read_bytes, read_text
 
 _PARSE_ERROR = re.compile(r"<string>:(\d+):(\d+): (?:error: )?(.*)")
 
 
-def read_ir(path: Path) -> Unit:
+def read_ir(path: Path) -> TranslationUnit:
     if path.suffix.lower() == ".ll":
         text = read_text(path)
-        return Unit(normalised(text.encode(errors="replace")), text)
+        return TranslationUnit(normalised(text.encode(errors="replace")), text)
     data = read_bytes(path)
     if not data.startswith(normalise.BITCODE_MARKS):
         raise InputError("does not begin as LLVM bitcode does; IR as text needs the extension .ll")
-    return Unit(normalised(data))
+    return TranslationUnit(normalised(data))
 
 
 @lru_cache(1)

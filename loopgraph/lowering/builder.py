@@ -9,22 +9,22 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from functools import cache, partial
 
+from loopgraph.analysis.alias_analysis import Root
+from loopgraph.analysis.innermost_loops import InnermostLoop
+from loopgraph.analysis.memory_accesses import VANISHING, MemoryAccess, accesses, is_volatile
+from loopgraph.analysis.memory_dependences import DependenceAnalysis, MemoryDependence
+from loopgraph.analysis.scalar_evolution import ScalarEvolution
+from loopgraph.graph.body import Body, BodyNode, Edge, Namer
+from loopgraph.graph.opcodes import FREE_CASTS
 from loopgraph.hls.banks import BankAnalysis
 from loopgraph.hls.layouts import layout_of
 from loopgraph.hls.storage import StorageBinding, coalesced
 from loopgraph.hls.tree_height import Producers, balanced, expression_trees
 from loopgraph.hls.waivers import Waivers
 from loopgraph.hls.wiring import is_wiring
-from loopgraph.llvm.accesses import VANISHING, Access, accesses, is_volatile
-from loopgraph.llvm.addresses import Addresses
-from loopgraph.llvm.memory import Conflict, Memory
-from loopgraph.llvm.objects import Root
-from loopgraph.llvm.reader import FoundLoop
-from loopgraph.llvm.syntax import Instruction
-from loopgraph.llvm.unit import RESTRICT_MARKER, Waiver
+from loopgraph.llvm.syntax import IrInstruction
+from loopgraph.llvm.translation_unit import RESTRICT_MARKER, Waiver
 from loopgraph.lowering.instruction_selection import node_of
-from loopgraph.programs.body import Body, BodyNode, Edge, Namer
-from loopgraph.programs.opcodes import FREE_CASTS
 from rcmsp.errors import InputError
 
 _EXIT = "Stores and other effects wait until the loop is known to go on, and that depends on data."
@@ -34,11 +34,11 @@ _VECTORISED = "it is vectorised, and the IR does not say by how much: the period
 class BodyBuilder:
     """The builder of one loop's body, with a node for each instruction and an edge for each dependence."""
 
-    def __init__(self, found: FoundLoop, noalias_arguments: bool) -> None:
+    def __init__(self, found: InnermostLoop, noalias_arguments: bool) -> None:
         module, loop = found.module, found.loop
         loop.check()
         self._found, self._module, self._loop, self._unit = found, module, loop, found.unit
-        self._objects, self._addresses = found.objects(noalias_arguments), Addresses(module, loop)
+        self._aliases, self._evolution = found.aliases(noalias_arguments), ScalarEvolution(module, loop)
         self._lines, self._layout = found.source_lines(), cache(partial(layout_of, module.debug))
         self._defined = {each.name: each for each in loop.instructions if each.name}
         self._accesses = {each: accesses(module, each) for each in loop.instructions}
@@ -47,13 +47,13 @@ class BodyBuilder:
         self.positions = {instruction: k for k, instruction in enumerate(issued)}
         if not issued:
             raise InputError("cannot be modelled: it does nothing")
-        self.conflicts: list[Conflict] = []
-        self.waived: list[tuple[Waiver, Conflict]] = []
+        self.conflicts: list[MemoryDependence] = []
+        self.waived: list[tuple[Waiver, MemoryDependence]] = []
         self.names: list[str] = []  # of the node that each position has become
 
     def body(self, name: str) -> Body:
         found, by_node = self._found, self._accesses_by_node(self._found.unrolled)
-        memory = Memory(self._module, self._loop, self._objects, self._addresses)
+        memory = DependenceAnalysis(self._module, self._loop, self._aliases, self._evolution)
         distinct = Namer()
         nodes = [self._node(each, distinct) for each in self.positions]
         where = f" at {found.start[0]}:{found.start[1]}" if found.start else ""
@@ -61,23 +61,23 @@ class BodyBuilder:
         body = Body(name, f"The loop of {found.function_name}{where}", nodes, edges, found.unrolled)
         if found.unrolled == 1 and not found.source and found.is_vectorised:
             body.notes.append(_VECTORISED)
-        declared = Waivers(found, memory, self._objects)
+        declared = Waivers(found, memory, self._aliases)
         conflicts, self.waived = memory.conflicts(by_node), declared.waived
         if not self._unit.synthesis:
             self.conflicts = list(declared.remaining(conflicts))
             body.edges += [conflict.edge() for conflict in self.conflicts]
             self.names = [node.name for node in nodes]
             return body
-        storage = StorageBinding(BankAnalysis(self._unit.partitions, self._objects, memory.iterations), by_node)
+        storage = StorageBinding(BankAnalysis(self._unit.partitions, self._aliases, memory.domain), by_node)
         self.conflicts = list(declared.remaining(filter(storage.is_possible, conflicts)))
         body.nodes = storage.placed(nodes)
         body.edges += map(storage.edge, self.conflicts)
-        trees = list(expression_trees(self.positions, self._objects.users, self._producers))
+        trees = list(expression_trees(self.positions, self._aliases.users, self._producers))
         body, places = coalesced(balanced(body, trees), storage.words())
         self.names = [body.nodes[places[k]].name for k in range(len(nodes))]
         return body
 
-    def _accesses_by_node(self, unrolled: int) -> list[tuple[int, Access]]:
+    def _accesses_by_node(self, unrolled: int) -> list[tuple[int, MemoryAccess]]:
         """The memory accesses with their nodes, each marked with its copy of the unrolled body.
 
         Unrolling keeps the order of the copies. So if each access of the source stands once for each copy, its count
@@ -96,7 +96,7 @@ class BodyBuilder:
 
     def accesses_by_root(self) -> Counter[Root]:
         pointers = [access.pointer for each in self.positions for access in self._accesses[each] if access.pointer]
-        return Counter(root for pointer in pointers for root in self._objects.roots(pointer))
+        return Counter(root for pointer in pointers for root in self._aliases.roots(pointer))
 
     def causes(self) -> dict[tuple[str, str], str]:
         """The reason for each order edge that is certain, in words, by the names of its ends."""
@@ -114,14 +114,14 @@ class BodyBuilder:
 
     # Nodes
 
-    def _is_header_phi(self, instruction: Instruction) -> bool:
+    def _is_header_phi(self, instruction: IrInstruction) -> bool:
         return instruction.opcode == "phi" and instruction.block == self._loop.header
 
-    def _inputs(self, phi: Instruction) -> list[str]:
+    def _inputs(self, phi: IrInstruction) -> list[str]:
         """The incoming values of a phi from within the loop."""
         return list(dict.fromkeys(value for value, block in phi.incoming if block in self._loop.members))
 
-    def _is_issued(self, instruction: Instruction) -> bool:
+    def _is_issued(self, instruction: IrInstruction) -> bool:
         opcode = instruction.opcode
         if opcode == "phi":
             return len(self._inputs(instruction)) > 1
@@ -133,17 +133,17 @@ class BodyBuilder:
             return False
         return opcode not in FREE_CASTS and not instruction.callee.startswith((*VANISHING, RESTRICT_MARKER))
 
-    def _picks_field(self, address: Instruction) -> bool:
+    def _picks_field(self, address: IrInstruction) -> bool:
         """Whether a `getelementptr` only selects a field. In hardware all fields of an element have one address."""
         base, offset = address.operands[0].value, address.operands[-1].value
         if not self._unit.synthesis or address.type != "i8" or not offset.isdecimal():
             return False
-        variables = map(self._objects.describing_variable, self._objects.underlying(base))
+        variables = map(self._aliases.describing_variable, self._aliases.underlying(base))
         return all(int(offset) < self._layout(each).size for each in variables)
 
-    def _node(self, instruction: Instruction, distinct: Namer) -> BodyNode:
+    def _node(self, instruction: IrInstruction, distinct: Namer) -> BodyNode:
         callee = self._module.source_name(instruction.callee, self._unit.source_names)
-        node = node_of(instruction, self._accesses[instruction], self._objects, callee)
+        node = node_of(instruction, self._accesses[instruction], self._aliases, callee)
         if instruction not in self._lines:
             return node._replace(name=distinct(f"{node.name} {instruction.name}".strip()))
         file, line = self._lines[instruction]
@@ -169,7 +169,7 @@ class BodyBuilder:
                 heapq.heappush(waiting, (distance, read))
         return tuple(found.items())
 
-    def _has_side_effect(self, instruction: Instruction) -> bool:
+    def _has_side_effect(self, instruction: IrInstruction) -> bool:
         """Whether an instruction has a side effect, so that it may not be speculated. Everything else is."""
         if instruction.opcode in ("br", "switch") or is_volatile(instruction):
             return True
@@ -178,7 +178,7 @@ class BodyBuilder:
     def _conditions(self, blocks: Iterable[str]) -> list[str]:
         return [value for block in sorted(blocks) for value in self._loop.branch(block).reads]
 
-    def _uses(self, instruction: Instruction) -> list[str]:
+    def _uses(self, instruction: IrInstruction) -> list[str]:
         """The values that an instruction waits for: its operands and its predicates."""
         if instruction.opcode == "phi":
             return self._inputs(instruction) + self._conditions(self._loop.gating_blocks(instruction.block))
@@ -190,7 +190,7 @@ class BodyBuilder:
             for value in self._uses(instruction):
                 yield from (Edge(source, target, distance) for source, distance in self._producers(value))
 
-    def _is_counted(self, branch: Instruction) -> bool:
+    def _is_counted(self, branch: IrInstruction) -> bool:
         """Whether an exit depends on induction variables and invariants alone, so that it can be known ahead."""
         seen, waiting = set(), self._uses(branch)
         while waiting:
@@ -202,7 +202,7 @@ class BodyBuilder:
                 return False
             if not self._is_header_phi(instruction):
                 waiting += self._uses(instruction)
-            elif not self._addresses.is_induction(instruction):
+            elif not self._evolution.is_induction(instruction):
                 return False
         return True
 

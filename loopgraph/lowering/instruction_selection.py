@@ -3,12 +3,12 @@
 A node also records what about its timing is a guess, and the expansion of a division by a constant.
 """
 
-from loopgraph.llvm.accesses import Access, is_block_move
-from loopgraph.llvm.objects import Objects
-from loopgraph.llvm.syntax import CASTS, Instruction, plain
-from loopgraph.programs import opcodes
-from loopgraph.programs.body import BlockMove, BodyNode, ExpansionStep, Guess
-from loopgraph.programs.opcodes import typed_keys
+from loopgraph.analysis.alias_analysis import AliasAnalysis
+from loopgraph.analysis.memory_accesses import MemoryAccess, is_block_move
+from loopgraph.graph import opcodes
+from loopgraph.graph.body import BlockMove, BodyNode, ExpansionStep, Guess
+from loopgraph.graph.opcodes import typed_keys
+from loopgraph.llvm.syntax import CASTS, IrInstruction, bare_name
 
 WORD_BYTES, LONG_WORD_BYTES = 4, 8  # of a block move; the second where both sides are aligned to it
 _DIVISIONS = ("sdiv", "udiv", "srem", "urem")
@@ -24,21 +24,21 @@ _BY_RECIPROCAL: dict[str, _Recipe] = {
 }
 
 
-def node_of(instruction: Instruction, accesses: list[Access], objects: Objects, callee: str) -> BodyNode:
+def node_of(instruction: IrInstruction, accesses: list[MemoryAccess], aliases: AliasAnalysis, callee: str) -> BodyNode:
     """The node of an instruction, with a name that is not yet unique. `callee` is spelt as in the source."""
-    arrays = _arrays(accesses, objects)
-    node = _call(instruction, accesses, objects, callee) if instruction.opcode == "call" else _non_call(instruction)
+    arrays = _arrays(accesses, aliases)
+    node = _call(instruction, accesses, aliases, callee) if instruction.opcode == "call" else _non_call(instruction)
     word = node.name
     if instruction.opcode == "getelementptr" and instruction.operands[0].type == "ptr":
-        word = f"address {'|'.join(root.name for root in objects.roots(instruction.name))}"
+        word = f"address {'|'.join(root.name for root in aliases.roots(instruction.name))}"
     return node._replace(name=f"{word} {'|'.join(arrays)}" if arrays else word, arrays=arrays)
 
 
-def _arrays(accesses: list[Access], objects: Objects) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(root.name for each in accesses if each.pointer for root in objects.roots(each.pointer)))
+def _arrays(accesses: list[MemoryAccess], aliases: AliasAnalysis) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(root.name for each in accesses if each.pointer for root in aliases.roots(each.pointer)))
 
 
-def _non_call(instruction: Instruction) -> BodyNode:
+def _non_call(instruction: IrInstruction) -> BodyNode:
     opcode, type = "select" if instruction.opcode == "phi" else instruction.opcode, instruction.type
     if opcode in CASTS and opcodes.is_wide(instruction.operands[0].type):
         type = instruction.operands[0].type
@@ -67,7 +67,7 @@ def _guess_of_type(opcode: str, type: str, keys: tuple[str, ...]) -> Guess | Non
     return None
 
 
-def _division_by_constant(instruction: Instruction) -> tuple[ExpansionStep, ...]:
+def _division_by_constant(instruction: IrInstruction) -> tuple[ExpansionStep, ...]:
     """Strength reduction of a division by a constant: shifts and masks, or a multiplication by the reciprocal."""
     opcode, divisor = instruction.opcode, instruction.operands[1].value.removeprefix("-")
     if not divisor.isdecimal() or opcodes.is_wide(instruction.type) or not int(divisor):
@@ -84,14 +84,14 @@ def _division_by_constant(instruction: Instruction) -> tuple[ExpansionStep, ...]
     return tuple(ExpansionStep(tuple(typed_keys(step, instruction.type)), reads) for step, reads in recipe)
 
 
-def _call(call: Instruction, accesses: list[Access], objects: Objects, callee: str) -> BodyNode:
-    symbol = plain(call.callee)
+def _call(call: IrInstruction, accesses: list[MemoryAccess], aliases: AliasAnalysis, callee: str) -> BodyNode:
+    symbol = bare_name(call.callee)
     if not call.callee.startswith("@"):
         if symbol == "asm":
             return BodyNode("asm", ("asm", "call"), guess=Guess("inline assembly", ("asm",)))
         return BodyNode("call", ("call",), guess=Guess("a call through a pointer", ()))
     if symbol.startswith("llvm."):
-        return _intrinsic(call, accesses, objects)
+        return _intrinsic(call, accesses, aliases)
     own = tuple(dict.fromkeys([symbol, callee]))
     if symbol in opcodes.COMPLEX_ROUTINES:
         what = "a library routine for infinite parts, which -fcx-limited-range avoids"
@@ -102,8 +102,8 @@ def _call(call: Instruction, accesses: list[Access], objects: Objects, callee: s
     return BodyNode(callee, (*own, "call"), guess=Guess(f"a call of {callee}, whose body is not counted", own))
 
 
-def _intrinsic(call: Instruction, accesses: list[Access], objects: Objects) -> BodyNode:
-    pieces = plain(call.callee).split(".")  # llvm.sqrt.f64 is also llvm.sqrt, sqrt.double and sqrt
+def _intrinsic(call: IrInstruction, accesses: list[MemoryAccess], aliases: AliasAnalysis) -> BodyNode:
+    pieces = bare_name(call.callee).split(".")  # llvm.sqrt.f64 is also llvm.sqrt, sqrt.double and sqrt
     name = pieces[1]
     type = next((each.type for each in call.operands[:1] if name not in opcodes.BLOCK_MOVES), "")
     spelt = [".".join(pieces[:count]) for count in range(len(pieces), 1, -1)]
@@ -112,7 +112,7 @@ def _intrinsic(call: Instruction, accesses: list[Access], objects: Objects) -> B
     own = (*spelt, *typed_keys(name, type))
     if is_block_move(call):
         guess = Guess("a block fill" if name == "memset" else "a block copy", own)
-        return BodyNode(name, (*own, "call"), guess=guess, move=_block_move(call, accesses, objects))
+        return BodyNode(name, (*own, "call"), guess=guess, move=_block_move(call, accesses, aliases))
     if name in opcodes.MATH:
         return BodyNode(name, (*own, "math", "call"), guess=Guess("a mathematical routine", own))
     if name in opcodes.KNOWN:
@@ -121,7 +121,7 @@ def _intrinsic(call: Instruction, accesses: list[Access], objects: Objects) -> B
     return BodyNode(name, (*own, *(["call"] if accesses else [])), guess=Guess(f"the intrinsic {spelt[0]}", own))
 
 
-def _block_move(call: Instruction, accesses: list[Access], objects: Objects) -> BlockMove | None:
+def _block_move(call: IrInstruction, accesses: list[MemoryAccess], aliases: AliasAnalysis) -> BlockMove | None:
     size = accesses[-1].size
     if size is None:
         return None
@@ -131,4 +131,4 @@ def _block_move(call: Instruction, accesses: list[Access], objects: Objects) -> 
         if each.type == "ptr"
     ]
     word = LONG_WORD_BYTES if min(alignments) >= LONG_WORD_BYTES else WORD_BYTES
-    return BlockMove(-(-size // word), word, _arrays(accesses[:-1], objects), _arrays(accesses[-1:], objects))
+    return BlockMove(-(-size // word), word, _arrays(accesses[:-1], aliases), _arrays(accesses[-1:], aliases))

@@ -5,7 +5,7 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from loopgraph.c.frontend import SAME_RESULTS
+from loopgraph.frontend import SAME_RESULTS
 from pipeliner import tools
 from pipeliner.aarch64 import TRIPLE
 

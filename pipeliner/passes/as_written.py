@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from loopgraph.programs.body import Namer
+from loopgraph.graph.body import Namer
 from pipeliner.aarch64.cores.core import Core
 from pipeliner.aarch64.registers import FLAGS, GENERAL, VECTOR, file_of
 from pipeliner.loop import MachineLoop

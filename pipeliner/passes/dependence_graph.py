@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from loopgraph.llvm.distances import least_distance
+from loopgraph.analysis.dependence_tests import least_distance
 from pipeliner.aarch64.cores.core import Core, roles_read
 from pipeliner.aarch64.cores.tables import ALONE, EITHER, FIRST, SECOND, Timing
 from pipeliner.aarch64.instructions import BASE, CONDITION, VALUE

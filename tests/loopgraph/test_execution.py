@@ -12,11 +12,11 @@ from llvmlite import binding
 
 import instances
 import rcmsp
-from loopgraph.c.frontend import translate
-from loopgraph.llvm.distances import gcd_test, least_distance
-from loopgraph.llvm.iterations import Iterations
-from loopgraph.llvm.reader import find_loops
-from loopgraph.llvm.unit import Unit
+from loopgraph.analysis.dependence_tests import gcd_test, least_distance
+from loopgraph.analysis.innermost_loops import find_loops
+from loopgraph.analysis.polyhedral import IterationDomain
+from loopgraph.frontend import translate
+from loopgraph.llvm.translation_unit import TranslationUnit
 from tests.support import ROOT
 
 MACHINE = ROOT / "tests" / "data" / "c" / "probe.json"
@@ -86,7 +86,9 @@ def instrumented(text, loops):
         lines[line - 1] = f"  call void @touch(i32 {len(sites) - 1}, {pointer}, {size})\n{lines[line - 1]}"
 
     original = list(lines)
-    blocks_of = {name: found.loop.members for name, found in find_loops(Unit(text, text), "random.ll").items()}
+    blocks_of = {
+        name: found.loop.members for name, found in find_loops(TranslationUnit(text, text), "random.ll").items()
+    }
     for loop in loops:
         for op in loop.operations:
             line = int(op.origin.rpartition(":")[2])
@@ -220,7 +222,7 @@ def test_bounds_of_nests_hide_no_conflict_and_remove_many(seed, tmp_path, monkey
         signature(engine.get_function_address(f"f{function}"))(ctypes.addressof(buffer) + BYTES // 2, n, w)
         seen.update(conflicts(TRACE, sites))
     assert len(seen) > 25 and missed(seen, nearest_orders(loops)) == []
-    monkeypatch.setattr(Iterations, "least_distance", lambda self, first, second, least, may_wrap: least)
+    monkeypatch.setattr(IterationDomain, "least_distance", lambda self, first, second, least, may_wrap: least)
     without_bounds = rcmsp.read_all(tmp_path / "random.ll", machine=MACHINE)
     with_bounds = nearest_orders(loops)
     assert sum(with_bounds.get(key) != d for key, d in nearest_orders(without_bounds).items()) >= 5

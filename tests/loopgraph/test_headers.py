@@ -11,7 +11,7 @@ from typing import NamedTuple
 import pytest
 
 import cpmod
-from loopgraph.c.frontend import translate
+from loopgraph.frontend import translate
 from loopgraph.hls.headers import FOLDER
 from rcmsp import InputError
 from tests.loopgraph.test_execution import compiled

@@ -8,7 +8,7 @@ from contextlib import suppress
 
 import instances
 import rcmsp
-from loopgraph.c.frontend import translate
+from loopgraph.frontend import translate
 from loopgraph.llvm import verifier
 from rcmsp.formats.certificates import read_certificate
 from tests.support import DATA, FAULTS, normalised_here

@@ -9,7 +9,7 @@ import pytest
 import cpmod
 import instances
 import rcmsp
-from loopgraph.programs import opcodes
+from loopgraph.graph import opcodes
 from tests.support import FAULTS
 
 pytestmark = pytest.mark.usefixtures("quick_llvm")

@@ -6,13 +6,13 @@ from functools import cache
 from itertools import permutations
 from typing import NamedTuple
 
+from loopgraph.analysis.dependence_tests import least_distance
+from loopgraph.analysis.innermost_loops import InnermostLoop
+from loopgraph.analysis.memory_accesses import MemoryAccess, accesses
+from loopgraph.analysis.memory_dependences import AccessSite, DependenceAnalysis, MemoryDependence
+from loopgraph.analysis.scalar_evolution import ScalarEvolution
 from loopgraph.llvm import syntax
-from loopgraph.llvm.accesses import Access, accesses
-from loopgraph.llvm.addresses import Addresses
-from loopgraph.llvm.distances import least_distance
-from loopgraph.llvm.memory import Conflict, Memory, Place
-from loopgraph.llvm.reader import FoundLoop
-from loopgraph.llvm.syntax import plain
+from loopgraph.llvm.syntax import bare_name
 from pipeliner.aarch64.instructions import Instruction
 from pipeliner.inputs.clang.forward_dependences import ANYWHERE, ForwardFlows
 from pipeliner.inputs.clang.loops import AsmLoop
@@ -55,7 +55,7 @@ class AliasFacts(NamedTuple):
     arguments_apart: bool = False
 
 
-def overlaps_of(loop: AsmLoop, found: FoundLoop, facts: AliasFacts) -> Overlaps:
+def overlaps_of(loop: AsmLoop, found: InnermostLoop, facts: AliasFacts) -> Overlaps:
     """Map each machine access to the IR through its memory operands, and take the dependences from there.
 
     Types and pragmas can only remove an assumed flow dependence. They never remove one that the addresses prove.
@@ -71,9 +71,9 @@ def overlaps_of(loop: AsmLoop, found: FoundLoop, facts: AliasFacts) -> Overlaps:
         for position in code
         for access in _accesses(code[position], operands[position], in_ir)
     ]
-    objects = found.objects(facts.arguments_apart)
-    memory = Memory(found.module, found.loop, objects, Addresses(found.module, found.loop))
-    memory.iterations.patience = FRUITLESS_QUESTIONS
+    aliases = found.aliases(facts.arguments_apart)
+    memory = DependenceAnalysis(found.module, found.loop, aliases, ScalarEvolution(found.module, found.loop))
+    memory.domain.query_budget = FRUITLESS_QUESTIONS
 
     @cache
     def known_to_meet() -> set[frozenset[int]]:
@@ -114,7 +114,11 @@ def _proved_by_registers(
 
 
 def _is_denied(
-    flow: Conflict, store: list[MemoryOperand], load: list[MemoryOperand], found: FoundLoop, facts: AliasFacts
+    flow: MemoryDependence,
+    store: list[MemoryOperand],
+    load: list[MemoryOperand],
+    found: InnermostLoop,
+    facts: AliasFacts,
 ) -> bool:
     """Whether types or `ivdep` rule out that the load reads what the store has written.
 
@@ -131,27 +135,27 @@ def _is_denied(
     return not facts.ivdep.may_join(stored, loaded)
 
 
-def _assumed_overlap(conflict: Conflict, loop: AsmLoop, found: FoundLoop) -> Overlap:
+def _assumed_overlap(conflict: MemoryDependence, loop: AsmLoop, found: InnermostLoop) -> Overlap:
     """Describe an assumed dependence in the source's terms. LLVM keeps only the names of arguments and globals."""
 
-    def names(place: Place) -> list[str]:
-        values = [root.value for root in place.roots]
+    def names(site: AccessSite) -> list[str]:
+        values = [root.value for root in site.roots]
         is_named = all(each in found.loop.function.arguments or each.startswith("@") for each in values)
-        is_mangled = any(plain(each).startswith(("_Z", ".")) for each in values)
-        return [root.name for root in place.roots] if is_named and not is_mangled else []
+        is_mangled = any(bare_name(each).startswith(("_Z", ".")) for each in values)
+        return [root.name for root in site.roots] if is_named and not is_mangled else []
 
-    def by_line(place: Place) -> str:
-        where = found.module.location(location_of(loop.machine_ir[place.node]))
-        return f"the {'store' if place.access.writes else 'load'}" + (f" on line {where[1]}" if where else "")
+    def by_line(site: AccessSite) -> str:
+        where = found.module.location(location_of(loop.machine_ir[site.node]))
+        return f"the {'store' if site.access.writes else 'load'}" + (f" on line {where[1]}" if where else "")
 
     distance, first = conflict.edge().distance, names(conflict.first)
     if len(first) == 1 and first == names(conflict.second):
         return Overlap(distance, f"two accesses to {first[0]} may meet")
-    one, other = sorted(" or ".join(names(place)) or by_line(place) for place in (conflict.first, conflict.second))
+    one, other = sorted(" or ".join(names(site)) or by_line(site) for site in (conflict.first, conflict.second))
     return Overlap(distance, f"{one} and {other} may overlap", may_alias=True)
 
 
-def _is_value_barrier(instruction: syntax.Instruction) -> bool:
+def _is_value_barrier(instruction: syntax.IrInstruction) -> bool:
     """Empty inline assembly that names no memory only hides a value from the optimiser.
 
     It still does so in our code, which has clang's operations and infers nothing about their values.
@@ -167,7 +171,7 @@ def _have_other_owners(one: list[MemoryOperand], other: list[MemoryOperand]) -> 
     )
 
 
-def _accesses(instruction: Instruction, operands: list[MemoryOperand], in_ir: list[Access]) -> list[Access]:
+def _accesses(instruction: Instruction, operands: list[MemoryOperand], in_ir: list[MemoryAccess]) -> list[MemoryAccess]:
     """The accesses of the IR that a machine instruction may stand for."""
     if operands:
         return [_described(operand) for operand in operands]
@@ -177,7 +181,9 @@ def _accesses(instruction: Instruction, operands: list[MemoryOperand], in_ir: li
     return alike or [_described(MemoryOperand(instruction.stores, None, None, 0, False, False, "", ""))]
 
 
-def _described(operand: MemoryOperand) -> Access:
+def _described(operand: MemoryOperand) -> MemoryAccess:
     text = f"{'store' if operand.writes else 'load'} i8, ptr null{operand.scopes}"
     size = operand.size if operand.pointer else None
-    return Access(syntax.Instruction(text), not operand.writes, operand.writes, operand.pointer, size, operand.offset)
+    return MemoryAccess(
+        syntax.IrInstruction(text), not operand.writes, operand.writes, operand.pointer, size, operand.offset
+    )

@@ -8,7 +8,7 @@ import re
 from itertools import pairwise
 from typing import NamedTuple
 
-from loopgraph.llvm.module import Function, Module
+from loopgraph.llvm.module import IrFunction, IrModule
 from pipeliner.aarch64 import abi
 from pipeliner.inputs.clang.driver import DriverJob
 
@@ -86,7 +86,7 @@ class FunctionRules(NamedTuple):
         return not self.attributes.isdisjoint({"optsize", "minsize", "optnone", "cold"})
 
 
-def rules_of(function: Function, module: Module, job: DriverJob) -> FunctionRules:
+def rules_of(function: IrFunction, module: IrModule, job: DriverJob) -> FunctionRules:
     """Check a function against the allow-list. One that names no core and no features has those of the job."""
     found = _ATTRIBUTE.findall(module.attributes_of(function))
     attributes = {quoted or keyword: value for quoted, value, keyword in found}

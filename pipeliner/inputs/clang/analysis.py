@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property, partial
 
-from loopgraph.llvm.reader import FoundLoop
+from loopgraph.analysis.innermost_loops import InnermostLoop
 from pipeliner.aarch64.cores.core import Core
 from pipeliner.inputs.clang import mir
 from pipeliner.inputs.clang.alias_analysis import AliasFacts, overlaps_of
@@ -24,7 +24,7 @@ class ClangLoop:
 
     name: str
     asm: AsmLoop
-    found: FoundLoop
+    found: InnermostLoop
     pragmas: LoopPragmas
     trip_bounds: TripBounds
     alias_facts: AliasFacts

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from loopgraph.llvm.module import Function, Module
-from loopgraph.llvm.reader import FoundLoop, find_loops_of
-from loopgraph.llvm.syntax import plain
-from loopgraph.llvm.unit import Unit
-from loopgraph.programs.body import Namer
+from loopgraph.analysis.innermost_loops import InnermostLoop, find_loops_of
+from loopgraph.graph.body import Namer
+from loopgraph.llvm.module import IrFunction, IrModule
+from loopgraph.llvm.syntax import bare_name
+from loopgraph.llvm.translation_unit import TranslationUnit
 from pipeliner import tools
 from pipeliner.aarch64.cores.core import Core
 from pipeliner.inputs.clang import listing, mir
@@ -73,18 +73,18 @@ class Build:
         return mir.MirModule(self._facts.job.machine_ir())
 
     @cached_property
-    def _module(self) -> Module:
-        return Module(self.machine_ir.ir, self.file)
+    def _module(self) -> IrModule:
+        return IrModule(self.machine_ir.ir, self.file)
 
     @cached_property
-    def _in_ir(self) -> dict[str, Function]:
+    def _in_ir(self) -> dict[str, IrFunction]:
         return {function.name: function for function in self._module.functions}
 
     @cached_property
-    def _by_block(self) -> dict[tuple[str, str], FoundLoop]:
+    def _by_block(self) -> dict[tuple[str, str], InnermostLoop]:
         """The IR loops, by the names of their function and of each of their blocks."""
-        loops = find_loops_of(self._module, Unit(self.machine_ir.ir, source_names=self.is_cpp))
-        return {(each.loop.function.name, plain(block)): each for each in loops for block in each.loop.members}
+        loops = find_loops_of(self._module, TranslationUnit(self.machine_ir.ir, source_names=self.is_cpp))
+        return {(each.loop.function.name, bare_name(block)): each for each in loops for block in each.loop.members}
 
     @cached_property
     def loops(self) -> dict[str, ClangLoop]:
@@ -112,7 +112,9 @@ class Build:
             asm_loops = (AsmLoop(function, known, header, rules) for header in headers)
             pairs = [(loop, found) for loop in asm_loops if (found := self._origin(name, loop))]
             for loop, found in sorted(pairs, key=lambda pair: (pair[1].start or ("", 0), -pair[1].unrolled)):
-                label = distinct(f"{found.function_name}:{found.start[1] if found.start else plain(found.loop.header)}")
+                label = distinct(
+                    f"{found.function_name}:{found.start[1] if found.start else bare_name(found.loop.header)}"
+                )
                 loops[label] = ClangLoop(label, loop, found, self.pragmas, bounds, context)
         return loops
 
@@ -122,11 +124,11 @@ class Build:
         if not self.asked:
             return _Facts(self.job)
         ir = self.job.unoptimised_ir()
-        module = Module(ir, self.file)
+        module = IrModule(ir, self.file)
         symbols = {each.name for each in module.functions if self.asked & names_of(module, each.name, self.is_cpp)}
         alone, names = (
             _Facts(self.job.on_ir(only_defining(ir, with_callers(module, symbols)))),
-            set(map(plain, symbols)),
+            set(map(bare_name, symbols)),
         )
         is_same = all(alone.describe(each) for each in self.functions if each.name.strip('"') in names)
         return alone if is_same else _Facts(self.job)
@@ -154,10 +156,10 @@ class Build:
         if not self._facts.describe(function):
             raise Unsupported(ANOTHER_RUN)
 
-    def _origin(self, function: str, loop: AsmLoop) -> FoundLoop | None:
+    def _origin(self, function: str, loop: AsmLoop) -> InnermostLoop | None:
         """The IR loop of a machine loop, or None if the back end has made that, as for an atomic operation."""
         names = [loop.facts.blocks[number].name for number in loop.blocks if number in loop.facts.blocks]
-        found = [self._by_block.get((function, plain(f"%{name}"))) for name in names if name]
+        found = [self._by_block.get((function, bare_name(f"%{name}"))) for name in names if name]
         return found[0] if found and all(each is found[0] for each in found) else None
 
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from loopgraph.c import frontend
-from loopgraph.c.clang import LANGUAGES, is_wide, renamed_source
+from loopgraph import frontend
+from loopgraph.c.clang import LANGUAGES, is_utf16_or_32, renamed_source
 from loopgraph.c.clang_binary import find_clang
 from loopgraph.c.preprocessed import Preprocessed
 from loopgraph.llvm.debuginfo import DebugInfo
@@ -66,7 +66,7 @@ def compiled(path: Path, cpu: str, cflags: Sequence[str], restrict: bool, out: P
 
 
 def _input(path: Path, language: str, folder: Path) -> list[str]:
-    if language != "ir" and is_wide(read_bytes(path)):
+    if language != "ir" and is_utf16_or_32(read_bytes(path)):
         copy = folder / path.name
         copy.write_text(renamed_source(path), encoding="utf-8")
         return ["-iquote", str(path.absolute().parent), str(copy)]

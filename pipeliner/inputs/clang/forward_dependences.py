@@ -14,11 +14,11 @@ from functools import cache
 from itertools import product
 from typing import NamedTuple
 
-from loopgraph.llvm.accesses import accesses
-from loopgraph.llvm.flow import Flow
-from loopgraph.llvm.module import Function, Module
-from loopgraph.llvm.objects import Objects
-from loopgraph.llvm.syntax import NAME, Instruction
+from loopgraph.analysis.alias_analysis import AliasAnalysis
+from loopgraph.analysis.control_flow import ControlFlowGraph
+from loopgraph.analysis.memory_accesses import accesses
+from loopgraph.llvm.module import IrFunction, IrModule
+from loopgraph.llvm.syntax import NAME, IrInstruction
 
 ANYWHERE = ""  # in place of an argument's name, for every other pointer
 _CALLEE = re.compile(rf"(@{NAME})\(")
@@ -63,11 +63,11 @@ class _Effects(NamedTuple):
 _ANY_EFFECT = _Effects(frozenset([ANYWHERE]), frozenset([ANYWHERE]), frozenset([(ANYWHERE, ANYWHERE)]))
 
 
-def forward_flows(module: Module, loops: Iterable[tuple[Function, str]]) -> ForwardFlows | None:
+def forward_flows(module: IrModule, loops: Iterable[tuple[IrFunction, str]]) -> ForwardFlows | None:
     """The flows of all these loops, each given by its function and its `llvm.loop` node; None if one is irreducible."""
     summaries, pairs, arguments = _Summaries(module), set[tuple[str, str]](), set[str]()
     for function, node in loops:
-        flow = Flow(function)
+        flow = ControlFlowGraph(function)
         latches = [block for block, code in function.blocks.items() if code[-1].attachments.get("llvm.loop") == node]
         headers = {each for latch in latches for each in flow.successors[latch] if each in flow.dominators(latch)}
         if len(headers) != 1:
@@ -93,12 +93,12 @@ def _reached(starts: Iterable[str], edges: Mapping[str, list[str]], barriers: se
 class _Summaries:
     """The interprocedural mod/ref summaries of a module's functions."""
 
-    def __init__(self, module: Module) -> None:
+    def __init__(self, module: IrModule) -> None:
         self._module, self._defined = module, {function.name: function for function in module.functions}
         self._known: dict[str, _Effects] = {}
-        self._objects = cache(lambda name: Objects(module, self._defined[name]))
+        self._aliases = cache(lambda name: AliasAnalysis(module, self._defined[name]))
 
-    def of_region(self, function: Function, successors: Mapping[str, list[str]]) -> _Effects:
+    def of_region(self, function: IrFunction, successors: Mapping[str, list[str]]) -> _Effects:
         blocks = dict.fromkeys(successors, _Effects())
         for block in blocks:
             for instruction in function.blocks[block]:
@@ -111,7 +111,7 @@ class _Summaries:
         written = frozenset(base for effects in blocks.values() for base in effects.written)
         return _Effects(read, written, frozenset(flows))
 
-    def _of_instruction(self, function: Function, instruction: Instruction) -> _Effects:
+    def _of_instruction(self, function: IrFunction, instruction: IrInstruction) -> _Effects:
         called = _CALLEE.search(instruction.text) if instruction.opcode in ("call", "invoke") else None
         if called and called[1] in self._defined:
             return self._of_callee(self._defined[called[1]])
@@ -126,21 +126,21 @@ class _Summaries:
             effects = effects.then(_Effects(read, written))
         return effects
 
-    def _of_callee(self, callee: Function) -> _Effects:
+    def _of_callee(self, callee: IrFunction) -> _Effects:
         if callee.name not in self._known:
             self._known[callee.name] = _ANY_EFFECT  # for a recursive call
-            self._known[callee.name] = self.of_region(callee, Flow(callee).successors).outside
+            self._known[callee.name] = self.of_region(callee, ControlFlowGraph(callee).successors).outside
         return self._known[callee.name]
 
-    def _bases(self, function: Function, pointer: str, seen: set[str]) -> frozenset[str]:
+    def _bases(self, function: IrFunction, pointer: str, seen: set[str]) -> frozenset[str]:
         """Flow-insensitive points-to analysis, through the local variables that are only loaded and stored."""
-        objects, bases = self._objects(function.name), set[str]()
-        for origin in objects.underlying(pointer):
+        aliases, bases = self._aliases(function.name), set[str]()
+        for origin in aliases.underlying(pointer):
             made = function.definitions.get(origin)
             if made and made.opcode == "alloca":
                 continue
             slot = made.operands[-1].value if made and made.opcode == "load" else ""
-            stored = _stored_in(slot, function, objects)
+            stored = _stored_in(slot, function, aliases)
             if stored is None:
                 bases.add(origin if origin in function.arguments else ANYWHERE)
             elif slot not in seen:
@@ -149,12 +149,12 @@ class _Summaries:
         return frozenset(bases)
 
 
-def _stored_in(slot: str, function: Function, objects: Objects) -> list[str] | None:
+def _stored_in(slot: str, function: IrFunction, aliases: AliasAnalysis) -> list[str] | None:
     """The values that are ever stored in a local variable, or None if the slot is no such variable or it escapes."""
     made, values = function.definitions.get(slot), []
     if made is None or made.opcode != "alloca":
         return None
-    for user in objects.users[slot]:
+    for user in aliases.users[slot]:
         if user.opcode == "store" and user.operands[0].value != slot:
             values.append(user.operands[0].value)
         elif user.opcode != "load" and not user.callee.startswith("@llvm.lifetime."):

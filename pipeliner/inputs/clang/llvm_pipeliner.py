@@ -7,8 +7,8 @@ of its own. LLVM takes that from the branch into a loop, or failing that from th
 import re
 from collections.abc import Collection
 
-from loopgraph.llvm.module import Function, label_in, with_functions_edited
-from loopgraph.llvm.syntax import plain
+from loopgraph.llvm.module import IrFunction, label_in, with_functions_edited
+from loopgraph.llvm.syntax import bare_name
 from pipeliner import tools
 from pipeliner.inputs.clang.build import Build
 from pipeliner.inputs.clang.extraction import only_defining
@@ -35,14 +35,14 @@ def pipeliner_periods(build: Build, functions: Collection[str]) -> dict[str, int
 def _with_own_lines(build: Build) -> str:
     """The IR with the k-th loop on line k, and no debug location on any other branch."""
     loops = (analysis.found.loop for analysis in build.loops.values())
-    numbers = {(plain(loop.function.name), plain(loop.header)): number for number, loop in enumerate(loops, 1)}
+    numbers = {(bare_name(loop.function.name), bare_name(loop.header)): number for number, loop in enumerate(loops, 1)}
 
-    def relocated(function: Function, definition: str) -> str:
+    def relocated(function: IrFunction, definition: str) -> str:
         lines, block = [], ""
         for line in definition.split("\n"):
             block = label_in(line) or block
             if line.startswith("  br "):
-                number = numbers.get((plain(function.name), plain(block))) if function.scope else None
+                number = numbers.get((bare_name(function.name), bare_name(block))) if function.scope else None
                 location = f", !dbg !DILocation(line: {number}, scope: {function.scope})" if number else ""
                 line = _PLACE.sub("", line) + location
             lines.append(line)

@@ -10,10 +10,10 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
+from loopgraph.analysis.innermost_loops import InnermostLoop
 from loopgraph.c.pragmas import forbids_pipelining, is_ivdep, needs_machine, steers_vectoriser
 from loopgraph.c.preprocessed import scan
-from loopgraph.llvm.module import Function, Module
-from loopgraph.llvm.reader import FoundLoop
+from loopgraph.llvm.module import IrFunction, IrModule
 from pipeliner.inputs.clang.driver import DriverJob
 from pipeliner.inputs.clang.forward_dependences import ForwardFlows, forward_flows
 from rcmsp.errors import option
@@ -24,7 +24,7 @@ _BEFORE_LOOP = re.compile(r"\s*(?:\w+\s*:\s*)?(?=(?:for|while|do)\b)")
 class _SourceLoop(NamedTuple):
     """A loop of the unoptimised IR, with its `llvm.loop` node, the last line of its source and its pragmas."""
 
-    function: Function
+    function: IrFunction
     node: str
     last_line: int
     pragmas: list[str]
@@ -67,10 +67,10 @@ class LoopPragmas:
         self._warn(f"line {line} of {file}: `#pragma {pragma}` is ignored{why}")
 
     @cached_property
-    def _module(self) -> Module:
+    def _module(self) -> IrModule:
         if not self._rows:
             self._scan()
-        return Module(self._job.on_preprocessed("\n".join(self._rows)).unoptimised_ir(), "")
+        return IrModule(self._job.on_preprocessed("\n".join(self._rows)).unoptimised_ir(), "")
 
     @cached_property
     def _loops(self) -> dict[tuple[str, int], list[_SourceLoop]]:
@@ -93,21 +93,21 @@ class LoopPragmas:
                 self._ignore(rows[key], declared[0], f", since {len(alike)} loops of its function begin on that line")
         return loops
 
-    def _sources_of(self, found: FoundLoop) -> list[_SourceLoop]:
+    def _sources_of(self, found: InnermostLoop) -> list[_SourceLoop]:
         """The loops of the source that an optimised loop may have come from."""
         first = found.positions[:1] if self._preprocessed else []
         return self._loops.get((first[0].function, first[0].line), []) if first else []
 
-    def forbidding(self, found: FoundLoop) -> str:
+    def forbidding(self, found: InnermostLoop) -> str:
         """The text of a pragma that forbids pipelining or unrolling this loop, if it has one."""
         sources = self._sources_of(found) if self._pragmas else []
         return next((text for loop in sources for text in loop.pragmas if forbids_pipelining(text)), "")
 
-    def has_ivdep(self, found: FoundLoop) -> bool:
+    def has_ivdep(self, found: InnermostLoop) -> bool:
         sources = self._sources_of(found) if self._pragmas else []
         return bool(sources) and all(any(map(is_ivdep, loop.pragmas)) for loop in sources)
 
-    def forward_flows(self, found: FoundLoop) -> ForwardFlows | None:
+    def forward_flows(self, found: InnermostLoop) -> ForwardFlows | None:
         """The flow dependences that `ivdep` would leave in place, or None if it could say nothing of this loop."""
         sources = self._sources_of(found)
         if not sources or not _stays_within(found, min(loop.last_line for loop in sources)):
@@ -115,7 +115,7 @@ class LoopPragmas:
         return forward_flows(self._module, [(loop.function, loop.node) for loop in sources])
 
 
-def _stays_within(found: FoundLoop, last_line: int) -> bool:
+def _stays_within(found: InnermostLoop, last_line: int) -> bool:
     """Whether the loop has only branches and accesses of its own source. LLVM may merge it with another loop."""
     debug, first = found.module.debug, found.positions[0]
     effects = (each.attachments for each in found.loop.instructions if each.opcode in ("br", "switch", "load", "store"))

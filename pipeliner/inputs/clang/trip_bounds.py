@@ -2,15 +2,15 @@
 
 from functools import cached_property
 
-from loopgraph.llvm.addresses import Addresses
-from loopgraph.llvm.debuginfo import Position
-from loopgraph.llvm.iterations import Iterations
-from loopgraph.llvm.module import Module
-from loopgraph.llvm.reader import FoundLoop, find_loops_of
-from loopgraph.llvm.unit import Unit
+from loopgraph.analysis.innermost_loops import InnermostLoop, find_loops_of
+from loopgraph.analysis.polyhedral import IterationDomain
+from loopgraph.analysis.scalar_evolution import ScalarEvolution
+from loopgraph.llvm.debuginfo import SourcePosition
+from loopgraph.llvm.module import IrModule
+from loopgraph.llvm.translation_unit import TranslationUnit
 from pipeliner.inputs.clang.driver import DriverJob
 
-_Place = tuple[str, tuple[Position, ...]]  # the function that holds a loop, and where the loop was inlined from
+_Place = tuple[str, tuple[SourcePosition, ...]]  # the function that holds a loop, and where the loop was inlined from
 
 
 class TripBounds:
@@ -23,7 +23,7 @@ class TripBounds:
     def __init__(self, job: DriverJob) -> None:
         self._job = job
 
-    def most_trips(self, found: FoundLoop) -> int | None:
+    def most_trips(self, found: InnermostLoop) -> int | None:
         bounds = [_most_trips(found)]
         rolled = self._rolled.get(_place(found), []) if found.unrolled > 1 and found.positions else []
         of_source = [_most_trips(each) if each.unrolled == 1 else None for each in rolled]
@@ -32,19 +32,19 @@ class TripBounds:
         return min((bound for bound in bounds if bound is not None), default=None)
 
     @cached_property
-    def _rolled(self) -> dict[_Place, list[FoundLoop]]:
+    def _rolled(self) -> dict[_Place, list[InnermostLoop]]:
         job = self._job.with_lines.without("-funroll-loops", "-vectorize-loops", "-vectorize-slp")
         ir = job.plus("-fno-unroll-loops").giving("-emit-llvm").run().text
-        loops: dict[_Place, list[FoundLoop]] = {}
-        for found in find_loops_of(Module(ir, ""), Unit(ir)):
+        loops: dict[_Place, list[InnermostLoop]] = {}
+        for found in find_loops_of(IrModule(ir, ""), TranslationUnit(ir)):
             loops.setdefault(_place(found), []).append(found)
         return loops
 
 
-def _place(found: FoundLoop) -> _Place:
+def _place(found: InnermostLoop) -> _Place:
     return found.loop.function.name, tuple(found.positions)
 
 
-def _most_trips(found: FoundLoop) -> int | None:
+def _most_trips(found: InnermostLoop) -> int | None:
     module, loop = found.module, found.loop
-    return Iterations(module, loop, Addresses(module, loop)).most_trips() if loop.has_one_entry else None
+    return IterationDomain(module, loop, ScalarEvolution(module, loop)).most_trips() if loop.has_one_entry else None

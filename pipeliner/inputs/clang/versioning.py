@@ -7,11 +7,11 @@ runs every iteration of the calls that fail the check. This decides only effort 
 from collections.abc import Iterator, Sequence
 from enum import Enum
 
-from loopgraph.llvm.accesses import accesses
-from loopgraph.llvm.addresses import Addresses
-from loopgraph.llvm.polynomials import step_of, symbols
-from loopgraph.llvm.reader import FoundLoop
-from loopgraph.llvm.syntax import plain
+from loopgraph.analysis.innermost_loops import InnermostLoop
+from loopgraph.analysis.memory_accesses import accesses
+from loopgraph.analysis.polynomials import step_of, symbols
+from loopgraph.analysis.scalar_evolution import ScalarEvolution
+from loopgraph.llvm.syntax import bare_name
 from pipeliner.inputs.clang.analysis import ClangLoop
 
 MOST_DEPTH = 32  # of a condition that joins many checks
@@ -51,18 +51,18 @@ def _precedes(main: ClangLoop, other: ClangLoop) -> bool:
     return is_left and is_wider and main.asm.leads_to(other.asm)
 
 
-def _checks(main: FoundLoop, scalar: FoundLoop) -> set[RuntimeCheck]:
+def _checks(main: InnermostLoop, scalar: InnermostLoop) -> set[RuntimeCheck]:
     flow, found = main.loop.flow, set[RuntimeCheck]()
     before_both = flow.dominators(scalar.loop.header)
     for block in flow.dominators(main.loop.header)[1:]:
-        if any(plain(name).startswith(_OVERLAP_CHECKS) for name in [block, *_conditions(main, block)]):
+        if any(bare_name(name).startswith(_OVERLAP_CHECKS) for name in [block, *_conditions(main, block)]):
             found.add(RuntimeCheck.OVERLAP)
         if block in before_both:
             break
     return found | ({RuntimeCheck.STRIDE} if _has_variable_stride(scalar) and not _has_variable_stride(main) else set())
 
 
-def _conditions(found: FoundLoop, block: str) -> Iterator[str]:
+def _conditions(found: InnermostLoop, block: str) -> Iterator[str]:
     """The truth values from which the branch that ends a block is decided."""
     definitions, values = found.loop.function.definitions, set(found.loop.branch(block).reads)
     for _ in range(MOST_DEPTH):
@@ -71,7 +71,7 @@ def _conditions(found: FoundLoop, block: str) -> Iterator[str]:
         values = {value for join in joins if join.opcode != "phi" for value in join.reads}
 
 
-def _has_variable_stride(found: FoundLoop) -> bool:
-    addresses = Addresses(found.module, found.loop)
+def _has_variable_stride(found: InnermostLoop) -> bool:
+    evolution = ScalarEvolution(found.module, found.loop)
     pointers = (access.pointer for each in found.loop.instructions for access in accesses(found.module, each))
-    return any(symbols(step_of(addresses.of(pointer))) for pointer in pointers if pointer)
+    return any(symbols(step_of(evolution.of(pointer))) for pointer in pointers if pointer)

@@ -15,9 +15,9 @@ from loopgraph.hls.ir_rewrites import with_block_moves_expanded, without_local_v
 from loopgraph.hls.partition_propagation import propagate_partitions
 from loopgraph.hls.pragma_markers import PragmaMarkers, without_markers
 from loopgraph.hls.unrolling import note_loops_left, optimised
-from loopgraph.llvm.debuginfo import DebugInfo, Declaration, Position
-from loopgraph.llvm.module import Function, Module
-from loopgraph.llvm.unit import Unit, source_loops
+from loopgraph.llvm.debuginfo import DebugInfo, Declaration, SourcePosition
+from loopgraph.llvm.module import IrFunction, IrModule
+from loopgraph.llvm.translation_unit import TranslationUnit, source_loops
 from loopgraph.llvm.verifier import normalised
 from rcmsp.errors import InputError, in_a_list
 
@@ -70,7 +70,7 @@ NO_EDITS = SourceEdits()
 
 def translate(
     path: Path, cflags: Sequence[str], restrict: bool = False, edits: SourceEdits = NO_EDITS, synthesis: bool = False
-) -> Unit:
+) -> TranslationUnit:
     """Compile a source file to optimised IR. With `synthesis`, the rules of docs/hls.md apply."""
     flags = [*_FLAGS, *headers.FLAGS, *(_FOR_SYNTHESIS if synthesis else ()), *cflags, *edits.cflags]
     clang, text, of_headers = headers.preprocess(path, flags)
@@ -79,7 +79,7 @@ def translate(
     debug = directives.debug
     partitions, notes = directives.partitions, list[str]()
     if partitions and synthesis:
-        partitions, notes = propagate_partitions(Module(text, path.name), partitions)
+        partitions, notes = propagate_partitions(IrModule(text, path.name), partitions)
     if synthesis:
         text, places = without_printing(text, debug)
         if lines := list(dict.fromkeys(f"{each.file}:{each.line}" for each in places if each.file in source.own_files)):
@@ -94,7 +94,7 @@ def translate(
         text = optimised(clang, unchained, directives, is_first=False)
     text = normalised(text.encode(errors="replace"), "clang's output")
     note_loops_left(text, directives)
-    return Unit(
+    return TranslationUnit(
         with_block_moves_expanded(text) if synthesis else text,
         source_names=clang.language == "c++",
         synthesis=synthesis,
@@ -148,7 +148,7 @@ def _with_directives(clang: Clang, source: Preprocessed, file: str, added: Seque
 def _keep_unused(source: Preprocessed, diagnostics: str, file: str) -> bool:
     """Mark as used each static function of the file itself that nothing calls. Returns whether there is any."""
     warnings = _UNUSED.findall(diagnostics)
-    unused = {Position(Path(name).name, int(line), int(column)) for name, line, column in warnings}
+    unused = {SourcePosition(Path(name).name, int(line), int(column)) for name, line, column in warnings}
     own = sorted((position for position in unused if position.file == file), reverse=True)
     for position in own:
         source.insert(position, "__attribute__((used)) ")
@@ -161,7 +161,7 @@ def with_restrict(text: str, debug: DebugInfo, files: Collection[str], declared:
     A kernel has a loop, or is called by nothing. A helper such as `swap(&a[i], &a[j])` is left as it is.
     """
 
-    def chosen(function: Function, body: str, parameter: str) -> bool:
+    def chosen(function: IrFunction, body: str, parameter: str) -> bool:
         if debug.declaration(parameter) in declared:
             return True
         if debug.file(parameter) not in files:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from loopgraph.llvm.debuginfo import DebugInfo, Declaration, Position
+from loopgraph.llvm.debuginfo import DebugInfo, Declaration, SourcePosition
 
 RESTRICT_MARKER = "@cpmod.restrict."  # and a number: a call that returns its argument, to tell what is based on it
 _LATCH = re.compile(r"^  br .*?(?:!dbg (!\d+).*)?!llvm\.loop (!\d+)", re.MULTILINE)
@@ -17,16 +17,16 @@ class SourceLoop(NamedTuple):
     `widened` is false where the compiler was told neither to unroll it nor to vectorise it.
     """
 
-    start: Position
-    end: Position
+    start: SourcePosition
+    end: SourcePosition
     widened: bool
 
-    def holds(self, position: Position) -> bool:
+    def holds(self, position: SourcePosition) -> bool:
         is_same = (position.file, position.function) == (self.start.file, self.start.function)
         return is_same and self.start <= position <= self.end
 
 
-def innermost(loops: Iterable[SourceLoop], position: Position) -> SourceLoop | None:
+def innermost(loops: Iterable[SourceLoop], position: SourcePosition) -> SourceLoop | None:
     return max((loop for loop in loops if loop.holds(position)), default=None)
 
 
@@ -42,7 +42,7 @@ def source_loops(text: str, debug: DebugInfo) -> list[SourceLoop]:
     return sorted(found)
 
 
-def latches(text: str, debug: DebugInfo) -> Iterator[tuple[str, list[Position]]]:
+def latches(text: str, debug: DebugInfo) -> Iterator[tuple[str, list[SourcePosition]]]:
     """The `llvm.loop` node of each loop, with its position and those of the inlined calls that lead to it."""
     for location, node in _LATCH.findall(text):
         first = next((member for member in debug.members(node) if debug.position(member)), location)
@@ -91,7 +91,7 @@ class Restricted(NamedTuple):
 
 
 @dataclass
-class Unit:
+class TranslationUnit:
     """A translation unit: its IR, and what its pragmas have said.
 
     `text` is in llvmlite's spelling. `written` is the user's own .ll file, whose lines stand in for debug lines.

@@ -9,8 +9,8 @@ from functools import cached_property
 
 import rustworkx
 
-from loopgraph.llvm.module import Function
-from loopgraph.llvm.syntax import Instruction
+from loopgraph.llvm.module import IrFunction
+from loopgraph.llvm.syntax import IrInstruction
 from rcmsp.errors import InputError
 
 _END = ""  # stands for the header of the next iteration
@@ -30,10 +30,10 @@ def _graph(blocks: list[str], successors: dict[str, list[str]], cut: set[str]) -
     return graph
 
 
-class Flow:
+class ControlFlowGraph:
     """The control-flow graph of a function, with its dominator tree. Unreachable blocks are nobody's predecessors."""
 
-    def __init__(self, function: Function) -> None:
+    def __init__(self, function: IrFunction) -> None:
         self.function = function
         self.successors = {block: instructions[-1].successors for block, instructions in function.blocks.items()}
         self._whole = _graph(list(self.successors), self.successors, set())
@@ -84,7 +84,7 @@ class Loop:
     The order of blocks and control dependence are for innermost loops, which are acyclic without their back edges.
     """
 
-    def __init__(self, flow: Flow, blocks: list[str], entries: set[str], parent: "Loop | None") -> None:
+    def __init__(self, flow: ControlFlowGraph, blocks: list[str], entries: set[str], parent: "Loop | None") -> None:
         self.flow, self.function, self.parent = flow, flow.function, parent
         self._given, self._entries = blocks, entries
         self.members = set(blocks)
@@ -94,7 +94,7 @@ class Loop:
     def has_one_entry(self) -> bool:
         return len(self._entries) == 1
 
-    def branch(self, block: str) -> Instruction:
+    def branch(self, block: str) -> IrInstruction:
         return self.function.blocks[block][-1]
 
     def check(self) -> None:
@@ -124,7 +124,7 @@ class Loop:
         return rustworkx.lexicographical_topological_sort(graph, position.__getitem__)
 
     @cached_property
-    def instructions(self) -> list[Instruction]:
+    def instructions(self) -> list[IrInstruction]:
         return [instruction for block in self.blocks for instruction in self.function.blocks[block]]
 
     def exits(self, block: str) -> bool:

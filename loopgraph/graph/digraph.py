@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import rustworkx
 
-from loopgraph.programs.body import Edge
+from loopgraph.graph.body import Edge
 
 
 def digraph(node_count: int, edges: Iterable[Edge]) -> "rustworkx.PyDiGraph[int, None]":

@@ -4,10 +4,10 @@ import re
 from typing import NamedTuple
 
 from loopgraph.llvm.debuginfo import BITS_IN_BYTE
-from loopgraph.llvm.module import Module
+from loopgraph.llvm.module import IrModule
 from loopgraph.llvm.stand_in_headers import fifo_role
-from loopgraph.llvm.syntax import Instruction
-from loopgraph.llvm.unit import RESTRICT_MARKER
+from loopgraph.llvm.syntax import IrInstruction
+from loopgraph.llvm.translation_unit import RESTRICT_MARKER
 
 _BLOCK_MOVE = re.compile(r"@llvm\.mem(cpy|move|set)\.(?:inline\.)?p0\b")
 _ONLY_ARGUMENTS = re.compile(r"argmem: \w+")
@@ -19,13 +19,13 @@ VANISHING = (
 )
 
 
-class Access(NamedTuple):
+class MemoryAccess(NamedTuple):
     """One read or write of memory by an instruction.
 
     Without a pointer it may touch anything. Its `size` bytes, if that is known, lie `offset` after the pointer.
     """
 
-    instruction: Instruction
+    instruction: IrInstruction
     reads: bool
     writes: bool
     pointer: str | None = None
@@ -35,42 +35,42 @@ class Access(NamedTuple):
     fifo: str = ""  # what it does to an `hls::stream`
 
 
-def is_block_move(instruction: Instruction) -> bool:
+def is_block_move(instruction: IrInstruction) -> bool:
     return bool(_BLOCK_MOVE.match(instruction.callee))
 
 
-def is_volatile(instruction: Instruction) -> bool:
+def is_volatile(instruction: IrInstruction) -> bool:
     if _BLOCK_MOVE.match(instruction.callee):
         return instruction.operands[-1].value == "true"
     return "volatile" in instruction.flags
 
 
-def accesses(module: Module, instruction: Instruction) -> list[Access]:
+def accesses(module: IrModule, instruction: IrInstruction) -> list[MemoryAccess]:
     opcode = instruction.opcode
     if opcode == "call":
         return _of_call(module, instruction)
     if opcode in ("load", "store") and "atomic" not in instruction.flags and "addrspace" not in instruction.text:
         pointer, size = instruction.operands[-1].value, _bytes_of(module, instruction.type)
         fifo = fifo_role(module.debug, instruction)
-        return [Access(instruction, opcode == "load", opcode == "store", pointer, size, fifo=fifo)]
+        return [MemoryAccess(instruction, opcode == "load", opcode == "store", pointer, size, fifo=fifo)]
     if opcode in ("load", "store", "fence", "atomicrmw", "cmpxchg", "va_arg", "alloca"):
-        return [Access(instruction, reads=True, writes=True)]
+        return [MemoryAccess(instruction, reads=True, writes=True)]
     return []
 
 
-def _bytes_of(module: Module, type: str) -> int | None:
+def _bytes_of(module: IrModule, type: str) -> int | None:
     """The store size of a type. An access to an integer of odd width leaves its padding alone."""
     return -(-int(type[1:]) // BITS_IN_BYTE) if type.startswith("i") else module.size(type)
 
 
-def _of_call(module: Module, call: Instruction) -> list[Access]:
+def _of_call(module: IrModule, call: IrInstruction) -> list[MemoryAccess]:
     if call.callee.startswith((*VANISHING, RESTRICT_MARKER, "@llvm.prefetch")):
         return []
     if (match := _BLOCK_MOVE.match(call.callee)) and "addrspace" not in call.text:
         target, source, length = (each.value for each in call.operands[:3])
         size = int(length) if length.isdigit() else None
-        read = [] if match[1] == "set" else [Access(call, True, False, source, size)]
-        return [*read, Access(call, False, True, target, size)]
+        read = [] if match[1] == "set" else [MemoryAccess(call, True, False, source, size)]
+        return [*read, MemoryAccess(call, False, True, target, size)]
     # Each `memory(...)` is an upper limit on what the call does.
     limits = [found for text in module.attributes(call) for found in re.findall(r"\bmemory\(([^)]*)\)", text)]
     reads, writes = (all(word in limit for limit in limits) for word in ("read", "write"))
@@ -80,11 +80,11 @@ def _of_call(module: Module, call: Instruction) -> list[Access]:
         pointers = [each.value for each in call.operands if each.type == "ptr" and "addrspace" not in call.text]
         if pointers:
             size = _bytes_of_vectors(call)
-            return [Access(call, reads, writes, pointer, size) for pointer in pointers]
-    return [Access(call, reads, writes)] if reads or writes else []
+            return [MemoryAccess(call, reads, writes, pointer, size) for pointer in pointers]
+    return [MemoryAccess(call, reads, writes)] if reads or writes else []
 
 
-def _bytes_of_vectors(call: Instruction) -> int | None:
+def _bytes_of_vectors(call: IrInstruction) -> int | None:
     """The size of a Neon load or store of several registers; `None` for any other call."""
     match = _WHOLE_VECTORS.fullmatch(call.callee)
     return int(match[1]) * int(match[2]) * int(match[3]) // BITS_IN_BYTE if match else None

@@ -4,8 +4,8 @@ import difflib
 import re
 from collections.abc import Collection, Iterator
 
-from loopgraph.programs import opcodes
-from loopgraph.programs.timing import OF_ARRAY
+from loopgraph.graph import opcodes
+from loopgraph.graph.timing import OF_ARRAY
 from rcmsp.errors import shown
 from rcmsp.machine import DEFAULT_ENTRY, Machine
 from rcmsp.operation import resources_of

@@ -15,11 +15,11 @@ import islpy
 from loopgraph import deadline
 from loopgraph.analysis import constraints
 from loopgraph.analysis.constraints import IntegerComparison
-from loopgraph.llvm.addresses import Addresses, View, bits_of
-from loopgraph.llvm.flow import Loop
-from loopgraph.llvm.module import Module
-from loopgraph.llvm.polynomials import ITERATION, Polynomial, constant, plus, symbol, symbols, times
-from loopgraph.llvm.syntax import Operand
+from loopgraph.analysis.control_flow import Loop
+from loopgraph.analysis.polynomials import ITERATION, Polynomial, constant, plus, symbol, symbols, times
+from loopgraph.analysis.scalar_evolution import ScalarEvolution, View, bits_of
+from loopgraph.llvm.module import IrModule
+from loopgraph.llvm.syntax import IrOperand
 
 T = TypeVar("T")
 Indices = tuple[int, ...]
@@ -43,7 +43,7 @@ class Footprint(NamedTuple):
 class SymbolicIteration(NamedTuple):
     """An iteration of a loop, in a query's variables. `tag` keeps the values of different iterations apart."""
 
-    addresses: Addresses
+    evolution: ScalarEvolution
     iteration: Polynomial
     tag: str
 
@@ -79,28 +79,28 @@ def _first_coordinates(text: str, count: int) -> frozenset[Indices] | type[_TooH
         return _TooHard
 
 
-class Iterations:
+class IterationDomain:
     """The iteration domain of a loop, with a budget of queries to isl."""
 
-    def __init__(self, module: Module, loop: Loop, addresses: Addresses) -> None:
-        self.module, self.loop, self.addresses = module, loop, addresses
+    def __init__(self, module: IrModule, loop: Loop, evolution: ScalarEvolution) -> None:
+        self.module, self.loop, self.evolution = module, loop, evolution
         self._asked: set[str] = set()
-        self.patience = MOST_QUERIES  # the budget of further queries that give only the conservative answer
+        self.query_budget = MOST_QUERIES  # the budget of further queries that give only the conservative answer
         self.comparisons_at = cache(lambda block: list(constraints.dominating_conditions(loop.flow, block)))
 
     @cached_property
-    def outer_loops(self) -> dict[str, tuple[Loop, Addresses]]:
+    def outer_loops(self) -> dict[str, tuple[Loop, ScalarEvolution]]:
         """The enclosing loops, by their headers."""
         found, loop = {}, self.loop.parent
         while loop:
             if loop.has_one_entry:
-                found[loop.header] = loop, Addresses(self.module, loop)
+                found[loop.header] = loop, ScalarEvolution(self.module, loop)
             loop = loop.parent
         return found
 
     def least_distance(self, first: Footprint, second: Footprint, least: int, may_wrap: bool) -> int | None:
         """A lower bound on the dependence distances from `least` on; `None` if the accesses overlap at none of them."""
-        if not self.patience:
+        if not self.query_budget:
             return least
         if not least:
             if self._least_from(first, second, 0, may_wrap) is not None:
@@ -111,13 +111,13 @@ class Iterations:
     def _least_from(self, first: Footprint, second: Footprint, least: int, may_wrap: bool) -> int | None:
         """Ask isl for the least distance from `least` on. With `least` 0, only distance 0 is asked about."""
         query = _Query(self)
-        early = SymbolicIteration(self.addresses, symbol("n"), "early")
-        late = SymbolicIteration(self.addresses, plus(symbol("n"), symbol("d")), "late") if least else early
+        early = SymbolicIteration(self.evolution, symbol("n"), "early")
+        late = SymbolicIteration(self.evolution, plus(symbol("n"), symbol("d")), "late") if least else early
         difference = plus(query.renamed(second.address, late), query.renamed(first.address, early), -1)
         if may_wrap:
             difference = plus(difference, symbol(query.variable("laps")), 2**self.module.pointer_bits)
             if any((ITERATION,) in footprint.address for footprint in (first, second)):
-                query.add_termination(self.loop, self.addresses)
+                query.add_termination(self.loop, self.evolution)
         query.constraints += [f"{-second.size} < {query.linearised(difference)} < {first.size}"]
         query.constraints += [f"n >= 0 and d {'>=' if least else '='} {least}"]
         query.add_loop_bounds(self.loop, late)
@@ -127,7 +127,7 @@ class Iterations:
 
     def most_trips(self) -> int | None:
         """An upper bound on the trip count, if isl finds one below `MANY_TRIPS`."""
-        query, last = _Query(self), SymbolicIteration(self.addresses, symbol("n"), "last")
+        query, last = _Query(self), SymbolicIteration(self.evolution, symbol("n"), "last")
         query.constraints += [f"0 <= n < {MANY_TRIPS} and spare = {MANY_TRIPS - 1} - n"]
         query.add_loop_bounds(self.loop, last)
         query.add_guards(self.loop.header, last)
@@ -141,7 +141,7 @@ class Iterations:
 
         The formulas define the first of these indices, and the constraint `limits` holds too.
         """
-        query, now = _Query(self), SymbolicIteration(self.addresses, symbol("n"), "now")
+        query, now = _Query(self), SymbolicIteration(self.evolution, symbol("n"), "now")
         address = query.linearised(query.renamed(footprint.address, now))
         names = [f"index{k}" for k in range(count)]
         query.constraints += [f"n >= 0 and {address} <= byte < {address} + {footprint.size}", limits]
@@ -156,20 +156,20 @@ class Iterations:
         """Solve a query, or give the conservative answer `otherwise` if it is too hard or the budget is spent."""
         deadline.check()
         is_new = text not in self._asked
-        if (is_new and len(self._asked) >= MOST_QUERIES) or not self.patience:
+        if (is_new and len(self._asked) >= MOST_QUERIES) or not self.query_budget:
             return otherwise
         self._asked.add(text)
         answer = solve(text)
-        self.patience -= is_new and answer in (_TooHard, otherwise)
+        self.query_budget -= is_new and answer in (_TooHard, otherwise)
         return otherwise if answer is _TooHard else cast(T, answer)
 
     def definition(self, name: str) -> constraints.Definition | None:
         if (meaning := self.meaning(name)) is None:
             return None
-        return constraints.definition(self.addresses, self.loop.function.definitions.get(meaning[0].value), *meaning)
+        return constraints.definition(self.evolution, self.loop.function.definitions.get(meaning[0].value), *meaning)
 
-    def meaning(self, name: str) -> tuple[Operand, View] | None:
-        tables = [self.addresses, *(addresses for _, addresses in self.outer_loops.values())]
+    def meaning(self, name: str) -> tuple[IrOperand, View] | None:
+        tables = [self.evolution, *(evolution for _, evolution in self.outer_loops.values())]
         return next((table.meanings[name] for table in tables if name in table.meanings), None)
 
     def is_quasi_affine(self, polynomial: Polynomial, depth: int = MOST_DEFINITIONS) -> bool:
@@ -184,8 +184,8 @@ class Iterations:
 class _Query:
     """The builder of one Presburger set in isl's notation."""
 
-    def __init__(self, iterations: Iterations) -> None:
-        self._iterations = iterations
+    def __init__(self, domain: IterationDomain) -> None:
+        self._domain = domain
         self.constraints: list[str] = []
         self._variables: dict[object, str] = {}
         self._definitions_left = MOST_DEFINITIONS
@@ -211,8 +211,8 @@ class _Query:
 
     def _key(self, name: str, at: SymbolicIteration) -> object:
         """The identity of a symbol's variable. The wrapping and the signed view of a value share one."""
-        meaning = self._iterations.meaning(name)
-        tag = at.tag if name in self._iterations.addresses.varying else ""
+        meaning = self._domain.meaning(name)
+        tag = at.tag if name in self._domain.evolution.varying else ""
         return (meaning[0].value, meaning[1] is View.UNSIGNED, tag) if meaning else (name, tag)
 
     def _of(self, name: str, at: SymbolicIteration) -> str:
@@ -222,27 +222,27 @@ class _Query:
         return self._variables[key]
 
     def _describe(self, name: str, variable: str, at: SymbolicIteration) -> None:
-        iterations = self._iterations
-        meaning = iterations.meaning(name)
+        domain = self._domain
+        meaning = domain.meaning(name)
         if meaning is None or not (bits := bits_of(meaning[0].type)):
             return
         operand, view = meaning
         lowest = 0 if view is View.UNSIGNED else -(2 ** (bits - 1))
         self.constraints.append(f"{lowest} <= {variable} < {lowest + 2**bits}")
-        made = iterations.loop.function.definitions.get(operand.value)
-        if made and made.opcode == "phi" and made.block in iterations.outer_loops and view is not View.UNSIGNED:
-            self._add_outer_counter(variable, operand, *iterations.outer_loops[made.block])
-        elif self._definitions_left and (known := iterations.definition(name)):
+        made = domain.loop.function.definitions.get(operand.value)
+        if made and made.opcode == "phi" and made.block in domain.outer_loops and view is not View.UNSIGNED:
+            self._add_outer_counter(variable, operand, *domain.outer_loops[made.block])
+        elif self._definitions_left and (known := domain.definition(name)):
             self._definitions_left -= 1
             inputs = [self.linearised(self.renamed(polynomial, at)) for polynomial in known.inputs]
             self.constraints.append(known.text.format(variable, *inputs))
 
-    def _add_outer_counter(self, variable: str, phi: Operand, loop: Loop, addresses: Addresses) -> None:
-        exact = addresses.induction(phi.value, View.SIGNED)
-        if (polynomial := exact or addresses.induction(phi.value, View.WRAPPING)) is None:
+    def _add_outer_counter(self, variable: str, phi: IrOperand, loop: Loop, evolution: ScalarEvolution) -> None:
+        exact = evolution.induction(phi.value, View.SIGNED)
+        if (polynomial := exact or evolution.induction(phi.value, View.WRAPPING)) is None:
             return
         is_new = loop.header not in self._variables
-        at = SymbolicIteration(addresses, symbol(self.variable(loop.header)), "")
+        at = SymbolicIteration(evolution, symbol(self.variable(loop.header)), "")
         difference = f"{variable} - {self.linearised(self.renamed(polynomial, at))}"
         span = 2 ** (bits_of(phi.type) or 0)
         self.constraints.append(f"{difference} = 0" if exact else f"({difference}) mod {span} = 0")
@@ -275,45 +275,45 @@ class _Query:
 
     def add_guards(self, block: str, at: SymbolicIteration) -> None:
         """Add the branch conditions that dominate a block, as far as they share a variable with this query."""
-        waiting, added = list(self._iterations.comparisons_at(block)), 0
+        waiting, added = list(self._domain.comparisons_at(block)), 0
         while added < MOST_COMPARISONS and (found := next((c for c in waiting if self._matters(c, at)), None)):
             waiting.remove(found)
-            left, right = (at.addresses.value(side, found.view) for side in (found.left, found.right))
+            left, right = (at.evolution.value(side, found.view) for side in (found.left, found.right))
             self.constraints.append(f"{self.linearised(self.renamed(plus(left, right, -1), at))} {found.relation} 0")
             added += 1
 
     def _matters(self, comparison: IntegerComparison, at: SymbolicIteration) -> bool:
         sides = (comparison.left, comparison.right)
         views = (comparison.view, View.WRAPPING)
-        names = {name for side in sides for view in views for name in symbols(at.addresses.value(side, view))}
+        names = {name for side in sides for view in views for name in symbols(at.evolution.value(side, view))}
         return any(name == ITERATION or self._key(name, at) in self._variables for name in names)
 
     def add_loop_bounds(self, loop: Loop, at: SymbolicIteration) -> None:
         """Add the loop's bounds: an iteration runs only if no earlier one has left the loop."""
         for comparison in _continuation_conditions(loop):
             # Numbers that differ modulo a power of two differ as whole numbers too, which is simpler for isl.
-            if leaves := self._in_trip(comparison.negated(), at.addresses, wraps=comparison.relation != "!="):
+            if leaves := self._in_trip(comparison.negated(), at.evolution, wraps=comparison.relation != "!="):
                 self.constraints.append(f"not (exists m : 0 <= m < {self.linearised(at.iteration)} and {leaves})")
 
-    def add_termination(self, loop: Loop, addresses: Addresses) -> None:
+    def add_termination(self, loop: Loop, evolution: ScalarEvolution) -> None:
         """Add that a loop with one exit takes it before its addresses go round the address space."""
         exits = [block for block in loop.members if loop.exits(block)]
         staying = list(_continuation_conditions(loop))
         if len(exits) != 1 or len(staying) != 1:
             return
         condition = loop.function.definitions[loop.branch(exits[0]).operands[0].value]
-        if condition.opcode == "icmp" and (leaves := self._in_trip(staying[0].negated(), addresses, wraps=True)):
+        if condition.opcode == "icmp" and (leaves := self._in_trip(staying[0].negated(), evolution, wraps=True)):
             self.constraints.append(f"exists m : 0 <= m < {MOST_TRIPS} and {leaves}")
 
-    def _in_trip(self, comparison: IntegerComparison, addresses: Addresses, wraps: bool) -> str:
+    def _in_trip(self, comparison: IntegerComparison, evolution: ScalarEvolution, wraps: bool) -> str:
         """The comparison in iteration `m`, if that and the invariants decide it."""
 
         def is_affine(polynomial: Polynomial) -> bool:
-            return all(len(term) <= 1 for term in polynomial) and symbols(polynomial) & addresses.varying <= {ITERATION}
+            return all(len(term) <= 1 for term in polynomial) and symbols(polynomial) & evolution.varying <= {ITERATION}
 
-        at, sides = SymbolicIteration(addresses, symbol("m"), ""), []
+        at, sides = SymbolicIteration(evolution, symbol("m"), ""), []
         for side in (comparison.left, comparison.right):
-            exact, wrapping = addresses.value(side, comparison.view), addresses.value(side, View.WRAPPING)
+            exact, wrapping = evolution.value(side, comparison.view), evolution.value(side, View.WRAPPING)
             if is_affine(exact) and (wraps or not is_affine(wrapping)):
                 sides.append(self.linearised(self.renamed(exact, at)))
             elif is_affine(wrapping):

@@ -10,11 +10,11 @@ format, and reading C or IR for a machine must work without LLVM's tools.
 
 from enum import Enum
 
-from loopgraph.llvm.flow import Loop
-from loopgraph.llvm.module import Module
-from loopgraph.llvm.polynomials import ITERATION, Polynomial, constant, plus, step_of, symbol, symbols, times
-from loopgraph.llvm.syntax import Instruction, Operand, parts
-from loopgraph.llvm.unit import RESTRICT_MARKER
+from loopgraph.analysis.control_flow import Loop
+from loopgraph.analysis.polynomials import ITERATION, Polynomial, constant, plus, step_of, symbol, symbols, times
+from loopgraph.llvm.module import IrModule
+from loopgraph.llvm.syntax import IrInstruction, IrOperand, parts
+from loopgraph.llvm.translation_unit import RESTRICT_MARKER
 
 MOST_DEPTH = 100  # of a chain of definitions, within Python's limit on recursion
 MOST_TERMS = 32
@@ -37,14 +37,14 @@ def symbol_of(value: str, view: View) -> str:
     return f"={value} {view.value}"
 
 
-class Addresses:
+class ScalarEvolution:
     """The induction variable analysis of one loop, which gives each integer and pointer its polynomial."""
 
-    def __init__(self, module: Module, loop: Loop) -> None:
+    def __init__(self, module: IrModule, loop: Loop) -> None:
         self._module, self._loop = module, loop
         self.varying = {ITERATION}
         self.wrapped: set[str] = set()  # the symbols of arithmetic that may overflow
-        self.meanings: dict[str, tuple[Operand, View]] = {}  # of the symbols that stand for a value
+        self.meanings: dict[str, tuple[IrOperand, View]] = {}  # of the symbols that stand for a value
         self._known: dict[tuple[str, View], Polynomial] = {}
         self._depth = 0
         self._find_inductions()
@@ -52,23 +52,23 @@ class Addresses:
     def of(self, pointer: str) -> Polynomial:
         """The polynomial of a pointer, with its coefficients reduced to the signed range of a pointer."""
         half = 1 << (self._module.pointer_bits - 1)
-        polynomial = self.value(Operand("ptr", pointer), View.WRAPPING)
+        polynomial = self.value(IrOperand("ptr", pointer), View.WRAPPING)
         return plus({}, {term: (factor + half) % (2 * half) - half for term, factor in polynomial.items()})
 
-    def is_induction(self, phi: Instruction) -> bool:
+    def is_induction(self, phi: IrInstruction) -> bool:
         """Whether a phi is an induction variable, even one that may overflow."""
         return (phi.name, View.WRAPPING) in self._inductions
 
     def induction(self, phi: str, view: View) -> Polynomial | None:
         return self._inductions.get((phi, view))
 
-    def value(self, operand: Operand, view: View) -> Polynomial:
+    def value(self, operand: IrOperand, view: View) -> Polynomial:
         name = operand.value
         if name.removeprefix("-").isdigit():
             unsigned = view is View.UNSIGNED and name.startswith("-")
             return constant(int(name) + (2 ** (bits_of(operand.type) or 0) if unsigned else 0))
         if (name, view) not in self._known:
-            definition = self._loop.function.definitions.get(name) or Instruction.of_constant(name)
+            definition = self._loop.function.definitions.get(name) or IrInstruction.of_constant(name)
             found = None
             if definition and self._depth < MOST_DEPTH:
                 self._depth += 1
@@ -98,7 +98,7 @@ class Addresses:
                 return
             self._inductions |= found
 
-    def _induction(self, phi: Instruction, view: View) -> Polynomial | None:
+    def _induction(self, phi: IrInstruction, view: View) -> Polynomial | None:
         """The closed form start + step × iteration of a header phi, if its step is loop-invariant."""
         back = self._common([value for value, block in phi.incoming if block in self._loop.members], phi.type, view)
         if back is None:
@@ -106,7 +106,7 @@ class Addresses:
         first = self._common([value for value, b in phi.incoming if b not in self._loop.members], phi.type, view)
         if first is None or symbols(first) & self.varying:
             first = symbol(f"first {phi.name} {view.value}")
-        step = plus(back, self.value(Operand(phi.type, phi.name), view), -1)
+        step = plus(back, self.value(IrOperand(phi.type, phi.name), view), -1)
         if symbols(step) & self.varying:
             # It may still trail another induction by one iteration, if it begins where that one would have been.
             step = step_of(back)
@@ -115,10 +115,10 @@ class Addresses:
         return plus(first, times(step, symbol(ITERATION)))
 
     def _common(self, values: list[str], type: str, view: View) -> Polynomial | None:
-        first, *others = (self.value(Operand(type, value), view) for value in values)
+        first, *others = (self.value(IrOperand(type, value), view) for value in values)
         return first if all(other == first for other in others) else None
 
-    def _computed(self, instruction: Instruction, view: View) -> Polynomial | None:
+    def _computed(self, instruction: IrInstruction, view: View) -> Polynomial | None:
         opcode = instruction.opcode
         if instruction.callee.startswith((RESTRICT_MARKER, "@llvm.threadlocal.address")):
             return self.value(instruction.operands[0], view)
@@ -134,11 +134,11 @@ class Addresses:
             return self._cast(instruction, view)
         return None
 
-    def _arithmetic(self, instruction: Instruction, view: View) -> Polynomial | None:
+    def _arithmetic(self, instruction: IrInstruction, view: View) -> Polynomial | None:
         opcode, flags = instruction.opcode, instruction.flags
         if opcode != "or" and view.value and view.value not in flags:
             return None
-        left, right = (self.value(Operand(instruction.type, each.value), view) for each in instruction.operands)
+        left, right = (self.value(IrOperand(instruction.type, each.value), view) for each in instruction.operands)
         number = right.get((), 0) if right.keys() <= {()} else -1
         if opcode == "or":
             below_all_bits = number >= 0 and all(factor % (1 << number.bit_length()) == 0 for factor in left.values())
@@ -149,7 +149,7 @@ class Addresses:
             return times(left, constant(1 << number)) if 0 <= number < (bits_of(instruction.type) or 0) else None
         return times(left, right) if opcode == "mul" else plus(left, right, 1 if opcode == "add" else -1)
 
-    def _cast(self, cast: Instruction, view: View) -> Polynomial | None:
+    def _cast(self, cast: IrInstruction, view: View) -> Polynomial | None:
         [source] = cast.operands
         if cast.opcode == "sext":
             return None if view is View.UNSIGNED else self.value(source, View.SIGNED)
@@ -162,7 +162,7 @@ class Addresses:
         widths = {self._module.pointer_bits if type == "ptr" else bits_of(type) for type in (source.type, cast.type)}
         return self.value(source, view) if view is View.WRAPPING and widths == {self._module.pointer_bits} else None
 
-    def _element(self, instruction: Instruction) -> Polynomial | None:
+    def _element(self, instruction: IrInstruction) -> Polynomial | None:
         base, *indices = instruction.operands
         if base.type != "ptr" or "addrspace" in instruction.text or not all(bits_of(each.type) for each in indices):
             return None

@@ -4,7 +4,7 @@ from collections import defaultdict
 from dataclasses import replace
 from itertools import zip_longest
 
-from loopgraph.programs.body import Body, BodyNode, Edge, Namer
+from loopgraph.graph.body import Body, BodyNode, Edge, Namer
 from rcmsp import limits
 from rcmsp.errors import InputError, listed, shown
 from rcmsp.instance import Dependence, Instance

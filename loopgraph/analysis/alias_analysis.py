@@ -11,12 +11,12 @@ from enum import Enum, auto
 from functools import cache, cached_property
 from typing import NamedTuple
 
+from loopgraph.graph.body import Namer
 from loopgraph.llvm.debuginfo import Declaration
-from loopgraph.llvm.module import Function, Module
+from loopgraph.llvm.module import IrFunction, IrModule
 from loopgraph.llvm.stand_in_headers import PRIVATE
-from loopgraph.llvm.syntax import Instruction, plain
-from loopgraph.llvm.unit import RESTRICT_MARKER, Restricted
-from loopgraph.programs.body import Namer
+from loopgraph.llvm.syntax import IrInstruction, bare_name
+from loopgraph.llvm.translation_unit import RESTRICT_MARKER, Restricted
 
 Markers = Mapping[str, Restricted]  # by the name of the marker function
 _NEVER_CAPTURE = ("@llvm.lifetime.", "@llvm.mem", "@llvm.prefetch")
@@ -46,7 +46,7 @@ class Root(NamedTuple):
     field: Declaration | None = None
 
 
-def _sources(instruction: Instruction) -> list[str]:
+def _sources(instruction: IrInstruction) -> list[str]:
     """The pointers on which an instruction's result is based."""
     if instruction.opcode in ("getelementptr", "bitcast", "addrspacecast", "freeze"):
         return [instruction.operands[0].value]
@@ -55,7 +55,7 @@ def _sources(instruction: Instruction) -> list[str]:
     return [instruction.operands[0].value] if instruction.callee.startswith(_RETURNS_ITS_OBJECT) else []
 
 
-class Objects:
+class AliasAnalysis:
     """The alias analysis of one loop.
 
     `markers` are those whose `restrict` holds throughout the loop. With `noalias_arguments`, all arguments are
@@ -63,7 +63,7 @@ class Objects:
     """
 
     def __init__(
-        self, module: Module, function: Function, markers: Markers | None = None, noalias_arguments: bool = False
+        self, module: IrModule, function: IrFunction, markers: Markers | None = None, noalias_arguments: bool = False
     ) -> None:
         self._module, self._function, self._markers = module, function, markers or {}
         self._noalias_arguments, self._distinct = noalias_arguments, Namer()
@@ -81,7 +81,7 @@ class Objects:
         found, seen, waiting = [], {pointer}, [pointer]
         while waiting:
             value = waiting.pop()
-            definition = self._function.definitions.get(value) or Instruction.of_constant(value)
+            definition = self._function.definitions.get(value) or IrInstruction.of_constant(value)
             sources = _sources(definition) if definition and definition.callee not in markers else []
             if not sources:
                 found.append(value)
@@ -182,12 +182,12 @@ class Objects:
 
     def _name(self, value: str) -> str:
         """A name for an object that has no debug variable, without the suffixes that the IR adds after a point."""
-        function, name = self._function, plain(value)
+        function, name = self._function, bare_name(value)
         made = function.definitions.get(value)
         if made and made.opcode == "load":
             return self._loaded_name(made.operands[0].value)
         if made and made.opcode == "call" and re.fullmatch(r"(call)?\d*(\..*)?", name):
-            return f"{plain(made.callee)}()"
+            return f"{bare_name(made.callee)}()"
         if value in function.arguments and name.isdigit():
             return f"argument {list(function.arguments).index(value) + 1}"
         if not value.startswith(("@", "%")) or name.isdigit():
@@ -196,7 +196,7 @@ class Objects:
 
     def _loaded_name(self, address: str) -> str:
         """A name for the pointer loaded from this address. clang names a field's address after the field."""
-        made, name = self._function.definitions.get(address), plain(address).partition(".")[0]
+        made, name = self._function.definitions.get(address), bare_name(address).partition(".")[0]
         if made is None:
             return (name if address.startswith("@") else f"*{name}") if name.isidentifier() else "pointer"
         is_field = made.opcode == "getelementptr" and not re.fullmatch(r"(arrayidx|add|incdec|scevgep)?\d*", name)
@@ -223,7 +223,7 @@ class Objects:
         return self._markers.get(made.callee) if made else None
 
     @cached_property
-    def users(self) -> dict[str, list[Instruction]]:
+    def users(self) -> dict[str, list[IrInstruction]]:
         """The def-use chains. They are found in the text, which gives no fewer than parsing each instruction would."""
         users = defaultdict(list)
         for instruction in self._function.instructions:
@@ -246,7 +246,7 @@ class Objects:
         return False
 
 
-def _may_capture(user: Instruction, pointer: str) -> bool:
+def _may_capture(user: IrInstruction, pointer: str) -> bool:
     if user.opcode == "store":
         return user.operands[0].value == pointer
     if user.opcode == "call":

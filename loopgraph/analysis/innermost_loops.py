@@ -6,16 +6,16 @@ from functools import cache, cached_property
 from math import gcd, lcm
 from typing import Self
 
-from loopgraph.llvm.debuginfo import Position
-from loopgraph.llvm.flow import Flow, Loop
-from loopgraph.llvm.module import Module
-from loopgraph.llvm.objects import Objects
+from loopgraph.analysis.alias_analysis import AliasAnalysis
+from loopgraph.analysis.control_flow import ControlFlowGraph, Loop
+from loopgraph.graph.body import Namer
+from loopgraph.llvm.debuginfo import SourcePosition
+from loopgraph.llvm.module import IrModule
 from loopgraph.llvm.stand_in_headers import is_stand_in
-from loopgraph.llvm.syntax import Instruction, plain
-from loopgraph.llvm.unit import SourceLoop, Unit, innermost
-from loopgraph.programs.body import Namer
+from loopgraph.llvm.syntax import IrInstruction, bare_name
+from loopgraph.llvm.translation_unit import SourceLoop, TranslationUnit, innermost
 
-Lines = Mapping[Instruction, tuple[str, int]]
+Lines = Mapping[IrInstruction, tuple[str, int]]
 NO_LOOP = (
     "holds no loop. An optimising compiler drops loops whose result it can compute or that nothing uses, and inline "
     "functions and templates that nothing calls"
@@ -23,11 +23,11 @@ NO_LOOP = (
 
 
 @dataclass
-class FoundLoop:
+class InnermostLoop:
     """An innermost loop with its module, and what its source says of it. `neighbours` are all those of its function."""
 
-    module: Module
-    unit: Unit
+    module: IrModule
+    unit: TranslationUnit
     loop: Loop
     written: Lines
     neighbours: list[Self] = field(default_factory=list, repr=False, compare=False)
@@ -41,7 +41,7 @@ class FoundLoop:
         return [node for node in nodes if self.module.location(node)]
 
     @cached_property
-    def positions(self) -> list[Position]:
+    def positions(self) -> list[SourcePosition]:
         """The loop's own position, and those of the inlined calls that lead to it."""
         debug, latch = self.module.debug, self.loop.branch(self.loop.latches[0]).attachments.get("dbg", "")
         locations = self._latch_locations
@@ -107,14 +107,14 @@ class FoundLoop:
         locations = (loop.branch(block).attachments.get("dbg", "") for block in loop.latches)
         return max(map(self.module.debug.duplication_factor, locations))
 
-    def objects(self, noalias_arguments: bool = False) -> Objects:
+    def aliases(self, noalias_arguments: bool = False) -> AliasAnalysis:
         debug = self.module.debug
         scopes = debug.scopes(self._latch_locations[0]) if self._latch_locations else set()
         # A variable of the loop's own body is `restrict` for one iteration only, and its scope does not hold the latch.
         variables = debug.by_kind["DILocalVariable"] if self.unit.markers else []
         in_scope = {debug.declaration(each) for each in variables if debug.field(each, "scope") in scopes}
         holding = {callee: m for callee, m in self.unit.markers.items() if not m.local or m.variable in in_scope}
-        return Objects(self.module, self.loop.function, holding, noalias_arguments)
+        return AliasAnalysis(self.module, self.loop.function, holding, noalias_arguments)
 
     def source_lines(self) -> Lines:
         """The file and line of each instruction. One that the optimiser made has none, and takes the one before."""
@@ -136,22 +136,22 @@ class FoundLoop:
 
     @property
     def is_vectorised(self) -> bool:
-        return plain(self.loop.header).startswith(("vector.body", "vec.epilog.vector.body"))
+        return bare_name(self.loop.header).startswith(("vector.body", "vec.epilog.vector.body"))
 
 
-def find_loops_of(module: Module, unit: Unit) -> Iterator[FoundLoop]:
+def find_loops_of(module: IrModule, unit: TranslationUnit) -> Iterator[InnermostLoop]:
     for function in module.functions:
-        loops = list(Flow(function).innermost_loops())
+        loops = list(ControlFlowGraph(function).innermost_loops())
         written = module.written_lines(function) if loops else {}
-        found: list[FoundLoop] = []
-        found += [FoundLoop(module, unit, loop, written, found) for loop in loops]
+        found: list[InnermostLoop] = []
+        found += [InnermostLoop(module, unit, loop, written, found) for loop in loops]
         yield from sorted(found, key=lambda each: (each.start[1] if each.start else 0, -each.unrolled))
 
 
-def find_loops(unit: Unit, file: str) -> dict[str, FoundLoop]:
+def find_loops(unit: TranslationUnit, file: str) -> dict[str, InnermostLoop]:
     """The loops by name, as `function:line`. Of several from one line, the main loop comes before its remainder."""
     distinct = Namer()
     return {
-        distinct(f"{found.function_name}:{found.start[1] if found.start else plain(found.loop.header)}"): found
-        for found in find_loops_of(Module(unit.text, file, unit.written), unit)
+        distinct(f"{found.function_name}:{found.start[1] if found.start else bare_name(found.loop.header)}"): found
+        for found in find_loops_of(IrModule(unit.text, file, unit.written), unit)
     }
