@@ -18,7 +18,7 @@ from cpmod.engine import PlainCpEngine
 from cpmod.options import CpOptions
 from rcmsp import InputError, Result, Schedule
 from rcmsp.errors import warn_of_input
-from rcmsp.formats.text import replacing
+from rcmsp.formats.text import atomic_write
 from rcmsp.limits import checked_seed, checked_workers
 from rcmsp.runtime.clock import Clock
 from rcmsp.search.bounds import fixed_period
@@ -201,6 +201,6 @@ def write_model(problem: Problem, path: Path) -> None:
     model = plain_model(problem, fixed_period(problem), Clock())
     for i, start in enumerate(model.start):
         start.name = f"start_{i}"
-    with replacing(path) as scratch:
+    with atomic_write(path) as scratch:
         if not model.cp.export_to_file(str(scratch)):
             raise OSError("check that its folder exists and may be written")

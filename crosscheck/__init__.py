@@ -3,15 +3,15 @@
 The names in `__all__` are public. Submodules are internal.
 """
 
-from crosscheck.certifying.prover import certify
-from crosscheck.checking import check
+from crosscheck.certification.prover import certify
+from crosscheck.cross_check import check
 from crosscheck.engines import COMPARED
 from crosscheck.experiments.api import check_all, compare, explore, read_log, relax, reproduce, sweep
 from crosscheck.experiments.run import Run
-from crosscheck.explaining.explanation import Explanation, explain
-from crosscheck.explaining.reasons import Reason
+from crosscheck.explanation.explanation import Explanation, explain
+from crosscheck.explanation.reasons import Reason
 from crosscheck.judge import Answer, Check
-from crosscheck.plotting import plot
+from crosscheck.plots import plot
 from pipeliner.api import compile
 from pipeliner.results import Compilation, CompiledLoop
 

@@ -11,8 +11,8 @@ from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
-from crosscheck import own_engines
-from crosscheck.own_engines import Solve, is_own
+from crosscheck import user_engines
+from crosscheck.user_engines import Solve, is_user_engine
 from rcmsp import InputError, Instance, Result
 from rcmsp.errors import shown, unknown
 from rcmsp.limits import VARIABLE_PERIOD, checked_methods, checked_seed, checked_workers
@@ -56,8 +56,8 @@ class Setup:
     function: Solve | None = field(default=None, compare=False)  # a caller's engine itself; it is not logged either
 
     def __post_init__(self) -> None:
-        if is_own(self.engine):
-            own_engines.check_name(self.engine)
+        if is_user_engine(self.engine):
+            user_engines.check_name(self.engine)
         elif self.engine not in ENGINES:
             raise InputError(unknown("engine", self.engine, [*ENGINES, USER_ENGINE]))
         Clock(self.time_limit)
@@ -74,7 +74,7 @@ class Setup:
         )
 
     def takes(self, option: str) -> bool:
-        return (USER_ENGINE if is_own(self.engine) else self.engine) in _TAKEN_BY[option]
+        return (USER_ENGINE if is_user_engine(self.engine) else self.engine) in _TAKEN_BY[option]
 
     @property
     def label(self) -> str:
@@ -92,9 +92,9 @@ class Setup:
         """Parse a label such as `cp/plain`, `fds/cbc` or `cp/no-annealing`. Its variants override the options."""
         engine, *variants = label.split("/")
         named: dict[str, Any] = {}
-        if is_own(label):
-            own_engines.check_name(engine if is_own(engine) else label)
-            options |= {"folder": os.getcwd(), "source": own_engines.fingerprint(engine, os.getcwd())}
+        if is_user_engine(label):
+            user_engines.check_name(engine if is_user_engine(engine) else label)
+            options |= {"folder": os.getcwd(), "source": user_engines.fingerprint(engine, os.getcwd())}
         without = [variant.removeprefix(OFF) for variant in variants if variant.startswith(OFF)]
         for variant in (variant for variant in variants if not variant.startswith(OFF)):
             name, value = (SWITCHES[variant], True) if variant in SWITCHES else ("solver", variant.lower())
@@ -113,7 +113,7 @@ class Setup:
             expected = "a name or a function" if given_name is None else "a function where a mapping names it"
             raise InputError(f"an engine must be {expected}, not {shown(function)}")
         if given_name is None:
-            name = re.sub(r"[^\w.:]", "", own_engines.name_of(function))  # drop the brackets of `<lambda>`
+            name = re.sub(r"[^\w.:]", "", user_engines.name_of(function))  # drop the brackets of `<lambda>`
         else:  # the colon keeps it apart from our own engines, whatever it is called
             name = "own:" + re.sub(r"\W|^(?=\d|$)", "_", str(given_name))
         while name in taken:
@@ -140,10 +140,10 @@ class Setup:
 
     def solve(self, loop: Instance, question: Question, progress: Progress | None = None) -> Result:
         options: dict[str, Any] = dict(asdict(question), time_limit=self.time_limit, seed=self.seed, progress=progress)
-        if is_own(self.engine):
+        if is_user_engine(self.engine):
             options |= {"workers": self.workers, "plain": self.plain}
-            function = self.function or own_engines.load(self.engine, self.folder)
-            return own_engines.call_guarded(self.engine, function, loop, options)
+            function = self.function or user_engines.load(self.engine, self.folder)
+            return user_engines.call_guarded(self.engine, function, loop, options)
         exact = {name: getattr(self, name) for name in ("workers", "plain", "without", "variable_period")}
         if self.engine in FORMULATIONS:
             import ilp

@@ -10,9 +10,9 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-from crosscheck.certifying.prover import Certification
+from crosscheck.certification.prover import Certification
 from crosscheck.engines import ENGINES, FORMULATIONS, family_of, own_methods
-from crosscheck.own_engines import ImportFailed, NoAnswer
+from crosscheck.user_engines import ImportFailed, NoAnswer
 from rcmsp import EngineError, InputError, Instance, Result, Schedule, verify
 from rcmsp.display import html_table
 from rcmsp.question import Question

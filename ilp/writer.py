@@ -9,7 +9,7 @@ from ilp.pricing.feasible_sets import FeasibleSets, add_feasible_sets
 from ilp.size import check_size
 from ilp.variables import StartVariables
 from rcmsp.errors import InputError, ModelTooLarge
-from rcmsp.formats.text import replacing
+from rcmsp.formats.text import atomic_write
 from rcmsp.runtime.clock import Clock
 from rcmsp.search.bounds import fixed_period
 from rcmsp.search.problem import Problem
@@ -42,5 +42,5 @@ def write_model(problem: Problem, formulation: Formulation, path: Path) -> None:
     if largest > LARGEST_WRITTEN:
         raise ModelTooLarge(f"the file would round the number {largest:,.0f} to 12 digits; export the cp model")
     model = variables.program.to_pulp()
-    with replacing(path) as scratch:
+    with atomic_write(path) as scratch:
         (model.writeLP if path.suffix.lower() == ".lp" else model.writeMPS)(str(scratch))

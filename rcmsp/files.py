@@ -22,7 +22,7 @@ from rcmsp.height import checked_height, with_height
 from rcmsp.instance import Instance
 from rcmsp.machine import Machine
 from rcmsp.provenance import provenance_of, transformed, with_provenance
-from rcmsp.readers import BUILT_IN, File, Loaders, ReadOptions, Timing, program_extensions, reader_for, registered
+from rcmsp.readers import BUILT_IN, File, Loaders, ReadOptions, TimingSource, program_extensions, reader_for, registered
 from rcmsp.schedule import Schedule
 
 WRITABLE = (".json", ".dzn", ".graphml", ".mlir", ".sm", ".dot")
@@ -55,13 +55,13 @@ def loaders(file: File, options: ReadOptions) -> Loaders:
 
 def loop_files(folder: Path, has_machine: bool, has_cpu: bool, warn: Callable[[str], object]) -> list[Path]:
     """The files below a folder that hold loops. Programs count only where a machine or a core gives them timing."""
-    on_cpu = [extension for extension in registered(Timing.CPU) if extension not in _FOR_ONE_TARGET]
-    programs = registered(Timing.MACHINE) if has_machine else on_cpu if has_cpu else ()
-    extensions = (*BUILT_IN, *registered(Timing.IN_FILE), *programs)
+    on_cpu = [extension for extension in registered(TimingSource.CPU) if extension not in _FOR_ONE_TARGET]
+    programs = registered(TimingSource.MACHINE) if has_machine else on_cpu if has_cpu else ()
+    extensions = (*BUILT_IN, *registered(TimingSource.IN_FILE), *programs)
     if files := files_in(folder, extensions, warn):
         return files
     listed = ", ".join(extension for extension in extensions if extension not in AMBIGUOUS_EXTENSIONS)
-    hint = "" if has_machine else f"; with {option('machine')} also {', '.join(registered(Timing.MACHINE))}"
+    hint = "" if has_machine else f"; with {option('machine')} also {', '.join(registered(TimingSource.MACHINE))}"
     raise InputError(f"holds no file with one of the extensions {listed}, and no job shop{hint}", file=str(folder))
 
 

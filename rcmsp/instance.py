@@ -133,7 +133,7 @@ class Instance:
         return ", ".join(f"{len(each):,} {what}{'s' * (len(each) != 1)}" for what, each in parts.items())
 
 
-def files_of(loop: Instance) -> Mapping[str, int | None]:
+def register_files_of(loop: Instance) -> Mapping[str, int | None]:
     return loop.registers or {DEFAULT_FILE: None}
 
 
@@ -207,7 +207,7 @@ def _files(registers: Mapping[str, int | None] | None, kinds_known: bool) -> dic
 
 
 def _check_results(loop: Instance) -> None:
-    files, results = files_of(loop), {operation.name: operation.results for operation in loop.operations}
+    files, results = register_files_of(loop), {operation.name: operation.results for operation in loop.operations}
     for position, (name, values) in enumerate(results.items()):
         for file, _ in values.values():
             if file not in files:

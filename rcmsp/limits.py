@@ -84,7 +84,7 @@ def real(value: Any, what: str) -> float:
     return float(value)
 
 
-def exactly(number: float) -> Fraction:
+def as_fraction(number: float) -> Fraction:
     return Fraction(repr(number))
 
 

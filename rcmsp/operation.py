@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from rcmsp import limits
 from rcmsp.errors import InputError, shown, unknown
 from rcmsp.limits import checked_name, checked_text, real, whole
-from rcmsp.rows import Block, ListedRow, LongRow, Row, row_of, run_length_encoded, summed
+from rcmsp.rows import Block, ListedRow, LongRow, Row, row_of, run_length_encoded, sum_of_blocks
 
 Uses = Mapping[str, Row]  # for each resource, the amounts by offset from the start
 GivenUses = Mapping[str, int | Sequence[int] | Mapping[str, int] | Sequence[Mapping[str, int]]]
@@ -78,7 +78,7 @@ class Operation:
             return self.uses
         table = dict(self.uses)
         for resource, row in self.choices[choice].items():
-            table[resource] = row_of(summed(table[resource].blocks + row.blocks)) if resource in table else row
+            table[resource] = row_of(sum_of_blocks(table[resource].blocks + row.blocks)) if resource in table else row
         return table
 
 
@@ -113,7 +113,7 @@ def _row(amounts: Any, what: str) -> Row:
     limits.check_count(len(cells), limits.ALL_TABLE_CYCLES, f"cycles in the {what}")
     if not all(isinstance(cell, Mapping) for cell in cells):
         return row_of(run_length_encoded([whole(amount, what, 0) for amount in cells]))
-    blocks = summed(_block(cell, what) for cell in cells)
+    blocks = sum_of_blocks(_block(cell, what) for cell in cells)
     for block in blocks:
         whole(block.amount, what)
     return row_of(blocks)

@@ -1,7 +1,7 @@
 """The table of readers, by extension. The built-in formats come first, and entry points add the others.
 
 An entry point's name is an extension such as `.c`, and its value is a `Reader`. Its group says where the timing of the
-operations comes from; see `Timing`.
+operations comes from; see `TimingSource`.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -45,7 +45,7 @@ Loaders = dict[str, Callable[[], Instance]]  # by the loop's name; lazy, so that
 Reader = Callable[[Path, ReadOptions], Loaders]
 
 
-class Timing(Enum):
+class TimingSource(Enum):
     """Where the timing of a format's operations comes from. The values are groups of entry points."""
 
     IN_FILE = "cpmod.readers"
@@ -54,7 +54,7 @@ class Timing(Enum):
 
 
 @cache
-def registered(timing: Timing) -> Mapping[str, Callable[[], Reader]]:
+def registered(timing: TimingSource) -> Mapping[str, Callable[[], Reader]]:
     """The installed readers of one group by extension, each as a function that imports it."""
     from importlib.metadata import entry_points  # it is slow to import
 
@@ -63,21 +63,21 @@ def registered(timing: Timing) -> Mapping[str, Callable[[], Reader]]:
 
 def program_extensions() -> list[str]:
     """The extensions of the formats that need a machine or a core."""
-    return list({**registered(Timing.MACHINE), **registered(Timing.CPU)})
+    return list({**registered(TimingSource.MACHINE), **registered(TimingSource.CPU)})
 
 
 def reader_for(path: Path, options: ReadOptions) -> Reader:
     extension = path.suffix.lower()
     if extension in BUILT_IN:
         return BUILT_IN[extension]
-    if extension in registered(Timing.IN_FILE):
-        return registered(Timing.IN_FILE)[extension]()
+    if extension in registered(TimingSource.IN_FILE):
+        return registered(TimingSource.IN_FILE)[extension]()
     if extension in program_extensions():
         return _program_reader(extension, options)
     if extension == ".mm":
         raise InputError(SINGLE_MODE_ONLY)
     read_text(path)  # a missing file is the more telling cause
-    expected = ", ".join(filter(None, [*BUILT_IN, *registered(Timing.IN_FILE), *program_extensions()]))
+    expected = ", ".join(filter(None, [*BUILT_IN, *registered(TimingSource.IN_FILE), *program_extensions()]))
     raise InputError(f"unknown extension {shown(path.suffix)}; expected one of {expected}, or none for a job shop")
 
 
@@ -90,7 +90,9 @@ def _program_reader(extension: str, options: ReadOptions) -> Reader:
         raise InputError(
             f"its instructions need a machine to give them timing: add {machine}, such as {example}, or {cpu}"
         )
-    given, readers = (machine, registered(Timing.MACHINE)) if options.cpu is None else (cpu, registered(Timing.CPU))
+    given, readers = (
+        (machine, registered(TimingSource.MACHINE)) if options.cpu is None else (cpu, registered(TimingSource.CPU))
+    )
     if extension not in readers:
         raise InputError(f"{given} takes a file with an extension of {', '.join(readers)}")
     return readers[extension]()

@@ -9,7 +9,7 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from rcmsp.errors import InputError, shown, unknown
-from rcmsp.instance import Dependence, Instance, files_of
+from rcmsp.instance import Dependence, Instance, register_files_of
 from rcmsp.limits import checked_name, whole
 from rcmsp.operation import Value
 
@@ -50,7 +50,7 @@ def checked_limits(max_registers: MaxRegisters) -> MaxRegisters:
 
 def register_limits(loop: Instance, max_registers: MaxRegisters) -> dict[str, int]:
     """The limit of each file that has one: the loop's own, unless `max_registers` overrides it."""
-    files, overrides = files_of(loop), checked_limits(max_registers)
+    files, overrides = register_files_of(loop), checked_limits(max_registers)
     if isinstance(overrides, int):
         if len(files) > 1:
             example = f"{next(iter(files))}={overrides}"
@@ -72,7 +72,7 @@ def _values(loop: Instance) -> tuple[dict[tuple[str, str | None], Value], Value,
     results: dict[tuple[str, str | None], Value] = {
         (each.name, name): value for each in named for name, value in each.results.items()
     }
-    return results, Value(next(iter(files_of(loop)))), {each.name: next(iter(each.results)) for each in named}
+    return results, Value(next(iter(register_files_of(loop)))), {each.name: next(iter(each.results)) for each in named}
 
 
 def lifetimes(loop: Instance, cyclic: bool, dependences: Sequence[Dependence] | None = None) -> list[Lifetime]:
@@ -101,7 +101,7 @@ def live_by_slot(loop: Instance, period: int | None, start: Mapping[str, int]) -
                 value = d.source, d.value or first_result.get(d.source)
                 if read >= last_read.get(value, read):
                     last_read[value] = read
-    changes = {file: defaultdict(int, {0: 0}) for file in files_of(loop)}
+    changes = {file: defaultdict(int, {0: 0}) for file in register_files_of(loop)}
     for value, dies in last_read.items():
         (file, size), born = results.get(value, implicit), start[value[0]]
         change = changes[file]

@@ -93,7 +93,7 @@ def run_length_encoded(amounts: Iterable[int]) -> Blocks:
     return tuple(blocks)
 
 
-def summed(blocks: Iterable[Block]) -> Blocks:
+def sum_of_blocks(blocks: Iterable[Block]) -> Blocks:
     """The blocks of the row that holds all of these at once. They may overlap, touch or be empty."""
     changes: Counter[int] = Counter()
     for offset, cycles, amount in blocks:

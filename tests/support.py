@@ -15,8 +15,8 @@ import rcmsp
 from cpmod.deductions.fixed_period import FixedPeriodLoop
 from cpmod.period import PeriodState
 from cpmod.work import LoopSize
-from crosscheck.fuzz.brute import TooBig, brute_force
-from crosscheck.fuzz.conditions import methods_first
+from crosscheck.fuzz.configurations import methods_first
+from crosscheck.fuzz.exhaustive import TooBig, brute_force
 from rcmsp import Dependence, Instance, Operation
 from rcmsp.question import Question
 from rcmsp.runtime.clock import Clock

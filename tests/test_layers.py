@@ -9,7 +9,7 @@ import pytest
 import cpmod
 import ilp
 import instances
-from crosscheck.certifying.prover import examine
+from crosscheck.certification.prover import examine
 from pipeliner.aarch64.instructions import decode
 from rcmsp.question import Question
 from tests.support import ROOT

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import instances
 from crosscheck.engines import Setup, resolved_question
 from crosscheck.report.statistics import place_name
-from crosscheck.runs.sources import Source
+from crosscheck.runs.sources import LoopSource
 from rcmsp import Instance, recurrence_bound, resource_bound
 from rcmsp.errors import located, warn_of_input
 from rcmsp.question import Question
@@ -25,7 +25,7 @@ LONG_SEEDS = (0, 1, 2)  # a job shop, a project and a dataflow graph
 class BenchmarkCase:
     """One question about one loop. `offset` is its period less the least one, or `None` if the period is sought."""
 
-    source: Source
+    source: LoopSource
     question: Question
     offset: int | None
 
@@ -46,7 +46,7 @@ def default_loops(everything: bool) -> list[Instance]:
 
 
 def cases_of(
-    sources: Iterable[Source], questions: Sequence[Question], everything: bool, seconds: float
+    sources: Iterable[LoopSource], questions: Sequence[Question], everything: bool, seconds: float
 ) -> Iterator[BenchmarkCase]:
     """List the cases. Only `everything` adds the search for the period, and periods that the usual bounds refute."""
     for source in sources:

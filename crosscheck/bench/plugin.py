@@ -15,7 +15,7 @@ from crosscheck.engines import Setup
 from crosscheck.judge import Answer
 from crosscheck.report.records import Record, records
 from crosscheck.runs.environment import environment
-from crosscheck.runs.jobs import Job, Row
+from crosscheck.runs.jobs import EngineJob, LogRow
 from crosscheck.runs.verdicts import DataPoint
 from rcmsp import InputError
 from rcmsp.question import Question
@@ -45,10 +45,10 @@ class Suite:
         self._setups = {setup.label: setup for setup in setups}
         self._cases: dict[tuple[str, str, str], BenchmarkCase] = {}
         self._offsets: dict[tuple[str, Question], int | None] = {}
-        self._witnesses: dict[tuple[str, Question, str], Row] = {}
+        self._witnesses: dict[tuple[str, Question, str], LogRow] = {}
         self._warm: set[str] = set()
         self._session: Any = None  # pytest-benchmark's session, if it compares with saved runs
-        self.rows: list[Row] = []
+        self.rows: list[LogRow] = []
         self.error: InputError | None = None
 
     @pytest.hookimpl(tryfirst=True)
@@ -99,24 +99,24 @@ class Suite:
     def suite(self) -> "Suite":
         return self
 
-    def warm_job(self, loop: str, objective: str, where: str, engine: str) -> Job:
+    def warm_job(self, loop: str, objective: str, where: str, engine: str) -> EngineJob:
         """Make the job of a case, and load its engine's solver and JIT code, which no timed round should pay for."""
         case, setup = self._cases[loop, objective, where], self._setups[engine]
-        job = Job.of(case.source, "solve", case.question, setup)
+        job = EngineJob.of(case.source, "solve", case.question, setup)
         job.prepare()
         if engine not in self._warm:
             self._warm.add(engine)
             setup.solve(instances.load(WARM_UP_LOOP), Question("weighted-sum", acyclic=False))
         return job
 
-    def judged(self, job: Job, answer: Answer) -> DataPoint:
+    def judged(self, job: EngineJob, answer: Answer) -> DataPoint:
         """Cross-check a timed solve against the tuned engine of the other side, and record its row."""
         blank = job.blank
         row = replace(blank, result=answer.result, faults=answer.faults, environment=environment())
         other = Setup("fds" if blank.setup.engine == "cp" else "cp", time_limit=blank.setup.time_limit)
         key = blank.loop, blank.question, other.engine
         if key not in self._witnesses:
-            self._witnesses[key] = Job(job.loop, replace(blank, setup=other)).run(lambda _: None)
+            self._witnesses[key] = EngineJob(job.loop, replace(blank, setup=other)).run(lambda _: None)
         point = DataPoint(blank.loop, blank.question, (row, self._witnesses[key]))
         self.rows.append(replace(row, faults=point.check.reasons) if blank.setup.label in point.check.wrong else row)
         return point

@@ -9,7 +9,7 @@ import crosscheck
 import rcmsp
 from crosscheck.cli import options as o
 from crosscheck.cli.terminal import print_err, print_json, print_out
-from crosscheck.explaining.reasons import culprits
+from crosscheck.explanation.reasons import culprits
 from crosscheck.runs.exit_codes import BAD_INPUT, PROVED, UNPROVED
 from crosscheck.runs.sources import load_readable
 from rcmsp import InputError

@@ -10,7 +10,7 @@ import crosscheck
 from crosscheck.cli import options as o
 from crosscheck.cli.common import experiment, print_run
 from crosscheck.cli.terminal import print_err
-from crosscheck.exploring.allocations import read_prices
+from crosscheck.exploration.allocations import read_prices
 from rcmsp.errors import located
 
 

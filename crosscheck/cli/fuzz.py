@@ -17,15 +17,15 @@ import rcmsp
 from crosscheck.cli import options as o
 from crosscheck.cli.terminal import Progress, print_command, print_err, print_json, print_out, warn, write
 from crosscheck.engines import EXACT, Setup, with_both_sides
-from crosscheck.fuzz.cases import Case, random_case
-from crosscheck.fuzz.shrink import shrink
+from crosscheck.fuzz.differential import FuzzCase, random_case
+from crosscheck.fuzz.reduction import shrink
 from crosscheck.judge import BRUTE_FORCE, Answer, Check, MissingEngine, judge
-from crosscheck.own_engines import is_own
 from crosscheck.runs.certificates import made_folder
 from crosscheck.runs.exit_codes import CONTRADICTION, PROVED, UNPROVED
 from crosscheck.runs.pool import Pool
 from crosscheck.runs.sources import load_all
-from crosscheck.runs.worker import Outcome
+from crosscheck.runs.worker import TaskOutcome
+from crosscheck.user_engines import is_user_engine
 from rcmsp import InputError
 from rcmsp.files import WRITABLE
 from rcmsp.formats import native
@@ -78,7 +78,7 @@ def fuzz(
 ) -> None:
     """Hunt for disagreements on random loops, and shrink them."""
     tuned = o.BackendOptions(time_limit, solver).settings.setups(with_both_sides(engine or list(EXACT)))
-    setups = tuple(dict.fromkeys([*tuned, *(replace(s, plain=plain) for s in tuned if not is_own(s.engine))]))
+    setups = tuple(dict.fromkeys([*tuned, *(replace(s, plain=plain) for s in tuned if not is_user_engine(s.engine))]))
     [question] = question_options.settings.questions(objective)
     count, cases = _cases(paths, height, loops, question, setups, seed)
     flags = [word for name in engine or () for word in ("--engine", name)]
@@ -114,13 +114,13 @@ def _cases(
     question: Question,
     setups: tuple[Setup, ...],
     seed: int,
-) -> tuple[int, Iterable[Case]]:
+) -> tuple[int, Iterable[FuzzCase]]:
     """The number of test cases and the cases themselves: those of the given paths, or else random ones."""
     if paths:
         if loops != RandomLoops():
             warn("--count, --size and --family have no effect on given paths")
         reading = o.InputOptions(height=height).reading
-        given = [Case(loop, question.about(loop), setups, seed) for _, loop in load_all(paths, reading)]
+        given = [FuzzCase(loop, question.about(loop), setups, seed) for _, loop in load_all(paths, reading)]
         return len(given), given
     if question != Question():
         raise InputError("random loops get random questions; --objective, --period and the limits are for given paths")
@@ -147,7 +147,7 @@ def _sum_up(count: int, counts: Counter[str], failures: list[tuple[Failure, str]
     )
 
 
-def _checked(case: Case, outcome: Outcome) -> Check:
+def _checked(case: FuzzCase, outcome: TaskOutcome) -> Check:
     """The verdict of a case. If its worker failed, the error is put down to the engine that was running."""
     culprit = outcome.value if outcome.error and outcome.value else "a solver"  # the last engine to report its start
     return judge([Answer(culprit, error=outcome.error)], case.question) if outcome.error else cast(Check, outcome.value)
@@ -178,7 +178,7 @@ def _flags(question: Question) -> list[str]:
     return words
 
 
-def _save_shrunk(case: Case, failure: Failure, pool: Pool, folder: Path, flags: list[str]) -> str:
+def _save_shrunk(case: FuzzCase, failure: Failure, pool: Pool, folder: Path, flags: list[str]) -> str:
     """Write the smallest loop that fails in the same way, and return the command that shows it."""
 
     def fails(loop: rcmsp.Instance) -> bool:

@@ -9,23 +9,23 @@ from typer import Exit, Option
 
 import crosscheck
 import rcmsp
+from crosscheck.certification.certificate_files import write_certificate
 from crosscheck.cli import options as o
 from crosscheck.cli.common import monitored, refuse_overwrite
 from crosscheck.cli.terminal import print_err, print_json, print_out, print_table
 from crosscheck.engines import Setup, resolved_question
-from crosscheck.explaining.targets import Target, check_target
+from crosscheck.explanation.targets import Target, check_target
 from crosscheck.report import listing
 from crosscheck.runs.campaign import Campaign
 from crosscheck.runs.exit_codes import BAD_INPUT, CONTRADICTION, PROVED, UNPROVED, first_exit
 from crosscheck.runs.in_process import FastPathPool
-from crosscheck.runs.jobs import CertifyJob, Row
+from crosscheck.runs.jobs import CertifyJob, LogRow
 from crosscheck.runs.pool import LocalPool
-from crosscheck.runs.sources import Source, load_readable
+from crosscheck.runs.sources import LoopSource, load_readable
 from crosscheck.runs.verdicts import data_points
 from rcmsp import InputError, Instance, Schedule
 from rcmsp.errors import located
 from rcmsp.files import fill_solutions
-from rcmsp.formats.certificates import write_certificate
 from rcmsp.provenance import provenance_of
 from rcmsp.question import Question
 
@@ -54,7 +54,7 @@ def solve(
     named_loops, all_read = load_readable(path, files.reading, print_err)
     loops = dict(named_loops)
     with located(file=str(path)):
-        asked = [(Source(name, loop), resolved_question(question, loop)) for name, loop in loops.items()]
+        asked = [(LoopSource(name, loop), resolved_question(question, loop)) for name, loop in loops.items()]
         if pipeline and any(question.acyclic for _, question in asked):
             raise InputError("an acyclic schedule has no pipeline; add --cyclic or --height, or leave out --acyclic")
     fills_in = out is not None and files.height is None and _fills_in(path, out, loops)
@@ -107,7 +107,7 @@ def _check_certificate_file(file: Path, loops: int, others: list[Path | None]) -
         raise InputError("is another file of this command; choose another name for the certificate", file=str(file))
 
 
-def _certify(campaign: Campaign, source: Source, question: Question, rows: list[Row], file: Path) -> int:
+def _certify(campaign: Campaign, source: LoopSource, question: Question, rows: list[LogRow], file: Path) -> int:
     """Seek a certificate of the first proved answer and write it. Return the exit code of that attempt."""
     row = next((row for row in rows if row.answer.proved), None)
     if row is None or row.result is None:
@@ -126,11 +126,11 @@ def _certify(campaign: Campaign, source: Source, question: Question, rows: list[
     return CONTRADICTION
 
 
-def _schedule(row: Row) -> Schedule | None:
+def _schedule(row: LogRow) -> Schedule | None:
     return row.result.schedule if row.result and not row.faults else None
 
 
-def _document(row: Row, pipeline: bool) -> dict[str, Any]:
+def _document(row: LogRow, pipeline: bool) -> dict[str, Any]:
     failure = "; ".join([*row.faults, row.error])
     empty = rcmsp.Result(status="unknown", engine=row.setup.engine, objective=row.question.objective, message=failure)
     document = {"loop": row.loop, **(row.result if row.result and not row.faults else empty).to_dict()}
@@ -141,7 +141,7 @@ def _document(row: Row, pipeline: bool) -> dict[str, Any]:
     return document
 
 
-def _target(source: Source, question: Question, rows: list[Row], seconds: float) -> Target | None:
+def _target(source: LoopSource, question: Question, rows: list[LogRow], seconds: float) -> Target | None:
     """Check the period that the loop's source asks for against the least period that was found."""
     periods = [schedule.period for row in rows if row.loop == source.name and (schedule := _schedule(row))]
     least = min(filter(None, periods), default=None)
@@ -154,7 +154,7 @@ def _of_source(loop: Instance, target: Target | None) -> dict[str, Any]:
     return {key: value for key, value in facts.items() if value}
 
 
-def _print(row: Row, loop: Instance, pipeline: bool, target: Target | None, verbose: bool) -> None:
+def _print(row: LogRow, loop: Instance, pipeline: bool, target: Target | None, verbose: bool) -> None:
     if row.result and not row.faults:
         of_target = [target.text, *(f"  {line}" for line in target.why)] if target else []
         print_out(*listing.headline(row.loop, row.result, verbose), *of_target, *provenance_of(loop).waived)
@@ -198,7 +198,7 @@ def _check_outputs(path: Path, loops: dict[str, Instance], out: Path | None, plo
 
 
 def _write_outputs(
-    path: Path, loops: dict[str, Instance], rows: list[Row], out: Path | None, plot: Path | None, fills_in: bool
+    path: Path, loops: dict[str, Instance], rows: list[LogRow], out: Path | None, plot: Path | None, fills_in: bool
 ) -> None:
     """Write and draw the best schedule that any engine has found for each loop."""
     best: dict[str, Schedule] = {}

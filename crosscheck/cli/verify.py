@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option
 
 import rcmsp
+from crosscheck.certification.certificate_files import read_certificate
 from crosscheck.cli import options as o
 from crosscheck.cli.terminal import print_json, print_out, warn
 from crosscheck.engines import resolved_question
@@ -20,7 +21,6 @@ from rcmsp import InputError
 from rcmsp.checking.certificate.claims import check_claim
 from rcmsp.checking.certificate.data import SECONDS, Refusal
 from rcmsp.errors import located
-from rcmsp.formats.certificates import read_certificate
 from rcmsp.question import Question
 from rcmsp.runtime.clock import Clock
 

@@ -12,14 +12,14 @@ from crosscheck.engines import COMPARED, FORMULATIONS, Setup, family_of, with_bo
 from crosscheck.experiments.loops import Loops, sources_of
 from crosscheck.experiments.run import Run
 from crosscheck.experiments.settings import OF_CERTIFYING, OF_ONE_PERIOD, OF_SEARCH, Engines, Settings, as_list
-from crosscheck.exploring.allocations import Allocations, checked_prices
-from crosscheck.exploring.front import Explorer, as_record
+from crosscheck.exploration.allocations import Allocations, checked_prices
+from crosscheck.exploration.pareto import Explorer, as_record
 from crosscheck.report.report import Report
 from crosscheck.runs import log as logs
 from crosscheck.runs.campaign import Asked, Campaign, at_each_period, least_periods
 from crosscheck.runs.environment import release
 from crosscheck.runs.in_process import FunctionEnginePool
-from crosscheck.runs.jobs import Row
+from crosscheck.runs.jobs import LogRow
 from crosscheck.runs.sources import only_loop
 from crosscheck.runs.verdicts import data_points
 from loopgraph.deadline import reading_within
@@ -198,7 +198,7 @@ def _seconds(given: Settings) -> float:
 def _campaign(given: Settings) -> Iterator[Campaign]:
     """Open the pool and the log of an experiment. At the end, warn if rows of another release were reused."""
 
-    def watch(done: int, total: int, row: Row | None) -> None:
+    def watch(done: int, total: int, row: LogRow | None) -> None:
         if total and given.progress:
             status = row.result.status if row and row.result else ""
             text = f"{row.loop} {row.question.objective} {row.setup.label} {status}" if row else ""

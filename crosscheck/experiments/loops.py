@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from crosscheck.experiments.settings import as_list
-from crosscheck.runs.sources import LoadOptions, Source, find_sources, given_source
+from crosscheck.runs.sources import LoadOptions, LoopSource, find_sources, given_source
 from rcmsp import InputError, Instance
 from rcmsp.errors import option, shown
 from rcmsp.readers import File
@@ -16,7 +16,7 @@ Loops = File | Instance | Iterable[File | Instance] | Mapping[str, Instance] | N
 _FOR_FILES = ("resources", "instance", "machine", "cflags", "restrict", "cpu")
 
 
-def sources_of(loops: Loops, reading: LoadOptions) -> Iterator[Source]:
+def sources_of(loops: Loops, reading: LoadOptions) -> Iterator[LoopSource]:
     """Read the loops, or all bundled ones for `None`. Namesakes are numbered, since a run knows loops by name."""
     if loops is None:
         yield from find_sources([], reading)

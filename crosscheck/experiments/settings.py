@@ -8,12 +8,12 @@ from typing import Any
 
 import instances
 from crosscheck.engines import Setup
-from crosscheck.own_engines import Solve
 from crosscheck.runs.certificates import CertificateFolder
 from crosscheck.runs.cluster import ClusterPool
 from crosscheck.runs.environment import cores
 from crosscheck.runs.pool import LocalPool, Pool
 from crosscheck.runs.sources import LoadOptions
+from crosscheck.user_engines import Solve
 from loopgraph.readers import split_flags
 from rcmsp import InputError, Machine, read_machine
 from rcmsp.errors import located, option, shown, unknown, warn_of_input

@@ -16,7 +16,7 @@ from matplotlib.textpath import text_to_path
 
 from crosscheck.report.table import visible
 from rcmsp import InputError
-from rcmsp.formats.text import replacing
+from rcmsp.formats.text import atomic_write
 
 PICTURES = (".pdf", ".png", ".svg")
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#8c6d31")
@@ -94,7 +94,7 @@ def check_picture(path: Path) -> None:
 
 def save(figure: Figure, path: Path) -> None:
     check_picture(path)
-    with style(), replacing(path) as scratch:
+    with style(), atomic_write(path) as scratch:
         figure.savefig(scratch, format=path.suffix.lower()[1:], dpi=150)
 
 

@@ -15,7 +15,7 @@ from crosscheck.report.report import Report
 from crosscheck.report.table import as_csv, as_markdown, cell_text
 from crosscheck.report.tables import worst_first
 from crosscheck.report.verdict_table import questions
-from crosscheck.runs.jobs import Row
+from crosscheck.runs.jobs import LogRow
 from crosscheck.runs.verdicts import best_known_line, certified_line, grounds, tally
 from rcmsp import InputError
 from rcmsp.errors import located, option, unknown
@@ -109,7 +109,7 @@ def _page(report: Report) -> str:
     )
 
 
-def _setups(rows: Sequence[Row]) -> list[str]:
+def _setups(rows: Sequence[LogRow]) -> list[str]:
     """List the engine options, hardware and package versions that occur in the rows."""
     solves = [row for row in rows if row.kind in ("solve", "relax")]
     lines = [

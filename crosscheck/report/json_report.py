@@ -5,7 +5,7 @@ from typing import Any
 
 from crosscheck.judge import provers
 from crosscheck.report.report import Report
-from crosscheck.runs.jobs import Row
+from crosscheck.runs.jobs import LogRow
 from crosscheck.runs.verdicts import DataPoint, grounds, tally
 
 
@@ -21,7 +21,7 @@ def of_report(report: Report) -> dict[str, Any]:
     return document if report.front is None else document | {"front": list(report.front)}
 
 
-def _of_solve(row: Row) -> dict[str, Any]:
+def _of_solve(row: LogRow) -> dict[str, Any]:
     facts = {fact: getattr(row.result, fact, None) for fact in ("status", "period", "value", "bound", "seconds")}
     return {"engine": row.setup.label, "seed": row.setup.seed, "repeat": row.repeat, **facts, "error": row.trouble}
 

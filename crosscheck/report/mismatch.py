@@ -6,7 +6,7 @@ from typing import Any
 
 from rcmsp import InputError, Instance, check_certificate, unroll
 from rcmsp.checking.certificate.data import ClockRefusal, Refusal, TimeLimitRefusal
-from rcmsp.checking.delays import has_delays
+from rcmsp.checking.chaining import has_delays
 from rcmsp.question import Question
 from rcmsp.registers import register_limits
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from crosscheck.report.listing import as_words
 from crosscheck.report.statistics import above_least
 from crosscheck.report.table import Cell
-from crosscheck.runs.jobs import Row
+from crosscheck.runs.jobs import LogRow
 from crosscheck.runs.verdicts import DataPoint
 from rcmsp.result import SINCE_FORMAT_3
 
@@ -37,7 +37,7 @@ def records(points: Sequence[DataPoint]) -> Iterator[Record]:
             yield {column: facts.get(column) for column in COLUMNS}
 
 
-def _what_was_asked(row: Row) -> Record:
+def _what_was_asked(row: LogRow) -> Record:
     question, limits = row.question, row.question.max_registers
     facts: Record = {
         "loop": row.loop,
@@ -60,7 +60,7 @@ def _what_was_asked(row: Row) -> Record:
     return facts
 
 
-def _what_was_found(row: Row) -> Record:
+def _what_was_found(row: LogRow) -> Record:
     facts: Record = {"error": row.trouble or None}
     if result := row.result:
         facts |= {key: getattr(result, key) for key in (*_OF_RESULT, *SINCE_FORMAT_3, "gap", "cycles_per_iteration")}

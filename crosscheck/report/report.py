@@ -10,7 +10,7 @@ from crosscheck.report.best_values import best_values
 from crosscheck.report.table import Table
 from crosscheck.report.verdict_table import questions
 from crosscheck.runs.exit_codes import PROVED, UNPROVED, first_exit
-from crosscheck.runs.jobs import Row
+from crosscheck.runs.jobs import LogRow
 from crosscheck.runs.log import latest_rows
 from crosscheck.runs.verdicts import DataPoint, data_points
 from rcmsp import InputError
@@ -36,14 +36,14 @@ class Report:
     inputs: Sequence[Path] = ()  # the logs, which no output may replace
 
     @classmethod
-    def of_log(cls, title: str, rows: Sequence[Row]) -> "Report":
+    def of_log(cls, title: str, rows: Sequence[LogRow]) -> "Report":
         last = latest_rows(rows)
         found = data_points(last)
         shown = ["questions"] if any(point.has_verdict for point in found) else ["bounds"]
         return cls(title, found, shown, replaced=len(rows) - len(last))
 
     @property
-    def rows(self) -> list[Row]:
+    def rows(self) -> list[LogRow]:
         return [row for point in self.points for row in point.rows]
 
     @property

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from statistics import median
 
-from crosscheck.runs.jobs import Row
+from crosscheck.runs.jobs import LogRow
 from crosscheck.runs.verdicts import DataPoint
 
 RESOLUTION = 0.001  # seconds; shorter times are not told apart in a ratio
@@ -24,7 +24,7 @@ class TimedRun:
 def runs_of(point: DataPoint, engine: str) -> list[TimedRun]:
     """The timed runs of an engine at a point. An engine that is wrong there has proved nothing."""
 
-    def counted(row: Row) -> TimedRun:
+    def counted(row: LogRow) -> TimedRun:
         proved = row.answer.proved and engine not in point.check.wrong
         seconds = row.result.seconds if row.result else 0.0
         by_bounds = proved and row.result is not None and row.result.proved_by == "bounds"

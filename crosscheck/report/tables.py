@@ -13,7 +13,7 @@ from crosscheck.judge import proving_methods
 from crosscheck.report.records import COLUMNS, records
 from crosscheck.report.statistics import TimedRun, above_least, median_and_range, place_name, runs_of
 from crosscheck.report.table import Cell, Table
-from crosscheck.runs.jobs import Row
+from crosscheck.runs.jobs import LogRow
 from crosscheck.runs.verdicts import DataPoint, summary_line
 from rcmsp.question import Question
 from rcmsp.result import SINCE_FORMAT_3
@@ -82,7 +82,7 @@ def answer_cells(point: DataPoint, engine: str) -> tuple[Cell, Cell, Cell]:
     return period, "unknown" if result.value is None else f"{bound}..{result.value}", seconds
 
 
-def lp_bound(row: Row | None) -> Cell:
+def lp_bound(row: LogRow | None) -> Cell:
     if row is None or row.relaxation is None:
         return FAILED if row else None
     bound = row.relaxation["bound"]
@@ -168,8 +168,8 @@ def optima(points: Sequence[DataPoint]) -> Table:
     return Table("Optima", ["loop", "objective", "period", *engines], rows, caption, keys=3, legend=legend)
 
 
-def _optimum(runs: Sequence[Row]) -> Cell:
-    def outcome(row: Row) -> Cell:
+def _optimum(runs: Sequence[LogRow]) -> Cell:
+    def outcome(row: LogRow) -> Cell:
         if row.result is None or not row.answer.proved:
             return WRONG if row.faults else NOT_SOLVED
         return "infeasible" if row.result.value is None else row.result.value

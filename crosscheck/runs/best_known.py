@@ -5,7 +5,7 @@ from enum import Enum
 from typing import NamedTuple
 
 from crosscheck.judge import contradiction, figures_of
-from crosscheck.runs.jobs import Row
+from crosscheck.runs.jobs import LogRow
 from instances.known_values import BestKnown, best_known
 from rcmsp import Result
 from rcmsp.question import Question
@@ -25,7 +25,7 @@ class BestKnownComparison(NamedTuple):
     note: str = ""  # empty unless the table is beaten or contradicted
 
 
-def against_best_known(question: Question, rows: Sequence[Row]) -> BestKnownComparison | None:
+def against_best_known(question: Question, rows: Sequence[LogRow]) -> BestKnownComparison | None:
     """Compare the faultless answers with the table. It has no entry for limits, or for periods above its own."""
     sound = [row for row in rows if row.result and not row.faults]
     if not sound or question.max_stages is not None or question.max_registers is not None:

@@ -6,18 +6,18 @@ from dataclasses import replace
 
 from crosscheck.engines import FORMULATIONS, Setup, resolved_question
 from crosscheck.runs.certificates import CertificateFolder
-from crosscheck.runs.jobs import CertifyJob, Job, Row
+from crosscheck.runs.jobs import CertifyJob, EngineJob, LogRow
 from crosscheck.runs.log import Log
 from crosscheck.runs.pool import Pool
-from crosscheck.runs.sources import Source
+from crosscheck.runs.sources import LoopSource
 from crosscheck.runs.verdicts import data_points
 from rcmsp import InputError, Instance, recurrence_bound, resource_bound
 from rcmsp.errors import located, option
 from rcmsp.provenance import provenance_of
 from rcmsp.question import Question
 
-Asked = tuple[Source, Question]
-Watcher = Callable[[int, int, Row | None], None]  # done, total, and the row that has just ended
+Asked = tuple[LoopSource, Question]
+Watcher = Callable[[int, int, LogRow | None], None]  # done, total, and the row that has just ended
 LONGEST_OPEN_RANGE = 10_000  # periods of one loop, unless both ends of the range are given
 
 
@@ -26,9 +26,9 @@ class Campaign:
 
     def __init__(self, pool: Pool, log: Log | None, watch: Watcher) -> None:
         self._pool, self._log, self._watch = pool, log, watch
-        self.rows: list[Row] = []
+        self.rows: list[LogRow] = []
         self.reused = 0
-        self._sources: dict[str, Source] = {}
+        self._sources: dict[str, LoopSource] = {}
 
     @property
     def loops(self) -> dict[str, Instance]:
@@ -40,7 +40,10 @@ class Campaign:
         return [f"{name}: {text}" for name, loop in self.loops.items() for text in provenance_of(loop).waived]
 
     def questions(
-        self, sources: Iterable[Source], questions: Sequence[Question], on_error: Callable[[InputError], object] | None
+        self,
+        sources: Iterable[LoopSource],
+        questions: Sequence[Question],
+        on_error: Callable[[InputError], object] | None,
     ) -> list[Asked]:
         """Pair each loop with each question. With `on_error`, a loop that cannot be read or asked costs one row."""
         asked = []
@@ -55,15 +58,15 @@ class Campaign:
                 if on_error is None:
                     raise
                 on_error(error)
-                row = Row("unreadable", source.name, source.hash, error=str(error))
+                row = LogRow("unreadable", source.name, source.hash, error=str(error))
                 self.rows.append(row)
                 if self._log:
                     self._log.append(row)
         return asked
 
     def run(
-        self, jobs: Sequence[Job | CertifyJob], keep: bool = True, folder: CertificateFolder | None = None
-    ) -> list[Row]:
+        self, jobs: Sequence[EngineJob | CertifyJob], keep: bool = True, folder: CertificateFolder | None = None
+    ) -> list[LogRow]:
         """Run jobs, and return their rows in order. Without `keep`, the rows stay out of the log and the results."""
         done = {job.blank.key: row for job in jobs if self._log and keep and (row := self._log.reuse(job.blank))}
         done = {key: row for key, row in done.items() if folder is None or folder.holds(row)}
@@ -78,13 +81,17 @@ class Campaign:
         self.rows += rows if keep else []
         return rows
 
-    def solve(self, asked: Iterable[Asked], setups: Sequence[Setup], repeats: int = 1, keep: bool = True) -> list[Row]:
-        return self.run([Job.of(s, "solve", q, e, k) for s, q in asked for k in range(repeats) for e in setups], keep)
+    def solve(
+        self, asked: Iterable[Asked], setups: Sequence[Setup], repeats: int = 1, keep: bool = True
+    ) -> list[LogRow]:
+        return self.run(
+            [EngineJob.of(s, "solve", q, e, k) for s, q in asked for k in range(repeats) for e in setups], keep
+        )
 
     def relax(self, asked: Iterable[Asked], setups: Sequence[Setup]) -> None:
         # A relaxation is always that of the published model, on one thread.
         published = dict.fromkeys(setup.published for setup in setups if setup.engine in FORMULATIONS)
-        self.run([Job.of(source, "relax", question, setup) for source, question in asked for setup in published])
+        self.run([EngineJob.of(source, "relax", question, setup) for source, question in asked for setup in published])
 
     def certify(self, seconds: float | None, folder: CertificateFolder | None = None) -> None:
         """Seek a certificate for each answer on which the engines have agreed so far."""
@@ -96,7 +103,7 @@ class Campaign:
         self.run(jobs, folder=folder)
 
 
-def least_periods(rows: Iterable[Row]) -> dict[str, int]:
+def least_periods(rows: Iterable[LogRow]) -> dict[str, int]:
     """Map each loop to its least period with a schedule, or failing that to the least one that is not refuted."""
     scheduled: dict[str, list[int]] = {}
     open_from: dict[str, int] = {}

@@ -7,7 +7,7 @@ from itertools import islice
 from typing import Any
 
 from crosscheck.runs.pool import T
-from crosscheck.runs.worker import Outcome, SupervisedWorker, Task
+from crosscheck.runs.worker import SupervisedWorker, Task, TaskOutcome
 from rcmsp import InputError
 from rcmsp.errors import option
 
@@ -16,7 +16,7 @@ WORKER_SECONDS = 60
 _local = threading.local()
 
 
-def run_remotely(task: Task, megabytes: int | None) -> Outcome:
+def run_remotely(task: Task, megabytes: int | None) -> TaskOutcome:
     """Run a task on a Dask worker. Each of its threads keeps one solver process, which ends with that worker."""
     if not hasattr(_local, "worker"):
         _local.worker = SupervisedWorker()
@@ -44,7 +44,7 @@ class ClusterPool:
             raise InputError(f"the scheduler has had no worker for {WORKER_SECONDS} s", option("cluster")) from None
         return int(sum(self._client.nthreads().values()))
 
-    def run(self, tasks: Iterable[T]) -> Iterator[tuple[T, Outcome]]:
+    def run(self, tasks: Iterable[T]) -> Iterator[tuple[T, TaskOutcome]]:
         """Yield each task with its outcome, as they end. Dask gives the task of a lost worker to another."""
         import distributed
 
@@ -65,7 +65,7 @@ class ClusterPool:
                 except TimeoutError:  # its worker was lost with the result, and it is being done again
                     continue
                 except (Exception, distributed.CancelledError) as error:
-                    outcome = Outcome(error=f"failed on the cluster: {type(error).__name__}: {error}")
+                    outcome = TaskOutcome(error=f"failed on the cluster: {type(error).__name__}: {error}")
                 yield running.pop(future), outcome
 
     def close(self) -> None:

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from crosscheck.runs.jobs import Job, Row
+from crosscheck.runs.jobs import EngineJob, LogRow
 from crosscheck.runs.pool import Pool, T
-from crosscheck.runs.worker import GRACE, OVERRAN, Outcome, Task
+from crosscheck.runs.worker import GRACE, OVERRAN, Task, TaskOutcome
 from rcmsp.result import Status
 from rcmsp.runtime.lazy_imports import without_solvers
 
@@ -23,11 +23,11 @@ class FunctionEnginePool:
     def __init__(self, pool: Pool) -> None:
         self._pool = pool
 
-    def run(self, tasks: Iterable[T]) -> Iterator[tuple[T, Outcome]]:
+    def run(self, tasks: Iterable[T]) -> Iterator[tuple[T, TaskOutcome]]:
         here: list[T] = []
         elsewhere: list[T] = []
         for task in tasks:
-            (here if isinstance(task, Job) and task.blank.setup.function else elsewhere).append(task)
+            (here if isinstance(task, EngineJob) and task.blank.setup.function else elsewhere).append(task)
         yield from self._pool.run(elsewhere)
         for task in here:
             yield task, _outcome(task)
@@ -36,15 +36,15 @@ class FunctionEnginePool:
         self._pool.close()
 
 
-def _outcome(job: Task) -> Outcome:
+def _outcome(job: Task) -> TaskOutcome:
     """Run a function's job, which nothing can stop. If a worker would have, it keeps its schedule but no proof."""
-    row: Row = job.run(lambda _: None)
+    row: LogRow = job.run(lambda _: None)
     result = row.result
     if result is None or row.faults or job.seconds is None or result.seconds <= job.seconds + GRACE:
-        return Outcome(row)
+        return TaskOutcome(row)
     status: Status = "unknown" if result.start is None else "feasible"
     unproved = replace(result, status=status, period_bound=None, bound=None, proved_by=None)
-    return Outcome(unproved, f"{OVERRAN}, and took {result.seconds:.1f} s", True, result.seconds)
+    return TaskOutcome(unproved, f"{OVERRAN}, and took {result.seconds:.1f} s", True, result.seconds)
 
 
 class FastPathPool:
@@ -56,7 +56,7 @@ class FastPathPool:
     def __init__(self, pool: Pool) -> None:
         self._pool = pool
 
-    def run(self, tasks: Iterable[T]) -> Iterator[tuple[T, Outcome]]:
+    def run(self, tasks: Iterable[T]) -> Iterator[tuple[T, TaskOutcome]]:
         for task in tasks:
             if outcome := _fast_path(task):
                 yield task, outcome
@@ -67,12 +67,16 @@ class FastPathPool:
         self._pool.close()
 
 
-def _fast_path(job: object) -> Outcome | None:
+def _fast_path(job: object) -> TaskOutcome | None:
     """The outcome of a job that `cp` proves at once without a solver, or `None` if it needs a worker."""
-    if not isinstance(job, Job) or job.blank.setup.label != "cp" or len(job.loop.operations) > FAST_PATH_OPERATIONS:
+    if (
+        not isinstance(job, EngineJob)
+        or job.blank.setup.label != "cp"
+        or len(job.loop.operations) > FAST_PATH_OPERATIONS
+    ):
         return None
     setup = job.blank.setup
     brief = replace(setup, time_limit=min(FAST_PATH_SECONDS, math.inf if job.seconds is None else job.seconds))
     with without_solvers():
         row = replace(job, blank=replace(job.blank, setup=brief)).run(lambda _: None)
-    return Outcome(replace(row, setup=setup), environment={}) if row.answer.proved else None
+    return TaskOutcome(replace(row, setup=setup), environment={}) if row.answer.proved else None

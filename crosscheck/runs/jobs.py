@@ -7,12 +7,12 @@ from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from typing import Any
 
-from crosscheck import own_engines
-from crosscheck.certifying.prover import Certification, examine
+from crosscheck import user_engines
+from crosscheck.certification.prover import Certification, examine
 from crosscheck.engines import FORMULATIONS, Setup
 from crosscheck.judge import Answer, ask, audited
-from crosscheck.runs.sources import Source
-from crosscheck.runs.worker import Outcome
+from crosscheck.runs.sources import LoopSource
+from crosscheck.runs.worker import TaskOutcome
 from rcmsp import InputError, Instance, ModelTooLarge, Result
 from rcmsp.question import Question
 from rcmsp.runtime import jit
@@ -24,7 +24,7 @@ CHECKING_SHARE = 0.5  # of the prover's time limit, which the checker may take o
 
 
 @dataclass(frozen=True)
-class Row:
+class LogRow:
     """A line of a run log. `kind` is `solve`, `relax`, `certify` or `unreadable`."""
 
     kind: str
@@ -76,16 +76,16 @@ def claim_of(result: Result) -> str:
 
 
 @dataclass(frozen=True)
-class Job:
+class EngineJob:
     """One engine's solve or LP relaxation of one question. `blank` is its row without the outcome."""
 
     loop: Instance
-    blank: Row
+    blank: LogRow
 
     @classmethod
-    def of(cls, source: Source, kind: str, question: Question, setup: Setup, repeat: int = 0) -> "Job":
+    def of(cls, source: LoopSource, kind: str, question: Question, setup: Setup, repeat: int = 0) -> "EngineJob":
         loop = source.required_loop()
-        blank = Row(kind, source.name, source.hash, len(loop.operations), question, setup, repeat)
+        blank = LogRow(kind, source.name, source.hash, len(loop.operations), question, setup, repeat)
         return cls(loop, replace(blank, dependences=len(loop.dependences), resources=len(loop.resources)))
 
     @property
@@ -95,9 +95,9 @@ class Job:
     def prepare(self) -> None:
         """Import the engine and compile its JIT code, so that the time limit pays for neither."""
         setup = self.blank.setup
-        if own_engines.is_own(setup.engine):
-            with suppress(own_engines.NoAnswer):  # `run` meets the same error, and makes a row of it
-                own_engines.load(setup.engine, setup.folder)
+        if user_engines.is_user_engine(setup.engine):
+            with suppress(user_engines.NoAnswer):  # `run` meets the same error, and makes a row of it
+                user_engines.load(setup.engine, setup.folder)
             return
         importlib.import_module("ilp" if setup.engine in FORMULATIONS else "cpmod")
         importlib.import_module("highspy")
@@ -114,7 +114,7 @@ class Job:
                 jit.compile_unless_stored(relaxation.KERNEL)
                 jit.compile_unless_stored(tree.KERNEL)
 
-    def run(self, report: Progress) -> Row:
+    def run(self, report: Progress) -> LogRow:
         setup, question = self.blank.setup, self.blank.question
         if self.blank.kind == "solve":
             return self._with(ask(setup.label, lambda: setup.solve(self.loop, question, report), self.loop, question))
@@ -123,10 +123,10 @@ class Job:
         except (InputError, ModelTooLarge) as refusal:
             return replace(self.blank, error=f"was refused: {refusal}")
 
-    def _with(self, answer: Answer) -> Row:
+    def _with(self, answer: Answer) -> LogRow:
         return replace(self.blank, result=answer.result, faults=answer.faults, error=answer.error)
 
-    def row(self, outcome: Outcome) -> Row:
+    def row(self, outcome: TaskOutcome) -> LogRow:
         """Make the row of an outcome. An overrun is a time-out like any other, with the last reported result."""
         row = outcome.value
         if outcome.overran and self.blank.kind == "relax":
@@ -146,15 +146,15 @@ class CertifyJob:
     """The search for a certificate of a result. The certificate stays in the worker unless it is `wanted`."""
 
     loop: Instance
-    blank: Row
+    blank: LogRow
     result: Result
     wanted: bool = False
 
     @classmethod
     def of(
-        cls, source: Source, question: Question, result: Result, seconds: float | None, wanted: bool = False
+        cls, source: LoopSource, question: Question, result: Result, seconds: float | None, wanted: bool = False
     ) -> "CertifyJob":
-        job = Job.of(source, "certify", question, Setup(time_limit=seconds))
+        job = EngineJob.of(source, "certify", question, Setup(time_limit=seconds))
         return cls(job.loop, replace(job.blank, certification={"claim": claim_of(result)}), result, wanted)
 
     @property
@@ -163,18 +163,18 @@ class CertifyJob:
         return None if limit is None else limit * (1 + CHECKING_SHARE)
 
     def prepare(self) -> None:
-        importlib.import_module("crosscheck.certifying.search")
+        importlib.import_module("crosscheck.certification.branch_and_bound")
 
     def run(self, report: Progress) -> Certification:
         found = examine(self.loop, self.blank.question, self.result, self.blank.setup.time_limit)
         return found if self.wanted else replace(found, certificate=None)
 
-    def row(self, outcome: Outcome) -> Row:
+    def row(self, outcome: TaskOutcome) -> LogRow:
         found = outcome.value or Certification("not found", f"the prover {outcome.error}", seconds=outcome.seconds)
         facts = {key: value for key, value in vars(found).items() if key != "certificate" or self.wanted}
         row = replace(self.blank, certification={"claim": claim_of(self.result), **facts})
         return _stamped(replace(row, error="" if outcome.overran else outcome.error), outcome)
 
 
-def _stamped(row: Row, outcome: Outcome) -> Row:
+def _stamped(row: LogRow, outcome: TaskOutcome) -> LogRow:
     return replace(row, environment=outcome.environment, finished=datetime.now(UTC).isoformat(timespec="seconds"))

@@ -9,11 +9,11 @@ from enum import Enum
 from pathlib import Path
 from typing import Any, get_type_hints
 
-from crosscheck.certifying.prover import Certification
+from crosscheck.certification.prover import Certification
 from crosscheck.engines import Setup
-from crosscheck.own_engines import is_own
-from crosscheck.runs.jobs import Row
+from crosscheck.runs.jobs import LogRow
 from crosscheck.runs.worker import OVERRAN
+from crosscheck.user_engines import is_user_engine
 from rcmsp import InputError, Result
 from rcmsp.errors import located, shown
 from rcmsp.formats.native import check_format
@@ -37,7 +37,7 @@ class TimeOut(Enum):
         return next((kind for kind in cls if result and result.message.startswith(kind.value)), None)
 
 
-def to_document(row: Row) -> dict[str, Any]:
+def to_document(row: LogRow) -> dict[str, Any]:
     """Serialise a row in the oldest format that can express it."""
     result = row.result.to_dict() if row.result else None
     row = replace(row, setup=replace(row.setup, function=None))  # or `asdict` would copy the function
@@ -47,12 +47,12 @@ def to_document(row: Row) -> dict[str, Any]:
     if not row.setup.without:
         del document["setup"]["without"]
     del document["setup"]["folder"], document["setup"]["function"]
-    if not is_own(row.setup.engine):
+    if not is_user_engine(row.setup.engine):
         del document["setup"]["source"]
     if row.certification or row.question.objective == "stages" or isinstance(row.question.max_registers, dict):
         document["format"] = 2
     document["format"] = 3 if row.setup.without else max(document["format"], result["format"] if result else 1)
-    if is_own(row.setup.engine):
+    if is_user_engine(row.setup.engine):
         document["format"] = 4
     if row.setup.variable_period:
         document["format"] = 5
@@ -72,11 +72,11 @@ def _built(kind: Any, document: Any) -> Any:
 
 _TYPES: dict[Any, dict[str, Any]] = {
     kind: {name: _SCALARS[hint] for name, hint in get_type_hints(kind).items() if hint in _SCALARS}
-    for kind in (Row, Question, Setup, Result, Certification)
+    for kind in (LogRow, Question, Setup, Result, Certification)
 }
 
 
-def _from_document(document: Any) -> Row:
+def _from_document(document: Any) -> LogRow:
     if not isinstance(document, dict) or document.get("kind") not in KINDS:
         check_format(document if isinstance(document, dict) else {}, FORMAT)
         raise InputError("not a row of a run log")
@@ -84,7 +84,7 @@ def _from_document(document: Any) -> Row:
     try:
         parts = {"question": _built(Question, document["question"]), "setup": _built(Setup, document["setup"])}
         parts["result"] = document["result"] and _built(Result, document["result"])
-        row: Row = _built(Row, document | parts | {"faults": tuple(document["faults"])})
+        row: LogRow = _built(LogRow, document | parts | {"faults": tuple(document["faults"])})
         if row.kind == "certify":
             required = ("claim", "status", "message", "seconds")
             _built(Certification, {key: document["certification"][key] for key in required})
@@ -93,7 +93,7 @@ def _from_document(document: Any) -> Row:
     return row
 
 
-def _scan(path: Path) -> tuple[list[Row], int]:
+def _scan(path: Path) -> tuple[list[LogRow], int]:
     """Read a log's rows, and count the bytes that they fill. Only the last line may be a row cut off by a crash."""
     rows, size = [], 0
     try:
@@ -116,11 +116,11 @@ def _scan(path: Path) -> tuple[list[Row], int]:
     return rows, size
 
 
-def read_log(path: Path) -> list[Row]:
+def read_log(path: Path) -> list[LogRow]:
     return _scan(path)[0]
 
 
-def latest_rows(rows: Iterable[Row]) -> list[Row]:
+def latest_rows(rows: Iterable[LogRow]) -> list[LogRow]:
     """Keep the last row in each place, for the last content of each loop and the last source of each user's engine."""
     rows = list(rows)
     source = {row.setup.engine: row.setup.source for row in rows}
@@ -163,14 +163,14 @@ class Log:
             except BlockingIOError:
                 raise InputError("another run is writing to it", file=str(self._path)) from None
 
-    def reuse(self, blank: Row) -> Row | None:
+    def reuse(self, blank: LogRow) -> LogRow | None:
         """The finished row for exactly this loop and these options, if there is one."""
         row = self._finished.get(blank.key)
         if row and row.key not in self._current:  # rows of other contents or options have come since
             self.append(row)
         return row
 
-    def append(self, row: Row) -> None:
+    def append(self, row: LogRow) -> None:
         line = memoryview(json.dumps(to_document(row)).encode() + b"\n")
         try:
             while line:

@@ -6,13 +6,13 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from itertools import islice
 from typing import Protocol, TypeVar
 
-from crosscheck.runs.worker import Outcome, SupervisedWorker, Task
+from crosscheck.runs.worker import SupervisedWorker, Task, TaskOutcome
 
 T = TypeVar("T", bound=Task)
 
 
 class Pool(Protocol):
-    def run(self, tasks: Iterable[T]) -> Iterator[tuple[T, Outcome]]:
+    def run(self, tasks: Iterable[T]) -> Iterator[tuple[T, TaskOutcome]]:
         """Yield each task with its outcome, in the order in which they end."""
 
     def close(self) -> None:
@@ -27,16 +27,16 @@ class LocalPool:
             self._idle.put(worker)
         self._threads = ThreadPoolExecutor(size)
 
-    def _run(self, task: Task) -> Outcome:
+    def _run(self, task: Task) -> TaskOutcome:
         worker = self._idle.get()
         try:
             return worker.run(task)
         finally:
             self._idle.put(worker)
 
-    def run(self, tasks: Iterable[T]) -> Iterator[tuple[T, Outcome]]:
+    def run(self, tasks: Iterable[T]) -> Iterator[tuple[T, TaskOutcome]]:
         waiting = iter(tasks)
-        running: dict[Future[Outcome], T] = {}
+        running: dict[Future[TaskOutcome], T] = {}
         while True:
             for task in islice(waiting, len(self._workers) - len(running)):
                 running[self._threads.submit(self._run, task)] = task

@@ -15,13 +15,13 @@ import instances
 from instances.public_sets import SETS
 from loopgraph.readers import IR, SOURCES
 from rcmsp import InputError, Instance, Machine, unroll
-from rcmsp.checking.delays import has_delays
+from rcmsp.checking.chaining import has_delays
 from rcmsp.errors import located, option, warn_of_input
 from rcmsp.files import at_height, choose, loaders, loop_files, named
 from rcmsp.formats.folders import name_of
 from rcmsp.formats.native import to_document
 from rcmsp.provenance import transformed
-from rcmsp.readers import Loaders, ReadOptions, Timing, registered
+from rcmsp.readers import Loaders, ReadOptions, TimingSource, registered
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ _OF_SEVERAL_LOOPS = (".mlir", *IR, *SOURCES)
 
 
 @dataclass(frozen=True)
-class Source:
+class LoopSource:
     """A named loop, or the error from reading it.
 
     `name` is that of a bundled loop, or a path with any `:instance` or `:allocation`.
@@ -76,7 +76,7 @@ def _allocations(graph: Path, reading: LoadOptions) -> dict[str, Path | None]:
         return {"": None}
     if len(reading.resources) == 1 and not os.path.isdir(reading.resources[0]):
         return {"": _files_at(reading.resources[0], reading)[0]}
-    from rcmsp.formats.hatschet.resources import allocations_in, mirrored_folder
+    from crosscheck.runs.allocation_files import allocations_in, mirrored_folder
 
     files: list[Path] = []
     for path in reading.resources:
@@ -91,11 +91,11 @@ def _allocations(graph: Path, reading: LoadOptions) -> dict[str, Path | None]:
     return {f":{name_of(Path(file.name) if distinct else file)}": file for file in files}
 
 
-def _in_file(path: Path, reading: LoadOptions) -> Iterator[Source]:
+def _in_file(path: Path, reading: LoadOptions) -> Iterator[LoopSource]:
     try:
         allocations = _allocations(path, reading)
     except InputError as error:
-        yield Source(name_of(path), error=str(error))
+        yield LoopSource(name_of(path), error=str(error))
         return
     for suffix, resources in allocations.items():
         options = ReadOptions(
@@ -104,20 +104,20 @@ def _in_file(path: Path, reading: LoadOptions) -> Iterator[Source]:
         yield from _chosen(name_of(path) + suffix, path, partial(loaders, path, options), reading)
 
 
-def _chosen(label: str, path: Path, open_file: Callable[[], Loaders], reading: LoadOptions) -> Iterator[Source]:
+def _chosen(label: str, path: Path, open_file: Callable[[], Loaders], reading: LoadOptions) -> Iterator[LoopSource]:
     """Load the loops of one file that `instance` selects, each with its own error if it fails."""
     try:
         found = open_file()
         names = named(list(found), reading.instance, path)
     except InputError as error:
-        yield Source(label, error=str(error))
+        yield LoopSource(label, error=str(error))
         return
     for name in names:
         own_label = f"{label}:{name}" if path.suffix.lower() in _OF_SEVERAL_LOOPS or len(found) > 1 else label
         try:
-            yield Source(own_label, _transformed(found[name](), own_label, reading))
+            yield LoopSource(own_label, _transformed(found[name](), own_label, reading))
         except InputError as error:
-            yield Source(own_label, error=str(error))
+            yield LoopSource(own_label, error=str(error))
 
 
 def _transformed(loop: Instance, label: str, reading: LoadOptions) -> Instance:
@@ -135,11 +135,11 @@ def _transformed(loop: Instance, label: str, reading: LoadOptions) -> Instance:
         return transformed(loop, partial(unroll, factor=reading.unroll)) if reading.unroll > 1 else loop
 
 
-def _bundled(name: str, reading: LoadOptions) -> Iterator[Source]:
+def _bundled(name: str, reading: LoadOptions) -> Iterator[LoopSource]:
     return _chosen(name, Path(name), lambda: {name: partial(instances.load, name)}, reading)
 
 
-def given_source(name: str, loop: Instance, reading: LoadOptions) -> Source:
+def given_source(name: str, loop: Instance, reading: LoadOptions) -> LoopSource:
     """Wrap a caller's own loop, and apply the clock period, the height and the unrolling to it."""
     return next(_chosen(name, Path(), lambda: {name: lambda: loop}, replace(reading, instance=None)))
 
@@ -152,7 +152,7 @@ def _files_at(path: Path, reading: LoadOptions) -> list[Path]:
     return [path]
 
 
-def find_sources(paths: Sequence[Path], reading: LoadOptions) -> Iterator[Source]:
+def find_sources(paths: Sequence[Path], reading: LoadOptions) -> Iterator[LoopSource]:
     """Load the loops in files and folders. A missing path may name a bundled loop, and no path means all of those."""
     if not paths:
         for name in instances.names():
@@ -165,7 +165,7 @@ def find_sources(paths: Sequence[Path], reading: LoadOptions) -> Iterator[Source
         try:
             files = _files_at(path, reading)
         except InputError as error:
-            yield Source(name_of(path), error=str(error))
+            yield LoopSource(name_of(path), error=str(error))
             continue
         for file in files:
             if file not in seen:
@@ -174,11 +174,11 @@ def find_sources(paths: Sequence[Path], reading: LoadOptions) -> Iterator[Source
     read = {file.suffix.lower() for file in seen}
     if reading.resources and ".graphml" not in read:
         reading.warn(f"{option('resources')} has no effect, since no loop comes from GraphML")
-    if reading.machine and read.isdisjoint(registered(Timing.MACHINE)):
+    if reading.machine and read.isdisjoint(registered(TimingSource.MACHINE)):
         reading.warn(f"{option('machine')} has no effect, since no loop comes from C, LLVM IR or DOT")
     if reading.restrict and read.isdisjoint(SOURCES + IR):
         reading.warn(f"{option('restrict')} has no effect, since no loop comes from C or LLVM IR")
-    if reading.cpu and read.isdisjoint(registered(Timing.CPU)):
+    if reading.cpu and read.isdisjoint(registered(TimingSource.CPU)):
         reading.warn(f"{option('cpu')} has no effect, since no loop comes from C")
     if reading.cflags and read.isdisjoint(SOURCES):
         reading.warn(f"{option('cflags')} has no effect, since no loop comes from C")
@@ -207,7 +207,7 @@ def one_loop(path: Path, reading: LoadOptions) -> Instance:
     return only_loop(find_sources([path], reading), path)
 
 
-def only_loop(sources: Iterable[Source], path: Path) -> Instance:
+def only_loop(sources: Iterable[LoopSource], path: Path) -> Instance:
     """The loop of a command that takes exactly one. No loop, or several, are an error."""
     loops = [source.required_loop() for source in sources]
     if not loops:

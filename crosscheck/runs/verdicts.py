@@ -8,11 +8,11 @@ from functools import cached_property
 from statistics import median
 from typing import Any, get_args
 
-from crosscheck.certifying.prover import Certification
+from crosscheck.certification.prover import Certification
 from crosscheck.judge import Answer, Check, Ground, borrowed_witness, judge, proving_methods, with_certification
 from crosscheck.runs.best_known import BestKnownComparison, Standing, against_best_known
 from crosscheck.runs.exit_codes import BAD_INPUT, CONTRADICTION, PROVED, UNPROVED
-from crosscheck.runs.jobs import Row, claim_of
+from crosscheck.runs.jobs import LogRow, claim_of
 from rcmsp import Instance, Result
 from rcmsp.question import Question
 
@@ -25,12 +25,12 @@ class DataPoint:
 
     loop: str
     question: Question
-    rows: tuple[Row, ...]
+    rows: tuple[LogRow, ...]
     certificate_required: bool = False
     borrowed: Answer | None = None  # a schedule from another question about the loop, verified for this one
 
     @cached_property
-    def solves(self) -> dict[str, list[Row]]:
+    def solves(self) -> dict[str, list[LogRow]]:
         """The solves by engine label, with every seed and repeat."""
         found = defaultdict(list)
         for row in self.rows:
@@ -39,7 +39,7 @@ class DataPoint:
         return dict(found)
 
     @cached_property
-    def relaxations(self) -> dict[str, Row]:
+    def relaxations(self) -> dict[str, LogRow]:
         return {row.setup.label: row for row in self.rows if row.kind == "relax"}
 
     @property
@@ -133,7 +133,7 @@ class DataPoint:
         """The engine whose weakest run is the best."""
         return min(self.solves, key=lambda engine: max(map(_weakness, self.solves[engine])), default=None)
 
-    def typical(self, engine: str) -> Row | None:
+    def typical(self, engine: str) -> LogRow | None:
         """An engine's weakest run, with the median time of all its runs."""
         rows = self.solves.get(engine)
         if not rows:
@@ -144,7 +144,7 @@ class DataPoint:
         return replace(row, result=replace(row.result, seconds=median(r.result.seconds for r in rows if r.result)))
 
 
-def _weakness(row: Row) -> tuple[bool, bool, float, float, float, float]:
+def _weakness(row: LogRow) -> tuple[bool, bool, float, float, float, float]:
     """Rank a run. A fault is worst, then a missing proof, a longer period or a higher value, and lower bounds."""
     result = row.result or Result(status="unknown")
     period, value = (math.inf, math.inf) if result.value is None else (result.period or 0, result.value)
@@ -152,13 +152,13 @@ def _weakness(row: Row) -> tuple[bool, bool, float, float, float, float]:
 
 
 def data_points(
-    rows: Iterable[Row], certificate_required: bool = False, loops: Mapping[str, Instance] | None = None
+    rows: Iterable[LogRow], certificate_required: bool = False, loops: Mapping[str, Instance] | None = None
 ) -> list[DataPoint]:
     """Group rows into data points, in the order of the loops' first rows, then by objective and period.
 
     With the `loops` by name, each "infeasible" is also held against the schedules for the loop's other questions.
     """
-    groups: dict[str, dict[Question, list[Row]]] = defaultdict(lambda: defaultdict(list))
+    groups: dict[str, dict[Question, list[LogRow]]] = defaultdict(lambda: defaultdict(list))
     for row in rows:
         groups[row.loop][Question("") if row.kind == "unreadable" else row.question].append(row)
     found = []

@@ -41,7 +41,7 @@ class Task(Protocol):
 
 
 @dataclass(frozen=True)
-class Outcome:
+class TaskOutcome:
     """The value of a task. If the task was stopped, `error` says why and `value` is the last that it reported."""
 
     value: Any = None
@@ -134,7 +134,7 @@ class SupervisedWorker:
         self._child: _Child | None = None
         self._closed = threading.Event()
 
-    def run(self, task: Task) -> Outcome:
+    def run(self, task: Task) -> TaskOutcome:
         if self._child and self._child.process.poll() is not None:  # it died while idle, which is no task's fault
             self.stop()
         child = self._child = self._child or _Child()
@@ -153,7 +153,7 @@ class SupervisedWorker:
             elif kind == "log":
                 log.log(value[0], "%s", value[1])
             elif kind == "done":
-                return Outcome(value, seconds=now - began)
+                return TaskOutcome(value, seconds=now - began)
             error, overran = "", now - began > allowed
             if kind in ("failed", "ended"):
                 error, overran = value or child.crash_message(), False
@@ -166,7 +166,7 @@ class SupervisedWorker:
                 error = f"passed the memory limit of {self.megabytes} MB" if child.megabytes() > self.megabytes else ""
             if error:
                 self.stop()
-                return Outcome(kept, error, overran, now - began)
+                return TaskOutcome(kept, error, overran, now - began)
 
     def interrupt(self) -> None:
         """Make `run` return soon. This is called from another thread."""

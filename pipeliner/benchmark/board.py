@@ -10,7 +10,7 @@ import jinja2
 from pipeliner import tools
 from pipeliner.aarch64 import TRIPLE
 from pipeliner.benchmark.measuring import BUFFER_BYTES, ENTRY, LONG, MARGIN, O2, OURS, Kernel
-from rcmsp.formats.text import replacing
+from rcmsp.formats.text import atomic_write
 
 COUNTS = (4, 16, LONG)
 
@@ -29,7 +29,7 @@ def write_program(kernels: Sequence[tuple[Kernel, str]], out: Path) -> None:
                 unit, entry = _assembled(kernel.builds[build], folder / f"{k}_{number}.o"), f"{ENTRY}_{k}_{number}"
                 tools.run("llvm-objcopy", f"--redefine-sym={ENTRY}={entry}", f"--keep-global-symbol={ENTRY}", unit)
                 objects.append(unit)
-        with replacing(out) as linked:
+        with atomic_write(out) as linked:
             tools.run_zig("ld.lld", "-static", *objects, "-o", str(linked))
 
 

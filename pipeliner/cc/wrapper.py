@@ -16,7 +16,7 @@ from pipeliner.cc.settings import PREFIX, WrapperSettings, split
 from pipeliner.inputs.clang.driver import OBJECT, DriverJob, jobs_of
 from pipeliner.options import may_be_in, unmatched
 from rcmsp.errors import InputError, options_as_flags
-from rcmsp.formats.text import replacing
+from rcmsp.formats.text import atomic_write
 
 NAME = "cpmod-cc"
 FAILED, KILLED = 1, 128  # exit codes; a signal's number is added to the second
@@ -120,7 +120,7 @@ def _rewrite(job: DriverJob, settings: WrapperSettings) -> None:
         )
         entry = cached(key, lambda: _compiled(job, core, preprocessed, settings))
         if entry.assembly:
-            with replacing(output) as scratch:
+            with atomic_write(output) as scratch:
                 if OBJECT in job.words:
                     job.assemble(entry.assembly, str(scratch))
                 else:

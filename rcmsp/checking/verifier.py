@@ -7,7 +7,7 @@ from itertools import pairwise
 from numbers import Integral
 from typing import NamedTuple
 
-from rcmsp.checking.delays import timing_violations
+from rcmsp.checking.chaining import timing_violations
 from rcmsp.errors import shown
 from rcmsp.instance import Instance, latency_of
 from rcmsp.registers import MaxRegisters, register_limits, register_peaks

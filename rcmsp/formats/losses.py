@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Mapping
 from typing import NoReturn
 
-from rcmsp.checking.delays import has_delays
+from rcmsp.checking.chaining import has_delays
 from rcmsp.errors import ConversionWarning, InputError, option, shown
 from rcmsp.instance import DEFAULT_FILE, Instance
 from rcmsp.operation import Value

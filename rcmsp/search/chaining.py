@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 from math import lcm
 
 from rcmsp.instance import Dependence, Instance
-from rcmsp.limits import exactly
+from rcmsp.limits import as_fraction
 from rcmsp.search.longest_paths import Arc
 
 
@@ -39,8 +39,8 @@ class _CombinationalPaths:
 
     def __init__(self, loop: Instance, clock: float) -> None:
         times = {clock, *(time for operation in loop.operations for time in operation.delay)}
-        unit = lcm(*(exactly(time).denominator for time in times))
-        ticks = {time: int(exactly(time) * unit) for time in times}
+        unit = lcm(*(as_fraction(time).denominator for time in times))
+        ticks = {time: int(as_fraction(time) * unit) for time in times}
         self.clock = ticks[clock]
         self.incoming = [ticks[operation.delay.incoming] for operation in loop.operations]
         self.outgoing = [ticks[operation.delay.outgoing] for operation in loop.operations]

@@ -6,9 +6,9 @@ from itertools import chain, pairwise
 from operator import add, mul
 from typing import NamedTuple
 
-from rcmsp.checking.delays import arrivals, has_delays
+from rcmsp.checking.chaining import arrivals, has_delays
 from rcmsp.checking.verifier import verify
-from rcmsp.instance import Instance, files_of
+from rcmsp.instance import Instance, register_files_of
 from rcmsp.question import Question
 from rcmsp.registers import lifetimes, register_limits
 from rcmsp.rows import Blocks
@@ -52,7 +52,7 @@ class Problem:
         self.loop, self.question, self.plain = loop, question, plain
         self.objective, self.period, self.acyclic = question.objective, question.period, bool(question.acyclic)
         self.max_stages = question.max_stages
-        self.files = list(files_of(loop))
+        self.files = list(register_files_of(loop))
         self.register_limits = register_limits(loop, question.max_registers)
         self.counts_registers = self.objective == "registers" or bool(self.register_limits)
 

@@ -18,7 +18,7 @@ from cpmod.query import Query
 from cpmod.relaxation import relax
 from cpmod.relaxation.lagrangian import LagrangianBound
 from cpmod.relaxation.time_indexed import StartTimeLp
-from crosscheck.fuzz.brute import brute_force
+from crosscheck.fuzz.exhaustive import brute_force
 from rcmsp import Dependence, Instance, Operation
 from rcmsp.question import Question as LoopQuestion
 from rcmsp.runtime.clock import Clock

@@ -24,7 +24,7 @@ from cpmod.deductions.fixed_period import REDUCED_NODES
 from cpmod.engine import TunedCpEngine
 from cpmod.heuristics import reservations
 from cpmod.options import CpOptions
-from crosscheck.fuzz.brute import brute_force
+from crosscheck.fuzz.exhaustive import brute_force
 from rcmsp import Dependence, Instance, Operation
 from rcmsp.question import Question
 from rcmsp.runtime.clock import Clock

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from crosscheck.bench.cases import cases_of, default_loops
-from crosscheck.runs.sources import Source
+from crosscheck.runs.sources import LoopSource
 from rcmsp import recurrence_bound, resource_bound
 from rcmsp.question import Question
 from tests.support import ROOT
@@ -78,7 +78,7 @@ def test_a_saved_row_keeps_its_own_status_and_a_regression_is_no_traceback(bench
 
 
 def test_the_usual_selection_times_no_period_that_a_bound_refutes():
-    sources = [Source(loop.name, loop) for loop in default_loops(everything=False)]
+    sources = [LoopSource(loop.name, loop) for loop in default_loops(everything=False)]
     cases = list(cases_of(sources, [Question()], everything=False, seconds=60))
     assert {case.where for case in cases} == {"least-1", "least", "least+1"}
     for case in cases:

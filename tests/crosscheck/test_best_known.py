@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import instances
-from crosscheck.runs.sources import Source
+from crosscheck.runs.sources import LoopSource
 from instances import known_values
 from instances.public_sets import SETS
 
@@ -18,7 +18,7 @@ def tabled(tmp_path, monkeypatch):
     """Make the table one line for `fir`, whose optimum is Cmax 11 at period 4."""
 
     def install(figures):
-        content_hash = Source("", instances.load("fir")).hash[: known_values.HASH_DIGITS]
+        content_hash = LoopSource("", instances.load("fir")).hash[: known_values.HASH_DIGITS]
         (tmp_path / "table.csv").write_text(f"{HEADER}any name,cmax,{figures},,{content_hash}\n")
         monkeypatch.setattr(known_values, "FOLDER", tmp_path)
         known_values._table.cache_clear()

@@ -13,8 +13,8 @@ import cpmod
 import crosscheck
 import instances
 import rcmsp
-from crosscheck.certifying.prover import examine
-from crosscheck.fuzz.brute import TooBig, brute_force
+from crosscheck.certification.prover import examine
+from crosscheck.fuzz.exhaustive import TooBig, brute_force
 from rcmsp import Dependence, Instance, Operation, Result, check_certificate
 from rcmsp.search import bounds, problem
 from tests.support import DATA, case, tiny_problems

@@ -15,9 +15,9 @@ from pysat.solvers import Cadical300
 import cpmod
 import instances
 import rcmsp
-from crosscheck.certifying.budgets import GaveUp
-from crosscheck.certifying.prover import examine
-from crosscheck.certifying.search import BranchAndBound
+from crosscheck.certification.branch_and_bound import BranchAndBound
+from crosscheck.certification.budgets import GaveUp
+from crosscheck.certification.prover import examine
 from rcmsp import check_certificate
 from rcmsp.checking.certificate.clauses import CnfEncoding
 from rcmsp.checking.certificate.data import Refusal, WorkBudget

@@ -8,7 +8,7 @@ import crosscheck
 import ilp
 import instances
 import rcmsp
-from crosscheck.fuzz.brute import brute_force
+from crosscheck.fuzz.exhaustive import brute_force
 from rcmsp import Dependence, EngineError, Instance, Operation, Result
 from rcmsp.question import Question
 from tests.support import FAULTS, case, tiny_loops

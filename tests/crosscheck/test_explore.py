@@ -9,11 +9,11 @@ from pathlib import Path
 import pytest
 
 from crosscheck.engines import Setup
-from crosscheck.exploring.allocations import Allocations, checked_prices
-from crosscheck.exploring.front import Explorer
-from crosscheck.fuzz.brute import brute_force
+from crosscheck.exploration.allocations import Allocations, checked_prices
+from crosscheck.exploration.pareto import Explorer
+from crosscheck.fuzz.exhaustive import brute_force
 from crosscheck.runs.campaign import Campaign
-from crosscheck.runs.worker import Outcome
+from crosscheck.runs.worker import TaskOutcome
 from rcmsp import Dependence, Instance, Operation
 from rcmsp.question import Question
 
@@ -22,7 +22,7 @@ class Here:
     """A pool without processes."""
 
     def run(self, tasks):
-        return ((task, Outcome(task.run(lambda _: None), environment={})) for task in tasks)
+        return ((task, TaskOutcome(task.run(lambda _: None), environment={})) for task in tasks)
 
 
 def tiny_loop(rng):
@@ -56,7 +56,7 @@ def front_by_brute_force(loop, prices):
 @pytest.mark.parametrize("seed", [*range(4, 9), *range(10, 17)])
 @pytest.mark.parametrize("long_period", [1, 64])
 def test_against_brute_force(seed, long_period, monkeypatch):
-    monkeypatch.setattr("crosscheck.exploring.front.LONG_PERIOD", long_period)
+    monkeypatch.setattr("crosscheck.exploration.pareto.LONG_PERIOD", long_period)
     rng = random.Random(seed)
     loop = tiny_loop(rng)
     prices = checked_prices({"a": rng.choice([1, 3, 0.5]), "b": 2}, loop)

@@ -12,9 +12,9 @@ import rcmsp
 from cpmod import engine
 from cpmod.scheduler import Scheduler
 from crosscheck.engines import Setup
-from crosscheck.fuzz.brute import brute_force
-from crosscheck.fuzz.cases import Case, metamorphic_variants
-from crosscheck.fuzz.shrink import shrink
+from crosscheck.fuzz.differential import FuzzCase, metamorphic_variants
+from crosscheck.fuzz.exhaustive import brute_force
+from crosscheck.fuzz.reduction import shrink
 from rcmsp.question import Question
 from rcmsp.rows import work_of
 from tests.support import case, tiny_problems
@@ -86,13 +86,13 @@ def test_an_engine_that_fails_on_a_variant_is_caught(monkeypatch, how, notices):
         return rcmsp.Result(status="infeasible") if notices(loop, original) else real(loop, **options)
 
     monkeypatch.setattr(ilp, "solve", solve)
-    assert Case(original, Question(acyclic=False), BOTH).run().wrong == (f"fds/{how}",)
+    assert FuzzCase(original, Question(acyclic=False), BOTH).run().wrong == (f"fds/{how}",)
 
 
 def test_brute_force_catches_a_mistake_that_all_engines_share(monkeypatch):
     real = Setup.solve
     monkeypatch.setattr(Setup, "solve", lambda setup, loop, question: real(setup, loop, replace(question, period=9)))
-    check = Case(instances.generate("vliw", 3), Question(acyclic=False), BOTH).run()
+    check = FuzzCase(instances.generate("vliw", 3), Question(acyclic=False), BOTH).run()
     assert {"cp", "fds"} <= set(check.wrong) and "brute force has a verified schedule" in repr(check)
 
 
@@ -105,7 +105,7 @@ def test_cases_start_threads_and_take_the_paths_of_large_loops(monkeypatch):
 
     monkeypatch.setattr(Scheduler, "__init__", observed)
     for seed in range(48, 72):
-        assert Case(case("maximum-lag"), Question(period=6, acyclic=False), BOTH, seed).run()
+        assert FuzzCase(case("maximum-lag"), Question(period=6, acyclic=False), BOTH, seed).run()
     assert len(seen) == 6 and list(engine.SUBSOLVERS) == rows
 
 

@@ -11,10 +11,10 @@ import crosscheck
 import ilp
 import instances
 from crosscheck.engines import Setup
-from crosscheck.fuzz.brute import TooBig, brute_force
+from crosscheck.fuzz.exhaustive import TooBig, brute_force
 from crosscheck.judge import Answer, borrowed_witness
 from crosscheck.runs.exit_codes import first_exit
-from crosscheck.runs.jobs import Row
+from crosscheck.runs.jobs import LogRow
 from crosscheck.runs.verdicts import DataPoint, data_points
 from rcmsp import EngineError, InputError, Result
 from rcmsp.question import Question
@@ -108,8 +108,8 @@ def test_one_side_alone_is_not_enough():
 
 @pytest.mark.parametrize(("bound", "verdict"), [(10.0, "inconclusive"), (10.5, "disagree"), (None, "disagree")])
 def test_an_lp_bound_is_checked_against_the_schedule(bound, verdict):
-    solved = Row("solve", "a", result=cpmod.solve(LOOP, 6))
-    relaxed = Row("relax", "a", setup=Setup("fd"), relaxation={"bound": bound, "complete": True})
+    solved = LogRow("solve", "a", result=cpmod.solve(LOOP, 6))
+    relaxed = LogRow("relax", "a", setup=Setup("fd"), relaxation={"bound": bound, "complete": True})
     assert DataPoint("a", Question(period=6), (solved, relaxed)).verdict == verdict
 
 
@@ -136,7 +136,7 @@ def test_a_stretched_schedule_is_evidence_on_each_monotone_loop_and_never_agains
 def verdicts(loop, results):
     """Of a run in which both engines give these results, each for its own question."""
     rows = [
-        Row("solve", "loop", question=question, setup=Setup(engine), result=result)
+        LogRow("solve", "loop", question=question, setup=Setup(engine), result=result)
         for question, result in results.items()
         for engine in ("cp", "fds")
     ]

@@ -16,12 +16,12 @@ from hypothesis import strategies as st
 import cpmod
 import instances
 import rcmsp
-from crosscheck.certifying.budgets import GaveUp
-from crosscheck.certifying.disjunctive import DisjunctiveSearch
-from crosscheck.certifying.prover import examine
-from crosscheck.certifying.sat import SatSearch
-from crosscheck.certifying.search import BranchAndBound
-from crosscheck.fuzz.brute import TooBig, brute_force
+from crosscheck.certification.branch_and_bound import BranchAndBound
+from crosscheck.certification.budgets import GaveUp
+from crosscheck.certification.disjunctive import DisjunctiveSearch
+from crosscheck.certification.prover import examine
+from crosscheck.certification.sat import SatSearch
+from crosscheck.fuzz.exhaustive import TooBig, brute_force
 from crosscheck.report.claims import in_words
 from rcmsp import Dependence, Instance, Operation, Result, Schedule, check_certificate
 from rcmsp.checking.certificate.data import Refusal, WorkBudget
@@ -42,7 +42,7 @@ def by_differences():
     stack = ExitStack()
     for search, method in ((BranchAndBound, "prunes_root"), (SatSearch, "__init__")):
         stack.enter_context(patch.object(search, method, side_effect=GaveUp))
-    stack.enter_context(patch("crosscheck.certifying.portfolio.Portfolio._has_long_holds", return_value=True))
+    stack.enter_context(patch("crosscheck.certification.portfolio.Portfolio._has_long_holds", return_value=True))
     return stack
 
 

@@ -15,7 +15,7 @@ from crosscheck.report import tables
 from crosscheck.report.figures import NO_MODEL, NO_PROOF, Charts, compose
 from crosscheck.report.latex import as_latex
 from crosscheck.report.statistics import performance_ratios
-from crosscheck.runs.jobs import Row
+from crosscheck.runs.jobs import LogRow
 from crosscheck.runs.log import read_log
 from crosscheck.runs.verdicts import data_points
 from rcmsp import Result
@@ -28,7 +28,7 @@ def row(engine, seconds, seed=0, period=3, status="optimal", proved_by="solver",
         status=status, period=period, value=9, bound=9, start={"a": 8}, seconds=seconds, proved_by=proved_by
     )
     setup = Setup.labelled(engine, time_limit=5, seed=seed)
-    return Row("solve", loop, question=Question(period=period), setup=setup, result=result)
+    return LogRow("solve", loop, question=Question(period=period), setup=setup, result=result)
 
 
 def test_one_wrong_seed_is_a_disagreement(cli):

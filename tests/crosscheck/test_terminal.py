@@ -24,7 +24,7 @@ from crosscheck.engines import Setup
 from crosscheck.report.table import Table
 from crosscheck.report.text import table_lines, wrapped
 from crosscheck.report.verdict_table import questions
-from crosscheck.runs.jobs import Row
+from crosscheck.runs.jobs import LogRow
 from crosscheck.runs.verdicts import data_points
 from rcmsp import Result
 from tests.support import ROOT
@@ -110,7 +110,7 @@ def test_version(cli):
 
 def solve_of(engine, loop="loop", **facts):
     proved = Result(status="optimal", period=7, period_bound=7, value=12000, bound=12000, start={"a": 0}, seconds=0.5)
-    return Row("solve", loop, setup=Setup.labelled(engine), result=replace(proved, **facts))
+    return LogRow("solve", loop, setup=Setup.labelled(engine), result=replace(proved, **facts))
 
 
 def test_answers_stand_apart_only_where_they_differ():

@@ -7,7 +7,7 @@ import pytest
 
 import instances
 import rcmsp
-from rcmsp.formats import certificates
+from crosscheck.certification import certificate_files
 from tests.support import FAULTS
 
 
@@ -84,7 +84,7 @@ def test_too_much_work_or_memory_is_refused(cli, save, monkeypatch):
     assert "time limit" in str(rcmsp.check_certificate(loop, slow, time_limit=0.05)[0])
     branches = refutation(10**9, [], [["time", 0, 999_999_990 - t] for t in range(10_002)])
     assert "too many cases" in str(rcmsp.check_certificate(instances.load("mandelbrot"), branches)[0])
-    monkeypatch.setattr(certificates, "MOST_ENTRIES", 1000)
-    monkeypatch.setattr(certificates, "_parsed", None)  # it must be counted first
+    monkeypatch.setattr(certificate_files, "MOST_ENTRIES", 1000)
+    monkeypatch.setattr(certificate_files, "_parsed", None)  # it must be counted first
     run = cli("verify", "mandelbrot", save("c.json", json.dumps(branches)))
     assert run.code == 2 and "above the limit" in run.err and run.err.count("\n") == 1

@@ -14,7 +14,7 @@ import ilp
 import instances
 import rcmsp
 from cpmod.deductions.lifetimes import register_splits
-from crosscheck.fuzz.brute import TooBig, brute_force
+from crosscheck.fuzz.exhaustive import TooBig, brute_force
 from rcmsp import Dependence, Instance, Operation
 from rcmsp.question import Question
 from rcmsp.search.ledger import Ledger

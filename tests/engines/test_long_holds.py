@@ -16,8 +16,8 @@ import rcmsp
 from cpmod.cpsat.solver import NO_LP, NO_PRESOLVE, new_solver
 from cpmod.cpsat.variable import variable_model
 from crosscheck.engines import Setup
-from crosscheck.fuzz.brute import TooBig, brute_force
-from crosscheck.fuzz.conditions import by_blocks
+from crosscheck.fuzz.configurations import by_blocks
+from crosscheck.fuzz.exhaustive import TooBig, brute_force
 from rcmsp import Dependence, InputError, Instance, Operation
 from rcmsp.question import Question
 from rcmsp.runtime.clock import Clock

@@ -8,9 +8,9 @@ import cpmod
 import crosscheck
 import ilp
 import rcmsp
-from crosscheck.runs.sources import Source
+from crosscheck.runs.allocation_files import allocations_in
+from crosscheck.runs.sources import LoopSource
 from instances.known_values import best_known
-from rcmsp.formats.hatschet.resources import allocations_in
 
 TUNING_SETS = ("st200", "chstone", "origami")
 
@@ -140,7 +140,7 @@ def test_real_machines_have_the_reference_bound_and_a_schedule_at_once(real_loop
 def test_the_best_known_values_are_for_these_loops_and_fit_the_reference(real_loops):
     for row in table(real_loops / "reference.csv"):
         if row["path"].startswith(TUNING_SETS):
-            content_hash = Source("", rcmsp.read(real_loops / row["path"])).hash
+            content_hash = LoopSource("", rcmsp.read(real_loops / row["path"])).hash
             for objective, column in (("cmax", "cmax"), ("weighted-sum", "weighted_sum")):
                 best = best_known(content_hash, objective, acyclic=False)
                 assert best.period_bound <= int(row["period"] or best.period), row

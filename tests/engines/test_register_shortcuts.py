@@ -13,7 +13,7 @@ import rcmsp
 from cpmod.engine import TunedCpEngine
 from cpmod.heuristics.register_reuse import anti_dependences
 from cpmod.options import CpOptions
-from crosscheck.fuzz.brute import brute_force
+from crosscheck.fuzz.exhaustive import brute_force
 from rcmsp import Dependence, Instance, Operation, Schedule
 from rcmsp.question import Question
 from rcmsp.runtime.clock import Clock

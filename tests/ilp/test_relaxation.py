@@ -10,7 +10,7 @@ import ilp
 import instances
 import rcmsp
 from crosscheck.engines import FORMULATIONS
-from crosscheck.fuzz.brute import brute_force
+from crosscheck.fuzz.exhaustive import brute_force
 from ilp.backends.compat import sum_of
 from ilp.backends.solvers import MipSolver
 from ilp.formulations import build, named

@@ -13,7 +13,7 @@ import ilp
 import instances
 import rcmsp
 from crosscheck.engines import FORMULATIONS
-from crosscheck.fuzz.brute import brute_force
+from crosscheck.fuzz.exhaustive import brute_force
 from ilp.backends import compat, solvers
 from ilp.backends.program import IntegerProgram
 from ilp.backends.solvers import MipSolver, integer_bound

@@ -8,9 +8,9 @@ from contextlib import suppress
 
 import instances
 import rcmsp
+from crosscheck.certification.certificate_files import read_certificate
 from loopgraph.frontend import translate
 from loopgraph.llvm import verifier
-from rcmsp.formats.certificates import read_certificate
 from tests.support import DATA, FAULTS, normalised_here
 
 ROUNDS = 20_000 if os.environ.get("HYPOTHESIS_PROFILE") == "thorough" else 150

@@ -7,7 +7,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import rcmsp
-from crosscheck.fuzz.brute import TooBig, brute_force
+from crosscheck.fuzz.exhaustive import TooBig, brute_force
 from rcmsp import Instance, Operation
 from rcmsp.question import Question
 from rcmsp.runtime.clock import Clock

@@ -5,7 +5,7 @@ import json
 import pytest
 
 import rcmsp
-from crosscheck.runs.sources import Source
+from crosscheck.runs.sources import LoopSource
 from rcmsp import InputError, Instance, Operation
 from rcmsp.rows import LongRow
 
@@ -52,9 +52,10 @@ def test_a_list_of_blocks_adds_up_and_takes_no_amounts(save):
 
 def test_the_hash_of_a_released_loop_stays_and_long_rows_have_their_own():
     assert (
-        Source("a", holding({"cycles": 500})).hash == "7973469ef77bb351e116799ec294b360f7478d26dffc875729bd353375880517"
+        LoopSource("a", holding({"cycles": 500})).hash
+        == "7973469ef77bb351e116799ec294b360f7478d26dffc875729bd353375880517"
     )
-    assert Source("a", holding({"cycles": LONGEST})).hash != Source("a", holding({"cycles": LONGEST - 1})).hash
+    assert LoopSource("a", holding({"cycles": LONGEST})).hash != LoopSource("a", holding({"cycles": LONGEST - 1})).hash
 
 
 @pytest.mark.parametrize("extension", ["sm", "graphml"])

@@ -10,7 +10,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import instances
-from crosscheck.fuzz.brute import brute_force
+from crosscheck.fuzz.exhaustive import brute_force
 from rcmsp import Dependence, Instance, Operation, Schedule, verify
 from rcmsp.question import Question
 from rcmsp.runtime.clock import Clock

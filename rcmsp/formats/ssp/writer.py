@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from rcmsp.checking.delays import arrivals, chained, has_delays
+from rcmsp.checking.chaining import arrivals, chained, has_delays
 from rcmsp.errors import InputError, shown
 from rcmsp.formats.losses import Losses
 from rcmsp.formats.ssp.reader import parse_instances

@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import TypeVar
 
 from crosscheck.engines import Setup
-from crosscheck.explaining.reasons import Reason, as_paths, listed, violated_bounds
+from crosscheck.explanation.reasons import Reason, as_paths, listed, violated_bounds
 from rcmsp import Dependence, EngineError, Instance, Operation
 from rcmsp.errors import shown
 from rcmsp.operation import resources_of

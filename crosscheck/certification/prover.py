@@ -5,12 +5,12 @@ from bisect import bisect_left
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from crosscheck.certifying import budgets
-from crosscheck.certifying.budgets import Deadline, GaveUp
-from crosscheck.certifying.graphs import critical_chains, violated_path
-from crosscheck.certifying.portfolio import last_period_refuted, register_partitions
-from crosscheck.certifying.resource_bounds import ResourceMultipliers
-from crosscheck.certifying.time_scaling import Counterexample, refutation
+from crosscheck.certification import budgets
+from crosscheck.certification.budgets import Deadline, GaveUp
+from crosscheck.certification.graphs import critical_chains, violated_path
+from crosscheck.certification.portfolio import last_period_refuted, register_partitions
+from crosscheck.certification.resource_bounds import ResourceMultipliers
+from crosscheck.certification.time_scaling import Counterexample, refutation
 from rcmsp import InputError, Instance, Result, check_certificate
 from rcmsp.checking.certificate.claims import checked_period, to_rule_out, violates_resource_bound
 from rcmsp.checking.certificate.data import Refusal, WorkBudget

@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from crosscheck.certifying import budgets
-from crosscheck.certifying.budgets import Deadline, GaveUp
-from crosscheck.certifying.cdcl import DifferenceLogicSolver, Nogood
-from crosscheck.certifying.energetic import EnergeticReasoning
+from crosscheck.certification import budgets
+from crosscheck.certification.budgets import Deadline, GaveUp
+from crosscheck.certification.cdcl import DifferenceLogicSolver, Nogood
+from crosscheck.certification.energetic import EnergeticReasoning
 from rcmsp.checking.certificate.difference_logic import DifferenceSystem, TimePoint
 from rcmsp.checking.certificate.facts import Arc
 from rcmsp.checking.certificate.search_space import SearchNode, SearchSpace

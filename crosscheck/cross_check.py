@@ -6,11 +6,11 @@ from dataclasses import asdict
 from functools import partial
 from typing import Any
 
-from crosscheck import own_engines
-from crosscheck.certifying.prover import examine
+from crosscheck import user_engines
+from crosscheck.certification.prover import examine
 from crosscheck.engines import Setup, resolved_question, with_both_sides
 from crosscheck.judge import Check, ask, judge, with_certification
-from crosscheck.own_engines import DEFAULTS, TUNING, Solve
+from crosscheck.user_engines import DEFAULTS, TUNING, Solve
 from rcmsp import InputError, Instance, Result
 from rcmsp.errors import shown
 from rcmsp.question import Question
@@ -77,10 +77,12 @@ def _listed(engines: Sequence[str | Solve], loop: Instance, question: Question, 
     setups = [Setup.labelled(name, **options) for name in names]
     calls: Calls = {setup.label: partial(setup.solve, loop, question) for setup in setups}
     for function in dict.fromkeys(engine for engine in engines if not isinstance(engine, str)):
-        name = own_engines.name_of(function)
+        name = user_engines.name_of(function)
         while name in calls:  # two lambdas, say
             name += "'"
-        calls[name] = partial(own_engines.call_guarded, name, function, loop, _options_for(function, question, options))
+        calls[name] = partial(
+            user_engines.call_guarded, name, function, loop, _options_for(function, question, options)
+        )
     return calls
 
 
@@ -92,12 +94,12 @@ def _mapped(engines: Mapping[str, Solve], loop: Instance, question: Question, op
     given = {name: _options_for(function, question, changed) for name, function in engines.items()}
     if options["solver"] != DEFAULTS["solver"] and not any("solver" in keywords for keywords in given.values()):
         raise InputError(f"solver={options['solver']!r} cannot be passed on: no function has a parameter of that name")
-    return {name: partial(own_engines.call, name, engines[name], loop, given[name]) for name in engines}
+    return {name: partial(user_engines.call, name, engines[name], loop, given[name]) for name in engines}
 
 
 def _options_for(function: Solve, question: Question, options: dict[str, Any]) -> dict[str, Any]:
     """The keywords for a function. `cpmod.solve` takes no `solver`, so only a function that names one gets it."""
     if not callable(function):
         raise InputError(f"an engine must be a name or a function, not {shown(function)}")
-    gets_solver = options["solver"] != DEFAULTS["solver"] and own_engines.names_parameter(function, "solver")
+    gets_solver = options["solver"] != DEFAULTS["solver"] and user_engines.names_parameter(function, "solver")
     return asdict(question) | {name: value for name, value in options.items() if name != "solver" or gets_solver}

@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 
-from crosscheck.explaining.assumptions import Assumption, assumed_that
-from crosscheck.explaining.resource_names import parse_resource
+from crosscheck.explanation.assumptions import Assumption, assumed_that
+from crosscheck.explanation.resource_names import parse_resource
 from rcmsp import Instance, Result
 from rcmsp.errors import in_a_list
 from rcmsp.provenance import Remedy, RemedyKind, provenance_of

@@ -12,10 +12,10 @@ from functools import cache, partial
 from itertools import product
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from crosscheck.certifying import budgets
-from crosscheck.certifying.budgets import Deadline, GaveUp
-from crosscheck.certifying.graphs import recurrences
-from crosscheck.certifying.resource_bounds import ResourceMultipliers
+from crosscheck.certification import budgets
+from crosscheck.certification.budgets import Deadline, GaveUp
+from crosscheck.certification.graphs import recurrences
+from crosscheck.certification.resource_bounds import ResourceMultipliers
 from rcmsp.checking.certificate.claims import DIFFERENCES
 from rcmsp.checking.certificate.clauses import time_indexed_size
 from rcmsp.checking.certificate.data import MOST_ENTRIES, Refusal
@@ -24,7 +24,7 @@ from rcmsp.checking.certificate.facts import Arc, Facts
 from rcmsp.checking.certificate.search_space import SearchNode, SearchSpace
 
 if TYPE_CHECKING:
-    from crosscheck.certifying.sat import SatSearch
+    from crosscheck.certification.sat import SatSearch
 
 Components = list[list[int]] | None
 Proof = dict[str, Any]
@@ -126,7 +126,7 @@ class Portfolio:
 
     def _limit_lifetimes(self) -> None:
         """Derive arcs from each reader back to its producer, and then between each operation and its anchor."""
-        from crosscheck.certifying.lifetimes import LifetimeLp
+        from crosscheck.certification.lifetimes import LifetimeLp
 
         space = self._space([] if self._is_shiftable else None)
         if space.root.empty:
@@ -163,7 +163,7 @@ class Portfolio:
         is_long = self._has_long_holds(space)
         if space.root.empty and not (is_long and self._for_range and space.component):
             return self._with_lags({"parts": components, "paths": [], "steps": []})
-        from crosscheck.certifying.search import BranchAndBound
+        from crosscheck.certification.branch_and_bound import BranchAndBound
 
         search = BranchAndBound(space, self._claimed, deadline)
         if not is_long and search.prunes_root(self._multipliers.vectors):
@@ -232,7 +232,7 @@ class Portfolio:
     def _sat_method(self, space: SearchSpace, components: Components, stack: ExitStack) -> Method:
         @cache
         def solver() -> SatSearch:
-            from crosscheck.certifying.sat import SatSearch
+            from crosscheck.certification.sat import SatSearch
 
             return stack.enter_context(closing(SatSearch(space)))
 
@@ -245,7 +245,7 @@ class Portfolio:
         return run
 
     def _disjunctive_method(self, space: SearchSpace, components: Components) -> Method:
-        from crosscheck.certifying.disjunctive import DisjunctiveSearch
+        from crosscheck.certification.disjunctive import DisjunctiveSearch
 
         lags = [] if self._for_range else self._lags
         if lags != self._lags:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from crosscheck.certifying.budgets import Deadline
+from crosscheck.certification.budgets import Deadline
 
 
 def new_lp() -> Any:

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from crosscheck.certifying import budgets
-from crosscheck.certifying.budgets import GaveUp
+from crosscheck.certification import budgets
+from crosscheck.certification.budgets import GaveUp
 from rcmsp.checking.certificate.difference_logic import DifferenceSystem, negation
 from rcmsp.checking.certificate.facts import Arc
 

@@ -4,10 +4,10 @@ import math
 from collections import deque
 from typing import Any
 
-from crosscheck.certifying import budgets
-from crosscheck.certifying.budgets import Deadline, GaveUp
-from crosscheck.certifying.portfolio import Placement, Portfolio, Proof
-from crosscheck.certifying.resource_bounds import ResourceMultipliers
+from crosscheck.certification import budgets
+from crosscheck.certification.budgets import Deadline, GaveUp
+from crosscheck.certification.portfolio import Placement, Portfolio, Proof
+from crosscheck.certification.resource_bounds import ResourceMultipliers
 from rcmsp.checking.certificate.facts import Facts
 from rcmsp.checking.certificate.time_scaling import in_units, stretched
 

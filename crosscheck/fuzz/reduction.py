@@ -3,11 +3,11 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from crosscheck.explaining.iis import deletion_filter
+from crosscheck.explanation.iis import deletion_filter
 from rcmsp import Dependence, Instance, Operation
 from rcmsp.instance import latency_of
 from rcmsp.operation import Delay, resources_of
-from rcmsp.rows import Block, Blocks, row_of, summed
+from rcmsp.rows import Block, Blocks, row_of, sum_of_blocks
 
 
 def shrink(loop: Instance, fails: Callable[[Instance], bool]) -> Instance:
@@ -46,7 +46,7 @@ def _simpler_rows(blocks: Blocks) -> Iterator[Blocks]:
             Block(first, fewer, amount) for fewer in _lower(cycles) for first in (offset, offset + cycles - fewer)
         ]
         smaller += [Block(offset, cycles, lower) for lower in _lower(amount)]
-        yield from (summed([*blocks[:k], block, *blocks[k + 1 :]]) for block in smaller)
+        yield from (sum_of_blocks([*blocks[:k], block, *blocks[k + 1 :]]) for block in smaller)
 
 
 def _simpler_operations(operation: Operation) -> Iterator[Operation]:

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from crosscheck.certifying import budgets
-from crosscheck.certifying.budgets import Deadline, GaveUp
-from crosscheck.certifying.graphs import Path
-from crosscheck.certifying.relaxation import OVERFLOW, TOLERANCE, TimeIndexedLp
-from crosscheck.certifying.resource_bounds import hall_interval
+from crosscheck.certification import budgets
+from crosscheck.certification.budgets import Deadline, GaveUp
+from crosscheck.certification.graphs import Path
+from crosscheck.certification.relaxation import OVERFLOW, TOLERANCE, TimeIndexedLp
+from crosscheck.certification.resource_bounds import hall_interval
 from rcmsp.checking.certificate.facts import Arc
 from rcmsp.checking.certificate.farkas import FarkasCombination
 from rcmsp.checking.certificate.search_space import SearchNode, SearchSpace

@@ -50,7 +50,7 @@ class ImportFailed(NoAnswer):
     """The module of a user's engine cannot be imported, or does not hold the function."""
 
 
-def is_own(engine: str) -> bool:
+def is_user_engine(engine: str) -> bool:
     """Whether an engine's name has the form `module:function`."""
     return ":" in engine
 

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from rcmsp.errors import shown
 from rcmsp.instance import Dependence, Instance, latency_of
-from rcmsp.limits import exactly
+from rcmsp.limits import as_fraction
 from rcmsp.schedule import Schedule
 
 # Other tools state start times in the cycle as sums of 32-bit floats.
@@ -34,7 +34,7 @@ def chained(loop: Instance, schedule: Schedule) -> list[Dependence]:
 
 def arrivals(loop: Instance, schedule: Schedule) -> dict[str, Fraction | None]:
     """The arrival time of each operation's last operand; `None` on a combinational cycle, where it never settles."""
-    outgoing = {operation.name: exactly(operation.delay.outgoing) for operation in loop.operations}
+    outgoing = {operation.name: as_fraction(operation.delay.outgoing) for operation in loop.operations}
     leaving = defaultdict(list)
     for d in chained(loop, schedule):
         leaving[d.source].append(d)
@@ -58,7 +58,7 @@ def timing_violations(loop: Instance, schedule: Schedule) -> Iterator[str]:
             time = times[operation.name]
             if time is None:
                 yield f"operation {shown(operation.name)} is fed by a combinational cycle"
-            elif time + exactly(operation.delay.incoming) > exactly(loop.clock):
+            elif time + as_fraction(operation.delay.incoming) > as_fraction(loop.clock):
                 yield (
                     f"operation {shown(operation.name)} gets its operands at {float(time):g} in its cycle and needs "
                     f"{operation.delay.incoming:g} more, past the clock period {loop.clock:g}"

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any
 
-from crosscheck.certifying import budgets
-from crosscheck.certifying.budgets import Deadline
-from crosscheck.certifying.highs import new_lp, solved
+from crosscheck.certification import budgets
+from crosscheck.certification.budgets import Deadline
+from crosscheck.certification.highs import new_lp, solved
 from rcmsp.checking.certificate.data import Refusal
 from rcmsp.checking.certificate.facts import Arc
 from rcmsp.checking.certificate.search_space import SearchSpace

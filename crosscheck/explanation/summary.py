@@ -3,8 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
-from crosscheck.explaining.iis import limits_and_verdicts
-from crosscheck.explaining.reasons import Reason, as_paths, listed
+from crosscheck.explanation.iis import limits_and_verdicts
+from crosscheck.explanation.reasons import Reason, as_paths, listed
 from rcmsp.errors import shown
 from rcmsp.instance import latency_of
 

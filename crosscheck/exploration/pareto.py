@@ -11,14 +11,14 @@ from fractions import Fraction
 from typing import Any
 
 from crosscheck.engines import Setup
-from crosscheck.explaining.targets import without_weights
-from crosscheck.exploring.allocations import Allocation, Allocations, with_units
+from crosscheck.explanation.targets import without_weights
+from crosscheck.exploration.allocations import Allocation, Allocations, with_units
 from crosscheck.judge import Check, judge
 from crosscheck.runs.campaign import Campaign
-from crosscheck.runs.jobs import Job, Row
-from crosscheck.runs.sources import Source
+from crosscheck.runs.jobs import EngineJob, LogRow
+from crosscheck.runs.sources import LoopSource
 from rcmsp import EngineError, Instance, Result
-from rcmsp.limits import exactly
+from rcmsp.limits import as_fraction
 from rcmsp.question import Question
 from rcmsp.search.problem import Problem
 
@@ -47,7 +47,7 @@ def as_record(point: ParetoPoint, loop: Instance) -> dict[str, Any]:
 
     record = asdict(point) | {"cost": number(point.cost)}
     if loop.clock:
-        record |= {"clock": loop.clock, "time": number(exactly(loop.clock) * point.period / loop.unrolled)}
+        record |= {"clock": loop.clock, "time": number(as_fraction(loop.clock) * point.period / loop.unrolled)}
     return record
 
 
@@ -58,7 +58,7 @@ class Explorer:
         self._name, self._space, self._campaign = name, space, campaign
         self._limits = replace(limits, acyclic=False)
         self._leader, *self._others = setups
-        self._rows: dict[Trial, dict[Setup, Row]] = {}
+        self._rows: dict[Trial, dict[Setup, LogRow]] = {}
         self.complete = False  # whether it is proved that the front has no other point
 
     def front(self) -> list[ParetoPoint]:
@@ -118,12 +118,12 @@ class Explorer:
                 allocation = with_units(allocation, k, most)
         return allocation
 
-    def _source(self, allocation: Allocation, weighted: bool) -> Source:
+    def _source(self, allocation: Allocation, weighted: bool) -> LoopSource:
         units = ",".join(f"{resource}={count}" for resource, count in self._space.named(allocation).items())
         loop = self._space.loop_with(allocation)
         if weighted:
-            return Source(f"{self._name}:{units}", loop)
-        return Source(f"{self._name}:{units}:any schedule", without_weights(loop))
+            return LoopSource(f"{self._name}:{units}", loop)
+        return LoopSource(f"{self._name}:{units}:any schedule", without_weights(loop))
 
     def _ask(self, trials: Sequence[Trial], setups: Sequence[Setup]) -> None:
         wanted = [
@@ -131,7 +131,7 @@ class Explorer:
         ]
         question = replace(self._limits, objective="weighted-sum")
         jobs = [
-            Job.of(self._source(allocation, False), "solve", replace(question, period=period), setup)
+            EngineJob.of(self._source(allocation, False), "solve", replace(question, period=period), setup)
             for (allocation, period), setup in wanted
         ]
         for (trial, setup), row in zip(wanted, self._campaign.run(jobs), strict=True):

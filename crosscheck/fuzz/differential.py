@@ -9,11 +9,11 @@ from random import Random
 from typing import Any
 
 import instances
-from crosscheck import own_engines
-from crosscheck.certifying.prover import examine
+from crosscheck import user_engines
+from crosscheck.certification.prover import examine
 from crosscheck.engines import Setup
-from crosscheck.fuzz.brute import TooBig, brute_force
-from crosscheck.fuzz.conditions import random_configuration
+from crosscheck.fuzz.configurations import random_configuration
+from crosscheck.fuzz.exhaustive import TooBig, brute_force
 from crosscheck.judge import Answer, Check, ask, audited, judge, with_certification
 from rcmsp import Dependence, InputError, Instance, recurrence_bound, resource_bound, unroll
 from rcmsp.instance import latency_of
@@ -29,7 +29,7 @@ OVERRUN = 2  # a case is stopped once its solves have taken this many times thei
 
 
 @dataclass(frozen=True)
-class Case:
+class FuzzCase:
     """A fuzz test, as a task for a worker process."""
 
     loop: Instance
@@ -45,9 +45,9 @@ class Case:
     def prepare(self) -> None:
         for module in ("cpmod", "ilp"):
             importlib.import_module(module)
-        for setup in (setup for setup in self.setups if own_engines.is_own(setup.engine)):
-            with suppress(own_engines.NoAnswer):  # `run` meets the same error, and makes an answer of it
-                own_engines.load(setup.engine, setup.folder)
+        for setup in (setup for setup in self.setups if user_engines.is_user_engine(setup.engine)):
+            with suppress(user_engines.NoAnswer):  # `run` meets the same error, and makes an answer of it
+                user_engines.load(setup.engine, setup.folder)
 
     def run(self, report: Callable[[str], None] = lambda _: None) -> Check:
         """Solve and judge. `report` gets each engine's label as it starts, so that a crash of the process has a
@@ -125,7 +125,7 @@ def metamorphic_variants(loop: Instance, random: Random) -> Iterator[tuple[str, 
         yield "implied", replace(loop, dependences=(*loop.dependences, implied)), {}
 
 
-def random_case(seed: int, families: Sequence[str], size: int, setups: tuple[Setup, ...]) -> Case:
+def random_case(seed: int, families: Sequence[str], size: int, setups: tuple[Setup, ...]) -> FuzzCase:
     """A loop of up to `size` operations, mostly with a free period, and now and then with limits."""
     random = Random(f"fuzz-{seed}")
     loop = instances.generate(families[seed % len(families)], random.randint(max(1, size // 3), size), seed)
@@ -144,4 +144,4 @@ def random_case(seed: int, families: Sequence[str], size: int, setups: tuple[Set
         limit = random.randint(1, len(loop.operations) + 1)
         limits = {random.choice(list(loop.registers)): limit} if loop.registers else limit
         question = replace(question, max_registers=limits)
-    return Case(loop, question.about(loop), setups, seed)
+    return FuzzCase(loop, question.about(loop), setups, seed)

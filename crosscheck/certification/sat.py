@@ -7,8 +7,8 @@ from itertools import count
 import pysolvers
 from pysat.solvers import Cadical300
 
-from crosscheck.certifying import budgets
-from crosscheck.certifying.budgets import Deadline
+from crosscheck.certification import budgets
+from crosscheck.certification.budgets import Deadline
 from rcmsp.checking.certificate.clauses import CnfEncoding
 from rcmsp.checking.certificate.search_space import SearchNode, SearchSpace
 

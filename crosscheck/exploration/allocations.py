@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
-from crosscheck.explaining.resource_names import parse_resource
+from crosscheck.explanation.resource_names import parse_resource
 from rcmsp import InputError, Instance, limits
 from rcmsp.errors import shown, unknown
 from rcmsp.formats.text import fraction
@@ -31,7 +31,9 @@ def checked_prices(cost: Mapping[str, float], loop: Instance) -> dict[str, Fract
     """The exact price of each resource that has one. A name such as `port` prices that resource of each array."""
     if not isinstance(cost, Mapping):
         raise InputError(f"must map resources to the prices of their units, not {shown(cost)}")
-    given = {name: limits.exactly(limits.real(price, f"the price of {shown(name)}")) for name, price in cost.items()}
+    given = {
+        name: limits.as_fraction(limits.real(price, f"the price of {shown(name)}")) for name, price in cost.items()
+    }
     for name in (name for name, price in given.items() if not price):
         raise InputError(f"the price of {shown(name)} must be above 0")
     if not given:

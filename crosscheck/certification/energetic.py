@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from crosscheck.certifying import budgets
-from crosscheck.certifying.cdcl import DifferenceLogicSolver, Nogood
+from crosscheck.certification import budgets
+from crosscheck.certification.cdcl import DifferenceLogicSolver, Nogood
 
 
 class EnergeticReasoning:

@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from crosscheck.certifying import budgets
-from crosscheck.certifying.budgets import Deadline, GaveUp
-from crosscheck.certifying.graphs import paths_between
-from crosscheck.certifying.highs import new_lp, solved
+from crosscheck.certification import budgets
+from crosscheck.certification.budgets import Deadline, GaveUp
+from crosscheck.certification.graphs import paths_between
+from crosscheck.certification.highs import new_lp, solved
 from rcmsp.checking.certificate.facts import slot_visits
 from rcmsp.checking.certificate.search_space import SearchNode, SearchSpace
 from rcmsp.checking.certificate.tables import by_cycle

@@ -5,13 +5,13 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from crosscheck.engines import Setup
-from crosscheck.explaining import summary
-from crosscheck.explaining.advice import Adviser
-from crosscheck.explaining.assumptions import Assumption, costly_assumptions
-from crosscheck.explaining.iis import reasons_for
-from crosscheck.explaining.reasons import Reason, culprits
-from crosscheck.explaining.targets import Target, check_target, without_weights
-from crosscheck.explaining.unrolling import Unrolling, unrolling_gain
+from crosscheck.explanation import summary
+from crosscheck.explanation.advice import Adviser
+from crosscheck.explanation.assumptions import Assumption, costly_assumptions
+from crosscheck.explanation.iis import reasons_for
+from crosscheck.explanation.reasons import Reason, culprits
+from crosscheck.explanation.targets import Target, check_target, without_weights
+from crosscheck.explanation.unrolling import Unrolling, unrolling_gain
 from rcmsp import Instance, Result, limits
 from rcmsp.errors import option, shown
 from rcmsp.operation import resources_of

@@ -4,8 +4,8 @@ from collections import defaultdict, deque
 from fractions import Fraction
 from typing import Any
 
-from crosscheck.certifying import budgets
-from crosscheck.certifying.budgets import Deadline
+from crosscheck.certification import budgets
+from crosscheck.certification.budgets import Deadline
 from rcmsp.checking.certificate.facts import Facts
 from rcmsp.checking.certificate.search_space import SearchNode, SearchSpace
 

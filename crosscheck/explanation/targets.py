@@ -3,8 +3,8 @@
 from dataclasses import dataclass, replace
 
 from crosscheck.engines import Setup
-from crosscheck.explaining import summary
-from crosscheck.explaining.iis import reasons_for
+from crosscheck.explanation import summary
+from crosscheck.explanation.iis import reasons_for
 from rcmsp import Instance
 from rcmsp.provenance import provenance_of
 from rcmsp.question import Question
