@@ -12,7 +12,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from cpmod.cpsat.solver import Verdict
-from rcmsp.search.annealing.makespan_descent import descend_makespan, smaller_step
+from metaheuristics.makespan_descent import descend_makespan, smaller_step
 from rcmsp.search.galloping import galloping
 from rcmsp.search.problem import RegisterCaps
 

@@ -13,8 +13,8 @@ from cpmod.deductions.sums import Follower, ReducedSum, split_sum
 from cpmod.partition.tree import PartitionTrees
 from cpmod.relaxation.sums import SumRelaxation
 from cpmod.work import LoopSize
+from metaheuristics.packer import is_dense
 from rcmsp.runtime.lru_cache import LruCache
-from rcmsp.search.annealing.packer import is_dense
 from rcmsp.search.ledger import Ledger
 from rcmsp.search.longest_paths import Lag
 from rcmsp.search.problem import RegisterCaps

@@ -13,13 +13,13 @@ from cpmod.heuristics.iterative import iterative_schedule
 from cpmod.heuristics.register_reuse import Placement, RegisterReuse
 from cpmod.options import CpOptions
 from cpmod.work import LoopSize
+from metaheuristics.tabu import TabuSearch
 from rcmsp.runtime.clock import Clock, OutOfTime
 from rcmsp.runtime.lru_cache import LruCache
 from rcmsp.search.budgets import GROWTH
 from rcmsp.search.engine import Engine
 from rcmsp.search.ledger import Ledger
 from rcmsp.search.longest_paths import PositiveCycle
-from rcmsp.search.tabu import TabuSearch
 from rcmsp.search.unit_pools import Picks
 
 FIRST_GUESS_SECONDS = 1  # what a first schedule with long holds may take under any time limit

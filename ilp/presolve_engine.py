@@ -15,10 +15,10 @@ from ilp.shortcuts.presolve import PresolvedData, PresolvedLoop
 from ilp.shortcuts.tuned_model import REFINEMENTS
 from ilp.size import check_nonzeros
 from ilp.variables import StartVariables
+from metaheuristics.budgets import annealing_moves
+from metaheuristics.tabu import TabuSearch
 from rcmsp.runtime.lru_cache import LruCache
-from rcmsp.search.budgets import annealing_moves
 from rcmsp.search.ledger import Ledger
-from rcmsp.search.tabu import TabuSearch
 
 
 @dataclass

@@ -15,11 +15,12 @@ from rcmsp.question import Question
 from tests.support import ROOT
 
 MAY_IMPORT = {
-    "crosscheck": {"pipeliner", "loopgraph", "cpmod", "ilp", "instances", "rcmsp"},
+    "crosscheck": {"pipeliner", "loopgraph", "cpmod", "ilp", "instances", "metaheuristics", "rcmsp"},
     "pipeliner": {"loopgraph", "cpmod", "rcmsp"},
     "loopgraph": {"rcmsp"},
-    "cpmod": {"rcmsp"},
-    "ilp": {"rcmsp"},
+    "cpmod": {"metaheuristics", "rcmsp"},
+    "ilp": {"metaheuristics", "rcmsp"},
+    "metaheuristics": {"rcmsp"},
     "instances": {"rcmsp"},
     "rcmsp": set(),
 }
@@ -51,12 +52,12 @@ ROOMS = {
         "cli",
         "__init__",
         "bench",
-        "experiments plotting",
-        "fuzz report exploring",
-        "explaining runs checking",
+        "experiments plots",
+        "fuzz report exploration",
+        "explanation runs cross_check",
         "judge",
-        "certifying engines",
-        "own_engines",
+        "certification engines",
+        "user_engines",
     ],
     "pipeliner": [
         "__init__",
@@ -68,14 +69,24 @@ ROOMS = {
         "aarch64",
         "affine checker options results tools",
     ],
+    "loopgraph": [
+        "__init__",
+        "readers",
+        "sources dot",
+        "remedies",
+        "frontend lowering",
+        "hls",
+        "analysis c",
+        "llvm graph",
+        "deadline",
+    ],
     "cpmod": [
         "__init__",
         "editable",
         "engine",
         "scheduler",
         "strategy",
-        "ranges",
-        "methods targets opening",
+        "methods objective_search steps",
         "query",
         "period",
         "relaxation partition",
@@ -88,14 +99,13 @@ ROOMS = {
         "editable",
         "engine relaxation",
         "writer strategy",
-        "steps ranges",
-        "modelling",
-        "plain variable",
-        "pricing",
+        "steps",
+        "presolve_engine",
+        "plain variable_period shortcuts",
+        "pricing options size",
         "formulations",
-        "shortcuts",
         "variables",
-        "layout pairwise",
+        "model_data disjunctive",
         "backends",
         "budgets",
     ],
@@ -154,7 +164,8 @@ def test_only_the_inputs_know_of_clang_and_llvm_ir():
     inputs_and_their_callers = ("inputs", "api.py", "benchmark", "cc", "tools.py")
     for path in (ROOT / "pipeliner").rglob("*.py"):
         if path.relative_to(ROOT / "pipeliner").parts[0] not in inputs_and_their_callers:
-            assert not [name for name in imports(path) if name.startswith(("loopgraph.c.", "loopgraph.llvm."))], path
+            of_front_end = {name.rpartition(".")[0] for name in imports(path) if name.startswith("loopgraph.")}
+            assert of_front_end <= {"loopgraph.analysis.dependence_tests", "loopgraph.graph.body"}, path
 
 
 def test_no_literal_instruction_stands_outside_aarch64_and_the_checker():
@@ -163,7 +174,7 @@ def test_no_literal_instruction_stands_outside_aarch64_and_the_checker():
             continue
         assert "pipeliner.aarch64.instructions.from_pattern" not in imports(path), path
         constants = (node.value for node in ast.walk(ast.parse(path.read_bytes())) if isinstance(node, ast.Constant))
-        instructions = [decode(text) for text in constants if isinstance(text, str)]
+        instructions = [decode(text) for text in constants if isinstance(text, str) and text == text.strip()]
         assert not [str(each) for each in instructions if each.known and (each.operands or not each.fields)], path
 
 

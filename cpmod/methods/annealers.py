@@ -10,7 +10,7 @@ from cpmod.cpsat.reduction import transitive_reduction
 from cpmod.deductions.reduced import Matrix
 from cpmod.period import PeriodState
 from cpmod.query import Query
-from rcmsp.search.annealing.local_search import LocalSearch
+from metaheuristics.local_search import LocalSearch
 from rcmsp.search.longest_paths import Lag
 
 

@@ -7,8 +7,8 @@ from cpmod.methods.annealers import Annealers
 from cpmod.methods.base import Method
 from cpmod.query import Query
 from cpmod.work import JIT_LOADING
-from rcmsp.search.annealing.packer import Packer
-from rcmsp.search.budgets import DELAY_PENALTIES, annealing_moves, packing_moves
+from metaheuristics.budgets import DELAY_PENALTIES, annealing_moves, packing_moves
+from metaheuristics.packer import Packer
 
 PER_EXCHANGE = 1.3e-7  # the work of one move of the packer
 

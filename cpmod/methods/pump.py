@@ -20,8 +20,9 @@ from cpmod.query import Query, TimeWindows
 from cpmod.relaxation import relax, work_of_steps
 from cpmod.relaxation.time_indexed import nonzeros
 from cpmod.work import JIT_LOADING
-from rcmsp.search.annealing.local_search import best_shift
-from rcmsp.search.budgets import GROWTH, REPAIR_BATCHES, REPAIR_MOVES
+from metaheuristics.budgets import REPAIR_BATCHES, REPAIR_MOVES
+from metaheuristics.local_search import best_shift
+from rcmsp.search.budgets import GROWTH
 
 FIRST_ATTEMPTS = 2
 REACHES = (2, 3, 4, 6, 8)  # cycles around the last times, one at random for each attempt

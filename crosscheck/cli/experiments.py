@@ -77,7 +77,7 @@ def _across_periods(engine_options: o.EngineOptions, run_options: o.RunOptions) 
 
 
 @dataclass(frozen=True)
-class PeriodRange(o.OptionGroup):
+class PeriodOptions(o.OptionGroup):
     first: Annotated[
         int | None, Option("--from", min=1, metavar="N", help="The first period; by default the usual bound.")
     ] = None
@@ -91,7 +91,7 @@ class PeriodRange(o.OptionGroup):
 def sweep(
     *,
     paths: o.Paths = None,
-    periods: PeriodRange,
+    periods: PeriodOptions,
     engine: o.Engines = None,
     objective: o.Objectives = None,
     limits: o.LimitOptions,

@@ -13,10 +13,11 @@ from crosscheck.engines import FORMULATIONS, Setup
 from crosscheck.judge import Answer, ask, audited
 from crosscheck.runs.sources import LoopSource
 from crosscheck.runs.worker import TaskOutcome
+from metaheuristics import ANNEALER, PACKER
+from metaheuristics.budgets import COMPILED_AHEAD_FROM
 from rcmsp import InputError, Instance, ModelTooLarge, Result
 from rcmsp.question import Question
 from rcmsp.runtime import jit
-from rcmsp.search.budgets import COMPILED_AHEAD_FROM
 from rcmsp.search.ledger import Progress
 
 Place = tuple[str, str, Question, str, int, int]
@@ -105,8 +106,8 @@ class EngineJob:
             for module in ("ortools.sat.python.cp_model", "cpmod.scheduler", "cpmod.methods.sat"):
                 importlib.import_module(module)
         if self.blank.kind == "solve" and not setup.plain and len(self.loop.operations) >= COMPILED_AHEAD_FROM:
-            jit.compile_unless_stored(jit.ANNEALER)
-            jit.compile_unless_stored(jit.PACKER)
+            jit.compile_unless_stored(ANNEALER)
+            jit.compile_unless_stored(PACKER)
             if setup.engine == "cp":
                 from cpmod import relaxation
                 from cpmod.partition import tree

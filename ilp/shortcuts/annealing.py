@@ -5,11 +5,11 @@ import numpy as np
 from ilp import budgets
 from ilp.options import IlpMethod
 from ilp.shortcuts.presolve import PresolvedLoop
+from metaheuristics.budgets import packing_moves
+from metaheuristics.local_search import LocalSearch, Timing
+from metaheuristics.makespan_descent import descend_makespan
+from metaheuristics.packer import Packer, is_dense
 from rcmsp.runtime.method_profile import method
-from rcmsp.search.annealing.local_search import LocalSearch, Timing
-from rcmsp.search.annealing.makespan_descent import descend_makespan
-from rcmsp.search.annealing.packer import Packer, is_dense
-from rcmsp.search.budgets import packing_moves
 from rcmsp.search.ledger import Ledger
 from rcmsp.search.problem import RegisterCaps
 

@@ -10,7 +10,6 @@ from pathlib import Path
 from rcmsp import limits
 from rcmsp.errors import InputError, shown
 
-_DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}?encoding\s*=\s*["']([\w.-]{1,40})["']""")
 _NUMBER = re.compile(r"([+-]?)([0-9]{1,40})(?:\.([0-9]{0,40}))?(?:[eE]([+-]?[0-9]{1,2}))?")
 
 
@@ -28,11 +27,12 @@ def read_bytes(path: Path) -> bytes:
 
 def read_text(path: Path) -> str:
     """The file's text with `\\n` line ends, whatever encoding it was saved in."""
+    from bs4.dammit import EncodingDetector, UnicodeDammit  # slow to import
+
     data = read_bytes(path)
-    try:
-        text = _decode(data)
-    except (UnicodeError, LookupError) as error:
-        raise InputError(f"cannot be decoded: {error}", file=str(path)) from None
+    # A byte-order mark goes first. Latin-1 takes any bytes, so no statistical guess ever garbles a name.
+    encodings = json.detect_encoding(data), EncodingDetector.find_declared_encoding(data), "cp1252", "latin-1"
+    text = UnicodeDammit(data, user_encodings=filter(None, encodings)).unicode_markup or ""
     # A doubled mark comes from joining files, a final Ctrl-Z from old editors.
     text = text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
     if "\0" in text:
@@ -40,25 +40,6 @@ def read_text(path: Path) -> str:
     if not text.strip():
         raise InputError("the file is empty", file=str(path))
     return text
-
-
-def _decode(data: bytes) -> str:
-    # A byte-order mark decides, or else the zero bytes of the first character, which is ASCII in every format.
-    if (encoding := json.detect_encoding(data)) != "utf-8":
-        return data.decode(encoding)
-    declared = _DECLARED.match(data)
-    if declared and not declared[1].lower().startswith(b"utf"):
-        return data.decode(declared[1].decode())
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError as error:
-        if not data.decode("utf-8", errors="ignore").isascii():  # either reading would garble some name
-            line = data.count(b"\n", 0, error.start) + 1
-            raise UnicodeError(f"line {line} is not UTF-8, but other text in the file is; save it as UTF-8") from None
-    try:
-        return data.decode("cp1252")
-    except UnicodeDecodeError:
-        return data.decode("latin-1")
 
 
 @contextmanager

@@ -23,8 +23,6 @@ from rcmsp.runtime.lazy_imports import LazyModule, check_allowed, load
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-ANNEALER = "rcmsp.search.annealing.annealer_jit"
-PACKER = "rcmsp.search.annealing.packer_jit"
 COMPILING_SECONDS = 20  # for one module on a slow machine
 # Reference counts would cost more than the work, so they are off, and no JIT code may allocate.
 # numba does not document `_nrt`, which is why pyproject.toml has an upper bound on its version.

@@ -20,7 +20,7 @@ from rcmsp.search.reservation_tables import holds_of
 from rcmsp.search.unit_pools import Picks
 
 
-class TimePoint(NamedTuple):
+class FlowEvent(NamedTuple):
     """The time σ + offset + distance × λ, where σ is the start of an operation."""
 
     operation: int
@@ -31,8 +31,8 @@ class TimePoint(NamedTuple):
 class ResourceClaim(NamedTuple):
     """A hold or a lifetime, which takes an amount from its begin up to the last of its ends."""
 
-    begin: TimePoint
-    ends: tuple[TimePoint, ...]
+    begin: FlowEvent
+    ends: tuple[FlowEvent, ...]
     amount: int
 
 
@@ -69,7 +69,7 @@ class FlowNetwork:
     def flows(self, period: int, start: Sequence[int]) -> list[ResourceFlow]:
         """Read the flows off a valid schedule, first in, first out."""
 
-        def time(event: TimePoint) -> int:
+        def time(event: FlowEvent) -> int:
             return start[event.operation] + event.offset + event.distance * period
 
         flows, amounts = [], [claim.amount for claim in self.claims]
@@ -152,12 +152,12 @@ def _claims(problem: Problem, picks: Picks) -> Iterator[tuple[list[ResourceClaim
         table = problem.options(i)[picks[i]] if i in problem.choices else problem.tables[i]
         for resource, offset, cycles, amount in holds_of(table):
             on_resource[resource].append(
-                ResourceClaim(TimePoint(i, offset, 0), (TimePoint(i, offset + cycles, 0),), amount)
+                ResourceClaim(FlowEvent(i, offset, 0), (FlowEvent(i, offset + cycles, 0),), amount)
             )
     for producer, file, size, reads in problem.values:
-        birth = TimePoint(producer, 0, 0)  # a read with a negative latency may come before it
+        birth = FlowEvent(producer, 0, 0)  # a read with a negative latency may come before it
         in_file[problem.files[file]].append(
-            ResourceClaim(birth, (birth, *(TimePoint(j, 0, w) for j, w in reads)), size)
+            ResourceClaim(birth, (birth, *(FlowEvent(j, 0, w) for j, w in reads)), size)
         )
     yield from ((claims, problem.capacities[resource]) for resource, claims in on_resource.items())
     yield from ((in_file[file], limit) for file, limit in problem.register_limits.items() if file in in_file)

@@ -13,6 +13,7 @@ import crosscheck
 import ilp
 import instances
 import rcmsp
+from cpmod.cpsat import precedences
 from cpmod.cpsat.solver import NO_LP, NO_PRESOLVE, new_solver
 from cpmod.cpsat.variable import variable_model
 from crosscheck.engines import Setup

@@ -147,7 +147,7 @@ def test_selections(name, path, selected):
 
 def test_only_fetching_can_download():
     downloaders = r"^\s*(import|from) (urllib|http|requests|socket|ftplib)\b|\[\"git\""
-    packages = ("cpmod", "crosscheck", "ilp", "instances", "pipeliner", "rcmsp")
+    packages = ("cpmod", "crosscheck", "ilp", "instances", "loopgraph", "metaheuristics", "pipeliner", "rcmsp")
     files = (path for package in packages for path in (ROOT / package).rglob("*.py"))
     found = [path.name for path in files if re.search(downloaders, path.read_text(encoding="utf-8"), re.MULTILINE)]
     assert found == ["download.py"]

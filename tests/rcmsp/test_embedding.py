@@ -14,11 +14,11 @@ import pytest
 
 import ilp
 import instances
+from metaheuristics.annealer import Annealer
 from rcmsp import Dependence, Instance, Operation
 from rcmsp.question import Question
 from rcmsp.runtime import highs, jit, jit_cache
 from rcmsp.runtime.clock import Clock
-from rcmsp.search.annealing.annealer import Annealer
 from rcmsp.search.problem import Problem, RegisterCaps
 from tests.support import ROOT, eventually
 
@@ -148,7 +148,7 @@ def test_ctrl_c_stops_highs(monkeypatch, ctrl_c):
 @pytest.mark.parametrize("distance", [0, 1, 3, 10**9])
 def test_a_long_lifetime_is_counted_by_laps(distance):
     loop = Instance({}, [Operation("a"), Operation("b")], [Dependence("a", "b", 1, distance)])
-    assert jit.is_ready(jit.ANNEALER, Clock())
+    assert jit.is_ready("metaheuristics.annealer_jit", Clock())
     annealer = Annealer(Problem(loop, Question("registers")), 5, [0, 1], [], 0, Clock())
     state = annealer.start(np.zeros(2), np.full(2, 9), [1, 3], {}, RegisterCaps((0,), None))
     assert state.excess.tolist() == [distance + (slot in (1, 2)) for slot in range(5)]
@@ -168,7 +168,7 @@ def add_slowly(name, address):
         other_worker.join(1)
     add_symbol(name, address)
 binding.add_symbol = add_slowly
-assert jit.is_ready(jit.ANNEALER, Clock())
+assert jit.is_ready("metaheuristics.annealer_jit", Clock())
 other_worker.join()
 """
     done = subprocess.run([sys.executable, "-c", program], cwd=ROOT, capture_output=True, text=True, check=False)

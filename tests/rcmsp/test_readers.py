@@ -385,9 +385,9 @@ def test_xml_is_read_in_the_encoding_that_it_declares(reread, encoding, name):
     assert reread("graphml", text.encode(encoding)).operations[0].name == name
 
 
-def test_mixed_encodings_are_not_guessed(reread):
-    with pytest.raises(InputError, match="line 18 is not UTF-8"):
-        reread("mlir", text_of("mlir").encode() + b"// \xe9")
+def test_a_file_that_is_not_all_utf_8_is_read_as_windows_1252(reread):
+    loop = reread("json", '{"operations": [{"name": "é"}]}'.encode() + b"// \xe9")
+    assert loop.operations[0].name == "é".encode().decode("cp1252")
 
 
 def test_padding_that_is_used_throughout_is_part_of_a_name(reread):

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import instances
 from crosscheck.fuzz.exhaustive import brute_force
+from metaheuristics.tabu import TabuSearch, _swapped
 from rcmsp import Dependence, Instance, Operation, Schedule, verify
 from rcmsp.question import Question
 from rcmsp.runtime.clock import Clock
@@ -19,7 +20,6 @@ from rcmsp.search.ledger import Ledger
 from rcmsp.search.problem import Problem
 from rcmsp.search.reservation_tables import difference, fold, holds_of, intersection, table_of, total
 from rcmsp.search.resource_flows import FlowNetwork, compacted
-from rcmsp.search.tabu import TabuSearch, _swapped
 from rcmsp.search.timetable import Timetable
 from tests.support import falling_loops, tiny_problems
 

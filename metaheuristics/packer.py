@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from metaheuristics import PACKER, budgets
 from rcmsp.runtime import jit
 from rcmsp.runtime.clock import Clock
-from rcmsp.search import budgets
 from rcmsp.search.longest_paths import Lag
 from rcmsp.search.reservation_tables import Table, last_offset
 
@@ -42,9 +42,9 @@ class Packer:
 
     def find(self, first: Any, last: Any, arcs: Sequence[Lag], times: Any, moves: int) -> list[int] | None:
         """Search for a schedule within these windows, starting from any times."""
-        if not jit.is_ready(jit.PACKER, self._clock):
+        if not jit.is_ready(PACKER, self._clock):
             return None
-        from rcmsp.search.annealing import packer_jit
+        from metaheuristics import packer_jit
 
         is_large = len(self._demand) > budgets.LARGE_PACKING_NODES
         settings = packer_jit.PackerSettings(**budgets.LARGE_PACKING if is_large else {})

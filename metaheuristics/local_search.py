@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from metaheuristics import budgets
+from metaheuristics.annealer import UNBOUNDED, Annealer
 from rcmsp.runtime.lru_cache import LruCache
-from rcmsp.search import budgets
-from rcmsp.search.annealing.annealer import UNBOUNDED, Annealer
 from rcmsp.search.ledger import Ledger
 from rcmsp.search.longest_paths import Lag
 from rcmsp.search.problem import RegisterCaps

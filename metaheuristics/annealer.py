@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
+from metaheuristics import ANNEALER, budgets
 from rcmsp.runtime import jit
 from rcmsp.runtime.clock import Clock
-from rcmsp.search import budgets
 from rcmsp.search.longest_paths import Lag
 from rcmsp.search.problem import LiveRange, Problem, RegisterCaps
 from rcmsp.search.reservation_tables import Table, contested
@@ -45,7 +45,7 @@ class Annealer:
     def is_ready(self) -> bool:
         """Whether the cells fit in memory and the JIT code is loaded. It may wait for the compiler."""
         cells = (len(self._resources) + len(self._problem.files)) * self._period
-        return cells <= budgets.ANNEALED_CELLS and jit.is_ready(jit.ANNEALER, self._clock)
+        return cells <= budgets.ANNEALED_CELLS and jit.is_ready(ANNEALER, self._clock)
 
     def start(
         self,
@@ -57,7 +57,7 @@ class Annealer:
         weights: Sequence[int] | None = None,
     ) -> Any:
         """Build a state to `run`, at these times. They and the windows must obey the arcs."""
-        from rcmsp.search.annealing import annealer_jit
+        from metaheuristics import annealer_jit
 
         size, period = len(self._options), self._period
         limits = {file: limit for file, limit in enumerate(caps.by_file if caps else ()) if limit is not None}
@@ -130,7 +130,7 @@ class Annealer:
 
     def least_overloaded(self, state: Any, batches: int, batch: int, **changes: float) -> tuple[int, list[int]]:
         """Run some batches of moves, and return the least overload after any of them, with its times."""
-        from rcmsp.search.annealing.annealer_jit import OVERLOAD
+        from metaheuristics.annealer_jit import OVERLOAD
 
         best = int(state.counters[OVERLOAD]), state.time.tolist()
         for _ in range(batches):
@@ -143,7 +143,7 @@ class Annealer:
 
     def run(self, state: Any, count: int, wanted: int = 1, **changes: float) -> tuple[list[int], Picks] | None:
         """Make up to `count` moves, until nothing is overloaded and the weighted times are below `wanted`."""
-        from rcmsp.search.annealing import annealer_jit
+        from metaheuristics import annealer_jit
 
         settings = annealer_jit.AnnealerSettings(**changes)
         for left in range(count, 0, -budgets.MOVES_BETWEEN_CLOCKS):

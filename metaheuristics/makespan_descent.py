@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from rcmsp.search import budgets
+from metaheuristics import budgets
 from rcmsp.search.ledger import Ledger
 
 

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numba
 
+from metaheuristics.random_numbers import below, metropolis_threshold, uniform
 from rcmsp.runtime.jit import compiled, inlined, tuple_type
-from rcmsp.search.annealing.random_numbers import below, metropolis_threshold, uniform
 
 Array = Any
 NO_TIME = -(2**62)
