@@ -12,8 +12,7 @@ from ilp.model_data import published
 from ilp.pricing.column_generation import RestrictedMaster
 from ilp.pricing.feasible_sets import FeasibleSets
 from ilp.size import check_size
-from rcmsp.errors import InputError, ModelTooLarge
-from rcmsp.instance import Instance
+from rcmsp import InputError, Instance, ModelTooLarge
 from rcmsp.question import Question
 from rcmsp.runtime.clock import Clock, OutOfTime
 from rcmsp.search.bounds import oversized_demand

@@ -15,10 +15,9 @@ from loopgraph.llvm.translation_unit import TranslationUnit, Waiver
 from loopgraph.llvm.verifier import read_ir
 from loopgraph.lowering.builder import BodyBuilder
 from loopgraph.remedies import remedies
+from rcmsp import Instance, Machine
 from rcmsp.errors import InputError, in_a_list, located, shown
 from rcmsp.formats.text import stem
-from rcmsp.instance import Instance
-from rcmsp.machine import Machine
 from rcmsp.provenance import Provenance, Remedy, with_provenance
 
 MOST_NAMED = 4  # dependences in a sentence

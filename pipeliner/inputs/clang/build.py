@@ -25,8 +25,7 @@ from pipeliner.inputs.clang.loop_pragmas import LoopPragmas
 from pipeliner.inputs.clang.loops import ANOTHER_RUN, AsmLoop
 from pipeliner.inputs.clang.trip_bounds import TripBounds
 from pipeliner.loop import Unsupported
-from rcmsp.errors import InputError
-from rcmsp.instance import Instance
+from rcmsp import InputError, Instance
 
 Warn = Callable[[str], object]
 
