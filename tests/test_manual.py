@@ -8,7 +8,8 @@ import pytest
 
 from tests.support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+FOLDERS = {"tests", "examples", *(each.parent.name for each in ROOT.glob("*/__init__.py"))}
 WIDTH = 80  # of the terminal in which the commands are shown
 BLOCK = re.compile(
     r"(?:this as `(?P<file>[^`]+)`:\n\n)?^```(?P<language>\w+)\n(?P<body>.*?)^```$", re.DOTALL | re.MULTILINE
@@ -23,7 +24,9 @@ def comparable(text):
 
 def examples(page):
     return [
-        block for block in BLOCK.finditer(page.read_text(encoding="utf-8")) if block["language"] not in ("sh", "text")
+        block
+        for block in BLOCK.finditer(page.read_text(encoding="utf-8"))
+        if block["language"] not in ("sh", "text", "toml")
     ]
 
 
@@ -54,3 +57,9 @@ def test_links(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_cited_source_files_exist(page):
+    cited = re.findall(r"`(\w+/[\w/]*(?:\.py)?)`", page.read_text(encoding="utf-8"))
+    assert [path for path in cited if path.partition("/")[0] in FOLDERS and not (ROOT / path).exists()] == []
