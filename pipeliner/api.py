@@ -10,7 +10,6 @@ from pipeliner.options import MOST_GROWTH, SECONDS, CompileOptions
 from pipeliner.results import Compilation
 from rcmsp import InputError
 from rcmsp.errors import located, warn_of_input
-from rcmsp.formats.text import atomic_write
 from rcmsp.limits import real
 from rcmsp.readers import Loaders, ReadOptions
 from rcmsp.runtime.clock import Clock
@@ -71,11 +70,7 @@ def compile_to(
         with built(path, cpu, cflags, restrict, warn_of_file, out) as build:
             compilation = compiled(build, str(path), options, warn_of_file, progress)
             if out:
-                with atomic_write(out) as scratch:
-                    if out.suffix.lower() == ".o":
-                        build.job.assemble(compilation.assembly, str(scratch))
-                    else:
-                        scratch.write_bytes(compilation.assembly.encode(errors="surrogateescape"))
+                build.job.write(compilation.assembly, out, as_object=out.suffix.lower() == ".o")
     return compilation
 
 

@@ -1,13 +1,14 @@
 """What the user may decide about a compilation."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 from rcmsp.errors import shown
 
 SECONDS = 2  # for each solve
 MOST_GROWTH = 12  # of a loop's code, which includes the original loop
+Warn = Callable[[str], object]
 
 
 class CompileOptions(NamedTuple):

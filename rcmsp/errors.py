@@ -6,7 +6,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-COMPILER_FAILED = "the compiler failed:\n"  # its own lines follow; every other cause is one line
+BEFORE_QUOTATION = ":\n"  # a cause is one line, unless this is followed by the lines of another program
+COMPILER_FAILED = "the compiler failed" + BEFORE_QUOTATION
 _flags: ContextVar[Mapping[str, str] | None] = ContextVar("flags", default=None)
 
 

@@ -2,6 +2,7 @@ import ast
 import subprocess
 import sys
 from functools import cache
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -141,6 +142,16 @@ def test_imports_point_down_within_a_package(package):
         own = path.relative_to(ROOT / package).parts[0].removesuffix(".py")
         assert own in depth, f"{path} has no place in the layers"
         assert [room for room in rooms_used(package, path) if room != own and depth[room] <= depth[own]] == [], path
+
+
+def test_no_modules_import_each_other():
+    paths = (path for package in MAY_IMPORT for path in (ROOT / package).rglob("*.py") if path.stem != "__init__")
+    modules = {".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in paths}
+    graph = {
+        module: {each for name in imports(path) for each in (name, name.rpartition(".")[0]) if each in modules}
+        for module, path in modules.items()
+    }
+    assert len(list(TopologicalSorter(graph).static_order())) == len(modules)
 
 
 def test_what_a_verdict_trusts_uses_only_the_loop_and_the_standard_library():

@@ -80,9 +80,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
     exits = bench.EXITS if name == "bench" else EXITS
     texts: dict[str, Any] = {"epilog": exits} if name else {"help": _overview(), "epilog": _glossary()}
-    app.command(**texts, cls=WrappedCommand, context_settings=settings)(
-        with_flat_signature(COMMANDS.get(name, experiments.check))
-    )
+    command = with_flat_signature(COMMANDS.get(name, experiments.check))
+    app.command(**texts, cls=WrappedCommand, context_settings=settings)(command)
     program = "python -m crosscheck" if Path(sys.argv[0]).name == "__main__.py" else "cpmod"
     try:
         refuse_repeated_options(typer.main.get_command(app).params, words)

@@ -55,9 +55,8 @@ def check(
     with experiment(run_options, question_options, engine_options, certificate_options, files) as keywords:
         engines = engine or ([] if paths else ON_BUNDLED_LOOPS)
         run = crosscheck.check_all(paths or None, engines, objective=objective, **keywords)
-    has_usual_questions = (
-        question_options == o.QuestionOptions() and files == o.InputOptions() and "cmax" in (objective or ["cmax"])
-    )
+    has_no_options = question_options == o.QuestionOptions() and files == o.InputOptions()
+    has_usual_questions = has_no_options and "cmax" in (objective or ["cmax"])
     if paths or engine or run_options.json or engine_options.plain or not has_usual_questions:
         _finish(run, run_options)
     table, code = _across_periods(engine_options, run_options)

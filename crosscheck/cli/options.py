@@ -34,8 +34,7 @@ Engines = Annotated[
     Option(
         metavar="NAME",
         help="cp, fd, fds, fdi, fdd, me or heuristic; a variant such as cp/plain, fds/variable-period or "
-        "cp/no-NAME; "
-        "or your own, as module:function. Repeatable.",
+        "cp/no-NAME; or your own, as module:function. Repeatable.",
     ),
 ]
 Solver = Annotated[str, Option(metavar="NAME", help="For the ILPs: highs, cbc, or another PuLP solver.")]

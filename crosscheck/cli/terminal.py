@@ -15,7 +15,7 @@ from rich.console import Console
 from crosscheck.report.table import Table, visible
 from crosscheck.report.text import UNLIMITED, table_lines, wrapped
 from rcmsp import ConversionWarning, InputError, InputWarning
-from rcmsp.errors import COMPILER_FAILED
+from rcmsp.errors import BEFORE_QUOTATION
 from rcmsp.runtime.method_profile import log
 
 SECONDS_BETWEEN_LINES = 2
@@ -62,7 +62,7 @@ def print_command(command: str) -> None:
 
 def print_err(line: str) -> None:
     """Print to standard error. A compiler's diagnostics are not wrapped, since they point into quoted source."""
-    head, marker, of_compiler = line.partition(COMPILER_FAILED)
+    head, marker, of_compiler = line.partition(BEFORE_QUOTATION)
     own = wrapped(visible(head + marker.rstrip()), width_of(sys.stderr))
     write_lines([*own, *map(visible, of_compiler.expandtabs().splitlines())], sys.stderr)
 

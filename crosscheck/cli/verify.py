@@ -63,23 +63,19 @@ def verify(
         loops = load_all([path], files.reading)
     else:
         # With a loop of another format, --instance picks the schedule in an SSP file.
-        reading = (
-            files.reading if from_ssp or schedule.suffix.lower() != ".mlir" else replace(files.reading, instance=None)
-        )
+        reading = replace(files.reading, instance=None) if schedule.suffix.lower() == ".mlir" else files.reading
         loops = load_all([path], reading) if files.resources else [(str(path), one_loop(path, reading))]
     documents = []
     for name, loop in loops:
-        given = rcmsp.read_schedule(
-            schedule or path, instance=loop.name if from_ssp and len(loops) > 1 else files.instance
-        )
+        instance = loop.name if from_ssp and len(loops) > 1 else files.instance
+        given = rcmsp.read_schedule(schedule or path, instance=instance)
         with located(file=str(path)):
             wrong = rcmsp.verify(loop, given, max_stages=question.max_stages, max_registers=question.max_registers)
         if question.period not in (None, given.period):
             wrong.append(rcmsp.Violation("period", f"the period is {given.period}, but {question.period} was asked"))
         facts = {} if wrong else listing.measures(loop, given)
-        documents.append(
-            {"format": 1, "loop": name, "valid": not wrong, **facts, "violations": list(map(asdict, wrong))}
-        )
+        violations = list(map(asdict, wrong))
+        documents.append({"format": 1, "loop": name, "valid": not wrong, **facts, "violations": violations})
         if not json:
             summary = listing.as_words(facts)
             lines = [*wrong, *height_hints(loop, files.height, given.start)] if wrong else []

@@ -103,10 +103,8 @@ class _Machine:
             negative, zero, carry, overflow = (bool(sources[2] >> k & 1) for k in (3, 2, 1, 0))
             return 0, (negative, zero, carry, overflow)
         if name in _SELECTIONS:
-            name, sources = (
-                "mov",
-                [sources[0] if self._holds(instruction.fields[-1]) else _SELECTIONS[name](sources[1])],
-            )
+            chosen = sources[0] if self._holds(instruction.fields[-1]) else _SELECTIONS[name](sources[1])
+            name, sources = "mov", [chosen]
         elif name == "cset":
             name, sources = "mov", [self._holds(instruction.fields[-1])]
         elif name == "asr":
@@ -118,9 +116,8 @@ class _Machine:
         exact = _OPERATIONS[name](*sources)
         value = exact % (1 << bits)
         carry = exact >= 0 if name in ("sub", "neg") else name == "add" and exact != value
-        overflow = name in ("add", "sub") and _OPERATIONS[name](*(signed(each, bits) for each in sources)) != signed(
-            value, bits
-        )
+        signed_sources = (signed(each, bits) for each in sources)
+        overflow = name in ("add", "sub") and _OPERATIONS[name](*signed_sources) != signed(value, bits)
         return value, (signed(value, bits) < 0, value == 0, carry, overflow)
 
     def _sources(self, instruction: Instruction, first: int) -> list[int]:

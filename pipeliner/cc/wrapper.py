@@ -16,7 +16,6 @@ from pipeliner.cc.settings import PREFIX, WrapperSettings, split
 from pipeliner.inputs.clang.driver import OBJECT, DriverJob, jobs_of
 from pipeliner.options import may_be_in, unmatched
 from rcmsp.errors import InputError, options_as_flags
-from rcmsp.formats.text import atomic_write
 
 NAME = "cpmod-cc"
 FAILED, KILLED = 1, 128  # exit codes; a signal's number is added to the second
@@ -30,12 +29,8 @@ def run(arguments: Sequence[str], is_cpp: bool) -> int:
         settings, theirs = split(arguments)
         for warning in read_tables(settings.core).warnings if settings.core else ():
             _warn(warning)
-        command = [
-            *find_clang(searches_path=False).command,
-            *["--driver-mode=g++"] * is_cpp,
-            f"--target={TRIPLE}",
-            *theirs,
-        ]
+        clang = find_clang(searches_path=False).command
+        command = [*clang, *["--driver-mode=g++"] * is_cpp, f"--target={TRIPLE}", *theirs]
         status = subprocess.run(command, close_fds=False).returncode
         if status == 0 and "-###" not in theirs:
             _improve(command, settings)
@@ -94,9 +89,8 @@ def _reason_to_leave(job: DriverJob, jobs: list[DriverJob], settings: WrapperSet
     if any(word.startswith("-coverage-notes-file") for word in job.words):
         return "it is compiled for coverage"
     files = [Path(each.source) for each in jobs if each.makes_code] + [Path(each.value("-o")) for each in jobs]
-    if any(
-        str(path) == "-" or (path.exists() and not path.is_file()) or path.is_relative_to("/dev/fd") for path in files
-    ):
+    are_special = (path.exists() and not path.is_file() for path in files)
+    if any(are_special) or any(str(path) == "-" or path.is_relative_to("/dev/fd") for path in files):
         return "it is read from a stream or written to one"
     return ""
 
@@ -109,22 +103,13 @@ def _rewrite(job: DriverJob, settings: WrapperSettings) -> None:
             return
         preprocessed = job.preprocessed()
         words = job.quiet.without(*_PLACES, options=["-o"]).words
-        files = [
-            output,
-            *([Path(job.source)] if job.language == "ir" else []),
-            *([] if core in bundled() else [Path(core)]),
-        ]
+        files = [output, Path(job.source)] if job.language == "ir" else [output]
+        files += [] if core in bundled() else [Path(core)]
         texts = [repr((words, core, settings.options, os.stat(job.words[0]).st_size)), preprocessed]
-        key = key_of(
-            [*(text.encode(errors="surrogateescape") for text in texts), *(path.read_bytes() for path in files)]
-        )
-        entry = cached(key, lambda: _compiled(job, core, preprocessed, settings))
+        contents = [text.encode(errors="surrogateescape") for text in texts] + [path.read_bytes() for path in files]
+        entry = cached(key_of(contents), lambda: _compiled(job, core, preprocessed, settings))
         if entry.assembly:
-            with atomic_write(output) as scratch:
-                if OBJECT in job.words:
-                    job.assemble(entry.assembly, str(scratch))
-                else:
-                    scratch.write_bytes(entry.assembly.encode(errors="surrogateescape"))
+            job.write(entry.assembly, output, as_object=OBJECT in job.words)
     except InputError as error:
         _leave(job, error.cause, settings, warns=True)
         return
@@ -143,9 +128,8 @@ def _compiled(job: DriverJob, core: str, preprocessed: str, settings: WrapperSet
     pragmas, is_cpp = LoopPragmas(job, preprocessed, warnings.append), job.language.startswith("c++")
     build = Build(job, job.assembly(), Core.named(core), pragmas, Path(job.source).name, is_cpp)
     compilation = compiled(build, job.source, settings.options, warnings.append)
-    return CacheEntry(
-        "" if compilation.assembly == build.assembly else compilation.assembly, compilation.to_dict(), warnings
-    )
+    is_unchanged = compilation.assembly == build.assembly
+    return CacheEntry("" if is_unchanged else compilation.assembly, compilation.to_dict(), warnings)
 
 
 def _report(settings: WrapperSettings, report: dict[str, object]) -> None:

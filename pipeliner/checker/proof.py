@@ -109,10 +109,8 @@ class _Proof:
 
     def check(self) -> None:
         obligation, (top, branch) = self.obligation, self._kernel()
-        prologue, later = (
-            self._prologue(self.states[0], top, 0),
-            self._prologue(self.states[obligation.unroll_factor], top, obligation.unroll_factor),
-        )
+        prologue = self._prologue(self.states[0], top, 0)
+        later = self._prologue(self.states[obligation.unroll_factor], top, obligation.unroll_factor)
         # The induction says nothing of registers that the kernel does not bring to their next state, so they get junk.
         trial = self._kernel_iteration(prologue.registers, top, branch).registers
         names = {*prologue.registers.values, *trial.values, *later.registers.values}

@@ -5,16 +5,8 @@ from typing import NamedTuple
 
 from pipeliner.aarch64.cores.core import Core
 from pipeliner.aarch64.cores.simulator import Executed, Simulator, cycles_per_trip
-from pipeliner.loop import MachineLoop
 from pipeliner.passes.expansion import PipelinedCode
 from pipeliner.passes.items import BodyItem
-
-
-class Scenario(NamedTuple):
-    """A model of the core, and a path through one iteration of the original loop."""
-
-    core: Core
-    trace: Sequence[Executed]
 
 
 class LoopTime(NamedTuple):
@@ -24,13 +16,8 @@ class LoopTime(NamedTuple):
     further: float
 
 
-def scenarios_of(loop: MachineLoop, core: Core) -> list[Scenario]:
-    """Every trace on the nominal model of the core, and then every trace on the pessimistic one."""
-    return [Scenario(model, trace) for model in (core, core.pessimistic) for trace in loop.traces]
-
-
-def original_time(scenario: Scenario) -> LoopTime:
-    return LoopTime(Simulator(scenario.core).run(scenario.trace), cycles_per_trip(scenario.core, scenario.trace))
+def original_time(trace: Sequence[Executed], core: Core) -> LoopTime:
+    return LoopTime(Simulator(core).run(trace), cycles_per_trip(core, trace))
 
 
 def pipelined_time(code: PipelinedCode, core: Core) -> LoopTime:

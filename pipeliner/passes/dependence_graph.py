@@ -146,9 +146,7 @@ class DependenceGraph:
     def _operation(self, k: int, name: str, counted: Collection[int], origin: str) -> Operation:
         timing, item = self.timings[k], self.items[k]
         shares_last = timing.slot != ALONE
-        uses: dict[str, list[int]] = {
-            ISSUE: [self.core.tables.width] * (timing.cycles - shares_last) + [1] * shares_last
-        }
+        uses = {ISSUE: [self.core.tables.width] * (timing.cycles - shares_last) + [1] * shares_last}
         if timing.slot in (FIRST, SECOND):
             uses[FIRST_SLOT if timing.slot == FIRST else SECOND_SLOT] = [1] * timing.cycles
         uses |= {unit: [amount] * length for unit, amount, length in timing.holds}

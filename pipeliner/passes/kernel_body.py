@@ -8,6 +8,7 @@ from pipeliner.aarch64.cores.core import Core
 from pipeliner.aarch64.registers import FIRST_VECTOR, FIRST_VIRTUAL, FLAGS
 from pipeliner.affine import symbol
 from pipeliner.loop import MachineLoop
+from pipeliner.passes import strength_reduction
 from pipeliner.passes.access_splitting import with_split_accesses
 from pipeliner.passes.dead_code import without_dead_code
 from pipeliner.passes.dependence_graph import DependenceGraph
@@ -15,13 +16,7 @@ from pipeliner.passes.if_conversion import if_converted
 from pipeliner.passes.induction_variables import InductionAnalysis
 from pipeliner.passes.items import BodyItem, VirtualRegisters
 from pipeliner.passes.register_renaming import coalesced, with_webs_renamed
-from pipeliner.passes.strength_reduction import (
-    EliminatedVariable,
-    Pointer,
-    eliminated,
-    reused_registers,
-    strength_reduced,
-)
+from pipeliner.passes.strength_reduction import EliminatedVariable, Pointer, strength_reduced
 from pipeliner.passes.trip_count import MOST_STEP, TripCount, trip_count_of
 
 KERNEL = "kernel"  # the label that the last item branches to
@@ -87,9 +82,8 @@ class KernelBody:
 def kernel_body(analysed: AnalysedLoop, unroll_factor: int, reduces_strength: bool, splits: bool) -> KernelBody | None:
     """Build one candidate. Returns None if a pass that is asked for changes nothing, or a step needs two additions."""
     loop, induction, count, virtual = analysed.loop, analysed.induction, analysed.count, VirtualRegisters()
-    items = [
-        item for item in if_converted(loop, induction, virtual) if not count or item.position != count.exit.position
-    ]
+    counted_exit = count.exit.position if count else None  # the new counter replaces it
+    items = [item for item in if_converted(loop, induction, virtual) if item.position != counted_exit]
     items, pointers = strength_reduced(items, induction, virtual) if reduces_strength else (items, [])
     if reduces_strength and not pointers:
         return None
@@ -102,7 +96,7 @@ def kernel_body(analysed: AnalysedLoop, unroll_factor: int, reduces_strength: bo
 
     # These induction variables only counted and addressed. The epilogue computes their final values.
     unused = sorted(needed - loop_carried) if count else []
-    reused = reused_registers(pointers, unused, induction)
+    reused = strength_reduction.reused_registers(pointers, unused, induction)
     # The loop may keep something else in such a register for a part of the iteration, which then needs another.
     in_use = {register for item in items for register in item.written}
     new_names = reused | {register: virtual.new() for register in unused if register in in_use}
@@ -111,7 +105,7 @@ def kernel_body(analysed: AnalysedLoop, unroll_factor: int, reduces_strength: bo
     counters = [Pointer(virtual.new(), count.distance, -count.step)] if count else []
     derived = []
     for register in (each for each in unused if each not in reused.values()):
-        if found := eliminated(register, induction, counters + pointers):
+        if found := strength_reduction.eliminated(register, induction, counters + pointers):
             derived.append(found)
         else:
             step, bits = induction.steps[register]

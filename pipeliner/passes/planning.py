@@ -11,7 +11,7 @@ from pipeliner.aarch64 import INSTRUCTION_BYTES
 from pipeliner.aarch64.cores.core import Core
 from pipeliner.loop import MachineLoop, Unsupported
 from pipeliner.options import CompileOptions
-from pipeliner.passes.cost_model import LoopTime, original_time, pipelined_time, scenarios_of
+from pipeliner.passes.cost_model import LoopTime, original_time, pipelined_time
 from pipeliner.passes.expansion import Expansion, OffsetOutOfRange, PipelinedCode
 from pipeliner.passes.kernel_body import MOST_STAGES, AnalysedLoop, KernelBody, kernel_body
 from pipeliner.passes.register_allocation import allocated
@@ -55,8 +55,8 @@ class Planner:
         if not self._constant_trips and (most_trips := loop.trip_bound()) is not None:
             self._trips = max(min(self._trips, most_trips), 1)
         core.learn(loop.code_by_position.values())
-        self._scenarios = scenarios_of(loop, core)
-        self._original = list(map(original_time, self._scenarios))
+        self._scenarios = list(product((core, core.pessimistic), loop.traces))
+        self._original = [original_time(trace, model) for model, trace in self._scenarios]
         self.original_cost = fmean(time.shortest + (self._trips - 1) * time.further for time in self._original)
         self.original_cycles = self._nominal_cycles(self._original)
         self._best: Plan | None = None
@@ -164,7 +164,7 @@ class Planner:
         if code is None:
             self._cause = Cause.LACKS_REGISTERS if self._cause is Cause.GAINS_NOTHING else self._cause
             return False
-        new_times = [pipelined_time(code, scenario.core) for scenario in self._scenarios]
+        new_times = [pipelined_time(code, model) for model, _ in self._scenarios]
         times = list(zip(new_times, self._original, strict=True))
         factor, break_even = expansion.body.unroll_factor, self._break_even(expansion, times)
         total = fmean(self._usual_cycles(new, original, factor, expansion.stages) for new, original in times)

@@ -29,10 +29,8 @@ class SchedulingProblem:
         stage_limits = []
         for k in range(branch):
             stages = self.stages if k < len(self.body.work) else 1
-            stage_limits += [
-                MachineEdge(branch, k, 1, 1),
-                MachineEdge(k, branch, graph.issue_gap(k, branch), stages - 1),
-            ]
+            stage_limits.append(MachineEdge(branch, k, 1, 1))
+            stage_limits.append(MachineEdge(k, branch, graph.issue_gap(k, branch), stages - 1))
         return graph.instance(self._names, self.body.temporaries, stage_limits, registers=self._free_registers)
 
     @cached_property

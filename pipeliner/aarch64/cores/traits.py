@@ -18,9 +18,8 @@ def traits_of(instruction: Instruction) -> frozenset[str]:
     data = [each for each in instruction.operands if each.role not in ("base", "index")]
     letters = [each.letter for each in data]
     zeros = [field[0] for field in instruction.fields if field in _ZERO_REGISTERS]
-    letters = (
-        zeros + letters if instruction.fields[:1] and instruction.fields[0] in _ZERO_REGISTERS else letters + zeros
-    )
+    begins_with_zero = instruction.fields[:1] and instruction.fields[0] in _ZERO_REGISTERS
+    letters = zeros + letters if begins_with_zero else letters + zeros
     in_general = [letter in "wx" for letter in letters]
     members = sum(each.member is not None for each in data)
     has_immediate = any(field.startswith("#") for field in instruction.fields)

@@ -1,7 +1,7 @@
 """One source file as clang compiles it: its assembly, and the innermost loops in that."""
 
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,7 +9,7 @@ from pathlib import Path
 
 from loopgraph.analysis.innermost_loops import InnermostLoop, find_loops_of
 from loopgraph.graph.body import Namer
-from loopgraph.llvm.module import IrFunction, IrModule
+from loopgraph.llvm.module import IrModule
 from loopgraph.llvm.syntax import bare_name
 from loopgraph.llvm.translation_unit import TranslationUnit
 from pipeliner import tools
@@ -25,9 +25,8 @@ from pipeliner.inputs.clang.loop_pragmas import LoopPragmas
 from pipeliner.inputs.clang.loops import ANOTHER_RUN, AsmLoop
 from pipeliner.inputs.clang.trip_bounds import TripBounds
 from pipeliner.loop import Unsupported
+from pipeliner.options import Warn
 from rcmsp import InputError, Instance
-
-Warn = Callable[[str], object]
 
 
 @dataclass(frozen=True)
@@ -76,10 +75,6 @@ class Build:
         return IrModule(self.machine_ir.ir, self.file)
 
     @cached_property
-    def _in_ir(self) -> dict[str, IrFunction]:
-        return {function.name: function for function in self._module.functions}
-
-    @cached_property
     def _by_block(self) -> dict[tuple[str, str], InnermostLoop]:
         """The IR loops, by the names of their function and of each of their blocks."""
         loops = find_loops_of(self._module, TranslationUnit(self.machine_ir.ir, source_names=self.is_cpp))
@@ -92,29 +87,23 @@ class Build:
             return {}
         self.job.check_version()
         ir, facts = self.machine_ir.ir, self.machine_ir.functions
-        defined = [each.name for each in self._module.functions if each.linkage != "available_externally"]
+        defined = [each for each in self._module.functions if each.linkage != "available_externally"]
         described = self.functions if len(self.functions) == len(facts) else list(self._facts.functions.values())
         if not len(described) == len(facts) == len(defined):
             raise InputError("clang's machine IR does not have the functions of its assembly")
         is_skewed = any("enable-pipeliner" in option for option in self.job.values("-mllvm"))
-        context, bounds, distinct, loops = (
-            AliasFacts(TypeBasedAliasAnalysis(ir), is_skewed),
-            TripBounds(self._facts.job),
-            Namer(),
-            {},
-        )
-        by_name = {each.name: (known, name) for each, known, name in zip(described, facts, defined, strict=True)}
+        alias_facts, bounds = AliasFacts(TypeBasedAliasAnalysis(ir), is_skewed), TripBounds(self._facts.job)
+        distinct, loops = Namer(), {}
+        by_name = {each.name: (in_mir, in_ir) for each, in_mir, in_ir in zip(described, facts, defined, strict=True)}
         for function in (each for each in self.functions if each.name in by_name and each.has_loop):
-            known, name = by_name[function.name]
-            rules = rules_of(self._in_ir[name], self._module, self.job)
-            headers = [block for block in function.blocks if block.heads_inner_loop]
-            asm_loops = (AsmLoop(function, known, header, rules) for header in headers)
-            pairs = [(loop, found) for loop in asm_loops if (found := self._origin(name, loop))]
+            in_mir, in_ir = by_name[function.name]
+            rules = rules_of(in_ir, self._module, self.job)
+            asm_loops = (AsmLoop(function, in_mir, block, rules) for block in function.blocks if block.heads_inner_loop)
+            pairs = [(loop, found) for loop in asm_loops if (found := self._origin(in_ir.name, loop))]
             for loop, found in sorted(pairs, key=lambda pair: (pair[1].start or ("", 0), -pair[1].unrolled)):
-                label = distinct(
-                    f"{found.function_name}:{found.start[1] if found.start else bare_name(found.loop.header)}"
-                )
-                loops[label] = ClangLoop(label, loop, found, self.pragmas, bounds, context)
+                place = found.start[1] if found.start else bare_name(found.loop.header)
+                name = distinct(f"{found.function_name}:{place}")
+                loops[name] = ClangLoop(name, loop, found, self.pragmas, bounds, alias_facts)
         return loops
 
     @cached_property
@@ -125,10 +114,8 @@ class Build:
         ir = self.job.unoptimised_ir()
         module = IrModule(ir, self.file)
         symbols = {each.name for each in module.functions if self.asked & names_of(module, each.name, self.is_cpp)}
-        alone, names = (
-            _Facts(self.job.on_ir(only_defining(ir, with_callers(module, symbols)))),
-            set(map(bare_name, symbols)),
-        )
+        alone = _Facts(self.job.on_ir(only_defining(ir, with_callers(module, symbols))))
+        names = set(map(bare_name, symbols))
         is_same = all(alone.describe(each) for each in self.functions if each.name.strip('"') in names)
         return alone if is_same else _Facts(self.job)
 

@@ -10,10 +10,9 @@ from pipeliner.inputs.clang.build import Build
 from pipeliner.inputs.clang.llvm_pipeliner import pipeliner_periods
 from pipeliner.inputs.clang.outcomes import cause_of, function_names, is_chosen, not_asked_for, outcome_of
 from pipeliner.inputs.clang.rivals import Rivals
-from pipeliner.options import CompileOptions, may_be_in, unmatched
+from pipeliner.options import CompileOptions, Warn, may_be_in, unmatched
 from pipeliner.results import Compilation, CompiledLoop
 
-Warn = Callable[[str], object]
 Progress = Callable[[int, int, str], object]  # with the loops that are done, their number, and the next one's name
 
 

@@ -7,9 +7,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import pairwise
+from pathlib import Path
 
 from pipeliner import tools
 from rcmsp.errors import InputError, option
+from rcmsp.formats.text import atomic_write
 
 LEAST_CLANG = 16  # earlier ones write typed pointers, or state no memory effects
 ASSEMBLY, OBJECT = "-S", "-emit-obj"
@@ -127,8 +129,15 @@ class DriverJob:
     def machine_ir(self) -> str:
         return self.with_lines.plus(*_AS_MACHINE_IR).giving(ASSEMBLY).run().text
 
-    def assemble(self, assembly: str, output: str) -> None:
-        """Assemble a text into the object file that this job would have written."""
+    def write(self, assembly: str, output: Path, as_object: bool) -> None:
+        """Replace a file atomically by this assembly, or by the object that this job would have made of it."""
+        with atomic_write(output) as scratch:
+            if as_object:
+                self._assemble(assembly, str(scratch))
+            else:
+                scratch.write_bytes(assembly.encode(errors="surrogateescape"))
+
+    def _assemble(self, assembly: str, output: str) -> None:
         options = [word for name in _FOR_ASSEMBLER if self.value(name) for word in (name, self.value(name))]
         options += [word for word in self.words if word.startswith(_FOR_ASSEMBLER_TOO)]
         # A function may have features of its own, which its assembly does not declare.

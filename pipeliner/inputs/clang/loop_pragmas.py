@@ -121,11 +121,8 @@ def _stays_within(found: InnermostLoop, last_line: int) -> bool:
     effects = (each.attachments for each in found.loop.instructions if each.opcode in ("br", "switch", "load", "store"))
     nodes = {found.loop.branch(block).attachments.get("llvm.loop") for block in found.loop.latches}
     frames = filter(None, (debug.positions(attached.get("dbg", "")) for attached in effects))
-    return (
-        len(nodes) == 1
-        and None not in nodes
-        and all(
-            any(each.function == first.function and first.line <= each.line <= last_line for each in positions)
-            for positions in frames
-        )
+    in_source = (
+        any(at.function == first.function and first.line <= at.line <= last_line for at in positions)
+        for positions in frames
     )
+    return len(nodes) == 1 and None not in nodes and all(in_source)

@@ -1,6 +1,5 @@
 """The outcome for one loop: new code that the checker has accepted, or the cause for which it stays as it is."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,7 +13,7 @@ from pipeliner.inputs.clang.extraction import names_of
 from pipeliner.inputs.clang.patching import Patch, obligation_of, patch_of
 from pipeliner.inputs.clang.versioning import is_remainder, version_of
 from pipeliner.loop import Unsupported
-from pipeliner.options import CompileOptions
+from pipeliner.options import CompileOptions, Warn
 from pipeliner.passes.expansion import PipelinedCode
 from pipeliner.passes.planning import Planner
 from pipeliner.results import Cause, CompiledLoop
@@ -49,9 +48,8 @@ def not_asked_for(function: listing.AsmFunction) -> list[CompiledLoop]:
     reports = []
     for header in (block for block in function.blocks if block.heads_inner_loop):
         size = INSTRUCTION_BYTES * sum(len(block.code) for block in function.blocks if block.loop == header.number)
-        reports.append(
-            CompiledLoop(f"{function.name}:{header.label}", None, 1, None, None, size, size, cause=Cause.NOT_ASKED)
-        )
+        name = f"{function.name}:{header.label}"
+        reports.append(CompiledLoop(name, None, 1, None, None, size, size, cause=Cause.NOT_ASKED))
     return reports
 
 
@@ -65,9 +63,7 @@ def reason_to_leave(analysis: ClangLoop, build: Build) -> str:
     return Cause.REMAINDER if is_remainder(analysis, build.neighbours(analysis)) else ""
 
 
-def outcome_of(
-    analysis: ClangLoop, build: Build, options: CompileOptions, warn: Callable[[str], object]
-) -> LoopOutcome:
+def outcome_of(analysis: ClangLoop, build: Build, options: CompileOptions, warn: Warn) -> LoopOutcome:
     size = analysis.asm.bytes
     report = CompiledLoop(analysis.name, analysis.line, analysis.found.unrolled, None, None, size, size)
     try:
@@ -87,7 +83,7 @@ def cause_of(error: Exception) -> str:
 
 
 def _planned(
-    analysis: ClangLoop, build: Build, report: CompiledLoop, options: CompileOptions, warn: Callable[[str], object]
+    analysis: ClangLoop, build: Build, report: CompiledLoop, options: CompileOptions, warn: Warn
 ) -> LoopOutcome:
     planner, unrolled = Planner(analysis.machine_loop, build.core, options), analysis.found.unrolled
     report = replace(report, o2_cycles=planner.original_cycles / unrolled, cycles=planner.original_cycles / unrolled)

@@ -99,9 +99,8 @@ class Rivals:
         for flags in _CANDIDATES:
             with suppress(InputError):  # its time is up, or the user has given one of these options too
                 rival = job.plus(*flags)
-                builds.append(
-                    (" ".join(flags), replace(self._build, job=rival, assembly=rival.assembly(), asked=frozenset()))
-                )
+                build = replace(self._build, job=rival, assembly=rival.assembly(), asked=frozenset())
+                builds.append((" ".join(flags), build))
         return builds
 
     def better(self, function: listing.AsmFunction) -> Replacement | None:

@@ -33,12 +33,10 @@ def is_remainder(analysis: ClangLoop, neighbours: Sequence[ClangLoop]) -> bool:
 
 def version_of(analysis: ClangLoop, neighbours: Sequence[ClangLoop]) -> str:
     """The calls that this loop serves, in words, if clang has made several versions of it."""
-    passed = {
-        check for each in neighbours if _precedes(analysis, each) for check in _checks(analysis.found, each.found)
-    }
-    failed = {
-        check for each in neighbours if _precedes(each, analysis) for check in _checks(each.found, analysis.found)
-    }
+    fallbacks = (each.found for each in neighbours if _precedes(analysis, each))
+    mains = (each.found for each in neighbours if _precedes(each, analysis))
+    passed = {check for fallback in fallbacks for check in _checks(analysis.found, fallback)}
+    failed = {check for main in mains for check in _checks(main, analysis.found)}
     if failed and not is_remainder(analysis, neighbours):
         return ", ".join(check.value[1] for check in RuntimeCheck if check in failed) + ", and the remainder"
     return " and ".join(check.value[0] for check in RuntimeCheck if check in passed)
