@@ -12,6 +12,7 @@ from functools import cache, cached_property
 from typing import NamedTuple
 
 from loopgraph.graph.body import Namer
+from loopgraph.graph.digraph import reachable_from
 from loopgraph.llvm.debuginfo import Declaration
 from loopgraph.llvm.module import IrFunction, IrModule
 from loopgraph.llvm.stand_in_headers import PRIVATE
@@ -78,15 +79,13 @@ class AliasAnalysis:
         return self._origins(pointer, {})
 
     def _origins(self, pointer: str, markers: Markers) -> list[str]:
-        found, seen, waiting = [], {pointer}, [pointer]
-        while waiting:
-            value = waiting.pop()
+        """Trace a pointer back to the values that are based on no other. The trace stops at these markers."""
+
+        def sources(value: str) -> list[str]:
             definition = self._function.definitions.get(value) or IrInstruction.of_constant(value)
-            sources = _sources(definition) if definition and definition.callee not in markers else []
-            if not sources:
-                found.append(value)
-            waiting += [source for source in dict.fromkeys(sources) if source not in seen]
-            seen.update(sources)
+            return _sources(definition) if definition and definition.callee not in markers else []
+
+        found = [value for value in reachable_from([pointer], sources) if not sources(value)]
         real = [value for value in found if value not in ("undef", "poison")]
         return sorted(real or found)
 
@@ -121,6 +120,7 @@ class AliasAnalysis:
         return found
 
     def declared(self, declaration: Declaration) -> str:
+        """The debug node of a variable of the source."""
         return self._bound[declaration][0][0]
 
     def pointers_of(self, declaration: Declaration) -> list[str]:
@@ -233,17 +233,8 @@ class AliasAnalysis:
 
     def _may_escape(self, root: str) -> bool:
         """Whether a pointer into this object is captured, and so may come back through memory, a call or an integer."""
-        seen, waiting = {root}, [root]
-        while waiting:
-            value = waiting.pop()
-            for user in self.users[value]:
-                if not _sources(user):
-                    if _may_capture(user, value):
-                        return True
-                elif user.name not in seen:
-                    seen.add(user.name)
-                    waiting.append(user.name)
-        return False
+        derived = reachable_from([root], lambda value: (user.name for user in self.users[value] if _sources(user)))
+        return any(not _sources(user) and _may_capture(user, value) for value in derived for user in self.users[value])
 
 
 def _may_capture(user: IrInstruction, pointer: str) -> bool:

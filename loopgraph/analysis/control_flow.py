@@ -9,6 +9,7 @@ from functools import cached_property
 
 import rustworkx
 
+from loopgraph.graph.digraph import reachable_from
 from loopgraph.llvm.module import IrFunction
 from loopgraph.llvm.syntax import IrInstruction
 from rcmsp.errors import InputError
@@ -36,8 +37,8 @@ class ControlFlowGraph:
     def __init__(self, function: IrFunction) -> None:
         self.function = function
         self.successors = {block: instructions[-1].successors for block, instructions in function.blocks.items()}
-        self._whole = _graph(list(self.successors), self.successors, set())
-        self._reached = [self._whole[k] for k in sorted({0, *rustworkx.descendants(self._whole, 0)})]
+        self._digraph = _graph(list(self.successors), self.successors, set())
+        self._reached = [self._digraph[k] for k in sorted({0, *rustworkx.descendants(self._digraph, 0)})]
         self.predecessors: dict[str, list[str]] = {block: [] for block in self.successors}
         for block in self._reached:
             for successor in self.successors[block]:
@@ -45,8 +46,8 @@ class ControlFlowGraph:
 
     @cached_property
     def _immediate_dominators(self) -> dict[str, str]:
-        pairs = rustworkx.immediate_dominators(self._whole, 0).items()
-        return {self._whole[k]: self._whole[above] for k, above in pairs if k != above}
+        pairs = rustworkx.immediate_dominators(self._digraph, 0).items()
+        return {self._digraph[k]: self._digraph[above] for k, above in pairs if k != above}
 
     def dominators(self, block: str) -> list[str]:
         """The dominators of a block, from itself back to the entry."""
@@ -57,12 +58,7 @@ class ControlFlowGraph:
 
     def reached_from(self, block: str, barrier: str = "") -> set[str]:
         """The blocks on the paths from this one that do not enter the barrier."""
-        found, waiting = {block}, [block]
-        while waiting:
-            new = set(self.successors[waiting.pop()]) - found - {barrier}
-            found |= new
-            waiting += new
-        return found
+        return set(reachable_from([block], lambda each: set(self.successors[each]) - {barrier}))
 
     def innermost_loops(self) -> Iterator["Loop"]:
         return self._within(self._reached, set(), None)
@@ -81,12 +77,13 @@ class ControlFlowGraph:
 class Loop:
     """A loop of the control-flow graph, as a set of blocks with a header. With one entry it is a natural loop.
 
-    The order of blocks and control dependence are for innermost loops, which are acyclic without their back edges.
+    The order of blocks and control dependence are for innermost natural loops, which are acyclic without their back
+    edges.
     """
 
     def __init__(self, flow: ControlFlowGraph, blocks: list[str], entries: set[str], parent: "Loop | None") -> None:
         self.flow, self.function, self.parent = flow, flow.function, parent
-        self._given, self._entries = blocks, entries
+        self._as_written, self._entries = blocks, entries
         self.members = set(blocks)
         self.header = next(block for block in blocks if block in entries)
 
@@ -99,7 +96,7 @@ class Loop:
 
     def check(self) -> None:
         """Raise an `InputError` if the loop is irreducible, or has a terminator that cannot be if-converted."""
-        for block in self._given:
+        for block in self._as_written:
             if cause := _UNMODELLED.get(self.branch(block).opcode):
                 raise InputError(f"cannot be modelled: {cause}")
         if not self.has_one_entry:
@@ -107,20 +104,20 @@ class Loop:
 
     @cached_property
     def latches(self) -> list[str]:
-        return [block for block in self._given if self.header in self.branch(block).successors]
+        return [block for block in self._as_written if self.header in self.branch(block).successors]
 
     @cached_property
     def _successors(self) -> dict[str, list[str]]:
         return {
             a: [_END if b == self.header else b for b in self.branch(a).successors if b in self.members]
-            for a in self._given
+            for a in self._as_written
         }
 
     @cached_property
     def blocks(self) -> list[str]:
         """The blocks in topological order, with the back edges left out."""
-        position = {block: f"{k:09}" for k, block in enumerate(self._given)}
-        graph = _graph(self._given, self._successors, set())
+        position = {block: f"{k:09}" for k, block in enumerate(self._as_written)}
+        graph = _graph(self._as_written, self._successors, set())
         return rustworkx.lexicographical_topological_sort(graph, position.__getitem__)
 
     @cached_property
@@ -140,11 +137,8 @@ class Loop:
 
     @cached_property
     def _predecessors(self) -> dict[str, list[str]]:
-        before: dict[str, list[str]] = {block: [] for block in [*self.blocks, _END]}
-        for block in self.blocks:
-            for each in self._successors[block]:
-                before[each].append(block)
-        return before
+        """The predecessors within one iteration. In a natural loop only the header has any from outside."""
+        return self.flow.predecessors | {self.header: [], _END: self.latches}
 
     @cached_property
     def guards(self) -> dict[str, set[str]]:
@@ -163,16 +157,9 @@ class Loop:
         before = self._predecessors[block]
         return {each for each in before if len(self._successors[each]) > 1}.union(*(guards[each] for each in before))
 
-    @cached_property
-    def _dominators(self) -> dict[str, set[str]]:
-        """The strict dominators of each block within one iteration."""
-        found: dict[str, set[str]] = {self.header: set()}
-        for block in [*self.blocks[1:], _END]:
-            found[block] = set.intersection(*(found[each] | {each} for each in self._predecessors[block]))
-        return found
-
     def gating_blocks(self, block: str) -> set[str]:
         """The blocks whose branches choose the edge into this block, or for the header the back edge."""
         block = _END if block == self.header else block
-        fork = max(self._dominators[block], key=lambda each: len(self._dominators[each]))
-        return self._branches_before(block, self.guards) & self.reachable[fork]
+        first, *others = map(self.flow.dominators, self._predecessors[block])
+        immediate_dominator = next(each for each in first if all(each in dominators for dominators in others))
+        return self._branches_before(block, self.guards) & self.reachable[immediate_dominator]

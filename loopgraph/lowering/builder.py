@@ -15,6 +15,7 @@ from loopgraph.analysis.memory_accesses import VANISHING, MemoryAccess, accesses
 from loopgraph.analysis.memory_dependences import DependenceAnalysis, MemoryDependence
 from loopgraph.analysis.scalar_evolution import ScalarEvolution
 from loopgraph.graph.body import Body, BodyNode, Edge, Namer
+from loopgraph.graph.digraph import reachable_from
 from loopgraph.graph.opcodes import FREE_CASTS
 from loopgraph.hls.banks import BankAnalysis
 from loopgraph.hls.layouts import layout_of
@@ -61,15 +62,15 @@ class BodyBuilder:
         body = Body(name, f"The loop of {found.function_name}{where}", nodes, edges, found.unrolled)
         if found.unrolled == 1 and not found.source and found.is_vectorised:
             body.notes.append(_VECTORISED)
-        declared = Waivers(found, memory, self._aliases)
-        conflicts, self.waived = memory.conflicts(by_node), declared.waived
+        waivers = Waivers(found, memory, self._aliases)
+        conflicts, self.waived = memory.conflicts(by_node), waivers.waived
         if not self._unit.synthesis:
-            self.conflicts = list(declared.remaining(conflicts))
+            self.conflicts = list(waivers.remaining(conflicts))
             body.edges += [conflict.edge() for conflict in self.conflicts]
             self.names = [node.name for node in nodes]
             return body
         storage = StorageBinding(BankAnalysis(self._unit.partitions, self._aliases, memory.domain), by_node)
-        self.conflicts = list(declared.remaining(filter(storage.is_possible, conflicts)))
+        self.conflicts = list(waivers.remaining(filter(storage.is_possible, conflicts)))
         body.nodes = storage.placed(nodes)
         body.edges += map(storage.edge, self.conflicts)
         trees = list(expression_trees(self.positions, self._aliases.users, self._producers))
@@ -84,14 +85,14 @@ class BodyBuilder:
         says to which copy it belongs. Otherwise all are left in the first.
         """
         places = {each: tuple(self._module.debug.positions(each.attachments.get("dbg", ""))) for each in self.positions}
-        sites = [(places[each], each.opcode) for each in self.positions if self._accesses[each]]
-        is_regular = all(count == unrolled and place for (place, _), count in Counter(sites).items())
+        copies = Counter((places[each], each.opcode) for each in self.positions if self._accesses[each])
+        is_regular = all(count == unrolled and place for (place, _), count in copies.items())
         seen: Counter[object] = Counter()
         found = []
         for each, k in self.positions.items():
-            site = places[each], each.opcode
-            found += [(k, access._replace(copy=seen[site] if is_regular else 0)) for access in self._accesses[each]]
-            seen[site] += 1
+            original = places[each], each.opcode
+            found += [(k, access._replace(copy=seen[original] if is_regular else 0)) for access in self._accesses[each]]
+            seen[original] += 1
         return found
 
     def accesses_by_root(self) -> Counter[Root]:
@@ -170,7 +171,7 @@ class BodyBuilder:
         return tuple(found.items())
 
     def _has_side_effect(self, instruction: IrInstruction) -> bool:
-        """Whether an instruction has a side effect, so that it may not be speculated. Everything else is."""
+        """Whether an instruction has a side effect, which forbids its speculation."""
         if instruction.opcode in ("br", "switch") or is_volatile(instruction):
             return True
         return any(access.writes or access.pointer is None for access in self._accesses[instruction])
@@ -192,19 +193,14 @@ class BodyBuilder:
 
     def _is_counted(self, branch: IrInstruction) -> bool:
         """Whether an exit depends on induction variables and invariants alone, so that it can be known ahead."""
-        seen, waiting = set(), self._uses(branch)
-        while waiting:
-            instruction = self._defined.get(waiting.pop())
-            if instruction is None or instruction in seen:
-                continue
-            seen.add(instruction)
-            if self._accesses[instruction]:
-                return False
-            if not self._is_header_phi(instruction):
-                waiting += self._uses(instruction)
-            elif not self._evolution.is_induction(instruction):
-                return False
-        return True
+
+        def inputs(value: str) -> list[str]:
+            made = self._defined.get(value)
+            return self._uses(made) if made and not self._is_header_phi(made) else []
+
+        backward_slice = [self._defined[v] for v in reachable_from(self._uses(branch), inputs) if v in self._defined]
+        phis = filter(self._is_header_phi, backward_slice)
+        return all(map(self._evolution.is_induction, phis)) and not any(map(self._accesses.get, backward_slice))
 
     def _exit_edges(self) -> Iterator[Edge]:
         """The control dependences that keep every side effect behind each exit that depends on data."""
