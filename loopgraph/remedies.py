@@ -14,6 +14,7 @@ from rcmsp.errors import in_a_list, option
 from rcmsp.provenance import Remedy, RemedyKind
 
 MOST_FACTOR = 64  # of a partition that is tried
+_LIMITED_RANGE = "-fcx-limited-range"
 
 
 def remedies(builder: BodyBuilder, debug: DebugInfo, loop: SourceLoop | None) -> Iterator[Remedy]:
@@ -21,13 +22,8 @@ def remedies(builder: BodyBuilder, debug: DebugInfo, loop: SourceLoop | None) ->
     assumed = {conflict.edge().assumed: conflict for conflict in builder.conflicts if not conflict.exact}
     if any(bare_name(each.callee) in COMPLEX_ROUTINES for each in builder.positions):
         claims = frozenset(claim for claim, c in assumed.items() if c.uncertainty is Uncertainty.COMPLEX_ROUTINE)
-        yield Remedy(
-            RemedyKind.COMPILER_FLAG,
-            f"`{option('cflags')}=-fcx-limited-range`",
-            SourceEdits(cflags=("-fcx-limited-range",)),
-            claims,
-            condition="no part is infinite or NaN",
-        )
+        text, edits = f"`{option('cflags')}={_LIMITED_RANGE}`", SourceEdits(cflags=(_LIMITED_RANGE,))
+        yield Remedy(RemedyKind.COMPILER_FLAG, text, edits, claims, condition="no part is infinite or NaN")
     yield from _restrict({claim: c for claim, c in assumed.items() if c.uncertainty is Uncertainty.ALIASING}, debug)
     if loop is None:
         return
@@ -35,28 +31,20 @@ def remedies(builder: BodyBuilder, debug: DebugInfo, loop: SourceLoop | None) ->
     for claim, conflict in assumed.items():
         roots = conflict.first.roots
         if len(roots) == 1 and roots == conflict.second.roots and (name := debug.name(roots[0].variable)):
-            text = f"HLS dependence variable={name} inter false"
-            yield Remedy(
-                RemedyKind.DEPENDENCE_PRAGMA,
-                f"`#pragma {text}` in the loop",
-                SourceEdits(pragmas=(Pragma(text, inside),)),
-                frozenset([claim]),
-                condition="no two iterations touch the same element",
-            )
+            pragma = Pragma(f"HLS dependence variable={name} inter false", inside)
+            text, edits = f"`#pragma {pragma.text}` in the loop", SourceEdits(pragmas=(pragma,))
+            condition = "no two iterations touch the same element"
+            yield Remedy(RemedyKind.DEPENDENCE_PRAGMA, text, edits, frozenset([claim]), condition=condition)
     if assumed:
-        before = Pragma("GCC ivdep", loop.start)
-        yield Remedy(
-            RemedyKind.IVDEP,
-            "`#pragma GCC ivdep` before the loop",
-            SourceEdits(pragmas=(before,)),
-            frozenset(assumed),
-            condition="no iteration touches what another writes",
-        )
+        pragma = Pragma("GCC ivdep", loop.start)
+        text, edits = f"`#pragma {pragma.text}` before the loop", SourceEdits(pragmas=(pragma,))
+        condition = "no iteration touches what another writes"
+        yield Remedy(RemedyKind.IVDEP, text, edits, frozenset(assumed), condition=condition)
     for root, accesses in builder.accesses_by_root().items():
         for options in _partitions(debug.shape(root.variable), accesses):
-            text = f"HLS array_partition variable={debug.name(root.variable)} {options}"
-            edits = SourceEdits(pragmas=(Pragma(text, inside),))
-            yield Remedy(RemedyKind.ARRAY_PARTITION, f"`#pragma {text}`", edits, array=root.name)
+            pragma = Pragma(f"HLS array_partition variable={debug.name(root.variable)} {options}", inside)
+            text, edits = f"`#pragma {pragma.text}`", SourceEdits(pragmas=(pragma,))
+            yield Remedy(RemedyKind.ARRAY_PARTITION, text, edits, array=root.name)
 
 
 def _restrict(claims: dict[str, MemoryDependence], debug: DebugInfo) -> Iterator[Remedy]:
@@ -66,17 +54,10 @@ def _restrict(claims: dict[str, MemoryDependence], debug: DebugInfo) -> Iterator
     if pointers:
         names = sorted(set(map(debug.name, pointers)))
         named = "these pointers" if len(claims) == 1 and len(names) == len(roots) else in_a_list(names)
-        declared = SourceEdits(restrict=tuple(map(debug.declaration, pointers)))
+        text, edits = f"`restrict` on {named}", SourceEdits(restrict=tuple(map(debug.declaration, pointers)))
+        remedy = Remedy(RemedyKind.RESTRICT, text, edits, frozenset(claims), condition="they never do")
         flag = Remedy(RemedyKind.RESTRICT, option("restrict", True), SourceEdits(all_restrict=True))
-        alternative = flag if any(debug.number(pointer, "arg") for pointer in pointers) else None
-        yield Remedy(
-            RemedyKind.RESTRICT,
-            f"`restrict` on {named}",
-            declared,
-            frozenset(claims),
-            condition="they never do",
-            alternative=alternative,
-        )
+        yield remedy._replace(alternative=flag) if any(debug.number(each, "arg") for each in pointers) else remedy
 
 
 def _partitions(shape: list[Dimension], accesses: int) -> Iterator[str]:
@@ -84,7 +65,7 @@ def _partitions(shape: list[Dimension], accesses: int) -> Iterator[str]:
     if accesses <= 1:
         return
     factors = [2**k for k in range(1, min(MOST_FACTOR, 2 * accesses).bit_length())]
-    factors = sorted({*factors, *([accesses] if accesses <= MOST_FACTOR else [])} - {1})
+    factors = sorted({*factors, *([accesses] if accesses <= MOST_FACTOR else [])})
     for factor in factors:
         for number, (_, extent) in enumerate(shape, 1):
             if extent is None or factor < extent:

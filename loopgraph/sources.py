@@ -55,9 +55,9 @@ class SourceFile:
             warn(note)
         if not loops:
             raise InputError(NO_LOOP)
-        for note in unused_parts(self.machine, next(iter(self._loops.values())).module.vocabulary):
+        for note in unused_parts(self.machine, next(iter(loops.values())).module.vocabulary):
             warn(note)
-        return {name: partial(self._load, name, warn) for name in self._loops}
+        return {name: partial(self._load, name, warn) for name in loops}
 
     def _load(self, name: str, warn: Callable[[str], object]) -> Instance:
         found = self._loops[name]
@@ -95,7 +95,7 @@ def _waived(builder: BodyBuilder) -> tuple[str, ...]:
     """A sentence for each pragma that has dropped or lengthened dependences."""
     pairs: dict[Waiver, dict[str, None]] = defaultdict(dict)
     for waiver, conflict in builder.waived:
-        ends = " -> ".join(shown(builder.names[place.node]) for place in (conflict.first, conflict.second))
+        ends = " -> ".join(shown(builder.names[site.node]) for site in (conflict.first, conflict.second))
         pairs[waiver][ends + (" (whose addresses do meet)" if conflict.exact else "")] = None
     return tuple(
         f"On the word of the pragma in line {waiver.line}, these dependences are "

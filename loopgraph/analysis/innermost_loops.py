@@ -108,6 +108,7 @@ class InnermostLoop:
         return max(map(self.module.debug.duplication_factor, locations))
 
     def aliases(self, noalias_arguments: bool = False) -> AliasAnalysis:
+        """The alias analysis of this loop, with the `restrict` markers that hold throughout it."""
         debug = self.module.debug
         scopes = debug.scopes(self._latch_locations[0]) if self._latch_locations else set()
         # A variable of the loop's own body is `restrict` for one iteration only, and its scope does not hold the latch.

@@ -36,7 +36,7 @@ class AccessSite:
     access: MemoryAccess
     roots: tuple[Root, ...]
     address: Polynomial
-    scopes: tuple[frozenset[str], ...]  # its alias scopes, by domain
+    scopes: tuple[frozenset[str], ...]  # its alias scopes, grouped by LLVM's scope domains
     noalias_scopes: frozenset[str]
 
 
@@ -118,8 +118,8 @@ class DependenceAnalysis:
         members, attached = self._module.debug.members, access.instruction.attachments
         by_domain: dict[str, frozenset[str]] = {}
         for scope in members(attached.get("alias.scope", "")):
-            domain = (members(scope) or [scope])[-1]
-            by_domain[domain] = by_domain.get(domain, frozenset()) | {scope}
+            scope_domain = (members(scope) or [scope])[-1]
+            by_domain[scope_domain] = by_domain.get(scope_domain, frozenset()) | {scope}
         noalias_scopes = frozenset(members(attached.get("noalias", ""))) - self._renewed
         return AccessSite(node, access, roots, address, tuple(by_domain.values()), noalias_scopes)
 

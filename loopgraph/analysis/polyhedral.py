@@ -85,7 +85,7 @@ class IterationDomain:
     def __init__(self, module: IrModule, loop: Loop, evolution: ScalarEvolution) -> None:
         self.module, self.loop, self.evolution = module, loop, evolution
         self._asked: set[str] = set()
-        self.query_budget = MOST_QUERIES  # the budget of further queries that give only the conservative answer
+        self.query_budget = MOST_QUERIES  # each new query that gains nothing takes one off
         self.comparisons_at = cache(lambda block: list(constraints.dominating_conditions(loop.flow, block)))
 
     @cached_property
@@ -164,13 +164,15 @@ class IterationDomain:
         return otherwise if answer is _TooHard else cast(T, answer)
 
     def definition(self, name: str) -> constraints.Definition | None:
+        """The constraint that defines a symbol in terms of other values, if one is known."""
         if (meaning := self.meaning(name)) is None:
             return None
         return constraints.definition(self.evolution, self.loop.function.definitions.get(meaning[0].value), *meaning)
 
     def meaning(self, name: str) -> tuple[IrOperand, View] | None:
-        tables = [self.evolution, *(evolution for _, evolution in self.outer_loops.values())]
-        return next((table.meanings[name] for table in tables if name in table.meanings), None)
+        """The value that a symbol stands for, in this loop or an enclosing one, and the view that is taken of it."""
+        evolutions = [self.evolution, *(evolution for _, evolution in self.outer_loops.values())]
+        return next((each.meanings[name] for each in evolutions if name in each.meanings), None)
 
     def is_quasi_affine(self, polynomial: Polynomial, depth: int = MOST_DEFINITIONS) -> bool:
         """Whether a polynomial is a quasi-affine function of the iteration number alone."""
@@ -205,7 +207,7 @@ class _Query:
         for term, coefficient in polynomial.items():
             product = constant(coefficient)
             for name in term:
-                product = times(product, at.iteration if name == ITERATION else symbol(self._of(name, at)))
+                product = times(product, at.iteration if name == ITERATION else symbol(self._variable_of(name, at)))
             total = plus(total, product)
         return total
 
@@ -215,13 +217,14 @@ class _Query:
         tag = at.tag if name in self._domain.evolution.varying else ""
         return (meaning[0].value, meaning[1] is View.UNSIGNED, tag) if meaning else (name, tag)
 
-    def _of(self, name: str, at: SymbolicIteration) -> str:
+    def _variable_of(self, name: str, at: SymbolicIteration) -> str:
         key = self._key(name, at)
         if key not in self._variables:
-            self._describe(name, self.variable(key), at)
+            self._constrain(name, self.variable(key), at)
         return self._variables[key]
 
-    def _describe(self, name: str, variable: str, at: SymbolicIteration) -> None:
+    def _constrain(self, name: str, variable: str, at: SymbolicIteration) -> None:
+        """Add the range of a symbol's type, and its definition or its closed form in an enclosing loop."""
         domain = self._domain
         meaning = domain.meaning(name)
         if meaning is None or not (bits := bits_of(meaning[0].type)):
@@ -292,7 +295,7 @@ class _Query:
         """Add the loop's bounds: an iteration runs only if no earlier one has left the loop."""
         for comparison in _continuation_conditions(loop):
             # Numbers that differ modulo a power of two differ as whole numbers too, which is simpler for isl.
-            if leaves := self._in_trip(comparison.negated(), at.evolution, wraps=comparison.relation != "!="):
+            if leaves := self._in_iteration_m(comparison.negated(), at.evolution, wraps=comparison.relation != "!="):
                 self.constraints.append(f"not (exists m : 0 <= m < {self.linearised(at.iteration)} and {leaves})")
 
     def add_termination(self, loop: Loop, evolution: ScalarEvolution) -> None:
@@ -302,11 +305,11 @@ class _Query:
         if len(exits) != 1 or len(staying) != 1:
             return
         condition = loop.function.definitions[loop.branch(exits[0]).operands[0].value]
-        if condition.opcode == "icmp" and (leaves := self._in_trip(staying[0].negated(), evolution, wraps=True)):
+        if condition.opcode == "icmp" and (leaves := self._in_iteration_m(staying[0].negated(), evolution, wraps=True)):
             self.constraints.append(f"exists m : 0 <= m < {MOST_TRIPS} and {leaves}")
 
-    def _in_trip(self, comparison: IntegerComparison, evolution: ScalarEvolution, wraps: bool) -> str:
-        """The comparison in iteration `m`, if that and the invariants decide it."""
+    def _in_iteration_m(self, comparison: IntegerComparison, evolution: ScalarEvolution, wraps: bool) -> str:
+        """A comparison in iteration `m`, in isl's notation; empty unless `m` and the invariants decide it."""
 
         def is_affine(polynomial: Polynomial) -> bool:
             return all(len(term) <= 1 for term in polynomial) and symbols(polynomial) & evolution.varying <= {ITERATION}

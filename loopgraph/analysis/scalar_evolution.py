@@ -63,6 +63,7 @@ class ScalarEvolution:
         return self._inductions.get((phi, view))
 
     def value(self, operand: IrOperand, view: View) -> Polynomial:
+        """The polynomial of an operand in this view. Where no rule applies, that is a symbol of its own."""
         name = operand.value
         if name.removeprefix("-").isdigit():
             unsigned = view is View.UNSIGNED and name.startswith("-")
@@ -72,7 +73,7 @@ class ScalarEvolution:
             found = None
             if definition and self._depth < MOST_DEPTH:
                 self._depth += 1
-                found = self._computed(definition, view)
+                found = self._of_instruction(definition, view)
                 self._depth -= 1
             if found is None or len(found) > MOST_TERMS or any(len(term) > MOST_FACTORS for term in found):
                 found = symbol(symbol_of(name, view))
@@ -118,7 +119,7 @@ class ScalarEvolution:
         first, *others = (self.value(IrOperand(type, value), view) for value in values)
         return first if all(other == first for other in others) else None
 
-    def _computed(self, instruction: IrInstruction, view: View) -> Polynomial | None:
+    def _of_instruction(self, instruction: IrInstruction, view: View) -> Polynomial | None:
         opcode = instruction.opcode
         if instruction.callee.startswith((RESTRICT_MARKER, "@llvm.threadlocal.address")):
             return self.value(instruction.operands[0], view)
@@ -127,7 +128,7 @@ class ScalarEvolution:
         if opcode in ("add", "sub", "mul", "shl", "or"):
             return self._arithmetic(instruction, view)
         if opcode == "getelementptr" and view is View.WRAPPING:
-            return self._element(instruction)
+            return self._element_address(instruction)
         if opcode == "phi" and instruction.block in self._loop.members and instruction.block != self._loop.header:
             return self._common([value for value, _ in instruction.incoming], instruction.type, view)
         if opcode in ("sext", "zext", "trunc", "ptrtoint", "inttoptr", "bitcast"):
@@ -162,7 +163,8 @@ class ScalarEvolution:
         widths = {self._module.pointer_bits if type == "ptr" else bits_of(type) for type in (source.type, cast.type)}
         return self.value(source, view) if view is View.WRAPPING and widths == {self._module.pointer_bits} else None
 
-    def _element(self, instruction: IrInstruction) -> Polynomial | None:
+    def _element_address(self, instruction: IrInstruction) -> Polynomial | None:
+        """The polynomial of a `getelementptr`: its base, the offsets of its fields, and its scaled indices."""
         base, *indices = instruction.operands
         if base.type != "ptr" or "addrspace" in instruction.text or not all(bits_of(each.type) for each in indices):
             return None

@@ -36,8 +36,7 @@ def with_noalias_parameters(text: str, debug: DebugInfo, chosen: Callable[[IrFun
 
 
 class RestrictMarker:
-    """A rewrite that passes each `restrict` local, field and global through a call that the optimiser cannot see
-    through.
+    """A rewrite that passes each `restrict` local, field and global through a call that is opaque to the optimiser.
 
     Alias analysis can then still tell which accesses are based on that pointer. The variables in `declared` count as
     `restrict` too.

@@ -94,9 +94,8 @@ class DotGraph:
             is_subgraph = self._take("subgraph") or self._ahead[-1][0] == "{"
             ends.append(self._graph(of_nodes, of_edges, depth + 1) if is_subgraph else self._node_list(of_nodes))
         given = self._attributes()
-        self.edges += [
-            (i, j, of_edges | given) for sources, targets in pairwise(ends) for i in sources for j in targets
-        ]
+        for sources, targets in pairwise(ends):
+            self.edges += [(i, j, of_edges | given) for i in sources for j in targets]
         for name in ends[0] if len(ends) == 1 and not is_subgraph else ():
             self.nodes[name] |= given
             for key, value in given.items():

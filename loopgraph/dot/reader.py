@@ -95,10 +95,8 @@ def _edge(source: str, target: str, attributes: Attributes, position: dict[str, 
 
 def _unread(graph: parser.DotGraph) -> Iterator[str]:
     of_edges = [attributes for _, _, attributes in graph.edges]
-    for owners, all_attributes, read in (
-        ("nodes", graph.nodes.values(), LATENCY),
-        ("edges", of_edges, LATENCY + DISTANCE),
-    ):
+    timed = [("nodes", list(graph.nodes.values()), LATENCY), ("edges", of_edges, LATENCY + DISTANCE)]
+    for owners, all_attributes, read in timed:
         keys = {key for attributes in all_attributes for key in attributes} - {*read, *_OF_GRAPHVIZ}
         if timing := sorted(filter(_LIKE_TIMING.search, keys)):
             yield f"{listed(timing, MOST_NAMED)} of {owners} may be timing, but is not read; use {', '.join(read)}"

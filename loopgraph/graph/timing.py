@@ -61,9 +61,8 @@ def _expanded(body: Body, machine: Machine) -> Body:
         for place, step in zip(places, node.steps, strict=True):
             for read in step.reads:
                 edges += [e._replace(target=place) for e in inputs] if read is None else [Edge(places[read], place)]
-        nodes += [
-            BodyNode(distinct(f"{step.keys[-1]} for {node.name}"), step.keys, node.origin) for step in node.steps[:-1]
-        ]
+        for step in node.steps[:-1]:
+            nodes.append(BodyNode(distinct(f"{step.keys[-1]} for {node.name}"), step.keys, node.origin))
         nodes[position] = BodyNode(node.name, node.steps[-1].keys, node.origin)
     return replace(body, nodes=nodes, edges=edges)
 

@@ -44,22 +44,22 @@ class Directives:
             "dependence": (self._dependence, ("variable", "class", "type", "direction", "distance", "dependent")),
             "ivdep": (self._ivdep, ()),
         }
-        words = pragmas.parse(pragma.text)
-        options = dict(words.options)
+        parsed = pragmas.parse(pragma.text)
+        options = dict(parsed.options)
         try:
-            if words.name in _WITHOUT_EFFECT or ("if" in options and not _number(pragma, "if", options.pop("if"), 0)):
+            if parsed.name in _WITHOUT_EFFECT or ("if" in options and not _number(pragma, "if", options.pop("if"), 0)):
                 return
-            if words.name not in handlers:
+            if parsed.name not in handlers:
                 raise _Ignored("it is not one that is read")
-            handle, known = handlers[words.name]
+            handle, known = handlers[parsed.name]
             others = [key for key in options if key not in known]
-            if others and words.name != "pipeline":  # it might mean something else than what is left of it
+            if others and parsed.name != "pipeline":  # it might mean something else than what is left of it
                 raise _Ignored(f"its option {shown(others[0])} is not known")
             if options.get("off", "false") not in ("true", "false"):
                 raise _Ignored("expected off=true or off=false")
             if options.get("off") != "true":
                 handle(pragma, options)
-            elif words.name == "pipeline":
+            elif parsed.name == "pipeline":
                 acyclic = option("acyclic", True)
                 raise _Ignored(f"the least period is sought all the same; {acyclic} schedules without overlap")
             if others:

@@ -23,8 +23,8 @@ def optimised(clang: Clang, text: str, directives: Directives, is_first: bool = 
     so this may take several rounds.
     """
     debug, loops, pipelined = DebugInfo(text), directives.loops, directives.pipelined
-    at = {node: innermost(loops, positions[0]) for node, positions in latches(text, debug) if is_first}
-    factors = {node: directives.unrolled[loop][1] for node, loop in at.items() if loop in directives.unrolled}
+    loop_of = {node: innermost(loops, positions[0]) for node, positions in latches(text, debug) if is_first}
+    factors = {node: directives.unrolled[loop][1] for node, loop in loop_of.items() if loop in directives.unrolled}
     text = _with_hints(text, debug, factors)
     for attempt in range(MOST_ROUNDS if pipelined else 1):
         debug = DebugInfo(text)

@@ -45,7 +45,7 @@ class Waivers:
             return False
         if waiver.distance is not None and conflict.distance >= waiver.distance // self._unrolled:
             return False
-        return all(self._leads_into(place, waiver) for place in (conflict.first, conflict.second))
+        return all(self._leads_into(site, waiver) for site in (conflict.first, conflict.second))
 
     def _matches_type(self, conflict: MemoryDependence, waiver: Waiver) -> bool:
         """Whether a dependence has the waiver's type, inter or intra.
@@ -57,8 +57,8 @@ class Waivers:
             return conflict.distance > 0 or (self._unrolled > 1 and waiver.distance is None and in_two_copies)
         return conflict.distance == 0 and self._unrolled == 1
 
-    def _leads_into(self, place: AccessSite, waiver: Waiver) -> bool:
+    def _leads_into(self, site: AccessSite, waiver: Waiver) -> bool:
         if waiver.variables is None:
             return True
-        pointer = place.access.pointer
+        pointer = site.access.pointer
         return pointer is not None and self._bases[waiver].issuperset(self._aliases.underlying(pointer))

@@ -5,6 +5,7 @@ llvmlite verifies the IR, but shows neither flags nor debug locations. So they a
 
 import re
 from functools import cached_property
+from itertools import groupby
 from typing import NamedTuple
 
 NAME = r'(?:"[^"]*"|[-\w$.]+)'
@@ -34,13 +35,7 @@ def words(text: str) -> list[str]:
 
 def parts(text: str) -> list[list[str]]:
     """Split text at its commas, and each part into words."""
-    found: list[list[str]] = [[]]
-    for word in words(text):
-        if word == ",":
-            found.append([])
-        else:
-            found[-1].append(word)
-    return [part for part in found if part]
+    return [list(part) for is_comma, part in groupby(words(text), lambda word: word == ",") if not is_comma]
 
 
 def bare_name(name: str) -> str:
@@ -117,7 +112,7 @@ class IrInstruction:
         return type_in(self.parts[-1 if self.opcode == "select" else 0]) if self.parts else ""
 
     @cached_property
-    def _call(self) -> int:
+    def _argument_list(self) -> int:
         """The index of a call's argument list, which follows a name or the constraints of inline assembly."""
         part = [word for part in self.parts for word in part]
         pairs = [k for k in range(1, len(part)) if part[k][0] == "(" and part[k - 1][0] in '@%"(']
@@ -127,13 +122,14 @@ class IrInstruction:
     def callee(self) -> str:
         if self.opcode != "call":
             return ""
-        return "asm" if "asm" in self.flags else self.parts[0][self._call - 1]
+        return "asm" if "asm" in self.flags else self.parts[0][self._argument_list - 1]
 
     @cached_property
     def operands(self) -> list[IrOperand]:
         """The operands: for a call its arguments, and for a phi the incoming values."""
         if self.opcode == "call":
-            return [operand(part) for part in parts([w for part in self.parts for w in part][self._call][1:-1])]
+            arguments = [word for part in self.parts for word in part][self._argument_list]
+            return [operand(part) for part in parts(arguments[1:-1])]
         if self.opcode == "phi":
             return [IrOperand(self.type, value) for value, _ in self.incoming]
         if self.opcode in CASTS:
