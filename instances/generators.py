@@ -49,12 +49,10 @@ def _packing(random: Random, size: int) -> Instance:
     """A loop with large demands on a few resources, so that filling the slots is vector bin packing."""
     resources = {f"r{r}": 10 for r in range(random.randint(1, 4))}
     largest = random.choice([6, 8, 10])
-    operations = [
-        Operation(
-            f"op{k}", {r: random.randint(1, largest) for r in resources}, random.choice([1, 1, 3]), random.randint(1, 3)
-        )
-        for k in range(size)
-    ]
+    operations = []
+    for k in range(size):
+        uses = {r: random.randint(1, largest) for r in resources}
+        operations.append(Operation(f"op{k}", uses, random.choice([1, 1, 3]), random.randint(1, 3)))
     return Instance(resources, operations, _draw_arcs(random, operations, carried=0.2))
 
 
@@ -120,10 +118,8 @@ def _core(random: Random, size: int) -> Instance:
     operations = []
     for k in range(size):
         cycles = random.choice([1, 1, 2, 3])
-        choices = [
-            {unit: [1] * random.choice([cycles] * 5 + [1])}
-            for unit in random.sample(units, random.randint(1, len(units)))
-        ]
+        offered = random.sample(units, random.randint(1, len(units)))
+        choices = [{unit: [1] * random.choice([cycles] * 5 + [1])} for unit in offered]
         results = {
             name: {"file": random.choice(["vector", "vector", "scalar"]), "size": random.choice([1, 1, 1, 2])}
             for name in ["low", "high"][: random.choice([1, 1, 2])]
@@ -146,11 +142,8 @@ def _chains(random: Random, size: int) -> Instance:
     """A datapath under a clock period of 1, for operator chaining: most of its operations are combinational."""
     operations = []
     for k in range(size):
-        duration, incoming, outgoing = (
-            random.choice([0, 0, 0, 1, 2]),
-            random.randint(0, 8) / 10,
-            random.randint(0, 8) / 10,
-        )
+        duration = random.choice([0, 0, 0, 1, 2])
+        incoming, outgoing = random.randint(0, 8) / 10, random.randint(0, 8) / 10
         uses = {"port": 1} if random.random() < 0.3 else {}
         operations.append(Operation(f"op{k}", uses, duration, delay=(incoming, outgoing if duration else incoming)))
     return Instance({"port": random.randint(1, 2)}, operations, _draw_arcs(random, operations, carried=0.3), clock=1)
@@ -230,9 +223,8 @@ def _dataflow(random: Random, durations: list[int]) -> Instance:
         _task(f"op{k}", {random.choice(["processor", "processor", "processor", "bus"]): 1}, duration)
         for k, duration in enumerate(durations)
     ]
-    return Instance(
-        {"processor": random.randint(2, 4), "bus": 1}, operations, _draw_arcs(random, operations, carried=0.2)
-    )
+    resources = {"processor": random.randint(2, 4), "bus": 1}
+    return Instance(resources, operations, _draw_arcs(random, operations, carried=0.2))
 
 
 def _long(shape: Callable[[Random, list[int]], Instance], random: Random, size: int) -> Instance:

@@ -28,10 +28,10 @@ class Adviser:
             yield from self._try([remedy])
         for wider in (narrow, narrow + sweeping):  # some gain only together
             yield from self._try(wider)
-        yield from self._try(self._partitions(self._loop))
+        yield from self._try(self._partitions())
         # A recurrence and the ports may both stand at the period.
         if rest := [remedy for remedy in narrow + sweeping if remedy not in self._followed]:
-            partitions = self._partitions(self._loop)
+            partitions = self._partitions()
             yield from self._try(partitions + rest if partitions else [])
 
     def _loop_after(self, remedies: Sequence[Remedy]) -> Instance | None:
@@ -77,19 +77,16 @@ class Adviser:
             sentence = f"If {' and '.join(conditions)}, {sentence}"
         return f"{assumed_that(claims)} {sentence}." if claims else f"{sentence}."
 
-    def _partitions(self, loop: Instance) -> list[Remedy]:
+    def _partitions(self) -> list[Remedy]:
         """The first partition that relieves the ports most, for each array whose ports matter."""
         best: dict[str, tuple[int, Remedy | None]] = {}
         for remedy in self._provenance.remedies:
             if not remedy.array or any(other.array == remedy.array for other in self._followed):
                 continue
-            cycles, _ = best.setdefault(remedy.array, (_cycles_on_ports(loop, remedy.array), None))
-            if (
-                cycles > 1
-                and (changed := self._loop_after([remedy]))
-                and _cycles_on_ports(changed, remedy.array) < cycles
-            ):
-                best[remedy.array] = _cycles_on_ports(changed, remedy.array), remedy
+            cycles, _ = best.setdefault(remedy.array, (_cycles_on_ports(self._loop, remedy.array), None))
+            changed = self._loop_after([remedy]) if cycles > 1 else None
+            if changed and (fewer := _cycles_on_ports(changed, remedy.array)) < cycles:
+                best[remedy.array] = fewer, remedy
         return [remedy for _, remedy in best.values() if remedy]
 
 

@@ -24,9 +24,7 @@ TRIAL_SHARE = 0.25  # of the time left, so that one hard trial does not end the 
 
 
 def deletion_filter(items: Sequence[T], suffices: Callable[[list[T]], bool]) -> list[T]:
-    """Drop ever smaller runs of items while the rest suffices, as in delta debugging. The last round drops single
-    items.
-    """
+    """Shrink the items to a minimal list that suffices, by dropping ever shorter runs, as in delta debugging."""
     kept, size = list(items), max(1, len(items) // 2)
     while True:
         position = 0

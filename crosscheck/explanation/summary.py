@@ -24,18 +24,15 @@ def in_brief(reason: Reason) -> list[str]:
         return reason.text.split("\n")
     headline = reason.text.partition("\n")[0]
     held = sorted(reason.uses.items(), key=lambda pair: -len(pair[1]))
-    lines = [
-        f"{len(names)} operation(s) hold {shown(resource)}: {listed(names, FEW)}" for resource, names in held[:FEW]
-    ]
+    lines = [f"{len(names)} operation(s) hold {shown(key)}: {listed(names, FEW)}" for key, names in held[:FEW]]
     if held[FEW:]:
         lines.append(f"and {len(held) - FEW} more resources")
     if dependences := reason.dependences:
         carried = [d for d in dependences if d.distance]
         longest = sorted(dependences, key=latency_of, reverse=True)[:FEW]
         ends = {name for d in dependences for name in (d.source, d.target)}
-        lines.append(
-            f"{len(dependences)} dependences join {len(ends)} operations; {len(carried)} of them are loop-carried"
-        )
+        size = f"{len(dependences)} dependences join {len(ends)} operations"
+        lines.append(f"{size}; {len(carried)} of them are loop-carried")
         lines.append(f"the longest: {', '.join(as_paths(longest))}")
         if carried:
             lines.append(f"loop-carried: {', '.join(as_paths(carried[:FEW]))}{', ...' if carried[FEW:] else ''}")

@@ -12,7 +12,7 @@ import sys
 import tempfile
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -82,20 +82,14 @@ def stored(module: str) -> Path | None:
     return next((root / _name(module) for root in _candidates() if _is_whole(root / _name(module))), None)
 
 
-@contextmanager
-def _one_at_a_time(lock: Path) -> Iterator[None]:
-    """Hold a file lock. The lock only saves work, so a system without `flock` does without."""
-    with lock.open("w") as stream:
-        with suppress(ImportError, OSError):
+def fill(module: str, root: Path) -> None:
+    """Compile a module into the cache, unless another process has done so, and delete its outdated code."""
+    family = _name(module).rpartition("-")[0]
+    with (root / f"{family}.lock").open("w") as lock:
+        with suppress(ImportError, OSError):  # the lock only saves work, so a system without `flock` does without
             import fcntl
 
-            fcntl.flock(stream, fcntl.LOCK_EX)
-        yield
-
-
-def fill(module: str, root: Path) -> None:
-    family = _name(module).rpartition("-")[0]
-    with _one_at_a_time(root / f"{family}.lock"):
+            fcntl.flock(lock, fcntl.LOCK_EX)
         if stored(module):
             return
         for outdated in root.glob(f"{family}-*"):

@@ -13,24 +13,24 @@ Step = TypeVar("Step", bound=Callable[..., Any])
 log = logging.getLogger("cpmod")
 # The names under which the shared search credits its proofs
 SHARED_METHODS = ("resources", "recurrences", "feasible-sets", "longest-paths", "operands", "orders", "serial")
-_at_work = ContextVar("method", default="")
+_current = ContextVar("method", default="")
 
 
 def current_method() -> str:
-    return _at_work.get()
+    return _current.get()
 
 
 @contextmanager
 def credited_to(method: str) -> Iterator[None]:
-    token = _at_work.set(method)
+    token = _current.set(method)
     try:
         yield
     finally:
-        _at_work.reset(token)
+        _current.reset(token)
 
 
 def method(name: str) -> Callable[[Step], Step]:
-    """Credit the time and the gains of a function to this method name. Its object must have a `ledger`."""
+    """Credit the time and the gains of a function to this name. Its first argument must have a `ledger`."""
 
     def credited(step: Step) -> Step:
         @wraps(step)
@@ -54,11 +54,11 @@ class MethodCredits:
     @contextmanager
     def turn(self, method: str) -> Iterator[None]:
         """Credit a block to a method. The time of a nested block is taken off the outer one."""
-        began, outer, token = time.perf_counter(), _at_work.get(), _at_work.set(method)
+        began, outer, token = time.perf_counter(), _current.get(), _current.set(method)
         try:
             yield
         finally:
-            _at_work.reset(token)
+            _current.reset(token)
             seconds = time.perf_counter() - began
             self._seconds[method] += seconds
             if outer:

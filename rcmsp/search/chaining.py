@@ -19,18 +19,18 @@ from rcmsp.search.longest_paths import Arc
 def chain_breakers(loop: Instance, dependences: Sequence[Dependence], arcs: Sequence[Arc]) -> list[Arc]:
     if loop.clock is None:
         return []
-    chains = _CombinationalPaths(loop, loop.clock)
+    paths = _CombinationalPaths(loop, loop.clock)
     first_steps: dict[tuple[int, int], list[tuple[int, int]]] = defaultdict(list)
     for dependence, (i, j, latency, distance) in zip(dependences, arcs, strict=True):
         if dependence.kind == "data" and 0 <= latency <= loop.operations[i].duration:
             first_steps[i, latency].append((j, distance))
             if latency == 0:
-                chains.onward[i].append((j, distance))
+                paths.onward[i].append((j, distance))
     return [
         (i, j, latency + 1, distance)
         for (i, latency), steps in first_steps.items()
-        if chains.outgoing[i]  # else the same chains begin at its consumers
-        for j, distance in chains.too_long(chains.outgoing[i], steps)
+        if paths.outgoing[i]  # else the same chains begin at its consumers
+        for j, distance in paths.too_long(paths.outgoing[i], steps)
     ]
 
 

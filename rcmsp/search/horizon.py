@@ -42,9 +42,9 @@ def _keeping_lifetimes(problem: Problem, shortest: int, period: int) -> int:
 
 
 def _within_recurrence(problem: Problem, period: int) -> list[float]:
-    """Some operation starts at 0, and a path to it, here through operation 0, limits how far behind one can be.
+    """Bound each start by its longest path to the operation that starts at time 0, whichever that is.
 
-    The limits are infinite unless such paths exist to every operation.
+    The paths go through operation 0. The bounds are infinite unless such paths exist to every operation.
     """
     origin = [0.0] + [-math.inf] * (len(problem.names) - 1)
     nearest = min(problem.graph.forward(period, origin))

@@ -13,7 +13,7 @@ class WorkLimitReached(Exception):
 
 
 class Knapsack:
-    """Items with demands, and optionally a bit mask for each of the items that it excludes.
+    """A knapsack with a vector of demands for each item, and optionally a bit mask of the items that it excludes.
 
     Values are integers, so the optimum is exact. Every item must fit the capacities alone.
     """

@@ -138,12 +138,10 @@ class Ledger:
 
     def bound(self, period: int) -> int:
         if period not in self._bounds:
-            problem = self.problem
-            first = (
-                sum(need for need, _ in operand_bounds(problem).values())
-                if problem.objective == "registers"
-                else problem.value(period, problem.graph.earliest(period))
-            )
+            if self.problem.objective == "registers":
+                first = sum(need for need, _ in operand_bounds(self.problem).values())
+            else:
+                first = self.problem.value(period, self.problem.graph.earliest(period))
             self._bounds.setdefault(period, first)
         return self._bounds[period]
 

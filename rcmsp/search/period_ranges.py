@@ -34,10 +34,8 @@ class PeriodRange:
 
 def whole_range(problem: Problem, low: int, high: int, horizon: int) -> PeriodRange:
     """Keep every dependence, with starts from time 0 to a horizon, so that times are schedules as they stand."""
-    size = len(problem.names)
-    return PeriodRange(
-        problem, low, high, problem.arcs + _stage_limit(problem), [0] * (size + 1), [horizon] * size + [0]
-    )
+    size, arcs = len(problem.names), problem.arcs + _stage_limit(problem)
+    return PeriodRange(problem, low, high, arcs, [0] * (size + 1), [horizon] * size + [0])
 
 
 def _stage_limit(problem: Problem) -> list[Arc]:

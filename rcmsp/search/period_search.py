@@ -155,6 +155,7 @@ def _gallop_upward(engine: Engine) -> None:
 
 
 def _solve_free(engine: Engine, make_engine: MakeEngine | None) -> None:
+    """Search for the least period with all shortcuts: a first schedule, then cheap bounds, then bisection."""
     ledger = engine.ledger
     guess_upward(engine)
     if ledger.start is None and ledger.problem.register_limits and make_engine:

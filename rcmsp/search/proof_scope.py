@@ -139,7 +139,7 @@ class FixedPeriodScope(_ProofScope):
 
 
 class VariablePeriodScope(_ProofScope):
-    """The scope of a model in which the period is a variable, and the last of a solution's starts."""
+    """The scope of a model in which the period is a variable. A solution lists it after the starts."""
 
     def __init__(self, loop: Instance, question: Question, engine: str, horizon: int | None) -> None:
         if question.objective != Question().objective:

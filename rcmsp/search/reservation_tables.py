@@ -172,12 +172,9 @@ def jobs_by_resource(tables: Iterable[Table]) -> dict[int, list[tuple[int, int, 
     """Group the jobs of energetic reasoning. That is stronger by cycle, so only a long table is taken by hold."""
     jobs = defaultdict(list)
     for position, table in enumerate(tables):
-        if isinstance(table, LongTable):
-            for resource, offset, cycles, amount in table.holds:
-                jobs[resource].append((position, offset, cycles, amount))
-        else:
-            for resource, offset, amount in table:
-                jobs[resource].append((position, offset, 1, amount))
+        holds = table.holds if isinstance(table, LongTable) else [(r, offset, 1, amount) for r, offset, amount in table]
+        for resource, offset, cycles, amount in holds:
+            jobs[resource].append((position, offset, cycles, amount))
     return jobs
 
 

@@ -151,13 +151,11 @@ def _claims(problem: Problem, picks: Picks) -> Iterator[tuple[list[ResourceClaim
     for i in problem.users:
         table = problem.options(i)[picks[i]] if i in problem.choices else problem.tables[i]
         for resource, offset, cycles, amount in holds_of(table):
-            on_resource[resource].append(
-                ResourceClaim(FlowEvent(i, offset, 0), (FlowEvent(i, offset + cycles, 0),), amount)
-            )
+            begin, end = FlowEvent(i, offset, 0), FlowEvent(i, offset + cycles, 0)
+            on_resource[resource].append(ResourceClaim(begin, (end,), amount))
     for producer, file, size, reads in problem.values:
         birth = FlowEvent(producer, 0, 0)  # a read with a negative latency may come before it
-        in_file[problem.files[file]].append(
-            ResourceClaim(birth, (birth, *(FlowEvent(j, 0, w) for j, w in reads)), size)
-        )
+        ends = (birth, *(FlowEvent(j, 0, distance) for j, distance in reads))
+        in_file[problem.files[file]].append(ResourceClaim(birth, ends, size))
     yield from ((claims, problem.capacities[resource]) for resource, claims in on_resource.items())
     yield from ((in_file[file], limit) for file, limit in problem.register_limits.items() if file in in_file)

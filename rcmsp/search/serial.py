@@ -51,15 +51,12 @@ def low_pressure_order(problem: Problem) -> list[int]:
     """Return the first order found that fits the register limits, or else the one that exceeds them least."""
     if not problem.values:
         return problem.graph.order
-    orders = _RegisterPressure(problem)
-    best, least_excess = problem.graph.order, None
-    for order in orders.candidates():
-        excess = orders.excess(order)
-        if least_excess is None or excess < least_excess:
-            best, least_excess = order, excess
-        if least_excess == 0:
-            break
-    return best
+    pressure, tried = _RegisterPressure(problem), []
+    for order in pressure.candidates():
+        if not (excess := pressure.excess(order)):
+            return order
+        tried.append((excess, order))
+    return min(tried, key=lambda pair: pair[0])[1]
 
 
 class _RegisterPressure:
@@ -117,17 +114,17 @@ class _RegisterPressure:
 class _DepthFirstOrder:
     """A randomised depth-first order that takes the nearest sink next, and at once whatever adds no pressure."""
 
-    def __init__(self, orders: _RegisterPressure, random: Random) -> None:
-        self._orders, self.order = orders, list[int]()
-        self._readers = [len(last) for _, _, last in orders.dying]
-        self._missing = [len(earlier) for earlier in orders.before]
-        self._touched = list(range(orders.size))  # operations that may have become free
-        self._left = (1 << orders.size) - 1  # a bit for each operation that is not placed yet
-        self._cones = [0] * orders.size  # each operation with all that it waits for
-        for i in orders.problem.graph.order:
-            self._cones[i] = reduce(or_, (self._cones[k] for k in orders.before[i]), 1 << i)
-        self._noise = [random.random() for _ in range(orders.size)]
-        ends = [i for i, later in enumerate(orders.after) if not later]
+    def __init__(self, pressure: _RegisterPressure, random: Random) -> None:
+        self._pressure, self.order = pressure, list[int]()
+        self._readers = [len(last) for _, _, last in pressure.dying]
+        self._missing = [len(earlier) for earlier in pressure.before]
+        self._touched = list(range(pressure.size))  # operations that may have become free
+        self._left = (1 << pressure.size) - 1  # a bit for each operation that is not placed yet
+        self._cones = [0] * pressure.size  # each operation with all that it waits for
+        for i in pressure.problem.graph.order:
+            self._cones[i] = reduce(or_, (self._cones[k] for k in pressure.before[i]), 1 << i)
+        self._noise = [random.random() for _ in range(pressure.size)]
+        ends = [i for i, later in enumerate(pressure.after) if not later]
         while ends := [i for i in ends if self._left >> i & 1]:
             self._reach(min(ends, key=self._work_left))
 
@@ -138,7 +135,7 @@ class _DepthFirstOrder:
         """Place an operation after its operands. As with Sethi and Ullman, the operand with the most work is first."""
         path = [end]
         while path:
-            waiting = [k for k in self._orders.before[path[-1]] if self._left >> k & 1]
+            waiting = [k for k in self._pressure.before[path[-1]] if self._left >> k & 1]
             if waiting:
                 path.append(max(waiting, key=self._work_left))
             elif self._left >> (i := path.pop()) & 1:
@@ -150,17 +147,17 @@ class _DepthFirstOrder:
 
     def _is_free(self, i: int) -> bool:
         change: Counter[int] = Counter()
-        for file, amount in self._orders.changes(i, self._readers):
+        for file, amount in self._pressure.changes(i, self._readers):
             change[file] += amount
         return max(change.values(), default=0) <= 0
 
     def _place(self, i: int) -> None:
         self.order.append(i)
         self._left ^= 1 << i
-        for value in self._orders.reads[i]:
+        for value in self._pressure.reads[i]:
             self._readers[value] -= 1
             if self._readers[value] == 1:
-                self._touched += self._orders.dying[value][2]
-        for j in self._orders.after[i]:
+                self._touched += self._pressure.dying[value][2]
+        for j in self._pressure.after[i]:
             self._missing[j] -= 1
             self._touched.append(j)

@@ -12,13 +12,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
-from rcmsp.errors import InputError
 from rcmsp.instance import Instance
 from rcmsp.question import Question
 from rcmsp.runtime.clock import Clock
 from rcmsp.runtime.highs import new_highs, run_highs
 from rcmsp.search import budgets
-from rcmsp.search.bounds import least_by_resources, oversized_demand
+from rcmsp.search.bounds import least_by_resources, resource_bound
 from rcmsp.search.knapsack import Knapsack, WorkLimitReached
 from rcmsp.search.problem import Problem
 from rcmsp.search.reservation_tables import Demand, Table, holds_of, segments, table_of, total
@@ -50,11 +49,9 @@ class FeasibleSetBound:
 
 def feasible_set_bound(loop: Instance) -> int:
     """The least period whose slots can hold all operations, fractionally. It is at least `resource_bound`."""
-    problem = Problem(loop, Question(acyclic=False))
-    if reason := oversized_demand(problem):
-        raise InputError(reason)
-    cover = find_cover(problem, Clock())
-    return max(least_by_resources(problem), cover.bound if cover else 1)
+    least = resource_bound(loop)
+    cover = find_cover(Problem(loop, Question(acyclic=False)), Clock())
+    return max(least, cover.bound) if cover else least
 
 
 def first_demand(table: Table, resources: int) -> Demand:

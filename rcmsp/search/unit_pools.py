@@ -158,10 +158,7 @@ def _single_units(tables: Sequence[Holds]) -> tuple[int, dict[int, int]] | None:
     differences = _differences(tables)
     if any(len(holds) != 1 or holds[0][1:] != (differences[0][0][1], 1, 1) for holds in differences):
         return None
-    by_resource: dict[int, int] = {}
-    for k, holds in enumerate(differences):
-        by_resource.setdefault(holds[0][0], k)
-    return differences[0][0][1], by_resource
+    return differences[0][0][1], {holds[0][0]: differences.index(holds) for holds in differences}
 
 
 def _connected_unions(sets: set[Pool]) -> set[Pool] | None:

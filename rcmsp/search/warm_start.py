@@ -16,15 +16,12 @@ def checked_start(start: Schedule | Result, problem: Problem) -> Schedule:
     schedule = start.schedule if isinstance(start, Result) else start
     if not isinstance(schedule, Schedule):
         raise InputError(f"expected a Schedule, or a Result that holds one, not {shown(start)}", "start")
-    choices = {operation.name: len(operation.choices) for operation in problem.loop.operations}
+    last_choice = {operation.name: max(0, len(operation.choices) - 1) for operation in problem.loop.operations}
     for name in [*schedule.start, *schedule.choice]:
-        if name not in choices:
-            raise InputError(unknown("operation", name, choices), "start")
+        if name not in last_choice:
+            raise InputError(unknown("operation", name, last_choice), "start")
     return Schedule(
         None if schedule.period is None else whole(schedule.period, "the period to start from", 1),
         {name: whole(time, f"start of {shown(name)}", 0, TIME) for name, time in schedule.start.items()},
-        {
-            name: whole(k, f"choice of {shown(name)}", 0, max(0, choices[name] - 1))
-            for name, k in schedule.choice.items()
-        },
+        {name: whole(k, f"choice of {shown(name)}", 0, last_choice[name]) for name, k in schedule.choice.items()},
     )
