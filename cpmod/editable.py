@@ -53,13 +53,13 @@ class EditableModel:
         self.start = dict(zip(names, self._model.start, strict=False))
         self.slot = {name: self._model.slot(i) for i, name in enumerate(names)}
         self.choice = {names[i]: literals for i, literals in self._model.picked.items()}
-        self._built = self._rules(), self._goal()
+        self._built = self._constraints_text(), self._objective_text()
 
-    def _rules(self) -> list[str]:
+    def _constraints_text(self) -> list[str]:
         proto = self.cp.proto
         return [str(part) for part in [*proto.variables, *proto.constraints, *proto.assumptions]]
 
-    def _goal(self) -> str:
+    def _objective_text(self) -> str:
         """The objective as text. Merely reading an absent field of the proto would create it."""
         proto = self.cp.proto
         if proto.has_floating_point_objective():
@@ -135,8 +135,7 @@ class EditableModel:
             response = solver.response_proto
         except RuntimeError:
             raise InputError("the solver has not solved the model yet") from None
-        self._check_validity(solver)
-        found = SolverAnswer(None, {}, False, solver.wall_time, statistics=self._statistics(solver))
+        found = self._undecided(solver)
         hinted = self.cp.clone()
         hinted.clear_hints()
         if response.status in (cp_model.OPTIMAL, cp_model.FEASIBLE):
@@ -159,36 +158,31 @@ class EditableModel:
         solve_safely(solver, model, clock)
         return self._solution(solver)
 
-    def _check_validity(self, solver: cp_model.CpSolver) -> None:
+    def _undecided(self, solver: cp_model.CpSolver) -> SolverAnswer:
+        """An answer with only a solver's time and statistics. A model that the solver has rejected raises an error."""
         if solver.response_proto.status == cp_model.MODEL_INVALID:
             raise InputError(f"CP-SAT rejected the model: {solver.solution_info() or self.cp.validate()}")
+        size = {"variables": len(self.cp.proto.variables), "constraints": len(self.cp.proto.constraints)}
+        statistics = {"solver_calls": 1, **size, **search_effort(solver)}
+        return SolverAnswer(None, {}, False, solver.wall_time, statistics=statistics)
 
     def _solution(self, solver: cp_model.CpSolver) -> SolverAnswer:
         """The answer of a solver that we have run ourselves, on `cp` or on a hinted clone of it."""
-        self._check_validity(solver)
-        response = solver.response_proto
-        statistics = self._statistics(solver)
+        answer, response = self._undecided(solver), solver.response_proto
         if response.status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
-            return SolverAnswer(
-                None, {}, response.status == cp_model.INFEASIBLE, solver.wall_time, statistics=statistics
-            )
+            return replace(answer, is_closed=response.status == cp_model.INFEASIBLE)
         start, picks = read_solution(self._model, solver.value)
+        value = solver.objective_value
         # CP-SAT also says "optimal" of a floating-point objective that it has rounded.
-        is_closed = response.status == cp_model.OPTIMAL and solver.best_objective_bound == solver.objective_value
+        is_closed = response.status == cp_model.OPTIMAL and solver.best_objective_bound == value
         is_closed = is_closed and not self.cp.proto.has_floating_point_objective()
-        is_closed = is_closed and abs(solver.objective_value) <= LARGEST_EXACT_FLOAT
-        bound = response.inner_objective_lower_bound if self._goal() == self._built[1] else None
-        return SolverAnswer(
-            start, picks, is_closed, solver.wall_time, bound, solver.objective_value, statistics=statistics
-        )
-
-    def _statistics(self, solver: cp_model.CpSolver) -> dict[str, int]:
-        size = {"variables": len(self.cp.proto.variables), "constraints": len(self.cp.proto.constraints)}
-        return {"solver_calls": 1, **size, **search_effort(solver)}
+        is_closed = is_closed and abs(value) <= LARGEST_EXACT_FLOAT
+        bound = response.inner_objective_lower_bound if self._objective_text() == self._built[1] else None
+        return replace(answer, start=start, picks=picks, is_closed=is_closed, bound=bound, custom_value=value)
 
     def _edits(self) -> tuple[bool, bool]:
         """Whether the user has changed the constraints, and whether the objective."""
-        return self._rules() != self._built[0], self._goal() != self._built[1]
+        return self._constraints_text() != self._built[0], self._objective_text() != self._built[1]
 
     def _result(self, solution: SolverAnswer) -> Result:
         return self._scope.result(solution, *self._edits())

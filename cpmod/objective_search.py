@@ -127,7 +127,7 @@ class Turn:
             if not self._find_short():
                 self.once()
         elif self._problem.objective == "registers":
-            self._take_registers()
+            self._lower_registers()
         elif self._problem.objective == "weighted-sum":
             self._find_short()
             if self._gap > 0:
@@ -157,7 +157,7 @@ class Turn:
                 return True
         return False
 
-    def _take_registers(self) -> None:
+    def _lower_registers(self) -> None:
         """Lower the incumbent's register need, one file at a time."""
         for file in range(len(self._problem.files)):
             step = max(1, self._gap // 2)
@@ -166,8 +166,6 @@ class Turn:
                 schedule = self._problem.timing(self._period, self._ledger.start)
                 needs = list(schedule.register_needs(self._problem.loop).values())
                 needs[file] -= step
-                if (
-                    needs[file] < 0
-                    or self._answer(self._queries.within(RegisterCaps(tuple(needs)))) is not Verdict.FOUND
-                ):
+                caps = RegisterCaps(tuple(needs))
+                if needs[file] < 0 or self._answer(self._queries.within(caps)) is not Verdict.FOUND:
                     step = smaller_step(step)

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from cpmod.cpsat.reduction import transitive_reduction
-from cpmod.deductions.fixed_period import FixedPeriodLoop, is_reducible
+from cpmod.deductions.fixed_period import FixedPeriodLoop
 from cpmod.deductions.longest_paths import ALL_PAIRS_NODES, END, ORIGIN, LagMatrix
 from cpmod.deductions.recurrences import Recurrences
 from cpmod.deductions.reduced import ReducedLoop
@@ -33,7 +33,7 @@ class PeriodState:
     def __init__(self, whole: FixedPeriodLoop, ledger: Ledger, size: LoopSize, is_energetic: bool) -> None:
         self.whole, self.ledger, self.size, self.is_energetic = whole, ledger, size, is_energetic
         self.problem, self.period, self.clock = whole.problem, whole.period, ledger.clock
-        self.is_reduced = is_reducible(whole)
+        self.is_reduced = whole.is_reducible
         self.operations = self.reduced.operations if self.is_reduced else list(range(len(whole.tables)))
         self.tables = self.reduced.tables if self.is_reduced else whole.tables
         self.capacities = self.reduced.capacities if self.is_reduced else whole.capacities

@@ -132,16 +132,16 @@ class Query:
 
     def _by_recurrence(self, lags: LagMatrix) -> TimeWindows:
         state = self.state
-        parts = state.recurrences if self.caps is None else Recurrences(lags.lag, state.period)
+        sccs = state.recurrences if self.caps is None else Recurrences(lags.lag, state.period)
 
         def offer(times: list[int], picks: Picks) -> None:
-            times = parts.assemble(times)
+            times = sccs.assemble(times)
             if self.caps is None:  # with registers, moving an operation to an earlier stage could lengthen a lifetime
                 start = state.whole.earliest_in_slots(dict(zip(state.operations, times, strict=True)))
                 times = [start[i] for i in state.operations]
             state.offer(times, picks)
 
-        return TimeWindows(parts.first, parts.last, parts.lag, offer, partial(self._input, parts))
+        return TimeWindows(sccs.first, sccs.last, sccs.lag, offer, partial(self._input, sccs))
 
     def _of_whole_loop(self) -> TimeWindows | None:
         state, whole = self.state, self.state.whole

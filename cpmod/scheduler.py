@@ -6,7 +6,6 @@ for its share after that turn.
 
 import math
 import threading
-from collections.abc import Sequence
 from concurrent.futures import wait
 from contextlib import suppress
 from dataclasses import dataclass
@@ -58,9 +57,7 @@ class Scheduler:
     turn as a head start.
     """
 
-    def __init__(
-        self, state: PeriodState, subsolvers: Sequence[Subsolver], options: CpOptions, history: History
-    ) -> None:
+    def __init__(self, state: PeriodState, subsolvers: list[Subsolver], options: CpOptions, history: History) -> None:
         self._state, self._subsolvers, self._history = state, subsolvers, history
         self._seed, self._workers = options.seed, options.workers
         self._ledger, self._queries = state.ledger, Queries(state)

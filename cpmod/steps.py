@@ -52,10 +52,10 @@ class BaseCpEngine(Engine):
 
 
 def schedule_iteratively(engine: BaseCpEngine, period: int) -> None:
-    """Rau's iterative modulo scheduling. Until there is a schedule it ignores the clock, unless holds are long.
+    """Run Rau's iterative modulo scheduling. Until there is a schedule it ignores the clock, unless holds are long.
 
-    Long holds leave gaps that each later search must pass, so the work is quadratic. The serial schedule then stands
-    in.
+    Long holds leave gaps that each later search must pass, so the work is quadratic. If the time runs out, the serial
+    schedule stands in.
     """
     ledger, whole, clock = engine.ledger, engine.loop_at(period), engine.clock
     if ledger.start is None:

@@ -18,7 +18,7 @@ from rcmsp.search.longest_paths import Lag
 from rcmsp.search.problem import Problem
 from rcmsp.search.reservation_tables import last_offset
 
-SEARCH = 0.1  # CP-SAT's deterministic seconds for each group
+SEARCH = 0.1  # CP-SAT's deterministic seconds for each cycle structure
 
 
 def has_infeasible_cycle_structure(ledger: Ledger, seed: int) -> bool:
@@ -27,9 +27,9 @@ def has_infeasible_cycle_structure(ledger: Ledger, seed: int) -> bool:
     arcs = [(i, j, latency) for i, j, latency, distance in problem.arcs if not distance and i != j]
     graph: Any = rustworkx.PyDiGraph()
     graph.extend_from_edge_list([(i, j) for i, j, _ in arcs])
-    for group in rustworkx.strongly_connected_components(graph):
-        if len(users.intersection(group)) > 1:
-            model = IntervalModel(_input_of(problem, sorted(group), arcs))
+    for structure in rustworkx.strongly_connected_components(graph):
+        if len(users.intersection(structure)) > 1:
+            model = IntervalModel(_input_of(problem, sorted(structure), arcs))
             add_dependences(model)
             add_wrapped_intervals(model)
             if decide(model, ledger, SEARCH, random_seed=seed, **NO_LP) is Verdict.REFUTED:
@@ -37,13 +37,13 @@ def has_infeasible_cycle_structure(ledger: Ledger, seed: int) -> bool:
     return False
 
 
-def _input_of(problem: Problem, group: list[int], arcs: list[Lag]) -> ModelInput:
+def _input_of(problem: Problem, structure: list[int], arcs: list[Lag]) -> ModelInput:
     """The model of one cycle structure. Its starts span at most all maximum lags together, and nothing wraps."""
-    node = {i: k for k, i in enumerate(group)}
+    node = {i: k for k, i in enumerate(structure)}
     lags = [(node[i], node[j], latency) for i, j, latency in arcs if i in node and j in node]
     span = sum(-latency for _, _, latency in lags if latency < 0)
-    period = span + last_offset(table for i in group for table in problem.options(i)) + 1
-    tables = [problem.tables[i] for i in group]
-    choices = {node[i]: problem.choices[i] for i in group if i in problem.choices}
-    first, last = [0] * len(group), [span] * len(group)
+    period = span + last_offset(table for i in structure for table in problem.options(i)) + 1
+    tables = [problem.tables[i] for i in structure]
+    choices = {node[i]: problem.choices[i] for i in structure if i in problem.choices}
+    first, last = [0] * len(structure), [span] * len(structure)
     return ModelInput(period, problem.capacities, tables, first, last, lags, choices)

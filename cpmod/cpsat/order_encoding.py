@@ -20,7 +20,7 @@ class OrderEncoding(BaseModel):
 
     def __init__(self, data: ModelInput, times: list[int]) -> None:
         super().__init__()
-        self._given = data
+        self._data = data
         self._always = self.cp.new_constant(1)
         self._never = ~self._always
         self._later = [
@@ -40,9 +40,10 @@ class OrderEncoding(BaseModel):
                     self.cp.add_implication(step, self.later(j, reached))
 
     def later(self, i: int, time: int) -> Any:
-        if time <= self._given.first[i]:
+        """The literal that is true if operation i starts at this time or later."""
+        if time <= self._data.first[i]:
             return self._always
-        return self._later[i][time] if time <= self._given.last[i] else self._never
+        return self._later[i][time] if time <= self._data.last[i] else self._never
 
     def within(self, i: int, first: int, stop: int) -> Any:
         """A literal for a start from `first` up to, but not including, `stop`."""
@@ -65,14 +66,14 @@ class FullOrderEncoding(OrderEncoding):
 
     def _in_slots(self, i: int) -> dict[int, list[Any]]:
         """The literals of the direct encoding, one for each start time, grouped by slot."""
-        data, by_slot = self._given, defaultdict(list)
+        data, by_slot = self._data, defaultdict(list)
         for time in range(data.first[i], data.last[i] + 1):
             by_slot[time % data.period].append(self.within(i, time, time + 1))
         self.cp.add_exactly_one(chain(*by_slot.values()))
         return by_slot
 
     def _add_resources(self) -> None:
-        cp, data, period = self.cp, self._given, self._given.period
+        cp, data, period = self.cp, self._data, self._data.period
         held: dict[tuple[int, int], list[tuple[Any, int]]] = defaultdict(list)  # by resource and slot
         self.add_choices(data.choices)
         for i, table in enumerate(data.tables):
@@ -91,7 +92,7 @@ class FullOrderEncoding(OrderEncoding):
 
     def _add_registers(self, values: Sequence[LiveRange], caps: RegisterCaps) -> None:
         """A value is live in a cycle if it has been born, and some reader is still to come."""
-        cp, data, period = self.cp, self._given, self._given.period
+        cp, data, period = self.cp, self._data, self._data.period
         live_in: dict[tuple[int, int], list[Any]] = defaultdict(list)  # by file and slot
         for producer, file, size, reads in values:
             self._clock.check()

@@ -58,6 +58,7 @@ def cumulatives_of(
     capacities: Sequence[int],
     files: Iterable[tuple[list[LiveRange], int]],
 ) -> list[Cumulative]:
+    """Gather the holds of each resource, and the lifetimes of each limited register file, into a `Cumulative`."""
     tasks = defaultdict(list)
     for i, table in enumerate(tables):
         for choice, each in [(None, table), *enumerate(choices.get(i, ()))]:

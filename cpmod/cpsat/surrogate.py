@@ -24,15 +24,15 @@ def surrogate_model(data: ModelInput, width: int) -> OrderEncoding:
     """The relaxation that keeps `width` cycles at either end. Choices and registers are left out."""
     end, longest = horizon(data), last_offset(data.tables)
     cycles = sorted({*range(min(width, end)), *range(max(0, end - width), end)})
-    steps = OrderEncoding(data, sorted({*range(width + 1), *range(end - width - longest, end + 1)}))
+    model = OrderEncoding(data, sorted({*range(width + 1), *range(end - width - longest, end + 1)}))
     held: dict[tuple[int, int], list[cp_model.LinearExpr]] = defaultdict(list)  # by resource and slot
     for i, table in enumerate(data.tables):
         for resource, offset, length, amount in holds_of(table):
             for cycle in cycles:
                 if data.first[i] + offset <= cycle < data.last[i] + offset + length:
-                    holding = steps.within(i, cycle - offset - length + 1, cycle - offset + 1)
+                    holding = model.within(i, cycle - offset - length + 1, cycle - offset + 1)
                     held[resource, cycle % data.period].append(amount * holding)
-    cp = steps.cp
+    cp = model.cp
     between = {cycle % data.period for cycle in range(width, min(end - width, width + data.period))}
     for resource, load in loads_of(data.tables).items():
         capacity = data.capacities[resource]
@@ -43,4 +43,4 @@ def surrogate_model(data: ModelInput, width: int) -> OrderEncoding:
             if slot not in between:  # no other cycle can fill it
                 idle.append(room)
         cp.add(sum(idle) <= capacity * (len(between) + len(idle)) - load)
-    return steps
+    return model

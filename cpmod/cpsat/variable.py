@@ -35,28 +35,24 @@ class TimeVariable(NamedTuple):
 
 
 class VariablePeriodCpModel(BaseModel):
-    """A start for each operation, and the period, under the arcs of a frame. The period comes last in `start`.
+    """A start for each operation, and the period, under the arcs of a `PeriodRange`. The period is last in `start`.
 
-    Where a frame has one period, that is a constant unless the model is `editable`.
+    Where the range has one period, that is a constant unless the model is `editable`.
     """
 
     def __init__(self, period_range: PeriodRange, editable: bool) -> None:
-        if (
-            reach := max(period_range.high, *period_range.last, *(-time for time in period_range.first))
-        ) > LATEST_START:
+        low, high, first, last = period_range.low, period_range.high, period_range.first, period_range.last
+        if (reach := max(high, *last, *(-time for time in first))) > LATEST_START:
             raise ModelTooLarge(f"start times may reach {reach:.2g}; use smaller latencies or max_stages")
         super().__init__()
         self.period_range, cp = period_range, self.cp
-        varies = editable or period_range.low < period_range.high
-        self.period: Any = (
-            cp.new_int_var(period_range.low, period_range.high, "period") if varies else period_range.high
-        )
-        times = [cp.new_int_var(*window, "") for window in zip(period_range.first, period_range.last, strict=True)]
+        self.period: Any = cp.new_int_var(low, high, "period") if editable or low < high else high
+        times = [cp.new_int_var(*window, "") for window in zip(first, last, strict=True)]
         self.start = [*times[: period_range.origin], self.period]
         self.add_choices(period_range.problem.choices)
         self._slots: dict[int, cp_model.IntVar] = {}
         for i, j, latency, distance in period_range.arcs:
-            if editable or period_range.last[i] + latency - distance * period_range.low > period_range.first[j]:
+            if editable or last[i] + latency - distance * low > first[j]:
                 cp.add(times[i] + latency - distance * self.period <= times[j])
 
     def stages(self, first: int, last: int) -> range:
@@ -79,13 +75,12 @@ class VariablePeriodCpModel(BaseModel):
         return self._slots[i]
 
     def multiple(self, factors: range) -> tuple[cp_model.IntVar, Any]:
-        """A variable k in this range, and kλ."""
+        """Add a variable k in this range, and return it with the product kλ."""
         factor = self.cp.new_int_var(factors[0], factors[-1], "")
         if isinstance(self.period, int):
             return factor, self.period * factor
-        ends = [
-            k * period for k in (factors[0], factors[-1]) for period in (self.period_range.low, self.period_range.high)
-        ]
+        periods = self.period_range.low, self.period_range.high
+        ends = [k * period for k in (factors[0], factors[-1]) for period in periods]
         product = self.cp.new_int_var(max(min(ends), -2 * LATEST_START), min(max(ends), 2 * LATEST_START), "")
         self.cp.add_multiplication_equality(product, [factor, self.period])
         return factor, product
@@ -111,20 +106,18 @@ class VariablePeriodCpModel(BaseModel):
 def variable_model(
     period_range: PeriodRange, clock: Clock, effort: int = 0, editable: bool = False
 ) -> VariablePeriodCpModel:
+    """Build the whole model. With a constant period, a complete set of precedence literals replaces the intervals."""
     model, problem = VariablePeriodCpModel(period_range, editable), period_range.problem
     clock.check()
-    files, is_ordered = problem.values_within(problem.caps()), False
+    files, precedences_suffice = problem.values_within(problem.caps()), False
     with suppress(PositiveCycle):  # the windows of an editable model say little about which holds can meet
-        narrow = (
-            StrongComponents(problem, period_range.low).period_range(period_range.low, period_range.high)
-            if editable
-            else period_range
-        )
+        low, high = period_range.low, period_range.high
+        narrow = StrongComponents(problem, low).period_range(low, high) if editable else period_range
         cumulatives = cumulatives_of(problem.tables, problem.choices, problem.capacities, files)
-        orders = PrecedenceLiterals(model, model.period, period_range.high, narrow.first, narrow.last)
-        is_ordered = orders.add(cumulatives, effort, period_range.is_tight)
+        precedences = PrecedenceLiterals(model, model.period, high, narrow.first, narrow.last)
+        precedences_suffice = precedences.add(cumulatives, effort, period_range.is_tight)
     clock.check()
-    if not (is_ordered and isinstance(model.period, int)):
+    if not (precedences_suffice and isinstance(model.period, int)):
         _add_resources(model)
         for values, limit in files:
             _add_register_limit(model, values, limit)

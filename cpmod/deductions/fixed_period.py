@@ -1,6 +1,5 @@
 """The whole loop at a fixed period: its reservation tables modulo that period, and its heads, tails and horizon."""
 
-from collections.abc import Sequence
 from functools import cached_property
 
 from rcmsp.search.horizon import latest_starts
@@ -30,6 +29,11 @@ class FixedPeriodLoop:
             picked = (joined(self.tables[i], choice) for choice in each)
             self.options[i] = {pick: table for pick, table in enumerate(picked) if fits(table, self.capacities)}
         self.overlaps_itself = not all(self.options)
+        self.nodes = range(len(self.tables)) if problem.counts_registers else problem.users  # of a `ReducedLoop`
+
+    @property
+    def is_reducible(self) -> bool:
+        return 0 < len(self.nodes) <= REDUCED_NODES and len(self.nodes) * len(self.tables) <= REDUCED_CELLS
 
     @cached_property
     def tails(self) -> list[int]:
@@ -69,13 +73,3 @@ class FixedPeriodLoop:
                     start[j] += whole_periods if j in times else early
                     changed = True
         return start
-
-
-def nodes_of(whole: FixedPeriodLoop) -> Sequence[int]:
-    """The operations that a `ReducedLoop` keeps."""
-    return range(len(whole.tables)) if whole.problem.counts_registers else whole.problem.users
-
-
-def is_reducible(whole: FixedPeriodLoop) -> bool:
-    nodes = len(nodes_of(whole))
-    return 0 < nodes <= REDUCED_NODES and nodes * len(whole.tables) <= REDUCED_CELLS

@@ -140,9 +140,9 @@ class LagMatrix:
         origin, end = len(self.matrix) + ORIGIN, len(self.matrix) + END
         sweeps = [(tighten_from, origin), (tighten_to, end)]
         if np.isinf(self.matrix[END, ORIGIN]):  # else the windows say more than any recurrence
-            parts = Recurrences(self.lag, self.reduced.period)
-            if len(parts.components[0]) > 1:
-                sweeps = [(tighten_to, parts.pivots[0]), (tighten_from, parts.pivots[0]), *sweeps]
+            recurrences = Recurrences(self.lag, self.reduced.period)
+            if len(recurrences.components[0]) > 1:
+                sweeps = [(tighten_to, recurrences.pivots[0]), (tighten_from, recurrences.pivots[0]), *sweeps]
         for sweep, anchor in sweeps:
             self.reduced.clock.check()
             if not sweep(self.matrix, anchor, self._contested):

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from cpmod.deductions.fixed_period import FixedPeriodLoop, nodes_of
+from cpmod.deductions.fixed_period import FixedPeriodLoop
 from rcmsp.runtime.clock import Clock
 from rcmsp.search.set_covering import FeasibleSetBound
 
@@ -31,7 +31,7 @@ class ReducedLoop:
         self, whole: FixedPeriodLoop, cover: FeasibleSetBound | None, clock: Clock, more: Sequence[int] = ()
     ) -> None:
         self.whole, self.period, self.clock = whole, whole.period, clock
-        self.operations = [*nodes_of(whole), *more]
+        self.operations = [*whole.nodes, *more]
         self.capacities, tables = whole.with_cover(cover)
         self.tables = [tables[i] for i in self.operations]
         self.choices = {k: whole.choices[i] for k, i in enumerate(self.operations) if i in whole.choices}

@@ -1,4 +1,4 @@
-"""The simulated annealer of `rcmsp`, set up for the nodes of one period. The feasibility pump also repairs with it."""
+"""Sets up the shared simulated annealer for the nodes of one period. The feasibility pump also repairs with it."""
 
 from collections.abc import Callable
 from functools import cached_property, partial

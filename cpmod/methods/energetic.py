@@ -22,8 +22,8 @@ class EnergeticPropagation(Method):
         if lags is None:
             return True
         if self.objective is None:
-            parts = self.state.recurrences
-            return query.lags is None or (len(parts.components[0]) > 1 and lags.is_overloaded(parts.first, parts.last))
+            sccs = self.state.recurrences
+            return query.lags is None or (len(sccs.components[0]) > 1 and lags.is_overloaded(sccs.first, sccs.last))
         if not self._has_bounded:
             self._has_bounded = True
             self.ledger.raise_bound(self.state.period, self._bound())

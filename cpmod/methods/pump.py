@@ -33,7 +33,7 @@ NEAR_MISS = 4  # an overload so small that the same windows are worth another at
 
 
 class FeasibilityPump(Method):
-    """The pump, which begins afresh in each turn, and goes on from its last times as the windows widen."""
+    """The feasibility pump. It begins afresh in each turn, and goes on from its last times as the windows widen."""
 
     loading = JIT_LOADING
 
@@ -51,9 +51,9 @@ class FeasibilityPump(Method):
         if not (windows := query.windows):
             return work_of_steps(0, STEPS_OF_ATTEMPT)
         narrow = nonzeros(windows.data, horizons=[first + 2 * max(REACHES) for first in windows.data.first])
-        mending = REPAIR_BATCHES * REPAIR_MOVES * self.state.nodes * self.state.size.of_move
+        repairing = REPAIR_BATCHES * REPAIR_MOVES * self.state.nodes * self.state.size.of_move
         afresh = work_of_steps(nonzeros(windows.data), STEPS) if query.most is None else 0
-        return afresh + FIRST_ATTEMPTS * (work_of_steps(narrow, STEPS_OF_ATTEMPT) + mending)
+        return afresh + FIRST_ATTEMPTS * (work_of_steps(narrow, STEPS_OF_ATTEMPT) + repairing)
 
     def step(self, query: Query, effort: int) -> bool:
         if windows := query.windows:
@@ -97,17 +97,17 @@ class FeasibilityPump(Method):
     def _lower_sum(self, query: Query, windows: TimeWindows, effort: int) -> None:
         """Pump from the solution of the root LP, which has bounded the weighted sum."""
         if root := self.state.sum_relaxation.root:
-            self._mend_sum(query, windows, root.copy().pump(self._random))
+            self._repair_sum(query, windows, root.copy().pump(self._random))
 
-    def _mend_sum(self, query: Query, windows: TimeWindows, times: Matrix) -> None:
+    def _repair_sum(self, query: Query, windows: TimeWindows, times: Matrix) -> None:
         search, weights = self._annealers.suited_to(query), self._annealers.leading_weights(windows.first)
-        overload, mended = search.repair(windows.first, windows.last, times[: self.state.nodes], weights)
+        overload, repaired = search.repair(windows.first, windows.last, times[: self.state.nodes], weights)
         if not overload:
-            self.state.offer(mended)
+            self.state.offer(repaired)
 
 
 class PumpNearBest(FeasibilityPump):
-    """The same pump, which starts each query from the incumbent."""
+    """A feasibility pump that starts each query from the incumbent, and so is a large-neighbourhood search."""
 
     def applies(self) -> bool:
         return super().applies() and self.objective is not None
@@ -131,5 +131,5 @@ class PumpNearBest(FeasibilityPump):
             if solver is None:
                 return
             if solver.minimise(STEPS, before - 1 - constant).bound < before - constant:
-                self._mend_sum(query, windows, solver.pump(self._random))
+                self._repair_sum(query, windows, solver.pump(self._random))
             failures += self.ledger.value == before

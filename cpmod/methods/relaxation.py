@@ -32,7 +32,7 @@ class LpRelaxation(Method):
 
     def __init__(self, state: PeriodState, seed: int) -> None:
         super().__init__(state, seed)
-        self._solvers = LruCache["Pdhg | None"]()
+        self._solvers: LruCache[Pdhg | None] = LruCache()
         self._reach, self._widenings = FIRST_REACH + state.period // 2, 0
 
     def applies(self) -> bool:
@@ -51,19 +51,15 @@ class LpRelaxation(Method):
     def _input(self, windows: TimeWindows) -> ModelInput:
         return windows.data
 
-    def _solver(self, query: Query, windows: TimeWindows) -> Pdhg | None:
-        key = query.end, query.caps
-        if (solver := self._solvers.get(key, lambda: relax(self._input(windows), self.clock))) is None:
-            self._solvers.forget(key)  # the code may still be compiling
-        return solver
-
     def step(self, query: Query, effort: int) -> bool:
         if not (windows := query.windows):
             return True
         steps = FIRST_STEPS * GROWTH**effort
         if query.most is not None:
             return self._bound_sum(query, windows, steps, effort)
-        solver = self._solver(query, windows)
+        key = query.end, query.caps
+        if (solver := self._solvers.get(key, lambda: relax(self._input(windows), self.clock))) is None:
+            self._solvers.forget(key)  # the code may still be compiling
         return solver is not None and solver.refutes(steps)
 
     def _horizons(self, windows: TimeWindows) -> list[int]:

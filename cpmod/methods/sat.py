@@ -6,7 +6,7 @@ import math
 from contextlib import suppress
 from typing import Any
 
-from cpmod.cpsat import cuts, objectives
+from cpmod.cpsat import cuts, objectives, solver
 from cpmod.cpsat.base import BaseModel, cp_model
 from cpmod.cpsat.input import ModelInput
 from cpmod.cpsat.intervals import IntervalModel, add_dependences, add_wrapped_intervals
@@ -14,17 +14,7 @@ from cpmod.cpsat.plain import plain_model
 from cpmod.cpsat.precedences import PrecedenceLiterals, cumulatives_of
 from cpmod.cpsat.reduction import ReducedModel, reduced_sum
 from cpmod.cpsat.registers import add_registers
-from cpmod.cpsat.solver import (
-    LAZY_LP,
-    LIGHT_PRESOLVE,
-    NO_LP,
-    NO_PRESOLVE,
-    WHOLE_LP,
-    SatOutcome,
-    Verdict,
-    run,
-    solve_period,
-)
+from cpmod.cpsat.solver import LAZY_LP, LIGHT_PRESOLVE, NO_LP, NO_PRESOLVE, WHOLE_LP, SatOutcome, Verdict
 from cpmod.methods.base import Method
 from cpmod.query import Query, TimeWindows
 from cpmod.work import JIT_LOADING, PER_DETERMINISTIC_SECOND
@@ -72,12 +62,13 @@ class IntervalSearch(Method):
         """The reduced model of a query, and the expression for its register need if that is limited."""
         model = ReducedModel(data)
         add_dependences(model)
-        is_ordered = False
+        precedences_suffice = False
         if self.problem.has_long_holds:
             files = self.problem.values_within(query.caps)
-            literals = PrecedenceLiterals(model, data.period, data.period, data.first, data.last)
-            is_ordered = literals.add(cumulatives_of(data.tables, data.choices, data.capacities, files), effort)
-        if not is_ordered:
+            cumulatives = cumulatives_of(data.tables, data.choices, data.capacities, files)
+            precedences = PrecedenceLiterals(model, data.period, data.period, data.first, data.last)
+            precedences_suffice = precedences.add(cumulatives, effort)
+        if not precedences_suffice:
             add_wrapped_intervals(model)
         cuts.add_set_partitioning(model)
         return model, add_registers(model, self.problem.values, query.caps) if query.caps else None
@@ -90,7 +81,7 @@ class IntervalSearch(Method):
         building = self.state.size.of_model(self.state.nodes)
         search = self.budget(building) * GROWTH**effort
         settings = NO_PRESOLVE | parameters | {"random_seed": self.seed + effort, "num_workers": 1}
-        outcome = run(model, self.ledger, windows.offer, search, **settings)
+        outcome = solver.run(model, self.ledger, windows.offer, search, **settings)
         loading = PER_CONSTRAINT * len(model.cp.proto.constraints)
         self.used += loading + building + PER_DETERMINISTIC_SECOND * outcome.work
         return outcome
@@ -202,7 +193,7 @@ class TimeIndexedSearch(IntervalSearch):
 
 
 class PlainSearch(Method):
-    """The whole loop as one model with CP-SAT's own settings, as `plain=True` has it."""
+    """CP-SAT on the plain model of the whole loop, with its own default settings."""
 
     def applies(self) -> bool:
         return True
@@ -212,8 +203,7 @@ class PlainSearch(Method):
 
     def step(self, query: Query, effort: int) -> bool:
         search = self.first_work(query) / PER_DETERMINISTIC_SECOND * GROWTH**effort
-        model = plain_model(self.problem, self.state.period, self.clock)
-        solve_period(model, self.state.period, self.ledger, work=search, num_workers=1, random_seed=self.seed + effort)
+        self._solve(self.state.period, work=search, num_workers=1, random_seed=self.seed + effort)
         return False
 
     def take_long_turn(self, workers: int) -> None:
@@ -222,7 +212,9 @@ class PlainSearch(Method):
         with suppress(ModelTooLarge):
             for period in [fixed] if fixed else range(ledger.least, self.problem.ceiling + 1):
                 if not ledger.closed(period):
-                    model = plain_model(self.problem, period, self.clock)
-                    solve_period(model, period, ledger, num_workers=workers, random_seed=self.seed)
+                    self._solve(period, num_workers=workers, random_seed=self.seed)
                 if not ledger.refuted(period):
                     return
+
+    def _solve(self, period: int, **parameters: Any) -> None:
+        solver.solve_period(plain_model(self.problem, period, self.clock), period, self.ledger, **parameters)

@@ -25,6 +25,8 @@ class TreeWorker:
         self._stack, self._order, self._height = np.zeros(FIRST_HEIGHT, dtypes.SUBPROBLEM), np.arange(FIRST_HEIGHT), 0
 
     def search(self, tree: SearchTree, work: float, outdated: Callable[[], bool] = lambda: False) -> Verdict:
+        """Search until the tree is decided, the work is spent, or `outdated` says that the answer is not needed."""
+
         def goes_on() -> bool:
             self._clock.check()
             return work > 0 and tree.verdict is Verdict.UNDECIDED and not outdated()

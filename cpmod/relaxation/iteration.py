@@ -95,23 +95,24 @@ def _residuals(s: PdhgState) -> None:
 
 
 @compiled(numba.float32[:, ::1], numba.float32, numba.float32, fastmath=True)
-def _dual_step(duals: Array, stride: Any, pull: Any) -> None:
+def _dual_step(duals: Array, stride: Any, anchor_weight: Any) -> None:
+    """Take a projected ascent step, reflect it, and average that with the anchor. The work row holds the residuals."""
     answer, current, anchor, step, excess = duals[ANSWER], duals[CURRENT], duals[ANCHOR], duals[STEP], duals[WORK]
     for k in range(len(answer)):
         dual = max(current[k] + stride * step[k] * excess[k], Real(0))
         reflected = dual + dual - current[k]
-        answer[k], current[k] = dual, reflected + pull * (anchor[k] - reflected)
+        answer[k], current[k] = dual, reflected + anchor_weight * (anchor[k] - reflected)
 
 
 @compiled(numba.float32[:, ::1], numba.float32[::1], numba.float32[::1], numba.float32, numba.float32, fastmath=True)
-def _primal_step(iterate: Array, lower: Array, upper: Array, stride: Any, pull: Any) -> None:
+def _primal_step(iterate: Array, lower: Array, upper: Array, stride: Any, anchor_weight: Any) -> None:
     """Take a projected gradient step. The work row holds the gradient before, and the reflected point after."""
     answer, current, anchor = iterate[ANSWER], iterate[CURRENT], iterate[ANCHOR]
     step, work = iterate[STEP], iterate[WORK]
     for k in range(len(answer)):
         value = min(max(current[k] - stride * step[k] * work[k], lower[k]), upper[k])
         reflected = value + value - current[k]
-        answer[k], work[k], current[k] = value, reflected, reflected + pull * (anchor[k] - reflected)
+        answer[k], work[k], current[k] = value, reflected, reflected + anchor_weight * (anchor[k] - reflected)
 
 
 @compiled(_STATE, numba.int64, numba.int64, numba.float64)
@@ -119,13 +120,13 @@ def advance(s: PdhgState, first: int, stop: int, primal_weight: float) -> None:
     """Take these steps, counted from the last restart. A greater primal weight moves the dual values faster."""
     slots = s.slot_dual
     for step in range(first, stop):
-        pull = Real(1 / (step + 2))
+        anchor_weight = Real(1 / (step + 2))
         _gradient(s)
-        _primal_step(s.later, s.lower, s.upper, Real(1 / primal_weight), pull)
+        _primal_step(s.later, s.lower, s.upper, Real(1 / primal_weight), anchor_weight)
         _residuals(s)
-        _dual_step(s.sign_dual, Real(primal_weight), pull)
-        _dual_step(s.arc_dual, Real(primal_weight), pull)
+        _dual_step(s.sign_dual, Real(primal_weight), anchor_weight)
+        _dual_step(s.arc_dual, Real(primal_weight), anchor_weight)
         for k in range(len(s.capacity)):  # no further than to the dual's limit
             room = (s.dual_limit[k] - slots[CURRENT, k]) / (primal_weight * slots[STEP, k])
             slots[WORK, k] = min(slots[WORK, k], room)
-        _dual_step(slots, Real(primal_weight), pull)
+        _dual_step(slots, Real(primal_weight), anchor_weight)

@@ -72,6 +72,7 @@ class Pdhg:
 
     @property
     def later(self) -> Array:
+        """The primal solution: for each column, the fraction of its node that starts at its time or later."""
         return self._state.later[ANSWER]
 
     @property
@@ -105,14 +106,15 @@ class Pdhg:
             self.primal_weight = math.sqrt(self.primal_weight * duals / primal)
 
     def proof(self) -> LagrangianBound:
+        """The Lagrangian bound of the present dual values, which holds however rough they are."""
         arc_duals, slot_duals = self._state.arc_dual[ANSWER], self._state.slot_dual[ANSWER]
         return LagrangianBound(self.lp, self._unit * arc_duals, self._unit * slot_duals, self._allowed)
 
     def overload(self, later: Array) -> float:
         """The total violation of the resource rows, in typical demands."""
         lp = self.lp
-        primal = later[lp.holder] - later[lp.holder + 1]
-        load = np.bincount(lp.slot, primal * lp.amount, len(lp.capacity))
+        starting = later[lp.holder] - later[lp.holder + 1]
+        load = np.bincount(lp.slot, starting * lp.amount, len(lp.capacity))
         return float((np.maximum(0, load - lp.capacity) / lp.typical_demand).sum())
 
     def nearly_feasible(self) -> bool:
