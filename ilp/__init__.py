@@ -3,9 +3,9 @@
 The names in `__all__` are public. Submodules are internal.
 """
 
-import math
 from collections.abc import Callable, Iterable
 from functools import partial
+from math import inf
 from os import PathLike
 from pathlib import Path
 
@@ -80,7 +80,8 @@ def relax(
 ) -> float | None:
     """Compute the LP bound of a published formulation, or `None` if the LP is infeasible. There is no time limit."""
     question = Question(objective, period, acyclic, max_stages, max_registers)
-    return solve_relaxation(loop, question, named(formulation, disaggregated), MipSolver(solver), Clock()).bound
+    relaxation = solve_relaxation(loop, question, named(formulation, disaggregated), MipSolver(solver), Clock(), inf)
+    return relaxation.bound
 
 
 def solve_lp(
@@ -99,7 +100,7 @@ def solve_lp(
 ) -> Relaxation:
     """Solve the LP relaxation, with limits and statistics. Column generation that stops early still gives a bound."""
     clock, question = Clock(time_limit), Question(objective, period, acyclic, max_stages, max_registers)
-    iterations = math.inf if max_iterations is None else whole(max_iterations, "max_iterations", 1)
+    iterations = inf if max_iterations is None else whole(max_iterations, "max_iterations", 1)
     return solve_relaxation(loop, question, named(formulation, disaggregated), MipSolver(solver), clock, iterations)
 
 

@@ -92,6 +92,11 @@ class EditableModel:
         bounds = tuple((each.name, each.lowBound, each.upBound, each.isInteger()) for each in program.variables)
         return hash(repr((rows, bounds))), set(terms(program.objective))
 
+    def _edits(self, program: EditedProgram) -> tuple[bool, bool]:
+        """Whether the user has changed the rows or bounds, and whether the objective."""
+        rows, objective = self._shape(program)
+        return rows != self._built[0], objective != self._built[1]
+
     def solve(
         self,
         solver: str = "highs",
@@ -113,12 +118,8 @@ class EditableModel:
         program = EditedProgram(self.problem, Clock(time_limit))
         if program.unbounded:
             raise InputError(f"give the objective's variable {program.unbounded[0]} a lower and an upper bound")
-        scope, steered = self._scope, parameters or start is not None
-        if (
-            isinstance(scope, VariablePeriodScope)
-            and not (steered or scope.is_chosen)
-            and self._shape(program) == self._built
-        ):
+        scope, is_steered = self._scope, parameters or start is not None
+        if isinstance(scope, VariablePeriodScope) and not (is_steered or scope.is_chosen or any(self._edits(program))):
             # An unchanged model is built again for each range of a bisection, within far narrower windows.
             ledger = Ledger(scope.problem, scope.engine, program.clock)
             engine = RangeIlpEngine(ledger, IlpOptions(named("fds"), backend, variable_period=True))
@@ -191,5 +192,4 @@ class EditableModel:
             start, picks = self._schedule(ours)
             solution = replace(solution, start=start, picks=picks, custom_value=program.sign * value)
             solution = replace(solution, bound=bound, is_closed=bound is not None and bound >= value)
-        rules, objective = self._shape(program)
-        return self._scope.result(solution, rules != self._built[0], objective != self._built[1])
+        return self._scope.result(solution, *self._edits(program))

@@ -55,9 +55,11 @@ class PresolveEngine(PlainIlpEngine):
         return self._annealers.get(period, lambda: AnnealingHeuristic(self.presolved(period), self.ledger, seed))
 
     def _any_stages(self, period: int) -> bool:
+        """Whether the loop is presolved and its stages are unlimited, so that each recurrence may move by periods."""
         return self.presolved(period).small and not self.problem.acyclic and self.problem.max_stages is None
 
     def limits_lifetimes(self, period: int) -> bool:
+        """Whether the LP of lifetimes may bound the registers and narrow the windows at this period."""
         usable = self.uses(IlpMethod.LIFETIME_LP) and self._any_stages(period) and bool(self.problem.values)
         return usable and RegisterLp.is_within_limits(self.problem, period)
 

@@ -36,13 +36,9 @@ class Relaxation:
 
 
 def solve_relaxation(
-    loop: Instance,
-    question: Question,
-    formulation: Formulation,
-    solver: MipSolver,
-    clock: Clock,
-    iterations: float = inf,
+    loop: Instance, question: Question, formulation: Formulation, solver: MipSolver, clock: Clock, iterations: float
 ) -> Relaxation:
+    """Solve the LP relaxation at the question's period. `iterations` limits the rounds of column generation."""
     solver.check()
     problem = Problem(loop, question, plain=True)
     if problem.period is None:

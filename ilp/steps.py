@@ -175,6 +175,7 @@ def search_sum_upward(engine: PresolveEngine, period: int) -> None:
 
 
 def minimise_registers(engine: PresolveEngine, period: int) -> None:
+    """Bound the registers by the LP of lifetimes, lower them by annealing, and close the gap split by split."""
     if not engine.limits_lifetimes(period):
         return
     least = RegisterLp(engine.problem, period, engine.clock).least_needs()

@@ -30,10 +30,8 @@ def doubt_about(parameters: Mapping[str, Any], is_highs: bool) -> str:
     """The reason why the solver's claims are no proofs under these parameters, or "" if they count as usual."""
     patterns = _STEERING_HIGHS if is_highs else _STEERING_PULP
     others = [name for name in parameters if not any(fnmatchcase(str(name), pattern) for pattern in patterns)]
-    # PuLP puts these values on the solver's command line, where a text could hold any other option.
-    others += [
-        name for name, value in parameters.items() if not is_highs and name != "logPath" and not isinstance(value, int)
-    ]
+    if not is_highs:  # PuLP puts these values on the solver's command line, where a text could hold any other option
+        others += [name for name, value in parameters.items() if name != "logPath" and not isinstance(value, int)]
     return f"under the parameter {others[0]}, the solver's answer is no proof" if others else ""
 
 

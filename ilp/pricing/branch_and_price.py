@@ -5,8 +5,8 @@ set that a slot runs holds all its operations, so the schedule is valid whatever
 """
 
 import math
-from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -20,17 +20,15 @@ from ilp.variables import StartVariables
 from rcmsp.runtime.clock import OutOfTime
 from rcmsp.runtime.highs import has_solution, new_highs, run_highs
 from rcmsp.search.ledger import Ledger
+from rcmsp.search.reservation_tables import loads_of
 
 Windows = dict[int, tuple[int, int]]  # the first and last binary that a node may still choose
 INTEGRALITY = 1e-6
 
 
-def _pressure(data: ModelData) -> dict[int, float]:
+def _priorities(data: ModelData) -> dict[int, float]:
     """The branching priority of each node: its largest share of a resource, weighted by that resource's load."""
-    load: Counter[int] = Counter()
-    for table in data.tables.values():
-        for resource, _, amount in table:
-            load[resource] += amount
+    load = loads_of(data.tables.values())
     return {
         i: max((amount * load[r] / data.capacities[r] ** 2 for r, _, amount in table), default=0)
         for i, table in data.tables.items()
@@ -50,20 +48,17 @@ class BranchAndPrice:
         # The cutoff prunes nodes. As a row, with weights near 10^9, it would spoil the scaling of the master.
         self._best = math.inf if variables.program.cutoff is None else variables.program.cutoff + 1
         self._solved = False
-        self._pressure = _pressure(variables.data)
+        self._priorities = _priorities(variables.data)
         origin = {i: variables.data.windows[i].start for i in self._columns if i >= 0}
-        self._arcs = [  # between positions in the windows
-            (i, j, origin[i] + lag - origin[j])
-            for i, j, lag in variables.data.arcs
-            if i != j and {i, j} <= origin.keys()
-        ]
+        arcs = [(i, j, lag) for i, j, lag in variables.data.arcs if i != j and {i, j} <= origin.keys()]
+        self._arcs = [(i, j, origin[i] + lag - origin[j]) for i, j, lag in arcs]  # between positions in the windows
 
     def run(self, ledger: Ledger) -> IlpOutcome:
         """Search depth first. At the time limit the bound is that of the weakest open node."""
         master = self._master
         stack: list[tuple[float, Windows]] = [(-math.inf, {i: (0, len(c) - 1) for i, c in self._columns.items()})]
         nodes = 0
-        try:
+        with suppress(OutOfTime):
             while stack:
                 inherited, windows = stack[-1]
                 children = []
@@ -75,8 +70,6 @@ class BranchAndPrice:
                     if children and nodes == 1:
                         self._solve_restricted_master()
                 stack[-1:] = [(max(inherited, master.bound), child) for child in children]
-        except OutOfTime:
-            pass
         ledger.count(nodes=nodes, **master.statistics)
         if doubt := HIGHS.doubt(master.program):
             return IlpOutcome(-math.inf, self._solved, doubt)
@@ -122,7 +115,7 @@ class BranchAndPrice:
         def urgency(node: int) -> tuple[float, float]:
             shares = values[self._columns[node]]
             mean_position = len(shares) - shares.cumsum().sum()
-            return self._pressure.get(node, 0), -mean_position
+            return self._priorities.get(node, 0), -mean_position
 
         i = max(undecided, key=urgency)
         started = values[self._columns[i]].cumsum()[:-1]

@@ -33,10 +33,8 @@ class AnnealingHeuristic:
         return [start[i] for i in self._nodes]
 
     def _complete(self, times: list[int]) -> list[int]:
-        start = [0] * len(self._problem.names)
-        for i, time in zip(self._nodes, times, strict=True):
-            start[i] = time
-        return self._problem.graph.forward(self._period, start)
+        start = dict(zip(self._nodes, times, strict=True))
+        return self._problem.graph.forward(self._period, [start.get(i, 0) for i in range(len(self._problem.names))])
 
     def find(self, effort: int) -> None:
         """Look for any schedule. Under register limits, short ones are tried first."""

@@ -25,6 +25,7 @@ class Vertex(NamedTuple):
 
 
 def has_weak_rows(data: ModelData) -> bool:
+    """Whether some resource has big-M rows and some table spans several cycles, so that cliques are worth adding."""
     return bool(_weak_resources(data)) and last_offset(data.tables.values()) > 0
 
 
@@ -78,17 +79,17 @@ class ConflictGraph:
     def _cover(self) -> list[list[Vertex]]:
         """Cover every edge by a maximal clique, which is grown greedily from it, the largest kinds first."""
         by_size = sorted(range(len(self._kinds)), key=lambda kind: -len(self._kinds[kind]))
-        items = [Vertex(kind, offset) for kind in by_size for offset in range(self._period)]
+        vertices = [Vertex(kind, offset) for kind in by_size for offset in range(self._period)]
         cliques, covered = [], set()
-        for first, second in product((Vertex(kind, 0) for kind in by_size), items):
+        for first, second in product((Vertex(kind, 0) for kind in by_size), vertices):
             only_itself = first.kind == second.kind and len(self._kinds[first.kind]) == 1
             if (first.kind, *second) in covered or only_itself or not self._conflict(first, second):
                 continue
             self._clock.check()
             clique = [first, second]
-            for item in items:
-                if all(self._conflict(member, item) for member in clique):
-                    clique.append(item)
+            for vertex in vertices:
+                if all(self._conflict(member, vertex) for member in clique):
+                    clique.append(vertex)
             covered |= {(a.kind, b.kind, (b.offset - a.offset) % self._period) for a, b in permutations(clique, 2)}
             cliques.append(clique)
         return cliques

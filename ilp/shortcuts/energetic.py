@@ -1,8 +1,8 @@
 """Energetic reasoning along longest paths: a node waits for all the resource use that must come before it.
 
 The energy of a hold is its length times its amount. Holds of one resource that begin no earlier than time a, and end at
-least b cycles before a node, need c = ⌈energy / capacity⌉ cycles together. So that node starts no earlier than a + c −
-1 + b.
+least b cycles before a node, need c = ⌈energy / capacity⌉ cycles together. So that node starts no earlier than
+a + c − 1 + b.
 """
 
 from collections.abc import Mapping
@@ -104,12 +104,9 @@ def end_bound(tables: Mapping[int, Table], capacities: list[int], heads: list[in
     Take the holds of a resource that begin at time a or later, and finish at least b before the end. They fill some
     number c of cycles, so the end is at least a + c − 1 + b. Other iterations only add load.
     """
-    end, nodes = max(map(add, heads, tails)), list(tables)
-    for resource, holds in jobs_by_resource(tables.values()).items():
-        jobs = [
-            (heads[nodes[k]] + offset, tails[nodes[k]] - offset - cycles + 1, cycles * amount)
-            for k, offset, cycles, amount in holds
-        ]
+    end = max(map(add, heads, tails))
+    for resource, holds in jobs_by_resource(tables.get(i, ()) for i in range(len(heads))).items():
+        jobs = [(heads[i] + offset, tails[i] - offset - n + 1, n * amount) for i, offset, n, amount in holds]
         begins, gaps, energies = np.array(sorted(jobs, key=lambda job: -job[1])).T
         thresholds = np.unique(begins)
         for a in thresholds[:: 1 + len(thresholds) * len(jobs) // budgets.ENERGETIC_TERMS]:

@@ -17,9 +17,8 @@ from ilp.shortcuts.presolve import PresolvedData, PresolvedLoop
 from rcmsp.runtime.clock import Clock
 from rcmsp.runtime.highs import in_one_thread, with_free_columns
 from rcmsp.search.ledger import Ledger
+from rcmsp.search.longest_paths import Lag
 from rcmsp.search.problem import Problem, RegisterCaps
-
-Arc = tuple[int, int, int]
 
 
 class RegisterLp:
@@ -67,7 +66,7 @@ class RegisterLp:
         totals = self._least(list(self._sizes))
         return [-(-int(cycles) // self._period) if math.isfinite(cycles) else 0 for cycles in totals]
 
-    def _arcs(self, pairs: list[tuple[int, int]]) -> list[Arc]:
+    def _arcs(self, pairs: list[tuple[int, int]]) -> list[Lag]:
         unit = np.eye(self._sizes.shape[1])
         lags = self._least([unit[j] - unit[i] for i, j in pairs])
         return [(i, j, int(lag)) for (i, j), lag in zip(pairs, lags, strict=True) if math.isfinite(lag)]

@@ -20,6 +20,7 @@ from ilp.model_data import ModelData
 from ilp.shortcuts.energetic import EnergeticPaths, end_bound
 from rcmsp.runtime.clock import Clock
 from rcmsp.search.horizon import latest_starts
+from rcmsp.search.longest_paths import Lag
 from rcmsp.search.problem import Problem, RegisterCaps
 from rcmsp.search.reservation_tables import Table
 from rcmsp.search.set_covering import FeasibleSetBound
@@ -54,12 +55,7 @@ class PresolvedLoop:
     """The loop at one period as nodes with the longest paths between them, from which the data of models are made."""
 
     def __init__(
-        self,
-        problem: Problem,
-        period: int,
-        clock: Clock,
-        caps: RegisterCaps | None = None,
-        implied: Sequence[tuple[int, int, int]] = (),
+        self, problem: Problem, period: int, clock: Clock, caps: RegisterCaps | None = None, implied: Sequence[Lag] = ()
     ) -> None:
         """Prepare the presolve. `implied` holds further arcs, which follow from the register limits `caps`."""
         self.problem, self.period, self.clock = problem, period, clock
@@ -118,7 +114,7 @@ class PresolvedLoop:
         return after
 
     @cached_property
-    def arcs(self) -> list[tuple[int, int, int]]:
+    def arcs(self) -> list[Lag]:
         """The transitive reduction of `paths`. An arc is dropped only while the two that imply it remain implied."""
         paths = self.paths.copy()
         np.fill_diagonal(paths, -np.inf)
@@ -187,7 +183,7 @@ class PresolvedLoop:
         """Each strongly connected component with its anchor, the largest first."""
         return [(self._anchor(members), sorted(members)) for members in self._components()]
 
-    def graph(self) -> tuple[list[int], list[tuple[int, int, int]]]:
+    def graph(self) -> tuple[list[int], list[Lag]]:
         """The nodes and their arcs, or the whole loop where it is too large to presolve."""
         return (self.nodes, self.arcs) if self.small else (list(range(len(self.earliest))), self._arcs)
 
@@ -230,9 +226,7 @@ class PresolvedLoop:
             tables = {i: cover.widened(table, extra) for i, table in tables.items()}
         return tables, problem.capacities + ([cover.capacity] if cover else [])
 
-    def _data(
-        self, windows: dict[int, range], arcs: list[tuple[int, int, int]], cover: FeasibleSetBound | None
-    ) -> PresolvedData:
+    def _data(self, windows: dict[int, range], arcs: list[Lag], cover: FeasibleSetBound | None) -> PresolvedData:
         problem, (tables, capacities) = self.problem, self.resources(cover)
         binding = [(i, j, lag) for i, j, lag in arcs if windows[i][-1] + lag > windows[j][0]]
         return PresolvedData(problem, self.period, windows, binding, tables, capacities, self.complete, caps=self.caps)
@@ -326,7 +320,7 @@ class PresolvedLoop:
             limits[i] = times.start + bisect_left(times, True, key=partial(too_costly, paths)) - 1
         return limits
 
-    def _last_nodes(self, nodes: list[int], arcs: list[tuple[int, int, int]]) -> list[int]:
+    def _last_nodes(self, nodes: list[int], arcs: list[Lag]) -> list[int]:
         """The nodes whose tail does not run through another node. A positive lag keeps that from being mutual."""
         covered = {i for i, j, lag in arcs if lag > 0 and lag + self.tails[j] >= self.tails[i]}
         return [i for i in nodes if i not in covered]
