@@ -48,13 +48,7 @@ class Annealer:
         return cells <= budgets.ANNEALED_CELLS and jit.is_ready(ANNEALER, self._clock)
 
     def start(
-        self,
-        first: Any,
-        last: Any,
-        times: Any,
-        picks: Picks,
-        caps: RegisterCaps | None,
-        weights: Sequence[int] | None = None,
+        self, first: Any, last: Any, times: Any, picks: Picks, caps: RegisterCaps | None, weights: Sequence[int] = ()
     ) -> Any:
         """Build a state to `run`, at these times. They and the windows must obey the arcs."""
         from metaheuristics import annealer_jit
@@ -87,7 +81,7 @@ class Annealer:
             option=first_option[:-1] + np.array(positions, dtype=np.int64),
             earliest=np.array(first, dtype=np.int64),
             latest=np.array(last, dtype=np.int64),
-            weight=np.array([0] * size if weights is None else weights, dtype=np.int64),
+            weight=np.array(weights or [0] * size, dtype=np.int64),
             **{name: np.zeros(size, dtype=np.int64) for name in scratch},
             pending=np.zeros(int(annealer_jit.AnnealerSettings().most_pushed), dtype=np.int64),
             first_option=first_option,
@@ -112,9 +106,8 @@ class Annealer:
 
         @cache
         def uses(table: Table) -> list[tuple[int, int, int]]:
-            return sorted(
-                (first_cell[r], offset % self._period, amount) for r, offset, amount in table if r in first_cell
-            )
+            on_contested = (use for use in table if use[0] in first_cell)
+            return sorted((first_cell[r], offset % self._period, amount) for r, offset, amount in on_contested)
 
         sides: list[list[tuple[int, int]]] = [[] for _ in range(2 * len(self._options))]
         for i, j, lag in self._arcs:
@@ -128,15 +121,16 @@ class Annealer:
         uses = self._fixed_arrays["uses"]
         return float(uses[uses[:, 0] == self._resources.index(resource) * self._period, 2].mean())
 
-    def least_overloaded(self, state: Any, batches: int, batch: int, **changes: float) -> tuple[int, list[int]]:
+    def repair(self, state: Any, objective_penalty: float) -> tuple[int, list[int]]:
         """Run some batches of moves, and return the least overload after any of them, with its times."""
         from metaheuristics.annealer_jit import OVERLOAD
 
+        batch = budgets.REPAIR_MOVES * len(self._options)
         best = int(state.counters[OVERLOAD]), state.time.tolist()
-        for _ in range(batches):
+        for _ in range(budgets.REPAIR_BATCHES):
             if not best[0]:
                 break
-            self.run(state, batch, UNBOUNDED, **changes)
+            self.run(state, batch, UNBOUNDED, objective_penalty=objective_penalty, **budgets.REPAIR)
             if state.counters[OVERLOAD] <= best[0]:
                 best = int(state.counters[OVERLOAD]), state.time.tolist()
         return best

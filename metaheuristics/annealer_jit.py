@@ -13,7 +13,7 @@ from rcmsp.runtime.jit import compiled, inlined, tuple_type
 
 Array = Any
 
-# The entries of `State.counters`
+# The entries of `AnnealerState.counters`
 OVERLOAD, REGISTER_OVERLOAD, TOTAL, MOVED, CONFLICTED = range(5)
 
 
@@ -124,9 +124,8 @@ def _update_lifetime(s: AnnealerState, value: int, lifetime_penalty: float) -> f
         return 0.0
     s.lifetime[value, 0], s.lifetime[value, 1] = birth, death
     growth = (death - birth - old_death + old_birth) * s.values[value, 2] * s.base_penalty[s.values[value, 1]]
-    return float(
-        lifetime_penalty * growth + _stretch(s, value, old_birth, birth, -1) + _stretch(s, value, old_death, death, 1)
-    )
+    cost = lifetime_penalty * growth + _stretch(s, value, old_birth, birth, -1)
+    return float(cost + _stretch(s, value, old_death, death, 1))
 
 
 @inlined

@@ -35,7 +35,7 @@ class LocalSearch:
         task = np.asarray(first).tobytes(), np.asarray(last).tobytes(), caps
 
         def start() -> Any:
-            times, picks = self._guide(first, last)
+            times, picks = self._warm_start(first, last)
             return self._annealer.start(first, last, self._push(np.clip(times, first, last)), picks, caps)
 
         state = self._unfinished.get(task, start)
@@ -43,22 +43,14 @@ class LocalSearch:
             self._unfinished.forget(task)
         return found
 
-    def repair(
-        self, first: Any, last: Any, times: Any, weights: Sequence[int] | None = None
-    ) -> tuple[float, list[int]]:
+    def repair(self, first: Any, last: Any, times: Any, weights: Sequence[int] = ()) -> tuple[float, list[int]]:
         """Repair these times by a short run without choices or registers. Return the overload left, and the times."""
         times = self._push(np.clip(times, first, last))
         if not self._annealer.is_ready():
             return math.inf, list(map(int, times))
-        if weights is None or not 0 < sum(weights) * int(np.max(last)) < UNBOUNDED:
-            weights, unit = None, 0.0
-        else:
-            unit = budgets.DELAY_PENALTIES[0] / float(np.mean(weights))
-        state = self._annealer.start(first, last, times, {}, None, weights)
-        batch = budgets.REPAIR_MOVES * len(self._operations)
-        return self._annealer.least_overloaded(
-            state, budgets.REPAIR_BATCHES, batch, objective_penalty=unit, **budgets.REPAIR
-        )
+        weights = weights if 0 < sum(weights) * int(np.max(last)) < UNBOUNDED else ()
+        unit = budgets.DELAY_PENALTIES[0] / float(np.mean(weights)) if weights else 0.0
+        return self._annealer.repair(self._annealer.start(first, last, times, {}, None, weights), unit)
 
     def lower_sum(self, first: Any, last: Any, weights: Sequence[int], effort: int) -> Iterator[Timing]:
         """Yield schedules with ever smaller weighted times, starting from the incumbent."""
@@ -82,7 +74,7 @@ class LocalSearch:
         earliest = min(found[0])
         return [time - earliest for time in found[0]], found[1]
 
-    def _guide(self, first: Any, last: Any) -> tuple[Any, Picks]:
+    def _warm_start(self, first: Any, last: Any) -> tuple[Any, Picks]:
         """Start from the incumbent, or if that is far too long from the serial schedule, or else from ASAP times."""
         ledger = self._ledger
         times, picks = self._scaled(self._period, ledger.problem.graph.earliest(self._period), {})
@@ -99,6 +91,7 @@ class LocalSearch:
         return times, picks
 
     def _scaled(self, period: int, start: Sequence[int], picks: Picks) -> tuple[Any, Picks]:
+        """Restrict a schedule of any period to the annealer's operations, with its times scaled to this period."""
         factor = 1 if self._ledger.problem.acyclic else self._period / period
         times = np.floor(np.array([start[i] for i in self._operations]) * factor)
         return times, {node: picks[i] for node, i in enumerate(self._operations) if i in picks}

@@ -55,10 +55,8 @@ class PackerSettings(NamedTuple):
 
 
 _TABLES = dict.fromkeys(("demand", "moved", "sides", "members", "excess"), numba.int64[:, ::1])
-_PENALTIES = dict.fromkeys(("arc_penalty", "base_penalty"), numba.float64[::1])
-_STATE = tuple_type(
-    PackerState, numba.int64[::1], period=numba.int64, penalty=numba.float64[:, ::1], **_TABLES, **_PENALTIES
-)
+_PENALTIES = {"penalty": numba.float64[:, ::1], "arc_penalty": numba.float64[::1], "base_penalty": numba.float64[::1]}
+_STATE = tuple_type(PackerState, numba.int64[::1], period=numba.int64, **_TABLES, **_PENALTIES)
 _SETTINGS = tuple_type(PackerSettings, numba.float64)
 
 
@@ -69,9 +67,8 @@ def _arc_cost(s: PackerState, settings: PackerSettings, node: int, time: int) ->
     for side in range(s.first_side[node], s.first_side[node + 1]):
         missing = s.sides[side, 2] * (time - s.time[s.sides[side, 0]]) + s.sides[side, 1]
         if missing > 0:
-            cost += s.arc_penalty[s.sides[side, 3]] * (
-                1 + settings.cycle_penalty * min(missing, settings.penalised_cycles)
-            )
+            severity = 1 + settings.cycle_penalty * min(missing, settings.penalised_cycles)
+            cost += s.arc_penalty[s.sides[side, 3]] * severity
     return cost
 
 

@@ -56,6 +56,7 @@ class TabuSearch:
         return self._network.timing(flows, stages, self._ledger.least, most)
 
     def _swaps(self) -> list[ResourceFlow]:
+        """Sample the neighbourhood: the flows at the ends of the critical blocks."""
         critical = [flow for flow in self._now.critical if flow.giver != flow.taker]
         givers, takers = {flow.giver for flow in critical}, {flow.taker for flow in critical}
         at_ends = [flow for flow in critical if flow.giver not in takers or flow.taker not in givers] or critical
