@@ -24,6 +24,8 @@ FRACTIONAL = 1e-4
 
 
 class BranchAndBound:
+    """The search tree of one search space. `steps` logs its branchings and Farkas combinations in preorder."""
+
     def __init__(self, space: SearchSpace, claimed: list[int] | None, deadline: Deadline) -> None:
         self.space, self._claimed, self._deadline = space, claimed, deadline
         self.steps: list[list[Any]] = []
@@ -33,6 +35,7 @@ class BranchAndBound:
         self.margin = budgets.FIRST_MARGIN
 
     def proof(self, components: list[list[int]] | None) -> dict[str, Any]:
+        """Return the logged steps as a proof, with only the paths that they use, renumbered."""
         rows = (row for step in self.steps if step[0] == "sum" for row in step[1:])
         used = list(dict.fromkeys(row[1] for row in rows if row[0] == "step"))
         number, paths = {old: new for new, old in enumerate(used)}, list(self._paths)
@@ -45,7 +48,7 @@ class BranchAndBound:
         return {"parts": components, "paths": [list(paths[old]) for old in used], "steps": steps}
 
     def _combine(self, node: SearchNode, rows: list[list[Any]], only_to_prune: bool = False) -> SearchNode:
-        """Tighten a node by a Farkas combination. Log the step if it changes the node, or `only_to_prune` it."""
+        """Tighten a node by a Farkas combination, and log it. With `only_to_prune`, it counts only if it prunes."""
         for row in rows:
             if row[0] == "step":
                 if row[1] not in self._paths:
@@ -73,22 +76,22 @@ class BranchAndBound:
     def run(self) -> SearchNode | None:
         """Return `None` once every node is pruned, or a node whose earliest starts and choices are a schedule."""
         waiting: list[tuple[SearchNode, TimeIndexedLp | None]] = [(self._root, None)]
-        patience: Deadline | None = self._deadline.share(budgets.MIP_AFTER, budgets.NO_LIMIT_SECONDS)
-        first = None
+        before_mip: Deadline | None = self._deadline.share(budgets.MIP_AFTER, budgets.NO_LIMIT_SECONDS)
+        at_root = None
         while waiting:
-            node, known = waiting.pop()
+            node, parent_lp = waiting.pop()
             if self.space.bounds_weighted_sum and self._combine(node, [["objective", 1]], only_to_prune=True).empty:
                 continue
-            node, lp = self._bounded(node, known)
+            node, lp = self._bounded(node, parent_lp)
             if node.empty:
                 continue
-            first = first or (node, lp)
+            at_root = at_root or (node, lp)
             values = np.array(lp.lp.getSolution().col_value)
             branches = self._fractional_branches(node, lp, values)
             if not branches and (found := self._rounded(node, lp, values)):
                 return found
-            if patience and not patience.left():
-                patience, (root, root_lp) = None, first
+            if before_mip and not before_mip.left():
+                before_mip, (root, root_lp) = None, at_root
                 limit = self._deadline.share(budgets.MIP_SHARE, budgets.NO_LIMIT_SECONDS)
                 integral = root_lp.integer_solution(root, limit)
                 if integral is not None and (found := self._rounded(root, root_lp, integral)):
@@ -99,6 +102,7 @@ class BranchAndBound:
         return None
 
     def _new_relaxation(self, node: SearchNode) -> TimeIndexedLp:
+        """Build the LP of a node. That of a weighted sum ends `margin` cycles after the claimed starts."""
         if not self.space.bounds_weighted_sum or self.space.values or self._claimed is None:
             return TimeIndexedLp(self.space, node, None, self._deadline)
         reach = node.copy()

@@ -48,9 +48,8 @@ class DifferenceLogicSolver:
         self._bump = 1.0
         self._given = {self.literal(arc) for arc in system.given}
         self._trail: list[tuple[int, Nogood | None]] = []
-        self._history = [
-            np.where(np.eye(len(vertices), dtype=bool), 0, -np.inf)
-        ]  # the matrix after each arc of the trail
+        without_arcs = np.where(np.eye(len(vertices), dtype=bool), 0, -np.inf)
+        self._history = [without_arcs]  # the matrix of longest paths after each arc of the trail
         self._decisions: list[int] = []  # positions in the trail
         self._given_paths: dict[tuple[int, int], list[int]] = {}
         self._given_arcs = 0  # of the trail
@@ -87,15 +86,14 @@ class DifferenceLogicSolver:
         return None
 
     def watch(self, nogoods: list[Nogood]) -> None:
+        """Add nogoods to the flat arrays that `propagate` scans. There are no watched literals."""
         sizes = np.array([len(self._flat), *(len(nogood.literals) for nogood in nogoods)])
         self._firsts = np.concatenate([self._firsts, sizes.cumsum()[:-1]])
         self._flat = np.concatenate([self._flat, np.array([k for each in nogoods for k in each.literals], np.intp)])
         self._nogoods += nogoods
 
     def restart(self) -> None:
-        """Undo all decisions. Forget the satisfied nogoods, and the learned ones of the greatest literal block
-        distance.
-        """
+        """Undo all decisions. Forget satisfied nogoods, and the learned ones of greatest literal block distance."""
         self._backtrack(0)
         still_open = [each for each in self._nogoods if not any(self.holds(k ^ 1) for k in each.literals)]
         learned = sorted((each for each in reversed(still_open) if not each.axiom), key=lambda each: each.levels)
@@ -109,6 +107,7 @@ class DifferenceLogicSolver:
         return bool(self._history[-1].item(i, j) >= lag)
 
     def _push(self, literal: int, reason: Nogood | None) -> None:
+        """Put an arc on the trail, and update all longest paths incrementally, in quadratic time."""
         (i, j, lag), longest = self._edges[literal], self._history[-1]
         if len(self._trail) > self._most_arcs:
             raise GaveUp(TOO_LARGE)

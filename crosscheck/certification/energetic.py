@@ -8,6 +8,8 @@ import numpy as np
 from crosscheck.certification import budgets
 from crosscheck.certification.cdcl import DifferenceLogicSolver, Nogood
 
+Copies = list[tuple[int, ...]]  # number of the interval, iteration, amount, cycles, earliest and latest begin
+
 
 class EnergeticReasoning:
     """An overload check. It is cubic in a resource's intervals, so it runs less often while it finds nothing there."""
@@ -56,13 +58,14 @@ class EnergeticReasoning:
                 return solver.nogood(system.load(numbers), ["load", *numbers])
         return None
 
-    def _copies(self, resource: int, base: int) -> list[tuple[int, ...]]:
-        """The copies that may reach the first two periods: number, iteration, amount, cycles, first and last begin."""
-        solver, space, copies = self._solver, self._system.space, list[tuple[int, ...]]()
+    def _copies(self, resource: int) -> Copies:
+        """The copies of a resource's intervals, one for each iteration, that may reach the first two periods."""
+        solver, space, copies = self._solver, self._system.space, Copies()
+        origin = solver.row[self._system.origin]
         for number in self._numbers[resource]:
             _, amount, (i, offset, _), end, conditions, _ = self._system.intervals[number]
-            least = solver.longest.item(solver.row[base], solver.row[i]) + offset
-            most = offset - solver.longest.item(solver.row[i], solver.row[base])
+            least = solver.longest.item(origin, solver.row[i]) + offset
+            most = offset - solver.longest.item(solver.row[i], origin)
             cycles = end.offset - offset
             if most - least < 2 * space.period and all(solver.holds(solver.literal(arc)) for arc in conditions):
                 least, most = int(least), int(most)
@@ -72,8 +75,8 @@ class EnergeticReasoning:
         return copies
 
     def _overload_of(self, resource: int) -> Nogood | None:
-        base, period = self._system.origin, self._system.space.period
-        copies = self._copies(resource, base)
+        """Compare the mandatory energy of each candidate window with its capacity, and explain the worst excess."""
+        period, copies = self._system.space.period, self._copies(resource)
         if not 0 < len(copies) <= budgets.ENERGETIC_INTERVALS:
             return None
         _, _, amounts, cycles, least, most = np.array(copies, float).T
@@ -86,16 +89,13 @@ class EnergeticReasoning:
         x, y = np.unravel_index(excess.argmax(), excess.shape)
         if excess[x, y] <= 0:
             return None
-        return self._explanation(resource, base, int(begins[x, 0]), int(ends[x, y]), copies, inside[x, y].tolist())
+        return self._explanation(resource, int(begins[x, 0]), int(ends[x, y]), copies, inside[x, y].tolist())
 
-    def _explanation(
-        self, resource: int, base: int, begin: int, end: int, copies: list[tuple[int, ...]], inside: list[float]
-    ) -> Nogood | None:
+    def _explanation(self, resource: int, begin: int, end: int, copies: Copies, inside: list[float]) -> Nogood | None:
         """Explain an overload by the widest bounds that keep each contribution, less what its excess can spare."""
         system, entries = self._system, list[Any]()
-        contributions = sorted(
-            (int(cycles) * copy[2], int(cycles), copy) for cycles, copy in zip(inside, copies, strict=True)
-        )
+        overlaps = zip(map(int, inside), copies, strict=True)
+        contributions = sorted((cycles * copy[2], cycles, copy) for cycles, copy in overlaps)
         spare = sum(energy for energy, *_ in contributions) - system.capacities[resource] * (end - begin) - 1
         if spare < 0:  # floating point has erred
             return None
@@ -107,4 +107,5 @@ class EnergeticReasoning:
             interval, shift = system.intervals[number], iteration * system.space.period
             least, most = begin + cycles - interval.end.offset, end - cycles - interval.begin.offset
             entries.append([number, iteration, least - shift, most - shift])
-        return self._solver.nogood(system.energy(base, begin, end, entries), ["energy", base, begin, end, *entries])
+        window = system.origin, begin, end
+        return self._solver.nogood(system.energy(*window, entries), ["energy", *window, *entries])

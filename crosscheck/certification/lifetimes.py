@@ -61,9 +61,7 @@ class LifetimeLp:
             return None
 
     def contradiction(self) -> Rows | None:
-        """A Farkas certificate that the files overflow, if there is one. Call this before `lags`: it fixes the
-        overflow.
-        """
+        """A Farkas certificate that the files overflow, if any. It fixes the overflow, so call it before `lags`."""
         found = self._dual_solution({self._overflow: 1})
         self._lp.changeColBounds(self._overflow, 0, 0)
         return found[0] if found and found[1] is None else None

@@ -31,6 +31,15 @@ Proof = dict[str, Any]
 Method = Callable[[Deadline], Proof | SearchNode]
 
 
+class Goal(NamedTuple):
+    """What a proof must rule out: all schedules of a period, or those whose value is at most a cutoff."""
+
+    period: int | None
+    cutoff: int | None = None
+    file_limits: list[int] | None = None  # a limit on each register file, in place of the cutoff on their sum
+    for_range: bool = False  # longer periods must be refuted too, so a proof that also holds for those is preferred
+
+
 class Placement(NamedTuple):
     """The start and the choice of each operation, in a schedule that the proof was to rule out."""
 
@@ -85,33 +94,24 @@ def _round_robin(methods: dict[Method, float], deadline: Deadline) -> Proof | Se
 class Portfolio:
     """The search for one proof.
 
-    `claimed` has the starts of the claimed schedule. `file_limits` limit each register file, in place of their sum.
-    With `for_range`, longer periods must be refuted too, so a proof that also holds for those is preferred.
-    `stretching` is one more method for long holds.
+    `claimed` has the starts of the claimed schedule. `stretching` is one more method for long holds.
     """
 
     def __init__(
-        self,
-        multipliers: ResourceMultipliers,
-        claimed: list[int] | None,
-        period: int | None,
-        cutoff: int | None,
-        file_limits: list[int] | None = None,
-        for_range: bool = False,
-        stretching: Method | None = None,
+        self, multipliers: ResourceMultipliers, claimed: list[int] | None, goal: Goal, stretching: Method | None = None
     ) -> None:
         self._multipliers, self._facts, self._deadline = multipliers, multipliers.facts, multipliers.deadline
-        self._claimed = claimed
-        self._period, self._cutoff, self._file_limits = period, cutoff, file_limits
-        self._for_range, self._stretching = for_range, stretching
+        self._claimed, self._stretching = claimed, stretching
+        self._period, self._cutoff, self._file_limits, self._for_range = goal
         self._lags: list[Any] = []
-        minimises_time = cutoff is not None and self._facts.objective != "registers"
+        minimises_time = goal.cutoff is not None and self._facts.objective != "registers"
         self._is_shiftable = not (self._facts.acyclic or self._facts.max_stages or minimises_time)
 
     def _space(self, components: Components) -> SearchSpace:
         return SearchSpace(self._facts, self._period, self._cutoff, components, self._file_limits, self._lags)
 
     def outcome(self) -> Proof | Placement:
+        """Find the proof, first on the largest recurrence alone, or else a schedule that shows that there is none."""
         if self._facts.values and len(self._facts.operations) <= budgets.LIFETIME_OPERATIONS:
             self._limit_lifetimes()
         components = self._components() if self._is_shiftable else None
@@ -131,34 +131,36 @@ class Portfolio:
         space = self._space([] if self._is_shiftable else None)
         if space.root.empty:
             return
-        program = LifetimeLp(space, self._deadline)
-        if contradiction := program.contradiction():
+        lp = LifetimeLp(space, self._deadline)
+        if contradiction := lp.contradiction():
             self._lags = [contradiction]
             return
-        self._lags = program.lags(sorted({(j, value.producer) for value in space.values for j, _ in value.reads}))
+        self._lags = lp.lags(sorted({(j, value.producer) for value in space.values for j, _ in value.reads}))
         for anchor, *others in self._components() if self._is_shiftable else ():
-            self._lags += program.lags(pair for i in others for pair in ((anchor, i), (i, anchor)))
+            self._lags += lp.lags(pair for i in others for pair in ((anchor, i), (i, anchor)))
 
     def _components(self) -> list[list[int]]:
+        """The recurrences that use resources or registers, each with its anchor first."""
         space = self._space([])
         if space.root.empty:
             return []
-        wanted = {i for i, options in enumerate(self._facts.options) if any(options.values())}
-        components = recurrences(space, wanted | {value.producer for value in space.values})
+        users = {i for i, options in enumerate(self._facts.options) if any(options.values())}
+        components = recurrences(space, users | {value.producer for value in space.values})
         for component in components:  # the anchor that leaves the narrowest windows goes first
-            candidates = [i for i in component if i in wanted] or component
+            candidates = [i for i in component if i in users] or component
             if len(candidates) > 1:
                 sample = candidates[:: 1 + len(candidates) // budgets.TRIED_ANCHORS]
                 anchor = min(sample, key=partial(self._width_around, component, candidates))
                 component.insert(0, component.pop(component.index(anchor)))
         return components
 
-    def _width_around(self, component: list[int], counted: list[int], anchor: int) -> int:
+    def _width_around(self, component: list[int], operations: list[int], anchor: int) -> int:
         self._deadline.check()
         root = self._space([[anchor, *(i for i in component if i != anchor)]]).root
-        return 0 if root.empty else sum(root.last[i] - root.first[i] for i in counted)
+        return 0 if root.empty else sum(root.last[i] - root.first[i] for i in operations)
 
     def _search(self, components: Components, deadline: Deadline) -> Proof | SearchNode:
+        """Try the bounds at the root, and then give turns to the methods that suit the search space."""
         space = self._space(components)
         is_long = self._has_long_holds(space)
         if space.root.empty and not (is_long and self._for_range and space.component):

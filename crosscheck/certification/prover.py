@@ -8,7 +8,7 @@ from typing import Any, Literal
 from crosscheck.certification import budgets
 from crosscheck.certification.budgets import Deadline, GaveUp
 from crosscheck.certification.graphs import critical_chains, violated_path
-from crosscheck.certification.portfolio import last_period_refuted, register_partitions
+from crosscheck.certification.portfolio import Goal, last_period_refuted, register_partitions
 from crosscheck.certification.resource_bounds import ResourceMultipliers
 from crosscheck.certification.time_scaling import Counterexample, refutation
 from rcmsp import InputError, Instance, Result, check_certificate
@@ -72,6 +72,8 @@ def examine(loop: Instance, question: Question, result: Result, time_limit: floa
 
 
 class _Prover:
+    """The builder of one certificate: a refutation of each period that must fail, and of any better value."""
+
     def __init__(self, loop: Instance, question: dict[str, Any], result: Result, deadline: Deadline) -> None:
         self.facts, self._deadline = Facts(loop, question, WorkBudget(budgets.MOST_WORK)), deadline
         self._document: dict[str, Any] = {"format": 1, "question": question, "claim": result.status}
@@ -107,6 +109,7 @@ class _Prover:
         return ["path", period, path] if path else None
 
     def _rule_out(self, periods: range) -> list[list[Any]]:
+        """The entries of `periods` that refute this range. For a monotone loop, its last period is enough."""
         if not periods:
             return []
         reason = self._bound_reason(periods[-1])
@@ -117,12 +120,12 @@ class _Prover:
         if self.facts.monotone:
             if len(periods) > 1 and any(hold.end > 1 for table in self.facts.tables() for hold in table):
                 self._needs_format(3)
-            return [["search", periods[-1], self._proof(None if self.facts.acyclic else periods[-1], None)]]
+            return [["search", periods[-1], self._proof(Goal(None if self.facts.acyclic else periods[-1]))]]
         first = bisect_left(periods, True, key=lambda period: self._bound_reason(period) is None)
         reasons = [reason] if first and (reason := self._bound_reason(periods[first - 1])) else []
         period = periods[first]
         while period in periods:
-            proof = self._proof(None if self.facts.acyclic else period, None, for_range=period < periods[-1])
+            proof = self._proof(Goal(None if self.facts.acyclic else period, for_range=period < periods[-1]))
             last = last_period_refuted(proof, period, periods[-1])
             reasons.append(["range" if last > period else "search", last, proof])
             period = last + 1
@@ -131,19 +134,17 @@ class _Prover:
     def _needs_format(self, version: int) -> None:
         self._document["format"] = max(self._document["format"], version)
 
-    def _proof(
-        self, period: int | None, cutoff: int | None, file_limits: list[int] | None = None, for_range: bool = False
-    ) -> dict[str, Any]:
-        if cutoff is not None and cutoff < 0:
+    def _proof(self, goal: Goal) -> dict[str, Any]:
+        if goal.cutoff is not None and goal.cutoff < 0:
             return {"parts": None, "paths": [], "steps": []}
-        proof = refutation(self._multipliers, self._start, period, cutoff, file_limits, for_range)
+        proof = refutation(self._multipliers, self._start, goal)
         if "unit" in proof or "atoms" in proof:
             self._needs_format(3)
-        elif file_limits or "lags" in proof or any(step[0] == "clauses" for step in proof["steps"]):
+        elif goal.file_limits or "lags" in proof or any(step[0] == "clauses" for step in proof["steps"]):
             self._needs_format(2)
         return proof
 
     def _optimality_proof(self, cutoff: int) -> Any:
         partitions = register_partitions(self.facts, cutoff) if self.facts.objective == "registers" else []
-        proofs = [[file_limits, self._proof(self._period, cutoff, file_limits)] for file_limits in partitions]
-        return proofs or self._proof(self._period, cutoff)
+        proofs = [[file_limits, self._proof(Goal(self._period, cutoff, file_limits))] for file_limits in partitions]
+        return proofs or self._proof(Goal(self._period, cutoff))

@@ -174,7 +174,6 @@ class TimeIndexedLp:
         self.lp.addRows(len(starts), lowers, uppers, len(columns), starts, columns, coefficients)
         self._bounds = np.array([np.zeros(size), self._uppers])
         self._rows = []
-        self.size = size
 
     def is_mostly_fixed(self, node: SearchNode) -> bool:
         """Whether a node fixes so many of the step variables that a new, smaller LP pays off."""
@@ -182,7 +181,7 @@ class TimeIndexedLp:
         return bool(free < budgets.REBUILT_BELOW * self._step_columns)
 
     def restrict(self, node: SearchNode) -> None:
-        bounds = np.array([np.zeros(self.size), self._uppers])
+        bounds = np.array([np.zeros(len(self._uppers)), self._uppers])
         for i, column in self.column.items():
             width = self.last[i] - self.first[i]
             bounds[0, column : column + min(width, node.first[i] - self.first[i])] = 1
@@ -228,10 +227,8 @@ class TimeIndexedLp:
         mip = new_lp()
         mip.passModel(self.lp.getLp())
         mip.changeColBounds(OVERFLOW, 0, 0)
-        columns = [
-            *(column + k for i, column in self.column.items() for k in range(self.last[i] - self.first[i])),
-            *(c for each in self.choice_columns.values() for c in each),
-        ]
+        columns = [column + k for i, column in self.column.items() for k in range(self.last[i] - self.first[i])]
+        columns += [column for each in self.choice_columns.values() for column in each]
         mip.changeColsIntegrality(len(columns), columns, np.ones(len(columns), np.uint8))
         for i in self.open_ended.intersection(self.users):
             if self.last[i] > self.first[i]:

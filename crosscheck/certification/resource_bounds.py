@@ -53,7 +53,7 @@ def _load(table: Table, resources: int) -> tuple[int, ...]:
 
 
 def multiplier_vectors(facts: Facts, deadline: Deadline) -> Iterator[list[int]]:
-    """Yield each unit vector and, where operations have choices, the optimal multipliers of an LP."""
+    """Yield each unit vector and, where operations have choices, the best surrogate multipliers, from an LP."""
     count = len(facts.capacities)
     yield from ([int(r == resource) for r in range(count)] for resource in range(count))
     if all(len(options) == 1 for options in facts.options) or not all(facts.options):
@@ -111,6 +111,7 @@ def covering_duals(facts: Facts, deadline: Deadline) -> list[list[Any]] | None:
 
 
 def _greedy_sets(facts: Facts, counts: Counter[Demand], duals: dict[Demand, float]) -> Iterator[list[Demand]]:
+    """Price heuristically: start a set with each demand, and fill the slot by falling dual value."""
     ranked = sorted((demand for demand in counts if duals[demand] > 0), key=lambda demand: -duals[demand])
     for first in ranked:
         held, room = [first], [capacity - amount for capacity, amount in zip(facts.capacities, first, strict=False)]
@@ -130,9 +131,9 @@ def hall_interval(
     import numpy as np
 
     uses = []
-    for i, picks in node.choices.items():
+    for i, choices in node.choices.items():
         by_choice = []
-        for table in map(space.facts.options[i].__getitem__, picks):
+        for table in map(space.facts.options[i].__getitem__, choices):
             by_choice.append(Counter[int]())
             for (resource, offset), amount in by_cycle(table, space.facts.work).items():
                 by_choice[-1][offset] += multipliers[resource] * amount

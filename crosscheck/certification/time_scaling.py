@@ -6,7 +6,7 @@ from typing import Any
 
 from crosscheck.certification import budgets
 from crosscheck.certification.budgets import Deadline, GaveUp
-from crosscheck.certification.portfolio import Placement, Portfolio, Proof
+from crosscheck.certification.portfolio import Goal, Placement, Portfolio, Proof
 from crosscheck.certification.resource_bounds import ResourceMultipliers
 from rcmsp.checking.certificate.facts import Facts
 from rcmsp.checking.certificate.time_scaling import in_units, stretched
@@ -19,28 +19,21 @@ class Counterexample(Exception):
         self.schedule = schedule
 
 
-def refutation(
-    multipliers: ResourceMultipliers,
-    claimed: list[int] | None,
-    period: int | None,
-    cutoff: int | None,
-    file_limits: list[int] | None = None,
-    for_range: bool = False,
-) -> Proof:
+def refutation(multipliers: ResourceMultipliers, claimed: list[int] | None, goal: Goal) -> Proof:
     """Prove that a period has no schedule, or none up to a cutoff. Raise `Counterexample` if it has one."""
-    facts = multipliers.facts
+    facts, period, cutoff = multipliers.facts, goal.period, goal.cutoff
     durations = facts.durations if cutoff is not None and facts.objective == "cmax" else []
     common_unit = _common_unit(facts)
     unit = math.gcd(common_unit, period or 0, *durations) or 1
     stretching = _Stretching(facts, period, common_unit).run if facts.monotone and period and cutoff is None else None
     if unit == 1:
-        outcome = Portfolio(multipliers, claimed, period, cutoff, file_limits, for_range, stretching).outcome()
+        outcome = Portfolio(multipliers, claimed, goal, stretching).outcome()
     else:
         coarse, coarse_period, coarse_cutoff = in_units(facts, period, cutoff, unit)
         multipliers = ResourceMultipliers(coarse, multipliers.deadline)
         claimed = claimed and [time // unit for time in claimed]
-        portfolio = Portfolio(multipliers, claimed, coarse_period, coarse_cutoff, file_limits, stretching=stretching)
-        outcome = portfolio.outcome()
+        coarse_goal = Goal(coarse_period, coarse_cutoff, goal.file_limits)
+        outcome = Portfolio(multipliers, claimed, coarse_goal, stretching).outcome()
         if isinstance(outcome, dict) and "stretch" not in outcome:
             outcome = _in_unit(outcome, unit, multipliers)
     if isinstance(outcome, dict):
@@ -66,7 +59,11 @@ def _in_unit(proof: Proof, unit: int, multipliers: ResourceMultipliers) -> Proof
 
 
 class _Stretching:
-    """A method for a period just below a simple fraction of the loop's unit: it lengthens each operation in turn."""
+    """A portfolio method for a period just below a multiple of a simple fraction of the loop's unit.
+
+    It rescales time to that fraction, lengthens one operation by one new unit, and tries to refute the period, rounded
+    up, in that relaxation. Operations are tried in turn, the heaviest first.
+    """
 
     def __init__(self, facts: Facts, period: int, unit: int) -> None:
         self._facts, self._period, self._unit = facts, period, unit
@@ -85,7 +82,7 @@ class _Stretching:
             share = deadline.share(1 / (1 + len(self._untried)))
             try:
                 multipliers = ResourceMultipliers(coarse, share)
-                outcome = Portfolio(multipliers, None, period, None).outcome()
+                outcome = Portfolio(multipliers, None, Goal(period)).outcome()
             except GaveUp:
                 self._untried.extend([] if share.left() else [entry])
                 continue
