@@ -10,6 +10,7 @@ _OBJECTIVES = {"cmax": "Cmax", "weighted-sum": "weighted sum", "registers": "reg
 
 
 def in_words(loop: Instance, certificate: dict[str, Any]) -> list[str]:
+    """State the limits of a valid certificate's question, its claim, and why its last refuted period fails."""
     question, schedule = certificate["question"], certificate["schedule"]
     limits = [f"at most {question['max_stages']} stage(s)"] if question["max_stages"] else []
     limits += [
@@ -27,19 +28,14 @@ def in_words(loop: Instance, certificate: dict[str, Any]) -> list[str]:
     if schedule is None:
         lines.append(f"There is no schedule {where}.")
     else:
-        what = _OBJECTIVES[question["objective"]]
-        lines.append(
-            f"Its schedule {where} is valid and has the {what} {certificate['value']}. No schedule {where} has less."
-        )
-        if not question["acyclic"]:
-            lines.append(
-                "It says nothing about other periods." if question["period"] else "No smaller period has a schedule."
-            )
-    return lines + [
-        f"Period {reason[1]} fails by {_reason(loop, *reason)}."
-        for reason in certificate["periods"][-1:]
-        if not question["acyclic"]
-    ]
+        value = f"{_OBJECTIVES[question['objective']]} {certificate['value']}"
+        lines.append(f"Its schedule {where} is valid and has the {value}. No schedule {where} has less.")
+    if question["acyclic"]:
+        return lines
+    if schedule is not None:
+        is_fixed = question["period"]
+        lines.append("It says nothing about other periods." if is_fixed else "No smaller period has a schedule.")
+    return lines + [f"Period {reason[1]} fails by {_reason(loop, *reason)}." for reason in certificate["periods"][-1:]]
 
 
 def _reason(loop: Instance, kind: str, period: int, evidence: Any) -> str:

@@ -31,22 +31,20 @@ _WHEN_SAVING: dict[Any, Any] = {
     "svg.fonttype": "none",
     "pdf.fonttype": 42,
 }
+_LOOK: dict[Any, Any] = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+}
 
 
 @contextmanager
 def style() -> Iterator[None]:
     with matplotlib.rc_context(), warnings.catch_warnings():
         matplotlib.rcdefaults()  # a user's own settings could send names through TeX
-        matplotlib.rcParams.update(
-            {
-                **_WHEN_SAVING,
-                "font.size": 9,
-                "axes.titlesize": 9,
-                "axes.spines.top": False,
-                "axes.spines.right": False,
-                "legend.frameon": False,
-            }
-        )
+        matplotlib.rcParams.update(_WHEN_SAVING | _LOOK)
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
 

@@ -73,9 +73,8 @@ def _first_fit(bars: Sequence[Bar], capacity: int, random: Random | None) -> lis
             fitting = [gap for gap in gaps if len(gap) >= left] or [max(gaps, key=len)]
             gap = random.choice(fitting) if random else fitting[0]
             amount = min(left, len(gap))
-            units, rest = (
-                (gap[-amount:], gap[:-amount]) if random and random.getrandbits(1) else (gap[:amount], gap[amount:])
-            )
+            at_far_end = random and random.getrandbits(1)
+            units, rest = (gap[-amount:], gap[:-amount]) if at_far_end else (gap[:amount], gap[amount:])
             gaps = [each for each in (rest if other == gap else other for other in gaps) if each]
             heapq.heappush(taken, (bar.stop, units.start, units.stop))
             placed.append((bar._replace(amount=amount), units.start))

@@ -32,9 +32,8 @@ def hints_for_certificate(
     start = schedule.get("start") if isinstance(schedule, dict) else None
     scheduled = start if isinstance(start, dict) else {}
     # The dummies are unrolled too, so they count where the factor is read off the schedule.
-    others = list(
-        missing_options(with_height(loop, 1) if _has_dummies(loop, scheduled) else loop, certificate, refusal)
-    )
+    with_dummies = with_height(loop, 1) if _has_dummies(loop, scheduled) else loop
+    others = list(missing_options(with_dummies, certificate, refusal))
     certain = list(height_hints(loop, height, scheduled)) if scheduled else []
     yield from certain + others
     is_cyclic = isinstance(question, dict) and not question.get("acyclic")

@@ -120,28 +120,23 @@ def kernel(loop: Instance, schedule: Schedule) -> Table:
     note = notes(loop, schedule)
     starts, period = sorted(schedule.start.items(), key=lambda pair: pair[1]), schedule.period
     if not period:
-        return _by_cycle(
-            "Schedule", ["cycle", "operations"], ((t, name + note[name]) for name, t in starts), starts[-1][1] + 1
-        )
+        entries = ((time, name + note[name]) for name, time in starts)
+        return _by_cycle("Schedule", ["cycle", "operations"], entries, starts[-1][1] + 1)
     entries = ((time % period, f"{name} ({time // period}){note[name]}") for name, time in starts)
     return _by_cycle("Kernel", ["slot", "operations (stage)"], entries, period)
 
 
 def sections(code: Pipeline, note: Mapping[str, str]) -> list[Table]:
     """Tabulate the prologue, the kernel and the epilogue, each operation with the iteration that it works on."""
-    ramp, header = (code.stages - 1) * code.period, ["cycle", "operations"]
+    ramp, with_idle = (code.stages - 1) * code.period, not is_long(code.period, len(code.kernel))
 
-    def relative(letter: str, offset: int) -> str:
-        return f"{letter}{offset}" if offset else letter
+    def section(title: str, issues: Iterable[tuple[int, str, int]], counter: str, length: int) -> Table:
+        """Tabulate one part of the code, whose iterations are given relative to `counter`, as in `i-1`."""
+        entries = ((time, f"{name}[{counter}{k if k or not counter else ''}]{note[name]}") for time, name, k in issues)
+        return _by_cycle(title, ["cycle", "operations"], entries, length if with_idle else 0)
 
-    parts = [
-        ("Prologue", [(c, f"{name}[{k}]{note[name]}") for c, name, k in code.prologue], ramp),
-        (
-            f"Kernel, for i = {code.stages - 1} to n-1",
-            [(c, f"{name}[{relative('i', k)}]{note[name]}") for c, name, k in code.kernel],
-            code.period,
-        ),
-        ("Epilogue", [(c, f"{name}[{relative('n', k)}]{note[name]}") for c, name, k in code.epilogue], ramp),
+    return [
+        section("Prologue", code.prologue, "", ramp),
+        section(f"Kernel, for i = {code.stages - 1} to n-1", code.kernel, "i", code.period),
+        section("Epilogue", code.epilogue, "n", ramp),
     ]
-    with_idle = not is_long(code.period, len(code.kernel))
-    return [_by_cycle(title, header, entries, length if with_idle else 0) for title, entries, length in parts]

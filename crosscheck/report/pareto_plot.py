@@ -22,9 +22,8 @@ def draw_front(name: str, points: Sequence[Mapping[str, Any]]) -> Figure:
             own = list(group)
             xs, costs = [point[across] for point in own], [point["cost"] for point in own]
             axes.step(xs, costs, where="post", color=colour, label=f"clock {clock:g}" if across == "time" else None)
-            axes.scatter(
-                xs, costs, edgecolors=colour, c=[colour if point["proved"] else "white" for point in own], zorder=3
-            )
+            fills = [colour if point["proved"] else "white" for point in own]
+            axes.scatter(xs, costs, edgecolors=colour, c=fills, zorder=3)
         for point in points if len(points) <= MOST_LABELS else ():
             units = ", ".join(map(str, point["resources"].values()))
             axes.annotate(label(units), (point[across], point["cost"]), (4, 4), textcoords="offset points")

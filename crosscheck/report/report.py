@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from crosscheck.report import tables
-from crosscheck.report.best_values import best_values
 from crosscheck.report.table import Table
 from crosscheck.report.verdict_table import questions
 from crosscheck.runs.exit_codes import PROVED, UNPROVED, first_exit
@@ -16,7 +15,7 @@ from crosscheck.runs.verdicts import DataPoint, data_points
 from rcmsp import InputError
 from rcmsp.errors import option, unknown
 
-TABLES = {**tables.TABLES, "questions": questions, "pricing": tables.pricing, "best": best_values}
+TABLES = {**tables.TABLES, "questions": questions, "pricing": tables.pricing, "best": tables.best_values}
 
 
 @dataclass(frozen=True)

@@ -33,6 +33,7 @@ MOST_ITERATIONS = 8
 TINT = 0.45  # of a bar's colour, so that its name can be read
 HATCHES = ("", "///", "\\\\\\", "xxx")  # by stage, where the colour shows the job
 Colour = tuple[float, float, float]
+Jobs = list[list[Operation]]
 Box = tuple[Rectangle, str]  # with its name
 
 
@@ -57,10 +58,7 @@ def draw_schedule(loop: Instance, schedule: Schedule) -> Figure:
         for axes, file in zip(by_file, files, strict=True):
             _pressure(axes, loop, schedule, file, origin)
         boxes = {top: _reservations(top, loop, schedule, bars, jobs, (origin, origin + length))}
-        if jobs:
-            boxes[bottom] = _jobs(bottom, loop, schedule, jobs)
-        else:
-            boxes[bottom] = _iterations(bottom, loop, schedule)
+        boxes[bottom] = _jobs(bottom, loop, schedule, jobs) if jobs else _iterations(bottom, loop, schedule)
         figure.draw_without_rendering()  # the layout decides which names fit
         for axes, named in boxes.items():
             label_boxes(axes, named)
@@ -81,7 +79,7 @@ def _tinted(colour: Any) -> Colour:
     return red, green, blue
 
 
-def _job_colours(jobs: Sequence[Sequence[Operation]]) -> dict[str, Colour]:
+def _job_colours(jobs: Jobs) -> dict[str, Colour]:
     """Give each operation the colour of its job."""
     pairs = zip(jobs, cycle(map(colormaps["tab10"], range(colormaps["tab10"].N))))
     return {operation.name: _tinted(colour) for job, colour in pairs for operation in job}
@@ -101,12 +99,7 @@ def _add_boxes(axes: Any, boxes: Sequence[Box], colours: Sequence[Colour], hatch
 
 
 def _reservations(
-    axes: Any,
-    loop: Instance,
-    schedule: Schedule,
-    bars: dict[str, list[Bar]],
-    jobs: list[list[Operation]],
-    span: tuple[float, float],
+    axes: Any, loop: Instance, schedule: Schedule, bars: dict[str, list[Bar]], jobs: Jobs, span: tuple[float, float]
 ) -> list[Box]:
     """Draw the modulo reservation table, with a band for each resource that is as high as its capacity.
 
@@ -138,7 +131,7 @@ def _reservations(
     return [box for boxes in by_look.values() for box in boxes]
 
 
-def _jobs(axes: Any, loop: Instance, schedule: Schedule, jobs: list[list[Operation]]) -> list[Box]:
+def _jobs(axes: Any, loop: Instance, schedule: Schedule, jobs: Jobs) -> list[Box]:
     """Draw a row for each job of one iteration, with the resources of each step and a line at each period's end."""
     boxes, end, of_job = [], schedule.value(loop, "cmax"), _job_colours(jobs)
     for row, job in enumerate(jobs):

@@ -24,14 +24,14 @@ class TimedRun:
 def runs_of(point: DataPoint, engine: str) -> list[TimedRun]:
     """The timed runs of an engine at a point. An engine that is wrong there has proved nothing."""
 
-    def counted(row: LogRow) -> TimedRun:
+    def timed(row: LogRow) -> TimedRun:
         proved = row.answer.proved and engine not in point.check.wrong
         seconds = row.result.seconds if row.result else 0.0
         by_bounds = proved and row.result is not None and row.result.proved_by == "bounds"
         cost = seconds if proved else row.setup.time_limit or seconds
         return TimedRun(row.setup.seed, row.repeat, cost, proved, by_bounds)
 
-    return [counted(row) for row in point.solves.get(engine, ())]
+    return [timed(row) for row in point.solves.get(engine, ())]
 
 
 def median_and_range(seconds: Sequence[float]) -> str:

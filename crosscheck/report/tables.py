@@ -15,6 +15,7 @@ from crosscheck.report.statistics import TimedRun, above_least, median_and_range
 from crosscheck.report.table import Cell, Table
 from crosscheck.runs.jobs import LogRow
 from crosscheck.runs.verdicts import DataPoint, summary_line
+from instances.known_values import HASH_DIGITS, BestKnown
 from rcmsp.question import Question
 from rcmsp.result import SINCE_FORMAT_3
 
@@ -130,9 +131,8 @@ def sweep(points: Sequence[DataPoint]) -> Table:
             proof = proving_methods(row.result) if row and row.result and row.answer.proved else None
             lp = lp_bound(point.relaxations.get(row.setup.published.label)) if row else None
             cells = [engine, status, None if value == status else value, lp, seconds, proof]
-            rows.append(
-                [names[point.loop], question_label(point.question), period, *cells, point.check.ground, point.verdict]
-            )
+            subject = [names[point.loop], question_label(point.question), period]
+            rows.append([*subject, *cells, point.check.ground, point.verdict])
     header = ["loop", "objective", "period", "engine", "status", "value", "LP bound", "s", "proof", "ground", "verdict"]
     return Table("Sweep", header, rows, _spread_note(points).strip(), keys=4)
 
@@ -141,15 +141,10 @@ def bounds(points: Sequence[DataPoint]) -> Table:
     """Tabulate the LP bounds, in the form of the paper's table 1."""
     points = [point for point in points if point.relaxations]
     engines, names = sorted_labels(label for point in points for label in point.relaxations), short_names(points)
-    rows = [
-        [
-            names[p.loop],
-            question_label(p.question),
-            p.question.period,
-            *(lp_bound(p.relaxations.get(e)) for e in engines),
-        ]
-        for p in points
-    ]
+    rows: list[list[Cell]] = []
+    for point in points:
+        cells = [lp_bound(point.relaxations.get(engine)) for engine in engines]
+        rows.append([names[point.loop], question_label(point.question), point.question.period, *cells])
     caption = "The relaxations as published. An LP that met its time limit reads stopped, or >= what it had proved."
     return Table("LP bounds", ["loop", "objective", "period", *engines], rows, caption, keys=3)
 
@@ -213,9 +208,8 @@ def speed(points: Sequence[DataPoint]) -> Table:
         counts = [len(scheduled), periods, sum(run.proved for run in runs), sum(run.needed_no_model for run in runs)]
         rows.append([objective, engine, len({point.loop for point in group}), len(runs), *counts, *_times(runs)])
     header = ["objective", "engine", "loops", "runs", "scheduled", "least period", "proved", "by bounds", *_TIMES]
-    return Table(
-        "Speed", header, rows, _TIMES_NOTE, legend=_TIMES_LEGEND, minor=["loops", "scheduled", "least period", "mean s"]
-    )
+    minor = ["loops", "scheduled", "least period", "mean s"]
+    return Table("Speed", header, rows, _TIMES_NOTE, legend=_TIMES_LEGEND, minor=minor)
 
 
 def periods(points: Sequence[DataPoint], placed: Iterable[tuple[DataPoint, int]] | None = None) -> Table:
@@ -239,9 +233,8 @@ def periods(points: Sequence[DataPoint], placed: Iterable[tuple[DataPoint, int]]
             rows.append([objective, places[sign], engine, *counts, *_times(runs)])
     header = ["objective", "period", "engine", "runs", "proved", "by bounds", *_TIMES]
     caption = f"Against the least period at which any engine has a verified schedule. {_TIMES_NOTE}"
-    return Table(
-        "Speed across periods", header, rows, caption, keys=3, legend=_TIMES_LEGEND, minor=["by bounds", "mean s"]
-    )
+    minor = ["by bounds", "mean s"]
+    return Table("Speed across periods", header, rows, caption, keys=3, legend=_TIMES_LEGEND, minor=minor)
 
 
 def means_by_period(points: Sequence[DataPoint]) -> Table:
@@ -284,6 +277,25 @@ def methods(points: Sequence[DataPoint]) -> Table:
     rows: list[list[Cell]] = [[*pair, *(counts[*pair, role] for role in SINCE_FORMAT_3)] for pair in pairs]
     header = ["engine", "method", "found the schedule", "proved the period", "proved the bound"]
     return Table("Methods", header, rows, "Of the proved runs.")
+
+
+def best_values(points: Sequence[DataPoint]) -> Table:
+    """Tabulate the best schedule and bounds of each unconstrained question, in the form of `instances/best_known/`."""
+    rows: list[list[Cell]] = []
+    for point in points:
+        question = point.question
+        results = [row.result for row in point.rows if row.result]
+        schedules = [(result.period or 0, result.value) for result in results if result.value is not None]
+        is_free = (question.period, question.max_stages, question.max_registers) == (None, None, None)
+        if not is_free or not schedules or point.check.wrong:
+            continue
+        period, value = min(schedules)
+        period_bound = max(result.period_bound or 0 for result in results)
+        bound = max(result.bound or 0 for result in results if (result.period or 0) == period)
+        best = BestKnown(period_bound or None, period or None, bound, value)
+        rows.append([point.loop, question.objective, *best, point.check.ground, point.rows[0].hash[:HASH_DIGITS]])
+    caption = "Without a ground, the bounds rest on one engine."
+    return Table("Best values", ["loop", "objective", *BestKnown._fields, "ground", "hash"], rows, caption)
 
 
 def front(points: Sequence[Mapping[str, Any]]) -> Table:

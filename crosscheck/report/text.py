@@ -16,21 +16,8 @@ HANGING_INDENT = "  "
 NAME_ROOM = 24  # the width that the first column keeps while other columns are dropped
 SHORT_HEADINGS = {"period": "II"}
 _PROSE_COLUMNS = ("proof", "holds", "operations", "operations (stage)")  # their cells may take several lines
-_NAME_COLUMNS = (
-    "loop",
-    "kernel",
-    "set",
-    "objective",
-    "engine",
-    "status",
-    "ground",
-    "verdict",
-    "method",
-    "operation",
-    "contents",
-    "licence",
-    "repository",
-)
+_NAME_COLUMNS = ("loop", "kernel", "set", "objective", "engine", "method", "operation", "repository")
+_REMARK_COLUMNS = ("status", "ground", "verdict", "contents", "licence")
 _ANSI_COLOURS = {"agree": "32", "disagree": "1;31", "inconclusive": "33", "bad input": "31"}
 
 
@@ -81,7 +68,7 @@ class _Column:
 
     @property
     def is_text(self) -> bool:
-        return self.name in _PROSE_COLUMNS or self.name in _NAME_COLUMNS
+        return self.name in (*_PROSE_COLUMNS, *_NAME_COLUMNS, *_REMARK_COLUMNS)
 
     def padded(self, text: str, colour: bool) -> str:
         padding = " " * (self.width - cell_len(text))
@@ -210,10 +197,8 @@ class _Layout:
             yield from self._joined(cells, colour)
             for detail in self._table.details.get(k, ()):
                 yield from wrapped(HANGING_INDENT + cell_text(detail), self._width)
-        if self._dropped:
-            yield from wrapped(
-                f"No room for {', '.join(self._dropped)}: widen the terminal, or use a pipe.", self._width
-            )
+        if dropped := ", ".join(self._dropped):
+            yield from wrapped(f"No room for {dropped}: widen the terminal, or use a pipe.", self._width)
 
 
 def table_lines(table: Table, width: int = UNLIMITED, colour: bool = False) -> list[str]:
