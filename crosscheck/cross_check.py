@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import asdict
 from functools import partial
+from inspect import signature
 from typing import Any
 
 from crosscheck import user_engines
@@ -17,6 +18,7 @@ from rcmsp.question import Question
 from rcmsp.registers import MaxRegisters
 
 Calls = dict[str, Callable[[], Result]]
+Options = dict[str, Any]
 
 
 def check(
@@ -51,13 +53,7 @@ def check(
         raise InputError("require_certificate needs certify")
     loop = deepcopy(loop)  # an engine may hold the caller's own object, and change it
     question = resolved_question(Question(objective, period, acyclic, max_stages, max_registers), loop)
-    options: dict[str, Any] = {
-        "solver": solver,
-        "plain": plain,
-        "time_limit": time_limit,
-        "workers": workers,
-        "seed": seed,
-    }
+    options: Options = {"solver": solver, "plain": plain, "time_limit": time_limit, "workers": workers, "seed": seed}
     Setup("fds", **options).check_solver()
     if isinstance(engines, Mapping):
         calls = _mapped(engines, loop, question, options)
@@ -71,7 +67,7 @@ def check(
     return with_certification(outcome, found, question, require_certificate)
 
 
-def _listed(engines: Sequence[str | Solve], loop: Instance, question: Question, options: dict[str, Any]) -> Calls:
+def _listed(engines: Sequence[str | Solve], loop: Instance, question: Question, options: Options) -> Calls:
     """Make a call for each engine of a list, to which `cp` and a formulation are added if they are missing."""
     names = with_both_sides([engine for engine in engines if isinstance(engine, str)])
     setups = [Setup.labelled(name, **options) for name in names]
@@ -80,13 +76,12 @@ def _listed(engines: Sequence[str | Solve], loop: Instance, question: Question, 
         name = user_engines.name_of(function)
         while name in calls:  # two lambdas, say
             name += "'"
-        calls[name] = partial(
-            user_engines.call_guarded, name, function, loop, _options_for(function, question, options)
-        )
+        keywords = _options_for(function, question, options)
+        calls[name] = partial(user_engines.call_guarded, name, function, loop, keywords)
     return calls
 
 
-def _mapped(engines: Mapping[str, Solve], loop: Instance, question: Question, options: dict[str, Any]) -> Calls:
+def _mapped(engines: Mapping[str, Solve], loop: Instance, question: Question, options: Options) -> Calls:
     """Make a call for each function of a mapping. No engine of ours is added."""
     if not engines:
         raise InputError("engines is empty")
@@ -97,9 +92,9 @@ def _mapped(engines: Mapping[str, Solve], loop: Instance, question: Question, op
     return {name: partial(user_engines.call, name, engines[name], loop, given[name]) for name in engines}
 
 
-def _options_for(function: Solve, question: Question, options: dict[str, Any]) -> dict[str, Any]:
+def _options_for(function: Solve, question: Question, options: Options) -> Options:
     """The keywords for a function. `cpmod.solve` takes no `solver`, so only a function that names one gets it."""
     if not callable(function):
         raise InputError(f"an engine must be a name or a function, not {shown(function)}")
-    gets_solver = options["solver"] != DEFAULTS["solver"] and user_engines.names_parameter(function, "solver")
+    gets_solver = options["solver"] != DEFAULTS["solver"] and "solver" in signature(function).parameters
     return asdict(question) | {name: value for name, value in options.items() if name != "solver" or gets_solver}

@@ -277,11 +277,8 @@ def provers(check: Check) -> str:
 
     Most of those bounds are code that both engines share.
     """
-    by_solver = {
-        _side(answer)
-        for answer in check.answers
-        if answer.proved and answer.result and answer.result.proved_by != "bounds"
-    }
+    proofs = [answer for answer in check.answers if answer.proved]
+    by_solver = {_side(answer) for answer in proofs if answer.result and answer.result.proved_by != "bounds"}
     names = [name for side, name in (("cp", "CP-SAT"), ("ilp", "ILP")) if side in by_solver]
-    names += sorted({_side(a) for a in check.answers if a.proved}.difference(["cp", "ilp", *_WITNESSES]))
+    names += sorted(set(map(_side, proofs)).difference(["cp", "ilp", *_WITNESSES]))
     return " and ".join(names if len(names) > 1 else [*names, "bounds"])

@@ -91,10 +91,6 @@ def load(name: str, folder: str) -> Solve:
     return function
 
 
-def names_parameter(function: Solve, name: str) -> bool:
-    return name in inspect.signature(function).parameters
-
-
 def _keywords(function: Solve, options: Mapping[str, Any]) -> dict[str, Any]:
     """Select the options that a function takes. One that it cannot take is refused, unless it has its default."""
     parameters = inspect.signature(function).parameters
@@ -148,9 +144,8 @@ def _validated(result: object) -> Result:
         raise NoAnswer(f"returned the status {shown(result.status)}, which is none of {', '.join(get_args(Status))}")
     values = {field.name: getattr(result, field.name) for field in fields(Result)}
     try:
-        values |= {
-            key: whole(values[key], key, -sys.maxsize, sys.maxsize) for key in _NUMBERS if values[key] is not None
-        }
+        numbers = [key for key in _NUMBERS if values[key] is not None]
+        values |= {key: whole(values[key], key, -sys.maxsize, sys.maxsize) for key in numbers}
         values |= {key: str(values[key]) for key in _TEXTS if values[key] is not None}
         for key in ("start", "choice"):
             if values[key] is not None:

@@ -16,25 +16,25 @@ Loops = File | Instance | Iterable[File | Instance] | Mapping[str, Instance] | N
 _FOR_FILES = ("resources", "instance", "machine", "cflags", "restrict", "cpu")
 
 
-def sources_of(loops: Loops, reading: LoadOptions) -> Iterator[LoopSource]:
+def sources_of(loops: Loops, options: LoadOptions) -> Iterator[LoopSource]:
     """Read the loops, or all bundled ones for `None`. Namesakes are numbered, since a run knows loops by name."""
     if loops is None:
-        yield from find_sources([], reading)
+        yield from find_sources([], options)
         return
     paths, objects = _paths_and_objects(loops)
     taken = set()
-    for source in find_sources(paths, reading) if paths else ():
+    for source in find_sources(paths, options) if paths else ():
         taken.add(source.name)
         yield source
-    for name in [] if paths else [name for name in _FOR_FILES if getattr(reading, name)]:
-        reading.warn(f"{option(name)} has no effect, since no loop comes from a file")
+    for name in [] if paths else [name for name in _FOR_FILES if getattr(options, name)]:
+        options.warn(f"{option(name)} has no effect, since no loop comes from a file")
     for name, loop in objects:
         unique, number = name, 1
         while unique in taken:
             number += 1
             unique = f"{name} ({number})"
         taken.add(unique)
-        yield replace(given_source(name, deepcopy(loop), reading), name=unique)
+        yield replace(given_source(name, deepcopy(loop), options), name=unique)
 
 
 def _paths_and_objects(loops: Loops) -> tuple[list[Path], list[tuple[str, Instance]]]:

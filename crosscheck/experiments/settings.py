@@ -1,4 +1,4 @@
-"""The keywords that the experiments share, and the questions, engines, readers and hosts that they stand for."""
+"""The keywords that the experiments share, and the questions, engines, load options and pool that they stand for."""
 
 import os
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
@@ -110,10 +110,8 @@ class Settings:
         """Make a setup for each seed and engine. An option that no engine takes gets a warning."""
         options = {name: getattr(self, name) for name in ("time_limit", "solver", "disaggregated", "workers", "plain")}
         setups: list[Setup] = []
-        named = (
-            engines.items() if isinstance(engines, Mapping) else [(None, e) for e in dict.fromkeys(as_list(engines))]
-        )
-        for name, engine in named:
+        unnamed = ((None, engine) for engine in dict.fromkeys(as_list(engines)))
+        for name, engine in engines.items() if isinstance(engines, Mapping) else unnamed:
             if isinstance(engine, str) and name is None:
                 setups.append(Setup.labelled(engine, **options))
             else:

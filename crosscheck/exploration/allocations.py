@@ -47,6 +47,8 @@ def checked_prices(cost: Mapping[str, float], loop: Instance) -> dict[str, Fract
 
 
 class Allocations:
+    """The allocations from `fewest` to `most` units of each priced resource."""
+
     def __init__(self, loop: Instance, prices: Mapping[str, Fraction]) -> None:
         self._loop, self._prices = loop, prices
         tables = [[op.holds(k) for k in range(len(op.choices) or 1)] for op in loop.operations]
@@ -67,9 +69,8 @@ class Allocations:
 
     def lower_bound(self, period: int) -> Allocation:
         """The least allocation that the resource bound allows at this period."""
-        return tuple(
-            max(fewest, -(-load // period)) for fewest, load in zip(self.fewest, self._least_loads, strict=True)
-        )
+        by_load = (-(-load // period) for load in self._least_loads)
+        return tuple(map(max, self.fewest, by_load))
 
     def next_drop(self, period: int) -> int | None:
         """The first longer period at which the resource bound allows fewer units of something, if there is one."""

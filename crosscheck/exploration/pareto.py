@@ -8,6 +8,7 @@ asked each question on which a point rests.
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from fractions import Fraction
+from itertools import product
 from typing import Any
 
 from crosscheck.engines import Setup
@@ -29,7 +30,11 @@ Trial = tuple[Allocation, int | None]  # an allocation and a period; `None` asks
 
 @dataclass(frozen=True)
 class ParetoPoint:
-    """A point of the front. It is `proved` if both engines agree that it works, and nothing cheaper until the next."""
+    """A point of the front.
+
+    It is `proved` if both engines agree that its allocation works at its period, that none as cheap works at a shorter
+    one, and that none cheaper works before the next point.
+    """
 
     period: int
     cost: Fraction
@@ -52,12 +57,14 @@ def as_record(point: ParetoPoint, loop: Instance) -> dict[str, Any]:
 
 
 class Explorer:
+    """The search for the front of one loop. It solves each trial at most once with each engine."""
+
     def __init__(
         self, name: str, space: Allocations, limits: Question, setups: Sequence[Setup], campaign: Campaign
     ) -> None:
         self._name, self._space, self._campaign = name, space, campaign
         self._limits = replace(limits, acyclic=False)
-        self._leader, *self._others = setups
+        self._setups = setups  # the first leads the search
         self._rows: dict[Trial, dict[Setup, LogRow]] = {}
         self.complete = False  # whether it is proved that the front has no other point
 
@@ -80,10 +87,10 @@ class Explorer:
                     evidence.append([(allocation, period)])
                 evidence[-1] += [(each, period) for each in failing]
                 period = self._next_period(period, failing, evidence[-1])
-        self._ask([trial for trials in evidence for trial in trials], [self._leader, *self._others])
-        sure = [all(map(self._check, trials)) for trials in evidence]
-        self.complete = all(sure)
-        return list(self._points(found, sure))
+        self._ask([trial for trials in evidence for trial in trials], self._setups)
+        agreed = [all(map(self._check, trials)) for trials in evidence]
+        self.complete = all(agreed)
+        return list(self._points(found, agreed))
 
     def _cheapest(self, period: int, failing: list[Allocation], below: Fraction | None) -> Allocation | None:
         """Find the cheapest allocation that works. An undecided one is passed over as failing, and spoils the proof."""
@@ -109,6 +116,8 @@ class Explorer:
         return min(filter(None, candidates), default=None)
 
     def _maximal_infeasible(self, allocation: Allocation, period: int) -> Allocation:
+        """Grow a failing allocation: give each resource in turn its most units, if it then still fails."""
+
         def fails(other: Allocation) -> bool:
             result = self._result((other, period))
             return result is not None and result.status == "infeasible"
@@ -126,9 +135,9 @@ class Explorer:
         return LoopSource(f"{self._name}:{units}:any schedule", without_weights(loop))
 
     def _ask(self, trials: Sequence[Trial], setups: Sequence[Setup]) -> None:
-        wanted = [
-            (t, setup) for t in dict.fromkeys(trials) for setup in setups if setup not in self._rows.setdefault(t, {})
-        ]
+        """Solve the trials with those setups that have no row for them yet. Any schedule will do."""
+        pairs = product(dict.fromkeys(trials), setups)
+        wanted = [(trial, setup) for trial, setup in pairs if setup not in self._rows.setdefault(trial, {})]
         question = replace(self._limits, objective="weighted-sum")
         jobs = [
             EngineJob.of(self._source(allocation, False), "solve", replace(question, period=period), setup)
@@ -139,7 +148,7 @@ class Explorer:
 
     def _result(self, trial: Trial) -> Result | None:
         """A result with a schedule or a refutation, from the first engine that has one."""
-        for setup in (self._leader, *self._others):
+        for setup in self._setups:
             self._ask([trial], [setup])
             self._check(trial)
             result = self._rows[trial][setup].result
@@ -154,12 +163,10 @@ class Explorer:
             raise EngineError(f"{rows[0].loop}: {check.reasons[0]}")
         return check
 
-    def _points(self, found: list[tuple[Allocation, int]], sure: list[bool]) -> Iterator[ParetoPoint]:
-        limit = self._leader.time_limit
-        brief = replace(self._leader, time_limit=limit and CMAX_SHARE * limit)
-        questions = [
-            (self._source(each, True), replace(self._limits, objective="cmax", period=period)) for each, period in found
-        ]
+    def _points(self, found: list[tuple[Allocation, int]], agreed: list[bool]) -> Iterator[ParetoPoint]:
+        leader, for_cmax = self._setups[0], replace(self._limits, objective="cmax")
+        brief = replace(leader, time_limit=leader.time_limit and CMAX_SHARE * leader.time_limit)
+        questions = [(self._source(each, True), replace(for_cmax, period=period)) for each, period in found]
         rows = self._campaign.solve(questions, [brief])
         for k, ((allocation, period), row) in enumerate(zip(found, rows, strict=True)):
             solved = [row, *self._rows[allocation, period].values()]
@@ -167,7 +174,6 @@ class Explorer:
             loop = self._space.loop_with(allocation)
             cmax = min((schedule.value(loop, "cmax") for schedule in schedules if schedule), default=None)
             # What rules out a shorter period at this cost is the proof of the point before.
-            proved = sure[k] and sure[k + 1]
-            yield ParetoPoint(
-                period, self._space.cost(allocation), self._space.named(allocation), proved, cmax, row.answer.proved
-            )
+            proved = agreed[k] and agreed[k + 1]
+            cost, units = self._space.cost(allocation), self._space.named(allocation)
+            yield ParetoPoint(period, cost, units, proved, cmax, row.answer.proved)

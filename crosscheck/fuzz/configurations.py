@@ -43,7 +43,7 @@ def random_configuration(seed: int) -> Iterator[int]:
             for name, value in random.choice(CP_LOWERED).items():
                 changes.enter_context(patch(name, value))
         if random.random() < THINNED_SHARE:
-            changes.enter_context(methods_first([row.name for row in random.sample(SUBSOLVERS, 2)]))
+            changes.enter_context(methods_first([method.name for method in random.sample(SUBSOLVERS, 2)]))
         if random.random() < BY_BLOCKS_SHARE:
             changes.enter_context(by_blocks())
         yield workers
@@ -51,6 +51,7 @@ def random_configuration(seed: int) -> Iterator[int]:
 
 @contextmanager
 def by_blocks() -> Iterator[None]:
+    """Lower the thresholds so that both engines treat any loop as one with long holds."""
     from unittest.mock import patch
 
     with ExitStack() as changes:
@@ -65,6 +66,6 @@ def methods_first(names: Collection[str]) -> AbstractContextManager[object]:
 
     from cpmod.strategy import SUBSOLVERS
 
-    chosen = [row._replace(cheap=True) for row in SUBSOLVERS if row.name in names]
-    finishers = [row for row in SUBSOLVERS if row.name in ("intervals", "plain") and row.name not in names]
+    chosen = [method._replace(cheap=True) for method in SUBSOLVERS if method.name in names]
+    finishers = [method for method in SUBSOLVERS if method.name in ("intervals", "plain") and method.name not in names]
     return patch("cpmod.engine.SUBSOLVERS", chosen + finishers)

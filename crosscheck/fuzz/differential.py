@@ -14,7 +14,7 @@ from crosscheck.certification.prover import examine
 from crosscheck.engines import Setup
 from crosscheck.fuzz.configurations import random_configuration
 from crosscheck.fuzz.exhaustive import TooBig, brute_force
-from crosscheck.judge import Answer, Check, ask, audited, judge, with_certification
+from crosscheck.judge import BRUTE_FORCE, Answer, Check, ask, audited, judge, with_certification
 from rcmsp import Dependence, InputError, Instance, recurrence_bound, resource_bound, unroll
 from rcmsp.instance import latency_of
 from rcmsp.operation import Uses
@@ -50,24 +50,22 @@ class FuzzCase:
                 user_engines.load(setup.engine, setup.folder)
 
     def run(self, report: Callable[[str], None] = lambda _: None) -> Check:
-        """Solve and judge. `report` gets each engine's label as it starts, so that a crash of the process has a
-        culprit.
-        """
+        """Solve and judge. `report` gets each engine's label as it starts, so that a crash has a culprit."""
         with random_configuration(self.seed) as workers:
             return self._judged([replace(setup, workers=workers) for setup in self.setups], report)
 
     def _judged(self, setups: list[Setup], report: Callable[[str], None]) -> Check:
         loop, question = self.loop, self.question
 
-        def asked(label: str, setup: Setup, form: Instance) -> Answer:
+        def asked(label: str, setup: Setup, variant: Instance) -> Answer:
             report(label)
-            answer = ask(label, partial(setup.solve, form, question), form, question)
+            answer = ask(label, partial(setup.solve, variant, question), variant, question)
             report("the harness")
             return answer
 
         answers = [asked(setup.label, setup, loop) for setup in setups]
         with suppress(TooBig):
-            answers.append(audited("brute force", brute_force(loop, question, BRUTE_STEPS), loop, question))
+            answers.append(audited(BRUTE_FORCE, brute_force(loop, question, BRUTE_STEPS), loop, question))
         # Only shortcuts depend on order and arcs, so variants go to the tuned CP engine and to one formulation in turn.
         cp, *others = [setup for setup in setups if not setup.plain]
         on_variants = [cp, others[self.seed % len(others)]] if others else [cp]

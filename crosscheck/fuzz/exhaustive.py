@@ -47,9 +47,8 @@ class _Search:
             for d in loop.dependences
             if not (question.acyclic and d.distance)
         ]
-        self.arcs_among_first = [
-            [arc for arc in self.arcs if max(arc[:2]) < count] for count in range(len(self.names) + 1)
-        ]
+        counts = range(len(self.names) + 1)
+        self.arcs_among_first = [[arc for arc in self.arcs if max(arc[:2]) < count] for count in counts]
         # Time enough to run every table and wait for every latency, one after the other, with a cycle to spare.
         self.span = 0
         for i, operation in enumerate(loop.operations):
@@ -67,9 +66,9 @@ class _Search:
 
     def best(self, period: int | None) -> Schedule | None:
         loop, question = self.loop, self.question
-        assignments = [self._assignments(operation, period) for operation in loop.operations]
+        domains = [self._assignments(operation, period) for operation in loop.operations]
         # Of placements that differ only in their choices, one is enough: choices change no value.
-        placements = {tuple(earliest): picks for earliest, picks in self._placements(period, assignments, [], [], {})}
+        placements = {tuple(earliest): picks for earliest, picks in self._placements(period, domains, [], [], {})}
         delays = self._delays(period)
         self._spend(len(placements) * len(delays) ** len(self.names))
         best, least = None, 0
@@ -100,20 +99,15 @@ class _Search:
         return assignments
 
     def _placements(
-        self,
-        period: int | None,
-        assignments: list[list[SlotAssignment]],
-        start: list[int],
-        picks: list[int],
-        load: Load,
+        self, period: int | None, domains: list[list[SlotAssignment]], start: list[int], picks: list[int], load: Load
     ) -> Iterator[tuple[list[int], list[int]]]:
         """Backtrack over all slots and choices that fit, and yield the earliest starts with the choices."""
         if len(start) == len(self.names):
             yield start, picks
             return
         capacity = self.loop.resources
-        self._spend(len(assignments[len(start)]))
-        for slot, pick, held in assignments[len(start)]:
+        self._spend(len(domains[len(start)]))
+        for slot, pick, held in domains[len(start)]:
             fuller = load.copy()
             for cell, amount in held.items():
                 fuller[cell] = fuller.get(cell, 0) + amount
@@ -121,7 +115,7 @@ class _Search:
                     break
             else:
                 if earliest := self._earliest([*start, slot], period):
-                    yield from self._placements(period, assignments, earliest, [*picks, pick], fuller)
+                    yield from self._placements(period, domains, earliest, [*picks, pick], fuller)
 
     def _earliest(self, start: list[int], period: int | None) -> list[int] | None:
         """Raise stages until the dependences among these operations hold; `None` if Bellman-Ford does not converge."""

@@ -42,9 +42,8 @@ def _simpler_rows(blocks: Blocks) -> Iterator[Blocks]:
     """Yield the empty row, and then the row with each block shorter at either end, or with a lower amount."""
     yield ()
     for k, (offset, cycles, amount) in enumerate(blocks):
-        smaller = [
-            Block(first, fewer, amount) for fewer in _lower(cycles) for first in (offset, offset + cycles - fewer)
-        ]
+        end = offset + cycles
+        smaller = [Block(first, fewer, amount) for fewer in _lower(cycles) for first in (offset, end - fewer)]
         smaller += [Block(offset, cycles, lower) for lower in _lower(amount)]
         yield from (sum_of_blocks([*blocks[:k], block, *blocks[k + 1 :]]) for block in smaller)
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import product
 
 from crosscheck.engines import FORMULATIONS, Setup, resolved_question
 from crosscheck.runs.certificates import CertificateFolder
@@ -84,9 +85,9 @@ class Campaign:
     def solve(
         self, asked: Iterable[Asked], setups: Sequence[Setup], repeats: int = 1, keep: bool = True
     ) -> list[LogRow]:
-        return self.run(
-            [EngineJob.of(s, "solve", q, e, k) for s, q in asked for k in range(repeats) for e in setups], keep
-        )
+        solves = product(asked, range(repeats), setups)
+        jobs = [EngineJob.of(source, "solve", question, setup, k) for (source, question), k, setup in solves]
+        return self.run(jobs, keep)
 
     def relax(self, asked: Iterable[Asked], setups: Sequence[Setup]) -> None:
         # A relaxation is always that of the published model, on one thread.

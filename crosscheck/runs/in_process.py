@@ -69,13 +69,11 @@ class FastPathPool:
 
 def _fast_path(job: object) -> TaskOutcome | None:
     """The outcome of a job that `cp` proves at once without a solver, or `None` if it needs a worker."""
-    if (
-        not isinstance(job, EngineJob)
-        or job.blank.setup.label != "cp"
-        or len(job.loop.operations) > FAST_PATH_OPERATIONS
-    ):
+    if not isinstance(job, EngineJob):
         return None
     setup = job.blank.setup
+    if setup.label != "cp" or len(job.loop.operations) > FAST_PATH_OPERATIONS:
+        return None
     brief = replace(setup, time_limit=min(FAST_PATH_SECONDS, math.inf if job.seconds is None else job.seconds))
     with without_solvers():
         row = replace(job, blank=replace(job.blank, setup=brief)).run(lambda _: None)

@@ -70,130 +70,129 @@ class LoopSource:
         return hashlib.sha256(json.dumps(content).encode()).hexdigest()
 
 
-def _allocations(graph: Path, reading: LoadOptions) -> dict[str, Path | None]:
+def _allocations(graph: Path, options: LoadOptions) -> dict[str, Path | None]:
     """Map a suffix of the loop's name to each resource file of a GraphML graph. A single file adds no suffix."""
-    if graph.suffix.lower() != ".graphml" or not reading.resources:
+    if graph.suffix.lower() != ".graphml" or not options.resources:
         return {"": None}
-    if len(reading.resources) == 1 and not os.path.isdir(reading.resources[0]):
-        return {"": _files_at(reading.resources[0], reading)[0]}
+    if len(options.resources) == 1 and not os.path.isdir(options.resources[0]):
+        return {"": _files_at(options.resources[0], options)[0]}
     from crosscheck.runs.allocation_files import allocations_in, mirrored_folder
 
     files: list[Path] = []
-    for path in reading.resources:
+    for path in options.resources:
         if not os.path.isdir(path):
-            files += _files_at(path, reading)
+            files += _files_at(path, options)
         elif folder := mirrored_folder(path, graph):
             files += allocations_in(folder, graph)
     if not files:
-        reading.warn(f"{name_of(graph)} is left out, since {option('resources')} has no allocation for it")
+        options.warn(f"{name_of(graph)} is left out, since {option('resources')} has no allocation for it")
     files = list(dict.fromkeys(files))
     distinct = len({file.name for file in files}) == len(files)
     return {f":{name_of(Path(file.name) if distinct else file)}": file for file in files}
 
 
-def _in_file(path: Path, reading: LoadOptions) -> Iterator[LoopSource]:
+def _in_file(path: Path, options: LoadOptions) -> Iterator[LoopSource]:
     try:
-        allocations = _allocations(path, reading)
+        allocations = _allocations(path, options)
     except InputError as error:
         yield LoopSource(name_of(path), error=str(error))
         return
     for suffix, resources in allocations.items():
-        options = ReadOptions(
-            resources, reading.clock, reading.machine, reading.cflags, reading.restrict, reading.cpu, reading.warn
+        read_options = ReadOptions(
+            resources, options.clock, options.machine, options.cflags, options.restrict, options.cpu, options.warn
         )
-        yield from _chosen(name_of(path) + suffix, path, partial(loaders, path, options), reading)
+        yield from _chosen(name_of(path) + suffix, path, partial(loaders, path, read_options), options)
 
 
-def _chosen(label: str, path: Path, open_file: Callable[[], Loaders], reading: LoadOptions) -> Iterator[LoopSource]:
+def _chosen(label: str, path: Path, open_file: Callable[[], Loaders], options: LoadOptions) -> Iterator[LoopSource]:
     """Load the loops of one file that `instance` selects, each with its own error if it fails."""
     try:
         found = open_file()
-        names = named(list(found), reading.instance, path)
+        names = named(list(found), options.instance, path)
     except InputError as error:
         yield LoopSource(label, error=str(error))
         return
     for name in names:
         own_label = f"{label}:{name}" if path.suffix.lower() in _OF_SEVERAL_LOOPS or len(found) > 1 else label
         try:
-            yield LoopSource(own_label, _transformed(found[name](), own_label, reading))
+            yield LoopSource(own_label, _transformed(found[name](), own_label, options))
         except InputError as error:
             yield LoopSource(own_label, error=str(error))
 
 
-def _transformed(loop: Instance, label: str, reading: LoadOptions) -> Instance:
+def _transformed(loop: Instance, label: str, options: LoadOptions) -> Instance:
     """Apply the clock period, the height and the unrolling to a loop that has been read."""
     with located(file=label):
-        if reading.clock not in (None, loop.clock):
-            loop = replace(loop, clock=reading.clock)
+        if options.clock not in (None, loop.clock):
+            loop = replace(loop, clock=options.clock)
         if loop.clock is None and has_delays(loop):
-            reading.warn(
-                f"{label} has delays but no clock period, so chains may be of any length; give {option('clock')}"
-            )
-        if reading.clock is not None and not has_delays(loop):
-            reading.warn(f"{option('clock')} has no effect on {label}, which has no delays")
-        loop = at_height(loop, reading.height, label, reading.warn)  # first, since it counts the original iterations
-        return transformed(loop, partial(unroll, factor=reading.unroll)) if reading.unroll > 1 else loop
+            cause = f"{label} has delays but no clock period, so chains may be of any length"
+            options.warn(f"{cause}; give {option('clock')}")
+        if options.clock is not None and not has_delays(loop):
+            options.warn(f"{option('clock')} has no effect on {label}, which has no delays")
+        loop = at_height(loop, options.height, label, options.warn)  # first, since it counts the original iterations
+        return transformed(loop, partial(unroll, factor=options.unroll)) if options.unroll > 1 else loop
 
 
-def _bundled(name: str, reading: LoadOptions) -> Iterator[LoopSource]:
-    return _chosen(name, Path(name), lambda: {name: partial(instances.load, name)}, reading)
+def _bundled(name: str, options: LoadOptions) -> Iterator[LoopSource]:
+    return _chosen(name, Path(name), lambda: {name: partial(instances.load, name)}, options)
 
 
-def given_source(name: str, loop: Instance, reading: LoadOptions) -> LoopSource:
+def given_source(name: str, loop: Instance, options: LoadOptions) -> LoopSource:
     """Wrap a caller's own loop, and apply the clock period, the height and the unrolling to it."""
-    return next(_chosen(name, Path(), lambda: {name: lambda: loop}, replace(reading, instance=None)))
+    return next(_chosen(name, Path(), lambda: {name: lambda: loop}, replace(options, instance=None)))
 
 
-def _files_at(path: Path, reading: LoadOptions) -> list[Path]:
+def _files_at(path: Path, options: LoadOptions) -> list[Path]:
     if os.path.isdir(path):
-        return loop_files(path, bool(reading.machine), bool(reading.cpu), reading.warn)
+        return loop_files(path, bool(options.machine), bool(options.cpu), options.warn)
     if path.parts and path.parts[0] in SETS and not os.path.lexists(path.parts[0]):
         raise InputError(f"is not here; get this public set with: cpmod fetch {path.parts[0]}", file=str(path))
     return [path]
 
 
-def find_sources(paths: Sequence[Path], reading: LoadOptions) -> Iterator[LoopSource]:
+def find_sources(paths: Sequence[Path], options: LoadOptions) -> Iterator[LoopSource]:
     """Load the loops in files and folders. A missing path may name a bundled loop, and no path means all of those."""
     if not paths:
         for name in instances.names():
-            yield from _bundled(name, reading)
+            yield from _bundled(name, options)
     seen: set[Path] = set()
     for path in dict.fromkeys(paths):
         if str(path) in instances.names() and not os.path.exists(path):
-            yield from _bundled(str(path), reading)
+            yield from _bundled(str(path), options)
             continue
         try:
-            files = _files_at(path, reading)
+            files = _files_at(path, options)
         except InputError as error:
             yield LoopSource(name_of(path), error=str(error))
             continue
         for file in files:
             if file not in seen:
                 seen.add(file)
-                yield from _in_file(file, reading)
+                yield from _in_file(file, options)
     read = {file.suffix.lower() for file in seen}
-    if reading.resources and ".graphml" not in read:
-        reading.warn(f"{option('resources')} has no effect, since no loop comes from GraphML")
-    if reading.machine and read.isdisjoint(registered(TimingSource.MACHINE)):
-        reading.warn(f"{option('machine')} has no effect, since no loop comes from C, LLVM IR or DOT")
-    if reading.restrict and read.isdisjoint(SOURCES + IR):
-        reading.warn(f"{option('restrict')} has no effect, since no loop comes from C or LLVM IR")
-    if reading.cpu and read.isdisjoint(registered(TimingSource.CPU)):
-        reading.warn(f"{option('cpu')} has no effect, since no loop comes from C")
-    if reading.cflags and read.isdisjoint(SOURCES):
-        reading.warn(f"{option('cflags')} has no effect, since no loop comes from C")
+    if options.resources and ".graphml" not in read:
+        options.warn(f"{option('resources')} has no effect, since no loop comes from GraphML")
+    if options.machine and read.isdisjoint(registered(TimingSource.MACHINE)):
+        options.warn(f"{option('machine')} has no effect, since no loop comes from C, LLVM IR or DOT")
+    if options.restrict and read.isdisjoint(SOURCES + IR):
+        options.warn(f"{option('restrict')} has no effect, since no loop comes from C or LLVM IR")
+    if options.cpu and read.isdisjoint(registered(TimingSource.CPU)):
+        options.warn(f"{option('cpu')} has no effect, since no loop comes from C")
+    if options.cflags and read.isdisjoint(SOURCES):
+        options.warn(f"{option('cflags')} has no effect, since no loop comes from C")
 
 
-def load_all(paths: Sequence[Path], reading: LoadOptions) -> list[tuple[str, Instance]]:
+def load_all(paths: Sequence[Path], options: LoadOptions) -> list[tuple[str, Instance]]:
     """Load loops with their names, and raise the first error."""
-    return [(source.name, source.required_loop()) for source in find_sources(paths, reading)]
+    return [(source.name, source.required_loop()) for source in find_sources(paths, options)]
 
 
 def load_readable(
-    path: Path, reading: LoadOptions, report: Callable[[str], object]
+    path: Path, options: LoadOptions, report: Callable[[str], object]
 ) -> tuple[list[tuple[str, Instance]], bool]:
     """Load the readable loops of a path, and say whether that is all. If there is none, raise the last error."""
-    sources = list(find_sources([path], reading))
+    sources = list(find_sources([path], options))
     loops = [(source.name, source.loop) for source in sources if source.loop]
     errors = [source.error for source in sources if source.error]
     for error in errors if loops else errors[:-1]:
@@ -203,8 +202,8 @@ def load_readable(
     return loops, not errors
 
 
-def one_loop(path: Path, reading: LoadOptions) -> Instance:
-    return only_loop(find_sources([path], reading), path)
+def one_loop(path: Path, options: LoadOptions) -> Instance:
+    return only_loop(find_sources([path], options), path)
 
 
 def only_loop(sources: Iterable[LoopSource], path: Path) -> Instance:

@@ -104,9 +104,7 @@ class DataPoint:
 
     @property
     def notes(self) -> list[str]:
-        """Sentences on contradictions, missing proofs, the cause of an infeasibility, and news for the best known
-        values.
-        """
+        """Sentences on contradictions, missing proofs, the cause of an infeasibility, and beaten best values."""
         if self.unreadable:
             return [self.rows[0].error]
         notes = list(self.check.reasons)
@@ -161,7 +159,7 @@ def data_points(
     groups: dict[str, dict[Question, list[LogRow]]] = defaultdict(lambda: defaultdict(list))
     for row in rows:
         groups[row.loop][Question("") if row.kind == "unreadable" else row.question].append(row)
-    found = []
+    points = []
     for name, questions in groups.items():
         loop = (loops or {}).get(name)
         scheduled = [row.answer for each in questions.values() for row in each if row.result and row.result.start]
@@ -169,43 +167,43 @@ def data_points(
             own = tuple(questions[question])
             is_refuted = any(row.result and row.result.status == "infeasible" for row in own)
             borrowed = borrowed_witness(loop, question, scheduled) if loop and is_refuted else None
-            found.append(DataPoint(name, question, own, certificate_required, borrowed))
-    return found
+            points.append(DataPoint(name, question, own, certificate_required, borrowed))
+    return points
 
 
-def contradictions(found: Iterable[DataPoint]) -> list[str]:
-    return [f"{point.title}: {note}" for point in found if point.is_contradicted for note in point.notes]
+def contradictions(points: Iterable[DataPoint]) -> list[str]:
+    return [f"{point.title}: {note}" for point in points if point.is_contradicted for note in point.notes]
 
 
-def tally(found: Iterable[DataPoint]) -> dict[str, int]:
-    counts = Counter(point.verdict for point in found if point.has_verdict)
+def tally(points: Iterable[DataPoint]) -> dict[str, int]:
+    counts = Counter(point.verdict for point in points if point.has_verdict)
     return {verdict: counts[verdict] for verdict in ("agree", "disagree", "inconclusive", "bad input")}
 
 
-def grounds(found: Iterable[DataPoint]) -> dict[str, int]:
-    counts = Counter(point.check.ground for point in found)
+def grounds(points: Iterable[DataPoint]) -> dict[str, int]:
+    counts = Counter(point.check.ground for point in points)
     return {ground: counts[ground] for ground in get_args(Ground)}
 
 
-def summary_line(found: Sequence[DataPoint], with_zeros: bool = False) -> str:
+def summary_line(points: Sequence[DataPoint], with_zeros: bool = False) -> str:
     """Count the verdicts and the grounds of the agreements, in one line."""
-    counts = tally(found)
+    counts = tally(points)
     line = ", ".join(f"{count} {verdict}" for verdict, count in counts.items() if count or with_zeros)
     if not counts["agree"]:
         return line
-    return f"{line}; ground: " + ", ".join(f"{count} {ground}" for ground, count in grounds(found).items())
+    return f"{line}; ground: " + ", ".join(f"{count} {ground}" for ground, count in grounds(points).items())
 
 
-def certified_line(found: Sequence[DataPoint]) -> str:
+def certified_line(points: Sequence[DataPoint]) -> str:
     """Count the certified answers. The line is empty if no certificate was sought."""
-    agreed = [point for point in found if point.verdict == "agree"]
-    if not any(point.certification for point in found):
+    agreed = [point for point in points if point.verdict == "agree"]
+    if not any(point.certification for point in points):
         return ""
     return f"Certified: {sum(point.check.certified for point in agreed)} of {len(agreed)} agreed answers."
 
 
-def best_known_line(found: Sequence[DataPoint]) -> str:
+def best_known_line(points: Sequence[DataPoint]) -> str:
     """Count the standings against the best known values. The line is empty if none of the questions is tabled."""
-    counts = Counter(point.against_best_known.standing for point in found if point.against_best_known)
+    counts = Counter(point.against_best_known.standing for point in points if point.against_best_known)
     words = [f"{counts[standing]} {standing.value}" for standing in Standing if counts[standing]]
     return f"Of cpmod's best known values: {', '.join(words)}." if words else ""

@@ -69,9 +69,8 @@ class _Child:
         self.folder = tempfile.TemporaryDirectory(prefix="cpmod-", ignore_cleanup_errors=True)
         self.output = Path(self.folder.name, "output")
         # The child imports what the parent does; its solvers get the cores, not numpy.
-        variables = {
-            "PYTHONPATH": os.pathsep.join(filter(None, [str(Path(__file__).parents[2]), os.getenv("PYTHONPATH")]))
-        }
+        paths = [str(Path(__file__).parents[2]), os.getenv("PYTHONPATH")]
+        variables = {"PYTHONPATH": os.pathsep.join(filter(None, paths))}
         variables |= {"TMPDIR": self.folder.name, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
         if code_folder := jit_cache.writable_root():  # or the child might keep JIT code in its own temporary folder
             variables[jit_cache.FOLDER_VARIABLE] = str(code_folder)
