@@ -16,7 +16,7 @@ CUBE = ["ldr s0, [x1], #4", "fmul s1, s0, s0", "fmul s0, s0, s1", "str s0, [x0],
 LOAD, STORE, BRANCH = 0, 3, 5
 
 
-def planner_for(overlaps):
+def planner_for(overlaps, **options):
     code = dict(enumerate(map(decode, CUBE)))
     way_out = Exit(BRANCH, code[BRANCH].inverted(), target=len(code), live_out=frozenset([STACK_POINTER]))
     loop = MachineLoop(
@@ -27,7 +27,7 @@ def planner_for(overlaps):
         writable=abi.scratch_registers(saved=frozenset()),
         overlaps=overlaps,
     )
-    return Planner(loop, Core.named("cortex-a55"), CompileOptions())
+    return Planner(loop, Core.named("cortex-a55"), CompileOptions(**options))
 
 
 def test_independent_iterations_overlap_on_free_registers():
@@ -38,7 +38,12 @@ def test_independent_iterations_overlap_on_free_registers():
     assert max(written) < FIRST_VIRTUAL and written.isdisjoint(abi.CALLEE_SAVED)
 
 
-def test_a_recurrence_through_memory_leaves_nothing_to_gain():
+def test_a_recurrence_through_memory_bounds_the_period():
+    plan = planner_for({(LOAD, STORE): Overlap(0), (STORE, LOAD): Overlap(1)}).plan()
+    assert plan.cycles == 3 + 4 + 4  # the latencies of the load and of the two products
+
+
+def test_a_loop_that_may_not_grow_is_refused():
     with pytest.raises(Unsupported) as refusal:
-        planner_for({(LOAD, STORE): Overlap(0), (STORE, LOAD): Overlap(1)}).plan()
-    assert refusal.value.cause is Cause.GAINS_NOTHING
+        planner_for({}, max_growth=1).plan()
+    assert refusal.value.cause is Cause.TOO_LARGE
