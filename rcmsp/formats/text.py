@@ -1,5 +1,6 @@
 """File input and output for every format: decoding, atomic writes, and the exact parsing of numbers."""
 
+import codecs
 import json
 import os
 import re
@@ -10,6 +11,7 @@ from pathlib import Path
 from rcmsp import limits
 from rcmsp.errors import InputError, shown
 
+_WITHOUT_TEXT = (b"", codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_LE)
 _NUMBER = re.compile(r"([+-]?)([0-9]{1,40})(?:\.([0-9]{0,40}))?(?:[eE]([+-]?[0-9]{1,2}))?")
 
 
@@ -30,13 +32,15 @@ def read_text(path: Path) -> str:
     from bs4.dammit import EncodingDetector, UnicodeDammit  # slow to import
 
     data = read_bytes(path)
-    # A byte-order mark goes first. Latin-1 takes any bytes, so no statistical guess ever garbles a name.
-    encodings = json.detect_encoding(data), EncodingDetector.find_declared_encoding(data), "cp1252", "latin-1"
-    text = UnicodeDammit(data, user_encodings=filter(None, encodings)).unicode_markup or ""
+    declared = EncodingDetector.find_declared_encoding(data) or "utf-8"
+    # A byte-order mark goes before these. Latin-1 takes any bytes, so no statistical guess ever garbles a name.
+    encodings = json.detect_encoding(data) if declared.startswith("utf") else declared, "cp1252", "latin-1"
+    text = "" if data in _WITHOUT_TEXT else UnicodeDammit(data, user_encodings=encodings).unicode_markup or ""
     # A doubled mark comes from joining files, a final Ctrl-Z from old editors.
     text = text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
     if "\0" in text:
-        raise InputError("holds a NUL character, so it is no text file", position(text, text.index("\0")), str(path))
+        cause = "holds a NUL character, so it is no text file, or damaged UTF-16"
+        raise InputError(cause, position(text, text.index("\0")), str(path))
     if not text.strip():
         raise InputError("the file is empty", file=str(path))
     return text

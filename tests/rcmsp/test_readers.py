@@ -379,10 +379,26 @@ def test_a_short_file_keeps_its_names(reread, name, encoding):
     assert reread("json", f'{{"operations":[{{"name":"{name}"}}]}}'.encode(encoding)).operations[0].name == name
 
 
-@pytest.mark.parametrize(("encoding", "name"), [("ISO-8859-15", "€"), ("windows-1251", "вход"), ("Shift_JIS", "入力")])
+@pytest.mark.parametrize(
+    ("encoding", "name"),
+    [("ISO-8859-15", "€"), ("windows-1251", "вход"), ("Shift_JIS", "入力"), ("GBK", "图"), ("ISO-2022-JP", "加算")],
+)
 def test_xml_is_read_in_the_encoding_that_it_declares(reread, encoding, name):
     text = text_of("graphml").replace("UTF-8", encoding).replace("entrée", name)
     assert reread("graphml", text.encode(encoding)).operations[0].name == name
+
+
+def test_xml_that_wrongly_declares_utf_16_keeps_its_names(reread):
+    for padding in ("", " "):
+        text = text_of("graphml").replace("UTF-8", "UTF-16") + padding
+        assert reread("graphml", text.encode("latin-1")) == clean("graphml")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32"])
+def test_a_file_without_text_is_only_called_empty(reread, encoding, caplog):
+    with pytest.raises(InputError, match="the file is empty"):
+        reread("json", "".encode(encoding))
+    assert not caplog.records
 
 
 def test_a_file_that_is_not_all_utf_8_is_read_as_windows_1252(reread):
