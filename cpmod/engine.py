@@ -65,8 +65,10 @@ class TunedCpEngine(CpRangeEngine):
     def _state(self, period: int) -> PeriodState:
         from cpmod.period import PeriodState
 
-        is_energetic = "counting" not in self.options.without and self.size.cycles_are_cheap
-        return self._states.get(period, lambda: PeriodState(self.loop_at(period), self.ledger, self.size, is_energetic))
+        uses_energetic_reasoning = "counting" not in self.options.without and self.size.cycles_are_cheap
+        return self._states.get(
+            period, lambda: PeriodState(self.loop_at(period), self.ledger, self.size, uses_energetic_reasoning)
+        )
 
     def _scheduler(self, period: int) -> Scheduler:
         from cpmod.scheduler import Scheduler

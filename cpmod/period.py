@@ -26,12 +26,17 @@ MOST_WITH_FOLLOWERS = 300  # nodes and followers, for energetic reasoning betwee
 class PeriodState:
     """One period of a loop, with all that the methods have deduced about it.
 
-    Its *nodes* are those of the reduced loop, or all operations where the loop is too large to reduce. `is_energetic`
-    says whether lags are tightened by energetic reasoning.
+    Its *nodes* are those of the reduced loop, or all operations where the loop is too large to reduce.
+    `uses_energetic_reasoning` says whether lags are tightened by energetic reasoning.
     """
 
-    def __init__(self, whole: FixedPeriodLoop, ledger: Ledger, size: LoopSize, is_energetic: bool) -> None:
-        self.whole, self.ledger, self.size, self.is_energetic = whole, ledger, size, is_energetic
+    def __init__(self, whole: FixedPeriodLoop, ledger: Ledger, size: LoopSize, uses_energetic_reasoning: bool) -> None:
+        self.whole, self.ledger, self.size, self.uses_energetic_reasoning = (
+            whole,
+            ledger,
+            size,
+            uses_energetic_reasoning,
+        )
         self.problem, self.period, self.clock = whole.problem, whole.period, ledger.clock
         self.is_reduced = whole.is_reducible
         self.operations = self.reduced.operations if self.is_reduced else list(range(len(whole.tables)))
@@ -72,7 +77,7 @@ class PeriodState:
     def lags(self) -> LagMatrix | None:
         """The time lags that every schedule of this period obeys; `None` if they contradict each other."""
         lags = LagMatrix.of(self.reduced)
-        return lags if not self.is_energetic or lags.tighten_by_energy() else None
+        return lags if not self.uses_energetic_reasoning or lags.tighten_by_energy() else None
 
     @cached_property
     def recurrences(self) -> Recurrences:
@@ -100,7 +105,11 @@ class PeriodState:
         lags = self.with_lifetimes(caps)
         if lags is None or not lags.limit(self.reduced.latest, np.inf if end is None else end):
             return None
-        return None if end is not None and self.is_energetic and lags.is_overloaded(lags.first, lags.last) else lags
+        return (
+            None
+            if end is not None and self.uses_energetic_reasoning and lags.is_overloaded(lags.first, lags.last)
+            else lags
+        )
 
     def tighten_in_windows(self, lags: LagMatrix) -> bool:
         """Repeat energetic reasoning within windows, and return False on a contradiction.
@@ -108,7 +117,7 @@ class PeriodState:
         A large loop is skipped, since its few anchors would find little more.
         """
         is_futile = self.nodes > ALL_PAIRS_NODES and not self.problem.counts_registers
-        return not self.is_energetic or is_futile or lags.tighten_by_energy()
+        return not self.uses_energetic_reasoning or is_futile or lags.tighten_by_energy()
 
     # The weighted sum, of a reduced loop
 
@@ -124,7 +133,7 @@ class PeriodState:
         """
         constant, own, followers = self.split_sum
         operations, weights = [each.operation for each in followers], own + [each.weight for each in followers]
-        if self.lags and self.is_energetic and followers and len(weights) <= MOST_WITH_FOLLOWERS:
+        if self.lags and self.uses_energetic_reasoning and followers and len(weights) <= MOST_WITH_FOLLOWERS:
             lags = LagMatrix.of(ReducedLoop(self.whole, self.ledger.cover, self.clock, operations))
             consistent = lags.tighten_all_pairs()
             assert consistent, "energetic reasoning refuted a period that has a schedule"

@@ -9,7 +9,7 @@ from typing import Any
 
 from crosscheck import user_engines
 from crosscheck.certification.prover import examine
-from crosscheck.engines import Setup, resolved_question, with_both_sides
+from crosscheck.engines import Setup, resolved_question, with_cp_and_ilp
 from crosscheck.judge import Check, ask, judge, with_certification
 from crosscheck.user_engines import DEFAULTS, TUNING, Solve
 from rcmsp import InputError, Instance, Result
@@ -69,8 +69,8 @@ def check(
 
 def _listed(engines: Sequence[str | Solve], loop: Instance, question: Question, options: Options) -> Calls:
     """Make a call for each engine of a list, to which `cp` and a formulation are added if they are missing."""
-    names = with_both_sides([engine for engine in engines if isinstance(engine, str)])
-    setups = [Setup.labelled(name, **options) for name in names]
+    names = with_cp_and_ilp([engine for engine in engines if isinstance(engine, str)])
+    setups = [Setup.from_label(name, **options) for name in names]
     calls: Calls = {setup.label: partial(setup.solve, loop, question) for setup in setups}
     for function in dict.fromkeys(engine for engine in engines if not isinstance(engine, str)):
         name = user_engines.name_of(function)

@@ -23,7 +23,7 @@ from rcmsp.search.ledger import Progress
 FORMULATIONS = ("fd", "fds", "fdi", "fdd", "me")
 EXACT = ("cp", *FORMULATIONS)
 ENGINES = (*EXACT, "heuristic")
-SWITCHES = {"disaggregated": "disaggregated", "plain": "plain", VARIABLE_PERIOD: "variable_period"}  # with their fields
+SWITCHES = {"disaggregated": "disaggregated", "plain": "plain", VARIABLE_PERIOD: "variable_period"}  # to Setup's fields
 USER_ENGINE = "module:function"  # stands for any engine of the user's
 _TAKEN_BY = {
     "solver": FORMULATIONS,
@@ -88,7 +88,7 @@ class Setup:
         return replace(self, plain=False, workers=1, seed=0, without=(), variable_period=False)
 
     @classmethod
-    def labelled(cls, label: str, **options: Any) -> "Setup":
+    def from_label(cls, label: str, **options: Any) -> "Setup":
         """Parse a label such as `cp/plain`, `fds/cbc` or `cp/no-annealing`. Its variants override the options."""
         engine, *variants = label.split("/")
         named: dict[str, Any] = {}
@@ -107,7 +107,7 @@ class Setup:
         return setup._with_methods_off(without) if without else setup
 
     @classmethod
-    def calling(cls, function: Any, given_name: str | None, taken: Collection[str], **options: Any) -> "Setup":
+    def of_function(cls, function: Any, given_name: str | None, taken: Collection[str], **options: Any) -> "Setup":
         """Set up a caller's function. Nothing shows that it is unchanged since an earlier run, so no log resumes it."""
         if not callable(function):
             expected = "a name or a function" if given_name is None else "a function where a mapping names it"
@@ -177,7 +177,7 @@ def own_methods(engine: str) -> frozenset[str]:
     return OWN_METHODS
 
 
-def with_both_sides(engines: list[str]) -> list[str]:
+def with_cp_and_ilp(engines: list[str]) -> list[str]:
     """Add `cp` to the labels, and `fds` unless a formulation is named: a cross-check needs CP-SAT and an ILP."""
     default = [] if set(map(family_of, engines)) & set(FORMULATIONS) else ["fds"]
     return list(dict.fromkeys(["cp", *engines, *default]))

@@ -13,7 +13,7 @@ from loopgraph.lowering.builder import BodyBuilder
 from rcmsp.errors import in_a_list, option
 from rcmsp.provenance import Remedy, RemedyKind
 
-MOST_FACTOR = 64  # of a partition that is tried
+MOST_FACTOR = 64  # the largest partition factor that is tried
 _LIMITED_RANGE = "-fcx-limited-range"
 
 
@@ -22,7 +22,7 @@ def remedies(builder: BodyBuilder, debug: DebugInfo, loop: SourceLoop | None) ->
     assumed = {conflict.edge().assumed: conflict for conflict in builder.conflicts if not conflict.exact}
     if any(bare_name(each.callee) in COMPLEX_ROUTINES for each in builder.positions):
         claims = frozenset(claim for claim, c in assumed.items() if c.uncertainty is Uncertainty.COMPLEX_ROUTINE)
-        text, edits = f"`{option('cflags')}={_LIMITED_RANGE}`", SourceEdits(cflags=(_LIMITED_RANGE,))
+        text, edits = f"`{option('cflags', _LIMITED_RANGE)}`", SourceEdits(cflags=(_LIMITED_RANGE,))
         yield Remedy(RemedyKind.COMPILER_FLAG, text, edits, claims, condition="no part is infinite or NaN")
     yield from _restrict({claim: c for claim, c in assumed.items() if c.uncertainty is Uncertainty.ALIASING}, debug)
     if loop is None:

@@ -62,12 +62,17 @@ def options_as_flags(irregular: Mapping[str, str]) -> Iterator[None]:
 
 
 def option(keyword: str, value: object = None) -> str:
-    """Name an option, with any value, as the reader of a message gives it: `clock=5` in a call, or `--clock 5`."""
+    """Name an option, with any value, as the reader of a message gives it: `clock=5` in a call, or `--clock 5`.
+
+    The value `...` shows in a call only, where a bare keyword would read as a word of the sentence.
+    """
     flags = _flags.get()
     if flags is None:
-        return keyword if value is None else f"{keyword}={value!r}"
+        return keyword if value is None else f"{keyword}={'...' if value is ... else repr(value)}"
     flag = flags.get(keyword, "--" + keyword.replace("_", "-"))
-    return flag if value is None or value is True else f"{flag} {value}"
+    if value is None or value is True or value is ...:
+        return flag
+    return f"{flag}={value}" if str(value).startswith("-") else f"{flag} {value}"
 
 
 def shown(value: object) -> str:

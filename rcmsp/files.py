@@ -61,7 +61,7 @@ def loop_files(folder: Path, has_machine: bool, has_cpu: bool, warn: Callable[[s
     if files := files_in(folder, extensions, warn):
         return files
     listed = ", ".join(extension for extension in extensions if extension not in AMBIGUOUS_EXTENSIONS)
-    hint = "" if has_machine else f"; with {option('machine')} also {', '.join(registered(TimingSource.MACHINE))}"
+    hint = "" if has_machine else f"; with {option('machine', ...)} also {', '.join(registered(TimingSource.MACHINE))}"
     raise InputError(f"holds no file with one of the extensions {listed}, and no job shop{hint}", file=str(folder))
 
 
@@ -96,7 +96,9 @@ def choose(names: list[str], instance: str | None, file: File) -> str:
     names = named(names, instance, file)
     if len(names) > 1:
         listed = ", ".join(map(shown, names[:10]))
-        raise InputError(f"holds {len(names)} instances ({listed}); name one with {option('instance')}", file=str(file))
+        raise InputError(
+            f"holds {len(names)} instances ({listed}); name one with {option('instance', ...)}", file=str(file)
+        )
     return names[0]
 
 

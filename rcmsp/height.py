@@ -36,7 +36,7 @@ def with_height(loop: Instance, height: int) -> Instance:
 
 
 def dummy_names(taken: Collection[str]) -> tuple[str, str]:
-    """`begin` and `end`, with as many underscores in front as keep them apart from a loop's own names."""
+    """The names of the dummy operations `begin` and `end`, prefixed with underscores until they are unique."""
     begin, end = "begin", "end"
     while begin in taken or end in taken:
         begin, end = f"_{begin}", f"_{end}"

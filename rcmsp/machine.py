@@ -12,8 +12,9 @@ DEFAULT_ENTRY = "default"
 
 @dataclass(frozen=True)
 class Machine:
-    """`instructions` maps an opcode, an opcode with a type such as `fadd.double`, or a function's name to an operation.
+    """A machine description, which gives each kind of instruction its timing and its resources.
 
+    `instructions` maps an opcode, an opcode with a type such as `fadd.double`, or a function's name to an operation.
     Each resource in `per_array` exists once for each array, and one such as `port of a` sets its size for one array.
     The other fields are those of a loop.
     """

@@ -10,7 +10,7 @@ from enum import Enum
 from functools import cache, partial
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 from rcmsp.errors import InputError, option, shown, warn_of_input
 from rcmsp.formats import jobshop, native
@@ -22,6 +22,9 @@ from rcmsp.formats.ssp import reader as ssp_reader
 from rcmsp.formats.text import read_text, stem
 from rcmsp.instance import Instance
 from rcmsp.machine import Machine
+
+if TYPE_CHECKING:
+    from importlib.metadata import EntryPoint
 
 File = str | PathLike[str]
 JOB_SHOPS = (".jsp", ".jss", ".txt", "")
@@ -58,7 +61,14 @@ def registered(timing: TimingSource) -> Mapping[str, Callable[[], Reader]]:
     """The installed readers of one group by extension, each as a function that imports it."""
     from importlib.metadata import entry_points  # it is slow to import
 
-    return {entry.name.lower(): entry.load for entry in entry_points(group=timing.value)}
+    return {entry.name.lower(): partial(_imported, entry) for entry in entry_points(group=timing.value)}
+
+
+def _imported(entry: "EntryPoint") -> Reader:
+    try:
+        return cast(Reader, entry.load())
+    except (ImportError, AttributeError) as error:
+        raise InputError(f"its reader {entry.value} cannot be imported: {error}") from None
 
 
 def program_extensions() -> list[str]:
@@ -78,13 +88,14 @@ def reader_for(path: Path, options: ReadOptions) -> Reader:
         raise InputError(SINGLE_MODE_ONLY)
     read_text(path)  # a missing file is the more telling cause
     expected = ", ".join(filter(None, [*BUILT_IN, *registered(TimingSource.IN_FILE), *program_extensions()]))
-    raise InputError(f"unknown extension {shown(path.suffix)}; expected one of {expected}, or none for a job shop")
+    cause = f"unknown extension {shown(path.suffix)}; expected one of {expected}, or none for a job shop"
+    raise InputError(cause if program_extensions() else f"{cause}. For C, LLVM IR and DOT, install cpmod again")
 
 
 def _program_reader(extension: str, options: ReadOptions) -> Reader:
-    machine, cpu = option("machine"), option("cpu")
+    machine, cpu = option("machine", ...), option("cpu", ...)
     if options.cpu is not None and options.machine is not None:
-        raise InputError(f"cannot stand beside {machine}; give one", cpu)
+        raise InputError(f"cannot stand beside {machine}; give one", option("cpu"))
     if options.cpu is None and options.machine is None:
         example = option("machine", "hls")
         raise InputError(

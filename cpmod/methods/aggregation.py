@@ -1,4 +1,4 @@
-"""CP-SAT on the aggregated model of `cpsat/aggregation.py`, with lifetimes left out until they prove to matter."""
+"""CP-SAT with variable aggregation; see `cpsat/aggregation.py`. The register constraints are generated lazily."""
 
 from cpmod.cpsat import cuts
 from cpmod.cpsat.aggregation import OperationClasses, conflict_resources
@@ -12,9 +12,10 @@ from rcmsp.search.budgets import GROWTH
 
 
 class SlotAggregation(IntervalSearch):
-    """The method that counts operations by class and slot.
+    """The method that counts interchangeable operations by class and slot.
 
-    Both of its models are relaxations, so a refutation holds. A schedule counts if it also keeps the registers.
+    It first solves the *pattern*, a model of those counts alone, and then the schedule without register limits. Both
+    are relaxations, so a refutation holds. The register limits are added once a schedule violates them.
     """
 
     _pattern_exists = False

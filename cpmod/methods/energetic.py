@@ -12,14 +12,14 @@ class EnergeticPropagation(Method):
     _has_bounded = False
 
     def applies(self) -> bool:
-        return self.state.is_reduced and self.state.is_energetic
+        return self.state.is_reduced and self.state.uses_energetic_reasoning
 
     def first_work(self, query: Query) -> float:
         return self.state.size.of_pass
 
     def step(self, query: Query, effort: int) -> bool:
         lags = self.state.lags
-        if lags is None:
+        if lags is None:  # propagation has refuted the period
             return True
         if self.objective is None:
             sccs = self.state.recurrences

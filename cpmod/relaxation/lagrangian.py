@@ -1,9 +1,9 @@
 """The Lagrangian bound of any dual values, computed exactly in integers, and reduced-cost fixing by it.
 
-Add to the weighted sum, or to 0, each row of an arc or a slot times its multiplier. A schedule obeys the rows, so that
-can only lower its value. The total separates into a charge for each node and time, less the multipliers times all
-capacity. So no schedule is below the sum of the least charges, and where that is above 0 without weights, there is
-none. Floats only choose the multipliers.
+The rows of the arcs and of the slots are dualised with nonnegative multipliers, which cannot raise the value of a
+schedule. The Lagrangian separates into a cost for each node and start time, less the multipliers times the capacities.
+So the sum of each node's least cost bounds the weighted sum from below. Without weights, a positive bound is a Farkas
+certificate of infeasibility. Floats only choose the multipliers.
 """
 
 from collections.abc import Callable
@@ -32,40 +32,41 @@ class LagrangianBound:
         columns = len(lp.node)
         steps = np.bincount(lp.source, arc_duals, columns) - np.bincount(lp.target, arc_duals, columns)
         so_far = steps.cumsum(dtype=np.float64)
-        charge = so_far - (so_far - steps)[lp.first_column][lp.node] + self._scale * delay_costs
-        charge += np.bincount(lp.holder, slot_duals[lp.slot] * lp.amount, columns)
-        charge[~allowed] = np.inf
-        least = np.minimum.reduceat(charge, lp.first_column)
-        self._extra = charge - least[lp.node]
+        cost = so_far - (so_far - steps)[lp.first_column][lp.node] + self._scale * delay_costs
+        cost += np.bincount(lp.holder, slot_duals[lp.slot] * lp.amount, columns)
+        cost[~allowed] = np.inf
+        least = np.minimum.reduceat(cost, lp.first_column)
+        self._reduced_costs = cost - least[lp.node]
         self._least_delay_cost = int(least.sum()) - int(slot_duals @ lp.capacity)
-        self._at_first = sum(map(int.__mul__, lp.weights.tolist(), lp.first.tolist()))
+        self._earliest_value = sum(map(int.__mul__, lp.weights.tolist(), lp.first.tolist()))
 
     @property
     def bound(self) -> int:
-        return self._at_first - (-self._least_delay_cost // self._scale if self._scale else 0)
+        return self._earliest_value - (-self._least_delay_cost // self._scale if self._scale else 0)
 
     @property
     def estimate(self) -> float:
         """The bound before it is rounded up."""
-        return self._at_first + self._least_delay_cost / max(1, self._scale)
+        return self._earliest_value + self._least_delay_cost / max(1, self._scale)
 
     def fix_by_reduced_cost(self, first: Matrix, last: Matrix, lag: Matrix, most: int) -> tuple[Matrix, Matrix]:
-        """Narrow the windows of the first nodes to what a schedule up to this value can use. Some may become empty.
+        """Narrow the windows of the nodes that `lag` covers to the starts that allow a value of at most `most`.
 
-        A late node pushes others, and each pays at least its least extra charge from there on. An early one pulls.
+        A late start delays the node's successors, and each pays at least its least reduced cost from that time on. An
+        early start advances its predecessors likewise. Some windows may become empty.
         """
         lp, size = self._lp, len(lag)
-        slack = min(2 * EXACT_IN_DOUBLES, (most - self._at_first) * self._scale - self._least_delay_cost)
+        slack = min(2 * EXACT_IN_DOUBLES, (most - self._earliest_value) * self._scale - self._least_delay_cost)
         begin, end = lp.first[:size], (lp.last + lp.is_truncated)[:size]
         extra = np.full((size, int((end - begin).max()) + 2), np.inf)  # by node and delay
         own = lp.node < size
-        extra[lp.node[own], (lp.time - lp.first[lp.node])[own]] = self._extra[own]
+        extra[lp.node[own], (lp.time - lp.first[lp.node])[own]] = self._reduced_costs[own]
         from_here = np.minimum.accumulate(extra[:, ::-1], axis=1)[:, ::-1]
         up_to_here = np.minimum.accumulate(extra, axis=1)
 
-        def affordable(charges: Array, times: Matrix) -> Array:
+        def affordable(costs: Array, times: Matrix) -> Array:
             delays = np.clip(times, begin, end).astype(np.int64) - begin
-            return charges[np.arange(size), delays].sum(axis=1) <= slack
+            return costs[np.arange(size), delays].sum(axis=1) <= slack
 
         latest = bisect_all(first, last, lambda times: affordable(from_here, times[:, None] + lag))
         earliest = -bisect_all(-last, -first, lambda times: affordable(up_to_here, -times[:, None] - lag.T))

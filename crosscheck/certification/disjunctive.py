@@ -35,13 +35,13 @@ class DisjunctiveSearch:
         self._by_resource = defaultdict(list)
         for number, interval in enumerate(self._system.intervals):
             if interval.resource not in range(len(space.facts.loop.resources), len(space.facts.capacities)):
-                self._by_resource[interval.resource].append(number)  # a redundant resource forbids no more
+                self._by_resource[interval.resource].append(number)  # a redundant resource adds no forbidden set
         self._energetic = None if for_range else EnergeticReasoning(solver)
         self._conflicts, self._next_restart = 0, budgets.FIRST_RESTART
-        self._empty = solver.assert_given()
-        if not self._empty:
+        self._empty_clause = solver.assert_given()
+        if not self._empty_clause:
             pairs = [self._forbid(pair) for pair in self._incompatible_pairs()]
-            self._empty = next((nogood for nogood in pairs if not nogood.literals), None)
+            self._empty_clause = next((nogood for nogood in pairs if not nogood.literals), None)
             solver.watch(pairs)
 
     def _incompatible_pairs(self) -> Iterator[list[Copy]]:
@@ -70,20 +70,20 @@ class DisjunctiveSearch:
     def run(self, deadline: Deadline) -> dict[str, Any] | SearchNode:
         """Return a refutation, or a node whose earliest starts and choices are a schedule of the space."""
         solver = self._solver
-        while not self._empty:
+        while not self._empty_clause:
             deadline.check()
             conflict = solver.propagate() or self._above_cutoff() or (self._energetic and self._energetic.overload())
             if conflict:
                 self._learn(conflict)
             elif not self._branch():
                 return self._earliest()
-        return solver.proof(self._empty)
+        return solver.proof(self._empty_clause)
 
     def _learn(self, conflict: Nogood) -> None:
         learned = self._solver.learn(conflict)
         self._conflicts += 1
         if not learned.literals:
-            self._empty = learned
+            self._empty_clause = learned
         elif self._conflicts >= self._next_restart:
             self._next_restart += budgets.FIRST_RESTART + self._conflicts // budgets.RESTART_DIVISOR
             self._solver.restart()
@@ -111,7 +111,7 @@ class DisjunctiveSearch:
             return True
         start = self._starts()
         found = [self._forbid(copies) for r in self._by_resource if (copies := self._forbidden_set(r, start))]
-        self._empty = next((nogood for nogood in found if not nogood.literals), None)
+        self._empty_clause = next((nogood for nogood in found if not nogood.literals), None)
         solver.watch(found)
         return bool(found)
 

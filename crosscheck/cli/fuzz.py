@@ -16,7 +16,7 @@ import instances
 import rcmsp
 from crosscheck.cli import options as o
 from crosscheck.cli.terminal import Progress, print_command, print_err, print_json, print_out, warn, write
-from crosscheck.engines import EXACT, Setup, with_both_sides
+from crosscheck.engines import EXACT, Setup, with_cp_and_ilp
 from crosscheck.fuzz.differential import FuzzCase, random_case
 from crosscheck.fuzz.reduction import shrink
 from crosscheck.judge import BRUTE_FORCE, Answer, Check, MissingEngine, judge
@@ -77,7 +77,7 @@ def fuzz(
     json: o.Json = False,
 ) -> None:
     """Hunt for disagreements on random loops, and shrink them."""
-    tuned = o.BackendOptions(time_limit, solver).settings.setups(with_both_sides(engine or list(EXACT)))
+    tuned = o.BackendOptions(time_limit, solver).settings.setups(with_cp_and_ilp(engine or list(EXACT)))
     setups = tuple(dict.fromkeys([*tuned, *(replace(s, plain=plain) for s in tuned if not is_user_engine(s.engine))]))
     [question] = question_options.settings.questions(objective)
     count, cases = _cases(paths, height, loops, question, setups, seed)

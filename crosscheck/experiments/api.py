@@ -8,7 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from crosscheck.engines import COMPARED, FORMULATIONS, Setup, family_of, with_both_sides
+from crosscheck.engines import COMPARED, FORMULATIONS, Setup, family_of, with_cp_and_ilp
 from crosscheck.experiments.loops import Loops, sources_of
 from crosscheck.experiments.run import Run
 from crosscheck.experiments.settings import OF_CERTIFYING, OF_ONE_PERIOD, OF_SEARCH, Engines, Settings, as_list
@@ -182,7 +182,7 @@ def _with_both_sides(engines: Engines) -> Engines:
     if isinstance(engines, Mapping) and engines:
         return engines
     listed = as_list(engines)
-    names = with_both_sides([engine for engine in listed if isinstance(engine, str)])
+    names = with_cp_and_ilp([engine for engine in listed if isinstance(engine, str)])
     return [*names, *(engine for engine in listed if not isinstance(engine, str))]
 
 

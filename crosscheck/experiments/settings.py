@@ -113,9 +113,9 @@ class Settings:
         unnamed = ((None, engine) for engine in dict.fromkeys(as_list(engines)))
         for name, engine in engines.items() if isinstance(engines, Mapping) else unnamed:
             if isinstance(engine, str) and name is None:
-                setups.append(Setup.labelled(engine, **options))
+                setups.append(Setup.from_label(engine, **options))
             else:
-                setups.append(Setup.calling(engine, name, {setup.engine for setup in setups}, **options))
+                setups.append(Setup.of_function(engine, name, {setup.engine for setup in setups}, **options))
         setups = list(dict.fromkeys(setups))
         if self.disaggregated and not any(setup.disaggregated for setup in setups):
             cause = "applies to the engine me; fds and fdd are the disaggregated fd and fdi"

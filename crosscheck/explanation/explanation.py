@@ -134,7 +134,7 @@ def explain(
     assumptions: tuple[Assumption, ...] = ()
     if least.period and provenance.reread:
         assumptions = tuple(Adviser(loop, least.period, try_out, Clock(clock.left() / 2)).advice())
-    elif least.period:
+    if least.period and not assumptions and any(d.assumed for d in loop.dependences) and not _is_source_at_hand(loop):
         assumptions = tuple(costly_assumptions(loop, least.period, try_out))
     larger = _with_one_more(loop, question)
     gains: dict[tuple[str, str], Result] = {}
@@ -208,3 +208,9 @@ def _with_one_more(loop: Instance, question: Question) -> dict[tuple[str, str], 
     for file, size in sizes.items():
         larger["file", file] = loop, replace(question, max_registers=sizes | {file: min(size + 1, limits.NUMBER)})
     return larger
+
+
+def _is_source_at_hand(loop: Instance) -> bool:
+    """Whether the loop's source can still be read. It may be gone, as for a loop that was pickled elsewhere."""
+    reread = provenance_of(loop).reread
+    return reread is not None and reread([]) is not None

@@ -14,7 +14,7 @@ from rcmsp.search import bounds
 from rcmsp.search.longest_paths import PositiveCycle
 from rcmsp.search.problem import Problem
 from rcmsp.search.reservation_tables import fold, holds_of, last_offset, loads_of, table_of
-from rcmsp.search.set_covering import find_cover
+from rcmsp.search.set_covering import covering_bound
 
 MOST_NAMES = 64
 
@@ -165,7 +165,7 @@ def _overlaps(problem: Problem, period: int) -> Iterator[Reason]:
 
 def _packing(problem: Problem, period: int, clock: Clock) -> Iterator[Reason]:
     try:
-        cover = find_cover(problem, clock)
+        cover = covering_bound(problem, clock)
     except OutOfTime:
         return
     if cover is None or cover.bound <= period:

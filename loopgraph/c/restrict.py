@@ -20,7 +20,7 @@ _GLOBAL = re.compile(rf"^(@{NAME}) = .*!dbg (!\d+)", re.MULTILINE)
 def with_noalias_parameters(text: str, debug: DebugInfo, chosen: Callable[[IrFunction, str, str], bool]) -> str:
     """Give `noalias`, which is what `restrict` becomes, to each pointer parameter that is chosen.
 
-    `chosen` gets the function, its body and the parameter's node.
+    `chosen` gets the function, its body and the parameter's debug-info node.
     """
 
     def edited(function: IrFunction, definition: str) -> str:
@@ -77,17 +77,21 @@ class RestrictMarker:
 
     def _marked(self, function: str) -> str:
         variables = {binding.value: binding.variable for binding in bindings_in(function)}
-        unset = {slot: v for slot, v in variables.items() if not self._debug.number(v, "arg") and self._is_restrict(v)}
-        holders, lines = dict(self._globals), []
+        uninitialised = {
+            slot: v for slot, v in variables.items() if not self._debug.number(v, "arg") and self._is_restrict(v)
+        }
+        variable_at, lines = dict(self._globals), []
         for line in function.split("\n"):
             fresh = f"%restrict.{next(self._fresh)}"
             if field := _FIELD.match(line):
-                holders[field[1]] = self._field(field[1], field[2])
-            elif (store := _STORE.match(line)) and store[3] in unset:  # later values are mostly based on the first
-                lines.append(f"  {fresh} = {self._call(unset.pop(store[3]), True, store[1], store[2])}")
+                variable_at[field[1]] = self._field(field[1], field[2])
+            elif (store := _STORE.match(line)) and store[
+                3
+            ] in uninitialised:  # later values are mostly based on the first
+                lines.append(f"  {fresh} = {self._call(uninitialised.pop(store[3]), True, store[1], store[2])}")
                 line = line[: store.start(2)] + fresh + line[store.end(2) :]
-            elif (load := _LOAD.match(line)) and self._is_restrict(holders.get(load[3], "")):
+            elif (load := _LOAD.match(line)) and self._is_restrict(variable_at.get(load[3], "")):
                 lines.append(f"  {fresh}{line[load.end(1) :]}")
-                line = f"  {load[1]} = {self._call(holders[load[3]], False, load[2], fresh)}"
+                line = f"  {load[1]} = {self._call(variable_at[load[3]], False, load[2], fresh)}"
             lines.append(line)
         return "\n".join(lines)

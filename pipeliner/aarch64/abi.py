@@ -2,13 +2,15 @@
 
 from pipeliner.aarch64.registers import FIRST_VECTOR, FLAGS, FRAME_POINTER, LINK_REGISTER, STACK_POINTER
 
-ARGUMENT_REGISTERS = 8  # the general ones, from 0
+ARGUMENT_REGISTER_COUNT = 8  # integer and pointer arguments are passed in x0 to x7
 PLATFORM_REGISTER, BASE_POINTER = 18, 19
 GENERAL_REGISTERS, VECTOR_REGISTERS = frozenset(range(STACK_POINTER)), frozenset(range(FIRST_VECTOR, FLAGS))
 CALLEE_SAVED = frozenset([*range(BASE_POINTER, STACK_POINTER), *range(FIRST_VECTOR + 8, FIRST_VECTOR + 16)])
-_OF_FRAME = frozenset([BASE_POINTER, FRAME_POINTER, LINK_REGISTER])  # they may be in use without being marked live
+_FRAME_REGISTERS = frozenset(
+    [BASE_POINTER, FRAME_POINTER, LINK_REGISTER]
+)  # they may be in use without being marked live
 
 
 def scratch_registers(saved: frozenset[int]) -> frozenset[int]:
     """The registers that code may clobber where they are dead, in a frame that has `saved` some callee-saved ones."""
-    return (GENERAL_REGISTERS | VECTOR_REGISTERS) - (CALLEE_SAVED - (saved - _OF_FRAME))
+    return (GENERAL_REGISTERS | VECTOR_REGISTERS) - (CALLEE_SAVED - (saved - _FRAME_REGISTERS))

@@ -1,4 +1,4 @@
-"""The addressing modes of loads and stores: what each can reach, and an access rewritten into another."""
+"""The addressing modes of loads and stores: which offsets are legal, and rewriting an access into another mode."""
 
 from dataclasses import replace
 
@@ -6,15 +6,15 @@ from pipeliner.aarch64.instructions import BASE, INDEX, Instruction, Operand, fr
 
 UNSCALED = range(-256, 256)  # the offsets of `ldur`, and the increments of a post-indexed access
 SCALED = range(1 << 12)  # the offsets of `ldr`, in elements
-OF_PAIRS = range(-64, 64)  # the offsets of `ldp`, in elements
+PAIR_OFFSETS = range(-64, 64)  # the offsets of `ldp`, in elements
 HALF_VECTOR_BYTES = 8
 
 
-def reaches(access: Instruction, offset: int) -> bool:
+def is_legal_offset(access: Instruction, offset: int) -> bool:
     """Whether some form of this access can encode the offset."""
     elements, rest = divmod(offset, access.element_bytes)
     if access.is_pair:
-        return not rest and elements in OF_PAIRS
+        return not rest and elements in PAIR_OFFSETS
     return offset in UNSCALED or (not rest and elements in SCALED)
 
 

@@ -23,7 +23,7 @@ _FOR_SPEED = ("-O", "-O1", "-O2", "-O3", "-Ofast")
 _PLACES = ("-fdebug-compilation-dir", "-fcoverage-compilation-dir")  # if they matter, the output shows them
 
 
-@options_as_flags({"cpu": PREFIX + "core", "cflags": "the flags for clang"})
+@options_as_flags({"cpu": f"-mcpu or {PREFIX}core", "cflags": "the flags for clang"})
 def run(arguments: Sequence[str], is_cpp: bool) -> int:
     try:
         settings, theirs = split(arguments)

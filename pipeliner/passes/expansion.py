@@ -127,7 +127,7 @@ class Expansion:
             # A post-indexed access has no offset of its own.
             forced = [offset for each, offset in offsets if each.in_kernel and each.item is increment]
             for bias in forced or [0, *sorted({offset for _, offset in offsets})]:
-                if all(addressing.reaches(each.item.instruction, offset - bias) for each, offset in offsets):
+                if all(addressing.is_legal_offset(each.item.instruction, offset - bias) for each, offset in offsets):
                     biases[pointer.register] = bias
                     break
             else:

@@ -17,7 +17,7 @@ from rcmsp.search.period_ranges import StrongComponents
 from rcmsp.search.problem import Problem
 from rcmsp.search.resource_flows import compacted
 from rcmsp.search.serial import low_pressure_order, serial_schedule
-from rcmsp.search.set_covering import FeasibleSetBound, find_cover
+from rcmsp.search.set_covering import FeasibleSetBound, covering_bound
 from rcmsp.search.unit_pools import Picks
 
 Progress = Callable[[Result], None]
@@ -50,7 +50,7 @@ class Ledger:
     @cached_property
     def cover(self) -> FeasibleSetBound | None:
         with self.credits.turn("feasible-sets"):
-            return find_cover(self.problem, self.clock)
+            return covering_bound(self.problem, self.clock)
 
     @cached_property
     def components(self) -> StrongComponents:

@@ -3,7 +3,7 @@
 Each cycle of each reservation table is a vector of demands, and each slot holds a feasible set of them.
 The LP covers the vectors by feasible sets, and is solved by column generation. Its duals, scaled to integers, weigh
 the vectors; an exact knapsack then finds the heaviest slot. Floats choose the weights and prove nothing.
-Of an operation with choices it counts what all of them hold, in resources and in pools of units.
+An operation with choices counts with the demand that is common to all of them, for resources and for pools of units.
 """
 
 import math
@@ -41,7 +41,7 @@ class FeasibleSetBound:
         return -(-self.total // self.capacity)
 
     def widened(self, table: Table, resources: int) -> Table:
-        """Add to a table what it holds of the redundant resource, which has the number `resources`."""
+        """Add to a table its demand for the redundant resource, which is numbered after the loop's own `resources`."""
         runs = segments(table, resources)
         extra = total((resources, offset, cycles, self.weights[vector]) for offset, cycles, vector in runs)
         return table_of(holds_of(table) + extra)
@@ -50,7 +50,7 @@ class FeasibleSetBound:
 def feasible_set_bound(loop: Instance) -> int:
     """The least period whose slots can hold all operations, fractionally. It is at least `resource_bound`."""
     least = resource_bound(loop)
-    cover = find_cover(Problem(loop, Question(acyclic=False)), Clock())
+    cover = covering_bound(Problem(loop, Question(acyclic=False)), Clock())
     return max(least, cover.bound) if cover else least
 
 
@@ -59,38 +59,40 @@ def first_demand(table: Table, resources: int) -> Demand:
     return segments(table, resources)[0][2]
 
 
-def find_cover(problem: Problem, clock: Clock) -> FeasibleSetBound | None:
+def covering_bound(problem: Problem, clock: Clock) -> FeasibleSetBound | None:
     """Compute the bound's certificate, or `None` where it adds nothing to ResMII or is too much work."""
     if all([amount for *_, amount in holds_of(table)] == [1] for table in set(problem.tables) if table):
         return None  # unit demands on separate resources pack without waste
     if len(set(problem.tables)) * len(problem.capacities) > budgets.COVER_CELLS:
         return None
     counts: Counter[Demand] = Counter()
-    together: Counter[Demand] = Counter()  # how many can meet in a slot: of each segment, one for each period it lasts
-    known = least_by_resources(problem)
+    most_in_a_slot: Counter[Demand] = (
+        Counter()
+    )  # how many can meet in a slot: of each segment, one for each period it lasts
+    known_bound = least_by_resources(problem)
     for table, times in Counter(problem.tables).items():
         copies_of: Counter[Demand] = Counter()
         for _, cycles, vector in segments(table, len(problem.capacities)):
             counts[vector] += times * cycles
-            copies_of[vector] += -(-cycles // known)
+            copies_of[vector] += -(-cycles // known_bound)
         for vector, number in copies_of.items():
-            together[vector] += times * (1 if problem.acyclic else number)
+            most_in_a_slot[vector] += times * (1 if problem.acyclic else number)
     kinds = list(counts)
-    copies = [min(together[vector], _copies_in_a_slot(vector, problem.capacities)) for vector in kinds]
+    copies = [min(most_in_a_slot[vector], _copies_in_a_slot(vector, problem.capacities)) for vector in kinds]
     if len(kinds) > budgets.COVER_VECTORS or sum(copies) > budgets.COVER_ITEMS:
         return None
     kind_of = [k for k, number in enumerate(copies) for _ in range(number)]
     knapsack = Knapsack([kinds[k] for k in kind_of], problem.capacities)
     if problem.acyclic:
-        known = max(known, *problem.graph.earliest(problem.period or 0))
+        known_bound = max(known_bound, *problem.graph.earliest(problem.period or 0))
     try:
-        duals = _duals([counts[vector] for vector in kinds], kind_of, knapsack, known, clock)
+        duals = _duals([counts[vector] for vector in kinds], kind_of, knapsack, known_bound, clock)
         candidates = []
         for weights in _roundings(duals) if duals else ():
             capacity = knapsack.best([weights[k] for k in kind_of], clock, budgets.COVER_WORK)[0]
             if capacity:
-                points = sum(weight * counts[vector] for weight, vector in zip(weights, kinds, strict=True))
-                candidates.append(FeasibleSetBound(dict(zip(kinds, weights, strict=True)), capacity, points))
+                total_weight = sum(weight * counts[vector] for weight, vector in zip(weights, kinds, strict=True))
+                candidates.append(FeasibleSetBound(dict(zip(kinds, weights, strict=True)), capacity, total_weight))
     except WorkLimitReached:
         return None
     return max(candidates, key=lambda cover: (cover.bound, -cover.capacity), default=None)
@@ -100,8 +102,8 @@ def _copies_in_a_slot(vector: Demand, capacities: list[int]) -> int:
     return min(capacity // amount for amount, capacity in zip(vector, capacities, strict=True) if amount)
 
 
-def _duals(counts: list[int], kind_of: list[int], knapsack: Knapsack, known: int, clock: Clock) -> list[float]:
-    """Find the LP's dual values by column generation, or none once it is clear that they cannot beat `known`."""
+def _duals(counts: list[int], kind_of: list[int], knapsack: Knapsack, known_bound: int, clock: Clock) -> list[float]:
+    """Find the LP's dual values by column generation, or none once it is clear that they cannot beat `known_bound`."""
     highs = new_highs()
     for count in counts:
         highs.addRow(count, math.inf, 0, [], [])
@@ -112,7 +114,7 @@ def _duals(counts: list[int], kind_of: list[int], knapsack: Knapsack, known: int
             pattern = Counter(kind_of[item] for item in chosen)
             highs.addCol(1, 0, math.inf, len(pattern), list(pattern), list(pattern.values()))
         run_highs(highs, clock)
-        if highs.getInfo().objective_function_value <= known + 1e-9:
+        if highs.getInfo().objective_function_value <= known_bound + 1e-9:
             return []
         duals = [max(0.0, dual) for dual in highs.getSolution().row_dual]
         values = [round(duals[k] * SCALE) for k in kind_of]

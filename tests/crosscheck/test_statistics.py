@@ -27,7 +27,7 @@ def row(engine, seconds, seed=0, period=3, status="optimal", proved_by="solver",
     result = Result(
         status=status, period=period, value=9, bound=9, start={"a": 8}, seconds=seconds, proved_by=proved_by
     )
-    setup = Setup.labelled(engine, time_limit=5, seed=seed)
+    setup = Setup.from_label(engine, time_limit=5, seed=seed)
     return LogRow("solve", loop, question=Question(period=period), setup=setup, result=result)
 
 

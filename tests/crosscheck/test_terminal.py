@@ -110,7 +110,7 @@ def test_version(cli):
 
 def solve_of(engine, loop="loop", **facts):
     proved = Result(status="optimal", period=7, period_bound=7, value=12000, bound=12000, start={"a": 0}, seconds=0.5)
-    return LogRow("solve", loop, setup=Setup.labelled(engine), result=replace(proved, **facts))
+    return LogRow("solve", loop, setup=Setup.from_label(engine), result=replace(proved, **facts))
 
 
 def test_answers_stand_apart_only_where_they_differ():

@@ -38,7 +38,7 @@ def followed(code, advice, claims):
             for name in set(re.findall(r"\b\w\b", named)):
                 code = re.sub(rf"(float|int) \*{name}\b", rf"\1 *restrict {name}", code)
         elif quoted.startswith("cflags="):
-            flags.append(quoted.partition("=")[2])
+            flags.append(quoted.partition("=")[2].strip("'"))
         else:
             code = code.replace(LOOP, f"\n{quoted}\n{LOOP}" if "before the loop" in step else f"{LOOP}\n{quoted}\n")
     return code, flags

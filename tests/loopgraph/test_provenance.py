@@ -53,3 +53,11 @@ def test_explain_groups_assumptions_by_may_alias_and_not_by_their_text(text, may
     rcmsp.write(rcmsp.Instance({}, operations, [rcmsp.Dependence("load", "store"), back]), path := save("a.json", ""))
     [found] = crosscheck.explain(rcmsp.read(path)).assumptions
     assert (found.claims, found.restrict, found.period) == ((text,), may_alias, 1)
+
+
+def test_a_loop_whose_source_is_gone_is_explained_by_its_graph(save):
+    path = save("gone.c", "void f(float *a, float *b, int n) { for (int i = 0; i < n; i++) a[i] = b[i] * 3; }")
+    loop = pickle.loads(pickle.dumps(rcmsp.read(path, machine="hls")))
+    path.unlink()
+    [assumption] = crosscheck.explain(loop).assumptions
+    assert (assumption.claims, assumption.restrict, assumption.advice) == (("a and b may overlap",), True, ())

@@ -14,7 +14,7 @@ from rcmsp.runtime.clock import Clock
 from rcmsp.runtime.highs import new_highs, run_highs
 from rcmsp.search.knapsack import Knapsack
 from rcmsp.search.problem import Problem
-from rcmsp.search.set_covering import find_cover
+from rcmsp.search.set_covering import covering_bound
 from tests.support import case, machine_loops, tiny_loops
 
 DEMANDS = st.lists(st.tuples(st.integers(0, 6), st.integers(1, 7)), min_size=1, max_size=8)
@@ -54,7 +54,7 @@ def test_the_feasible_set_bound_is_the_fractional_cover(demands):
         highs.addCol(1, 0, math.inf, len(members), members, [1] * len(members))
     run_highs(highs, Clock())
     assert rcmsp.feasible_set_bound(loop) == math.ceil(highs.getObjectiveValue() - 1e-7)
-    if cover := find_cover(Problem(loop), Clock()):
+    if cover := covering_bound(Problem(loop), Clock()):
         assert cover.capacity == max(sum(cover.weights[demands[k]] for k in members) for members in sets)
         assert cover.total == sum(cover.weights[demand] for demand in demands)
 

@@ -54,7 +54,7 @@ class LoopPragmas:
                 self.steers_vectors |= steers_vectoriser(pragma)
                 waiting += [pragma] if forbids_pipelining(pragma) or is_ivdep(pragma) else []
                 if needs_machine(pragma):
-                    self._ignore(row, pragma, f" with {option('cpu')}")
+                    self._ignore(row, pragma, f" with {option('cpu', ...)}")
             elif waiting and text.strip():
                 if before := _BEFORE_LOOP.match(text):
                     self._pragmas[row, len(before[0].encode(errors="surrogateescape")) + 1] = waiting

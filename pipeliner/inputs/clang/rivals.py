@@ -12,7 +12,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from pipeliner.aarch64 import mnemonics
-from pipeliner.aarch64.abi import ARGUMENT_REGISTERS
+from pipeliner.aarch64.abi import ARGUMENT_REGISTER_COUNT
 from pipeliner.aarch64.cores.simulator import Executed, Simulator, least_cycles
 from pipeliner.aarch64.interpreter import trace_of
 from pipeliner.inputs.clang import listing
@@ -137,7 +137,7 @@ class Rivals:
         if not _is_self_contained(first.asm.function) or any(each.forbidden_by for each in analyses):
             return None
         types = (each.type for each in in_ir.arguments.values())
-        return [kind == "ptr" for kind in types if re.fullmatch(r"ptr|i\d+", kind)][:ARGUMENT_REGISTERS]
+        return [kind == "ptr" for kind in types if re.fullmatch(r"ptr|i\d+", kind)][:ARGUMENT_REGISTER_COUNT]
 
     def _candidates(
         self, function: listing.AsmFunction, timer: "_Timer", cycles: int
