@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import warnings
+from importlib.metadata import EntryPoint
 from random import Random
 
 import networkx
@@ -14,7 +15,7 @@ import pytest
 from hypothesis import settings
 
 import rcmsp
-from rcmsp import Dependence, InputError, Instance, Operation, Schedule, limits
+from rcmsp import Dependence, InputError, Instance, Operation, Schedule, limits, readers
 from rcmsp.errors import options_as_flags
 from tests.support import DATA, ROOT
 
@@ -470,6 +471,16 @@ def test_an_installed_package_adds_a_format(tmp_path):
     done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=variables, capture_output=True, text=True)
     assert done.stdout.startswith("True <Instance 'mine': 3 operations"), done.stderr
     assert "mine.WORDS: all durations are 1" in done.stderr
+
+
+def test_a_reader_that_is_missing_or_broken_is_named(tmp_path, monkeypatch):
+    broken = EntryPoint(".words", "no_such_package:read", "cpmod.readers")
+    monkeypatch.setattr("importlib.metadata.entry_points", lambda group: [broken] if group == broken.group else [])
+    monkeypatch.setattr(readers, "registered", readers.registered.__wrapped__)
+    for name, cause in (("a.words", "no_such_package:read cannot be imported"), ("a.c", "install cpmod again")):
+        (tmp_path / name).write_text("text")
+        with pytest.raises(InputError, match=cause):
+            rcmsp.read(tmp_path / name)
 
 
 JUNK = [
