@@ -40,7 +40,7 @@ def check_all(loops: Loops = None, engines: Engines = (), **settings: Any) -> Ru
     `cp` always runs, and `fds` unless a formulation is among the `engines`.
     """
     given = Settings.of(settings)
-    setups, questions = given.setups(_with_both_sides(engines)), given.questions("cmax", "weighted-sum")
+    setups, questions = given.setups(_with_cp_and_ilp(engines)), given.questions("cmax", "weighted-sum")
     with _campaign(given) as campaign:
         campaign.solve(_asked(campaign, loops, questions, given), setups)
         _certify(campaign, given)
@@ -69,7 +69,7 @@ def sweep(
         raise InputError(cause, option("last"))
     if last and above != USUAL_ABOVE:
         warn_of_input(f"{option('above')} has no effect beside {option('last')}")
-    setups = given.setups(_with_both_sides(engines))
+    setups = given.setups(_with_cp_and_ilp(engines))
     with _campaign(given) as campaign:
         asked = _asked(campaign, loops, _cyclic(given), given)
         least = {} if last else least_periods(campaign.solve(asked, setups, repeat))
@@ -142,7 +142,7 @@ def explore(
     `cost` has the price of a unit of each resource that may vary. Several values of `clock` give a front each.
     """
     given = Settings.of(settings, without=("objective", "on_error", *OF_ONE_PERIOD, *OF_CERTIFYING))
-    setups, [question] = given.setups(_with_both_sides(engines)), given.questions("cmax")
+    setups, [question] = given.setups(_with_cp_and_ilp(engines)), given.questions("cmax")
     if not isinstance(loop, Instance | str | PathLike):
         raise InputError(f"expected one Instance or path, not {shown(loop)}")
     path = Path(loop.name if isinstance(loop, Instance) else loop)
@@ -177,7 +177,7 @@ def read_log(path: File | Iterable[File]) -> Run:
     return Run(replace(report, inputs=paths))
 
 
-def _with_both_sides(engines: Engines) -> Engines:
+def _with_cp_and_ilp(engines: Engines) -> Engines:
     """Add `cp` and a formulation. As in `check`, the functions of a mapping run alone."""
     if isinstance(engines, Mapping) and engines:
         return engines

@@ -146,7 +146,7 @@ def test_holds_of_irregular_millions_of_cycles_are_never_listed():
 @pytest.mark.parametrize("label", ["cp", "fds", "cp/variable-period", "fds/variable-period", "cp/no-variable-period"])
 def test_a_job_shop_of_height_one_has_its_makespan_for_a_period(label):
     makespan = cpmod.solve(shop(1), acyclic=True, plain=True).value
-    result = Setup.labelled(label).solve(shop(1), Question())
+    result = Setup.from_label(label).solve(shop(1), Question())
     assert makespan > rcmsp.resource_bound(shop(1))
     assert (result.status, result.period, result.value) == ("optimal", makespan, makespan)
 
