@@ -60,8 +60,8 @@ Overlaps = Mapping[tuple[int, int], Overlap]  # by the positions of two accesses
 class MachineLoop:
     """An innermost loop of machine code: its control flow, its liveness and its memory dependences.
 
-    The input vouches that every instruction is known and may be reordered within its dependences, that the flags are
-    dead at the header, and that two accesses without an entry in `overlaps` never touch the same byte.
+    The input vouches that every instruction is known and may be reordered within its dependences, that no literal
+    that it loads ever changes, and that two accesses without an entry in `overlaps` never touch the same byte.
     """
 
     parts: Sequence[Part]  # one iteration, from the header round to it

@@ -1,7 +1,7 @@
 """The decoder: one line of AArch64 assembly, as LLVM prints it, with its uses and definitions of registers."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -12,8 +12,10 @@ from pipeliner.aarch64.registers import BYTES, FLAGS, STACK_POINTER, name_of, nu
 REMEMBERED_LINES = 50_000
 # What an operand is to its instruction. Results are forwarded sooner to some of these.
 VALUE, ACCUMULATOR, BASE, INDEX, STORED, CONDITION = "value", "accumulator", "base", "index", "stored", "flags"
-ROLES = (VALUE, ACCUMULATOR, BASE, INDEX, STORED, CONDITION)
+SHIFTED = "shifted"  # a value that passes through the shifter first
+ROLES = (VALUE, SHIFTED, ACCUMULATOR, BASE, INDEX, STORED, CONDITION)
 
+MODIFIER = re.compile(r"(lsl|lsr|asr|ror|[su]xt[bhwx])\b")  # of the operand before it
 _FIELD = re.compile(r'\{[^}]*\}(?:\[\d+\])?|\[[^\]]*\]!?|(?:"[^"]*"|\([^)]*\)|[^,\s])(?:"[^"]*"|\([^)]*\)|[^,])*')
 _REGISTER = re.compile(r"([wxbhsdqv])(\d+)((?:\.\d*[bhsdq])?(?:\[\d+\])?)|(w?)sp")
 _SCALABLE = re.compile(r"\b[zp]\d+\b|\bmul vl\b")
@@ -82,7 +84,12 @@ class Instruction:
 
     @property
     def loads(self) -> bool:
-        return self.mnemonic in mnemonics.LOADS
+        """Whether it reads memory through a register. A literal load does not, and counts as arithmetic."""
+        return self.mnemonic in mnemonics.LOADS and not self.is_literal_load
+
+    @property
+    def is_literal_load(self) -> bool:
+        return _is_literal_load(self.mnemonic, self.fields)
 
     @property
     def stores(self) -> bool:
@@ -219,15 +226,20 @@ def immediate(field: str) -> int | None:
     return int(field[1:], 16 if "x" in field else 10)
 
 
+def _is_literal_load(mnemonic: str, fields: Sequence[str]) -> bool:
+    return mnemonic in mnemonics.LITERAL_LOADS and len(fields) == 2 and not fields[1].startswith("[")
+
+
 @lru_cache(REMEMBERED_LINES)
 def decode(line: str) -> Instruction:
     """Decode any line. Unless the instruction is `known`, its uses and definitions are a guess, good for timing."""
     mnemonic, _, rest = " ".join(line.partition("//")[0].split()).partition(" ")
     texts = [text.strip() for text in _FIELD.findall(rest)]
-    symbol = [texts.pop()] if mnemonic in _ENDS_WITH_SYMBOL and texts else []
+    is_literal_load = _is_literal_load(mnemonic, texts)
+    symbol = [texts.pop()] if (mnemonic in _ENDS_WITH_SYMBOL or is_literal_load) and texts else []
     is_access = any(text.startswith("[") for text in texts)
     known = mnemonic in mnemonics.KNOWN and not _SCALABLE.search(", ".join(texts))
-    known &= is_access == (mnemonic in mnemonics.LOADS or mnemonic in mnemonics.STORES)
+    known &= is_literal_load or is_access == (mnemonic in mnemonics.LOADS or mnemonic in mnemonics.STORES)
     fields: list[str] = []
     operands: list[Operand] = []
     for position in range(len(texts)):
@@ -262,7 +274,8 @@ def _use_in_arithmetic(mnemonic: str, texts: list[str], position: int) -> tuple[
     only_reads = mnemonic in mnemonics.COMPARISONS or mnemonic in mnemonics.TESTING_BRANCHES
     if position or only_reads or mnemonic in mnemonics.LEAVING or mnemonic in mnemonics.CALLS:
         adds_it = mnemonic in _ADDS_ITS_LAST and position == len(texts) - 1
-        return True, False, ACCUMULATOR if adds_it else VALUE
+        is_shifted = any(map(MODIFIER.match, texts[position + 1 : position + 2]))
+        return True, False, ACCUMULATOR if adds_it else SHIFTED if is_shifted else VALUE
     sets_some_bits = mnemonic in ("orr", "bic") and texts[0].startswith("v") and texts[1].startswith("#")
     updates = mnemonic in mnemonics.UPDATING or texts[0].endswith("]") or sets_some_bits
     return updates, True, ACCUMULATOR if updates else VALUE

@@ -43,6 +43,7 @@ SET_FLAGS = COMPARISONS | _words("adds subs adcs sbcs negs ngcs ands bics")
 WITH_CARRY = _words("adcs? sbcs? ngcs?")
 READ_FLAGS = WITH_CARRY | _words("f?csel csinc csinv csneg csetm? cinc cinv cneg ccm[pn] fccmpe?")
 SINGLE_LOADS = _words("ldu?r ldu?r[bh] ldu?rs[bhw]")
+LITERAL_LOADS = _words("ldr ldrsw")  # these can also take a label for their address
 SINGLE_STORES = _words("stu?r stu?r[bh]")
 PAIR_LOADS, PAIR_STORES = _words("ldn?p ldpsw"), _words("stn?p")
 STRUCTURE_LOADS, STRUCTURE_STORES = _words("ld[1234]r?"), _words("st[1234]")

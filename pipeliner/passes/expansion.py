@@ -12,6 +12,7 @@ from typing import NamedTuple
 from pipeliner.aarch64 import INSTRUCTION_BYTES, addressing, emit
 from pipeliner.aarch64.cores.tables import ALONE, EITHER, FIRST, SECOND
 from pipeliner.aarch64.instructions import Instruction
+from pipeliner.aarch64.registers import FLAGS
 from pipeliner.affine import Affine
 from pipeliner.passes.items import NEW, BodyItem
 from pipeliner.passes.kernel_body import KernelBody
@@ -164,7 +165,7 @@ class Expansion:
 
     def _guard(self, count: TripCount, counter: int, least_distance: int) -> list[BodyItem]:
         *code, last = emit.compute(counter, count.distance.shifted(-least_distance))
-        code += emit.branch_on_sign(last, ORIGINAL, if_negative=True, may_set_flags=True)
+        code += emit.branch_on_sign(last, ORIGINAL, if_negative=True, may_set_flags=FLAGS not in self.body.loop.live_in)
         code += _entry_test(count.entry_condition) if count.entry_condition else []
         return [BodyItem(each, live_out=self.body.loop.live_in if each.is_branch else frozenset()) for each in code]
 

@@ -126,7 +126,8 @@ def kernel_body(analysed: AnalysedLoop, unroll_factor: int, reduces_strength: bo
     counter = counters[0] if counters else None
     increments = {each.register: _increment(each, work, unroll_factor, analysed.core) for each in shared}
     additions = [item for item in increments.values() if not item.is_access]
-    control = (*additions, *_back_edge(counter, unroll_factor, any(FLAGS in item.written for item in work)))
+    flags_are_in_use = FLAGS in loop_carried or any(FLAGS in item.written for item in work)
+    control = (*additions, *_back_edge(counter, unroll_factor, flags_are_in_use))
     variables_kept = counter, tuple(pointers), increments, tuple(derived), frozenset(loop_carried)
     return KernelBody(analysed, unroll_factor, tuple(work), control, *variables_kept)
 

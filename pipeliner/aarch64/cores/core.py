@@ -8,7 +8,7 @@ from functools import cached_property
 from pipeliner import aarch64, tools
 from pipeliner.aarch64.cores.tables import ALONE, EITHER, FIRST, Rule, Tables, Timing, read_tables
 from pipeliner.aarch64.cores.traits import traits_of
-from pipeliner.aarch64.instructions import BASE, CONDITION, Instruction
+from pipeliner.aarch64.instructions import BASE, CONDITION, SHIFTED, VALUE, Instruction
 from pipeliner.aarch64.registers import FLAGS
 
 FROM_LLVM = "LLVM's model"  # the group of an instruction that the tables lack
@@ -83,9 +83,10 @@ class Core:
         return self._latencies[key]
 
     def _forwarded(self, producer: Timing, reader: str, role: str) -> int:
+        roles = {role, VALUE} if role == SHIFTED else {role}
         for path in self.tables.forwarding:
-            asked = (path.producers, producer.group), (path.readers, reader), (path.operands, role)
-            if all(not allowed or word in allowed for allowed, word in asked):
+            asked = (path.producers, {producer.group}), (path.readers, {reader}), (path.operands, roles)
+            if all(not allowed or words & allowed for allowed, words in asked):
                 return max(producer.latency - path.sooner, 1) if path.latency is None else path.latency
         return producer.latency
 

@@ -2,14 +2,13 @@
 
 import re
 
-from pipeliner.aarch64.instructions import Instruction
+from pipeliner.aarch64.instructions import MODIFIER, Instruction
 
 TRAITS = frozenset(
     """general float simd w x b h s d q wide elements-b elements-h elements-s elements-d elements-q lane by-element
     immediate shifted writeback from-general to-general list-1 list-2 list-3 list-4""".split()  # noqa: SIM905
 )
 _WHOLE_REGISTER = (".16b", ".8h", ".4s", ".2d", ".1q")
-_MODIFIER = re.compile(r"(lsl|lsr|asr|ror|[su]xt[bhwx])\b")
 _ZERO_REGISTERS = ("wzr", "xzr")
 
 
@@ -31,7 +30,7 @@ def traits_of(instruction: Instruction) -> frozenset[str]:
         "lane": bool(data) and (data[0].suffix.endswith("]") or instruction.fields[0].endswith("]")),
         "by-element": len(data) > 1 and data[-1].suffix.endswith("]"),
         "immediate": has_immediate and not is_access,
-        "shifted": not has_immediate and any(map(_MODIFIER.match, instruction.fields)),
+        "shifted": not has_immediate and any(map(MODIFIER.match, instruction.fields)),
         "writeback": any(each.writes and each.role == "base" for each in instruction.operands),
         "from-general": any(in_general[1:]) and not in_general[0],
         "to-general": not all(in_general) and in_general[0],

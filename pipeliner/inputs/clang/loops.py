@@ -16,6 +16,7 @@ MOST_BLOCKS_BETWEEN = 8  # a loop and its remainder
 ANOTHER_RUN = "clang's machine IR does not match its assembly"
 INLINE_ASSEMBLY = "it has inline assembly that is volatile, or is more than one known instruction on its operands"
 MOST_BLOCKS_BEFORE = 4  # that are searched for what holds on entry
+_CONSTANT_LITERALS = (".LCPI", ":got:")  # the constant pool, and the global offset table
 
 
 def _agree(instruction: Instruction, line: str) -> bool:
@@ -137,8 +138,8 @@ class AsmLoop:
         is_ordered = any(each.is_ordered for line in lines for each in self.facts.memory_operands(line))
         if is_ordered or any(self.facts.blocks[number].has_barrier for number in self.blocks):
             raise Unsupported(Cause.ORDERED_ACCESS)
-        if registers.FLAGS in self.live_at(self.header):
-            raise Unsupported("it carries the flags from one iteration to the next")
+        if any(each.is_literal_load and not each.target.startswith(_CONSTANT_LITERALS) for each in code):
+            raise Unsupported("it loads a variable by its label, and such a load must stay in place")
         if self.rules.has_strict_floats and any(map(_may_raise, lines)):
             raise Unsupported("the order of its floating-point exceptions must stay")
         if self.rules.avoids_erratum and any(each.mnemonic in mnemonics.ERRATUM_835769 for each in code):
