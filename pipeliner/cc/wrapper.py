@@ -13,7 +13,7 @@ from pipeliner.aarch64 import TRIPLE, is_our_target
 from pipeliner.aarch64.cores.tables import bundled, read_tables
 from pipeliner.cc.cache import CacheEntry, cached, key_of
 from pipeliner.cc.settings import PREFIX, WrapperSettings, split
-from pipeliner.inputs.clang.driver import OBJECT, DriverJob, jobs_of
+from pipeliner.inputs.driver import OBJECT, DriverJob, jobs_of
 from pipeliner.options import may_be_in, unmatched
 from rcmsp.errors import InputError, options_as_flags
 

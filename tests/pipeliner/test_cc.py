@@ -12,7 +12,7 @@ from tests.pipeliner.support import CUBE, cc, clang  # isort: skip (it may skip 
 
 from loopgraph.c.clang_binary import find_clang
 from pipeliner import tools
-from pipeliner.inputs.clang import driver
+from pipeliner.inputs import driver
 
 FAST = ("-mcpu=cortex-a55", "-O2")
 PIPELINED = "pipelined by cpmod"

@@ -16,7 +16,8 @@ from crosscheck.cli import terminal
 from pipeliner import tools
 from pipeliner.aarch64.cores.core import Core
 from pipeliner.aarch64.cores.simulator import Simulator
-from pipeliner.inputs.clang import driver, rivals
+from pipeliner.inputs import driver
+from pipeliner.inputs.clang import rivals
 from pipeliner.inputs.clang.build import built
 from tests.support import FAULTS
 

@@ -1,5 +1,5 @@
 """The loops of clang's final assembly, and that assembly with new code before each loop.
 
-`driver` runs clang. `listing` and `mir` parse its assembly and its machine IR, `build` pairs their loops with those of
-the IR, and `analysis` makes a `MachineLoop` of each. `compiler` has them pipelined, and `patching` inserts the code.
+`listing` and `mir` parse clang's assembly and its machine IR, `build` pairs their loops with those of the IR, and
+`analysis` makes a `MachineLoop` of each. `compiler` has them pipelined, and `patching` inserts the code.
 """

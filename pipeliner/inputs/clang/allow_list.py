@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from loopgraph.llvm.module import IrFunction, IrModule
 from pipeliner.aarch64 import abi
-from pipeliner.inputs.clang.driver import DriverJob
+from pipeliner.inputs.driver import DriverJob
 
 
 def _any_of(patterns: str) -> re.Pattern[str]:

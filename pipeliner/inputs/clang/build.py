@@ -18,12 +18,12 @@ from pipeliner.inputs.clang import listing, mir
 from pipeliner.inputs.clang.alias_analysis import AliasFacts, TypeBasedAliasAnalysis
 from pipeliner.inputs.clang.allow_list import rules_of
 from pipeliner.inputs.clang.analysis import ClangLoop
-from pipeliner.inputs.clang.driver import DriverJob
 from pipeliner.inputs.clang.extraction import names_of, only_defining, with_callers
 from pipeliner.inputs.clang.first_run import compiled
 from pipeliner.inputs.clang.loop_pragmas import LoopPragmas
 from pipeliner.inputs.clang.loops import ANOTHER_RUN, AsmLoop
 from pipeliner.inputs.clang.trip_bounds import TripBounds
+from pipeliner.inputs.driver import DriverJob
 from pipeliner.loop import Unsupported
 from pipeliner.options import Warn
 from rcmsp import InputError, Instance

@@ -12,7 +12,7 @@ from loopgraph.c.clang_binary import find_clang
 from loopgraph.c.preprocessed import Preprocessed
 from loopgraph.llvm.debuginfo import DebugInfo
 from pipeliner.aarch64 import TRIPLE, is_our_target
-from pipeliner.inputs.clang.driver import ASSEMBLY, DriverJob, jobs_of
+from pipeliner.inputs.driver import ASSEMBLY, DriverJob, jobs_of
 from rcmsp.errors import COMPILER_FAILED, InputError, option
 from rcmsp.formats.text import read_bytes, read_text
 

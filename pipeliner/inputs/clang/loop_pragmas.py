@@ -14,8 +14,8 @@ from loopgraph.analysis.innermost_loops import InnermostLoop
 from loopgraph.c.pragmas import forbids_pipelining, is_ivdep, needs_machine, steers_vectoriser
 from loopgraph.c.preprocessed import scan
 from loopgraph.llvm.module import IrFunction, IrModule
-from pipeliner.inputs.clang.driver import DriverJob
 from pipeliner.inputs.clang.forward_dependences import ForwardFlows, forward_flows
+from pipeliner.inputs.driver import DriverJob
 from rcmsp.errors import option
 
 _BEFORE_LOOP = re.compile(r"\s*(?:\w+\s*:\s*)?(?=(?:for|while|do)\b)")

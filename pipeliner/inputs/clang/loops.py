@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 from pipeliner.aarch64 import INSTRUCTION_BYTES, abi, mnemonics, registers
 from pipeliner.aarch64.instructions import Instruction
 from pipeliner.inputs.clang import listing, mir
 from pipeliner.inputs.clang.allow_list import FunctionRules
-from pipeliner.inputs.clang.control_flow import LoopRegion
+from pipeliner.inputs.control_flow import LoopRegion
 from pipeliner.loop import Part, Unsupported
 from pipeliner.results import Cause
 
@@ -102,9 +103,21 @@ class AsmLoop:
             path[:0] = [block for block in self.function.blocks if block.number == entering[0]]
         return path
 
-    @property
+    @cached_property
     def region(self) -> LoopRegion:
-        return LoopRegion(self.function, self.header, self.blocks, self.live_at)
+        code, function = self.code_by_position, self.function
+        following: dict[int, int] = {}
+        for block in self.blocks.values():
+            following |= pairwise([*(position for position, _ in block.code), self._start_of(function.after(block))])
+        targets = {k: self._start_of(function.by_label[each.target]) for k, each in code.items() if each.is_branch}
+        by_line = {block.line: block for block in function.blocks}
+        return LoopRegion(code, self._start_of(self.header), following, targets, lambda k: self.live_at(by_line[k]))
+
+    def _start_of(self, block: listing.AsmBlock | None) -> int:
+        """The position of the next instruction within the loop, or that of a block outside it."""
+        if block is None or block.number not in self.blocks:
+            return block.line if block else self.function.end
+        return block.code[0][0] if block.code else self._start_of(self.function.after(block))
 
     @cached_property
     def parts(self) -> list[Part]:

@@ -8,7 +8,7 @@ from loopgraph.analysis.scalar_evolution import ScalarEvolution
 from loopgraph.llvm.debuginfo import SourcePosition
 from loopgraph.llvm.module import IrModule
 from loopgraph.llvm.translation_unit import TranslationUnit
-from pipeliner.inputs.clang.driver import DriverJob
+from pipeliner.inputs.driver import DriverJob
 
 _Place = tuple[str, tuple[SourcePosition, ...]]  # the function that holds a loop, and where the loop was inlined from
 
