@@ -5,12 +5,17 @@ A position is a number by which the input knows one of its instructions or label
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from pipeliner.aarch64 import INSTRUCTION_BYTES
+from pipeliner.aarch64.affine_semantics import AffineState
 from pipeliner.aarch64.cores.simulator import Executed
 from pipeliner.aarch64.instructions import Instruction
+from pipeliner.affine import Affine
 from rcmsp.errors import InputError
+
+MOST_INSTRUCTIONS = 400  # in one loop
 
 
 class Unsupported(InputError):
@@ -45,6 +50,12 @@ class IfThenElse(NamedTuple):
 Part = Line | Exit | IfThenElse
 
 
+class Detour(NamedTuple):
+    """Instructions on the way to a loop, each of which may run any number of times."""
+
+    lines: tuple[Line, ...]
+
+
 class Overlap(NamedTuple):
     """A memory dependence: the second access may touch the bytes of the first, from this iteration distance on."""
 
@@ -70,8 +81,9 @@ class MachineLoop:
     live_in: frozenset[int]  # the registers that are live at the header
     writable: frozenset[int]  # the registers that new code may use wherever they are dead
     overlaps: Overlaps
+    preheader: Sequence[Line | Detour] = ()  # the code that runs just before the loop
+    is_replaceable: bool = False  # whether the preheader runs before every entry, and the input can delete the loop
     # The rest only weighs costs, and never decides what the code computes.
-    preheader: Sequence[Line] = ()  # the code that runs just before the loop
     unrolled: int = 1  # the iterations of the source in one of this loop
     trip_bound: Callable[[], int | None] = lambda: None  # an upper bound on the trip count; lazy, since it may be dear
 
@@ -82,6 +94,22 @@ class MachineLoop:
     @property
     def bytes(self) -> int:
         return len(self.code_by_position) * INSTRUCTION_BYTES
+
+    def may_meet(self, first: int, second: int, distance: int) -> bool:
+        """Whether the second access may touch the bytes of the first, so many iterations later."""
+        overlap = self.overlaps.get((first, second))
+        return overlap is not None and distance >= overlap.distance
+
+    @cached_property
+    def on_entry(self) -> dict[int, Affine]:
+        """The general registers as the loop is entered, by symbolic evaluation of the preheader."""
+        state = AffineState()
+        for step in self.preheader:
+            if isinstance(step, Detour):
+                state.forget(register for _, each in step.lines for register in each.written)
+            elif not step.instruction.is_branch:
+                state.run(*step)
+        return {register: state.whole(register) for register in state.values}
 
 
 def lines_in(parts: Iterable[Part]) -> Iterator[Line]:

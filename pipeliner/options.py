@@ -9,6 +9,7 @@ from rcmsp.errors import shown
 SECONDS = 2  # for each solve
 MOST_GROWTH = 12  # of a loop's code, which includes the original loop
 Warn = Callable[[str], object]
+Progress = Callable[[int, int, str], object]  # with the loops that are done, their number, and the next one's name
 
 
 class CompileOptions(NamedTuple):
@@ -19,6 +20,17 @@ class CompileOptions(NamedTuple):
     functions: tuple[str, ...] = ()
     advises: bool = True  # whether the report is to have advice
     asks_llvm: bool = True  # for the periods of its own pipeliner
+    splits_vector_loads: bool = True
+    is_deterministic: bool = False  # whether `seconds` counts nominal work, so that every run gives the same code
+    loops: tuple[str, ...] = ()  # of assembly, beside those of the `functions`
+
+
+class Assumptions(NamedTuple):
+    """What the user asserts of hand-written assembly, beyond the procedure call standard. Registers are numbers."""
+
+    restrict: bool = False
+    live_out: frozenset[int] = frozenset()  # further results of each function
+    reserved: frozenset[int] = frozenset()  # new code leaves these as the source does
 
 
 def may_be_in(options: CompileOptions, code: str) -> bool:

@@ -9,6 +9,7 @@ class Cause(StrEnum):
     """The causes that code must tell apart. Each is also the text that the user reads."""
 
     NOT_ASKED = "its function was not asked for"
+    OTHER_LOOPS_ASKED = "it was not asked for"
     REMAINDER = "it is the remainder of another loop, and runs only a few times"
     ORDERED_ACCESS = "it has a volatile or atomic access, which must stay in place"
     GAINS_NOTHING = "it gains nothing"
@@ -76,3 +77,12 @@ class Compilation:
         loops = [asdict(loop) | {"pipelined": loop.pipelined} for loop in self.loops]
         model = {"cycles": "simulated", "accuracy": self.accuracy, "timed_by_llvm": list(self.timed_by_llvm)}
         return {"format": 1, "file": self.file, "cpu": self.cpu, **model, "loops": loops, "cause": self.cause}
+
+
+@dataclass(frozen=True)
+class Verification:
+    """The verdict on pipelined assembly: the `loops` that were proved under the `assumed` facts, or a `violation`."""
+
+    assumed: str
+    loops: tuple[str, ...]
+    violation: str = ""

@@ -31,9 +31,13 @@ class AffineState:
         self.values |= {register: symbol(next(self._unknowns)) for register in registers if register < FIRST_VECTOR}
 
     def read(self, operand: Operand) -> Affine:
-        value = self.values[operand.register]
         if operand.letter == "w":
-            return value.plus(Affine(bits=WORD))
+            return self.values[operand.register].plus(Affine(bits=WORD))
+        return self.whole(operand.register)
+
+    def whole(self, register: int) -> Affine:
+        """The value of all 64 bits of a register."""
+        value = self.values[register]
         if value.bits == WORD:  # its extension with zeros is not affine
             return symbol(next(self._unknowns)) if value.terms else Affine((), value.constant % (1 << WORD))
         return value
@@ -75,7 +79,7 @@ class AffineState:
             only_equality = adds and (instruction.fields[-1] == "@" or bool(right.terms) or not right.constant)
             self.flags = FlagsComparison(left, zero.plus(right, -1 if adds else 1), position, only_equality)
         if name == "lsl":
-            return first, None if right.terms else zero.plus(left, 1 << right.constant % zero.bits)
+            return first, None if instruction.fields[-1] == "@" else zero.plus(left, 1 << right.constant % zero.bits)
         if name in ("mov", "neg"):
             return first, zero.plus(right, -1 if name == "neg" else 1)
         return first, left.plus(right, -1 if name.startswith("sub") else 1)

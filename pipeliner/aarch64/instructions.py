@@ -101,6 +101,10 @@ class Instruction:
         return not self.known and bool(_SCALABLE.search(", ".join(self.fields)))
 
     @property
+    def reads_float_status(self) -> bool:
+        return self.mnemonic == "mrs" and self.fields[-1].upper() == "FPSR"
+
+    @property
     def is_prefetch(self) -> bool:
         return self.mnemonic in mnemonics.PREFETCHES
 
@@ -146,6 +150,15 @@ class Instruction:
     def is_branch(self) -> bool:
         """Whether it may go to a label."""
         return self.is_conditional_branch or self.is_jump
+
+    @property
+    def is_direct_call(self) -> bool:
+        return self.mnemonic == "bl"
+
+    @property
+    def names_place(self) -> bool:
+        """Whether its last field is a `target` relative to the program counter."""
+        return self.mnemonic in _ENDS_WITH_SYMBOL or self.is_literal_load
 
     @property
     def target(self) -> str:

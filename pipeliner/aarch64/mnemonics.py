@@ -53,11 +53,15 @@ STORES = SINGLE_STORES | PAIR_STORES | STRUCTURE_STORES
 TESTING_BRANCHES = _words("[ct]bn?z")
 CALLS = _words("blr? blra[ab]z?")
 LEAVING = _words("b br bra[ab]z? ret reta[ab] brk udf")  # the next instruction never follows these
+INDIRECT = _words("bl?r bl?ra[ab]z?")
+HINTS = _words("nop hint bti yield csdb dmb dsb isb paci[ab]sp auti[ab]sp")  # they compute nothing in x0 to x29
+TAKING_ADDRESS = _words("adrp?")
+OFFSETTING = _words("adds? subs? madd [su]maddl")  # these may add an integer to a pointer
 NAMING_SYMBOLS = CALLS | _words("adrp? br bra[ab]z? brk")
 TAKING_ANY_LANE = _words("mov dup ins [su]mov")  # all others take a 16-bit lane only from the low vector registers
 ERRATUM_835769 = _words("madd msub [su]maddl [su]msubl")  # on a Cortex-A53 these must not follow an access directly
 
-NOT_EQUAL, GREATER = "ne", ("gt", "hi")
+NOT_EQUAL, GREATER, SIGNED = "ne", ("gt", "hi"), ("lt", "gt")
 STRICT = {"lt": "lt", "le": "lt", "lo": "lo", "ls": "lo", "gt": "gt", "ge": "gt", "hi": "hi", "hs": "hi"}
 _OPPOSITES = {"eq": "ne", "hs": "lo", "mi": "pl", "vs": "vc", "hi": "ls", "ge": "lt", "gt": "le"}
 OPPOSITE = _OPPOSITES | {second: first for first, second in _OPPOSITES.items()}

@@ -1,8 +1,8 @@
 """Symbolic execution of a region of assembly, which records its accesses and its exits."""
 
 import re
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Hashable, Mapping
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from pipeliner.checker.semantics import Registers, Statement, Transfer, parse
@@ -83,6 +83,7 @@ class SymbolicRun:
     events: list[Event]
     key_of: Callable[[int], EventKey | None]
     junk_loads: bool
+    branches: set[Hashable] = field(default_factory=set)  # the tests of the branches that are no exits
 
     def threaded(self, place: int, stops: Collection[int] = ()) -> int:
         """Follow unconditional jumps from a place, up to a stop or to the outside."""
@@ -129,6 +130,7 @@ class SymbolicRun:
             if goal not in self.inside:
                 self.events.append(ExitEvent(self.key_of(place), under, goal, self.registers.copy()))
                 return ways[under.negated()]
+        self.branches.add(condition.test)
         arms = {under: self._straight(goal, stops) for under, goal in ways.items()}
         join = next((each for each in arms[condition] if each in arms[condition.negated()]), None)
         if join is None:

@@ -6,15 +6,22 @@ must then lead to the state that the original loop reaches. Each access and each
 and two may change their order only if they cannot meet.
 
 Where two addresses differ by a constant, the checker decides that itself, and no input can overrule it.
+
+New code that replaces a loop of constant trip count must run its kernel just so often that its epilogue ends in the
+state of the original loop's exit.
+
+The proof keeps code constant-time. Each address is the original loop's own, and so is each branch condition, but for
+those of the guard and the back edge. These may depend on nothing but what the loop's counted exit tests.
 """
 
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+from pipeliner.checker.constant_trips import LoopEntry
 from pipeliner.checker.execution import AccessEvent, Event, EventKey, ExitEvent, SymbolicRun, Text
 from pipeliner.checker.semantics import FLAGS, Registers
-from pipeliner.checker.terms import Condition, LinearForm, Refuted, Terms, number
+from pipeliner.checker.terms import Condition, LinearForm, Refuted, Term, Terms, number
 from pipeliner.checker.trips import tests_passed
 
 Hint = EventKey
@@ -26,7 +33,8 @@ class Obligation(NamedTuple):
     Taken on trust are the registers that are `live` at the header and at each exit, those that are `writable` where
     they are dead, and `may_meet`: whether the second access may touch the bytes of the first, so many iterations later.
     The rest is checked. The `hints` say which access or exit each new line stands for in the shortest run, which has so
-    many `iterations`. The lines of the `preheader` run before the loop, and can only show further overlaps.
+    many `iterations`. The lines of the `preheader` run before the loop; those in a tuple may run any number of times.
+    They can only show further overlaps, unless the new code `replaces_loop`: then they must run before every entry.
     """
 
     old: Mapping[int, str]
@@ -41,7 +49,8 @@ class Obligation(NamedTuple):
     live: Mapping[int, Collection[str]]
     writable: Collection[str]
     may_meet: Callable[[int, int, int], bool]
-    preheader: Sequence[int] = ()
+    preheader: Sequence[int | tuple[int, ...]] = ()
+    replaces_loop: bool = False
 
 
 def check(obligation: Obligation) -> None:
@@ -59,12 +68,14 @@ class _Proof:
         self.live: dict[int, set[str]] = {}
         for place, names in obligation.live.items():
             self.live.setdefault(text.at(place), set()).update(names)
+        self.branches: set[Hashable] = set()  # the tests of the original loop's inner branches
         self.states, events = [Registers(self.terms)], list[Event]()
         for iteration in range(2 * obligation.iterations + 1):
             self.states.append(self._original_iteration(iteration, events))
-        self.entry = Registers(self.terms)
-        for place in obligation.preheader:
-            self.entry.approximate(text.operation(place))
+        self.entry = LoopEntry(Registers(self.terms), self.states[1])
+        for step in obligation.preheader:
+            for place in [step] if isinstance(step, int) else step:
+                self.entry.entered.approximate(text.operation(place), runs_once=place == step)
         self.original = {event.key: event for event in events}
         self.rank = {event.key: k for k, event in enumerate(events)}
 
@@ -75,6 +86,7 @@ class _Proof:
         start = run.threaded(self.header)
         if run.walk(start, [start]) != start:
             raise Refuted("the original loop does not come round")
+        self.branches |= run.branches
         return run.registers
 
     def _new_run(self, registers: Registers, shift: int = 0) -> SymbolicRun:
@@ -119,30 +131,45 @@ class _Proof:
         kernel = self._kernel_iteration(start, top, branch)
         self._same(kernel.registers, later.registers, kept, "after an iteration of the kernel")
         is_counted, epilogue = self.text.operation(branch).is_conditional, self._new_run(kernel.registers)
-        if is_counted:
-            self._finish(epilogue, branch)
+        end = self._finish(epilogue, branch) if is_counted else None
         if stray := {*prologue.registers.values, *trial.values, *epilogue.registers.values} - {
             *obligation.writable,
             FLAGS,
         }:
             raise Refuted(f"it writes {min(stray)}, which is not free")
-        entering = self._guards(prologue.events)
+        if (prologue.branches | kernel.branches | epilogue.branches) - self.branches:
+            raise Refuted("it has a branch on data that the loop does not have")
+        entering = [] if obligation.replaces_loop else self._guards(prologue.events)
         parts = prologue.events[len(entering) :], kernel.events, epilogue.events
         for event in (each for part in parts for each in part):
             self._match(event)
         again = kernel.registers.is_taken(self.text.operation(branch)) if is_counted else None
         before, within, after = ([event.key for event in part if event.key] for part in parts)
-        self._check_complete(before, within, after, entering, again)
+        exits = self._untested_exits(before, within, is_counted)
+        if again is not None:
+            self._check_controlled_by(exits[0], [again, *entering])
+            if obligation.replaces_loop:
+                last = self._last_exit(exits, again)
+                goal, state, due = last.target, last.registers, self.rank[last.key]
+            else:
+                goal, state = self.header, self.states[obligation.iterations]
+                due = sum(key.iteration < obligation.iterations for key in self.original if key)
+            if end != goal:
+                raise Refuted("its epilogue does not lead to where the loop would go on")
+            self._same(epilogue.registers, state, self.live[goal], "after the epilogue")
+            self._check_complete(before + within + after, due, exits, entering, again)
+        elif obligation.replaces_loop:
+            raise Refuted("its kernel does not count")
+        # Two reordered events lie less than the shortest run apart, so this many kernel iterations show every pair.
+        factor = obligation.unroll_factor
+        repeats = obligation.iterations // factor + 1
+        kernels = [key for k in range(repeats) for key in _shifted(within, k * factor)]
+        self._check_order(before + kernels + _shifted(after, (repeats - 1) * factor))
 
-    def _finish(self, epilogue: SymbolicRun, branch: int) -> None:
+    def _finish(self, epilogue: SymbolicRun, branch: int) -> int:
+        """Run the epilogue, and return the place that it leads to."""
         place = epilogue.threaded(branch + 1)
-        if place in self.text.new:
-            place = epilogue.walk(place, [])
-        if place != self.header:
-            raise Refuted("its epilogue does not lead to the original loop")
-        self._same(
-            epilogue.registers, self.states[self.obligation.iterations], self.live[self.header], "after the epilogue"
-        )
+        return epilogue.walk(place, []) if place in self.text.new else place
 
     def _same(self, ours: Registers, original: Registers, names: Iterable[str], where: str) -> None:
         if wrong := [name for name in sorted(names) if ours[name] != original[name]]:
@@ -167,52 +194,49 @@ class _Proof:
         elif event != original:
             raise Refuted("an access differs" if isinstance(event, AccessEvent) else "it has an exit of its own")
 
-    def _check_complete(
-        self,
-        prologue: list[EventKey],
-        kernel: list[EventKey],
-        epilogue: list[EventKey],
-        entering: list[Condition],
-        again: Condition | None,
-    ) -> None:
-        unroll_factor, iterations = self.obligation.unroll_factor, self.obligation.iterations
-        every = [key for key in self.original if key]
+    def _untested_exits(self, prologue: list[EventKey], kernel: list[EventKey], is_counted: bool) -> list[ExitEvent]:
+        """Check that a kernel iteration has each event once, but for a counted exit. Returns that exit's events."""
+        factor, every = self.obligation.unroll_factor, [key for key in self.original if key]
         untested = {key.position for key in every} - {key.position for key in kernel}
-        tested = [key for key in every if key.position not in untested]
-        first_kernel = [key for key in tested if key.iteration < unroll_factor] + _shifted(prologue, unroll_factor)
-        if Counter(prologue + kernel) != Counter(first_kernel):
+        first_kernel = [key for key in every if key.position not in untested and key.iteration < factor]
+        if Counter(prologue + kernel) != Counter(first_kernel + _shifted(prologue, factor)):
             raise Refuted("an iteration of the kernel does not make each access once")
-        missing = Counter(key for key in every if key.iteration < iterations)
-        missing.subtract(prologue + kernel + epilogue)
-        if again is not None or untested:
-            self._check_untested([key for key, times in missing.items() if times], missing, untested, entering, again)
-        # Two reordered events lie less than the shortest run apart, so this many kernel iterations show every pair.
-        repeats = iterations // unroll_factor + 1
-        kernels = [key for k in range(repeats) for key in _shifted(kernel, k * unroll_factor)]
-        self._check_order(prologue + kernels + _shifted(epilogue, (repeats - 1) * unroll_factor))
-
-    def _check_untested(
-        self,
-        keys: list[EventKey],
-        missing: Counter[EventKey],
-        untested: set[int],
-        entering: list[Condition],
-        again: Condition | None,
-    ) -> None:
-        if (
-            again is None
-            or len(untested) != 1
-            or any(missing[key] != 1 or key.position not in untested for key in keys)
-        ):
-            raise Refuted("it does not make each access and each test once")
-        exits = [event for key, event in self.original.items() if key and key.position in untested]
-        goes_on = [event.condition.negated() for event in exits if isinstance(event, ExitEvent)]
-        if len(goes_on) != len(exits):
+        events = [self.original[key] for key in every if key.position in untested]
+        exits = [event for event in events if isinstance(event, ExitEvent)]
+        if len(exits) != len(events):
             raise Refuted("it leaves out an access")
-        if max((key.iteration for key in keys), default=-1) >= tests_passed(
-            goes_on, entering, again, self.obligation.unroll_factor
-        ):
-            raise Refuted("it may run more iterations than the loop has")
+        if len(untested) != is_counted:
+            raise Refuted("it does not make each test once")
+        return exits
+
+    def _check_controlled_by(self, counted: ExitEvent, conditions: Iterable[Condition]) -> None:
+        allowed = _terms_in(counted.condition) or set()
+        if any((used := _terms_in(each)) is None or not used <= allowed for each in conditions):
+            raise Refuted("it branches on more than the loop's trip count")
+
+    def _last_exit(self, exits: list[ExitEvent], again: Condition) -> ExitEvent:
+        """The exit that ends a loop of constant trip count, as an event of the run with one kernel iteration."""
+        addresses = [each.transfer.address for each in self.original.values() if isinstance(each, AccessEvent)]
+        last_test = self.entry.first_failure(exits[0].condition.negated(), 1, addresses)
+        last = last_test - self.entry.first_failure(again, self.obligation.unroll_factor, ())
+        if not 0 <= last < len(exits):
+            raise Refuted("it does not run as many iterations as the loop has")
+        return exits[last]
+
+    def _check_complete(
+        self, keys: list[EventKey], due: int, exits: list[ExitEvent], entering: list[Condition], again: Condition
+    ) -> None:
+        """The shortest run must have the first `due` events of the loop, but for exits that are surely not taken."""
+        missing = Counter(list(self.original)[:due])
+        missing.subtract(keys)
+        skipped = [key for key, times in missing.items() if key and times]
+        if any(missing[key] != 1 or self.original[key] not in exits for key in skipped):
+            raise Refuted("it does not make each access and each test once")
+        if not self.obligation.replaces_loop:
+            goes_on = [event.condition.negated() for event in exits]
+            passed = tests_passed(goes_on, entering, again, self.obligation.unroll_factor)
+            if max((key.iteration for key in skipped), default=-1) >= passed:
+                raise Refuted("it may run more iterations than the loop has")
 
     def _check_order(self, keys: list[EventKey]) -> None:
         if any(key not in self.rank for key in keys):
@@ -239,17 +263,17 @@ class _Proof:
         if (apart := difference.above(number(0))) is not None:
             return apart in overlapping
         # This holds for the first iterations only, so it can show that they meet, and not that they never do.
-        if (apart := self._on_entry(difference).above(number(0))) is not None and apart in overlapping:
+        if (apart := self.entry.value(difference).above(number(0))) is not None and apart in overlapping:
             return True
         return self.obligation.may_meet(first.position, second.position, second.iteration - first.iteration)
 
-    def _on_entry(self, value: LinearForm) -> LinearForm:
-        """Substitute what the preheader has computed for the registers at the header in a linear form."""
-        total = number(value.constant)
-        for term, multiple in value.multiples:
-            kind, *parts = self.terms.parts[term]
-            total = total.plus(self.terms.as_sum(self.entry[parts[0]] if kind == "entry" else term, 64), multiple)
-        return total
+
+def _terms_in(condition: Condition) -> set[Term] | None:
+    """The terms that a condition depends on, or None unless it compares linear forms."""
+    kind, *parts = condition.test
+    forms = parts[1:] if kind == "less" else parts[0] if isinstance(parts[0], frozenset) else parts
+    is_linear = all(isinstance(each, LinearForm) for each in forms)
+    return {term for each in forms for term, _ in each.multiples} if is_linear else None
 
 
 def _shifted(keys: Iterable[EventKey], iterations: int) -> list[EventKey]:

@@ -16,6 +16,7 @@ _ARGUMENT = re.compile(r'(?:\{[^}]*\}|\[[^\]]*\]|"[^"]*"|\([^)]*\)|[^,])+')
 _REGISTER = re.compile(r"(?:([wxbhsdqv])(\d+)|(w?)sp)(\.\w+)?(\[\d+\])?")
 _SIZES = {"b": 1, "h": 2, "s": 4, "w": 4, "d": 8, "x": 8, "q": 16}
 _ONLY_COMPARES = re.compile(r"f?c?cmpe?|c?cmn|tst")
+_PLAIN_STORE = re.compile(r"stu?r[bh]?|stn?p|st[1-4]")
 _SETS_FLAGS = re.compile(r"(add|sub|adc|sbc|neg|ngc|and|bic)s")
 _READS_FLAGS = re.compile(r"(adc|sbc|ngc)s?|f?csel|cs?(inc|inv|neg)|csetm?|f?ccm(p|pe|n)")
 _KEEPS_OR_ADDS = re.compile(
@@ -144,19 +145,22 @@ class Registers:
         if not self._is_linear(operation) and not self._is_move(operation):
             self._apply(operation)
 
-    def approximate(self, operation: Statement) -> None:
-        """Execute any instruction at all. Each result that is not linear becomes a new unknown."""
+    def approximate(self, operation: Statement, runs_once: bool) -> None:
+        """Execute any instruction at all. Each result becomes a new unknown, unless it is linear and `runs_once`."""
         name, arguments = operation
         if name.startswith("bl"):
             written = [f"x{k}" for k in range(GENERAL_REGISTERS)]
         elif operation.is_access:
-            moves_base = not arguments[-1].endswith("]")
-            written = [each.strip("[").split(",")[0] for each in arguments if moves_base or not each.startswith("[")]
-        elif not arguments or operation.is_conditional or _ONLY_COMPARES.fullmatch(name) or self._is_linear(operation):
+            bracket, base, _, after = self._addressing(arguments)
+            written = [] if _PLAIN_STORE.fullmatch(name) else list(arguments[:bracket])
+            if not arguments[-1].endswith("]"):
+                self._write(base, self.terms.of_sum(after))
+                written += [] if runs_once else [base]
+        elif not arguments or operation.is_conditional or _ONLY_COMPARES.fullmatch(name):
             return
         else:
-            written = [arguments[0]]
-        for register in filter(None, (_register(each.rstrip("]")) for each in written)):
+            written = [] if runs_once and self._is_linear(operation) else [arguments[0]]
+        for register in filter(None, map(_register, written)):
             self.values[register] = self.terms.of("unknown", len(self.terms.parts))
 
     def _is_linear(self, operation: Statement) -> bool:
@@ -225,12 +229,8 @@ class Registers:
     def access(self, operation: Statement, loaded: Callable[[int], Term]) -> list[Transfer]:
         """Execute a load or a store, and return its transfers. `loaded` gives the value at a byte offset."""
         name, arguments = re.sub(r"^(ld|st)u", r"\1", operation.name), operation.arguments
-        bracket = next(k for k, each in enumerate(arguments) if each.startswith("["))
-        base, *index = (each.strip() for each in arguments[bracket].strip("[]!").split(","))
+        bracket, base, address, after = self._addressing(arguments)
         before = self._sum((base,), 64)
-        assert before is not None
-        address = before.plus(self._offset(tuple(index)))
-        after = address if arguments[bracket].endswith("!") else before.plus(self._offset(arguments[bracket + 1 :]))
         if name in ("prfm", "prfum"):
             return [Transfer(0, ("prefetch", arguments[0]), address, 0)]
         whole = self._structure if arguments[0].startswith("{") else self._registers
@@ -238,6 +238,16 @@ class Registers:
         if after != before:
             self._write(base, self.terms.of_sum(after))
         return transfers
+
+    def _addressing(self, arguments: tuple[str, ...]) -> tuple[int, str, LinearForm, LinearForm]:
+        """The place of an access's bracket, its base register, its address, and the base's value afterwards."""
+        bracket = next(k for k, each in enumerate(arguments) if each.startswith("["))
+        base, *index = (each.strip() for each in arguments[bracket].strip("[]!").split(","))
+        before = self._sum((base,), 64)
+        assert before is not None
+        address = before.plus(self._offset(tuple(index)))
+        after = address if arguments[bracket].endswith("!") else before.plus(self._offset(arguments[bracket + 1 :]))
+        return bracket, base, address, after
 
     def _offset(self, texts: tuple[str, ...]) -> LinearForm:
         linear = self._sum(texts, 64) if texts else number(0)

@@ -14,8 +14,8 @@ def tests_passed(
     """How many of these tests, one for each iteration, are sure to stay in the loop whenever the kernel runs.
 
     Each test must depend on a distance that falls by a constant. What holds on `entering` bounds the first distance
-    from below. The kernel's condition to run `again` bounds the distance `unroll_factor` iterations later, which is the
-    first of the next kernel iteration.
+    from below. So does the kernel's condition to run `again`, which must cover `unroll_factor` more tests: those of the
+    kernel iteration that has just ended. The result is negative if it does not.
     """
     distances = _distances(goes_on)
     step = distances[0].above(distances[1])
@@ -29,10 +29,8 @@ def tests_passed(
         one_stands = any(len({each.test[side] for each in goes_on}) == 1 for side in (2, 3))
         if Condition(("less", is_signed, lesser, greater)) not in entering or not one_stands:
             raise Refuted("nothing shows that the loop's counter starts before its end")
-    least = min(
-        max((_at_least(distances[0], each) for each in entering), default=0), _at_least(distances[unroll_factor], again)
-    )
-    return -(-least // step)
+    on_entering = max((_at_least(distances[0], each) for each in entering), default=0)
+    return min(-(-on_entering // step), -(-_at_least(distances[0], again) // step) - unroll_factor)
 
 
 def _distances(goes_on: Sequence[Condition]) -> list[LinearForm]:

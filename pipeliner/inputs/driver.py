@@ -9,9 +9,10 @@ from functools import cache
 from itertools import pairwise
 from pathlib import Path
 
+from loopgraph.c.clang import is_utf16_or_32, renamed_source
 from pipeliner import tools
 from rcmsp.errors import InputError, option
-from rcmsp.formats.text import atomic_write
+from rcmsp.formats.text import atomic_write, read_bytes
 
 LEAST_CLANG = 16  # earlier ones write typed pointers, or state no memory effects
 ASSEMBLY, OBJECT = "-S", "-emit-obj"
@@ -177,6 +178,16 @@ def jobs_of(command: Sequence[str], temporary: str) -> tuple[list[DriverJob], st
     lines = [] if done.returncode else _JOB.findall(log)
     jobs = [DriverJob(tuple(re.sub(r"\\(.)", r"\1", word) for word in _WORD.findall(line))) for line in lines]
     return jobs, "\n".join(line for line in _JOB.sub("", log).splitlines() if re.search("(warning|error): ", line))
+
+
+def source_arguments(path: Path, language: str, folder: Path) -> list[str]:
+    """The driver's arguments for a source file. One that clang cannot decode is copied into `folder` as UTF-8."""
+    if is_utf16_or_32(read_bytes(path)) and language != "ir":
+        copy = folder / path.name
+        copy.write_text(renamed_source(path), encoding="utf-8")
+        return ["-x", language, "-iquote", str(path.absolute().parent), str(copy)]
+    is_like_option = str(path).startswith(("-", "@"))
+    return ["-x", language, f"./{path}" if is_like_option else str(path)]
 
 
 def _with_options(arguments: Sequence[str], *options: str) -> list[str]:

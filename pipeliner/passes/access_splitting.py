@@ -14,18 +14,18 @@ LEAST_SAVING = 0.03  # of the resource bound on the period, for which narrower a
 
 
 def with_split_accesses(
-    items: Sequence[BodyItem], pointers: Collection[int], core: Core, virtual: VirtualRegisters
+    items: Sequence[BodyItem], pointers: Collection[int], core: Core, virtual: VirtualRegisters, of_vectors: bool
 ) -> list[BodyItem] | None:
     """Split the accesses through these pointers one by one, and stop where the resource bound is least.
 
-    Returns None if that saves too little.
+    Pairs are split, and with `of_vectors` 128-bit loads too. Returns None if that saves too little.
     """
 
     def bound(code: Sequence[BodyItem]) -> float:
         return least_cycles(core, (item.instruction for item in code))
 
     best = current = list(items)
-    for split in (partial(_split_pair, core=core), partial(_split_vector, virtual=virtual)):
+    for split in (partial(_split_pair, core=core), *[partial(_split_vector, virtual=virtual)] * of_vectors):
         for item in list(current):
             if item.is_access and not item.guard and item.instruction.base_register in pointers:
                 k = current.index(item)

@@ -1,7 +1,8 @@
 """Code generation for a modulo schedule: a trip-count guard, a prologue, a kernel and an epilogue.
 
-The original loop stays behind the new code. It runs the remainder, and all of a call that is too short. The kernel
-needs no modulo variable expansion, since the dependence graph lets no value outlive a period.
+The original loop stays behind the new code. It runs the remainder, and all of a call that is too short. Code for a
+constant trip count needs neither that loop nor the guard. The kernel needs no modulo variable expansion, since the
+dependence graph lets no value outlive a period.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -14,7 +15,8 @@ from pipeliner.aarch64.cores.tables import ALONE, EITHER, FIRST, SECOND
 from pipeliner.aarch64.instructions import Instruction
 from pipeliner.aarch64.registers import FLAGS
 from pipeliner.affine import Affine
-from pipeliner.passes.items import NEW, BodyItem
+from pipeliner.passes.dead_code import live_items
+from pipeliner.passes.items import NEW, BodyItem, Issue, live_before
 from pipeliner.passes.kernel_body import KernelBody
 from pipeliner.passes.strength_reduction import Pointer
 from pipeliner.passes.trip_count import EntryCondition, TripCount
@@ -83,13 +85,25 @@ class Expansion:
         return self.stages * self.body.unroll_factor
 
     @cached_property
+    def _cycle(self) -> dict[BodyItem, int]:
+        """The cycle of each item within the kernel, from 0."""
+        cycles = ((start - self.starts[-1] - 1) % self.period for start in self.starts)
+        return dict(zip(self.body.items, cycles, strict=True))
+
+    @property
+    def live_after(self) -> frozenset[int]:
+        """The registers that are live behind the new code."""
+        count = self.body.count
+        return frozenset() if count is None else count.exit.live_out if count.replaces_loop else self.body.loop.live_in
+
+    @cached_property
     def _kernel_order(self) -> list[BodyItem]:
         """The items by cycle, then by issue slot, and then in the original program order."""
         body = self.body
 
         def place(k: int) -> tuple[int, int, int, int]:
-            cycle = (self.starts[k] - self.starts[-1] - 1) % self.period
-            return cycle, _RANK[body.graph.timings[k].slot], -self._stage.get(body.items[k], -1), k
+            item = body.items[k]
+            return self._cycle[item], _RANK[body.graph.timings[k].slot], -self._stage.get(item, -1), k
 
         return [body.items[k] for k in sorted(range(len(body.items) - 1), key=place)] + [body.items[-1]]
 
@@ -143,7 +157,8 @@ class Expansion:
             else:
                 offset = self._offset(instance, pointer) - self._biases[pointer.register]
                 instruction = addressing.at_offset(instruction, pointer.register, offset)
-        return replace(item, instruction=instruction, copy=item.copy + instance.iteration * factor)
+        issue = Issue(self._cycle[item], self._stage.get(item, 0))
+        return replace(item, instruction=instruction, copy=item.copy + instance.iteration * factor, issue=issue)
 
     def code(self, least_kernel_iterations: int, spilled: Sequence[int]) -> PipelinedCode:
         """The code on virtual registers, whose guard sends shorter calls to the original loop.
@@ -154,13 +169,20 @@ class Expansion:
         count, counter, setup = self.body.count, self.body.counter, list(self._setup())
         if count is None or counter is None:
             return PipelinedCode([], [*map(BodyItem, setup), *prologue], kernel, [])
-        spare = (least_kernel_iterations - 1) * self.body.unroll_factor * count.step
-        setup[:0] = emit.add_constant(counter.register, counter.register, spare, counter.value.bits)
-        guard = self._guard(count, counter.register, count.least_distance(self.least_iterations) + spare)
+        least_distance = count.least_distance(self.least_iterations)
         homes = list(enumerate(spilled, SPILL))
         setup += [emit.general_to_vector(home, register) for home, register in homes]
         reloads = [emit.vector_to_general(register, home) for home, register in homes]
         ending = [*map(BodyItem, [*reloads, *self._final_values()]), *self._retest(count)]
+        if count.replaces_loop:
+            setup[:0] = emit.compute(counter.register, count.distance.shifted(-least_distance))
+            tail = [BodyItem(each, position, copy=self.least_iterations) for position, each in count.tail]
+            epilogue, live = live_items(epilogue + ending + tail, self.live_after)
+            prologue, _ = live_items([*map(BodyItem, setup), *prologue], live | live_before(kernel, live))
+            return PipelinedCode([], prologue, kernel, epilogue)
+        spare = (least_kernel_iterations - 1) * self.body.unroll_factor * count.step
+        setup[:0] = emit.add_constant(counter.register, counter.register, spare, counter.value.bits)
+        guard = self._guard(count, counter.register, least_distance + spare)
         return PipelinedCode(guard, [*map(BodyItem, setup), *prologue], kernel, epilogue + ending)
 
     def _guard(self, count: TripCount, counter: int, least_distance: int) -> list[BodyItem]:

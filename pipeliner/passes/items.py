@@ -3,12 +3,20 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 from pipeliner.aarch64.instructions import Instruction
 from pipeliner.aarch64.registers import FIRST_VIRTUAL
 from pipeliner.affine import Affine
 
 NEW = -1  # the position of an instruction that the original loop does not have
+
+
+class Issue(NamedTuple):
+    """The place of an instruction in a modulo schedule: its cycle within the kernel, and its stage. Both are from 0."""
+
+    cycle: int
+    stage: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +30,7 @@ class BodyItem:
     piece: int = 0  # of a split access: its byte offset within the original
     copy: int = 0  # its iteration within an unrolled body
     live_out: frozenset[int] = frozenset()  # of an exit: the registers that are live at its target
+    issue: Issue | None = None  # once it is scheduled
 
     @cached_property
     def read(self) -> tuple[int, ...]:

@@ -26,8 +26,8 @@ MOST_STAGES = 4
 class AnalysedLoop:
     """A loop on a core, with the analyses that all of its candidate bodies share."""
 
-    def __init__(self, loop: MachineLoop, core: Core) -> None:
-        self.loop, self.core = loop, core
+    def __init__(self, loop: MachineLoop, core: Core, splits_vector_loads: bool) -> None:
+        self.loop, self.core, self.splits_vector_loads = loop, core, splits_vector_loads
         self.induction = InductionAnalysis(loop.parts)
         self.count = trip_count_of(loop, self.induction)
 
@@ -89,8 +89,8 @@ def kernel_body(analysed: AnalysedLoop, unroll_factor: int, reduces_strength: bo
         return None
 
     needed = set(loop.live_in)
-    if count and count.retest:
-        needed |= count.exit.live_out.union(*(each.read for each in count.retest)) - {FLAGS}
+    if count and count.runs_last_iteration:
+        needed |= count.exit.live_out | {register for each in count.retest for register in each.read} - {FLAGS}
     variables = {register for register, (step, _) in induction.steps.items() if 0 < abs(step) <= MOST_STEP}
     items, loop_carried = without_dead_code(items, needed - variables)
 
@@ -117,7 +117,8 @@ def kernel_body(analysed: AnalysedLoop, unroll_factor: int, reduces_strength: bo
     work = [replace(item, copy=copy) for copy in range(unroll_factor) for item in items]
     shared = [each for each in pointers if not each.is_post_indexed]
     if splits:
-        narrower = with_split_accesses(work, {each.register for each in shared}, analysed.core.pessimistic, virtual)
+        bases, core = {each.register for each in shared}, analysed.core.pessimistic
+        narrower = with_split_accesses(work, bases, core, virtual, analysed.splits_vector_loads)
         if narrower is None:
             return None
         work = narrower

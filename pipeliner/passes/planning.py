@@ -2,7 +2,7 @@
 
 import heapq
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice, product
 from statistics import fmean
@@ -13,22 +13,24 @@ from pipeliner.loop import MachineLoop, Unsupported
 from pipeliner.options import CompileOptions
 from pipeliner.passes.cost_model import LoopTime, original_time, pipelined_time
 from pipeliner.passes.expansion import Expansion, OffsetOutOfRange, PipelinedCode
-from pipeliner.passes.kernel_body import MOST_STAGES, AnalysedLoop, KernelBody, kernel_body
+from pipeliner.passes.kernel_body import MOST_STAGES, AnalysedLoop, kernel_body
 from pipeliner.passes.register_allocation import allocated
 from pipeliner.passes.scheduling import SchedulingProblem
 from pipeliner.passes.trip_count import constant_trips
-from pipeliner.results import Cause
+from pipeliner.results import Cause, CompiledLoop
 from rcmsp import Result
 
 UNROLL_FACTORS = (1, 2, 3, 4)
 OPTIONAL_PASSES = ((True, False), (True, True), (False, False))  # strength reduction, and access splitting
 MOST_UNROLLED = 130  # instructions in an unrolled body
 USUAL_ITERATIONS = 512  # of the source, in a loop whose trip count is not known
-FEWEST_TRIPS = 4  # below this, a prologue and an epilogue would be most of the run
+FEWEST_TRIPS = 4  # below this, the guard and the set-up would be most of the run
 WORTHWHILE = 0.96  # of the original loop's cycles
-COST_OF_AN_INSTRUCTION = 0.0008  # as a share of the loop's cycles: 100 more instructions must save 8%
+COST_OF_DOUBLING = 0.03  # the share of its cycles that a loop must save for each further copy of its code
+SURROUNDING_CODE = 24  # instructions that count with a loop's own, so that a tiny loop may be unrolled
 PROMISING = 0.99  # of the best cost so far, for a lower bound that is worth a search
 USUAL_OVERHEAD = 8  # instructions for the guard, the set-up and the final values
+OVERHEAD_WITHOUT_GUARD = 2
 MOST_HEURISTIC_SCHEDULES, MOST_EXACT_SOLVES = 8, 2
 MOST_BREAK_EVEN = 16  # kernel iterations
 
@@ -40,16 +42,35 @@ class Plan:
     expansion: Expansion
     code: PipelinedCode
     least_period: int  # a proved lower bound for its body
-    cycles: float  # for one iteration of the original loop, in the steady state
+    cycles: float  # for one iteration of the original loop
     cost: float  # the cycles of a usual run, with a charge for code size
+    bytes: int  # with the original loop, if that stays
+
+    @property
+    def is_proved(self) -> bool:
+        return self.expansion.period == self.least_period
+
+    def reported(self, report: CompiledLoop) -> CompiledLoop:
+        """The report on the original loop, with this plan's figures."""
+        return replace(
+            report,
+            cycles=self.cycles / report.o2_iterations,
+            bytes=self.bytes,
+            iterations=self.expansion.body.unroll_factor * report.o2_iterations,
+            period=self.expansion.period,
+            proved=self.is_proved,
+            stages=self.expansion.stages,
+        )
 
 
 class Planner:
     """Candidates are tried by their lower bounds. Each gets a heuristic schedule, and the best get the exact solver."""
 
     def __init__(self, loop: MachineLoop, core: Core, options: CompileOptions) -> None:
-        self._loop, self._options, self._analysed = loop, options, AnalysedLoop(loop, core)
+        self._loop, self._options = loop, options
+        self._analysed = AnalysedLoop(loop, core, options.splits_vector_loads)
         self._count = self._analysed.count
+        self._replaces_loop = bool(self._count and self._count.replaces_loop)
         self._constant_trips = constant_trips(loop, self._count) if self._count else None
         self._trips = self._constant_trips or max(USUAL_ITERATIONS // loop.unrolled, 2 * MOST_STAGES)
         if not self._constant_trips and (most_trips := loop.trip_bound()) is not None:
@@ -58,13 +79,13 @@ class Planner:
         self._scenarios = list(product((core, core.pessimistic), loop.traces))
         self._original = [original_time(trace, model) for model, trace in self._scenarios]
         self.original_cost = fmean(time.shortest + (self._trips - 1) * time.further for time in self._original)
-        self.original_cycles = self._nominal_cycles(self._original)
+        self.original_cycles = self._nominal_cycles(self._original, 1, 1)
         self._best: Plan | None = None
         self._cause = Cause.GAINS_NOTHING
 
     def plan(self) -> Plan:
         """Return the cheapest code that is worthwhile, or raise `Unsupported` with the cause."""
-        if self._trips < FEWEST_TRIPS:
+        if self._is_too_short:
             raise Unsupported(f"it runs at most {self._trips} time(s) in a row")
         tried: list[tuple[SchedulingProblem, Result, bool]] = []
         for problem in islice(self._best_first(filter(self._may_fit, self._problems)), MOST_HEURISTIC_SCHEDULES):
@@ -83,10 +104,14 @@ class Planner:
 
     def least_cost(self) -> float:
         """An estimate from below of the cost of any plan, without scheduling."""
-        if self._trips < FEWEST_TRIPS:
+        if self._is_too_short:
             return self.original_cost
         best = next(self._best_first(filter(self._may_fit, self._problems)), None)
         return self._cost_bound(best) if best else self.original_cost
+
+    @property
+    def _is_too_short(self) -> bool:
+        return self._trips < FEWEST_TRIPS and not self._replaces_loop
 
     def _best_first(self, problems: Iterable[SchedulingProblem]) -> Iterator[SchedulingProblem]:
         """Yield the problems below the cutoff by their bounds. Only the queue's head gets its next, dearer bound."""
@@ -104,28 +129,52 @@ class Planner:
         for factor, passes in product(UNROLL_FACTORS, OPTIONAL_PASSES):
             if factor > 1 and factor * len(self._loop.code_by_position) > MOST_UNROLLED:
                 break
+            if self._replaces_loop and self._trips % factor:  # nothing would run the remainder
+                continue
             body = kernel_body(self._analysed, factor, *passes)
-            fewest_stages, most_stages = 1 + (factor == 1), min(MOST_STAGES, (self._trips - self._left_over) // factor)
-            if body and body.work and most_stages >= fewest_stages:
+            most_stages = min(MOST_STAGES, (self._trips - self._left_over) // factor)
+            if body and body.work and most_stages:
                 loosest = SchedulingProblem(body, most_stages)
-                problems += [SchedulingProblem(body, stages, loosest) for stages in range(fewest_stages, most_stages)]
+                problems += [SchedulingProblem(body, stages, loosest) for stages in range(1, most_stages)]
                 problems.append(loosest)
         return problems
 
     def _may_fit(self, problem: SchedulingProblem) -> bool:
-        return self._fits(_estimated_instructions(problem.body, problem.stages) * INSTRUCTION_BYTES)
+        return self._fits(self._estimated_bytes(problem))
 
-    def _fits(self, more_bytes: int) -> bool:
-        return self._loop.bytes + more_bytes <= self._options.max_growth * self._loop.bytes
+    def _fits(self, new_bytes: int) -> bool:
+        return self._total_bytes(new_bytes) <= self._options.max_growth * self._loop.bytes
+
+    def _total_bytes(self, new_bytes: int) -> int:
+        return new_bytes if self._replaces_loop else self._loop.bytes + new_bytes
+
+    def _charged(self, cycles: float, new_bytes: int) -> float:
+        """The cost of code: its cycles, with a charge in proportion to how much the loop grows."""
+        added = max(self._total_bytes(new_bytes) - self._loop.bytes, 0)
+        return cycles * (1 + COST_OF_DOUBLING * added / (self._loop.bytes + SURROUNDING_CODE * INSTRUCTION_BYTES))
+
+    @property
+    def _overhead(self) -> int:
+        return OVERHEAD_WITHOUT_GUARD if self._replaces_loop else USUAL_OVERHEAD
+
+    def _estimated_bytes(self, problem: SchedulingProblem) -> int:
+        body = problem.body
+        return (problem.stages * len(body.work) + len(body.control) + self._overhead) * INSTRUCTION_BYTES
 
     @property
     def _left_over(self) -> int:
         """The iterations that must remain for the original loop."""
-        return int(bool(self._count and not self._count.retest))
+        return int(bool(self._count and not self._count.runs_last_iteration and not self._replaces_loop))
 
-    def _nominal_cycles(self, times: list[LoopTime]) -> float:
-        """The cycles of an iteration on the nominal model of the core, in the mean over the loop's traces."""
-        return fmean(time.further for time in times[: len(self._loop.traces)])
+    def _nominal_cycles(self, times: list[LoopTime], factor: int, stages: int) -> float:
+        """The cycles of an iteration on the nominal model of the core, in the mean over the loop's traces.
+
+        They are those of the steady state, or the mean of the whole run where new code replaces the loop.
+        """
+        nominal = times[: len(self._loop.traces)]
+        if self._replaces_loop:
+            return fmean(self._usual_cycles(time, time, factor, stages) for time in nominal) / self._trips
+        return fmean(time.further for time in nominal) / factor
 
     def _usual_cycles(self, new: LoopTime, original: LoopTime, factor: int, stages: int) -> float:
         """The cycles of a usual run. Without a constant trip count, the remainder has its mean length."""
@@ -140,9 +189,9 @@ class Planner:
     def _cost_bound(self, problem: SchedulingProblem, period: int | None = None) -> float:
         """The estimated cost of code that meets a lower bound on its period."""
         body, stages, period = problem.body, problem.stages, period or problem.least_period
-        new = LoopTime((stages + 0.5) * period + USUAL_OVERHEAD / 2, period)
+        new = LoopTime((stages + 0.5 * (stages > 1)) * period + self._overhead / 2, period)
         total = fmean(self._usual_cycles(new, original, body.unroll_factor, stages) for original in self._original)
-        return total * (1 + COST_OF_AN_INSTRUCTION * _estimated_instructions(body, stages))
+        return self._charged(total, self._estimated_bytes(problem))
 
     @property
     def _incumbent_cost(self) -> float:
@@ -155,7 +204,7 @@ class Planner:
     def _consider(self, problem: SchedulingProblem, result: Result) -> bool:
         """Make a schedule the incumbent if its code is cheaper. Returns False only if register allocation fails."""
         expansion = problem.expansion(result)
-        if expansion is None or expansion.least_iterations == 1:
+        if expansion is None:
             return True
         try:
             code = self._allocated(expansion, 1)
@@ -168,19 +217,21 @@ class Planner:
         times = list(zip(new_times, self._original, strict=True))
         factor, break_even = expansion.body.unroll_factor, self._break_even(expansion, times)
         total = fmean(self._usual_cycles(new, original, factor, expansion.stages) for new, original in times)
-        cost = total * (1 + COST_OF_AN_INSTRUCTION * code.bytes / INSTRUCTION_BYTES)
+        cost = self._charged(total, code.bytes)
         is_better = cost < self._incumbent_cost and total <= WORTHWHILE * self.original_cost
         if break_even and is_better and (code := self._allocated(expansion, break_even)):
             if self._fits(code.bytes):
-                cycles = self._nominal_cycles(new_times) / factor
-                self._best = Plan(expansion, code, result.period_bound or 0, cycles, cost)
+                cycles = self._nominal_cycles(new_times, factor, expansion.stages)
+                self._best = Plan(
+                    expansion, code, result.period_bound or 0, cycles, cost, self._total_bytes(code.bytes)
+                )
             else:
                 self._cause = Cause.TOO_LARGE
         return True
 
     def _allocated(self, expansion: Expansion, least_kernel_iterations: int) -> PipelinedCode | None:
         """Allocate registers with none, half or all of the live-through registers spilled, whichever succeeds first."""
-        live, spillable = self._loop.live_in if self._count else (), expansion.body.live_through
+        live, spillable = expansion.live_after, expansion.body.live_through
         amounts = sorted({0, len(spillable) // 2, len(spillable)})
         attempts = (expansion.code(least_kernel_iterations, spillable[:amount]) for amount in amounts)
         return next(filter(None, (allocated(code, live, self._loop.writable) for code in attempts)), None)
@@ -188,6 +239,8 @@ class Planner:
     def _break_even(self, expansion: Expansion, times: list[tuple[LoopTime, LoopTime]]) -> int | None:
         """The break-even number of kernel iterations over all scenarios, or None if the new code never wins."""
         factor, least = expansion.body.unroll_factor, expansion.least_iterations
+        if self._replaces_loop:  # there is one trip count, and the cost is that of its run
+            return 1
         if any(new.further > original.further * factor for new, original in times):
             return None
         for more in range(MOST_BREAK_EVEN if self._count else 1):
@@ -198,7 +251,3 @@ class Planner:
             ):
                 return more + 1
         return None
-
-
-def _estimated_instructions(body: KernelBody, stages: int) -> int:
-    return stages * len(body.work) + len(body.control) + USUAL_OVERHEAD

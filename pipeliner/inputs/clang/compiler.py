@@ -1,6 +1,6 @@
 """Pipelining a whole file of clang's assembly: new code goes before each loop that gains, and no other line changes."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -10,10 +10,8 @@ from pipeliner.inputs.clang.build import Build
 from pipeliner.inputs.clang.llvm_pipeliner import pipeliner_periods
 from pipeliner.inputs.clang.outcomes import cause_of, function_names, is_chosen, not_asked_for, outcome_of
 from pipeliner.inputs.clang.rivals import Rivals
-from pipeliner.options import CompileOptions, Warn, may_be_in, unmatched
+from pipeliner.options import CompileOptions, Progress, Warn, may_be_in, unmatched
 from pipeliner.results import Compilation, CompiledLoop
-
-Progress = Callable[[int, int, str], object]  # with the loops that are done, their number, and the next one's name
 
 
 def compiled(

@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from loopgraph import frontend
-from loopgraph.c.clang import LANGUAGES, is_utf16_or_32, renamed_source
+from loopgraph.c.clang import LANGUAGES
 from loopgraph.c.clang_binary import find_clang
 from loopgraph.c.preprocessed import Preprocessed
 from loopgraph.llvm.debuginfo import DebugInfo
 from pipeliner.aarch64 import TRIPLE, is_our_target
-from pipeliner.inputs.driver import ASSEMBLY, DriverJob, jobs_of
+from pipeliner.inputs.driver import ASSEMBLY, DriverJob, jobs_of, source_arguments
 from rcmsp.errors import COMPILER_FAILED, InputError, option
-from rcmsp.formats.text import read_bytes, read_text
+from rcmsp.formats.text import read_text
 
 ANY_LANGUAGE = LANGUAGES | {".ll": "ir", ".bc": "ir"}
 
@@ -34,9 +34,8 @@ def compiled(path: Path, cpu: str, cflags: Sequence[str], restrict: bool, out: P
     """Run clang. Side files such as that of `-MD` are named after `out`, which is not written yet."""
     language = ANY_LANGUAGE.get(path.suffix.lower())
     if language is None:
-        raise InputError(
-            f"{option('cpu')} takes C, C++ or LLVM IR, in a file with an extension of {', '.join(ANY_LANGUAGE)}"
-        )
+        extensions = ", ".join([*ANY_LANGUAGE, ".S", ".s"])
+        raise InputError(f"{option('cpu')} takes C, C++, LLVM IR or assembly, with an extension of {extensions}")
     if language == "ir" and restrict:
         raise InputError("needs the source; in LLVM IR, mark the arguments `noalias`", option("restrict"))
     clang = find_clang(searches_path=False)
@@ -44,7 +43,7 @@ def compiled(path: Path, cpu: str, cflags: Sequence[str], restrict: bool, out: P
     flags = [f"--target={TRIPLE}", f"-mcpu={cpu}+nosve", "-O2", *frontend.SAME_RESULTS, *cflags, *headers]
     output = "-c" if out and out.suffix.lower() == ".o" else "-S", "-o", str(out or folder / f"{path.stem}.s")
     command = [*clang.command, "-Wno-unused-command-line-argument", *flags, *output]
-    jobs, said = jobs_of([*command, "-x", language, *_input(path, language, folder)], str(folder))
+    jobs, said = jobs_of([*command, *source_arguments(path, language, folder)], str(folder))
     if len(jobs) != 1 or not jobs[0].makes_code or "-emit-llvm" in cflags:
         raise InputError(COMPILER_FAILED + (said or "these flags do not make one file of assembly"))
     job = on_source = jobs[0]
@@ -63,15 +62,6 @@ def compiled(path: Path, cpu: str, cflags: Sequence[str], restrict: bool, out: P
         job = _with_restrict(job, preprocessed)
         assembly = job.assembly()
     return FirstRun(job, on_source, assembly, preprocessed, list(filter(None, [said, diagnostics])), language == "c++")
-
-
-def _input(path: Path, language: str, folder: Path) -> list[str]:
-    if language != "ir" and is_utf16_or_32(read_bytes(path)):
-        copy = folder / path.name
-        copy.write_text(renamed_source(path), encoding="utf-8")
-        return ["-iquote", str(path.absolute().parent), str(copy)]
-    read_bytes(path)  # for its message
-    return [f"./{path}" if str(path).startswith(("-", "@")) else str(path)]  # not an option, nor a file of options
 
 
 def _triple_of(path: Path) -> str:

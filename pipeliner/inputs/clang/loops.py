@@ -9,10 +9,9 @@ from pipeliner.aarch64.instructions import Instruction
 from pipeliner.inputs.clang import listing, mir
 from pipeliner.inputs.clang.allow_list import FunctionRules
 from pipeliner.inputs.control_flow import LoopRegion
-from pipeliner.loop import Part, Unsupported
+from pipeliner.loop import MOST_INSTRUCTIONS, Part, Unsupported
 from pipeliner.results import Cause
 
-MOST_INSTRUCTIONS = 400
 MOST_BLOCKS_BETWEEN = 8  # a loop and its remainder
 ANOTHER_RUN = "clang's machine IR does not match its assembly"
 INLINE_ASSEMBLY = "it has inline assembly that is volatile, or is more than one known instruction on its operands"

@@ -91,21 +91,12 @@ def _planned(
     try:
         plan = planner.plan()
         build.check_facts(analysis.asm.function)
-        expansion, iterations = plan.expansion, plan.expansion.body.unroll_factor * unrolled
+        expansion = plan.expansion
         comment = f"pipelined by cpmod: period {expansion.period}, {expansion.stages} stage(s)"
         written = patch_of(analysis, plan.code, comment)
         check(obligation_of(analysis, written, expansion))
         _check_features(analysis, build, plan.code)
-        patch, cost = written, plan.cost
-        report = replace(
-            report,
-            cycles=plan.cycles / unrolled,
-            bytes=report.o2_bytes + plan.code.bytes,
-            iterations=iterations,
-            period=expansion.period,
-            proved=expansion.period == plan.least_period,
-            stages=expansion.stages,
-        )
+        patch, cost, report = written, plan.cost, plan.reported(report)
     except Unsupported as reason:
         report = replace(report, cause=reason.cause)
     except Refuted as reason:

@@ -138,11 +138,6 @@ def _line(instruction: Instruction) -> str:
 def obligation_of(analysis: ClangLoop, patch: Patch, expansion: Expansion) -> Obligation:
     """What the checker must prove of a patch, and what it may take on trust."""
     loop, asm, function = analysis.machine_loop, analysis.asm, analysis.asm.function
-
-    def may_meet(first: int, second: int, distance: int) -> bool:
-        overlap = loop.overlaps.get((first, second))
-        return overlap is not None and distance >= overlap.distance
-
     live = {asm.header.line: loop.live_in} | {each.target: each.live_out for each in loop.exits}
     return Obligation(
         old=dict(enumerate(function.lines[function.begin : function.end], function.begin)),
@@ -156,6 +151,6 @@ def obligation_of(analysis: ClangLoop, patch: Patch, expansion: Expansion) -> Ob
         iterations=expansion.least_iterations,
         live={position: set(map(registers.whole_name, numbers)) for position, numbers in live.items()},
         writable=set(map(registers.whole_name, loop.writable)),
-        may_meet=may_meet,
-        preheader=[line.position for line in loop.preheader],
+        may_meet=loop.may_meet,
+        preheader=[position for block in asm.blocks_before for position, _ in block.code],
     )
