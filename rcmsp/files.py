@@ -26,7 +26,7 @@ from rcmsp.readers import BUILT_IN, File, Loaders, ReadOptions, TimingSource, pr
 from rcmsp.schedule import Schedule
 
 WRITABLE = (".json", ".dzn", ".graphml", ".mlir", ".sm", ".dot")
-_FOR_ONE_TARGET = (".ll", ".bc")  # a folder is not searched for these on a core: its IR is mostly for the host
+_FOR_ONE_TARGET = (".ll", ".bc", ".s")  # a folder is not searched for these on a core: they are mostly for the host
 
 
 def _extension(path: Path, known: tuple[str, ...]) -> str:

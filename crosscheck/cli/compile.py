@@ -2,8 +2,9 @@
 
 import sys
 from collections.abc import Iterator
+from itertools import compress
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -12,22 +13,35 @@ from crosscheck.cli.common import refuse_overwrite
 from crosscheck.cli.terminal import Progress, print_err, print_json, print_out, print_table, warn, write_lines
 from crosscheck.report.table import Table, visible
 from loopgraph.readers import split_flags
-from pipeliner.api import compile_to, options_of
+from pipeliner.api import assumptions_of, compile_to, is_assembly, options_for, options_of
 from pipeliner.options import MOST_GROWTH, SECONDS
 from pipeliner.results import Cause, Compilation, CompiledLoop
 
 MaxGrowth = Annotated[float, Option(min=1, metavar="FACTOR", help="No loop's code grows by more.")]
 _COLUMNS = ["loop", "-O2 cycles", "cycles", "LLVM's period", "period", "least", "stages", "-O2 bytes", "bytes"]
+_FOR_ASSEMBLY = ["loop", "as written", "cycles", None, "period", "least", "stages", "old bytes", "bytes"]
+_CHECKED = "Each is checked against its source, taking results to be in x0, x1, v0 to v3 and any --live-out."
+_NOT_ASKED = (Cause.NOT_ASKED, Cause.OTHER_LOOPS_ASKED)
+
+
+def _assembly_option(metavar: str, text: str) -> Any:
+    return Option(metavar=metavar, help=f"For assembly: {text}; repeatable.")
 
 
 def compile_source(
-    path: Annotated[Path, Argument(metavar="FILE", help="A file of C, C++ or LLVM IR.")],
+    path: Annotated[Path, Argument(metavar="FILE", help="A file of C, C++, LLVM IR or assembly.")],
     *,
     cpu: Annotated[str, Option(metavar="NAME", help=f"{o.CPUS}.")],
     out: Annotated[Path | None, Option(metavar="FILE", help="Assembly as .s, or an object file as .o.")] = None,
     cflags: o.Cflags = None,
     restrict: o.Restrict = False,
     function: Annotated[list[str] | None, Option(metavar="NAME", help="Only this function. Repeat for more.")] = None,
+    loop: Annotated[list[str] | None, _assembly_option("NAME", "only the loop with this label or line")] = None,
+    live_out: Annotated[list[str] | None, _assembly_option("REGS", "further results, such as x2,v4-v7")] = None,
+    reserve: Annotated[list[str] | None, _assembly_option("REGS", "registers that new code must not take")] = None,
+    split_loads: Annotated[
+        bool | None, Option(help="Split 128-bit loads where that is faster; by default in C, but not in assembly.")
+    ] = None,
     max_growth: MaxGrowth = MOST_GROWTH,
     time_limit: o.TimeLimit = SECONDS,
     json: o.Json = False,
@@ -35,7 +49,8 @@ def compile_source(
     """Compile a file for an Arm core, with its loops pipelined."""
     refuse_overwrite(out, [path])
     flags = [flag for text in cflags or () for flag in split_flags(text)]
-    options, progress = options_of(max_growth, time_limit, function or ()), Progress()
+    options = options_for(path, options_of(max_growth, time_limit, function or ()), loop or (), split_loads)
+    assumptions, progress = assumptions_of(path, restrict, live_out or (), reserve or ()), Progress()
 
     def warn_above_progress(text: str) -> None:
         progress.clear()
@@ -45,28 +60,31 @@ def compile_source(
             write_lines([visible(line)], sys.stderr)
 
     try:
-        compilation = compile_to(path, cpu, out, flags, restrict, options, warn_above_progress, progress.update)
+        compilation = compile_to(path, cpu, out, flags, assumptions, options, warn_above_progress, progress.update)
     finally:
         progress.clear()
     if json:
         print_json(compilation.to_dict())
     else:
-        _print(compilation)
+        _print(compilation, is_assembly(path))
     print_err(f"wrote {out}" if out else "nothing was written; give --out")
 
 
-def _print(compilation: Compilation) -> None:
-    loops = [loop for loop in compilation.loops if loop.cause is not Cause.NOT_ASKED]
+def _print(compilation: Compilation, of_assembly: bool) -> None:
+    loops = [loop for loop in compilation.loops if loop.cause not in _NOT_ASKED]
+    columns, unchanged = (_FOR_ASSEMBLY, "stays as written") if of_assembly else (_COLUMNS, "keeps LLVM's code")
     if loops:
-        print_table(Table("Loops", _COLUMNS, [_row(loop) for loop in loops], keys=1, minor=["stages"]))
-        print_out("", *(note for loop in loops for note in _notes(loop)))
+        rows = [list(compress(_row(loop), columns)) for loop in loops]
+        print_table(Table("Loops", list(filter(None, columns)), rows, keys=1, minor=["stages"]))
+        print_out("", *(note for loop in loops for note in _notes(loop, unchanged)))
     scheduled = sum(loop.period is not None for loop in loops)
     taken = sum(loop.pipelined for loop in loops) - scheduled
-    if others := len(compilation.loops) - len(loops):
-        print_out(f"Each of {others} other loop(s) keeps LLVM's code: {Cause.NOT_ASKED}.")
+    if others := [loop for loop in compilation.loops if loop.cause in _NOT_ASKED]:
+        print_out(f"Each of {len(others)} other loop(s) {unchanged}: {others[0].cause}.")
     print_out(
         f"{scheduled} of {len(loops)} loops are pipelined for {compilation.cpu}.",
         *[f"{taken} more take(s) clang's code under other flags."] * bool(taken),
+        *[_CHECKED] * (of_assembly and scheduled > 0),
         "Cycles are per iteration of the source. They are simulated, and have not been measured on hardware.",
         f"Of the model of this core: {compilation.accuracy}.",
     )
@@ -74,11 +92,11 @@ def _print(compilation: Compilation) -> None:
         print_out(f"Its tables lack these, which have LLVM's timing: {', '.join(compilation.timed_by_llvm)}.")
 
 
-def _notes(loop: CompiledLoop) -> Iterator[str]:
+def _notes(loop: CompiledLoop, unchanged: str) -> Iterator[str]:
     if loop.version:
         yield f"{loop.name} is the version for {loop.version}"
     if loop.cause:
-        yield f"{loop.name} keeps LLVM's code: {loop.cause}"
+        yield f"{loop.name} {unchanged}: {loop.cause}"
     if loop.flags:
         yield f"{loop.name} {'starts from' if loop.period else 'takes'} clang's code for {loop.flags}"
     if loop.advice:

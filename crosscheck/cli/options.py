@@ -19,6 +19,7 @@ from rcmsp.registers import MaxRegisters
 
 # The flags that are not spelled like the keywords of the library
 FLAGS = {"engines": "--engine", "first": "--from", "last": "--to", "certify=False": "--no-certify"}
+FLAGS |= {"loops": "--loop", "functions": "--function"}
 
 Paths = Annotated[
     list[Path] | None,
@@ -85,7 +86,7 @@ class InputOptions(OptionGroup):
         str | None,
         Option(metavar="NAME", help="For C, LLVM IR and DOT: vitis, hls, st200, dual-issue, or a machine's file."),
     ] = None
-    cpu: Annotated[str | None, Option(metavar="NAME", help=f"For C, in place of --machine: {CPUS}.")] = None
+    cpu: Annotated[str | None, Option(metavar="NAME", help=f"For C or assembly, in place of --machine: {CPUS}.")] = None
     cflags: Cflags = None
     restrict: Restrict = False
     clock: Annotated[float | None, Option(metavar="TIME", help="The clock period, under which delays chain.")] = None

@@ -1,4 +1,6 @@
-"""The command `verify`, which checks a schedule or a certificate against a loop, without any solver."""
+"""The command `verify`, which checks a schedule or a certificate against a loop, or pipelined assembly against its
+source. It uses no solver.
+"""
 
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -17,6 +19,8 @@ from crosscheck.report.heights import height_hints, hints_for_certificate
 from crosscheck.report.mismatch import other_question
 from crosscheck.runs.exit_codes import CONTRADICTION, PROVED
 from crosscheck.runs.sources import load_all, one_loop
+from loopgraph.readers import split_flags
+from pipeliner.api import is_assembly, verify_assembly
 from rcmsp import InputError
 from rcmsp.checking.certificate.claims import check_claim
 from rcmsp.checking.certificate.data import SECONDS, Refusal
@@ -29,7 +33,10 @@ def verify(
     path: o.OnePath,
     schedule: Annotated[
         Path | None,
-        Argument(metavar="SCHEDULE", help="A .json or .mlir schedule, or a certificate; an SSP file has its own."),
+        Argument(
+            metavar="SCHEDULE",
+            help="A .json or .mlir schedule, a certificate, or what compile made of assembly; an SSP file has its own.",
+        ),
     ] = None,
     *,
     objective: Annotated[
@@ -42,10 +49,14 @@ def verify(
     files: o.InputOptions,
     json: o.Json = False,
 ) -> None:
-    """Check anyone's schedule, or a certificate.
+    """Check anyone's schedule, a certificate, or pipelined assembly.
 
     With --objective, --period or a limit, a certificate must answer the question that `solve` would be asked.
     """
+    if schedule and is_assembly(schedule):
+        if objective or question_options != o.QuestionOptions() or files.instance:
+            warn("--instance and the options of a question have no effect on assembly")
+        raise Exit(_verify_assembly(path, schedule, files, json))
     [question] = question_options.settings.questions(objective or "cmax")
     clock = Clock(time_limit)
     if schedule and (certificate := read_certificate(schedule)):
@@ -83,6 +94,24 @@ def verify(
     if json:
         print_json(documents[0] if len(documents) == 1 else documents)
     raise Exit(PROVED if all(document["valid"] for document in documents) else CONTRADICTION)
+
+
+def _verify_assembly(source: Path, output: Path, files: o.InputOptions, json: bool) -> int:
+    """Check pipelined assembly, print what the verdict rests on, and return the exit code."""
+    if not is_assembly(source):
+        raise InputError("is not assembly; only what compile has made of a .S or .s file is checked", file=str(source))
+    flags = [flag for text in files.cflags or () for flag in split_flags(text)]
+    verdict = verify_assembly(source, output, flags, files.restrict, warn)
+    if json:
+        violations = [asdict(rcmsp.Violation("assembly", verdict.violation))] if verdict.violation else []
+        facts = {"assumed": verdict.assumed, "loops": list(verdict.loops), "violations": violations}
+        print_json({"format": 1, "file": str(output), "valid": not violations, **facts})
+    elif verdict.violation:
+        print_out(f"{output}: invalid", f"  {verdict.violation}")
+    else:
+        proved = (f"  {name} is equivalent, with no new branch or address from data" for name in verdict.loops)
+        print_out(f"{output}: valid", *proved, f"  all else is as in {source}", f"  assumed: {verdict.assumed}")
+    return CONTRADICTION if verdict.violation else PROVED
 
 
 def _verify_certificate(

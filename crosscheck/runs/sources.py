@@ -178,7 +178,7 @@ def find_sources(paths: Sequence[Path], options: LoadOptions) -> Iterator[LoopSo
     if options.restrict and read.isdisjoint(SOURCES + IR):
         options.warn(f"{option('restrict')} has no effect, since no loop comes from C or LLVM IR")
     if options.cpu and read.isdisjoint(registered(TimingSource.CPU)):
-        options.warn(f"{option('cpu')} has no effect, since no loop comes from C")
+        options.warn(f"{option('cpu')} has no effect, since no loop comes from C or assembly")
     if options.cflags and read.isdisjoint(SOURCES):
         options.warn(f"{option('cflags')} has no effect, since no loop comes from C")
 

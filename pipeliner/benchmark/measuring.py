@@ -17,7 +17,7 @@ from pipeliner.benchmark.emulator import DATA, CallRecord, LinkedProgram
 from pipeliner.benchmark.gcc import gcc_builds
 from pipeliner.inputs.clang.build import built
 from pipeliner.inputs.clang.rivals import FLAGS, SHORT_COUNTS, SLACK_CYCLES, SLACK_SHARE
-from pipeliner.options import CompileOptions
+from pipeliner.options import Assumptions, CompileOptions
 from rcmsp import InputError
 from rcmsp.errors import located
 from rcmsp.formats.text import read_text
@@ -84,7 +84,7 @@ def kernel_of(path: Path, cpu: str, options: CompileOptions, warn: Callable[[str
         if not re.search(rf"^{ENTRY}:", builds[O2], re.MULTILINE):
             raise InputError(f"it needs a function `long {ENTRY}(void *a, void *b, void *c, long n)`")
     start = time.perf_counter()
-    builds[OURS] = compile_to(path, cpu, None, (), False, options, warn).assembly
+    builds[OURS] = compile_to(path, cpu, None, (), Assumptions(), options, warn).assembly
     seconds = time.perf_counter() - start
     return Kernel(path.stem, builds, memory, seconds, gcc_builds(path, Core.named(cpu).tables.llvm, warn))
 
