@@ -12,10 +12,15 @@ from cpmod.cpsat.solver import solve_period
 from cpmod.options import CpOptions
 from cpmod.steps import BaseCpEngine
 from cpmod.strategy import NAMES, RANGE_LEAD, RANGE_STEP, STEPS, SUBSOLVERS
-from cpmod.work import History
+from cpmod.work import History, WorkLimit
+from rcmsp import Instance, Result
+from rcmsp.question import Question
+from rcmsp.runtime.clock import Clock
 from rcmsp.runtime.lru_cache import LruCache
 from rcmsp.search.engine import Phase
 from rcmsp.search.ledger import Ledger
+from rcmsp.search.period_search import search
+from rcmsp.search.problem import Problem
 
 if TYPE_CHECKING:  # they need numpy, so they are imported later
     from cpmod.period import PeriodState
@@ -47,10 +52,11 @@ class PlainCpEngine(CpRangeEngine):
 class TunedCpEngine(CpRangeEngine):
     """The default engine. It takes the `STEPS`, and leaves each period that stays open to the portfolio's scheduler."""
 
-    def __init__(self, ledger: Ledger, options: CpOptions) -> None:
+    def __init__(self, ledger: Ledger, options: CpOptions, limit: WorkLimit | None = None) -> None:
         super().__init__(ledger, options)
+        self._history = History(limit or WorkLimit())
         self._subsolvers = [subsolver for subsolver in SUBSOLVERS if subsolver.name not in options.without]
-        self._states, self._schedulers, self._history = LruCache["PeriodState"](), LruCache["Scheduler"](), History()
+        self._states, self._schedulers = LruCache["PeriodState"](), LruCache["Scheduler"]()
         # An engine that takes over late, as after `rotation`, follows one that has given the long turns.
         for subsolver in SUBSOLVERS:
             if subsolver.long_turn and self.clock.elapsed() > subsolver.long_turn.by * self.clock.limit:
@@ -113,6 +119,13 @@ class TunedCpEngine(CpRangeEngine):
             self.take_steps(Phase.BOUND, period)
             if not self.ledger.closed(period):
                 self.decide(period, effort)
+
+
+def solve_within_work(loop: Instance, question: Question, work: float) -> Result:
+    """Solve with a limit on deterministic work in place of one on time, so that every run gives the same result."""
+    return search(
+        TunedCpEngine(Ledger(Problem(loop, question), "cp", Clock()), CpOptions(), WorkLimit(work)), plain=False
+    )
 
 
 class HeuristicEngine(TunedCpEngine):

@@ -180,6 +180,7 @@ class Scheduler:
     def _take_turn(self, account: _Account) -> None:
         """Run one turn and charge it: the whole budget for each undecided query, or what the method has counted."""
         ledger, method = self._ledger, account.method
+        self._history.limit.spend(account.next_work)
         used_before, gap_before = method.used, self._gap()
         turn = Turn(
             self._queries,

@@ -4,9 +4,11 @@ Work is counted in nominal seconds, and never measured. So one worker and a seed
 here can change a proved answer.
 """
 
+import math
 from collections import Counter
 from dataclasses import dataclass, field
 
+from rcmsp.runtime.clock import OutOfTime
 from rcmsp.search.problem import Problem
 from rcmsp.search.reservation_tables import holds_of
 
@@ -19,9 +21,23 @@ PER_DETERMINISTIC_SECOND = 2  # of CP-SAT
 
 
 @dataclass
-class History:
-    """What the schedulers of all periods share: each method's work at its last refutation, and the long turns taken."""
+class WorkLimit:
+    """The work that is left for the turns of a whole solve. It ends a solve as a time limit does, but reproducibly."""
 
+    left: float = math.inf
+
+    def spend(self, work: float) -> None:
+        """Take work for a turn that is about to begin, or raise `OutOfTime` if so much is not left."""
+        if work > self.left:
+            raise OutOfTime
+        self.left -= work
+
+
+@dataclass
+class History:
+    """What the schedulers of all periods share: a limit, each method's work at its last refutation, the long turns."""
+
+    limit: WorkLimit = field(default_factory=WorkLimit)
     refuters: dict[str, float] = field(default_factory=dict)
     long_turns: set[str] = field(default_factory=set)
 

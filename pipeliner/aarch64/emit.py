@@ -81,6 +81,13 @@ def general_to_vector(vector: int, general: int) -> Instruction:
     return from_pattern("fmov d0, x1", vector, general)
 
 
+def inserted_half(instruction: Instruction) -> int | None:
+    """The half of a vector, 0 or 1, into which an instruction moves a general register, or None for any other."""
+    shapes = [each.letter + each.suffix for each in instruction.operands]
+    halves = ["v.d[0]", "x"], ["v.d[1]", "x"]
+    return halves.index(shapes) if instruction.mnemonic == "mov" and shapes in halves else None
+
+
 def vector_to_general(general: int, vector: int) -> Instruction:
     return from_pattern("fmov x0, d1", general, vector)
 

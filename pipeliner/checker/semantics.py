@@ -197,6 +197,8 @@ class Registers:
             self.values[names[0]] = self[names[1]]
         elif name == "mov" and shapes == ["v.d[1]", "x"] and old[0] == "halves":
             self.values[names[0]] = self.terms.of("halves", old[1], self[names[1]])
+        elif name == "mov" and shapes == ["v.d[0]", "x"]:
+            self.values[names[0]] = self.terms.of("halves", self[names[1]], self.terms.of("upper", self[names[0]]))
         elif name == "fmov" and shapes == ["d", "x"]:
             self.values[names[0]] = self.terms.of("halves", self[names[1]], None)
         elif name == "fmov" and shapes == ["x", "d"] and self.terms.parts[self[names[1]]][0] == "halves":

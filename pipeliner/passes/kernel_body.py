@@ -15,7 +15,7 @@ from pipeliner.passes.dependence_graph import DependenceGraph
 from pipeliner.passes.if_conversion import if_converted
 from pipeliner.passes.induction_variables import InductionAnalysis
 from pipeliner.passes.items import BodyItem, VirtualRegisters
-from pipeliner.passes.register_renaming import coalesced, with_webs_renamed
+from pipeliner.passes.register_renaming import coalesced, with_webs_renamed, without_false_dependences
 from pipeliner.passes.strength_reduction import EliminatedVariable, Pointer, strength_reduced
 from pipeliner.passes.trip_count import MOST_STEP, TripCount, trip_count_of
 
@@ -84,6 +84,7 @@ def kernel_body(analysed: AnalysedLoop, unroll_factor: int, reduces_strength: bo
     loop, induction, count, virtual = analysed.loop, analysed.induction, analysed.count, VirtualRegisters()
     counted_exit = count.exit.position if count else None  # the new counter replaces it
     items = [item for item in if_converted(loop, induction, virtual) if item.position != counted_exit]
+    items = without_false_dependences(items)
     items, pointers = strength_reduced(items, induction, virtual) if reduces_strength else (items, [])
     if reduces_strength and not pointers:
         return None

@@ -87,20 +87,31 @@ class Planner:
         """Return the cheapest code that is worthwhile, or raise `Unsupported` with the cause."""
         if self._is_too_short:
             raise Unsupported(f"it runs at most {self._trips} time(s) in a row")
-        tried: list[tuple[SchedulingProblem, Result, bool]] = []
-        for problem in islice(self._best_first(filter(self._may_fit, self._problems)), MOST_HEURISTIC_SCHEDULES):
-            result = problem.solve_heuristically()
-            tried.append((problem, result, self._consider(problem, result)))
-        solves = 0
-        for problem, result, fits in tried:
+        tried, solves = list(islice(self._heuristic_attempts(), MOST_HEURISTIC_SCHEDULES)), 0
+        seconds, is_deterministic = self._options.seconds, self._options.is_deterministic
+        for problem, result, fits in tried if seconds != 0 else ():
             is_open = not fits or result.period != result.period_bound
             if solves < MOST_EXACT_SOLVES and is_open and self._cost_bound(problem, result.period_bound) < self._cutoff:
                 solves += 1
-                self._consider(problem, problem.solve(self._options.seconds, within_registers=not fits))
+                self._consider(problem, problem.solve(seconds, is_deterministic, within_registers=not fits))
         if self._best is None:
             too_large = self._best_first(each for each in self._problems if not self._may_fit(each))
             raise Unsupported(Cause.TOO_LARGE if next(too_large, None) else self._cause)
         return self._best
+
+    def _heuristic_attempts(self) -> Iterator[tuple[SchedulingProblem, Result, bool]]:
+        """Schedule the candidates best first, and yield each with its result and whether its registers suffice.
+
+        A candidate is expected to miss its bound by as much as the last one of its kind. That only saves time.
+        """
+        gaps: dict[tuple[int, bool, bool], int] = {}
+        for problem in self._best_first(filter(self._may_fit, self._problems)):
+            kind = problem.body.unroll_factor, problem.stages > 1, any(item.piece for item in problem.body.work)
+            if self._cost_bound(problem, problem.least_period + gaps.get(kind, 0)) < self._cutoff:
+                result = problem.solve_heuristically()
+                if (fits := self._consider(problem, result)) and result.period:
+                    gaps[kind] = result.period - problem.least_period
+                yield problem, result, fits
 
     def least_cost(self) -> float:
         """An estimate from below of the cost of any plan, without scheduling."""
@@ -189,7 +200,8 @@ class Planner:
     def _cost_bound(self, problem: SchedulingProblem, period: int | None = None) -> float:
         """The estimated cost of code that meets a lower bound on its period."""
         body, stages, period = problem.body, problem.stages, period or problem.least_period
-        new = LoopTime((stages + 0.5 * (stages > 1)) * period + self._overhead / 2, period)
+        further = period + fmean(model.tables.taken_branch for model, _ in self._scenarios)
+        new = LoopTime((stages + 0.5 * (stages > 1)) * period + self._overhead / 2, further)
         total = fmean(self._usual_cycles(new, original, body.unroll_factor, stages) for original in self._original)
         return self._charged(total, self._estimated_bytes(problem))
 
@@ -203,7 +215,10 @@ class Planner:
 
     def _consider(self, problem: SchedulingProblem, result: Result) -> bool:
         """Make a schedule the incumbent if its code is cheaper. Returns False only if register allocation fails."""
-        expansion = problem.expansion(result)
+        expansion, best = problem.expansion(result), self._best
+        is_bound_of_best = best and best.expansion.body is problem.body and best.expansion.stages <= problem.stages
+        if best and is_bound_of_best and result.max_registers is None:
+            self._best = replace(best, least_period=max(best.least_period, result.period_bound or 0))
         if expansion is None:
             return True
         try:

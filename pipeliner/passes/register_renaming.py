@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from pipeliner.aarch64 import emit
 from pipeliner.aarch64.registers import FIRST_VIRTUAL
 from pipeliner.passes.items import BodyItem, VirtualRegisters, live_before
 
@@ -64,6 +65,18 @@ def with_webs_renamed(items: Sequence[BodyItem], loop_carried: set[int], virtual
         new = tuple(each._replace(register=each.register + shift[groups.find(its)]) for each, its in pairs)
         renamed.append(replace(item, instruction=replace(item.instruction, operands=new)))
     return renamed
+
+
+def without_false_dependences(items: Sequence[BodyItem]) -> list[BodyItem]:
+    """Where both halves of a vector are inserted in turn, the first insertion need not keep the old upper half."""
+    result = list(items)
+    for k, item in enumerate(items):
+        if emit.inserted_half(item.instruction) == 0 and not item.guard:
+            vector, general = (each.register for each in item.instruction.operands)
+            user = next((each for each in items[k + 1 :] if vector in (*each.read, *each.written)), None)
+            if user and not user.guard and emit.inserted_half(user.instruction) == 1:
+                result[k] = replace(item, instruction=emit.general_to_vector(vector, general))
+    return result
 
 
 def coalesced(items: Sequence[BodyItem], loop_carried: set[int]) -> list[BodyItem]:

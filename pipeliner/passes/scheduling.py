@@ -1,14 +1,18 @@
 """Modulo scheduling of a kernel body by the CP engine, within a limit on stages."""
 
+import math
 from collections.abc import Iterator
 from functools import cached_property
 
 import cpmod
+from cpmod.engine import solve_within_work
+from pipeliner.aarch64.cores.simulator import least_cycles
 from pipeliner.aarch64.registers import FIRST_VIRTUAL, GENERAL, VECTOR, file_of, file_of_letter
 from pipeliner.passes.dependence_graph import MachineEdge
 from pipeliner.passes.expansion import Expansion
 from pipeliner.passes.kernel_body import KernelBody
 from rcmsp import Instance, Result, recurrence_bound, resource_bound
+from rcmsp.question import Question
 
 SPARE_REGISTERS = 1  # in each file: a circular-arc graph may need more colours than MaxLive
 
@@ -44,12 +48,19 @@ class SchedulingProblem:
 
     @cached_property
     def least_period(self) -> int:
-        """MII, the greater of ResMII and RecMII."""
-        return max(resource_bound(self.instance), recurrence_bound(self.instance))
+        """MII, the greater of ResMII and RecMII, or the bound from the issue slots if that is greater."""
+        return max(resource_bound(self.instance), recurrence_bound(self.instance), self._issue_bound)
+
+    @cached_property
+    def _issue_bound(self) -> int:
+        """ResMII does not see that an instruction which issues alone takes the first slot too."""
+        core, code = self.body.analysed.core.pessimistic, [item.instruction for item in self.body.items]
+        core.learn(code)
+        return math.ceil(least_cycles(core, code))
 
     def bounds(self) -> Iterator[int]:
         """Lower bounds on the period, from the cheapest to `least_period`."""
-        yield -(-len(self.body.items) // self.body.analysed.core.tables.width)
+        yield self._issue_bound
         if self._relaxation:
             yield self._relaxation.least_period
         yield self.least_period
@@ -58,8 +69,11 @@ class SchedulingProblem:
         """Run iterative modulo scheduling, without a time limit, so that the result is deterministic."""
         return cpmod.heuristic(self.instance, time_limit=None)
 
-    def solve(self, seconds: float | None, within_registers: bool) -> Result:
+    def solve(self, seconds: float | None, is_deterministic: bool, within_registers: bool) -> Result:
+        """Run the exact solver. If it `is_deterministic`, the seconds are nominal ones, counted from its steps."""
         limits = self._free_registers if within_registers else None
+        if is_deterministic and seconds is not None:
+            return solve_within_work(self.instance, Question("stages", max_registers=limits), seconds)
         return cpmod.solve(self.instance, objective="stages", time_limit=seconds, max_registers=limits)
 
     def expansion(self, result: Result) -> Expansion | None:

@@ -11,7 +11,7 @@ from pipeliner.inputs.assembly.splicing import Splice, splice_of, spliced
 from pipeliner.inputs.assembly.verification import verified
 from pipeliner.loop import Unsupported
 from pipeliner.options import CompileOptions, Progress
-from pipeliner.passes.planning import Planner
+from pipeliner.passes.planning import MOST_EXACT_SOLVES, Planner
 from pipeliner.results import Cause, Compilation, CompiledLoop
 from rcmsp.errors import InputError, option, unknown
 from rcmsp.formats.text import read_text
@@ -27,7 +27,7 @@ def compiled(source: Source, core: Core, options: CompileOptions, progress: Prog
         if loop in chosen:
             if progress:
                 progress(chosen.index(loop), len(chosen), loop.name)
-            report, splice = _pipelined(loop, core, options, report)
+            report, splice = _pipelined(loop, core, _with_share_of_time(options, loop), report)
             splices += [splice] if splice else []
         reports.append(report)
     header = header_of(read_text(source.path), source.path.name, core.name, source.assumptions)
@@ -55,6 +55,12 @@ def _chosen(source: Source, options: CompileOptions) -> list[SourceLoop]:
     return [loop for loop in source.loops if loop.name in chosen or not chosen]
 
 
+def _with_share_of_time(options: CompileOptions, loop: SourceLoop) -> CompileOptions:
+    """The limit is for a whole function, whose loops share it equally, whether they were chosen or not."""
+    solves = MOST_EXACT_SOLVES * sum(each.functions == loop.functions for each in loop.source.loops)
+    return options._replace(seconds=options.seconds and options.seconds / solves)
+
+
 def _pipelined(
     loop: SourceLoop, core: Core, options: CompileOptions, report: CompiledLoop
 ) -> tuple[CompiledLoop, Splice | None]:
@@ -72,7 +78,7 @@ def _pipelined(
 
 
 def _cost_of_aliasing(loop: SourceLoop, core: Core, options: CompileOptions, cycles: float) -> str:
-    """Say which dependence had to be assumed, and by a trial what `restrict` would gain."""
+    """Say which dependence had to be assumed, and by a trial without the exact solver what `restrict` would gain."""
     overlaps = loop.machine_loop.overlaps.values()
     assumed = sorted((each for each in overlaps if each.assumed), key=lambda each: not each.may_alias)
     if not assumed:
@@ -81,9 +87,10 @@ def _cost_of_aliasing(loop: SourceLoop, core: Core, options: CompileOptions, cyc
     if not assumed[0].may_alias:
         return f"{assumption}; {restrict} cannot rule that out, as both may derive from one pointer"
     try:
-        trial = Planner(loop.with_overlaps(loop.machine_loop, restrict=True), core, options).plan().cycles
+        restricted = loop.with_overlaps(loop.machine_loop, restrict=True)
+        trial = Planner(restricted, core, options._replace(seconds=0)).plan().cycles
     except Unsupported:
         trial = cycles
     if trial > NOTICEABLE * cycles:
-        return f"{assumption}, which costs nothing"
-    return f"{assumption}, which costs {cycles / trial - 1:.0%}: with {restrict} it takes {trial:.2f} cycles"
+        return f"{assumption}, which costs nothing in a trial"
+    return f"{assumption}, which costs {cycles / trial - 1:.0%}: with {restrict} it takes at most {trial:.2f} cycles"
