@@ -158,8 +158,6 @@ class _Proof:
                 raise Refuted("its epilogue does not lead to where the loop would go on")
             self._same(epilogue.registers, state, self.live[goal], "after the epilogue")
             self._check_complete(before + within + after, due, exits, entering, again)
-        elif obligation.replaces_loop:
-            raise Refuted("its kernel does not count")
         # Two reordered events lie less than the shortest run apart, so this many kernel iterations show every pair.
         factor = obligation.unroll_factor
         repeats = obligation.iterations // factor + 1

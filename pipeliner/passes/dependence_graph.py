@@ -36,7 +36,8 @@ class MachineEdge(NamedTuple):
 class DependenceGraph:
     """The register, memory and control dependences of `items`, which are `unroll_factor` iterations of a loop.
 
-    With `reuses_registers`, a register holds one value at a time, which adds anti- and output dependences.
+    With `reuses_registers`, a register holds one value at a time, which adds anti- and output dependences. If it
+    `is_optimistic`, an instruction takes either slot where the core's sources leave that open.
     """
 
     items: Sequence[BodyItem]
@@ -45,6 +46,7 @@ class DependenceGraph:
     induction: InductionAnalysis
     overlaps: Overlaps
     reuses_registers: bool = True
+    is_optimistic: bool = False
 
     @cached_property
     def timings(self) -> list[Timing]:
@@ -53,6 +55,8 @@ class DependenceGraph:
 
     def _timing(self, item: BodyItem) -> Timing:
         timing = self.core.timing(item.instruction)
+        if self.is_optimistic and timing.may_be_second:
+            timing = timing._replace(slot=EITHER)
         is_back_edge = item is self.items[-1] and item.is_exit and item.position == NEW
         if is_back_edge:  # it is taken, so nothing follows in its cycle
             return timing._replace(slot=SECOND if timing.slot in (EITHER, SECOND) else ALONE)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 from pipeliner.aarch64 import addressing, emit
 from pipeliner.aarch64.cores.core import Core
-from pipeliner.aarch64.registers import FIRST_VECTOR, FIRST_VIRTUAL, FLAGS
+from pipeliner.aarch64.registers import FIRST_VECTOR, FIRST_VIRTUAL, FLAGS, GENERAL, VECTOR, file_of, file_of_letter
 from pipeliner.affine import symbol
 from pipeliner.loop import MachineLoop
 from pipeliner.passes import strength_reduction
@@ -14,13 +14,14 @@ from pipeliner.passes.dead_code import without_dead_code
 from pipeliner.passes.dependence_graph import DependenceGraph
 from pipeliner.passes.if_conversion import if_converted
 from pipeliner.passes.induction_variables import InductionAnalysis
-from pipeliner.passes.items import BodyItem, VirtualRegisters
+from pipeliner.passes.items import BodyItem, VirtualRegisters, live_before
 from pipeliner.passes.register_renaming import coalesced, with_webs_renamed, without_false_dependences
 from pipeliner.passes.strength_reduction import EliminatedVariable, Pointer, strength_reduced
 from pipeliner.passes.trip_count import MOST_STEP, TripCount, trip_count_of
 
 KERNEL = "kernel"  # the label that the last item branches to
 MOST_STAGES = 4
+SPARE_REGISTERS = 1  # in each file: a circular-arc graph may need more colours than MaxLive
 
 
 class AnalysedLoop:
@@ -78,6 +79,30 @@ class KernelBody:
         unnamed = set() if has_side_exit or not self.count else self.loop_carried & self.loop.writable - named
         return sorted(register for register in unnamed if register < FIRST_VECTOR)
 
+    @cached_property
+    def _files(self) -> dict[int, str]:
+        """The register file of each register that the body names."""
+        return {each.register: file_of_letter(each.letter) for item in self.items for each in item.instruction.operands}
+
+    @cached_property
+    def free_registers(self) -> dict[str, int]:
+        """The registers of each file that are left for the temporaries."""
+        held = [self._files[k] for k in self._files.keys() - self.temporaries if k >= FIRST_VIRTUAL]
+        unnamed = self.loop.writable - self.loop_carried - self._files.keys()
+        free = [file_of(k) for k in (*unnamed, *self.live_through)]
+        return {file: max(free.count(file) - held.count(file) - SPARE_REGISTERS, 0) for file in (GENERAL, VECTOR)}
+
+    @property
+    def fits_in_program_order(self) -> bool:
+        """Whether the free registers hold MaxLive of the temporaries, before anything is reordered."""
+        live = set[int]()
+        for item in reversed(self.work):
+            files = [self._files[each] for each in live.union(item.written) & self.temporaries]
+            if any(files.count(file) > free for file, free in self.free_registers.items()):
+                return False
+            live = live_before([item], live)
+        return True
+
 
 def kernel_body(analysed: AnalysedLoop, unroll_factor: int, reduces_strength: bool, splits: bool) -> KernelBody | None:
     """Build one candidate. Returns None if a pass that is asked for changes nothing, or a step needs two additions."""
@@ -123,15 +148,20 @@ def kernel_body(analysed: AnalysedLoop, unroll_factor: int, reduces_strength: bo
         if narrower is None:
             return None
         work = narrower
-    work = coalesced(with_webs_renamed(work, loop_carried, virtual), loop_carried)
 
     counter = counters[0] if counters else None
-    increments = {each.register: _increment(each, work, unroll_factor, analysed.core) for each in shared}
-    additions = [item for item in increments.values() if not item.is_access]
     flags_are_in_use = FLAGS in loop_carried or any(FLAGS in item.written for item in work)
-    control = (*additions, *_back_edge(counter, unroll_factor, flags_are_in_use))
-    variables_kept = counter, tuple(pointers), increments, tuple(derived), frozenset(loop_carried)
-    return KernelBody(analysed, unroll_factor, tuple(work), control, *variables_kept)
+    # A loop that uses every register also keeps temporaries in those that it carries. Then fewer webs are renamed.
+    for pinned in (set(), loop_carried, set(range(FIRST_VIRTUAL))):
+        renamed = coalesced(with_webs_renamed(work, loop_carried, pinned, virtual), loop_carried)
+        increments = {each.register: _increment(each, renamed, unroll_factor, analysed.core) for each in shared}
+        additions = [item for item in increments.values() if not item.is_access]
+        control = (*additions, *_back_edge(counter, unroll_factor, flags_are_in_use))
+        variables_kept = counter, tuple(pointers), increments, tuple(derived), frozenset(loop_carried)
+        body = KernelBody(analysed, unroll_factor, tuple(renamed), control, *variables_kept)
+        if body.fits_in_program_order:
+            break
+    return body
 
 
 def _increment(pointer: Pointer, work: list[BodyItem], unroll_factor: int, core: Core) -> BodyItem:

@@ -12,6 +12,7 @@ from pipeliner.aarch64.cores.core import Core
 from pipeliner.loop import MachineLoop, Unsupported
 from pipeliner.options import CompileOptions
 from pipeliner.passes.cost_model import LoopTime, original_time, pipelined_time
+from pipeliner.passes.doubtful_pairing import with_doubtful_pairs
 from pipeliner.passes.expansion import Expansion, OffsetOutOfRange, PipelinedCode
 from pipeliner.passes.kernel_body import MOST_STAGES, AnalysedLoop, kernel_body
 from pipeliner.passes.register_allocation import allocated
@@ -26,12 +27,16 @@ MOST_UNROLLED = 130  # instructions in an unrolled body
 USUAL_ITERATIONS = 512  # of the source, in a loop whose trip count is not known
 FEWEST_TRIPS = 4  # below this, the guard and the set-up would be most of the run
 WORTHWHILE = 0.96  # of the original loop's cycles
-COST_OF_DOUBLING = 0.03  # the share of its cycles that a loop must save for each further copy of its code
+COST_OF_DOUBLING = 0.01  # the share of its cycles that a loop must save for each further copy of its code
 SURROUNDING_CODE = 24  # instructions that count with a loop's own, so that a tiny loop may be unrolled
+FETCH_CYCLES = 0.15  # in each run, for each instruction of one further copy: a short run cannot amortise them
+FILLING = 0.25  # of a period: the least that a prologue and an epilogue usually lose to stalls
 PROMISING = 0.99  # of the best cost so far, for a lower bound that is worth a search
 USUAL_OVERHEAD = 8  # instructions for the guard, the set-up and the final values
 OVERHEAD_WITHOUT_GUARD = 2
 MOST_HEURISTIC_SCHEDULES, MOST_EXACT_SOLVES = 8, 2
+MOST_SCHEDULED_PAIRS = 40_000  # of instructions, in all bodies of a loop: the heuristic's work is quadratic
+CHANCE_OF_PAIRING = 0.25  # the weight of cycles that only the optimistic reading of a core saves
 MOST_BREAK_EVEN = 16  # kernel iterations
 
 
@@ -44,6 +49,7 @@ class Plan:
     least_period: int  # a proved lower bound for its body
     cycles: float  # for one iteration of the original loop
     cost: float  # the cycles of a usual run, with a charge for code size
+    deletes_loop: bool
     bytes: int  # with the original loop, if that stays
 
     @property
@@ -71,6 +77,7 @@ class Planner:
         self._analysed = AnalysedLoop(loop, core, options.splits_vector_loads)
         self._count = self._analysed.count
         self._replaces_loop = bool(self._count and self._count.replaces_loop)
+        self._deletes_loop = self._replaces_loop or (loop.is_replaceable and not self._count)  # an exit ends the kernel
         self._constant_trips = constant_trips(loop, self._count) if self._count else None
         self._trips = self._constant_trips or max(USUAL_ITERATIONS // loop.unrolled, 2 * MOST_STAGES)
         if not self._constant_trips and (most_trips := loop.trip_bound()) is not None:
@@ -97,21 +104,28 @@ class Planner:
         if self._best is None:
             too_large = self._best_first(each for each in self._problems if not self._may_fit(each))
             raise Unsupported(Cause.TOO_LARGE if next(too_large, None) else self._cause)
+        is_affordable = len(self._best.expansion.body.items) ** 2 <= MOST_SCHEDULED_PAIRS
+        if is_affordable and (pairing := with_doubtful_pairs(self._best.expansion)):
+            saving = CHANCE_OF_PAIRING * pairing.cycles_saved / pairing.expansion.period
+            self._offer(pairing.expansion, self._best.least_period, tolerance=saving)
         return self._best
 
     def _heuristic_attempts(self) -> Iterator[tuple[SchedulingProblem, Result, bool]]:
         """Schedule the candidates best first, and yield each with its result and whether its registers suffice.
 
-        A candidate is expected to miss its bound by as much as the last one of its kind. That only saves time.
+        To save time, a candidate is expected to miss its bound by as much as a twin that differs in strength reduction.
         """
-        gaps: dict[tuple[int, bool, bool], int] = {}
+        gaps: dict[tuple[int, int, bool], int] = {}
+        pairs = 0
         for problem in self._best_first(filter(self._may_fit, self._problems)):
-            kind = problem.body.unroll_factor, problem.stages > 1, any(item.piece for item in problem.body.work)
+            kind = problem.body.unroll_factor, problem.stages, any(item.piece for item in problem.body.work)
             if self._cost_bound(problem, problem.least_period + gaps.get(kind, 0)) < self._cutoff:
                 result = problem.solve_heuristically()
                 if (fits := self._consider(problem, result)) and result.period:
                     gaps[kind] = result.period - problem.least_period
                 yield problem, result, fits
+                if (pairs := pairs + len(problem.body.items) ** 2) > MOST_SCHEDULED_PAIRS:
+                    return
 
     def least_cost(self) -> float:
         """An estimate from below of the cost of any plan, without scheduling."""
@@ -157,12 +171,16 @@ class Planner:
         return self._total_bytes(new_bytes) <= self._options.max_growth * self._loop.bytes
 
     def _total_bytes(self, new_bytes: int) -> int:
-        return new_bytes if self._replaces_loop else self._loop.bytes + new_bytes
+        return new_bytes if self._deletes_loop else self._loop.bytes + new_bytes
 
     def _charged(self, cycles: float, new_bytes: int) -> float:
-        """The cost of code: its cycles, with a charge in proportion to how much the loop grows."""
-        added = max(self._total_bytes(new_bytes) - self._loop.bytes, 0)
-        return cycles * (1 + COST_OF_DOUBLING * added / (self._loop.bytes + SURROUNDING_CODE * INSTRUCTION_BYTES))
+        """The cost of code: its cycles, with a charge for how much the loop grows.
+
+        The charge is convex: the one further copy that two stages need is cheap, and many copies are not.
+        """
+        added = max(self._total_bytes(new_bytes) - self._loop.bytes, 0) / INSTRUCTION_BYTES
+        size = len(self._loop.code_by_position)
+        return cycles * (1 + COST_OF_DOUBLING * added / (size + SURROUNDING_CODE)) + FETCH_CYCLES * added**2 / size
 
     @property
     def _overhead(self) -> int:
@@ -201,7 +219,7 @@ class Planner:
         """The estimated cost of code that meets a lower bound on its period."""
         body, stages, period = problem.body, problem.stages, period or problem.least_period
         further = period + fmean(model.tables.taken_branch for model, _ in self._scenarios)
-        new = LoopTime((stages + 0.5 * (stages > 1)) * period + self._overhead / 2, further)
+        new = LoopTime((stages + FILLING * (stages > 1)) * period + self._overhead / 2, further)
         total = fmean(self._usual_cycles(new, original, body.unroll_factor, stages) for original in self._original)
         return self._charged(total, self._estimated_bytes(problem))
 
@@ -219,8 +237,13 @@ class Planner:
         is_bound_of_best = best and best.expansion.body is problem.body and best.expansion.stages <= problem.stages
         if best and is_bound_of_best and result.max_registers is None:
             self._best = replace(best, least_period=max(best.least_period, result.period_bound or 0))
-        if expansion is None:
+        if expansion is None:  # only the limit on registers can leave a body without any schedule
+            self._cause = Cause.LACKS_REGISTERS if self._cause is Cause.GAINS_NOTHING else self._cause
             return True
+        return self._offer(expansion, result.period_bound or 0)
+
+    def _offer(self, expansion: Expansion, least_period: int, tolerance: float = 0) -> bool:
+        """Weigh a schedule's code against the incumbent, whose cost it may exceed by a share of `tolerance`."""
         try:
             code = self._allocated(expansion, 1)
         except OffsetOutOfRange:
@@ -233,12 +256,12 @@ class Planner:
         factor, break_even = expansion.body.unroll_factor, self._break_even(expansion, times)
         total = fmean(self._usual_cycles(new, original, factor, expansion.stages) for new, original in times)
         cost = self._charged(total, code.bytes)
-        is_better = cost < self._incumbent_cost and total <= WORTHWHILE * self.original_cost
+        is_better = cost < (1 + tolerance) * self._incumbent_cost and total <= WORTHWHILE * self.original_cost
         if break_even and is_better and (code := self._allocated(expansion, break_even)):
             if self._fits(code.bytes):
                 cycles = self._nominal_cycles(new_times, factor, expansion.stages)
                 self._best = Plan(
-                    expansion, code, result.period_bound or 0, cycles, cost, self._total_bytes(code.bytes)
+                    expansion, code, least_period, cycles, cost, self._deletes_loop, self._total_bytes(code.bytes)
                 )
             else:
                 self._cause = Cause.TOO_LARGE

@@ -24,11 +24,13 @@ class _UnionFind:
             self._parents[one] = other
 
 
-def with_webs_renamed(items: Sequence[BodyItem], loop_carried: set[int], virtual: VirtualRegisters) -> list[BodyItem]:
+def with_webs_renamed(
+    items: Sequence[BodyItem], loop_carried: set[int], pinned: set[int], virtual: VirtualRegisters
+) -> list[BodyItem]:
     """Give each web a virtual register of its own. A web is a definition with all that must share its register.
 
-    A web that is live between iterations or at an exit keeps its register. Webs that meet in a list of registers form a
-    group, which keeps their distances.
+    A web that is live between iterations or at an exit keeps its register, and so does each of a `pinned` register.
+    Webs that meet in a list of registers form a group, which keeps their distances.
     """
     current: dict[int, int] = {}  # the position of the item that began each register's web
 
@@ -50,7 +52,7 @@ def with_webs_renamed(items: Sequence[BodyItem], loop_carried: set[int], virtual
                 if operand.register != item.instruction.operands[position - 1].register + 1:  # from v31 round to v0
                     fixed.append(uses[k][position])
     webs = sorted({each for used in uses for each in used})
-    fixed += [*map(web, loop_carried), *(each for each in webs if each[1] < 0)]
+    fixed += [*map(web, loop_carried), *(each for each in webs if each[1] < 0 or each[0] in pinned)]
     fixed_groups = set(map(groups.find, fixed))
     members: dict[tuple[int, int], list[int]] = {}
     for each in webs:

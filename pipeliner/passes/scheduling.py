@@ -2,49 +2,42 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import cpmod
 from cpmod.engine import solve_within_work
 from pipeliner.aarch64.cores.simulator import least_cycles
-from pipeliner.aarch64.registers import FIRST_VIRTUAL, GENERAL, VECTOR, file_of, file_of_letter
 from pipeliner.passes.dependence_graph import MachineEdge
 from pipeliner.passes.expansion import Expansion
 from pipeliner.passes.kernel_body import KernelBody
 from rcmsp import Instance, Result, recurrence_bound, resource_bound
 from rcmsp.question import Question
 
-SPARE_REGISTERS = 1  # in each file: a circular-arc graph may need more colours than MaxLive
-
 
 class SchedulingProblem:
     """A body in at most so many stages. The back edge is an operation, relative to which the stages are counted.
 
-    `relaxation` is the same body in more stages.
+    `relaxation` is the same body in more stages. `is_optimistic` is as in `DependenceGraph`.
     """
 
-    def __init__(self, body: KernelBody, stages: int, relaxation: "SchedulingProblem | None" = None) -> None:
+    def __init__(
+        self, body: KernelBody, stages: int, relaxation: "SchedulingProblem | None" = None, is_optimistic: bool = False
+    ) -> None:
+        self._is_optimistic = is_optimistic
         self.body, self.stages, self._relaxation = body, stages, relaxation
         self._names = [f"{item.instruction.mnemonic} {k}" for k, item in enumerate(body.items)]
 
     @cached_property
     def instance(self) -> Instance:
-        graph, branch = self.body.graph, len(self.body.items) - 1
+        graph = replace(self.body.graph, is_optimistic=True) if self._is_optimistic else self.body.graph
+        branch = len(self.body.items) - 1
         stage_limits = []
         for k in range(branch):
             stages = self.stages if k < len(self.body.work) else 1
             stage_limits.append(MachineEdge(branch, k, 1, 1))
             stage_limits.append(MachineEdge(k, branch, graph.issue_gap(k, branch), stages - 1))
-        return graph.instance(self._names, self.body.temporaries, stage_limits, registers=self._free_registers)
-
-    @cached_property
-    def _free_registers(self) -> dict[str, int]:
-        """The registers of each file that are left for the body's temporaries."""
-        body = self.body
-        named = {each.register: each.letter for item in body.items for each in item.instruction.operands}
-        held = [file_of_letter(named[k]) for k in named.keys() - body.temporaries if k >= FIRST_VIRTUAL]
-        free = [file_of(k) for k in (*(body.loop.writable - body.loop_carried - named.keys()), *body.live_through)]
-        return {file: max(free.count(file) - held.count(file) - SPARE_REGISTERS, 0) for file in (GENERAL, VECTOR)}
+        return graph.instance(self._names, self.body.temporaries, stage_limits, registers=self.body.free_registers)
 
     @cached_property
     def least_period(self) -> int:
@@ -56,7 +49,8 @@ class SchedulingProblem:
         """ResMII does not see that an instruction which issues alone takes the first slot too."""
         core, code = self.body.analysed.core.pessimistic, [item.instruction for item in self.body.items]
         core.learn(code)
-        return math.ceil(least_cycles(core, code))
+        doubtful = sum(core.timing(each).may_be_second for each in code) if self._is_optimistic else 0
+        return math.ceil(least_cycles(core, code)) - doubtful
 
     def bounds(self) -> Iterator[int]:
         """Lower bounds on the period, from the cheapest to `least_period`."""
@@ -71,7 +65,7 @@ class SchedulingProblem:
 
     def solve(self, seconds: float | None, is_deterministic: bool, within_registers: bool) -> Result:
         """Run the exact solver. If it `is_deterministic`, the seconds are nominal ones, counted from its steps."""
-        limits = self._free_registers if within_registers else None
+        limits = self.body.free_registers if within_registers else None
         if is_deterministic and seconds is not None:
             return solve_within_work(self.instance, Question("stages", max_registers=limits), seconds)
         return cpmod.solve(self.instance, objective="stages", time_limit=seconds, max_registers=limits)

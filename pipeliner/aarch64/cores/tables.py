@@ -13,7 +13,7 @@ from rcmsp.errors import InputError, located, option, shown, unknown
 from rcmsp.formats.text import read_text
 from rcmsp.limits import whole
 
-FORMAT = 1
+FORMATS = (1, 2)  # the second adds `may_be_second` and the operand `shifted`
 FOLDER = Path(__file__).parent
 # The slots of a cycle that an instruction may take. On a wider core, `second` is the last one.
 EITHER, FIRST, SECOND, ALONE = "either", "first", "second", "alone"
@@ -23,6 +23,7 @@ _KEYS = ("format", "name", "llvm", "like", "accuracy", "sources", "issue", "unit
 _MNEMONICS = (mnemonics.KNOWN - mnemonics.ON_FLAGS) | mnemonics.CALLS | mnemonics.LEAVING | {"b.cond", "nop"}
 _ISSUE_KEYS = ("width", "taken_branch", "pairs_in_last_cycle", "source")
 _RULE_KEYS = ("names", "when", "group", "latency", "slot", "cycles", "holds", "takes", "writeback", "source")
+_RULE_KEYS_OF_FORMAT_2 = (*_RULE_KEYS, "may_be_second")
 _AMENDMENT_KEYS = ("groups", "when", "slot", "takes", "source")
 _FORWARDING_KEYS = ("from", "to", "operand", "latency", "sooner", "source")
 
@@ -31,7 +32,8 @@ class Timing(NamedTuple):
     """The latency, issue slot and reservation table of an instruction.
 
     Nothing else issues before the last of its `cycles`. Each hold is a unit, an amount and a number of cycles.
-    `latency` counts from its first cycle, as does `writeback` for the base register of an access.
+    `latency` counts from its first cycle, as does `writeback` for the base register of an access. One that
+    `may_be_second` is timed in the first slot, although the sources can be read to allow either.
     """
 
     group: str
@@ -40,6 +42,7 @@ class Timing(NamedTuple):
     cycles: int
     holds: tuple[tuple[str, int, int], ...]
     writeback: int = 1
+    may_be_second: bool = False
 
 
 class Rule(NamedTuple):
@@ -115,8 +118,8 @@ def read_tables(cpu: str) -> Tables:
 
 def _tables(data: dict[str, Any], file: str) -> Tables:
     _table(data, "the file", _KEYS)
-    if data.get("format") != FORMAT or isinstance(data["format"], bool):
-        raise InputError(f"this release reads format {FORMAT} of cores, not {shown(data.get('format'))}", "format")
+    if data.get("format") not in FORMATS or isinstance(data["format"], bool):
+        raise InputError(f"this release reads formats 1 and 2 of cores, not {shown(data.get('format'))}", "format")
     if "like" in data and data["like"] not in bundled():
         raise InputError(f"must be one of {', '.join(bundled())}, not {shown(data['like'])}", "like")
     like = read_tables(data["like"]) if "like" in data else Tables("", "", "", 0, False, {}, (), (), ())
@@ -128,7 +131,7 @@ def _tables(data: dict[str, Any], file: str) -> Tables:
     pairs = issue.get("pairs_in_last_cycle", like.pairs_in_last_cycle)
     if not isinstance(pairs, bool):
         raise InputError(f"must be true or false, not {shown(pairs)}", "issue.pairs_in_last_cycle")
-    rules = [_rule(row, place, units) for place, row in _rows(data, "rules", _RULE_KEYS, sources)]
+    rules = [_rule(row, place, units) for place, row in _rows(data, "rules", _RULE_KEYS_OF_FORMAT_2, sources)]
     groups = {rule.timing.group for rule in (*rules, *like.rules)}
     changes = _rows(data, "amendments", _AMENDMENT_KEYS, sources)
     amendments = [_amendment(row, place, groups, units) for place, row in changes]
@@ -196,7 +199,10 @@ def _rule(row: Mapping[str, Any], place: str, units: Mapping[str, int]) -> Rule:
     )
     latency = _figure(row.get("latency"), f"{place}.latency", 1)
     writeback = _figure(row.get("writeback", cycles), f"{place}.writeback", 1)
-    timing = Timing(_text(row.get("group"), f"{place}.group"), latency, slot, cycles, holds, writeback)
+    may_be_second = row.get("may_be_second", False)
+    if not isinstance(may_be_second, bool) or (may_be_second and (slot != FIRST or cycles > 1)):
+        raise InputError(f"must be false, or true for one cycle in the slot {FIRST}", f"{place}.may_be_second")
+    timing = Timing(_text(row.get("group"), f"{place}.group"), latency, slot, cycles, holds, writeback, may_be_second)
     names = frozenset(_text(row.get("names"), f"{place}.names").split())
     return Rule(names, _among(row, "when", place, TRAITS), timing)
 

@@ -20,7 +20,7 @@ _WITH_LINES = ("-debug-info-kind=limited", "-dwarf-version=4")
 _INSTRUCTION = re.compile(r"\t[a-z]")
 _COMMENT = re.compile(r'("(?:\\.|[^"\\])*")|//.*')  # or a string, which is kept
 _FILE, _LOCATION = re.compile(r'\t\.file\t(\d+) .*"(.*)"'), re.compile(r"\t\.loc\t(\d+) (\d+)")
-_ERROR = re.compile(r": (?:fatal )?error: (.*)\n(.*)")
+_ERROR = re.compile(r": (?:fatal )?error: (.*)\n(?: *\d+ \|)?(.*)")
 _PLACE = re.compile(r"^(?!<instantiation>)(.*?):(\d+):\d+: (?:error|fatal error|note: while in)", re.MULTILINE)
 _SYMBOLIC_REGISTER = re.compile(r"\b[A-Za-z]<\w+>")
 _FOR_PREPROCESSOR = re.compile(r"^\s*#\s*(include\s*[\"<]|(define|if|ifdef|ifndef)\s)", re.MULTILINE)

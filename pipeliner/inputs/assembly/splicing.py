@@ -53,7 +53,7 @@ class Splice:
 def splice_of(loop: SourceLoop, plan: Plan) -> Splice:
     """Write a plan's code. The comments tell the checker which access or exit of the loop each new one stands for."""
     expansion, counted = plan.expansion, plan.expansion.body.count
-    splice = Splice(loop, bool(counted and counted.replaces_loop))
+    splice = Splice(loop, plan.deletes_loop)
     proof = "proved least" if plan.is_proved else f"not proved, at least {plan.least_period}"
     shape = f"{expansion.stages} stage(s), {expansion.body.unroll_factor} iteration(s) in the kernel"
     splice.lines += ["\t" + comment(f"{loop.name}: period {expansion.period}, {proof}"), "\t" + comment(shape)]

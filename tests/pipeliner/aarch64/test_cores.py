@@ -103,7 +103,7 @@ def test_the_bundled_cores_have_their_widths_and_no_unknown_mnemonic():
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("format = 1", "format = 2", "format: this release reads format 1"),
+        ("format = 1", "format = 3", "format: this release reads formats 1 and 2"),
         ("latency = 9", "latency = 0", r"rules\[1\].latency"),
         ("latency = 9", "latency = 9.5", r"rules\[1\].latency"),
         ("latency = 9", "latancy = 9", "unknown key 'latancy'"),
