@@ -13,7 +13,7 @@ from typing import NamedTuple
 from pipeliner.aarch64 import INSTRUCTION_BYTES, addressing, emit
 from pipeliner.aarch64.cores.tables import ALONE, EITHER, FIRST, SECOND
 from pipeliner.aarch64.instructions import Instruction
-from pipeliner.aarch64.registers import FLAGS
+from pipeliner.aarch64.registers import FIRST_VIRTUAL, FLAGS
 from pipeliner.affine import Affine
 from pipeliner.passes.dead_code import live_items
 from pipeliner.passes.items import NEW, BodyItem, Issue, live_before
@@ -166,36 +166,50 @@ class Expansion:
         The `spilled` general registers are kept in vector registers meanwhile. Raises `OffsetOutOfRange`.
         """
         prologue, kernel, epilogue = ([self._addressed(each) for each in part] for part in self._instances)
-        count, counter, setup = self.body.count, self.body.counter, list(self._setup())
+        count, counter = self.body.count, self.body.counter
+        spare = (least_kernel_iterations - 1) * self.body.unroll_factor * (count.step if count else 0)
+        setup = list(self._setup(spare))
         if count is None or counter is None:
             return PipelinedCode([], [*map(BodyItem, setup), *prologue], kernel, [])
-        least_distance = count.least_distance(self.least_iterations)
         homes = list(enumerate(spilled, SPILL))
         setup += [emit.general_to_vector(home, register) for home, register in homes]
         reloads = [emit.vector_to_general(register, home) for home, register in homes]
         ending = [*map(BodyItem, [*reloads, *self._final_values()]), *self._retest(count)]
         if count.replaces_loop:
-            setup[:0] = emit.compute(counter.register, count.distance.shifted(-least_distance))
             tail = [BodyItem(each, position, copy=self.least_iterations) for position, each in count.tail]
             epilogue, live = live_items(epilogue + ending + tail, self.live_after)
             prologue, _ = live_items([*map(BodyItem, setup), *prologue], live | live_before(kernel, live))
             return PipelinedCode([], prologue, kernel, epilogue)
-        spare = (least_kernel_iterations - 1) * self.body.unroll_factor * count.step
-        setup[:0] = emit.add_constant(counter.register, counter.register, spare, counter.value.bits)
-        guard = self._guard(count, counter.register, least_distance + spare)
+        guard = self._guard(count, counter.register if self._guard_sets_counter else SCRATCH, spare)
         return PipelinedCode(guard, [*map(BodyItem, setup), *prologue], kernel, epilogue + ending)
 
-    def _guard(self, count: TripCount, counter: int, least_distance: int) -> list[BodyItem]:
-        *code, last = emit.compute(counter, count.distance.shifted(-least_distance))
+    @property
+    def _least_distance(self) -> int:
+        """The distance to the exit that allows the shortest run. The counter is that much below the distance."""
+        return self.body.count.least_distance(self.least_iterations) if self.body.count else 0
+
+    @property
+    def _guard_sets_counter(self) -> bool:
+        """The guard cannot do so in the register of the loop's own counter, which a short call still needs."""
+        count, counter = self.body.count, self.body.counter
+        return bool(count and counter and not count.replaces_loop and counter.register >= FIRST_VIRTUAL)
+
+    def _guard(self, count: TripCount, register: int, spare: int) -> list[BodyItem]:
+        *code, last = emit.compute(register, count.distance.shifted(-self._least_distance - spare))
         code += emit.branch_on_sign(last, ORIGINAL, if_negative=True, may_set_flags=FLAGS not in self.body.loop.live_in)
         code += _entry_test(count.entry_condition) if count.entry_condition else []
         return [BodyItem(each, live_out=self.body.loop.live_in if each.is_branch else frozenset()) for each in code]
 
-    def _setup(self) -> Iterator[Instruction]:
-        """Initialise the pointers. One that reuses a register comes last, since others may be computed from that."""
-        body = self.body
-        for pointer in sorted(body.pointers, key=lambda each: each.register in dict(each.value.terms)):
-            yield from emit.compute(pointer.register, pointer.value.shifted(self._biases[pointer.register]))
+    def _setup(self, spare: int) -> Iterator[Instruction]:
+        """Initialise the counter and the pointers. Any that reuses a register comes last, as others may read that."""
+        body, counter = self.body, self.body.counter
+        values = {each.register: each.value.shifted(self._biases[each.register]) for each in body.pointers}
+        if counter and self._guard_sets_counter:
+            yield from emit.add_constant(counter.register, counter.register, spare, counter.value.bits)
+        elif counter:
+            values[counter.register] = counter.value.shifted(-self._least_distance)
+        for target in sorted(values, key=lambda each: each < FIRST_VIRTUAL):
+            yield from emit.compute(target, values[target])
         for register, step in {each.step_register: each.step for each in body.pointers}.items():
             yield from [] if register is None else emit.compute(register, Affine((), step))
         for each in body.eliminated:
@@ -214,6 +228,9 @@ class Expansion:
             if pointer.register in dict(pointer.value.terms):
                 missing = lag(pointer) - self._biases[pointer.register] - pointer.value.constant
                 yield from emit.add_constant(pointer.register, pointer.register, missing, pointer.value.bits)
+        if (counter := self.body.counter) and counter.register < FIRST_VIRTUAL:
+            missing = lag(counter) + self._least_distance - counter.value.constant
+            yield from emit.add_constant(counter.register, counter.register, missing, counter.value.bits)
 
     def _retest(self, count: TripCount) -> Iterator[BodyItem]:
         for each in count.retest:
@@ -223,7 +240,7 @@ class Expansion:
 
 def _entry_test(entry: EntryCondition) -> list[Instruction]:
     code, registers = [], []
-    for scratch, value in enumerate((entry.left, entry.right), SCRATCH):
+    for scratch, value in enumerate((entry.left, entry.right), SCRATCH + 1):
         is_register = len(value.terms) == 1 and value.terms[0][1] == 1 and not value.constant
         code += [] if is_register else emit.compute(scratch, value)
         registers.append(value.terms[0][0] if is_register else scratch)

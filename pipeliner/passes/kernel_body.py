@@ -1,5 +1,6 @@
 """A candidate kernel: the loop's body if-converted, strength-reduced, unrolled and renamed, with one counter."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -77,7 +78,8 @@ class KernelBody:
         named = {register for item in self.items for register in (*item.read, *item.written)}
         has_side_exit = any(item.is_exit for item in self.work)
         unnamed = set() if has_side_exit or not self.count else self.loop_carried & self.loop.writable - named
-        return sorted(register for register in unnamed if register < FIRST_VECTOR)
+        homes = sum(register >= FIRST_VECTOR for register in self.loop.writable - self.loop_carried)
+        return sorted(register for register in unnamed if register < FIRST_VECTOR)[:homes]
 
     @cached_property
     def _files(self) -> dict[int, str]:
@@ -85,23 +87,30 @@ class KernelBody:
         return {each.register: file_of_letter(each.letter) for item in self.items for each in item.instruction.operands}
 
     @cached_property
-    def free_registers(self) -> dict[str, int]:
+    def _left_over(self) -> Counter[str]:
         """The registers of each file that are left for the temporaries."""
-        held = [self._files[k] for k in self._files.keys() - self.temporaries if k >= FIRST_VIRTUAL]
+        held = Counter(self._files[k] for k in self._files.keys() - self.temporaries if k >= FIRST_VIRTUAL)
         unnamed = self.loop.writable - self.loop_carried - self._files.keys()
-        free = [file_of(k) for k in (*unnamed, *self.live_through)]
-        return {file: max(free.count(file) - held.count(file) - SPARE_REGISTERS, 0) for file in (GENERAL, VECTOR)}
+        return Counter(map(file_of, (*unnamed, *self.live_through))) - held
+
+    @cached_property
+    def _max_live(self) -> Counter[str]:
+        """MaxLive of the temporaries in each file, before anything is reordered."""
+        live, most = set[int](), Counter[str]()
+        for item in reversed(self.work):
+            most |= Counter(self._files[each] for each in live.union(item.written) & self.temporaries)
+            live = live_before([item], live)
+        return most
 
     @property
     def fits_in_program_order(self) -> bool:
-        """Whether the free registers hold MaxLive of the temporaries, before anything is reordered."""
-        live = set[int]()
-        for item in reversed(self.work):
-            files = [self._files[each] for each in live.union(item.written) & self.temporaries]
-            if any(files.count(file) > free for file, free in self.free_registers.items()):
-                return False
-            live = live_before([item], live)
-        return True
+        return self._max_live <= self._left_over
+
+    @property
+    def free_registers(self) -> dict[str, int]:
+        """The limit on MaxLive in each file. It keeps registers spare, unless the program order already needs them."""
+        needed = self._max_live & self._left_over
+        return {file: max(self._left_over[file] - SPARE_REGISTERS, needed[file]) for file in (GENERAL, VECTOR)}
 
 
 def kernel_body(analysed: AnalysedLoop, unroll_factor: int, reduces_strength: bool, splits: bool) -> KernelBody | None:
@@ -128,9 +137,9 @@ def kernel_body(analysed: AnalysedLoop, unroll_factor: int, reduces_strength: bo
     new_names = reused | {register: virtual.new() for register in unused if register in in_use}
     items = [item.renamed(lambda register: new_names.get(register, register)) for item in items]
     pointers = [each._replace(register=reused.get(each.register, each.register)) for each in pointers]
-    counters = [Pointer(virtual.new(), count.distance, -count.step)] if count else []
-    derived = []
-    for register in (each for each in unused if each not in reused.values()):
+    remaining = [each for each in unused if each not in reused.values()]
+    counters, derived = [_counter(count, remaining, induction, virtual)] if count else [], []
+    for register in (each for each in remaining if each != counters[0].register):
         if found := strength_reduction.eliminated(register, induction, counters + pointers):
             derived.append(found)
         else:
@@ -162,6 +171,13 @@ def kernel_body(analysed: AnalysedLoop, unroll_factor: int, reduces_strength: bo
         if body.fits_in_program_order:
             break
     return body
+
+
+def _counter(count: TripCount, unused: list[int], induction: InductionAnalysis, virtual: VirtualRegisters) -> Pointer:
+    """The kernel's counter, in the register of the loop's own if that counts down and serves nothing else."""
+    distance = count.distance
+    own = (each for each in unused if distance.terms == ((each, 1),) and induction.steps[each][1] == distance.bits)
+    return Pointer(next(own, virtual.new()), distance, -count.step)
 
 
 def _increment(pointer: Pointer, work: list[BodyItem], unroll_factor: int, core: Core) -> BodyItem:

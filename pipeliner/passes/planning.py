@@ -103,7 +103,8 @@ class Planner:
                 self._consider(problem, problem.solve(seconds, is_deterministic, within_registers=not fits))
         if self._best is None:
             too_large = self._best_first(each for each in self._problems if not self._may_fit(each))
-            raise Unsupported(Cause.TOO_LARGE if next(too_large, None) else self._cause)
+            is_size = self._cause is Cause.GAINS_NOTHING and next(too_large, None)
+            raise Unsupported(Cause.TOO_LARGE if is_size else self._cause)
         is_affordable = len(self._best.expansion.body.items) ** 2 <= MOST_SCHEDULED_PAIRS
         if is_affordable and (pairing := with_doubtful_pairs(self._best.expansion)):
             saving = CHANCE_OF_PAIRING * pairing.cycles_saved / pairing.expansion.period
@@ -218,7 +219,8 @@ class Planner:
     def _cost_bound(self, problem: SchedulingProblem, period: int | None = None) -> float:
         """The estimated cost of code that meets a lower bound on its period."""
         body, stages, period = problem.body, problem.stages, period or problem.least_period
-        further = period + fmean(model.tables.taken_branch for model, _ in self._scenarios)
+        # A stall hides the cost of the taken branch, but a kernel that is bound by its issue slots has none.
+        further = max(period, problem.issue_bound + fmean(model.tables.taken_branch for model, _ in self._scenarios))
         new = LoopTime((stages + FILLING * (stages > 1)) * period + self._overhead / 2, further)
         total = fmean(self._usual_cycles(new, original, body.unroll_factor, stages) for original in self._original)
         return self._charged(total, self._estimated_bytes(problem))

@@ -42,10 +42,10 @@ class SchedulingProblem:
     @cached_property
     def least_period(self) -> int:
         """MII, the greater of ResMII and RecMII, or the bound from the issue slots if that is greater."""
-        return max(resource_bound(self.instance), recurrence_bound(self.instance), self._issue_bound)
+        return max(resource_bound(self.instance), recurrence_bound(self.instance), self.issue_bound)
 
     @cached_property
-    def _issue_bound(self) -> int:
+    def issue_bound(self) -> int:
         """ResMII does not see that an instruction which issues alone takes the first slot too."""
         core, code = self.body.analysed.core.pessimistic, [item.instruction for item in self.body.items]
         core.learn(code)
@@ -54,7 +54,7 @@ class SchedulingProblem:
 
     def bounds(self) -> Iterator[int]:
         """Lower bounds on the period, from the cheapest to `least_period`."""
-        yield self._issue_bound
+        yield self.issue_bound
         if self._relaxation:
             yield self._relaxation.least_period
         yield self.least_period

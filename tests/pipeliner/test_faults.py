@@ -111,7 +111,7 @@ def test_an_assumed_overlap_is_named_and_each_remedy_works():
 def test_a_value_barrier_is_pipelined_and_still_hides_its_value(qualifier, save):
     path = save("a.c", (FOLDER / "barrier.c").read_text().replace("__asm__", f"__asm__ {qualifier}"))
     ours = crosscheck.compile(path, A55)
-    mnemonics = [line.split()[0] for line in function_in(ours.assembly, "canon")]
+    mnemonics = [line.split()[0].replace("stur", "str") for line in function_in(ours.assembly, "canon")]
     assert ours.loops[0].pipelined and mnemonics.count("asr") == mnemonics.count("and") == mnemonics.count("strh") > 1
     found, expected = (
         LinkedProgram(text, A55).call("canon", (A, B, 99), MEMORY) for text in (ours.assembly, clangs(path))
@@ -281,7 +281,7 @@ def source_lines(assembly, tmp_path):
             place = located[1]
         elif instruction := re.match(r" +\w+:\s+(\S+)", line):
             found.append((instruction[1], place))
-    return found
+    return [each for each in found if each[0] != "nop"]  # the padding depends on the size of the new code
 
 
 @pytest.mark.parametrize("is_in_header", [False, True])

@@ -145,7 +145,7 @@ def test_so_does_one_whose_overflow_the_assembler_reports():
 
 def test_a_short_branch_over_new_code_stays_in_reach(save):
     loop = "for (long i = 0; i < 64; i++) y[i] = x[i] * x[i] * x[i];"
-    far = f'if (__builtin_expect(k & 4, 4)) {{ {loop} __asm__ volatile("b 1f\\n.space 32600\\n1:"); }} y += 64; {loop}'
+    far = f'if (__builtin_expect(k & 4, 4)) {{ {loop} __asm__ volatile("b 1f\\n.space 32660\\n1:"); }} y += 64; {loop}'
     path = save("a.c", f"void f(float *restrict y, float *restrict x, long k) {{ {far} }}")
     assert "\ttb" in clangs(path, cflags=["-fno-unroll-loops"])
     assert [loop.cause for loop in loops_of(path, "-fno-unroll-loops")] == [branch_range.OUT_OF_REACH, ""]

@@ -40,7 +40,8 @@ def test_independent_iterations_overlap_on_free_registers():
 
 def test_a_recurrence_through_memory_bounds_the_period():
     plan = planner_for({(LOAD, STORE): Overlap(0), (STORE, LOAD): Overlap(1)}).plan()
-    assert plan.cycles == 3 + 4 + 4  # the latencies of the load and of the two products
+    latencies = 3 + 4 + 4 + 1  # of the load, the two products and the store
+    assert plan.expansion.period == latencies * plan.expansion.body.unroll_factor
 
 
 def test_a_loop_that_may_not_grow_is_refused():
