@@ -20,6 +20,8 @@ from rcmsp.runtime.clock import Clock
 if TYPE_CHECKING:
     from pipeliner.aarch64.cores.core import Core
 
+ASSEMBLY = ".s"  # the extension, in either case
+
 
 def compile(
     path: str | PathLike[str],
@@ -57,7 +59,7 @@ def _listed(given: str | Sequence[str]) -> list[str]:
 
 
 def is_assembly(path: Path) -> bool:
-    return path.suffix.lower() == ".s"
+    return path.suffix.lower() == ASSEMBLY
 
 
 def options_of(max_growth: float | None, seconds: float | None, functions: Sequence[str]) -> CompileOptions:

@@ -14,6 +14,7 @@ from pathlib import Path
 import instances
 from instances.public_sets import SETS
 from loopgraph.readers import IR, SOURCES
+from pipeliner.api import ASSEMBLY
 from rcmsp import InputError, Instance, Machine, unroll
 from rcmsp.checking.chaining import has_delays
 from rcmsp.errors import located, option, warn_of_input
@@ -175,12 +176,12 @@ def find_sources(paths: Sequence[Path], options: LoadOptions) -> Iterator[LoopSo
         options.warn(f"{option('resources')} has no effect, since no loop comes from GraphML")
     if options.machine and read.isdisjoint(registered(TimingSource.MACHINE)):
         options.warn(f"{option('machine')} has no effect, since no loop comes from C, LLVM IR or DOT")
-    if options.restrict and read.isdisjoint(SOURCES + IR):
-        options.warn(f"{option('restrict')} has no effect, since no loop comes from C or LLVM IR")
+    if options.restrict and read.isdisjoint((*SOURCES, *IR, ASSEMBLY)):
+        options.warn(f"{option('restrict')} has no effect, since no loop comes from C, LLVM IR or assembly")
     if options.cpu and read.isdisjoint(registered(TimingSource.CPU)):
         options.warn(f"{option('cpu')} has no effect, since no loop comes from C or assembly")
-    if options.cflags and read.isdisjoint(SOURCES):
-        options.warn(f"{option('cflags')} has no effect, since no loop comes from C")
+    if options.cflags and read.isdisjoint((*SOURCES, ASSEMBLY)):
+        options.warn(f"{option('cflags')} has no effect, since no loop comes from C or assembly")
 
 
 def load_all(paths: Sequence[Path], options: LoadOptions) -> list[tuple[str, Instance]]:

@@ -1,6 +1,5 @@
 """A candidate kernel: the loop's body if-converted, strength-reduced, unrolled and renamed, with one counter."""
 
-from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -87,33 +86,28 @@ class KernelBody:
         return {each.register: file_of_letter(each.letter) for item in self.items for each in item.instruction.operands}
 
     @cached_property
-    def _left_over(self) -> Counter[str]:
+    def free_registers(self) -> dict[str, int]:
         """The registers of each file that are left for the temporaries."""
-        held = Counter(self._files[k] for k in self._files.keys() - self.temporaries if k >= FIRST_VIRTUAL)
+        held = [self._files[k] for k in self._files.keys() - self.temporaries if k >= FIRST_VIRTUAL]
         unnamed = self.loop.writable - self.loop_carried - self._files.keys()
-        return Counter(map(file_of, (*unnamed, *self.live_through))) - held
-
-    @cached_property
-    def _max_live(self) -> Counter[str]:
-        """MaxLive of the temporaries in each file, before anything is reordered."""
-        live, most = set[int](), Counter[str]()
-        for item in reversed(self.work):
-            most |= Counter(self._files[each] for each in live.union(item.written) & self.temporaries)
-            live = live_before([item], live)
-        return most
+        free = [file_of(k) for k in (*unnamed, *self.live_through)]
+        return {file: max(free.count(file) - held.count(file) - SPARE_REGISTERS, 0) for file in (GENERAL, VECTOR)}
 
     @property
     def fits_in_program_order(self) -> bool:
-        return self._max_live <= self._left_over
+        """Whether the free registers hold MaxLive of the temporaries, before anything is reordered."""
+        live = set[int]()
+        for item in reversed(self.work):
+            files = [self._files[each] for each in live.union(item.written) & self.temporaries]
+            if any(files.count(file) > free for file, free in self.free_registers.items()):
+                return False
+            live = live_before([item], live)
+        return True
 
-    @property
-    def free_registers(self) -> dict[str, int]:
-        """The limit on MaxLive in each file. It keeps registers spare, unless the program order already needs them."""
-        needed = self._max_live & self._left_over
-        return {file: max(self._left_over[file] - SPARE_REGISTERS, needed[file]) for file in (GENERAL, VECTOR)}
 
-
-def kernel_body(analysed: AnalysedLoop, unroll_factor: int, reduces_strength: bool, splits: bool) -> KernelBody | None:
+def kernel_body(
+    analysed: AnalysedLoop, unroll_factor: int, reduces_strength: bool, splits: bool, renames: bool = True
+) -> KernelBody | None:
     """Build one candidate. Returns None if a pass that is asked for changes nothing, or a step needs two additions."""
     loop, induction, count, virtual = analysed.loop, analysed.induction, analysed.count, VirtualRegisters()
     counted_exit = count.exit.position if count else None  # the new counter replaces it
@@ -161,7 +155,8 @@ def kernel_body(analysed: AnalysedLoop, unroll_factor: int, reduces_strength: bo
     counter = counters[0] if counters else None
     flags_are_in_use = FLAGS in loop_carried or any(FLAGS in item.written for item in work)
     # A loop that uses every register also keeps temporaries in those that it carries. Then fewer webs are renamed.
-    for pinned in (set(), loop_carried, set(range(FIRST_VIRTUAL))):
+    physical = set(range(FIRST_VIRTUAL))
+    for pinned in (set(), loop_carried, physical) if renames else (physical,):
         renamed = coalesced(with_webs_renamed(work, loop_carried, pinned, virtual), loop_carried)
         increments = {each.register: _increment(each, renamed, unroll_factor, analysed.core) for each in shared}
         additions = [item for item in increments.values() if not item.is_access]

@@ -95,6 +95,8 @@ class Planner:
         if self._is_too_short:
             raise Unsupported(f"it runs at most {self._trips} time(s) in a row")
         tried, solves = list(islice(self._heuristic_attempts(), MOST_HEURISTIC_SCHEDULES)), 0
+        if any(not fits or result.period != problem.least_period for problem, result, fits in tried):
+            self._try_without_renaming()
         seconds, is_deterministic = self._options.seconds, self._options.is_deterministic
         for problem, result, fits in tried if seconds != 0 else ():
             is_open = not fits or result.period != result.period_bound
@@ -127,6 +129,13 @@ class Planner:
                 yield problem, result, fits
                 if (pairs := pairs + len(problem.body.items) ** 2) > MOST_SCHEDULED_PAIRS:
                     return
+
+    def _try_without_renaming(self) -> None:
+        """Reorder the loop on its own registers, which beats renaming where very few are free."""
+        body = kernel_body(self._analysed, 1, reduces_strength=False, splits=False, renames=False)
+        is_new = body and body.work and any(each.body.temporaries for each in self._problems)
+        for problem in self._best_first(filter(self._may_fit, [SchedulingProblem(body, 1)] if body and is_new else [])):
+            self._consider(problem, problem.solve_heuristically())
 
     def least_cost(self) -> float:
         """An estimate from below of the cost of any plan, without scheduling."""

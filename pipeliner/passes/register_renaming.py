@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from pipeliner.aarch64 import emit
-from pipeliner.aarch64.registers import FIRST_VIRTUAL
+from pipeliner.aarch64.registers import FIRST_VIRTUAL, LOW_VECTORS
 from pipeliner.passes.items import BodyItem, VirtualRegisters, live_before
 
 
@@ -90,11 +90,18 @@ def coalesced(items: Sequence[BodyItem], loop_carried: set[int]) -> list[BodyIte
         pair = [each.register for each in items[k].instruction.operands]
         listed = {each.register for item in items for each in item.instruction.operands if each.member is not None}
         free = [each for each in pair if each >= FIRST_VIRTUAL and each not in loop_carried and each not in listed]
-        if free and not _interfere(items, k, pair, loop_carried):
-            merged = {free[0]: pair[1 - pair.index(free[0])]}
+        merged = {each: pair[1 - pair.index(each)] for each in free[:1]}
+        if merged and _can_encode(items, merged) and not _interfere(items, k, pair, loop_carried):
             del items[k]
             items = [item.renamed(lambda register, merged=merged: merged.get(register, register)) for item in items]  # type: ignore[misc]
     return items
+
+
+def _can_encode(items: Sequence[BodyItem], merged: dict[int, int]) -> bool:
+    """Whether each operand that needs one of the low vector registers can still have one."""
+    code = (item.instruction for item in items)
+    low = {each.register for instruction in code for each in instruction.operands if instruction.needs_low_vector(each)}
+    return all(merged[old] in LOW_VECTORS or merged[old] >= FIRST_VIRTUAL for old in low & merged.keys())
 
 
 def _interfere(items: Sequence[BodyItem], copy: int, pair: list[int], loop_carried: set[int]) -> bool:

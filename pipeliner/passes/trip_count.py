@@ -115,7 +115,7 @@ def _may_wrap(loop: MachineLoop, induction: InductionAnalysis, side: Affine, ste
 
 
 def _retest(loop: MachineLoop, exit: Exit, test: FlagsComparison, goes_on: str) -> tuple[Instruction, ...]:
-    if loop.parts[-1] != exit or FLAGS in exit.live_out:
+    if loop.parts[-1] != exit or FLAGS in exit.live_out | loop.live_in:
         return ()
     if test.position == exit.position:
         return (exit.branch,)

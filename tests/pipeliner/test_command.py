@@ -8,6 +8,7 @@ import pytest
 
 from tests.pipeliner.support import A55, CUBE, DATA, LinkedProgram, cc, clangs, function_in  # isort: skip (it may skip)
 
+import cpmod
 import crosscheck
 import rcmsp
 from pipeliner import tools
@@ -86,6 +87,7 @@ def test_machine_loops_are_ordinary_instances(cpu, cli, save):
     path = save("a.c", CUBE.replace("interleave", "unroll"))
     loop = rcmsp.read(path, cpu=cpu)
     assert loop.registers.keys() == {"general", "vector"} and loop.operations[0].origin == "a.c:3"
+    assert cpmod.solve(loop, objective="stages").period < 8  # the counted exit orders no access
     assert crosscheck.check(loop, period=20, time_limit=10).certified
     assert cli("convert", path, "a.json", "--cpu", cpu).code == 0 and rcmsp.read("a.json") == loop
     assert "The least period is" in cli("explain", path, "--cpu", cpu, "--time-limit", "1").out

@@ -59,7 +59,9 @@ class Listing:
             line = self.lines[k]
             if label := LABEL.match(line):
                 waiting.append(label[1])
-            elif k == positions[-1] or (line and not _WITHOUT_BYTES.match(line) and not _ASSIGNMENT.match(line)):
+            elif k == positions[-1] or (
+                line and not any(each.match(line) for each in (_WITHOUT_BYTES, _ASSIGNMENT, _SECTION))
+            ):
                 self.code[k] = decode(line) if k in self.origins else OPAQUE
                 self.labels |= dict.fromkeys(waiting, k)
                 items.append(k)
