@@ -62,6 +62,7 @@ TAKING_ANY_LANE = _words("mov dup ins [su]mov")  # all others take a 16-bit lane
 ERRATUM_835769 = _words("madd msub [su]maddl [su]msubl")  # on a Cortex-A53 these must not follow an access directly
 
 NOT_EQUAL, GREATER, SIGNED = "ne", ("gt", "hi"), ("lt", "gt")
+ON_SIGN = {"pl": "ge", "mi": "lt"}  # as comparisons of the result with zero
 STRICT = {"lt": "lt", "le": "lt", "lo": "lo", "ls": "lo", "gt": "gt", "ge": "gt", "hi": "hi", "hs": "hi"}
 _OPPOSITES = {"eq": "ne", "hs": "lo", "mi": "pl", "vs": "vc", "hi": "ls", "ge": "lt", "gt": "le"}
 OPPOSITE = _OPPOSITES | {second: first for first, second in _OPPOSITES.items()}

@@ -70,7 +70,7 @@ class _Proof:
             self.live.setdefault(text.at(place), set()).update(names)
         self.branches: set[Hashable] = set()  # the tests of the original loop's inner branches
         self.states, events = [Registers(self.terms)], list[Event]()
-        for iteration in range(2 * obligation.iterations + 1):
+        for iteration in range(2 * obligation.iterations + obligation.unroll_factor):
             self.states.append(self._original_iteration(iteration, events))
         self.entry = LoopEntry(Registers(self.terms), self.states[1])
         for step in obligation.preheader:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
-from pipeliner.checker.terms import Condition, LinearForm, Refuted
+from pipeliner.checker.terms import Condition, LinearForm, Refuted, number
 
 SMALL = 1 << 28  # constants below it cannot make a number of 31 bits wrap round in 32
 
@@ -17,6 +17,7 @@ def tests_passed(
     from below. So does the kernel's condition to run `again`, which must cover `unroll_factor` more tests: those of the
     kernel iteration that has just ended. The result is negative if it does not.
     """
+    goes_on = [_as_comparison(each) for each in goes_on]
     distances = _distances(goes_on)
     step = distances[0].above(distances[1])
     if step is None or not 0 < step * len(goes_on) < SMALL or any(a.above(b) != step for a, b in pairwise(distances)):
@@ -31,6 +32,14 @@ def tests_passed(
             raise Refuted("nothing shows that the loop's counter starts before its end")
     on_entering = max((_at_least(distances[0], each) for each in entering), default=0)
     return min(-(-on_entering // step), -(-_at_least(distances[0], again) // step) - unroll_factor)
+
+
+def _as_comparison(condition: Condition) -> Condition:
+    """A number is negative if it is less than zero, with its sign."""
+    kind, value, *_ = condition.test
+    if kind != "negative" or not isinstance(value, LinearForm):
+        return condition
+    return Condition(("less", True, value, number(0, value.bits)), condition.answer)
 
 
 def _distances(goes_on: Sequence[Condition]) -> list[LinearForm]:

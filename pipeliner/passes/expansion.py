@@ -15,6 +15,7 @@ from pipeliner.aarch64.cores.tables import ALONE, EITHER, FIRST, SECOND
 from pipeliner.aarch64.instructions import Instruction
 from pipeliner.aarch64.registers import FIRST_VIRTUAL, FLAGS
 from pipeliner.affine import Affine
+from pipeliner.loop import lines_in
 from pipeliner.passes.dead_code import live_items
 from pipeliner.passes.items import NEW, BodyItem, Issue, live_before
 from pipeliner.passes.kernel_body import KernelBody
@@ -176,8 +177,7 @@ class Expansion:
         reloads = [emit.vector_to_general(register, home) for home, register in homes]
         ending = [*map(BodyItem, [*reloads, *self._final_values()]), *self._retest(count)]
         if count.replaces_loop:
-            tail = [BodyItem(each, position, copy=self.least_iterations) for position, each in count.tail]
-            epilogue, live = live_items(epilogue + ending + tail, self.live_after)
+            epilogue, live = live_items([*epilogue, *ending, *self._peeled(count)], self.live_after)
             prologue, _ = live_items([*map(BodyItem, setup), *prologue], live | live_before(kernel, live))
             return PipelinedCode([], prologue, kernel, epilogue)
         guard = self._guard(count, counter.register if self._guard_sets_counter else SCRATCH, spare)
@@ -231,6 +231,13 @@ class Expansion:
         if (counter := self.body.counter) and counter.register < FIRST_VIRTUAL:
             missing = lag(counter) + self._least_distance - counter.value.constant
             yield from emit.add_constant(counter.register, counter.register, missing, counter.value.bits)
+
+    def _peeled(self, count: TripCount) -> Iterator[BodyItem]:
+        """The iterations that the unroll factor leaves over, and then the tail, as they were written."""
+        remainder = (count.iterations or 0) % self.body.unroll_factor
+        for k in range(remainder + 1):
+            for position, instruction in lines_in(self.body.loop.parts) if k < remainder else count.tail:
+                yield BodyItem(instruction, position, copy=self.least_iterations + k)
 
     def _retest(self, count: TripCount) -> Iterator[BodyItem]:
         for each in count.retest:

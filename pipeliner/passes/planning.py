@@ -9,7 +9,7 @@ from statistics import fmean
 
 from pipeliner.aarch64 import INSTRUCTION_BYTES
 from pipeliner.aarch64.cores.core import Core
-from pipeliner.loop import MachineLoop, Unsupported
+from pipeliner.loop import Line, MachineLoop, Unsupported
 from pipeliner.options import CompileOptions
 from pipeliner.passes.cost_model import LoopTime, original_time, pipelined_time
 from pipeliner.passes.doubtful_pairing import with_doubtful_pairs
@@ -160,11 +160,11 @@ class Planner:
 
     @cached_property
     def _problems(self) -> list[SchedulingProblem]:
-        problems = []
+        problems, is_straight_line = [], sum(not isinstance(part, Line) for part in self._loop.parts) == 1
         for factor, passes in product(UNROLL_FACTORS, OPTIONAL_PASSES):
             if factor > 1 and factor * len(self._loop.code_by_position) > MOST_UNROLLED:
                 break
-            if self._replaces_loop and self._trips % factor:  # nothing would run the remainder
+            if self._peeled(factor) and not is_straight_line:
                 continue
             body = kernel_body(self._analysed, factor, *passes)
             most_stages = min(MOST_STAGES, (self._trips - self._left_over) // factor)
@@ -173,6 +173,10 @@ class Planner:
                 problems += [SchedulingProblem(body, stages, loosest) for stages in range(1, most_stages)]
                 problems.append(loosest)
         return problems
+
+    def _peeled(self, factor: int) -> int:
+        """The iterations that the epilogue runs as written, since no original loop is left for the remainder."""
+        return self._trips % factor if self._replaces_loop else 0
 
     def _may_fit(self, problem: SchedulingProblem) -> bool:
         return self._fits(self._estimated_bytes(problem))
@@ -198,7 +202,8 @@ class Planner:
 
     def _estimated_bytes(self, problem: SchedulingProblem) -> int:
         body = problem.body
-        return (problem.stages * len(body.work) + len(body.control) + self._overhead) * INSTRUCTION_BYTES
+        peeled = self._peeled(body.unroll_factor) * self._loop.bytes
+        return (problem.stages * len(body.work) + len(body.control) + self._overhead) * INSTRUCTION_BYTES + peeled
 
     @property
     def _left_over(self) -> int:
@@ -222,7 +227,7 @@ class Planner:
         return (
             new.shortest
             + ((iterations - remainder) / factor - stages) * new.further
-            + (remainder + self._left_over) * original.further
+            + (remainder - self._peeled(factor) + self._left_over) * original.further
         )
 
     def _cost_bound(self, problem: SchedulingProblem, period: int | None = None) -> float:
@@ -232,7 +237,8 @@ class Planner:
         further = max(period, problem.issue_bound + fmean(model.tables.taken_branch for model, _ in self._scenarios))
         new = LoopTime((stages + FILLING * (stages > 1)) * period + self._overhead / 2, further)
         total = fmean(self._usual_cycles(new, original, body.unroll_factor, stages) for original in self._original)
-        return self._charged(total, self._estimated_bytes(problem))
+        peeled = self._peeled(body.unroll_factor) * self._original[0].further
+        return self._charged(total + peeled, self._estimated_bytes(problem))
 
     @property
     def _incumbent_cost(self) -> float:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from pipeliner.aarch64 import emit
 from pipeliner.aarch64.affine_semantics import FlagsComparison
 from pipeliner.aarch64.instructions import Instruction
-from pipeliner.aarch64.mnemonics import GREATER, NOT_EQUAL, SIGNED, STRICT
+from pipeliner.aarch64.mnemonics import GREATER, NOT_EQUAL, ON_SIGN, SIGNED, STRICT
 from pipeliner.aarch64.registers import FLAGS
 from pipeliner.affine import DOUBLE_WORD, Affine
 from pipeliner.loop import Exit, Line, MachineLoop, lines_in
@@ -59,6 +59,10 @@ def trip_count_of(loop: MachineLoop, induction: InductionAnalysis) -> TripCount 
 
 def _count(loop: MachineLoop, induction: InductionAnalysis, exit: Exit) -> TripCount | None:
     test, goes_on = induction.tests[exit.position], exit.branch.inverted().condition
+    retest = _retest(loop, exit, test, goes_on)
+    if goes_on in ON_SIGN:
+        result = test.left.plus(test.right, -1)
+        test, goes_on = FlagsComparison(result, Affine(bits=result.bits), test.position), ON_SIGN[goes_on]
     left, right = induction.step_of(test.left), induction.step_of(test.right)
     if left is None or right is None:
         return None
@@ -74,14 +78,15 @@ def _count(loop: MachineLoop, induction: InductionAnalysis, exit: Exit) -> TripC
     step = right - left if left_is_greater else left - right
     if not 0 < step <= MOST_STEP or not all(map(emit.can_compute, [distance, *(on_entry[:2] if on_entry else ())])):
         return None
-    retest = _retest(loop, exit, test, goes_on)
     count = TripCount(exit, distance, step, on_entry, retest, bool(retest))
-    if loop.is_replaceable and (constant := _as_constant(loop, induction, count, goes_on)):
+    if loop.is_replaceable and (constant := _as_constant(loop, induction, count, test, goes_on)):
         return constant
     return None if on_entry and FLAGS in loop.live_in else count  # the test on entry would overwrite the flags
 
 
-def _as_constant(loop: MachineLoop, induction: InductionAnalysis, count: TripCount, goes_on: str) -> TripCount | None:
+def _as_constant(
+    loop: MachineLoop, induction: InductionAnalysis, count: TripCount, test: FlagsComparison, goes_on: str
+) -> TripCount | None:
     """The same count with its number of iterations, if constant propagation through the preheader proves that."""
     is_strict = goes_on == NOT_EQUAL or STRICT[goes_on] == goes_on
     distance = count.distance.shifted(0 if is_strict else 1)
@@ -92,7 +97,7 @@ def _as_constant(loop: MachineLoop, induction: InductionAnalysis, count: TripCou
     if goes_on == NOT_EQUAL:
         wraps = first.constant % count.step != 0
     else:
-        sides = induction.tests[count.exit.position][:2]
+        sides = test.left, test.right
         wraps = any(_may_wrap(loop, induction, side, tests_passed, STRICT[goes_on] in SIGNED) for side in sides)
     is_last = loop.parts[-1] == count.exit
     before = () if is_last else loop.parts[: loop.parts.index(count.exit)]
@@ -123,7 +128,7 @@ def _retest(loop: MachineLoop, exit: Exit, test: FlagsComparison, goes_on: str) 
     undoing: list[Instruction] = []
     if not setter.is_comparison:
         result = setter.operands[0]
-        if goes_on == NOT_EQUAL:
+        if goes_on == NOT_EQUAL or goes_on in ON_SIGN:
             setter = emit.compare_with_zero(result)
         elif setter.read == (result.register,) and result.writes and setter.fields[1] == "@" and not test.right.terms:
             undoing = emit.add_constant(result.register, result.register, test.right.constant, result.bits)

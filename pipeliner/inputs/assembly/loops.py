@@ -22,6 +22,7 @@ from pipeliner.loop import MOST_INSTRUCTIONS, Detour, Line, MachineLoop, Unsuppo
 from pipeliner.options import Assumptions, Warn
 from pipeliner.passes.as_written import instance_as_written
 from rcmsp import InputError, Instance
+from rcmsp.errors import option
 
 _UNWINDING = re.compile(r"\t\.cfi_(?:def_cfa|def_cfa_register|register|return_column) (.*)")
 _NEVER_FREE = frozenset([abi.PLATFORM_REGISTER, registers.FRAME_POINTER, registers.STACK_POINTER, registers.FLAGS])
@@ -34,6 +35,8 @@ class Source:
         self.path, self.assumptions = path, assumptions
         text, self.assembler = preprocessed(path, cflags, warn)
         self.listing = Listing(self.assembler.expanded(text))
+        if not self.listing.origins:
+            warn(f"it has no instruction once it is expanded; a condition in it may need a macro in {option('cflags')}")
 
     @cached_property
     def live(self) -> dict[int, frozenset[int]]:

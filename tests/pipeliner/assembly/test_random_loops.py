@@ -18,6 +18,7 @@ SHAPES = [
     ("add x3, x1, x2", "", "cmp x1, x3; b.lo 1b", lambda n: 32 * n),
     ("add x3, x1, x2", "", "cmp x3, x1; b.ne 1b", lambda n: 32 * n),
     ("neg x2, x2", "", "adds x2, x2, #1; b.ne 1b", lambda n: n),
+    ("neg w2, w2", "", "adds w2, w2, #2; b.mi 1b", lambda n: 2 * n),
     ("", "cbz x2, 2f", "sub x2, x2, #1; b 1b", lambda n: n),
     ("", "eor x4, x4, x2; subs x2, x2, #1; b.lt 2f", "b 1b", lambda n: n),
     ("b 3f", "", "3: subs x2, x2, #1; b.ge 1b", lambda n: n),
@@ -63,7 +64,7 @@ def program(seed):
     """The text, whether its arrays are apart, and the counts to call it with."""
     r = random.Random(seed)
     before, top, latch, count_of = SHAPES[seed % len(SHAPES)]
-    constant, alias = r.choice([None, r.choice([2, 3, 4, 7, 12, 16])]), r.choice(ALIASES)
+    constant, alias = r.choice([None, r.choice([2, 3, 4, 7, 12, 16, 41, 67])]), r.choice(ALIASES)
     body = [statement(r, k) for k in range(r.randrange(4, 14))]
     body.insert(r.randrange(len(body)), r.choice(["add x1, x1, #32", "ldp q16, q17, [x1], #32"]))
     body.insert(r.randrange(len(body)), r.choice(["str q16, [x0], #16", "stp x4, x5, [x0, #32]!"]))

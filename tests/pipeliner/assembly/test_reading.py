@@ -37,6 +37,11 @@ def test_a_small_s_is_preprocessed_with_a_warning(save):
         assert compiled(save("f.s", "#define N 1\n" + function(latch="subs x2, x2, #N; b.ne 1b"))).loops
 
 
+def test_a_source_that_a_condition_empties_gets_a_warning(save):
+    with pytest.warns(InputWarning, match="has no instruction once it is expanded"):
+        assert not compiled(save("f.S", f"#ifdef NEON\n{function()}#endif\n")).loops
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_files_as_windows_saves_them(encoding, tmp_path):
     (path := tmp_path / "carry.S").write_text((FOLDER / "carry.S").read_text(), encoding=encoding, newline="\r\n")
@@ -170,7 +175,8 @@ def test_buffers_that_an_outer_loop_swaps_stay_apart_only_by_guess(save):
         ("mov x9, #12; 2: mov x2, x9", COUNT_DOWN, "subs x3, x3, #1; b.ne 2b", True),
         ("mov x2, #12; 2: ldr x9, [x1]; subs x3, x3, #1; b.ne 2b", COUNT_DOWN, "", True),
         ("add x2, x1, #192", "cmp x1, x2; b.lo 1b", "", True),
-        ("mov x2, #100", "subs x2, x2, #8; b.gt 1b", "", True),
+        ("mov x2, #11", "subs x2, x2, #1; b.pl 1b", "", True),
+        ("mov x2, #290", "subs x2, x2, #8; b.gt 1b", "", True),
         ("mov x9, #12; 2: mov x2, x9", COUNT_DOWN, "add x9, x9, #1; subs x3, x3, #1; b.ne 2b", False),
         ("mov x2, #12; cbz x3, 1f; mov x2, #13", COUNT_DOWN, "", False),
         ("mov x2, #12; cbz x3, 2f; add x2, x2, #4; 2: nop", COUNT_DOWN, "", False),
@@ -181,4 +187,5 @@ def test_only_a_constant_trip_count_deletes_the_loop(before, latch, after, is_co
     path = save("f.S", function(before=before, latch=latch, after=f"{after}; ret"))
     compilation = compiled(path, restrict=True, loops=str(4 + before.count(";")))
     assert "_kernel:" in compilation.assembly and ("_original:" not in compilation.assembly) == is_constant
+    assert compilation.loops[-1].cycles < 0.6 * compilation.loops[-1].o2_cycles
     assert_same(path, compilation, (A, B, C, 1), (A, B, C, 3))
