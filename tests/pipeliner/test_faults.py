@@ -334,11 +334,14 @@ def test_functions_that_were_not_asked_for_are_not_analysed(save):
         assert list(alone.loops) == ["cube:15"] and len(alone.machine_ir.functions) == 2 and len(build.loops) == 4
 
 
-def test_a_literal_load_moves_only_if_it_reads_a_constant(save):
-    terms = "".join(f"s = s * x + {k + 0.37}; t = t * x + {k + 0.61};" for k in range(18))
-    loop = "\n#pragma clang loop vectorize(disable) interleave(disable)\nfor (long i = 0; i < n; i++)"
-    constants = f"void f(double *restrict y, double *a, long n) {{{loop} {{ double x = a[i], s = x, t = x; {terms} y[i] = s * t; }} }}"
-    path = save("a.c", f"double g; {constants}\nvoid h(double *y, long n) {{{loop} y[i] *= g * g; }}")
-    ours = crosscheck.compile(path, A55, cflags="-mcmodel=tiny", time_limit=0)
-    kernel = ours.assembly.partition("_kernel:")[2].partition(".LBB")[0]
-    assert re.search(r"ldr\td\d+, .LCPI", kernel) and "loads a variable by its label" in ours.loops[1].cause
+def test_a_literal_load_moves_only_if_it_reads_a_constant(save, monkeypatch):
+    monkeypatch.setattr("pipeliner.inputs.clang.allow_list._BACK_END_OPTIONS", re.compile(".*"))
+    source = CUBE.replace("x[i] * x[i] * x[i]", "(x[i] * 0.37 + 0.61) * x[i]").replace("float", "double")
+    variable = CUBE.replace("cube", "scale").replace("restrict", "").replace("x[i] * x[i];", "g;")
+    path = save("a.c", f"float g; {source}{variable}")
+    flags = ["-mcmodel=tiny", "-mllvm", "-disable-machine-licm"]  # or the constants would be loaded before the loop
+    ours = crosscheck.compile(path, A55, cflags=flags, time_limit=0)
+    assert re.search(r"ldr\td\d+, .LCPI", ours.assembly.partition("_kernel:")[2].partition(".LBB")[0])
+    assert any("loads a variable by its label" in loop.cause for loop in ours.loops)
+    found, expected = (LinkedProgram(text, A55) for text in (ours.assembly, clangs(path, cflags=flags)))
+    assert found.call("cube", (A, B, 99), MEMORY).memory == expected.call("cube", (A, B, 99), MEMORY).memory
