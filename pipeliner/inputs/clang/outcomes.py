@@ -110,8 +110,9 @@ def _planned(
 def _check_features(analysis: ClangLoop, build: Build, code: PipelinedCode) -> None:
     """The new instructions must assemble with the function's own target features."""
     rules, instructions = analysis.asm.rules, (item.instruction for item in code.items if not item.is_exit)
+    text = "\n".join(map(str, instructions)).replace(".L", "L")  # a temporary label must not stay undefined
     try:
-        build.job.assembled("\n".join(map(str, instructions)), rules.cpu, rules.features)
+        build.job.assembled(text, rules.cpu, rules.features)
     except ToolFailed as error:
         raise Unsupported(f"{LACKS_FEATURE}: {error.cause.rpartition('error: ')[2]}") from None
 
