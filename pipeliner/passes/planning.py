@@ -1,6 +1,7 @@
 """Best-first search for one loop's fastest code, over unroll factors, stage counts and optional passes."""
 
 import heapq
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,7 +15,7 @@ from pipeliner.options import CompileOptions
 from pipeliner.passes.cost_model import LoopTime, original_time, pipelined_time
 from pipeliner.passes.doubtful_pairing import with_doubtful_pairs
 from pipeliner.passes.expansion import Expansion, OffsetOutOfRange, PipelinedCode
-from pipeliner.passes.kernel_body import MOST_STAGES, AnalysedLoop, kernel_body
+from pipeliner.passes.kernel_body import MOST_STAGES, AnalysedLoop, KernelBody, kernel_body
 from pipeliner.passes.register_allocation import allocated
 from pipeliner.passes.scheduling import SchedulingProblem
 from pipeliner.passes.trip_count import constant_trips
@@ -99,7 +100,7 @@ class Planner:
             self._try_without_renaming()
         seconds, is_deterministic = self._options.seconds, self._options.is_deterministic
         for problem, result, fits in tried if seconds != 0 else ():
-            is_open = not fits or result.period != result.period_bound
+            is_open = _is_affordable(problem.body) and (not fits or result.period != result.period_bound)
             if solves < MOST_EXACT_SOLVES and is_open and self._cost_bound(problem, result.period_bound) < self._cutoff:
                 solves += 1
                 self._consider(problem, problem.solve(seconds, is_deterministic, within_registers=not fits))
@@ -107,8 +108,7 @@ class Planner:
             too_large = self._best_first(each for each in self._problems if not self._may_fit(each))
             is_size = self._cause is Cause.GAINS_NOTHING and next(too_large, None)
             raise Unsupported(Cause.TOO_LARGE if is_size else self._cause)
-        is_affordable = len(self._best.expansion.body.items) ** 2 <= MOST_SCHEDULED_PAIRS
-        if is_affordable and (pairing := with_doubtful_pairs(self._best.expansion)):
+        if _is_affordable(self._best.expansion.body) and (pairing := with_doubtful_pairs(self._best.expansion)):
             saving = CHANCE_OF_PAIRING * pairing.cycles_saved / pairing.expansion.period
             self._offer(pairing.expansion, self._best.least_period, tolerance=saving)
         return self._best
@@ -117,15 +117,18 @@ class Planner:
         """Schedule the candidates best first, and yield each with its result and whether its registers suffice.
 
         To save time, a candidate is expected to miss its bound by as much as a twin that differs in strength reduction.
+        Once a further stage has left the gap as it was, so are those with still more stages.
         """
-        gaps: dict[tuple[int, int, bool], int] = {}
+        gaps: dict[tuple[int, bool], dict[int, int]] = defaultdict(dict)  # by the kind of body, and then by stages
         pairs = 0
         for problem in self._best_first(filter(self._may_fit, self._problems)):
-            kind = problem.body.unroll_factor, problem.stages, any(item.piece for item in problem.body.work)
-            if self._cost_bound(problem, problem.least_period + gaps.get(kind, 0)) < self._cutoff:
+            known = gaps[problem.body.unroll_factor, any(item.piece for item in problem.body.work)]
+            settled = (gap for stages, gap in known.items() if stages < problem.stages and known.get(stages - 1) == gap)
+            expected = problem.least_period + known.get(problem.stages, next(settled, 0))
+            if self._cost_bound(problem, expected) < self._cutoff:
                 result = problem.solve_heuristically()
                 if (fits := self._consider(problem, result)) and result.period:
-                    gaps[kind] = result.period - problem.least_period
+                    known[problem.stages] = result.period - problem.least_period
                 yield problem, result, fits
                 if (pairs := pairs + len(problem.body.items) ** 2) > MOST_SCHEDULED_PAIRS:
                     return
@@ -306,3 +309,8 @@ class Planner:
             ):
                 return more + 1
         return None
+
+
+def _is_affordable(body: KernelBody) -> bool:
+    """Whether a body is small enough to be scheduled more than once."""
+    return len(body.items) ** 2 <= MOST_SCHEDULED_PAIRS
