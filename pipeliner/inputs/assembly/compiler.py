@@ -67,7 +67,7 @@ def _pipelined(
     splice = None
     try:
         planner = Planner(loop.machine_loop, core, options)
-        report = replace(report, o2_cycles=planner.original_cycles, cycles=planner.original_cycles)
+        report = replace(report, o2_cycles=planner.costs.original_cycles, cycles=planner.costs.original_cycles)
         plan = planner.plan()
         report, splice = plan.reported(replace(report, cause="")), splice_of(loop, plan)
     except Unsupported as reason:

@@ -86,8 +86,9 @@ def _planned(
     analysis: ClangLoop, build: Build, report: CompiledLoop, options: CompileOptions, warn: Warn
 ) -> LoopOutcome:
     planner, unrolled = Planner(analysis.machine_loop, build.core, options), analysis.found.unrolled
-    report = replace(report, o2_cycles=planner.original_cycles / unrolled, cycles=planner.original_cycles / unrolled)
-    patch, cost = None, planner.original_cost
+    as_written = planner.costs.original_cycles / unrolled
+    report = replace(report, o2_cycles=as_written, cycles=as_written)
+    patch, cost = None, planner.costs.original_cost
     try:
         plan = planner.plan()
         build.check_facts(analysis.asm.function)

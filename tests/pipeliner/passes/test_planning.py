@@ -33,7 +33,7 @@ def planner_for(overlaps, **options):
 def test_independent_iterations_overlap_on_free_registers():
     planner = planner_for({})
     plan = planner.plan()
-    assert plan.expansion.stages > 1 and plan.cycles < planner.original_cycles / 2
+    assert plan.expansion.stages > 1 and plan.cycles < planner.costs.original_cycles / 2
     written = {register for item in plan.code.items for register in item.written}
     assert max(written) < FIRST_VIRTUAL and written.isdisjoint(abi.CALLEE_SAVED)
 
