@@ -43,7 +43,9 @@ def compile_source(
         bool | None, Option(help="Split 128-bit loads where that is faster; by default in C, but not in assembly.")
     ] = None,
     max_growth: MaxGrowth = MOST_GROWTH,
-    time_limit: o.TimeLimit = SECONDS,
+    time_limit: Annotated[
+        float, Option(min=0, metavar="SECONDS", help="For each solve; in assembly, for each function.")
+    ] = SECONDS,
     json: o.Json = False,
 ) -> None:
     """Compile a file for an Arm core, with its loops pipelined."""

@@ -46,9 +46,7 @@ Seed = Annotated[int, Option(min=0, metavar="N", help="The random seed.")]
 Seeds = Annotated[list[int] | None, Option(min=0, metavar="N", help="The random seed, by default 0; repeatable.")]
 MemoryLimit = Annotated[int | None, Option(min=1, metavar="MB", help="Stop a solve that takes more memory.")]
 CPUS = "cortex-a53, cortex-a55, cortex-a510, or a core's .toml file"
-Cflags = Annotated[
-    list[str] | None, Option(metavar="FLAGS", help="For the C compiler, such as '-Iinclude -DN=64'; repeatable.")
-]
+Cflags = Annotated[list[str] | None, Option(metavar="FLAGS", help="For clang, such as '-Iinclude -DN=64'; repeatable.")]
 Restrict = Annotated[bool, Option("--restrict", help="Pointer and array parameters never overlap.")]
 Height = Annotated[
     int | None,

@@ -53,6 +53,8 @@ def verify(
 
     With --objective, --period or a limit, a certificate must answer the question that `solve` would be asked.
     """
+    if schedule and is_assembly(path) and schedule.suffix.lower() == ".o":
+        raise InputError("has lost the comments that the check needs; compile to a .s file", file=str(schedule))
     if schedule and is_assembly(schedule):
         if objective or question_options != o.QuestionOptions() or files.instance:
             warn("--instance and the options of a question have no effect on assembly")

@@ -10,7 +10,7 @@ ALL_REGISTERS = frozenset(range(FLAGS + 1))
 PRESERVED = CALLEE_SAVED | {PLATFORM_REGISTER, STACK_POINTER}
 ARGUMENTS = frozenset([*range(9), *range(FIRST_VECTOR, FIRST_VECTOR + 8)])  # x8 is the address of a large result
 RESULTS = frozenset([0, 1, *range(FIRST_VECTOR, FIRST_VECTOR + 4)])  # 16 bytes, or a homogeneous aggregate of four
-SIGNING_REGISTERS = frozenset([16, 17, LINK_REGISTER, STACK_POINTER])  # pointer authentication reads these unnamed
+SIGNING_REGISTERS = frozenset([16, 17, LINK_REGISTER, STACK_POINTER])  # hints may read these unnamed
 # These may be in use without being marked live.
 _FRAME_REGISTERS = frozenset([BASE_POINTER, FRAME_POINTER, LINK_REGISTER])
 

@@ -10,6 +10,7 @@ from pipeliner.aarch64 import mnemonics
 from pipeliner.aarch64.registers import BYTES, FLAGS, STACK_POINTER, name_of, number_of
 
 REMEMBERED_LINES = 50_000
+_HINT_MASK, _HINT_ENCODING = 0xFFFFF01F, 0xD503201F
 # What an operand is to its instruction. Results are forwarded sooner to some of these.
 VALUE, ACCUMULATOR, BASE, INDEX, STORED, CONDITION = "value", "accumulator", "base", "index", "stored", "flags"
 SHIFTED = "shifted"  # a value that passes through the shifter first
@@ -103,6 +104,10 @@ class Instruction:
     @property
     def reads_float_status(self) -> bool:
         return self.mnemonic == "mrs" and self.fields[-1].upper() == "FPSR"
+
+    @property
+    def is_padding(self) -> bool:
+        return self.mnemonic == "nop"
 
     @property
     def is_prefetch(self) -> bool:
@@ -260,6 +265,11 @@ def decode(line: str) -> Instruction:
         fields.append(field)
         operands += found
     return Instruction(mnemonic, (*fields, *symbol), tuple(operands), known)
+
+
+def decode_word(word: int) -> Instruction | None:
+    """The instruction of an encoding in the space of hints, which portable code writes as `.inst`. Else None."""
+    return decode("hint") if word & _HINT_MASK == _HINT_ENCODING else None
 
 
 def _field(mnemonic: str, texts: list[str], position: int) -> tuple[str, list[Operand]]:

@@ -139,7 +139,7 @@ class _Proof:
             raise Refuted(f"it writes {min(stray)}, which is not free")
         if (prologue.branches | kernel.branches | epilogue.branches) - self.branches:
             raise Refuted("it has a branch on data that the loop does not have")
-        entering = [] if obligation.replaces_loop else self._guards(prologue.events)
+        entering = self._guards(prologue.events) if is_counted and not obligation.replaces_loop else []
         parts = prologue.events[len(entering) :], kernel.events, epilogue.events
         for event in (each for part in parts for each in part):
             self._match(event)

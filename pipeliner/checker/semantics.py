@@ -142,7 +142,7 @@ class Registers:
 
     def compute(self, operation: Statement) -> None:
         """Execute an instruction that is neither a branch nor an access."""
-        if not self._is_linear(operation) and not self._is_move(operation):
+        if operation.name != "nop" and not self._is_linear(operation) and not self._is_move(operation):
             self._apply(operation)
 
     def approximate(self, operation: Statement, runs_once: bool) -> None:
@@ -203,7 +203,7 @@ class Registers:
             self.values[names[0]] = self.terms.of("halves", self[names[1]], None)
         elif name == "fmov" and shapes == ["x", "d"] and self.terms.parts[self[names[1]]][0] == "halves":
             self.values[names[0]] = self.terms.parts[self[names[1]]][1]
-        elif name == "csel" and shapes[:3] == ["x", "x", "x"]:
+        elif name == "csel" and shapes[:3] == ["x", "x", "x"] and arguments[3] in _TESTS | _NEGATIONS:
             self.values[names[0]] = self.terms.selected(self.holds(arguments[3]), self[names[1]], self[names[2]])
         elif name == "tst" and names[0] and (mask := _constant(arguments[1])) and mask > 0 and mask.bit_count() == 1:
             self.values[FLAGS] = self.terms.of("bit test", self[names[0]], mask.bit_length() - 1, self.terms)

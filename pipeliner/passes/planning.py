@@ -1,6 +1,7 @@
 """Best-first search for one loop's fastest code, over unroll factors, stage counts and optional passes."""
 
 import heapq
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -72,7 +73,9 @@ class Planner:
         if self.costs.is_too_short:
             raise Unsupported(f"it runs at most {self.costs.trips} time(s) in a row")
         tried, solves = list(islice(self._heuristic_attempts(), MOST_HEURISTIC_SCHEDULES)), 0
-        if any(not fits or result.period != problem.least_period for problem, result, fits in tried):
+        if any(
+            not fits or (result.period or math.inf) * WORTHWHILE > each.least_period for each, result, fits in tried
+        ):
             self._try_without_renaming()
         seconds, is_deterministic = self._options.seconds, self._options.is_deterministic
         for problem, result, fits in tried if seconds != 0 else ():

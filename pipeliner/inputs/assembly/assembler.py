@@ -16,6 +16,8 @@ from rcmsp.errors import COMPILER_FAILED, InputError, option, shown
 from rcmsp.formats.text import atomic_write, read_text
 
 SYMBOLIC = "is a symbolic register, which no assembler takes; give it a register with .req"
+# These need no -march. Others would make LLVM print portable hints and system registers under names that need one.
+_EXTENSIONS = "crc aes sha2 sha3 sm4 dotprod fullfp16 fp16fml rdm lse rcpc i8mm bf16 complxnum jsconv sve2"
 _WITH_LINES = ("-debug-info-kind=limited", "-dwarf-version=4")
 _INSTRUCTION = re.compile(r"\t[a-z]")
 _COMMENT = re.compile(r'("(?:\\.|[^"\\])*")|//.*')  # or a string, which is kept
@@ -93,9 +95,10 @@ def preprocessed(path: Path, cflags: Sequence[str], warn: Warn) -> tuple[str, As
             raise _first_error(failure) from None
     for warning in filter(None, [said, log.rstrip()]):
         warn(warning)
-    options = [word for name in ("-I", "--defsym") for value in assembling.values(name) for word in (name, value)]
-    target = "-triple", TRIPLE, "-target-feature", "+all"
-    return text, Assembler((assembling.words[0], "-cc1as", *target, *options, "-I", str(path.parent)))
+    passed_on = "-target-cpu", "-target-feature", "-I", "--defsym"
+    options = [word for name in passed_on for value in assembling.values(name) for word in (name, value)]
+    options += [word for extension in _EXTENSIONS.split() for word in ("-target-feature", f"+{extension}")]
+    return text, Assembler((assembling.words[0], "-cc1as", "-triple", TRIPLE, *options, "-I", str(path.parent)))
 
 
 def _first_error(failure: tools.ToolFailed) -> InputError:

@@ -1,8 +1,10 @@
 """Pipelining a whole file of assembly, with a report on each loop. Nothing is returned that the checker refuses."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 from pipeliner.aarch64 import INSTRUCTION_BYTES
+from pipeliner.aarch64.abi import ALL_REGISTERS
 from pipeliner.aarch64.cores.core import Core
 from pipeliner.checker import Refuted
 from pipeliner.inputs.assembly.header import header_of
@@ -16,7 +18,8 @@ from pipeliner.results import Cause, Compilation, CompiledLoop
 from rcmsp.errors import InputError, option, unknown
 from rcmsp.formats.text import read_text
 
-NOTICEABLE = 0.99  # of a loop's cycles
+NOTICEABLE = 0.95  # of a loop's cost
+ALL_LIVE = "; all count as live, since unknown code or the end of the section may follow it"
 
 
 def compiled(source: Source, core: Core, options: CompileOptions, progress: Progress | None) -> Compilation:
@@ -64,20 +67,24 @@ def _with_share_of_time(options: CompileOptions, loop: SourceLoop) -> CompileOpt
 def _pipelined(
     loop: SourceLoop, core: Core, options: CompileOptions, report: CompiledLoop
 ) -> tuple[CompiledLoop, Splice | None]:
-    splice = None
+    splice, cost = None, 0.0
     try:
         planner = Planner(loop.machine_loop, core, options)
         report = replace(report, o2_cycles=planner.costs.original_cycles, cycles=planner.costs.original_cycles)
+        cost = planner.costs.original_cost
         plan = planner.plan()
-        report, splice = plan.reported(replace(report, cause="")), splice_of(loop, plan)
+        report, splice, cost = plan.reported(replace(report, cause="")), splice_of(loop, plan), plan.cost
     except Unsupported as reason:
-        report = replace(report, cause=reason.cause)
+        is_all_live = reason.cause is Cause.LACKS_REGISTERS and any(
+            each.live_out == ALL_REGISTERS for each in loop.machine_loop.exits
+        )
+        report = replace(report, cause=reason.cause + ALL_LIVE if is_all_live else reason.cause)
     if report.cycles is not None:
-        report = replace(report, advice=_cost_of_aliasing(loop, core, options, report.cycles))
+        report = replace(report, advice=_cost_of_aliasing(loop, core, options, report.cycles, cost))
     return report, splice
 
 
-def _cost_of_aliasing(loop: SourceLoop, core: Core, options: CompileOptions, cycles: float) -> str:
+def _cost_of_aliasing(loop: SourceLoop, core: Core, options: CompileOptions, cycles: float, cost: float) -> str:
     """Say which dependence had to be assumed, and by a trial without the exact solver what `restrict` would gain."""
     overlaps = loop.machine_loop.overlaps.values()
     assumed = sorted((each for each in overlaps if each.assumed), key=lambda each: not each.may_alias)
@@ -85,12 +92,10 @@ def _cost_of_aliasing(loop: SourceLoop, core: Core, options: CompileOptions, cyc
         return ""
     restrict, assumption = option("restrict", True), f"it is assumed that {assumed[0].assumed}"
     if not assumed[0].may_alias:
-        return f"{assumption}; {restrict} cannot rule that out, as both may derive from one pointer"
-    try:
-        restricted = loop.with_overlaps(loop.machine_loop, restrict=True)
-        trial = Planner(restricted, core, options._replace(seconds=0)).plan().cycles
-    except Unsupported:
-        trial = cycles
-    if trial > NOTICEABLE * cycles:
-        return f"{assumption}, which costs nothing in a trial"
-    return f"{assumption}, which costs {cycles / trial - 1:.0%}: with {restrict} it takes at most {trial:.2f} cycles"
+        return f"{assumption}; {restrict} cannot rule that out, as they may use one pointer at an unknown distance"
+    trial = Planner(loop.with_overlaps(loop.machine_loop, restrict=True), core, options._replace(seconds=0))
+    with suppress(Unsupported):
+        if trial.least_cost() < NOTICEABLE * cost and (plan := trial.plan()).cost < NOTICEABLE * cost:
+            loss = f"costs {cycles / plan.cycles - 1:.0%}: with {restrict} it takes {plan.cycles:.2f} cycles"
+            return f"{assumption}, which {loss}"
+    return f"{assumption}, which costs about {1 - NOTICEABLE:.0%} at most"

@@ -16,11 +16,14 @@ def overlaps_of(
     induction, overlaps = InductionAnalysis(loop.parts), {}
     accesses = [line for line in lines_in(loop.parts) if line.position in origins and not line.instruction.is_prefetch]
     for (k, (first, one)), (j, (second, other)) in product(enumerate(accesses), repeat=2):
-        if not (one.stores or other.stores) or {CONSTANT} in (origins[first], origins[second]):
-            continue
         store, partner = (first, second) if one.stores else (second, first)
         kind = "store" if one.stores and other.stores else "load"
-        assumed = f"the store at {place_of(store)} and the {kind} at {place_of(partner)} may overlap"
+        if not (one.stores or other.stores) or (kind == "load" and origins[partner] == {CONSTANT}):
+            continue
+        # A store stays in order with itself in any case, so that assumption costs nothing.
+        assumed = f"the store at {place_of(store)} and the {kind} at {place_of(partner)} may overlap" * (
+            first != second
+        )
         ours, theirs = induction.addresses.get(first), induction.addresses.get(second)
         if ours and theirs and ours.terms == theirs.terms:  # the dependence graph works these out
             overlaps[first, second] = Overlap(0, assumed if induction.step_of(ours) is None else "")

@@ -2,13 +2,14 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Iterable
 from functools import cached_property
 from itertools import pairwise
 
 import networkx as nx
 
 from pipeliner.aarch64 import mnemonics
-from pipeliner.aarch64.instructions import Instruction, decode
+from pipeliner.aarch64.instructions import Instruction, decode, decode_word
 from pipeliner.inputs.assembly.assembler import Expanded
 
 ROOT = -1  # the predecessor of each place where control may enter the file
@@ -17,9 +18,10 @@ _NAME = r'(?:"[^"]*"|[A-Za-z_.$][\w.$]*)'
 LABEL = re.compile(rf"({_NAME}):")
 _SECTION = re.compile(r"\t\.(?:section\t)?((?<=\.)(?:text|data|bss)\b|(?<=\t)\S).*")
 _DECLARATION = re.compile(rf"\t\.(?:globl|weak|type(?=.*function))\t({_NAME})")
-_ASSIGNMENT = re.compile(rf"{_NAME} = ")
+_ASSIGNMENT = re.compile(rf"(?:\t?\.weakref\s+)?({_NAME})(?: = |, )")
+_ENCODED = re.compile(r"\t\.inst\t(0x[0-9a-f]+)")
 _WITHOUT_BYTES = re.compile(  # or with padding only
-    r"\t\.(globl|weak|local|hidden|protected|internal|type|size|p2align|loc|file|ident|arch\w*|cpu|variant_pcs|cfi_\w+)\b"
+    r"\t\.(globl|weak|local|hidden|protected|internal|type|size|p2align|loc|file|ident|arch\w*|cpu|symver|variant_pcs|cfi_\w+)\b"
 )
 _READ_ONLY = re.compile(r'\t\.text|\t\.section\t[^,]*,"[^w"]*"')
 _WITH_OFFSET = re.compile(rf"({_NAME})\)?[-+]\(?\d")
@@ -47,6 +49,7 @@ class Listing:
             self.section_at.append(section)
         self.lines.pop()
         self.code: dict[int, Instruction] = {}
+        self.instructions: set[int] = set()  # the positions that hold code, however it is written
         self.following: dict[int, int] = {}
         self.labels: dict[str, int] = {}  # the position of the instruction or datum that each names
         self.defined_at = {found[1]: k for k, line in enumerate(self.lines) if (found := LABEL.match(line))}
@@ -62,11 +65,17 @@ class Listing:
             elif k == positions[-1] or (
                 line and not any(each.match(line) for each in (_WITHOUT_BYTES, _ASSIGNMENT, _SECTION))
             ):
-                self.code[k] = decode(line) if k in self.origins else OPAQUE
+                encoded = _ENCODED.fullmatch(line)
+                known = decode(line) if k in self.origins else encoded and decode_word(int(encoded[1], 16))
+                self.code[k] = known or OPAQUE
+                self.instructions |= {k} if known or encoded else set()
                 self.labels |= dict.fromkeys(waiting, k)
                 items.append(k)
                 waiting.clear()
         self.following |= {k: after for k, after in pairwise(items) if self.code[k].mnemonic not in mnemonics.LEAVING}
+        labelled = set(self.labels.values())
+        for k, after in reversed(list(pairwise(items))):  # data that runs on into an instruction is code too
+            self.instructions |= {k} if after in self.instructions and after not in labelled else set()
 
     def following_in_text(self, position: int) -> list[int]:
         """The later instructions and data of the same section."""
@@ -91,7 +100,7 @@ class Listing:
         declared |= {each.target for each in self.code.values() if each.is_direct_call}
         names = defaultdict(list)
         for name, position in self.labels.items():
-            if name in declared and position in self.origins:
+            if name in declared and position in self.instructions:
                 names[position].append(name)
         return dict(names)
 
@@ -105,16 +114,27 @@ class Listing:
     @cached_property
     def address_taken(self) -> set[int]:
         """The instructions whose addresses are used as values. An indirect branch may go to any of them."""
-        names = {name for text in self._references for name in re.findall(_NAME, text)}
-        return {self.labels[name] for name in names & self.labels.keys()} & self.origins.keys()
+        return self._named_in(self._references, _NAME)
+
+    def _named_in(self, texts: Iterable[str], pattern: str | re.Pattern[str]) -> set[int]:
+        names = {name for text in texts for name in re.findall(pattern, text)}
+        return {self.labels[name] for name in names & self.labels.keys()} & self.instructions
 
     @cached_property
     def layout_dependent(self) -> set[int]:
         """The instructions whose addresses take part in arithmetic, so that the code around them must keep its size."""
-        names = {name for line in self._references for name in _WITH_OFFSET.findall(line)}
-        names |= {each.target for each in self.code.values() if each.mnemonic in mnemonics.TAKING_ADDRESS}
-        relative = {k for k, each in self.code.items() if each.names_place and each.target.startswith("#")}
-        return ({self.labels[name] for name in names & self.labels.keys()} & self.origins.keys()) | relative
+        found = self._named_in(self._references, _WITH_OFFSET)
+        for k, each in self.code.items():
+            if each.mnemonic in mnemonics.TAKING_ADDRESS:  # a pointer to another function is only called
+                others = self.functions.keys() - {self.entry_before(k)}
+                found |= self._named_in([each.target], _NAME) - others
+            found |= {k} if each.names_place and each.target.startswith("#") else set()
+        return found
+
+    def entry_before(self, position: int) -> int | None:
+        """The entry of the function in whose text a position lies."""
+        section = self.section_at[position]
+        return max((k for k in self.functions if k <= position and self.section_at[k] == section), default=None)
 
     @cached_property
     def flow(self) -> "nx.DiGraph[int]":
@@ -126,9 +146,17 @@ class Listing:
         return flow
 
     def _targets_of(self, position: int) -> list[int]:
-        if self.code[position].mnemonic in mnemonics.INDIRECT:
-            return sorted(self.address_taken)
-        return [self.targets[position]] if position in self.targets else []
+        """Where a branch or call may go within the file. One to an alias or to an expression counts as indirect."""
+        each = self.code[position]
+        if position in self.targets:
+            return [self.targets[position]]
+        is_direct = each.is_branch or each.is_direct_call
+        is_indirect = is_direct and (each.target in self._aliases or not re.fullmatch(_NAME, each.target))
+        return sorted(self.address_taken) if is_indirect or each.mnemonic in mnemonics.INDIRECT else []
+
+    @cached_property
+    def _aliases(self) -> set[str]:
+        return {found[1] for found in map(_ASSIGNMENT.match, self.lines) if found}
 
     @cached_property
     def graph(self) -> "nx.DiGraph[int]":
@@ -139,10 +167,14 @@ class Listing:
                 graph.add_edge(call, entry)
                 returns = (k for k in {entry} | nx.descendants(self.flow, entry) if self.may_leave_file(k))
                 graph.add_edges_from((k, self.following[call]) for k in sorted(returns))
+        # A label that is no function's, and whose own address is taken, may be put in the link register.
+        continuations = self._named_in((text for text in self._references if "-" not in text), _NAME)
+        for position in filter(self.may_leave_file, self.code):
+            graph.add_edges_from((position, k) for k in sorted(continuations - self.functions.keys()))
         graph.add_node(ROOT)
         graph.add_edges_from((ROOT, k) for k in sorted({*self.functions, *self.address_taken}))
         reached = nx.descendants(graph, ROOT)
-        for k in self.origins:  # code that nothing leads to is taken for a function too
+        for k in sorted(self.instructions):  # code that nothing leads to is taken for a function too
             if k not in reached:
                 graph.add_edge(ROOT, k)
                 reached |= {k} | nx.descendants(graph, k)

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 
 from pipeliner.aarch64 import abi, mnemonics
+from pipeliner.aarch64.registers import FLAGS
 from pipeliner.inputs.assembly.listing import ROOT, Listing
 
 
@@ -33,5 +34,7 @@ def _uses(listing: Listing, position: int, further_results: Collection[int]) -> 
         is_tail_call = instruction.is_branch or instruction.mnemonic in mnemonics.INDIRECT
         return named.union(abi.PRESERVED, abi.ARGUMENTS if is_tail_call else abi.RESULTS, further_results)
     if instruction.mnemonic in mnemonics.HINTS:
-        return abi.SIGNING_REGISTERS
+        return named if instruction.is_padding else abi.SIGNING_REGISTERS
+    if instruction.mnemonic in mnemonics.SYSTEM_MOVES:
+        return named.union(instruction.written, [FLAGS])
     return named if instruction.known else abi.ALL_REGISTERS

@@ -24,6 +24,7 @@ from pipeliner.passes.as_written import instance_as_written
 from rcmsp import InputError, Instance
 from rcmsp.errors import option
 
+MOST_STEPS_BEFORE = 500  # of a preheader: its symbolic values can grow with each instruction
 _UNWINDING = re.compile(r"\t\.cfi_(?:def_cfa|def_cfa_register|register|return_column) (.*)")
 _NEVER_FREE = frozenset([abi.PLATFORM_REGISTER, registers.FRAME_POINTER, registers.STACK_POINTER, registers.FLAGS])
 
@@ -51,7 +52,7 @@ class Source:
         """The loops in the order of the file, each named by its function and its line."""
         listing, distinct, loops = self.listing, Namer(), []
         for header, members in sorted(self._innermost(set(listing.graph) - {ROOT})):
-            entry = max((k for k in listing.functions if k <= header), default=None)
+            entry = listing.entry_before(header)
             functions = [self.path.stem] if entry is None else listing.functions[entry]
             name = distinct(f"{functions[0]}:{listing.origins[header][1]}")
             loops.append(SourceLoop(self, name, functions, header, {k: listing.code[k] for k in sorted(members)}))
@@ -94,9 +95,18 @@ class SourceLoop:
 
     @cached_property
     def _function(self) -> set[int]:
-        """All code that branches connect with this loop."""
-        reached = self.source.listing.graph.nodes - {ROOT}
-        return nx.node_connected_component(self.source.listing.flow.subgraph(reached).to_undirected(), self.header)
+        """The code from the entry before this loop to the next one, and all that direct branches connect with it."""
+        listing = self.source.listing
+        edges = [
+            *listing.following.items(),
+            *(each for each in listing.targets.items() if listing.code[each[0]].is_branch),
+        ]
+        connected = nx.node_connected_component(
+            nx.Graph([each for each in edges if each[0] in listing.graph]), self.header
+        )
+        later = (k for k in listing.functions if k > self.header)
+        text = range(listing.entry_before(self.header) or 0, min(later, default=len(listing.lines)))
+        return connected | listing.instructions.intersection(text)
 
     @cached_property
     def _points_to(self) -> PointsTo:
@@ -111,7 +121,8 @@ class SourceLoop:
             raise Unsupported(f"{source.place_of(position)}: {cause}")
         edges = listing.following, listing.targets
         region = LoopRegion(self.code, self.header, *edges, lambda position: source.live[position] | reserved)
-        parts, live_in = region.parts(), region.live_at(self.header)
+        parts = [part for part in region.parts() if not (isinstance(part, Line) and part.instruction.is_padding)]
+        live_in = region.live_at(self.header)
         unwinding = (_UNWINDING.match(line) for line in listing.lines[min(self._function) : max(self._function)])
         in_unwind_rules = {registers.named(word) for found in unwinding if found for word in found[1].split(", ")}
         # A callee-saved register is dead only where the function has saved it. Else an unwinder may read it any time.
@@ -141,14 +152,12 @@ class SourceLoop:
             elif each is OPAQUE:
                 statement = " ".join(listing.lines[position].split())
                 yield position, f"it has `{statement}` just before, whose registers are not known"
-            elif not each.known:
+            elif not each.known and not each.is_padding:
                 yield position, f"its instruction {each.mnemonic} is not one that can be scheduled"
             elif registers.STACK_POINTER in each.written:
                 yield position, "it changes the stack frame"
             elif each.is_literal_load and not listing.is_read_only(each.target):
                 yield position, "it loads a literal that is not in a read-only section of this file"
-            if position in listing.address_taken:
-                yield position, "the address of this instruction is taken"
             for between in range(position + 1, k if (k := listing.following.get(position, 0)) in self.code else 0):
                 if listing.lines[between].startswith("\t.cfi_"):
                     yield between, "it has an unwind directive, which must stay in place"
@@ -170,7 +179,7 @@ class SourceLoop:
         listing, graph = self.source.listing, self.source.listing.graph
         steps: list[Line | Detour] = []
         position, entering = self.header, graph.pred[self.header].keys() - self.code.keys()
-        while (dominator := self.source.dominators[position]) != ROOT:
+        while (dominator := self.source.dominators[position]) != ROOT and len(steps) < MOST_STEPS_BEFORE:
             between: set[int] = set()
             while entering := entering - between - {dominator}:
                 between |= entering

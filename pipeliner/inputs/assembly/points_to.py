@@ -38,6 +38,8 @@ class PointsTo:
         instruction = self._listing.code[position]
         if instruction.mnemonic in mnemonics.HINTS or self._listing.may_leave_file(position):
             return state
+        if instruction.mnemonic in mnemonics.SYSTEM_MOVES:
+            return state | dict.fromkeys(instruction.written, ANYTHING)
         if not instruction.known:
             self._cells = dict.fromkeys(self._cells, ANYTHING)
             kept = abi.PRESERVED if instruction.mnemonic in mnemonics.CALLS else {STACK_POINTER}
@@ -50,8 +52,14 @@ class PointsTo:
             value = Origins([VARIABLE])
         else:
             sources = _values(state, (each for each in instruction.operands if each.reads and each.role != SHIFTED))
-            value = self._sum(sources) if instruction.mnemonic in mnemonics.OFFSETTING else NOTHING.union(*sources)
+            may_be_pointers = sources if instruction.mnemonic in mnemonics.ADDING else []
+            value = self._sum(
+                sources, sources[:1] if instruction.mnemonic in mnemonics.SUBTRACTING else may_be_pointers
+            )
+            value = _with_unknown_offset(value) if len(instruction.read) > 1 else value
         results = (each for each in instruction.operands if each.writes and each.role != BASE)
+        if (instruction.loads or instruction.stores) and instruction.address.step_register is not None:
+            state = state | {instruction.base_register: _with_unknown_offset(state[instruction.base_register])}
         return state | {each.register: value if each.letter in POINTER_LETTERS else NOTHING for each in results}
 
     def _access(self, position: int, access: Instruction, state: dict[int, Origins]) -> Origins:
@@ -61,17 +69,23 @@ class PointsTo:
             self._pointers |= base
         is_plain_index = address.index_register is not None and not address.index_modifier
         index = _values(state, (each for each in access.operands if each.role == INDEX and is_plain_index))
-        origins = self.origins[position] = self.origins.get(position, NOTHING) | self._sum([base, *index])
+        origins = self._sum([base, *index], [base, *index]) | self.origins.get(position, NOTHING)
+        self.origins[position] = origins if address.index_register is None else _with_unknown_offset(origins)
         cells = {origin == STACK_POINTER for origin in origins or ANYTHING}
         stored = _values(state, (each for each in access.operands if each.role == STORED))
         self._cells |= {cell: self._cells[cell].union(*stored) for cell in cells}
         kept_lanes = _values(state, (each for each in access.operands[: address.base] if each.reads))
         return NOTHING.union(*(self._cells[cell] for cell in cells), *kept_lanes)
 
-    def _sum(self, summands: list[Origins]) -> Origins:
-        """Whatever is added to a pointer is an integer, unless it derives from a pointer too, as a difference does."""
-        has_pointer = any(each and each <= self._pointers for each in summands)
+    def _sum(self, summands: list[Origins], may_be_pointers: list[Origins]) -> Origins:
+        """Whatever offsets a pointer is an integer, unless it derives from a pointer too, as a difference does."""
+        has_pointer = any(each and each <= self._pointers for each in may_be_pointers)
         return NOTHING.union(*(each for each in summands if not has_pointer or each & self._pointers))
+
+
+def _with_unknown_offset(origins: Origins) -> Origins:
+    """An offset in a register may lead out of a read-only section, as in position-independent code."""
+    return origins | {VARIABLE} if CONSTANT in origins else origins
 
 
 def _values(state: dict[int, Origins], operands: Iterable[Operand]) -> list[Origins]:

@@ -40,7 +40,9 @@ second: ldr x4, [x1], #8
         b.ne second
         ldp d8, d9, [sp], #16
         .cfi_def_cfa_offset 0
+        hint #22
         ret
+        msr s3_3_c4_c2_5, x3
         .cfi_endproc
         .size f, . - f
         .section .rodata

@@ -84,7 +84,8 @@ def test_what_does_not_assemble_gets_its_line(text, message, save):
         (function(f"{CUBE}; str x5, [sp, #-16]!"), "line 8: it changes the stack frame"),
         (function(f"{CUBE}; ldr x5, state", after="ret; .data; state: .quad 0"), "line 8: it loads a literal that"),
         (function(before="cbz x5, 2f", body=f"{CUBE}; 2:"), "it has a second entry"),
-        (function(after="ret; .data; .quad 1b"), "the address of this instruction is taken"),
+        (function(f"{CUBE}; 2:", after="ret; .data; .quad 2b"), "it has a second entry"),
+        (function(before="adr x9, 2f; add x9, x9, x3; br x9; 2: ret; nop"), "computes with the address"),
         (function(before="cbz x2, .+28"), "its function computes with the address"),
         (function(before="adr x9, 2f; sub x9, x9, x3; br x9", after="2: ret"), "computes with the address"),
         (function(after="mrs x0, fpsr; ret"), "floating-point status"),
@@ -108,6 +109,12 @@ def test_a_loop_that_must_stay_gets_its_line_and_cause(text, cause, save):
         (function(after="ret; .global g; g: mov x15, x30; bl f; mov v0.16b, v20.16b; ret x15"), "x15 v20", "x14"),
         (function(after="br x9; 2: mov x0, x12; ret; .data; .quad 2b"), "x9 x12", "x13"),
         (function(after=".section .rodata; .word 1; .text; mov x0, x12; ret"), "x12", "x13"),
+        (function(after="br x9; 2: .inst 0xd503249f; mov x0, x12; ret; .data; .quad 2b"), "x12", "x13"),
+        (function(after="br x9; 2: .word 0xd503249f; mov x0, x12; ret; .data; .quad 2b"), "x12", ""),
+        (function(after="ret; .set h, f; .global g; g: bl h; mov x0, x12; ret"), "x12", "x13"),
+        (function(after="ret; .weakref h, f; .global g; g: bl h; mov x0, x12; ret"), "x12", "x13"),
+        (function(after="ret; .global g; g: ldr x30, =2f; b f; 2: mov x0, x12; ret x15"), "x12", "x13"),
+        (function(after="msr fpcr, x12; .inst 0xd50323bf; ret"), "x12", "x13"),
         (function(after="svc #0; ret"), "x3-x17 v16-v31", ""),
         (function(after=""), "x3-x17 v16-v31", ""),
     ],
@@ -116,6 +123,27 @@ def test_liveness(text, live, dead, save):
     loop = loop_of(save, text)
     assert all_named([live]) <= loop.live_in and all_named([dead]).isdisjoint(loop.live_in)
     assert all_named([dead]) <= loop.writable and loop.writable.isdisjoint(all_named(["x18-x30"]))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        function(f"{CUBE}; nop; csel x5, x1, x0, al; str x5, [x3]"),
+        function(after=".subsection 1; 2: mov x0, #0; ret; .previous; mov x0, x1; ret"),
+        function(after="ret; .set h, f; .global g; g: adrp x0, f; ret; .data; .quad f"),
+        function(before=".inst 0xd503245f"),
+    ],
+)
+def test_what_is_no_obstacle(text, save):
+    path = save("f.S", text)
+    compilation = compiled(path, restrict=True, functions="f")
+    assert compilation.loops[0].pipelined
+    assert_same(path, compilation, *((A, B, n, C) for n in (1, 5, 20)))
+
+
+def test_unknown_code_after_a_loop_is_named_as_the_cause(save):
+    [loop] = compiled(save("f.S", function(f"{CUBE}; cmp x1, x2", latch="b.ne 1b", after="svc #0; ret"))).loops
+    assert "all count as live, since unknown code" in loop.cause
 
 
 def test_results_and_reserved_registers(save):
@@ -154,6 +182,10 @@ SPILLED = "str x0, [sp, #-16]!; ldr x5, [sp], #16; mov x0, x5"
         ("bl elsewhere", True, 1),
         ("adr x1, table", False, None),
         ("adr x1, unknown", False, 1),
+        ("adr x1, table; ldrsw x5, [x1]; add x1, x1, x5", False, 1),
+        ("adr x1, table; ldr w5, [x1]; add x1, x1, w5, sxtw", False, 1),
+        ("adr x4, table; ldr x5, [x4]; sub x1, x3, x4; add x1, x4, x1", False, 1),
+        ("mrs x5, fpcr", True, None),
     ],
 )
 def test_the_distance_from_a_store_to_a_load(before, restrict, distance, save):
@@ -163,7 +195,7 @@ def test_the_distance_from_a_store_to_a_load(before, restrict, distance, save):
     assert (overlap and max(overlap.distance, 1)) == distance
 
 
-def test_buffers_that_an_outer_loop_swaps_stay_apart_only_by_guess(save):
+def test_buffers_that_an_outer_loop_swaps_may_overlap(save):
     outer = "mov x9, x0; mov x0, x1; mov x1, x9; subs x3, x3, #1; b.ne 2b; ret"
     assert loop_of(save, function(before="2: mov x2, #8", after=outer), restrict=True).overlaps
 

@@ -86,6 +86,8 @@ def written(tmp_path_factory):
         ("_kernel:", "ldr x17, [x9]", "stands for no access of the loop"),
         ("_kernel:", "ldr x17, [x9] // op 1 of 0", "an access differs"),
         ("_kernel:", "mov x19, #0", "it writes x19, which is not free"),
+        ("_kernel:", "ldr x17, elsewhere", "cannot be checked"),
+        ("_kernel:", "#ifdef NEVER", "depends on whether it is preprocessed"),
         ("_kernel:", "br x17", "cannot be checked"),
         ("_kernel:", "add x17, x17, #1; .inst 0xd4200000", "cannot be checked"),
         (".Lpipelined1:", "cbz x2, f", "the label f does not exist"),
@@ -96,6 +98,32 @@ def written(tmp_path_factory):
 def test_what_is_added_is_refused(place, added, reason, written):
     assert place in written.text and not written.reason(written.text)
     assert reason in written.reason(written.text.replace(place, f"{place}\n\t{added}", 1))
+
+
+def test_comments_may_be_added(written):
+    text = written.text.replace("_kernel:", "_kernel: // hot\n/* one\n  two */").replace(
+        "_original:", "_original: // cold"
+    )
+    assert text != written.text and not written.reason(text)
+
+
+def test_a_loop_without_a_counter_gets_no_guard(save):
+    code = Written(
+        save("f.S", function("ldr x4, [x1], #8; mul x5, x4, x4; mul x5, x5, x5; add x0, x0, x5", latch="cbnz x4, 1b"))
+    )
+    assert ".Lpipelined1_end:" in code.text
+    loop = [line for line in code.source.listing.lines if line.startswith("\t") and "." not in line[:2]][:4]
+    kept = "\n".join([".Lpipelined1_original:", *loop, "\tcbnz x4, .Lpipelined1_original"])
+    text = code.text.replace(".Lpipelined1_end:", kept)
+    assert not code.reason(text)
+    guarded = text.replace(".Lpipelined1:", ".Lpipelined1:\n\ttbnz x0, #3, .Lpipelined1_original")
+    assert "it has an exit of its own" in code.reason(guarded)
+
+
+def test_a_branch_that_new_code_puts_out_of_range_fails_the_run(save):
+    text = function(before="tbz x3, #0, 2f", after="ret; .space 32720; 2: ret")
+    with pytest.raises(InputError, match="does not assemble: fixup value out of range, in 'tbz"):
+        compiled(save("f.S", text), restrict=True)
 
 
 def test_a_table_of_bytes_that_new_code_outgrows_fails_the_run(save):
