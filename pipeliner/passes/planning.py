@@ -80,6 +80,8 @@ class Planner:
         seconds, is_deterministic = self._options.seconds, self._options.is_deterministic
         for problem, result, fits in tried if seconds != 0 else ():
             is_open = _is_affordable(problem.body) and (not fits or result.period != result.period_bound)
+            if is_deterministic and fits and self._best and self._best.expansion.body is not problem.body:
+                continue  # so little work often proves a period, but seldom beats the heuristic
             if solves < MOST_EXACT_SOLVES and is_open and self.costs.bound(problem, result.period_bound) < self._cutoff:
                 solves += 1
                 self._consider(problem, problem.solve(seconds, is_deterministic, within_registers=not fits))
