@@ -1,5 +1,6 @@
 """A candidate kernel: the loop's body if-converted, strength-reduced, unrolled and renamed, with one counter."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -86,23 +87,32 @@ class KernelBody:
         return {each.register: file_of_letter(each.letter) for item in self.items for each in item.instruction.operands}
 
     @cached_property
-    def free_registers(self) -> dict[str, int]:
-        """The registers of each file that are left for the temporaries."""
+    def _left_over(self) -> dict[str, int]:
+        """The registers of each file that are left for the temporaries. It is negative if the others do not fit."""
         held = [self._files[k] for k in self._files.keys() - self.temporaries if k >= FIRST_VIRTUAL]
         unnamed = self.loop.writable - self.loop_carried - self._files.keys()
         free = [file_of(k) for k in (*unnamed, *self.live_through)]
-        return {file: max(free.count(file) - held.count(file) - SPARE_REGISTERS, 0) for file in (GENERAL, VECTOR)}
+        return {file: free.count(file) - held.count(file) for file in (GENERAL, VECTOR)}
+
+    @cached_property
+    def _max_live(self) -> Counter[str]:
+        """MaxLive of the temporaries in each file, before anything is reordered."""
+        live, most = set[int](), Counter[str]()
+        for item in reversed(self.work):
+            most |= Counter(self._files[each] for each in live.union(item.written) & self.temporaries)
+            live = live_before([item], live)
+        return most
+
+    @property
+    def free_registers(self) -> dict[str, int]:
+        """The limit on MaxLive in each file. It keeps no register spare that the program order already needs."""
+        left_over = self._left_over.items()
+        return {file: max(left - SPARE_REGISTERS, min(self._max_live[file], left), 0) for file, left in left_over}
 
     @property
     def fits_in_program_order(self) -> bool:
-        """Whether the free registers hold MaxLive of the temporaries, before anything is reordered."""
-        live = set[int]()
-        for item in reversed(self.work):
-            files = [self._files[each] for each in live.union(item.written) & self.temporaries]
-            if any(files.count(file) > free for file, free in self.free_registers.items()):
-                return False
-            live = live_before([item], live)
-        return True
+        needed = {file: most + SPARE_REGISTERS for file, most in self._max_live.items()}
+        return all(needed.get(file, 0) <= left for file, left in self._left_over.items())
 
 
 def kernel_body(
@@ -155,7 +165,7 @@ def kernel_body(
     counter = counters[0] if counters else None
     flags_are_in_use = FLAGS in loop_carried or any(FLAGS in item.written for item in work)
     # A loop that uses every register also keeps temporaries in those that it carries. Then fewer webs are renamed.
-    physical = set(range(FIRST_VIRTUAL))
+    physical, bodies = set(range(FIRST_VIRTUAL)), []
     for pinned in (set(), loop_carried, physical) if renames else (physical,):
         renamed = coalesced(with_webs_renamed(work, loop_carried, pinned, virtual), loop_carried)
         increments = {each.register: _increment(each, renamed, unroll_factor, analysed.core) for each in shared}
@@ -164,8 +174,9 @@ def kernel_body(
         variables_kept = counter, tuple(pointers), increments, tuple(derived), frozenset(loop_carried)
         body = KernelBody(analysed, unroll_factor, tuple(renamed), control, *variables_kept)
         if body.fits_in_program_order:
-            break
-    return body
+            return body
+        bodies.append(body)
+    return bodies[0]  # another order may need fewer registers
 
 
 def _counter(count: TripCount, unused: list[int], induction: InductionAnalysis, virtual: VirtualRegisters) -> Pointer:
