@@ -35,7 +35,7 @@ def tests_passed(
 
 
 def _as_comparison(condition: Condition) -> Condition:
-    """A number is negative if it is less than zero, with its sign."""
+    """Rewrite a test of the sign bit as a signed comparison with zero. Any other condition stays as it is."""
     kind, value, *_ = condition.test
     if kind != "negative" or not isinstance(value, LinearForm):
         return condition
@@ -43,7 +43,7 @@ def _as_comparison(condition: Condition) -> Condition:
 
 
 def _distances(goes_on: Sequence[Condition]) -> list[LinearForm]:
-    """For each condition, a value that implies it while the value is above 0."""
+    """Express each exit test as a distance to the exit: a linear form that keeps the loop going while above 0."""
     if all(each.test[0] == "less" and each.test[:2] == goes_on[0].test[:2] for each in goes_on):
         # "Not less" is "greater or equal", which "greater" implies.
         return [each.test[3].plus(each.test[2], -1).times(1 if each.answer else -1) for each in goes_on]

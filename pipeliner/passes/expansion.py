@@ -190,7 +190,7 @@ class Expansion:
 
     @property
     def _guard_sets_counter(self) -> bool:
-        """The guard cannot do so in the register of the loop's own counter, which a short call still needs."""
+        """Whether the guard initialises the counter. It must not overwrite the loop's own, which a short call needs."""
         count, counter = self.body.count, self.body.counter
         return bool(count and counter and not count.replaces_loop and counter.register >= FIRST_VIRTUAL)
 

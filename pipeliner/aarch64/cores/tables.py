@@ -22,8 +22,19 @@ MOST_CYCLES = 200  # for any one figure
 _KEYS = ("format", "name", "llvm", "like", "accuracy", "sources", "issue", "units", "rules", "amendments", "forwarding")
 _MNEMONICS = (mnemonics.KNOWN - mnemonics.ON_FLAGS) | mnemonics.CALLS | mnemonics.LEAVING | {"b.cond", "nop"}
 _ISSUE_KEYS = ("width", "taken_branch", "pairs_in_last_cycle", "source")
-_RULE_KEYS = ("names", "when", "group", "latency", "slot", "cycles", "holds", "takes", "writeback", "source")
-_RULE_KEYS_OF_FORMAT_2 = (*_RULE_KEYS, "may_be_second")
+_RULE_KEYS = (
+    "names",
+    "when",
+    "group",
+    "latency",
+    "slot",
+    "cycles",
+    "holds",
+    "takes",
+    "writeback",
+    "source",
+    "may_be_second",
+)
 _AMENDMENT_KEYS = ("groups", "when", "slot", "takes", "source")
 _FORWARDING_KEYS = ("from", "to", "operand", "latency", "sooner", "source")
 
@@ -131,7 +142,7 @@ def _tables(data: dict[str, Any], file: str) -> Tables:
     pairs = issue.get("pairs_in_last_cycle", like.pairs_in_last_cycle)
     if not isinstance(pairs, bool):
         raise InputError(f"must be true or false, not {shown(pairs)}", "issue.pairs_in_last_cycle")
-    rules = [_rule(row, place, units) for place, row in _rows(data, "rules", _RULE_KEYS_OF_FORMAT_2, sources)]
+    rules = [_rule(row, place, units) for place, row in _rows(data, "rules", _RULE_KEYS, sources)]
     groups = {rule.timing.group for rule in (*rules, *like.rules)}
     changes = _rows(data, "amendments", _AMENDMENT_KEYS, sources)
     amendments = [_amendment(row, place, groups, units) for place, row in changes]

@@ -1,7 +1,7 @@
 """Translation validation of a whole output against its source, from the two texts alone.
 
-The output is read as the assembler reads it. Its comments only guide the checker, so a wrong one can make it fail, but
-never pass. `compile` runs this on all that it writes.
+The output is read as the assembler reads it. The comments in its new code only guide the checker, so a wrong one can
+make it fail, but never pass. The source's assumptions are trusted. `compile` runs this on all that it writes.
 """
 
 import re
@@ -55,11 +55,8 @@ def _truncated(assembler: Assembler, lines: list[str]) -> set[tuple[tuple[str, .
 
 
 def _between(lines: list[str], splice: Splice) -> list[str] | None:
-    stripped, first, last = (
-        [line.partition("//")[0].strip() for line in lines],
-        f"{splice.stem}:",
-        f"{splice.last_label}:",
-    )
+    stripped = [line.partition("//")[0].strip() for line in lines]
+    first, last = f"{splice.stem}:", f"{splice.last_label}:"
     return lines[stripped.index(first) + 1 : stripped.index(last)] if {first, last} <= set(stripped) else None
 
 
